@@ -1,0 +1,52 @@
+# One folder is one target, made of all the sources in it.
+
+function(interlock_sources target)
+  file(GLOB sources CONFIGURE_DEPENDS *.cc *.h)
+  target_sources(${target} PRIVATE ${sources})
+  set_target_properties(${target} PROPERTIES LINKER_LANGUAGE CXX)
+  target_include_directories(${target} PUBLIC ${PROJECT_SOURCE_DIR})
+  # g++ 12 reports -Wrestrict and -Wmaybe-uninitialized falsely inside std::string and std::variant.
+  target_compile_options(${target} PRIVATE -Wall -Wextra -Werror -Wno-missing-field-initializers
+    -Wno-restrict -Wno-maybe-uninitialized)
+  target_link_libraries(${target} ${ARGN})
+endfunction()
+
+# interlock_library(name [PUBLIC library...] [PRIVATE library...])
+function(interlock_library target)
+  add_library(${target} STATIC)
+  interlock_sources(${target} ${ARGN})
+endfunction()
+
+# interlock_program(name library...)
+function(interlock_program target)
+  add_executable(${target})
+  interlock_sources(${target} PRIVATE ${ARGN})
+endfunction()
+
+# Adds each folder below this one that has a CMakeLists.txt.
+function(interlock_subfolders)
+  file(GLOB lists CONFIGURE_DEPENDS */CMakeLists.txt)
+  foreach(list IN LISTS lists)
+    cmake_path(GET list PARENT_PATH folder)
+    add_subdirectory(${folder})
+  endforeach()
+endfunction()
+
+# interlock_schema(name): a library of this folder's .proto files, included by their path.
+function(interlock_schema target)
+  file(GLOB protos CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} *.proto)
+  set(folder ${PROJECT_BINARY_DIR}/generated)
+  file(MAKE_DIRECTORY ${folder})
+  list(TRANSFORM protos PREPEND ${folder}/ OUTPUT_VARIABLE stems)
+  list(TRANSFORM stems REPLACE "\\.proto$" ".pb.cc" OUTPUT_VARIABLE sources)
+  list(TRANSFORM stems REPLACE "\\.proto$" ".pb.h" OUTPUT_VARIABLE headers)
+  list(TRANSFORM protos PREPEND ${PROJECT_SOURCE_DIR}/ OUTPUT_VARIABLE inputs)
+  add_custom_command(OUTPUT ${sources} ${headers} DEPENDS ${inputs}
+    COMMAND protobuf::protoc -I ${PROJECT_SOURCE_DIR} --cpp_out ${folder} ${inputs})
+  add_custom_target(${target}_sources DEPENDS ${sources} ${headers})
+  add_library(${target} STATIC ${sources})
+  add_dependencies(${target} ${target}_sources)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD OFF EXPORT_COMPILE_COMMANDS OFF)
+  target_include_directories(${target} SYSTEM PUBLIC ${folder})
+  target_link_libraries(${target} PUBLIC protobuf::libprotobuf)
+endfunction()

@@ -1,0 +1,104 @@
+// What the front ends can ask of the daemon.
+//
+// Any thread may call any method. No answer rests on a transaction that can still abort.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "model/base/shared_map.h"
+#include "model/base/status.h"
+#include "model/intent/state.h"
+#include "model/intent/transaction.h"
+#include "model/plan/event.h"
+#include "model/plan/plan.h"
+
+namespace interlock {
+
+struct Health {
+  enum class Condition : uint8_t {
+    kOk,
+    kDegraded,  // The device differs from the intent; only deletes are accepted.
+    kFailed,    // The journal cannot be written; no transaction is accepted.
+  };
+
+  Condition condition = Condition::kOk;
+  std::string cause;  // Empty when all is well.
+  Revision revision = 0;
+  Revision oldest_revision = 0;  // Events after this one can be read.
+};
+
+// The device at one revision.
+struct DeviceRows {
+  std::shared_ptr<const Program> program;
+  // For each device table, EncodeRow() by packed key. The default comes first, under the empty key.
+  std::vector<SharedMap> tables;
+};
+
+// How the device's rows differ from those that the intent asks for.
+struct Drift {
+  size_t missing = 0;
+  size_t extra = 0;
+  size_t different = 0;
+
+  bool in_sync() const { return missing + extra + different == 0; }
+};
+
+struct LookupRequest {
+  std::shared_ptr<const Program> program;
+  TableIndex table{};
+  std::vector<Bytes> key;  // One value for each of the table's key fields.
+  uint64_t hash = 0;       // Stands for the selector's hash.
+};
+
+// One device table that a lookup passed.
+struct LookupStep {
+  DeviceTableIndex table{};
+  bool hit = false;
+  Bytes key;  // Packed: the row that matched. Empty on a miss.
+  Call call;  // On a miss, the default.
+};
+
+// The first step says whether the table hit, and the last has the action that runs.
+using LookupSteps = std::vector<LookupStep>;
+
+class Service {
+ public:
+  virtual ~Service() = default;
+
+  virtual Health health() const = 0;
+  // The latest revision, frozen: holding it stalls nobody.
+  virtual std::shared_ptr<const State> state() const = 0;
+
+  // Returns once the transaction is on disk and on the device, or has left no trace. The error is
+  // INTERNAL if the device failed and the plan was rolled back.
+  virtual StatusOr<Answer> Transact(const Transaction& transaction) = 0;
+  // Loads a program and keeps the intent, or refuses and names what does not fit. Loading the
+  // same files again changes nothing. Returns the state that has the program.
+  virtual StatusOr<std::shared_ptr<const State>> SetProgram(ProgramFiles files) = 0;
+
+  // The events after a revision, oldest first: at most `limit`, and fewer if they are large, but
+  // at least one if there is any. OUT_OF_RANGE if the history no longer reaches back so far.
+  virtual StatusOr<std::vector<Event>> Events(Revision after, size_t limit) = 0;
+  // Returns true as soon as there is a revision after `after`, or false at the timeout.
+  virtual bool AwaitRevision(Revision after, std::chrono::milliseconds timeout) = 0;
+
+  // These fail with FAILED_PRECONDITION while there is no program.
+  virtual StatusOr<DeviceRows> ReadDevice() = 0;
+  // Returns the drift that was found, before any repair.
+  virtual StatusOr<Drift> Audit(bool repair) = 0;
+  virtual StatusOr<LookupSteps> Lookup(const LookupRequest& request) = 0;
+
+  // Lets `fail_after` device writes pass, then fails `count`; a count of 0 clears the fault.
+  // PERMISSION_DENIED unless the daemon was started with --allow-faults.
+  virtual Status InjectFaults(uint64_t fail_after, uint64_t count) = 0;
+};
+
+// The error of any call that needs a program while there is none.
+Status NoProgram();
+
+}  // namespace interlock

@@ -1,0 +1,1 @@
+interlock_library(daemon_backend PUBLIC model_plan)

@@ -1,0 +1,65 @@
+// A data plane, as the engine sees it: device tables and their rows, and nothing of intent.
+//
+// The engine makes one call at a time, from any thread. Rollback and repair live above this
+// interface, so a backend only does what it is told and reports what happened.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "model/base/shared_map.h"
+#include "model/base/status.h"
+#include "model/plan/plan.h"
+#include "model/program/program.h"
+
+namespace interlock {
+
+struct Capabilities {
+  bool atomic = false;  // Hold() and Release() work.
+};
+
+// What became of a batch.
+struct Applied {
+  Status status;
+  // If `status` is an error: for each write, whether it took effect. Absent if the device's answer
+  // is unknown, as after a timeout.
+  std::optional<std::vector<bool>> took_effect;
+};
+
+// The row that a key matched.
+struct Matched {
+  Bytes key;  // Packed; empty if no row matched and this is the default.
+  Call call;
+};
+
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  virtual Capabilities capabilities() const = 0;
+
+  // Makes the device run `program`. Its rows stay if it runs the same files already; otherwise
+  // each table starts with its initial default alone. A refusal changes nothing.
+  virtual Status Load(std::shared_ptr<const Program> program) = 0;
+
+  // The writes may be done in any order. One fails if it inserts a key that is there or into a
+  // full table, or modifies or deletes a key that is not there.
+  virtual Applied Apply(std::span<const Write> batch) = 0;
+
+  // Returns once every packet that began before the call has left.
+  virtual void Drain() = 0;
+
+  // Packets see none of the writes after Hold() until Release(), and then all of them at once.
+  virtual void Hold() = 0;
+  virtual void Release() = 0;
+
+  // What the device holds now: EncodeRow() by packed key, with the default under the empty key.
+  virtual StatusOr<SharedMap> Read(DeviceTableIndex table) = 0;
+
+  // The row that the device picks for one value of each key field.
+  virtual StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) = 0;
+};
+
+}  // namespace interlock

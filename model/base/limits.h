@@ -1,0 +1,43 @@
+// Every fixed limit, with its reason. docs/limits.md lists the same numbers.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace interlock::limits {
+
+// Requests.
+
+// A million entries with IPv6 keys and long names take about 300 MiB of JSON.
+inline constexpr size_t kBodyBytes = size_t{512} << 20;
+// Twice the largest tables that we know of, so that one transaction can replace such a table.
+inline constexpr size_t kUpdates = 2'100'000;
+// The deepest valid request has 8 levels.
+inline constexpr size_t kRequestNesting = 32;
+// Each connection holds a thread.
+inline constexpr size_t kConnections = 256;
+// Event streams never end, so they may take only part of the connections.
+inline constexpr size_t kEventStreams = 64;
+inline constexpr size_t kPathBytes = 2048;
+inline constexpr size_t kDefaultPageItems = 1000;
+inline constexpr size_t kPageItems = 100'000;
+// Request ids are keys in the journal.
+inline constexpr size_t kRequestIdBytes = 256;
+
+// Programs.
+
+// Each of the three files. The largest public pipelines have about 10 MiB.
+inline constexpr size_t kProgramFileBytes = size_t{64} << 20;
+// The readers recurse, and a compiler nests two levels for each operator of an expression.
+inline constexpr size_t kProgramNesting = 1000;
+// Tables, actions and profiles, each. Positions take two bytes, and lowering adds some.
+inline constexpr size_t kProgramObjects = 16'000;
+// A packed key holds a prefix length in two bytes.
+inline constexpr int kFieldBits = 65'535;
+
+// Intent.
+
+// A packed string holds its length in two bytes; names in real programs stay below 100.
+inline constexpr size_t kStringValueBytes = 4096;
+
+}  // namespace interlock::limits

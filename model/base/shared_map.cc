@@ -1,0 +1,278 @@
+#include "model/base/shared_map.h"
+
+#include <algorithm>
+#include <atomic>
+#include <cstdint>
+#include <cstring>
+#include <iterator>
+
+namespace interlock {
+namespace {
+
+// Small nodes keep a clone cheap; a change clones one node on each level.
+constexpr size_t kNodeItems = 48;
+constexpr size_t kLeafBytes = 2048;
+
+// Keys are short, so comparing them a word at a time beats a call to memcmp.
+int CompareKeys(BytesView a, BytesView b) {
+  const size_t common = std::min(a.size(), b.size());
+  size_t i = 0;
+  for (; i + 8 <= common; i += 8) {
+    uint64_t x = 0;
+    uint64_t y = 0;
+    std::memcpy(&x, a.data() + i, 8);
+    std::memcpy(&y, b.data() + i, 8);
+    if (x != y) break;
+  }
+  for (; i < common; ++i) {
+    if (a[i] != b[i]) return static_cast<uint8_t>(a[i]) - static_cast<uint8_t>(b[i]);
+  }
+  return static_cast<int>(a.size() > b.size()) - static_cast<int>(a.size() < b.size());
+}
+
+}  // namespace
+
+// A leaf holds items. An inner node holds one child for each key, and no key below a child is
+// smaller than that child's key; the first key is never consulted. No node is empty.
+class SharedMap::Node {
+ public:
+  Node() = default;
+  Node(const Node& other) : children_(other.children_) {
+    // A clone is made for a change, so leave room for one more item.
+    bytes_.reserve(other.bytes_.size() + other.bytes_.size() / other.size() + 8);
+    bytes_ = other.bytes_;
+    items_.reserve(other.size() + 1);
+    items_ = other.items_;
+  }
+
+  size_t size() const { return items_.size(); }
+  bool leaf() const { return children_.empty(); }
+  const Node* child(size_t i) const { return children_[i].get(); }
+  const NodeRef& only_child() const { return children_.front(); }
+  BytesView key(size_t i) const { return Slice(items_[i].key, items_[i].value); }
+  BytesView value(size_t i) const { return Slice(items_[i].value, Start(i + 1)); }
+
+  // The first item whose key is not below `wanted`.
+  size_t LowerBound(BytesView wanted) const {
+    return Search(0, [&](BytesView key) { return CompareKeys(key, wanted) < 0; });
+  }
+
+  size_t ChildFor(BytesView wanted) const {
+    return Search(1, [&](BytesView key) { return CompareKeys(key, wanted) <= 0; }) - 1;
+  }
+
+  // Returns the node's new right sibling if it had to split.
+  NodeRef Put(BytesView new_key, BytesView new_value, bool& added) {
+    if (leaf()) {
+      const size_t i = LowerBound(new_key);
+      added = i == size() || key(i) != new_key;
+      if (!added) Remove(i);
+      Insert(i, new_key, new_value);
+    } else {
+      const size_t i = ChildFor(new_key);
+      NodeRef sibling = children_[i].Edit().Put(new_key, new_value, added);
+      if (sibling.get() != nullptr) Adopt(i + 1, std::move(sibling));
+    }
+    const bool overfull =
+        size() > kNodeItems || (leaf() && size() > 1 && bytes_.size() > kLeafBytes);
+    return overfull ? Split() : NodeRef();
+  }
+
+  // The key must be there. The node may end up empty, for its parent to drop.
+  void Erase(BytesView old_key) {
+    if (leaf()) return Remove(LowerBound(old_key));
+    const size_t i = ChildFor(old_key);
+    children_[i].Edit().Erase(old_key);
+    if (child(i)->size() == 0) return Disown(i);
+    if (i > 0 && MergeIfSmall(i - 1)) return;
+    if (i + 1 < size()) MergeIfSmall(i);
+  }
+
+  void Adopt(size_t i, NodeRef node) {
+    Insert(i, node->key(0), {});
+    children_.insert(children_.begin() + i, std::move(node));
+  }
+
+  mutable std::atomic<uint32_t> references = 1;
+
+ private:
+  struct Offsets {
+    uint32_t key;
+    uint32_t value;
+  };
+
+  BytesView Slice(size_t from, size_t to) const { return {bytes_.data() + from, to - from}; }
+  size_t Start(size_t i) const { return i < size() ? items_[i].key : bytes_.size(); }
+
+  template <typename Before>
+  size_t Search(size_t low, Before before) const {
+    for (size_t high = size(); low < high;) {
+      const size_t middle = (low + high) / 2;
+      if (before(key(middle))) {
+        low = middle + 1;
+      } else {
+        high = middle;
+      }
+    }
+    return low;
+  }
+
+  void Shift(size_t first, uint32_t distance) {
+    for (size_t i = first; i < size(); ++i) {
+      items_[i].key += distance;
+      items_[i].value += distance;
+    }
+  }
+
+  void Insert(size_t i, BytesView new_key, BytesView new_value) {
+    const auto start = static_cast<uint32_t>(Start(i));
+    const size_t length = new_key.size() + new_value.size();
+    bytes_.insert(start, length, '\0');
+    new_key.copy(&bytes_[start], new_key.size());
+    new_value.copy(&bytes_[start + new_key.size()], new_value.size());
+    items_.insert(items_.begin() + i, {start, static_cast<uint32_t>(start + new_key.size())});
+    Shift(i + 1, length);
+  }
+
+  void Remove(size_t i) {
+    const auto length = static_cast<uint32_t>(Start(i + 1) - Start(i));
+    bytes_.erase(Start(i), length);
+    items_.erase(items_.begin() + i);
+    Shift(i, -length);
+  }
+
+  void Disown(size_t i) {
+    Remove(i);
+    children_.erase(children_.begin() + i);
+  }
+
+  NodeRef Split() {
+    size_t half = size() / 2;
+    if (leaf()) {
+      // By bytes, so that one large value soon has a leaf to itself.
+      for (half = 1; half + 1 < size() && Start(half) < bytes_.size() / 2;) ++half;
+    }
+    NodeRef sibling(new Node);
+    Node& right = sibling.Edit();
+    right.bytes_ = bytes_.substr(Start(half));
+    right.items_.assign(items_.begin() + half, items_.end());
+    right.Shift(0, -static_cast<uint32_t>(Start(half)));
+    if (!leaf()) {
+      right.children_.assign(std::make_move_iterator(children_.begin() + half),
+                             std::make_move_iterator(children_.end()));
+      children_.resize(half);
+    }
+    bytes_.resize(Start(half));
+    bytes_.shrink_to_fit();
+    items_.resize(half);
+    items_.shrink_to_fit();
+    return sibling;
+  }
+
+  // Joins children i and i + 1 if they fill no more than half a node together.
+  bool MergeIfSmall(size_t i) {
+    const Node& right = *child(i + 1);
+    if (child(i)->size() + right.size() > kNodeItems / 2 ||
+        child(i)->bytes_.size() + right.bytes_.size() > kLeafBytes / 2) {
+      return false;
+    }
+    Node& left = children_[i].Edit();
+    for (size_t j = 0; j < right.size(); ++j) {
+      // An inner node's first key may be stale; the parent's key for that node is the bound.
+      left.Insert(left.size(), j == 0 && !right.leaf() ? key(i + 1) : right.key(j), right.value(j));
+    }
+    left.children_.insert(left.children_.end(), right.children_.begin(), right.children_.end());
+    Disown(i + 1);
+    return true;
+  }
+
+  Bytes bytes_;
+  std::vector<Offsets> items_;
+  std::vector<NodeRef> children_;
+};
+
+SharedMap::NodeRef::NodeRef(const NodeRef& other) : node_(other.node_) {
+  if (node_ != nullptr) node_->references.fetch_add(1, std::memory_order_relaxed);
+}
+
+void SharedMap::NodeRef::Release() {
+  if (node_->references.fetch_sub(1, std::memory_order_acq_rel) == 1) delete node_;
+}
+
+SharedMap::Node& SharedMap::NodeRef::Edit() {
+  if (node_->references.load(std::memory_order_acquire) != 1) *this = NodeRef(new Node(*node_));
+  return *node_;
+}
+
+BytesView SharedMap::Cursor::key() const { return path_.back().first->key(path_.back().second); }
+
+BytesView SharedMap::Cursor::value() const {
+  return path_.back().first->value(path_.back().second);
+}
+
+void SharedMap::Cursor::Next() {
+  ++path_.back().second;
+  Settle();
+}
+
+// Climbs out of exhausted nodes and descends to the next item.
+void SharedMap::Cursor::Settle() {
+  while (!path_.empty()) {
+    const auto [node, i] = path_.back();
+    if (i == node->size()) {
+      path_.pop_back();
+      if (!path_.empty()) ++path_.back().second;
+    } else if (node->leaf()) {
+      return;
+    } else {
+      path_.emplace_back(node->child(i), 0);
+    }
+  }
+}
+
+std::optional<BytesView> SharedMap::Find(BytesView key) const {
+  const Node* node = root_.get();
+  if (node == nullptr) return std::nullopt;
+  while (!node->leaf()) node = node->child(node->ChildFor(key));
+  const size_t i = node->LowerBound(key);
+  if (i == node->size() || node->key(i) != key) return std::nullopt;
+  return node->value(i);
+}
+
+SharedMap::Cursor SharedMap::Seek(BytesView key) const {
+  Cursor cursor;
+  const Node* node = root_.get();
+  if (node == nullptr) return cursor;
+  cursor.path_.reserve(8);
+  while (!node->leaf()) {
+    cursor.path_.emplace_back(node, node->ChildFor(key));
+    node = node->child(cursor.path_.back().second);
+  }
+  cursor.path_.emplace_back(node, node->LowerBound(key));
+  cursor.Settle();
+  return cursor;
+}
+
+bool SharedMap::Put(BytesView key, BytesView value) {
+  if (root_.get() == nullptr) root_ = NodeRef(new Node);
+  bool added = false;
+  NodeRef sibling = root_.Edit().Put(key, value, added);
+  if (sibling.get() != nullptr) {
+    NodeRef parent(new Node);
+    parent.Edit().Adopt(0, std::move(root_));
+    parent.Edit().Adopt(1, std::move(sibling));
+    root_ = std::move(parent);
+  }
+  if (added) ++size_;
+  return added;
+}
+
+bool SharedMap::Erase(BytesView key) {
+  if (!Find(key)) return false;
+  root_.Edit().Erase(key);
+  if (--size_ == 0) root_ = NodeRef();
+  while (size_ > 0 && !root_->leaf() && root_->size() == 1) root_ = root_->only_child();
+  return true;
+}
+
+}  // namespace interlock

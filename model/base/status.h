@@ -1,0 +1,81 @@
+// Errors. Every message names the place, the cause and, where there is one, the cure.
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include <absl/status/status.h>
+#include <absl/status/statusor.h>
+#include <fmt/core.h>
+
+namespace interlock {
+
+using absl::OkStatus;
+using absl::Status;
+using absl::StatusOr;
+
+// Formats an error with one code: `return Invalid("{} is too wide", name);`.
+struct ErrorMaker {
+  absl::StatusCode code;
+
+  template <typename... Args>
+  Status operator()(fmt::format_string<Args...> format, Args&&... args) const {
+    return Make(format, fmt::make_format_args(args...));
+  }
+  Status Make(fmt::string_view format, fmt::format_args args) const;
+};
+
+inline constexpr ErrorMaker Aborted{absl::StatusCode::kAborted};
+inline constexpr ErrorMaker AlreadyExists{absl::StatusCode::kAlreadyExists};
+inline constexpr ErrorMaker DataLoss{absl::StatusCode::kDataLoss};
+inline constexpr ErrorMaker DeviceFailed{absl::StatusCode::kInternal};
+inline constexpr ErrorMaker Exhausted{absl::StatusCode::kResourceExhausted};
+inline constexpr ErrorMaker FailedPrecondition{absl::StatusCode::kFailedPrecondition};
+inline constexpr ErrorMaker Invalid{absl::StatusCode::kInvalidArgument};
+inline constexpr ErrorMaker NotFound{absl::StatusCode::kNotFound};
+inline constexpr ErrorMaker OutOfRange{absl::StatusCode::kOutOfRange};
+inline constexpr ErrorMaker PermissionDenied{absl::StatusCode::kPermissionDenied};
+inline constexpr ErrorMaker Unavailable{absl::StatusCode::kUnavailable};
+inline constexpr ErrorMaker Unimplemented{absl::StatusCode::kUnimplemented};
+
+std::string_view MessageOf(const Status& status);
+
+// The same error, with "place: " before its message. OK stays OK.
+Status At(std::string_view place, const Status& status);
+
+// Records which update of a transaction, counted from 0, caused an error.
+Status InUpdate(size_t position, Status status);
+std::optional<size_t> UpdateOf(const Status& status);
+
+// Marks a request as past a limit of limits.h, to tell it from a full table.
+Status PastLimit(Status status);
+bool IsPastLimit(const Status& status);
+
+[[noreturn]] void FailCheck(const char* condition, const char* file, int line);
+
+}  // namespace interlock
+
+// Stops the process on one of our own bugs, in release builds too. Never for bad input.
+#define CHECK(condition) \
+  ((condition) ? static_cast<void>(0) : ::interlock::FailCheck(#condition, __FILE__, __LINE__))
+
+#define RETURN_IF_ERROR(expression)                                              \
+  do {                                                                           \
+    if (::absl::Status failure_ = (expression); !failure_.ok()) return failure_; \
+  } while (false)
+
+#define INTERLOCK_PASTE_INNER(a, b) a##b
+#define INTERLOCK_PASTE(a, b) INTERLOCK_PASTE_INNER(a, b)
+
+// NOLINTBEGIN(bugprone-macro-parentheses): `target` may be a declaration.
+#define INTERLOCK_ASSIGN_OR_RETURN(result, target, expression) \
+  auto result = (expression);                                  \
+  if (!result.ok()) return std::move(result).status();         \
+  target = *std::move(result)
+// NOLINTEND(bugprone-macro-parentheses)
+
+#define ASSIGN_OR_RETURN(target, expression) \
+  INTERLOCK_ASSIGN_OR_RETURN(INTERLOCK_PASTE(result_, __COUNTER__), target, expression)

@@ -1,0 +1,65 @@
+// All intent at one revision.
+//
+// A copy costs O(1) in the number of entities and shares its memory, so the engine publishes a
+// frozen copy to readers and changes another. The entities are the truth; the indexes of
+// references and the row counts follow from them, and Apply() keeps all three in step.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "model/base/shared_map.h"
+#include "model/intent/entity.h"
+#include "model/intent/transaction.h"
+
+namespace interlock {
+
+// One entity's record before and after a transaction; absent where the entity is.
+struct Change {
+  EntityId id;
+  std::optional<Bytes> before;
+  std::optional<Bytes> after;
+
+  bool operator==(const Change&) const = default;
+};
+
+class State {
+ public:
+  // No program yet.
+  State() = default;
+  // No entities yet, not even the program's initial entries.
+  explicit State(std::shared_ptr<const Program> program);
+
+  // Null until a program is loaded.
+  const std::shared_ptr<const Program>& program() const { return program_; }
+  Revision revision() const { return revision_; }
+  void set_revision(Revision revision) { revision_ = revision; }
+
+  // Records by EntityId. A table's default is here only while it differs from the program's.
+  const SharedMap& entities() const { return entities_; }
+  std::optional<Entity> Find(BytesView id) const;
+  // The rows that the intent takes in a device table, the default aside.
+  int64_t RowsUsed(DeviceTableIndex table) const { return rows_used_[Raw(table)]; }
+
+  // Up to `limit` of the entities that refer to a referent of references.h.
+  std::vector<EntityId> UsersOf(BytesView referent, size_t limit) const;
+  // An entity that satisfies references to the referent.
+  std::optional<EntityId> ProviderOf(BytesView referent) const;
+
+  // Checks no rule. `change.before` must be what the state holds.
+  void Apply(const Change& change);
+
+ private:
+  void Index(BytesView id, BytesView record, bool present);
+
+  std::shared_ptr<const Program> program_;
+  Revision revision_ = 0;
+  SharedMap entities_;
+  SharedMap users_;      // A set of referent + user's id: the reference counts, with names.
+  SharedMap providers_;  // A set of referent + entry's id, for the referents of links.
+  std::vector<int64_t> rows_used_;
+};
+
+}  // namespace interlock

@@ -1,0 +1,23 @@
+// Reads a program's files. Pure: the same files always give the same Program.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "model/base/status.h"
+#include "model/program/program.h"
+
+namespace interlock {
+
+// What messages call each file.
+struct ProgramFileNames {
+  std::string p4info = "p4info";
+  std::string pipeline = "pipeline";
+  std::string target = "target";
+};
+
+// Needs a P4Info, a pipeline or both. An error reads "NAME:LINE:COLUMN: cause; cure".
+StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
+                                                     const ProgramFileNames& names = {});
+
+}  // namespace interlock

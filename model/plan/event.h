@@ -1,0 +1,46 @@
+// A committed transaction, as the journal holds it and as its sender is answered.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "model/base/status.h"
+#include "model/intent/state.h"
+#include "model/plan/plan.h"
+
+namespace interlock {
+
+struct Answer {
+  std::shared_ptr<const Program> program;  // The one that `plan` refers to.
+  Revision revision = 0;                   // For a dry run, the one that it was planned on.
+  size_t updates = 0;
+  std::vector<Picked> names;
+  std::vector<std::string> warnings;
+  size_t writes = 0;
+  std::optional<Plan> plan;  // With `dry_run` or `explain`.
+};
+
+// An event holds the net change with every choice made for it, so replay decides nothing.
+struct Event {
+  std::shared_ptr<const Program> program;  // The one that `changes` refer to.
+  Revision revision = 0;
+  int64_t unix_time_us = 0;
+  // The event loads `program`: it starts from no entities, and `changes` adds those that stay.
+  bool loads_program = false;
+  std::vector<Change> changes;  // In the order of the updates that first touched them.
+  std::string request_id;
+  std::optional<Answer> answer;  // Kept for a repeat of `request_id`.
+};
+
+// The encodings leave the program out; it is stored once, beside the event that loads it.
+Bytes EncodeEvent(const Event& event);
+StatusOr<Event> DecodeEvent(BytesView bytes, std::shared_ptr<const Program> program);
+
+Bytes EncodeProgramFiles(const ProgramFiles& files);
+StatusOr<ProgramFiles> DecodeProgramFiles(BytesView bytes);
+
+}  // namespace interlock

@@ -1,0 +1,49 @@
+// What the device is told to do: row writes, in an order that harms no packet.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "model/program/program.h"
+
+namespace interlock {
+
+// A device row without its key.
+struct Row {
+  Call call;
+  // Among overlapping rows of one priority, a device that can prefers the lowest.
+  uint64_t arrival = 0;
+
+  bool operator==(const Row&) const = default;
+};
+
+// A row as the value of a SharedMap. The form is not stored, so it may change between releases.
+Bytes EncodeRow(const Row& row);
+Row DecodeRow(BytesView bytes);
+
+// An insert has no `before` and a delete no `after`. The default, whose key is empty, always
+// exists and is only ever modified. Swapping the two rows gives the write's undo.
+struct Write {
+  DeviceTableIndex table{};
+  Bytes key;  // Packed.
+  std::optional<Row> before;
+  std::optional<Row> after;
+
+  Write Undo() const { return {table, key, after, before}; }
+  bool operator==(const Write&) const = default;
+};
+
+// Writes that are safe in any order.
+using Batch = std::vector<Write>;
+// Batches in order. After a stage the device waits until the packets in flight have left.
+using Stage = std::vector<Batch>;
+
+struct Plan {
+  std::vector<Stage> stages;
+  bool atomic = false;  // Packets must see all of the writes or none.
+
+  size_t writes() const;
+};
+
+}  // namespace interlock

@@ -1,0 +1,34 @@
+// The planner: a state and a transaction go in, the next state and its plan come out.
+//
+// It is pure: no I/O, clock or thread, and the same input gives the same plan. Its time follows
+// what the transaction touches, times the logarithm of the state's size.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "model/base/status.h"
+#include "model/intent/state.h"
+#include "model/intent/transaction.h"
+#include "model/plan/plan.h"
+
+namespace interlock {
+
+struct Planned {
+  State state;  // At the next revision.
+  std::vector<Change> changes;
+  Plan plan;
+  std::vector<Picked> names;
+  std::vector<std::string> warnings;
+};
+
+// Looks at the transaction's updates and mode alone. An error names its update with InUpdate().
+StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction);
+
+// The state after loading `program`: its initial entries, and all of the old intent, carried over
+// by name. Refuses, naming the entity, if some does not fit. The plan is left empty, since the
+// device's tables are new. The first program is revision 0.
+StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program);
+
+}  // namespace interlock

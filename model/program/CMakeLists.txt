@@ -1,0 +1,1 @@
+interlock_library(model_program PUBLIC model_base)

@@ -1,0 +1,214 @@
+#include "model/program/complete.h"
+
+#include <algorithm>
+#include <bit>
+#include <initializer_list>
+
+namespace interlock {
+namespace {
+
+constexpr int kIdBits = 32;
+// Each optional source doubles the sets of fields that a destination is indexed by.
+constexpr size_t kMostFieldSets = 64;
+
+template <typename Item>
+void AddOnce(std::vector<Item>& items, const Item& item) {
+  if (std::find(items.begin(), items.end(), item) == items.end()) items.push_back(item);
+}
+
+ActionIndex AddAction(Program& program, const char* name,
+                      std::initializer_list<const char*> params) {
+  Action& action = program.actions.emplace_back();
+  action.name = action.alias = name;
+  action.lowered = true;
+  for (const char* param : params) action.params.push_back({.name = param, .bits = kIdBits});
+  return static_cast<ActionIndex>(program.actions.size() - 1);
+}
+
+DeviceTableIndex AddDeviceTable(Program& program, const TableShape& shape) {
+  program.device_tables.push_back({shape});
+  return static_cast<DeviceTableIndex>(program.device_tables.size() - 1);
+}
+
+DeviceTableIndex AddIdTable(Program& program, const std::string& name, int64_t size,
+                            std::initializer_list<const char*> key) {
+  TableShape shape{{name, name}};
+  shape.size = size;
+  for (const char* field : key) shape.key.push_back({{.name = field, .bits = kIdBits}});
+  return AddDeviceTable(program, shape);
+}
+
+void AddDeviceTables(Program& program) {
+  program.lowered = {.set_member_id = AddAction(program, "set_member_id", {"member_id"}),
+                     .set_group_id = AddAction(program, "set_group_id", {"group_id"}),
+                     .set_group_size = AddAction(program, "set_group_size", {"group_size"})};
+  for (Table& table : program.tables) {
+    TableShape shape = table;
+    if (table.profile) {
+      const bool selector = program[*table.profile].selector;
+      shape.name = shape.alias =
+          table.alias + (selector ? "_key_to_group_or_member_id" : "_key_to_member_id");
+    }
+    table.device_table = AddDeviceTable(program, shape);
+  }
+  for (Profile& profile : program.profiles) {
+    if (profile.selector) {
+      profile.size_table = AddIdTable(program, profile.alias + "_group_id_to_size",
+                                      profile.max_groups.value_or(profile.size), {"group_id"});
+      profile.slot_table =
+          AddIdTable(program, profile.alias + "_group_to_member_id",
+                     profile.slot_rows.value_or(profile.size), {"group_id", "member_within_group"});
+    }
+    profile.member_table =
+        AddIdTable(program, profile.alias + "_member_id_to_action", profile.size, {"member_id"});
+  }
+}
+
+void ListMemberActions(Program& program) {
+  for (Profile& profile : program.profiles) {
+    for (const TableIndex table : profile.tables) {
+      for (const TableAction& listed : program[table].actions) {
+        if (listed.scope != ActionScope::kDefaultOnly) AddOnce(profile.actions, listed.action);
+      }
+    }
+  }
+}
+
+// Which device tables point at which. It never holds a cycle.
+class PointerGraph {
+ public:
+  explicit PointerGraph(size_t tables) : targets_(tables), ranks_(tables, -1) {}
+
+  // Returns false, and adds nothing, if the pointer would close a cycle.
+  bool Add(DeviceTableIndex from, DeviceTableIndex to) {
+    std::vector<bool> seen(targets_.size());
+    for (std::vector<DeviceTableIndex> open = {to}; !open.empty();) {
+      const DeviceTableIndex table = open.back();
+      open.pop_back();
+      if (table == from) return false;
+      if (seen[Raw(table)]) continue;
+      seen[Raw(table)] = true;
+      open.insert(open.end(), targets_[Raw(table)].begin(), targets_[Raw(table)].end());
+    }
+    AddOnce(targets_[Raw(from)], to);
+    return true;
+  }
+
+  // The longest chain of pointers that starts at the table. Call it after the last Add().
+  int Rank(size_t table) {
+    if (ranks_[table] < 0) {
+      int rank = 0;
+      for (const auto target : targets_[table]) rank = std::max(rank, Rank(Raw(target)) + 1);
+      ranks_[table] = rank;
+    }
+    return ranks_[table];
+  }
+
+ private:
+  std::vector<std::vector<DeviceTableIndex>> targets_;
+  std::vector<int> ranks_;
+};
+
+// The profile whose members hold a link's value, if the table's entries do not.
+std::optional<ProfileIndex> HoldingProfile(const Program& program, const Link& link) {
+  return link.from_table && link.part.from_param ? program[*link.from_table].profile : std::nullopt;
+}
+
+Status RankDeviceTables(Program& program) {
+  PointerGraph graph(program.device_tables.size());
+  for (const Profile& profile : program.profiles) {
+    const DeviceTableIndex first = profile.selector ? profile.size_table : profile.member_table;
+    for (const TableIndex table : profile.tables) graph.Add(program[table].device_table, first);
+    if (profile.selector) {
+      graph.Add(profile.size_table, profile.slot_table);
+      graph.Add(profile.slot_table, profile.member_table);
+    }
+  }
+  std::stable_partition(program.links.begin(), program.links.end(),
+                        [](const Link& link) { return link.enforced(); });
+  std::vector<Link> kept;
+  for (const Link& link : program.links) {
+    if (!link.from_table || !link.to_table) {
+      kept.push_back(link);
+      continue;
+    }
+    const Table& from = program[*link.from_table];
+    const Table& to = program[*link.to_table];
+    const auto profile = HoldingProfile(program, link);
+    if (graph.Add(profile ? program[*profile].member_table : from.device_table, to.device_table)) {
+      kept.push_back(link);
+    } else if (link.enforced()) {
+      return Unimplemented(
+          "the link from table {} to table {} closes a cycle, and no order of writes is safe for "
+          "one; remove a link of the cycle",
+          from.name, to.name);
+    }
+  }
+  program.links = std::move(kept);
+  for (size_t i = 0; i < program.device_tables.size(); ++i) {
+    program.device_tables[i].rank = graph.Rank(i);
+  }
+  return OkStatus();
+}
+
+// Adds to the destination each set of its fields that one source's links can name together.
+// A key's values may be absent (an optional field, a default) and a field may be named twice, so
+// this is every subset: few in practice, since a reference has one or two fields.
+Status IndexDestinations(Program& program, const std::vector<size_t>& links) {
+  for (const size_t i : links) {
+    const Link& link = program.links[i];
+    if (!link.to_table) continue;
+    Table& to = program.tables[Raw(*link.to_table)];
+    FieldSet named = 0;
+    for (const size_t j : links) {
+      const Link& other = program.links[j];
+      if (other.to_table != link.to_table) continue;
+      if (other.part.to >= 64) {
+        return Unimplemented("a link names field {} of table {}; only the first 64 can be named",
+                             to.key[other.part.to].name, to.name);
+      }
+      if (!other.action || other.action == link.action) named |= FieldSet{1} << other.part.to;
+    }
+    if (size_t{1} << std::min(std::popcount(named), 32) > kMostFieldSets) {
+      return Unimplemented("a reference names {} fields of table {}; at most {} are supported",
+                           std::popcount(named), to.name, std::countr_zero(kMostFieldSets));
+    }
+    for (FieldSet fields = named; fields != 0; fields = (fields - 1) & named) {
+      AddOnce(to.referenced, fields);
+    }
+  }
+  return OkStatus();
+}
+
+Status IndexLinks(Program& program) {
+  for (size_t i = 0; i < program.links.size(); ++i) {
+    const Link& link = program.links[i];
+    if (!link.enforced() || !link.from_table) continue;
+    const auto profile = HoldingProfile(program, link);
+    std::vector<size_t>& links = profile ? program.profiles[Raw(*profile)].links
+                                         : program.tables[Raw(*link.from_table)].links;
+    const bool repeated = std::any_of(links.begin(), links.end(), [&](size_t j) {
+      const Link& other = program.links[j];
+      return other.to_table == link.to_table && other.action == link.action &&
+             other.part == link.part;
+    });
+    if (!repeated) links.push_back(i);
+  }
+  for (const Table& table : program.tables)
+    RETURN_IF_ERROR(IndexDestinations(program, table.links));
+  for (const Profile& profile : program.profiles) {
+    RETURN_IF_ERROR(IndexDestinations(program, profile.links));
+  }
+  return OkStatus();
+}
+
+}  // namespace
+
+Status Complete(Program& program) {
+  ListMemberActions(program);
+  AddDeviceTables(program);
+  RETURN_IF_ERROR(RankDeviceTables(program));
+  return IndexLinks(program);
+}
+
+}  // namespace interlock

@@ -1,0 +1,134 @@
+#include "model/program/names.h"
+
+#include <algorithm>
+#include <functional>
+#include <numeric>
+
+namespace interlock {
+namespace {
+
+struct Candidate {
+  std::string_view name;
+  std::string_view alias;
+};
+
+// The things that a name is sought among: "table acl" has "key field"s.
+struct NameSpace {
+  std::string_view owner_kind;
+  std::string_view owner;
+  std::string_view kind;
+  size_t size;
+  std::function<Candidate(size_t)> at;
+};
+
+bool HasDottedSuffix(std::string_view name, std::string_view suffix) {
+  return name.size() > suffix.size() && name.ends_with(suffix) &&
+         name[name.size() - suffix.size() - 1] == '.';
+}
+
+size_t EditDistance(std::string_view a, std::string_view b) {
+  std::vector<size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    size_t diagonal = row[0]++;
+    for (size_t j = 1; j <= b.size(); ++j) {
+      const size_t replace = diagonal + (letter == b[j - 1] ? 0 : 1);
+      diagonal = row[j];
+      row[j] = std::min({replace, row[j] + 1, row[j - 1] + 1});
+    }
+  }
+  return row.back();
+}
+
+std::string Advice(const NameSpace& space, std::string_view name) {
+  constexpr size_t kListed = 8;
+  if (space.size == 0) return "it has none";
+  std::string listed;
+  std::string_view nearest;
+  size_t least = 1 + std::max<size_t>(1, name.size() / 3);
+  for (size_t i = 0; i < space.size; ++i) {
+    const Candidate candidate = space.at(i);
+    if (i < kListed) listed += fmt::format("{}{}", i == 0 ? "" : ", ", candidate.alias);
+    for (const std::string_view spelling : {candidate.alias, candidate.name}) {
+      if (const size_t distance = EditDistance(name, spelling); distance < least) {
+        least = distance;
+        nearest = spelling;
+      }
+    }
+  }
+  if (!nearest.empty()) return fmt::format("did you mean {}?", nearest);
+  if (space.size > kListed) listed += fmt::format(" and {} more", space.size - kListed);
+  return "it has " + listed;
+}
+
+StatusOr<size_t> Resolve(const NameSpace& space, std::string_view name) {
+  for (size_t i = 0; i < space.size; ++i) {
+    if (space.at(i).name == name) return i;
+  }
+  std::vector<size_t> aliases;
+  std::vector<size_t> suffixes;
+  for (size_t i = 0; i < space.size; ++i) {
+    if (space.at(i).alias == name) aliases.push_back(i);
+    if (HasDottedSuffix(space.at(i).name, name)) suffixes.push_back(i);
+  }
+  const std::vector<size_t>& found = aliases.empty() ? suffixes : aliases;
+  if (found.size() == 1) return found[0];
+  name = name.substr(0, 200);
+  if (found.empty()) {
+    return NotFound("{} {} has no {} \"{}\"; {}", space.owner_kind, space.owner, space.kind, name,
+                    Advice(space, name));
+  }
+  return Invalid("\"{}\" could be the {} {} or {}; write more of its name", name, space.kind,
+                 space.at(found[0]).name, space.at(found[1]).name);
+}
+
+Candidate CandidateOf(const Named& named) { return {named.name, named.alias}; }
+Candidate CandidateOf(const Field& field) { return {field.name, field.name}; }
+
+template <typename Index, typename Item>
+StatusOr<Index> FindIn(std::string_view owner_kind, std::string_view owner, std::string_view kind,
+                       const std::vector<Item>& items, std::string_view name) {
+  const auto at = [&](size_t i) { return CandidateOf(items[i]); };
+  ASSIGN_OR_RETURN(const size_t i, Resolve({owner_kind, owner, kind, items.size(), at}, name));
+  return static_cast<Index>(i);
+}
+
+}  // namespace
+
+StatusOr<TableIndex> FindTable(const Program& program, std::string_view name) {
+  return FindIn<TableIndex>("the", "program", "table", program.tables, name);
+}
+
+StatusOr<ProfileIndex> FindProfile(const Program& program, std::string_view name) {
+  return FindIn<ProfileIndex>("the", "program", "profile", program.profiles, name);
+}
+
+StatusOr<DeviceTableIndex> FindDeviceTable(const Program& program, std::string_view name) {
+  return FindIn<DeviceTableIndex>("the", "device", "table", program.device_tables, name);
+}
+
+StatusOr<ActionIndex> FindAction(const Program& program, const Table& table,
+                                 std::string_view name) {
+  const auto at = [&](size_t i) { return CandidateOf(program[table.actions[i].action]); };
+  ASSIGN_OR_RETURN(const size_t i,
+                   Resolve({"table", table.name, "action", table.actions.size(), at}, name));
+  return table.actions[i].action;
+}
+
+StatusOr<ActionIndex> FindAction(const Program& program, const Profile& profile,
+                                 std::string_view name) {
+  const auto at = [&](size_t i) { return CandidateOf(program[profile.actions[i]]); };
+  ASSIGN_OR_RETURN(const size_t i,
+                   Resolve({"profile", profile.name, "action", profile.actions.size(), at}, name));
+  return profile.actions[i];
+}
+
+StatusOr<size_t> FindKeyField(const TableShape& table, std::string_view name) {
+  return FindIn<size_t>("table", table.name, "key field", table.key, name);
+}
+
+StatusOr<size_t> FindParam(const Action& action, std::string_view name) {
+  return FindIn<size_t>("action", action.name, "parameter", action.params, name);
+}
+
+}  // namespace interlock

@@ -1,0 +1,27 @@
+// Finds things by the names that people write: a full name, an alias or a unique dotted suffix.
+//
+// An unknown name is NOT_FOUND and the message offers the nearest one; an ambiguous suffix is
+// INVALID_ARGUMENT and the message lists the candidates. Each search is linear in the program.
+#pragma once
+
+#include <string_view>
+
+#include "model/base/status.h"
+#include "model/program/program.h"
+
+namespace interlock {
+
+StatusOr<TableIndex> FindTable(const Program& program, std::string_view name);
+StatusOr<ProfileIndex> FindProfile(const Program& program, std::string_view name);
+StatusOr<DeviceTableIndex> FindDeviceTable(const Program& program, std::string_view name);
+
+// Among the table's or the profile's own actions, so `drop` works though two controls have one.
+StatusOr<ActionIndex> FindAction(const Program& program, const Table& table, std::string_view name);
+StatusOr<ActionIndex> FindAction(const Program& program, const Profile& profile,
+                                 std::string_view name);
+
+// Positions in the key and among the parameters.
+StatusOr<size_t> FindKeyField(const TableShape& table, std::string_view name);
+StatusOr<size_t> FindParam(const Action& action, std::string_view name);
+
+}  // namespace interlock

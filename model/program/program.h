@@ -1,0 +1,191 @@
+// A loaded program: what a controller can name, and the device tables that it is lowered to.
+//
+// A Program never changes once loaded, and is shared by pointer between threads. Tables, actions
+// and profiles stand in the order of their file (the P4Info, or else the pipeline). The journal
+// refers to them by that position, so the order is part of the store's format.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "model/base/bytes.h"
+
+namespace interlock {
+
+enum class TableIndex : uint16_t {};
+enum class ActionIndex : uint16_t {};
+enum class ProfileIndex : uint16_t {};
+enum class DeviceTableIndex : uint16_t {};
+
+// The default of a table whose program names none: a miss does nothing.
+inline constexpr ActionIndex kNoAction{0xffff};
+
+// The files of a program, byte for byte as the user gave them. An empty one is absent.
+struct ProgramFiles {
+  std::string p4info;
+  std::string pipeline;
+  std::string target;
+
+  bool operator==(const ProgramFiles&) const = default;
+};
+
+struct Named {
+  std::string name;
+  std::string alias;  // Never empty: the name where the file gives no alias.
+  uint32_t id = 0;    // P4Info's id; 0 without a P4Info.
+};
+
+// How people write a field's values, from @format.
+enum class Format : uint8_t { kNumber, kIpv4, kIpv6, kMac };
+
+// A key field or an action's parameter. Its values are strings if `is_string`; otherwise they are
+// big-endian numbers of exactly `bytes()` bytes.
+struct Field {
+  std::string name;
+  uint32_t id = 0;
+  int bits = 0;  // For a string, the data plane's width, or 0 without a pipeline.
+  bool is_string = false;
+  Format format = Format::kNumber;
+
+  size_t bytes() const { return bits == 0 ? 1 : (static_cast<size_t>(bits) + 7) / 8; }
+};
+
+enum class MatchKind : uint8_t { kExact, kLpm, kTernary, kRange, kOptional };
+
+// A string is always matched as exact or optional.
+struct KeyField : Field {
+  MatchKind kind = MatchKind::kExact;
+};
+
+struct Action : Named {
+  std::vector<Field> params;
+  bool lowered = false;  // Added by lowering; only device rows use it.
+};
+
+// An action with its arguments, packed as packing.h says.
+struct Call {
+  ActionIndex action = kNoAction;
+  Bytes params;
+
+  bool operator==(const Call&) const = default;
+};
+
+// What a table of the program and a table of the device have in common.
+struct TableShape : Named {
+  std::vector<KeyField> key;  // Without selector fields. At most one is lpm unless `prioritised`.
+  bool prioritised = false;   // Some field is ternary, range or optional.
+  int64_t size = 0;
+  Call initial_default;
+};
+
+enum class ActionScope : uint8_t { kAny, kTableOnly, kDefaultOnly };
+
+struct TableAction {
+  ActionIndex action{};
+  ActionScope scope = ActionScope::kAny;
+};
+
+struct InitialEntry {
+  Bytes key;
+  Call call;
+};
+
+// A set of positions in a key: bit i stands for field i.
+using FieldSet = uint64_t;
+
+struct Table : TableShape {
+  std::vector<TableAction> actions;
+  std::optional<ProfileIndex> profile;
+  bool const_default = false;
+  bool const_entries = false;
+  std::vector<InitialEntry> initial_entries;  // In the pipeline's order.
+
+  // Set by Complete().
+  DeviceTableIndex device_table{};   // Holds one row for each entry.
+  std::vector<size_t> links;         // The enforced links from this table's entries.
+  std::vector<FieldSet> referenced;  // Each set of key fields that an enforced link can name.
+};
+
+struct Profile : Named {
+  std::vector<TableIndex> tables;
+  bool selector = false;
+  int64_t size = 0;                  // Members.
+  int64_t max_group_size = 0;        // 0: no limit of its own.
+  bool size_counts_members = false;  // A group's size is its members, not its sum of weights.
+  int64_t max_member_weight = 0;     // 0: no limit.
+  bool weights_disallowed = false;
+
+  // From the target file.
+  int hash_bits = 32;
+  std::optional<int64_t> max_groups;
+  std::optional<int64_t> slot_rows;
+
+  // Set by Complete().
+  std::vector<ActionIndex> actions;  // Those that a member may have.
+  std::vector<size_t> links;         // The enforced links from this profile's members.
+  DeviceTableIndex member_table{};
+  DeviceTableIndex size_table{};  // Selectors only.
+  DeviceTableIndex slot_table{};  // Selectors only.
+};
+
+// One value of a link: where the source holds it, and the key field that it must equal.
+struct LinkPart {
+  bool from_param = false;
+  size_t from = 0;  // A position among the action's parameters, or in the source's key.
+  size_t to = 0;    // A position in the destination's key.
+
+  bool operator==(const LinkPart&) const = default;
+};
+
+enum class LinkOrigin : uint8_t { kAnnotation, kTargetFile, kInferred };
+
+// Values of one table's entries (or of its profile's members) that are another table's key.
+//
+// All the links from one entry to one table form a single reference, which one entry there must
+// satisfy; a key field that is named twice starts a further reference.
+struct Link {
+  // A side is absent where it is the built-in table of multicast groups. As a destination that
+  // has the key {multicast_group_id}; as a source, the key {replica.port, replica.instance}.
+  std::optional<TableIndex> from_table;
+  std::optional<TableIndex> to_table;
+  std::optional<ActionIndex> action;  // Present if the part is a parameter.
+  LinkPart part;
+  LinkOrigin origin = LinkOrigin::kAnnotation;
+
+  // An inferred link only orders writes, since the program may rely on a miss.
+  bool enforced() const { return origin != LinkOrigin::kInferred; }
+};
+
+struct DeviceTable : TableShape {
+  // Rows point only at tables of a lower rank.
+  int rank = 0;
+};
+
+// The actions that lowering adds. Their parameters have 32 bits.
+struct LoweredActions {
+  ActionIndex set_member_id{};
+  ActionIndex set_group_id{};
+  ActionIndex set_group_size{};
+};
+
+struct Program {
+  ProgramFiles files;
+  std::vector<Table> tables;
+  std::vector<Action> actions;
+  std::vector<Profile> profiles;
+  std::vector<Link> links;
+  std::vector<std::string> warnings;  // What the loader skipped.
+
+  // Set by Complete().
+  std::vector<DeviceTable> device_tables;
+  LoweredActions lowered;
+
+  const Table& operator[](TableIndex i) const { return tables[Raw(i)]; }
+  const Action& operator[](ActionIndex i) const { return actions[Raw(i)]; }
+  const Profile& operator[](ProfileIndex i) const { return profiles[Raw(i)]; }
+  const DeviceTable& operator[](DeviceTableIndex i) const { return device_tables[Raw(i)]; }
+};
+
+}  // namespace interlock

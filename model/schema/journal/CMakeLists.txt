@@ -1,0 +1,1 @@
+interlock_schema(journal_schema)

@@ -1,0 +1,1 @@
+interlock_library(store PUBLIC model_base PRIVATE ${ROCKSDB_LIBRARY} Threads::Threads)
