@@ -1,0 +1,1 @@
+interlock_library(daemon_software PUBLIC daemon_backend PRIVATE daemon_tables)

@@ -1,0 +1,30 @@
+// A structure that finds the best row for a key. It owns the results in it, dead ones too.
+//
+// Lookup() is for any pinned reader, and the rest for the one writer. No change hides a result from
+// a reader whose version has it, even for a moment.
+#pragma once
+
+#include <cstdint>
+
+#include "daemon/tables/result.h"
+
+namespace interlock::tables {
+
+class Index {
+ public:
+  Index() = default;
+  Index(const Index&) = delete;
+  Index& operator=(const Index&) = delete;
+  virtual ~Index() = default;
+
+  virtual const Result* Lookup(const uint64_t* key, Version version) const = 0;
+
+  // The last result added under this very key, which may be dead; or null.
+  virtual Result* Newest(const RowKey& key) const = 0;
+  // Any other result under the same key must be dead.
+  virtual void Add(Result* result, uint64_t arrival) = 0;
+  // Gives up a dead result that no reader can see, and that is alone in its chain.
+  virtual void Remove(const Result* result) = 0;
+};
+
+}  // namespace interlock::tables

@@ -1,0 +1,38 @@
+#include "daemon/tables/lookup_table.h"
+
+#include "daemon/tables/exact_index.h"
+#include "daemon/tables/prefix_index.h"
+#include "daemon/tables/priority_index.h"
+
+namespace interlock::tables {
+namespace {
+
+std::unique_ptr<Index> MakeIndex(const TableShape& shape, Versions& versions) {
+  if (shape.prioritised) return MakePriorityIndex(shape, versions);
+  for (size_t i = 0; i < shape.key.size(); ++i) {
+    if (shape.key[i].kind == MatchKind::kLpm) return MakePrefixIndex(shape, i, versions);
+  }
+  return MakeExactIndex(shape, versions);
+}
+
+}  // namespace
+
+LookupTable::LookupTable(const TableShape& shape, Versions& versions)
+    : index_(MakeIndex(shape, versions)) {}
+
+Result* LookupTable::Live(const RowKey& key) const {
+  Result* newest = key.packed.empty() ? default_.load() : index_->Newest(key);
+  return newest != nullptr && newest->died() == kNever ? newest : nullptr;
+}
+
+void LookupTable::Add(Result* result, uint64_t arrival) {
+  if (!result->key().packed.empty()) return index_->Add(result, arrival);
+  result->Succeed(default_.load());
+  default_.store(result, std::memory_order_release);
+}
+
+void LookupTable::Remove(Result* result) {
+  if (!result->Unchain()) index_->Remove(result);
+}
+
+}  // namespace interlock::tables

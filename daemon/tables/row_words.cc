@@ -1,0 +1,128 @@
+#include "daemon/tables/row_words.h"
+
+#include <algorithm>
+
+#include "model/program/packing.h"
+
+namespace interlock::tables {
+namespace {
+
+struct StringValue {
+  const Field* field;
+  Bytes text;
+};
+
+// A wildcard names no string.
+std::vector<StringValue> KeyStrings(const TableShape& table, BytesView packed) {
+  std::vector<StringValue> strings;
+  const auto is_string = [](const Field& field) { return field.is_string; };
+  if (packed.empty() || std::none_of(table.key.begin(), table.key.end(), is_string)) return strings;
+  const Match match = UnpackKey(table, packed);
+  for (size_t i = 0; i < table.key.size(); ++i) {
+    if (table.key[i].is_string && !match.fields[i].any) {
+      strings.push_back({&table.key[i], match.fields[i].value});
+    }
+  }
+  return strings;
+}
+
+void ReleaseAll(StringNumbers& numbers, std::span<const StringValue> strings) {
+  for (const auto& [field, text] : strings) numbers.Release(*field, numbers.Find(*field, text));
+}
+
+Status AcquireAll(StringNumbers& numbers, std::span<const StringValue> strings) {
+  for (size_t i = 0; i < strings.size(); ++i) {
+    if (Status status = numbers.Acquire(*strings[i].field, strings[i].text); !status.ok()) {
+      ReleaseAll(numbers, strings.first(i));
+      return status;
+    }
+  }
+  return OkStatus();
+}
+
+}  // namespace
+
+RowKey RowWords::Key(const TableShape& table, BytesView packed) {
+  if (packed.empty()) return {};
+  const Match match = UnpackKey(table, packed);
+  int prefix_length = 0;
+  key_.clear();
+  for (size_t i = 0; i < table.key.size(); ++i) {
+    Append(key_, table.key[i], match.fields[i].value);
+    if (table.key[i].kind == MatchKind::kLpm) prefix_length = match.fields[i].prefix_length;
+  }
+  return {packed, key_, prefix_length};
+}
+
+StatusOr<Words> RowWords::PacketKey(const TableShape& table, std::span<const Bytes> values) const {
+  if (values.size() != table.key.size()) {
+    return Invalid("the key of table {} has {} fields, not {}; give one value for each", table.name,
+                   table.key.size(), values.size());
+  }
+  Words words;
+  for (size_t i = 0; i < values.size(); ++i) {
+    const KeyField& field = table.key[i];
+    const StatusOr<Bytes> value = FitValue(field, values[i]);
+    if (!value.ok()) {
+      return At(fmt::format("field {} of table {}", field.name, table.name), value.status());
+    }
+    Append(words, field, *value);
+  }
+  return words;
+}
+
+StatusOr<Result*> RowWords::MakeResult(const TableShape& table, const RowKey& key, const Call& call,
+                                       Version born) {
+  const std::span<const Field> params = Params(call.action);
+  const std::vector<BytesView> values =
+      params.empty() ? std::vector<BytesView>() : UnpackParams(program_[call.action], call.params);
+  std::vector<StringValue> strings = KeyStrings(table, key.packed);
+  const bool key_has_strings = !strings.empty();
+  for (size_t i = 0; i < params.size(); ++i) {
+    if (params[i].is_string) strings.push_back({&params[i], Bytes(values[i])});
+  }
+  RETURN_IF_ERROR(AcquireAll(strings_, strings));
+  arguments_.clear();
+  for (size_t i = 0; i < params.size(); ++i) Append(arguments_, params[i], values[i]);
+  // A new string had no number when `key` was made.
+  return Result::Make(key_has_strings ? Key(table, key.packed) : key, call.action, arguments_,
+                      born);
+}
+
+void RowWords::ReleaseStrings(const TableShape& table, const Result& result) {
+  ReleaseAll(strings_, KeyStrings(table, result.key().packed));
+  const uint64_t* words = result.arguments();
+  for (const Field& param : Params(result.action())) {
+    if (param.is_string) strings_.Release(param, *words);
+    words += WordCount(param);
+  }
+}
+
+Call RowWords::CallOf(const Result& result) const {
+  Call call{result.action()};
+  const uint64_t* words = result.arguments();
+  for (const Field& param : Params(result.action())) {
+    if (param.is_string) {
+      AppendValue(call.params, param, strings_.Text(param, *words));
+    } else {
+      AppendBytes(call.params, words, param.bytes());
+    }
+    words += WordCount(param);
+  }
+  return call;
+}
+
+std::span<const Field> RowWords::Params(ActionIndex action) const {
+  if (action == kNoAction) return {};
+  return program_[action].params;
+}
+
+void RowWords::Append(Words& words, const Field& field, BytesView value) const {
+  if (field.is_string) {
+    words.push_back(strings_.Find(field, value));
+  } else {
+    AppendWords(words, value);
+  }
+}
+
+}  // namespace interlock::tables

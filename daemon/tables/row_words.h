@@ -1,0 +1,43 @@
+// Turns packed keys and arguments into words and back, numbering their strings. For the writer.
+//
+// Each result holds one use of each of its strings until it is removed, so a number keeps its
+// meaning for as long as a reader can see it.
+#pragma once
+
+#include <span>
+
+#include "daemon/tables/result.h"
+#include "daemon/tables/string_numbers.h"
+#include "model/base/status.h"
+
+namespace interlock::tables {
+
+class RowWords {
+ public:
+  // `program` must outlive it.
+  explicit RowWords(const Program& program) : program_(program) {}
+
+  // The words last until the next call of any method.
+  RowKey Key(const TableShape& table, BytesView packed);
+  // The key that a packet with these values has, one for each field.
+  StatusOr<Words> PacketKey(const TableShape& table, std::span<const Bytes> values) const;
+
+  // `key` is what Key() has just returned. A refusal changes nothing.
+  StatusOr<Result*> MakeResult(const TableShape& table, const RowKey& key, const Call& call,
+                               Version born);
+  void ReleaseStrings(const TableShape& table, const Result& result);
+
+  Call CallOf(const Result& result) const;
+
+ private:
+  std::span<const Field> Params(ActionIndex action) const;
+  void Append(Words& words, const Field& field, BytesView value) const;
+
+  const Program& program_;
+  StringNumbers strings_;
+  // Kept between writes for their capacity.
+  Words key_;
+  Words arguments_;
+};
+
+}  // namespace interlock::tables

@@ -1,0 +1,108 @@
+#include "daemon/tables/table_set.h"
+
+#include <utility>
+
+namespace interlock::tables {
+namespace {
+
+// Collecting reads each reader's cache line, so a long run of writes does it only this often.
+constexpr uint64_t kWritesBetweenCollections = 32;
+
+}  // namespace
+
+TableSet::TableSet(std::shared_ptr<const Program> program)
+    : program_(std::move(program)), words_(*program_), rows_(program_->device_tables.size()) {}
+
+StatusOr<std::shared_ptr<TableSet>> TableSet::Make(std::shared_ptr<const Program> program) {
+  std::shared_ptr<TableSet> set(new TableSet(std::move(program)));
+  for (const DeviceTable& shape : set->program_->device_tables) {
+    const StatusOr<Result*> initial =
+        set->words_.MakeResult(shape, {}, shape.initial_default, Version{});
+    if (!initial.ok()) return At("the default of table " + shape.name, initial.status());
+    set->tables_.push_back(std::make_unique<LookupTable>(shape, set->versions_));
+    set->tables_.back()->Add(*initial, 0);
+  }
+  return set;
+}
+
+Status TableSet::Apply(const Write& write) {
+  LookupTable& table = *tables_[Raw(write.table)];
+  const RowKey key = words_.Key(program()[write.table], write.key);
+  Result* old = table.Live(key);
+  RETURN_IF_ERROR(Check(write, old != nullptr));
+  Result* fresh = nullptr;
+  if (write.after) {
+    ASSIGN_OR_RETURN(fresh, MakeResult(write, key));
+  }
+
+  const Version version = versions_.next();
+  if (old != nullptr) {
+    old->Kill(version);
+    dead_.push_back({write.table, old});
+    --rows_[Raw(write.table)];
+  }
+  if (fresh != nullptr) {
+    table.Add(fresh, write.after->arrival);
+    ++rows_[Raw(write.table)];
+  }
+  versions_.Commit();
+  if (Raw(version) % kWritesBetweenCollections == 0) Collect();
+  return OkStatus();
+}
+
+Status TableSet::Check(const Write& write, bool present) const {
+  const DeviceTable& table = program()[write.table];
+  if (write.key.empty() && !(write.before && write.after)) {
+    return Invalid("the default of device table {} always exists; modify it instead", table.name);
+  }
+  if (write.before) {
+    if (present) return OkStatus();
+    return NotFound("device table {} has no row with this key; run an audit", table.name);
+  }
+  if (!write.after) return Invalid("a write to device table {} has no row; give one", table.name);
+  if (present) {
+    return AlreadyExists("device table {} has a row with this key already; run an audit",
+                         table.name);
+  }
+  if (rows_[Raw(write.table)] >= table.size) {
+    return Exhausted("device table {} is full with {} rows; delete some, or raise its size",
+                     table.name, table.size);
+  }
+  return OkStatus();
+}
+
+StatusOr<Result*> TableSet::MakeResult(const Write& write, const RowKey& key) {
+  const DeviceTable& table = program()[write.table];
+  StatusOr<Result*> result = words_.MakeResult(table, key, write.after->call, versions_.next());
+  if (result.ok()) return result;
+  // The numbers for strings have run out, but dead rows may hold some.
+  Drain();
+  result = words_.MakeResult(table, key, write.after->call, versions_.next());
+  if (result.ok()) return result;
+  return At("device table " + table.name, result.status());
+}
+
+void TableSet::Collect() {
+  if (!dead_.empty()) {
+    const Version oldest = versions_.OldestInUse();
+    for (; !dead_.empty() && dead_.front().result->died() <= oldest; dead_.pop_front()) {
+      const auto [table, result] = dead_.front();
+      tables_[Raw(table)]->Remove(result);
+      words_.ReleaseStrings(program()[table], *result);
+      versions_.Retire(result);
+    }
+  }
+  versions_.FreeRetired();
+}
+
+void TableSet::Release() {
+  versions_.Release();
+  Collect();
+}
+
+void TableSet::Drain() {
+  versions_.Drain();
+  Collect();
+}
+
+}  // namespace interlock::tables

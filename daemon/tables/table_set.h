@@ -1,0 +1,67 @@
+// All the device tables of one program, under one series of versions.
+//
+// A packet thread keeps the set by shared_ptr, makes one Reader from versions(), pins it for a
+// packet or a burst, and looks keys up at the pinned version:
+//
+//   const Version version = reader.Pin();
+//   const Result* hit = tables[index].Lookup(key, version);
+//   const Result& result = hit != nullptr ? *hit : tables[index].Default(version);
+//   reader.Unpin();
+//
+// The const methods are for any thread, and the others for one writer at a time.
+#pragma once
+
+#include <deque>
+#include <memory>
+#include <vector>
+
+#include "daemon/tables/lookup_table.h"
+#include "daemon/tables/row_words.h"
+#include "daemon/tables/versions.h"
+#include "model/base/status.h"
+#include "model/plan/plan.h"
+
+namespace interlock::tables {
+
+class TableSet {
+ public:
+  // Each table starts with its initial default alone.
+  static StatusOr<std::shared_ptr<TableSet>> Make(std::shared_ptr<const Program> program);
+
+  const Program& program() const { return *program_; }
+  const Versions& versions() const { return versions_; }
+  const LookupTable& operator[](DeviceTableIndex table) const { return *tables_[Raw(table)]; }
+
+  // One write, as one version. A refusal changes nothing.
+  Status Apply(const Write& write);
+  // Frees what no reader can see. It never waits; call it after a run of writes.
+  void Collect();
+
+  // As in Backend.
+  void Hold() { versions_.Hold(); }
+  void Release();
+  void Drain();
+
+  // Converts values and results for callers that are not packets.
+  const RowWords& words() { return words_; }
+
+ private:
+  struct Dead {
+    DeviceTableIndex table;
+    Result* result;
+  };
+
+  explicit TableSet(std::shared_ptr<const Program> program);
+
+  Status Check(const Write& write, bool present) const;
+  StatusOr<Result*> MakeResult(const Write& write, const RowKey& key);
+
+  std::shared_ptr<const Program> program_;
+  std::vector<std::unique_ptr<LookupTable>> tables_;
+  Versions versions_;
+  RowWords words_;
+  std::vector<int64_t> rows_;  // In each table, without the default.
+  std::deque<Dead> dead_;      // Still in their tables; in the order of their death.
+};
+
+}  // namespace interlock::tables

@@ -1,0 +1,96 @@
+// Lets one writer change tables under any number of readers, with no lock and no torn view.
+//
+// Each write takes the next version, and a reader pins the published one, so it sees a state that
+// existed between two writes. Memory that the writer unlinks is freed once the readers of that
+// moment have left. Epochs measure that, because the published version stands still in a hold.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <deque>
+#include <limits>
+#include <memory>
+
+namespace interlock::tables {
+
+enum class Version : uint64_t {};
+inline constexpr Version kNever{std::numeric_limits<uint64_t>::max()};
+
+// Every method belongs to the writer.
+class Versions {
+ public:
+  Versions() = default;
+  Versions(const Versions&) = delete;
+  Versions& operator=(const Versions&) = delete;
+  ~Versions();
+
+  // The version of the write under way, which Commit() ends and, outside a hold, publishes.
+  Version next() const { return Version{committed_ + 1}; }
+  void Commit();
+  void Hold() { held_ = true; }
+  void Release();
+
+  // No reader has, or will get, an older version.
+  Version OldestInUse() const;
+  // Waits until no reader has a version older than the published one.
+  void Drain() const;
+
+  // Takes an object that new readers can no longer reach.
+  template <typename T>
+  void Retire(T* object) {
+    retired_.push_back({epoch_.load(), {object, [](void* old) { delete static_cast<T*>(old); }}});
+  }
+  // Frees the retired objects that no reader can still hold. Never waits.
+  void FreeRetired();
+  size_t retired() const { return retired_.size(); }
+
+ private:
+  friend class Reader;
+  static constexpr size_t kCacheLine = 64;
+
+  // What one reader tells the writer. Seats are reused, and never leave the list.
+  struct alignas(kCacheLine) Seat {
+    std::atomic<Version> version = kNever;
+    std::atomic<uint64_t> epoch = 0;
+    std::atomic<bool> taken = true;
+    Seat* next = nullptr;
+  };
+
+  struct Retired {
+    uint64_t epoch;
+    std::unique_ptr<void, void (*)(void*)> object;
+  };
+
+  alignas(kCacheLine) std::atomic<Version> published_{};
+  std::atomic<uint64_t> epoch_ = 0;
+  mutable std::atomic<Seat*> seats_ = nullptr;
+
+  alignas(kCacheLine) uint64_t committed_ = 0;
+  bool held_ = false;
+  std::deque<Retired> retired_;
+};
+
+// One thread's registration. Any thread may make one at any time; `versions` must outlive it.
+class Reader {
+ public:
+  explicit Reader(const Versions& versions);
+  Reader(const Reader&) = delete;
+  Reader& operator=(const Reader&) = delete;
+  ~Reader();
+
+  // What a lookup at this version returns stays valid until Unpin() or the next Pin().
+  Version Pin() {
+    // The seat is filled before the second loads, so a writer that finds it empty has already
+    // published what they return. A value that is stale in the seat only keeps more alive.
+    seat_->version.store(versions_.published_.load());
+    seat_->epoch.store(versions_.epoch_.load(), std::memory_order_release);
+    return versions_.published_.load();
+  }
+  void Unpin() { seat_->version.store(kNever, std::memory_order_release); }
+
+ private:
+  const Versions& versions_;
+  Versions::Seat* seat_;
+};
+
+}  // namespace interlock::tables
