@@ -1,0 +1,1 @@
+interlock_test(software_test daemon_software daemon_tables)
