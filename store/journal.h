@@ -63,14 +63,15 @@ class Journal {
   // Writes the next events, all or none, with one sync. After a failure they may or may not be
   // there, and every write is refused until Reopen() has settled it.
   virtual Status Append(std::span<const Record> records) = 0;
-  // Voids the events from `revision` on, with one sync; none may have been acknowledged.
+  // Voids the events from `revision` on, with one sync; none may have been acknowledged. The
+  // events that Open() found count as acknowledged.
   virtual Status Abort(uint64_t revision) = 0;
   // Raises the watermark, which lives outside RocksDB. Call it before answering. It does not sync.
   virtual Status Acknowledge(uint64_t revision) = 0;
   // Syncs the watermark if it has moved. Any thread may call it.
   virtual Status SyncWatermark() = 0;
-  // Closes and opens the database, keeping the folder's lock. If it fails, so do reads until it
-  // is called again with success.
+  // Closes and opens the database, keeping the folder's lock. It waits for the reads in
+  // progress; new ones are UNAVAILABLE until a call has succeeded.
   virtual Status Reopen() = 0;
 
   // Visits the events from `revision` on, in order, until `visit` returns false or an error.

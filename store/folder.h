@@ -1,0 +1,49 @@
+// The data folder, locked for as long as this object lives. The format file appears last and by a
+// rename, so a folder that has it has held a whole store, and anything missing there is damage.
+#pragma once
+
+#include <filesystem>
+#include <memory>
+
+#include "model/base/status.h"
+
+namespace rocksdb {
+class Env;
+}
+
+namespace interlock::store {
+
+inline constexpr char kDatabaseName[] = "journal.db";
+inline constexpr char kWatermarkName[] = "journal.watermark";
+inline constexpr char kSnapshotName[] = "journal.snapshot";
+inline constexpr char kAcceptLossName[] = "journal.accept-loss";
+
+class Folder {
+ public:
+  // Creates the folder if it is absent, locks it and checks its format.
+  static StatusOr<std::unique_ptr<Folder>> Lock(rocksdb::Env& env,
+                                                const std::filesystem::path& path);
+
+  Folder(rocksdb::Env& env, std::filesystem::path path, int descriptor);
+  Folder(const Folder&) = delete;
+  Folder& operator=(const Folder&) = delete;
+  ~Folder();
+
+  const std::filesystem::path& path() const { return path_; }
+
+  // If so, the caller creates the database and the watermark, and then calls FinishCreation().
+  bool is_new() const { return is_new_; }
+  Status FinishCreation();
+
+ private:
+  Status TakeLock() const;
+  Status CheckFormat() const;
+  Status BeginCreation();
+
+  rocksdb::Env& env_;
+  std::filesystem::path path_;
+  int descriptor_;
+  bool is_new_ = false;
+};
+
+}  // namespace interlock::store

@@ -1,0 +1,296 @@
+#include "store/journal.h"
+
+#include <algorithm>
+#include <future>
+#include <mutex>
+#include <utility>
+#include <vector>
+
+#include <rocksdb/env.h>
+
+#include "store/database.h"
+#include "store/disk.h"
+#include "store/folder.h"
+#include "store/snapshot_file.h"
+#include "store/watermark.h"
+
+namespace interlock::store {
+namespace {
+
+// A request id's length takes two bytes.
+constexpr size_t kLongestRequestId = 0xffff;
+
+class RocksJournal final : public Journal {
+ public:
+  RocksJournal(rocksdb::Env& env, std::unique_ptr<Folder> folder)
+      : env_(env), folder_(std::move(folder)), snapshot_file_(env, folder_->path()) {}
+
+  Status Start() {
+    if (folder_->is_new()) {
+      RETURN_IF_ERROR(
+          Database::Open(env_, PathOf(kDatabaseName), Database::Mode::kCreate).status());
+      RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
+      RETURN_IF_ERROR(folder_->FinishCreation());
+    }
+    ASSIGN_OR_RETURN(const bool accept_loss, Exists(env_, PathOf(kAcceptLossName)));
+    if (accept_loss) {
+      RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
+      RETURN_IF_ERROR(RemoveIfPresent(env_, PathOf(kAcceptLossName)));
+    }
+    ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
+    ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
+    // The process may have died between a rename and the sync that follows it.
+    RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
+    if (snapshot_) durable_snapshot_ = snapshot_->revision;
+    RETURN_IF_ERROR(OpenDatabase());
+    // A power cut may have set the watermark back, so any event may have been acknowledged.
+    return watermark_->Raise({.events = end_});
+  }
+
+  std::optional<uint64_t> last() const override {
+    const std::lock_guard lock(mutex_);
+    return end_ == 0 ? std::nullopt : std::optional(end_ - 1);
+  }
+
+  uint64_t first() const override {
+    const std::lock_guard lock(mutex_);
+    return first_;
+  }
+
+  std::optional<SnapshotInfo> snapshot() const override {
+    const std::lock_guard lock(mutex_);
+    return snapshot_;
+  }
+
+  Status Append(std::span<const Record> records) override {
+    ASSIGN_OR_RETURN(const auto database, ForWriting());
+    if (records.empty()) return OkStatus();
+    uint64_t end = end_;
+    for (const Record& record : records) {
+      CHECK(record.revision == end && record.request_id.size() <= kLongestRequestId);
+      ++end;
+    }
+    RETURN_IF_ERROR(StopWritesOnError(database->Append(records)));
+    const std::lock_guard lock(mutex_);
+    end_ = end;
+    for (const Record& record : records) {
+      if (record.program) programs_.push_back(record.revision);
+    }
+    return OkStatus();
+  }
+
+  Status Abort(uint64_t revision) override {
+    ASSIGN_OR_RETURN(const auto database, ForWriting());
+    if (revision < watermark_->mark().events) {
+      return FailedPrecondition("revision {} has been acknowledged and cannot abort", revision);
+    }
+    if (revision >= end_) return OkStatus();
+    std::unique_lock lock(mutex_);
+    const std::vector<uint64_t> voided(
+        std::lower_bound(programs_.begin(), programs_.end(), revision), programs_.end());
+    lock.unlock();
+    RETURN_IF_ERROR(StopWritesOnError(database->Abort(revision, voided)));
+    lock.lock();
+    end_ = revision;
+    programs_.resize(programs_.size() - voided.size());
+    lock.unlock();
+    return StopWritesOnError(watermark_->Raise({.sequence = database->sequence()}));
+  }
+
+  Status Acknowledge(uint64_t revision) override {
+    CHECK(revision < end_);
+    return watermark_->Raise({.events = revision + 1});
+  }
+
+  Status SyncWatermark() override { return watermark_->Sync(); }
+
+  Status Reopen() override {
+    std::unique_lock lock(mutex_);
+    std::shared_ptr<Database> database = std::exchange(database_, nullptr);
+    failure_ = Unavailable("it is being reopened; try again");
+    lock.unlock();
+    database.reset();
+    closed_.wait();
+
+    Status status = OpenDatabase();
+    lock.lock();
+    failure_ = status;
+    return status;
+  }
+
+  Status ReadEvents(uint64_t revision, const EventVisitor& visit) const override {
+    ASSIGN_OR_RETURN(const auto database, ForReading());
+    return database->ReadEvents(revision, watermark_->mark().events, visit);
+  }
+
+  StatusOr<std::optional<uint64_t>> FindRequest(std::string_view request_id) const override {
+    ASSIGN_OR_RETURN(const auto database, ForReading());
+    return database->FindRequest(request_id);
+  }
+
+  StatusOr<StoredProgram> ProgramAt(uint64_t revision) const override {
+    ASSIGN_OR_RETURN(const auto database, ForReading());
+    std::unique_lock lock(mutex_);
+    const bool kept = revision >= first_ && revision < end_;
+    if (!kept && !(snapshot_ && snapshot_->revision == revision)) return NotKept(revision);
+    const auto after = std::upper_bound(programs_.begin(), programs_.end(), revision);
+    if (after == programs_.begin()) return NotFound("revision {} has no program", revision);
+    const uint64_t loaded = *(after - 1);
+    lock.unlock();
+    ASSIGN_OR_RETURN(std::optional<Bytes> bytes, database->FindProgram(loaded));
+    if (!bytes) return NotKept(revision);  // A trim or an abort has overtaken this read.
+    return StoredProgram{.revision = loaded, .bytes = *std::move(bytes)};
+  }
+
+  Status WriteSnapshot(uint64_t revision, const ChunkSource& next) override {
+    if (revision >= watermark_->mark().events) {
+      return FailedPrecondition("revision {} is not acknowledged, so it has no snapshot", revision);
+    }
+    if (const auto old = snapshot(); old && revision < old->revision) {
+      return FailedPrecondition("revision {} is older than the snapshot, of revision {}", revision,
+                                old->revision);
+    }
+    ASSIGN_OR_RETURN(const SnapshotInfo info, snapshot_file_.Replace(revision, next));
+    {
+      const std::lock_guard lock(mutex_);
+      snapshot_ = info;
+    }
+    RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
+    durable_snapshot_ = revision;
+    return OkStatus();
+  }
+
+  Status ReadSnapshot(const std::function<Status(BytesView chunk)>& visit) const override {
+    if (!snapshot()) return NotFound("the store in {} has no snapshot", folder_->path().string());
+    return snapshot_file_.Visit(visit);
+  }
+
+  Status Trim(uint64_t revision) override {
+    ASSIGN_OR_RETURN(const auto database, ForWriting());
+    if (!durable_snapshot_) return OkStatus();
+    const uint64_t new_first = std::min(revision, *durable_snapshot_ + 1);
+    if (new_first > first()) {
+      const std::vector<uint64_t> unused = ProgramsBefore(std::min(new_first, *durable_snapshot_));
+      RETURN_IF_ERROR(StopWritesOnError(database->Trim(new_first, unused)));
+      const std::lock_guard lock(mutex_);
+      first_ = new_first;
+      programs_.erase(programs_.begin(), programs_.begin() + std::ssize(unused));
+    }
+    return StopWritesOnError(database->FreeTrimmed());
+  }
+
+ private:
+  static Status NotKept(uint64_t revision) {
+    return OutOfRange("revision {} is not in the kept history", revision);
+  }
+
+  std::filesystem::path PathOf(const char* name) const { return folder_->path() / name; }
+
+  // The programs that were replaced at or before `revision`.
+  std::vector<uint64_t> ProgramsBefore(uint64_t revision) const {
+    const std::lock_guard lock(mutex_);
+    const auto after = std::upper_bound(programs_.begin(), programs_.end(), revision);
+    return {programs_.begin(), after == programs_.begin() ? after : after - 1};
+  }
+
+  // Opening for writing discards whatever RocksDB cannot account for, so the checks run on a
+  // read-only view, and a refusal leaves the database as it was found.
+  StatusOr<Contents> Verify() const {
+    const std::filesystem::path path = PathOf(kDatabaseName);
+    ASSIGN_OR_RETURN(const bool present, Exists(env_, path));
+    if (!present) return Damaged(path, "the database is missing");
+    ASSIGN_OR_RETURN(const auto view, Database::Open(env_, path, Database::Mode::kReadOnly));
+    ASSIGN_OR_RETURN(Contents contents, view->Inspect());
+
+    const Mark mark = watermark_->mark();
+    if (contents.end < mark.events || contents.sequence < mark.sequence) {
+      return DataLoss(
+          "{} has lost {}: its log or manifest is missing, truncated or damaged; restore the data "
+          "folder from a backup, or create the file {} in it to start with the events that are "
+          "there",
+          path.string(),
+          contents.end < mark.events
+              ? fmt::format("the acknowledged revisions {} to {}", contents.end, mark.events - 1)
+              : "the record of an abort",
+          kAcceptLossName);
+    }
+    const std::optional<SnapshotInfo> info = snapshot();
+    const uint64_t covered = info ? info->revision + 1 : 0;
+    if (covered > contents.end) {
+      return Damaged(path, fmt::format("it ends before the snapshot's revision, {}", covered - 1));
+    }
+    if (covered < contents.first) {
+      return Damaged(snapshot_file_.path(),
+                     fmt::format("it is {}, and the events before revision {} have been trimmed",
+                                 info ? "out of date" : "missing", contents.first));
+    }
+    return contents;
+  }
+
+  Status OpenDatabase() {
+    ASSIGN_OR_RETURN(Contents contents, Verify());
+    ASSIGN_OR_RETURN(auto database,
+                     Database::Open(env_, PathOf(kDatabaseName), Database::Mode::kReadWrite));
+    auto closed = std::make_shared<std::promise<void>>();
+    closed_ = closed->get_future();
+    const std::lock_guard lock(mutex_);
+    database_.reset(database.release(), [closed](const Database* unused) {
+      delete unused;
+      closed->set_value();
+    });
+    failure_ = OkStatus();
+    first_ = contents.first;
+    end_ = contents.end;
+    programs_ = std::move(contents.programs);
+    return OkStatus();
+  }
+
+  // The database stays open for as long as the caller holds it.
+  StatusOr<std::shared_ptr<Database>> ForReading() const {
+    const std::lock_guard lock(mutex_);
+    if (!database_) return Unavailable("the journal is closed: {}", MessageOf(failure_));
+    return database_;
+  }
+
+  StatusOr<std::shared_ptr<Database>> ForWriting() const {
+    const std::lock_guard lock(mutex_);
+    if (failure_.ok()) return database_;
+    return Unavailable("the journal takes no write until it is reopened: {}", MessageOf(failure_));
+  }
+
+  Status StopWritesOnError(Status status) {
+    if (status.ok()) return status;
+    const std::lock_guard lock(mutex_);
+    failure_ = status;
+    return status;
+  }
+
+  rocksdb::Env& env_;
+  const std::unique_ptr<Folder> folder_;
+  const SnapshotFile snapshot_file_;
+  std::unique_ptr<Watermark> watermark_;
+  std::future<void> closed_;                  // Ready once the last holder has let go.
+  std::optional<uint64_t> durable_snapshot_;  // Of the thread that snapshots and trims.
+
+  // Guards the members below, and is never held during I/O.
+  mutable std::mutex mutex_;
+  std::shared_ptr<Database> database_;
+  Status failure_;  // Why writes are refused. Never OK without a database.
+  uint64_t first_ = 0;
+  uint64_t end_ = 0;  // Only the appending thread changes it, so that one reads it unlocked.
+  std::vector<uint64_t> programs_;
+  std::optional<SnapshotInfo> snapshot_;
+};
+
+}  // namespace
+
+StatusOr<std::unique_ptr<Journal>> Journal::Open(const std::filesystem::path& folder,
+                                                 rocksdb::Env* env) {
+  rocksdb::Env& disk = env != nullptr ? *env : *rocksdb::Env::Default();
+  ASSIGN_OR_RETURN(auto locked, Folder::Lock(disk, folder));
+  auto journal = std::make_unique<RocksJournal>(disk, std::move(locked));
+  RETURN_IF_ERROR(journal->Start());
+  return journal;
+}
+
+}  // namespace interlock::store

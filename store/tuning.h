@@ -1,0 +1,27 @@
+// RocksDB's options for a journal: durable, small in memory, and with next to no compaction.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+namespace rocksdb {
+class CompactionFilter;
+class Env;
+struct ColumnFamilyDescriptor;
+struct DBOptions;
+}  // namespace rocksdb
+
+namespace interlock::store {
+
+inline constexpr size_t kMemtableBytes = size_t{8} << 20;
+
+// The column families, in the order of their creation. The manifest records a recovery in this
+// order, so one that is cut short loses events, which is noticed, before it loses anything else.
+enum Family : size_t { kBounds, kRequests, kPrograms, kEvents };
+
+rocksdb::DBOptions DatabaseOptions(rocksdb::Env& env);
+// `trimmed_requests` must outlive the database.
+std::vector<rocksdb::ColumnFamilyDescriptor> Families(
+    const rocksdb::CompactionFilter& trimmed_requests);
+
+}  // namespace interlock::store
