@@ -1,0 +1,41 @@
+#include "model/loader/loader.h"
+
+#include <utility>
+
+#include "model/loader/derive.h"
+#include "model/loader/join.h"
+#include "model/loader/p4info.h"
+#include "model/loader/pipeline.h"
+#include "model/loader/target.h"
+#include "model/program/complete.h"
+
+namespace interlock {
+
+StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
+                                                     const ProgramFileNames& names) {
+  const bool has_p4info = !files.p4info.empty();
+  if (!has_p4info && files.pipeline.empty()) {
+    return Invalid(
+        "there is no program, as {} and {} are empty or absent; give a P4Info, a bmv2 "
+        "pipeline or both",
+        names.p4info, names.pipeline);
+  }
+  Program program = {.files = std::move(files)};
+  JoinHints hints;
+  if (has_p4info) {
+    ASSIGN_OR_RETURN(hints, ReadP4Info(names.p4info, program));
+  }
+  if (!program.files.pipeline.empty()) {
+    ASSIGN_OR_RETURN(const PipelineOutline pipeline,
+                     ReadPipeline(names.pipeline, program.files.pipeline));
+    if (!has_p4info) RETURN_IF_ERROR(DeriveProgram(pipeline, program));
+    RETURN_IF_ERROR(JoinPipeline(pipeline, hints, program));
+  }
+  RETURN_IF_ERROR(ApplyTarget(names.target, program));
+  const bool target_links =
+      !program.links.empty() && program.links.back().origin == LinkOrigin::kTargetFile;
+  RETURN_IF_ERROR(At(target_links ? names.target : names.p4info, Complete(program)));
+  return std::make_shared<const Program>(std::move(program));
+}
+
+}  // namespace interlock

@@ -1,0 +1,310 @@
+#include "model/loader/p4info.h"
+
+#include <algorithm>
+#include <map>
+
+#include "model/base/limits.h"
+#include "model/loader/annotations.h"
+#include "model/loader/p4info_document.h"
+#include "model/loader/rules.h"
+#include "model/program/packing.h"
+
+namespace interlock {
+namespace {
+
+// The ids and names of one kind of thing, each of which must be unique. Ids of old files have no
+// prefix, so things of different kinds may share one.
+class Roster {
+ public:
+  explicit Roster(std::string kind) : kind_(std::move(kind)) {}
+
+  Status Add(uint32_t id, const std::string& name) {
+    if (name.empty()) return Invalid("this {} has no name; give it one", kind_);
+    if (!IsIntactUtf8(name)) return Invalid("this {}'s name is not UTF-8; save the file so", kind_);
+    if (id == 0) return Invalid("{} {} has no id; give it one above 0", kind_, name);
+    if (!names_.insert(name).second) {
+      return Invalid("a second {} has the name {}; rename one", kind_, name);
+    }
+    if (!positions_.emplace(id, positions_.size()).second) {
+      return Invalid("{} {} has the id {}, as an earlier one does; change one", kind_, name, id);
+    }
+    return OkStatus();
+  }
+
+  template <typename Index>
+  StatusOr<Index> Find(uint32_t id, const Named& user) const {
+    const auto found = positions_.find(id);
+    if (found != positions_.end()) return static_cast<Index>(found->second);
+    return Invalid(
+        "{} names the {} id {}, which the file does not define; add it, or correct the id",
+        user.name, kind_, id);
+  }
+
+ private:
+  std::string kind_;
+  std::set<std::string> names_;
+  std::map<uint32_t, size_t> positions_;
+};
+
+StatusOr<MatchKind> KindOf(const p4info::MatchField& field) {
+  switch (field.match_type()) {
+    case p4info::MatchField::VALID:
+    case p4info::MatchField::EXACT:
+      return MatchKind::kExact;
+    case p4info::MatchField::LPM:
+      return MatchKind::kLpm;
+    case p4info::MatchField::TERNARY:
+      return MatchKind::kTernary;
+    case p4info::MatchField::RANGE:
+      return MatchKind::kRange;
+    case p4info::MatchField::OPTIONAL:
+      return MatchKind::kOptional;
+    default:
+      break;
+  }
+  constexpr std::string_view kCure = "use EXACT, LPM, TERNARY, RANGE or OPTIONAL";
+  if (!field.has_other_match_type()) {
+    return Invalid("field {} has no known match_type; {}", field.name(), kCure);
+  }
+  return Unimplemented("field {} has the match kind \"{}\", which is not supported; {}",
+                       field.name(), field.other_match_type(), kCure);
+}
+
+StatusOr<ActionScope> ScopeOf(const p4info::ActionRef& ref) {
+  const auto marked = [&](const char* name) {
+    return !FindAnnotations(ref.annotations(), name).empty();
+  };
+  switch (ref.scope()) {
+    case p4info::ActionRef::TABLE_AND_DEFAULT:
+      if (marked("@defaultonly")) return ActionScope::kDefaultOnly;
+      return marked("@tableonly") ? ActionScope::kTableOnly : ActionScope::kAny;
+    case p4info::ActionRef::TABLE_ONLY:
+      return ActionScope::kTableOnly;
+    case p4info::ActionRef::DEFAULT_ONLY:
+      return ActionScope::kDefaultOnly;
+    default:
+      return Unimplemented(
+          "the action scope {} is not supported; use TABLE_AND_DEFAULT, TABLE_ONLY or DEFAULT_ONLY",
+          ref.scope() == p4info::ActionRef::GROUP_ACTION ? "GROUP_ACTION"
+                                                         : std::to_string(ref.scope()));
+  }
+}
+
+Format FormatOf(const Field& field, const std::vector<std::string>& formats) {
+  if (formats.empty() || field.is_string) return GuessFormat(field);
+  if (formats[0] == "(IPV4_ADDRESS)" && field.bits <= 32) return Format::kIpv4;
+  if (formats[0] == "(IPV6_ADDRESS)" && field.bits <= 128) return Format::kIpv6;
+  if (formats[0] == "(MAC_ADDRESS)" && field.bits <= 48) return Format::kMac;
+  return Format::kNumber;
+}
+
+StatusOr<int64_t> SizeOf(const Named& owner, int64_t size) {
+  if (size < 0) return Invalid("{} has the size {}; use 1 or more", owner.name, size);
+  return size == 0 ? kDefaultTableSize : size;
+}
+
+bool Lists(const Table& table, ActionIndex action) {
+  return std::any_of(table.actions.begin(), table.actions.end(),
+                     [&](const TableAction& listed) { return listed.action == action; });
+}
+
+class P4InfoReader {
+ public:
+  P4InfoReader(P4InfoDocument& document, Program& program)
+      : document_(document), info_(document.info()), program_(program) {}
+
+  StatusOr<JoinHints> Read() && {
+    RETURN_IF_ERROR(document_.At(info_, CheckObjectCount("tables", info_.tables_size())));
+    RETURN_IF_ERROR(document_.At(info_, CheckObjectCount("actions", info_.actions_size())));
+    RETURN_IF_ERROR(
+        document_.At(info_, CheckObjectCount("profiles", info_.action_profiles_size())));
+    for (const auto& action : info_.actions()) RETURN_IF_ERROR(AddAction(action));
+    for (const auto& profile : info_.action_profiles()) RETURN_IF_ERROR(AddProfile(profile));
+    for (const auto& table : info_.tables()) RETURN_IF_ERROR(AddTable(table));
+    RETURN_IF_ERROR(AttachProfiles());
+    for (int i = 0; i < info_.tables_size(); ++i) {
+      RETURN_IF_ERROR(
+          document_.At(info_.tables(i), ReadDefault(info_.tables(i), program_.tables[i])));
+    }
+    return std::move(hints_);
+  }
+
+ private:
+  template <typename Value>
+  StatusOr<Value> Locate(const P4InfoDocument::Message& part, StatusOr<Value> result) const {
+    if (result.ok()) return result;
+    return document_.At(part, result.status());
+  }
+
+  template <typename Part>
+  Status ReadName(const Part& part, Roster& roster, Named& named) const {
+    const p4info::Preamble& preamble = part.preamble();
+    const bool aliased = !preamble.alias().empty() && IsIntactUtf8(preamble.alias());
+    named = {preamble.name(), aliased ? preamble.alias() : preamble.name(), preamble.id()};
+    return document_.At(part, roster.Add(named.id, named.name));
+  }
+
+  // `field` comes with the width that it has if the file gives none.
+  template <typename Part>
+  Status ReadField(const Part& part, const Named& owner, Roster& roster, Field& field) {
+    RETURN_IF_ERROR(document_.At(part, roster.Add(part.id(), part.name())));
+    field.name = part.name();
+    field.id = part.id();
+    if (part.bitwidth() != 0) field.bits = part.bitwidth();
+    const auto& types = info_.type_info().new_types();
+    const auto type = types.find(part.type_name().name());
+    if (type != types.end() && type->second.has_translated_type()) {
+      const p4info::P4NewTypeTranslation& translation = type->second.translated_type();
+      hints_.translated.emplace(owner.name, field.name);
+      field.is_string = translation.has_sdn_string();
+      if (field.is_string || translation.has_sdn_bitwidth())
+        field.bits = translation.sdn_bitwidth();
+    }
+    if (!field.is_string && field.bits <= 0) {
+      return document_.At(part,
+                          Invalid("{} of {} has no bitwidth; give it one, or a type_name that "
+                                  "type_info translates",
+                                  field.name, owner.name));
+    }
+    if (field.bits > limits::kFieldBits) {
+      return document_.At(
+          part, PastLimit(Exhausted("{} of {} has {} bits; use at most {}", field.name, owner.name,
+                                    field.bits, limits::kFieldBits)));
+    }
+    field.format = FormatOf(field, FindAnnotations(part.annotations(), "@format"));
+    return OkStatus();
+  }
+
+  Status AddAction(const p4info::Action& part) {
+    Action& action = program_.actions.emplace_back();
+    RETURN_IF_ERROR(ReadName(part, actions_, action));
+    Roster params("parameter");
+    for (const auto& param : part.params()) {
+      RETURN_IF_ERROR(ReadField(param, action, params, action.params.emplace_back()));
+    }
+    return OkStatus();
+  }
+
+  Status AddProfile(const p4info::ActionProfile& part) {
+    Profile& profile = program_.profiles.emplace_back();
+    RETURN_IF_ERROR(ReadName(part, profiles_, profile));
+    ASSIGN_OR_RETURN(profile.size, Locate(part, SizeOf(profile, part.size())));
+    profile.selector = part.with_selector();
+    profile.max_group_size = part.max_group_size();
+    profile.size_counts_members = part.has_sum_of_members();
+    profile.max_member_weight = part.sum_of_members().max_member_weight();
+    profile.weights_disallowed = part.weights_disallowed();
+    if (profile.max_group_size >= 0 && profile.max_member_weight >= 0) return OkStatus();
+    return document_.At(part, Invalid("profile {} has a negative max_group_size or "
+                                      "max_member_weight; use 0 for no limit",
+                                      profile.name));
+  }
+
+  Status AddTable(const p4info::Table& part) {
+    Table& table = program_.tables.emplace_back();
+    RETURN_IF_ERROR(ReadName(part, tables_, table));
+    ASSIGN_OR_RETURN(table.size, Locate(part, SizeOf(table, part.size())));
+    Roster fields("key field");
+    for (const auto& match : part.match_fields()) {
+      KeyField& field = table.key.emplace_back();
+      if (match.match_type() == p4info::MatchField::VALID) field.bits = 1;
+      RETURN_IF_ERROR(ReadField(match, table, fields, field));
+      ASSIGN_OR_RETURN(field.kind, Locate(match, KindOf(match)));
+    }
+    RETURN_IF_ERROR(document_.At(part, FinishKey(table)));
+    for (const auto& ref : part.action_refs()) {
+      ASSIGN_OR_RETURN(const auto action, Locate(ref, actions_.Find<ActionIndex>(ref.id(), table)));
+      ASSIGN_OR_RETURN(const ActionScope scope, Locate(ref, ScopeOf(ref)));
+      if (!Lists(table, action)) table.actions.push_back({action, scope});
+    }
+    if (const uint32_t id = part.implementation_id(); id != 0) {
+      ASSIGN_OR_RETURN(table.profile, Locate(part, profiles_.Find<ProfileIndex>(id, table)));
+    }
+    table.const_entries = part.is_const_table();
+    if (part.has_initial_entries() && !part.is_const_table()) hints_.writable.insert(table.name);
+    return OkStatus();
+  }
+
+  // A file may state the tie on the table's side, on the profile's or on both.
+  Status AttachProfiles() {
+    for (int i = 0; i < info_.action_profiles_size(); ++i) {
+      const p4info::ActionProfile& part = info_.action_profiles(i);
+      const auto profile = static_cast<ProfileIndex>(i);
+      for (const uint32_t id : part.table_ids()) {
+        ASSIGN_OR_RETURN(const size_t t, Locate(part, tables_.Find<size_t>(id, program_[profile])));
+        Table& table = program_.tables[t];
+        if (table.profile.value_or(profile) != profile) {
+          return document_.At(
+              part, Invalid("table {} belongs to both {} and {}; keep one profile", table.name,
+                            program_[*table.profile].name, program_[profile].name));
+        }
+        table.profile = profile;
+      }
+    }
+    for (size_t t = 0; t < program_.tables.size(); ++t) {
+      if (const auto profile = program_.tables[t].profile) {
+        program_.profiles[Raw(*profile)].tables.push_back(static_cast<TableIndex>(t));
+      }
+    }
+    return OkStatus();
+  }
+
+  Status ReadDefault(const p4info::Table& part, Table& table) {
+    const p4info::TableActionCall& initial = part.initial_default_action();
+    const uint32_t fixed = part.const_default_action_id();
+    const uint32_t id = fixed != 0 ? fixed : initial.action_id();
+    table.const_default = fixed != 0;
+    table.initial_default = DoNothing(program_, table);
+    if (id == 0) return OkStatus();
+    ASSIGN_OR_RETURN(const auto index, actions_.Find<ActionIndex>(id, table));
+    const Action& action = program_[index];
+    if (!Lists(table, index)) {
+      return Invalid("the default of table {} is {}, which it does not list; add it to action_refs",
+                     table.name, action.name);
+    }
+    if (initial.action_id() != 0 && initial.action_id() != id) {
+      return Invalid("table {} has one const default and another initial one; keep one",
+                     table.name);
+    }
+    if (table.profile) return OkStatus();
+    table.initial_default = {index};
+    for (const Field& param : action.params) {
+      const auto& given = initial.arguments();
+      const auto argument = std::find_if(given.begin(), given.end(), [&](const auto& candidate) {
+        return candidate.param_id() == param.id;
+      });
+      if (argument == given.end() && program_.files.pipeline.empty()) {
+        document_.Warn(part, fmt::format("the default of table {} lacks arguments, which are taken "
+                                         "as zero; give the pipeline too",
+                                         table.name));
+      }
+      const StatusOr<Bytes> value =
+          FitValue(param, argument == given.end() ? "" : argument->value());
+      RETURN_IF_ERROR(
+          At(fmt::format("{} in the default of table {}", param.name, table.name), value.status()));
+      AppendValue(table.initial_default.params, param, *value);
+    }
+    return OkStatus();
+  }
+
+  P4InfoDocument& document_;
+  const p4info::P4Info& info_;
+  Program& program_;
+  Roster tables_{"table"};
+  Roster actions_{"action"};
+  Roster profiles_{"profile"};
+  JoinHints hints_;
+};
+
+}  // namespace
+
+StatusOr<JoinHints> ReadP4Info(std::string_view file, Program& program) {
+  P4InfoDocument document(file);
+  RETURN_IF_ERROR(document.Parse(program.files.p4info));
+  ASSIGN_OR_RETURN(JoinHints hints, P4InfoReader(document, program).Read());
+  RETURN_IF_ERROR(AddAnnotatedLinks(document, program));
+  program.warnings = document.warnings();
+  return hints;
+}
+
+}  // namespace interlock

@@ -1,0 +1,92 @@
+#include "model/loader/rules.h"
+
+#include <algorithm>
+#include <initializer_list>
+
+#include <absl/strings/ascii.h>
+
+#include "model/base/limits.h"
+#include "model/program/spelling.h"
+
+namespace interlock {
+
+Status CheckObjectCount(std::string_view kind, size_t count) {
+  if (count <= limits::kProgramObjects) return OkStatus();
+  return PastLimit(
+      Exhausted("the program has {} {}; use at most {}", count, kind, limits::kProgramObjects));
+}
+
+Status FinishKey(TableShape& table) {
+  int prefixes = 0;
+  for (const KeyField& field : table.key) {
+    if (field.is_string && field.kind != MatchKind::kExact && field.kind != MatchKind::kOptional) {
+      return Invalid(
+          "field {} of table {} is a string, so it cannot be {}; make it exact or optional",
+          field.name, table.name, NameOf(field.kind));
+    }
+    if (field.kind == MatchKind::kLpm) {
+      ++prefixes;
+    } else if (field.kind != MatchKind::kExact) {
+      table.prioritised = true;
+    }
+  }
+  if (prefixes <= 1 || table.prioritised) return OkStatus();
+  return Invalid(
+      "table {} has {} lpm fields and no priority to choose by; make all but one ternary",
+      table.name, prefixes);
+}
+
+Call DoNothing(const Program& program, const Table& table) {
+  for (const TableAction& listed : table.actions) {
+    const Action& action = program[listed.action];
+    if (action.name == "NoAction" && action.params.empty()) return {listed.action};
+  }
+  return {};
+}
+
+Format GuessFormat(const Field& field) {
+  const std::string name = absl::AsciiStrToLower(field.name);
+  const std::string last = name.substr(name.rfind('.') + 1);
+  const auto has = [](const std::string& text, std::initializer_list<const char*> words) {
+    return std::any_of(words.begin(), words.end(),
+                       [&](const char* word) { return text.find(word) != std::string::npos; });
+  };
+  if (field.is_string || has(last, {"index", "hash", "time", "count"}) || last.ends_with("_id")) {
+    return Format::kNumber;
+  }
+  if (field.bits == 48 && has(name, {"mac", "eth", "addr"})) return Format::kMac;
+  const bool address = has(last, {"addr", "src", "dst"});
+  const bool ip = last.ends_with("_ip") || last == "ip" || last == "sip" || last == "dip";
+  if (field.bits == 32 && (ip || last.ends_with("ipv4") || (address && has(name, {"ip"})))) {
+    return Format::kIpv4;
+  }
+  if (field.bits == 128 && (ip || address || has(name, {"v6"}))) return Format::kIpv6;
+  return Format::kNumber;
+}
+
+Status AddLink(Program& program, const Link& link) {
+  const KeyField* to = link.to_table ? &program[*link.to_table].key[link.part.to] : nullptr;
+  if (to != nullptr && to->kind != MatchKind::kExact) {
+    return Invalid("a link leads to field {} of table {}, which is {}; link to an exact field",
+                   to->name, program[*link.to_table].name, NameOf(to->kind));
+  }
+  if (link.from_table) {
+    const Table& table = program[*link.from_table];
+    const KeyField* key = link.action ? nullptr : &table.key[link.part.from];
+    if (key != nullptr && key->kind != MatchKind::kExact && key->kind != MatchKind::kOptional) {
+      return Invalid(
+          "a link starts at field {} of table {}, which is {}; make it exact or optional",
+          key->name, table.name, NameOf(key->kind));
+    }
+    const Field& from = key != nullptr ? *key : program[*link.action].params[link.part.from];
+    if (from.is_string != (to != nullptr && to->is_string)) {
+      return Invalid("{} of table {} is a {}, but links to a {}; give both ends the same type",
+                     from.name, table.name, from.is_string ? "string" : "number",
+                     from.is_string ? "number" : "string");
+    }
+  }
+  program.links.push_back(link);
+  return OkStatus();
+}
+
+}  // namespace interlock

@@ -1,0 +1,275 @@
+#include "model/loader/target.h"
+
+#include <algorithm>
+#include <initializer_list>
+#include <limits>
+#include <set>
+
+#include <fmt/format.h>
+#include <toml++/toml.h>
+
+#include "model/base/limits.h"
+#include "model/loader/rules.h"
+#include "model/loader/text.h"
+#include "model/program/names.h"
+
+namespace interlock {
+namespace {
+
+using Words = std::initializer_list<std::string_view>;
+
+// Members, groups and slots are numbered with 32 bits.
+constexpr int64_t kMostRows = std::numeric_limits<uint32_t>::max();
+
+bool Among(Words words, std::string_view word) {
+  return std::find(words.begin(), words.end(), word) != words.end();
+}
+
+// The word that shares the most pairs of letters with `typed`, less what their lengths differ by.
+std::string_view NearestWord(const std::vector<std::string_view>& words, std::string_view typed) {
+  const auto likeness = [&](std::string_view word) {
+    int score = -std::abs(static_cast<int>(word.size()) - static_cast<int>(typed.size()));
+    for (size_t i = 0; i < word.size(); ++i) {
+      if (typed.find(word[i]) != std::string_view::npos) ++score;
+      if (typed.find(word.substr(i, 2)) != std::string_view::npos) score += 2;
+    }
+    return score;
+  };
+  return *std::max_element(words.begin(), words.end(), [&](std::string_view a, std::string_view b) {
+    return likeness(a) < likeness(b);
+  });
+}
+
+// The library limits brackets, but recurses once for each dot of a key without a limit. This
+// counts the dots of each line, quoted ones too, since no real file comes near the limit. An inline
+// table can go on past its line only within a list, so a line that opens one keeps the count.
+Status CheckKeyNesting(std::string_view file, std::string_view text) {
+  size_t dots = 0;
+  bool in_inline_table = false;
+  for (size_t i = 0; i < text.size(); ++i) {
+    if (text[i] == '{' || text[i] == '}') in_inline_table = text[i] == '{';
+    if (text[i] == '\n' && !in_inline_table) dots = 0;
+    if (text[i] == '.' && ++dots > limits::kProgramNesting) {
+      return At(file, After(text.substr(0, i)), NestedTooDeeply());
+    }
+  }
+  return OkStatus();
+}
+
+Position StartOf(const toml::source_region& region) {
+  return {static_cast<int>(region.begin.line), static_cast<int>(region.begin.column)};
+}
+
+class TargetReader {
+ public:
+  TargetReader(std::string_view file, Program& program) : file_(file), program_(program) {}
+
+  Status Read(const toml::table& root) {
+    RETURN_IF_ERROR(CheckKeys(root, {"profiles", "tables", "links"}, {}));
+    RETURN_IF_ERROR(ReadSections(root, "profiles", &TargetReader::ReadProfile));
+    RETURN_IF_ERROR(ReadSections(root, "tables", &TargetReader::ReadTable));
+    const toml::node* links = root.get("links");
+    if (links == nullptr) return OkStatus();
+    const Status misshapen = Invalid("links must be a list of sections; start each with [[links]]");
+    if (!links->is_array()) return Locate(*links, misshapen);
+    for (const toml::node& link : *links->as_array()) {
+      RETURN_IF_ERROR(link.is_table() ? ReadLink(*link.as_table()) : Locate(link, misshapen));
+    }
+    return OkStatus();
+  }
+
+ private:
+  using SectionReader = Status (TargetReader::*)(const std::string&, const toml::table&);
+
+  // An unknown name is a fault of this file, not a missing resource.
+  Status Locate(const toml::node& node, const Status& status) const {
+    return At(file_, StartOf(node.source()),
+              absl::IsNotFound(status) ? Invalid("{}", MessageOf(status)) : status);
+  }
+
+  template <typename Value>
+  StatusOr<Value> Locate(const toml::node& node, StatusOr<Value> result) const {
+    if (result.ok()) return result;
+    return Locate(node, result.status());
+  }
+
+  Status CheckKeys(const toml::table& section, Words supported, Words unsupported) const {
+    for (const auto& [key, value] : section) {
+      if (Among(supported, key.str())) continue;
+      std::vector<std::string_view> known = supported;
+      known.insert(known.end(), unsupported);
+      return At(
+          file_, StartOf(key.source()),
+          Among(unsupported, key.str())
+              ? Unimplemented("{} is not supported; remove it", key.str())
+              : Invalid("\"{}\" is no key here; the nearest is {} (this place takes {})", key.str(),
+                        NearestWord(known, key.str()), fmt::join(supported, ", ")));
+    }
+    return OkStatus();
+  }
+
+  StatusOr<std::optional<int64_t>> Integer(const toml::table& section, std::string_view key,
+                                           int64_t least, int64_t most) const {
+    const toml::node* node = section.get(key);
+    if (node == nullptr) return std::nullopt;
+    const std::optional<int64_t> number = node->value_exact<int64_t>();
+    if (number && *number >= least && *number <= most) return number;
+    return Locate(*node, Invalid("{} has a wrong value; use a whole number from {} to {}, without "
+                                 "quotes",
+                                 key, least, most));
+  }
+
+  StatusOr<std::string> String(const toml::table& section, std::string_view key) const {
+    const toml::node* node = section.get(key);
+    if (node == nullptr) return Locate(section, Invalid("this section has no {}; add it", key));
+    if (!node->is_string())
+      return Locate(*node, Invalid("{} is not a string; put it in quotes", key));
+    return node->as_string()->get();
+  }
+
+  Status CheckChoice(const toml::table& section, std::string_view key, std::string_view supported,
+                     Words unsupported) const {
+    if (!section.contains(key)) return OkStatus();
+    ASSIGN_OR_RETURN(const std::string value, String(section, key));
+    if (value == supported) return OkStatus();
+    return Locate(
+        *section.get(key),
+        Among(unsupported, value)
+            ? Unimplemented(R"({} = "{}" is not supported; use "{}")", key, value, supported)
+            : Invalid(R"({} cannot be "{}"; use "{}")", key, value, supported));
+  }
+
+  Status ReadSections(const toml::table& root, std::string_view kind, SectionReader read) {
+    const toml::node* sections = root.get(kind);
+    described_.clear();
+    return sections == nullptr ? OkStatus() : ReadSection(*sections, kind, "", read);
+  }
+
+  // TOML takes the dots of an unquoted [tables.ingress.acl] as nesting; they are part of the name.
+  Status ReadSection(const toml::node& node, std::string_view kind, const std::string& name,
+                     SectionReader read) {
+    const toml::table* section = node.as_table();
+    if (section == nullptr) {
+      return Locate(node,
+                    Invalid("this value belongs to no section; put it under [{}.NAME]", kind));
+    }
+    bool has_options = section->empty();
+    for (const auto& [key, value] : *section) {
+      has_options = has_options || !value.is_table() || key.str() == "empty_group";
+    }
+    if (has_options && !name.empty()) return (this->*read)(name, *section);
+    for (const auto& [key, value] : *section) {
+      const std::string longer = fmt::format("{}{}{}", name, name.empty() ? "" : ".", key.str());
+      RETURN_IF_ERROR(ReadSection(value, kind, longer, read));
+    }
+    return OkStatus();
+  }
+
+  Status DescribeOnce(const toml::table& section, const Named& named) {
+    if (described_.insert(named.name).second) return OkStatus();
+    return Locate(section, Invalid("two sections describe {}; join them", named.name));
+  }
+
+  Status ReadProfile(const std::string& name, const toml::table& section) {
+    ASSIGN_OR_RETURN(const ProfileIndex index, Locate(section, FindProfile(program_, name)));
+    RETURN_IF_ERROR(DescribeOnce(section, program_[index]));
+    return ReadProfileOptions(section, program_.profiles[Raw(index)]);
+  }
+
+  Status ReadProfileOptions(const toml::table& section, Profile& profile) const {
+    RETURN_IF_ERROR(CheckKeys(section,
+                              {"layout", "slots", "hash_bits", "max_groups", "slot_rows", "size"},
+                              {"spread", "buckets", "empty_group"}));
+    ASSIGN_OR_RETURN(const auto layout, Integer(section, "layout", 1, 3));
+    if (layout && *layout != 2) {
+      return Locate(*section.get("layout"),
+                    Unimplemented("layout = {} is not supported; use 2", *layout));
+    }
+    RETURN_IF_ERROR(CheckChoice(section, "slots", "exact", {"power-of-two", "resilient"}));
+    ASSIGN_OR_RETURN(const auto hash_bits, Integer(section, "hash_bits", 1, 64));
+    profile.hash_bits = static_cast<int>(hash_bits.value_or(profile.hash_bits));
+    ASSIGN_OR_RETURN(profile.max_groups, Integer(section, "max_groups", 1, kMostRows));
+    ASSIGN_OR_RETURN(profile.slot_rows, Integer(section, "slot_rows", 1, kMostRows));
+    ASSIGN_OR_RETURN(const auto size, Integer(section, "size", 1, kMostRows));
+    profile.size = size.value_or(profile.size);
+    if (!profile.selector && section.size() > (size ? 1U : 0U)) {
+      program_.warnings.push_back(
+          fmt::format("{}: profile {} has no selector, so only size applies to it",
+                      SpellPosition(file_, StartOf(section.source())), profile.name));
+    }
+    return OkStatus();
+  }
+
+  Status ReadTable(const std::string& name, const toml::table& section) {
+    ASSIGN_OR_RETURN(const TableIndex index, Locate(section, FindTable(program_, name)));
+    Table& table = program_.tables[Raw(index)];
+    RETURN_IF_ERROR(DescribeOnce(section, table));
+    RETURN_IF_ERROR(CheckChoice(section, "memory", "keyed", {"direct", "hash", "tcam"}));
+    RETURN_IF_ERROR(CheckKeys(section, {"memory", "size"},
+                              {"ways", "bucket", "hit_index", "strict", "move_timeout_s"}));
+    const int64_t least = std::max<int64_t>(1, std::ssize(table.initial_entries));
+    ASSIGN_OR_RETURN(const auto size, Integer(section, "size", least, kMostRows));
+    table.size = size.value_or(table.size);
+    return OkStatus();
+  }
+
+  // What `find` makes of the name that a key holds.
+  template <typename Find>
+  auto Resolve(const toml::table& section, std::string_view key, const Find& find) const
+      -> decltype(find("")) {
+    ASSIGN_OR_RETURN(const std::string name, String(section, key));
+    return Locate(*section.get(key), find(name));
+  }
+
+  Status ReadLink(const toml::table& section) {
+    RETURN_IF_ERROR(CheckKeys(
+        section, {"table", "action", "param", "field", "to_table", "to_field"}, {"hit_index"}));
+    Link link = {.origin = LinkOrigin::kTargetFile};
+    const auto table = [&](std::string_view name) { return FindTable(program_, name); };
+    ASSIGN_OR_RETURN(link.from_table, Resolve(section, "table", table));
+    ASSIGN_OR_RETURN(link.to_table, Resolve(section, "to_table", table));
+    const Table& from = program_[*link.from_table];
+    const auto field_of = [](const Table& owner) {
+      return [&owner](std::string_view name) { return FindKeyField(owner, name); };
+    };
+    link.part.from_param = section.contains("action") || section.contains("param");
+    if (link.part.from_param == section.contains("field")) {
+      return Locate(section,
+                    Invalid("a link has one source; give action and param, or else field"));
+    }
+    if (link.part.from_param) {
+      const auto action = [&](std::string_view name) { return FindAction(program_, from, name); };
+      const auto param = [&](std::string_view name) {
+        return FindParam(program_[*link.action], name);
+      };
+      ASSIGN_OR_RETURN(link.action, Resolve(section, "action", action));
+      ASSIGN_OR_RETURN(link.part.from, Resolve(section, "param", param));
+    } else {
+      ASSIGN_OR_RETURN(link.part.from, Resolve(section, "field", field_of(from)));
+    }
+    ASSIGN_OR_RETURN(link.part.to,
+                     Resolve(section, "to_field", field_of(program_[*link.to_table])));
+    return Locate(section, AddLink(program_, link));
+  }
+
+  std::string_view file_;
+  Program& program_;
+  std::set<std::string> described_;
+};
+
+}  // namespace
+
+Status ApplyTarget(std::string_view file, Program& program) {
+  ASSIGN_OR_RETURN(const std::string text, DecodeText(file, program.files.target));
+  RETURN_IF_ERROR(CheckKeyNesting(file, text));
+  toml::table root;
+  try {
+    root = toml::parse(text);
+  } catch (const toml::parse_error& error) {
+    return At(file, StartOf(error.source()),
+              Invalid("this is not valid TOML: {}; mend it", error.description()));
+  }
+  return TargetReader(file, program).Read(root);
+}
+
+}  // namespace interlock

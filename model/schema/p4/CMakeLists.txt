@@ -1,0 +1,1 @@
+interlock_schema(p4_schema)
