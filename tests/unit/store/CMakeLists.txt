@@ -1,0 +1,1 @@
+interlock_test(store_test store ${ROCKSDB_LIBRARY})
