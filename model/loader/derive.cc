@@ -70,7 +70,9 @@ Status DeriveTable(const PipelineOutline& pipeline, const PipelineOutline::Table
   table.size = source.size;
   table.key.assign(source.key.begin(), source.key.end());
   NumberFields(table.key);
-  RETURN_IF_ERROR(FinishKey(table));
+  ASSIGN_OR_RETURN(const auto warning, FinishKey(table));
+  if (warning)
+    program.warnings.push_back(SpellPosition(pipeline.file, source.position) + ": " + *warning);
   std::set<ActionIndex> listed;
   for (const size_t action : source.actions) {
     const ActionIndex index = actions.at(pipeline.actions[action].name);

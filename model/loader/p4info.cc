@@ -211,7 +211,8 @@ class P4InfoReader {
       RETURN_IF_ERROR(ReadField(match, table, fields, field));
       ASSIGN_OR_RETURN(field.kind, Locate(match, KindOf(match)));
     }
-    RETURN_IF_ERROR(document_.At(part, FinishKey(table)));
+    ASSIGN_OR_RETURN(const auto warning, Locate(part, FinishKey(table)));
+    if (warning) document_.Warn(part, *warning);
     for (const auto& ref : part.action_refs()) {
       ASSIGN_OR_RETURN(const auto action, Locate(ref, actions_.Find<ActionIndex>(ref.id(), table)));
       ASSIGN_OR_RETURN(const ActionScope scope, Locate(ref, ScopeOf(ref)));

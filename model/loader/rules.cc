@@ -16,7 +16,7 @@ Status CheckObjectCount(std::string_view kind, size_t count) {
       Exhausted("the program has {} {}; use at most {}", count, kind, limits::kProgramObjects));
 }
 
-Status FinishKey(TableShape& table) {
+StatusOr<std::optional<std::string>> FinishKey(TableShape& table) {
   int prefixes = 0;
   for (const KeyField& field : table.key) {
     if (field.is_string && field.kind != MatchKind::kExact && field.kind != MatchKind::kOptional) {
@@ -30,9 +30,11 @@ Status FinishKey(TableShape& table) {
       table.prioritised = true;
     }
   }
-  if (prefixes <= 1 || table.prioritised) return OkStatus();
-  return Invalid(
-      "table {} has {} lpm fields and no priority to choose by; make all but one ternary",
+  if (prefixes <= 1 || table.prioritised) return std::nullopt;
+  table.prioritised = true;
+  return fmt::format(
+      "table {} has {} lpm fields, so no prefix is the longest; give each of its entries a "
+      "priority",
       table.name, prefixes);
 }
 

@@ -4,6 +4,8 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
+#include <string>
 #include <string_view>
 
 #include "model/base/status.h"
@@ -17,8 +19,9 @@ inline constexpr int64_t kDefaultTableSize = 1024;
 // `kind` is "tables", "actions" or "profiles".
 Status CheckObjectCount(std::string_view kind, size_t count);
 
-// Sets `prioritised`, and refuses a key that cannot be matched.
-Status FinishKey(TableShape& table);
+// Sets `prioritised`, and refuses a key that cannot be matched. Several lpm fields need priorities
+// too, which P4Runtime does not foresee; the result is then a warning.
+StatusOr<std::optional<std::string>> FinishKey(TableShape& table);
 
 // The table's own NoAction, or else kNoAction.
 Call DoNothing(const Program& program, const Table& table);

@@ -25,7 +25,7 @@ bool Among(Words words, std::string_view word) {
   return std::find(words.begin(), words.end(), word) != words.end();
 }
 
-// The word that shares the most pairs of letters with `typed`, less what their lengths differ by.
+// The word that shares the most letters and pairs of letters with `typed`, at a like length.
 std::string_view NearestWord(const std::vector<std::string_view>& words, std::string_view typed) {
   const auto likeness = [&](std::string_view word) {
     int score = -std::abs(static_cast<int>(word.size()) - static_cast<int>(typed.size()));
@@ -40,16 +40,18 @@ std::string_view NearestWord(const std::vector<std::string_view>& words, std::st
   });
 }
 
-// The library limits brackets, but recurses once for each dot of a key without a limit. This
-// counts the dots of each line, quoted ones too, since no real file comes near the limit. An inline
-// table can go on past its line only within a list, so a line that opens one keeps the count.
+// The library limits brackets, but recurses once for each dot of a key without a limit. This counts
+// dots, quoted ones too, since no real file comes near the limit. Keys can nest across lines, so
+// only a line with few dots is forgotten.
 Status CheckKeyNesting(std::string_view file, std::string_view text) {
+  constexpr size_t kFewDots = 16;
   size_t dots = 0;
-  bool in_inline_table = false;
+  size_t before_line = 0;
   for (size_t i = 0; i < text.size(); ++i) {
-    if (text[i] == '{' || text[i] == '}') in_inline_table = text[i] == '{';
-    if (text[i] == '\n' && !in_inline_table) dots = 0;
-    if (text[i] == '.' && ++dots > limits::kProgramNesting) {
+    if (text[i] == '\n') {
+      if (dots - before_line <= kFewDots) dots = before_line;
+      before_line = dots;
+    } else if (text[i] == '.' && ++dots > limits::kProgramNesting) {
       return At(file, After(text.substr(0, i)), NestedTooDeeply());
     }
   }

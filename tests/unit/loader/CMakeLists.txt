@@ -1,0 +1,1 @@
+interlock_test(loader_test model_loader p4_schema)
