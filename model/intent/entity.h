@@ -68,6 +68,7 @@ EntityId IdOf(ProfileIndex profile, MemberId id);
 EntityId IdOf(ProfileIndex profile, GroupId id);
 // What the ids of all entities of one kind, in one table or profile, start with.
 Bytes IdPrefix(Kind kind, uint16_t owner);
+inline constexpr size_t kIdPrefixBytes = 3;
 inline Kind KindOf(BytesView id) { return static_cast<Kind>(id[0]); }
 
 // An entity's record: all of it but its id, as the state and the journal hold it.

@@ -29,11 +29,12 @@ class State {
  public:
   // No program yet.
   State() = default;
-  // No entities yet, not even the program's initial entries.
-  explicit State(std::shared_ptr<const Program> program);
+  // At the revision that loads the program, but with no entities, not even its initial entries.
+  State(std::shared_ptr<const Program> program, Revision revision);
 
   // Null until a program is loaded.
   const std::shared_ptr<const Program>& program() const { return program_; }
+  Revision program_revision() const { return program_revision_; }
   Revision revision() const { return revision_; }
   void set_revision(Revision revision) { revision_ = revision; }
 
@@ -52,9 +53,10 @@ class State {
   void Apply(const Change& change);
 
  private:
-  void Index(BytesView id, BytesView record, bool present);
+  void CountRows(const Entity& entity, int sign);
 
   std::shared_ptr<const Program> program_;
+  Revision program_revision_ = 0;
   Revision revision_ = 0;
   SharedMap entities_;
   SharedMap users_;      // A set of referent + user's id: the reference counts, with names.

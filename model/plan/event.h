@@ -2,9 +2,9 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
-#include <span>
 #include <string>
 #include <vector>
 
@@ -31,14 +31,16 @@ struct Event {
   int64_t unix_time_us = 0;
   // The event loads `program`: it starts from no entities, and `changes` adds those that stay.
   bool loads_program = false;
-  std::vector<Change> changes;  // In the order of the updates that first touched them.
+  Revision program_revision = 0;  // Of the event that loaded `program`.
+  std::vector<Change> changes;    // In the order of the updates that first touched them.
   std::string request_id;
   std::optional<Answer> answer;  // Kept for a repeat of `request_id`.
 };
 
 // The encodings leave the program out; it is stored once, beside the event that loads it.
 Bytes EncodeEvent(const Event& event);
-StatusOr<Event> DecodeEvent(BytesView bytes, std::shared_ptr<const Program> program);
+using ProgramSource = std::function<StatusOr<std::shared_ptr<const Program>>(Revision loaded_at)>;
+StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs);
 
 Bytes EncodeProgramFiles(const ProgramFiles& files);
 StatusOr<ProgramFiles> DecodeProgramFiles(BytesView bytes);

@@ -1,0 +1,235 @@
+#include "model/intent/blanks.h"
+
+#include <algorithm>
+#include <functional>
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
+
+#include "model/intent/references.h"
+#include "model/program/packing.h"
+
+namespace interlock {
+namespace {
+
+using Place = Blank::Place;
+
+struct Use {
+  size_t update;
+  const Blank* blank;
+};
+
+struct Name {
+  std::string_view text;
+  std::vector<Use> uses;
+  std::vector<Use> definitions;
+};
+
+Call* CallOf(Entity& entity) {
+  if (auto* member = std::get_if<Member>(&entity)) return &member->call;
+  return std::get_if<Call>(&std::get<Entry>(entity).target);
+}
+
+// The field that a blank stands in; null for the id of a member or a group.
+const Field* FieldOf(const Program& program, Entity& entity, const Blank& blank) {
+  if (blank.place == Place::kKeyField) {
+    return &program[std::get<Entry>(entity).table].key[blank.position];
+  }
+  if (blank.place == Place::kParam) return &program[CallOf(entity)->action].params[blank.position];
+  return nullptr;
+}
+
+Bytes ValueFor(const Field& field, uint64_t number) {
+  return field.is_string ? std::to_string(number) : NumberBytes(number, field.bytes());
+}
+
+void Fill(const Program& program, Entity& entity, const Blank& blank, uint64_t number) {
+  const auto set_id = [&](auto& id) { id = static_cast<std::decay_t<decltype(id)>>(number); };
+  switch (blank.place) {
+    case Place::kId:
+      return std::visit(Overloaded{[](Entry&) {}, [&](auto& other) { set_id(other.id); }}, entity);
+    case Place::kTarget:
+      return std::visit(Overloaded{[](std::monostate) {}, [](Call&) {}, set_id},
+                        std::get<Entry>(entity).target);
+    case Place::kGroupMember:
+      return set_id(std::get<Group>(entity).members[blank.position].id);
+    case Place::kKeyField: {
+      auto& entry = std::get<Entry>(entity);
+      const Table& table = program[entry.table];
+      Match match = UnpackKey(table, entry.key);
+      match.fields[blank.position] = {false, ValueFor(table.key[blank.position], number)};
+      entry.key = *PackKey(table, match);
+      return;
+    }
+    case Place::kParam: {
+      Call& call = *CallOf(entity);
+      const Action& action = program[call.action];
+      const std::vector<BytesView> old = UnpackParams(action, call.params);
+      std::vector<Bytes> values(old.begin(), old.end());
+      values[blank.position] = ValueFor(action.params[blank.position], number);
+      call.params = PackParams(action, values);
+      return;
+    }
+  }
+}
+
+// A key field that refers onward takes its value from there, so it defines nothing.
+bool Defines(const Program& program, const Update& update, const Blank& blank) {
+  if (update.op != Op::kInsert && update.op != Op::kUpsert) return false;
+  if (blank.place != Place::kKeyField) return blank.place == Place::kId;
+  const Table& table = program[std::get<Entry>(update.entity).table];
+  return std::none_of(table.links.begin(), table.links.end(), [&](size_t i) {
+    const LinkPart& part = program.links[i].part;
+    return !part.from_param && part.from == blank.position;
+  });
+}
+
+// A free number from `first` to `last`, or else below `first`. Galloping to the end of a run of
+// taken numbers takes O(log n) probes and needs no free list. Only a field whose top value is
+// taken is scanned, and that scan ends within its table's size.
+std::optional<uint64_t> FindFree(uint64_t first, uint64_t last,
+                                 const std::function<bool(uint64_t)>& is_free) {
+  if (first <= last && is_free(first)) return first;
+  uint64_t taken = first;
+  for (uint64_t step = 1; taken < last; step *= 2) {
+    uint64_t free = last - taken > step ? taken + step : last;
+    if (!is_free(free)) {
+      taken = free;
+      continue;
+    }
+    while (free - taken > 1) {
+      const uint64_t middle = taken + (free - taken) / 2;
+      (is_free(middle) ? free : taken) = middle;
+    }
+    return free;
+  }
+  for (uint64_t i = 0; i < last; ++i) {
+    const uint64_t number = (first - 1 + i) % last + 1;
+    if (is_free(number)) return number;
+  }
+  return std::nullopt;
+}
+
+class BlankFiller {
+ public:
+  BlankFiller(const State& state, std::span<const Update> updates)
+      : state_(state), program_(*state.program()), updates_(updates) {}
+
+  StatusOr<FilledBlanks> Run() && {
+    std::vector<Name> names = CollectNames();
+    if (names.empty()) return FilledBlanks();
+    for (const Update& update : updates_) {
+      if (update.blanks.empty()) Claim(update.entity);
+    }
+    for (const Name& name : names) RETURN_IF_ERROR(InUpdate(name.uses[0].update, Pick(name)));
+    return std::move(filled_);
+  }
+
+ private:
+  std::vector<Name> CollectNames() {
+    std::vector<Name> names;
+    absl::flat_hash_map<std::string, size_t> positions;
+    for (size_t i = 0; i < updates_.size(); ++i) {
+      for (const Blank& blank : updates_[i].blanks) {
+        filled_.entities.try_emplace(i, updates_[i].entity);
+        const auto [it, added] = positions.try_emplace(blank.name, names.size());
+        if (added) names.push_back({blank.name});
+        names[it->second].uses.push_back({i, &blank});
+        if (Defines(program_, updates_[i], blank)) {
+          names[it->second].definitions.push_back({i, &blank});
+        }
+      }
+    }
+    return names;
+  }
+
+  void Claim(const Entity& entity) {
+    claimed_.insert(IdOf(entity));
+    for (Referent& referent : LinkReferentsOf(program_, entity))
+      claimed_.insert(std::move(referent));
+  }
+
+  // Whether the blank, as it is filled now, names something new. Where links name the field, its
+  // value must be new by itself; otherwise the whole id must be.
+  bool IsNew(const Use& use) const {
+    const Entity& entity = filled_.entities.at(use.update);
+    Referent referent = IdOf(entity);
+    if (const auto* entry = std::get_if<Entry>(&entity); entry && use.blank->position < 64) {
+      const Table& table = program_[entry->table];
+      const FieldSet field = FieldSet{1} << use.blank->position;
+      if (std::count(table.referenced.begin(), table.referenced.end(), field) > 0) {
+        const Match match = UnpackKey(table, entry->key);
+        std::vector<BytesView> values(match.fields.size());
+        values[use.blank->position] = match.fields[use.blank->position].value;
+        referent = LinkReferent(program_, entry->table, field, values);
+      }
+    }
+    return !claimed_.contains(referent) && !state_.ProviderOf(referent);
+  }
+
+  // What a name's values are drawn from: a profile's members or groups, or one field of a key.
+  Bytes SpaceOf(const Use& use) const {
+    return IdOf(updates_[use.update].entity).substr(0, kIdPrefixBytes) +
+           std::to_string(use.blank->position);
+  }
+
+  Status Pick(const Name& name) {
+    if (name.definitions.empty()) {
+      return Invalid(
+          "nothing defines ${}; use it as the id of a member or group, or in the key of an entry, "
+          "that this transaction inserts",
+          name.text);
+    }
+    int bits = 63;
+    size_t strings = 0;
+    for (const Use& use : name.uses) {
+      const Field* field = FieldOf(program_, filled_.entities.at(use.update), *use.blank);
+      if (field != nullptr && field->is_string) {
+        ++strings;
+      } else {
+        bits = std::min(bits, field != nullptr ? field->bits : 32);
+      }
+    }
+    if (strings != 0 && strings != name.uses.size()) {
+      return Invalid("${} stands for a string in one place and a number in another; use two names",
+                     name.text);
+    }
+    const auto fill = [&](const std::vector<Use>& uses, uint64_t number) {
+      for (const Use& use : uses)
+        Fill(program_, filled_.entities.at(use.update), *use.blank, number);
+    };
+    uint64_t& latest = latest_[SpaceOf(name.definitions[0])];
+    const auto number = FindFree(latest + 1, (uint64_t{1} << bits) - 1, [&](uint64_t candidate) {
+      fill(name.definitions, candidate);
+      return std::all_of(name.definitions.begin(), name.definitions.end(),
+                         [&](const Use& use) { return IsNew(use); });
+    });
+    if (!number) {
+      return Exhausted(
+          "every value of {} bits is taken, so none is left for ${}; delete some first", bits,
+          name.text);
+    }
+    latest = *number;
+    fill(name.uses, *number);
+    for (const Use& use : name.definitions) Claim(filled_.entities.at(use.update));
+    filled_.names.push_back({std::string(name.text),
+                             strings != 0 ? std::to_string(*number) : NumberBytes(*number, 8),
+                             strings != 0});
+    return OkStatus();
+  }
+
+  const State& state_;
+  const Program& program_;
+  std::span<const Update> updates_;
+  FilledBlanks filled_;
+  absl::flat_hash_set<Referent> claimed_;  // Ids and link referents that the transaction names.
+  absl::flat_hash_map<Bytes, uint64_t> latest_;
+};
+
+}  // namespace
+
+StatusOr<FilledBlanks> FillBlanks(const State& state, std::span<const Update> updates) {
+  return BlankFiller(state, updates).Run();
+}
+
+}  // namespace interlock

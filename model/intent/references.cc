@@ -1,0 +1,141 @@
+#include "model/intent/references.h"
+
+#include <algorithm>
+
+#include "model/base/status.h"
+#include "model/program/packing.h"
+#include "model/program/spelling.h"
+
+namespace interlock {
+namespace {
+
+// A link's referent is this byte, which no Kind has, the table in two bytes, the position of the
+// fields in Table::referenced in two, and each value after its length in two. Numbers lose their
+// leading zeros, so the two ends of a link may differ in width.
+constexpr char kLinkMark = '\0';
+constexpr size_t kCountBytes = 2;
+
+// The values that one source gives to one reference.
+struct Reference {
+  TableIndex table{};
+  FieldSet fields = 0;
+  std::vector<BytesView> values;
+};
+
+void AddValue(const Program& program, const Link& link, BytesView value,
+              std::vector<Reference>& references) {
+  const FieldSet field = FieldSet{1} << link.part.to;
+  auto open = std::find_if(references.begin(), references.end(), [&](const Reference& reference) {
+    return reference.table == link.to_table && (reference.fields & field) == 0;
+  });
+  if (open == references.end()) {
+    const size_t width = program[*link.to_table].key.size();
+    open = references.insert(open, {*link.to_table, 0, std::vector<BytesView>(width)});
+  }
+  open->fields |= field;
+  open->values[link.part.to] = value;
+}
+
+// `match` has no fields for a member or a default, and `call` is null for an indirect entry.
+void AddLinkReferences(const Program& program, const std::vector<size_t>& links, const Match& match,
+                       const Call* call, std::vector<Referent>& out) {
+  std::vector<Reference> references;
+  std::vector<BytesView> params;
+  for (const size_t i : links) {
+    const Link& link = program.links[i];
+    if (!link.to_table) continue;
+    if (!link.part.from_param) {
+      if (match.fields.empty() || match.fields[link.part.from].any) continue;
+      AddValue(program, link, match.fields[link.part.from].value, references);
+    } else if (call != nullptr && link.action == call->action) {
+      if (params.empty()) params = UnpackParams(program[call->action], call->params);
+      AddValue(program, link, params[link.part.from], references);
+    }
+  }
+  for (const Reference& reference : references) {
+    out.push_back(LinkReferent(program, reference.table, reference.fields, reference.values));
+  }
+}
+
+void AddReferences(const Program& program, const Entry& entry, std::vector<Referent>& out) {
+  const Table& table = program[entry.table];
+  if (const auto* member = std::get_if<MemberId>(&entry.target)) {
+    out.push_back(IdOf(*table.profile, *member));
+  } else if (const auto* group = std::get_if<GroupId>(&entry.target)) {
+    out.push_back(IdOf(*table.profile, *group));
+  }
+  if (table.links.empty()) return;
+  const Match match = entry.key.empty() ? Match() : UnpackKey(table, entry.key);
+  AddLinkReferences(program, table.links, match, std::get_if<Call>(&entry.target), out);
+}
+
+void AddReferences(const Program& program, const Member& member, std::vector<Referent>& out) {
+  AddLinkReferences(program, program[member.profile].links, {}, &member.call, out);
+}
+
+void AddReferences(const Program&, const Group& group, std::vector<Referent>& out) {
+  for (const GroupMember& member : group.members) out.push_back(IdOf(group.profile, member.id));
+}
+
+}  // namespace
+
+bool IsLinkReferent(BytesView referent) { return referent[0] == kLinkMark; }
+
+std::vector<Referent> ReferencesOf(const Program& program, const Entity& entity) {
+  std::vector<Referent> referents;
+  std::visit([&](const auto& specific) { AddReferences(program, specific, referents); }, entity);
+  std::sort(referents.begin(), referents.end());
+  referents.erase(std::unique(referents.begin(), referents.end()), referents.end());
+  return referents;
+}
+
+std::vector<Referent> LinkReferentsOf(const Program& program, const Entity& entity) {
+  const auto* entry = std::get_if<Entry>(&entity);
+  if (entry == nullptr || entry->key.empty() || program[entry->table].referenced.empty()) return {};
+  const Table& table = program[entry->table];
+  const Match match = UnpackKey(table, entry->key);
+  std::vector<BytesView> values;
+  values.reserve(match.fields.size());
+  for (const FieldMatch& field : match.fields) values.emplace_back(field.value);
+  std::vector<Referent> referents;
+  referents.reserve(table.referenced.size());
+  for (const FieldSet fields : table.referenced) {
+    referents.push_back(LinkReferent(program, entry->table, fields, values));
+  }
+  return referents;
+}
+
+Referent LinkReferent(const Program& program, TableIndex table, FieldSet fields,
+                      const std::vector<BytesView>& values) {
+  const std::vector<FieldSet>& sets = program[table].referenced;
+  const auto set = std::find(sets.begin(), sets.end(), fields);
+  CHECK(set != sets.end());
+  Referent referent(1, kLinkMark);
+  AppendNumber(referent, Raw(table), kCountBytes);
+  AppendNumber(referent, set - sets.begin(), kCountBytes);
+  for (size_t i = 0; fields != 0; ++i, fields >>= 1) {
+    if ((fields & 1) == 0) continue;
+    const BytesView value = program[table].key[i].is_string ? values[i] : Significant(values[i]);
+    AppendNumber(referent, value.size(), kCountBytes);
+    referent += value;
+  }
+  return referent;
+}
+
+std::string DescribeReferent(const Program& program, BytesView referent) {
+  if (!IsLinkReferent(referent)) return Describe(program, referent);
+  referent.remove_prefix(1);
+  const Table& table = program.tables[ReadNumber(Take(referent, kCountBytes))];
+  FieldSet fields = table.referenced[ReadNumber(Take(referent, kCountBytes))];
+  std::string values;
+  for (size_t i = 0; fields != 0; ++i, fields >>= 1) {
+    if ((fields & 1) == 0) continue;
+    const KeyField& field = table.key[i];
+    const BytesView value = Take(referent, ReadNumber(Take(referent, kCountBytes)));
+    values += fmt::format("{}{}={}", values.empty() ? "" : ", ", field.name,
+                          SpellForPeople(field, FitValue(field, value).value_or(Bytes(value))));
+  }
+  return fmt::format("an entry of {} with {}", table.name, values);
+}
+
+}  // namespace interlock

@@ -1,0 +1,152 @@
+#include "model/plan/event.h"
+
+#include <algorithm>
+
+#include "model/program/names.h"
+#include "model/schema/journal/journal.pb.h"
+
+namespace interlock {
+namespace {
+
+void WriteRow(const Program& program, const Row& row, journal::Answer::Row& message) {
+  message.set_params(row.call.params);
+  if (row.call.action != kNoAction && program[row.call.action].lowered) {
+    message.set_lowered_action(program[row.call.action].name);
+  } else {
+    message.set_action(Raw(row.call.action));
+  }
+}
+
+Row ReadRow(const Program& program, const journal::Answer::Row& message) {
+  size_t action = message.action();
+  if (!message.has_action()) {
+    const auto named = [&](const Action& candidate) {
+      return candidate.lowered && candidate.name == message.lowered_action();
+    };
+    action = std::find_if(program.actions.begin(), program.actions.end(), named) -
+             program.actions.begin();
+    CHECK(action < program.actions.size());
+  }
+  return {{static_cast<ActionIndex>(action), message.params()}};
+}
+
+void WriteStage(const Program& program, const Stage& stage, journal::Answer::Stage& message) {
+  for (const Batch& batch : stage) {
+    for (const Write& write : batch) {
+      journal::Answer::Write& out = *message.add_writes();
+      out.set_table(program[write.table].name);
+      out.set_key(write.key);
+      if (write.before) WriteRow(program, *write.before, *out.mutable_before());
+      if (write.after) WriteRow(program, *write.after, *out.mutable_after());
+    }
+  }
+}
+
+// An answer shows no batches, so a stage comes back as one.
+StatusOr<Stage> ReadStage(const Program& program, const journal::Answer::Stage& message) {
+  Stage stage(1);
+  for (const journal::Answer::Write& stored : message.writes()) {
+    Write& write = stage[0].emplace_back();
+    ASSIGN_OR_RETURN(write.table, FindDeviceTable(program, stored.table()));
+    write.key = stored.key();
+    if (stored.has_before()) write.before = ReadRow(program, stored.before());
+    if (stored.has_after()) write.after = ReadRow(program, stored.after());
+  }
+  return stage;
+}
+
+void WriteAnswer(const Answer& answer, journal::Answer& message) {
+  message.set_updates(answer.updates);
+  message.set_writes(answer.writes);
+  for (const Picked& picked : answer.names) {
+    journal::Answer::Picked& out = *message.add_names();
+    out.set_name(picked.name);
+    out.set_value(picked.value);
+    out.set_is_string(picked.is_string);
+  }
+  for (const std::string& warning : answer.warnings) message.add_warnings(warning);
+  message.set_explained(answer.plan.has_value());
+  if (!answer.plan) return;
+  for (const Stage& stage : answer.plan->stages) {
+    WriteStage(*answer.program, stage, *message.add_stages());
+  }
+}
+
+StatusOr<Answer> ReadAnswer(const Event& event, const journal::Answer& message) {
+  Answer answer{.program = event.program,
+                .revision = event.revision,
+                .updates = message.updates(),
+                .warnings = {message.warnings().begin(), message.warnings().end()},
+                .writes = message.writes()};
+  for (const auto& picked : message.names()) {
+    answer.names.push_back({picked.name(), picked.value(), picked.is_string()});
+  }
+  if (message.explained()) answer.plan.emplace();
+  for (const auto& stage : message.stages()) {
+    ASSIGN_OR_RETURN(answer.plan->stages.emplace_back(), ReadStage(*event.program, stage));
+  }
+  return answer;
+}
+
+}  // namespace
+
+Bytes EncodeEvent(const Event& event) {
+  google::protobuf::Arena arena;
+  auto& message = *google::protobuf::Arena::CreateMessage<journal::Event>(&arena);
+  message.set_revision(event.revision);
+  message.set_unix_time_us(event.unix_time_us);
+  message.set_program_revision(event.program_revision);
+  message.set_request_id(event.request_id);
+  for (const Change& change : event.changes) {
+    journal::Change& out = *message.add_changes();
+    out.set_id(change.id);
+    if (change.before) out.set_before(*change.before);
+    if (change.after) out.set_after(*change.after);
+  }
+  if (event.answer) WriteAnswer(*event.answer, *message.mutable_answer());
+  return message.SerializeAsString();
+}
+
+StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
+  google::protobuf::Arena arena;
+  auto& message = *google::protobuf::Arena::CreateMessage<journal::Event>(&arena);
+  if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
+    return DataLoss("the record cannot be decoded");
+  }
+  ASSIGN_OR_RETURN(auto program, programs(message.program_revision()));
+  Event event{.program = std::move(program),
+              .revision = message.revision(),
+              .unix_time_us = message.unix_time_us(),
+              .loads_program = message.program_revision() == message.revision(),
+              .program_revision = message.program_revision(),
+              .request_id = message.request_id()};
+  event.changes.reserve(message.changes_size());
+  for (const journal::Change& stored : message.changes()) {
+    Change& change = event.changes.emplace_back();
+    change.id = stored.id();
+    if (stored.has_before()) change.before = stored.before();
+    if (stored.has_after()) change.after = stored.after();
+  }
+  if (message.has_answer()) {
+    ASSIGN_OR_RETURN(event.answer, ReadAnswer(event, message.answer()));
+  }
+  return event;
+}
+
+Bytes EncodeProgramFiles(const ProgramFiles& files) {
+  journal::ProgramFiles message;
+  message.set_p4info(files.p4info);
+  message.set_pipeline(files.pipeline);
+  message.set_target(files.target);
+  return message.SerializeAsString();
+}
+
+StatusOr<ProgramFiles> DecodeProgramFiles(BytesView bytes) {
+  journal::ProgramFiles message;
+  if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
+    return DataLoss("the stored program cannot be decoded");
+  }
+  return ProgramFiles{message.p4info(), message.pipeline(), message.target()};
+}
+
+}  // namespace interlock

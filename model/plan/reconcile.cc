@@ -1,0 +1,37 @@
+#include "model/plan/reconcile.h"
+
+#include "model/plan/lower.h"
+#include "model/plan/order.h"
+
+namespace interlock {
+
+std::vector<Write> Difference(const State& state, const std::vector<SharedMap>& rows) {
+  const std::vector<SharedMap> wanted = LowerAll(state);
+  std::vector<Write> writes;
+  for (size_t i = 0; i < wanted.size(); ++i) {
+    auto has = rows[i].Seek();
+    auto wants = wanted[i].Seek();
+    while (has.valid() || wants.valid()) {
+      const int order = !wants.valid() ? -1 : !has.valid() ? 1 : has.key().compare(wants.key());
+      if (order != 0 || has.value() != wants.value()) {
+        Write& write = writes.emplace_back();
+        write.table = static_cast<DeviceTableIndex>(i);
+        write.key = order <= 0 ? has.key() : wants.key();
+        if (order <= 0) write.before = DecodeRow(has.value());
+        if (order >= 0) write.after = DecodeRow(wants.value());
+      }
+      if (order <= 0) has.Next();
+      if (order >= 0) wants.Next();
+    }
+  }
+  return writes;
+}
+
+StatusOr<Plan> PlanRepair(const State& state, const std::vector<SharedMap>& rows) {
+  const auto rows_used = [&](DeviceTableIndex table) {
+    return static_cast<int64_t>(rows[Raw(table)].size()) - 1;  // The default takes no room.
+  };
+  return Order(*state.program(), Difference(state, rows), rows_used, Mode::kAny);
+}
+
+}  // namespace interlock
