@@ -51,7 +51,8 @@ class Backend {
   // Returns once every packet that began before the call has left.
   virtual void Drain() = 0;
 
-  // Packets see none of the writes after Hold() until Release(), and then all of them at once.
+  // Packets see none of the writes after Hold(), nor a program loaded after it, until Release(),
+  // and then all at once.
   virtual void Hold() = 0;
   virtual void Release() = 0;
 

@@ -1,0 +1,86 @@
+#include "daemon/engine/device.h"
+
+#include "model/plan/reconcile.h"
+
+namespace interlock {
+namespace {
+
+// The plan that undoes the writes up to a failed batch, and those of it that took effect.
+Plan UndoOf(const Plan& plan, size_t failed_stage, size_t failed_batch,
+            const std::vector<bool>& took_effect) {
+  Plan undo;
+  for (size_t s = failed_stage + 1; s-- > 0;) {
+    Stage& stage = undo.stages.emplace_back();
+    for (size_t b = s == failed_stage ? failed_batch + 1 : plan.stages[s].size(); b-- > 0;) {
+      const Batch& batch = plan.stages[s][b];
+      const bool failed = s == failed_stage && b == failed_batch;
+      Batch reversed;
+      for (size_t w = batch.size(); w-- > 0;) {
+        if (!failed || took_effect[w]) reversed.push_back(batch[w].Undo());
+      }
+      if (!reversed.empty()) stage.push_back(std::move(reversed));
+    }
+  }
+  return undo;
+}
+
+}  // namespace
+
+Device::Outcome Device::Execute(const Plan& plan) {
+  if (plan.atomic) Hold();
+  const Progress progress = Run(plan);
+  const Status& status = progress.applied.status;
+  if (!status.ok()) {
+    if (!progress.applied.took_effect) return {status, true};
+    const Plan undo = UndoOf(plan, progress.stage, progress.batch, *progress.applied.took_effect);
+    // Packets may be following what the failed stage did write.
+    if (!held_) backend_.Drain();
+    if (!Run(undo).applied.status.ok()) return {status, true};
+  }
+  Release();
+  return {status};
+}
+
+Status Device::Reconcile(const State& state, const std::function<Status()>& confirm) {
+  // Under a new program the tables start empty, which packets should not see.
+  if (backend_.capabilities().atomic) Hold();
+  RETURN_IF_ERROR(backend_.Load(state.program()));
+  ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, Read(*state.program()));
+  ASSIGN_OR_RETURN(const Plan plan, PlanRepair(state, rows));
+  RETURN_IF_ERROR(Run(plan).applied.status);
+  RETURN_IF_ERROR(confirm());
+  Release();
+  return OkStatus();
+}
+
+StatusOr<std::vector<SharedMap>> Device::Read(const Program& program) {
+  std::vector<SharedMap> rows(program.device_tables.size());
+  for (size_t i = 0; i < rows.size(); ++i) {
+    ASSIGN_OR_RETURN(rows[i], backend_.Read(static_cast<DeviceTableIndex>(i)));
+  }
+  return rows;
+}
+
+Device::Progress Device::Run(const Plan& plan) {
+  for (size_t s = 0; s < plan.stages.size(); ++s) {
+    for (size_t b = 0; b < plan.stages[s].size(); ++b) {
+      Applied applied = backend_.Apply(plan.stages[s][b]);
+      if (!applied.status.ok()) return {std::move(applied), s, b};
+    }
+    // After the last stage too: the next plan may delete what this one stopped pointing at.
+    if (!held_) backend_.Drain();
+  }
+  return {};
+}
+
+void Device::Hold() {
+  if (!std::exchange(held_, true)) backend_.Hold();
+}
+
+void Device::Release() {
+  if (!std::exchange(held_, false)) return;
+  backend_.Release();
+  backend_.Drain();
+}
+
+}  // namespace interlock

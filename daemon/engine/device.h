@@ -1,0 +1,50 @@
+// Runs plans on a backend: stage by stage, with rollback, and with repair from what it holds.
+//
+// It has no lock of its own; the engine makes one call at a time.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "daemon/backend/backend.h"
+#include "model/intent/state.h"
+
+namespace interlock {
+
+class Device {
+ public:
+  struct Outcome {
+    Status status;          // Why the plan failed.
+    bool diverged = false;  // It failed, and the device is not known to be as it was before.
+  };
+
+  explicit Device(Backend& backend) : backend_(backend) {}
+
+  // Applies the whole plan, or undoes in reverse what it had applied.
+  Outcome Execute(const Plan& plan);
+  // Loads the state's program, reads the rows and writes only the difference. After a failure the
+  // device is somewhere along the way, and another call goes on from there.
+  // `confirm` runs once the rows are written and, where the backend can hold, before packets see
+  // them.
+  Status Reconcile(const State& state, const std::function<Status()>& confirm = OkStatus);
+
+  StatusOr<std::vector<SharedMap>> Read(const Program& program);
+
+ private:
+  // How far a plan came.
+  struct Progress {
+    Applied applied;
+    size_t stage = 0;
+    size_t batch = 0;
+  };
+
+  Progress Run(const Plan& plan);
+  void Hold();
+  void Release();
+
+  Backend& backend_;
+  // Stays set when a held change is left half made, so packets see none of it until the repair.
+  bool held_ = false;
+};
+
+}  // namespace interlock

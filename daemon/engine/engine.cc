@@ -1,0 +1,224 @@
+// Start-up, programs, reads and upkeep. Transactions are in transact.cc.
+
+#include "daemon/engine/engine.h"
+
+#include <spdlog/spdlog.h>
+
+#include "daemon/engine/lookup.h"
+#include "model/loader/loader.h"
+#include "model/plan/planner.h"
+#include "model/plan/reconcile.h"
+
+namespace interlock {
+
+StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> journal,
+                                               std::unique_ptr<Backend> backend,
+                                               std::shared_ptr<const Program> program,
+                                               EngineOptions options) {
+  std::unique_ptr<Engine> engine(
+      new Engine(std::move(journal), std::move(backend), std::move(options)));
+  RETURN_IF_ERROR(engine->Recover());
+  if (program) RETURN_IF_ERROR(engine->Install(std::move(program)).status());
+  return engine;
+}
+
+Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend> backend,
+               EngineOptions options)
+    : options_(std::move(options)),
+      journal_(std::move(journal)),
+      history_(*journal_, options_.retention),
+      queue_([this](std::span<Ticket* const> group) { return Commit(group); }),
+      backend_(std::move(backend)),
+      device_(backend_),
+      published_(std::make_shared<const State>()) {}
+
+// Recovery aborts no event, since each may have been acknowledged.
+Status Engine::Recover() {
+  ASSIGN_OR_RETURN(State replayed, history_.Replay(*state()));
+  const auto recovered = std::make_shared<const State>(std::move(replayed));
+  const std::lock_guard lock(device_mutex_);
+  if (recovered->program()) {
+    RETURN_IF_ERROR(journal_->Acknowledge(recovered->revision()));
+    Reconcile(*recovered).IgnoreError();
+  }
+  Publish(recovered);
+  queue_.Reset(recovered);
+  return OkStatus();
+}
+
+StatusOr<std::shared_ptr<const State>> Engine::SetProgram(ProgramFiles files) {
+  ASSIGN_OR_RETURN(auto program, LoadProgram(std::move(files)));
+  const std::lock_guard lock(plan_mutex_);
+  queue_.AwaitIdle();
+  return Install(std::move(program));
+}
+
+// The device goes first: a program that it refuses must not reach the journal, where recovery
+// could never abort it.
+StatusOr<std::shared_ptr<const State>> Engine::Install(std::shared_ptr<const Program> program) {
+  const std::shared_ptr<const State> old = state();
+  if (old->program() && old->program()->files == program->files) return old;
+  if (const Status journal = trouble().journal; !journal.ok()) return FailJournal(journal);
+  ASSIGN_OR_RETURN(Planned planned, PlanProgram(*old, program));
+  const auto next = std::make_shared<const State>(std::move(planned.state));
+  const Event event{.program = program,
+                    .revision = next->revision(),
+                    .unix_time_us = options_.unix_time_us(),
+                    .loads_program = true,
+                    .program_revision = next->revision(),
+                    .changes = std::move(planned.changes)};
+  const store::Record records[] = {
+      {event.revision, EncodeEvent(event), {}, EncodeProgramFiles(program->files)}};
+
+  const std::lock_guard lock(device_mutex_);
+  const Status status = device_.Reconcile(*next, [&]() -> Status {
+    Status stored = journal_->Append(records);
+    if (stored.ok()) stored = journal_->Acknowledge(event.revision);
+    return stored.ok() ? stored : FailJournal(stored);
+  });
+  if (!status.ok()) {
+    if (old->program()) Reconcile(*old).IgnoreError();
+    return status;
+  }
+  history_.NoteAppended(records);
+  history_.NoteProgram(*next);
+  SetTrouble(&Trouble::device, OkStatus());
+  Publish(next);
+  queue_.Reset(next);
+  for (const std::string& warning : program->warnings) spdlog::warn("{}", warning);
+  spdlog::info("loaded a program of {} tables at revision {}", program->tables.size(),
+               event.revision);
+  return next;
+}
+
+Status Engine::Reconcile(const State& state) {
+  Status status = device_.Reconcile(state);
+  SetTrouble(&Trouble::device, status);
+  return status;
+}
+
+void Engine::Publish(std::shared_ptr<const State> state) {
+  {
+    const std::lock_guard lock(published_mutex_);
+    published_.swap(state);
+  }
+  published_changed_.notify_all();
+}
+
+std::shared_ptr<const State> Engine::state() const {
+  const std::lock_guard lock(published_mutex_);
+  return published_;
+}
+
+Engine::Trouble Engine::trouble() const {
+  const std::lock_guard lock(published_mutex_);
+  return trouble_;
+}
+
+void Engine::SetTrouble(Status Trouble::*part, const Status& status) {
+  {
+    const std::lock_guard lock(published_mutex_);
+    if (std::exchange(trouble_.*part, status) == status) return;
+  }
+  const char* subject = part == &Trouble::journal ? "journal" : "device";
+  if (status.ok()) {
+    spdlog::info("the {} is well again", subject);
+  } else {
+    spdlog::error("the {} is in trouble: {}", subject, MessageOf(status));
+  }
+}
+
+Health Engine::health() const {
+  const Trouble now = trouble();
+  Health health{.revision = state()->revision(),
+                .oldest_revision = std::max<Revision>(journal_->first(), 1) - 1};
+  if (!now.journal.ok()) {
+    health.condition = Health::Condition::kFailed;
+    health.cause = MessageOf(now.journal);
+  } else if (!now.device.ok()) {
+    health.condition = Health::Condition::kDegraded;
+    health.cause = MessageOf(now.device);
+  }
+  return health;
+}
+
+StatusOr<std::vector<Event>> Engine::Events(Revision after, size_t limit) {
+  return history_.Read(after, state()->revision(), limit);
+}
+
+bool Engine::AwaitRevision(Revision after, std::chrono::milliseconds timeout) {
+  std::unique_lock lock(published_mutex_);
+  return published_changed_.wait_for(lock, timeout, [&] { return published_->revision() > after; });
+}
+
+StatusOr<DeviceRows> Engine::ReadDevice() {
+  const std::lock_guard lock(device_mutex_);
+  DeviceRows rows{state()->program()};
+  if (!rows.program) return NoProgram();
+  ASSIGN_OR_RETURN(rows.tables, device_.Read(*rows.program));
+  return rows;
+}
+
+StatusOr<Drift> Engine::Audit(bool repair) {
+  std::unique_lock lock(device_mutex_);
+  const std::shared_ptr<const State> audited = state();
+  if (!audited->program()) return NoProgram();
+  ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, device_.Read(*audited->program()));
+  lock.unlock();  // Both sides are frozen, so writes go on during the comparison.
+
+  Drift drift;
+  for (const Write& write : Difference(*audited, rows)) {
+    ++(!write.before ? drift.missing : !write.after ? drift.extra : drift.different);
+  }
+  if (repair && (!drift.in_sync() || !trouble().device.ok())) {
+    lock.lock();
+    if (const Status status = Reconcile(*state()); !status.ok()) {
+      return Unavailable("the repair failed: {}; the daemon keeps trying", MessageOf(status));
+    }
+  }
+  return drift;
+}
+
+StatusOr<LookupSteps> Engine::Lookup(const LookupRequest& request) {
+  const std::lock_guard lock(device_mutex_);
+  if (!state()->program()) return NoProgram();
+  if (request.program != state()->program()) {
+    return Aborted("the program changed while the lookup was on its way; send it again");
+  }
+  return LookUp(backend_, request);
+}
+
+Status Engine::InjectFaults(uint64_t fail_after, uint64_t count) {
+  if (!options_.allow_faults) {
+    return PermissionDenied("fault injection is off; start the daemon with --allow-faults");
+  }
+  const std::lock_guard lock(device_mutex_);
+  backend_.Inject(fail_after, count);
+  return OkStatus();
+}
+
+void Engine::Heal() {
+  if (!trouble().journal.ok()) {
+    const std::lock_guard lock(plan_mutex_);
+    queue_.AwaitIdle();
+    Status status = journal_->Reopen();
+    if (status.ok()) status = Recover();
+    SetTrouble(&Trouble::journal, status);
+  } else if (!trouble().device.ok()) {
+    const std::lock_guard lock(device_mutex_);
+    Reconcile(*state()).IgnoreError();
+  }
+  if (const Status status = journal_->SyncWatermark(); !status.ok()) {
+    spdlog::warn("{}", MessageOf(status));
+  }
+}
+
+void Engine::Compact() {
+  if (!trouble().journal.ok()) return;
+  if (const Status status = history_.Compact(*state());
+      !status.ok() && !absl::IsCancelled(status)) {
+    spdlog::warn("cannot write a snapshot or drop old events: {}", MessageOf(status));
+  }
+}
+
+}  // namespace interlock

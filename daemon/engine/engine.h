@@ -1,0 +1,107 @@
+// The engine takes each transaction through its trip: plan, journal, apply, publish, answer.
+//
+// It owns no thread: callers do the work (see commit_queue.h), and a timer calls the upkeep. Three
+// locks, always taken in this order, divide it:
+//
+//   plan_mutex_       one planner at a time, and the requests in flight
+//   device_mutex_     the backend; while it is free, the device is at the published revision
+//   published_mutex_  the published state and the health; held for a few instructions
+#pragma once
+
+#include <condition_variable>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <set>
+#include <string>
+
+#include "api/service/service.h"
+#include "daemon/backend/faulty_backend.h"
+#include "daemon/engine/commit_queue.h"
+#include "daemon/engine/device.h"
+#include "daemon/engine/history.h"
+#include "store/journal.h"
+
+namespace interlock {
+
+struct EngineOptions {
+  Retention retention;
+  bool allow_faults = false;
+  std::function<int64_t()> unix_time_us;
+};
+
+class Engine final : public Service {
+ public:
+  // Replays the journal and brings the device in line. If the device refuses, the engine still
+  // opens, with degraded health. `program`, unless null, then replaces the stored one.
+  static StatusOr<std::unique_ptr<Engine>> Open(std::unique_ptr<store::Journal> journal,
+                                                std::unique_ptr<Backend> backend,
+                                                std::shared_ptr<const Program> program,
+                                                EngineOptions options);
+
+  Health health() const override;
+  std::shared_ptr<const State> state() const override;
+  StatusOr<Answer> Transact(const Transaction& transaction) override;
+  StatusOr<std::shared_ptr<const State>> SetProgram(ProgramFiles files) override;
+  StatusOr<std::vector<Event>> Events(Revision after, size_t limit) override;
+  bool AwaitRevision(Revision after, std::chrono::milliseconds timeout) override;
+  StatusOr<DeviceRows> ReadDevice() override;
+  StatusOr<Drift> Audit(bool repair) override;
+  StatusOr<LookupSteps> Lookup(const LookupRequest& request) override;
+  Status InjectFaults(uint64_t fail_after, uint64_t count) override;
+
+  // Upkeep, to be called a few times a second. Heal() syncs the watermark, and retries whatever
+  // keeps the health from being ok. Compact() writes snapshots, so it may take long.
+  void Heal();
+  void Compact();
+  // Makes Compact() return soon, for a shutdown.
+  void CancelCompaction() { history_.Cancel(); }
+
+ private:
+  // Why writes are refused; both are OK when all is well.
+  struct Trouble {
+    Status journal;
+    Status device;
+  };
+
+  Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend> backend,
+         EngineOptions options);
+
+  // The trip of a transaction, in transact.cc.
+  std::optional<StatusOr<Answer>> Attempt(const Transaction& transaction);
+  StatusOr<Answer> Prepare(const State& tip, const Transaction& transaction, Ticket& ticket);
+  Status Admit(const State& tip, const Transaction& transaction) const;
+  CommitQueue::Verdict Commit(std::span<Ticket* const> group);
+  Status Apply(const Ticket& ticket);
+  Status Abort(const Ticket& ticket, const Status& cause, bool device_restored);
+  Status FailJournal(const Status& cause);
+
+  // These need the planner's lock and an idle queue.
+  Status Recover();
+  StatusOr<std::shared_ptr<const State>> Install(std::shared_ptr<const Program> program);
+
+  // Needs the device's lock. Records the outcome in the health.
+  Status Reconcile(const State& state);
+  void Publish(std::shared_ptr<const State> state);
+  Trouble trouble() const;
+  void SetTrouble(Status Trouble::*part, const Status& status);
+
+  const EngineOptions options_;
+  const std::unique_ptr<store::Journal> journal_;
+  History history_;
+  CommitQueue queue_;
+
+  std::mutex plan_mutex_;
+  std::set<std::string> requests_in_flight_;
+
+  std::mutex device_mutex_;
+  FaultyBackend backend_;
+  Device device_;
+
+  mutable std::mutex published_mutex_;
+  std::condition_variable published_changed_;
+  std::shared_ptr<const State> published_;
+  Trouble trouble_;
+};
+
+}  // namespace interlock

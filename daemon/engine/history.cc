@@ -1,0 +1,139 @@
+#include "daemon/engine/history.h"
+
+#include <algorithm>
+
+#include "model/loader/loader.h"
+
+namespace interlock {
+namespace {
+
+constexpr size_t kChunkBytes = size_t{256} << 10;
+constexpr size_t kPageBytes = size_t{8} << 20;
+// Reading an event costs about as much as this many bytes of changes.
+constexpr uint64_t kEventOverheadBytes = 64;
+
+Status ApplyAll(const std::vector<Change>& changes, State& state) {
+  for (const Change& change : changes) {
+    if (state.entities().Find(change.id) != change.before) {
+      return DataLoss("it does not follow from the revision before it, at {}",
+                      Describe(*state.program(), change.id));
+    }
+    state.Apply(change);
+  }
+  return OkStatus();
+}
+
+}  // namespace
+
+StatusOr<State> History::Replay(State state) {
+  const auto snapshot = journal_.snapshot();
+  if (!state.program() && snapshot) {
+    auto loaded = LoadSnapshot(snapshot->revision);
+    RETURN_IF_ERROR(
+        At(fmt::format("the snapshot of revision {}", snapshot->revision), loaded.status()));
+    state = *std::move(loaded);
+  }
+  const Revision next = state.program() ? state.revision() + 1 : 0;
+  const auto replay = [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
+    ASSIGN_OR_RETURN(const Event event, Decode(revision, bytes));
+    if (event.loads_program) state = State(event.program, revision);
+    RETURN_IF_ERROR(At(fmt::format("event {}", revision), ApplyAll(event.changes, state)));
+    state.set_revision(revision);
+    weight_since_snapshot_ += bytes.size() + kEventOverheadBytes;
+    return true;
+  };
+  if (journal_.last() && next <= *journal_.last())
+    RETURN_IF_ERROR(journal_.ReadEvents(next, replay));
+  return state;
+}
+
+StatusOr<State> History::LoadSnapshot(Revision revision) {
+  ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
+  ASSIGN_OR_RETURN(const auto program, ProgramLoadedAt(stored.revision));
+  State state(program, stored.revision);
+  state.set_revision(revision);
+  RETURN_IF_ERROR(journal_.ReadSnapshot([&](BytesView bytes) -> Status {
+    ASSIGN_OR_RETURN(const Event chunk, DecodeEvent(bytes, [&](Revision) { return program; }));
+    return ApplyAll(chunk.changes, state);
+  }));
+  return state;
+}
+
+void History::NoteAppended(std::span<const store::Record> records) {
+  for (const store::Record& record : records) {
+    weight_since_snapshot_ += record.event.size() + kEventOverheadBytes;
+  }
+}
+
+void History::NoteProgram(const State& state) {
+  const std::lock_guard lock(mutex_);
+  programs_[state.program_revision()] = state.program();
+}
+
+StatusOr<std::shared_ptr<const Program>> History::ProgramLoadedAt(Revision revision) {
+  const std::lock_guard lock(mutex_);
+  if (auto known = programs_[revision].lock()) return known;
+  ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
+  ASSIGN_OR_RETURN(ProgramFiles files, DecodeProgramFiles(stored.bytes));
+  auto program = LoadProgram(std::move(files));
+  RETURN_IF_ERROR(At(fmt::format("the program of revision {}", revision), program.status()));
+  programs_[revision] = *program;
+  return program;
+}
+
+StatusOr<Event> History::Decode(Revision revision, BytesView bytes) {
+  auto event =
+      DecodeEvent(bytes, [this](Revision loaded_at) { return ProgramLoadedAt(loaded_at); });
+  if (event.ok() && event->revision != revision) event = DataLoss("it holds another revision");
+  if (!event.ok()) return At(fmt::format("event {}", revision), event.status());
+  return event;
+}
+
+StatusOr<std::vector<Event>> History::Read(Revision after, Revision last, size_t limit) {
+  std::vector<Event> events;
+  if (after >= last || limit == 0) return events;
+  size_t bytes_read = 0;
+  RETURN_IF_ERROR(
+      journal_.ReadEvents(after + 1, [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
+        ASSIGN_OR_RETURN(events.emplace_back(), Decode(revision, bytes));
+        bytes_read += bytes.size();
+        return revision < last && events.size() < limit && bytes_read < kPageBytes;
+      }));
+  return events;
+}
+
+StatusOr<std::optional<Answer>> History::FindAnswer(std::string_view request_id, Revision last) {
+  ASSIGN_OR_RETURN(const std::optional<Revision> revision, journal_.FindRequest(request_id));
+  if (!revision || *revision > last) return std::nullopt;
+  ASSIGN_OR_RETURN(std::vector<Event> events, Read(*revision - 1, last, 1));
+  return std::move(events.at(0).answer);
+}
+
+Status History::Compact(const State& state) {
+  if (!state.program()) return OkStatus();
+  const auto snapshot = journal_.snapshot();
+  const uint64_t weight = weight_since_snapshot_;
+  if (weight >= std::max(retention_.snapshot_after_bytes, snapshot ? snapshot->bytes : 0) &&
+      (!snapshot || snapshot->revision < state.revision())) {
+    RETURN_IF_ERROR(WriteSnapshot(state));
+    weight_since_snapshot_ -= weight;
+  }
+  if (state.revision() < retention_.revisions) return OkStatus();
+  return journal_.Trim(state.revision() - retention_.revisions + 1);
+}
+
+Status History::WriteSnapshot(const State& state) {
+  auto it = state.entities().Seek();
+  return journal_.WriteSnapshot(state.revision(), [&]() -> StatusOr<std::optional<Bytes>> {
+    if (cancelled_) return absl::CancelledError("the daemon is stopping");
+    if (!it.valid()) return std::nullopt;
+    Event chunk;
+    for (size_t bytes = 0; it.valid() && bytes < kChunkBytes; it.Next()) {
+      chunk.changes.push_back({Bytes(it.key()), std::nullopt, Bytes(it.value())});
+      bytes += it.key().size() + it.value().size();
+    }
+    return EncodeEvent(chunk);
+  });
+}
+
+}  // namespace interlock

@@ -1,0 +1,33 @@
+#include "daemon/engine/lookup.h"
+
+namespace interlock {
+
+StatusOr<LookupSteps> LookUp(Backend& backend, const LookupRequest& request) {
+  const Program& program = *request.program;
+  const Table& table = program[request.table];
+  LookupSteps steps;
+  const auto step = [&](DeviceTableIndex index, const std::vector<Bytes>& key) -> Status {
+    ASSIGN_OR_RETURN(Matched matched, backend.Match(index, key));
+    steps.push_back({index, !matched.key.empty(), std::move(matched.key), std::move(matched.call)});
+    return OkStatus();
+  };
+  const auto ran = [&](ActionIndex action) { return steps.back().call.action == action; };
+
+  RETURN_IF_ERROR(step(table.device_table, request.key));
+  if (!table.profile) return steps;
+  const Profile& profile = program[*table.profile];
+  if (ran(program.lowered.set_group_id)) {
+    const Bytes group = steps.back().call.params;
+    RETURN_IF_ERROR(step(profile.size_table, {group}));
+    if (!ran(program.lowered.set_group_size)) return steps;
+    const uint64_t hash = request.hash & ~uint64_t{0} >> (64 - profile.hash_bits);
+    const uint64_t slot = hash % ReadNumber(steps.back().call.params);
+    RETURN_IF_ERROR(step(profile.slot_table, {group, NumberBytes(slot, group.size())}));
+  }
+  if (ran(program.lowered.set_member_id)) {
+    RETURN_IF_ERROR(step(profile.member_table, {steps.back().call.params}));
+  }
+  return steps;
+}
+
+}  // namespace interlock

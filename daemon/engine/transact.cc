@@ -1,0 +1,185 @@
+// The trip of one transaction.
+
+#include <algorithm>
+
+#include "daemon/engine/engine.h"
+#include "model/base/limits.h"
+#include "model/plan/planner.h"
+
+namespace interlock {
+
+StatusOr<Answer> Engine::Transact(const Transaction& transaction) {
+  while (true) {
+    if (auto result = Attempt(transaction)) return *std::move(result);
+  }
+}
+
+// Returns nothing if the attempt rested on a transaction that failed, or on the same request.
+std::optional<StatusOr<Answer>> Engine::Attempt(const Transaction& transaction) {
+  const std::string& request_id = transaction.request_id;
+  const bool remembered = !request_id.empty() && !transaction.dry_run;
+  Ticket ticket;
+  std::optional<StatusOr<Answer>> result;
+  {
+    const std::lock_guard lock(plan_mutex_);
+    const CommitQueue::Tip tip = queue_.tip();
+    if (!remembered || !requests_in_flight_.contains(request_id)) {
+      result = Prepare(*tip.state, transaction, ticket);
+    }
+    if (remembered && ticket.state) requests_in_flight_.insert(request_id);
+    queue_.Enqueue(ticket, tip.generation);
+  }
+  queue_.Await(ticket);
+  if (remembered && ticket.state) {
+    const std::lock_guard lock(plan_mutex_);
+    requests_in_flight_.erase(request_id);
+  }
+  if (ticket.fate == Ticket::Fate::kVoid) return std::nullopt;
+  if (!ticket.failure.ok()) return ticket.failure;
+  return result;
+}
+
+// Plans on the tip. Fills the ticket only if there is something to commit.
+StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transaction, Ticket& ticket) {
+  if (!transaction.request_id.empty() && !transaction.dry_run) {
+    ASSIGN_OR_RETURN(auto first, history_.FindAnswer(transaction.request_id, state()->revision()));
+    if (first) return *std::move(first);
+  }
+  RETURN_IF_ERROR(Admit(tip, transaction));
+  ASSIGN_OR_RETURN(Planned planned, PlanTransaction(tip, transaction));
+  Answer answer{.program = tip.program(),
+                .revision = transaction.dry_run ? tip.revision() : planned.state.revision(),
+                .updates = transaction.updates.size(),
+                .names = std::move(planned.names),
+                .warnings = std::move(planned.warnings),
+                .writes = planned.plan.writes()};
+  if (transaction.dry_run) {
+    answer.plan = std::move(planned.plan);
+    return answer;
+  }
+  if (transaction.explain) answer.plan = planned.plan;
+  if (!trouble().device.ok()) {
+    answer.warnings.emplace_back("the device differs from the intent, so it may lack this change");
+  }
+
+  Event event{.program = tip.program(),
+              .revision = answer.revision,
+              .unix_time_us = options_.unix_time_us(),
+              .program_revision = tip.program_revision(),
+              .changes = std::move(planned.changes),
+              .request_id = transaction.request_id};
+  if (!event.request_id.empty()) event.answer = answer;
+  ticket.record = {event.revision, EncodeEvent(event), event.request_id};
+  ticket.plan = std::move(planned.plan);
+  ticket.state = std::make_shared<const State>(std::move(planned.state));
+  return answer;
+}
+
+Status Engine::Admit(const State& tip, const Transaction& transaction) const {
+  if (!tip.program()) return NoProgram();
+  if (transaction.program != tip.program()) {
+    return Aborted("the program changed while the transaction was on its way; send it again");
+  }
+  if (transaction.updates.size() > limits::kUpdates) {
+    return PastLimit(Exhausted("the transaction has {} updates; send at most {} at a time",
+                               transaction.updates.size(), limits::kUpdates));
+  }
+  if (transaction.mode == Mode::kAtomic && !backend_.capabilities().atomic) {
+    return Unimplemented("this backend cannot make a change atomic; use mode \"hitless\"");
+  }
+  const Trouble now = trouble();
+  if (!transaction.dry_run && !now.journal.ok()) {
+    return Unavailable("the journal cannot be written: {}; try again when the health is ok",
+                       MessageOf(now.journal));
+  }
+  if (!transaction.dry_run && !now.device.ok()) {
+    // A device that is reachable but refuses the intent is cured by deleting what does not fit.
+    const bool deletes = std::all_of(transaction.updates.begin(), transaction.updates.end(),
+                                     [](const Update& update) { return update.op == Op::kDelete; });
+    const bool reachable = !absl::IsUnavailable(now.device);
+    if (!reachable || !deletes) {
+      return Unavailable(
+          "the device differs from the intent: {}; {}", MessageOf(now.device),
+          reachable ? "delete what does not fit" : "try again when the health is ok");
+    }
+  }
+  if (transaction.if_revision && *transaction.if_revision != tip.revision()) {
+    return Aborted("if_revision is {}, but the revision is {}; read the state again and retry",
+                   *transaction.if_revision, tip.revision());
+  }
+  return OkStatus();
+}
+
+CommitQueue::Verdict Engine::Commit(std::span<Ticket* const> group) {
+  std::vector<store::Record> records;
+  for (Ticket* ticket : group) {
+    if (ticket->state) records.push_back(std::move(ticket->record));
+  }
+  if (records.empty()) return {group.size()};
+  const auto fail_all = [&](const Status& cause) -> CommitQueue::Verdict {
+    const Status failure = FailJournal(cause);
+    for (Ticket* ticket : group) ticket->failure = failure;
+    return {group.size(), state()};
+  };
+  if (const Status status = journal_->Append(records); !status.ok()) return fail_all(status);
+  history_.NoteAppended(records);
+
+  const std::lock_guard lock(device_mutex_);
+  std::shared_ptr<const State> good = state();
+  CommitQueue::Verdict verdict;
+  for (Ticket* ticket : group) {
+    ++verdict.settled;
+    if (!ticket->state) continue;
+    if (const Status status = Apply(*ticket); !status.ok()) {
+      const bool restored = trouble().device.ok() || Reconcile(*good).ok();
+      ticket->failure = Abort(*ticket, status, restored);
+      verdict.new_tip = good;
+      break;
+    }
+    good = ticket->state;
+  }
+  const Status acknowledged = journal_->Acknowledge(good->revision());
+  Publish(std::move(good));
+  return acknowledged.ok() ? verdict : fail_all(acknowledged);
+}
+
+Status Engine::Apply(const Ticket& ticket) {
+  if (!trouble().device.ok()) {
+    // The plan starts from rows that the device lacks. The change stands whether or not the device
+    // takes the intent this time, and the health says which.
+    Reconcile(*ticket.state).IgnoreError();
+    return OkStatus();
+  }
+  const Device::Outcome outcome = device_.Execute(ticket.plan);
+  if (outcome.diverged) {
+    SetTrouble(&Trouble::device,
+               Unavailable("a plan could not be undone after: {}", MessageOf(outcome.status)));
+  }
+  return outcome.status;
+}
+
+// Voids the ticket's event and those after it, and returns the ticket's error.
+Status Engine::Abort(const Ticket& ticket, const Status& cause, bool device_restored) {
+  if (const Status status = journal_->Abort(ticket.state->revision()); !status.ok()) {
+    return FailJournal(status);
+  }
+  if (device_restored) {
+    return DeviceFailed(
+        "the device failed: {}; the transaction was rolled back and changed nothing",
+        MessageOf(cause));
+  }
+  return Unavailable(
+      "the device failed: {}; so did the rollback. The intent is unchanged, and the daemon is "
+      "restoring the device to it; try again when the health is ok",
+      MessageOf(cause));
+}
+
+Status Engine::FailJournal(const Status& cause) {
+  SetTrouble(&Trouble::journal, cause);
+  return Unavailable(
+      "the journal failed: {}; the transaction may or may not have landed. When the health is ok, "
+      "read the state, or send it again with the same request_id",
+      MessageOf(cause));
+}
+
+}  // namespace interlock

@@ -1,0 +1,3 @@
+interlock_program(interlockd api_rest daemon_engine daemon_software model_loader Boost::headers
+  CLI11::CLI11 spdlog::spdlog Threads::Threads)
+target_compile_definitions(interlockd PRIVATE INTERLOCK_VERSION="${PROJECT_VERSION}")
