@@ -1,0 +1,95 @@
+#include "api/client/daemon.h"
+
+#include <httplib.h>
+
+#include <charconv>
+
+#include <nlohmann/json.hpp>
+
+namespace interlock::client {
+namespace {
+
+constexpr int kDefaultPort = 8559;
+constexpr std::chrono::seconds kConnectTimeout{5};
+// An audit of millions of rows is silent until it ends.
+constexpr std::chrono::minutes kAnswerTimeout{10};
+
+}  // namespace
+
+StatusOr<Daemon> Daemon::At(std::string_view url) {
+  const Status malformed =
+      Invalid("\"{}\" is not a daemon's URL; write http://HOST:PORT or HOST:PORT", url);
+  if (url.starts_with("https://")) return Unimplemented("https is not implemented in this release");
+  if (url.starts_with("http://")) url.remove_prefix(7);
+  while (url.ends_with('/')) url.remove_suffix(1);
+  std::string_view host = url;
+  uint16_t port = kDefaultPort;
+  if (const size_t colon = url.rfind(':'); colon != std::string_view::npos && !url.ends_with(']')) {
+    host = url.substr(0, colon);
+    const auto [end, error] = std::from_chars(url.begin() + colon + 1, url.end(), port);
+    if (error != std::errc() || end != url.end() || port == 0) return malformed;
+  }
+  std::string spelled = fmt::format("http://{}:{}", host, port);
+  const bool bracketed = host.starts_with('[') && host.ends_with(']');
+  if (bracketed) host = host.substr(1, host.size() - 2);
+  if (host.empty() || host.find_first_of(bracketed ? "/@ " : "/@ :") != std::string_view::npos) {
+    return malformed;
+  }
+  return Daemon(std::string(host), port, std::move(spelled));
+}
+
+Daemon::Daemon(const std::string& host, int port, std::string url)
+    : url_(std::move(url)), http_(std::make_unique<httplib::ClientImpl>(host, port)) {
+  http_->set_tcp_nodelay(true);
+  http_->set_keep_alive(true);
+  http_->set_connection_timeout(kConnectTimeout);
+  http_->set_read_timeout(kAnswerTimeout);
+}
+
+Daemon::Daemon(Daemon&& other) noexcept = default;
+Daemon::~Daemon() = default;
+
+StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string& path) {
+  httplib::Request request;
+  request.method = method;
+  request.path = path;
+  httplib::Result result = http_->send(request);
+  if (result.error() == httplib::Error::Connection ||
+      result.error() == httplib::Error::ConnectionTimeout) {
+    return Unavailable(
+        "cannot reach the daemon at {}; start interlockd, or name it with --url or INTERLOCK_URL",
+        url_);
+  }
+  if (!result) return Unavailable("the connection to {} ended before the answer did", url_);
+  if (result->status == 200) return std::move(result->body);
+  const Json answer = Json::parse(result->body, nullptr, /*allow_exceptions=*/false);
+  // Bad health has an error's status, but it is an answer.
+  if (path == "/v1/health" && answer.contains("cause")) return std::move(result->body);
+  if (!answer.contains("error") || !answer.at("error").contains("message")) {
+    return Unavailable("{} answered {} with HTTP status {}; is it an Interlock daemon?", url_, path,
+                       result->status);
+  }
+  const Json& error = answer.at("error");
+  return absl::UnknownError(
+      fmt::format("{} ({})", error.value("message", ""), error.value("code", "")));
+}
+
+StatusOr<Json> Daemon::Call(const std::string& method, const std::string& path) {
+  ASSIGN_OR_RETURN(const std::string body, Fetch(method, path));
+  return Json::parse(body);
+}
+
+Status Daemon::ForEach(const std::string& path, const std::string& list,
+                       const std::function<bool(const Json&)>& visit) {
+  const char separator = path.find('?') == std::string::npos ? '?' : '&';
+  for (std::string next = path;;) {
+    ASSIGN_OR_RETURN(const Json page, Call("GET", next));
+    for (const Json& item : page.at(list)) {
+      if (!visit(item)) return OkStatus();
+    }
+    if (!page.contains("next_page")) return OkStatus();
+    next = fmt::format("{}{}page={}", path, separator, page.value("next_page", ""));
+  }
+}
+
+}  // namespace interlock::client

@@ -1,0 +1,44 @@
+// The daemon as the client reaches it: over one kept-alive HTTP connection, from one thread.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include <nlohmann/json_fwd.hpp>
+
+#include "model/base/status.h"
+
+namespace httplib {
+class ClientImpl;
+}  // namespace httplib
+
+namespace interlock::client {
+
+using Json = nlohmann::ordered_json;
+
+class Daemon {
+ public:
+  // Takes "http://HOST:PORT", in which the scheme and the port may be left out. Sends nothing yet.
+  static StatusOr<Daemon> At(std::string_view url);
+  Daemon(Daemon&& other) noexcept;
+  ~Daemon();
+
+  const std::string& url() const { return url_; }
+
+  // The body of the answer. The daemon's error comes back as an error with its message.
+  StatusOr<std::string> Fetch(const std::string& method, const std::string& path);
+  StatusOr<Json> Call(const std::string& method, const std::string& path);
+  // Visits the items of a paged list, whose array has the key `list`, while `visit` returns true.
+  Status ForEach(const std::string& path, const std::string& list,
+                 const std::function<bool(const Json&)>& visit);
+
+ private:
+  Daemon(const std::string& host, int port, std::string url);
+
+  std::string url_;
+  std::unique_ptr<httplib::ClientImpl> http_;
+};
+
+}  // namespace interlock::client

@@ -1,0 +1,60 @@
+#include <algorithm>
+#include <map>
+
+#include <nlohmann/json.hpp>
+
+#include "api/client/verbs.h"
+#include "model/base/limits.h"
+
+namespace interlock::client {
+namespace {
+
+std::string Counted(size_t count, const std::string& noun) {
+  if (count == 1) return "1 " + noun;
+  return fmt::format("{} {}", count, noun == "entry" ? "entries" : noun + "s");
+}
+
+// "insert 2 entries, insert 1 member [request_id]"
+std::string Summary(const Json& event) {
+  std::map<std::pair<std::string, std::string>, size_t> counts;
+  for (const Json& update : event.at("updates")) {
+    for (auto part = update.begin(); part != update.end(); ++part) {
+      if (part->is_object()) ++counts[{update.value("op", ""), part.key()}];
+    }
+  }
+  std::string text = event.contains("program") ? "load the program" : "";
+  for (const auto& [what, count] : counts) {
+    text +=
+        fmt::format("{}{} {}", text.empty() ? "" : ", ", what.first, Counted(count, what.second));
+  }
+  if (text.empty()) text = "no change";
+  if (event.contains("request_id")) text += ", request " + event.at("request_id").dump();
+  return text;
+}
+
+}  // namespace
+
+Status ShowHistory(Daemon& daemon, bool json, const HistoryOptions& options) {
+  const uint64_t limit = options.limit.value_or(UINT64_MAX);
+  std::string path =
+      fmt::format("/v1/events?limit={}", std::min<uint64_t>(limit, limits::kDefaultPageItems));
+  if (options.after) path += fmt::format("&after={}", *options.after);
+  // Printed with the first event, so that a failure to start prints nothing.
+  const std::string heading =
+      json ? R"({"events":[)" : fmt::format("REVISION  {:27}  CHANGE\n", "TIME");
+  uint64_t shown = 0;
+  RETURN_IF_ERROR(daemon.ForEach(path, "events", [&](const Json& event) {
+    if (shown == 0) fmt::print("{}", heading);
+    if (json) {
+      fmt::print("{}\n{}", shown == 0 ? "" : ",", event.dump());
+    } else {
+      fmt::print("{:>8}  {}  {}\n", event.at("revision").get<uint64_t>(), event.value("time", ""),
+                 Summary(event));
+    }
+    return ++shown < limit;
+  }));
+  fmt::print("{}{}", shown == 0 ? heading : "", json ? "]}\n" : "");
+  return OkStatus();
+}
+
+}  // namespace interlock::client

@@ -1,0 +1,112 @@
+// interlock: the command-line client.
+#include <csignal>
+#include <cstdio>
+#include <functional>
+#include <system_error>
+
+#include <CLI/CLI.hpp>
+
+#include "api/client/verbs.h"
+
+namespace interlock::client {
+namespace {
+
+constexpr int kFailed = 1;
+constexpr int kBadUsage = 2;
+
+constexpr char kExamples[] = R"(Examples:
+  interlock status
+  interlock --url 127.0.0.1:9000 dump > intent.json
+  interlock history --after 100 --limit 20
+  interlock audit --repair --json)";
+
+struct Invocation {
+  std::string url = "http://127.0.0.1:8559";
+  bool json = false;
+  HistoryOptions history;
+  bool repair = false;
+  std::function<Status(Daemon&)> verb;
+};
+
+// CLI11 would read -1 as the largest number, and 010 as octal.
+CLI::Validator WholeNumber(uint64_t least) {
+  const auto check = [least](std::string& text) {
+    if (text.size() < 20 && text.find_first_not_of("0123456789") == std::string::npos &&
+        !text.empty() && std::stoull(text) >= least) {
+      text = std::to_string(std::stoull(text));
+      return std::string();
+    }
+    return fmt::format("\"{}\" will not do; use a whole number, {} or more", text, least);
+  };
+  return {check, ""};
+}
+
+void Describe(CLI::App& app, Invocation& call) {
+  app.footer(kExamples)->fallthrough()->require_subcommand(0, 1);
+  app.set_version_flag("--version", "interlock " INTERLOCK_VERSION);
+  app.add_option("--url", call.url, "The daemon: http://HOST:PORT or HOST:PORT")
+      ->envname("INTERLOCK_URL")
+      ->capture_default_str();
+  app.add_flag("--json", call.json, "Print JSON, spelled as the daemon spells it");
+
+  const auto add_verb = [&](const char* name, const char* help,
+                            const std::function<Status(Daemon&)>& verb) {
+    return app.add_subcommand(name, help)->callback([&call, verb] { call.verb = verb; });
+  };
+  add_verb("status", "Show the daemon's health and how full the device is",
+           [&call](Daemon& daemon) { return ShowStatus(daemon, call.json); });
+  add_verb("dump", "Print all intent as JSON, one entity on each line",
+           [&call](Daemon& daemon) { return Dump(daemon, call.json); });
+  CLI::App* history =
+      add_verb("history", "List the revisions, oldest first",
+               [&call](Daemon& daemon) { return ShowHistory(daemon, call.json, call.history); });
+  history->add_option("--after", call.history.after, "Start after this revision")
+      ->transform(WholeNumber(0));
+  history->add_option("--limit", call.history.limit, "Show at most so many revisions")
+      ->transform(WholeNumber(1));
+  add_verb("audit", "Compare the device's rows with the intent", [&call](Daemon& daemon) {
+    return Audit(daemon, call.json, call.repair);
+  })->add_flag("--repair", call.repair, "Also rewrite the rows that differ");
+}
+
+Status Run(const Invocation& call) {
+  ASSIGN_OR_RETURN(Daemon daemon, Daemon::At(call.url));
+  try {
+    Status status = call.verb(daemon);
+    if (std::fflush(stdout) != 0) throw std::system_error(errno, std::generic_category());
+    return status;
+  } catch (const std::system_error& error) {
+    if (error.code() == std::errc::broken_pipe)
+      return OkStatus();  // As in `interlock dump | head`.
+    return Unavailable("cannot write the output: {}", error.code().message());
+  } catch (const std::exception& error) {
+    return Unavailable("cannot read the answer of {} ({:.200}); is it an Interlock daemon?",
+                       daemon.url(), error.what());
+  }
+}
+
+int Main(int argc, char** argv) {
+  // A daemon that hangs up must give a message, not a signal.
+  std::signal(SIGPIPE, SIG_IGN);
+  CLI::App app("Talks to an Interlock daemon.", "interlock");
+  Invocation call;
+  Describe(app, call);
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : kBadUsage;
+  }
+  if (!call.verb) {
+    fmt::print(stderr, "{}", app.help());
+    return kBadUsage;
+  }
+  const Status status = Run(call);
+  if (status.ok()) return 0;
+  fmt::print(stderr, "interlock: {}\n", MessageOf(status));
+  return kFailed;
+}
+
+}  // namespace
+}  // namespace interlock::client
+
+int main(int argc, char** argv) { return interlock::client::Main(argc, argv); }

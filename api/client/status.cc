@@ -1,0 +1,59 @@
+#include <algorithm>
+
+#include <nlohmann/json.hpp>
+
+#include "api/client/verbs.h"
+
+namespace interlock::client {
+namespace {
+
+void PrintFullness(const Json& tables) {
+  constexpr std::string_view kHeading = "DEVICE TABLE";
+  size_t width = kHeading.size();
+  for (const Json& table : tables) width = std::max(width, table.value("name", "").size());
+  fmt::print("\n{:{}}  {:>10}  {:>10}  {:>6}\n", kHeading, width, "USED", "SIZE", "FULL");
+  for (const Json& table : tables) {
+    const auto used = table.at("used").get<double>();
+    const auto size = table.at("size").get<double>();
+    fmt::print("{:{}}  {:>10.0f}  {:>10.0f}  {:>5.1f}%\n", table.value("name", ""), width, used,
+               size, size == 0 ? 0 : 100 * used / size);
+  }
+}
+
+Status AddTables(Daemon& daemon, Json& status) {
+  ASSIGN_OR_RETURN(const Json program, daemon.Call("GET", "/v1/program"));
+  for (const char* list : {"tables", "profiles"}) {
+    for (const Json& item : program.at(list)) status[list].push_back(item.at("name"));
+  }
+  return daemon.ForEach("/v1/device/tables", "tables", [&](const Json& table) {
+    status["device_tables"].push_back(table);
+    return true;
+  });
+}
+
+}  // namespace
+
+Status ShowStatus(Daemon& daemon, bool json) {
+  ASSIGN_OR_RETURN(Json status, daemon.Call("GET", "/v1/health"));
+  for (const char* list : {"tables", "profiles", "device_tables"}) status[list] = Json::array();
+  // Loading the program makes the first revision.
+  const auto revision = status.at("revision").get<uint64_t>();
+  // An unhealthy daemon may be unable to read its device; its health is still worth showing.
+  Status listed = revision == 0 ? OkStatus() : AddTables(daemon, status);
+  const std::string condition = status.at("status");
+  if (json) {
+    fmt::print("{}\n", status.dump());
+  } else {
+    fmt::print("{}: {}, revision {}\n", daemon.url(), condition, revision);
+    if (revision == 0) {
+      fmt::print("no program is loaded\n");
+    } else if (listed.ok()) {
+      fmt::print("tables: {}, profiles: {}\n", status["tables"].size(), status["profiles"].size());
+      PrintFullness(status["device_tables"]);
+    }
+  }
+  if (condition == "ok") return listed;
+  return Unavailable("the daemon's health is {}: {}", condition, status.value("cause", ""));
+}
+
+}  // namespace interlock::client

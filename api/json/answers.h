@@ -1,0 +1,16 @@
+// What the service answers, as JSON. Each function writes one whole object.
+#pragma once
+
+#include "api/json/writer.h"
+#include "api/service/service.h"
+
+namespace interlock::json {
+
+void WriteError(Writer& out, const Status& error);
+void WriteHealth(Writer& out, const Health& health);
+void WriteAnswer(Writer& out, const Answer& answer);
+void WriteEvent(Writer& out, const Event& event);
+void WriteDrift(Writer& out, const Drift& drift);
+void WriteLookup(Writer& out, const Program& program, const LookupSteps& steps);
+
+}  // namespace interlock::json

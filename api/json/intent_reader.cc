@@ -1,0 +1,277 @@
+#include "api/json/intent_reader.h"
+
+#include "api/json/words.h"
+#include "model/program/names.h"
+#include "model/program/spelling.h"
+
+namespace interlock::json {
+namespace {
+
+using Place = Blank::Place;
+
+// A string's text; empty for any other value.
+std::string_view TextOf(const Slot& slot) {
+  return slot && slot->is_string() ? slot->get_string().value_unsafe() : std::string_view();
+}
+
+bool IsBlank(const Slot& slot) {
+  const std::string_view text = TextOf(slot);
+  return text.size() > 1 && text[0] == '$' && text[1] != '$';
+}
+
+// Records the value in the update if it is a `$name`.
+bool TakeBlank(const Slot& slot, Place place, size_t position, Update& update) {
+  if (!IsBlank(slot)) return false;
+  update.blanks.push_back({std::string(TextOf(slot).substr(1)), place, position});
+  return true;
+}
+
+Bytes BlankValue(const Field& field) { return Bytes(field.is_string ? 0 : field.bytes(), '\0'); }
+
+StatusOr<Bytes> ReadValue(const Field& field, const Slot& slot) {
+  if (slot && slot->is_string()) {
+    std::string_view text = TextOf(slot);
+    if (text.starts_with("$$")) {
+      text.remove_prefix(1);
+    } else if (text.starts_with('$')) {
+      return Invalid("\"{:.60}\" is no $name that can stand here; write $$ for a leading $", text);
+    }
+    return ParseValue(field, text);
+  }
+  if (field.is_string) return Expected("a string, as its P4 type asks", slot, "the value");
+  uint64_t number = 0;
+  if (slot && slot->is_bool() && field.bits == 1) {
+    number = slot->get_bool().value_unsafe() ? 1 : 0;
+  } else if (!slot || slot->get(number) != simdjson::SUCCESS) {
+    return Expected("a whole number, 0 or more, or a string", slot, "the value");
+  }
+  return FitValue(field, NumberBytes(number, sizeof number));
+}
+
+StatusOr<FieldMatch> ReadFieldMatch(const KeyField& field, Value value, size_t position,
+                                    Update& update) {
+  const bool one_value = field.kind == MatchKind::kExact || field.kind == MatchKind::kOptional;
+  if (TakeBlank(value, Place::kKeyField, position, update)) {
+    if (one_value) return FieldMatch{.any = false, .value = BlankValue(field)};
+    return Invalid("a $name stands only in an exact or optional field, and this one is {}",
+                   NameOf(field.kind));
+  }
+  if (value.is_string() && !field.is_string) return ParseMatch(field, TextOf(value));
+  ASSIGN_OR_RETURN(Bytes bytes, ReadValue(field, value));
+  if (one_value) return FieldMatch{.any = false, .value = std::move(bytes)};
+  return ParseMatch(field, SpellValue(field, bytes));
+}
+
+template <typename Id>
+StatusOr<Id> ReadId(const Slot& slot, std::string_view what, Place place, size_t position,
+                    Update& update) {
+  if (TakeBlank(slot, place, position, update)) return Id{};
+  ASSIGN_OR_RETURN(const uint32_t id, ReadInteger<uint32_t>(slot, what));
+  return Id{id};
+}
+
+StatusOr<GroupMember> ReadGroupMember(Value value, size_t position, Update& update) {
+  std::array<Slot, 2> slots = {value};
+  if (value.is_object()) {
+    ASSIGN_OR_RETURN(slots, ReadSlots(value, "a group's member", {"id", "weight"}));
+  }
+  const auto& [id, weight] = slots;
+  GroupMember member;
+  ASSIGN_OR_RETURN(member.id, ReadId<MemberId>(id, "id", Place::kGroupMember, position, update));
+  ASSIGN_OR_RETURN(member.weight, ReadInteger<uint32_t>(weight, "weight", 1));
+  return member;
+}
+
+bool IsAbsentOrEmpty(const Slot& slot) {
+  return !slot || (slot->is_object() && slot->get_object().value_unsafe().size() == 0);
+}
+
+int CountGiven(const Slot& a, const Slot& b, const Slot& c) {
+  return (a ? 1 : 0) + (b ? 1 : 0) + (c ? 1 : 0);
+}
+
+}  // namespace
+
+size_t IntentReader::ScopedNameHash::operator()(const ScopedName& name) const {
+  return std::hash<const void*>()(name.first) ^ std::hash<std::string_view>()(name.second);
+}
+
+template <typename Index, typename Find>
+StatusOr<Index> IntentReader::Resolve(const void* scope, std::string_view name, const Find& find) {
+  if (const auto known = positions_.find({scope, name}); known != positions_.end()) {
+    return static_cast<Index>(known->second);
+  }
+  StatusOr<Index> found = find(name);
+  // NOT_FOUND is for a missing entity or route; a wrong name makes the request itself invalid.
+  if (!found.ok()) return Invalid("{}", MessageOf(found.status()));
+  positions_.emplace(ScopedName(scope, name), static_cast<size_t>(*found));
+  return found;
+}
+
+template <typename Fields, typename Find>
+Status IntentReader::SortValues(const Slot& object, std::string_view what, const Fields& fields,
+                                const Find& find) {
+  values_.assign(fields.size(), std::nullopt);
+  if (!object) return OkStatus();
+  ASSIGN_OR_RETURN(const simdjson::dom::object pairs, ReadObject(object, what));
+  for (const auto [name, value] : pairs) {
+    ASSIGN_OR_RETURN(const size_t i, Resolve<size_t>(&fields, name, find));
+    if (values_[i]) return Invalid("{} has {} twice; give it once", what, fields[i].name);
+    values_[i] = value;
+  }
+  return OkStatus();
+}
+
+Status IntentReader::SortKeyValues(const Table& table, const Slot& object, std::string_view what) {
+  return SortValues(object, what, table.key,
+                    [&](std::string_view name) { return FindKeyField(table, name); });
+}
+
+template <typename Owner>
+StatusOr<Call> IntentReader::ReadCall(const Owner& owner, const Slot& action, const Slot& params,
+                                      Update& update) {
+  ASSIGN_OR_RETURN(const std::string_view action_name, ReadString(action, "action"));
+  const auto find_action = [&](std::string_view name) { return FindAction(program_, owner, name); };
+  Call call;
+  ASSIGN_OR_RETURN(call.action, Resolve<ActionIndex>(&owner.actions, action_name, find_action));
+  const Action& called = program_[call.action];
+  RETURN_IF_ERROR(SortValues(params, "params", called.params,
+                             [&](std::string_view name) { return FindParam(called, name); }));
+  for (size_t i = 0; i < called.params.size(); ++i) {
+    const Field& param = called.params[i];
+    const StatusOr<Bytes> value = TakeBlank(values_[i], Place::kParam, i, update)
+                                      ? BlankValue(param)
+                                      : ReadValue(param, values_[i]);
+    if (!value.ok()) {
+      return At(fmt::format("parameter {} of action {}", param.name, called.name), value.status());
+    }
+    AppendValue(call.params, param, *value);
+  }
+  return call;
+}
+
+StatusOr<TableIndex> IntentReader::ReadTable(const Slot& name) {
+  ASSIGN_OR_RETURN(const std::string_view text, ReadString(name, "table"));
+  return Resolve<TableIndex>(&program_.tables, text,
+                             [&](std::string_view sought) { return FindTable(program_, sought); });
+}
+
+StatusOr<ProfileIndex> IntentReader::ReadProfile(const Slot& name) {
+  ASSIGN_OR_RETURN(const std::string_view text, ReadString(name, "profile"));
+  return Resolve<ProfileIndex>(&program_.profiles, text, [&](std::string_view sought) {
+    return FindProfile(program_, sought);
+  });
+}
+
+StatusOr<Bytes> IntentReader::ReadKey(const Table& table, const Slot& match, int32_t priority,
+                                      Update& update) {
+  RETURN_IF_ERROR(SortKeyValues(table, match, "match"));
+  match_.fields.resize(table.key.size());
+  match_.priority = priority;
+  for (size_t i = 0; i < table.key.size(); ++i) {
+    match_.fields[i].any = true;
+    if (!values_[i]) continue;
+    StatusOr<FieldMatch> field = ReadFieldMatch(table.key[i], *values_[i], i, update);
+    if (!field.ok()) {
+      return At(fmt::format("field {} of table {}", table.key[i].name, table.name), field.status());
+    }
+    match_.fields[i] = *std::move(field);
+  }
+  return PackKey(table, match_);
+}
+
+StatusOr<std::vector<Bytes>> IntentReader::ReadLookupKey(const Table& table, const Slot& key) {
+  RETURN_IF_ERROR(SortKeyValues(table, key, "key"));
+  std::vector<Bytes> values;
+  for (size_t i = 0; i < table.key.size(); ++i) {
+    StatusOr<Bytes> value = ReadValue(table.key[i], values_[i]);
+    if (!value.ok()) {
+      return At(fmt::format("field {} of the key", table.key[i].name), value.status());
+    }
+    values.push_back(*std::move(value));
+  }
+  return values;
+}
+
+Status IntentReader::ReadEntry(Value value, Update& update) {
+  static constexpr std::string_view kKeys[] = {"table",  "match", "action",   "params",
+                                               "member", "group", "priority", "default"};
+  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an entry", kKeys));
+  const auto& [table_name, match, action, params, member, group, priority_slot, flag] = slots;
+  Entry& entry = update.entity.emplace<Entry>();
+  ASSIGN_OR_RETURN(entry.table, ReadTable(table_name));
+  const Table& table = program_[entry.table];
+  ASSIGN_OR_RETURN(const bool is_default, ReadFlag(flag, "default"));
+  ASSIGN_OR_RETURN(const int32_t priority, ReadInteger<int32_t>(priority_slot, "priority", 0));
+  if (!is_default) {
+    ASSIGN_OR_RETURN(entry.key, ReadKey(table, match, priority, update));
+  } else if (!IsAbsentOrEmpty(match) || priority != 0) {
+    return Invalid("a default has no match and no priority; leave them out");
+  }
+  if (update.op == Op::kDelete) return OkStatus();
+
+  const int targets = CountGiven(action, member, group);
+  if (targets > 1 || (targets == 0 && !is_default)) {
+    return Invalid("an entry needs exactly one of \"action\", \"member\" and \"group\"");
+  }
+  // Such a default is read back as NoAction though the table has no action of that name.
+  const bool resets =
+      is_default && table.initial_default.action == kNoAction && TextOf(action) == kNoActionWord;
+  if (action && !resets) {
+    ASSIGN_OR_RETURN(entry.target, ReadCall(table, action, params, update));
+  } else if (!IsAbsentOrEmpty(params)) {
+    return Invalid("the entry has params but no action that takes them; leave them out");
+  } else if (member) {
+    ASSIGN_OR_RETURN(entry.target, ReadId<MemberId>(member, "member", Place::kTarget, 0, update));
+  } else if (group) {
+    ASSIGN_OR_RETURN(entry.target, ReadId<GroupId>(group, "group", Place::kTarget, 0, update));
+  }
+  return OkStatus();
+}
+
+Status IntentReader::ReadMember(Value value, Update& update) {
+  static constexpr std::string_view kKeys[] = {"profile", "id", "action", "params"};
+  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a member", kKeys));
+  const auto& [profile, id, action, params] = slots;
+  Member& member = update.entity.emplace<Member>();
+  ASSIGN_OR_RETURN(member.profile, ReadProfile(profile));
+  ASSIGN_OR_RETURN(member.id, ReadId<MemberId>(id, "id", Place::kId, 0, update));
+  if (update.op == Op::kDelete) return OkStatus();
+  ASSIGN_OR_RETURN(member.call, ReadCall(program_[member.profile], action, params, update));
+  return OkStatus();
+}
+
+Status IntentReader::ReadGroup(Value value, Update& update) {
+  static constexpr std::string_view kKeys[] = {"profile", "id", "members", "max_size"};
+  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a group", kKeys));
+  const auto& [profile, id, members, max_size] = slots;
+  Group& group = update.entity.emplace<Group>();
+  ASSIGN_OR_RETURN(group.profile, ReadProfile(profile));
+  ASSIGN_OR_RETURN(group.id, ReadId<GroupId>(id, "id", Place::kId, 0, update));
+  if (update.op == Op::kDelete) return OkStatus();
+  ASSIGN_OR_RETURN(group.max_size, ReadInteger<uint32_t>(max_size, "max_size", 0));
+  if (!members) return OkStatus();
+  ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(members, "members"));
+  for (const Value item : list) {
+    const size_t position = group.members.size();
+    const StatusOr<GroupMember> member = ReadGroupMember(item, position, update);
+    if (!member.ok()) return At(fmt::format("members[{}]", position), member.status());
+    group.members.push_back(*member);
+  }
+  return OkStatus();
+}
+
+Status IntentReader::ReadUpdate(Value value, Update& update) {
+  static constexpr std::string_view kKeys[] = {"op", "entry", "member", "group"};
+  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an update", kKeys));
+  const auto& [op, entry, member, group] = slots;
+  ASSIGN_OR_RETURN(const size_t choice, ReadChoice(op, "op", kOpWords));
+  update.op = static_cast<Op>(choice);
+  if (CountGiven(entry, member, group) != 1) {
+    return Invalid("an update needs exactly one of \"entry\", \"member\" and \"group\"");
+  }
+  if (entry) return ReadEntry(*entry, update);
+  return member ? ReadMember(*member, update) : ReadGroup(*group, update);
+}
+
+}  // namespace interlock::json

@@ -1,0 +1,60 @@
+// Reads the parts of a request that name things in a program. Only this folder's sources include
+// it.
+//
+// A reader serves one Document, whose strings it remembers, so each name is resolved once. It only
+// converts: the planner checks the rules.
+#pragma once
+
+#include <string_view>
+#include <unordered_map>
+#include <utility>
+#include <vector>
+
+#include "api/json/document.h"
+#include "model/intent/transaction.h"
+#include "model/program/packing.h"
+
+namespace interlock::json {
+
+class IntentReader {
+ public:
+  explicit IntentReader(const Program& program) : program_(program) {}
+
+  Status ReadUpdate(Value value, Update& update);
+  StatusOr<TableIndex> ReadTable(const Slot& name);
+  // A packet's value for each field of the key.
+  StatusOr<std::vector<Bytes>> ReadLookupKey(const Table& table, const Slot& key);
+
+ private:
+  // The address of the list that a name is sought in, and the name.
+  using ScopedName = std::pair<const void*, std::string_view>;
+  struct ScopedNameHash {
+    size_t operator()(const ScopedName& name) const;
+  };
+
+  template <typename Index, typename Find>
+  StatusOr<Index> Resolve(const void* scope, std::string_view name, const Find& find);
+  // Leaves in `values_` what the object gives for each of the fields.
+  template <typename Fields, typename Find>
+  Status SortValues(const Slot& object, std::string_view what, const Fields& fields,
+                    const Find& find);
+  Status SortKeyValues(const Table& table, const Slot& object, std::string_view what);
+
+  StatusOr<ProfileIndex> ReadProfile(const Slot& name);
+  Status ReadEntry(Value value, Update& update);
+  Status ReadMember(Value value, Update& update);
+  Status ReadGroup(Value value, Update& update);
+  StatusOr<Bytes> ReadKey(const Table& table, const Slot& match, int32_t priority, Update& update);
+  // The owner is a Table or a Profile.
+  template <typename Owner>
+  StatusOr<Call> ReadCall(const Owner& owner, const Slot& action, const Slot& params,
+                          Update& update);
+
+  const Program& program_;
+  std::unordered_map<ScopedName, size_t, ScopedNameHash> positions_;
+  // Kept between updates for their memory alone.
+  std::vector<Slot> values_;
+  Match match_;
+};
+
+}  // namespace interlock::json

@@ -1,0 +1,90 @@
+#include "api/json/program_writer.h"
+
+#include "model/program/spelling.h"
+
+namespace interlock::json {
+namespace {
+
+void WriteNameKeys(Writer& out, const Named& named) {
+  out.Key("name").String(named.name).Key("alias").String(named.alias).Key("id").Number(named.id);
+}
+
+void WriteFieldKeys(Writer& out, const Field& field) {
+  out.Key("name").String(field.name).Key("bits").Number(field.bits);
+  out.Key("type").String(field.is_string ? "string" : "bits");
+  if (!field.is_string) out.Key("format").String(kFormatWords[Raw(field.format)]);
+}
+
+void WriteAction(Writer& out, const Action& action, ActionScope scope) {
+  constexpr std::string_view kScopes[] = {"any", "table_only", "default_only"};
+  WriteNameKeys(out.BeginObject(), action);
+  out.Key("scope").String(kScopes[Raw(scope)]).Key("params").BeginArray();
+  for (const Field& param : action.params) {
+    WriteFieldKeys(out.BeginObject(), param);
+    out.EndObject();
+  }
+  out.EndArray().EndObject();
+}
+
+void WriteTable(Writer& out, const Program& program, const Table& table) {
+  WriteNameKeys(out.BeginObject(), table);
+  out.Key("key").BeginArray();
+  for (const KeyField& field : table.key) {
+    WriteFieldKeys(out.BeginObject(), field);
+    out.Key("kind").String(NameOf(field.kind)).EndObject();
+  }
+  out.EndArray().Key("actions").BeginArray();
+  for (const TableAction& use : table.actions) WriteAction(out, program[use.action], use.scope);
+  out.EndArray().Key("size").Number(table.size).Key("needs_priority").Bool(table.prioritised);
+  if (table.profile) out.Key("profile").String(program[*table.profile].name);
+  out.Key("const_default").Bool(table.const_default);
+  out.Key("const_entries").Bool(table.const_entries).EndObject();
+}
+
+void WriteProfile(Writer& out, const Program& program, const Profile& profile) {
+  WriteNameKeys(out.BeginObject(), profile);
+  out.Key("tables").BeginArray();
+  for (const TableIndex table : profile.tables) out.String(program[table].name);
+  out.EndArray().Key("selector").Bool(profile.selector).Key("size").Number(profile.size);
+  if (profile.max_group_size != 0) out.Key("max_group_size").Number(profile.max_group_size);
+  out.EndObject();
+}
+
+void WriteLink(Writer& out, const Program& program, const Link& link) {
+  constexpr std::string_view kOrigins[] = {"annotation", "target", "inferred"};
+  constexpr std::string_view kBuiltIn = "builtin::multicast_group_table";
+  constexpr std::string_view kReplicaFields[] = {"replica.port", "replica.instance"};
+  out.BeginObject().Key("table");
+  out.String(link.from_table ? program[*link.from_table].name : kBuiltIn);
+  if (link.part.from_param) {
+    const Action& action = program[*link.action];
+    out.Key("action").String(action.name).Key("param").String(action.params[link.part.from].name);
+  } else {
+    out.Key("field").String(link.from_table ? program[*link.from_table].key[link.part.from].name
+                                            : kReplicaFields[link.part.from]);
+  }
+  if (link.to_table) {
+    const Table& table = program[*link.to_table];
+    out.Key("to_table").String(table.name).Key("to_field").String(table.key[link.part.to].name);
+  } else {
+    out.Key("to_table").String(kBuiltIn).Key("to_field").String("multicast_group_id");
+  }
+  out.Key("origin").String(kOrigins[Raw(link.origin)]);
+  out.Key("enforced").Bool(link.enforced()).EndObject();
+}
+
+}  // namespace
+
+void WriteProgram(Writer& out, const Program& program, Revision revision) {
+  out.BeginObject().Key("revision").Number(revision).Key("tables").BeginArray();
+  for (const Table& table : program.tables) WriteTable(out, program, table);
+  out.EndArray().Key("profiles").BeginArray();
+  for (const Profile& profile : program.profiles) WriteProfile(out, program, profile);
+  out.EndArray().Key("links").BeginArray();
+  for (const Link& link : program.links) WriteLink(out, program, link);
+  out.EndArray().Key("warnings").BeginArray();
+  for (const std::string& warning : program.warnings) out.String(warning);
+  out.EndArray().EndObject();
+}
+
+}  // namespace interlock::json

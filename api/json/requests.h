@@ -1,0 +1,28 @@
+// Request bodies as model types.
+//
+// Nothing in a body is ignored: an unknown or repeated key, or a value of the wrong type, is an
+// error that names its place. Each function consumes the body, and keeps no memory afterwards.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "api/service/service.h"
+
+namespace interlock::json {
+
+// A body with this much spare capacity is parsed without being copied.
+inline constexpr size_t kBodyPadding = 64;
+
+struct Faults {
+  uint64_t fail_after = 0;
+  uint64_t count = 1;
+};
+
+StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body);
+StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::string body);
+StatusOr<ProgramFiles> ReadProgramFiles(std::string body);
+StatusOr<Faults> ReadFaults(std::string body);
+
+}  // namespace interlock::json

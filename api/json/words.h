@@ -1,0 +1,13 @@
+// The words that requests and answers share, in the order of their enums.
+#pragma once
+
+#include <string_view>
+
+namespace interlock::json {
+
+inline constexpr std::string_view kOpWords[] = {"insert", "modify", "upsert", "delete"};
+inline constexpr std::string_view kModeWords[] = {"hitless", "atomic", "any"};
+// The name of kNoAction.
+inline constexpr std::string_view kNoActionWord = "NoAction";
+
+}  // namespace interlock::json

@@ -1,0 +1,257 @@
+#include "api/rest/connection.h"
+
+#include <strings.h>
+
+#include "api/json/requests.h"
+#include "api/rest/browser_guard.h"
+#include "api/rest/routes.h"
+#include "api/rest/socket_stream.h"
+#include "model/base/limits.h"
+
+namespace interlock::rest {
+namespace {
+
+// The most input that may yield no byte of the body; it bounds the lines around a chunk.
+constexpr size_t kFramingBytes = 1 << 20;
+
+Status BodyTooLarge() {
+  return PastLimit(
+      Exhausted("the body has more than {} bytes; split the request", limits::kBodyBytes));
+}
+
+// What the headers say about a body.
+struct Framing {
+  bool chunked = false;
+  uint64_t length = 0;
+};
+
+StatusOr<Framing> ReadFraming(const httplib::Request& http) {
+  const size_t lengths = http.get_header_value_count("Content-Length");
+  const size_t codings = http.get_header_value_count("Transfer-Encoding");
+  if (lengths + codings == 0) return Framing{};
+  if (lengths + codings > 1) {
+    return Invalid("the request has several Content-Length or Transfer-Encoding headers; send one");
+  }
+  const std::string encoding = http.get_header_value("Content-Encoding");
+  if (!encoding.empty() && encoding != "gzip" && encoding != "identity") {
+    return Invalid("Content-Encoding is \"{:.60}\"; use gzip or none", encoding);
+  }
+  if (codings == 1) {
+    const std::string coding = http.get_header_value("Transfer-Encoding");
+    if (strcasecmp(coding.c_str(), "chunked") == 0) return Framing{.chunked = true};
+    return Invalid("Transfer-Encoding is \"{:.60}\"; use chunked or none", coding);
+  }
+  const std::string text = http.get_header_value("Content-Length");
+  const std::optional<uint64_t> length = ParseUnsigned(text);
+  if (!length) return Invalid("Content-Length is \"{:.60}\"; give the body's bytes", text);
+  if (*length > limits::kBodyBytes) return BodyTooLarge();
+  return Framing{.length = *length};
+}
+
+// Explains a status that the library chose without asking us.
+Status LibraryError(int status, bool overdrawn) {
+  if (status == 414) {
+    return PastLimit(Exhausted("the request line has more than {} bytes; shorten the URL",
+                               CPPHTTPLIB_REQUEST_URI_MAX_LENGTH));
+  }
+  if (overdrawn) {
+    return PastLimit(Exhausted("the request line and headers have more than {} bytes; send fewer",
+                               limits::kRequestHeadBytes));
+  }
+  if (status == 416) return Invalid("the Range header is malformed; leave it out");
+  if (status < 500) return Invalid("the request is not well-formed HTTP/1.1, or it was cut short");
+  return absl::UnknownError("the daemon could not finish the request; it may be out of memory");
+}
+
+class SinkOutlet final : public Outlet {
+ public:
+  SinkOutlet(httplib::DataSink& sink, SocketStream& stream, const Context& context)
+      : sink_(sink), stream_(stream), context_(context) {}
+
+  bool Send(std::string_view text) override {
+    // To the library, an empty write is the end of the body.
+    return (text.empty() || sink_.write(text.data(), text.size())) && stream_.Flush();
+  }
+  bool IsOpen() const override { return !context_.stopping && !stream_.PeerHasClosed(); }
+
+ private:
+  httplib::DataSink& sink_;
+  SocketStream& stream_;
+  const Context& context_;
+};
+
+// The library parses requests and frames replies. Each connection has its own instance of the
+// library's server, which never listens, so that the hooks can share the state of a request.
+class Connection final : private httplib::Server {
+ public:
+  Connection(Context& context, int socket, std::chrono::milliseconds idle_timeout);
+  void Serve();
+
+ private:
+  void Admit(httplib::Request& http);
+  Routing CheckAndRoute(const httplib::Request& http);
+  Status ReceiveBody(const httplib::ContentReader& reader);
+  void Respond(const httplib::Request& http, httplib::Response& response);
+  void Fill(const httplib::Request& http, httplib::Response& response, Reply reply);
+  void Finish(const httplib::Request& http, httplib::Response& response);
+
+  Context& context_;
+  SocketStream stream_;
+
+  // The request in hand.
+  Request request_;
+  Routing routing_;
+  Framing framing_;
+  bool fully_read_ = false;
+  bool answered_ = false;
+  bool closing_ = false;
+};
+
+Connection::Connection(Context& context, int socket, std::chrono::milliseconds idle_timeout)
+    : context_(context), stream_(socket, idle_timeout, context.stopping) {
+  svr_sock_ = socket;  // Without one, the library ends every streamed reply at once.
+  set_expect_100_continue_handler([this](const auto& http, httplib::Response& response) {
+    if (std::holds_alternative<RouteHandler*>(routing_)) return 100;
+    Respond(http, response);
+    return response.status;
+  });
+  set_pre_routing_handler([this](const httplib::Request& http, httplib::Response& response) {
+    const bool takes_body = http.method == "POST" || http.method == "PUT";
+    if (takes_body && !fully_read_ && !std::holds_alternative<Reply>(routing_)) {
+      return HandlerResponse::Unhandled;
+    }
+    Respond(http, response);
+    return HandlerResponse::Handled;
+  });
+  const HandlerWithContentReader with_body = [this](const auto& http, auto& response,
+                                                    const auto& reader) {
+    if (const Status status = ReceiveBody(reader); !status.ok()) routing_ = ErrorReply(status);
+    Respond(http, response);
+  };
+  Post("", with_body);
+  Put("", with_body);
+  set_post_routing_handler([this](const auto& http, auto& response) { Finish(http, response); });
+}
+
+void Connection::Serve() {
+  for (bool open = true; open && !context_.stopping;) {
+    fully_read_ = answered_ = closing_ = false;
+    stream_.Allow(limits::kRequestHeadBytes);
+    bool client_closes = false;
+    const bool replied = process_request(stream_, /*close_connection=*/false, client_closes,
+                                         [this](httplib::Request& http) { Admit(http); });
+    if (!stream_.Flush() || !replied) return;
+    // Assigning an empty request would keep the body's memory.
+    std::exchange(request_, {});
+    if (!fully_read_) stream_.Linger();
+    open = !closing_ && !client_closes;
+  }
+}
+
+void Connection::Admit(httplib::Request& http) {
+  routing_ = CheckAndRoute(http);
+  request_.wants_event_stream =
+      http.get_header_value("Accept").find("text/event-stream") != std::string::npos;
+  request_.last_event_id = http.get_header_value("Last-Event-ID");
+  // Hide what would make the library run its patterns over the path, parse the body as a form,
+  // compress the reply or send part of it.
+  http.path.clear();
+  http.headers.erase("Content-Type");
+  http.headers.erase("Accept-Encoding");
+  http.ranges.clear();
+}
+
+Routing Connection::CheckAndRoute(const httplib::Request& http) {
+  const StatusOr<Framing> framing = ReadFraming(http);
+  if (!framing.ok()) return ErrorReply(framing.status());
+  framing_ = *framing;
+  fully_read_ = !framing_.chunked && framing_.length == 0;
+  if (!context_.any_host) {
+    const Status status =
+        CheckHostAndOrigin(http.get_header_value("Host"), http.get_header_value("Origin"));
+    if (!status.ok()) return ErrorReply(status);
+  }
+  const std::string_view path = std::string_view(http.target).substr(0, http.target.find('?'));
+  if (path.size() > limits::kPathBytes) {
+    return ErrorReply(PastLimit(
+        Exhausted("the path has {} bytes; use at most {}", path.size(), limits::kPathBytes)));
+  }
+  return FindRoute(http.method, path, http.params, request_);
+}
+
+Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
+  std::string& body = request_.body;
+  body.reserve(framing_.length + json::kBodyPadding);
+  bool too_large = false;
+  stream_.Allow(kFramingBytes);
+  fully_read_ = reader([&](const char* data, size_t size) {
+    too_large = body.size() + size > limits::kBodyBytes;
+    if (too_large) return false;
+    if (size != 0) stream_.Allow(kFramingBytes);
+    body.append(data, size);
+    return true;
+  });
+  if (too_large) return BodyTooLarge();
+  if (!fully_read_) return Invalid("the body was cut short, or its chunks or gzip data are broken");
+  return OkStatus();
+}
+
+void Connection::Respond(const httplib::Request& http, httplib::Response& response) {
+  if (Reply* refusal = std::get_if<Reply>(&routing_)) {
+    Fill(http, response, std::move(*refusal));
+    return;
+  }
+  StatusOr<Reply> reply = std::get<RouteHandler*>(routing_)(context_, request_);
+  Fill(http, response, reply.ok() ? *std::move(reply) : ErrorReply(reply.status()));
+}
+
+void Connection::Fill(const httplib::Request& http, httplib::Response& response, Reply reply) {
+  answered_ = true;
+  response.status = reply.status;
+  if (!reply.allow.empty()) response.set_header("Allow", reply.allow);
+  if (!reply.stream) {
+    response.body = std::move(reply.body);
+    response.set_header("Content-Type", reply.content_type);
+    return;
+  }
+  auto provider = [this, write = std::move(reply.stream)](size_t, httplib::DataSink& sink) {
+    SinkOutlet outlet(sink, stream_, context_);
+    if (stream_.Flush()) write(outlet);
+    sink.done();
+    return stream_.Flush();
+  };
+  response.set_header("Cache-Control", "no-store");
+  if (http.version == "HTTP/1.0") {
+    closing_ = true;
+    response.set_content_provider(reply.content_type, std::move(provider));
+  } else {
+    response.set_chunked_content_provider(reply.content_type, std::move(provider));
+  }
+}
+
+// Runs just before any reply's head is written, also where the library made the reply.
+void Connection::Finish(const httplib::Request& http, httplib::Response& response) {
+  if (!answered_) {
+    response.headers.clear();
+    Fill(http, response, ErrorReply(LibraryError(response.status, stream_.overdrawn())));
+  }
+  if (!response.body.empty() && !response.has_header("Content-Length")) {
+    response.set_header("Content-Length", std::to_string(response.body.size()));
+  }
+  // It would announce the library's limits, which do not apply.
+  response.headers.erase("Keep-Alive");
+  closing_ = closing_ || !fully_read_ || context_.stopping;
+  if (closing_ && !response.has_header("Connection")) response.set_header("Connection", "close");
+}
+
+}  // namespace
+
+void ServeConnection(Context& context, int socket, std::chrono::milliseconds idle_timeout) {
+  try {
+    Connection(context, socket, idle_timeout).Serve();
+  } catch (const std::exception&) {
+    // Memory ran out in a streamed reply. Its head has left, so hanging up is the only signal.
+  }
+}
+
+}  // namespace interlock::rest

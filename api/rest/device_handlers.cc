@@ -1,0 +1,85 @@
+#include <algorithm>
+
+#include "api/json/answers.h"
+#include "api/json/intent_writer.h"
+#include "api/json/requests.h"
+#include "api/rest/handlers.h"
+#include "api/rest/paging.h"
+#include "model/program/names.h"
+
+namespace interlock::rest {
+namespace {
+
+StatusOr<Reply> AuditReply(Service& service, bool repair) {
+  ASSIGN_OR_RETURN(const Drift drift, service.Audit(repair));
+  json::Writer out;
+  json::WriteDrift(out, drift);
+  return JsonReply(out);
+}
+
+}  // namespace
+
+StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "device tables"));
+  ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice());
+  const size_t first = page.after() ? ReadNumber(*page.after()) + 1 : 0;
+  const size_t end = std::min(first + page.limit(), device.tables.size());
+  json::Writer out;
+  out.BeginObject().Key("tables").BeginArray();
+  for (size_t i = first; i < end; ++i) {
+    const DeviceTable& table = device.program->device_tables[i];
+    const SharedMap& rows = device.tables[i];
+    out.BeginObject().Key("name").String(table.name).Key("memory").String("keyed");
+    out.Key("size").Number(table.size);
+    out.Key("used").Number(rows.size() - (rows.Find("") ? 1 : 0)).EndObject();
+  }
+  out.EndArray();
+  if (end < device.tables.size()) page.WriteNext(out, NumberBytes(end - 1, 4));
+  return JsonReply(out.EndObject());
+}
+
+StatusOr<Reply> GetDeviceRows(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice());
+  const Program& program = *device.program;
+  ASSIGN_OR_RETURN(const DeviceTableIndex table, FindDeviceTable(program, request.name));
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "rows of " + program[table].name));
+  const SharedMap& rows = device.tables[Raw(table)];
+  json::Writer out;
+  const auto write_row = [&](BytesView key, BytesView row) {
+    json::WriteRow(out, program, program[table], key, DecodeRow(row).call);
+  };
+  page.WriteItems(out.BeginObject(), "rows", rows, "", write_row);
+  if (const auto row = rows.Find("")) {
+    out.Key("default");
+    write_row("", *row);
+  }
+  return JsonReply(out.EndObject());
+}
+
+StatusOr<Reply> GetAudit(Context& context, Request& /*request*/) {
+  return AuditReply(context.service, /*repair=*/false);
+}
+
+StatusOr<Reply> PostAudit(Context& context, Request& /*request*/) {
+  return AuditReply(context.service, /*repair=*/true);
+}
+
+StatusOr<Reply> PostFaults(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(const json::Faults faults, json::ReadFaults(std::move(request.body)));
+  RETURN_IF_ERROR(context.service.InjectFaults(faults.fail_after, faults.count));
+  json::Writer out;
+  out.BeginObject().Key("fail_after").Number(faults.fail_after).Key("count").Number(faults.count);
+  return JsonReply(out.EndObject());
+}
+
+StatusOr<Reply> PostLookup(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  ASSIGN_OR_RETURN(const LookupRequest lookup,
+                   json::ReadLookup(state->program(), std::move(request.body)));
+  ASSIGN_OR_RETURN(const LookupSteps steps, context.service.Lookup(lookup));
+  json::Writer out;
+  json::WriteLookup(out, *lookup.program, steps);
+  return JsonReply(out);
+}
+
+}  // namespace interlock::rest

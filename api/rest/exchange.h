@@ -1,0 +1,65 @@
+// A request and its reply as the handlers see them, free of the HTTP library.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "api/json/writer.h"
+#include "api/service/service.h"
+
+namespace interlock::rest {
+
+// What all connections share. It outlives them.
+struct Context {
+  Context(Service& served, bool accepts_any_host) : service(served), any_host(accepts_any_host) {}
+
+  Service& service;
+  const bool any_host;
+  std::atomic<bool> stopping = false;
+  std::atomic<size_t> event_streams = 0;
+};
+
+struct Request {
+  std::string name;  // What the path has in the place of the route's `*`.
+  std::map<std::string, std::string, std::less<>> query;
+  bool wants_event_stream = false;
+  std::string last_event_id;
+  std::string body;
+};
+
+// Where a reply of unknown length goes.
+class Outlet {
+ public:
+  virtual ~Outlet() = default;
+  // Returns false if the client has gone.
+  virtual bool Send(std::string_view text) = 0;
+  // False once the client has hung up or the server is stopping.
+  virtual bool IsOpen() const = 0;
+};
+
+struct Reply {
+  int status = 200;
+  std::string body;
+  // If set, it writes the body, after the handler has returned.
+  std::function<void(Outlet&)> stream;
+  const char* content_type = "application/json";
+  std::string allow;  // The methods that a 405 offers.
+};
+
+Reply JsonReply(json::Writer& out);
+// The HTTP status follows from the error's code.
+Reply ErrorReply(const Status& error);
+
+// The latest state, or NoProgram().
+StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context);
+
+// Digits and nothing else.
+std::optional<uint64_t> ParseUnsigned(std::string_view text);
+
+}  // namespace interlock::rest

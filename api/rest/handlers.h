@@ -1,0 +1,19 @@
+// The handlers of routes.cc, by the file that holds them. Any thread may call any of them.
+#pragma once
+
+#include "api/rest/exchange.h"
+
+namespace interlock::rest {
+
+using RouteHandler = StatusOr<Reply>(Context& context, Request& request);
+
+// program_handlers.cc
+RouteHandler GetHealth, GetProgram, PutProgram;
+// intent_handlers.cc
+RouteHandler PostTransaction, GetEntries, GetMembers, GetGroups, GetState;
+// event_handlers.cc
+RouteHandler GetEvents;
+// device_handlers.cc
+RouteHandler GetDeviceTables, GetDeviceRows, GetAudit, PostAudit, PostFaults, PostLookup;
+
+}  // namespace interlock::rest

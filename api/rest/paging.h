@@ -1,0 +1,39 @@
+// One page of a list.
+//
+// A token holds the list's identity and the last key that was returned. So the server keeps
+// nothing between pages, a page costs what it returns, and an item that stays in the list while
+// others come and go is returned exactly once.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string_view>
+
+#include "api/rest/exchange.h"
+
+namespace interlock::rest {
+
+class Page {
+ public:
+  // Reads `limit` and `page`. Refuses a token that was made for another `list`.
+  static StatusOr<Page> Of(const Request& request, std::string_view list);
+
+  size_t limit() const { return limit_; }
+  // The last key of the page before.
+  const std::optional<Bytes>& after() const { return after_; }
+
+  // Adds "next_page" to an open object.
+  void WriteNext(json::Writer& out, BytesView last_key) const;
+  // Adds an array, and "next_page" if more follow. The list is the items whose keys are longer
+  // than `prefix` and start with it, which leaves out a table's default.
+  void WriteItems(json::Writer& out, std::string_view name, const SharedMap& items,
+                  BytesView prefix,
+                  const std::function<void(BytesView key, BytesView value)>& write) const;
+
+ private:
+  Bytes tag_;
+  size_t limit_ = 0;
+  std::optional<Bytes> after_;
+};
+
+}  // namespace interlock::rest

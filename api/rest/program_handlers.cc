@@ -1,0 +1,37 @@
+#include "api/json/answers.h"
+#include "api/json/program_writer.h"
+#include "api/json/requests.h"
+#include "api/rest/handlers.h"
+
+namespace interlock::rest {
+namespace {
+
+Reply ProgramReply(const State& state) {
+  json::Writer out;
+  json::WriteProgram(out, *state.program(), state.revision());
+  return JsonReply(out);
+}
+
+}  // namespace
+
+StatusOr<Reply> GetHealth(Context& context, Request& /*request*/) {
+  const Health health = context.service.health();
+  json::Writer out;
+  json::WriteHealth(out, health);
+  Reply reply = JsonReply(out);
+  if (health.condition != Health::Condition::kOk) reply.status = 503;
+  return reply;
+}
+
+StatusOr<Reply> GetProgram(Context& context, Request& /*request*/) {
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  return ProgramReply(*state);
+}
+
+StatusOr<Reply> PutProgram(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(ProgramFiles files, json::ReadProgramFiles(std::move(request.body)));
+  ASSIGN_OR_RETURN(const auto state, context.service.SetProgram(std::move(files)));
+  return ProgramReply(*state);
+}
+
+}  // namespace interlock::rest

@@ -1,0 +1,129 @@
+#include "api/rest/routes.h"
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+
+namespace interlock::rest {
+namespace {
+
+struct Route {
+  std::string_view method;
+  std::string_view path;            // One `*` may stand for a segment.
+  RouteHandler* handler = nullptr;  // Null if this release does not implement the route.
+  std::array<std::string_view, 3> query;
+};
+
+constexpr Route kRoutes[] = {
+    {"POST", "/v1/transactions", PostTransaction},
+    {"GET", "/v1/health", GetHealth},
+    {"GET", "/v1/program", GetProgram},
+    {"PUT", "/v1/program", PutProgram},
+    {"GET", "/v1/tables/*/entries", GetEntries, {"limit", "page"}},
+    {"GET", "/v1/profiles/*/members", GetMembers, {"limit", "page"}},
+    {"GET", "/v1/profiles/*/groups", GetGroups, {"limit", "page"}},
+    {"GET", "/v1/state", GetState, {"revision"}},
+    {"GET", "/v1/events", GetEvents, {"after", "limit", "page"}},
+    {"GET", "/v1/device/tables", GetDeviceTables, {"limit", "page"}},
+    {"GET", "/v1/device/tables/*", GetDeviceRows, {"limit", "page"}},
+    {"GET", "/v1/device/audit", GetAudit},
+    {"POST", "/v1/device/audit", PostAudit},
+    {"POST", "/v1/device/faults", PostFaults},
+    {"POST", "/v1/lookup", PostLookup},
+
+    {"PUT", "/v1/state"},
+    {"POST", "/v1/revert"},
+    {"GET", "/v1/reservations"},
+    {"GET", "/v1/moves"},
+    {"POST", "/v1/moves/*/approve"},
+    {"POST", "/v1/moves/*/deny"},
+    {"GET", "/v1/pending/*"},
+    {"PUT", "/v1/ports/*"},
+    {"POST", "/v1/packets"},
+    {"POST", "/v1/trace"},
+    {"GET", "/v1/openapi.json"},
+    {"GET", "/metrics"},
+    {"GET", "/"},
+};
+
+// If the path fits the pattern, what it has in the place of the `*`.
+std::optional<std::string_view> MatchPath(std::string_view pattern, std::string_view path) {
+  const size_t star = pattern.find('*');
+  if (star == std::string_view::npos) {
+    if (path != pattern) return std::nullopt;
+    return std::string_view();
+  }
+  if (path.size() < pattern.size() || !path.starts_with(pattern.substr(0, star)) ||
+      !path.ends_with(pattern.substr(star + 1))) {
+    return std::nullopt;
+  }
+  const std::string_view name = path.substr(star, path.size() - pattern.size() + 1);
+  if (name.find('/') != std::string_view::npos) return std::nullopt;
+  return name;
+}
+
+std::string PercentDecode(std::string_view text) {
+  std::string decoded;
+  for (size_t i = 0; i < text.size(); ++i) {
+    auto byte = static_cast<uint8_t>(text[i]);
+    if (byte == '%' && i + 2 < text.size()) {
+      const char* digits = &text[i + 1];
+      uint8_t code = 0;
+      if (std::from_chars(digits, digits + 2, code, 16).ptr == digits + 2) {
+        byte = code;
+        i += 2;
+      }
+    }
+    decoded.push_back(static_cast<char>(byte));
+  }
+  return decoded;
+}
+
+Status ReadQuery(const Route& route, const std::multimap<std::string, std::string>& query,
+                 Request& request) {
+  for (const auto& [key, value] : query) {
+    if (key.empty() || std::count(route.query.begin(), route.query.end(), key) == 0) {
+      std::string known;
+      for (const std::string_view each : route.query) {
+        if (!each.empty()) known.append(known.empty() ? "" : ", ").append(each);
+      }
+      return Invalid("this route has no query parameter \"{:.60}\"; it takes {}", key,
+                     known.empty() ? "none" : known);
+    }
+    if (!request.query.emplace(key, value).second) {
+      return Invalid("the query has {} twice; give it once", key);
+    }
+  }
+  return OkStatus();
+}
+
+}  // namespace
+
+Routing FindRoute(std::string_view method, std::string_view path,
+                  const std::multimap<std::string, std::string>& query, Request& request) {
+  std::string allow;
+  for (const Route& route : kRoutes) {
+    const std::optional<std::string_view> name = MatchPath(route.path, path);
+    if (!name) continue;
+    if (route.method != (method == "HEAD" ? "GET" : method)) {
+      allow.append(allow.empty() ? "" : ", ").append(route.method);
+      continue;
+    }
+    if (route.handler == nullptr) {
+      return ErrorReply(Unimplemented("{} {} is not implemented in this release", method, path));
+    }
+    request.name = PercentDecode(*name);
+    const Status status = ReadQuery(route, query, request);
+    if (!status.ok()) return ErrorReply(status);
+    return route.handler;
+  }
+  if (allow.empty()) {
+    return ErrorReply(NotFound("there is no route {:.200}; docs/api.md lists the routes", path));
+  }
+  Reply reply = ErrorReply(Unimplemented("{:.200} does not take {}; use {}", path, method, allow));
+  reply.status = 405;
+  reply.allow = std::move(allow);
+  return reply;
+}
+
+}  // namespace interlock::rest

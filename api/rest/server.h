@@ -1,0 +1,48 @@
+// The REST front end: a listening socket, and one thread for each connection.
+//
+// One thread calls Start() and Stop(), each at most once to any effect. The service must outlive
+// the call to Stop(), after which nothing here touches it.
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <string>
+
+#include "api/service/service.h"
+#include "model/base/limits.h"
+#include "model/base/status.h"
+
+namespace interlock::rest {
+
+struct Options {
+  std::string host;
+  int port = 0;  // 0 picks a free one.
+  // Accepts any Host and Origin header. The checks keep web pages away from the daemon, but they
+  // also refuse a client that knows it by a DNS name.
+  bool any_host = false;
+  std::chrono::milliseconds idle_timeout = std::chrono::seconds(limits::kIdleSeconds);
+};
+
+class Server {
+ public:
+  using Options = rest::Options;
+
+  // Listens at once, so connections wait until Start(). Refuses a port that is in use.
+  static StatusOr<std::unique_ptr<Server>> Bind(const Options& options);
+  ~Server();
+
+  int port() const;
+
+  // Serves on background threads.
+  void Start(Service& service);
+  // Ends idle connections and event streams, and waits for the requests in hand.
+  void Stop();
+
+ private:
+  class Listener;
+  explicit Server(std::unique_ptr<Listener> listener);
+
+  std::unique_ptr<Listener> listener_;
+};
+
+}  // namespace interlock::rest

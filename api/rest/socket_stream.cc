@@ -1,0 +1,108 @@
+#include "api/rest/socket_stream.h"
+
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <cerrno>
+
+namespace interlock::rest {
+namespace {
+
+// How soon a wait notices that the server is stopping.
+constexpr int kWaitSliceMs = 100;
+// How long a slow reader can delay Stop().
+constexpr std::chrono::seconds kStopGrace{2};
+// Long enough for a client to finish sending a body that was refused.
+constexpr std::chrono::seconds kLinger{5};
+
+bool AwaitSocket(int socket, int16_t events, int timeout_ms) {
+  pollfd watched{.fd = socket, .events = events};
+  return poll(&watched, 1, timeout_ms) > 0;
+}
+
+}  // namespace
+
+SocketStream::SocketStream(int socket, std::chrono::milliseconds idle_timeout,
+                           const std::atomic<bool>& stopping)
+    : socket_(socket), idle_timeout_(idle_timeout), stopping_(stopping) {
+  const int on = 1;
+  setsockopt(socket_, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+  const timeval timeout{.tv_sec = idle_timeout.count() / 1000,
+                        .tv_usec = idle_timeout.count() % 1000 * 1000};
+  setsockopt(socket_, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
+}
+
+ssize_t SocketStream::Receive() {
+  ssize_t received = 0;
+  do {
+    received = recv(socket_, input_.data(), input_.size(), 0);
+  } while (received < 0 && errno == EINTR);
+  return received;
+}
+
+ssize_t SocketStream::read(char* data, size_t size) {
+  if (allowance_ == 0) {
+    overdrawn_ = true;
+    return 0;
+  }
+  if (unread_.empty()) {
+    // The client may be waiting for "100 Continue".
+    if (!Flush()) return -1;
+    const ssize_t received = Receive();
+    if (received <= 0) return received;
+    unread_ = {input_.data(), static_cast<size_t>(received)};
+  }
+  const size_t taken = unread_.copy(data, std::min(size, allowance_));
+  unread_.remove_prefix(taken);
+  allowance_ -= taken;
+  return static_cast<ssize_t>(taken);
+}
+
+ssize_t SocketStream::write(const char* data, size_t size) {
+  if (output_.size() + size <= kBufferBytes) {
+    output_.append(data, size);
+  } else if (Flush()) {
+    Send({data, size});
+  }
+  return broken_ ? -1 : static_cast<ssize_t>(size);
+}
+
+bool SocketStream::Flush() {
+  Send(output_);
+  output_.clear();
+  return !broken_;
+}
+
+void SocketStream::Send(std::string_view bytes) {
+  while (!bytes.empty() && !broken_) {
+    const ssize_t sent = send(socket_, bytes.data(), bytes.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+    if (sent >= 0) {
+      bytes.remove_prefix(sent);
+    } else {
+      broken_ = errno != EAGAIN || !AwaitRoom();
+    }
+  }
+}
+
+bool SocketStream::AwaitRoom() {
+  const Clock::time_point idle_deadline = Clock::now() + idle_timeout_;
+  while (Clock::now() < std::min(idle_deadline, stop_deadline_.value_or(idle_deadline))) {
+    if (stopping_ && !stop_deadline_) stop_deadline_ = Clock::now() + kStopGrace;
+    if (AwaitSocket(socket_, POLLOUT, kWaitSliceMs)) return true;
+  }
+  return false;
+}
+
+bool SocketStream::PeerHasClosed() const { return broken_ || AwaitSocket(socket_, POLLRDHUP, 0); }
+
+void SocketStream::Linger() {
+  shutdown(socket_, SHUT_WR);
+  const Clock::time_point deadline = Clock::now() + kLinger;
+  while (!stopping_ && Clock::now() < deadline) {
+    if (AwaitSocket(socket_, POLLIN, kWaitSliceMs) && Receive() <= 0) return;
+  }
+}
+
+}  // namespace interlock::rest
