@@ -70,13 +70,21 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
                        result->status);
   }
   const Json& error = answer.at("error");
-  return absl::UnknownError(
-      fmt::format("{} ({})", error.value("message", ""), error.value("code", "")));
+  const std::string code = error.value("code", "");
+  const ErrorMaker make{code == "FAILED_PRECONDITION" ? absl::StatusCode::kFailedPrecondition
+                                                      : absl::StatusCode::kUnknown};
+  return make("{} ({})", error.value("message", ""), code);
 }
 
 StatusOr<Json> Daemon::Call(const std::string& method, const std::string& path) {
   ASSIGN_OR_RETURN(const std::string body, Fetch(method, path));
   return Json::parse(body);
+}
+
+StatusOr<Json> Daemon::FetchProgram() {
+  StatusOr<Json> program = Call("GET", "/v1/program");
+  if (!absl::IsFailedPrecondition(program.status())) return program;
+  return Json::object();
 }
 
 Status Daemon::ForEach(const std::string& path, const std::string& list,

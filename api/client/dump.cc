@@ -14,7 +14,7 @@ namespace {
 class Respeller {
  public:
   explicit Respeller(const Json& program) {
-    for (const Json& table : program.at("tables")) {
+    for (const Json& table : program.value("tables", Json::array())) {
       AddFields(keys_[table.at("name")], table.at("key"));
       for (const Json& action : table.at("actions")) {
         AddFields(params_[action.at("name")], action.at("params"));
@@ -91,12 +91,11 @@ void PrintState(const std::string& state, Respeller& respeller) {
 
 Status Dump(Daemon& daemon, bool json) {
   ASSIGN_OR_RETURN(const std::string state, daemon.Fetch("GET", "/v1/state"));
-  // Revision 0 has no program, and so no value to respell.
-  if (json || state.starts_with(R"({"revision":0,)")) {
+  if (json) {
     fmt::print("{}", state);
     return OkStatus();
   }
-  ASSIGN_OR_RETURN(const Json program, daemon.Call("GET", "/v1/program"));
+  ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
   Respeller respeller(program);
   PrintState(state, respeller);
   return OkStatus();

@@ -21,7 +21,8 @@ void PrintFullness(const Json& tables) {
 }
 
 Status AddTables(Daemon& daemon, Json& status) {
-  ASSIGN_OR_RETURN(const Json program, daemon.Call("GET", "/v1/program"));
+  ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
+  if (program.empty()) return OkStatus();
   for (const char* list : {"tables", "profiles"}) {
     for (const Json& item : program.at(list)) status[list].push_back(item.at("name"));
   }
@@ -36,17 +37,16 @@ Status AddTables(Daemon& daemon, Json& status) {
 Status ShowStatus(Daemon& daemon, bool json) {
   ASSIGN_OR_RETURN(Json status, daemon.Call("GET", "/v1/health"));
   for (const char* list : {"tables", "profiles", "device_tables"}) status[list] = Json::array();
-  // Loading the program makes the first revision.
   const auto revision = status.at("revision").get<uint64_t>();
   // An unhealthy daemon may be unable to read its device; its health is still worth showing.
-  Status listed = revision == 0 ? OkStatus() : AddTables(daemon, status);
+  Status listed = AddTables(daemon, status);
   const std::string condition = status.at("status");
   if (json) {
     fmt::print("{}\n", status.dump());
   } else {
     fmt::print("{}: {}, revision {}\n", daemon.url(), condition, revision);
-    if (revision == 0) {
-      fmt::print("no program is loaded\n");
+    if (listed.ok() && status["tables"].empty()) {
+      fmt::print("no program with tables is loaded\n");
     } else if (listed.ok()) {
       fmt::print("tables: {}, profiles: {}\n", status["tables"].size(), status["profiles"].size());
       PrintFullness(status["device_tables"]);

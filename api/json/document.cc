@@ -9,6 +9,10 @@
 namespace interlock::json {
 namespace {
 
+// Faulting in fresh buffers costs more than parsing does, so each thread keeps those of a body up
+// to this size: a few thousand updates.
+constexpr size_t kSmallBodyBytes = 512 << 10;
+
 struct UnsupportedWord {
   std::string_view what;
   std::string_view word;
@@ -68,12 +72,17 @@ StatusOr<Value> Document::Parse(std::string text) {
   std::string_view json(text.data(), size);
   if (json.starts_with("\xef\xbb\xbf")) json.remove_prefix(3);
 
-  simdjson::dom::parser parser;
+  thread_local simdjson::dom::parser small_parser;
+  simdjson::dom::parser large_parser;
+  const bool small = size <= kSmallBodyBytes;
+  simdjson::dom::parser& parser = small ? small_parser : large_parser;
   Value root;
   // The parser counts the document itself as a level.
-  simdjson::error_code error = parser.allocate(json.size(), limits::kRequestNesting + 1);
+  simdjson::error_code error =
+      parser.allocate(std::max(parser.capacity(), json.size()), limits::kRequestNesting + 1);
   if (error == simdjson::SUCCESS) {
-    error = parser.parse_into_document(document_, json.data(), json.size(), false).get(root);
+    error = parser.parse_into_document(small ? parser.doc : large_, json.data(), json.size(), false)
+                .get(root);
   }
   if (error == simdjson::SUCCESS) return root;
   if (error == simdjson::MEMALLOC) {

@@ -22,13 +22,14 @@ using Value = simdjson::dom::element;
 // The value of a key that an object may lack.
 using Slot = std::optional<Value>;
 
+// A thread has one Document at a time, since all small ones share that thread's buffers.
 class Document {
  public:
   // Frees the text, which the values do not need.
   StatusOr<Value> Parse(std::string text);
 
  private:
-  simdjson::dom::document document_;
+  simdjson::dom::document large_;
 };
 
 // "WHAT is missing" or "WHAT is a list", and what to write in its place.

@@ -1,7 +1,7 @@
 // Request bodies as model types.
 //
 // Nothing in a body is ignored: an unknown or repeated key, or a value of the wrong type, is an
-// error that names its place. Each function consumes the body, and keeps no memory afterwards.
+// error that names its place. Each function consumes the body, and keeps nothing of a large one.
 #pragma once
 
 #include <cstdint>

@@ -238,8 +238,9 @@ void Connection::Finish(const httplib::Request& http, httplib::Response& respons
   if (!response.body.empty() && !response.has_header("Content-Length")) {
     response.set_header("Content-Length", std::to_string(response.body.size()));
   }
-  // It would announce the library's limits, which do not apply.
+  // They would announce the library's limits and abilities, which do not apply.
   response.headers.erase("Keep-Alive");
+  response.headers.erase("Accept-Ranges");
   closing_ = closing_ || !fully_read_ || context_.stopping;
   if (closing_ && !response.has_header("Connection")) response.set_header("Connection", "close");
 }

@@ -1,0 +1,66 @@
+// A service that holds a fixed state and answers as a test tells it to.
+#pragma once
+
+#include <condition_variable>
+#include <functional>
+#include <mutex>
+
+#include "api/service/service.h"
+#include "tests/unit/api/sample_program.h"
+
+namespace interlock::test {
+
+class FakeService final : public Service {
+ public:
+  // Set these before the first request.
+  State intent{SampleProgram(), 1};
+  Health::Condition condition = Health::Condition::kOk;
+  Drift drift;
+  std::function<Status()> on_transact = OkStatus;
+
+  void Add(const Entity& entity) { intent.Apply({IdOf(entity), {}, EncodeRecord(entity)}); }
+  void Advance(Revision revision) {
+    const std::lock_guard lock(mutex_);
+    revision_ = revision;
+    advanced_.notify_all();
+  }
+
+  Health health() const override {
+    const std::lock_guard lock(mutex_);
+    return {condition, "a cause", revision_};
+  }
+  std::shared_ptr<const State> state() const override { return std::make_shared<State>(intent); }
+  StatusOr<Answer> Transact(const Transaction& transaction) override {
+    RETURN_IF_ERROR(on_transact());
+    return Answer{.updates = transaction.updates.size()};
+  }
+  StatusOr<std::shared_ptr<const State>> SetProgram(ProgramFiles /*files*/) override {
+    return state();
+  }
+  StatusOr<std::vector<Event>> Events(Revision after, size_t limit) override {
+    std::vector<Event> events;
+    while (after < health().revision && events.size() < limit) {
+      events.push_back({intent.program(), ++after});
+    }
+    return events;
+  }
+  bool AwaitRevision(Revision after, std::chrono::milliseconds timeout) override {
+    std::unique_lock lock(mutex_);
+    return advanced_.wait_for(lock, timeout, [&] { return revision_ > after; });
+  }
+  StatusOr<DeviceRows> ReadDevice() override {
+    SharedMap rows;
+    rows.Put("", EncodeRow({}));
+    return DeviceRows{intent.program(), {intent.program()->device_tables.size(), rows}};
+  }
+  StatusOr<Drift> Audit(bool /*repair*/) override { return drift; }
+  StatusOr<LookupSteps> Lookup(const LookupRequest& /*request*/) override { return LookupSteps(1); }
+  Status InjectFaults(uint64_t /*fail_after*/, uint64_t /*count*/) override { return OkStatus(); }
+
+ private:
+  mutable std::mutex mutex_;
+  std::condition_variable advanced_;
+  Revision revision_ = 1;
+};
+
+}  // namespace interlock::test

@@ -1,0 +1,350 @@
+// The server and the client program, over loopback.
+#include <arpa/inet.h>
+#include <sys/socket.h>
+#include <unistd.h>
+#include <zlib.h>
+
+#include <future>
+#include <list>
+
+#include "api/rest/server.h"
+#include "model/program/packing.h"
+#include "tests/unit/api/fake_service.h"
+
+namespace interlock::rest {
+namespace {
+
+using test::Must;
+using testing::HasSubstr;
+using testing::Not;
+
+constexpr std::string_view kNoUpdates = R"({"updates":[]})";
+
+// A client that sends exactly the bytes that it is given.
+class RawClient {
+ public:
+  explicit RawClient(int port) : socket_(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
+    const sockaddr_in address{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}};
+    EXPECT_EQ(connect(socket_, reinterpret_cast<const sockaddr*>(&address), sizeof address), 0);
+    const timeval patience{.tv_sec = 60};
+    setsockopt(socket_, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+  }
+  RawClient(const RawClient&) = delete;
+  ~RawClient() { close(socket_); }
+
+  RawClient& Send(std::string_view bytes) {
+    send(socket_, bytes.data(), bytes.size(), MSG_NOSIGNAL);
+    return *this;
+  }
+
+  // Reads until `end` has come or, without one, until the server hangs up.
+  std::string Read(std::string_view end = "") {
+    std::string text;
+    while (end.empty() || text.find(end) == std::string::npos) {
+      char buffer[4096];
+      const ssize_t size = recv(socket_, buffer, sizeof buffer, 0);
+      EXPECT_GE(size, 0) << "after " << text;
+      if (size <= 0) break;
+      text.append(buffer, size);
+    }
+    return text;
+  }
+
+ private:
+  int socket_;
+};
+
+std::string Head(std::string_view line, std::string_view headers = "") {
+  return fmt::format("{} HTTP/1.1\r\n{}\r\n", line, headers);
+}
+
+std::string Length(size_t size) { return fmt::format("Content-Length: {}\r\n", size); }
+
+// `text`, and then spaces up to `size` bytes.
+std::string Gzip(std::string_view text, size_t size) {
+  z_stream stream{};
+  deflateInit2(&stream, 1, Z_DEFLATED, 31, 8, Z_RLE);
+  std::string packed(size / 100 + 1000, '\0');
+  stream.next_out = reinterpret_cast<Bytef*>(packed.data());
+  stream.avail_out = packed.size();
+  for (std::string piece(text); size > 0; piece.assign(std::min<size_t>(size, 1 << 20), ' ')) {
+    size -= piece.size();
+    stream.next_in = reinterpret_cast<Bytef*>(piece.data());
+    stream.avail_in = piece.size();
+    deflate(&stream, size == 0 ? Z_FINISH : Z_NO_FLUSH);
+  }
+  packed.resize(stream.total_out);
+  deflateEnd(&stream);
+  return packed;
+}
+
+testing::AssertionResult Is(const std::string& reply, int status, std::string_view words = "") {
+  const bool has_error = reply.find(R"({"error":{"code":")") != std::string::npos;
+  if (reply.starts_with(fmt::format("HTTP/1.1 {} ", status)) && has_error == (status >= 400) &&
+      reply.find(words) != std::string::npos) {
+    return testing::AssertionSuccess();
+  }
+  return testing::AssertionFailure() << reply.substr(0, 1000);
+}
+
+class Rest : public testing::Test {
+ protected:
+  Rest() { Serve({}); }
+
+  void Serve(Options options) {
+    options.host = "127.0.0.1";
+    server_ = Must(Server::Bind(options));
+    server_->Start(service_);
+  }
+  int port() const { return server_->port(); }
+
+  std::string Ask(std::string_view line, const std::string& headers = "",
+                  std::string_view body = "") {
+    return RawClient(port()).Send(Head(line, headers + "Connection: close\r\n")).Send(body).Read();
+  }
+  std::string Transact(std::string_view body, const std::string& headers = "") {
+    return Ask("POST /v1/transactions", headers + Length(body.size()), body);
+  }
+  void AddHosts(size_t count) {
+    for (size_t id = 0; id < count; ++id) {
+      service_.Add(Entry{TableIndex{2}, NumberBytes(id, 4), Call{ActionIndex{0}}});
+    }
+  }
+
+  // Both outputs of the client program, and then "exit N".
+  std::string Client(std::string_view arguments) const {
+    const std::string command = fmt::format("'{}' {} --url 127.0.0.1:{} 2>&1; echo exit $?",
+                                            INTERLOCK_CLIENT, arguments, port());
+    const std::unique_ptr<FILE, int (*)(FILE*)> pipe(popen(command.c_str(), "r"), pclose);
+    std::string output;
+    for (int byte = 0; (byte = fgetc(pipe.get())) != EOF;) output += static_cast<char>(byte);
+    return output;
+  }
+
+  test::FakeService service_;
+  std::unique_ptr<Server> server_;
+};
+
+TEST_F(Rest, RefusesAPortInUseAndRetakesAFreedOne) {
+  const int taken = port();
+  EXPECT_ERROR(Server::Bind({"127.0.0.1", taken}), kFailedPrecondition, "already in use");
+  EXPECT_TRUE(Is(Ask("GET /v1/health"), 200, R"({"status":"ok","revision":1})"));
+  server_->Stop();
+  EXPECT_OK(Server::Bind({"127.0.0.1", taken}));
+}
+
+TEST_F(Rest, EveryRefusalIsJson) {
+  EXPECT_TRUE(Is(Ask("GET /v2"), 404, "no route /v2"));
+  EXPECT_TRUE(Is(Ask("DELETE /v1/program"), 405, "Allow: GET, PUT"));
+  EXPECT_TRUE(Is(Ask("POST /v1/revert"), 501, "/v1/revert"));
+  EXPECT_TRUE(Is(Ask("GET /v1/state?revision=1"), 501, "revision"));
+  EXPECT_TRUE(Is(Ask("GET /v1/tables/nope/entries"), 404, "no table"));
+  EXPECT_TRUE(Is(Ask("GET /v1/health?x=1"), 400, "no query parameter"));
+  EXPECT_TRUE(Is(Ask("GET /v1/events?after=-1"), 400, "after"));
+  EXPECT_TRUE(Is(Ask("POST /v1/transactions"), 400, "empty"));
+  EXPECT_TRUE(Is(Ask("POST /v1/lookup", "Content-Length: 1x\r\n"), 400, "Content-Length"));
+  EXPECT_TRUE(Is(Ask("POST /v1/lookup", Length(1) + Length(2)), 400, "several"));
+  EXPECT_TRUE(Is(Transact("not gzip", "Content-Encoding: gzip\r\n"), 400, "gzip"));
+  EXPECT_TRUE(Is(RawClient(port()).Send("hello\r\n\r\n").Read(), 400, "not well-formed"));
+}
+
+TEST_F(Rest, MapsErrorsToStatuses) {
+  const std::pair<Status, int> cases[] = {
+      {OutOfRange("e"), 400},   {PermissionDenied("e"), 403},     {NotFound("e"), 404},
+      {Aborted("e"), 409},      {PastLimit(Exhausted("e")), 413}, {DataLoss("e"), 500},
+      {DeviceFailed("e"), 502}, {Unavailable("e"), 503},          {Exhausted("e"), 507}};
+  for (const auto& each : cases) {
+    service_.on_transact = [&] { return InUpdate(4, each.first); };
+    EXPECT_TRUE(Is(Transact(kNoUpdates), each.second, R"("message":"e","update":4})"));
+  }
+  service_.condition = Health::Condition::kDegraded;
+  EXPECT_THAT(Ask("GET /v1/health"), testing::AllOf(HasSubstr(" 503 "), HasSubstr("a cause")));
+}
+
+TEST_F(Rest, KeepsWebPagesOut) {
+  for (const std::string host : {"localhost", "LOCALHOST:1", "127.0.0.1:80", "[::1]:9", "[::1]"}) {
+    EXPECT_TRUE(Is(Ask("GET /v1/health", "Host: " + host + "\r\n"), 200));
+  }
+  const std::string named = "Host: localhost.example:80\r\n";
+  EXPECT_TRUE(Is(Ask("GET /v1/health", named), 403, "Host"));
+  EXPECT_TRUE(Is(Transact(kNoUpdates, "Host: localhost:1\r\nOrigin: http://localhost:1\r\n"), 200));
+  EXPECT_TRUE(Is(Transact(kNoUpdates, "Host: localhost:1\r\nOrigin: http://localhost:2\r\n"), 403));
+  Serve({.any_host = true});
+  EXPECT_TRUE(Is(Ask("GET /v1/health", named), 200));
+}
+
+TEST_F(Rest, IgnoresContentTypesRangesAndCompression) {
+  const std::string body = std::string(kNoUpdates) + std::string(10'000, ' ');
+  for (const std::string type : {"application/x-www-form-urlencoded", "multipart/form-data"}) {
+    EXPECT_TRUE(Is(Transact(body, "Content-Type: " + type + "\r\n"), 200));
+  }
+  EXPECT_TRUE(Is(Ask("GET /v1/health", "Accept-Encoding: gzip, br\r\n"), 200, "revision"));
+  const std::string range = "Range: bytes=0-1" + std::string(8000, ' ');
+  EXPECT_TRUE(Is(Ask("GET /v1/health", "Range: bytes=0-1\r\n"), 200, "revision"));
+  EXPECT_TRUE(Is(Ask("GET /v1/health", range + "x\r\n"), 400, "Range"));
+}
+
+TEST_F(Rest, KeepsAConnectionInStep) {
+  const std::string post =
+      Head("POST /v1/transactions", Length(kNoUpdates.size())) + kNoUpdates.data();
+  std::string pipelined;
+  for (int i = 0; i < 20; ++i) pipelined += post + Head("GET /nowhere");
+  pipelined += Head("GET /v1/health", "Connection: close\r\n");
+  EXPECT_THAT(RawClient(port()).Send(pipelined).Read(), HasSubstr(R"("status":"ok")"));
+
+  const std::string body = Head("GET /v1/health");
+  const std::string reply =
+      RawClient(port()).Send(Head("POST /nowhere", Length(body.size())) + body).Read();
+  EXPECT_TRUE(Is(reply, 404, "Connection: close"));
+  EXPECT_THAT(reply, Not(HasSubstr("200 OK")));
+}
+
+TEST_F(Rest, LimitsThePathAndTheHead) {
+  const std::string path = "GET /" + std::string(limits::kPathBytes - 1, 'a');
+  EXPECT_TRUE(Is(Ask(path), 404));
+  EXPECT_TRUE(Is(Ask(path + "a"), 413, "path"));
+  EXPECT_TRUE(Is(Ask(path + std::string(10'000, 'a')), 413, "request line"));
+  for (const size_t past : {0, 1}) {
+    std::string headers;
+    const auto room = [&] {
+      return limits::kRequestHeadBytes + past - Head("GET /v1/health", headers).size();
+    };
+    while (room() > 2000) headers += "X: " + std::string(1000, 'x') + "\r\n";
+    headers += "X: " + std::string(room() - 5, 'x') + "\r\n";
+    EXPECT_TRUE(Is(RawClient(port()).Send(Head("GET /v1/health", headers)).Read("}\n"),
+                   past == 0 ? 200 : 413));
+  }
+}
+
+TEST_F(Rest, RefusesALongBodyBeforeItIsSent) {
+  const std::string expect = "Expect: 100-continue\r\n";
+  RawClient fits(port());
+  fits.Send(Head("POST /v1/transactions", expect + Length(limits::kBodyBytes)));
+  EXPECT_TRUE(Is(fits.Read("\r\n\r\n"), 100));
+  EXPECT_TRUE(Is(Ask("POST /v1/transactions", Length(limits::kBodyBytes + 1)), 413));
+  EXPECT_TRUE(Is(Ask("POST /v1/transactions", expect + Length(limits::kBodyBytes + 1)), 413));
+}
+
+TEST_F(Rest, CountsTheBytesOfChunkedGzip) {
+  for (const size_t past : {0, 1}) {
+    const std::string packed = Gzip(kNoUpdates, limits::kBodyBytes + past);
+    EXPECT_TRUE(
+        Is(Ask("POST /v1/transactions", "Transfer-Encoding: chunked\r\nContent-Encoding: gzip\r\n",
+               fmt::format("{:x}\r\n{}\r\n0\r\n\r\n", packed.size(), packed)),
+           past == 0 ? 200 : 413));
+  }
+}
+
+TEST_F(Rest, LimitsConnectionsAndStopsDespiteThem) {
+  std::list<RawClient> idle;
+  for (size_t i = 0; i < limits::kConnections; ++i) {
+    ASSERT_TRUE(Is(idle.emplace_back(port()).Send(Head("GET /v1/health")).Read("}\n"), 200));
+  }
+  EXPECT_TRUE(Is(Transact(kNoUpdates), 503, "connections"));
+  idle.pop_back();
+  while (!Is(Ask("GET /v1/health"), 200)) std::this_thread::yield();
+  server_->Stop();
+  EXPECT_EQ(idle.front().Read(), "");
+}
+
+TEST_F(Rest, ClosesAnIdleConnection) {
+  Serve({.idle_timeout = std::chrono::milliseconds(20)});
+  EXPECT_EQ(RawClient(port()).Read(), "");
+}
+
+TEST_F(Rest, StopLetsARequestFinish) {
+  std::promise<void> entered;
+  RawClient idle(port());
+  service_.on_transact = [&] {
+    entered.set_value();
+    idle.Read();  // Returns once Stop() is under way.
+    return OkStatus();
+  };
+  auto reply = std::async(std::launch::async, [&] { return Transact(kNoUpdates); });
+  entered.get_future().wait();
+  server_->Stop();
+  EXPECT_TRUE(Is(reply.get(), 200));
+}
+
+TEST_F(Rest, StreamsEventsUpToTheLimit) {
+  const std::string watch =
+      Head("GET /v1/events?after=0", "Accept: text/event-stream\r\nLast-Event-ID: 1\r\n");
+  std::list<RawClient> streams;
+  const auto open = [&] { return streams.emplace_back(port()).Send(watch).Read("\r\n\r\n"); };
+  for (size_t i = 0; i < limits::kEventStreams; ++i) ASSERT_TRUE(Is(open(), 200, "event-stream"));
+  EXPECT_TRUE(Is(open(), 503, "streams"));
+  streams.pop_front();
+  do streams.pop_back();
+  while (!Is(open(), 200));
+
+  service_.Advance(2);
+  const std::string text = streams.front().Read("\n\n");
+  EXPECT_THAT(text, HasSubstr("id: 2\ndata: {\"revision\":2,"));
+  EXPECT_THAT(text, Not(HasSubstr("id: 1")));
+  server_->Stop();
+  EXPECT_THAT(streams.front().Read(), testing::EndsWith("0\r\n\r\n"));
+}
+
+TEST_F(Rest, PagesLists) {
+  AddHosts(limits::kDefaultPageItems + 1);
+  const std::string first = Ask("GET /v1/tables/in%2Ehosts/entries");
+  EXPECT_TRUE(Is(first, 200, R"("id":"0x3e7"},"action":"in.drop","params":{}}],"next_page":")"));
+  const size_t start = first.find("next_page") + 12;
+  const std::string page = "?page=" + first.substr(start, first.find('"', start) - start);
+  EXPECT_TRUE(Is(Ask("GET /v1/tables/hosts/entries" + page), 200,
+                 R"({"entries":[{"table":"in.hosts","match":{"id":"0x3e8"},"action":"in.drop",)"
+                 R"("params":{}}],"default":{"table":"in.hosts","default":true,)"));
+  EXPECT_TRUE(Is(Ask("GET /v1/tables/acl/entries" + page), 400, "token"));
+  const auto with_limit = [&](size_t limit) {
+    return Ask(fmt::format("GET /v1/profiles/ecmp/members?limit={}", limit));
+  };
+  EXPECT_TRUE(Is(with_limit(limits::kPageItems), 200, R"({"members":[]})"));
+  EXPECT_TRUE(Is(with_limit(limits::kPageItems + 1), 400, "limit"));
+  EXPECT_TRUE(Is(with_limit(0), 400, "limit"));
+  EXPECT_TRUE(Is(Ask("GET /v1/device/tables?limit=1"), 200, R"("used":0}],"next_page")"));
+  EXPECT_TRUE(Is(Ask("GET /v1/device/tables/hosts"), 200, R"({"rows":[],"default":{"default":)"));
+}
+
+TEST_F(Rest, ClientDumpsAddressesAndLeavesOutConstEntries) {
+  AddHosts(3000);
+  service_.Add(Entry{TableIndex{3}, NumberBytes(1, 4), Call{ActionIndex{0}}});
+  const Match match{{{false, "0x1"}, {false, NumberBytes(0x0a000000, 4), "", 8}}};
+  service_.Add(
+      Entry{TableIndex{0}, Must(PackKey(service_.intent.program()->tables[0], match)), GroupId{1}});
+  const std::string dump = Client("dump");
+  EXPECT_THAT(dump, testing::StartsWith(R"({
+  "revision": 1,
+  "members": [],
+  "groups": [],
+  "entries": [
+    {"table":"in.routes","match":{"vrf":"0x1","hdr.dst":"10.0.0.0/8"},"group":1},
+)"));
+  EXPECT_THAT(dump, testing::EndsWith(R"({"id":2999},"action":"in.drop","params":{}})"
+                                      "\n  ]\n}\nexit 0\n"));
+  EXPECT_THAT(Client("--json dump"), HasSubstr("0xa000000/8"));
+}
+
+TEST_F(Rest, ServesWithoutAProgram) {
+  service_.intent = State();
+  EXPECT_TRUE(Is(Transact(kNoUpdates), 409, "program"));
+  EXPECT_THAT(Client("status"), testing::ContainsRegex("no program.*exit 0"));
+  EXPECT_THAT(Client("dump"), testing::EndsWith("\"entries\": []\n}\nexit 0\n"));
+}
+
+TEST_F(Rest, ClientFollowsPagesAndReportsFailures) {
+  service_.Advance(2500);
+  service_.drift.missing = 2;
+  const std::string history = Client("history --after 10 --limit 2001");
+  EXPECT_EQ(std::count(history.begin(), history.end(), '\n'), 2003);
+  EXPECT_THAT(history,
+              testing::EndsWith(" 2011  1970-01-01T00:00:00.000000Z  no change\nexit 0\n"));
+  EXPECT_THAT(Client("history --limit -1"), HasSubstr("exit 2"));
+  EXPECT_THAT(Client("status"), testing::ContainsRegex("ok, revision 2500.*in.hosts.*exit 0"));
+  EXPECT_THAT(Client("audit"), testing::ContainsRegex("2 missing.*exit 1"));
+  EXPECT_THAT(Client("audit --repair"), HasSubstr("exit 0"));
+  server_->Stop();
+  EXPECT_THAT(Client("status"), testing::ContainsRegex("cannot reach the daemon.*exit 1"));
+}
+
+}  // namespace
+}  // namespace interlock::rest
