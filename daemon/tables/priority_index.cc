@@ -161,6 +161,12 @@ void AppendMask(Words& mask, std::vector<Range>& ranges, const KeyField& field,
   }
 }
 
+// An unordered map never gives its buckets back by itself.
+template <typename Map>
+void ShrinkIfSparse(Map& map) {
+  if (map.bucket_count() > 8 * map.size() + 64) map.rehash(0);
+}
+
 class PriorityIndex final : public Index {
  public:
   PriorityIndex(const TableShape& shape, Versions& versions) : shape_(shape), versions_(versions) {}
@@ -236,6 +242,8 @@ class PriorityIndex final : public Index {
       versions_.Retire(subtables_.extract(subtable.mask).mapped().release());
     }
     versions_.Retire(rule);
+    ShrinkIfSparse(rules_);
+    ShrinkIfSparse(newest_);
   }
 
  private:
