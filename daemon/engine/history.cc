@@ -49,7 +49,7 @@ StatusOr<State> History::Replay(State state) {
 
 StatusOr<State> History::LoadSnapshot(Revision revision) {
   ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
-  ASSIGN_OR_RETURN(const auto program, ProgramLoadedAt(stored.revision));
+  ASSIGN_OR_RETURN(const auto program, ProgramAt(revision, stored.revision));
   State state(program, stored.revision);
   state.set_revision(revision);
   RETURN_IF_ERROR(journal_.ReadSnapshot([&](BytesView bytes) -> Status {
@@ -70,20 +70,20 @@ void History::NoteProgram(const State& state) {
   programs_[state.program_revision()] = state.program();
 }
 
-StatusOr<std::shared_ptr<const Program>> History::ProgramLoadedAt(Revision revision) {
+StatusOr<std::shared_ptr<const Program>> History::ProgramAt(Revision revision, Revision loaded_at) {
   const std::lock_guard lock(mutex_);
-  if (auto known = programs_[revision].lock()) return known;
+  if (auto known = programs_[loaded_at].lock()) return known;
   ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
   ASSIGN_OR_RETURN(ProgramFiles files, DecodeProgramFiles(stored.bytes));
   auto program = LoadProgram(std::move(files));
-  RETURN_IF_ERROR(At(fmt::format("the program of revision {}", revision), program.status()));
-  programs_[revision] = *program;
+  RETURN_IF_ERROR(At(fmt::format("the program of revision {}", loaded_at), program.status()));
+  programs_[loaded_at] = *program;
   return program;
 }
 
 StatusOr<Event> History::Decode(Revision revision, BytesView bytes) {
   auto event =
-      DecodeEvent(bytes, [this](Revision loaded_at) { return ProgramLoadedAt(loaded_at); });
+      DecodeEvent(bytes, [&](Revision loaded_at) { return ProgramAt(revision, loaded_at); });
   if (event.ok() && event->revision != revision) event = DataLoss("it holds another revision");
   if (!event.ok()) return At(fmt::format("event {}", revision), event.status());
   return event;

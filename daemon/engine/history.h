@@ -47,7 +47,7 @@ class History {
   void Cancel() { cancelled_ = true; }
 
  private:
-  StatusOr<std::shared_ptr<const Program>> ProgramLoadedAt(Revision revision);
+  StatusOr<std::shared_ptr<const Program>> ProgramAt(Revision revision, Revision loaded_at);
   StatusOr<Event> Decode(Revision revision, BytesView bytes);
   StatusOr<State> LoadSnapshot(Revision revision);
   Status WriteSnapshot(const State& state);

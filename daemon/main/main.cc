@@ -1,5 +1,7 @@
 // interlockd: wires the journal, the backend, the engine and the front ends together.
 
+#include <malloc.h>
+
 #include <chrono>
 #include <csignal>
 #include <cstdio>
@@ -82,6 +84,10 @@ int main(int argc, char** argv) {
   const auto parsed = interlock::ParseFlags(argc, argv);
   if (const int* exit_status = std::get_if<int>(&parsed)) return *exit_status;
   std::signal(SIGPIPE, SIG_IGN);
+  // Each batch allocates and frees about a megabyte. By default glibc would hand that back to the
+  // kernel every time, and page faults would cost more than planning.
+  mallopt(M_TRIM_THRESHOLD, 16 << 20);
+  mallopt(M_MMAP_THRESHOLD, 8 << 20);
   spdlog::set_default_logger(spdlog::stderr_logger_mt("interlockd"));
   spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l %v", spdlog::pattern_time_type::utc);
 

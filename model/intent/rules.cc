@@ -142,7 +142,9 @@ Status CheckUpdate(const Program& program, Op op, const Entity& entity) {
 Status ReferenceCheck::Check(const Change& change) {
   const Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
   if (change.after) {
-    if (IsEmptyGroup(entity)) RETURN_IF_ERROR(CheckUnused(change, change.id, "must keep a member"));
+    if (change.before && IsEmptyGroup(entity)) {
+      RETURN_IF_ERROR(CheckUnused(change, change.id, "must keep a member"));
+    }
     return CheckReferences(change, entity);
   }
   if (KindOf(change.id) != Kind::kEntry) return CheckUnused(change, change.id, "cannot be deleted");

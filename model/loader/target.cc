@@ -27,16 +27,8 @@ bool Among(Words words, std::string_view word) {
 
 // The word that shares the most letters and pairs of letters with `typed`, at a like length.
 std::string_view NearestWord(const std::vector<std::string_view>& words, std::string_view typed) {
-  const auto likeness = [&](std::string_view word) {
-    int score = -std::abs(static_cast<int>(word.size()) - static_cast<int>(typed.size()));
-    for (size_t i = 0; i < word.size(); ++i) {
-      if (typed.find(word[i]) != std::string_view::npos) ++score;
-      if (typed.find(word.substr(i, 2)) != std::string_view::npos) score += 2;
-    }
-    return score;
-  };
-  return *std::max_element(words.begin(), words.end(), [&](std::string_view a, std::string_view b) {
-    return likeness(a) < likeness(b);
+  return *std::min_element(words.begin(), words.end(), [&](std::string_view a, std::string_view b) {
+    return EditDistance(a, typed) < EditDistance(b, typed);
   });
 }
 

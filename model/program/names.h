@@ -24,4 +24,7 @@ StatusOr<ActionIndex> FindAction(const Program& program, const Profile& profile,
 StatusOr<size_t> FindKeyField(const TableShape& table, std::string_view name);
 StatusOr<size_t> FindParam(const Action& action, std::string_view name);
 
+// The letters to add, drop or replace to turn one word into the other.
+size_t EditDistance(std::string_view a, std::string_view b);
+
 }  // namespace interlock

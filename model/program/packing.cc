@@ -63,8 +63,8 @@ void AppendMatch(Bytes& key, const KeyField& field, const FieldMatch& match) {
 Status CheckPriority(const TableShape& table, int32_t priority) {
   if (table.prioritised && priority <= 0) {
     return Invalid(
-        "table {} has a ternary, range or optional field, so each entry needs a priority of 1 or "
-        "more; the higher one wins",
+        "entries of table {} can overlap, so each needs a priority of 1 or more; the higher one "
+        "wins",
         table.name);
   }
   if (!table.prioritised && priority != 0) {

@@ -75,7 +75,7 @@ struct Call {
 // What a table of the program and a table of the device have in common.
 struct TableShape : Named {
   std::vector<KeyField> key;  // Without selector fields. At most one is lpm unless `prioritised`.
-  bool prioritised = false;   // Some field is ternary, range or optional.
+  bool prioritised = false;   // Some field is ternary, range or optional, or two are lpm.
   int64_t size = 0;
   Call initial_default;
 };

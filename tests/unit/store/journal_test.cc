@@ -8,8 +8,8 @@
 #include <thread>
 #include <vector>
 
+#include "tests/fixture/faulty_disk.h"
 #include "tests/support/support.h"
-#include "tests/unit/store/faulty_disk.h"
 
 namespace interlock::store {
 namespace {

@@ -1,0 +1,176 @@
+// Random plans, run write by write on a device that checks the hitless promise: to their end, into
+// a fault and back, and into a crash and on from there.
+
+#include <algorithm>
+
+#include "daemon/backend/faulty_backend.h"
+#include "daemon/engine/device.h"
+#include "daemon/software/software_backend.h"
+#include "model/plan/planner.h"
+#include "model/program/spelling.h"
+#include "tests/fixture/example.h"
+#include "tests/simulation/random_intent.h"
+#include "tests/support/support.h"
+
+namespace interlock::simulation {
+namespace {
+
+using test::Must;
+
+// Small enough for some transactions to lack room.
+constexpr char kSmallDevice[] = R"(
+  tables = { acl.size = 12, routes.size = 12, nexthops.size = 6 }
+  profiles.ecmp = { size = 7, max_groups = 4, slot_rows = 18 })";
+
+std::optional<TextRow> AsText(const Program& program, const Write& write,
+                              const std::optional<Row>& row) {
+  if (!row) return std::nullopt;
+  const DeviceTable& table = program[write.table];
+  TextRow text{.is_default = write.key.empty()};
+  const Match match = text.is_default ? Match() : UnpackKey(table, write.key);
+  text.priority = match.priority;
+  for (size_t i = 0; i < match.fields.size(); ++i) {
+    if (!match.fields[i].any)
+      text.match[table.key[i].name] = SpellMatch(table.key[i], match.fields[i]);
+  }
+  if (row->call.action == kNoAction) return text;
+  const Action& action = program[row->call.action];
+  text.action = action.name;
+  const std::vector<BytesView> values = UnpackParams(action, row->call.params);
+  for (size_t i = 0; i < values.size(); ++i)
+    text.params[action.params[i].name] = ReadNumber(values[i]);
+  return text;
+}
+
+// Shows each write to the watcher, in a random order within its batch.
+class WatchedBackend final : public Backend {
+ public:
+  WatchedBackend(WatchfulDevice& watcher, std::mt19937_64& random)
+      : watcher_(watcher), random_(random) {}
+
+  Capabilities capabilities() const override { return {}; }
+  Status Load(std::shared_ptr<const Program> program) override {
+    program_ = program;
+    return real_->Load(std::move(program));
+  }
+  Applied Apply(std::span<const Write> batch) override {
+    Batch shuffled(batch.begin(), batch.end());
+    std::shuffle(shuffled.begin(), shuffled.end(), random_);
+    for (const Write& write : shuffled) {
+      watcher_.Write((*program_)[write.table].name, AsText(*program_, write, write.before),
+                     AsText(*program_, write, write.after));
+    }
+    return real_->Apply(batch);
+  }
+  void Drain() override { watcher_.Wait(); }
+  void Hold() override { FAIL() << "this device cannot hold"; }
+  void Release() override { FAIL() << "this device cannot hold"; }
+  StatusOr<SharedMap> Read(DeviceTableIndex table) override { return real_->Read(table); }
+  StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
+    return real_->Match(table, key);
+  }
+
+ private:
+  WatchfulDevice& watcher_;
+  std::mt19937_64& random_;
+  std::unique_ptr<Backend> real_ = MakeSoftwareBackend();
+  std::shared_ptr<const Program> program_;
+};
+
+std::map<std::string, size_t> SizesOf(const Program& program) {
+  std::map<std::string, size_t> sizes;
+  for (const DeviceTable& table : program.device_tables) sizes[table.name] = table.size;
+  return sizes;
+}
+
+class RandomPlans : public testing::Test {
+ protected:
+  // Runs a history, with `tamper` applied to each hitless plan. Returns the watcher's complaint.
+  std::string Run(int transactions, const std::function<void(Plan&)>& tamper = nullptr) {
+    test::ThrowIfError(device_.Reconcile(state_));
+    for (int i = 0; i < transactions && watcher_.fault().empty(); ++i) {
+      const RouterIntent next = Mutate(intent_, random_);
+      Transaction transaction = test::Parse(program_, UpdatesBetween(intent_, next, random_));
+      auto planned = PlanTransaction(state_, transaction);
+      const bool hitless = planned.ok();
+      if (!hitless) {
+        EXPECT_EQ(planned.status().code(), absl::StatusCode::kResourceExhausted)
+            << planned.status();
+        transaction.mode = Mode::kAny;
+        planned = PlanTransaction(state_, transaction);
+        if (!planned.ok()) continue;
+      }
+      ++(hitless ? hitless_plans_ : cramped_plans_);
+      if (hitless && tamper) tamper(planned->plan);
+      Step(*planned, next, hitless);
+      if (!watcher_.fault().empty()) return watcher_.fault() + test::Show(*program_, planned->plan);
+    }
+    return watcher_.fault();
+  }
+
+  int hitless_plans_ = 0;
+  int cramped_plans_ = 0;
+
+ private:
+  void Step(const Planned& planned, const RouterIntent& next, bool hitless) {
+    if (const size_t writes = planned.plan.writes(); writes > 0) {
+      watcher_.Expect(intent_, next, hitless);
+      backend_.Inject(random_() % writes, 1);
+      const Device::Outcome outcome = device_.Execute(planned.plan);
+      EXPECT_FALSE(outcome.status.ok() || outcome.diverged);
+      watcher_.CheckSettled(intent_);
+
+      watcher_.Expect(intent_, next, hitless);
+      // A second fault stops the undo at once, which leaves the device as a crash would.
+      const bool crash = random_() % 3 == 0;
+      backend_.Inject(random_() % writes, crash ? 2 : 0);
+      EXPECT_EQ(device_.Execute(planned.plan).status.ok(), !crash);
+      backend_.Inject(0, 0);
+      if (crash) {
+        EXPECT_OK(device_.Reconcile(planned.state));
+      }
+    }
+    watcher_.CheckSettled(next);
+    intent_ = next;
+    state_ = planned.state;
+  }
+
+  std::mt19937_64 random_{test::Seed()};
+  std::shared_ptr<const Program> program_ = test::LoadExample("router", kSmallDevice);
+  State state_ = Must(PlanProgram(State(), program_)).state;
+  RouterIntent intent_;
+  WatchfulDevice watcher_{SizesOf(*program_)};
+  FaultyBackend backend_{std::make_unique<WatchedBackend>(watcher_, random_)};
+  Device device_{backend_};
+};
+
+TEST_F(RandomPlans, HarmNoPacket) {
+  EXPECT_EQ(Run(1500), "");
+  EXPECT_GT(hitless_plans_, 300);
+  EXPECT_GT(cramped_plans_, 10);
+}
+
+// The watcher itself is under test in the next three.
+
+TEST_F(RandomPlans, AreCaughtWithTheirStagesReversed) {
+  EXPECT_NE(Run(500, [](Plan& plan) { std::reverse(plan.stages.begin(), plan.stages.end()); }), "");
+}
+
+TEST_F(RandomPlans, AreCaughtWithTheirBatchesReversed) {
+  const auto reverse = [](Plan& plan) {
+    for (Stage& stage : plan.stages) std::reverse(stage.begin(), stage.end());
+  };
+  EXPECT_THAT(Run(500, reverse), testing::HasSubstr("gets a third"));
+}
+
+TEST_F(RandomPlans, AreCaughtWithoutTheirWaits) {
+  const auto flatten = [](Plan& plan) {
+    Stage all;
+    for (const Stage& stage : plan.stages) all.insert(all.end(), stage.begin(), stage.end());
+    plan.stages = {all};
+  };
+  EXPECT_THAT(Run(500, flatten), testing::HasSubstr("can miss"));
+}
+
+}  // namespace
+}  // namespace interlock::simulation

@@ -1,0 +1,139 @@
+#include "tests/simulation/random_intent.h"
+
+#include <algorithm>
+
+#include "tests/fixture/router_updates.h"
+
+namespace interlock::simulation {
+namespace {
+
+template <typename Map>
+typename Map::key_type AnyKey(const Map& map, std::mt19937_64& random) {
+  return std::next(map.begin(), random() % map.size())->first;
+}
+
+// Up to `most` steps, each of which sets or removes one item. The map never ends up empty.
+template <typename Map, typename MakeItem>
+void Churn(Map& map, uint64_t most, std::mt19937_64& random, MakeItem make_item) {
+  for (uint64_t steps = random() % (most + 1); steps > 0 || map.empty();
+       steps -= steps > 0 ? 1 : 0) {
+    if (!map.empty() && random() % 5 < 2) {
+      map.erase(AnyKey(map, random));
+    } else {
+      auto [key, value] = make_item();
+      map[key] = std::move(value);
+    }
+  }
+}
+
+template <typename Map, typename Spell>
+void AddUpdates(const Map& before, const Map& after, std::vector<std::string>& updates,
+                Spell spell) {
+  for (const auto& [key, value] : before) {
+    if (!after.contains(key)) updates.push_back(spell("delete", key, value));
+  }
+  for (const auto& [key, value] : after) {
+    if (!before.contains(key)) {
+      updates.push_back(spell("insert", key, value));
+    } else if (!(before.at(key) == value)) {
+      updates.push_back(spell("modify", key, value));
+    }
+  }
+}
+
+std::string SpellTarget(const RouterIntent::RouteTarget& target) {
+  return fmt::format("'{}': {}", target.is_group ? "group" : "member", target.id);
+}
+
+std::string SpellGroup(const char* op, uint64_t id, const std::map<uint64_t, uint64_t>& weights) {
+  std::string members;
+  for (const auto& [member, weight] : weights) {
+    members +=
+        fmt::format("{}{{'id': {}, 'weight': {}}}", members.empty() ? "" : ",", member, weight);
+  }
+  return test::EcmpGroup(op, id, members);
+}
+
+std::string SpellRule(const char* op, uint64_t priority, const RouterIntent::Rule& rule) {
+  return fmt::format(
+      "{{'op': '{}', 'entry': {{'table': 'acl', 'priority': {}, 'action': '{}', 'match': "
+      "{{'src': '{}&&&{}', 'dst_port': '{}->{}'}}}}}}",
+      op, priority, rule.drop ? "drop" : "allow", rule.value, rule.mask, rule.low, rule.high);
+}
+
+std::string SpellDefault(const char* table, const std::string& target) {
+  return fmt::format("{{'op': 'modify', 'entry': {{'table': '{}', 'default': true{}}}}}", table,
+                     target.empty() ? "" : ", " + target);
+}
+
+}  // namespace
+
+RouterIntent Mutate(RouterIntent intent, std::mt19937_64& random) {
+  const auto id = [&] { return 1 + random() % 8; };
+  Churn(intent.next_hops, 2, random, [&] { return std::pair(id(), random() % 100); });
+  Churn(intent.members, 3, random,
+        [&] { return std::pair(id(), AnyKey(intent.next_hops, random)); });
+  for (auto& [member, next_hop] : intent.members) {
+    if (!intent.next_hops.contains(next_hop)) next_hop = AnyKey(intent.next_hops, random);
+  }
+
+  Churn(intent.groups, 2, random,
+        [&] { return std::pair(id() % 4 + 1, std::map<uint64_t, uint64_t>()); });
+  for (auto& [group, weights] : intent.groups) {
+    std::erase_if(weights, [&](const auto& item) { return !intent.members.contains(item.first); });
+    Churn(weights, 3, random,
+          [&] { return std::pair(AnyKey(intent.members, random), 1 + random() % 5 / 3); });
+  }
+
+  const auto any_target = [&] {
+    const bool is_group = random() % 3 != 0;
+    return RouterIntent::RouteTarget{
+        is_group, is_group ? AnyKey(intent.groups, random) : AnyKey(intent.members, random)};
+  };
+  const auto repoint = [&](RouterIntent::RouteTarget& target) {
+    if (!(target.is_group ? intent.groups.contains(target.id)
+                          : intent.members.contains(target.id))) {
+      target = any_target();
+    }
+  };
+  Churn(intent.routes, 6, random, [&] {
+    const int length = static_cast<int>(random() % 5);
+    return std::pair(RouterIntent::Prefix{random() % (1U << length) << (32 - length), length},
+                     any_target());
+  });
+  for (auto& [prefix, target] : intent.routes) repoint(target);
+  if (random() % 6 == 0)
+    intent.default_route = random() % 2 == 0 ? std::optional(any_target()) : std::nullopt;
+  if (intent.default_route) repoint(*intent.default_route);
+
+  // A rule's match follows from its priority, since the two together are its key.
+  Churn(intent.rules, 6, random, [&] {
+    const uint64_t n = 1 + random() % 24;
+    return std::pair(
+        n, RouterIntent::Rule{n / 4 & n % 4, n % 4, n % 3, n % 3 + n % 5, random() % 2 == 0});
+  });
+  if (random() % 6 == 0) intent.default_drop = !intent.default_drop;
+  return intent;
+}
+
+std::string UpdatesBetween(const RouterIntent& before, const RouterIntent& after,
+                           std::mt19937_64& random) {
+  std::vector<std::string> updates = {
+      SpellDefault("routes", after.default_route ? SpellTarget(*after.default_route) : ""),
+      SpellDefault("acl", after.default_drop ? "'action': 'drop'" : "")};
+  AddUpdates(before.next_hops, after.next_hops, updates, test::NextHop<uint64_t>);
+  AddUpdates(before.members, after.members, updates, test::EcmpMember<uint64_t, uint64_t>);
+  AddUpdates(before.groups, after.groups, updates, SpellGroup);
+  AddUpdates(before.rules, after.rules, updates, SpellRule);
+  AddUpdates(before.routes, after.routes, updates,
+             [](const char* op, const auto& prefix, const auto& target) {
+               return test::Route(op, fmt::format("{}/{}", prefix.value, prefix.length),
+                                  SpellTarget(target));
+             });
+  std::shuffle(updates.begin(), updates.end(), random);
+  std::string text;
+  for (const std::string& update : updates) text += (text.empty() ? "" : ",") + update;
+  return text;
+}
+
+}  // namespace interlock::simulation

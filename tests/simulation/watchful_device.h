@@ -1,0 +1,94 @@
+// A model of the router example's device that checks the hitless promise after every write.
+//
+// It shares no code with the planner: it sees writes as the text that users see, and has its own
+// idea of matching, links and room.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+namespace interlock::simulation {
+
+// The controller's view. Keys have 4 bits that matter, so all can be tried.
+struct RouterIntent {
+  struct Prefix {
+    uint64_t value;
+    int length;
+    auto operator<=>(const Prefix&) const = default;
+  };
+  struct RouteTarget {
+    bool is_group;
+    uint64_t id;
+    bool operator==(const RouteTarget&) const = default;
+  };
+  struct Rule {
+    uint64_t value, mask, low, high;  // Of the source address and the port.
+    bool drop;
+    bool operator==(const Rule&) const = default;
+  };
+
+  std::map<uint64_t, uint64_t> next_hops;                   // To a port.
+  std::map<uint64_t, uint64_t> members;                     // To a next hop.
+  std::map<uint64_t, std::map<uint64_t, uint64_t>> groups;  // To members' weights.
+  std::map<Prefix, RouteTarget> routes;
+  std::optional<RouteTarget> default_route;
+  std::map<uint64_t, Rule> rules;  // By priority.
+  bool default_drop = false;
+};
+
+struct TextRow {
+  std::map<std::string, std::string> match;
+  uint64_t priority = 0;
+  std::string action;
+  std::map<std::string, uint64_t> params;
+  bool is_default = false;
+
+  bool operator==(const TextRow&) const = default;
+};
+
+class WatchfulDevice {
+ public:
+  explicit WatchfulDevice(std::map<std::string, size_t> sizes) : sizes_(std::move(sizes)) {}
+
+  // From here on, keys may get what either intent gives them. Unless `hitless`, only each write's
+  // own sense is checked.
+  void Expect(const RouterIntent& before, const RouterIntent& after, bool hitless);
+  void Write(const std::string& table, const std::optional<TextRow>& before,
+             const std::optional<TextRow>& after);
+  // The packets in flight have left.
+  void Wait();
+  // The device does exactly what `intent` says, and has no row beyond that.
+  void CheckSettled(const RouterIntent& intent);
+
+  // What went wrong first; empty if nothing has.
+  const std::string& fault() const { return fault_; }
+
+ private:
+  using RowKey = std::pair<std::map<std::string, std::string>, uint64_t>;
+  // A lookup that a packet is about to make: the table and its exact key.
+  using Pointer = std::pair<std::string, std::vector<uint64_t>>;
+
+  void Require(bool condition, const std::string& fault);
+  const TextRow* Find(const Pointer& pointer);
+  std::vector<Pointer> PointersOf(const TextRow& row, const std::vector<uint64_t>& key) const;
+  void CheckLinks();
+  void CheckKeys();
+  std::optional<RouterIntent::RouteTarget> RouteFor(uint64_t key);
+  uint64_t RuleFor(uint64_t source, uint64_t port);
+  std::map<uint64_t, uint64_t> SharesOf(uint64_t group);
+
+  const std::map<std::string, size_t> sizes_;
+  std::map<std::string, std::map<RowKey, TextRow>> rows_;
+  std::map<std::string, TextRow> defaults_;
+  std::set<Pointer> in_flight_;
+  RouterIntent before_;
+  RouterIntent after_;
+  bool hitless_ = true;
+  std::string fault_;
+};
+
+}  // namespace interlock::simulation

@@ -1,0 +1,1 @@
+interlock_test(model_test test_fixture model_loader)
