@@ -13,12 +13,12 @@ namespace interlock {
 
 StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> journal,
                                                std::unique_ptr<Backend> backend,
-                                               std::shared_ptr<const Program> program,
+                                               const std::shared_ptr<const Program>& program,
                                                EngineOptions options) {
   std::unique_ptr<Engine> engine(
       new Engine(std::move(journal), std::move(backend), std::move(options)));
   RETURN_IF_ERROR(engine->Recover());
-  if (program) RETURN_IF_ERROR(engine->Install(std::move(program)).status());
+  if (program) RETURN_IF_ERROR(engine->Install(program).status());
   return engine;
 }
 
@@ -47,15 +47,16 @@ Status Engine::Recover() {
 }
 
 StatusOr<std::shared_ptr<const State>> Engine::SetProgram(ProgramFiles files) {
-  ASSIGN_OR_RETURN(auto program, LoadProgram(std::move(files)));
+  ASSIGN_OR_RETURN(const auto program, LoadProgram(std::move(files)));
   const std::lock_guard lock(plan_mutex_);
   queue_.AwaitIdle();
-  return Install(std::move(program));
+  return Install(program);
 }
 
 // The device goes first: a program that it refuses must not reach the journal, where recovery
 // could never abort it.
-StatusOr<std::shared_ptr<const State>> Engine::Install(std::shared_ptr<const Program> program) {
+StatusOr<std::shared_ptr<const State>> Engine::Install(
+    const std::shared_ptr<const Program>& program) {
   const std::shared_ptr<const State> old = state();
   if (old->program() && old->program()->files == program->files) return old;
   if (const Status journal = trouble().journal; !journal.ok()) return FailJournal(journal);

@@ -36,7 +36,7 @@ class Engine final : public Service {
   // opens, with degraded health. `program`, unless null, then replaces the stored one.
   static StatusOr<std::unique_ptr<Engine>> Open(std::unique_ptr<store::Journal> journal,
                                                 std::unique_ptr<Backend> backend,
-                                                std::shared_ptr<const Program> program,
+                                                const std::shared_ptr<const Program>& program,
                                                 EngineOptions options);
 
   Health health() const override;
@@ -78,7 +78,7 @@ class Engine final : public Service {
 
   // These need the planner's lock and an idle queue.
   Status Recover();
-  StatusOr<std::shared_ptr<const State>> Install(std::shared_ptr<const Program> program);
+  StatusOr<std::shared_ptr<const State>> Install(const std::shared_ptr<const Program>& program);
 
   // Needs the device's lock. Records the outcome in the health.
   Status Reconcile(const State& state);

@@ -49,7 +49,7 @@ StatusOr<State> History::Replay(State state) {
 
 StatusOr<State> History::LoadSnapshot(Revision revision) {
   ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
-  ASSIGN_OR_RETURN(const auto program, ProgramAt(revision, stored.revision));
+  ASSIGN_OR_RETURN(auto program, ProgramAt(revision, stored.revision));
   State state(program, stored.revision);
   state.set_revision(revision);
   RETURN_IF_ERROR(journal_.ReadSnapshot([&](BytesView bytes) -> Status {

@@ -58,11 +58,11 @@ int64_t UnixTimeUs() {
 
 // What can be refused without touching the data folder is checked first.
 Status Serve(const Flags& flags) {
-  ASSIGN_OR_RETURN(auto program, LoadNamedProgram(flags.program));
+  ASSIGN_OR_RETURN(const auto program, LoadNamedProgram(flags.program));
   ASSIGN_OR_RETURN(const auto server, rest::Server::Bind(flags.listen));
   ASSIGN_OR_RETURN(auto journal, store::Journal::Open(flags.data));
   ASSIGN_OR_RETURN(const auto engine,
-                   Engine::Open(std::move(journal), MakeSoftwareBackend(), std::move(program),
+                   Engine::Open(std::move(journal), MakeSoftwareBackend(), program,
                                 {flags.retention, flags.allow_faults, UnixTimeUs}));
   server->Start(*engine);
   RunUntilSignal(*engine, [&] {

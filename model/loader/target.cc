@@ -25,7 +25,6 @@ bool Among(Words words, std::string_view word) {
   return std::find(words.begin(), words.end(), word) != words.end();
 }
 
-// The word that shares the most letters and pairs of letters with `typed`, at a like length.
 std::string_view NearestWord(const std::vector<std::string_view>& words, std::string_view typed) {
   return *std::min_element(words.begin(), words.end(), [&](std::string_view a, std::string_view b) {
     return EditDistance(a, typed) < EditDistance(b, typed);

@@ -55,10 +55,10 @@ class EngineTest : public testing::Test {
     planned_ = 0;
   }
 
-  void Restart(std::shared_ptr<const Program> program = nullptr) {
+  void Restart(const std::shared_ptr<const Program>& program = nullptr) {
     engine_.reset();
     engine_ = Must(Engine::Open(Must(store::Journal::Open(folder_.path(), disk_.env())),
-                                std::make_unique<ChassisBackend>(*chassis_), std::move(program),
+                                std::make_unique<ChassisBackend>(*chassis_), program,
                                 {retention_, true, [this] { return ++planned_; }}));
   }
 
