@@ -1,0 +1,5 @@
+interlock_program(interlock_benchmark test_harness ${ROCKSDB_LIBRARY})
+set_target_properties(interlock_benchmark PROPERTIES
+  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+add_test(NAME Benchmark.Quick COMMAND interlock_benchmark --quick)
+set_tests_properties(Benchmark.Quick PROPERTIES TIMEOUT 900)

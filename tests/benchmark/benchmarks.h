@@ -1,0 +1,12 @@
+// The benchmarks, one in each file; main.cc lists them. Each prints its figures and throws if the
+// daemon gives a wrong result. None fails for being slow.
+#pragma once
+
+namespace interlock::benchmark {
+
+// `quick` shrinks the work until only the results mean anything.
+void Commits(bool quick);
+void Routes(bool quick);
+void Scale(bool quick);
+
+}  // namespace interlock::benchmark

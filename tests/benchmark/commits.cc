@@ -1,0 +1,91 @@
+// What a durable transaction costs above the synced write that it cannot do without.
+
+#include <deque>
+#include <future>
+#include <memory>
+#include <stdexcept>
+
+#include <fmt/core.h>
+#include <rocksdb/db.h>
+
+#include "tests/benchmark/benchmarks.h"
+#include "tests/benchmark/figures.h"
+#include "tests/benchmark/lean_client.h"
+#include "tests/benchmark/router.h"
+
+namespace interlock::benchmark {
+namespace {
+
+// RocksDB with its default options, beside the daemon's folder.
+class RawStore {
+ public:
+  RawStore() {
+    rocksdb::Options options;
+    options.create_if_missing = true;
+    rocksdb::DB* opened = nullptr;
+    Require(rocksdb::DB::Open(options, folder_.path(), &opened));
+    database_.reset(opened);
+    synced_.sync = true;
+  }
+
+  void Put(uint32_t route) { Require(database_->Put(synced_, std::to_string(route), value_)); }
+
+ private:
+  static void Require(const rocksdb::Status& status) {
+    if (!status.ok()) throw std::runtime_error("RocksDB: " + status.ToString());
+  }
+
+  test::TempFolder folder_;
+  std::unique_ptr<rocksdb::DB> database_;
+  rocksdb::WriteOptions synced_;
+  std::string value_ = std::string(64, 'v');
+};
+
+// Shares `count` items among threads, and returns the items done in a second.
+double Rate(size_t threads, size_t count,
+            const std::function<void(size_t thread, size_t item)>& work) {
+  const double seconds = Seconds([&] {
+    std::vector<std::future<void>> running(threads);
+    for (size_t thread = 0; thread < threads; ++thread) {
+      running[thread] = std::async(std::launch::async, [&, thread] {
+        for (size_t item = thread; item < count; item += threads) work(thread, item);
+      });
+    }
+    for (std::future<void>& one : running) one.get();
+  });
+  return count / seconds;
+}
+
+void CompareCommits(size_t clients, size_t rounds, size_t per_round, std::optional<Goal> goal) {
+  const std::vector<uint32_t> routes = ShuffledRoutes(rounds * per_round);
+  const Requests requests = RouteRequests("insert", routes, 1);
+  RawStore store;
+  Router router;
+  std::deque<LeanClient> connections;
+  while (connections.size() < clients) connections.emplace_back(router.port());
+
+  Samples raw;
+  Samples daemon;
+  for (size_t first = 0; first < routes.size(); first += per_round) {
+    raw.push_back(
+        Rate(clients, per_round, [&](size_t, size_t item) { store.Put(routes[first + item]); }));
+    daemon.push_back(Rate(clients, per_round, [&](size_t client, size_t item) {
+      connections[client].Send(requests[first + item]);
+    }));
+  }
+  router.ExpectRoutes(routes.size());
+  const std::string who = clients == 1 ? "1 client" : fmt::format("{} clients", clients);
+  Report(who + ": raw writes a second", raw);
+  Report(who + ": transactions a second", daemon);
+  Report(who + ": ratio", Ratios(daemon, raw), goal);
+}
+
+}  // namespace
+
+void Commits(bool quick) {
+  const size_t rounds = quick ? 1 : 9;
+  CompareCommits(1, rounds, quick ? 50 : 1000, Goal{Goal::kAtLeast, 0.5});
+  CompareCommits(64, rounds, quick ? 256 : 12'800, std::nullopt);
+}
+
+}  // namespace interlock::benchmark

@@ -1,0 +1,25 @@
+// Timing and reporting. A figure is the median of its rounds, shown with their range.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+namespace interlock::benchmark {
+
+using Samples = std::vector<double>;
+
+struct Goal {
+  enum Side { kAtLeast, kAtMost };
+  Side side;
+  double bound;
+};
+
+double Seconds(const std::function<void()>& work);
+double Median(Samples samples);
+// Round by round, so that a slow spell of the machine falls on both sides.
+Samples Ratios(const Samples& numerators, const Samples& denominators);
+void Report(std::string_view what, const Samples& samples, std::optional<Goal> goal = {});
+
+}  // namespace interlock::benchmark

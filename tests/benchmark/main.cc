@@ -1,0 +1,69 @@
+// interlock_benchmark [NAME...] [--quick]: runs the named benchmarks, or all of them.
+
+#include <algorithm>
+#include <cstdio>
+#include <exception>
+#include <string_view>
+#include <vector>
+
+#include <fmt/core.h>
+
+#include "tests/benchmark/benchmarks.h"
+
+namespace interlock::benchmark {
+namespace {
+
+struct Benchmark {
+  std::string_view name;
+  std::string_view subject;
+  void (*run)(bool quick);
+};
+
+constexpr Benchmark kBenchmarks[] = {
+    {"commits", "one-entry transactions beside raw synced RocksDB writes", Commits},
+    {"routes", "loading a full routing table, its memory and its restart", Routes},
+    {"scale", "one-entry transactions on a small table and on a full one", Scale},
+};
+
+int Usage() {
+  fmt::print(stderr, "usage: interlock_benchmark [NAME...] [--quick]\n");
+  for (const Benchmark& benchmark : kBenchmarks) {
+    fmt::print(stderr, "  {:10}{}\n", benchmark.name, benchmark.subject);
+  }
+  return 2;
+}
+
+int Run(const std::vector<std::string_view>& arguments) {
+  bool quick = false;
+  std::vector<Benchmark> chosen;
+  for (const std::string_view argument : arguments) {
+    const auto* named = std::find_if(std::begin(kBenchmarks), std::end(kBenchmarks),
+                                     [&](const Benchmark& one) { return one.name == argument; });
+    if (named != std::end(kBenchmarks)) {
+      chosen.push_back(*named);
+    } else if (argument == "--quick") {
+      quick = true;
+    } else {
+      return Usage();
+    }
+  }
+  if (chosen.empty()) chosen.assign(std::begin(kBenchmarks), std::end(kBenchmarks));
+  if (quick) fmt::print("A quick run checks results; its figures mean nothing.\n");
+  for (const Benchmark& benchmark : chosen) {
+    fmt::print("{}: {}\n", benchmark.name, benchmark.subject);
+    benchmark.run(quick);
+  }
+  return 0;
+}
+
+}  // namespace
+}  // namespace interlock::benchmark
+
+int main(int argc, char** argv) {
+  try {
+    return interlock::benchmark::Run({argv + 1, argv + argc});
+  } catch (const std::exception& error) {
+    fmt::print(stderr, "interlock_benchmark: {}\n", error.what());
+    return 1;
+  }
+}

@@ -1,0 +1,151 @@
+// The two programs as an operator meets them: flags, start and stop, programs and the client.
+
+#include <csignal>
+
+#include "tests/e2e/checks.h"
+
+namespace interlock::test {
+namespace {
+
+Outcome RunOn(const std::filesystem::path& data, Arguments flags) {
+  flags.insert(flags.end(), {"--data", data, "--listen", "127.0.0.1:0"});
+  return RunDaemon(flags);
+}
+
+TEST(Daemon, StopsCleanlyAndRestartsFromItsDataAlone) {
+  Daemon daemon(ExampleFlags("router"));
+  daemon.Transact(NamedRoute("10.0.0.0/8")).Ok();
+  const Json before = Everything(daemon);
+  for (const int signal : {SIGTERM, SIGINT}) {
+    const Outcome outcome = daemon.Stop(signal);
+    EXPECT_TRUE(Exited(outcome, 0, "stopped"));
+    EXPECT_EQ(outcome.out, "") << "the ready line is all of standard output";
+    daemon.Start();
+    EXPECT_EQ(Everything(daemon), before);
+  }
+  daemon.Restart(ExampleFlags("router"));
+  EXPECT_EQ(Everything(daemon), before) << "the same program makes no revision";
+}
+
+TEST(Daemon, CarriesIntentToAProgramThatFits) {
+  Daemon daemon(ExampleFlags("router"));
+  daemon.Transact(NamedRoute("10.0.0.0/8")).Ok();
+  Json expected = Everything(daemon);
+  expected["revision"] = daemon.Revision() + 1;
+
+  const TempFolder folder;
+  WriteFile(folder.path() / "target.toml", "[tables.acl]\nsize = 77\n");
+  daemon.Restart(ExampleFlags("router", {"--target", folder.path() / "target.toml"}));
+  EXPECT_EQ(Everything(daemon), expected);
+  daemon.Restart();
+  EXPECT_EQ(Everything(daemon), expected);
+  EXPECT_THAT(daemon.http().Get("/v1/device/tables").body, HasSubstr("\"size\":77,"));
+}
+
+TEST(Daemon, RefusesAProgramThatDoesNotFitAndKeepsItsStore) {
+  Daemon daemon(ExampleFlags("router"));
+  daemon.Transact(NamedRoute("10.0.0.0/8")).Ok();
+  const Json before = Everything(daemon);
+  daemon.Stop(SIGTERM);
+  EXPECT_TRUE(Exited(RunOn(daemon.data(), ExampleFlags("selector")), 1, "ingress."));
+  daemon.Start();
+  EXPECT_EQ(Everything(daemon), before);
+}
+
+TEST(Daemon, TakesItsFirstProgramOverRest) {
+  Daemon daemon(Arguments{});
+  EXPECT_TRUE(Refused(daemon.Transact(NamedRoute("10.0.0.0/8")), 409, "program"));
+  EXPECT_TRUE(Refused(daemon.http().Put("/v1/program", R"({"p4info": "tables {"})"), 400, "1"));
+  const Json files = {{"p4info", ReadFile(ExamplePath("router/p4info.txtpb"))}};
+  EXPECT_EQ(daemon.http().Put("/v1/program", files.dump()).Ok().at("tables").size(), 3);
+  daemon.Transact(NamedRoute("10.0.0.0/8")).Ok();
+  const Json before = Everything(daemon);
+  daemon.Restart();
+  EXPECT_EQ(Everything(daemon), before);
+}
+
+TEST(Daemon, RefusesASecondOnTheSamePortOrFolder) {
+  Daemon daemon(ExampleFlags("router"));
+  const TempFolder other;
+  EXPECT_TRUE(Exited(RunDaemon({"--data", other.path(), "--listen", daemon.address()}), 1,
+                     "the port is already in use"));
+  EXPECT_TRUE(std::filesystem::is_empty(other.path()));
+  EXPECT_TRUE(Exited(RunOn(daemon.data(), {}), 1, "in use by another process"));
+  EXPECT_EQ(daemon.Transact(NamedRoute("10.0.0.0/8")).status, 200);
+}
+
+// The missing P4Info stops a daemon whose guard is broken before it binds anything.
+TEST(Daemon, ListensBeyondLoopbackOnlyWhenAllowed) {
+  const TempFolder folder;
+  const std::string missing = folder.path() / "missing";
+  for (const char* address : {"0.0.0.0:0", "[::]:0"}) {
+    EXPECT_TRUE(Exited(RunDaemon({"--listen", address, "--p4info", missing}), 2, "--allow-remote"));
+  }
+  EXPECT_THAT(Process(DaemonPath(), {"--help"}).Wait().out, HasSubstr("=127.0.0.1:8559"));
+}
+
+TEST(Daemon, RefusesUnsupportedFlagsByName) {
+  const TempFolder folder;
+  for (const char* flag : {"--grpc", "--device-id", "-i", "--cpu-port", "--token-file",
+                           "--tls-cert", "--tls-key", "--tls-client-ca", "--backend"}) {
+    const Outcome outcome = RunOn(folder.path(), {flag, "1"});
+    EXPECT_TRUE(Exited(outcome, 2, fmt::format("{}: this release does not support", flag)));
+  }
+  EXPECT_TRUE(Exited(RunOn(folder.path(), {"--colour"}), 2, "--colour"));
+  EXPECT_TRUE(std::filesystem::is_empty(folder.path()));
+}
+
+TEST(Daemon, ReadsFlagsFromAFile) {
+  const TempFolder folder;
+  const std::string config = folder.path() / "interlockd.toml";
+  const std::string overridden = folder.path() / "overridden";
+  WriteFile(config, fmt::format("p4info = \"{}\"\nallow-faults = true\ndata = \"{}\"\n",
+                                ExamplePath("router/p4info.txtpb").string(), overridden));
+  Daemon daemon(Arguments{"--config", config});
+  EXPECT_EQ(daemon.Transact(NamedRoute("10.0.0.0/8")).status, 200);
+  EXPECT_EQ(daemon.http().Post("/v1/device/faults", "{}").status, 200);
+  EXPECT_FALSE(std::filesystem::exists(overridden));
+
+  daemon.Restart();
+  EXPECT_TRUE(Refused(daemon.http().Post("/v1/device/faults", "{}"), 403, "--allow-faults"));
+  WriteFile(config, "colour = 1\n");
+  EXPECT_TRUE(Exited(RunOn(overridden, {"--config", config}), 2, "colour"));
+}
+
+TEST(Daemon, StartsOnEveryP4InfoOfTheCorpus) {
+  const auto corpus = CorpusFolder();
+  if (!corpus) GTEST_SKIP() << "no corpus";
+  int started = 0;
+  for (const auto& file : std::filesystem::recursive_directory_iterator(*corpus)) {
+    const std::string name = file.path().filename();
+    if (!file.is_regular_file() || name.find("p4info") == std::string::npos) continue;
+    EXPECT_NO_THROW(EXPECT_TRUE(Daemon(Arguments{"--p4info", file.path()}).InSync())) << file;
+    ++started;
+  }
+  EXPECT_GT(started, 0);
+}
+
+TEST(Client, ShowsStatusDumpHistoryAndAudit) {
+  Daemon daemon(ExampleFlags("router"));
+  const uint64_t revision =
+      daemon.Transact(NamedRoute("10.0.0.0/8"), "'request_id': 'r7'").Number("revision");
+  const auto run = [&](Arguments arguments) {
+    arguments.insert(arguments.end(), {"--url", daemon.address()});
+    const Outcome outcome = RunClient(arguments);
+    EXPECT_EQ(outcome.status, 0) << outcome.err;
+    return outcome.out;
+  };
+  EXPECT_THAT(run({"status"}), HasSubstr(fmt::format("ok, revision {}", revision)));
+  EXPECT_THAT(run({"dump"}), HasSubstr("\"10.0.0.0/8\""));
+  EXPECT_THAT(run({"history"}), HasSubstr("insert 2 entries, insert 1 member, request \"r7\""));
+  EXPECT_THAT(run({"audit"}), HasSubstr("in sync"));
+  EXPECT_EQ(Json::parse(run({"--json", "status"})).at("revision"), revision);
+  EXPECT_EQ(Json::parse(run({"--json", "dump"})), daemon.http().Get("/v1/state").Ok());
+  EXPECT_EQ(Json::parse(run({"--json", "history"})), daemon.http().Get("/v1/events").Ok());
+
+  Daemon empty(Arguments{});
+  EXPECT_TRUE(Exited(RunClient({"--url", empty.address(), "audit"}), 1, "program"));
+}
+
+}  // namespace
+}  // namespace interlock::test
