@@ -2,8 +2,7 @@
 #   release   optimised; what users run
 #   sanitize  AddressSanitizer and UndefinedBehaviorSanitizer
 #   thread    ThreadSanitizer
-#   lint      each target as one unit, so that clang-tidy reads the libraries' headers once
-set(INTERLOCK_PRESET release CACHE STRING "release, sanitize, thread or lint")
+set(INTERLOCK_PRESET release CACHE STRING "release, sanitize or thread")
 
 if(INTERLOCK_PRESET STREQUAL "release")
   add_compile_options(-O2)
@@ -12,11 +11,8 @@ elseif(INTERLOCK_PRESET STREQUAL "sanitize")
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
 elseif(INTERLOCK_PRESET STREQUAL "thread")
   set(sanitizers -fsanitize=thread)
-elseif(INTERLOCK_PRESET STREQUAL "lint")
-  set(CMAKE_UNITY_BUILD ON)
-  set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 else()
-  message(FATAL_ERROR "INTERLOCK_PRESET is '${INTERLOCK_PRESET}': use release, sanitize, thread or lint")
+  message(FATAL_ERROR "INTERLOCK_PRESET is '${INTERLOCK_PRESET}': use release, sanitize or thread")
 endif()
 
 if(sanitizers)
@@ -25,6 +21,12 @@ if(sanitizers)
   # Debian's Abseil and Protobuf are built with NDEBUG, which their inline code must agree with.
   add_compile_definitions(NDEBUG _GLIBCXX_ASSERTIONS)
 endif()
+
+# Each target is compiled and linted as one unit, so the libraries' headers are read once. While
+# working on a target, name it in INTERLOCK_SPLIT to compile it file by file.
+set(CMAKE_UNITY_BUILD ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+set(INTERLOCK_SPLIT "" CACHE STRING "Targets to compile file by file")
 
 find_program(CCACHE ccache)
 if(CCACHE)

@@ -4,10 +4,14 @@ function(interlock_sources target)
   file(GLOB sources CONFIGURE_DEPENDS *.cc *.h)
   target_sources(${target} PRIVATE ${sources})
   set_target_properties(${target} PROPERTIES LINKER_LANGUAGE CXX)
+  if(target IN_LIST INTERLOCK_SPLIT)
+    set_target_properties(${target} PROPERTIES UNITY_BUILD OFF)
+  endif()
   target_include_directories(${target} PUBLIC ${PROJECT_SOURCE_DIR})
-  # g++ 12 reports -Wrestrict and -Wmaybe-uninitialized falsely inside std::string and std::variant.
+  # g++ 12 reports -Wrestrict and -Wmaybe-uninitialized falsely inside std::string and std::variant,
+  # and -Wsubobject-linkage takes the sources of a joined unit for headers.
   target_compile_options(${target} PRIVATE -Wall -Wextra -Werror -Wno-missing-field-initializers
-    -Wno-restrict -Wno-maybe-uninitialized)
+    -Wno-restrict -Wno-maybe-uninitialized -Wno-subobject-linkage)
   target_link_libraries(${target} ${ARGN})
 endfunction()
 

@@ -1,7 +1,5 @@
 // interlockd: wires the journal, the backend, the engine and the front ends together.
 
-#include <malloc.h>
-
 #include <chrono>
 #include <csignal>
 #include <cstdio>
@@ -17,6 +15,12 @@
 #include "daemon/main/upkeep.h"
 #include "daemon/software/software_backend.h"
 #include "model/base/limits.h"
+
+// Read by jemalloc. Its thread returns freed memory to the kernel while the daemon is idle, and
+// huge pages spare lookups in large tables most of their TLB misses.
+extern "C" {
+const char* malloc_conf = "background_thread:true,narenas:2,dirty_decay_ms:1000,thp:always";
+}
 
 namespace interlock {
 namespace {
@@ -84,10 +88,6 @@ int main(int argc, char** argv) {
   const auto parsed = interlock::ParseFlags(argc, argv);
   if (const int* exit_status = std::get_if<int>(&parsed)) return *exit_status;
   std::signal(SIGPIPE, SIG_IGN);
-  // Each batch allocates and frees about a megabyte. By default glibc would hand that back to the
-  // kernel every time, and page faults would cost more than planning.
-  mallopt(M_TRIM_THRESHOLD, 16 << 20);
-  mallopt(M_MMAP_THRESHOLD, 8 << 20);
   spdlog::set_default_logger(spdlog::stderr_logger_mt("interlockd"));
   spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l %v", spdlog::pattern_time_type::utc);
 

@@ -6,12 +6,22 @@
 #include <cstring>
 #include <iterator>
 
+#include <boost/container/small_vector.hpp>
+#include <boost/container/static_vector.hpp>
+
 namespace interlock {
 namespace {
 
-// Small nodes keep a clone cheap; a change clones one node on each level.
-constexpr size_t kNodeItems = 48;
+// A node is one allocation of about 1 KiB, unless its items are long. In a large map the time goes
+// to cache misses, so a node is fetched whole, and a change clones one node on each level.
+constexpr size_t kNodeItems = 40;
+constexpr size_t kInlineBytes = 600;
+// A node splits before its next item would spill, unless that would leave it few items.
+constexpr size_t kSplitBytes = kInlineBytes - 40;
+constexpr size_t kFewItems = 8;
+// A leaf with few items splits too in the end, so that a change does not copy long neighbours.
 constexpr size_t kLeafBytes = 2048;
+constexpr size_t kCacheLine = 64;
 
 // Keys are short, so comparing them a word at a time beats a call to memcmp.
 int CompareKeys(BytesView a, BytesView b) {
@@ -36,15 +46,6 @@ int CompareKeys(BytesView a, BytesView b) {
 // smaller than that child's key; the first key is never consulted. No node is empty.
 class SharedMap::Node {
  public:
-  Node() = default;
-  Node(const Node& other) : children_(other.children_) {
-    // A clone is made for a change, so leave room for one more item.
-    bytes_.reserve(other.bytes_.size() + other.bytes_.size() / other.size() + 8);
-    bytes_ = other.bytes_;
-    items_.reserve(other.size() + 1);
-    items_ = other.items_;
-  }
-
   size_t size() const { return items_.size(); }
   bool leaf() const { return children_.empty(); }
   const Node* child(size_t i) const { return children_[i].get(); }
@@ -58,7 +59,12 @@ class SharedMap::Node {
   }
 
   size_t ChildFor(BytesView wanted) const {
-    return Search(1, [&](BytesView key) { return CompareKeys(key, wanted) <= 0; }) - 1;
+    __builtin_prefetch(children_.data() + size() / 2);
+    const size_t i = Search(1, [&](BytesView key) { return CompareKeys(key, wanted) <= 0; }) - 1;
+    for (size_t offset = 0; offset < sizeof(Node); offset += kCacheLine) {
+      __builtin_prefetch(reinterpret_cast<const char*>(child(i)) + offset);
+    }
+    return i;
   }
 
   // Returns the node's new right sibling if it had to split.
@@ -73,8 +79,9 @@ class SharedMap::Node {
       NodeRef sibling = children_[i].Edit().Put(new_key, new_value, added);
       if (sibling.get() != nullptr) Adopt(i + 1, std::move(sibling));
     }
-    const bool overfull =
-        size() > kNodeItems || (leaf() && size() > 1 && bytes_.size() > kLeafBytes);
+    const bool overfull = size() > kNodeItems ||
+                          (size() > kFewItems && bytes_.size() > kSplitBytes) ||
+                          (leaf() && size() > 1 && bytes_.size() > kLeafBytes);
     return overfull ? Split() : NodeRef();
   }
 
@@ -92,8 +99,6 @@ class SharedMap::Node {
     Insert(i, node->key(0), {});
     children_.insert(children_.begin() + i, std::move(node));
   }
-
-  mutable std::atomic<uint32_t> references = 1;
 
  private:
   struct Offsets {
@@ -127,16 +132,16 @@ class SharedMap::Node {
   void Insert(size_t i, BytesView new_key, BytesView new_value) {
     const auto start = static_cast<uint32_t>(Start(i));
     const size_t length = new_key.size() + new_value.size();
-    bytes_.insert(start, length, '\0');
-    new_key.copy(&bytes_[start], new_key.size());
-    new_value.copy(&bytes_[start + new_key.size()], new_value.size());
+    bytes_.insert(bytes_.begin() + start, length, '\0');
+    new_key.copy(bytes_.data() + start, new_key.size());
+    new_value.copy(bytes_.data() + start + new_key.size(), new_value.size());
     items_.insert(items_.begin() + i, {start, static_cast<uint32_t>(start + new_key.size())});
     Shift(i + 1, length);
   }
 
   void Remove(size_t i) {
     const auto length = static_cast<uint32_t>(Start(i + 1) - Start(i));
-    bytes_.erase(Start(i), length);
+    bytes_.erase(bytes_.begin() + Start(i), bytes_.begin() + Start(i + 1));
     items_.erase(items_.begin() + i);
     Shift(i, -length);
   }
@@ -154,7 +159,7 @@ class SharedMap::Node {
     }
     NodeRef sibling(new Node);
     Node& right = sibling.Edit();
-    right.bytes_ = bytes_.substr(Start(half));
+    right.bytes_.assign(bytes_.begin() + Start(half), bytes_.end());
     right.items_.assign(items_.begin() + half, items_.end());
     right.Shift(0, -static_cast<uint32_t>(Start(half)));
     if (!leaf()) {
@@ -163,9 +168,7 @@ class SharedMap::Node {
       children_.resize(half);
     }
     bytes_.resize(Start(half));
-    bytes_.shrink_to_fit();
     items_.resize(half);
-    items_.shrink_to_fit();
     return sibling;
   }
 
@@ -173,7 +176,7 @@ class SharedMap::Node {
   bool MergeIfSmall(size_t i) {
     const Node& right = *child(i + 1);
     if (child(i)->size() + right.size() > kNodeItems / 2 ||
-        child(i)->bytes_.size() + right.bytes_.size() > kLeafBytes / 2) {
+        child(i)->bytes_.size() + right.bytes_.size() > kSplitBytes / 2) {
       return false;
     }
     Node& left = children_[i].Edit();
@@ -186,21 +189,23 @@ class SharedMap::Node {
     return true;
   }
 
-  Bytes bytes_;
-  std::vector<Offsets> items_;
   std::vector<NodeRef> children_;
+  boost::container::static_vector<Offsets, kNodeItems + 1> items_;
+  boost::container::small_vector<char, kInlineBytes> bytes_;
 };
 
-SharedMap::NodeRef::NodeRef(const NodeRef& other) : node_(other.node_) {
-  if (node_ != nullptr) node_->references.fetch_add(1, std::memory_order_relaxed);
+SharedMap::NodeRef::NodeRef(const NodeRef& other) : node_(other.node_), count_(other.count_) {
+  if (node_ != nullptr) count_->fetch_add(1, std::memory_order_relaxed);
 }
 
 void SharedMap::NodeRef::Release() {
-  if (node_->references.fetch_sub(1, std::memory_order_acq_rel) == 1) delete node_;
+  if (count_->fetch_sub(1, std::memory_order_acq_rel) != 1) return;
+  delete node_;
+  delete count_;
 }
 
 SharedMap::Node& SharedMap::NodeRef::Edit() {
-  if (node_->references.load(std::memory_order_acquire) != 1) *this = NodeRef(new Node(*node_));
+  if (count_->load(std::memory_order_acquire) != 1) *this = NodeRef(new Node(*node_));
   return *node_;
 }
 

@@ -2,10 +2,12 @@
 //
 // A copy costs O(1), and a change costs O(log n) and never shows in another copy. Each copy may
 // therefore go to its own thread; one copy needs a lock like any container. It is a B+ tree whose
-// nodes pack their keys and values side by side, so an item costs about 8 bytes beyond its own.
+// nodes pack their keys and values side by side, so a short item costs about 35 bytes.
 #pragma once
 
+#include <atomic>
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -17,15 +19,18 @@ namespace interlock {
 class SharedMap {
   class Node;
 
-  // A counted reference to a node.
+  // A counted reference to a node. Cloning a node counts each of its children, so the counts are
+  // allocated apart, where they lie close together and stay in the cache.
   class NodeRef {
    public:
     NodeRef() = default;
-    explicit NodeRef(Node* fresh) : node_(fresh) {}
+    explicit NodeRef(Node* fresh) : node_(fresh), count_(new std::atomic<uint32_t>(1)) {}
     NodeRef(const NodeRef& other);
-    NodeRef(NodeRef&& other) noexcept : node_(std::exchange(other.node_, nullptr)) {}
+    NodeRef(NodeRef&& other) noexcept
+        : node_(std::exchange(other.node_, nullptr)), count_(other.count_) {}
     NodeRef& operator=(NodeRef other) noexcept {
       std::swap(node_, other.node_);
+      std::swap(count_, other.count_);
       return *this;
     }
     ~NodeRef() {
@@ -41,6 +46,7 @@ class SharedMap {
     void Release();
 
     Node* node_ = nullptr;
+    std::atomic<uint32_t>* count_ = nullptr;
   };
 
  public:
