@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "api/service/data_plane.h"
 #include "model/base/shared_map.h"
 #include "model/base/status.h"
 #include "model/intent/state.h"
@@ -55,17 +56,6 @@ struct LookupRequest {
   uint64_t hash = 0;       // Stands for the selector's hash.
 };
 
-// One device table that a lookup passed.
-struct LookupStep {
-  DeviceTableIndex table{};
-  bool hit = false;
-  Bytes key;  // Packed: the row that matched. Empty on a miss.
-  Call call;  // On a miss, the default.
-};
-
-// The first step says whether the table hit, and the last has the action that runs.
-using LookupSteps = std::vector<LookupStep>;
-
 class Service {
  public:
   virtual ~Service() = default;
@@ -92,6 +82,9 @@ class Service {
   // Returns the drift that was found, before any repair.
   virtual StatusOr<Drift> Audit(bool repair) = 0;
   virtual StatusOr<LookupSteps> Lookup(const LookupRequest& request) = 0;
+
+  // Null if the backend runs no packets. It lives as long as the service.
+  virtual DataPlane* data_plane() = 0;
 
   // Lets `fail_after` device writes pass, then fails `count`; a count of 0 clears the fault.
   // PERMISSION_DENIED unless the daemon was started with --allow-faults.

@@ -16,8 +16,11 @@
 
 namespace interlock {
 
+class DataPlane;
+
 struct Capabilities {
-  bool atomic = false;  // Hold() and Release() work.
+  bool atomic = false;              // Hold() and Release() work.
+  DataPlane* data_plane = nullptr;  // If the backend runs packets itself. Any thread may use it.
 };
 
 // What became of a batch.

@@ -48,6 +48,7 @@ class Engine final : public Service {
   StatusOr<DeviceRows> ReadDevice() override;
   StatusOr<Drift> Audit(bool repair) override;
   StatusOr<LookupSteps> Lookup(const LookupRequest& request) override;
+  DataPlane* data_plane() override { return backend_.capabilities().data_plane; }
   Status InjectFaults(uint64_t fail_after, uint64_t count) override;
 
   // Upkeep, to be called a few times a second. Heal() syncs the watermark, and retries whatever

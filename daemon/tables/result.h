@@ -7,7 +7,10 @@
 
 #include <atomic>
 #include <cstdint>
+#include <memory>
+#include <optional>
 
+#include "daemon/tables/meter.h"
 #include "daemon/tables/versions.h"
 #include "daemon/tables/words.h"
 
@@ -18,6 +21,19 @@ struct RowKey {
   BytesView packed;
   WordsView words;  // Each field's value; for a range, its low end.
   int prefix_length = 0;
+};
+
+// What packets change in a row. It outlasts a modify.
+struct RowState {
+  std::atomic<uint64_t> packets = 0;
+  std::atomic<uint64_t> bytes = 0;
+  Meter meter;
+};
+
+// What a row has if its table has a direct counter or meter. A default never has it.
+struct Direct {
+  std::shared_ptr<RowState> state;
+  std::optional<MeterRates> rates;
 };
 
 class Result {
@@ -38,6 +54,8 @@ class Result {
 
   ActionIndex action() const { return action_; }
   const uint64_t* arguments() const { return words() + key_words_; }
+  size_t argument_words() const { return argument_words_; }
+  const Direct* direct() const { return direct_.get(); }
   RowKey key() const {
     return {{reinterpret_cast<const char*>(arguments() + argument_words_), packed_bytes_},
             {words(), key_words_},
@@ -50,6 +68,8 @@ class Result {
   // The rest belongs to the writer.
 
   void Kill(Version version) { died_.store(version, std::memory_order_relaxed); }
+  // Call it before readers can reach this.
+  void Attach(Direct direct) { direct_ = std::make_unique<Direct>(std::move(direct)); }
   // Becomes the newest of a chain, which may be null. Call it before readers can reach this.
   void Succeed(Result* chain);
   // Leaves the end of its chain. Returns false if it is the whole chain.
@@ -62,6 +82,7 @@ class Result {
   // What a lookup reads comes last, next to the words.
   Result* newer_ = nullptr;
   std::atomic<Result*> older_ = nullptr;
+  std::unique_ptr<const Direct> direct_;
   uint32_t argument_words_ = 0;
   uint32_t packed_bytes_ = 0;
   Version born_{};

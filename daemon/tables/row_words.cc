@@ -73,48 +73,52 @@ StatusOr<Words> RowWords::PacketKey(const TableShape& table, std::span<const Byt
 
 StatusOr<Result*> RowWords::MakeResult(const TableShape& table, const RowKey& key, const Call& call,
                                        Version born) {
-  const std::span<const Field> params = Params(call.action);
+  const Action* action = call.action == kNoAction ? nullptr : &program_[call.action];
   const std::vector<BytesView> values =
-      params.empty() ? std::vector<BytesView>() : UnpackParams(program_[call.action], call.params);
+      action == nullptr ? std::vector<BytesView>() : UnpackParams(*action, call.params);
+  const auto param = [&](size_t i) -> const Field& { return action->params[action->ParamOf(i)]; };
   std::vector<StringValue> strings = KeyStrings(table, key.packed);
   const bool key_has_strings = !strings.empty();
-  for (size_t i = 0; i < params.size(); ++i) {
-    if (params[i].is_string) strings.push_back({&params[i], Bytes(values[i])});
+  for (size_t i = 0; i < values.size(); ++i) {
+    if (param(i).is_string) strings.push_back({&param(i), Bytes(values[i])});
   }
-  RETURN_IF_ERROR(AcquireAll(strings_, strings));
+  if (!strings.empty()) {
+    const std::lock_guard lock(strings_mutex_);
+    RETURN_IF_ERROR(AcquireAll(strings_, strings));
+  }
   arguments_.clear();
-  for (size_t i = 0; i < params.size(); ++i) Append(arguments_, params[i], values[i]);
+  for (size_t i = 0; i < values.size(); ++i) Append(arguments_, param(i), values[i]);
   // A new string had no number when `key` was made.
   return Result::Make(key_has_strings ? Key(table, key.packed) : key, call.action, arguments_,
                       born);
 }
 
-void RowWords::ReleaseStrings(const TableShape& table, const Result& result) {
-  ReleaseAll(strings_, KeyStrings(table, result.key().packed));
-  const uint64_t* words = result.arguments();
-  for (const Field& param : Params(result.action())) {
-    if (param.is_string) strings_.Release(param, *words);
-    words += WordCount(param);
+template <typename Visit>
+void RowWords::VisitArguments(const Result& result, const Visit& visit) const {
+  for (size_t i = 0, word = 0; word < result.argument_words(); ++i) {
+    const Action& action = program_[result.action()];
+    const Field& param = action.params[action.ParamOf(i)];
+    visit(param, result.arguments() + word);
+    word += WordCount(param);
   }
+}
+
+void RowWords::ReleaseStrings(const TableShape& table, const Result& result) {
+  const std::lock_guard lock(strings_mutex_);
+  ReleaseAll(strings_, KeyStrings(table, result.key().packed));
+  VisitArguments(result, [&](const Field& param, const uint64_t* words) {
+    if (param.is_string) strings_.Release(param, *words);
+  });
 }
 
 Call RowWords::CallOf(const Result& result) const {
   Call call{result.action()};
-  const uint64_t* words = result.arguments();
-  for (const Field& param : Params(result.action())) {
-    if (param.is_string) {
-      AppendValue(call.params, param, strings_.Text(param, *words));
-    } else {
-      AppendBytes(call.params, words, param.bytes());
-    }
-    words += WordCount(param);
-  }
+  VisitArguments(result, [&](const Field& param, const uint64_t* words) {
+    if (!param.is_string) return AppendBytes(call.params, words, param.bytes());
+    const std::lock_guard lock(strings_mutex_);
+    AppendValue(call.params, param, strings_.Text(param, *words));
+  });
   return call;
-}
-
-std::span<const Field> RowWords::Params(ActionIndex action) const {
-  if (action == kNoAction) return {};
-  return program_[action].params;
 }
 
 void RowWords::Append(Words& words, const Field& field, BytesView value) const {

@@ -1,9 +1,11 @@
-// Turns packed keys and arguments into words and back, numbering their strings. For the writer.
+// Turns packed keys and arguments into words and back, numbering their strings. CallOf() is for
+// any reader that has the result pinned, and the rest for the writer.
 //
 // Each result holds one use of each of its strings until it is removed, so a number keeps its
 // meaning for as long as a reader can see it.
 #pragma once
 
+#include <mutex>
 #include <span>
 
 #include "daemon/tables/result.h"
@@ -30,10 +32,14 @@ class RowWords {
   Call CallOf(const Result& result) const;
 
  private:
-  std::span<const Field> Params(ActionIndex action) const;
+  // Calls `visit(field, words)` for each argument.
+  template <typename Visit>
+  void VisitArguments(const Result& result, const Visit& visit) const;
   void Append(Words& words, const Field& field, BytesView value) const;
 
   const Program& program_;
+  mutable std::mutex
+      strings_mutex_;  // Held to change the numbers, and by other threads to read them.
   StringNumbers strings_;
   // Kept between writes for their capacity.
   Words key_;

@@ -33,6 +33,11 @@ Status TableSet::Apply(const Write& write) {
   Result* fresh = nullptr;
   if (write.after) {
     ASSIGN_OR_RETURN(fresh, MakeResult(write, key));
+    const DeviceTable& shape = program()[write.table];
+    if ((shape.direct_counter || shape.direct_meter) && !write.key.empty()) {
+      fresh->Attach({old != nullptr ? old->direct()->state : std::make_shared<RowState>(),
+                     write.after->meter});
+    }
   }
 
   const Version version = versions_.next();
@@ -48,6 +53,11 @@ Status TableSet::Apply(const Write& write) {
   versions_.Commit();
   if (Raw(version) % kWritesBetweenCollections == 0) Collect();
   return OkStatus();
+}
+
+RowState* TableSet::StateOf(DeviceTableIndex table, BytesView key) {
+  const Result* row = tables_[Raw(table)]->Live(words_.Key(program()[table], key));
+  return row != nullptr && row->direct() != nullptr ? row->direct()->state.get() : nullptr;
 }
 
 Status TableSet::Check(const Write& write, bool present) const {

@@ -43,7 +43,9 @@ class TableSet {
   void Drain();
 
   // Converts values and results for callers that are not packets.
-  const RowWords& words() { return words_; }
+  const RowWords& words() const { return words_; }
+  // The state of the row with this packed key, or null. It lasts until the next write.
+  RowState* StateOf(DeviceTableIndex table, BytesView key);
 
  private:
   struct Dead {

@@ -44,4 +44,19 @@ inline constexpr int kFieldBits = 65'535;
 // A packed string holds its length in two bytes; names in real programs stay below 100.
 inline constexpr size_t kStringValueBytes = 4096;
 
+// The copies of one multicast group or clone session: v1model's 512 ports, eight times over.
+inline constexpr size_t kReplicas = 4096;
+// A meter's rates and bursts. A bucket counts millionths of a unit in 64 bits.
+inline constexpr uint64_t kMeterUnits = uint64_t{1} << 42;
+
+// Packets.
+
+// The largest frame that Linux passes.
+inline constexpr size_t kPacketBytes = 65'549;
+// The passes through ingress and egress that one packet and its copies may make by resubmit,
+// recirculation and cloning from egress, one after another. bmv2 would loop for ever.
+inline constexpr size_t kPacketPasses = 64;
+// Packets to the CPU port and digests that are kept for the controller to fetch.
+inline constexpr size_t kNotices = 4096;
+
 }  // namespace interlock::limits

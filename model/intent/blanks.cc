@@ -35,8 +35,9 @@ const Field* FieldOf(const Program& program, Entity& entity, const Blank& blank)
   if (blank.place == Place::kKeyField) {
     return &program[std::get<Entry>(entity).table].key[blank.position];
   }
-  if (blank.place == Place::kParam) return &program[CallOf(entity)->action].params[blank.position];
-  return nullptr;
+  if (blank.place != Place::kParam) return nullptr;
+  const Action& action = program[CallOf(entity)->action];
+  return &action.params[action.ParamOf(blank.position)];
 }
 
 Bytes ValueFor(const Field& field, uint64_t number) {
@@ -66,7 +67,7 @@ void Fill(const Program& program, Entity& entity, const Blank& blank, uint64_t n
       const Action& action = program[call.action];
       const std::vector<BytesView> old = UnpackParams(action, call.params);
       std::vector<Bytes> values(old.begin(), old.end());
-      values[blank.position] = ValueFor(action.params[blank.position], number);
+      values[blank.position] = ValueFor(*FieldOf(program, entity, blank), number);
       call.params = PackParams(action, values);
       return;
     }

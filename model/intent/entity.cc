@@ -1,6 +1,8 @@
 #include "model/intent/entity.h"
 
 #include "model/base/status.h"
+#include "model/intent/meter_record.h"
+#include "model/program/names.h"
 #include "model/program/spelling.h"
 #include "model/schema/journal/journal.pb.h"
 
@@ -42,12 +44,14 @@ Bytes Encode(const Entry& entry) {
                         [&](GroupId id) { message.set_group(Raw(id)); }},
              entry.target);
   message.set_arrival(entry.arrival);
+  WriteMeter(entry.meter, message);
   return message.SerializeAsString();
 }
 
 Entry DecodeEntry(TableIndex table, BytesView key, BytesView record) {
   const auto message = ParseRecord<journal::Entry>(record);
-  Entry entry{.table = table, .key = Bytes(key), .arrival = message.arrival()};
+  Entry entry{
+      .table = table, .key = Bytes(key), .arrival = message.arrival(), .meter = ReadMeter(message)};
   if (message.has_action()) entry.target = ReadCall(message);
   if (message.has_member()) entry.target = MemberId{message.member()};
   if (message.has_group()) entry.target = GroupId{message.group()};
@@ -80,6 +84,29 @@ Group DecodeGroup(ProfileIndex profile, GroupId id, BytesView record) {
   }
   for (const uint32_t member : message.slots()) group.slots.push_back(MemberId{member});
   return group;
+}
+
+std::string DescribeEntity(const Program& program, const Entry& entry) {
+  const Table& table = program[entry.table];
+  switch (table.role) {
+    case TableRole::kProgram:
+      if (entry.key.empty()) return "the default of " + table.name;
+      return fmt::format("entry ({}) of {}", SpellKey(table, entry.key), table.name);
+    case TableRole::kMeter:
+      return fmt::format("cell {} of meter {}", ReadNumber(entry.key), table.name);
+    case TableRole::kValueSet:
+      return "value set " + table.name;
+    default:
+      return fmt::format("{} {}", NameOf(table.role), ReadNumber(entry.key));
+  }
+}
+
+std::string DescribeEntity(const Program& program, const Member& member) {
+  return fmt::format("member {} of {}", Raw(member.id), program[member.profile].name);
+}
+
+std::string DescribeEntity(const Program& program, const Group& group) {
+  return fmt::format("group {} of {}", Raw(group.id), program[group.profile].name);
 }
 
 }  // namespace
@@ -126,20 +153,8 @@ Entity Decode(BytesView id, BytesView record) {
 }
 
 std::string Describe(const Program& program, BytesView id) {
-  return std::visit(
-      Overloaded{[&](const Entry& entry) {
-                   const Table& table = program[entry.table];
-                   if (entry.key.empty()) return "the default of " + table.name;
-                   return fmt::format("entry ({}) of {}", SpellKey(table, entry.key), table.name);
-                 },
-                 [&](const Member& member) {
-                   return fmt::format("member {} of {}", Raw(member.id),
-                                      program[member.profile].name);
-                 },
-                 [&](const Group& group) {
-                   return fmt::format("group {} of {}", Raw(group.id), program[group.profile].name);
-                 }},
-      Decode(id, {}));
+  return std::visit([&](const auto& entity) { return DescribeEntity(program, entity); },
+                    Decode(id, {}));
 }
 
 }  // namespace interlock

@@ -23,6 +23,7 @@ struct Entry {
   Target target;
   // Chosen: among overlapping entries of one priority, the lowest, which is the oldest, wins.
   uint64_t arrival = 0;
+  std::optional<MeterRates> meter;  // Of a direct meter; without rates every packet is green.
 
   bool operator==(const Entry&) const = default;
 };

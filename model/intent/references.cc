@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "model/base/status.h"
+#include "model/program/names.h"
 #include "model/program/packing.h"
 #include "model/program/spelling.h"
 
@@ -29,8 +30,8 @@ void AddValue(const Program& program, const Link& link, BytesView value,
     return reference.table == link.to_table && (reference.fields & field) == 0;
   });
   if (open == references.end()) {
-    const size_t width = program[*link.to_table].key.size();
-    open = references.insert(open, {*link.to_table, 0, std::vector<BytesView>(width)});
+    const size_t width = program[link.to_table].key.size();
+    open = references.insert(open, {link.to_table, 0, std::vector<BytesView>(width)});
   }
   open->fields |= field;
   open->values[link.part.to] = value;
@@ -39,22 +40,30 @@ void AddValue(const Program& program, const Link& link, BytesView value,
 // `match` has no fields for a member or a default, and `call` is null for an indirect entry.
 void AddLinkReferences(const Program& program, const std::vector<size_t>& links, const Match& match,
                        const Call* call, std::vector<Referent>& out) {
-  std::vector<Reference> references;
-  std::vector<BytesView> params;
-  for (const size_t i : links) {
-    const Link& link = program.links[i];
-    if (!link.to_table) continue;
-    if (!link.part.from_param) {
-      if (match.fields.empty() || match.fields[link.part.from].any) continue;
-      AddValue(program, link, match.fields[link.part.from].value, references);
-    } else if (call != nullptr && link.action == call->action) {
-      if (params.empty()) params = UnpackParams(program[call->action], call->params);
-      AddValue(program, link, params[link.part.from], references);
+  if (links.empty()) return;
+  const Action* action = call != nullptr ? &program[call->action] : nullptr;
+  const std::vector<BytesView> arguments =
+      action != nullptr ? UnpackParams(*action, call->params) : std::vector<BytesView>();
+  const auto add = [&](size_t list_offset) {
+    std::vector<Reference> references;
+    for (const size_t i : links) {
+      const Link& link = program.links[i];
+      const size_t from = link.part.from;
+      if (!link.part.from_param) {
+        if (match.fields.empty() || match.fields[from].any) continue;
+        AddValue(program, link, match.fields[from].value, references);
+      } else if (action != nullptr && link.action == call->action) {
+        AddValue(program, link, arguments[from < action->fixed() ? from : from + list_offset],
+                 references);
+      }
     }
-  }
-  for (const Reference& reference : references) {
-    out.push_back(LinkReferent(program, reference.table, reference.fields, reference.values));
-  }
+    for (const Reference& reference : references) {
+      out.push_back(LinkReferent(program, reference.table, reference.fields, reference.values));
+    }
+  };
+  if (action == nullptr || action->repeated == 0) return add(0);
+  for (size_t offset = 0; action->fixed() + offset < arguments.size(); offset += action->repeated)
+    add(offset);
 }
 
 void AddReferences(const Program& program, const Entry& entry, std::vector<Referent>& out) {
@@ -135,6 +144,8 @@ std::string DescribeReferent(const Program& program, BytesView referent) {
     values += fmt::format("{}{}={}", values.empty() ? "" : ", ", field.name,
                           SpellForPeople(field, FitValue(field, value).value_or(Bytes(value))));
   }
+  if (table.role != TableRole::kProgram)
+    return fmt::format("a {} with {}", NameOf(table.role), values);
   return fmt::format("an entry of {} with {}", table.name, values);
 }
 

@@ -1,8 +1,10 @@
 #include "model/intent/rules.h"
 
 #include <algorithm>
+#include <set>
 
-#include "model/intent/references.h"
+#include "model/base/limits.h"
+#include "model/program/packing.h"
 
 namespace interlock {
 namespace {
@@ -39,12 +41,75 @@ Status CheckTarget(const Program& program, const Entry& entry) {
                           : "which has no selector, so it needs a \"member\"");
 }
 
+// All that may change is a direct meter's rates.
+Status CheckConstEntry(const Table& table, Op op, const Entry& entry) {
+  const auto same = [&](const InitialEntry& initial) {
+    return initial.key == entry.key && Target(initial.call) == entry.target;
+  };
+  if (table.direct_meter && (op == Op::kModify || op == Op::kUpsert) &&
+      std::any_of(table.initial_entries.begin(), table.initial_entries.end(), same)) {
+    return OkStatus();
+  }
+  return PermissionDenied("the table's entries are const; change them in the P4 program");
+}
+
+Status CheckRates(const MeterRates& rates) {
+  if (rates.cir > rates.pir) {
+    return Invalid("its committed rate (cir) is above its peak rate (pir); lower it to {}",
+                   rates.pir);
+  }
+  if (std::max({rates.pir, rates.cburst, rates.pburst}) > limits::kMeterUnits) {
+    return OutOfRange("a rate or burst is too large; use at most {}", limits::kMeterUnits);
+  }
+  return OkStatus();
+}
+
+Status CheckList(const Table& table, const Action& action, std::span<const BytesView> arguments) {
+  const bool values = table.role == TableRole::kValueSet;
+  const size_t items = (arguments.size() - action.fixed()) / action.repeated;
+  const size_t most = values ? table.size : limits::kReplicas;
+  if (items > most) {
+    return Exhausted("it has {} {}; use at most {}", items, values ? "values" : "replicas", most);
+  }
+  std::set<std::vector<BytesView>> seen;
+  for (size_t i = 0; i < items; ++i) {
+    const auto item = arguments.subspan(action.fixed() + i * action.repeated, action.repeated);
+    if (!seen.emplace(item.begin(), item.end()).second) {
+      return Invalid("item {} of its list repeats an earlier one; {}", i,
+                     values ? "list each value once" : "give it another instance");
+    }
+  }
+  return OkStatus();
+}
+
+Status CheckBuiltIn(const Program& program, Op op, const Entry& entry) {
+  const Table& table = program[entry.table];
+  const auto id = static_cast<int64_t>(ReadNumber(entry.key));
+  if (table.role == TableRole::kMulticastGroups && id == 0) return Invalid("ids start at 1");
+  if (table.role == TableRole::kMeter && id >= table.size) {
+    return OutOfRange("the meter has {} cells, counted from 0", table.size);
+  }
+  const auto* call = std::get_if<Call>(&entry.target);
+  if (op == Op::kDelete || (call == nullptr && AlwaysExists(program, entry))) return OkStatus();
+  RETURN_IF_ERROR(CheckTarget(program, entry));
+  const Action& action = program[call->action];
+  const std::vector<BytesView> arguments = UnpackParams(action, call->params);
+  if (table.role != TableRole::kMeter) return CheckList(table, action, arguments);
+  return CheckRates({ReadNumber(arguments[0]), ReadNumber(arguments[1]), ReadNumber(arguments[2]),
+                     ReadNumber(arguments[3])});
+}
+
 Status CheckEntity(const Program& program, Op op, const Entry& entry) {
   const Table& table = program[entry.table];
-  if (!entry.key.empty()) {
-    if (table.const_entries) {
-      return PermissionDenied("the table's entries are const; change them in the P4 program");
+  if (entry.meter && op != Op::kDelete) {
+    if (!table.direct_meter || entry.key.empty()) {
+      return Invalid("only the entries of a table with a direct meter have rates; leave them out");
     }
+    RETURN_IF_ERROR(CheckRates(*entry.meter));
+  }
+  if (table.role != TableRole::kProgram) return CheckBuiltIn(program, op, entry);
+  if (!entry.key.empty()) {
+    if (table.const_entries) return CheckConstEntry(table, op, entry);
     return op == Op::kDelete ? OkStatus() : CheckTarget(program, entry);
   }
   if (op == Op::kInsert || op == Op::kDelete) {
@@ -126,11 +191,6 @@ Status CheckEntity(const Program& program, Op op, const Group& group) {
   return CheckGroupSize(program, group);
 }
 
-bool IsEmptyGroup(const Entity& entity) {
-  const auto* group = std::get_if<Group>(&entity);
-  return group != nullptr && group->members.empty();
-}
-
 }  // namespace
 
 Status CheckUpdate(const Program& program, Op op, const Entity& entity) {
@@ -139,56 +199,10 @@ Status CheckUpdate(const Program& program, Op op, const Entity& entity) {
   return status.ok() ? status : At(Describe(program, IdOf(entity)), status);
 }
 
-Status ReferenceCheck::Check(const Change& change) {
-  const Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
-  if (change.after) {
-    if (change.before && IsEmptyGroup(entity)) {
-      RETURN_IF_ERROR(CheckUnused(change, change.id, "must keep a member"));
-    }
-    return CheckReferences(change, entity);
-  }
-  if (KindOf(change.id) != Kind::kEntry) return CheckUnused(change, change.id, "cannot be deleted");
-  for (const Referent& referent : LinkReferentsOf(*after_.program(), entity)) {
-    if (after_.ProviderOf(referent)) continue;
-    RETURN_IF_ERROR(CheckUnused(change, referent, "cannot be deleted"));
-  }
-  return OkStatus();
-}
-
-Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entity) {
-  const Program& program = *after_.program();
-  const std::vector<Referent> kept = change.before
-                                         ? ReferencesOf(program, Decode(change.id, *change.before))
-                                         : std::vector<Referent>();
-  for (const Referent& referent : ReferencesOf(program, entity)) {
-    // If an old reference breaks, the fault lies with the update that took its referent away.
-    if (std::binary_search(kept.begin(), kept.end(), referent)) continue;
-    if (!satisfied_.Put(referent, {})) continue;
-    if (!after_.ProviderOf(referent)) {
-      return NotFound("{} needs {}, which does not exist; insert it in this transaction or before",
-                      Describe(program, change.id), DescribeReferent(program, referent));
-    }
-    if (KindOf(referent) == Kind::kGroup && IsEmptyGroup(*after_.Find(referent))) {
-      return FailedPrecondition("{} names {}, which is empty; give the group a member first",
-                                Describe(program, change.id), Describe(program, referent));
-    }
-  }
-  return OkStatus();
-}
-
-Status ReferenceCheck::CheckUnused(const Change& change, BytesView referent,
-                                   std::string_view verdict) const {
-  constexpr size_t kNamed = 3;
-  const std::vector<EntityId> users = after_.UsersOf(referent, kNamed + 1);
-  if (users.empty()) return OkStatus();
-  const Program& program = *after_.program();
-  std::string names = Describe(program, users[0]);
-  for (size_t i = 1; i < users.size(); ++i) {
-    names += i < kNamed ? ", " + Describe(program, users[i]) : " and others";
-  }
-  return FailedPrecondition(
-      "{} {} while it is used by {}; delete or change {} in this transaction or before",
-      Describe(program, change.id), verdict, names, users.size() == 1 ? "that" : "those");
+bool AlwaysExists(const Program& program, const Entity& entity) {
+  const auto* entry = std::get_if<Entry>(&entity);
+  return entry != nullptr &&
+         (entry->key.empty() || program[entry->table].role == TableRole::kMeter);
 }
 
 }  // namespace interlock

@@ -1,30 +1,15 @@
-// The rules that intent obeys.
+// The rules that an update obeys by itself: what may be written, and with which actions.
 #pragma once
 
 #include "model/base/status.h"
-#include "model/intent/state.h"
 #include "model/intent/transaction.h"
 
 namespace interlock {
 
-// The rules that an update obeys by itself: what may be written, and with which actions.
 Status CheckUpdate(const Program& program, Op op, const Entity& entity);
 
-// Checks changes against the state that has them all: what an entity refers to exists, and what
-// is in use stays.
-class ReferenceCheck {
- public:
-  explicit ReferenceCheck(const State& after) : after_(after) {}
-
-  Status Check(const Change& change);
-
- private:
-  Status CheckReferences(const Change& change, const Entity& entity);
-  Status CheckUnused(const Change& change, BytesView referent, std::string_view verdict) const;
-
-  const State& after_;
-  // Many updates of a batch name the same few things, and a group is costly to decode.
-  SharedMap satisfied_;
-};
+// A default, a meter's cell and a value set exist even without a record. Giving one no target
+// resets it, and so does deleting either of the last two.
+bool AlwaysExists(const Program& program, const Entity& entity);
 
 }  // namespace interlock

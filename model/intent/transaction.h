@@ -21,7 +21,7 @@ struct Blank {
   enum class Place : uint8_t {
     kId,           // A member's or a group's own id.
     kKeyField,     // Field `position` of an entry's key, which is exact or optional.
-    kParam,        // Parameter `position` of an entry's or a member's action.
+    kParam,        // Argument `position` of an entry's or a member's action.
     kTarget,       // The member or group that an entry names.
     kGroupMember,  // Member `position` of a group.
   };

@@ -44,7 +44,7 @@ class Carrier {
 
   Status operator()(Entry& entry) const {
     const Table& old = from_[entry.table];
-    ASSIGN_OR_RETURN(entry.table, FindTable(to_, old.name));
+    ASSIGN_OR_RETURN(entry.table, FindTable(to_, old.name, old.role));
     ASSIGN_OR_RETURN(entry.key, CarryKey(old, to_[entry.table], entry.key));
     auto* call = std::get_if<Call>(&entry.target);
     return call != nullptr ? CarryCall(to_[entry.table], *call) : OkStatus();
@@ -72,9 +72,11 @@ class Carrier {
                      action.params.size(), old.params.size());
     }
     std::vector<Bytes> values;
-    for (const Field& param : action.params) {
+    for (size_t j = 0; j < old_values.size(); ++j) {
+      const Field& param = action.params[action.ParamOf(j)];
       ASSIGN_OR_RETURN(const size_t i, FindParam(old, param.name));
-      ASSIGN_OR_RETURN(values.emplace_back(), CarryValue(old.params[i], param, old_values[i]));
+      const BytesView value = old_values[old.repeated == 0 ? i : j];
+      ASSIGN_OR_RETURN(values.emplace_back(), CarryValue(old.params[i], param, value));
     }
     call.params = PackParams(action, values);
     return OkStatus();
@@ -126,7 +128,9 @@ StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& progr
     const Program& from = *old.program();
     Entity entity = Decode(it.key(), it.value());
     const auto* entry = std::get_if<Entry>(&entity);
-    if (entry != nullptr && !entry->key.empty() && from[entry->table].const_entries) continue;
+    if (entry != nullptr && !entry->key.empty() && from[entry->table].const_entries &&
+        !entry->meter)
+      continue;
     if (const Status status = std::visit(Carrier(from, program), entity); !status.ok()) {
       return At(Describe(from, it.key()), status);
     }

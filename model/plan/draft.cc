@@ -15,12 +15,11 @@ constexpr int kPositionBits = 22;
 static_assert(limits::kUpdates < size_t{1} << kPositionBits);
 
 Status CheckExistence(const Program& program, Op op, const Change& change) {
-  const bool is_default = change.id.size() == kIdPrefixBytes;
   if (op == Op::kInsert && change.after) {
     return AlreadyExists("{} exists already; use modify or upsert to change it",
                          Describe(program, change.id));
   }
-  if ((op == Op::kModify || op == Op::kDelete) && !change.after && !is_default) {
+  if ((op == Op::kModify || op == Op::kDelete) && !change.after) {
     return NotFound(
         "{} does not exist{}", Describe(program, change.id),
         op == Op::kModify ? "; use insert or upsert to add it" : ", so it cannot be deleted");
@@ -37,11 +36,11 @@ class Chooser {
   StatusOr<std::optional<Bytes>> operator()(Entry entry) const {
     const Table& table = (*state_.program())[entry.table];
     entry.arrival = 0;
-    if (entry.key.empty()) {
-      const bool initial =
-          entry.target == Target() || entry.target == Target(table.initial_default);
-      if (initial) return std::nullopt;
-    } else if (table.prioritised) {
+    if (entry.target == Target() ||
+        (entry.key.empty() && entry.target == Target(table.initial_default))) {
+      return std::nullopt;
+    }
+    if (table.prioritised && !entry.key.empty()) {
       entry.arrival = change_.before ? Old<Entry>(*change_.before).arrival
                                      : (state_.revision() + 1) << kPositionBits | position_;
     }
@@ -82,7 +81,9 @@ class Chooser {
 
 Status Fold(const State& state, Op op, const Entity& entity, size_t position, Change& change) {
   RETURN_IF_ERROR(CheckUpdate(*state.program(), op, entity));
-  RETURN_IF_ERROR(CheckExistence(*state.program(), op, change));
+  if (!AlwaysExists(*state.program(), entity)) {
+    RETURN_IF_ERROR(CheckExistence(*state.program(), op, change));
+  }
   if (op == Op::kDelete) {
     change.after.reset();
     return OkStatus();

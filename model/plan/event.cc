@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "model/intent/meter_record.h"
 #include "model/program/names.h"
 #include "model/schema/journal/journal.pb.h"
 
@@ -10,6 +11,7 @@ namespace {
 
 void WriteRow(const Program& program, const Row& row, journal::Answer::Row& message) {
   message.set_params(row.call.params);
+  WriteMeter(row.meter, message);
   if (row.call.action != kNoAction && program[row.call.action].lowered) {
     message.set_lowered_action(program[row.call.action].name);
   } else {
@@ -27,7 +29,8 @@ Row ReadRow(const Program& program, const journal::Answer::Row& message) {
              program.actions.begin();
     CHECK(action < program.actions.size());
   }
-  return {{static_cast<ActionIndex>(action), message.params()}};
+  return {.call = {static_cast<ActionIndex>(action), message.params()},
+          .meter = ReadMeter(message)};
 }
 
 void WriteStage(const Program& program, const Stage& stage, journal::Answer::Stage& message) {

@@ -27,7 +27,7 @@ void AddRows(const Program& program, const Entry& entry, std::vector<KeyedRow>& 
                  [&](MemberId id) { return CallWith(program.lowered.set_member_id, Raw(id)); },
                  [&](GroupId id) { return CallWith(program.lowered.set_group_id, Raw(id)); }},
       entry.target);
-  rows.push_back({table.device_table, entry.key, {std::move(call), entry.arrival}});
+  rows.push_back({table.device_table, entry.key, {std::move(call), entry.arrival, entry.meter}});
 }
 
 void AddRows(const Program& program, const Member& member, std::vector<KeyedRow>& rows) {

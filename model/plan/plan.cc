@@ -2,19 +2,33 @@
 
 namespace interlock {
 
-// The action in two bytes, the arrival's length in one, the arrival, and the arguments.
+namespace {
+
+constexpr uint8_t kHasArrival = 1;
+constexpr uint8_t kHasMeter = 2;
+
+}  // namespace
+
+// The action, a byte of flags, the numbers that the flags announce, and the arguments.
 Bytes EncodeRow(const Row& row) {
-  const size_t arrival_bytes = row.arrival == 0 ? 0 : sizeof row.arrival;
   Bytes bytes = NumberBytes(Raw(row.call.action), sizeof(ActionIndex));
-  AppendNumber(bytes, arrival_bytes, 1);
-  AppendNumber(bytes, row.arrival, arrival_bytes);
+  AppendNumber(bytes, (row.arrival != 0 ? kHasArrival : 0) | (row.meter ? kHasMeter : 0), 1);
+  const auto append = [&](uint64_t number) { AppendNumber(bytes, number, sizeof number); };
+  if (row.arrival != 0) append(row.arrival);
+  if (const auto& meter = row.meter) {
+    for (const uint64_t number : {meter->cir, meter->cburst, meter->pir, meter->pburst})
+      append(number);
+  }
   return bytes.append(row.call.params);
 }
 
 Row DecodeRow(BytesView bytes) {
   Row row;
   row.call.action = static_cast<ActionIndex>(ReadNumber(Take(bytes, sizeof(ActionIndex))));
-  row.arrival = ReadNumber(Take(bytes, ReadNumber(Take(bytes, 1))));
+  const uint64_t flags = ReadNumber(Take(bytes, 1));
+  const auto next = [&] { return ReadNumber(Take(bytes, sizeof(uint64_t))); };
+  if ((flags & kHasArrival) != 0) row.arrival = next();
+  if ((flags & kHasMeter) != 0) row.meter = {next(), next(), next(), next()};
   row.call.params = bytes;
   return row;
 }

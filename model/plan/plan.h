@@ -14,6 +14,7 @@ struct Row {
   Call call;
   // Among overlapping rows of one priority, a device that can prefers the lowest.
   uint64_t arrival = 0;
+  std::optional<MeterRates> meter;
 
   bool operator==(const Row&) const = default;
 };

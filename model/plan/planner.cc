@@ -1,6 +1,6 @@
 #include "model/plan/planner.h"
 
-#include "model/intent/rules.h"
+#include "model/intent/reference_check.h"
 #include "model/plan/carry.h"
 #include "model/plan/draft.h"
 #include "model/plan/hazards.h"

@@ -111,7 +111,7 @@ class PointerGraph {
 
 // The profile whose members hold a link's value, if the table's entries do not.
 std::optional<ProfileIndex> HoldingProfile(const Program& program, const Link& link) {
-  return link.from_table && link.part.from_param ? program[*link.from_table].profile : std::nullopt;
+  return link.part.from_param ? program[link.from_table].profile : std::nullopt;
 }
 
 Status RankDeviceTables(Program& program) {
@@ -128,12 +128,8 @@ Status RankDeviceTables(Program& program) {
                         [](const Link& link) { return link.enforced(); });
   std::vector<Link> kept;
   for (const Link& link : program.links) {
-    if (!link.from_table || !link.to_table) {
-      kept.push_back(link);
-      continue;
-    }
-    const Table& from = program[*link.from_table];
-    const Table& to = program[*link.to_table];
+    const Table& from = program[link.from_table];
+    const Table& to = program[link.to_table];
     const auto profile = HoldingProfile(program, link);
     if (graph.Add(profile ? program[*profile].member_table : from.device_table, to.device_table)) {
       kept.push_back(link);
@@ -157,8 +153,7 @@ Status RankDeviceTables(Program& program) {
 Status IndexDestinations(Program& program, const std::vector<size_t>& links) {
   for (const size_t i : links) {
     const Link& link = program.links[i];
-    if (!link.to_table) continue;
-    Table& to = program.tables[Raw(*link.to_table)];
+    Table& to = program.tables[Raw(link.to_table)];
     FieldSet named = 0;
     for (const size_t j : links) {
       const Link& other = program.links[j];
@@ -183,10 +178,10 @@ Status IndexDestinations(Program& program, const std::vector<size_t>& links) {
 Status IndexLinks(Program& program) {
   for (size_t i = 0; i < program.links.size(); ++i) {
     const Link& link = program.links[i];
-    if (!link.enforced() || !link.from_table) continue;
+    if (!link.enforced()) continue;
     const auto profile = HoldingProfile(program, link);
     std::vector<size_t>& links = profile ? program.profiles[Raw(*profile)].links
-                                         : program.tables[Raw(*link.from_table)].links;
+                                         : program.tables[Raw(link.from_table)].links;
     const bool repeated = std::any_of(links.begin(), links.end(), [&](size_t j) {
       const Link& other = program.links[j];
       return other.to_table == link.to_table && other.action == link.action &&

@@ -81,8 +81,28 @@ StatusOr<Index> FindIn(std::string_view owner_kind, std::string_view owner, std:
 
 }  // namespace
 
-StatusOr<TableIndex> FindTable(const Program& program, std::string_view name) {
-  return FindIn<TableIndex>("the", "program", "table", program.tables, name);
+StatusOr<TableIndex> FindTable(const Program& program, std::string_view name, TableRole role) {
+  // The tables of a role stand together.
+  const auto has_role = [&](const Table& table) { return table.role == role; };
+  const auto first = std::find_if(program.tables.begin(), program.tables.end(), has_role);
+  const size_t size = std::find_if_not(first, program.tables.end(), has_role) - first;
+  const auto at = [&](size_t i) { return CandidateOf(first[i]); };
+  ASSIGN_OR_RETURN(const size_t i, Resolve({"the", "program", NameOf(role), size, at}, name));
+  return static_cast<TableIndex>(first - program.tables.begin() + i);
+}
+
+StatusOr<CounterIndex> FindCounter(const Program& program, std::string_view name) {
+  return FindIn<CounterIndex>("the", "program", "counter", program.counters, name);
+}
+
+StatusOr<RegisterIndex> FindRegister(const Program& program, std::string_view name) {
+  return FindIn<RegisterIndex>("the", "program", "register", program.registers, name);
+}
+
+std::string_view NameOf(TableRole role) {
+  constexpr std::string_view kNames[] = {"table", "multicast group", "clone session", "meter",
+                                         "value set"};
+  return kNames[Raw(role)];
 }
 
 StatusOr<ProfileIndex> FindProfile(const Program& program, std::string_view name) {

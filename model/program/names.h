@@ -11,7 +11,11 @@
 
 namespace interlock {
 
-StatusOr<TableIndex> FindTable(const Program& program, std::string_view name);
+// Among the tables of one role: the program's own, its meters or its value sets.
+StatusOr<TableIndex> FindTable(const Program& program, std::string_view name,
+                               TableRole role = TableRole::kProgram);
+StatusOr<CounterIndex> FindCounter(const Program& program, std::string_view name);
+StatusOr<RegisterIndex> FindRegister(const Program& program, std::string_view name);
 StatusOr<ProfileIndex> FindProfile(const Program& program, std::string_view name);
 StatusOr<DeviceTableIndex> FindDeviceTable(const Program& program, std::string_view name);
 
@@ -19,6 +23,9 @@ StatusOr<DeviceTableIndex> FindDeviceTable(const Program& program, std::string_v
 StatusOr<ActionIndex> FindAction(const Program& program, const Table& table, std::string_view name);
 StatusOr<ActionIndex> FindAction(const Program& program, const Profile& profile,
                                  std::string_view name);
+
+// "table", "multicast group", "meter" and so on.
+std::string_view NameOf(TableRole role);
 
 // Positions in the key and among the parameters.
 StatusOr<size_t> FindKeyField(const TableShape& table, std::string_view name);

@@ -176,16 +176,21 @@ void AppendValue(Bytes& packed, const Field& field, BytesView value) {
 }
 
 Bytes PackParams(const Action& action, std::span<const Bytes> values) {
-  CHECK(values.size() == action.params.size());
+  CHECK(values.size() >= action.fixed());
+  const size_t listed = values.size() - action.fixed();
+  CHECK(action.repeated == 0 ? listed == 0 : listed % action.repeated == 0);
   Bytes params;
-  for (size_t i = 0; i < values.size(); ++i) AppendValue(params, action.params[i], values[i]);
+  for (size_t i = 0; i < values.size(); ++i) {
+    AppendValue(params, action.params[action.ParamOf(i)], values[i]);
+  }
   return params;
 }
 
 std::vector<BytesView> UnpackParams(const Action& action, BytesView params) {
   std::vector<BytesView> values;
   values.reserve(action.params.size());
-  for (const Field& param : action.params) values.push_back(TakeValue(params, param));
+  while (!params.empty())
+    values.push_back(TakeValue(params, action.params[action.ParamOf(values.size())]));
   return values;
 }
 

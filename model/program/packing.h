@@ -54,7 +54,7 @@ int32_t Precedence(const TableShape& table, BytesView key);
 
 void AppendValue(Bytes& packed, const Field& field, BytesView value);
 Bytes PackParams(const Action& action, std::span<const Bytes> values);
-// The views point into `params`.
+// One view into `params` for each argument; Action::ParamOf() gives its parameter.
 std::vector<BytesView> UnpackParams(const Action& action, BytesView params);
 
 }  // namespace interlock

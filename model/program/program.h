@@ -1,8 +1,9 @@
 // A loaded program: what a controller can name, and the device tables that it is lowered to.
 //
 // A Program never changes once loaded, and is shared by pointer between threads. Tables, actions
-// and profiles stand in the order of their file (the P4Info, or else the pipeline). The journal
-// refers to them by that position, so the order is part of the store's format.
+// and profiles stand in the order of their file (the P4Info, or else the pipeline), and the
+// built-in ones follow. The journal refers to them by that position, so the order is part of the
+// store's format.
 #pragma once
 
 #include <cstdint>
@@ -18,6 +19,8 @@ enum class TableIndex : uint16_t {};
 enum class ActionIndex : uint16_t {};
 enum class ProfileIndex : uint16_t {};
 enum class DeviceTableIndex : uint16_t {};
+enum class CounterIndex : uint16_t {};
+enum class RegisterIndex : uint16_t {};
 
 // The default of a table whose program names none: a miss does nothing.
 inline constexpr ActionIndex kNoAction{0xffff};
@@ -61,7 +64,16 @@ struct KeyField : Field {
 
 struct Action : Named {
   std::vector<Field> params;
+  // A built-in action may end in a list: this many of its last parameters then repeat, any number
+  // of times.
+  size_t repeated = 0;
   bool lowered = false;  // Added by lowering; only device rows use it.
+
+  size_t fixed() const { return params.size() - repeated; }
+  // The parameter that an argument belongs to.
+  size_t ParamOf(size_t argument) const {
+    return argument < params.size() ? argument : fixed() + (argument - fixed()) % repeated;
+  }
 };
 
 // An action with its arguments, packed as packing.h says.
@@ -72,12 +84,29 @@ struct Call {
   bool operator==(const Call&) const = default;
 };
 
+// A meter's rates in its own unit, bytes or packets, a second; and its bursts in that unit.
+struct MeterRates {
+  uint64_t cir = 0;
+  uint64_t cburst = 0;
+  uint64_t pir = 0;
+  uint64_t pburst = 0;
+
+  bool operator==(const MeterRates&) const = default;
+};
+
+// Intent beyond P4's tables is held in built-in tables, so that it is linked, ordered, journalled
+// and rolled back like any entry. Each has one action; builtins.h gives the keys and parameters.
+enum class TableRole : uint8_t { kProgram, kMulticastGroups, kCloneSessions, kMeter, kValueSet };
+
 // What a table of the program and a table of the device have in common.
 struct TableShape : Named {
   std::vector<KeyField> key;  // Without selector fields. At most one is lpm unless `prioritised`.
   bool prioritised = false;   // Some field is ternary, range or optional, or two are lpm.
   int64_t size = 0;
   Call initial_default;
+  TableRole role = TableRole::kProgram;
+  bool direct_counter = false;
+  bool direct_meter = false;
 };
 
 enum class ActionScope : uint8_t { kAny, kTableOnly, kDefaultOnly };
@@ -139,23 +168,33 @@ struct LinkPart {
   bool operator==(const LinkPart&) const = default;
 };
 
-enum class LinkOrigin : uint8_t { kAnnotation, kTargetFile, kInferred };
+enum class LinkOrigin : uint8_t { kAnnotation, kTargetFile, kInferred, kBuiltIn };
 
 // Values of one table's entries (or of its profile's members) that are another table's key.
 //
 // All the links from one entry to one table form a single reference, which one entry there must
-// satisfy; a key field that is named twice starts a further reference.
+// satisfy; a key field that is named twice starts a further reference, as does each item of a list.
 struct Link {
-  // A side is absent where it is the built-in table of multicast groups. As a destination that
-  // has the key {multicast_group_id}; as a source, the key {replica.port, replica.instance}.
-  std::optional<TableIndex> from_table;
-  std::optional<TableIndex> to_table;
+  TableIndex from_table{};
+  TableIndex to_table{};
   std::optional<ActionIndex> action;  // Present if the part is a parameter.
   LinkPart part;
   LinkOrigin origin = LinkOrigin::kAnnotation;
 
-  // An inferred link only orders writes, since the program may rely on a miss.
-  bool enforced() const { return origin != LinkOrigin::kInferred; }
+  // The others only order writes, since the program may rely on a miss.
+  bool enforced() const {
+    return origin == LinkOrigin::kAnnotation || origin == LinkOrigin::kTargetFile;
+  }
+};
+
+struct Counter : Named {
+  uint64_t size = 0;                // Of an indirect one.
+  std::optional<TableIndex> table;  // Of a direct one.
+};
+
+struct Register : Named {
+  uint64_t size = 0;
+  Field cell;
 };
 
 struct DeviceTable : TableShape {
@@ -176,6 +215,10 @@ struct Program {
   std::vector<Action> actions;
   std::vector<Profile> profiles;
   std::vector<Link> links;
+  std::vector<Counter> counters;    // The pipeline's; none without it.
+  std::vector<Register> registers;  // Likewise.
+  TableIndex multicast_groups{};
+  TableIndex clone_sessions{};
   std::vector<std::string> warnings;  // What the loader skipped.
 
   // Set by Complete().
@@ -186,6 +229,8 @@ struct Program {
   const Action& operator[](ActionIndex i) const { return actions[Raw(i)]; }
   const Profile& operator[](ProfileIndex i) const { return profiles[Raw(i)]; }
   const DeviceTable& operator[](DeviceTableIndex i) const { return device_tables[Raw(i)]; }
+  const Counter& operator[](CounterIndex i) const { return counters[Raw(i)]; }
+  const Register& operator[](RegisterIndex i) const { return registers[Raw(i)]; }
 };
 
 }  // namespace interlock

@@ -1,0 +1,125 @@
+// The live side of a data plane that runs packets: what is not intent, and is not journalled.
+//
+// Any thread may call any method, and none waits for a transaction. Positions refer to the program
+// that is passed with them; the call is ABORTED if the data plane runs another by then.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "model/base/status.h"
+#include "model/program/program.h"
+
+namespace interlock {
+
+// One device table that a key passed.
+struct LookupStep {
+  DeviceTableIndex table{};
+  bool hit = false;
+  Bytes key;  // Packed: the row that matched. Empty on a miss.
+  Call call;  // On a miss, the default.
+};
+
+// A table of the program, and then those that its profile was lowered to. The first step says
+// whether the table hit, and the last has the action that runs.
+using LookupSteps = std::vector<LookupStep>;
+
+struct Packet {
+  uint32_t port = 0;
+  Bytes bytes;
+
+  auto operator<=>(const Packet&) const = default;
+};
+
+struct Digest {
+  std::string name;
+  std::vector<std::pair<std::string, Bytes>> fields;  // Big-endian numbers.
+};
+
+// One table of the program that a packet passed.
+struct PacketStep {
+  TableIndex table{};
+  LookupSteps lookups;
+};
+
+// What became of one packet.
+struct Journey {
+  std::shared_ptr<const Program> program;
+  std::vector<Packet> out;  // Sorted by port and bytes.
+  std::vector<Digest> digests;
+  std::vector<PacketStep> steps;
+  // Sentences for a learner: what was parsed, matched and picked, and why a copy left or was
+  // dropped.
+  std::vector<std::string> story;
+};
+
+struct Count {
+  uint64_t packets = 0;
+  uint64_t bytes = 0;
+
+  bool operator==(const Count&) const = default;
+};
+
+struct PortStatus {
+  uint32_t port = 0;
+  std::string interface;  // Empty if none is attached.
+  bool enabled = true;    // Not turned off through SetPort().
+  bool link = true;
+  Count received;
+  Count sent;
+  uint64_t dropped = 0;  // Packets that the interface or its queues lost.
+
+  bool up() const { return enabled && link; }
+};
+
+// What the data plane sends to the controller: a packet to the CPU port, or a digest.
+struct Notice {
+  uint64_t sequence = 0;  // From 1, without gaps, until the daemon stops.
+  std::variant<Packet, Digest> content;
+};
+
+class DataPlane {
+ public:
+  virtual ~DataPlane() = default;
+
+  // Runs a packet as if it had arrived on its port; the copies leave on attached interfaces too.
+  virtual StatusOr<Journey> Inject(const Packet& packet) = 0;
+  // The same path, but no counter, meter or register changes, and nothing is sent.
+  virtual StatusOr<Journey> Trace(const Packet& packet) = 0;
+
+  // Cells `first` to `first + count - 1`, of an indirect counter. OUT_OF_RANGE past its size.
+  virtual StatusOr<std::vector<Count>> ReadCounter(const Program& program, CounterIndex counter,
+                                                   uint64_t first, uint64_t count) = 0;
+  // Without an index, every cell.
+  virtual Status WriteCounter(const Program& program, CounterIndex counter,
+                              std::optional<uint64_t> index, Count value) = 0;
+  // The direct counter of each entry, by packed key; absent where the device has no such row.
+  virtual StatusOr<std::vector<std::optional<Count>>> ReadDirectCounter(
+      const Program& program, TableIndex table, std::span<const Bytes> keys) = 0;
+  // Without a key, every entry.
+  virtual Status WriteDirectCounter(const Program& program, TableIndex table,
+                                    const std::optional<Bytes>& key, Count value) = 0;
+  // Values have the form of Register::cell.
+  virtual StatusOr<std::vector<Bytes>> ReadRegister(const Program& program, RegisterIndex array,
+                                                    uint64_t first, uint64_t count) = 0;
+  virtual Status WriteRegister(const Program& program, RegisterIndex array,
+                               std::optional<uint64_t> index, BytesView value) = 0;
+
+  // The attached ports, and those that SetPort() has turned off.
+  virtual std::vector<PortStatus> ports() const = 0;
+  // A port that is down neither receives from its interface nor sends on it.
+  virtual Status SetPort(uint32_t port, bool up) = 0;
+
+  // Up to `limit` notices after a sequence number, of the limits::kNotices newest. Waits up to
+  // `patience` if there is none yet.
+  virtual std::vector<Notice> Notices(uint64_t after, size_t limit,
+                                      std::chrono::milliseconds patience) = 0;
+};
+
+}  // namespace interlock

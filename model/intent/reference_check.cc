@@ -1,0 +1,69 @@
+#include "model/intent/reference_check.h"
+
+#include <algorithm>
+
+#include "model/intent/references.h"
+
+namespace interlock {
+namespace {
+
+bool IsEmptyGroup(const Entity& entity) {
+  const auto* group = std::get_if<Group>(&entity);
+  return group != nullptr && group->members.empty();
+}
+
+}  // namespace
+
+Status ReferenceCheck::Check(const Change& change) {
+  const Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
+  if (change.after) {
+    if (change.before && IsEmptyGroup(entity)) {
+      RETURN_IF_ERROR(CheckUnused(change, change.id, "must keep a member"));
+    }
+    return CheckReferences(change, entity);
+  }
+  if (KindOf(change.id) != Kind::kEntry) return CheckUnused(change, change.id, "cannot be deleted");
+  for (const Referent& referent : LinkReferentsOf(*after_.program(), entity)) {
+    if (after_.ProviderOf(referent)) continue;
+    RETURN_IF_ERROR(CheckUnused(change, referent, "cannot be deleted"));
+  }
+  return OkStatus();
+}
+
+Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entity) {
+  const Program& program = *after_.program();
+  const std::vector<Referent> kept = change.before
+                                         ? ReferencesOf(program, Decode(change.id, *change.before))
+                                         : std::vector<Referent>();
+  for (const Referent& referent : ReferencesOf(program, entity)) {
+    // If an old reference breaks, the fault lies with the update that took its referent away.
+    if (std::binary_search(kept.begin(), kept.end(), referent)) continue;
+    if (!satisfied_.Put(referent, {})) continue;
+    if (!after_.ProviderOf(referent)) {
+      return NotFound("{} needs {}, which does not exist; insert it in this transaction or before",
+                      Describe(program, change.id), DescribeReferent(program, referent));
+    }
+    if (KindOf(referent) == Kind::kGroup && IsEmptyGroup(*after_.Find(referent))) {
+      return FailedPrecondition("{} names {}, which is empty; give the group a member first",
+                                Describe(program, change.id), Describe(program, referent));
+    }
+  }
+  return OkStatus();
+}
+
+Status ReferenceCheck::CheckUnused(const Change& change, BytesView referent,
+                                   std::string_view verdict) const {
+  constexpr size_t kNamed = 3;
+  const std::vector<EntityId> users = after_.UsersOf(referent, kNamed + 1);
+  if (users.empty()) return OkStatus();
+  const Program& program = *after_.program();
+  std::string names = Describe(program, users[0]);
+  for (size_t i = 1; i < users.size(); ++i) {
+    names += i < kNamed ? ", " + Describe(program, users[i]) : " and others";
+  }
+  return FailedPrecondition(
+      "{} {} while it is used by {}; delete or change {} in this transaction or before",
+      Describe(program, change.id), verdict, names, users.size() == 1 ? "that" : "those");
+}
+
+}  // namespace interlock

@@ -1,0 +1,71 @@
+#include "model/program/builtins.h"
+
+namespace interlock {
+namespace {
+
+constexpr int kGroupBits = 16;
+const Field kReplicaPort{.name = "replica.port", .bits = 32};
+const Field kReplicaInstance{.name = "replica.instance", .bits = 16};
+
+TableIndex AddBuiltIn(Program& program, TableRole role, const Named& name,
+                      std::vector<KeyField> key, int64_t size, Action action) {
+  action.alias = action.name;
+  program.actions.push_back(std::move(action));
+  Table& table = program.tables.emplace_back();
+  static_cast<Named&>(table) = name;
+  table.role = role;
+  table.key = std::move(key);
+  table.size = size;
+  table.actions = {{static_cast<ActionIndex>(program.actions.size() - 1)}};
+  return static_cast<TableIndex>(program.tables.size() - 1);
+}
+
+Named Reserved(const std::string& name) { return {name, name}; }
+
+}  // namespace
+
+void AddReplicationTables(Program& program) {
+  program.multicast_groups =
+      AddBuiltIn(program, TableRole::kMulticastGroups, Reserved("builtin::multicast_group_table"),
+                 {{{.name = "multicast_group_id", .bits = kGroupBits}}}, (1 << kGroupBits) - 1,
+                 {{"replicate"}, {kReplicaPort, kReplicaInstance}, 2});
+  program.clone_sessions =
+      AddBuiltIn(program, TableRole::kCloneSessions, Reserved("builtin::clone_session_table"),
+                 {{{.name = "session_id", .bits = kCloneSessionBits}}}, 1 << kCloneSessionBits,
+                 {{"clone"},
+                  {{.name = "packet_length_bytes", .bits = 32},
+                   {.name = "multicast_group", .bits = kGroupBits},
+                   kReplicaPort,
+                   kReplicaInstance},
+                  2});
+  // A session may name a group that does not exist, so this link only orders the writes.
+  program.links.push_back({.from_table = program.clone_sessions,
+                           .to_table = program.multicast_groups,
+                           .action = program[program.clone_sessions].actions[0].action,
+                           .part = {.from_param = true, .from = kCloneMulticastGroup},
+                           .origin = LinkOrigin::kBuiltIn});
+}
+
+void MakeReplicaPortsStrings(Program& program, int bits) {
+  for (const TableIndex table : {program.multicast_groups, program.clone_sessions}) {
+    Action& action = program.actions[Raw(program[table].actions[0].action)];
+    action.params[action.fixed()].is_string = true;
+    action.params[action.fixed()].bits = bits;
+  }
+}
+
+void AddMeterTable(Program& program, const Named& meter, int64_t size) {
+  Action rates{{"set_rates"}};
+  for (const char* name : {"cir", "cburst", "pir", "pburst"})
+    rates.params.push_back({.name = name, .bits = 64});
+  AddBuiltIn(program, TableRole::kMeter, meter, {{{.name = "index", .bits = 32}}}, size,
+             std::move(rates));
+}
+
+void AddValueSetTable(Program& program, const Named& set, int bits, int64_t size) {
+  AddBuiltIn(program, TableRole::kValueSet, set, {}, size,
+             {{"set_values"}, {{.name = "value", .bits = bits}}, 1});
+  program.tables.back().initial_default = {program.tables.back().actions[0].action};
+}
+
+}  // namespace interlock

@@ -1,0 +1,34 @@
+// The built-in tables, which hold the intent that is no entry of a P4 table.
+//
+//   Role              Key                  Arguments
+//   kMulticastGroups  multicast_group_id   a list of (replica.port, replica.instance)
+//   kCloneSessions    session_id           packet_length_bytes, multicast_group, and such a list
+//   kMeter            index                cir, cburst, pir, pburst
+//   kValueSet         none: its default    a list of (value)
+//
+// They follow the program's own tables in this order, with one table for each indirect meter and
+// each value set; so do their actions. No argument but a value set's is wider than 64 bits.
+#pragma once
+
+#include <cstdint>
+
+#include "model/program/program.h"
+
+namespace interlock {
+
+// Positions among a clone session's parameters. 0 keeps the whole packet, and names no group.
+inline constexpr size_t kClonePacketLength = 0;
+inline constexpr size_t kCloneMulticastGroup = 1;
+// v1model reads 15 bits of a session's id.
+inline constexpr int kCloneSessionBits = 15;
+
+// Adds the first two, and sets Program::multicast_groups and clone_sessions.
+void AddReplicationTables(Program& program);
+// For a program whose ports are translated to strings of this data-plane width.
+void MakeReplicaPortsStrings(Program& program, int bits);
+
+void AddMeterTable(Program& program, const Named& meter, int64_t size);
+// A value is the set's fields side by side, with no padding between them.
+void AddValueSetTable(Program& program, const Named& set, int bits, int64_t size);
+
+}  // namespace interlock
