@@ -4,6 +4,7 @@
 
 #include "api/json/intent_writer.h"
 #include "api/json/words.h"
+#include "model/intent/rules.h"
 #include "model/program/spelling.h"
 
 namespace interlock::json {
@@ -17,7 +18,7 @@ void WriteDeviceWrite(Writer& out, const Program& program, const Write& write) {
   const DeviceTable& table = program[write.table];
   const auto write_row = [&](std::string_view side, const std::optional<Row>& row) {
     if (row) {
-      WriteRow(out.Key(side), program, table, write.key, row->call);
+      WriteRow(out.Key(side), program, table, write.key, *row);
     } else {
       out.Key(side).Null();
     }
@@ -42,16 +43,15 @@ void WriteStages(Writer& out, const Program& program, const Plan& plan) {
 }
 
 void WriteChange(Writer& out, const Program& program, const Change& change) {
-  constexpr std::string_view kKindWords[] = {"entry", "member", "group"};
   Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
   std::string_view op = OpWord(change.before.has_value(), change.after.has_value());
-  // A default always exists, though the state holds it only while it differs from the program's.
-  if (Entry* entry = std::get_if<Entry>(&entity); entry != nullptr && entry->key.empty()) {
+  // The state holds such an entity only while it differs from how the program starts.
+  if (AlwaysExists(program, entity)) {
     op = kOpWords[Raw(Op::kModify)];
-    if (!change.after) entry->target = std::monostate();
+    if (!change.after) std::get<Entry>(entity).target = std::monostate();
   }
   out.BeginObject().Key("op").String(op);
-  WriteEntity(out.Key(kKindWords[entity.index()]), program, entity);
+  WriteEntity(out.Key(KindWord(program, entity)), program, entity);
   out.EndObject();
 }
 
@@ -121,7 +121,12 @@ void WriteLookup(Writer& out, const Program& program, const LookupSteps& steps) 
   CHECK(!steps.empty());
   out.BeginObject().Key("hit").Bool(steps.front().hit);
   WriteCallKeys(out, program, steps.back().call);
-  out.Key("steps").BeginArray();
+  WriteLookupSteps(out.Key("steps"), program, steps);
+  out.EndObject();
+}
+
+void WriteLookupSteps(Writer& out, const Program& program, const LookupSteps& steps) {
+  out.BeginArray();
   for (const LookupStep& step : steps) {
     const DeviceTable& table = program[step.table];
     out.BeginObject().Key("table").String(table.name).Key("hit").Bool(step.hit);
@@ -129,7 +134,7 @@ void WriteLookup(Writer& out, const Program& program, const LookupSteps& steps) 
     WriteCallKeys(out, program, step.call);
     out.EndObject();
   }
-  out.EndArray().EndObject();
+  out.EndArray();
 }
 
 }  // namespace interlock::json

@@ -1,4 +1,4 @@
-// What the service answers, as JSON. Each function writes one whole object.
+// What the service answers, as JSON. Each function writes one whole value.
 #pragma once
 
 #include "api/json/writer.h"
@@ -12,5 +12,6 @@ void WriteAnswer(Writer& out, const Answer& answer);
 void WriteEvent(Writer& out, const Event& event);
 void WriteDrift(Writer& out, const Drift& drift);
 void WriteLookup(Writer& out, const Program& program, const LookupSteps& steps);
+void WriteLookupSteps(Writer& out, const Program& program, const LookupSteps& steps);
 
 }  // namespace interlock::json

@@ -24,8 +24,6 @@ constexpr UnsupportedWord kUnsupportedWords[] = {
     {"op", "reserve"},
     {"op", "commit"},
     {"op", "forget"},
-    {"an update", "multicast_group"},
-    {"an update", "clone_session"},
     {"an update", "reservation"},
     {"an update", "ttl_s"},
     {"an entry", "actions"},

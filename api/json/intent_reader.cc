@@ -1,5 +1,8 @@
 #include "api/json/intent_reader.h"
 
+#include <algorithm>
+
+#include "api/json/value_reader.h"
 #include "api/json/words.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
@@ -8,45 +11,6 @@ namespace interlock::json {
 namespace {
 
 using Place = Blank::Place;
-
-// A string's text; empty for any other value.
-std::string_view TextOf(const Slot& slot) {
-  return slot && slot->is_string() ? slot->get_string().value_unsafe() : std::string_view();
-}
-
-bool IsBlank(const Slot& slot) {
-  const std::string_view text = TextOf(slot);
-  return text.size() > 1 && text[0] == '$' && text[1] != '$';
-}
-
-// Records the value in the update if it is a `$name`.
-bool TakeBlank(const Slot& slot, Place place, size_t position, Update& update) {
-  if (!IsBlank(slot)) return false;
-  update.blanks.push_back({std::string(TextOf(slot).substr(1)), place, position});
-  return true;
-}
-
-Bytes BlankValue(const Field& field) { return Bytes(field.is_string ? 0 : field.bytes(), '\0'); }
-
-StatusOr<Bytes> ReadValue(const Field& field, const Slot& slot) {
-  if (slot && slot->is_string()) {
-    std::string_view text = TextOf(slot);
-    if (text.starts_with("$$")) {
-      text.remove_prefix(1);
-    } else if (text.starts_with('$')) {
-      return Invalid("\"{:.60}\" is no $name that can stand here; write $$ for a leading $", text);
-    }
-    return ParseValue(field, text);
-  }
-  if (field.is_string) return Expected("a string, as its P4 type asks", slot, "the value");
-  uint64_t number = 0;
-  if (slot && slot->is_bool() && field.bits == 1) {
-    number = slot->get_bool().value_unsafe() ? 1 : 0;
-  } else if (!slot || slot->get(number) != simdjson::SUCCESS) {
-    return Expected("a whole number, 0 or more, or a string", slot, "the value");
-  }
-  return FitValue(field, NumberBytes(number, sizeof number));
-}
 
 StatusOr<FieldMatch> ReadFieldMatch(const KeyField& field, Value value, size_t position,
                                     Update& update) {
@@ -150,10 +114,12 @@ StatusOr<Call> IntentReader::ReadCall(const Owner& owner, const Slot& action, co
   return call;
 }
 
-StatusOr<TableIndex> IntentReader::ReadTable(const Slot& name) {
-  ASSIGN_OR_RETURN(const std::string_view text, ReadString(name, "table"));
-  return Resolve<TableIndex>(&program_.tables, text,
-                             [&](std::string_view sought) { return FindTable(program_, sought); });
+StatusOr<TableIndex> IntentReader::ReadTable(const Slot& name, TableRole role) {
+  ASSIGN_OR_RETURN(const std::string_view text,
+                   ReadString(name, role == TableRole::kProgram ? "table" : "name"));
+  return Resolve<TableIndex>(&kRoleWords[Raw(role)], text, [&](std::string_view sought) {
+    return FindTable(program_, sought, role);
+  });
 }
 
 StatusOr<ProfileIndex> IntentReader::ReadProfile(const Slot& name) {
@@ -194,10 +160,11 @@ StatusOr<std::vector<Bytes>> IntentReader::ReadLookupKey(const Table& table, con
 }
 
 Status IntentReader::ReadEntry(Value value, Update& update) {
-  static constexpr std::string_view kKeys[] = {"table",  "match", "action",   "params",
-                                               "member", "group", "priority", "default"};
+  static constexpr std::string_view kKeys[] = {"table", "match",    "action",  "params", "member",
+                                               "group", "priority", "default", "meter"};
   ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an entry", kKeys));
-  const auto& [table_name, match, action, params, member, group, priority_slot, flag] = slots;
+  const auto& [table_name, match, action, params, member, group, priority_slot, flag, meter] =
+      slots;
   Entry& entry = update.entity.emplace<Entry>();
   ASSIGN_OR_RETURN(entry.table, ReadTable(table_name));
   const Table& table = program_[entry.table];
@@ -210,6 +177,10 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
   }
   if (update.op == Op::kDelete) return OkStatus();
 
+  if (meter) {
+    ASSIGN_OR_RETURN(const auto rates, ReadSlots(*meter, "meter", kRateWords));
+    ASSIGN_OR_RETURN(entry.meter, ReadRates(rates));
+  }
   const int targets = CountGiven(action, member, group);
   if (targets > 1 || (targets == 0 && !is_default)) {
     return Invalid("an entry needs exactly one of \"action\", \"member\" and \"group\"");
@@ -262,16 +233,25 @@ Status IntentReader::ReadGroup(Value value, Update& update) {
 }
 
 Status IntentReader::ReadUpdate(Value value, Update& update) {
-  static constexpr std::string_view kKeys[] = {"op", "entry", "member", "group"};
+  static constexpr std::string_view kKeys[] = {
+      "op", "entry", "member", "group", "multicast_group", "clone_session", "meter", "value_set"};
+  // One for each key after the first.
+  static constexpr std::array kReaders = {
+      &IntentReader::ReadEntry,          &IntentReader::ReadMember,       &IntentReader::ReadGroup,
+      &IntentReader::ReadMulticastGroup, &IntentReader::ReadCloneSession, &IntentReader::ReadMeter,
+      &IntentReader::ReadValueSet};
   ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an update", kKeys));
-  const auto& [op, entry, member, group] = slots;
-  ASSIGN_OR_RETURN(const size_t choice, ReadChoice(op, "op", kOpWords));
+  ASSIGN_OR_RETURN(const size_t choice, ReadChoice(slots[0], "op", kOpWords));
   update.op = static_cast<Op>(choice);
-  if (CountGiven(entry, member, group) != 1) {
-    return Invalid("an update needs exactly one of \"entry\", \"member\" and \"group\"");
+  const auto things = std::span(slots).subspan<1>();
+  const auto given = [](const Slot& slot) { return slot.has_value(); };
+  if (std::count_if(things.begin(), things.end(), given) != 1) {
+    return Invalid(
+        "an update needs exactly one of \"entry\", \"member\", \"group\", \"multicast_group\", "
+        "\"clone_session\", \"meter\" and \"value_set\"");
   }
-  if (entry) return ReadEntry(*entry, update);
-  return member ? ReadMember(*member, update) : ReadGroup(*group, update);
+  const auto thing = std::find_if(things.begin(), things.end(), given);
+  return (this->*kReaders[thing - things.begin()])(**thing, update);
 }
 
 }  // namespace interlock::json

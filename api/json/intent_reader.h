@@ -21,12 +21,14 @@ class IntentReader {
   explicit IntentReader(const Program& program) : program_(program) {}
 
   Status ReadUpdate(Value value, Update& update);
-  StatusOr<TableIndex> ReadTable(const Slot& name);
+  StatusOr<TableIndex> ReadTable(const Slot& name, TableRole role = TableRole::kProgram);
+  // Records each `$name` in the update.
+  StatusOr<Bytes> ReadKey(const Table& table, const Slot& match, int32_t priority, Update& update);
   // A packet's value for each field of the key.
   StatusOr<std::vector<Bytes>> ReadLookupKey(const Table& table, const Slot& key);
 
  private:
-  // The address of the list that a name is sought in, and the name.
+  // An address that stands for the list that a name is sought in, and the name.
   using ScopedName = std::pair<const void*, std::string_view>;
   struct ScopedNameHash {
     size_t operator()(const ScopedName& name) const;
@@ -44,7 +46,12 @@ class IntentReader {
   Status ReadEntry(Value value, Update& update);
   Status ReadMember(Value value, Update& update);
   Status ReadGroup(Value value, Update& update);
-  StatusOr<Bytes> ReadKey(const Table& table, const Slot& match, int32_t priority, Update& update);
+  // builtin_reader.cc
+  Status ReadMulticastGroup(Value value, Update& update);
+  Status ReadCloneSession(Value value, Update& update);
+  Status ReadMeter(Value value, Update& update);
+  Status ReadValueSet(Value value, Update& update);
+
   // The owner is a Table or a Profile.
   template <typename Owner>
   StatusOr<Call> ReadCall(const Owner& owner, const Slot& action, const Slot& params,

@@ -1,5 +1,8 @@
 #include "api/json/intent_writer.h"
 
+#include <algorithm>
+#include <span>
+
 #include "api/json/words.h"
 #include "model/program/spelling.h"
 
@@ -14,8 +17,59 @@ void WriteMatchOrDefault(Writer& out, const TableShape& table, BytesView key) {
   }
 }
 
+void WriteDirectMeter(Writer& out, const std::optional<MeterRates>& rates) {
+  if (!rates) return;
+  out.Key("meter").BeginObject().Key("cir").Number(rates->cir).Key("cburst").Number(rates->cburst);
+  out.Key("pir").Number(rates->pir).Key("pburst").Number(rates->pburst).EndObject();
+}
+
+// A port that is a string is a number too, where the number stands for the same string.
+void WriteReplicaPort(Writer& out, const Field& field, BytesView port) {
+  if (!field.is_string) {
+    out.Number(ReadNumber(port));
+  } else if (const auto number = ParseNumber(port);
+             number.ok() && std::to_string(ReadNumber(*number)) == port) {
+    out.Number(ReadNumber(*number));
+  } else {
+    WriteSpelling(out, port);
+  }
+}
+
+void WriteReplicas(Writer& out, const Action& action, std::span<const BytesView> arguments) {
+  out.Key("replicas").BeginArray();
+  for (size_t i = action.fixed(); i < arguments.size(); i += action.repeated) {
+    WriteReplicaPort(out.BeginObject().Key("port"), action.params[action.fixed()], arguments[i]);
+    out.Key("instance").Number(ReadNumber(arguments[i + 1])).EndObject();
+  }
+  out.EndArray();
+}
+
+void WriteBuiltInKeys(Writer& out, const Program& program, const Entry& entry) {
+  const Table& table = program[entry.table];
+  const Action& action = program[table.actions[0].action];
+  std::vector<BytesView> arguments;
+  if (const auto* call = std::get_if<Call>(&entry.target)) {
+    arguments = UnpackParams(action, call->params);
+  }
+  if (table.role == TableRole::kValueSet) {
+    out.Key("name").String(table.name).Key("values").BeginArray();
+    for (const BytesView value : arguments) out.String(SpellValue(action.params[0], value));
+    out.EndArray();
+    return;
+  }
+  const bool meter = table.role == TableRole::kMeter;
+  if (meter) out.Key("name").String(table.name);
+  out.Key(meter ? "index" : "id").Number(ReadNumber(entry.key));
+  for (size_t i = 0; i < std::min(action.fixed(), arguments.size()); ++i) {
+    const uint64_t number = ReadNumber(arguments[i]);
+    if (meter || number != 0) out.Key(action.params[i].name).Number(number);
+  }
+  if (!meter) WriteReplicas(out, action, arguments);
+}
+
 void WriteEntityKeys(Writer& out, const Program& program, const Entry& entry) {
   const Table& table = program[entry.table];
+  if (table.role != TableRole::kProgram) return WriteBuiltInKeys(out, program, entry);
   out.Key("table").String(table.name);
   WriteMatchOrDefault(out, table, entry.key);
   std::visit(Overloaded{
@@ -25,6 +79,7 @@ void WriteEntityKeys(Writer& out, const Program& program, const Entry& entry) {
                  [&](GroupId id) { out.Key("group").Number(Raw(id)); },
              },
              entry.target);
+  WriteDirectMeter(out, entry.meter);
 }
 
 void WriteEntityKeys(Writer& out, const Program& program, const Member& member) {
@@ -49,6 +104,12 @@ void WriteEntityKeys(Writer& out, const Program& program, const Group& group) {
 
 }  // namespace
 
+std::string_view KindWord(const Program& program, const Entity& entity) {
+  if (const auto* entry = std::get_if<Entry>(&entity))
+    return kRoleWords[Raw(program[entry->table].role)];
+  return std::holds_alternative<Member>(entity) ? "member" : "group";
+}
+
 void WriteEntity(Writer& out, const Program& program, const Entity& entity) {
   out.BeginObject();
   std::visit([&](const auto& thing) { WriteEntityKeys(out, program, thing); }, entity);
@@ -56,10 +117,11 @@ void WriteEntity(Writer& out, const Program& program, const Entity& entity) {
 }
 
 void WriteRow(Writer& out, const Program& program, const TableShape& table, BytesView key,
-              const Call& call) {
+              const Row& row) {
   out.BeginObject();
   WriteMatchOrDefault(out, table, key);
-  WriteCallKeys(out, program, call);
+  WriteCallKeys(out, program, row.call);
+  WriteDirectMeter(out, row.meter);
   out.EndObject();
 }
 
@@ -90,8 +152,15 @@ void WriteCallKeys(Writer& out, const Program& program, const Call& call) {
   const Action& action = program[call.action];
   out.Key("action").String(action.name).Key("params").BeginObject();
   const std::vector<BytesView> values = UnpackParams(action, call.params);
-  for (size_t i = 0; i < values.size(); ++i) {
+  for (size_t i = 0; i < action.fixed(); ++i) {
     WriteSpelling(out.Key(action.params[i].name), SpellValue(action.params[i], values[i]));
+  }
+  for (size_t param = action.fixed(); param < action.params.size(); ++param) {
+    out.Key(action.params[param].name).BeginArray();
+    for (size_t i = param; i < values.size(); i += action.repeated) {
+      WriteSpelling(out, SpellValue(action.params[param], values[i]));
+    }
+    out.EndArray();
   }
   out.EndObject();
 }

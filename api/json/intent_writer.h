@@ -5,17 +5,21 @@
 
 #include "api/json/writer.h"
 #include "model/intent/entity.h"
+#include "model/plan/plan.h"
 
 namespace interlock::json {
 
+// The key under which an update holds the entity: "entry", "member", "clone_session" and so on.
+std::string_view KindWord(const Program& program, const Entity& entity);
 void WriteEntity(Writer& out, const Program& program, const Entity& entity);
 // The empty key gives {"default": true, ...}.
 void WriteRow(Writer& out, const Program& program, const TableShape& table, BytesView key,
-              const Call& call);
+              const Row& row);
 // A value as text, with a leading `$` doubled.
 void WriteSpelling(Writer& out, std::string_view text);
 
 // These add keys to an open object: "match" and "priority", and "action" and "params".
+// A parameter that repeats has a list of its values.
 void WriteMatchKeys(Writer& out, const TableShape& table, BytesView key);
 void WriteCallKeys(Writer& out, const Program& program, const Call& call);
 

@@ -37,6 +37,7 @@ void WriteTable(Writer& out, const Program& program, const Table& table) {
   for (const TableAction& use : table.actions) WriteAction(out, program[use.action], use.scope);
   out.EndArray().Key("size").Number(table.size).Key("needs_priority").Bool(table.prioritised);
   if (table.profile) out.Key("profile").String(program[*table.profile].name);
+  out.Key("direct_counter").Bool(table.direct_counter).Key("direct_meter").Bool(table.direct_meter);
   out.Key("const_default").Bool(table.const_default);
   out.Key("const_entries").Bool(table.const_entries).EndObject();
 }
@@ -52,37 +53,68 @@ void WriteProfile(Writer& out, const Program& program, const Profile& profile) {
 
 void WriteLink(Writer& out, const Program& program, const Link& link) {
   constexpr std::string_view kOrigins[] = {"annotation", "target", "inferred"};
-  constexpr std::string_view kBuiltIn = "builtin::multicast_group_table";
-  constexpr std::string_view kReplicaFields[] = {"replica.port", "replica.instance"};
-  out.BeginObject().Key("table");
-  out.String(link.from_table ? program[*link.from_table].name : kBuiltIn);
+  const Table& from = program[link.from_table];
+  const Table& to = program[link.to_table];
+  out.BeginObject().Key("table").String(from.name);
   if (link.part.from_param) {
     const Action& action = program[*link.action];
     out.Key("action").String(action.name).Key("param").String(action.params[link.part.from].name);
   } else {
-    out.Key("field").String(link.from_table ? program[*link.from_table].key[link.part.from].name
-                                            : kReplicaFields[link.part.from]);
+    out.Key("field").String(from.key[link.part.from].name);
   }
-  if (link.to_table) {
-    const Table& table = program[*link.to_table];
-    out.Key("to_table").String(table.name).Key("to_field").String(table.key[link.part.to].name);
-  } else {
-    out.Key("to_table").String(kBuiltIn).Key("to_field").String("multicast_group_id");
-  }
+  out.Key("to_table").String(to.name).Key("to_field").String(to.key[link.part.to].name);
   out.Key("origin").String(kOrigins[Raw(link.origin)]);
   out.Key("enforced").Bool(link.enforced()).EndObject();
+}
+
+void WriteBuiltInTables(Writer& out, const Program& program, TableRole role) {
+  out.BeginArray();
+  for (const Table& table : program.tables) {
+    if (table.role != role) continue;
+    WriteNameKeys(out.BeginObject(), table);
+    out.Key("size").Number(table.size);
+    if (role == TableRole::kValueSet) {
+      out.Key("bits").Number(program[table.actions[0].action].params[0].bits);
+    }
+    out.EndObject();
+  }
+  out.EndArray();
+}
+
+void WriteResourceKeys(Writer& out, const Program& program) {
+  out.Key("counters").BeginArray();
+  for (const Counter& counter : program.counters) {
+    WriteNameKeys(out.BeginObject(), counter);
+    if (counter.table) {
+      out.Key("table").String(program[*counter.table].name).EndObject();
+    } else {
+      out.Key("size").Number(counter.size).EndObject();
+    }
+  }
+  WriteBuiltInTables(out.EndArray().Key("meters"), program, TableRole::kMeter);
+  out.Key("registers").BeginArray();
+  for (const Register& array : program.registers) {
+    WriteNameKeys(out.BeginObject(), array);
+    out.Key("size").Number(array.size).Key("bits").Number(array.cell.bits).EndObject();
+  }
+  WriteBuiltInTables(out.EndArray().Key("value_sets"), program, TableRole::kValueSet);
 }
 
 }  // namespace
 
 void WriteProgram(Writer& out, const Program& program, Revision revision) {
   out.BeginObject().Key("revision").Number(revision).Key("tables").BeginArray();
-  for (const Table& table : program.tables) WriteTable(out, program, table);
+  for (const Table& table : program.tables) {
+    if (table.role == TableRole::kProgram) WriteTable(out, program, table);
+  }
   out.EndArray().Key("profiles").BeginArray();
   for (const Profile& profile : program.profiles) WriteProfile(out, program, profile);
   out.EndArray().Key("links").BeginArray();
-  for (const Link& link : program.links) WriteLink(out, program, link);
-  out.EndArray().Key("warnings").BeginArray();
+  for (const Link& link : program.links) {
+    if (link.origin != LinkOrigin::kBuiltIn) WriteLink(out, program, link);
+  }
+  WriteResourceKeys(out.EndArray(), program);
+  out.Key("warnings").BeginArray();
   for (const std::string& warning : program.warnings) out.String(warning);
   out.EndArray().EndObject();
 }

@@ -1,7 +1,10 @@
 #include "api/json/requests.h"
 
+#include <absl/strings/escaping.h>
+
 #include "api/json/document.h"
 #include "api/json/intent_reader.h"
+#include "api/json/value_reader.h"
 #include "api/json/words.h"
 #include "model/base/limits.h"
 
@@ -37,6 +40,29 @@ Status ReadUpdates(const Slot& slot, Transaction& transaction) {
     if (!status.ok()) return InUpdate(position, At(fmt::format("updates[{}]", position), status));
   }
   return OkStatus();
+}
+
+StatusOr<Bytes> ReadPacketBytes(const Slot& slot) {
+  ASSIGN_OR_RETURN(std::string_view hex, ReadString(slot, "packet"));
+  if (hex.starts_with("0x") || hex.starts_with("0X")) hex.remove_prefix(2);
+  if (const size_t bad = hex.find_first_not_of("0123456789abcdefABCDEF");
+      bad != std::string_view::npos) {
+    return Invalid("packet has \"{}\" after {} digits; write hex digits only", hex[bad], bad);
+  }
+  if (hex.size() % 2 != 0) {
+    return Invalid("packet has {} hex digits; write two for each byte", hex.size());
+  }
+  if (hex.size() / 2 > limits::kPacketBytes) {
+    return PastLimit(
+        Exhausted("packet has {} bytes; use at most {}", hex.size() / 2, limits::kPacketBytes));
+  }
+  return absl::HexStringToBytes({hex.data(), hex.size()});
+}
+
+StatusOr<std::optional<uint64_t>> ReadIndex(const Slot& slot) {
+  if (!slot) return std::nullopt;
+  ASSIGN_OR_RETURN(const uint64_t index, ReadInteger<uint32_t>(slot, "index"));
+  return index;
 }
 
 }  // namespace
@@ -99,6 +125,57 @@ StatusOr<Faults> ReadFaults(std::string body) {
                    ReadInteger<uint64_t>(fail_after, "fail_after", faults.fail_after));
   ASSIGN_OR_RETURN(faults.count, ReadInteger<uint64_t>(count, "count", faults.count));
   return faults;
+}
+
+StatusOr<Packet> ReadPacket(std::string body) {
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"port", "packet"}));
+  const auto& [port, hex] = slots;
+  Packet packet;
+  ASSIGN_OR_RETURN(packet.port, ReadInteger<uint32_t>(port, "port"));
+  ASSIGN_OR_RETURN(packet.bytes, ReadPacketBytes(hex));
+  return packet;
+}
+
+StatusOr<bool> ReadPortUp(std::string body) {
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"up"}));
+  if (!slots[0]) return Expected("true or false", slots[0], "up");
+  return ReadFlag(slots[0], "up");
+}
+
+StatusOr<CounterWrite> ReadCounterWrite(const Program& program, const Table* table,
+                                        std::string body) {
+  static constexpr std::string_view kKeys[] = {"index", "match", "priority", "packets", "bytes"};
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), kKeys));
+  const auto& [index, match, priority_slot, packets, bytes] = slots;
+  if (table != nullptr && index) {
+    return Invalid("the counter is direct, so it has no index; give an entry's match");
+  }
+  CounterWrite write;
+  ASSIGN_OR_RETURN(write.index, ReadIndex(index));
+  ASSIGN_OR_RETURN(write.count.packets, ReadInteger<uint64_t>(packets, "packets", 0));
+  ASSIGN_OR_RETURN(write.count.bytes, ReadInteger<uint64_t>(bytes, "bytes", 0));
+  if (!match && !priority_slot) return write;
+  if (table == nullptr)
+    return Invalid("the counter is indirect, so it has no match; give an index");
+  ASSIGN_OR_RETURN(const int32_t priority, ReadInteger<int32_t>(priority_slot, "priority", 0));
+  Update update;
+  ASSIGN_OR_RETURN(write.key, IntentReader(program).ReadKey(*table, match, priority, update));
+  if (!update.blanks.empty())
+    return Invalid("a $name stands only in a transaction; give the value");
+  return write;
+}
+
+StatusOr<RegisterWrite> ReadRegisterWrite(const Register& array, std::string body) {
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"index", "value"}));
+  const auto& [index, value] = slots;
+  RegisterWrite write;
+  ASSIGN_OR_RETURN(write.index, ReadIndex(index));
+  ASSIGN_OR_RETURN(write.value, ReadValue(array.cell, value));
+  return write;
 }
 
 }  // namespace interlock::json

@@ -6,6 +6,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "api/service/service.h"
@@ -20,9 +21,27 @@ struct Faults {
   uint64_t count = 1;
 };
 
+// With neither an index nor a key, it is for every cell.
+struct CounterWrite {
+  std::optional<uint64_t> index;
+  std::optional<Bytes> key;
+  Count count;
+};
+
+struct RegisterWrite {
+  std::optional<uint64_t> index;
+  Bytes value;
+};
+
 StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body);
 StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::string body);
 StatusOr<ProgramFiles> ReadProgramFiles(std::string body);
 StatusOr<Faults> ReadFaults(std::string body);
+StatusOr<Packet> ReadPacket(std::string body);
+StatusOr<bool> ReadPortUp(std::string body);
+// `table` is that of a direct counter, and null for an indirect one.
+StatusOr<CounterWrite> ReadCounterWrite(const Program& program, const Table* table,
+                                        std::string body);
+StatusOr<RegisterWrite> ReadRegisterWrite(const Register& array, std::string body);
 
 }  // namespace interlock::json

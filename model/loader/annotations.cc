@@ -5,12 +5,11 @@
 #include <absl/strings/ascii.h>
 
 #include "model/loader/rules.h"
+#include "model/program/builtins.h"
 #include "model/program/names.h"
 
 namespace interlock {
 namespace {
-
-constexpr std::string_view kMulticastTable = "builtin::multicast_group_table";
 
 struct AnnotatedField {
   std::string table;
@@ -28,40 +27,50 @@ StatusOr<AnnotatedField> ParseArguments(const std::string& text) {
 // `link` has its source.
 Status AddRefersTo(Program& program, Link link, const std::string& arguments) {
   ASSIGN_OR_RETURN(const AnnotatedField to, ParseArguments(arguments));
+  const Table& groups = program[program.multicast_groups];
   if (!to.table.starts_with("builtin::")) {
     ASSIGN_OR_RETURN(link.to_table, FindTable(program, to.table));
-    ASSIGN_OR_RETURN(link.part.to, FindKeyField(program[*link.to_table], to.field));
-  } else if (to.table != kMulticastTable || to.field != "multicast_group_id") {
-    return Invalid("only one built-in field can be referred to; write ({}, multicast_group_id)",
-                   kMulticastTable);
+    ASSIGN_OR_RETURN(link.part.to, FindKeyField(program[link.to_table], to.field));
+  } else if (to.table == groups.name && to.field == groups.key[0].name) {
+    link.to_table = program.multicast_groups;
+  } else {
+    return Invalid("only one built-in field can be referred to; write ({}, {})", groups.name,
+                   groups.key[0].name);
   }
   return AddLink(program, link);
 }
 
-// `link` has its destination.
-Status AddReferencedBy(Program& program, Link link, const std::string& arguments) {
+// `field` has the annotated field as its source, so it is turned around.
+Status AddReferencedBy(Program& program, const Link& field, const std::string& arguments) {
   ASSIGN_OR_RETURN(const AnnotatedField from, ParseArguments(arguments));
-  if (!link.to_table) return Invalid("a parameter cannot be referred to; annotate a key field");
-  if (from.table != kMulticastTable ||
-      (from.field != "replica.port" && from.field != "replica.instance")) {
+  if (field.action) return Invalid("a parameter cannot be referred to; annotate a key field");
+  const Table& groups = program[program.multicast_groups];
+  const ActionIndex replicate = groups.actions[0].action;
+  const StatusOr<size_t> param = FindParam(program[replicate], from.field);
+  if (from.table != groups.name || !param.ok()) {
     return Invalid(
         "it takes replica.port or replica.instance of {}; for another source, put "
         "@refers_to there",
-        kMulticastTable);
+        groups.name);
   }
-  link.part.from = from.field == "replica.port" ? 0 : 1;
-  return AddLink(program, link);
+  if (*param == 0 && program[field.from_table].key[field.part.from].is_string) {
+    MakeReplicaPortsStrings(program, 0);
+  }
+  return AddLink(program, {.from_table = program.multicast_groups,
+                           .to_table = field.from_table,
+                           .action = replicate,
+                           .part = {.from_param = true, .from = *param, .to = field.part.from}});
 }
 
-// `outgoing` and `incoming` have this field as their source and as their destination.
+// `link` has this field as its source.
 template <typename Part>
-Status AddLinksOf(const P4InfoDocument& document, const Part& part, const Link& outgoing,
-                  const Link& incoming, Program& program) {
+Status AddLinksOf(const P4InfoDocument& document, const Part& part, const Link& link,
+                  Program& program) {
   for (const bool refers : {true, false}) {
     const std::string_view name = refers ? "@refers_to" : "@referenced_by";
     for (const std::string& arguments : FindAnnotations(part.annotations(), name)) {
-      const Status added = refers ? AddRefersTo(program, outgoing, arguments)
-                                  : AddReferencedBy(program, incoming, arguments);
+      const Status added = refers ? AddRefersTo(program, link, arguments)
+                                  : AddReferencedBy(program, link, arguments);
       if (added.ok()) continue;
       return document.At(part,
                          Invalid("{}{} on {}: {}", name, arguments, part.name(), MessageOf(added)));
@@ -83,19 +92,18 @@ std::vector<std::string> FindAnnotations(
 }
 
 Status AddAnnotatedLinks(const P4InfoDocument& document, Program& program) {
-  for (size_t t = 0; t < program.tables.size(); ++t) {
+  for (int t = 0; t < document.info().tables_size(); ++t) {
     const auto table = static_cast<TableIndex>(t);
     for (size_t i = 0; i < program[table].key.size(); ++i) {
       RETURN_IF_ERROR(AddLinksOf(document, document.info().tables(t).match_fields(i),
-                                 {.from_table = table, .part = {.from = i}},
-                                 {.to_table = table, .part = {.to = i}}, program));
+                                 {.from_table = table, .part = {.from = i}}, program));
     }
     for (const TableAction& listed : program[table].actions) {
       for (size_t i = 0; i < program[listed.action].params.size(); ++i) {
         const Link outgoing = {
             .from_table = table, .action = listed.action, .part = {.from_param = true, .from = i}};
         RETURN_IF_ERROR(AddLinksOf(document, document.info().actions(Raw(listed.action)).params(i),
-                                   outgoing, {}, program));
+                                   outgoing, program));
       }
     }
   }

@@ -14,7 +14,8 @@ namespace interlock {
 std::vector<std::string> FindAnnotations(
     const google::protobuf::RepeatedPtrField<std::string>& annotations, std::string_view name);
 
-// Adds a link for each @refers_to and @referenced_by. The program has the document's tables.
+// Adds a link for each @refers_to and @referenced_by. The program has the document's tables,
+// and the replication tables.
 Status AddAnnotatedLinks(const P4InfoDocument& document, Program& program);
 
 }  // namespace interlock

@@ -5,32 +5,10 @@
 #include <set>
 
 #include "model/loader/rules.h"
+#include "model/program/builtins.h"
 
 namespace interlock {
 namespace {
-
-// Shortest first; the last is the name itself.
-std::vector<std::string_view> DottedSuffixes(std::string_view name) {
-  std::vector<std::string_view> suffixes;
-  for (size_t i = name.size(); i-- > 0;) {
-    if (i == 0 || name[i - 1] == '.') suffixes.push_back(name.substr(i));
-  }
-  return suffixes;
-}
-
-template <typename Item>
-void GiveAliases(std::vector<Item>& items) {
-  std::map<std::string_view, int> uses;
-  for (const Item& item : items) {
-    for (const std::string_view suffix : DottedSuffixes(item.name)) ++uses[suffix];
-  }
-  for (Item& item : items) {
-    const std::vector<std::string_view> suffixes = DottedSuffixes(item.name);
-    const auto unique = std::find_if(suffixes.begin(), suffixes.end(),
-                                     [&](std::string_view suffix) { return uses[suffix] == 1; });
-    item.alias = unique == suffixes.end() ? item.name : *unique;
-  }
-}
 
 // Fields get the ids that p4c would give them. A field that is matched twice gets a second name.
 template <typename Item>
@@ -108,6 +86,7 @@ Status DeriveProgram(const PipelineOutline& pipeline, Program& program) {
   GiveAliases(program.tables);
   GiveAliases(program.actions);
   GiveAliases(program.profiles);
+  AddReplicationTables(program);
   return OkStatus();
 }
 

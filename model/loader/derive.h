@@ -8,7 +8,7 @@
 namespace interlock {
 
 // Fills the tables, actions and profiles in the pipeline's order, without those that the compiler
-// made. Defaults and entries are left to JoinPipeline().
+// made, and adds the replication tables. Defaults and entries are left to JoinPipeline().
 Status DeriveProgram(const PipelineOutline& pipeline, Program& program);
 
 }  // namespace interlock

@@ -5,6 +5,7 @@
 #include <numeric>
 #include <set>
 
+#include "model/program/builtins.h"
 #include "model/program/spelling.h"
 
 namespace interlock {
@@ -54,6 +55,7 @@ class Joiner {
     std::map<std::string_view, const PipelineOutline::Table*> sources;
     for (const PipelineOutline::Table& source : pipeline_.tables) sources[source.name] = &source;
     for (Table& table : program_.tables) {
+      if (table.role != TableRole::kProgram) continue;
       const auto source = sources.find(table.name);
       if (source == sources.end()) return Mismatch({}, "it has no table " + table.name);
       RETURN_IF_ERROR(JoinKey(*source->second, table));
@@ -63,6 +65,7 @@ class Joiner {
       RETURN_IF_ERROR(TakeEntries(*source->second, table));
       sources.erase(source);
     }
+    JoinReplicaPorts();
     for (const auto& [name, source] : sources) {
       if (source->compiler_made()) continue;
       program_.warnings.push_back(
@@ -85,6 +88,16 @@ class Joiner {
   bool JoinWidth(const Named& owner, Field& field, int bits) const {
     if (field.is_string) field.bits = bits;
     return field.bits == bits || hints_.translated.contains({owner.name, field.name});
+  }
+
+  // A replica's port that is a string has the width of the field that it refers to.
+  void JoinReplicaPorts() {
+    for (const Link& link : program_.links) {
+      const KeyField& to = program_[link.to_table].key[link.part.to];
+      if (link.from_table == program_.multicast_groups && to.is_string) {
+        MakeReplicaPortsStrings(program_, to.bits);
+      }
+    }
   }
 
   Status JoinKey(const PipelineOutline::Table& source, Table& table) const {

@@ -1,8 +1,10 @@
 #include "model/loader/loader.h"
 
+#include <optional>
 #include <utility>
 
 #include "model/loader/derive.h"
+#include "model/loader/inference.h"
 #include "model/loader/join.h"
 #include "model/loader/p4info.h"
 #include "model/loader/pipeline.h"
@@ -25,15 +27,18 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
   if (has_p4info) {
     ASSIGN_OR_RETURN(hints, ReadP4Info(names.p4info, program));
   }
+  std::optional<PipelineOutline> pipeline;
   if (!program.files.pipeline.empty()) {
-    ASSIGN_OR_RETURN(const PipelineOutline pipeline,
-                     ReadPipeline(names.pipeline, program.files.pipeline));
-    if (!has_p4info) RETURN_IF_ERROR(DeriveProgram(pipeline, program));
-    RETURN_IF_ERROR(JoinPipeline(pipeline, hints, program));
+    ASSIGN_OR_RETURN(pipeline, ReadPipeline(names.pipeline, program.files.pipeline));
+    if (!has_p4info) RETURN_IF_ERROR(DeriveProgram(*pipeline, program));
+    RETURN_IF_ERROR(JoinPipeline(*pipeline, hints, program));
   }
+  RETURN_IF_ERROR(
+      At(pipeline ? names.pipeline : names.p4info,
+         AddResources(pipeline ? &pipeline->resources : nullptr, hints.resources, program)));
   RETURN_IF_ERROR(ApplyTarget(names.target, program));
-  const bool target_links =
-      !program.links.empty() && program.links.back().origin == LinkOrigin::kTargetFile;
+  const bool target_links = program.links.back().origin == LinkOrigin::kTargetFile;
+  if (pipeline) InferLinks(*pipeline, program);
   RETURN_IF_ERROR(At(target_links ? names.target : names.p4info, Complete(program)));
   return std::make_shared<const Program>(std::move(program));
 }

@@ -7,6 +7,7 @@
 #include "model/loader/annotations.h"
 #include "model/loader/p4info_document.h"
 #include "model/loader/rules.h"
+#include "model/program/builtins.h"
 #include "model/program/packing.h"
 
 namespace interlock {
@@ -126,6 +127,7 @@ class P4InfoReader {
       RETURN_IF_ERROR(
           document_.At(info_.tables(i), ReadDefault(info_.tables(i), program_.tables[i])));
     }
+    RETURN_IF_ERROR(ReadResources());
     return std::move(hints_);
   }
 
@@ -288,6 +290,67 @@ class P4InfoReader {
     return OkStatus();
   }
 
+  template <typename Parts>
+  Status ReadNames(const Parts& parts, const char* kind, std::vector<Resource>& resources) const {
+    Roster roster(kind);
+    for (const auto& part : parts)
+      RETURN_IF_ERROR(ReadName(part, roster, resources.emplace_back()));
+    return OkStatus();
+  }
+
+  // As with a profile, a file may state the tie on either side.
+  template <typename Parts>
+  std::set<std::string> TablesWith(const Parts& direct) const {
+    std::set<uint32_t> ids;
+    std::set<uint32_t> owners;
+    for (const auto& part : direct) {
+      ids.insert(part.preamble().id());
+      owners.insert(part.direct_table_id());
+    }
+    std::set<std::string> names;
+    for (const p4info::Table& table : info_.tables()) {
+      const auto& listed = table.direct_resource_ids();
+      if (owners.contains(table.preamble().id()) ||
+          std::any_of(listed.begin(), listed.end(),
+                      [&](uint32_t id) { return ids.contains(id); })) {
+        names.insert(table.preamble().name());
+      }
+    }
+    return names;
+  }
+
+  Status ReadValueSet(const p4info::ValueSet& part, Resource& set) const {
+    ASSIGN_OR_RETURN(set.size, SizeOf(set, part.size()));
+    int64_t bits = 0;
+    for (const p4info::MatchField& field : part.match()) bits += field.bitwidth();
+    if (bits < 0 || bits > limits::kFieldBits) {
+      return Invalid("value set {} has {} bits; use at most {}", set.name, bits,
+                     limits::kFieldBits);
+    }
+    set.bits = static_cast<int>(bits);
+    return OkStatus();
+  }
+
+  Status ReadResources() {
+    Resources& found = hints_.resources;
+    RETURN_IF_ERROR(ReadNames(info_.counters(), "counter", found.counters));
+    RETURN_IF_ERROR(ReadNames(info_.direct_counters(), "counter", found.counters));
+    RETURN_IF_ERROR(ReadNames(info_.registers(), "register", found.registers));
+    RETURN_IF_ERROR(ReadNames(info_.meters(), "meter", found.meters));
+    RETURN_IF_ERROR(ReadNames(info_.value_sets(), "value set", found.value_sets));
+    for (int i = 0; i < info_.meters_size(); ++i) {
+      const p4info::Meter& part = info_.meters(i);
+      ASSIGN_OR_RETURN(found.meters[i].size, Locate(part, SizeOf(found.meters[i], part.size())));
+    }
+    for (int i = 0; i < info_.value_sets_size(); ++i) {
+      const p4info::ValueSet& part = info_.value_sets(i);
+      RETURN_IF_ERROR(document_.At(part, ReadValueSet(part, found.value_sets[i])));
+    }
+    found.counted = TablesWith(info_.direct_counters());
+    found.metered = TablesWith(info_.direct_meters());
+    return OkStatus();
+  }
+
   P4InfoDocument& document_;
   const p4info::P4Info& info_;
   Program& program_;
@@ -303,6 +366,7 @@ StatusOr<JoinHints> ReadP4Info(std::string_view file, Program& program) {
   P4InfoDocument document(file);
   RETURN_IF_ERROR(document.Parse(program.files.p4info));
   ASSIGN_OR_RETURN(JoinHints hints, P4InfoReader(document, program).Read());
+  AddReplicationTables(program);
   RETURN_IF_ERROR(AddAnnotatedLinks(document, program));
   program.warnings = document.warnings();
   return hints;

@@ -1,4 +1,5 @@
-// Fills a program's tables, actions, profiles and links from its P4Info, in the file's order.
+// Fills a program's tables, actions, profiles and links from its P4Info, in the file's order,
+// and adds the replication tables, which annotations can name.
 #pragma once
 
 #include <set>
@@ -7,6 +8,7 @@
 #include <utility>
 
 #include "model/base/status.h"
+#include "model/loader/resources.h"
 #include "model/program/program.h"
 
 namespace interlock {
@@ -17,6 +19,7 @@ struct JoinHints {
   std::set<std::pair<std::string, std::string>> translated;
   // Tables whose initial entries a controller may change. A pipeline shows them like const ones.
   std::set<std::string> writable;
+  Resources resources;
 };
 
 // Reads `program.files.p4info`, which messages call `file`.

@@ -53,6 +53,7 @@ class PipelineReader {
       }
       for (const JsonValue& table : json_.Items(control, "tables")) AddTable(table);
     }
+    ReadResources(root);
     RETURN_IF_ERROR(json_.status());
     return std::move(outline_);
   }
@@ -251,6 +252,8 @@ class PipelineReader {
     table.size = Size(object);
     for (const JsonValue& key : json_.Items(object, "key")) table.key.push_back(ReadKey(key));
     ReadActionsAndProfile(table, object);
+    if (json_.Flag(object, "with_counters")) outline_.resources.counted.insert(table.name);
+    if (object.Find("direct_meters") != nullptr) outline_.resources.metered.insert(table.name);
     if (const JsonValue* fallback = object.Find("default_entry")) {
       table.const_default =
           json_.Flag(*fallback, "action_const") || json_.Flag(*fallback, "action_entry_const");
@@ -271,6 +274,42 @@ class PipelineReader {
                                table.name));
     }
     outline_.tables.push_back(std::move(table));
+  }
+
+  // An index has 32 bits.
+  Resource ReadArray(const JsonValue& object) {
+    return {{Name(object)}, json_.Integer(json_.Member(object, "size"), 0, int64_t{1} << 32)};
+  }
+
+  std::string Binding(const JsonValue& object) {
+    return json_.String(json_.Member(object, "binding"));
+  }
+
+  void ReadResources(const JsonValue& root) {
+    Resources& found = outline_.resources;
+    for (const JsonValue& counter : json_.Items(root, "counter_arrays")) {
+      if (json_.Flag(counter, "is_direct")) {
+        found.counters.push_back({{Name(counter)}, 0, 0, Binding(counter)});
+        found.counted.insert(Binding(counter));
+      } else {
+        found.counters.push_back(ReadArray(counter));
+      }
+    }
+    for (const JsonValue& meter : json_.Items(root, "meter_arrays")) {
+      if (json_.Flag(meter, "is_direct")) {
+        found.metered.insert(Binding(meter));
+      } else {
+        found.meters.push_back(ReadArray(meter));
+      }
+    }
+    for (const JsonValue& array : json_.Items(root, "register_arrays")) {
+      found.registers.push_back(ReadArray(array));
+      found.registers.back().bits = Width(json_.Member(array, "bitwidth"));
+    }
+    for (const JsonValue& set : json_.Items(root, "parse_vsets")) {
+      found.value_sets.push_back(
+          {{Name(set)}, Size(set), Width(json_.Member(set, "compressed_bitwidth"))});
+    }
   }
 
   JsonReader json_;
@@ -302,12 +341,14 @@ StatusOr<PipelineOutline> ReadPipeline(std::string_view file, std::string_view b
     if (LooksLikeP4Source(text)) return mistaken("P4 source");
     if (text.find("preamble") != std::string::npos) return mistaken("a P4Info");
   }
-  ASSIGN_OR_RETURN(const JsonValue root, ParseJsonDocument(file, text));
+  ASSIGN_OR_RETURN(JsonValue root, ParseJsonDocument(file, text));
   if (root.Find("pipelines") == nullptr) {
     const bool p4info = root.Find("tables") != nullptr || root.Find("pkgInfo") != nullptr;
     return mistaken(p4info ? "a P4Info" : "other JSON (it has no \"pipelines\")");
   }
-  return PipelineReader(file).Read(root);
+  ASSIGN_OR_RETURN(PipelineOutline outline, PipelineReader(file).Read(root));
+  outline.document = std::move(root);
+  return outline;
 }
 
 }  // namespace interlock

@@ -1,4 +1,4 @@
-// The part of a bmv2 pipeline that a controller sees: tables, actions and profiles, as written.
+// The part of a bmv2 pipeline that a controller sees: tables, actions, profiles and resources.
 //
 // In an outline, every position among the actions is valid, and every value fits its field.
 #pragma once
@@ -10,6 +10,8 @@
 #include <vector>
 
 #include "model/base/status.h"
+#include "model/loader/json_document.h"
+#include "model/loader/resources.h"
 #include "model/loader/text.h"
 #include "model/program/packing.h"
 #include "model/program/program.h"
@@ -67,6 +69,8 @@ struct PipelineOutline {
   std::vector<Action> actions;
   std::vector<Table> tables;
   std::vector<Profile> profiles;
+  Resources resources;
+  JsonValue document;  // The whole file, for what the outline leaves out.
 };
 
 StatusOr<PipelineOutline> ReadPipeline(std::string_view file, std::string_view bytes);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <initializer_list>
+#include <map>
 
 #include <absl/strings/ascii.h>
 
@@ -9,6 +10,18 @@
 #include "model/program/spelling.h"
 
 namespace interlock {
+namespace {
+
+// Shortest first; the last is the name itself.
+std::vector<std::string_view> DottedSuffixes(std::string_view name) {
+  std::vector<std::string_view> suffixes;
+  for (size_t i = name.size(); i-- > 0;) {
+    if (i == 0 || name[i - 1] == '.') suffixes.push_back(name.substr(i));
+  }
+  return suffixes;
+}
+
+}  // namespace
 
 Status CheckObjectCount(std::string_view kind, size_t count) {
   if (count <= limits::kProgramObjects) return OkStatus();
@@ -66,26 +79,38 @@ Format GuessFormat(const Field& field) {
   return Format::kNumber;
 }
 
-Status AddLink(Program& program, const Link& link) {
-  const KeyField* to = link.to_table ? &program[*link.to_table].key[link.part.to] : nullptr;
-  if (to != nullptr && to->kind != MatchKind::kExact) {
-    return Invalid("a link leads to field {} of table {}, which is {}; link to an exact field",
-                   to->name, program[*link.to_table].name, NameOf(to->kind));
+std::vector<std::string> ShortestAliases(const std::vector<std::string_view>& names) {
+  std::map<std::string_view, int> uses;
+  for (const std::string_view name : names) {
+    for (const std::string_view suffix : DottedSuffixes(name)) ++uses[suffix];
   }
-  if (link.from_table) {
-    const Table& table = program[*link.from_table];
-    const KeyField* key = link.action ? nullptr : &table.key[link.part.from];
-    if (key != nullptr && key->kind != MatchKind::kExact && key->kind != MatchKind::kOptional) {
-      return Invalid(
-          "a link starts at field {} of table {}, which is {}; make it exact or optional",
-          key->name, table.name, NameOf(key->kind));
-    }
-    const Field& from = key != nullptr ? *key : program[*link.action].params[link.part.from];
-    if (from.is_string != (to != nullptr && to->is_string)) {
-      return Invalid("{} of table {} is a {}, but links to a {}; give both ends the same type",
-                     from.name, table.name, from.is_string ? "string" : "number",
-                     from.is_string ? "number" : "string");
-    }
+  std::vector<std::string> aliases;
+  for (const std::string_view name : names) {
+    const std::vector<std::string_view> suffixes = DottedSuffixes(name);
+    const auto unique = std::find_if(suffixes.begin(), suffixes.end(),
+                                     [&](std::string_view suffix) { return uses[suffix] == 1; });
+    aliases.emplace_back(unique == suffixes.end() ? name : *unique);
+  }
+  return aliases;
+}
+
+Status AddLink(Program& program, const Link& link) {
+  const KeyField& to = program[link.to_table].key[link.part.to];
+  if (to.kind != MatchKind::kExact) {
+    return Invalid("a link leads to field {} of table {}, which is {}; link to an exact field",
+                   to.name, program[link.to_table].name, NameOf(to.kind));
+  }
+  const Table& table = program[link.from_table];
+  const KeyField* key = link.action ? nullptr : &table.key[link.part.from];
+  if (key != nullptr && key->kind != MatchKind::kExact && key->kind != MatchKind::kOptional) {
+    return Invalid("a link starts at field {} of table {}, which is {}; make it exact or optional",
+                   key->name, table.name, NameOf(key->kind));
+  }
+  const Field& from = key != nullptr ? *key : program[*link.action].params[link.part.from];
+  if (from.is_string != to.is_string) {
+    return Invalid("{} of table {} is a {}, but links to a {}; give both ends the same type",
+                   from.name, table.name, from.is_string ? "string" : "number",
+                   from.is_string ? "number" : "string");
   }
   program.links.push_back(link);
   return OkStatus();

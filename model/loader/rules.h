@@ -7,6 +7,8 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
+#include <vector>
 
 #include "model/base/status.h"
 #include "model/program/program.h"
@@ -16,7 +18,7 @@ namespace interlock {
 // The size of a table or profile whose program gives none, as p4c has it.
 inline constexpr int64_t kDefaultTableSize = 1024;
 
-// `kind` is "tables", "actions" or "profiles".
+// `kind` is a plural, such as "tables".
 Status CheckObjectCount(std::string_view kind, size_t count);
 
 // Sets `prioritised`, and refuses a key that cannot be matched. Several lpm fields need priorities
@@ -28,6 +30,18 @@ Call DoNothing(const Program& program, const Table& table);
 
 // How people would write a field that has no @format. In doubt, as a number.
 Format GuessFormat(const Field& field);
+
+// For each name, its shortest dotted suffix that no other name has, as p4c picks an alias.
+std::vector<std::string> ShortestAliases(const std::vector<std::string_view>& names);
+
+template <typename Item>
+void GiveAliases(std::vector<Item>& items) {
+  std::vector<std::string_view> names;
+  names.reserve(items.size());
+  for (const Item& item : items) names.push_back(item.name);
+  std::vector<std::string> aliases = ShortestAliases(names);
+  for (size_t i = 0; i < items.size(); ++i) items[i].alias = std::move(aliases[i]);
+}
 
 // Adds the link, unless its two ends could never hold the same value.
 Status AddLink(Program& program, const Link& link);

@@ -221,7 +221,7 @@ class TargetReader {
     const auto table = [&](std::string_view name) { return FindTable(program_, name); };
     ASSIGN_OR_RETURN(link.from_table, Resolve(section, "table", table));
     ASSIGN_OR_RETURN(link.to_table, Resolve(section, "to_table", table));
-    const Table& from = program_[*link.from_table];
+    const Table& from = program_[link.from_table];
     const auto field_of = [](const Table& owner) {
       return [&owner](std::string_view name) { return FindKeyField(owner, name); };
     };
@@ -240,8 +240,7 @@ class TargetReader {
     } else {
       ASSIGN_OR_RETURN(link.part.from, Resolve(section, "field", field_of(from)));
     }
-    ASSIGN_OR_RETURN(link.part.to,
-                     Resolve(section, "to_field", field_of(program_[*link.to_table])));
+    ASSIGN_OR_RETURN(link.part.to, Resolve(section, "to_field", field_of(program_[link.to_table])));
     return Locate(section, AddLink(program_, link));
   }
 

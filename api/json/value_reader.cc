@@ -1,0 +1,54 @@
+#include "api/json/value_reader.h"
+
+#include "api/json/words.h"
+#include "model/program/spelling.h"
+
+namespace interlock::json {
+
+std::string_view TextOf(const Slot& slot) {
+  return slot && slot->is_string() ? slot->get_string().value_unsafe() : std::string_view();
+}
+
+bool IsBlank(const Slot& slot) {
+  const std::string_view text = TextOf(slot);
+  return text.size() > 1 && text[0] == '$' && text[1] != '$';
+}
+
+bool TakeBlank(const Slot& slot, Blank::Place place, size_t position, Update& update) {
+  if (!IsBlank(slot)) return false;
+  update.blanks.push_back({std::string(TextOf(slot).substr(1)), place, position});
+  return true;
+}
+
+Bytes BlankValue(const Field& field) { return Bytes(field.is_string ? 0 : field.bytes(), '\0'); }
+
+StatusOr<Bytes> ReadValue(const Field& field, const Slot& slot) {
+  if (slot && slot->is_string()) {
+    std::string_view text = TextOf(slot);
+    if (text.starts_with("$$")) {
+      text.remove_prefix(1);
+    } else if (text.starts_with('$')) {
+      return Invalid("\"{:.60}\" is no $name that can stand here; write $$ for a leading $", text);
+    }
+    return ParseValue(field, text);
+  }
+  if (field.is_string) return Expected("a string, as its P4 type asks", slot, "the value");
+  uint64_t number = 0;
+  if (slot && slot->is_bool() && field.bits == 1) {
+    number = slot->get_bool().value_unsafe() ? 1 : 0;
+  } else if (!slot || slot->get(number) != simdjson::SUCCESS) {
+    return Expected("a whole number, 0 or more, or a string", slot, "the value");
+  }
+  return FitValue(field, NumberBytes(number, sizeof number));
+}
+
+StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 4> slots) {
+  if (!slots[0] && !slots[1] && !slots[2] && !slots[3]) return std::nullopt;
+  std::array<uint64_t, 4> numbers{};
+  for (size_t i = 0; i < slots.size(); ++i) {
+    ASSIGN_OR_RETURN(numbers[i], ReadInteger<uint64_t>(slots[i], kRateWords[i]));
+  }
+  return MeterRates{numbers[0], numbers[1], numbers[2], numbers[3]};
+}
+
+}  // namespace interlock::json

@@ -1,0 +1,16 @@
+// Finds the links that a pipeline implies: an action's parameter that is copied to metadata which
+// keys a later table, picks the multicast group or names a clone session.
+//
+// Such a link only orders writes, so a wrong guess costs a stage at most, and nothing here refuses
+// a program.
+#pragma once
+
+#include "model/loader/pipeline.h"
+#include "model/program/program.h"
+
+namespace interlock {
+
+// The program is joined to the pipeline, and has its built-in tables and its enforced links.
+void InferLinks(const PipelineOutline& pipeline, Program& program);
+
+}  // namespace interlock

@@ -1,0 +1,66 @@
+#include "model/loader/resources.h"
+
+#include <map>
+
+#include "model/loader/rules.h"
+#include "model/program/builtins.h"
+
+namespace interlock {
+namespace {
+
+std::vector<Resource> Renamed(std::vector<Resource> found, const std::vector<Resource>& described) {
+  GiveAliases(found);
+  std::map<std::string_view, const Named*> names;
+  for (const Resource& resource : described) names.emplace(resource.name, &resource);
+  for (Resource& resource : found) {
+    const auto name = names.find(resource.name);
+    if (name != names.end()) static_cast<Named&>(resource) = *name->second;
+  }
+  return found;
+}
+
+void AddCounters(const std::vector<Resource>& counters, Program& program) {
+  std::map<std::string_view, TableIndex> tables;
+  for (size_t i = 0; i < program.tables.size(); ++i) {
+    tables.emplace(program.tables[i].name, static_cast<TableIndex>(i));
+  }
+  for (const Resource& counter : counters) {
+    if (counter.table.empty()) {
+      program.counters.push_back({counter, static_cast<uint64_t>(counter.size)});
+    } else if (const auto table = tables.find(counter.table); table != tables.end()) {
+      program.counters.push_back({counter, 0, table->second});
+    }
+  }
+}
+
+}  // namespace
+
+Status AddResources(const Resources* pipeline, const Resources& described, Program& program) {
+  const Resources& found = pipeline != nullptr ? *pipeline : described;
+  const size_t own_tables = Raw(program.multicast_groups);
+  RETURN_IF_ERROR(CheckObjectCount("tables, meters and value sets",
+                                   own_tables + found.meters.size() + found.value_sets.size()));
+  RETURN_IF_ERROR(CheckObjectCount("counters", found.counters.size()));
+  RETURN_IF_ERROR(CheckObjectCount("registers", found.registers.size()));
+  for (size_t i = 0; i < own_tables; ++i) {
+    Table& table = program.tables[i];
+    table.direct_counter = found.counted.contains(table.name);
+    table.direct_meter = found.metered.contains(table.name);
+  }
+  if (pipeline != nullptr) {
+    AddCounters(Renamed(found.counters, described.counters), program);
+    for (const Resource& array : Renamed(found.registers, described.registers)) {
+      program.registers.push_back(
+          {array, static_cast<uint64_t>(array.size), {.name = "value", .bits = array.bits}});
+    }
+  }
+  for (const Resource& meter : Renamed(found.meters, described.meters)) {
+    AddMeterTable(program, meter, meter.size);
+  }
+  for (const Resource& set : Renamed(found.value_sets, described.value_sets)) {
+    AddValueSetTable(program, set, set.bits, set.size);
+  }
+  return OkStatus();
+}
+
+}  // namespace interlock
