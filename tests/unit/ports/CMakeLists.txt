@@ -1,0 +1,1 @@
+interlock_test(ports_test daemon_ports absl::strings)
