@@ -49,10 +49,13 @@ Daemon::Daemon(const std::string& host, int port, std::string url)
 Daemon::Daemon(Daemon&& other) noexcept = default;
 Daemon::~Daemon() = default;
 
-StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string& path) {
+StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string& path,
+                                    const std::string& body) {
   httplib::Request request;
   request.method = method;
   request.path = path;
+  request.body = body;
+  if (!body.empty()) request.set_header("Content-Type", "application/json");
   httplib::Result result = http_->send(request);
   if (result.error() == httplib::Error::Connection ||
       result.error() == httplib::Error::ConnectionTimeout) {
@@ -71,14 +74,16 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
   }
   const Json& error = answer.at("error");
   const std::string code = error.value("code", "");
-  const ErrorMaker make{code == "FAILED_PRECONDITION" ? absl::StatusCode::kFailedPrecondition
-                                                      : absl::StatusCode::kUnknown};
+  ErrorMaker make{absl::StatusCode::kUnknown};
+  if (code == "FAILED_PRECONDITION") make = FailedPrecondition;
+  if (code == "UNIMPLEMENTED") make = Unimplemented;
   return make("{} ({})", error.value("message", ""), code);
 }
 
-StatusOr<Json> Daemon::Call(const std::string& method, const std::string& path) {
-  ASSIGN_OR_RETURN(const std::string body, Fetch(method, path));
-  return Json::parse(body);
+StatusOr<Json> Daemon::Call(const std::string& method, const std::string& path,
+                            const std::string& body) {
+  ASSIGN_OR_RETURN(const std::string answer, Fetch(method, path, body));
+  return Json::parse(answer);
 }
 
 StatusOr<Json> Daemon::FetchProgram() {

@@ -28,8 +28,10 @@ class Daemon {
   const std::string& url() const { return url_; }
 
   // The body of the answer. The daemon's error comes back as an error with its message.
-  StatusOr<std::string> Fetch(const std::string& method, const std::string& path);
-  StatusOr<Json> Call(const std::string& method, const std::string& path);
+  StatusOr<std::string> Fetch(const std::string& method, const std::string& path,
+                              const std::string& body = "");
+  StatusOr<Json> Call(const std::string& method, const std::string& path,
+                      const std::string& body = "");
   // An empty object while no program is loaded.
   StatusOr<Json> FetchProgram();
   // Visits the items of a paged list, whose array has the key `list`, while `visit` returns true.

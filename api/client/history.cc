@@ -9,7 +9,8 @@
 namespace interlock::client {
 namespace {
 
-std::string Counted(size_t count, const std::string& noun) {
+std::string Counted(size_t count, std::string noun) {
+  std::replace(noun.begin(), noun.end(), '_', ' ');
   if (count == 1) return "1 " + noun;
   return fmt::format("{} {}", count, noun == "entry" ? "entries" : noun + "s");
 }

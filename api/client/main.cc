@@ -18,6 +18,7 @@ constexpr char kExamples[] = R"(Examples:
   interlock status
   interlock --url 127.0.0.1:9000 dump > intent.json
   interlock history --after 100 --limit 20
+  interlock trace --port 1 020000000001020000000002080045...
   interlock audit --repair --json)";
 
 struct Invocation {
@@ -25,6 +26,8 @@ struct Invocation {
   bool json = false;
   HistoryOptions history;
   bool repair = false;
+  TraceOptions trace;
+  std::vector<std::string> trace_words;
   std::function<Status(Daemon&)> verb;
 };
 
@@ -39,6 +42,19 @@ CLI::Validator WholeNumber(uint64_t least) {
     return fmt::format("\"{}\" will not do; use a whole number, {} or more", text, least);
   };
   return {check, ""};
+}
+
+// Without --port, the first of several words is the port. The rest are the packet.
+void ReadTraceWords(const CLI::App& verb, Invocation& call) {
+  std::vector<std::string>& words = call.trace_words;
+  if (words.size() > 1 && verb.count("--port") == 0) {
+    if (const std::string error = WholeNumber(0)(words[0]); !error.empty()) {
+      throw CLI::ValidationError("PORT", error + ", or put the packet in quotes");
+    }
+    call.trace.port = std::stoull(words[0]);
+    words.erase(words.begin());
+  }
+  for (const std::string& word : words) call.trace.packet += word;
 }
 
 void Describe(CLI::App& app, Invocation& call) {
@@ -67,6 +83,15 @@ void Describe(CLI::App& app, Invocation& call) {
   add_verb("audit", "Compare the device's rows with the intent", [&call](Daemon& daemon) {
     return Audit(daemon, call.json, call.repair);
   })->add_flag("--repair", call.repair, "Also rewrite the rows that differ");
+  CLI::App* trace =
+      add_verb("trace", "Tell what would become of a packet, changing nothing",
+               [&call](Daemon& daemon) { return Trace(daemon, call.json, call.trace); });
+  trace->add_option("--port", call.trace.port, "The port that it arrives on; 0 unless given")
+      ->transform(WholeNumber(0));
+  trace
+      ->add_option("packet", call.trace_words,
+                   "[PORT] HEX, or - to read the hex from standard input")
+      ->required();
 }
 
 Status Run(const Invocation& call) {
@@ -93,6 +118,7 @@ int Main(int argc, char** argv) {
   Describe(app, call);
   try {
     app.parse(argc, argv);
+    ReadTraceWords(*app.get_subcommand("trace"), call);
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : kBadUsage;
   }

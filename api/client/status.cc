@@ -20,6 +20,26 @@ void PrintFullness(const Json& tables) {
   }
 }
 
+void PrintPorts(const Json& ports) {
+  static constexpr char kRow[] = "{:>5}  {:15}  {:7}  {:>12}  {:>12}  {:>12}\n";
+  fmt::print("\n");
+  fmt::print(kRow, "PORT", "INTERFACE", "STATE", "RECEIVED", "SENT", "DROPPED");
+  for (const Json& port : ports) {
+    const char* state = port.at("up") ? "up" : port.at("enabled") ? "no link" : "off";
+    fmt::print(kRow, port.at("port").dump(), port.value("interface", "-"), state,
+               port.at("received").at("packets").dump(), port.at("sent").at("packets").dump(),
+               port.at("dropped").dump());
+  }
+}
+
+Status AddPorts(Daemon& daemon, Json& status) {
+  const Status listed = daemon.ForEach("/v1/ports", "ports", [&](const Json& port) {
+    status["ports"].push_back(port);
+    return true;
+  });
+  return absl::IsUnimplemented(listed) ? OkStatus() : listed;
+}
+
 Status AddTables(Daemon& daemon, Json& status) {
   ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
   if (program.empty()) return OkStatus();
@@ -36,10 +56,13 @@ Status AddTables(Daemon& daemon, Json& status) {
 
 Status ShowStatus(Daemon& daemon, bool json) {
   ASSIGN_OR_RETURN(Json status, daemon.Call("GET", "/v1/health"));
-  for (const char* list : {"tables", "profiles", "device_tables"}) status[list] = Json::array();
+  for (const char* list : {"tables", "profiles", "device_tables", "ports"}) {
+    status[list] = Json::array();
+  }
   const auto revision = status.at("revision").get<uint64_t>();
   // An unhealthy daemon may be unable to read its device; its health is still worth showing.
   Status listed = AddTables(daemon, status);
+  listed.Update(AddPorts(daemon, status));
   const std::string condition = status.at("status");
   if (json) {
     fmt::print("{}\n", status.dump());
@@ -51,6 +74,7 @@ Status ShowStatus(Daemon& daemon, bool json) {
       fmt::print("tables: {}, profiles: {}\n", status["tables"].size(), status["profiles"].size());
       PrintFullness(status["device_tables"]);
     }
+    if (!status["ports"].empty()) PrintPorts(status["ports"]);
   }
   if (condition == "ok") return listed;
   return Unavailable("the daemon's health is {}: {}", condition, status.value("cause", ""));

@@ -6,6 +6,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <string>
 
 #include "api/client/daemon.h"
 
@@ -16,9 +17,15 @@ struct HistoryOptions {
   std::optional<uint64_t> limit;
 };
 
+struct TraceOptions {
+  uint64_t port = 0;
+  std::string packet;  // Hex, or "-" for standard input.
+};
+
 Status ShowStatus(Daemon& daemon, bool json);
 Status Dump(Daemon& daemon, bool json);
 Status ShowHistory(Daemon& daemon, bool json, const HistoryOptions& options);
 Status Audit(Daemon& daemon, bool json, bool repair);
+Status Trace(Daemon& daemon, bool json, const TraceOptions& options);
 
 }  // namespace interlock::client

@@ -1,11 +1,10 @@
-#include <algorithm>
-
 #include "api/json/answers.h"
 #include "api/json/intent_writer.h"
 #include "api/json/requests.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
 #include "model/program/names.h"
+#include "model/program/packing.h"
 
 namespace interlock::rest {
 namespace {
@@ -22,19 +21,27 @@ StatusOr<Reply> AuditReply(Service& service, bool repair) {
 StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
   ASSIGN_OR_RETURN(const Page page, Page::Of(request, "device tables"));
   ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice());
-  const size_t first = page.after() ? ReadNumber(*page.after()) + 1 : 0;
-  const size_t end = std::min(first + page.limit(), device.tables.size());
+  // Built-in tables would only clutter the list of a program that does not use them.
+  std::vector<std::pair<const DeviceTable*, size_t>> listed;
+  for (size_t i = 0; i < device.tables.size(); ++i) {
+    const DeviceTable& table = device.program->device_tables[i];
+    const std::optional<BytesView> fallback = device.tables[i].Find("");
+    size_t used = device.tables[i].size() - (fallback ? 1 : 0);
+    if (table.role == TableRole::kValueSet && fallback) {
+      const Action& action = (*device.program)[table.initial_default.action];
+      used = UnpackParams(action, DecodeRow(*fallback).call.params).size();
+    }
+    if (table.role == TableRole::kProgram || used > 0) listed.emplace_back(&table, used);
+  }
+  const Page::Span span = page.SpanOf(listed.size());
   json::Writer out;
   out.BeginObject().Key("tables").BeginArray();
-  for (size_t i = first; i < end; ++i) {
-    const DeviceTable& table = device.program->device_tables[i];
-    const SharedMap& rows = device.tables[i];
-    out.BeginObject().Key("name").String(table.name).Key("memory").String("keyed");
-    out.Key("size").Number(table.size);
-    out.Key("used").Number(rows.size() - (rows.Find("") ? 1 : 0)).EndObject();
+  for (size_t i = span.first; i < span.end; ++i) {
+    const auto& [table, used] = listed[i];
+    out.BeginObject().Key("name").String(table->name).Key("memory").String("keyed");
+    out.Key("size").Number(table->size).Key("used").Number(used).EndObject();
   }
-  out.EndArray();
-  if (end < device.tables.size()) page.WriteNext(out, NumberBytes(end - 1, 4));
+  page.WriteNext(out.EndArray(), span);
   return JsonReply(out.EndObject());
 }
 
@@ -46,7 +53,7 @@ StatusOr<Reply> GetDeviceRows(Context& context, Request& request) {
   const SharedMap& rows = device.tables[Raw(table)];
   json::Writer out;
   const auto write_row = [&](BytesView key, BytesView row) {
-    json::WriteRow(out, program, program[table], key, DecodeRow(row).call);
+    json::WriteRow(out, program, program[table], key, DecodeRow(row));
   };
   page.WriteItems(out.BeginObject(), "rows", rows, "", write_row);
   if (const auto row = rows.Find("")) {

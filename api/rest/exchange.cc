@@ -58,11 +58,25 @@ StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context) 
   return state;
 }
 
+StatusOr<DataPlane*> DataPlaneOf(const Context& context) {
+  if (DataPlane* plane = context.service.data_plane()) return plane;
+  return Unimplemented("this backend runs no packets; start interlockd with --backend software");
+}
+
 std::optional<uint64_t> ParseUnsigned(std::string_view text) {
   uint64_t number = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
   if (error != std::errc() || end != text.data() + text.size()) return std::nullopt;
   return number;
+}
+
+StatusOr<std::optional<uint64_t>> QueryNumber(const Request& request, std::string_view name,
+                                              uint64_t most) {
+  const auto given = request.query.find(name);
+  if (given == request.query.end()) return std::nullopt;
+  const std::optional<uint64_t> number = ParseUnsigned(given->second);
+  if (number && *number <= most) return number;
+  return Invalid("{} is \"{:.60}\"; use a number from 0 to {}", name, given->second, most);
 }
 
 }  // namespace interlock::rest

@@ -58,8 +58,13 @@ Reply ErrorReply(const Status& error);
 
 // The latest state, or NoProgram().
 StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context);
+// UNIMPLEMENTED if the backend runs no packets.
+StatusOr<DataPlane*> DataPlaneOf(const Context& context);
 
 // Digits and nothing else.
 std::optional<uint64_t> ParseUnsigned(std::string_view text);
+// A query parameter that may be absent.
+StatusOr<std::optional<uint64_t>> QueryNumber(const Request& request, std::string_view name,
+                                              uint64_t most);
 
 }  // namespace interlock::rest

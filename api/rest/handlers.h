@@ -10,10 +10,15 @@ using RouteHandler = StatusOr<Reply>(Context& context, Request& request);
 // program_handlers.cc
 RouteHandler GetHealth, GetProgram, PutProgram;
 // intent_handlers.cc
-RouteHandler PostTransaction, GetEntries, GetMembers, GetGroups, GetState;
+RouteHandler PostTransaction, GetEntries, GetMembers, GetGroups, GetMulticastGroups,
+    GetCloneSessions, GetMeter, GetValueSet, GetState;
 // event_handlers.cc
 RouteHandler GetEvents;
 // device_handlers.cc
 RouteHandler GetDeviceTables, GetDeviceRows, GetAudit, PostAudit, PostFaults, PostLookup;
+// packet_handlers.cc
+RouteHandler PostPacket, PostTrace, GetPorts, PutPort, GetNotices;
+// cell_handlers.cc
+RouteHandler GetCounter, PutCounter, GetRegister, PutRegister;
 
 }  // namespace interlock::rest

@@ -4,6 +4,7 @@
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
 #include "model/program/names.h"
+#include "model/program/spelling.h"
 
 namespace interlock::rest {
 namespace {
@@ -13,11 +14,17 @@ constexpr size_t kStateChunkBytes = 64 << 10;
 struct EntityList {
   std::string_view name;
   Kind kind;
+  TableRole role = TableRole::kProgram;
 };
 
 constexpr EntityList kMembers{"members", Kind::kMember};
 constexpr EntityList kGroups{"groups", Kind::kGroup};
 constexpr EntityList kEntries{"entries", Kind::kEntry};
+constexpr EntityList kMulticastGroups{"multicast_groups", Kind::kEntry,
+                                      TableRole::kMulticastGroups};
+constexpr EntityList kCloneSessions{"clone_sessions", Kind::kEntry, TableRole::kCloneSessions};
+constexpr EntityList kMeters{"meters", Kind::kEntry, TableRole::kMeter};
+constexpr EntityList kValueSets{"value_sets", Kind::kEntry, TableRole::kValueSet};
 
 Status WriteEntityPage(json::Writer& out, const Request& request, const State& state,
                        const EntityList& list, uint16_t owner) {
@@ -29,31 +36,53 @@ Status WriteEntityPage(json::Writer& out, const Request& request, const State& s
   return OkStatus();
 }
 
+StatusOr<Reply> ListEntities(const Request& request, const State& state, const EntityList& list,
+                             uint16_t owner) {
+  json::Writer out;
+  RETURN_IF_ERROR(WriteEntityPage(out.BeginObject(), request, state, list, owner));
+  return JsonReply(out.EndObject());
+}
+
 StatusOr<Reply> ListProfile(const Context& context, const Request& request,
                             const EntityList& list) {
   ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   ASSIGN_OR_RETURN(const ProfileIndex profile, FindProfile(*state->program(), request.name));
-  json::Writer out;
-  RETURN_IF_ERROR(WriteEntityPage(out.BeginObject(), request, *state, list, Raw(profile)));
-  return JsonReply(out.EndObject());
+  return ListEntities(request, *state, list, Raw(profile));
 }
 
-// No transaction can write such an entry, so a document that had it could not be applied.
+// No transaction can write such an entry, so a document that had it could not be applied. Only its
+// meter's rates can be written.
 bool IsConstEntry(const Program& program, const Entity& entity) {
   const Entry* entry = std::get_if<Entry>(&entity);
-  return entry != nullptr && !entry->key.empty() && program[entry->table].const_entries;
+  return entry != nullptr && !entry->key.empty() && program[entry->table].const_entries &&
+         !entry->meter;
+}
+
+// The id prefix of each table or profile whose entities are in the list.
+std::vector<Bytes> PrefixesOf(const State& state, const EntityList& list) {
+  if (!state.program()) return {};
+  if (list.kind != Kind::kEntry) return {NumberBytes(Raw(list.kind), 1)};
+  std::vector<Bytes> prefixes;
+  const std::vector<Table>& tables = state.program()->tables;
+  for (size_t i = 0; i < tables.size(); ++i) {
+    if (tables[i].role == list.role) prefixes.push_back(IdPrefix(list.kind, i));
+  }
+  return prefixes;
 }
 
 void StreamState(const State& state, Outlet& outlet) {
   json::Writer out;
   out.BeginObject().Key("revision").Number(state.revision());
-  for (const EntityList& list : {kMembers, kGroups, kEntries}) {
-    const Bytes prefix = NumberBytes(Raw(list.kind), 1);
+  for (const EntityList& list :
+       {kMembers, kGroups, kEntries, kMulticastGroups, kCloneSessions, kMeters, kValueSets}) {
     out.Key(list.name).BeginArray();
-    for (auto cursor = state.entities().Seek(prefix); cursor.within(prefix); cursor.Next()) {
-      const Entity entity = Decode(cursor.key(), cursor.value());
-      if (!IsConstEntry(*state.program(), entity)) json::WriteEntity(out, *state.program(), entity);
-      if (out.size() >= kStateChunkBytes && !outlet.Send(out.Take())) return;
+    for (const Bytes& prefix : PrefixesOf(state, list)) {
+      for (auto cursor = state.entities().Seek(prefix); cursor.within(prefix); cursor.Next()) {
+        const Entity entity = Decode(cursor.key(), cursor.value());
+        if (IsConstEntry(*state.program(), entity)) continue;
+        json::WriteEntity(out, *state.program(), entity);
+        if (out.size() >= kStateChunkBytes && !outlet.Send(out.Take())) return;
+      }
     }
     out.EndArray();
   }
@@ -90,6 +119,42 @@ StatusOr<Reply> GetMembers(Context& context, Request& request) {
 
 StatusOr<Reply> GetGroups(Context& context, Request& request) {
   return ListProfile(context, request, kGroups);
+}
+
+StatusOr<Reply> GetMulticastGroups(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  return ListEntities(request, *state, kMulticastGroups, Raw(state->program()->multicast_groups));
+}
+
+StatusOr<Reply> GetCloneSessions(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  return ListEntities(request, *state, kCloneSessions, Raw(state->program()->clone_sessions));
+}
+
+StatusOr<Reply> GetMeter(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  ASSIGN_OR_RETURN(const TableIndex meter,
+                   FindTable(*state->program(), request.name, TableRole::kMeter));
+  return ListEntities(request, *state, kMeters, Raw(meter));
+}
+
+StatusOr<Reply> GetValueSet(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  const Program& program = *state->program();
+  ASSIGN_OR_RETURN(const TableIndex set, FindTable(program, request.name, TableRole::kValueSet));
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request, IdOf(set, "")));
+  const std::optional<Entity> held = state->Find(IdOf(set, ""));
+  const Call& call =
+      held ? std::get<Call>(std::get<Entry>(*held).target) : program[set].initial_default;
+  const Action& action = program[call.action];
+  const std::vector<BytesView> values = UnpackParams(action, call.params);
+  const Page::Span span = page.SpanOf(values.size());
+  json::Writer out;
+  out.BeginObject().Key("name").String(program[set].name).Key("values").BeginArray();
+  for (size_t i = span.first; i < span.end; ++i)
+    out.String(SpellValue(action.params[0], values[i]));
+  page.WriteNext(out.EndArray(), span);
+  return JsonReply(out.EndObject());
 }
 
 StatusOr<Reply> GetState(Context& context, Request& request) {

@@ -1,5 +1,7 @@
 #include "api/rest/paging.h"
 
+#include <algorithm>
+
 #include <absl/strings/escaping.h>
 
 #include "model/base/limits.h"
@@ -31,19 +33,35 @@ void Page::WriteNext(json::Writer& out, BytesView last_key) const {
   out.Key("next_page").String(absl::WebSafeBase64Escape(Bytes(tag_).append(last_key)));
 }
 
-void Page::WriteItems(json::Writer& out, std::string_view name, const SharedMap& items,
-                      BytesView prefix,
-                      const std::function<void(BytesView key, BytesView value)>& write) const {
+void Page::WriteNext(json::Writer& out, const Span& span) const {
+  if (span.more) WriteNext(out, NumberBytes(span.end - 1, 4));
+}
+
+Page::Span Page::SpanOf(uint64_t size) const {
+  const uint64_t first = after_ ? std::min(std::min(ReadNumber(*after_), size) + 1, size) : 0;
+  const uint64_t end = std::min(first + limit_, size);
+  return {first, end, end < size};
+}
+
+std::optional<Bytes> Page::Visit(const SharedMap& items, BytesView prefix,
+                                 const Visitor& visit) const {
   // A zero byte at its end makes the least key above another.
   SharedMap::Cursor cursor = items.Seek(Bytes(prefix) + after_.value_or("") + '\0');
   BytesView last;
-  out.Key(name).BeginArray();
   for (size_t count = 0; count < limit_ && cursor.within(prefix); ++count, cursor.Next()) {
     last = cursor.key();
-    write(last, cursor.value());
+    visit(last, cursor.value());
   }
+  if (!cursor.within(prefix)) return std::nullopt;
+  return Bytes(last.substr(prefix.size()));
+}
+
+void Page::WriteItems(json::Writer& out, std::string_view name, const SharedMap& items,
+                      BytesView prefix, const Visitor& write) const {
+  out.Key(name).BeginArray();
+  const std::optional<Bytes> last = Visit(items, prefix, write);
   out.EndArray();
-  if (cursor.within(prefix)) WriteNext(out, last.substr(prefix.size()));
+  if (last) WriteNext(out, *last);
 }
 
 }  // namespace interlock::rest

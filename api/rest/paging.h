@@ -15,6 +15,15 @@ namespace interlock::rest {
 
 class Page {
  public:
+  using Visitor = std::function<void(BytesView key, BytesView value)>;
+
+  // The part of a numbered list that a page holds.
+  struct Span {
+    uint64_t first = 0;
+    uint64_t end = 0;
+    bool more = false;
+  };
+
   // Reads `limit` and `page`. Refuses a token that was made for another `list`.
   static StatusOr<Page> Of(const Request& request, std::string_view list);
 
@@ -22,13 +31,19 @@ class Page {
   // The last key of the page before.
   const std::optional<Bytes>& after() const { return after_; }
 
+  Span SpanOf(uint64_t size) const;
+  // Visits the page's items, and returns the key for WriteNext() if more follow. The list is the
+  // items whose keys are longer than `prefix` and start with it, which leaves out a table's
+  // default.
+  std::optional<Bytes> Visit(const SharedMap& items, BytesView prefix, const Visitor& visit) const;
+
   // Adds "next_page" to an open object.
   void WriteNext(json::Writer& out, BytesView last_key) const;
-  // Adds an array, and "next_page" if more follow. The list is the items whose keys are longer
-  // than `prefix` and start with it, which leaves out a table's default.
+  // The same, if more follow.
+  void WriteNext(json::Writer& out, const Span& span) const;
+  // Adds an array of the items that Visit() gives, and "next_page" if more follow.
   void WriteItems(json::Writer& out, std::string_view name, const SharedMap& items,
-                  BytesView prefix,
-                  const std::function<void(BytesView key, BytesView value)>& write) const;
+                  BytesView prefix, const Visitor& write) const;
 
  private:
   Bytes tag_;

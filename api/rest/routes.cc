@@ -11,7 +11,7 @@ struct Route {
   std::string_view method;
   std::string_view path;            // One `*` may stand for a segment.
   RouteHandler* handler = nullptr;  // Null if this release does not implement the route.
-  std::array<std::string_view, 3> query;
+  std::array<std::string_view, 4> query;
 };
 
 constexpr Route kRoutes[] = {
@@ -22,6 +22,10 @@ constexpr Route kRoutes[] = {
     {"GET", "/v1/tables/*/entries", GetEntries, {"limit", "page"}},
     {"GET", "/v1/profiles/*/members", GetMembers, {"limit", "page"}},
     {"GET", "/v1/profiles/*/groups", GetGroups, {"limit", "page"}},
+    {"GET", "/v1/multicast_groups", GetMulticastGroups, {"limit", "page"}},
+    {"GET", "/v1/clone_sessions", GetCloneSessions, {"limit", "page"}},
+    {"GET", "/v1/meters/*", GetMeter, {"limit", "page"}},
+    {"GET", "/v1/value_sets/*", GetValueSet, {"limit", "page"}},
     {"GET", "/v1/state", GetState, {"revision"}},
     {"GET", "/v1/events", GetEvents, {"after", "limit", "page"}},
     {"GET", "/v1/device/tables", GetDeviceTables, {"limit", "page"}},
@@ -30,6 +34,15 @@ constexpr Route kRoutes[] = {
     {"POST", "/v1/device/audit", PostAudit},
     {"POST", "/v1/device/faults", PostFaults},
     {"POST", "/v1/lookup", PostLookup},
+    {"POST", "/v1/packets", PostPacket},
+    {"POST", "/v1/trace", PostTrace},
+    {"GET", "/v1/ports", GetPorts, {"limit", "page"}},
+    {"PUT", "/v1/ports/*", PutPort},
+    {"GET", "/v1/notices", GetNotices, {"after", "wait_ms", "limit", "page"}},
+    {"GET", "/v1/counters/*", GetCounter, {"index", "limit", "page"}},
+    {"PUT", "/v1/counters/*", PutCounter},
+    {"GET", "/v1/registers/*", GetRegister, {"index", "limit", "page"}},
+    {"PUT", "/v1/registers/*", PutRegister},
 
     {"PUT", "/v1/state"},
     {"POST", "/v1/revert"},
@@ -38,9 +51,6 @@ constexpr Route kRoutes[] = {
     {"POST", "/v1/moves/*/approve"},
     {"POST", "/v1/moves/*/deny"},
     {"GET", "/v1/pending/*"},
-    {"PUT", "/v1/ports/*"},
-    {"POST", "/v1/packets"},
-    {"POST", "/v1/trace"},
     {"GET", "/v1/openapi.json"},
     {"GET", "/metrics"},
     {"GET", "/"},

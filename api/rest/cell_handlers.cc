@@ -1,0 +1,136 @@
+// Counters and registers, whose cells live in the data plane and are not journalled.
+#include "api/json/intent_writer.h"
+#include "api/json/packet_writer.h"
+#include "api/json/requests.h"
+#include "api/rest/handlers.h"
+#include "api/rest/paging.h"
+#include "model/program/names.h"
+#include "model/program/spelling.h"
+
+namespace interlock::rest {
+namespace {
+
+// An indirect counter, or the table of a direct one.
+using CounterOrTable = std::variant<CounterIndex, TableIndex>;
+
+StatusOr<CounterOrTable> FindCounted(const Program& program, std::string_view name) {
+  const StatusOr<CounterIndex> counter = FindCounter(program, name);
+  if (counter.ok()) {
+    if (const auto table = program[*counter].table) return CounterOrTable(*table);
+    return CounterOrTable(*counter);
+  }
+  const StatusOr<TableIndex> table = FindTable(program, name);
+  if (!table.ok()) return counter.status();
+  if (program[*table].direct_counter) return CounterOrTable(*table);
+  return NotFound("table {} has no direct counter; give it one in the P4 program",
+                  program[*table].name);
+}
+
+// One page of an array, or the one cell that `index` names. `read` takes the first cell and a
+// count, and `write` adds a cell's keys.
+template <typename Array, typename Read, typename Write>
+StatusOr<Reply> ListCells(const Request& request, const Array& array, const Read& read,
+                          const Write& write) {
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "cells of " + array.name));
+  ASSIGN_OR_RETURN(const auto index, QueryNumber(request, "index", UINT32_MAX));
+  const Page::Span span = index ? Page::Span{*index, *index + 1} : page.SpanOf(array.size);
+  ASSIGN_OR_RETURN(const auto cells, read(span.first, span.end - span.first));
+  json::Writer out;
+  out.BeginObject().Key("name").String(array.name).Key("cells").BeginArray();
+  for (size_t i = 0; i < cells.size(); ++i) {
+    write(out.BeginObject().Key("index").Number(span.first + i), cells[i]);
+    out.EndObject();
+  }
+  page.WriteNext(out.EndArray(), span);
+  return JsonReply(out.EndObject());
+}
+
+StatusOr<Reply> ListDirectCounter(DataPlane& plane, const State& state, TableIndex index,
+                                  const Request& request) {
+  const Table& table = (*state.program())[index];
+  if (request.query.contains("index")) {
+    return Invalid("the counter of table {} is direct, so it has no index; leave it out",
+                   table.name);
+  }
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "counts of " + table.name));
+  std::vector<Bytes> keys;
+  const std::optional<Bytes> last =
+      page.Visit(state.entities(), IdPrefix(Kind::kEntry, Raw(index)),
+                 [&](BytesView id, BytesView) { keys.emplace_back(id.substr(kIdPrefixBytes)); });
+  ASSIGN_OR_RETURN(const auto counts, plane.ReadDirectCounter(*state.program(), index, keys));
+  json::Writer out;
+  out.BeginObject().Key("table").String(table.name).Key("entries").BeginArray();
+  for (size_t i = 0; i < keys.size(); ++i) {
+    if (!counts[i]) continue;  // Deleted since the state was taken.
+    json::WriteMatchKeys(out.BeginObject(), table, keys[i]);
+    json::WriteCountKeys(out, *counts[i]);
+    out.EndObject();
+  }
+  out.EndArray();
+  if (last) page.WriteNext(out, *last);
+  return JsonReply(out.EndObject());
+}
+
+Reply EmptyReply() {
+  json::Writer out;
+  return JsonReply(out.BeginObject().EndObject());
+}
+
+}  // namespace
+
+StatusOr<Reply> GetCounter(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  const Program& program = *state->program();
+  ASSIGN_OR_RETURN(const CounterOrTable found, FindCounted(program, request.name));
+  if (const auto* table = std::get_if<TableIndex>(&found)) {
+    return ListDirectCounter(*plane, *state, *table, request);
+  }
+  const CounterIndex counter = std::get<CounterIndex>(found);
+  const auto read = [&](uint64_t first, uint64_t count) {
+    return plane->ReadCounter(program, counter, first, count);
+  };
+  return ListCells(request, program[counter], read, json::WriteCountKeys);
+}
+
+StatusOr<Reply> PutCounter(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  const Program& program = *state->program();
+  ASSIGN_OR_RETURN(const CounterOrTable found, FindCounted(program, request.name));
+  const auto* table = std::get_if<TableIndex>(&found);
+  ASSIGN_OR_RETURN(const json::CounterWrite write,
+                   json::ReadCounterWrite(program, table != nullptr ? &program[*table] : nullptr,
+                                          std::move(request.body)));
+  RETURN_IF_ERROR(
+      table != nullptr
+          ? plane->WriteDirectCounter(program, *table, write.key, write.count)
+          : plane->WriteCounter(program, std::get<CounterIndex>(found), write.index, write.count));
+  return EmptyReply();
+}
+
+StatusOr<Reply> GetRegister(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  const Program& program = *state->program();
+  ASSIGN_OR_RETURN(const RegisterIndex array, FindRegister(program, request.name));
+  const auto read = [&](uint64_t first, uint64_t count) {
+    return plane->ReadRegister(program, array, first, count);
+  };
+  return ListCells(request, program[array], read, [&](json::Writer& out, BytesView value) {
+    out.Key("value").String(SpellValue(program[array].cell, value));
+  });
+}
+
+StatusOr<Reply> PutRegister(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  const Program& program = *state->program();
+  ASSIGN_OR_RETURN(const RegisterIndex array, FindRegister(program, request.name));
+  ASSIGN_OR_RETURN(const json::RegisterWrite write,
+                   json::ReadRegisterWrite(program[array], std::move(request.body)));
+  RETURN_IF_ERROR(plane->WriteRegister(program, array, write.index, write.value));
+  return EmptyReply();
+}
+
+}  // namespace interlock::rest

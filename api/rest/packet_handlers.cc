@@ -1,0 +1,85 @@
+#include <algorithm>
+#include <chrono>
+
+#include "api/json/packet_writer.h"
+#include "api/json/requests.h"
+#include "api/rest/handlers.h"
+#include "api/rest/paging.h"
+
+namespace interlock::rest {
+namespace {
+
+// A waiting request holds a thread, and proxies give up on a longer silence.
+constexpr uint64_t kLongestWaitMs = 60'000;
+// How soon a waiting request notices that the server is stopping.
+constexpr std::chrono::milliseconds kNoticePoll{100};
+
+StatusOr<Reply> RunPacket(Context& context, Request& request,
+                          StatusOr<Journey> (DataPlane::*run)(const Packet&)) {
+  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  ASSIGN_OR_RETURN(const Packet packet, json::ReadPacket(std::move(request.body)));
+  ASSIGN_OR_RETURN(const Journey journey, (plane->*run)(packet));
+  json::Writer out;
+  json::WriteJourney(out, journey);
+  return JsonReply(out);
+}
+
+}  // namespace
+
+StatusOr<Reply> PostPacket(Context& context, Request& request) {
+  return RunPacket(context, request, &DataPlane::Inject);
+}
+
+StatusOr<Reply> PostTrace(Context& context, Request& request) {
+  return RunPacket(context, request, &DataPlane::Trace);
+}
+
+StatusOr<Reply> GetPorts(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(const DataPlane* plane, DataPlaneOf(context));
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "ports"));
+  const std::vector<PortStatus> ports = plane->ports();
+  const Page::Span span = page.SpanOf(ports.size());
+  json::Writer out;
+  out.BeginObject().Key("ports").BeginArray();
+  for (size_t i = span.first; i < span.end; ++i) json::WritePort(out, ports[i]);
+  page.WriteNext(out.EndArray(), span);
+  return JsonReply(out.EndObject());
+}
+
+StatusOr<Reply> PutPort(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  const std::optional<uint64_t> port = ParseUnsigned(request.name);
+  if (!port || *port > UINT32_MAX) {
+    return Invalid("the port is \"{:.60}\"; use a number up to {}", request.name, UINT32_MAX);
+  }
+  ASSIGN_OR_RETURN(const bool up, json::ReadPortUp(std::move(request.body)));
+  RETURN_IF_ERROR(plane->SetPort(*port, up));
+  json::Writer out;
+  return JsonReply(out.BeginObject().Key("port").Number(*port).Key("up").Bool(up).EndObject());
+}
+
+StatusOr<Reply> GetNotices(Context& context, Request& request) {
+  using std::chrono::milliseconds;
+  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "notices"));
+  ASSIGN_OR_RETURN(const auto after, QueryNumber(request, "after", UINT64_MAX));
+  ASSIGN_OR_RETURN(const auto wait, QueryNumber(request, "wait_ms", kLongestWaitMs));
+  const uint64_t start = page.after() ? ReadNumber(*page.after()) : after.value_or(0);
+  std::vector<Notice> notices;
+  milliseconds left(wait.value_or(0));
+  do {
+    // The one beyond the page shows whether more follow.
+    notices = plane->Notices(start, page.limit() + 1, std::min(left, kNoticePoll));
+    left -= kNoticePoll;
+  } while (notices.empty() && left.count() > 0 && !context.stopping);
+  const bool more = notices.size() > page.limit();
+  if (more) notices.pop_back();
+  json::Writer out;
+  out.BeginObject().Key("notices").BeginArray();
+  for (const Notice& notice : notices) json::WriteNotice(out, notice);
+  out.EndArray();
+  if (more) page.WriteNext(out, NumberBytes(notices.back().sequence, sizeof(uint64_t)));
+  return JsonReply(out.EndObject());
+}
+
+}  // namespace interlock::rest
