@@ -4,18 +4,19 @@
 
 #include <CLI/CLI.hpp>
 
+#include "daemon/software/software_backend.h"
+
 namespace interlock {
 namespace {
 
 constexpr int kUsageError = 2;
 
 constexpr char kExamples[] = R"(Examples:
-  interlockd --data /tmp/lab --p4info p4info.txtpb --pipeline pipeline.json
+  interlockd --data /tmp/lab --p4info p4info.txtpb --pipeline pipeline.json -i 1@eth1 -i 2@eth2
   interlockd --data /tmp/lab        (the program and the intent come from the journal))";
 
-constexpr const char* kUnsupportedFlags[] = {"--grpc",     "--device-id",    "-i",
-                                             "--cpu-port", "--token-file",   "--tls-cert",
-                                             "--tls-key",  "--tls-client-ca"};
+constexpr const char* kUnsupportedFlags[] = {"--grpc",     "--device-id", "--token-file",
+                                             "--tls-cert", "--tls-key",   "--tls-client-ca"};
 
 bool IsLoopback(const std::string& host) {
   return host == "localhost" || host == "::1" || host.starts_with("127.");
@@ -40,6 +41,19 @@ void ParseListen(const std::string& text, rest::Options& listen) {
   }
 }
 
+ports::Attachment ParseInterface(const std::string& text) {
+  const char* end = text.data() + text.size();
+  uint32_t port = 0;
+  const auto [at, error] = std::from_chars(text.data(), end, port);
+  if (error != std::errc() || port > kLastPort || end - at < 2 || *at != '@') {
+    throw CLI::ValidationError(
+        "-i",
+        fmt::format("\"{}\" is not PORT@INTERFACE with a port from 0 to {}; write it like 1@eth0",
+                    text, kLastPort));
+  }
+  return {port, std::string(at + 1, end)};
+}
+
 void RefuseUnsupported(CLI::App& app) {
   for (const char* flag : kUnsupportedFlags) {
     const auto refuse = [flag](const std::string&) {
@@ -55,6 +69,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   Flags flags;
   std::string listen = "127.0.0.1:8559";
   std::string backend = "software";
+  std::vector<std::string> interfaces;
   CLI::App app("Interlock's daemon: a durable, transactional P4 switch agent.", "interlockd");
   app.footer(kExamples);
   app.set_version_flag("--version", "interlockd " INTERLOCK_VERSION);
@@ -65,6 +80,13 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   app.add_option("--pipeline", flags.program.pipeline, "The JSON that p4c-bm2-ss wrote");
   app.add_option("--target", flags.program.target, "A TOML file that describes the device");
   app.add_option("--backend", backend, "The data plane")->capture_default_str();
+  app.add_option("-i,--interface", interfaces, "Attach a Linux interface as a port")
+      ->type_name("PORT@INTERFACE");
+  app.add_option("--cpu-port", flags.cpu_port, "Packets to this port go to the controller")
+      ->check(CLI::Range(0U, kLastPort));
+  app.add_option("--packet-threads", flags.packet_threads,
+                 "Threads that forward; by default it follows the cores")
+      ->check(CLI::PositiveNumber);
   app.add_option("--listen", listen, "Where REST is served; port 0 picks one")
       ->capture_default_str();
   app.add_flag("--allow-remote", flags.listen.any_host, "Let --listen go beyond loopback");
@@ -81,6 +103,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   try {
     app.parse(argc, argv);
     ParseListen(listen, flags.listen);
+    for (const std::string& text : interfaces) flags.interfaces.push_back(ParseInterface(text));
     if (backend != "software") {
       throw CLI::ValidationError("--backend",
                                  "this release does not support " + backend + "; use software");

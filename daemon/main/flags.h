@@ -2,11 +2,14 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <variant>
+#include <vector>
 
 #include "api/rest/server.h"
 #include "daemon/engine/history.h"
+#include "daemon/ports/ports.h"
 #include "model/loader/loader.h"
 
 namespace interlock {
@@ -17,6 +20,9 @@ struct Flags {
   rest::Options listen;
   Retention retention;
   bool allow_faults = false;
+  std::vector<ports::Attachment> interfaces;
+  std::optional<uint32_t> cpu_port;
+  size_t packet_threads = 0;
 };
 
 // The flags, or the exit status once help, the version or an error has been printed.

@@ -64,10 +64,16 @@ int64_t UnixTimeUs() {
 Status Serve(const Flags& flags) {
   ASSIGN_OR_RETURN(const auto program, LoadNamedProgram(flags.program));
   ASSIGN_OR_RETURN(const auto server, rest::Server::Bind(flags.listen));
+  ASSIGN_OR_RETURN(auto ports, ports::Ports::Open(flags.interfaces, flags.packet_threads));
   ASSIGN_OR_RETURN(auto journal, store::Journal::Open(flags.data));
-  ASSIGN_OR_RETURN(const auto engine,
-                   Engine::Open(std::move(journal), MakeSoftwareBackend(), program,
-                                {flags.retention, flags.allow_faults, UnixTimeUs}));
+  ASSIGN_OR_RETURN(
+      const auto engine,
+      Engine::Open(std::move(journal), MakeSoftwareBackend({std::move(ports), flags.cpu_port}),
+                   program, {flags.retention, flags.allow_faults, UnixTimeUs}));
+  const auto loaded = engine->state()->program();
+  if (!flags.interfaces.empty() && (!loaded || loaded->files.pipeline.empty())) {
+    spdlog::warn("no pipeline is loaded, so packets from the interfaces are dropped until one is");
+  }
   server->Start(*engine);
   RunUntilSignal(*engine, [&] {
     const std::string& host = flags.listen.host;

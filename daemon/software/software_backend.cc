@@ -3,76 +3,105 @@
 #include <algorithm>
 #include <utility>
 
-#include "daemon/tables/table_set.h"
+#include "daemon/software/software_data_plane.h"
 
 namespace interlock {
 namespace {
 
+StatusOr<std::shared_ptr<LoadedProgram>> LoadAfresh(const std::shared_ptr<const Program>& program) {
+  auto loaded = std::make_shared<LoadedProgram>();
+  loaded->program = program;
+  ASSIGN_OR_RETURN(loaded->tables, tables::TableSet::Make(program));
+  if (!program->files.pipeline.empty()) {
+    ASSIGN_OR_RETURN(loaded->pipeline, pipeline::Pipeline::Compile(*loaded->tables));
+  }
+  for (const DeviceTable& table : program->device_tables) {
+    loaded->rows.emplace_back().Put({}, EncodeRow({table.initial_default}));
+  }
+  return loaded;
+}
+
 class SoftwareBackend final : public Backend {
  public:
-  Capabilities capabilities() const override { return {.atomic = true}; }
+  explicit SoftwareBackend(SoftwareOptions options)
+      : data_plane_(std::make_unique<SoftwareDataPlane>(std::move(options))) {}
+
+  Capabilities capabilities() const override {
+    return {.atomic = true, .data_plane = data_plane_.get()};
+  }
 
   Status Load(std::shared_ptr<const Program> program) override {
-    if (tables_ != nullptr && tables_->program().files == program->files) return OkStatus();
-    ASSIGN_OR_RETURN(tables_, tables::TableSet::Make(std::move(program)));
-    rows_.clear();
-    for (const DeviceTable& table : tables_->program().device_tables) {
-      rows_.emplace_back().Put({}, EncodeRow({table.initial_default}));
+    // The shown one differs during a hold, and comes back whole if the new program is given up.
+    for (const auto& known : {loaded_, data_plane_->shown()}) {
+      if (known == nullptr || known->program->files != program->files) continue;
+      loaded_ = known;
+      return OkStatus();
     }
+    ASSIGN_OR_RETURN(loaded_, LoadAfresh(program));
+    if (!held_) data_plane_->Show(loaded_);
     return OkStatus();
   }
 
   Applied Apply(std::span<const Write> batch) override {
     Applied applied;
-    for (size_t i = 0; i < batch.size() && applied.status.ok(); ++i) {
+    for (size_t i = 0; i < batch.size(); ++i) {
       applied.status = ApplyOne(batch[i]);
-      if (!applied.status.ok())
-        std::fill_n(applied.took_effect.emplace(batch.size()).begin(), i, true);
+      if (applied.status.ok()) continue;
+      std::fill_n(applied.took_effect.emplace(batch.size()).begin(), i, true);
+      break;
     }
-    if (tables_ != nullptr) tables_->Collect();
+    AsWriter(&tables::TableSet::Collect);
     return applied;
   }
 
-  void Drain() override {
-    if (tables_ != nullptr) tables_->Drain();
-  }
+  void Drain() override { AsWriter(&tables::TableSet::Drain); }
 
   void Hold() override {
-    if (tables_ != nullptr) tables_->Hold();
+    held_ = true;
+    AsWriter(&tables::TableSet::Hold);
   }
 
   void Release() override {
-    if (tables_ != nullptr) tables_->Release();
+    held_ = false;
+    AsWriter(&tables::TableSet::Release);
+    data_plane_->Show(loaded_);
   }
 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
     RETURN_IF_ERROR(CheckTable(table));
-    return rows_[Raw(table)];
+    return loaded_->rows[Raw(table)];
   }
 
   StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
     RETURN_IF_ERROR(CheckTable(table));
-    ASSIGN_OR_RETURN(const tables::Words words,
-                     tables_->words().PacketKey(tables_->program()[table], key));
-    tables::Reader reader(tables_->versions());
+    const tables::TableSet& set = *loaded_->tables;
+    ASSIGN_OR_RETURN(const tables::Words words, set.words().PacketKey(set.program()[table], key));
+    tables::Reader reader(set.versions());
     const tables::Version version = reader.Pin();
-    const tables::Result* hit = (*tables_)[table].Lookup(words.data(), version);
-    const tables::Result& result = hit != nullptr ? *hit : (*tables_)[table].Default(version);
-    return Matched{Bytes(result.key().packed), tables_->words().CallOf(result)};
+    const tables::Result* hit = set[table].Lookup(words.data(), version);
+    const tables::Result& result = hit != nullptr ? *hit : set[table].Default(version);
+    return Matched{Bytes(result.key().packed), set.words().CallOf(result)};
   }
 
  private:
+  void AsWriter(void (tables::TableSet::*method)()) {
+    if (loaded_ == nullptr) return;
+    const std::lock_guard lock(loaded_->writer);
+    (*loaded_->tables.*method)();
+  }
+
   Status CheckTable(DeviceTableIndex table) const {
-    if (tables_ == nullptr) return FailedPrecondition("the device has no program; load one first");
-    if (Raw(table) < rows_.size()) return OkStatus();
+    if (loaded_ == nullptr) return FailedPrecondition("the device has no program; load one first");
+    if (Raw(table) < loaded_->rows.size()) return OkStatus();
     return NotFound("the device has {} tables, and none at position {}; check its program",
-                    rows_.size(), Raw(table));
+                    loaded_->rows.size(), Raw(table));
   }
 
   Status ApplyOne(const Write& write) {
     RETURN_IF_ERROR(CheckTable(write.table));
-    RETURN_IF_ERROR(tables_->Apply(write));
-    SharedMap& rows = rows_[Raw(write.table)];
+    const std::lock_guard lock(loaded_->writer);
+    RETURN_IF_ERROR(loaded_->tables->Apply(write));
+    SharedMap& rows = loaded_->rows[Raw(write.table)];
     if (write.after) {
       rows.Put(write.key, EncodeRow(*write.after));
     } else {
@@ -81,12 +110,15 @@ class SoftwareBackend final : public Backend {
     return OkStatus();
   }
 
-  std::shared_ptr<tables::TableSet> tables_;
-  std::vector<SharedMap> rows_;  // The same rows in key order, for Read().
+  const std::unique_ptr<SoftwareDataPlane> data_plane_;
+  std::shared_ptr<LoadedProgram> loaded_;  // The one that takes writes.
+  bool held_ = false;
 };
 
 }  // namespace
 
-std::unique_ptr<Backend> MakeSoftwareBackend() { return std::make_unique<SoftwareBackend>(); }
+std::unique_ptr<Backend> MakeSoftwareBackend(SoftwareOptions options) {
+  return std::make_unique<SoftwareBackend>(std::move(options));
+}
 
 }  // namespace interlock

@@ -1,15 +1,23 @@
-// The built-in data plane. It holds the lowered tables in memory, so a restart empties it.
-//
-// A batch stops at its first failed write. During a hold, Read() shows the writes so far, and
-// Match() shows what packets see.
+// The built-in device: the lowered tables, and the program's pipeline running packets through them.
 #pragma once
 
+#include <cstdint>
 #include <memory>
+#include <optional>
 
 #include "daemon/backend/backend.h"
+#include "daemon/ports/ports.h"
 
 namespace interlock {
 
-std::unique_ptr<Backend> MakeSoftwareBackend();
+// v1model's ports have 9 bits.
+inline constexpr uint32_t kLastPort = 511;
+
+struct SoftwareOptions {
+  std::unique_ptr<ports::Ports> ports;  // Not yet started. Null: no interfaces.
+  std::optional<uint32_t> cpu_port;     // Packets to it become notices.
+};
+
+std::unique_ptr<Backend> MakeSoftwareBackend(SoftwareOptions options = {});
 
 }  // namespace interlock

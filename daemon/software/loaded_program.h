@@ -1,0 +1,24 @@
+// All that the software device holds for one program. Packet threads keep it alive by shared_ptr.
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "daemon/pipeline/pipeline.h"
+#include "daemon/tables/table_set.h"
+#include "model/base/shared_map.h"
+
+namespace interlock {
+
+struct LoadedProgram {
+  std::shared_ptr<const Program> program;
+  std::shared_ptr<tables::TableSet> tables;
+  std::unique_ptr<pipeline::Pipeline> pipeline;  // Null with a P4Info alone.
+
+  // Makes one thread at a time the tables' writer, and guards `rows`. No packet takes it.
+  std::mutex writer;
+  std::vector<SharedMap> rows;  // The same rows in key order, for reading.
+};
+
+}  // namespace interlock
