@@ -79,7 +79,7 @@ class LinkFinder {
   using Nodes = std::map<std::string_view, Node>;
 
   bool WithinLimits() const {
-    return steps_ <= kMostFlowSteps && found_.size() < kMostInferredLinks;
+    return steps_ <= kMostFlowSteps && found_.size() <= kMostInferredLinks;
   }
 
   static std::string_view Text(const JsonValue& object, std::string_view name) {

@@ -55,6 +55,7 @@ class FakeService final : public Service {
   }
   StatusOr<Drift> Audit(bool /*repair*/) override { return drift; }
   StatusOr<LookupSteps> Lookup(const LookupRequest& /*request*/) override { return LookupSteps(1); }
+  DataPlane* data_plane() override { return nullptr; }
   Status InjectFaults(uint64_t /*fail_after*/, uint64_t /*count*/) override { return OkStatus(); }
 
  private:

@@ -1,5 +1,6 @@
 #include "api/json/answers.h"
 #include "api/json/intent_writer.h"
+#include "api/json/packet_writer.h"
 #include "api/json/requests.h"
 #include "model/base/limits.h"
 #include "tests/unit/api/sample_program.h"
@@ -54,6 +55,46 @@ TEST(JsonIntent, AnswersUseFullNamesAndHexAndCanBeSentBack) {
   EXPECT_EQ(Respelled("group", R"({"profile":"ecmp","id":1,"max_size":8,
                                    "members":[1,{"id":2},{"id":3,"weight":4}]})"),
             R"({"profile":"in.ecmp","id":1,"members":[1,2,{"id":3,"weight":4}],"max_size":8})");
+}
+
+TEST(JsonIntent, BuiltInEntitiesHaveTheirOwnSpelling) {
+  EXPECT_EQ(Respelled("multicast_group", R"({"id":"0x7","replicas":[{"port":1},
+                             {"port":"01","instance":4},{"port":"$$e"}]})"),
+            R"({"id":7,"replicas":[{"port":1,"instance":0},{"port":"01","instance":4},)"
+            R"({"port":"$$e","instance":0}]})");
+  EXPECT_EQ(Respelled("clone_session", R"({"id":0})"), R"({"id":0,"replicas":[]})");
+  EXPECT_EQ(Respelled("clone_session", R"({"multicast_group":3,"id":5,"packet_length_bytes":64})"),
+            R"({"id":5,"packet_length_bytes":64,"multicast_group":3,"replicas":[]})");
+  EXPECT_EQ(
+      Respelled("meter", R"({"name":"policer","index":2,"pburst":4,"pir":3,"cburst":2,"cir":0})"),
+      R"({"name":"in.policer","index":2,"cir":0,"cburst":2,"pir":3,"pburst":4})");
+  EXPECT_EQ(Respelled("meter", R"({"name":"policer","index":2})"),
+            R"({"name":"in.policer","index":2})");
+  EXPECT_EQ(Respelled("value_set", R"({"name":"ports","values":[80,"0xff0000000000000000"]})"),
+            R"({"name":"parse.ports","values":["0x50","0xff0000000000000000"]})");
+  EXPECT_THAT(Respelled("entry", R"({"table":"acl","priority":1,"action":"drop",
+                                     "meter":{"cir":1,"cburst":2,"pir":3,"pburst":4}})"),
+              HasSubstr(R"("meter":{"cir":1,"cburst":2,"pir":3,"pburst":4})"));
+}
+
+TEST(JsonIntent, RefusesBadBuiltInEntitiesByPlace) {
+  EXPECT_ERROR(ReadOne("multicast_group", R"({"id":65536})"), kOutOfRange, "at most 65535");
+  EXPECT_ERROR(ReadOne("clone_session", R"({"id":32768})"), kOutOfRange, "at most 32767");
+  EXPECT_ERROR(ReadOne("multicast_group", R"({"id":1,"replicas":[{"port":1},{}]})"),
+               kInvalidArgument, "replicas[1]: port");
+  EXPECT_ERROR(ReadOne("meter", R"({"name":"policer","index":0,"cir":1})"), kInvalidArgument,
+               "cburst is missing");
+  EXPECT_ERROR(ReadOne("meter", R"({"name":"acl","index":0})"), kInvalidArgument, "no meter");
+  EXPECT_ERROR(ReadOne("entry", R"({"table":"policer"})"), kInvalidArgument, "no table");
+}
+
+TEST(JsonIntent, ACloneSessionTakesNames) {
+  const Transaction transaction = Must(
+      ReadOne("clone_session",
+              R"({"id":"$s","multicast_group":"$g","replicas":[{"port":1,"instance":"$i"}]})"));
+  std::vector<size_t> positions;
+  for (const Blank& blank : transaction.updates[0].blanks) positions.push_back(blank.position);
+  EXPECT_THAT(positions, testing::ElementsAre(0, 1, 3));
 }
 
 TEST(JsonIntent, NamesBecomeBlanks) {
@@ -115,7 +156,6 @@ TEST(JsonIntent, RefusesBadEntriesByPlace) {
 
 TEST(JsonIntent, RefusesUnimplementedFeaturesByName) {
   EXPECT_ERROR(ReadOne("entry", "{}", "patch"), kUnimplemented, "patch");
-  EXPECT_ERROR(ReadOne("clone_session", "{}"), kUnimplemented, "clone_session");
   EXPECT_ERROR(ReadOne("entry", R"({"hit_index":1})"), kUnimplemented, "hit_index");
   EXPECT_ERROR(ReadOne("group", R"({"profile":"ecmp","id":1,"members":[{"watch_port":1}]})"),
                kUnimplemented, "watch_port");
@@ -165,6 +205,31 @@ TEST(JsonRequests, ReadsLookupsAndFaults) {
   EXPECT_ERROR(ReadLookup(program, R"({"table":"routes","key":{"vrf":"a"}})"), kInvalidArgument,
                "field hdr.dst of the key: the value is missing");
   EXPECT_EQ(Must(ReadFaults(R"({"fail_after":3})")).count, 1);
+}
+
+TEST(JsonRequests, ReadsPacketsUpToTheLimit) {
+  const auto read = [](const std::string& hex) {
+    return ReadPacket(R"({"port":3,"packet":")" + hex + "\"}");
+  };
+  EXPECT_TRUE(Must(read("0xaBCd")) == (Packet{3, "\xab\xcd"}));
+  EXPECT_ERROR(read("abc"), kInvalidArgument, "3 hex digits");
+  EXPECT_ERROR(read("ab cd"), kInvalidArgument, "after 2 digits");
+  EXPECT_OK(read(std::string(2 * limits::kPacketBytes, '0')));
+  EXPECT_TRUE(IsPastLimit(read(std::string(2 * limits::kPacketBytes + 2, '0')).status()));
+}
+
+TEST(JsonAnswers, SpellsDigestsAndRowsWithLists) {
+  Writer notice;
+  WriteNotice(notice, {4, Digest{"learn", {{"port", NumberBytes(10, 2)}}}});
+  EXPECT_EQ(notice.Take(), R"({"sequence":4,"digest":{"name":"learn","fields":{"port":"0xa"}}})");
+  const Transaction transaction = Must(ReadOne(
+      "multicast_group", R"({"id":1,"replicas":[{"port":"a"},{"port":"b","instance":2}]})"));
+  const Program& program = *transaction.program;
+  const auto& entry = std::get<Entry>(transaction.updates[0].entity);
+  Writer row;
+  WriteRow(row, program, program[entry.table], entry.key, {std::get<Call>(entry.target)});
+  EXPECT_THAT(row.Take(),
+              HasSubstr(R"({"replica.port":["a","b"],"replica.instance":["0x0","0x2"]})"));
 }
 
 TEST(JsonAnswers, FlattensAStagesBatches) {

@@ -137,6 +137,7 @@ TEST_F(Rest, EveryRefusalIsJson) {
   EXPECT_TRUE(Is(Ask("GET /v2"), 404, "no route /v2"));
   EXPECT_TRUE(Is(Ask("DELETE /v1/program"), 405, "Allow: GET, PUT"));
   EXPECT_TRUE(Is(Ask("POST /v1/revert"), 501, "/v1/revert"));
+  EXPECT_TRUE(Is(Ask("POST /v1/packets"), 501, "runs no packets"));
   EXPECT_TRUE(Is(Ask("GET /v1/state?revision=1"), 501, "revision"));
   EXPECT_TRUE(Is(Ask("GET /v1/tables/nope/entries"), 404, "no table"));
   EXPECT_TRUE(Is(Ask("GET /v1/health?x=1"), 400, "no query parameter"));
@@ -319,8 +320,15 @@ TEST_F(Rest, ClientDumpsAddressesAndLeavesOutConstEntries) {
   "entries": [
     {"table":"in.routes","match":{"vrf":"0x1","hdr.dst":"10.0.0.0/8"},"group":1},
 )"));
-  EXPECT_THAT(dump, testing::EndsWith(R"({"id":2999},"action":"in.drop","params":{}})"
-                                      "\n  ]\n}\nexit 0\n"));
+  EXPECT_THAT(dump, testing::EndsWith(R"({"id":2999},"action":"in.drop","params":{}}
+  ],
+  "multicast_groups": [],
+  "clone_sessions": [],
+  "meters": [],
+  "value_sets": []
+}
+exit 0
+)"));
   EXPECT_THAT(Client("--json dump"), HasSubstr("0xa000000/8"));
 }
 
@@ -328,7 +336,7 @@ TEST_F(Rest, ServesWithoutAProgram) {
   service_.intent = State();
   EXPECT_TRUE(Is(Transact(kNoUpdates), 409, "program"));
   EXPECT_THAT(Client("status"), testing::ContainsRegex("no program.*exit 0"));
-  EXPECT_THAT(Client("dump"), testing::EndsWith("\"entries\": []\n}\nexit 0\n"));
+  EXPECT_THAT(Client("dump"), testing::EndsWith("\"value_sets\": []\n}\nexit 0\n"));
 }
 
 TEST_F(Rest, ClientFollowsPagesAndReportsFailures) {

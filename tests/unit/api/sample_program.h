@@ -1,8 +1,10 @@
-// A small program with every match kind, a string field, a wide field and a selector.
+// A small program with every match kind, a string field, a wide field, a selector, meters and
+// a value set.
 #pragma once
 
 #include <memory>
 
+#include "model/program/builtins.h"
 #include "model/program/complete.h"
 #include "tests/support/support.h"
 
@@ -33,6 +35,11 @@ inline std::shared_ptr<const Program> SampleProgram() {
   add_table("hosts", {{{.name = "id", .bits = 32}}});
   add_table("fixed", {{{.name = "id", .bits = 32}}}).const_entries = true;
   program->profiles.push_back({{"in.ecmp", "ecmp"}, {TableIndex{0}}, true, 1024});
+  program->tables[1].direct_meter = true;
+  AddReplicationTables(*program);
+  MakeReplicaPortsStrings(*program, 9);
+  AddMeterTable(*program, {"in.policer", "policer"}, 16);
+  AddValueSetTable(*program, {"parse.ports", "ports"}, 72, 4);
   ThrowIfError(Complete(*program));
   return program;
 }

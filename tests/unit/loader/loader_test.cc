@@ -239,10 +239,11 @@ TEST(P4Info, ReadsOldSpellingsTypesAndLinks) {
   EXPECT_TRUE(profile.selector && profile.size_counts_members && profile.weights_disallowed);
   EXPECT_EQ(profile.max_group_size, 8);
   EXPECT_EQ(profile.max_member_weight, 4);
-  ASSERT_EQ(program.links.size(), 3);
+  ASSERT_EQ(program.links.size(), 3 + 1);  // The last is built in.
   EXPECT_EQ(program.links[0].to_table, TableIndex{1});
-  EXPECT_EQ(program.links[1].to_table, std::nullopt);
-  EXPECT_EQ(program.links[2].from_table, std::nullopt);
+  EXPECT_EQ(program.links[1].to_table, program.multicast_groups);
+  EXPECT_EQ(program.links[2].from_table, program.multicast_groups);
+  EXPECT_TRUE(program[*program.links[2].action].params[0].is_string);
   EXPECT_THAT(program.warnings,
               ElementsAre(testing::MatchesRegex("p4info:7:.*with_entry_timeout.*"),
                           testing::MatchesRegex("p4info:14:.*vendor.Extra")));
@@ -310,7 +311,7 @@ TEST(Loader, SaysWhatAWrongFileLooksLike) {
 TEST(Pipeline, GivesDefaultsAndConstEntriesWithOrWithoutAP4Info) {
   for (const std::string& p4info : {Example("tables/p4info.txtpb"), std::string()}) {
     const Program program = Load({p4info, Example("tables/pipeline.json")});
-    ASSERT_EQ(program.tables.size(), 3);
+    ASSERT_EQ(program.tables.size(), 3 + 2);  // Two are built in.
     const Table& fixed = program[Must(FindTable(program, "fixed"))];
     EXPECT_EQ(fixed.alias, "fixed");
     EXPECT_TRUE(fixed.const_entries);
@@ -319,7 +320,7 @@ TEST(Pipeline, GivesDefaultsAndConstEntriesWithOrWithoutAP4Info) {
                                                        testing::EndsWith("priority 3: mark"),
                                                        testing::EndsWith("priority 2: stop"),
                                                        "port=50000->65535, priority 1: add 0x3e8"));
-    EXPECT_EQ(program.actions.size(), 5 + 3);  // Lowering adds three.
+    EXPECT_EQ(program.actions.size(), 5 + 2 + 3);  // Lowering adds three.
   }
 }
 
@@ -380,13 +381,13 @@ to_field = "l2ptr"
 TEST(Target, SetsSizesOptionsAndLinks) {
   const Program linking = Load({Example("linking/p4info.txtpb"), "", kLinkTarget});
   EXPECT_EQ(linking.tables[0].size, 5);
-  ASSERT_EQ(linking.links.size(), 1);
+  ASSERT_EQ(linking.links.size(), 1 + 1);
   EXPECT_EQ(linking.links[0].origin, LinkOrigin::kTargetFile);
   EXPECT_EQ(linking.links[0].to_table, TableIndex{1});
   const Program keyed = Load(
       {Example("router/p4info.txtpb"), "",
        "links = [{table = 'acl', field = 'protocol', to_table = 'nexthops', to_field = 'id'}]"});
-  EXPECT_EQ(keyed.links.back().part, (LinkPart{.from = 2}));
+  EXPECT_EQ(keyed.links[keyed.links.size() - 2].part, (LinkPart{.from = 2}));
   const Program selector =
       Load({Example("selector/p4info.txtpb"), Example("selector/pipeline.json"),
             "[profiles.p]\nlayout = 2\nslots = 'exact'\nhash_bits = 16\nmax_groups = 3\nslot_rows "
