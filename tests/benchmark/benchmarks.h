@@ -6,7 +6,9 @@ namespace interlock::benchmark {
 
 // `quick` shrinks the work until only the results mean anything.
 void Commits(bool quick);
+void Packets(bool quick);
 void Routes(bool quick);
 void Scale(bool quick);
+void Veth(bool quick);
 
 }  // namespace interlock::benchmark

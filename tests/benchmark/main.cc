@@ -21,8 +21,10 @@ struct Benchmark {
 
 constexpr Benchmark kBenchmarks[] = {
     {"commits", "one-entry transactions beside raw synced RocksDB writes", Commits},
+    {"packets", "the pipeline on one core beside a forwarder written by hand", Packets},
     {"routes", "loading a full routing table, its memory and its restart", Routes},
     {"scale", "one-entry transactions on a small table and on a full one", Scale},
+    {"veth", "small packets through the daemon beside the kernel's forwarding", Veth},
 };
 
 int Usage() {
