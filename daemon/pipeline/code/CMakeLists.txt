@@ -1,0 +1,1 @@
+interlock_library(pipeline_code PUBLIC model_program)

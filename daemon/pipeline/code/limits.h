@@ -1,0 +1,27 @@
+// The limits of the software pipeline, each with its reason. docs/pipeline.md lists them too.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace interlock::limits {
+
+// The product of two of the widest fields.
+inline constexpr uint32_t kExpressionBits = 1 << 17;
+// Each packet thread has its own slots: 32 MiB at most.
+inline constexpr size_t kPipelineSlots = size_t{1} << 22;
+// The largest public pipelines need about ten thousand.
+inline constexpr size_t kPipelineInstructions = size_t{1} << 22;
+// All indirect counters, meters and registers together.
+inline constexpr uint64_t kPipelineStateBytes = uint64_t{1} << 30;
+
+// Branches that a packet and its copies take. It ends any loop in a parser, action or control.
+inline constexpr uint32_t kPacketJumps = 1 << 20;
+// Four of the largest multicast groups. Without it, clones of clones would multiply.
+inline constexpr size_t kPacketCopies = 16'384;
+// The headers, metadata and bytes that are kept for one packet's copies.
+inline constexpr size_t kPacketCopyBytes = size_t{64} << 20;
+// The sentences, and the steps, of one journey.
+inline constexpr size_t kJourneyLines = 10'000;
+
+}  // namespace interlock::limits

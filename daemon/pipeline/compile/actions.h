@@ -1,0 +1,66 @@
+// Compiles actions and their primitives, in line wherever they are used.
+#pragma once
+
+#include "daemon/pipeline/compile/operands.h"
+
+namespace interlock::pipeline {
+
+// What the program's text says of a part of the file, or else `fallback`.
+std::string FragmentOf(const JsonValue& part, const std::string& fallback);
+
+class Actions : private Workshop {
+ public:
+  Actions(const Workshop& workshop, Operands& operands) : Workshop(workshop), operands_(operands) {}
+
+  // Falls through at the action's end, or jumps to `exit` if the action has exited.
+  void CompileAction(const JsonValue& action, std::vector<Value> arguments, std::string description,
+                     Label exit);
+  // A list of primitives outside any action.
+  void CompilePrimitives(std::span<const JsonValue> primitives);
+  // Making a union's member valid makes the others invalid.
+  void InvalidateSiblings(const Header& header);
+
+ private:
+  // One use of a primitive.
+  struct Use {
+    const JsonValue& json;
+    std::string_view op;
+    std::span<const JsonValue> parameters;
+    std::span<const Label> labels;  // Of each primitive in the list, and of its end.
+
+    const JsonValue& operator[](size_t i) const { return parameters[i]; }
+  };
+
+  void CompilePrimitive(const JsonValue& primitive, std::span<const Label> labels);
+  void CollectRegisters(const JsonValue& part, std::set<uint32_t>& arrays);
+  const JsonValue& NameIn(const JsonValue& operand) { return json.Member(operand, "value"); }
+  Slot Word(const JsonValue& operand) { return operands_.Read(operand, 64).slot; }
+  void Set(const Place& place, uint64_t value) {
+    out.Move(place.slot, out.Constant(value & place.mask));
+  }
+
+  void Assign(const Use& use);
+  void Calculate(const Use& use);
+  void AssignHeaders(const Use& use);
+  void AddHeader(const Use& use);
+  void RemoveHeader(const Use& use);
+  void ShiftStack(const Use& use);
+  void Jump(const Use& use);
+  void Exit(const Use& use);
+  void Drop(const Use& use);
+  void Hash(const Use& use);
+  void Random(const Use& use);
+  void Count(const Use& use);
+  void Meter(const Use& use);
+  void ReadRegister(const Use& use);
+  void WriteRegister(const Use& use);
+  void Request(const Use& use);
+  void Truncate(const Use& use);
+  void Assert(const Use& use);
+  void Log(const Use& use);
+
+  Operands& operands_;
+  bool exits_ = false;
+};
+
+}  // namespace interlock::pipeline
