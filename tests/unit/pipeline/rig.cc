@@ -1,0 +1,55 @@
+#include "tests/unit/pipeline/rig.h"
+
+#include "model/loader/loader.h"
+#include "model/plan/lower.h"
+#include "model/plan/planner.h"
+#include "tests/fixture/example.h"
+#include "tests/support/support.h"
+
+namespace interlock::test {
+
+StatusOr<std::unique_ptr<Rig>> Rig::Make(ProgramFiles files) {
+  auto rig = std::make_unique<Rig>();
+  ASSIGN_OR_RETURN(const auto program, LoadProgram(std::move(files)));
+  ASSIGN_OR_RETURN(const Planned planned, PlanProgram(State(), program));
+  rig->state_ = planned.state;
+  ASSIGN_OR_RETURN(rig->tables_, tables::TableSet::Make(program));
+  for (const Write& write : Lower(*program, planned.changes))
+    RETURN_IF_ERROR(rig->tables_->Apply(write));
+  ASSIGN_OR_RETURN(rig->pipeline_, pipeline::Pipeline::Compile(*rig->tables_));
+  rig->runner_ = std::make_unique<pipeline::Runner>(*rig->pipeline_);
+  return rig;
+}
+
+void Rig::Update(std::string_view updates) {
+  const Planned planned = Must(PlanTransaction(state_, Parse(state_.program(), updates)));
+  state_ = planned.state;
+  for (const Stage& stage : planned.plan.stages) {
+    for (const Batch& batch : stage) {
+      for (const Write& write : batch) ThrowIfError(tables_->Apply(write));
+    }
+  }
+}
+
+Journey Rig::Finish() {
+  std::sort(journey_.out.begin(), journey_.out.end());
+  return std::exchange(journey_, {});
+}
+
+std::vector<Packet> Rig::Run(BytesView packet, uint32_t port) {
+  // Of exactly its size, so that a sanitizer sees a read past its end.
+  const std::vector<char> bytes(packet.begin(), packet.end());
+  tables::Reader reader(tables_->versions());
+  runner_->Run(reader.Pin(), port, {bytes.data(), bytes.size()}, *this);
+  reader.Unpin();
+  return Finish().out;
+}
+
+Journey Rig::Observe(BytesView packet, bool dry, uint32_t port) {
+  tables::Reader reader(tables_->versions());
+  runner_->Observe(reader.Pin(), port, packet, *this, dry, journey_);
+  reader.Unpin();
+  return Finish();
+}
+
+}  // namespace interlock::test
