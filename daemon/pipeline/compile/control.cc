@@ -51,16 +51,17 @@ class ControlCompiler : private Workshop {
   std::string Name(const JsonValue& object) { return json.String(json.Member(object, "name")); }
 
   void CompileConditional(const JsonValue& node) {
-    const std::string condition = FragmentOf(node, Name(node));
+    // A condition that the compiler added has no text, and would mean nothing to a reader.
+    const std::string condition = FragmentOf(node, "");
     const Label holds = out.NewLabel();
     const Label fails = out.NewLabel();
     operands_.JumpIf(fails, json.Member(node, "expression"), false);
     out.Jump(holds);
     out.Bind(fails);
-    out.Tell(fmt::format("The condition `{}` is false.", condition));
+    if (!condition.empty()) out.Tell(fmt::format("The condition `{}` is false.", condition));
     out.Jump(nodes_.LabelOf(node.Find("false_next")));
     out.Bind(holds);
-    out.Tell(fmt::format("The condition `{}` is true.", condition));
+    if (!condition.empty()) out.Tell(fmt::format("The condition `{}` is true.", condition));
     out.Jump(nodes_.LabelOf(node.Find("true_next")));
   }
 
