@@ -4,3 +4,7 @@ interlock_library(daemon_tables PUBLIC model_plan absl::flat_hash_map Threads::T
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
   target_compile_options(daemon_tables PRIVATE -mpopcnt)
 endif()
+# The trie counts bits at every level. Each x86-64 processor since 2008 has the instruction.
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
+  target_compile_options(daemon_tables PRIVATE -mpopcnt)
+endif()

@@ -218,6 +218,9 @@ class PrefixIndex final : public Index {
   const Result* Search(const TrieLink& link, int depth, const uint64_t* key,
                        Version version) const {
     void* target = link.load(std::memory_order_acquire);
+    // A node's links and a result's words follow their header, mostly in the next cache lines.
+    __builtin_prefetch(static_cast<char*>(target) + 64);
+    __builtin_prefetch(static_cast<char*>(target) + 128);
     TrieNode* node = TrieNode::From(target);
     if (node == nullptr) {
       const auto* chain = static_cast<const Result*>(target);

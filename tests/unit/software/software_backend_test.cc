@@ -12,7 +12,7 @@
 namespace interlock::test {
 
 INSTANTIATE_TEST_SUITE_P(Software, BackendConformance,
-                         testing::Values(BackendFactory(MakeSoftwareBackend)));
+                         testing::Values(BackendFactory([] { return MakeSoftwareBackend(); })));
 
 namespace {
 
