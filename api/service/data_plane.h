@@ -6,6 +6,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -115,6 +116,10 @@ class DataPlane {
   virtual std::vector<PortStatus> ports() const = 0;
   // A port that is down neither receives from its interface nor sends on it.
   virtual Status SetPort(uint32_t port, bool up) = 0;
+
+  // Sets the one function that is called after a port has gone up or down, before SetPort()
+  // returns. Once this returns, the previous one is not running and will not be called.
+  virtual void WatchPorts(std::function<void()> changed) = 0;
 
   // Up to `limit` notices after a sequence number, of the limits::kNotices newest. Waits up to
   // `patience` if there is none yet.

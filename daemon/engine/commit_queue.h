@@ -16,8 +16,7 @@
 #include <span>
 #include <vector>
 
-#include "model/intent/state.h"
-#include "model/plan/plan.h"
+#include "model/plan/planner.h"
 #include "store/journal.h"
 
 namespace interlock {
@@ -29,7 +28,7 @@ struct Ticket {
   // What to commit; `state` is null if the caller only waits for those before it.
   std::shared_ptr<const State> state;
   store::Record record;
-  Plan plan;
+  Planned planned;
 
   Status failure;  // Set by the leader.
   Fate fate = Fate::kWaiting;

@@ -41,12 +41,13 @@ Device::Outcome Device::Execute(const Plan& plan) {
   return {status};
 }
 
-Status Device::Reconcile(const State& state, const std::function<Status()>& confirm) {
+Status Device::Reconcile(const Situation& situation, const std::function<Status()>& confirm) {
+  const State& state = situation.state;
   // Under a new program the tables start empty, which packets should not see.
   if (backend_.capabilities().atomic) Hold();
   RETURN_IF_ERROR(backend_.Load(state.program()));
   ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, Read(*state.program()));
-  ASSIGN_OR_RETURN(const Plan plan, PlanRepair(state, rows));
+  ASSIGN_OR_RETURN(const Plan plan, PlanRepair(situation, rows));
   RETURN_IF_ERROR(Run(plan).applied.status);
   RETURN_IF_ERROR(confirm());
   Release();

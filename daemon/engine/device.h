@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "daemon/backend/backend.h"
-#include "model/intent/state.h"
+#include "model/plan/lower.h"
 
 namespace interlock {
 
@@ -26,7 +26,7 @@ class Device {
   // device is somewhere along the way, and another call goes on from there.
   // `confirm` runs once the rows are written and, where the backend can hold, before packets see
   // them.
-  Status Reconcile(const State& state, const std::function<Status()>& confirm = OkStatus);
+  Status Reconcile(const Situation& situation, const std::function<Status()>& confirm = OkStatus);
 
   StatusOr<std::vector<SharedMap>> Read(const Program& program);
 

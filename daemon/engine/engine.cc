@@ -17,6 +17,10 @@ StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> j
                                                EngineOptions options) {
   std::unique_ptr<Engine> engine(
       new Engine(std::move(journal), std::move(backend), std::move(options)));
+  if (DataPlane* plane = engine->data_plane()) {
+    plane->WatchPorts([self = engine.get()] { self->FollowPorts(); });
+    engine->FollowPorts();
+  }
   RETURN_IF_ERROR(engine->Recover());
   if (program) RETURN_IF_ERROR(engine->Install(program).status());
   return engine;
@@ -31,6 +35,10 @@ Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend>
       backend_(std::move(backend)),
       device_(backend_),
       published_(std::make_shared<const State>()) {}
+
+Engine::~Engine() {
+  if (DataPlane* plane = backend_.capabilities().data_plane) plane->WatchPorts([] {});
+}
 
 // Recovery aborts no event, since each may have been acknowledged.
 Status Engine::Recover() {
@@ -72,7 +80,7 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
       {event.revision, EncodeEvent(event), {}, EncodeProgramFiles(program->files)}};
 
   const std::lock_guard lock(device_mutex_);
-  const Status status = device_.Reconcile(*next, [&]() -> Status {
+  const Status status = device_.Reconcile({*next, down_}, [&]() -> Status {
     Status stored = journal_->Append(records);
     if (stored.ok()) stored = journal_->Acknowledge(event.revision);
     return stored.ok() ? stored : FailJournal(stored);
@@ -92,8 +100,31 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
   return next;
 }
 
+// The device's lock is free during a transaction's sync, so this never waits for the disk.
+void Engine::FollowPorts() {
+  const std::lock_guard lock(device_mutex_);
+  PortSet down;
+  for (const PortStatus& port : data_plane()->ports()) {
+    if (!port.up()) down.insert(port.port);
+  }
+  {
+    const std::lock_guard published(published_mutex_);
+    down_.swap(down);
+  }
+  const std::shared_ptr<const State> now = state();
+  if (!now->program() || down == down_) return;
+  if (!trouble().device.ok() || !device_.Execute(PlanPortChange(*now, down, down_)).status.ok()) {
+    Reconcile(*now).IgnoreError();
+  }
+}
+
+PortSet Engine::PortsDown() {
+  const std::lock_guard lock(published_mutex_);
+  return down_;
+}
+
 Status Engine::Reconcile(const State& state) {
-  Status status = device_.Reconcile(state);
+  Status status = device_.Reconcile({state, down_});
   SetTrouble(&Trouble::device, status);
   return status;
 }
@@ -165,10 +196,11 @@ StatusOr<Drift> Engine::Audit(bool repair) {
   const std::shared_ptr<const State> audited = state();
   if (!audited->program()) return NoProgram();
   ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, device_.Read(*audited->program()));
+  const PortSet down = down_;
   lock.unlock();  // Both sides are frozen, so writes go on during the comparison.
 
   Drift drift;
-  for (const Write& write : Difference(*audited, rows)) {
+  for (const Write& write : Difference({*audited, down}, rows)) {
     ++(!write.before ? drift.missing : !write.after ? drift.extra : drift.different);
   }
   if (repair && (!drift.in_sync() || !trouble().device.ok())) {

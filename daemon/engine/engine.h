@@ -39,6 +39,8 @@ class Engine final : public Service {
                                                 const std::shared_ptr<const Program>& program,
                                                 EngineOptions options);
 
+  ~Engine() override;
+
   Health health() const override;
   std::shared_ptr<const State> state() const override;
   StatusOr<Answer> Transact(const Transaction& transaction) override;
@@ -73,13 +75,17 @@ class Engine final : public Service {
   StatusOr<Answer> Prepare(const State& tip, const Transaction& transaction, Ticket& ticket);
   Status Admit(const State& tip, const Transaction& transaction) const;
   CommitQueue::Verdict Commit(std::span<Ticket* const> group);
-  Status Apply(const Ticket& ticket);
+  Status Apply(Ticket& ticket);
   Status Abort(const Ticket& ticket, const Status& cause, bool device_restored);
   Status FailJournal(const Status& cause);
 
   // These need the planner's lock and an idle queue.
   Status Recover();
   StatusOr<std::shared_ptr<const State>> Install(const std::shared_ptr<const Program>& program);
+
+  // Takes members out of the device's groups, or puts them back, as the ports are now.
+  void FollowPorts();
+  PortSet PortsDown();
 
   // Needs the device's lock. Records the outcome in the health.
   Status Reconcile(const State& state);
@@ -98,6 +104,7 @@ class Engine final : public Service {
   std::mutex device_mutex_;
   FaultyBackend backend_;
   Device device_;
+  PortSet down_;  // As the device's rows have them. Written under both this lock and the next.
 
   mutable std::mutex published_mutex_;
   std::condition_variable published_changed_;

@@ -16,13 +16,24 @@ StatusOr<LookupSteps> LookUp(Backend& backend, const LookupRequest& request) {
   RETURN_IF_ERROR(step(table.device_table, request.key));
   if (!table.profile) return steps;
   const Profile& profile = program[*table.profile];
-  if (ran(program.lowered.set_group_id)) {
-    const Bytes group = steps.back().call.params;
-    RETURN_IF_ERROR(step(profile.size_table, {group}));
-    if (!ran(program.lowered.set_group_size)) return steps;
+  const LoweredActions& lowered = program.lowered;
+  const auto argument = [&](size_t i) {
+    return steps.back().call.params.substr(i * kLoweredBytes, kLoweredBytes);
+  };
+  if (ran(lowered.set_group_id) || ran(lowered.set_group_id_and_size)) {
+    const Bytes group = argument(0);
+    if (ran(lowered.set_group_id)) {
+      RETURN_IF_ERROR(step(profile.group_table, {group}));
+      if (!steps.back().hit) return steps;
+    }
     const uint64_t hash = request.hash & ~uint64_t{0} >> (64 - profile.hash_bits);
-    const uint64_t slot = hash % ReadNumber(steps.back().call.params);
-    RETURN_IF_ERROR(step(profile.slot_table, {group, NumberBytes(slot, group.size())}));
+    const uint64_t slot = hash % ReadNumber(argument(ran(lowered.set_group_size) ? 0 : 1));
+    if (ran(lowered.set_group_range)) {
+      RETURN_IF_ERROR(
+          step(profile.slot_table, {NumberBytes(ReadNumber(argument(0)) + slot, kLoweredBytes)}));
+    } else {
+      RETURN_IF_ERROR(step(profile.slot_table, {group, NumberBytes(slot, kLoweredBytes)}));
+    }
   }
   if (ran(program.lowered.set_member_id)) {
     RETURN_IF_ERROR(step(profile.member_table, {steps.back().call.params}));

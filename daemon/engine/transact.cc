@@ -47,6 +47,7 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
   }
   RETURN_IF_ERROR(Admit(tip, transaction));
   ASSIGN_OR_RETURN(Planned planned, PlanTransaction(tip, transaction));
+  LayPortsOver(planned, PortsDown());
   Answer answer{.program = tip.program(),
                 .revision = transaction.dry_run ? tip.revision() : planned.state.revision(),
                 .updates = transaction.updates.size(),
@@ -70,8 +71,9 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
               .request_id = transaction.request_id};
   if (!event.request_id.empty()) event.answer = answer;
   ticket.record = {event.revision, EncodeEvent(event), event.request_id};
-  ticket.plan = std::move(planned.plan);
-  ticket.state = std::make_shared<const State>(std::move(planned.state));
+  ticket.state = std::make_shared<const State>(planned.state);
+  ticket.planned = std::move(planned);
+  ticket.planned.changes = std::move(event.changes);
   return answer;
 }
 
@@ -143,14 +145,15 @@ CommitQueue::Verdict Engine::Commit(std::span<Ticket* const> group) {
   return acknowledged.ok() ? verdict : fail_all(acknowledged);
 }
 
-Status Engine::Apply(const Ticket& ticket) {
+Status Engine::Apply(Ticket& ticket) {
   if (!trouble().device.ok()) {
     // The plan starts from rows that the device lacks. The change stands whether or not the device
     // takes the intent this time, and the health says which.
     Reconcile(*ticket.state).IgnoreError();
     return OkStatus();
   }
-  const Device::Outcome outcome = device_.Execute(ticket.plan);
+  LayPortsOver(ticket.planned, down_);
+  const Device::Outcome outcome = device_.Execute(ticket.planned.plan);
   if (outcome.diverged) {
     SetTrouble(&Trouble::device,
                Unavailable("a plan could not be undone after: {}", MessageOf(outcome.status)));

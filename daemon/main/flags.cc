@@ -4,7 +4,7 @@
 
 #include <CLI/CLI.hpp>
 
-#include "daemon/software/software_backend.h"
+#include "model/base/limits.h"
 
 namespace interlock {
 namespace {
@@ -45,11 +45,11 @@ ports::Attachment ParseInterface(const std::string& text) {
   const char* end = text.data() + text.size();
   uint32_t port = 0;
   const auto [at, error] = std::from_chars(text.data(), end, port);
-  if (error != std::errc() || port > kLastPort || end - at < 2 || *at != '@') {
+  if (error != std::errc() || port > limits::kLastPort || end - at < 2 || *at != '@') {
     throw CLI::ValidationError(
         "-i",
         fmt::format("\"{}\" is not PORT@INTERFACE with a port from 0 to {}; write it like 1@eth0",
-                    text, kLastPort));
+                    text, limits::kLastPort));
   }
   return {port, std::string(at + 1, end)};
 }
@@ -83,7 +83,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   app.add_option("-i,--interface", interfaces, "Attach a Linux interface as a port")
       ->type_name("PORT@INTERFACE");
   app.add_option("--cpu-port", flags.cpu_port, "Packets to this port go to the controller")
-      ->check(CLI::Range(0U, kLastPort));
+      ->check(CLI::Range(0U, limits::kLastPort));
   app.add_option("--packet-threads", flags.packet_threads,
                  "Threads that forward; by default it follows the cores")
       ->check(CLI::PositiveNumber);

@@ -10,9 +10,6 @@
 
 namespace interlock {
 
-// v1model's ports have 9 bits.
-inline constexpr uint32_t kLastPort = 511;
-
 struct SoftwareOptions {
   std::unique_ptr<ports::Ports> ports;  // Not yet started. Null: no interfaces.
   std::optional<uint32_t> cpu_port;     // Packets to it become notices.

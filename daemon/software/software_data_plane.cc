@@ -36,8 +36,9 @@ Status ForCells(const Array& array, std::optional<uint64_t> first, uint64_t coun
 }
 
 Status CheckPort(uint32_t port) {
-  if (port <= kLastPort) return OkStatus();
-  return OutOfRange("the port is {}, but v1model's ports run from 0 to {}", port, kLastPort);
+  if (port <= limits::kLastPort) return OkStatus();
+  return OutOfRange("the port is {}, but v1model's ports run from 0 to {}", port,
+                    limits::kLastPort);
 }
 
 Status CheckDirectCounter(const Table& table) {

@@ -39,6 +39,7 @@ class SoftwareDataPlane final : public DataPlane {
                        BytesView value) override;
   std::vector<PortStatus> ports() const override { return ports_->List(); }
   Status SetPort(uint32_t port, bool up) override;
+  void WatchPorts(std::function<void()> changed) override { ports_->Watch(std::move(changed)); }
   std::vector<Notice> Notices(uint64_t after, size_t limit,
                               std::chrono::milliseconds patience) override {
     return notices_.Read(after, limit, patience);

@@ -49,8 +49,13 @@ inline constexpr size_t kReplicas = 4096;
 // A meter's rates and bursts. A bucket counts millionths of a unit in 64 bits.
 inline constexpr uint64_t kMeterUnits = uint64_t{1} << 42;
 
+// A note's name and text together: room for a long key in hex, and what a client says of it.
+inline constexpr size_t kNoteBytes = size_t{64} << 10;
+
 // Packets.
 
+// v1model's ports have 9 bits.
+inline constexpr uint32_t kLastPort = 511;
 // The largest frame that Linux passes.
 inline constexpr size_t kPacketBytes = 65'549;
 // The passes through ingress and egress that one packet and its copies may make by resubmit,

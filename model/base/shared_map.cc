@@ -258,6 +258,24 @@ SharedMap::Cursor SharedMap::Seek(BytesView key) const {
   return cursor;
 }
 
+std::optional<std::pair<BytesView, BytesView>> SharedMap::Before(BytesView key) const {
+  const Node* node = root_.get();
+  if (node == nullptr) return std::nullopt;
+  const Node* left = nullptr;  // The nearest subtree whose keys are all smaller.
+  while (!node->leaf()) {
+    const size_t i = node->ChildFor(key);
+    if (i > 0) left = node->child(i - 1);
+    node = node->child(i);
+  }
+  size_t end = node->LowerBound(key);
+  if (end == 0) {
+    if (left == nullptr) return std::nullopt;
+    for (node = left; !node->leaf();) node = node->child(node->size() - 1);
+    end = node->size();
+  }
+  return std::pair(node->key(end - 1), node->value(end - 1));
+}
+
 bool SharedMap::Put(BytesView key, BytesView value) {
   if (root_.get() == nullptr) root_ = NodeRef(new Node);
   bool added = false;

@@ -75,6 +75,9 @@ class SharedMap {
   // The first item whose key is not below `key`.
   Cursor Seek(BytesView key = {}) const;
 
+  // The key and value of the last item whose key is below `key`.
+  std::optional<std::pair<BytesView, BytesView>> Before(BytesView key) const;
+
   // Adds or replaces an item, and returns true if it is new. Neither view may point into the map.
   bool Put(BytesView key, BytesView value);
   // Returns true if the item was there.

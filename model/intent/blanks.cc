@@ -1,11 +1,11 @@
 #include "model/intent/blanks.h"
 
 #include <algorithm>
-#include <functional>
 
 #include <absl/container/flat_hash_map.h>
 #include <absl/container/flat_hash_set.h>
 
+#include "model/intent/free_number.h"
 #include "model/intent/references.h"
 #include "model/program/packing.h"
 
@@ -25,9 +25,11 @@ struct Name {
   std::vector<Use> definitions;
 };
 
-Call* CallOf(Entity& entity) {
+Call* CallOf(Entity& entity, const Blank& blank) {
   if (auto* member = std::get_if<Member>(&entity)) return &member->call;
-  return std::get_if<Call>(&std::get<Entry>(entity).target);
+  Target& target = std::get<Entry>(entity).target;
+  if (auto* list = std::get_if<ActionList>(&target)) return &list->actions[blank.item].call;
+  return std::get_if<Call>(&target);
 }
 
 // The field that a blank stands in; null for the id of a member or a group.
@@ -36,7 +38,7 @@ const Field* FieldOf(const Program& program, Entity& entity, const Blank& blank)
     return &program[std::get<Entry>(entity).table].key[blank.position];
   }
   if (blank.place != Place::kParam) return nullptr;
-  const Action& action = program[CallOf(entity)->action];
+  const Action& action = program[CallOf(entity, blank)->action];
   return &action.params[action.ParamOf(blank.position)];
 }
 
@@ -48,9 +50,10 @@ void Fill(const Program& program, Entity& entity, const Blank& blank, uint64_t n
   const auto set_id = [&](auto& id) { id = static_cast<std::decay_t<decltype(id)>>(number); };
   switch (blank.place) {
     case Place::kId:
-      return std::visit(Overloaded{[](Entry&) {}, [&](auto& other) { set_id(other.id); }}, entity);
+      return std::visit(
+          Overloaded{[](Entry&) {}, [](Note&) {}, [&](auto& other) { set_id(other.id); }}, entity);
     case Place::kTarget:
-      return std::visit(Overloaded{[](std::monostate) {}, [](Call&) {}, set_id},
+      return std::visit(Overloaded{[](std::monostate) {}, [](Call&) {}, [](ActionList&) {}, set_id},
                         std::get<Entry>(entity).target);
     case Place::kGroupMember:
       return set_id(std::get<Group>(entity).members[blank.position].id);
@@ -63,7 +66,7 @@ void Fill(const Program& program, Entity& entity, const Blank& blank, uint64_t n
       return;
     }
     case Place::kParam: {
-      Call& call = *CallOf(entity);
+      Call& call = *CallOf(entity, blank);
       const Action& action = program[call.action];
       const std::vector<BytesView> old = UnpackParams(action, call.params);
       std::vector<Bytes> values(old.begin(), old.end());
@@ -83,32 +86,6 @@ bool Defines(const Program& program, const Update& update, const Blank& blank) {
     const LinkPart& part = program.links[i].part;
     return !part.from_param && part.from == blank.position;
   });
-}
-
-// A free number from `first` to `last`, or else below `first`. Galloping to the end of a run of
-// taken numbers takes O(log n) probes and needs no free list. Only a field whose top value is
-// taken is scanned, and that scan ends within its table's size.
-std::optional<uint64_t> FindFree(uint64_t first, uint64_t last,
-                                 const std::function<bool(uint64_t)>& is_free) {
-  if (first <= last && is_free(first)) return first;
-  uint64_t taken = first;
-  for (uint64_t step = 1; taken < last; step *= 2) {
-    uint64_t free = last - taken > step ? taken + step : last;
-    if (!is_free(free)) {
-      taken = free;
-      continue;
-    }
-    while (free - taken > 1) {
-      const uint64_t middle = taken + (free - taken) / 2;
-      (is_free(middle) ? free : taken) = middle;
-    }
-    return free;
-  }
-  for (uint64_t i = 0; i < last; ++i) {
-    const uint64_t number = (first - 1 + i) % last + 1;
-    if (is_free(number)) return number;
-  }
-  return std::nullopt;
 }
 
 class BlankFiller {
@@ -146,8 +123,7 @@ class BlankFiller {
 
   void Claim(const Entity& entity) {
     claimed_.insert(IdOf(entity));
-    for (Referent& referent : LinkReferentsOf(program_, entity))
-      claimed_.insert(std::move(referent));
+    for (Referent& referent : ProvidedBy(program_, entity)) claimed_.insert(std::move(referent));
   }
 
   // Whether the blank, as it is filled now, names something new. Where links name the field, its

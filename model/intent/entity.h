@@ -14,8 +14,31 @@ namespace interlock {
 enum class MemberId : uint32_t {};
 enum class GroupId : uint32_t {};
 
+// What a member has within a group.
+struct Share {
+  uint32_t weight = 1;
+  std::optional<uint32_t> watch_port;  // While it is down, the member gives up its slots.
+
+  bool operator==(const Share&) const = default;
+};
+
+struct ListedAction {
+  Call call;
+  Share share;
+
+  bool operator==(const ListedAction&) const = default;
+};
+
+// A one-shot list. The daemon makes a group and members for it, which equal lists share.
+struct ActionList {
+  std::vector<ListedAction> actions;
+  GroupId group{};  // Chosen: the automatic group.
+
+  bool operator==(const ActionList&) const = default;
+};
+
 // What an entry does on a hit. It is empty in a delete, and in a default that is being reset.
-using Target = std::variant<std::monostate, Call, MemberId, GroupId>;
+using Target = std::variant<std::monostate, Call, MemberId, GroupId, ActionList>;
 
 struct Entry {
   TableIndex table{};
@@ -28,17 +51,24 @@ struct Entry {
   bool operator==(const Entry&) const = default;
 };
 
+// An automatic member or group is the daemon's own, and lasts while something refers to it. Its id
+// is apart from the controller's ids, and is its device id.
 struct Member {
   ProfileIndex profile{};
   MemberId id{};
   Call call;
+  bool automatic = false;
+  MemberId device_id{};  // Chosen: `id` wherever that is free on the device.
 
   bool operator==(const Member&) const = default;
 };
 
+// The automatic member that a group with no live member falls back on.
+inline constexpr MemberId kFallbackMember{0};
+
 struct GroupMember {
   MemberId id{};
-  uint32_t weight = 1;
+  Share share;
 
   bool operator==(const GroupMember&) const = default;
 };
@@ -46,39 +76,70 @@ struct GroupMember {
 struct Group {
   ProfileIndex profile{};
   GroupId id{};
-  std::vector<GroupMember> members;
-  uint32_t max_size = 0;  // 0: the profile's limit.
-  // Chosen: the member in each of the device's slots.
-  std::vector<MemberId> slots;
+  std::vector<GroupMember> members;  // Automatic if the group is.
+  uint32_t max_size = 0;             // 0: the profile's limit.
+  bool automatic = false;
+  Bytes list;  // Of an automatic group: EncodeList() of what it stands for.
+
+  // Chosen.
+  GroupId device_id{};
+  std::vector<MemberId> slots;  // The member in each slot while all ports are up.
+  uint32_t first_slot = 0;      // Where its range starts, in layout 3.
 
   bool operator==(const Group&) const = default;
 };
 
-using Entity = std::variant<Entry, Member, Group>;
+// Text that a client keeps in the journal, in the same transactions as the intent that it is about.
+// The daemon gives it no meaning; the shell holds its handles in notes.
+struct Note {
+  std::string name;
+  std::string text;
+
+  bool operator==(const Note&) const = default;
+};
+
+using Entity = std::variant<Entry, Member, Group, Note>;
 
 // The numbers are part of the store's format.
-enum class Kind : uint8_t { kEntry = 1, kMember = 2, kGroup = 3 };
+enum class Kind : uint8_t {
+  kEntry = 1,
+  kMember = 2,
+  kGroup = 3,
+  kAutomaticMember = 4,
+  kAutomaticGroup = 5,
+  kNote = 6,
+};
 
-// Names one entity: its kind in one byte, its table's or profile's position in two, and then its
-// packed key or its id in four. So the entities of one table or profile sort together.
+// Names one entity: its kind in one byte, its table's or profile's position in two (0 for a note),
+// and then its packed key, its id in four or its name. So the entities of one table or profile sort
+// together.
 using EntityId = Bytes;
 
 EntityId IdOf(const Entity& entity);
 EntityId IdOf(TableIndex table, BytesView key);
-EntityId IdOf(ProfileIndex profile, MemberId id);
-EntityId IdOf(ProfileIndex profile, GroupId id);
+EntityId IdOf(ProfileIndex profile, MemberId id, bool automatic = false);
+EntityId IdOf(ProfileIndex profile, GroupId id, bool automatic = false);
 // What the ids of all entities of one kind, in one table or profile, start with.
 Bytes IdPrefix(Kind kind, uint16_t owner);
 inline constexpr size_t kIdPrefixBytes = 3;
+
 inline Kind KindOf(BytesView id) { return static_cast<Kind>(id[0]); }
+inline bool IsGroup(BytesView id) {
+  return KindOf(id) == Kind::kGroup || KindOf(id) == Kind::kAutomaticGroup;
+}
+inline bool IsAutomatic(BytesView id) {
+  return KindOf(id) == Kind::kAutomaticMember || KindOf(id) == Kind::kAutomaticGroup;
+}
+
+// For messages: "member 3 of ingress.ecmp", "entry (dst=10.0.0.0/8) of ingress.routes".
+std::string Describe(const Program& program, BytesView id);
 
 // An entity's record: all of it but its id, as the state and the journal hold it.
 Bytes EncodeRecord(const Entity& entity);
 // An empty record gives an entity with nothing but its id.
 Entity Decode(BytesView id, BytesView record);
-
-// For messages: "member 3 of ingress.ecmp", "entry (dst=10.0.0.0/8) of ingress.routes".
-std::string Describe(const Program& program, BytesView id);
+// Equal for equal lists, and only for those.
+Bytes EncodeList(const std::vector<ListedAction>& actions);
 
 // Makes one visitor of several lambdas.
 template <typename... Lambdas>

@@ -23,7 +23,7 @@ Status ReferenceCheck::Check(const Change& change) {
     return CheckReferences(change, entity);
   }
   if (KindOf(change.id) != Kind::kEntry) return CheckUnused(change, change.id, "cannot be deleted");
-  for (const Referent& referent : LinkReferentsOf(*after_.program(), entity)) {
+  for (const Referent& referent : ProvidedBy(*after_.program(), entity)) {
     if (after_.ProviderOf(referent)) continue;
     RETURN_IF_ERROR(CheckUnused(change, referent, "cannot be deleted"));
   }
@@ -38,10 +38,10 @@ Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entit
   for (const Referent& referent : ReferencesOf(program, entity)) {
     // If an old reference breaks, the fault lies with the update that took its referent away.
     if (std::binary_search(kept.begin(), kept.end(), referent)) continue;
-    if (!satisfied_.Put(referent, {})) continue;
+    if (IsPortReferent(referent) || !satisfied_.Put(referent, {})) continue;
     if (!after_.ProviderOf(referent)) {
       return NotFound("{} needs {}, which does not exist; insert it in this transaction or before",
-                      Describe(program, change.id), DescribeReferent(program, referent));
+                      DescribeUser(change.id), DescribeReferent(program, referent));
     }
     if (KindOf(referent) == Kind::kGroup && IsEmptyGroup(*after_.Find(referent))) {
       return FailedPrecondition("{} names {}, which is empty; give the group a member first",
@@ -51,15 +51,23 @@ Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entit
   return OkStatus();
 }
 
+// A controller knows an automatic entity only by the entry or group that it serves.
+std::string ReferenceCheck::DescribeUser(BytesView id) const {
+  std::string text = Describe(*after_.program(), id);
+  EntityId served(id);
+  while (IsAutomatic(served)) served = after_.UsersOf(served, 1).at(0);
+  return served == id ? text : text + " in " + Describe(*after_.program(), served);
+}
+
 Status ReferenceCheck::CheckUnused(const Change& change, BytesView referent,
                                    std::string_view verdict) const {
   constexpr size_t kNamed = 3;
   const std::vector<EntityId> users = after_.UsersOf(referent, kNamed + 1);
   if (users.empty()) return OkStatus();
   const Program& program = *after_.program();
-  std::string names = Describe(program, users[0]);
+  std::string names = DescribeUser(users[0]);
   for (size_t i = 1; i < users.size(); ++i) {
-    names += i < kNamed ? ", " + Describe(program, users[i]) : " and others";
+    names += i < kNamed ? ", " + DescribeUser(users[i]) : " and others";
   }
   return FailedPrecondition(
       "{} {} while it is used by {}; delete or change {} in this transaction or before",

@@ -17,6 +17,8 @@ class ReferenceCheck {
   Status CheckReferences(const Change& change, const Entity& entity);
   Status CheckUnused(const Change& change, BytesView referent, std::string_view verdict) const;
 
+  std::string DescribeUser(BytesView id) const;
+
   const State& after_;
   // Many updates of a batch name the same few things, and a group is costly to decode.
   SharedMap satisfied_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "model/base/status.h"
+#include "model/intent/slots.h"
 #include "model/program/names.h"
 #include "model/program/packing.h"
 #include "model/program/spelling.h"
@@ -13,7 +14,10 @@ namespace {
 // A link's referent is this byte, which no Kind has, the table in two bytes, the position of the
 // fields in Table::referenced in two, and each value after its length in two. Numbers lose their
 // leading zeros, so the two ends of a link may differ in width.
-constexpr char kLinkMark = '\0';
+constexpr char kLinkMark = '\x80';
+constexpr char kPortMark = '\x81';
+constexpr char kDeviceIdMark = '\x82';
+constexpr char kListMark = '\x83';
 constexpr size_t kCountBytes = 2;
 
 // The values that one source gives to one reference.
@@ -72,6 +76,8 @@ void AddReferences(const Program& program, const Entry& entry, std::vector<Refer
     out.push_back(IdOf(*table.profile, *member));
   } else if (const auto* group = std::get_if<GroupId>(&entry.target)) {
     out.push_back(IdOf(*table.profile, *group));
+  } else if (const auto* list = std::get_if<ActionList>(&entry.target)) {
+    out.push_back(IdOf(*table.profile, list->group, true));
   }
   if (table.links.empty()) return;
   const Match match = entry.key.empty() ? Match() : UnpackKey(table, entry.key);
@@ -79,16 +85,40 @@ void AddReferences(const Program& program, const Entry& entry, std::vector<Refer
 }
 
 void AddReferences(const Program& program, const Member& member, std::vector<Referent>& out) {
+  if (member.call.action == kNoAction) return;
   AddLinkReferences(program, program[member.profile].links, {}, &member.call, out);
 }
 
 void AddReferences(const Program&, const Group& group, std::vector<Referent>& out) {
-  for (const GroupMember& member : group.members) out.push_back(IdOf(group.profile, member.id));
+  for (const GroupMember& member : group.members) {
+    out.push_back(IdOf(group.profile, member.id, group.automatic));
+    if (member.share.watch_port) out.push_back(PortReferent(*member.share.watch_port));
+  }
+  if (CanLoseAllMembers(group)) out.push_back(IdOf(group.profile, kFallbackMember, true));
 }
+
+void AddReferences(const Program&, const Note&, std::vector<Referent>&) {}
 
 }  // namespace
 
-bool IsLinkReferent(BytesView referent) { return referent[0] == kLinkMark; }
+bool NamesEntity(BytesView referent) { return (referent[0] & kLinkMark) == 0; }
+
+Referent PortReferent(uint32_t port) { return kPortMark + NumberBytes(port, sizeof port); }
+
+bool IsPortReferent(BytesView referent) { return referent[0] == kPortMark; }
+
+Referent DeviceIdReferent(ProfileIndex profile, MemberId id) {
+  return kDeviceIdMark + IdOf(profile, id);
+}
+
+Referent DeviceIdReferent(ProfileIndex profile, GroupId id) {
+  return kDeviceIdMark + IdOf(profile, id);
+}
+
+Referent ListReferent(ProfileIndex profile, BytesView list) {
+  return (kListMark + NumberBytes(Raw(profile), kCountBytes) + NumberBytes(list.size(), 4))
+      .append(list);
+}
 
 std::vector<Referent> ReferencesOf(const Program& program, const Entity& entity) {
   std::vector<Referent> referents;
@@ -98,7 +128,14 @@ std::vector<Referent> ReferencesOf(const Program& program, const Entity& entity)
   return referents;
 }
 
-std::vector<Referent> LinkReferentsOf(const Program& program, const Entity& entity) {
+std::vector<Referent> ProvidedBy(const Program& program, const Entity& entity) {
+  if (const auto* member = std::get_if<Member>(&entity))
+    return {DeviceIdReferent(member->profile, member->device_id)};
+  if (const auto* group = std::get_if<Group>(&entity)) {
+    std::vector<Referent> referents = {DeviceIdReferent(group->profile, group->device_id)};
+    if (group->automatic) referents.push_back(ListReferent(group->profile, group->list));
+    return referents;
+  }
   const auto* entry = std::get_if<Entry>(&entity);
   if (entry == nullptr || entry->key.empty() || program[entry->table].referenced.empty()) return {};
   const Table& table = program[entry->table];
@@ -111,6 +148,7 @@ std::vector<Referent> LinkReferentsOf(const Program& program, const Entity& enti
   for (const FieldSet fields : table.referenced) {
     referents.push_back(LinkReferent(program, entry->table, fields, values));
   }
+  // They are sorted, since each starts with its position.
   return referents;
 }
 
@@ -132,7 +170,7 @@ Referent LinkReferent(const Program& program, TableIndex table, FieldSet fields,
 }
 
 std::string DescribeReferent(const Program& program, BytesView referent) {
-  if (!IsLinkReferent(referent)) return Describe(program, referent);
+  if (NamesEntity(referent)) return Describe(program, referent);
   referent.remove_prefix(1);
   const Table& table = program.tables[ReadNumber(Take(referent, kCountBytes))];
   FieldSet fields = table.referenced[ReadNumber(Take(referent, kCountBytes))];

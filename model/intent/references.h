@@ -2,7 +2,8 @@
 //
 // A referent is what a reference asks for. For a member or a group it is that entity's id. For a
 // link it is a table and values of some of its key fields, which any entry with those values
-// provides. No referent is a prefix of another, so one can lead a key in a sorted set.
+// provides. The same indexes also find who watches a port, has a device id or stands for a list.
+// No referent is a prefix of another, so one can lead a key in a sorted set.
 #pragma once
 
 #include <string>
@@ -14,12 +15,22 @@ namespace interlock {
 
 using Referent = Bytes;
 
-bool IsLinkReferent(BytesView referent);
+// Whether the referent is an entity's id.
+bool NamesEntity(BytesView referent);
+
+// Used by the groups that watch the port; nothing provides it.
+Referent PortReferent(uint32_t port);
+bool IsPortReferent(BytesView referent);
+// Provided by the member or group that has the id on the device.
+Referent DeviceIdReferent(ProfileIndex profile, MemberId id);
+Referent DeviceIdReferent(ProfileIndex profile, GroupId id);
+// Provided by the automatic group that has this Group::list.
+Referent ListReferent(ProfileIndex profile, BytesView list);
 
 // Sorted, without repeats.
 std::vector<Referent> ReferencesOf(const Program& program, const Entity& entity);
-// The link referents that an entity provides. They depend on its id alone.
-std::vector<Referent> LinkReferentsOf(const Program& program, const Entity& entity);
+// What an entity provides beside its id, sorted. For an entry that depends on the id alone.
+std::vector<Referent> ProvidedBy(const Program& program, const Entity& entity);
 
 // The referent for some fields of a table's key. `values` has one value for each field of the key.
 Referent LinkReferent(const Program& program, TableIndex table, FieldSet fields,

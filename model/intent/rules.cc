@@ -4,6 +4,7 @@
 #include <set>
 
 #include "model/base/limits.h"
+#include "model/intent/slots.h"
 #include "model/program/packing.h"
 
 namespace interlock {
@@ -26,6 +27,69 @@ Status CheckScope(const Program& program, const Table& table, const Call& call, 
   return OkStatus();
 }
 
+Status CheckMemberAction(const Profile& profile, const Call& call) {
+  if (std::count(profile.actions.begin(), profile.actions.end(), call.action) > 0)
+    return OkStatus();
+  return Invalid("it needs an action that the profile's tables list for their entries");
+}
+
+Status CheckShare(const Profile& profile, const Share& share) {
+  if (share.weight == 0) return Invalid("it has weight 0; use 1 or more");
+  const int64_t most = profile.weights_disallowed ? 1 : profile.max_member_weight;
+  if (most != 0 && share.weight > most) {
+    return Invalid("it has weight {}, but the profile allows at most {}", share.weight, most);
+  }
+  if (share.watch_port > limits::kLastPort) {
+    return Invalid("it watches port {}, but ports run from 0 to {}", *share.watch_port,
+                   limits::kLastPort);
+  }
+  return OkStatus();
+}
+
+Status CheckGroupSize(const Program& program, const Profile& profile,
+                      std::span<const GroupMember> members, uint32_t max_size) {
+  const uint64_t weights = TotalWeight(members);
+  const uint64_t size = profile.size_counts_members ? members.size() : weights;
+  const uint64_t limit = max_size != 0 ? max_size : profile.max_group_size;
+  if (limit != 0 && size > limit) {
+    return Exhausted("its size is {}, but its {} is {}; use fewer members or lower weights", size,
+                     max_size != 0 ? "max_size" : "profile's max_group_size", limit);
+  }
+  const uint64_t slots = SlotCount(profile, members);
+  const DeviceTable& table = program[profile.slot_table];
+  if (slots > static_cast<uint64_t>(table.size)) {
+    return Exhausted("it needs {} rows of {}, which has {}; use fewer members or lower weights",
+                     slots, table.name, table.size);
+  }
+  if (profile.hash_bits < 64 && slots > uint64_t{1} << profile.hash_bits) {
+    return Exhausted(
+        "it needs {} slots, but a hash of {} bits cannot reach so many; raise hash_bits", slots,
+        profile.hash_bits);
+  }
+  const auto starved = [&](const GroupMember& member) {
+    return member.share.weight * slots < weights;
+  };
+  if (std::any_of(members.begin(), members.end(), starved)) {
+    return Exhausted(
+        "its weights add up to {}, so some member would get none of its {} buckets; use fewer "
+        "members, or raise buckets",
+        weights, slots);
+  }
+  return OkStatus();
+}
+
+Status CheckActionList(const Program& program, const Profile& profile, const ActionList& list) {
+  if (list.actions.empty()) return Invalid("its list of actions is empty; give it at least one");
+  std::vector<GroupMember> members;
+  for (const ListedAction& listed : list.actions) {
+    Status status = CheckMemberAction(profile, listed.call);
+    status.Update(CheckShare(profile, listed.share));
+    if (!status.ok()) return At(fmt::format("actions[{}]", members.size()), status);
+    members.push_back({.share = listed.share});
+  }
+  return CheckGroupSize(program, profile, members, 0);
+}
+
 Status CheckTarget(const Program& program, const Entry& entry) {
   const Table& table = program[entry.table];
   const bool selector = table.profile && program[*table.profile].selector;
@@ -36,8 +100,11 @@ Status CheckTarget(const Program& program, const Entry& entry) {
   }
   if (std::holds_alternative<MemberId>(entry.target)) return OkStatus();
   if (selector && std::holds_alternative<GroupId>(entry.target)) return OkStatus();
+  if (const auto* list = std::get_if<ActionList>(&entry.target); selector && list) {
+    return CheckActionList(program, program[*table.profile], *list);
+  }
   return Invalid("the table takes its actions from profile {}, {}", program[*table.profile].name,
-                 selector ? "so it needs a \"member\" or a \"group\""
+                 selector ? "so it needs a \"member\", a \"group\" or a list of \"actions\""
                           : "which has no selector, so it needs a \"member\"");
 }
 
@@ -128,50 +195,7 @@ Status CheckEntity(const Program& program, Op op, const Entry& entry) {
 
 Status CheckEntity(const Program& program, Op op, const Member& member) {
   if (Raw(member.id) == 0) return Invalid("ids start at 1");
-  const std::vector<ActionIndex>& actions = program[member.profile].actions;
-  if (op != Op::kDelete &&
-      std::find(actions.begin(), actions.end(), member.call.action) == actions.end()) {
-    return Invalid("it needs an action that the profile's tables list");
-  }
-  return OkStatus();
-}
-
-Status CheckWeight(const Profile& profile, const GroupMember& member) {
-  if (member.weight == 0) return Invalid("member {} has weight 0; use 1 or more", Raw(member.id));
-  const int64_t most = profile.weights_disallowed ? 1 : profile.max_member_weight;
-  if (most != 0 && member.weight > most) {
-    return Invalid("member {} has weight {}, but the profile allows at most {}", Raw(member.id),
-                   member.weight, most);
-  }
-  return OkStatus();
-}
-
-Status CheckGroupSize(const Program& program, const Group& group) {
-  const Profile& profile = program[group.profile];
-  if (profile.max_group_size != 0 && group.max_size > profile.max_group_size) {
-    return Invalid("max_size is {}, but the profile allows at most {}", group.max_size,
-                   profile.max_group_size);
-  }
-  int64_t weights = 0;
-  for (const GroupMember& member : group.members) weights += member.weight;
-  const int64_t size =
-      profile.size_counts_members ? static_cast<int64_t>(group.members.size()) : weights;
-  const int64_t limit = group.max_size != 0 ? group.max_size : profile.max_group_size;
-  if (limit != 0 && size > limit) {
-    return Exhausted("its size is {}, but its {} is {}; use fewer members or lower weights", size,
-                     group.max_size != 0 ? "max_size" : "profile's max_group_size", limit);
-  }
-  const DeviceTable& slots = program[profile.slot_table];
-  if (weights > slots.size) {
-    return Exhausted("it needs {} rows of {}, which has {}; use fewer members or lower weights",
-                     weights, slots.name, slots.size);
-  }
-  if (profile.hash_bits < 63 && weights > int64_t{1} << profile.hash_bits) {
-    return Exhausted(
-        "it needs {} slots, but a hash of {} bits cannot reach so many; raise hash_bits", weights,
-        profile.hash_bits);
-  }
-  return OkStatus();
+  return op == Op::kDelete ? OkStatus() : CheckMemberAction(program[member.profile], member.call);
 }
 
 Status CheckEntity(const Program& program, Op op, const Group& group) {
@@ -181,14 +205,27 @@ Status CheckEntity(const Program& program, Op op, const Group& group) {
   if (op == Op::kDelete) return OkStatus();
   std::vector<MemberId> ids;
   for (const GroupMember& member : group.members) {
-    RETURN_IF_ERROR(CheckWeight(profile, member));
+    if (const Status status = CheckShare(profile, member.share); !status.ok()) {
+      return At(fmt::format("member {}", Raw(member.id)), status);
+    }
     ids.push_back(member.id);
   }
   std::sort(ids.begin(), ids.end());
   if (const auto twice = std::adjacent_find(ids.begin(), ids.end()); twice != ids.end()) {
     return Invalid("it lists member {} twice; list it once, with a weight", Raw(*twice));
   }
-  return CheckGroupSize(program, group);
+  if (profile.max_group_size != 0 && group.max_size > profile.max_group_size) {
+    return Invalid("max_size is {}, but the profile allows at most {}", group.max_size,
+                   profile.max_group_size);
+  }
+  return CheckGroupSize(program, profile, group.members, group.max_size);
+}
+
+Status CheckEntity(const Program&, Op, const Note& note) {
+  if (note.name.empty()) return Invalid("it needs a name");
+  if (note.name.size() + note.text.size() <= limits::kNoteBytes) return OkStatus();
+  return OutOfRange("it is too long; use at most {} bytes for its name and text",
+                    limits::kNoteBytes);
 }
 
 }  // namespace

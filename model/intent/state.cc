@@ -33,11 +33,21 @@ void Reindex(SharedMap& set, BytesView id, const std::vector<Referent>& before,
 
 }  // namespace
 
+bool ShowsToController(const Change& change) {
+  if (IsAutomatic(change.id)) return false;
+  if (!IsGroup(change.id) || !change.before || !change.after) return true;
+  const auto before = std::get<Group>(Decode(change.id, *change.before));
+  const auto after = std::get<Group>(Decode(change.id, *change.after));
+  return before.members != after.members || before.max_size != after.max_size;
+}
+
 State::State(std::shared_ptr<const Program> program, Revision revision)
     : program_(std::move(program)),
       program_revision_(revision),
       revision_(revision),
-      rows_used_(program_->device_tables.size()) {}
+      rows_used_(program_->device_tables.size()),
+      groups_(program_->profiles.size()),
+      ranges_(program_->profiles.size()) {}
 
 std::optional<Entity> State::Find(BytesView id) const {
   const auto record = entities_.Find(id);
@@ -50,7 +60,7 @@ std::vector<EntityId> State::UsersOf(BytesView referent, size_t limit) const {
 }
 
 std::optional<EntityId> State::ProviderOf(BytesView referent) const {
-  if (!IsLinkReferent(referent)) {
+  if (NamesEntity(referent)) {
     return entities_.Find(referent) ? std::optional<EntityId>(referent) : std::nullopt;
   }
   std::vector<EntityId> ids = IdsUnder(providers_, referent, 1);
@@ -61,38 +71,42 @@ void State::Apply(const Change& change) {
   const bool existed =
       change.after ? !entities_.Put(change.id, *change.after) : entities_.Erase(change.id);
   CHECK(existed == change.before.has_value());
-  std::vector<Referent> used_before;
-  std::vector<Referent> used_after;
-  if (change.before) {
-    const Entity entity = Decode(change.id, *change.before);
-    used_before = ReferencesOf(*program_, entity);
-    CountRows(entity, -1);
-    if (!change.after) Reindex(providers_, change.id, LinkReferentsOf(*program_, entity), {});
-  }
-  if (change.after) {
-    const Entity entity = Decode(change.id, *change.after);
-    used_after = ReferencesOf(*program_, entity);
-    CountRows(entity, 1);
-    if (!change.before) Reindex(providers_, change.id, {}, LinkReferentsOf(*program_, entity));
-  }
-  Reindex(users_, change.id, used_before, used_after);
+  struct Referents {
+    std::vector<Referent> used;
+    std::vector<Referent> provided;
+  };
+  const auto track = [&](const std::optional<Bytes>& record, int sign) -> Referents {
+    if (!record) return {};
+    const Entity entity = Decode(change.id, *record);
+    TrackRows(entity, sign);
+    return {ReferencesOf(*program_, entity), ProvidedBy(*program_, entity)};
+  };
+  const Referents before = track(change.before, -1);
+  const Referents after = track(change.after, 1);
+  Reindex(users_, change.id, before.used, after.used);
+  Reindex(providers_, change.id, before.provided, after.provided);
 }
 
-void State::CountRows(const Entity& entity, int sign) {
+void State::TrackRows(const Entity& entity, int sign) {
   const auto count = [&](DeviceTableIndex table, size_t rows) {
     rows_used_[Raw(table)] += sign * static_cast<int64_t>(rows);
   };
   const Program& program = *program_;
-  std::visit(
-      Overloaded{[&](const Entry& entry) {
-                   count(program[entry.table].device_table, entry.key.empty() ? 0 : 1);
-                 },
-                 [&](const Member& member) { count(program[member.profile].member_table, 1); },
-                 [&](const Group& group) {
-                   count(program[group.profile].size_table, group.slots.empty() ? 0 : 1);
-                   count(program[group.profile].slot_table, group.slots.size());
-                 }},
-      entity);
+  if (const auto* entry = std::get_if<Entry>(&entity); entry && !entry->key.empty()) {
+    count(program[entry->table].device_table, 1);
+  } else if (const auto* member = std::get_if<Member>(&entity)) {
+    count(program[member->profile].member_table, 1);
+  } else if (const auto* group = std::get_if<Group>(&entity)) {
+    groups_[Raw(group->profile)] += sign;
+    if (group->slots.empty()) return;
+    const Profile& profile = program[group->profile];
+    count(profile.slot_table, group->slots.size());
+    if (profile.layout != Layout::kSizeInEntries) count(profile.group_table, 1);
+    if (profile.layout != Layout::kRanges) return;
+    const SlotRange range{group->first_slot, group->slots.size(), IdOf(entity)};
+    SharedMap& ranges = ranges_[Raw(group->profile)];
+    CHECK(sign > 0 ? ranges.Put(range.Key(), range.Value()) : ranges.Erase(range.Key()));
+  }
 }
 
 }  // namespace interlock

@@ -25,6 +25,24 @@ struct Change {
   bool operator==(const Change&) const = default;
 };
 
+// Whether a controller would notice: not if the entity is automatic, or only a choice has changed.
+bool ShowsToController(const Change& change);
+
+// The slots of one group in layout 3, as an item of a SharedMap that sorts by first slot.
+struct SlotRange {
+  uint64_t first = 0;
+  uint64_t size = 0;
+  EntityId group;
+
+  uint64_t end() const { return first + size; }
+  Bytes Key() const { return NumberBytes(first, kLoweredBytes) + group; }
+  Bytes Value() const { return NumberBytes(size, kLoweredBytes); }
+  static SlotRange From(BytesView key, BytesView value) {
+    return {ReadNumber(key.substr(0, kLoweredBytes)), ReadNumber(value),
+            EntityId(key.substr(kLoweredBytes))};
+  }
+};
+
 class State {
  public:
   // No program yet.
@@ -49,19 +67,26 @@ class State {
   // An entity that satisfies references to the referent.
   std::optional<EntityId> ProviderOf(BytesView referent) const;
 
+  // Empty and automatic ones too.
+  int64_t GroupsIn(ProfileIndex profile) const { return groups_[Raw(profile)]; }
+  // The SlotRange of each group that has slots, if the profile has layout 3.
+  const SharedMap& RangesOf(ProfileIndex profile) const { return ranges_[Raw(profile)]; }
+
   // Checks no rule. `change.before` must be what the state holds.
   void Apply(const Change& change);
 
  private:
-  void CountRows(const Entity& entity, int sign);
+  void TrackRows(const Entity& entity, int sign);
 
   std::shared_ptr<const Program> program_;
   Revision program_revision_ = 0;
   Revision revision_ = 0;
   SharedMap entities_;
   SharedMap users_;      // A set of referent + user's id: the reference counts, with names.
-  SharedMap providers_;  // A set of referent + entry's id, for the referents of links.
+  SharedMap providers_;  // A set of referent + provider's id.
   std::vector<int64_t> rows_used_;
+  std::vector<int64_t> groups_;
+  std::vector<SharedMap> ranges_;
 };
 
 }  // namespace interlock

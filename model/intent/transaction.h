@@ -29,6 +29,7 @@ struct Blank {
   std::string name;  // Without the `$`.
   Place place = Place::kId;
   size_t position = 0;
+  size_t item = 0;  // Which action of a one-shot list a parameter belongs to.
 };
 
 struct Update {

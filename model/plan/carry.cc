@@ -46,6 +46,10 @@ class Carrier {
     const Table& old = from_[entry.table];
     ASSIGN_OR_RETURN(entry.table, FindTable(to_, old.name, old.role));
     ASSIGN_OR_RETURN(entry.key, CarryKey(old, to_[entry.table], entry.key));
+    if (auto* list = std::get_if<ActionList>(&entry.target)) {
+      for (ListedAction& listed : list->actions)
+        RETURN_IF_ERROR(CarryCall(to_[entry.table], listed.call));
+    }
     auto* call = std::get_if<Call>(&entry.target);
     return call != nullptr ? CarryCall(to_[entry.table], *call) : OkStatus();
   }
@@ -59,6 +63,8 @@ class Carrier {
     ASSIGN_OR_RETURN(group.profile, FindProfile(to_, from_[group.profile].name));
     return OkStatus();
   }
+
+  Status operator()(Note&) const { return OkStatus(); }
 
  private:
   template <typename Owner>
@@ -125,6 +131,7 @@ State InitialState(const State& old, std::shared_ptr<const Program> program) {
 StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& program) {
   std::vector<Update> updates;
   for (auto it = old.entities().Seek(); it.valid(); it.Next()) {
+    if (IsAutomatic(it.key())) continue;
     const Program& from = *old.program();
     Entity entity = Decode(it.key(), it.value());
     const auto* entry = std::get_if<Entry>(&entity);

@@ -1,11 +1,11 @@
 #include "model/plan/draft.h"
 
-#include <absl/container/flat_hash_map.h>
-
 #include "model/base/limits.h"
 #include "model/intent/blanks.h"
+#include "model/intent/free_number.h"
+#include "model/intent/references.h"
 #include "model/intent/rules.h"
-#include "model/plan/slots.h"
+#include "model/intent/slots.h"
 
 namespace interlock {
 namespace {
@@ -27,104 +27,170 @@ Status CheckExistence(const Program& program, Op op, const Change& change) {
   return OkStatus();
 }
 
-// Gives an update's entity its choices, and returns its record.
-class Chooser {
+class Drafter {
  public:
-  Chooser(const State& state, const Change& change, Op op, size_t position)
-      : state_(state), change_(change), op_(op), position_(position) {}
+  explicit Drafter(Edit& edit) : edit_(edit), program_(edit.program()) {}
 
-  StatusOr<std::optional<Bytes>> operator()(Entry entry) const {
-    const Table& table = (*state_.program())[entry.table];
-    entry.arrival = 0;
+  Status Fold(Op op, const Entity& entity, size_t position) {
+    RETURN_IF_ERROR(CheckUpdate(program_, op, entity));
+    op_ = op;
+    position_ = position;
+    edit_.Serve(position);
+    change_ = edit_.Touch(IdOf(entity));
+    if (!AlwaysExists(program_, entity)) RETURN_IF_ERROR(CheckExistence(program_, op, change()));
+    if (change().after) NoteReleased(change().id, *change().after);
+    std::optional<Bytes> record;
+    if (op != Op::kDelete) {
+      ASSIGN_OR_RETURN(record,
+                       std::visit([&](const auto& specific) { return Choose(specific); }, entity));
+    }
+    edit_.Set(change_, std::move(record));
+    return OkStatus();
+  }
+
+  // Removes the automatic entities that have lost their last user.
+  void Sweep() {
+    while (!released_.empty()) {
+      const EntityId id = std::move(released_.back());
+      released_.pop_back();
+      const auto record = edit_.after().entities().Find(id);
+      if (!record || !edit_.after().UsersOf(id, 1).empty()) continue;
+      NoteReleased(id, *record);
+      edit_.Set(edit_.Touch(id), std::nullopt);
+    }
+  }
+
+ private:
+  using Record = StatusOr<std::optional<Bytes>>;
+
+  const Change& change() const { return edit_.changes()[change_]; }
+
+  // What the entity was before the transaction, which is what the device holds.
+  template <typename Specific>
+  std::optional<Specific> Old() const {
+    if (!change().before) return std::nullopt;
+    return std::get<Specific>(Decode(change().id, *change().before));
+  }
+
+  // The device id that the member or group has, or had before a delete in this transaction.
+  template <typename Specific>
+  StatusOr<decltype(Specific::id)> KeepDeviceId(const Specific& entity) const {
+    const std::optional<Bytes>& record = change().after ? change().after : change().before;
+    if (!record) return DeviceId(entity.profile, entity.id);
+    return std::get<Specific>(Decode(change().id, *record)).device_id;
+  }
+
+  void NoteReleased(BytesView id, BytesView record) {
+    for (Referent& referent : ReferencesOf(program_, Decode(id, record))) {
+      if (IsAutomatic(referent)) released_.push_back(std::move(referent));
+    }
+  }
+
+  Record Choose(Entry entry) {
+    const Table& table = program_[entry.table];
     if (entry.target == Target() ||
         (entry.key.empty() && entry.target == Target(table.initial_default))) {
       return std::nullopt;
     }
+    entry.arrival = 0;
     if (table.prioritised && !entry.key.empty()) {
-      entry.arrival = change_.before ? Old<Entry>(*change_.before).arrival
-                                     : (state_.revision() + 1) << kPositionBits | position_;
+      const auto old = Old<Entry>();
+      entry.arrival = old ? old->arrival : edit_.after().revision() << kPositionBits | position_;
+    }
+    if (auto* list = std::get_if<ActionList>(&entry.target)) {
+      ASSIGN_OR_RETURN(list->group, GroupFor(*table.profile, list->actions));
     }
     return EncodeRecord(std::move(entry));
   }
 
-  StatusOr<std::optional<Bytes>> operator()(const Member& member) const {
-    return EncodeRecord(member);
+  Record Choose(Member member) {
+    ASSIGN_OR_RETURN(member.device_id, KeepDeviceId(member));
+    return EncodeRecord(std::move(member));
   }
 
-  StatusOr<std::optional<Bytes>> operator()(Group group) const {
+  Record Choose(Group group) {
     if (op_ == Op::kModify) {
-      const uint32_t max_size = Old<Group>(*change_.after).max_size;
+      const uint32_t max_size = std::get<Group>(Decode(change().id, *change().after)).max_size;
       if (group.max_size != 0 && group.max_size != max_size) {
         return Invalid("{} has max_size {}, which modify cannot change; use upsert",
-                       Describe(*state_.program(), change_.id), max_size);
+                       Describe(program_, change().id), max_size);
       }
       group.max_size = max_size;
-      RETURN_IF_ERROR(CheckUpdate(*state_.program(), op_, group));
+      RETURN_IF_ERROR(CheckUpdate(program_, op_, group));
     }
-    group.slots =
-        ChooseSlots(change_.before ? Old<Group>(*change_.before).slots : std::vector<MemberId>(),
-                    group.members);
+    Group old = Old<Group>().value_or(Group());
+    ASSIGN_OR_RETURN(group.device_id, KeepDeviceId(group));
+    group.first_slot = old.first_slot;
+    Seat(group, std::move(old.slots));
     return EncodeRecord(std::move(group));
   }
 
- private:
-  template <typename Specific>
-  Specific Old(BytesView record) const {
-    return std::get<Specific>(Decode(change_.id, record));
+  static Record Choose(const Note& note) { return EncodeRecord(note); }
+
+  void Seat(Group& group, std::vector<MemberId> old_slots) {
+    const Profile& profile = program_[group.profile];
+    group.slots = ChooseSlots(profile, std::move(old_slots), group.members,
+                              SlotCount(profile, group.members));
+    if (CanLoseAllMembers(group))
+      edit_.Put(Member{group.profile, kFallbackMember, profile.empty_group, true});
   }
 
-  const State& state_;
-  const Change& change_;
-  Op op_;
-  size_t position_;
+  StatusOr<GroupId> GroupFor(ProfileIndex profile, const std::vector<ListedAction>& actions) {
+    Group group{.profile = profile, .automatic = true, .list = EncodeList(actions)};
+    if (const auto id = edit_.after().ProviderOf(ListReferent(profile, group.list))) {
+      return std::get<Group>(Decode(*id, {})).id;
+    }
+    for (const ListedAction& listed : actions) {
+      ASSIGN_OR_RETURN(const MemberId id, DeviceId(profile, MemberId{}));
+      edit_.Put(Member{profile, id, listed.call, true, id});
+      group.members.push_back({id, listed.share});
+    }
+    ASSIGN_OR_RETURN(group.id, DeviceId(profile, GroupId{}));
+    group.device_id = group.id;
+    Seat(group, {});
+    edit_.Put(group);
+    return group.id;
+  }
+
+  // `wanted` if the device has it free. Otherwise one from the top, far from controllers' ids. An
+  // id that this transaction frees is still in use while the plan runs.
+  template <typename Id>
+  StatusOr<Id> DeviceId(ProfileIndex profile, Id wanted) const {
+    const uint64_t last = UINT32_MAX;
+    const auto is_free = [&](uint64_t number) {
+      const Referent referent = DeviceIdReferent(profile, static_cast<Id>(number));
+      return !edit_.before().ProviderOf(referent) && !edit_.after().ProviderOf(referent);
+    };
+    if (Raw(wanted) != 0 && is_free(Raw(wanted))) return wanted;
+    const auto from_top = FindFree(1, last, [&](uint64_t n) { return is_free(last + 1 - n); });
+    if (!from_top)
+      return Exhausted(
+          "the device has no id left in profile {}; delete some members or groups first",
+          program_[profile].name);
+    return static_cast<Id>(last + 1 - *from_top);
+  }
+
+  Edit& edit_;
+  const Program& program_;
+  std::vector<EntityId> released_;  // Automatic entities that have lost a user.
+
+  // Of the update in hand.
+  Op op_ = Op::kInsert;
+  size_t position_ = 0;
+  size_t change_ = 0;
 };
-
-Status Fold(const State& state, Op op, const Entity& entity, size_t position, Change& change) {
-  RETURN_IF_ERROR(CheckUpdate(*state.program(), op, entity));
-  if (!AlwaysExists(*state.program(), entity)) {
-    RETURN_IF_ERROR(CheckExistence(*state.program(), op, change));
-  }
-  if (op == Op::kDelete) {
-    change.after.reset();
-    return OkStatus();
-  }
-  ASSIGN_OR_RETURN(change.after, std::visit(Chooser(state, change, op, position), entity));
-  return OkStatus();
-}
-
-void DropIdleChanges(Draft& draft) {
-  size_t kept = 0;
-  for (size_t i = 0; i < draft.changes.size(); ++i) {
-    if (draft.changes[i].before == draft.changes[i].after) continue;
-    if (kept != i) draft.changes[kept] = std::move(draft.changes[i]);
-    draft.updates[kept++] = draft.updates[i];
-  }
-  draft.changes.resize(kept);
-  draft.updates.resize(kept);
-}
 
 }  // namespace
 
-StatusOr<Draft> DraftChanges(const State& state, std::span<const Update> updates) {
-  ASSIGN_OR_RETURN(FilledBlanks filled, FillBlanks(state, updates));
-  Draft draft{.names = std::move(filled.names)};
-  draft.changes.reserve(updates.size());
-  absl::flat_hash_map<EntityId, size_t> touched;
-  touched.reserve(updates.size());
+StatusOr<std::vector<Picked>> Draft(std::span<const Update> updates, Edit& edit) {
+  ASSIGN_OR_RETURN(FilledBlanks filled, FillBlanks(edit.before(), updates));
+  Drafter drafter(edit);
   for (size_t i = 0; i < updates.size(); ++i) {
-    const Update& update = updates[i];
-    const Entity& entity = update.blanks.empty() ? update.entity : filled.entities.at(i);
-    const auto [it, first] = touched.try_emplace(IdOf(entity), draft.changes.size());
-    if (first) {
-      const std::optional<Bytes> record(state.entities().Find(it->first));
-      draft.changes.push_back({it->first, record, record});
-      draft.updates.emplace_back();
-    }
-    draft.updates[it->second] = i;
-    RETURN_IF_ERROR(InUpdate(i, Fold(state, update.op, entity, i, draft.changes[it->second])));
+    const Entity& entity = updates[i].blanks.empty() ? updates[i].entity : filled.entities.at(i);
+    RETURN_IF_ERROR(InUpdate(i, drafter.Fold(updates[i].op, entity, i)));
   }
-  DropIdleChanges(draft);
-  return draft;
+  drafter.Sweep();
+  return std::move(filled.names);
 }
 
 }  // namespace interlock

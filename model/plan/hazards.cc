@@ -60,7 +60,7 @@ class HazardSearch {
 };
 
 bool CanBeReferredTo(const Program& program, BytesView id) {
-  return KindOf(id) != Kind::kEntry || !LinkReferentsOf(program, Decode(id, {})).empty();
+  return KindOf(id) != Kind::kEntry || !ProvidedBy(program, Decode(id, {})).empty();
 }
 
 }  // namespace
@@ -70,7 +70,8 @@ std::vector<std::string> FindHazards(const State& before, const State& after,
   if (changes.size() < 2) return {};
   absl::flat_hash_set<EntityId> modified;
   for (const Change& change : changes) {
-    if (change.before && change.after && CanBeReferredTo(*after.program(), change.id)) {
+    if (change.before && change.after && change.before != change.after &&
+        CanBeReferredTo(*after.program(), change.id)) {
       modified.insert(change.id);
     }
   }

@@ -1,112 +1,222 @@
 #include "model/plan/lower.h"
 
-#include <tuple>
+#include <algorithm>
+#include <map>
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
 
 namespace interlock {
 namespace {
 
-constexpr size_t kLoweredBytes = 4;
+template <typename... Numbers>
+Bytes Packed(Numbers... numbers) {
+  Bytes bytes;
+  (AppendNumber(bytes, static_cast<uint64_t>(numbers), kLoweredBytes), ...);
+  return bytes;
+}
 
-struct KeyedRow {
-  DeviceTableIndex table;
-  Bytes key;
-  Row row;
-
-  auto place() const { return std::tie(table, key); }
+// A group as the device has it. An empty one has no rows: no entry may name it.
+struct DeviceGroup {
+  GroupId id{};
+  uint32_t first_slot = 0;
+  std::vector<MemberId> slots;
 };
 
-Call CallWith(ActionIndex action, uint32_t number) {
-  return {action, NumberBytes(number, kLoweredBytes)};
-}
+// The rows of one situation.
+class Lowering {
+ public:
+  explicit Lowering(const Situation& situation)
+      : situation_(situation), program_(*situation.state.program()) {}
 
-void AddRows(const Program& program, const Entry& entry, std::vector<KeyedRow>& rows) {
-  const Table& table = program[entry.table];
-  Call call = std::visit(
-      Overloaded{[&](std::monostate) { return table.initial_default; },
-                 [](const Call& direct) { return direct; },
-                 [&](MemberId id) { return CallWith(program.lowered.set_member_id, Raw(id)); },
-                 [&](GroupId id) { return CallWith(program.lowered.set_group_id, Raw(id)); }},
-      entry.target);
-  rows.push_back({table.device_table, entry.key, {std::move(call), entry.arrival, entry.meter}});
-}
-
-void AddRows(const Program& program, const Member& member, std::vector<KeyedRow>& rows) {
-  rows.push_back({program[member.profile].member_table,
-                  NumberBytes(Raw(member.id), kLoweredBytes),
-                  {member.call}});
-}
-
-// An empty group has no rows: no entry may name it.
-void AddRows(const Program& program, const Group& group, std::vector<KeyedRow>& rows) {
-  if (group.slots.empty()) return;
-  const Profile& profile = program[group.profile];
-  const Bytes id = NumberBytes(Raw(group.id), kLoweredBytes);
-  rows.push_back(
-      {profile.size_table, id, {CallWith(program.lowered.set_group_size, group.slots.size())}});
-  for (size_t i = 0; i < group.slots.size(); ++i) {
-    rows.push_back({profile.slot_table,
-                    id + NumberBytes(i, kLoweredBytes),
-                    {CallWith(program.lowered.set_member_id, Raw(group.slots[i]))}});
+  // A default has its row even without a record.
+  std::optional<Row> RowOf(const Entry& entry) {
+    const Table& table = program_[entry.table];
+    if (entry.target == Target() && !entry.key.empty()) return std::nullopt;
+    Call call = std::visit(
+        Overloaded{
+            [&](std::monostate) { return table.initial_default; },
+            [](const Call& direct) { return direct; },
+            [&](MemberId id) { return MemberCall(*table.profile, id, false); },
+            [&](GroupId id) { return GroupCall(*table.profile, id, false); },
+            [&](const ActionList& list) { return GroupCall(*table.profile, list.group, true); }},
+        entry.target);
+    return Row{std::move(call), entry.arrival, entry.meter};
   }
-}
 
-// Replaces `rows` with those of an entity, sorted by table and key. A default has its row even
-// without a record.
-void RowsOf(const Program& program, BytesView id, std::optional<BytesView> record,
-            std::vector<KeyedRow>& rows) {
-  rows.clear();
-  if (!record && id.size() > kIdPrefixBytes) return;
-  std::visit([&](const auto& entity) { AddRows(program, entity, rows); },
-             Decode(id, record.value_or(BytesView())));
-}
+  DeviceGroup OnDevice(const Group& group) const {
+    return {group.device_id, group.first_slot,
+            LiveSlots(program_[group.profile], group, situation_.down)};
+  }
 
-void AddDifference(std::vector<KeyedRow>& before, std::vector<KeyedRow>& after,
-                   std::vector<Write>& writes) {
-  auto old = before.begin();
-  auto fresh = after.begin();
-  while (old != before.end() || fresh != after.end()) {
-    if (fresh == after.end() || (old != before.end() && old->place() < fresh->place())) {
-      writes.push_back({old->table, std::move(old->key), std::move(old->row), std::nullopt});
-      ++old;
-    } else if (old == before.end() || fresh->place() < old->place()) {
-      writes.push_back({fresh->table, std::move(fresh->key), std::nullopt, std::move(fresh->row)});
-      ++fresh;
-    } else {
-      if (old->row != fresh->row) {
-        writes.push_back(
-            {old->table, std::move(old->key), std::move(old->row), std::move(fresh->row)});
-      }
-      ++old;
-      ++fresh;
+  Call MemberCall(ProfileIndex profile, MemberId id, bool automatic) {
+    if (automatic || id == kFallbackMember) return {program_.lowered.set_member_id, Packed(id)};
+    return Remembered(IdOf(profile, id), [&](const Entity& member) {
+      return Call{program_.lowered.set_member_id, Packed(std::get<Member>(member).device_id)};
+    });
+  }
+
+ private:
+  Call GroupCall(ProfileIndex profile, GroupId id, bool automatic) {
+    return Remembered(IdOf(profile, id, automatic), [&](const Entity& entity) {
+      const auto& group = std::get<Group>(entity);
+      if (program_[profile].layout != Layout::kSizeInEntries)
+        return Call{program_.lowered.set_group_id, Packed(group.device_id)};
+      return Call{program_.lowered.set_group_id_and_size,
+                  Packed(group.device_id, OnDevice(group).slots.size())};
+    });
+  }
+
+  template <typename Make>
+  const Call& Remembered(const EntityId& id, const Make& make) {
+    const auto [it, added] = calls_.try_emplace(id);
+    if (added) it->second = make(situation_.state.Find(id).value());
+    return it->second;
+  }
+
+  const Situation& situation_;
+  const Program& program_;
+  absl::flat_hash_map<EntityId, Call> calls_;  // How a row points at each member and group.
+};
+
+// Collects the writes between two situations.
+class Differ {
+ public:
+  Differ(const Situation& before, const Situation& after)
+      : program_(*after.state.program()), before_(before), after_(after) {}
+
+  void Add(BytesView id, std::optional<BytesView> before, std::optional<BytesView> after) {
+    // An entry without a record has no target, which is all that its lowering needs to know.
+    const auto decode = [&](std::optional<BytesView> record) {
+      return Decode(id, record.value_or(BytesView()));
+    };
+    if (KindOf(id) == Kind::kEntry) {
+      const auto entry = std::get<Entry>(decode(after));
+      const auto old = before ? std::get<Entry>(decode(before)) : Entry{entry.table, entry.key};
+      Emit(program_[entry.table].device_table, entry.key, before_.RowOf(old), after_.RowOf(entry));
+    } else if (IsGroup(id)) {
+      AddGroup(id, std::get<Group>(decode(before)), std::get<Group>(decode(after)));
+    } else if (KindOf(id) != Kind::kNote) {
+      const auto member = std::get<Member>(decode(after ? after : before));
+      const auto row = [&](std::optional<BytesView> record) {
+        return record ? std::optional(Row{std::get<Member>(decode(record)).call}) : std::nullopt;
+      };
+      Emit(program_[member.profile].member_table, Packed(member.device_id), row(before),
+           row(after));
     }
+  }
+
+  std::vector<Write>& writes() { return writes_; }
+  // The groups whose entries hold a size that has changed.
+  const std::vector<EntityId>& resized() const { return resized_; }
+
+ private:
+  void Emit(DeviceTableIndex table, Bytes key, std::optional<Row> before,
+            std::optional<Row> after) {
+    if (before != after)
+      writes_.push_back({table, std::move(key), std::move(before), std::move(after)});
+  }
+
+  std::optional<Row> GroupRow(const Profile& profile, const DeviceGroup& group) const {
+    if (group.slots.empty()) return std::nullopt;
+    if (profile.layout == Layout::kRanges) {
+      return Row{{program_.lowered.set_group_range, Packed(group.first_slot, group.slots.size())}};
+    }
+    return Row{{program_.lowered.set_group_size, Packed(group.slots.size())}};
+  }
+
+  void AddGroup(BytesView id, const Group& before, const Group& after) {
+    const Profile& profile = program_[after.profile];
+    const DeviceGroup old = before_.OnDevice(before);
+    const DeviceGroup fresh = after_.OnDevice(after);
+    const GroupId device_id = fresh.slots.empty() ? old.id : fresh.id;
+    if (profile.layout != Layout::kSizeInEntries) {
+      Emit(profile.group_table, Packed(device_id), GroupRow(profile, old),
+           GroupRow(profile, fresh));
+    } else if (old.slots.size() != fresh.slots.size()) {
+      resized_.emplace_back(id);
+    }
+
+    const auto member_at = [](const DeviceGroup& group, uint64_t slot) {
+      const bool inside = slot >= group.first_slot && slot - group.first_slot < group.slots.size();
+      return inside ? std::optional(group.slots[slot - group.first_slot]) : std::nullopt;
+    };
+    const auto add_slot = [&](uint64_t slot) {
+      const auto had = member_at(old, slot);
+      const auto has = member_at(fresh, slot);
+      if (had == has) return;
+      const auto row = [&](Lowering& side, std::optional<MemberId> member) {
+        return member ? std::optional(Row{side.MemberCall(after.profile, *member, after.automatic)})
+                      : std::nullopt;
+      };
+      Emit(profile.slot_table,
+           profile.layout == Layout::kRanges ? Packed(slot) : Packed(device_id, slot),
+           row(before_, had), row(after_, has));
+    };
+    for (size_t i = 0; i < fresh.slots.size(); ++i) add_slot(fresh.first_slot + i);
+    for (size_t i = 0; i < old.slots.size(); ++i) {
+      if (!member_at(fresh, old.first_slot + i)) add_slot(old.first_slot + i);
+    }
+  }
+
+  const Program& program_;
+  Lowering before_;
+  Lowering after_;
+  std::vector<Write> writes_;
+  std::vector<EntityId> resized_;
+};
+
+// In layout 3 one group may take a slot that another leaves: a delete and an insert are one modify.
+void MergeHandovers(const Program& program, std::vector<Write>& writes) {
+  for (const Profile& profile : program.profiles) {
+    if (!profile.selector || profile.layout != Layout::kRanges) continue;
+    std::map<BytesView, Write*> left;
+    for (Write& write : writes) {
+      if (write.table == profile.slot_table && !write.after) left[write.key] = &write;
+    }
+    if (left.empty()) continue;
+    for (Write& write : writes) {
+      if (write.table != profile.slot_table || write.before) continue;
+      if (const auto found = left.find(write.key); found != left.end())
+        write.before.swap(found->second->before);
+    }
+    std::erase_if(writes, [](const Write& write) { return write.before == write.after; });
   }
 }
 
 }  // namespace
 
-std::vector<Write> Lower(const Program& program, std::span<const Change> changes) {
-  std::vector<Write> writes;
-  writes.reserve(changes.size());
-  std::vector<KeyedRow> before;
-  std::vector<KeyedRow> after;
-  for (const Change& change : changes) {
-    RowsOf(program, change.id, change.before, before);
-    RowsOf(program, change.id, change.after, after);
-    AddDifference(before, after, writes);
+std::vector<Write> Lower(const Situation& before, const Situation& after,
+                         std::span<const Change> changes) {
+  Differ differ(before, after);
+  differ.writes().reserve(changes.size());
+  for (const Change& change : changes) differ.Add(change.id, change.before, change.after);
+  if (!differ.resized().empty()) {
+    absl::flat_hash_set<EntityId> changed;
+    for (const Change& change : changes) changed.insert(change.id);
+    for (const EntityId& group : differ.resized()) {
+      for (const EntityId& user : after.state.UsersOf(group, SIZE_MAX)) {
+        const auto record = after.state.entities().Find(user);
+        if (!changed.contains(user)) differ.Add(user, record, record);
+      }
+    }
   }
-  return writes;
+  MergeHandovers(*after.state.program(), differ.writes());
+  return std::move(differ.writes());
 }
 
-std::vector<SharedMap> LowerAll(const State& state) {
-  const Program& program = *state.program();
+std::vector<SharedMap> LowerAll(const Situation& situation) {
+  const Program& program = *situation.state.program();
   std::vector<SharedMap> tables(program.device_tables.size());
   for (size_t i = 0; i < tables.size(); ++i) {
     tables[i].Put({}, EncodeRow({program.device_tables[i].initial_default}));
   }
-  std::vector<KeyedRow> rows;
-  for (auto it = state.entities().Seek(); it.valid(); it.Next()) {
-    RowsOf(program, it.key(), it.value(), rows);
-    for (const KeyedRow& row : rows) tables[Raw(row.table)].Put(row.key, EncodeRow(row.row));
+  Differ differ(situation, situation);
+  for (auto it = situation.state.entities().Seek(); it.valid(); it.Next()) {
+    differ.Add(it.key(), std::nullopt, it.value());
+    for (const Write& write : differ.writes())
+      tables[Raw(write.table)].Put(write.key, EncodeRow(*write.after));
+    differ.writes().clear();
   }
   return tables;
 }

@@ -9,21 +9,15 @@
 // therefore gives the rest of that plan.
 #pragma once
 
-#include <functional>
 #include <vector>
 
-#include "model/base/status.h"
-#include "model/intent/transaction.h"
 #include "model/plan/plan.h"
+#include "model/plan/room.h"
 
 namespace interlock {
 
-// How many rows a device table holds before the writes.
-using RowsUsed = std::function<int64_t(DeviceTableIndex)>;
-
-// Refuses if a table would end up too full. If it only lacks the room to hold old and new rows at
-// once, a hitless plan is refused, and in the other modes that table's deletes go first.
-StatusOr<Plan> Order(const Program& program, std::vector<Write> writes, const RowsUsed& rows_used,
-                     Mode mode);
+// Appends the stages to `plan`. A cramped table's deletes go before everything else.
+void Order(const Program& program, std::vector<Write> writes, const CrampedTables& cramped,
+           Plan& plan);
 
 }  // namespace interlock

@@ -9,22 +9,36 @@
 #include <vector>
 
 #include "model/base/status.h"
+#include "model/intent/slots.h"
 #include "model/intent/state.h"
 #include "model/intent/transaction.h"
 #include "model/plan/plan.h"
+#include "model/plan/room.h"
 
 namespace interlock {
 
 struct Planned {
+  State before;
   State state;  // At the next revision.
   std::vector<Change> changes;
-  Plan plan;
   std::vector<Picked> names;
   std::vector<std::string> warnings;
+
+  Plan plan;
+  PortSet down;  // The ports that `plan` takes to be down.
+  // What else the plan is made from; see ranges.h and room.h.
+  std::vector<Change> slides;
+  CrampedTables cramped;
 };
 
 // Looks at the transaction's updates and mode alone. An error names its update with InUpdate().
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction);
+
+// Port state is not intent: a transaction is planned with all ports up, so that it fits whatever
+// they do. This makes its plan again for a device on which some are down.
+void LayPortsOver(Planned& planned, const PortSet& down);
+// The writes that take members out of their groups and put them back when the ports change.
+Plan PlanPortChange(const State& state, const PortSet& before, const PortSet& after);
 
 // The state after loading `program`: its initial entries, and all of the old intent, carried over
 // by name. Refuses, naming the entity, if some does not fit. The plan is left empty, since the

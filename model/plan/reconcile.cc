@@ -1,12 +1,11 @@
 #include "model/plan/reconcile.h"
 
-#include "model/plan/lower.h"
 #include "model/plan/order.h"
 
 namespace interlock {
 
-std::vector<Write> Difference(const State& state, const std::vector<SharedMap>& rows) {
-  const std::vector<SharedMap> wanted = LowerAll(state);
+std::vector<Write> Difference(const Situation& situation, const std::vector<SharedMap>& rows) {
+  const std::vector<SharedMap> wanted = LowerAll(situation);
   std::vector<Write> writes;
   for (size_t i = 0; i < wanted.size(); ++i) {
     auto has = rows[i].Seek();
@@ -27,11 +26,17 @@ std::vector<Write> Difference(const State& state, const std::vector<SharedMap>& 
   return writes;
 }
 
-StatusOr<Plan> PlanRepair(const State& state, const std::vector<SharedMap>& rows) {
+StatusOr<Plan> PlanRepair(const Situation& situation, const std::vector<SharedMap>& rows) {
   const auto rows_used = [&](DeviceTableIndex table) {
     return static_cast<int64_t>(rows[Raw(table)].size()) - 1;  // The default takes no room.
   };
-  return Order(*state.program(), Difference(state, rows), rows_used, Mode::kAny);
+  const Program& program = *situation.state.program();
+  std::vector<Write> writes = Difference(situation, rows);
+  ASSIGN_OR_RETURN(const CrampedTables cramped,
+                   FindCramped(program, writes, rows_used, Mode::kAny));
+  Plan plan;
+  Order(program, std::move(writes), cramped, plan);
+  return plan;
 }
 
 }  // namespace interlock

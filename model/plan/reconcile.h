@@ -5,15 +5,15 @@
 
 #include "model/base/shared_map.h"
 #include "model/base/status.h"
-#include "model/intent/state.h"
+#include "model/plan/lower.h"
 #include "model/plan/plan.h"
 
 namespace interlock {
 
-// The writes that give a device with `rows` what the state asks for. It reads all of both.
-std::vector<Write> Difference(const State& state, const std::vector<SharedMap>& rows);
+// The writes that give a device with `rows` what the situation asks for. It reads all of both.
+std::vector<Write> Difference(const Situation& situation, const std::vector<SharedMap>& rows);
 
 // Those writes in order: hitless where there is room.
-StatusOr<Plan> PlanRepair(const State& state, const std::vector<SharedMap>& rows);
+StatusOr<Plan> PlanRepair(const Situation& situation, const std::vector<SharedMap>& rows);
 
 }  // namespace interlock

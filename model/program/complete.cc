@@ -3,11 +3,12 @@
 #include <algorithm>
 #include <bit>
 #include <initializer_list>
+#include <utility>
 
 namespace interlock {
 namespace {
 
-constexpr int kIdBits = 32;
+constexpr int kIdBits = 8 * kLoweredBytes;
 // Each optional source doubles the sets of fields that a destination is indexed by.
 constexpr size_t kMostFieldSets = 64;
 
@@ -38,10 +39,34 @@ DeviceTableIndex AddIdTable(Program& program, const std::string& name, int64_t s
   return AddDeviceTable(program, shape);
 }
 
+void AddGroupTables(Program& program, Profile& profile) {
+  const bool ranges = profile.layout == Layout::kRanges;
+  if (profile.layout != Layout::kSizeInEntries) {
+    profile.group_table =
+        AddIdTable(program, profile.alias + (ranges ? "_group_id_to_range" : "_group_id_to_size"),
+                   profile.max_groups.value_or(profile.size), {"group_id"});
+  }
+  // Rounding up to a power of two can all but double a group.
+  const int64_t padding = profile.slots == SlotKind::kExact       ? 1
+                          : profile.slots == SlotKind::kResilient ? profile.buckets
+                                                                  : 2 * profile.spread;
+  const int64_t most = INT32_MAX;
+  const int64_t rows =
+      std::min(most, profile.slot_rows.value_or(std::min(most, profile.size) * padding));
+  profile.slot_table =
+      ranges ? AddIdTable(program, profile.alias + "_slot_to_member_id", rows, {"slot"})
+             : AddIdTable(program, profile.alias + "_group_to_member_id", rows,
+                          {"group_id", "member_within_group"});
+}
+
 void AddDeviceTables(Program& program) {
-  program.lowered = {.set_member_id = AddAction(program, "set_member_id", {"member_id"}),
-                     .set_group_id = AddAction(program, "set_group_id", {"group_id"}),
-                     .set_group_size = AddAction(program, "set_group_size", {"group_size"})};
+  program.lowered = {
+      .set_member_id = AddAction(program, "set_member_id", {"member_id"}),
+      .set_group_id = AddAction(program, "set_group_id", {"group_id"}),
+      .set_group_id_and_size =
+          AddAction(program, "set_group_id_and_size", {"group_id", "group_size"}),
+      .set_group_size = AddAction(program, "set_group_size", {"group_size"}),
+      .set_group_range = AddAction(program, "set_group_range", {"first_slot", "group_size"})};
   for (Table& table : program.tables) {
     TableShape shape = table;
     if (table.profile) {
@@ -52,13 +77,7 @@ void AddDeviceTables(Program& program) {
     table.device_table = AddDeviceTable(program, shape);
   }
   for (Profile& profile : program.profiles) {
-    if (profile.selector) {
-      profile.size_table = AddIdTable(program, profile.alias + "_group_id_to_size",
-                                      profile.max_groups.value_or(profile.size), {"group_id"});
-      profile.slot_table =
-          AddIdTable(program, profile.alias + "_group_to_member_id",
-                     profile.slot_rows.value_or(profile.size), {"group_id", "member_within_group"});
-    }
+    if (profile.selector) AddGroupTables(program, profile);
     profile.member_table =
         AddIdTable(program, profile.alias + "_member_id_to_action", profile.size, {"member_id"});
   }
@@ -117,12 +136,13 @@ std::optional<ProfileIndex> HoldingProfile(const Program& program, const Link& l
 Status RankDeviceTables(Program& program) {
   PointerGraph graph(program.device_tables.size());
   for (const Profile& profile : program.profiles) {
-    const DeviceTableIndex first = profile.selector ? profile.size_table : profile.member_table;
+    DeviceTableIndex first = profile.member_table;
+    const auto precede = [&](DeviceTableIndex table) {
+      graph.Add(table, std::exchange(first, table));
+    };
+    if (profile.selector) precede(profile.slot_table);
+    if (profile.selector && profile.layout != Layout::kSizeInEntries) precede(profile.group_table);
     for (const TableIndex table : profile.tables) graph.Add(program[table].device_table, first);
-    if (profile.selector) {
-      graph.Add(profile.size_table, profile.slot_table);
-      graph.Add(profile.slot_table, profile.member_table);
-    }
   }
   std::stable_partition(program.links.begin(), program.links.end(),
                         [](const Link& link) { return link.enforced(); });

@@ -60,6 +60,8 @@ enum class MatchKind : uint8_t { kExact, kLpm, kTernary, kRange, kOptional };
 // A string is always matched as exact or optional.
 struct KeyField : Field {
   MatchKind kind = MatchKind::kExact;
+  std::string
+      target;  // The header field that the pipeline matches, as simple_switch_CLI prints it.
 };
 
 struct Action : Named {
@@ -137,6 +139,11 @@ struct Table : TableShape {
   std::vector<FieldSet> referenced;  // Each set of key fields that an enforced link can name.
 };
 
+// Where a device keeps the size of a selector's group. The numbers are the target file's.
+enum class Layout : uint8_t { kSizeInEntries = 1, kSizeTable = 2, kRanges = 3 };
+// How many slots a group has: its weights, those times `spread` rounded up, or `buckets`.
+enum class SlotKind : uint8_t { kExact, kPowerOfTwo, kResilient };
+
 struct Profile : Named {
   std::vector<TableIndex> tables;
   bool selector = false;
@@ -147,6 +154,11 @@ struct Profile : Named {
   bool weights_disallowed = false;
 
   // From the target file.
+  Layout layout = Layout::kSizeTable;
+  SlotKind slots = SlotKind::kExact;
+  int64_t spread = 4;
+  int64_t buckets = 256;
+  Call empty_group;  // What a group with no live member does.
   int hash_bits = 32;
   std::optional<int64_t> max_groups;
   std::optional<int64_t> slot_rows;
@@ -155,8 +167,8 @@ struct Profile : Named {
   std::vector<ActionIndex> actions;  // Those that a member may have.
   std::vector<size_t> links;         // The enforced links from this profile's members.
   DeviceTableIndex member_table{};
-  DeviceTableIndex size_table{};  // Selectors only.
-  DeviceTableIndex slot_table{};  // Selectors only.
+  DeviceTableIndex group_table{};  // Selectors of layouts 2 and 3 only.
+  DeviceTableIndex slot_table{};   // Selectors only.
 };
 
 // One value of a link: where the source holds it, and the key field that it must equal.
@@ -202,11 +214,16 @@ struct DeviceTable : TableShape {
   int rank = 0;
 };
 
-// The actions that lowering adds. Their parameters have 32 bits.
+// The width of the keys and parameters that lowering adds.
+inline constexpr size_t kLoweredBytes = 4;
+
+// The actions that lowering adds.
 struct LoweredActions {
   ActionIndex set_member_id{};
   ActionIndex set_group_id{};
+  ActionIndex set_group_id_and_size{};
   ActionIndex set_group_size{};
+  ActionIndex set_group_range{};
 };
 
 struct Program {

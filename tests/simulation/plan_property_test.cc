@@ -87,7 +87,7 @@ class RandomPlans : public testing::Test {
  protected:
   // Runs a history, with `tamper` applied to each hitless plan. Returns the watcher's complaint.
   std::string Run(int transactions, const std::function<void(Plan&)>& tamper = nullptr) {
-    test::ThrowIfError(device_.Reconcile(state_));
+    test::ThrowIfError(device_.Reconcile({state_, {}}));
     for (int i = 0; i < transactions && watcher_.fault().empty(); ++i) {
       const RouterIntent next = Mutate(intent_, random_);
       Transaction transaction = test::Parse(program_, UpdatesBetween(intent_, next, random_));
@@ -127,7 +127,7 @@ class RandomPlans : public testing::Test {
       EXPECT_EQ(device_.Execute(planned.plan).status.ok(), !crash);
       backend_.Inject(0, 0);
       if (crash) {
-        EXPECT_OK(device_.Reconcile(planned.state));
+        EXPECT_OK(device_.Reconcile({planned.state, {}}));
       }
     }
     watcher_.CheckSettled(next);

@@ -43,6 +43,9 @@ TEST(SharedMap, AgreesWithStdMapAndLeavesCopiesAlone) {
     if (cursor.valid()) {
       ASSERT_EQ(cursor.key(), bound->first);
     }
+    const auto before = map.Before(probe);
+    ASSERT_EQ(before ? before->first : "",
+              bound == reference.begin() ? "" : std::prev(bound)->first);
     ASSERT_EQ(map.Find(probe).has_value(), reference.contains(probe));
     if (step % 10'000 == 0) copies.emplace_back(map, reference);
   }

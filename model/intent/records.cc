@@ -1,0 +1,161 @@
+// Entities as the journal's messages.
+
+#include "model/base/status.h"
+#include "model/intent/entity.h"
+#include "model/intent/meter_record.h"
+#include "model/schema/journal/journal.pb.h"
+
+namespace interlock {
+namespace {
+
+// Records come from our own encoder, through RocksDB's checksums.
+template <typename Message>
+Message ParseRecord(BytesView record) {
+  Message message;
+  CHECK(message.ParseFromArray(record.data(), static_cast<int>(record.size())));
+  return message;
+}
+
+template <typename Message>
+void WriteCall(const Call& call, Message& message) {
+  message.set_action(Raw(call.action));
+  if (!call.params.empty()) message.set_params(call.params);
+}
+
+template <typename Message>
+Call ReadCall(const Message& message) {
+  return {static_cast<ActionIndex>(message.action()), message.params()};
+}
+
+// 0 for none.
+uint64_t WatchNumber(const Share& share) {
+  return share.watch_port ? uint64_t{*share.watch_port} + 1 : 0;
+}
+
+Share MakeShare(uint32_t weight, uint64_t watch) {
+  return {weight, watch == 0 ? std::nullopt : std::optional<uint32_t>(watch - 1)};
+}
+
+void WriteList(const ActionList& list, journal::ActionList& message) {
+  message.set_group(Raw(list.group));
+  for (const ListedAction& listed : list.actions) {
+    journal::ActionList::Item& item = *message.add_items();
+    WriteCall(listed.call, item);
+    item.set_weight(listed.share.weight);
+    item.set_watch(WatchNumber(listed.share));
+  }
+}
+
+ActionList ReadList(const journal::ActionList& message) {
+  ActionList list{.group = GroupId{message.group()}};
+  for (const journal::ActionList::Item& item : message.items()) {
+    list.actions.push_back({ReadCall(item), MakeShare(item.weight(), item.watch())});
+  }
+  return list;
+}
+
+Bytes Encode(const Entry& entry) {
+  journal::Entry message;
+  std::visit(Overloaded{[](std::monostate) {}, [&](const Call& call) { WriteCall(call, message); },
+                        [&](MemberId id) { message.set_member(Raw(id)); },
+                        [&](GroupId id) { message.set_group(Raw(id)); },
+                        [&](const ActionList& list) { WriteList(list, *message.mutable_list()); }},
+             entry.target);
+  message.set_arrival(entry.arrival);
+  WriteMeter(entry.meter, message);
+  return message.SerializeAsString();
+}
+
+Entry DecodeEntry(TableIndex table, BytesView key, BytesView record) {
+  const auto message = ParseRecord<journal::Entry>(record);
+  Entry entry{
+      .table = table, .key = Bytes(key), .arrival = message.arrival(), .meter = ReadMeter(message)};
+  if (message.has_action()) entry.target = ReadCall(message);
+  if (message.has_member()) entry.target = MemberId{message.member()};
+  if (message.has_group()) entry.target = GroupId{message.group()};
+  if (message.has_list()) entry.target = ReadList(message.list());
+  return entry;
+}
+
+Bytes Encode(const Member& member) {
+  journal::Member message;
+  WriteCall(member.call, message);
+  if (member.device_id != member.id) message.set_device_id(Raw(member.device_id));
+  return message.SerializeAsString();
+}
+
+Member DecodeMember(ProfileIndex profile, MemberId id, bool automatic, BytesView record) {
+  const auto message = ParseRecord<journal::Member>(record);
+  return {profile, id, ReadCall(message), automatic,
+          message.has_device_id() ? MemberId{message.device_id()} : id};
+}
+
+Bytes Encode(const Group& group) {
+  journal::Group message;
+  for (const GroupMember& member : group.members) {
+    message.add_members(Raw(member.id));
+    message.add_weights(member.share.weight);
+    message.add_watches(WatchNumber(member.share));
+  }
+  message.set_max_size(group.max_size);
+  message.set_list(group.list);
+  if (group.device_id != group.id) message.set_device_id(Raw(group.device_id));
+  for (const MemberId member : group.slots) message.add_slots(Raw(member));
+  message.set_first_slot(group.first_slot);
+  return message.SerializeAsString();
+}
+
+Group DecodeGroup(ProfileIndex profile, GroupId id, bool automatic, BytesView record) {
+  const auto message = ParseRecord<journal::Group>(record);
+  CHECK(message.members_size() == message.weights_size() &&
+        message.members_size() == message.watches_size());
+  Group group{.profile = profile,
+              .id = id,
+              .max_size = message.max_size(),
+              .automatic = automatic,
+              .list = message.list(),
+              .device_id = message.has_device_id() ? GroupId{message.device_id()} : id,
+              .first_slot = message.first_slot()};
+  group.members.reserve(message.members_size());
+  for (int i = 0; i < message.members_size(); ++i) {
+    group.members.push_back(
+        {MemberId{message.members(i)}, MakeShare(message.weights(i), message.watches(i))});
+  }
+  group.slots.reserve(message.slots_size());
+  for (const uint32_t member : message.slots()) group.slots.push_back(MemberId{member});
+  return group;
+}
+
+Bytes Encode(const Note& note) { return note.text; }
+
+}  // namespace
+
+Bytes EncodeRecord(const Entity& entity) {
+  return std::visit([](const auto& specific) { return Encode(specific); }, entity);
+}
+
+Entity Decode(BytesView id, BytesView record) {
+  const auto owner = static_cast<uint16_t>(ReadNumber(id.substr(1, kIdPrefixBytes - 1)));
+  const BytesView rest = id.substr(kIdPrefixBytes);
+  if (KindOf(id) == Kind::kEntry) return DecodeEntry(TableIndex{owner}, rest, record);
+  if (KindOf(id) == Kind::kNote) return Note{std::string(rest), std::string(record)};
+  const auto number = static_cast<uint32_t>(ReadNumber(rest));
+  if (IsGroup(id))
+    return DecodeGroup(ProfileIndex{owner}, GroupId{number}, IsAutomatic(id), record);
+  CHECK(KindOf(id) == Kind::kMember || KindOf(id) == Kind::kAutomaticMember);
+  return DecodeMember(ProfileIndex{owner}, MemberId{number}, IsAutomatic(id), record);
+}
+
+// Protobuf does not promise equal bytes for equal messages.
+Bytes EncodeList(const std::vector<ListedAction>& actions) {
+  Bytes bytes;
+  for (const ListedAction& listed : actions) {
+    AppendNumber(bytes, listed.share.weight, 4);
+    AppendNumber(bytes, WatchNumber(listed.share), 5);
+    AppendNumber(bytes, Raw(listed.call.action), 2);
+    bytes += listed.call.params;
+  }
+  return bytes;
+}
+
+}  // namespace interlock
