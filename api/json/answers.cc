@@ -108,7 +108,9 @@ void WriteEvent(Writer& out, const Event& event) {
   if (event.loads_program) out.Key("program").Bool(true);
   if (!event.request_id.empty()) out.Key("request_id").String(event.request_id);
   out.Key("updates").BeginArray();
-  for (const Change& change : event.changes) WriteChange(out, *event.program, change);
+  for (const Change& change : event.changes) {
+    if (ShowsToController(change)) WriteChange(out, *event.program, change);
+  }
   out.EndArray().EndObject();
 }
 

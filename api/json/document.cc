@@ -26,10 +26,8 @@ constexpr UnsupportedWord kUnsupportedWords[] = {
     {"op", "forget"},
     {"an update", "reservation"},
     {"an update", "ttl_s"},
-    {"an entry", "actions"},
     {"an entry", "registers"},
     {"an entry", "hit_index"},
-    {"a group's member", "watch_port"},
 };
 
 Status RefuseWord(std::string_view what, std::string_view verb, std::string_view word,

@@ -34,24 +34,29 @@ StatusOr<Id> ReadId(const Slot& slot, std::string_view what, Place place, size_t
   return Id{id};
 }
 
-StatusOr<GroupMember> ReadGroupMember(Value value, size_t position, Update& update) {
-  std::array<Slot, 2> slots = {value};
-  if (value.is_object()) {
-    ASSIGN_OR_RETURN(slots, ReadSlots(value, "a group's member", {"id", "weight"}));
+StatusOr<Share> ReadShare(const Slot& weight, const Slot& watch_port) {
+  Share share;
+  ASSIGN_OR_RETURN(share.weight, ReadInteger<uint32_t>(weight, "weight", 1));
+  if (watch_port) {
+    ASSIGN_OR_RETURN(share.watch_port, ReadInteger<uint32_t>(watch_port, "watch_port"));
   }
-  const auto& [id, weight] = slots;
+  return share;
+}
+
+StatusOr<GroupMember> ReadGroupMember(Value value, size_t position, Update& update) {
+  std::array<Slot, 3> slots = {value};
+  if (value.is_object()) {
+    ASSIGN_OR_RETURN(slots, ReadSlots(value, "a group's member", {"id", "weight", "watch_port"}));
+  }
+  const auto& [id, weight, watch_port] = slots;
   GroupMember member;
   ASSIGN_OR_RETURN(member.id, ReadId<MemberId>(id, "id", Place::kGroupMember, position, update));
-  ASSIGN_OR_RETURN(member.weight, ReadInteger<uint32_t>(weight, "weight", 1));
+  ASSIGN_OR_RETURN(member.share, ReadShare(weight, watch_port));
   return member;
 }
 
 bool IsAbsentOrEmpty(const Slot& slot) {
   return !slot || (slot->is_object() && slot->get_object().value_unsafe().size() == 0);
-}
-
-int CountGiven(const Slot& a, const Slot& b, const Slot& c) {
-  return (a ? 1 : 0) + (b ? 1 : 0) + (c ? 1 : 0);
 }
 
 }  // namespace
@@ -161,10 +166,10 @@ StatusOr<std::vector<Bytes>> IntentReader::ReadLookupKey(const Table& table, con
 
 Status IntentReader::ReadEntry(Value value, Update& update) {
   static constexpr std::string_view kKeys[] = {"table", "match",    "action",  "params", "member",
-                                               "group", "priority", "default", "meter"};
+                                               "group", "priority", "default", "meter",  "actions"};
   ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an entry", kKeys));
-  const auto& [table_name, match, action, params, member, group, priority_slot, flag, meter] =
-      slots;
+  const auto& [table_name, match, action, params, member, group, priority_slot, flag, meter,
+               actions] = slots;
   Entry& entry = update.entity.emplace<Entry>();
   ASSIGN_OR_RETURN(entry.table, ReadTable(table_name));
   const Table& table = program_[entry.table];
@@ -181,9 +186,10 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
     ASSIGN_OR_RETURN(const auto rates, ReadSlots(*meter, "meter", kRateWords));
     ASSIGN_OR_RETURN(entry.meter, ReadRates(rates));
   }
-  const int targets = CountGiven(action, member, group);
+  const int targets = (action ? 1 : 0) + (member ? 1 : 0) + (group ? 1 : 0) + (actions ? 1 : 0);
   if (targets > 1 || (targets == 0 && !is_default)) {
-    return Invalid("an entry needs exactly one of \"action\", \"member\" and \"group\"");
+    return Invalid(
+        "an entry needs exactly one of \"action\", \"member\", \"group\" and \"actions\"");
   }
   // Such a default is read back as NoAction though the table has no action of that name.
   const bool resets =
@@ -196,7 +202,40 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
     ASSIGN_OR_RETURN(entry.target, ReadId<MemberId>(member, "member", Place::kTarget, 0, update));
   } else if (group) {
     ASSIGN_OR_RETURN(entry.target, ReadId<GroupId>(group, "group", Place::kTarget, 0, update));
+  } else if (actions) {
+    ASSIGN_OR_RETURN(entry.target, ReadActionList(table, actions, update));
   }
+  return OkStatus();
+}
+
+StatusOr<ActionList> IntentReader::ReadActionList(const Table& table, const Slot& actions,
+                                                  Update& update) {
+  ActionList list;
+  const auto read = [&](Value item) -> Status {
+    ASSIGN_OR_RETURN(const auto slots, ReadSlots(item, "a listed action",
+                                                 {"action", "params", "weight", "watch_port"}));
+    ListedAction& listed = list.actions.emplace_back();
+    ASSIGN_OR_RETURN(listed.call, ReadCall(table, slots[0], slots[1], update));
+    ASSIGN_OR_RETURN(listed.share, ReadShare(slots[2], slots[3]));
+    return OkStatus();
+  };
+  ASSIGN_OR_RETURN(const simdjson::dom::array items, ReadArray(actions, "actions"));
+  for (const Value item : items) {
+    const size_t position = list.actions.size();
+    const size_t blanks = update.blanks.size();
+    if (const Status status = read(item); !status.ok())
+      return At(fmt::format("actions[{}]", position), status);
+    for (size_t i = blanks; i < update.blanks.size(); ++i) update.blanks[i].item = position;
+  }
+  return list;
+}
+
+Status IntentReader::ReadNote(Value value, Update& update) {
+  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a note", {"name", "text"}));
+  Note& note = update.entity.emplace<Note>();
+  ASSIGN_OR_RETURN(note.name, ReadString(slots[0], "name"));
+  if (update.op == Op::kDelete) return OkStatus();
+  ASSIGN_OR_RETURN(note.text, ReadString(slots[1], "text"));
   return OkStatus();
 }
 
@@ -233,13 +272,14 @@ Status IntentReader::ReadGroup(Value value, Update& update) {
 }
 
 Status IntentReader::ReadUpdate(Value value, Update& update) {
-  static constexpr std::string_view kKeys[] = {
-      "op", "entry", "member", "group", "multicast_group", "clone_session", "meter", "value_set"};
+  static constexpr std::string_view kKeys[] = {"op",    "entry",           "member",
+                                               "group", "multicast_group", "clone_session",
+                                               "meter", "value_set",       "note"};
   // One for each key after the first.
   static constexpr std::array kReaders = {
       &IntentReader::ReadEntry,          &IntentReader::ReadMember,       &IntentReader::ReadGroup,
       &IntentReader::ReadMulticastGroup, &IntentReader::ReadCloneSession, &IntentReader::ReadMeter,
-      &IntentReader::ReadValueSet};
+      &IntentReader::ReadValueSet,       &IntentReader::ReadNote};
   ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an update", kKeys));
   ASSIGN_OR_RETURN(const size_t choice, ReadChoice(slots[0], "op", kOpWords));
   update.op = static_cast<Op>(choice);
@@ -248,7 +288,7 @@ Status IntentReader::ReadUpdate(Value value, Update& update) {
   if (std::count_if(things.begin(), things.end(), given) != 1) {
     return Invalid(
         "an update needs exactly one of \"entry\", \"member\", \"group\", \"multicast_group\", "
-        "\"clone_session\", \"meter\" and \"value_set\"");
+        "\"clone_session\", \"meter\", \"value_set\" and \"note\"");
   }
   const auto thing = std::find_if(things.begin(), things.end(), given);
   return (this->*kReaders[thing - things.begin()])(**thing, update);

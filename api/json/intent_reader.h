@@ -44,6 +44,8 @@ class IntentReader {
 
   StatusOr<ProfileIndex> ReadProfile(const Slot& name);
   Status ReadEntry(Value value, Update& update);
+  StatusOr<ActionList> ReadActionList(const Table& table, const Slot& actions, Update& update);
+  Status ReadNote(Value value, Update& update);
   Status ReadMember(Value value, Update& update);
   Status ReadGroup(Value value, Update& update);
   // builtin_reader.cc

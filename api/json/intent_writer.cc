@@ -67,6 +67,25 @@ void WriteBuiltInKeys(Writer& out, const Program& program, const Entry& entry) {
   if (!meter) WriteReplicas(out, action, arguments);
 }
 
+void WriteShareKeys(Writer& out, const Share& share) {
+  out.Key("weight").Number(share.weight);
+  if (share.watch_port) out.Key("watch_port").Number(*share.watch_port);
+}
+
+void WriteActionList(Writer& out, const Program& program, const ActionList& list) {
+  out.Key("actions").BeginArray();
+  for (const ListedAction& listed : list.actions) {
+    WriteCallKeys(out.BeginObject(), program, listed.call);
+    WriteShareKeys(out, listed.share);
+    out.EndObject();
+  }
+  out.EndArray();
+}
+
+void WriteEntityKeys(Writer& out, const Program&, const Note& note) {
+  out.Key("name").String(note.name).Key("text").String(note.text);
+}
+
 void WriteEntityKeys(Writer& out, const Program& program, const Entry& entry) {
   const Table& table = program[entry.table];
   if (table.role != TableRole::kProgram) return WriteBuiltInKeys(out, program, entry);
@@ -77,6 +96,7 @@ void WriteEntityKeys(Writer& out, const Program& program, const Entry& entry) {
                  [&](const Call& call) { WriteCallKeys(out, program, call); },
                  [&](MemberId id) { out.Key("member").Number(Raw(id)); },
                  [&](GroupId id) { out.Key("group").Number(Raw(id)); },
+                 [&](const ActionList& list) { WriteActionList(out, program, list); },
              },
              entry.target);
   WriteDirectMeter(out, entry.meter);
@@ -91,11 +111,12 @@ void WriteEntityKeys(Writer& out, const Program& program, const Group& group) {
   out.Key("profile").String(program[group.profile].name).Key("id").Number(Raw(group.id));
   out.Key("members").BeginArray();
   for (const GroupMember& member : group.members) {
-    if (member.weight == 1) {
+    if (member.share == Share()) {
       out.Number(Raw(member.id));
     } else {
       out.BeginObject().Key("id").Number(Raw(member.id));
-      out.Key("weight").Number(member.weight).EndObject();
+      WriteShareKeys(out, member.share);
+      out.EndObject();
     }
   }
   out.EndArray();
@@ -107,6 +128,7 @@ void WriteEntityKeys(Writer& out, const Program& program, const Group& group) {
 std::string_view KindWord(const Program& program, const Entity& entity) {
   if (const auto* entry = std::get_if<Entry>(&entity))
     return kRoleWords[Raw(program[entry->table].role)];
+  if (std::holds_alternative<Note>(entity)) return "note";
   return std::holds_alternative<Member>(entity) ? "member" : "group";
 }
 

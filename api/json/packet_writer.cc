@@ -29,8 +29,10 @@ void WritePacketStep(Writer& out, const Program& program, const PacketStep& step
   WriteCallKeys(out, program, step.lookups.back().call);
   for (const LookupStep& lookup : step.lookups) {
     const Call& call = lookup.call;
-    if (call.action == program.lowered.set_group_id)
-      out.Key("group").Number(ReadNumber(call.params));
+    if (call.action == program.lowered.set_group_id ||
+        call.action == program.lowered.set_group_id_and_size) {
+      out.Key("group").Number(ReadNumber(call.params.substr(0, kLoweredBytes)));
+    }
     if (call.action == program.lowered.set_member_id)
       out.Key("member").Number(ReadNumber(call.params));
   }

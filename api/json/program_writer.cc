@@ -31,6 +31,7 @@ void WriteTable(Writer& out, const Program& program, const Table& table) {
   out.Key("key").BeginArray();
   for (const KeyField& field : table.key) {
     WriteFieldKeys(out.BeginObject(), field);
+    if (!field.target.empty()) out.Key("target").String(field.target);
     out.Key("kind").String(NameOf(field.kind)).EndObject();
   }
   out.EndArray().Key("actions").BeginArray();
@@ -47,6 +48,11 @@ void WriteProfile(Writer& out, const Program& program, const Profile& profile) {
   out.Key("tables").BeginArray();
   for (const TableIndex table : profile.tables) out.String(program[table].name);
   out.EndArray().Key("selector").Bool(profile.selector).Key("size").Number(profile.size);
+  if (profile.selector)
+    out.Key("layout")
+        .Number(Raw(profile.layout))
+        .Key("slots")
+        .String(kSlotKindWords[Raw(profile.slots)]);
   if (profile.max_group_size != 0) out.Key("max_group_size").Number(profile.max_group_size);
   out.EndObject();
 }

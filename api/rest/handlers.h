@@ -11,7 +11,7 @@ using RouteHandler = StatusOr<Reply>(Context& context, Request& request);
 RouteHandler GetHealth, GetProgram, PutProgram;
 // intent_handlers.cc
 RouteHandler PostTransaction, GetEntries, GetMembers, GetGroups, GetMulticastGroups,
-    GetCloneSessions, GetMeter, GetValueSet, GetState;
+    GetCloneSessions, GetMeter, GetValueSet, GetNotes, GetState;
 // event_handlers.cc
 RouteHandler GetEvents;
 // device_handlers.cc

@@ -25,6 +25,7 @@ constexpr EntityList kMulticastGroups{"multicast_groups", Kind::kEntry,
 constexpr EntityList kCloneSessions{"clone_sessions", Kind::kEntry, TableRole::kCloneSessions};
 constexpr EntityList kMeters{"meters", Kind::kEntry, TableRole::kMeter};
 constexpr EntityList kValueSets{"value_sets", Kind::kEntry, TableRole::kValueSet};
+constexpr EntityList kNotes{"notes", Kind::kNote};
 
 Status WriteEntityPage(json::Writer& out, const Request& request, const State& state,
                        const EntityList& list, uint16_t owner) {
@@ -73,8 +74,8 @@ std::vector<Bytes> PrefixesOf(const State& state, const EntityList& list) {
 void StreamState(const State& state, Outlet& outlet) {
   json::Writer out;
   out.BeginObject().Key("revision").Number(state.revision());
-  for (const EntityList& list :
-       {kMembers, kGroups, kEntries, kMulticastGroups, kCloneSessions, kMeters, kValueSets}) {
+  for (const EntityList& list : {kMembers, kGroups, kEntries, kMulticastGroups, kCloneSessions,
+                                 kMeters, kValueSets, kNotes}) {
     out.Key(list.name).BeginArray();
     for (const Bytes& prefix : PrefixesOf(state, list)) {
       for (auto cursor = state.entities().Seek(prefix); cursor.within(prefix); cursor.Next()) {
@@ -155,6 +156,11 @@ StatusOr<Reply> GetValueSet(Context& context, Request& request) {
     out.String(SpellValue(action.params[0], values[i]));
   page.WriteNext(out.EndArray(), span);
   return JsonReply(out.EndObject());
+}
+
+StatusOr<Reply> GetNotes(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  return ListEntities(request, *state, kNotes, 0);
 }
 
 StatusOr<Reply> GetState(Context& context, Request& request) {

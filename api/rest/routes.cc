@@ -26,6 +26,7 @@ constexpr Route kRoutes[] = {
     {"GET", "/v1/clone_sessions", GetCloneSessions, {"limit", "page"}},
     {"GET", "/v1/meters/*", GetMeter, {"limit", "page"}},
     {"GET", "/v1/value_sets/*", GetValueSet, {"limit", "page"}},
+    {"GET", "/v1/notes", GetNotes, {"limit", "page"}},
     {"GET", "/v1/state", GetState, {"revision"}},
     {"GET", "/v1/events", GetEvents, {"after", "limit", "page"}},
     {"GET", "/v1/device/tables", GetDeviceTables, {"limit", "page"}},

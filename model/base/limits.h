@@ -39,6 +39,9 @@ inline constexpr size_t kProgramObjects = 16'000;
 // A packed key holds a prefix length in two bytes.
 inline constexpr int kFieldBits = 65'535;
 
+// A profile's `spread` and `buckets`. More slots gain nothing, and cost a write each.
+inline constexpr int64_t kSlotPadding = 65'536;
+
 // Intent.
 
 // A packed string holds its length in two bytes; names in real programs stay below 100.

@@ -108,6 +108,7 @@ class Joiner {
     for (size_t i = 0; i < table.key.size(); ++i) {
       KeyField& field = table.key[i];
       const PipelineOutline::Key& key = source.key[i];
+      field.target = key.target;
       const auto differs = [&](const std::string& how) {
         return Mismatch(source.position,
                         fmt::format("field {} of table {} {}", field.name, table.name, how));

@@ -166,6 +166,7 @@ class PipelineReader {
       key.bits = TargetWidth(target, header, field);
       key.kind = Kind(kind);
     }
+    key.target = key.name;
     key.named = object.Find("name") != nullptr;
     if (key.named) key.name = Name(object);
     if (const JsonValue* mask = object.Find("mask")) {

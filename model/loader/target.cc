@@ -4,6 +4,7 @@
 #include <initializer_list>
 #include <limits>
 #include <set>
+#include <span>
 
 #include <fmt/format.h>
 #include <toml++/toml.h>
@@ -12,6 +13,7 @@
 #include "model/loader/rules.h"
 #include "model/loader/text.h"
 #include "model/program/names.h"
+#include "model/program/spelling.h"
 
 namespace interlock {
 namespace {
@@ -120,16 +122,25 @@ class TargetReader {
     return node->as_string()->get();
   }
 
-  Status CheckChoice(const toml::table& section, std::string_view key, std::string_view supported,
-                     Words unsupported) const {
-    if (!section.contains(key)) return OkStatus();
+  // The position of the key's value among the words; 0 if it is absent.
+  StatusOr<size_t> Choice(const toml::table& section, std::string_view key,
+                          std::span<const std::string_view> words) const {
+    if (!section.contains(key)) return 0;
     ASSIGN_OR_RETURN(const std::string value, String(section, key));
-    if (value == supported) return OkStatus();
-    return Locate(
-        *section.get(key),
-        Among(unsupported, value)
-            ? Unimplemented(R"({} = "{}" is not supported; use "{}")", key, value, supported)
-            : Invalid(R"({} cannot be "{}"; use "{}")", key, value, supported));
+    const auto word = std::find(words.begin(), words.end(), value);
+    if (word != words.end()) return word - words.begin();
+    return Locate(*section.get(key), Invalid(R"({} cannot be "{}"; use one of: {})", key, value,
+                                             fmt::join(words, ", ")));
+  }
+
+  // A key that another key's value makes idle is no error, so that a file can try each value in
+  // turn.
+  void WarnIfIdle(const toml::table& section, std::string_view key, bool applies,
+                  std::string_view needs) const {
+    if (applies || !section.contains(key)) return;
+    program_.warnings.push_back(
+        fmt::format("{}: {} has no effect without {}",
+                    SpellPosition(file_, StartOf(section.get(key)->source())), key, needs));
   }
 
   Status ReadSections(const toml::table& root, std::string_view kind, SectionReader read) {
@@ -171,14 +182,23 @@ class TargetReader {
 
   Status ReadProfileOptions(const toml::table& section, Profile& profile) const {
     RETURN_IF_ERROR(CheckKeys(section,
-                              {"layout", "slots", "hash_bits", "max_groups", "slot_rows", "size"},
-                              {"spread", "buckets", "empty_group"}));
+                              {"layout", "slots", "spread", "buckets", "empty_group", "hash_bits",
+                               "max_groups", "slot_rows", "size"},
+                              {}));
     ASSIGN_OR_RETURN(const auto layout, Integer(section, "layout", 1, 3));
-    if (layout && *layout != 2) {
-      return Locate(*section.get("layout"),
-                    Unimplemented("layout = {} is not supported; use 2", *layout));
+    profile.layout = static_cast<Layout>(layout.value_or(Raw(profile.layout)));
+    ASSIGN_OR_RETURN(const size_t slots, Choice(section, "slots", kSlotKindWords));
+    profile.slots = static_cast<SlotKind>(slots);
+    ASSIGN_OR_RETURN(const auto spread, Integer(section, "spread", 1, limits::kSlotPadding));
+    profile.spread = spread.value_or(profile.spread);
+    WarnIfIdle(section, "spread", profile.slots == SlotKind::kPowerOfTwo,
+               R"(slots = "power-of-two")");
+    ASSIGN_OR_RETURN(const auto buckets, Integer(section, "buckets", 1, limits::kSlotPadding));
+    profile.buckets = buckets.value_or(profile.buckets);
+    WarnIfIdle(section, "buckets", profile.slots == SlotKind::kResilient, R"(slots = "resilient")");
+    if (const toml::node* call = section.get("empty_group")) {
+      ASSIGN_OR_RETURN(profile.empty_group, ReadCall(*call, profile));
     }
-    RETURN_IF_ERROR(CheckChoice(section, "slots", "exact", {"power-of-two", "resilient"}));
     ASSIGN_OR_RETURN(const auto hash_bits, Integer(section, "hash_bits", 1, 64));
     profile.hash_bits = static_cast<int>(hash_bits.value_or(profile.hash_bits));
     ASSIGN_OR_RETURN(profile.max_groups, Integer(section, "max_groups", 1, kMostRows));
@@ -193,11 +213,52 @@ class TargetReader {
     return OkStatus();
   }
 
+  StatusOr<Call> ReadCall(const toml::node& node, const Profile& profile) const {
+    const toml::table* call = node.as_table();
+    if (call == nullptr || profile.tables.empty()) {
+      return Locate(
+          node,
+          Invalid(
+              R"(this needs an action of the profile's tables; write {{ action = "NAME", params = {{ NAME = VALUE }} }})"));
+    }
+    RETURN_IF_ERROR(CheckKeys(*call, {"action", "params"}, {}));
+    const auto find = [&](std::string_view name) {
+      return FindAction(program_, program_[profile.tables[0]], name);
+    };
+    ASSIGN_OR_RETURN(const ActionIndex index, Resolve(*call, "action", find));
+    const Action& action = program_[index];
+    std::vector<Bytes> values(action.params.size());
+    std::set<size_t> given;
+    const toml::node* params = call->get("params");
+    if (params != nullptr && !params->is_table())
+      return Locate(*params, Invalid("write params as {{ NAME = VALUE }}"));
+    const toml::table none;
+    for (const auto& [name, value] : params != nullptr ? *params->as_table() : none) {
+      ASSIGN_OR_RETURN(const size_t i, Locate(value, FindParam(action, name.str())));
+      const std::string text =
+          value.is_integer() ? std::to_string(value.as_integer()->get()) : value.value_or("");
+      ASSIGN_OR_RETURN(values[i], Locate(value, ParseValue(action.params[i], text)));
+      given.insert(i);
+    }
+    for (size_t i = 0; i < values.size(); ++i) {
+      if (given.contains(i)) continue;
+      return Locate(node, Invalid("action {} needs its parameter {}; add it to params", action.name,
+                                  action.params[i].name));
+    }
+    return Call{index, PackParams(action, values)};
+  }
+
   Status ReadTable(const std::string& name, const toml::table& section) {
     ASSIGN_OR_RETURN(const TableIndex index, Locate(section, FindTable(program_, name)));
     Table& table = program_.tables[Raw(index)];
     RETURN_IF_ERROR(DescribeOnce(section, table));
-    RETURN_IF_ERROR(CheckChoice(section, "memory", "keyed", {"direct", "hash", "tcam"}));
+    static constexpr std::string_view kMemories[] = {"keyed", "direct", "hash", "tcam"};
+    ASSIGN_OR_RETURN(const size_t memory, Choice(section, "memory", kMemories));
+    if (memory != 0) {
+      return Locate(
+          *section.get("memory"),
+          Unimplemented(R"(memory = "{}" is not supported; use "keyed")", kMemories[memory]));
+    }
     RETURN_IF_ERROR(CheckKeys(section, {"memory", "size"},
                               {"ways", "bucket", "hit_index", "strict", "move_timeout_s"}));
     const int64_t least = std::max<int64_t>(1, std::ssize(table.initial_entries));

@@ -143,6 +143,7 @@ struct Table : TableShape {
 enum class Layout : uint8_t { kSizeInEntries = 1, kSizeTable = 2, kRanges = 3 };
 // How many slots a group has: its weights, those times `spread` rounded up, or `buckets`.
 enum class SlotKind : uint8_t { kExact, kPowerOfTwo, kResilient };
+inline constexpr std::string_view kSlotKindWords[] = {"exact", "power-of-two", "resilient"};
 
 struct Profile : Named {
   std::vector<TableIndex> tables;

@@ -157,8 +157,7 @@ TEST(JsonIntent, RefusesBadEntriesByPlace) {
 TEST(JsonIntent, RefusesUnimplementedFeaturesByName) {
   EXPECT_ERROR(ReadOne("entry", "{}", "patch"), kUnimplemented, "patch");
   EXPECT_ERROR(ReadOne("entry", R"({"hit_index":1})"), kUnimplemented, "hit_index");
-  EXPECT_ERROR(ReadOne("group", R"({"profile":"ecmp","id":1,"members":[{"watch_port":1}]})"),
-               kUnimplemented, "watch_port");
+  EXPECT_ERROR(ReadOne("entry", R"({"table":"acl","hit_index":1})"), kUnimplemented, "hit_index");
 }
 
 TEST(JsonRequests, ReadsOptionsAfterAByteOrderMark) {

@@ -394,7 +394,7 @@ TEST(Target, SetsSizesOptionsAndLinks) {
             "= 4\nsize = 5"});
   const Profile& profile = selector.profiles[0];
   EXPECT_EQ(profile.hash_bits, 16);
-  EXPECT_EQ(selector[profile.size_table].size, 3);
+  EXPECT_EQ(selector[profile.group_table].size, 3);
   EXPECT_EQ(selector[profile.slot_table].size, 4);
   EXPECT_EQ(selector[profile.member_table].size, 5);
 }
@@ -403,10 +403,12 @@ TEST(Target, RefusesWhatItCannotHonour) {
   const auto load = [](const std::string& target) {
     return LoadProgram({Example("selector/p4info.txtpb"), "", target});
   };
-  for (const std::string line : {"layout = 1", "layout = 3", "slots = \"resilient\"", "spread = 4",
-                                 "buckets = 4", "empty_group = { action = 'a1' }"}) {
-    EXPECT_ERROR(load("[profiles.p]\n" + line), kUnimplemented, "target:2:");
-  }
+  EXPECT_ERROR(load("[profiles.p]\nslots = 'even'"), kInvalidArgument,
+               "exact, power-of-two, resilient");
+  EXPECT_ERROR(load("[profiles.p]\nempty_group = { action = 'a2' }"), kInvalidArgument,
+               "needs its parameter x");
+  EXPECT_OK(load("[profiles.p]\nslots = 'resilient'\nbuckets = 65536"));
+  EXPECT_ERROR(load("[profiles.p]\nbuckets = 65537"), kInvalidArgument, "from 1 to 65536");
   for (const std::string line : {"memory = 'tcam'", "ways = 4", "bucket = 4",
                                  "hit_index = 'follow'", "strict = true", "move_timeout_s = 1"}) {
     EXPECT_ERROR(load("[tables.t]\n" + line), kUnimplemented, line.substr(0, line.find(' ')));
