@@ -17,10 +17,21 @@ namespace {
 
 using test::Must;
 
-// Small enough for some transactions to lack room.
-constexpr char kSmallDevice[] = R"(
-  tables = { acl.size = 12, routes.size = 12, nexthops.size = 6 }
-  profiles.ecmp = { size = 7, max_groups = 4, slot_rows = 18 })";
+// Small enough for some transactions to lack room, and for layout 3 to run out of gaps.
+std::string TargetFor(const Chip& chip) {
+  const int slot_rows = chip.slots == "exact" ? 17 : chip.slots == "resilient" ? 120 : 56;
+  return fmt::format(R"(
+    tables = {{ acl.size = 12, routes.size = 12, nexthops.size = 6 }}
+    [profiles.ecmp]
+    size = 11
+    max_groups = 6
+    slot_rows = {}
+    layout = {}
+    slots = "{}"
+    spread = {}
+    buckets = {})",
+                     slot_rows, chip.layout, chip.slots, chip.spread, chip.buckets);
+}
 
 std::optional<TextRow> AsText(const Program& program, const Write& write,
                               const std::optional<Row>& row) {
@@ -83,12 +94,13 @@ std::map<std::string, size_t> SizesOf(const Program& program) {
   return sizes;
 }
 
-class RandomPlans : public testing::Test {
+class RandomPlans : public testing::TestWithParam<Chip> {
  protected:
   // Runs a history, with `tamper` applied to each hitless plan. Returns the watcher's complaint.
   std::string Run(int transactions, const std::function<void(Plan&)>& tamper = nullptr) {
     test::ThrowIfError(device_.Reconcile({state_, {}}));
     for (int i = 0; i < transactions && watcher_.fault().empty(); ++i) {
+      if (random_() % 4 == 0) TogglePort(1 + random_() % 3);
       const RouterIntent next = Mutate(intent_, random_);
       Transaction transaction = test::Parse(program_, UpdatesBetween(intent_, next, random_));
       auto planned = PlanTransaction(state_, transaction);
@@ -101,8 +113,10 @@ class RandomPlans : public testing::Test {
         if (!planned.ok()) continue;
       }
       ++(hitless ? hitless_plans_ : cramped_plans_);
+      slides_ += static_cast<int>(planned->slides.size());
+      LayPortsOver(*planned, Down(intent_));
       if (hitless && tamper) tamper(planned->plan);
-      Step(*planned, next, hitless);
+      Execute(planned->plan, planned->state, next, hitless, planned->slides.empty());
       if (!watcher_.fault().empty()) return watcher_.fault() + test::Show(*program_, planned->plan);
     }
     return watcher_.fault();
@@ -110,13 +124,27 @@ class RandomPlans : public testing::Test {
 
   int hitless_plans_ = 0;
   int cramped_plans_ = 0;
+  int slides_ = 0;
 
  private:
-  void Step(const Planned& planned, const RouterIntent& next, bool hitless) {
-    if (const size_t writes = planned.plan.writes(); writes > 0) {
+  static PortSet Down(const RouterIntent& intent) {
+    return {intent.down.begin(), intent.down.end()};
+  }
+
+  void TogglePort(uint64_t port) {
+    RouterIntent next = intent_;
+    if (next.down.erase(port) == 0) next.down.insert(port);
+    Execute(PlanPortChange(state_, Down(intent_), Down(next)), state_, next, true, true);
+  }
+
+  // A repair goes straight to the end, so it is hitless only for a plan of one step. A device that
+  // can hold does not depend on that.
+  void Execute(const Plan& plan, const State& state, const RouterIntent& next, bool hitless,
+               bool hitless_repair) {
+    if (const size_t writes = plan.writes(); writes > 0) {
       watcher_.Expect(intent_, next, hitless);
       backend_.Inject(random_() % writes, 1);
-      const Device::Outcome outcome = device_.Execute(planned.plan);
+      const Device::Outcome outcome = device_.Execute(plan);
       EXPECT_FALSE(outcome.status.ok() || outcome.diverged);
       watcher_.CheckSettled(intent_);
 
@@ -124,46 +152,68 @@ class RandomPlans : public testing::Test {
       // A second fault stops the undo at once, which leaves the device as a crash would.
       const bool crash = random_() % 3 == 0;
       backend_.Inject(random_() % writes, crash ? 2 : 0);
-      EXPECT_EQ(device_.Execute(planned.plan).status.ok(), !crash);
+      EXPECT_EQ(device_.Execute(plan).status.ok(), !crash);
       backend_.Inject(0, 0);
       if (crash) {
-        EXPECT_OK(device_.Reconcile({planned.state, {}}));
+        if (!hitless_repair) watcher_.Expect(intent_, next, false);
+        EXPECT_OK(device_.Reconcile({state, Down(next)}));
       }
     }
     watcher_.CheckSettled(next);
     intent_ = next;
-    state_ = planned.state;
+    state_ = state;
   }
 
   std::mt19937_64 random_{test::Seed()};
-  std::shared_ptr<const Program> program_ = test::LoadExample("router", kSmallDevice);
+  std::shared_ptr<const Program> program_ = test::LoadExample("router", TargetFor(GetParam()));
   State state_ = Must(PlanProgram(State(), program_)).state;
   RouterIntent intent_;
-  WatchfulDevice watcher_{SizesOf(*program_)};
+  WatchfulDevice watcher_{GetParam(), SizesOf(*program_)};
   FaultyBackend backend_{std::make_unique<WatchedBackend>(watcher_, random_)};
   Device device_{backend_};
 };
 
-TEST_F(RandomPlans, HarmNoPacket) {
+TEST_P(RandomPlans, HarmNoPacket) {
   EXPECT_EQ(Run(1500), "");
-  EXPECT_GT(hitless_plans_, 300);
-  EXPECT_GT(cramped_plans_, 10);
+  EXPECT_GT(hitless_plans_, 200);
+  EXPECT_GT(cramped_plans_, 5);
+  if (GetParam().layout == 3 && GetParam().slots != "resilient") {
+    EXPECT_GT(slides_, 0);
+  }
 }
+
+std::vector<Chip> AllChips() {
+  std::vector<Chip> chips;
+  for (const int layout : {1, 2, 3}) {
+    for (const char* slots : {"exact", "power-of-two", "resilient"})
+      chips.push_back({layout, slots});
+  }
+  return chips;
+}
+
+std::string ChipName(const testing::TestParamInfo<Chip>& info) {
+  return fmt::format("layout{}_{:.5}", info.param.layout, info.param.slots);
+}
+
+INSTANTIATE_TEST_SUITE_P(, RandomPlans, testing::ValuesIn(AllChips()), ChipName);
+
+class WrongPlans : public RandomPlans {};
+INSTANTIATE_TEST_SUITE_P(, WrongPlans, testing::Values(Chip()), ChipName);
 
 // The watcher itself is under test in the next three.
 
-TEST_F(RandomPlans, AreCaughtWithTheirStagesReversed) {
+TEST_P(WrongPlans, AreCaughtWithTheirStagesReversed) {
   EXPECT_NE(Run(500, [](Plan& plan) { std::reverse(plan.stages.begin(), plan.stages.end()); }), "");
 }
 
-TEST_F(RandomPlans, AreCaughtWithTheirBatchesReversed) {
+TEST_P(WrongPlans, AreCaughtWithTheirBatchesReversed) {
   const auto reverse = [](Plan& plan) {
     for (Stage& stage : plan.stages) std::reverse(stage.begin(), stage.end());
   };
   EXPECT_THAT(Run(500, reverse), testing::HasSubstr("gets a third"));
 }
 
-TEST_F(RandomPlans, AreCaughtWithoutTheirWaits) {
+TEST_P(WrongPlans, AreCaughtWithoutTheirWaits) {
   const auto flatten = [](Plan& plan) {
     Stage all;
     for (const Stage& stage : plan.stages) all.insert(all.end(), stage.begin(), stage.end());

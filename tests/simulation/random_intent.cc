@@ -42,14 +42,22 @@ void AddUpdates(const Map& before, const Map& after, std::vector<std::string>& u
 }
 
 std::string SpellTarget(const RouterIntent::RouteTarget& target) {
+  std::string list;
+  for (const uint64_t next_hop : target.list) {
+    list += fmt::format("{}{{'action': 'set_nexthop', 'params': {{'nexthop': {}}}}}",
+                        list.empty() ? "" : ",", next_hop);
+  }
+  if (!list.empty()) return "'actions': [" + list + "]";
   return fmt::format("'{}': {}", target.is_group ? "group" : "member", target.id);
 }
 
-std::string SpellGroup(const char* op, uint64_t id, const std::map<uint64_t, uint64_t>& weights) {
+std::string SpellGroup(const char* op, uint64_t id,
+                       const std::map<uint64_t, RouterIntent::Seat>& seats) {
   std::string members;
-  for (const auto& [member, weight] : weights) {
-    members +=
-        fmt::format("{}{{'id': {}, 'weight': {}}}", members.empty() ? "" : ",", member, weight);
+  for (const auto& [member, seat] : seats) {
+    members += fmt::format("{}{{'id': {}, 'weight': {}{}}}", members.empty() ? "" : ",", member,
+                           seat.weight,
+                           seat.port == 0 ? "" : fmt::format(", 'watch_port': {}", seat.port));
   }
   return test::EcmpGroup(op, id, members);
 }
@@ -78,23 +86,30 @@ RouterIntent Mutate(RouterIntent intent, std::mt19937_64& random) {
   }
 
   Churn(intent.groups, 2, random,
-        [&] { return std::pair(id() % 4 + 1, std::map<uint64_t, uint64_t>()); });
+        [&] { return std::pair(id() % 4 + 1, std::map<uint64_t, RouterIntent::Seat>()); });
   for (auto& [group, weights] : intent.groups) {
     std::erase_if(weights, [&](const auto& item) { return !intent.members.contains(item.first); });
-    Churn(weights, 3, random,
-          [&] { return std::pair(AnyKey(intent.members, random), 1 + random() % 5 / 3); });
+    Churn(weights, 3, random, [&] {
+      return std::pair(AnyKey(intent.members, random),
+                       RouterIntent::Seat{1 + random() % 5 / 3, random() % 4});
+    });
   }
 
   const auto any_target = [&] {
+    if (random() % 8 == 0) {
+      return RouterIntent::RouteTarget{
+          true, 0, {AnyKey(intent.next_hops, random), AnyKey(intent.next_hops, random)}};
+    }
     const bool is_group = random() % 3 != 0;
     return RouterIntent::RouteTarget{
         is_group, is_group ? AnyKey(intent.groups, random) : AnyKey(intent.members, random)};
   };
   const auto repoint = [&](RouterIntent::RouteTarget& target) {
-    if (!(target.is_group ? intent.groups.contains(target.id)
-                          : intent.members.contains(target.id))) {
+    const auto gone = [&](uint64_t next_hop) { return !intent.next_hops.contains(next_hop); };
+    const bool named =
+        target.is_group ? intent.groups.contains(target.id) : intent.members.contains(target.id);
+    if (target.list.empty() ? !named : std::any_of(target.list.begin(), target.list.end(), gone))
       target = any_target();
-    }
   };
   Churn(intent.routes, 6, random, [&] {
     const int length = static_cast<int>(random() % 5);

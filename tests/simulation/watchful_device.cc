@@ -1,5 +1,8 @@
 #include "tests/simulation/watchful_device.h"
 
+#include <algorithm>
+#include <bit>
+
 #include <fmt/core.h>
 
 namespace interlock::simulation {
@@ -11,6 +14,8 @@ const std::string kAcl = "ingress.acl";
 const std::string kRoutes = "routes_key_to_group_or_member_id";
 const std::string kSizes = "ecmp_group_id_to_size";
 const std::string kSlots = "ecmp_group_to_member_id";
+const std::string kRanges = "ecmp_group_id_to_range";
+const std::string kRangeSlots = "ecmp_slot_to_member_id";
 const std::string kMembers = "ecmp_member_id_to_action";
 const std::string kNextHops = "ingress.nexthops";
 
@@ -51,8 +56,25 @@ uint64_t IntendedRule(const RouterIntent& intent, uint64_t source, uint64_t port
   return result;
 }
 
-bool InGroup(const RouterIntent& intent, uint64_t group, uint64_t member) {
-  return intent.groups.contains(group) && intent.groups.at(group).contains(member);
+// The daemon numbers the groups of action lists from the top, far above the controller's.
+bool IsListGroup(uint64_t group) { return group > 1000; }
+
+// The weights of the live members; member 0 stands in if there is none.
+std::map<uint64_t, uint64_t> LiveWeights(const RouterIntent& intent, uint64_t group) {
+  std::map<uint64_t, uint64_t> weights;
+  if (!intent.groups.contains(group)) return weights;
+  for (const auto& [member, seat] : intent.groups.at(group)) {
+    if (!intent.down.contains(seat.port)) weights[member] = seat.weight;
+  }
+  if (weights.empty()) weights[0] = 1;
+  return weights;
+}
+
+template <typename Map, typename Weight>
+uint64_t Sum(const Map& map, Weight weight) {
+  uint64_t sum = 0;
+  for (const auto& [key, value] : map) sum += weight(value);
+  return sum;
 }
 
 }  // namespace
@@ -85,7 +107,7 @@ void WatchfulDevice::Write(const std::string& table, const std::optional<TextRow
   }
   if (!hitless_) return;
   CheckLinks();
-  if (table == kAcl || table == kRoutes) CheckKeys();
+  if (table != kNextHops) CheckKeys();
 }
 
 void WatchfulDevice::Wait() {
@@ -95,27 +117,28 @@ void WatchfulDevice::Wait() {
 
 const TextRow* WatchfulDevice::Find(const Pointer& pointer) {
   static const std::map<std::string, std::vector<std::string>> kFields = {
-      {kSizes, {"group_id"}},
-      {kSlots, {"group_id", "member_within_group"}},
-      {kMembers, {"member_id"}},
-      {kNextHops, {"id"}}};
+      {kSizes, {"group_id"}},    {kRanges, {"group_id"}},
+      {kRangeSlots, {"slot"}},   {kSlots, {"group_id", "member_within_group"}},
+      {kMembers, {"member_id"}}, {kNextHops, {"id"}}};
   RowKey key;
-  for (size_t i = 0; i < pointer.second.size(); ++i) {
-    key.first[kFields.at(pointer.first)[i]] = fmt::format("{:#x}", pointer.second[i]);
+  for (size_t i = 0; i < pointer.key.size(); ++i) {
+    key.first[kFields.at(pointer.table)[i]] = fmt::format("{:#x}", pointer.key[i]);
   }
-  const auto found = rows_[pointer.first].find(key);
-  return found == rows_[pointer.first].end() ? nullptr : &found->second;
+  const auto found = rows_[pointer.table].find(key);
+  return found == rows_[pointer.table].end() ? nullptr : &found->second;
 }
 
-std::vector<WatchfulDevice::Pointer> WatchfulDevice::PointersOf(
-    const TextRow& row, const std::vector<uint64_t>& key) const {
-  if (row.action == "set_member_id") return {{kMembers, {row.params.at("member_id")}}};
-  if (row.action == "set_group_id") return {{kSizes, {row.params.at("group_id")}}};
-  if (row.action == "ingress.set_nexthop") return {{kNextHops, {row.params.at("nexthop")}}};
+std::vector<WatchfulDevice::Pointer> WatchfulDevice::PointersOf(const TextRow& row,
+                                                                uint64_t group) const {
+  const auto& params = row.params;
+  if (row.action == "set_member_id") return {{kMembers, {params.at("member_id")}}};
+  if (row.action == "ingress.set_nexthop") return {{kNextHops, {params.at("nexthop")}}};
+  if (params.contains("group_id")) group = params.at("group_id");
+  if (row.action == "set_group_id") return {{chip_.layout == 2 ? kSizes : kRanges, {group}, group}};
   std::vector<Pointer> slots;
-  if (row.action == "set_group_size") {
-    for (uint64_t i = 0; i < row.params.at("group_size"); ++i)
-      slots.push_back({kSlots, {key[0], i}});
+  for (uint64_t i = 0; params.contains("group_size") && i < params.at("group_size"); ++i) {
+    slots.push_back(chip_.layout == 3 ? Pointer{kRangeSlots, {params.at("first_slot") + i}, group}
+                                      : Pointer{kSlots, {group, i}, group});
   }
   return slots;
 }
@@ -123,31 +146,32 @@ std::vector<WatchfulDevice::Pointer> WatchfulDevice::PointersOf(
 // A packet that read a pointer since the last wait may follow it at any time until the next.
 void WatchfulDevice::CheckLinks() {
   std::vector<Pointer> open(in_flight_.begin(), in_flight_.end());
-  const auto follow = [&](const TextRow& row, const std::vector<uint64_t>& key) {
-    for (const Pointer& pointer : PointersOf(row, key)) {
+  const auto follow = [&](const TextRow& row, uint64_t group) {
+    for (const Pointer& pointer : PointersOf(row, group)) {
       if (in_flight_.insert(pointer).second) open.push_back(pointer);
     }
   };
-  follow(defaults_[kRoutes], {});
-  for (const auto& [key, row] : rows_[kRoutes]) follow(row, {});
+  follow(defaults_[kRoutes], 0);
+  for (const auto& [key, row] : rows_[kRoutes]) follow(row, 0);
   while (!open.empty()) {
     const Pointer pointer = open.back();
     open.pop_back();
     const TextRow* row = Find(pointer);
     Require(row != nullptr,
-            fmt::format("a packet can miss {} in {}", pointer.second.back(), pointer.first));
+            fmt::format("a packet can miss {} in {}", pointer.key.back(), pointer.table));
     if (row == nullptr) continue;
-    if (pointer.first == kSlots) {
-      const uint64_t group = pointer.second[0];
+    if (row->action == "set_member_id" && !IsListGroup(pointer.group)) {
+      const uint64_t group = pointer.group;
       const uint64_t member = row->params.at("member_id");
-      Require(InGroup(before_, group, member) || InGroup(after_, group, member),
+      Require(LiveWeights(before_, group).contains(member) ||
+                  LiveWeights(after_, group).contains(member),
               fmt::format("group {} gives the stranger {}", group, member));
     }
-    follow(*row, pointer.second);
+    follow(*row, pointer.group);
   }
 }
 
-std::optional<RouteTarget> WatchfulDevice::RouteFor(uint64_t key) {
+const TextRow& WatchfulDevice::RouteFor(uint64_t key) {
   const TextRow* best = &defaults_[kRoutes];
   int64_t longest = -1;
   for (const auto& [ignored, row] : rows_[kRoutes]) {
@@ -157,9 +181,34 @@ std::optional<RouteTarget> WatchfulDevice::RouteFor(uint64_t key) {
       best = &row;
     }
   }
-  if (best->params.empty()) return std::nullopt;
-  const bool is_group = best->params.contains("group_id");
-  return RouteTarget{is_group, best->params.at(is_group ? "group_id" : "member_id")};
+  return *best;
+}
+
+// The members in the slots of the group that a route's row names.
+std::vector<uint64_t> WatchfulDevice::SlotsOf(const TextRow& route) {
+  std::vector<Pointer> slots = PointersOf(route, 0);
+  if (chip_.layout != 1) {
+    const TextRow* group = Find(slots[0]);
+    slots = group != nullptr ? PointersOf(*group, slots[0].group) : std::vector<Pointer>();
+  }
+  std::vector<uint64_t> members;
+  for (const Pointer& pointer : slots) {
+    if (const TextRow* slot = Find(pointer)) members.push_back(slot->params.at("member_id"));
+  }
+  return members;
+}
+
+bool WatchfulDevice::Gives(const TextRow& route, const std::optional<RouteTarget>& target) {
+  if (!target || route.params.empty()) return !target && route.params.empty();
+  const char* param = target->is_group ? "group_id" : "member_id";
+  if (!route.params.contains(param)) return false;
+  if (target->list.empty()) return route.params.at(param) == target->id;
+  const std::vector<uint64_t> members = SlotsOf(route);
+  return IsListGroup(route.params.at(param)) &&
+         std::all_of(members.begin(), members.end(), [&](uint64_t member) {
+           const TextRow* row = Find({kMembers, {member}});
+           return row != nullptr && target->list.contains(row->params.at("nexthop"));
+         });
 }
 
 uint64_t WatchfulDevice::RuleFor(uint64_t source, uint64_t port) {
@@ -177,8 +226,9 @@ uint64_t WatchfulDevice::RuleFor(uint64_t source, uint64_t port) {
 void WatchfulDevice::CheckKeys() {
   for (uint64_t key = 0; key < 16; ++key) {
     const uint64_t address = key << 28;
-    const auto route = RouteFor(address);
-    Require(route == IntendedRoute(before_, address) || route == IntendedRoute(after_, address),
+    const TextRow& route = RouteFor(address);
+    Require(Gives(route, IntendedRoute(before_, address)) ||
+                Gives(route, IntendedRoute(after_, address)),
             fmt::format("address {:#x} gets a third route", address));
     const uint64_t rule = RuleFor(key / 4, key % 4);
     Require(rule == IntendedRule(before_, key / 4, key % 4) ||
@@ -187,15 +237,36 @@ void WatchfulDevice::CheckKeys() {
   }
 }
 
-std::map<uint64_t, uint64_t> WatchfulDevice::SharesOf(uint64_t group) {
-  std::map<uint64_t, uint64_t> shares;
-  const TextRow* size = Find({kSizes, {group}});
-  for (const Pointer& pointer :
-       size != nullptr ? PointersOf(*size, {group}) : std::vector<Pointer>()) {
-    const TextRow* slot = Find(pointer);
-    ++shares[slot != nullptr ? slot->params.at("member_id") : 0];
+uint64_t WatchfulDevice::SlotCount(uint64_t weights) const {
+  if (chip_.slots == "exact") return weights;
+  return chip_.slots == "resilient" ? chip_.buckets : std::bit_ceil(weights * chip_.spread);
+}
+
+// Each live member holds its share to within one slot. Returns the number of slots.
+size_t WatchfulDevice::CheckShares(uint64_t group, const RouterIntent& intent) {
+  const std::map<uint64_t, uint64_t> weights = LiveWeights(intent, group);
+  const uint64_t live = Sum(weights, [](uint64_t weight) { return weight; });
+  const uint64_t all =
+      Sum(intent.groups.at(group), [](const RouterIntent::Seat& seat) { return seat.weight; });
+  const uint64_t size = weights.contains(0) || chip_.slots == "exact" ? live : SlotCount(all);
+  TextRow route{.action = "set_group_id", .params = {{"group_id", group}}};
+  if (chip_.layout == 1)
+    route = {.action = "set_group_id_and_size",
+             .params = {{"group_id", group}, {"group_size", size}}};
+  const std::vector<uint64_t> slots = SlotsOf(route);
+  Require(slots.size() == size,
+          fmt::format("group {} has {} slots, not {}", group, slots.size(), size));
+  for (const auto& [member, weight] : weights) {
+    const uint64_t held = std::count(slots.begin(), slots.end(), member);
+    Require(held >= size * weight / live && held <= (size * weight + live - 1) / live,
+            fmt::format("member {} has the wrong share of group {}", member, group));
   }
-  return shares;
+  for (const auto& [key, row] : rows_[kRoutes]) {
+    if (row.action != route.action || row.params.at("group_id") != group) continue;
+    Require(row.params == route.params,
+            fmt::format("a route has the wrong size for group {}", group));
+  }
+  return size;
 }
 
 void WatchfulDevice::CheckSettled(const RouterIntent& intent) {
@@ -204,19 +275,34 @@ void WatchfulDevice::CheckSettled(const RouterIntent& intent) {
   const auto holds = [&](const Pointer& pointer, const std::string& param, uint64_t value) {
     const TextRow* row = Find(pointer);
     Require(row != nullptr && row->params.at(param) == value,
-            pointer.first + " differs from the intent");
+            pointer.table + " differs from the intent");
   };
   for (const auto& [id, port] : intent.next_hops) holds({kNextHops, {id}}, "port", port);
   for (const auto& [id, next_hop] : intent.members) holds({kMembers, {id}}, "nexthop", next_hop);
+  std::set<std::set<uint64_t>> lists;
+  if (intent.default_route) lists.insert(intent.default_route->list);
+  for (const auto& [prefix, target] : intent.routes) lists.insert(target.list);
+  lists.erase(std::set<uint64_t>());
   size_t slots = 0;
-  for (const auto& [id, weights] : intent.groups) {
-    Require(SharesOf(id) == weights, fmt::format("group {} has the wrong shares", id));
-    for (const auto& [member, weight] : weights) slots += weight;
+  size_t members = intent.members.size();
+  bool fallback = false;
+  for (const auto& [id, seats] : intent.groups) {
+    slots += CheckShares(id, intent);
+    fallback =
+        fallback || Sum(seats, [](const RouterIntent::Seat& seat) { return seat.port == 0; }) == 0;
+  }
+  for (const std::set<uint64_t>& list : lists) {
+    slots += SlotCount(list.size());
+    members += list.size();
   }
   const std::map<std::string, size_t> counts = {
-      {kNextHops, intent.next_hops.size()}, {kMembers, intent.members.size()},
-      {kSizes, intent.groups.size()},       {kSlots, slots},
-      {kRoutes, intent.routes.size()},      {kAcl, intent.rules.size()}};
+      {kNextHops, intent.next_hops.size()},
+      {kMembers, members + (fallback ? 1 : 0)},
+      {chip_.layout == 3 ? kRanges : kSizes,
+       chip_.layout == 1 ? 0 : intent.groups.size() + lists.size()},
+      {chip_.layout == 3 ? kRangeSlots : kSlots, slots},
+      {kRoutes, intent.routes.size()},
+      {kAcl, intent.rules.size()}};
   for (const auto& [table, count] : counts) {
     Require(rows_[table].size() == count, table + " has the wrong number of rows");
   }

@@ -20,10 +20,17 @@ struct RouterIntent {
     int length;
     auto operator<=>(const Prefix&) const = default;
   };
+  // A member, a group, or else an action list of next hops.
   struct RouteTarget {
     bool is_group;
     uint64_t id;
+    std::set<uint64_t> list;
     bool operator==(const RouteTarget&) const = default;
+  };
+  struct Seat {
+    uint64_t weight;
+    uint64_t port;  // The one that it watches, or 0.
+    bool operator==(const Seat&) const = default;
   };
   struct Rule {
     uint64_t value, mask, low, high;  // Of the source address and the port.
@@ -31,13 +38,14 @@ struct RouterIntent {
     bool operator==(const Rule&) const = default;
   };
 
-  std::map<uint64_t, uint64_t> next_hops;                   // To a port.
-  std::map<uint64_t, uint64_t> members;                     // To a next hop.
-  std::map<uint64_t, std::map<uint64_t, uint64_t>> groups;  // To members' weights.
+  std::map<uint64_t, uint64_t> next_hops;               // To a port.
+  std::map<uint64_t, uint64_t> members;                 // To a next hop.
+  std::map<uint64_t, std::map<uint64_t, Seat>> groups;  // To members.
   std::map<Prefix, RouteTarget> routes;
   std::optional<RouteTarget> default_route;
   std::map<uint64_t, Rule> rules;  // By priority.
   bool default_drop = false;
+  std::set<uint64_t> down;  // Ports.
 };
 
 struct TextRow {
@@ -50,9 +58,18 @@ struct TextRow {
   bool operator==(const TextRow&) const = default;
 };
 
+// What the target file says of the device.
+struct Chip {
+  int layout = 2;
+  std::string slots = "exact";
+  uint64_t spread = 2;
+  uint64_t buckets = 24;
+};
+
 class WatchfulDevice {
  public:
-  explicit WatchfulDevice(std::map<std::string, size_t> sizes) : sizes_(std::move(sizes)) {}
+  WatchfulDevice(Chip chip, std::map<std::string, size_t> sizes)
+      : chip_(std::move(chip)), sizes_(std::move(sizes)) {}
 
   // From here on, keys may get what either intent gives them. Unless `hitless`, only each write's
   // own sense is checked.
@@ -69,18 +86,27 @@ class WatchfulDevice {
 
  private:
   using RowKey = std::pair<std::map<std::string, std::string>, uint64_t>;
-  // A lookup that a packet is about to make: the table and its exact key.
-  using Pointer = std::pair<std::string, std::vector<uint64_t>>;
+  // A lookup that a packet is about to make.
+  struct Pointer {
+    std::string table;
+    std::vector<uint64_t> key;
+    uint64_t group = 0;  // On whose behalf, for a slot.
+    auto operator<=>(const Pointer&) const = default;
+  };
 
   void Require(bool condition, const std::string& fault);
   const TextRow* Find(const Pointer& pointer);
-  std::vector<Pointer> PointersOf(const TextRow& row, const std::vector<uint64_t>& key) const;
+  std::vector<Pointer> PointersOf(const TextRow& row, uint64_t group) const;
   void CheckLinks();
   void CheckKeys();
-  std::optional<RouterIntent::RouteTarget> RouteFor(uint64_t key);
+  const TextRow& RouteFor(uint64_t key);
+  bool Gives(const TextRow& route, const std::optional<RouterIntent::RouteTarget>& target);
   uint64_t RuleFor(uint64_t source, uint64_t port);
-  std::map<uint64_t, uint64_t> SharesOf(uint64_t group);
+  std::vector<uint64_t> SlotsOf(const TextRow& route);
+  uint64_t SlotCount(uint64_t weights) const;
+  size_t CheckShares(uint64_t group, const RouterIntent& intent);
 
+  const Chip chip_;
   const std::map<std::string, size_t> sizes_;
   std::map<std::string, std::map<RowKey, TextRow>> rows_;
   std::map<std::string, TextRow> defaults_;
