@@ -109,6 +109,7 @@ class Joiner {
       KeyField& field = table.key[i];
       const PipelineOutline::Key& key = source.key[i];
       field.target = key.target;
+      if (field.bits == key.bits && !field.is_string) field.mask = key.mask;
       const auto differs = [&](const std::string& how) {
         return Mismatch(source.position,
                         fmt::format("field {} of table {} {}", field.name, table.name, how));

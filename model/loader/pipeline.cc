@@ -170,6 +170,7 @@ class PipelineReader {
     key.named = object.Find("name") != nullptr;
     if (key.named) key.name = Name(object);
     if (const JsonValue* mask = object.Find("mask")) {
+      if (key.kind != MatchKind::kRange) key.mask = Keep(Number(*mask), AllOnes(key));
       for (const char byte : Number(*mask))
         key.masked_bits += std::popcount(static_cast<uint8_t>(byte));
     }

@@ -55,7 +55,7 @@ Status CheckMatch(const KeyField& field, const FieldMatch& match) {
 
 void AppendMatch(Bytes& key, const KeyField& field, const FieldMatch& match) {
   if (field.kind == MatchKind::kOptional) key.push_back(match.any ? '\0' : '\1');
-  AppendValue(key, field, match.value);
+  AppendValue(key, field, field.mask.empty() ? match.value : Masked(match.value, field.mask));
   if (field.kind == MatchKind::kLpm) AppendNumber(key, match.prefix_length, kLengthBytes);
   if (field.kind == MatchKind::kTernary || field.kind == MatchKind::kRange) key += match.operand;
 }

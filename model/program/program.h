@@ -29,6 +29,7 @@ inline constexpr ActionIndex kNoAction{0xffff};
 struct ProgramFiles {
   std::string p4info;
   std::string pipeline;
+  Bytes mask;  // Of a key such as `f & mask`: bmv2 clears the other bits in entries too.
   std::string target;
 
   bool operator==(const ProgramFiles&) const = default;

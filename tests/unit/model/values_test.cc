@@ -66,6 +66,20 @@ TEST(Keys, AreEqualWhenTheyMeanTheSame) {
   EXPECT_NE(key("{}"), key("{'protocol': 0}"));
 }
 
+TEST(Keys, LoseTheBitsThatTheProgramMasks) {
+  const auto program = test::LoadExample("tables");
+  const auto key = [&](const std::string& hash) {
+    return IdOf(test::Parse(program,
+                            "{'op': 'delete', 'entry': {'table': 'mixed', 'priority': 1, 'match': "
+                            "{'valid': 1, 'hash': " +
+                                hash + "}}}")
+                    .updates[0]
+                    .entity);
+  };
+  EXPECT_EQ(key("'0xabcd'"), key("'0x0b0d'"));
+  EXPECT_NE(key("'0xabcd'"), key("'0xabce'"));
+}
+
 TEST(Names, MayBeSuffixesAndSuggestTheNearest) {
   const auto program = test::LoadExample("router");
   EXPECT_EQ(test::Must(FindTable(*program, "routes")),
