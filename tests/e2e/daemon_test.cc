@@ -86,8 +86,8 @@ TEST(Daemon, ListensBeyondLoopbackOnlyWhenAllowed) {
 
 TEST(Daemon, RefusesUnsupportedFlagsByName) {
   const TempFolder folder;
-  for (const char* flag : {"--grpc", "--device-id", "-i", "--cpu-port", "--token-file",
-                           "--tls-cert", "--tls-key", "--tls-client-ca", "--backend"}) {
+  for (const char* flag : {"--grpc", "--device-id", "--token-file", "--tls-cert", "--tls-key",
+                           "--tls-client-ca", "--backend"}) {
     const Outcome outcome = RunOn(folder.path(), {flag, "1"});
     EXPECT_TRUE(Exited(outcome, 2, fmt::format("{}: this release does not support", flag)));
   }

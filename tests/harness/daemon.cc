@@ -52,6 +52,13 @@ Response Daemon::Transact(std::string_view updates, std::string_view options) {
   return http().Post("/v1/transactions", TransactionBody(updates, options));
 }
 
+void Daemon::LoadExample(const std::string& example, const std::string& target) {
+  const Json files = {{"p4info", ReadFile(ExamplePath(example) / "p4info.txtpb")},
+                      {"pipeline", ReadFile(ExamplePath(example) / "pipeline.json")},
+                      {"target", target}};
+  http().Put("/v1/program", files.dump()).Ok();
+}
+
 uint64_t Daemon::Revision() { return http().Get("/v1/health").Number("revision"); }
 
 bool Daemon::InSync() { return http().Get("/v1/device/audit").Ok().at("in_sync"); }

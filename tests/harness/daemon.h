@@ -39,6 +39,8 @@ class Daemon {
   HttpClient& http() { return http_.value(); }
   // Takes what TransactionBody() takes.
   Response Transact(std::string_view updates, std::string_view options = "");
+  // Loads a program of docs/examples, with the text of a target file.
+  void LoadExample(const std::string& example, const std::string& target);
   uint64_t Revision();
   bool InSync();
   // The rows in a device table, without its default.
