@@ -23,17 +23,17 @@ template <typename Look, typename Hash, typename Selected>
 const tables::Result* WalkProfile(const Program& program, const Profile& profile,
                                   const tables::Result* row, const Look& look, const Hash& hash,
                                   const Selected& selected) {
+  using enum interlock::Layout;
   const LoweredActions& lowered = program.lowered;
   if (row->action() == lowered.set_group_id || row->action() == lowered.set_group_id_and_size) {
     const uint64_t group = row->arguments()[0];
-    if (profile.layout != Layout::kSizeInEntries) row = look(profile.group_table, &group);
+    if (profile.layout != kSizeInEntries) row = look(profile.group_table, &group);
     if (row == nullptr) return nullptr;
-    const uint64_t size = row->arguments()[profile.layout == Layout::kSizeTable ? 0 : 1];
+    const uint64_t size = row->arguments()[profile.layout == kSizeTable ? 0 : 1];
     const uint64_t low_bits = hash() & ~uint64_t{0} >> (64 - profile.hash_bits);
     const uint64_t slot = low_bits % size;
     selected(Selection{group, size, low_bits, slot});
-    const uint64_t key[] = {profile.layout == Layout::kRanges ? row->arguments()[0] + slot : group,
-                            slot};
+    const uint64_t key[] = {profile.layout == kRanges ? row->arguments()[0] + slot : group, slot};
     row = look(profile.slot_table, key);
   }
   if (row == nullptr || row->action() != program.lowered.set_member_id) return row;

@@ -29,7 +29,6 @@ inline constexpr ActionIndex kNoAction{0xffff};
 struct ProgramFiles {
   std::string p4info;
   std::string pipeline;
-  Bytes mask;  // Of a key such as `f & mask`: bmv2 clears the other bits in entries too.
   std::string target;
 
   bool operator==(const ProgramFiles&) const = default;
@@ -61,8 +60,10 @@ enum class MatchKind : uint8_t { kExact, kLpm, kTernary, kRange, kOptional };
 // A string is always matched as exact or optional.
 struct KeyField : Field {
   MatchKind kind = MatchKind::kExact;
-  std::string
-      target;  // The header field that the pipeline matches, as simple_switch_CLI prints it.
+  // Of a key such as `f & mask`: bmv2 clears the other bits in entries too.
+  Bytes mask;
+  // The header field that the pipeline matches, as simple_switch_CLI prints it.
+  std::string target;
 };
 
 struct Action : Named {

@@ -14,8 +14,9 @@ StatusOr<std::unique_ptr<Rig>> Rig::Make(ProgramFiles files) {
   ASSIGN_OR_RETURN(const Planned planned, PlanProgram(State(), program));
   rig->state_ = planned.state;
   ASSIGN_OR_RETURN(rig->tables_, tables::TableSet::Make(program));
-  for (const Write& write : Lower(*program, planned.changes))
+  for (const Write& write : Lower({planned.state, {}}, {planned.state, {}}, planned.changes)) {
     RETURN_IF_ERROR(rig->tables_->Apply(write));
+  }
   ASSIGN_OR_RETURN(rig->pipeline_, pipeline::Pipeline::Compile(*rig->tables_));
   rig->runner_ = std::make_unique<pipeline::Runner>(*rig->pipeline_);
   return rig;
