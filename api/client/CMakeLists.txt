@@ -1,4 +1,4 @@
-interlock_program(interlock model_program CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::httplib)
+interlock_program(interlock api_remote api_shell model_program CLI11::CLI11)
 target_compile_definitions(interlock PRIVATE INTERLOCK_VERSION="${PROJECT_VERSION}")
 # Parsing a command line needs no speed, and CLI11 is slow to optimise.
 set_source_files_properties(main.cc PROPERTIES COMPILE_OPTIONS -O0)

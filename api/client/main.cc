@@ -7,6 +7,7 @@
 #include <CLI/CLI.hpp>
 
 #include "api/client/verbs.h"
+#include "api/shell/shell.h"
 
 namespace interlock::client {
 namespace {
@@ -19,6 +20,7 @@ constexpr char kExamples[] = R"(Examples:
   interlock --url 127.0.0.1:9000 dump > intent.json
   interlock history --after 100 --limit 20
   interlock trace --port 1 020000000001020000000002080045...
+  interlock shell commands.txt
   interlock audit --repair --json)";
 
 struct Invocation {
@@ -28,6 +30,7 @@ struct Invocation {
   bool repair = false;
   TraceOptions trace;
   std::vector<std::string> trace_words;
+  std::string command_file = "-";
   std::function<Status(Daemon&)> verb;
 };
 
@@ -83,6 +86,10 @@ void Describe(CLI::App& app, Invocation& call) {
   add_verb("audit", "Compare the device's rows with the intent", [&call](Daemon& daemon) {
     return Audit(daemon, call.json, call.repair);
   })->add_flag("--repair", call.repair, "Also rewrite the rows that differ");
+  add_verb("shell", "Run simple_switch_CLI's commands", [&call](Daemon& daemon) {
+    if (call.json) return Invalid("the shell prints no JSON; leave --json out");
+    return shell::Run(daemon, call.command_file);
+  })->add_option("file", call.command_file, "The commands; standard input unless given");
   CLI::App* trace =
       add_verb("trace", "Tell what would become of a packet, changing nothing",
                [&call](Daemon& daemon) { return Trace(daemon, call.json, call.trace); });

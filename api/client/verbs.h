@@ -8,9 +8,12 @@
 #include <optional>
 #include <string>
 
-#include "api/client/daemon.h"
+#include "api/remote/daemon.h"
 
 namespace interlock::client {
+
+using remote::Daemon;
+using remote::Json;
 
 struct HistoryOptions {
   std::optional<uint64_t> after;

@@ -1,5 +1,6 @@
 #include "api/json/program_writer.h"
 
+#include "api/json/intent_writer.h"
 #include "model/program/spelling.h"
 
 namespace interlock::json {
@@ -32,6 +33,7 @@ void WriteTable(Writer& out, const Program& program, const Table& table) {
   for (const KeyField& field : table.key) {
     WriteFieldKeys(out.BeginObject(), field);
     if (!field.target.empty()) out.Key("target").String(field.target);
+    if (!field.mask.empty()) out.Key("mask").String(SpellValue(field, field.mask));
     out.Key("kind").String(NameOf(field.kind)).EndObject();
   }
   out.EndArray().Key("actions").BeginArray();
@@ -40,7 +42,12 @@ void WriteTable(Writer& out, const Program& program, const Table& table) {
   if (table.profile) out.Key("profile").String(program[*table.profile].name);
   out.Key("direct_counter").Bool(table.direct_counter).Key("direct_meter").Bool(table.direct_meter);
   out.Key("const_default").Bool(table.const_default);
-  out.Key("const_entries").Bool(table.const_entries).EndObject();
+  out.Key("initial_entries").BeginArray();
+  for (const InitialEntry& entry : table.initial_entries) {
+    WriteMatchKeys(out.BeginObject(), table, entry.key);
+    out.EndObject();
+  }
+  out.EndArray().Key("const_entries").Bool(table.const_entries).EndObject();
 }
 
 void WriteProfile(Writer& out, const Program& program, const Profile& profile) {

@@ -14,7 +14,7 @@ namespace httplib {
 class ClientImpl;
 }  // namespace httplib
 
-namespace interlock::client {
+namespace interlock::remote {
 
 using Json = nlohmann::ordered_json;
 
@@ -45,4 +45,4 @@ class Daemon {
   std::unique_ptr<httplib::ClientImpl> http_;
 };
 
-}  // namespace interlock::client
+}  // namespace interlock::remote

@@ -1,4 +1,4 @@
-#include "api/client/daemon.h"
+#include "api/remote/daemon.h"
 
 #include <httplib.h>
 
@@ -6,13 +6,21 @@
 
 #include <nlohmann/json.hpp>
 
-namespace interlock::client {
+namespace interlock::remote {
 namespace {
 
 constexpr int kDefaultPort = 8559;
 constexpr std::chrono::seconds kConnectTimeout{5};
 // An audit of millions of rows is silent until it ends.
 constexpr std::chrono::minutes kAnswerTimeout{10};
+
+ErrorMaker MakerOf(const std::string& code) {
+  for (const ErrorMaker maker : {Aborted, AlreadyExists, Exhausted, FailedPrecondition, Invalid,
+                                 NotFound, OutOfRange, PermissionDenied, Unimplemented}) {
+    if (absl::StatusCodeToString(maker.code) == code) return maker;
+  }
+  return {absl::StatusCode::kUnknown};
+}
 
 }  // namespace
 
@@ -74,10 +82,7 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
   }
   const Json& error = answer.at("error");
   const std::string code = error.value("code", "");
-  ErrorMaker make{absl::StatusCode::kUnknown};
-  if (code == "FAILED_PRECONDITION") make = FailedPrecondition;
-  if (code == "UNIMPLEMENTED") make = Unimplemented;
-  return make("{} ({})", error.value("message", ""), code);
+  return MakerOf(code)("{} ({})", error.value("message", ""), code);
 }
 
 StatusOr<Json> Daemon::Call(const std::string& method, const std::string& path,
@@ -105,4 +110,4 @@ Status Daemon::ForEach(const std::string& path, const std::string& list,
   }
 }
 
-}  // namespace interlock::client
+}  // namespace interlock::remote

@@ -1,0 +1,80 @@
+// The loaded program as GET /v1/program describes it, under the names that the commands use.
+//
+// Each kind of object has its own name space. A full name always works, and so does a run of
+// trailing dotted parts that no other object of the kind ends in.
+#pragma once
+
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include <nlohmann/json.hpp>
+
+#include "api/remote/daemon.h"
+#include "api/shell/refusal.h"
+#include "model/program/program.h"
+
+namespace interlock::shell {
+
+using remote::Json;
+
+template <typename Object>
+using ByName = std::map<std::string, Object>;
+
+struct TableInfo : TableShape {
+  ByName<Action> actions;
+  std::string profile;  // Empty for a direct table.
+  bool const_default = false;
+  bool const_entries = false;
+  Json initial_entries;  // Their keys, in the program's order.
+};
+
+struct ProfileInfo {
+  std::string name;
+  ByName<Action> actions;
+  bool selector = false;
+  bool shared = false;
+};
+
+// A counter, meter, register or value set.
+struct ArrayInfo {
+  std::string name;
+  uint64_t size = 0;
+  Field cell;
+  std::string table;  // Of a direct one.
+};
+
+struct Catalog {
+  explicit Catalog(const Json& program);
+
+  StatusOr<const TableInfo*> FindTable(const std::string& name) const;
+  StatusOr<const ProfileInfo*> FindProfile(const std::string& name) const;
+  // Resolves the name among all actions, and then looks for it among `allowed`. Null if that fails.
+  const Action* FindAction(const ByName<Action>& allowed, const std::string& name) const;
+
+  ByName<TableInfo> tables;
+  ByName<Action> actions;
+  ByName<ProfileInfo> profiles;
+  ByName<ArrayInfo> counters;
+  ByName<ArrayInfo> meters;
+  ByName<ArrayInfo> registers;
+  ByName<ArrayInfo> value_sets;
+};
+
+template <typename Object>
+StatusOr<const Object*> Resolve(const ByName<Object>& objects, std::string_view kind,
+                                const std::string& name) {
+  if (const auto exact = objects.find(name); exact != objects.end()) return &exact->second;
+  const std::string suffix = "." + name;
+  std::vector<const Object*> found;
+  for (const auto& [full, object] : objects) {
+    if (full.ends_with(suffix)) found.push_back(&object);
+  }
+  if (found.size() == 1) return found[0];
+  return Misuse(fmt::format("Invalid {} name ({})", kind, name),
+                found.empty() ? fmt::format("the program has no {} \"{:.60}\"", kind, name)
+                              : fmt::format("several names end in {}; give the full one", name));
+}
+
+}  // namespace interlock::shell

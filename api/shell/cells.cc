@@ -1,0 +1,302 @@
+// The commands for counters, meters, registers and value sets, and the one that resets everything.
+#include <charconv>
+#include <cmath>
+
+#include "api/shell/commands.h"
+#include "api/shell/keys.h"
+#include "model/base/limits.h"
+#include "model/program/spelling.h"
+
+namespace interlock::shell {
+namespace {
+
+constexpr double kMicrosecondsInASecond = 1e6;
+// The API's keys for the committed and the peak RATE:BURST.
+constexpr std::pair<const char*, const char*> kRateKeys[] = {{"cir", "cburst"}, {"pir", "pburst"}};
+
+StatusOr<Shelf*> DirectEntries(Request& request, const ArrayInfo& array) {
+  return request.mirror.Entries(request.catalog.tables.at(array.table));
+}
+
+// The second argument: an index, or an entry's handle for a direct array.
+StatusOr<uint64_t> ReadIndex(Request& request, const ArrayInfo& array, std::string_view area) {
+  ASSIGN_OR_RETURN(const uint64_t index, ReadDecimal(request.args[1], "index"));
+  if (!array.table.empty()) {
+    ASSIGN_OR_RETURN(const Shelf* entries, DirectEntries(request, array));
+    return entries->Read(request.args[1]);
+  }
+  if (index < array.size) return index;
+  return Refusal(area, "INVALID_INDEX",
+                 fmt::format("{} has {} cells, counted from 0", array.name, array.size));
+}
+
+Status PutCells(Request& request, const char* kind, const ArrayInfo& array, const Json& body) {
+  return request.mirror.daemon()
+      .Fetch("PUT", fmt::format("/v1/{}/{}", kind, array.name), body.dump())
+      .status();
+}
+
+StatusOr<const ArrayInfo*> FindCounter(Request& request, std::string_view direct_echo) {
+  ASSIGN_OR_RETURN(const ArrayInfo* counter,
+                   Resolve(request.catalog.counters, "counter", request.args[0]));
+  if (!counter->table.empty()) {
+    request.echo = fmt::format("{} direct counter for table {}\n", direct_echo, counter->table);
+  }
+  return counter;
+}
+
+StatusOr<Json> ReadCount(Request& request, const ArrayInfo& counter, uint64_t index) {
+  remote::Daemon& daemon = request.mirror.daemon();
+  const std::string path = "/v1/counters/" + counter.name;
+  if (counter.table.empty()) {
+    ASSIGN_OR_RETURN(const Json page, daemon.Call("GET", fmt::format("{}?index={}", path, index)));
+    return page.at("cells").at(0);
+  }
+  ASSIGN_OR_RETURN(const Shelf* entries, DirectEntries(request, counter));
+  // An entry of an open transaction has counted nothing.
+  Json count = {{"packets", 0}, {"bytes", 0}};
+  RETURN_IF_ERROR(daemon.ForEach(path, "entries", [&](const Json& entry) {
+    if (IdentityOf(request.catalog.tables.at(counter.table), entry) != (*entries)[index].identity)
+      return true;
+    count = entry;
+    return false;
+  }));
+  return count;
+}
+
+StatusOr<Json> ReadRates(Words words) {
+  if (words.size() != std::size(kRateKeys)) {
+    return Misuse(fmt::format("Invalid number of rates, expected 2 but got {}", words.size()));
+  }
+  Json rates;
+  for (size_t i = 0; i < words.size(); ++i) {
+    const std::string_view word = words[i];
+    double rate = 0;
+    const auto [end, error] = std::from_chars(word.begin(), word.end(), rate);
+    if (error != std::errc() || end == word.end() || *end != ':') {
+      return Misuse("Error while parsing rates", fmt::format("\"{:.60}\" is not RATE:BURST", word));
+    }
+    ASSIGN_OR_RETURN(const uint64_t burst, ReadDecimal({end + 1, word.end()}, "burst size"));
+    const double each_second = std::round(rate * kMicrosecondsInASecond);
+    const bool fits = each_second >= 1 && each_second <= static_cast<double>(limits::kMeterUnits);
+    if (rate != 0 && !fits) {
+      return Refusal("meter", "INVALID_INFO_RATE_VALUE",
+                     fmt::format("a rate must be 0, or come to between 1 and {} a second",
+                                 limits::kMeterUnits));
+    }
+    if (burst > limits::kMeterUnits) {
+      return Refusal("meter", "INVALID_BURST_SIZE_VALUE",
+                     fmt::format("use at most {}", limits::kMeterUnits));
+    }
+    rates[kRateKeys[i].first] = static_cast<uint64_t>(each_second);
+    rates[kRateKeys[i].second] = burst;
+  }
+  if (rates.at("cir") <= rates.at("pir")) return rates;
+  return Refusal("meter", "INVALID_INFO_RATE_VALUE", "the rates fall; put the lower one first");
+}
+
+Status SetRates(Request& request, const ArrayInfo& meter, uint64_t index, Json rates) {
+  if (!meter.table.empty()) {
+    ASSIGN_OR_RETURN(Shelf* const entries, DirectEntries(request, meter));
+    Json entry = (*entries)[index].thing;
+    entry["meter"] = rates;
+    entries->Modify(request.batch, index, entry);
+    return OkStatus();
+  }
+  ASSIGN_OR_RETURN(Numbered* const cells, request.mirror.MeterCells(meter.name));
+  rates["name"] = meter.name;
+  rates["index"] = index;
+  request.batch.Send("upsert", "meter", rates);
+  request.batch.Assign(*cells, index, std::make_optional(rates));
+  return OkStatus();
+}
+
+// An empty object for a cell without rates.
+StatusOr<Json> RatesOf(Request& request, const ArrayInfo& meter, uint64_t index) {
+  if (!meter.table.empty()) {
+    ASSIGN_OR_RETURN(const Shelf* entries, DirectEntries(request, meter));
+    return (*entries)[index].thing.value("meter", Json::object());
+  }
+  ASSIGN_OR_RETURN(const Numbered* cells, request.mirror.MeterCells(meter.name));
+  return cells->contains(index) ? cells->at(index) : Json::object();
+}
+
+StatusOr<const ArrayInfo*> FindValueSet(const Request& request) {
+  return Resolve(request.catalog.value_sets, "parser value set", request.args[0]);
+}
+
+// Without a value among the arguments, removes them all.
+Status ChangeValueSet(Request& request, bool add) {
+  ASSIGN_OR_RETURN(const ArrayInfo* set, FindValueSet(request));
+  ASSIGN_OR_RETURN(ByName<bool>* const values, request.mirror.ValueSet(set->name));
+  if (request.args.size() > 1) {
+    StatusOr<Bytes> value = ReadInteger(request.args[1]);
+    if (value.ok()) value = FitValue(set->cell, *value);
+    if (!value.ok()) return Misuse(MessageOf(value.status()));
+    request.batch.Assign(*values, SpellValue(set->cell, *value),
+                         add ? std::optional(true) : std::nullopt);
+  } else {
+    request.batch.OnUndo([values, before = std::exchange(*values, {})] { *values = before; });
+  }
+  Json list = Json::array();
+  for (const auto& [value, held] : *values) list.push_back(value);
+  request.batch.Send("upsert", "value_set", {{"name", set->name}, {"values", list}});
+  return OkStatus();
+}
+
+void WipeIntent(Request& request, const Json& state) {
+  for (const std::string kind :
+       {"member", "group", "multicast_group", "clone_session", "meter", "value_set"}) {
+    for (const Json& thing : state.at(kind + "s")) request.batch.Send("delete", kind, thing);
+  }
+  for (Json entry : state.at("entries")) {
+    if (entry.contains("default")) {
+      request.batch.Send("modify", "entry", {{"table", entry.at("table")}, {"default", true}});
+      continue;
+    }
+    entry.erase("meter");
+    const bool stays = request.catalog.tables.at(entry.at("table")).const_entries;
+    request.batch.Send(stays ? "modify" : "delete", "entry", entry);
+  }
+  for (const Json& note : state.at("notes")) {
+    const std::string name = note.at("name");
+    if (name.starts_with(kNotePrefix)) request.batch.DeleteNote(name);
+  }
+}
+
+}  // namespace
+
+Status CounterRead(Request& request) {
+  ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "this is the"));
+  ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *counter, "counter"));
+  ASSIGN_OR_RETURN(const Json count, ReadCount(request, *counter, index));
+  request.reply = fmt::format("{}[{}]= ({} bytes, {} packets)\n", request.args[0], index,
+                              count.at("bytes").dump(), count.at("packets").dump());
+  return OkStatus();
+}
+
+Status CounterWrite(Request& request) {
+  ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "writing to"));
+  ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *counter, "counter"));
+  ASSIGN_OR_RETURN(const uint64_t packets, ReadDecimal(request.args[2], "packets"));
+  ASSIGN_OR_RETURN(const uint64_t bytes, ReadDecimal(request.args[3], "bytes"));
+  Json body = {{"packets", packets}, {"bytes", bytes}};
+  if (counter->table.empty()) {
+    body["index"] = index;
+  } else {
+    ASSIGN_OR_RETURN(const Shelf* entries, DirectEntries(request, *counter));
+    const Json& entry = (*entries)[index].thing;
+    body["match"] = entry.at("match");
+    if (entry.contains("priority")) body["priority"] = entry.at("priority");
+  }
+  request.reply = fmt::format("{}[{}] has been updated\n", request.args[0], index);
+  return PutCells(request, "counters", *counter, body);
+}
+
+Status CounterReset(Request& request) {
+  ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "this is the"));
+  return PutCells(request, "counters", *counter, Json::object());
+}
+
+Status MeterSetRates(Request& request) {
+  ASSIGN_OR_RETURN(const ArrayInfo* meter,
+                   Resolve(request.catalog.meters, "meter", request.args[0]));
+  ASSIGN_OR_RETURN(const Json rates, ReadRates(request.args.subspan(2)));
+  ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *meter, "meter"));
+  return SetRates(request, *meter, index, rates);
+}
+
+Status MeterArraySetRates(Request& request) {
+  ASSIGN_OR_RETURN(const ArrayInfo* meter,
+                   Resolve(request.catalog.meters, "meter", request.args[0]));
+  ASSIGN_OR_RETURN(const Json rates, ReadRates(request.args.subspan(1)));
+  if (!meter->table.empty()) {
+    ASSIGN_OR_RETURN(const Shelf* entries, DirectEntries(request, *meter));
+    for (const Handle handle : entries->Handles())
+      RETURN_IF_ERROR(SetRates(request, *meter, handle, rates));
+    return OkStatus();
+  }
+  if (meter->size > limits::kUpdates) {
+    return Exhausted("the meter has more cells than a transaction holds; use meter_set_rates");
+  }
+  for (uint64_t index = 0; index < meter->size; ++index)
+    RETURN_IF_ERROR(SetRates(request, *meter, index, rates));
+  return OkStatus();
+}
+
+Status MeterGetRates(Request& request) {
+  ASSIGN_OR_RETURN(const ArrayInfo* meter,
+                   Resolve(request.catalog.meters, "meter", request.args[0]));
+  ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *meter, "meter"));
+  ASSIGN_OR_RETURN(const Json rates, RatesOf(request, *meter, index));
+  if (rates.empty()) request.reply = "WARNING: expected 2 rates but only received 0\n";
+  for (size_t i = 0; i < std::size(kRateKeys) && !rates.empty(); ++i) {
+    std::string rate =
+        fmt::format("{}", rates.at(kRateKeys[i].first).get<double>() / kMicrosecondsInASecond);
+    if (rate.find_first_of(".e") == std::string::npos) rate += ".0";
+    request.reply += fmt::format("{}: info rate = {}, burst size = {}\n", i, rate,
+                                 rates.at(kRateKeys[i].second).dump());
+  }
+  return OkStatus();
+}
+
+Status RegisterRead(Request& request) {
+  ASSIGN_OR_RETURN(const ArrayInfo* array,
+                   Resolve(request.catalog.registers, "register", request.args[0]));
+  std::string path = "/v1/registers/" + array->name;
+  std::string label = request.args[0];
+  if (request.args.size() > 1) {
+    ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *array, "register"));
+    path += fmt::format("?index={}", index);
+    label += fmt::format("[{}]", index);
+  }
+  std::vector<std::string> values;
+  RETURN_IF_ERROR(request.mirror.daemon().ForEach(path, "cells", [&](const Json& cell) {
+    values.push_back(Decimal(ValueOf(array->cell, cell.at("value"))));
+    return request.args.size() == 1;
+  }));
+  request.reply = fmt::format("{}= {}\n", label, Join(values, ", "));
+  return OkStatus();
+}
+
+Status RegisterWrite(Request& request) {
+  ASSIGN_OR_RETURN(const ArrayInfo* array,
+                   Resolve(request.catalog.registers, "register", request.args[0]));
+  ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *array, "register"));
+  ASSIGN_OR_RETURN(const Bytes value, ReadWideDecimal(request.args[2], "value"));
+  return PutCells(request, "registers", *array,
+                  {{"index", index}, {"value", SpellValue(array->cell, value)}});
+}
+
+Status RegisterReset(Request& request) {
+  ASSIGN_OR_RETURN(const ArrayInfo* array,
+                   Resolve(request.catalog.registers, "register", request.args[0]));
+  return PutCells(request, "registers", *array, {{"value", 0}});
+}
+
+Status PvsAdd(Request& request) { return ChangeValueSet(request, /*add=*/true); }
+
+Status PvsRemove(Request& request) { return ChangeValueSet(request, /*add=*/false); }
+
+Status PvsClear(Request& request) { return ChangeValueSet(request, /*add=*/false); }
+
+Status PvsGet(Request& request) {
+  ASSIGN_OR_RETURN(const ArrayInfo* set, FindValueSet(request));
+  ASSIGN_OR_RETURN(const ByName<bool>* values, request.mirror.ValueSet(set->name));
+  for (const auto& [value, held] : *values) request.reply += Hex(ValueOf(set->cell, value)) + "\n";
+  return OkStatus();
+}
+
+Status ResetState(Request& request) {
+  ASSIGN_OR_RETURN(const Json state, request.mirror.WholeState());
+  WipeIntent(request, state);
+  for (const auto& [name, counter] : request.catalog.counters) {
+    RETURN_IF_ERROR(PutCells(request, "counters", counter, Json::object()));
+  }
+  for (const auto& [name, array] : request.catalog.registers) {
+    RETURN_IF_ERROR(PutCells(request, "registers", array, {{"value", 0}}));
+  }
+  return OkStatus();
+}
+
+}  // namespace interlock::shell

@@ -1,0 +1,131 @@
+// The commands that change members and groups.
+#include <algorithm>
+
+#include "api/shell/commands.h"
+#include "api/shell/keys.h"
+
+namespace interlock::shell {
+namespace {
+
+StatusOr<Json> ReadMemberCall(const Request& request, const ProfileInfo& profile, Words params) {
+  const Words args = request.args;
+  const Action* action = request.catalog.FindAction(profile.actions, args[1]);
+  if (action != nullptr) return ReadCall(*action, args[1], params);
+  return Misuse(fmt::format("Action profile '{}' has no action '{}'", args[0], args[1]));
+}
+
+Handle AddWithFreeId(Request& request, const ProfileInfo& profile, Shelf& shelf, const Json& rest) {
+  uint64_t id = shelf.NextHandle() + 1;
+  while (shelf.Find(std::to_string(id))) ++id;
+  Slot slot{.identity = std::to_string(id)};
+  slot.thing = {{"profile", profile.name}, {"id", id}};
+  slot.thing.update(rest);
+  return shelf.Add(request.batch, std::move(slot));
+}
+
+StatusOr<const ProfileInfo*> FindSelector(const Request& request) {
+  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
+  RETURN_IF_ERROR(CheckSelector(*profile));
+  return profile;
+}
+
+Status ChangeMembership(Request& request, bool add) {
+  ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
+  ASSIGN_OR_RETURN(Shelf* const members, request.mirror.Members(profile->name));
+  ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile->name));
+  ASSIGN_OR_RETURN(const Handle member, members->Read(request.args[1]));
+  ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[2]));
+  Json group = (*groups)[handle].thing;
+  Json& list = group.at("members");
+  // bmv2 keeps a group in the order of its handles, and a new group's slots follow its list.
+  auto place = list.end();
+  auto found = list.end();
+  for (auto listed = list.begin(); listed != list.end(); ++listed) {
+    const std::optional<Handle> other = members->Find(MemberIdOf(*listed));
+    if (other == member) found = listed;
+    if (other > member && place == list.end()) place = listed;
+  }
+  if (add == (found != list.end())) {
+    return Refusal(
+        "table", add ? "MBR_ALREADY_IN_GRP" : "MBR_NOT_IN_GRP",
+        fmt::format("member {} is {} in group {}", member, add ? "already" : "not", handle));
+  }
+  if (add) {
+    list.insert(place, (*members)[member].thing.at("id"));
+  } else {
+    list.erase(found);
+  }
+  members->Settle(request.batch);
+  groups->Modify(request.batch, handle, group);
+  return OkStatus();
+}
+
+}  // namespace
+
+StatusOr<const ProfileInfo*> ProfileOfTable(const Catalog& catalog, const std::string& table) {
+  ASSIGN_OR_RETURN(const TableInfo* found, catalog.FindTable(table));
+  if (found->profile.empty()) return Misuse("Cannot run this command on non-indirect table");
+  return &catalog.profiles.at(found->profile);
+}
+
+Status CheckSelector(const ProfileInfo& profile) {
+  if (profile.selector) return OkStatus();
+  return Misuse("Cannot run this command on an action profile without a selector");
+}
+
+std::string MemberIdOf(const Json& listed) {
+  return (listed.is_object() ? listed.at("id") : listed).dump();
+}
+
+Status CreateMember(Request& request) {
+  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
+  ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, *profile, request.args.subspan(2)));
+  ASSIGN_OR_RETURN(Shelf* const members, request.mirror.Members(profile->name));
+  request.reply = fmt::format("Member has been created with handle {}\n",
+                              AddWithFreeId(request, *profile, *members, call));
+  return OkStatus();
+}
+
+Status ModifyMember(Request& request) {
+  const Words args = request.args;
+  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(args[0]));
+  const Words params = args.subspan(args.size() > 3 && args[3] == "=>" ? 4 : 3);
+  ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, *profile, params));
+  ASSIGN_OR_RETURN(Shelf* const members, request.mirror.Members(profile->name));
+  ASSIGN_OR_RETURN(const Handle handle, members->Read(args[2]));
+  Json member = (*members)[handle].thing;
+  member.update(call);
+  members->Modify(request.batch, handle, member);
+  return OkStatus();
+}
+
+Status DeleteMember(Request& request) {
+  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
+  ASSIGN_OR_RETURN(Shelf* const members, request.mirror.Members(profile->name));
+  ASSIGN_OR_RETURN(const Handle handle, members->Read(request.args[1]));
+  members->Delete(request.batch, handle);
+  return OkStatus();
+}
+
+Status CreateGroup(Request& request) {
+  ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
+  ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile->name));
+  request.reply =
+      fmt::format("Group has been created with handle {}\n",
+                  AddWithFreeId(request, *profile, *groups, {{"members", Json::array()}}));
+  return OkStatus();
+}
+
+Status DeleteGroup(Request& request) {
+  ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
+  ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile->name));
+  ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[1]));
+  groups->Delete(request.batch, handle);
+  return OkStatus();
+}
+
+Status AddToGroup(Request& request) { return ChangeMembership(request, /*add=*/true); }
+
+Status RemoveFromGroup(Request& request) { return ChangeMembership(request, /*add=*/false); }
+
+}  // namespace interlock::shell

@@ -1,0 +1,43 @@
+#include "api/shell/refusal.h"
+
+#include <absl/strings/cord.h>
+
+namespace interlock::shell {
+namespace {
+
+constexpr char kErrorLinePayload[] = "interlock/error-line";
+
+Status WithErrorLine(const std::string& line, std::string_view cause) {
+  Status status = Invalid("{}", cause);
+  status.SetPayload(kErrorLinePayload, absl::Cord(line));
+  return status;
+}
+
+}  // namespace
+
+Status Misuse(std::string_view words, std::string_view cause) {
+  return WithErrorLine(fmt::format("Error: {}", words), cause.empty() ? words : cause);
+}
+
+Status Misspelled(std::string_view what, const Status& cause) {
+  return WithErrorLine(fmt::format("Invalid {}: {}", what, MessageOf(cause)), MessageOf(cause));
+}
+
+Status Refusal(std::string_view area, std::string_view name, std::string_view cause) {
+  return WithErrorLine(fmt::format("Invalid {} operation ({})", area, name),
+                       fmt::format("{}: {}", name, cause));
+}
+
+Status UnknownSyntax(std::string_view line) {
+  return WithErrorLine(fmt::format("*** Unknown syntax: {}", line),
+                       "there is no such command; `help` lists them");
+}
+
+bool HasErrorLine(const Status& status) { return status.GetPayload(kErrorLinePayload).has_value(); }
+
+std::string ErrorLine(const Status& status) {
+  const auto line = status.GetPayload(kErrorLinePayload);
+  return line ? std::string(*line) : fmt::format("Error: {}", MessageOf(status));
+}
+
+}  // namespace interlock::shell

@@ -1,0 +1,181 @@
+// The commands for multicast and mirroring.
+#include <algorithm>
+
+#include "api/shell/commands.h"
+#include "model/base/limits.h"
+
+namespace interlock::shell {
+namespace {
+
+// Sets the node's ports, and returns how the echo ends.
+StatusOr<std::string> ReadPorts(Words words, Node& node) {
+  node.ports.clear();
+  std::string bits;
+  for (const std::string& word : words) {
+    if (word == "|") {
+      if (&word == &words.back()) break;
+      return Misuse("LAGs are not supported", "LAGs are not supported; list the ports themselves");
+    }
+    ASSIGN_OR_RETURN(const uint64_t port, ReadDecimal(word, "port"));
+    if (port > limits::kLastPort)
+      return Misuse(fmt::format("Ports run from 0 to {}", limits::kLastPort));
+    if (!node.ports.emplace(port).second)
+      return Misuse(fmt::format("Found duplicates in port list: {}", port));
+    bits.resize(std::max<size_t>(bits.size(), port + 1), '0');
+    bits[port] = '1';
+  }
+  return fmt::format("port map {} and lag map \n", std::string(bits.rbegin(), bits.rend()));
+}
+
+StatusOr<Node> FindNode(const Nodes& nodes, Handle handle) {
+  if (nodes.nodes().contains(handle)) return nodes.nodes().at(handle);
+  return Refusal("PRE", "INVALID_L1_HANDLE", fmt::format("no node has the handle {}", handle));
+}
+
+Status ChangeAssociation(Request& request, bool associate) {
+  ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
+  ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[1], "node handle"));
+  request.echo =
+      fmt::format("{} node {} {} multicast group {}\n", associate ? "Associating" : "Dissociating",
+                  handle, associate ? "to" : "from", id);
+  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  if (!nodes->groups().contains(id)) {
+    return Refusal("PRE", "INVALID_MGRP_HANDLE", fmt::format("there is no multicast group {}", id));
+  }
+  ASSIGN_OR_RETURN(Node node, FindNode(*nodes, handle));
+  if (node.group != (associate ? 0 : id)) {
+    return Refusal("PRE", "ERROR",
+                   associate ? fmt::format("the node is already in group {}", node.group)
+                             : "the node is not in that group");
+  }
+  node.group = associate ? id : 0;
+  nodes->Set(request.batch, handle, node);
+  return OkStatus();
+}
+
+Status SetSession(Request& request, Json session) {
+  ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "mirror_id"));
+  ASSIGN_OR_RETURN(Numbered* const sessions, request.mirror.CloneSessions());
+  session["id"] = id;
+  request.batch.Send("upsert", "clone_session", session);
+  request.batch.Assign(*sessions, id, std::make_optional(session));
+  return OkStatus();
+}
+
+StatusOr<Json> FindSession(Request& request) {
+  ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "mirror_id"));
+  ASSIGN_OR_RETURN(const Numbered* sessions, request.mirror.CloneSessions());
+  if (sessions->contains(id)) return sessions->at(id);
+  return Refusal("mirroring", "SESSION_NOT_FOUND", fmt::format("there is no session {}", id));
+}
+
+}  // namespace
+
+Status McGroupCreate(Request& request) {
+  ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
+  request.echo = fmt::format("Creating multicast group {}\n", id);
+  if (id == 0 || id > UINT16_MAX) {
+    return Refusal("PRE", "INVALID_MGID", fmt::format("groups run from 1 to {}", UINT16_MAX));
+  }
+  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  nodes->CreateGroup(request.batch, id);
+  return OkStatus();
+}
+
+Status McGroupDestroy(Request& request) {
+  ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
+  request.echo = fmt::format("Destroying multicast group {}\n", id);
+  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  nodes->DestroyGroup(request.batch, id);
+  return OkStatus();
+}
+
+Status McNodeCreate(Request& request) {
+  Node node;
+  ASSIGN_OR_RETURN(node.rid, ReadDecimal(request.args[0], "rid"));
+  if (node.rid > UINT16_MAX) return Misuse("Bad format for rid", "a rid runs from 0 to 65535");
+  ASSIGN_OR_RETURN(const std::string maps, ReadPorts(request.args.subspan(1), node));
+  request.echo = fmt::format("Creating node with rid {} , {}", node.rid, maps);
+  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  const Handle handle = nodes->NextHandle();
+  nodes->Set(request.batch, handle, node);
+  request.reply = fmt::format("node was created with handle {}\n", handle);
+  return OkStatus();
+}
+
+Status McNodeUpdate(Request& request) {
+  ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[0], "node handle"));
+  Node typed;
+  ASSIGN_OR_RETURN(const std::string maps, ReadPorts(request.args.subspan(1), typed));
+  request.echo = fmt::format("Updating node {} with {}", handle, maps);
+  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  ASSIGN_OR_RETURN(Node node, FindNode(*nodes, handle));
+  node.ports = typed.ports;
+  nodes->Set(request.batch, handle, node);
+  return OkStatus();
+}
+
+Status McNodeAssociate(Request& request) { return ChangeAssociation(request, /*associate=*/true); }
+
+Status McNodeDissociate(Request& request) {
+  return ChangeAssociation(request, /*associate=*/false);
+}
+
+Status McNodeDestroy(Request& request) {
+  ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[0], "node handle"));
+  request.echo = fmt::format("Destroying node {}\n", handle);
+  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  RETURN_IF_ERROR(FindNode(*nodes, handle).status());
+  nodes->Set(request.batch, handle, std::nullopt);
+  return OkStatus();
+}
+
+Status McDump(Request& request) {
+  ASSIGN_OR_RETURN(const Nodes* nodes, request.mirror.MulticastNodes());
+  request.reply = "==========\nMC ENTRIES\n";
+  for (const auto& [id, handles] : nodes->groups()) {
+    request.reply += fmt::format("**********\nmgrp({})\n", id);
+    for (const Handle handle : handles) {
+      const Node& node = nodes->nodes().at(handle);
+      std::string ports;
+      for (const Json& port : node.ports) ports += (ports.empty() ? "" : ", ") + port.dump();
+      request.reply +=
+          fmt::format("  -> (L1h={}, rid={}) -> (ports=[{}], lags=[])\n", handle, node.rid, ports);
+    }
+  }
+  request.reply += "==========\nLAGS\n==========\n";
+  return OkStatus();
+}
+
+Status MirroringAdd(Request& request) {
+  ASSIGN_OR_RETURN(const uint64_t port, ReadDecimal(request.args[1], "egress_port"));
+  return SetSession(request, {{"replicas", Json::array({Json{{"port", port}}})}});
+}
+
+Status MirroringAddMc(Request& request) {
+  ASSIGN_OR_RETURN(const uint64_t group, ReadDecimal(request.args[1], "mgrp"));
+  return SetSession(request, {{"replicas", Json::array()}, {"multicast_group", group}});
+}
+
+Status MirroringDelete(Request& request) {
+  ASSIGN_OR_RETURN(const Json session, FindSession(request));
+  ASSIGN_OR_RETURN(Numbered* const sessions, request.mirror.CloneSessions());
+  request.batch.Send("delete", "clone_session", session);
+  request.batch.Assign(*sessions, session.at("id").get<uint64_t>(), std::nullopt);
+  return OkStatus();
+}
+
+Status MirroringGet(Request& request) {
+  ASSIGN_OR_RETURN(const Json session, FindSession(request));
+  std::vector<std::string> ports;
+  for (const Json& replica : session.at("replicas")) ports.push_back(replica.at("port").dump());
+  const std::string port = ports.size() > 1 ? "[" + Join(ports, ", ") + "]"
+                           : ports.empty()  ? "None"
+                                            : ports[0];
+  const uint64_t group = session.value("multicast_group", uint64_t{0});
+  request.reply = fmt::format("MirroringSessionConfig(port={}, mgid={})\n", port,
+                              group == 0 ? "None" : std::to_string(group));
+  return OkStatus();
+}
+
+}  // namespace interlock::shell
