@@ -36,7 +36,8 @@ struct Health {
 // The device at one revision.
 struct DeviceRows {
   std::shared_ptr<const Program> program;
-  // For each device table, EncodeRow() by packed key. The default comes first, under the empty key.
+  // For each device table, EncodeRow() by Write::Place(). The default comes first, under the empty
+  // key.
   std::vector<SharedMap> tables;
 };
 

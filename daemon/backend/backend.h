@@ -44,11 +44,13 @@ class Backend {
   virtual Capabilities capabilities() const = 0;
 
   // Makes the device run `program`. Its rows stay if it runs the same files already; otherwise
-  // each table starts with its initial default alone. A refusal changes nothing.
+  // each table starts with its initial default alone. A refusal, as of a kind of memory that the
+  // device lacks, changes nothing.
   virtual Status Load(std::shared_ptr<const Program> program) = 0;
 
   // The writes may be done in any order. One fails if it inserts a key that is there or into a
-  // full table, or modifies or deletes a key that is not there.
+  // full table, or modifies or deletes a key that is not there. In an addressed memory the same
+  // holds for the address.
   virtual Applied Apply(std::span<const Write> batch) = 0;
 
   // Returns once every packet that began before the call has left.
@@ -59,7 +61,7 @@ class Backend {
   virtual void Hold() = 0;
   virtual void Release() = 0;
 
-  // What the device holds now: EncodeRow() by packed key, with the default under the empty key.
+  // What the device holds now: EncodeRow() by Write::Place(), with the default under the empty key.
   virtual StatusOr<SharedMap> Read(DeviceTableIndex table) = 0;
 
   // The row that the device picks for one value of each key field.

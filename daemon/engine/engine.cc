@@ -75,7 +75,7 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
                     .unix_time_us = options_.unix_time_us(),
                     .loads_program = true,
                     .program_revision = next->revision(),
-                    .changes = std::move(planned.changes)};
+                    .changes = planned.Changes()};
   const store::Record records[] = {
       {event.revision, EncodeEvent(event), {}, EncodeProgramFiles(program->files)}};
 

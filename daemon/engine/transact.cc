@@ -53,7 +53,8 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
                 .updates = transaction.updates.size(),
                 .names = std::move(planned.names),
                 .warnings = std::move(planned.warnings),
-                .writes = planned.plan.writes()};
+                .writes = planned.plan.writes(),
+                .moves = planned.plan.moves()};
   if (transaction.dry_run) {
     answer.plan = std::move(planned.plan);
     return answer;
@@ -67,13 +68,12 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
               .revision = answer.revision,
               .unix_time_us = options_.unix_time_us(),
               .program_revision = tip.program_revision(),
-              .changes = std::move(planned.changes),
+              .changes = planned.Changes(),
               .request_id = transaction.request_id};
   if (!event.request_id.empty()) event.answer = answer;
   ticket.record = {event.revision, EncodeEvent(event), event.request_id};
   ticket.state = std::make_shared<const State>(planned.state);
   ticket.planned = std::move(planned);
-  ticket.planned.changes = std::move(event.changes);
   return answer;
 }
 

@@ -42,6 +42,16 @@ inline constexpr int kFieldBits = 65'535;
 // A profile's `spread` and `buckets`. More slots gain nothing, and cost a write each.
 inline constexpr int64_t kSlotPadding = 65'536;
 
+// Memories.
+
+// Far beyond any chip; addresses and their differences then fit in 32 bits.
+inline constexpr int64_t kAddressedRows = int64_t{1} << 30;
+// A range of this width takes up to 254 rows of a TCAM.
+inline constexpr int kExpandedRangeBits = 128;
+// Enough to come within half a percent of the load that a hash memory can reach at all, and to
+// refuse in a few milliseconds.
+inline constexpr size_t kHashSearchBuckets = 16'384;
+
 // Intent.
 
 // A packed string holds its length in two bytes; names in real programs stay below 100.

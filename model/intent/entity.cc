@@ -77,6 +77,7 @@ EntityId IdOf(const Entity& entity) {
 }
 
 std::string Describe(const Program& program, BytesView id) {
+  if (!IsEntity(id)) return "the placing of a row";
   return std::visit([&](const auto& entity) { return DescribeEntity(program, entity); },
                     Decode(id, {}));
 }

@@ -58,7 +58,7 @@ struct Member {
   MemberId id{};
   Call call;
   bool automatic = false;
-  MemberId device_id{};  // Chosen: `id` wherever that is free on the device.
+  MemberId device_id{};  // Chosen: `id` wherever that fits and is free on the device.
 
   bool operator==(const Member&) const = default;
 };
@@ -108,6 +108,9 @@ enum class Kind : uint8_t {
   kAutomaticMember = 4,
   kAutomaticGroup = 5,
   kNote = 6,
+  // Records of the planner that are no Entity; see occupancy.h and model/place/floor.h.
+  kTenancy = 7,
+  kMemo = 8,
 };
 
 // Names one entity: its kind in one byte, its table's or profile's position in two (0 for a note),
@@ -124,6 +127,7 @@ Bytes IdPrefix(Kind kind, uint16_t owner);
 inline constexpr size_t kIdPrefixBytes = 3;
 
 inline Kind KindOf(BytesView id) { return static_cast<Kind>(id[0]); }
+inline bool IsEntity(BytesView id) { return KindOf(id) <= Kind::kNote; }
 inline bool IsGroup(BytesView id) {
   return KindOf(id) == Kind::kGroup || KindOf(id) == Kind::kAutomaticGroup;
 }

@@ -34,7 +34,7 @@ void Reindex(SharedMap& set, BytesView id, const std::vector<Referent>& before,
 }  // namespace
 
 bool ShowsToController(const Change& change) {
-  if (IsAutomatic(change.id)) return false;
+  if (!IsEntity(change.id) || IsAutomatic(change.id)) return false;
   if (!IsGroup(change.id) || !change.before || !change.after) return true;
   const auto before = std::get<Group>(Decode(change.id, *change.before));
   const auto after = std::get<Group>(Decode(change.id, *change.after));
@@ -71,6 +71,16 @@ void State::Apply(const Change& change) {
   const bool existed =
       change.after ? !entities_.Put(change.id, *change.after) : entities_.Erase(change.id);
   CHECK(existed == change.before.has_value());
+  if (KindOf(change.id) == Kind::kTenancy) {
+    occupancy_.Track(change.id, change.before, change.after);
+    const uint64_t code = ReadNumber(BytesView(change.id).substr(1, kIdPrefixBytes - 1));
+    const auto& tables = program_->device_tables;
+    const auto table =
+        std::find_if(tables.begin(), tables.end(),
+                     [&](const DeviceTable& candidate) { return candidate.code() == code; });
+    rows_used_.at(table - tables.begin()) += (change.after ? 1 : 0) - (change.before ? 1 : 0);
+  }
+  if (!IsEntity(change.id)) return;
   struct Referents {
     std::vector<Referent> used;
     std::vector<Referent> provided;
@@ -89,6 +99,9 @@ void State::Apply(const Change& change) {
 
 void State::TrackRows(const Entity& entity, int sign) {
   const auto count = [&](DeviceTableIndex table, size_t rows) {
+    // Where rows are placed, their tenancies are counted instead.
+    const MemoryKind memory = (*program_)[table].memory.kind;
+    if (memory == MemoryKind::kTcam || memory == MemoryKind::kHash) return;
     rows_used_[Raw(table)] += sign * static_cast<int64_t>(rows);
   };
   const Program& program = *program_;

@@ -12,6 +12,7 @@
 
 #include "model/base/shared_map.h"
 #include "model/intent/entity.h"
+#include "model/intent/occupancy.h"
 #include "model/intent/transaction.h"
 
 namespace interlock {
@@ -72,6 +73,8 @@ class State {
   // The SlotRange of each group that has slots, if the profile has layout 3.
   const SharedMap& RangesOf(ProfileIndex profile) const { return ranges_[Raw(profile)]; }
 
+  const Occupancy& occupancy() const { return occupancy_; }
+
   // Checks no rule. `change.before` must be what the state holds.
   void Apply(const Change& change);
 
@@ -87,6 +90,7 @@ class State {
   std::vector<int64_t> rows_used_;
   std::vector<int64_t> groups_;
   std::vector<SharedMap> ranges_;
+  Occupancy occupancy_;
 };
 
 }  // namespace interlock

@@ -112,26 +112,25 @@ uint64_t ArrivalOf(const Update& update) {
 
 }  // namespace
 
-State InitialState(const State& old, std::shared_ptr<const Program> program) {
-  State state(std::move(program), old.program() ? old.revision() + 1 : 0);
-  for (size_t i = 0; i < state.program()->tables.size(); ++i) {
-    const Table& table = state.program()->tables[i];
+std::vector<Entry> InitialEntries(const State& old, const Program& program) {
+  std::vector<Entry> entries;
+  for (size_t i = 0; i < program.tables.size(); ++i) {
+    const Table& table = program.tables[i];
     const std::set<Bytes> handed_over = KeysHandedOver(old, table);
     uint64_t arrival = 0;
     for (const InitialEntry& initial : table.initial_entries) {
       if (handed_over.contains(initial.key)) continue;
-      const Entry entry{static_cast<TableIndex>(i), initial.key, initial.call,
-                        table.prioritised ? ++arrival : 0};
-      state.Apply({IdOf(entry), std::nullopt, EncodeRecord(entry)});
+      entries.push_back({static_cast<TableIndex>(i), initial.key, initial.call,
+                         table.prioritised ? ++arrival : 0});
     }
   }
-  return state;
+  return entries;
 }
 
 StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& program) {
   std::vector<Update> updates;
   for (auto it = old.entities().Seek(); it.valid(); it.Next()) {
-    if (IsAutomatic(it.key())) continue;
+    if (!IsEntity(it.key()) || IsAutomatic(it.key())) continue;
     const Program& from = *old.program();
     Entity entity = Decode(it.key(), it.value());
     const auto* entry = std::get_if<Entry>(&entity);

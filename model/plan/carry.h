@@ -1,7 +1,6 @@
 // Carries intent from one program to the next, by the names of tables, fields and actions.
 #pragma once
 
-#include <memory>
 #include <vector>
 
 #include "model/base/status.h"
@@ -9,10 +8,9 @@
 
 namespace interlock {
 
-// The next revision, with the program's own entries. Where they are not const and the old program
-// had them too, they are left out: they have become the controller's, to be carried over if it kept
-// them.
-State InitialState(const State& old, std::shared_ptr<const Program> program);
+// The program's own entries. Where they are not const and the old program had them too, they are
+// left out: they have become the controller's, to be carried over if it kept them.
+std::vector<Entry> InitialEntries(const State& old, const Program& program);
 
 // The old intent as upserts in the terms of `program`. An error names what cannot be said in it.
 StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& program);

@@ -152,21 +152,23 @@ class Drafter {
     return group.id;
   }
 
-  // `wanted` if the device has it free. Otherwise one from the top, far from controllers' ids. An
-  // id that this transaction frees is still in use while the plan runs.
+  // `wanted` if it fits the device and is free. Otherwise one from the top, far from controllers'
+  // ids. An id that this transaction frees is still in use while the plan runs.
   template <typename Id>
   StatusOr<Id> DeviceId(ProfileIndex profile, Id wanted) const {
-    const uint64_t last = UINT32_MAX;
+    const uint64_t last = std::is_same_v<Id, MemberId> ? program_[profile].last_member_id
+                                                       : program_[profile].last_group_id;
     const auto is_free = [&](uint64_t number) {
       const Referent referent = DeviceIdReferent(profile, static_cast<Id>(number));
       return !edit_.before().ProviderOf(referent) && !edit_.after().ProviderOf(referent);
     };
-    if (Raw(wanted) != 0 && is_free(Raw(wanted))) return wanted;
+    if (Raw(wanted) != 0 && Raw(wanted) <= last && is_free(Raw(wanted))) return wanted;
     const auto from_top = FindFree(1, last, [&](uint64_t n) { return is_free(last + 1 - n); });
     if (!from_top)
       return Exhausted(
-          "the device has no id left in profile {}; delete some members or groups first",
-          program_[profile].name);
+          "profile {} is full: all {} of its ids on the device are taken; delete some first, in a "
+          "transaction of their own",
+          program_[profile].name, last);
     return static_cast<Id>(last + 1 - *from_top);
   }
 

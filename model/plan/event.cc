@@ -38,7 +38,7 @@ void WriteStage(const Program& program, const Stage& stage, journal::Answer::Sta
     for (const Write& write : batch) {
       journal::Answer::Write& out = *message.add_writes();
       out.set_table(program[write.table].name);
-      out.set_key(write.key);
+      out.set_place(write.Place());
       if (write.before) WriteRow(program, *write.before, *out.mutable_before());
       if (write.after) WriteRow(program, *write.after, *out.mutable_after());
     }
@@ -51,7 +51,7 @@ StatusOr<Stage> ReadStage(const Program& program, const journal::Answer::Stage& 
   for (const journal::Answer::Write& stored : message.writes()) {
     Write& write = stage[0].emplace_back();
     ASSIGN_OR_RETURN(write.table, FindDeviceTable(program, stored.table()));
-    write.key = stored.key();
+    write.SetPlace(program[write.table], stored.place());
     if (stored.has_before()) write.before = ReadRow(program, stored.before());
     if (stored.has_after()) write.after = ReadRow(program, stored.after());
   }
@@ -61,6 +61,7 @@ StatusOr<Stage> ReadStage(const Program& program, const journal::Answer::Stage& 
 void WriteAnswer(const Answer& answer, journal::Answer& message) {
   message.set_updates(answer.updates);
   message.set_writes(answer.writes);
+  message.set_moves(answer.moves);
   for (const Picked& picked : answer.names) {
     journal::Answer::Picked& out = *message.add_names();
     out.set_name(picked.name);
@@ -80,7 +81,8 @@ StatusOr<Answer> ReadAnswer(const Event& event, const journal::Answer& message) 
                 .revision = event.revision,
                 .updates = message.updates(),
                 .warnings = {message.warnings().begin(), message.warnings().end()},
-                .writes = message.writes()};
+                .writes = message.writes(),
+                .moves = message.moves()};
   for (const auto& picked : message.names()) {
     answer.names.push_back({picked.name(), picked.value(), picked.is_string()});
   }

@@ -21,6 +21,7 @@ struct Answer {
   std::vector<Picked> names;
   std::vector<std::string> warnings;
   size_t writes = 0;
+  size_t moves = 0;
   std::optional<Plan> plan;  // With `dry_run` or `explain`.
 };
 
@@ -32,7 +33,7 @@ struct Event {
   // The event loads `program`: it starts from no entities, and `changes` adds those that stay.
   bool loads_program = false;
   Revision program_revision = 0;  // Of the event that loaded `program`.
-  std::vector<Change> changes;    // In the order of the updates that first touched them.
+  std::vector<Change> changes;    // To be applied in order.
   std::string request_id;
   std::optional<Answer> answer;  // Kept for a repeat of `request_id`.
 };

@@ -6,6 +6,8 @@
 #include <absl/container/flat_hash_map.h>
 #include <absl/container/flat_hash_set.h>
 
+#include "model/intent/references.h"
+
 namespace interlock {
 namespace {
 
@@ -96,7 +98,7 @@ class Differ {
       Emit(program_[entry.table].device_table, entry.key, before_.RowOf(old), after_.RowOf(entry));
     } else if (IsGroup(id)) {
       AddGroup(id, std::get<Group>(decode(before)), std::get<Group>(decode(after)));
-    } else if (KindOf(id) != Kind::kNote) {
+    } else if (KindOf(id) == Kind::kMember || KindOf(id) == Kind::kAutomaticMember) {
       const auto member = std::get<Member>(decode(after ? after : before));
       const auto row = [&](std::optional<BytesView> record) {
         return record ? std::optional(Row{std::get<Member>(decode(record)).call}) : std::nullopt;
@@ -184,6 +186,22 @@ void MergeHandovers(const Program& program, std::vector<Write>& writes) {
   }
 }
 
+// The entity that a row would stand for.
+EntityId SourceOf(const State& state, const DeviceTable& table, BytesView key) {
+  if (table.part == TablePart::kEntries) return IdOf(TableIndex{table.owner}, key);
+  const ProfileIndex profile{table.owner};
+  const auto number = static_cast<uint32_t>(ReadNumber(key.substr(0, kLoweredBytes)));
+  if (table.part == TablePart::kSlots && table.key.size() == 1) {
+    const auto range =
+        state.RangesOf(profile).Before(SlotRange{uint64_t{number} + 1}.Key()).value();
+    return SlotRange::From(range.first, range.second).group;
+  }
+  return state
+      .ProviderOf(table.part == TablePart::kMembers ? DeviceIdReferent(profile, MemberId{number})
+                                                    : DeviceIdReferent(profile, GroupId{number}))
+      .value();
+}
+
 }  // namespace
 
 std::vector<Write> Lower(const Situation& before, const Situation& after,
@@ -205,20 +223,26 @@ std::vector<Write> Lower(const Situation& before, const Situation& after,
   return std::move(differ.writes());
 }
 
-std::vector<SharedMap> LowerAll(const Situation& situation) {
-  const Program& program = *situation.state.program();
-  std::vector<SharedMap> tables(program.device_tables.size());
-  for (size_t i = 0; i < tables.size(); ++i) {
-    tables[i].Put({}, EncodeRow({program.device_tables[i].initial_default}));
-  }
+void LowerAll(const Situation& situation, const std::function<void(std::vector<Write>&)>& take) {
   Differ differ(situation, situation);
-  for (auto it = situation.state.entities().Seek(); it.valid(); it.Next()) {
+  for (auto it = situation.state.entities().Seek(); it.valid() && IsEntity(it.key()); it.Next()) {
     differ.Add(it.key(), std::nullopt, it.value());
-    for (const Write& write : differ.writes())
-      tables[Raw(write.table)].Put(write.key, EncodeRow(*write.after));
+    take(differ.writes());
     differ.writes().clear();
   }
-  return tables;
+}
+
+std::optional<Row> RowFinder::Find(DeviceTableIndex table, BytesView key) {
+  const State& state = situation_.state;
+  if (const EntityId id = SourceOf(state, (*state.program())[table], key);
+      lowered_.insert(id).second) {
+    Differ differ(situation_, situation_);
+    differ.Add(id, std::nullopt, state.entities().Find(id));
+    for (Write& write : differ.writes())
+      rows_[{write.table, std::move(write.key)}] = std::move(*write.after);
+  }
+  const auto found = rows_.find({table, Bytes(key)});
+  return found != rows_.end() ? std::optional(found->second) : std::nullopt;
 }
 
 }  // namespace interlock

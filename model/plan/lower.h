@@ -4,10 +4,12 @@
 // Those only ever take rows away or change their arguments, so they need no room.
 #pragma once
 
+#include <functional>
+#include <map>
+#include <set>
 #include <span>
 #include <vector>
 
-#include "model/base/shared_map.h"
 #include "model/intent/slots.h"
 #include "model/intent/state.h"
 #include "model/plan/plan.h"
@@ -25,7 +27,19 @@ struct Situation {
 std::vector<Write> Lower(const Situation& before, const Situation& after,
                          std::span<const Change> changes);
 
-// Every row that a situation asks for: for each device table, EncodeRow() by packed key.
-std::vector<SharedMap> LowerAll(const Situation& situation);
+// Hands `take` the writes that fill an empty device, a few at a time.
+void LowerAll(const Situation& situation, const std::function<void(std::vector<Write>&)>& take);
+
+// Finds a row by its key, whichever entity it stands for.
+class RowFinder {
+ public:
+  explicit RowFinder(const Situation& situation) : situation_(situation) {}
+  std::optional<Row> Find(DeviceTableIndex table, BytesView key);
+
+ private:
+  const Situation& situation_;
+  std::set<EntityId> lowered_;
+  std::map<std::pair<DeviceTableIndex, Bytes>, Row> rows_;
+};
 
 }  // namespace interlock

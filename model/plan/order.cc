@@ -9,12 +9,13 @@ namespace interlock {
 namespace {
 
 enum class Phase : uint8_t { kMakeRoom, kAdd, kDelete };
+enum class Turn : uint8_t { kMove, kInsertOrDelete, kModify };
 
 // Where a write goes in the plan; lower is earlier.
 struct Position {
   Phase phase;
   int rank;
-  bool modifies;
+  Turn turn;
   int32_t precedence;
   // Orders the rows of one priority for a device that breaks ties by arrival. To any other the
   // winner among them is undefined, so they share a batch.
@@ -22,21 +23,27 @@ struct Position {
   size_t write;
 
   auto stage() const { return std::tie(phase, rank); }
-  auto batch() const { return std::tie(phase, rank, modifies, precedence); }
+  auto batch() const { return std::tie(phase, rank, turn, precedence); }
   auto operator<=>(const Position&) const = default;
 };
 
 Position PositionOf(const Program& program, const Write& write, size_t index, bool cramped) {
   const DeviceTable& table = program[write.table];
-  if (write.before && write.after) return {Phase::kAdd, table.rank, true, 0, 0, index};
-  const int32_t precedence = Precedence(table, write.key);
+  // Moves keep their own order, one write to a batch.
+  if (write.moves)
+    return {Phase::kAdd, table.rank, Turn::kMove, static_cast<int32_t>(index), 0, index};
+  if (write.before && write.after) return {Phase::kAdd, table.rank, Turn::kModify, 0, 0, index};
+  // In a TCAM the address is what decides.
+  const bool tcam = table.memory.kind == MemoryKind::kTcam;
+  const int32_t precedence =
+      tcam ? -static_cast<int32_t>(*write.address) : Precedence(table, write.key);
   if (write.after) {
     const auto arrival = static_cast<int64_t>(write.after->arrival);
-    return {Phase::kAdd, table.rank, false, -precedence, arrival, index};
+    return {Phase::kAdd, table.rank, Turn::kInsertOrDelete, -precedence, arrival, index};
   }
   const auto arrival = static_cast<int64_t>(write.before->arrival);
   const Phase phase = cramped ? Phase::kMakeRoom : Phase::kDelete;
-  return {phase, -table.rank, false, precedence, -arrival, index};
+  return {phase, -table.rank, Turn::kInsertOrDelete, precedence, -arrival, index};
 }
 
 }  // namespace

@@ -6,20 +6,25 @@ namespace {
 
 constexpr uint8_t kHasArrival = 1;
 constexpr uint8_t kHasMeter = 2;
+constexpr uint8_t kHasOwner = 4;
 
 }  // namespace
 
-// The action, a byte of flags, the numbers that the flags announce, and the arguments.
+// The action, a byte of flags, the numbers that the flags announce, the owner, and the arguments.
 Bytes EncodeRow(const Row& row) {
   Bytes bytes = NumberBytes(Raw(row.call.action), sizeof(ActionIndex));
-  AppendNumber(bytes, (row.arrival != 0 ? kHasArrival : 0) | (row.meter ? kHasMeter : 0), 1);
+  AppendNumber(bytes,
+               (row.arrival != 0 ? kHasArrival : 0) | (row.meter ? kHasMeter : 0) |
+                   (row.owner.empty() ? 0 : kHasOwner),
+               1);
   const auto append = [&](uint64_t number) { AppendNumber(bytes, number, sizeof number); };
   if (row.arrival != 0) append(row.arrival);
   if (const auto& meter = row.meter) {
     for (const uint64_t number : {meter->cir, meter->cburst, meter->pir, meter->pburst})
       append(number);
   }
-  return bytes.append(row.call.params);
+  if (!row.owner.empty()) append(row.owner.size());
+  return bytes.append(row.owner).append(row.call.params);
 }
 
 Row DecodeRow(BytesView bytes) {
@@ -29,8 +34,23 @@ Row DecodeRow(BytesView bytes) {
   const auto next = [&] { return ReadNumber(Take(bytes, sizeof(uint64_t))); };
   if ((flags & kHasArrival) != 0) row.arrival = next();
   if ((flags & kHasMeter) != 0) row.meter = {next(), next(), next(), next()};
+  if ((flags & kHasOwner) != 0) row.owner = Take(bytes, next());
   row.call.params = bytes;
   return row;
+}
+
+void Write::SetPlace(const DeviceTable& shape, BytesView place) {
+  address.reset();
+  if (shape.addressed() && !place.empty()) address = ReadNumber(Take(place, sizeof *address));
+  key = place;
+}
+
+size_t Plan::moves() const {
+  size_t count = 0;
+  for (const Stage& stage : stages) {
+    for (const Batch& batch : stage) count += batch.front().moves && batch.front().after ? 1 : 0;
+  }
+  return count;
 }
 
 size_t Plan::writes() const {

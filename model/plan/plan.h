@@ -15,6 +15,9 @@ struct Row {
   // Among overlapping rows of one priority, a device that can prefers the lowest.
   uint64_t arrival = 0;
   std::optional<MeterRates> meter;
+  // The key of the entry, if the row has another, for a range. The rows of one entry, and a row and
+  // its copy, share their direct counter and meter.
+  Bytes owner;
 
   bool operator==(const Row&) const = default;
 };
@@ -31,11 +34,20 @@ struct Write {
   std::optional<Row> before;
   std::optional<Row> after;
 
-  Write Undo() const { return {table, key, after, before}; }
+  // In an addressed memory, except for the default. Two rows there may have one key.
+  std::optional<uint32_t> address;
+  bool moves = false;  // It is one half of a move: the copy, or the clearing of the original.
+
+  Write Undo() const { return {table, key, after, before, address, moves}; }
+  // What tells the row from the others of its table: the address in four bytes, if any, and the
+  // key.
+  Bytes Place() const { return address ? NumberBytes(*address, sizeof *address) + key : key; }
+  // The reverse: sets the address and the key.
+  void SetPlace(const DeviceTable& shape, BytesView place);
   bool operator==(const Write&) const = default;
 };
 
-// Writes that are safe in any order.
+// Writes that are safe in any order; at least one. Each half of a move is a batch by itself.
 using Batch = std::vector<Write>;
 // Batches in order. After a stage the device waits until the packets in flight have left.
 using Stage = std::vector<Batch>;
@@ -45,6 +57,7 @@ struct Plan {
   bool atomic = false;  // Packets must see all of the writes or none.
 
   size_t writes() const;
+  size_t moves() const;
 };
 
 }  // namespace interlock

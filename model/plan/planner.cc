@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <iterator>
-#include <map>
 
 #include "model/intent/reference_check.h"
 #include "model/intent/references.h"
+#include "model/plan/addressing.h"
 #include "model/plan/carry.h"
 #include "model/plan/draft.h"
 #include "model/plan/hazards.h"
@@ -16,9 +16,9 @@
 namespace interlock {
 namespace {
 
-Status CheckReferences(const Edit& edit) {
+Status CheckReferences(const Edit& edit, size_t first) {
   ReferenceCheck references(edit.after());
-  for (size_t i = 0; i < edit.changes().size(); ++i) {
+  for (size_t i = first; i < edit.changes().size(); ++i) {
     const Change& change = edit.changes()[i];
     if (change.before == change.after) continue;
     RETURN_IF_ERROR(InUpdate(edit.UpdateOf(i), references.Check(change)));
@@ -41,58 +41,83 @@ Status CheckGroupCounts(const State& state) {
   return OkStatus();
 }
 
-// The writes that follow the slides.
-std::vector<Write> MainWrites(const Planned& planned, const PortSet& down) {
-  const Situation before{planned.before, down};
-  const Situation after{planned.state, down};
-  if (planned.slides.empty()) return Lower(before, after, planned.changes);
-  // A group that slid and came back is in no change, so every slide is listed here too.
-  std::map<EntityId, Change> slid;
-  for (const Change& slide : planned.slides) {
-    slid[slide.id] = {slide.id, slide.after,
-                      std::optional<Bytes>(planned.state.entities().Find(slide.id))};
-  }
-  std::vector<Change> rest = planned.changes;
-  std::erase_if(rest, [&](const Change& change) { return slid.contains(change.id); });
-  for (auto& [id, change] : slid) rest.push_back(std::move(change));
-  return Lower(before, after, rest);
+void AddToPlan(const Step& step, const PortSet& down, std::vector<Write> writes, Plan& plan) {
+  AddressWrites({step.before, down}, step.after, step.moves, step.cramped, writes);
+  Order(*step.after.program(), std::move(writes), step.cramped, plan);
 }
 
-Plan Arrange(const Planned& planned, const PortSet& down, std::vector<Write> main_writes) {
-  const Program& program = *planned.state.program();
-  const Situation before{planned.before, down};
-  Plan plan{.atomic = planned.plan.atomic};
-  for (const Change& slide : planned.slides)
-    Order(program, Lower(before, before, {&slide, 1}), {}, plan);
-  Order(program, std::move(main_writes), planned.cramped, plan);
-  return plan;
+// Lowers the edit, places its rows and orders its writes.
+Status AddStep(Edit& edit, Mode mode, Planned& planned) {
+  const PortSet all_up;
+  Step& step = planned.steps.emplace_back(Step{edit.before()});
+  std::vector<Write> writes =
+      Lower({edit.before(), all_up}, {edit.after(), all_up}, edit.changes());
+  const auto rows_used = [&](DeviceTableIndex table) { return edit.before().RowsUsed(table); };
+  ASSIGN_OR_RETURN(step.cramped, FindCramped(edit.program(), writes, rows_used, mode));
+  ASSIGN_OR_RETURN(step.moves, PlaceRows(writes, mode, step.cramped, edit));
+  step.after = edit.after();
+  step.changes = edit.TakeChanges();
+  AddToPlan(step, all_up, std::move(writes), planned.plan);
+  planned.state = step.after;
+  return OkStatus();
+}
+
+// Makes a step of each slide, and then one of what the edit still has to do.
+Status AddStepsWithSlides(const Edit& edit, const std::vector<Change>& slides, Mode mode,
+                          Planned& planned) {
+  planned.state = edit.before();
+  const auto add_step = [&](const auto& fill) {
+    const State before = planned.state;
+    Edit step(before, 1);
+    fill(step);
+    return AddStep(step, mode, planned);
+  };
+  for (const Change& slide : slides) {
+    RETURN_IF_ERROR(add_step([&](Edit& step) { step.Set(step.Touch(slide.id), slide.after); }));
+  }
+  return add_step([&](Edit& step) {
+    for (const Change& change : edit.changes()) step.Set(step.Touch(change.id), change.after);
+  });
+}
+
+// What is in the edit already is the program's own, and may point at nothing.
+StatusOr<Planned> PlanEdit(Edit& edit, std::span<const Update> updates, Mode mode) {
+  const size_t trusted = edit.changes().size();
+  Planned planned{.plan = {.atomic = mode == Mode::kAtomic}};
+  ASSIGN_OR_RETURN(planned.names, Draft(updates, edit));
+  RETURN_IF_ERROR(CheckReferences(edit, trusted));
+  RETURN_IF_ERROR(CheckGroupCounts(edit.after()));
+  if (mode != Mode::kAtomic)
+    planned.warnings = FindHazards(edit.before(), edit.after(), edit.changes());
+  ASSIGN_OR_RETURN(const std::vector<Change> slides, PlaceRanges(edit, mode));
+  RETURN_IF_ERROR(slides.empty() ? AddStep(edit, mode, planned)
+                                 : AddStepsWithSlides(edit, slides, mode, planned));
+  planned.state.set_revision(edit.after().revision());
+  return planned;
 }
 
 }  // namespace
 
-StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction) {
-  const Mode mode = transaction.mode;
-  Planned planned{.before = state, .plan = {.atomic = mode == Mode::kAtomic}};
-  Edit edit(state, transaction.updates.size());
-  ASSIGN_OR_RETURN(planned.names, Draft(transaction.updates, edit));
-  RETURN_IF_ERROR(CheckReferences(edit));
-  RETURN_IF_ERROR(CheckGroupCounts(edit.after()));
-  if (mode != Mode::kAtomic) planned.warnings = FindHazards(state, edit.after(), edit.changes());
-  ASSIGN_OR_RETURN(planned.slides, PlaceRanges(edit, mode));
-  planned.state = edit.after();
-  planned.changes = edit.TakeChanges();
+std::vector<Change> Planned::Changes() const {
+  std::vector<Change> changes;
+  for (const Step& step : steps)
+    changes.insert(changes.end(), step.changes.begin(), step.changes.end());
+  return changes;
+}
 
-  std::vector<Write> writes = MainWrites(planned, {});
-  const auto rows_used = [&](DeviceTableIndex table) { return state.RowsUsed(table); };
-  ASSIGN_OR_RETURN(planned.cramped, FindCramped(*state.program(), writes, rows_used, mode));
-  planned.plan = Arrange(planned, {}, std::move(writes));
-  return planned;
+StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction) {
+  Edit edit(state, transaction.updates.size());
+  return PlanEdit(edit, transaction.updates, transaction.mode);
 }
 
 void LayPortsOver(Planned& planned, const PortSet& down) {
   if (planned.down == down) return;
-  planned.plan = Arrange(planned, down, MainWrites(planned, down));
   planned.down = down;
+  planned.plan.stages.clear();
+  for (const Step& step : planned.steps) {
+    AddToPlan(step, down, Lower({step.before, down}, {step.after, down}, step.changes),
+              planned.plan);
+  }
 }
 
 Plan PlanPortChange(const State& state, const PortSet& before, const PortSet& after) {
@@ -110,29 +135,25 @@ Plan PlanPortChange(const State& state, const PortSet& before, const PortSet& af
     unchanged.push_back({id, record, record});
   }
   Plan plan;
-  Order(*state.program(), Lower({state, before}, {state, after}, unchanged), {}, plan);
+  AddToPlan({state, state}, before, Lower({state, before}, {state, after}, unchanged), plan);
   return plan;
 }
 
 StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program) {
-  State start = InitialState(state, std::move(program));
-  start.set_revision(state.revision());
-  auto carried = CarryIntent(state, *start.program());
-  auto planned = carried.ok()
-                     ? PlanTransaction(start, {.updates = *std::move(carried), .mode = Mode::kAny})
-                     : carried.status();
-  if (!planned.ok()) {
+  const State empty(std::move(program), state.program() ? state.revision() + 1 : 0);
+  Edit edit(empty, 0);
+  for (const Entry& entry : InitialEntries(state, *empty.program())) edit.Put(entry);
+  const auto carried = CarryIntent(state, *empty.program());
+  auto planned = carried.ok() ? PlanEdit(edit, *carried, Mode::kAny) : carried.status();
+  if (planned.ok()) {
+    planned->state.set_revision(empty.revision());
+  } else if (state.program()) {
     return FailedPrecondition(
         "the stored intent does not fit the new program: {}. Delete what does not fit first, or "
         "start with an empty data folder",
         MessageOf(planned.status()));
   }
-  Planned result{.state = std::move(planned->state)};
-  result.state.set_revision(start.program_revision());
-  for (auto it = result.state.entities().Seek(); it.valid(); it.Next()) {
-    result.changes.push_back({Bytes(it.key()), std::nullopt, Bytes(it.value())});
-  }
-  return result;
+  return planned;
 }
 
 }  // namespace interlock

@@ -12,23 +12,32 @@
 #include "model/intent/slots.h"
 #include "model/intent/state.h"
 #include "model/intent/transaction.h"
+#include "model/place/floor.h"
 #include "model/plan/plan.h"
 #include "model/plan/room.h"
 
 namespace interlock {
 
-struct Planned {
+// One of the changes that reach the device in turn. A transaction is a single step, unless groups
+// must slide first (see ranges.h).
+struct Step {
   State before;
-  State state;  // At the next revision.
+  State after;
   std::vector<Change> changes;
+  std::vector<Move> moves;
+  CrampedTables cramped;
+};
+
+struct Planned {
+  State state;  // At the next revision.
   std::vector<Picked> names;
   std::vector<std::string> warnings;
-
+  std::vector<Step> steps;
   Plan plan;
   PortSet down;  // The ports that `plan` takes to be down.
-  // What else the plan is made from; see ranges.h and room.h.
-  std::vector<Change> slides;
-  CrampedTables cramped;
+
+  // What the journal holds: the steps' changes, one after the other.
+  std::vector<Change> Changes() const;
 };
 
 // Looks at the transaction's updates and mode alone. An error names its update with InUpdate().
@@ -41,8 +50,8 @@ void LayPortsOver(Planned& planned, const PortSet& down);
 Plan PlanPortChange(const State& state, const PortSet& before, const PortSet& after);
 
 // The state after loading `program`: its initial entries, and all of the old intent, carried over
-// by name. Refuses, naming the entity, if some does not fit. The plan is left empty, since the
-// device's tables are new. The first program is revision 0.
+// by name. Refuses, naming the entity, if some does not fit. The plan starts from
+// empty tables. The first program is revision 0.
 StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program);
 
 }  // namespace interlock

@@ -11,8 +11,8 @@
 #include <vector>
 
 #include "model/base/status.h"
+#include "model/intent/edit.h"
 #include "model/intent/transaction.h"
-#include "model/plan/edit.h"
 
 namespace interlock {
 

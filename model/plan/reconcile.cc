@@ -1,11 +1,12 @@
 #include "model/plan/reconcile.h"
 
+#include "model/plan/addressing.h"
 #include "model/plan/order.h"
 
 namespace interlock {
 
 std::vector<Write> Difference(const Situation& situation, const std::vector<SharedMap>& rows) {
-  const std::vector<SharedMap> wanted = LowerAll(situation);
+  const std::vector<SharedMap> wanted = DeviceImage(situation);
   std::vector<Write> writes;
   for (size_t i = 0; i < wanted.size(); ++i) {
     auto has = rows[i].Seek();
@@ -15,7 +16,8 @@ std::vector<Write> Difference(const Situation& situation, const std::vector<Shar
       if (order != 0 || has.value() != wants.value()) {
         Write& write = writes.emplace_back();
         write.table = static_cast<DeviceTableIndex>(i);
-        write.key = order <= 0 ? has.key() : wants.key();
+        write.SetPlace((*situation.state.program())[write.table],
+                       order <= 0 ? has.key() : wants.key());
         if (order <= 0) write.before = DecodeRow(has.value());
         if (order >= 0) write.after = DecodeRow(wants.value());
       }
@@ -32,8 +34,12 @@ StatusOr<Plan> PlanRepair(const Situation& situation, const std::vector<SharedMa
   };
   const Program& program = *situation.state.program();
   std::vector<Write> writes = Difference(situation, rows);
-  ASSIGN_OR_RETURN(const CrampedTables cramped,
-                   FindCramped(program, writes, rows_used, Mode::kAny));
+  ASSIGN_OR_RETURN(CrampedTables cramped, FindCramped(program, writes, rows_used, Mode::kAny));
+  // A wrong row may stand at a right one's address. The one device with addresses can hold, so
+  // packets do not see the gap.
+  for (const Write& write : writes) {
+    if (write.address && !write.after) cramped.insert(write.table);
+  }
   Plan plan;
   Order(program, std::move(writes), cramped, plan);
   return plan;

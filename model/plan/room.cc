@@ -2,6 +2,8 @@
 
 #include <map>
 
+#include "model/program/memory.h"
+
 namespace interlock {
 
 StatusOr<bool> IsCramped(const DeviceTable& table, const Demand& demand, Mode mode) {
@@ -26,8 +28,10 @@ StatusOr<CrampedTables> FindCramped(const Program& program, const std::vector<Wr
                                     Mode mode) {
   std::map<DeviceTableIndex, Demand> demands;
   for (const Write& write : writes) {
-    if (!write.before) ++demands[write.table].inserts;
-    if (!write.after) ++demands[write.table].deletes;
+    if (write.before && write.after) continue;
+    Demand& demand = demands[write.table];
+    (write.after ? demand.inserts : demand.deletes) +=
+        write.address ? 1 : RowCount(program[write.table], write.key);
   }
   CrampedTables cramped;
   for (auto& [table, demand] : demands) {

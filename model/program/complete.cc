@@ -5,6 +5,8 @@
 #include <initializer_list>
 #include <utility>
 
+#include "model/program/memory.h"
+
 namespace interlock {
 namespace {
 
@@ -26,37 +28,45 @@ ActionIndex AddAction(Program& program, const char* name,
   return static_cast<ActionIndex>(program.actions.size() - 1);
 }
 
-DeviceTableIndex AddDeviceTable(Program& program, const TableShape& shape) {
-  program.device_tables.push_back({shape});
+DeviceTableIndex AddDeviceTable(Program& program, DeviceTable table) {
+  program.device_tables.push_back(std::move(table));
   return static_cast<DeviceTableIndex>(program.device_tables.size() - 1);
 }
 
-DeviceTableIndex AddIdTable(Program& program, const std::string& name, int64_t size,
-                            std::initializer_list<const char*> key) {
-  TableShape shape{{name, name}};
-  shape.size = size;
-  for (const char* field : key) shape.key.push_back({{.name = field, .bits = kIdBits}});
-  return AddDeviceTable(program, shape);
-}
-
-void AddGroupTables(Program& program, Profile& profile) {
+void AddProfileTables(Program& program, uint16_t owner) {
+  Profile& profile = program.profiles[owner];
+  const auto add = [&](TablePart part, const char* suffix, const Memory& memory, int64_t size,
+                       std::initializer_list<const char*> key) {
+    DeviceTable table{{{profile.alias + suffix, profile.alias + suffix}}, part, owner, memory};
+    // Ids start at 1, so where they are addresses, address 0 comes on top.
+    table.size = size + (memory.kind == MemoryKind::kDirect && part != TablePart::kSlots ? 1 : 0);
+    for (const char* field : key) table.key.push_back({{.name = field, .bits = kIdBits}});
+    return AddDeviceTable(program, std::move(table));
+  };
   const bool ranges = profile.layout == Layout::kRanges;
-  if (profile.layout != Layout::kSizeInEntries) {
+  if (profile.selector && profile.layout != Layout::kSizeInEntries) {
     profile.group_table =
-        AddIdTable(program, profile.alias + (ranges ? "_group_id_to_range" : "_group_id_to_size"),
-                   profile.max_groups.value_or(profile.size), {"group_id"});
+        add(TablePart::kGroups, ranges ? "_group_id_to_range" : "_group_id_to_size",
+            profile.group_memory, profile.max_groups.value_or(profile.size), {"group_id"});
+    if (profile.group_memory.kind == MemoryKind::kDirect)
+      profile.last_group_id = program[profile.group_table].size - 1;
   }
-  // Rounding up to a power of two can all but double a group.
-  const int64_t padding = profile.slots == SlotKind::kExact       ? 1
-                          : profile.slots == SlotKind::kResilient ? profile.buckets
-                                                                  : 2 * profile.spread;
-  const int64_t most = INT32_MAX;
-  const int64_t rows =
-      std::min(most, profile.slot_rows.value_or(std::min(most, profile.size) * padding));
-  profile.slot_table =
-      ranges ? AddIdTable(program, profile.alias + "_slot_to_member_id", rows, {"slot"})
-             : AddIdTable(program, profile.alias + "_group_to_member_id", rows,
-                          {"group_id", "member_within_group"});
+  if (profile.selector) {
+    // Rounding up to a power of two can all but double a group.
+    const int64_t padding = profile.slots == SlotKind::kExact       ? 1
+                            : profile.slots == SlotKind::kResilient ? profile.buckets
+                                                                    : 2 * profile.spread;
+    const int64_t most = INT32_MAX;
+    const int64_t rows =
+        std::min(most, profile.slot_rows.value_or(std::min(most, profile.size) * padding));
+    profile.slot_table =
+        ranges ? add(TablePart::kSlots, "_slot_to_member_id", profile.slot_memory, rows, {"slot"})
+               : add(TablePart::kSlots, "_group_to_member_id", profile.slot_memory, rows,
+                     {"group_id", "member_within_group"});
+  }
+  profile.member_table = add(TablePart::kMembers, "_member_id_to_action", profile.member_memory,
+                             profile.size, {"member_id"});
+  if (profile.member_memory.kind == MemoryKind::kDirect) profile.last_member_id = profile.size;
 }
 
 void AddDeviceTables(Program& program) {
@@ -74,13 +84,11 @@ void AddDeviceTables(Program& program) {
       shape.name = shape.alias =
           table.alias + (selector ? "_key_to_group_or_member_id" : "_key_to_member_id");
     }
-    table.device_table = AddDeviceTable(program, shape);
+    table.device_table = AddDeviceTable(
+        program, {shape, TablePart::kEntries, static_cast<uint16_t>(&table - program.tables.data()),
+                  table.memory});
   }
-  for (Profile& profile : program.profiles) {
-    if (profile.selector) AddGroupTables(program, profile);
-    profile.member_table =
-        AddIdTable(program, profile.alias + "_member_id_to_action", profile.size, {"member_id"});
-  }
+  for (size_t i = 0; i < program.profiles.size(); ++i) AddProfileTables(program, i);
 }
 
 void ListMemberActions(Program& program) {
@@ -222,6 +230,7 @@ Status IndexLinks(Program& program) {
 Status Complete(Program& program) {
   ListMemberActions(program);
   AddDeviceTables(program);
+  for (DeviceTable& table : program.device_tables) RETURN_IF_ERROR(FitToMemory(table));
   RETURN_IF_ERROR(RankDeviceTables(program));
   return IndexLinks(program);
 }

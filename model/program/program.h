@@ -125,6 +125,15 @@ struct InitialEntry {
   Call call;
 };
 
+enum class MemoryKind : uint8_t { kKeyed, kDirect, kHash, kTcam };
+
+// Where a device keeps a table's rows. In keyed memory it places them itself.
+struct Memory {
+  MemoryKind kind = MemoryKind::kKeyed;
+  int ways = 4;    // Of a hash memory.
+  int bucket = 4;  // Likewise, in rows.
+};
+
 // A set of positions in a key: bit i stands for field i.
 using FieldSet = uint64_t;
 
@@ -134,6 +143,7 @@ struct Table : TableShape {
   bool const_default = false;
   bool const_entries = false;
   std::vector<InitialEntry> initial_entries;  // In the pipeline's order.
+  Memory memory;
 
   // Set by Complete().
   DeviceTableIndex device_table{};   // Holds one row for each entry.
@@ -165,10 +175,15 @@ struct Profile : Named {
   int hash_bits = 32;
   std::optional<int64_t> max_groups;
   std::optional<int64_t> slot_rows;
+  Memory member_memory;
+  Memory group_memory;
+  Memory slot_memory;
 
   // Set by Complete().
-  std::vector<ActionIndex> actions;  // Those that a member may have.
-  std::vector<size_t> links;         // The enforced links from this profile's members.
+  std::vector<ActionIndex> actions;      // Those that a member may have.
+  std::vector<size_t> links;             // The enforced links from this profile's members.
+  uint32_t last_member_id = UINT32_MAX;  // On the device.
+  uint32_t last_group_id = UINT32_MAX;
   DeviceTableIndex member_table{};
   DeviceTableIndex group_table{};  // Selectors of layouts 2 and 3 only.
   DeviceTableIndex slot_table{};   // Selectors only.
@@ -212,9 +227,20 @@ struct Register : Named {
   Field cell;
 };
 
+// What a device table holds. The numbers are part of the store's format.
+enum class TablePart : uint8_t { kEntries, kMembers, kGroups, kSlots };
+
 struct DeviceTable : TableShape {
+  TablePart part = TablePart::kEntries;
+  uint16_t owner = 0;  // The position of its table, or else of its profile.
+  Memory memory;
+  std::vector<size_t> expanded;  // The key's fields that are ranges in entries and ternary in rows.
   // Rows point only at tables of a lower rank.
   int rank = 0;
+
+  bool addressed() const { return memory.kind != MemoryKind::kKeyed; }
+  // Names the table in the journal, since its position may change between releases.
+  uint16_t code() const { return Raw(part) << 14 | owner; }
 };
 
 // The width of the keys and parameters that lowering adds.

@@ -1,4 +1,4 @@
-#include "model/plan/edit.h"
+#include "model/intent/edit.h"
 
 namespace interlock {
 

@@ -1,0 +1,95 @@
+#include "model/intent/occupancy.h"
+
+#include <algorithm>
+
+#include "model/base/status.h"
+
+namespace interlock {
+namespace {
+
+constexpr Address kPageAddresses = 512;
+
+Bytes TablePrefix(const DeviceTable& table) { return IdPrefix(Kind::kTenancy, table.code()); }
+
+Bytes PageKey(BytesView prefix, Address address) {
+  return Bytes(prefix) + NumberBytes(address / kPageAddresses, sizeof address);
+}
+
+bool IsFull(BytesView page) {
+  return !page.empty() && page.find_first_not_of('\xff') == BytesView::npos;
+}
+
+bool IsTaken(BytesView page, Address address) {
+  return !page.empty() && (page[address % kPageAddresses / 8] >> address % 8 & 1) != 0;
+}
+
+}  // namespace
+
+EntityId TenancyId(const DeviceTable& table, Address address) {
+  EntityId id = TablePrefix(table);
+  AppendNumber(id, address, sizeof address);
+  return id;
+}
+
+void Occupancy::Track(BytesView id, const std::optional<Bytes>& before,
+                      const std::optional<Bytes>& after) {
+  const BytesView prefix = Take(id, kIdPrefixBytes);
+  const auto index_key = [&](BytesView record) {
+    const BytesView part = Take(record, sizeof(Tenant::part));
+    return Bytes(prefix).append(record).append(part).append(id);
+  };
+  if (before) CHECK(addresses_.Erase(index_key(*before)));
+  if (after) CHECK(addresses_.Put(index_key(*after), {}));
+  if (before && after) return;
+
+  const auto address = static_cast<Address>(ReadNumber(id));
+  const Bytes key = PageKey(prefix, address);
+  Bytes page(pages_.Find(key).value_or(""));
+  page.resize(kPageAddresses / 8);
+  char& bits = page[address % kPageAddresses / 8];
+  bits = static_cast<char>(bits ^ 1 << address % 8);
+  if (Significant(page).empty()) {
+    pages_.Erase(key);
+  } else {
+    pages_.Put(key, page);
+  }
+}
+
+std::vector<Address> Occupancy::AddressesOf(const DeviceTable& table, BytesView key) const {
+  const Bytes prefix = TablePrefix(table).append(key);
+  std::vector<Address> addresses;
+  for (auto it = addresses_.Seek(prefix); it.within(prefix); it.Next()) {
+    addresses.push_back(ReadNumber(it.key().substr(it.key().size() - sizeof(Address))));
+  }
+  return addresses;
+}
+
+BytesView Occupancy::Page(const DeviceTable& table, Address address) const {
+  return pages_.Find(PageKey(TablePrefix(table), address)).value_or("");
+}
+
+std::optional<Address> Occupancy::FirstFree(const DeviceTable& table, Address from,
+                                            Address to) const {
+  while (from < to) {
+    const BytesView page = Page(table, from);
+    const Address end = std::min(to, (from / kPageAddresses + 1) * kPageAddresses);
+    for (from = IsFull(page) ? end : from; from < end; ++from) {
+      if (!IsTaken(page, from)) return from;
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<Address> Occupancy::LastFree(const DeviceTable& table, Address from,
+                                           Address to) const {
+  while (from < to) {
+    const BytesView page = Page(table, to - 1);
+    const Address start = std::max(from, (to - 1) / kPageAddresses * kPageAddresses);
+    for (to = IsFull(page) ? start : to; to > start; --to) {
+      if (!IsTaken(page, to - 1)) return to - 1;
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace interlock

@@ -1,0 +1,54 @@
+// Which row stands at which address of the TCAMs and hash memories.
+//
+// The truth is one record for each occupied address, kept among the state's entities so that the
+// journal holds it. This class has the indexes that follow from those records.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "model/base/shared_map.h"
+#include "model/intent/entity.h"
+
+namespace interlock {
+
+using Address = uint32_t;
+
+// One of the rows of a key; see RowKeys().
+struct Tenant {
+  Bytes key;
+  uint32_t part = 0;
+
+  auto operator<=>(const Tenant&) const = default;
+
+  // The record: the part in four bytes, and the key.
+  Bytes Encode() const { return NumberBytes(part, sizeof part) + key; }
+  static Tenant Decode(BytesView record) {
+    return {Bytes(record.substr(sizeof part)),
+            static_cast<uint32_t>(ReadNumber(record.substr(0, sizeof part)))};
+  }
+};
+
+// The kind, DeviceTable::code() in two bytes, and the address in four.
+EntityId TenancyId(const DeviceTable& table, Address address);
+
+class Occupancy {
+ public:
+  // Follows one change of a record.
+  void Track(BytesView id, const std::optional<Bytes>& before, const std::optional<Bytes>& after);
+
+  // By part; empty if the key has no rows.
+  std::vector<Address> AddressesOf(const DeviceTable& table, BytesView key) const;
+  // The first free address in [from, to), and the last.
+  std::optional<Address> FirstFree(const DeviceTable& table, Address from, Address to) const;
+  std::optional<Address> LastFree(const DeviceTable& table, Address from, Address to) const;
+
+ private:
+  BytesView Page(const DeviceTable& table, Address address) const;
+
+  SharedMap addresses_;  // A set of table + key + part + address.
+  SharedMap pages_;      // A bit for each address, by table and page; an empty page is absent.
+};
+
+}  // namespace interlock

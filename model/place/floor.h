@@ -1,0 +1,66 @@
+// One addressed memory while rows are being placed in it.
+//
+// Every step goes into the edit, and each move of a row that the device holds is listed. Run in the
+// list's order, a move always finds its destination free, provided that the new rows come
+// afterwards.
+#pragma once
+
+#include <optional>
+#include <set>
+#include <vector>
+
+#include "model/intent/edit.h"
+
+namespace interlock {
+
+struct Move {
+  DeviceTableIndex table{};
+  Tenant tenant;
+  Address from = 0;
+  Address to = 0;
+};
+
+class Floor {
+ public:
+  Floor(Edit& edit, DeviceTableIndex table, std::vector<Move>& moves)
+      : edit_(edit), index_(table), table_(edit.program()[table]), moves_(moves) {}
+
+  const DeviceTable& table() const { return table_; }
+  Address size() const { return table_.size; }
+  int64_t FreeRows() const { return table_.size - edit_.after().RowsUsed(index_); }
+
+  std::optional<Tenant> At(Address address) const;
+  // The nearest occupied address at or after `address`, and before it.
+  std::optional<Address> NextTaken(Address address) const;
+  std::optional<Address> PreviousTaken(Address address) const;
+  std::optional<Address> FirstFree(Address from, Address to) const {
+    return edit_.after().occupancy().FirstFree(table_, from, to);
+  }
+  std::optional<Address> LastFree(Address from, Address to) const {
+    return edit_.after().occupancy().LastFree(table_, from, to);
+  }
+
+  // Of the row at an occupied address.
+  int32_t PrecedenceAt(Address address) const;
+  // The occupied addresses in [from, to), with their rows' precedence.
+  std::vector<std::pair<Address, int32_t>> Survey(Address from, Address to) const;
+
+  void Settle(const Tenant& tenant, Address address);
+  void Shift(Address from, Address to);
+  void Evict(BytesView key);
+
+  // What the allocator remembers from one transaction to the next.
+  Bytes memo() const;
+  void set_memo(Bytes memo);
+
+ private:
+  void Set(Address address, std::optional<Bytes> record);
+
+  Edit& edit_;
+  const DeviceTableIndex index_;
+  const DeviceTable& table_;
+  std::vector<Move>& moves_;
+  std::set<Address> unwritten_;  // Where the new rows stand.
+};
+
+}  // namespace interlock

@@ -1,0 +1,31 @@
+// Places rows in a TCAM, where the lowest matching address wins.
+//
+// Precedence falls as addresses rise, after every single move. The rows of one precedence are a
+// band, within which the order is free; so a free address crosses a band with one move.
+#pragma once
+
+#include <optional>
+#include <span>
+
+#include "model/place/floor.h"
+
+namespace interlock {
+
+// One row, with at most one move for each band. The memory must have room.
+void PlaceOneInTcam(Floor& floor, const Tenant& tenant);
+// Several rows, with the fewest moves that there can be. The memory must have room.
+void PlaceBatchInTcam(Floor& floor, std::span<const Tenant> tenants);
+
+// Where a row of some precedence may stand without a move: after the last higher row, and before
+// the first lower one.
+struct Window {
+  Address low = 0;
+  Address high = 0;              // Past the end.
+  std::optional<Address> first;  // The first row of its own band.
+};
+
+Window WindowFor(const Floor& floor, int32_t precedence);
+// One past the last row whose precedence is at least this; 0 if there is none.
+Address BandEnd(const Floor& floor, int64_t precedence);
+
+}  // namespace interlock
