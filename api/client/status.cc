@@ -11,12 +11,13 @@ void PrintFullness(const Json& tables) {
   constexpr std::string_view kHeading = "DEVICE TABLE";
   size_t width = kHeading.size();
   for (const Json& table : tables) width = std::max(width, table.value("name", "").size());
-  fmt::print("\n{:{}}  {:>10}  {:>10}  {:>6}\n", kHeading, width, "USED", "SIZE", "FULL");
+  fmt::print("\n{:{}}  {:6}  {:>10}  {:>10}  {:>6}\n", kHeading, width, "MEMORY", "USED", "SIZE",
+             "FULL");
   for (const Json& table : tables) {
     const auto used = table.at("used").get<double>();
     const auto size = table.at("size").get<double>();
-    fmt::print("{:{}}  {:>10.0f}  {:>10.0f}  {:>5.1f}%\n", table.value("name", ""), width, used,
-               size, size == 0 ? 0 : 100 * used / size);
+    fmt::print("{:{}}  {:6}  {:>10.0f}  {:>10.0f}  {:>5.1f}%\n", table.value("name", ""), width,
+               table.value("memory", ""), used, size, size == 0 ? 0 : 100 * used / size);
   }
 }
 

@@ -18,7 +18,7 @@ void WriteDeviceWrite(Writer& out, const Program& program, const Write& write) {
   const DeviceTable& table = program[write.table];
   const auto write_row = [&](std::string_view side, const std::optional<Row>& row) {
     if (row) {
-      WriteRow(out.Key(side), program, table, write.key, *row);
+      WriteRow(out.Key(side), program, table, write.key, *row, write.address);
     } else {
       out.Key(side).Null();
     }
@@ -91,7 +91,7 @@ void WriteAnswer(Writer& out, const Answer& answer) {
   out.EndObject().Key("results").BeginArray();
   for (size_t i = 0; i < answer.updates; ++i) out.BeginObject().EndObject();
   out.EndArray().Key("plan").BeginObject();
-  out.Key("writes").Number(answer.writes).Key("moves").Number(0);
+  out.Key("writes").Number(answer.writes).Key("moves").Number(answer.moves);
   if (answer.plan) WriteStages(out.Key("stages"), *answer.program, *answer.plan);
   out.EndObject();
   if (!answer.warnings.empty()) {

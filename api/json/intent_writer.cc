@@ -139,8 +139,9 @@ void WriteEntity(Writer& out, const Program& program, const Entity& entity) {
 }
 
 void WriteRow(Writer& out, const Program& program, const TableShape& table, BytesView key,
-              const Row& row) {
+              const Row& row, std::optional<uint32_t> address) {
   out.BeginObject();
+  if (address) out.Key("address").Number(*address);
   WriteMatchOrDefault(out, table, key);
   WriteCallKeys(out, program, row.call);
   WriteDirectMeter(out, row.meter);

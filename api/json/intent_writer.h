@@ -14,7 +14,7 @@ std::string_view KindWord(const Program& program, const Entity& entity);
 void WriteEntity(Writer& out, const Program& program, const Entity& entity);
 // The empty key gives {"default": true, ...}.
 void WriteRow(Writer& out, const Program& program, const TableShape& table, BytesView key,
-              const Row& row);
+              const Row& row, std::optional<uint32_t> address = std::nullopt);
 // A value as text, with a leading `$` doubled.
 void WriteSpelling(Writer& out, std::string_view text);
 

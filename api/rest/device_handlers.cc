@@ -38,7 +38,11 @@ StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
   out.BeginObject().Key("tables").BeginArray();
   for (size_t i = span.first; i < span.end; ++i) {
     const auto& [table, used] = listed[i];
-    out.BeginObject().Key("name").String(table->name).Key("memory").String("keyed");
+    out.BeginObject()
+        .Key("name")
+        .String(table->name)
+        .Key("memory")
+        .String(kMemoryWords[Raw(table->memory.kind)]);
     out.Key("size").Number(table->size).Key("used").Number(used).EndObject();
   }
   page.WriteNext(out.EndArray(), span);
@@ -52,8 +56,10 @@ StatusOr<Reply> GetDeviceRows(Context& context, Request& request) {
   ASSIGN_OR_RETURN(const Page page, Page::Of(request, "rows of " + program[table].name));
   const SharedMap& rows = device.tables[Raw(table)];
   json::Writer out;
-  const auto write_row = [&](BytesView key, BytesView row) {
-    json::WriteRow(out, program, program[table], key, DecodeRow(row));
+  const auto write_row = [&](BytesView place, BytesView row) {
+    Write at;
+    at.SetPlace(program[table], place);
+    json::WriteRow(out, program, program[table], at.key, DecodeRow(row), at.address);
   };
   page.WriteItems(out.BeginObject(), "rows", rows, "", write_row);
   if (const auto row = rows.Find("")) {

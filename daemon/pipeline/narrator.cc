@@ -76,9 +76,9 @@ void Narrator::ParserFailed(uint64_t error) {
 void Narrator::AddLookup(DeviceTableIndex table, const tables::Result* hit,
                          const tables::Result& used) {
   if (!recording_) return;
-  journey_.steps.back().lookups.push_back({table, hit != nullptr,
-                                           Bytes(hit == nullptr ? "" : hit->key().packed),
-                                           tables_.words().CallOf(used)});
+  journey_.steps.back().lookups.push_back(
+      {table, hit != nullptr, Bytes(hit == nullptr ? "" : tables::RowKeyOf(program_[table], *hit)),
+       tables_.words().CallOf(used)});
 }
 
 void Narrator::TableLooked(TableIndex table, const uint64_t* key, const tables::Result* hit,
@@ -91,9 +91,11 @@ void Narrator::TableLooked(TableIndex table, const uint64_t* key, const tables::
   if (shape.key.empty()) {
     return Say(fmt::format("Table {} has no key, so it takes its default.", shape.alias));
   }
+  const DeviceTable& device = program_[shape.device_table];
   const std::string outcome =
-      hit == nullptr ? "misses, so it takes its default"
-                     : fmt::format("hits the entry ({})", SpellKey(shape, hit->key().packed));
+      hit == nullptr
+          ? "misses, so it takes its default"
+          : fmt::format("hits the entry ({})", SpellKey(device, tables::RowKeyOf(device, *hit)));
   Say(fmt::format("Table {} looks up ({}) and {}.", shape.alias, SpellPacketKey(shape, key),
                   outcome));
 }

@@ -80,7 +80,8 @@ class SoftwareBackend final : public Backend {
     const tables::Version version = reader.Pin();
     const tables::Result* hit = set[table].Lookup(words.data(), version);
     const tables::Result& result = hit != nullptr ? *hit : set[table].Default(version);
-    return Matched{Bytes(result.key().packed), set.words().CallOf(result)};
+    return Matched{Bytes(tables::RowKeyOf(set.program()[table], result)),
+                   set.words().CallOf(result)};
   }
 
  private:
@@ -103,9 +104,9 @@ class SoftwareBackend final : public Backend {
     RETURN_IF_ERROR(loaded_->tables->Apply(write));
     SharedMap& rows = loaded_->rows[Raw(write.table)];
     if (write.after) {
-      rows.Put(write.key, EncodeRow(*write.after));
+      rows.Put(write.Place(), EncodeRow(*write.after));
     } else {
-      rows.Erase(write.key);
+      rows.Erase(write.Place());
     }
     return OkStatus();
   }

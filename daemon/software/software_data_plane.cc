@@ -193,7 +193,11 @@ Status SoftwareDataPlane::WriteDirectCounter(const Program& program, TableIndex 
   };
   const std::lock_guard lock(loaded->writer);
   if (!key) {
-    for (auto it = loaded->rows[Raw(index)].Seek(); it.valid(); it.Next()) write(it.key());
+    for (auto it = loaded->rows[Raw(index)].Seek(); it.valid(); it.Next()) {
+      Write row{.after = DecodeRow(it.value())};
+      row.SetPlace(program[index], it.key());
+      write(row.Entry());
+    }
   } else if (!write(*key)) {
     return NotFound("table {} has no entry ({})", program[table].name,
                     SpellKey(program[table], *key));

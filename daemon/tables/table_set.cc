@@ -19,15 +19,32 @@ StatusOr<std::shared_ptr<TableSet>> TableSet::Make(std::shared_ptr<const Program
     const StatusOr<Result*> initial =
         set->words_.MakeResult(shape, {}, shape.initial_default, Version{});
     if (!initial.ok()) return At("the default of table " + shape.name, initial.status());
-    set->tables_.push_back(std::make_unique<LookupTable>(shape, set->versions_));
+    set->tables_.push_back(std::make_unique<LookupTable>(
+        set->shapes_.emplace_back(IndexShape(shape)), set->versions_));
+    set->addressed_.emplace_back(shape);
     set->tables_.back()->Add(*initial, 0);
   }
   return set;
 }
 
 Status TableSet::Apply(const Write& write) {
+  if (!program()[write.table].addressed() || write.key.empty() || (!write.before && !write.after)) {
+    return WriteIndex(write, write.key, nullptr).status();
+  }
+  AddressedRows& rows = addressed_[Raw(write.table)];
+  RETURN_IF_ERROR(rows.Check(write));
+  std::shared_ptr<RowState> state = rows.StateOf(write.Entry());
+  if (const Bytes key = rows.IndexKey(write); !key.empty()) {
+    ASSIGN_OR_RETURN(state, WriteIndex(write, key, state));
+  }
+  rows.Record(write, std::move(state));
+  return OkStatus();
+}
+
+StatusOr<std::shared_ptr<RowState>> TableSet::WriteIndex(const Write& write, BytesView packed,
+                                                         std::shared_ptr<RowState> state) {
   LookupTable& table = *tables_[Raw(write.table)];
-  const RowKey key = words_.Key(program()[write.table], write.key);
+  const RowKey key = words_.Key(program()[write.table], packed);
   Result* old = table.Live(key);
   RETURN_IF_ERROR(Check(write, old != nullptr));
   Result* fresh = nullptr;
@@ -35,8 +52,8 @@ Status TableSet::Apply(const Write& write) {
     ASSIGN_OR_RETURN(fresh, MakeResult(write, key));
     const DeviceTable& shape = program()[write.table];
     if ((shape.direct_counter || shape.direct_meter) && !write.key.empty()) {
-      fresh->Attach({old != nullptr ? old->direct()->state : std::make_shared<RowState>(),
-                     write.after->meter});
+      if (!state) state = old != nullptr ? old->direct()->state : std::make_shared<RowState>();
+      fresh->Attach({state, write.after->meter});
     }
   }
 
@@ -52,10 +69,11 @@ Status TableSet::Apply(const Write& write) {
   }
   versions_.Commit();
   if (Raw(version) % kWritesBetweenCollections == 0) Collect();
-  return OkStatus();
+  return state;
 }
 
 RowState* TableSet::StateOf(DeviceTableIndex table, BytesView key) {
+  if (program()[table].addressed()) return addressed_[Raw(table)].StateOf(key).get();
   const Result* row = tables_[Raw(table)]->Live(words_.Key(program()[table], key));
   return row != nullptr && row->direct() != nullptr ? row->direct()->state.get() : nullptr;
 }

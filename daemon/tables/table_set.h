@@ -15,6 +15,7 @@
 #include <memory>
 #include <vector>
 
+#include "daemon/tables/addressed_rows.h"
 #include "daemon/tables/lookup_table.h"
 #include "daemon/tables/row_words.h"
 #include "daemon/tables/versions.h"
@@ -44,7 +45,7 @@ class TableSet {
 
   // Converts values and results for callers that are not packets.
   const RowWords& words() const { return words_; }
-  // The state of the row with this packed key, or null. It lasts until the next write.
+  // The state of the entry with this packed key, or null. It lasts until the next write.
   RowState* StateOf(DeviceTableIndex table, BytesView key);
 
  private:
@@ -55,11 +56,17 @@ class TableSet {
 
   explicit TableSet(std::shared_ptr<const Program> program);
 
+  // `state` is what the new row shares with others; if null, the old row's or a new one. Returns
+  // it.
+  StatusOr<std::shared_ptr<RowState>> WriteIndex(const Write& write, BytesView packed,
+                                                 std::shared_ptr<RowState> state);
   Status Check(const Write& write, bool present) const;
   StatusOr<Result*> MakeResult(const Write& write, const RowKey& key);
 
   std::shared_ptr<const Program> program_;
+  std::deque<TableShape> shapes_;  // Of the indexes.
   std::vector<std::unique_ptr<LookupTable>> tables_;
+  std::deque<AddressedRows> addressed_;  // Idle for a keyed table.
   Versions versions_;
   RowWords words_;
   std::vector<int64_t> rows_;  // In each table, without the default.

@@ -48,6 +48,8 @@ inline constexpr int64_t kSlotPadding = 65'536;
 inline constexpr int64_t kAddressedRows = int64_t{1} << 30;
 // A range of this width takes up to 254 rows of a TCAM.
 inline constexpr int kExpandedRangeBits = 128;
+// The ways of a hash memory, and the rows of its buckets.
+inline constexpr int kHashWidth = 64;
 // Enough to come within half a percent of the load that a hash memory can reach at all, and to
 // refuse in a few milliseconds.
 inline constexpr size_t kHashSearchBuckets = 16'384;

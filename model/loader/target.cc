@@ -12,6 +12,8 @@
 #include "model/base/limits.h"
 #include "model/loader/rules.h"
 #include "model/loader/text.h"
+#include "model/program/complete.h"
+#include "model/program/memory.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
 
@@ -248,23 +250,62 @@ class TargetReader {
     return Call{index, PackParams(action, values)};
   }
 
+  // Returns the size, if the section gives one.
+  StatusOr<std::optional<int64_t>> ReadMemory(const toml::table& section, int64_t least_size,
+                                              Memory& memory) const {
+    RETURN_IF_ERROR(CheckKeys(section, {"memory", "size", "ways", "bucket"},
+                              {"hit_index", "strict", "move_timeout_s"}));
+    ASSIGN_OR_RETURN(const size_t kind, Choice(section, "memory", kMemoryWords));
+    memory.kind = static_cast<MemoryKind>(kind);
+    for (const auto& [key, value] : {std::pair("ways", &memory.ways), {"bucket", &memory.bucket}}) {
+      ASSIGN_OR_RETURN(const auto number, Integer(section, key, 1, limits::kHashWidth));
+      *value = static_cast<int>(number.value_or(*value));
+      WarnIfIdle(section, key, memory.kind == MemoryKind::kHash, R"(memory = "hash")");
+    }
+    return Integer(section, "size", least_size, kMostRows);
+  }
+
+  // Returns false if the name is of no table that the profile is lowered to.
+  StatusOr<bool> ReadProfileTable(std::string_view name, const toml::table& section,
+                                  Profile& profile) {
+    const auto named = [&](const char* suffix) { return name == profile.alias + suffix; };
+    const bool members = named("_member_id_to_action");
+    const bool groups = profile.selector && profile.layout != Layout::kSizeInEntries &&
+                        named(GroupTableSuffix(profile.layout));
+    if (!members && !groups && !(profile.selector && named(SlotTableSuffix(profile.layout))))
+      return false;
+    Memory& memory = members  ? profile.member_memory
+                     : groups ? profile.group_memory
+                              : profile.slot_memory;
+    ASSIGN_OR_RETURN(const auto size, ReadMemory(section, 1, memory));
+    if (size && members) profile.size = *size;
+    if (size && !members) (groups ? profile.max_groups : profile.slot_rows) = size;
+    return true;
+  }
+
+  // A table with a profile also goes by the name of the device table that holds its entries.
+  StatusOr<TableIndex> FindDescribedTable(std::string_view name) const {
+    for (size_t i = 0; i < program_.tables.size(); ++i) {
+      const Table& table = program_.tables[i];
+      if (table.profile && name == table.alias + KeyTableSuffix(program_[*table.profile]))
+        return static_cast<TableIndex>(i);
+    }
+    return FindTable(program_, name);
+  }
+
   Status ReadTable(const std::string& name, const toml::table& section) {
-    ASSIGN_OR_RETURN(const TableIndex index, Locate(section, FindTable(program_, name)));
+    for (Profile& profile : program_.profiles) {
+      ASSIGN_OR_RETURN(const bool read, ReadProfileTable(name, section, profile));
+      if (read) return OkStatus();
+    }
+    ASSIGN_OR_RETURN(const TableIndex index, Locate(section, FindDescribedTable(name)));
     Table& table = program_.tables[Raw(index)];
     RETURN_IF_ERROR(DescribeOnce(section, table));
-    static constexpr std::string_view kMemories[] = {"keyed", "direct", "hash", "tcam"};
-    ASSIGN_OR_RETURN(const size_t memory, Choice(section, "memory", kMemories));
-    if (memory != 0) {
-      return Locate(
-          *section.get("memory"),
-          Unimplemented(R"(memory = "{}" is not supported; use "keyed")", kMemories[memory]));
-    }
-    RETURN_IF_ERROR(CheckKeys(section, {"memory", "size"},
-                              {"ways", "bucket", "hit_index", "strict", "move_timeout_s"}));
     const int64_t least = std::max<int64_t>(1, std::ssize(table.initial_entries));
-    ASSIGN_OR_RETURN(const auto size, Integer(section, "size", least, kMostRows));
+    ASSIGN_OR_RETURN(const auto size, ReadMemory(section, least, table.memory));
     table.size = size.value_or(table.size);
-    return OkStatus();
+    DeviceTable trial{table, TablePart::kEntries, 0, table.memory};
+    return Locate(section, FitToMemory(trial));
   }
 
   // What `find` makes of the name that a key holds.

@@ -39,6 +39,11 @@ struct Write {
   bool moves = false;  // It is one half of a move: the copy, or the clearing of the original.
 
   Write Undo() const { return {table, key, after, before, address, moves}; }
+  // The key of the entry that the row belongs to.
+  const Bytes& Entry() const {
+    const Bytes& owner = (after ? after : before)->owner;
+    return owner.empty() ? key : owner;
+  }
   // What tells the row from the others of its table: the address in four bytes, if any, and the
   // key.
   Bytes Place() const { return address ? NumberBytes(*address, sizeof *address) + key : key; }

@@ -46,8 +46,8 @@ void AddProfileTables(Program& program, uint16_t owner) {
   const bool ranges = profile.layout == Layout::kRanges;
   if (profile.selector && profile.layout != Layout::kSizeInEntries) {
     profile.group_table =
-        add(TablePart::kGroups, ranges ? "_group_id_to_range" : "_group_id_to_size",
-            profile.group_memory, profile.max_groups.value_or(profile.size), {"group_id"});
+        add(TablePart::kGroups, GroupTableSuffix(profile.layout), profile.group_memory,
+            profile.max_groups.value_or(profile.size), {"group_id"});
     if (profile.group_memory.kind == MemoryKind::kDirect)
       profile.last_group_id = program[profile.group_table].size - 1;
   }
@@ -59,10 +59,11 @@ void AddProfileTables(Program& program, uint16_t owner) {
     const int64_t most = INT32_MAX;
     const int64_t rows =
         std::min(most, profile.slot_rows.value_or(std::min(most, profile.size) * padding));
-    profile.slot_table =
-        ranges ? add(TablePart::kSlots, "_slot_to_member_id", profile.slot_memory, rows, {"slot"})
-               : add(TablePart::kSlots, "_group_to_member_id", profile.slot_memory, rows,
-                     {"group_id", "member_within_group"});
+    profile.slot_table = ranges
+                             ? add(TablePart::kSlots, SlotTableSuffix(profile.layout),
+                                   profile.slot_memory, rows, {"slot"})
+                             : add(TablePart::kSlots, SlotTableSuffix(profile.layout),
+                                   profile.slot_memory, rows, {"group_id", "member_within_group"});
   }
   profile.member_table = add(TablePart::kMembers, "_member_id_to_action", profile.member_memory,
                              profile.size, {"member_id"});
@@ -80,9 +81,7 @@ void AddDeviceTables(Program& program) {
   for (Table& table : program.tables) {
     TableShape shape = table;
     if (table.profile) {
-      const bool selector = program[*table.profile].selector;
-      shape.name = shape.alias =
-          table.alias + (selector ? "_key_to_group_or_member_id" : "_key_to_member_id");
+      shape.name = shape.alias = table.alias + KeyTableSuffix(program[*table.profile]);
     }
     table.device_table = AddDeviceTable(
         program, {shape, TablePart::kEntries, static_cast<uint16_t>(&table - program.tables.data()),
@@ -226,6 +225,18 @@ Status IndexLinks(Program& program) {
 }
 
 }  // namespace
+
+const char* KeyTableSuffix(const Profile& profile) {
+  return profile.selector ? "_key_to_group_or_member_id" : "_key_to_member_id";
+}
+
+const char* GroupTableSuffix(Layout layout) {
+  return layout == Layout::kRanges ? "_group_id_to_range" : "_group_id_to_size";
+}
+
+const char* SlotTableSuffix(Layout layout) {
+  return layout == Layout::kRanges ? "_slot_to_member_id" : "_group_to_member_id";
+}
 
 Status Complete(Program& program) {
   ListMemberActions(program);

@@ -11,4 +11,9 @@ namespace interlock {
 // them, and drops an inferred link that would close one.
 Status Complete(Program& program);
 
+// What follows the table's or the profile's alias in the names of the lowered tables.
+const char* KeyTableSuffix(const Profile& profile);
+const char* GroupTableSuffix(Layout layout);
+const char* SlotTableSuffix(Layout layout);
+
 }  // namespace interlock

@@ -45,7 +45,8 @@ Bytes PrefixMask(const Field& field, int length);
 // Refuses a missing exact field, bits outside a mask or prefix, an empty range, and a priority
 // that the table needs and lacks or has no use for. A wildcard that is spelled out is accepted.
 StatusOr<Bytes> PackKey(const TableShape& table, const Match& match);
-// A wildcard comes back with `any` set and also spelled out: a zero mask, the whole range.
+// The priority is the last four bytes, of any that follow the fields. A wildcard comes back with
+// `any` set and also spelled out: a zero mask, the whole range.
 Match UnpackKey(const TableShape& table, BytesView key);
 
 // Of two rows that match, the one with the higher precedence wins: its priority, or else its

@@ -126,6 +126,7 @@ struct InitialEntry {
 };
 
 enum class MemoryKind : uint8_t { kKeyed, kDirect, kHash, kTcam };
+inline constexpr std::string_view kMemoryWords[] = {"keyed", "direct", "hash", "tcam"};
 
 // Where a device keeps a table's rows. In keyed memory it places them itself.
 struct Memory {

@@ -20,24 +20,33 @@ using test::Must;
 // Small enough for some transactions to lack room, and for layout 3 to run out of gaps.
 std::string TargetFor(const Chip& chip) {
   const int slot_rows = chip.slots == "exact" ? 17 : chip.slots == "resilient" ? 120 : 56;
-  return fmt::format(R"(
-    tables = {{ acl.size = 12, routes.size = 12, nexthops.size = 6 }}
-    [profiles.ecmp]
-    size = 11
-    max_groups = 6
-    slot_rows = {}
-    layout = {}
-    slots = "{}"
-    spread = {}
-    buckets = {})",
-                     slot_rows, chip.layout, chip.slots, chip.spread, chip.buckets);
+  const bool keyed = chip.memory == "keyed";
+  std::string target =
+      fmt::format(R"(
+    [profiles]
+    ecmp = {{ size = 11, max_groups = 6, slot_rows = {}, layout = {}, slots = "{}", spread = {}, buckets = {} }}
+    [tables]
+    acl = {{ size = {}, memory = "{memory}" }}
+    routes = {{ size = 12, memory = "{memory}" }}
+    nexthops = {{ size = 6, memory = "{}", ways = 2, bucket = 1 }}
+    )",
+                  slot_rows, chip.layout, chip.slots, chip.spread, chip.buckets, keyed ? 12 : 22,
+                  keyed ? "keyed" : "hash", fmt::arg("memory", keyed ? "keyed" : "tcam"));
+  const auto describe = [&](const char* table) {
+    target +=
+        fmt::format("ecmp_{} = {{ memory = '{}', ways = 3, bucket = 1 }}\n", table, chip.memory);
+  };
+  describe("member_id_to_action");
+  if (chip.layout != 1) describe(chip.layout == 2 ? "group_id_to_size" : "group_id_to_range");
+  describe(chip.layout == 3 ? "slot_to_member_id" : "group_to_member_id");
+  return target;
 }
 
 std::optional<TextRow> AsText(const Program& program, const Write& write,
                               const std::optional<Row>& row) {
   if (!row) return std::nullopt;
   const DeviceTable& table = program[write.table];
-  TextRow text{.is_default = write.key.empty()};
+  TextRow text{.is_default = write.key.empty(), .address = write.address};
   const Match match = text.is_default ? Match() : UnpackKey(table, write.key);
   text.priority = match.priority;
   for (size_t i = 0; i < match.fields.size(); ++i) {
@@ -113,10 +122,11 @@ class RandomPlans : public testing::TestWithParam<Chip> {
         if (!planned.ok()) continue;
       }
       ++(hitless ? hitless_plans_ : cramped_plans_);
-      slides_ += static_cast<int>(planned->slides.size());
+      slides_ += static_cast<int>(planned->steps.size() - 1);
+      moves_ += planned->plan.moves();
       LayPortsOver(*planned, Down(intent_));
       if (hitless && tamper) tamper(planned->plan);
-      Execute(planned->plan, planned->state, next, hitless, planned->slides.empty());
+      Execute(planned->plan, planned->state, next, hitless, planned->steps.size() == 1);
       if (!watcher_.fault().empty()) return watcher_.fault() + test::Show(*program_, planned->plan);
     }
     return watcher_.fault();
@@ -125,6 +135,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
   int hitless_plans_ = 0;
   int cramped_plans_ = 0;
   int slides_ = 0;
+  size_t moves_ = 0;
 
  private:
   static PortSet Down(const RouterIntent& intent) {
@@ -137,8 +148,8 @@ class RandomPlans : public testing::TestWithParam<Chip> {
     Execute(PlanPortChange(state_, Down(intent_), Down(next)), state_, next, true, true);
   }
 
-  // A repair goes straight to the end, so it is hitless only for a plan of one step. A device that
-  // can hold does not depend on that.
+  // A repair goes straight to the end, so it is hitless only for a plan of one step without
+  // addresses. A device that can hold does not depend on that.
   void Execute(const Plan& plan, const State& state, const RouterIntent& next, bool hitless,
                bool hitless_repair) {
     if (const size_t writes = plan.writes(); writes > 0) {
@@ -155,7 +166,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
       EXPECT_EQ(device_.Execute(plan).status.ok(), !crash);
       backend_.Inject(0, 0);
       if (crash) {
-        if (!hitless_repair) watcher_.Expect(intent_, next, false);
+        if (!hitless_repair || GetParam().memory != "keyed") watcher_.Expect(intent_, next, false);
         EXPECT_OK(device_.Reconcile({state, Down(next)}));
       }
     }
@@ -177,6 +188,7 @@ TEST_P(RandomPlans, HarmNoPacket) {
   EXPECT_EQ(Run(1500), "");
   EXPECT_GT(hitless_plans_, 200);
   EXPECT_GT(cramped_plans_, 5);
+  EXPECT_EQ(moves_ > 100, GetParam().memory != "keyed");
   if (GetParam().layout == 3 && GetParam().slots != "resilient") {
     EXPECT_GT(slides_, 0);
   }
@@ -187,12 +199,14 @@ std::vector<Chip> AllChips() {
   for (const int layout : {1, 2, 3}) {
     for (const char* slots : {"exact", "power-of-two", "resilient"})
       chips.push_back({layout, slots});
+    for (const char* memory : {"hash", "tcam"}) chips.push_back({layout, "exact", memory});
   }
+  chips.push_back({3, "exact", "direct"});
   return chips;
 }
 
 std::string ChipName(const testing::TestParamInfo<Chip>& info) {
-  return fmt::format("layout{}_{:.5}", info.param.layout, info.param.slots);
+  return fmt::format("layout{}_{:.5}_{}", info.param.layout, info.param.slots, info.param.memory);
 }
 
 INSTANTIATE_TEST_SUITE_P(, RandomPlans, testing::ValuesIn(AllChips()), ChipName);

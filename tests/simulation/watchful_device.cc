@@ -29,6 +29,17 @@ std::pair<uint64_t, uint64_t> Halves(const TextRow& row, const std::string& fiel
           std::stoull(text.substr(text.find_last_of("/&>") + 1), nullptr, 0)};
 }
 
+// In a TCAM only the address counts.
+int64_t Rank(const TextRow& row, uint64_t precedence) {
+  return row.address ? (1 << 20) - static_cast<int64_t>(*row.address)
+                     : static_cast<int64_t>(precedence);
+}
+
+bool PortMatches(const TextRow& row, uint64_t port) {
+  const auto [a, b] = Halves(row, "dst_port", {0, row.address ? 0 : 65535});
+  return row.address ? (port & b) == a : a <= port && port <= b;
+}
+
 bool Covers(uint64_t prefix, uint64_t length, uint64_t address) {
   return (prefix ^ address) >> (32 - length) == 0;
 }
@@ -98,7 +109,15 @@ void WatchfulDevice::Write(const std::string& table, const std::optional<TextRow
     defaults_[table] = after.value_or(named);
   } else {
     auto& rows = rows_[table];
-    const RowKey key{named.match, named.priority};
+    const RowKey key{named.match, named.priority, named.address};
+    const auto same_address = [&](const auto& other) {
+      return other.second.address == named.address;
+    };
+    if (named.address && !before) {
+      Require(
+          *named.address < sizes_.at(table) && std::none_of(rows.begin(), rows.end(), same_address),
+          "a row goes to a taken address of " + table);
+    }
     Require(rows.contains(key) ? before == rows[key] : !before,
             "a write has a wrong old row in " + table);
     rows.erase(key);
@@ -122,10 +141,12 @@ const TextRow* WatchfulDevice::Find(const Pointer& pointer) {
       {kMembers, {"member_id"}}, {kNextHops, {"id"}}};
   RowKey key;
   for (size_t i = 0; i < pointer.key.size(); ++i) {
-    key.first[kFields.at(pointer.table)[i]] = fmt::format("{:#x}", pointer.key[i]);
+    std::get<0>(key)[kFields.at(pointer.table)[i]] = fmt::format("{:#x}", pointer.key[i]);
   }
-  const auto found = rows_[pointer.table].find(key);
-  return found == rows_[pointer.table].end() ? nullptr : &found->second;
+  const auto found = rows_[pointer.table].lower_bound(key);
+  return found != rows_[pointer.table].end() && found->second.match == std::get<0>(key)
+             ? &found->second
+             : nullptr;
 }
 
 std::vector<WatchfulDevice::Pointer> WatchfulDevice::PointersOf(const TextRow& row,
@@ -176,8 +197,8 @@ const TextRow& WatchfulDevice::RouteFor(uint64_t key) {
   int64_t longest = -1;
   for (const auto& [ignored, row] : rows_[kRoutes]) {
     const auto [prefix, length] = Halves(row, "dst", {0, 0});
-    if (static_cast<int64_t>(length) > longest && Covers(prefix, length, key)) {
-      longest = static_cast<int64_t>(length);
+    if (Rank(row, length) > longest && Covers(prefix, length, key)) {
+      longest = Rank(row, length);
       best = &row;
     }
   }
@@ -215,8 +236,8 @@ uint64_t WatchfulDevice::RuleFor(uint64_t source, uint64_t port) {
   const TextRow* best = &defaults_[kAcl];
   for (const auto& [ignored, row] : rows_[kAcl]) {
     const auto [value, mask] = Halves(row, "src", {0, 0});
-    const auto [low, high] = Halves(row, "dst_port", {0, 65535});
-    if (row.priority > best->priority && (source & mask) == value && low <= port && port <= high) {
+    if (Rank(row, row.priority) > Rank(*best, best->priority) && (source & mask) == value &&
+        PortMatches(row, port)) {
       best = &row;
     }
   }
@@ -301,8 +322,10 @@ void WatchfulDevice::CheckSettled(const RouterIntent& intent) {
       {chip_.layout == 3 ? kRanges : kSizes,
        chip_.layout == 1 ? 0 : intent.groups.size() + lists.size()},
       {chip_.layout == 3 ? kRangeSlots : kSlots, slots},
-      {kRoutes, intent.routes.size()},
-      {kAcl, intent.rules.size()}};
+      {kRoutes, intent.routes.size()}};
+  std::set<uint64_t> priorities;
+  for (const auto& [key, row] : rows_[kAcl]) priorities.insert(row.priority);
+  Require(priorities.size() == intent.rules.size(), "the access list has the wrong rules");
   for (const auto& [table, count] : counts) {
     Require(rows_[table].size() == count, table + " has the wrong number of rows");
   }

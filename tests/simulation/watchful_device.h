@@ -9,6 +9,7 @@
 #include <optional>
 #include <set>
 #include <string>
+#include <tuple>
 #include <vector>
 
 namespace interlock::simulation {
@@ -54,6 +55,7 @@ struct TextRow {
   std::string action;
   std::map<std::string, uint64_t> params;
   bool is_default = false;
+  std::optional<uint64_t> address;
 
   bool operator==(const TextRow&) const = default;
 };
@@ -62,6 +64,7 @@ struct TextRow {
 struct Chip {
   int layout = 2;
   std::string slots = "exact";
+  std::string memory = "keyed";  // Of the lowered tables; unless keyed, the others are in TCAMs.
   uint64_t spread = 2;
   uint64_t buckets = 24;
 };
@@ -85,7 +88,8 @@ class WatchfulDevice {
   const std::string& fault() const { return fault_; }
 
  private:
-  using RowKey = std::pair<std::map<std::string, std::string>, uint64_t>;
+  // The match, the priority and the address.
+  using RowKey = std::tuple<std::map<std::string, std::string>, uint64_t, std::optional<uint64_t>>;
   // A lookup that a packet is about to make.
   struct Pointer {
     std::string table;

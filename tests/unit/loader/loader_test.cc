@@ -409,8 +409,7 @@ TEST(Target, RefusesWhatItCannotHonour) {
                "needs its parameter x");
   EXPECT_OK(load("[profiles.p]\nslots = 'resilient'\nbuckets = 65536"));
   EXPECT_ERROR(load("[profiles.p]\nbuckets = 65537"), kInvalidArgument, "from 1 to 65536");
-  for (const std::string line : {"memory = 'tcam'", "ways = 4", "bucket = 4",
-                                 "hit_index = 'follow'", "strict = true", "move_timeout_s = 1"}) {
+  for (const std::string line : {"hit_index = 'follow'", "strict = true", "move_timeout_s = 1"}) {
     EXPECT_ERROR(load("[tables.t]\n" + line), kUnimplemented, line.substr(0, line.find(' ')));
   }
   EXPECT_ERROR(load("[profiles.p]\nhashbits = 3"), kInvalidArgument, "nearest is hash_bits");

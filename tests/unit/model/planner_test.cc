@@ -160,8 +160,8 @@ TEST_F(RouterPlans, CarryIntentToAnotherProgram) {
   Populate();
   const Planned larger = Must(PlanProgram(state_, LoadExample("router", "[tables.acl]\nsize = 9")));
   EXPECT_EQ(larger.state.revision(), state_.revision() + 1);
-  ASSERT_EQ(larger.changes.size(), state_.entities().size());
-  for (const Change& change : larger.changes)
+  ASSERT_EQ(larger.Changes().size(), state_.entities().size());
+  for (const Change& change : larger.Changes())
     EXPECT_EQ(state_.entities().Find(change.id), change.after);
   EXPECT_ERROR(PlanProgram(state_, LoadExample("router", "[tables.nexthops]\nsize = 3")),
                kFailedPrecondition, "ingress.nexthops is full");
