@@ -11,6 +11,7 @@ void Layouts(bool quick);
 void Packets(bool quick);
 void Routes(bool quick);
 void Scale(bool quick);
+void Tcam(bool quick);
 void Veth(bool quick);
 
 }  // namespace interlock::benchmark

@@ -14,6 +14,17 @@ namespace interlock::test {
 
 using testing::HasSubstr;
 
+// The router example with every kind of addressed memory, small enough for rows to move.
+inline constexpr char kAddressedRouter[] = R"(
+  profiles.ecmp.layout = 3
+  [tables]
+  acl = { memory = "tcam", size = 48 }
+  routes = { memory = "tcam", size = 48 }
+  nexthops = { memory = "hash", size = 64, ways = 4, bucket = 1 }
+  ecmp_member_id_to_action = { memory = "direct", size = 32 }
+  ecmp_group_id_to_range = { memory = "hash", size = 16 }
+  ecmp_slot_to_member_id = { memory = "direct", size = 32 })";
+
 inline Json Quoted(std::string text) { return Json::parse(Requote(std::move(text))); }
 
 inline testing::AssertionResult Refused(const Response& response, int status,

@@ -34,9 +34,11 @@ std::string AclRule(std::string_view op, int priority, std::string_view action) 
       op, priority, action);
 }
 
-class DeviceFailure : public testing::TestWithParam<const char*> {
+// The mode, and whether the tables have addresses.
+class DeviceFailure : public testing::TestWithParam<std::tuple<std::string, bool>> {
  protected:
   void SetUp() override {
+    if (std::get<bool>(GetParam())) daemon_.LoadExample("router", kAddressedRouter);
     daemon_
         .Transact(All(NextHop("insert", 1), NextHop("insert", 2), NextHop("insert", 3),
                       EcmpMember("insert", 1, 1), EcmpMember("insert", 2, 2),
@@ -58,9 +60,12 @@ class DeviceFailure : public testing::TestWithParam<const char*> {
             EcmpGroup("delete", 2, ""), Route("insert", "13.0.0.0/8", "'group': 3"),
             Route("modify", "11.0.0.0/8", "'member': 4"),
             Route("delete", "12.0.0.0/8", "'member': 3"), AclRule("insert", 30, "drop"),
-            AclRule("modify", 10, "allow"), AclRule("delete", 20, "drop"),
+            AclRule("insert", 15, "drop"), AclRule("insert", 14, "drop"),
+            AclRule("insert", 13, "drop"), AclRule("modify", 10, "allow"),
+            AclRule("delete", 20, "drop"),
             "{'op': 'modify', 'entry': {'table': 'acl', 'default': true, 'action': 'drop'}}"),
-        fmt::format("'mode': '{}', 'request_id': 'change'{}", GetParam(), options));
+        fmt::format("'mode': '{}', 'request_id': 'change'{}", std::get<std::string>(GetParam()),
+                    options));
   }
 
   void Inject(int fail_after, int count) {
@@ -85,6 +90,8 @@ TEST_P(DeviceFailure, AtEachWriteIsRolledBack) {
     for (const Json& write : stage) tables.insert(write.at("table").get<std::string>());
   }
   ASSERT_EQ(tables.size(), before_.at("device").size());
+
+  EXPECT_EQ(plan.at("moves") > 0, std::get<bool>(GetParam()));
 
   const int writes = plan.at("writes");
   for (int k = 0; k < writes && !HasFailure(); ++k) {
@@ -118,8 +125,9 @@ TEST_P(DeviceFailure, OfTheUndoTooRefusesWritesUntilHealed) {
   EXPECT_EQ(Change().status, 200);
 }
 
-INSTANTIATE_TEST_SUITE_P(Modes, DeviceFailure, testing::Values("hitless", "atomic", "any"),
-                         [](const auto& mode) { return std::string(mode.param); });
+INSTANTIATE_TEST_SUITE_P(Modes, DeviceFailure,
+                         testing::Combine(testing::Values("hitless", "atomic", "any"),
+                                          testing::Bool()));
 
 // One controller of the crash test. Its intent is a function of how many of its transactions have
 // landed, so the daemon's state tells that number and shows any transaction that landed in part.
@@ -196,7 +204,8 @@ struct Controller {
   int landed = 0;
 };
 
-class Crash : public testing::Test {
+// With addresses or without.
+class Crash : public testing::TestWithParam<bool> {
  protected:
   static constexpr int kHistory = 50;
 
@@ -278,11 +287,13 @@ class Crash : public testing::Test {
 
   std::mt19937_64 random_{Seed()};
   Daemon daemon_{ExampleFlags("router", Flags())};
-  const uint64_t first_revision_ = daemon_.Revision();
+  uint64_t first_revision_ = 0;
   std::vector<Controller> controllers_ = {{1}, {2}, {3}, {4}};
 };
 
-TEST_F(Crash, AHundredKillsUnderLoadLoseNothingAndSplitNothing) {
+TEST_P(Crash, AHundredKillsUnderLoadLoseNothingAndSplitNothing) {
+  if (GetParam()) daemon_.LoadExample("router", kAddressedRouter);
+  first_revision_ = daemon_.Revision();
   Clock::duration start_up{};
   for (int kill = 1; kill <= 100 && !HasFailure(); ++kill) {
     SCOPED_TRACE(fmt::format("kill {}", kill));
@@ -297,6 +308,8 @@ TEST_F(Crash, AHundredKillsUnderLoadLoseNothingAndSplitNothing) {
   EXPECT_TRUE(Eventually([&] { return daemon_.http().Get("/v1/events?after=1").status == 400; }))
       << "the history was never trimmed";
 }
+
+INSTANTIATE_TEST_SUITE_P(Memories, Crash, testing::Bool());
 
 }  // namespace
 }  // namespace interlock::test

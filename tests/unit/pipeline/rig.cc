@@ -1,12 +1,23 @@
 #include "tests/unit/pipeline/rig.h"
 
 #include "model/loader/loader.h"
-#include "model/plan/lower.h"
 #include "model/plan/planner.h"
 #include "tests/fixture/example.h"
 #include "tests/support/support.h"
 
 namespace interlock::test {
+namespace {
+
+Status WriteAll(const Plan& plan, tables::TableSet& tables) {
+  for (const Stage& stage : plan.stages) {
+    for (const Batch& batch : stage) {
+      for (const Write& write : batch) RETURN_IF_ERROR(tables.Apply(write));
+    }
+  }
+  return OkStatus();
+}
+
+}  // namespace
 
 StatusOr<std::unique_ptr<Rig>> Rig::Make(ProgramFiles files) {
   auto rig = std::make_unique<Rig>();
@@ -14,9 +25,7 @@ StatusOr<std::unique_ptr<Rig>> Rig::Make(ProgramFiles files) {
   ASSIGN_OR_RETURN(const Planned planned, PlanProgram(State(), program));
   rig->state_ = planned.state;
   ASSIGN_OR_RETURN(rig->tables_, tables::TableSet::Make(program));
-  for (const Write& write : Lower({planned.state, {}}, {planned.state, {}}, planned.changes)) {
-    RETURN_IF_ERROR(rig->tables_->Apply(write));
-  }
+  RETURN_IF_ERROR(WriteAll(planned.plan, *rig->tables_));
   ASSIGN_OR_RETURN(rig->pipeline_, pipeline::Pipeline::Compile(*rig->tables_));
   rig->runner_ = std::make_unique<pipeline::Runner>(*rig->pipeline_);
   return rig;
@@ -25,11 +34,7 @@ StatusOr<std::unique_ptr<Rig>> Rig::Make(ProgramFiles files) {
 void Rig::Update(std::string_view updates) {
   const Planned planned = Must(PlanTransaction(state_, Parse(state_.program(), updates)));
   state_ = planned.state;
-  for (const Stage& stage : planned.plan.stages) {
-    for (const Batch& batch : stage) {
-      for (const Write& write : batch) ThrowIfError(tables_->Apply(write));
-    }
-  }
+  ThrowIfError(WriteAll(planned.plan, *tables_));
 }
 
 Journey Rig::Finish() {

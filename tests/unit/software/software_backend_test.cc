@@ -5,6 +5,7 @@
 #include <random>
 #include <tuple>
 
+#include "model/program/memory.h"
 #include "tests/support/support.h"
 #include "tests/unit/software/conformance.h"
 #include "tests/unit/software/sample_programs.h"
@@ -17,6 +18,52 @@ INSTANTIATE_TEST_SUITE_P(Software, BackendConformance,
 namespace {
 
 using enum MatchKind;
+
+// The first table of a sample program in another memory, of 8 rows.
+std::unique_ptr<Backend> AddressedBackend(MatchKind kind, Memory memory,
+                                          std::shared_ptr<Program>& program) {
+  program = std::make_shared<Program>(*SampleProgram({{NumberField(kind, 8)}}, 8));
+  program->device_tables[0].memory = memory;
+  std::unique_ptr<Backend> backend = MakeSoftwareBackend();
+  ThrowIfError(backend->Load(program));
+  return backend;
+}
+
+Status WriteAt(Backend& backend, Write write, uint32_t address) {
+  write.address = address;
+  return backend.Apply({&write, 1}).status;
+}
+
+TEST(AddressedMemory, InATcamTheLowestAddressWinsWhateverThePriority) {
+  std::shared_ptr<Program> program;
+  const auto backend = AddressedBackend(kTernary, {MemoryKind::kTcam}, program);
+  const auto any = [](int priority) { return NumberBytes(priority, 6); };
+  ASSERT_OK(WriteAt(*backend, Insert(kFirstTable, any(9), 9), 5));
+  ASSERT_OK(WriteAt(*backend, Insert(kFirstTable, any(1), 1), 2));
+  const Matched matched = Must(backend->Match(kFirstTable, {{NumberBytes(7, 1)}}));
+  EXPECT_EQ(matched.call, SetNumber(1));
+  EXPECT_EQ(matched.key, any(1));
+  EXPECT_ERROR(WriteAt(*backend, Insert(kFirstTable, any(3), 3), 2), kAlreadyExists, "address 2");
+  EXPECT_ERROR(WriteAt(*backend, Insert(kFirstTable, any(3), 3), 8), kInvalidArgument,
+               "no address");
+  EXPECT_ERROR(WriteAt(*backend, Delete(kFirstTable, any(9), 9), 2), kNotFound, "address 2");
+}
+
+TEST(AddressedMemory, AHashRowStandsOnlyInItsBucketsAndOutlivesItsOriginal) {
+  std::shared_ptr<Program> program;
+  const auto backend = AddressedBackend(kExact, {MemoryKind::kHash, 2, 1}, program);
+  const Bytes key = NumberBytes(7, 1);
+  const uint32_t first = BucketAddress(program->device_tables[0], key, 0);
+  const uint32_t second = BucketAddress(program->device_tables[0], key, 1);
+  EXPECT_ERROR(WriteAt(*backend, Insert(kFirstTable, key, 1), first ^ 1), kInvalidArgument,
+               "no address");
+  ASSERT_OK(WriteAt(*backend, Insert(kFirstTable, key, 1), first));
+  ASSERT_OK(WriteAt(*backend, Insert(kFirstTable, key, 1), second));
+  ASSERT_OK(WriteAt(*backend, Delete(kFirstTable, key, 1), first));
+  EXPECT_EQ(Must(backend->Match(kFirstTable, {{key}})).key, key);
+  ASSERT_OK(WriteAt(*backend, Delete(kFirstTable, key, 1), second));
+  EXPECT_EQ(Must(backend->Match(kFirstTable, {{key}})).key, "");
+}
 
 struct ModelRow {
   Match match;
