@@ -187,7 +187,10 @@ size_t Interpreter::Apply(const TableCode& code) {
   }
   if (narrator_ != nullptr) [[unlikely]]
     narrator_->ActionRuns(row);
-  const ActionIndex action = row == nullptr ? kNoAction : row->action();
+  // To bmv2 a table with a profile has no default until one is set, not even NoAction.
+  const bool idle =
+      row == nullptr || (table.profile && hit == nullptr && row->key().packed.empty());
+  const ActionIndex action = idle ? kNoAction : row->action();
   size_t position = 0;
   for (const TableCode::Choice& choice : code.choices) {
     if (choice.action == action) {

@@ -201,7 +201,12 @@ void Actions::ShiftStack(const Use& use) {
     for (size_t member = 0; member < stack.elements[i].size(); ++member) {
       const Header& to = stack.elements[i][member];
       if (i + count < size) {
-        out.Emit(Op::kCopy, to.slot, stack.elements[i + count][member].slot, to.type->words);
+        // bmv2 swaps, which shows in the fields of a vacated element.
+        const Slot from = stack.elements[i + count][member].slot;
+        const Slot spare = out.Allocate(to.type->words);
+        out.Emit(Op::kCopy, spare, to.slot, to.type->words);
+        out.Emit(Op::kCopy, to.slot, from, to.type->words);
+        out.Emit(Op::kCopy, from, spare, to.type->words);
       } else {
         out.Move(to.slot, out.Constant(0));
       }

@@ -220,7 +220,7 @@ Aggregate Headers::StackOfMember(const JsonValue& stack, const JsonValue& member
 }
 
 Place Headers::PlaceOf(const HeaderField& field) {
-  if (field.words() > 1) {
+  if (field.varbit || field.raw.words() > 1) {
     out_.Fail(
         Unimplemented("{} has more than 64 bits, which is not supported; narrow it", field.name));
   }

@@ -19,7 +19,10 @@ struct HeaderField {
   bool varbit = false;
   std::optional<Slot> valid;  // Its header's validity; metadata has none.
 
-  uint32_t words() const { return raw.words() + (varbit ? 1 : 0); }
+  // bmv2 reads a signed field back as positive if it was given a number that only its unsigned form
+  // holds, as a register or a parameter can. The word after such a field is 1 while that is so.
+  bool may_read_unsigned() const { return is_signed && !saturating && !varbit; }
+  uint32_t words() const { return raw.words() + (varbit || may_read_unsigned() ? 1 : 0); }
 };
 
 struct HeaderType {

@@ -81,8 +81,12 @@ Value Operands::Read(const JsonValue& operand, uint32_t demand) {
   }
   const HeaderField field = FieldOf(operand);
   if (field.raw.bits == 0) return math.Constant(0);
-  return field.is_signed && demand > field.raw.bits ? math.Wrap({field.raw}, field.raw.bits, true)
-                                                    : Value{field.raw};
+  if (!field.is_signed || demand <= field.raw.bits) return {field.raw};
+  const Value value = math.Wrap({field.raw}, field.raw.bits, true);
+  if (!field.may_read_unsigned()) return value;
+  const Value flag{{field.raw.slot + field.raw.words(), 1}};
+  return math.Binary(Op::kAdd, value,
+                     math.Binary(Op::kShiftLeft, flag, math.Constant(field.raw.bits)), demand);
 }
 
 Value Operands::ReadOperator(const Term& term, const JsonValue& operand, uint32_t demand) {
@@ -332,8 +336,15 @@ HeaderField Operands::FieldOf(const JsonValue& operand, bool writing) {
 
 void Operands::Store(const HeaderField& field, const Value& value) {
   if (field.raw.bits == 0) return;
+  std::optional<Value> flag;
+  if (field.may_read_unsigned()) {
+    // It is 1 if the value's highest set bit is the field's sign bit.
+    const Value top = math.Binary(Op::kShiftRight, value, math.Constant(field.raw.bits - 1));
+    flag = math.Binary(Op::kShiftRight, math.Constant(0b10), math.Clamp(top, 2));
+  }
   math.Store(field.raw,
              field.saturating ? math.Clamp(value, field.raw.bits, field.is_signed) : value);
+  if (flag) math.Store({field.raw.slot + field.raw.words(), 1}, *flag);
 }
 
 void Operands::Assign(const JsonValue& destination, const JsonValue& source) {
@@ -345,7 +356,9 @@ void Operands::Assign(const JsonValue& destination, const JsonValue& source) {
         Unimplemented("only a varbit can be assigned to the varbit {}; use one", field.name));
   }
   if (!field.varbit)
-    return Store(field, Read(source, field.saturating ? kExact : std::max(1U, field.raw.bits)));
+    return Store(
+        field,
+        Read(source, field.saturating || field.is_signed ? kExact : std::max(1U, field.raw.bits)));
   const HeaderField from = FieldOf(source);
   const Value length =
       from.varbit ? Value{{from.raw.slot + from.raw.words(), 32}} : math.Constant(from.raw.bits);

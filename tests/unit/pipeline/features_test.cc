@@ -58,6 +58,31 @@ TEST(Headers, AUnionHasOneValidMember) {
   EXPECT_EQ(sketch.Build()->Run("ab").at(0).bytes, "abab");
 }
 
+TEST(Headers, ASignedFieldReadsBackTheUnsignedNumberThatItWasGiven) {
+  const std::string halve = Do("assign", {FieldOf("b"), Operate(FieldOf("a"), ">>", Hex(1))});
+  const auto run = [&](const std::vector<std::string>& ingress) {
+    return Sketch{.fields = "['a',8,true],['b',8]", .ingress = ingress}
+        .Build()
+        ->Run("\xf0\xfe")
+        .at(0)
+        .bytes;
+  };
+  EXPECT_EQ(run({halve}), "\xf0\xf8");
+  EXPECT_EQ(run({Do("assign", {FieldOf("a"), FieldOf("b")}), halve}), "\xfe\x7f");
+  EXPECT_EQ(run({Do("assign", {FieldOf("a"), Hex(0x1fe)}), halve}), "\xfe\xff");
+}
+
+TEST(Headers, APoppedElementKeepsTheFieldsThatItWasSwappedWith) {
+  const auto rig = Sketch{.ingress = {Do("assign", {FieldOf("a", "x"), Hex('x')}),
+                                      Do("assign", {FieldOf("a", "y"), Hex('y')}),
+                                      Do("pop", {Operand("header_stack", "s"), Hex(1)}),
+                                      Do("assign", {FieldOf("a"), FieldOf("a", "x")}),
+                                      Do("assign", {FieldOf("b"), FieldOf("a", "y")})},
+                          .sections = "'header_stacks':[{'name':'s','id':0,'header_ids':[2,3]}],"}
+                       .Build();
+  EXPECT_EQ(rig->Run("..").at(0).bytes, "yx");
+}
+
 TEST(Headers, AStackTakesAnIndexAtRunTime) {
   const std::string element =
       Operate(Operand("header_stack", "s"), "dereference_header_stack", FieldOf("a"));
