@@ -86,8 +86,9 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
     return stored.ok() ? stored : FailJournal(stored);
   });
   if (!status.ok()) {
-    if (old->program()) Reconcile(*old).IgnoreError();
-    return status;
+    const bool restored = old->program() && Reconcile(*old).ok();
+    if (!restored || !absl::IsUnavailable(status) || !trouble().journal.ok()) return status;
+    return DeviceFailed("the device failed: {}; the old program still runs", MessageOf(status));
   }
   history_.NoteAppended(records);
   history_.NoteProgram(*next);

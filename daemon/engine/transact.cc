@@ -136,6 +136,10 @@ CommitQueue::Verdict Engine::Commit(std::span<Ticket* const> group) {
       const bool restored = trouble().device.ok() || Reconcile(*good).ok();
       ticket->failure = Abort(*ticket, status, restored);
       verdict.new_tip = good;
+      // If the abort failed, the later events are in the journal still, and may come back too.
+      while (!trouble().journal.ok() && verdict.settled < group.size()) {
+        group[verdict.settled++]->failure = ticket->failure;
+      }
       break;
     }
     good = ticket->state;

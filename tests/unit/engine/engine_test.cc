@@ -219,6 +219,41 @@ TEST_F(EngineTest, SettlesAFailedSyncByReopening) {
   EXPECT_TRUE(InSync());
 }
 
+TEST_F(EngineTest, LeavesAWholeGroupInDoubtIfItsAbortFails) {
+  // The first stalls until the others wait. Their group then fails, and the disk with it.
+  std::promise<void> stalled;
+  chassis_->intercept =
+      [&, first = true](std::span<const Write> batch) mutable -> std::optional<Applied> {
+    if (!std::exchange(first, false)) {
+      disk_.FailSyncs();
+      return Applied{Unavailable("jammed"), std::vector<bool>(batch.size())};
+    }
+    stalled.set_value();
+    while (planned_ < 4) std::this_thread::yield();
+    return std::nullopt;
+  };
+  std::vector<std::future<StatusOr<Answer>>> answers;
+  for (int i = 0; i < 4; ++i) {
+    answers.push_back(
+        std::async(std::launch::async, [this, i] { return Send(NextHop("insert", i)); }));
+    if (i == 0) stalled.get_future().wait();
+  }
+  int in_doubt = 0;
+  for (auto& answer : answers)
+    in_doubt += MessageOf(answer.get().status()).find("may or may not") != std::string::npos;
+  // The last to be planned may just miss the group.
+  EXPECT_GE(in_doubt, 2);
+}
+
+TEST_F(EngineTest, KeepsTheOldProgramIfTheDeviceFailsTheNew) {
+  ASSERT_OK(Send(NextHop("insert", 1)));
+  ASSERT_OK(engine_->InjectFaults(0, 1));
+  EXPECT_ERROR(engine_->SetProgram(ExampleFiles("router", "[tables.acl]\nsize = 5")), kInternal,
+               "still runs");
+  EXPECT_EQ(engine_->state()->program()->files.target, "");
+  EXPECT_TRUE(InSync());
+}
+
 TEST_F(EngineTest, RefusesAtomicModeOnADeviceWithoutIt) {
   EXPECT_ERROR(Send(NextHop("insert", 1), "'mode': 'atomic'"), kUnimplemented, "atomic");
 }
