@@ -144,6 +144,12 @@ StatusOr<Journey> SoftwareDataPlane::Follow(const Packet& packet, bool dry) {
     }
   }
   std::sort(journey.out.begin(), journey.out.end());
+  for (const PortStatus& port : ports_->List()) {
+    const auto there = [&](const Packet& copy) { return copy.port == port.port; };
+    if (port.up() || std::none_of(journey.out.begin(), journey.out.end(), there)) continue;
+    journey.story.push_back(
+        fmt::format("But port {} is down, so nothing reaches the wire there.", port.port));
+  }
   return journey;
 }
 

@@ -149,6 +149,17 @@ Status CheckList(const Table& table, const Action& action, std::span<const Bytes
   return OkStatus();
 }
 
+Status CheckReplicaPorts(const Action& action, std::span<const BytesView> arguments) {
+  if (action.params[action.fixed()].is_string) return OkStatus();
+  for (size_t i = action.fixed(); i < arguments.size(); i += action.repeated) {
+    if (const uint64_t port = ReadNumber(arguments[i]); port > limits::kLastPort) {
+      return OutOfRange("a replica has port {}, but ports run from 0 to {}", port,
+                        limits::kLastPort);
+    }
+  }
+  return OkStatus();
+}
+
 Status CheckBuiltIn(const Program& program, Op op, const Entry& entry) {
   const Table& table = program[entry.table];
   const auto id = static_cast<int64_t>(ReadNumber(entry.key));
@@ -161,7 +172,11 @@ Status CheckBuiltIn(const Program& program, Op op, const Entry& entry) {
   RETURN_IF_ERROR(CheckTarget(program, entry));
   const Action& action = program[call->action];
   const std::vector<BytesView> arguments = UnpackParams(action, call->params);
-  if (table.role != TableRole::kMeter) return CheckList(table, action, arguments);
+  if (table.role != TableRole::kMeter) {
+    if (table.role != TableRole::kValueSet && !program.files.pipeline.empty())
+      RETURN_IF_ERROR(CheckReplicaPorts(action, arguments));
+    return CheckList(table, action, arguments);
+  }
   return CheckRates({ReadNumber(arguments[0]), ReadNumber(arguments[1]), ReadNumber(arguments[2]),
                      ReadNumber(arguments[3])});
 }

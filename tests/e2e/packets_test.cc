@@ -66,6 +66,15 @@ TEST(Packets, ReplicationSurvivesAKill) {
   EXPECT_EQ(daemon.RowsIn("builtin::clone_session_table"), 1);
 }
 
+TEST(Packets, ATraceSaysThatItsPortIsDown) {
+  const Json vectors = VectorsOf("router");
+  Daemon daemon(ExampleFlags("router"));
+  InsertUpdates(daemon, vectors);
+  Store(daemon, "/v1/ports/3", "{'up': false}").Ok();
+  const Json story = SendCase(daemon, vectors.at("cases")[0], "/v1/trace").at("story");
+  EXPECT_THAT(story.back().get<std::string>(), HasSubstr("port 3 is down"));
+}
+
 TEST(Packets, AStepNamesTheGroupAndTheMember) {
   const Json vectors = VectorsOf("router");
   Daemon daemon(ExampleFlags("router"));

@@ -32,13 +32,14 @@ std::string TargetFor(const Chip& chip) {
     )",
                   slot_rows, chip.layout, chip.slots, chip.spread, chip.buckets, keyed ? 12 : 22,
                   keyed ? "keyed" : "hash", fmt::arg("memory", keyed ? "keyed" : "tcam"));
-  const auto describe = [&](const char* table) {
-    target +=
-        fmt::format("ecmp_{} = {{ memory = '{}', ways = 3, bucket = 1 }}\n", table, chip.memory);
+  // Direct memories of ids are roomy, so that action lists stay clear of the controller's ids.
+  const auto describe = [&](const char* table, bool of_ids) {
+    target += fmt::format("ecmp_{} = {{ memory = '{}', ways = 3, bucket = 1{} }}\n", table,
+                          chip.memory, of_ids && chip.memory == "direct" ? ", size = 2000" : "");
   };
-  describe("member_id_to_action");
-  if (chip.layout != 1) describe(chip.layout == 2 ? "group_id_to_size" : "group_id_to_range");
-  describe(chip.layout == 3 ? "slot_to_member_id" : "group_to_member_id");
+  describe("member_id_to_action", true);
+  if (chip.layout != 1) describe(chip.layout == 2 ? "group_id_to_size" : "group_id_to_range", true);
+  describe(chip.layout == 3 ? "slot_to_member_id" : "group_to_member_id", false);
   return target;
 }
 

@@ -120,6 +120,16 @@ TEST_F(RouterPlans, ChangeAndRestoreDefaults) {
                kInvalidArgument, "always exists");
 }
 
+TEST_F(RouterPlans, CheckReplicas) {
+  const auto group = [&](std::string_view replicas) {
+    return Try(fmt::format("{{'op': 'insert', 'multicast_group': {{'id': 1, 'replicas': [{}]}}}}",
+                           replicas));
+  };
+  EXPECT_OK(group("{'port': 511}, {'port': 511, 'instance': 1}"));
+  EXPECT_ERROR(group("{'port': 512}"), kOutOfRange, "0 to 511");
+  EXPECT_ERROR(group("{'port': 1}, {'port': 1}"), kInvalidArgument, "another instance");
+}
+
 TEST_F(RouterPlans, SayHowMuchRoomIsMissing) {
   Start(LoadExample("router", "[tables.nexthops]\nsize = 2"));
   Commit(All(NextHop("insert", 1), NextHop("insert", 2)));
