@@ -39,6 +39,7 @@ void WriteTable(Writer& out, const Program& program, const Table& table) {
   out.EndArray().Key("actions").BeginArray();
   for (const TableAction& use : table.actions) WriteAction(out, program[use.action], use.scope);
   out.EndArray().Key("size").Number(table.size).Key("needs_priority").Bool(table.prioritised);
+  if (!table.meter_name.empty()) out.Key("meter").String(table.meter_name);
   if (table.profile) out.Key("profile").String(program[*table.profile].name);
   out.Key("direct_counter").Bool(table.direct_counter).Key("direct_meter").Bool(table.direct_meter);
   out.Key("const_default").Bool(table.const_default);

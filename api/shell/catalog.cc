@@ -71,7 +71,8 @@ Catalog::Catalog(const Json& program)
     if (!table.profile.empty()) {
       profiles.at(table.profile).actions.insert(table.actions.begin(), table.actions.end());
     }
-    if (table.direct_meter) meters.emplace(name, ArrayInfo{.name = name, .table = name});
+    const std::string meter = described.value("meter", name);
+    if (table.direct_meter) meters.emplace(meter, ArrayInfo{.name = meter, .table = name});
     tables.emplace(name, std::move(table));
   }
 }

@@ -68,7 +68,7 @@ Handler TableDump, TableNumEntries, DumpEntry, DumpEntryFromKey, DumpMember, Dum
 // replication.cc
 Handler McGroupCreate, McGroupDestroy, McNodeCreate, McNodeUpdate, McNodeAssociate;
 Handler McNodeDissociate, McNodeDestroy, McDump, MirroringAdd, MirroringAddMc, MirroringDelete;
-Handler MirroringGet;
+Handler McSetLagMembership, MirroringGet;
 // cells.cc
 Handler CounterRead, CounterWrite, CounterReset, MeterSetRates, MeterArraySetRates, MeterGetRates;
 Handler RegisterRead, RegisterWrite, RegisterReset, PvsAdd, PvsRemove, PvsClear, PvsGet, ResetState;

@@ -6,20 +6,35 @@ namespace interlock::shell {
 namespace {
 
 std::string NodePrefix() { return fmt::format("{}node/", kNotePrefix); }
+std::string LagPrefix() { return fmt::format("{}lag/", kNotePrefix); }
+
+std::set<Json> SetOf(const Json& list) { return {list.begin(), list.end()}; }
+
+// bmv2 picks a LAG's port by this constant, not by the packet.
+constexpr size_t kLagHash = 0xff;
 
 }  // namespace
 
 Nodes::Nodes(const ByName<std::string>& notes, const std::map<uint64_t, Json>& groups) {
+  for (auto& [lag, note] : NumberedNotes(notes, LagPrefix())) lags_[lag] = SetOf(note["ports"]);
   std::map<uint64_t, std::vector<Handle>> claimants;
   for (auto& [handle, note] : NumberedNotes(notes, NodePrefix())) {
-    const Json ports = note["ports"];
     if (!note["rid"].is_number_unsigned() || !note["group"].is_number_unsigned()) continue;
-    nodes_[handle] = {note["rid"], std::set<Json>(ports.begin(), ports.end())};
+    nodes_[handle] = {note["rid"], SetOf(note["ports"]), 0, SetOf(note["lags"])};
     if (note["group"] == 0) continue;
     claimants[note["group"]].push_back(handle);
     unsettled_.insert(handle);
   }
   for (const auto& [id, group] : groups) Adopt(id, group.at("replicas"), claimants[id]);
+}
+
+std::set<Json> Nodes::Reach(const Node& node) const {
+  std::set<Json> reached = node.ports;
+  for (const auto& [lag, ports] : lags_) {
+    if (ports.empty() || !node.lags.contains(lag)) continue;
+    reached.insert(*std::next(ports.begin(), kLagHash % ports.size()));
+  }
+  return reached;
 }
 
 void Nodes::Adopt(uint64_t id, const Json& replicas, const std::vector<Handle>& claimants) {
@@ -29,8 +44,9 @@ void Nodes::Adopt(uint64_t id, const Json& replicas, const std::vector<Handle>& 
   for (const Handle handle : claimants) {
     Node& node = nodes_[handle];
     std::set<Json>& ports = unclaimed[node.rid];
-    if (!std::includes(ports.begin(), ports.end(), node.ports.begin(), node.ports.end())) continue;
-    for (const Json& port : node.ports) ports.erase(port);
+    const std::set<Json> reached = Reach(node);
+    if (!std::includes(ports.begin(), ports.end(), reached.begin(), reached.end())) continue;
+    for (const Json& port : reached) ports.erase(port);
     node.group = id;
     handles.push_back(handle);
     unsettled_.erase(handle);
@@ -45,7 +61,7 @@ void Nodes::Adopt(uint64_t id, const Json& replicas, const std::vector<Handle>& 
   for (const Json& replica : replicas) {
     const auto owner = std::find_if(handles.begin(), handles.end(), [&](Handle handle) {
       const Node& node = nodes_[handle];
-      return replica.at("instance") == node.rid && node.ports.contains(replica.at("port"));
+      return replica.at("instance") == node.rid && Reach(node).contains(replica.at("port"));
     });
     if (owner == handles.end()) continue;
     ordered.push_back(*owner);
@@ -64,7 +80,9 @@ Handle Nodes::NextHandle() const {
 void Nodes::Store(Batch& batch, Handle handle, const std::optional<Node>& node) {
   const std::string name = NodePrefix() + std::to_string(handle);
   if (node) {
-    batch.WriteNote(name, {{"rid", node->rid}, {"ports", node->ports}, {"group", node->group}});
+    batch.WriteNote(
+        name,
+        {{"rid", node->rid}, {"ports", node->ports}, {"group", node->group}, {"lags", node->lags}});
   } else {
     batch.DeleteNote(name);
   }
@@ -75,7 +93,7 @@ void Nodes::StoreGroup(Batch& batch, uint64_t id, const std::vector<Handle>& han
   Json replicas = Json::array();
   for (const Handle handle : handles) {
     const Node& node = nodes_.at(handle);
-    for (const Json& port : node.ports)
+    for (const Json& port : Reach(node))
       replicas.push_back({{"port", port}, {"instance", node.rid}});
   }
   batch.Send("upsert", "multicast_group", {{"id", id}, {"replicas", replicas}});
@@ -103,6 +121,17 @@ void Nodes::Set(Batch& batch, Handle handle, const std::optional<Node>& node) {
   StoreGroup(batch, to, handles);
 }
 
+void Nodes::SetLag(Batch& batch, Handle lag, const std::set<Json>& ports) {
+  Settle(batch);
+  batch.WriteNote(LagPrefix() + std::to_string(lag), {{"ports", ports}});
+  batch.Assign(lags_, lag, ports);
+  std::set<uint64_t> affected;
+  for (const auto& [handle, node] : nodes_) {
+    if (node.group != 0 && node.lags.contains(lag)) affected.insert(node.group);
+  }
+  for (const uint64_t id : affected) StoreGroup(batch, id, std::vector(groups_.at(id)));
+}
+
 void Nodes::CreateGroup(Batch& batch, uint64_t id) {
   if (groups_.contains(id)) return;
   Settle(batch);
@@ -113,7 +142,9 @@ void Nodes::DestroyGroup(Batch& batch, uint64_t id) {
   if (!groups_.contains(id)) return;
   Settle(batch);
   for (const Handle handle : groups_.at(id)) {
-    Store(batch, handle, Node{nodes_.at(handle).rid, nodes_.at(handle).ports});
+    Node node = nodes_.at(handle);
+    node.group = 0;
+    Store(batch, handle, node);
   }
   batch.Send("delete", "multicast_group", {{"id", id}});
   batch.Assign(groups_, id, std::nullopt);

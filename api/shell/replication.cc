@@ -7,24 +7,34 @@
 namespace interlock::shell {
 namespace {
 
-// Sets the node's ports, and returns how the echo ends.
-StatusOr<std::string> ReadPorts(Words words, Node& node) {
-  node.ports.clear();
+// Reads a list of ports or LAGs, and returns it as a bitmap.
+StatusOr<std::string> ReadBitmap(Words words, std::string_view kind, std::set<Json>& numbers) {
   std::string bits;
   for (const std::string& word : words) {
-    if (word == "|") {
-      if (&word == &words.back()) break;
-      return Misuse("LAGs are not supported", "LAGs are not supported; list the ports themselves");
-    }
-    ASSIGN_OR_RETURN(const uint64_t port, ReadDecimal(word, "port"));
-    if (port > limits::kLastPort)
-      return Misuse(fmt::format("Ports run from 0 to {}", limits::kLastPort));
-    if (!node.ports.emplace(port).second)
-      return Misuse(fmt::format("Found duplicates in port list: {}", port));
-    bits.resize(std::max<size_t>(bits.size(), port + 1), '0');
-    bits[port] = '1';
+    ASSIGN_OR_RETURN(const uint64_t number, ReadDecimal(word, kind));
+    if (number > limits::kLastPort)
+      return Misuse(fmt::format("A {} runs from 0 to {}", kind, limits::kLastPort));
+    if (!numbers.emplace(number).second)
+      return Misuse(fmt::format("Found duplicates in {} list: {}", kind, number));
+    bits.resize(std::max<size_t>(bits.size(), number + 1), '0');
+    bits[number] = '1';
   }
-  return fmt::format("port map {} and lag map \n", std::string(bits.rbegin(), bits.rend()));
+  return std::string(bits.rbegin(), bits.rend());
+}
+
+// Sets a new node's ports and LAGs, and returns how the echo ends.
+StatusOr<std::string> ReadPorts(Words words, Node& node) {
+  const size_t bar = std::find(words.begin(), words.end(), "|") - words.begin();
+  ASSIGN_OR_RETURN(const std::string ports, ReadBitmap(words.first(bar), "port", node.ports));
+  ASSIGN_OR_RETURN(const std::string lags,
+                   ReadBitmap(words.subspan(std::min(bar + 1, words.size())), "lag", node.lags));
+  return fmt::format("port map {} and lag map {}\n", ports, lags);
+}
+
+std::string SpellSet(const std::set<Json>& numbers) {
+  std::string text;
+  for (const Json& number : numbers) text += (text.empty() ? "" : ", ") + number.dump();
+  return text;
 }
 
 StatusOr<Node> FindNode(const Nodes& nodes, Handle handle) {
@@ -111,6 +121,7 @@ Status McNodeUpdate(Request& request) {
   ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   ASSIGN_OR_RETURN(Node node, FindNode(*nodes, handle));
   node.ports = typed.ports;
+  node.lags = typed.lags;
   nodes->Set(request.batch, handle, node);
   return OkStatus();
 }
@@ -130,6 +141,17 @@ Status McNodeDestroy(Request& request) {
   return OkStatus();
 }
 
+Status McSetLagMembership(Request& request) {
+  std::set<Json> lag;
+  RETURN_IF_ERROR(ReadBitmap(request.args.first(1), "lag", lag).status());
+  std::set<Json> ports;
+  ASSIGN_OR_RETURN(const std::string bits, ReadBitmap(request.args.subspan(1), "port", ports));
+  request.echo = fmt::format("Setting lag membership: {} <- {}\n", SpellSet(lag), bits);
+  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  nodes->SetLag(request.batch, lag.begin()->get<Handle>(), ports);
+  return OkStatus();
+}
+
 Status McDump(Request& request) {
   ASSIGN_OR_RETURN(const Nodes* nodes, request.mirror.MulticastNodes());
   request.reply = "==========\nMC ENTRIES\n";
@@ -137,13 +159,14 @@ Status McDump(Request& request) {
     request.reply += fmt::format("**********\nmgrp({})\n", id);
     for (const Handle handle : handles) {
       const Node& node = nodes->nodes().at(handle);
-      std::string ports;
-      for (const Json& port : node.ports) ports += (ports.empty() ? "" : ", ") + port.dump();
-      request.reply +=
-          fmt::format("  -> (L1h={}, rid={}) -> (ports=[{}], lags=[])\n", handle, node.rid, ports);
+      request.reply += fmt::format("  -> (L1h={}, rid={}) -> (ports=[{}], lags=[{}])\n", handle,
+                                   node.rid, SpellSet(node.ports), SpellSet(node.lags));
     }
   }
-  request.reply += "==========\nLAGS\n==========\n";
+  request.reply += "==========\nLAGS\n";
+  for (const auto& [lag, ports] : nodes->lags())
+    request.reply += fmt::format("lag({}) -> ports=[{}]\n", lag, SpellSet(ports));
+  request.reply += "==========\n";
   return OkStatus();
 }
 

@@ -300,6 +300,7 @@ class PipelineReader {
     for (const JsonValue& meter : json_.Items(root, "meter_arrays")) {
       if (json_.Flag(meter, "is_direct")) {
         found.metered.insert(Binding(meter));
+        found.meter_names[Binding(meter)] = Name(meter);
       } else {
         found.meters.push_back(ReadArray(meter));
       }

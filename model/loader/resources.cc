@@ -46,6 +46,7 @@ Status AddResources(const Resources* pipeline, const Resources& described, Progr
     Table& table = program.tables[i];
     table.direct_counter = found.counted.contains(table.name);
     table.direct_meter = found.metered.contains(table.name);
+    if (found.meter_names.contains(table.name)) table.meter_name = found.meter_names.at(table.name);
   }
   if (pipeline != nullptr) {
     AddCounters(Renamed(found.counters, described.counters), program);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <set>
 #include <string>
 #include <vector>
@@ -25,6 +26,7 @@ struct Resources {
   // The names of the tables that have a direct counter, and a direct meter.
   std::set<std::string> counted;
   std::set<std::string> metered;
+  std::map<std::string, std::string> meter_names;  // By table.
 };
 
 // Marks the tables that have direct resources, and adds a built-in table for each meter and value

@@ -145,6 +145,7 @@ struct Table : TableShape {
   bool const_entries = false;
   std::vector<InitialEntry> initial_entries;  // In the pipeline's order.
   Memory memory;
+  std::string meter_name;  // Of its direct meter, if the pipeline gives it.
 
   // Set by Complete().
   DeviceTableIndex device_table{};   // Holds one row for each entry.

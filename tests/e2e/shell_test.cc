@@ -87,6 +87,7 @@ TEST(Shell, CorpusFilesRunHoweverTheyWereSaved) {
   const char* const runs[][4] = {
       {"bmv2-l2-switch", "l2_switch.json", "commands.txt", nullptr},
       {"bmv2-simple-router", "simple_router.json", "commands.txt", nullptr},
+      {"bmv2-cli-ecmp", "ecmp.json", "mc_dump.in", nullptr},
       {"bmv2-cli-ecmp", "ecmp.json", "table_dump.in", "table_dump_old.out"},
       {"bmv2-cli-ecmp", "ecmp.json", "table_dump_old.in", "table_dump_old.out"},
       {"bmv2-cli-table-dump-extra", "table_dump_extra.json", "table_dump_extra.in",
@@ -109,6 +110,19 @@ TEST(Shell, CorpusFilesRunHoweverTheyWereSaved) {
       ASSERT_TRUE(Exited(Shell(daemon, "reset_state"), 0, ""));
     }
   }
+}
+
+TEST(Shell, ALagAddsOneOfItsPortsToItsNodes) {
+  Daemon daemon(ExampleFlags("replication"));
+  Converse(daemon, {{"mc_mgrp_create 7", ""},
+                    {"mc_node_create 2 1 | 1 3", "port map 10 and lag map 1010"},
+                    {"mc_node_associate 7 0", "Associating"}});
+  Converse(daemon, {{"mc_set_lag_membership 1 6 9", "Setting lag membership: 1 <- 1001000000"}});
+  daemon.Restart();
+  Converse(daemon,
+           {{"mc_dump", "(ports=[1], lags=[1, 3])\n==========\nLAGS\nlag(1) -> ports=[6, 9]\n"}});
+  EXPECT_EQ(daemon.http().Get("/v1/multicast_groups").Ok().at("multicast_groups")[0].at("replicas"),
+            Quoted("[{'port': 1, 'instance': 2}, {'port': 9, 'instance': 2}]"));
 }
 
 TEST(Shell, HandlesCountGenerationsAndSurviveARestart) {
@@ -247,7 +261,7 @@ TEST(Shell, MulticastNodesBecomeReplicasAndBack) {
   Converse(daemon, {{"mc_mgrp_create 1", "Creating multicast group 1"},
                     {"mc_node_create 2 1 5 8",
                      "rid 2 , port map 100100010 and lag map \nnode was created with handle 1"},
-                    {"mc_node_create 2 1 | 3", "Error: LAGs are not supported"},
+                    {"mc_node_create 2 1 | 3 3", "duplicates in lag list"},
                     {"mc_node_associate 1 7", "Invalid PRE operation (INVALID_L1_HANDLE)"},
                     {"mc_node_associate 1 1", "Associating node 1 to multicast group 1"},
                     {"mc_node_update 1 4", "port map 10000 and lag map "},
@@ -285,13 +299,13 @@ TEST(Shell, ReadsAndWritesCells) {
                     {"meter_get_rates m 3", rates},
                     {"meter_set_rates m 0 2:1 1:1", "(INVALID_INFO_RATE_VALUE)"},
                     {"table_add prefixes add 0 0/0 => 3", "handle 0"},
-                    {"meter_set_rates prefixes 0 0.001:5 2:6", ""},
+                    {"meter_set_rates d 0 0.001:5 2:6", ""},
                     {"table_modify prefixes add 0 => 4", "lpm match table prefixes"},
                     {"pvs_add s 0x123", ""},
                     {"pvs_get s", "0123"},
                     {"table_clear fixed", "(IMMUTABLE_TABLE_ENTRIES)"},
                     {"table_add mixed add 1 0&&&0 0xffff&&&0xff00 0/0 => 1 7", "handle 0"}});
-  Converse(daemon, {{"meter_get_rates prefixes 0", rates},
+  Converse(daemon, {{"meter_get_rates d 0", rates},
                     {"table_add mixed add 1 0&&&0 0x0f00&&&0xff00 0/0 => 1 7", "(DUPLICATE_ENTRY)"},
                     {"table_dump_entry mixed 0", "Priority: 7\nAction entry: ingress.add - 01"},
                     {"reset_state", ""},

@@ -32,11 +32,10 @@ uint64_t ReflectedCrc(const uint8_t* bytes, size_t size) {
 #pragma GCC unroll 8
     for (size_t i = 0; i < count; ++i) crc ^= rows[count - 1 - i][(mixed >> (8 * i)) & 0xff];
     bytes += count;
-    size -= count;
   };
-  while (size >= 8) take(8);
+  for (; size >= 8; size -= 8) take(8);
   if (size >= 4) take(4);
-  while (size > 0) take(1);
+  for (size %= 4; size > 0; --size) take(1);
   return crc ^ kInvert;
 }
 

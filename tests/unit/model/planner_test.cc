@@ -1,3 +1,4 @@
+#include "model/base/limits.h"
 #include "model/loader/loader.h"
 #include "tests/fixture/router_updates.h"
 #include "tests/unit/model/planning.h"
@@ -128,6 +129,16 @@ TEST_F(RouterPlans, CheckReplicas) {
   EXPECT_OK(group("{'port': 511}, {'port': 511, 'instance': 1}"));
   EXPECT_ERROR(group("{'port': 512}"), kOutOfRange, "0 to 511");
   EXPECT_ERROR(group("{'port': 1}, {'port': 1}"), kInvalidArgument, "another instance");
+}
+
+TEST_F(RouterPlans, KeepNotesOffTheDevice) {
+  const auto note = [](size_t size) {
+    return fmt::format("{{'op': 'upsert', 'note': {{'name': 'n', 'text': '{}'}}}}",
+                       std::string(size - 1, 'x'));
+  };
+  EXPECT_EQ(Commit(note(limits::kNoteBytes)), "\n");
+  EXPECT_EQ(state_.entities().size(), 1);
+  EXPECT_ERROR(Try(note(limits::kNoteBytes + 1)), kOutOfRange, "too long");
 }
 
 TEST_F(RouterPlans, SayHowMuchRoomIsMissing) {
