@@ -114,13 +114,15 @@ TEST(Shell, CorpusFilesRunHoweverTheyWereSaved) {
 
 TEST(Shell, ALagAddsOneOfItsPortsToItsNodes) {
   Daemon daemon(ExampleFlags("replication"));
-  Converse(daemon, {{"mc_mgrp_create 7", ""},
-                    {"mc_node_create 2 1 | 1 3", "port map 10 and lag map 1010"},
-                    {"mc_node_associate 7 0", "Associating"}});
+  Converse(daemon, {{"mc_mgrp_create 7", "group 7"},
+                    {"mc_node_create 2 1 | 1 3",
+                     "port map 10 and lag map 1010\nnode was created with handle 0"},
+                    {"mc_node_associate 7 0", "group 7"}});
   Converse(daemon, {{"mc_set_lag_membership 1 6 9", "Setting lag membership: 1 <- 1001000000"}});
   daemon.Restart();
   Converse(daemon,
-           {{"mc_dump", "(ports=[1], lags=[1, 3])\n==========\nLAGS\nlag(1) -> ports=[6, 9]\n"}});
+           {{"mc_dump",
+             "(ports=[1], lags=[1, 3])\n==========\nLAGS\nlag(1) -> ports=[6, 9]\n=========="}});
   EXPECT_EQ(daemon.http().Get("/v1/multicast_groups").Ok().at("multicast_groups")[0].at("replicas"),
             Quoted("[{'port': 1, 'instance': 2}, {'port': 9, 'instance': 2}]"));
 }
@@ -261,7 +263,7 @@ TEST(Shell, MulticastNodesBecomeReplicasAndBack) {
   Converse(daemon, {{"mc_mgrp_create 1", "Creating multicast group 1"},
                     {"mc_node_create 2 1 5 8",
                      "rid 2 , port map 100100010 and lag map \nnode was created with handle 1"},
-                    {"mc_node_create 2 1 | 3 3", "duplicates in lag list"},
+                    {"mc_node_create 2 1 | 3 3", "duplicates in lag list: 3"},
                     {"mc_node_associate 1 7", "Invalid PRE operation (INVALID_L1_HANDLE)"},
                     {"mc_node_associate 1 1", "Associating node 1 to multicast group 1"},
                     {"mc_node_update 1 4", "port map 10000 and lag map "},
