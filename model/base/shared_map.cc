@@ -12,12 +12,12 @@
 namespace interlock {
 namespace {
 
-// A node is one allocation of about 1 KiB, unless its items are long. In a large map the time goes
+// A node is one allocation of 640 bytes, unless its items are long. In a large map the time goes
 // to cache misses, so a node is fetched whole, and a change clones one node on each level.
-constexpr size_t kNodeItems = 40;
-constexpr size_t kInlineBytes = 600;
+constexpr size_t kNodeItems = 28;
+constexpr size_t kInlineBytes = 344;
 // A node splits before its next item would spill, unless that would leave it few items.
-constexpr size_t kSplitBytes = kInlineBytes - 40;
+constexpr size_t kSplitBytes = kInlineBytes - 24;
 constexpr size_t kFewItems = 8;
 // A leaf with few items splits too in the end, so that a change does not copy long neighbours.
 constexpr size_t kLeafBytes = 2048;
