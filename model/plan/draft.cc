@@ -1,5 +1,8 @@
 #include "model/plan/draft.h"
 
+#include <algorithm>
+#include <map>
+
 #include "model/base/limits.h"
 #include "model/intent/blanks.h"
 #include "model/intent/free_number.h"
@@ -98,7 +101,7 @@ class Drafter {
       entry.arrival = old ? old->arrival : edit_.after().revision() << kPositionBits | position_;
     }
     if (auto* list = std::get_if<ActionList>(&entry.target)) {
-      ASSIGN_OR_RETURN(list->group, GroupFor(*table.profile, list->actions));
+      ASSIGN_OR_RETURN(list->group, GroupFor(*table.profile, list->actions, Old<Entry>()));
     }
     return EncodeRecord(std::move(entry));
   }
@@ -121,21 +124,59 @@ class Drafter {
     Group old = Old<Group>().value_or(Group());
     ASSIGN_OR_RETURN(group.device_id, KeepDeviceId(group));
     group.first_slot = old.first_slot;
-    Seat(group, std::move(old.slots));
+    // A group that is carried over from another program brings its slots along.
+    RETURN_IF_ERROR(Seat(group, std::move(change().before ? old.slots : group.slots)));
     return EncodeRecord(std::move(group));
   }
 
   static Record Choose(const Note& note) { return EncodeRecord(note); }
 
-  void Seat(Group& group, std::vector<MemberId> old_slots) {
+  Status Seat(Group& group, std::vector<MemberId> old_slots) {
     const Profile& profile = program_[group.profile];
-    group.slots = ChooseSlots(profile, std::move(old_slots), group.members,
-                              SlotCount(profile, group.members));
+    const uint64_t count = SlotCount(profile, group.members);
+    // Room is checked exactly once the edit is whole. A few bytes of request can ask for millions
+    // of slots, though, so one that is far beyond it stops before they are built.
+    const DeviceTable& table = program_[profile.slot_table];
+    uint64_t& seated = seated_[group.profile];
+    seated += count - std::exchange(slot_counts_[IdOf(group)], count);
+    if (seated > 4 * static_cast<uint64_t>(table.size)) {
+      return Exhausted(
+          "table {} is full: the transaction's groups need {} rows or more, and it has {}; use "
+          "fewer groups or lower weights, or raise slot_rows in the target file",
+          table.name, seated, table.size);
+    }
+    group.slots = ChooseSlots(profile, std::move(old_slots), group.members, count);
     if (CanLoseAllMembers(group))
       edit_.Put(Member{group.profile, kFallbackMember, profile.empty_group, true});
+    return OkStatus();
   }
 
-  StatusOr<GroupId> GroupFor(ProfileIndex profile, const std::vector<ListedAction>& actions) {
+  // The slots of the list that an entry had, in terms of the new group, so that the flows of the
+  // actions that stay keep their slots. Exact slots follow the list, as in bmv2.
+  std::vector<MemberId> InheritedSlots(const Group& group, const std::vector<ListedAction>& actions,
+                                       const std::optional<Entry>& old_entry) const {
+    const auto* old_list = old_entry ? std::get_if<ActionList>(&old_entry->target) : nullptr;
+    if (old_list == nullptr || program_[group.profile].slots == SlotKind::kExact) return {};
+    Group old =
+        std::get<Group>(edit_.before().Find(IdOf(group.profile, old_list->group, true)).value());
+    std::multimap<std::pair<ActionIndex, BytesView>, MemberId> unmatched;
+    for (size_t i = 0; i < actions.size(); ++i) {
+      unmatched.emplace(
+          std::pair<ActionIndex, BytesView>(actions[i].call.action, actions[i].call.params),
+          group.members[i].id);
+    }
+    std::map<MemberId, MemberId> heirs;
+    for (size_t i = 0; i < old.members.size(); ++i) {
+      const Call& call = old_list->actions[i].call;
+      const auto heir = unmatched.find({call.action, call.params});
+      if (heir != unmatched.end()) heirs[old.members[i].id] = unmatched.extract(heir).mapped();
+    }
+    for (MemberId& slot : old.slots) slot = heirs.contains(slot) ? heirs[slot] : kFallbackMember;
+    return std::move(old.slots);
+  }
+
+  StatusOr<GroupId> GroupFor(ProfileIndex profile, const std::vector<ListedAction>& actions,
+                             const std::optional<Entry>& old_entry) {
     Group group{.profile = profile, .automatic = true, .list = EncodeList(actions)};
     if (const auto id = edit_.after().ProviderOf(ListReferent(profile, group.list))) {
       return std::get<Group>(Decode(*id, {})).id;
@@ -147,7 +188,7 @@ class Drafter {
     }
     ASSIGN_OR_RETURN(group.id, DeviceId(profile, GroupId{}));
     group.device_id = group.id;
-    Seat(group, {});
+    RETURN_IF_ERROR(Seat(group, InheritedSlots(group, actions, old_entry)));
     edit_.Put(group);
     return group.id;
   }
@@ -166,7 +207,8 @@ class Drafter {
     const auto from_top = FindFree(1, last, [&](uint64_t n) { return is_free(last + 1 - n); });
     if (!from_top)
       return Exhausted(
-          "profile {} is full: all {} of its ids on the device are taken; delete some first, in a "
+          "profile {} is full: the transaction needs another id on the device, and 0 of its {} are "
+          "free; delete some first, in a "
           "transaction of their own",
           program_[profile].name, last);
     return static_cast<Id>(last + 1 - *from_top);
@@ -174,7 +216,9 @@ class Drafter {
 
   Edit& edit_;
   const Program& program_;
-  std::vector<EntityId> released_;  // Automatic entities that have lost a user.
+  std::vector<EntityId> released_;            // Automatic entities that have lost a user.
+  std::map<EntityId, uint64_t> slot_counts_;  // Of the groups that have been seated,
+  std::map<ProfileIndex, uint64_t> seated_;   // and their sums.
 
   // Of the update in hand.
   Op op_ = Op::kInsert;

@@ -80,6 +80,43 @@ TEST_F(Selectors, ResilientSlotsLeaveOtherFlowsAlone) {
                "raise buckets");
 }
 
+TEST_F(Selectors, ResilientSlotsOutlastAChangeOfListOrProgram) {
+  Begin("slots = 'resilient'");
+  Commit(All(NextHop("insert", 3), HopList("insert", "10.0.0.0/8", {1, 2, 3}),
+             EcmpGroup("insert", 1, Ids(1, 8))));
+  const auto next_hops = [&] {
+    const auto route = std::get<Entry>(*state_.Find(
+        IdOf(Parse(state_.program(), HopList("delete", "10.0.0.0/8", {})).updates[0].entity)));
+    const auto group = std::get<Group>(
+        *state_.Find(IdOf(ProfileIndex{0}, std::get<ActionList>(route.target).group, true)));
+    std::vector<uint64_t> hops;
+    for (const MemberId id : group.slots)
+      hops.push_back(
+          ReadNumber(std::get<Member>(*state_.Find(IdOf(group.profile, id, true))).call.params));
+    return hops;
+  };
+  const std::vector<uint64_t> before = next_hops();
+  Commit(All(HopList("modify", "10.0.0.0/8", {3, 2}), EcmpGroup("modify", 1, Ids(2, 8))));
+  const std::vector<uint64_t> after = next_hops();
+  for (size_t i = 0; i < before.size(); ++i) EXPECT_EQ(after[i] == before[i], before[i] != 1);
+
+  const std::vector<MemberId> slots = GroupAt(1).slots;
+  state_ = Must(PlanProgram(state_, LoadExample("router",
+                                                "[profiles.ecmp]\nslots = 'resilient'\nsize = 99")))
+               .state;
+  EXPECT_EQ(GroupAt(1).slots, slots);
+}
+
+TEST_F(Selectors, RefuseFarTooManySlotsBeforeBuildingThem) {
+  Begin("");
+  std::string updates = NextHop("upsert", 1);
+  for (int id = 1; id <= 1000; ++id)
+    updates += "," + EcmpGroup("insert", id, "{'id': 1, 'weight': 65536}");
+  const auto refused = Try(updates);
+  EXPECT_ERROR(refused, kResourceExhausted, "327680 rows or more");
+  EXPECT_EQ(UpdateOf(refused.status()), 5);
+}
+
 TEST_F(Selectors, PowerOfTwoSlotsChangeHandsOnlyAsNeeded) {
   Begin("slots = 'power-of-two'");
   Commit(EcmpGroup("insert", 1, Ids(1, 5)));
