@@ -115,12 +115,13 @@ Status WriteProfile(Request& request, const ProfileInfo& profile) {
 }
 
 StatusOr<Json> DefaultOf(Request& request, const TableInfo& table) {
-  const std::vector<Json>& pending = request.batch.updates();
-  for (auto update = pending.rbegin(); update != pending.rend(); ++update) {
-    if (!update->contains("entry")) continue;
-    const Json& entry = update->at("entry");
-    if (entry.contains("default") && entry.at("table") == table.name) return entry;
+  const Json* latest = nullptr;
+  for (const Json& update : request.batch.updates()) {
+    if (!update.contains("entry")) continue;
+    const Json& entry = update.at("entry");
+    if (entry.contains("default") && entry.at("table") == table.name) latest = &entry;
   }
+  if (latest != nullptr) return *latest;
   ASSIGN_OR_RETURN(const Json page, request.mirror.daemon().Call(
                                         "GET", "/v1/tables/" + table.name + "/entries?limit=1"));
   return page.at("default");

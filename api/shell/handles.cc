@@ -21,7 +21,7 @@ Shelf::Shelf(std::string kind, const std::string& owner, const ByName<std::strin
              Things things)
     : kind_(std::move(kind)), note_prefix_(fmt::format("{}{}/{}/", kNotePrefix, kind_, owner)) {
   std::map<std::string, Json*> unplaced;
-  for (auto& [identity, thing] : things) unplaced[identity] = &thing;
+  for (auto& named : things) unplaced[named.first] = &named.second;
   for (auto& [number, note] : NumberedNotes(notes, note_prefix_)) {
     if (number >= kSlots) break;
     Slot slot{.has_note = true};
