@@ -7,6 +7,14 @@
 #include "model/plan/planner.h"
 
 namespace interlock {
+namespace {
+
+// Whether a repeat of the transaction gets its first answer.
+bool IsRemembered(const Transaction& transaction) {
+  return !transaction.request_id.empty() && !transaction.dry_run;
+}
+
+}  // namespace
 
 StatusOr<Answer> Engine::Transact(const Transaction& transaction) {
   while (true) {
@@ -17,7 +25,7 @@ StatusOr<Answer> Engine::Transact(const Transaction& transaction) {
 // Returns nothing if the attempt rested on a transaction that failed, or on the same request.
 std::optional<StatusOr<Answer>> Engine::Attempt(const Transaction& transaction) {
   const std::string& request_id = transaction.request_id;
-  const bool remembered = !request_id.empty() && !transaction.dry_run;
+  const bool remembered = IsRemembered(transaction);
   Ticket ticket;
   std::optional<StatusOr<Answer>> result;
   {
@@ -41,7 +49,7 @@ std::optional<StatusOr<Answer>> Engine::Attempt(const Transaction& transaction) 
 
 // Plans on the tip. Fills the ticket only if there is something to commit.
 StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transaction, Ticket& ticket) {
-  if (!transaction.request_id.empty() && !transaction.dry_run) {
+  if (IsRemembered(transaction)) {
     ASSIGN_OR_RETURN(auto first, history_.FindAnswer(transaction.request_id, state()->revision()));
     if (first) return *std::move(first);
   }
