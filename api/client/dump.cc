@@ -22,7 +22,8 @@ class Respeller {
     }
   }
 
-  void Respell(Json& entity) {
+  void Respell(Json& item) {
+    Json& entity = item.contains("entry") ? item["entry"] : item;  // A reservation wraps one.
     if (entity.contains("match")) RespellValues(keys_[entity.at("table")], entity["match"]);
     if (entity.contains("params")) RespellValues(params_[entity.at("action")], entity["params"]);
   }

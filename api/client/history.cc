@@ -24,9 +24,16 @@ std::string Summary(const Json& event) {
     }
   }
   std::string text = event.contains("program") ? "load the program" : "";
-  for (const auto& [what, count] : counts) {
-    text +=
-        fmt::format("{}{} {}", text.empty() ? "" : ", ", what.first, Counted(count, what.second));
+  const auto add = [&](std::string_view verb, const std::string& object) {
+    text += fmt::format("{}{} {}", text.empty() ? "" : ", ", verb, object);
+  };
+  for (const auto& [what, count] : counts) add(what.first, Counted(count, what.second));
+  if (event.contains("moved")) add("move", Counted(event.at("moved").size(), "row"));
+  if (event.contains("closed_moves"))
+    add("close", Counted(event.at("closed_moves").size(), "move"));
+  if (event.contains("moves")) add("offer", Counted(event.at("moves").size(), "move"));
+  for (const Json& pending : event.value("pending", Json::array())) {
+    add("transaction", fmt::format("{} {}", pending.at("id").dump(), pending.value("state", "")));
   }
   if (text.empty()) text = "no change";
   if (event.contains("request_id")) text += ", request " + event.at("request_id").dump();

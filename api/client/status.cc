@@ -41,12 +41,25 @@ Status AddPorts(Daemon& daemon, Json& status) {
   return absl::IsUnimplemented(listed) ? OkStatus() : listed;
 }
 
+// Adds the length of a list under its name.
+Status AddCount(Daemon& daemon, const std::string& list, Json& status) {
+  uint64_t count = 0;
+  RETURN_IF_ERROR(daemon.ForEach("/v1/" + list, list, [&](const Json&) {
+    ++count;
+    return true;
+  }));
+  status[list] = count;
+  return OkStatus();
+}
+
 Status AddTables(Daemon& daemon, Json& status) {
   ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
   if (program.empty()) return OkStatus();
   for (const char* list : {"tables", "profiles"}) {
     for (const Json& item : program.at(list)) status[list].push_back(item.at("name"));
   }
+  for (const char* list : {"reservations", "moves"})
+    RETURN_IF_ERROR(AddCount(daemon, list, status));
   return daemon.ForEach("/v1/device/tables", "tables", [&](const Json& table) {
     status["device_tables"].push_back(table);
     return true;
@@ -73,6 +86,10 @@ Status ShowStatus(Daemon& daemon, bool json) {
       fmt::print("no program with tables is loaded\n");
     } else if (listed.ok()) {
       fmt::print("tables: {}, profiles: {}\n", status["tables"].size(), status["profiles"].size());
+      if (status["reservations"] != 0 || status["moves"] != 0) {
+        fmt::print("reservations: {}, moves that await an answer: {}\n",
+                   status["reservations"].dump(), status["moves"].dump());
+      }
       PrintFullness(status["device_tables"]);
     }
     if (!status["ports"].empty()) PrintPorts(status["ports"]);

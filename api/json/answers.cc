@@ -1,18 +1,11 @@
 #include "api/json/answers.h"
 
-#include <ctime>
-
 #include "api/json/intent_writer.h"
 #include "api/json/words.h"
-#include "model/intent/rules.h"
 #include "model/program/spelling.h"
 
 namespace interlock::json {
 namespace {
-
-std::string_view OpWord(bool before, bool after) {
-  return kOpWords[Raw(!before ? Op::kInsert : after ? Op::kModify : Op::kDelete)];
-}
 
 void WriteDeviceWrite(Writer& out, const Program& program, const Write& write) {
   const DeviceTable& table = program[write.table];
@@ -42,37 +35,62 @@ void WriteStages(Writer& out, const Program& program, const Plan& plan) {
   out.EndArray();
 }
 
-void WriteChange(Writer& out, const Program& program, const Change& change) {
-  Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
-  std::string_view op = OpWord(change.before.has_value(), change.after.has_value());
-  // The state holds such an entity only while it differs from how the program starts.
-  if (AlwaysExists(program, entity)) {
-    op = kOpWords[Raw(Op::kModify)];
-    if (!change.after) std::get<Entry>(entity).target = std::monostate();
+void WriteResults(Writer& out, const Answer& answer) {
+  out.BeginArray();
+  auto grant = answer.grants.begin();
+  for (size_t i = 0; i < answer.updates; ++i) {
+    out.BeginObject();
+    if (grant != answer.grants.end() && grant->update == i) {
+      if (grant->reservation) out.Key("reservation").Number(Raw(*grant->reservation));
+      WriteIndexKeys(out, grant->hit_indexes, grant->handle);
+      ++grant;
+    }
+    out.EndObject();
   }
-  out.BeginObject().Key("op").String(op);
-  WriteEntity(out.Key(KindWord(program, entity)), program, entity);
-  out.EndObject();
+  out.EndArray();
 }
 
-std::string Rfc3339(int64_t unix_time_us) {
-  constexpr int64_t kPerSecond = 1'000'000;
-  const std::time_t seconds = unix_time_us / kPerSecond;
-  std::tm utc{};
-  gmtime_r(&seconds, &utc);
-  return fmt::format("{:04}-{:02}-{:02}T{:02}:{:02}:{:02}.{:06}Z", utc.tm_year + 1900,
-                     utc.tm_mon + 1, utc.tm_mday, utc.tm_hour, utc.tm_min, utc.tm_sec,
-                     unix_time_us % kPerSecond);
+void WriteAnswerKeys(Writer& out, const Answer& answer) {
+  out.Key("revision").Number(answer.revision);
+  if (answer.pending) out.Key("pending").Number(Raw(*answer.pending));
+  if (answer.pending || !answer.offered.empty()) {
+    out.Key("moves").BeginArray();
+    for (MoveRequest move : answer.offered) {
+      if (!answer.pending) move.pending = {};
+      WriteMove(out, *answer.program, move);
+    }
+    out.EndArray();
+    return;
+  }
+  out.Key("names").BeginObject();
+  for (const Picked& picked : answer.names) {
+    WriteSpelling(out.Key(picked.name), SpellValue({.is_string = picked.is_string}, picked.value));
+  }
+  WriteResults(out.EndObject().Key("results"), answer);
+  out.Key("plan").BeginObject();
+  out.Key("writes").Number(answer.writes).Key("moves").Number(answer.moves);
+  if (answer.plan) WriteStages(out.Key("stages"), *answer.program, *answer.plan);
+  out.EndObject();
+  if (!answer.warnings.empty()) {
+    out.Key("warnings").BeginArray();
+    for (const std::string& warning : answer.warnings) out.String(warning);
+    out.EndArray();
+  }
 }
 
 }  // namespace
 
-void WriteError(Writer& out, const Status& error) {
-  out.BeginObject().Key("error").BeginObject();
+void WriteErrorKey(Writer& out, const Status& error) {
+  out.Key("error").BeginObject();
   out.Key("code").String(absl::StatusCodeToString(error.code()));
   out.Key("message").String(MessageOf(error));
   if (const auto update = UpdateOf(error)) out.Key("update").Number(*update);
-  out.EndObject().EndObject();
+  out.EndObject();
+}
+
+void WriteError(Writer& out, const Status& error) {
+  WriteErrorKey(out.BeginObject(), error);
+  out.EndObject();
 }
 
 void WriteHealth(Writer& out, const Health& health) {
@@ -84,34 +102,18 @@ void WriteHealth(Writer& out, const Health& health) {
 }
 
 void WriteAnswer(Writer& out, const Answer& answer) {
-  out.BeginObject().Key("revision").Number(answer.revision).Key("names").BeginObject();
-  for (const Picked& picked : answer.names) {
-    WriteSpelling(out.Key(picked.name), SpellValue({.is_string = picked.is_string}, picked.value));
-  }
-  out.EndObject().Key("results").BeginArray();
-  for (size_t i = 0; i < answer.updates; ++i) out.BeginObject().EndObject();
-  out.EndArray().Key("plan").BeginObject();
-  out.Key("writes").Number(answer.writes).Key("moves").Number(answer.moves);
-  if (answer.plan) WriteStages(out.Key("stages"), *answer.program, *answer.plan);
-  out.EndObject();
-  if (!answer.warnings.empty()) {
-    out.Key("warnings").BeginArray();
-    for (const std::string& warning : answer.warnings) out.String(warning);
-    out.EndArray();
-  }
+  WriteAnswerKeys(out.BeginObject(), answer);
   out.EndObject();
 }
 
-void WriteEvent(Writer& out, const Event& event) {
-  out.BeginObject().Key("revision").Number(event.revision);
-  out.Key("time").String(Rfc3339(event.unix_time_us));
-  if (event.loads_program) out.Key("program").Bool(true);
-  if (!event.request_id.empty()) out.Key("request_id").String(event.request_id);
-  out.Key("updates").BeginArray();
-  for (const Change& change : event.changes) {
-    if (ShowsToController(change)) WriteChange(out, *event.program, change);
+void WriteOutcome(Writer& out, const PendingOutcome& outcome) {
+  out.BeginObject().Key("state").String(kPhaseWords[Raw(outcome.phase)]);
+  if (outcome.phase == Pending::Phase::kFailed) {
+    WriteErrorKey(out, outcome.error);
+  } else {
+    WriteAnswerKeys(out, outcome.answer);
   }
-  out.EndArray().EndObject();
+  out.EndObject();
 }
 
 void WriteDrift(Writer& out, const Drift& drift) {
@@ -133,6 +135,7 @@ void WriteLookupSteps(Writer& out, const Program& program, const LookupSteps& st
     const DeviceTable& table = program[step.table];
     out.BeginObject().Key("table").String(table.name).Key("hit").Bool(step.hit);
     if (!step.key.empty()) WriteMatchKeys(out, table, step.key);
+    if (step.hit_index) out.Key("hit_index").Number(*step.hit_index);
     WriteCallKeys(out, program, step.call);
     out.EndObject();
   }

@@ -21,13 +21,7 @@ struct UnsupportedWord {
 // Keys and ops of the interface that this release does not implement.
 constexpr UnsupportedWord kUnsupportedWords[] = {
     {"op", "patch"},
-    {"op", "reserve"},
-    {"op", "commit"},
-    {"op", "forget"},
-    {"an update", "reservation"},
-    {"an update", "ttl_s"},
     {"an entry", "registers"},
-    {"an entry", "hit_index"},
 };
 
 Status RefuseWord(std::string_view what, std::string_view verb, std::string_view word,

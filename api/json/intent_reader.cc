@@ -12,13 +12,19 @@ namespace {
 
 using Place = Blank::Place;
 
-StatusOr<FieldMatch> ReadFieldMatch(const KeyField& field, Value value, size_t position,
+StatusOr<FieldMatch> ReadFieldMatch(const Table& table, Value value, size_t position,
                                     Update& update) {
+  const KeyField& field = table.key[position];
   const bool one_value = field.kind == MatchKind::kExact || field.kind == MatchKind::kOptional;
   if (TakeBlank(value, Place::kKeyField, position, update)) {
     if (one_value) return FieldMatch{.any = false, .value = BlankValue(field)};
-    return Invalid("a $name stands only in an exact or optional field, and this one is {}",
-                   NameOf(field.kind));
+    for (const IndexField& index : table.index_fields) {
+      if (index.field == position) return MatchOnly(field, BlankValue(field));
+    }
+    return Invalid(
+        "a $name stands only in an exact or optional field, or in one that holds a hit index, and "
+        "this one is {}",
+        NameOf(field.kind));
   }
   if (value.is_string() && !field.is_string) return ParseMatch(field, TextOf(value));
   ASSIGN_OR_RETURN(Bytes bytes, ReadValue(field, value));
@@ -142,7 +148,7 @@ StatusOr<Bytes> IntentReader::ReadKey(const Table& table, const Slot& match, int
   for (size_t i = 0; i < table.key.size(); ++i) {
     match_.fields[i].any = true;
     if (!values_[i]) continue;
-    StatusOr<FieldMatch> field = ReadFieldMatch(table.key[i], *values_[i], i, update);
+    StatusOr<FieldMatch> field = ReadFieldMatch(table, *values_[i], i, update);
     if (!field.ok()) {
       return At(fmt::format("field {} of table {}", table.key[i].name, table.name), field.status());
     }
@@ -165,29 +171,49 @@ StatusOr<std::vector<Bytes>> IntentReader::ReadLookupKey(const Table& table, con
 }
 
 Status IntentReader::ReadEntry(Value value, Update& update) {
-  static constexpr std::string_view kKeys[] = {"table", "match",    "action",  "params", "member",
-                                               "group", "priority", "default", "meter",  "actions"};
+  static constexpr std::string_view kKeys[] = {
+      "table",    "match",   "action", "params",    "member",      "group",  "actions",
+      "priority", "default", "meter",  "hit_index", "hit_indexes", "handle", "all_indexes"};
   ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an entry", kKeys));
-  const auto& [table_name, match, action, params, member, group, priority_slot, flag, meter,
-               actions] = slots;
+  const auto& [table_name, match, action, params, member, group, actions, priority_slot, flag,
+               meter, hit_index, hit_indexes, handle, all_indexes] = slots;
+  const bool reserved = update.op == Op::kCommit || update.op == Op::kForget;
   Entry& entry = update.entity.emplace<Entry>();
-  ASSIGN_OR_RETURN(entry.table, ReadTable(table_name));
-  const Table& table = program_[entry.table];
+  ASSIGN_OR_RETURN(entry.table, reserved ? ReadReservedTable(table_name, action, update.reservation)
+                                         : ReadTable(table_name));
   ASSIGN_OR_RETURN(const bool is_default, ReadFlag(flag, "default"));
   ASSIGN_OR_RETURN(const int32_t priority, ReadInteger<int32_t>(priority_slot, "priority", 0));
-  if (!is_default) {
-    ASSIGN_OR_RETURN(entry.key, ReadKey(table, match, priority, update));
-  } else if (!IsAbsentOrEmpty(match) || priority != 0) {
+  if (is_default &&
+      (update.op >= Op::kReserve || hit_index || hit_indexes || handle || all_indexes)) {
+    return Invalid("a default has no reservation and no hit index; give a match in its place");
+  }
+  if (is_default && (!IsAbsentOrEmpty(match) || priority != 0)) {
     return Invalid("a default has no match and no priority; leave them out");
   }
-  if (update.op == Op::kDelete) return OkStatus();
+  if (!is_default && (!reserved || match || priority_slot)) {
+    ASSIGN_OR_RETURN(entry.key, ReadKey(program_[entry.table], match, priority, update));
+  }
+  if (update.op == Op::kDelete || update.op == Op::kForget) return OkStatus();
 
   if (meter) {
     ASSIGN_OR_RETURN(const auto rates, ReadSlots(*meter, "meter", kRateWords));
     ASSIGN_OR_RETURN(entry.meter, ReadRates(rates));
   }
+  RETURN_IF_ERROR(ReadIndexKeys(std::span(slots).last<4>(), update));
+  return ReadTarget(std::span(slots).subspan<2, 5>(), update);
+}
+
+Status IntentReader::ReadTarget(std::span<const Slot, 5> slots, Update& update) {
+  const Slot& action = slots[0];
+  const Slot& params = slots[1];
+  const Slot& member = slots[2];
+  const Slot& group = slots[3];
+  const Slot& actions = slots[4];
+  auto& entry = std::get<Entry>(update.entity);
+  const Table& table = program_[entry.table];
+  const bool is_default = entry.key.empty() && update.op < Op::kReserve;
   const int targets = (action ? 1 : 0) + (member ? 1 : 0) + (group ? 1 : 0) + (actions ? 1 : 0);
-  if (targets > 1 || (targets == 0 && !is_default)) {
+  if (targets > 1 || (targets == 0 && !is_default && update.op < Op::kReserve)) {
     return Invalid(
         "an entry needs exactly one of \"action\", \"member\", \"group\" and \"actions\"");
   }
@@ -272,10 +298,10 @@ Status IntentReader::ReadGroup(Value value, Update& update) {
 }
 
 Status IntentReader::ReadUpdate(Value value, Update& update) {
-  static constexpr std::string_view kKeys[] = {"op",    "entry",           "member",
-                                               "group", "multicast_group", "clone_session",
-                                               "meter", "value_set",       "note"};
-  // One for each key after the first.
+  static constexpr std::string_view kKeys[] = {
+      "op",        "entry", "member",      "group", "multicast_group", "clone_session", "meter",
+      "value_set", "note",  "reservation", "ttl_s"};
+  // One for each key from "entry" on.
   static constexpr std::array kReaders = {
       &IntentReader::ReadEntry,          &IntentReader::ReadMember,       &IntentReader::ReadGroup,
       &IntentReader::ReadMulticastGroup, &IntentReader::ReadCloneSession, &IntentReader::ReadMeter,
@@ -283,9 +309,16 @@ Status IntentReader::ReadUpdate(Value value, Update& update) {
   ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an update", kKeys));
   ASSIGN_OR_RETURN(const size_t choice, ReadChoice(slots[0], "op", kOpWords));
   update.op = static_cast<Op>(choice);
-  const auto things = std::span(slots).subspan<1>();
+  const auto reservation_keys = std::span(slots).last<2>();
+  RETURN_IF_ERROR(ReadReservationKeys(reservation_keys[0], reservation_keys[1], update));
+  const auto things = std::span(slots).subspan<1, kReaders.size()>();
   const auto given = [](const Slot& slot) { return slot.has_value(); };
-  if (std::count_if(things.begin(), things.end(), given) != 1) {
+  const auto count = std::count_if(things.begin(), things.end(), given);
+  if (count == 0 && update.op > Op::kReserve) return OkStatus();
+  if (update.op >= Op::kReserve && !things[0]) {
+    return Invalid("{} is for entries alone; give an \"entry\"", kOpWords[choice]);
+  }
+  if (count != 1) {
     return Invalid(
         "an update needs exactly one of \"entry\", \"member\", \"group\", \"multicast_group\", "
         "\"clone_session\", \"meter\", \"value_set\" and \"note\"");

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "api/json/document.h"
+#include "api/json/requests.h"
 #include "model/intent/transaction.h"
 #include "model/program/packing.h"
 
@@ -18,7 +19,8 @@ namespace interlock::json {
 
 class IntentReader {
  public:
-  explicit IntentReader(const Program& program) : program_(program) {}
+  explicit IntentReader(const Program& program, ReservedTable reserved_table = nullptr)
+      : program_(program), reserved_table_(std::move(reserved_table)) {}
 
   Status ReadUpdate(Value value, Update& update);
   StatusOr<TableIndex> ReadTable(const Slot& name, TableRole role = TableRole::kProgram);
@@ -44,10 +46,17 @@ class IntentReader {
 
   StatusOr<ProfileIndex> ReadProfile(const Slot& name);
   Status ReadEntry(Value value, Update& update);
+  // The slots are those of "action", "params", "member", "group" and "actions".
+  Status ReadTarget(std::span<const Slot, 5> slots, Update& update);
   StatusOr<ActionList> ReadActionList(const Table& table, const Slot& actions, Update& update);
   Status ReadNote(Value value, Update& update);
   Status ReadMember(Value value, Update& update);
   Status ReadGroup(Value value, Update& update);
+  // index_reader.cc
+  static Status ReadReservationKeys(const Slot& reservation, const Slot& ttl_s, Update& update);
+  StatusOr<TableIndex> ReadReservedTable(const Slot& name, const Slot& action, ReservationId id);
+  // The slots are those of "hit_index", "hit_indexes", "handle" and "all_indexes".
+  Status ReadIndexKeys(std::span<const Slot, 4> slots, Update& update) const;
   // builtin_reader.cc
   Status ReadMulticastGroup(Value value, Update& update);
   Status ReadCloneSession(Value value, Update& update);
@@ -60,6 +69,7 @@ class IntentReader {
                           Update& update);
 
   const Program& program_;
+  ReservedTable reserved_table_;
   std::unordered_map<ScopedName, size_t, ScopedNameHash> positions_;
   // Kept between updates for their memory alone.
   std::vector<Slot> values_;

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "api/json/words.h"
+#include "model/intent/hit_indexes.h"
 #include "model/program/spelling.h"
 
 namespace interlock::json {
@@ -92,7 +93,9 @@ void WriteEntityKeys(Writer& out, const Program& program, const Entry& entry) {
   out.Key("table").String(table.name);
   WriteMatchOrDefault(out, table, entry.key);
   std::visit(Overloaded{
-                 [&](std::monostate) { WriteCallKeys(out, program, table.initial_default); },
+                 [&](std::monostate) {
+                   if (entry.key.empty()) WriteCallKeys(out, program, table.initial_default);
+                 },
                  [&](const Call& call) { WriteCallKeys(out, program, call); },
                  [&](MemberId id) { out.Key("member").Number(Raw(id)); },
                  [&](GroupId id) { out.Key("group").Number(Raw(id)); },
@@ -100,6 +103,12 @@ void WriteEntityKeys(Writer& out, const Program& program, const Entry& entry) {
              },
              entry.target);
   WriteDirectMeter(out, entry.meter);
+  if (entry.all_indexes == 0) return;
+  out.Key("all_indexes").BeginArray();
+  for (size_t i = 0; i < table.key.size(); ++i) {
+    if ((entry.all_indexes & FieldBit(i)) != 0) out.String(table.key[i].name);
+  }
+  out.EndArray();
 }
 
 void WriteEntityKeys(Writer& out, const Program& program, const Member& member) {
@@ -132,10 +141,52 @@ std::string_view KindWord(const Program& program, const Entity& entity) {
   return std::holds_alternative<Member>(entity) ? "member" : "group";
 }
 
-void WriteEntity(Writer& out, const Program& program, const Entity& entity) {
+void WriteEntity(Writer& out, const Program& program, const Entity& entity,
+                 std::span<const Address> hit_indexes) {
   out.BeginObject();
   std::visit([&](const auto& thing) { WriteEntityKeys(out, program, thing); }, entity);
+  if (const auto* entry = std::get_if<Entry>(&entity))
+    WriteIndexKeys(out, hit_indexes, entry->handle);
   out.EndObject();
+}
+
+void WriteEntity(Writer& out, const State& state, const Entity& entity) {
+  const auto* entry = std::get_if<Entry>(&entity);
+  WriteEntity(out, *state.program(), entity,
+              entry != nullptr ? HitIndexesOf(state, *entry) : std::vector<Address>());
+}
+
+void WriteReservation(Writer& out, const State& state, const Entry& entry) {
+  const Reservation& reservation = entry.reservation.value();
+  const std::vector<Address> hit_indexes = HitIndexesOf(state, entry);
+  out.BeginObject().Key("id").Number(Raw(reservation.id));
+  WriteEntity(out.Key("entry"), *state.program(), entry, hit_indexes);
+  WriteIndexKeys(out, hit_indexes, entry.handle);
+  if (reservation.expires_us != 0) out.Key("expires").Time(reservation.expires_us);
+  out.EndObject();
+}
+
+void WriteMove(Writer& out, const Program& program, const MoveRequest& move) {
+  out.BeginObject()
+      .Key("id")
+      .Number(Raw(move.id))
+      .Key("table")
+      .String(program[move.entry.table].name);
+  WriteEntity(out.Key("entry"), program, move.entry);
+  out.Key("from").Number(move.from).Key("to").Number(move.to);
+  // A dry run's moves belong to no transaction.
+  if (move.pending != PendingId{}) out.Key("pending").Number(Raw(move.pending));
+  out.EndObject();
+}
+
+void WriteIndexKeys(Writer& out, std::span<const Address> hit_indexes,
+                    std::optional<Handle> handle) {
+  if (!hit_indexes.empty()) {
+    out.Key("hit_indexes").BeginArray();
+    for (const Address address : hit_indexes) out.Number(address);
+    out.EndArray();
+  }
+  if (handle) out.Key("handle").Number(Raw(*handle));
 }
 
 void WriteRow(Writer& out, const Program& program, const TableShape& table, BytesView key,

@@ -39,6 +39,9 @@ void WriteTable(Writer& out, const Program& program, const Table& table) {
   out.EndArray().Key("actions").BeginArray();
   for (const TableAction& use : table.actions) WriteAction(out, program[use.action], use.scope);
   out.EndArray().Key("size").Number(table.size).Key("needs_priority").Bool(table.prioritised);
+  if (table.hit_index) {
+    out.Key("hit_index").String(kPolicyWords[Raw(table.hit_index->policy)]);
+  }
   if (!table.meter_name.empty()) out.Key("meter").String(table.meter_name);
   if (table.profile) out.Key("profile").String(program[*table.profile].name);
   out.Key("direct_counter").Bool(table.direct_counter).Key("direct_meter").Bool(table.direct_meter);
@@ -79,6 +82,15 @@ void WriteLink(Writer& out, const Program& program, const Link& link) {
   out.Key("to_table").String(to.name).Key("to_field").String(to.key[link.part.to].name);
   out.Key("origin").String(kOrigins[Raw(link.origin)]);
   out.Key("enforced").Bool(link.enforced()).EndObject();
+}
+
+void WriteIndexLinks(Writer& out, const Program& program, const Table& to) {
+  for (const IndexField& link : to.index_fields) {
+    out.BeginObject().Key("table").String(program[link.source].name).Key("hit_index").Bool(true);
+    out.Key("to_table").String(to.name).Key("to_field").String(to.key[link.field].name);
+    out.Key("origin").String(link.inferred ? "inferred" : "target");
+    out.Key("enforced").Bool(true).EndObject();
+  }
 }
 
 void WriteBuiltInTables(Writer& out, const Program& program, TableRole role) {
@@ -127,6 +139,7 @@ void WriteProgram(Writer& out, const Program& program, Revision revision) {
   for (const Link& link : program.links) {
     if (link.origin != LinkOrigin::kBuiltIn) WriteLink(out, program, link);
   }
+  for (const Table& table : program.tables) WriteIndexLinks(out, program, table);
   WriteResourceKeys(out.EndArray(), program);
   out.Key("warnings").BeginArray();
   for (const std::string& warning : program.warnings) out.String(warning);

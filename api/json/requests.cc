@@ -26,14 +26,15 @@ StatusOr<std::string> ReadText(const Slot& slot, std::string_view what) {
   return std::string(text);
 }
 
-Status ReadUpdates(const Slot& slot, Transaction& transaction) {
+Status ReadUpdates(const Slot& slot, const ReservedTable& reserved_table,
+                   Transaction& transaction) {
   ASSIGN_OR_RETURN(const simdjson::dom::array updates, ReadArray(slot, "updates"));
   if (updates.size() > limits::kUpdates) {
     return PastLimit(
         Exhausted("the transaction has more than {} updates; split it", limits::kUpdates));
   }
   transaction.updates.reserve(updates.size());
-  IntentReader reader(*transaction.program);
+  IntentReader reader(*transaction.program, reserved_table);
   for (const Value value : updates) {
     const size_t position = transaction.updates.size();
     const Status status = reader.ReadUpdate(value, transaction.updates.emplace_back());
@@ -67,13 +68,16 @@ StatusOr<std::optional<uint64_t>> ReadIndex(const Slot& slot) {
 
 }  // namespace
 
-StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body) {
+StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body,
+                                      const ReservedTable& reserved_table, const Errand& errand) {
   static constexpr std::string_view kKeys[] = {"updates", "mode",        "dry_run",
                                                "explain", "if_revision", "request_id"};
+  const bool answers_move = !std::holds_alternative<std::monostate>(errand);
+  if (answers_move && body.empty()) body = "{}";
   Document document;
   ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), kKeys));
   const auto& [updates, mode, dry_run, explain, if_revision, request_id] = slots;
-  Transaction transaction{.program = std::move(program)};
+  Transaction transaction{.program = std::move(program), .errand = errand};
   if (mode) {
     ASSIGN_OR_RETURN(const size_t choice, ReadChoice(mode, "mode", kModeWords));
     transaction.mode = static_cast<Mode>(choice);
@@ -88,7 +92,10 @@ StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, st
     return PastLimit(Exhausted("request_id has {} bytes; use at most {}",
                                transaction.request_id.size(), limits::kRequestIdBytes));
   }
-  RETURN_IF_ERROR(ReadUpdates(updates, transaction));
+  if (updates || !answers_move) RETURN_IF_ERROR(ReadUpdates(updates, reserved_table, transaction));
+  if (std::holds_alternative<Deny>(errand) && !transaction.updates.empty()) {
+    return Invalid("a denial carries no updates; send them as a transaction of their own");
+  }
   return transaction;
 }
 

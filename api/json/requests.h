@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -33,7 +34,13 @@ struct RegisterWrite {
   Bytes value;
 };
 
-StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body);
+// Finds the table of a reservation, so that a commit's entry need not repeat it.
+using ReservedTable = std::function<std::optional<TableIndex>(ReservationId)>;
+
+// The answer to a move, which has an errand, needs no updates and no body.
+StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body,
+                                      const ReservedTable& reserved_table = nullptr,
+                                      const Errand& errand = {});
 StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::string body);
 StatusOr<ProgramFiles> ReadProgramFiles(std::string body);
 StatusOr<Faults> ReadFaults(std::string body);

@@ -5,13 +5,20 @@
 
 namespace interlock::json {
 
-inline constexpr std::string_view kOpWords[] = {"insert", "modify", "upsert", "delete"};
+inline constexpr std::string_view kOpWords[] = {"insert",  "modify", "upsert", "delete",
+                                                "reserve", "commit", "forget"};
 inline constexpr std::string_view kModeWords[] = {"hitless", "atomic", "any"};
 inline constexpr std::string_view kRateWords[] = {"cir", "cburst", "pir", "pburst"};
 // What an update calls an entry of each TableRole.
 inline constexpr std::string_view kRoleWords[] = {"entry", "multicast_group", "clone_session",
                                                   "meter", "value_set"};
+inline constexpr std::string_view kPhaseWords[] = {"waiting", "committed", "failed"};
 // The name of kNoAction.
 inline constexpr std::string_view kNoActionWord = "NoAction";
+
+// The op that takes a thing from one state to the next, given whether it exists in each.
+constexpr std::string_view OpWord(bool before, bool after) {
+  return !before ? "insert" : after ? "modify" : "delete";
+}
 
 }  // namespace interlock::json

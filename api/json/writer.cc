@@ -1,11 +1,14 @@
 #include "api/json/writer.h"
 
 #include <charconv>
+#include <ctime>
 
 #include <fmt/core.h>
 
 namespace interlock::json {
 namespace {
+
+constexpr int64_t kPerSecond = 1'000'000;
 
 // The bytes of the character that `text` starts with, if JSON can hold it unescaped; else 0.
 size_t PlainCharacterSize(std::string_view text) {
@@ -57,6 +60,19 @@ Writer& Writer::String(std::string_view text) {
 Writer& Writer::Number(uint64_t number) {
   char digits[20];
   return Token({digits, std::to_chars(digits, digits + sizeof digits, number).ptr});
+}
+
+Writer& Writer::Seconds(uint64_t microseconds) {
+  return Token(fmt::format("{}.{:06}", microseconds / kPerSecond, microseconds % kPerSecond));
+}
+
+Writer& Writer::Time(int64_t unix_time_us) {
+  const std::time_t seconds = unix_time_us / kPerSecond;
+  std::tm utc{};
+  gmtime_r(&seconds, &utc);
+  return String(fmt::format("{:04}-{:02}-{:02}T{:02}:{:02}:{:02}.{:06}Z", utc.tm_year + 1900,
+                            utc.tm_mon + 1, utc.tm_mday, utc.tm_hour, utc.tm_min, utc.tm_sec,
+                            unix_time_us % kPerSecond));
 }
 
 Writer& Writer::Token(std::string_view token) {

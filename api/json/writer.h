@@ -22,6 +22,10 @@ class Writer {
   // A byte that is not part of a UTF-8 character becomes U+FFFD.
   Writer& String(std::string_view text);
   Writer& Number(uint64_t number);
+  // A span of time, exact to the microsecond.
+  Writer& Seconds(uint64_t microseconds);
+  // In the form of RFC 3339.
+  Writer& Time(int64_t unix_time_us);
   Writer& Bool(bool value) { return Token(value ? "true" : "false"); }
   Writer& Null() { return Token("null"); }
 

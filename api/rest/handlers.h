@@ -9,8 +9,10 @@ using RouteHandler = StatusOr<Reply>(Context& context, Request& request);
 
 // program_handlers.cc
 RouteHandler GetHealth, GetProgram, PutProgram;
+// transaction_handlers.cc
+RouteHandler PostTransaction, GetMoves, PostApproval, PostDenial, GetPending;
 // intent_handlers.cc
-RouteHandler PostTransaction, GetEntries, GetMembers, GetGroups, GetMulticastGroups,
+RouteHandler GetEntries, GetReservations, GetMembers, GetGroups, GetMulticastGroups,
     GetCloneSessions, GetMeter, GetValueSet, GetNotes, GetState;
 // event_handlers.cc
 RouteHandler GetEvents;

@@ -1,6 +1,4 @@
-#include "api/json/answers.h"
 #include "api/json/intent_writer.h"
-#include "api/json/requests.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
 #include "model/program/names.h"
@@ -26,13 +24,25 @@ constexpr EntityList kCloneSessions{"clone_sessions", Kind::kEntry, TableRole::k
 constexpr EntityList kMeters{"meters", Kind::kEntry, TableRole::kMeter};
 constexpr EntityList kValueSets{"value_sets", Kind::kEntry, TableRole::kValueSet};
 constexpr EntityList kNotes{"notes", Kind::kNote};
+constexpr EntityList kReservations{"reservations", Kind::kReservation};
+
+void WriteItem(json::Writer& out, const State& state, const EntityList& list,
+               const Entity& entity) {
+  if (list.kind == Kind::kReservation) {
+    json::WriteReservation(out, state, std::get<Entry>(entity));
+  } else {
+    json::WriteEntity(out, state, entity);
+  }
+}
 
 Status WriteEntityPage(json::Writer& out, const Request& request, const State& state,
                        const EntityList& list, uint16_t owner) {
-  const Bytes prefix = IdPrefix(list.kind, owner);
+  // One list has the reservations of all tables.
+  const Bytes prefix =
+      list.kind == Kind::kReservation ? NumberBytes(Raw(list.kind), 1) : IdPrefix(list.kind, owner);
   ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
   page.WriteItems(out, list.name, state.entities(), prefix, [&](BytesView id, BytesView record) {
-    json::WriteEntity(out, *state.program(), Decode(id, record));
+    WriteItem(out, state, list, Decode(id, record));
   });
   return OkStatus();
 }
@@ -75,13 +85,13 @@ void StreamState(const State& state, Outlet& outlet) {
   json::Writer out;
   out.BeginObject().Key("revision").Number(state.revision());
   for (const EntityList& list : {kMembers, kGroups, kEntries, kMulticastGroups, kCloneSessions,
-                                 kMeters, kValueSets, kNotes}) {
+                                 kMeters, kValueSets, kNotes, kReservations}) {
     out.Key(list.name).BeginArray();
     for (const Bytes& prefix : PrefixesOf(state, list)) {
       for (auto cursor = state.entities().Seek(prefix); cursor.within(prefix); cursor.Next()) {
         const Entity entity = Decode(cursor.key(), cursor.value());
         if (IsConstEntry(*state.program(), entity)) continue;
-        json::WriteEntity(out, *state.program(), entity);
+        WriteItem(out, state, list, entity);
         if (out.size() >= kStateChunkBytes && !outlet.Send(out.Take())) return;
       }
     }
@@ -92,18 +102,6 @@ void StreamState(const State& state, Outlet& outlet) {
 
 }  // namespace
 
-StatusOr<Reply> PostTransaction(Context& context, Request& request) {
-  // Holding the state meanwhile would keep alive all that the transaction replaces.
-  std::shared_ptr<const Program> program = context.service.state()->program();
-  if (!program) return NoProgram();
-  ASSIGN_OR_RETURN(const Transaction transaction,
-                   json::ReadTransaction(std::move(program), std::move(request.body)));
-  ASSIGN_OR_RETURN(const Answer answer, context.service.Transact(transaction));
-  json::Writer out;
-  json::WriteAnswer(out, answer);
-  return JsonReply(out);
-}
-
 StatusOr<Reply> GetEntries(Context& context, Request& request) {
   ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   ASSIGN_OR_RETURN(const TableIndex table, FindTable(*state->program(), request.name));
@@ -112,6 +110,11 @@ StatusOr<Reply> GetEntries(Context& context, Request& request) {
   json::WriteEntity(out.Key("default"), *state->program(),
                     state->Find(IdOf(table, "")).value_or(Entry{.table = table}));
   return JsonReply(out.EndObject());
+}
+
+StatusOr<Reply> GetReservations(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  return ListEntities(request, *state, kReservations, 0);
 }
 
 StatusOr<Reply> GetMembers(Context& context, Request& request) {

@@ -23,8 +23,9 @@ namespace interlock {
 struct LookupStep {
   DeviceTableIndex table{};
   bool hit = false;
-  Bytes key;  // Packed: the row that matched. Empty on a miss.
-  Call call;  // On a miss, the default.
+  Bytes key;                          // Packed: the row that matched. Empty on a miss.
+  Call call;                          // On a miss, the default.
+  std::optional<uint32_t> hit_index;  // The row's address, if its table has a hit index.
 };
 
 // A table of the program, and then those that its profile was lowered to. The first step says

@@ -57,6 +57,13 @@ struct LookupRequest {
   uint64_t hash = 0;       // Stands for the selector's hash.
 };
 
+// What became of a transaction that had to wait for moves.
+struct PendingOutcome {
+  Pending::Phase phase = Pending::Phase::kWaiting;
+  Answer answer;  // While it waits, with `pending` and the moves that await an answer.
+  Status error;   // If it failed.
+};
+
 class Service {
  public:
   virtual ~Service() = default;
@@ -66,8 +73,11 @@ class Service {
   virtual std::shared_ptr<const State> state() const = 0;
 
   // Returns once the transaction is on disk and on the device, or has left no trace. The error is
-  // INTERNAL if the device failed and the plan was rolled back.
+  // INTERNAL if the device failed and the plan was rolled back. After an Approve or a Deny, the
+  // transactions that waited for it have gone as far as they can.
   virtual StatusOr<Answer> Transact(const Transaction& transaction) = 0;
+  // NOT_FOUND if there was no such transaction, or it ended too long ago.
+  virtual StatusOr<PendingOutcome> OutcomeOf(PendingId id) = 0;
   // Loads a program and keeps the intent, or refuses and names what does not fit. Loading the
   // same files again changes nothing. Returns the state that has the program.
   virtual StatusOr<std::shared_ptr<const State>> SetProgram(ProgramFiles files) = 0;

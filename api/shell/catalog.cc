@@ -34,6 +34,7 @@ TableInfo DescribedTable(const Json& described) {
     table.actions.emplace(action.name, action);
   }
   table.profile = described.value("profile", "");
+  table.index_policy = described.value("hit_index", "");
   table.prioritised = described.at("needs_priority");
   table.direct_counter = described.at("direct_counter");
   table.direct_meter = described.at("direct_meter");

@@ -24,7 +24,8 @@ using ByName = std::map<std::string, Object>;
 
 struct TableInfo : TableShape {
   ByName<Action> actions;
-  std::string profile;  // Empty for a direct table.
+  std::string profile;       // Empty for a direct table.
+  std::string index_policy;  // Empty without a hit index.
   bool const_default = false;
   bool const_entries = false;
   Json initial_entries;  // Their keys, in the program's order.

@@ -82,6 +82,12 @@ Status WriteEntry(Request& request, const TableInfo& table, const Shelf& entries
   }
   ASSIGN_OR_RETURN(const std::string target, ShowTarget(request.mirror, table, slot.thing));
   request.reply += PriorityLine(slot.thing) + target;
+  if (table.index_policy.empty()) return OkStatus();
+  ASSIGN_OR_RETURN(const Json stored, request.mirror.Stored(table, slot.identity));
+  if (stored.contains("hit_indexes"))
+    request.reply += "Hit indexes: " + stored.at("hit_indexes").dump() + "\n";
+  if (stored.contains("handle"))
+    request.reply += "Key of its dependents: " + stored.at("handle").dump() + "\n";
   return OkStatus();
 }
 

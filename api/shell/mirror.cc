@@ -41,6 +41,8 @@ StatusOr<Shelf*> Mirror::Entries(const TableInfo& table) {
     ranks.emplace(IdentityOf(table, entry), ranks.size());
   std::multimap<size_t, Json*> ranked;
   for (Json& entry : entries) {
+    // A move changes them with no update, so a modify must not send them back.
+    entry.erase("hit_indexes");
     const auto rank = ranks.find(IdentityOf(table, entry));
     ranked.emplace(rank == ranks.end() ? ranks.size() : rank->second, &entry);
   }
@@ -111,6 +113,40 @@ StatusOr<Json> Mirror::WholeState() {
   return daemon_.Call("GET", "/v1/state");
 }
 
+StatusOr<Json> Mirror::Stored(const TableInfo& table, const std::string& identity) {
+  holds_everything_ = true;
+  if (!stored_.contains(table.name)) {
+    std::vector<Json> entries;
+    RETURN_IF_ERROR(List("/v1/tables/" + table.name + "/entries", "entries", entries));
+    ByName<Json>& by_identity = stored_[table.name];
+    for (const Json& entry : entries) by_identity.emplace(IdentityOf(table, entry), entry);
+  }
+  const auto found = stored_[table.name].find(identity);
+  return found != stored_[table.name].end() ? found->second : Json::object();
+}
+
+// A command's reply and handles are due at once, so it cannot wait for a controller.
+StatusOr<Json> Mirror::Send(const std::string& updates) {
+  const auto post = [&](bool dry_run) {
+    return daemon_.Call("POST", "/v1/transactions",
+                        fmt::format(R"({{"if_revision":{},"dry_run":{},"updates":[{}]}})",
+                                    revision_, dry_run, updates));
+  };
+  const auto negotiates = [](const auto& named) {
+    return named.second.index_policy == "negotiate";
+  };
+  if (std::any_of(catalog_.tables.begin(), catalog_.tables.end(), negotiates)) {
+    ASSIGN_OR_RETURN(const Json trial, post(true));
+    if (trial.contains("moves")) {
+      return Unimplemented(
+          "rows of {} would have to move, and the shell does not wait for the negotiate policy; "
+          "send the change over REST",
+          trial.at("moves").at(0).value("table", ""));
+    }
+  }
+  return post(false);
+}
+
 bool Mirror::Touches(const Json& event) const {
   if (holds_everything_ || event.contains("program")) return true;
   for (const Json& update : event.at("updates")) {
@@ -150,12 +186,11 @@ StatusOr<bool> Mirror::Commit() {
   for (const Json& update : batch_.updates())
     updates += (updates.empty() ? "" : ",") + update.dump();
   while (true) {
-    const StatusOr<Json> answer =
-        daemon_.Call("POST", "/v1/transactions",
-                     fmt::format(R"({{"if_revision":{},"updates":[{}]}})", revision_, updates));
+    const StatusOr<Json> answer = Send(updates);
     if (answer.ok()) {
       revision_ = answer->at("revision");
       batch_ = {};
+      stored_.clear();
       return true;
     }
     // A refusal may also come of a program that has been replaced.

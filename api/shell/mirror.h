@@ -37,6 +37,8 @@ class Mirror {
   StatusOr<ByName<bool>*> ValueSet(const std::string& name);
   // GET /v1/state. Updates that are made from it bypass the parts, so the mirror is then spent.
   StatusOr<Json> WholeState();
+  // An entry as the daemon has it, with its hit indexes; empty until it is committed.
+  StatusOr<Json> Stored(const TableInfo& table, const std::string& identity);
   bool holds_everything() const { return holds_everything_; }
 
   // Moves on to the latest revision. False if the mirror is stale.
@@ -50,12 +52,14 @@ class Mirror {
   StatusOr<Shelf*> ProfileShelf(const std::string& kind, const std::string& profile);
   StatusOr<Numbered*> NumberedPart(const std::string& kind, const std::string& owner,
                                    const char* number);
+  StatusOr<Json> Send(const std::string& updates);
   bool Touches(const Json& event) const;
 
   remote::Daemon& daemon_;
   uint64_t revision_;
   Catalog catalog_;
   Batch batch_;
+  ByName<ByName<Json>> stored_;
   bool holds_everything_ = false;
   // As they were loaded. A part reads its notes once, and then keeps them itself.
   std::optional<ByName<std::string>> notes_;

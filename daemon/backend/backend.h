@@ -35,6 +35,7 @@ struct Applied {
 struct Matched {
   Bytes key;  // Packed; empty if no row matched and this is the default.
   Call call;
+  std::optional<uint32_t> hit_index;  // The row's address, if its table has a hit index.
 };
 
 class Backend {

@@ -32,6 +32,7 @@ Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend>
       journal_(std::move(journal)),
       history_(*journal_, options_.retention),
       queue_([this](std::span<Ticket* const> group) { return Commit(group); }),
+      listening_since_us_(options_.unix_time_us()),
       backend_(std::move(backend)),
       device_(backend_),
       published_(std::make_shared<const State>()) {}

@@ -1,8 +1,9 @@
 // The engine takes each transaction through its trip: plan, journal, apply, publish, answer.
 //
-// It owns no thread: callers do the work (see commit_queue.h), and a timer calls the upkeep. Three
+// It owns no thread: callers do the work (see commit_queue.h), and a timer calls the upkeep. Four
 // locks, always taken in this order, divide it:
 //
+//   errand_mutex_     one sender of the daemon's own transactions at a time
 //   plan_mutex_       one planner at a time, and the requests in flight
 //   device_mutex_     the backend; while it is free, the device is at the published revision
 //   published_mutex_  the published state and the health; held for a few instructions
@@ -44,6 +45,7 @@ class Engine final : public Service {
   Health health() const override;
   std::shared_ptr<const State> state() const override;
   StatusOr<Answer> Transact(const Transaction& transaction) override;
+  StatusOr<PendingOutcome> OutcomeOf(PendingId id) override;
   StatusOr<std::shared_ptr<const State>> SetProgram(ProgramFiles files) override;
   StatusOr<std::vector<Event>> Events(Revision after, size_t limit) override;
   bool AwaitRevision(Revision after, std::chrono::milliseconds timeout) override;
@@ -57,6 +59,8 @@ class Engine final : public Service {
   // keeps the health from being ok. Compact() writes snapshots, so it may take long.
   void Heal();
   void Compact();
+  // Lets waiting transactions go on, and ends the moves and reservations whose time is up.
+  void RunErrands();
   // Makes Compact() return soon, for a shutdown.
   void CancelCompaction() { history_.Cancel(); }
 
@@ -71,6 +75,7 @@ class Engine final : public Service {
          EngineOptions options);
 
   // The trip of a transaction, in transact.cc.
+  StatusOr<Answer> Submit(const Transaction& transaction);
   std::optional<StatusOr<Answer>> Attempt(const Transaction& transaction);
   StatusOr<Answer> Prepare(const State& tip, const Transaction& transaction, Ticket& ticket);
   Status Admit(const State& tip, const Transaction& transaction) const;
@@ -78,6 +83,9 @@ class Engine final : public Service {
   Status Apply(Ticket& ticket);
   Status Abort(const Ticket& ticket, const Status& cause, bool device_restored);
   Status FailJournal(const Status& cause);
+
+  // Returns whether it made a revision. In errands.cc.
+  bool RunErrand(const Errand& errand);
 
   // These need the planner's lock and an idle queue.
   Status Recover();
@@ -97,6 +105,9 @@ class Engine final : public Service {
   const std::unique_ptr<store::Journal> journal_;
   History history_;
   CommitQueue queue_;
+
+  std::mutex errand_mutex_;
+  const int64_t listening_since_us_;
 
   std::mutex plan_mutex_;
   std::set<std::string> requests_in_flight_;

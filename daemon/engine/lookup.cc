@@ -8,7 +8,8 @@ StatusOr<LookupSteps> LookUp(Backend& backend, const LookupRequest& request) {
   LookupSteps steps;
   const auto step = [&](DeviceTableIndex index, const std::vector<Bytes>& key) -> Status {
     ASSIGN_OR_RETURN(Matched matched, backend.Match(index, key));
-    steps.push_back({index, !matched.key.empty(), std::move(matched.key), std::move(matched.call)});
+    steps.push_back({index, !matched.key.empty(), std::move(matched.key), std::move(matched.call),
+                     matched.hit_index});
     return OkStatus();
   };
   const auto ran = [&](ActionIndex action) { return steps.back().call.action == action; };

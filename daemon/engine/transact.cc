@@ -14,9 +14,36 @@ bool IsRemembered(const Transaction& transaction) {
   return !transaction.request_id.empty() && !transaction.dry_run;
 }
 
+Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
+  const auto sent =
+      planned.resumed.value_or(Planned::Resumed{transaction.updates.size(), transaction.explain});
+  Answer answer{.program = planned.state.program(),
+                .revision = (transaction.dry_run ? planned.before : planned.state).revision(),
+                .updates = sent.updates,
+                .names = std::move(planned.names),
+                .warnings = std::move(planned.warnings),
+                .writes = planned.plan.writes(),
+                .moves = planned.plan.moves(),
+                .grants = std::move(planned.grants),
+                .offered = std::move(planned.offered)};
+  if (transaction.dry_run) {
+    answer.plan = std::move(planned.plan);
+    return answer;
+  }
+  answer.pending = planned.pending;
+  if (sent.explain) answer.plan = planned.plan;
+  return answer;
+}
+
 }  // namespace
 
 StatusOr<Answer> Engine::Transact(const Transaction& transaction) {
+  StatusOr<Answer> answer = Submit(transaction);
+  if (answer.ok() && !std::holds_alternative<std::monostate>(transaction.errand)) RunErrands();
+  return answer;
+}
+
+StatusOr<Answer> Engine::Submit(const Transaction& transaction) {
   while (true) {
     if (auto result = Attempt(transaction)) return *std::move(result);
   }
@@ -54,31 +81,23 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
     if (first) return *std::move(first);
   }
   RETURN_IF_ERROR(Admit(tip, transaction));
-  ASSIGN_OR_RETURN(Planned planned, PlanTransaction(tip, transaction));
+  const int64_t now_us = options_.unix_time_us();
+  ASSIGN_OR_RETURN(Planned planned, PlanTransaction(tip, transaction, now_us));
+  if (planned.steps.empty()) return Answer{tip.program(), tip.revision()};
   LayPortsOver(planned, PortsDown());
-  Answer answer{.program = tip.program(),
-                .revision = transaction.dry_run ? tip.revision() : planned.state.revision(),
-                .updates = transaction.updates.size(),
-                .names = std::move(planned.names),
-                .warnings = std::move(planned.warnings),
-                .writes = planned.plan.writes(),
-                .moves = planned.plan.moves()};
-  if (transaction.dry_run) {
-    answer.plan = std::move(planned.plan);
-    return answer;
-  }
-  if (transaction.explain) answer.plan = planned.plan;
+  Answer answer = TakeAnswer(planned, transaction);
+  if (transaction.dry_run) return answer;
   if (!trouble().device.ok()) {
     answer.warnings.emplace_back("the device differs from the intent, so it may lack this change");
   }
 
   Event event{.program = tip.program(),
               .revision = answer.revision,
-              .unix_time_us = options_.unix_time_us(),
+              .unix_time_us = now_us,
               .program_revision = tip.program_revision(),
               .changes = planned.Changes(),
               .request_id = transaction.request_id};
-  if (!event.request_id.empty()) event.answer = answer;
+  if (!event.request_id.empty() || planned.resumed) event.answer = answer;
   ticket.record = {event.revision, EncodeEvent(event), event.request_id};
   ticket.state = std::make_shared<const State>(planned.state);
   ticket.planned = std::move(planned);
@@ -104,10 +123,11 @@ Status Engine::Admit(const State& tip, const Transaction& transaction) const {
   }
   if (!transaction.dry_run && !now.device.ok()) {
     // A device that is reachable but refuses the intent is cured by deleting what does not fit.
-    const bool deletes = std::all_of(transaction.updates.begin(), transaction.updates.end(),
-                                     [](const Update& update) { return update.op == Op::kDelete; });
+    const bool deletes = std::all_of(
+        transaction.updates.begin(), transaction.updates.end(),
+        [](const Update& update) { return update.op == Op::kDelete || update.op == Op::kForget; });
     const bool reachable = !absl::IsUnavailable(now.device);
-    if (!reachable || !deletes) {
+    if (!reachable || !deletes || !std::holds_alternative<std::monostate>(transaction.errand)) {
       return Unavailable(
           "the device differs from the intent: {}; {}", MessageOf(now.device),
           reachable ? "delete what does not fit" : "try again when the health is ok");

@@ -37,8 +37,10 @@ void RunUntilSignal(Engine& engine, const std::function<void()>& ready) {
   });
   asio::steady_timer heal(loop);
   asio::steady_timer compact(loop);
+  asio::steady_timer errands(loop);
   Repeat(heal, [&] { engine.Heal(); });
   Repeat(compact, [&] { engine.Compact(); });
+  Repeat(errands, [&] { engine.RunErrands(); });
   ready();
   // Two threads, so that a long snapshot holds up neither healing nor the signal.
   const std::jthread second([&] { loop.run(); });

@@ -166,6 +166,10 @@ size_t Interpreter::Apply(const TableCode& code) {
   const tables::Result* hit = table.key.empty() ? nullptr : Lookup(table.device_table, key);
   const tables::Result* row = hit != nullptr ? hit : &tables_[table.device_table].Default(version_);
   slots_[code.hit] = hit != nullptr ? 1 : 0;
+  if (code.hit_index) {
+    slots_[*code.hit_index] =
+        hit != nullptr ? tables::AddressOf(program_[table.device_table], *hit) : ~uint64_t{0};
+  }
   if (narrator_ != nullptr) [[unlikely]]
     narrator_->TableLooked(code.table, key, hit, *row);
   if (table.profile) {

@@ -78,7 +78,7 @@ void Narrator::AddLookup(DeviceTableIndex table, const tables::Result* hit,
   if (!recording_) return;
   journey_.steps.back().lookups.push_back(
       {table, hit != nullptr, Bytes(hit == nullptr ? "" : tables::RowKeyOf(program_[table], *hit)),
-       tables_.words().CallOf(used)});
+       tables_.words().CallOf(used), tables::HitIndexOf(program_[table], hit)});
 }
 
 void Narrator::TableLooked(TableIndex table, const uint64_t* key, const tables::Result* hit,
@@ -98,6 +98,8 @@ void Narrator::TableLooked(TableIndex table, const uint64_t* key, const tables::
           : fmt::format("hits the entry ({})", SpellKey(device, tables::RowKeyOf(device, *hit)));
   Say(fmt::format("Table {} looks up ({}) and {}.", shape.alias, SpellPacketKey(shape, key),
                   outcome));
+  if (const auto index = tables::HitIndexOf(device, hit))
+    Say(fmt::format("The hit index of table {} is {}.", shape.alias, *index));
 }
 
 void Narrator::LoweredLooked(DeviceTableIndex table, const uint64_t* key,

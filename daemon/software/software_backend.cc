@@ -81,7 +81,7 @@ class SoftwareBackend final : public Backend {
     const tables::Result* hit = set[table].Lookup(words.data(), version);
     const tables::Result& result = hit != nullptr ? *hit : set[table].Default(version);
     return Matched{Bytes(tables::RowKeyOf(set.program()[table], result)),
-                   set.words().CallOf(result)};
+                   set.words().CallOf(result), tables::HitIndexOf(set.program()[table], hit)};
   }
 
  private:

@@ -5,7 +5,7 @@
 namespace interlock::tables {
 namespace {
 
-// A TCAM row's rank follows its key, where UnpackKey() reads a priority.
+// A row's rank follows its key, where UnpackKey() reads a priority. It also gives the address.
 constexpr size_t kRankBytes = 4;
 
 }  // namespace
@@ -18,8 +18,13 @@ TableShape IndexShape(const DeviceTable& table) {
 
 BytesView RowKeyOf(const DeviceTable& table, const Result& result) {
   BytesView key = result.key().packed;
-  if (table.memory.kind == MemoryKind::kTcam && !key.empty()) key.remove_suffix(kRankBytes);
+  if (table.addressed() && !key.empty()) key.remove_suffix(kRankBytes);
   return key;
+}
+
+uint32_t AddressOf(const DeviceTable& table, const Result& row) {
+  const BytesView key = row.key().packed;
+  return table.size - ReadNumber(key.substr(key.size() - kRankBytes));
 }
 
 bool AddressedRows::MayStandAt(BytesView key, uint32_t address) const {
@@ -47,29 +52,25 @@ Status AddressedRows::Check(const Write& write) const {
   return OkStatus();
 }
 
-Bytes AddressedRows::IndexKey(const Write& write) const {
-  if (table_.memory.kind == MemoryKind::kTcam)
-    return write.key + NumberBytes(table_.size - *write.address, kRankBytes);
-  const auto family = families_.find(write.key);
-  const size_t twins =
-      (family != families_.end() ? family->second.rows : 0) - (write.before ? 1 : 0);
-  return twins == 0 || (write.before && write.after) ? write.key : Bytes();
+Bytes AddressedRows::IndexKey(BytesView key, uint32_t address) const {
+  return Bytes(key) + NumberBytes(table_.size - address, kRankBytes);
 }
 
-void AddressedRows::Record(const Write& write, std::shared_ptr<RowState> state) {
-  if (!write.before) {
-    keys_[*write.address] = write.key;
-    Family& family = families_[write.Entry()];
-    if (family.rows++ == 0) family.state = std::move(state);
-  } else if (!write.after) {
-    keys_.erase(*write.address);
-    if (--families_.at(write.Entry()).rows == 0) families_.erase(write.Entry());
+std::optional<Write> AddressedRows::Succession(const Write& write) const {
+  if (write.after || waiting_.empty()) return std::nullopt;
+  const auto copy = waiting_.lower_bound({write.key, 0});
+  if (copy == waiting_.end() || copy->first.first != write.key) return std::nullopt;
+  return Write{write.table, write.key, write.before, copy->second, copy->first.second};
+}
+
+void AddressedRows::Record(const Write& write, bool in_index) {
+  if (!write.before) keys_[*write.address] = write.key;
+  if (!write.after) keys_.erase(*write.address);
+  if (write.after && !in_index) {
+    waiting_[{write.key, *write.address}] = *write.after;
+  } else if (!waiting_.empty()) {
+    waiting_.erase({write.key, *write.address});
   }
-}
-
-std::shared_ptr<RowState> AddressedRows::StateOf(BytesView entry) const {
-  const auto family = families_.find(Bytes(entry));
-  return family != families_.end() ? family->second.state : nullptr;
 }
 
 }  // namespace interlock::tables

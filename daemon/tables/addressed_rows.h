@@ -2,10 +2,12 @@
 //
 // In a TCAM every row is in the index with a rank from its address, so the lowest matching address
 // wins whatever the priorities say. The other two refuse a row outside its own places, so finding a
-// key in the index is finding it there; a row and its copy are then one item of the index.
+// key in the index is finding it there; of a row and its copy only one is in the index, and
+// the other waits here to take its place.
 #pragma once
 
-#include <memory>
+#include <map>
+#include <optional>
 
 #include <absl/container/flat_hash_map.h>
 
@@ -19,6 +21,12 @@ namespace interlock::tables {
 TableShape IndexShape(const DeviceTable& table);
 // A row's packed key, from the one that its result has.
 BytesView RowKeyOf(const DeviceTable& table, const Result& result);
+// Of a row in an addressed memory.
+uint32_t AddressOf(const DeviceTable& table, const Result& row);
+// The row's address, if its table has a hit index; `hit` is null for a miss.
+inline std::optional<uint32_t> HitIndexOf(const DeviceTable& table, const Result* hit) {
+  return table.hit_index && hit != nullptr ? std::optional(AddressOf(table, *hit)) : std::nullopt;
+}
 
 class AddressedRows {
  public:
@@ -27,25 +35,19 @@ class AddressedRows {
 
   // Refuses a write to a wrong or taken address, or to one that holds another row.
   Status Check(const Write& write) const;
-  // The key under which the write goes to the index; empty if a twin makes it none of its business.
-  Bytes IndexKey(const Write& write) const;
-  // Call it once the index has taken the write.
-  void Record(const Write& write, std::shared_ptr<RowState> state);
-
-  // What the rows of an entry share; null if it has none, or they have no state.
-  std::shared_ptr<RowState> StateOf(BytesView entry) const;
+  // The key under which a row goes to the index.
+  Bytes IndexKey(BytesView key, uint32_t address) const;
+  // For a delete of a row in the index: the modify that puts a waiting copy in its place, if any.
+  std::optional<Write> Succession(const Write& write) const;
+  // Call it once the write has taken effect. A row that is not `in_index` waits.
+  void Record(const Write& write, bool in_index);
 
  private:
-  struct Family {
-    size_t rows = 0;
-    std::shared_ptr<RowState> state;
-  };
-
   bool MayStandAt(BytesView key, uint32_t address) const;
 
   const DeviceTable& table_;
-  absl::flat_hash_map<uint32_t, Bytes> keys_;    // By address.
-  absl::flat_hash_map<Bytes, Family> families_;  // By Write::Entry().
+  absl::flat_hash_map<uint32_t, Bytes> keys_;          // By address.
+  std::map<std::pair<Bytes, uint32_t>, Row> waiting_;  // By key and address.
 };
 
 }  // namespace interlock::tables

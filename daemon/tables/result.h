@@ -34,6 +34,7 @@ struct RowState {
 struct Direct {
   std::shared_ptr<RowState> state;
   std::optional<MeterRates> rates;
+  const Bytes* entry = nullptr;  // Set by Families. Only for the writer, and while the row lives.
 };
 
 class Result {

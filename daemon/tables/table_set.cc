@@ -22,60 +22,86 @@ StatusOr<std::shared_ptr<TableSet>> TableSet::Make(std::shared_ptr<const Program
     set->tables_.push_back(std::make_unique<LookupTable>(
         set->shapes_.emplace_back(IndexShape(shape)), set->versions_));
     set->addressed_.emplace_back(shape);
+    set->families_.emplace_back();
     set->tables_.back()->Add(*initial, 0);
   }
   return set;
 }
 
 Status TableSet::Apply(const Write& write) {
-  if (!program()[write.table].addressed() || write.key.empty() || (!write.before && !write.after)) {
-    return WriteIndex(write, write.key, nullptr).status();
-  }
+  const DeviceTable& shape = program()[write.table];
+  if (shape.addressed() && !write.key.empty() && (write.before || write.after))
+    return ApplyAddressed(write);
+  const RowKey key = words_.Key(shape, write.key);
+  return WriteIndex(write, key, tables_[Raw(write.table)]->Live(key));
+}
+
+Status TableSet::ApplyAddressed(const Write& write) {
+  const DeviceTable& shape = program()[write.table];
   AddressedRows& rows = addressed_[Raw(write.table)];
   RETURN_IF_ERROR(rows.Check(write));
-  std::shared_ptr<RowState> state = rows.StateOf(write.Entry());
-  if (const Bytes key = rows.IndexKey(write); !key.empty()) {
-    ASSIGN_OR_RETURN(state, WriteIndex(write, key, state));
+  const Bytes packed = rows.IndexKey(write.key, *write.address);
+  const RowKey key = words_.Key(shape, packed);
+  Result* old = tables_[Raw(write.table)]->Live(key);
+  const bool in_index = old == nullptr || AddressOf(shape, *old) == *write.address;
+  if (const auto heir = in_index ? rows.Succession(write) : std::nullopt) {
+    const Bytes moved = rows.IndexKey(heir->key, *heir->address);
+    RETURN_IF_ERROR(WriteIndex(*heir, words_.Key(shape, moved), old));
+    rows.Record(*heir, true);
+  } else if (in_index) {
+    RETURN_IF_ERROR(WriteIndex(write, key, old));
   }
-  rows.Record(write, std::move(state));
+  rows.Record(write, in_index);
   return OkStatus();
 }
 
-StatusOr<std::shared_ptr<RowState>> TableSet::WriteIndex(const Write& write, BytesView packed,
-                                                         std::shared_ptr<RowState> state) {
-  LookupTable& table = *tables_[Raw(write.table)];
-  const RowKey key = words_.Key(program()[write.table], packed);
-  Result* old = table.Live(key);
+Status TableSet::WriteIndex(const Write& write, const RowKey& key, Result* old) {
   RETURN_IF_ERROR(Check(write, old != nullptr));
   Result* fresh = nullptr;
   if (write.after) {
     ASSIGN_OR_RETURN(fresh, MakeResult(write, key));
     const DeviceTable& shape = program()[write.table];
-    if ((shape.direct_counter || shape.direct_meter) && !write.key.empty()) {
-      if (!state) state = old != nullptr ? old->direct()->state : std::make_shared<RowState>();
-      fresh->Attach({state, write.after->meter});
-    }
+    if ((shape.direct_counter || shape.direct_meter) && !write.key.empty())
+      fresh->Attach(DirectFor(write, old));
   }
 
   const Version version = versions_.next();
   if (old != nullptr) {
+    if (const Direct* direct = old->direct(); direct != nullptr && direct->entry != nullptr)
+      families_[Raw(write.table)].Leave(*direct);
     old->Kill(version);
     dead_.push_back({write.table, old});
     --rows_[Raw(write.table)];
   }
   if (fresh != nullptr) {
-    table.Add(fresh, write.after->arrival);
+    tables_[Raw(write.table)]->Add(fresh, write.after->arrival);
     ++rows_[Raw(write.table)];
   }
   versions_.Commit();
   if (Raw(version) % kWritesBetweenCollections == 0) Collect();
-  return state;
+  return OkStatus();
+}
+
+Direct TableSet::DirectFor(const Write& write, const Result* old) {
+  Direct direct;
+  if (write.address || !write.after->owner.empty()) {
+    direct = families_[Raw(write.table)].Join(write.Entry());
+  } else if (old != nullptr && old->direct()->entry == nullptr) {
+    direct.state = old->direct()->state;
+  } else {
+    direct.state = std::make_shared<RowState>();
+  }
+  direct.rates = write.after->meter;
+  return direct;
 }
 
 RowState* TableSet::StateOf(DeviceTableIndex table, BytesView key) {
-  if (program()[table].addressed()) return addressed_[Raw(table)].StateOf(key).get();
+  RowState* shared = families_[Raw(table)].StateOf(key);
+  if (shared != nullptr || program()[table].addressed()) return shared;
   const Result* row = tables_[Raw(table)]->Live(words_.Key(program()[table], key));
-  return row != nullptr && row->direct() != nullptr ? row->direct()->state.get() : nullptr;
+  const Direct* direct = row != nullptr ? row->direct() : nullptr;
+  // A row with an owner is another entry's, whatever its key.
+  return direct != nullptr && direct->entry == nullptr ? direct->state.get() : nullptr;
 }
 
 Status TableSet::Check(const Write& write, bool present) const {

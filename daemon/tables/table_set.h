@@ -16,6 +16,7 @@
 #include <vector>
 
 #include "daemon/tables/addressed_rows.h"
+#include "daemon/tables/families.h"
 #include "daemon/tables/lookup_table.h"
 #include "daemon/tables/row_words.h"
 #include "daemon/tables/versions.h"
@@ -56,10 +57,10 @@ class TableSet {
 
   explicit TableSet(std::shared_ptr<const Program> program);
 
-  // `state` is what the new row shares with others; if null, the old row's or a new one. Returns
-  // it.
-  StatusOr<std::shared_ptr<RowState>> WriteIndex(const Write& write, BytesView packed,
-                                                 std::shared_ptr<RowState> state);
+  Status ApplyAddressed(const Write& write);
+  // `old` is the live row under the key, or null.
+  Status WriteIndex(const Write& write, const RowKey& key, Result* old);
+  Direct DirectFor(const Write& write, const Result* old);
   Status Check(const Write& write, bool present) const;
   StatusOr<Result*> MakeResult(const Write& write, const RowKey& key);
 
@@ -67,6 +68,8 @@ class TableSet {
   std::deque<TableShape> shapes_;  // Of the indexes.
   std::vector<std::unique_ptr<LookupTable>> tables_;
   std::deque<AddressedRows> addressed_;  // Idle for a keyed table.
+  // Of the tables with a direct counter or meter. A keyed row that is a whole entry needs none.
+  std::deque<Families> families_;
   Versions versions_;
   RowWords words_;
   std::vector<int64_t> rows_;  // In each table, without the default.

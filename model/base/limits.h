@@ -54,6 +54,20 @@ inline constexpr int kHashWidth = 64;
 // refuse in a few milliseconds.
 inline constexpr size_t kHashSearchBuckets = 16'384;
 
+// Hit indexes.
+
+// An approval may need moves whose approvals need moves, and so on. Real chains have two or three
+// tables.
+inline constexpr int kNegotiationDepth = 4;
+// Each is looked at after every transaction.
+inline constexpr size_t kWaitingTransactions = 256;
+// The outcomes of this many pending transactions can be read.
+inline constexpr uint64_t kPendingOutcomes = 4096;
+// The moves of one transaction that are open at a time: a page of the list.
+inline constexpr size_t kOpenMoves = 1000;
+// Of `ttl_s` and `move_timeout_s`: ten years, so that no time overflows.
+inline constexpr int64_t kLongestWaitSeconds = 315'360'000;
+
 // Intent.
 
 // A packed string holds its length in two bytes; names in real programs stay below 100.

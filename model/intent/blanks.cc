@@ -6,6 +6,7 @@
 #include <absl/container/flat_hash_set.h>
 
 #include "model/intent/free_number.h"
+#include "model/intent/hit_indexes.h"
 #include "model/intent/references.h"
 #include "model/program/packing.h"
 
@@ -55,13 +56,16 @@ void Fill(const Program& program, Entity& entity, const Blank& blank, uint64_t n
     case Place::kTarget:
       return std::visit(Overloaded{[](std::monostate) {}, [](Call&) {}, [](ActionList&) {}, set_id},
                         std::get<Entry>(entity).target);
+    case Place::kHitIndex:
+      return;
     case Place::kGroupMember:
       return set_id(std::get<Group>(entity).members[blank.position].id);
     case Place::kKeyField: {
       auto& entry = std::get<Entry>(entity);
       const Table& table = program[entry.table];
       Match match = UnpackKey(table, entry.key);
-      match.fields[blank.position] = {false, ValueFor(table.key[blank.position], number)};
+      const KeyField& field = table.key[blank.position];
+      match.fields[blank.position] = MatchOnly(field, ValueFor(field, number));
       entry.key = *PackKey(table, match);
       return;
     }
@@ -77,9 +81,22 @@ void Fill(const Program& program, Entity& entity, const Blank& blank, uint64_t n
   }
 }
 
+// The table whose hit index a blank's place takes.
+std::optional<TableIndex> SourceFor(const Program& program, const Entity& entity,
+                                    const Blank& blank) {
+  if (blank.place != Place::kKeyField) return std::nullopt;
+  for (const IndexField& field : program[std::get<Entry>(entity).table].index_fields) {
+    if (field.field == blank.position) return field.source;
+  }
+  return std::nullopt;
+}
+
 // A key field that refers onward takes its value from there, so it defines nothing.
 bool Defines(const Program& program, const Update& update, const Blank& blank) {
-  if (update.op != Op::kInsert && update.op != Op::kUpsert) return false;
+  if (blank.place == Place::kHitIndex) return true;
+  if (update.op != Op::kInsert && update.op != Op::kUpsert && update.op != Op::kReserve)
+    return false;
+  if (SourceFor(program, update.entity, blank)) return false;
   if (blank.place != Place::kKeyField) return blank.place == Place::kId;
   const Table& table = program[std::get<Entry>(update.entity).table];
   return std::none_of(table.links.begin(), table.links.end(), [&](size_t i) {
@@ -99,7 +116,13 @@ class BlankFiller {
     for (const Update& update : updates_) {
       if (update.blanks.empty()) Claim(update.entity);
     }
-    for (const Name& name : names) RETURN_IF_ERROR(InUpdate(name.uses[0].update, Pick(name)));
+    for (const Name& name : names) {
+      const auto index = std::find_if(name.uses.begin(), name.uses.end(), [](const Use& use) {
+        return use.blank->place == Place::kHitIndex;
+      });
+      RETURN_IF_ERROR(index != name.uses.end() ? CheckIndexName(name, *index)
+                                               : InUpdate(name.uses[0].update, Pick(name)));
+    }
     return std::move(filled_);
   }
 
@@ -141,7 +164,9 @@ class BlankFiller {
         referent = LinkReferent(program_, entry->table, field, values);
       }
     }
-    return !claimed_.contains(referent) && !state_.ProviderOf(referent);
+    const auto* entry = std::get_if<Entry>(&entity);
+    return !claimed_.contains(referent) && !state_.ProviderOf(referent) &&
+           !(entry != nullptr && FindEntry(state_, entry->table, entry->key));
   }
 
   // What a name's values are drawn from: a profile's members or groups, or one field of a key.
@@ -150,11 +175,32 @@ class BlankFiller {
            std::to_string(use.blank->position);
   }
 
+  Status CheckIndexName(const Name& name, const Use& definition) const {
+    const TableIndex source = std::get<Entry>(updates_[definition.update].entity).table;
+    if (!program_[source].hit_index) {
+      return Invalid(
+          "table {} has no hit index to name ${}; leave hit_index out, or give the table a "
+          "policy in the target file",
+          program_[source].name, name.text);
+    }
+    for (const Use& use : name.uses) {
+      if (use.blank == definition.blank ||
+          SourceFor(program_, updates_[use.update].entity, *use.blank) == source)
+        continue;
+      return InUpdate(use.update,
+                      Invalid("${} is the hit index of update {}, so it can stand only in a key "
+                              "field that holds hit indexes "
+                              "of {}; use another name, or declare the link in the target file",
+                              name.text, definition.update, program_[source].name));
+    }
+    return OkStatus();
+  }
+
   Status Pick(const Name& name) {
     if (name.definitions.empty()) {
       return Invalid(
-          "nothing defines ${}; use it as the id of a member or group, or in the key of an entry, "
-          "that this transaction inserts",
+          "nothing defines ${}; use it as the id of a member or group, or in the key or as the "
+          "hit_index of an entry, that this transaction inserts",
           name.text);
     }
     int bits = 63;
@@ -204,6 +250,11 @@ class BlankFiller {
 };
 
 }  // namespace
+
+void FillKeyField(const Program& program, Entity& entity, const Blank& blank, uint64_t number) {
+  CHECK(blank.place == Place::kKeyField);
+  Fill(program, entity, blank, number);
+}
 
 StatusOr<FilledBlanks> FillBlanks(const State& state, std::span<const Update> updates) {
   return BlankFiller(state, updates).Run();

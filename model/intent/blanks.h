@@ -22,4 +22,7 @@ struct FilledBlanks {
 // field gets that number in decimal.
 StatusOr<FilledBlanks> FillBlanks(const State& state, std::span<const Update> updates);
 
+// The name of a hit index is only checked above, since its value comes with the entry's place.
+void FillKeyField(const Program& program, Entity& entity, const Blank& blank, uint64_t number);
+
 }  // namespace interlock

@@ -10,10 +10,13 @@
 
 namespace interlock {
 
+// The numbers are part of the store's format.
+enum class Serial : uint8_t { kReservations, kMoves, kPendings, kHandles };
+
 class Edit {
  public:
-  // `before` must outlive it. About `size` entities will be touched.
-  Edit(const State& before, size_t size);
+  // About `size` entities will be touched.
+  Edit(State before, size_t size);
 
   const Program& program() const { return *before_.program(); }
   const State& before() const { return before_; }
@@ -30,12 +33,21 @@ class Edit {
   size_t Touch(const EntityId& id);
   void Set(size_t change, std::optional<Bytes> record);
   void Put(const Entity& entity) { Set(Touch(IdOf(entity)), EncodeRecord(entity)); }
+  void Put(const EntityId& id, std::optional<Bytes> record) { Set(Touch(id), std::move(record)); }
+  bool Touched(const EntityId& id) const { return positions_.contains(id); }
+
+  // The last number that was given out in a series, or 0. A table's handles are a series.
+  uint64_t Last(Serial serial, TableIndex table = {}) const;
+  void SetLast(Serial serial, uint64_t number, TableIndex table = {});
+
+  // Makes the same changes to another state, in which none of their records differs.
+  void Rebase(State before);
 
   // Leaves out the changes that change nothing.
   std::vector<Change> TakeChanges();
 
  private:
-  const State& before_;
+  State before_;
   State after_;
   std::vector<Change> changes_;
   std::vector<size_t> updates_;

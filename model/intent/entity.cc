@@ -56,8 +56,8 @@ Bytes IdPrefix(Kind kind, uint16_t owner) {
   return prefix;
 }
 
-EntityId IdOf(TableIndex table, BytesView key) {
-  return IdPrefix(Kind::kEntry, Raw(table)).append(key);
+EntityId IdOf(TableIndex table, BytesView key, Kind kind) {
+  return IdPrefix(kind, Raw(table)).append(key);
 }
 
 EntityId IdOf(ProfileIndex profile, MemberId id, bool automatic) {
@@ -70,7 +70,10 @@ EntityId IdOf(ProfileIndex profile, GroupId id, bool automatic) {
 
 EntityId IdOf(const Entity& entity) {
   return std::visit(
-      Overloaded{[](const Entry& entry) { return IdOf(entry.table, entry.key); },
+      Overloaded{[](const Entry& entry) {
+                   return IdOf(entry.table, entry.key,
+                               entry.reservation ? Kind::kReservation : Kind::kEntry);
+                 },
                  [](const Note& note) { return IdPrefix(Kind::kNote, 0) + note.name; },
                  [](const auto& other) { return IdOf(other.profile, other.id, other.automatic); }},
       entity);
@@ -78,7 +81,8 @@ EntityId IdOf(const Entity& entity) {
 
 std::string Describe(const Program& program, BytesView id) {
   if (!IsEntity(id)) return "the placing of a row";
-  return std::visit([&](const auto& entity) { return DescribeEntity(program, entity); },
+  return (KindOf(id) == Kind::kReservation ? "the reserved " : "") +
+         std::visit([&](const auto& entity) { return DescribeEntity(program, entity); },
                     Decode(id, {}));
 }
 

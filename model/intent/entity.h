@@ -13,6 +13,10 @@ namespace interlock {
 
 enum class MemberId : uint32_t {};
 enum class GroupId : uint32_t {};
+enum class ReservationId : uint64_t {};
+// Stands for an entry's hit indexes in its dependents' keys, under the follow policy.
+enum class Handle : uint32_t {};
+using Address = uint32_t;
 
 // What a member has within a group.
 struct Share {
@@ -40,6 +44,13 @@ struct ActionList {
 // What an entry does on a hit. It is empty in a delete, and in a default that is being reset.
 using Target = std::variant<std::monostate, Call, MemberId, GroupId, ActionList>;
 
+struct Reservation {
+  ReservationId id{};
+  int64_t expires_us = 0;  // Unix time; 0 for never.
+
+  bool operator==(const Reservation&) const = default;
+};
+
 struct Entry {
   TableIndex table{};
   Bytes key;  // Packed; empty for the table's default.
@@ -47,6 +58,12 @@ struct Entry {
   // Chosen: among overlapping entries of one priority, the lowest, which is the oldest, wins.
   uint64_t arrival = 0;
   std::optional<MeterRates> meter;  // Of a direct meter; without rates every packet is green.
+  // Chosen, under the follow policy. A new entry gets the one that it brings, if that is free.
+  std::optional<Handle> handle;
+  // The index fields whose address stands for all the rows of the entry there, as a handle does.
+  FieldSet all_indexes = 0;
+  // Chosen: the entry holds its key, room and addresses, and has no rows yet. It may lack a target.
+  std::optional<Reservation> reservation;
 
   bool operator==(const Entry&) const = default;
 };
@@ -108,9 +125,16 @@ enum class Kind : uint8_t {
   kAutomaticMember = 4,
   kAutomaticGroup = 5,
   kNote = 6,
-  // Records of the planner that are no Entity; see occupancy.h and model/place/floor.h.
-  kTenancy = 7,
-  kMemo = 8,
+  kReservation = 9,  // An Entry that has a reservation.
+  // Records of the planner that are no Entity.
+  kTenancy = 7,   // See occupancy.h.
+  kMemo = 8,      // See model/place/floor.h.
+  kBinding = 10,  // See hit_indexes.h.
+  kSerial = 11,   // See edit.h.
+  kPending = 12,  // For this and the rest, see pending.h.
+  kPendingWork = 13,
+  kMove = 14,
+  kMovingRow = 15,
 };
 
 // Names one entity: its kind in one byte, its table's or profile's position in two (0 for a note),
@@ -119,7 +143,7 @@ enum class Kind : uint8_t {
 using EntityId = Bytes;
 
 EntityId IdOf(const Entity& entity);
-EntityId IdOf(TableIndex table, BytesView key);
+EntityId IdOf(TableIndex table, BytesView key, Kind kind = Kind::kEntry);
 EntityId IdOf(ProfileIndex profile, MemberId id, bool automatic = false);
 EntityId IdOf(ProfileIndex profile, GroupId id, bool automatic = false);
 // What the ids of all entities of one kind, in one table or profile, start with.
@@ -127,7 +151,13 @@ Bytes IdPrefix(Kind kind, uint16_t owner);
 inline constexpr size_t kIdPrefixBytes = 3;
 
 inline Kind KindOf(BytesView id) { return static_cast<Kind>(id[0]); }
-inline bool IsEntity(BytesView id) { return KindOf(id) <= Kind::kNote; }
+inline uint16_t OwnerOf(BytesView id) { return ReadNumber(id.substr(1, kIdPrefixBytes - 1)); }
+inline bool IsEntity(BytesView id) {
+  return KindOf(id) <= Kind::kNote || KindOf(id) == Kind::kReservation;
+}
+inline bool IsEntryOrReservation(BytesView id) {
+  return KindOf(id) == Kind::kEntry || KindOf(id) == Kind::kReservation;
+}
 inline bool IsGroup(BytesView id) {
   return KindOf(id) == Kind::kGroup || KindOf(id) == Kind::kAutomaticGroup;
 }

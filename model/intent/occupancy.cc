@@ -59,7 +59,8 @@ std::vector<Address> Occupancy::AddressesOf(const DeviceTable& table, BytesView 
   const Bytes prefix = TablePrefix(table).append(key);
   std::vector<Address> addresses;
   for (auto it = addresses_.Seek(prefix); it.within(prefix); it.Next()) {
-    addresses.push_back(ReadNumber(it.key().substr(it.key().size() - sizeof(Address))));
+    const auto place = Tenant::Decode(it.key().substr(prefix.size()));  // The part comes first too.
+    if (place.part != Tenant::kHold) addresses.push_back(ReadNumber(place.key));
   }
   return addresses;
 }

@@ -13,10 +13,11 @@
 
 namespace interlock {
 
-using Address = uint32_t;
-
 // One of the rows of a key; see RowKeys().
 struct Tenant {
+  // The part of a tenant that is no row: it holds an address to which one of the key's may move.
+  static constexpr uint32_t kHold = UINT32_MAX;
+
   Bytes key;
   uint32_t part = 0;
 

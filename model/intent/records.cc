@@ -2,19 +2,11 @@
 
 #include "model/base/status.h"
 #include "model/intent/entity.h"
-#include "model/intent/meter_record.h"
+#include "model/intent/record_parts.h"
 #include "model/schema/journal/journal.pb.h"
 
 namespace interlock {
 namespace {
-
-// Records come from our own encoder, through RocksDB's checksums.
-template <typename Message>
-Message ParseRecord(BytesView record) {
-  Message message;
-  CHECK(message.ParseFromArray(record.data(), static_cast<int>(record.size())));
-  return message;
-}
 
 template <typename Message>
 void WriteCall(const Call& call, Message& message) {
@@ -63,6 +55,12 @@ Bytes Encode(const Entry& entry) {
              entry.target);
   message.set_arrival(entry.arrival);
   WriteMeter(entry.meter, message);
+  if (entry.handle) message.set_handle(Raw(*entry.handle));
+  message.set_all_indexes(entry.all_indexes);
+  if (entry.reservation) {
+    message.set_reservation(Raw(entry.reservation->id));
+    message.set_expires_us(entry.reservation->expires_us);
+  }
   return message.SerializeAsString();
 }
 
@@ -74,6 +72,10 @@ Entry DecodeEntry(TableIndex table, BytesView key, BytesView record) {
   if (message.has_member()) entry.target = MemberId{message.member()};
   if (message.has_group()) entry.target = GroupId{message.group()};
   if (message.has_list()) entry.target = ReadList(message.list());
+  if (message.has_handle()) entry.handle = Handle{message.handle()};
+  entry.all_indexes = message.all_indexes();
+  if (message.has_reservation())
+    entry.reservation = {ReservationId{message.reservation()}, message.expires_us()};
   return entry;
 }
 
@@ -135,9 +137,9 @@ Bytes EncodeRecord(const Entity& entity) {
 }
 
 Entity Decode(BytesView id, BytesView record) {
-  const auto owner = static_cast<uint16_t>(ReadNumber(id.substr(1, kIdPrefixBytes - 1)));
+  const uint16_t owner = OwnerOf(id);
   const BytesView rest = id.substr(kIdPrefixBytes);
-  if (KindOf(id) == Kind::kEntry) return DecodeEntry(TableIndex{owner}, rest, record);
+  if (IsEntryOrReservation(id)) return DecodeEntry(TableIndex{owner}, rest, record);
   if (KindOf(id) == Kind::kNote) return Note{std::string(rest), std::string(record)};
   const auto number = static_cast<uint32_t>(ReadNumber(rest));
   if (IsGroup(id))

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "model/intent/hit_indexes.h"
 #include "model/intent/references.h"
 
 namespace interlock {
@@ -22,7 +23,7 @@ Status ReferenceCheck::Check(const Change& change) {
     }
     return CheckReferences(change, entity);
   }
-  if (KindOf(change.id) != Kind::kEntry) return CheckUnused(change, change.id, "cannot be deleted");
+  if (!IsEntryOrReservation(change.id)) return CheckUnused(change, change.id, "cannot be deleted");
   for (const Referent& referent : ProvidedBy(*after_.program(), entity)) {
     if (after_.ProviderOf(referent)) continue;
     RETURN_IF_ERROR(CheckUnused(change, referent, "cannot be deleted"));
@@ -39,7 +40,8 @@ Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entit
     // If an old reference breaks, the fault lies with the update that took its referent away.
     if (std::binary_search(kept.begin(), kept.end(), referent)) continue;
     if (IsPortReferent(referent) || !satisfied_.Put(referent, {})) continue;
-    if (!after_.ProviderOf(referent)) {
+    const std::optional<IndexName> index = IndexNameIn(referent);
+    if (index ? !EntryNamed(after_, *index) : !after_.ProviderOf(referent)) {
       return NotFound("{} needs {}, which does not exist; insert it in this transaction or before",
                       DescribeUser(change.id), DescribeReferent(program, referent));
     }
@@ -47,6 +49,19 @@ Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entit
       return FailedPrecondition("{} names {}, which is empty; give the group a member first",
                                 Describe(program, change.id), Describe(program, referent));
     }
+  }
+  return OkStatus();
+}
+
+Status ReferenceCheck::CheckVacated(const Vacated& vacated, const Edit& edit) const {
+  const Referent referent = IndexReferent(vacated.name);
+  const bool taken_again = EntryNamed(after_, vacated.name).has_value();
+  for (const EntityId& user : after_.UsersOf(referent, SIZE_MAX)) {
+    if (taken_again && edit.Touched(user)) continue;
+    return FailedPrecondition(
+        "{} cannot leave hit index {} while that is used by {}; delete the dependents of that "
+        "index in this transaction",
+        Describe(*after_.program(), vacated.entry), vacated.name.number, DescribeUser(user));
   }
   return OkStatus();
 }

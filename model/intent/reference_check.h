@@ -3,15 +3,24 @@
 #pragma once
 
 #include "model/base/status.h"
-#include "model/intent/state.h"
+#include "model/intent/edit.h"
+#include "model/intent/references.h"
 
 namespace interlock {
+
+// An address that an entry has left, in a table whose dependents name addresses.
+struct Vacated {
+  IndexName name;
+  EntityId entry;
+};
 
 class ReferenceCheck {
  public:
   explicit ReferenceCheck(const State& after) : after_(after) {}
 
   Status Check(const Change& change);
+  // Its dependents must be gone, or written again for the entry that has the address now.
+  Status CheckVacated(const Vacated& vacated, const Edit& edit) const;
 
  private:
   Status CheckReferences(const Change& change, const Entity& entity);

@@ -18,6 +18,9 @@ constexpr char kLinkMark = '\x80';
 constexpr char kPortMark = '\x81';
 constexpr char kDeviceIdMark = '\x82';
 constexpr char kListMark = '\x83';
+constexpr char kIndexMark = '\x84';
+constexpr char kReservationMark = '\x85';
+constexpr char kExpiryMark = '\x86';
 constexpr size_t kCountBytes = 2;
 
 // The values that one source gives to one reference.
@@ -79,8 +82,11 @@ void AddReferences(const Program& program, const Entry& entry, std::vector<Refer
   } else if (const auto* list = std::get_if<ActionList>(&entry.target)) {
     out.push_back(IdOf(*table.profile, list->group, true));
   }
-  if (table.links.empty()) return;
+  if (table.links.empty() && table.index_fields.empty()) return;
   const Match match = entry.key.empty() ? Match() : UnpackKey(table, entry.key);
+  for (const IndexField& field : table.index_fields) {
+    if (const auto name = IndexNameIn(match, field)) out.push_back(IndexReferent(*name));
+  }
   AddLinkReferences(program, table.links, match, std::get_if<Call>(&entry.target), out);
 }
 
@@ -98,6 +104,22 @@ void AddReferences(const Program&, const Group& group, std::vector<Referent>& ou
 }
 
 void AddReferences(const Program&, const Note&, std::vector<Referent>&) {}
+
+// They are sorted, since each starts with its position.
+std::vector<Referent> LinkReferentsOf(const Program& program, const Entry& entry) {
+  const Table& table = program[entry.table];
+  if (table.referenced.empty()) return {};
+  const Match match = UnpackKey(table, entry.key);
+  std::vector<BytesView> values;
+  values.reserve(match.fields.size());
+  for (const FieldMatch& field : match.fields) values.emplace_back(field.value);
+  std::vector<Referent> referents;
+  referents.reserve(table.referenced.size());
+  for (const FieldSet fields : table.referenced) {
+    referents.push_back(LinkReferent(program, entry.table, fields, values));
+  }
+  return referents;
+}
 
 }  // namespace
 
@@ -120,6 +142,33 @@ Referent ListReferent(ProfileIndex profile, BytesView list) {
       .append(list);
 }
 
+Referent ReservationReferent(ReservationId id) {
+  return kReservationMark + NumberBytes(Raw(id), sizeof id);
+}
+
+Referent ExpiryReferent(int64_t unix_time_us) {
+  return kExpiryMark + NumberBytes(unix_time_us, sizeof unix_time_us);
+}
+
+Referent IndexReferent(const IndexName& name) {
+  Referent referent(1, kIndexMark);
+  AppendNumber(referent, Raw(name.source), kCountBytes);
+  AppendNumber(referent, name.number, sizeof name.number);
+  return referent;
+}
+
+std::optional<IndexName> IndexNameIn(BytesView referent) {
+  if (Take(referent, 1)[0] != kIndexMark) return std::nullopt;
+  const auto source = static_cast<TableIndex>(ReadNumber(Take(referent, kCountBytes)));
+  return IndexName{source, ReadNumber(referent)};
+}
+
+std::optional<IndexName> IndexNameIn(const Match& match, const IndexField& field) {
+  if (match.fields.empty() || match.fields[field.field].any) return std::nullopt;
+  const BytesView value = Significant(match.fields[field.field].value);
+  return IndexName{field.source, value.size() > sizeof(uint64_t) ? UINT64_MAX : ReadNumber(value)};
+}
+
 std::vector<Referent> ReferencesOf(const Program& program, const Entity& entity) {
   std::vector<Referent> referents;
   std::visit([&](const auto& specific) { AddReferences(program, specific, referents); }, entity);
@@ -137,18 +186,15 @@ std::vector<Referent> ProvidedBy(const Program& program, const Entity& entity) {
     return referents;
   }
   const auto* entry = std::get_if<Entry>(&entity);
-  if (entry == nullptr || entry->key.empty() || program[entry->table].referenced.empty()) return {};
-  const Table& table = program[entry->table];
-  const Match match = UnpackKey(table, entry->key);
-  std::vector<BytesView> values;
-  values.reserve(match.fields.size());
-  for (const FieldMatch& field : match.fields) values.emplace_back(field.value);
+  if (entry == nullptr || entry->key.empty()) return {};
+  // A reservation has no row for a link to lead to.
+  const std::optional<Reservation>& reservation = entry->reservation;
   std::vector<Referent> referents;
-  referents.reserve(table.referenced.size());
-  for (const FieldSet fields : table.referenced) {
-    referents.push_back(LinkReferent(program, entry->table, fields, values));
-  }
-  // They are sorted, since each starts with its position.
+  if (!reservation) referents = LinkReferentsOf(program, *entry);
+  if (entry->handle) referents.push_back(IndexReferent({entry->table, Raw(*entry->handle)}));
+  if (reservation) referents.push_back(ReservationReferent(reservation->id));
+  if (reservation && reservation->expires_us != 0)
+    referents.push_back(ExpiryReferent(reservation->expires_us));
   return referents;
 }
 
@@ -171,6 +217,11 @@ Referent LinkReferent(const Program& program, TableIndex table, FieldSet fields,
 
 std::string DescribeReferent(const Program& program, BytesView referent) {
   if (NamesEntity(referent)) return Describe(program, referent);
+  if (const auto name = IndexNameIn(referent)) {
+    const Table& source = program[name->source];
+    return fmt::format("an entry or reservation of {} with {} {}", source.name,
+                       source.has(IndexPolicy::kFollow) ? "handle" : "hit index", name->number);
+  }
   referent.remove_prefix(1);
   const Table& table = program.tables[ReadNumber(Take(referent, kCountBytes))];
   FieldSet fields = table.referenced[ReadNumber(Take(referent, kCountBytes))];

@@ -6,10 +6,12 @@
 // No referent is a prefix of another, so one can lead a key in a sorted set.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "model/intent/entity.h"
+#include "model/program/packing.h"
 
 namespace interlock {
 
@@ -27,9 +29,25 @@ Referent DeviceIdReferent(ProfileIndex profile, GroupId id);
 // Provided by the automatic group that has this Group::list.
 Referent ListReferent(ProfileIndex profile, BytesView list);
 
+// Provided by the reservation.
+Referent ReservationReferent(ReservationId id);
+// Provided by the reservations that expire then. These referents sort by their time.
+Referent ExpiryReferent(int64_t unix_time_us);
+
+// The number in a dependent's index field: a handle under the follow policy, or else an address.
+struct IndexName {
+  TableIndex source{};
+  uint64_t number = 0;
+};
+// Used by the dependents that have the name. An entry provides that of its handle.
+Referent IndexReferent(const IndexName& name);
+std::optional<IndexName> IndexNameIn(BytesView referent);
+// Absent for a wildcard. `match` is a key of the field's table.
+std::optional<IndexName> IndexNameIn(const Match& match, const IndexField& field);
+
 // Sorted, without repeats.
 std::vector<Referent> ReferencesOf(const Program& program, const Entity& entity);
-// What an entity provides beside its id, sorted. For an entry that depends on the id alone.
+// What an entity provides beside its id, sorted.
 std::vector<Referent> ProvidedBy(const Program& program, const Entity& entity);
 
 // The referent for some fields of a table's key. `values` has one value for each field of the key.

@@ -108,12 +108,12 @@ Status CheckTarget(const Program& program, const Entry& entry) {
                           : "which has no selector, so it needs a \"member\"");
 }
 
-// All that may change is a direct meter's rates.
+// All that may change is a direct meter's rates. A write may also just name the hit index.
 Status CheckConstEntry(const Table& table, Op op, const Entry& entry) {
   const auto same = [&](const InitialEntry& initial) {
     return initial.key == entry.key && Target(initial.call) == entry.target;
   };
-  if (table.direct_meter && (op == Op::kModify || op == Op::kUpsert) &&
+  if ((table.direct_meter || table.hit_index) && (op == Op::kModify || op == Op::kUpsert) &&
       std::any_of(table.initial_entries.begin(), table.initial_entries.end(), same)) {
     return OkStatus();
   }
@@ -181,8 +181,31 @@ Status CheckBuiltIn(const Program& program, Op op, const Entry& entry) {
                      ReadNumber(arguments[3])});
 }
 
+Status CheckIndexFields(const Program& program, const Table& table, const Entry& entry) {
+  if (entry.handle && !table.has(IndexPolicy::kFollow))
+    return Invalid("only the follow policy has handles; leave the handle out");
+  FieldSet addresses = 0;
+  const Match match = table.index_fields.empty() ? Match() : UnpackKey(table, entry.key);
+  for (const IndexField& index : table.index_fields) {
+    const KeyField& field = table.key[index.field];
+    const FieldMatch& given = match.fields[index.field];
+    if (given.any) continue;
+    const FieldMatch one = MatchOnly(field, given.value);
+    if ((field.kind == MatchKind::kLpm && given.prefix_length != one.prefix_length) ||
+        (!one.operand.empty() && given.operand != one.operand)) {
+      return Invalid("field {} holds a hit index of {}; match one value, or leave the field out",
+                     field.name, program[index.source].name);
+    }
+    if (!program[index.source].has(IndexPolicy::kFollow)) addresses |= FieldBit(index.field);
+  }
+  if ((entry.all_indexes & ~addresses) == 0) return OkStatus();
+  return Invalid("all_indexes names a field that holds no address of a hit index; leave it out");
+}
+
 Status CheckEntity(const Program& program, Op op, const Entry& entry) {
   const Table& table = program[entry.table];
+  if (op == Op::kReserve && (table.role != TableRole::kProgram || entry.key.empty()))
+    return Invalid("only an entry of one of the program's tables can be reserved; give it a match");
   if (entry.meter && op != Op::kDelete) {
     if (!table.direct_meter || entry.key.empty()) {
       return Invalid("only the entries of a table with a direct meter have rates; leave them out");
@@ -191,8 +214,10 @@ Status CheckEntity(const Program& program, Op op, const Entry& entry) {
   }
   if (table.role != TableRole::kProgram) return CheckBuiltIn(program, op, entry);
   if (!entry.key.empty()) {
+    RETURN_IF_ERROR(CheckIndexFields(program, table, entry));
     if (table.const_entries) return CheckConstEntry(table, op, entry);
-    return op == Op::kDelete ? OkStatus() : CheckTarget(program, entry);
+    if (op == Op::kDelete || (op == Op::kReserve && entry.target == Target())) return OkStatus();
+    return CheckTarget(program, entry);
   }
   if (op == Op::kInsert || op == Op::kDelete) {
     return Invalid(
@@ -246,6 +271,8 @@ Status CheckEntity(const Program&, Op, const Note& note) {
 }  // namespace
 
 Status CheckUpdate(const Program& program, Op op, const Entity& entity) {
+  if (op >= Op::kReserve && !std::holds_alternative<Entry>(entity))
+    return Invalid("only an entry can be reserved, committed or forgotten; use insert or delete");
   const Status status =
       std::visit([&](const auto& specific) { return CheckEntity(program, op, specific); }, entity);
   return status.ok() ? status : At(Describe(program, IdOf(entity)), status);

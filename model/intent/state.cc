@@ -67,18 +67,29 @@ std::optional<EntityId> State::ProviderOf(BytesView referent) const {
   return ids.empty() ? std::nullopt : std::optional(std::move(ids[0]));
 }
 
+std::vector<EntityId> State::Expired(int64_t unix_time_us) const {
+  const Referent end = ExpiryReferent(unix_time_us + 1);
+  std::vector<EntityId> ids;
+  for (auto it = providers_.Seek(ExpiryReferent(0)); it.valid() && it.key() < end; it.Next())
+    ids.emplace_back(it.key().substr(end.size()));
+  return ids;
+}
+
 void State::Apply(const Change& change) {
   const bool existed =
       change.after ? !entities_.Put(change.id, *change.after) : entities_.Erase(change.id);
   CHECK(existed == change.before.has_value());
+  const int growth = (change.after ? 1 : 0) - (change.before ? 1 : 0);
   if (KindOf(change.id) == Kind::kTenancy) {
     occupancy_.Track(change.id, change.before, change.after);
-    const uint64_t code = ReadNumber(BytesView(change.id).substr(1, kIdPrefixBytes - 1));
+    const uint16_t code = OwnerOf(change.id);
     const auto& tables = program_->device_tables;
     const auto table =
         std::find_if(tables.begin(), tables.end(),
                      [&](const DeviceTable& candidate) { return candidate.code() == code; });
-    rows_used_.at(table - tables.begin()) += (change.after ? 1 : 0) - (change.before ? 1 : 0);
+    rows_used_.at(table - tables.begin()) += growth;
+  } else if (KindOf(change.id) == Kind::kBinding) {
+    CountRows(program_->tables[OwnerOf(change.id)].device_table, growth);
   }
   if (!IsEntity(change.id)) return;
   struct Referents {
@@ -97,16 +108,20 @@ void State::Apply(const Change& change) {
   Reindex(providers_, change.id, before.provided, after.provided);
 }
 
+// Where rows are placed, their tenancies are counted instead.
+void State::CountRows(DeviceTableIndex table, int64_t rows) {
+  const MemoryKind memory = (*program_)[table].memory.kind;
+  if (memory != MemoryKind::kTcam && memory != MemoryKind::kHash) rows_used_[Raw(table)] += rows;
+}
+
 void State::TrackRows(const Entity& entity, int sign) {
   const auto count = [&](DeviceTableIndex table, size_t rows) {
-    // Where rows are placed, their tenancies are counted instead.
-    const MemoryKind memory = (*program_)[table].memory.kind;
-    if (memory == MemoryKind::kTcam || memory == MemoryKind::kHash) return;
-    rows_used_[Raw(table)] += sign * static_cast<int64_t>(rows);
+    CountRows(table, sign * static_cast<int64_t>(rows));
   };
   const Program& program = *program_;
   if (const auto* entry = std::get_if<Entry>(&entity); entry && !entry->key.empty()) {
-    count(program[entry->table].device_table, 1);
+    // A dependent's bindings are counted instead.
+    if (program[entry->table].index_fields.empty()) count(program[entry->table].device_table, 1);
   } else if (const auto* member = std::get_if<Member>(&entity)) {
     count(program[member->profile].member_table, 1);
   } else if (const auto* group = std::get_if<Group>(&entity)) {

@@ -60,13 +60,15 @@ class State {
   // Records by EntityId. A table's default is here only while it differs from the program's.
   const SharedMap& entities() const { return entities_; }
   std::optional<Entity> Find(BytesView id) const;
-  // The rows that the intent takes in a device table, the default aside.
+  // The rows that the intent takes or holds in a device table, the default aside.
   int64_t RowsUsed(DeviceTableIndex table) const { return rows_used_[Raw(table)]; }
 
   // Up to `limit` of the entities that refer to a referent of references.h.
   std::vector<EntityId> UsersOf(BytesView referent, size_t limit) const;
   // An entity that satisfies references to the referent.
   std::optional<EntityId> ProviderOf(BytesView referent) const;
+  // The reservations whose time is up, oldest first.
+  std::vector<EntityId> Expired(int64_t unix_time_us) const;
 
   // Empty and automatic ones too.
   int64_t GroupsIn(ProfileIndex profile) const { return groups_[Raw(profile)]; }
@@ -79,6 +81,7 @@ class State {
   void Apply(const Change& change);
 
  private:
+  void CountRows(DeviceTableIndex table, int64_t rows);
   void TrackRows(const Entity& entity, int sign);
 
   std::shared_ptr<const Program> program_;

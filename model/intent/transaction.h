@@ -7,13 +7,18 @@
 #include <string>
 #include <vector>
 
+#include "model/base/status.h"
 #include "model/intent/entity.h"
 
 namespace interlock {
 
 using Revision = uint64_t;
 
-enum class Op : uint8_t { kInsert, kModify, kUpsert, kDelete };
+// The numbers are part of the store's format.
+enum class Op : uint8_t { kInsert, kModify, kUpsert, kDelete, kReserve, kCommit, kForget };
+
+enum class MoveId : uint64_t {};
+enum class PendingId : uint64_t {};
 
 // A place in an update that holds a `$name`. Until the planner fills it, the entity has a zero
 // or an empty string there.
@@ -24,6 +29,7 @@ struct Blank {
     kParam,        // Argument `position` of an entry's or a member's action.
     kTarget,       // The member or group that an entry names.
     kGroupMember,  // Member `position` of a group.
+    kHitIndex,     // An entry's own hit index, which defines the name.
   };
 
   std::string name;  // Without the `$`.
@@ -34,11 +40,37 @@ struct Blank {
 
 struct Update {
   Op op = Op::kInsert;
-  Entity entity;  // A delete looks at the id alone. What is marked "Chosen" is ignored.
+  // A delete looks at the id alone. What is marked "Chosen" is ignored. A commit or a forget has an
+  // Entry: without a target, a commit takes the reserved one; with one, it has the reservation's
+  // table, and either its key or an empty one.
+  Entity entity;
   std::vector<Blank> blanks;
+  // Where an entry's rows are to stand: the one address of the explicit policy, or those that a new
+  // entry had before under the pinned or negotiate policy. The follow policy ignores them.
+  std::vector<Address> addresses;
+  ReservationId reservation{};  // Of a commit or a forget. A reserve gets it if it is free.
+  int64_t ttl_us = 0;           // Of a reserve; 0 for none.
 };
 
 enum class Mode : uint8_t { kHitless, kAtomic, kAny };
+
+// The work of a transaction that is not its sender's own. Only an approval has updates.
+struct Approve {
+  MoveId move{};
+};
+struct Deny {
+  MoveId move{};
+};
+// The rest are the daemon's; see model/plan/errands.h.
+struct Resume {
+  PendingId pending{};
+};
+struct GiveUp {
+  PendingId pending{};
+  Status cause;
+};
+struct Expire {};
+using Errand = std::variant<std::monostate, Approve, Deny, Resume, GiveUp, Expire>;
 
 struct Transaction {
   std::shared_ptr<const Program> program;  // The one that the positions refer to.
@@ -48,6 +80,7 @@ struct Transaction {
   bool explain = false;
   std::optional<Revision> if_revision;
   std::string request_id;  // Empty: none.
+  Errand errand;
 };
 
 // What the daemon picked for a `$name`.
@@ -57,6 +90,16 @@ struct Picked {
   bool is_string = false;
 
   bool operator==(const Picked&) const = default;
+};
+
+// The result of an update that made a reservation, or wrote an entry that has a hit index.
+struct Grant {
+  size_t update = 0;
+  std::optional<ReservationId> reservation;
+  std::optional<Handle> handle;
+  std::vector<Address> hit_indexes;  // Empty if the table has none.
+
+  bool operator==(const Grant&) const = default;
 };
 
 }  // namespace interlock

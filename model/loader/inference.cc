@@ -1,9 +1,13 @@
 #include "model/loader/inference.h"
 
 #include <algorithm>
+#include <bit>
 #include <map>
 #include <set>
 #include <tuple>
+
+#include "model/loader/index_links.h"
+#include "model/program/spelling.h"
 
 namespace interlock {
 namespace {
@@ -13,25 +17,48 @@ namespace {
 constexpr size_t kMostFlowSteps = 20'000'000;
 constexpr size_t kMostInferredLinks = 10'000;
 
-// A parameter of one table's action.
+// A parameter of one table's action, or else the table's hit index.
 struct Origin {
   TableIndex table{};
   ActionIndex action{};
   size_t param = 0;
+  bool hit_index = false;
+  int bits = 64;  // Of a hit index: how many of its low bits are left.
 
   auto operator<=>(const Origin&) const = default;
 };
 
+// What is left of the origins in a field or under a mask that keeps their low `bits`.
+std::set<Origin> Narrowed(const std::set<Origin>& origins, int bits) {
+  std::set<Origin> narrowed;
+  for (Origin origin : origins) {
+    if (origin.hit_index) origin.bits = std::min(origin.bits, bits);
+    narrowed.insert(origin);
+  }
+  return narrowed;
+}
+
+int LowOnesOf(const JsonValue& mask) {
+  const Bytes number = ParseNumber(mask.text).value_or("");
+  const size_t bytes = std::min(number.size(), sizeof(uint64_t));
+  return std::countr_one(ReadNumber(BytesView(number).substr(number.size() - bytes)));
+}
+
 // A header's name and its field's.
 using FieldName = std::pair<std::string_view, std::string_view>;
-// The parameters that each metadata field may hold at one point of the pipeline.
+// What each field may hold at one point of the pipeline.
 using Flow = std::map<FieldName, std::set<Origin>>;
 
 // Follows parameters through the control flow, visiting each node after all that lead to it.
 class LinkFinder {
  public:
   LinkFinder(const JsonValue& root, Program& program) : root_(root), program_(program) {
+    std::map<std::string_view, const JsonValue*> types;
+    for (const JsonValue& type : json_.Items(root, "header_types"))
+      types.emplace(Text(type, "name"), &type);
     for (const JsonValue& header : json_.Items(root, "headers")) {
+      if (const auto type = types.find(Text(header, "header_type")); type != types.end())
+        header_types_.emplace(Text(header, "name"), type->second);
       if (json_.Flag(header, "metadata")) metadata_.insert(Text(header, "name"));
     }
     for (const JsonValue& action : json_.Items(root, "actions")) {
@@ -55,6 +82,14 @@ class LinkFinder {
     return WithinLimits();
   }
 
+  Status AddIndexFields(std::string_view file) {
+    for (const auto& [origin, table, field, position] : index_keys_) {
+      RETURN_IF_ERROR(At(file, position,
+                         AddIndexField(program_, table, {field, origin.table, true}, origin.bits)));
+    }
+    return OkStatus();
+  }
+
   void AddLinks() {
     for (const Link& link : program_.links) {
       if (!link.action) continue;
@@ -75,11 +110,18 @@ class LinkFinder {
     size_t unvisited_inputs = 0;
     Flow flow;
   };
+  // A key field that a hit index reaches.
+  struct IndexKey {
+    Origin origin;
+    TableIndex table;
+    size_t field;
+    Position position;
+  };
   // The empty name stands for the end of the control.
   using Nodes = std::map<std::string_view, Node>;
 
   bool WithinLimits() const {
-    return steps_ <= kMostFlowSteps && found_.size() <= kMostInferredLinks;
+    return steps_ <= kMostFlowSteps && found_.size() + index_keys_.size() <= kMostInferredLinks;
   }
 
   static std::string_view Text(const JsonValue& object, std::string_view name) {
@@ -93,8 +135,29 @@ class LinkFinder {
 
   void Note(const std::set<Origin>& origins, TableIndex table, size_t field) {
     for (const Origin& origin : origins) {
-      if (WithinLimits()) found_.emplace(origin, table, field);
+      if (WithinLimits() && !origin.hit_index) found_.emplace(origin, table, field);
     }
+  }
+
+  void NoteKey(const std::set<Origin>& origins, TableIndex table, size_t field,
+               const JsonValue& key) {
+    Note(origins, table, field);
+    const JsonValue* mask = key.Find("mask");
+    for (const Origin& origin : Narrowed(origins, mask != nullptr ? LowOnesOf(*mask) : 64)) {
+      if (WithinLimits() && origin.hit_index)
+        index_keys_.push_back({origin, table, field, key.position});
+    }
+  }
+
+  int WidthOf(const FieldName& name) {
+    if (const auto type = header_types_.find(name.first); type != header_types_.end()) {
+      for (const JsonValue& field : json_.Items(*type->second, "fields")) {
+        ++steps_;
+        if (json_.Item(field, 0).text == name.second)
+          return static_cast<int>(json_.Integer(json_.Item(field, 1), 0, INT32_MAX));
+      }
+    }
+    return 64;
   }
 
   void Merge(const Flow& from, Flow& into) {
@@ -132,7 +195,21 @@ class LinkFinder {
     if (!masks && op != "two_comp_mod" && op != "b2d" && op != "d2b" && op != "?") return {};
     std::set<Origin> origins = Trace(left, flow, call);
     origins.merge(Trace(right, flow, call));
-    return origins;
+    if (!masks) return origins;
+    return Narrowed(
+        origins, LowOnesOf(json_.Member(Text(left, "type") == "hexstr" ? left : right, "value")));
+  }
+
+  // What a primitive stores in its first operand, if it is one that stores there.
+  std::optional<std::set<Origin>> Stored(std::string_view op, std::span<const JsonValue> operands,
+                                         const Flow& flow, const std::optional<Origin>& call) {
+    if ((op == "assign" || op == "modify_field") && operands.size() == 2)
+      return Trace(operands[1], flow, call);
+    if (op == "hit_index" && call && program_[call->table].hit_index)
+      return std::set<Origin>{{.table = call->table, .hit_index = true}};
+    if (op == "hit_index" || op == "register_read" || op.starts_with("modify_field_"))
+      return std::set<Origin>();
+    return std::nullopt;
   }
 
   void RunAction(const JsonValue& action, std::optional<TableIndex> table, Flow& flow) {
@@ -148,24 +225,35 @@ class LinkFinder {
       const std::string_view op = Text(primitive, "op");
       const auto operands = json_.Items(primitive, "parameters");
       if (op.starts_with("_jump")) certain = false;
-      if (++steps_ > kMostFlowSteps || operands.size() != 2) continue;
+      if (++steps_ > kMostFlowSteps || operands.empty()) continue;
       if (op == "clone_ingress_pkt_to_egress" || op == "clone_egress_pkt_to_egress") {
         Note(Trace(operands[0], flow, call), program_.clone_sessions, 0);
       }
-      if ((op != "assign" && op != "modify_field") || Text(operands[0], "type") != "field")
-        continue;
+      if (Text(operands[0], "type") != "field") continue;
+      std::optional<std::set<Origin>> origins = Stored(op, operands, flow, call);
+      if (!origins) continue;
       const FieldName field = NameOfField(json_.Member(operands[0], "value"));
-      if (!metadata_.contains(field.first)) continue;
-      std::set<Origin> origins = Trace(operands[1], flow, call);
-      if (certain) flow[field].clear();
-      flow[field].merge(origins);
+      if (!metadata_.contains(field.first))
+        std::erase_if(*origins, [](const Origin& origin) { return !origin.hit_index; });
+      if (certain) flow.erase(field);
+      if (!origins->empty()) flow[field].merge(Narrowed(*origins, WidthOf(field)));
     }
+  }
+
+  // Whether an entry can run the action.
+  bool CanHit(std::optional<TableIndex> table, std::string_view action) const {
+    if (!table) return true;
+    const std::vector<TableAction>& actions = program_[*table].actions;
+    return std::none_of(actions.begin(), actions.end(), [&](const TableAction& listed) {
+      return listed.scope == ActionScope::kDefaultOnly && program_[listed.action].name == action;
+    });
   }
 
   // The nodes that may follow. Given an action, those that may follow it; given the empty name,
   // those that may follow a miss that runs none.
   static std::set<std::string_view> Successors(const JsonValue& node,
-                                               std::optional<std::string_view> action = {}) {
+                                               std::optional<std::string_view> action = {},
+                                               bool can_hit = true) {
     if (node.Find("expression") != nullptr) {
       return {Text(node, "true_next"), Text(node, "false_next")};
     }
@@ -174,7 +262,7 @@ class LinkFinder {
     std::set<std::string_view> names;
     for (const JsonValue& edge : next->children) {
       const bool taken = !action || edge.key == *action || edge.key == "__MISS__" ||
-                         (edge.key == "__HIT__" && !action->empty());
+                         (edge.key == "__HIT__" && can_hit);
       if (taken) names.insert(edge.text);
     }
     if (!action || names.empty()) names.insert(Text(node, "base_default_next"));
@@ -202,7 +290,7 @@ class LinkFinder {
       const auto key = json_.Items(node, "key");
       for (size_t i = 0; i < std::min(key.size(), program_[*table].key.size()); ++i) {
         const auto held = flow.find(NameOfField(json_.Member(key[i], "target")));
-        if (held != flow.end()) Note(held->second, *table, i);
+        if (held != flow.end()) NoteKey(held->second, *table, i, key[i]);
       }
     }
     for (const JsonValue* action : ActionsOf(node)) {
@@ -210,11 +298,12 @@ class LinkFinder {
       Flow after;
       Merge(flow, after);
       RunAction(*action, table, after);
-      for (const auto next : Successors(node, Text(*action, "name")))
+      const std::string_view name = Text(*action, "name");
+      for (const auto next : Successors(node, name, CanHit(table, name)))
         Merge(after, nodes[next].flow);
     }
     if (node.Find("default_entry") != nullptr || node.Find("action_id") != nullptr) return;
-    for (const auto next : Successors(node, "")) Merge(flow, nodes[next].flow);
+    for (const auto next : Successors(node, "", false)) Merge(flow, nodes[next].flow);
   }
 
   // The control's nodes, with the inputs counted that can be reached from its first.
@@ -257,16 +346,18 @@ class LinkFinder {
   Program& program_;
   JsonReader json_{""};  // Its errors are ignored: what is malformed holds no parameter.
   std::set<std::string_view> metadata_;
+  std::map<std::string_view, const JsonValue*> header_types_;  // By the header's name.
   std::map<std::string_view, const JsonValue*> actions_by_id_;
   std::map<std::string_view, const JsonValue*> actions_by_name_;
   std::map<std::string_view, TableIndex> tables_;
   std::set<std::tuple<Origin, TableIndex, size_t>> found_;
+  std::vector<IndexKey> index_keys_;
   size_t steps_ = 0;
 };
 
 }  // namespace
 
-void InferLinks(const PipelineOutline& pipeline, Program& program) {
+Status InferLinks(const PipelineOutline& pipeline, Program& program) {
   LinkFinder finder(pipeline.document, program);
   if (!finder.Run()) {
     program.warnings.push_back(pipeline.file +
@@ -274,6 +365,7 @@ void InferLinks(const PipelineOutline& pipeline, Program& program) {
                                "state those that matter in the target file");
   }
   finder.AddLinks();
+  return finder.AddIndexFields(pipeline.file);
 }
 
 }  // namespace interlock

@@ -1,8 +1,8 @@
 // Finds the links that a pipeline implies: an action's parameter that is copied to metadata which
 // keys a later table, picks the multicast group or names a clone session.
 //
-// Such a link only orders writes, so a wrong guess costs a stage at most, and nothing here refuses
-// a program.
+// Such a link only orders writes, so a wrong guess costs a stage at most. A hit index is followed
+// in the same way, through headers too; its links are enforced, and one that cannot be is refused.
 #pragma once
 
 #include "model/loader/pipeline.h"
@@ -11,6 +11,6 @@
 namespace interlock {
 
 // The program is joined to the pipeline, and has its built-in tables and its enforced links.
-void InferLinks(const PipelineOutline& pipeline, Program& program);
+Status InferLinks(const PipelineOutline& pipeline, Program& program);
 
 }  // namespace interlock

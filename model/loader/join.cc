@@ -5,6 +5,7 @@
 #include <numeric>
 #include <set>
 
+#include "model/loader/index_links.h"
 #include "model/program/builtins.h"
 #include "model/program/spelling.h"
 
@@ -156,7 +157,7 @@ class Joiner {
     return OkStatus();
   }
 
-  Status JoinActions(const PipelineOutline::Table& source, const Table& table) {
+  Status JoinActions(const PipelineOutline::Table& source, Table& table) {
     for (const TableAction& listed : table.actions) {
       Action& action = program_.actions[Raw(listed.action)];
       const auto copy = std::find_if(source.actions.begin(), source.actions.end(), [&](size_t i) {
@@ -164,6 +165,9 @@ class Joiner {
       });
       if (copy != source.actions.end()) {
         RETURN_IF_ERROR(JoinParams(pipeline_.actions[*copy], action));
+        // A table without a key always misses.
+        if (pipeline_.actions[*copy].takes_hit_index && !table.key.empty())
+          RETURN_IF_ERROR(GiveHitIndex(table));
       } else if (action.name != "NoAction") {
         return Mismatch(source.position,
                         fmt::format("table {} has no action {}", table.name, action.name));

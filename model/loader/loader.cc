@@ -1,9 +1,11 @@
 #include "model/loader/loader.h"
 
+#include <algorithm>
 #include <optional>
 #include <utility>
 
 #include "model/loader/derive.h"
+#include "model/loader/index_links.h"
 #include "model/loader/inference.h"
 #include "model/loader/join.h"
 #include "model/loader/p4info.h"
@@ -37,9 +39,14 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
       At(pipeline ? names.pipeline : names.p4info,
          AddResources(pipeline ? &pipeline->resources : nullptr, hints.resources, program)));
   RETURN_IF_ERROR(ApplyTarget(names.target, program));
-  const bool target_links = program.links.back().origin == LinkOrigin::kTargetFile;
-  if (pipeline) InferLinks(*pipeline, program);
-  RETURN_IF_ERROR(At(target_links ? names.target : names.p4info, Complete(program)));
+  const bool target_links =
+      program.links.back().origin == LinkOrigin::kTargetFile ||
+      std::any_of(program.tables.begin(), program.tables.end(),
+                  [](const Table& table) { return !table.index_fields.empty(); });
+  if (pipeline) RETURN_IF_ERROR(InferLinks(*pipeline, program));
+  const auto& blamed = target_links ? names.target : has_p4info ? names.p4info : names.pipeline;
+  RETURN_IF_ERROR(At(blamed, CheckLinksToIndexFields(program)));
+  RETURN_IF_ERROR(At(blamed, Complete(program)));
   return std::make_shared<const Program>(std::move(program));
 }
 

@@ -104,6 +104,10 @@ class PipelineReader {
       action.params.push_back(
           {.name = Name(param), .bits = Width(json_.Member(param, "bitwidth"))});
     }
+    for (const JsonValue& primitive : json_.Items(object, "primitives")) {
+      const JsonValue* op = primitive.Find("op");
+      if (op != nullptr && op->text == "hit_index") action.takes_hit_index = true;
+    }
     const int64_t id = json_.Integer(json_.Member(object, "id"), 0, kLargestInteger);
     if (!action_ids_.emplace(id, outline_.actions.size()).second) {
       json_.Fail(object, Invalid("a second action has the id {}; change one", id));

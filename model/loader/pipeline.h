@@ -24,6 +24,7 @@ struct PipelineOutline {
     std::string name;
     Position position;
     std::vector<Field> params;
+    bool takes_hit_index = false;
   };
 
   struct Call {

@@ -1,6 +1,8 @@
 #include "model/loader/target.h"
 
 #include <algorithm>
+#include <array>
+#include <cmath>
 #include <initializer_list>
 #include <limits>
 #include <set>
@@ -10,6 +12,7 @@
 #include <toml++/toml.h>
 
 #include "model/base/limits.h"
+#include "model/loader/index_links.h"
 #include "model/loader/rules.h"
 #include "model/loader/text.h"
 #include "model/program/complete.h"
@@ -64,19 +67,25 @@ class TargetReader {
   Status Read(const toml::table& root) {
     RETURN_IF_ERROR(CheckKeys(root, {"profiles", "tables", "links"}, {}));
     RETURN_IF_ERROR(ReadSections(root, "profiles", &TargetReader::ReadProfile));
+    // A table's defaults depend on whether it has a hit index, and a link on the table's size.
+    RETURN_IF_ERROR(ReadLinks(root, &TargetReader::ReadIndexSource));
     RETURN_IF_ERROR(ReadSections(root, "tables", &TargetReader::ReadTable));
+    return ReadLinks(root, &TargetReader::ReadLink);
+  }
+
+ private:
+  using SectionReader = Status (TargetReader::*)(const std::string&, const toml::table&);
+
+  Status ReadLinks(const toml::table& root, Status (TargetReader::*read)(const toml::table&)) {
     const toml::node* links = root.get("links");
     if (links == nullptr) return OkStatus();
     const Status misshapen = Invalid("links must be a list of sections; start each with [[links]]");
     if (!links->is_array()) return Locate(*links, misshapen);
     for (const toml::node& link : *links->as_array()) {
-      RETURN_IF_ERROR(link.is_table() ? ReadLink(*link.as_table()) : Locate(link, misshapen));
+      RETURN_IF_ERROR(link.is_table() ? (this->*read)(*link.as_table()) : Locate(link, misshapen));
     }
     return OkStatus();
   }
-
- private:
-  using SectionReader = Status (TargetReader::*)(const std::string&, const toml::table&);
 
   // An unknown name is a fault of this file, not a missing resource.
   Status Locate(const toml::node& node, const Status& status) const {
@@ -122,6 +131,13 @@ class TargetReader {
     if (!node->is_string())
       return Locate(*node, Invalid("{} is not a string; put it in quotes", key));
     return node->as_string()->get();
+  }
+
+  // An absent key is false.
+  StatusOr<bool> Flag(const toml::table& section, std::string_view key) const {
+    const toml::node* node = section.get(key);
+    if (node == nullptr || node->is_boolean()) return node != nullptr && node->as_boolean()->get();
+    return Locate(*node, Invalid("{} has a wrong value; use true or false, without quotes", key));
   }
 
   // The position of the key's value among the words; 0 if it is absent.
@@ -253,10 +269,8 @@ class TargetReader {
   // Returns the size, if the section gives one.
   StatusOr<std::optional<int64_t>> ReadMemory(const toml::table& section, int64_t least_size,
                                               Memory& memory) const {
-    RETURN_IF_ERROR(CheckKeys(section, {"memory", "size", "ways", "bucket"},
-                              {"hit_index", "strict", "move_timeout_s"}));
     ASSIGN_OR_RETURN(const size_t kind, Choice(section, "memory", kMemoryWords));
-    memory.kind = static_cast<MemoryKind>(kind);
+    if (section.contains("memory")) memory.kind = static_cast<MemoryKind>(kind);
     for (const auto& [key, value] : {std::pair("ways", &memory.ways), {"bucket", &memory.bucket}}) {
       ASSIGN_OR_RETURN(const auto number, Integer(section, key, 1, limits::kHashWidth));
       *value = static_cast<int>(number.value_or(*value));
@@ -274,6 +288,8 @@ class TargetReader {
                         named(GroupTableSuffix(profile.layout));
     if (!members && !groups && !(profile.selector && named(SlotTableSuffix(profile.layout))))
       return false;
+    RETURN_IF_ERROR(CheckKeys(section, {"memory", "size", "ways", "bucket"},
+                              {"hit_index", "strict", "move_timeout_s"}));
     Memory& memory = members  ? profile.member_memory
                      : groups ? profile.group_memory
                               : profile.slot_memory;
@@ -293,6 +309,53 @@ class TargetReader {
     return FindTable(program_, name);
   }
 
+  Status ReadMoveTimeout(const toml::node& node, HitIndex& index) const {
+    const double seconds = node.is_number() ? node.value_or(0.0) : 0;
+    if (seconds > 0 && seconds <= limits::kLongestWaitSeconds) {
+      index.move_timeout_ms = std::max<int64_t>(1, std::llround(seconds * 1000));
+      return OkStatus();
+    }
+    return Locate(
+        node,
+        Invalid(
+            "move_timeout_s has a wrong value; use a number above 0 and at most {}, without quotes",
+            limits::kLongestWaitSeconds));
+  }
+
+  Status ReadPolicy(const toml::table& section, Table& table) const {
+    if (const toml::node* node = section.get("hit_index")) {
+      ASSIGN_OR_RETURN(const size_t policy, Choice(section, "hit_index", kPolicyWords));
+      RETURN_IF_ERROR(Locate(*node, GiveHitIndex(table, static_cast<IndexPolicy>(policy))));
+    }
+    for (const char* key : {"strict", "move_timeout_s"}) {
+      if (table.hit_index || !section.contains(key)) continue;
+      return Locate(
+          *section.get(key),
+          Invalid("table {} has no hit index, so {} means nothing; remove it, or set hit_index",
+                  table.name, key));
+    }
+    if (const toml::node* node = section.get("move_timeout_s")) {
+      RETURN_IF_ERROR(ReadMoveTimeout(*node, *table.hit_index));
+      WarnIfIdle(section, "move_timeout_s", table.has(IndexPolicy::kNegotiate),
+                 R"(hit_index = "negotiate")");
+    }
+    ASSIGN_OR_RETURN(const bool strict, Flag(section, "strict"));
+    if (!strict) return OkStatus();
+    if (!table.has(IndexPolicy::kPinned)) {
+      return Locate(
+          *section.get("strict"),
+          Invalid(
+              R"(strict belongs to the pinned policy, but table {} has {}; remove it, or set hit_index = "pinned")",
+              table.name, kPolicyWords[Raw(table.hit_index->policy)]));
+    }
+    if (!table.prioritised) return OkStatus();
+    return Locate(
+        *section.get("strict"),
+        Invalid("strict refuses table {}: its hit index is used, and its ternary or range rows may "
+                "have to move, which pinned rows cannot; remove strict, or use another policy",
+                table.name));
+  }
+
   Status ReadTable(const std::string& name, const toml::table& section) {
     for (Profile& profile : program_.profiles) {
       ASSIGN_OR_RETURN(const bool read, ReadProfileTable(name, section, profile));
@@ -301,10 +364,15 @@ class TargetReader {
     ASSIGN_OR_RETURN(const TableIndex index, Locate(section, FindDescribedTable(name)));
     Table& table = program_.tables[Raw(index)];
     RETURN_IF_ERROR(DescribeOnce(section, table));
+    RETURN_IF_ERROR(CheckKeys(
+        section, {"memory", "size", "ways", "bucket", "hit_index", "strict", "move_timeout_s"},
+        {}));
+    RETURN_IF_ERROR(ReadPolicy(section, table));
     const int64_t least = std::max<int64_t>(1, std::ssize(table.initial_entries));
     ASSIGN_OR_RETURN(const auto size, ReadMemory(section, least, table.memory));
     table.size = size.value_or(table.size);
     DeviceTable trial{table, TablePart::kEntries, 0, table.memory};
+    trial.hit_index = table.hit_index.has_value();
     return Locate(section, FitToMemory(trial));
   }
 
@@ -316,9 +384,17 @@ class TargetReader {
     return Locate(*section.get(key), find(name));
   }
 
-  Status ReadLink(const toml::table& section) {
+  Status ReadIndexSource(const toml::table& section) {
     RETURN_IF_ERROR(CheckKeys(
-        section, {"table", "action", "param", "field", "to_table", "to_field"}, {"hit_index"}));
+        section, {"table", "action", "param", "field", "hit_index", "to_table", "to_field"}, {}));
+    ASSIGN_OR_RETURN(const bool hit_index, Flag(section, "hit_index"));
+    if (!hit_index) return OkStatus();
+    const auto table = [&](std::string_view name) { return FindTable(program_, name); };
+    ASSIGN_OR_RETURN(const TableIndex source, Resolve(section, "table", table));
+    return Locate(section, GiveHitIndex(program_.tables[Raw(source)]));
+  }
+
+  Status ReadLink(const toml::table& section) {
     Link link = {.origin = LinkOrigin::kTargetFile};
     const auto table = [&](std::string_view name) { return FindTable(program_, name); };
     ASSIGN_OR_RETURN(link.from_table, Resolve(section, "table", table));
@@ -328,9 +404,11 @@ class TargetReader {
       return [&owner](std::string_view name) { return FindKeyField(owner, name); };
     };
     link.part.from_param = section.contains("action") || section.contains("param");
-    if (link.part.from_param == section.contains("field")) {
-      return Locate(section,
-                    Invalid("a link has one source; give action and param, or else field"));
+    ASSIGN_OR_RETURN(const bool hit_index, Flag(section, "hit_index"));
+    const std::array sources = {link.part.from_param, section.contains("field"), hit_index};
+    if (std::count(sources.begin(), sources.end(), true) != 1) {
+      return Locate(section, Invalid("a link has one source; give action and param, or else field, "
+                                     "or else hit_index = true"));
     }
     if (link.part.from_param) {
       const auto action = [&](std::string_view name) { return FindAction(program_, from, name); };
@@ -339,11 +417,13 @@ class TargetReader {
       };
       ASSIGN_OR_RETURN(link.action, Resolve(section, "action", action));
       ASSIGN_OR_RETURN(link.part.from, Resolve(section, "param", param));
-    } else {
+    } else if (!hit_index) {
       ASSIGN_OR_RETURN(link.part.from, Resolve(section, "field", field_of(from)));
     }
     ASSIGN_OR_RETURN(link.part.to, Resolve(section, "to_field", field_of(program_[link.to_table])));
-    return Locate(section, AddLink(program_, link));
+    return Locate(
+        section, hit_index ? AddIndexField(program_, link.to_table, {link.part.to, link.from_table})
+                           : AddLink(program_, link));
   }
 
   std::string_view file_;

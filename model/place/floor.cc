@@ -46,6 +46,10 @@ std::vector<std::pair<Address, int32_t>> Floor::Survey(Address from, Address to)
   return rows;
 }
 
+bool Floor::MovesAreDear() const {
+  return table_.hit_index && !edit_.program().tables[table_.owner].has(IndexPolicy::kFollow);
+}
+
 void Floor::Settle(const Tenant& tenant, Address address) {
   Set(address, tenant.Encode());
   unwritten_.insert(address);

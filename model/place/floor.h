@@ -5,6 +5,7 @@
 // afterwards.
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <set>
 #include <vector>
@@ -45,6 +46,15 @@ class Floor {
   // The occupied addresses in [from, to), with their rows' precedence.
   std::vector<std::pair<Address, int32_t>> Survey(Address from, Address to) const;
 
+  // Names the rows that must stay where they are. New rows are always free to move.
+  void Anchor(std::function<bool(const Tenant&)> anchored) { anchored_ = std::move(anchored); }
+  bool has_anchors() const { return anchored_ != nullptr; }
+  bool IsAnchored(Address address) const {
+    return has_anchors() && !unwritten_.contains(address) && anchored_(At(address).value());
+  }
+  // Whether a move is refused, or needs the controller.
+  bool MovesAreDear() const;
+
   void Settle(const Tenant& tenant, Address address);
   void Shift(Address from, Address to);
   void Evict(BytesView key);
@@ -60,6 +70,7 @@ class Floor {
   const DeviceTableIndex index_;
   const DeviceTable& table_;
   std::vector<Move>& moves_;
+  std::function<bool(const Tenant&)> anchored_;
   std::set<Address> unwritten_;  // Where the new rows stand.
 };
 

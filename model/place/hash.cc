@@ -34,7 +34,7 @@ bool PlaceInHash(Floor& floor, const Tenant& tenant) {
     if (i == visits.size() || visits.size() > limits::kHashSearchBuckets) return false;
     for (int row = 0; row < memory.bucket && !free; ++row) {
       const Address address = visits[i].bucket + row;
-      free = explore(floor.At(address).value().key, address, i);
+      if (!floor.IsAnchored(address)) free = explore(floor.At(address).value().key, address, i);
     }
   }
   for (const Visit* visit = &visits.back(); visit->parent != kRoot;

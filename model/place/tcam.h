@@ -13,8 +13,9 @@ namespace interlock {
 
 // One row, with at most one move for each band. The memory must have room.
 void PlaceOneInTcam(Floor& floor, const Tenant& tenant);
-// Several rows, with the fewest moves that there can be. The memory must have room.
-void PlaceBatchInTcam(Floor& floor, std::span<const Tenant> tenants);
+// Several rows, with the fewest moves that there can be. The memory must have room. Only this one
+// heeds anchors; it returns false, and leaves the floor half changed, if they bar every way.
+bool PlaceBatchInTcam(Floor& floor, std::span<const Tenant> tenants);
 
 // Where a row of some precedence may stand without a move: after the last higher row, and before
 // the first lower one.

@@ -2,7 +2,8 @@
 //
 // Call the gaps before a band's first address its slack. Slack can only grow from band to band, and
 // a row stays where it is if its band's addresses still include its own, which asks for a slack
-// within an interval. So the most rows that can stay are a longest chain of those intervals.
+// within an interval. So the most rows that can stay are a longest chain of those intervals. An
+// anchored row narrows the intervals before and after it, so that every chain can include it.
 
 #include <algorithm>
 #include <map>
@@ -68,8 +69,10 @@ class Stretch {
     CHECK(gaps_ >= 0);
   }
 
-  void Place() {
-    const std::vector<int64_t> slacks = ChooseSlacks();
+  bool Place() {
+    const std::optional<std::vector<Interval>> intervals = Intervals();
+    if (!intervals) return false;
+    const std::vector<int64_t> slacks = ChooseSlacks(*intervals);
     std::vector<std::pair<Address, Address>> up;
     std::vector<std::pair<Address, Address>> down;
     std::vector<std::pair<const Tenant*, Address>> placed;
@@ -91,6 +94,7 @@ class Stretch {
     for (const auto& [from, to] : up) floor_.Shift(from, to);
     for (size_t i = down.size(); i-- > 0;) floor_.Shift(down[i].first, down[i].second);
     for (const auto& [tenant, address] : placed) floor_.Settle(*tenant, address);
+    return true;
   }
 
  private:
@@ -100,12 +104,31 @@ class Stretch {
     return {offset + 1 - rows_before_[band + 1], offset - rows_before_[band]};
   }
 
-  // One before each band and one after the last. Where there is a choice, gaps are spread evenly.
-  std::vector<int64_t> ChooseSlacks() const {
+  // One for each row that is there; absent if the anchored ones cannot all stay.
+  std::optional<std::vector<Interval>> Intervals() const {
     std::vector<Interval> intervals;
+    std::vector<bool> anchored;
+    int64_t least = 0;
     for (size_t i = 0; i < bands_.size(); ++i) {
-      for (const Address row : bands_[i].rows) intervals.push_back(SlackFor(i, row));
+      for (const Address row : bands_[i].rows) {
+        Interval& interval = intervals.emplace_back(SlackFor(i, row));
+        interval.low = std::max(interval.low, least);
+        anchored.push_back(floor_.IsAnchored(row));
+        if (anchored.back()) least = interval.low;
+      }
     }
+    int64_t most = gaps_;
+    for (size_t i = intervals.size(); i-- > 0;) {
+      intervals[i].high = std::min(intervals[i].high, most);
+      if (!anchored[i]) continue;
+      most = intervals[i].high;
+      if (intervals[i].low > most) return std::nullopt;
+    }
+    return intervals;
+  }
+
+  // One before each band and one after the last. Where there is a choice, gaps are spread evenly.
+  std::vector<int64_t> ChooseSlacks(const std::vector<Interval>& intervals) const {
     const std::vector<bool> stays = LongestChain(intervals, gaps_);
     std::vector<Interval> bounds(bands_.size() + 1, {0, gaps_});
     for (size_t i = 0, row = 0; i < bands_.size(); ++i) {
@@ -161,7 +184,7 @@ Window Widened(const Floor& floor, Window window, size_t count) {
 
 // No row needs to move that lies beyond as many gaps as there are new rows. Bands whose reach does
 // not meet are therefore placed apart, unless finding that out would cost more than it saves.
-void PlaceBatchInTcam(Floor& floor, std::span<const Tenant> tenants) {
+bool PlaceBatchInTcam(Floor& floor, std::span<const Tenant> tenants) {
   Bands bands;
   for (const Tenant& tenant : tenants)
     bands[Precedence(floor.table(), tenant.key)].arriving.push_back(&tenant);
@@ -169,7 +192,7 @@ void PlaceBatchInTcam(Floor& floor, std::span<const Tenant> tenants) {
     return Stretch(floor, 0, floor.size(), std::move(bands)).Place();
   }
   for (auto& [precedence, band] : bands) band.window = WindowFor(floor, precedence);
-  if (JoinExistingBands(floor, bands)) return;
+  if (JoinExistingBands(floor, bands)) return true;
 
   std::vector<std::pair<Window, Bands>> stretches;
   for (auto& [precedence, band] : bands) {
@@ -179,8 +202,10 @@ void PlaceBatchInTcam(Floor& floor, std::span<const Tenant> tenants) {
     stretches.back().first.high = reach.high;
     stretches.back().second[precedence] = std::move(band);
   }
-  for (auto& [reach, own] : stretches)
-    Stretch(floor, reach.low, reach.high, std::move(own)).Place();
+  for (auto& [reach, own] : stretches) {
+    if (!Stretch(floor, reach.low, reach.high, std::move(own)).Place()) return false;
+  }
+  return true;
 }
 
 }  // namespace interlock

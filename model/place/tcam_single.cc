@@ -175,7 +175,12 @@ Address ChooseAddress(const Floor& floor, const Window& window, const Run& run) 
     const auto after = floor.FirstFree(*window.first, window.high);
     return after ? *after : floor.LastFree(window.low, *window.first).value();
   }
-  if (run.length != 0) return run.length > 0 ? window.high - 1 : window.low;
+  if (run.length != 0) {
+    // Where moves are dear, a young run leaves gaps behind too, since it may not be one.
+    const int64_t age = std::abs(run.length) + 1;
+    const Address stride = floor.MovesAreDear() ? (window.high - window.low) / (2 * age * age) : 0;
+    return run.length > 0 ? window.high - 1 - stride : window.low + stride;
+  }
   double share = 0.5;
   if (window.low > 0 && window.high < floor.size()) {
     const double above = floor.PrecedenceAt(window.low - 1);

@@ -3,8 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include "model/place/hash.h"
-#include "model/place/tcam.h"
+#include "model/place/arrivals.h"
 #include "model/program/memory.h"
 #include "model/program/spelling.h"
 
@@ -36,24 +35,7 @@ Status PlaceTurnover(Floor floor, const Turnover& turnover, bool cramped) {
     for (const BytesView key : turnover.leaving) floor.Evict(key);
   };
   if (cramped) evict();
-  const int64_t free = floor.FreeRows();
-  if (floor.table().memory.kind == MemoryKind::kHash) {
-    for (const Tenant& tenant : turnover.arriving) {
-      if (PlaceInHash(floor, tenant)) continue;
-      const bool may_help = !cramped && !turnover.leaving.empty();
-      return Exhausted(
-          "table {} is full: the transaction needs {} rows, and {} of its {} are free, but no "
-          "chain of moves frees a bucket for ({}); {}",
-          floor.table().name, turnover.arriving.size(), free, floor.size(),
-          SpellKey(floor.table(), tenant.key),
-          may_help ? "use mode \"atomic\" or \"any\", so that its deletes go first"
-                   : "delete some, or raise its size or ways in the target file");
-    }
-  } else if (turnover.arriving.size() == 1) {
-    PlaceOneInTcam(floor, turnover.arriving[0]);
-  } else if (!turnover.arriving.empty()) {
-    PlaceBatchInTcam(floor, turnover.arriving);
-  }
+  RETURN_IF_ERROR(PlaceArrivals(floor, turnover.arriving, !cramped && !turnover.leaving.empty()));
   if (!cramped) evict();
   return OkStatus();
 }
@@ -67,11 +49,42 @@ std::vector<Address> AddressesIn(const State& state, const DeviceTable& table, B
 // The write for one of a key's rows.
 Write AtAddress(Write write, Bytes row_key, Address address) {
   for (std::optional<Row>* row : {&write.before, &write.after}) {
-    if (*row && row_key != write.key) (*row)->owner = write.key;
+    if (*row && (*row)->owner.empty() && row_key != write.key) (*row)->owner = write.key;
   }
   write.key = std::move(row_key);
   write.address = address;
   return write;
+}
+
+// A row with a hit index may change its address within a step, and nothing else.
+void AddIndexedWrites(const State& before, const State& after, const Write& write,
+                      std::vector<Write>& addressed) {
+  const DeviceTable& table = (*after.program())[write.table];
+  const std::vector<Address> old = AddressesIn(before, table, write.key);
+  const std::vector<Address> fresh = AddressesIn(after, table, write.key);
+  if (write.before == write.after && old == fresh) return;
+  const std::vector<Bytes> row_keys = RowKeys(table, write.key);
+  for (size_t part = 0; part < row_keys.size(); ++part) {
+    Write row = AtAddress(write, row_keys[part], (write.after ? fresh : old).at(part));
+    if (row.before && row.after && old.at(part) != fresh[part]) {
+      row.moves = true;
+      addressed.push_back({row.table, row.key, std::exchange(row.before, {}), {}, old[part], true});
+    }
+    if (row.before != row.after) addressed.push_back(std::move(row));
+  }
+}
+
+void DropReservedRows(std::vector<Write>& writes) {
+  bool dropped = false;
+  for (Write& write : writes) {
+    for (std::optional<Row>* row : {&write.before, &write.after}) {
+      if (!*row || !(*row)->reserved) continue;
+      row->reset();
+      dropped = true;
+    }
+  }
+  if (dropped)
+    std::erase_if(writes, [](const Write& write) { return !write.before && !write.after; });
 }
 
 }  // namespace
@@ -81,7 +94,9 @@ StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mod
   const Program& program = edit.program();
   std::map<DeviceTableIndex, Turnover> turnovers;
   for (const Write& write : writes) {
-    if (!HasAddress(program, write) || (write.before && write.after)) continue;
+    if (!HasAddress(program, write) || program[write.table].hit_index ||
+        (write.before && write.after))
+      continue;
     Turnover& turnover = turnovers[write.table];
     if (write.before) turnover.leaving.emplace_back(write.key);
     const uint64_t rows = write.before ? 0 : RowCount(program[write.table], write.key);
@@ -110,7 +125,8 @@ void AddressWrites(const Situation& before, const State& after, const std::vecto
                    const CrampedTables& cramped, std::vector<Write>& writes) {
   const Program& program = *after.program();
   const auto keyed = [&](const Write& write) { return !HasAddress(program, write); };
-  if (moves.empty() && std::all_of(writes.begin(), writes.end(), keyed)) return;
+  if (moves.empty() && std::all_of(writes.begin(), writes.end(), keyed))
+    return DropReservedRows(writes);
 
   std::vector<Write> addressed;
   RowFinder finder(before);
@@ -137,6 +153,10 @@ void AddressWrites(const Situation& before, const State& after, const std::vecto
       continue;
     }
     const DeviceTable& table = program[write.table];
+    if (table.hit_index) {
+      AddIndexedWrites(before.state, after, write, addressed);
+      continue;
+    }
     std::vector<Bytes> row_keys = RowKeys(table, write.key);
     const std::vector<Address> addresses =
         AddressesIn(write.after ? after : before.state, table, write.key);
@@ -150,6 +170,7 @@ void AddressWrites(const Situation& before, const State& after, const std::vecto
     }
   }
   writes = std::move(addressed);
+  DropReservedRows(writes);
 }
 
 std::vector<SharedMap> DeviceImage(const Situation& situation) {

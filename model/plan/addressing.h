@@ -9,15 +9,15 @@
 
 namespace interlock {
 
-// Records in the edit where the writes' rows go, and returns the moves that make room for them. A
-// cramped table's deletes free their addresses first. Outside hitless mode, a hash memory that has
-// no room beside its old rows joins the cramped ones.
+// Records in the edit where the writes' rows go, unless they have a hit index (see indexer.h), and
+// returns the moves that make room for them. A cramped table's deletes free their addresses first.
+// Outside hitless mode, a hash memory that has no room beside its old rows joins the cramped ones.
 StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mode,
                                       CrampedTables& cramped, Edit& edit);
 
 // Replaces each write to an addressed memory by one for each of its rows, and adds two for each
 // move: the copy, and then the clearing of the original. A row that the ports' state has taken
-// away keeps its address, and moves without a write.
+// away keeps its address, and moves without a write; so does a reserved one, which is left out.
 void AddressWrites(const Situation& before, const State& after, const std::vector<Move>& moves,
                    const CrampedTables& cramped, std::vector<Write>& writes);
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <set>
 
+#include "model/intent/hit_indexes.h"
+#include "model/intent/pending.h"
 #include "model/program/names.h"
 #include "model/program/packing.h"
 
@@ -38,6 +40,16 @@ StatusOr<Bytes> CarryKey(const Table& from, const Table& to, BytesView key) {
   return PackKey(to, match);
 }
 
+// What a number in a key field stands for.
+std::string MeaningOf(const Program& program, const Table& table, size_t field) {
+  for (const IndexField& index : table.index_fields) {
+    if (index.field != field) continue;
+    const Table& source = program[index.source];
+    return (source.has(IndexPolicy::kFollow) ? "a handle of " : "a hit index of ") + source.name;
+  }
+  return "a plain value";
+}
+
 class Carrier {
  public:
   Carrier(const Program& from, const Program& to) : from_(from), to_(to) {}
@@ -45,6 +57,7 @@ class Carrier {
   Status operator()(Entry& entry) const {
     const Table& old = from_[entry.table];
     ASSIGN_OR_RETURN(entry.table, FindTable(to_, old.name, old.role));
+    RETURN_IF_ERROR(CarryIndexNames(old, entry));
     ASSIGN_OR_RETURN(entry.key, CarryKey(old, to_[entry.table], entry.key));
     if (auto* list = std::get_if<ActionList>(&entry.target)) {
       for (ListedAction& listed : list->actions)
@@ -67,6 +80,25 @@ class Carrier {
   Status operator()(Note&) const { return OkStatus(); }
 
  private:
+  // The entry has its new table and its old key.
+  Status CarryIndexNames(const Table& old, Entry& entry) const {
+    const Table& table = to_[entry.table];
+    if (!table.has(IndexPolicy::kFollow)) entry.handle.reset();
+    if (entry.key.empty() || (old.index_fields.empty() && table.index_fields.empty()))
+      return OkStatus();
+    const Match match = UnpackKey(old, entry.key);
+    const FieldSet all_indexes = std::exchange(entry.all_indexes, 0);
+    for (size_t i = 0; i < old.key.size(); ++i) {
+      if (match.fields[i].any) continue;
+      ASSIGN_OR_RETURN(const size_t j, FindKeyField(table, old.key[i].name));
+      const std::string was = MeaningOf(from_, old, i);
+      if (const std::string is = MeaningOf(to_, table, j); was != is)
+        return Invalid("field {} held {}, and would hold {}", old.key[i].name, was, is);
+      if ((all_indexes & FieldBit(i)) != 0) entry.all_indexes |= FieldBit(j);
+    }
+    return OkStatus();
+  }
+
   template <typename Owner>
   Status CarryCall(const Owner& owner, Call& call) const {
     const Action& old = from_[call.action];
@@ -105,6 +137,19 @@ std::set<Bytes> KeysHandedOver(const State& old, const Table& table) {
   return keys;
 }
 
+// A const entry is the new program's own, but it keeps its hit index if that program has it too.
+std::optional<Entry> CarryConstEntry(const Program& from, const Program& to, Entry entry) {
+  entry.target = Target();
+  if (!from[entry.table].hit_index || !Carrier(from, to)(entry).ok() || !to[entry.table].hit_index)
+    return std::nullopt;
+  for (const InitialEntry& initial : to[entry.table].initial_entries) {
+    if (initial.key != entry.key) continue;
+    entry.target = initial.call;
+    return entry;
+  }
+  return std::nullopt;
+}
+
 uint64_t ArrivalOf(const Update& update) {
   const auto* entry = std::get_if<Entry>(&update.entity);
   return entry != nullptr ? entry->arrival : 0;
@@ -132,20 +177,54 @@ StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& progr
   for (auto it = old.entities().Seek(); it.valid(); it.Next()) {
     if (!IsEntity(it.key()) || IsAutomatic(it.key())) continue;
     const Program& from = *old.program();
-    Entity entity = Decode(it.key(), it.value());
-    const auto* entry = std::get_if<Entry>(&entity);
+    Update update{Op::kUpsert, Decode(it.key(), it.value())};
+    auto* entry = std::get_if<Entry>(&update.entity);
+    if (entry != nullptr) update.addresses = HitIndexesOf(old, *entry);
     if (entry != nullptr && !entry->key.empty() && from[entry->table].const_entries &&
-        !entry->meter)
-      continue;
-    if (const Status status = std::visit(Carrier(from, program), entity); !status.ok()) {
+        !entry->meter) {
+      std::optional<Entry> kept = CarryConstEntry(from, program, *entry);
+      if (!kept) continue;
+      *entry = *std::move(kept);
+    } else if (const Status status = std::visit(Carrier(from, program), update.entity);
+               !status.ok()) {
       return At(Describe(from, it.key()), status);
     }
-    updates.push_back({Op::kUpsert, std::move(entity)});
+    if (entry != nullptr && !program[entry->table].hit_index) update.addresses.clear();
+    if (entry != nullptr && entry->reservation) {
+      update.op = Op::kReserve;
+      update.reservation = entry->reservation->id;
+    }
+    updates.push_back(std::move(update));
   }
   // Ties between entries of one priority keep their winner.
   std::stable_sort(updates.begin(), updates.end(),
                    [](const Update& a, const Update& b) { return ArrivalOf(a) < ArrivalOf(b); });
   return updates;
+}
+
+void CarryRecords(const State& old, Edit& edit) {
+  if (!old.program()) return;
+  const Edit reader(old, 0);
+  const auto carry = [&](Serial serial, TableIndex from, TableIndex to) {
+    if (const uint64_t last = reader.Last(serial, from); last != 0) edit.SetLast(serial, last, to);
+  };
+  for (const Serial serial : {Serial::kReservations, Serial::kMoves, Serial::kPendings})
+    carry(serial, {}, {});
+  for (const TableIndex from : old.program()->indexed_tables) {
+    if (const auto to = FindTable(edit.program(), (*old.program())[from].name); to.ok())
+      carry(Serial::kHandles, from, *to);
+  }
+  const Bytes prefix = IdPrefix(Kind::kPending, 0);
+  for (auto it = old.entities().Seek(prefix); it.within(prefix); it.Next()) {
+    Pending pending = DecodePending(it.key(), it.value());
+    if (pending.phase == Pending::Phase::kWaiting) {
+      pending = {
+          .id = pending.id,
+          .phase = Pending::Phase::kFailed,
+          .error = Aborted("a new program was loaded while the transaction waited; send it again")};
+    }
+    edit.Put(IdOf(pending.id), EncodePending(pending));
+  }
 }
 
 }  // namespace interlock

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "model/base/status.h"
-#include "model/intent/state.h"
+#include "model/intent/edit.h"
 
 namespace interlock {
 
@@ -12,7 +12,11 @@ namespace interlock {
 // left out: they have become the controller's, to be carried over if it kept them.
 std::vector<Entry> InitialEntries(const State& old, const Program& program);
 
-// The old intent as upserts in the terms of `program`. An error names what cannot be said in it.
+// The old intent as upserts and reserves in the terms of `program`. An error names what cannot be
+// said in it.
 StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& program);
+
+// Keeps the serial numbers going, and the outcomes of pending transactions. Those that wait fail.
+void CarryRecords(const State& old, Edit& edit);
 
 }  // namespace interlock

@@ -3,240 +3,192 @@
 #include <algorithm>
 #include <map>
 
-#include "model/base/limits.h"
+#include <absl/container/flat_hash_map.h>
+
 #include "model/intent/blanks.h"
-#include "model/intent/free_number.h"
-#include "model/intent/references.h"
-#include "model/intent/rules.h"
-#include "model/intent/slots.h"
+#include "model/intent/hit_indexes.h"
+#include "model/plan/drafter.h"
 
 namespace interlock {
 namespace {
 
-// An arrival is the revision and then the update's position.
-constexpr int kPositionBits = 22;
-static_assert(limits::kUpdates < size_t{1} << kPositionBits);
-
-Status CheckExistence(const Program& program, Op op, const Change& change) {
-  if (op == Op::kInsert && change.after) {
-    return AlreadyExists("{} exists already; use modify or upsert to change it",
-                         Describe(program, change.id));
-  }
-  if ((op == Op::kModify || op == Op::kDelete) && !change.after) {
-    return NotFound(
-        "{} does not exist{}", Describe(program, change.id),
-        op == Op::kModify ? "; use insert or upsert to add it" : ", so it cannot be deleted");
-  }
-  return OkStatus();
+const Blank* IndexBlankOf(const Update& update) {
+  const auto found =
+      std::find_if(update.blanks.begin(), update.blanks.end(),
+                   [](const Blank& blank) { return blank.place == Blank::Place::kHitIndex; });
+  return found != update.blanks.end() ? &*found : nullptr;
 }
 
-class Drafter {
+class Drafting {
  public:
-  explicit Drafter(Edit& edit) : edit_(edit), program_(edit.program()) {}
+  Drafting(std::span<const Update> updates, FilledBlanks filled, Edit& edit, Indexer& indexer)
+      : updates_(updates),
+        edit_(edit),
+        program_(edit.program()),
+        indexer_(indexer),
+        drafter_(edit, indexer.placing().unix_time_us),
+        filled_(std::move(filled.entities)),
+        drafted_{std::move(filled.names)} {}
 
-  Status Fold(Op op, const Entity& entity, size_t position) {
-    RETURN_IF_ERROR(CheckUpdate(program_, op, entity));
-    op_ = op;
-    position_ = position;
-    edit_.Serve(position);
-    change_ = edit_.Touch(IdOf(entity));
-    if (!AlwaysExists(program_, entity)) RETURN_IF_ERROR(CheckExistence(program_, op, change()));
-    if (change().after) NoteReleased(change().id, *change().after);
-    std::optional<Bytes> record;
-    if (op != Op::kDelete) {
-      ASSIGN_OR_RETURN(record,
-                       std::visit([&](const auto& specific) { return Choose(specific); }, entity));
+  StatusOr<Drafted> Run(const std::function<bool(size_t)>& chosen) && {
+    std::map<TableIndex, std::vector<size_t>> later;
+    for (size_t i = 0; i < updates_.size(); ++i) {
+      if (!chosen(i)) continue;
+      if (const auto table = IndexedTableOf(edit_.before(), updates_[i])) {
+        later[*table].push_back(i);
+      } else {
+        RETURN_IF_ERROR(InUpdate(i, FoldPlain(i)));
+      }
     }
-    edit_.Set(change_, std::move(record));
-    return OkStatus();
-  }
-
-  // Removes the automatic entities that have lost their last user.
-  void Sweep() {
-    while (!released_.empty()) {
-      const EntityId id = std::move(released_.back());
-      released_.pop_back();
-      const auto record = edit_.after().entities().Find(id);
-      if (!record || !edit_.after().UsersOf(id, 1).empty()) continue;
-      NoteReleased(id, *record);
-      edit_.Set(edit_.Touch(id), std::nullopt);
-    }
+    for (const TableIndex table : program_.indexed_tables)
+      RETURN_IF_ERROR(FoldTable(table, later[table]));
+    drafter_.Sweep();
+    std::sort(drafted_.grants.begin(), drafted_.grants.end(),
+              [](const Grant& a, const Grant& b) { return a.update < b.update; });
+    return std::move(drafted_);
   }
 
  private:
-  using Record = StatusOr<std::optional<Bytes>>;
+  // What the name of a hit index stands for.
+  struct IndexValue {
+    uint64_t number = 0;
+    bool for_all = false;  // The number is the first of several addresses.
+  };
 
-  const Change& change() const { return edit_.changes()[change_]; }
-
-  // What the entity was before the transaction, which is what the device holds.
-  template <typename Specific>
-  std::optional<Specific> Old() const {
-    if (!change().before) return std::nullopt;
-    return std::get<Specific>(Decode(change().id, *change().before));
+  const Entity& EntityOf(size_t i) const {
+    return updates_[i].blanks.empty() ? updates_[i].entity : filled_.at(i);
   }
 
-  // The device id that the member or group has, or had before a delete in this transaction.
-  template <typename Specific>
-  StatusOr<decltype(Specific::id)> KeepDeviceId(const Specific& entity) const {
-    const std::optional<Bytes>& record = change().after ? change().after : change().before;
-    if (!record) return DeviceId(entity.profile, entity.id);
-    return std::get<Specific>(Decode(change().id, *record)).device_id;
+  Status RefuseIndex() const {
+    return Invalid("{} has no hit index; leave hit_index out",
+                   Describe(program_, drafter_.folded()));
   }
 
-  void NoteReleased(BytesView id, BytesView record) {
-    for (Referent& referent : ReferencesOf(program_, Decode(id, record))) {
-      if (IsAutomatic(referent)) released_.push_back(std::move(referent));
-    }
-  }
-
-  Record Choose(Entry entry) {
-    const Table& table = program_[entry.table];
-    if (entry.target == Target() ||
-        (entry.key.empty() && entry.target == Target(table.initial_default))) {
-      return std::nullopt;
-    }
-    entry.arrival = 0;
-    if (table.prioritised && !entry.key.empty()) {
-      const auto old = Old<Entry>();
-      entry.arrival = old ? old->arrival : edit_.after().revision() << kPositionBits | position_;
-    }
-    if (auto* list = std::get_if<ActionList>(&entry.target)) {
-      ASSIGN_OR_RETURN(list->group, GroupFor(*table.profile, list->actions, Old<Entry>()));
-    }
-    return EncodeRecord(std::move(entry));
-  }
-
-  Record Choose(Member member) {
-    ASSIGN_OR_RETURN(member.device_id, KeepDeviceId(member));
-    return EncodeRecord(std::move(member));
-  }
-
-  Record Choose(Group group) {
-    if (op_ == Op::kModify) {
-      const uint32_t max_size = std::get<Group>(Decode(change().id, *change().after)).max_size;
-      if (group.max_size != 0 && group.max_size != max_size) {
-        return Invalid("{} has max_size {}, which modify cannot change; use upsert",
-                       Describe(program_, change().id), max_size);
-      }
-      group.max_size = max_size;
-      RETURN_IF_ERROR(CheckUpdate(program_, op_, group));
-    }
-    Group old = Old<Group>().value_or(Group());
-    ASSIGN_OR_RETURN(group.device_id, KeepDeviceId(group));
-    group.first_slot = old.first_slot;
-    // A group that is carried over from another program brings its slots along.
-    RETURN_IF_ERROR(Seat(group, std::move(change().before ? old.slots : group.slots)));
-    return EncodeRecord(std::move(group));
-  }
-
-  static Record Choose(const Note& note) { return EncodeRecord(note); }
-
-  Status Seat(Group& group, std::vector<MemberId> old_slots) {
-    const Profile& profile = program_[group.profile];
-    const uint64_t count = SlotCount(profile, group.members);
-    // Room is checked exactly once the edit is whole. A few bytes of request can ask for millions
-    // of slots, though, so one that is far beyond it stops before they are built.
-    const DeviceTable& table = program_[profile.slot_table];
-    uint64_t& seated = seated_[group.profile];
-    seated += count - std::exchange(slot_counts_[IdOf(group)], count);
-    if (seated > 4 * static_cast<uint64_t>(table.size)) {
-      return Exhausted(
-          "table {} is full: the transaction's groups need {} rows or more, and it has {}; use "
-          "fewer groups or lower weights, or raise slot_rows in the target file",
-          table.name, seated, table.size);
-    }
-    group.slots = ChooseSlots(profile, std::move(old_slots), group.members, count);
-    if (CanLoseAllMembers(group))
-      edit_.Put(Member{group.profile, kFallbackMember, profile.empty_group, true});
+  Status FoldPlain(size_t i) {
+    const Update& update = updates_[i];
+    RETURN_IF_ERROR(drafter_.Fold(update, EntityOf(i), i));
+    if (!update.addresses.empty() || IndexBlankOf(update) != nullptr) return RefuseIndex();
+    if (update.op == Op::kReserve)
+      AddGrant(i, std::get<Entry>(edit_.after().Find(drafter_.folded()).value()));
     return OkStatus();
   }
 
-  // The slots of the list that an entry had, in terms of the new group, so that the flows of the
-  // actions that stay keep their slots. Exact slots follow the list, as in bmv2.
-  std::vector<MemberId> InheritedSlots(const Group& group, const std::vector<ListedAction>& actions,
-                                       const std::optional<Entry>& old_entry) const {
-    const auto* old_list = old_entry ? std::get_if<ActionList>(&old_entry->target) : nullptr;
-    if (old_list == nullptr || program_[group.profile].slots == SlotKind::kExact) return {};
-    Group old =
-        std::get<Group>(edit_.before().Find(IdOf(group.profile, old_list->group, true)).value());
-    std::multimap<std::pair<ActionIndex, BytesView>, MemberId> unmatched;
-    for (size_t i = 0; i < actions.size(); ++i) {
-      unmatched.emplace(
-          std::pair<ActionIndex, BytesView>(actions[i].call.action, actions[i].call.params),
-          group.members[i].id);
+  Status FoldTable(TableIndex table, const std::vector<size_t>& positions) {
+    std::vector<Bytes> keys;
+    for (const size_t i : positions) {
+      RETURN_IF_ERROR(InUpdate(i, FoldIndexed(table, i)));
+      keys.push_back(drafter_.folded().substr(kIdPrefixBytes));
     }
-    std::map<MemberId, MemberId> heirs;
-    for (size_t i = 0; i < old.members.size(); ++i) {
-      const Call& call = old_list->actions[i].call;
-      const auto heir = unmatched.find({call.action, call.params});
-      if (heir != unmatched.end()) heirs[old.members[i].id] = unmatched.extract(heir).mapped();
+    RETURN_IF_ERROR(indexer_.Place(table));
+    for (size_t k = 0; k < keys.size(); ++k) {
+      const Update& update = updates_[positions[k]];
+      if (keys[k].empty() || (!program_[table].hit_index && update.op != Op::kReserve)) continue;
+      const std::optional<Entry> entry = FindEntry(edit_.after(), table, keys[k]);
+      if (entry && update.op != Op::kDelete && update.op != Op::kForget)
+        AddGrant(positions[k], *entry);
+      if (const Blank* blank = IndexBlankOf(update))
+        RETURN_IF_ERROR(InUpdate(positions[k], Name(blank->name, table, keys[k])));
     }
-    for (MemberId& slot : old.slots) slot = heirs.contains(slot) ? heirs[slot] : kFallbackMember;
-    return std::move(old.slots);
+    return OkStatus();
   }
 
-  StatusOr<GroupId> GroupFor(ProfileIndex profile, const std::vector<ListedAction>& actions,
-                             const std::optional<Entry>& old_entry) {
-    Group group{.profile = profile, .automatic = true, .list = EncodeList(actions)};
-    if (const auto id = edit_.after().ProviderOf(ListReferent(profile, group.list))) {
-      return std::get<Group>(Decode(*id, {})).id;
+  Status FoldIndexed(TableIndex table, size_t i) {
+    const Update& update = updates_[i];
+    Entity entity = EntityOf(i);
+    for (const Blank& blank : update.blanks) {
+      const auto value = index_values_.find(blank.name);
+      if (value == index_values_.end()) continue;
+      FillKeyField(program_, entity, blank, value->second.number);
+      if (value->second.for_all) std::get<Entry>(entity).all_indexes |= FieldBit(blank.position);
     }
-    for (const ListedAction& listed : actions) {
-      ASSIGN_OR_RETURN(const MemberId id, DeviceId(profile, MemberId{}));
-      edit_.Put(Member{profile, id, listed.call, true, id});
-      group.members.push_back({id, listed.share});
-    }
-    ASSIGN_OR_RETURN(group.id, DeviceId(profile, GroupId{}));
-    group.device_id = group.id;
-    RETURN_IF_ERROR(Seat(group, InheritedSlots(group, actions, old_entry)));
-    edit_.Put(group);
-    return group.id;
+    if (update.op == Op::kInsert || update.op == Op::kUpsert)
+      InheritFromTwin(std::get<Entry>(entity));
+    RETURN_IF_ERROR(drafter_.Fold(update, entity, i));
+    const Entry folded{table, drafter_.folded().substr(kIdPrefixBytes)};
+    if (!program_[table].hit_index || folded.key.empty())
+      return update.addresses.empty() && IndexBlankOf(update) == nullptr ? OkStatus()
+                                                                         : RefuseIndex();
+    if (!update.addresses.empty()) indexer_.Wish(folded, update.addresses);
+    return OkStatus();
   }
 
-  // `wanted` if it fits the device and is free. Otherwise one from the top, far from controllers'
-  // ids. An id that this transaction frees is still in use while the plan runs.
-  template <typename Id>
-  StatusOr<Id> DeviceId(ProfileIndex profile, Id wanted) const {
-    const uint64_t last = std::is_same_v<Id, MemberId> ? program_[profile].last_member_id
-                                                       : program_[profile].last_group_id;
-    const auto is_free = [&](uint64_t number) {
-      const Referent referent = DeviceIdReferent(profile, static_cast<Id>(number));
-      return !edit_.before().ProviderOf(referent) && !edit_.after().ProviderOf(referent);
-    };
-    if (Raw(wanted) != 0 && Raw(wanted) <= last && is_free(Raw(wanted))) return wanted;
-    const auto from_top = FindFree(1, last, [&](uint64_t n) { return is_free(last + 1 - n); });
-    if (!from_top)
-      return Exhausted(
-          "profile {} is full: the transaction needs another id on the device, and 0 of its {} are "
-          "free; delete some first, in a "
-          "transaction of their own",
-          program_[profile].name, last);
-    return static_cast<Id>(last + 1 - *from_top);
+  // An approval's copy of a dependent stands for all of an entry's indexes if the original did.
+  void InheritFromTwin(Entry& entry) const {
+    const std::optional<MoveId> approved = indexer_.placing().approved;
+    const auto move = approved ? FindMove(edit_.before(), *approved) : std::nullopt;
+    if (!move || entry.key.empty()) return;
+    const Table& table = program_[entry.table];
+    Match match = UnpackKey(table, entry.key);
+    bool copied = false;
+    for (const IndexField& index : table.index_fields) {
+      const auto name = IndexNameIn(match, index);
+      if (!name || name->source != move->entry.table || name->number != move->to) continue;
+      const KeyField& field = table.key[index.field];
+      match.fields[index.field] = MatchOnly(field, NumberBytes(move->from, field.bytes()));
+      copied = true;
+    }
+    if (const auto twin =
+            copied ? FindEntry(edit_.before(), entry.table, *PackKey(table, match)) : std::nullopt)
+      entry.all_indexes |= twin->all_indexes;
   }
 
+  void AddGrant(size_t i, const Entry& entry) {
+    Grant& grant = drafted_.grants.emplace_back(
+        Grant{i, {}, entry.handle, HitIndexesOf(edit_.after(), entry)});
+    if (entry.reservation) grant.reservation = entry.reservation->id;
+  }
+
+  // The name of an entry that goes stands for the index that it had.
+  Status Name(const std::string& name, TableIndex table, BytesView key) {
+    const State& state = FindEntry(edit_.after(), table, key) ? edit_.after() : edit_.before();
+    const std::optional<Entry> entry = FindEntry(state, table, key);
+    if (!entry) {
+      return Invalid(
+          "{} is inserted and deleted again, so it has no hit index to name ${}; leave it out",
+          Describe(program_, IdOf(table, key)), name);
+    }
+    const std::vector<Address> indexes = HitIndexesOf(state, *entry);
+    if (indexes.empty()) {  // Its own key names an index that is not there.
+      const Status broken =
+          ReferenceCheck(state).Check({IdOf(*entry), std::nullopt, EncodeRecord(*entry)});
+      return broken.ok() ? NotFound("{} has lost its source, so it has no hit index to name ${}",
+                                    Describe(program_, IdOf(*entry)), name)
+                         : broken;
+    }
+    const IndexValue value = entry->handle ? IndexValue{Raw(*entry->handle)}
+                                           : IndexValue{indexes[0], indexes.size() > 1};
+    index_values_[name] = value;
+    drafted_.names.push_back({name, NumberBytes(value.number, sizeof value.number)});
+    return OkStatus();
+  }
+
+  std::span<const Update> updates_;
   Edit& edit_;
   const Program& program_;
-  std::vector<EntityId> released_;            // Automatic entities that have lost a user.
-  std::map<EntityId, uint64_t> slot_counts_;  // Of the groups that have been seated,
-  std::map<ProfileIndex, uint64_t> seated_;   // and their sums.
-
-  // Of the update in hand.
-  Op op_ = Op::kInsert;
-  size_t position_ = 0;
-  size_t change_ = 0;
+  Indexer& indexer_;
+  Drafter drafter_;
+  std::map<size_t, Entity> filled_;
+  absl::flat_hash_map<std::string, IndexValue> index_values_;
+  Drafted drafted_;
 };
 
 }  // namespace
 
-StatusOr<std::vector<Picked>> Draft(std::span<const Update> updates, Edit& edit) {
-  ASSIGN_OR_RETURN(FilledBlanks filled, FillBlanks(edit.before(), updates));
-  Drafter drafter(edit);
-  for (size_t i = 0; i < updates.size(); ++i) {
-    const Entity& entity = updates[i].blanks.empty() ? updates[i].entity : filled.entities.at(i);
-    RETURN_IF_ERROR(InUpdate(i, drafter.Fold(updates[i].op, entity, i)));
+std::optional<TableIndex> IndexedTableOf(const State& state, const Update& update) {
+  const Program& program = *state.program();
+  const auto* entry = std::get_if<Entry>(&update.entity);
+  if (entry == nullptr || program.indexed_tables.empty()) return std::nullopt;
+  TableIndex table = entry->table;
+  if (update.op == Op::kCommit || update.op == Op::kForget) {
+    if (const auto reserved = FindReservation(state, update.reservation)) table = reserved->table;
   }
-  drafter.Sweep();
-  return std::move(filled.names);
+  return program[table].indexed() ? std::optional(table) : std::nullopt;
+}
+
+StatusOr<Drafted> Draft(std::span<const Update> updates, const std::function<bool(size_t)>& chosen,
+                        Edit& edit, Indexer& indexer) {
+  ASSIGN_OR_RETURN(FilledBlanks filled, FillBlanks(edit.before(), updates));
+  return Drafting(updates, std::move(filled), edit, indexer).Run(chosen);
 }
 
 }  // namespace interlock

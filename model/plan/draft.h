@@ -1,18 +1,30 @@
-// Applies a transaction's updates, and makes the choices that each entity needs by itself.
+// Applies a transaction's updates to an edit, and gives its `$name`s their values.
+//
+// The updates of indexed tables come last, table by table, since a dependent's key may hold the
+// name of an index that its source gets only when it is placed.
 #pragma once
 
+#include <functional>
 #include <span>
 #include <vector>
 
 #include "model/base/status.h"
 #include "model/intent/edit.h"
 #include "model/intent/transaction.h"
+#include "model/plan/indexer.h"
 
 namespace interlock {
 
-// Checks each update by itself and against the earlier ones of the same entity; references stay
-// unchecked. Chooses `$name` values, which it returns, and device ids, slots and arrivals. Makes
-// the automatic members and groups that are needed, and removes those that no longer are.
-StatusOr<std::vector<Picked>> Draft(std::span<const Update> updates, Edit& edit);
+struct Drafted {
+  std::vector<Picked> names;
+  std::vector<Grant> grants;  // By rising update.
+};
+
+// The indexed table that an update is about, if any.
+std::optional<TableIndex> IndexedTableOf(const State& state, const Update& update);
+
+// Applies the updates at the `chosen` positions. References stay unchecked.
+StatusOr<Drafted> Draft(std::span<const Update> updates, const std::function<bool(size_t)>& chosen,
+                        Edit& edit, Indexer& indexer);
 
 }  // namespace interlock

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "model/intent/meter_record.h"
+#include "model/intent/record_parts.h"
 #include "model/program/names.h"
 #include "model/schema/journal/journal.pb.h"
 
@@ -69,6 +69,19 @@ void WriteAnswer(const Answer& answer, journal::Answer& message) {
     out.set_is_string(picked.is_string);
   }
   for (const std::string& warning : answer.warnings) message.add_warnings(warning);
+  for (const Grant& grant : answer.grants) {
+    journal::Answer::Grant& out = *message.add_grants();
+    out.set_update(grant.update);
+    if (grant.reservation) out.set_reservation(Raw(*grant.reservation));
+    if (grant.handle) out.set_handle(Raw(*grant.handle));
+    for (const Address index : grant.hit_indexes) out.add_hit_indexes(index);
+  }
+  if (answer.pending) message.set_pending(Raw(*answer.pending));
+  for (const MoveRequest& move : answer.offered) {
+    journal::Change& out = *message.add_offered();
+    out.set_id(IdOf(move.id));
+    out.set_after(EncodeMove(move));
+  }
   message.set_explained(answer.plan.has_value());
   if (!answer.plan) return;
   for (const Stage& stage : answer.plan->stages) {
@@ -86,6 +99,15 @@ StatusOr<Answer> ReadAnswer(const Event& event, const journal::Answer& message) 
   for (const auto& picked : message.names()) {
     answer.names.push_back({picked.name(), picked.value(), picked.is_string()});
   }
+  for (const journal::Answer::Grant& stored : message.grants()) {
+    Grant& grant = answer.grants.emplace_back(Grant{stored.update()});
+    if (stored.has_reservation()) grant.reservation = ReservationId{stored.reservation()};
+    if (stored.has_handle()) grant.handle = Handle{stored.handle()};
+    grant.hit_indexes.assign(stored.hit_indexes().begin(), stored.hit_indexes().end());
+  }
+  if (message.has_pending()) answer.pending = PendingId{message.pending()};
+  for (const journal::Change& move : message.offered())
+    answer.offered.push_back(DecodeMove(move.id(), move.after()));
   if (message.explained()) answer.plan.emplace();
   for (const auto& stage : message.stages()) {
     ASSIGN_OR_RETURN(answer.plan->stages.emplace_back(), ReadStage(*event.program, stage));

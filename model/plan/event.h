@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "model/base/status.h"
+#include "model/intent/pending.h"
 #include "model/intent/state.h"
 #include "model/plan/plan.h"
 
@@ -22,7 +23,12 @@ struct Answer {
   std::vector<std::string> warnings;
   size_t writes = 0;
   size_t moves = 0;
-  std::optional<Plan> plan;  // With `dry_run` or `explain`.
+  std::optional<Plan> plan;   // With `dry_run` or `explain`.
+  std::vector<Grant> grants;  // By rising update.
+  // If the transaction waits for moves, and so has changed no intent yet. A dry run has the moves
+  // that would be offered, and no `pending`.
+  std::optional<PendingId> pending;
+  std::vector<MoveRequest> offered;
 };
 
 // An event holds the net change with every choice made for it, so replay decides nothing.
@@ -35,7 +41,7 @@ struct Event {
   Revision program_revision = 0;  // Of the event that loaded `program`.
   std::vector<Change> changes;    // To be applied in order.
   std::string request_id;
-  std::optional<Answer> answer;  // Kept for a repeat of `request_id`.
+  std::optional<Answer> answer;  // Kept for a repeat of `request_id`, and if it was pending.
 };
 
 // The encodings leave the program out; it is stored once, beside the event that loads it.

@@ -31,7 +31,8 @@ class HazardSearch {
     while (!open.empty() && !modified_.empty() && warnings_.size() < kMostWarnings) {
       const Referent referent = std::move(open.back());
       open.pop_back();
-      if (!seen_.insert(referent).second) continue;
+      // A dependent names its source, but packets go the other way.
+      if (IndexNameIn(referent) || !seen_.insert(referent).second) continue;
       const State& state = after_.ProviderOf(referent) ? after_ : before_;
       const std::optional<EntityId> id = state.ProviderOf(referent);
       if (!id) continue;  // A program's own entry may point at nothing.
@@ -60,6 +61,7 @@ class HazardSearch {
 };
 
 bool CanBeReferredTo(const Program& program, BytesView id) {
+  if (!IsEntity(id) || KindOf(id) == Kind::kReservation) return false;
   return KindOf(id) != Kind::kEntry || !ProvidedBy(program, Decode(id, {})).empty();
 }
 
@@ -78,7 +80,8 @@ std::vector<std::string> FindHazards(const State& before, const State& after,
   if (modified.empty()) return {};
   HazardSearch search(before, after, std::move(modified));
   for (const Change& change : changes) {
-    if (change.before) search.Visit(change);
+    if (change.before && IsEntity(change.id) && KindOf(change.id) != Kind::kReservation)
+      search.Visit(change);
   }
   return search.TakeWarnings();
 }

@@ -6,6 +6,7 @@
 #include <absl/container/flat_hash_map.h>
 #include <absl/container/flat_hash_set.h>
 
+#include "model/intent/hit_indexes.h"
 #include "model/intent/references.h"
 
 namespace interlock {
@@ -34,6 +35,7 @@ class Lowering {
   // A default has its row even without a record.
   std::optional<Row> RowOf(const Entry& entry) {
     const Table& table = program_[entry.table];
+    if (entry.reservation) return Row{.reserved = true};
     if (entry.target == Target() && !entry.key.empty()) return std::nullopt;
     Call call = std::visit(
         Overloaded{
@@ -45,6 +47,8 @@ class Lowering {
         entry.target);
     return Row{std::move(call), entry.arrival, entry.meter};
   }
+
+  const State& state() const { return situation_.state; }
 
   DeviceGroup OnDevice(const Group& group) const {
     return {group.device_id, group.first_slot,
@@ -81,6 +85,24 @@ class Lowering {
   absl::flat_hash_map<EntityId, Call> calls_;  // How a row points at each member and group.
 };
 
+// One owner may take a key that another leaves: a delete and an insert are then one modify. A row
+// with a hit index keeps a write that changes nothing, since its address may change.
+void MergeHandovers(const Program& program, DeviceTableIndex table, std::vector<Write>& writes) {
+  absl::flat_hash_map<Bytes, Write*> left;
+  for (Write& write : writes) {
+    if (write.table == table && !write.after) left[write.key] = &write;
+  }
+  if (left.empty()) return;
+  for (Write& write : writes) {
+    if (write.table != table || write.before) continue;
+    if (const auto found = left.find(write.key); found != left.end())
+      write.before.swap(found->second->before);
+  }
+  std::erase_if(writes, [&](const Write& write) {
+    return write.before == write.after && !(write.after && program[write.table].hit_index);
+  });
+}
+
 // Collects the writes between two situations.
 class Differ {
  public:
@@ -92,10 +114,16 @@ class Differ {
     const auto decode = [&](std::optional<BytesView> record) {
       return Decode(id, record.value_or(BytesView()));
     };
-    if (KindOf(id) == Kind::kEntry) {
+    if (IsEntryOrReservation(id)) {
       const auto entry = std::get<Entry>(decode(after));
+      const Table& table = program_[entry.table];
+      if (table.indexed() && !entry.key.empty()) return AddIndexed(entry.table, entry.key);
+      if (KindOf(id) == Kind::kReservation) handovers_.insert(table.device_table);
       const auto old = before ? std::get<Entry>(decode(before)) : Entry{entry.table, entry.key};
-      Emit(program_[entry.table].device_table, entry.key, before_.RowOf(old), after_.RowOf(entry));
+      Emit(table.device_table, entry.key, before_.RowOf(old), after_.RowOf(entry));
+    } else if (KindOf(id) == Kind::kBinding || KindOf(id) == Kind::kTenancy) {
+      if (before) AddOwner(id, *before, before_.state());
+      if (after) AddOwner(id, *after, after_.state());
     } else if (IsGroup(id)) {
       AddGroup(id, std::get<Group>(decode(before)), std::get<Group>(decode(after)));
     } else if (KindOf(id) == Kind::kMember || KindOf(id) == Kind::kAutomaticMember) {
@@ -109,6 +137,13 @@ class Differ {
   }
 
   std::vector<Write>& writes() { return writes_; }
+  // Makes the writes so far final.
+  std::vector<Write>& Finish() {
+    for (const DeviceTableIndex table : handovers_) MergeHandovers(program_, table, writes_);
+    handovers_.clear();
+    indexed_.clear();
+    return writes_;
+  }
   // The groups whose entries hold a size that has changed.
   const std::vector<EntityId>& resized() const { return resized_; }
 
@@ -117,6 +152,34 @@ class Differ {
             std::optional<Row> after) {
     if (before != after)
       writes_.push_back({table, std::move(key), std::move(before), std::move(after)});
+  }
+
+  // The entry whose rows a binding or a tenancy is about.
+  void AddOwner(BytesView id, BytesView record, const State& state) {
+    if (KindOf(id) == Kind::kBinding) return AddIndexed(TableIndex{OwnerOf(id)}, record);
+    for (const TableIndex index : program_.indexed_tables) {
+      const DeviceTable& table = program_[program_[index].device_table];
+      if (!table.hit_index || table.code() != OwnerOf(id)) continue;
+      const Tenant tenant = Tenant::Decode(record);
+      if (tenant.part != Tenant::kHold) AddIndexed(index, KeyBehind(state, index, tenant.key));
+    }
+  }
+
+  // Deletes all of an entry's old rows and inserts all its new ones; Finish() cancels what stays.
+  void AddIndexed(TableIndex index, BytesView key) {
+    if (!indexed_.insert(IdOf(index, key)).second) return;
+    const Table& table = program_[index];
+    handovers_.insert(table.device_table);
+    for (Lowering* side : {&before_, &after_}) {
+      const std::optional<Entry> entry = FindEntry(side->state(), index, key);
+      if (!entry) continue;
+      Row row = side->RowOf(*entry).value();
+      if (!table.index_fields.empty()) row.owner = key;
+      for (Bytes& device_key : DeviceKeysOf(side->state(), *entry)) {
+        Write& write = writes_.emplace_back(Write{table.device_table, std::move(device_key)});
+        (side == &before_ ? write.before : write.after) = row;
+      }
+    }
   }
 
   std::optional<Row> GroupRow(const Profile& profile, const DeviceGroup& group) const {
@@ -132,6 +195,7 @@ class Differ {
     const DeviceGroup old = before_.OnDevice(before);
     const DeviceGroup fresh = after_.OnDevice(after);
     const GroupId device_id = fresh.slots.empty() ? old.id : fresh.id;
+    if (profile.layout == Layout::kRanges) handovers_.insert(profile.slot_table);
     if (profile.layout != Layout::kSizeInEntries) {
       Emit(profile.group_table, Packed(device_id), GroupRow(profile, old),
            GroupRow(profile, fresh));
@@ -166,29 +230,16 @@ class Differ {
   Lowering after_;
   std::vector<Write> writes_;
   std::vector<EntityId> resized_;
+  std::set<DeviceTableIndex> handovers_;  // The tables in which a key may change its owner.
+  std::set<EntityId> indexed_;            // What AddIndexed() has seen.
 };
-
-// In layout 3 one group may take a slot that another leaves: a delete and an insert are one modify.
-void MergeHandovers(const Program& program, std::vector<Write>& writes) {
-  for (const Profile& profile : program.profiles) {
-    if (!profile.selector || profile.layout != Layout::kRanges) continue;
-    std::map<BytesView, Write*> left;
-    for (Write& write : writes) {
-      if (write.table == profile.slot_table && !write.after) left[write.key] = &write;
-    }
-    if (left.empty()) continue;
-    for (Write& write : writes) {
-      if (write.table != profile.slot_table || write.before) continue;
-      if (const auto found = left.find(write.key); found != left.end())
-        write.before.swap(found->second->before);
-    }
-    std::erase_if(writes, [](const Write& write) { return write.before == write.after; });
-  }
-}
 
 // The entity that a row would stand for.
 EntityId SourceOf(const State& state, const DeviceTable& table, BytesView key) {
-  if (table.part == TablePart::kEntries) return IdOf(TableIndex{table.owner}, key);
+  if (table.part == TablePart::kEntries) {
+    const TableIndex index{table.owner};
+    return IdOf(FindEntry(state, index, KeyBehind(state, index, key)).value());
+  }
   const ProfileIndex profile{table.owner};
   const auto number = static_cast<uint32_t>(ReadNumber(key.substr(0, kLoweredBytes)));
   if (table.part == TablePart::kSlots && table.key.size() == 1) {
@@ -219,15 +270,17 @@ std::vector<Write> Lower(const Situation& before, const Situation& after,
       }
     }
   }
-  MergeHandovers(*after.state.program(), differ.writes());
-  return std::move(differ.writes());
+  return std::move(differ.Finish());
 }
 
 void LowerAll(const Situation& situation, const std::function<void(std::vector<Write>&)>& take) {
-  Differ differ(situation, situation);
-  for (auto it = situation.state.entities().Seek(); it.valid() && IsEntity(it.key()); it.Next()) {
+  const State nothing(situation.state.program(), 0);
+  const Situation empty{nothing, situation.down};
+  Differ differ(empty, situation);
+  const SharedMap& entities = situation.state.entities();
+  for (auto it = entities.Seek(); it.valid() && KindOf(it.key()) <= Kind::kNote; it.Next()) {
     differ.Add(it.key(), std::nullopt, it.value());
-    take(differ.writes());
+    take(differ.Finish());
     differ.writes().clear();
   }
 }
@@ -236,7 +289,8 @@ std::optional<Row> RowFinder::Find(DeviceTableIndex table, BytesView key) {
   const State& state = situation_.state;
   if (const EntityId id = SourceOf(state, (*state.program())[table], key);
       lowered_.insert(id).second) {
-    Differ differ(situation_, situation_);
+    const Situation empty{nothing_, situation_.down};
+    Differ differ(empty, situation_);
     differ.Add(id, std::nullopt, state.entities().Find(id));
     for (Write& write : differ.writes())
       rows_[{write.table, std::move(write.key)}] = std::move(*write.after);

@@ -23,7 +23,8 @@ struct Situation {
 };
 
 // The writes, in no safe order yet, that take some entities from one situation to another. They
-// include those of the entries that hold a changed group's size.
+// include those of the entries that hold a changed group's size. An entry's rows have its device
+// keys; see hit_indexes.h.
 std::vector<Write> Lower(const Situation& before, const Situation& after,
                          std::span<const Change> changes);
 
@@ -33,11 +34,13 @@ void LowerAll(const Situation& situation, const std::function<void(std::vector<W
 // Finds a row by its key, whichever entity it stands for.
 class RowFinder {
  public:
-  explicit RowFinder(const Situation& situation) : situation_(situation) {}
+  explicit RowFinder(const Situation& situation)
+      : situation_(situation), nothing_(situation.state.program(), 0) {}
   std::optional<Row> Find(DeviceTableIndex table, BytesView key);
 
  private:
   const Situation& situation_;
+  const State nothing_;
   std::set<EntityId> lowered_;
   std::map<std::pair<DeviceTableIndex, Bytes>, Row> rows_;
 };

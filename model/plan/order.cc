@@ -29,8 +29,9 @@ struct Position {
 
 Position PositionOf(const Program& program, const Write& write, size_t index, bool cramped) {
   const DeviceTable& table = program[write.table];
-  // Moves keep their own order, one write to a batch.
-  if (write.moves)
+  // Moves keep their own order, one write to a batch. Those of rows with a hit index have a step
+  // each, in which they need a stage for the copy and one for the clearing.
+  if (write.moves && !table.hit_index)
     return {Phase::kAdd, table.rank, Turn::kMove, static_cast<int32_t>(index), 0, index};
   if (write.before && write.after) return {Phase::kAdd, table.rank, Turn::kModify, 0, 0, index};
   // In a TCAM the address is what decides.

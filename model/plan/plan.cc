@@ -48,7 +48,9 @@ void Write::SetPlace(const DeviceTable& shape, BytesView place) {
 size_t Plan::moves() const {
   size_t count = 0;
   for (const Stage& stage : stages) {
-    for (const Batch& batch : stage) count += batch.front().moves && batch.front().after ? 1 : 0;
+    for (const Batch& batch : stage) {
+      for (const Write& write : batch) count += write.moves && write.after ? 1 : 0;
+    }
   }
   return count;
 }

@@ -15,9 +15,10 @@ struct Row {
   // Among overlapping rows of one priority, a device that can prefers the lowest.
   uint64_t arrival = 0;
   std::optional<MeterRates> meter;
-  // The key of the entry, if the row has another, for a range. The rows of one entry, and a row and
-  // its copy, share their direct counter and meter.
+  // The key of the entry, for each row of a dependent and wherever else the row has another, as for
+  // a range. The rows of one entry, and a row and its copy, share their direct counter and meter.
   Bytes owner;
+  bool reserved = false;  // It only takes room; no plan has such a row.
 
   bool operator==(const Row&) const = default;
 };
@@ -52,7 +53,7 @@ struct Write {
   bool operator==(const Write&) const = default;
 };
 
-// Writes that are safe in any order; at least one. Each half of a move is a batch by itself.
+// Writes that are safe in any order; at least one.
 using Batch = std::vector<Write>;
 // Batches in order. After a stage the device waits until the packets in flight have left.
 using Stage = std::vector<Batch>;

@@ -3,97 +3,163 @@
 #include <algorithm>
 #include <iterator>
 
-#include "model/intent/reference_check.h"
 #include "model/intent/references.h"
-#include "model/plan/addressing.h"
 #include "model/plan/carry.h"
-#include "model/plan/draft.h"
-#include "model/plan/hazards.h"
-#include "model/plan/lower.h"
-#include "model/plan/order.h"
-#include "model/plan/ranges.h"
+#include "model/plan/errands.h"
+#include "model/plan/negotiation.h"
+#include "model/plan/passes.h"
 
 namespace interlock {
 namespace {
 
-Status CheckReferences(const Edit& edit, size_t first) {
-  ReferenceCheck references(edit.after());
-  for (size_t i = first; i < edit.changes().size(); ++i) {
-    const Change& change = edit.changes()[i];
-    if (change.before == change.after) continue;
-    RETURN_IF_ERROR(InUpdate(edit.UpdateOf(i), references.Check(change)));
-  }
-  return OkStatus();
-}
+// Plans a transaction by its errand.
+class Dispatcher {
+ public:
+  Dispatcher(const State& state, const Transaction& transaction, int64_t unix_time_us)
+      : state_(state), transaction_(transaction), now_us_(unix_time_us) {}
 
-// Layout 1 has no table of groups whose size would bound them, and an empty group has no row.
-Status CheckGroupCounts(const State& state) {
-  for (size_t i = 0; i < state.program()->profiles.size(); ++i) {
-    const Profile& profile = state.program()->profiles[i];
-    const int64_t groups = state.GroupsIn(static_cast<ProfileIndex>(i));
-    if (const int64_t most = profile.max_groups.value_or(profile.size); groups > most) {
-      return Exhausted(
-          "profile {} is full: the transaction leaves it {} groups, and it holds {}; delete some, "
-          "or raise max_groups in the target file",
-          profile.name, groups, most);
+  StatusOr<Planned> operator()(std::monostate) const { return Send(); }
+
+  StatusOr<Planned> operator()(const Approve& approve) const {
+    RETURN_IF_ERROR(MoveToAnswer(state_, approve.move).status());
+    return Send();
+  }
+
+  StatusOr<Planned> operator()(const Deny& deny) const {
+    ASSIGN_OR_RETURN(const MoveRequest move, MoveToAnswer(state_, deny.move));
+    return Conclude(
+        {Negotiate({state_}, [&](Negotiation& negotiation) { negotiation.Refuse(move); })});
+  }
+
+  StatusOr<Planned> operator()(const Resume& resume) const {
+    std::optional<Pending> pending = FindPending(state_, resume.pending);
+    if (!pending || !pending->can_resume()) return Planned();
+    const PendingId id = pending->id;
+    const Transaction work =
+        DecodeWork(state_.entities().Find(IdOf(id, Kind::kPendingWork)).value());
+    const Steps unhindered = Negotiate(Start(work), [&](Negotiation& negotiation) {
+      negotiation.Withdraw(id);
+      if (const auto served = MoveServedBy(state_, id))
+        negotiation.SetApproval(*served, std::nullopt);
+    });
+    ASSIGN_OR_RETURN(Passed passed,
+                     RunPasses(unhindered, work.updates, PlacingOf(work, pending->spared)));
+    if (passed.asked.empty()) {
+      passed.steps = Negotiate(std::move(passed.steps), [&](Negotiation& negotiation) {
+        negotiation.Finish(id, OkStatus());
+      });
+      Planned planned = Commit(work, std::move(passed));
+      planned.resumed = {work.updates.size(), work.explain};
+      return planned;
     }
+    // There is another way. The moves that the controller is already working on stay open.
+    Edit edit(state_, 0);
+    Negotiation negotiation(edit, now_us_);
+    if (pending->open.empty()) {
+      negotiation.Withdraw(id);
+      RETURN_IF_ERROR(negotiation.Ask(id, passed.asked));
+    } else {
+      pending->denied = false;
+      negotiation.Save(*pending);
+    }
+    return Wait(id, edit);
   }
-  return OkStatus();
-}
 
-void AddToPlan(const Step& step, const PortSet& down, std::vector<Write> writes, Plan& plan) {
-  AddressWrites({step.before, down}, step.after, step.moves, step.cramped, writes);
-  Order(*step.after.program(), std::move(writes), step.cramped, plan);
-}
-
-// Lowers the edit, places its rows and orders its writes.
-Status AddStep(Edit& edit, Mode mode, Planned& planned) {
-  const PortSet all_up;
-  Step& step = planned.steps.emplace_back(Step{edit.before()});
-  std::vector<Write> writes =
-      Lower({edit.before(), all_up}, {edit.after(), all_up}, edit.changes());
-  const auto rows_used = [&](DeviceTableIndex table) { return edit.before().RowsUsed(table); };
-  ASSIGN_OR_RETURN(step.cramped, FindCramped(edit.program(), writes, rows_used, mode));
-  ASSIGN_OR_RETURN(step.moves, PlaceRows(writes, mode, step.cramped, edit));
-  step.after = edit.after();
-  step.changes = edit.TakeChanges();
-  AddToPlan(step, all_up, std::move(writes), planned.plan);
-  planned.state = step.after;
-  return OkStatus();
-}
-
-// Makes a step of each slide, and then one of what the edit still has to do.
-Status AddStepsWithSlides(const Edit& edit, const std::vector<Change>& slides, Mode mode,
-                          Planned& planned) {
-  planned.state = edit.before();
-  const auto add_step = [&](const auto& fill) {
-    const State before = planned.state;
-    Edit step(before, 1);
-    fill(step);
-    return AddStep(step, mode, planned);
-  };
-  for (const Change& slide : slides) {
-    RETURN_IF_ERROR(add_step([&](Edit& step) { step.Set(step.Touch(slide.id), slide.after); }));
+  StatusOr<Planned> operator()(const GiveUp& give_up) const {
+    const std::optional<Pending> pending = FindPending(state_, give_up.pending);
+    if (!pending || pending->phase != Pending::Phase::kWaiting) return Planned();
+    return Conclude({Negotiate({state_}, [&](Negotiation& negotiation) {
+      negotiation.Finish(pending->id, give_up.cause);
+    })});
   }
-  return add_step([&](Edit& step) {
-    for (const Change& change : edit.changes()) step.Set(step.Touch(change.id), change.after);
-  });
-}
 
-// What is in the edit already is the program's own, and may point at nothing.
-StatusOr<Planned> PlanEdit(Edit& edit, std::span<const Update> updates, Mode mode) {
-  const size_t trusted = edit.changes().size();
-  Planned planned{.plan = {.atomic = mode == Mode::kAtomic}};
-  ASSIGN_OR_RETURN(planned.names, Draft(updates, edit));
-  RETURN_IF_ERROR(CheckReferences(edit, trusted));
-  RETURN_IF_ERROR(CheckGroupCounts(edit.after()));
-  if (mode != Mode::kAtomic)
-    planned.warnings = FindHazards(edit.before(), edit.after(), edit.changes());
-  ASSIGN_OR_RETURN(const std::vector<Change> slides, PlaceRanges(edit, mode));
-  RETURN_IF_ERROR(slides.empty() ? AddStep(edit, mode, planned)
-                                 : AddStepsWithSlides(edit, slides, mode, planned));
-  planned.state.set_revision(edit.after().revision());
-  return planned;
+  StatusOr<Planned> operator()(Expire) const {
+    const std::vector<Update> updates = ExpiryUpdates(state_, now_us_);
+    if (updates.empty()) return Planned();
+    ASSIGN_OR_RETURN(Passed passed, RunPasses({state_}, updates, {now_us_}));
+    return Conclude(std::move(passed));
+  }
+
+ private:
+  Steps Start(const Transaction& work) const {
+    return {.state = state_, .mode = work.mode, .plan = {.atomic = work.mode == Mode::kAtomic}};
+  }
+
+  Placing PlacingOf(const Transaction& work, std::set<RowName> spared) const {
+    Placing placing{now_us_, {std::move(spared)}};
+    if (const auto* approve = std::get_if<Approve>(&work.errand)) placing.approved = approve->move;
+    for (auto move = placing.approved; move;
+         move = MoveServedBy(state_, FindMove(state_, *move).value().pending))
+      placing.standing.serves.insert(*move);
+    return placing;
+  }
+
+  // Adds a step that changes the records of negotiation alone, and so cannot fail.
+  Steps Negotiate(Steps steps, const std::function<void(Negotiation&)>& change) const {
+    Edit edit(steps.state, 0);
+    Negotiation negotiation(edit, now_us_);
+    change(negotiation);
+    CHECK(steps.Add(edit).ok());
+    return steps;
+  }
+
+  StatusOr<Planned> Send() const {
+    ASSIGN_OR_RETURN(Passed passed, RunPasses(Start(transaction_), transaction_.updates,
+                                              PlacingOf(transaction_, {})));
+    if (passed.asked.empty()) return Commit(transaction_, std::move(passed));
+    Edit edit(state_, 0);
+    Negotiation negotiation(edit, now_us_);
+    ASSIGN_OR_RETURN(const PendingId id, negotiation.Park(transaction_));
+    RETURN_IF_ERROR(negotiation.Ask(id, passed.asked));
+    return Wait(id, edit);
+  }
+
+  // The address that an approval frees is held for the next move before anyone else can take it.
+  Planned Commit(const Transaction& work, Passed passed) const {
+    if (const auto* approve = std::get_if<Approve>(&work.errand)) {
+      const PendingId served = FindMove(state_, approve->move).value().pending;
+      passed.steps = Negotiate(std::move(passed.steps),
+                               [&](Negotiation& negotiation) { negotiation.Offer(served); });
+    }
+    return Conclude(std::move(passed));
+  }
+
+  Planned Wait(PendingId id, Edit& edit) const {
+    Steps steps{state_};
+    CHECK(steps.Add(edit).ok());
+    Planned planned = Conclude({std::move(steps)});
+    planned.pending = id;
+    planned.offered = OfferedMoves(planned.state, id);
+    return planned;
+  }
+
+  Planned Conclude(Passed passed) const {
+    passed.steps.state.set_revision(state_.revision() + 1);
+    return {.before = state_,
+            .state = std::move(passed.steps.state),
+            .names = std::move(passed.drafted.names),
+            .grants = std::move(passed.drafted.grants),
+            .warnings = std::move(passed.warnings),
+            .steps = std::move(passed.steps.steps),
+            .plan = std::move(passed.steps.plan)};
+  }
+
+  const State& state_;
+  const Transaction& transaction_;
+  const int64_t now_us_;
+};
+
+StatusOr<Planned> PlanCarry(const State& old, const State& empty) {
+  ASSIGN_OR_RETURN(const std::vector<Update> updates, CarryIntent(old, *empty.program()));
+  Edit given(empty, 0);
+  for (const Entry& entry : InitialEntries(old, *empty.program())) given.Put(entry);
+  CarryRecords(old, given);
+  ASSIGN_OR_RETURN(Passed passed, RunPasses({empty, Mode::kAny}, updates, {}, given.changes()));
+  CHECK(passed.asked.empty());
+  return Planned{.before = empty,
+                 .state = std::move(passed.steps.state),
+                 .steps = std::move(passed.steps.steps),
+                 .plan = std::move(passed.steps.plan)};
 }
 
 }  // namespace
@@ -105,18 +171,25 @@ std::vector<Change> Planned::Changes() const {
   return changes;
 }
 
-StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction) {
-  Edit edit(state, transaction.updates.size());
-  return PlanEdit(edit, transaction.updates, transaction.mode);
+StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
+                                  int64_t unix_time_us) {
+  return std::visit(Dispatcher(state, transaction, unix_time_us), transaction.errand);
 }
 
 void LayPortsOver(Planned& planned, const PortSet& down) {
   if (planned.down == down) return;
   planned.down = down;
   planned.plan.stages.clear();
+  State before = planned.before;
   for (const Step& step : planned.steps) {
-    AddToPlan(step, down, Lower({step.before, down}, {step.after, down}, step.changes),
+    State after = planned.state;
+    if (&step != &planned.steps.back()) {
+      after = before;
+      for (const Change& change : step.changes) after.Apply(change);
+    }
+    AddToPlan(step, {before, down}, after, Lower({before, down}, {after, down}, step.changes),
               planned.plan);
+    before = std::move(after);
   }
 }
 
@@ -135,19 +208,14 @@ Plan PlanPortChange(const State& state, const PortSet& before, const PortSet& af
     unchanged.push_back({id, record, record});
   }
   Plan plan;
-  AddToPlan({state, state}, before, Lower({state, before}, {state, after}, unchanged), plan);
+  AddToPlan({}, {state, before}, state, Lower({state, before}, {state, after}, unchanged), plan);
   return plan;
 }
 
 StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program) {
   const State empty(std::move(program), state.program() ? state.revision() + 1 : 0);
-  Edit edit(empty, 0);
-  for (const Entry& entry : InitialEntries(state, *empty.program())) edit.Put(entry);
-  const auto carried = CarryIntent(state, *empty.program());
-  auto planned = carried.ok() ? PlanEdit(edit, *carried, Mode::kAny) : carried.status();
-  if (planned.ok()) {
-    planned->state.set_revision(empty.revision());
-  } else if (state.program()) {
+  StatusOr<Planned> planned = PlanCarry(state, empty);
+  if (!planned.ok() && state.program()) {
     return FailedPrecondition(
         "the stored intent does not fit the new program: {}. Delete what does not fit first, or "
         "start with an empty data folder",

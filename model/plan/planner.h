@@ -9,39 +9,43 @@
 #include <vector>
 
 #include "model/base/status.h"
+#include "model/intent/pending.h"
 #include "model/intent/slots.h"
 #include "model/intent/state.h"
 #include "model/intent/transaction.h"
-#include "model/place/floor.h"
 #include "model/plan/plan.h"
-#include "model/plan/room.h"
+#include "model/plan/steps.h"
 
 namespace interlock {
 
-// One of the changes that reach the device in turn. A transaction is a single step, unless groups
-// must slide first (see ranges.h).
-struct Step {
-  State before;
-  State after;
-  std::vector<Change> changes;
-  std::vector<Move> moves;
-  CrampedTables cramped;
-};
-
 struct Planned {
+  State before;
   State state;  // At the next revision.
   std::vector<Picked> names;
+  std::vector<Grant> grants;
   std::vector<std::string> warnings;
-  std::vector<Step> steps;
+  std::vector<Step> steps;  // None if an errand finds nothing to do; it then needs no event.
   Plan plan;
   PortSet down;  // The ports that `plan` takes to be down.
+
+  // If it waits for moves: the steps then only record that, and the plan is empty.
+  std::optional<PendingId> pending;
+  std::vector<MoveRequest> offered;
+  // If it is a pending one that commits now: how many updates it has, and whether to explain it.
+  struct Resumed {
+    size_t updates = 0;
+    bool explain = false;
+  };
+  std::optional<Resumed> resumed;
 
   // What the journal holds: the steps' changes, one after the other.
   std::vector<Change> Changes() const;
 };
 
-// Looks at the transaction's updates and mode alone. An error names its update with InUpdate().
-StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction);
+// Looks at the transaction's updates, mode and errand alone. An error names its update with
+// InUpdate().
+StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
+                                  int64_t unix_time_us = 1);
 
 // Port state is not intent: a transaction is planned with all ports up, so that it fits whatever
 // they do. This makes its plan again for a device on which some are down.

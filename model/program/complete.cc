@@ -86,6 +86,7 @@ void AddDeviceTables(Program& program) {
     table.device_table = AddDeviceTable(
         program, {shape, TablePart::kEntries, static_cast<uint16_t>(&table - program.tables.data()),
                   table.memory});
+    program.device_tables.back().hit_index = table.hit_index.has_value();
   }
   for (size_t i = 0; i < program.profiles.size(); ++i) AddProfileTables(program, i);
 }
@@ -140,6 +141,21 @@ std::optional<ProfileIndex> HoldingProfile(const Program& program, const Link& l
   return link.part.from_param ? program[link.from_table].profile : std::nullopt;
 }
 
+// A source's row leads packets to its dependents' rows, as a pointer would.
+Status AddIndexPointers(const Program& program, PointerGraph& graph) {
+  for (const Table& table : program.tables) {
+    for (const IndexField& field : table.index_fields) {
+      const Table& source = program[field.source];
+      if (graph.Add(source.device_table, table.device_table)) continue;
+      return Unimplemented(
+          "the hit index of table {} in the key of table {} closes a cycle, and no order of writes "
+          "is safe for one; remove a link of the cycle",
+          source.name, table.name);
+    }
+  }
+  return OkStatus();
+}
+
 Status RankDeviceTables(Program& program) {
   PointerGraph graph(program.device_tables.size());
   for (const Profile& profile : program.profiles) {
@@ -151,6 +167,7 @@ Status RankDeviceTables(Program& program) {
     if (profile.selector && profile.layout != Layout::kSizeInEntries) precede(profile.group_table);
     for (const TableIndex table : profile.tables) graph.Add(program[table].device_table, first);
   }
+  RETURN_IF_ERROR(AddIndexPointers(program, graph));
   std::stable_partition(program.links.begin(), program.links.end(),
                         [](const Link& link) { return link.enforced(); });
   std::vector<Link> kept;
@@ -224,6 +241,21 @@ Status IndexLinks(Program& program) {
   return OkStatus();
 }
 
+// Call it once the device tables have their ranks.
+void ListIndexedTables(Program& program) {
+  for (size_t i = 0; i < program.tables.size(); ++i) {
+    const Table& table = program.tables[i];
+    if (table.indexed()) program.indexed_tables.push_back(static_cast<TableIndex>(i));
+    for (const IndexField& field : table.index_fields) {
+      int& bits = program.tables[Raw(field.source)].handle_bits;
+      bits = std::min(bits, table.key[field.field].bits);
+    }
+  }
+  const auto rank = [&](TableIndex table) { return program[program[table].device_table].rank; };
+  std::stable_sort(program.indexed_tables.begin(), program.indexed_tables.end(),
+                   [&](TableIndex a, TableIndex b) { return rank(a) > rank(b); });
+}
+
 }  // namespace
 
 const char* KeyTableSuffix(const Profile& profile) {
@@ -243,6 +275,7 @@ Status Complete(Program& program) {
   AddDeviceTables(program);
   for (DeviceTable& table : program.device_tables) RETURN_IF_ERROR(FitToMemory(table));
   RETURN_IF_ERROR(RankDeviceTables(program));
+  ListIndexedTables(program);
   return IndexLinks(program);
 }
 

@@ -46,8 +46,9 @@ uint64_t Scramble(uint64_t x) {
 Status CheckKeyFor(const DeviceTable& table, std::string_view memory) {
   for (const KeyField& field : table.key) {
     if (field.kind != MatchKind::kExact) {
-      return Invalid("table {} cannot be in {} memory, since its field {} is {}; use tcam or keyed",
-                     table.name, memory, field.name, NameOf(field.kind));
+      return Invalid("table {} cannot be in {} memory, since its field {} is {}; use tcam{}",
+                     table.name, memory, field.name, NameOf(field.kind),
+                     table.hit_index ? "" : " or keyed");
     }
     if (field.is_string && table.memory.kind == MemoryKind::kDirect) {
       return Invalid(
@@ -62,6 +63,10 @@ Status CheckKeyFor(const DeviceTable& table, std::string_view memory) {
 
 Status FitToMemory(DeviceTable& table) {
   const Memory& memory = table.memory;
+  if (table.hit_index && memory.kind != MemoryKind::kTcam && memory.kind != MemoryKind::kHash) {
+    return Invalid("table {} cannot be in {} memory, since it has a hit index; use tcam or hash",
+                   table.name, kMemoryWords[Raw(memory.kind)]);
+  }
   if (memory.kind == MemoryKind::kKeyed) return OkStatus();
   if (memory.kind == MemoryKind::kHash) {
     RETURN_IF_ERROR(CheckKeyFor(table, "hash"));
@@ -84,8 +89,9 @@ Status FitToMemory(DeviceTable& table) {
     if (table.key[i].kind != MatchKind::kRange) continue;
     if (table.key[i].bits > limits::kExpandedRangeBits) {
       return Unimplemented(
-          "table {} cannot be in a TCAM, since its range {} has more than {} bits; use keyed",
-          table.name, table.key[i].name, limits::kExpandedRangeBits);
+          "table {} cannot be in a TCAM, since its range {} has more than {} bits; {}", table.name,
+          table.key[i].name, limits::kExpandedRangeBits,
+          table.hit_index ? "narrow it, as a hit index needs a TCAM" : "use keyed");
     }
     table.key[i].kind = MatchKind::kTernary;
     table.expanded.push_back(i);

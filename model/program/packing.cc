@@ -68,6 +68,12 @@ Status CheckPriority(const TableShape& table, int32_t priority) {
         table.name);
   }
   if (!table.prioritised && priority != 0) {
+    for (const KeyField& field : table.key) {
+      if (field.kind == MatchKind::kExact || field.kind == MatchKind::kLpm) continue;
+      return Invalid(
+          "table {} has the explicit policy, so the lowest address wins; leave the priority out",
+          table.name);
+    }
     return Invalid("table {} has no ternary, range or optional field; leave the priority out",
                    table.name);
   }
@@ -102,6 +108,14 @@ Bytes PrefixMask(const Field& field, int length) {
     mask[bit / 8] = static_cast<char>((0xff >> bit % 8) & (0xff << past_end));
   }
   return mask;
+}
+
+FieldMatch MatchOnly(const KeyField& field, const Bytes& value) {
+  FieldMatch match{false, value};
+  if (field.kind == MatchKind::kLpm) match.prefix_length = field.bits;
+  if (field.kind == MatchKind::kTernary) match.operand = AllOnes(field);
+  if (field.kind == MatchKind::kRange) match.operand = value;
+  return match;
 }
 
 StatusOr<Bytes> PackKey(const TableShape& table, const Match& match) {
@@ -158,6 +172,7 @@ int32_t Precedence(const TableShape& table, BytesView key) {
     return static_cast<int32_t>(ReadNumber(key.substr(key.size() - kPriorityBytes)));
   }
   for (const KeyField& field : table.key) {
+    if (field.kind != MatchKind::kExact && field.kind != MatchKind::kLpm) break;
     TakeValue(key, field);
     if (field.kind == MatchKind::kLpm) {
       return static_cast<int32_t>(ReadNumber(Take(key, kLengthBytes)));

@@ -41,6 +41,8 @@ StatusOr<Bytes> FitValue(const Field& field, BytesView value);
 Bytes AllOnes(const Field& field);
 // The number whose top `length` bits, of the field's width, are set.
 Bytes PrefixMask(const Field& field, int length);
+// What matches one value and no other, whatever the field's kind.
+FieldMatch MatchOnly(const KeyField& field, const Bytes& value);
 
 // Refuses a missing exact field, bits outside a mask or prefix, an empty range, and a priority
 // that the table needs and lacks or has no use for. A wildcard that is spelled out is accepted.

@@ -137,6 +137,26 @@ struct Memory {
 
 // A set of positions in a key: bit i stands for field i.
 using FieldSet = uint64_t;
+constexpr FieldSet FieldBit(size_t field) { return field < 64 ? FieldSet{1} << field : 0; }
+
+// What happens when a row whose address is in use as a key has to move.
+enum class IndexPolicy : uint8_t { kPinned, kFollow, kNegotiate, kExplicit };
+inline constexpr std::string_view kPolicyWords[] = {"pinned", "follow", "negotiate", "explicit"};
+
+// Of a table whose actions can take the address of the row that matched. Its memory is a TCAM or a
+// hash memory. Under the explicit policy it is not `prioritised`, since the addresses decide.
+struct HitIndex {
+  IndexPolicy policy = IndexPolicy::kFollow;
+  int64_t move_timeout_ms = 30'000;
+};
+
+// A key field of one table that holds the hit index of another, its source. The entries that name
+// an index there are the source's dependents.
+struct IndexField {
+  size_t field = 0;
+  TableIndex source{};
+  bool inferred = false;  // Enforced all the same.
+};
 
 struct Table : TableShape {
   std::vector<TableAction> actions;
@@ -146,11 +166,17 @@ struct Table : TableShape {
   std::vector<InitialEntry> initial_entries;  // In the pipeline's order.
   Memory memory;
   std::string meter_name;  // Of its direct meter, if the pipeline gives it.
+  std::optional<HitIndex> hit_index;
+  std::vector<IndexField> index_fields;  // By rising field; each is a number that fits any index.
 
   // Set by Complete().
   DeviceTableIndex device_table{};   // Holds one row for each entry.
   std::vector<size_t> links;         // The enforced links from this table's entries.
   std::vector<FieldSet> referenced;  // Each set of key fields that an enforced link can name.
+  int handle_bits = 32;              // The narrowest field that holds its hit index, up to 32.
+
+  bool indexed() const { return hit_index || !index_fields.empty(); }
+  bool has(IndexPolicy policy) const { return hit_index && hit_index->policy == policy; }
 };
 
 // Where a device keeps the size of a selector's group. The numbers are the target file's.
@@ -237,6 +263,7 @@ struct DeviceTable : TableShape {
   uint16_t owner = 0;  // The position of its table, or else of its profile.
   Memory memory;
   std::vector<size_t> expanded;  // The key's fields that are ranges in entries and ternary in rows.
+  bool hit_index = false;        // Packets can take the address of the row that they match.
   // Rows point only at tables of a lower rank.
   int rank = 0;
 
@@ -272,6 +299,7 @@ struct Program {
   // Set by Complete().
   std::vector<DeviceTable> device_tables;
   LoweredActions lowered;
+  std::vector<TableIndex> indexed_tables;  // Each source stands before its dependents.
 
   const Table& operator[](TableIndex i) const { return tables[Raw(i)]; }
   const Action& operator[](ActionIndex i) const { return actions[Raw(i)]; }

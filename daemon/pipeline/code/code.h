@@ -173,6 +173,7 @@ struct TableCode {
   std::optional<uint32_t> selector;  // A calculation.
   std::optional<Place> colour;       // Of a direct meter.
   bool meters_bytes = false;
+  std::optional<Slot> hit_index;  // Takes the row's address, or -1 for a miss.
 };
 
 // Something to tell an observer.

@@ -82,6 +82,7 @@ void Actions::CompilePrimitive(const JsonValue& primitive, std::span<const Label
                                      {"drop", 0, &Actions::Drop},
                                      {"modify_field_with_hash_based_offset", 4, &Actions::Hash},
                                      {"modify_field_rng_uniform", 3, &Actions::Random},
+                                     {"hit_index", 1, &Actions::TakeHitIndex},
                                      {"count", 2, &Actions::Count},
                                      {"execute_meter", 3, &Actions::Meter},
                                      {"register_read", 3, &Actions::ReadRegister},
@@ -251,6 +252,16 @@ void Actions::Random(const Use& use) {
   operands_.Write(use[0], {{out.Compute(Op::kRandom, low, high), 64}});
   operands_.WriteBack();
   out.Bind(empty);
+}
+
+void Actions::TakeHitIndex(const Use& use) {
+  if (!hit_index_) {
+    return out.Fail(
+        Invalid("hit_index is used where no row has matched; call it in an action of a table that "
+                "a controller fills"));
+  }
+  // The sign fills a field of any width with ones.
+  operands_.Write(use[0], {{*hit_index_, 64, true}});
 }
 
 void Actions::Count(const Use& use) {

@@ -15,6 +15,9 @@ class Actions : private Workshop {
   // Falls through at the action's end, or jumps to `exit` if the action has exited.
   void CompileAction(const JsonValue& action, std::vector<Value> arguments, std::string description,
                      Label exit);
+  // Where the actions that follow find their table's hit index, as a signed number; if nowhere,
+  // they may not ask for it.
+  void SetHitIndex(std::optional<Slot> slot) { hit_index_ = slot; }
   // A list of primitives outside any action.
   void CompilePrimitives(std::span<const JsonValue> primitives);
   // Making a union's member valid makes the others invalid.
@@ -50,6 +53,7 @@ class Actions : private Workshop {
   void Drop(const Use& use);
   void Hash(const Use& use);
   void Random(const Use& use);
+  void TakeHitIndex(const Use& use);
   void Count(const Use& use);
   void Meter(const Use& use);
   void ReadRegister(const Use& use);
@@ -60,6 +64,7 @@ class Actions : private Workshop {
   void Log(const Use& use);
 
   Operands& operands_;
+  std::optional<Slot> hit_index_;
   bool exits_ = false;
 };
 

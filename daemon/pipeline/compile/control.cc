@@ -162,6 +162,8 @@ class ControlCompiler : private Workshop {
     TableCode code = {index, BuildKey(node, table), out.Allocate(1)};
     AddSelector(node, code);
     AddDirectMeter(node, code);
+    if (table.hit_index) code.hit_index = out.Allocate(1);
+    actions_.SetHitIndex(table.key.empty() ? out.Constant(~uint64_t{0}) : code.hit_index);
     std::vector<const JsonValue*> copies;
     for (const TableAction& listed : table.actions) {
       const JsonValue* copy = CopyOf(node, program[listed.action].name);
@@ -183,6 +185,7 @@ class ControlCompiler : private Workshop {
       }
       out.Jump(Successor(node, copies[i], true));
     }
+    actions_.SetHitIndex(std::nullopt);
   }
 
   void CompileChoice(const JsonValue& copy, const TableCode::Choice& choice, const Table& table) {

@@ -34,6 +34,7 @@ class FakeService final : public Service {
     RETURN_IF_ERROR(on_transact());
     return Answer{.updates = transaction.updates.size()};
   }
+  StatusOr<PendingOutcome> OutcomeOf(PendingId /*id*/) override { return PendingOutcome(); }
   StatusOr<std::shared_ptr<const State>> SetProgram(ProgramFiles /*files*/) override {
     return state();
   }

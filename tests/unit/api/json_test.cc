@@ -1,4 +1,5 @@
 #include "api/json/answers.h"
+#include "api/json/event_writer.h"
 #include "api/json/intent_writer.h"
 #include "api/json/packet_writer.h"
 #include "api/json/requests.h"
@@ -156,8 +157,34 @@ TEST(JsonIntent, RefusesBadEntriesByPlace) {
 
 TEST(JsonIntent, RefusesUnimplementedFeaturesByName) {
   EXPECT_ERROR(ReadOne("entry", "{}", "patch"), kUnimplemented, "patch");
-  EXPECT_ERROR(ReadOne("entry", R"({"hit_index":1})"), kUnimplemented, "hit_index");
-  EXPECT_ERROR(ReadOne("entry", R"({"table":"acl","hit_index":1})"), kUnimplemented, "hit_index");
+  EXPECT_ERROR(ReadOne("entry", R"({"table":"acl","registers":{}})"), kUnimplemented, "registers");
+}
+
+TEST(JsonIntent, ReadsReservationsAndRefusesTheirKeysElsewhere) {
+  const auto read = [](std::string_view keys) {
+    return Read(fmt::format(R"({{"updates":[{{{}}}]}})", keys));
+  };
+  const auto reserve = [&](std::string_view ttl_s) {
+    return read(fmt::format(
+        R"("op":"reserve","entry":{{"table":"hosts","match":{{"id":1}}}},"ttl_s":{})", ttl_s));
+  };
+  EXPECT_EQ(Must(reserve("0.25")).updates[0].ttl_us, 250'000);
+  EXPECT_EQ(Must(reserve("315360000")).updates[0].ttl_us, limits::kLongestWaitSeconds * 1'000'000);
+  EXPECT_ERROR(reserve("315360001"), kOutOfRange, "at most 315360000");
+  EXPECT_ERROR(reserve("0"), kInvalidArgument, "above 0");
+  EXPECT_ERROR(reserve("true"), kInvalidArgument, "ttl_s is true");
+  EXPECT_EQ(Must(read(R"("op":"forget","reservation":7)")).updates[0].reservation,
+            ReservationId{7});
+  EXPECT_ERROR(read(R"("op":"commit")"), kInvalidArgument, "reservation is missing");
+  EXPECT_ERROR(read(R"("op":"commit","reservation":1,"ttl_s":1)"), kInvalidArgument,
+               "commit takes no ttl_s");
+  EXPECT_ERROR(read(R"("op":"insert","reservation":1)"), kInvalidArgument,
+               "insert takes no reservation");
+  EXPECT_ERROR(ReadOne("member", "{}", "reserve"), kInvalidArgument, "for entries alone");
+  EXPECT_ERROR(ReadOne("entry", R"({"table":"acl","default":true})", "reserve"), kInvalidArgument,
+               "a default has no reservation");
+  EXPECT_ERROR(ReadOne("entry", R"({"table":"hosts","match":{"id":1},"hit_index":1})"),
+               kInvalidArgument, "in.hosts has no hit index");
 }
 
 TEST(JsonRequests, ReadsOptionsAfterAByteOrderMark) {

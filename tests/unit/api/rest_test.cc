@@ -326,7 +326,8 @@ TEST_F(Rest, ClientDumpsAddressesAndLeavesOutConstEntries) {
   "clone_sessions": [],
   "meters": [],
   "value_sets": [],
-  "notes": []
+  "notes": [],
+  "reservations": []
 }
 exit 0
 )"));

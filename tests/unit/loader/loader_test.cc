@@ -410,7 +410,8 @@ TEST(Target, RefusesWhatItCannotHonour) {
   EXPECT_OK(load("[profiles.p]\nslots = 'resilient'\nbuckets = 65536"));
   EXPECT_ERROR(load("[profiles.p]\nbuckets = 65537"), kInvalidArgument, "from 1 to 65536");
   for (const std::string line : {"hit_index = 'follow'", "strict = true", "move_timeout_s = 1"}) {
-    EXPECT_ERROR(load("[tables.t]\n" + line), kUnimplemented, line.substr(0, line.find(' ')));
+    EXPECT_ERROR(load("[tables.p_member_id_to_action]\n" + line), kUnimplemented,
+                 line.substr(0, line.find(' ')));
   }
   EXPECT_ERROR(load("[profiles.p]\nhashbits = 3"), kInvalidArgument, "nearest is hash_bits");
   EXPECT_ERROR(load("[profiles.p]\nhash_bits = 65"), kInvalidArgument, "target:2:13: hash_bits");

@@ -37,6 +37,8 @@ void Rig::Update(std::string_view updates) {
   ThrowIfError(WriteAll(planned.plan, *tables_));
 }
 
+void Rig::Apply(const Write& write) { ThrowIfError(tables_->Apply(write)); }
+
 Journey Rig::Finish() {
   std::sort(journey_.out.begin(), journey_.out.end());
   return std::exchange(journey_, {});

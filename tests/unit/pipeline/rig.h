@@ -14,6 +14,8 @@ class Rig : private pipeline::Outlet {
   pipeline::Pipeline& pipeline() { return *pipeline_; }
   // Takes what Parse() takes.
   void Update(std::string_view updates);
+  // Writes to the device, behind the intent's back.
+  void Apply(const Write& write);
 
   // Sorted by port and bytes.
   std::vector<Packet> Run(BytesView packet, uint32_t port = 0);

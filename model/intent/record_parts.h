@@ -1,11 +1,20 @@
-// A direct meter's rates in any journal message that has a `meter`.
+// What the readers and writers of several of the journal's messages share.
 #pragma once
 
 #include <optional>
 
+#include "model/base/status.h"
 #include "model/program/program.h"
 
 namespace interlock {
+
+// Records come from our own encoder, through RocksDB's checksums.
+template <typename Message>
+Message ParseRecord(BytesView record) {
+  Message message;
+  CHECK(message.ParseFromArray(record.data(), static_cast<int>(record.size())));
+  return message;
+}
 
 template <typename Message>
 void WriteMeter(const std::optional<MeterRates>& rates, Message& message) {

@@ -1,0 +1,12 @@
+// An event as JSON: its net change of intent, as updates that a request could send, and what it
+// did to negotiations.
+#pragma once
+
+#include "api/json/writer.h"
+#include "model/plan/event.h"
+
+namespace interlock::json {
+
+void WriteEvent(Writer& out, const Event& event);
+
+}  // namespace interlock::json

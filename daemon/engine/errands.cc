@@ -1,0 +1,61 @@
+// The transactions that the daemon sends by itself, and what became of those that waited.
+
+#include "model/plan/errands.h"
+
+#include <spdlog/spdlog.h>
+
+#include "daemon/engine/engine.h"
+#include "model/base/limits.h"
+
+namespace interlock {
+
+// One errand can make another due: a denial lets its transaction look for another way.
+void Engine::RunErrands() {
+  const std::lock_guard lock(errand_mutex_);
+  for (bool progress = true; progress && health().condition == Health::Condition::kOk;) {
+    progress = false;
+    for (const Errand& errand : DueErrands(*state(), options_.unix_time_us(), listening_since_us_))
+      progress = RunErrand(errand) || progress;
+  }
+}
+
+bool Engine::RunErrand(const Errand& errand) {
+  const std::shared_ptr<const State> before = state();
+  const StatusOr<Answer> answer = Submit({.program = before->program(), .errand = errand});
+  if (answer.ok())
+    return answer->revision > before->revision() && !std::holds_alternative<Expire>(errand);
+  if (absl::IsUnavailable(answer.status())) return false;
+  if (const auto* resume = std::get_if<Resume>(&errand))
+    return RunErrand(GiveUp{resume->pending, answer.status()});
+  // A controller may answer a move just as its time runs out.
+  if (!std::holds_alternative<Deny>(errand))
+    spdlog::warn("a transaction of the daemon's own failed, and will be sent again: {}",
+                 MessageOf(answer.status()));
+  return false;
+}
+
+StatusOr<PendingOutcome> Engine::OutcomeOf(PendingId id) {
+  const std::shared_ptr<const State> now = state();
+  const std::optional<Pending> pending = FindPending(*now, id);
+  if (!pending) {
+    return NotFound("there is no pending transaction {}; the outcomes of the last {} are kept",
+                    Raw(id), limits::kPendingOutcomes);
+  }
+  PendingOutcome outcome{pending->phase, {now->program(), now->revision()}, pending->error};
+  if (pending->phase == Pending::Phase::kWaiting) {
+    outcome.answer.pending = id;
+    outcome.answer.offered = OfferedMoves(*now, id);
+  } else if (pending->phase == Pending::Phase::kCommitted) {
+    // Once the history has dropped its event, the revision is all that is left of the answer.
+    outcome.answer.revision = pending->revision;
+    auto events = history_.Read(pending->revision - 1, pending->revision, 1);
+    if (events.ok()) {
+      outcome.answer = std::move(events->at(0).answer).value();
+    } else if (!absl::IsOutOfRange(events.status())) {
+      return events.status();
+    }
+  }
+  return outcome;
+}
+
+}  // namespace interlock

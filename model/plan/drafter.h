@@ -1,0 +1,69 @@
+// Folds one update at a time into an edit, and makes the choices that its entity needs by itself:
+// device ids, slots, arrivals, and automatic members and groups. References stay unchecked.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "model/base/status.h"
+#include "model/intent/edit.h"
+#include "model/intent/transaction.h"
+
+namespace interlock {
+
+class Drafter {
+ public:
+  Drafter(Edit& edit, int64_t unix_time_us);
+
+  // Checks the update by itself and against the earlier ones of the same entity. `entity` is the
+  // update's, with its blanks filled.
+  Status Fold(const Update& update, const Entity& entity, size_t position);
+  // Of the entity that the last update was about.
+  const EntityId& folded() const { return change().id; }
+  // Removes the automatic entities that have lost their last user.
+  void Sweep();
+
+ private:
+  using Record = StatusOr<std::optional<Bytes>>;
+
+  const Change& change() const { return edit_.changes()[change_]; }
+  template <typename Specific>
+  std::optional<Specific> Old() const;
+  template <typename Specific>
+  StatusOr<decltype(Specific::id)> KeepDeviceId(const Specific& entity) const;
+  template <typename Id>
+  StatusOr<Id> DeviceId(ProfileIndex profile, Id wanted) const;
+
+  Status Write(Op op, const Entity& entity);
+  Status Reserve(const Update& update, Entry entry);
+  Status EndReservation(const Update& update, const Entry& given);
+  Status CheckUnreserved(const Entry& entry) const;
+  void NoteReleased(BytesView id, BytesView record);
+
+  Record Choose(Entry entry);
+  Record Choose(Member member);
+  Record Choose(Group group);
+  static Record Choose(const Note& note) { return EncodeRecord(note); }
+  Status KeepIndexNames(Entry& entry) const;
+  Status Seat(Group& group, std::vector<MemberId> old_slots);
+  std::vector<MemberId> InheritedSlots(const Group& group, const std::vector<ListedAction>& actions,
+                                       const std::optional<Entry>& old_entry) const;
+  StatusOr<GroupId> GroupFor(ProfileIndex profile, const std::vector<ListedAction>& actions,
+                             const std::optional<Entry>& old_entry);
+
+  Edit& edit_;
+  const Program& program_;
+  const int64_t now_us_;
+  bool any_reservation_;                      // Without one, no entry needs a second look.
+  std::vector<EntityId> released_;            // Automatic entities that have lost a user.
+  std::map<EntityId, uint64_t> slot_counts_;  // Of the groups that have been seated,
+  std::map<ProfileIndex, uint64_t> seated_;   // and their sums.
+
+  // Of the update in hand.
+  Op op_ = Op::kInsert;
+  size_t position_ = 0;
+  size_t change_ = 0;
+};
+
+}  // namespace interlock

@@ -1,0 +1,262 @@
+#include "model/plan/indexer.h"
+
+#include <algorithm>
+
+#include <absl/container/flat_hash_set.h>
+
+#include "model/intent/free_number.h"
+#include "model/intent/hit_indexes.h"
+#include "model/place/arrivals.h"
+#include "model/plan/negotiation.h"
+#include "model/plan/wishes.h"
+#include "model/program/memory.h"
+
+namespace interlock {
+namespace {
+
+// One way to place some rows, tried out beside the edit.
+struct Trial {
+  std::vector<Change> changes;
+  std::vector<Move> moves;
+};
+
+StatusOr<Trial> TryPlacing(const State& state, DeviceTableIndex table,
+                           const std::vector<Tenant>& rows, bool rows_leave,
+                           std::function<bool(const Tenant&)> anchored) {
+  Trial trial;
+  Edit scratch(state, rows.size());
+  Floor floor(scratch, table, trial.moves);
+  floor.Anchor(std::move(anchored));
+  RETURN_IF_ERROR(PlaceArrivals(floor, rows, rows_leave));
+  trial.changes = scratch.TakeChanges();
+  return trial;
+}
+
+}  // namespace
+
+void Indexer::Wish(const Entry& entry, std::vector<Address> addresses) {
+  wishes_[IdOf(entry.table, entry.key)] = std::move(addresses);
+}
+
+Status Indexer::Place(TableIndex table) {
+  ASSIGN_OR_RETURN(std::vector<Subject> subjects, Gather(table));
+  if (!program_[table].index_fields.empty()) RETURN_IF_ERROR(Bind(table, subjects));
+  if (!program_[table].hit_index) return OkStatus();
+  RETURN_IF_ERROR(PlaceSources(table, subjects));
+  for (const Subject& subject : subjects) {
+    const bool same =
+        subject.old && subject.fresh && subject.old->handle == subject.fresh->handle &&
+        HitIndexesOf(edit_.before(), *subject.old) == HitIndexesOf(edit_.after(), *subject.fresh);
+    if (same) continue;
+    if (subject.old) NoteDependents(DependentsOf(edit_.before(), *subject.old));
+    if (subject.fresh) NoteDependents(DependentsOf(edit_.after(), *subject.fresh));
+  }
+  MakeApprovedMove(table);
+  return OkStatus();
+}
+
+StatusOr<std::vector<Indexer::Subject>> Indexer::Gather(TableIndex table) {
+  std::vector<Subject> subjects;
+  absl::flat_hash_set<Bytes> seen;
+  for (size_t i = 0; i < edit_.changes().size(); ++i) {
+    const EntityId& id = edit_.changes()[i].id;
+    if (!IsEntryOrReservation(id) || OwnerOf(id) != Raw(table)) continue;
+    const Bytes key = id.substr(kIdPrefixBytes);
+    if (!key.empty() && seen.insert(key).second) subjects.push_back({key, edit_.UpdateOf(i)});
+  }
+  for (const Bytes& key : disturbed_[table]) {
+    if (!seen.contains(key)) subjects.push_back({key});
+  }
+  const DeviceTable& device = program_[program_[table].device_table];
+  int64_t keys = 0;
+  for (Subject& subject : subjects) {
+    subject.old = FindEntry(edit_.before(), table, subject.key);
+    subject.fresh = FindEntry(edit_.after(), table, subject.key);
+    if (subject.old) subject.had = DeviceKeysOf(edit_.before(), *subject.old);
+    if (!subject.fresh) continue;
+    // A few bytes of request can ask for millions of keys, so they are counted before they are
+    // built.
+    keys += static_cast<int64_t>(DeviceKeyCount(edit_.after(), *subject.fresh));
+    if (keys > 4 * device.size) return IsCramped(device, {.inserts = keys}, Mode::kAny).status();
+    subject.has = DeviceKeysOf(edit_.after(), *subject.fresh);
+  }
+  return subjects;
+}
+
+Status Indexer::Bind(TableIndex table, const std::vector<Subject>& subjects) {
+  for (const Subject& subject : subjects) {
+    const std::set<BytesView> kept(subject.has.begin(), subject.has.end());
+    for (const Bytes& key : subject.had) {
+      if (!kept.contains(key)) edit_.Put(IdOf(table, key, Kind::kBinding), std::nullopt);
+    }
+  }
+  for (const Subject& subject : subjects) {
+    for (const Bytes& key : subject.has) {
+      const EntityId id = IdOf(table, key, Kind::kBinding);
+      const auto owner = edit_.after().entities().Find(id);
+      if (owner == subject.key) continue;
+      if (owner) {
+        return subject.Blame(AlreadyExists(
+            "{} needs a row that {} has, since one of them stands for all the indexes of an "
+            "entry; change or delete that one",
+            Describe(program_, IdOf(table, subject.key)), Describe(program_, IdOf(table, *owner))));
+      }
+      edit_.Put(id, subject.key);
+    }
+  }
+  return OkStatus();
+}
+
+// Handles rise and wrap around, so that a controller's stale one is unlikely to name a new entry.
+Status Indexer::GiveHandle(Subject& subject) {
+  if (!subject.fresh || subject.fresh->handle) return OkStatus();
+  const TableIndex table = subject.fresh->table;
+  const uint64_t count = uint64_t{1} << program_[table].handle_bits;
+  const auto number =
+      FindFree(edit_.Last(Serial::kHandles, table) % count + 1, count, [&](uint64_t n) {
+        const Referent referent = IndexReferent({table, n % count});
+        return !edit_.before().ProviderOf(referent) && !edit_.after().ProviderOf(referent);
+      });
+  if (!number) {
+    return Exhausted(
+        "table {} is full: all {} handles that its dependents' keys can hold are "
+        "taken; delete some entries first",
+        program_[table].name, count);
+  }
+  edit_.SetLast(Serial::kHandles, *number, table);
+  subject.fresh->handle = static_cast<Handle>(*number % count);
+  edit_.Put(*subject.fresh);
+  return OkStatus();
+}
+
+Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
+  const DeviceTableIndex device_index = program_[table].device_table;
+  const DeviceTable& device = program_[device_index];
+  const auto addresses_of = [&](BytesView key) {
+    return edit_.after().occupancy().AddressesOf(device, key);
+  };
+  std::vector<Address> leaving;
+  std::vector<BytesView> arriving;
+  absl::flat_hash_set<Bytes> staying;
+  Demand demand;
+  for (Subject& subject : subjects) {
+    if (!subject.fresh) continue;
+    if (program_[table].has(IndexPolicy::kFollow)) {
+      RETURN_IF_ERROR(GiveHandle(subject));
+    } else {
+      const std::vector<Address>& wish = wishes_[IdOf(table, subject.key)];
+      RETURN_IF_ERROR(subject.Blame(GrantWish(*subject.fresh, subject.has, wish, edit_, leaving)));
+    }
+    for (const Bytes& key : subject.has) {
+      staying.insert(key);
+      if (!addresses_of(key).empty()) continue;
+      arriving.emplace_back(key);
+      demand.inserts += static_cast<int64_t>(RowCount(device, key));
+    }
+  }
+  std::vector<BytesView> going;
+  for (const Subject& subject : subjects) {
+    for (const Bytes& key : subject.had) {
+      if (staying.contains(key)) continue;
+      going.emplace_back(key);
+      demand.deletes += static_cast<int64_t>(RowCount(device, key));
+    }
+  }
+  demand.used = edit_.after().RowsUsed(device_index);
+  RETURN_IF_ERROR(IsCramped(device, demand, Mode::kHitless).status());
+  std::vector<Tenant> rows;
+  for (const BytesView key : arriving) {
+    for (uint32_t part = 0, parts = RowCount(device, key); part < parts; ++part)
+      rows.push_back({Bytes(key), part});
+  }
+  if (!rows.empty()) RETURN_IF_ERROR(PlaceNewRows(table, rows, !going.empty()));
+  for (const BytesView key : going) {
+    for (const Address address : addresses_of(key)) leaving.push_back(address);
+  }
+  for (const Address address : leaving) Vacate(table, address);
+  return OkStatus();
+}
+
+// The first trial ignores anchors: it is the better one if it meets none, and else names one.
+Status Indexer::PlaceNewRows(TableIndex table, const std::vector<Tenant>& rows, bool rows_leave) {
+  const DeviceTableIndex device = program_[table].device_table;
+  const bool negotiates = program_[table].has(IndexPolicy::kNegotiate);
+  const auto check = [&](const Tenant& row) {
+    return CheckMovable(edit_.before(), {table, row}, placing_.standing);
+  };
+  ASSIGN_OR_RETURN(Trial trial, TryPlacing(edit_.after(), device, rows, rows_leave, nullptr));
+  Status obstacle;
+  for (size_t i = 0; i < trial.moves.size() && obstacle.ok(); ++i)
+    obstacle = check(trial.moves[i].tenant);
+  // Asking for the fewest moves makes each approval bring a waiting transaction nearer its end.
+  if (!obstacle.ok() || (negotiates && !trial.moves.empty())) {
+    auto around = TryPlacing(edit_.after(), device, rows, rows_leave,
+                             [&](const Tenant& row) { return !check(row).ok(); });
+    if (!around.ok()) return obstacle.ok() ? around.status() : obstacle;
+    trial = *std::move(around);
+  }
+  if (negotiates && !trial.moves.empty()) {
+    if (placing_.asked.empty()) placing_.asked = trial.moves;
+    Floor floor(edit_, device, trial.moves);
+    Address next = 0;
+    for (const Tenant& row : rows)
+      floor.Settle(row, next = floor.FirstFree(next, floor.size()).value());
+    return OkStatus();
+  }
+  for (const Move& move : trial.moves) {
+    if (const Status status = Relocate(table, move); !status.ok())
+      return At(fmt::format("a row of {} must move with its dependents", program_[table].name),
+                status);
+  }
+  if (!trial.moves.empty()) edit_.Rebase(steps_.state);
+  for (Change& change : trial.changes) edit_.Put(change.id, std::move(change.after));
+  return OkStatus();
+}
+
+Status Indexer::Relocate(TableIndex table, const Move& move) {
+  Edit step(steps_.state, 0);
+  Placing placing{placing_.unix_time_us};
+  Indexer indexer(steps_, step, placing);
+  const Bytes key = KeyBehind(step.before(), table, move.tenant.key);
+  indexer.NoteDependents(DependentsOf(step.before(), FindEntry(step.before(), table, key).value()));
+  step.Put(TenancyId(program_[move.table], move.to), move.tenant.Encode());
+  step.Put(TenancyId(program_[move.table], move.from), std::nullopt);
+  for (const TableIndex dependent : program_.indexed_tables) {
+    if (indexer.disturbed_.contains(dependent)) RETURN_IF_ERROR(indexer.Place(dependent));
+  }
+  return steps_.Add(step);
+}
+
+// The move is closed already if the approval's updates have deleted its entry.
+void Indexer::MakeApprovedMove(TableIndex table) {
+  const auto move = placing_.approved ? FindMove(edit_.after(), *placing_.approved) : std::nullopt;
+  if (!move || move->entry.table != table) return;
+  const DeviceTable& device = program_[program_[table].device_table];
+  const Bytes key = KeyBehind(edit_.before(), table, move->row.key);
+  NoteDependents(DependentsOf(edit_.before(), FindEntry(edit_.before(), table, key).value()));
+  edit_.Put(TenancyId(device, move->to), move->row.Encode());
+  Vacate(table, move->from);
+  if (device.memory.kind != MemoryKind::kHash) return;
+  // A batch in a hash memory is not placed with the fewest moves, so this is what ends it.
+  Pending pending = FindPending(edit_.after(), move->pending).value();
+  pending.spared.emplace(table, move->row);
+  Negotiation(edit_, placing_.unix_time_us).Save(pending);
+}
+
+void Indexer::Vacate(TableIndex table, Address address) {
+  const EntityId id = TenancyId(program_[program_[table].device_table], address);
+  const Tenant row = Tenant::Decode(edit_.after().entities().Find(id).value());
+  edit_.Put(id, std::nullopt);
+  if (program_[table].has(IndexPolicy::kFollow)) return;
+  placing_.vacated.push_back(
+      {{table, address}, IdOf(table, KeyBehind(edit_.before(), table, row.key))});
+  if (const auto move = MoveOf(edit_.after(), {table, row}))
+    Negotiation(edit_, placing_.unix_time_us).Close(*move);
+}
+
+void Indexer::NoteDependents(const std::vector<EntityId>& ids) {
+  for (const EntityId& id : ids)
+    disturbed_[TableIndex{OwnerOf(id)}].insert(id.substr(kIdPrefixBytes));
+}
+
+}  // namespace interlock
