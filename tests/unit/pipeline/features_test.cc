@@ -183,8 +183,9 @@ TEST(Logs, GoIntoTheStory) {
 
 TEST(Refusals, NameWhatCannotRun) {
   const auto make = [](const Sketch& sketch) { return Rig::Make(sketch.files()); };
-  EXPECT_ERROR(make({.ingress = {Do("hit_index", {FieldOf("a")})}}), kUnimplemented,
-               "\"hit_index\"");
+  EXPECT_ERROR(make({.ingress = {Do("teleport", {FieldOf("a")})}}), kUnimplemented, "\"teleport\"");
+  EXPECT_ERROR(make({.ingress = {Do("hit_index", {FieldOf("a")})}}), kInvalidArgument,
+               "no row has matched");
   EXPECT_ERROR(make({.ingress = {Do("assign", {FieldOf("a")})}}), kInvalidArgument, "pipeline:1:");
   EXPECT_ERROR(make({.sections = "'extern_instances':[{'name':'e','type':'DirectRegister'}],"}),
                kUnimplemented, "DirectRegister");

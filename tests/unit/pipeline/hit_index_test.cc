@@ -1,5 +1,6 @@
 // The hit_index primitive, on rows that are written to the device by hand.
 #include "model/program/memory.h"
+#include "model/program/packing.h"
 #include "tests/fixture/example.h"
 #include "tests/unit/pipeline/sketch.h"
 
