@@ -108,6 +108,7 @@ Status Indexer::Bind(TableIndex table, const std::vector<Subject>& subjects) {
 }
 
 // Handles rise and wrap around, so that a controller's stale one is unlikely to name a new entry.
+// One that an earlier step has freed is not given while a dependent still names it.
 Status Indexer::GiveHandle(Subject& subject) {
   if (!subject.fresh || subject.fresh->handle) return OkStatus();
   const TableIndex table = subject.fresh->table;
@@ -115,7 +116,8 @@ Status Indexer::GiveHandle(Subject& subject) {
   const auto number =
       FindFree(edit_.Last(Serial::kHandles, table) % count + 1, count, [&](uint64_t n) {
         const Referent referent = IndexReferent({table, n % count});
-        return !edit_.before().ProviderOf(referent) && !edit_.after().ProviderOf(referent);
+        return !edit_.before().ProviderOf(referent) && !edit_.after().ProviderOf(referent) &&
+               edit_.before().UsersOf(referent, 1).empty();
       });
   if (!number) {
     return Exhausted(
@@ -159,7 +161,9 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
     for (const Bytes& key : subject.had) {
       if (staying.contains(key)) continue;
       going.emplace_back(key);
-      demand.deletes += static_cast<int64_t>(RowCount(device, key));
+      // Another mode is a cure only if it would free the row sooner than this one does.
+      if (!subject.fresh && steps_.mode == Mode::kHitless)
+        demand.deletes += static_cast<int64_t>(RowCount(device, key));
     }
   }
   demand.used = edit_.after().RowsUsed(device_index);
@@ -169,7 +173,7 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
     for (uint32_t part = 0, parts = RowCount(device, key); part < parts; ++part)
       rows.push_back({Bytes(key), part});
   }
-  if (!rows.empty()) RETURN_IF_ERROR(PlaceNewRows(table, rows, !going.empty()));
+  if (!rows.empty()) RETURN_IF_ERROR(PlaceNewRows(table, rows, demand.deletes > 0));
   for (const BytesView key : going) {
     for (const Address address : addresses_of(key)) leaving.push_back(address);
   }
