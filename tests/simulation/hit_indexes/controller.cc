@@ -47,10 +47,19 @@ const Item* Controller::AnyIn(size_t table) {
 
 // In a hash memory the buckets follow from the rows' keys, which only addresses give away.
 std::optional<uint32_t> Controller::FreeAddress(const Order& order) {
-  const Key& key = order.item.key;
+  Key key = order.item.key;
   const test::IndexedTable& table = layout_[key.table];
-  const bool opaque = std::count(order.item.all.begin(), order.item.all.end(), true) > 0;
-  if (order.item.rows > 1 || (table.memory == "hash" && opaque)) return std::nullopt;
+  if (order.item.rows > 1 || (table.memory == "hash" && !order.names.empty())) return std::nullopt;
+  for (size_t field = 0; table.memory == "hash" && field < key.numbers.size(); ++field) {
+    const size_t source = table.sources[field];
+    if (layout_[source].policy != "follow") continue;
+    const auto may_move_it = [&](const Order& other) {
+      return other.adds() && other.item.key.table == source;
+    };
+    if (std::any_of(orders_.begin(), orders_.end(), may_move_it)) return std::nullopt;
+    key.numbers[field] = SourceOf(layout_, ledger_, order.item.key, field)->indexes[0];
+    frozen_.insert(source);
+  }
   std::vector<uint32_t> free = candidates_(key);
   for (const auto& [other, item] : ledger_) {
     if (other.table == key.table) std::erase(free, item.indexes.at(0));
@@ -102,6 +111,7 @@ bool Controller::DrawSource(Order& order, size_t field, std::vector<uint32_t>& i
 }
 
 void Controller::Add(size_t table) {
+  if (frozen_.contains(table)) return;
   Order order{Below(5) == 0 ? Verb::kReserve : Verb::kInsert, {{table}}};
   if (order.verb == Verb::kReserve && Below(2) == 0) order.ttl_us = (1 + Below(40)) * 1'000'000;
   Item& item = order.item;
@@ -195,6 +205,7 @@ std::vector<Order> Controller::Take() {
   removed_.clear();
   successors_.clear();
   added_.clear();
+  frozen_.clear();
   return std::exchange(orders_, {});
 }
 

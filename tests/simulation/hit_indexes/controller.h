@@ -56,6 +56,7 @@ class Controller {
   std::set<Key> removed_;
   std::map<Key, size_t> successors_;  // The order that takes a removed entry's place.
   std::set<std::pair<Key, std::vector<uint32_t>>> added_;  // With the identities of the sources.
+  std::set<size_t> frozen_;  // Tables whose addresses an order relies on.
 };
 
 }  // namespace interlock::simulation

@@ -152,13 +152,15 @@ void IndexWatcher::CheckPacket(size_t table, const std::vector<Hit>& hits) {
     for (const Rule& rule : side.rules[table]) {
       if (!std::equal(rule.sources.begin(), rule.sources.end(), hits.begin(), named)) continue;
       const Key& key = rule.item.key;
-      views.back().first.push_back({(2U << key.high) - (1U << key.low), rule.rank, rule.item.result});
+      views.back().first.push_back(
+          {(2U << key.high) - (1U << key.low), rule.rank, rule.item.result});
     }
   }
   const auto empty = [](const auto& view) { return view.first.empty(); };
   if (rows.empty() && std::all_of(views.begin(), views.end(), empty)) return;
   // One hit may be of an entry that goes, and another of one that comes.
-  const bool apart = std::none_of(views.begin(), views.end(), [](const auto& v) { return v.second; });
+  const bool apart =
+      std::none_of(views.begin(), views.end(), [](const auto& v) { return v.second; });
   std::vector<uint32_t> allowed;
   std::vector<uint32_t> got;
   for (uint32_t x = 0; x < kValues; ++x) {

@@ -35,7 +35,6 @@ class IndexWatcher {
   void Wait();
   // The device does exactly what the ledger says, and has no row beyond that.
   void CheckSettled(const Ledger& ledger);
-  void Clear() { rows_.assign(layout_.size(), {}); }
 
   // What went wrong first; empty if nothing has.
   const std::string& fault() const { return fault_; }

@@ -7,7 +7,8 @@ namespace interlock::simulation {
 const Item* SourceOf(const Layout& layout, const Ledger& ledger, const Key& key, size_t field) {
   const size_t table = layout[key.table].sources[field];
   const uint32_t number = key.numbers[field];
-  for (auto it = ledger.lower_bound({table}); it != ledger.end() && it->first.table == table; ++it) {
+  for (auto it = ledger.lower_bound({table}); it != ledger.end() && it->first.table == table;
+       ++it) {
     const Item& item = it->second;
     if (item.handle ? item.handle == number
                     : std::count(item.indexes.begin(), item.indexes.end(), number) > 0)
@@ -39,21 +40,27 @@ uint32_t RowsIn(const Ledger& ledger, size_t table) {
 Ledger Carried(Ledger ledger, const std::vector<Order>& orders,
                const std::map<std::string, uint32_t>& names, int64_t now_us) {
   std::map<Key, uint32_t> removed;
+  // Removals go first, since a name may come to stand for a number that one of them frees.
   for (const Order& order : orders) {
+    if (!order.removes()) continue;
+    removed[order.item.key] = ledger.at(order.item.key).identity;
+    ledger.erase(order.item.key);
+  }
+  for (const Order& order : orders) {
+    if (order.removes()) continue;
     Item item = order.item;
     for (const auto& [field, name] : order.names) item.key.numbers[field] = names.at(name);
-    if (order.removes()) {
-      removed[item.key] = ledger.at(item.key).identity;
-      ledger.erase(item.key);
-    } else if (order.adds()) {
+    if (order.adds()) {
       item.identity = order.replaces ? removed.at(*order.replaces) : item.result;
       item.reserved = order.verb == Order::Verb::kReserve;
       item.expires_us = order.ttl_us == 0 ? 0 : now_us + order.ttl_us;
+      item.handle.reset();
+      item.indexes.assign(order.address ? 1 : 0, order.address.value_or(0));
       ledger[item.key] = item;
     } else {
       Item& kept = ledger.at(item.key);
       kept.result = item.result;
-      kept.all = item.all;
+      if (order.address) kept.indexes = {*order.address};
       kept.reserved = false;
       kept.expires_us = 0;
     }

@@ -1,0 +1,64 @@
+// Joins the planner to a controller's ledger and to a device that watches every write.
+//
+// Whatever is wrong, from a harmed packet to an index that changes unasked, throws a Fault.
+#pragma once
+
+#include <random>
+#include <stdexcept>
+
+#include "model/plan/planner.h"
+#include "tests/simulation/hit_indexes/index_watcher.h"
+
+namespace interlock::simulation {
+
+struct Fault : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
+// A transaction in the controller's terms.
+struct Request {
+  std::vector<Order> orders;
+  Mode mode = Mode::kHitless;
+  std::optional<MoveRequest> approves;
+};
+
+class Rig {
+ public:
+  Rig(const Layout& layout, std::mt19937_64& random);
+
+  const State& state() const { return state_; }
+  const Ledger& ledger() const { return ledger_; }
+  int64_t now_us() const { return now_us_; }
+  void Pass(int64_t time_us) { now_us_ += time_us; }
+  // The addresses at which the memory would let an entry stand.
+  std::vector<uint32_t> Candidates(const Key& key) const;
+
+  StatusOr<Planned> Try(const Request& request) const;
+  StatusOr<Planned> Try(Errand errand) const;
+  // Runs the plan and replays the event. `request` is all that they may do to the ledger.
+  void Commit(const Planned& planned, const Request& request);
+
+ private:
+  Bytes PackedKey(const Key& key) const;
+  Update UpdateFor(const Order& order) const;
+
+  Ledger Foresee(const Planned& planned, const Request& request) const;
+  void ReadBack(const State& state, const Ledger& next, Item& item) const;
+
+  void Execute(const Plan& plan);
+  void Apply(Batch batch, bool undo);
+  void Replay(const Planned& planned);
+  void CheckRoom() const;
+
+  const Layout& layout_;
+  std::mt19937_64& random_;
+  const std::shared_ptr<const Program> program_;
+  State state_;
+  State replayed_;
+  std::vector<SharedMap> device_;
+  Ledger ledger_;
+  IndexWatcher watcher_{layout_};
+  int64_t now_us_ = 1;
+};
+
+}  // namespace interlock::simulation
