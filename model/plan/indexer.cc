@@ -32,6 +32,17 @@ StatusOr<Trial> TryPlacing(const State& state, DeviceTableIndex table,
   return trial;
 }
 
+// Anchors keep such a move from being planned, but a dependent may arrive while the move is open.
+Status CheckRowsMayChange(const Program& program, const Entry& old, const Entry& fresh) {
+  const bool follows = program[old.table].has(IndexPolicy::kFollow) && !old.reservation;
+  if (follows || old.all_indexes != fresh.all_indexes) return OkStatus();
+  return FailedPrecondition(
+      "the transaction would change the hit index of {}, which stands for all the indexes of its "
+      "source and cannot move; delete that in this transaction or before, or deny its source's "
+      "move",
+      Describe(program, IdOf(old)));
+}
+
 }  // namespace
 
 void Indexer::Wish(const Entry& entry, std::vector<Address> addresses) {
@@ -143,10 +154,14 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
   Demand demand;
   for (Subject& subject : subjects) {
     if (!subject.fresh) continue;
+    const auto wished = wishes_.find(IdOf(table, subject.key));
+    std::span<const Address> wish;
+    if (wished != wishes_.end()) wish = wished->second;
+    if (wish.empty() && !subject.had.empty() && !subject.has.empty() && subject.had != subject.has)
+      RETURN_IF_ERROR(subject.Blame(CheckRowsMayChange(program_, *subject.old, *subject.fresh)));
     if (program_[table].has(IndexPolicy::kFollow)) {
       RETURN_IF_ERROR(GiveHandle(subject));
     } else {
-      const std::vector<Address>& wish = wishes_[IdOf(table, subject.key)];
       RETURN_IF_ERROR(subject.Blame(GrantWish(*subject.fresh, subject.has, wish, edit_, leaving)));
     }
     for (const Bytes& key : subject.has) {

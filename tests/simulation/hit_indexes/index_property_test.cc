@@ -233,6 +233,29 @@ std::string LayoutName(const testing::TestParamInfo<Layout>& info) {
 
 INSTANTIATE_TEST_SUITE_P(, Histories, testing::ValuesIn(AllLayouts()), LayoutName);
 
+TEST(OpenMove, CannotTakeAlongAPinnedDependentThatCameLater) {
+  const Layout layout = {{"negotiate", "tcam", 32}, {"pinned", "tcam", 8, {0}}};
+  std::mt19937_64 random(test::Seed());
+  Rig rig(layout, random);
+  uint32_t result = 0;
+  const auto insert = [&](Key key) {
+    const std::vector<bool> all(key.numbers.size(), true);
+    const Request request{{{Order::Verb::kInsert, {std::move(key), all, ++result}}}};
+    const Planned planned = test::Must(rig.Try(request));
+    rig.Commit(planned, planned.pending ? Request() : request);
+  };
+  // Entries of two rows, each between the last two.
+  for (int i = 0; i < 16 && OfferedMoves(rig.state()).empty(); ++i)
+    insert({0, {}, 1, 2, i % 2 == 0 ? 1 + i : 100 - i});
+  const MoveRequest move = OfferedMoves(rig.state()).at(0);
+  const Request approval{.approves = move};
+  ASSERT_TRUE(rig.Try(approval).ok());
+
+  const std::vector<uint32_t> rows = SourceOf(layout, rig.ledger(), {1, {move.from}}, 0)->indexes;
+  insert({1, {rows[0] == move.from ? rows[1] : rows[0]}, 0, 0, 1});
+  EXPECT_THAT(rig.Try(approval).status().ToString(), HasSubstr("cannot move"));
+}
+
 // The watcher itself is under test in these.
 class WrongHistories : public Histories {};
 INSTANTIATE_TEST_SUITE_P(, WrongHistories, testing::Values(Product("follow", "tcam")), LayoutName);

@@ -150,7 +150,8 @@ Ledger Rig::Foresee(const Planned& planned, const Request& request) const {
   for (const Picked& picked : planned.names) names[picked.name] = ReadNumber(picked.value);
   Ledger next = Carried(ledger_, request.orders, names, now_us_);
   for (auto& [key, item] : next) {
-    if (const auto& move = request.approves; move && key.table == Raw(move->entry.table))
+    const auto& move = request.approves;
+    if (move && key.table == Raw(move->entry.table) && !item.reserved)
       std::replace(item.indexes.begin(), item.indexes.end(), move->from, move->to);
     ReadBack(planned.state, next, item);
   }
