@@ -193,7 +193,11 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
   if (!is_default && (!reserved || match || priority_slot)) {
     ASSIGN_OR_RETURN(entry.key, ReadKey(program_[entry.table], match, priority, update));
   }
-  if (update.op == Op::kDelete || update.op == Op::kForget) return OkStatus();
+  if (update.op == Op::kDelete || update.op == Op::kForget) {
+    // The name lets the entry's dependents go with it.
+    TakeBlank(hit_index, Place::kHitIndex, 0, update);
+    return OkStatus();
+  }
 
   if (meter) {
     ASSIGN_OR_RETURN(const auto rates, ReadSlots(*meter, "meter", kRateWords));

@@ -338,7 +338,7 @@ TEST_F(Rest, ServesWithoutAProgram) {
   service_.intent = State();
   EXPECT_TRUE(Is(Transact(kNoUpdates), 409, "program"));
   EXPECT_THAT(Client("status"), testing::ContainsRegex("no program.*exit 0"));
-  EXPECT_THAT(Client("dump"), testing::EndsWith("\"notes\": []\n}\nexit 0\n"));
+  EXPECT_THAT(Client("dump"), testing::EndsWith("\"reservations\": []\n}\nexit 0\n"));
 }
 
 TEST_F(Rest, ClientFollowsPagesAndReportsFailures) {
