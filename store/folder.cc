@@ -22,6 +22,7 @@ constexpr char kPidName[] = "journal.pid";
 constexpr char kFormatName[] = "journal.format";
 // The format file's name while the store is being created. Beside it, nothing is worth keeping.
 constexpr char kCreatingName[] = "journal.creating";
+constexpr char kUpgradingName[] = "journal.format.new";
 constexpr std::string_view kFormatPrefix = "interlock journal format ";
 
 // The positive number in a line of the form "<prefix><number>\n".
@@ -90,7 +91,7 @@ Status Folder::TakeLock() const {
       path_.string(), pid ? fmt::format(" (pid {})", *pid) : "");
 }
 
-Status Folder::CheckFormat() const {
+Status Folder::CheckFormat() {
   const std::filesystem::path file = path_ / kFormatName;
   std::string line;
   RETURN_IF_ERROR(Read(file, rocksdb::ReadFileToString(&env_, file, &line)));
@@ -102,11 +103,11 @@ Status Folder::CheckFormat() const {
         "newer release",
         path_.string(), *version, kFormatVersion);
   }
+  version_ = *version;
   return OkStatus();
 }
 
 Status Folder::BeginCreation() {
-  is_new_ = true;
   const std::filesystem::path marker = path_ / kCreatingName;
   ASSIGN_OR_RETURN(const bool interrupted, Exists(env_, marker));
   if (interrupted) {
@@ -114,7 +115,8 @@ Status Folder::BeginCreation() {
     std::filesystem::remove_all(path_ / kDatabaseName, error);
     return error ? CannotUse(path_, error) : OkStatus();
   }
-  for (const char* name : {kDatabaseName, kWatermarkName, kSnapshotName, kPidName}) {
+  for (const char* name :
+       {kDatabaseName, kWatermarkName, kSnapshotName, kCheckpointName, kPidName}) {
     ASSIGN_OR_RETURN(const bool taken, Exists(env_, path_ / name));
     if (taken) {
       return DataLoss(
@@ -127,8 +129,10 @@ Status Folder::BeginCreation() {
   return SyncFolder(env_, path_);
 }
 
-Status Folder::FinishCreation() {
-  const std::filesystem::path marker = path_ / kCreatingName;
+Status Folder::WriteFormat() {
+  // An upgrade must leave no marker, or losing the format file would make the store look
+  // unfinished.
+  const std::filesystem::path marker = path_ / (version_ == 0 ? kCreatingName : kUpgradingName);
   // WriteStringToFile would delete the marker on a failure, and leave a folder that is refused.
   std::unique_ptr<rocksdb::WritableFile> file;
   RETURN_IF_ERROR(Wrote(marker, env_.NewWritableFile(marker, &file, {})));
@@ -138,7 +142,7 @@ Status Folder::FinishCreation() {
   RETURN_IF_ERROR(Wrote(marker, file->Close()));
   RETURN_IF_ERROR(SyncFolder(env_, path_));
   RETURN_IF_ERROR(Wrote(marker, env_.RenameFile(marker, path_ / kFormatName)));
-  is_new_ = false;
+  version_ = kFormatVersion;
   return SyncFolder(env_, path_);
 }
 

@@ -16,6 +16,7 @@ namespace interlock::store {
 inline constexpr char kDatabaseName[] = "journal.db";
 inline constexpr char kWatermarkName[] = "journal.watermark";
 inline constexpr char kSnapshotName[] = "journal.snapshot";
+inline constexpr char kCheckpointName[] = "journal.checkpoint";
 inline constexpr char kAcceptLossName[] = "journal.accept-loss";
 
 class Folder {
@@ -31,19 +32,19 @@ class Folder {
 
   const std::filesystem::path& path() const { return path_; }
 
-  // If so, the caller creates the database and the watermark, and then calls FinishCreation().
-  bool is_new() const { return is_new_; }
-  Status FinishCreation();
+  // 0 in a new folder. The caller creates what that version lacks, and then calls WriteFormat().
+  uint32_t version() const { return version_; }
+  Status WriteFormat();
 
  private:
   Status TakeLock() const;
-  Status CheckFormat() const;
+  Status CheckFormat();
   Status BeginCreation();
 
   rocksdb::Env& env_;
   std::filesystem::path path_;
   int descriptor_;
-  bool is_new_ = false;
+  uint32_t version_ = 0;
 };
 
 }  // namespace interlock::store

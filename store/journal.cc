@@ -23,18 +23,22 @@ constexpr size_t kLongestRequestId = 0xffff;
 class RocksJournal final : public Journal {
  public:
   RocksJournal(rocksdb::Env& env, std::unique_ptr<Folder> folder)
-      : env_(env), folder_(std::move(folder)), snapshot_file_(env, folder_->path()) {}
+      : env_(env),
+        folder_(std::move(folder)),
+        snapshot_file_(env, PathOf(kSnapshotName)),
+        checkpoint_file_(env, PathOf(kCheckpointName)) {}
 
   Status Start() {
-    if (folder_->is_new()) {
+    if (folder_->version() == 0) {
       RETURN_IF_ERROR(
           Database::Open(env_, PathOf(kDatabaseName), Database::Mode::kCreate).status());
       RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
-      RETURN_IF_ERROR(folder_->FinishCreation());
+      RETURN_IF_ERROR(Upgrade());
     }
     ASSIGN_OR_RETURN(const bool accept_loss, Exists(env_, PathOf(kAcceptLossName)));
     if (accept_loss) {
       RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
+      if (!CheckCheckpoint().ok()) RETURN_IF_ERROR(ClearCheckpoint());
       RETURN_IF_ERROR(RemoveIfPresent(env_, PathOf(kAcceptLossName)));
     }
     ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
@@ -42,7 +46,9 @@ class RocksJournal final : public Journal {
     // The process may have died between a rename and the sync that follows it.
     RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
     if (snapshot_) durable_snapshot_ = snapshot_->revision;
+    if (folder_->version() == kFormatVersion) RETURN_IF_ERROR(CheckCheckpoint());
     RETURN_IF_ERROR(OpenDatabase());
+    if (folder_->version() < kFormatVersion) RETURN_IF_ERROR(Upgrade());
     // A power cut may have set the watermark back, so any event may have been acknowledged.
     return watermark_->Raise({.events = end_});
   }
@@ -165,6 +171,17 @@ class RocksJournal final : public Journal {
     return snapshot_file_.Visit(visit);
   }
 
+  Status WriteCheckpoint(uint64_t program_revision, const ChunkSource& next) override {
+    RETURN_IF_ERROR(checkpoint_file_.Replace(program_revision, next).status());
+    return SyncFolder(env_, folder_->path());
+  }
+
+  Status ReadCheckpoint(uint64_t program_revision,
+                        const std::function<Status(BytesView chunk)>& visit) const override {
+    ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, checkpoint_file_.Recover());
+    return info && info->revision == program_revision ? checkpoint_file_.Visit(visit) : OkStatus();
+  }
+
   Status Trim(uint64_t revision) override {
     ASSIGN_OR_RETURN(const auto database, ForWriting());
     if (!durable_snapshot_) return OkStatus();
@@ -185,6 +202,22 @@ class RocksJournal final : public Journal {
   }
 
   std::filesystem::path PathOf(const char* name) const { return folder_->path() / name; }
+
+  Status ClearCheckpoint() {
+    return WriteCheckpoint(0, [] { return std::optional<Bytes>(); });
+  }
+
+  // Version 2 always has a checkpoint, so that the loss of one is noticed.
+  Status Upgrade() {
+    RETURN_IF_ERROR(ClearCheckpoint());
+    return folder_->WriteFormat();
+  }
+
+  Status CheckCheckpoint() const {
+    ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, checkpoint_file_.Recover());
+    if (!info) return Damaged(checkpoint_file_.path(), "it is missing");
+    return checkpoint_file_.Visit([](BytesView) { return OkStatus(); });
+  }
 
   // The programs that were replaced at or before `revision`.
   std::vector<uint64_t> ProgramsBefore(uint64_t revision) const {
@@ -268,6 +301,7 @@ class RocksJournal final : public Journal {
   rocksdb::Env& env_;
   const std::unique_ptr<Folder> folder_;
   const SnapshotFile snapshot_file_;
+  const SnapshotFile checkpoint_file_;
   std::unique_ptr<Watermark> watermark_;
   std::future<void> closed_;                  // Ready once the last holder has let go.
   std::optional<uint64_t> durable_snapshot_;  // Of the thread that snapshots and trims.

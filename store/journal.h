@@ -25,7 +25,7 @@ class Env;
 namespace interlock::store {
 
 // Raised whenever an older release could misread the store.
-inline constexpr uint32_t kFormatVersion = 1;
+inline constexpr uint32_t kFormatVersion = 2;
 
 struct Record {
   uint64_t revision = 0;
@@ -89,6 +89,12 @@ class Journal {
   virtual Status WriteSnapshot(uint64_t revision, const ChunkSource& next) = 0;
   // Visits the chunks of snapshot(), in order. DATA_LOSS if one is missing.
   virtual Status ReadSnapshot(const std::function<Status(BytesView chunk)>& visit) const = 0;
+  // The same for the checkpoint of live values, which belongs to the program that a revision
+  // loaded. One thread at a time writes it. The visit is left out if it is of another program.
+  virtual Status WriteCheckpoint(uint64_t program_revision, const ChunkSource& next) = 0;
+  virtual Status ReadCheckpoint(uint64_t program_revision,
+                                const std::function<Status(BytesView chunk)>& visit) const = 0;
+
   // Drops the events before `revision`, with their request ids and the programs that only they
   // need. It keeps every event after the snapshot, whatever `revision` is.
   virtual Status Trim(uint64_t revision) = 0;

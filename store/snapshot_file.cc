@@ -52,8 +52,8 @@ StatusOr<OpenSnapshot> OpenForReading(rocksdb::Env& env, const std::filesystem::
 
 }  // namespace
 
-SnapshotFile::SnapshotFile(rocksdb::Env& env, const std::filesystem::path& folder)
-    : env_(env), path_(folder / kSnapshotName), draft_(path_.string() + ".new") {}
+SnapshotFile::SnapshotFile(rocksdb::Env& env, std::filesystem::path path)
+    : env_(env), path_(std::move(path)), draft_(path_.string() + ".new") {}
 
 StatusOr<std::optional<SnapshotInfo>> SnapshotFile::Recover() const {
   RETURN_IF_ERROR(RemoveIfPresent(env_, draft_));

@@ -1,5 +1,5 @@
-// The snapshot: one RocksDB table file beside the database, replaced by a rename. It bypasses the
-// log, the memtables and compaction, and a reader keeps the file that it opened.
+// The snapshot or the checkpoint: one RocksDB table file beside the database, replaced by a rename.
+// It bypasses the log, the memtables and compaction, and a reader keeps the file that it opened.
 #pragma once
 
 #include <cstdint>
@@ -13,7 +13,7 @@ namespace interlock::store {
 
 class SnapshotFile {
  public:
-  SnapshotFile(rocksdb::Env& env, const std::filesystem::path& folder);
+  SnapshotFile(rocksdb::Env& env, std::filesystem::path path);
 
   // Removes an unfinished snapshot, and describes the finished one if there is one.
   StatusOr<std::optional<SnapshotInfo>> Recover() const;

@@ -13,24 +13,8 @@ namespace {
 // to this size: a few thousand updates.
 constexpr size_t kSmallBodyBytes = 512 << 10;
 
-struct UnsupportedWord {
-  std::string_view what;
-  std::string_view word;
-};
-
-// Keys and ops of the interface that this release does not implement.
-constexpr UnsupportedWord kUnsupportedWords[] = {
-    {"op", "patch"},
-    {"an entry", "registers"},
-};
-
 Status RefuseWord(std::string_view what, std::string_view verb, std::string_view word,
                   std::span<const std::string_view> known) {
-  for (const UnsupportedWord& unsupported : kUnsupportedWords) {
-    if (unsupported.what == what && unsupported.word == word) {
-      return Unimplemented("\"{}\" is not implemented in this release", word);
-    }
-  }
   std::string list;
   for (const std::string_view each : known) list.append(list.empty() ? "" : ", ").append(each);
   return Invalid("{} {} \"{:.60}\"; use one of: {}", what, verb, word, list);

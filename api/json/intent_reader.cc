@@ -104,15 +104,16 @@ Status IntentReader::SortKeyValues(const Table& table, const Slot& object, std::
 
 template <typename Owner>
 StatusOr<Call> IntentReader::ReadCall(const Owner& owner, const Slot& action, const Slot& params,
-                                      Update& update) {
+                                      Update& update, const Slot& registers) {
   ASSIGN_OR_RETURN(const std::string_view action_name, ReadString(action, "action"));
   const auto find_action = [&](std::string_view name) { return FindAction(program_, owner, name); };
   Call call;
   ASSIGN_OR_RETURN(call.action, Resolve<ActionIndex>(&owner.actions, action_name, find_action));
+  if (update.op == Op::kPatch) return call;
   const Action& called = program_[call.action];
   RETURN_IF_ERROR(SortValues(params, "params", called.params,
                              [&](std::string_view name) { return FindParam(called, name); }));
-  for (size_t i = 0; i < called.params.size(); ++i) {
+  for (size_t i = 0; i < called.declared(); ++i) {
     const Field& param = called.params[i];
     const StatusOr<Bytes> value = TakeBlank(values_[i], Place::kParam, i, update)
                                       ? BlankValue(param)
@@ -122,6 +123,7 @@ StatusOr<Call> IntentReader::ReadCall(const Owner& owner, const Slot& action, co
     }
     AppendValue(call.params, param, *value);
   }
+  if (registers || called.registers > 0) RETURN_IF_ERROR(ReadRegisters(registers, call));
   return call;
 }
 
@@ -171,12 +173,13 @@ StatusOr<std::vector<Bytes>> IntentReader::ReadLookupKey(const Table& table, con
 }
 
 Status IntentReader::ReadEntry(Value value, Update& update) {
-  static constexpr std::string_view kKeys[] = {
-      "table",    "match",   "action", "params",    "member",      "group",  "actions",
-      "priority", "default", "meter",  "hit_index", "hit_indexes", "handle", "all_indexes"};
+  static constexpr std::string_view kKeys[] = {"table",     "match",       "action", "params",
+                                               "registers", "member",      "group",  "actions",
+                                               "priority",  "default",     "meter",  "learned",
+                                               "hit_index", "hit_indexes", "handle", "all_indexes"};
   ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an entry", kKeys));
-  const auto& [table_name, match, action, params, member, group, actions, priority_slot, flag,
-               meter, hit_index, hit_indexes, handle, all_indexes] = slots;
+  const auto& [table_name, match, action, params, registers, member, group, actions, priority_slot,
+               flag, meter, learned, hit_index, hit_indexes, handle, all_indexes] = slots;
   const bool reserved = update.op == Op::kCommit || update.op == Op::kForget;
   Entry& entry = update.entity.emplace<Entry>();
   ASSIGN_OR_RETURN(entry.table, reserved ? ReadReservedTable(table_name, action, update.reservation)
@@ -204,15 +207,23 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
     ASSIGN_OR_RETURN(entry.meter, ReadRates(rates));
   }
   RETURN_IF_ERROR(ReadIndexKeys(std::span(slots).last<4>(), update));
-  return ReadTarget(std::span(slots).subspan<2, 5>(), update);
+  ASSIGN_OR_RETURN(entry.learned, ReadFlag(learned, "learned"));
+  if (update.op != Op::kPatch) return ReadTarget(std::span(slots).subspan<2, 6>(), update);
+  if (member || group || actions)
+    return Invalid("a patch cannot change what an entry names; use modify");
+  if (action) {
+    ASSIGN_OR_RETURN(entry.target, ReadCall(program_[entry.table], action, {}, update));
+  }
+  return ReadPatch(params, registers, update);
 }
 
-Status IntentReader::ReadTarget(std::span<const Slot, 5> slots, Update& update) {
+Status IntentReader::ReadTarget(std::span<const Slot, 6> slots, Update& update) {
   const Slot& action = slots[0];
   const Slot& params = slots[1];
-  const Slot& member = slots[2];
-  const Slot& group = slots[3];
-  const Slot& actions = slots[4];
+  const Slot& registers = slots[2];
+  const Slot& member = slots[3];
+  const Slot& group = slots[4];
+  const Slot& actions = slots[5];
   auto& entry = std::get<Entry>(update.entity);
   const Table& table = program_[entry.table];
   const bool is_default = entry.key.empty() && update.op < Op::kReserve;
@@ -225,9 +236,10 @@ Status IntentReader::ReadTarget(std::span<const Slot, 5> slots, Update& update) 
   const bool resets =
       is_default && table.initial_default.action == kNoAction && TextOf(action) == kNoActionWord;
   if (action && !resets) {
-    ASSIGN_OR_RETURN(entry.target, ReadCall(table, action, params, update));
-  } else if (!IsAbsentOrEmpty(params)) {
-    return Invalid("the entry has params but no action that takes them; leave them out");
+    ASSIGN_OR_RETURN(entry.target, ReadCall(table, action, params, update, registers));
+  } else if (!IsAbsentOrEmpty(params) || !IsAbsentOrEmpty(registers)) {
+    return Invalid(
+        "the entry has params or registers but no action that takes them; leave them out");
   } else if (member) {
     ASSIGN_OR_RETURN(entry.target, ReadId<MemberId>(member, "member", Place::kTarget, 0, update));
   } else if (group) {
@@ -277,8 +289,10 @@ Status IntentReader::ReadMember(Value value, Update& update) {
   ASSIGN_OR_RETURN(member.profile, ReadProfile(profile));
   ASSIGN_OR_RETURN(member.id, ReadId<MemberId>(id, "id", Place::kId, 0, update));
   if (update.op == Op::kDelete) return OkStatus();
-  ASSIGN_OR_RETURN(member.call, ReadCall(program_[member.profile], action, params, update));
-  return OkStatus();
+  if (action || update.op != Op::kPatch) {
+    ASSIGN_OR_RETURN(member.call, ReadCall(program_[member.profile], action, params, update));
+  }
+  return update.op == Op::kPatch ? ReadPatch(params, {}, update) : OkStatus();
 }
 
 Status IntentReader::ReadGroup(Value value, Update& update) {
@@ -322,6 +336,8 @@ Status IntentReader::ReadUpdate(Value value, Update& update) {
   if (update.op >= Op::kReserve && !things[0]) {
     return Invalid("{} is for entries alone; give an \"entry\"", kOpWords[choice]);
   }
+  if (update.op == Op::kPatch && !things[0] && !things[1])
+    return Invalid("patch is for entries and members; use modify");
   if (count != 1) {
     return Invalid(
         "an update needs exactly one of \"entry\", \"member\", \"group\", \"multicast_group\", "

@@ -46,8 +46,8 @@ class IntentReader {
 
   StatusOr<ProfileIndex> ReadProfile(const Slot& name);
   Status ReadEntry(Value value, Update& update);
-  // The slots are those of "action", "params", "member", "group" and "actions".
-  Status ReadTarget(std::span<const Slot, 5> slots, Update& update);
+  // The slots are those of "action", "params", "registers", "member", "group" and "actions".
+  Status ReadTarget(std::span<const Slot, 6> slots, Update& update);
   StatusOr<ActionList> ReadActionList(const Table& table, const Slot& actions, Update& update);
   Status ReadNote(Value value, Update& update);
   Status ReadMember(Value value, Update& update);
@@ -57,6 +57,11 @@ class IntentReader {
   StatusOr<TableIndex> ReadReservedTable(const Slot& name, const Slot& action, ReservationId id);
   // The slots are those of "hit_index", "hit_indexes", "handle" and "all_indexes".
   Status ReadIndexKeys(std::span<const Slot, 4> slots, Update& update) const;
+  // state_reader.cc
+  // Appends the action's registers to its arguments.
+  Status ReadRegisters(const Slot& registers, Call& call) const;
+  static Status ReadPatch(const Slot& params, const Slot& registers, Update& update);
+
   // builtin_reader.cc
   Status ReadMulticastGroup(Value value, Update& update);
   Status ReadCloneSession(Value value, Update& update);
@@ -66,7 +71,7 @@ class IntentReader {
   // The owner is a Table or a Profile.
   template <typename Owner>
   StatusOr<Call> ReadCall(const Owner& owner, const Slot& action, const Slot& params,
-                          Update& update);
+                          Update& update, const Slot& registers = {});
 
   const Program& program_;
   ReservedTable reserved_table_;

@@ -24,6 +24,14 @@ void WriteDirectMeter(Writer& out, const std::optional<MeterRates>& rates) {
   out.Key("pir").Number(rates->pir).Key("pburst").Number(rates->pburst).EndObject();
 }
 
+uint64_t StateBits(const Program& program, const Call& call) {
+  if (call.action == kNoAction) return 0;
+  uint64_t bits = 0;
+  for (const size_t cell : program[call.action].cells)
+    bits += program[call.action].params[cell].bits;
+  return bits;
+}
+
 // A port that is a string is a number too, where the number stands for the same string.
 void WriteReplicaPort(Writer& out, const Field& field, BytesView port) {
   if (!field.is_string) {
@@ -103,6 +111,7 @@ void WriteEntityKeys(Writer& out, const Program& program, const Entry& entry) {
              },
              entry.target);
   WriteDirectMeter(out, entry.meter);
+  if (entry.learned) out.Key("learned").Bool(true);
   if (entry.all_indexes == 0) return;
   out.Key("all_indexes").BeginArray();
   for (size_t i = 0; i < table.key.size(); ++i) {
@@ -196,6 +205,7 @@ void WriteRow(Writer& out, const Program& program, const TableShape& table, Byte
   WriteMatchOrDefault(out, table, key);
   WriteCallKeys(out, program, row.call);
   WriteDirectMeter(out, row.meter);
+  if (table.stateful) out.Key("state_bits").Number(StateBits(program, row.call));
   out.EndObject();
 }
 
@@ -227,6 +237,7 @@ void WriteCallKeys(Writer& out, const Program& program, const Call& call) {
   out.Key("action").String(action.name).Key("params").BeginObject();
   const std::vector<BytesView> values = UnpackParams(action, call.params);
   for (size_t i = 0; i < action.fixed(); ++i) {
+    if (i == action.declared()) out.EndObject().Key("registers").BeginObject();
     WriteSpelling(out.Key(action.params[i].name), SpellValue(action.params[i], values[i]));
   }
   for (size_t param = action.fixed(); param < action.params.size(); ++param) {

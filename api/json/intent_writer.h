@@ -25,8 +25,8 @@ void WriteRow(Writer& out, const Program& program, const TableShape& table, Byte
 // A value as text, with a leading `$` doubled.
 void WriteSpelling(Writer& out, std::string_view text);
 
-// These add keys to an open object: "match" and "priority", and "action" and "params".
-// A parameter that repeats has a list of its values.
+// These add keys to an open object: "match" and "priority", and "action", "params" and any
+// "registers". A parameter that repeats has a list of its values.
 void WriteMatchKeys(Writer& out, const TableShape& table, BytesView key);
 void WriteCallKeys(Writer& out, const Program& program, const Call& call);
 // Adds "hit_indexes" and "handle", each if there is any.

@@ -1,5 +1,7 @@
 #include "api/json/program_writer.h"
 
+#include <algorithm>
+
 #include "api/json/intent_writer.h"
 #include "model/program/spelling.h"
 
@@ -20,8 +22,11 @@ void WriteAction(Writer& out, const Action& action, ActionScope scope) {
   constexpr std::string_view kScopes[] = {"any", "table_only", "default_only"};
   WriteNameKeys(out.BeginObject(), action);
   out.Key("scope").String(kScopes[Raw(scope)]).Key("params").BeginArray();
-  for (const Field& param : action.params) {
-    WriteFieldKeys(out.BeginObject(), param);
+  for (size_t i = 0; i < action.params.size(); ++i) {
+    if (i == action.declared()) out.EndArray().Key("registers").BeginArray();
+    WriteFieldKeys(out.BeginObject(), action.params[i]);
+    if (std::binary_search(action.cells.begin(), action.cells.end(), i))
+      out.Key("volatile").Bool(true);
     out.EndObject();
   }
   out.EndArray().EndObject();
@@ -42,6 +47,7 @@ void WriteTable(Writer& out, const Program& program, const Table& table) {
   if (table.hit_index) {
     out.Key("hit_index").String(kPolicyWords[Raw(table.hit_index->policy)]);
   }
+  if (table.learns) out.Key("learns").Bool(true);
   if (!table.meter_name.empty()) out.Key("meter").String(table.meter_name);
   if (table.profile) out.Key("profile").String(program[*table.profile].name);
   out.Key("direct_counter").Bool(table.direct_counter).Key("direct_meter").Bool(table.direct_meter);

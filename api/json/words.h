@@ -5,8 +5,8 @@
 
 namespace interlock::json {
 
-inline constexpr std::string_view kOpWords[] = {"insert",  "modify", "upsert", "delete",
-                                                "reserve", "commit", "forget"};
+inline constexpr std::string_view kOpWords[] = {"insert", "modify",  "upsert", "delete",
+                                                "patch",  "reserve", "commit", "forget"};
 inline constexpr std::string_view kModeWords[] = {"hitless", "atomic", "any"};
 inline constexpr std::string_view kRateWords[] = {"cir", "cburst", "pir", "pburst"};
 // What an update calls an entry of each TableRole.

@@ -57,9 +57,17 @@ StatusOr<Reply> GetDeviceRows(Context& context, Request& request) {
   const SharedMap& rows = device.tables[Raw(table)];
   json::Writer out;
   const auto write_row = [&](BytesView place, BytesView row) {
-    Write at;
+    Write at{.after = DecodeRow(row)};
     at.SetPlace(program[table], place);
-    json::WriteRow(out, program, program[table], at.key, DecodeRow(row), at.address);
+    if (program[table].stateful) {
+      Entity entry = Entry{.table = TableIndex{program[table].owner},
+                           .key = at.Entry(),
+                           .target = at.after->call,
+                           .stamps = at.after->stamps};
+      ShowLive(context.service.live_entries(), program, entry);
+      at.after->call = std::get<Call>(std::get<Entry>(entry).target);
+    }
+    json::WriteRow(out, program, program[table], at.key, *at.after, at.address);
   };
   page.WriteItems(out.BeginObject(), "rows", rows, "", write_row);
   if (const auto row = rows.Find("")) {

@@ -1,6 +1,7 @@
 #include "api/json/intent_writer.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
+#include "model/intent/rules.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
 
@@ -26,31 +27,38 @@ constexpr EntityList kValueSets{"value_sets", Kind::kEntry, TableRole::kValueSet
 constexpr EntityList kNotes{"notes", Kind::kNote};
 constexpr EntityList kReservations{"reservations", Kind::kReservation};
 
-void WriteItem(json::Writer& out, const State& state, const EntityList& list,
-               const Entity& entity) {
+// A frozen state, and the device whose live values are laid over it.
+struct View {
+  const State& state;
+  LiveEntries* live = nullptr;
+};
+
+void WriteItem(json::Writer& out, const View& view, const EntityList& list, Entity entity) {
+  const State& state = view.state;
   if (list.kind == Kind::kReservation) {
     json::WriteReservation(out, state, std::get<Entry>(entity));
   } else {
+    ShowLive(view.live, *state.program(), entity);
     json::WriteEntity(out, state, entity);
   }
 }
 
-Status WriteEntityPage(json::Writer& out, const Request& request, const State& state,
+Status WriteEntityPage(json::Writer& out, const Request& request, const View& view,
                        const EntityList& list, uint16_t owner) {
   // One list has the reservations of all tables.
   const Bytes prefix =
       list.kind == Kind::kReservation ? NumberBytes(Raw(list.kind), 1) : IdPrefix(list.kind, owner);
   ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
-  page.WriteItems(out, list.name, state.entities(), prefix, [&](BytesView id, BytesView record) {
-    WriteItem(out, state, list, Decode(id, record));
-  });
+  page.WriteItems(
+      out, list.name, view.state.entities(), prefix,
+      [&](BytesView id, BytesView record) { WriteItem(out, view, list, Decode(id, record)); });
   return OkStatus();
 }
 
 StatusOr<Reply> ListEntities(const Request& request, const State& state, const EntityList& list,
                              uint16_t owner) {
   json::Writer out;
-  RETURN_IF_ERROR(WriteEntityPage(out.BeginObject(), request, state, list, owner));
+  RETURN_IF_ERROR(WriteEntityPage(out.BeginObject(), request, {state}, list, owner));
   return JsonReply(out.EndObject());
 }
 
@@ -65,8 +73,9 @@ StatusOr<Reply> ListProfile(const Context& context, const Request& request,
 // meter's rates can be written.
 bool IsConstEntry(const Program& program, const Entity& entity) {
   const Entry* entry = std::get_if<Entry>(&entity);
-  return entry != nullptr && !entry->key.empty() && program[entry->table].const_entries &&
-         !entry->meter;
+  if (entry == nullptr) return false;
+  return entry->key.empty() ? IsConstDefault(program, *entry)
+                            : program[entry->table].const_entries && !entry->meter;
 }
 
 // The id prefix of each table or profile whose entities are in the list.
@@ -81,7 +90,8 @@ std::vector<Bytes> PrefixesOf(const State& state, const EntityList& list) {
   return prefixes;
 }
 
-void StreamState(const State& state, Outlet& outlet) {
+void StreamState(const View& view, Outlet& outlet) {
+  const State& state = view.state;
   json::Writer out;
   out.BeginObject().Key("revision").Number(state.revision());
   for (const EntityList& list : {kMembers, kGroups, kEntries, kMulticastGroups, kCloneSessions,
@@ -89,9 +99,9 @@ void StreamState(const State& state, Outlet& outlet) {
     out.Key(list.name).BeginArray();
     for (const Bytes& prefix : PrefixesOf(state, list)) {
       for (auto cursor = state.entities().Seek(prefix); cursor.within(prefix); cursor.Next()) {
-        const Entity entity = Decode(cursor.key(), cursor.value());
+        Entity entity = Decode(cursor.key(), cursor.value());
         if (IsConstEntry(*state.program(), entity)) continue;
-        WriteItem(out, state, list, entity);
+        WriteItem(out, view, list, std::move(entity));
         if (out.size() >= kStateChunkBytes && !outlet.Send(out.Take())) return;
       }
     }
@@ -106,9 +116,10 @@ StatusOr<Reply> GetEntries(Context& context, Request& request) {
   ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   ASSIGN_OR_RETURN(const TableIndex table, FindTable(*state->program(), request.name));
   json::Writer out;
-  RETURN_IF_ERROR(WriteEntityPage(out.BeginObject(), request, *state, kEntries, Raw(table)));
-  json::WriteEntity(out.Key("default"), *state->program(),
-                    state->Find(IdOf(table, "")).value_or(Entry{.table = table}));
+  const View view{*state, context.service.live_entries()};
+  RETURN_IF_ERROR(WriteEntityPage(out.BeginObject(), request, view, kEntries, Raw(table)));
+  WriteItem(out.Key("default"), view, kEntries,
+            state->Find(IdOf(table, "")).value_or(Entry{.table = table}));
   return JsonReply(out.EndObject());
 }
 
@@ -170,8 +181,10 @@ StatusOr<Reply> GetState(Context& context, Request& request) {
   if (request.query.contains("revision")) {
     return Unimplemented("GET /v1/state?revision is not implemented in this release");
   }
-  return Reply{
-      .stream = [state = context.service.state()](Outlet& outlet) { StreamState(*state, outlet); }};
+  return Reply{.stream = [state = context.service.state(),
+                          live = context.service.live_entries()](Outlet& outlet) {
+    StreamState({*state, live}, outlet);
+  }};
 }
 
 }  // namespace interlock::rest

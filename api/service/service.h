@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "api/service/data_plane.h"
+#include "api/service/live_entries.h"
 #include "model/base/shared_map.h"
 #include "model/base/status.h"
 #include "model/intent/state.h"
@@ -96,6 +97,8 @@ class Service {
 
   // Null if the backend runs no packets. It lives as long as the service.
   virtual DataPlane* data_plane() = 0;
+  // Likewise.
+  virtual LiveEntries* live_entries() { return nullptr; }
 
   // Lets `fail_after` device writes pass, then fails `count`; a count of 0 clears the fault.
   // PERMISSION_DENIED unless the daemon was started with --allow-faults.

@@ -17,10 +17,12 @@
 namespace interlock {
 
 class DataPlane;
+class LiveEntries;
 
 struct Capabilities {
   bool atomic = false;              // Hold() and Release() work.
   DataPlane* data_plane = nullptr;  // If the backend runs packets itself. Any thread may use it.
+  LiveEntries* live_entries = nullptr;  // If packets change or add its entries.
 };
 
 // What became of a batch.

@@ -35,6 +35,7 @@ Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend>
       listening_since_us_(options_.unix_time_us()),
       backend_(std::move(backend)),
       device_(backend_),
+      checkpoints_(*journal_, backend_.capabilities().live_entries),
       published_(std::make_shared<const State>()) {}
 
 Engine::~Engine() {
@@ -45,6 +46,7 @@ Engine::~Engine() {
 Status Engine::Recover() {
   ASSIGN_OR_RETURN(State replayed, history_.Replay(*state()));
   const auto recovered = std::make_shared<const State>(std::move(replayed));
+  if (!state()->program()) RETURN_IF_ERROR(checkpoints_.Load(*recovered));
   const std::lock_guard lock(device_mutex_);
   if (recovered->program()) {
     RETURN_IF_ERROR(journal_->Acknowledge(recovered->revision()));
@@ -69,7 +71,7 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
   const std::shared_ptr<const State> old = state();
   if (old->program() && old->program()->files == program->files) return old;
   if (const Status journal = trouble().journal; !journal.ok()) return FailJournal(journal);
-  ASSIGN_OR_RETURN(Planned planned, PlanProgram(*old, program));
+  ASSIGN_OR_RETURN(Planned planned, PlanProgram(WithLiveValues(*old, live_entries()), program));
   const auto next = std::make_shared<const State>(std::move(planned.state));
   const Event event{.program = program,
                     .revision = next->revision(),
@@ -91,6 +93,8 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
     if (!restored || !absl::IsUnavailable(status) || !trouble().journal.ok()) return status;
     return DeviceFailed("the device failed: {}; the old program still runs", MessageOf(status));
   }
+  checkpoints_.Restore(*next);
+  Settle(next);
   history_.NoteAppended(records);
   history_.NoteProgram(*next);
   SetTrouble(&Trouble::device, OkStatus());
@@ -126,9 +130,17 @@ PortSet Engine::PortsDown() {
 }
 
 Status Engine::Reconcile(const State& state) {
-  Status status = device_.Reconcile({state, down_});
+  Status status = device_.Reconcile({state, down_}, [&] {
+    checkpoints_.Restore(state);
+    return OkStatus();
+  });
+  if (status.ok()) Settle(std::make_shared<const State>(state));
   SetTrouble(&Trouble::device, status);
   return status;
+}
+
+void Engine::Settle(const std::shared_ptr<const State>& state) {
+  if (LiveEntries* live = live_entries()) live->Settle(state);
 }
 
 void Engine::Publish(std::shared_ptr<const State> state) {
@@ -246,6 +258,12 @@ void Engine::Heal() {
   if (const Status status = journal_->SyncWatermark(); !status.ok()) {
     spdlog::warn("{}", MessageOf(status));
   }
+}
+
+// A device in trouble may lack rows, whose values the checkpoint would then lose.
+Status Engine::Checkpoint() {
+  const std::shared_ptr<const State> now = state();
+  return now->program() && trouble().device.ok() ? checkpoints_.Save(*now) : OkStatus();
 }
 
 void Engine::Compact() {

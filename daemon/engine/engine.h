@@ -18,6 +18,7 @@
 
 #include "api/service/service.h"
 #include "daemon/backend/faulty_backend.h"
+#include "daemon/engine/checkpoints.h"
 #include "daemon/engine/commit_queue.h"
 #include "daemon/engine/device.h"
 #include "daemon/engine/history.h"
@@ -53,6 +54,7 @@ class Engine final : public Service {
   StatusOr<Drift> Audit(bool repair) override;
   StatusOr<LookupSteps> Lookup(const LookupRequest& request) override;
   DataPlane* data_plane() override { return backend_.capabilities().data_plane; }
+  LiveEntries* live_entries() override { return backend_.capabilities().live_entries; }
   Status InjectFaults(uint64_t fail_after, uint64_t count) override;
 
   // Upkeep, to be called a few times a second. Heal() syncs the watermark, and retries whatever
@@ -61,6 +63,8 @@ class Engine final : public Service {
   void Compact();
   // Lets waiting transactions go on, and ends the moves and reservations whose time is up.
   void RunErrands();
+  // Saves the values that packets have written in entries.
+  Status Checkpoint();
   // Makes Compact() return soon, for a shutdown.
   void CancelCompaction() { history_.Cancel(); }
 
@@ -97,6 +101,8 @@ class Engine final : public Service {
 
   // Needs the device's lock. Records the outcome in the health.
   Status Reconcile(const State& state);
+  // Needs the device's lock, and a device that has the state's rows.
+  void Settle(const std::shared_ptr<const State>& state);
   void Publish(std::shared_ptr<const State> state);
   Trouble trouble() const;
   void SetTrouble(Status Trouble::*part, const Status& status);
@@ -115,6 +121,7 @@ class Engine final : public Service {
   std::mutex device_mutex_;
   FaultyBackend backend_;
   Device device_;
+  Checkpoints checkpoints_;
   PortSet down_;  // As the device's rows have them. Written under both this lock and the next.
 
   mutable std::mutex published_mutex_;

@@ -39,7 +39,10 @@ Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
 
 StatusOr<Answer> Engine::Transact(const Transaction& transaction) {
   StatusOr<Answer> answer = Submit(transaction);
-  if (answer.ok() && !std::holds_alternative<std::monostate>(transaction.errand)) RunErrands();
+  const Errand& errand = transaction.errand;
+  if (answer.ok() &&
+      (std::holds_alternative<Approve>(errand) || std::holds_alternative<Deny>(errand)))
+    RunErrands();
   return answer;
 }
 
@@ -189,6 +192,9 @@ Status Engine::Apply(Ticket& ticket) {
   if (outcome.diverged) {
     SetTrouble(&Trouble::device,
                Unavailable("a plan could not be undone after: {}", MessageOf(outcome.status)));
+  } else {
+    Settle(outcome.status.ok() ? ticket.state
+                               : std::make_shared<const State>(ticket.planned.before));
   }
   return outcome.status;
 }

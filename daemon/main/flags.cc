@@ -98,6 +98,10 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
                  "The least journal bytes between snapshots")
       ->check(CLI::PositiveNumber)
       ->capture_default_str();
+  app.add_option("--checkpoint-interval", flags.checkpoint_interval_s,
+                 "Seconds between checkpoints of what packets write in entries")
+      ->check(CLI::Range(0.001, double{limits::kLongestWaitSeconds}))
+      ->capture_default_str();
   app.add_flag("--allow-faults", flags.allow_faults, "Enable POST /v1/device/faults");
   RefuseUnsupported(app);
   try {

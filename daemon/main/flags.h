@@ -20,6 +20,7 @@ struct Flags {
   rest::Options listen;
   Retention retention;
   bool allow_faults = false;
+  double checkpoint_interval_s = 10;
   std::vector<ports::Attachment> interfaces;
   std::optional<uint32_t> cpu_port;
   size_t packet_threads = 0;

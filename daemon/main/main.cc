@@ -1,6 +1,7 @@
 // interlockd: wires the journal, the backend, the engine and the front ends together.
 
 #include <chrono>
+#include <cmath>
 #include <csignal>
 #include <cstdio>
 #include <cstring>
@@ -69,7 +70,9 @@ Status Serve(const Flags& flags) {
     spdlog::warn("no pipeline is loaded, so packets from the interfaces are dropped until one is");
   }
   server->Start(*engine);
-  RunUntilSignal(*engine, [&] {
+  const std::chrono::milliseconds checkpoint_interval(
+      std::llround(flags.checkpoint_interval_s * 1000));
+  RunUntilSignal(*engine, checkpoint_interval, [&] {
     const std::string& host = flags.listen.host;
     spdlog::info("serving revision {} from {}", engine->state()->revision(), flags.data);
     fmt::print("interlockd ready http={}:{}\n",
@@ -77,6 +80,7 @@ Status Serve(const Flags& flags) {
     std::fflush(stdout);
   });
   server->Stop();
+  RETURN_IF_ERROR(FinishUpkeep(*engine));
   spdlog::info("stopped at revision {}", engine->state()->revision());
   return OkStatus();
 }

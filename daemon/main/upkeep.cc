@@ -8,6 +8,10 @@
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/signal_set.hpp>
 #include <boost/asio/steady_timer.hpp>
+#include <spdlog/spdlog.h>
+
+#include "daemon/engine/learner.h"
+#include "model/base/limits.h"
 
 namespace interlock {
 namespace {
@@ -17,18 +21,35 @@ namespace asio = boost::asio;
 constexpr std::chrono::milliseconds kUpkeepPause(250);
 
 // The pause starts when the work ends, so slow work never piles up.
-void Repeat(asio::steady_timer& timer, const std::function<void()>& work) {
-  timer.expires_after(kUpkeepPause);
-  timer.async_wait([&timer, work](const boost::system::error_code& error) {
+void Repeat(asio::steady_timer& timer, std::chrono::milliseconds pause,
+            const std::function<void()>& work) {
+  timer.expires_after(pause);
+  timer.async_wait([&timer, pause, work](const boost::system::error_code& error) {
     if (error) return;
     work();
-    Repeat(timer, work);
+    Repeat(timer, pause, work);
   });
+}
+
+void LearnUntil(const std::stop_token& stop, Engine& engine) {
+  constexpr std::chrono::milliseconds kPatience(50);
+  Learner learner(engine);
+  for (bool expiring = false; !stop.stop_requested();) {
+    const auto deadline = std::chrono::steady_clock::now() + kPatience;
+    const bool learned = learner.Learn(expiring ? std::chrono::milliseconds(0) : kPatience);
+    expiring = learner.Expire();
+    if (learned || expiring) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(limits::kLearningPauseMs));
+    } else if (engine.health().condition != Health::Condition::kOk || !engine.state()->program()) {
+      std::this_thread::sleep_until(deadline);
+    }
+  }
 }
 
 }  // namespace
 
-void RunUntilSignal(Engine& engine, const std::function<void()>& ready) {
+void RunUntilSignal(Engine& engine, std::chrono::milliseconds checkpoint_interval,
+                    const std::function<void()>& ready) {
   asio::io_context loop;
   asio::signal_set signals(loop, SIGINT, SIGTERM);
   signals.async_wait([&](const boost::system::error_code&, int) {
@@ -38,13 +59,29 @@ void RunUntilSignal(Engine& engine, const std::function<void()>& ready) {
   asio::steady_timer heal(loop);
   asio::steady_timer compact(loop);
   asio::steady_timer errands(loop);
-  Repeat(heal, [&] { engine.Heal(); });
-  Repeat(compact, [&] { engine.Compact(); });
-  Repeat(errands, [&] { engine.RunErrands(); });
+  Repeat(heal, kUpkeepPause, [&] { engine.Heal(); });
+  Repeat(compact, kUpkeepPause, [&] { engine.Compact(); });
+  Repeat(errands, kUpkeepPause, [&] { engine.RunErrands(); });
+  asio::steady_timer checkpoint(loop);
+  Repeat(checkpoint, checkpoint_interval, [&] {
+    if (const Status status = engine.Checkpoint(); !status.ok())
+      spdlog::warn("cannot write a checkpoint: {}", MessageOf(status));
+  });
+  std::jthread learner;
+  if (engine.live_entries() != nullptr) learner = std::jthread(LearnUntil, std::ref(engine));
   ready();
   // Two threads, so that a long snapshot holds up neither healing nor the signal.
   const std::jthread second([&] { loop.run(); });
   loop.run();
+}
+
+Status FinishUpkeep(Engine& engine) {
+  // Packets still run, so a flood must not keep the daemon from stopping.
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(10);
+  Learner learner(engine);
+  while (learner.Learn({}) && std::chrono::steady_clock::now() < deadline) {
+  }
+  return At("the live values could not be saved", engine.Checkpoint());
 }
 
 }  // namespace interlock

@@ -38,7 +38,9 @@ void Interpreter::Begin(tables::Version version, Narrator* narrator, bool dry) {
   narrator_ = narrator;
   dry_ = dry;
   jumps_left_ = limits::kPacketJumps;
-  if (dry) dry_cells_.clear();
+  if (!dry) return;
+  dry_cells_.clear();
+  dry_entry_cells_.clear();
 }
 
 bool Interpreter::Execute(Block block) {
@@ -47,6 +49,7 @@ bool Interpreter::Execute(Block block) {
   if (jumps_left_ > 0 && Loop(first, first + listing.starts[Raw(block)])) [[likely]]
     return true;
   Unlock();
+  if (cells_ != nullptr) StoreCells();
   if (jumps_left_ == 0 && narrator_ != nullptr) {
     narrator_->Say(
         fmt::format("The packet is dropped: it has taken {} branches, so the program "
@@ -95,6 +98,7 @@ bool Interpreter::Loop(const Instruction* first, const Instruction* next) {
       case Op::kAdvance:
       case Op::kExtractVariable: if (!Parse(i)) return true; continue;
       case Op::kHash: s[i.d] = Hash(code_.calculations[i.a]); continue;
+      case Op::kStoreCells: StoreCells(); continue;
       case Op::kApply:
         next = first + next[Apply(code_.tables[i.a])].d;
         if (--jumps_left_ == 0) return false;
@@ -164,6 +168,7 @@ size_t Interpreter::Apply(const TableCode& code) {
   const Table& table = program_[code.table];
   const uint64_t* key = slots_.data() + code.key;
   const tables::Result* hit = table.key.empty() ? nullptr : Lookup(table.device_table, key);
+  if (hit == nullptr && table.learns) hit = tables_.nursery(table.device_table)->Find(key);
   const tables::Result* row = hit != nullptr ? hit : &tables_[table.device_table].Default(version_);
   slots_[code.hit] = hit != nullptr ? 1 : 0;
   if (code.hit_index) {
@@ -186,9 +191,8 @@ size_t Interpreter::Apply(const TableCode& code) {
     };
     row = WalkProfile(program_, program_[*table.profile], row, look, hash, selected);
   }
-  if ((table.direct_counter || table.direct_meter) && hit != nullptr && hit->direct() != nullptr) {
+  if ((table.direct_counter || table.direct_meter || table.idles) && hit != nullptr)
     TouchRow(code, *hit->direct());
-  }
   if (narrator_ != nullptr) [[unlikely]]
     narrator_->ActionRuns(row);
   // To bmv2 a table with a profile has no default until one is set, not even NoAction.
@@ -201,6 +205,7 @@ size_t Interpreter::Apply(const TableCode& code) {
       // Most actions have a word or two, for which a call to memmove costs more than it saves.
       uint64_t* arguments = slots_.data() + choice.arguments;
       for (uint32_t i = 0; i < choice.words; ++i) arguments[i] = row->arguments()[i];
+      if (!choice.cells.empty()) LoadCells(choice, *row->direct());
       break;
     }
     ++position;
@@ -214,6 +219,8 @@ void Interpreter::TouchRow(const TableCode& code, const tables::Direct& direct) 
     direct.state->packets.fetch_add(1, std::memory_order_relaxed);
     direct.state->bytes.fetch_add(bytes, std::memory_order_relaxed);
   }
+  if (program_[code.table].idles && !dry_)
+    direct.state->last_hit_ms.store(tables::CoarseMilliseconds(), std::memory_order_relaxed);
   if (!code.colour) return;
   tables::Colour colour = tables::Colour::kGreen;
   if (direct.rates) {
@@ -222,6 +229,49 @@ void Interpreter::TouchRow(const TableCode& code, const tables::Direct& direct) 
   }
   slots_[code.colour->slot] = Raw(colour) & code.colour->mask;
   if (narrator_ != nullptr) narrator_->Metered("that entry", colour);
+}
+
+inline void Interpreter::LoadCells(const TableCode::Choice& choice, const tables::Direct& direct) {
+  running_ = &choice;
+  cells_ = &direct;
+  direct.state->cells_lock.lock();
+  const std::shared_ptr<tables::Cell>* next = direct.cells.data();
+  for (const TableCode::Cell& place : choice.cells) {
+    const tables::Cell* cell = (next++)->get();
+    if (dry_) [[unlikely]]
+      cell = &dry_entry_cells_.try_emplace(cell, *cell).first->second;
+    const uint64_t* words = cell->words.data();
+    for (uint32_t i = 0; i < place.words; ++i)
+      slots_[place.argument + i] = slots_[place.next + i] = words[i];
+  }
+}
+
+inline void Interpreter::StoreCells() {
+  const std::shared_ptr<tables::Cell>* next = cells_->cells.data();
+  for (const TableCode::Cell& place : running_->cells) {
+    tables::Cell* cell = (next++)->get();
+    if (dry_) [[unlikely]]
+      cell = &dry_entry_cells_.at(cell);
+    uint64_t* words = cell->words.data();
+    for (uint32_t i = 0; i < place.words; ++i) words[i] = slots_[place.next + i];
+  }
+  std::exchange(cells_, nullptr)->state->cells_lock.unlock();
+}
+
+bool Interpreter::Learn(const Learning& learning) {
+  const Table& table = program_[learning.table];
+  const bool added = slots_[learning.hit] == 0 &&
+                     tables_.nursery(table.device_table)
+                         ->Add(&slots_[learning.key], learning.action,
+                               {slots_.data() + learning.arguments, learning.words}, dry_);
+  if (narrator_ != nullptr) {
+    narrator_->Say(
+        added ? fmt::format("Table {} learns the key, with action {}.", table.alias,
+                            program_[learning.action].alias)
+              : fmt::format("Table {} does not learn the key: it is taken, or there is no room.",
+                            table.alias));
+  }
+  return added;
 }
 
 uint64_t Interpreter::Hash(const Calculation& calculation) {
@@ -259,6 +309,9 @@ void Interpreter::RunRare(const Instruction& instruction) {
     case Op::kLock:
       locked_ = &code_.locks[a];
       for (const uint32_t array : *locked_) state_.MutexOf(array).lock();
+      break;
+    case Op::kLearn:
+      slots_[d] = Learn(code_.learnings[a]) ? 1 : 0;
       break;
     case Op::kUnlock:
       Unlock();

@@ -50,6 +50,10 @@ class Interpreter {
   // Returns the position of the action among the table's choices.
   size_t Apply(const TableCode& code);
   void TouchRow(const TableCode& code, const tables::Direct& direct);
+  // The entry's lock is held from one to the other.
+  void LoadCells(const TableCode::Choice& choice, const tables::Direct& direct);
+  void StoreCells();
+  bool Learn(const Learning& learning);
   uint64_t Hash(const Calculation& calculation);
   void RunRare(const Instruction& instruction);
   tables::Colour MarkMeter(uint32_t meter, uint64_t index);
@@ -64,6 +68,8 @@ class Interpreter {
   std::vector<uint8_t> scratch_;
   std::mt19937_64 random_;
   const std::vector<uint32_t>* locked_ = nullptr;
+  const TableCode::Choice* running_ = nullptr;  // While its cells are loaded,
+  const tables::Direct* cells_ = nullptr;       // and from where.
   Input input_;
 
   tables::Version version_{};
@@ -72,6 +78,7 @@ class Interpreter {
   uint32_t jumps_left_ = 0;
   // What a dry run has written, by array and index.
   std::map<std::pair<uint32_t, uint64_t>, tables::Words> dry_cells_;
+  std::map<const tables::Cell*, tables::Cell> dry_entry_cells_;
 };
 
 }  // namespace interlock::pipeline

@@ -4,14 +4,17 @@
 #include <utility>
 
 #include "daemon/software/software_data_plane.h"
+#include "daemon/software/software_live_entries.h"
 
 namespace interlock {
 namespace {
 
-StatusOr<std::shared_ptr<LoadedProgram>> LoadAfresh(const std::shared_ptr<const Program>& program) {
+StatusOr<std::shared_ptr<LoadedProgram>> LoadAfresh(const std::shared_ptr<const Program>& program,
+                                                    SoftwareLiveEntries& live) {
   auto loaded = std::make_shared<LoadedProgram>();
   loaded->program = program;
-  ASSIGN_OR_RETURN(loaded->tables, tables::TableSet::Make(program));
+  ASSIGN_OR_RETURN(loaded->tables,
+                   tables::TableSet::Make(program, [&live] { live.NoteNewcomer(); }));
   if (!program->files.pipeline.empty()) {
     ASSIGN_OR_RETURN(loaded->pipeline, pipeline::Pipeline::Compile(*loaded->tables));
   }
@@ -27,7 +30,7 @@ class SoftwareBackend final : public Backend {
       : data_plane_(std::make_unique<SoftwareDataPlane>(std::move(options))) {}
 
   Capabilities capabilities() const override {
-    return {.atomic = true, .data_plane = data_plane_.get()};
+    return {.atomic = true, .data_plane = data_plane_.get(), .live_entries = live_.get()};
   }
 
   Status Load(std::shared_ptr<const Program> program) override {
@@ -35,9 +38,11 @@ class SoftwareBackend final : public Backend {
     for (const auto& known : {loaded_, data_plane_->shown()}) {
       if (known == nullptr || known->program->files != program->files) continue;
       loaded_ = known;
+      live_->Follow(loaded_);
       return OkStatus();
     }
-    ASSIGN_OR_RETURN(loaded_, LoadAfresh(program));
+    ASSIGN_OR_RETURN(loaded_, LoadAfresh(program, *live_));
+    live_->Follow(loaded_);
     if (!held_) data_plane_->Show(loaded_);
     return OkStatus();
   }
@@ -79,6 +84,8 @@ class SoftwareBackend final : public Backend {
     tables::Reader reader(set.versions());
     const tables::Version version = reader.Pin();
     const tables::Result* hit = set[table].Lookup(words.data(), version);
+    if (hit == nullptr && set.nursery(table) != nullptr)
+      hit = set.nursery(table)->Find(words.data());
     const tables::Result& result = hit != nullptr ? *hit : set[table].Default(version);
     return Matched{Bytes(tables::RowKeyOf(set.program()[table], result)),
                    set.words().CallOf(result), tables::HitIndexOf(set.program()[table], hit)};
@@ -111,6 +118,7 @@ class SoftwareBackend final : public Backend {
     return OkStatus();
   }
 
+  const std::unique_ptr<SoftwareLiveEntries> live_ = std::make_unique<SoftwareLiveEntries>();
   const std::unique_ptr<SoftwareDataPlane> data_plane_;
   std::shared_ptr<LoadedProgram> loaded_;  // The one that takes writes.
   bool held_ = false;

@@ -178,9 +178,10 @@ StatusOr<std::vector<std::optional<Count>>> SoftwareDataPlane::ReadDirectCounter
   std::vector<std::optional<Count>> counts;
   for (const Bytes& key : keys) {
     const std::lock_guard lock(loaded->writer);
-    const tables::RowState* state = loaded->tables->StateOf(program[table].device_table, key);
-    counts.push_back(state != nullptr ? std::optional(Count{state->packets, state->bytes})
-                                      : std::nullopt);
+    const tables::Direct* row =
+        key.empty() ? nullptr : loaded->tables->DirectOf(program[table].device_table, key);
+    counts.push_back(row != nullptr ? std::optional(Count{row->state->packets, row->state->bytes})
+                                    : std::nullopt);
   }
   return counts;
 }
@@ -191,10 +192,10 @@ Status SoftwareDataPlane::WriteDirectCounter(const Program& program, TableIndex 
   RETURN_IF_ERROR(CheckDirectCounter(program[table]));
   const DeviceTableIndex index = program[table].device_table;
   const auto write = [&](BytesView row) {
-    tables::RowState* state = loaded->tables->StateOf(index, row);
-    if (state == nullptr) return false;
-    state->packets = value.packets;
-    state->bytes = value.bytes;
+    const tables::Direct* direct = loaded->tables->DirectOf(index, row);
+    if (direct == nullptr) return false;
+    direct->state->packets = value.packets;
+    direct->state->bytes = value.bytes;
     return true;
   };
   const std::lock_guard lock(loaded->writer);

@@ -1,42 +1,43 @@
-// The direct counter and meter that the rows of one entry share. It belongs to the writer.
+// Finds a new row the state and the cells that its entry has already. It belongs to the writer.
 //
-// An entry's state lasts for as long as one of its rows has joined and not left.
+// An entry's state lasts for as long as one of its rows has joined and not left, and then until
+// Settle(). So it survives a move, a rollback, and a repair that deletes before it inserts.
 #pragma once
 
-#include <absl/container/node_hash_map.h>
+#include <vector>
 
-#include "daemon/tables/result.h"
+#include "absl/container/flat_hash_map.h"
+#include "absl/container/node_hash_map.h"
+#include "daemon/tables/row_state.h"
+#include "model/plan/plan.h"
 
 namespace interlock::tables {
 
+// Gives `direct` the cells of a call. It takes those of `known` that have the right stamp.
+void AddCells(const Program& program, const Call& call, std::span<const Stamp> stamps,
+              std::span<const std::shared_ptr<Cell>> known, Direct& direct);
+
 class Families {
  public:
-  // What a new row of the entry has, but for its rates.
-  Direct Join(const Bytes& entry) {
-    auto& [key, family] = *families_.try_emplace(entry).first;
-    if (family.rows++ == 0) family.state = std::make_shared<RowState>();
-    return {.state = family.state, .entry = &key};
+  // What the write's new row has. `kin` is of the row that it replaces, if that is a whole entry.
+  Direct Join(const Program& program, const Write& write, const Direct* kin);
+  // Takes what Join() gave, and the row's key.
+  void Leave(BytesView key, const Direct& row);
+  void Settle() {
+    if (!departed_.empty()) departed_ = {};
   }
 
-  // Takes what Join() gave.
-  void Leave(const Direct& row) {
-    const auto family = families_.find(*row.entry);
-    if (--family->second.rows == 0) families_.erase(family);
-  }
-
-  // Null if no row of the entry has joined.
-  RowState* StateOf(BytesView entry) const {
-    const auto family = families_.find(Bytes(entry));
-    return family != families_.end() ? family->second.state.get() : nullptr;
-  }
+  // Of the entry's newest row. Null if it has none, or is one keyed row, which needs no family.
+  const Direct* Find(BytesView entry) const;
 
  private:
   struct Family {
     size_t rows = 0;
-    std::shared_ptr<RowState> state;
+    Direct newest;
   };
 
   absl::node_hash_map<Bytes, Family> families_;
+  absl::flat_hash_map<Bytes, Direct> departed_;  // Each has the cells of all the rows that left.
 };
 
 }  // namespace interlock::tables

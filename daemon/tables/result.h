@@ -10,7 +10,7 @@
 #include <memory>
 #include <optional>
 
-#include "daemon/tables/meter.h"
+#include "daemon/tables/row_state.h"
 #include "daemon/tables/versions.h"
 #include "daemon/tables/words.h"
 
@@ -21,20 +21,6 @@ struct RowKey {
   BytesView packed;
   WordsView words;  // Each field's value; for a range, its low end.
   int prefix_length = 0;
-};
-
-// What packets change in a row. It outlasts a modify.
-struct RowState {
-  std::atomic<uint64_t> packets = 0;
-  std::atomic<uint64_t> bytes = 0;
-  Meter meter;
-};
-
-// What a row has if its table has a direct counter or meter. A default never has it.
-struct Direct {
-  std::shared_ptr<RowState> state;
-  std::optional<MeterRates> rates;
-  const Bytes* entry = nullptr;  // Set by Families. Only for the writer, and while the row lives.
 };
 
 class Result {

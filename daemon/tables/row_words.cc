@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "daemon/tables/cells.h"
 #include "model/program/packing.h"
 
 namespace interlock::tables {
@@ -118,6 +119,7 @@ Call RowWords::CallOf(const Result& result) const {
     const std::lock_guard lock(strings_mutex_);
     AppendValue(call.params, param, strings_.Text(param, *words));
   });
+  if (const Direct* direct = result.direct()) ReadCells(program_, *direct, nullptr, call);
   return call;
 }
 

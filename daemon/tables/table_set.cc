@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "model/plan/learning.h"
+
 namespace interlock::tables {
 namespace {
 
@@ -13,7 +15,8 @@ constexpr uint64_t kWritesBetweenCollections = 32;
 TableSet::TableSet(std::shared_ptr<const Program> program)
     : program_(std::move(program)), words_(*program_), rows_(program_->device_tables.size()) {}
 
-StatusOr<std::shared_ptr<TableSet>> TableSet::Make(std::shared_ptr<const Program> program) {
+StatusOr<std::shared_ptr<TableSet>> TableSet::Make(std::shared_ptr<const Program> program,
+                                                   const std::function<void()>& learned) {
   std::shared_ptr<TableSet> set(new TableSet(std::move(program)));
   for (const DeviceTable& shape : set->program_->device_tables) {
     const StatusOr<Result*> initial =
@@ -23,6 +26,12 @@ StatusOr<std::shared_ptr<TableSet>> TableSet::Make(std::shared_ptr<const Program
         set->shapes_.emplace_back(IndexShape(shape)), set->versions_));
     set->addressed_.emplace_back(shape);
     set->families_.emplace_back();
+    set->nurseries_.push_back(
+        shape.learns ? std::make_unique<Nursery>(set->program(), TableIndex{shape.owner}, learned)
+                     : nullptr);
+    set->PassOnState({.table = static_cast<DeviceTableIndex>(set->tables_.size() - 1),
+                      .after = Row{shape.initial_default}},
+                     nullptr, *initial);
     set->tables_.back()->Add(*initial, 0);
   }
   return set;
@@ -60,15 +69,11 @@ Status TableSet::WriteIndex(const Write& write, const RowKey& key, Result* old) 
   Result* fresh = nullptr;
   if (write.after) {
     ASSIGN_OR_RETURN(fresh, MakeResult(write, key));
-    const DeviceTable& shape = program()[write.table];
-    if ((shape.direct_counter || shape.direct_meter) && !write.key.empty())
-      fresh->Attach(DirectFor(write, old));
   }
+  PassOnState(write, old, fresh);
 
   const Version version = versions_.next();
   if (old != nullptr) {
-    if (const Direct* direct = old->direct(); direct != nullptr && direct->entry != nullptr)
-      families_[Raw(write.table)].Leave(*direct);
     old->Kill(version);
     dead_.push_back({write.table, old});
     --rows_[Raw(write.table)];
@@ -82,26 +87,41 @@ Status TableSet::WriteIndex(const Write& write, const RowKey& key, Result* old) 
   return OkStatus();
 }
 
-Direct TableSet::DirectFor(const Write& write, const Result* old) {
-  Direct direct;
-  if (write.address || !write.after->owner.empty()) {
-    direct = families_[Raw(write.table)].Join(write.Entry());
-  } else if (old != nullptr && old->direct()->entry == nullptr) {
-    direct.state = old->direct()->state;
-  } else {
-    direct.state = std::make_shared<RowState>();
-  }
-  direct.rates = write.after->meter;
-  return direct;
+void TableSet::PassOnState(const Write& write, const Result* old, Result* fresh) {
+  if (!HasDirect(program()[write.table], write.key.empty())) return;
+  Families& families = families_[Raw(write.table)];
+  Nursery* const newcomers = nursery(write.table);
+  const Direct* kin =
+      newcomers != nullptr ? newcomers->NoteRow(write.Entry(), fresh != nullptr) : nullptr;
+  // A row with an owner is another entry's, whatever its key.
+  if (old != nullptr && old->direct()->entry == nullptr && fresh != nullptr &&
+      write.after->owner.empty())
+    kin = old->direct();
+  if (fresh != nullptr) fresh->Attach(families.Join(program(), write, kin));
+  if (old != nullptr) families.Leave(write.key, *old->direct());
 }
 
-RowState* TableSet::StateOf(DeviceTableIndex table, BytesView key) {
-  RowState* shared = families_[Raw(table)].StateOf(key);
-  if (shared != nullptr || program()[table].addressed()) return shared;
+const Direct* TableSet::DirectOf(DeviceTableIndex table, BytesView key) {
+  const Direct* shared = families_[Raw(table)].Find(key);
+  if (shared != nullptr || (program()[table].addressed() && !key.empty())) return shared;
   const Result* row = tables_[Raw(table)]->Live(words_.Key(program()[table], key));
   const Direct* direct = row != nullptr ? row->direct() : nullptr;
-  // A row with an owner is another entry's, whatever its key.
-  return direct != nullptr && direct->entry == nullptr ? direct->state.get() : nullptr;
+  return direct != nullptr && direct->entry == nullptr ? direct : nullptr;
+}
+
+void TableSet::Settle(const std::shared_ptr<const State>& state) {
+  for (Families& families : families_) families.Settle();
+  for (size_t i = 0; i < nurseries_.size(); ++i) {
+    if (!nurseries_[i]) continue;
+    const TableIndex table{program().device_tables[i].owner};
+    nurseries_[i]->Settle({RoomToLearn(*state, table), StampAfter(state->revision()),
+                           [state, table](BytesView key) { return MayLearn(*state, table, key); }},
+                          versions_);
+  }
+}
+
+void TableSet::Dismiss(const Entry& entry) {
+  nursery(program()[entry.table].device_table)->Dismiss(entry, versions_);
 }
 
 Status TableSet::Check(const Write& write, bool present) const {

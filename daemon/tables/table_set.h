@@ -18,21 +18,28 @@
 #include "daemon/tables/addressed_rows.h"
 #include "daemon/tables/families.h"
 #include "daemon/tables/lookup_table.h"
+#include "daemon/tables/nursery.h"
 #include "daemon/tables/row_words.h"
 #include "daemon/tables/versions.h"
 #include "model/base/status.h"
+#include "model/intent/state.h"
 #include "model/plan/plan.h"
 
 namespace interlock::tables {
 
 class TableSet {
  public:
-  // Each table starts with its initial default alone.
-  static StatusOr<std::shared_ptr<TableSet>> Make(std::shared_ptr<const Program> program);
+  // Each table starts with its initial default alone. A packet thread calls `learned` when it has
+  // added an entry to an empty nursery.
+  static StatusOr<std::shared_ptr<TableSet>> Make(
+      std::shared_ptr<const Program> program, const std::function<void()>& learned = [] {});
 
   const Program& program() const { return *program_; }
   const Versions& versions() const { return versions_; }
   const LookupTable& operator[](DeviceTableIndex table) const { return *tables_[Raw(table)]; }
+
+  // Null unless the table learns.
+  Nursery* nursery(DeviceTableIndex table) const { return nurseries_[Raw(table)].get(); }
 
   // One write, as one version. A refusal changes nothing.
   Status Apply(const Write& write);
@@ -43,11 +50,14 @@ class TableSet {
   void Hold() { versions_.Hold(); }
   void Release();
   void Drain();
+  // As in LiveEntries.
+  void Settle(const std::shared_ptr<const State>& state);
+  void Dismiss(const Entry& entry);
 
   // Converts values and results for callers that are not packets.
   const RowWords& words() const { return words_; }
   // The state of the entry with this packed key, or null. It lasts until the next write.
-  RowState* StateOf(DeviceTableIndex table, BytesView key);
+  const Direct* DirectOf(DeviceTableIndex table, BytesView key);
 
  private:
   struct Dead {
@@ -60,7 +70,7 @@ class TableSet {
   Status ApplyAddressed(const Write& write);
   // `old` is the live row under the key, or null.
   Status WriteIndex(const Write& write, const RowKey& key, Result* old);
-  Direct DirectFor(const Write& write, const Result* old);
+  void PassOnState(const Write& write, const Result* old, Result* fresh);
   Status Check(const Write& write, bool present) const;
   StatusOr<Result*> MakeResult(const Write& write, const RowKey& key);
 
@@ -68,8 +78,8 @@ class TableSet {
   std::deque<TableShape> shapes_;  // Of the indexes.
   std::vector<std::unique_ptr<LookupTable>> tables_;
   std::deque<AddressedRows> addressed_;  // Idle for a keyed table.
-  // Of the tables with a direct counter or meter. A keyed row that is a whole entry needs none.
   std::deque<Families> families_;
+  std::vector<std::unique_ptr<Nursery>> nurseries_;
   Versions versions_;
   RowWords words_;
   std::vector<int64_t> rows_;  // In each table, without the default.

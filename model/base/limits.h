@@ -68,6 +68,13 @@ inline constexpr size_t kOpenMoves = 1000;
 // Of `ttl_s` and `move_timeout_s`: ten years, so that no time overflows.
 inline constexpr int64_t kLongestWaitSeconds = 315'360'000;
 
+// Learning.
+
+// One event journals so many learned or expired entries, in about a millisecond of planning.
+inline constexpr size_t kLearningBatch = 512;
+// The planner and the disk are the controller's for so long after each such event.
+inline constexpr int kLearningPauseMs = 5;
+
 // Intent.
 
 // A packed string holds its length in two bytes; names in real programs stay below 100.

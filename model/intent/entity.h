@@ -51,6 +51,13 @@ struct Reservation {
   bool operator==(const Reservation&) const = default;
 };
 
+// Names the write that gave a cell its value. The device keeps what packets have made of that value
+// for as long as the stamp stays. A program's own entries have 0.
+using Stamp = uint64_t;
+constexpr Stamp StampOf(uint64_t revision) { return 2 * revision; }
+// For what a packet adds between this revision and the next.
+constexpr Stamp StampAfter(uint64_t revision) { return 2 * revision + 1; }
+
 struct Entry {
   TableIndex table{};
   Bytes key;  // Packed; empty for the table's default.
@@ -64,6 +71,9 @@ struct Entry {
   FieldSet all_indexes = 0;
   // Chosen: the entry holds its key, room and addresses, and has no rows yet. It may lack a target.
   std::optional<Reservation> reservation;
+  // Chosen, unless the daemon's own update brings them: one for each of the action's cells.
+  std::vector<Stamp> stamps;
+  bool learned = false;  // A packet added it, so it may expire, and gives way to an insert.
 
   bool operator==(const Entry&) const = default;
 };

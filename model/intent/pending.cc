@@ -110,6 +110,12 @@ Bytes EncodeWork(const Transaction& transaction) {
     for (const Address address : update.addresses) out.add_addresses(address);
     out.set_reservation(Raw(update.reservation));
     out.set_ttl_us(update.ttl_us);
+    for (const Assignment& assignment : update.patch) {
+      journal::Work::Assignment& stored = *out.add_patch();
+      stored.set_name(assignment.name);
+      stored.set_is_register(assignment.is_register);
+      stored.set_value(assignment.value);
+    }
     for (const Blank& blank : update.blanks) {
       journal::Work::Blank& stored = *out.add_blanks();
       stored.set_name(blank.name);
@@ -135,6 +141,8 @@ Transaction DecodeWork(BytesView record) {
       update.blanks.push_back(
           {blank.name(), static_cast<Blank::Place>(blank.place()), blank.position(), blank.item()});
     }
+    for (const journal::Work::Assignment& assignment : stored.patch())
+      update.patch.push_back({assignment.name(), assignment.is_register(), assignment.value()});
     transaction.updates.push_back(std::move(update));
   }
   return transaction;

@@ -57,6 +57,8 @@ Bytes Encode(const Entry& entry) {
   WriteMeter(entry.meter, message);
   if (entry.handle) message.set_handle(Raw(*entry.handle));
   message.set_all_indexes(entry.all_indexes);
+  for (const Stamp stamp : entry.stamps) message.add_stamps(stamp);
+  message.set_learned(entry.learned);
   if (entry.reservation) {
     message.set_reservation(Raw(entry.reservation->id));
     message.set_expires_us(entry.reservation->expires_us);
@@ -74,6 +76,8 @@ Entry DecodeEntry(TableIndex table, BytesView key, BytesView record) {
   if (message.has_list()) entry.target = ReadList(message.list());
   if (message.has_handle()) entry.handle = Handle{message.handle()};
   entry.all_indexes = message.all_indexes();
+  entry.stamps.assign(message.stamps().begin(), message.stamps().end());
+  entry.learned = message.learned();
   if (message.has_reservation())
     entry.reservation = {ReservationId{message.reservation()}, message.expires_us()};
   return entry;

@@ -212,6 +212,9 @@ Status CheckEntity(const Program& program, Op op, const Entry& entry) {
     }
     RETURN_IF_ERROR(CheckRates(*entry.meter));
   }
+  if (op == Op::kPatch) return OkStatus();  // Patched() judges the rest.
+  if (entry.learned && (!table.learns || entry.key.empty() || op == Op::kReserve))
+    return Invalid("packets cannot add it, so it cannot be marked as learned; leave that out");
   if (table.role != TableRole::kProgram) return CheckBuiltIn(program, op, entry);
   if (!entry.key.empty()) {
     RETURN_IF_ERROR(CheckIndexFields(program, table, entry));
@@ -225,8 +228,7 @@ Status CheckEntity(const Program& program, Op op, const Entry& entry) {
   }
   const auto* call = std::get_if<Call>(&entry.target);
   const bool resets = std::holds_alternative<std::monostate>(entry.target);
-  // The compiler marks the default of every table with a profile const, yet bmv2 lets it be set.
-  if (table.const_default && !table.profile) {
+  if (IsConstDefault(program, entry)) {
     return PermissionDenied("it is const; change it in the P4 program");
   }
   if (resets || (call != nullptr && *call == table.initial_default)) return OkStatus();
@@ -235,7 +237,8 @@ Status CheckEntity(const Program& program, Op op, const Entry& entry) {
 
 Status CheckEntity(const Program& program, Op op, const Member& member) {
   if (Raw(member.id) == 0) return Invalid("ids start at 1");
-  return op == Op::kDelete ? OkStatus() : CheckMemberAction(program[member.profile], member.call);
+  if (op == Op::kDelete || op == Op::kPatch) return OkStatus();
+  return CheckMemberAction(program[member.profile], member.call);
 }
 
 Status CheckEntity(const Program& program, Op op, const Group& group) {
@@ -276,6 +279,12 @@ Status CheckUpdate(const Program& program, Op op, const Entity& entity) {
   const Status status =
       std::visit([&](const auto& specific) { return CheckEntity(program, op, specific); }, entity);
   return status.ok() ? status : At(Describe(program, IdOf(entity)), status);
+}
+
+// The compiler marks the default of every table with a profile const, yet bmv2 lets it be set.
+bool IsConstDefault(const Program& program, const Entry& entry) {
+  const Table& table = program[entry.table];
+  return entry.key.empty() && table.const_default && !table.profile;
 }
 
 bool AlwaysExists(const Program& program, const Entity& entity) {

@@ -12,4 +12,7 @@ Status CheckUpdate(const Program& program, Op op, const Entity& entity);
 // resets it, and so does deleting either of the last two.
 bool AlwaysExists(const Program& program, const Entity& entity);
 
+// Such a default has a record only once its cells were patched.
+bool IsConstDefault(const Program& program, const Entry& entry);
+
 }  // namespace interlock

@@ -15,7 +15,7 @@ namespace interlock {
 using Revision = uint64_t;
 
 // The numbers are part of the store's format.
-enum class Op : uint8_t { kInsert, kModify, kUpsert, kDelete, kReserve, kCommit, kForget };
+enum class Op : uint8_t { kInsert, kModify, kUpsert, kDelete, kPatch, kReserve, kCommit, kForget };
 
 enum class MoveId : uint64_t {};
 enum class PendingId : uint64_t {};
@@ -38,6 +38,13 @@ struct Blank {
   size_t item = 0;  // Which action of a one-shot list a parameter belongs to.
 };
 
+// One value of a patch. It stays text, since only the planner knows the action that it is for.
+struct Assignment {
+  std::string name;
+  bool is_register = false;
+  std::string value;
+};
+
 struct Update {
   Op op = Op::kInsert;
   // A delete looks at the id alone. What is marked "Chosen" is ignored. A commit or a forget has an
@@ -50,11 +57,14 @@ struct Update {
   std::vector<Address> addresses;
   ReservationId reservation{};  // Of a commit or a forget. A reserve gets it if it is free.
   int64_t ttl_us = 0;           // Of a reserve; 0 for none.
+  // Of a patch. Its entity may name an action, without arguments, which must then be the present
+  // one.
+  std::vector<Assignment> patch;
 };
 
 enum class Mode : uint8_t { kHitless, kAtomic, kAny };
 
-// The work of a transaction that is not its sender's own. Only an approval has updates.
+// The work of a transaction that is not its sender's own. Only Approve and Learn have updates.
 struct Approve {
   MoveId move{};
 };
@@ -70,7 +80,8 @@ struct GiveUp {
   Status cause;
 };
 struct Expire {};
-using Errand = std::variant<std::monostate, Approve, Deny, Resume, GiveUp, Expire>;
+struct Learn {};
+using Errand = std::variant<std::monostate, Approve, Deny, Resume, GiveUp, Expire, Learn>;
 
 struct Transaction {
   std::shared_ptr<const Program> program;  // The one that the positions refer to.

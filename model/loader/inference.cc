@@ -207,7 +207,8 @@ class LinkFinder {
       return Trace(operands[1], flow, call);
     if (op == "hit_index" && call && program_[call->table].hit_index)
       return std::set<Origin>{{.table = call->table, .hit_index = true}};
-    if (op == "hit_index" || op == "register_read" || op.starts_with("modify_field_"))
+    if (op == "hit_index" || op == "register_read" || op.starts_with("add_entry") ||
+        op.starts_with("modify_field_"))
       return std::set<Origin>();
     return std::nullopt;
   }
@@ -229,6 +230,8 @@ class LinkFinder {
       if (op == "clone_ingress_pkt_to_egress" || op == "clone_egress_pkt_to_egress") {
         Note(Trace(operands[0], flow, call), program_.clone_sessions, 0);
       }
+      if (op == "_DirectRegister_read" && certain && Text(operands.back(), "type") == "field")
+        flow.erase(NameOfField(json_.Member(operands.back(), "value")));
       if (Text(operands[0], "type") != "field") continue;
       std::optional<std::set<Origin>> origins = Stored(op, operands, flow, call);
       if (!origins) continue;

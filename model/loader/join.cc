@@ -64,6 +64,7 @@ class Joiner {
       RETURN_IF_ERROR(JoinActions(*source->second, table));
       RETURN_IF_ERROR(TakeDefault(*source->second, table));
       RETURN_IF_ERROR(TakeEntries(*source->second, table));
+      table.idles = table.idles || source->second->idles;
       sources.erase(source);
     }
     JoinReplicaPorts();

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "model/loader/derive.h"
+#include "model/loader/entry_state.h"
 #include "model/loader/index_links.h"
 #include "model/loader/inference.h"
 #include "model/loader/join.h"
@@ -34,6 +35,7 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
     ASSIGN_OR_RETURN(pipeline, ReadPipeline(names.pipeline, program.files.pipeline));
     if (!has_p4info) RETURN_IF_ERROR(DeriveProgram(*pipeline, program));
     RETURN_IF_ERROR(JoinPipeline(*pipeline, hints, program));
+    RETURN_IF_ERROR(AddEntryState(*pipeline, program));
   }
   RETURN_IF_ERROR(
       At(pipeline ? names.pipeline : names.p4info,
@@ -45,6 +47,7 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
                   [](const Table& table) { return !table.index_fields.empty(); });
   if (pipeline) RETURN_IF_ERROR(InferLinks(*pipeline, program));
   const auto& blamed = target_links ? names.target : has_p4info ? names.p4info : names.pipeline;
+  RETURN_IF_ERROR(At(blamed, CheckEntryState(program)));
   RETURN_IF_ERROR(At(blamed, CheckLinksToIndexFields(program)));
   RETURN_IF_ERROR(At(blamed, Complete(program)));
   return std::make_shared<const Program>(std::move(program));

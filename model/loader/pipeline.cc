@@ -46,6 +46,11 @@ class PipelineReader {
     for (const JsonValue& header : json_.Items(root, "headers")) {
       header_types_[Name(header)] = json_.String(json_.Member(header, "header_type"));
     }
+    for (const JsonValue& instance : json_.Items(root, "extern_instances")) {
+      if (json_.Member(instance, "type").text != "DirectRegister") continue;
+      direct_registers_[Name(instance)] = outline_.direct_registers.size();
+      outline_.direct_registers.push_back({.name = Name(instance)});
+    }
     for (const JsonValue& action : json_.Items(root, "actions")) AddAction(action);
     for (const JsonValue& control : json_.Items(root, "pipelines")) {
       for (const JsonValue& profile : json_.Items(control, "action_profiles")) {
@@ -54,6 +59,7 @@ class PipelineReader {
       for (const JsonValue& table : json_.Items(control, "tables")) AddTable(table);
     }
     ReadResources(root);
+    CheckRegisterWidths(root);
     RETURN_IF_ERROR(json_.status());
     return std::move(outline_);
   }
@@ -98,16 +104,61 @@ class PipelineReader {
     return AllOnes(field);
   }
 
+  // The file gives a direct register no width: it has that of the fields that it meets.
+  void NoteRegister(const JsonValue& instance, const JsonValue& operand,
+                    PipelineOutline::Action& action) {
+    const auto position = Lookup(direct_registers_, json_.String(json_.Member(instance, "value")),
+                                 "DirectRegister", instance);
+    if (!position) return;
+    action.registers.push_back(*position);
+    if (json_.Member(operand, "type").text != "field") return;
+    const JsonValue& pair = json_.Member(operand, "value");
+    int& bits = outline_.direct_registers[*position].bits;
+    bits = std::max(bits, TargetWidth(pair, json_.String(json_.Item(pair, 0)),
+                                      json_.String(json_.Item(pair, 1))));
+  }
+
+  // The compiler judges the rest of a primitive.
+  void NotePrimitive(const JsonValue& primitive, PipelineOutline::Action& action) {
+    const JsonValue* name = primitive.Find("op");
+    if (name == nullptr) return;
+    const std::string_view op = name->text;
+    if (op == "hit_index") action.takes_hit_index = true;
+    if (op == "add_entry" || op == "add_entry_with_registers") action.adds_entries = true;
+    const auto operands = json_.Items(primitive, "parameters");
+    if (operands.size() != 2) return;
+    if (op == "_DirectRegister_read" || op == "_DirectRegister_write")
+      return NoteRegister(operands[0], operands[1], action);
+    const JsonValue* type = operands[0].Find("type");
+    if ((op == "write_param" || op == "assign") && type != nullptr &&
+        (type->text == "runtime_data" || type->text == "local")) {
+      action.written_params.push_back(
+          json_.Integer(json_.Member(operands[0], "value"), 0, std::ssize(action.params) - 1));
+    }
+  }
+
+  void CheckRegisterWidths(const JsonValue& root) {
+    for (const PipelineOutline::Action& action : outline_.actions) {
+      for (const size_t position : action.registers) {
+        const Field& direct = outline_.direct_registers[position];
+        if (direct.bits != 0) continue;
+        json_.Fail(
+            json_.Member(root, "extern_instances"),
+            Invalid(
+                "the width of {} is unknown, since no action reads it into a field; read it once",
+                direct.name));
+      }
+    }
+  }
+
   void AddAction(const JsonValue& object) {
     PipelineOutline::Action action = {Name(object), object.position};
     for (const JsonValue& param : json_.Items(object, "runtime_data")) {
       action.params.push_back(
           {.name = Name(param), .bits = Width(json_.Member(param, "bitwidth"))});
     }
-    for (const JsonValue& primitive : json_.Items(object, "primitives")) {
-      const JsonValue* op = primitive.Find("op");
-      if (op != nullptr && op->text == "hit_index") action.takes_hit_index = true;
-    }
+    for (const JsonValue& primitive : json_.Items(object, "primitives"))
+      NotePrimitive(primitive, action);
     const int64_t id = json_.Integer(json_.Member(object, "id"), 0, kLargestInteger);
     if (!action_ids_.emplace(id, outline_.actions.size()).second) {
       json_.Fail(object, Invalid("a second action has the id {}; change one", id));
@@ -256,6 +307,7 @@ class PipelineReader {
       json_.Fail(object, Invalid("a second table has the name {}; rename one", table.name));
     }
     table.size = Size(object);
+    table.idles = json_.Flag(object, "support_timeout");
     for (const JsonValue& key : json_.Items(object, "key")) table.key.push_back(ReadKey(key));
     ReadActionsAndProfile(table, object);
     if (json_.Flag(object, "with_counters")) outline_.resources.counted.insert(table.name);
@@ -326,6 +378,7 @@ class PipelineReader {
   std::map<int64_t, size_t> action_ids_;
   std::map<std::string, size_t> action_names_;
   std::map<std::string, size_t> profiles_;
+  std::map<std::string, size_t> direct_registers_;
   std::set<std::string> table_names_;
 };
 

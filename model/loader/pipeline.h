@@ -25,6 +25,9 @@ struct PipelineOutline {
     Position position;
     std::vector<Field> params;
     bool takes_hit_index = false;
+    bool adds_entries = false;
+    std::vector<size_t> written_params;
+    std::vector<size_t> registers;  // Positions in `direct_registers`.
   };
 
   struct Call {
@@ -55,6 +58,7 @@ struct PipelineOutline {
     std::optional<Call> default_call;
     bool const_default = false;
     std::vector<Entry> entries;
+    bool idles = false;
 
     // Made for a bare action call or a switch statement; no controller can name it.
     bool compiler_made() const;
@@ -70,6 +74,7 @@ struct PipelineOutline {
   std::vector<Action> actions;
   std::vector<Table> tables;
   std::vector<Profile> profiles;
+  std::vector<Field> direct_registers;  // In the order of declaration; 0 bits if unused.
   Resources resources;
   JsonValue document;  // The whole file, for what the outline leaves out.
 };

@@ -309,17 +309,23 @@ class TargetReader {
     return FindTable(program_, name);
   }
 
-  Status ReadMoveTimeout(const toml::node& node, HitIndex& index) const {
+  StatusOr<int64_t> Milliseconds(const toml::node& node, std::string_view key) const {
     const double seconds = node.is_number() ? node.value_or(0.0) : 0;
-    if (seconds > 0 && seconds <= limits::kLongestWaitSeconds) {
-      index.move_timeout_ms = std::max<int64_t>(1, std::llround(seconds * 1000));
-      return OkStatus();
-    }
+    if (seconds > 0 && seconds <= limits::kLongestWaitSeconds)
+      return std::max<int64_t>(1, std::llround(seconds * 1000));
     return Locate(
-        node,
-        Invalid(
-            "move_timeout_s has a wrong value; use a number above 0 and at most {}, without quotes",
-            limits::kLongestWaitSeconds));
+        node, Invalid("{} has a wrong value; use a number above 0 and at most {}, without quotes",
+                      key, limits::kLongestWaitSeconds));
+  }
+
+  Status ReadLearning(const toml::table& section, Table& table) const {
+    for (const char* key : {"idle_timeout_s", "controller_rows"})
+      WarnIfIdle(section, key, table.learns, "add_entry in the table's actions");
+    if (const toml::node* node = section.get("idle_timeout_s")) {
+      ASSIGN_OR_RETURN(table.idle_timeout_ms, Milliseconds(*node, "idle_timeout_s"));
+    }
+    ASSIGN_OR_RETURN(table.controller_rows, Integer(section, "controller_rows", 0, table.size));
+    return OkStatus();
   }
 
   Status ReadPolicy(const toml::table& section, Table& table) const {
@@ -335,7 +341,7 @@ class TargetReader {
                   table.name, key));
     }
     if (const toml::node* node = section.get("move_timeout_s")) {
-      RETURN_IF_ERROR(ReadMoveTimeout(*node, *table.hit_index));
+      ASSIGN_OR_RETURN(table.hit_index->move_timeout_ms, Milliseconds(*node, "move_timeout_s"));
       WarnIfIdle(section, "move_timeout_s", table.has(IndexPolicy::kNegotiate),
                  R"(hit_index = "negotiate")");
     }
@@ -364,13 +370,15 @@ class TargetReader {
     ASSIGN_OR_RETURN(const TableIndex index, Locate(section, FindDescribedTable(name)));
     Table& table = program_.tables[Raw(index)];
     RETURN_IF_ERROR(DescribeOnce(section, table));
-    RETURN_IF_ERROR(CheckKeys(
-        section, {"memory", "size", "ways", "bucket", "hit_index", "strict", "move_timeout_s"},
-        {}));
+    RETURN_IF_ERROR(CheckKeys(section,
+                              {"memory", "size", "ways", "bucket", "hit_index", "strict",
+                               "move_timeout_s", "idle_timeout_s", "controller_rows"},
+                              {}));
     RETURN_IF_ERROR(ReadPolicy(section, table));
     const int64_t least = std::max<int64_t>(1, std::ssize(table.initial_entries));
     ASSIGN_OR_RETURN(const auto size, ReadMemory(section, least, table.memory));
     table.size = size.value_or(table.size);
+    RETURN_IF_ERROR(ReadLearning(section, table));
     DeviceTable trial{table, TablePart::kEntries, 0, table.memory};
     trial.hit_index = table.hit_index.has_value();
     return Locate(section, FitToMemory(trial));

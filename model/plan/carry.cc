@@ -5,6 +5,7 @@
 
 #include "model/intent/hit_indexes.h"
 #include "model/intent/pending.h"
+#include "model/intent/rules.h"
 #include "model/program/names.h"
 #include "model/program/packing.h"
 
@@ -63,8 +64,12 @@ class Carrier {
       for (ListedAction& listed : list->actions)
         RETURN_IF_ERROR(CarryCall(to_[entry.table], listed.call));
     }
+    entry.learned = entry.learned && to_[entry.table].learns;
     auto* call = std::get_if<Call>(&entry.target);
-    return call != nullptr ? CarryCall(to_[entry.table], *call) : OkStatus();
+    if (call == nullptr) return OkStatus();
+    RETURN_IF_ERROR(CarryCall(to_[entry.table], *call));
+    entry.stamps.assign(to_[call->action].cells.size(), Stamp());
+    return OkStatus();
   }
 
   Status operator()(Member& member) const {
@@ -105,16 +110,21 @@ class Carrier {
     const std::vector<BytesView> old_values = UnpackParams(old, call.params);
     ASSIGN_OR_RETURN(call.action, FindAction(to_, owner, old.name));
     const Action& action = to_[call.action];
-    if (action.params.size() != old.params.size()) {
-      return Invalid("action {} has {} parameters in place of {}", action.name,
-                     action.params.size(), old.params.size());
+    if (action.declared() != old.declared()) {
+      return Invalid("action {} has {} parameters in place of {}", action.name, action.declared(),
+                     old.declared());
     }
     std::vector<Bytes> values;
-    for (size_t j = 0; j < old_values.size(); ++j) {
+    for (size_t j = 0; j < old_values.size() - old.registers; ++j) {
       const Field& param = action.params[action.ParamOf(j)];
       ASSIGN_OR_RETURN(const size_t i, FindParam(old, param.name));
       const BytesView value = old_values[old.repeated == 0 ? i : j];
       ASSIGN_OR_RETURN(values.emplace_back(), CarryValue(old.params[i], param, value));
+    }
+    for (const Field& direct : std::span(action.params).last(action.registers)) {
+      const StatusOr<size_t> i = FindDirectRegister(old, direct.name);
+      ASSIGN_OR_RETURN(values.emplace_back(),
+                       CarryValue(direct, direct, i.ok() ? old_values[*i] : ""));
     }
     call.params = PackParams(action, values);
     return OkStatus();
@@ -150,6 +160,15 @@ std::optional<Entry> CarryConstEntry(const Program& from, const Program& to, Ent
   return std::nullopt;
 }
 
+// The program gives a const entry its arguments, and so its cells start again.
+void ForgetConstCells(const Program& program, Entry& entry) {
+  const Table& table = program[entry.table];
+  if (!table.const_entries || !table.stateful) return;
+  for (const InitialEntry& initial : table.initial_entries) {
+    if (initial.key == entry.key) entry.target = initial.call;
+  }
+}
+
 uint64_t ArrivalOf(const Update& update) {
   const auto* entry = std::get_if<Entry>(&update.entity);
   return entry != nullptr ? entry->arrival : 0;
@@ -179,7 +198,9 @@ StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& progr
     const Program& from = *old.program();
     Update update{Op::kUpsert, Decode(it.key(), it.value())};
     auto* entry = std::get_if<Entry>(&update.entity);
+    if (entry != nullptr && IsConstDefault(from, *entry)) continue;
     if (entry != nullptr) update.addresses = HitIndexesOf(old, *entry);
+    if (entry != nullptr) ForgetConstCells(from, *entry);
     if (entry != nullptr && !entry->key.empty() && from[entry->table].const_entries &&
         !entry->meter) {
       std::optional<Entry> kept = CarryConstEntry(from, program, *entry);

@@ -5,6 +5,7 @@
 #include "model/base/limits.h"
 #include "model/intent/free_number.h"
 #include "model/intent/hit_indexes.h"
+#include "model/intent/patch.h"
 #include "model/intent/references.h"
 #include "model/intent/rules.h"
 #include "model/intent/slots.h"
@@ -16,8 +17,14 @@ namespace {
 constexpr int kPositionBits = 22;
 static_assert(limits::kUpdates < size_t{1} << kPositionBits);
 
+bool IsLearned(const Program& program, const Change& change) {
+  return KindOf(change.id) == Kind::kEntry && change.after &&
+         program.tables[OwnerOf(change.id)].learns &&
+         std::get<Entry>(Decode(change.id, *change.after)).learned;
+}
+
 Status CheckExistence(const Program& program, Op op, const Change& change) {
-  if (op == Op::kInsert && change.after) {
+  if (op == Op::kInsert && change.after && !IsLearned(program, change)) {
     return AlreadyExists("{} exists already; use modify or upsert to change it",
                          Describe(program, change.id));
   }
@@ -51,6 +58,7 @@ Status Drafter::Fold(const Update& update, const Entity& entity, size_t position
   RETURN_IF_ERROR(CheckUpdate(program_, update.op, entity));
   if (entry != nullptr) RETURN_IF_ERROR(CheckUnreserved(*entry));
   if (update.op == Op::kReserve) return Reserve(update, *entry);
+  if (update.op == Op::kPatch) return Patch(update, entity);
   CHECK(entry == nullptr || !entry->reservation);
   return Write(update.op, entity);
 }
@@ -69,6 +77,16 @@ Status Drafter::Write(Op op, const Entity& entity) {
   return OkStatus();
 }
 
+Status Drafter::Patch(const Update& update, const Entity& given) {
+  change_ = edit_.Touch(IdOf(given));
+  if (!AlwaysExists(program_, given))
+    RETURN_IF_ERROR(CheckExistence(program_, Op::kModify, change()));
+  ASSIGN_OR_RETURN(const Entity patched,
+                   Patched(program_, Decode(change().id, change().after.value_or("")), given,
+                           update.patch, StampOf(edit_.after().revision())));
+  return Write(Op::kModify, patched);
+}
+
 Status Drafter::CheckUnreserved(const Entry& entry) const {
   if (!any_reservation_) return OkStatus();
   const auto held = edit_.after().Find(IdOf(entry.table, entry.key, Kind::kReservation));
@@ -80,9 +98,13 @@ Status Drafter::CheckUnreserved(const Entry& entry) const {
 
 // One that is carried over from another program brings its expiry along.
 Status Drafter::Reserve(const Update& update, Entry entry) {
-  if (const EntityId id = IdOf(entry.table, entry.key); edit_.after().entities().Find(id))
-    return AlreadyExists("{} exists already, so it cannot be reserved; use modify to change it",
-                         Describe(program_, id));
+  if (const EntityId id = IdOf(entry.table, entry.key); edit_.after().entities().Find(id)) {
+    const size_t present = edit_.Touch(id);
+    if (!IsLearned(program_, edit_.changes()[present]))
+      return AlreadyExists("{} exists already, so it cannot be reserved; use modify to change it",
+                           Describe(program_, id));
+    edit_.Set(present, std::nullopt);
+  }
   const uint64_t last = edit_.Last(Serial::kReservations);
   Reservation reservation{update.reservation, entry.reservation.value_or(Reservation()).expires_us};
   if (Raw(reservation.id) == 0 || Raw(reservation.id) > INT64_MAX ||
@@ -187,10 +209,22 @@ void Drafter::NoteReleased(BytesView id, BytesView record) {
   }
 }
 
+// A default that is reset gets stamps too, so that its cells start again.
+void Drafter::StampCells(Entry& entry) const {
+  if (entry.key.empty() && entry.target == Target())
+    entry.target = program_[entry.table].initial_default;
+  const auto* call = std::get_if<Call>(&entry.target);
+  const bool has_cells = call != nullptr && call->action != kNoAction && !entry.reservation;
+  entry.stamps.resize(has_cells ? program_[call->action].cells.size() : 0,
+                      StampOf(edit_.after().revision()));
+}
+
 Drafter::Record Drafter::Choose(Entry entry) {
   const Table& table = program_[entry.table];
+  if (table.stateful) StampCells(entry);
   if ((entry.target == Target() && !entry.reservation) ||
-      (entry.key.empty() && entry.target == Target(table.initial_default))) {
+      (entry.key.empty() && entry.target == Target(table.initial_default) &&
+       entry.stamps.empty())) {
     return std::nullopt;
   }
   if (table.indexed() && !entry.key.empty()) RETURN_IF_ERROR(KeepIndexNames(entry));

@@ -36,6 +36,7 @@ class Drafter {
   StatusOr<Id> DeviceId(ProfileIndex profile, Id wanted) const;
 
   Status Write(Op op, const Entity& entity);
+  Status Patch(const Update& update, const Entity& given);
   Status Reserve(const Update& update, Entry entry);
   Status EndReservation(const Update& update, const Entry& given);
   Status CheckUnreserved(const Entry& entry) const;
@@ -45,6 +46,7 @@ class Drafter {
   Record Choose(Member member);
   Record Choose(Group group);
   static Record Choose(const Note& note) { return EncodeRecord(note); }
+  void StampCells(Entry& entry) const;
   Status KeepIndexNames(Entry& entry) const;
   Status Seat(Group& group, std::vector<MemberId> old_slots);
   std::vector<MemberId> InheritedSlots(const Group& group, const std::vector<ListedAction>& actions,

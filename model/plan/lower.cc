@@ -45,7 +45,10 @@ class Lowering {
             [&](GroupId id) { return GroupCall(*table.profile, id, false); },
             [&](const ActionList& list) { return GroupCall(*table.profile, list.group, true); }},
         entry.target);
-    return Row{std::move(call), entry.arrival, entry.meter};
+    return Row{.call = std::move(call),
+               .arrival = entry.arrival,
+               .meter = entry.meter,
+               .stamps = entry.stamps};
   }
 
   const State& state() const { return situation_.state; }

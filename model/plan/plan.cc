@@ -7,6 +7,7 @@ namespace {
 constexpr uint8_t kHasArrival = 1;
 constexpr uint8_t kHasMeter = 2;
 constexpr uint8_t kHasOwner = 4;
+constexpr uint8_t kHasStamps = 8;
 
 }  // namespace
 
@@ -15,7 +16,7 @@ Bytes EncodeRow(const Row& row) {
   Bytes bytes = NumberBytes(Raw(row.call.action), sizeof(ActionIndex));
   AppendNumber(bytes,
                (row.arrival != 0 ? kHasArrival : 0) | (row.meter ? kHasMeter : 0) |
-                   (row.owner.empty() ? 0 : kHasOwner),
+                   (row.owner.empty() ? 0 : kHasOwner) | (row.stamps.empty() ? 0 : kHasStamps),
                1);
   const auto append = [&](uint64_t number) { AppendNumber(bytes, number, sizeof number); };
   if (row.arrival != 0) append(row.arrival);
@@ -23,6 +24,8 @@ Bytes EncodeRow(const Row& row) {
     for (const uint64_t number : {meter->cir, meter->cburst, meter->pir, meter->pburst})
       append(number);
   }
+  if (!row.stamps.empty()) append(row.stamps.size());
+  for (const Stamp stamp : row.stamps) append(stamp);
   if (!row.owner.empty()) append(row.owner.size());
   return bytes.append(row.owner).append(row.call.params);
 }
@@ -34,6 +37,8 @@ Row DecodeRow(BytesView bytes) {
   const auto next = [&] { return ReadNumber(Take(bytes, sizeof(uint64_t))); };
   if ((flags & kHasArrival) != 0) row.arrival = next();
   if ((flags & kHasMeter) != 0) row.meter = {next(), next(), next(), next()};
+  if ((flags & kHasStamps) != 0) row.stamps.resize(next());
+  for (Stamp& stamp : row.stamps) stamp = next();
   if ((flags & kHasOwner) != 0) row.owner = Take(bytes, next());
   row.call.params = bytes;
   return row;

@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "model/intent/entity.h"
 #include "model/program/program.h"
 
 namespace interlock {
@@ -18,7 +19,8 @@ struct Row {
   // The key of the entry, for each row of a dependent and wherever else the row has another, as for
   // a range. The rows of one entry, and a row and its copy, share their direct counter and meter.
   Bytes owner;
-  bool reserved = false;  // It only takes room; no plan has such a row.
+  bool reserved = false;      // It only takes room; no plan has such a row.
+  std::vector<Stamp> stamps;  // As in Entry; empty if all are 0.
 
   bool operator==(const Row&) const = default;
 };

@@ -6,6 +6,7 @@
 #include "model/intent/references.h"
 #include "model/plan/carry.h"
 #include "model/plan/errands.h"
+#include "model/plan/learning.h"
 #include "model/plan/negotiation.h"
 #include "model/plan/passes.h"
 
@@ -73,14 +74,19 @@ class Dispatcher {
     })});
   }
 
-  StatusOr<Planned> operator()(Expire) const {
-    const std::vector<Update> updates = ExpiryUpdates(state_, now_us_);
+  StatusOr<Planned> operator()(Expire) const { return SendOwn(ExpiryUpdates(state_, now_us_)); }
+
+  StatusOr<Planned> operator()(Learn) const {
+    return SendOwn(UpdatesStillDue(state_, transaction_.updates));
+  }
+
+ private:
+  StatusOr<Planned> SendOwn(const std::vector<Update>& updates) const {
     if (updates.empty()) return Planned();
     ASSIGN_OR_RETURN(Passed passed, RunPasses({state_}, updates, {now_us_}));
     return Conclude(std::move(passed));
   }
 
- private:
   Steps Start(const Transaction& work) const {
     return {.state = state_, .mode = work.mode, .plan = {.atomic = work.mode == Mode::kAtomic}};
   }

@@ -134,7 +134,15 @@ StatusOr<size_t> FindKeyField(const TableShape& table, std::string_view name) {
 }
 
 StatusOr<size_t> FindParam(const Action& action, std::string_view name) {
-  return FindIn<size_t>("action", action.name, "parameter", action.params, name);
+  const auto at = [&](size_t i) { return CandidateOf(action.params[i]); };
+  return Resolve({"action", action.name, "parameter", action.declared(), at}, name);
+}
+
+StatusOr<size_t> FindDirectRegister(const Action& action, std::string_view name) {
+  const auto at = [&](size_t i) { return CandidateOf(action.params[action.declared() + i]); };
+  ASSIGN_OR_RETURN(const size_t i,
+                   Resolve({"action", action.name, "register", action.registers, at}, name));
+  return action.declared() + i;
 }
 
 size_t EditDistance(std::string_view a, std::string_view b) {

@@ -27,9 +27,10 @@ StatusOr<ActionIndex> FindAction(const Program& program, const Profile& profile,
 // "table", "multicast group", "meter" and so on.
 std::string_view NameOf(TableRole role);
 
-// Positions in the key and among the parameters.
+// Positions in the key, and in Action::params.
 StatusOr<size_t> FindKeyField(const TableShape& table, std::string_view name);
 StatusOr<size_t> FindParam(const Action& action, std::string_view name);
+StatusOr<size_t> FindDirectRegister(const Action& action, std::string_view name);
 
 // The letters to add, drop or replace to turn one word into the other.
 size_t EditDistance(std::string_view a, std::string_view b);

@@ -72,7 +72,14 @@ struct Action : Named {
   // of times.
   size_t repeated = 0;
   bool lowered = false;  // Added by lowering; only device rows use it.
+  // This many of its last parameters are the direct registers that it touches.
+  size_t registers = 0;
+  // The parameters that packets write, registers included, by rising position. Each entry holds a
+  // live value for each, in a cell.
+  std::vector<size_t> cells;
 
+  // The parameters that the P4 program declares.
+  size_t declared() const { return params.size() - registers; }
   size_t fixed() const { return params.size() - repeated; }
   // The parameter that an argument belongs to.
   size_t ParamOf(size_t argument) const {
@@ -111,6 +118,9 @@ struct TableShape : Named {
   TableRole role = TableRole::kProgram;
   bool direct_counter = false;
   bool direct_meter = false;
+  bool stateful = false;  // Some action has cells.
+  bool idles = false;     // The device notes when each entry was last hit.
+  bool learns = false;    // Packets add entries.
 };
 
 enum class ActionScope : uint8_t { kAny, kTableOnly, kDefaultOnly };
@@ -168,6 +178,10 @@ struct Table : TableShape {
   std::string meter_name;  // Of its direct meter, if the pipeline gives it.
   std::optional<HitIndex> hit_index;
   std::vector<IndexField> index_fields;  // By rising field; each is a number that fits any index.
+
+  // Of a table that learns, from the target file.
+  int64_t idle_timeout_ms = 0;             // 0: learned entries stay.
+  std::optional<int64_t> controller_rows;  // The free rows that learning leaves.
 
   // Set by Complete().
   DeviceTableIndex device_table{};   // Holds one row for each entry.

@@ -12,6 +12,7 @@ void Layouts(bool quick);
 void Packets(bool quick);
 void Routes(bool quick);
 void Scale(bool quick);
+void StatefulEntries(bool quick);
 void Tcam(bool quick);
 void Veth(bool quick);
 

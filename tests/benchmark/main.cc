@@ -28,6 +28,7 @@ constexpr Benchmark kBenchmarks[] = {
     {"packets", "the pipeline on one core beside a forwarder written by hand", Packets},
     {"routes", "loading a full routing table, its memory and its restart", Routes},
     {"scale", "one-entry transactions on a small table and on a full one", Scale},
+    {"state", "packets on entries that they write, beside plain entries", StatefulEntries},
     {"tcam", "single inserts under steady churn, beside keeping the rows packed", Tcam},
     {"veth", "small packets through the daemon beside the kernel's forwarding", Veth},
 };

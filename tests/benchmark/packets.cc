@@ -9,6 +9,7 @@
 
 #include "model/plan/planner.h"
 #include "tests/benchmark/benchmarks.h"
+#include "tests/benchmark/device.h"
 #include "tests/benchmark/figures.h"
 #include "tests/benchmark/plain_router.h"
 #include "tests/fixture/example.h"
@@ -19,8 +20,7 @@
 namespace interlock::benchmark {
 namespace {
 
-constexpr size_t kFrameBytes = 60;
-constexpr size_t kBurstBytes = 32 * kFrameBytes;
+constexpr size_t kFrameBytes = Core::kFrameBytes;
 
 RouterTables RandomTables(size_t routes, std::mt19937& random) {
   constexpr uint32_t kNextHops = 64;
@@ -82,26 +82,6 @@ std::vector<std::string> UpdatesFor(const RouterTables& tables) {
   return updates;
 }
 
-std::shared_ptr<tables::TableSet> LowerToDevice(const std::vector<std::string>& updates) {
-  constexpr size_t kBatch = 1000;
-  const std::shared_ptr<const Program> program = test::LoadExample("router");
-  std::shared_ptr<tables::TableSet> device = test::Must(tables::TableSet::Make(program));
-  State state = test::Must(PlanProgram({}, program)).state;
-  for (size_t first = 0; first < updates.size(); first += kBatch) {
-    const auto some = std::span(updates).subspan(first, std::min(kBatch, updates.size() - first));
-    Planned planned = test::Must(
-        PlanTransaction(state, test::Parse(program, fmt::to_string(fmt::join(some, ",")))));
-    for (const Stage& stage : planned.plan.stages) {
-      for (const Batch& batch : stage) {
-        for (const Write& write : batch) test::ThrowIfError(device->Apply(write));
-      }
-    }
-    device->Collect();
-    state = std::move(planned.state);
-  }
-  return device;
-}
-
 // Frames end to end. About one in a hundred each has expired, is damaged or may have no route.
 Bytes RandomFrames(size_t count, const RouterTables& tables, std::mt19937& random) {
   const auto rarely = [&] { return random() % 100 == 0; };
@@ -121,18 +101,6 @@ Bytes RandomFrames(size_t count, const RouterTables& tables, std::mt19937& rando
   return frames;
 }
 
-// Counts what leaves and, given a record, copies it there.
-struct Sink final : pipeline::Outlet {
-  void Send(uint32_t port, BytesView packet) override {
-    ++packets;
-    if (record != nullptr) record->push_back({port, Bytes(packet)});
-  }
-  void Notify(Digest) override { throw std::runtime_error("the router sent a digest"); }
-
-  size_t packets = 0;
-  std::vector<Packet>* record = nullptr;
-};
-
 using Pass = std::function<void(Sink&)>;
 
 std::vector<Packet> OutputOf(const Pass& pass) {
@@ -151,19 +119,8 @@ void Packets(bool quick) {
   const RouterTables intent = RandomTables(quick ? 2000 : 100'000, random);
   const Bytes frames = RandomFrames(count, intent, random);
 
-  const std::shared_ptr<tables::TableSet> device = LowerToDevice(UpdatesFor(intent));
-  const auto compiled = test::Must(pipeline::Pipeline::Compile(*device));
-  pipeline::Runner runner(*compiled);
-  tables::Reader reader(device->versions());
-  const Pass pipeline_pass = [&](Sink& sink) {
-    for (BytesView rest = frames; !rest.empty();) {
-      const tables::Version version = reader.Pin();
-      for (BytesView burst = Take(rest, kBurstBytes); !burst.empty();) {
-        runner.Run(version, 1, Take(burst, kFrameBytes), sink);
-      }
-      reader.Unpin();
-    }
-  };
+  Core core(LowerToDevice("router", UpdatesFor(intent)));
+  const Pass pipeline_pass = [&](Sink& sink) { core.Run(frames, sink); };
   PlainRouter plain(intent);
   const Pass plain_pass = [&](Sink& sink) {
     for (BytesView rest = frames; !rest.empty();) plain.Run(Take(rest, kFrameBytes), sink);

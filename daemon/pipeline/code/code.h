@@ -102,7 +102,9 @@ enum class Op : uint8_t {
   kWrite,  // From d.
   kLock,   // The register arrays Code::locks[A].
   kUnlock,
-  kNote,  // Code::notes[A]
+  kStoreCells,  // Ends an action that has cells.
+  kLearn,       // d = whether Code::learnings[A] has added an entry
+  kNote,        // Code::notes[A]
 };
 
 constexpr bool IsJump(Op op) { return op >= Op::kJump && op <= Op::kIfNotLessSigned; }
@@ -159,10 +161,17 @@ struct Place {
 };
 
 struct TableCode {
+  // A cell's value goes to its argument and to `next`, and comes back from there.
+  struct Cell {
+    Slot argument = 0;
+    Slot next = 0;
+    uint32_t words = 0;
+  };
   struct Choice {
     ActionIndex action{};
     Slot arguments = 0;
     uint32_t words = 0;
+    std::vector<Cell> cells;
   };
 
   TableIndex table{};
@@ -174,6 +183,16 @@ struct TableCode {
   std::optional<Place> colour;       // Of a direct meter.
   bool meters_bytes = false;
   std::optional<Slot> hit_index;  // Takes the row's address, or -1 for a miss.
+};
+
+// One use of add_entry.
+struct Learning {
+  TableIndex table{};
+  Slot key = 0;
+  Slot hit = 0;
+  ActionIndex action{};
+  Slot arguments = 0;
+  uint32_t words = 0;
 };
 
 // Something to tell an observer.
@@ -243,6 +262,7 @@ struct Code {
   std::vector<Extraction> extractions;
   std::vector<Calculation> calculations;
   std::vector<TableCode> tables;
+  std::vector<Learning> learnings;
   std::vector<FieldList> lists;
   std::vector<Note> notes;
   std::vector<std::vector<uint32_t>> locks;  // Each in rising order.

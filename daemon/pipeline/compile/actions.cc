@@ -11,7 +11,7 @@ std::string FragmentOf(const JsonValue& part, const std::string& fallback) {
 }
 
 void Actions::CompileAction(const JsonValue& action, std::vector<Value> arguments,
-                            std::string description, Label exit) {
+                            std::string description, Label exit, const Site* site) {
   if (!out.ok()) return;
   std::set<uint32_t> arrays;
   CollectRegisters(action, arrays);
@@ -19,9 +19,12 @@ void Actions::CompileAction(const JsonValue& action, std::vector<Value> argument
     out.Emit(Op::kLock, 0, Append(out.code().locks, {arrays.begin(), arrays.end()}));
   operands_.SetParameters(std::move(arguments));
   exits_ = false;
+  site_ = site;
   CompilePrimitives(json.Items(action, "primitives"));
   operands_.SetParameters({});
   if (!arrays.empty()) out.Emit(Op::kUnlock);
+  if (site != nullptr && !site->choice.cells.empty()) out.Emit(Op::kStoreCells);
+  site_ = nullptr;
   out.Emit(Op::kNote, 0,
            Append(out.code().notes, {Note::Kind::kActionEnd, std::move(description)}));
   if (exits_) out.JumpIfSet(exit, kExitSlot);
@@ -83,6 +86,11 @@ void Actions::CompilePrimitive(const JsonValue& primitive, std::span<const Label
                                      {"modify_field_with_hash_based_offset", 4, &Actions::Hash},
                                      {"modify_field_rng_uniform", 3, &Actions::Random},
                                      {"hit_index", 1, &Actions::TakeHitIndex},
+                                     {"write_param", 2, &Actions::WriteParam},
+                                     {"_DirectRegister_read", 2, &Actions::ReadDirectRegister},
+                                     {"_DirectRegister_write", 2, &Actions::WriteDirectRegister},
+                                     {"add_entry", 3, &Actions::AddEntry},
+                                     {"add_entry_with_registers", 4, &Actions::AddEntry},
                                      {"count", 2, &Actions::Count},
                                      {"execute_meter", 3, &Actions::Meter},
                                      {"register_read", 3, &Actions::ReadRegister},
@@ -115,7 +123,10 @@ void Actions::CompilePrimitive(const JsonValue& primitive, std::span<const Label
   if (known->compile != nullptr) (this->*known->compile)(use);
 }
 
-void Actions::Assign(const Use& use) { operands_.Assign(use[0], use[1]); }
+void Actions::Assign(const Use& use) {
+  if (use.op == "assign" && IsParameter(use[0])) return WriteParam(use);
+  operands_.Assign(use[0], use[1]);
+}
 
 void Actions::Calculate(const Use& use) {
   static constexpr std::pair<std::string_view, Op> kPrefixes[] = {{"add", Op::kAdd},

@@ -8,13 +8,27 @@ namespace interlock::pipeline {
 // What the program's text says of a part of the file, or else `fallback`.
 std::string FragmentOf(const JsonValue& part, const std::string& fallback);
 
+bool IsParameter(const JsonValue& operand);
+
+// The width of a field's words in a device table.
+inline uint32_t DeviceBits(const Field& field) {
+  return field.is_string ? 64 : std::max(field.bits, 1);
+}
+
+// The table that runs an action.
+struct Site {
+  const TableCode& table;
+  const TableCode::Choice& choice;
+};
+
 class Actions : private Workshop {
  public:
   Actions(const Workshop& workshop, Operands& operands) : Workshop(workshop), operands_(operands) {}
 
-  // Falls through at the action's end, or jumps to `exit` if the action has exited.
+  // Falls through at the action's end, or jumps to `exit` if the action has exited. `site` is null
+  // unless a table that a controller fills runs the action.
   void CompileAction(const JsonValue& action, std::vector<Value> arguments, std::string description,
-                     Label exit);
+                     Label exit, const Site* site = nullptr);
   // Where the actions that follow find their table's hit index, as a signed number; if nowhere,
   // they may not ask for it.
   void SetHitIndex(std::optional<Slot> slot) { hit_index_ = slot; }
@@ -63,8 +77,19 @@ class Actions : private Workshop {
   void Assert(const Use& use);
   void Log(const Use& use);
 
+  // entry_state.cc
+  bool NeedSite(const Use& use);
+  // Where the next value of the running action's parameter or register goes.
+  Value NextValueOf(size_t param);
+  std::optional<size_t> DirectRegisterOf(const Use& use);
+  void WriteParam(const Use& use);
+  void ReadDirectRegister(const Use& use);
+  void WriteDirectRegister(const Use& use);
+  void AddEntry(const Use& use);
+
   Operands& operands_;
   std::optional<Slot> hit_index_;
+  const Site* site_ = nullptr;
   bool exits_ = false;
 };
 

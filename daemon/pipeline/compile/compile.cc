@@ -15,6 +15,7 @@ class BlockCompiler : private Workshop {
 
   void Compile() {
     for (const JsonValue& instance : json.Items(root, "extern_instances")) {
+      if (json.Member(instance, "type").text == "DirectRegister") continue;
       json.Fail(instance,
                 Unimplemented("the extern \"{}\" is not supported; use only v1model's externs",
                               json.Member(instance, "type").text));

@@ -14,9 +14,6 @@ uint32_t TrailingZeros(BytesView number) {
   return number.empty() ? 0 : zeros + std::countr_zero(static_cast<uint8_t>(number.back()));
 }
 
-// The width of a field's words in a device table.
-uint32_t DeviceBits(const Field& field) { return field.is_string ? 64 : std::max(field.bits, 1); }
-
 class ControlCompiler : private Workshop {
  public:
   ControlCompiler(const Workshop& workshop, Operands& operands, Actions& actions,
@@ -157,6 +154,19 @@ class ControlCompiler : private Workshop {
     return nullptr;
   }
 
+  TableCode::Choice ChoiceOf(ActionIndex index) {
+    const Action& action = program[index];
+    std::vector<uint32_t> offsets = {0};
+    for (const Field& param : action.params)
+      offsets.push_back(offsets.back() + WordsFor(DeviceBits(param)));
+    TableCode::Choice choice = {index, out.Allocate(offsets.back()), offsets.back()};
+    for (const size_t param : action.cells) {
+      const uint32_t words = offsets[param + 1] - offsets[param];
+      choice.cells.push_back({choice.arguments + offsets[param], out.Allocate(words), words});
+    }
+    return choice;
+  }
+
   void CompileLookup(const JsonValue& node, TableIndex index) {
     const Table& table = program[index];
     TableCode code = {index, BuildKey(node, table), out.Allocate(1)};
@@ -168,9 +178,7 @@ class ControlCompiler : private Workshop {
     for (const TableAction& listed : table.actions) {
       const JsonValue* copy = CopyOf(node, program[listed.action].name);
       if (copy == nullptr) continue;
-      uint32_t words = 0;
-      for (const Field& param : program[listed.action].params) words += WordsFor(DeviceBits(param));
-      code.choices.push_back({listed.action, out.Allocate(words), words});
+      code.choices.push_back(ChoiceOf(listed.action));
       copies.push_back(copy);
     }
     copies.push_back(nullptr);
@@ -179,7 +187,7 @@ class ControlCompiler : private Workshop {
     while (cases.size() < copies.size()) out.Jump(cases.emplace_back(out.NewLabel()), Op::kCase);
     for (size_t i = copies.size(); i-- > 0;) {
       out.Bind(cases[i]);
-      if (copies[i] != nullptr) CompileChoice(*copies[i], code.choices[i], table);
+      if (copies[i] != nullptr) CompileChoice(*copies[i], {code, code.choices[i]});
       if (BranchesOnHit(json.Member(node, "next_tables"))) {
         out.JumpIfZero(Successor(node, copies[i], false), code.hit);
       }
@@ -188,12 +196,13 @@ class ControlCompiler : private Workshop {
     actions_.SetHitIndex(std::nullopt);
   }
 
-  void CompileChoice(const JsonValue& copy, const TableCode::Choice& choice, const Table& table) {
-    const Action& action = program[choice.action];
+  void CompileChoice(const JsonValue& copy, const Site& site) {
+    const Table& table = program[site.table.table];
+    const Action& action = program[site.choice.action];
     const auto parameters = json.Items(copy, "runtime_data");
     std::vector<Value> arguments;
-    Slot next = choice.arguments;
-    for (size_t i = 0; i < std::min(parameters.size(), action.params.size()); ++i) {
+    Slot next = site.choice.arguments;
+    for (size_t i = 0; i < std::min(parameters.size(), action.declared()); ++i) {
       const Value given = {{next, DeviceBits(action.params[i])}};
       next += given.words();
       const uint32_t bits = ParameterBits(parameters[i]);
@@ -202,7 +211,7 @@ class ControlCompiler : private Workshop {
     }
     actions_.CompileAction(copy, std::move(arguments),
                            fmt::format("action {} of table {}", action.alias, table.alias),
-                           nodes_.end());
+                           nodes_.end(), &site);
   }
 
   // From an object with `action_id` and `action_data`. Returns the action.

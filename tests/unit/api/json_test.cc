@@ -155,11 +155,6 @@ TEST(JsonIntent, RefusesBadEntriesByPlace) {
                "at most 4294967295");
 }
 
-TEST(JsonIntent, RefusesUnimplementedFeaturesByName) {
-  EXPECT_ERROR(ReadOne("entry", "{}", "patch"), kUnimplemented, "patch");
-  EXPECT_ERROR(ReadOne("entry", R"({"table":"acl","registers":{}})"), kUnimplemented, "registers");
-}
-
 TEST(JsonIntent, ReadsReservationsAndRefusesTheirKeysElsewhere) {
   const auto read = [](std::string_view keys) {
     return Read(fmt::format(R"({{"updates":[{{{}}}]}})", keys));

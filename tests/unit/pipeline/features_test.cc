@@ -187,8 +187,8 @@ TEST(Refusals, NameWhatCannotRun) {
   EXPECT_ERROR(make({.ingress = {Do("hit_index", {FieldOf("a")})}}), kInvalidArgument,
                "no row has matched");
   EXPECT_ERROR(make({.ingress = {Do("assign", {FieldOf("a")})}}), kInvalidArgument, "pipeline:1:");
-  EXPECT_ERROR(make({.sections = "'extern_instances':[{'name':'e','type':'DirectRegister'}],"}),
-               kUnimplemented, "DirectRegister");
+  EXPECT_ERROR(make({.sections = "'extern_instances':[{'name':'e','type':'Lpf'}],"}),
+               kUnimplemented, "Lpf");
   EXPECT_ERROR(make({.ingress = {Do("modify_field_with_hash_based_offset",
                                     {FieldOf("a"), Hex(0), Operand("calculation", "c"), Hex(9)})},
                      .sections = "'calculations':[{'name':'c','algo':'random','input':[]}],"}),

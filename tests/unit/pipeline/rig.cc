@@ -26,6 +26,7 @@ StatusOr<std::unique_ptr<Rig>> Rig::Make(ProgramFiles files) {
   rig->state_ = planned.state;
   ASSIGN_OR_RETURN(rig->tables_, tables::TableSet::Make(program));
   RETURN_IF_ERROR(WriteAll(planned.plan, *rig->tables_));
+  rig->tables_->Settle(std::make_shared<const State>(rig->state_));
   ASSIGN_OR_RETURN(rig->pipeline_, pipeline::Pipeline::Compile(*rig->tables_));
   rig->runner_ = std::make_unique<pipeline::Runner>(*rig->pipeline_);
   return rig;
@@ -35,6 +36,8 @@ void Rig::Update(std::string_view updates) {
   const Planned planned = Must(PlanTransaction(state_, Parse(state_.program(), updates)));
   state_ = planned.state;
   ThrowIfError(WriteAll(planned.plan, *tables_));
+  tables_->Drain();
+  tables_->Settle(std::make_shared<const State>(state_));
 }
 
 void Rig::Apply(const Write& write) { ThrowIfError(tables_->Apply(write)); }

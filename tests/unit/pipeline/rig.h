@@ -12,6 +12,7 @@ class Rig : private pipeline::Outlet {
 
   const Program& program() const { return *state_.program(); }
   pipeline::Pipeline& pipeline() { return *pipeline_; }
+  tables::TableSet& tables() { return *tables_; }
   // Takes what Parse() takes.
   void Update(std::string_view updates);
   // Writes to the device, behind the intent's back.

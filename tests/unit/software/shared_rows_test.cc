@@ -28,6 +28,11 @@ Write RowAt(const Bytes& key, std::optional<uint32_t> address, uint32_t number, 
   return write;
 }
 
+tables::RowState* CounterOf(tables::TableSet& set, BytesView key) {
+  const tables::Direct* direct = set.DirectOf(kFirstTable, key);
+  return direct != nullptr ? direct->state.get() : nullptr;
+}
+
 TEST(HitIndex, IsAlwaysAnAddressThatHoldsTheRow) {
   for (const MemoryKind kind : {MemoryKind::kHash, MemoryKind::kTcam}) {
     for (const auto& [from, to] : {std::pair<uint32_t, uint32_t>(1, 6), {6, 1}}) {
@@ -63,12 +68,12 @@ TEST(HitIndex, APinnedReaderKeepsTheOldAddress) {
                               (*set)[kFirstTable].Lookup(&key, version));
   };
   const tables::Version before = reader.Pin();
-  set->StateOf(kFirstTable, kOne)->packets = 5;
+  CounterOf(*set, kOne)->packets = 5;
   ASSERT_OK(set->Apply(RowAt(kOne, 6, 7)));
   ASSERT_OK(set->Apply(RowAt(kOne, 1, 7).Undo()));
   EXPECT_EQ(index(before), 1);
   EXPECT_EQ(index(reader.Pin()), 6);
-  EXPECT_EQ(set->StateOf(kFirstTable, kOne)->packets, 5);
+  EXPECT_EQ(CounterOf(*set, kOne)->packets, 5);
 }
 
 TEST(Owner, SharesItsCounterAmongItsRowsAndWithNoOther) {
@@ -83,12 +88,12 @@ TEST(Owner, SharesItsCounterAmongItsRowsAndWithNoOther) {
       return (*set)[kFirstTable].Lookup(&key, reader.Pin())->direct()->state.get();
     };
     ASSERT_OK(set->Apply(row(2, kOne)));
-    EXPECT_EQ(set->StateOf(kFirstTable, kTwo), nullptr);
+    EXPECT_EQ(CounterOf(*set, kTwo), nullptr);
     // Each entry's key is the key of the other's row.
     ASSERT_OK(set->Apply(row(1, kTwo)));
     ASSERT_OK(set->Apply(row(3, kOne)));
-    EXPECT_EQ(set->StateOf(kFirstTable, kOne), counter_of_row(2));
-    EXPECT_EQ(set->StateOf(kFirstTable, kTwo), counter_of_row(1));
+    EXPECT_EQ(CounterOf(*set, kOne), counter_of_row(2));
+    EXPECT_EQ(CounterOf(*set, kTwo), counter_of_row(1));
     EXPECT_NE(counter_of_row(1), counter_of_row(2));
     counter_of_row(2)->packets = 5;
     ASSERT_OK(set->Apply(row(2, kOne).Undo()));
@@ -98,7 +103,7 @@ TEST(Owner, SharesItsCounterAmongItsRowsAndWithNoOther) {
     handover.before = row(3, kOne).after;
     ASSERT_OK(set->Apply(handover));
     EXPECT_EQ(counter_of_row(3), counter_of_row(1));
-    EXPECT_EQ(set->StateOf(kFirstTable, kOne), nullptr);
+    EXPECT_EQ(CounterOf(*set, kOne), nullptr);
   }
 }
 

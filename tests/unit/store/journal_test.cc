@@ -169,10 +169,35 @@ TEST_F(JournalTest, RefusesASecondOpenerAndNamesTheFirst) {
 TEST_F(JournalTest, RefusesANewerFormat) {
   Commit(1);
   journal_.reset();
-  test::WriteFile(folder_ / "journal.format", "interlock journal format 2\n");
+  test::WriteFile(folder_ / "journal.format", "interlock journal format 99\n");
   const uint64_t before = disk_.appended_bytes();
-  EXPECT_ERROR(Open(), kFailedPrecondition, "format version 2");
+  EXPECT_ERROR(Open(), kFailedPrecondition, "format version 99");
   EXPECT_EQ(disk_.appended_bytes(), before);
+}
+
+TEST_F(JournalTest, KeepsACheckpointForItsProgramAndNoticesItsLoss) {
+  Commit(1);
+  std::optional<Bytes> chunk = "values";
+  ASSERT_OK(journal_->WriteCheckpoint(7, [&] { return std::exchange(chunk, std::nullopt); }));
+  const auto read = [&](uint64_t program) {
+    Bytes all;
+    test::ThrowIfError(journal_->ReadCheckpoint(program, [&](BytesView bytes) {
+      all += bytes;
+      return OkStatus();
+    }));
+    return all;
+  };
+  journal_.reset();
+  ASSERT_OK(Open());
+  EXPECT_EQ(read(7), "values");
+  EXPECT_EQ(read(8), "");
+
+  journal_.reset();
+  std::filesystem::remove(folder_ / "journal.checkpoint");
+  EXPECT_ERROR(Open(), kDataLoss, "journal.checkpoint");
+  test::WriteFile(folder_ / "journal.accept-loss", "");
+  ASSERT_OK(Open());
+  EXPECT_EQ(read(7), "");
 }
 
 TEST_F(JournalTest, SharesAFolderOnlyWithUnrelatedFiles) {

@@ -1,0 +1,45 @@
+// Carries the values that packets have written in entries through a restart.
+//
+// A checkpoint holds each entry whose live values differ from the journal's, with its stamps. A
+// value comes back only where the stamp still stands, so it never undoes a later write of the
+// controller. Any thread may use it.
+#pragma once
+
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "api/service/live_entries.h"
+#include "store/journal.h"
+
+namespace interlock {
+
+// The same state, with the device's live values as the entries' arguments.
+State WithLiveValues(State state, LiveEntries* live);
+
+class Checkpoints {
+ public:
+  // `live` may be null.
+  Checkpoints(store::Journal& journal, LiveEntries* live) : journal_(journal), live_(live) {}
+
+  // Reads the checkpoint, once and before the other calls.
+  Status Load(const State& state);
+  // Puts it on the device, unless an earlier call has. The device must have the state's rows.
+  void Restore(const State& state);
+  // Does nothing before Restore(), nor if no value has changed.
+  Status Save(const State& state);
+
+ private:
+  store::Journal& journal_;
+  LiveEntries* const live_;
+
+  std::mutex saving_;
+  std::optional<size_t> saved_hash_;
+
+  std::mutex loaded_mutex_;
+  std::vector<Entry> loaded_;
+  Revision loaded_program_ = 0;
+  bool restored_ = false;
+};
+
+}  // namespace interlock

@@ -1,0 +1,15 @@
+// Changes some of an action's arguments, and leaves the other cells their stamps.
+#pragma once
+
+#include <span>
+
+#include "model/base/status.h"
+#include "model/intent/transaction.h"
+
+namespace interlock {
+
+// `present` is the entry or member as the state has it, and `given` the update's.
+StatusOr<Entity> Patched(const Program& program, Entity present, const Entity& given,
+                         std::span<const Assignment> patch, Stamp stamp);
+
+}  // namespace interlock

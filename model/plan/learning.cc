@@ -1,0 +1,42 @@
+#include "model/plan/learning.h"
+
+#include <map>
+
+#include "model/intent/hit_indexes.h"
+#include "model/program/memory.h"
+
+namespace interlock {
+
+int64_t RoomToLearn(const State& state, TableIndex table) {
+  constexpr int64_t kControllerShare = 16;
+  const Program& program = *state.program();
+  const DeviceTableIndex device = program[table].device_table;
+  const int64_t size = program[device].size;
+  return size - program[table].controller_rows.value_or(size / kControllerShare) -
+         state.RowsUsed(device);
+}
+
+bool MayLearn(const State& state, TableIndex table, BytesView key) {
+  const Program& program = *state.program();
+  const DeviceTable& device = program[program[table].device_table];
+  if (device.memory.kind == MemoryKind::kDirect &&
+      DirectAddress(device, key) >= static_cast<uint64_t>(device.size))
+    return false;
+  return !FindEntry(state, table, key);
+}
+
+std::vector<Update> UpdatesStillDue(const State& state, std::span<const Update> updates) {
+  std::vector<Update> due;
+  std::map<TableIndex, int64_t> added;
+  for (const Update& update : updates) {
+    const auto& entry = std::get<Entry>(update.entity);
+    const bool stands = update.op == Op::kDelete
+                            ? state.Find(IdOf(entry)) == update.entity
+                            : MayLearn(state, entry.table, entry.key) &&
+                                  added[entry.table]++ < RoomToLearn(state, entry.table);
+    if (stands) due.push_back(update);
+  }
+  return due;
+}
+
+}  // namespace interlock
