@@ -35,14 +35,15 @@ Direct Families::Join(const Program& program, const Write& write, const Direct* 
   Direct direct{.rates = write.after->meter};
   Family* family = nullptr;
   if (write.address || !write.after->owner.empty()) {
-    auto& [key, found] = *families_.try_emplace(write.Entry()).first;
+    auto& [key, joined] = *families_.try_emplace(write.Entry()).first;
     direct.entry = &key;
-    family = &found;
+    family = &joined;
     if (family->rows++ > 0) kin = &family->newest;
   }
-  const auto departed = departed_.find(write.Entry());
+  const auto found = departed_.find(write.Entry());
+  const Direct* departed = found != departed_.end() ? &found->second : nullptr;
   std::vector<std::shared_ptr<Cell>> known;
-  for (const Direct* relative : {kin, departed != departed_.end() ? &departed->second : nullptr}) {
+  for (const Direct* relative : {kin, departed}) {
     if (relative == nullptr || (direct.state && direct.state != relative->state)) continue;
     direct.state = relative->state;
     known.insert(known.end(), relative->cells.begin(), relative->cells.end());

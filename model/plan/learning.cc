@@ -30,10 +30,11 @@ std::vector<Update> UpdatesStillDue(const State& state, std::span<const Update> 
   std::map<TableIndex, int64_t> added;
   for (const Update& update : updates) {
     const auto& entry = std::get<Entry>(update.entity);
-    const bool stands = update.op == Op::kDelete
-                            ? state.Find(IdOf(entry)) == update.entity
-                            : MayLearn(state, entry.table, entry.key) &&
-                                  added[entry.table]++ < RoomToLearn(state, entry.table);
+    const DeviceTableIndex device = (*state.program())[entry.table].device_table;
+    const int64_t free = (*state.program())[device].size - state.RowsUsed(device);
+    const bool stands = update.op == Op::kDelete ? state.Find(IdOf(entry)) == update.entity
+                                                 : MayLearn(state, entry.table, entry.key) &&
+                                                       added[entry.table]++ < free;
     if (stands) due.push_back(update);
   }
   return due;

@@ -1,5 +1,7 @@
 #include "tests/benchmark/device.h"
 
+#include <fmt/format.h>
+
 #include "model/plan/planner.h"
 #include "tests/fixture/example.h"
 #include "tests/support/support.h"
