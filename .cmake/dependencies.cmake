@@ -13,6 +13,8 @@ find_package(spdlog REQUIRED)
 # The definitions that pkg-config gives for cpp-httplib change the layout of its classes.
 pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
 pkg_check_modules(edit REQUIRED IMPORTED_TARGET libedit)
+pkg_check_modules(grpc REQUIRED IMPORTED_TARGET grpc++)
 pkg_check_modules(toml REQUIRED IMPORTED_TARGET tomlplusplus)
+find_program(GRPC_PLUGIN grpc_cpp_plugin REQUIRED)
 find_library(ROCKSDB_LIBRARY rocksdb REQUIRED)
 find_library(JEMALLOC_LIBRARY jemalloc REQUIRED)

@@ -36,8 +36,10 @@ function(interlock_subfolders)
   endforeach()
 endfunction()
 
-# interlock_schema(name): a library of this folder's .proto files, included by their path.
+# interlock_schema(name [SERVICE stem]): a library of this folder's .proto files, included by their
+# path, with gRPC's code for the service in stem.proto.
 function(interlock_schema target)
+  cmake_parse_arguments(PARSE_ARGV 1 schema "" SERVICE "")
   file(GLOB protos CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} *.proto)
   set(folder ${PROJECT_BINARY_DIR}/generated)
   file(MAKE_DIRECTORY ${folder})
@@ -47,6 +49,16 @@ function(interlock_schema target)
   list(TRANSFORM protos PREPEND ${PROJECT_SOURCE_DIR}/ OUTPUT_VARIABLE inputs)
   add_custom_command(OUTPUT ${sources} ${headers} DEPENDS ${inputs}
     COMMAND protobuf::protoc -I ${PROJECT_SOURCE_DIR} --cpp_out ${folder} ${inputs})
+  if(schema_SERVICE)
+    set(input ${CMAKE_CURRENT_SOURCE_DIR}/${schema_SERVICE}.proto)
+    cmake_path(RELATIVE_PATH CMAKE_CURRENT_SOURCE_DIR BASE_DIRECTORY ${PROJECT_SOURCE_DIR} OUTPUT_VARIABLE here)
+    set(stem ${folder}/${here}/${schema_SERVICE}.grpc.pb)
+    add_custom_command(OUTPUT ${stem}.cc ${stem}.h DEPENDS ${input}
+      COMMAND protobuf::protoc -I ${PROJECT_SOURCE_DIR} --grpc_out ${folder}
+              --plugin=protoc-gen-grpc=${GRPC_PLUGIN} ${input})
+    list(APPEND sources ${stem}.cc)
+    list(APPEND headers ${stem}.h)
+  endif()
   add_custom_target(${target}_sources DEPENDS ${sources} ${headers})
   add_library(${target} STATIC ${sources})
   add_dependencies(${target} ${target}_sources)

@@ -12,6 +12,7 @@ namespace interlock::store {
 namespace {
 
 constexpr char kFirstKey[] = "first";
+constexpr std::string_view kSettingPrefix = "setting/";
 constexpr size_t kIdLengthBytes = 2;
 
 Bytes RevisionKey(uint64_t revision) { return NumberBytes(revision, 8); }
@@ -85,7 +86,7 @@ StatusOr<Contents> Database::Inspect() const {
     contents.end = revision + 1;
     return true;
   }));
-  for (const Family family : {kRequests, kPrograms}) {
+  for (const Family family : {kBounds, kRequests, kPrograms}) {
     const auto cursor = Scan(family, "");
     for (; cursor->Valid(); cursor->Next()) {
       if (family == kPrograms) contents.programs.push_back(RevisionIn(cursor->key()));
@@ -189,6 +190,26 @@ StatusOr<std::optional<uint64_t>> Database::FindRequest(std::string_view request
 
 StatusOr<std::optional<Bytes>> Database::FindProgram(uint64_t revision) const {
   return Get(kPrograms, RevisionKey(revision));
+}
+
+StatusOr<std::map<std::string, Bytes>> Database::Settings(std::string_view prefix) const {
+  std::map<std::string, Bytes> settings;
+  const Bytes start = Bytes(kSettingPrefix).append(prefix);
+  const auto cursor = Scan(kBounds, start);
+  for (; cursor->Valid() && cursor->key().starts_with(start); cursor->Next())
+    settings[cursor->key().ToString().substr(kSettingPrefix.size())] = cursor->value().ToString();
+  RETURN_IF_ERROR(Read(path_, cursor->status()));
+  return settings;
+}
+
+Status Database::WriteSettings(const std::map<std::string, std::optional<Bytes>>& settings) {
+  rocksdb::WriteBatch batch;
+  for (const auto& [name, value] : settings) {
+    const Bytes key = Bytes(kSettingPrefix) + name;
+    RETURN_IF_ERROR(Wrote(path_, value ? batch.Put(families_[kBounds], key, *value)
+                                       : batch.Delete(families_[kBounds], key)));
+  }
+  return Commit(batch);
 }
 
 StatusOr<std::optional<Bytes>> Database::Get(Family family, BytesView key) const {

@@ -57,6 +57,9 @@ class Database {
   StatusOr<std::optional<uint64_t>> FindRequest(std::string_view request_id) const;
   StatusOr<std::optional<Bytes>> FindProgram(uint64_t revision) const;
 
+  StatusOr<std::map<std::string, Bytes>> Settings(std::string_view prefix) const;
+  Status WriteSettings(const std::map<std::string, std::optional<Bytes>>& settings);
+
  private:
   StatusOr<std::optional<Bytes>> Get(Family family, BytesView key) const;
   std::unique_ptr<rocksdb::Iterator> Scan(Family family, BytesView from) const;

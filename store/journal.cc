@@ -182,6 +182,17 @@ class RocksJournal final : public Journal {
     return info && info->revision == program_revision ? checkpoint_file_.Visit(visit) : OkStatus();
   }
 
+  StatusOr<std::map<std::string, Bytes>> Settings(std::string_view prefix) const override {
+    ASSIGN_OR_RETURN(const auto database, ForReading());
+    return database->Settings(prefix);
+  }
+
+  Status WriteSettings(const std::map<std::string, std::optional<Bytes>>& settings) override {
+    ASSIGN_OR_RETURN(const auto database, ForWriting());
+    RETURN_IF_ERROR(StopWritesOnError(database->WriteSettings(settings)));
+    return StopWritesOnError(watermark_->Raise({.sequence = database->sequence()}));
+  }
+
   Status Trim(uint64_t revision) override {
     ASSIGN_OR_RETURN(const auto database, ForWriting());
     if (!durable_snapshot_) return OkStatus();
@@ -244,7 +255,7 @@ class RocksJournal final : public Journal {
           path.string(),
           contents.end < mark.events
               ? fmt::format("the acknowledged revisions {} to {}", contents.end, mark.events - 1)
-              : "the record of an abort",
+              : "the record of an abort or a setting",
           kAcceptLossName);
     }
     const std::optional<SnapshotInfo> info = snapshot();

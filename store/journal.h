@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
@@ -94,6 +95,11 @@ class Journal {
   virtual Status WriteCheckpoint(uint64_t program_revision, const ChunkSource& next) = 0;
   virtual Status ReadCheckpoint(uint64_t program_revision,
                                 const std::function<Status(BytesView chunk)>& visit) const = 0;
+
+  // Small values beside the history, which any thread may read and write. A write is synced, and
+  // is all or nothing; an absent value erases.
+  virtual StatusOr<std::map<std::string, Bytes>> Settings(std::string_view prefix) const = 0;
+  virtual Status WriteSettings(const std::map<std::string, std::optional<Bytes>>& settings) = 0;
 
   // Drops the events before `revision`, with their request ids and the programs that only they
   // need. It keeps every event after the snapshot, whatever `revision` is.

@@ -78,10 +78,12 @@ Status ReadNumberedEntry(const Program& program, TableIndex table, const Slot& s
 }  // namespace
 
 Status IntentReader::ReadMulticastGroup(Value value, Update& update) {
-  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a multicast group", {"id", "replicas"}));
-  const auto& [id, replicas] = slots;
+  ASSIGN_OR_RETURN(const auto slots,
+                   ReadSlots(value, "a multicast group", {"id", "replicas", "metadata"}));
+  const auto& [id, replicas, metadata] = slots;
   RETURN_IF_ERROR(ReadNumberedEntry(program_, program_.multicast_groups, id, "id", update));
   if (update.op == Op::kDelete) return OkStatus();
+  ASSIGN_OR_RETURN(std::get<Entry>(update.entity).remarks, ReadRemarks(metadata));
   return ArgumentReader(program_, update).AddReplicas(replicas);
 }
 

@@ -173,13 +173,20 @@ StatusOr<std::vector<Bytes>> IntentReader::ReadLookupKey(const Table& table, con
 }
 
 Status IntentReader::ReadEntry(Value value, Update& update) {
-  static constexpr std::string_view kKeys[] = {"table",     "match",       "action", "params",
-                                               "registers", "member",      "group",  "actions",
-                                               "priority",  "default",     "meter",  "learned",
-                                               "hit_index", "hit_indexes", "handle", "all_indexes"};
+  static constexpr std::string_view kKeys[] = {"table",           "match",
+                                               "action",          "params",
+                                               "registers",       "member",
+                                               "group",           "actions",
+                                               "priority",        "default",
+                                               "meter",           "learned",
+                                               "metadata",        "controller_metadata",
+                                               "idle_timeout_ns", "hit_index",
+                                               "hit_indexes",     "handle",
+                                               "all_indexes"};
   ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an entry", kKeys));
   const auto& [table_name, match, action, params, registers, member, group, actions, priority_slot,
-               flag, meter, learned, hit_index, hit_indexes, handle, all_indexes] = slots;
+               flag, meter, learned, metadata, controller_metadata, idle_timeout_ns, hit_index,
+               hit_indexes, handle, all_indexes] = slots;
   const bool reserved = update.op == Op::kCommit || update.op == Op::kForget;
   Entry& entry = update.entity.emplace<Entry>();
   ASSIGN_OR_RETURN(entry.table, reserved ? ReadReservedTable(table_name, action, update.reservation)
@@ -207,6 +214,7 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
     ASSIGN_OR_RETURN(entry.meter, ReadRates(rates));
   }
   RETURN_IF_ERROR(ReadIndexKeys(std::span(slots).last<4>(), update));
+  ASSIGN_OR_RETURN(entry.remarks, ReadRemarks(metadata, controller_metadata, idle_timeout_ns));
   ASSIGN_OR_RETURN(entry.learned, ReadFlag(learned, "learned"));
   if (update.op != Op::kPatch) return ReadTarget(std::span(slots).subspan<2, 6>(), update);
   if (member || group || actions)

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <span>
 
+#include "absl/strings/escaping.h"
 #include "api/json/words.h"
 #include "model/intent/hit_indexes.h"
 #include "model/program/spelling.h"
@@ -22,6 +23,14 @@ void WriteDirectMeter(Writer& out, const std::optional<MeterRates>& rates) {
   if (!rates) return;
   out.Key("meter").BeginObject().Key("cir").Number(rates->cir).Key("cburst").Number(rates->cburst);
   out.Key("pir").Number(rates->pir).Key("pburst").Number(rates->pburst).EndObject();
+}
+
+void WriteRemarks(Writer& out, const Remarks& remarks) {
+  if (!remarks.metadata.empty())
+    out.Key("metadata").String(absl::BytesToHexString(remarks.metadata));
+  if (remarks.controller_metadata != 0)
+    out.Key("controller_metadata").Number(remarks.controller_metadata);
+  if (remarks.idle_timeout_ns != 0) out.Key("idle_timeout_ns").Number(remarks.idle_timeout_ns);
 }
 
 uint64_t StateBits(const Program& program, const Call& call) {
@@ -74,6 +83,7 @@ void WriteBuiltInKeys(Writer& out, const Program& program, const Entry& entry) {
     if (meter || number != 0) out.Key(action.params[i].name).Number(number);
   }
   if (!meter) WriteReplicas(out, action, arguments);
+  WriteRemarks(out, entry.remarks);
 }
 
 void WriteShareKeys(Writer& out, const Share& share) {
@@ -111,6 +121,7 @@ void WriteEntityKeys(Writer& out, const Program& program, const Entry& entry) {
              },
              entry.target);
   WriteDirectMeter(out, entry.meter);
+  WriteRemarks(out, entry.remarks);
   if (entry.learned) out.Key("learned").Bool(true);
   if (entry.all_indexes == 0) return;
   out.Key("all_indexes").BeginArray();

@@ -65,7 +65,7 @@ void WriteProfile(Writer& out, const Program& program, const Profile& profile) {
   out.Key("tables").BeginArray();
   for (const TableIndex table : profile.tables) out.String(program[table].name);
   out.EndArray().Key("selector").Bool(profile.selector).Key("size").Number(profile.size);
-  if (profile.selector)
+  if (profile.selector && profile.layout != Layout::kNative)
     out.Key("layout")
         .Number(Raw(profile.layout))
         .Key("slots")

@@ -1,7 +1,5 @@
 #include "api/json/requests.h"
 
-#include <absl/strings/escaping.h>
-
 #include "api/json/document.h"
 #include "api/json/intent_reader.h"
 #include "api/json/value_reader.h"
@@ -44,20 +42,10 @@ Status ReadUpdates(const Slot& slot, const ReservedTable& reserved_table,
 }
 
 StatusOr<Bytes> ReadPacketBytes(const Slot& slot) {
-  ASSIGN_OR_RETURN(std::string_view hex, ReadString(slot, "packet"));
-  if (hex.starts_with("0x") || hex.starts_with("0X")) hex.remove_prefix(2);
-  if (const size_t bad = hex.find_first_not_of("0123456789abcdefABCDEF");
-      bad != std::string_view::npos) {
-    return Invalid("packet has \"{}\" after {} digits; write hex digits only", hex[bad], bad);
-  }
-  if (hex.size() % 2 != 0) {
-    return Invalid("packet has {} hex digits; write two for each byte", hex.size());
-  }
-  if (hex.size() / 2 > limits::kPacketBytes) {
-    return PastLimit(
-        Exhausted("packet has {} bytes; use at most {}", hex.size() / 2, limits::kPacketBytes));
-  }
-  return absl::HexStringToBytes({hex.data(), hex.size()});
+  ASSIGN_OR_RETURN(Bytes bytes, ReadHex(slot, "packet"));
+  if (bytes.size() <= limits::kPacketBytes) return bytes;
+  return PastLimit(
+      Exhausted("packet has {} bytes; use at most {}", bytes.size(), limits::kPacketBytes));
 }
 
 StatusOr<std::optional<uint64_t>> ReadIndex(const Slot& slot) {

@@ -1,5 +1,6 @@
 #include "api/json/value_reader.h"
 
+#include "absl/strings/escaping.h"
 #include "api/json/words.h"
 #include "model/program/spelling.h"
 
@@ -40,6 +41,31 @@ StatusOr<Bytes> ReadValue(const Field& field, const Slot& slot) {
     return Expected("a whole number, 0 or more, or a string", slot, "the value");
   }
   return FitValue(field, NumberBytes(number, sizeof number));
+}
+
+StatusOr<Bytes> ReadHex(const Slot& slot, std::string_view what) {
+  ASSIGN_OR_RETURN(std::string_view hex, ReadString(slot, what));
+  if (hex.starts_with("0x") || hex.starts_with("0X")) hex.remove_prefix(2);
+  if (const size_t bad = hex.find_first_not_of("0123456789abcdefABCDEF");
+      bad != std::string_view::npos) {
+    return Invalid("{} has \"{}\" after {} digits; write hex digits only", what, hex[bad], bad);
+  }
+  if (hex.size() % 2 != 0)
+    return Invalid("{} has {} hex digits; write two for each byte", what, hex.size());
+  return absl::HexStringToBytes({hex.data(), hex.size()});
+}
+
+StatusOr<Remarks> ReadRemarks(const Slot& metadata, const Slot& controller_metadata,
+                              const Slot& idle_timeout_ns) {
+  Remarks remarks;
+  if (metadata) {
+    ASSIGN_OR_RETURN(remarks.metadata, ReadHex(metadata, "metadata"));
+  }
+  ASSIGN_OR_RETURN(remarks.controller_metadata,
+                   ReadInteger<uint64_t>(controller_metadata, "controller_metadata", 0));
+  ASSIGN_OR_RETURN(remarks.idle_timeout_ns,
+                   ReadInteger<int64_t>(idle_timeout_ns, "idle_timeout_ns", 0));
+  return remarks;
 }
 
 StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 4> slots) {

@@ -22,6 +22,11 @@ Bytes BlankValue(const Field& field);
 
 StatusOr<Bytes> ReadValue(const Field& field, const Slot& slot);
 
+// Two hex digits for each byte.
+StatusOr<Bytes> ReadHex(const Slot& slot, std::string_view what);
+StatusOr<Remarks> ReadRemarks(const Slot& metadata, const Slot& controller_metadata = {},
+                              const Slot& idle_timeout_ns = {});
+
 // The slots of kRateWords: all of them, or none for a meter without rates.
 StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 4> slots);
 

@@ -30,7 +30,7 @@ StatusOr<Reply> GetProgram(Context& context, Request& /*request*/) {
 
 StatusOr<Reply> PutProgram(Context& context, Request& request) {
   ASSIGN_OR_RETURN(ProgramFiles files, json::ReadProgramFiles(std::move(request.body)));
-  ASSIGN_OR_RETURN(const auto state, context.service.SetProgram(std::move(files)));
+  ASSIGN_OR_RETURN(const auto state, context.service.SetProgram({std::move(files)}));
   return ProgramReply(*state);
 }
 

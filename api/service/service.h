@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -65,6 +66,17 @@ struct PendingOutcome {
   Status error;   // If it failed.
 };
 
+struct ProgramChange {
+  ProgramFiles files;
+  // The intent to start with. Absent: the present one. A state without a program has none. If it is
+  // given, the device's counters and registers are wiped, though the files be the same.
+  std::optional<State> intent;
+  bool dry_run = false;  // The device is asked whether it could run it, and nothing changes.
+};
+
+// By name; an absent value erases.
+using SettingChanges = std::map<std::string, std::optional<Bytes>>;
+
 class Service {
  public:
   virtual ~Service() = default;
@@ -81,7 +93,12 @@ class Service {
   virtual StatusOr<PendingOutcome> OutcomeOf(PendingId id) = 0;
   // Loads a program and keeps the intent, or refuses and names what does not fit. Loading the
   // same files again changes nothing. Returns the state that has the program.
-  virtual StatusOr<std::shared_ptr<const State>> SetProgram(ProgramFiles files) = 0;
+  virtual StatusOr<std::shared_ptr<const State>> SetProgram(ProgramChange change) = 0;
+
+  // What a front end keeps through restarts that is no intent. A write is durable and whole, makes
+  // no revision and needs no program.
+  virtual StatusOr<std::map<std::string, Bytes>> Settings(std::string_view prefix) = 0;
+  virtual Status WriteSettings(const SettingChanges& changes) = 0;
 
   // The events after a revision, oldest first: at most `limit`, and fewer if they are large, but
   // at least one if there is any. OUT_OF_RANGE if the history no longer reaches back so far.

@@ -23,6 +23,7 @@ struct Capabilities {
   bool atomic = false;              // Hold() and Release() work.
   DataPlane* data_plane = nullptr;  // If the backend runs packets itself. Any thread may use it.
   LiveEntries* live_entries = nullptr;  // If packets change or add its entries.
+  bool distant = false;  // A batch costs a round trip, so batches are joined where that is safe.
 };
 
 // What became of a batch.
@@ -45,6 +46,17 @@ class Backend {
   virtual ~Backend() = default;
 
   virtual Capabilities capabilities() const = 0;
+
+  // What the device would make of a program, or why it cannot run it. It changes nothing. The
+  // engine loads the program again with these traits, and gives that one to Load().
+  virtual StatusOr<std::optional<DeviceTraits>> Describe(const Program& /*program*/) {
+    return std::nullopt;
+  }
+
+  // An error if the rows may have changed behind the engine's back since Load(), as by a reboot or
+  // a lost link. The engine asks a few times a second, and then loads and repairs. It must not
+  // wait.
+  virtual Status Check() { return OkStatus(); }
 
   // Makes the device run `program`. Its rows stay if it runs the same files already; otherwise
   // each table starts with its initial default alone. A refusal, as of a kind of memory that the

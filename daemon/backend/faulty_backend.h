@@ -24,6 +24,10 @@ class FaultyBackend final : public Backend {
   Status Load(std::shared_ptr<const Program> program) override {
     return real_->Load(std::move(program));
   }
+  StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
+    return real_->Describe(program);
+  }
+  Status Check() override { return real_->Check(); }
   void Drain() override { real_->Drain(); }
   void Hold() override { real_->Hold(); }
   void Release() override { real_->Release(); }

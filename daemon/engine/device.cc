@@ -1,5 +1,6 @@
 #include "daemon/engine/device.h"
 
+#include "model/plan/coalesce.h"
 #include "model/plan/reconcile.h"
 
 namespace interlock {
@@ -26,7 +27,11 @@ Plan UndoOf(const Plan& plan, size_t failed_stage, size_t failed_batch,
 
 }  // namespace
 
-Device::Outcome Device::Execute(const Plan& plan) {
+Device::Outcome Device::Execute(const Program& program, const Plan& plan) {
+  return backend_.capabilities().distant ? RunOrUndo(Coalesced(program, plan)) : RunOrUndo(plan);
+}
+
+Device::Outcome Device::RunOrUndo(const Plan& plan) {
   if (plan.atomic) Hold();
   const Progress progress = Run(plan);
   const Status& status = progress.applied.status;
@@ -41,13 +46,17 @@ Device::Outcome Device::Execute(const Plan& plan) {
   return {status};
 }
 
-Status Device::Reconcile(const Situation& situation, const std::function<Status()>& confirm) {
+Status Device::Reconcile(const Situation& situation, const std::function<Status()>& confirm,
+                         const EarlierSteps& earlier) {
   const State& state = situation.state;
   // Under a new program the tables start empty, which packets should not see.
   if (backend_.capabilities().atomic) Hold();
   RETURN_IF_ERROR(backend_.Load(state.program()));
   ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, Read(*state.program()));
-  ASSIGN_OR_RETURN(const Plan plan, PlanRepair(situation, rows));
+  // Packets see nothing of a held repair, so it may take the shortest way.
+  ASSIGN_OR_RETURN(Plan plan, earlier && !held_ ? PlanResume(situation, rows, earlier)
+                                                : PlanRepair(situation, rows));
+  if (backend_.capabilities().distant) plan = Coalesced(*state.program(), std::move(plan));
   RETURN_IF_ERROR(Run(plan).applied.status);
   RETURN_IF_ERROR(confirm());
   Release();

@@ -8,6 +8,7 @@
 
 #include "daemon/backend/backend.h"
 #include "model/plan/lower.h"
+#include "model/plan/resume.h"
 
 namespace interlock {
 
@@ -21,12 +22,13 @@ class Device {
   explicit Device(Backend& backend) : backend_(backend) {}
 
   // Applies the whole plan, or undoes in reverse what it had applied.
-  Outcome Execute(const Plan& plan);
+  Outcome Execute(const Program& program, const Plan& plan);
   // Loads the state's program, reads the rows and writes only the difference. After a failure the
   // device is somewhere along the way, and another call goes on from there.
   // `confirm` runs once the rows are written and, where the backend can hold, before packets see
   // them.
-  Status Reconcile(const Situation& situation, const std::function<Status()>& confirm = OkStatus);
+  Status Reconcile(const Situation& situation, const std::function<Status()>& confirm = OkStatus,
+                   const EarlierSteps& earlier = nullptr);
 
   StatusOr<std::vector<SharedMap>> Read(const Program& program);
 
@@ -38,6 +40,7 @@ class Device {
     size_t batch = 0;
   };
 
+  Outcome RunOrUndo(const Plan& plan);
   Progress Run(const Plan& plan);
   void Hold();
   void Release();

@@ -1,11 +1,10 @@
-// Start-up, programs, reads and upkeep. Transactions are in transact.cc.
+// Start-up, reads and upkeep. Transactions are in transact.cc.
 
 #include "daemon/engine/engine.h"
 
 #include <spdlog/spdlog.h>
 
 #include "daemon/engine/lookup.h"
-#include "model/loader/loader.h"
 #include "model/plan/planner.h"
 #include "model/plan/reconcile.h"
 
@@ -22,7 +21,7 @@ StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> j
     engine->FollowPorts();
   }
   RETURN_IF_ERROR(engine->Recover());
-  if (program) RETURN_IF_ERROR(engine->Install(program).status());
+  RETURN_IF_ERROR(engine->InstallAtStart(program));
   return engine;
 }
 
@@ -57,55 +56,6 @@ Status Engine::Recover() {
   return OkStatus();
 }
 
-StatusOr<std::shared_ptr<const State>> Engine::SetProgram(ProgramFiles files) {
-  ASSIGN_OR_RETURN(const auto program, LoadProgram(std::move(files)));
-  const std::lock_guard lock(plan_mutex_);
-  queue_.AwaitIdle();
-  return Install(program);
-}
-
-// The device goes first: a program that it refuses must not reach the journal, where recovery
-// could never abort it.
-StatusOr<std::shared_ptr<const State>> Engine::Install(
-    const std::shared_ptr<const Program>& program) {
-  const std::shared_ptr<const State> old = state();
-  if (old->program() && old->program()->files == program->files) return old;
-  if (const Status journal = trouble().journal; !journal.ok()) return FailJournal(journal);
-  ASSIGN_OR_RETURN(Planned planned, PlanProgram(WithLiveValues(*old, live_entries()), program));
-  const auto next = std::make_shared<const State>(std::move(planned.state));
-  const Event event{.program = program,
-                    .revision = next->revision(),
-                    .unix_time_us = options_.unix_time_us(),
-                    .loads_program = true,
-                    .program_revision = next->revision(),
-                    .changes = planned.Changes()};
-  const store::Record records[] = {
-      {event.revision, EncodeEvent(event), {}, EncodeProgramFiles(program->files)}};
-
-  const std::lock_guard lock(device_mutex_);
-  const Status status = device_.Reconcile({*next, down_}, [&]() -> Status {
-    Status stored = journal_->Append(records);
-    if (stored.ok()) stored = journal_->Acknowledge(event.revision);
-    return stored.ok() ? stored : FailJournal(stored);
-  });
-  if (!status.ok()) {
-    const bool restored = old->program() && Reconcile(*old).ok();
-    if (!restored || !absl::IsUnavailable(status) || !trouble().journal.ok()) return status;
-    return DeviceFailed("the device failed: {}; the old program still runs", MessageOf(status));
-  }
-  checkpoints_.Restore(*next);
-  Settle(next);
-  history_.NoteAppended(records);
-  history_.NoteProgram(*next);
-  SetTrouble(&Trouble::device, OkStatus());
-  Publish(next);
-  queue_.Reset(next);
-  for (const std::string& warning : program->warnings) spdlog::warn("{}", warning);
-  spdlog::info("loaded a program of {} tables at revision {}", program->tables.size(),
-               event.revision);
-  return next;
-}
-
 // The device's lock is free during a transaction's sync, so this never waits for the disk.
 void Engine::FollowPorts() {
   const std::lock_guard lock(device_mutex_);
@@ -119,7 +69,8 @@ void Engine::FollowPorts() {
   }
   const std::shared_ptr<const State> now = state();
   if (!now->program() || down == down_) return;
-  if (!trouble().device.ok() || !device_.Execute(PlanPortChange(*now, down, down_)).status.ok()) {
+  if (!trouble().device.ok() ||
+      !device_.Execute(*now->program(), PlanPortChange(*now, down, down_)).status.ok()) {
     Reconcile(*now).IgnoreError();
   }
 }
@@ -130,10 +81,13 @@ PortSet Engine::PortsDown() {
 }
 
 Status Engine::Reconcile(const State& state) {
-  Status status = device_.Reconcile({state, down_}, [&] {
-    checkpoints_.Restore(state);
-    return OkStatus();
-  });
+  Status status = device_.Reconcile(
+      {state, down_},
+      [&] {
+        checkpoints_.Restore(state);
+        return OkStatus();
+      },
+      history_.StepsBefore(state));
   if (status.ok()) Settle(std::make_shared<const State>(state));
   SetTrouble(&Trouble::device, status);
   return status;
@@ -235,6 +189,11 @@ StatusOr<LookupSteps> Engine::Lookup(const LookupRequest& request) {
   return LookUp(backend_, request);
 }
 
+Status Engine::WriteSettings(const SettingChanges& changes) {
+  const Status status = journal_->WriteSettings(changes);
+  return status.ok() ? status : FailJournal(status);
+}
+
 Status Engine::InjectFaults(uint64_t fail_after, uint64_t count) {
   if (!options_.allow_faults) {
     return PermissionDenied("fault injection is off; start the daemon with --allow-faults");
@@ -251,9 +210,8 @@ void Engine::Heal() {
     Status status = journal_->Reopen();
     if (status.ok()) status = Recover();
     SetTrouble(&Trouble::journal, status);
-  } else if (!trouble().device.ok()) {
-    const std::lock_guard lock(device_mutex_);
-    Reconcile(*state()).IgnoreError();
+  } else if (const std::lock_guard lock(device_mutex_); state()->program()) {
+    if (!trouble().device.ok() || !backend_.Check().ok()) Reconcile(*state()).IgnoreError();
   }
   if (const Status status = journal_->SyncWatermark(); !status.ok()) {
     spdlog::warn("{}", MessageOf(status));

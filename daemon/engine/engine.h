@@ -1,8 +1,9 @@
 // The engine takes each transaction through its trip: plan, journal, apply, publish, answer.
 //
-// It owns no thread: callers do the work (see commit_queue.h), and a timer calls the upkeep. Four
+// It owns no thread: callers do the work (see commit_queue.h), and a timer calls the upkeep. Five
 // locks, always taken in this order, divide it:
 //
+//   program_mutex_    one change of the program at a time
 //   errand_mutex_     one sender of the daemon's own transactions at a time
 //   plan_mutex_       one planner at a time, and the requests in flight
 //   device_mutex_     the backend; while it is free, the device is at the published revision
@@ -47,7 +48,11 @@ class Engine final : public Service {
   std::shared_ptr<const State> state() const override;
   StatusOr<Answer> Transact(const Transaction& transaction) override;
   StatusOr<PendingOutcome> OutcomeOf(PendingId id) override;
-  StatusOr<std::shared_ptr<const State>> SetProgram(ProgramFiles files) override;
+  StatusOr<std::shared_ptr<const State>> SetProgram(ProgramChange change) override;
+  StatusOr<std::map<std::string, Bytes>> Settings(std::string_view prefix) override {
+    return journal_->Settings(prefix);
+  }
+  Status WriteSettings(const SettingChanges& changes) override;
   StatusOr<std::vector<Event>> Events(Revision after, size_t limit) override;
   bool AwaitRevision(Revision after, std::chrono::milliseconds timeout) override;
   StatusOr<DeviceRows> ReadDevice() override;
@@ -93,7 +98,11 @@ class Engine final : public Service {
 
   // These need the planner's lock and an idle queue.
   Status Recover();
-  StatusOr<std::shared_ptr<const State>> Install(const std::shared_ptr<const Program>& program);
+  // In programs.cc.
+  Status InstallAtStart(const std::shared_ptr<const Program>& named);
+  StatusOr<std::shared_ptr<const Program>> FitToDevice(std::shared_ptr<const Program> program);
+  StatusOr<std::shared_ptr<const State>> Install(const std::shared_ptr<const Program>& program,
+                                                 const std::optional<State>& intent, bool dry_run);
 
   // Takes members out of the device's groups, or puts them back, as the ports are now.
   void FollowPorts();
@@ -112,6 +121,7 @@ class Engine final : public Service {
   History history_;
   CommitQueue queue_;
 
+  std::mutex program_mutex_;
   std::mutex errand_mutex_;
   const int64_t listening_since_us_;
 

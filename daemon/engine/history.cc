@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "model/base/limits.h"
 #include "model/loader/loader.h"
 
 namespace interlock {
@@ -100,6 +101,28 @@ StatusOr<std::vector<Event>> History::Read(Revision after, Revision last, size_t
         return revision < last && events.size() < limit && bytes_read < kPageBytes;
       }));
   return events;
+}
+
+EarlierSteps History::StepsBefore(const State& state) {
+  // Each transaction of a group has a thread, of REST or of gRPC.
+  constexpr Revision kLargestGroup = 2 * limits::kConnections;
+  const Revision oldest = std::max(state.program_revision(),
+                                   state.revision() - std::min(state.revision(), kLargestGroup));
+  return [this, oldest, revision = state.revision(),
+          event = Event()]() mutable -> std::optional<std::vector<Change>> {
+    if (event.changes.empty()) {
+      auto events = revision > oldest ? Read(revision - 1, revision, 1) : std::vector<Event>();
+      if (!events.ok() || events->empty()) return std::nullopt;
+      event = std::move(events->front());
+      --revision;
+    }
+    const size_t start = event.step_starts.empty() ? 0 : event.step_starts.back();
+    if (!event.step_starts.empty()) event.step_starts.pop_back();
+    std::vector<Change> step(event.changes.begin() + static_cast<ptrdiff_t>(start),
+                             event.changes.end());
+    event.changes.resize(start);
+    return step;
+  };
 }
 
 StatusOr<std::optional<Answer>> History::FindAnswer(std::string_view request_id, Revision last) {

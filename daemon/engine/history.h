@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "model/plan/event.h"
+#include "model/plan/resume.h"
 #include "store/journal.h"
 
 namespace interlock {
@@ -38,6 +39,8 @@ class History {
 
   // The events in (after, last], as Service::Events() bounds them.
   StatusOr<std::vector<Event>> Read(Revision after, Revision last, size_t limit);
+  // The steps that led to a revision, as far back as one sync can reach.
+  EarlierSteps StepsBefore(const State& state);
   // The answer that a request id got at a revision up to `last`.
   StatusOr<std::optional<Answer>> FindAnswer(std::string_view request_id, Revision last);
 

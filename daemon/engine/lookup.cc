@@ -1,6 +1,26 @@
 #include "daemon/engine/lookup.h"
 
+#include "model/program/packing.h"
+
 namespace interlock {
+
+namespace {
+
+// A device with selectors of its own does not say how it picks, so this is one way that it might.
+Bytes MemberByWeight(const Program& program, const Call& group, uint64_t hash) {
+  const std::vector<BytesView> values = UnpackParams(program[group.action], group.params);
+  const size_t stride = program[group.action].repeated;
+  uint64_t total = 0;
+  for (size_t i = 0; i < values.size(); i += stride) total += ReadNumber(values[i + 1]);
+  uint64_t slot = hash % std::max<uint64_t>(total, 1);
+  for (size_t i = 0; i < values.size(); i += stride) {
+    if (slot < ReadNumber(values[i + 1])) return Bytes(values[i]);
+    slot -= ReadNumber(values[i + 1]);
+  }
+  return NumberBytes(0, kLoweredBytes);
+}
+
+}  // namespace
 
 StatusOr<LookupSteps> LookUp(Backend& backend, const LookupRequest& request) {
   const Program& program = *request.program;
@@ -28,6 +48,11 @@ StatusOr<LookupSteps> LookUp(Backend& backend, const LookupRequest& request) {
       if (!steps.back().hit) return steps;
     }
     const uint64_t hash = request.hash & ~uint64_t{0} >> (64 - profile.hash_bits);
+    if (ran(lowered.set_group_members)) {
+      RETURN_IF_ERROR(
+          step(profile.member_table, {MemberByWeight(program, steps.back().call, hash)}));
+      return steps;
+    }
     const uint64_t slot = hash % ReadNumber(argument(ran(lowered.set_group_size) ? 0 : 1));
     if (ran(lowered.set_group_range)) {
       RETURN_IF_ERROR(

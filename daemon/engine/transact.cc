@@ -25,7 +25,8 @@ Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
                 .writes = planned.plan.writes(),
                 .moves = planned.plan.moves(),
                 .grants = std::move(planned.grants),
-                .offered = std::move(planned.offered)};
+                .offered = std::move(planned.offered),
+                .refusals = std::move(planned.refusals)};
   if (transaction.dry_run) {
     answer.plan = std::move(planned.plan);
     return answer;
@@ -86,7 +87,10 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
   RETURN_IF_ERROR(Admit(tip, transaction));
   const int64_t now_us = options_.unix_time_us();
   ASSIGN_OR_RETURN(Planned planned, PlanTransaction(tip, transaction, now_us));
-  if (planned.steps.empty()) return Answer{tip.program(), tip.revision()};
+  if (planned.steps.empty())
+    return Answer{.program = tip.program(),
+                  .revision = tip.revision(),
+                  .refusals = std::move(planned.refusals)};
   LayPortsOver(planned, PortsDown());
   Answer answer = TakeAnswer(planned, transaction);
   if (transaction.dry_run) return answer;
@@ -99,7 +103,8 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
               .unix_time_us = now_us,
               .program_revision = tip.program_revision(),
               .changes = planned.Changes(),
-              .request_id = transaction.request_id};
+              .request_id = transaction.request_id,
+              .step_starts = planned.StepStarts()};
   if (!event.request_id.empty() || planned.resumed) event.answer = answer;
   ticket.record = {event.revision, EncodeEvent(event), event.request_id};
   ticket.state = std::make_shared<const State>(planned.state);
@@ -188,7 +193,7 @@ Status Engine::Apply(Ticket& ticket) {
     return OkStatus();
   }
   LayPortsOver(ticket.planned, down_);
-  const Device::Outcome outcome = device_.Execute(ticket.planned.plan);
+  const Device::Outcome outcome = device_.Execute(*ticket.state->program(), ticket.planned.plan);
   if (outcome.diverged) {
     SetTrouble(&Trouble::device,
                Unavailable("a plan could not be undone after: {}", MessageOf(outcome.status)));

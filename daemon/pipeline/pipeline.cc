@@ -35,6 +35,10 @@ StatusOr<std::unique_ptr<Pipeline>> Pipeline::Compile(const tables::TableSet& ta
   return std::unique_ptr<Pipeline>(new Pipeline(std::move(parts)));
 }
 
+Status Pipeline::Check(const Program& program) {
+  return program.files.pipeline.empty() ? OkStatus() : CompileCode(program).status();
+}
+
 Pipeline::Pipeline(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
 Pipeline::~Pipeline() = default;
 

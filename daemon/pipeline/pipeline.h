@@ -19,6 +19,8 @@ class Pipeline {
   // Compiles the pipeline of the tables' program, and refuses by name what it cannot run.
   // `tables` must outlive it.
   static StatusOr<std::unique_ptr<Pipeline>> Compile(const tables::TableSet& tables);
+  // The same refusals, and OK for a program without a pipeline.
+  static Status Check(const Program& program);
   ~Pipeline();
 
   // The caller has checked the index against the program, and that the counter is indirect.

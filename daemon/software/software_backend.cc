@@ -33,6 +33,12 @@ class SoftwareBackend final : public Backend {
     return {.atomic = true, .data_plane = data_plane_.get(), .live_entries = live_.get()};
   }
 
+  StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
+    if (!loaded_ || !loaded_->program->files.SameText(program.files))
+      RETURN_IF_ERROR(pipeline::Pipeline::Check(program));
+    return std::nullopt;
+  }
+
   Status Load(std::shared_ptr<const Program> program) override {
     // The shown one differs during a hold, and comes back whole if the new program is given up.
     for (const auto& known : {loaded_, data_plane_->shown()}) {
@@ -41,6 +47,8 @@ class SoftwareBackend final : public Backend {
       live_->Follow(loaded_);
       return OkStatus();
     }
+    if (program->files.device)
+      return FailedPrecondition("the program was fitted to another backend; load it again");
     ASSIGN_OR_RETURN(loaded_, LoadAfresh(program, *live_));
     live_->Follow(loaded_);
     if (!held_) data_plane_->Show(loaded_);

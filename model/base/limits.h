@@ -87,6 +87,8 @@ inline constexpr uint64_t kMeterUnits = uint64_t{1} << 42;
 
 // A note's name and text together: room for a long key in hex, and what a client says of it.
 inline constexpr size_t kNoteBytes = size_t{64} << 10;
+// An entry's metadata, likewise.
+inline constexpr size_t kMetadataBytes = size_t{64} << 10;
 
 // Packets.
 

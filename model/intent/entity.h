@@ -51,6 +51,18 @@ struct Reservation {
   bool operator==(const Reservation&) const = default;
 };
 
+// What a P4Runtime client writes in order to read it back. No row holds it.
+struct Remarks {
+  Bytes metadata;
+  uint64_t controller_metadata = 0;
+  int64_t idle_timeout_ns = 0;  // After so long without a hit, the client is told.
+  // A byte for each replica, listed action or member of a group; empty if all are 0. It is 1 where
+  // the port came as a replica's `port` and not `egress_port`, or as `watch` and not `watch_port`.
+  Bytes port_spellings;
+
+  bool operator==(const Remarks&) const = default;
+};
+
 // Names the write that gave a cell its value. The device keeps what packets have made of that value
 // for as long as the stamp stays. A program's own entries have 0.
 using Stamp = uint64_t;
@@ -74,6 +86,7 @@ struct Entry {
   // Chosen, unless the daemon's own update brings them: one for each of the action's cells.
   std::vector<Stamp> stamps;
   bool learned = false;  // A packet added it, so it may expire, and gives way to an insert.
+  Remarks remarks;
 
   bool operator==(const Entry&) const = default;
 };
@@ -112,6 +125,8 @@ struct Group {
   GroupId device_id{};
   std::vector<MemberId> slots;  // The member in each slot while all ports are up.
   uint32_t first_slot = 0;      // Where its range starts, in layout 3.
+
+  Bytes port_spellings;  // As in Remarks.
 
   bool operator==(const Group&) const = default;
 };

@@ -38,11 +38,16 @@ StatusOr<std::set<size_t>> PatchCall(const Program& program, Call& call, ActionI
   return written;
 }
 
-Status PatchEntry(const Program& program, Entry& entry, const Entry& given,
-                  std::span<const Assignment> patch, Stamp stamp) {
+Status PatchEntry(const Program& program, Entry& entry, const Entry& given, const Update& update,
+                  Stamp stamp) {
+  const std::vector<Assignment>& patch = update.patch;
   const Table& table = program[entry.table];
   if (table.role != TableRole::kProgram) return Invalid("it cannot be patched; use modify");
-  if (given.meter) entry.meter = given.meter;
+  if (given.meter || update.clears_meter) entry.meter = given.meter;
+  if (given.remarks != Remarks() || update.clears_remarks) {
+    const Bytes spellings = std::exchange(entry.remarks, given.remarks).port_spellings;
+    entry.remarks.port_spellings = spellings;
+  }
   if (entry.target == Target()) entry.target = table.initial_default;
   auto* call = std::get_if<Call>(&entry.target);
   const auto* expected = std::get_if<Call>(&given.target);
@@ -70,12 +75,13 @@ Status PatchEntry(const Program& program, Entry& entry, const Entry& given,
 }  // namespace
 
 StatusOr<Entity> Patched(const Program& program, Entity present, const Entity& given,
-                         std::span<const Assignment> patch, Stamp stamp) {
+                         const Update& update, Stamp stamp) {
   Status status = Invalid("only an entry or a member can be patched; use modify");
   if (auto* entry = std::get_if<Entry>(&present)) {
-    status = PatchEntry(program, *entry, std::get<Entry>(given), patch, stamp);
+    status = PatchEntry(program, *entry, std::get<Entry>(given), update, stamp);
   } else if (auto* member = std::get_if<Member>(&present)) {
-    status = PatchCall(program, member->call, std::get<Member>(given).call.action, patch).status();
+    status = PatchCall(program, member->call, std::get<Member>(given).call.action, update.patch)
+                 .status();
   }
   if (!status.ok()) return At(Describe(program, IdOf(given)), status);
   return present;

@@ -8,8 +8,9 @@
 
 namespace interlock {
 
-// `present` is the entry or member as the state has it, and `given` the update's.
+// `present` is the entry or member as the state has it, and `given` the update's, with its blanks
+// filled.
 StatusOr<Entity> Patched(const Program& program, Entity present, const Entity& given,
-                         std::span<const Assignment> patch, Stamp stamp);
+                         const Update& update, Stamp stamp);
 
 }  // namespace interlock

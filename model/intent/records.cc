@@ -59,6 +59,12 @@ Bytes Encode(const Entry& entry) {
   message.set_all_indexes(entry.all_indexes);
   for (const Stamp stamp : entry.stamps) message.add_stamps(stamp);
   message.set_learned(entry.learned);
+  if (entry.remarks != Remarks()) {
+    message.set_metadata(entry.remarks.metadata);
+    message.set_controller_metadata(entry.remarks.controller_metadata);
+    message.set_idle_timeout_ns(entry.remarks.idle_timeout_ns);
+    message.set_port_spellings(entry.remarks.port_spellings);
+  }
   if (entry.reservation) {
     message.set_reservation(Raw(entry.reservation->id));
     message.set_expires_us(entry.reservation->expires_us);
@@ -78,6 +84,8 @@ Entry DecodeEntry(TableIndex table, BytesView key, BytesView record) {
   entry.all_indexes = message.all_indexes();
   entry.stamps.assign(message.stamps().begin(), message.stamps().end());
   entry.learned = message.learned();
+  entry.remarks = {message.metadata(), message.controller_metadata(), message.idle_timeout_ns(),
+                   message.port_spellings()};
   if (message.has_reservation())
     entry.reservation = {ReservationId{message.reservation()}, message.expires_us()};
   return entry;
@@ -108,6 +116,7 @@ Bytes Encode(const Group& group) {
   if (group.device_id != group.id) message.set_device_id(Raw(group.device_id));
   for (const MemberId member : group.slots) message.add_slots(Raw(member));
   message.set_first_slot(group.first_slot);
+  message.set_port_spellings(group.port_spellings);
   return message.SerializeAsString();
 }
 
@@ -121,7 +130,8 @@ Group DecodeGroup(ProfileIndex profile, GroupId id, bool automatic, BytesView re
               .automatic = automatic,
               .list = message.list(),
               .device_id = message.has_device_id() ? GroupId{message.device_id()} : id,
-              .first_slot = message.first_slot()};
+              .first_slot = message.first_slot(),
+              .port_spellings = message.port_spellings()};
   group.members.reserve(message.members_size());
   for (int i = 0; i < message.members_size(); ++i) {
     group.members.push_back(

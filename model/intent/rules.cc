@@ -39,6 +39,11 @@ Status CheckShare(const Profile& profile, const Share& share) {
   if (most != 0 && share.weight > most) {
     return Invalid("it has weight {}, but the profile allows at most {}", share.weight, most);
   }
+  if (share.watch_port && !profile.watches_ports) {
+    return Unimplemented(
+        "it watches a port, which this device cannot do for profile {}; leave watch_port out",
+        profile.name);
+  }
   if (share.watch_port > limits::kLastPort) {
     return Invalid("it watches port {}, but ports run from 0 to {}", *share.watch_port,
                    limits::kLastPort);
@@ -55,6 +60,7 @@ Status CheckGroupSize(const Program& program, const Profile& profile,
     return Exhausted("its size is {}, but its {} is {}; use fewer members or lower weights", size,
                      max_size != 0 ? "max_size" : "profile's max_group_size", limit);
   }
+  if (profile.layout == Layout::kNative) return OkStatus();
   const uint64_t slots = SlotCount(profile, members);
   const DeviceTable& table = program[profile.slot_table];
   if (slots > static_cast<uint64_t>(table.size)) {
@@ -212,6 +218,12 @@ Status CheckEntity(const Program& program, Op op, const Entry& entry) {
     }
     RETURN_IF_ERROR(CheckRates(*entry.meter));
   }
+  if (entry.remarks.idle_timeout_ns != 0 && (!table.idles || entry.key.empty()))
+    return Invalid(
+        "only the entries of a table with support_timeout can have an idle timeout; leave it out");
+  if (entry.remarks.metadata.size() > limits::kMetadataBytes)
+    return OutOfRange("its metadata has {} bytes; use at most {}", entry.remarks.metadata.size(),
+                      limits::kMetadataBytes);
   if (op == Op::kPatch) return OkStatus();  // Patched() judges the rest.
   if (entry.learned && (!table.learns || entry.key.empty() || op == Op::kReserve))
     return Invalid("packets cannot add it, so it cannot be marked as learned; leave that out");

@@ -126,8 +126,9 @@ void State::TrackRows(const Entity& entity, int sign) {
     count(program[member->profile].member_table, 1);
   } else if (const auto* group = std::get_if<Group>(&entity)) {
     groups_[Raw(group->profile)] += sign;
-    if (group->slots.empty()) return;
     const Profile& profile = program[group->profile];
+    if (profile.layout == Layout::kNative && !group->members.empty()) count(profile.group_table, 1);
+    if (group->slots.empty()) return;
     count(profile.slot_table, group->slots.size());
     if (profile.layout != Layout::kSizeInEntries) count(profile.group_table, 1);
     if (profile.layout != Layout::kRanges) return;

@@ -60,6 +60,9 @@ struct Update {
   // Of a patch. Its entity may name an action, without arguments, which must then be the present
   // one.
   std::vector<Assignment> patch;
+  // A patch takes these from its entry if it has them. With the flag it takes their absence too.
+  bool clears_meter = false;
+  bool clears_remarks = false;
 };
 
 enum class Mode : uint8_t { kHitless, kAtomic, kAny };
@@ -92,6 +95,10 @@ struct Transaction {
   std::optional<Revision> if_revision;
   std::string request_id;  // Empty: none.
   Errand errand;
+  // The updates that fail are left out, and the rest commits; see Answer::refusals. They may have
+  // no blanks. An update may then fail for lack of a later one.
+  bool lenient = false;
+  bool may_wait = true;  // Otherwise one that needs a move to be approved is refused.
 };
 
 // What the daemon picked for a `$name`.

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "model/loader/derive.h"
+#include "model/loader/device_traits.h"
 #include "model/loader/entry_state.h"
 #include "model/loader/index_links.h"
 #include "model/loader/inference.h"
@@ -49,6 +50,7 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
   const auto& blamed = target_links ? names.target : has_p4info ? names.p4info : names.pipeline;
   RETURN_IF_ERROR(At(blamed, CheckEntryState(program)));
   RETURN_IF_ERROR(At(blamed, CheckLinksToIndexFields(program)));
+  RETURN_IF_ERROR(ApplyDeviceTraits(program));
   RETURN_IF_ERROR(At(blamed, Complete(program)));
   return std::make_shared<const Program>(std::move(program));
 }

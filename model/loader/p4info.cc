@@ -224,6 +224,7 @@ class P4InfoReader {
       ASSIGN_OR_RETURN(table.profile, Locate(part, profiles_.Find<ProfileIndex>(id, table)));
     }
     table.const_entries = part.is_const_table();
+    table.idles = part.idle_timeout_behavior() == p4info::Table::NOTIFY_CONTROL;
     if (part.has_initial_entries() && !part.is_const_table()) hints_.writable.insert(table.name);
     return OkStatus();
   }

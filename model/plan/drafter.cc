@@ -83,7 +83,7 @@ Status Drafter::Patch(const Update& update, const Entity& given) {
     RETURN_IF_ERROR(CheckExistence(program_, Op::kModify, change()));
   ASSIGN_OR_RETURN(const Entity patched,
                    Patched(program_, Decode(change().id, change().after.value_or("")), given,
-                           update.patch, StampOf(edit_.after().revision())));
+                           update, StampOf(edit_.after().revision())));
   return Write(Op::kModify, patched);
 }
 
@@ -223,8 +223,8 @@ Drafter::Record Drafter::Choose(Entry entry) {
   const Table& table = program_[entry.table];
   if (table.stateful) StampCells(entry);
   if ((entry.target == Target() && !entry.reservation) ||
-      (entry.key.empty() && entry.target == Target(table.initial_default) &&
-       entry.stamps.empty())) {
+      (entry.key.empty() && entry.target == Target(table.initial_default) && entry.stamps.empty() &&
+       entry.remarks == Remarks())) {
     return std::nullopt;
   }
   if (table.indexed() && !entry.key.empty()) RETURN_IF_ERROR(KeepIndexNames(entry));
@@ -264,6 +264,10 @@ Drafter::Record Drafter::Choose(Group group) {
 
 Status Drafter::Seat(Group& group, std::vector<MemberId> old_slots) {
   const Profile& profile = program_[group.profile];
+  if (profile.layout == Layout::kNative) {
+    group.slots.clear();
+    return OkStatus();
+  }
   const uint64_t count = SlotCount(profile, group.members);
   // Room is checked exactly once the edit is whole. A few bytes of request can ask for millions
   // of slots, though, so one that is far beyond it stops before they are built.

@@ -58,6 +58,30 @@ StatusOr<Stage> ReadStage(const Program& program, const journal::Answer::Stage& 
   return stage;
 }
 
+void WriteDeviceTraits(const DeviceTraits& traits, journal::DeviceTraits& message) {
+  for (const ProfileTraits& profile : traits.profiles) {
+    journal::DeviceTraits::Profile& out = *message.add_profiles();
+    out.set_name(profile.profile);
+    out.set_layout(profile.layout);
+    out.set_last_member_id(profile.last_member_id);
+    out.set_last_group_id(profile.last_group_id);
+    out.set_members(profile.members);
+    out.set_groups(profile.groups);
+    out.set_slots(profile.slots);
+    out.set_watches_ports(profile.watches_ports);
+  }
+}
+
+DeviceTraits ReadDeviceTraits(const journal::DeviceTraits& message) {
+  DeviceTraits traits;
+  for (const journal::DeviceTraits::Profile& in : message.profiles()) {
+    traits.profiles.push_back({in.name(), static_cast<uint8_t>(in.layout()), in.last_member_id(),
+                               in.last_group_id(), in.members(), in.groups(), in.slots(),
+                               in.watches_ports()});
+  }
+  return traits;
+}
+
 void WriteAnswer(const Answer& answer, journal::Answer& message) {
   message.set_updates(answer.updates);
   message.set_writes(answer.writes);
@@ -124,6 +148,7 @@ Bytes EncodeEvent(const Event& event) {
   message.set_unix_time_us(event.unix_time_us);
   message.set_program_revision(event.program_revision);
   message.set_request_id(event.request_id);
+  for (const size_t start : event.step_starts) message.add_step_starts(start);
   for (const Change& change : event.changes) {
     journal::Change& out = *message.add_changes();
     out.set_id(change.id);
@@ -146,7 +171,8 @@ StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
               .unix_time_us = message.unix_time_us(),
               .loads_program = message.program_revision() == message.revision(),
               .program_revision = message.program_revision(),
-              .request_id = message.request_id()};
+              .request_id = message.request_id(),
+              .step_starts = {message.step_starts().begin(), message.step_starts().end()}};
   event.changes.reserve(message.changes_size());
   for (const journal::Change& stored : message.changes()) {
     Change& change = event.changes.emplace_back();
@@ -165,6 +191,9 @@ Bytes EncodeProgramFiles(const ProgramFiles& files) {
   message.set_p4info(files.p4info);
   message.set_pipeline(files.pipeline);
   message.set_target(files.target);
+  if (files.cookie) message.set_cookie(*files.cookie);
+  if (files.device) WriteDeviceTraits(*files.device, *message.mutable_device());
+  message.set_epoch(files.epoch);
   return message.SerializeAsString();
 }
 
@@ -173,7 +202,13 @@ StatusOr<ProgramFiles> DecodeProgramFiles(BytesView bytes) {
   if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
     return DataLoss("the stored program cannot be decoded");
   }
-  return ProgramFiles{message.p4info(), message.pipeline(), message.target()};
+  ProgramFiles files{.p4info = message.p4info(),
+                     .pipeline = message.pipeline(),
+                     .target = message.target(),
+                     .epoch = message.epoch()};
+  if (message.has_cookie()) files.cookie = message.cookie();
+  if (message.has_device()) files.device = ReadDeviceTraits(message.device());
+  return files;
 }
 
 }  // namespace interlock

@@ -29,6 +29,8 @@ struct Answer {
   // that would be offered, and no `pending`.
   std::optional<PendingId> pending;
   std::vector<MoveRequest> offered;
+  // Of a lenient transaction, by rising update. The journal does not keep them.
+  std::vector<std::pair<size_t, Status>> refusals;
 };
 
 // An event holds the net change with every choice made for it, so replay decides nothing.
@@ -41,7 +43,8 @@ struct Event {
   Revision program_revision = 0;  // Of the event that loaded `program`.
   std::vector<Change> changes;    // To be applied in order.
   std::string request_id;
-  std::optional<Answer> answer;  // Kept for a repeat of `request_id`, and if it was pending.
+  std::optional<Answer> answer;     // Kept for a repeat of `request_id`, and if it was pending.
+  std::vector<size_t> step_starts;  // The positions among `changes` of all steps but the first.
 };
 
 // The encodings leave the program out; it is stored once, beside the event that loads it.

@@ -45,6 +45,7 @@ class Lowering {
             [&](GroupId id) { return GroupCall(*table.profile, id, false); },
             [&](const ActionList& list) { return GroupCall(*table.profile, list.group, true); }},
         entry.target);
+    if (program_.files.device) return Row{.call = std::move(call), .meter = entry.meter};
     return Row{.call = std::move(call),
                .arrival = entry.arrival,
                .meter = entry.meter,
@@ -56,6 +57,16 @@ class Lowering {
   DeviceGroup OnDevice(const Group& group) const {
     return {group.device_id, group.first_slot,
             LiveSlots(program_[group.profile], group, situation_.down)};
+  }
+
+  std::optional<Row> NativeRowOf(const Group& group) {
+    if (group.members.empty()) return std::nullopt;
+    Call call{program_.lowered.set_group_members};
+    for (const auto& [id, share] : group.members) {
+      call.params += MemberCall(group.profile, id, group.automatic).params +
+                     Packed(share.weight, share.watch_port ? *share.watch_port + 1 : 0);
+    }
+    return Row{std::move(call)};
   }
 
   Call MemberCall(ProfileIndex profile, MemberId id, bool automatic) {
@@ -195,6 +206,10 @@ class Differ {
 
   void AddGroup(BytesView id, const Group& before, const Group& after) {
     const Profile& profile = program_[after.profile];
+    if (profile.layout == Layout::kNative) {
+      return Emit(profile.group_table, Packed((after.members.empty() ? before : after).device_id),
+                  before_.NativeRowOf(before), after_.NativeRowOf(after));
+    }
     const DeviceGroup old = before_.OnDevice(before);
     const DeviceGroup fresh = after_.OnDevice(after);
     const GroupId device_id = fresh.slots.empty() ? old.id : fresh.id;

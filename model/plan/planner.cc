@@ -9,6 +9,7 @@
 #include "model/plan/learning.h"
 #include "model/plan/negotiation.h"
 #include "model/plan/passes.h"
+#include "model/plan/sift.h"
 
 namespace interlock {
 namespace {
@@ -19,7 +20,9 @@ class Dispatcher {
   Dispatcher(const State& state, const Transaction& transaction, int64_t unix_time_us)
       : state_(state), transaction_(transaction), now_us_(unix_time_us) {}
 
-  StatusOr<Planned> operator()(std::monostate) const { return Send(); }
+  StatusOr<Planned> operator()(std::monostate) const {
+    return transaction_.lenient ? SendWhatFits() : Send();
+  }
 
   StatusOr<Planned> operator()(const Approve& approve) const {
     RETURN_IF_ERROR(MoveToAnswer(state_, approve.move).status());
@@ -113,11 +116,26 @@ class Dispatcher {
     ASSIGN_OR_RETURN(Passed passed, RunPasses(Start(transaction_), transaction_.updates,
                                               PlacingOf(transaction_, {})));
     if (passed.asked.empty()) return Commit(transaction_, std::move(passed));
+    if (!transaction_.may_wait) return CannotWait();
     Edit edit(state_, 0);
     Negotiation negotiation(edit, now_us_);
     ASSIGN_OR_RETURN(const PendingId id, negotiation.Park(transaction_));
     RETURN_IF_ERROR(negotiation.Ask(id, passed.asked));
     return Wait(id, edit);
+  }
+
+  StatusOr<Planned> SendWhatFits() const {
+    if (StatusOr<Passed> all = RunAtOnce(Start(transaction_), transaction_.updates, now_us_);
+        all.ok())
+      return Conclude(*std::move(all));
+    Sifted sifted = Sift(Start(transaction_), transaction_.updates, now_us_);
+    Planned planned;
+    if (!sifted.sound.empty()) {
+      ASSIGN_OR_RETURN(Passed passed, RunAtOnce(Start(transaction_), sifted.sound, now_us_));
+      planned = Conclude(std::move(passed));
+    }
+    planned.refusals = std::move(sifted.refusals);
+    return planned;
   }
 
   // The address that an approval frees is held for the next move before anyone else can take it.
@@ -155,10 +173,10 @@ class Dispatcher {
   const int64_t now_us_;
 };
 
-StatusOr<Planned> PlanCarry(const State& old, const State& empty) {
-  ASSIGN_OR_RETURN(const std::vector<Update> updates, CarryIntent(old, *empty.program()));
+StatusOr<Planned> PlanCarry(const State& old, const State& intent, const State& empty) {
+  ASSIGN_OR_RETURN(const std::vector<Update> updates, CarryIntent(intent, *empty.program()));
   Edit given(empty, 0);
-  for (const Entry& entry : InitialEntries(old, *empty.program())) given.Put(entry);
+  for (const Entry& entry : InitialEntries(intent, *empty.program())) given.Put(entry);
   CarryRecords(old, given);
   ASSIGN_OR_RETURN(Passed passed, RunPasses({empty, Mode::kAny}, updates, {}, given.changes()));
   CHECK(passed.asked.empty());
@@ -175,6 +193,13 @@ std::vector<Change> Planned::Changes() const {
   for (const Step& step : steps)
     changes.insert(changes.end(), step.changes.begin(), step.changes.end());
   return changes;
+}
+
+std::vector<size_t> Planned::StepStarts() const {
+  std::vector<size_t> starts;
+  for (size_t i = 1; i < steps.size(); ++i)
+    starts.push_back((starts.empty() ? 0 : starts.back()) + steps[i - 1].changes.size());
+  return starts;
 }
 
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
@@ -219,9 +244,14 @@ Plan PlanPortChange(const State& state, const PortSet& before, const PortSet& af
 }
 
 StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program) {
+  return PlanProgram(state, std::move(program), state);
+}
+
+StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program,
+                              const State& intent) {
   const State empty(std::move(program), state.program() ? state.revision() + 1 : 0);
-  StatusOr<Planned> planned = PlanCarry(state, empty);
-  if (!planned.ok() && state.program()) {
+  StatusOr<Planned> planned = PlanCarry(state, intent, empty);
+  if (!planned.ok() && intent.program()) {
     return FailedPrecondition(
         "the stored intent does not fit the new program: {}. Delete what does not fit first, or "
         "start with an empty data folder",

@@ -31,6 +31,7 @@ struct Planned {
   // If it waits for moves: the steps then only record that, and the plan is empty.
   std::optional<PendingId> pending;
   std::vector<MoveRequest> offered;
+  std::vector<std::pair<size_t, Status>> refusals;  // As in Answer.
   // If it is a pending one that commits now: how many updates it has, and whether to explain it.
   struct Resumed {
     size_t updates = 0;
@@ -40,6 +41,7 @@ struct Planned {
 
   // What the journal holds: the steps' changes, one after the other.
   std::vector<Change> Changes() const;
+  std::vector<size_t> StepStarts() const;
 };
 
 // Looks at the transaction's updates, mode and errand alone. An error names its update with
@@ -57,5 +59,8 @@ Plan PlanPortChange(const State& state, const PortSet& before, const PortSet& af
 // by name. Refuses, naming the entity, if some does not fit. The plan starts from
 // empty tables. The first program is revision 0.
 StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program);
+// The same, with the intent of another state in place of the old one. That may have no program.
+StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program,
+                              const State& intent);
 
 }  // namespace interlock

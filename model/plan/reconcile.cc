@@ -1,11 +1,36 @@
 #include "model/plan/reconcile.h"
 
+#include <set>
+
 #include "model/plan/addressing.h"
 #include "model/plan/order.h"
 
 namespace interlock {
 
+namespace {
+
+// A device may return a group's members in any order.
+bool SameMembers(const Program& program, BytesView one, BytesView other) {
+  const auto sorted = [&](BytesView row) {
+    const Call call = DecodeRow(row).call;
+    std::multiset<Bytes> members;
+    for (BytesView rest = call.params; !rest.empty();)
+      members.emplace(Take(rest, kLoweredBytes * program[call.action].repeated));
+    return members;
+  };
+  return sorted(one) == sorted(other);
+}
+
+bool SameRow(const Program& program, const DeviceTable& table, BytesView one, BytesView other) {
+  return one == other || (table.part == TablePart::kGroups &&
+                          program.profiles[table.owner].layout == Layout::kNative &&
+                          SameMembers(program, one, other));
+}
+
+}  // namespace
+
 std::vector<Write> Difference(const Situation& situation, const std::vector<SharedMap>& rows) {
+  const Program& program = *situation.state.program();
   const std::vector<SharedMap> wanted = DeviceImage(situation);
   std::vector<Write> writes;
   for (size_t i = 0; i < wanted.size(); ++i) {
@@ -13,11 +38,10 @@ std::vector<Write> Difference(const Situation& situation, const std::vector<Shar
     auto wants = wanted[i].Seek();
     while (has.valid() || wants.valid()) {
       const int order = !wants.valid() ? -1 : !has.valid() ? 1 : has.key().compare(wants.key());
-      if (order != 0 || has.value() != wants.value()) {
+      if (order != 0 || !SameRow(program, program.device_tables[i], has.value(), wants.value())) {
         Write& write = writes.emplace_back();
         write.table = static_cast<DeviceTableIndex>(i);
-        write.SetPlace((*situation.state.program())[write.table],
-                       order <= 0 ? has.key() : wants.key());
+        write.SetPlace(program[write.table], order <= 0 ? has.key() : wants.key());
         if (order <= 0) write.before = DecodeRow(has.value());
         if (order >= 0) write.after = DecodeRow(wants.value());
       }

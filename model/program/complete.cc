@@ -51,7 +51,7 @@ void AddProfileTables(Program& program, uint16_t owner) {
     if (profile.group_memory.kind == MemoryKind::kDirect)
       profile.last_group_id = program[profile.group_table].size - 1;
   }
-  if (profile.selector) {
+  if (profile.selector && profile.layout != Layout::kNative) {
     // Rounding up to a power of two can all but double a group.
     const int64_t padding = profile.slots == SlotKind::kExact       ? 1
                             : profile.slots == SlotKind::kResilient ? profile.buckets
@@ -77,7 +77,10 @@ void AddDeviceTables(Program& program) {
       .set_group_id_and_size =
           AddAction(program, "set_group_id_and_size", {"group_id", "group_size"}),
       .set_group_size = AddAction(program, "set_group_size", {"group_size"}),
-      .set_group_range = AddAction(program, "set_group_range", {"first_slot", "group_size"})};
+      .set_group_range = AddAction(program, "set_group_range", {"first_slot", "group_size"}),
+      .set_group_members =
+          AddAction(program, "set_group_members", {"member_id", "weight", "watch"})};
+  program.actions.back().repeated = program.actions.back().params.size();
   for (Table& table : program.tables) {
     TableShape shape = table;
     if (table.profile) {
@@ -163,7 +166,7 @@ Status RankDeviceTables(Program& program) {
     const auto precede = [&](DeviceTableIndex table) {
       graph.Add(table, std::exchange(first, table));
     };
-    if (profile.selector) precede(profile.slot_table);
+    if (profile.selector && profile.layout != Layout::kNative) precede(profile.slot_table);
     if (profile.selector && profile.layout != Layout::kSizeInEntries) precede(profile.group_table);
     for (const TableIndex table : profile.tables) graph.Add(program[table].device_table, first);
   }
@@ -263,6 +266,7 @@ const char* KeyTableSuffix(const Profile& profile) {
 }
 
 const char* GroupTableSuffix(Layout layout) {
+  if (layout == Layout::kNative) return "_group_id_to_members";
   return layout == Layout::kRanges ? "_group_id_to_range" : "_group_id_to_size";
 }
 

@@ -25,12 +25,42 @@ enum class RegisterIndex : uint16_t {};
 // The default of a table whose program names none: a miss does nothing.
 inline constexpr ActionIndex kNoAction{0xffff};
 
-// The files of a program, byte for byte as the user gave them. An empty one is absent.
+// What a device with tables of its own makes of a profile. A backend finds it out.
+struct ProfileTraits {
+  std::string profile;  // Its full name.
+  uint8_t layout = 0;   // A Layout; 0 for a profile without a selector.
+  uint32_t last_member_id = UINT32_MAX;
+  uint32_t last_group_id = UINT32_MAX;
+  // The sizes of the device's tables; 0 where it has no such limit.
+  int64_t members = 0;
+  int64_t groups = 0;
+  int64_t slots = 0;
+  bool watches_ports = false;
+
+  bool operator==(const ProfileTraits&) const = default;
+};
+
+// Of any device but the built-in one. Its rows have no arrivals and no stamps.
+struct DeviceTraits {
+  std::vector<ProfileTraits> profiles;
+
+  bool operator==(const DeviceTraits&) const = default;
+};
+
+// All that a program is made from. The files are byte for byte as the user gave them, and an empty
+// one is absent.
 struct ProgramFiles {
   std::string p4info;
   std::string pipeline;
   std::string target;
+  std::optional<uint64_t> cookie;  // A P4Runtime client's name for it.
+  // Set by the engine.
+  std::optional<DeviceTraits> device;
+  uint64_t epoch = 0;  // Tells it from the same files before the device was wiped.
 
+  bool SameText(const ProgramFiles& other) const {
+    return p4info == other.p4info && pipeline == other.pipeline && target == other.target;
+  }
   bool operator==(const ProgramFiles&) const = default;
 };
 
@@ -193,8 +223,9 @@ struct Table : TableShape {
   bool has(IndexPolicy policy) const { return hit_index && hit_index->policy == policy; }
 };
 
-// Where a device keeps the size of a selector's group. The numbers are the target file's.
-enum class Layout : uint8_t { kSizeInEntries = 1, kSizeTable = 2, kRanges = 3 };
+// Where a device keeps the size of a selector's group. The first three numbers are the target
+// file's. A device with selectors of its own has no slots: a whole group is one row.
+enum class Layout : uint8_t { kSizeInEntries = 1, kSizeTable = 2, kRanges = 3, kNative = 4 };
 // How many slots a group has: its weights, those times `spread` rounded up, or `buckets`.
 enum class SlotKind : uint8_t { kExact, kPowerOfTwo, kResilient };
 inline constexpr std::string_view kSlotKindWords[] = {"exact", "power-of-two", "resilient"};
@@ -220,6 +251,7 @@ struct Profile : Named {
   Memory member_memory;
   Memory group_memory;
   Memory slot_memory;
+  bool watches_ports = true;
 
   // Set by Complete().
   std::vector<ActionIndex> actions;      // Those that a member may have.
@@ -227,8 +259,8 @@ struct Profile : Named {
   uint32_t last_member_id = UINT32_MAX;  // On the device.
   uint32_t last_group_id = UINT32_MAX;
   DeviceTableIndex member_table{};
-  DeviceTableIndex group_table{};  // Selectors of layouts 2 and 3 only.
-  DeviceTableIndex slot_table{};   // Selectors only.
+  DeviceTableIndex group_table{};  // Selectors only, except in layout 1.
+  DeviceTableIndex slot_table{};   // Selectors only, except native ones.
 };
 
 // One value of a link: where the source holds it, and the key field that it must equal.
@@ -296,6 +328,8 @@ struct LoweredActions {
   ActionIndex set_group_id_and_size{};
   ActionIndex set_group_size{};
   ActionIndex set_group_range{};
+  // A list of (member_id, weight, watch), where `watch` is a port plus 1, or 0 for none.
+  ActionIndex set_group_members{};
 };
 
 struct Program {

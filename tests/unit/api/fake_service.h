@@ -35,9 +35,13 @@ class FakeService final : public Service {
     return Answer{.updates = transaction.updates.size()};
   }
   StatusOr<PendingOutcome> OutcomeOf(PendingId /*id*/) override { return PendingOutcome(); }
-  StatusOr<std::shared_ptr<const State>> SetProgram(ProgramFiles /*files*/) override {
+  StatusOr<std::shared_ptr<const State>> SetProgram(ProgramChange /*change*/) override {
     return state();
   }
+  StatusOr<std::map<std::string, Bytes>> Settings(std::string_view /*prefix*/) override {
+    return std::map<std::string, Bytes>();
+  }
+  Status WriteSettings(const SettingChanges& /*changes*/) override { return OkStatus(); }
   StatusOr<std::vector<Event>> Events(Revision after, size_t limit) override {
     std::vector<Event> events;
     while (after < health().revision && events.size() < limit) {

@@ -248,7 +248,7 @@ TEST_F(EngineTest, LeavesAWholeGroupInDoubtIfItsAbortFails) {
 TEST_F(EngineTest, KeepsTheOldProgramIfTheDeviceFailsTheNew) {
   ASSERT_OK(Send(NextHop("insert", 1)));
   ASSERT_OK(engine_->InjectFaults(0, 1));
-  EXPECT_ERROR(engine_->SetProgram(ExampleFiles("router", "[tables.acl]\nsize = 5")), kInternal,
+  EXPECT_ERROR(engine_->SetProgram({ExampleFiles("router", "[tables.acl]\nsize = 5")}), kInternal,
                "still runs");
   EXPECT_EQ(engine_->state()->program()->files.target, "");
   EXPECT_TRUE(InSync());
@@ -264,7 +264,7 @@ TEST_F(EngineTest, RestartsFromASnapshotAndKeepsHistoryToItsLimit) {
   for (int i = 1; i <= 8; ++i)
     ASSERT_OK(Send(All(NextHop("insert", i), EcmpMember("insert", i, i))));
   const auto old_program = engine_->state()->program();
-  ASSERT_OK(engine_->SetProgram(ExampleFiles("router", "[tables.acl]\nsize = 5")));
+  ASSERT_OK(engine_->SetProgram({ExampleFiles("router", "[tables.acl]\nsize = 5")}));
   EXPECT_ERROR(engine_->Transact(Parse(old_program, "")), kAborted, "the program changed");
   engine_->Compact();
   ASSERT_OK(Send(NextHop("insert", 9)));

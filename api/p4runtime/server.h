@@ -1,0 +1,33 @@
+// The P4Runtime front end. The service must outlive it.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "api/service/access.h"
+#include "api/service/service.h"
+
+namespace interlock::p4runtime {
+
+struct Options {
+  std::string host;
+  int port = 0;  // 0 picks a free one.
+  uint64_t device_id = 0;
+  std::optional<uint32_t> cpu_port;
+  std::string
+      target;  // The target file for the programs that clients set; empty: the present one's.
+  Access access;
+};
+
+class Server {
+ public:
+  // Serves on background threads. A port that is in use is UNAVAILABLE.
+  static StatusOr<std::unique_ptr<Server>> Start(Service& service, const Options& options);
+  // Ends the streams, and waits for the calls in hand.
+  virtual ~Server() = default;
+
+  virtual int port() const = 0;
+};
+
+}  // namespace interlock::p4runtime

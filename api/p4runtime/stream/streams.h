@@ -1,0 +1,45 @@
+// The stream channels of one device: arbitration, packets, digests and idle timeouts.
+//
+// Any thread may call any method. The service must outlive it.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "api/p4wire/catalog.h"
+#include "api/service/service.h"
+#include "model/schema/p4runtime/p4runtime.grpc.pb.h"
+
+namespace interlock::p4runtime {
+
+// A digest's DigestEntry.Config is intent: a note of this prefix and the digest's full name, whose
+// text is max_timeout_ns, max_list_size and ack_timeout_ns in decimal, with a space between them.
+inline constexpr std::string_view kDigestNotePrefix = "p4runtime/digest/";
+
+class Streams {
+ public:
+  using Channel =
+      grpc::ServerReaderWriter<p4::v1::StreamMessageResponse, p4::v1::StreamMessageRequest>;
+  // That of the running program.
+  using CatalogSource = std::function<StatusOr<std::shared_ptr<const p4wire::Catalog>>()>;
+  // While one is held, no other client is told that it has taken over.
+  using Lease = std::shared_ptr<void>;
+
+  static StatusOr<std::unique_ptr<Streams>> Start(Service& service, CatalogSource catalog,
+                                                  uint64_t device_id,
+                                                  std::optional<uint32_t> cpu_port);
+  virtual ~Streams() = default;
+
+  // Returns when the stream ends, with its status.
+  virtual Status Serve(grpc::ServerContext& context, Channel& channel) = 0;
+  // For a unary call that needs the primary: NOT_FOUND for another device or an unknown role, and
+  // PERMISSION_DENIED for any other client. `election_id` is null if the call has none.
+  virtual StatusOr<Lease> Admit(uint64_t device_id, const std::string& role,
+                                const p4::v1::Uint128* election_id) = 0;
+  // Ends all streams, and refuses new ones.
+  virtual void Stop() = 0;
+};
+
+}  // namespace interlock::p4runtime

@@ -1,0 +1,59 @@
+#include "model/loader/device_traits.h"
+
+#include <algorithm>
+
+#include "model/program/names.h"
+
+namespace interlock {
+namespace {
+
+Status CheckForOtherDevice(const Table& table) {
+  const char* feature = table.indexed()                           ? "a hit index"
+                        : table.memory.kind != MemoryKind::kKeyed ? "an addressed memory"
+                        : table.stateful                          ? "per-entry state"
+                        : table.learns                            ? "add_entry"
+                                                                  : nullptr;
+  if (feature == nullptr) return OkStatus();
+  return Unimplemented(
+      "table {} has {}, which only the software backend supports; do without it, or use that "
+      "backend",
+      table.name, feature);
+}
+
+Status FitProfile(const ProfileTraits& traits, Profile& profile) {
+  for (const Memory& memory : {profile.member_memory, profile.group_memory, profile.slot_memory}) {
+    if (memory.kind == MemoryKind::kKeyed) continue;
+    return Unimplemented(
+        "profile {} has an addressed memory, which only the software backend supports; remove it "
+        "from the target file",
+        profile.name);
+  }
+  if (traits.layout != 0) profile.layout = static_cast<Layout>(traits.layout);
+  profile.last_member_id = traits.last_member_id;
+  profile.last_group_id = traits.last_group_id;
+  profile.watches_ports = traits.watches_ports;
+  if (traits.members != 0) profile.size = std::min(profile.size, traits.members);
+  if (traits.groups != 0)
+    profile.max_groups = std::min(profile.max_groups.value_or(profile.size), traits.groups);
+  if (traits.slots != 0)
+    profile.slot_rows = std::min(profile.slot_rows.value_or(traits.slots), traits.slots);
+  return OkStatus();
+}
+
+}  // namespace
+
+Status ApplyDeviceTraits(Program& program) {
+  if (!program.files.device) return OkStatus();
+  for (const Table& table : program.tables) RETURN_IF_ERROR(CheckForOtherDevice(table));
+  for (const ProfileTraits& traits : program.files.device->profiles) {
+    ASSIGN_OR_RETURN(const ProfileIndex index, FindProfile(program, traits.profile));
+    Profile& profile = program.profiles[Raw(index)];
+    RETURN_IF_ERROR(FitProfile(traits, profile));
+    if (profile.layout != Layout::kNative || profile.slots == SlotKind::kExact) continue;
+    program.warnings.push_back(
+        fmt::format("the device shares out the slots of profile {} itself", profile.name));
+  }
+  return OkStatus();
+}
+
+}  // namespace interlock
