@@ -26,6 +26,7 @@ constexpr char kExamples[] = R"(Examples:
 struct Invocation {
   std::string url = "http://127.0.0.1:8559";
   bool json = false;
+  remote::Credentials credentials;
   HistoryOptions history;
   bool repair = false;
   TraceOptions trace;
@@ -66,6 +67,15 @@ void Describe(CLI::App& app, Invocation& call) {
   app.add_option("--url", call.url, "The daemon: http://HOST:PORT or HOST:PORT")
       ->envname("INTERLOCK_URL")
       ->capture_default_str();
+  app.add_option("--token-file", call.credentials.token_file, "A file with the daemon's token")
+      ->envname("INTERLOCK_TOKEN_FILE");
+  app.add_option("--tls-ca", call.credentials.ca, "The authority of the daemon's certificate")
+      ->envname("INTERLOCK_TLS_CA");
+  CLI::Option* key = app.add_option("--tls-key", call.credentials.key, "The key of --tls-cert")
+                         ->envname("INTERLOCK_TLS_KEY");
+  app.add_option("--tls-cert", call.credentials.certificate, "The client's certificate")
+      ->envname("INTERLOCK_TLS_CERT")
+      ->needs(key);
   app.add_flag("--json", call.json, "Print JSON, spelled as the daemon spells it");
 
   const auto add_verb = [&](const char* name, const char* help,
@@ -102,7 +112,7 @@ void Describe(CLI::App& app, Invocation& call) {
 }
 
 Status Run(const Invocation& call) {
-  ASSIGN_OR_RETURN(Daemon daemon, Daemon::At(call.url));
+  ASSIGN_OR_RETURN(Daemon daemon, Daemon::At(call.url, call.credentials));
   try {
     Status status = call.verb(daemon);
     if (std::fflush(stdout) != 0) throw std::system_error(errno, std::generic_category());

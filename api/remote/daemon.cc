@@ -3,6 +3,7 @@
 #include <httplib.h>
 
 #include <charconv>
+#include <fstream>
 
 #include <nlohmann/json.hpp>
 
@@ -14,6 +15,24 @@ constexpr std::chrono::seconds kConnectTimeout{5};
 // An audit of millions of rows is silent until it ends.
 constexpr std::chrono::minutes kAnswerTimeout{10};
 
+StatusOr<std::unique_ptr<httplib::ClientImpl>> MakeClient(const std::string& host, int port,
+                                                          bool tls,
+                                                          const Credentials& credentials) {
+  if (!tls) {
+    if (credentials.ca.empty() && credentials.certificate.empty())
+      return std::make_unique<httplib::ClientImpl>(host, port);
+    return Invalid("certificates need TLS; start the URL with https://");
+  }
+  auto client =
+      std::make_unique<httplib::SSLClient>(host, port, credentials.certificate, credentials.key);
+  if (!client->is_valid())
+    return Invalid("cannot use {} with {}; give a certificate and its key in PEM form",
+                   credentials.certificate, credentials.key);
+  if (!credentials.ca.empty()) client->set_ca_cert_path(credentials.ca);
+  client->enable_server_certificate_verification(true);
+  return client;
+}
+
 ErrorMaker MakerOf(const std::string& code) {
   for (const ErrorMaker maker : {Aborted, AlreadyExists, Exhausted, FailedPrecondition, Invalid,
                                  NotFound, OutOfRange, PermissionDenied, Unimplemented}) {
@@ -24,11 +43,12 @@ ErrorMaker MakerOf(const std::string& code) {
 
 }  // namespace
 
-StatusOr<Daemon> Daemon::At(std::string_view url) {
+StatusOr<Daemon> Daemon::At(std::string_view url, const Credentials& credentials) {
   const Status malformed =
       Invalid("\"{}\" is not a daemon's URL; write http://HOST:PORT or HOST:PORT", url);
-  if (url.starts_with("https://")) return Unimplemented("https is not implemented in this release");
-  if (url.starts_with("http://")) url.remove_prefix(7);
+  const bool tls = url.starts_with("https://");
+  const std::string_view scheme = tls ? "https://" : "http://";
+  if (url.starts_with(scheme)) url.remove_prefix(scheme.size());
   while (url.ends_with('/')) url.remove_suffix(1);
   std::string_view host = url;
   uint16_t port = kDefaultPort;
@@ -37,17 +57,25 @@ StatusOr<Daemon> Daemon::At(std::string_view url) {
     const auto [end, error] = std::from_chars(url.begin() + colon + 1, url.end(), port);
     if (error != std::errc() || end != url.end() || port == 0) return malformed;
   }
-  std::string spelled = fmt::format("http://{}:{}", host, port);
+  std::string spelled = fmt::format("{}{}:{}", scheme, host, port);
   const bool bracketed = host.starts_with('[') && host.ends_with(']');
   if (bracketed) host = host.substr(1, host.size() - 2);
   if (host.empty() || host.find_first_of(bracketed ? "/@ " : "/@ :") != std::string_view::npos) {
     return malformed;
   }
-  return Daemon(std::string(host), port, std::move(spelled));
+  ASSIGN_OR_RETURN(auto http, MakeClient(std::string(host), port, tls, credentials));
+  if (!credentials.token_file.empty()) {
+    std::string token;
+    if (!(std::ifstream(credentials.token_file) >> token))
+      return Invalid("cannot read a token from {}; give a file that has one",
+                     credentials.token_file);
+    http->set_bearer_token_auth(token);
+  }
+  return Daemon(std::move(http), std::move(spelled));
 }
 
-Daemon::Daemon(const std::string& host, int port, std::string url)
-    : url_(std::move(url)), http_(std::make_unique<httplib::ClientImpl>(host, port)) {
+Daemon::Daemon(std::unique_ptr<httplib::ClientImpl> http, std::string url)
+    : url_(std::move(url)), http_(std::move(http)) {
   http_->set_tcp_nodelay(true);
   http_->set_keep_alive(true);
   http_->set_connection_timeout(kConnectTimeout);
@@ -71,6 +99,12 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
         "cannot reach the daemon at {}; start interlockd, or name it with --url or INTERLOCK_URL",
         url_);
   }
+  if (result.error() == httplib::Error::SSLServerVerification ||
+      result.error() == httplib::Error::SSLLoadingCerts)
+    return PermissionDenied(
+        "the certificate of {} cannot be verified; name its authority with --tls-ca", url_);
+  if (result && result->status == 401)
+    return PermissionDenied("{} wants its token; give the file with --token-file", url_);
   if (!result) return Unavailable("the connection to {} ended before the answer did", url_);
   if (result->status == 200) return std::move(result->body);
   const Json answer = Json::parse(result->body, nullptr, /*allow_exceptions=*/false);

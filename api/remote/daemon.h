@@ -18,10 +18,19 @@ namespace interlock::remote {
 
 using Json = nlohmann::ordered_json;
 
+// Paths of files; an empty one is not in use.
+struct Credentials {
+  std::string token_file;
+  std::string ca;  // The system's authorities unless given.
+  std::string certificate;
+  std::string key;
+};
+
 class Daemon {
  public:
-  // Takes "http://HOST:PORT", in which the scheme and the port may be left out. Sends nothing yet.
-  static StatusOr<Daemon> At(std::string_view url);
+  // Takes "http://HOST:PORT" or https, in which the scheme and the port may be left out. Sends
+  // nothing yet.
+  static StatusOr<Daemon> At(std::string_view url, const Credentials& credentials = {});
   Daemon(Daemon&& other) noexcept;
   ~Daemon();
 
@@ -39,7 +48,7 @@ class Daemon {
                  const std::function<bool(const Json&)>& visit);
 
  private:
-  Daemon(const std::string& host, int port, std::string url);
+  Daemon(std::unique_ptr<httplib::ClientImpl> http, std::string url);
 
   std::string url_;
   std::unique_ptr<httplib::ClientImpl> http_;

@@ -26,14 +26,18 @@ bool IsLocalhostOrAddress(std::string_view host) {
 
 }  // namespace
 
-Status CheckHostAndOrigin(std::string_view host, std::string_view origin) {
-  if (!host.empty() && !IsLocalhostOrAddress(host)) {
+Status CheckCaller(const Options& options, const Caller& caller) {
+  const auto& [host, origin, user_agent, has_referer] = caller;
+  const bool tls = !options.access.certificate.empty();
+  const bool browser = !origin.empty() || has_referer || user_agent.starts_with("Mozilla/");
+  const bool any_name = tls || (options.any_host && (!browser || !options.access.token.empty()));
+  if (!any_name && !host.empty() && !IsLocalhostOrAddress(host)) {
     return PermissionDenied(
         "the Host header is \"{:.100}\", a name that a web page could control; reach the daemon as "
         "localhost or by its IP address",
         host);
   }
-  if (!origin.empty() && origin != std::string("http://").append(host)) {
+  if (!origin.empty() && origin != (tls ? "https://" : "http://") + host) {
     return PermissionDenied(
         "the request comes from a web page of {:.100}; only the daemon's own pages may call it",
         origin);

@@ -84,7 +84,7 @@ class SinkOutlet final : public Outlet {
 // library's server, which never listens, so that the hooks can share the state of a request.
 class Connection final : private httplib::Server {
  public:
-  Connection(Context& context, int socket, std::chrono::milliseconds idle_timeout);
+  Connection(Context& context, int socket, Dawdling& dawdling);
   void Serve();
 
  private:
@@ -96,6 +96,7 @@ class Connection final : private httplib::Server {
   void Finish(const httplib::Request& http, httplib::Response& response);
 
   Context& context_;
+  Dawdling& dawdling_;
   SocketStream stream_;
 
   // The request in hand.
@@ -107,8 +108,8 @@ class Connection final : private httplib::Server {
   bool closing_ = false;
 };
 
-Connection::Connection(Context& context, int socket, std::chrono::milliseconds idle_timeout)
-    : context_(context), stream_(socket, idle_timeout, context.stopping) {
+Connection::Connection(Context& context, int socket, Dawdling& dawdling)
+    : context_(context), dawdling_(dawdling), stream_(context, socket, dawdling) {
   svr_sock_ = socket;  // Without one, the library ends every streamed reply at once.
   set_expect_100_continue_handler([this](const auto& http, httplib::Response& response) {
     if (std::holds_alternative<RouteHandler*>(routing_)) return 100;
@@ -136,6 +137,7 @@ Connection::Connection(Context& context, int socket, std::chrono::milliseconds i
 void Connection::Serve() {
   for (bool open = true; open && !context_.stopping;) {
     fully_read_ = answered_ = closing_ = false;
+    dawdling_.Begin();
     stream_.Allow(limits::kRequestHeadBytes);
     bool client_closes = false;
     const bool replied = process_request(stream_, /*close_connection=*/false, client_closes,
@@ -166,15 +168,18 @@ Routing Connection::CheckAndRoute(const httplib::Request& http) {
   if (!framing.ok()) return ErrorReply(framing.status());
   framing_ = *framing;
   fully_read_ = !framing_.chunked && framing_.length == 0;
-  if (!context_.any_host) {
-    const Status status =
-        CheckHostAndOrigin(http.get_header_value("Host"), http.get_header_value("Origin"));
-    if (!status.ok()) return ErrorReply(status);
-  }
+  const Options& options = context_.options;
+  const Caller caller{http.get_header_value("Host"), http.get_header_value("Origin"),
+                      http.get_header_value("User-Agent"), http.has_header("Referer")};
+  if (const Status status = CheckCaller(options, caller); !status.ok()) return ErrorReply(status);
   const std::string_view path = std::string_view(http.target).substr(0, http.target.find('?'));
   if (path.size() > limits::kPathBytes) {
     return ErrorReply(PastLimit(
         Exhausted("the path has {} bytes; use at most {}", path.size(), limits::kPathBytes)));
+  }
+  if (!options.access.Admits(http.get_header_value("Authorization"))) {
+    return ErrorReply(absl::UnauthenticatedError(
+        "the request lacks the daemon's token; send it as \"Authorization: Bearer TOKEN\""));
   }
   return FindRoute(http.method, path, http.params, request_);
 }
@@ -197,6 +202,9 @@ Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
 }
 
 void Connection::Respond(const httplib::Request& http, httplib::Response& response) {
+  // A client without the token stays first in line for eviction.
+  if (!std::holds_alternative<Reply>(routing_) && !dawdling_.End())
+    routing_ = ErrorReply(Unavailable("the connection was too slow; try again"));
   if (Reply* refusal = std::get_if<Reply>(&routing_)) {
     Fill(http, response, std::move(*refusal));
     return;
@@ -208,6 +216,7 @@ void Connection::Respond(const httplib::Request& http, httplib::Response& respon
 void Connection::Fill(const httplib::Request& http, httplib::Response& response, Reply reply) {
   answered_ = true;
   response.status = reply.status;
+  if (reply.status == 401) response.set_header("WWW-Authenticate", "Bearer");
   if (!reply.allow.empty()) response.set_header("Allow", reply.allow);
   if (!reply.stream) {
     response.body = std::move(reply.body);
@@ -247,9 +256,9 @@ void Connection::Finish(const httplib::Request& http, httplib::Response& respons
 
 }  // namespace
 
-void ServeConnection(Context& context, int socket, std::chrono::milliseconds idle_timeout) {
+void ServeConnection(Context& context, int socket, Dawdling& dawdling) {
   try {
-    Connection(context, socket, idle_timeout).Serve();
+    Connection(context, socket, dawdling).Serve();
   } catch (const std::exception&) {
     // Memory ran out in a streamed reply. Its head has left, so hanging up is the only signal.
   }

@@ -11,16 +11,20 @@
 #include <string_view>
 
 #include "api/json/writer.h"
+#include "api/rest/server.h"
+#include "api/rest/tls.h"
 #include "api/service/service.h"
 
 namespace interlock::rest {
 
 // What all connections share. It outlives them.
 struct Context {
-  Context(Service& served, bool accepts_any_host) : service(served), any_host(accepts_any_host) {}
+  Context(Service& served, Options given, TlsSettings settings)
+      : service(served), options(std::move(given)), tls(std::move(settings)) {}
 
   Service& service;
-  const bool any_host;
+  const Options options;
+  const TlsSettings tls;
   std::atomic<bool> stopping = false;
   std::atomic<size_t> event_streams = 0;
 };

@@ -7,6 +7,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <deque>
 #include <list>
@@ -76,14 +77,17 @@ int PortOf(int socket) {
 // cannot end an idle one.
 class Server::Listener {
  public:
-  Listener(Options options, int socket)
-      : options_(std::move(options)), socket_(socket), port_(PortOf(socket)) {}
+  Listener(Options options, TlsSettings tls, int socket)
+      : options_(std::move(options)),
+        tls_(std::move(tls)),
+        socket_(socket),
+        port_(PortOf(socket)) {}
 
   int port() const { return port_; }
 
   void Start(Service& service) {
     CHECK(socket_ >= 0 && !context_);
-    context_.emplace(service, options_.any_host);
+    context_.emplace(service, options_, tls_);
     acceptor_ = std::thread([this] { Accept(); });
   }
 
@@ -107,9 +111,11 @@ class Server::Listener {
 
  private:
   struct Worker {
-    Listener* listener;
-    int socket;  // -1 once the thread is ending. Changed under `mutex_`.
-    pthread_t thread;
+    Listener* listener = nullptr;
+    int socket = -1;  // -1 once the thread is ending. Changed under `mutex_`.
+    pthread_t thread{};
+    Dawdling dawdling;
+    bool evicted = false;
   };
 
   struct Refusal {
@@ -144,12 +150,34 @@ class Server::Listener {
     });
   }
 
-  Status Spawn(int client) {
-    if (workers_.size() >= limits::kConnections) {
-      return Unavailable("all {} connections are taken; close some, and try again",
-                         limits::kConnections);
+  // Returns false if all connections are at work.
+  bool MakeRoom() {
+    const std::lock_guard lock(mutex_);
+    const auto stays = [](const Worker& worker) { return worker.socket >= 0 && !worker.evicted; };
+    while (static_cast<size_t>(std::count_if(workers_.begin(), workers_.end(), stays)) >=
+           limits::kConnections) {
+      Worker* slowest = nullptr;
+      int64_t earliest = INT64_MAX;
+      for (Worker& worker : workers_) {
+        const int64_t since = worker.dawdling.since().value_or(INT64_MAX);
+        if (!stays(worker) || since >= earliest) continue;
+        slowest = &worker;
+        earliest = since;
+      }
+      if (slowest == nullptr) return false;
+      slowest->evicted = slowest->dawdling.Evict(earliest);
+      if (slowest->evicted) shutdown(slowest->socket, SHUT_RDWR);
     }
-    Worker& worker = workers_.emplace_back(Worker{this, client});
+    return true;
+  }
+
+  Status Spawn(int client) {
+    if (!MakeRoom()) {
+      return Unavailable("all {} connections are at work; try again", limits::kConnections);
+    }
+    Worker& worker = workers_.emplace_back();
+    worker.listener = this;
+    worker.socket = client;
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, kStackBytes);
@@ -164,7 +192,7 @@ class Server::Listener {
   static void* Work(void* argument) {
     Worker& worker = *static_cast<Worker*>(argument);
     Listener& listener = *worker.listener;
-    ServeConnection(*listener.context_, worker.socket, listener.options_.idle_timeout);
+    ServeConnection(*listener.context_, worker.socket, worker.dawdling);
     const std::lock_guard lock(listener.mutex_);
     close(std::exchange(worker.socket, -1));
     return nullptr;
@@ -176,12 +204,13 @@ class Server::Listener {
         "HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nRetry-After: 1\r\n"
         "Content-Type: application/json\r\nContent-Length: {}\r\n\r\n{}",
         body.size(), body);
-    send(client, reply.data(), reply.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+    if (!tls_) send(client, reply.data(), reply.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
     shutdown(client, SHUT_WR);
     refusals_.push_back({client, std::chrono::steady_clock::now() + kRefusalLinger});
   }
 
   const Options options_;
+  const TlsSettings tls_;
   int socket_;
   const int port_;
   std::optional<Context> context_;
@@ -193,8 +222,10 @@ class Server::Listener {
 };
 
 StatusOr<std::unique_ptr<Server>> Server::Bind(const Options& options) {
+  ASSIGN_OR_RETURN(TlsSettings tls, MakeTlsSettings(options.access));
   ASSIGN_OR_RETURN(const int socket, Listen(options));
-  return std::unique_ptr<Server>(new Server(std::make_unique<Listener>(options, socket)));
+  return std::unique_ptr<Server>(
+      new Server(std::make_unique<Listener>(options, std::move(tls), socket)));
 }
 
 Server::Server(std::unique_ptr<Listener> listener) : listener_(std::move(listener)) {}

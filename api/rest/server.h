@@ -8,6 +8,7 @@
 #include <memory>
 #include <string>
 
+#include "api/service/access.h"
 #include "api/service/service.h"
 #include "model/base/limits.h"
 #include "model/base/status.h"
@@ -17,10 +18,10 @@ namespace interlock::rest {
 struct Options {
   std::string host;
   int port = 0;  // 0 picks a free one.
-  // Accepts any Host and Origin header. The checks keep web pages away from the daemon, but they
-  // also refuse a client that knows it by a DNS name.
+  // Clients may know the daemon by a DNS name; see browser_guard.h.
   bool any_host = false;
   std::chrono::milliseconds idle_timeout = std::chrono::seconds(limits::kIdleSeconds);
+  Access access;
 };
 
 class Server {

@@ -24,17 +24,32 @@ bool AwaitSocket(int socket, int16_t events, int timeout_ms) {
 
 }  // namespace
 
-SocketStream::SocketStream(int socket, std::chrono::milliseconds idle_timeout,
-                           const std::atomic<bool>& stopping)
-    : socket_(socket), idle_timeout_(idle_timeout), stopping_(stopping) {
+SocketStream::SocketStream(const Context& context, int socket, Dawdling& dawdling)
+    : socket_(socket),
+      idle_timeout_(context.options.idle_timeout),
+      stopping_(context.stopping),
+      dawdling_(dawdling) {
+  if (context.tls) tls_.emplace(context.tls);
   const int on = 1;
   setsockopt(socket_, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-  const timeval timeout{.tv_sec = idle_timeout.count() / 1000,
-                        .tv_usec = idle_timeout.count() % 1000 * 1000};
+  const timeval timeout{.tv_sec = idle_timeout_.count() / 1000,
+                        .tv_usec = idle_timeout_.count() % 1000 * 1000};
   setsockopt(socket_, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
 }
 
 ssize_t SocketStream::Receive() {
+  if (!tls_) return ReceiveFromWire();
+  while (true) {
+    const int plain = tls_->Decrypt(input_.data(), input_.size());
+    SendOnWire(tls_->TakeOutput());
+    if (plain != 0) return std::max(plain, 0);
+    const ssize_t received = ReceiveFromWire();
+    if (received <= 0) return received;
+    tls_->Feed({input_.data(), static_cast<size_t>(received)});
+  }
+}
+
+ssize_t SocketStream::ReceiveFromWire() {
   ssize_t received = 0;
   do {
     received = recv(socket_, input_.data(), input_.size(), 0);
@@ -76,6 +91,14 @@ bool SocketStream::Flush() {
 }
 
 void SocketStream::Send(std::string_view bytes) {
+  if (!tls_) return SendOnWire(bytes);
+  while (!bytes.empty() && !broken_) {
+    broken_ = !tls_->Encrypt(Take(bytes, kBufferBytes));
+    SendOnWire(tls_->TakeOutput());
+  }
+}
+
+void SocketStream::SendOnWire(std::string_view bytes) {
   while (!bytes.empty() && !broken_) {
     const ssize_t sent = send(socket_, bytes.data(), bytes.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
     if (sent >= 0) {
@@ -87,6 +110,7 @@ void SocketStream::Send(std::string_view bytes) {
 }
 
 bool SocketStream::AwaitRoom() {
+  dawdling_.Begin();
   const Clock::time_point idle_deadline = Clock::now() + idle_timeout_;
   while (Clock::now() < std::min(idle_deadline, stop_deadline_.value_or(idle_deadline))) {
     if (stopping_ && !stop_deadline_) stop_deadline_ = Clock::now() + kStopGrace;
@@ -98,10 +122,11 @@ bool SocketStream::AwaitRoom() {
 bool SocketStream::PeerHasClosed() const { return broken_ || AwaitSocket(socket_, POLLRDHUP, 0); }
 
 void SocketStream::Linger() {
+  dawdling_.Begin();
   shutdown(socket_, SHUT_WR);
   const Clock::time_point deadline = Clock::now() + kLinger;
   while (!stopping_ && Clock::now() < deadline) {
-    if (AwaitSocket(socket_, POLLIN, kWaitSliceMs) && Receive() <= 0) return;
+    if (AwaitSocket(socket_, POLLIN, kWaitSliceMs) && ReceiveFromWire() <= 0) return;
   }
 }
 

@@ -14,12 +14,14 @@
 #include <string>
 #include <string_view>
 
+#include "api/rest/dawdling.h"
+#include "api/rest/exchange.h"
+
 namespace interlock::rest {
 
 class SocketStream final : public httplib::Stream {
  public:
-  SocketStream(int socket, std::chrono::milliseconds idle_timeout,
-               const std::atomic<bool>& stopping);
+  SocketStream(const Context& context, int socket, Dawdling& dawdling);
 
   // Reads fail once so many more bytes have been taken.
   void Allow(size_t bytes) { allowance_ = bytes; }
@@ -46,12 +48,16 @@ class SocketStream final : public httplib::Stream {
   static constexpr size_t kBufferBytes = 64 << 10;
 
   ssize_t Receive();
+  ssize_t ReceiveFromWire();
   void Send(std::string_view bytes);
+  void SendOnWire(std::string_view bytes);
   bool AwaitRoom();
 
   const int socket_;
   const std::chrono::milliseconds idle_timeout_;
   const std::atomic<bool>& stopping_;
+  Dawdling& dawdling_;
+  std::optional<TlsSession> tls_;
   std::optional<Clock::time_point> stop_deadline_;
   std::array<char, kBufferBytes> input_;
   std::string_view unread_;

@@ -1,4 +1,5 @@
-interlock_program(interlockd api_rest daemon_allocator daemon_engine daemon_software model_loader Boost::headers
+interlock_program(interlockd api_p4runtime api_rest daemon_allocator daemon_engine daemon_p4device
+  daemon_software model_loader Boost::headers
   CLI11::CLI11 spdlog::spdlog Threads::Threads)
 target_compile_definitions(interlockd PRIVATE INTERLOCK_VERSION="${PROJECT_VERSION}")
 # Asio's handlers use fences, which g++ warns that ThreadSanitizer does not model.

@@ -1,6 +1,10 @@
 #include "daemon/main/flags.h"
 
+#include <arpa/inet.h>
+
 #include <charconv>
+#include <cmath>
+#include <fstream>
 
 #include <CLI/CLI.hpp>
 
@@ -10,35 +14,59 @@ namespace interlock {
 namespace {
 
 constexpr int kUsageError = 2;
+constexpr int kGrpcPort = 9559;
 
 constexpr char kExamples[] = R"(Examples:
   interlockd --data /tmp/lab --p4info p4info.txtpb --pipeline pipeline.json -i 1@eth1 -i 2@eth2
-  interlockd --data /tmp/lab        (the program and the intent come from the journal))";
+  interlockd --data /tmp/lab        (the program and the intent come from the journal)
+  interlockd --data /tmp/front --p4info p4info.txtpb --backend p4runtime://127.0.0.1:50051/0)";
 
-constexpr const char* kUnsupportedFlags[] = {"--grpc",     "--device-id", "--token-file",
-                                             "--tls-cert", "--tls-key",   "--tls-client-ca"};
+// The flags that need more reading than CLI11 gives them.
+struct Texts {
+  std::string listen = "127.0.0.1:8559";
+  std::string grpc;
+  bool allow_remote = false;
+  Access access;
+  std::string backend = "software";
+  std::vector<std::string> interfaces;
+  SoftwareFlags software;
+  P4RuntimeOptions device;
+};
 
-bool IsLoopback(const std::string& host) {
-  return host == "localhost" || host == "::1" || host.starts_with("127.");
+template <typename Number>
+std::optional<Number> NumberIn(std::string_view text) {
+  Number number = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
+  return error == std::errc() && end == text.end() ? std::optional(number) : std::nullopt;
 }
 
-void ParseListen(const std::string& text, rest::Options& listen) {
+bool IsLoopback(const std::string& host) {
+  in_addr address{};
+  return host == "localhost" || host == "::1" ||
+         (host.starts_with("127.") && inet_pton(AF_INET, host.c_str(), &address) == 1);
+}
+
+std::pair<std::string, int> ParseAddress(const char* flag, const std::string& text) {
   const size_t colon = text.rfind(':');
-  const char* end = text.data() + text.size();
-  uint16_t port = 0;
-  const auto parsed = std::from_chars(text.data() + colon + 1, end, port);
-  if (colon == std::string::npos || colon == 0 || parsed.ec != std::errc() || parsed.ptr != end) {
+  const auto port = NumberIn<uint16_t>(std::string_view(text).substr(colon + 1));
+  if (colon == std::string::npos || colon == 0 || !port) {
     throw CLI::ValidationError(
-        "--listen", "\"" + text + "\" is not HOST:PORT; write it like 127.0.0.1:8559 or [::1]:0");
+        flag, "\"" + text + "\" is not HOST:PORT; write it like 127.0.0.1:8559 or [::1]:0");
   }
-  listen.port = port;
-  listen.host = text.starts_with('[') ? text.substr(1, colon - 2) : text.substr(0, colon);
-  if (!IsLoopback(listen.host) && !listen.any_host) {
+  return {text.starts_with('[') ? text.substr(1, colon - 2) : text.substr(0, colon), *port};
+}
+
+std::pair<std::string, int> ParseListening(const char* flag, const std::string& text,
+                                           const Texts& texts) {
+  auto address = ParseAddress(flag, text);
+  if (!IsLoopback(address.first) && !texts.allow_remote && texts.access.token.empty() &&
+      texts.access.certificate.empty()) {
     throw CLI::ValidationError(
-        "--listen", listen.host +
-                        " is beyond loopback, where anyone who reaches it could program the "
-                        "switch; use 127.0.0.1, or add --allow-remote");
+        flag, address.first +
+                  " is beyond loopback, where anyone who reaches it could program the "
+                  "switch; use 127.0.0.1, or add --token-file, --tls-cert or --allow-remote");
   }
+  return address;
 }
 
 ports::Attachment ParseInterface(const std::string& text) {
@@ -54,42 +82,38 @@ ports::Attachment ParseInterface(const std::string& text) {
   return {port, std::string(at + 1, end)};
 }
 
-void RefuseUnsupported(CLI::App& app) {
-  for (const char* flag : kUnsupportedFlags) {
-    const auto refuse = [flag](const std::string&) {
-      throw CLI::ValidationError(flag, "this release does not support it; leave it out");
-    };
-    app.add_option_function<std::string>(flag, refuse)->take_last()->group("");
-  }
+// The option names a file, and `content` gets what is in it, without the white space around it.
+CLI::Option* AddFile(CLI::App& app, const char* flag, std::string& content, const char* help) {
+  const auto read = [flag, &content](const std::string& path) {
+    constexpr size_t kMostBytes = 1 << 20;
+    std::ifstream file(path, std::ios::binary);
+    content.resize(kMostBytes);
+    content.resize(file.read(content.data(), kMostBytes).gcount());
+    CLI::detail::trim(content);
+    if (!file.eof() || content.empty())
+      throw CLI::ValidationError(flag,
+                                 path + " is empty, too large or unreadable; name another file");
+  };
+  return app.add_option_function<std::string>(flag, read, help)->type_name("FILE");
 }
 
-}  // namespace
+template <typename Duration>
+CLI::Option* AddTime(CLI::App& app, const char* flag, Duration& time, double unit_s,
+                     const char* help) {
+  const auto read = [&time, unit_s](double count) {
+    time = std::chrono::ceil<Duration>(std::chrono::duration<double>(count * unit_s));
+  };
+  return app.add_option_function<double>(flag, read, help)
+      ->check(CLI::Range(0.0, double{limits::kLongestWaitSeconds}).description(""))
+      ->default_str(fmt::format("{:g}", std::chrono::duration<double>(time).count() / unit_s));
+}
 
-std::variant<Flags, int> ParseFlags(int argc, char** argv) {
-  Flags flags;
-  std::string listen = "127.0.0.1:8559";
-  std::string backend = "software";
-  std::vector<std::string> interfaces;
-  CLI::App app("Interlock's daemon: a durable, transactional P4 switch agent.", "interlockd");
-  app.footer(kExamples);
-  app.set_version_flag("--version", "interlockd " INTERLOCK_VERSION);
-  app.set_config("--config", "", "A TOML file with flags as keys; the command line wins");
-  app.allow_config_extras(CLI::config_extras_mode::error);
+void AddStoreOptions(CLI::App& app, Flags& flags) {
+  app.option_defaults()->group("The program and the store");
   app.add_option("--data", flags.data, "The journal's folder")->capture_default_str();
   app.add_option("--p4info", flags.program.p4info, "The P4Info, as text, JSON or binary");
   app.add_option("--pipeline", flags.program.pipeline, "The JSON that p4c-bm2-ss wrote");
   app.add_option("--target", flags.program.target, "A TOML file that describes the device");
-  app.add_option("--backend", backend, "The data plane")->capture_default_str();
-  app.add_option("-i,--interface", interfaces, "Attach a Linux interface as a port")
-      ->type_name("PORT@INTERFACE");
-  app.add_option("--cpu-port", flags.cpu_port, "Packets to this port go to the controller")
-      ->check(CLI::Range(0U, limits::kLastPort));
-  app.add_option("--packet-threads", flags.packet_threads,
-                 "Threads that forward; by default it follows the cores")
-      ->check(CLI::PositiveNumber);
-  app.add_option("--listen", listen, "Where REST is served; port 0 picks one")
-      ->capture_default_str();
-  app.add_flag("--allow-remote", flags.listen.any_host, "Let --listen go beyond loopback");
   app.add_option("--history", flags.retention.revisions,
                  "Revisions to keep events and request ids for")
       ->check(CLI::PositiveNumber)
@@ -98,20 +122,125 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
                  "The least journal bytes between snapshots")
       ->check(CLI::PositiveNumber)
       ->capture_default_str();
-  app.add_option("--checkpoint-interval", flags.checkpoint_interval_s,
-                 "Seconds between checkpoints of what packets write in entries")
-      ->check(CLI::Range(0.001, double{limits::kLongestWaitSeconds}))
+  AddTime(app, "--checkpoint-interval", flags.checkpoint_interval, 1,
+          "Seconds between checkpoints of what packets write in entries")
+      ->check(CLI::PositiveNumber);
+}
+
+void AddFrontEndOptions(CLI::App& app, Flags& flags, Texts& texts) {
+  app.option_defaults()->group("Controllers");
+  app.add_option("--listen", texts.listen, "Where REST is served; port 0 picks one")
       ->capture_default_str();
+  app.add_option("--grpc", texts.grpc, "Where P4Runtime is served")->default_str("127.0.0.1:9559");
+  app.add_option("--device-id", flags.grpc.device_id, "The id that P4Runtime clients give")
+      ->check(CLI::NonNegativeNumber)
+      ->capture_default_str();
+  AddFile(app, "--token-file", texts.access.token, "Clients must send this bearer token");
+  CLI::Option* certificate =
+      AddFile(app, "--tls-cert", texts.access.certificate, "Serve TLS with this certificate");
+  certificate->needs(AddFile(app, "--tls-key", texts.access.key, "Its key")->needs(certificate));
+  AddFile(app, "--tls-client-ca", texts.access.client_ca,
+          "Clients must have a certificate from this authority")
+      ->needs(certificate);
+  app.add_flag("--allow-remote", texts.allow_remote,
+               "Serve beyond loopback without a token or TLS");
   app.add_flag("--allow-faults", flags.allow_faults, "Enable POST /v1/device/faults");
-  RefuseUnsupported(app);
+}
+
+constexpr char kSoftwareGroup[] = "The software backend";
+constexpr char kDeviceGroup[] = "The p4runtime backend";
+
+void AddBackendOptions(CLI::App& app, Flags& flags, Texts& texts) {
+  app.option_defaults()->group(kSoftwareGroup);
+  app.add_option("-i,--interface", texts.interfaces, "Attach a Linux interface as a port")
+      ->type_name("PORT@INTERFACE");
+  app.add_option("--cpu-port", flags.grpc.cpu_port, "Packets to this port go to the controller")
+      ->check(CLI::Range(0U, limits::kLastPort));
+  app.add_option("--packet-threads", texts.software.packet_threads,
+                 "Threads that forward; by default it follows the cores")
+      ->check(CLI::PositiveNumber);
+
+  app.option_defaults()->group(kDeviceGroup);
+  P4RuntimeOptions& device = texts.device;
+  CLI::Option* authority =
+      AddFile(app, "--device-ca", device.ca, "Use TLS, and trust this authority");
+  CLI::Option* certificate =
+      AddFile(app, "--device-cert", device.certificate, "The certificate to show the device")
+          ->needs(authority);
+  certificate->needs(AddFile(app, "--device-key", device.key, "Its key")->needs(certificate));
+  AddFile(app, "--device-token-file", device.token, "The bearer token to send the device");
+  AddTime(app, "--device-timeout", device.timeout, 1, "Seconds to wait for one call")
+      ->check(CLI::PositiveNumber);
+  AddTime(app, "--device-drain-ms", device.drain, 1e-3,
+          "Milliseconds for packets to leave after each stage");
+}
+
+P4RuntimeOptions ParseDevice(const std::string& place, P4RuntimeOptions device) {
+  const size_t slash = place.find('/');
+  device.address = place.substr(0, slash);
+  ParseAddress("--backend", device.address);
+  const auto id = slash == std::string::npos ? 0 : NumberIn<uint64_t>(place.substr(slash + 1));
+  if (!id)
+    throw CLI::ValidationError("--backend",
+                               "the device id is no number; write p4runtime://HOST:PORT/ID");
+  device.device_id = *id;
+  return device;
+}
+
+void ChooseBackend(const CLI::App& app, Texts& texts, Flags& flags) {
+  constexpr std::string_view kScheme = "p4runtime://";
+  std::string_view own_group = kSoftwareGroup;
+  if (texts.backend == "software") {
+    for (const std::string& text : texts.interfaces)
+      texts.software.interfaces.push_back(ParseInterface(text));
+    flags.backend = texts.software;
+  } else if (texts.backend.starts_with(kScheme)) {
+    own_group = kDeviceGroup;
+    flags.backend = ParseDevice(texts.backend.substr(kScheme.size()), texts.device);
+  } else {
+    throw CLI::ValidationError(
+        "--backend", texts.backend + " is no backend; use software or p4runtime://HOST:PORT[/ID]");
+  }
+  for (const CLI::Option* option : app.get_options()) {
+    if (option->count() > 0 && option->get_group().ends_with(" backend") &&
+        option->get_group() != own_group)
+      throw CLI::ValidationError(option->get_name(),
+                                 "it is not for the backend " + texts.backend + "; leave it out");
+  }
+}
+
+void ChooseAddresses(const Texts& texts, Flags& flags) {
+  if (texts.access.token.find_first_of(" \t\r\n") != std::string::npos)
+    throw CLI::ValidationError("--token-file", "the token has white space in it; write one word");
+  flags.rest.access = flags.grpc.access = texts.access;
+  std::tie(flags.rest.host, flags.rest.port) = ParseListening("--listen", texts.listen, texts);
+  flags.rest.any_host = texts.allow_remote || !IsLoopback(flags.rest.host);
+  flags.grpc_is_default = texts.grpc.empty();
+  std::tie(flags.grpc.host, flags.grpc.port) =
+      flags.grpc_is_default
+          ? std::pair<std::string, int>("127.0.0.1", flags.rest.port == 0 ? 0 : kGrpcPort)
+          : ParseListening("--grpc", texts.grpc, texts);
+}
+
+}  // namespace
+
+std::variant<Flags, int> ParseFlags(int argc, char** argv) {
+  Flags flags{.checkpoint_interval = std::chrono::seconds(10)};
+  Texts texts;
+  CLI::App app("Interlock's daemon: a durable, transactional P4 switch agent.", "interlockd");
+  app.footer(kExamples);
+  app.set_version_flag("--version", "interlockd " INTERLOCK_VERSION);
+  app.set_config("--config", "", "A TOML file with flags as keys; the command line wins");
+  app.allow_config_extras(CLI::config_extras_mode::error);
+  app.add_option("--backend", texts.backend, "software or p4runtime://HOST:PORT[/ID]")
+      ->capture_default_str();
+  AddStoreOptions(app, flags);
+  AddFrontEndOptions(app, flags, texts);
+  AddBackendOptions(app, flags, texts);
   try {
     app.parse(argc, argv);
-    ParseListen(listen, flags.listen);
-    for (const std::string& text : interfaces) flags.interfaces.push_back(ParseInterface(text));
-    if (backend != "software") {
-      throw CLI::ValidationError("--backend",
-                                 "this release does not support " + backend + "; use software");
-    }
+    ChooseAddresses(texts, flags);
+    ChooseBackend(app, texts, flags);
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : kUsageError;
   }

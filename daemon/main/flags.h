@@ -1,29 +1,36 @@
-// The daemon's command line and configuration file.
+// The daemon's command line and configuration file, with the content of the small files that they
+// name.
 #pragma once
 
-#include <cstdint>
 #include <optional>
 #include <string>
 #include <variant>
 #include <vector>
 
+#include "api/p4runtime/server.h"
 #include "api/rest/server.h"
 #include "daemon/engine/history.h"
+#include "daemon/p4device/p4runtime_backend.h"
 #include "daemon/ports/ports.h"
 #include "model/loader/loader.h"
 
 namespace interlock {
 
+struct SoftwareFlags {
+  std::vector<ports::Attachment> interfaces;
+  size_t packet_threads = 0;
+};
+
 struct Flags {
   std::string data = "interlock-data";
   ProgramFileNames program{"", "", ""};  // Paths; empty where none was given.
-  rest::Options listen;
+  rest::Options rest;
+  p4runtime::Options grpc;
+  bool grpc_is_default = false;  // Another port will then do if that one is taken.
+  std::variant<SoftwareFlags, P4RuntimeOptions> backend;
   Retention retention;
   bool allow_faults = false;
-  double checkpoint_interval_s = 10;
-  std::vector<ports::Attachment> interfaces;
-  std::optional<uint32_t> cpu_port;
-  size_t packet_threads = 0;
+  std::chrono::milliseconds checkpoint_interval{};
 };
 
 // The flags, or the exit status once help, the version or an error has been printed.

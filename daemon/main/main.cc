@@ -1,7 +1,6 @@
 // interlockd: wires the journal, the backend, the engine and the front ends together.
 
 #include <chrono>
-#include <cmath>
 #include <csignal>
 #include <cstdio>
 #include <cstring>
@@ -36,10 +35,7 @@ StatusOr<std::string> ReadProgramFile(const std::string& path) {
 
 // Null if the flags name no program, so that the journal's is used.
 StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const ProgramFileNames& paths) {
-  if (paths.p4info.empty() && paths.pipeline.empty()) {
-    if (paths.target.empty()) return nullptr;
-    return Invalid("--target describes the device of a program; give --p4info or --pipeline too");
-  }
+  if (paths.p4info.empty() && paths.pipeline.empty()) return nullptr;
   ProgramFiles files;
   ASSIGN_OR_RETURN(files.p4info, ReadProgramFile(paths.p4info));
   ASSIGN_OR_RETURN(files.pipeline, ReadProgramFile(paths.pipeline));
@@ -55,31 +51,65 @@ int64_t UnixTimeUs() {
   return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
 }
 
-// What can be refused without touching the data folder is checked first.
-Status Serve(const Flags& flags) {
-  ASSIGN_OR_RETURN(const auto program, LoadNamedProgram(flags.program));
-  ASSIGN_OR_RETURN(const auto server, rest::Server::Bind(flags.listen));
-  ASSIGN_OR_RETURN(auto ports, ports::Ports::Open(flags.interfaces, flags.packet_threads));
-  ASSIGN_OR_RETURN(auto journal, store::Journal::Open(flags.data));
-  ASSIGN_OR_RETURN(
-      const auto engine,
-      Engine::Open(std::move(journal), MakeSoftwareBackend({std::move(ports), flags.cpu_port}),
-                   program, {flags.retention, flags.allow_faults, UnixTimeUs}));
-  const auto loaded = engine->state()->program();
-  if (!flags.interfaces.empty() && (!loaded || loaded->files.pipeline.empty())) {
+StatusOr<std::unique_ptr<Backend>> MakeBackend(const Flags& flags) {
+  if (const auto* device = std::get_if<P4RuntimeOptions>(&flags.backend))
+    return MakeP4RuntimeBackend(*device);
+  const auto& software = std::get<SoftwareFlags>(flags.backend);
+  ASSIGN_OR_RETURN(auto ports, ports::Ports::Open(software.interfaces, software.packet_threads));
+  return MakeSoftwareBackend({std::move(ports), flags.grpc.cpu_port});
+}
+
+// Several daemons that name no --grpc can share a machine.
+StatusOr<std::unique_ptr<p4runtime::Server>> StartGrpc(Engine& engine, p4runtime::Options options,
+                                                       bool any_port) {
+  auto server = p4runtime::Server::Start(engine, options);
+  if (!absl::IsUnavailable(server.status()) || !any_port) return server;
+  spdlog::warn("port {} is taken, so P4Runtime is served on another; name one with --grpc",
+               std::exchange(options.port, 0));
+  return p4runtime::Server::Start(engine, options);
+}
+
+void WarnOfIdleFlags(const Flags& flags, const Program* loaded) {
+  const auto* software = std::get_if<SoftwareFlags>(&flags.backend);
+  if (software != nullptr && !software->interfaces.empty() &&
+      (loaded == nullptr || loaded->files.pipeline.empty())) {
     spdlog::warn("no pipeline is loaded, so packets from the interfaces are dropped until one is");
   }
-  server->Start(*engine);
-  const std::chrono::milliseconds checkpoint_interval(
-      std::llround(flags.checkpoint_interval_s * 1000));
-  RunUntilSignal(*engine, checkpoint_interval, [&] {
-    const std::string& host = flags.listen.host;
+  if (!flags.program.target.empty() && flags.program.p4info.empty() &&
+      flags.program.pipeline.empty()) {
+    spdlog::warn(
+        "without --p4info or --pipeline, --target applies only to programs that P4Runtime clients "
+        "set");
+  }
+}
+
+std::string SpellAddress(const std::string& host, int port) {
+  return fmt::format("{}:{}", host.find(':') == std::string::npos ? host : "[" + host + "]", port);
+}
+
+// What can be refused without touching the data folder is checked first.
+Status Serve(Flags flags) {
+  ASSIGN_OR_RETURN(const auto program, LoadNamedProgram(flags.program));
+  if (!program) {
+    ASSIGN_OR_RETURN(flags.grpc.target, ReadProgramFile(flags.program.target));
+  }
+  ASSIGN_OR_RETURN(const auto rest, rest::Server::Bind(flags.rest));
+  ASSIGN_OR_RETURN(auto backend, MakeBackend(flags));
+  ASSIGN_OR_RETURN(auto journal, store::Journal::Open(flags.data));
+  ASSIGN_OR_RETURN(const auto engine,
+                   Engine::Open(std::move(journal), std::move(backend), program,
+                                {flags.retention, flags.allow_faults, UnixTimeUs}));
+  WarnOfIdleFlags(flags, engine->state()->program().get());
+  ASSIGN_OR_RETURN(auto grpc, StartGrpc(*engine, flags.grpc, flags.grpc_is_default));
+  rest->Start(*engine);
+  RunUntilSignal(*engine, flags.checkpoint_interval, [&] {
     spdlog::info("serving revision {} from {}", engine->state()->revision(), flags.data);
-    fmt::print("interlockd ready http={}:{}\n",
-               host.find(':') == std::string::npos ? host : "[" + host + "]", server->port());
+    fmt::print("interlockd ready http={} grpc={}\n", SpellAddress(flags.rest.host, rest->port()),
+               SpellAddress(flags.grpc.host, grpc->port()));
     std::fflush(stdout);
   });
-  server->Stop();
+  grpc.reset();
+  rest->Stop();
   RETURN_IF_ERROR(FinishUpkeep(*engine));
   spdlog::info("stopped at revision {}", engine->state()->revision());
   return OkStatus();

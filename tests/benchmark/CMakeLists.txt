@@ -1,4 +1,4 @@
-interlock_program(interlock_benchmark test_harness test_fixture daemon_allocator daemon_pipeline
+interlock_program(interlock_benchmark test_harness test_fixture daemon_allocator daemon_pipeline api_p4wire
   ${ROCKSDB_LIBRARY})
 set_target_properties(interlock_benchmark PROPERTIES
   RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)

@@ -7,6 +7,7 @@ namespace interlock::benchmark {
 // `quick` shrinks the work until only the results mean anything.
 void Commits(bool quick);
 void Failover(bool quick);
+void Grpc(bool quick);
 void HitIndexes(bool quick);
 void Layouts(bool quick);
 void Packets(bool quick);

@@ -23,6 +23,7 @@ constexpr Benchmark kBenchmarks[] = {
     {"commits", "one-entry transactions beside raw synced RocksDB writes", Commits},
     {"failover", "a port going down under 1,000 groups, beside the same change as a transaction",
      Failover},
+    {"grpc", "routes on ECMP groups over P4Runtime, beside a server that does nothing", Grpc},
     {"indexes", "the storage and writes of a hit index, beside a linking field", HitIndexes},
     {"layouts", "the rows and writes of a group of 16 that 1,000 entries use", Layouts},
     {"packets", "the pipeline on one core beside a forwarder written by hand", Packets},

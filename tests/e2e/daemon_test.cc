@@ -86,11 +86,12 @@ TEST(Daemon, ListensBeyondLoopbackOnlyWhenAllowed) {
 
 TEST(Daemon, RefusesUnsupportedFlagsByName) {
   const TempFolder folder;
-  for (const char* flag : {"--grpc", "--device-id", "--token-file", "--tls-cert", "--tls-key",
-                           "--tls-client-ca", "--backend"}) {
-    const Outcome outcome = RunOn(folder.path(), {flag, "1"});
-    EXPECT_TRUE(Exited(outcome, 2, fmt::format("{}: this release does not support", flag)));
-  }
+  EXPECT_TRUE(Exited(RunOn(folder.path(), {"--backend", "tofino"}), 2, "tofino is no backend"));
+  EXPECT_TRUE(
+      Exited(RunOn(folder.path(), {"--backend", "p4runtime://127.0.0.1:1/x"}), 2, "device id"));
+  EXPECT_TRUE(
+      Exited(RunOn(folder.path(), {"--device-timeout", "1"}), 2, "not for the backend software"));
+  EXPECT_TRUE(Exited(RunOn(folder.path(), {"--grpc", "1"}), 2, "HOST:PORT"));
   EXPECT_TRUE(Exited(RunOn(folder.path(), {"--colour"}), 2, "--colour"));
   EXPECT_TRUE(std::filesystem::is_empty(folder.path()));
 }

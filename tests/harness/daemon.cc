@@ -34,6 +34,7 @@ void Daemon::Start(const Arguments& flags) {
     throw std::runtime_error("interlockd did not start: " + line + process_->Errors());
   }
   port_ = std::stoi(line.substr(kReady.size()));
+  grpc_port_ = std::stoi(line.substr(line.rfind(':') + 1));
   http_.emplace(port_);
 }
 

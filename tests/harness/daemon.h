@@ -34,6 +34,7 @@ class Daemon {
   const Process& process() const { return process_.value(); }
   std::filesystem::path data() const { return folder_.path() / "data"; }
   uint16_t port() const { return port_; }
+  uint16_t grpc_port() const { return grpc_port_; }
   std::string address() const { return "127.0.0.1:" + std::to_string(port_); }
 
   HttpClient& http() { return http_.value(); }
@@ -50,6 +51,7 @@ class Daemon {
   TempFolder folder_;
   std::optional<Process> process_;
   uint16_t port_ = 0;
+  uint16_t grpc_port_ = 0;
   std::optional<HttpClient> http_;
 };
 

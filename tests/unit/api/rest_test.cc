@@ -5,6 +5,7 @@
 #include <zlib.h>
 
 #include <future>
+#include <latch>
 #include <list>
 
 #include "api/rest/server.h"
@@ -172,6 +173,9 @@ TEST_F(Rest, KeepsWebPagesOut) {
   EXPECT_TRUE(Is(Transact(kNoUpdates, "Host: localhost:1\r\nOrigin: http://localhost:2\r\n"), 403));
   Serve({.any_host = true});
   EXPECT_TRUE(Is(Ask("GET /v1/health", named), 200));
+  EXPECT_TRUE(
+      Is(Ask("GET /v1/health", std::string(named) + "User-Agent: Mozilla/5.0\r\n"), 403, "Host"));
+  EXPECT_TRUE(Is(Ask("GET /v1/health", "Origin: http://elsewhere.example\r\n"), 403, "web page"));
 }
 
 TEST_F(Rest, IgnoresContentTypesRangesAndCompression) {
@@ -236,16 +240,38 @@ TEST_F(Rest, CountsTheBytesOfChunkedGzip) {
   }
 }
 
-TEST_F(Rest, LimitsConnectionsAndStopsDespiteThem) {
+TEST_F(Rest, TheSlowestClientGivesWayToANewOne) {
   std::list<RawClient> idle;
   for (size_t i = 0; i < limits::kConnections; ++i) {
     ASSERT_TRUE(Is(idle.emplace_back(port()).Send(Head("GET /v1/health")).Read("}\n"), 200));
   }
-  EXPECT_TRUE(Is(Transact(kNoUpdates), 503, "connections"));
-  idle.pop_back();
-  while (!Is(Ask("GET /v1/health"), 200)) std::this_thread::yield();
+  // One has sent half a request, and another half a body.
+  idle[0].Send("GET /v1/hea");
+  idle[1].Send(Head("POST /v1/transactions", Length(100)) + "{");
+  for (int i = 0; i < 8; ++i)
+    ASSERT_TRUE(Is(idle.emplace_back(port()).Send(Head("GET /v1/health")).Read("}\n"), 200));
+  EXPECT_THAT(idle[0].Read() + idle[1].Read(), testing::Not(HasSubstr("200 OK")));
+  EXPECT_TRUE(Is(idle[limits::kConnections - 1].Send(Head("GET /v1/health")).Read("}\n"), 200));
   server_->Stop();
-  EXPECT_EQ(idle.front().Read(), "");
+  EXPECT_EQ(idle.back().Read(), "");
+}
+
+TEST_F(Rest, RefusesAConnectionOnlyWhileAllAreAtWork) {
+  std::latch entered(limits::kConnections);
+  std::latch may_finish(1);
+  service_.on_transact = [&] {
+    entered.count_down();
+    may_finish.wait();
+    return OkStatus();
+  };
+  std::deque<RawClient> busy;
+  for (size_t i = 0; i < limits::kConnections; ++i)
+    busy.emplace_back(port()).Send(Head("POST /v1/transactions", Length(kNoUpdates.size())) +
+                                   kNoUpdates.data());
+  entered.wait();
+  EXPECT_TRUE(Is(Ask("GET /v1/health"), 503, "connections"));
+  may_finish.count_down();
+  for (RawClient& client : busy) EXPECT_TRUE(Is(client.Read("}\n"), 200));
 }
 
 TEST_F(Rest, ClosesAnIdleConnection) {
