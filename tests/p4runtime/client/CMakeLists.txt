@@ -1,0 +1,2 @@
+interlock_library(test_p4runtime_client PUBLIC test_harness p4runtime_schema)
+target_compile_options(test_p4runtime_client PRIVATE -O0)
