@@ -156,7 +156,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
     if (const size_t writes = plan.writes(); writes > 0) {
       watcher_.Expect(intent_, next, hitless);
       backend_.Inject(random_() % writes, 1);
-      const Device::Outcome outcome = device_.Execute(plan);
+      const Device::Outcome outcome = device_.Execute(*program_, plan);
       EXPECT_FALSE(outcome.status.ok() || outcome.diverged);
       watcher_.CheckSettled(intent_);
 
@@ -164,7 +164,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
       // A second fault stops the undo at once, which leaves the device as a crash would.
       const bool crash = random_() % 3 == 0;
       backend_.Inject(random_() % writes, crash ? 2 : 0);
-      EXPECT_EQ(device_.Execute(plan).status.ok(), !crash);
+      EXPECT_EQ(device_.Execute(*program_, plan).status.ok(), !crash);
       backend_.Inject(0, 0);
       if (crash) {
         if (!hitless_repair || GetParam().memory != "keyed") watcher_.Expect(intent_, next, false);
