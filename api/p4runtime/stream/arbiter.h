@@ -1,0 +1,77 @@
+// Who is the primary of each role.
+//
+// A role's highest election id is on disk before anyone is told of it. A client is admitted as the
+// primary only when no lease of an earlier one is left. Any thread may call any method, but only
+// one at a time for the same client. Leases must end before the arbiter does.
+#pragma once
+
+#include <condition_variable>
+#include <map>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "api/p4runtime/stream/outbox.h"
+#include "api/service/service.h"
+
+namespace interlock::p4runtime {
+
+// High, then low. An absent one ranks below all others.
+using ElectionId = std::optional<std::pair<uint64_t, uint64_t>>;
+
+// One stream. Only the arbiter sets its role and id.
+struct Controller {
+  Outbox outbox;
+  std::optional<std::string> role;  // Absent until its first update is accepted.
+  ElectionId id;
+};
+
+class Arbiter {
+ public:
+  Arbiter(Service& service, uint64_t device_id) : service_(service), device_id_(device_id) {}
+
+  // Reads the highest ids from before the restart.
+  Status Recall();
+
+  // An error ends the client's stream. A takeover waits here for the leases.
+  Status Update(Controller& client, const p4::v1::MasterArbitrationUpdate& update);
+  void Leave(Controller& client);
+  StatusOr<std::shared_ptr<void>> Admit(uint64_t device_id, const std::string& name,
+                                        const p4::v1::Uint128* election_id);
+
+  bool IsPrimary(const Controller& client);
+  // Names the present set of primaries; 0 while there is none.
+  uint64_t Term();
+  // To the primary of each role.
+  void Send(p4::v1::StreamMessageResponse message);
+
+ private:
+  struct Role {
+    ElectionId highest;
+    std::vector<Controller*> clients;
+    Controller* primary = nullptr;
+    bool admitted = false;  // The primary has been told.
+    size_t leases = 0;
+  };
+
+  Status CheckDevice(uint64_t device_id) const;
+  Status CheckMessage(const Controller& client,
+                      const p4::v1::MasterArbitrationUpdate& update) const;
+  Status CheckPlace(const Controller& client, const std::string& name, const ElectionId& id) const;
+  void Crown(Role& role, Controller* primary);
+  void Tell(const Role& role, Controller& client) const;
+  void TellOthers(const Role& role, const Controller& client) const;
+
+  Service& service_;
+  const uint64_t device_id_;
+  // Orders updates. It is held during the write to disk, which so stalls no call and no packet.
+  std::mutex election_mutex_;
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::map<std::string, Role> roles_;  // Those with a client or a highest id.
+  uint64_t term_ = 0;
+};
+
+}  // namespace interlock::p4runtime

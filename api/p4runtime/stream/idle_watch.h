@@ -1,0 +1,40 @@
+// Tells the primaries of entries that no packet has hit for their timeout.
+//
+// It looks at the entries only when the intent has changed or one of them can be due, and then
+// rests in proportion to the work. For one thread.
+#pragma once
+
+#include <chrono>
+
+#include <absl/container/flat_hash_map.h>
+
+#include "api/p4runtime/stream/arbiter.h"
+
+namespace interlock::p4runtime {
+
+class IdleWatch {
+ public:
+  IdleWatch(Service& service, Arbiter& arbiter) : service_(service), arbiter_(arbiter) {}
+
+  // Returns how long to rest before the next step. The service must have live entries.
+  std::chrono::nanoseconds Step();
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  using ReportTimes = absl::flat_hash_map<EntityId, Clock::time_point>;
+
+  void Scan(const State& state, TableIndex index, const ReportTimes& earlier);
+  void Report(const Table& table, const Entry& entry);
+  void Flush();
+
+  Service& service_;
+  Arbiter& arbiter_;
+  Revision revision_ = 0;  // Of the last scan.
+  Clock::time_point scanned_;
+  std::chrono::nanoseconds quiet_{0};  // For so long after that, nothing can be due.
+  ReportTimes reported_;               // A report restarts its entry's timer.
+  p4::v1::StreamMessageResponse message_;
+  size_t message_bytes_ = 0;
+};
+
+}  // namespace interlock::p4runtime

@@ -1,0 +1,70 @@
+#include "api/p4runtime/stream/outbox.h"
+
+#include <algorithm>
+
+namespace interlock::p4runtime {
+namespace {
+
+constexpr size_t kQueuedMessages = 4096;
+constexpr size_t kQueuedBytes = 8 << 20;
+
+size_t WorthOf(const p4::v1::StreamMessageResponse& message) {
+  if (message.has_packet()) return 0;
+  return message.has_arbitration() ? 2 : 1;
+}
+
+}  // namespace
+
+void Outbox::Add(p4::v1::StreamMessageResponse message) {
+  Add(std::make_shared<const p4::v1::StreamMessageResponse>(std::move(message)));
+}
+
+void Outbox::Add(Message message) {
+  const size_t bytes = message->ByteSizeLong();
+  const size_t worth = WorthOf(*message);
+  const std::lock_guard lock(mutex_);
+  if (closed_) return;
+  queues_[worth].push_back({std::move(message), bytes, ++added_});
+  ++messages_;
+  bytes_ += bytes;
+  for (std::deque<Item>& queue : queues_) {
+    while (!queue.empty() && (messages_ > kQueuedMessages || bytes_ > kQueuedBytes)) {
+      --messages_;
+      bytes_ -= queue.front().bytes;
+      queue.pop_front();
+    }
+  }
+  changed_.notify_one();
+}
+
+Outbox::Message Outbox::Take() {
+  std::unique_lock lock(mutex_);
+  changed_.wait(lock, [&] { return closed_ || messages_ > 0; });
+  if (messages_ == 0) return nullptr;
+  const auto order = [](const std::deque<Item>& queue) {
+    return queue.empty() ? UINT64_MAX : queue.front().order;
+  };
+  std::deque<Item>& oldest =
+      *std::min_element(queues_.begin(), queues_.end(),
+                        [&](const auto& a, const auto& b) { return order(a) < order(b); });
+  Item item = std::move(oldest.front());
+  oldest.pop_front();
+  --messages_;
+  bytes_ -= item.bytes;
+  return std::move(item.message);
+}
+
+void Outbox::Close() {
+  const std::lock_guard lock(mutex_);
+  closed_ = true;
+  changed_.notify_one();
+}
+
+p4::v1::StreamMessageResponse StreamErrorOf(const Status& status) {
+  p4::v1::StreamMessageResponse message;
+  message.mutable_error()->set_canonical_code(static_cast<int>(status.code()));
+  message.mutable_error()->set_message(std::string(MessageOf(status)));
+  return message;
+}
+
+}  // namespace interlock::p4runtime

@@ -1,0 +1,47 @@
+// What waits to be written to one stream. It is bounded and adding never waits, so a client that
+// does not read stalls nobody. Any thread may add; one takes.
+#pragma once
+
+#include <array>
+#include <condition_variable>
+#include <deque>
+#include <memory>
+#include <mutex>
+
+#include "model/base/status.h"
+#include "model/schema/p4runtime/p4runtime.pb.h"
+
+namespace interlock::p4runtime {
+
+class Outbox {
+ public:
+  using Message = std::shared_ptr<const p4::v1::StreamMessageResponse>;
+
+  // When it is full the oldest packet is lost; without any, the oldest digest list, idle timeout or
+  // error. An arbitration message gives way only to a newer one.
+  void Add(p4::v1::StreamMessageResponse message);
+  void Add(Message message);
+  // Waits for the oldest message. Null once it is closed and empty.
+  Message Take();
+  void Close();
+
+ private:
+  struct Item {
+    Message message;
+    size_t bytes = 0;
+    uint64_t order = 0;
+  };
+
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::array<std::deque<Item>, 3> queues_;  // By rising worth.
+  size_t messages_ = 0;
+  size_t bytes_ = 0;
+  uint64_t added_ = 0;
+  bool closed_ = false;
+};
+
+// A StreamError without its details.
+p4::v1::StreamMessageResponse StreamErrorOf(const Status& status);
+
+}  // namespace interlock::p4runtime

@@ -1,0 +1,165 @@
+#include "api/p4runtime/stream/streams.h"
+
+#include <future>
+#include <set>
+#include <thread>
+
+#include "api/p4runtime/stream/arbiter.h"
+#include "api/p4runtime/stream/controller_headers.h"
+#include "api/p4runtime/stream/idle_watch.h"
+#include "api/p4runtime/stream/notice_relay.h"
+
+namespace interlock::p4runtime {
+namespace {
+
+constexpr size_t kOpenStreams = 128;  // Each has two threads.
+// A larger message is not quoted in its error, which the client could not receive.
+constexpr size_t kQuotedBytes = 128 << 10;
+// How long a stream that has ended may take to read what is left for it.
+constexpr std::chrono::seconds kLastWords{2};
+
+class DeviceStreams final : public Streams {
+ public:
+  DeviceStreams(Service& service, CatalogSource catalog, uint64_t device_id,
+                std::optional<uint32_t> cpu_port)
+      : service_(service),
+        catalog_(std::move(catalog)),
+        cpu_port_(cpu_port),
+        arbiter_(service, device_id),
+        relay_(service, catalog_, arbiter_),
+        idle_(service, arbiter_) {}
+  ~DeviceStreams() override { DeviceStreams::Stop(); }
+
+  Status Begin() {
+    RETURN_IF_ERROR(arbiter_.Recall());
+    if (service_.data_plane() != nullptr) {
+      threads_.emplace_back([this] {
+        while (Rest({})) relay_.Step();
+      });
+    }
+    if (service_.live_entries() != nullptr) {
+      threads_.emplace_back([this] {
+        for (std::chrono::nanoseconds rest{0}; Rest(rest);) rest = idle_.Step();
+      });
+    }
+    return OkStatus();
+  }
+
+  Status Serve(grpc::ServerContext& context, Channel& channel) override {
+    RETURN_IF_ERROR(Enter(context));
+    Controller client;
+    const std::future<void> writer = std::async(std::launch::async, [&] {
+      while (const Outbox::Message message = client.outbox.Take()) {
+        if (!channel.Write(*message)) return;
+      }
+    });
+    Status status;
+    for (p4::v1::StreamMessageRequest request; status.ok() && channel.Read(&request);)
+      status = Handle(client, request);
+    arbiter_.Leave(client);
+    client.outbox.Close();
+    if (writer.wait_for(kLastWords) != std::future_status::ready) context.TryCancel();
+    writer.wait();
+    const std::lock_guard lock(mutex_);
+    open_.erase(&context);
+    return status;
+  }
+
+  StatusOr<Lease> Admit(uint64_t device_id, const std::string& role,
+                        const p4::v1::Uint128* election_id) override {
+    return arbiter_.Admit(device_id, role, election_id);
+  }
+
+  void Stop() override {
+    const std::lock_guard lock(mutex_);
+    stopped_ = true;
+    for (grpc::ServerContext* context : open_) context->TryCancel();
+    stopping_.notify_all();
+  }
+
+ private:
+  // False once it has been stopped.
+  bool Rest(std::chrono::nanoseconds time) {
+    std::unique_lock lock(mutex_);
+    if (time.count() > 0) stopping_.wait_for(lock, time, [&] { return stopped_; });
+    return !stopped_;
+  }
+
+  Status Enter(grpc::ServerContext& context) {
+    const std::lock_guard lock(mutex_);
+    if (stopped_) return Unavailable("the daemon is stopping; connect again when it is back");
+    if (open_.size() >= kOpenStreams)
+      return Exhausted("the device has {} streams, which is the most; close one", kOpenStreams);
+    open_.insert(&context);
+    return OkStatus();
+  }
+
+  // Only an error of arbitration is returned, and ends the stream.
+  Status Handle(Controller& client, const p4::v1::StreamMessageRequest& request) {
+    if (request.has_arbitration()) return arbiter_.Update(client, request.arbitration());
+    const Status status = Obey(client, request);
+    if (status.ok()) return status;
+    p4::v1::StreamMessageResponse message = StreamErrorOf(status);
+    p4::v1::StreamError& error = *message.mutable_error();
+    const bool quote = request.ByteSizeLong() <= kQuotedBytes;
+    if (request.has_packet()) {
+      p4::v1::PacketOutError& details = *error.mutable_packet_out();
+      if (quote) *details.mutable_packet_out() = request.packet();
+    } else if (request.has_digest_ack()) {
+      p4::v1::DigestListAckError& details = *error.mutable_digest_list_ack();
+      if (quote) *details.mutable_digest_list_ack() = request.digest_ack();
+    } else {
+      p4::v1::StreamOtherError& details = *error.mutable_other();
+      if (quote && request.has_other()) *details.mutable_other() = request.other();
+    }
+    client.outbox.Add(std::move(message));
+    return OkStatus();
+  }
+
+  Status Obey(const Controller& client, const p4::v1::StreamMessageRequest& request) {
+    if (request.has_other())
+      return Unimplemented("StreamMessageRequest.other is not supported; leave it out");
+    if (!request.has_packet() && !request.has_digest_ack())
+      return Invalid("the message is empty; set arbitration, packet or digest_ack");
+    if (!arbiter_.IsPrimary(client))
+      return PermissionDenied("this stream is not the primary; win the arbitration first");
+    return request.has_packet() ? SendOut(request.packet())
+                                : relay_.Acknowledge(request.digest_ack());
+  }
+
+  Status SendOut(const p4::v1::PacketOut& packet) {
+    DataPlane* plane = service_.data_plane();
+    if (plane == nullptr)
+      return Unimplemented("this backend does not support PacketOut; use --backend software");
+    if (!cpu_port_)
+      return FailedPrecondition("the device has no CPU port; start the daemon with --cpu-port");
+    ASSIGN_OR_RETURN(const auto catalog, catalog_());
+    ASSIGN_OR_RETURN(Bytes bytes, JoinPacketOut(catalog->info(), packet));
+    return plane->Inject({*cpu_port_, std::move(bytes)}).status();
+  }
+
+  Service& service_;
+  const CatalogSource catalog_;
+  const std::optional<uint32_t> cpu_port_;
+  Arbiter arbiter_;
+  NoticeRelay relay_;
+  IdleWatch idle_;
+
+  std::mutex mutex_;
+  std::condition_variable stopping_;
+  bool stopped_ = false;
+  std::set<grpc::ServerContext*> open_;
+  std::vector<std::jthread> threads_;  // Last, so that they end first.
+};
+
+}  // namespace
+
+StatusOr<std::unique_ptr<Streams>> Streams::Start(Service& service, CatalogSource catalog,
+                                                  uint64_t device_id,
+                                                  std::optional<uint32_t> cpu_port) {
+  auto streams = std::make_unique<DeviceStreams>(service, std::move(catalog), device_id, cpu_port);
+  RETURN_IF_ERROR(streams->Begin());
+  return streams;
+}
+
+}  // namespace interlock::p4runtime
