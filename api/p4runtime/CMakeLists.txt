@@ -1,0 +1,3 @@
+interlock_subfolders()
+interlock_library(api_p4runtime PUBLIC api_service
+  PRIVATE api_p4runtime_stream api_p4wire model_loader model_plan spdlog::spdlog)

@@ -1,0 +1,163 @@
+#include "api/p4runtime/cells.h"
+
+#include "api/p4wire/builtins.h"
+#include "api/p4wire/entities.h"
+#include "model/program/packing.h"
+
+namespace interlock::p4runtime {
+namespace {
+
+template <typename Described, typename Array>
+StatusOr<size_t> FindArray(const View& view, const Described& described,
+                           const std::vector<Array>& arrays, std::string_view kind, uint32_t id) {
+  for (const auto& item : described) {
+    if (item.preamble().id() != id) continue;
+    RETURN_IF_ERROR(CheckDataPlane(view));
+    for (size_t i = 0; i < arrays.size(); ++i) {
+      if (arrays[i].id == id) return i;
+    }
+    return Unimplemented("the pipeline has no {} {}", kind, item.preamble().name());
+  }
+  return Invalid("the P4Info has no {} with the id {}; take the ids from it", kind, id);
+}
+
+template <typename Array, typename Given>
+StatusOr<std::optional<uint64_t>> CellOf(const Array& array, const Given& given) {
+  if (!given.has_index()) return std::nullopt;
+  RETURN_IF_ERROR(p4wire::CheckIndex(array, array.size, given.index().index()));
+  return given.index().index();
+}
+
+StatusOr<Count> ReadCount(const p4::v1::CounterData& data) {
+  if (data.packet_count() < 0 || data.byte_count() < 0)
+    return Invalid("a count is negative; use 0 or more");
+  return Count{static_cast<uint64_t>(data.packet_count()),
+               static_cast<uint64_t>(data.byte_count())};
+}
+
+bool TopBit(char byte) { return (byte & 0x80) != 0; }
+
+// The shortest two's complement of a signed number.
+BytesView Shortest(BytesView number) {
+  while (number.size() > 1 && number[0] == (TopBit(number[1]) ? '\xff' : '\0'))
+    number.remove_prefix(1);
+  return number;
+}
+
+// A cell's value with its sign in the bits that pad it to whole bytes.
+Bytes SignExtended(const Field& cell, Bytes value) {
+  const int sign = 1 << (cell.bits - 1) % 8;
+  if ((value[0] & sign) != 0) value[0] = static_cast<char>(value[0] | -sign);
+  return value;
+}
+
+StatusOr<Bytes> ReadSigned(const Field& cell, BytesView given) {
+  const BytesView number = Shortest(given);
+  if (!number.empty() && number.size() <= cell.bytes()) {
+    const Bytes wide =
+        Bytes(cell.bytes() - number.size(), TopBit(number[0]) ? '\xff' : '\0').append(number);
+    Bytes value = wide;
+    value[0] = static_cast<char>(value[0] & AllOnes(cell)[0]);
+    if (SignExtended(cell, value) == wide) return value;
+  }
+  return OutOfRange("the value is no int<{}>; give one in two's complement", cell.bits);
+}
+
+StatusOr<Bytes> ReadRegisterData(const Field& cell, RegisterArray::Type type,
+                                 const p4::v1::P4Data& data) {
+  if (type == RegisterArray::Type::kBool) {
+    if (!data.has_bool_()) return Invalid("its data must be a `bool`");
+    return NumberBytes(data.bool_() ? 1 : 0, cell.bytes());
+  }
+  if (!data.has_bitstring()) return Invalid("its data must be a `bitstring`");
+  return type == RegisterArray::Type::kSigned ? ReadSigned(cell, data.bitstring())
+                                              : p4wire::ReadValue(cell, data.bitstring());
+}
+
+}  // namespace
+
+Status CheckDataPlane(const View& view) {
+  if (view.saved)
+    return Unimplemented("a saved config has no counters and registers yet; COMMIT it first");
+  if (view.data_plane == nullptr)
+    return Unimplemented("this backend has no counters and registers");
+  if (view.program().files.pipeline.empty())
+    return Unimplemented("counters and registers need a pipeline; set a device config too");
+  return OkStatus();
+}
+
+StatusOr<CounterIndex> FindCounter(const View& view, uint32_t id) {
+  ASSIGN_OR_RETURN(const size_t position, FindArray(view, view.catalog->info().counters(),
+                                                    view.program().counters, "counter", id));
+  return static_cast<CounterIndex>(position);
+}
+
+void WriteCount(const Count& count, p4::v1::CounterData& out) {
+  out.set_packet_count(static_cast<int64_t>(count.packets));
+  out.set_byte_count(static_cast<int64_t>(count.bytes));
+}
+
+StatusOr<RegisterArray> FindRegister(const View& view, uint32_t id) {
+  const auto& described = view.catalog->info().registers();
+  ASSIGN_OR_RETURN(const size_t position,
+                   FindArray(view, described, view.program().registers, "register", id));
+  RegisterArray array{static_cast<RegisterIndex>(position)};
+  for (const p4::config::v1::Register& item : described) {
+    if (item.preamble().id() != id) continue;
+    if (item.type_spec().has_bool_()) array.type = RegisterArray::Type::kBool;
+    if (item.type_spec().bitstring().has_int_()) array.type = RegisterArray::Type::kSigned;
+  }
+  return array;
+}
+
+void WriteRegisterData(const Field& cell, RegisterArray::Type type, BytesView value,
+                       p4::v1::P4Data& out) {
+  if (type == RegisterArray::Type::kBool) return out.set_bool_(!Significant(value).empty());
+  out.set_bitstring(type == RegisterArray::Type::kSigned
+                        ? Bytes(Shortest(SignExtended(cell, Bytes(value))))
+                        : p4wire::WriteValue(cell, value));
+}
+
+StatusOr<CellWrite> CounterWrite(const View& view, const p4::v1::CounterEntry& given) {
+  ASSIGN_OR_RETURN(const CounterIndex counter, FindCounter(view, given.counter_id()));
+  ASSIGN_OR_RETURN(const auto cell, CellOf(view.program()[counter], given));
+  if (!given.has_data()) return CellWrite();
+  ASSIGN_OR_RETURN(const Count count, ReadCount(given.data()));
+  return CellWrite([&view, counter, cell, count] {
+    return view.data_plane->WriteCounter(view.program(), counter, cell, count);
+  });
+}
+
+StatusOr<CellWrite> DirectCounterWrite(const View& view, const Entry& entry,
+                                       const p4::v1::CounterData& data) {
+  RETURN_IF_ERROR(CheckDataPlane(view));
+  ASSIGN_OR_RETURN(const Count count, ReadCount(data));
+  return CellWrite([&view, table = entry.table, key = entry.key, count] {
+    return view.data_plane->WriteDirectCounter(view.program(), table, key, count);
+  });
+}
+
+StatusOr<CellWrite> RegisterWrite(const View& view, const p4::v1::RegisterEntry& given) {
+  ASSIGN_OR_RETURN(const RegisterArray array, FindRegister(view, given.register_id()));
+  const Register& described = view.program()[array.index];
+  ASSIGN_OR_RETURN(const auto cell, CellOf(described, given));
+  const StatusOr<Bytes> value = ReadRegisterData(described.cell, array.type, given.data());
+  if (!value.ok()) return At("register " + described.name, value.status());
+  return CellWrite([&view, array, cell, bytes = *value] {
+    return view.data_plane->WriteRegister(view.program(), array.index, cell, bytes);
+  });
+}
+
+bool Has(const Table& table, Direct resource) {
+  return resource == Direct::kCounter ? table.direct_counter : table.direct_meter;
+}
+
+Status CheckDirect(const Table& table, bool is_default, Direct resource) {
+  const std::string_view kind = resource == Direct::kCounter ? "counter" : "meter";
+  if (!Has(table, resource)) return Invalid("table {} has no direct {}", table.name, kind);
+  if (!is_default) return OkStatus();
+  return Unimplemented("the default of table {} has no direct {}; only its entries do", table.name,
+                       kind);
+}
+
+}  // namespace interlock::p4runtime

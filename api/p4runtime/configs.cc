@@ -1,0 +1,229 @@
+#include "api/p4runtime/configs.h"
+
+#include <google/protobuf/io/coded_stream.h>
+#include <google/protobuf/io/zero_copy_stream_impl_lite.h>
+#include <spdlog/spdlog.h>
+
+#include "api/p4runtime/writes.h"
+#include "model/loader/loader.h"
+#include "model/plan/planner.h"
+#include "model/schema/p4runtime/p4config.pb.h"
+
+namespace interlock::p4runtime {
+namespace {
+
+using SetRequest = p4::v1::SetForwardingPipelineConfigRequest;
+using GetRequest = p4::v1::GetForwardingPipelineConfigRequest;
+
+// The names of the settings are part of the store's format. Each write is a WriteRequest, under a
+// name that sorts by its age.
+constexpr char kSavedPrefix[] = "p4runtime/saved/";
+constexpr char kSavedConfig[] = "p4runtime/saved/config";
+constexpr char kSavedTarget[] = "p4runtime/saved/target";
+constexpr char kSavedWrites[] = "p4runtime/saved/write/";
+
+// So that the same P4Info is the same file, whatever the order of its maps.
+std::string StableBytes(const google::protobuf::Message& message) {
+  std::string bytes;
+  {
+    google::protobuf::io::StringOutputStream stream(&bytes);
+    google::protobuf::io::CodedOutputStream coded(&stream);
+    coded.SetSerializationDeterministic(true);
+    message.SerializeToCodedStream(&coded);
+  }
+  return bytes;
+}
+
+// What is neither JSON nor the wrapper goes on as it is, for the loader to refuse.
+std::string PipelineIn(const std::string& device_config) {
+  const size_t start = device_config.find_first_not_of(" \t\r\n");
+  p4::tmp::P4DeviceConfig wrapper;
+  if (start == std::string::npos || device_config[start] == '{' ||
+      !wrapper.ParseFromString(device_config) ||
+      (wrapper.device_data().empty() && !wrapper.reassign()))
+    return device_config;
+  return std::move(*wrapper.mutable_device_data());
+}
+
+ProgramFiles FilesWithoutTarget(const p4::v1::ForwardingPipelineConfig& config) {
+  ProgramFiles files{StableBytes(config.p4info()), PipelineIn(config.p4_device_config())};
+  if (config.has_cookie()) files.cookie = config.cookie().cookie();
+  return files;
+}
+
+// P4Runtime has one code for every config that cannot run.
+Status AsConfigError(const Status& status) {
+  if (status.ok() || absl::IsUnavailable(status) || absl::IsInternal(status) ||
+      absl::IsDataLoss(status))
+    return status;
+  return Invalid("{}", MessageOf(status));
+}
+
+// Leaves the state after the write in `next`, unless it changes nothing.
+StatusOr<Outcome> PlanWrite(const View& view, const p4::v1::WriteRequest& request,
+                            std::shared_ptr<const State>& next) {
+  return RunWrite(view, request, [&](const Transaction& transaction) -> StatusOr<Answer> {
+    ASSIGN_OR_RETURN(Planned planned, PlanTransaction(*view.state, transaction));
+    if (!planned.steps.empty()) next = std::make_shared<const State>(std::move(planned.state));
+    return Answer{.refusals = std::move(planned.refusals)};
+  });
+}
+
+}  // namespace
+
+Status Configs::Set(const SetRequest& request) {
+  const std::lock_guard lock(mutex_);
+  switch (request.action()) {
+    case SetRequest::VERIFY: {
+      ASSIGN_OR_RETURN(ProgramFiles files, FilesOf(request.config()));
+      return Verify(std::move(files)).status();
+    }
+    case SetRequest::VERIFY_AND_SAVE:
+      return Save(request.config());
+    case SetRequest::VERIFY_AND_COMMIT:
+    case SetRequest::RECONCILE_AND_COMMIT: {
+      ProgramChange change;
+      ASSIGN_OR_RETURN(change.files, FilesOf(request.config()));
+      if (request.action() == SetRequest::VERIFY_AND_COMMIT) change.intent = State();
+      return Install(std::move(change));
+    }
+    case SetRequest::COMMIT:
+      if (request.has_config()) return Invalid("COMMIT installs the saved config; leave it out");
+      RETURN_IF_ERROR(Recall());
+      if (!saved_) return NotFound("no config is saved; send one with VERIFY_AND_SAVE first");
+      return Install({saved_->view.program().files, *saved_->view.state});
+    default:
+      return Invalid("the request has no action; use VERIFY_AND_COMMIT, for example");
+  }
+}
+
+Status Configs::Get(GetRequest::ResponseType type,
+                    p4::v1::GetForwardingPipelineConfigResponse& response) {
+  if (!GetRequest::ResponseType_IsValid(type))
+    return Invalid("response_type {} is unknown", static_cast<int>(type));
+  const StatusOr<View> view = Current();
+  if (!view.ok()) return absl::IsFailedPrecondition(view.status()) ? OkStatus() : view.status();
+  const ProgramFiles& files = view->program().files;
+  p4::v1::ForwardingPipelineConfig& config = *response.mutable_config();
+  if (files.cookie) config.mutable_cookie()->set_cookie(*files.cookie);
+  if (type == GetRequest::ALL || type == GetRequest::P4INFO_AND_COOKIE)
+    *config.mutable_p4info() = view->catalog->info();
+  if (type == GetRequest::ALL || type == GetRequest::DEVICE_CONFIG_AND_COOKIE)
+    config.set_p4_device_config(files.pipeline);
+  return OkStatus();
+}
+
+StatusOr<View> Configs::Running() {
+  const std::lock_guard lock(catalog_mutex_);
+  std::shared_ptr<const State> state = service_.state();
+  if (!catalog_ || catalog_->program() != state->program()) {
+    ASSIGN_OR_RETURN(catalog_, p4wire::Catalog::Of(state->program()));
+  }
+  return View{catalog_, std::move(state), service_.data_plane(), service_.live_entries()};
+}
+
+StatusOr<View> Configs::Current() {
+  const std::lock_guard lock(mutex_);
+  RETURN_IF_ERROR(Recall());
+  return saved_ ? saved_->view : Running();
+}
+
+StatusOr<Outcome> Configs::Write(const p4::v1::WriteRequest& request) {
+  std::unique_lock lock(mutex_);
+  RETURN_IF_ERROR(Recall());
+  if (!saved_) {
+    ASSIGN_OR_RETURN(const View view, Running());
+    lock.unlock();
+    return RunWrite(view, request,
+                    [&](const Transaction& transaction) { return service_.Transact(transaction); });
+  }
+  std::shared_ptr<const State> next;
+  StatusOr<Outcome> outcome = PlanWrite(saved_->view, request, next);
+  if (!next) return outcome;
+  recalled_ = false;  // If the write fails, only the settings know whether it has landed.
+  RETURN_IF_ERROR(service_.WriteSettings(
+      {{fmt::format("{}{:016x}", kSavedWrites, saved_->writes), request.SerializeAsString()}}));
+  recalled_ = true;
+  ++saved_->writes;
+  saved_->view.state = std::move(next);
+  return outcome;
+}
+
+StatusOr<ProgramFiles> Configs::FilesOf(const p4::v1::ForwardingPipelineConfig& config) const {
+  ProgramFiles files = FilesWithoutTarget(config);
+  if (files.p4info.empty()) return Invalid("the request needs a config with a P4Info");
+  files.target = target_;
+  const std::shared_ptr<const Program> running = service_.state()->program();
+  if (!target_.empty() || !running || running->files.target.empty()) return files;
+  files.target = running->files.target;
+  if (const Status fit = LoadProgram(files).status(); !fit.ok()) {
+    spdlog::warn("a P4Runtime client's program is taken without the target file: {}",
+                 MessageOf(fit));
+    files.target.clear();
+  }
+  return files;
+}
+
+StatusOr<View> Configs::Verify(ProgramFiles files) {
+  const auto state = service_.SetProgram({std::move(files), State(), true});
+  RETURN_IF_ERROR(AsConfigError(state.status()));
+  ASSIGN_OR_RETURN(auto catalog, p4wire::Catalog::Of((*state)->program()));
+  return View{.catalog = std::move(catalog), .state = *state, .saved = true};
+}
+
+Status Configs::Save(const p4::v1::ForwardingPipelineConfig& config) {
+  ASSIGN_OR_RETURN(ProgramFiles files, FilesOf(config));
+  ASSIGN_OR_RETURN(View view, Verify(std::move(files)));
+  RETURN_IF_ERROR(ReplaceSettings(
+      {{kSavedConfig, config.SerializeAsString()}, {kSavedTarget, view.program().files.target}}));
+  saved_ = Saved{std::move(view)};
+  return OkStatus();
+}
+
+Status Configs::Install(ProgramChange change) {
+  RETURN_IF_ERROR(AsConfigError(service_.SetProgram(std::move(change)).status()));
+  return ReplaceSettings({});
+}
+
+// Drops the saved config and its writes, and stores these settings in the same write.
+Status Configs::ReplaceSettings(SettingChanges settings) {
+  recalled_ = false;
+  ASSIGN_OR_RETURN(const auto old, service_.Settings(kSavedPrefix));
+  for (const auto& [name, value] : old) settings.emplace(name, std::nullopt);
+  if (!settings.empty()) RETURN_IF_ERROR(service_.WriteSettings(settings));
+  recalled_ = true;
+  saved_.reset();
+  return OkStatus();
+}
+
+// Done at the first need and not at the start, since the device may be away then.
+Status Configs::Recall() {
+  if (recalled_) return OkStatus();
+  saved_.reset();
+  ASSIGN_OR_RETURN(auto settings, service_.Settings(kSavedPrefix));
+  if (settings.contains(kSavedConfig)) {
+    constexpr std::string_view kCure = "set a new config";
+    p4::v1::ForwardingPipelineConfig config;
+    if (!config.ParseFromString(settings[kSavedConfig]))
+      return DataLoss("the saved config is damaged; {}", kCure);
+    ProgramFiles files = FilesWithoutTarget(config);
+    files.target = settings[kSavedTarget];
+    const StatusOr<View> view = Verify(std::move(files));
+    if (!view.ok()) return At("the saved config", view.status());
+    Saved saved{*view};
+    for (const auto& [name, value] : settings) {
+      if (!name.starts_with(kSavedWrites)) continue;
+      p4::v1::WriteRequest request;
+      std::shared_ptr<const State> next;
+      if (!request.ParseFromString(value) || !PlanWrite(saved.view, request, next).ok() || !next)
+        return DataLoss("write {} to the saved config cannot be replayed; {}", saved.writes, kCure);
+      saved.view.state = std::move(next);
+      ++saved.writes;
+    }
+    saved_ = std::move(saved);
+  }
+  recalled_ = true;
+  return OkStatus();
+}
+
+}  // namespace interlock::p4runtime

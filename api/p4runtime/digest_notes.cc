@@ -1,0 +1,38 @@
+#include "api/p4runtime/digest_notes.h"
+
+#include <sstream>
+
+#include "api/p4runtime/stream/streams.h"
+
+namespace interlock::p4runtime {
+
+StatusOr<Note> DigestNote(const p4wire::Catalog& catalog, uint32_t id) {
+  for (const p4::config::v1::Digest& digest : catalog.info().digests()) {
+    if (digest.preamble().id() == id)
+      return Note{std::string(kDigestNotePrefix) + digest.preamble().name()};
+  }
+  return Invalid("the P4Info has no digest with the id {}; take the ids from it", id);
+}
+
+StatusOr<std::string> DigestText(const p4::v1::DigestEntry& given) {
+  const p4::v1::DigestEntry::Config& config = given.config();
+  if (!given.has_config()) return Invalid("digest {} needs a config", given.digest_id());
+  if (config.max_timeout_ns() < 0 || config.max_list_size() < 0 || config.ack_timeout_ns() < 0)
+    return Invalid("digest {}: a timeout or size is negative; use 0 or more", given.digest_id());
+  return fmt::format("{} {} {}", config.max_timeout_ns(), config.max_list_size(),
+                     config.ack_timeout_ns());
+}
+
+bool ReadDigestText(const std::string& text, p4::v1::DigestEntry::Config& config) {
+  int64_t max_timeout_ns = 0;
+  int32_t max_list_size = 0;
+  int64_t ack_timeout_ns = 0;
+  if (!(std::istringstream(text) >> max_timeout_ns >> max_list_size >> ack_timeout_ns))
+    return false;
+  config.set_max_timeout_ns(max_timeout_ns);
+  config.set_max_list_size(max_list_size);
+  config.set_ack_timeout_ns(ack_timeout_ns);
+  return true;
+}
+
+}  // namespace interlock::p4runtime

@@ -1,0 +1,393 @@
+#include "api/p4runtime/reads.h"
+
+#include "api/p4runtime/cells.h"
+#include "api/p4runtime/digest_notes.h"
+#include "api/p4wire/builtins.h"
+#include "api/p4wire/entities.h"
+#include "model/program/packing.h"
+
+namespace interlock::p4runtime {
+namespace {
+
+// Well below the 4 MB that a client takes unless it is told otherwise.
+constexpr size_t kResponseBytes = size_t{1} << 20;
+constexpr uint64_t kCellsAtOnce = 4096;
+
+using WireEntity = p4::v1::Entity;
+using WireEntry = p4::v1::TableEntry;
+
+// Whether the filter asks for some of a table's entries and not for all.
+bool Narrows(const WireEntry& filter) {
+  return !filter.match().empty() || filter.priority() != 0 ||
+         filter.action().action().action_id() != 0 || !filter.metadata().empty() ||
+         filter.controller_metadata() != 0;
+}
+
+// What the keys that a filter selects start with. Without a priority, it selects any.
+StatusOr<Bytes> KeyPrefix(const Table& table, const WireEntry& filter) {
+  if (filter.match().empty() && !filter.is_default_action()) return Bytes();
+  if (!table.prioritised || filter.priority() != 0 || filter.is_default_action())
+    return p4wire::ReadKey(table, filter);
+  WireEntry whole = filter;
+  whole.set_priority(1);
+  ASSIGN_OR_RETURN(Bytes key, p4wire::ReadKey(table, whole));
+  key.resize(key.size() - sizeof(int32_t));
+  return key;
+}
+
+bool Selects(const WireEntry& filter, const Table& table, const Entry& entry, ActionIndex action) {
+  const auto* call = std::get_if<Call>(&entry.target);
+  return (action == kNoAction || (call != nullptr && call->action == action)) &&
+         (filter.priority() == 0 ||
+          (table.prioritised && Precedence(table, entry.key) == filter.priority())) &&
+         (filter.metadata().empty() || filter.metadata() == entry.remarks.metadata) &&
+         (filter.controller_metadata() == 0 ||
+          filter.controller_metadata() == entry.remarks.controller_metadata);
+}
+
+// The one id that was asked for, or for 0 all that the P4Info lists.
+template <typename Described>
+std::vector<uint32_t> IdsOf(uint32_t id, const Described& described) {
+  if (id != 0) return {id};
+  std::vector<uint32_t> ids;
+  for (const auto& item : described) ids.push_back(item.preamble().id());
+  return ids;
+}
+
+// The first of the cells that a filter selects, and the one after the last.
+template <typename Filter>
+StatusOr<std::pair<uint64_t, uint64_t>> SpanOf(const Named& array, uint64_t size,
+                                               const Filter& filter) {
+  if (!filter.has_index()) return std::pair<uint64_t, uint64_t>(0, size);
+  RETURN_IF_ERROR(p4wire::CheckIndex(array, size, filter.index().index()));
+  return std::pair<uint64_t, uint64_t>(filter.index().index(), filter.index().index() + 1);
+}
+
+class Reader {
+ public:
+  Reader(const View& view, const ResponseSender& send)
+      : view_(view),
+        catalog_(*view.catalog),
+        info_(catalog_.info()),
+        program_(view.program()),
+        send_(send) {}
+
+  bool cancelled() const { return cancelled_; }
+
+  Status Read(const WireEntity& filter) {
+    switch (filter.entity_case()) {
+      case WireEntity::kTableEntry:
+        return ReadTables(filter.table_entry());
+      case WireEntity::kActionProfileMember:
+        return ReadProfiles(Kind::kMember, filter.action_profile_member().action_profile_id(),
+                            filter.action_profile_member().member_id());
+      case WireEntity::kActionProfileGroup:
+        return ReadProfiles(Kind::kGroup, filter.action_profile_group().action_profile_id(),
+                            filter.action_profile_group().group_id());
+      case WireEntity::kMeterEntry:
+        return ReadMeters(filter.meter_entry());
+      case WireEntity::kDirectMeterEntry:
+        return ReadDirect(filter.direct_meter_entry().table_entry(), Direct::kMeter);
+      case WireEntity::kCounterEntry:
+        return ReadCounters(filter.counter_entry());
+      case WireEntity::kDirectCounterEntry:
+        return ReadDirect(filter.direct_counter_entry().table_entry(), Direct::kCounter);
+      case WireEntity::kPacketReplicationEngineEntry:
+        return ReadReplication(filter.packet_replication_engine_entry());
+      case WireEntity::kValueSetEntry:
+        return ReadValueSets(filter.value_set_entry().value_set_id());
+      case WireEntity::kRegisterEntry:
+        return ReadRegisters(filter.register_entry());
+      case WireEntity::kDigestEntry:
+        return ReadDigests(filter.digest_entry().digest_id());
+      default:
+        return p4wire::ReadEntity(catalog_, filter).status();
+    }
+  }
+
+  // Some clients expect a response even if it is empty.
+  void Finish() {
+    if (!response_.entities().empty() || !sent_) Flush();
+  }
+
+ private:
+  void Flush() {
+    cancelled_ = cancelled_ || !send_(response_);
+    sent_ = true;
+    response_.Clear();
+    bytes_ = 0;
+  }
+
+  // The next result, to be filled before the one after it is asked for.
+  WireEntity& Next() {
+    if (!response_.entities().empty()) bytes_ += response_.entities().rbegin()->ByteSizeLong();
+    if (bytes_ >= kResponseBytes) Flush();
+    return *response_.add_entities();
+  }
+
+  Status Scan(BytesView prefix, const std::function<Status(Entity&)>& visit) {
+    for (auto it = view_.state->entities().Seek(prefix); it.within(prefix) && !cancelled_;
+         it.Next()) {
+      Entity entity = Decode(it.key(), it.value());
+      RETURN_IF_ERROR(visit(entity));
+    }
+    return OkStatus();
+  }
+
+  Status Emit(const Entity& entity) {
+    p4wire::WriteEntity(catalog_, entity, Next());
+    return OkStatus();
+  }
+
+  // For one that exists even without a record.
+  Entity Stored(TableIndex table, const Bytes& key) const {
+    return view_.state->Find(IdOf(table, key))
+        .value_or(Entry{table, key, key.empty() ? program_[table].initial_default : Target()});
+  }
+
+  Status EachEntry(TableIndex index, const WireEntry& filter,
+                   const std::function<Status(Entity&)>& visit) {
+    const Table& table = program_[index];
+    ASSIGN_OR_RETURN(const Bytes prefix, KeyPrefix(table, filter));
+    ActionIndex action = kNoAction;
+    if (const uint32_t id = filter.action().action().action_id(); id != 0) {
+      ASSIGN_OR_RETURN(action, catalog_.FindAction(id));
+    }
+    const auto offer = [&](Entity& entity) {
+      const auto& entry = std::get<Entry>(entity);
+      const bool selected =
+          entry.key.empty() == filter.is_default_action() && Selects(filter, table, entry, action);
+      return selected ? visit(entity) : OkStatus();
+    };
+    if (!filter.is_default_action()) return Scan(IdOf(index, prefix), offer);
+    Entity entity = Stored(index, {});
+    return offer(entity);
+  }
+
+  StatusOr<std::vector<TableIndex>> TablesOf(const WireEntry& filter) const {
+    if (filter.table_id() == 0 && Narrows(filter))
+      return Invalid("table id 0 reads all tables, and takes no other filter; name a table");
+    std::vector<TableIndex> tables;
+    for (const uint32_t id : IdsOf(filter.table_id(), info_.tables())) {
+      ASSIGN_OR_RETURN(tables.emplace_back(), catalog_.FindTable(id));
+    }
+    return tables;
+  }
+
+  Status ReadTables(const WireEntry& filter) {
+    ASSIGN_OR_RETURN(const std::vector<TableIndex> tables, TablesOf(filter));
+    for (const TableIndex index : tables) {
+      const Table& table = program_[index];
+      if (filter.has_time_since_last_hit() && filter.table_id() != 0 &&
+          (!table.idles || filter.is_default_action())) {
+        return Invalid(
+            "only the entries of a table with support_timeout have a time since the "
+            "last hit; leave it out");
+      }
+      if (filter.has_meter_counter_data() && table.direct_meter) return p4wire::NoColourCounters();
+      if (filter.has_counter_data() && table.direct_counter) RETURN_IF_ERROR(CheckDataPlane(view_));
+    }
+    for (const TableIndex index : tables) {
+      RETURN_IF_ERROR(
+          EachEntry(index, filter, [&](Entity& entity) { return EmitEntry(filter, entity); }));
+    }
+    return OkStatus();
+  }
+
+  Status EmitEntry(const WireEntry& filter, Entity& entity) {
+    auto& entry = std::get<Entry>(entity);
+    const Table& table = program_[entry.table];
+    const bool is_default = entry.key.empty();
+    const bool timed = filter.has_time_since_last_hit() && table.idles && !is_default;
+    std::optional<std::chrono::milliseconds> idle;
+    if (view_.live_entries != nullptr && (timed || table.stateful))
+      idle = view_.live_entries->Read(program_, entry);
+    std::optional<Count> count;
+    if (filter.has_counter_data() && table.direct_counter && !is_default) {
+      ASSIGN_OR_RETURN(count, CountOf(entry));
+    }
+    if (!filter.has_meter_config()) entry.meter.reset();
+
+    WireEntity& result = Next();
+    p4wire::WriteEntity(catalog_, entity, result);
+    WireEntry& out = *result.mutable_table_entry();
+    out.set_is_const(is_default ? table.const_default || table.profile : table.const_entries);
+    if (count) WriteCount(*count, *out.mutable_counter_data());
+    if (timed && idle)
+      out.mutable_time_since_last_hit()->set_elapsed_ns(std::chrono::nanoseconds(*idle).count());
+    if (is_default && !out.has_action()) NameNoAction(out);
+    return OkStatus();
+  }
+
+  void NameNoAction(WireEntry& out) const {
+    for (const p4::config::v1::Action& action : info_.actions()) {
+      if (action.preamble().name() == "NoAction")
+        out.mutable_action()->mutable_action()->set_action_id(action.preamble().id());
+    }
+  }
+
+  // An entry that was deleted during the read has counted nothing.
+  StatusOr<Count> CountOf(const Entry& entry) const {
+    ASSIGN_OR_RETURN(const auto counts,
+                     view_.data_plane->ReadDirectCounter(program_, entry.table, {&entry.key, 1}));
+    return counts.at(0).value_or(Count());
+  }
+
+  Status ReadDirect(const WireEntry& filter, Direct resource) {
+    ASSIGN_OR_RETURN(const std::vector<TableIndex> tables, TablesOf(filter));
+    for (const TableIndex index : tables) {
+      const Table& table = program_[index];
+      if (filter.table_id() == 0 && !Has(table, resource)) continue;
+      RETURN_IF_ERROR(CheckDirect(table, filter.is_default_action(), resource));
+      if (resource == Direct::kCounter) RETURN_IF_ERROR(CheckDataPlane(view_));
+      WireEntry key;
+      *key.mutable_match() = filter.match();
+      key.set_priority(filter.priority());
+      bool found = filter.match().empty();
+      RETURN_IF_ERROR(EachEntry(index, key, [&](Entity& entity) {
+        found = true;
+        return EmitDirect(std::get<Entry>(entity), resource);
+      }));
+      if (!found) return NotFound("table {} has no entry with that key", table.name);
+    }
+    return OkStatus();
+  }
+
+  Status EmitDirect(const Entry& entry, Direct resource) {
+    if (resource == Direct::kMeter) {
+      p4::v1::DirectMeterEntry& out = *Next().mutable_direct_meter_entry();
+      p4wire::WriteKey(program_[entry.table], entry.key, *out.mutable_table_entry());
+      if (entry.meter) p4wire::WriteRates(*entry.meter, *out.mutable_config());
+      return OkStatus();
+    }
+    ASSIGN_OR_RETURN(const Count count, CountOf(entry));
+    p4::v1::DirectCounterEntry& out = *Next().mutable_direct_counter_entry();
+    p4wire::WriteKey(program_[entry.table], entry.key, *out.mutable_table_entry());
+    WriteCount(count, *out.mutable_data());
+    return OkStatus();
+  }
+
+  Status ReadProfiles(Kind kind, uint32_t profile_id, uint32_t id) {
+    for (const uint32_t each : IdsOf(profile_id, info_.action_profiles())) {
+      ASSIGN_OR_RETURN(const ProfileIndex profile, catalog_.FindProfile(each));
+      Bytes prefix = IdPrefix(kind, Raw(profile));
+      if (id != 0) AppendNumber(prefix, id, sizeof id);
+      RETURN_IF_ERROR(Scan(prefix, [&](Entity& entity) { return Emit(entity); }));
+    }
+    return OkStatus();
+  }
+
+  Status ReadReplication(const p4::v1::PacketReplicationEngineEntry& filter) {
+    const bool groups = filter.has_multicast_group_entry();
+    if (!groups && !filter.has_clone_session_entry())
+      return p4wire::ReadReplication(catalog_, filter, true).status();
+    EntityId prefix = IdOf(groups ? program_.multicast_groups : program_.clone_sessions, {});
+    if (filter.multicast_group_entry().multicast_group_id() != 0 ||
+        filter.clone_session_entry().session_id() != 0) {
+      ASSIGN_OR_RETURN(const Entity one, p4wire::ReadReplication(catalog_, filter, true));
+      prefix = IdOf(one);
+    }
+    // P4Runtime cannot name clone session 0.
+    return Scan(prefix, [&](Entity& entity) {
+      return ReadNumber(std::get<Entry>(entity).key) == 0 ? OkStatus() : Emit(entity);
+    });
+  }
+
+  Status ReadMeters(const p4::v1::MeterEntry& filter) {
+    for (const uint32_t id : IdsOf(filter.meter_id(), info_.meters())) {
+      ASSIGN_OR_RETURN(const TableIndex index, catalog_.FindTable(id, TableRole::kMeter));
+      const Table& meter = program_[index];
+      ASSIGN_OR_RETURN(const auto span, SpanOf(meter, meter.size, filter));
+      for (uint64_t cell = span.first; cell < span.second && !cancelled_; ++cell)
+        RETURN_IF_ERROR(Emit(Stored(index, NumberBytes(cell, meter.key[0].bytes()))));
+    }
+    return OkStatus();
+  }
+
+  Status ReadValueSets(uint32_t set_id) {
+    for (const uint32_t id : IdsOf(set_id, info_.value_sets())) {
+      ASSIGN_OR_RETURN(const TableIndex index, catalog_.FindTable(id, TableRole::kValueSet));
+      RETURN_IF_ERROR(Emit(Stored(index, {})));
+    }
+    return OkStatus();
+  }
+
+  Status ReadCounters(const p4::v1::CounterEntry& filter) {
+    for (const uint32_t id : IdsOf(filter.counter_id(), info_.counters())) {
+      ASSIGN_OR_RETURN(const CounterIndex index, FindCounter(view_, id));
+      ASSIGN_OR_RETURN(const auto span, SpanOf(program_[index], program_[index].size, filter));
+      for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
+        ASSIGN_OR_RETURN(const std::vector<Count> counts,
+                         view_.data_plane->ReadCounter(program_, index, cell,
+                                                       std::min(kCellsAtOnce, span.second - cell)));
+        for (const Count& count : counts) {
+          p4::v1::CounterEntry& out = *Next().mutable_counter_entry();
+          out.set_counter_id(id);
+          out.mutable_index()->set_index(static_cast<int64_t>(cell++));
+          WriteCount(count, *out.mutable_data());
+        }
+      }
+    }
+    return OkStatus();
+  }
+
+  Status ReadRegisters(const p4::v1::RegisterEntry& filter) {
+    for (const uint32_t id : IdsOf(filter.register_id(), info_.registers())) {
+      ASSIGN_OR_RETURN(const RegisterArray array, FindRegister(view_, id));
+      const Register& described = program_[array.index];
+      ASSIGN_OR_RETURN(const auto span, SpanOf(described, described.size, filter));
+      for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
+        ASSIGN_OR_RETURN(
+            const std::vector<Bytes> values,
+            view_.data_plane->ReadRegister(program_, array.index, cell,
+                                           std::min(kCellsAtOnce, span.second - cell)));
+        for (const Bytes& value : values) {
+          p4::v1::RegisterEntry& out = *Next().mutable_register_entry();
+          out.set_register_id(id);
+          out.mutable_index()->set_index(static_cast<int64_t>(cell++));
+          WriteRegisterData(described.cell, array.type, value, *out.mutable_data());
+        }
+      }
+    }
+    return OkStatus();
+  }
+
+  Status ReadDigests(uint32_t digest_id) {
+    for (const uint32_t id : IdsOf(digest_id, info_.digests())) {
+      ASSIGN_OR_RETURN(const Note name, DigestNote(catalog_, id));
+      const std::optional<Entity> note = view_.state->Find(IdOf(name));
+      p4::v1::DigestEntry entry;
+      entry.set_digest_id(id);
+      if (note && ReadDigestText(std::get<Note>(*note).text, *entry.mutable_config()))
+        *Next().mutable_digest_entry() = std::move(entry);
+    }
+    return OkStatus();
+  }
+
+  const View& view_;
+  const p4wire::Catalog& catalog_;
+  const p4::config::v1::P4Info& info_;
+  const Program& program_;
+  const ResponseSender& send_;
+  p4::v1::ReadResponse response_;
+  size_t bytes_ = 0;  // Of the response's entities but the last.
+  bool sent_ = false;
+  bool cancelled_ = false;
+};
+
+}  // namespace
+
+StatusOr<Outcome> RunRead(const View& view, const p4::v1::ReadRequest& request,
+                          const ResponseSender& send) {
+  Outcome outcome{static_cast<size_t>(request.entities_size())};
+  Reader reader(view, send);
+  for (int i = 0; i < request.entities_size() && !reader.cancelled(); ++i) {
+    if (Status status = reader.Read(request.entities(i)); !status.ok())
+      outcome.failures.emplace(i, std::move(status));
+  }
+  reader.Finish();
+  if (reader.cancelled()) return absl::CancelledError("the client has gone");
+  return outcome;
+}
+
+}  // namespace interlock::p4runtime

@@ -1,0 +1,301 @@
+#include "api/p4runtime/writes.h"
+
+#include "absl/container/flat_hash_map.h"
+#include "api/p4runtime/cells.h"
+#include "api/p4runtime/digest_notes.h"
+#include "api/p4wire/builtins.h"
+#include "api/p4wire/entities.h"
+#include "model/base/limits.h"
+
+namespace interlock::p4runtime {
+namespace {
+
+using WriteRequest = p4::v1::WriteRequest;
+
+StatusOr<Op> OpOf(p4::v1::Update::Type type) {
+  if (type == p4::v1::Update::INSERT) return Op::kInsert;
+  if (type == p4::v1::Update::MODIFY) return Op::kModify;
+  if (type == p4::v1::Update::DELETE) return Op::kDelete;
+  return Invalid("the update has no type; use INSERT, MODIFY or DELETE");
+}
+
+Status CheckModify(Op op, std::string_view kind) {
+  return op == Op::kModify ? OkStatus() : Invalid("a {} always exists; use MODIFY", kind);
+}
+
+// P4Runtime keeps OUT_OF_RANGE for indexes, which are checked before the planner sees them.
+Status AsUpdateError(const Status& refusal) {
+  return absl::IsOutOfRange(refusal) ? Invalid("{}", MessageOf(refusal)) : refusal;
+}
+
+// Whether a transaction's error says nothing of its updates.
+bool IsCallError(const Status& status) {
+  return !UpdateOf(status) && (absl::IsUnavailable(status) || absl::IsAborted(status) ||
+                               absl::IsUnimplemented(status) || IsPastLimit(status));
+}
+
+// What P4Runtime forbids and the model allows.
+Status CheckGuards(const Table& table, Op op, const Entry& entry) {
+  if (entry.key.empty()) {
+    if (op != Op::kModify || !table.profile) return OkStatus();
+    return PermissionDenied("table {} has a profile, so its default is const", table.name);
+  }
+  if (!table.const_entries ||
+      (op == Op::kModify && entry.target == Target() && entry.remarks == Remarks()))
+    return OkStatus();
+  return PermissionDenied("the entries of table {} are const; modify only their direct resources",
+                          table.name);
+}
+
+class WriteBatch {
+ public:
+  WriteBatch(const View& view, const WriteRequest& request)
+      : view_(view),
+        catalog_(*view.catalog),
+        atomic_(request.atomicity() == WriteRequest::DATAPLANE_ATOMIC) {
+    outcome_.items = request.updates_size();
+    outcome_.all_or_nothing = request.atomicity() != WriteRequest::CONTINUE_ON_ERROR;
+    transaction_.program = catalog_.program();
+    transaction_.mode = atomic_ ? Mode::kAtomic : Mode::kAny;
+    transaction_.lenient = !outcome_.all_or_nothing;
+    transaction_.may_wait = false;
+    transaction_.updates.reserve(outcome_.items);
+    origins_.reserve(outcome_.items);
+    for (const p4::v1::Update& update : request.updates()) {
+      if (Status status = Add(update); !status.ok()) Fail(position_, status);
+      ++position_;
+    }
+  }
+
+  StatusOr<Outcome> Run(const Transactor& transact) && {
+    if (atomic_ && std::any_of(cells_.begin(), cells_.end(),
+                               [](const Cell& cell) { return cell.write != nullptr; })) {
+      return Unimplemented(
+          "counters and registers cannot change atomically; use another atomicity for them");
+    }
+    if (outcome_.all_or_nothing) CheckCountedEntries();
+    if (!voided() && !transaction_.updates.empty()) RETURN_IF_ERROR(Commit(transact));
+    if (!voided()) WriteCells();
+    return std::move(outcome_);
+  }
+
+ private:
+  struct Cell {
+    size_t origin = 0;
+    CellWrite write;   // Empty if the update only names a direct counter.
+    EntityId counted;  // The entry that a DirectCounterEntry names.
+  };
+
+  bool voided() const { return outcome_.all_or_nothing && !outcome_.failures.empty(); }
+  void Fail(size_t position, const Status& status) { outcome_.failures.emplace(position, status); }
+
+  Update& Push(Op op, Entity&& entity) {
+    origins_.push_back(position_);
+    Update& update = transaction_.updates.emplace_back();
+    update.op = op;
+    update.entity = std::move(entity);
+    return update;
+  }
+
+  Status PushCell(StatusOr<CellWrite> write, EntityId counted = {}) {
+    if (write.ok()) cells_.push_back({position_, *std::move(write), std::move(counted)});
+    return write.status();
+  }
+
+  // An update that fails adds nothing.
+  Status Add(const p4::v1::Update& update) {
+    ASSIGN_OR_RETURN(const Op op, OpOf(update.type()));
+    const p4::v1::Entity& given = update.entity();
+    switch (given.entity_case()) {
+      case p4::v1::Entity::kTableEntry:
+        return AddEntry(op, given);
+      case p4::v1::Entity::kCounterEntry:
+        RETURN_IF_ERROR(CheckModify(op, "counter"));
+        return PushCell(CounterWrite(view_, given.counter_entry()));
+      case p4::v1::Entity::kRegisterEntry:
+        RETURN_IF_ERROR(CheckModify(op, "register"));
+        return PushCell(RegisterWrite(view_, given.register_entry()));
+      case p4::v1::Entity::kDirectCounterEntry:
+        RETURN_IF_ERROR(CheckModify(op, "direct counter"));
+        return AddDirectCounter(given.direct_counter_entry());
+      case p4::v1::Entity::kDirectMeterEntry:
+        RETURN_IF_ERROR(CheckModify(op, "direct meter"));
+        return AddDirectMeter(given.direct_meter_entry());
+      case p4::v1::Entity::kMeterEntry:
+        RETURN_IF_ERROR(CheckModify(op, "meter"));
+        return AddMeter(given.meter_entry());
+      case p4::v1::Entity::kDigestEntry:
+        return AddDigest(op, given.digest_entry());
+      case p4::v1::Entity::kValueSetEntry:
+        RETURN_IF_ERROR(CheckModify(op, "value set"));
+        break;
+      default:
+        break;
+    }
+    ASSIGN_OR_RETURN(Entity entity, p4wire::ReadEntity(catalog_, given, op == Op::kDelete));
+    Push(op, std::move(entity));
+    return OkStatus();
+  }
+
+  Status AddEntry(Op op, const p4::v1::Entity& wire) {
+    const p4::v1::TableEntry& given = wire.table_entry();
+    if (given.is_const()) return Invalid("only a read sets is_const; leave it out");
+    StatusOr<Entity> entity = p4wire::ReadEntity(catalog_, wire, op == Op::kDelete);
+    if (!entity.ok()) return entity.status();
+    auto& entry = std::get<Entry>(*entity);
+    const Table& table = view_.program()[entry.table];
+    RETURN_IF_ERROR(CheckGuards(table, op, entry));
+    if (op != Op::kDelete) {
+      if (given.has_time_since_last_hit())
+        return Invalid("only a read sets time_since_last_hit; leave it out");
+      if (entry.meter) RETURN_IF_ERROR(CheckDirect(table, entry.key.empty(), Direct::kMeter));
+      if (given.has_counter_data())
+        RETURN_IF_ERROR(AddCounterData(op, entry, given.counter_data()));
+    }
+    if (op == Op::kModify && std::holds_alternative<std::monostate>(entry.target)) {
+      if (!entry.key.empty()) {
+        Update& patch = Push(Op::kPatch, *std::move(entity));
+        patch.clears_meter = patch.clears_remarks = true;
+        return OkStatus();
+      }
+      entry.remarks = {.idle_timeout_ns =
+                           entry.remarks.idle_timeout_ns};  // For the planner to refuse.
+    }
+    Push(op, *std::move(entity));
+    return OkStatus();
+  }
+
+  Status AddCounterData(Op op, const Entry& entry, const p4::v1::CounterData& data) {
+    RETURN_IF_ERROR(CheckDirect(view_.program()[entry.table], entry.key.empty(), Direct::kCounter));
+    const bool as_it_starts =
+        op == Op::kInsert && data.packet_count() == 0 && data.byte_count() == 0;
+    return as_it_starts ? OkStatus() : PushCell(DirectCounterWrite(view_, entry, data));
+  }
+
+  StatusOr<Entry> EntryNamedBy(const p4::v1::TableEntry& given, Direct resource) const {
+    Entry entry;
+    ASSIGN_OR_RETURN(entry.table, catalog_.FindTable(given.table_id()));
+    const Table& table = view_.program()[entry.table];
+    RETURN_IF_ERROR(CheckDirect(table, given.is_default_action(), resource));
+    ASSIGN_OR_RETURN(entry.key, p4wire::ReadKey(table, given));
+    return entry;
+  }
+
+  Status AddDirectCounter(const p4::v1::DirectCounterEntry& given) {
+    ASSIGN_OR_RETURN(const Entry entry, EntryNamedBy(given.table_entry(), Direct::kCounter));
+    return PushCell(given.has_data() ? DirectCounterWrite(view_, entry, given.data()) : CellWrite(),
+                    IdOf(entry.table, entry.key));
+  }
+
+  Status AddDirectMeter(const p4::v1::DirectMeterEntry& given) {
+    ASSIGN_OR_RETURN(Entry entry, EntryNamedBy(given.table_entry(), Direct::kMeter));
+    if (given.has_counter_data()) return p4wire::NoColourCounters();
+    if (given.has_config()) {
+      ASSIGN_OR_RETURN(entry.meter,
+                       p4wire::ReadRates(catalog_, view_.program()[entry.table], given.config()));
+    }
+    Push(Op::kPatch, std::move(entry)).clears_meter = true;
+    return OkStatus();
+  }
+
+  Status AddMeter(const p4::v1::MeterEntry& given) {
+    ASSIGN_OR_RETURN(Entity entity, p4wire::ReadMeter(catalog_, given, false));
+    if (given.has_index()) {
+      Push(Op::kModify, std::move(entity));
+      return OkStatus();
+    }
+    auto& cell = std::get<Entry>(entity);
+    const Table& meter = view_.program()[cell.table];
+    if (origins_.size() + meter.size > limits::kUpdates) {
+      return Exhausted("the cells of meter {} take the batch past {} updates; give an index",
+                       meter.name, limits::kUpdates);
+    }
+    for (int64_t index = 0; index < meter.size; ++index) {
+      cell.key = NumberBytes(index, cell.key.size());
+      Push(Op::kModify, cell);
+    }
+    return OkStatus();
+  }
+
+  Status AddDigest(Op op, const p4::v1::DigestEntry& given) {
+    ASSIGN_OR_RETURN(Note note, DigestNote(catalog_, given.digest_id()));
+    if (op != Op::kDelete) {
+      ASSIGN_OR_RETURN(note.text, DigestText(given));
+    }
+    Push(op, std::move(note));
+    return OkStatus();
+  }
+
+  // Fails the direct counters whose entries will not exist once the sound updates are applied.
+  void CheckCountedEntries() {
+    absl::flat_hash_map<EntityId, bool> exists;
+    for (const Cell& cell : cells_) {
+      if (!cell.counted.empty())
+        exists[cell.counted] = view_.state->entities().Find(cell.counted).has_value();
+    }
+    if (exists.empty()) return;
+    for (size_t i = 0; i < origins_.size(); ++i) {
+      const Update& update = transaction_.updates[i];
+      const auto entry = exists.find(IdOf(update.entity));
+      if (entry != exists.end() && !outcome_.failures.contains(origins_[i]))
+        entry->second = update.op != Op::kDelete;
+    }
+    for (const Cell& cell : cells_) {
+      if (cell.counted.empty() || exists[cell.counted]) continue;
+      Fail(cell.origin, NotFound("{} does not exist", Describe(view_.program(), cell.counted)));
+    }
+  }
+
+  Status Commit(const Transactor& transact) {
+    const StatusOr<Answer> answer = transact(transaction_);
+    if (answer.ok()) {
+      for (const auto& [update, refusal] : answer->refusals)
+        Fail(origins_[update], AsUpdateError(refusal));
+      return OkStatus();
+    }
+    if (IsCallError(answer.status())) return answer.status();
+    const Status error = AsUpdateError(answer.status());
+    if (const auto update = UpdateOf(answer.status()); update && outcome_.all_or_nothing) {
+      Fail(origins_[*update], error);
+    } else {
+      for (const size_t origin : origins_) Fail(origin, error);
+    }
+    return OkStatus();
+  }
+
+  // A cell that has gone since it was checked counts as written just before it went.
+  void WriteCells() {
+    if (!outcome_.all_or_nothing) CheckCountedEntries();
+    for (const Cell& cell : cells_) {
+      if (!cell.write || outcome_.failures.contains(cell.origin)) continue;
+      const Status status = cell.write();
+      if (status.ok() || absl::IsNotFound(status) || absl::IsAborted(status)) continue;
+      outcome_.all_or_nothing = false;
+      Fail(cell.origin, status);
+    }
+  }
+
+  const View& view_;
+  const p4wire::Catalog& catalog_;
+  const bool atomic_;
+  size_t position_ = 0;
+  Outcome outcome_;
+  Transaction transaction_;
+  std::vector<size_t> origins_;  // For each of the transaction's updates, the request's.
+  std::vector<Cell> cells_;
+};
+
+}  // namespace
+
+StatusOr<Outcome> RunWrite(const View& view, const WriteRequest& request,
+                           const Transactor& transact) {
+  if (!WriteRequest::Atomicity_IsValid(request.atomicity()))
+    return Unimplemented("atomicity {} is unknown", static_cast<int>(request.atomicity()));
+  if (static_cast<size_t>(request.updates_size()) > limits::kUpdates) {
+    return Exhausted("the request has {} updates; send at most {} at a time",
+                     request.updates_size(), limits::kUpdates);
+  }
+  return WriteBatch(view, request).Run(transact);
+}
+
+}  // namespace interlock::p4runtime
