@@ -167,6 +167,7 @@ bool Mirror::Touches(const Json& event) const {
 StatusOr<bool> Mirror::CatchUp() {
   ASSIGN_OR_RETURN(const Json health, daemon_.Call("GET", "/v1/health"));
   const uint64_t latest = health.at("revision");
+  if (missed_learning_) return false;
   if (latest <= revision_) return latest == revision_;
   bool fresh = true;
   const Status listed = daemon_.ForEach(fmt::format("/v1/events?after={}", revision_), "events",
@@ -188,6 +189,7 @@ StatusOr<bool> Mirror::Commit() {
   while (true) {
     const StatusOr<Json> answer = Send(updates);
     if (answer.ok()) {
+      missed_learning_ = missed_learning_ || answer->at("revision") != revision_ + 1;
       revision_ = answer->at("revision");
       batch_ = {};
       stored_.clear();

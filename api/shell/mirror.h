@@ -39,7 +39,7 @@ class Mirror {
   StatusOr<Json> WholeState();
   // An entry as the daemon has it, with its hit indexes; empty until it is committed.
   StatusOr<Json> Stored(const TableInfo& table, const std::string& identity);
-  bool holds_everything() const { return holds_everything_; }
+  bool spent() const { return holds_everything_ || missed_learning_; }
 
   // Moves on to the latest revision. False if the mirror is stale.
   StatusOr<bool> CatchUp();
@@ -61,6 +61,7 @@ class Mirror {
   Batch batch_;
   ByName<ByName<Json>> stored_;
   bool holds_everything_ = false;
+  bool missed_learning_ = false;  // Its events do not stop a commit.
   // As they were loaded. A part reads its notes once, and then keeps them itself.
   std::optional<ByName<std::string>> notes_;
   std::optional<Nodes> nodes_;

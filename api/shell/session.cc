@@ -106,7 +106,7 @@ Outcome Session::RunAlone(const Step& step) {
     }
     if (!fresh.ok()) outcome.status = fresh.status();
     mirror_->batch().Undo();
-    if (mirror_->holds_everything()) mirror_.reset();
+    if (mirror_->spent()) mirror_.reset();
     if (outcome.status.ok()) outcome.output += reply;
     return outcome;
   }

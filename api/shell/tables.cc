@@ -67,7 +67,9 @@ Status AddEntry(Request& request, const TableInfo& table, const Match& match, co
   ASSIGN_OR_RETURN(slot.thing, EntryWithKey(table, match));
   slot.identity = IdentityOf(table, slot.thing);
   if (const std::optional<Handle> twin = entries->Find(slot.identity)) {
-    return Refusal("table", "DUPLICATE_ENTRY", fmt::format("entry {} has this key", *twin));
+    if (!(*entries)[*twin].thing.contains("learned"))
+      return Refusal("table", "DUPLICATE_ENTRY", fmt::format("entry {} has this key", *twin));
+    entries->Delete(request.batch, *twin);
   }
   for (size_t i = 0; i < table.key.size() && !table.prioritised; ++i) {
     if (table.key[i].kind != MatchKind::kLpm) continue;
@@ -166,6 +168,7 @@ Status TableModify(Request& request) {
   ASSIGN_OR_RETURN(const Handle handle, entries->Read(args[2]));
   Json entry = (*entries)[handle].thing;
   entry.update(call);
+  for (const char* live : {"learned", "registers"}) entry.erase(live);
   entries->Modify(request.batch, handle, entry);
   return OkStatus();
 }

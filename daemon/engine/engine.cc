@@ -53,6 +53,7 @@ Status Engine::Recover() {
   }
   Publish(recovered);
   queue_.Reset(recovered);
+  only_learning_since_ = recovered->revision();
   return OkStatus();
 }
 

@@ -127,6 +127,7 @@ class Engine final : public Service {
 
   std::mutex plan_mutex_;
   std::set<std::string> requests_in_flight_;
+  Revision only_learning_since_ = 0;
 
   std::mutex device_mutex_;
   FaultyBackend backend_;

@@ -84,6 +84,7 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
   SetTrouble(&Trouble::device, OkStatus());
   Publish(next);
   queue_.Reset(next);
+  only_learning_since_ = next->revision();
   for (const std::string& warning : program->warnings) spdlog::warn("{}", warning);
   spdlog::info("loaded a program of {} tables at revision {}", program->tables.size(),
                event.revision);

@@ -108,6 +108,7 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
   if (!event.request_id.empty() || planned.resumed) event.answer = answer;
   ticket.record = {event.revision, EncodeEvent(event), event.request_id};
   ticket.state = std::make_shared<const State>(planned.state);
+  if (!std::holds_alternative<Learn>(transaction.errand)) only_learning_since_ = event.revision;
   ticket.planned = std::move(planned);
   return answer;
 }
@@ -141,7 +142,10 @@ Status Engine::Admit(const State& tip, const Transaction& transaction) const {
           reachable ? "delete what does not fit" : "try again when the health is ok");
     }
   }
-  if (transaction.if_revision && *transaction.if_revision != tip.revision()) {
+  // The controller wins every race with learning, so that need not stop it.
+  if (const auto known = transaction.if_revision;
+      known &&
+      (*known > tip.revision() || *known < std::min(only_learning_since_, tip.revision()))) {
     return Aborted("if_revision is {}, but the revision is {}; read the state again and retry",
                    *transaction.if_revision, tip.revision());
   }

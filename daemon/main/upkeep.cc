@@ -40,7 +40,7 @@ void LearnUntil(const std::stop_token& stop, Engine& engine) {
     expiring = learner.Expire();
     if (learned || expiring) {
       std::this_thread::sleep_for(std::chrono::milliseconds(limits::kLearningPauseMs));
-    } else if (engine.health().condition != Health::Condition::kOk || !engine.state()->program()) {
+    } else {
       std::this_thread::sleep_until(deadline);
     }
   }

@@ -43,6 +43,8 @@ Status PatchEntry(const Program& program, Entry& entry, const Entry& given, cons
   const std::vector<Assignment>& patch = update.patch;
   const Table& table = program[entry.table];
   if (table.role != TableRole::kProgram) return Invalid("it cannot be patched; use modify");
+  if (given.learned && !entry.learned)
+    return Invalid("a patch cannot mark it as learned; use modify");
   if (given.meter || update.clears_meter) entry.meter = given.meter;
   if (given.remarks != Remarks() || update.clears_remarks) {
     const Bytes spellings = std::exchange(entry.remarks, given.remarks).port_spellings;

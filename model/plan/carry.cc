@@ -160,6 +160,23 @@ std::optional<Entry> CarryConstEntry(const Program& from, const Program& to, Ent
   return std::nullopt;
 }
 
+// Whether the record is the old program's own default but for its cells, and the new one has
+// another.
+bool IsReplacedDefault(const Program& from, const Program& to, const Entry& entry) {
+  const Call& own = from[entry.table].initial_default;
+  const auto* call = std::get_if<Call>(&entry.target);
+  if (!entry.key.empty() || !from[entry.table].stateful || call == nullptr ||
+      call->action != own.action || own.action == kNoAction)
+    return false;
+  const Action& action = from[own.action];
+  std::vector<BytesView> values = UnpackParams(action, call->params);
+  const std::vector<BytesView> initial = UnpackParams(action, own.params);
+  for (const size_t cell : action.cells) values[cell] = initial[cell];
+  Entry carried{entry.table, {}, own};
+  return values == initial && (!Carrier(from, to)(carried).ok() ||
+                               carried.target != Target(to[carried.table].initial_default));
+}
+
 // The program gives a const entry its arguments, and so its cells start again.
 void ForgetConstCells(const Program& program, Entry& entry) {
   const Table& table = program[entry.table];
@@ -198,7 +215,9 @@ StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& progr
     const Program& from = *old.program();
     Update update{Op::kUpsert, Decode(it.key(), it.value())};
     auto* entry = std::get_if<Entry>(&update.entity);
-    if (entry != nullptr && IsConstDefault(from, *entry)) continue;
+    if (entry != nullptr &&
+        (IsConstDefault(from, *entry) || IsReplacedDefault(from, program, *entry)))
+      continue;
     if (entry != nullptr) update.addresses = HitIndexesOf(old, *entry);
     if (entry != nullptr) ForgetConstCells(from, *entry);
     if (entry != nullptr && !entry->key.empty() && from[entry->table].const_entries &&

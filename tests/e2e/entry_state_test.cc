@@ -237,6 +237,26 @@ TEST_P(Styles, AStopLosesNothingAndACrashOnlyWhatCameAfterTheCheckpoint) {
   EXPECT_EQ(daemon.First(), Counter(51, 20));
 }
 
+TEST(EntryState, ADefaultThatPacketsHaveWrittenIsStillTheProgramsOwn) {
+  Daemon daemon{Arguments()};
+  const auto load = [&](uint64_t start, const std::string& target) {
+    Json pipeline = Json::parse(ReadFile(ExamplePath("state_params/pipeline.json")));
+    for (Json& table : pipeline["pipelines"][0]["tables"]) {
+      if (table["name"] == "ingress.t")
+        table["default_entry"] = {{"action_id", table["action_ids"][3]},
+                                  {"action_data", {std::to_string(start)}}};
+    }
+    daemon.http()
+        .Put("/v1/program", Json{{"pipeline", pipeline.dump()}, {"target", target}}.dump())
+        .Ok();
+    return ProbeX(
+        daemon.http().Post("/v1/packets", ProbePacket(1)).Ok().at("out").at(0).at("packet"));
+  };
+  EXPECT_EQ(load(5, ""), 5);
+  EXPECT_EQ(load(5, "tables.t.size = 9"), 6);
+  EXPECT_EQ(load(70, ""), 70);
+}
+
 TEST_P(Styles, StateGoesAlongToANewProgram) {
   StatefulDaemon daemon(GetParam());
   AddCounter(daemon);

@@ -80,6 +80,25 @@ TEST(Learning, TheControllersInsertWinsEveryRace) {
   }
 }
 
+TEST(Learning, StopsNeitherAGuardedTransactionNorTheShell) {
+  LearningDaemon daemon;
+  daemon.Send(1);
+  daemon.AwaitFlows(1);
+  daemon.Transact("", "'if_revision': 0").Ok();
+  EXPECT_TRUE(Refused(daemon.Transact("", "'if_revision': 0"), 409, "if_revision"));
+
+  const std::jthread flood([port = daemon.port()](const std::stop_token& stop) {
+    HttpClient http(port);
+    for (uint32_t key = 2; !stop.stop_requested(); ++key)
+      http.Post("/v1/packets", ProbePacket(key)).Ok();
+  });
+  const TempFolder folder;
+  WriteFile(folder.path() / "commands", "table_add param_flows count_in_param 1 => 1 50\n");
+  EXPECT_TRUE(
+      Exited(RunClient({"--url", daemon.address(), "shell", folder.path() / "commands"}), 0, ""));
+  EXPECT_EQ(daemon.First("param_flows").at("seen"), 50);
+}
+
 TEST(Learning, LeavesTheControllerItsRowsAndItsReservations) {
   for (const std::string memory : {"keyed", "tcam", "direct"}) {
     SCOPED_TRACE(memory);
