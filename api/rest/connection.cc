@@ -168,7 +168,7 @@ Routing Connection::CheckAndRoute(const httplib::Request& http) {
   if (!framing.ok()) return ErrorReply(framing.status());
   framing_ = *framing;
   fully_read_ = !framing_.chunked && framing_.length == 0;
-  const Options& options = context_.options;
+  const rest::Options& options = context_.options;
   const Caller caller{http.get_header_value("Host"), http.get_header_value("Origin"),
                       http.get_header_value("User-Agent"), http.has_header("Referer")};
   if (const Status status = CheckCaller(options, caller); !status.ok()) return ErrorReply(status);
