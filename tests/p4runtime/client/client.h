@@ -13,6 +13,8 @@
 #include <string_view>
 #include <vector>
 
+#include <grpcpp/security/credentials.h>
+
 #include "model/base/status.h"
 #include "model/schema/p4runtime/p4runtime.grpc.pb.h"
 #include "tests/harness/daemon.h"
