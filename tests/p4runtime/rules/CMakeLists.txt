@@ -1,0 +1,1 @@
+interlock_test(p4runtime_rules_test test_p4runtime_client)

@@ -1,0 +1,72 @@
+#include <grpcpp/security/credentials.h>
+
+#include "tests/p4runtime/rules/rig.h"
+
+namespace interlock::test {
+namespace {
+
+// Leaves NAME.pem and NAME.key in the folder. The certificate is its own authority.
+void MakeCertificate(const std::filesystem::path& folder, const std::string& name) {
+  const Outcome outcome =
+      Process("/usr/bin/openssl", {"req", "-x509", "-newkey", "ec", "-pkeyopt",
+                                   "ec_paramgen_curve:prime256v1", "-nodes", "-days", "1", "-subj",
+                                   "/CN=" + name, "-addext", "subjectAltName=IP:127.0.0.1", "-out",
+                                   folder / (name + ".pem"), "-keyout", folder / (name + ".key")})
+          .Wait();
+  ASSERT_EQ(outcome.status, 0) << outcome.err;
+}
+
+TEST(Access, EveryCallNeedsTheToken) {
+  const TempFolder folder;
+  WriteFile(folder.path() / "token", "sesame\n");
+  const Daemon daemon({"--token-file", folder.path() / "token"});
+  P4Client client(daemon.grpc_port());
+  for (const char* token : {"", "sesam"}) {
+    client.token = token;
+    p4::v1::CapabilitiesResponse response;
+    for (const Status& status :
+         {client.Arbitrate(), client.SetPipeline(SampleConfig()), client.GetPipeline().status(),
+          client.Write({}).status, client.Read({}).status,
+          FromGrpc(client.stub().Capabilities(client.Context().get(), {}, &response))})
+      EXPECT_ERROR(status, kUnauthenticated, "Bearer");
+  }
+  client.token = "sesame";
+  EXPECT_OK(client.Arbitrate());
+  EXPECT_OK(client.SetPipeline(SampleConfig()));
+}
+
+TEST(Access, TlsMayAskForTheClientsCertificate) {
+  const TempFolder folder;
+  for (const char* name : {"server", "client", "stranger"}) MakeCertificate(folder.path(), name);
+  const auto file = [&](const std::string& name) { return folder.path() / name; };
+  const auto get = [&](const Daemon& daemon, const std::string& name) {
+    grpc::SslCredentialsOptions tls{ReadFile(file("server.pem"))};
+    if (!name.empty()) {
+      tls.pem_private_key = ReadFile(file(name + ".key"));
+      tls.pem_cert_chain = ReadFile(file(name + ".pem"));
+    }
+    return P4Client(daemon.grpc_port(), grpc::SslCredentials(tls)).GetPipeline().status();
+  };
+  Arguments flags = {"--tls-cert", file("server.pem"), "--tls-key", file("server.key")};
+  Daemon daemon(flags);
+  EXPECT_OK(get(daemon, ""));
+  EXPECT_ERROR(P4Client(daemon.grpc_port()).GetPipeline(), kUnavailable, "");
+
+  flags.insert(flags.end(), {"--tls-client-ca", file("client.pem")});
+  daemon.Restart(flags);
+  EXPECT_OK(get(daemon, "client"));
+  EXPECT_ERROR(get(daemon, ""), kUnavailable, "");
+  EXPECT_ERROR(get(daemon, "stranger"), kUnavailable, "");
+}
+
+TEST(Access, ASecondDaemonCannotShareThePort) {
+  const Daemon first(Arguments{});
+  const TempFolder folder;
+  const Outcome second = RunDaemon({"--data", folder.path(), "--listen", "127.0.0.1:0", "--grpc",
+                                    fmt::format("127.0.0.1:{}", first.grpc_port())});
+  EXPECT_NE(second.status, 0);
+  EXPECT_THAT(second.err, testing::HasSubstr("check that the port is free"));
+}
+
+}  // namespace
+}  // namespace interlock::test
