@@ -1,0 +1,1 @@
+interlock_test(p4runtime_streams_test test_p4runtime_client absl::time)
