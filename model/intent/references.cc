@@ -95,12 +95,13 @@ void AddReferences(const Program& program, const Member& member, std::vector<Ref
   AddLinkReferences(program, program[member.profile].links, {}, &member.call, out);
 }
 
-void AddReferences(const Program&, const Group& group, std::vector<Referent>& out) {
+void AddReferences(const Program& program, const Group& group, std::vector<Referent>& out) {
   for (const GroupMember& member : group.members) {
     out.push_back(IdOf(group.profile, member.id, group.automatic));
     if (member.share.watch_port) out.push_back(PortReferent(*member.share.watch_port));
   }
-  if (CanLoseAllMembers(group)) out.push_back(IdOf(group.profile, kFallbackMember, true));
+  if (CanLoseAllMembers(group) && program[group.profile].layout != Layout::kNative)
+    out.push_back(IdOf(group.profile, kFallbackMember, true));
 }
 
 void AddReferences(const Program&, const Note&, std::vector<Referent>&) {}

@@ -1,33 +1,38 @@
 #include "model/plan/reconcile.h"
 
-#include <set>
+#include <algorithm>
 
 #include "model/plan/addressing.h"
 #include "model/plan/order.h"
+#include "model/program/packing.h"
 
 namespace interlock {
 
 namespace {
 
-// A device may return a group's members in any order.
-bool SameMembers(const Program& program, BytesView one, BytesView other) {
-  const auto sorted = [&](BytesView row) {
-    const Call call = DecodeRow(row).call;
-    std::multiset<Bytes> members;
-    for (BytesView rest = call.params; !rest.empty();)
-      members.emplace(Take(rest, kLoweredBytes * program[call.action].repeated));
-    return members;
-  };
-  return sorted(one) == sorted(other);
-}
-
-bool SameRow(const Program& program, const DeviceTable& table, BytesView one, BytesView other) {
-  return one == other || (table.part == TablePart::kGroups &&
-                          program.profiles[table.owner].layout == Layout::kNative &&
-                          SameMembers(program, one, other));
+// The fixed arguments, and then the items of the list in rising order.
+std::vector<std::vector<BytesView>> SortedItems(const Action& action, BytesView params) {
+  const std::vector<BytesView> values = UnpackParams(action, params);
+  std::vector<std::vector<BytesView>> items(1);
+  for (size_t i = 0; i < values.size(); ++i) {
+    if (action.ParamOf(i) == action.fixed()) items.emplace_back();
+    items.back().push_back(values[i]);
+  }
+  std::sort(items.begin() + 1, items.end());
+  return items;
 }
 
 }  // namespace
+
+bool SameRow(const Program& program, const std::optional<Row>& one,
+             const std::optional<Row>& other) {
+  if (one == other) return true;
+  if (!program.files.device || !one || !other) return false;
+  const ActionIndex action = one->call.action;
+  return action == other->call.action && action != kNoAction && program[action].repeated != 0 &&
+         SortedItems(program[action], one->call.params) ==
+             SortedItems(program[action], other->call.params);
+}
 
 std::vector<Write> Difference(const Situation& situation, const std::vector<SharedMap>& rows) {
   const Program& program = *situation.state.program();
@@ -38,7 +43,8 @@ std::vector<Write> Difference(const Situation& situation, const std::vector<Shar
     auto wants = wanted[i].Seek();
     while (has.valid() || wants.valid()) {
       const int order = !wants.valid() ? -1 : !has.valid() ? 1 : has.key().compare(wants.key());
-      if (order != 0 || !SameRow(program, program.device_tables[i], has.value(), wants.value())) {
+      if (order != 0 || (has.value() != wants.value() &&
+                         !SameRow(program, DecodeRow(has.value()), DecodeRow(wants.value())))) {
         Write& write = writes.emplace_back();
         write.table = static_cast<DeviceTableIndex>(i);
         write.SetPlace(program[write.table], order <= 0 ? has.key() : wants.key());

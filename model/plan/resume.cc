@@ -17,10 +17,10 @@ struct PastStep {
 };
 
 // From a step's end to its start.
-void StepBack(const std::vector<Write>& writes, Strays& strays) {
+void StepBack(const Program& program, const std::vector<Write>& writes, Strays& strays) {
   for (const Write& write : writes) {
     const auto stray = strays.try_emplace({write.table, write.key}, write.after).first;
-    if (stray->second == write.before) strays.erase(stray);
+    if (SameRow(program, stray->second, write.before)) strays.erase(stray);
   }
 }
 
@@ -41,6 +41,7 @@ StatusOr<Plan> PlanResume(const Situation& situation, const std::vector<SharedMa
     strays[{write.table, std::move(write.key)}] = std::move(write.before);
   if (strays.empty()) return Plan();
 
+  const Program& program = *situation.state.program();
   State after = situation.state;
   std::vector<PastStep> later;
   while (std::optional<std::vector<Change>> changes = earlier()) {
@@ -51,15 +52,15 @@ StatusOr<Plan> PlanResume(const Situation& situation, const std::vector<SharedMa
     const auto undone =
         std::count_if(step.writes.begin(), step.writes.end(), [&](const Write& write) {
           const auto stray = strays.find({write.table, write.key});
-          return stray != strays.end() && stray->second == write.before;
+          return stray != strays.end() && SameRow(program, stray->second, write.before);
         });
     if (undone == std::ssize(strays)) {
       ASSIGN_OR_RETURN(Plan plan, PlanRepair({after, situation.down}, rows));
       for (; !later.empty(); later.pop_back())
-        RETURN_IF_ERROR(AddStep(*after.program(), std::move(later.back()), plan));
+        RETURN_IF_ERROR(AddStep(program, std::move(later.back()), plan));
       return plan;
     }
-    StepBack(step.writes, strays);
+    StepBack(program, step.writes, strays);
     after = step.before;
     later.push_back(std::move(step));
   }

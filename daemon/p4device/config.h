@@ -1,0 +1,23 @@
+// Decides which pipeline config a device should run for our program. Pure.
+#pragma once
+
+#include <optional>
+
+#include "daemon/p4device/binding.h"
+#include "model/schema/p4runtime/p4runtime.pb.h"
+
+namespace interlock::p4device {
+
+using Config = ::p4::v1::ForwardingPipelineConfig;
+
+struct Choice {
+  Binding binding;                // Its program is ours, loaded with the device's traits.
+  std::optional<Config> to_push;  // Absent if what the device runs can stay.
+};
+
+// Whether its cookie says that it was made from these files.
+bool IsOwnConfig(const ProgramFiles& files, const Config& config);
+
+StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config>& running);
+
+}  // namespace interlock::p4device

@@ -1,0 +1,50 @@
+// The tables of a device for one program and one term: writes, reads, and what a failure did.
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "daemon/p4device/binding.h"
+#include "daemon/p4device/link.h"
+
+namespace interlock::p4device {
+
+class RemoteTables {
+ public:
+  RemoteTables(Link& link, uint64_t term, Binding binding)
+      : link_(link), term_(term), binding_(std::move(binding)) {}
+
+  const Program& program() const { return *binding_.ours; }
+  // Takes over what a predecessor knows of rows that cannot be read, if that still holds.
+  void Inherit(RemoteTables& earlier);
+
+  // As in Backend.
+  Status Check();
+  Applied Apply(std::span<const Write> batch);
+  StatusOr<SharedMap> Read(DeviceTableIndex table);
+
+ private:
+  // Whether each write took effect, where that is known.
+  using Effects = std::span<std::optional<bool>>;
+
+  StatusOr<Term> OwnTerm();
+  Status Encode(const Term& term, const Write& write, v1::Update& update) const;
+  Status Send(v1::WriteRequest& request, std::span<const Write> writes, Effects effects);
+  Status Itemise(const std::vector<v1::Error>& errors, std::span<const Write> writes,
+                 Effects effects) const;
+  void ReadBack(std::span<const Write> writes, Effects effects);
+  Status ReadInto(const Term& term, DeviceTableIndex table, const v1::Entity& filter,
+                  SharedMap& rows);
+  Status About(DeviceTableIndex table, const Status& status) const;
+
+  Link& link_;
+  const uint64_t term_;
+  const Binding binding_;
+  // The defaults (true) and other rows (false) that the device refuses to read, and what was
+  // written to them.
+  std::set<std::pair<DeviceTableIndex, bool>> unreadable_;
+  std::map<DeviceTableIndex, std::map<Bytes, std::optional<Row>>> written_;
+  std::optional<Clock::time_point> doubtful_from_;  // From then on, Check() asks for a repair.
+};
+
+}  // namespace interlock::p4device

@@ -1,0 +1,24 @@
+// Our device rows as a device's P4Runtime entities, and back. Pure.
+#pragma once
+
+#include "daemon/p4device/binding.h"
+#include "daemon/p4device/link.h"
+#include "model/plan/plan.h"
+
+namespace interlock::p4device {
+
+// Refuses, by name, what P4Runtime or this device cannot say.
+Status WriteUpdate(const Binding& binding, Version version, const Write& write, v1::Update& update);
+
+// What a table holds that no read can change: its initial default, and its const entries.
+SharedMap GivenRows(const Binding& binding, DeviceTableIndex table);
+
+// The filter that reads a table's default, or else its other rows. Nothing if there is no need.
+std::optional<v1::Entity> FilterFor(const Binding& binding, DeviceTableIndex table,
+                                    bool the_default);
+
+// Adds what a read returned to GivenRows(). A row whose action our program lacks gets kNoAction, so
+// that a repair replaces it.
+Status TakeRow(const Binding& binding, DeviceTableIndex table, v1::Entity& entity, SharedMap& rows);
+
+}  // namespace interlock::p4device
