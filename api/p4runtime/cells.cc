@@ -86,6 +86,11 @@ Status CheckDataPlane(const View& view) {
   return OkStatus();
 }
 
+Status CheckIdleTimes(const View& view) {
+  if (view.live_entries != nullptr) return OkStatus();
+  return Unimplemented("this backend does not time idle entries; leave the timeout and time out");
+}
+
 StatusOr<CounterIndex> FindCounter(const View& view, uint32_t id) {
   ASSIGN_OR_RETURN(const size_t position, FindArray(view, view.catalog->info().counters(),
                                                     view.program().counters, "counter", id));

@@ -13,6 +13,8 @@ using CellWrite = std::function<Status()>;
 
 // UNIMPLEMENTED if the view has no counters and registers.
 Status CheckDataPlane(const View& view);
+// Likewise if it does not know when entries were last hit.
+Status CheckIdleTimes(const View& view);
 
 StatusOr<CounterIndex> FindCounter(const View& view, uint32_t id);
 void WriteCount(const Count& count, p4::v1::CounterData& out);

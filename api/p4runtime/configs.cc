@@ -168,7 +168,7 @@ StatusOr<View> Configs::Verify(ProgramFiles files) {
   const auto state = service_.SetProgram({std::move(files), State(), true});
   RETURN_IF_ERROR(AsConfigError(state.status()));
   ASSIGN_OR_RETURN(auto catalog, p4wire::Catalog::Of((*state)->program()));
-  return View{.catalog = std::move(catalog), .state = *state, .saved = true};
+  return View{std::move(catalog), *state, service_.data_plane(), service_.live_entries(), true};
 }
 
 Status Configs::Save(const p4::v1::ForwardingPipelineConfig& config) {

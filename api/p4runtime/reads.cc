@@ -184,6 +184,7 @@ class Reader {
             "only the entries of a table with support_timeout have a time since the "
             "last hit; leave it out");
       }
+      if (filter.has_time_since_last_hit() && table.idles) RETURN_IF_ERROR(CheckIdleTimes(view_));
       if (filter.has_meter_counter_data() && table.direct_meter) return p4wire::NoColourCounters();
       if (filter.has_counter_data() && table.direct_counter) RETURN_IF_ERROR(CheckDataPlane(view_));
     }

@@ -11,7 +11,7 @@ namespace interlock::p4runtime {
 struct View {
   std::shared_ptr<const p4wire::Catalog> catalog;
   std::shared_ptr<const State> state;  // Of the catalog's program.
-  // Null if the backend has none, and for a saved program.
+  // Null if the backend has none. They know nothing of a saved program.
   DataPlane* data_plane = nullptr;
   LiveEntries* live_entries = nullptr;
   bool saved = false;

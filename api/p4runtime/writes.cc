@@ -148,6 +148,7 @@ class WriteBatch {
     if (op != Op::kDelete) {
       if (given.has_time_since_last_hit())
         return Invalid("only a read sets time_since_last_hit; leave it out");
+      if (given.idle_timeout_ns() != 0 && table.idles) RETURN_IF_ERROR(CheckIdleTimes(view_));
       if (entry.meter) RETURN_IF_ERROR(CheckDirect(table, entry.key.empty(), Direct::kMeter));
       if (given.has_counter_data())
         RETURN_IF_ERROR(AddCounterData(op, entry, given.counter_data()));
@@ -220,6 +221,7 @@ class WriteBatch {
   Status AddDigest(Op op, const p4::v1::DigestEntry& given) {
     ASSIGN_OR_RETURN(Note note, DigestNote(catalog_, given.digest_id()));
     if (op != Op::kDelete) {
+      if (view_.data_plane == nullptr) return Unimplemented("this backend delivers no digests");
       ASSIGN_OR_RETURN(note.text, DigestText(given));
     }
     Push(op, std::move(note));
