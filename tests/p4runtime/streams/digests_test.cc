@@ -83,6 +83,22 @@ TEST_F(StreamDigests, HaveTheTypeOfTheP4Info) {
   EXPECT_GE(last_.timestamp(), before);
 }
 
+TEST_F(StreamDigests, MayNestTuplesNewTypesAndEnums) {
+  ASSERT_OK(Load("type_spec { struct { name: \"seen_t\" } }\n}\ntype_info {", R"(
+      type_spec { tuple {
+        members { new_type { name: 'key_t' } }
+        members { tuple { members { serializable_enum { name: 'delta_t' } } members { bool {} } } }
+      } } }
+      type_info {
+        new_types { key: 'key_t' value { original_type { bitstring { bit { bitwidth: 16 } } } } })"));
+  ASSERT_OK(client_.Insert(Tuned(0, 0, 0)));
+  const auto expected = client_.Parse<p4::v1::P4Data>(
+      "tuple { members { bitstring: <7> } "
+      "members { tuple { members { enum_value: <3> } members { bool: true } } } }");
+  EXPECT_EQ(Ask(client_, PacketOut(Body(7, 0x38))).digest().data().at(0).DebugString(),
+            expected.DebugString());
+}
+
 TEST_F(StreamDigests, ATypeThatCannotBeSentIsReportedOnce) {
   for (const auto& [type, words] :
        {std::pair("error {}", "not supported in a digest"), std::pair("tuple {}", "does not fit"),

@@ -37,6 +37,11 @@ TEST_F(StreamPackets, HeadersTravelAsMetadataInAnyOrderAndPadding) {
                                           Pair(4, Bytes(1, '\0'))));
 }
 
+TEST_F(StreamPackets, SmallValuesKeepTheirPlaceInWideFields) {
+  EXPECT_THAT(MetadataOf(Ask(client_, PacketOut("payload", {{1, "\1"}, {2, "\5"}, {3, "\1"}}))),
+              ElementsAre(Pair(1, "\xff"), Pair(2, "\1"), Pair(3, "\5"), testing::_));
+}
+
 TEST_F(StreamPackets, ComeFromOtherPortsToo) {
   Inject(300, "61626364");
   const StreamResponse in = Must(client_.Receive());
