@@ -98,8 +98,9 @@ class WriteBatch {
   }
 
   Status PushCell(StatusOr<CellWrite> write, EntityId counted = {}) {
-    if (write.ok()) cells_.push_back({position_, *std::move(write), std::move(counted)});
-    return write.status();
+    if (!write.ok()) return write.status();
+    cells_.push_back({position_, *std::move(write), std::move(counted)});
+    return OkStatus();
   }
 
   // An update that fails adds nothing.

@@ -146,8 +146,10 @@ TEST_F(Entries, AnActionMustBeListedAndInScope) {
 TEST_F(Entries, EveryParameterNeedsOneValue) {
   const std::string src = "params { param_id: 1 value: <1> }";
   const std::string dst = "params { param_id: 2 value: <2> }";
-  for (const std::string& params : {src, src + src, src + dst + dst, src + "params { param_id: 2 }",
-                                    src + dst + "params { param_id: 3 value: <1> }"})
+  const std::vector<std::string> wrong = {src, src + src, src + dst + dst,
+                                          src + "params { param_id: 2 }",
+                                          src + dst + "params { param_id: 3 value: <1> }"};
+  for (const std::string& params : wrong)
     EXPECT_ERROR(p4().Insert(Rewrite(params)), kInvalidArgument, "rewrite") << params;
   Fill({Rewrite(dst + src)});
   EXPECT_TRUE(Reads(kAllEntries, {Rewrite(src + dst)}));

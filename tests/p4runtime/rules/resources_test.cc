@@ -67,6 +67,7 @@ TEST_F(Cells, AnIndexIsCheckedAndItsAbsenceMeansEveryCell) {
     EXPECT_FALSE(Reads(cell(1), {cell(1)}));
     EXPECT_OK(p4().Modify(cell(std::nullopt)));
     std::vector<std::string> all;
+    all.reserve(array.size);
     for (int i = 0; i < array.size; ++i) all.push_back(cell(i));
     EXPECT_TRUE(Reads(cell(std::nullopt), all));
     EXPECT_EQ(p4().Read({fmt::format("{}_entry {{}}", array.kind)}).entities.size(),

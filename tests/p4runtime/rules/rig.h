@@ -90,6 +90,8 @@ class Rig : public testing::Test {
     if (!reply.status.ok()) return testing::AssertionFailure() << reply.status;
     std::vector<std::string> got;
     std::vector<std::string> expected;
+    got.reserve(reply.entities.size());
+    expected.reserve(wanted.size());
     for (const p4::v1::Entity& entity : reply.entities) got.push_back(entity.ShortDebugString());
     for (const std::string& text : wanted)
       expected.push_back(p4().Parse<p4::v1::Entity>(text).ShortDebugString());
