@@ -187,6 +187,8 @@ class Binder {
     for (const ActionIndex index : ours) {
       const Action& action = ours_[index];
       const std::optional<ActionIndex> other = Likest(action, theirs_, theirs);
+      // A pipeline without a P4Info does not say that this one is for defaults only.
+      if (!other && action.name == "NoAction") continue;
       if (!other) return FailedPrecondition("it has no action {} on the device", action.name);
       auto params = BindFields(action.params, theirs_[*other].params, action.lowered);
       RETURN_IF_ERROR(At("action " + action.name, params.status()));

@@ -82,6 +82,11 @@ StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config
     if (lowered || MayStay(program.files, *running)) {
       StatusOr<Binding> binding = FitAndBind(program, *catalog);
       if (binding.ok()) return Choice{*std::move(binding)};
+      if (!lowered && program.files.p4info.empty()) {
+        return FailedPrecondition(
+            "the pipeline alone does not fit the device's P4Info: {}; add --p4info",
+            MessageOf(binding.status()));
+      }
       if (lowered) {
         return ErrorMaker{binding.status().code()}(
             "the device runs lowered tables, which the daemon never replaces, and the program does "

@@ -59,7 +59,7 @@ StatusOr<Term> RemoteTables::OwnTerm() {
 
 Status RemoteTables::Check() {
   RETURN_IF_ERROR(OwnTerm().status());
-  if (!doubtful_from_ || Clock::now() < *doubtful_from_) return OkStatus();
+  if (!doubtful_ && (!doubtful_from_ || Clock::now() < *doubtful_from_)) return OkStatus();
   return Unavailable("the device's rows are in doubt after a failed write");
 }
 
@@ -108,7 +108,9 @@ Applied RemoteTables::Apply(std::span<const Write> batch) {
   for (size_t i = 0; i < batch.size(); ++i) {
     const Write& write = batch[i];
     if (effects[i]) took_effect.push_back(*effects[i]);
-    if (!unreadable_.contains({write.table, write.key.empty()}) || effects[i] == false) continue;
+    if (effects[i] == false ||
+        !(write.key.empty() || program()[write.table].role == TableRole::kMeter))
+      continue;
     // No intent has this row, which makes the repair write it again.
     written_[write.table][write.key] = effects[i] ? write.after : Row{.arrival = 1};
   }
@@ -136,7 +138,7 @@ Status RemoteTables::Send(v1::WriteRequest& request, std::span<const Write> writ
   Status status = link_.Failure("Write", answer);
   if (IsOneOf(answer.error_code(), {grpc::NOT_FOUND, grpc::PERMISSION_DENIED,
                                     grpc::FAILED_PRECONDITION, grpc::UNAUTHENTICATED})) {
-    doubtful_from_ = Clock::now();  // Nothing was tried, but the device is not as it was.
+    doubtful_ = true;  // Nothing was tried, but the device is not as it was.
     return status;
   }
   std::fill(effects.begin(), effects.end(), std::nullopt);
@@ -152,7 +154,7 @@ Status RemoteTables::Send(v1::WriteRequest& request, std::span<const Write> writ
 }
 
 Status RemoteTables::Itemise(const std::vector<v1::Error>& errors, std::span<const Write> writes,
-                             Effects effects) const {
+                             Effects effects) {
   Status first;
   for (size_t i = 0; i < errors.size(); ++i) {
     const int code = errors[i].canonical_code();
@@ -160,6 +162,8 @@ Status RemoteTables::Itemise(const std::vector<v1::Error>& errors, std::span<con
     effects[i] = code == grpc::OK;
     if (code == grpc::OK) continue;
     if (MayBeHalfDone(program()[table], binding_.tables[Raw(table)], code)) effects[i].reset();
+    // No plan contradicts the rows, so someone else has changed them.
+    if (code == grpc::ALREADY_EXISTS || code == grpc::NOT_FOUND) doubtful_ = true;
     const auto canonical = static_cast<absl::StatusCode>(code);
     first.Update(About(
         table, ErrorMaker{canonical}("the device refused a write: {}: {}",
@@ -172,12 +176,13 @@ void RemoteTables::ReadBack(std::span<const Write> writes, Effects effects) {
   std::map<DeviceTableIndex, SharedMap> tables;
   for (size_t i = 0; i < writes.size(); ++i) {
     const Write& write = writes[i];
-    if (effects[i] || unreadable_.contains({write.table, write.key.empty()})) continue;
+    if (effects[i]) continue;
     if (!tables.contains(write.table)) {
       StatusOr<SharedMap> rows = Read(write.table);
       if (!rows.ok()) return;
       tables[write.table] = *std::move(rows);
     }
+    if (unreadable_.contains({write.table, write.key.empty()})) continue;
     const std::optional<BytesView> found = tables[write.table].Find(write.key);
     const std::optional<Row> row = found ? std::optional(DecodeRow(*found)) : std::nullopt;
     if (SameRow(program(), row, write.after)) {
@@ -204,7 +209,7 @@ StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
     }
   }
   for (const auto& [key, row] : written_[table]) {
-    if (row) rows.Put(key, EncodeRow(*row));
+    if (row && unreadable_.contains({table, key.empty()})) rows.Put(key, EncodeRow(*row));
   }
   return rows;
 }

@@ -31,7 +31,7 @@ class RemoteTables {
   Status Encode(const Term& term, const Write& write, v1::Update& update) const;
   Status Send(v1::WriteRequest& request, std::span<const Write> writes, Effects effects);
   Status Itemise(const std::vector<v1::Error>& errors, std::span<const Write> writes,
-                 Effects effects) const;
+                 Effects effects);
   void ReadBack(std::span<const Write> writes, Effects effects);
   Status ReadInto(const Term& term, DeviceTableIndex table, const v1::Entity& filter,
                   SharedMap& rows);
@@ -40,11 +40,13 @@ class RemoteTables {
   Link& link_;
   const uint64_t term_;
   const Binding binding_;
-  // The defaults (true) and other rows (false) that the device refuses to read, and what was
-  // written to them.
+  // The defaults (true) and other rows (false) that the device refuses to read.
   std::set<std::pair<DeviceTableIndex, bool>> unreadable_;
+  // What was written to defaults and meters, which stands in for such a read.
   std::map<DeviceTableIndex, std::map<Bytes, std::optional<Row>>> written_;
-  std::optional<Clock::time_point> doubtful_from_;  // From then on, Check() asks for a repair.
+  // Check() asks for a repair: now, and from a time on.
+  bool doubtful_ = false;
+  std::optional<Clock::time_point> doubtful_from_;
 };
 
 }  // namespace interlock::p4device

@@ -165,8 +165,10 @@ class Translator {
 
   StatusOr<Call> TheirCall(const Call& call) const {
     const auto found = bound_.actions.find(call.action);
-    if (found == bound_.actions.end())
-      return Unimplemented("P4Runtime cannot say a row without one of the table's actions");
+    if (found == bound_.actions.end()) {
+      return Unimplemented("the device takes no {} there; use another action",
+                           call.action == kNoAction ? "NoAction" : ours_[call.action].name);
+    }
     const BoundAction& action = found->second;
     ASSIGN_OR_RETURN(Bytes params, ConvertParams(ours_[call.action], call.params, action.params,
                                                  theirs_[action.theirs]));

@@ -1,1 +1,1 @@
-interlock_test(software_test daemon_software daemon_tables)
+interlock_test(software_test daemon_software daemon_tables test_conformance)

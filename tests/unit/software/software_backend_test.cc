@@ -6,14 +6,19 @@
 #include <tuple>
 
 #include "model/program/memory.h"
+#include "tests/conformance/conformance.h"
 #include "tests/support/support.h"
-#include "tests/unit/software/conformance.h"
 #include "tests/unit/software/sample_programs.h"
 
 namespace interlock::test {
 
-INSTANTIATE_TEST_SUITE_P(Software, BackendConformance,
-                         testing::Values(BackendFactory([] { return MakeSoftwareBackend(); })));
+struct SoftwareSubject : BackendSubject {
+  std::unique_ptr<Backend> MakeBackend() override { return MakeSoftwareBackend(); }
+};
+
+INSTANTIATE_TEST_SUITE_P(Software, BackendConformance, testing::Values(SubjectFactory([] {
+                           return std::make_unique<SoftwareSubject>();
+                         })));
 
 namespace {
 

@@ -1,0 +1,2 @@
+interlock_library(test_conformance PUBLIC test_support daemon_backend PRIVATE model_loader)
+target_compile_options(test_conformance PRIVATE -O0)

@@ -1,0 +1,34 @@
+#include "tests/conformance/conformance.h"
+
+#include "daemon/p4device/p4runtime_backend.h"
+#include "tests/p4runtime/backend/pi_device.h"
+
+namespace interlock::test {
+namespace {
+
+std::unique_ptr<Backend> BackendAt(uint16_t port) {
+  return MakeP4RuntimeBackend({.address = fmt::format("127.0.0.1:{}", port)});
+}
+
+struct SecondDaemon : BackendSubject {
+  std::unique_ptr<Backend> MakeBackend() override { return BackendAt(daemon.grpc_port()); }
+  Daemon daemon{{}};
+};
+
+struct PiSubject : BackendSubject {
+  explicit PiSubject(bool reads_defaults) { device.reads_defaults = reads_defaults; }
+  std::unique_ptr<Backend> MakeBackend() override { return BackendAt(device.port()); }
+  PiDevice device;
+};
+
+}  // namespace
+
+INSTANTIATE_TEST_SUITE_P(SecondDaemon, BackendConformance, testing::Values(SubjectFactory([] {
+                           return std::make_unique<SecondDaemon>();
+                         })));
+INSTANTIATE_TEST_SUITE_P(
+    Pi, BackendConformance,
+    testing::Values(SubjectFactory([] { return std::make_unique<PiSubject>(true); }),
+                    SubjectFactory([] { return std::make_unique<PiSubject>(false); })));
+
+}  // namespace interlock::test
