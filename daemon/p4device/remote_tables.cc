@@ -108,7 +108,7 @@ Applied RemoteTables::Apply(std::span<const Write> batch) {
   for (size_t i = 0; i < batch.size(); ++i) {
     const Write& write = batch[i];
     if (effects[i]) took_effect.push_back(*effects[i]);
-    if (effects[i] == false ||
+    if (!effects[i].value_or(true) ||
         !(write.key.empty() || program()[write.table].role == TableRole::kMeter))
       continue;
     // No intent has this row, which makes the repair write it again.
@@ -146,7 +146,8 @@ Status RemoteTables::Send(v1::WriteRequest& request, std::span<const Write> writ
       IsOneOf(answer.error_code(), {grpc::DEADLINE_EXCEEDED, grpc::UNAVAILABLE, grpc::CANCELLED});
   if (!unanswered || link_.Fence().ok()) ReadBack(writes, effects);
   if (!unanswered) return status;
-  if (std::all_of(effects.begin(), effects.end(), [](auto effect) { return effect == true; }))
+  if (std::all_of(effects.begin(), effects.end(),
+                  [](auto effect) { return effect.value_or(false); }))
     return OkStatus();
   // The fence stops a write that the device has not begun, but not one that it is slow to finish.
   doubtful_from_ = Clock::now() + link_.options().timeout;
