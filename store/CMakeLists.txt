@@ -1,1 +1,1 @@
-interlock_library(store PUBLIC model_base PRIVATE ${ROCKSDB_LIBRARY} Threads::Threads)
+interlock_library(store PUBLIC model_base PRIVATE ${ROCKSDB_LIBRARY} PkgConfig::archive Threads::Threads)

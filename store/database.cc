@@ -5,6 +5,7 @@
 #include <rocksdb/compaction_filter.h>
 #include <rocksdb/convenience.h>
 #include <rocksdb/db.h>
+#include <rocksdb/utilities/checkpoint.h>
 
 #include "store/disk.h"
 
@@ -160,6 +161,12 @@ Status Database::FreeTrimmed() {
   const rocksdb::Slice end = first;
   return Wrote(path_, rocksdb::DeleteFilesInRange(db_.get(), families_[kEvents], nullptr, &end,
                                                   /*include_end=*/false));
+}
+
+Status Database::CopyTo(const std::filesystem::path& path) const {
+  rocksdb::Checkpoint* made = nullptr;
+  RETURN_IF_ERROR(Wrote(path, rocksdb::Checkpoint::Create(db_.get(), &made)));
+  return Wrote(path, std::unique_ptr<rocksdb::Checkpoint>(made)->CreateCheckpoint(path));
 }
 
 Status Database::ReadEvents(uint64_t revision, uint64_t required_end,

@@ -50,6 +50,7 @@ class Database {
   Status Trim(uint64_t first, std::span<const uint64_t> programs);
   // Deletes the files that hold only trimmed events.
   Status FreeTrimmed();
+  Status CopyTo(const std::filesystem::path& path) const;
 
   // The events before `required_end` must all be there.
   Status ReadEvents(uint64_t revision, uint64_t required_end,

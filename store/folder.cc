@@ -19,7 +19,7 @@ namespace interlock::store {
 namespace {
 
 constexpr char kPidName[] = "journal.pid";
-constexpr char kFormatName[] = "journal.format";
+
 // The format file's name while the store is being created. Beside it, nothing is worth keeping.
 constexpr char kCreatingName[] = "journal.creating";
 constexpr char kUpgradingName[] = "journal.format.new";

@@ -18,6 +18,8 @@ inline constexpr char kWatermarkName[] = "journal.watermark";
 inline constexpr char kSnapshotName[] = "journal.snapshot";
 inline constexpr char kCheckpointName[] = "journal.checkpoint";
 inline constexpr char kAcceptLossName[] = "journal.accept-loss";
+inline constexpr char kFormatName[] = "journal.format";
+inline constexpr char kCopiesName[] = "journal.copies";
 
 class Folder {
  public:

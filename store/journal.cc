@@ -35,6 +35,8 @@ class RocksJournal final : public Journal {
       RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
       RETURN_IF_ERROR(Upgrade());
     }
+    std::error_code ignored;
+    std::filesystem::remove_all(PathOf(kCopiesName), ignored);
     ASSIGN_OR_RETURN(const bool accept_loss, Exists(env_, PathOf(kAcceptLossName)));
     if (accept_loss) {
       RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
@@ -51,6 +53,15 @@ class RocksJournal final : public Journal {
     if (folder_->version() < kFormatVersion) RETURN_IF_ERROR(Upgrade());
     // A power cut may have set the watermark back, so any event may have been acknowledged.
     return watermark_->Raise({.events = end_});
+  }
+
+  Status StartToRead() {
+    ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
+    ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
+    if (folder_->version() == kFormatVersion) RETURN_IF_ERROR(CheckCheckpoint());
+    RETURN_IF_ERROR(OpenDatabase(Database::Mode::kReadOnly));
+    failure_ = FailedPrecondition("it is open for reading only");
+    return OkStatus();
   }
 
   std::optional<uint64_t> last() const override {
@@ -193,6 +204,29 @@ class RocksJournal final : public Journal {
     return StopWritesOnError(watermark_->Raise({.sequence = database->sequence()}));
   }
 
+  // The snapshot is taken after the database, so it covers whatever that has had trimmed.
+  StatusOr<std::filesystem::path> Copy() override {
+    ASSIGN_OR_RETURN(const auto database, ForWriting());
+    const std::filesystem::path copy = PathOf(kCopiesName) / std::to_string(++copies_);
+    const auto fill = [&]() -> Status {
+      for (const auto& folder : {copy.parent_path(), copy})
+        RETURN_IF_ERROR(Wrote(folder, env_.CreateDirIfMissing(folder)));
+      const Mark mark = watermark_->mark();
+      RETURN_IF_ERROR(database->CopyTo(copy / kDatabaseName));
+      RETURN_IF_ERROR(Watermark::Reset(env_, copy / kWatermarkName, mark));
+      for (const char* name : {kSnapshotName, kCheckpointName, kFormatName}) {
+        ASSIGN_OR_RETURN(const bool present, Exists(env_, PathOf(name)));
+        if (present) RETURN_IF_ERROR(Wrote(copy / name, env_.LinkFile(PathOf(name), copy / name)));
+      }
+      return OkStatus();
+    };
+    const Status status = fill();
+    if (status.ok()) return copy;
+    std::error_code ignored;
+    std::filesystem::remove_all(copy, ignored);
+    return status;
+  }
+
   Status Trim(uint64_t revision) override {
     ASSIGN_OR_RETURN(const auto database, ForWriting());
     if (!durable_snapshot_) return OkStatus();
@@ -271,10 +305,9 @@ class RocksJournal final : public Journal {
     return contents;
   }
 
-  Status OpenDatabase() {
+  Status OpenDatabase(Database::Mode mode = Database::Mode::kReadWrite) {
     ASSIGN_OR_RETURN(Contents contents, Verify());
-    ASSIGN_OR_RETURN(auto database,
-                     Database::Open(env_, PathOf(kDatabaseName), Database::Mode::kReadWrite));
+    ASSIGN_OR_RETURN(auto database, Database::Open(env_, PathOf(kDatabaseName), mode));
     auto closed = std::make_shared<std::promise<void>>();
     closed_ = closed->get_future();
     const std::lock_guard lock(mutex_);
@@ -314,6 +347,7 @@ class RocksJournal final : public Journal {
   const SnapshotFile snapshot_file_;
   const SnapshotFile checkpoint_file_;
   std::unique_ptr<Watermark> watermark_;
+  std::atomic<uint64_t> copies_ = 0;
   std::future<void> closed_;                  // Ready once the last holder has let go.
   std::optional<uint64_t> durable_snapshot_;  // Of the thread that snapshots and trims.
 
@@ -328,6 +362,19 @@ class RocksJournal final : public Journal {
 };
 
 }  // namespace
+
+StatusOr<std::unique_ptr<Journal>> Journal::OpenToRead(const std::filesystem::path& folder) {
+  rocksdb::Env& disk = *rocksdb::Env::Default();
+  ASSIGN_OR_RETURN(const bool formatted, Exists(disk, folder / kFormatName));
+  if (!formatted)
+    return NotFound(
+        "{} is missing, so the folder is no store or a damaged one; name a daemon's data folder",
+        (folder / kFormatName).string());
+  ASSIGN_OR_RETURN(auto locked, Folder::Lock(disk, folder));
+  auto journal = std::make_unique<RocksJournal>(disk, std::move(locked));
+  RETURN_IF_ERROR(journal->StartToRead());
+  return journal;
+}
 
 StatusOr<std::unique_ptr<Journal>> Journal::Open(const std::filesystem::path& folder,
                                                  rocksdb::Env* env) {

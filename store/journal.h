@@ -53,6 +53,9 @@ class Journal {
   static StatusOr<std::unique_ptr<Journal>> Open(const std::filesystem::path& folder,
                                                  rocksdb::Env* env = nullptr);
 
+  // The same checks on a store that must exist. It changes no data, and the journal takes no write.
+  static StatusOr<std::unique_ptr<Journal>> OpenToRead(const std::filesystem::path& folder);
+
   virtual ~Journal() = default;
 
   // The newest event's revision; absent in a new store.
@@ -100,6 +103,10 @@ class Journal {
   // is all or nothing; an absent value erases.
   virtual StatusOr<std::map<std::string, Bytes>> Settings(std::string_view prefix) const = 0;
   virtual Status WriteSettings(const std::map<std::string, std::optional<Bytes>>& settings) = 0;
+
+  // Makes a store of its own within the data folder, from links where it can, and returns its path.
+  // No event may be appended meanwhile. The caller removes it, or else the next Open() does.
+  virtual StatusOr<std::filesystem::path> Copy() = 0;
 
   // Drops the events before `revision`, with their request ids and the programs that only they
   // need. It keeps every event after the snapshot, whatever `revision` is.

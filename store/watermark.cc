@@ -32,8 +32,8 @@ Status Unusable(const std::filesystem::path& path, std::string_view how) {
 
 }  // namespace
 
-Status Watermark::Reset(rocksdb::Env& env, const std::filesystem::path& path) {
-  return Wrote(path, rocksdb::WriteStringToFile(&env, EncodeMark({}), path, true));
+Status Watermark::Reset(rocksdb::Env& env, const std::filesystem::path& path, Mark mark) {
+  return Wrote(path, rocksdb::WriteStringToFile(&env, EncodeMark(mark), path, true));
 }
 
 StatusOr<std::unique_ptr<Watermark>> Watermark::Open(rocksdb::Env& env,

@@ -26,8 +26,8 @@ struct Mark {
 
 class Watermark {
  public:
-  // Writes a watermark of zero, in place of any other.
-  static Status Reset(rocksdb::Env& env, const std::filesystem::path& path);
+  // Writes a watermark in place of any other.
+  static Status Reset(rocksdb::Env& env, const std::filesystem::path& path, Mark mark = {});
   static StatusOr<std::unique_ptr<Watermark>> Open(rocksdb::Env& env,
                                                    const std::filesystem::path& path);
 

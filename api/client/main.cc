@@ -32,6 +32,8 @@ struct Invocation {
   TraceOptions trace;
   std::vector<std::string> trace_words;
   std::string command_file = "-";
+  std::string file;
+  std::string data = "interlock-data";
   std::function<Status(Daemon&)> verb;
 };
 
@@ -100,6 +102,22 @@ void Describe(CLI::App& app, Invocation& call) {
     if (call.json) return Invalid("the shell prints no JSON; leave --json out");
     return shell::Run(daemon, call.command_file);
   })->add_option("file", call.command_file, "The commands; standard input unless given");
+  add_verb("backup", "Copy a running daemon's store into one file",
+           [&call](Daemon& daemon) { return Backup(daemon, call.json, call.file); })
+      ->add_option("file", call.file, "The tar file to write")
+      ->required();
+  add_verb("check", "Replay a stopped daemon's journal, and compare it with the snapshot",
+           [&call](Daemon&) {
+             return RunDaemonOffline({"--check", "--data", call.data}, call.json);
+           });
+  CLI::App* restore = add_verb("restore", "Make a data folder from a backup", [&call](Daemon&) {
+    return RunDaemonOffline({"--restore", call.file, "--data", call.data}, call.json);
+  });
+  restore->add_option("file", call.file, "The backup")->required();
+
+  app.add_option("--data", call.data, "The data folder, for check and restore")
+      ->capture_default_str();
+
   CLI::App* trace =
       add_verb("trace", "Tell what would become of a packet, changing nothing",
                [&call](Daemon& daemon) { return Trace(daemon, call.json, call.trace); });

@@ -30,5 +30,8 @@ Status Dump(Daemon& daemon, bool json);
 Status ShowHistory(Daemon& daemon, bool json, const HistoryOptions& options);
 Status Audit(Daemon& daemon, bool json, bool repair);
 Status Trace(Daemon& daemon, bool json, const TraceOptions& options);
+Status Backup(Daemon& daemon, bool json, const std::string& file);
+// In offline.cc. Becomes the interlockd beside this program, and returns only if it cannot.
+Status RunDaemonOffline(std::vector<std::string> arguments, bool json);
 
 }  // namespace interlock::client

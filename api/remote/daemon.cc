@@ -86,13 +86,27 @@ Daemon::Daemon(Daemon&& other) noexcept = default;
 Daemon::~Daemon() = default;
 
 StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string& path,
-                                    const std::string& body) {
+                                    const std::string& body,
+                                    const std::function<void(std::string_view)>& take) {
   httplib::Request request;
   request.method = method;
   request.path = path;
   request.body = body;
   if (!body.empty()) request.set_header("Content-Type", "application/json");
+  bool succeeded = false;
+  std::string refusal;
+  if (take) {
+    request.response_handler = [&](const httplib::Response& head) {
+      succeeded = head.status == 200;
+      return true;
+    };
+    request.content_receiver = [&](const char* data, size_t size, uint64_t, uint64_t) {
+      succeeded ? take({data, size}) : void(refusal.append(data, size));
+      return true;
+    };
+  }
   httplib::Result result = http_->send(request);
+  if (result && take) result->body = std::move(refusal);
   if (result.error() == httplib::Error::Connection ||
       result.error() == httplib::Error::ConnectionTimeout) {
     return Unavailable(

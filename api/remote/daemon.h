@@ -36,9 +36,11 @@ class Daemon {
 
   const std::string& url() const { return url_; }
 
-  // The body of the answer. The daemon's error comes back as an error with its message.
+  // The body of the answer, unless `take` is given and gets it piece by piece. The daemon's error
+  // comes back as an error with its message.
   StatusOr<std::string> Fetch(const std::string& method, const std::string& path,
-                              const std::string& body = "");
+                              const std::string& body = "",
+                              const std::function<void(std::string_view)>& take = nullptr);
   StatusOr<Json> Call(const std::string& method, const std::string& path,
                       const std::string& body = "");
   // An empty object while no program is loaded.

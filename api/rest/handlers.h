@@ -8,7 +8,10 @@ namespace interlock::rest {
 using RouteHandler = StatusOr<Reply>(Context& context, Request& request);
 
 // program_handlers.cc
-RouteHandler GetHealth, GetProgram, PutProgram;
+RouteHandler GetProgram, PutProgram;
+
+// operation_handlers.cc
+RouteHandler GetHealth, GetMetrics, GetBackup;
 // transaction_handlers.cc
 RouteHandler PostTransaction, GetMoves, PostApproval, PostDenial, GetPending;
 // intent_handlers.cc

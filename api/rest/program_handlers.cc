@@ -1,4 +1,3 @@
-#include "api/json/answers.h"
 #include "api/json/program_writer.h"
 #include "api/json/requests.h"
 #include "api/rest/handlers.h"
@@ -13,15 +12,6 @@ Reply ProgramReply(const State& state) {
 }
 
 }  // namespace
-
-StatusOr<Reply> GetHealth(Context& context, Request& /*request*/) {
-  const Health health = context.service.health();
-  json::Writer out;
-  json::WriteHealth(out, health);
-  Reply reply = JsonReply(out);
-  if (health.condition != Health::Condition::kOk) reply.status = 503;
-  return reply;
-}
 
 StatusOr<Reply> GetProgram(Context& context, Request& /*request*/) {
   ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));

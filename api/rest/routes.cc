@@ -17,6 +17,8 @@ struct Route {
 constexpr Route kRoutes[] = {
     {"POST", "/v1/transactions", PostTransaction},
     {"GET", "/v1/health", GetHealth},
+    {"GET", "/metrics", GetMetrics},
+    {"GET", "/v1/backup", GetBackup},
     {"GET", "/v1/program", GetProgram},
     {"PUT", "/v1/program", PutProgram},
     {"GET", "/v1/tables/*/entries", GetEntries, {"limit", "page"}},
@@ -53,7 +55,7 @@ constexpr Route kRoutes[] = {
     {"PUT", "/v1/state"},
     {"POST", "/v1/revert"},
     {"GET", "/v1/openapi.json"},
-    {"GET", "/metrics"},
+
     {"GET", "/"},
 };
 

@@ -117,6 +117,13 @@ class Service {
   // Likewise.
   virtual LiveEntries* live_entries() { return nullptr; }
 
+  // In Prometheus's text format.
+  virtual std::string MetricsText() = 0;
+  // Freezes the store at the newest revision. The result sends it as a tar file, in pieces, until
+  // `send` returns false.
+  using BackupSender = std::function<Status(const std::function<bool(BytesView)>& send)>;
+  virtual StatusOr<BackupSender> Backup() = 0;
+
   // Lets `fail_after` device writes pass, then fails `count`; a count of 0 clears the fault.
   // PERMISSION_DENIED unless the daemon was started with --allow-faults.
   virtual Status InjectFaults(uint64_t fail_after, uint64_t count) = 0;

@@ -4,9 +4,11 @@
 
 #include <spdlog/spdlog.h>
 
+#include "daemon/engine/log_field.h"
 #include "daemon/engine/lookup.h"
 #include "model/plan/planner.h"
 #include "model/plan/reconcile.h"
+#include "store/archive.h"
 
 namespace interlock {
 
@@ -125,7 +127,7 @@ void Engine::SetTrouble(Status Trouble::*part, const Status& status) {
   if (status.ok()) {
     spdlog::info("the {} is well again", subject);
   } else {
-    spdlog::error("the {} is in trouble: {}", subject, MessageOf(status));
+    spdlog::error("the {} is in trouble{}", subject, LogField("cause", MessageOf(status)));
   }
 }
 
@@ -172,6 +174,11 @@ StatusOr<Drift> Engine::Audit(bool repair) {
   for (const Write& write : Difference({*audited, down}, rows)) {
     ++(!write.before ? drift.missing : !write.after ? drift.extra : drift.different);
   }
+  metrics_.CountAudit(drift);
+  if (!drift.in_sync()) {
+    spdlog::warn("the device has drifted{}{}{}", LogField("missing", drift.missing),
+                 LogField("extra", drift.extra), LogField("different", drift.different));
+  }
   if (repair && (!drift.in_sync() || !trouble().device.ok())) {
     lock.lock();
     if (const Status status = Reconcile(*state()); !status.ok()) {
@@ -193,6 +200,25 @@ StatusOr<LookupSteps> Engine::Lookup(const LookupRequest& request) {
 Status Engine::WriteSettings(const SettingChanges& changes) {
   const Status status = journal_->WriteSettings(changes);
   return status.ok() ? status : FailJournal(status);
+}
+
+StatusOr<Service::BackupSender> Engine::Backup() {
+  Checkpoint().IgnoreError();  // The one before will do.
+  const std::lock_guard lock(plan_mutex_);
+  queue_.AwaitIdle();
+  ASSIGN_OR_RETURN(std::filesystem::path path, journal_->Copy());
+  const std::shared_ptr<const std::filesystem::path> copy(
+      new std::filesystem::path(std::move(path)), [](const std::filesystem::path* used) {
+        std::error_code ignored;
+        std::filesystem::remove_all(*used, ignored);
+        delete used;
+      });
+  return [copy](const std::function<bool(BytesView)>& send) { return store::Pack(*copy, send); };
+}
+
+void Engine::AwaitWriter() {
+  const std::lock_guard lock(plan_mutex_);
+  queue_.AwaitIdle();
 }
 
 Status Engine::InjectFaults(uint64_t fail_after, uint64_t count) {

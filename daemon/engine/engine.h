@@ -23,6 +23,7 @@
 #include "daemon/engine/commit_queue.h"
 #include "daemon/engine/device.h"
 #include "daemon/engine/history.h"
+#include "daemon/engine/metrics.h"
 #include "store/journal.h"
 
 namespace interlock {
@@ -60,6 +61,8 @@ class Engine final : public Service {
   StatusOr<LookupSteps> Lookup(const LookupRequest& request) override;
   DataPlane* data_plane() override { return backend_.capabilities().data_plane; }
   LiveEntries* live_entries() override { return backend_.capabilities().live_entries; }
+  std::string MetricsText() override { return metrics_.Text(*state(), health()); }
+  StatusOr<BackupSender> Backup() override;
   Status InjectFaults(uint64_t fail_after, uint64_t count) override;
 
   // Upkeep, to be called a few times a second. Heal() syncs the watermark, and retries whatever
@@ -70,6 +73,8 @@ class Engine final : public Service {
   void RunErrands();
   // Saves the values that packets have written in entries.
   Status Checkpoint();
+  // Returns once the transactions in hand have ended, which shows that none is stuck.
+  void AwaitWriter();
   // Makes Compact() return soon, for a shutdown.
   void CancelCompaction() { history_.Cancel(); }
 
@@ -120,6 +125,7 @@ class Engine final : public Service {
   const std::unique_ptr<store::Journal> journal_;
   History history_;
   CommitQueue queue_;
+  Metrics metrics_;
 
   std::mutex program_mutex_;
   std::mutex errand_mutex_;

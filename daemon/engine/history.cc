@@ -60,6 +60,18 @@ StatusOr<State> History::LoadSnapshot(Revision revision) {
   return state;
 }
 
+Status History::Visit(Revision first, Revision last,
+                      const std::function<Status(const Event&)>& visit) {
+  if (first > last) return OkStatus();
+  std::shared_ptr<const Program> kept;  // Or each event would load its program again.
+  return journal_.ReadEvents(first, [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
+    ASSIGN_OR_RETURN(const Event event, Decode(revision, bytes));
+    kept = event.program;
+    RETURN_IF_ERROR(visit(event));
+    return revision < last;
+  });
+}
+
 void History::NoteAppended(std::span<const store::Record> records) {
   for (const store::Record& record : records) {
     weight_since_snapshot_ += record.event.size() + kEventOverheadBytes;

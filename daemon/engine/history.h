@@ -33,6 +33,10 @@ class History {
 
   // Brings `state` up to the journal's last event. Without a program it starts at the snapshot.
   StatusOr<State> Replay(State state);
+  StatusOr<State> LoadSnapshot(Revision revision);
+  // Visits the events from `first` to `last`.
+  Status Visit(Revision first, Revision last, const std::function<Status(const Event&)>& visit);
+
   // Tells of events that were appended.
   void NoteAppended(std::span<const store::Record> records);
   void NoteProgram(const State& state);
@@ -52,7 +56,7 @@ class History {
  private:
   StatusOr<std::shared_ptr<const Program>> ProgramAt(Revision revision, Revision loaded_at);
   StatusOr<Event> Decode(Revision revision, BytesView bytes);
-  StatusOr<State> LoadSnapshot(Revision revision);
+
   Status WriteSnapshot(const State& state);
 
   store::Journal& journal_;

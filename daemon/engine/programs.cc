@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "daemon/engine/engine.h"
+#include "daemon/engine/log_field.h"
 #include "model/loader/loader.h"
 
 namespace interlock {
@@ -86,8 +87,8 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
   queue_.Reset(next);
   only_learning_since_ = next->revision();
   for (const std::string& warning : program->warnings) spdlog::warn("{}", warning);
-  spdlog::info("loaded a program of {} tables at revision {}", program->tables.size(),
-               event.revision);
+  spdlog::info("loaded a program{}{}", LogField("tables", Raw(program->multicast_groups)),
+               LogField("revision", event.revision));
   return next;
 }
 

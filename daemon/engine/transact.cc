@@ -2,7 +2,10 @@
 
 #include <algorithm>
 
+#include <spdlog/spdlog.h>
+
 #include "daemon/engine/engine.h"
+#include "daemon/engine/log_field.h"
 #include "model/base/limits.h"
 #include "model/plan/planner.h"
 
@@ -12,6 +15,17 @@ namespace {
 // Whether a repeat of the transaction gets its first answer.
 bool IsRemembered(const Transaction& transaction) {
   return !transaction.request_id.empty() && !transaction.dry_run;
+}
+
+void LogOutcome(const Transaction& transaction, const StatusOr<Answer>& answer) {
+  if (!spdlog::should_log(spdlog::level::debug)) return;
+  const std::string sent = LogField("updates", transaction.updates.size()) +
+                           LogField("request_id", transaction.request_id);
+  if (!answer.ok())
+    return spdlog::debug("refused a transaction{}{}", sent,
+                         LogField("cause", MessageOf(answer.status())));
+  spdlog::debug("answered a transaction{}{}{}", sent, LogField("revision", answer->revision),
+                LogField("writes", answer->writes));
 }
 
 Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
@@ -39,7 +53,13 @@ Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
 }  // namespace
 
 StatusOr<Answer> Engine::Transact(const Transaction& transaction) {
+  const auto start = Metrics::Clock::now();
   StatusOr<Answer> answer = Submit(transaction);
+  if (!transaction.dry_run) {
+    metrics_.TimeSince(start, Metrics::Step::kWhole);
+    metrics_.CountTransaction(answer.status());
+    LogOutcome(transaction, answer);
+  }
   const Errand& errand = transaction.errand;
   if (answer.ok() &&
       (std::holds_alternative<Approve>(errand) || std::holds_alternative<Deny>(errand)))
@@ -63,7 +83,9 @@ std::optional<StatusOr<Answer>> Engine::Attempt(const Transaction& transaction) 
     const std::lock_guard lock(plan_mutex_);
     const CommitQueue::Tip tip = queue_.tip();
     if (!remembered || !requests_in_flight_.contains(request_id)) {
+      const auto start = Metrics::Clock::now();
       result = Prepare(*tip.state, transaction, ticket);
+      metrics_.TimeSince(start, Metrics::Step::kPlan);
     }
     if (remembered && ticket.state) requests_in_flight_.insert(request_id);
     queue_.Enqueue(ticket, tip.generation);
@@ -163,7 +185,9 @@ CommitQueue::Verdict Engine::Commit(std::span<Ticket* const> group) {
     for (Ticket* ticket : group) ticket->failure = failure;
     return {group.size(), state()};
   };
+  const auto start = Metrics::Clock::now();
   if (const Status status = journal_->Append(records); !status.ok()) return fail_all(status);
+  metrics_.TimeSince(start, Metrics::Step::kJournal);
   history_.NoteAppended(records);
 
   const std::lock_guard lock(device_mutex_);
@@ -197,7 +221,16 @@ Status Engine::Apply(Ticket& ticket) {
     return OkStatus();
   }
   LayPortsOver(ticket.planned, down_);
+  const auto start = Metrics::Clock::now();
   const Device::Outcome outcome = device_.Execute(*ticket.state->program(), ticket.planned.plan);
+  metrics_.TimeSince(start, Metrics::Step::kApply);
+  if (outcome.status.ok()) {
+    metrics_.CountPlan(ticket.planned.plan);
+  } else {
+    metrics_.CountRollback();
+    spdlog::warn("the device failed a plan{}{}", LogField("revision", ticket.state->revision()),
+                 LogField("cause", MessageOf(outcome.status)));
+  }
   if (outcome.diverged) {
     SetTrouble(&Trouble::device,
                Unavailable("a plan could not be undone after: {}", MessageOf(outcome.status)));

@@ -122,9 +122,28 @@ void AddStoreOptions(CLI::App& app, Flags& flags) {
                  "The least journal bytes between snapshots")
       ->check(CLI::PositiveNumber)
       ->capture_default_str();
-  AddTime(app, "--checkpoint-interval", flags.checkpoint_interval, 1,
+  AddTime(app, "--checkpoint-interval", flags.intervals.checkpoint, 1,
           "Seconds between checkpoints of what packets write in entries")
       ->check(CLI::PositiveNumber);
+}
+
+void AddOperatingOptions(CLI::App& app, Flags& flags) {
+  app.option_defaults()->group("Operating");
+  AddTime(app, "--audit-interval", flags.intervals.audit, 1,
+          "Seconds between audits that repair the device; 0 for none");
+  app.add_option("--log-format", flags.logs.format, "The form of log lines")
+      ->check(CLI::IsMember({"logfmt", "json"}))
+      ->capture_default_str();
+  app.add_option("--log-level", flags.logs.level, "The least level that is logged")
+      ->check(CLI::IsMember({"debug", "info", "warning", "error"}))
+      ->capture_default_str();
+  CLI::Option* check =
+      app.add_flag("--check", flags.offline.check, "Check the data folder, and exit");
+  app.add_option("--restore", flags.offline.restore,
+                 "Unpack a backup into the data folder, and exit")
+      ->type_name("FILE")
+      ->excludes(check);
+  app.add_flag("--json", flags.offline.json, "Print the result of those two as JSON");
 }
 
 void AddFrontEndOptions(CLI::App& app, Flags& flags, Texts& texts) {
@@ -225,7 +244,7 @@ void ChooseAddresses(const Texts& texts, Flags& flags) {
 }  // namespace
 
 std::variant<Flags, int> ParseFlags(int argc, char** argv) {
-  Flags flags{.checkpoint_interval = std::chrono::seconds(10)};
+  Flags flags;
   Texts texts;
   CLI::App app("Interlock's daemon: a durable, transactional P4 switch agent.", "interlockd");
   app.footer(kExamples);
@@ -236,6 +255,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
       ->capture_default_str();
   AddStoreOptions(app, flags);
   AddFrontEndOptions(app, flags, texts);
+  AddOperatingOptions(app, flags);
   AddBackendOptions(app, flags, texts);
   try {
     app.parse(argc, argv);

@@ -10,6 +10,9 @@
 #include "api/p4runtime/server.h"
 #include "api/rest/server.h"
 #include "daemon/engine/history.h"
+#include "daemon/main/logs.h"
+#include "daemon/main/offline.h"
+#include "daemon/main/upkeep.h"
 #include "daemon/p4device/p4runtime_backend.h"
 #include "daemon/ports/ports.h"
 #include "model/loader/loader.h"
@@ -30,7 +33,9 @@ struct Flags {
   std::variant<SoftwareFlags, P4RuntimeOptions> backend;
   Retention retention;
   bool allow_faults = false;
-  std::chrono::milliseconds checkpoint_interval{};
+  Intervals intervals;
+  LogOptions logs;
+  OfflineWork offline;
 };
 
 // The flags, or the exit status once help, the version or an error has been printed.

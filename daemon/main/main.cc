@@ -6,12 +6,13 @@
 #include <cstring>
 #include <fstream>
 
-#include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 
 #include "api/rest/server.h"
 #include "daemon/engine/engine.h"
+#include "daemon/engine/log_field.h"
 #include "daemon/main/flags.h"
+#include "daemon/main/supervisor.h"
 #include "daemon/main/upkeep.h"
 #include "daemon/software/software_backend.h"
 #include "model/base/limits.h"
@@ -89,6 +90,7 @@ std::string SpellAddress(const std::string& host, int port) {
 
 // What can be refused without touching the data folder is checked first.
 Status Serve(Flags flags) {
+  Supervisor supervisor;
   ASSIGN_OR_RETURN(const auto program, LoadNamedProgram(flags.program));
   if (!program) {
     ASSIGN_OR_RETURN(flags.grpc.target, ReadProgramFile(flags.program.target));
@@ -102,16 +104,19 @@ Status Serve(Flags flags) {
   WarnOfIdleFlags(flags, engine->state()->program().get());
   ASSIGN_OR_RETURN(auto grpc, StartGrpc(*engine, flags.grpc, flags.grpc_is_default));
   rest->Start(*engine);
-  RunUntilSignal(*engine, flags.checkpoint_interval, [&] {
-    spdlog::info("serving revision {} from {}", engine->state()->revision(), flags.data);
+  RunUntilSignal(*engine, flags.intervals, [&] {
+    spdlog::info("serving{}{}", LogField("revision", engine->state()->revision()),
+                 LogField("data", flags.data));
     fmt::print("interlockd ready http={} grpc={}\n", SpellAddress(flags.rest.host, rest->port()),
                SpellAddress(flags.grpc.host, grpc->port()));
     std::fflush(stdout);
+    supervisor.Ready([&] { engine->AwaitWriter(); });
   });
+  supervisor.Stopping();
   grpc.reset();
   rest->Stop();
   RETURN_IF_ERROR(FinishUpkeep(*engine));
-  spdlog::info("stopped at revision {}", engine->state()->revision());
+  spdlog::info("stopped{}", LogField("revision", engine->state()->revision()));
   return OkStatus();
 }
 
@@ -122,10 +127,12 @@ int main(int argc, char** argv) {
   const auto parsed = interlock::ParseFlags(argc, argv);
   if (const int* exit_status = std::get_if<int>(&parsed)) return *exit_status;
   std::signal(SIGPIPE, SIG_IGN);
-  spdlog::set_default_logger(spdlog::stderr_logger_mt("interlockd"));
-  spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l %v", spdlog::pattern_time_type::utc);
-
-  const interlock::Status status = interlock::Serve(std::get<interlock::Flags>(parsed));
+  std::signal(SIGXFSZ, SIG_IGN);  // A limit on the size of files is then a full disk.
+  const auto& flags = std::get<interlock::Flags>(parsed);
+  interlock::StartLogging(flags.logs);
+  const interlock::Status status = flags.offline.wanted()
+                                       ? interlock::RunOffline(flags.offline, flags.data)
+                                       : interlock::Serve(flags);
   if (!status.ok()) fmt::print(stderr, "interlockd: {}\n", interlock::MessageOf(status));
   return status.ok() ? 0 : 1;
 }

@@ -48,7 +48,7 @@ void LearnUntil(const std::stop_token& stop, Engine& engine) {
 
 }  // namespace
 
-void RunUntilSignal(Engine& engine, std::chrono::milliseconds checkpoint_interval,
+void RunUntilSignal(Engine& engine, const Intervals& intervals,
                     const std::function<void()>& ready) {
   asio::io_context loop;
   asio::signal_set signals(loop, SIGINT, SIGTERM);
@@ -63,15 +63,20 @@ void RunUntilSignal(Engine& engine, std::chrono::milliseconds checkpoint_interva
   Repeat(compact, kUpkeepPause, [&] { engine.Compact(); });
   Repeat(errands, kUpkeepPause, [&] { engine.RunErrands(); });
   asio::steady_timer checkpoint(loop);
-  Repeat(checkpoint, checkpoint_interval, [&] {
+  Repeat(checkpoint, intervals.checkpoint, [&] {
     if (const Status status = engine.Checkpoint(); !status.ok())
       spdlog::warn("cannot write a checkpoint: {}", MessageOf(status));
   });
+  asio::steady_timer audit(loop);
+  // A failure shows in the health, and healing takes it from there.
+  if (intervals.audit.count() != 0)
+    Repeat(audit, intervals.audit, [&] { engine.Audit(/*repair=*/true).IgnoreError(); });
   std::jthread learner;
   if (engine.live_entries() != nullptr) learner = std::jthread(LearnUntil, std::ref(engine));
   ready();
-  // Two threads, so that a long snapshot holds up neither healing nor the signal.
+  // A long snapshot and a long audit hold up neither healing nor the signal.
   const std::jthread second([&] { loop.run(); });
+  const std::jthread third([&] { loop.run(); });
   loop.run();
 }
 

@@ -8,9 +8,13 @@
 
 namespace interlock {
 
+struct Intervals {
+  std::chrono::milliseconds checkpoint = std::chrono::seconds(10);
+  std::chrono::milliseconds audit = std::chrono::minutes(5);  // 0: never.
+};
+
 // Calls `ready` once SIGINT and SIGTERM are caught, and returns after one of them.
-void RunUntilSignal(Engine& engine, std::chrono::milliseconds checkpoint_interval,
-                    const std::function<void()>& ready);
+void RunUntilSignal(Engine& engine, const Intervals& intervals, const std::function<void()>& ready);
 
 // Journals the learned entries that still wait, and saves the live values.
 Status FinishUpkeep(Engine& engine);

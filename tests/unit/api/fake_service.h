@@ -60,6 +60,8 @@ class FakeService final : public Service {
   }
   StatusOr<Drift> Audit(bool /*repair*/) override { return drift; }
   StatusOr<LookupSteps> Lookup(const LookupRequest& /*request*/) override { return LookupSteps(1); }
+  std::string MetricsText() override { return "metric 1\n"; }
+  StatusOr<BackupSender> Backup() override { return Unimplemented("it has no store"); }
   DataPlane* data_plane() override { return nullptr; }
   Status InjectFaults(uint64_t /*fail_after*/, uint64_t /*count*/) override { return OkStatus(); }
 

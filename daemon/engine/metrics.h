@@ -1,0 +1,33 @@
+// What the engine counts, in Prometheus's terms. Any thread may use it.
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <string>
+
+#include "api/service/service.h"
+
+namespace interlock {
+
+class Metrics {
+ public:
+  enum class Step : uint8_t { kPlan, kJournal, kApply, kWhole };
+  using Clock = std::chrono::steady_clock;
+
+  Metrics();
+  ~Metrics();
+
+  void TimeSince(Clock::time_point start, Step step);
+  void CountTransaction(const Status& outcome);
+  void CountPlan(const Plan& plan);
+  void CountRollback();
+  void CountAudit(const Drift& drift);
+
+  std::string Text(const State& state, const Health& health) const;
+
+ private:
+  struct Series;
+  const std::unique_ptr<Series> series_;
+};
+
+}  // namespace interlock

@@ -1,0 +1,15 @@
+// Logs go to standard error, one line each, with `time`, `level`, `message` and any further fields.
+#pragma once
+
+#include <string>
+
+namespace interlock {
+
+struct LogOptions {
+  std::string format = "logfmt";  // Or "json".
+  std::string level = "info";
+};
+
+void StartLogging(const LogOptions& options);
+
+}  // namespace interlock

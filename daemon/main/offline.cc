@@ -1,0 +1,41 @@
+#include "daemon/main/offline.h"
+
+#include "api/json/writer.h"
+#include "daemon/engine/check.h"
+#include "store/archive.h"
+
+namespace interlock {
+
+Status RunOffline(const OfflineWork& work, const std::string& folder) {
+  StoreSummary summary;
+  const auto check = [&](const std::filesystem::path& path) -> Status {
+    ASSIGN_OR_RETURN(summary, CheckStore(path));
+    return OkStatus();
+  };
+  RETURN_IF_ERROR(work.restore.empty() ? check(folder)
+                                       : store::Unpack(work.restore, folder, check));
+  if (work.json) {
+    json::Writer out;
+    out.BeginObject()
+        .Key("ok")
+        .Bool(true)
+        .Key("events")
+        .Number(summary.events)
+        .Key("records")
+        .Number(summary.records);
+    if (summary.revision) out.Key("revision").Number(*summary.revision);
+    if (summary.snapshot) out.Key("snapshot").Number(*summary.snapshot);
+    fmt::print("{}\n", out.EndObject().Take());
+  } else if (!summary.revision) {
+    fmt::print("{} is sound, and has no program yet\n", folder);
+  } else {
+    fmt::print("{} is sound: revision {}, {} records, {} events kept, {}\n", folder,
+               *summary.revision, summary.records, summary.events,
+               summary.snapshot
+                   ? fmt::format("which agree with the snapshot of revision {}", *summary.snapshot)
+                   : "no snapshot yet");
+  }
+  return OkStatus();
+}
+
+}  // namespace interlock
