@@ -154,6 +154,8 @@ void AddFrontEndOptions(CLI::App& app, Flags& flags, Texts& texts) {
   app.add_option("--device-id", flags.grpc.device_id, "The id that P4Runtime clients give")
       ->check(CLI::NonNegativeNumber)
       ->capture_default_str();
+  app.add_flag("--forget-election-ids", flags.forget_elections,
+               "Let a P4Runtime client with a lower id become primary");
   AddFile(app, "--token-file", texts.access.token, "Clients must send this bearer token");
   CLI::Option* certificate =
       AddFile(app, "--tls-cert", texts.access.certificate, "Serve TLS with this certificate");

@@ -33,6 +33,7 @@ struct Flags {
   std::variant<SoftwareFlags, P4RuntimeOptions> backend;
   Retention retention;
   bool allow_faults = false;
+  bool forget_elections = false;
   Intervals intervals;
   LogOptions logs;
   OfflineWork offline;

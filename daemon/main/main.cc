@@ -8,6 +8,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "api/p4runtime/stream/settings.h"
 #include "api/rest/server.h"
 #include "daemon/engine/engine.h"
 #include "daemon/engine/log_field.h"
@@ -60,6 +61,13 @@ StatusOr<std::unique_ptr<Backend>> MakeBackend(const Flags& flags) {
   return MakeSoftwareBackend({std::move(ports), flags.grpc.cpu_port});
 }
 
+Status ForgetElections(Service& service) {
+  ASSIGN_OR_RETURN(const auto known, service.Settings(p4runtime::kElectionPrefix));
+  SettingChanges erased;
+  for (const auto& [name, id] : known) erased[name] = std::nullopt;
+  return service.WriteSettings(erased);
+}
+
 // Several daemons that name no --grpc can share a machine.
 StatusOr<std::unique_ptr<p4runtime::Server>> StartGrpc(Engine& engine, p4runtime::Options options,
                                                        bool any_port) {
@@ -102,6 +110,7 @@ Status Serve(Flags flags) {
                    Engine::Open(std::move(journal), std::move(backend), program,
                                 {flags.retention, flags.allow_faults, UnixTimeUs}));
   WarnOfIdleFlags(flags, engine->state()->program().get());
+  if (flags.forget_elections) RETURN_IF_ERROR(ForgetElections(*engine));
   ASSIGN_OR_RETURN(auto grpc, StartGrpc(*engine, flags.grpc, flags.grpc_is_default));
   rest->Start(*engine);
   RunUntilSignal(*engine, flags.intervals, [&] {

@@ -2,11 +2,12 @@
 
 #include <algorithm>
 
+#include "api/p4runtime/stream/settings.h"
+
 namespace interlock::p4runtime {
 namespace {
 
 // The role's name follows. The value is the id in 16 bytes, big-endian.
-constexpr std::string_view kElectionPrefix = "p4runtime/election/";
 
 constexpr size_t kRoles = 256;
 constexpr size_t kRoleNameBytes = 256;
