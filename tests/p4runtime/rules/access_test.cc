@@ -59,6 +59,44 @@ TEST(Access, TlsMayAskForTheClientsCertificate) {
   EXPECT_ERROR(get(daemon, "stranger"), kUnavailable, "");
 }
 
+TEST(Access, RestHasTheSameTokenAndCertificates) {
+  const TempFolder folder;
+  for (const char* name : {"server", "client", "stranger"}) MakeCertificate(folder.path(), name);
+  const auto file = [&](const std::string& name) { return (folder.path() / name).string(); };
+  WriteFile(file("token"), "sesame\n");
+  WriteFile(file("wrong"), "sesames\n");
+  Daemon daemon(ExampleFlags("router", {"--token-file", file("token")}));
+  EXPECT_EQ(daemon.http().Get("/metrics").status, 401);
+  EXPECT_EQ(daemon.Transact("").status, 401);
+  EXPECT_EQ(RunClient({"--url", daemon.address(), "--token-file", file("token"), "status"}).status,
+            0);
+
+  daemon.Restart({"--token-file", file("token"), "--tls-cert", file("server.pem"), "--tls-key",
+                  file("server.key"), "--tls-client-ca", file("client.pem")});
+  const auto back_up = [&](const std::string& token, const std::string& authority,
+                           const std::string& name) {
+    Arguments words = {"--url",    "https://" + daemon.address(), "--token-file", file(token),
+                       "--tls-ca", file(authority + ".pem"),      "backup",       file("tar")};
+    if (!name.empty())
+      words.insert(words.end(),
+                   {"--tls-cert", file(name + ".pem"), "--tls-key", file(name + ".key")});
+    return RunClient(words).err;
+  };
+  EXPECT_EQ(back_up("token", "server", "client"), "");
+  EXPECT_THAT(back_up("wrong", "server", "client"), testing::HasSubstr("--token-file"));
+  EXPECT_THAT(back_up("token", "stranger", "client"), testing::HasSubstr("cannot be verified"));
+  EXPECT_NE(back_up("token", "server", "stranger"), "");
+  EXPECT_NE(back_up("token", "server", ""), "");
+  EXPECT_EQ(daemon.http().Get("/v1/health").status, 0);
+
+  const Outcome mismatched =
+      RunDaemon({"--data", file("data"), "--listen", "127.0.0.1:0", "--tls-cert",
+                 file("server.pem"), "--tls-key", file("client.key")});
+  EXPECT_THAT(mismatched.err, testing::HasSubstr("not the key of"));
+  EXPECT_THAT(RunDaemon({"--data", file("data"), "--grpc", "0.0.0.0:0"}).err,
+              testing::HasSubstr("beyond loopback"));
+}
+
 TEST(Access, ASecondDaemonCannotShareThePort) {
   const Daemon first(Arguments{});
   const TempFolder folder;

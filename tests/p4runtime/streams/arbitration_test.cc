@@ -160,6 +160,8 @@ TEST_F(Arbitration, TheHighestIdOfEachRoleSurvivesACrash) {
   P4Client& acl = Connect("acl");
   EXPECT_EQ(Bid(acl, 7), "vacant 0:8");
   EXPECT_EQ(Bid(acl, 8), "primary 0:8");
+  daemon_.Restart({"--forget-election-ids"});
+  EXPECT_EQ(Bid(Connect(), 1), "primary 0:1");
 }
 
 TEST_F(Arbitration, RefusesARoleConfigAndARoleNumber) {
