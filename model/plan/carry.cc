@@ -68,7 +68,8 @@ class Carrier {
     auto* call = std::get_if<Call>(&entry.target);
     if (call == nullptr) return OkStatus();
     RETURN_IF_ERROR(CarryCall(to_[entry.table], *call));
-    entry.stamps.assign(to_[call->action].cells.size(), Stamp());
+    // Not the stamp of the new program's own default, nor one that a later write can get.
+    entry.stamps.assign(to_[call->action].cells.size(), StampAfter(0));
     return OkStatus();
   }
 

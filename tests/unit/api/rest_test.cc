@@ -4,6 +4,7 @@
 #include <unistd.h>
 #include <zlib.h>
 
+#include <deque>
 #include <future>
 #include <latch>
 #include <list>
@@ -241,7 +242,7 @@ TEST_F(Rest, CountsTheBytesOfChunkedGzip) {
 }
 
 TEST_F(Rest, TheSlowestClientGivesWayToANewOne) {
-  std::list<RawClient> idle;
+  std::deque<RawClient> idle;
   for (size_t i = 0; i < limits::kConnections; ++i) {
     ASSERT_TRUE(Is(idle.emplace_back(port()).Send(Head("GET /v1/health")).Read("}\n"), 200));
   }
