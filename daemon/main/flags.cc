@@ -19,6 +19,7 @@ constexpr int kGrpcPort = 9559;
 constexpr char kExamples[] = R"(Examples:
   interlockd --data /tmp/lab --p4info p4info.txtpb --pipeline pipeline.json -i 1@eth1 -i 2@eth2
   interlockd --data /tmp/lab        (the program and the intent come from the journal)
+  interlockd --data /tmp/routes --backend linux
   interlockd --data /tmp/front --p4info p4info.txtpb --backend p4runtime://127.0.0.1:50051/0)";
 
 // The flags that need more reading than CLI11 gives them.
@@ -31,6 +32,7 @@ struct Texts {
   std::vector<std::string> interfaces;
   SoftwareFlags software;
   P4RuntimeOptions device;
+  KernelOptions kernel;
 };
 
 template <typename Number>
@@ -170,6 +172,22 @@ void AddFrontEndOptions(CLI::App& app, Flags& flags, Texts& texts) {
 
 constexpr char kSoftwareGroup[] = "The software backend";
 constexpr char kDeviceGroup[] = "The p4runtime backend";
+constexpr char kKernelGroup[] = "The linux backend";
+
+void AddKernelOptions(CLI::App& app, KernelOptions& kernel) {
+  constexpr uint32_t kFirstFreeProtocol = 5;  // Those below are the kernel's and `ip route`'s.
+  app.option_defaults()->group(kKernelGroup);
+  app.add_option("--route-table", kernel.table, "The number of the route table; 254 is main")
+      ->check(CLI::Range(1U, UINT32_MAX))
+      ->capture_default_str();
+  app.add_option("--route-protocol", kernel.protocol,
+                 "The number that marks the daemon's routes and nexthops")
+      ->check(CLI::Range(kFirstFreeProtocol, uint32_t{UINT8_MAX}))
+      ->capture_default_str();
+  app.add_option("--first-nexthop-id", kernel.first_id, "The first of its 2,000,000 nexthop ids")
+      ->check(CLI::Range(1U, UINT32_MAX - 2 * KernelOptions::kIdsOfAKind))
+      ->capture_default_str();
+}
 
 void AddBackendOptions(CLI::App& app, Flags& flags, Texts& texts) {
   app.option_defaults()->group(kSoftwareGroup);
@@ -215,12 +233,16 @@ void ChooseBackend(const CLI::App& app, Texts& texts, Flags& flags) {
     for (const std::string& text : texts.interfaces)
       texts.software.interfaces.push_back(ParseInterface(text));
     flags.backend = texts.software;
+  } else if (texts.backend == "linux") {
+    own_group = kKernelGroup;
+    flags.backend = texts.kernel;
   } else if (texts.backend.starts_with(kScheme)) {
     own_group = kDeviceGroup;
     flags.backend = ParseDevice(texts.backend.substr(kScheme.size()), texts.device);
   } else {
     throw CLI::ValidationError(
-        "--backend", texts.backend + " is no backend; use software or p4runtime://HOST:PORT[/ID]");
+        "--backend",
+        texts.backend + " is no backend; use software, linux or p4runtime://HOST:PORT[/ID]");
   }
   for (const CLI::Option* option : app.get_options()) {
     if (option->count() > 0 && option->get_group().ends_with(" backend") &&
@@ -253,12 +275,13 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   app.set_version_flag("--version", "interlockd " INTERLOCK_VERSION);
   app.set_config("--config", "", "A TOML file with flags as keys; the command line wins");
   app.allow_config_extras(CLI::config_extras_mode::error);
-  app.add_option("--backend", texts.backend, "software or p4runtime://HOST:PORT[/ID]")
+  app.add_option("--backend", texts.backend, "software, linux or p4runtime://HOST:PORT[/ID]")
       ->capture_default_str();
   AddStoreOptions(app, flags);
   AddFrontEndOptions(app, flags, texts);
   AddOperatingOptions(app, flags);
   AddBackendOptions(app, flags, texts);
+  AddKernelOptions(app, texts.kernel);
   try {
     app.parse(argc, argv);
     ChooseAddresses(texts, flags);

@@ -10,6 +10,7 @@
 #include "api/p4runtime/server.h"
 #include "api/rest/server.h"
 #include "daemon/engine/history.h"
+#include "daemon/kernel/kernel_backend.h"
 #include "daemon/main/logs.h"
 #include "daemon/main/offline.h"
 #include "daemon/main/upkeep.h"
@@ -30,7 +31,7 @@ struct Flags {
   rest::Options rest;
   p4runtime::Options grpc;
   bool grpc_is_default = false;  // Another port will then do if that one is taken.
-  std::variant<SoftwareFlags, P4RuntimeOptions> backend;
+  std::variant<SoftwareFlags, P4RuntimeOptions, KernelOptions> backend;
   Retention retention;
   bool allow_faults = false;
   bool forget_elections = false;

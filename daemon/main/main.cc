@@ -12,6 +12,7 @@
 #include "api/rest/server.h"
 #include "daemon/engine/engine.h"
 #include "daemon/engine/log_field.h"
+#include "daemon/kernel/program.h"
 #include "daemon/main/flags.h"
 #include "daemon/main/supervisor.h"
 #include "daemon/main/upkeep.h"
@@ -35,9 +36,13 @@ StatusOr<std::string> ReadProgramFile(const std::string& path) {
   return content;
 }
 
+bool OnKernel(const Flags& flags) { return std::holds_alternative<KernelOptions>(flags.backend); }
+
 // Null if the flags name no program, so that the journal's is used.
-StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const ProgramFileNames& paths) {
-  if (paths.p4info.empty() && paths.pipeline.empty()) return nullptr;
+StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const Flags& flags) {
+  ProgramFileNames paths = flags.program;
+  const bool built_in = OnKernel(flags) && paths.p4info.empty() && !paths.target.empty();
+  if (paths.p4info.empty() && paths.pipeline.empty() && !built_in) return nullptr;
   ProgramFiles files;
   ASSIGN_OR_RETURN(files.p4info, ReadProgramFile(paths.p4info));
   ASSIGN_OR_RETURN(files.pipeline, ReadProgramFile(paths.pipeline));
@@ -45,6 +50,10 @@ StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const ProgramFileNames
   if (!paths.p4info.empty() && files.p4info.empty()) return Invalid("{} is empty", paths.p4info);
   if (!paths.pipeline.empty() && files.pipeline.empty())
     return Invalid("{} is empty", paths.pipeline);
+  if (built_in) {
+    files.p4info = kernel::P4Info();
+    paths.p4info = "the linux backend's P4Info";
+  }
   return LoadProgram(std::move(files), paths);
 }
 
@@ -56,6 +65,7 @@ int64_t UnixTimeUs() {
 StatusOr<std::unique_ptr<Backend>> MakeBackend(const Flags& flags) {
   if (const auto* device = std::get_if<P4RuntimeOptions>(&flags.backend))
     return MakeP4RuntimeBackend(*device);
+  if (OnKernel(flags)) return MakeKernelBackend(std::get<KernelOptions>(flags.backend));
   const auto& software = std::get<SoftwareFlags>(flags.backend);
   ASSIGN_OR_RETURN(auto ports, ports::Ports::Open(software.interfaces, software.packet_threads));
   return MakeSoftwareBackend({std::move(ports), flags.grpc.cpu_port});
@@ -84,7 +94,7 @@ void WarnOfIdleFlags(const Flags& flags, const Program* loaded) {
       (loaded == nullptr || loaded->files.pipeline.empty())) {
     spdlog::warn("no pipeline is loaded, so packets from the interfaces are dropped until one is");
   }
-  if (!flags.program.target.empty() && flags.program.p4info.empty() &&
+  if (!OnKernel(flags) && !flags.program.target.empty() && flags.program.p4info.empty() &&
       flags.program.pipeline.empty()) {
     spdlog::warn(
         "without --p4info or --pipeline, --target applies only to programs that P4Runtime clients "
@@ -99,7 +109,7 @@ std::string SpellAddress(const std::string& host, int port) {
 // What can be refused without touching the data folder is checked first.
 Status Serve(Flags flags) {
   Supervisor supervisor;
-  ASSIGN_OR_RETURN(const auto program, LoadNamedProgram(flags.program));
+  ASSIGN_OR_RETURN(const auto program, LoadNamedProgram(flags));
   if (!program) {
     ASSIGN_OR_RETURN(flags.grpc.target, ReadProgramFile(flags.program.target));
   }
@@ -109,6 +119,10 @@ Status Serve(Flags flags) {
   ASSIGN_OR_RETURN(const auto engine,
                    Engine::Open(std::move(journal), std::move(backend), program,
                                 {flags.retention, flags.allow_faults, UnixTimeUs}));
+  if (OnKernel(flags) && !engine->state()->program()) {
+    RETURN_IF_ERROR(
+        engine->SetProgram({.files = {.p4info = std::string(kernel::P4Info())}}).status());
+  }
   WarnOfIdleFlags(flags, engine->state()->program().get());
   if (flags.forget_elections) RETURN_IF_ERROR(ForgetElections(*engine));
   ASSIGN_OR_RETURN(auto grpc, StartGrpc(*engine, flags.grpc, flags.grpc_is_default));

@@ -1,0 +1,120 @@
+// What the daemon writes to the kernel, and what it leaves alone.
+
+#include <csignal>
+
+#include "tests/harness/network.h"
+#include "tests/kernel/linux_router.h"
+
+namespace interlock::test {
+namespace {
+
+using testing::HasSubstr;
+using testing::Not;
+
+TEST_F(LinuxRouter, WritesMembersGroupsAndRoutesOfBothFamilies) {
+  Start();
+  Populate();
+  Commit({DropMember("insert", 4), RouteTo("insert", "0.0.0.0/0", "'member': 4"),
+          RouteTo("insert", "::/0", "'member': 4")});
+  EXPECT_THAT(Held(), HasSubstr("id 101000001 group 100000001,2/100000002,4"));
+  EXPECT_THAT(Held(), HasSubstr("blackhole default nhid 100000004"));
+  EXPECT_THAT(Ip("route get 10.2.0.1"), HasSubstr("via 10.0.2.2 dev up2"));
+  EXPECT_THAT(Ip("route get 10.3.0.1"), HasSubstr("via inet6 fd00:2::2 dev up2"));
+  EXPECT_THAT(Ip("route get fd03::1"), HasSubstr("via fd00:2::2 dev up2"));
+  ExpectWell();
+
+  Commit({RouteTo("modify", "10.2.0.0/16", "'member': 1"),
+          RouteTo("modify", "fd03::/32", "'member': 4"), RouteTo("delete", "::/0", ""),
+          RouteTo("delete", "10.1.0.0/16", ""), Paths("delete", 1, "")});
+  EXPECT_THAT(Ip("route get 10.2.0.1"), HasSubstr("via 10.0.1.2 dev up1"));
+  EXPECT_THAT(Held(), HasSubstr("fd03::/32 nhid 100000004"));
+  EXPECT_THAT(Held(), Not(HasSubstr("101000001")));
+  ExpectWell();
+}
+
+TEST_F(LinuxRouter, RefusesWhatTheKernelCannotHoldAndChangesNothing) {
+  Start();
+  Populate();
+  const std::string before = Held();
+  EXPECT_THAT(Refusal({RouteTo("insert", "fd04::/32", "'group': 1")}), HasSubstr("IPv4 gateway"));
+  EXPECT_THAT(Refusal({Via("modify", 3, "10.0.2.2", "absent")}), HasSubstr("IPv4 gateway"));
+  EXPECT_THAT(Refusal({DropMember("modify", 1)}), HasSubstr("one member"));
+  EXPECT_THAT(Refusal({Paths("modify", 1, "{'id': 1, 'weight': 257}")}), HasSubstr("256"));
+  EXPECT_THAT(Refusal({Paths("modify", 1, "{'id': 1, 'watch_port': 1}")}), HasSubstr("watch"));
+  EXPECT_THAT(Refusal({Via("insert", 5, "10.0.1.2", "sixteen_letters_")}),
+              HasSubstr("no interface name"));
+  EXPECT_THAT(Refusal({Via("insert", 5, "10.0.1.3", "up1"), Via("insert", 6, "ff02::1", "up1")}),
+              HasSubstr("the kernel refused nexthop 100000006"));
+  EXPECT_EQ(Held(), before);
+  ExpectWell();
+}
+
+TEST_F(LinuxRouter, RefusesAnotherProgramByName) {
+  const auto errors = [&](Arguments flags) {
+    flags.insert(flags.end(), {"--backend", "linux", "--listen", "127.0.0.1:0", "--data",
+                               folder_.path() / "data"});
+    return RunDaemon(flags).err;
+  };
+  EXPECT_THAT(errors(ExampleFlags("router")), testing::ContainsRegex("table .* does not match"));
+  EXPECT_THAT(errors(TargetFlags("slots = 'power-of-two'")), HasSubstr("no power-of-two slots"));
+}
+
+TEST_F(LinuxRouter, LeavesTheRoutesAndNexthopsOfOthersAlone) {
+  Ip("nexthop add id 7 via 10.0.1.2 dev up1 protocol 211\n"
+     "nexthop add id 100000009 via 10.0.1.2 dev up1\n"
+     "route add 10.1.0.0/16 nhid 7 metric 5\n"
+     "route add 10.8.0.0/16 nhid 7 metric 20\n"
+     "route add 10.9.0.0/16 nhid 7 metric 20 protocol 211 table 9");
+  const auto theirs = [&] {
+    return Ip(
+        "nexthop get id 7\nnexthop get id 100000009\nroute show protocol boot\nroute show table 9");
+  };
+  const std::string before = theirs();
+  Start();
+  Populate();
+  EXPECT_THAT(Refusal({Via("insert", 9, "10.0.2.2", "up2")}), HasSubstr("someone else"));
+  EXPECT_THAT(Refusal({RouteTo("insert", "10.7.0.0/16", "'member': 1"),
+                       RouteTo("insert", "10.8.0.0/16", "'member': 1")}),
+              HasSubstr("route 10.8.0.0/16 belongs to someone else"));
+  Commit({RouteTo("delete", "10.1.0.0/16", "")});
+  Restart();
+  ExpectWell();
+  EXPECT_EQ(theirs(), before);
+}
+
+TEST_F(LinuxRouter, DoesNotOverwriteARouteThatHasChangedHands) {
+  Start();
+  Populate();
+  Ip("route replace 10.2.0.0/16 via 10.0.1.9 metric 20");
+  Refusal({RouteTo("modify", "10.2.0.0/16", "'member': 1")});
+  EXPECT_THAT(Ip("route get 10.2.0.1"), HasSubstr("via 10.0.1.9"));
+  Ip("route delete 10.2.0.0/16");
+  AwaitHeld("10.2.0.0/16 nhid 100000002");
+  ExpectWell();
+}
+
+TEST_F(LinuxRouter, ThePeriodicAuditRepairsADeletedRoute) {
+  Start({"--audit-interval", "0.1"});
+  Populate();
+  const auto metrics = [&] { return daemon_->http().Get("/metrics").body; };
+  EXPECT_THAT(metrics(), testing::ContainsRegex("drift_rows_found[a-z_]* 0\n"));
+  Ip("route delete 10.2.0.0/16");
+  AwaitHeld("10.2.0.0/16 nhid 100000002");
+  EXPECT_THAT(metrics(), testing::ContainsRegex("drift_rows_found[a-z_]* 1\n"));
+  ExpectWell();
+}
+
+TEST_F(LinuxRouter, ANewTargetFileMakesGroupsResilientAndIsRemembered) {
+  Start();
+  Populate();
+  EXPECT_THAT(Held(), Not(HasSubstr("resilient")));
+  Arguments flags = TargetFlags("slots = 'resilient'\nbuckets = 48");
+  flags.insert(flags.end(), flags_.begin(), flags_.end());
+  daemon_->Restart(flags);
+  Restart();
+  EXPECT_THAT(Held(), HasSubstr("type resilient buckets 48"));
+  ExpectWell();
+}
+
+}  // namespace
+}  // namespace interlock::test
