@@ -15,6 +15,7 @@ add_subdirectory(model)
 add_subdirectory(store)
 add_subdirectory(api)
 add_subdirectory(daemon)
+add_subdirectory(deploy)
 
 option(INTERLOCK_TESTS "Build the tests and benchmarks" ON)
 if(INTERLOCK_TESTS)

@@ -2,7 +2,8 @@
 #   release   optimised; what users run
 #   sanitize  AddressSanitizer and UndefinedBehaviorSanitizer
 #   thread    ThreadSanitizer
-set(INTERLOCK_PRESET release CACHE STRING "release, sanitize or thread")
+#   fuzz      as sanitize, with libFuzzer's coverage; it needs clang
+set(INTERLOCK_PRESET release CACHE STRING "release, sanitize, thread or fuzz")
 
 if(INTERLOCK_PRESET STREQUAL "release")
   add_compile_options(-O2)
@@ -11,8 +12,17 @@ elseif(INTERLOCK_PRESET STREQUAL "sanitize")
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
 elseif(INTERLOCK_PRESET STREQUAL "thread")
   set(sanitizers -fsanitize=thread)
+elseif(INTERLOCK_PRESET STREQUAL "fuzz")
+  if(NOT CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
+    message(FATAL_ERROR "The fuzz preset needs clang: add -DCMAKE_CXX_COMPILER=clang++-14")
+  endif()
+  # The checks left out are slow to compile, and AddressSanitizer finds most of what they would.
+  set(sanitizers -fsanitize=address,undefined,fuzzer-no-link -fno-sanitize=null,vptr,object-size
+    -fno-sanitize-recover=all)
+  # Warnings are the job of the release build and of clang-tidy.
+  add_compile_options(-w -fsanitize-address-outline-instrumentation)
 else()
-  message(FATAL_ERROR "INTERLOCK_PRESET is '${INTERLOCK_PRESET}': use release, sanitize or thread")
+  message(FATAL_ERROR "INTERLOCK_PRESET is '${INTERLOCK_PRESET}': use release, sanitize, thread or fuzz")
 endif()
 
 if(sanitizers)

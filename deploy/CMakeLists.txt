@@ -1,0 +1,10 @@
+install(TARGETS interlockd interlock DESTINATION bin)
+install(FILES ../README.md DESTINATION share/doc/interlock)
+install(DIRECTORY ../docs DESTINATION share/doc/interlock USE_SOURCE_PERMISSIONS
+  PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY systemd DESTINATION share/interlock FILES_MATCHING PATTERN *.conf)
+foreach(program interlock interlockd)
+  install(FILES completion.bash DESTINATION share/bash-completion/completions RENAME ${program})
+endforeach()
+install(CODE "set(work \"${CMAKE_CURRENT_BINARY_DIR}\")")
+install(SCRIPT generate.cmake)
