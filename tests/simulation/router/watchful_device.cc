@@ -1,4 +1,4 @@
-#include "tests/simulation/watchful_device.h"
+#include "tests/simulation/router/watchful_device.h"
 
 #include <algorithm>
 #include <bit>

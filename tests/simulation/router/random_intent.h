@@ -4,7 +4,7 @@
 #include <random>
 #include <string>
 
-#include "tests/simulation/watchful_device.h"
+#include "tests/simulation/router/watchful_device.h"
 
 namespace interlock::simulation {
 

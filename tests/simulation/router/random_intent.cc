@@ -1,4 +1,4 @@
-#include "tests/simulation/random_intent.h"
+#include "tests/simulation/router/random_intent.h"
 
 #include <algorithm>
 

@@ -1,0 +1,1 @@
+interlock_test(fault_simulation_test router_simulation daemon_engine daemon_software ${ROCKSDB_LIBRARY})

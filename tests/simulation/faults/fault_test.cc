@@ -1,0 +1,89 @@
+// The real engine, planner and RocksDB under seeded faults. $INTERLOCK_FAULTS says how many.
+
+#include <numeric>
+
+#include <spdlog/spdlog.h>
+
+#include "tests/simulation/faults/world.h"
+
+namespace interlock::simulation {
+namespace {
+
+using testing::HasSubstr;
+
+constexpr int kSteps = 40;
+
+std::string ComplaintOf(World& world) {
+  spdlog::set_level(spdlog::level::off);
+  try {
+    world.Run(kSteps);
+    return "";
+  } catch (const std::runtime_error& error) {
+    return error.what();
+  }
+}
+
+TEST(Faults, LoseNothingAndHarmNoPacket) {
+  const char* asked = std::getenv("INTERLOCK_FAULTS");
+  const uint64_t wanted = asked != nullptr ? std::stoull(asked) : 2000;
+  decltype(Fate::struck) struck{};
+  uint64_t faults = 0;
+  uint64_t commits = 0;
+  int failures = 0;
+  for (uint64_t seed = test::Seed(); faults < wanted && failures < 20; ++seed) {
+    World world(seed);
+    if (const std::string complaint = ComplaintOf(world); !complaint.empty()) {
+      ++failures;
+      ADD_FAILURE() << "INTERLOCK_SEED=" << seed << ", workload " << seed % kWorkloads << ": "
+                    << complaint;
+    } else {
+      EXPECT_GT(world.commits(), kSteps / 4) << "INTERLOCK_SEED=" << seed;
+    }
+    for (size_t i = 0; i < struck.size(); ++i) struck.at(i) += world.fate().struck.at(i);
+    faults = std::accumulate(struck.begin(), struck.end(), uint64_t{0});
+    commits += world.commits();
+  }
+  fmt::print("{} faults in {} commits\n", faults, commits);
+  for (size_t i = 0; i < struck.size(); ++i) {
+    fmt::print("{:8} {}\n", struck.at(i), kFaultNames.at(i));
+    EXPECT_TRUE(faults < 2000 || struck.at(i) > 0) << kFaultNames.at(i);
+  }
+}
+
+TEST(Faults, FollowFromTheSeed) {
+  const auto trace = [](uint64_t seed) {
+    World world(seed);
+    ComplaintOf(world);
+    return world.fate().trace;
+  };
+  const uint64_t seed = test::Seed();
+  const uint64_t first = trace(seed);
+  EXPECT_EQ(trace(seed), first);
+  EXPECT_NE(trace(seed + kWorkloads), first);
+}
+
+// The complaints of the first histories that have `words` in theirs, or else of many.
+std::string Planted(Plant plant, std::string_view words) {
+  std::string complaints;
+  for (uint64_t seed = 0; seed < kWorkloads && complaints.find(words) == std::string::npos;
+       ++seed) {
+    World world(seed, plant);
+    complaints += ComplaintOf(world) + "\n";
+  }
+  return complaints;
+}
+
+TEST(PlantedBugs, NoSyncIsCaught) {
+  EXPECT_THAT(Planted(Plant::kNoSync, "is lost"), HasSubstr("is lost"));
+}
+
+TEST(PlantedBugs, ASwappedOrderIsCaught) {
+  EXPECT_THAT(Planted(Plant::kSwappedOrder, "is harmed"), HasSubstr("is harmed"));
+}
+
+TEST(PlantedBugs, ASkippedUndoIsCaught) {
+  EXPECT_THAT(Planted(Plant::kSkippedUndo, "differs"), HasSubstr("differs from the intent"));
+}
+
+}  // namespace
+}  // namespace interlock::simulation

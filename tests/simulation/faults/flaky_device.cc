@@ -1,0 +1,123 @@
+#include "tests/simulation/faults/flaky_device.h"
+
+#include <algorithm>
+#include <numeric>
+
+#include "daemon/software/software_backend.h"
+#include "tests/support/support.h"
+
+namespace interlock::simulation {
+
+class FlakyDevice::Link final : public Backend {
+ public:
+  explicit Link(FlakyDevice& device) : device_(device) {}
+
+  Capabilities capabilities() const override { return {.atomic = device_.workload_.can_hold()}; }
+  StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
+    return program.files.device;
+  }
+  Status Check() override { return device_.tables_ ? OkStatus() : Unavailable("it has rebooted"); }
+  Status Load(std::shared_ptr<const Program> program) override {
+    if (dead()) return Unavailable("the daemon is dead");
+    device_.undoing_ = false;
+    if (device_.tables_ && device_.program_->files == program->files) return OkStatus();
+    device_.tables_ = MakeSoftwareBackend();
+    device_.program_ = program;
+    device_.workload_.Wipe(*program);
+    // The software tables hold a native group's rows like any others.
+    auto unfitted = std::make_shared<Program>(*program);
+    unfitted->files.device.reset();
+    return device_.tables_->Load(std::move(unfitted));
+  }
+  Applied Apply(std::span<const Write> batch) override {
+    if (dead() || !device_.tables_) return {Unavailable("there is no link")};
+    return device_.Apply(batch);
+  }
+  void Drain() override {
+    if (!dead()) device_.workload_.Drain();
+  }
+  void Hold() override {
+    if (dead()) return;
+    device_.held_ = true;
+    device_.workload_.Hold();
+  }
+  void Release() override {
+    if (dead()) return;
+    device_.held_ = false;
+    device_.Show();
+  }
+  // The daemon has waited for this answer, so the packets of before have left.
+  StatusOr<SharedMap> Read(DeviceTableIndex table) override {
+    RETURN_IF_ERROR(Check());
+    Drain();
+    return device_.tables_->Read(table);
+  }
+  StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
+    RETURN_IF_ERROR(Check());
+    return device_.tables_->Match(table, key);
+  }
+
+ private:
+  bool dead() const { return device_.fate_.death.has_value(); }
+
+  FlakyDevice& device_;
+};
+
+std::unique_ptr<Backend> FlakyDevice::Connect() { return std::make_unique<Link>(*this); }
+
+std::vector<SharedMap> FlakyDevice::Rows() const {
+  std::vector<SharedMap> rows;
+  for (size_t i = 0; i < program_->device_tables.size(); ++i)
+    rows.push_back(test::Must(tables_->Read(static_cast<DeviceTableIndex>(i))));
+  return rows;
+}
+
+std::vector<std::vector<SharedMap>> FlakyDevice::TakeShown() {
+  undoing_ = false;
+  if (delayed_) Put(*std::exchange(delayed_, std::nullopt)).IgnoreError();
+  return std::exchange(shown_, {});
+}
+
+void FlakyDevice::Show() {
+  if (!held_ && tables_) shown_.push_back(Rows());
+}
+
+Status FlakyDevice::Put(const Write& write) {
+  fate_.Trace(write.Place());
+  RETURN_IF_ERROR(tables_->Apply({&write, 1}).status);
+  workload_.See(*program_, write);
+  if (workload_.atomic()) Show();
+  return OkStatus();
+}
+
+Applied FlakyDevice::Apply(std::span<const Write> batch) {
+  if (undoing_ && fate_.plant == Plant::kSkippedUndo) return {};
+  std::vector<size_t> order(batch.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::shuffle(order.begin(), order.end(), fate_.random);
+  std::vector<bool> took_effect(batch.size());
+  for (const size_t i : order) {
+    const auto fault = fate_.Strike({Fault::kPowerCut, Fault::kKill, Fault::kFailedWrite,
+                                     Fault::kTimeout, Fault::kFailedUndo, Fault::kReboot});
+    if (fault == Fault::kFailedWrite || fault == Fault::kFailedUndo) {
+      undoing_ = true;
+      const auto done = std::count(took_effect.begin(), took_effect.end(), true);
+      if (fault == Fault::kFailedWrite && fate_.OneIn(2))
+        fate_.Arm(Fault::kFailedUndo, fate_.Below(done + 3));
+      return {Unavailable("the write failed"), took_effect};
+    }
+    if (fault == Fault::kReboot) tables_.reset();
+    if (fault == Fault::kTimeout && fate_.OneIn(2)) Put(batch[i]).IgnoreError();
+    if (fault) return {Unavailable("there was no answer")};
+    if (fate_.plant == Plant::kSwappedOrder && !delayed_) {
+      delayed_ = batch[i];
+    } else {
+      if (Status status = Put(batch[i]); !status.ok()) return {status, took_effect};
+      if (delayed_) Put(*std::exchange(delayed_, std::nullopt)).IgnoreError();
+    }
+    took_effect[i] = true;
+  }
+  return {};
+}
+
+}  // namespace interlock::simulation
