@@ -9,6 +9,7 @@ void Commits(bool quick);
 void Failover(bool quick);
 void Grpc(bool quick);
 void HitIndexes(bool quick);
+void Kernel(bool quick);
 void Layouts(bool quick);
 void Packets(bool quick);
 void Routes(bool quick);

@@ -86,6 +86,7 @@ class Pinger {
     reader_ = std::jthread([this] {
       constexpr std::string_view kNumber = "icmp_seq=";
       while (const auto line = ping_->ReadLine()) {
+        if (line->find("Unreachable") != std::string::npos) refused_ = true;
         if (line->find("bytes from") == std::string::npos) continue;
         const int number = std::stoi(line->substr(line->find(kNumber) + kNumber.size()));
         highest_ = std::max<int>(highest_, number);
@@ -97,6 +98,9 @@ class Pinger {
 
   void AwaitReplies() const {
     Await("replies to ping", [this, before = replies_.load()] { return replies_ > before + 2; });
+  }
+  void AwaitRefusal() const {
+    Await("a ping that is refused", [this] { return refused_.load(); });
   }
   int StopAndCountLost() {
     AwaitReplies();
@@ -110,6 +114,7 @@ class Pinger {
   std::optional<Process> ping_;
   std::atomic<int> highest_ = 0;
   std::atomic<int> replies_ = 0;
+  std::atomic<bool> refused_ = false;
   std::jthread reader_;
 };
 
@@ -149,6 +154,14 @@ TEST_P(LinuxTraffic, PingLosesNothingAcrossEcmpChangesAndAKill) {
   Commit({Paths("modify", 1, "1, 2")});
   EXPECT_GT(writes.SinceLastCall(), 0);
   EXPECT_EQ(pinger.StopAndCountLost(), 0);
+
+  // The same count does show a gap.
+  Pinger control(host, "10.1.0.1");
+  control.AwaitReplies();
+  Commit({RouteTo("delete", "10.1.0.0/16", "")});
+  control.AwaitRefusal();
+  Commit({RouteTo("insert", "10.1.0.0/16", "'group': 1")});
+  EXPECT_GT(control.StopAndCountLost(), 0);
 }
 
 INSTANTIATE_TEST_SUITE_P(Slots, LinuxTraffic, testing::Values("exact", "resilient"));

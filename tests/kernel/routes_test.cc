@@ -1,7 +1,5 @@
 // What the daemon writes to the kernel, and what it leaves alone.
 
-#include <csignal>
-
 #include "tests/harness/network.h"
 #include "tests/kernel/linux_router.h"
 
@@ -82,6 +80,36 @@ TEST_F(LinuxRouter, LeavesTheRoutesAndNexthopsOfOthersAlone) {
   EXPECT_EQ(theirs(), before);
 }
 
+TEST_F(LinuxRouter, UndoesALargeBatchOfWhichTheKernelRefusesHalf) {
+  std::string theirs;
+  std::vector<std::string> ours;
+  for (int i = 0; i < 2000; ++i) {
+    const std::string prefix = fmt::format("11.{}.{}.0/24", i / 256, i % 256);
+    if (i % 2 == 1) theirs += fmt::format("route add {} via 10.0.1.2 metric 20\n", prefix);
+    ours.push_back(RouteTo("insert", prefix, "'member': 1"));
+  }
+  Ip(theirs);
+  Start();
+  Populate();
+  const std::string before = Ip("route show");
+  EXPECT_THAT(Refusal(ours), HasSubstr("route 11.0.1.0/24 belongs to someone else"));
+  EXPECT_EQ(Ip("route show"), before);
+  ExpectWell();
+}
+
+TEST_F(LinuxRouter, AGroupTakes128Members) {
+  Start();
+  std::vector<std::string> members;
+  std::string ids = "1";
+  for (int id = 1; id <= 129; ++id) members.push_back(Via("insert", id, "fd00:1::2", "up1"));
+  for (int id = 2; id <= 128; ++id) ids += fmt::format(", {}", id);
+  Commit(members);
+  Commit({Paths("insert", 1, ids), RouteTo("insert", "10.1.0.0/16", "'group': 1"),
+          RouteTo("insert", "fd01::/32", "'group': 1")});
+  EXPECT_THAT(Refusal({Paths("modify", 1, ids + ", 129")}), HasSubstr("128"));
+  ExpectWell();
+}
+
 TEST_F(LinuxRouter, DoesNotOverwriteARouteThatHasChangedHands) {
   Start();
   Populate();
@@ -101,6 +129,27 @@ TEST_F(LinuxRouter, ThePeriodicAuditRepairsADeletedRoute) {
   Ip("route delete 10.2.0.0/16");
   AwaitHeld("10.2.0.0/16 nhid 100000002");
   EXPECT_THAT(metrics(), testing::ContainsRegex("drift_rows_found[a-z_]* 1\n"));
+  ExpectWell();
+}
+
+TEST_F(LinuxRouter, ARepairRestoresAMemberWithItsGroupAndRoutes) {
+  Start();
+  Populate();
+  const std::string before = Held();
+  Ip("nexthop delete id 100000002\nnexthop replace id 100000001 via 10.0.1.9 dev up1 protocol 211\n"
+     "route add 10.6.0.0/16 via 10.0.1.2 protocol 211 metric 20");
+  EXPECT_FALSE(daemon_->InSync());
+  Restart();
+  EXPECT_EQ(Held(), before);
+}
+
+TEST_F(LinuxRouter, TakesActionListsInAnotherTableAndRangeOfIds) {
+  Start({"--route-table", "300", "--route-protocol", "99", "--first-nexthop-id", "1000"});
+  Commit({RouteTo("insert", "fd05::/32",
+                  "'actions': [{'action': 'via_ipv6', 'weight': 256, "
+                  "'params': {'gateway': 'fe80::1', 'interface': 'up1'}}]")});
+  EXPECT_THAT(Ip("route show table all protocol 99"), HasSubstr("nhid 2000999 table 300"));
+  EXPECT_EQ(Held(), "");
   ExpectWell();
 }
 
