@@ -49,7 +49,7 @@ class RocksJournal final : public Journal {
     RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
     if (snapshot_) durable_snapshot_ = snapshot_->revision;
     if (folder_->version() == kFormatVersion) RETURN_IF_ERROR(CheckCheckpoint());
-    RETURN_IF_ERROR(OpenDatabase());
+    RETURN_IF_ERROR(OpenOrFallBack());
     if (folder_->version() < kFormatVersion) RETURN_IF_ERROR(Upgrade());
     // A power cut may have set the watermark back, so any event may have been acknowledged.
     return watermark_->Raise({.events = end_});
@@ -59,9 +59,7 @@ class RocksJournal final : public Journal {
     ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
     ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
     if (folder_->version() == kFormatVersion) RETURN_IF_ERROR(CheckCheckpoint());
-    RETURN_IF_ERROR(OpenDatabase(Database::Mode::kReadOnly));
-    failure_ = FailedPrecondition("it is open for reading only");
-    return OkStatus();
+    return OpenDatabase(FailedPrecondition("it is open for reading only"));
   }
 
   std::optional<uint64_t> last() const override {
@@ -129,10 +127,10 @@ class RocksJournal final : public Journal {
     database.reset();
     closed_.wait();
 
-    Status status = OpenDatabase();
+    const Status status = OpenOrFallBack();
     lock.lock();
-    failure_ = status;
-    return status;
+    if (!status.ok()) failure_ = status;
+    return failure_;
   }
 
   Status ReadEvents(uint64_t revision, const EventVisitor& visit) const override {
@@ -305,7 +303,32 @@ class RocksJournal final : public Journal {
     return contents;
   }
 
-  Status OpenDatabase(Database::Mode mode = Database::Mode::kReadWrite) {
+  // Opening for writing takes room, so on a full disk the database is opened for reading alone.
+  Status OpenOrFallBack() {
+    Status status = OpenDatabase();
+    if (MessageOf(status).find(rocksdb::Status::NoSpace().ToString()) == std::string::npos)
+      return status;
+    RETURN_IF_ERROR(SyncLogs());
+    return OpenDatabase(status);
+  }
+
+  // What is read counts as acknowledged, and a killed daemon may have left it unsynced.
+  Status SyncLogs() {
+    const std::filesystem::path folder = PathOf(kDatabaseName);
+    std::vector<std::string> names;
+    RETURN_IF_ERROR(Read(folder, env_.GetChildren(folder, &names)));
+    for (const std::string& name : names) {
+      if (!name.ends_with(".log")) continue;
+      std::unique_ptr<rocksdb::RandomRWFile> log;
+      RETURN_IF_ERROR(Wrote(folder / name, env_.NewRandomRWFile(folder / name, &log, {})));
+      RETURN_IF_ERROR(Wrote(folder / name, log->Sync()));
+    }
+    return SyncFolder(env_, folder);
+  }
+
+  // Writes are refused with `no_writes`, if that is an error.
+  Status OpenDatabase(const Status& no_writes = OkStatus()) {
+    const auto mode = no_writes.ok() ? Database::Mode::kReadWrite : Database::Mode::kReadOnly;
     ASSIGN_OR_RETURN(Contents contents, Verify());
     ASSIGN_OR_RETURN(auto database, Database::Open(env_, PathOf(kDatabaseName), mode));
     auto closed = std::make_shared<std::promise<void>>();
@@ -315,7 +338,7 @@ class RocksJournal final : public Journal {
       delete unused;
       closed->set_value();
     });
-    failure_ = OkStatus();
+    failure_ = no_writes;
     first_ = contents.first;
     end_ = contents.end;
     programs_ = std::move(contents.programs);

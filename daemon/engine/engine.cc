@@ -23,6 +23,8 @@ StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> j
     engine->FollowPorts();
   }
   RETURN_IF_ERROR(engine->Recover());
+  // On a full disk the journal opens for reading alone.
+  engine->SetTrouble(&Trouble::journal, engine->journal_->Append({}));
   RETURN_IF_ERROR(engine->InstallAtStart(program));
   return engine;
 }
@@ -237,7 +239,9 @@ void Engine::Heal() {
     Status status = journal_->Reopen();
     if (status.ok()) status = Recover();
     SetTrouble(&Trouble::journal, status);
-  } else if (const std::lock_guard lock(device_mutex_); state()->program()) {
+  }
+  // Forwarding must come back after a reboot even while the disk stays full.
+  if (const std::lock_guard lock(device_mutex_); state()->program()) {
     if (!trouble().device.ok() || !backend_.Check().ok()) Reconcile(*state()).IgnoreError();
   }
   if (const Status status = journal_->SyncWatermark(); !status.ok()) {
