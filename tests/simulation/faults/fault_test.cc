@@ -25,7 +25,7 @@ std::string ComplaintOf(World& world) {
 
 TEST(Faults, LoseNothingAndHarmNoPacket) {
   const char* asked = std::getenv("INTERLOCK_FAULTS");
-  const uint64_t wanted = asked != nullptr ? std::stoull(asked) : 2000;
+  const uint64_t wanted = asked != nullptr ? std::stoull(asked) : 3000;
   decltype(Fate::struck) struck{};
   uint64_t faults = 0;
   uint64_t commits = 0;
@@ -46,8 +46,23 @@ TEST(Faults, LoseNothingAndHarmNoPacket) {
   fmt::print("{} faults in {} commits\n", faults, commits);
   for (size_t i = 0; i < struck.size(); ++i) {
     fmt::print("{:8} {}\n", struck.at(i), kFaultNames.at(i));
-    EXPECT_TRUE(faults < 2000 || struck.at(i) > 0) << kFaultNames.at(i);
+    EXPECT_TRUE(faults < 3000 || struck.at(i) > 0) << kFaultNames.at(i);
   }
+}
+
+TEST(Faults, MeetEveryKindOfIntent) {
+  std::vector<std::string> missing = {
+      "'member'",      "'group'", "'actions'", "'default'", "multicast_group",
+      "clone_session", "meter",   "value_set", "note",      "patch",
+      "reserve",       "commit",  "expiry",    "program",   "trim"};
+  for (uint64_t round = 0; round < 12 && !missing.empty(); ++round) {
+    World world(round * kWorkloads + kWorkloads - 1 - round % 4);
+    EXPECT_EQ(ComplaintOf(world), "");
+    std::erase_if(missing, [&](const std::string& word) {
+      return world.story().find(word) != std::string::npos;
+    });
+  }
+  EXPECT_THAT(missing, testing::IsEmpty());
 }
 
 TEST(Faults, FollowFromTheSeed) {

@@ -35,13 +35,16 @@ class HitlessRouter final : public Workload {
     watcher_->Expect(intent_, next_, false);
   }
   void See(const Program& program, const Write& write) override {
+    written_ = true;
     watcher_->Write(program[write.table].name, AsText(program, write, write.before),
                     AsText(program, write, write.after));
   }
   void Hold() override {
     if (watcher_) watcher_->Expect(intent_, next_, false);
   }
-  void Drain() override { watcher_->Wait(); }
+  void Drain() override {
+    if (std::exchange(written_, false)) watcher_->Wait();
+  }
   std::string harm() const override { return watcher_ ? watcher_->fault() : ""; }
 
  private:
@@ -49,6 +52,7 @@ class HitlessRouter final : public Workload {
   Fate& fate_;
   RouterIntent intent_, draft_, next_;
   std::optional<WatchfulDevice> watcher_;
+  bool written_ = false;
 };
 
 // The router again, with replication, meters, value sets, notes and patches, all atomic.

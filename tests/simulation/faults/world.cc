@@ -65,7 +65,7 @@ void World::ArmFault() {
   const Fault fault = fate_.OneIn(20)  ? Fault::kReboot
                       : fate_.OneIn(3) ? Fault::kTimeout
                                        : Fault::kFailedWrite;
-  fate_.Arm(fault, fate_.Below(fate_.OneIn(2) ? 4 : 24));
+  fate_.Arm(fault, fate_.Below(fate_.OneIn(2) ? 4 : fate_.OneIn(4) ? 80 : 24));
 }
 
 void World::Transact() {
@@ -84,6 +84,7 @@ void World::Transact() {
       landed = Settle(engine_->Transact(transaction).status(), planned->state);
       transaction.program = known_.program();
     }
+    story_ += updates;
     if (transaction.request_id.empty()) return;
     const StatusOr<Answer> repeat = engine_->Transact(transaction);
     Require(repeat.ok() && repeat->revision == known_.revision() && Same(*engine_->state(), known_),
@@ -97,7 +98,7 @@ void World::Expire() {
   const Transaction errand{.program = known_.program(), .errand = interlock::Expire{}};
   const Planned planned = Must(PlanTransaction(known_, errand, now_us_));
   ArmFault();
-  Settle(engine_->Transact(errand).status(), planned.state);
+  if (Settle(engine_->Transact(errand).status(), planned.state)) story_ += " expiry ";
 }
 
 void World::ChangeProgram() {
@@ -105,8 +106,11 @@ void World::ChangeProgram() {
   files.target += fmt::format("\n# After revision {}.\n", known_.revision());
   const StatusOr<Planned> planned = PlanProgram(known_, Must(LoadProgram(files)));
   if (!planned.ok()) return;  // A hash memory that is filled anew may not take the same rows.
-  ArmFault();
-  Settle(engine_->SetProgram({files}).status(), planned->state);
+  for (bool landed = false; !landed;) {
+    if (!fate_.OneIn(3)) ArmFault();
+    landed = Settle(engine_->SetProgram({files}).status(), planned->state);
+  }
+  story_ += " program ";
 }
 
 void World::Upkeep() {
@@ -115,6 +119,7 @@ void World::Upkeep() {
   disk_.RunJobs();
   engine_->Heal();
   Settle(OkStatus(), known_);
+  if (engine_->health().oldest_revision > 0) story_ += " trim ";
 }
 
 // Further faults strike while it heals, but not for ever.

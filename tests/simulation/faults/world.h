@@ -21,6 +21,8 @@ class World {
 
   const Fate& fate() const { return fate_; }
   uint64_t commits() const { return commits_; }
+  // The updates that have landed, among words for what else has happened.
+  const std::string& story() const { return story_; }
 
  private:
   Status Start(const std::shared_ptr<const Program>& program = nullptr);
@@ -43,6 +45,7 @@ class World {
   State known_;
   uint64_t requests_ = 0;
   uint64_t commits_ = 0;
+  std::string story_;
 };
 
 }  // namespace interlock::simulation

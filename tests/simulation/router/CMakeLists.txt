@@ -1,2 +1,1 @@
 interlock_library(router_simulation PUBLIC test_fixture)
-target_compile_options(router_simulation PRIVATE -O1)

@@ -125,8 +125,9 @@ void WatchfulDevice::Write(const std::string& table, const std::optional<TextRow
     Require(rows.size() <= sizes_.at(table), table + " overflows");
   }
   if (!hitless_) return;
+  if (table == kAcl) return CheckRules();
   CheckLinks();
-  if (table != kNextHops) CheckKeys();
+  if (table != kNextHops) CheckRoutes();
 }
 
 void WatchfulDevice::Wait() {
@@ -178,15 +179,15 @@ void WatchfulDevice::CheckLinks() {
     const Pointer pointer = open.back();
     open.pop_back();
     const TextRow* row = Find(pointer);
-    Require(row != nullptr,
-            fmt::format("a packet can miss {} in {}", pointer.key.back(), pointer.table));
-    if (row == nullptr) continue;
+    if (row == nullptr)
+      return Require(false,
+                     fmt::format("a packet can miss {} in {}", pointer.key.back(), pointer.table));
     if (row->action == "set_member_id" && !IsListGroup(pointer.group)) {
       const uint64_t group = pointer.group;
       const uint64_t member = row->params.at("member_id");
-      Require(LiveWeights(before_, group).contains(member) ||
-                  LiveWeights(after_, group).contains(member),
-              fmt::format("group {} gives the stranger {}", group, member));
+      if (!LiveWeights(before_, group).contains(member) &&
+          !LiveWeights(after_, group).contains(member))
+        Require(false, fmt::format("group {} gives the stranger {}", group, member));
     }
     follow(*row, pointer.group);
   }
@@ -244,13 +245,18 @@ uint64_t WatchfulDevice::RuleFor(uint64_t source, uint64_t port) {
   return 2 * best->priority + (best->action == "ingress.drop" ? 1 : 0);
 }
 
-void WatchfulDevice::CheckKeys() {
+void WatchfulDevice::CheckRoutes() {
   for (uint64_t key = 0; key < 16; ++key) {
     const uint64_t address = key << 28;
     const TextRow& route = RouteFor(address);
     Require(Gives(route, IntendedRoute(before_, address)) ||
                 Gives(route, IntendedRoute(after_, address)),
             fmt::format("address {:#x} gets a third route", address));
+  }
+}
+
+void WatchfulDevice::CheckRules() {
+  for (uint64_t key = 0; key < 16; ++key) {
     const uint64_t rule = RuleFor(key / 4, key % 4);
     Require(rule == IntendedRule(before_, key / 4, key % 4) ||
                 rule == IntendedRule(after_, key / 4, key % 4),
@@ -292,7 +298,8 @@ size_t WatchfulDevice::CheckShares(uint64_t group, const RouterIntent& intent) {
 
 void WatchfulDevice::CheckSettled(const RouterIntent& intent) {
   Expect(intent, intent, true);
-  CheckKeys();
+  CheckRoutes();
+  CheckRules();
   const auto holds = [&](const Pointer& pointer, const std::string& param, uint64_t value) {
     const TextRow* row = Find(pointer);
     Require(row != nullptr && row->params.at(param) == value,

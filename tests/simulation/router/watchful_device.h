@@ -102,7 +102,8 @@ class WatchfulDevice {
   const TextRow* Find(const Pointer& pointer);
   std::vector<Pointer> PointersOf(const TextRow& row, uint64_t group) const;
   void CheckLinks();
-  void CheckKeys();
+  void CheckRoutes();
+  void CheckRules();
   const TextRow& RouteFor(uint64_t key);
   bool Gives(const TextRow& route, const std::optional<RouterIntent::RouteTarget>& target);
   uint64_t RuleFor(uint64_t source, uint64_t port);

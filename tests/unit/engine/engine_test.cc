@@ -219,6 +219,19 @@ TEST_F(EngineTest, SettlesAFailedSyncByReopening) {
   EXPECT_TRUE(InSync());
 }
 
+TEST_F(EngineTest, RepairsTheDeviceWhileTheJournalStaysDown) {
+  ASSERT_OK(Send(NextHop("insert", 1)));
+  disk_.FailSyncs();
+  EXPECT_ERROR(Send(NextHop("insert", 2)), kUnavailable, "may or may not");
+  chassis_->tables = MakeSoftwareBackend();
+  ASSERT_OK(chassis_->tables->Load(engine_->state()->program()));
+  ASSERT_OK(engine_->InjectFaults(0, 1));
+  EXPECT_ERROR(engine_->Audit(true), kUnavailable, "the repair failed");
+  engine_->Heal();
+  EXPECT_EQ(engine_->health().condition, Condition::kFailed);
+  EXPECT_TRUE(InSync());
+}
+
 TEST_F(EngineTest, LeavesAWholeGroupInDoubtIfItsAbortFails) {
   // The first stalls until the others wait. Their group then fails, and the disk with it.
   std::promise<void> stalled;
