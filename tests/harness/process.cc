@@ -106,7 +106,10 @@ Outcome Process::Wait() {
           Errors()};
 }
 
-std::string DaemonPath() { return INTERLOCK_DAEMON; }
+std::string DaemonPath() {
+  const char* other = std::getenv("INTERLOCK_DAEMON");
+  return other != nullptr ? other : INTERLOCK_DAEMON;
+}
 
 Outcome RunClient(const Arguments& arguments) {
   return Process(INTERLOCK_CLIENT, arguments).Wait();

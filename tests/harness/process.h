@@ -45,6 +45,7 @@ class Process {
   std::string unread_;
 };
 
+// $INTERLOCK_DAEMON, or else the one of this build.
 std::string DaemonPath();
 
 // Runs the client, or a daemon that is expected to exit by itself.

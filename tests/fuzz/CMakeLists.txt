@@ -1,0 +1,22 @@
+set(libraries api_json api_p4wire api_rest api_shell daemon_engine daemon_software model_loader
+  absl::strings spdlog::spdlog)
+if(INTERLOCK_PRESET STREQUAL "fuzz")
+  interlock_program(interlock_fuzz ${libraries})
+  target_link_options(interlock_fuzz PRIVATE -fsanitize=fuzzer)
+  # Coverage of the targets themselves would only mislead the fuzzer.
+  target_compile_options(interlock_fuzz PRIVATE -O0 -fno-sanitize=fuzzer-no-link,undefined)
+  # These only stand behind the parsers.
+  foreach(library daemon_engine store)
+    target_compile_options(${library} PRIVATE -O0 -fno-sanitize=fuzzer-no-link,undefined)
+  endforeach()
+  # These wait for sockets, and are slow to optimise.
+  foreach(library api_remote api_rest api_shell)
+    target_compile_options(${library} PRIVATE -O0)
+  endforeach()
+else()
+  # Only so that tests/lint finds the sources.
+  interlock_library(interlock_fuzz PRIVATE ${libraries})
+  set_target_properties(interlock_fuzz PROPERTIES EXCLUDE_FROM_ALL ON)
+endif()
+target_compile_definitions(interlock_fuzz PRIVATE
+  INTERLOCK_EXAMPLES="${PROJECT_SOURCE_DIR}/docs/examples")

@@ -1,0 +1,139 @@
+// HTTP requests and shell lines, against a real engine in this process.
+
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <filesystem>
+#include <thread>
+
+#include <absl/strings/escaping.h>
+#include <absl/strings/str_split.h>
+#include <spdlog/spdlog.h>
+
+#include "api/rest/connection.h"
+#include "api/rest/paging.h"
+#include "api/shell/session.h"
+#include "daemon/engine/engine.h"
+#include "daemon/software/software_backend.h"
+#include "tests/fuzz/target.h"
+
+namespace interlock::fuzz {
+namespace {
+
+class Bench {
+ public:
+  Bench() {
+    std::signal(SIGPIPE, SIG_IGN);
+    spdlog::set_level(spdlog::level::off);
+    Require(mkdtemp(folder_.data()) != nullptr, "a temporary folder can be made");
+    engine_ = *Engine::Open(*store::Journal::Open(folder_), MakeSoftwareBackend(), nullptr,
+                            {.unix_time_us = [] { return int64_t{1}; }});
+    server_ = *rest::Server::Bind({.host = "127.0.0.1"});
+    server_->Start(*engine_);
+  }
+
+  // It lasts until the process ends, since RocksDB's own statics may go before ours.
+  static Bench& With(const Example& example, const State& intent) {
+    static auto* const bench = new Bench;
+    if (bench->example_ != &example || bench->engine_->state() != bench->pristine_) {
+      const auto state = bench->engine_->SetProgram({example.program->files, intent});
+      Require(state.status());
+      bench->example_ = &example;
+      bench->pristine_ = *state;
+    }
+    return *bench;
+  }
+
+  Service& service() { return *engine_; }
+  int port() const { return server_->port(); }
+
+ private:
+  std::string folder_ = std::filesystem::temp_directory_path() / "interlock-fuzz-XXXXXX";
+  std::unique_ptr<Engine> engine_;
+  std::unique_ptr<rest::Server> server_;
+  const Example* example_ = nullptr;
+  std::shared_ptr<const State> pristine_;
+};
+
+// Loading a program takes far longer than a request, so all inputs share one.
+void RunHttp(const Example& /*example*/, std::string_view input) {
+  // That route waits for as long as it is asked to.
+  if (input.find("/v1/notices") != std::string_view::npos) return;
+  const Example& router = ExampleAt(0);
+  rest::Context context(Bench::With(router, router.state).service(), {.host = "127.0.0.1"},
+                        nullptr);
+  int ends[2];
+  Require(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0, "a socket pair can be made");
+  std::thread client([&] {
+    std::ignore = send(ends[0], input.data(), input.size(), 0);
+    shutdown(ends[0], SHUT_WR);
+    char answer[4096];
+    while (recv(ends[0], answer, sizeof answer, 0) > 0) {
+    }
+  });
+  rest::Dawdling dawdling;
+  rest::ServeConnection(context, ends[1], dawdling);
+  close(ends[1]);
+  client.join();
+  close(ends[0]);
+}
+Seeds Requests(const Example& example) {
+  if (&example != &ExampleAt(0)) return {};
+  Seeds seeds;
+  for (const char* path :
+       {"health", "program", "state?revision=0", "events?after=0&limit=1", "moves", "pending/1",
+        "tables/ingress%2Eroutes/entries?limit=1&page=AAAAAAE", "profiles/ecmp/groups?limit=1",
+        "device/tables/nexthops?limit=2", "device/audit", "counters/c?index=1", "ports?limit=1"}) {
+    seeds.push_back(fmt::format(
+        "GET /v1/{} HTTP/1.1\r\nHost: localhost:1\r\nOrigin: http://localhost:1\r\n\r\n", path));
+  }
+  const std::string body = example.File("intent.json");
+  seeds.push_back(fmt::format("POST /v1/transactions HTTP/1.1\r\nContent-Length: {}\r\n\r\n{}",
+                              body.size(), body));
+  seeds.emplace_back(
+      "PUT /v1/ports/1 HTTP/1.1\r\nHost: [::1]\r\nTransfer-Encoding: chunked\r\n\r\n"
+      "b\r\n{\"up\":true}\r\n0\r\n\r\n");
+  return seeds;
+}
+const Target kHttp("http", RunHttp, Requests);
+
+// The input is both a whole token and the key in a token of the right list.
+void RunPage(const Example& example, std::string_view input) {
+  const auto turn_to = [&](std::string_view token) {
+    rest::Request request;
+    request.query = {{"page", std::string(token)}, {"limit", "2"}};
+    const StatusOr<rest::Page> page = rest::Page::Of(request, "list");
+    if (!page.ok()) return false;
+    const rest::Page::Span span = page->SpanOf(5);
+    Require(span.first <= span.end && span.end <= 5, "a page lies within its list");
+    page->Visit(example.state.entities(), "", [](BytesView, BytesView) {});
+    return true;
+  };
+  turn_to(input);
+  const Bytes tag = NumberBytes(std::hash<std::string_view>()("list"), 4);
+  Require(turn_to(absl::WebSafeBase64Escape(tag + Bytes(input))), "a token of the list is taken");
+}
+const Target kPage("page", RunPage, [](const Example& /*example*/) -> Seeds { return {"AAAB"}; });
+
+void RunShell(const Example& example, std::string_view input) {
+  const Bench& bench = Bench::With(example, example.state);
+  remote::Daemon daemon = *remote::Daemon::At(fmt::format("127.0.0.1:{}", bench.port()));
+  shell::Session session(daemon);
+  Require(session.Connect());
+  for (const std::string& line : Seeds(absl::StrSplit(std::string(input), '\n')))
+    session.Run(line);
+}
+// One line of each kind, since an input runs at the speed of its transactions.
+Seeds ShellLines(const Example& example) {
+  std::map<std::string, std::string> kinds;
+  for (const std::string& line : Seeds(absl::StrSplit(example.File("commands.txt"), '\n')))
+    kinds[line.substr(0, line.find(' '))] = line;
+  Seeds seeds = {"table_dump " + example.program->tables.at(0).name};
+  for (const auto& [kind, line] : kinds) seeds.push_back("begin\n" + line + "\ncommit");
+  return seeds;
+}
+const Target kShell("shell", RunShell, ShellLines);
+
+}  // namespace
+}  // namespace interlock::fuzz
