@@ -11,6 +11,20 @@
 #include "store/archive.h"
 
 namespace interlock {
+namespace {
+
+// A transaction's undo, as steps that end at the state before it. A repair must go back through
+// them, since one may have taken the slots that an earlier one freed.
+EarlierSteps StepsOfUndo(const Planned& planned) {
+  return [&planned, next = size_t{0}]() mutable -> std::optional<std::vector<Change>> {
+    if (next == planned.steps.size()) return std::nullopt;
+    std::vector<Change> changes = planned.steps[next++].changes;
+    for (Change& change : changes) change.before.swap(change.after);
+    return changes;
+  };
+}
+
+}  // namespace
 
 StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> journal,
                                                std::unique_ptr<Backend> backend,
@@ -86,14 +100,19 @@ PortSet Engine::PortsDown() {
 }
 
 Status Engine::Reconcile(const State& state) {
+  const bool undoes = half_done_ && half_done_->before.revision() == state.revision();
+  const auto restore = [&] {
+    checkpoints_.Restore(state);
+    return OkStatus();
+  };
   Status status = device_.Reconcile(
-      {state, down_},
-      [&] {
-        checkpoints_.Restore(state);
-        return OkStatus();
-      },
-      history_.StepsBefore(state));
-  if (status.ok()) Settle(std::make_shared<const State>(state));
+      {state, down_}, restore, undoes ? StepsOfUndo(*half_done_) : history_.StepsBefore(state));
+  // The way through earlier states may take more room than this one does.
+  if (absl::IsResourceExhausted(status)) status = device_.Reconcile({state, down_}, restore);
+  if (status.ok()) {
+    half_done_.reset();
+    Settle(std::make_shared<const State>(state));
+  }
   SetTrouble(&Trouble::device, status);
   return status;
 }

@@ -139,6 +139,8 @@ class Engine final : public Service {
   FaultyBackend backend_;
   Device device_;
   Checkpoints checkpoints_;
+  // The transaction whose undo failed, until the device has been repaired.
+  std::optional<Planned> half_done_;
   PortSet down_;  // As the device's rows have them. Written under both this lock and the next.
 
   mutable std::mutex published_mutex_;

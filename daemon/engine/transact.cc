@@ -232,6 +232,7 @@ Status Engine::Apply(Ticket& ticket) {
                  LogField("cause", MessageOf(outcome.status)));
   }
   if (outcome.diverged) {
+    half_done_ = ticket.planned;
     SetTrouble(&Trouble::device,
                Unavailable("a plan could not be undone after: {}", MessageOf(outcome.status)));
   } else {

@@ -65,6 +65,14 @@ TEST(Faults, MeetEveryKindOfIntent) {
   EXPECT_THAT(missing, testing::IsEmpty());
 }
 
+// In layout 3, these lose the device's answer after a group has taken slots that another slid from.
+TEST(Faults, ARepairGoesBackThroughTheStepsOfAFailedPlan) {
+  for (const uint64_t seed : {190, 370}) {
+    World world(seed);
+    EXPECT_EQ(ComplaintOf(world), "");
+  }
+}
+
 TEST(Faults, FollowFromTheSeed) {
   const auto trace = [](uint64_t seed) {
     World world(seed);
