@@ -135,6 +135,7 @@ void FixTcp(char* tcp, size_t bytes_before, bool last) {
 }  // namespace
 
 std::span<char> RestoreTag(std::span<char> frame, uint16_t type, uint16_t tag, Offload& offload) {
+  if (frame.size() < kAddressBytes) return frame;
   char* start = frame.data() - kTagBytes;
   std::memmove(start, frame.data(), kAddressBytes);
   PutNumber(start + kAddressBytes, 2, type);

@@ -19,7 +19,7 @@ void WriteRow(const Program& program, const Row& row, journal::Answer::Row& mess
   }
 }
 
-Row ReadRow(const Program& program, const journal::Answer::Row& message) {
+StatusOr<Row> ReadRow(const Program& program, const journal::Answer::Row& message) {
   size_t action = message.action();
   if (!message.has_action()) {
     const auto named = [&](const Action& candidate) {
@@ -27,10 +27,11 @@ Row ReadRow(const Program& program, const journal::Answer::Row& message) {
     };
     action = std::find_if(program.actions.begin(), program.actions.end(), named) -
              program.actions.begin();
-    CHECK(action < program.actions.size());
   }
-  return {.call = {static_cast<ActionIndex>(action), message.params()},
-          .meter = ReadMeter(message)};
+  if (action >= program.actions.size() && (!message.has_action() || action != Raw(kNoAction)))
+    return DataLoss("its answer names an action that the program lacks");
+  return Row{.call = {static_cast<ActionIndex>(action), message.params()},
+             .meter = ReadMeter(message)};
 }
 
 void WriteStage(const Program& program, const Stage& stage, journal::Answer::Stage& message) {
@@ -51,9 +52,17 @@ StatusOr<Stage> ReadStage(const Program& program, const journal::Answer::Stage& 
   for (const journal::Answer::Write& stored : message.writes()) {
     Write& write = stage[0].emplace_back();
     ASSIGN_OR_RETURN(write.table, FindDeviceTable(program, stored.table()));
+    if (program[write.table].addressed() && !stored.place().empty() &&
+        stored.place().size() < sizeof *write.address) {
+      return DataLoss("its answer has a row of {} without an address", stored.table());
+    }
     write.SetPlace(program[write.table], stored.place());
-    if (stored.has_before()) write.before = ReadRow(program, stored.before());
-    if (stored.has_after()) write.after = ReadRow(program, stored.after());
+    if (stored.has_before()) {
+      ASSIGN_OR_RETURN(write.before, ReadRow(program, stored.before()));
+    }
+    if (stored.has_after()) {
+      ASSIGN_OR_RETURN(write.after, ReadRow(program, stored.after()));
+    }
   }
   return stage;
 }
@@ -134,6 +143,7 @@ StatusOr<Answer> ReadAnswer(const Event& event, const journal::Answer& message) 
     answer.offered.push_back(DecodeMove(move.id(), move.after()));
   if (message.explained()) answer.plan.emplace();
   for (const auto& stage : message.stages()) {
+    if (!answer.plan) return DataLoss("its answer has stages but no plan");
     ASSIGN_OR_RETURN(answer.plan->stages.emplace_back(), ReadStage(*event.program, stage));
   }
   return answer;

@@ -33,16 +33,17 @@ class Bench {
     server_->Start(*engine_);
   }
 
-  // It lasts until the process ends, since RocksDB's own statics may go before ours.
-  static Bench& With(const Example& example, const State& intent) {
-    static auto* const bench = new Bench;
-    if (bench->example_ != &example || bench->engine_->state() != bench->pristine_) {
-      const auto state = bench->engine_->SetProgram({example.program->files, intent});
+  // The example's own, with its intent as it was. It lasts until the process ends, since RocksDB's
+  // statics may go before ours.
+  static Bench& With(const Example& example) {
+    static auto* const benches = new std::map<std::string, Bench>;
+    Bench& bench = (*benches)[example.name];
+    if (bench.engine_->state() != bench.pristine_) {
+      const auto state = bench.engine_->SetProgram({example.program->files, example.state});
       Require(state.status());
-      bench->example_ = &example;
-      bench->pristine_ = *state;
+      bench.pristine_ = *state;
     }
-    return *bench;
+    return bench;
   }
 
   Service& service() { return *engine_; }
@@ -52,17 +53,13 @@ class Bench {
   std::string folder_ = std::filesystem::temp_directory_path() / "interlock-fuzz-XXXXXX";
   std::unique_ptr<Engine> engine_;
   std::unique_ptr<rest::Server> server_;
-  const Example* example_ = nullptr;
   std::shared_ptr<const State> pristine_;
 };
 
-// Loading a program takes far longer than a request, so all inputs share one.
 void RunHttp(const Example& /*example*/, std::string_view input) {
   // That route waits for as long as it is asked to.
   if (input.find("/v1/notices") != std::string_view::npos) return;
-  const Example& router = ExampleAt(0);
-  rest::Context context(Bench::With(router, router.state).service(), {.host = "127.0.0.1"},
-                        nullptr);
+  rest::Context context(Bench::With(ExampleAt(0)).service(), {.host = "127.0.0.1"}, nullptr);
   int ends[2];
   Require(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0, "a socket pair can be made");
   std::thread client([&] {
@@ -117,20 +114,21 @@ void RunPage(const Example& example, std::string_view input) {
 const Target kPage("page", RunPage, [](const Example& /*example*/) -> Seeds { return {"AAAB"}; });
 
 void RunShell(const Example& example, std::string_view input) {
-  const Bench& bench = Bench::With(example, example.state);
+  const Bench& bench = Bench::With(example);
   remote::Daemon daemon = *remote::Daemon::At(fmt::format("127.0.0.1:{}", bench.port()));
   shell::Session session(daemon);
   Require(session.Connect());
-  for (const std::string& line : Seeds(absl::StrSplit(std::string(input), '\n')))
-    session.Run(line);
+  for (const std::string& line : Seeds(absl::StrSplit(std::string(input), '\n'))) session.Run(line);
 }
-// One line of each kind, since an input runs at the speed of its transactions.
+// One line of each kind, and no `commit`: a change costs the next input a new load of the program.
 Seeds ShellLines(const Example& example) {
   std::map<std::string, std::string> kinds;
-  for (const std::string& line : Seeds(absl::StrSplit(example.File("commands.txt"), '\n')))
+  for (const std::string& line :
+       Seeds(absl::StrSplit(example.File("commands.txt"), '\n', absl::SkipEmpty())))
     kinds[line.substr(0, line.find(' '))] = line;
+  if (kinds.empty()) return {};
   Seeds seeds = {"table_dump " + example.program->tables.at(0).name};
-  for (const auto& [kind, line] : kinds) seeds.push_back("begin\n" + line + "\ncommit");
+  for (const auto& [kind, line] : kinds) seeds.push_back("begin\n" + line);
   return seeds;
 }
 const Target kShell("shell", RunShell, ShellLines);
