@@ -1,7 +1,10 @@
 #include "api/json/answers.h"
 
+#include <map>
+
 #include "api/json/intent_writer.h"
 #include "api/json/words.h"
+#include "model/intent/rules.h"
 #include "model/program/spelling.h"
 
 namespace interlock::json {
@@ -50,6 +53,32 @@ void WriteResults(Writer& out, const Answer& answer) {
   out.EndArray();
 }
 
+// A default, a meter's cell and a value set have a record only while they differ from the
+// program's.
+void WriteChangeKeys(Writer& out, const Answer& answer) {
+  const Program& program = *answer.program;
+  std::map<std::string_view, uint64_t> counts;
+  if (answer.plan) out.Key("changes").BeginArray();
+  for (const Change& change : *answer.changes) {
+    const Entity bare = Decode(change.id, {});
+    const bool lasting = AlwaysExists(program, bare);
+    const std::string_view op = OpWord(change.before || lasting, change.after || lasting);
+    ++counts[op];
+    if (!answer.plan) continue;
+    out.BeginObject().Key("op").String(op).Key("kind").String(
+        KindOf(change.id) == Kind::kReservation ? "reservation" : KindWord(program, bare));
+    if (change.before || lasting)
+      WriteEntity(out.Key("before"), program, Decode(change.id, change.before.value_or("")));
+    if (change.after || lasting)
+      WriteEntity(out.Key("after"), program, Decode(change.id, change.after.value_or("")));
+    out.EndObject();
+  }
+  if (answer.plan) out.EndArray();
+  out.Key("changed").BeginObject();
+  for (const std::string_view op : {"insert", "modify", "delete"}) out.Key(op).Number(counts[op]);
+  out.EndObject();
+}
+
 void WriteAnswerKeys(Writer& out, const Answer& answer) {
   out.Key("revision").Number(answer.revision);
   if (answer.pending) out.Key("pending").Number(Raw(*answer.pending));
@@ -67,6 +96,7 @@ void WriteAnswerKeys(Writer& out, const Answer& answer) {
     WriteSpelling(out.Key(picked.name), SpellValue({.is_string = picked.is_string}, picked.value));
   }
   WriteResults(out.EndObject().Key("results"), answer);
+  if (answer.changes) WriteChangeKeys(out, answer);
   out.Key("plan").BeginObject();
   out.Key("writes").Number(answer.writes).Key("moves").Number(answer.moves);
   if (answer.plan) WriteStages(out.Key("stages"), *answer.program, *answer.plan);

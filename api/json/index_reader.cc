@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "absl/time/time.h"
 #include "api/json/intent_reader.h"
 #include "api/json/value_reader.h"
 #include "api/json/words.h"
@@ -64,6 +65,25 @@ Status IntentReader::ReadReservationKeys(const Slot& reservation, const Slot& tt
   if (update.op < Op::kReserve) return Invalid("{} takes no reservation; use commit or forget", op);
   ASSIGN_OR_RETURN(const uint64_t id, ReadInteger<uint64_t>(reservation, "reservation"));
   update.reservation = ReservationId{id};
+  return OkStatus();
+}
+
+// Its "hit_indexes" and "handle" only repeat those of its entry.
+Status IntentReader::ReadReservation(Value value, Update& update) {
+  ASSIGN_OR_RETURN(
+      const auto slots,
+      ReadSlots(value, "a reservation", {"id", "entry", "expires", "hit_indexes", "handle"}));
+  update.op = Op::kReserve;
+  RETURN_IF_ERROR(ReadReservationKeys(slots[0], {}, update));
+  if (!slots[1]) return Expected("an object", slots[1], "entry");
+  RETURN_IF_ERROR(ReadEntry(*slots[1], update));
+  if (!slots[2]) return OkStatus();
+  absl::Time expires;
+  if (!absl::ParseTime(absl::RFC3339_full, std::string(TextOf(slots[2])), &expires, nullptr) ||
+      expires <= absl::UnixEpoch())
+    return Expected("a time such as \"2030-01-31T12:00:00Z\"", slots[2], "expires");
+  std::get<Entry>(update.entity).reservation =
+      Reservation{.expires_us = std::min(absl::ToUnixMicros(expires), INT64_MAX / 2)};
   return OkStatus();
 }
 

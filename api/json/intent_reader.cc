@@ -323,6 +323,18 @@ Status IntentReader::ReadGroup(Value value, Update& update) {
   return OkStatus();
 }
 
+Status IntentReader::ReadListed(size_t list, Value value, Update& update) {
+  static constexpr std::array kReaders = {
+      &IntentReader::ReadMember,       &IntentReader::ReadGroup,
+      &IntentReader::ReadEntry,        &IntentReader::ReadMulticastGroup,
+      &IntentReader::ReadCloneSession, &IntentReader::ReadMeter,
+      &IntentReader::ReadValueSet,     &IntentReader::ReadNote,
+      &IntentReader::ReadReservation};
+  static_assert(kReaders.size() == std::size(kStateLists));
+  update.op = Op::kUpsert;
+  return (this->*kReaders[list])(value, update);
+}
+
 Status IntentReader::ReadUpdate(Value value, Update& update) {
   static constexpr std::string_view kKeys[] = {
       "op",        "entry", "member",      "group", "multicast_group", "clone_session", "meter",

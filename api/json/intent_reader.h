@@ -23,6 +23,9 @@ class IntentReader {
       : program_(program), reserved_table_(std::move(reserved_table)) {}
 
   Status ReadUpdate(Value value, Update& update);
+  // An item of the state document's list at this position of kStateLists, as an upsert or a
+  // reserve.
+  Status ReadListed(size_t list, Value value, Update& update);
   StatusOr<TableIndex> ReadTable(const Slot& name, TableRole role = TableRole::kProgram);
   // Records each `$name` in the update.
   StatusOr<Bytes> ReadKey(const Table& table, const Slot& match, int32_t priority, Update& update);
@@ -55,6 +58,7 @@ class IntentReader {
   // index_reader.cc
   static Status ReadReservationKeys(const Slot& reservation, const Slot& ttl_s, Update& update);
   StatusOr<TableIndex> ReadReservedTable(const Slot& name, const Slot& action, ReservationId id);
+  Status ReadReservation(Value value, Update& update);
   // The slots are those of "hit_index", "hit_indexes", "handle" and "all_indexes".
   Status ReadIndexKeys(std::span<const Slot, 4> slots, Update& update) const;
   // state_reader.cc

@@ -41,6 +41,23 @@ Status ReadUpdates(const Slot& slot, const ReservedTable& reserved_table,
   return OkStatus();
 }
 
+// The slots are those of "mode", "dry_run", "explain", "if_revision" and "request_id".
+Status ReadOptions(std::span<const Slot, 5> slots, Transaction& transaction) {
+  if (slots[0]) {
+    ASSIGN_OR_RETURN(const size_t choice, ReadChoice(slots[0], "mode", kModeWords));
+    transaction.mode = static_cast<Mode>(choice);
+  }
+  ASSIGN_OR_RETURN(transaction.dry_run, ReadFlag(slots[1], "dry_run"));
+  ASSIGN_OR_RETURN(transaction.explain, ReadFlag(slots[2], "explain"));
+  if (slots[3]) {
+    ASSIGN_OR_RETURN(transaction.if_revision, ReadInteger<Revision>(slots[3], "if_revision"));
+  }
+  ASSIGN_OR_RETURN(transaction.request_id, ReadText(slots[4], "request_id"));
+  if (transaction.request_id.size() <= limits::kRequestIdBytes) return OkStatus();
+  return PastLimit(Exhausted("request_id has {} bytes; use at most {}",
+                             transaction.request_id.size(), limits::kRequestIdBytes));
+}
+
 StatusOr<Bytes> ReadPacketBytes(const Slot& slot) {
   ASSIGN_OR_RETURN(Bytes bytes, ReadHex(slot, "packet"));
   if (bytes.size() <= limits::kPacketBytes) return bytes;
@@ -64,27 +81,53 @@ StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, st
   if (answers_move && body.empty()) body = "{}";
   Document document;
   ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), kKeys));
-  const auto& [updates, mode, dry_run, explain, if_revision, request_id] = slots;
+  const Slot& updates = slots[0];
   Transaction transaction{.program = std::move(program), .errand = errand};
-  if (mode) {
-    ASSIGN_OR_RETURN(const size_t choice, ReadChoice(mode, "mode", kModeWords));
-    transaction.mode = static_cast<Mode>(choice);
-  }
-  ASSIGN_OR_RETURN(transaction.dry_run, ReadFlag(dry_run, "dry_run"));
-  ASSIGN_OR_RETURN(transaction.explain, ReadFlag(explain, "explain"));
-  if (if_revision) {
-    ASSIGN_OR_RETURN(transaction.if_revision, ReadInteger<Revision>(if_revision, "if_revision"));
-  }
-  ASSIGN_OR_RETURN(transaction.request_id, ReadText(request_id, "request_id"));
-  if (transaction.request_id.size() > limits::kRequestIdBytes) {
-    return PastLimit(Exhausted("request_id has {} bytes; use at most {}",
-                               transaction.request_id.size(), limits::kRequestIdBytes));
-  }
+  RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), transaction));
   if (updates || !answers_move) RETURN_IF_ERROR(ReadUpdates(updates, reserved_table, transaction));
   if (std::holds_alternative<Deny>(errand) && !transaction.updates.empty()) {
     return Invalid("a denial carries no updates; send them as a transaction of their own");
   }
   return transaction;
+}
+
+StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body) {
+  std::vector<std::string_view> keys(std::begin(kStateLists), std::end(kStateLists));
+  keys.emplace_back("revision");  // Where the document came from.
+  std::vector<Slot> slots(keys.size());
+  Document document;
+  ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
+  RETURN_IF_ERROR(FillSlots(root, "the state", keys, slots));
+  std::vector<Update> updates;
+  IntentReader reader(program);
+  for (size_t list = 0; list < std::size(kStateLists); ++list) {
+    if (!slots[list]) continue;
+    ASSIGN_OR_RETURN(const simdjson::dom::array items, ReadArray(slots[list], keys[list]));
+    const size_t first = updates.size();
+    if (first + items.size() > limits::kUpdates)
+      return PastLimit(
+          Exhausted("the state has more than {} items; merge it in parts", limits::kUpdates));
+    updates.reserve(first + items.size());
+    for (const Value item : items) {
+      const size_t position = updates.size();
+      const Status status = reader.ReadListed(list, item, updates.emplace_back());
+      if (!status.ok())
+        return InUpdate(position, At(fmt::format("{}[{}]", keys[list], position - first), status));
+    }
+  }
+  return updates;
+}
+
+StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,
+                                                      std::string body) {
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots,
+                   ReadBody(document, std::move(body),
+                            {"to", "mode", "dry_run", "explain", "if_revision", "request_id"}));
+  std::pair<Revision, Transaction> revert{0, {.program = std::move(program)}};
+  ASSIGN_OR_RETURN(revert.first, ReadInteger<Revision>(slots[0], "to"));
+  RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), revert.second));
+  return revert;
 }
 
 StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::string body) {

@@ -41,6 +41,12 @@ using ReservedTable = std::function<std::optional<TableIndex>(ReservationId)>;
 StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body,
                                       const ReservedTable& reserved_table = nullptr,
                                       const Errand& errand = {});
+// The document of GET /v1/state, as the updates of a Converge errand: list by list, in the order of
+// kStateLists.
+StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body);
+// The transaction lacks its errand.
+StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,
+                                                      std::string body);
 StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::string body);
 StatusOr<ProgramFiles> ReadProgramFiles(std::string body);
 StatusOr<Faults> ReadFaults(std::string body);

@@ -13,6 +13,10 @@ inline constexpr std::string_view kRateWords[] = {"cir", "cburst", "pir", "pburs
 inline constexpr std::string_view kRoleWords[] = {"entry", "multicast_group", "clone_session",
                                                   "meter", "value_set"};
 inline constexpr std::string_view kPhaseWords[] = {"waiting", "committed", "failed"};
+
+inline constexpr std::string_view kStateLists[] = {
+    "members", "groups",     "entries", "multicast_groups", "clone_sessions",
+    "meters",  "value_sets", "notes",   "reservations"};
 // The name of kNoAction.
 inline constexpr std::string_view kNoActionWord = "NoAction";
 

@@ -13,7 +13,7 @@ RouteHandler GetProgram, PutProgram;
 // operation_handlers.cc
 RouteHandler GetHealth, GetMetrics, GetBackup;
 // transaction_handlers.cc
-RouteHandler PostTransaction, GetMoves, PostApproval, PostDenial, GetPending;
+RouteHandler PostTransaction, PutState, PostRevert, GetMoves, PostApproval, PostDenial, GetPending;
 // intent_handlers.cc
 RouteHandler GetEntries, GetReservations, GetMembers, GetGroups, GetMulticastGroups,
     GetCloneSessions, GetMeter, GetValueSet, GetNotes, GetState;

@@ -178,13 +178,12 @@ StatusOr<Reply> GetNotes(Context& context, Request& request) {
 }
 
 StatusOr<Reply> GetState(Context& context, Request& request) {
-  if (request.query.contains("revision")) {
-    return Unimplemented("GET /v1/state?revision is not implemented in this release");
-  }
-  return Reply{.stream = [state = context.service.state(),
-                          live = context.service.live_entries()](Outlet& outlet) {
-    StreamState({*state, live}, outlet);
-  }};
+  ASSIGN_OR_RETURN(const std::optional<Revision> revision,
+                   QueryNumber(request, "revision", UINT64_MAX));
+  ASSIGN_OR_RETURN(const auto state,
+                   revision ? context.service.StateAt(*revision) : context.service.state());
+  LiveEntries* live = revision ? nullptr : context.service.live_entries();
+  return Reply{.stream = [state, live](Outlet& outlet) { StreamState({*state, live}, outlet); }};
 }
 
 }  // namespace interlock::rest

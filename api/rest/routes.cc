@@ -11,7 +11,7 @@ struct Route {
   std::string_view method;
   std::string_view path;            // One `*` may stand for a segment.
   RouteHandler* handler = nullptr;  // Null if this release does not implement the route.
-  std::array<std::string_view, 4> query;
+  std::array<std::string_view, 5> query;
 };
 
 constexpr Route kRoutes[] = {
@@ -35,6 +35,8 @@ constexpr Route kRoutes[] = {
     {"POST", "/v1/moves/*/deny", PostDenial},
     {"GET", "/v1/pending/*", GetPending},
     {"GET", "/v1/state", GetState, {"revision"}},
+    {"PUT", "/v1/state", PutState, {"dry_run", "explain", "merge", "mode", "if_revision"}},
+    {"POST", "/v1/revert", PostRevert},
     {"GET", "/v1/events", GetEvents, {"after", "limit", "page"}},
     {"GET", "/v1/device/tables", GetDeviceTables, {"limit", "page"}},
     {"GET", "/v1/device/tables/*", GetDeviceRows, {"limit", "page"}},
@@ -52,8 +54,6 @@ constexpr Route kRoutes[] = {
     {"GET", "/v1/registers/*", GetRegister, {"index", "limit", "page"}},
     {"PUT", "/v1/registers/*", PutRegister},
 
-    {"PUT", "/v1/state"},
-    {"POST", "/v1/revert"},
     {"GET", "/v1/openapi.json"},
 
     {"GET", "/"},

@@ -1,14 +1,42 @@
 #include <algorithm>
 
+#include <fmt/format.h>
+
 #include "api/json/answers.h"
 #include "api/json/intent_writer.h"
 #include "api/json/requests.h"
+#include "api/json/words.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
 #include "model/intent/hit_indexes.h"
 
 namespace interlock::rest {
 namespace {
+
+StatusOr<Reply> Run(Context& context, const Transaction& transaction) {
+  ASSIGN_OR_RETURN(const Answer answer, context.service.Transact(transaction));
+  json::Writer out;
+  json::WriteAnswer(out, answer);
+  Reply reply = JsonReply(out);
+  if (answer.pending) reply.status = 202;
+  return reply;
+}
+
+// The position of a query parameter's value among the words; 0 if it is absent.
+StatusOr<size_t> QueryChoice(const Request& request, std::string_view name,
+                             std::span<const std::string_view> words) {
+  const auto given = request.query.find(name);
+  if (given == request.query.end()) return 0;
+  const auto word = std::find(words.begin(), words.end(), given->second);
+  if (word != words.end()) return word - words.begin();
+  return Invalid("{} is \"{:.60}\"; use one of: {}", name, given->second, fmt::join(words, ", "));
+}
+
+StatusOr<bool> QueryFlag(const Request& request, std::string_view name) {
+  static constexpr std::string_view kWords[] = {"false", "true"};
+  ASSIGN_OR_RETURN(const size_t choice, QueryChoice(request, name, kWords));
+  return choice == 1;
+}
 
 StatusOr<Reply> RunTransaction(Context& context, Request& request, const Errand& errand) {
   // Holding the state meanwhile would keep alive all that the transaction replaces.
@@ -21,12 +49,7 @@ StatusOr<Reply> RunTransaction(Context& context, Request& request, const Errand&
   };
   ASSIGN_OR_RETURN(const Transaction transaction,
                    json::ReadTransaction(program, std::move(request.body), reserved_table, errand));
-  ASSIGN_OR_RETURN(const Answer answer, context.service.Transact(transaction));
-  json::Writer out;
-  json::WriteAnswer(out, answer);
-  Reply reply = JsonReply(out);
-  if (answer.pending) reply.status = 202;
-  return reply;
+  return Run(context, transaction);
 }
 
 template <typename Id>
@@ -39,6 +62,30 @@ StatusOr<Id> IdInPath(const Request& request, std::string_view what) {
 
 StatusOr<Reply> PostTransaction(Context& context, Request& request) {
   return RunTransaction(context, request, {});
+}
+
+StatusOr<Reply> PutState(Context& context, Request& request) {
+  Transaction transaction{.program = context.service.state()->program()};
+  if (!transaction.program) return NoProgram();
+  ASSIGN_OR_RETURN(const bool merge, QueryFlag(request, "merge"));
+  transaction.errand = Converge{merge};
+  ASSIGN_OR_RETURN(const size_t mode, QueryChoice(request, "mode", json::kModeWords));
+  transaction.mode = static_cast<Mode>(mode);
+  ASSIGN_OR_RETURN(transaction.dry_run, QueryFlag(request, "dry_run"));
+  ASSIGN_OR_RETURN(transaction.explain, QueryFlag(request, "explain"));
+  ASSIGN_OR_RETURN(transaction.if_revision, QueryNumber(request, "if_revision", UINT64_MAX));
+  ASSIGN_OR_RETURN(transaction.updates,
+                   json::ReadState(*transaction.program, std::move(request.body)));
+  return Run(context, transaction);
+}
+
+StatusOr<Reply> PostRevert(Context& context, Request& request) {
+  const std::shared_ptr<const Program> program = context.service.state()->program();
+  if (!program) return NoProgram();
+  ASSIGN_OR_RETURN(auto revert, json::ReadRevert(program, std::move(request.body)));
+  ASSIGN_OR_RETURN(auto past, context.service.StateAt(revert.first));
+  revert.second.errand = Revert{std::move(past)};
+  return Run(context, revert.second);
 }
 
 StatusOr<Reply> PostApproval(Context& context, Request& request) {

@@ -85,6 +85,9 @@ class Service {
   // The latest revision, frozen: holding it stalls nobody.
   virtual std::shared_ptr<const State> state() const = 0;
 
+  // An earlier one. OUT_OF_RANGE if the history does not reach back so far.
+  virtual StatusOr<std::shared_ptr<const State>> StateAt(Revision revision) = 0;
+
   // Returns once the transaction is on disk and on the device, or has left no trace. The error is
   // INTERNAL if the device failed and the plan was rolled back. After an Approve or a Deny, the
   // transactions that waited for it have gone as far as they can.

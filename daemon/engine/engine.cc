@@ -170,6 +170,15 @@ StatusOr<std::vector<Event>> Engine::Events(Revision after, size_t limit) {
   return history_.Read(after, state()->revision(), limit);
 }
 
+StatusOr<std::shared_ptr<const State>> Engine::StateAt(Revision revision) {
+  const std::shared_ptr<const State> now = state();
+  if (!now->program()) return NoProgram();
+  if (revision > now->revision())
+    return OutOfRange("there is no revision {} yet; the newest is {}", revision, now->revision());
+  ASSIGN_OR_RETURN(State past, history_.Rewind(*now, revision));
+  return std::make_shared<const State>(std::move(past));
+}
+
 bool Engine::AwaitRevision(Revision after, std::chrono::milliseconds timeout) {
   std::unique_lock lock(published_mutex_);
   return published_changed_.wait_for(lock, timeout, [&] { return published_->revision() > after; });

@@ -47,6 +47,7 @@ class Engine final : public Service {
 
   Health health() const override;
   std::shared_ptr<const State> state() const override;
+  StatusOr<std::shared_ptr<const State>> StateAt(Revision revision) override;
   StatusOr<Answer> Transact(const Transaction& transaction) override;
   StatusOr<PendingOutcome> OutcomeOf(PendingId id) override;
   StatusOr<std::shared_ptr<const State>> SetProgram(ProgramChange change) override;

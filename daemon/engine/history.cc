@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "absl/container/flat_hash_map.h"
 #include "model/base/limits.h"
 #include "model/loader/loader.h"
 
@@ -113,6 +114,36 @@ StatusOr<std::vector<Event>> History::Read(Revision after, Revision last, size_t
         return revision < last && events.size() < limit && bytes_read < kPageBytes;
       }));
   return events;
+}
+
+// Under the present program the events are undone. Under an earlier one they are redone from the
+// event that loaded it, since the event that replaced it does not say what there was.
+StatusOr<State> History::Rewind(State state, Revision revision) {
+  if (revision < state.program_revision()) {
+    ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
+    if (stored.revision < journal_.first()) {
+      return OutOfRange(
+          "revision {} had an earlier program, whose first events are no longer kept; use one from "
+          "{} on",
+          revision, state.program_revision());
+    }
+    RETURN_IF_ERROR(Visit(stored.revision, revision, [&](const Event& event) {
+      if (event.loads_program) state = State(event.program, event.revision);
+      return ApplyAll(event.changes, state);
+    }));
+  } else {
+    absl::flat_hash_map<EntityId, std::optional<Bytes>> records;
+    RETURN_IF_ERROR(Visit(revision + 1, state.revision(), [&](const Event& event) {
+      for (const Change& change : event.changes) records.try_emplace(change.id, change.before);
+      return OkStatus();
+    }));
+    for (auto& [id, record] : records) {
+      const Change undo{id, std::optional<Bytes>(state.entities().Find(id)), std::move(record)};
+      if (undo.before != undo.after) state.Apply(undo);
+    }
+  }
+  state.set_revision(revision);
+  return state;
 }
 
 EarlierSteps History::StepsBefore(const State& state) {

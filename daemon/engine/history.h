@@ -43,6 +43,8 @@ class History {
 
   // The events in (after, last], as Service::Events() bounds them.
   StatusOr<std::vector<Event>> Read(Revision after, Revision last, size_t limit);
+  // The state at a revision up to that of `state`.
+  StatusOr<State> Rewind(State state, Revision revision);
   // The steps that led to a revision, as far back as one sync can reach.
   EarlierSteps StepsBefore(const State& state);
   // The answer that a request id got at a revision up to `last`.

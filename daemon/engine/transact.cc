@@ -28,6 +28,25 @@ void LogOutcome(const Transaction& transaction, const StatusOr<Answer>& answer) 
                 LogField("writes", answer->writes));
 }
 
+// Whether the planner works out the updates.
+bool IsDeclarative(const Transaction& transaction) {
+  return std::holds_alternative<Converge>(transaction.errand) ||
+         std::holds_alternative<Revert>(transaction.errand);
+}
+
+// A description that has an entry's live values asks for no change, as one that has the journal's.
+Transaction WithJournalledValues(Transaction transaction, const State& state, LiveEntries* live) {
+  for (Update& update : transaction.updates) {
+    auto* wanted = std::get_if<Entry>(&update.entity);
+    if (wanted == nullptr || !(*state.program())[wanted->table].stateful) continue;
+    Entity present = state.Find(IdOf(*wanted)).value_or(Entry{wanted->table, wanted->key});
+    const Target journalled = std::get<Entry>(present).target;
+    ShowLive(live, *state.program(), present);
+    if (std::get<Entry>(present).target == wanted->target) wanted->target = journalled;
+  }
+  return transaction;
+}
+
 Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
   const auto sent =
       planned.resumed.value_or(Planned::Resumed{transaction.updates.size(), transaction.explain});
@@ -41,6 +60,11 @@ Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
                 .grants = std::move(planned.grants),
                 .offered = std::move(planned.offered),
                 .refusals = std::move(planned.refusals)};
+  if (IsDeclarative(transaction)) {
+    answer.updates = 0;
+    answer.changes = planned.Changes();
+    std::erase_if(*answer.changes, [](const Change& change) { return !ShowsToController(change); });
+  }
   if (transaction.dry_run) {
     answer.plan = std::move(planned.plan);
     return answer;
@@ -108,11 +132,19 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
   }
   RETURN_IF_ERROR(Admit(tip, transaction));
   const int64_t now_us = options_.unix_time_us();
-  ASSIGN_OR_RETURN(Planned planned, PlanTransaction(tip, transaction, now_us));
-  if (planned.steps.empty())
-    return Answer{.program = tip.program(),
-                  .revision = tip.revision(),
-                  .refusals = std::move(planned.refusals)};
+  const std::vector<Table>& tables = tip.program()->tables;
+  const bool shows_live =
+      std::holds_alternative<Converge>(transaction.errand) &&
+      std::any_of(tables.begin(), tables.end(), [](const Table& table) { return table.stateful; });
+  ASSIGN_OR_RETURN(
+      Planned planned,
+      shows_live
+          ? PlanTransaction(tip, WithJournalledValues(transaction, tip, live_entries()), now_us)
+          : PlanTransaction(tip, transaction, now_us));
+  if (planned.steps.empty()) {
+    planned.before = planned.state = tip;
+    return TakeAnswer(planned, transaction);
+  }
   LayPortsOver(planned, PortsDown());
   Answer answer = TakeAnswer(planned, transaction);
   if (transaction.dry_run) return answer;
@@ -158,10 +190,12 @@ Status Engine::Admit(const State& tip, const Transaction& transaction) const {
         transaction.updates.begin(), transaction.updates.end(),
         [](const Update& update) { return update.op == Op::kDelete || update.op == Op::kForget; });
     const bool reachable = !absl::IsUnavailable(now.device);
-    if (!reachable || !deletes || !std::holds_alternative<std::monostate>(transaction.errand)) {
+    const bool cures = std::holds_alternative<Revert>(transaction.errand) ||
+                       (deletes && std::holds_alternative<std::monostate>(transaction.errand));
+    if (!reachable || !cures) {
       return Unavailable(
           "the device differs from the intent: {}; {}", MessageOf(now.device),
-          reachable ? "delete what does not fit" : "try again when the health is ok");
+          reachable ? "delete or revert what does not fit" : "try again when the health is ok");
     }
   }
   // The controller wins every race with learning, so that need not stop it.

@@ -67,7 +67,17 @@ struct Update {
 
 enum class Mode : uint8_t { kHitless, kAtomic, kAny };
 
-// The work of a transaction that is not its sender's own. Only Approve and Learn have updates.
+class State;
+
+// Work other than making the updates as they stand. Only Converge, Approve and Learn have updates.
+//
+// The updates are upserts and reserves that describe all intent; see model/plan/converge.h.
+struct Converge {
+  bool merge = false;  // What they do not name stays.
+};
+struct Revert {
+  std::shared_ptr<const State> past;
+};
 struct Approve {
   MoveId move{};
 };
@@ -84,7 +94,8 @@ struct GiveUp {
 };
 struct Expire {};
 struct Learn {};
-using Errand = std::variant<std::monostate, Approve, Deny, Resume, GiveUp, Expire, Learn>;
+using Errand =
+    std::variant<std::monostate, Converge, Revert, Approve, Deny, Resume, GiveUp, Expire, Learn>;
 
 struct Transaction {
   std::shared_ptr<const Program> program;  // The one that the positions refer to.

@@ -31,6 +31,8 @@ struct Answer {
   std::vector<MoveRequest> offered;
   // Of a lenient transaction, by rising update. The journal does not keep them.
   std::vector<std::pair<size_t, Status>> refusals;
+  // Of Converge and Revert: the changes that a controller would notice. Nor does it keep these.
+  std::optional<std::vector<Change>> changes;
 };
 
 // An event holds the net change with every choice made for it, so replay decides nothing.

@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <iterator>
 
+#include "model/base/limits.h"
 #include "model/intent/references.h"
 #include "model/plan/carry.h"
+#include "model/plan/converge.h"
 #include "model/plan/errands.h"
 #include "model/plan/learning.h"
 #include "model/plan/negotiation.h"
@@ -22,6 +24,19 @@ class Dispatcher {
 
   StatusOr<Planned> operator()(std::monostate) const {
     return transaction_.lenient ? SendWhatFits() : Send();
+  }
+
+  StatusOr<Planned> operator()(const Converge& converge) const {
+    ASSIGN_OR_RETURN(Convergence convergence,
+                     UpdatesToReach(state_, transaction_.updates, converge.merge));
+    return convergence.updates.empty() ? Planned() : SendInstead(std::move(convergence));
+  }
+
+  StatusOr<Planned> operator()(const Revert& revert) const {
+    ASSIGN_OR_RETURN(Convergence convergence, UpdatesToRevert(state_, *revert.past));
+    StatusOr<Planned> planned = SendInstead(std::move(convergence));
+    if (planned.ok()) planned->names.clear();
+    return planned;
   }
 
   StatusOr<Planned> operator()(const Approve& approve) const {
@@ -84,6 +99,25 @@ class Dispatcher {
   }
 
  private:
+  StatusOr<Planned> SendInstead(Convergence convergence) const {
+    if (convergence.updates.size() > limits::kUpdates)
+      return PastLimit(Exhausted(
+          "the change takes {} updates, and a transaction has at most {}; make it in parts",
+          convergence.updates.size(), limits::kUpdates));
+    const Transaction derived{.updates = std::move(convergence.updates),
+                              .mode = transaction_.mode,
+                              .explain = transaction_.explain};
+    StatusOr<Planned> planned = Dispatcher(state_, derived, now_us_).Send();
+    if (planned.ok()) {
+      planned->grants.clear();
+    } else if (const auto update = UpdateOf(planned.status())) {
+      const Status bare(planned.status().code(), planned.status().message());
+      const std::optional<size_t> origin = convergence.origins[*update];
+      return origin ? InUpdate(*origin, bare) : bare;
+    }
+    return planned;
+  }
+
   StatusOr<Planned> SendOwn(const std::vector<Update>& updates) const {
     if (updates.empty()) return Planned();
     ASSIGN_OR_RETURN(Passed passed, RunPasses({state_}, updates, {now_us_}));

@@ -30,6 +30,7 @@ class FakeService final : public Service {
     return {condition, "a cause", revision_};
   }
   std::shared_ptr<const State> state() const override { return std::make_shared<State>(intent); }
+  StatusOr<std::shared_ptr<const State>> StateAt(Revision /*revision*/) override { return state(); }
   StatusOr<Answer> Transact(const Transaction& transaction) override {
     RETURN_IF_ERROR(on_transact());
     return Answer{.updates = transaction.updates.size()};

@@ -1,0 +1,25 @@
+// The fewest updates that make the intent equal to a description, or to what it once was.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "model/intent/state.h"
+
+namespace interlock {
+
+struct Convergence {
+  std::vector<Update> updates;
+  // For each update, its position in the description. A removal has none.
+  std::vector<std::optional<size_t>> origins;
+};
+
+// Entries that packets have learned stay. The only `$name`s may be those of hit indexes, since any
+// other would describe something new each time.
+StatusOr<Convergence> UpdatesToReach(const State& state, std::span<const Update> description,
+                                     bool merge);
+
+// Each dependent gets the hit index that its source has by then.
+StatusOr<Convergence> UpdatesToRevert(const State& state, const State& past);
+
+}  // namespace interlock
