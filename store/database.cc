@@ -81,12 +81,13 @@ Database::~Database() {
   db_->Close().PermitUncheckedError();
 }
 
-StatusOr<Contents> Database::Inspect() const {
+StatusOr<Contents> Database::Inspect(uint64_t from) const {
   Contents contents{.first = first_, .end = first_, .sequence = sequence()};
-  RETURN_IF_ERROR(ReadEvents(contents.first, 0, [&](uint64_t revision, BytesView /*event*/) {
-    contents.end = revision + 1;
-    return true;
-  }));
+  RETURN_IF_ERROR(
+      ReadEvents(std::max(contents.first, from), 0, [&](uint64_t revision, BytesView /*event*/) {
+        contents.end = revision + 1;
+        return true;
+      }));
   for (const Family family : {kBounds, kRequests, kPrograms}) {
     const auto cursor = Scan(family, "");
     for (; cursor->Valid(); cursor->Next()) {

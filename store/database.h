@@ -39,8 +39,8 @@ class Database {
   explicit Database(std::filesystem::path path);
   ~Database();
 
-  // Reads everything that is kept, which checks each checksum and finds any gap.
-  StatusOr<Contents> Inspect() const;
+  // Reads all but the events before `from`, which checks each checksum and finds any gap.
+  StatusOr<Contents> Inspect(uint64_t from) const;
   uint64_t sequence() const;
 
   Status Append(std::span<const Record> records);

@@ -276,7 +276,9 @@ class RocksJournal final : public Journal {
     ASSIGN_OR_RETURN(const bool present, Exists(env_, path));
     if (!present) return Damaged(path, "the database is missing");
     ASSIGN_OR_RETURN(const auto view, Database::Open(env_, path, Database::Mode::kReadOnly));
-    ASSIGN_OR_RETURN(Contents contents, view->Inspect());
+    // A start needs no event before the snapshot, so its time does not grow with the history.
+    const std::optional<SnapshotInfo> info = snapshot();
+    ASSIGN_OR_RETURN(Contents contents, view->Inspect(info ? info->revision : 0));
 
     const Mark mark = watermark_->mark();
     if (contents.end < mark.events || contents.sequence < mark.sequence) {
@@ -290,7 +292,6 @@ class RocksJournal final : public Journal {
               : "the record of an abort or a setting",
           kAcceptLossName);
     }
-    const std::optional<SnapshotInfo> info = snapshot();
     const uint64_t covered = info ? info->revision + 1 : 0;
     if (covered > contents.end) {
       return Damaged(path, fmt::format("it ends before the snapshot's revision, {}", covered - 1));

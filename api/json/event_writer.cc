@@ -107,9 +107,7 @@ class EventWriter {
   }
 
  private:
-  static Entry EntryIn(BytesView id, BytesView record) {
-    return std::get<Entry>(Decode(id, record));
-  }
+  static Entry EntryIn(BytesView id, BytesView record) { return DecodeEntry(id, record); }
   static EntityId WithKind(BytesView id, Kind kind) {
     return IdOf(TableIndex{OwnerOf(id)}, id.substr(kIdPrefixBytes), kind);
   }

@@ -34,10 +34,19 @@ std::shared_ptr<grpc::ServerCredentials> CredentialsOf(const Access& access) {
   return grpc::SslServerCredentials(tls);
 }
 
+using RawWrite = grpc::ServerUnaryStreamer<grpc::ByteBuffer, p4::v1::WriteResponse>;
+
 class GrpcServer final : public Server, private p4::v1::P4Runtime::Service {
  public:
   GrpcServer(interlock::Service& service, const Options& options)
-      : service_(service), options_(options), configs_(service, options.target) {}
+      : service_(service), options_(options), configs_(service, options.target) {
+    constexpr int kWriteMethod = 0;
+    using Handler = grpc::internal::StreamedUnaryHandler<grpc::ByteBuffer, p4::v1::WriteResponse>;
+    MarkMethodStreamed(kWriteMethod,
+                       new Handler([this](grpc::ServerContext* context, RawWrite* call) {
+                         return WriteFromBytes(*context, *call);
+                       }));
+  }
 
   ~GrpcServer() override {
     if (streams_) streams_->Stop();
@@ -106,10 +115,24 @@ class GrpcServer final : public Server, private p4::v1::P4Runtime::Service {
                            request.has_election_id() ? &request.election_id() : nullptr);
   }
 
-  grpc::Status Write(grpc::ServerContext* context, const p4::v1::WriteRequest* request,
-                     p4::v1::WriteResponse*) override {
-    const StatusOr<Streams::Lease> lease = AdmitPrimary(*context, *request);
-    return lease.ok() ? ToGrpc(configs_.Write(*request), "update") : ToGrpc(lease.status());
+  // gRPC would parse the request onto the heap, with nine allocations for each update.
+  grpc::Status WriteFromBytes(const grpc::ServerContext& context, RawWrite& call) {
+    if (const Status status = Authenticate(context); !status.ok()) return ToGrpc(status);
+    grpc::ByteBuffer bytes;
+    google::protobuf::ArenaOptions blocks;
+    blocks.start_block_size = 4 << 10;
+    blocks.max_block_size = 256 << 10;
+    google::protobuf::Arena arena(blocks);
+    auto& request = *google::protobuf::Arena::CreateMessage<p4::v1::WriteRequest>(&arena);
+    if (!call.Read(&bytes) ||
+        !grpc::SerializationTraits<p4::v1::WriteRequest>::Deserialize(&bytes, &request).ok())
+      return ToGrpc(
+          Invalid("the request is no WriteRequest of at most {} bytes; split it", kRequestBytes));
+    const StatusOr<Streams::Lease> lease = AdmitPrimary(context, request);
+    grpc::Status status =
+        lease.ok() ? ToGrpc(configs_.Write(request), "update") : ToGrpc(lease.status());
+    if (status.ok()) call.WriteLast({}, {});
+    return status;
   }
 
   grpc::Status Read(grpc::ServerContext* context, const p4::v1::ReadRequest* request,

@@ -7,14 +7,14 @@
 namespace interlock {
 namespace {
 
-constexpr size_t kCheckpointChunkEntries = 4096;
+constexpr size_t kCheckpointChunkBytes = size_t{64} << 10;
 
 // From each entry's record to the one with its live values, where those differ.
 std::vector<Change> LiveChanges(const State& state, LiveEntries& live) {
   std::vector<Change> changes;
   const Program& program = *state.program();
   const auto add = [&](BytesView id, std::optional<BytesView> record) {
-    auto entry = std::get<Entry>(Decode(id, record.value_or("")));
+    auto entry = DecodeEntry(id, record.value_or(""));
     if (!record) entry.target = program[entry.table].initial_default;
     const Target journalled = entry.target;
     live.Read(program, entry);
@@ -47,7 +47,7 @@ Status Checkpoints::Load(const State& state) {
     ASSIGN_OR_RETURN(const Event chunk,
                      DecodeEvent(bytes, [&](Revision) { return state.program(); }));
     for (const Change& change : chunk.changes)
-      loaded_.push_back(std::get<Entry>(Decode(change.id, change.after.value())));
+      loaded_.push_back(DecodeEntry(change.id, change.after.value()));
     return OkStatus();
   });
 }
@@ -68,15 +68,14 @@ Status Checkpoints::Save(const State& state) {
     return OkStatus();
 
   const std::lock_guard lock(saving_);
-  std::vector<Change> changes = LiveChanges(state, *live_);
+  const std::vector<Change> changes = LiveChanges(state, *live_);
   std::vector<Bytes> chunks;
   size_t hash = state.program_revision();
   for (size_t next = 0; next < changes.size();) {
-    Event chunk;
-    for (; next < changes.size() && chunk.changes.size() < kCheckpointChunkEntries; ++next)
-      chunk.changes.push_back(
-          {std::move(changes[next].id), std::nullopt, std::move(changes[next].after)});
-    hash = hash * 31 + std::hash<Bytes>()(chunks.emplace_back(EncodeEvent(chunk)));
+    Bytes& chunk = chunks.emplace_back();
+    for (; next < changes.size() && chunk.size() < kCheckpointChunkBytes; ++next)
+      AppendChange(chunk, changes[next].id, std::nullopt, changes[next].after);
+    hash = hash * 31 + std::hash<Bytes>()(chunk);
   }
   if (hash == saved_hash_) return OkStatus();
   size_t written = 0;

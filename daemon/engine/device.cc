@@ -1,5 +1,8 @@
 #include "daemon/engine/device.h"
 
+#include <algorithm>
+
+#include "model/plan/addressing.h"
 #include "model/plan/coalesce.h"
 #include "model/plan/reconcile.h"
 
@@ -53,14 +56,36 @@ Status Device::Reconcile(const Situation& situation, const std::function<Status(
   if (backend_.capabilities().atomic) Hold();
   RETURN_IF_ERROR(backend_.Load(state.program()));
   ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, Read(*state.program()));
-  // Packets see nothing of a held repair, so it may take the shortest way.
-  ASSIGN_OR_RETURN(Plan plan, earlier && !held_ ? PlanResume(situation, rows, earlier)
-                                                : PlanRepair(situation, rows));
-  if (backend_.capabilities().distant) plan = Coalesced(*state.program(), std::move(plan));
-  RETURN_IF_ERROR(Run(plan).applied.status);
+  const auto untouched = [&](const DeviceTable& table) {
+    const SharedMap& has = rows[&table - state.program()->device_tables.data()];
+    return has.size() == 1 && has.Find("") == EncodeRow({table.initial_default});
+  };
+  const bool empty = std::all_of(state.program()->device_tables.begin(),
+                                 state.program()->device_tables.end(), untouched);
+  RETURN_IF_ERROR(held_ && empty ? Fill(situation) : Repair(situation, rows, earlier));
   RETURN_IF_ERROR(confirm());
   Release();
   return OkStatus();
+}
+
+// No packet sees these writes, so they need no order, and no plan has to hold them all.
+Status Device::Fill(const Situation& situation) {
+  Status status;
+  LowerAll(situation, [&](std::vector<Write>& writes) {
+    AddressWrites(situation, situation.state, {}, {}, writes);
+    if (status.ok() && !writes.empty()) status = backend_.Apply(writes).status;
+  });
+  return status;
+}
+
+// Packets see nothing of a held repair, so it may take the shortest way.
+Status Device::Repair(const Situation& situation, const std::vector<SharedMap>& rows,
+                      const EarlierSteps& earlier) {
+  ASSIGN_OR_RETURN(Plan plan, earlier && !held_ ? PlanResume(situation, rows, earlier)
+                                                : PlanRepair(situation, rows));
+  if (backend_.capabilities().distant)
+    plan = Coalesced(*situation.state.program(), std::move(plan));
+  return Run(plan).applied.status;
 }
 
 StatusOr<std::vector<SharedMap>> Device::Read(const Program& program) {

@@ -40,6 +40,9 @@ class Device {
     size_t batch = 0;
   };
 
+  Status Fill(const Situation& situation);
+  Status Repair(const Situation& situation, const std::vector<SharedMap>& rows,
+                const EarlierSteps& earlier);
   Outcome RunOrUndo(const Plan& plan);
   Progress Run(const Plan& plan);
   void Hold();

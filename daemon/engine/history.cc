@@ -9,7 +9,7 @@
 namespace interlock {
 namespace {
 
-constexpr size_t kChunkBytes = size_t{256} << 10;
+constexpr size_t kChunkBytes = size_t{64} << 10;
 constexpr size_t kPageBytes = size_t{8} << 20;
 // Reading an event costs about as much as this many bytes of changes.
 constexpr uint64_t kEventOverheadBytes = 64;
@@ -193,12 +193,10 @@ Status History::WriteSnapshot(const State& state) {
   return journal_.WriteSnapshot(state.revision(), [&]() -> StatusOr<std::optional<Bytes>> {
     if (cancelled_) return absl::CancelledError("the daemon is stopping");
     if (!it.valid()) return std::nullopt;
-    Event chunk;
-    for (size_t bytes = 0; it.valid() && bytes < kChunkBytes; it.Next()) {
-      chunk.changes.push_back({Bytes(it.key()), std::nullopt, Bytes(it.value())});
-      bytes += it.key().size() + it.value().size();
-    }
-    return EncodeEvent(chunk);
+    Bytes chunk;
+    for (; it.valid() && chunk.size() < kChunkBytes; it.Next())
+      AppendChange(chunk, it.key(), std::nullopt, it.value());
+    return chunk;
   });
 }
 

@@ -35,7 +35,7 @@ bool Learner::IsIdle(const Program& program, Entry entry) {
 void Learner::FindIdle(const State& state, TableIndex table) {
   const EntityId prefix = IdOf(table, "");
   for (auto it = state.entities().Seek(prefix); it.within(prefix); it.Next()) {
-    auto entry = std::get<Entry>(Decode(it.key(), it.value()));
+    auto entry = DecodeEntry(it.key(), it.value());
     if (IsIdle(*program_, entry)) idle_.push_back(std::move(entry));
   }
 }

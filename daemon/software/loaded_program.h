@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "daemon/pipeline/pipeline.h"
+#include "daemon/software/sorted_rows.h"
 #include "daemon/tables/table_set.h"
 #include "model/base/shared_map.h"
 
@@ -18,7 +19,7 @@ struct LoadedProgram {
 
   // Makes one thread at a time the tables' writer, and guards `rows`. No packet takes it.
   std::mutex writer;
-  std::vector<SharedMap> rows;  // The same rows in key order, for reading.
+  std::vector<SortedRows> rows;
 };
 
 }  // namespace interlock

@@ -18,9 +18,7 @@ StatusOr<std::shared_ptr<LoadedProgram>> LoadAfresh(const std::shared_ptr<const 
   if (!program->files.pipeline.empty()) {
     ASSIGN_OR_RETURN(loaded->pipeline, pipeline::Pipeline::Compile(*loaded->tables));
   }
-  for (const DeviceTable& table : program->device_tables) {
-    loaded->rows.emplace_back().Put({}, EncodeRow({table.initial_default}));
-  }
+  for (const DeviceTable& table : program->device_tables) loaded->rows.emplace_back(table);
   return loaded;
 }
 
@@ -56,9 +54,10 @@ class SoftwareBackend final : public Backend {
   }
 
   Applied Apply(std::span<const Write> batch) override {
+    constexpr size_t kBulkWrites = 64;
     Applied applied;
     for (size_t i = 0; i < batch.size(); ++i) {
-      applied.status = ApplyOne(batch[i]);
+      applied.status = ApplyOne(batch[i], batch.size() >= kBulkWrites);
       if (applied.status.ok()) continue;
       std::fill_n(applied.took_effect.emplace(batch.size()).begin(), i, true);
       break;
@@ -82,7 +81,8 @@ class SoftwareBackend final : public Backend {
 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
     RETURN_IF_ERROR(CheckTable(table));
-    return loaded_->rows[Raw(table)];
+    const std::lock_guard lock(loaded_->writer);
+    return loaded_->rows[Raw(table)].Read();
   }
 
   StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
@@ -113,16 +113,11 @@ class SoftwareBackend final : public Backend {
                     loaded_->rows.size(), Raw(table));
   }
 
-  Status ApplyOne(const Write& write) {
+  Status ApplyOne(const Write& write, bool in_bulk) {
     RETURN_IF_ERROR(CheckTable(write.table));
     const std::lock_guard lock(loaded_->writer);
     RETURN_IF_ERROR(loaded_->tables->Apply(write));
-    SharedMap& rows = loaded_->rows[Raw(write.table)];
-    if (write.after) {
-      rows.Put(write.Place(), EncodeRow(*write.after));
-    } else {
-      rows.Erase(write.Place());
-    }
+    loaded_->rows[Raw(write.table)].Record(write, in_bulk);
     return OkStatus();
   }
 

@@ -45,12 +45,13 @@ Status AcquireAll(StringNumbers& numbers, std::span<const StringValue> strings) 
 
 RowKey RowWords::Key(const TableShape& table, BytesView packed) {
   if (packed.empty()) return {};
-  const Match match = UnpackKey(table, packed);
   int prefix_length = 0;
   key_.clear();
-  for (size_t i = 0; i < table.key.size(); ++i) {
-    Append(key_, table.key[i], match.fields[i].value);
-    if (table.key[i].kind == MatchKind::kLpm) prefix_length = match.fields[i].prefix_length;
+  BytesView rest = packed;
+  for (const KeyField& field : table.key) {
+    const FieldView view = TakeField(field, rest);
+    Append(key_, field, view.value);
+    if (field.kind == MatchKind::kLpm) prefix_length = view.prefix_length;
   }
   return {packed, key_, prefix_length};
 }
@@ -74,21 +75,24 @@ StatusOr<Words> RowWords::PacketKey(const TableShape& table, std::span<const Byt
 
 StatusOr<Result*> RowWords::MakeResult(const TableShape& table, const RowKey& key, const Call& call,
                                        Version born) {
-  const Action* action = call.action == kNoAction ? nullptr : &program_[call.action];
-  const std::vector<BytesView> values =
-      action == nullptr ? std::vector<BytesView>() : UnpackParams(*action, call.params);
-  const auto param = [&](size_t i) -> const Field& { return action->params[action->ParamOf(i)]; };
+  const auto visit_params = [&](const auto& visit) {
+    size_t i = 0;
+    for (BytesView rest = call.params; !rest.empty(); ++i) {
+      const Field& param = program_[call.action].params[program_[call.action].ParamOf(i)];
+      visit(param, TakeValue(rest, param));
+    }
+  };
   std::vector<StringValue> strings = KeyStrings(table, key.packed);
   const bool key_has_strings = !strings.empty();
-  for (size_t i = 0; i < values.size(); ++i) {
-    if (param(i).is_string) strings.push_back({&param(i), Bytes(values[i])});
-  }
+  visit_params([&](const Field& param, BytesView value) {
+    if (param.is_string) strings.push_back({&param, Bytes(value)});
+  });
   if (!strings.empty()) {
     const std::lock_guard lock(strings_mutex_);
     RETURN_IF_ERROR(AcquireAll(strings_, strings));
   }
   arguments_.clear();
-  for (size_t i = 0; i < values.size(); ++i) Append(arguments_, param(i), values[i]);
+  visit_params([&](const Field& param, BytesView value) { Append(arguments_, param, value); });
   // A new string had no number when `key` was made.
   return Result::Make(key_has_strings ? Key(table, key.packed) : key, call.action, arguments_,
                       born);

@@ -8,6 +8,7 @@
 
 #include <boost/container/small_vector.hpp>
 #include <boost/container/static_vector.hpp>
+#include <boost/endian/conversion.hpp>
 
 namespace interlock {
 namespace {
@@ -15,7 +16,7 @@ namespace {
 // A node is one allocation of 640 bytes, unless its items are long. In a large map the time goes
 // to cache misses, so a node is fetched whole, and a change clones one node on each level.
 constexpr size_t kNodeItems = 28;
-constexpr size_t kInlineBytes = 344;
+constexpr size_t kInlineBytes = 336;
 // A node splits before its next item would spill, unless that would leave it few items.
 constexpr size_t kSplitBytes = kInlineBytes - 24;
 constexpr size_t kFewItems = 8;
@@ -23,21 +24,33 @@ constexpr size_t kFewItems = 8;
 constexpr size_t kLeafBytes = 2048;
 constexpr size_t kCacheLine = 64;
 
+template <typename Word>
+Word BigEndianAt(const char* bytes) {
+  Word word = 0;
+  std::memcpy(&word, bytes, sizeof word);
+  return boost::endian::big_to_native(word);
+}
+
+// The last word overlaps the one before it.
+template <typename Word>
+[[gnu::always_inline]] inline int CompareWords(const char* a, const char* b, size_t size) {
+  for (size_t i = 0;; i = std::min(i + sizeof(Word), size - sizeof(Word))) {
+    const Word x = BigEndianAt<Word>(a + i);
+    const Word y = BigEndianAt<Word>(b + i);
+    if (x != y) return x < y ? -1 : 1;
+    if (i + sizeof(Word) == size) return 0;
+  }
+}
+
 // Keys are short, so comparing them a word at a time beats a call to memcmp.
-int CompareKeys(BytesView a, BytesView b) {
+[[gnu::always_inline]] inline int CompareKeys(BytesView a, BytesView b) {
   const size_t common = std::min(a.size(), b.size());
-  size_t i = 0;
-  for (; i + 8 <= common; i += 8) {
-    uint64_t x = 0;
-    uint64_t y = 0;
-    std::memcpy(&x, a.data() + i, 8);
-    std::memcpy(&y, b.data() + i, 8);
-    if (x != y) break;
-  }
-  for (; i < common; ++i) {
-    if (a[i] != b[i]) return static_cast<uint8_t>(a[i]) - static_cast<uint8_t>(b[i]);
-  }
-  return static_cast<int>(a.size() > b.size()) - static_cast<int>(a.size() < b.size());
+  const int order = common >= 8   ? CompareWords<uint64_t>(a.data(), b.data(), common)
+                    : common >= 4 ? CompareWords<uint32_t>(a.data(), b.data(), common)
+                    : common > 0  ? CompareWords<uint8_t>(a.data(), b.data(), common)
+                                  : 0;
+  return order != 0 ? order
+                    : static_cast<int>(a.size() > b.size()) - static_cast<int>(a.size() < b.size());
 }
 
 }  // namespace
@@ -55,10 +68,12 @@ class SharedMap::Node {
 
   // The first item whose key is not below `wanted`.
   size_t LowerBound(BytesView wanted) const {
+    if (Follows(wanted, 1)) return last_put_ + 1;
     return Search(0, [&](BytesView key) { return CompareKeys(key, wanted) < 0; });
   }
 
   size_t ChildFor(BytesView wanted) const {
+    if (Follows(wanted, 0)) return last_put_;
     __builtin_prefetch(children_.data() + size() / 2);
     const size_t i = Search(1, [&](BytesView key) { return CompareKeys(key, wanted) <= 0; }) - 1;
     for (size_t offset = 0; offset < sizeof(Node); offset += kCacheLine) {
@@ -69,15 +84,21 @@ class SharedMap::Node {
 
   // Returns the node's new right sibling if it had to split.
   NodeRef Put(BytesView new_key, BytesView new_value, bool& added) {
+    const size_t i = leaf() ? LowerBound(new_key) : ChildFor(new_key);
+    in_a_run_ = i == last_put_ + (leaf() ? 1U : 0U);
+    last_put_ = i;
     if (leaf()) {
-      const size_t i = LowerBound(new_key);
       added = i == size() || key(i) != new_key;
+      if (!added && value(i).size() == new_value.size()) {
+        new_value.copy(bytes_.data() + items_[i].value, new_value.size());
+        return {};
+      }
       if (!added) Remove(i);
       Insert(i, new_key, new_value);
     } else {
-      const size_t i = ChildFor(new_key);
       NodeRef sibling = children_[i].Edit().Put(new_key, new_value, added);
-      if (sibling.get() != nullptr) Adopt(i + 1, std::move(sibling));
+      if (sibling.get() == nullptr) return {};
+      Adopt(++last_put_, std::move(sibling));
     }
     const bool overfull = size() > kNodeItems ||
                           (size() > kFewItems && bytes_.size() > kSplitBytes) ||
@@ -109,6 +130,13 @@ class SharedMap::Node {
   BytesView Slice(size_t from, size_t to) const { return {bytes_.data() + from, to - from}; }
   size_t Start(size_t i) const { return i < size() ? items_[i].key : bytes_.size(); }
 
+  // Rising keys are common, and need no search: whether the key lies between that of the last Put()
+  // and the next. `strictly` is 1 if it must be above the first, and then may equal the second.
+  bool Follows(BytesView wanted, int strictly) const {
+    return in_a_run_ && last_put_ < size() && CompareKeys(wanted, key(last_put_)) >= strictly &&
+           (last_put_ + 1U == size() || CompareKeys(wanted, key(last_put_ + 1)) < strictly);
+  }
+
   template <typename Before>
   size_t Search(size_t low, Before before) const {
     for (size_t high = size(); low < high;) {
@@ -132,7 +160,9 @@ class SharedMap::Node {
   void Insert(size_t i, BytesView new_key, BytesView new_value) {
     const auto start = static_cast<uint32_t>(Start(i));
     const size_t length = new_key.size() + new_value.size();
-    bytes_.insert(bytes_.begin() + start, length, '\0');
+    const size_t behind = bytes_.size() - start;
+    bytes_.resize(bytes_.size() + length, boost::container::default_init);
+    if (behind != 0) std::memmove(bytes_.data() + start + length, bytes_.data() + start, behind);
     new_key.copy(bytes_.data() + start, new_key.size());
     new_value.copy(bytes_.data() + start + new_key.size(), new_value.size());
     items_.insert(items_.begin() + i, {start, static_cast<uint32_t>(start + new_key.size())});
@@ -157,8 +187,12 @@ class SharedMap::Node {
       // By bytes, so that one large value soon has a leaf to itself.
       for (half = 1; half + 1 < size() && Start(half) < bytes_.size() / 2;) ++half;
     }
+    // A run of rising keys leaves its nodes full.
+    if (in_a_run_ && last_put_ > half && bytes_.size() <= kInlineBytes)
+      half = std::min<size_t>(last_put_ + 1, size() - 1);
     NodeRef sibling(new Node);
     Node& right = sibling.Edit();
+    right.in_a_run_ = in_a_run_;
     right.bytes_.assign(bytes_.begin() + Start(half), bytes_.end());
     right.items_.assign(items_.begin() + half, items_.end());
     right.Shift(0, -static_cast<uint32_t>(Start(half)));
@@ -189,6 +223,8 @@ class SharedMap::Node {
     return true;
   }
 
+  uint8_t last_put_ = 0;
+  bool in_a_run_ = false;
   std::vector<NodeRef> children_;
   boost::container::static_vector<Offsets, kNodeItems + 1> items_;
   boost::container::small_vector<char, kInlineBytes> bytes_;

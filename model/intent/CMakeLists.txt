@@ -1,1 +1,1 @@
-interlock_library(model_intent PUBLIC model_program absl::flat_hash_map PRIVATE journal_schema absl::flat_hash_set)
+interlock_library(model_intent PUBLIC model_program absl::flat_hash_map absl::flat_hash_set PRIVATE journal_schema)

@@ -7,13 +7,11 @@
 namespace interlock {
 namespace {
 
-constexpr size_t kOwnerBytes = 2;
-constexpr size_t kIdBytes = 4;
+constexpr char ByteOf(uint32_t number, int byte) { return static_cast<char>(number >> 8 * byte); }
 
 EntityId NumberedId(Kind kind, uint16_t owner, uint32_t number) {
-  EntityId id = IdPrefix(kind, owner);
-  AppendNumber(id, number, kIdBytes);
-  return id;
+  return {static_cast<char>(kind), ByteOf(owner, 1),  ByteOf(owner, 0), ByteOf(number, 3),
+          ByteOf(number, 2),       ByteOf(number, 1), ByteOf(number, 0)};
 }
 
 std::string DescribeEntity(const Program& program, const Entry& entry) {
@@ -51,9 +49,7 @@ std::string DescribeEntity(const Program&, const Note& note) {
 }  // namespace
 
 Bytes IdPrefix(Kind kind, uint16_t owner) {
-  Bytes prefix(1, static_cast<char>(kind));
-  AppendNumber(prefix, owner, kOwnerBytes);
-  return prefix;
+  return {static_cast<char>(kind), ByteOf(owner, 1), ByteOf(owner, 0)};
 }
 
 EntityId IdOf(TableIndex table, BytesView key, Kind kind) {

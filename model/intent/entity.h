@@ -195,8 +195,13 @@ std::string Describe(const Program& program, BytesView id);
 
 // An entity's record: all of it but its id, as the state and the journal hold it.
 Bytes EncodeRecord(const Entity& entity);
+Bytes EncodeRecord(const Entry& entry);
 // An empty record gives an entity with nothing but its id.
 Entity Decode(BytesView id, BytesView record);
+Entry DecodeEntry(BytesView id, BytesView record);
+// The member or group that an entry's record names, without decoding the rest.
+Target PeekAtMemberOrGroup(BytesView record);
+
 // Equal for equal lists, and only for those.
 Bytes EncodeList(const std::vector<ListedAction>& actions);
 

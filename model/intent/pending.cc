@@ -53,7 +53,7 @@ MoveRequest DecodeMove(BytesView id, BytesView record) {
   const auto message = ParseRecord<journal::Move>(record);
   MoveRequest move{.id = SerialNumberIn<MoveId>(id),
                    .pending = PendingId{message.pending()},
-                   .entry = std::get<Entry>(Decode(message.entry_id(), message.entry())),
+                   .entry = DecodeEntry(message.entry_id(), message.entry()),
                    .row = Tenant::Decode(message.row()),
                    .from = message.from(),
                    .to = message.to(),

@@ -3,6 +3,7 @@
 #include "model/base/status.h"
 #include "model/intent/entity.h"
 #include "model/intent/record_parts.h"
+#include "model/intent/wire.h"
 #include "model/schema/journal/journal.pb.h"
 
 namespace interlock {
@@ -46,7 +47,57 @@ ActionList ReadList(const journal::ActionList& message) {
   return list;
 }
 
+constexpr char kActionTag = wire::NumberTag(journal::Entry::kActionFieldNumber);
+constexpr char kMemberTag = wire::NumberTag(journal::Entry::kMemberFieldNumber);
+constexpr char kGroupTag = wire::NumberTag(journal::Entry::kGroupFieldNumber);
+constexpr char kArrivalTag = wire::NumberTag(journal::Entry::kArrivalFieldNumber);
+
+// Whether it has no more than an action, member or group, and an arrival.
+bool IsSimple(const Entry& entry) {
+  return !std::holds_alternative<ActionList>(entry.target) && !entry.meter && !entry.handle &&
+         entry.all_indexes == 0 && !entry.reservation && entry.stamps.empty() && !entry.learned &&
+         entry.remarks == Remarks();
+}
+
+// The same bytes as the message would give.
+Bytes EncodeSimple(const Entry& entry) {
+  Bytes record;
+  if (const auto* call = std::get_if<Call>(&entry.target)) {
+    wire::AppendNumberField(record, kActionTag, Raw(call->action));
+    if (!call->params.empty())
+      wire::AppendBytesField(record, journal::Entry::kParamsFieldNumber, call->params);
+  } else if (const auto* member = std::get_if<MemberId>(&entry.target)) {
+    wire::AppendNumberField(record, kMemberTag, Raw(*member));
+  } else if (const auto* group = std::get_if<GroupId>(&entry.target)) {
+    wire::AppendNumberField(record, kGroupTag, Raw(*group));
+  }
+  if (entry.arrival != 0) wire::AppendNumberField(record, kArrivalTag, entry.arrival);
+  return record;
+}
+
+Target TakeMemberOrGroup(BytesView& record) {
+  if (const auto member = wire::TakeNumberField(record, kMemberTag))
+    return static_cast<MemberId>(*member);
+  if (const auto group = wire::TakeNumberField(record, kGroupTag))
+    return static_cast<GroupId>(*group);
+  return {};
+}
+
+// Returns false if the record has more.
+bool DecodeSimple(BytesView record, Entry& entry) {
+  if (const auto action = wire::TakeNumberField(record, kActionTag)) {
+    entry.target =
+        Call{static_cast<ActionIndex>(*action),
+             Bytes(wire::TakeBytesField(record, journal::Entry::kParamsFieldNumber).value_or(""))};
+  } else {
+    entry.target = TakeMemberOrGroup(record);
+  }
+  entry.arrival = wire::TakeNumberField(record, kArrivalTag).value_or(0);
+  return record.empty();
+}
+
 Bytes Encode(const Entry& entry) {
+  if (IsSimple(entry)) return EncodeSimple(entry);
   journal::Entry message;
   std::visit(Overloaded{[](std::monostate) {}, [&](const Call& call) { WriteCall(call, message); },
                         [&](MemberId id) { message.set_member(Raw(id)); },
@@ -72,10 +123,11 @@ Bytes Encode(const Entry& entry) {
   return message.SerializeAsString();
 }
 
-Entry DecodeEntry(TableIndex table, BytesView key, BytesView record) {
+void ReadEntryRecord(BytesView record, Entry& entry) {
+  if (DecodeSimple(record, entry)) return;
   const auto message = ParseRecord<journal::Entry>(record);
-  Entry entry{
-      .table = table, .key = Bytes(key), .arrival = message.arrival(), .meter = ReadMeter(message)};
+  entry.arrival = message.arrival();
+  entry.meter = ReadMeter(message);
   if (message.has_action()) entry.target = ReadCall(message);
   if (message.has_member()) entry.target = MemberId{message.member()};
   if (message.has_group()) entry.target = GroupId{message.group()};
@@ -88,7 +140,6 @@ Entry DecodeEntry(TableIndex table, BytesView key, BytesView record) {
                    message.port_spellings()};
   if (message.has_reservation())
     entry.reservation = {ReservationId{message.reservation()}, message.expires_us()};
-  return entry;
 }
 
 Bytes Encode(const Member& member) {
@@ -150,10 +201,20 @@ Bytes EncodeRecord(const Entity& entity) {
   return std::visit([](const auto& specific) { return Encode(specific); }, entity);
 }
 
+Bytes EncodeRecord(const Entry& entry) { return Encode(entry); }
+
+Target PeekAtMemberOrGroup(BytesView record) { return TakeMemberOrGroup(record); }
+
+Entry DecodeEntry(BytesView id, BytesView record) {
+  Entry entry{TableIndex{OwnerOf(id)}, Bytes(id.substr(kIdPrefixBytes))};
+  ReadEntryRecord(record, entry);
+  return entry;
+}
+
 Entity Decode(BytesView id, BytesView record) {
   const uint16_t owner = OwnerOf(id);
   const BytesView rest = id.substr(kIdPrefixBytes);
-  if (IsEntryOrReservation(id)) return DecodeEntry(TableIndex{owner}, rest, record);
+  if (IsEntryOrReservation(id)) return DecodeEntry(id, record);
   if (KindOf(id) == Kind::kNote) return Note{std::string(rest), std::string(record)};
   const auto number = static_cast<uint32_t>(ReadNumber(rest));
   if (IsGroup(id))

@@ -16,6 +16,11 @@ bool IsEmptyGroup(const Entity& entity) {
 }  // namespace
 
 Status ReferenceCheck::Check(const Change& change) {
+  if (const Bytes& record = change.after ? *change.after : *change.before;
+      IsPlainEntry(*after_.program(), change.id, record)) {
+    const Referent referent = PlainReferenceOf(*after_.program(), change.id, record);
+    if (!change.after || referent.empty() || satisfied_.contains(referent)) return OkStatus();
+  }
   const Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
   if (change.after) {
     if (change.before && IsEmptyGroup(entity)) {
@@ -39,7 +44,7 @@ Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entit
   for (const Referent& referent : ReferencesOf(program, entity)) {
     // If an old reference breaks, the fault lies with the update that took its referent away.
     if (std::binary_search(kept.begin(), kept.end(), referent)) continue;
-    if (IsPortReferent(referent) || !satisfied_.Put(referent, {})) continue;
+    if (IsPortReferent(referent) || !satisfied_.insert(referent).second) continue;
     const std::optional<IndexName> index = IndexNameIn(referent);
     if (index ? !EntryNamed(after_, *index) : !after_.ProviderOf(referent)) {
       return NotFound("{} needs {}, which does not exist; insert it in this transaction or before",

@@ -2,6 +2,7 @@
 // is in use stays.
 #pragma once
 
+#include "absl/container/flat_hash_set.h"
 #include "model/base/status.h"
 #include "model/intent/edit.h"
 #include "model/intent/references.h"
@@ -30,7 +31,7 @@ class ReferenceCheck {
 
   const State& after_;
   // Many updates of a batch name the same few things, and a group is costly to decode.
-  SharedMap satisfied_;
+  absl::flat_hash_set<Referent> satisfied_;
 };
 
 }  // namespace interlock

@@ -170,6 +170,23 @@ std::optional<IndexName> IndexNameIn(const Match& match, const IndexField& field
   return IndexName{field.source, value.size() > sizeof(uint64_t) ? UINT64_MAX : ReadNumber(value)};
 }
 
+bool IsPlainEntry(const Program& program, BytesView id, BytesView record) {
+  if (KindOf(id) != Kind::kEntry || id.size() == kIdPrefixBytes) return false;
+  const Table& table = program.tables[OwnerOf(id)];
+  if (!table.links.empty() || !table.referenced.empty() || table.indexed()) return false;
+  // In layout 1 a group's entries hold its size, so they must be quick to find.
+  return !table.profile || (PeekAtMemberOrGroup(record).index() != 0 &&
+                            program[*table.profile].layout != Layout::kSizeInEntries);
+}
+
+Referent PlainReferenceOf(const Program& program, BytesView id, BytesView record) {
+  const std::optional<ProfileIndex> profile = program.tables[OwnerOf(id)].profile;
+  const Target target = PeekAtMemberOrGroup(record);
+  if (const auto* member = std::get_if<MemberId>(&target)) return IdOf(*profile, *member);
+  if (const auto* group = std::get_if<GroupId>(&target)) return IdOf(*profile, *group);
+  return {};
+}
+
 std::vector<Referent> ReferencesOf(const Program& program, const Entity& entity) {
   std::vector<Referent> referents;
   std::visit([&](const auto& specific) { AddReferences(program, specific, referents); }, entity);

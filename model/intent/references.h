@@ -45,6 +45,12 @@ std::optional<IndexName> IndexNameIn(BytesView referent);
 // Absent for a wildcard. `match` is a key of the field's table.
 std::optional<IndexName> IndexNameIn(const Match& match, const IndexField& field);
 
+// Whether an id is of an entry that provides nothing and refers to no more than a member or group,
+// as a route does. Of such entries there may be millions, so they are not decoded to find that out.
+bool IsPlainEntry(const Program& program, BytesView id, BytesView record);
+// Empty if it names neither.
+Referent PlainReferenceOf(const Program& program, BytesView id, BytesView record);
+
 // Sorted, without repeats.
 std::vector<Referent> ReferencesOf(const Program& program, const Entity& entity);
 // What an entity provides beside its id, sorted.

@@ -56,7 +56,19 @@ std::optional<Entity> State::Find(BytesView id) const {
 }
 
 std::vector<EntityId> State::UsersOf(BytesView referent, size_t limit) const {
-  return IdsUnder(users_, referent, limit);
+  std::vector<EntityId> ids = IdsUnder(users_, referent, limit);
+  const auto count = plain_uses_.Find(referent);
+  if (!count) return ids;
+  limit = std::min(limit, ids.size() + ReadNumber(*count));
+  for (const TableIndex table : program_->profiles[OwnerOf(referent)].tables) {
+    const EntityId prefix = IdOf(table, "");
+    for (auto it = entities_.Seek(prefix); ids.size() < limit && it.within(prefix); it.Next()) {
+      if (IsPlainEntry(*program_, it.key(), it.value()) &&
+          PlainReferenceOf(*program_, it.key(), it.value()) == referent)
+        ids.emplace_back(it.key());
+    }
+  }
+  return ids;
 }
 
 std::optional<EntityId> State::ProviderOf(BytesView referent) const {
@@ -98,6 +110,10 @@ void State::Apply(const Change& change) {
   };
   const auto track = [&](const std::optional<Bytes>& record, int sign) -> Referents {
     if (!record) return {};
+    if (IsPlainEntry(*program_, change.id, *record)) {
+      TrackPlainEntry(change.id, *record, sign);
+      return {};
+    }
     const Entity entity = Decode(change.id, *record);
     TrackRows(entity, sign);
     return {ReferencesOf(*program_, entity), ProvidedBy(*program_, entity)};
@@ -112,6 +128,18 @@ void State::Apply(const Change& change) {
 void State::CountRows(DeviceTableIndex table, int64_t rows) {
   const MemoryKind memory = (*program_)[table].memory.kind;
   if (memory != MemoryKind::kTcam && memory != MemoryKind::kHash) rows_used_[Raw(table)] += rows;
+}
+
+void State::TrackPlainEntry(BytesView id, BytesView record, int sign) {
+  CountRows(program_->tables[OwnerOf(id)].device_table, sign);
+  const Referent referent = PlainReferenceOf(*program_, id, record);
+  if (referent.empty()) return;
+  const uint64_t count = ReadNumber(plain_uses_.Find(referent).value_or("")) + sign;
+  if (count == 0) {
+    plain_uses_.Erase(referent);
+  } else {
+    plain_uses_.Put(referent, NumberBytes(count, sizeof(uint32_t)));
+  }
 }
 
 void State::TrackRows(const Entity& entity, int sign) {

@@ -63,7 +63,8 @@ class State {
   // The rows that the intent takes or holds in a device table, the default aside.
   int64_t RowsUsed(DeviceTableIndex table) const { return rows_used_[Raw(table)]; }
 
-  // Up to `limit` of the entities that refer to a referent of references.h.
+  // Up to `limit` of the entities that refer to a referent of references.h. Plain entries are only
+  // counted, so if there are any it searches their tables.
   std::vector<EntityId> UsersOf(BytesView referent, size_t limit) const;
   // An entity that satisfies references to the referent.
   std::optional<EntityId> ProviderOf(BytesView referent) const;
@@ -83,13 +84,15 @@ class State {
  private:
   void CountRows(DeviceTableIndex table, int64_t rows);
   void TrackRows(const Entity& entity, int sign);
+  void TrackPlainEntry(BytesView id, BytesView record, int sign);
 
   std::shared_ptr<const Program> program_;
   Revision program_revision_ = 0;
   Revision revision_ = 0;
   SharedMap entities_;
-  SharedMap users_;      // A set of referent + user's id: the reference counts, with names.
-  SharedMap providers_;  // A set of referent + provider's id.
+  SharedMap users_;       // A set of referent + user's id.
+  SharedMap plain_uses_;  // By referent, the count of the plain entries, which that set leaves out.
+  SharedMap providers_;   // A set of referent + provider's id.
   std::vector<int64_t> rows_used_;
   std::vector<int64_t> groups_;
   std::vector<SharedMap> ranges_;

@@ -19,8 +19,7 @@ static_assert(limits::kUpdates < size_t{1} << kPositionBits);
 
 bool IsLearned(const Program& program, const Change& change) {
   return KindOf(change.id) == Kind::kEntry && change.after &&
-         program.tables[OwnerOf(change.id)].learns &&
-         std::get<Entry>(Decode(change.id, *change.after)).learned;
+         program.tables[OwnerOf(change.id)].learns && DecodeEntry(change.id, *change.after).learned;
 }
 
 Status CheckExistence(const Program& program, Op op, const Change& change) {
@@ -204,6 +203,7 @@ StatusOr<decltype(Specific::id)> Drafter::KeepDeviceId(const Specific& entity) c
 }
 
 void Drafter::NoteReleased(BytesView id, BytesView record) {
+  if (IsPlainEntry(program_, id, record)) return;
   for (Referent& referent : ReferencesOf(program_, Decode(id, record))) {
     if (IsAutomatic(referent)) released_.push_back(std::move(referent));
   }
@@ -236,7 +236,7 @@ Drafter::Record Drafter::Choose(Entry entry) {
   if (auto* list = std::get_if<ActionList>(&entry.target)) {
     ASSIGN_OR_RETURN(list->group, GroupFor(*table.profile, list->actions, Old<Entry>()));
   }
-  return EncodeRecord(std::move(entry));
+  return EncodeRecord(entry);
 }
 
 Drafter::Record Drafter::Choose(Member member) {

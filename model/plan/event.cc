@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "model/intent/record_parts.h"
+#include "model/intent/wire.h"
 #include "model/program/names.h"
 #include "model/schema/journal/journal.pb.h"
 
@@ -65,6 +66,25 @@ StatusOr<Stage> ReadStage(const Program& program, const journal::Answer::Stage& 
     }
   }
   return stage;
+}
+
+// Those that stand first in an event, as EncodeEvent() puts them.
+std::vector<Change> TakeChanges(BytesView& event) {
+  std::vector<Change> changes;
+  for (BytesView rest = event;
+       auto fields = wire::TakeBytesField(rest, journal::Event::kChangesFieldNumber);
+       event = rest) {
+    const auto id = wire::TakeBytesField(*fields, journal::Change::kIdFieldNumber);
+    const auto before = wire::TakeBytesField(*fields, journal::Change::kBeforeFieldNumber);
+    const auto after = wire::TakeBytesField(*fields, journal::Change::kAfterFieldNumber);
+    if (!id || !fields->empty()) break;
+    if (changes.empty()) changes.reserve(event.size() / (event.size() - rest.size()) + 1);
+    Change& change = changes.emplace_back();
+    change.id = *id;
+    change.before = before;
+    change.after = after;
+  }
+  return changes;
 }
 
 void WriteDeviceTraits(const DeviceTraits& traits, journal::DeviceTraits& message) {
@@ -159,17 +179,28 @@ Bytes EncodeEvent(const Event& event) {
   message.set_program_revision(event.program_revision);
   message.set_request_id(event.request_id);
   for (const size_t start : event.step_starts) message.add_step_starts(start);
-  for (const Change& change : event.changes) {
-    journal::Change& out = *message.add_changes();
-    out.set_id(change.id);
-    if (change.before) out.set_before(*change.before);
-    if (change.after) out.set_after(*change.after);
-  }
   if (event.answer) WriteAnswer(*event.answer, *message.mutable_answer());
-  return message.SerializeAsString();
+  Bytes bytes;
+  for (const Change& change : event.changes)
+    AppendChange(bytes, change.id, change.before, change.after);
+  message.AppendToString(&bytes);
+  return bytes;
+}
+
+void AppendChange(Bytes& event, BytesView id, std::optional<BytesView> before,
+                  std::optional<BytesView> after) {
+  const auto size = [](std::optional<BytesView> part) {
+    return part ? wire::FieldSize(part->size()) : 0;
+  };
+  wire::AppendNumberField(event, wire::BytesTag(journal::Event::kChangesFieldNumber),
+                          size(id) + size(before) + size(after));
+  wire::AppendBytesField(event, journal::Change::kIdFieldNumber, id);
+  if (before) wire::AppendBytesField(event, journal::Change::kBeforeFieldNumber, *before);
+  if (after) wire::AppendBytesField(event, journal::Change::kAfterFieldNumber, *after);
 }
 
 StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
+  std::vector<Change> leading = TakeChanges(bytes);
   google::protobuf::Arena arena;
   auto& message = *google::protobuf::Arena::CreateMessage<journal::Event>(&arena);
   if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
@@ -183,7 +214,7 @@ StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
               .program_revision = message.program_revision(),
               .request_id = message.request_id(),
               .step_starts = {message.step_starts().begin(), message.step_starts().end()}};
-  event.changes.reserve(message.changes_size());
+  event.changes = std::move(leading);
   for (const journal::Change& stored : message.changes()) {
     Change& change = event.changes.emplace_back();
     change.id = stored.id();

@@ -51,6 +51,9 @@ struct Event {
 
 // The encodings leave the program out; it is stored once, beside the event that loads it.
 Bytes EncodeEvent(const Event& event);
+// Adds a change to an encoded event. Bytes that hold changes alone are an event too.
+void AppendChange(Bytes& event, BytesView id, std::optional<BytesView> before,
+                  std::optional<BytesView> after);
 using ProgramSource = std::function<StatusOr<std::shared_ptr<const Program>>(Revision loaded_at)>;
 StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs);
 

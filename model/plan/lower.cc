@@ -129,12 +129,14 @@ class Differ {
       return Decode(id, record.value_or(BytesView()));
     };
     if (IsEntryOrReservation(id)) {
-      const auto entry = std::get<Entry>(decode(after));
+      const Entry entry = DecodeEntry(id, after.value_or(""));
       const Table& table = program_[entry.table];
       if (table.indexed() && !entry.key.empty()) return AddIndexed(entry.table, entry.key);
       if (KindOf(id) == Kind::kReservation) handovers_.insert(table.device_table);
-      const auto old = before ? std::get<Entry>(decode(before)) : Entry{entry.table, entry.key};
-      Emit(table.device_table, entry.key, before_.RowOf(old), after_.RowOf(entry));
+      const bool had_row = before || entry.key.empty();
+      Emit(table.device_table, entry.key,
+           had_row ? before_.RowOf(DecodeEntry(id, before.value_or(""))) : std::nullopt,
+           after_.RowOf(entry));
     } else if (KindOf(id) == Kind::kBinding || KindOf(id) == Kind::kTenancy) {
       if (before) AddOwner(id, *before, before_.state());
       if (after) AddOwner(id, *after, after_.state());
@@ -162,10 +164,14 @@ class Differ {
   const std::vector<EntityId>& resized() const { return resized_; }
 
  private:
-  void Emit(DeviceTableIndex table, Bytes key, std::optional<Row> before,
-            std::optional<Row> after) {
-    if (before != after)
-      writes_.push_back({table, std::move(key), std::move(before), std::move(after)});
+  void Emit(DeviceTableIndex table, const Bytes& key, std::optional<Row>&& before,
+            std::optional<Row>&& after) {
+    if (before == after) return;
+    Write& write = writes_.emplace_back();
+    write.table = table;
+    write.key = key;
+    write.before = std::move(before);
+    write.after = std::move(after);
   }
 
   // The entry whose rows a binding or a tenancy is about.
@@ -292,15 +298,18 @@ std::vector<Write> Lower(const Situation& before, const Situation& after,
 }
 
 void LowerAll(const Situation& situation, const std::function<void(std::vector<Write>&)>& take) {
+  constexpr size_t kWritesAtATime = 64;
   const State nothing(situation.state.program(), 0);
   const Situation empty{nothing, situation.down};
   Differ differ(empty, situation);
   const SharedMap& entities = situation.state.entities();
   for (auto it = entities.Seek(); it.valid() && KindOf(it.key()) <= Kind::kNote; it.Next()) {
     differ.Add(it.key(), std::nullopt, it.value());
+    if (differ.writes().size() < kWritesAtATime) continue;
     take(differ.Finish());
     differ.writes().clear();
   }
+  take(differ.Finish());
 }
 
 std::optional<Row> RowFinder::Find(DeviceTableIndex table, BytesView key) {

@@ -60,6 +60,12 @@ void Order(const Program& program, std::vector<Write> writes, const CrampedTable
     std::sort(positions.begin(), positions.end());
   }
 
+  const auto in_place = [](const Position& a, const Position& b) { return a.write < b.write; };
+  if (!writes.empty() && positions.front().batch() == positions.back().batch() &&
+      std::is_sorted(positions.begin(), positions.end(), in_place)) {
+    plan.stages.emplace_back().push_back(std::move(writes));
+    return;
+  }
   for (auto first = positions.begin(); first != positions.end();) {
     const auto last = std::find_if(first, positions.end(), [&](const Position& position) {
       return position.batch() != first->batch();

@@ -11,10 +11,6 @@ namespace {
 constexpr size_t kLengthBytes = 2;
 constexpr size_t kPriorityBytes = 4;
 
-BytesView TakeValue(BytesView& packed, const Field& field) {
-  return Take(packed, field.is_string ? ReadNumber(Take(packed, kLengthBytes)) : field.bytes());
-}
-
 Bytes Zero(const Field& field) { return Bytes(field.is_string ? 0 : field.bytes(), '\0'); }
 
 Bytes Masked(Bytes value, BytesView mask) {
@@ -55,7 +51,11 @@ Status CheckMatch(const KeyField& field, const FieldMatch& match) {
 
 void AppendMatch(Bytes& key, const KeyField& field, const FieldMatch& match) {
   if (field.kind == MatchKind::kOptional) key.push_back(match.any ? '\0' : '\1');
-  AppendValue(key, field, field.mask.empty() ? match.value : Masked(match.value, field.mask));
+  if (field.mask.empty()) {
+    AppendValue(key, field, match.value);
+  } else {
+    AppendValue(key, field, Masked(match.value, field.mask));
+  }
   if (field.kind == MatchKind::kLpm) AppendNumber(key, match.prefix_length, kLengthBytes);
   if (field.kind == MatchKind::kTernary || field.kind == MatchKind::kRange) key += match.operand;
 }
@@ -95,7 +95,9 @@ StatusOr<Bytes> FitValue(const Field& field, BytesView value) {
     return OutOfRange("the value needs {} bits, but the field has {}; use at most {}", bits,
                       field.bits, SpellValue(field, AllOnes(field)));
   }
-  return Bytes(field.bytes() - value.size(), '\0').append(value);
+  Bytes fitted(field.bytes(), '\0');
+  value.copy(fitted.data() + fitted.size() - value.size(), value.size());
+  return fitted;
 }
 
 Bytes AllOnes(const Field& field) { return PrefixMask(field, field.bits); }
@@ -144,23 +146,31 @@ StatusOr<Bytes> PackKey(const TableShape& table, const Match& match) {
   return key;
 }
 
+BytesView TakeValue(BytesView& packed, const Field& field) {
+  return Take(packed, field.is_string ? ReadNumber(Take(packed, kLengthBytes)) : field.bytes());
+}
+
+FieldView TakeField(const KeyField& field, BytesView& key) {
+  FieldView view{.absent = field.kind == MatchKind::kOptional && ReadNumber(Take(key, 1)) == 0};
+  view.value = TakeValue(key, field);
+  if (field.kind == MatchKind::kLpm)
+    view.prefix_length = static_cast<int>(ReadNumber(Take(key, kLengthBytes)));
+  if (field.kind == MatchKind::kTernary || field.kind == MatchKind::kRange)
+    view.operand = TakeValue(key, field);
+  return view;
+}
+
 Match UnpackKey(const TableShape& table, BytesView key) {
   Match match;
   match.fields.reserve(table.key.size());
   for (const KeyField& field : table.key) {
-    FieldMatch& out = match.fields.emplace_back();
-    out.any = field.kind == MatchKind::kOptional && ReadNumber(Take(key, 1)) == 0;
-    out.value = TakeValue(key, field);
-    if (field.kind == MatchKind::kLpm) {
-      out.prefix_length = static_cast<int>(ReadNumber(Take(key, kLengthBytes)));
-      out.any = out.prefix_length == 0;
-    } else if (field.kind == MatchKind::kTernary) {
-      out.operand = TakeValue(key, field);
-      out.any = Significant(out.operand).empty();
-    } else if (field.kind == MatchKind::kRange) {
-      out.operand = TakeValue(key, field);
-      out.any = Significant(out.value).empty() && out.operand == AllOnes(field);
-    }
+    const FieldView view = TakeField(field, key);
+    const bool any = field.kind == MatchKind::kLpm       ? view.prefix_length == 0
+                     : field.kind == MatchKind::kTernary ? Significant(view.operand).empty()
+                     : field.kind == MatchKind::kRange
+                         ? Significant(view.value).empty() && view.operand == AllOnes(field)
+                         : view.absent;
+    match.fields.push_back({any, Bytes(view.value), Bytes(view.operand), view.prefix_length});
   }
   match.priority = static_cast<int32_t>(ReadNumber(key));
   return match;

@@ -51,6 +51,16 @@ StatusOr<Bytes> PackKey(const TableShape& table, const Match& match);
 // `any` set and also spelled out: a zero mask, the whole range.
 Match UnpackKey(const TableShape& table, BytesView key);
 
+// The same for one field, which it takes from the front of `key`, without copying.
+struct FieldView {
+  bool absent = false;  // Of an optional field.
+  BytesView value;
+  BytesView operand;
+  int prefix_length = 0;
+};
+FieldView TakeField(const KeyField& field, BytesView& key);
+BytesView TakeValue(BytesView& packed, const Field& field);
+
 // Of two rows that match, the one with the higher precedence wins: its priority, or else its
 // prefix length.
 int32_t Precedence(const TableShape& table, BytesView key);

@@ -37,7 +37,7 @@ void IdleWatch::Scan(const State& state, TableIndex index, const ReportTimes& ea
   const Program& program = *state.program();
   const Bytes prefix = IdPrefix(Kind::kEntry, Raw(index));
   for (auto item = state.entities().Seek(prefix); item.within(prefix); item.Next()) {
-    auto entry = std::get<Entry>(Decode(item.key(), item.value()));
+    auto entry = DecodeEntry(item.key(), item.value());
     const std::chrono::nanoseconds timeout(entry.remarks.idle_timeout_ns);
     if (timeout.count() <= 0) continue;
     // Without its row, as during a repair, it is looked at again after a whole timeout.
