@@ -25,6 +25,7 @@ Interpreter::Interpreter(const Code& code, const tables::TableSet& tables, Share
       program_(tables.program()),
       state_(state),
       slots_(code.slots),
+      extracted_at_(code.extractions.size()),
       random_(std::random_device()()) {
   size_t most_bits = 0;
   for (const Calculation& calculation : code.calculations) {
@@ -41,6 +42,22 @@ void Interpreter::Begin(tables::Version version, Narrator* narrator, bool dry) {
   if (!dry) return;
   dry_cells_.clear();
   dry_entry_cells_.clear();
+}
+
+void Interpreter::Foresee(std::span<const BytesView> packets) const {
+  for (const Foreseeable& key : code_.foreseeable) {
+    if (!tables_[key.table].worth_prefetching()) continue;
+    const size_t offset = 8 * extracted_at_[key.extraction] + key.offset;
+    std::array<uint64_t, tables::kPrefetchKeys> values{};
+    size_t count = 0;
+    for (const BytesView packet : packets) {
+      if (offset / 8 + kSlackBytes > packet.size()) continue;
+      values[count++] = ReadBits(reinterpret_cast<const uint8_t*>(packet.data()), offset, key.bits);
+      if (count == values.size())
+        tables_[key.table].Prefetch({values.data(), std::exchange(count, 0)});
+    }
+    if (count > 1) tables_[key.table].Prefetch({values.data(), count});
+  }
 }
 
 bool Interpreter::Execute(Block block) {
@@ -140,6 +157,7 @@ inline bool Interpreter::Extract(const Extraction& extraction, uint64_t variable
   const uint64_t bytes = extraction.fixed_bytes + variable_bits / 8;
   if (!Need(bytes)) return false;
   if (8 * bytes > extraction.layout.most_bits) return Fail(code_.errors.header_too_short);
+  extracted_at_[&extraction - code_.extractions.data()] = input_.cursor;
   Unpack(extraction.layout, Ahead(bytes), variable_bits, slots_.data());
   input_.cursor += bytes;
   return true;

@@ -29,6 +29,9 @@ class Interpreter {
   // Returns false if the packet is to be dropped: an assertion failed, or it loops.
   bool Execute(Block block);
 
+  // As in Runner.
+  void Foresee(std::span<const BytesView> packets) const;
+
   uint64_t* slots() { return slots_.data(); }
   Input& input() { return input_; }
   const tables::Result* Lookup(DeviceTableIndex table, const uint64_t* key) const {
@@ -65,6 +68,7 @@ class Interpreter {
   const Program& program_;
   SharedState& state_;
   std::vector<uint64_t> slots_;
+  std::vector<size_t> extracted_at_;  // Where each extraction last began.
   std::vector<uint8_t> scratch_;
   std::mt19937_64 random_;
   const std::vector<uint32_t>* locked_ = nullptr;

@@ -69,6 +69,8 @@ class Runner::Machine {
     if (kept_bytes_ != 0) RunCopies();
   }
 
+  const Interpreter& interpreter() const { return interpreter_; }
+
  private:
   template <typename... Args>
   void Say(fmt::format_string<const Args&...> format, const Args&... args) {
@@ -339,6 +341,10 @@ Runner::~Runner() = default;
 
 void Runner::Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet) {
   machine_->Run(version, port, packet, outlet, nullptr, false);
+}
+
+void Runner::Foresee(std::span<const BytesView> packets) const {
+  machine_->interpreter().Foresee(packets);
 }
 
 void Runner::Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,

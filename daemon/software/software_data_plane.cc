@@ -61,6 +61,9 @@ class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private 
     if (!running_) return;
     transmitter_ = &transmitter;
     const tables::Version version = running_->reader.Pin();
+    packets_.clear();
+    for (const ports::Frame& frame : burst) packets_.push_back(frame.bytes);
+    running_->runner.Foresee(packets_);
     for (const ports::Frame& frame : burst)
       running_->runner.Run(version, frame.port, frame.bytes, *this);
     running_->reader.Unpin();
@@ -87,6 +90,7 @@ class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private 
   SoftwareDataPlane& plane_;
   uint64_t seen_count_ = 0;
   std::optional<Seat> running_;
+  std::vector<BytesView> packets_;
   ports::Transmitter* transmitter_ = nullptr;
 };
 

@@ -15,6 +15,14 @@ class ExactIndex final : public Index {
     return Result::At(Chain(key), version);
   }
 
+  void Prefetch(WordsView keys, std::span<const Result*> found) const override {
+    for (const uint64_t& key : keys) chains_.Prefetch(HashWords(&key, 1));
+    for (size_t i = 0; i < keys.size(); ++i) {
+      found[i] = chains_.Find(HashWords(&keys[i], 1), [](const Result&) { return true; });
+      PrefetchLines(found[i]);
+    }
+  }
+
   Result* Newest(const RowKey& key) const override { return Chain(key.words.data()); }
 
   void Add(Result* result, uint64_t /*arrival*/) override {

@@ -2,7 +2,7 @@
 //
 // An item never moves within an array: erasing leaves its hash behind as a tombstone, and resizing
 // builds a new array. A reader therefore finds every item that stays in the set while it looks.
-// The set does not own the items. Only Find() is for readers.
+// The set does not own the items. Only Find() and Prefetch() are for readers.
 #pragma once
 
 #include <algorithm>
@@ -36,6 +36,11 @@ class HashSlots {
       Item* item = array.slots[i].item.load(std::memory_order_acquire);
       if (item != nullptr && matches(*item)) return item;
     }
+  }
+
+  void Prefetch(uint64_t hash) const {
+    const Array& array = *array_.load(std::memory_order_acquire);
+    __builtin_prefetch(&array.slots[array.Home(Tag(hash))]);
   }
 
   void Insert(uint64_t hash, Item* item) {

@@ -10,6 +10,14 @@
 
 namespace interlock::tables {
 
+inline constexpr size_t kPrefetchKeys = 32;  // At a time.
+
+// A node's links and a result's words follow their header, mostly in the next cache line.
+inline void PrefetchLines(const void* object) {
+  __builtin_prefetch(object);
+  if (object != nullptr) __builtin_prefetch(static_cast<const char*>(object) + 64);
+}
+
 class Index {
  public:
   Index() = default;
@@ -18,6 +26,10 @@ class Index {
   virtual ~Index() = default;
 
   virtual const Result* Lookup(const uint64_t* key, Version version) const = 0;
+
+  // For keys of one word. Brings what their lookups will read into the cache, all keys one step at
+  // a time, so that the misses overlap. It may put a guess at each result into `found`.
+  virtual void Prefetch(WordsView /*keys*/, std::span<const Result*> /*found*/) const {}
 
   // The last result added under this very key, which may be dead; or null.
   virtual Result* Newest(const RowKey& key) const = 0;

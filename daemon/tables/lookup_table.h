@@ -1,6 +1,6 @@
 // One device table as packets see it: the index that suits its key, and its default.
 //
-// Lookup() and Default() are for any pinned reader, and the rest for the one writer.
+// Lookup(), Prefetch() and Default() are for any pinned reader, and the rest for the one writer.
 #pragma once
 
 #include <atomic>
@@ -20,6 +20,10 @@ class LookupTable {
   const Result* Lookup(const uint64_t* key, Version version) const {
     return index_->Lookup(key, version);
   }
+  // Only a large table gains from it.
+  bool worth_prefetching() const { return results_.load(std::memory_order_relaxed) > kCachedRows; }
+  // As in Index, for up to kPrefetchKeys, and with their entries' cells.
+  void Prefetch(WordsView keys) const;
   const Result& Default(Version version) const {
     return *Result::At(default_.load(std::memory_order_acquire), version);
   }
@@ -32,8 +36,12 @@ class LookupTable {
   void Remove(Result* result);
 
  private:
+  static constexpr size_t kCachedRows = 4096;
+
   std::unique_ptr<Index> index_;
+  const bool has_direct_;
   std::atomic<Result*> default_ = nullptr;
+  alignas(64) std::atomic<size_t> results_ = 0;  // Apart from what each lookup reads.
 };
 
 }  // namespace interlock::tables

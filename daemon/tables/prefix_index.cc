@@ -126,6 +126,27 @@ class PrefixIndex final : public Index {
     return trie == nullptr ? nullptr : Search(trie->root, 0, key, version);
   }
 
+  void Prefetch(WordsView keys, std::span<const Result*> found) const override {
+    const Trie* trie = FindTrie(keys.data());
+    if (trie == nullptr) return;
+    std::array<const TrieLink*, kPrefetchKeys> links{};
+    std::array<TrieNode*, kPrefetchKeys> nodes{};
+    links.fill(&trie->root);
+    for (int depth = 0, left = 1; std::exchange(left, 0) > 0; depth += kStride) {
+      for (size_t i = 0; i < keys.size(); ++i) {
+        void* target = links[i] != nullptr ? links[i]->load(std::memory_order_acquire) : nullptr;
+        nodes[i] = TrieNode::From(target);
+        if (target != nullptr && nodes[i] == nullptr) found[i] = static_cast<const Result*>(target);
+        PrefetchLines(target);
+      }
+      for (size_t i = 0; i < keys.size(); ++i) {
+        links[i] = nodes[i] != nullptr ? LikeliestLink(*nodes[i], Chunk(&keys[i], depth)) : nullptr;
+        __builtin_prefetch(links[i]);
+        left += links[i] != nullptr ? 1 : 0;
+      }
+    }
+  }
+
   Result* Newest(const RowKey& key) const override {
     const Trie* trie = FindTrie(key.words.data());
     if (trie == nullptr) return nullptr;
@@ -173,6 +194,12 @@ class PrefixIndex final : public Index {
   }
 
  private:
+  static const TrieLink* LikeliestLink(TrieNode& node, unsigned chunk) {
+    if (const Place below{.child = uint64_t{1} << chunk}; node.Has(below)) return &node.At(below);
+    const uint64_t covering = node.prefixes() & kCoveringPrefixes[chunk];
+    return covering != 0 ? &node.At({.prefix = std::bit_floor(covering)}) : nullptr;
+  }
+
   uint64_t Hash(const uint64_t* key) const {
     return HashWords(key + end_, after_, HashWords(key, first_));
   }

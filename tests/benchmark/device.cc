@@ -38,8 +38,12 @@ Core::Core(std::shared_ptr<tables::TableSet> device)
 void Core::Run(BytesView frames, Sink& sink) {
   while (!frames.empty()) {
     const tables::Version version = reader_.Pin();
-    for (BytesView burst = Take(frames, 32 * kFrameBytes); !burst.empty();)
-      runner_.Run(version, 1, Take(burst, kFrameBytes), sink);
+    std::array<BytesView, 32> packets;
+    size_t count = 0;
+    while (count < packets.size() && !frames.empty()) packets[count++] = Take(frames, kFrameBytes);
+    const std::span burst(packets.data(), count);
+    runner_.Foresee(burst);
+    for (const BytesView packet : burst) runner_.Run(version, 1, packet, sink);
     reader_.Unpin();
   }
 }

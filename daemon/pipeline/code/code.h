@@ -185,6 +185,14 @@ struct TableCode {
   std::optional<Slot> hit_index;  // Takes the row's address, or -1 for a miss.
 };
 
+// A table whose whole key is one word that the parser extracts.
+struct Foreseeable {
+  DeviceTableIndex table{};
+  uint32_t extraction = 0;
+  uint32_t offset = 0;  // In bits, from the extraction's start.
+  uint32_t bits = 0;
+};
+
 // One use of add_entry.
 struct Learning {
   TableIndex table{};
@@ -263,6 +271,7 @@ struct Code {
   std::vector<Calculation> calculations;
   std::vector<TableCode> tables;
   std::vector<Learning> learnings;
+  std::vector<Foreseeable> foreseeable;
   std::vector<FieldList> lists;
   std::vector<Note> notes;
   std::vector<std::vector<uint32_t>> locks;  // Each in rising order.

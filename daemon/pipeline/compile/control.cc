@@ -154,6 +154,25 @@ class ControlCompiler : private Workshop {
     return nullptr;
   }
 
+  void NoteIfForeseeable(const JsonValue& node, const Table& table) {
+    const auto keys = json.Items(node, "key");
+    if (keys.empty() || table.key.size() != 1 || tables::WordCount(table.key) != 1 ||
+        json.Member(keys[0], "match_type").text == "valid")
+      return;
+    const Slot slot = headers.FindField(json.Member(keys[0], "target")).raw.slot;
+    const std::vector<Extraction>& extractions = out.code().extractions;
+    for (uint32_t i = 0; i < extractions.size(); ++i) {
+      uint32_t offset = 0;
+      for (const Segment& segment : extractions[i].layout.segments) {
+        for (const Piece& piece : segment.pieces) {
+          if (piece.slot == slot && piece.bits == DeviceBits(table.key[0]))
+            return out.code().foreseeable.push_back({table.device_table, i, offset, piece.bits});
+          offset += piece.bits;
+        }
+      }
+    }
+  }
+
   TableCode::Choice ChoiceOf(ActionIndex index) {
     const Action& action = program[index];
     std::vector<uint32_t> offsets = {0};
@@ -170,6 +189,7 @@ class ControlCompiler : private Workshop {
   void CompileLookup(const JsonValue& node, TableIndex index) {
     const Table& table = program[index];
     TableCode code = {index, BuildKey(node, table), out.Allocate(1)};
+    NoteIfForeseeable(node, table);
     AddSelector(node, code);
     AddDirectMeter(node, code);
     if (table.hit_index) code.hit_index = out.Allocate(1);
