@@ -44,7 +44,7 @@ class HashSlots {
   }
 
   void Insert(uint64_t hash, Item* item) {
-    if (4 * (used_ + 1) > 3 * array_.load()->slots.size()) Resize();
+    if (4 * Sparseness() * (used_ + 1) > 3 * array_.load()->slots.size()) Resize();
     used_ += array_.load()->Place(Tag(hash), item) ? 1 : 0;
     ++items_;
   }
@@ -61,7 +61,7 @@ class HashSlots {
     Replace(hash, old, nullptr);
     --items_;
     const size_t slots = array_.load()->slots.size();
-    if (slots > kFewestSlots && 8 * items_ < slots) Resize();
+    if (slots > kFewestSlots && 8 * Sparseness() * items_ < slots) Resize();
   }
 
   template <typename Visit>
@@ -103,9 +103,12 @@ class HashSlots {
   // One more round, since linear probing suffers from any pattern that is left in the low bits.
   static uint64_t Tag(uint64_t hash) { return HashWord(hash, 0) | 1; }
 
-  // Leaves the array between a quarter and a half full, and without tombstones.
+  // In a set that fits the cache, each further probe costs a mispredicted branch and room is cheap.
+  size_t Sparseness() const { return items_ > 8 && items_ < 4096 ? 2 : 1; }
+
+  // Leaves the array at most half full, and without tombstones.
   void Resize() {
-    auto* array = new Array(std::max(kFewestSlots, std::bit_ceil(2 * items_)));
+    auto* array = new Array(std::max(kFewestSlots, std::bit_ceil(2 * Sparseness() * (items_ + 1))));
     for (const Slot& slot : array_.load()->slots) {
       if (Item* item = slot.item.load()) array->Place(slot.tag.load(), item);
     }

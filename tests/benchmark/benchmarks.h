@@ -5,6 +5,7 @@
 namespace interlock::benchmark {
 
 // `quick` shrinks the work until only the results mean anything.
+void Bundle(bool quick);
 void Commits(bool quick);
 void Failover(bool quick);
 void Grpc(bool quick);
@@ -14,6 +15,7 @@ void Layouts(bool quick);
 void Packets(bool quick);
 void Routes(bool quick);
 void Scale(bool quick);
+void Stalls(bool quick);
 void StatefulEntries(bool quick);
 void Tcam(bool quick);
 void Veth(bool quick);

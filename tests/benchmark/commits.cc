@@ -11,6 +11,7 @@
 #include "tests/benchmark/benchmarks.h"
 #include "tests/benchmark/figures.h"
 #include "tests/benchmark/lean_client.h"
+#include "tests/benchmark/peers.h"
 #include "tests/benchmark/router.h"
 
 namespace interlock::benchmark {
@@ -56,7 +57,8 @@ double Rate(size_t threads, size_t count,
   return count / seconds;
 }
 
-void CompareCommits(size_t clients, size_t rounds, size_t per_round, std::optional<Goal> goal) {
+void CompareCommits(size_t clients, size_t rounds, size_t per_round, std::optional<Goal> raw_goal,
+                    Goal etcd_goal) {
   const std::vector<uint32_t> routes = ShuffledRoutes(rounds * per_round);
   const Requests requests = RouteRequests("insert", routes, 1);
   RawStore store;
@@ -64,6 +66,13 @@ void CompareCommits(size_t clients, size_t rounds, size_t per_round, std::option
   std::deque<LeanClient> connections;
   while (connections.size() < clients) connections.emplace_back(router.port());
 
+  std::optional<Etcd> etcd;
+  if (IsInstalled(Etcd::kProgram)) etcd.emplace();
+  std::deque<RawGrpcClient> etcd_connections;
+  while (etcd && etcd_connections.size() < clients)
+    etcd_connections.emplace_back(ChannelTo(etcd->port()));
+
+  Samples puts;
   Samples raw;
   Samples daemon;
   for (size_t first = 0; first < routes.size(); first += per_round) {
@@ -72,20 +81,28 @@ void CompareCommits(size_t clients, size_t rounds, size_t per_round, std::option
     daemon.push_back(Rate(clients, per_round, [&](size_t client, size_t item) {
       connections[client].Send(requests[first + item]);
     }));
+    if (!etcd) continue;
+    puts.push_back(Rate(clients, per_round, [&](size_t client, size_t item) {
+      RequireOk(etcd_connections[client].Call(
+          Etcd::kPut, Etcd::PutRequest(PrefixOf(routes[first + item]), std::string(64, 'v'))));
+    }));
   }
   router.ExpectRoutes(routes.size());
   const std::string who = clients == 1 ? "1 client" : fmt::format("{} clients", clients);
-  Report(who + ": raw writes a second", raw);
   Report(who + ": transactions a second", daemon);
-  Report(who + ": ratio", Ratios(daemon, raw), goal);
+  Report(who + ": raw synced RocksDB writes a second", raw);
+  Report(who + ": over RocksDB", Ratios(daemon, raw), raw_goal);
+  if (!etcd) return;
+  Report(who + ": etcd puts a second", puts);
+  Report(who + ": over etcd", Ratios(daemon, puts), etcd_goal);
 }
 
 }  // namespace
 
 void Commits(bool quick) {
   const size_t rounds = quick ? 1 : 9;
-  CompareCommits(1, rounds, quick ? 50 : 1000, Goal{Goal::kAtLeast, 0.5});
-  CompareCommits(64, rounds, quick ? 256 : 12'800, std::nullopt);
+  CompareCommits(1, rounds, quick ? 50 : 1000, Goal{Goal::kAtLeast, 0.7}, {Goal::kAtLeast, 1.5});
+  CompareCommits(64, rounds, quick ? 256 : 6400, std::nullopt, {Goal::kAtLeast, 3});
 }
 
 }  // namespace interlock::benchmark

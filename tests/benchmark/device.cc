@@ -8,25 +8,27 @@
 
 namespace interlock::benchmark {
 
-std::shared_ptr<tables::TableSet> LowerToDevice(std::string_view example,
-                                                const std::vector<std::string>& updates) {
+BareDevice::BareDevice(std::string_view example, const std::vector<std::string>& updates)
+    : state_(test::Must(PlanProgram({}, test::LoadExample(example))).state),
+      tables_(test::Must(tables::TableSet::Make(state_.program()))) {
   constexpr size_t kBatch = 1000;
-  const std::shared_ptr<const Program> program = test::LoadExample(example);
-  std::shared_ptr<tables::TableSet> device = test::Must(tables::TableSet::Make(program));
-  State state = test::Must(PlanProgram({}, program)).state;
-  for (size_t first = 0; first < updates.size(); first += kBatch) {
-    const auto some = std::span(updates).subspan(first, std::min(kBatch, updates.size() - first));
-    Planned planned = test::Must(
-        PlanTransaction(state, test::Parse(program, fmt::to_string(fmt::join(some, ",")))));
-    for (const Stage& stage : planned.plan.stages) {
-      for (const Batch& batch : stage) {
-        for (const Write& write : batch) test::ThrowIfError(device->Apply(write));
-      }
+  for (size_t first = 0; first < updates.size(); first += kBatch)
+    Run(Parse(std::span(updates).subspan(first, std::min(kBatch, updates.size() - first))));
+}
+
+Transaction BareDevice::Parse(std::span<const std::string> updates) const {
+  return test::Parse(state_.program(), fmt::to_string(fmt::join(updates, ",")));
+}
+
+void BareDevice::Run(const Transaction& transaction) {
+  Planned planned = test::Must(PlanTransaction(state_, transaction));
+  for (const Stage& stage : planned.plan.stages) {
+    for (const Batch& batch : stage) {
+      for (const Write& write : batch) test::ThrowIfError(tables_->Apply(write));
     }
-    device->Collect();
-    state = std::move(planned.state);
+    tables_->Drain();
   }
-  return device;
+  state_ = std::move(planned.state);
 }
 
 Core::Core(std::shared_ptr<tables::TableSet> device)

@@ -8,9 +8,19 @@
 
 namespace interlock::benchmark {
 
-// The tables of an example after these updates.
-std::shared_ptr<tables::TableSet> LowerToDevice(std::string_view example,
-                                                const std::vector<std::string>& updates);
+// An example's tables and their writer.
+class BareDevice {
+ public:
+  BareDevice(std::string_view example, const std::vector<std::string>& updates);
+
+  const std::shared_ptr<tables::TableSet>& tables() const { return tables_; }
+  Transaction Parse(std::span<const std::string> updates) const;
+  void Run(const Transaction& transaction);
+
+ private:
+  State state_;
+  std::shared_ptr<tables::TableSet> tables_;
+};
 
 // Counts what leaves and, given a record, copies it there.
 struct Sink final : pipeline::Outlet {

@@ -14,7 +14,7 @@ Core CoreWithEntries(std::string_view example, uint32_t count, const std::string
   std::vector<std::string> updates;
   for (uint32_t key = 0; key < count; ++key)
     updates.push_back(test::StateEntry("insert", fmt::format("{}/32", key), call));
-  return Core(LowerToDevice(example, updates));
+  return Core(BareDevice(example, updates).tables());
 }
 
 void MeasureState(std::string_view example, uint32_t entries, bool quick) {

@@ -3,10 +3,28 @@
 #include <algorithm>
 #include <chrono>
 #include <cstdio>
+#include <utility>
 
 #include <fmt/core.h>
 
 namespace interlock::benchmark {
+
+namespace {
+
+std::vector<std::string>& Reported() {
+  static std::vector<std::string> rows;
+  return rows;
+}
+
+// To three digits.
+std::string Spell(double number) {
+  if (number < 1000) return fmt::format("{:.3g}", number);
+  std::string digits = fmt::format("{:.0f}", std::stod(fmt::format("{:.2e}", number)));
+  for (auto comma = std::ssize(digits) - 3; comma > 0; comma -= 3) digits.insert(comma, ",");
+  return digits;
+}
+
+}  // namespace
 
 double Seconds(const std::function<void()>& work) {
   const auto start = std::chrono::steady_clock::now();
@@ -28,18 +46,20 @@ Samples Ratios(const Samples& numerators, const Samples& denominators) {
 
 void Report(std::string_view what, const Samples& samples, std::optional<Goal> goal) {
   const double median = Median(samples);
-  const int decimals = median < 100 ? 2 : 0;
   const auto [least, most] = std::minmax_element(samples.begin(), samples.end());
-  fmt::print("  {1:44}{2:10.{0}f}  ({3:.{0}f} to {4:.{0}f})", decimals, what, median, *least,
-             *most);
+  const std::string range = fmt::format("{} to {}", Spell(*least), Spell(*most));
+  std::string verdict;
   if (goal) {
     const bool at_least = goal->side == Goal::kAtLeast;
     const bool met = at_least ? median >= goal->bound : median <= goal->bound;
-    fmt::print("  goal: at {} {}, {}", at_least ? "least" : "most", goal->bound,
-               met ? "met" : "MISSED");
+    verdict = fmt::format("at {} {}: {}", at_least ? "least" : "most", Spell(goal->bound),
+                          met ? "met" : "**missed**");
   }
-  fmt::print("\n");
+  fmt::print("  {:56}{:>10}  ({})  {}\n", what, Spell(median), range, verdict);
   std::fflush(stdout);
+  Reported().push_back(fmt::format("{} | {} | {} | {}", what, Spell(median), range, verdict));
 }
+
+std::vector<std::string> TakeReported() { return std::exchange(Reported(), {}); }
 
 }  // namespace interlock::benchmark

@@ -3,6 +3,7 @@
 
 #include <functional>
 #include <optional>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -21,5 +22,8 @@ double Median(Samples samples);
 // Round by round, so that a slow spell of the machine falls on both sides.
 Samples Ratios(const Samples& numerators, const Samples& denominators);
 void Report(std::string_view what, const Samples& samples, std::optional<Goal> goal = {});
+
+// What has been reported since the last call, as the cells of a Markdown table, one row each.
+std::vector<std::string> TakeReported();
 
 }  // namespace interlock::benchmark

@@ -1,5 +1,6 @@
 // Durable P4Runtime writes, beside a gRPC server that parses them and does nothing.
 
+#include <csignal>
 #include <future>
 
 #include <grpcpp/generic/generic_stub.h>
@@ -11,6 +12,7 @@
 #include "model/schema/p4runtime/p4runtime.grpc.pb.h"
 #include "tests/benchmark/benchmarks.h"
 #include "tests/benchmark/figures.h"
+#include "tests/benchmark/peers.h"
 #include "tests/benchmark/router.h"
 #include "tests/fixture/example.h"
 #include "tests/fixture/router_updates.h"
@@ -19,10 +21,6 @@ namespace interlock::benchmark {
 namespace {
 
 constexpr uint32_t kEcmpGroups = 256;
-
-void RequireOk(const grpc::Status& status) {
-  if (!status.ok()) throw std::runtime_error("gRPC: " + status.error_message());
-}
 
 class IdleServer final : private p4::v1::P4Runtime::Service {
  public:
@@ -44,15 +42,9 @@ class IdleServer final : private p4::v1::P4Runtime::Service {
   std::unique_ptr<grpc::Server> server_;
 };
 
-std::shared_ptr<grpc::Channel> ChannelTo(int port) {
-  grpc::ChannelArguments arguments;
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  return grpc::CreateCustomChannel(fmt::format("127.0.0.1:{}", port),
-                                   grpc::InsecureChannelCredentials(), arguments);
-}
-
 // They are serialised before the clock starts.
-std::vector<grpc::ByteBuffer> WriteRequests(std::span<const uint32_t> routes) {
+std::vector<grpc::ByteBuffer> WriteRequests(std::span<const uint32_t> routes,
+                                            p4::v1::Update::Type type = p4::v1::Update::INSERT) {
   constexpr size_t kBatch = 1000;
   const auto catalog = test::Must(p4wire::Catalog::Of(test::LoadExample("router")));
   const TableIndex table = test::Must(FindTable(*catalog->program(), "routes"));
@@ -62,7 +54,7 @@ std::vector<grpc::ByteBuffer> WriteRequests(std::span<const uint32_t> routes) {
     request.mutable_election_id()->set_low(1);
     for (const uint32_t route : routes.subspan(first, std::min(kBatch, routes.size() - first))) {
       p4::v1::Update& update = *request.add_updates();
-      update.set_type(p4::v1::Update::INSERT);
+      update.set_type(type);
       const Entry entry{table, NumberBytes(route << 8, 4) + NumberBytes(24, 2),
                         GroupId{route % kEcmpGroups + 1}};
       p4wire::WriteEntity(*catalog, entry, *update.mutable_entity());
@@ -76,15 +68,9 @@ std::vector<grpc::ByteBuffer> WriteRequests(std::span<const uint32_t> routes) {
 double SecondsToWrite(const std::shared_ptr<grpc::Channel>& channel,
                       const std::vector<grpc::ByteBuffer>& requests, size_t in_flight) {
   const auto send_share = [&](size_t first) {
-    grpc::GenericStub stub(channel);
-    for (size_t i = first; i < requests.size(); i += in_flight) {
-      grpc::ClientContext context;
-      grpc::ByteBuffer answer;
-      std::promise<grpc::Status> done;
-      stub.UnaryCall(&context, "/p4.v1.P4Runtime/Write", {}, &requests[i], &answer,
-                     [&](const grpc::Status& status) { done.set_value(status); });
-      RequireOk(done.get_future().get());
-    }
+    RawGrpcClient client(channel);
+    for (size_t i = first; i < requests.size(); i += in_flight)
+      RequireOk(client.Call("/p4.v1.P4Runtime/Write", requests[i]));
   };
   return Seconds([&] {
     std::vector<std::future<void>> senders;
@@ -94,53 +80,92 @@ double SecondsToWrite(const std::shared_ptr<grpc::Channel>& channel,
   });
 }
 
-double SecondsOnDaemon(const std::vector<grpc::ByteBuffer>& requests, size_t count,
-                       size_t in_flight) {
-  Router router;
-  std::string groups;
-  for (uint32_t id = 1; id <= kEcmpGroups; ++id)
-    groups += (id == 1 ? "" : ",") +
-              test::EcmpGroup("insert", id,
-                              fmt::format("{}, {}, {}, {}", id % 16 + 1, id % 15 + 17, id % 14 + 33,
-                                          id % 13 + 49));
-  router.Transact(groups).Ok();
+// The router with ECMP groups, and its primary client.
+class EcmpRouter : public Router {
+ public:
+  EcmpRouter()
+      : channel_(ChannelTo(grpc_port())),
+        stream_(p4::v1::P4Runtime::NewStub(channel_)->StreamChannel(&context_)) {
+    std::string groups;
+    for (uint32_t id = 1; id <= kEcmpGroups; ++id)
+      groups += (id == 1 ? "" : ",") +
+                test::EcmpGroup("insert", id,
+                                fmt::format("{}, {}, {}, {}", id % 16 + 1, id % 15 + 17,
+                                            id % 14 + 33, id % 13 + 49));
+    Transact(groups).Ok();
+    p4::v1::StreamMessageRequest hello;
+    hello.mutable_arbitration()->mutable_election_id()->set_low(1);
+    p4::v1::StreamMessageResponse reply;
+    if (!stream_->Write(hello) || !stream_->Read(&reply))
+      throw std::runtime_error("the arbitration failed");
+  }
 
-  const auto channel = ChannelTo(router.grpc_port());
-  grpc::ClientContext context;
-  const auto stream = p4::v1::P4Runtime::NewStub(channel)->StreamChannel(&context);
-  p4::v1::StreamMessageRequest hello;
-  hello.mutable_arbitration()->mutable_election_id()->set_low(1);
-  p4::v1::StreamMessageResponse reply;
-  if (!stream->Write(hello) || !stream->Read(&reply))
-    throw std::runtime_error("the arbitration failed");
-  const double seconds = SecondsToWrite(channel, requests, in_flight);
-  stream->WritesDone();
-  RequireOk(stream->Finish());
-  router.ExpectRoutes(count);
-  return seconds;
+  double Write(const std::vector<grpc::ByteBuffer>& requests, size_t in_flight = 1) const {
+    return SecondsToWrite(channel_, requests, in_flight);
+  }
+
+ private:
+  std::shared_ptr<grpc::Channel> channel_;
+  grpc::ClientContext context_;
+  std::unique_ptr<
+      grpc::ClientReaderWriter<p4::v1::StreamMessageRequest, p4::v1::StreamMessageResponse>>
+      stream_;
+};
+
+void MeasureGrpcLoad(const std::string& order, const std::vector<uint32_t>& routes,
+                     size_t in_flight, int rounds) {
+  const IdleServer idle;
+  const auto requests = WriteRequests(routes);
+  const auto count = static_cast<double>(routes.size());
+  Samples idle_rates, rates, bytes, restarts, shares;
+  for (int round = 0; round < rounds; ++round) {
+    idle_rates.push_back(count / SecondsToWrite(ChannelTo(idle.port()), requests, in_flight));
+    EcmpRouter router;
+    const double seconds = router.Write(requests, in_flight);
+    rates.push_back(count / seconds);
+    bytes.push_back(static_cast<double>(router.process().ResidentBytes()) / count);
+    if (in_flight == 1) {
+      router.Stop(SIGKILL);
+      restarts.push_back(Seconds([&] { router.Start(); }));
+      shares.push_back(restarts.back() / seconds);
+    }
+    if (round == 0) router.ExpectRoutes(routes.size());
+  }
+  const std::string work = fmt::format("{}, {} in flight: ", order, in_flight);
+  Report(work + "routes a second", rates, Goal{Goal::kAtLeast, 400'000});
+  Report(work + "the idle server", idle_rates);
+  Report(work + "over the idle server", Ratios(rates, idle_rates), Goal{Goal::kAtLeast, 0.25});
+  if (in_flight != 1) return;
+  Report(order + ": bytes for each route", bytes, Goal{Goal::kAtMost, 300});
+  Report(order + ": seconds to restart", restarts);
+  Report(order + ": restart over load", shares, Goal{Goal::kAtMost, 1.0 / 3});
+}
+
+void MeasureLongHistory(const std::vector<uint32_t>& routes, int rounds) {
+  const auto inserts = WriteRequests(routes);
+  const auto deletes = WriteRequests(routes, p4::v1::Update::DELETE);
+  EcmpRouter router;
+  const double seconds = router.Write(inserts);
+  for (const auto* requests : {&deletes, &inserts, &deletes, &inserts}) router.Write(*requests, 4);
+  Samples shares;
+  for (int round = 0; round < rounds; ++round) {
+    router.Stop(SIGKILL);
+    shares.push_back(Seconds([&] { router.Start(); }) / seconds);
+  }
+  router.ExpectRoutes(routes.size());
+  Report("rising, five times the history: restart over load", shares, Goal{Goal::kAtMost, 1.0 / 3});
 }
 
 }  // namespace
 
 void Grpc(bool quick) {
   const size_t count = quick ? 3000 : 1'000'000;
-  const IdleServer idle;
-  for (const bool shuffled : {false, true}) {
-    const auto requests = WriteRequests(shuffled ? ShuffledRoutes(count) : SequentialRoutes(count));
-    for (const size_t in_flight : {1, 4}) {
-      Samples idle_rates;
-      Samples rates;
-      for (int round = 0; round < (quick ? 1 : 3); ++round) {
-        idle_rates.push_back(count / SecondsToWrite(ChannelTo(idle.port()), requests, in_flight));
-        rates.push_back(count / SecondsOnDaemon(requests, count, in_flight));
-      }
-      const std::string work =
-          fmt::format("{}, {} in flight", shuffled ? "shuffled" : "sequential", in_flight);
-      Report(work + ": routes a second", rates, Goal{Goal::kAtLeast, 200'000});
-      Report(work + ": the idle server", idle_rates);
-      Report(work + ": ratio", Ratios(rates, idle_rates));
-    }
-  }
+  const int rounds = quick ? 1 : 3;
+  for (const size_t in_flight : {1, 4})
+    MeasureGrpcLoad("rising", SequentialRoutes(count), in_flight, rounds);
+  MeasureLongHistory(SequentialRoutes(count), rounds);
+  for (const size_t in_flight : {1, 4})
+    MeasureGrpcLoad("shuffled", ShuffledRoutes(count), in_flight, rounds);
 }
 
 }  // namespace interlock::benchmark

@@ -36,6 +36,17 @@ LeanClient::LeanClient(uint16_t port)
 
 LeanClient::~LeanClient() { close(socket_); }
 
+void LeanClient::Discard(std::string_view path) {
+  const std::string request = fmt::format("GET {} HTTP/1.0\r\n\r\n", path);
+  test::Checked("send", send(socket_, request.data(), request.size(), MSG_NOSIGNAL));
+  answer_.clear();
+  Receive();
+  if (!answer_.starts_with("HTTP/1.1 200")) throw std::runtime_error(answer_);
+  for (answer_.resize(1 << 18);
+       test::Checked("recv", recv(socket_, answer_.data(), answer_.size(), 0)) > 0;) {
+  }
+}
+
 void LeanClient::Receive() {
   char block[1 << 14];
   const ssize_t size = Checked("recv", recv(socket_, block, sizeof block, 0));

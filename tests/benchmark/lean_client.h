@@ -1,5 +1,5 @@
 // An HTTP client that costs one write and, mostly, one read for each request, so that a benchmark
-// measures the daemon. It knows only transactions, and throws on any answer but 200.
+// measures the daemon. It throws on any answer but 200.
 #pragma once
 
 #include <cstdint>
@@ -19,6 +19,8 @@ class LeanClient {
   ~LeanClient();
 
   void Send(std::string_view request);
+  // Reads all of a GET's answer and keeps none. That ends the connection.
+  void Discard(std::string_view path);
 
  private:
   void Receive();

@@ -1,4 +1,5 @@
-// interlock_benchmark [NAME...] [--quick]: runs the named benchmarks, or all of them.
+// interlock_benchmark [NAME...] [--quick | --write]: runs the named benchmarks, or all of them.
+// --write puts their figures into the table of docs/performance.md.
 
 #include <algorithm>
 #include <cstdio>
@@ -9,6 +10,9 @@
 #include <fmt/core.h>
 
 #include "tests/benchmark/benchmarks.h"
+#include "tests/benchmark/figures.h"
+#include "tests/benchmark/page.h"
+#include "tests/support/support.h"
 
 namespace interlock::benchmark {
 namespace {
@@ -20,7 +24,8 @@ struct Benchmark {
 };
 
 constexpr Benchmark kBenchmarks[] = {
-    {"commits", "one-entry transactions beside raw synced RocksDB writes", Commits},
+    {"bundle", "100,000 routes from a file in one transaction, beside Open vSwitch", Bundle},
+    {"commits", "one-entry transactions beside raw synced RocksDB writes and etcd", Commits},
     {"failover", "a port going down under 1,000 groups, beside the same change as a transaction",
      Failover},
     {"grpc", "routes on ECMP groups over P4Runtime, beside a server that does nothing", Grpc},
@@ -28,15 +33,16 @@ constexpr Benchmark kBenchmarks[] = {
     {"kernel", "100,000 routes through the linux backend, beside ip -batch", Kernel},
     {"layouts", "the rows and writes of a group of 16 that 1,000 entries use", Layouts},
     {"packets", "the pipeline on one core beside a forwarder written by hand", Packets},
-    {"routes", "loading a full routing table, its memory and its restart", Routes},
+    {"routes", "loading a full routing table over REST", Routes},
     {"scale", "one-entry transactions on a small table and on a full one", Scale},
+    {"stalls", "slow writes during a snapshot and a full read, beside those when idle", Stalls},
     {"state", "packets on entries that they write, beside plain entries", StatefulEntries},
     {"tcam", "single inserts under steady churn, beside keeping the rows packed", Tcam},
     {"veth", "small packets through the daemon beside the kernel's forwarding", Veth},
 };
 
 int Usage() {
-  fmt::print(stderr, "usage: interlock_benchmark [NAME...] [--quick]\n");
+  fmt::print(stderr, "usage: interlock_benchmark [NAME...] [--quick | --write]\n");
   for (const Benchmark& benchmark : kBenchmarks) {
     fmt::print(stderr, "  {:10}{}\n", benchmark.name, benchmark.subject);
   }
@@ -45,6 +51,7 @@ int Usage() {
 
 int Run(const std::vector<std::string_view>& arguments) {
   bool quick = false;
+  bool write = false;
   std::vector<Benchmark> chosen;
   for (const std::string_view argument : arguments) {
     const auto* named = std::find_if(std::begin(kBenchmarks), std::end(kBenchmarks),
@@ -53,15 +60,21 @@ int Run(const std::vector<std::string_view>& arguments) {
       chosen.push_back(*named);
     } else if (argument == "--quick") {
       quick = true;
+    } else if (argument == "--write") {
+      write = true;
     } else {
       return Usage();
     }
   }
+  if (quick && write) return Usage();
   if (chosen.empty()) chosen.assign(std::begin(kBenchmarks), std::end(kBenchmarks));
   if (quick) fmt::print("A quick run checks results; its figures mean nothing.\n");
   for (const Benchmark& benchmark : chosen) {
     fmt::print("{}: {}\n", benchmark.name, benchmark.subject);
     benchmark.run(quick);
+    const std::vector<std::string> rows = TakeReported();
+    if (write && !rows.empty())
+      WriteRows(test::SourcePath("docs/performance.md"), benchmark.name, rows);
   }
   return 0;
 }

@@ -4,6 +4,7 @@
 #include <random>
 #include <set>
 #include <stdexcept>
+#include <thread>
 
 #include <fmt/format.h>
 
@@ -101,6 +102,22 @@ Bytes RandomFrames(size_t count, const RouterTables& tables, std::mt19937& rando
   return frames;
 }
 
+// Points ten routes at other groups each millisecond, until it is stopped.
+void Churn(const std::stop_token& stop, BareDevice& device, const RouterTables& tables,
+           std::mt19937& random) {
+  std::vector<std::string> updates(10);
+  for (auto due = std::chrono::steady_clock::now(); !stop.stop_requested();
+       due += std::chrono::milliseconds(1)) {
+    for (std::string& update : updates) {
+      const RouterTables::Route& route = tables.routes[random() % tables.routes.size()];
+      update = test::Route("modify", fmt::format("{}/{}", route.prefix, route.length),
+                           fmt::format("'group': {}", random() % tables.groups.size() + 1));
+    }
+    device.Run(device.Parse(updates));
+    std::this_thread::sleep_until(due);
+  }
+}
+
 using Pass = std::function<void(Sink&)>;
 
 std::vector<Packet> OutputOf(const Pass& pass) {
@@ -119,7 +136,8 @@ void Packets(bool quick) {
   const RouterTables intent = RandomTables(quick ? 2000 : 100'000, random);
   const Bytes frames = RandomFrames(count, intent, random);
 
-  Core core(LowerToDevice("router", UpdatesFor(intent)));
+  BareDevice device("router", UpdatesFor(intent));
+  Core core(device.tables());
   const Pass pipeline_pass = [&](Sink& sink) { core.Run(frames, sink); };
   PlainRouter plain(intent);
   const Pass plain_pass = [&](Sink& sink) {
@@ -139,13 +157,19 @@ void Packets(bool quick) {
   };
   Samples pipeline_rates;
   Samples plain_rates;
+  Samples churned_rates;
   for (int round = 0; round < (quick ? 1 : 9); ++round) {
     pipeline_rates.push_back(rate_of(pipeline_pass));
     plain_rates.push_back(rate_of(plain_pass));
+    const std::jthread writer(Churn, std::ref(device), std::cref(intent), std::ref(random));
+    churned_rates.push_back(rate_of(pipeline_pass));
   }
-  Report("pipeline: packets a second", pipeline_rates, Goal{Goal::kAtLeast, 2'000'000});
+  Report("pipeline: packets a second", pipeline_rates);
   Report("plain C++: packets a second", plain_rates);
-  Report("pipeline over plain C++", Ratios(pipeline_rates, plain_rates));
+  Report("pipeline over plain C++", Ratios(pipeline_rates, plain_rates),
+         Goal{Goal::kAtLeast, 1.0 / 3});
+  Report("during 10,000 updates a second, over none", Ratios(churned_rates, pipeline_rates),
+         Goal{Goal::kAtLeast, 0.9});
 }
 
 }  // namespace interlock::benchmark

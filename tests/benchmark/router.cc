@@ -35,22 +35,27 @@ std::vector<uint32_t> ShuffledRoutes(size_t count) {
   return routes;
 }
 
+std::string PrefixOf(uint32_t route) {
+  return fmt::format("{}.{}.{}.0/24", route >> 16, route >> 8 & 0xff, route & 0xff);
+}
+
+uint32_t MemberOf(uint32_t route) { return route % kMembers + 1; }
+
 Requests RouteRequests(std::string_view op, std::span<const uint32_t> routes, size_t batch) {
   Requests requests;
   for (size_t first = 0; first < routes.size(); first += batch) {
     std::string updates;
     for (const uint32_t route : routes.subspan(first, std::min(batch, routes.size() - first))) {
-      const std::string prefix =
-          fmt::format("{}.{}.{}.0/24", route >> 16, route >> 8 & 0xff, route & 0xff);
       if (!updates.empty()) updates += ',';
-      updates += test::Route(op, prefix, fmt::format("'member': {}", route % kMembers + 1));
+      updates += test::Route(op, PrefixOf(route), fmt::format("'member': {}", MemberOf(route)));
     }
     requests.push_back(TransactionRequest(updates));
   }
   return requests;
 }
 
-Router::Router() : Daemon(test::ExampleFlags("router")) {
+Router::Router(const std::string& target, const test::Arguments& flags) : Daemon(flags) {
+  LoadExample("router", target);
   Requests requests;
   for (uint32_t id = 1; id <= kMembers; ++id) {
     requests.push_back(TransactionRequest(
@@ -64,6 +69,13 @@ double Router::SendAll(const Requests& requests) {
   return Seconds([&] {
     for (const std::string& request : requests) client.Send(request);
   });
+}
+
+void Router::Insert(std::span<const uint32_t> routes) {
+  constexpr size_t kAtATime = 100'000;
+  for (size_t first = 0; first < routes.size(); first += kAtATime)
+    SendAll(RouteRequests(
+        "insert", routes.subspan(first, std::min(kAtATime, routes.size() - first)), 10'000));
 }
 
 void Router::ExpectRoutes(size_t count) {

@@ -88,7 +88,7 @@ void Veth(bool quick) {
   }
   Report("daemon: packets delivered a second", daemon_rates);
   Report("kernel: packets delivered a second", kernel_rates);
-  Report("daemon over kernel", Ratios(daemon_rates, kernel_rates));
+  Report("daemon over kernel", Ratios(daemon_rates, kernel_rates), Goal{Goal::kAtLeast, 1.0 / 3});
 }
 
 }  // namespace interlock::benchmark
