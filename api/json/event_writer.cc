@@ -22,8 +22,8 @@ void WriteListKey(Writer& out, std::string_view key, const Items& items, const W
 
 class EventWriter {
  public:
-  EventWriter(Writer& out, const Event& event)
-      : out_(out), event_(event), program_(*event.program) {
+  EventWriter(Writer& out, const Event& event, size_t most_updates)
+      : out_(out), event_(event), program_(*event.program), most_updates_(most_updates) {
     for (size_t i = 0; i < program_.tables.size(); ++i) {
       const Table& table = program_.tables[i];
       if (table.hit_index)
@@ -49,20 +49,22 @@ class EventWriter {
     // What ends a claim on a key stands before what makes the next.
     for (const auto& [id, change] : net_) {
       if (KindOf(id) == Kind::kReservation && change.before &&
-          !committed.contains(WithKind(id, Kind::kEntry))) {
+          !committed.contains(WithKind(id, Kind::kEntry)) && CountUpdate()) {
         WriteForget(EntryIn(id, *change.before));
       }
     }
     for (const Change& change : event_.changes) {
-      if (KindOf(change.id) == Kind::kReservation || !ShowsToController(change)) continue;
+      if (KindOf(change.id) == Kind::kReservation || !ShowsToController(change) || !CountUpdate())
+        continue;
       const auto commit = committed.find(change.id);
       WriteChange(change, commit == committed.end() ? std::nullopt : std::optional(commit->second));
     }
     for (const auto& [id, change] : net_) {
-      if (KindOf(id) == Kind::kReservation && change.after)
+      if (KindOf(id) == Kind::kReservation && change.after && CountUpdate())
         WriteReserve(EntryIn(id, *change.after));
     }
     out_.EndArray();
+    if (updates_ > most_updates_) out_.Key("omitted_updates").Number(updates_ - most_updates_);
   }
 
   // The follow policy hides its moves from the controller.
@@ -111,6 +113,9 @@ class EventWriter {
   static EntityId WithKind(BytesView id, Kind kind) {
     return IdOf(TableIndex{OwnerOf(id)}, id.substr(kIdPrefixBytes), kind);
   }
+
+  // Returns whether the update is to be written.
+  bool CountUpdate() { return ++updates_ <= most_updates_; }
 
   void Gather(const Change& change) {
     const Kind kind = KindOf(change.id);
@@ -191,6 +196,8 @@ class EventWriter {
   Writer& out_;
   const Event& event_;
   const Program& program_;
+  const size_t most_updates_;
+  size_t updates_ = 0;
   std::map<uint16_t, TableIndex> sources_;  // The tables with a hit index, by DeviceTable::code().
   // What all steps together did to each reservation, move, pending transaction and hit index.
   std::map<EntityId, Change> net_;
@@ -201,11 +208,11 @@ class EventWriter {
 
 }  // namespace
 
-void WriteEvent(Writer& out, const Event& event) {
+void WriteEvent(Writer& out, const Event& event, size_t most_updates) {
   out.BeginObject().Key("revision").Number(event.revision).Key("time").Time(event.unix_time_us);
   if (event.loads_program) out.Key("program").Bool(true);
   if (!event.request_id.empty()) out.Key("request_id").String(event.request_id);
-  EventWriter writer(out, event);
+  EventWriter writer(out, event, most_updates);
   writer.WriteUpdates();
   writer.WriteMovedRows();
   writer.WriteNegotiations();

@@ -7,6 +7,7 @@
 
 namespace interlock::json {
 
-void WriteEvent(Writer& out, const Event& event);
+// Updates past `most_updates` are only counted.
+void WriteEvent(Writer& out, const Event& event, size_t most_updates = SIZE_MAX);
 
 }  // namespace interlock::json

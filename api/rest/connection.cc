@@ -177,11 +177,17 @@ Routing Connection::CheckAndRoute(const httplib::Request& http) {
     return ErrorReply(PastLimit(
         Exhausted("the path has {} bytes; use at most {}", path.size(), limits::kPathBytes)));
   }
-  if (!options.access.Admits(http.get_header_value("Authorization"))) {
-    return ErrorReply(absl::UnauthenticatedError(
-        "the request lacks the daemon's token; send it as \"Authorization: Bearer TOKEN\""));
+  Routing routing = FindRoute(http.method, path, http.params, request_);
+  if (options.access.Admits(http.get_header_value("Authorization"))) return routing;
+  // The web page's files hold no state, and the page asks for the token. They leave as a refusal
+  // does, so that fetching them earns a connection no protection from eviction.
+  RouteHandler* const* handler = std::get_if<RouteHandler*>(&routing);
+  if (handler != nullptr && (*handler == GetWebPage || *handler == GetWebFile)) {
+    StatusOr<Reply> file = (*handler)(context_, request_);
+    return file.ok() ? *std::move(file) : ErrorReply(file.status());
   }
-  return FindRoute(http.method, path, http.params, request_);
+  return ErrorReply(absl::UnauthenticatedError(
+      "the request lacks the daemon's token; send it as \"Authorization: Bearer TOKEN\""));
 }
 
 Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
@@ -218,6 +224,7 @@ void Connection::Fill(const httplib::Request& http, httplib::Response& response,
   response.status = reply.status;
   if (reply.status == 401) response.set_header("WWW-Authenticate", "Bearer");
   if (!reply.allow.empty()) response.set_header("Allow", reply.allow);
+  for (const auto& [name, value] : reply.headers) response.set_header(name, value);
   if (!reply.stream) {
     response.body = std::move(reply.body);
     response.set_header("Content-Type", reply.content_type);

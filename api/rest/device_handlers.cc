@@ -53,7 +53,14 @@ StatusOr<Reply> GetDeviceRows(Context& context, Request& request) {
   ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice());
   const Program& program = *device.program;
   ASSIGN_OR_RETURN(const DeviceTableIndex table, FindDeviceTable(program, request.name));
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "rows of " + program[table].name));
+  ASSIGN_OR_RETURN(Page page, Page::Of(request, "rows of " + program[table].name));
+  ASSIGN_OR_RETURN(const auto address, QueryNumber(request, "address", UINT32_MAX));
+  if (address && !program[table].addressed()) {
+    return Invalid("{} is in keyed memory, which has no addresses; leave address out",
+                   program[table].name);
+  }
+  // A row's place is its address and then its key.
+  if (address) page.StartAfter(NumberBytes(*address, sizeof(Address)));
   const SharedMap& rows = device.tables[Raw(table)];
   json::Writer out;
   const auto write_row = [&](BytesView place, BytesView row) {

@@ -9,6 +9,8 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
+#include <vector>
 
 #include "api/json/writer.h"
 #include "api/rest/server.h"
@@ -54,6 +56,7 @@ struct Reply {
   std::function<void(Outlet&)> stream;
   const char* content_type = "application/json";
   std::string allow;  // The methods that a 405 offers.
+  std::vector<std::pair<const char*, const char*>> headers;
 };
 
 Reply JsonReply(json::Writer& out);

@@ -15,7 +15,7 @@ RouteHandler GetHealth, GetMetrics, GetBackup;
 // transaction_handlers.cc
 RouteHandler PostTransaction, PutState, PostRevert, GetMoves, PostApproval, PostDenial, GetPending;
 // intent_handlers.cc
-RouteHandler GetEntries, GetReservations, GetMembers, GetGroups, GetMulticastGroups,
+RouteHandler GetEntries, GetReservations, GetMembers, GetGroups, GetSlots, GetMulticastGroups,
     GetCloneSessions, GetMeter, GetValueSet, GetNotes, GetState;
 // event_handlers.cc
 RouteHandler GetEvents;
@@ -25,5 +25,7 @@ RouteHandler GetDeviceTables, GetDeviceRows, GetAudit, PostAudit, PostFaults, Po
 RouteHandler PostPacket, PostTrace, GetPorts, PutPort, GetNotices;
 // cell_handlers.cc
 RouteHandler GetCounter, PutCounter, GetRegister, PutRegister;
+// web_handlers.cc
+RouteHandler GetWebPage, GetWebFile;
 
 }  // namespace interlock::rest

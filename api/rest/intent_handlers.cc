@@ -1,4 +1,7 @@
+#include <map>
+
 #include "api/json/intent_writer.h"
+#include "api/rest/entry_search.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
 #include "model/intent/rules.h"
@@ -53,6 +56,44 @@ Status WriteEntityPage(json::Writer& out, const Request& request, const View& vi
       out, list.name, view.state.entities(), prefix,
       [&](BytesView id, BytesView record) { WriteItem(out, view, list, Decode(id, record)); });
   return OkStatus();
+}
+
+// The page ends early, perhaps with no entry, when the search has done its share of work.
+Status WriteFoundEntries(json::Writer& out, const Request& request, const View& view,
+                         TableIndex table) {
+  ASSIGN_OR_RETURN(EntrySearch search, EntrySearch::Of(request.query.at("search")));
+  const Bytes prefix = IdPrefix(Kind::kEntry, Raw(table));
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
+  const Program& program = *view.state.program();
+  auto cursor = view.state.entities().Seek(prefix + page.after().value_or("") + '\0');
+  BytesView last;
+  out.Key("entries").BeginArray();
+  for (size_t found = 0; found < page.limit() && !search.spent() && cursor.within(prefix);
+       cursor.Next()) {
+    last = cursor.key();
+    Entity entity = Decode(last, cursor.value());
+    ShowLive(view.live, program, entity);
+    if (!search.Matches(program, std::get<Entry>(entity))) continue;
+    json::WriteEntity(out, view.state, entity);
+    ++found;
+  }
+  out.EndArray().Key("searched").Number(search.searched());
+  if (cursor.within(prefix)) page.WriteNext(out, last.substr(prefix.size()));
+  return OkStatus();
+}
+
+void WriteShares(json::Writer& out, const State& state, const Group& group) {
+  std::map<MemberId, uint64_t> held;
+  for (const MemberId id : group.slots) ++held[id];
+  out.BeginArray();
+  for (const GroupMember& each : group.members) {
+    const auto member = std::get<Member>(state.Find(IdOf(group.profile, each.id)).value());
+    out.BeginObject().Key("id").Number(Raw(each.id)).Key("weight").Number(each.share.weight);
+    if (each.share.watch_port) out.Key("watch_port").Number(*each.share.watch_port);
+    json::WriteCallKeys(out.Key("slots").Number(held[each.id]), *state.program(), member.call);
+    out.EndObject();
+  }
+  out.EndArray();
 }
 
 StatusOr<Reply> ListEntities(const Request& request, const State& state, const EntityList& list,
@@ -117,7 +158,10 @@ StatusOr<Reply> GetEntries(Context& context, Request& request) {
   ASSIGN_OR_RETURN(const TableIndex table, FindTable(*state->program(), request.name));
   json::Writer out;
   const View view{*state, context.service.live_entries()};
-  RETURN_IF_ERROR(WriteEntityPage(out.BeginObject(), request, view, kEntries, Raw(table)));
+  out.BeginObject();
+  RETURN_IF_ERROR(request.query.contains("search")
+                      ? WriteFoundEntries(out, request, view, table)
+                      : WriteEntityPage(out, request, view, kEntries, Raw(table)));
   WriteItem(out.Key("default"), view, kEntries,
             state->Find(IdOf(table, "")).value_or(Entry{.table = table}));
   return JsonReply(out.EndObject());
@@ -134,6 +178,26 @@ StatusOr<Reply> GetMembers(Context& context, Request& request) {
 
 StatusOr<Reply> GetGroups(Context& context, Request& request) {
   return ListProfile(context, request, kGroups);
+}
+
+StatusOr<Reply> GetSlots(Context& context, Request& request) {
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  ASSIGN_OR_RETURN(const ProfileIndex profile, FindProfile(*state->program(), request.name));
+  ASSIGN_OR_RETURN(const auto number, QueryNumber(request, "group", UINT32_MAX));
+  if (!number) return Invalid("the query names no group; add ?group=ID");
+  const EntityId id = IdOf(profile, static_cast<GroupId>(*number));
+  const std::optional<Entity> found = state->Find(id);
+  if (!found) return NotFound("{} has no group {}", (*state->program())[profile].name, *number);
+  const auto& group = std::get<Group>(*found);
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request, id));
+  const Page::Span span = page.SpanOf(group.slots.size());
+  json::Writer out;
+  out.BeginObject().Key("size").Number(group.slots.size());
+  WriteShares(out.Key("members"), *state, group);
+  out.Key("slots").BeginArray();
+  for (size_t i = span.first; i < span.end; ++i) out.Number(Raw(group.slots[i]));
+  page.WriteNext(out.EndArray(), span);
+  return JsonReply(out.EndObject());
 }
 
 StatusOr<Reply> GetMulticastGroups(Context& context, Request& request) {

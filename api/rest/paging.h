@@ -30,6 +30,10 @@ class Page {
   size_t limit() const { return limit_; }
   // The last key of the page before.
   const std::optional<Bytes>& after() const { return after_; }
+  // Makes a first page leave out the keys up to this one.
+  void StartAfter(Bytes key) {
+    if (!after_) after_ = std::move(key);
+  }
 
   Span SpanOf(uint64_t size) const;
   // Visits the page's items, and returns the key for WriteNext() if more follow. The list is the

@@ -21,9 +21,10 @@ constexpr Route kRoutes[] = {
     {"GET", "/v1/backup", GetBackup},
     {"GET", "/v1/program", GetProgram},
     {"PUT", "/v1/program", PutProgram},
-    {"GET", "/v1/tables/*/entries", GetEntries, {"limit", "page"}},
+    {"GET", "/v1/tables/*/entries", GetEntries, {"search", "limit", "page"}},
     {"GET", "/v1/profiles/*/members", GetMembers, {"limit", "page"}},
     {"GET", "/v1/profiles/*/groups", GetGroups, {"limit", "page"}},
+    {"GET", "/v1/profiles/*/slots", GetSlots, {"group", "limit", "page"}},
     {"GET", "/v1/multicast_groups", GetMulticastGroups, {"limit", "page"}},
     {"GET", "/v1/clone_sessions", GetCloneSessions, {"limit", "page"}},
     {"GET", "/v1/meters/*", GetMeter, {"limit", "page"}},
@@ -37,9 +38,9 @@ constexpr Route kRoutes[] = {
     {"GET", "/v1/state", GetState, {"revision"}},
     {"PUT", "/v1/state", PutState, {"dry_run", "explain", "merge", "mode", "if_revision"}},
     {"POST", "/v1/revert", PostRevert},
-    {"GET", "/v1/events", GetEvents, {"after", "limit", "page"}},
+    {"GET", "/v1/events", GetEvents, {"after", "max_updates", "limit", "page"}},
     {"GET", "/v1/device/tables", GetDeviceTables, {"limit", "page"}},
-    {"GET", "/v1/device/tables/*", GetDeviceRows, {"limit", "page"}},
+    {"GET", "/v1/device/tables/*", GetDeviceRows, {"address", "limit", "page"}},
     {"GET", "/v1/device/audit", GetAudit},
     {"POST", "/v1/device/audit", PostAudit},
     {"POST", "/v1/device/faults", PostFaults},
@@ -56,7 +57,8 @@ constexpr Route kRoutes[] = {
 
     {"GET", "/v1/openapi.json"},
 
-    {"GET", "/"},
+    {"GET", "/", GetWebPage},
+    {"GET", "/web/*", GetWebFile},
 };
 
 // If the path fits the pattern, what it has in the place of the `*`.

@@ -1,0 +1,111 @@
+// The page's only way to the daemon. None of these requests changes anything.
+
+import {askForToken, token} from './token.js';
+
+/**
+ * @typedef {Record<string, string | number | undefined>} Query
+ * @typedef {import('./types.js').Trace} Trace
+ */
+
+/** @type {(path: string, query: Query) => string} */
+function urlOf(path, query) {
+  const params = new URLSearchParams();
+  for (const [name, value] of Object.entries(query)) {
+    if (value !== undefined) params.set(name, String(value));
+  }
+  return String(params) ? `${path}?${params}` : path;
+}
+
+/** @type {(url: string, init: RequestInit, accept?: string) => Promise<Response>} */
+async function send(url, init, accept = 'application/json') {
+  for (;;) {
+    const sent = token();
+    const headers = new Headers({Accept: accept});
+    if (sent) headers.set('Authorization', `Bearer ${sent}`);
+    const response = await fetch(url, {...init, headers, cache: 'no-store'}).catch((error) => {
+      throw error instanceof TypeError ? new Error('The daemon does not answer.') : error;
+    });
+    if (response.status !== 401) return response;
+    if (sent === token()) await askForToken();
+  }
+}
+
+/** @type {(response: Response) => Promise<any>} */
+async function read(response) {
+  const body = await response.json();
+  if (body.error) throw new Error(body.error.message);
+  return body;
+}
+
+/** @type {(path: string, query: Query, signal?: AbortSignal) => Promise<any>} */
+export const get = async (path, query, signal) => read(await send(urlOf(path, query), {signal}));
+
+/**
+ * Every page of a list.
+ * @type {(path: string, key: string, signal: AbortSignal, query?: Query) => Promise<any[]>}
+ */
+export async function getAll(path, key, signal, query = {}) {
+  const pages = [];
+  /** @type {string | undefined} */
+  let page;
+  do {
+    /** @type {any} */
+    const answer = await get(path, {...query, limit: 10000, page}, signal);
+    pages.push(answer[key]);
+    page = answer.next_page;
+  } while (page);
+  return pages.flat();
+}
+
+/** @type {(signal: AbortSignal) => Promise<import('./types.js').DeviceTable[]>} */
+export const deviceTables = (signal) => getAll('/v1/device/tables', 'tables', signal);
+
+/** @type {(port: number, packet: string, signal: AbortSignal) => Promise<Trace>} */
+export async function trace(port, packet, signal) {
+  const body = JSON.stringify({port, packet});
+  return read(await send('/v1/trace', {method: 'POST', body, signal}));
+}
+
+/**
+ * Plans a transaction or a state document. The text goes as it was typed, since JavaScript would
+ * round its 64-bit numbers. The daemon refuses a repeated key, so no text can undo `dry_run`.
+ * @type {(text: string, signal: AbortSignal) => Promise<import('./types.js').Answer>}
+ */
+export async function dryRun(text, signal) {
+  const given = JSON.parse(text);
+  if (given === null || typeof given !== 'object' || Array.isArray(given)) {
+    throw new Error('Give a JSON object: a transaction with "updates", or a state document.');
+  }
+  if (!('updates' in given)) {
+    return read(await send('/v1/state?dry_run=true', {method: 'PUT', body: text, signal}));
+  }
+  if ('dry_run' in given && given.dry_run !== true) {
+    throw new Error('This page only makes dry runs; leave "dry_run" out.');
+  }
+  const body = given.dry_run ? text : text.replace('{', '{"dry_run":true,');
+  return read(await send('/v1/transactions', {method: 'POST', body, signal}));
+}
+
+/**
+ * Yields events in batches until the stream ends. EventSource could not send the token.
+ * @param {Query} query
+ * @param {AbortSignal} signal
+ * @returns {AsyncGenerator<import('./types.js').Event[]>}
+ */
+export async function* streamEvents(query, signal) {
+  const response = await send(urlOf('/v1/events', query), {signal}, 'text/event-stream');
+  if (!response.ok || !response.body) {
+    await read(response);
+    return;
+  }
+  yield [];
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  let rest = '';
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    const lines = (rest + chunk.value).split('\n');
+    rest = lines.pop() || '';
+    const events = lines.filter((line) => line.startsWith('data: '))
+      .map((line) => JSON.parse(line.slice('data: '.length)));
+    yield events.filter((event) => !event.error);
+  }
+}

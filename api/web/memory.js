@@ -1,0 +1,51 @@
+// The view of one addressed memory, with its reservations.
+
+import {deviceTables, getAll} from './api.js';
+import {card, choose, code, count, counted, grid, note, picker, toolbar} from './dom.js';
+import {MemoryMap} from './memory_map.js';
+import {deviceName, spellRow} from './spelling.js';
+
+/**
+ * @typedef {import('./types.js').Program} Program
+ * @typedef {import('./types.js').Reservation} Reservation
+ */
+
+const LISTED_RESERVATIONS = 100;
+
+/** @type {(signal: AbortSignal) => Promise<Reservation[]>} */
+export const allReservations = (signal) => getAll('/v1/reservations', 'reservations', signal);
+
+/** @type {(program: Program, all: Reservation[], memory: string) => Reservation[]} */
+export function reservationsIn(program, all, memory) {
+  const table = program.tables.find((each) => deviceName(program, each) === memory);
+  return all.filter(({entry}) => table && entry.table === table.name);
+}
+
+/** @param {import('./types.js').Scene} scene */
+export async function memoryView(scene) {
+  const {program, query, signal} = scene;
+  const memories = (await deviceTables(signal)).filter(({memory}) => memory !== 'keyed');
+  if (!memories.length) {
+    return [card('Memory', note('No table has addresses. The target file gives a table some with ',
+      code('memory = "tcam"'), ', ', code('"hash"'), ' or ', code('"direct"'), '.'))];
+  }
+  const table = choose(memories, query.get('table'));
+  const held = reservationsIn(program, await allReservations(signal), table.name);
+  const map = new MemoryMap(scene, table, held);
+  await map.open();
+  const summary = `${table.memory} · ${count(table.used)} of ${count(table.size)} rows · ` +
+    counted(held.length, 'reservation');
+  const names = memories.map(({name}) => name);
+  const tables = picker('memory', 'table', names, table.name);
+  const cards = [card('Memory', toolbar(tables, note(summary)), map.element)];
+  if (held.length) {
+    const rows = held.slice(0, LISTED_RESERVATIONS).map((each) => [
+      String(each.id), code(spellRow(program, table.name, each.entry)),
+      (each.hit_indexes || ['none']).join(', '), each.expires || 'never',
+    ]);
+    const cut = rows.length < held.length;
+    cards.push(card(cut ? `The first ${rows.length} reservations` : 'Reservations',
+      grid(['Id', 'Entry', 'Hit indexes', 'Expires'], rows)));
+  }
+  return cards;
+}

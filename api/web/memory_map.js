@@ -1,0 +1,196 @@
+// A map of an addressed memory, one cell for each address, with a plan's writes laid over it.
+//
+// It reads one window of addresses at a time, so the size of the memory does not matter.
+
+import {get} from './api.js';
+import {attempt, button, code, count, el, enable, form, hue, labelled, toolbar} from './dom.js';
+import {spellRow} from './spelling.js';
+
+/**
+ * @typedef {import('./types.js').Row} Row
+ * @typedef {import('./types.js').Write} Write
+ * @typedef {import('./types.js').Reservation} Reservation
+ */
+
+const WINDOW = 1024;
+const HUES = 8;
+
+/** @type {(row: Row | null) => number | undefined} */
+export const addressOf = (row) => (row ? row.address : undefined);
+
+/** @type {(colour: string, text: string) => HTMLElement} */
+const legendItem = (colour, text) => el('span', {}, el('i', {class: `cell ${colour}`}), text);
+
+export class MemoryMap {
+  /**
+   * @param {import('./types.js').Scene} scene
+   * @param {import('./types.js').DeviceTable} table
+   * @param {Reservation[]} reservations Those of this table.
+   */
+  constructor(scene, table, reservations) {
+    this.scene = scene;
+    this.table = table;
+    this.reserved = new Map(reservations.flatMap(
+      (held) => (held.hit_indexes || []).map((address) => [address, held])));
+    /** @type {Write[]} */
+    this.writes = [];
+    /**
+     * The device's rows from the start of a window.
+     * @type {Map<number, Promise<Row[]>>}
+     */
+    this.windows = new Map();
+    /**
+     * The rows on show, with the writes.
+     * @type {Map<number, Row>}
+     */
+    this.rows = new Map();
+    /**
+     * Each kind of row keeps its colour while a plan is stepped through.
+     * @type {string[]}
+     */
+    this.kinds = [];
+    this.cursor = 0;
+    this.first = 0;
+    this.columns = table.size > 256 ? 64 : 32;
+
+    this.cells = el('div', {
+      id: 'map', class: `map columns${this.columns}`, tabindex: 0, role: 'listbox',
+      'aria-label': `Addresses of ${table.name}`,
+    });
+    this.cells.addEventListener('keydown', (event) => this.press(event));
+    this.cells.addEventListener('click', ({target}) => {
+      const index = [...this.cells.children].findIndex((cell) => cell === target);
+      if (index >= 0) this.moveTo(this.first + index);
+    });
+    this.range = el('span', {class: 'note'});
+    this.legend = el('div', {class: 'legend'});
+    this.detail = el('p', {id: 'cell', class: 'detail', role: 'status'});
+    this.lower = button('lower', 'Lower', () => this.moveTo(this.first - WINDOW));
+    this.higher = button('higher', 'Higher', () => this.moveTo(this.first + WINDOW));
+    const address = el('input', {id: 'address', type: 'number', min: 0, max: table.size - 1});
+    const controls = toolbar(
+      form(() => this.moveTo(Number(address.value)), labelled('Go to address', address)),
+      this.range, el('span', {class: 'pager'}, this.lower, this.higher));
+    controls.hidden = table.size <= WINDOW;
+    this.element = el('div', {}, controls, this.cells, this.legend, this.detail);
+  }
+
+  /** @param {KeyboardEvent} event */
+  press(event) {
+    const step = new Map([
+      ['ArrowLeft', -1], ['ArrowRight', 1], ['ArrowUp', -this.columns], ['ArrowDown', this.columns],
+      ['PageUp', -WINDOW], ['PageDown', WINDOW], ['Home', -Infinity], ['End', Infinity],
+    ]).get(event.key);
+    if (step === undefined || event.altKey || event.ctrlKey || event.metaKey) return;
+    event.preventDefault();
+    this.moveTo(this.cursor + step);
+  }
+
+  /** @type {(first: number) => Promise<Row[]>} */
+  read(first) {
+    const path = `/v1/device/tables/${encodeURIComponent(this.table.name)}`;
+    const rows = this.windows.get(first) ||
+      get(path, {address: first, limit: WINDOW}, this.scene.signal).then((answer) => answer.rows);
+    this.windows.set(first, rows);
+    rows.catch(() => this.windows.delete(first));
+    return rows;
+  }
+
+  /** Starts at the first row. */
+  async open() {
+    const [row] = await this.read(0);
+    await this.moveTo(addressOf(row) || 0);
+  }
+
+  /** @param {number} address */
+  moveTo(address) {
+    const cursor = Math.max(0, Math.min(address, this.table.size - 1));
+    const first = cursor - cursor % WINDOW;
+    this.cursor = cursor;
+    return attempt(this.detail, async () => {
+      const rows = await this.read(first);
+      if (cursor !== this.cursor) return;
+      this.first = first;
+      this.rows = new Map(rows.map((row) => [row.address || 0, row]));
+      this.draw();
+    });
+  }
+
+  /**
+   * What a cell's colour tells.
+   * @param {Row} row
+   */
+  kindOf(row) {
+    if (this.table.memory === 'tcam') {
+      if (row.priority !== undefined) return `priority ${row.priority}`;
+      const prefix = Object.values(row.match || {}).join(' ').match(/0x[0-9a-f]+(\/\d+)/);
+      if (prefix) return `prefix ${prefix[1]}`;
+    }
+    return row.action || '';
+  }
+
+  /** Lays the writes over the rows, and returns the mark of each address that they touch. */
+  applyWrites() {
+    /** @type {Map<number, string>} */
+    const marks = new Map();
+    for (const {before, after} of this.writes) {
+      const [from, to] = [addressOf(before), addressOf(after)];
+      if (from !== undefined) {
+        this.rows.delete(from);
+        marks.set(from, 'cleared');
+      }
+      if (after && to !== undefined) {
+        this.rows.set(to, after);
+        marks.set(to, 'written');
+      }
+    }
+    return marks;
+  }
+
+  /** @param {number} address */
+  describe(address) {
+    const {program} = this.scene;
+    const row = this.rows.get(address);
+    if (row) return spellRow(program, this.table.name, row);
+    const held = this.reserved.get(address);
+    if (!held) return 'free';
+    return `reservation ${held.id}: ${spellRow(program, this.table.name, held.entry)}`;
+  }
+
+  draw() {
+    const marks = this.applyWrites();
+    const end = Math.min(this.first + WINDOW, this.table.size);
+    const cells = [];
+    /** @type {Set<string>} */
+    const shown = new Set();
+    const colourOf = (/** @type {string} */ kind) => hue(this.kinds.indexOf(kind));
+    for (let address = this.first; address < end; ++address) {
+      const row = this.rows.get(address);
+      let colour = this.reserved.has(address) ? 'reserved' : 'free';
+      if (row) {
+        const kind = this.kindOf(row);
+        if (!this.kinds.includes(kind)) this.kinds.push(kind);
+        shown.add(kind);
+        colour = `used ${colourOf(kind)}`;
+      }
+      cells.push(el('div', {
+        id: `address-${address}`, class: `cell ${colour} ${marks.get(address) || ''}`,
+        role: 'option', title: address, 'aria-selected': String(address === this.cursor),
+      }));
+    }
+    this.cells.replaceChildren(...cells);
+    this.cells.setAttribute('aria-activedescendant', `address-${this.cursor}`);
+    this.legend.replaceChildren(
+      ...[...shown].slice(0, HUES).map((kind) => legendItem(colourOf(kind), kind)),
+      ...(shown.size > HUES ? [`and ${shown.size - HUES} more, in the same colours`] : []),
+      legendItem('reserved', 'reserved'), legendItem('free', 'free'));
+    if (marks.size) {
+      this.legend.append(legendItem('hue0 written', 'written'), legendItem('cleared', 'cleared'));
+    }
+    this.range.textContent = `Addresses ${count(this.first)} to ${count(end - 1)}`;
+    enable(this.lower, this.first > 0);
+    enable(this.higher, end < this.table.size);
+    this.detail.replaceChildren(
+      el('b', {}, `Address ${this.cursor}`), ' ', code(this.describe(this.cursor)));
+  }
+}

@@ -1,0 +1,43 @@
+// The answers of docs/api.md, as far as the page reads them. Only the type checker loads this.
+
+/**
+ * @typedef {{name: string, bits: number, type: string, format?: string, kind?: string}} Field
+ * @typedef {{name: string, alias: string, params: Field[], registers?: Field[]}} Action
+ * @typedef {{name: string, alias: string, key: Field[], actions: Action[], size: number,
+ *   needs_priority: boolean, profile?: string, hit_index?: string}} Table
+ * @typedef {{name: string, alias: string, selector: boolean, size: number, layout?: number,
+ *   slots?: string}} Profile
+ * @typedef {{table: string, to_table: string, to_field: string, action?: string, param?: string,
+ *   field?: string, hit_index?: boolean, origin: string, enforced: boolean}} Link
+ * @typedef {{revision: number, tables: Table[], profiles: Profile[], links: Link[],
+ *   warnings: string[]}} Program
+ * @typedef {{name: string, memory: string, size: number, used: number}} DeviceTable
+ */
+
+/**
+ * A row stands for an entry, a member, a device row or a step of a trace.
+ * @typedef {Record<string, string | string[]>} Values
+ * @typedef {{table?: string, match?: Record<string, string>, priority?: number, default?: boolean,
+ *   action?: string, params?: Values, registers?: Values, member?: number, group?: number,
+ *   actions?: Row[], weight?: number, address?: number, hit_indexes?: number[], handle?: number,
+ *   learned?: boolean}} Row
+ * @typedef {{id: number, weight?: number, watch_port?: number}} GroupMember
+ * @typedef {{id: number, members: (number | GroupMember)[]}} Group
+ * @typedef {{id: number, entry: Row, hit_indexes?: number[], expires?: string}} Reservation
+ * @typedef {{op: string, table: string, before: Row | null, after: Row | null}} Write
+ * @typedef {{revision: number, plan?: {writes: number, moves: number, stages: Write[][]},
+ *   moves?: {table: string, from: number, to: number}[], warnings?: string[]}} Answer
+ * @typedef {{op: string, entry?: Row, member?: Row & {id: number, profile: string}}} Update
+ * @typedef {{revision: number, time: string, updates: Update[], omitted_updates?: number,
+ *   program?: boolean, request_id?: string, moves?: unknown[], moved?: unknown[]}} Event
+ * @typedef {Row & {table: string, hit: boolean, device?: Step[]}} Step
+ * @typedef {{out: {port: number, packet: string}[], steps: Step[], story: string[],
+ *   digests: {name: string, fields: Values}[]}} Trace
+ */
+
+/**
+ * What a view is drawn from. The signal fires when the user leaves it.
+ * @typedef {{program: Program, query: URLSearchParams, signal: AbortSignal}} Scene
+ */
+
+export {};

@@ -1,0 +1,82 @@
+"""Debian's Chromium without a window. It can reach nothing but loopback."""
+
+import os
+import shutil
+
+from selenium import webdriver
+from selenium.webdriver.chrome.service import Service
+from selenium.webdriver.common.keys import Keys
+from selenium.webdriver.support.wait import WebDriverWait
+
+from switch import PATIENCE_S
+
+FLAGS = [
+    "--headless=new", "--window-size=1280,1000", "--disable-gpu", "--disable-dev-shm-usage",
+    "--disable-background-networking", "--disable-component-update", "--disable-sync",
+    "--disable-features=DnsOverHttps,NetworkTimeServiceQuerying", "--no-first-run", "--no-pings",
+    "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+
+
+class Browser:
+    def __init__(self):
+        options = webdriver.ChromeOptions()
+        options.binary_location = shutil.which("chromium")
+        options.ignore_local_proxy_environment_variables()
+        options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+        # Chromium does not start its sandbox as root.
+        for flag in FLAGS + (["--no-sandbox"] if os.geteuid() == 0 else []):
+            options.add_argument(flag)
+        self.driver = webdriver.Chrome(
+            service=Service(shutil.which("chromedriver")), options=options)
+        self.run = self.driver.execute_script
+
+    def open(self, switch, view=""):
+        self.driver.get("about:blank")
+        self.driver.get(f"http://{switch.address}/#{view}")
+
+    def set_theme(self, theme):
+        self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {
+            "features": [{"name": "prefers-color-scheme", "value": theme}]})
+
+    def texts(self, selector):
+        """The text of each element, with a table's cells joined by bars."""
+        return self.run(
+            "return [...document.querySelectorAll(arguments[0])].map((e) =>"
+            " e.cells ? [...e.cells].map((c) => c.textContent).join('|') : e.textContent)",
+            selector)
+
+    def ids(self, selector):
+        return self.run(
+            "return [...document.querySelectorAll(arguments[0])].map((e) => e.id)", selector)
+
+    def until(self, condition):
+        try:
+            return WebDriverWait(self.driver, PATIENCE_S, 0.02).until(lambda _: condition())
+        except Exception as error:
+            raise AssertionError(f"the page shows: {self.texts('body')}") from error
+
+    def see(self, selector, text=""):
+        self.until(lambda: any(text in each for each in self.texts(selector)))
+
+    def press(self, *keys):
+        webdriver.ActionChains(self.driver, duration=0).send_keys(*keys).perform()
+
+    def tab_to(self, selector):
+        """Reaches an element with the Tab key alone."""
+        self.see(selector)
+        for _ in range(60):
+            if self.run("return document.activeElement.matches(arguments[0])", selector):
+                return
+            self.press(Keys.TAB)
+        raise AssertionError(f"the Tab key does not reach {selector}")
+
+    def replace_text(self, selector, text):
+        self.tab_to(selector)
+        self.run("document.activeElement.select()")
+        self.driver.execute_cdp_cmd("Input.insertText", {"text": text})
+
+    def complaints(self):
+        """What scripts and the content policy have logged since the last call."""
+        return [line["message"] for line in self.driver.get_log("browser")
+                if line["source"] != "network"]
