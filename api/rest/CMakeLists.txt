@@ -1,1 +1,9 @@
 interlock_library(api_rest PUBLIC api_service PRIVATE api_json api_web absl::strings OpenSSL::SSL PkgConfig::httplib Threads::Threads)
+
+# The OpenAPI description as one string literal, with the schemas in their place.
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS openapi.json openapi_schemas.json)
+file(READ openapi.json description)
+file(READ openapi_schemas.json schemas)
+string(REPLACE "\"schemas\": {}" "\"schemas\": ${schemas}" description "${description}")
+file(CONFIGURE OUTPUT generated/openapi.inc CONTENT "R\"json(@description@)json\"\n" @ONLY)
+target_include_directories(api_rest PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)

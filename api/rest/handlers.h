@@ -8,7 +8,7 @@ namespace interlock::rest {
 using RouteHandler = StatusOr<Reply>(Context& context, Request& request);
 
 // program_handlers.cc
-RouteHandler GetProgram, PutProgram;
+RouteHandler GetProgram, PutProgram, GetP4Info;
 
 // operation_handlers.cc
 RouteHandler GetHealth, GetMetrics, GetBackup;
@@ -25,6 +25,8 @@ RouteHandler GetDeviceTables, GetDeviceRows, GetAudit, PostAudit, PostFaults, Po
 RouteHandler PostPacket, PostTrace, GetPorts, PutPort, GetNotices;
 // cell_handlers.cc
 RouteHandler GetCounter, PutCounter, GetRegister, PutRegister;
+// openapi_handler.cc
+RouteHandler GetOpenApi;
 // web_handlers.cc
 RouteHandler GetWebPage, GetWebFile;
 

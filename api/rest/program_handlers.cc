@@ -18,6 +18,14 @@ StatusOr<Reply> GetProgram(Context& context, Request& /*request*/) {
   return ProgramReply(*state);
 }
 
+StatusOr<Reply> GetP4Info(Context& context, Request& /*request*/) {
+  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  const std::string& p4info = state->program()->files.p4info;
+  if (p4info.empty())
+    return FailedPrecondition("the program has no P4Info, so no P4Runtime ids; load it with one");
+  return Reply{.body = p4info, .content_type = "application/octet-stream"};
+}
+
 StatusOr<Reply> PutProgram(Context& context, Request& request) {
   ASSIGN_OR_RETURN(ProgramFiles files, json::ReadProgramFiles(std::move(request.body)));
   ASSIGN_OR_RETURN(const auto state, context.service.SetProgram({std::move(files)}));

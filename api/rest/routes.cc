@@ -9,11 +9,12 @@ namespace {
 
 struct Route {
   std::string_view method;
-  std::string_view path;            // One `*` may stand for a segment.
-  RouteHandler* handler = nullptr;  // Null if this release does not implement the route.
+  std::string_view path;  // One `*` may stand for a segment.
+  RouteHandler* handler;
   std::array<std::string_view, 5> query;
 };
 
+// openapi.json describes each of these.
 constexpr Route kRoutes[] = {
     {"POST", "/v1/transactions", PostTransaction},
     {"GET", "/v1/health", GetHealth},
@@ -21,6 +22,7 @@ constexpr Route kRoutes[] = {
     {"GET", "/v1/backup", GetBackup},
     {"GET", "/v1/program", GetProgram},
     {"PUT", "/v1/program", PutProgram},
+    {"GET", "/v1/program/p4info", GetP4Info},
     {"GET", "/v1/tables/*/entries", GetEntries, {"search", "limit", "page"}},
     {"GET", "/v1/profiles/*/members", GetMembers, {"limit", "page"}},
     {"GET", "/v1/profiles/*/groups", GetGroups, {"limit", "page"}},
@@ -54,9 +56,7 @@ constexpr Route kRoutes[] = {
     {"PUT", "/v1/counters/*", PutCounter},
     {"GET", "/v1/registers/*", GetRegister, {"index", "limit", "page"}},
     {"PUT", "/v1/registers/*", PutRegister},
-
-    {"GET", "/v1/openapi.json"},
-
+    {"GET", "/v1/openapi.json", GetOpenApi},
     {"GET", "/", GetWebPage},
     {"GET", "/web/*", GetWebFile},
 };
@@ -123,9 +123,6 @@ Routing FindRoute(std::string_view method, std::string_view path,
     if (route.method != (method == "HEAD" ? "GET" : method)) {
       allow.append(allow.empty() ? "" : ", ").append(route.method);
       continue;
-    }
-    if (route.handler == nullptr) {
-      return ErrorReply(Unimplemented("{} {} is not implemented in this release", method, path));
     }
     request.name = PercentDecode(*name);
     const Status status = ReadQuery(route, query, request);
