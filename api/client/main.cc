@@ -18,16 +18,35 @@ constexpr int kBadUsage = 2;
 constexpr char kExamples[] = R"(Examples:
   interlock status
   interlock --url 127.0.0.1:9000 dump > intent.json
-  interlock history --after 100 --limit 20
-  interlock trace --port 1 020000000001020000000002080045...
-  interlock shell commands.txt
-  interlock audit --repair --json)";
+  interlock plan intent.json
+  interlock apply intent.json
+  interlock revert 7
+  interlock apply --help)";
+
+constexpr std::pair<const char*, const char*> kVerbExamples[] = {
+    {"status", "interlock --url 127.0.0.1:9000 status"},
+    {"plan", "interlock plan intent.yaml\n  interlock plan --merge --all s1-runtime.json"},
+    {"apply",
+     "interlock apply intent.json\n  interlock apply --merge commands.txt\n"
+     "  interlock apply --if-revision 7 --mode atomic write.txtpb"},
+    {"dump", "interlock dump > intent.json\n  interlock dump --revision 7"},
+    {"history", "interlock history --after 100 --limit 20"},
+    {"revert", "interlock revert 7 --dry-run\n  interlock revert 7"},
+    {"audit", "interlock audit --repair --json"},
+    {"shell", "interlock shell commands.txt\n  echo table_dump routes | interlock shell"},
+    {"backup", "interlock backup today.tar"},
+    {"check", "interlock check --data /var/lib/interlock"},
+    {"restore", "interlock restore today.tar --data restored"},
+    {"trace", "interlock trace --port 1 020000000001020000000002080045..."},
+};
 
 struct Invocation {
   std::string url = "http://127.0.0.1:8559";
   bool json = false;
   remote::Credentials credentials;
   HistoryOptions history;
+  ChangeOptions change;
+  std::optional<uint64_t> revision;
   bool repair = false;
   TraceOptions trace;
   std::vector<std::string> trace_words;
@@ -63,9 +82,47 @@ void ReadTraceWords(const CLI::App& verb, Invocation& call) {
   for (const std::string& word : words) call.trace.packet += word;
 }
 
-void Describe(CLI::App& app, Invocation& call) {
-  app.footer(kExamples)->fallthrough()->require_subcommand(0, 1);
-  app.set_version_flag("--version", "interlock " INTERLOCK_VERSION);
+CLI::App* AddVerb(CLI::App& app, Invocation& call, const char* name, const char* help,
+                  const std::function<Status(Daemon&)>& verb) {
+  return app.add_subcommand(name, help)->callback([&call, verb] { call.verb = verb; });
+}
+
+void DescribeChanges(CLI::App& app, Invocation& call) {
+  ChangeOptions& options = call.change;
+  CLI::App* plan =
+      AddVerb(app, call, "plan", "Show what applying a file would change", [&](Daemon& daemon) {
+        options.dry_run = true;
+        return Apply(daemon, call.json, call.file, options);
+      });
+  CLI::App* apply =
+      AddVerb(app, call, "apply", "Make the intent equal to a file",
+              [&](Daemon& daemon) { return Apply(daemon, call.json, call.file, options); });
+  CLI::App* revert =
+      AddVerb(app, call, "revert", "Restore the intent of an earlier revision",
+              [&](Daemon& daemon) { return Revert(daemon, call.json, *call.revision, options); });
+  for (CLI::App* verb : {plan, apply}) {
+    verb->add_option("file", call.file,
+                     "A state in JSON or YAML, a tutorial's runtime JSON, simple_switch_CLI's "
+                     "commands or a WriteRequest in text form; - is standard input")
+        ->required();
+    verb->add_flag("--merge", options.merge, "Add and change, but delete nothing");
+  }
+  revert->add_option("revision", call.revision, "One that `history` lists, or 0")
+      ->transform(WholeNumber(0))
+      ->required();
+  revert->add_flag("--dry-run", options.dry_run, "Show the plan, and change nothing");
+  for (CLI::App* verb : {apply, revert})
+    verb->add_flag("--explain", options.explain, "Also show the plan");
+  for (CLI::App* verb : {plan, apply, revert}) {
+    verb->add_option("--mode", options.mode, "What packets may see meanwhile; hitless unless given")
+        ->check(CLI::IsMember({"hitless", "atomic", "any"}));
+    verb->add_option("--if-revision", options.if_revision, "Refuse unless this is the latest")
+        ->transform(WholeNumber(0));
+    verb->add_flag("--all", options.all, "Show every line of a long plan");
+  }
+}
+
+void DescribeConnection(CLI::App& app, Invocation& call) {
   app.add_option("--url", call.url, "The daemon: http://HOST:PORT or HOST:PORT")
       ->envname("INTERLOCK_URL")
       ->capture_default_str();
@@ -78,16 +135,25 @@ void Describe(CLI::App& app, Invocation& call) {
   app.add_option("--tls-cert", call.credentials.certificate, "The client's certificate")
       ->envname("INTERLOCK_TLS_CERT")
       ->needs(key);
+}
+
+void Describe(CLI::App& app, Invocation& call) {
+  app.footer(kExamples)->fallthrough()->require_subcommand(0, 1);
+  app.set_version_flag("--version", "interlock " INTERLOCK_VERSION);
+  DescribeConnection(app, call);
   app.add_flag("--json", call.json, "Print JSON, spelled as the daemon spells it");
 
   const auto add_verb = [&](const char* name, const char* help,
                             const std::function<Status(Daemon&)>& verb) {
-    return app.add_subcommand(name, help)->callback([&call, verb] { call.verb = verb; });
+    return AddVerb(app, call, name, help, verb);
   };
   add_verb("status", "Show the daemon's health and how full the device is",
            [&call](Daemon& daemon) { return ShowStatus(daemon, call.json); });
+  DescribeChanges(app, call);
   add_verb("dump", "Print all intent as JSON, one entity on each line",
-           [&call](Daemon& daemon) { return Dump(daemon, call.json); });
+           [&call](Daemon& daemon) { return Dump(daemon, call.json, call.revision); })
+      ->add_option("--revision", call.revision, "A kept revision, in place of the latest")
+      ->transform(WholeNumber(0));
   CLI::App* history =
       add_verb("history", "List the revisions, oldest first",
                [&call](Daemon& daemon) { return ShowHistory(daemon, call.json, call.history); });
@@ -127,6 +193,8 @@ void Describe(CLI::App& app, Invocation& call) {
       ->add_option("packet", call.trace_words,
                    "[PORT] HEX, or - to read the hex from standard input")
       ->required();
+  for (const auto& [verb, examples] : kVerbExamples)
+    app.get_subcommand(verb)->footer(fmt::format("Examples:\n  {}", examples));
 }
 
 Status Run(const Invocation& call) {

@@ -25,8 +25,20 @@ struct TraceOptions {
   std::string packet;  // Hex, or "-" for standard input.
 };
 
+struct ChangeOptions {
+  bool dry_run = false;
+  bool explain = false;
+  bool merge = false;
+  bool all = false;  // Long lists are not cut.
+  std::string mode;  // Empty unless given.
+  std::optional<uint64_t> if_revision;
+};
+
 Status ShowStatus(Daemon& daemon, bool json);
-Status Dump(Daemon& daemon, bool json);
+Status Dump(Daemon& daemon, bool json, std::optional<uint64_t> revision);
+// In change.cc. A plan is a dry run of Apply.
+Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOptions& options);
+Status Revert(Daemon& daemon, bool json, uint64_t revision, const ChangeOptions& options);
 Status ShowHistory(Daemon& daemon, bool json, const HistoryOptions& options);
 Status Audit(Daemon& daemon, bool json, bool repair);
 Status Trace(Daemon& daemon, bool json, const TraceOptions& options);

@@ -91,7 +91,8 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
   httplib::Request request;
   request.method = method;
   request.path = path;
-  request.body = body;
+  const bool streamed = method == "PUT" && !body.empty() && !take;
+  if (!streamed) request.body = body;
   if (!body.empty()) request.set_header("Content-Type", "application/json");
   bool succeeded = false;
   std::string refusal;
@@ -105,7 +106,12 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
       return true;
     };
   }
-  httplib::Result result = http_->send(request);
+  // A whole state is large, and send() would copy it twice.
+  const auto provide = [&](size_t offset, size_t length, httplib::DataSink& sink) {
+    return sink.write(body.data() + offset, length);
+  };
+  httplib::Result result =
+      streamed ? http_->Put(path, body.size(), provide, "application/json") : http_->send(request);
   if (result && take) result->body = std::move(refusal);
   if (result.error() == httplib::Error::Connection ||
       result.error() == httplib::Error::ConnectionTimeout) {
@@ -120,7 +126,7 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
   if (result && result->status == 401)
     return PermissionDenied("{} wants its token; give the file with --token-file", url_);
   if (!result) return Unavailable("the connection to {} ended before the answer did", url_);
-  if (result->status == 200) return std::move(result->body);
+  if (result->status == 200 || result->status == 202) return std::move(result->body);
   const Json answer = Json::parse(result->body, nullptr, /*allow_exceptions=*/false);
   // Bad health has an error's status, but it is an answer.
   if (path == "/v1/health" && answer.contains("cause")) return std::move(result->body);
@@ -130,7 +136,8 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
   }
   const Json& error = answer.at("error");
   const std::string code = error.value("code", "");
-  return MakerOf(code)("{} ({})", error.value("message", ""), code);
+  const Status failure = MakerOf(code)("{} ({})", error.value("message", ""), code);
+  return error.contains("update") ? InUpdate(error.at("update"), failure) : failure;
 }
 
 StatusOr<Json> Daemon::Call(const std::string& method, const std::string& path,

@@ -37,7 +37,7 @@ class Daemon {
   const std::string& url() const { return url_; }
 
   // The body of the answer, unless `take` is given and gets it piece by piece. The daemon's error
-  // comes back as an error with its message.
+  // comes back as an error with its message and its `update`.
   StatusOr<std::string> Fetch(const std::string& method, const std::string& path,
                               const std::string& body = "",
                               const std::function<void(std::string_view)>& take = nullptr);

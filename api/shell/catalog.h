@@ -69,12 +69,15 @@ StatusOr<const Object*> Resolve(const ByName<Object>& objects, std::string_view 
   if (const auto exact = objects.find(name); exact != objects.end()) return &exact->second;
   const std::string suffix = "." + name;
   std::vector<const Object*> found;
+  std::vector<std::string_view> names;
   for (const auto& [full, object] : objects) {
+    names.push_back(full);
     if (full.ends_with(suffix)) found.push_back(&object);
   }
   if (found.size() == 1) return found[0];
   return Misuse(fmt::format("Invalid {} name ({})", kind, name),
-                found.empty() ? fmt::format("the program has no {} \"{:.60}\"", kind, name)
+                found.empty() ? fmt::format("the program has no {} \"{:.60}\"{}", kind, name,
+                                            Suggestion(name, names))
                               : fmt::format("several names end in {}; give the full one", name));
 }
 

@@ -14,6 +14,7 @@ StatusOr<std::unique_ptr<Mirror>> Mirror::Open(remote::Daemon& daemon) {
 }
 
 Status Mirror::List(const std::string& path, const std::string& list, std::vector<Json>& items) {
+  if (empty_) return OkStatus();
   return daemon_.ForEach(fmt::format("{}?limit={}", path, limits::kPageItems), list,
                          [&](const Json& item) {
                            items.push_back(item);

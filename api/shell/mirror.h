@@ -26,6 +26,8 @@ class Mirror {
   remote::Daemon& daemon() { return daemon_; }
   const Catalog& catalog() const { return catalog_; }
   Batch& batch() { return batch_; }
+  // Every part then starts with nothing in it. Such a mirror must not commit.
+  void PretendEmpty() { empty_ = true; }
 
   StatusOr<Shelf*> Entries(const TableInfo& table);
   StatusOr<Shelf*> Members(const std::string& profile);
@@ -60,6 +62,7 @@ class Mirror {
   Catalog catalog_;
   Batch batch_;
   ByName<ByName<Json>> stored_;
+  bool empty_ = false;
   bool holds_everything_ = false;
   bool missed_learning_ = false;  // Its events do not stop a commit.
   // As they were loaded. A part reads its notes once, and then keeps them itself.

@@ -2,6 +2,8 @@
 
 #include <absl/strings/cord.h>
 
+#include "model/program/names.h"
+
 namespace interlock::shell {
 namespace {
 
@@ -28,9 +30,25 @@ Status Refusal(std::string_view area, std::string_view name, std::string_view ca
                        fmt::format("{}: {}", name, cause));
 }
 
-Status UnknownSyntax(std::string_view line) {
-  return WithErrorLine(fmt::format("*** Unknown syntax: {}", line),
-                       "there is no such command; `help` lists them");
+Status UnknownSyntax(std::string_view line, std::string_view suggestion) {
+  return WithErrorLine(
+      fmt::format("*** Unknown syntax: {}", line),
+      fmt::format("there is no such command{}",
+                  suggestion.empty() ? "; the shell's `help` lists them" : suggestion));
+}
+
+std::string Suggestion(std::string_view typed, const std::vector<std::string_view>& names) {
+  typed = typed.substr(0, 200);
+  std::string suggestion;
+  size_t least = 1 + std::max<size_t>(1, typed.size() / 3);
+  for (const std::string_view name : names) {
+    for (const std::string_view spelling : {name.substr(name.rfind('.') + 1), name}) {
+      const size_t distance = EditDistance(typed, spelling);
+      if (distance < least) suggestion = fmt::format("; did you mean {}?", spelling);
+      least = std::min(least, distance);
+    }
+  }
+  return suggestion;
 }
 
 bool HasErrorLine(const Status& status) { return status.GetPayload(kErrorLinePayload).has_value(); }

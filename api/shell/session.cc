@@ -32,6 +32,18 @@ Status Session::Connect() {
   return OkStatus();
 }
 
+Status Session::StartRehearsal() {
+  RETURN_IF_ERROR(Connect());
+  mirror_->PretendEmpty();
+  transaction_ = Transaction();
+  return OkStatus();
+}
+
+std::vector<Json> Session::TakeUpdates() {
+  transaction_ = Transaction();
+  return std::exchange(mirror_->batch(), {}).updates();
+}
+
 Status Session::Refresh() {
   if (mirror_) {
     ASSIGN_OR_RETURN(const bool fresh, mirror_->CatchUp());
@@ -52,7 +64,10 @@ Outcome Session::Run(const std::string& line) {
   const Command* command = FindCommand(words[0]);
   if (command == nullptr) {
     const size_t first = line.find_first_not_of(" \t");
-    return {UnknownSyntax(line.substr(first, line.find_last_not_of(" \t") + 1 - first))};
+    std::vector<std::string_view> names;
+    for (const Command& known : AllCommands()) names.push_back(known.name);
+    return {UnknownSyntax(line.substr(first, line.find_last_not_of(" \t") + 1 - first),
+                          Suggestion(words[0], names))};
   }
   if (command->effect == Effect::kUnsupported) {
     return {Misuse(fmt::format("{} is not supported: {}", command->name, command->summary))};

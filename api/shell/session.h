@@ -24,6 +24,11 @@ class Session {
   explicit Session(remote::Daemon& daemon) : daemon_(daemon) {}
 
   Status Connect();
+  // In place of Connect(): lines then run on the daemon's program with no intent, and what they
+  // would write is only there to be taken. Give no line whose effect is kReads or kCells, and no
+  // `commit` or `abort`.
+  Status StartRehearsal();
+  std::vector<Json> TakeUpdates();
   Outcome Run(const std::string& line);
   // Makes `commit` refuse the open transaction, if there is one.
   void Spoil();

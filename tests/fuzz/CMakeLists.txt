@@ -1,5 +1,5 @@
-set(libraries api_json api_p4wire api_rest api_shell daemon_engine daemon_software model_loader
-  journal_schema absl::strings spdlog::spdlog)
+set(libraries api_json api_p4wire api_rest api_shell api_statefile daemon_engine daemon_software
+  model_loader journal_schema absl::strings spdlog::spdlog)
 if(INTERLOCK_PRESET STREQUAL "fuzz")
   interlock_program(interlock_fuzz ${libraries})
   target_link_options(interlock_fuzz PRIVATE -fsanitize=fuzzer)

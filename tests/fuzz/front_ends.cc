@@ -1,4 +1,5 @@
-// HTTP requests and shell lines, against a real engine in this process.
+// HTTP requests, shell lines and the files of `interlock apply`, against a real engine in this
+// process.
 
 #include <sys/socket.h>
 #include <unistd.h>
@@ -14,6 +15,7 @@
 #include "api/rest/connection.h"
 #include "api/rest/paging.h"
 #include "api/shell/session.h"
+#include "api/statefile/document.h"
 #include "daemon/engine/engine.h"
 #include "daemon/software/software_backend.h"
 #include "tests/fuzz/target.h"
@@ -132,6 +134,43 @@ Seeds ShellLines(const Example& example) {
   return seeds;
 }
 const Target kShell("shell", RunShell, ShellLines);
+
+// The content picks the reader, so the targets differ only in their seeds.
+void RunStateFile(const Example& example, std::string_view input) {
+  const Bench& bench = Bench::With(example);
+  remote::Daemon daemon = *remote::Daemon::At(fmt::format("127.0.0.1:{}", bench.port()));
+  const StatusOr<statefile::Document> document =
+      statefile::ReadDocument({daemon, "file", input.size() % 2 == 0}, std::string(input));
+  if (!document.ok()) return;
+  const Status planned = daemon.Fetch("PUT", "/v1/state?dry_run=true", document->body).status();
+  Require(planned.ok() || !statefile::Locate("file", *document, planned).ok(), "a refusal stays");
+}
+Seeds YamlStates(const Example& example) {
+  return {
+      fmt::format("---\nentries:\n- &a\n  table: {}\n  default: true\n- {{<<: *a, match: {{}}}}",
+                  example.program->tables.at(0).name),
+      R"({"entries": [{"table": "t", "params": {"x": 1}}]})"};
+}
+Seeds RuntimeFiles(const Example& example) {
+  const Table& table = example.program->tables.at(0);
+  return {
+      fmt::format(R"({{"target": "bmv2", "table_entries": [{{"table": "{}", "priority": 1,
+      "match": {{"{}": [0, 8]}}, "action_name": "drop", "action_params": {{}}}}]}})",
+                  table.name, table.key.empty() ? "" : table.key[0].name),
+      R"({"clone_session_entries": [{"clone_session_id": 1, "replicas": [{"egress_port": 1}]}]})"};
+}
+Seeds WriteRequests(const Example& example) {
+  return {
+      fmt::format("updates {{ type: INSERT entity {{ table_entry {{ table_id: {} priority: 1 "
+                  "action {{ action_profile_member_id: 1 }} }} }} }}",
+                  example.program->tables.at(0).id)};
+}
+const Target kYamlFile("yaml_file", RunStateFile, YamlStates);
+const Target kRuntimeFile("runtime_file", RunStateFile, RuntimeFiles);
+const Target kWriteRequestFile("write_request_file", RunStateFile, WriteRequests);
+const Target kCommandFile("command_file", RunStateFile, [](const Example& example) -> Seeds {
+  return {example.File("commands.txt")};
+});
 
 }  // namespace
 }  // namespace interlock::fuzz
