@@ -176,12 +176,18 @@ void WriteEntity(Writer& out, const State& state, const Entity& entity) {
               entry != nullptr ? HitIndexesOf(state, *entry) : std::vector<Address>());
 }
 
-void WriteReservation(Writer& out, const State& state, const Entry& entry) {
+void WriteReservation(Writer& out, const State& state, const Entry& entry,
+                      std::span<const Address> addresses) {
   const Reservation& reservation = entry.reservation.value();
   const std::vector<Address> hit_indexes = HitIndexesOf(state, entry);
   out.BeginObject().Key("id").Number(Raw(reservation.id));
   WriteEntity(out.Key("entry"), *state.program(), entry, hit_indexes);
   WriteIndexKeys(out, hit_indexes, entry.handle);
+  if (!addresses.empty()) {
+    out.Key("addresses").BeginArray();
+    for (const Address address : addresses) out.Number(address);
+    out.EndArray();
+  }
   if (reservation.expires_us != 0) out.Key("expires").Time(reservation.expires_us);
   out.EndObject();
 }

@@ -4,6 +4,7 @@
 #include "api/rest/entry_search.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
+#include "model/intent/hit_indexes.h"
 #include "model/intent/rules.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
@@ -48,9 +49,7 @@ void WriteItem(json::Writer& out, const View& view, const EntityList& list, Enti
 
 Status WriteEntityPage(json::Writer& out, const Request& request, const View& view,
                        const EntityList& list, uint16_t owner) {
-  // One list has the reservations of all tables.
-  const Bytes prefix =
-      list.kind == Kind::kReservation ? NumberBytes(Raw(list.kind), 1) : IdPrefix(list.kind, owner);
+  const Bytes prefix = IdPrefix(list.kind, owner);
   ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
   page.WriteItems(
       out, list.name, view.state.entities(), prefix,
@@ -80,6 +79,18 @@ Status WriteFoundEntries(json::Writer& out, const Request& request, const View& 
   out.EndArray().Key("searched").Number(search.searched());
   if (cursor.within(prefix)) page.WriteNext(out, last.substr(prefix.size()));
   return OkStatus();
+}
+
+std::vector<Address> AddressesHeld(const State& state, const Entry& entry) {
+  const Program& program = *state.program();
+  const DeviceTable& table = program[program[entry.table].device_table];
+  std::vector<Address> addresses;
+  if (!table.addressed()) return addresses;
+  for (const Bytes& key : DeviceKeysOf(state, entry)) {
+    const std::vector<Address> held = state.occupancy().AddressesOf(table, key);
+    addresses.insert(addresses.end(), held.begin(), held.end());
+  }
+  return addresses;
 }
 
 void WriteShares(json::Writer& out, const State& state, const Group& group) {
@@ -169,7 +180,16 @@ StatusOr<Reply> GetEntries(Context& context, Request& request) {
 
 StatusOr<Reply> GetReservations(Context& context, Request& request) {
   ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
-  return ListEntities(request, *state, kReservations, 0);
+  // One list has the reservations of all tables.
+  const Bytes prefix = NumberBytes(Raw(Kind::kReservation), 1);
+  ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
+  json::Writer out;
+  page.WriteItems(out.BeginObject(), kReservations.name, state->entities(), prefix,
+                  [&](BytesView id, BytesView record) {
+                    const Entry entry = DecodeEntry(id, record);
+                    json::WriteReservation(out, *state, entry, AddressesHeld(*state, entry));
+                  });
+  return JsonReply(out.EndObject());
 }
 
 StatusOr<Reply> GetMembers(Context& context, Request& request) {

@@ -9,7 +9,7 @@ import {count, svg} from './dom.js';
  * @typedef {{x: number, y: number}} Point
  */
 
-const [WIDTH, HEIGHT, GAP_X, GAP_Y, MARGIN, LOOSE_COLUMNS] = [220, 76, 84, 24, 8, 4];
+const [WIDTH, HEIGHT, GAP_X, GAP_Y, MARGIN, LOOSE_COLUMNS] = [220, 76, 88, 24, 2, 4];
 
 /** @type {(text: string, most: number) => string} */
 const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
@@ -71,14 +71,15 @@ function drawArrow({label, loose}, from, to) {
   const [x1, y1, x2, y2] = [from.x + WIDTH, from.y + HEIGHT / 2, to.x, to.y + HEIGHT / 2];
   // An arrow to any column but the next runs in the gap below its target's row.
   const lane = to.y + HEIGHT + GAP_Y / 2;
-  const path = x2 - x1 === GAP_X ? `C${x1 + 44} ${y1} ${x2 - 44} ${y2} ${x2 - 7} ${y2}` :
+  const path = x2 - x1 === GAP_X ? `C${x1 + 24} ${y1} ${x2 - 30} ${y2} ${x2 - 7} ${y2}` :
     `H${x1 + 16}V${lane}H${x2 - 20}V${y2}H${x2 - 7}`;
+  // The label of a slanted arrow sits on it.
+  const y = (y1 + y2) / 2 + (y1 === y2 ? -8 : 4);
   return svg('g', {class: loose ? 'arrow loose' : 'arrow'},
     svg('title', {}, label),
     svg('path', {d: `M${x1} ${y1}${path}`}),
     svg('polygon', {points: `${x2},${y2} ${x2 - 8},${y2 - 4.5} ${x2 - 8},${y2 + 4.5}`}),
-    svg('text', {x: x1 + GAP_X / 2, y: (y1 + y2) / 2 - 8, 'text-anchor': 'middle'},
-      shorten(label, 11)));
+    svg('text', {x: x1 + GAP_X / 2, y, 'text-anchor': 'middle'}, shorten(label, 11)));
 }
 
 /** @type {(boxes: Box[], arrows: Arrow[]) => Element} */

@@ -41,11 +41,11 @@ export async function memoryView(scene) {
   if (held.length) {
     const rows = held.slice(0, LISTED_RESERVATIONS).map((each) => [
       String(each.id), code(spellRow(program, table.name, each.entry)),
-      (each.hit_indexes || ['none']).join(', '), each.expires || 'never',
+      (each.addresses || ['none']).join(', '), each.expires || 'never',
     ]);
     const cut = rows.length < held.length;
     cards.push(card(cut ? `The first ${rows.length} reservations` : 'Reservations',
-      grid(['Id', 'Entry', 'Hit indexes', 'Expires'], rows)));
+      grid(['Id', 'Entry', 'Addresses', 'Expires'], rows)));
   }
   return cards;
 }

@@ -31,7 +31,7 @@ export class MemoryMap {
     this.scene = scene;
     this.table = table;
     this.reserved = new Map(reservations.flatMap(
-      (held) => (held.hit_indexes || []).map((address) => [address, held])));
+      (held) => (held.addresses || []).map((address) => [address, held])));
     /** @type {Write[]} */
     this.writes = [];
     /**

@@ -71,7 +71,7 @@ export async function tablesView({program, signal}) {
   return [
     card('Tables',
       el('div', {class: 'scroll'}, drawGraph(boxesOf(program, device), arrowsOf(program))),
-      note('An arrow leads to what an entry refers to. A dashed one only orders writes.'),
+      note('An arrow leads from a value to where it is a key. A dashed link is not enforced.'),
       ...program.warnings.map((warning) => note(`Warning: ${warning}`))),
     card('On the device', grid(['Table', 'Memory', 'Rows', 'Size', 'Full'], device.map(deviceRow))),
     card('Links', program.links.length ? links : note('The program has no links.')),

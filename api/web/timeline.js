@@ -14,7 +14,7 @@ const PAST_EVENTS = 50;
 const KEPT_EVENTS = 200;
 const LISTED_UPDATES = 20;
 const RETRY_MS = 1000;
-// Under heavy load the page redraws at this pace, and skips to the newest events.
+// Under heavy load the page redraws at this pace, with only the newest events of each batch.
 const REDRAW_MS = 100;
 
 /** @type {(program: Program, update: import('./types.js').Update) => string} */

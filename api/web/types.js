@@ -23,7 +23,7 @@
  *   learned?: boolean}} Row
  * @typedef {{id: number, weight?: number, watch_port?: number}} GroupMember
  * @typedef {{id: number, members: (number | GroupMember)[]}} Group
- * @typedef {{id: number, entry: Row, hit_indexes?: number[], expires?: string}} Reservation
+ * @typedef {{id: number, entry: Row, addresses?: number[], expires?: string}} Reservation
  * @typedef {{op: string, table: string, before: Row | null, after: Row | null}} Write
  * @typedef {{revision: number, plan?: {writes: number, moves: number, stages: Write[][]},
  *   moves?: {table: string, from: number, to: number}[], warnings?: string[]}} Answer

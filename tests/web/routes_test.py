@@ -85,6 +85,21 @@ class RoutesTest(unittest.TestCase):
             self.assertEqual([row["address"] for row in rows], list(range(address, 4)))
         self.refused("/v1/device/tables/nexthops?address=0", 400, "no addresses")
 
+    def test_a_reservation_tells_the_addresses_that_its_rows_get(self):
+        self.start('[tables.acl]\nmemory = "tcam"\n[tables.nexthops]\nmemory = "hash"')
+        entries = [
+            {"table": "acl", "match": {"dst_port": "0->5"}, "priority": 1, "action": "drop"},
+            {"table": "routes", "match": {"dst": "12.0.0.0/8"}, "member": 1},
+            {"table": "nexthops", "match": {"id": 9}, "action": "drop"}]
+        self.switch.transact(*({"op": "reserve", "entry": each} for each in entries))
+        held = self.get("/v1/reservations")["reservations"]
+        self.assertEqual([len(each.get("addresses", [])) for each in held], [2, 0, 1])
+        self.switch.transact(*({"op": "commit", "reservation": each["id"]} for each in held))
+        for table, reservation in ("acl", held[0]), ("nexthops", held[2]):
+            rows = self.get(f"/v1/device/tables/{table}")["rows"]
+            self.assertEqual([row["address"] for row in rows if row["action"] == "ingress.drop"],
+                             sorted(reservation["addresses"]))
+
     def test_an_event_counts_the_updates_that_it_leaves_out(self):
         self.start()
         whole = self.get("/v1/events")["events"][-1]["updates"]
