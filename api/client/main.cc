@@ -213,6 +213,16 @@ Status Run(const Invocation& call) {
   }
 }
 
+// A message may quote a file, whose control characters must not reach the terminal.
+std::string Printable(std::string_view message) {
+  std::string text;
+  for (const char letter : message) {
+    const auto byte = static_cast<uint8_t>(letter);
+    text += byte < ' ' ? fmt::format("\\x{:02x}", byte) : std::string(1, letter);
+  }
+  return text;
+}
+
 int Main(int argc, char** argv) {
   // A daemon that hangs up must give a message, not a signal.
   std::signal(SIGPIPE, SIG_IGN);
@@ -231,7 +241,7 @@ int Main(int argc, char** argv) {
   }
   const Status status = Run(call);
   if (status.ok()) return 0;
-  fmt::print(stderr, "interlock: {}\n", MessageOf(status));
+  fmt::print(stderr, "interlock: {}\n", Printable(MessageOf(status)));
   return kFailed;
 }
 

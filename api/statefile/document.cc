@@ -158,6 +158,11 @@ StatusOr<Document> ReadDocument(const Source& source, std::string bytes) {
        {"device_id", "role_id", "role", "election_id", "updates", "atomicity"}) {
     if (!yaml && word == field) return ReadWriteRequest(source, text);
   }
+  if (!yaml && content.find_first_of("`/<") == 0) {
+    return At(source.file, After(std::string_view(text).substr(0, content.data() - text.data())),
+              Invalid("no format that `apply --help` lists starts with {}; remove this line",
+                      content[0]));
+  }
   if (!yaml && content[0] != '-' && content[0] != '%' &&
       !Unpadded(content.substr(word.size())).starts_with(':'))
     return ReadCommandFile(source, text);

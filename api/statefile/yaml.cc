@@ -68,7 +68,7 @@ class YamlReader {
     yaml_event_delete(&event_);
     if (yaml_parser_parse(&parser_, &event_) == 1) return OkStatus();
     return At(file_, PositionOf(parser_.problem_mark),
-              Invalid("this is not valid YAML: {}; mend it",
+              Invalid("this is not valid YAML: {}; mend it, and indent only with spaces",
                       parser_.problem == nullptr ? "it cannot be read" : parser_.problem));
   }
 
