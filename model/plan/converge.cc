@@ -45,6 +45,7 @@ class Converger {
 
   StatusOr<Convergence> Run(std::span<const Update> description) && {
     described_.reserve(description.size());
+    writes_.updates.reserve(description.size());
     std::map<TableIndex, std::vector<size_t>> later;
     for (size_t i = 0; i < description.size(); ++i) {
       const auto* entry = std::get_if<Entry>(&description[i].entity);
@@ -61,6 +62,7 @@ class Converger {
       if (IsEntity(it.key()) && !IsAutomatic(it.key()) && !described_.contains(EntityId(it.key())))
         Remove(Decode(it.key(), it.value()));
     }
+    if (all_.updates.empty()) return std::move(writes_);
     // What ends a claim on a key stands before what makes the next.
     all_.origins.resize(all_.updates.size());
     std::move(writes_.updates.begin(), writes_.updates.end(), std::back_inserter(all_.updates));
