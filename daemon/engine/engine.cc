@@ -11,20 +11,6 @@
 #include "store/archive.h"
 
 namespace interlock {
-namespace {
-
-// A transaction's undo, as steps that end at the state before it. A repair must go back through
-// them, since one may have taken the slots that an earlier one freed.
-EarlierSteps StepsOfUndo(const Planned& planned) {
-  return [&planned, next = size_t{0}]() mutable -> std::optional<std::vector<Change>> {
-    if (next == planned.steps.size()) return std::nullopt;
-    std::vector<Change> changes = planned.steps[next++].changes;
-    for (Change& change : changes) change.before.swap(change.after);
-    return changes;
-  };
-}
-
-}  // namespace
 
 StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> journal,
                                                std::unique_ptr<Backend> backend,
@@ -53,6 +39,7 @@ Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend>
       backend_(std::move(backend)),
       device_(backend_),
       checkpoints_(*journal_, backend_.capabilities().live_entries),
+      half_done_(*journal_),
       published_(std::make_shared<const State>()) {}
 
 Engine::~Engine() {
@@ -67,6 +54,7 @@ Status Engine::Recover() {
   const std::lock_guard lock(device_mutex_);
   if (recovered->program()) {
     RETURN_IF_ERROR(journal_->Acknowledge(recovered->revision()));
+    RETURN_IF_ERROR(half_done_.Load(*recovered));
     Reconcile(*recovered).IgnoreError();
   }
   Publish(recovered);
@@ -100,21 +88,26 @@ PortSet Engine::PortsDown() {
 }
 
 Status Engine::Reconcile(const State& state) {
-  const bool undoes = half_done_ && half_done_->before.revision() == state.revision();
+  const EarlierSteps undo = half_done_.UndoTo(state);
   const auto restore = [&] {
     checkpoints_.Restore(state);
     return OkStatus();
   };
-  Status status = device_.Reconcile(
-      {state, down_}, restore, undoes ? StepsOfUndo(*half_done_) : history_.StepsBefore(state));
+  Status status =
+      device_.Reconcile({state, down_}, restore, undo ? undo : history_.StepsBefore(state));
   // The way through earlier states may take more room than this one does.
   if (absl::IsResourceExhausted(status)) status = device_.Reconcile({state, down_}, restore);
   if (status.ok()) {
-    half_done_.reset();
+    ForgetHalfDone();
     Settle(std::make_shared<const State>(state));
   }
   SetTrouble(&Trouble::device, status);
   return status;
+}
+
+void Engine::ForgetHalfDone() {
+  if (const Status status = half_done_.Forget(); !status.ok())
+    SetTrouble(&Trouble::journal, status);
 }
 
 void Engine::Settle(const std::shared_ptr<const State>& state) {

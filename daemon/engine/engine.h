@@ -22,6 +22,7 @@
 #include "daemon/engine/checkpoints.h"
 #include "daemon/engine/commit_queue.h"
 #include "daemon/engine/device.h"
+#include "daemon/engine/half_done.h"
 #include "daemon/engine/history.h"
 #include "daemon/engine/metrics.h"
 #include "store/journal.h"
@@ -117,6 +118,7 @@ class Engine final : public Service {
   // Needs the device's lock. Records the outcome in the health.
   Status Reconcile(const State& state);
   // Needs the device's lock, and a device that has the state's rows.
+  void ForgetHalfDone();
   void Settle(const std::shared_ptr<const State>& state);
   void Publish(std::shared_ptr<const State> state);
   Trouble trouble() const;
@@ -140,8 +142,7 @@ class Engine final : public Service {
   FaultyBackend backend_;
   Device device_;
   Checkpoints checkpoints_;
-  // The transaction whose undo failed, until the device has been repaired.
-  std::optional<Planned> half_done_;
+  HalfDone half_done_;
   PortSet down_;  // As the device's rows have them. Written under both this lock and the next.
 
   mutable std::mutex published_mutex_;

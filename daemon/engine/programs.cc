@@ -78,7 +78,7 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
     if (!restored || !absl::IsUnavailable(status) || !trouble().journal.ok()) return status;
     return DeviceFailed("the device failed: {}; the old program still runs", MessageOf(status));
   }
-  half_done_.reset();
+  ForgetHalfDone();
   checkpoints_.Restore(*next);
   Settle(next);
   history_.NoteAppended(records);

@@ -266,7 +266,7 @@ Status Engine::Apply(Ticket& ticket) {
                  LogField("cause", MessageOf(outcome.status)));
   }
   if (outcome.diverged) {
-    half_done_ = ticket.planned;
+    half_done_.Remember(ticket.planned);
     SetTrouble(&Trouble::device,
                Unavailable("a plan could not be undone after: {}", MessageOf(outcome.status)));
   } else {
@@ -278,9 +278,9 @@ Status Engine::Apply(Ticket& ticket) {
 
 // Voids the ticket's event and those after it, and returns the ticket's error.
 Status Engine::Abort(const Ticket& ticket, const Status& cause, bool device_restored) {
-  if (const Status status = journal_->Abort(ticket.state->revision()); !status.ok()) {
-    return FailJournal(status);
-  }
+  Status status = half_done_.Save();
+  if (status.ok()) status = journal_->Abort(ticket.state->revision());
+  if (!status.ok()) return FailJournal(status);
   if (device_restored) {
     return DeviceFailed(
         "the device failed: {}; the transaction was rolled back and changed nothing",

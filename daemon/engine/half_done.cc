@@ -1,0 +1,56 @@
+#include "daemon/engine/half_done.h"
+
+namespace interlock {
+namespace {
+
+constexpr char kHalfDoneSetting[] = "engine/half-done";
+
+}  // namespace
+
+void HalfDone::Remember(const Planned& planned) {
+  event_ = Event{.program = planned.state.program(),
+                 .revision = planned.state.revision(),
+                 .program_revision = planned.state.program_revision(),
+                 .changes = planned.Changes(),
+                 .step_starts = planned.StepStarts()};
+}
+
+Status HalfDone::Save() {
+  if (!event_) return OkStatus();
+  stored_ = true;
+  return journal_.WriteSettings({{kHalfDoneSetting, EncodeEvent(*event_)}});
+}
+
+Status HalfDone::Load(const State& state) {
+  ASSIGN_OR_RETURN(const auto settings, journal_.Settings(kHalfDoneSetting));
+  stored_ = !settings.empty();
+  if (!stored_ || event_) return OkStatus();
+  StatusOr<Event> event = DecodeEvent(settings.begin()->second, [&](Revision) {
+    return StatusOr<std::shared_ptr<const Program>>(state.program());
+  });
+  if (event.ok()) event_ = *std::move(event);
+  return event.status();
+}
+
+Status HalfDone::Forget() {
+  event_.reset();
+  if (!std::exchange(stored_, false)) return OkStatus();
+  return journal_.WriteSettings({{kHalfDoneSetting, std::nullopt}});
+}
+
+EarlierSteps HalfDone::UndoTo(const State& state) const {
+  if (!event_ || event_->revision != state.revision() + 1) return nullptr;
+  return [&event = *event_, next = size_t{0}]() mutable -> std::optional<std::vector<Change>> {
+    const std::vector<size_t>& starts = event.step_starts;
+    if (next > starts.size()) return std::nullopt;
+    const size_t first = next == 0 ? 0 : starts[next - 1];
+    const size_t end = next < starts.size() ? starts[next] : event.changes.size();
+    ++next;
+    std::vector<Change> undo;
+    for (const Change& change : std::span(event.changes).subspan(first, end - first))
+      undo.push_back({change.id, change.after, change.before});
+    return undo;
+  };
+}
+
+}  // namespace interlock
