@@ -1,7 +1,7 @@
 #include "api/p4runtime/reads.h"
 
 #include "api/p4runtime/cells.h"
-#include "api/p4runtime/digest_notes.h"
+#include "api/p4runtime/stream/digest_notes.h"
 #include "api/p4wire/builtins.h"
 #include "api/p4wire/entities.h"
 #include "model/program/packing.h"
@@ -355,12 +355,12 @@ class Reader {
 
   Status ReadDigests(uint32_t digest_id) {
     for (const uint32_t id : IdsOf(digest_id, info_.digests())) {
-      ASSIGN_OR_RETURN(const Note name, DigestNote(catalog_, id));
-      const std::optional<Entity> note = view_.state->Find(IdOf(name));
-      p4::v1::DigestEntry entry;
+      ASSIGN_OR_RETURN(const Note note, DigestNote(catalog_, id));
+      const auto config = FindDigestConfig(*view_.state, note);
+      if (!config) continue;
+      p4::v1::DigestEntry& entry = *Next().mutable_digest_entry();
       entry.set_digest_id(id);
-      if (note && ReadDigestText(std::get<Note>(*note).text, *entry.mutable_config()))
-        *Next().mutable_digest_entry() = std::move(entry);
+      *entry.mutable_config() = *config;
     }
     return OkStatus();
   }

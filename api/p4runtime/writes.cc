@@ -2,7 +2,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "api/p4runtime/cells.h"
-#include "api/p4runtime/digest_notes.h"
+#include "api/p4runtime/stream/digest_notes.h"
 #include "api/p4wire/builtins.h"
 #include "api/p4wire/entities.h"
 #include "model/base/limits.h"

@@ -1,7 +1,5 @@
 #include "api/p4runtime/stream/digest_lists.h"
 
-#include <sstream>
-
 #include <absl/time/clock.h>
 
 #include "api/p4runtime/stream/streams.h"
@@ -14,22 +12,6 @@ constexpr size_t kDigestListBytes = 256 << 10;
 constexpr size_t kHeldDigestItems = 65'536;
 
 }  // namespace
-
-std::optional<p4::v1::DigestEntry::Config> FindDigestConfig(const State& state,
-                                                            const std::string& name) {
-  const std::optional<Entity> note = state.Find(IdOf(Note{std::string(kDigestNotePrefix) + name}));
-  if (!note) return std::nullopt;
-  int64_t max_timeout_ns = 0;
-  int32_t max_list_size = 0;
-  int64_t ack_timeout_ns = 0;
-  std::istringstream text(std::get<Note>(*note).text);
-  if (!(text >> max_timeout_ns >> max_list_size >> ack_timeout_ns)) return std::nullopt;
-  p4::v1::DigestEntry::Config config;
-  config.set_max_timeout_ns(max_timeout_ns);
-  config.set_max_list_size(max_list_size);
-  config.set_ack_timeout_ns(ack_timeout_ns);
-  return config;
-}
 
 void DigestLists::Add(p4::v1::P4Data data, Clock::time_point now) {
   Tick(now);

@@ -14,10 +14,6 @@
 
 namespace interlock::p4runtime {
 
-// The digest's config, if it has been inserted.
-std::optional<p4::v1::DigestEntry::Config> FindDigestConfig(const State& state,
-                                                            const std::string& name);
-
 class DigestLists {
  public:
   using Clock = std::chrono::steady_clock;

@@ -4,6 +4,7 @@
 
 #include "api/p4runtime/stream/controller_headers.h"
 #include "api/p4runtime/stream/digest_data.h"
+#include "api/p4runtime/stream/digest_notes.h"
 
 namespace interlock::p4runtime {
 namespace {
@@ -42,7 +43,8 @@ bool NoticeRelay::Refresh() {
   const std::shared_ptr<const State> state = service_.state();
   for (const p4::config::v1::Digest& digest : catalog_->info().digests()) {
     const uint32_t id = digest.preamble().id();
-    if (const auto config = FindDigestConfig(*state, digest.preamble().name())) {
+    if (const auto config =
+            FindDigestConfig(*state, {std::string(kDigestNotePrefix) + digest.preamble().name()})) {
       digests_.try_emplace(id, arbiter_, id, last_list_id_).first->second.Tune(*config);
     } else {
       digests_.erase(id);

@@ -1,4 +1,4 @@
-#include "api/p4runtime/digest_notes.h"
+#include "api/p4runtime/stream/digest_notes.h"
 
 #include <sstream>
 
@@ -23,16 +23,19 @@ StatusOr<std::string> DigestText(const p4::v1::DigestEntry& given) {
                      config.ack_timeout_ns());
 }
 
-bool ReadDigestText(const std::string& text, p4::v1::DigestEntry::Config& config) {
+std::optional<p4::v1::DigestEntry::Config> FindDigestConfig(const State& state, const Note& named) {
+  const std::optional<Entity> note = state.Find(IdOf(named));
+  if (!note) return std::nullopt;
   int64_t max_timeout_ns = 0;
   int32_t max_list_size = 0;
   int64_t ack_timeout_ns = 0;
-  if (!(std::istringstream(text) >> max_timeout_ns >> max_list_size >> ack_timeout_ns))
-    return false;
+  std::istringstream text(std::get<Note>(*note).text);
+  if (!(text >> max_timeout_ns >> max_list_size >> ack_timeout_ns)) return std::nullopt;
+  p4::v1::DigestEntry::Config config;
   config.set_max_timeout_ns(max_timeout_ns);
   config.set_max_list_size(max_list_size);
   config.set_ack_timeout_ns(ack_timeout_ns);
-  return true;
+  return config;
 }
 
 }  // namespace interlock::p4runtime
