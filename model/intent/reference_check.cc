@@ -2,28 +2,26 @@
 
 #include <algorithm>
 
+#include "model/intent/group_record.h"
 #include "model/intent/hit_indexes.h"
 #include "model/intent/references.h"
 
 namespace interlock {
-namespace {
-
-bool IsEmptyGroup(const Entity& entity) {
-  const auto* group = std::get_if<Group>(&entity);
-  return group != nullptr && group->members.empty();
-}
-
-}  // namespace
 
 Status ReferenceCheck::Check(const Change& change) {
   if (const Bytes& record = change.after ? *change.after : *change.before;
       IsPlainEntry(*after_.program(), change.id, record)) {
     const Referent referent = PlainReferenceOf(*after_.program(), change.id, record);
     if (!change.after || referent.empty() || satisfied_.contains(referent)) return OkStatus();
+    const std::optional<BytesView> named = after_.entities().Find(referent);
+    if (named && (!IsGroup(referent) || GroupHasMembers(*named))) {
+      satisfied_.insert(referent);
+      return OkStatus();
+    }
   }
   const Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
   if (change.after) {
-    if (change.before && IsEmptyGroup(entity)) {
+    if (change.before && IsGroup(change.id) && !GroupHasMembers(*change.after)) {
       RETURN_IF_ERROR(CheckUnused(change, change.id, "must keep a member"));
     }
     return CheckReferences(change, entity);
@@ -50,7 +48,7 @@ Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entit
       return NotFound("{} needs {}, which does not exist; insert it in this transaction or before",
                       DescribeUser(change.id), DescribeReferent(program, referent));
     }
-    if (KindOf(referent) == Kind::kGroup && IsEmptyGroup(*after_.Find(referent))) {
+    if (KindOf(referent) == Kind::kGroup && !GroupHasMembers(*after_.entities().Find(referent))) {
       return FailedPrecondition("{} names {}, which is empty; give the group a member first",
                                 Describe(program, change.id), Describe(program, referent));
     }

@@ -71,12 +71,14 @@ Status CheckMovable(const State& state, const RowName& row, const Standing& stan
                   fmt::format("reservations never move; commit or forget reservation {} first",
                               Raw(entry->reservation->id)));
   }
-  if (const auto move = OpenMoveAt(state, row); move && standing.serves.contains(*move)) {
+  const std::optional<MoveId> move = OpenMoveAt(state, row);
+  if (move && standing.serves.contains(*move)) {
     return refuse(FailedPrecondition,
                   fmt::format("that row's move {} waits for this approval, which is a cycle; send "
                               "those updates afterwards",
                               Raw(*move)));
-  } else if (move) {
+  }
+  if (move) {
     return refuse(Aborted,
                   fmt::format("move {} holds it; try again when that is answered", Raw(*move)));
   }

@@ -6,6 +6,7 @@
 #include <absl/container/flat_hash_map.h>
 #include <absl/container/flat_hash_set.h>
 
+#include "model/intent/group_record.h"
 #include "model/intent/hit_indexes.h"
 #include "model/intent/references.h"
 
@@ -71,17 +72,18 @@ class Lowering {
 
   Call MemberCall(ProfileIndex profile, MemberId id, bool automatic) {
     if (automatic || id == kFallbackMember) return {program_.lowered.set_member_id, Packed(id)};
-    return Remembered(IdOf(profile, id), [&](const Entity& member) {
-      return Call{program_.lowered.set_member_id, Packed(std::get<Member>(member).device_id)};
+    return Remembered(IdOf(profile, id), [&](BytesView record) {
+      const auto member = std::get<Member>(Decode(IdOf(profile, id), record));
+      return Call{program_.lowered.set_member_id, Packed(member.device_id)};
     });
   }
 
  private:
   Call GroupCall(ProfileIndex profile, GroupId id, bool automatic) {
-    return Remembered(IdOf(profile, id, automatic), [&](const Entity& entity) {
-      const auto& group = std::get<Group>(entity);
+    return Remembered(IdOf(profile, id, automatic), [&](BytesView record) {
       if (program_[profile].layout != Layout::kSizeInEntries)
-        return Call{program_.lowered.set_group_id, Packed(group.device_id)};
+        return Call{program_.lowered.set_group_id, Packed(DeviceIdOfGroup(id, record))};
+      const auto group = std::get<Group>(Decode(IdOf(profile, id, automatic), record));
       return Call{program_.lowered.set_group_id_and_size,
                   Packed(group.device_id, OnDevice(group).slots.size())};
     });
@@ -90,7 +92,7 @@ class Lowering {
   template <typename Make>
   const Call& Remembered(const EntityId& id, const Make& make) {
     const auto [it, added] = calls_.try_emplace(id);
-    if (added) it->second = make(situation_.state.Find(id).value());
+    if (added) it->second = make(situation_.state.entities().Find(id).value());
     return it->second;
   }
 
