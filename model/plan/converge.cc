@@ -45,7 +45,6 @@ class Converger {
 
   StatusOr<Convergence> Run(std::span<const Update> description) && {
     described_.reserve(description.size());
-    writes_.updates.reserve(description.size());
     std::map<TableIndex, std::vector<size_t>> later;
     for (size_t i = 0; i < description.size(); ++i) {
       const auto* entry = std::get_if<Entry>(&description[i].entity);
@@ -62,11 +61,18 @@ class Converger {
       if (IsEntity(it.key()) && !IsAutomatic(it.key()) && !described_.contains(EntityId(it.key())))
         Remove(Decode(it.key(), it.value()));
     }
-    if (all_.updates.empty()) return std::move(writes_);
+    if (all_.updates.empty() && resolved_.empty() && !needed_.empty() &&
+        needed_.size() == description.size() && std::is_sorted(needed_.begin(), needed_.end()))
+      return Convergence{.as_described = true};
     // What ends a claim on a key stands before what makes the next.
     all_.origins.resize(all_.updates.size());
-    std::move(writes_.updates.begin(), writes_.updates.end(), std::back_inserter(all_.updates));
-    all_.origins.insert(all_.origins.end(), writes_.origins.begin(), writes_.origins.end());
+    all_.updates.reserve(all_.updates.size() + needed_.size());
+    for (const size_t position : needed_) {
+      const auto resolved = resolved_.find(position);
+      all_.updates.push_back(resolved != resolved_.end() ? resolved->second
+                                                         : description[position]);
+      all_.origins.emplace_back(position);
+    }
     return std::move(all_);
   }
 
@@ -115,8 +121,12 @@ class Converger {
     return whole;
   }
 
-  Status Add(Update update, size_t position) {
-    ASSIGN_OR_RETURN(const bool whole, Resolve(update));
+  Status Add(const Update& given, size_t position) {
+    bool whole = true;
+    if (!given.blanks.empty()) {
+      ASSIGN_OR_RETURN(whole, Resolve(resolved_[position] = given));
+    }
+    const Update& update = given.blanks.empty() ? given : resolved_[position];
     if (whole) {
       const auto* entry = std::get_if<Entry>(&update.entity);
       const EntityId id = update.op == Op::kReserve
@@ -129,8 +139,7 @@ class Converger {
       if (present && Holds(*present, update)) return OkStatus();
       if (present && update.op == Op::kReserve) Remove(*present);
     }
-    writes_.updates.push_back(std::move(update));
-    writes_.origins.emplace_back(position);
+    needed_.push_back(position);
     return OkStatus();
   }
 
@@ -174,8 +183,9 @@ class Converger {
   const Sweep sweep_;
   absl::flat_hash_set<EntityId> described_;
   std::map<std::string, Index> indexes_;
-  Convergence all_;  // The removals, until the end.
-  Convergence writes_;
+  Convergence all_;                    // The removals, until the end.
+  std::vector<size_t> needed_;         // The positions of what the state lacks.
+  std::map<size_t, Update> resolved_;  // By position, what has blanks.
 };
 
 // Describes a past state. An entry that has a hit index names it by its own id.
@@ -264,9 +274,10 @@ StatusOr<Convergence> UpdatesToRevert(const State& state, const State& past) {
         "a file instead",
         past.revision(), state.program_revision());
   }
-  ASSIGN_OR_RETURN(Convergence convergence,
-                   Converger(state, Sweep::kAll).Run(Recaller(state, past).Run()));
-  convergence.origins.assign(convergence.origins.size(), std::nullopt);
+  std::vector<Update> description = Recaller(state, past).Run();
+  ASSIGN_OR_RETURN(Convergence convergence, Converger(state, Sweep::kAll).Run(description));
+  if (convergence.as_described) convergence = {.updates = std::move(description)};
+  convergence.origins.assign(convergence.updates.size(), std::nullopt);
   return convergence;
 }
 

@@ -12,6 +12,8 @@ struct Convergence {
   std::vector<Update> updates;
   // For each update, its position in the description. A removal has none.
   std::vector<std::optional<size_t>> origins;
+  // The description itself is what it takes. It may be large, so `updates` has no copy.
+  bool as_described = false;
 };
 
 // Entries that packets have learned stay. The only `$name`s may be those of hit indexes, since any

@@ -16,6 +16,12 @@
 namespace interlock {
 namespace {
 
+// The answer to a description has no result for each update.
+StatusOr<Planned> WithoutGrants(StatusOr<Planned> planned) {
+  if (planned.ok()) planned->grants.clear();
+  return planned;
+}
+
 // Plans a transaction by its errand.
 class Dispatcher {
  public:
@@ -29,6 +35,7 @@ class Dispatcher {
   StatusOr<Planned> operator()(const Converge& converge) const {
     ASSIGN_OR_RETURN(Convergence convergence,
                      UpdatesToReach(state_, transaction_.updates, converge.merge));
+    if (convergence.as_described) return WithoutGrants(Send());
     return convergence.updates.empty() ? Planned() : SendInstead(std::move(convergence));
   }
 
@@ -107,10 +114,8 @@ class Dispatcher {
     const Transaction derived{.updates = std::move(convergence.updates),
                               .mode = transaction_.mode,
                               .explain = transaction_.explain};
-    StatusOr<Planned> planned = Dispatcher(state_, derived, now_us_).Send();
-    if (planned.ok()) {
-      planned->grants.clear();
-    } else if (const auto update = UpdateOf(planned.status())) {
+    StatusOr<Planned> planned = WithoutGrants(Dispatcher(state_, derived, now_us_).Send());
+    if (const auto update = UpdateOf(planned.status())) {
       const Status bare(planned.status().code(), planned.status().message());
       const std::optional<size_t> origin = convergence.origins[*update];
       return origin ? InUpdate(*origin, bare) : bare;
