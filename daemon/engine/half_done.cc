@@ -25,11 +25,9 @@ Status HalfDone::Load(const State& state) {
   ASSIGN_OR_RETURN(const auto settings, journal_.Settings(kHalfDoneSetting));
   stored_ = !settings.empty();
   if (!stored_ || event_) return OkStatus();
-  StatusOr<Event> event = DecodeEvent(settings.begin()->second, [&](Revision) {
-    return StatusOr<std::shared_ptr<const Program>>(state.program());
-  });
-  if (event.ok()) event_ = *std::move(event);
-  return event.status();
+  const ProgramSource present = [&](Revision) { return state.program(); };
+  ASSIGN_OR_RETURN(event_, DecodeEvent(settings.begin()->second, present));
+  return OkStatus();
 }
 
 Status HalfDone::Forget() {

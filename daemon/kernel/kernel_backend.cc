@@ -182,10 +182,11 @@ class KernelBackend final : public Backend {
   // Users go first, while the rows that they point at still tell which of them are held back.
   Status AdoptAll() {
     RETURN_IF_ERROR(ReadInterfaces());
-    const auto tables = Tables();
-    for (auto table = tables.rbegin(); table != tables.rend(); ++table) {
-      ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, *table));
-      rows_->Adopt(*table, found);
+    auto tables = Tables();
+    std::reverse(tables.begin(), tables.end());
+    for (const DeviceTableIndex table : tables) {
+      ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
+      rows_->Adopt(table, found);
     }
     return OkStatus();
   }

@@ -57,7 +57,7 @@ class Rows {
                             const std::optional<Call>& call) const;
   // Refuses what the kernel would, even if the row is held back for now.
   Status Admit(const Write& write) const;
-  StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) const;
+  StatusOr<Matched> Match(DeviceTableIndex index, std::span<const Bytes> key) const;
 
  private:
   // What a member, or all the members of a group, amount to.

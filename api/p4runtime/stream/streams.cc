@@ -98,7 +98,7 @@ class DeviceStreams final : public Streams {
   Status Handle(Controller& client, const p4::v1::StreamMessageRequest& request) {
     if (request.has_arbitration()) return arbiter_.Update(client, request.arbitration());
     const Status status = Obey(client, request);
-    if (status.ok()) return status;
+    if (status.ok()) return OkStatus();
     p4::v1::StreamMessageResponse message = StreamErrorOf(status);
     p4::v1::StreamError& error = *message.mutable_error();
     const bool quote = request.ByteSizeLong() <= kQuotedBytes;
