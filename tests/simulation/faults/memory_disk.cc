@@ -222,8 +222,8 @@ class MemoryDisk::Files : public rocksdb::FileSystemWrapper {
   IOStatus GetChildrenFileAttributes(Path folder, Io io,
                                      std::vector<rocksdb::FileAttributes>* files,
                                      Debug debug) override {
-    return FileSystem::GetChildrenFileAttributes(folder, io, files,
-                                                 debug);  // NOLINT(bugprone-parent-virtual-call)
+    // NOLINTNEXTLINE(bugprone-parent-virtual-call): the wrapper would ask the real disk.
+    return FileSystem::GetChildrenFileAttributes(folder, io, files, debug);
   }
   IOStatus GetFileSize(Path path, Io, uint64_t* size, Debug) override {
     if (!medium.names.contains(path)) return IOStatus::PathNotFound(path);

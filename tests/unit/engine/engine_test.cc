@@ -200,7 +200,7 @@ TEST_F(EngineTest, KeepsIntentThatTheDeviceRefusesAndLetsItBeDeleted) {
   Restart();
   EXPECT_EQ(engine_->health().cause, "no room");
   EXPECT_EQ(Entities(), 2);
-  EXPECT_ERROR(Send(NextHop("insert", 3)), kUnavailable, "delete what does not fit");
+  EXPECT_ERROR(Send(NextHop("insert", 3)), kUnavailable, "delete or revert what does not fit");
   EXPECT_OK(Send(NextHop("delete", 2)));
   EXPECT_EQ(engine_->health().condition, Condition::kOk);
   EXPECT_TRUE(InSync());

@@ -20,9 +20,9 @@ class DistantDevice : public Planning {
   static constexpr int kGroups = 5;
 
   // The members of group n are from 10n to 10n + 9.
-  void Begin(std::string_view target = "", std::optional<DeviceTraits> traits = std::nullopt) {
+  void Begin(std::string_view target = "", const DeviceTraits& traits = {}) {
     ProgramFiles files = ExampleFiles("router", target);
-    files.device = traits.value_or(DeviceTraits());
+    files.device = traits;
     Start(Must(LoadProgram(files)));
     std::string updates = NextHop("insert", 1);
     for (int id = 10; id < 10 * (kGroups + 1); ++id) updates += "," + EcmpMember("insert", id, 1);
@@ -107,7 +107,7 @@ class DistantDevice : public Planning {
     return updates;
   }
 
-  const PortSet all_up_;
+  const PortSet all_up_{};
   std::mt19937_64 random_{Seed()};
 };
 
