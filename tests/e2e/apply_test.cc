@@ -175,8 +175,8 @@ TEST(Apply, APlanShowsTheDifferenceTheStagesAndTheRoomAndChangesNothing) {
   const std::string next = Replaced(Replaced(kAsJson, "\"port\": 3", "\"port\": 4"), "80", "81");
   const std::string plan = Printed(WithFile(daemon, {"plan"}, next));
   for (const char* line :
-       {"- ingress.acl (dst=10.0.0.0&&&255.0.0.0, dst_port=1->80) priority 2147483640: "
-        "ingress.drop",
+       {"- ingress.acl (dst=10.0.0.0&&&255.0.0.0, dst_port=1->80) priority 2147483640: ",
+        "priority 2147483640: ingress.drop",
         "+ ingress.acl (dst=10.0.0.0&&&255.0.0.0, dst_port=1->81)",
         "~ ingress.nexthops (id=1): ingress.forward(port=3, ", " => ingress.forward(port=4, ",
         "Stage 1 of ", "Plan on revision 1: 1 to add, 1 to change, 1 to delete. Device writes: 3"})

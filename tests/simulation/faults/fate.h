@@ -61,6 +61,9 @@ struct Fate {
 
   std::mt19937_64 random;
   Plant plant = Plant::kNone;
+  // In some runs the link stays down after a timeout, until the daemon has been restarted.
+  bool has_outages = false;
+  bool link_down = false;
   std::optional<Fault> armed;
   uint64_t countdown = 0;
   // While it is set, the daemon is dead: its code runs on, but changes neither disk nor device.

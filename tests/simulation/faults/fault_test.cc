@@ -66,8 +66,9 @@ TEST(Faults, MeetEveryKindOfIntent) {
 }
 
 // In layout 3, these lose the device's answer after a group has taken slots that another slid from.
+// In the last two, the daemon restarts before it reaches the device again.
 TEST(Faults, ARepairGoesBackThroughTheStepsOfAFailedPlan) {
-  for (const uint64_t seed : {190, 370}) {
+  for (const uint64_t seed : {190, 370, 230, 2790}) {
     World world(seed);
     EXPECT_EQ(ComplaintOf(world), "");
   }

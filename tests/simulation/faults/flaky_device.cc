@@ -19,6 +19,7 @@ class FlakyDevice::Link final : public Backend {
   Status Check() override { return device_.tables_ ? OkStatus() : Unavailable("it has rebooted"); }
   Status Load(std::shared_ptr<const Program> program) override {
     if (dead()) return Unavailable("the daemon is dead");
+    if (device_.fate_.link_down) return Unavailable("there is no link");
     device_.undoing_ = false;
     if (device_.tables_ && device_.program_->files == program->files) return OkStatus();
     device_.tables_ = MakeSoftwareBackend();
@@ -108,6 +109,7 @@ Applied FlakyDevice::Apply(std::span<const Write> batch) {
     }
     if (fault == Fault::kReboot) tables_.reset();
     if (fault == Fault::kTimeout && fate_.OneIn(2)) Put(batch[i]).IgnoreError();
+    fate_.link_down = fault == Fault::kTimeout && fate_.has_outages;
     if (fault) return {Unavailable("there was no answer")};
     if (fate_.plant == Plant::kSwappedOrder && !delayed_) {
       delayed_ = batch[i];

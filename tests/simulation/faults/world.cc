@@ -30,7 +30,9 @@ bool HasRowsOf(const State& state, const std::vector<SharedMap>& rows) {
 }  // namespace
 
 World::World(uint64_t seed, Plant plant)
-    : fate_{std::mt19937_64(seed), plant}, workload_(MakeWorkload(seed % kWorkloads, fate_)) {}
+    : fate_{std::mt19937_64(seed), plant}, workload_(MakeWorkload(seed % kWorkloads, fate_)) {
+  fate_.has_outages = seed / kWorkloads % 4 == 3;
+}
 
 void World::Run(int steps) {
   test::ThrowIfError(Start(Must(LoadProgram(workload_->files()))));
@@ -125,6 +127,7 @@ void World::Upkeep() {
 // Further faults strike while it heals, but not for ever.
 void World::Heal() {
   for (int round = 0;; ++round) {
+    if (std::exchange(fate_.link_down, false) && !fate_.death) fate_.death = Fault::kKill;
     if (fate_.death) {
       engine_.reset();
       if (std::exchange(fate_.death, std::nullopt) == Fault::kPowerCut) disk_.LosePower();
