@@ -11,44 +11,49 @@ void CommitQueue::Enqueue(Ticket& ticket, uint64_t generation) {
   const std::lock_guard lock(mutex_);
   if (generation != tip_.generation) {
     ticket.fate = Ticket::Fate::kVoid;
-  } else if (!ticket.state && !has_leader_ && waiting_.empty()) {
+  } else if (!ticket.state && !has_leader_) {
     ticket.fate = Ticket::Fate::kSettled;
   } else {
     if (ticket.state) tip_.state = ticket.state;
     waiting_.push_back(&ticket);
+    if (std::exchange(has_leader_, true)) return;
   }
+  ticket.bell.Ring();
 }
 
 void CommitQueue::Await(Ticket& ticket) {
-  std::unique_lock lock(mutex_);
-  ticket.wake.wait(lock, [&] { return ticket.fate != Ticket::Fate::kWaiting || !has_leader_; });
-  if (ticket.fate == Ticket::Fate::kWaiting) Lead(lock);
+  ticket.bell.Await();
+  if (ticket.fate == Ticket::Fate::kWaiting) Lead();
 }
 
-void CommitQueue::Lead(std::unique_lock<std::mutex>& lock) {
-  has_leader_ = true;
+void CommitQueue::Lead() {
+  std::unique_lock lock(mutex_);
   std::vector<Ticket*> group = std::exchange(waiting_, {});
   lock.unlock();
   Verdict verdict = commit_(group);
-  lock.lock();
-  has_leader_ = false;
 
+  lock.lock();
   if (verdict.new_tip) {
     tip_ = {std::move(verdict.new_tip), tip_.generation + 1};
     group.insert(group.end(), waiting_.begin(), waiting_.end());
     waiting_.clear();
   }
+  Ticket* next_leader = waiting_.empty() ? nullptr : waiting_.front();
+  has_leader_ = next_leader != nullptr;
+  if (!has_leader_) idle_.notify_one();
+  lock.unlock();
+
   // The next leader first, so that its sync overlaps the answers.
-  (waiting_.empty() ? idle_ : waiting_.front()->wake).notify_one();
+  if (next_leader != nullptr) next_leader->bell.Ring();
   for (size_t i = 0; i < group.size(); ++i) {
     group[i]->fate = i < verdict.settled ? Ticket::Fate::kSettled : Ticket::Fate::kVoid;
-    group[i]->wake.notify_one();
+    if (i > 0) group[i]->bell.Ring();
   }
 }
 
 void CommitQueue::AwaitIdle() {
   std::unique_lock lock(mutex_);
-  idle_.wait(lock, [&] { return !has_leader_ && waiting_.empty(); });
+  idle_.wait(lock, [&] { return !has_leader_; });
 }
 
 void CommitQueue::Reset(std::shared_ptr<const State> state) {

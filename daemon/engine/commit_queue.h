@@ -1,6 +1,6 @@
 // Group commit: planned transactions wait here, and share one sync.
 //
-// There is no commit thread. A caller that finds nobody committing becomes the leader and commits
+// There is no commit thread. The first caller in the queue becomes the leader and commits
 // all who wait, so a lone transaction never changes threads, which would cost a third of a sync.
 //
 // The tip is the state after every queued transaction. A transaction is planned on the tip, so it
@@ -16,6 +16,7 @@
 #include <span>
 #include <vector>
 
+#include "daemon/engine/doorbell.h"
 #include "model/plan/planner.h"
 #include "store/journal.h"
 
@@ -32,7 +33,7 @@ struct Ticket {
 
   Status failure;  // Set by the leader.
   Fate fate = Fate::kWaiting;
-  std::condition_variable wake;
+  Doorbell bell;  // Rings once: when the fate is sealed, or when it is this caller's turn to lead.
 };
 
 class CommitQueue {
@@ -62,7 +63,7 @@ class CommitQueue {
   void Reset(std::shared_ptr<const State> state);
 
  private:
-  void Lead(std::unique_lock<std::mutex>& lock);
+  void Lead();
 
   const Commit commit_;
   mutable std::mutex mutex_;
