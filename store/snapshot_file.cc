@@ -77,9 +77,11 @@ StatusOr<SnapshotInfo> SnapshotFile::WriteDraft(uint64_t revision,
                                                 const Journal::ChunkSource& next) const {
   rocksdb::EnvOptions pacing;
   // A backlog of dirty pages would hold up the log's syncs when the file is synced.
-  pacing.bytes_per_sync = 1 << 20;
+  pacing.bytes_per_sync = 128 << 10;
   pacing.strict_bytes_per_sync = true;
-  rocksdb::SstFileWriter writer(pacing, TableOptions(env_));
+  pacing.writable_file_max_buffer_size = pacing.bytes_per_sync;
+  rocksdb::SstFileWriter writer(pacing, TableOptions(env_), nullptr,
+                                /*invalidate_page_cache=*/false);
   RETURN_IF_ERROR(Wrote(draft_, writer.Open(draft_)));
 
   SnapshotInfo info{.revision = revision};

@@ -1,4 +1,5 @@
 #include <map>
+#include <thread>
 
 #include "api/json/intent_writer.h"
 #include "api/rest/entry_search.h"
@@ -12,7 +13,7 @@
 namespace interlock::rest {
 namespace {
 
-constexpr size_t kStateChunkBytes = 64 << 10;
+constexpr size_t kStateChunkBytes = 16 << 10;
 
 struct EntityList {
   std::string_view name;
@@ -154,7 +155,9 @@ void StreamState(const View& view, Outlet& outlet) {
         Entity entity = Decode(cursor.key(), cursor.value());
         if (IsConstEntry(*state.program(), entity)) continue;
         WriteItem(out, view, list, std::move(entity));
-        if (out.size() >= kStateChunkBytes && !outlet.Send(out.Take())) return;
+        if (out.size() < kStateChunkBytes) continue;
+        if (!outlet.Send(out.Take())) return;
+        std::this_thread::yield();  // A writer that woke meanwhile need not wait out a time slice.
       }
     }
     out.EndArray();

@@ -1,6 +1,7 @@
 #include "daemon/engine/history.h"
 
 #include <algorithm>
+#include <thread>
 
 #include "absl/container/flat_hash_map.h"
 #include "model/base/limits.h"
@@ -196,6 +197,7 @@ Status History::WriteSnapshot(const State& state) {
     Bytes chunk;
     for (; it.valid() && chunk.size() < kChunkBytes; it.Next())
       AppendChange(chunk, it.key(), std::nullopt, it.value());
+    std::this_thread::yield();  // A writer that woke meanwhile need not wait out a time slice.
     return chunk;
   });
 }
