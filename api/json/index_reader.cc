@@ -2,7 +2,8 @@
 
 #include <cmath>
 
-#include "absl/time/time.h"
+#include <absl/time/time.h>
+
 #include "api/json/intent_reader.h"
 #include "api/json/value_reader.h"
 #include "api/json/words.h"

@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <span>
 
-#include "absl/strings/escaping.h"
+#include <absl/strings/escaping.h>
+
 #include "api/json/words.h"
 #include "model/intent/hit_indexes.h"
 #include "model/program/spelling.h"

@@ -1,6 +1,7 @@
 #include "api/json/value_reader.h"
 
-#include "absl/strings/escaping.h"
+#include <absl/strings/escaping.h>
+
 #include "api/json/words.h"
 #include "model/program/spelling.h"
 

@@ -1,6 +1,7 @@
 #include "api/p4runtime/writes.h"
 
-#include "absl/container/flat_hash_map.h"
+#include <absl/container/flat_hash_map.h>
+
 #include "api/p4runtime/cells.h"
 #include "api/p4runtime/stream/digest_notes.h"
 #include "api/p4wire/builtins.h"

@@ -3,7 +3,8 @@
 
 #include <memory>
 
-#include "absl/container/flat_hash_map.h"
+#include <absl/container/flat_hash_map.h>
+
 #include "model/base/status.h"
 #include "model/program/program.h"
 

@@ -1,6 +1,7 @@
 #include "daemon/engine/check.h"
 
-#include "absl/container/flat_hash_map.h"
+#include <absl/container/flat_hash_map.h>
+
 #include "daemon/engine/history.h"
 
 namespace interlock {

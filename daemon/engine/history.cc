@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <thread>
 
-#include "absl/container/flat_hash_map.h"
+#include <absl/container/flat_hash_map.h>
+
 #include "model/base/limits.h"
 #include "model/loader/loader.h"
 

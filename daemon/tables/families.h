@@ -6,8 +6,9 @@
 
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
-#include "absl/container/node_hash_map.h"
+#include <absl/container/flat_hash_map.h>
+#include <absl/container/node_hash_map.h>
+
 #include "daemon/tables/row_state.h"
 #include "model/plan/plan.h"
 

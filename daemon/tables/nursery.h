@@ -9,7 +9,8 @@
 #include <list>
 #include <mutex>
 
-#include "absl/container/flat_hash_map.h"
+#include <absl/container/flat_hash_map.h>
+
 #include "daemon/tables/result.h"
 
 namespace interlock::tables {

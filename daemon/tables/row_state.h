@@ -11,7 +11,8 @@
 #include <optional>
 #include <thread>
 
-#include "absl/container/inlined_vector.h"
+#include <absl/container/inlined_vector.h>
+
 #include "daemon/tables/meter.h"
 #include "model/intent/entity.h"
 

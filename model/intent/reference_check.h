@@ -2,7 +2,8 @@
 // is in use stays.
 #pragma once
 
-#include "absl/container/flat_hash_set.h"
+#include <absl/container/flat_hash_set.h>
+
 #include "model/base/status.h"
 #include "model/intent/edit.h"
 #include "model/intent/references.h"

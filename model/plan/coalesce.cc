@@ -4,7 +4,8 @@
 #include <map>
 #include <set>
 
-#include "absl/container/flat_hash_map.h"
+#include <absl/container/flat_hash_map.h>
+
 #include "model/program/packing.h"
 
 namespace interlock {

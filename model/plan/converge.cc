@@ -4,7 +4,8 @@
 #include <map>
 #include <numeric>
 
-#include "absl/container/flat_hash_set.h"
+#include <absl/container/flat_hash_set.h>
+
 #include "model/intent/blanks.h"
 #include "model/intent/hit_indexes.h"
 #include "model/intent/rules.h"

@@ -3,7 +3,8 @@
 #include <csignal>
 #include <random>
 
-#include "absl/strings/str_replace.h"
+#include <absl/strings/str_replace.h>
+
 #include "tests/e2e/checks.h"
 #include "tests/harness/network.h"
 #include "tests/harness/stateful_daemon.h"

@@ -1,6 +1,7 @@
 // The forms of per-entry state that the examples lack, and those that are refused.
 
-#include "absl/strings/str_replace.h"
+#include <absl/strings/str_replace.h>
+
 #include "tests/fixture/example.h"
 #include "tests/unit/pipeline/sketch.h"
 
