@@ -13,11 +13,6 @@ Status ReferenceCheck::Check(const Change& change) {
       IsPlainEntry(*after_.program(), change.id, record)) {
     const Referent referent = PlainReferenceOf(*after_.program(), change.id, record);
     if (!change.after || referent.empty() || satisfied_.contains(referent)) return OkStatus();
-    const std::optional<BytesView> named = after_.entities().Find(referent);
-    if (named && (!IsGroup(referent) || GroupHasMembers(*named))) {
-      satisfied_.insert(referent);
-      return OkStatus();
-    }
   }
   const Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
   if (change.after) {
