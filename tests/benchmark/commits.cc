@@ -70,7 +70,7 @@ void CompareCommits(size_t clients, size_t rounds, size_t per_round, std::option
   if (IsInstalled(Etcd::kProgram)) etcd.emplace();
   std::deque<RawGrpcClient> etcd_connections;
   while (etcd && etcd_connections.size() < clients)
-    etcd_connections.emplace_back(ChannelTo(etcd->port()));
+    etcd_connections.emplace_back(test::ChannelTo(etcd->port()));
 
   Samples puts;
   Samples raw;

@@ -84,7 +84,7 @@ double SecondsToWrite(const std::shared_ptr<grpc::Channel>& channel,
 class EcmpRouter : public Router {
  public:
   EcmpRouter()
-      : channel_(ChannelTo(grpc_port())),
+      : channel_(test::ChannelTo(grpc_port())),
         stream_(p4::v1::P4Runtime::NewStub(channel_)->StreamChannel(&context_)) {
     std::string groups;
     for (uint32_t id = 1; id <= kEcmpGroups; ++id)
@@ -119,7 +119,7 @@ void MeasureGrpcLoad(const std::string& order, const std::vector<uint32_t>& rout
   const auto count = static_cast<double>(routes.size());
   Samples idle_rates, rates, bytes, restarts, shares;
   for (int round = 0; round < rounds; ++round) {
-    idle_rates.push_back(count / SecondsToWrite(ChannelTo(idle.port()), requests, in_flight));
+    idle_rates.push_back(count / SecondsToWrite(test::ChannelTo(idle.port()), requests, in_flight));
     EcmpRouter router;
     const double seconds = router.Write(requests, in_flight);
     rates.push_back(count / seconds);

@@ -41,14 +41,6 @@ grpc::Status RawGrpcClient::Call(const std::string& method, const grpc::ByteBuff
   return status;
 }
 
-std::shared_ptr<grpc::Channel> ChannelTo(int port) {
-  grpc::ChannelArguments arguments;
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
-  return grpc::CreateCustomChannel(fmt::format("127.0.0.1:{}", port),
-                                   grpc::InsecureChannelCredentials(), arguments);
-}
-
 void RequireOk(const grpc::Status& status) {
   if (!status.ok()) throw std::runtime_error("gRPC: " + status.error_message());
 }
@@ -76,7 +68,7 @@ Etcd::Etcd() : port_(FreePort()) {
                                    "--initial-advertise-peer-urls", peers, "--initial-cluster",
                                    "default=" + peers});
   test::Await("etcd", [&] {
-    return RawGrpcClient(ChannelTo(port_)).Call(kPut, PutRequest("ready", "")).ok();
+    return RawGrpcClient(test::ChannelTo(port_)).Call(kPut, PutRequest("ready", "")).ok();
   });
 }
 

@@ -9,6 +9,7 @@
 #include <grpcpp/grpcpp.h>
 
 #include "tests/harness/process.h"
+#include "tests/p4runtime/client/channel.h"
 #include "tests/support/support.h"
 
 namespace interlock::benchmark {
@@ -25,7 +26,6 @@ class RawGrpcClient {
   grpc::CompletionQueue queue_;
 };
 
-std::shared_ptr<grpc::Channel> ChannelTo(int port);
 void RequireOk(const grpc::Status& status);
 
 // Says so if it is not.

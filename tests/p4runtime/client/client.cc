@@ -6,9 +6,9 @@
 #include <stdexcept>
 
 #include <google/protobuf/text_format.h>
-#include <grpcpp/create_channel.h>
 
 #include "model/base/bytes.h"
+#include "tests/p4runtime/client/channel.h"
 
 namespace interlock::test {
 namespace {
@@ -70,14 +70,8 @@ Status FromGrpc(const grpc::Status& status) {
   return StatusWith(status.error_code(), status.error_message());
 }
 
-P4Client::P4Client(uint16_t port, const std::shared_ptr<grpc::ChannelCredentials>& credentials) {
-  grpc::ChannelArguments arguments;
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
-  stub_ = p4::v1::P4Runtime::NewStub(grpc::CreateCustomChannel(
-      fmt::format("ipv4:127.0.0.1:{}", port),
-      credentials ? credentials : grpc::InsecureChannelCredentials(), arguments));
-}
+P4Client::P4Client(uint16_t port, const std::shared_ptr<grpc::ChannelCredentials>& credentials)
+    : stub_(p4::v1::P4Runtime::NewStub(ChannelTo(port, credentials))) {}
 
 P4Client::~P4Client() { CloseStream(); }
 

@@ -80,6 +80,8 @@ class Program:
 class Client:
     def __init__(self, daemon, device_id, high=0, low=0):
         self._channel = grpc.insecure_channel(daemon.grpc, [("grpc.enable_http_proxy", 0)])
+        # This retries a sound connection that gRPC 1.51 fails because errno has changed under it.
+        grpc.channel_ready_future(self._channel).result(PATIENCE_S)
         self.stub = p4runtime_pb2_grpc.P4RuntimeStub(self._channel)
         self.ids = {"device_id": device_id, "election_id": {"high": high, "low": low}}
         self._requests = queue.SimpleQueue()
