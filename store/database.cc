@@ -8,6 +8,7 @@
 #include <rocksdb/utilities/checkpoint.h>
 
 #include "store/disk.h"
+#include "store/log_room.h"
 
 namespace interlock::store {
 namespace {
@@ -53,8 +54,8 @@ size_t BatchBytes(std::span<const Record> records) {
 
 StatusOr<std::unique_ptr<Database>> Database::Open(rocksdb::Env& env,
                                                    const std::filesystem::path& path, Mode mode) {
-  auto database = std::make_unique<Database>(path);
-  rocksdb::DBOptions options = DatabaseOptions(env);
+  auto database = std::make_unique<Database>(env, path);
+  rocksdb::DBOptions options = DatabaseOptions(*database->env_);
   options.create_if_missing = options.create_missing_column_families = mode == Mode::kCreate;
   const auto families = Families(*database->trimmed_requests_);
   rocksdb::DB* db = nullptr;
@@ -69,8 +70,10 @@ StatusOr<std::unique_ptr<Database>> Database::Open(rocksdb::Env& env,
   return database;
 }
 
-Database::Database(std::filesystem::path path)
-    : path_(std::move(path)), trimmed_requests_(std::make_unique<TrimmedRequests>(first_)) {}
+Database::Database(rocksdb::Env& env, std::filesystem::path path)
+    : env_(WithLogRoom(env)),
+      path_(std::move(path)),
+      trimmed_requests_(std::make_unique<TrimmedRequests>(first_)) {}
 
 // Every write has been synced, so an error in closing loses nothing.
 Database::~Database() {

@@ -36,7 +36,7 @@ class Database {
   static StatusOr<std::unique_ptr<Database>> Open(rocksdb::Env& env,
                                                   const std::filesystem::path& path, Mode mode);
 
-  explicit Database(std::filesystem::path path);
+  Database(rocksdb::Env& env, std::filesystem::path path);
   ~Database();
 
   // Reads all but the events before `from`, which checks each checksum and finds any gap.
@@ -66,6 +66,7 @@ class Database {
   std::unique_ptr<rocksdb::Iterator> Scan(Family family, BytesView from) const;
   Status Commit(rocksdb::WriteBatch& batch);
 
+  const std::unique_ptr<rocksdb::Env> env_;
   const std::filesystem::path path_;
   std::atomic<uint64_t> first_ = 0;
   const std::unique_ptr<rocksdb::CompactionFilter> trimmed_requests_;

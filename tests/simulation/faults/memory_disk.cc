@@ -19,11 +19,16 @@ using Debug = rocksdb::IODebugContext*;
 using Path = const std::string&;
 
 struct Inode {
+  size_t length() const { return std::max(bytes.size(), lengthened); }
   Slice Read(uint64_t offset, size_t size, char* scratch) const {
-    return {scratch, offset < bytes.size() ? bytes.copy(scratch, size, offset) : 0};
+    size = offset < length() ? std::min(size, length() - offset) : 0;
+    const size_t written = offset < bytes.size() ? bytes.copy(scratch, size, offset) : 0;
+    std::fill(scratch + written, scratch + size, '\0');
+    return {scratch, size};
   }
 
   std::string bytes;
+  size_t lengthened = 0;  // Zeros follow the bytes up to here.
   size_t synced = 0;
   std::optional<std::string> overwritten;  // The synced bytes, if they have been written over.
   bool is_log = false;
@@ -117,7 +122,14 @@ struct Appender : rocksdb::FSWritableFile {
                           status.ok() ? data.size() : medium.fate.Below(data.size() + 1));
     return status;
   }
-  IOStatus Close(Io, Debug) override { return {}; }
+  IOStatus Allocate(uint64_t offset, uint64_t size, Io, Debug) override {
+    if (inode->is_log && !medium.fate.death && !medium.full) inode->lengthened = offset + size;
+    return {};
+  }
+  IOStatus Close(Io, Debug) override {
+    if (!medium.fate.death && medium.fate.OneIn(2)) inode->lengthened = 0;  // It is not synced.
+    return {};
+  }
   IOStatus Flush(Io, Debug) override { return {}; }
   IOStatus Sync(Io, Debug) override { return medium.Sync(*inode); }
   uint64_t GetFileSize(Io, Debug) override { return inode->bytes.size(); }
@@ -227,7 +239,7 @@ class MemoryDisk::Files : public rocksdb::FileSystemWrapper {
   }
   IOStatus GetFileSize(Path path, Io, uint64_t* size, Debug) override {
     if (!medium.names.contains(path)) return IOStatus::PathNotFound(path);
-    *size = medium.names[path]->bytes.size();
+    *size = medium.names[path]->length();
     return {};
   }
   // Without it, RocksDB starts no thread to wait for room.
@@ -322,6 +334,9 @@ void MemoryDisk::LosePower() {
     inode->bytes.resize(inode->synced + kept);
     if (inode->is_log && kept > 0 && fate.OneIn(3))
       inode->bytes[inode->synced + fate.Below(kept)] ^= 0x55;
+    // Within a file's length, a later part of a write may land without an earlier one.
+    if (inode->lengthened > inode->synced && kept > 0 && fate.OneIn(3))
+      std::fill_n(inode->bytes.begin() + inode->synced, fate.Below(kept), '\0');
     inode->synced = inode->bytes.size();
   }
 }
