@@ -144,6 +144,9 @@ void AddOperatingOptions(CLI::App& app, Flags& flags) {
   app.add_option("--restore", flags.offline.restore,
                  "Unpack a backup into the data folder, and exit")
       ->type_name("FILE")
+      ->check([](const std::string& path) {
+        return path.empty() ? "the name is empty; name a backup" : "";
+      })
       ->excludes(check);
   app.add_flag("--json", flags.offline.json, "Print the result of those two as JSON");
 }
@@ -228,6 +231,7 @@ P4RuntimeOptions ParseDevice(const std::string& place, P4RuntimeOptions device) 
 
 void ChooseBackend(const CLI::App& app, Texts& texts, Flags& flags) {
   constexpr std::string_view kScheme = "p4runtime://";
+  if (app.count("--backend") > 0) flags.backend_name = texts.backend;
   std::string_view own_group = kSoftwareGroup;
   if (texts.backend == "software") {
     for (const std::string& text : texts.interfaces)

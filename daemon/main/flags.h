@@ -32,12 +32,15 @@ struct Flags {
   p4runtime::Options grpc;
   bool grpc_is_default = false;  // Another port will then do if that one is taken.
   std::variant<SoftwareFlags, P4RuntimeOptions, KernelOptions> backend;
+  std::string backend_name;  // As it was given; empty if it was not.
   Retention retention;
   bool allow_faults = false;
   bool forget_elections = false;
   Intervals intervals;
   LogOptions logs;
   OfflineWork offline;
+
+  bool on_kernel() const { return std::holds_alternative<KernelOptions>(backend); }
 };
 
 // The flags, or the exit status once help, the version or an error has been printed.

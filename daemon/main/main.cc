@@ -3,8 +3,6 @@
 #include <chrono>
 #include <csignal>
 #include <cstdio>
-#include <cstring>
-#include <fstream>
 
 #include <spdlog/spdlog.h>
 
@@ -14,48 +12,14 @@
 #include "daemon/engine/log_field.h"
 #include "daemon/kernel/program.h"
 #include "daemon/main/flags.h"
+#include "daemon/main/last_start.h"
+#include "daemon/main/program_files.h"
 #include "daemon/main/supervisor.h"
 #include "daemon/main/upkeep.h"
 #include "daemon/software/software_backend.h"
-#include "model/base/limits.h"
 
 namespace interlock {
 namespace {
-
-// Stops just past the limit, which the loader then reports.
-StatusOr<std::string> ReadProgramFile(const std::string& path) {
-  std::string content;
-  if (path.empty()) return content;
-  std::ifstream file(path, std::ios::binary);
-  char block[1 << 16];
-  while (file && content.size() <= limits::kProgramFileBytes) {
-    file.read(block, sizeof block);
-    content.append(block, file.gcount());
-  }
-  if (!file && !file.eof()) return Invalid("cannot read {}: {}", path, std::strerror(errno));
-  return content;
-}
-
-bool OnKernel(const Flags& flags) { return std::holds_alternative<KernelOptions>(flags.backend); }
-
-// Null if the flags name no program, so that the journal's is used.
-StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const Flags& flags) {
-  ProgramFileNames paths = flags.program;
-  const bool built_in = OnKernel(flags) && paths.p4info.empty() && !paths.target.empty();
-  if (paths.p4info.empty() && paths.pipeline.empty() && !built_in) return nullptr;
-  ProgramFiles files;
-  ASSIGN_OR_RETURN(files.p4info, ReadProgramFile(paths.p4info));
-  ASSIGN_OR_RETURN(files.pipeline, ReadProgramFile(paths.pipeline));
-  ASSIGN_OR_RETURN(files.target, ReadProgramFile(paths.target));
-  if (!paths.p4info.empty() && files.p4info.empty()) return Invalid("{} is empty", paths.p4info);
-  if (!paths.pipeline.empty() && files.pipeline.empty())
-    return Invalid("{} is empty", paths.pipeline);
-  if (built_in) {
-    files.p4info = kernel::P4Info();
-    paths.p4info = "the linux backend's P4Info";
-  }
-  return LoadProgram(std::move(files), paths);
-}
 
 int64_t UnixTimeUs() {
   const auto now = std::chrono::system_clock::now().time_since_epoch();
@@ -65,7 +29,7 @@ int64_t UnixTimeUs() {
 StatusOr<std::unique_ptr<Backend>> MakeBackend(const Flags& flags) {
   if (const auto* device = std::get_if<P4RuntimeOptions>(&flags.backend))
     return MakeP4RuntimeBackend(*device);
-  if (OnKernel(flags)) return MakeKernelBackend(std::get<KernelOptions>(flags.backend));
+  if (flags.on_kernel()) return MakeKernelBackend(std::get<KernelOptions>(flags.backend));
   const auto& software = std::get<SoftwareFlags>(flags.backend);
   ASSIGN_OR_RETURN(auto ports, ports::Ports::Open(software.interfaces, software.packet_threads));
   return MakeSoftwareBackend({std::move(ports), flags.grpc.cpu_port});
@@ -88,13 +52,18 @@ StatusOr<std::unique_ptr<p4runtime::Server>> StartGrpc(Engine& engine, p4runtime
   return p4runtime::Server::Start(engine, options);
 }
 
-void WarnOfIdleFlags(const Flags& flags, const Program* loaded) {
+void WarnOfIdleFlags(const Flags& flags, const Program* named, const Program* loaded) {
+  if (named != nullptr && !named->files.SameText(loaded->files)) {
+    spdlog::warn(
+        "the program that a controller has set stays, since the named files are those of the last "
+        "start; to go back to them, use PUT /v1/program");
+  }
   const auto* software = std::get_if<SoftwareFlags>(&flags.backend);
   if (software != nullptr && !software->interfaces.empty() &&
       (loaded == nullptr || loaded->files.pipeline.empty())) {
     spdlog::warn("no pipeline is loaded, so packets from the interfaces are dropped until one is");
   }
-  if (!OnKernel(flags) && !flags.program.target.empty() && flags.program.p4info.empty() &&
+  if (!flags.on_kernel() && !flags.program.target.empty() && flags.program.p4info.empty() &&
       flags.program.pipeline.empty()) {
     spdlog::warn(
         "without --p4info or --pipeline, --target applies only to programs that P4Runtime clients "
@@ -116,14 +85,17 @@ Status Serve(Flags flags) {
   ASSIGN_OR_RETURN(const auto rest, rest::Server::Bind(flags.rest));
   ASSIGN_OR_RETURN(auto backend, MakeBackend(flags));
   ASSIGN_OR_RETURN(auto journal, store::Journal::Open(flags.data));
+  ASSIGN_OR_RETURN(const Start start, FollowLastStart(*journal, flags, program));
   ASSIGN_OR_RETURN(const auto engine,
-                   Engine::Open(std::move(journal), std::move(backend), program,
+                   Engine::Open(std::move(journal), std::move(backend), start.program,
                                 {flags.retention, flags.allow_faults, UnixTimeUs}));
-  if (OnKernel(flags) && !engine->state()->program()) {
+  // On a full disk the health tells of it, and the next start tries again.
+  if (!start.settings.empty()) engine->WriteSettings(start.settings).IgnoreError();
+  if (flags.on_kernel() && !engine->state()->program()) {
     RETURN_IF_ERROR(
         engine->SetProgram({.files = {.p4info = std::string(kernel::P4Info())}}).status());
   }
-  WarnOfIdleFlags(flags, engine->state()->program().get());
+  WarnOfIdleFlags(flags, program.get(), engine->state()->program().get());
   if (flags.forget_elections) RETURN_IF_ERROR(ForgetElections(*engine));
   ASSIGN_OR_RETURN(auto grpc, StartGrpc(*engine, flags.grpc, flags.grpc_is_default));
   rest->Start(*engine);

@@ -42,6 +42,21 @@ TEST(Daemon, CarriesIntentToAProgramThatFits) {
   EXPECT_THAT(daemon.http().Get("/v1/device/tables").body, HasSubstr("\"size\":77,"));
 }
 
+TEST(Daemon, TheSameCommandLineKeepsAProgramThatWasSetSince) {
+  Daemon daemon(ExampleFlags("selector"));
+  daemon.LoadExample("router", "");
+  daemon.Transact(NamedRoute("10.0.0.0/8")).Ok();
+  const Json before = Everything(daemon);
+  daemon.Restart(ExampleFlags("selector"));
+  EXPECT_EQ(Everything(daemon), before);
+  EXPECT_THAT(daemon.process().Errors(), HasSubstr("a controller has set stays"));
+}
+
+TEST(Daemon, RefusesToRestoreFromAnEmptyName) {
+  const TempFolder folder;
+  EXPECT_TRUE(Exited(RunOn(folder.path(), {"--restore", ""}), 2, "the name is empty"));
+}
+
 TEST(Daemon, RefusesAProgramThatDoesNotFitAndKeepsItsStore) {
   Daemon daemon(ExampleFlags("router"));
   daemon.Transact(NamedRoute("10.0.0.0/8")).Ok();

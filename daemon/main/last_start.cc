@@ -1,0 +1,37 @@
+#include "daemon/main/last_start.h"
+
+#include "model/plan/event.h"
+
+namespace interlock {
+namespace {
+
+// The names are part of the store's format.
+constexpr char kStartPrefix[] = "start/";
+constexpr char kStartBackend[] = "start/backend";  // Absent for the software backend.
+constexpr char kStartProgram[] = "start/program";
+
+}  // namespace
+
+StatusOr<Start> FollowLastStart(const store::Journal& journal, const Flags& flags,
+                                std::shared_ptr<const Program> named) {
+  ASSIGN_OR_RETURN(const auto last, journal.Settings(kStartPrefix));
+  if (flags.backend_name.empty() && last.contains(kStartBackend)) {
+    return FailedPrecondition(
+        "the store in {} was last used with --backend {}; give that flag again, or --backend "
+        "software to leave that device",
+        flags.data, last.at(kStartBackend));
+  }
+  Start start;
+  const auto differs = [&](const char* name, const Bytes& value) {
+    if (value == (last.contains(name) ? last.at(name) : "")) return false;
+    start.settings[name] = value.empty() ? std::nullopt : std::optional(value);
+    return true;
+  };
+  differs(kStartBackend,
+          std::holds_alternative<SoftwareFlags>(flags.backend) ? "" : flags.backend_name);
+  if (differs(kStartProgram, named ? EncodeProgramFiles(named->files) : ""))
+    start.program = std::move(named);
+  return start;
+}
+
+}  // namespace interlock

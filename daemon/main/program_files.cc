@@ -1,0 +1,43 @@
+#include "daemon/main/program_files.h"
+
+#include <cstring>
+#include <fstream>
+
+#include "daemon/kernel/program.h"
+#include "model/base/limits.h"
+
+namespace interlock {
+
+// Stops just past the limit, which the loader then reports.
+StatusOr<std::string> ReadProgramFile(const std::string& path) {
+  std::string content;
+  if (path.empty()) return content;
+  std::ifstream file(path, std::ios::binary);
+  char block[1 << 16];
+  while (file && content.size() <= limits::kProgramFileBytes) {
+    file.read(block, sizeof block);
+    content.append(block, file.gcount());
+  }
+  if (!file && !file.eof()) return Invalid("cannot read {}: {}", path, std::strerror(errno));
+  return content;
+}
+
+StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const Flags& flags) {
+  ProgramFileNames paths = flags.program;
+  const bool built_in = flags.on_kernel() && paths.p4info.empty() && !paths.target.empty();
+  if (paths.p4info.empty() && paths.pipeline.empty() && !built_in) return nullptr;
+  ProgramFiles files;
+  ASSIGN_OR_RETURN(files.p4info, ReadProgramFile(paths.p4info));
+  ASSIGN_OR_RETURN(files.pipeline, ReadProgramFile(paths.pipeline));
+  ASSIGN_OR_RETURN(files.target, ReadProgramFile(paths.target));
+  if (!paths.p4info.empty() && files.p4info.empty()) return Invalid("{} is empty", paths.p4info);
+  if (!paths.pipeline.empty() && files.pipeline.empty())
+    return Invalid("{} is empty", paths.pipeline);
+  if (built_in) {
+    files.p4info = kernel::P4Info();
+    paths.p4info = "the linux backend's P4Info";
+  }
+  return LoadProgram(std::move(files), paths);
+}
+
+}  // namespace interlock
