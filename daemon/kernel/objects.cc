@@ -110,13 +110,12 @@ StatusOr<SharedMap> Objects::Read(const Rows& rows, DeviceTableIndex table) {
 }
 
 Status Objects::ReadRoutes(const Rows& rows, DeviceTableIndex table, SharedMap& found) {
-  const rtmsg filter{.rtm_family = FamilyOf(table),
-                     .rtm_protocol = static_cast<uint8_t>(options_.protocol)};
+  const rtmsg filter{.rtm_family = FamilyOf(table)};
+  std::optional<Bytes> foreign;
   const auto read = [&](const nlmsghdr& message) {
     const auto& route = HeaderOf<rtmsg>(message);
     const Attributes attributes(message, sizeof route);
-    if (route.rtm_family != filter.rtm_family || route.rtm_protocol != filter.rtm_protocol ||
-        !RouteInOurPlace(options_, route, attributes))
+    if (route.rtm_family != filter.rtm_family || !RouteInOurPlace(options_, route, attributes))
       return;
     Bytes key;
     if (attributes.Number(RTA_PRIORITY) == kMetric) {
@@ -124,7 +123,13 @@ Status Objects::ReadRoutes(const Rows& rows, DeviceTableIndex table, SharedMap& 
       key.resize(AddressBytes(route.rtm_family));
       AppendNumber(key, route.rtm_dst_len, sizeof(uint16_t));
     }
-    found.Put(key, EncodeRow({PointerTo(rows.program(), attributes.Number(RTA_NH_ID))}));
+    // The routes of one prefix come in their order. Packets and a replace both take the first, so
+    // one of ours behind another's counts as absent.
+    if (route.rtm_protocol != options_.protocol) {
+      foreign = std::move(key);
+    } else if (key != foreign && !found.Find(key)) {
+      found.Put(key, EncodeRow({PointerTo(rows.program(), attributes.Number(RTA_NH_ID))}));
+    }
   };
   return netlink_.Dump(
       RTM_GETROUTE, [&](nlmsghdr& request) { PutHeader(request, filter); }, read);

@@ -113,12 +113,15 @@ TEST_F(LinuxRouter, AGroupTakes128Members) {
 TEST_F(LinuxRouter, DoesNotOverwriteARouteThatHasChangedHands) {
   Start();
   Populate();
-  Ip("route replace 10.2.0.0/16 via 10.0.1.9 metric 20");
-  Refusal({RouteTo("modify", "10.2.0.0/16", "'member': 1")});
-  EXPECT_THAT(Ip("route get 10.2.0.1"), HasSubstr("via 10.0.1.9"));
-  Ip("route delete 10.2.0.0/16");
-  AwaitHeld("10.2.0.0/16 nhid 100000002");
-  ExpectWell();
+  for (const char* verb : {"replace", "prepend"}) {
+    Ip(fmt::format("route {} 10.2.0.0/16 via 10.0.1.9 metric 20", verb));
+    Refusal({RouteTo("modify", "10.2.0.0/16", "'member': 1")});
+    EXPECT_THAT(Ip("route get 10.2.0.1"), HasSubstr("via 10.0.1.9"));
+    Ip("route delete 10.2.0.0/16 via 10.0.1.9");
+    Await("the repair", [&] { return daemon_->http().Get("/v1/health").status == 200; });
+    AwaitHeld("10.2.0.0/16 nhid 100000002");
+    ExpectWell();
+  }
 }
 
 TEST_F(LinuxRouter, ThePeriodicAuditRepairsADeletedRoute) {
