@@ -66,7 +66,8 @@ void PrintSummary(const Json& answer, bool dry_run, bool has_handles) {
   if (answer.contains("changed")) {
     const Json& changed = answer.at("changed");
     const auto count = [&](const char* op) { return changed.at(op).get<uint64_t>(); };
-    if (count("insert") + count("modify") + count("delete") == 0)
+    if (count("insert") + count("modify") + count("delete") == 0 &&
+        answer.at("plan").at("writes") == 0)
       return fmt::print("No changes at revision {}.\n", revision);
     counts = dry_run ? fmt::format("{} to add, {} to change, {} to delete", count("insert"),
                                    count("modify"), count("delete"))

@@ -216,6 +216,9 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
   RETURN_IF_ERROR(ReadIndexKeys(std::span(slots).last<4>(), update));
   ASSIGN_OR_RETURN(entry.remarks, ReadRemarks(metadata, controller_metadata, idle_timeout_ns));
   ASSIGN_OR_RETURN(entry.learned, ReadFlag(learned, "learned"));
+  // A commit that names no action changes the arguments of the reserved one.
+  if (update.op == Op::kCommit && !action && !member && !group && !actions)
+    return ReadPatch(params, registers, update);
   if (update.op != Op::kPatch) return ReadTarget(std::span(slots).subspan<2, 6>(), update);
   if (member || group || actions)
     return Invalid("a patch cannot change what an entry names; use modify");

@@ -28,25 +28,6 @@ void LogOutcome(const Transaction& transaction, const StatusOr<Answer>& answer) 
                 LogField("writes", answer->writes));
 }
 
-// Whether the planner works out the updates.
-bool IsDeclarative(const Transaction& transaction) {
-  return std::holds_alternative<Converge>(transaction.errand) ||
-         std::holds_alternative<Revert>(transaction.errand);
-}
-
-// A description that has an entry's live values asks for no change, as one that has the journal's.
-Transaction WithJournalledValues(Transaction transaction, const State& state, LiveEntries* live) {
-  for (Update& update : transaction.updates) {
-    auto* wanted = std::get_if<Entry>(&update.entity);
-    if (wanted == nullptr || !(*state.program())[wanted->table].stateful) continue;
-    Entity present = state.Find(IdOf(*wanted)).value_or(Entry{wanted->table, wanted->key});
-    const Target journalled = std::get<Entry>(present).target;
-    ShowLive(live, *state.program(), present);
-    if (std::get<Entry>(present).target == wanted->target) wanted->target = journalled;
-  }
-  return transaction;
-}
-
 Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
   const auto sent =
       planned.resumed.value_or(Planned::Resumed{transaction.updates.size(), transaction.explain});
@@ -132,15 +113,8 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
   }
   RETURN_IF_ERROR(Admit(tip, transaction));
   const int64_t now_us = options_.unix_time_us();
-  const std::vector<Table>& tables = tip.program()->tables;
-  const bool shows_live =
-      std::holds_alternative<Converge>(transaction.errand) &&
-      std::any_of(tables.begin(), tables.end(), [](const Table& table) { return table.stateful; });
-  ASSIGN_OR_RETURN(
-      Planned planned,
-      shows_live
-          ? PlanTransaction(tip, WithJournalledValues(transaction, tip, live_entries()), now_us)
-          : PlanTransaction(tip, transaction, now_us));
+  const auto show_live = [&](Entity& entity) { ShowLive(live_entries(), *tip.program(), entity); };
+  ASSIGN_OR_RETURN(Planned planned, PlanTransaction(tip, transaction, now_us, show_live));
   if (planned.steps.empty()) {
     planned.before = planned.state = tip;
     return TakeAnswer(planned, transaction);

@@ -251,9 +251,24 @@ class BlankFiller {
 
 }  // namespace
 
-void FillKeyField(const Program& program, Entity& entity, const Blank& blank, uint64_t number) {
-  CHECK(blank.place == Place::kKeyField);
-  Fill(program, entity, blank, number);
+Status FillIndexField(const Program& program, Entity& entity, const Blank& blank,
+                      std::span<const Address> indexes) {
+  CHECK(blank.place == Place::kKeyField && !indexes.empty());
+  if (blank.item > indexes.size()) {
+    return FailedPrecondition(
+        "it names row {} of an entry that has {} by now; delete that entry first", blank.item,
+        indexes.size());
+  }
+  Fill(program, entity, blank, indexes[blank.item == 0 ? 0 : blank.item - 1]);
+  if (blank.item == 0 && indexes.size() > 1)
+    std::get<Entry>(entity).all_indexes |= FieldBit(blank.position);
+  return OkStatus();
+}
+
+bool HasKeyBlank(const Update& update, size_t field) {
+  return std::any_of(update.blanks.begin(), update.blanks.end(), [&](const Blank& blank) {
+    return blank.place == Place::kKeyField && blank.position == field;
+  });
 }
 
 StatusOr<FilledBlanks> FillBlanks(const State& state, std::span<const Update> updates) {

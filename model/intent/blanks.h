@@ -23,6 +23,9 @@ struct FilledBlanks {
 StatusOr<FilledBlanks> FillBlanks(const State& state, std::span<const Update> updates);
 
 // The name of a hit index is only checked above, since its value comes with the entry's place.
-void FillKeyField(const Program& program, Entity& entity, const Blank& blank, uint64_t number);
+// `indexes` are the addresses of that entry's rows, or its handle.
+Status FillIndexField(const Program& program, Entity& entity, const Blank& blank,
+                      std::span<const Address> indexes);
+bool HasKeyBlank(const Update& update, size_t field);
 
 }  // namespace interlock

@@ -69,6 +69,11 @@ std::vector<Address> HitIndexesOf(const State& state, const Entry& entry) {
   return indexes;
 }
 
+size_t RowAt(const State& state, const Entry& entry, uint64_t address) {
+  const std::vector<Address> held = HitIndexesOf(state, entry);
+  return std::find(held.begin(), held.end(), address) - held.begin();
+}
+
 bool NamesAllIndexes(const Program& program, const Entry& entry, const IndexField& field) {
   return program[field.source].has(IndexPolicy::kFollow) ||
          (entry.all_indexes & FieldBit(field.field)) != 0;

@@ -21,6 +21,8 @@ std::optional<Entry> FindReservation(const State& state, ReservationId id);
 
 // The addresses of an entry's rows, in a fixed order; none if its table has no hit index.
 std::vector<Address> HitIndexesOf(const State& state, const Entry& entry);
+// The position among those of an address that the entry has.
+size_t RowAt(const State& state, const Entry& entry, uint64_t address);
 
 // Whether the number in one of a dependent's fields stands for all the indexes of an entry.
 bool NamesAllIndexes(const Program& program, const Entry& entry, const IndexField& field);

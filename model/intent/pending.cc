@@ -96,12 +96,20 @@ Pending DecodePending(BytesView id, BytesView record) {
   return pending;
 }
 
-Bytes EncodeWork(const Transaction& transaction) {
+Bytes EncodeWork(const Transaction& transaction, std::span<const NamedRow> named_rows) {
   journal::Work message;
   message.set_mode(Raw(transaction.mode));
   message.set_explain(transaction.explain);
   if (const auto* approve = std::get_if<Approve>(&transaction.errand))
     message.set_approves(Raw(approve->move));
+  message.set_derived(IsDeclarative(transaction));
+  for (const NamedRow& named : named_rows) {
+    journal::Work::NamedRow& out = *message.add_named_rows();
+    out.set_update(named.update);
+    out.set_field(named.field);
+    out.set_source(named.source);
+    out.set_row(named.row);
+  }
   for (const Update& update : transaction.updates) {
     journal::Work::Update& out = *message.add_updates();
     out.set_op(Raw(update.op));
@@ -127,9 +135,14 @@ Bytes EncodeWork(const Transaction& transaction) {
   return message.SerializeAsString();
 }
 
-Transaction DecodeWork(BytesView record) {
-  const auto message = ParseRecord<journal::Work>(record);
-  Transaction transaction{.mode = static_cast<Mode>(message.mode()), .explain = message.explain()};
+Work WorkOf(const State& state, PendingId waiting) {
+  const auto message =
+      ParseRecord<journal::Work>(state.entities().Find(IdOf(waiting, Kind::kPendingWork)).value());
+  Work work{{.mode = static_cast<Mode>(message.mode()), .explain = message.explain()}};
+  for (const journal::Work::NamedRow& named : message.named_rows())
+    work.named_rows.push_back({named.update(), named.field(), named.source(), named.row()});
+  Transaction& transaction = work.transaction;
+  if (message.derived()) transaction.errand = Converge{};
   if (message.has_approves()) transaction.errand = Approve{MoveId{message.approves()}};
   for (const journal::Work::Update& stored : message.updates()) {
     Update update{.op = static_cast<Op>(stored.op()),
@@ -145,7 +158,7 @@ Transaction DecodeWork(BytesView record) {
       update.patch.push_back({assignment.name(), assignment.is_register(), assignment.value()});
     transaction.updates.push_back(std::move(update));
   }
-  return transaction;
+  return work;
 }
 
 std::optional<MoveRequest> FindMove(const State& state, MoveId id) {

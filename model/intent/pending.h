@@ -10,6 +10,7 @@
 #include <set>
 #include <vector>
 
+#include "model/intent/named_rows.h"
 #include "model/intent/state.h"
 
 namespace interlock {
@@ -59,9 +60,14 @@ Bytes EncodeMove(const MoveRequest& move);
 MoveRequest DecodeMove(BytesView id, BytesView record);
 Bytes EncodePending(const Pending& pending);
 Pending DecodePending(BytesView id, BytesView record);
-// The updates, the mode, `explain`, and the move of an approval.
-Bytes EncodeWork(const Transaction& transaction);
-Transaction DecodeWork(BytesView record);
+// What is kept of a transaction while it waits: the updates, the mode, `explain`, whether it is
+// declarative, and the move of an approval.
+struct Work {
+  Transaction transaction;
+  std::vector<NamedRow> named_rows;
+};
+Bytes EncodeWork(const Transaction& transaction, std::span<const NamedRow> named_rows);
+Work WorkOf(const State& state, PendingId waiting);
 
 std::optional<MoveRequest> FindMove(const State& state, MoveId id);
 std::optional<Pending> FindPending(const State& state, PendingId id);

@@ -35,7 +35,9 @@ struct Blank {
   std::string name;  // Without the `$`.
   Place place = Place::kId;
   size_t position = 0;
-  size_t item = 0;  // Which action of a one-shot list a parameter belongs to.
+  // Which action of a one-shot list a parameter belongs to. In a key field, 0 stands for all the
+  // hit indexes of the name's entry, and 1 for the first alone, and so on.
+  size_t item = 0;
 };
 
 // One value of a patch. It stays text, since only the planner knows the action that it is for.
@@ -47,9 +49,9 @@ struct Assignment {
 
 struct Update {
   Op op = Op::kInsert;
-  // A delete looks at the id alone. What is marked "Chosen" is ignored. A commit or a forget has an
-  // Entry: without a target, a commit takes the reserved one; with one, it has the reservation's
-  // table, and either its key or an empty one.
+  // A delete looks at the id alone. What is marked "Chosen" is left out, unless the daemon's own
+  // update wants it back. A commit or a forget has an Entry: without a target, a commit takes the
+  // reserved one; with one, it has the reservation's table, and either its key or an empty one.
   Entity entity;
   std::vector<Blank> blanks;
   // Where an entry's rows are to stand: the one address of the explicit policy, or those that a new
@@ -111,6 +113,12 @@ struct Transaction {
   bool lenient = false;
   bool may_wait = true;  // Otherwise one that needs a move to be approved is refused.
 };
+
+// Whether the planner works out the updates.
+inline bool IsDeclarative(const Transaction& transaction) {
+  return std::holds_alternative<Converge>(transaction.errand) ||
+         std::holds_alternative<Revert>(transaction.errand);
+}
 
 // What the daemon picked for a `$name`.
 struct Picked {

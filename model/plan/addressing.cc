@@ -74,6 +74,14 @@ void AddIndexedWrites(const State& before, const State& after, const Write& writ
   }
 }
 
+// Whether one row of the table takes over the address of another, which must then go first.
+bool HandsOverAddress(const DeviceTable& table, const Edit& edit) {
+  return std::any_of(edit.changes().begin(), edit.changes().end(), [&](const Change& change) {
+    return KindOf(change.id) == Kind::kTenancy && OwnerOf(change.id) == table.code() &&
+           change.before && change.after && change.before != change.after;
+  });
+}
+
 void DropReservedRows(std::vector<Write>& writes) {
   bool dropped = false;
   for (Write& write : writes) {
@@ -92,6 +100,11 @@ void DropReservedRows(std::vector<Write>& writes) {
 StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mode,
                                       CrampedTables& cramped, Edit& edit) {
   const Program& program = edit.program();
+  for (const TableIndex index : program.indexed_tables) {
+    const DeviceTableIndex table = program[index].device_table;
+    if (program[index].has(IndexPolicy::kExplicit) && HandsOverAddress(program[table], edit))
+      cramped.insert(table);
+  }
   std::map<DeviceTableIndex, Turnover> turnovers;
   for (const Write& write : writes) {
     if (!HasAddress(program, write) || program[write.table].hit_index ||

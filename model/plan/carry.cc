@@ -1,6 +1,7 @@
 #include "model/plan/carry.h"
 
 #include <algorithm>
+#include <map>
 #include <set>
 
 #include "model/intent/hit_indexes.h"
@@ -187,6 +188,38 @@ void ForgetConstCells(const Program& program, Entry& entry) {
   }
 }
 
+// The members and groups of action lists, for the entries to find again. Ids that were dealt anew
+// would lead a device's packets to other entries' actions while it is rewritten. If one does not
+// fit, the entry's own refusal tells the controller more.
+std::vector<Update> CarryAutomatic(const State& old, const Program& to) {
+  std::vector<Update> updates;
+  std::map<std::pair<ProfileIndex, MemberId>, Call> calls;
+  const Bytes first(1, static_cast<char>(Kind::kAutomaticMember));
+  for (auto it = old.entities().Seek(first); it.valid() && IsAutomatic(it.key()); it.Next()) {
+    Entity entity = Decode(it.key(), it.value());
+    auto* member = std::get_if<Member>(&entity);
+    if (member != nullptr && member->id == kFallbackMember) continue;
+    if (!std::visit(Carrier(*old.program(), to), entity).ok()) return {};
+    const Profile& was = old.program()->profiles[OwnerOf(it.key())];
+    const Profile& is = to.profiles[OwnerOf(IdOf(entity))];
+    if (is.last_member_id < was.last_member_id || is.last_group_id < was.last_group_id ||
+        !is.selector)
+      return {};
+    if (member != nullptr) {
+      calls[{member->profile, member->id}] = member->call;
+    } else {
+      auto& group = std::get<Group>(entity);
+      std::vector<ListedAction> actions;
+      actions.reserve(group.members.size());
+      for (const auto& [id, share] : group.members)
+        actions.push_back({calls.at({group.profile, id}), share});
+      group.list = EncodeList(actions);
+    }
+    updates.push_back({Op::kUpsert, std::move(entity)});
+  }
+  return updates;
+}
+
 uint64_t ArrivalOf(const Update& update) {
   const auto* entry = std::get_if<Entry>(&update.entity);
   return entry != nullptr ? entry->arrival : 0;
@@ -210,7 +243,7 @@ std::vector<Entry> InitialEntries(const State& old, const Program& program) {
 }
 
 StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& program) {
-  std::vector<Update> updates;
+  std::vector<Update> updates = CarryAutomatic(old, program);
   for (auto it = old.entities().Seek(); it.valid(); it.Next()) {
     if (!IsEntity(it.key()) || IsAutomatic(it.key())) continue;
     const Program& from = *old.program();

@@ -8,10 +8,13 @@
 #include "model/intent/blanks.h"
 #include "model/intent/hit_indexes.h"
 #include "model/intent/rules.h"
+#include "model/program/memory.h"
 #include "model/program/packing.h"
 
 namespace interlock {
 namespace {
+
+std::string HiddenName(BytesView name) { return kHiddenName + std::string(name); }
 
 enum class Sweep : uint8_t { kNothing, kAllButLearned, kAll };
 
@@ -40,8 +43,8 @@ bool SameIntent(const Program&, const Note& has, const Note& wants) { return has
 
 class Converger {
  public:
-  Converger(const State& state, Sweep sweep)
-      : state_(state), program_(*state.program()), sweep_(sweep) {}
+  Converger(const State& state, Sweep sweep, LiveValues live = nullptr)
+      : state_(state), program_(*state.program()), sweep_(sweep), live_(std::move(live)) {}
 
   StatusOr<Convergence> Run(std::span<const Update> description) && {
     described_.reserve(description.size());
@@ -64,6 +67,12 @@ class Converger {
     if (all_.updates.empty() && resolved_.empty() && !needed_.empty() &&
         needed_.size() == description.size() && std::is_sorted(needed_.begin(), needed_.end()))
       return Convergence{.as_described = true};
+    if (stale_entries_ > 0) {
+      all_.warning = fmt::format(
+          "entries that cannot have the handle or hit indexes that they are described with: {}; "
+          "they have others, and so do their dependents",
+          stale_entries_);
+    }
     // What ends a claim on a key stands before what makes the next.
     all_.origins.resize(all_.updates.size());
     all_.updates.reserve(all_.updates.size() + needed_.size());
@@ -77,15 +86,55 @@ class Converger {
   }
 
  private:
-  struct Index {
-    std::optional<uint64_t> number;  // Absent if its entry is new.
-    bool for_all = false;
-  };
+  // A dump has the handles or addresses of its day. If an entry cannot have those any more, they
+  // become a name for the ones that it has or gets.
+  std::optional<std::string> NameIfStale(Update& update, bool whole) {
+    auto* entry = std::get_if<Entry>(&update.entity);
+    if (entry == nullptr || !program_[entry->table].hit_index ||
+        program_[entry->table].has(IndexPolicy::kExplicit))
+      return std::nullopt;
+    const bool follows = program_[entry->table].has(IndexPolicy::kFollow);
+    if (follows && !entry->handle) return std::nullopt;
+    const std::vector<Address> wanted =
+        follows ? std::vector{Raw(*entry->handle)} : update.addresses;
+    const auto present = whole ? FindEntry(state_, entry->table, entry->key) : std::nullopt;
+    const auto taken = [&](Address index) { return EntryNamed(state_, {entry->table, index}); };
+    const DeviceTable& device = program_[program_[entry->table].device_table];
+    const bool fits = follows || (whole && wanted.size() == DeviceKeyCount(state_, *entry) *
+                                                                RowCount(device, entry->key));
+    if (wanted.empty() || !fits ||
+        (present ? NumbersOf(*present) == wanted
+                 : std::none_of(wanted.begin(), wanted.end(), taken)))
+      return std::nullopt;
+    const std::string name = HiddenName(std::to_string(++stale_entries_));
+    for (size_t row = 0; row < wanted.size(); ++row)
+      stale_[{entry->table, wanted[row]}] = {name, row};
+    entry->handle.reset();
+    update.addresses.clear();
+    return name;
+  }
+
+  void NameStaleIndexes(Update& update) const {
+    const auto* entry = std::get_if<Entry>(&update.entity);
+    if (stale_.empty() || entry == nullptr || entry->key.empty()) return;
+    for (const IndexField& field : program_[entry->table].index_fields) {
+      const auto index = IndexNameIn(UnpackKey(program_[entry->table], entry->key), field);
+      const auto found = index ? stale_.find({index->source, index->number}) : stale_.end();
+      if (found == stale_.end() || HasKeyBlank(update, field.field)) continue;
+      const size_t item = NamesAllIndexes(program_, *entry, field) ? 0 : 1 + found->second.second;
+      update.blanks.push_back({found->second.first, Blank::Place::kKeyField, field.field, item});
+    }
+  }
+
+  std::vector<Address> NumbersOf(const Entry& entry) const {
+    return entry.handle ? std::vector{Raw(*entry.handle)} : HitIndexesOf(state_, entry);
+  }
 
   // Fills in the names of the hit indexes that are there already. Returns whether the key is whole.
   StatusOr<bool> Resolve(Update& update) {
     bool whole = true;
     std::optional<std::string> own;
+    NameStaleIndexes(update);
     for (const Blank& blank : std::exchange(update.blanks, {})) {
       const auto index = indexes_.find(blank.name);
       if (blank.place == Blank::Place::kHitIndex) {
@@ -93,15 +142,14 @@ class Converger {
       } else if (index == indexes_.end() || blank.place != Blank::Place::kKeyField) {
         return Invalid("${} would get another value each time that this is applied; give the value",
                        blank.name);
-      } else if (index->second.number) {
-        FillKeyField(program_, update.entity, blank, *index->second.number);
-        if (index->second.for_all)
-          std::get<Entry>(update.entity).all_indexes |= FieldBit(blank.position);
+      } else if (!index->second.empty()) {
+        RETURN_IF_ERROR(FillIndexField(program_, update.entity, blank, index->second));
       } else {
         update.blanks.push_back(blank);
         whole = false;
       }
     }
+    if (!own) own = NameIfStale(update, whole);
     if (!own) return whole;
     auto& entry = std::get<Entry>(update.entity);
     const std::optional<Entry> present =
@@ -114,8 +162,7 @@ class Converger {
       indexes_[*own] = {};
       update.blanks.push_back({*own, Blank::Place::kHitIndex});
     } else {
-      indexes_[*own] =
-          present->handle ? Index{Raw(*present->handle)} : Index{held[0], held.size() > 1};
+      indexes_[*own] = NumbersOf(*present);
       if (sweep_ == Sweep::kAll) entry.handle.reset();
     }
     return whole;
@@ -123,10 +170,13 @@ class Converger {
 
   Status Add(const Update& given, size_t position) {
     bool whole = true;
-    if (!given.blanks.empty()) {
+    const auto* described = std::get_if<Entry>(&given.entity);
+    const bool resolves =
+        !given.blanks.empty() || (described != nullptr && program_[described->table].indexed());
+    if (resolves) {
       ASSIGN_OR_RETURN(whole, Resolve(resolved_[position] = given));
     }
-    const Update& update = given.blanks.empty() ? given : resolved_[position];
+    const Update& update = resolves ? resolved_[position] : given;
     if (whole) {
       const auto* entry = std::get_if<Entry>(&update.entity);
       const EntityId id = update.op == Op::kReserve
@@ -136,11 +186,31 @@ class Converger {
         return AlreadyExists("{} is there twice; keep one", Describe(program_, id));
       std::optional<Entity> present = state_.Find(id);
       if (!present && AlwaysExists(program_, update.entity)) present = Decode(id, {});
-      if (present && Holds(*present, update)) return OkStatus();
+      if (std::optional<Update> keeping = present ? KeepingCells(*present, update) : std::nullopt) {
+        if (Holds(*present, *keeping)) return OkStatus();
+        resolved_[position] = *std::move(keeping);
+      } else if (present && Holds(*present, update)) {
+        return OkStatus();
+      }
       if (present && update.op == Op::kReserve) Remove(*present);
     }
     needed_.push_back(position);
     return OkStatus();
+  }
+
+  // The update with the journalled values and their stamps, unless it asks for other values.
+  std::optional<Update> KeepingCells(const Entity& present, const Update& update) const {
+    const auto* entry = std::get_if<Entry>(&present);
+    if (entry == nullptr || !program_[entry->table].stateful || entry->reservation)
+      return std::nullopt;
+    const Target& wanted = std::get<Entry>(update.entity).target;
+    Entity shown = present;
+    if (live_) live_(shown);
+    if (wanted != entry->target && wanted != std::get<Entry>(shown).target) return std::nullopt;
+    Update keeping = update;
+    std::get<Entry>(keeping.entity).target = entry->target;
+    std::get<Entry>(keeping.entity).stamps = entry->stamps;
+    return keeping;
   }
 
   bool Holds(const Entity& present, const Update& update) const {
@@ -182,10 +252,15 @@ class Converger {
   const Program& program_;
   const Sweep sweep_;
   absl::flat_hash_set<EntityId> described_;
-  std::map<std::string, Index> indexes_;
+  const LiveValues live_;
+  // What each name stands for: a handle or addresses, or nothing if its entry is new.
+  std::map<std::string, std::vector<Address>> indexes_;
+  // By source and stale number, the name and the row.
+  std::map<std::pair<TableIndex, uint64_t>, std::pair<std::string, size_t>> stale_;
+  size_t stale_entries_ = 0;
   Convergence all_;                    // The removals, until the end.
   std::vector<size_t> needed_;         // The positions of what the state lacks.
-  std::map<size_t, Update> resolved_;  // By position, what has blanks.
+  std::map<size_t, Update> resolved_;  // By position, what differs from its description.
 };
 
 // Describes a past state. An entry that has a hit index names it by its own id.
@@ -200,11 +275,6 @@ class Recaller {
       Update update{Op::kUpsert, Decode(it.key(), it.value())};
       auto* entry = std::get_if<Entry>(&update.entity);
       if (entry == nullptr || Recall(*entry, update)) updates_.push_back(std::move(update));
-    }
-    for (Update& update : updates_) {
-      const auto* entry = std::get_if<Entry>(&update.entity);
-      if (entry != nullptr && pinned_.contains(IdOf(*entry)))
-        update.addresses = HitIndexesOf(past_, *entry);
     }
     // Ties between entries of one priority get their winner back.
     const auto arrival = [](const Update& update) {
@@ -238,33 +308,29 @@ class Recaller {
     return true;
   }
 
-  static std::string NameOf(const Entry& entry) { return IdOf(entry.table, entry.key); }
+  static std::string NameOf(const Entry& entry) { return HiddenName(IdOf(entry.table, entry.key)); }
 
   void Relink(const Entry& entry, const IndexField& field, Update& update) {
     const std::optional<IndexName> name =
         IndexNameIn(UnpackKey(program_[entry.table], entry.key), field);
     if (!name) return;
     const Entry source = EntryNamed(past_, *name).value();
-    const std::vector<Address> had = HitIndexesOf(past_, source);
-    if (had.size() == 1 || NamesAllIndexes(program_, entry, field)) {
-      update.blanks.push_back({NameOf(source), Blank::Place::kKeyField, field.field});
-    } else {
-      pinned_.insert(IdOf(source));  // A name cannot stand for one of several rows.
-    }
+    const size_t item =
+        NamesAllIndexes(program_, entry, field) ? 0 : 1 + RowAt(past_, source, name->number);
+    update.blanks.push_back({NameOf(source), Blank::Place::kKeyField, field.field, item});
   }
 
   const State& state_;
   const State& past_;
   const Program& program_;
   std::vector<Update> updates_;
-  absl::flat_hash_set<EntityId> pinned_;
 };
 
 }  // namespace
 
 StatusOr<Convergence> UpdatesToReach(const State& state, std::span<const Update> description,
-                                     bool merge) {
-  return Converger(state, merge ? Sweep::kNothing : Sweep::kAllButLearned).Run(description);
+                                     bool merge, const LiveValues& live) {
+  return Converger(state, merge ? Sweep::kNothing : Sweep::kAllButLearned, live).Run(description);
 }
 
 StatusOr<Convergence> UpdatesToRevert(const State& state, const State& past) {

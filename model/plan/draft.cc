@@ -49,12 +49,6 @@ class Drafting {
   }
 
  private:
-  // What the name of a hit index stands for.
-  struct IndexValue {
-    uint64_t number = 0;
-    bool for_all = false;  // The number is the first of several addresses.
-  };
-
   const Entity& EntityOf(size_t i) const {
     return updates_[i].blanks.empty() ? updates_[i].entity : filled_.at(i);
   }
@@ -97,9 +91,8 @@ class Drafting {
     Entity entity = EntityOf(i);
     for (const Blank& blank : update.blanks) {
       const auto value = index_values_.find(blank.name);
-      if (value == index_values_.end()) continue;
-      FillKeyField(program_, entity, blank, value->second.number);
-      if (value->second.for_all) std::get<Entry>(entity).all_indexes |= FieldBit(blank.position);
+      if (value != index_values_.end())
+        RETURN_IF_ERROR(FillIndexField(program_, entity, blank, value->second));
     }
     if (update.op == Op::kInsert || update.op == Op::kUpsert)
       InheritFromTwin(std::get<Entry>(entity));
@@ -108,7 +101,17 @@ class Drafting {
     if (!program_[table].hit_index || folded.key.empty())
       return update.addresses.empty() && IndexBlankOf(update) == nullptr ? OkStatus()
                                                                          : RefuseIndex();
-    if (!update.addresses.empty()) indexer_.Wish(folded, update.addresses);
+    if (update.addresses.empty()) return OkStatus();
+    if (update.op == Op::kCommit && program_[table].has(IndexPolicy::kExplicit)) {
+      const auto held =
+          HitIndexesOf(edit_.before(), FindEntry(edit_.before(), table, folded.key).value());
+      if (held != update.addresses) {
+        return FailedPrecondition(
+            "{} is reserved at hit index {}, and a reservation never moves; leave hit_index out",
+            Describe(program_, IdOf(folded)), held.at(0));
+      }
+    }
+    indexer_.Wish(folded, update.addresses);
     return OkStatus();
   }
 
@@ -155,10 +158,9 @@ class Drafting {
                                     Describe(program_, IdOf(*entry)), name)
                          : broken;
     }
-    const IndexValue value = entry->handle ? IndexValue{Raw(*entry->handle)}
-                                           : IndexValue{indexes[0], indexes.size() > 1};
-    index_values_[name] = value;
-    drafted_.names.push_back({name, NumberBytes(value.number, sizeof value.number)});
+    const std::vector<Address>& value = index_values_[name] =
+        entry->handle ? std::vector{Raw(*entry->handle)} : indexes;
+    drafted_.names.push_back({name, NumberBytes(value[0], sizeof(uint64_t))});
     return OkStatus();
   }
 
@@ -168,7 +170,8 @@ class Drafting {
   Indexer& indexer_;
   Drafter drafter_;
   std::map<size_t, Entity> filled_;
-  absl::flat_hash_map<std::string, IndexValue> index_values_;
+  // What the name of a hit index stands for: a handle, or addresses.
+  absl::flat_hash_map<std::string, std::vector<Address>> index_values_;
   Drafted drafted_;
 };
 

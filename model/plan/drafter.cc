@@ -73,6 +73,7 @@ Status Drafter::Write(Op op, const Entity& entity) {
                      std::visit([&](const auto& specific) { return Choose(specific); }, entity));
   }
   edit_.Set(change_, std::move(record));
+  if (IsAutomatic(change().id)) released_.push_back(change().id);
   return OkStatus();
 }
 
@@ -106,7 +107,7 @@ Status Drafter::Reserve(const Update& update, Entry entry) {
   }
   const uint64_t last = edit_.Last(Serial::kReservations);
   Reservation reservation{update.reservation, entry.reservation.value_or(Reservation()).expires_us};
-  if (Raw(reservation.id) == 0 || Raw(reservation.id) > INT64_MAX ||
+  if (Raw(reservation.id) == 0 || (Raw(reservation.id) > INT64_MAX && !entry.reservation) ||
       FindReservation(edit_.after(), reservation.id))
     reservation.id = ReservationId{last + 1};
   if (update.ttl_us != 0) reservation.expires_us = now_us_ + update.ttl_us;
@@ -136,11 +137,18 @@ Status Drafter::EndReservation(const Update& update, const Entry& given) {
   RETURN_IF_ERROR(Write(Op::kDelete, *entry));
   if (update.op == Op::kForget) return OkStatus();
   entry->reservation.reset();
+  entry->arrival = 0;
   if (given.target != Target()) entry->target = given.target;
   if (given.meter) entry->meter = given.meter;
+  if (given.remarks != Remarks()) entry->remarks = given.remarks;
   if (entry->target == Target())
     return Invalid("reservation {} was made without an action; give the commit an entry with one",
                    number);
+  if (!update.patch.empty()) {
+    ASSIGN_OR_RETURN(const Entity patched,
+                     Patched(program_, *entry, Entry{entry->table, entry->key}, update, 0));
+    entry->target = std::get<Entry>(patched).target;
+  }
   RETURN_IF_ERROR(CheckUpdate(program_, Op::kInsert, *entry));
   return Write(Op::kInsert, *entry);
 }
@@ -194,11 +202,13 @@ std::optional<Specific> Drafter::Old() const {
   return std::get<Specific>(Decode(change().id, *change().before));
 }
 
-// The device id that the member or group has, or had before a delete in this transaction.
+// The device id that the member or group has, or had before a delete in this transaction. One that
+// comes from another program or revision gets its old id if that is free.
 template <typename Specific>
 StatusOr<decltype(Specific::id)> Drafter::KeepDeviceId(const Specific& entity) const {
   const std::optional<Bytes>& record = change().after ? change().after : change().before;
-  if (!record) return DeviceId(entity.profile, entity.id);
+  if (!record)
+    return DeviceId(entity.profile, Raw(entity.device_id) != 0 ? entity.device_id : entity.id);
   return std::get<Specific>(Decode(change().id, *record)).device_id;
 }
 
@@ -219,6 +229,13 @@ void Drafter::StampCells(Entry& entry) const {
                       StampOf(edit_.after().revision()));
 }
 
+// An entry that comes back from an earlier revision gets its old place among ties.
+uint64_t Drafter::ArrivalFor(const Entry& entry) const {
+  if (const auto old = Old<Entry>()) return old->arrival;
+  const uint64_t now = edit_.after().revision() << kPositionBits;
+  return entry.arrival != 0 && entry.arrival < now ? entry.arrival : now | position_;
+}
+
 Drafter::Record Drafter::Choose(Entry entry) {
   const Table& table = program_[entry.table];
   if (table.stateful) StampCells(entry);
@@ -228,11 +245,7 @@ Drafter::Record Drafter::Choose(Entry entry) {
     return std::nullopt;
   }
   if (table.indexed() && !entry.key.empty()) RETURN_IF_ERROR(KeepIndexNames(entry));
-  entry.arrival = 0;
-  if (table.prioritised && !entry.key.empty()) {
-    const auto old = Old<Entry>();
-    entry.arrival = old ? old->arrival : edit_.after().revision() << kPositionBits | position_;
-  }
+  entry.arrival = table.prioritised && !entry.key.empty() ? ArrivalFor(entry) : 0;
   if (auto* list = std::get_if<ActionList>(&entry.target)) {
     ASSIGN_OR_RETURN(list->group, GroupFor(*table.profile, list->actions, Old<Entry>()));
   }

@@ -46,6 +46,7 @@ class Drafter {
   Record Choose(Member member);
   Record Choose(Group group);
   static Record Choose(const Note& note) { return EncodeRecord(note); }
+  uint64_t ArrivalFor(const Entry& entry) const;
   void StampCells(Entry& entry) const;
   Status KeepIndexNames(Entry& entry) const;
   Status Seat(Group& group, std::vector<MemberId> old_slots);

@@ -53,6 +53,7 @@ Status Indexer::Place(TableIndex table) {
   ASSIGN_OR_RETURN(std::vector<Subject> subjects, Gather(table));
   if (!program_[table].index_fields.empty()) RETURN_IF_ERROR(Bind(table, subjects));
   if (!program_[table].hit_index) return OkStatus();
+  if (program_[table].has(IndexPolicy::kExplicit)) RETURN_IF_ERROR(VacateWished(table, subjects));
   RETURN_IF_ERROR(PlaceSources(table, subjects));
   for (const Subject& subject : subjects) {
     const bool same =
@@ -139,6 +140,30 @@ Status Indexer::GiveHandle(Subject& subject) {
   edit_.SetLast(Serial::kHandles, *number, table);
   subject.fresh->handle = static_cast<Handle>(*number % count);
   edit_.Put(*subject.fresh);
+  return OkStatus();
+}
+
+// Under the explicit policy, an entry may want an address that another leaves for a new one.
+Status Indexer::VacateWished(TableIndex table, const std::vector<Subject>& subjects) {
+  std::set<Address> wished;
+  std::vector<std::pair<const Subject*, Address>> leaving;
+  for (const Subject& subject : subjects) {
+    const auto wish = wishes_.find(IdOf(table, subject.key));
+    if (!subject.fresh || wish == wishes_.end()) continue;
+    wished.insert(wish->second.begin(), wish->second.end());
+    const std::vector<Address> held = HitIndexesOf(edit_.after(), *subject.fresh);
+    if (!held.empty() && held != wish->second) leaving.emplace_back(&subject, held[0]);
+  }
+  for (const auto& [subject, address] : leaving) {
+    if (!wished.contains(address)) continue;
+    if (steps_.mode == Mode::kHitless) {
+      return subject->Blame(AlreadyExists(
+          "hit index {} is taken by {} until the transaction ends; move that in a transaction of "
+          "its own, or use mode \"atomic\" or \"any\"",
+          address, Describe(program_, IdOf(table, subject->key))));
+    }
+    Vacate(table, address);
+  }
   return OkStatus();
 }
 

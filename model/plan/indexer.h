@@ -5,7 +5,7 @@
 // other, that step copies the dependents, moves the row and removes the old dependents.
 //
 // An address that an edit frees is not used again within it, so no packet that still carries it can
-// meet another entry's dependents.
+// meet another entry's dependents. The exception is an explicit wish outside hitless mode.
 #pragma once
 
 #include <map>
@@ -58,6 +58,7 @@ class Indexer {
   StatusOr<std::vector<Subject>> Gather(TableIndex table);
   Status Bind(TableIndex table, const std::vector<Subject>& subjects);
   Status GiveHandle(Subject& subject);
+  Status VacateWished(TableIndex table, const std::vector<Subject>& subjects);
   Status PlaceSources(TableIndex table, std::vector<Subject>& subjects);
   Status PlaceNewRows(TableIndex table, const std::vector<Tenant>& rows, bool rows_leave);
   Status Relocate(TableIndex table, const Move& move);

@@ -1,5 +1,6 @@
 #include "model/plan/learning.h"
 
+#include <algorithm>
 #include <map>
 
 #include "model/intent/hit_indexes.h"
@@ -12,8 +13,8 @@ int64_t RoomToLearn(const State& state, TableIndex table) {
   const Program& program = *state.program();
   const DeviceTableIndex device = program[table].device_table;
   const int64_t size = program[device].size;
-  return size - program[table].controller_rows.value_or(size / kControllerShare) -
-         state.RowsUsed(device);
+  const int64_t share = std::max<int64_t>(size / kControllerShare, size > 1 ? 1 : 0);
+  return size - program[table].controller_rows.value_or(share) - state.RowsUsed(device);
 }
 
 bool MayLearn(const State& state, TableIndex table, BytesView key) {

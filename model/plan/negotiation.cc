@@ -34,9 +34,7 @@ StatusOr<MoveRequest> MoveToAnswer(const State& state, MoveId id) {
 
 std::optional<MoveId> MoveServedBy(const State& state, PendingId id) {
   if (FindPending(state, id).value().depth == 1) return std::nullopt;
-  return std::get<Approve>(
-             DecodeWork(state.entities().Find(IdOf(id, Kind::kPendingWork)).value()).errand)
-      .move;
+  return std::get<Approve>(WorkOf(state, id).transaction.errand).move;
 }
 
 StatusOr<PendingId> Negotiation::Park(const Transaction& transaction) {
@@ -57,7 +55,8 @@ StatusOr<PendingId> Negotiation::Park(const Transaction& transaction) {
     SetApproval(approve->move, pending.id);
   }
   edit_.SetLast(Serial::kPendings, Raw(pending.id));
-  edit_.Put(IdOf(pending.id, Kind::kPendingWork), EncodeWork(transaction));
+  edit_.Put(IdOf(pending.id, Kind::kPendingWork),
+            EncodeWork(transaction, RowsNamedBy(edit_.before(), transaction.updates)));
   Save(pending);
   DropOldOutcomes(pending.id);
   return pending.id;

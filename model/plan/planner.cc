@@ -6,7 +6,6 @@
 #include "model/base/limits.h"
 #include "model/intent/references.h"
 #include "model/plan/carry.h"
-#include "model/plan/converge.h"
 #include "model/plan/errands.h"
 #include "model/plan/learning.h"
 #include "model/plan/negotiation.h"
@@ -16,17 +15,22 @@
 namespace interlock {
 namespace {
 
-// The answer to a description has no result for each update.
-StatusOr<Planned> WithoutGrants(StatusOr<Planned> planned) {
-  if (planned.ok()) planned->grants.clear();
-  return planned;
+// The answer speaks only of what the caller wrote.
+void HideDerivedResults(const Transaction& work, Drafted& drafted) {
+  if (!IsDeclarative(work)) return;
+  drafted.grants.clear();
+  std::erase_if(drafted.names,
+                [](const Picked& picked) { return picked.name.starts_with(kHiddenName); });
 }
+
+Status WithoutUpdate(const Status& status) { return {status.code(), status.message()}; }
 
 // Plans a transaction by its errand.
 class Dispatcher {
  public:
-  Dispatcher(const State& state, const Transaction& transaction, int64_t unix_time_us)
-      : state_(state), transaction_(transaction), now_us_(unix_time_us) {}
+  Dispatcher(const State& state, const Transaction& transaction, int64_t unix_time_us,
+             const LiveValues& live)
+      : state_(state), transaction_(transaction), now_us_(unix_time_us), live_(live) {}
 
   StatusOr<Planned> operator()(std::monostate) const {
     return transaction_.lenient ? SendWhatFits() : Send();
@@ -34,16 +38,18 @@ class Dispatcher {
 
   StatusOr<Planned> operator()(const Converge& converge) const {
     ASSIGN_OR_RETURN(Convergence convergence,
-                     UpdatesToReach(state_, transaction_.updates, converge.merge));
-    if (convergence.as_described) return WithoutGrants(Send());
-    return convergence.updates.empty() ? Planned() : SendInstead(std::move(convergence));
+                     UpdatesToReach(state_, transaction_.updates, converge.merge, live_));
+    if (convergence.as_described) return Send();
+    const std::string warning = convergence.warning;
+    StatusOr<Planned> planned =
+        convergence.updates.empty() ? Planned() : SendInstead(std::move(convergence));
+    if (planned.ok() && !warning.empty()) planned->warnings.push_back(warning);
+    return planned;
   }
 
   StatusOr<Planned> operator()(const Revert& revert) const {
     ASSIGN_OR_RETURN(Convergence convergence, UpdatesToRevert(state_, *revert.past));
-    StatusOr<Planned> planned = SendInstead(std::move(convergence));
-    if (planned.ok()) planned->names.clear();
-    return planned;
+    return SendInstead(std::move(convergence));
   }
 
   StatusOr<Planned> operator()(const Approve& approve) const {
@@ -61,21 +67,25 @@ class Dispatcher {
     std::optional<Pending> pending = FindPending(state_, resume.pending);
     if (!pending || !pending->can_resume()) return Planned();
     const PendingId id = pending->id;
-    const Transaction work =
-        DecodeWork(state_.entities().Find(IdOf(id, Kind::kPendingWork)).value());
+    Work kept = WorkOf(state_, id);
+    const Transaction& work = kept.transaction;
     const Steps unhindered = Negotiate(Start(work), [&](Negotiation& negotiation) {
       negotiation.Withdraw(id);
       if (const auto served = MoveServedBy(state_, id))
         negotiation.SetApproval(*served, std::nullopt);
     });
-    ASSIGN_OR_RETURN(Passed passed,
-                     RunPasses(unhindered, work.updates, PlacingOf(work, pending->spared)));
+    const Status followed = FollowNamedRows(state_, kept.named_rows, kept.transaction.updates);
+    StatusOr<Passed> tried =
+        followed.ok() ? RunPasses(unhindered, work.updates, PlacingOf(work, pending->spared))
+                      : followed;
+    if (!tried.ok()) return IsDeclarative(work) ? WithoutUpdate(tried.status()) : tried.status();
+    Passed& passed = *tried;
     if (passed.asked.empty()) {
       passed.steps = Negotiate(std::move(passed.steps), [&](Negotiation& negotiation) {
         negotiation.Finish(id, OkStatus());
       });
       Planned planned = Commit(work, std::move(passed));
-      planned.resumed = {work.updates.size(), work.explain};
+      planned.resumed = {IsDeclarative(work) ? 0 : work.updates.size(), work.explain};
       return planned;
     }
     // There is another way. The moves that the controller is already working on stay open.
@@ -113,10 +123,11 @@ class Dispatcher {
           convergence.updates.size(), limits::kUpdates));
     const Transaction derived{.updates = std::move(convergence.updates),
                               .mode = transaction_.mode,
-                              .explain = transaction_.explain};
-    StatusOr<Planned> planned = WithoutGrants(Dispatcher(state_, derived, now_us_).Send());
+                              .explain = transaction_.explain,
+                              .errand = transaction_.errand};
+    StatusOr<Planned> planned = Dispatcher(state_, derived, now_us_, live_).Send();
     if (const auto update = UpdateOf(planned.status())) {
-      const Status bare(planned.status().code(), planned.status().message());
+      const Status bare = WithoutUpdate(planned.status());
       const std::optional<size_t> origin = convergence.origins[*update];
       return origin ? InUpdate(*origin, bare) : bare;
     }
@@ -170,8 +181,9 @@ class Dispatcher {
     Sifted sifted = Sift(Start(transaction_), transaction_.updates, now_us_);
     Planned planned;
     if (!sifted.sound.empty()) {
-      ASSIGN_OR_RETURN(Passed passed, RunAtOnce(Start(transaction_), sifted.sound, now_us_));
-      planned = Conclude(std::move(passed));
+      // One step makes fewer writes, but cannot use an id or an address that it frees.
+      StatusOr<Passed> passed = RunAtOnce(Start(transaction_), sifted.sound, now_us_);
+      planned = Conclude(passed.ok() ? *std::move(passed) : Passed{std::move(sifted.steps)});
     }
     planned.refusals = std::move(sifted.refusals);
     return planned;
@@ -179,6 +191,7 @@ class Dispatcher {
 
   // The address that an approval frees is held for the next move before anyone else can take it.
   Planned Commit(const Transaction& work, Passed passed) const {
+    HideDerivedResults(work, passed.drafted);
     if (const auto* approve = std::get_if<Approve>(&work.errand)) {
       const PendingId served = FindMove(state_, approve->move).value().pending;
       passed.steps = Negotiate(std::move(passed.steps),
@@ -210,6 +223,7 @@ class Dispatcher {
   const State& state_;
   const Transaction& transaction_;
   const int64_t now_us_;
+  const LiveValues& live_;
 };
 
 StatusOr<Planned> PlanCarry(const State& old, const State& intent, const State& empty) {
@@ -242,8 +256,8 @@ std::vector<size_t> Planned::StepStarts() const {
 }
 
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
-                                  int64_t unix_time_us) {
-  return std::visit(Dispatcher(state, transaction, unix_time_us), transaction.errand);
+                                  int64_t unix_time_us, const LiveValues& live) {
+  return std::visit(Dispatcher(state, transaction, unix_time_us, live), transaction.errand);
 }
 
 void LayPortsOver(Planned& planned, const PortSet& down) {

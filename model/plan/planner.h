@@ -13,6 +13,7 @@
 #include "model/intent/slots.h"
 #include "model/intent/state.h"
 #include "model/intent/transaction.h"
+#include "model/plan/converge.h"
 #include "model/plan/plan.h"
 #include "model/plan/steps.h"
 
@@ -47,7 +48,7 @@ struct Planned {
 // Looks at the transaction's updates, mode and errand alone. An error names its update with
 // InUpdate().
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
-                                  int64_t unix_time_us = 1);
+                                  int64_t unix_time_us = 1, const LiveValues& live = nullptr);
 
 // Port state is not intent: a transaction is planned with all ports up, so that it fits whatever
 // they do. This makes its plan again for a device on which some are down.

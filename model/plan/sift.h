@@ -14,6 +14,7 @@ StatusOr<Passed> RunAtOnce(const Steps& start, std::span<const Update> updates,
 
 struct Sifted {
   std::vector<Update> sound;
+  Steps steps;  // That make them one after the other.
   std::vector<std::pair<size_t, Status>> refusals;
 };
 

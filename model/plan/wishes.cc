@@ -81,10 +81,6 @@ Status SettleAsWished(const Entry& entry, std::span<const Bytes> keys,
         "transaction change; leave hit_indexes out",
         fmt::join(held, ", "));
   }
-  if (!held.empty() && !edit.before().entities().Find(IdOf(entry.table, entry.key)))
-    return FailedPrecondition(
-        "it is reserved at hit index {}, and a reservation never moves; leave hit_index out",
-        held[0]);
   if (wish.size() != rows)
     return Invalid("it takes {} rows, but has {} hit indexes; give one for each", rows,
                    wish.size());

@@ -172,5 +172,12 @@ TEST(Learning, AKeyThatIsLearnedAgainDoesNotGetTheOldCheckpoint) {
   EXPECT_EQ(daemon.First("param_flows").at("seen"), 1);
 }
 
+TEST(Learning, LeavesTheControllerARowOfASmallTable) {
+  LearningDaemon daemon("size = 3");
+  for (const uint32_t key : {1, 2, 3}) EXPECT_EQ(daemon.Adds(key), key < 3);
+  daemon.AwaitFlows(2);
+  daemon.Flow("insert", 9).Ok();
+}
+
 }  // namespace
 }  // namespace interlock::test::learning

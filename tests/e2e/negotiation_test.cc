@@ -278,5 +278,52 @@ TEST(Negotiation, TheExampleControllerAnswersEveryMove) {
   for (const int port : {0, 5}) EXPECT_EQ(daemon.ResultFor(77, port), 77);
 }
 
+TEST(Negotiation, AWaitingDependentGoesWithTheRowThatItNamed) {
+  IndexedDaemon daemon("negotiate", 3);
+  daemon.Transact(All(RuleAt(30, 0), Rule("insert", 10, ", 'hit_indexes': [1]"))).Ok();
+  const Json accepted =
+      Accepted(daemon.Transact(All(Rule("insert", 20), Dependent("insert", 1, 10))));
+  ASSERT_TRUE(daemon.SurvivesAKill());
+  Respond(daemon, OnlyMove(daemon), "approve").Ok();
+  EXPECT_EQ(OutcomeOf(daemon, accepted).at("state"), "committed");
+  EXPECT_EQ(daemon.ResultFor(10), 10);
+  EXPECT_EQ(daemon.ResultFor(20), kNoDependent);
+}
+
+TEST(Negotiation, AWaitingDependentFailsIfItsRowGoes) {
+  IndexedDaemon daemon("negotiate", 3);
+  daemon.Transact(All(RuleAt(30, 0), Rule("insert", 10, ", 'hit_indexes': [1]"))).Ok();
+  const Json accepted =
+      Accepted(daemon.Transact(All(Rule("insert", 20), Dependent("insert", 1, 10))));
+  Respond(daemon, OnlyMove(daemon), "approve", Rule("delete", 10)).Ok();
+  EXPECT_THAT(OutcomeOf(daemon, accepted).dump(),
+              HasSubstr("has gone while the transaction waited"));
+}
+
+TEST(Negotiation, AWaitingRevertFollowsTheMoveAndShowsNoNamesOfItsOwn) {
+  IndexedDaemon daemon("negotiate", 3);
+  daemon.Transact(All(RuleAt(30, 0), RuleAt(20, 1), RuleAt(10, 2))).Ok();
+  daemon.http().Put("/v1/state", "{}").Ok();
+  daemon.Transact(All(RuleAt(30, 0), Rule("insert", 10, ", 'hit_indexes': [1]"))).Ok();
+  const Json accepted = Accepted(daemon.http().Post("/v1/revert", R"({"to": 1})"));
+  Respond(daemon, OnlyMove(daemon), "approve").Ok();
+  EXPECT_EQ(OutcomeOf(daemon, accepted).at("names"), Json::object());
+  for (const int n : {10, 20, 30}) EXPECT_EQ(daemon.ResultFor(n), n);
+}
+
+TEST(Negotiation, ARevertFindsOneRowOfARangeThatHasMoved) {
+  IndexedDaemon daemon("negotiate", 4);
+  const std::string range =
+      "{'op': 'insert', 'entry': {'table': 't1', 'match': {'key': 10, 'port': '0->2'}, "
+      "'priority': 10, 'action': 'set_l2ptr', 'hit_indexes': [1, 2]}}";
+  daemon.Transact(All(RuleAt(30, 0), range, Dependent("insert", 1, 10))).Ok();
+  Accepted(daemon.Transact(Rule("insert", 20)));
+  ApproveRule(daemon, OnlyMove(daemon)).Ok();
+  daemon.http().Post("/v1/revert", R"({"to": 1})").Ok();
+  EXPECT_EQ(daemon.ResultFor(20), kNoRule);
+  EXPECT_EQ(daemon.ResultFor(10, 0), 10);
+  EXPECT_EQ(daemon.ResultFor(10, 2), kNoDependent);
+}
+
 }  // namespace
 }  // namespace interlock::test

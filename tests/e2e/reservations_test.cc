@@ -157,5 +157,29 @@ TEST(PlainReservations, HoldRoomInAnyTableAndTakeTheirActionAtTheCommit) {
   EXPECT_EQ(daemon.http().Get("/v1/state").Ok().at("entries").at(0).at("params").at("x"), "0x7");
 }
 
+TEST(PlainReservations, ACommitMayGiveSomeParametersAndMetadata) {
+  Daemon daemon(ExampleFlags("router"));
+  daemon.Transact(NextHop("reserve", 1, 3)).Ok();
+  daemon
+      .Transact(
+          "{'op': 'commit', 'reservation': 1, 'entry': {'params': {'src': 7}, "
+          "'controller_metadata': 5}}")
+      .Ok();
+  const Json entry = daemon.http().Get("/v1/tables/nexthops/entries").Ok().at("entries").at(0);
+  EXPECT_EQ(entry.at("params"), Quoted("{'port': '0x3', 'src': '0x7', 'dst': '0x0'}"));
+  EXPECT_TRUE(entry.contains("controller_metadata"));
+}
+
+TEST(PlainReservations, KeepTheHighestNumbersThroughANewProgram) {
+  IndexedDaemon daemon("pinned", 8);
+  daemon
+      .Transact(All(fmt::format("{{'reservation': {}, {}", INT64_MAX, Rule("reserve", 2).substr(1)),
+                    Rule("reserve", 1)))
+      .Ok();
+  const Json before = daemon.List("reservations");
+  daemon.Load("pinned", 9);
+  EXPECT_EQ(daemon.List("reservations"), before);
+}
+
 }  // namespace
 }  // namespace interlock::test

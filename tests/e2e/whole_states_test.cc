@@ -162,5 +162,90 @@ TEST(WholeStates, RefusalsNameTheItemOrTheCause) {
   EXPECT_TRUE(Refused(RevertTo(daemon, 2), 507, "hitless"));
 }
 
+std::string Placed(std::string_view op, int key, int address) {
+  return fmt::format(
+      "{{'op': '{}', 'entry': {{'table': 't1', 'match': {{'key': {}}}, 'action': 'set_l2ptr', "
+      "'hit_index': {}}}}}",
+      op, key, address);
+}
+
+TEST(WholeStates, ExplicitEntriesSwapTheirAddressesOutsideHitlessMode) {
+  for (const char* mode : {"atomic", "any"}) {
+    IndexedDaemon daemon("explicit", 2);
+    daemon
+        .Transact(All(Placed("insert", 1, 0), Placed("insert", 2, 1), Dependent("insert", 0, 1),
+                      Dependent("insert", 1, 2)))
+        .Ok();
+    const std::string swap = All(Placed("modify", 1, 1), Placed("modify", 2, 0),
+                                 Dependent("modify", 1, 1), Dependent("modify", 0, 2));
+    EXPECT_TRUE(Refused(daemon.Transact(swap), 409, "until the transaction ends"));
+    daemon.Transact(swap, fmt::format("'mode': '{}'", mode)).Ok();
+    EXPECT_EQ(daemon.Entries("t1").at(0).at("hit_indexes"), Json::array({1}));
+    for (const int key : {1, 2}) EXPECT_EQ(daemon.ResultFor(key), key);
+    EXPECT_TRUE(daemon.SurvivesAKill());
+    RevertTo(daemon, 1, mode).Ok();
+    EXPECT_EQ(Intent(daemon), Intent(daemon, "?revision=1"));
+    EXPECT_TRUE(daemon.InSync());
+  }
+}
+
+TEST(WholeStates, ARevertTakesAnExplicitKeyBackFromAReservation) {
+  IndexedDaemon daemon("explicit", 8);
+  for (const std::string& update :
+       {Placed("insert", 1, 6), Placed("delete", 1, 6), Placed("reserve", 1, 2)})
+    daemon.Transact(update).Ok();
+  const std::string commit = Placed("commit", 1, 3);
+  EXPECT_TRUE(
+      Refused(daemon.Transact("{'reservation': 1, " + commit.substr(1)), 409, "never moves"));
+  RevertTo(daemon, 1).Ok();
+  EXPECT_EQ(Intent(daemon), Intent(daemon, "?revision=1"));
+}
+
+TEST(WholeStates, AnOldDumpAppliesThoughItsIndexesHaveChangedHands) {
+  for (const char* policy : {"follow", "pinned"}) {
+    IndexedDaemon daemon(policy, 64);
+    daemon.Transact(RuleWithDependent("insert", 1)).Ok();
+    const Json dump = Intent(daemon);
+    Put(daemon, Json::object()).Ok();
+    daemon.Transact(All(Rule("insert", 1, ", 'hit_indexes': [3]"), Rule("insert", 2))).Ok();
+    const Json answer = Put(daemon, dump).Ok();
+    EXPECT_THAT(answer.at("warnings").dump(), HasSubstr("cannot have the handle or hit indexes"));
+    EXPECT_EQ(answer.at("names"), Json::object());
+    EXPECT_EQ(daemon.ResultFor(1), 1);
+    EXPECT_EQ(Put(daemon, dump).Ok().at("revision"), answer.at("revision"));
+  }
+}
+
+TEST(WholeStates, LiveValuesStayWhenOnlyTheAddressDiffers) {
+  StatefulDaemon daemon("state_registers", "tables.t = { hit_index = 'explicit', size = 8 }");
+  daemon.Transact(StateEntry("insert", "10.0.0.0/8", "'action': 'a4', 'hit_index': 1")).Ok();
+  daemon.Send(0x0a000001);
+  Json state = Intent(daemon);
+  state["entries"][0]["hit_indexes"] = {3};
+  Put(daemon, state).Ok();
+  EXPECT_EQ(daemon.First().at("r3"), 1);
+  daemon.Send(0x0a000001);
+  RevertTo(daemon, 1).Ok();
+  EXPECT_EQ(daemon.Entries().at(0).at("hit_indexes"), Json::array({1}));
+  EXPECT_EQ(daemon.First().at("r3"), 2);
+}
+
+TEST(WholeStates, ARevertGivesATieItsOldWinner) {
+  Daemon daemon(ExampleFlags("router"));
+  const auto rule = [](const char* op, int last_port, const char* action) {
+    return fmt::format(
+        "{{'op': '{}', 'entry': {{'table': 'acl', 'match': {{'dst_port': '1->{}'}}, 'priority': 5, "
+        "'action': '{}'}}}}",
+        op, last_port, action);
+  };
+  for (const std::string& update :
+       {rule("insert", 9, "drop"), rule("insert", 7, "allow"), rule("delete", 9, "drop")})
+    daemon.Transact(update).Ok();
+  RevertTo(daemon, 2).Ok();
+  const Json lookup =
+      Quoted("{'table': 'acl', 'key': {'src': 0, 'dst': 0, 'protocol': 0, 'dst_port': 1}}");
+  EXPECT_EQ(daemon.http().Post("/v1/lookup", lookup.dump()).Ok().at("action"), "ingress.drop");
+}
+
 }  // namespace
 }  // namespace interlock::test::whole_states

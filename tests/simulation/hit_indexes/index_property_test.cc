@@ -106,7 +106,7 @@ class Histories : public testing::TestWithParam<Layout> {
       RequireLackOfRoom(planned.status(), request.mode);
       return false;
     }
-    if (planned->pending) waiting_[*planned->pending] = request;
+    if (planned->pending) waiting_[*planned->pending] = {request, rig_.ledger()};
     Commit(*planned, request);
     return true;
   }
@@ -142,7 +142,9 @@ class Histories : public testing::TestWithParam<Layout> {
     if (!planned.ok()) throw Fault("an errand fails: " + planned.status().ToString());
     Request request;
     if (planned->resumed) {
-      request = waiting_.at(resume->pending);
+      const auto& [sent, then] = waiting_.at(resume->pending);
+      request = sent;
+      request.orders = Renumbered(GetParam(), then, rig_.ledger(), sent.orders);
       ++tally_.resumed;
     } else if (std::holds_alternative<Expire>(errand)) {
       request.orders = controller_.Expire(rig_.now_us());
@@ -173,7 +175,7 @@ class Histories : public testing::TestWithParam<Layout> {
   Rig rig_{GetParam(), random_};
   Controller controller_{GetParam(), rig_.ledger(), random_,
                          [this](const Key& key) { return rig_.Candidates(key); }};
-  std::map<PendingId, Request> waiting_;
+  std::map<PendingId, std::pair<Request, Ledger>> waiting_;  // With the ledger of its time.
   std::function<void(Plan&)> tamper_;
 };
 

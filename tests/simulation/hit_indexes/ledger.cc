@@ -37,6 +37,24 @@ uint32_t RowsIn(const Ledger& ledger, size_t table) {
   return rows;
 }
 
+std::vector<Order> Renumbered(const Layout& layout, const Ledger& then, const Ledger& now,
+                              std::vector<Order> orders) {
+  const auto renumber = [&](Key& key, const std::map<size_t, std::string>& names) {
+    for (size_t field = 0; field < key.numbers.size(); ++field) {
+      const Item* source = SourceOf(layout, then, key, field);
+      if (source == nullptr || source->handle || names.contains(field)) continue;
+      const std::vector<uint32_t>& had = source->indexes;
+      const auto row = std::find(had.begin(), had.end(), key.numbers[field]) - had.begin();
+      key.numbers[field] = now.at(source->key).indexes.at(row);
+    }
+  };
+  for (Order& order : orders) {
+    renumber(order.item.key, order.names);
+    if (order.replaces) renumber(*order.replaces, {});
+  }
+  return orders;
+}
+
 Ledger Carried(Ledger ledger, const std::vector<Order>& orders,
                const std::map<std::string, uint32_t>& names, int64_t now_us) {
   std::map<Key, uint32_t> removed;

@@ -66,6 +66,10 @@ const Item* SourceOf(const Layout& layout, const Ledger& ledger, const Key& key,
 uint32_t PrefixCount(const Key& key);
 uint32_t RowsIn(const Ledger& ledger, size_t table);
 
+// Orders that were given on one ledger, for a later one: each address goes with its row.
+std::vector<Order> Renumbered(const Layout& layout, const Ledger& then, const Ledger& now,
+                              std::vector<Order> orders);
+
 // What the daemon says of new entries is left for the caller to fill in.
 Ledger Carried(Ledger ledger, const std::vector<Order>& orders,
                const std::map<std::string, uint32_t>& names, int64_t now_us);

@@ -1,0 +1,46 @@
+#include "model/intent/named_rows.h"
+
+#include "model/intent/blanks.h"
+#include "model/intent/hit_indexes.h"
+
+namespace interlock {
+
+std::vector<NamedRow> RowsNamedBy(const State& state, std::span<const Update> updates) {
+  const Program& program = *state.program();
+  std::vector<NamedRow> rows;
+  for (size_t i = 0; i < updates.size(); ++i) {
+    const auto* entry = std::get_if<Entry>(&updates[i].entity);
+    if (entry == nullptr || entry->key.empty()) continue;
+    const Table& table = program[entry->table];
+    for (const IndexField& field : table.index_fields) {
+      if (program[field.source].has(IndexPolicy::kFollow) || HasKeyBlank(updates[i], field.field))
+        continue;
+      const std::optional<IndexName> name = IndexNameIn(UnpackKey(table, entry->key), field);
+      const std::optional<Entry> source = name ? EntryNamed(state, *name) : std::nullopt;
+      if (!source) continue;
+      rows.push_back(
+          {i, field.field, IdOf(source->table, source->key), RowAt(state, *source, name->number)});
+    }
+  }
+  return rows;
+}
+
+Status FollowNamedRows(const State& state, std::span<const NamedRow> rows,
+                       std::span<Update> updates) {
+  for (const auto& [update, field, id, row] : rows) {
+    const auto source = FindEntry(state, TableIndex{OwnerOf(id)}, id.substr(kIdPrefixBytes));
+    const std::vector<Address> held =
+        source ? HitIndexesOf(state, *source) : std::vector<Address>();
+    if (row >= held.size()) {
+      return InUpdate(update, Aborted("it names the hit index of {}, which has gone while the "
+                                      "transaction waited; read the state again and retry",
+                                      Describe(*state.program(), id)));
+    }
+    RETURN_IF_ERROR(FillIndexField(
+        *state.program(), updates[update].entity,
+        {.place = Blank::Place::kKeyField, .position = field, .item = row + 1}, held));
+  }
+  return OkStatus();
+}
+
+}  // namespace interlock

@@ -1,0 +1,27 @@
+// What the addresses in a transaction's keys stand for. Rows may move while it waits, and its
+// dependents must go with the rows that they named when it was sent.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "model/base/status.h"
+#include "model/intent/state.h"
+
+namespace interlock {
+
+// One index field of one update's key.
+struct NamedRow {
+  size_t update = 0;
+  size_t field = 0;
+  EntityId source;
+  size_t row = 0;  // A position among the source's hit indexes.
+};
+
+// It leaves out handles and `$name`s, which keep their meaning, and addresses that are free.
+std::vector<NamedRow> RowsNamedBy(const State& state, std::span<const Update> updates);
+// Gives each field the address that its row has now. Refuses if the row has gone.
+Status FollowNamedRows(const State& state, std::span<const NamedRow> rows,
+                       std::span<Update> updates);
+
+}  // namespace interlock
