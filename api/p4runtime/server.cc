@@ -34,18 +34,27 @@ std::shared_ptr<grpc::ServerCredentials> CredentialsOf(const Access& access) {
   return grpc::SslServerCredentials(tls);
 }
 
-using RawWrite = grpc::ServerUnaryStreamer<grpc::ByteBuffer, p4::v1::WriteResponse>;
-
-class GrpcServer final : public Server, private p4::v1::P4Runtime::Service {
+class GrpcServer final : public Server, private grpc::Service {
  public:
+  // The generated service would parse a Write onto the heap, with nine allocations for each update.
   GrpcServer(interlock::Service& service, const Options& options)
       : service_(service), options_(options), configs_(service, options.target) {
-    constexpr int kWriteMethod = 0;
-    using Handler = grpc::internal::StreamedUnaryHandler<grpc::ByteBuffer, p4::v1::WriteResponse>;
-    MarkMethodStreamed(kWriteMethod,
-                       new Handler([this](grpc::ServerContext* context, RawWrite* call) {
-                         return WriteFromBytes(*context, *call);
-                       }));
+    using grpc::internal::RpcMethod;
+    AddUnary("/p4.v1.P4Runtime/Write", &GrpcServer::Write);
+    AddUnary("/p4.v1.P4Runtime/SetForwardingPipelineConfig",
+             &GrpcServer::SetForwardingPipelineConfig);
+    AddUnary("/p4.v1.P4Runtime/GetForwardingPipelineConfig",
+             &GrpcServer::GetForwardingPipelineConfig);
+    AddUnary("/p4.v1.P4Runtime/Capabilities", &GrpcServer::Capabilities);
+    AddMethod(new grpc::internal::RpcServiceMethod(
+        "/p4.v1.P4Runtime/Read", RpcMethod::SERVER_STREAMING,
+        new grpc::internal::ServerStreamingHandler<GrpcServer, p4::v1::ReadRequest,
+                                                   p4::v1::ReadResponse>(&GrpcServer::Read, this)));
+    AddMethod(new grpc::internal::RpcServiceMethod(
+        "/p4.v1.P4Runtime/StreamChannel", RpcMethod::BIDI_STREAMING,
+        new grpc::internal::BidiStreamingHandler<GrpcServer, p4::v1::StreamMessageRequest,
+                                                 p4::v1::StreamMessageResponse>(
+            &GrpcServer::StreamChannel, this)));
   }
 
   ~GrpcServer() override {
@@ -88,6 +97,15 @@ class GrpcServer final : public Server, private p4::v1::P4Runtime::Service {
   }
 
  private:
+  // Such a call takes a thread only once its message is there, so an idle one locks nobody out.
+  template <typename Request, typename Response>
+  void AddUnary(const char* name, grpc::Status (GrpcServer::*method)(grpc::ServerContext*,
+                                                                     const Request*, Response*)) {
+    AddMethod(new grpc::internal::RpcServiceMethod(
+        name, grpc::internal::RpcMethod::NORMAL_RPC,
+        new grpc::internal::RpcMethodHandler<GrpcServer, Request, Response>(method, this)));
+  }
+
   Status Authenticate(const grpc::ServerContext& context) const {
     const auto& metadata = context.client_metadata();
     const auto header = metadata.find("authorization");
@@ -115,28 +133,23 @@ class GrpcServer final : public Server, private p4::v1::P4Runtime::Service {
                            request.has_election_id() ? &request.election_id() : nullptr);
   }
 
-  // gRPC would parse the request onto the heap, with nine allocations for each update.
-  grpc::Status WriteFromBytes(const grpc::ServerContext& context, RawWrite& call) {
-    if (const Status status = Authenticate(context); !status.ok()) return ToGrpc(status);
-    grpc::ByteBuffer bytes;
+  grpc::Status Write(grpc::ServerContext* context, const grpc::ByteBuffer* given,
+                     p4::v1::WriteResponse*) {
+    if (const Status status = Authenticate(*context); !status.ok()) return ToGrpc(status);
+    grpc::ByteBuffer bytes = *given;
     google::protobuf::ArenaOptions blocks;
     blocks.start_block_size = 4 << 10;
     blocks.max_block_size = 256 << 10;
     google::protobuf::Arena arena(blocks);
     auto& request = *google::protobuf::Arena::CreateMessage<p4::v1::WriteRequest>(&arena);
-    if (!call.Read(&bytes) ||
-        !grpc::SerializationTraits<p4::v1::WriteRequest>::Deserialize(&bytes, &request).ok())
-      return ToGrpc(
-          Invalid("the request is no WriteRequest of at most {} bytes; split it", kRequestBytes));
-    const StatusOr<Streams::Lease> lease = AdmitPrimary(context, request);
-    grpc::Status status =
-        lease.ok() ? ToGrpc(configs_.Write(request), "update") : ToGrpc(lease.status());
-    if (status.ok()) call.WriteLast({}, {});
-    return status;
+    if (!grpc::SerializationTraits<p4::v1::WriteRequest>::Deserialize(&bytes, &request).ok())
+      return ToGrpc(Invalid("the request is no WriteRequest; use P4Runtime's schema"));
+    const StatusOr<Streams::Lease> lease = AdmitPrimary(*context, request);
+    return lease.ok() ? ToGrpc(configs_.Write(request), "update") : ToGrpc(lease.status());
   }
 
   grpc::Status Read(grpc::ServerContext* context, const p4::v1::ReadRequest* request,
-                    grpc::ServerWriter<p4::v1::ReadResponse>* writer) override {
+                    grpc::ServerWriter<p4::v1::ReadResponse>* writer) {
     const auto read = [&]() -> StatusOr<Outcome> {
       RETURN_IF_ERROR(CheckCall(*context, request->device_id()));
       ASSIGN_OR_RETURN(const View view, configs_.Current());
@@ -148,19 +161,19 @@ class GrpcServer final : public Server, private p4::v1::P4Runtime::Service {
 
   grpc::Status SetForwardingPipelineConfig(
       grpc::ServerContext* context, const p4::v1::SetForwardingPipelineConfigRequest* request,
-      p4::v1::SetForwardingPipelineConfigResponse*) override {
+      p4::v1::SetForwardingPipelineConfigResponse*) {
     const StatusOr<Streams::Lease> lease = AdmitPrimary(*context, *request);
     return ToGrpc(lease.ok() ? configs_.Set(*request) : lease.status());
   }
 
   grpc::Status GetForwardingPipelineConfig(
       grpc::ServerContext* context, const p4::v1::GetForwardingPipelineConfigRequest* request,
-      p4::v1::GetForwardingPipelineConfigResponse* response) override {
+      p4::v1::GetForwardingPipelineConfigResponse* response) {
     const Status status = CheckCall(*context, request->device_id());
     return ToGrpc(status.ok() ? configs_.Get(request->response_type(), *response) : status);
   }
 
-  grpc::Status StreamChannel(grpc::ServerContext* context, Streams::Channel* channel) override {
+  grpc::Status StreamChannel(grpc::ServerContext* context, Streams::Channel* channel) {
     const Status status = Authenticate(*context);
     return ToGrpc(status.ok() ? streams_->Serve(*context, *channel) : status);
   }
@@ -168,7 +181,7 @@ class GrpcServer final : public Server, private p4::v1::P4Runtime::Service {
   // Clients before version 1.5 name no device here.
   grpc::Status Capabilities(grpc::ServerContext* context,
                             const p4::v1::CapabilitiesRequest* request,
-                            p4::v1::CapabilitiesResponse* response) override {
+                            p4::v1::CapabilitiesResponse* response) {
     response->set_p4runtime_api_version(kApiVersion);
     return ToGrpc(request->device_id() == 0 ? Authenticate(*context)
                                             : CheckCall(*context, request->device_id()));

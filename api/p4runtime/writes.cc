@@ -1,6 +1,7 @@
 #include "api/p4runtime/writes.h"
 
 #include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
 
 #include "api/p4runtime/cells.h"
 #include "api/p4runtime/stream/digest_notes.h"
@@ -76,7 +77,9 @@ class WriteBatch {
     }
     if (outcome_.all_or_nothing) CheckCountedEntries();
     if (!voided() && !transaction_.updates.empty()) RETURN_IF_ERROR(Commit(transact));
-    if (!voided()) WriteCells();
+    if (voided()) return std::move(outcome_);
+    if (view_.live_entries != nullptr) RestartReinserted();
+    WriteCells();
     return std::move(outcome_);
   }
 
@@ -265,6 +268,24 @@ class WriteBatch {
       for (const size_t origin : origins_) Fail(origin, error);
     }
     return OkStatus();
+  }
+
+  // To the planner, a delete and an insert of one key are a modify, which keeps the entry's count
+  // and idle time.
+  void RestartReinserted() {
+    const Program& program = view_.program();
+    absl::flat_hash_set<EntityId> deleted;
+    for (size_t i = 0; i < origins_.size(); ++i) {
+      const Update& update = transaction_.updates[i];
+      const auto* entry = std::get_if<Entry>(&update.entity);
+      if (entry == nullptr) continue;
+      const Table& table = program[entry->table];
+      if ((!table.direct_counter && !table.idles) || outcome_.failures.contains(origins_[i]))
+        continue;
+      if (update.op == Op::kDelete) deleted.insert(IdOf(entry->table, entry->key));
+      if (update.op == Op::kInsert && deleted.contains(IdOf(entry->table, entry->key)))
+        view_.live_entries->Renew(program, *entry);
+    }
   }
 
   // A cell that has gone since it was checked counts as written just before it went.

@@ -54,6 +54,8 @@ BytesView Canonical(const Field& field, BytesView value) {
 
 StatusOr<Bytes> ReadValue(const Field& field, BytesView bytes) {
   if (bytes.empty() && !field.is_string) return Invalid("the value is empty; write 0 as one byte");
+  if (field.is_string && !IsIntactUtf8(bytes))
+    return Invalid("the string is not UTF-8; encode it so");
   StatusOr<Bytes> value = FitValue(field, bytes);
   if (!value.ok()) return Invalid("{}", MessageOf(value.status()));
   return value;

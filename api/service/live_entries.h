@@ -21,6 +21,8 @@ class LiveEntries {
   // Gives the entry's arguments the live value of each cell whose stamp is the entry's. Returns the
   // time since the last hit, or nothing if the device lacks the entry or its table does not idle.
   virtual std::optional<std::chrono::milliseconds> Read(const Program& program, Entry& entry) = 0;
+  // Starts the entry's direct counter and idle time again, as for a new one.
+  virtual void Renew(const Program& program, const Entry& entry) = 0;
 
   // The rest is for the engine.
 

@@ -49,8 +49,12 @@ Status AddUpdate(const p4wire::Catalog& catalog, const p4::v1::Update& update, b
   }
   const std::string_view kind = json::KindWord(*catalog.program(), entity);
   if (erases) {
-    if (draft.Erase(kind, thing) || !merge) return OkStatus();
-    return Invalid("--merge deletes nothing; leave this update or --merge out");
+    if (draft.Erase(kind, thing)) return OkStatus();
+    if (merge) return Invalid("--merge deletes nothing; leave this update out");
+    return NotFound(
+        "no earlier update has this {}, and the file describes all intent; leave the update out, "
+        "or send the request over gRPC",
+        kind);
   }
   if (!draft.Put(kind, std::move(thing), position) || !inserts) return OkStatus();
   return AlreadyExists("an earlier update has this {}; use MODIFY, or keep one", kind);

@@ -189,7 +189,10 @@ StatusOr<Drift> Engine::Audit(bool repair) {
   std::unique_lock lock(device_mutex_);
   const std::shared_ptr<const State> audited = state();
   if (!audited->program()) return NoProgram();
-  ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, device_.Read(*audited->program()));
+  StatusOr<std::vector<SharedMap>> read = device_.Read(*audited->program());
+  // The device may have been given another pipeline.
+  if (!read.ok() && repair && Reconcile(*audited).ok()) read = device_.Read(*audited->program());
+  ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, std::move(read));
   const PortSet down = down_;
   lock.unlock();  // Both sides are frozen, so writes go on during the comparison.
 

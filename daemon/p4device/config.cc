@@ -58,13 +58,13 @@ bool HasPipeline(const Config& config, const std::string& pipeline) {
 }
 
 // Whether the device may keep its config, provided that the tables fit.
-bool MayStay(const ProgramFiles& files, const Config& running) {
+bool MayStay(const ProgramFiles& files, const Config& running, bool wipe) {
   // A P4Info alone would take the pipeline away.
   if (files.pipeline.empty()) return true;
   const uint64_t cookie = CookieOf(files);
   if (running.cookie().cookie() >> kEpochBits == cookie >> kEpochBits)
     return running.cookie().cookie() == cookie;
-  if (!HasPipeline(running, files.pipeline)) return false;
+  if (wipe || !HasPipeline(running, files.pipeline)) return false;
   const StatusOr<Config> ours = ConfigOf(files);
   return !ours.ok() ||
          google::protobuf::util::MessageDifferencer::Equivalent(ours->p4info(), running.p4info());
@@ -76,10 +76,11 @@ bool IsOwnConfig(const ProgramFiles& files, const Config& config) {
   return config.cookie().cookie() == CookieOf(files);
 }
 
-StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config>& running) {
+StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config>& running,
+                              bool wipe) {
   if (const auto catalog = running ? CatalogOf(*running) : NotFound("no config"); catalog.ok()) {
     const bool lowered = HasLoweredTables(*(*catalog)->program()) && !HasLoweredTables(program);
-    if (lowered || MayStay(program.files, *running)) {
+    if (lowered || MayStay(program.files, *running, wipe)) {
       StatusOr<Binding> binding = FitAndBind(program, *catalog);
       if (binding.ok()) return Choice{*std::move(binding)};
       if (!lowered && program.files.p4info.empty()) {

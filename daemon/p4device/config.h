@@ -18,6 +18,8 @@ struct Choice {
 // Whether its cookie says that it was made from these files.
 bool IsOwnConfig(const ProgramFiles& files, const Config& config);
 
-StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config>& running);
+// With `wipe`, a config that we can replace does not stay.
+StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config>& running,
+                              bool wipe = false);
 
 }  // namespace interlock::p4device

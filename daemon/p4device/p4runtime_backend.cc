@@ -30,7 +30,8 @@ class P4RuntimeBackend final : public Backend {
     ASSIGN_OR_RETURN(const Term term, link_.Await());
     ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
     if (running) last_seen_ = running;
-    ASSIGN_OR_RETURN(Choice choice, ChooseConfig(*program, last_seen_));
+    const bool wipe = tables_ && tables_->program().files.epoch != program->files.epoch;
+    ASSIGN_OR_RETURN(Choice choice, ChooseConfig(*program, last_seen_, wipe));
     if (choice.binding.ours->files.device != program->files.device) {
       return FailedPrecondition(
           "the device at {} does not lay profiles out as the stored program does; give the device "

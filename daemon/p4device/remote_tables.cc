@@ -163,8 +163,9 @@ Status RemoteTables::Itemise(const std::vector<v1::Error>& errors, std::span<con
     effects[i] = code == grpc::OK;
     if (code == grpc::OK) continue;
     if (MayBeHalfDone(program()[table], binding_.tables[Raw(table)], code)) effects[i].reset();
-    // No plan contradicts the rows, so someone else has changed them.
-    if (code == grpc::ALREADY_EXISTS || code == grpc::NOT_FOUND) doubtful_ = true;
+    // No plan contradicts the rows or the P4Info, so someone else may have changed them.
+    if (code == grpc::ALREADY_EXISTS || code == grpc::NOT_FOUND || code == grpc::INVALID_ARGUMENT)
+      doubtful_ = true;
     const auto canonical = static_cast<absl::StatusCode>(code);
     first.Update(About(
         table, ErrorMaker{canonical}("the device refused a write: {}: {}",

@@ -38,6 +38,17 @@ std::optional<std::chrono::milliseconds> SoftwareLiveEntries::Read(const Program
   return std::chrono::milliseconds(tables::CoarseMilliseconds() - last_hit_ms);
 }
 
+void SoftwareLiveEntries::Renew(const Program& program, const Entry& entry) {
+  const std::shared_ptr<LoadedProgram> loaded = Loaded(program);
+  if (!loaded) return;
+  const std::lock_guard lock(loaded->writer);
+  const tables::Direct* row =
+      loaded->tables->DirectOf(program[entry.table].device_table, entry.key);
+  if (row == nullptr) return;
+  row->state->packets = row->state->bytes = 0;
+  row->state->last_hit_ms = tables::CoarseMilliseconds();
+}
+
 void SoftwareLiveEntries::Restore(const Program& program, const Entry& entry) {
   const std::shared_ptr<LoadedProgram> loaded = Loaded(program);
   if (!loaded) return;

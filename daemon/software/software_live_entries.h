@@ -16,6 +16,7 @@ class SoftwareLiveEntries final : public LiveEntries {
   void NoteNewcomer();
 
   std::optional<std::chrono::milliseconds> Read(const Program& program, Entry& entry) override;
+  void Renew(const Program& program, const Entry& entry) override;
   void Restore(const Program& program, const Entry& entry) override;
   void Settle(const std::shared_ptr<const State>& state) override;
   std::vector<Entry> Newcomers(const Program& program, size_t limit,

@@ -325,5 +325,15 @@ TEST(Apply, TheTutorialsRuntimeFilesApply) {
   EXPECT_EQ(files, 10);
 }
 
+TEST(Apply, AWriteRequestThatOnlyDeletesIsRefused) {
+  Daemon daemon(ExampleFlags("router"));
+  daemon.Transact(NextHop("insert", 1)).Ok();
+  const std::string request =
+      "updates { type: DELETE entity { packet_replication_engine_entry { multicast_group_entry { "
+      "multicast_group_id: 7 } } } }";
+  EXPECT_TRUE(Exited(WithFile(daemon, {"apply"}, request), 1, "no earlier update has this"));
+  EXPECT_EQ(daemon.Revision(), 1);
+}
+
 }  // namespace
 }  // namespace interlock::test::apply

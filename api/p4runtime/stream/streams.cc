@@ -1,5 +1,6 @@
 #include "api/p4runtime/stream/streams.h"
 
+#include <deque>
 #include <future>
 #include <set>
 #include <thread>
@@ -54,14 +55,17 @@ class DeviceStreams final : public Streams {
       }
     });
     Status status;
-    for (p4::v1::StreamMessageRequest request; status.ok() && channel.Read(&request);)
+    for (p4::v1::StreamMessageRequest request; status.ok() && channel.Read(&request);) {
       status = Handle(client, request);
+      if (request.has_arbitration()) NoteJoined(context);
+    }
     arbiter_.Leave(client);
     client.outbox.Close();
     if (writer.wait_for(kLastWords) != std::future_status::ready) context.TryCancel();
     writer.wait();
     const std::lock_guard lock(mutex_);
     open_.erase(&context);
+    std::erase(unjoined_, &context);
     return status;
   }
 
@@ -88,10 +92,22 @@ class DeviceStreams final : public Streams {
   Status Enter(grpc::ServerContext& context) {
     const std::lock_guard lock(mutex_);
     if (stopped_) return Unavailable("the daemon is stopping; connect again when it is back");
+    // The stream that has waited longest to arbitrate gives way, so idle ones lock nobody out.
+    if (open_.size() >= kOpenStreams && !unjoined_.empty()) {
+      unjoined_.front()->TryCancel();
+      open_.erase(unjoined_.front());
+      unjoined_.pop_front();
+    }
     if (open_.size() >= kOpenStreams)
       return Exhausted("the device has {} streams, which is the most; close one", kOpenStreams);
     open_.insert(&context);
+    unjoined_.push_back(&context);
     return OkStatus();
+  }
+
+  void NoteJoined(grpc::ServerContext& context) {
+    const std::lock_guard lock(mutex_);
+    std::erase(unjoined_, &context);
   }
 
   // Only an error of arbitration is returned, and ends the stream.
@@ -149,7 +165,8 @@ class DeviceStreams final : public Streams {
   std::condition_variable stopping_;
   bool stopped_ = false;
   std::set<grpc::ServerContext*> open_;
-  std::vector<std::jthread> threads_;  // Last, so that they end first.
+  std::deque<grpc::ServerContext*> unjoined_;  // Those of them that have not arbitrated.
+  std::vector<std::jthread> threads_;          // Last, so that they end first.
 };
 
 }  // namespace

@@ -5,6 +5,7 @@
 
 #include "tests/p4runtime/backend/fronts.h"
 #include "tests/p4runtime/backend/pi_device.h"
+#include "tests/p4runtime/client/client.h"
 
 namespace interlock::test {
 namespace {
@@ -194,6 +195,74 @@ TEST(TwoDaemons, SpeakTlsWithCertificatesAndAToken) {
   EXPECT_TRUE(Ails(front, "UNAUTHENTICATED"));
   front.Restart(flags({"--device-ca", cert, "--device-token-file", token}));
   EXPECT_TRUE(Ails(front, "UNAVAILABLE"));
+}
+
+TEST(TwoDaemons, TheFrontDoesNotLeaveItsDeviceUnlessItIsTold) {
+  const Daemon device({});
+  Daemon front(Before(device.grpc_port(), ExampleFlags("router")));
+  front.Stop(SIGTERM);
+  EXPECT_TRUE(Exited(RunDaemon({"--data", front.data(), "--listen", "127.0.0.1:0"}), 1,
+                     "last used with --backend p4runtime://"));
+  front.Start({"--backend", "software"});
+  front.Restart();
+  EXPECT_TRUE(Healthy(front));
+}
+
+TEST(TwoDaemons, ANewProgramKeepsEveryDeviceId) {
+  Daemon device(ExampleFlags("lowered_2"));
+  Daemon front(Before(device.grpc_port(), ExampleFlags("selector")));
+  for (const int n : {2, 1}) {
+    front
+        .Transact(All(
+            Numbered("insert", 5000 + n), UsedGroup("insert", 70000 + n, std::to_string(5000 + n)),
+            fmt::format("{{'op': 'insert', 'entry': {{'table': 't', 'match': {{'key': {0}}}, "
+                        "'actions': [{{'action': 'a2', 'params': {{'x': {0}}}}}]}}}}",
+                        n)))
+        .Ok();
+  }
+  const uint64_t written = device.Revision();
+  front.LoadExample("selector", "# The same, but for this line.");
+  EXPECT_EQ(front.Revision(), 3);
+  EXPECT_EQ(device.Revision(), written);
+}
+
+TEST(TwoDaemons, AnAuditRestoresADeviceThatWasGivenAnotherPipeline) {
+  Daemon device({});
+  Daemon front(Before(device.grpc_port(), ExampleFlags("router")));
+  SendUpdatesOf("router", front);
+  P4Client intruder(device.grpc_port());
+  intruder.role = "other";
+  ASSERT_OK(intruder.Arbitrate());
+  ASSERT_OK(intruder.SetPipeline(ExampleConfig("selector")));
+  front.http().Post("/v1/device/audit", "").Ok();
+  ExpectPacketsOf("router", device);
+}
+
+TEST(TwoDaemons, VerifyAndCommitWipesTheDevicesRegisters) {
+  Daemon device({});
+  const Daemon front(Before(device.grpc_port(), ExampleFlags("tables")));
+  device.http().Put("/v1/registers/totals", R"({"index": 1, "value": 9})").Ok();
+  P4Client client(front.grpc_port());
+  ASSERT_OK(client.Arbitrate());
+  ASSERT_OK(client.SetPipeline(ExampleConfig("tables")));
+  EXPECT_EQ(device.http().Get("/v1/registers/totals").Ok().at("cells").at(1).at("value"), "0x0");
+}
+
+TEST(TwoDaemons, ALenientBatchUsesAnIdThatItFrees) {
+  const Daemon device(ExampleFlags("lowered_2"));
+  Daemon front(Before(device.grpc_port(), ExampleFlags("selector")));
+  std::string members = Numbered("insert", 1);
+  for (int id = 2; id < 1024; ++id) members += "," + Numbered("insert", id);
+  front.Transact(members).Ok();
+  P4Client client(front.grpc_port());
+  ASSERT_OK(client.Arbitrate());
+  EXPECT_OK(client
+                .Write({"DELETE action_profile_member { action_profile_id: $p member_id: 1 }",
+                        "INSERT action_profile_member { action_profile_id: $p member_id: 2000 "
+                        "action { action_id: $a2 params { param_id: 1 value: <1> } } }"})
+                .status);
+  front.Restart(Before(device.grpc_port()));
+  EXPECT_TRUE(front.InSync());
 }
 
 }  // namespace

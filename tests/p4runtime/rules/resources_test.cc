@@ -248,5 +248,14 @@ TEST_F(Resources, ADigestEntryIsInsertedModifiedAndDeleted) {
   EXPECT_TRUE(Reads(first, {}));
 }
 
+TEST_F(Cells, AnEntryThatIsDeletedAndInsertedInOneBatchCountsFromZero) {
+  Load(ExampleConfig("router"));
+  const std::string allow = Does("action { action_id: $allow }");
+  const std::string rule = TcpRule(1, allow);
+  Fill({TcpRule(1, allow + " counter_data { packet_count: 7 }")});
+  ASSERT_OK(p4().Write({"DELETE " + rule, "INSERT " + rule}).status);
+  EXPECT_TRUE(Reads(OfRule("counter", 1), {OfRule("counter", 1, "data {}")}));
+}
+
 }  // namespace
 }  // namespace interlock::test

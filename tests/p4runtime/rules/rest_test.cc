@@ -79,5 +79,24 @@ TEST_F(BothFrontEnds, AProgramFromRestTakesThePlaceOfTheConfig) {
   EXPECT_OK(p4().Insert(MemberOf("p", 1, Action("a2", 1))));
 }
 
+TEST_F(Rig, AStringThatRestCouldNotShowIsRefused) {
+  Load(ConfigOf(R"(
+    tables {
+      preamble { id: 0x02000001 name: "names" }
+      match_fields { id: 1 name: "name" match_type: EXACT type_name { name: "text" } }
+      action_refs { id: 0x01000001 }
+      size: 8
+    }
+    actions { preamble { id: 0x01000001 name: "allow" } }
+    type_info { new_types { key: "text" value { translated_type { sdn_string {} } } } })",
+                ""));
+  const auto named = [](const std::string& name) {
+    return EntryOf("names", "match { field_id: 1 exact { value: '" + name + "' } }" +
+                                Does("action { action_id: $allow }"));
+  };
+  EXPECT_OK(p4().Insert(named("\\303\\251")));
+  EXPECT_ERROR(p4().Insert(named("\\377")), kInvalidArgument, "not UTF-8");
+}
+
 }  // namespace
 }  // namespace interlock::test

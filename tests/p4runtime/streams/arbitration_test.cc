@@ -108,6 +108,15 @@ TEST_F(Arbitration, BoundsTheStreamsOfARoleAndOfTheDevice) {
   EXPECT_THAT(Bid(a_, 1), StartsWith("ended RESOURCE_EXHAUSTED: the device has 128 streams"));
 }
 
+TEST_F(Arbitration, StreamsThatNeverArbitrateLockNobodyOut) {
+  for (int i = 0; i < 200; ++i) {
+    P4Client& idle = Connect("idle");
+    idle.Send({});
+    ASSERT_OK(idle.Receive().status());
+  }
+  EXPECT_EQ(Bid(a_, 1), "primary 0:1");
+}
+
 TEST_F(Arbitration, BoundsRolesAndTheirNames) {
   EXPECT_THAT(Bid(Connect(std::string(257, 'r')), 1),
               StartsWith("ended INVALID_ARGUMENT: role.name"));
