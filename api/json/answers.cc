@@ -53,29 +53,31 @@ void WriteResults(Writer& out, const Answer& answer) {
   out.EndArray();
 }
 
-// A default, a meter's cell and a value set have a record only while they differ from the
-// program's.
+void WriteChange(Writer& out, const Program& program, const Change& change) {
+  const Op op = OpOf(program, change);
+  out.BeginObject()
+      .Key("op")
+      .String(kOpWords[Raw(op)])
+      .Key("kind")
+      .String(KindOf(change.id) == Kind::kReservation ? "reservation"
+                                                      : KindWord(program, Decode(change.id, {})));
+  if (op != Op::kInsert)
+    WriteEntity(out.Key("before"), program, Decode(change.id, change.before.value_or("")));
+  if (op != Op::kDelete)
+    WriteEntity(out.Key("after"), program, Decode(change.id, change.after.value_or("")));
+  out.EndObject();
+}
+
 void WriteChangeKeys(Writer& out, const Answer& answer) {
-  const Program& program = *answer.program;
-  std::map<std::string_view, uint64_t> counts;
-  if (answer.plan) out.Key("changes").BeginArray();
-  for (const Change& change : *answer.changes) {
-    const Entity bare = Decode(change.id, {});
-    const bool lasting = AlwaysExists(program, bare);
-    const std::string_view op = OpWord(change.before || lasting, change.after || lasting);
-    ++counts[op];
-    if (!answer.plan) continue;
-    out.BeginObject().Key("op").String(op).Key("kind").String(
-        KindOf(change.id) == Kind::kReservation ? "reservation" : KindWord(program, bare));
-    if (change.before || lasting)
-      WriteEntity(out.Key("before"), program, Decode(change.id, change.before.value_or("")));
-    if (change.after || lasting)
-      WriteEntity(out.Key("after"), program, Decode(change.id, change.after.value_or("")));
-    out.EndObject();
+  if (answer.plan) {
+    out.Key("changes").BeginArray();
+    for (const Change& change : answer.changes) WriteChange(out, *answer.program, change);
+    out.EndArray();
   }
-  if (answer.plan) out.EndArray();
+  std::map<Op, size_t> counts = *answer.changed;
   out.Key("changed").BeginObject();
-  for (const std::string_view op : {"insert", "modify", "delete"}) out.Key(op).Number(counts[op]);
+  for (const Op op : {Op::kInsert, Op::kModify, Op::kDelete})
+    out.Key(kOpWords[Raw(op)]).Number(counts[op]);
   out.EndObject();
 }
 
@@ -96,7 +98,7 @@ void WriteAnswerKeys(Writer& out, const Answer& answer) {
     WriteSpelling(out.Key(picked.name), SpellValue({.is_string = picked.is_string}, picked.value));
   }
   WriteResults(out.EndObject().Key("results"), answer);
-  if (answer.changes) WriteChangeKeys(out, answer);
+  if (answer.changed) WriteChangeKeys(out, answer);
   out.Key("plan").BeginObject();
   out.Key("writes").Number(answer.writes).Key("moves").Number(answer.moves);
   if (answer.plan) WriteStages(out.Key("stages"), *answer.program, *answer.plan);

@@ -183,7 +183,8 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
                                                "idle_timeout_ns", "hit_index",
                                                "hit_indexes",     "handle",
                                                "all_indexes"};
-  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an entry", kKeys));
+  std::array<Slot, std::size(kKeys)> slots;
+  RETURN_IF_ERROR(FillSlots(value, "an entry", kKeys, slots));
   const auto& [table_name, match, action, params, registers, member, group, actions, priority_slot,
                flag, meter, learned, metadata, controller_metadata, idle_timeout_ns, hit_index,
                hit_indexes, handle, all_indexes] = slots;
@@ -214,7 +215,9 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
     ASSIGN_OR_RETURN(entry.meter, ReadRates(rates));
   }
   RETURN_IF_ERROR(ReadIndexKeys(std::span(slots).last<4>(), update));
-  ASSIGN_OR_RETURN(entry.remarks, ReadRemarks(metadata, controller_metadata, idle_timeout_ns));
+  if (metadata || controller_metadata || idle_timeout_ns) {
+    ASSIGN_OR_RETURN(entry.remarks, ReadRemarks(metadata, controller_metadata, idle_timeout_ns));
+  }
   ASSIGN_OR_RETURN(entry.learned, ReadFlag(learned, "learned"));
   // A commit that names no action changes the arguments of the reserved one.
   if (update.op == Op::kCommit && !action && !member && !group && !actions)

@@ -1,5 +1,7 @@
 #include "api/json/requests.h"
 
+#include <future>
+
 #include "api/json/document.h"
 #include "api/json/intent_reader.h"
 #include "api/json/value_reader.h"
@@ -24,6 +26,37 @@ StatusOr<std::string> ReadText(const Slot& slot, std::string_view what) {
   return std::string(text);
 }
 
+// Adds an update for each item of a list, with `read(reader, item, update)`. A long list is read in
+// blocks, two at a time, so an early fault is found before the rest has taken memory.
+template <typename Read>
+Status ReadList(const IntentReader& fresh, simdjson::dom::array items, std::string_view name,
+                std::vector<Update>& updates, const Read& read) {
+  constexpr size_t kBlock = 5000;
+  const size_t first = updates.size();
+  const size_t count = items.size();
+  updates.reserve(first + count);
+  const auto read_block = [&](simdjson::dom::array::iterator item, size_t from) -> Status {
+    IntentReader reader = fresh;
+    for (size_t i = from; i < std::min(from + kBlock, count); ++i, ++item) {
+      if (const Status status = read(reader, *item, updates[first + i]); !status.ok())
+        return InUpdate(first + i, At(fmt::format("{}[{}]", name, i), status));
+    }
+    return OkStatus();
+  };
+  auto item = items.begin();
+  for (size_t from = 0; from < count; from += 2 * kBlock) {
+    updates.resize(first + std::min(from + 2 * kBlock, count));
+    if (count - from <= kBlock) return read_block(item, from);
+    std::future<Status> earlier = std::async(read_block, item, from);
+    for (size_t i = 0; i < kBlock; ++i) ++item;
+    const Status later = read_block(item, from + kBlock);
+    RETURN_IF_ERROR(earlier.get());
+    RETURN_IF_ERROR(later);
+    for (size_t i = 0; i < kBlock && item != items.end(); ++i) ++item;
+  }
+  return OkStatus();
+}
+
 Status ReadUpdates(const Slot& slot, const ReservedTable& reserved_table,
                    Transaction& transaction) {
   ASSIGN_OR_RETURN(const simdjson::dom::array updates, ReadArray(slot, "updates"));
@@ -31,14 +64,8 @@ Status ReadUpdates(const Slot& slot, const ReservedTable& reserved_table,
     return PastLimit(
         Exhausted("the transaction has more than {} updates; split it", limits::kUpdates));
   }
-  transaction.updates.reserve(updates.size());
-  IntentReader reader(*transaction.program, reserved_table);
-  for (const Value value : updates) {
-    const size_t position = transaction.updates.size();
-    const Status status = reader.ReadUpdate(value, transaction.updates.emplace_back());
-    if (!status.ok()) return InUpdate(position, At(fmt::format("updates[{}]", position), status));
-  }
-  return OkStatus();
+  return ReadList(IntentReader(*transaction.program, reserved_table), updates, "updates",
+                  transaction.updates, std::mem_fn(&IntentReader::ReadUpdate));
 }
 
 // The slots are those of "mode", "dry_run", "explain", "if_revision" and "request_id".
@@ -99,21 +126,16 @@ StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body
   ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
   RETURN_IF_ERROR(FillSlots(root, "the state", keys, slots));
   std::vector<Update> updates;
-  IntentReader reader(program);
   for (size_t list = 0; list < std::size(kStateLists); ++list) {
     if (!slots[list]) continue;
     ASSIGN_OR_RETURN(const simdjson::dom::array items, ReadArray(slots[list], keys[list]));
-    const size_t first = updates.size();
-    if (first + items.size() > limits::kUpdates)
+    if (updates.size() + items.size() > limits::kUpdates)
       return PastLimit(
           Exhausted("the state has more than {} items; merge it in parts", limits::kUpdates));
-    updates.reserve(first + items.size());
-    for (const Value item : items) {
-      const size_t position = updates.size();
-      const Status status = reader.ReadListed(list, item, updates.emplace_back());
-      if (!status.ok())
-        return InUpdate(position, At(fmt::format("{}[{}]", keys[list], position - first), status));
-    }
+    RETURN_IF_ERROR(ReadList(IntentReader(program), items, keys[list], updates,
+                             [&](IntentReader& reader, Value item, Update& update) {
+                               return reader.ReadListed(list, item, update);
+                             }));
   }
   return updates;
 }

@@ -62,10 +62,11 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
                     .revision = next->revision(),
                     .unix_time_us = options_.unix_time_us(),
                     .loads_program = true,
-                    .program_revision = next->revision(),
-                    .changes = planned.Changes()};
-  const store::Record records[] = {
-      {event.revision, EncodeEvent(event), {}, EncodeProgramFiles(program->files)}};
+                    .program_revision = next->revision()};
+  const store::Record records[] = {{event.revision,
+                                    EncodeEvent(event, planned.EncodedChanges()),
+                                    {},
+                                    EncodeProgramFiles(program->files)}};
 
   const std::lock_guard lock(device_mutex_);
   const Status status = device_.Reconcile({*next, down_}, [&]() -> Status {

@@ -7,6 +7,7 @@
 #include "daemon/engine/engine.h"
 #include "daemon/engine/log_field.h"
 #include "model/base/limits.h"
+#include "model/intent/rules.h"
 #include "model/plan/planner.h"
 
 namespace interlock {
@@ -28,6 +29,18 @@ void LogOutcome(const Transaction& transaction, const StatusOr<Answer>& answer) 
                 LogField("writes", answer->writes));
 }
 
+void TellChanges(const Planned& planned, bool listed, Answer& answer) {
+  answer.updates = 0;
+  std::map<Op, size_t>& counts = answer.changed.emplace();
+  for (const Step& step : planned.steps) {
+    for (const Change& change : step.changes) {
+      if (!ShowsToController(change)) continue;
+      ++counts[OpOf(*answer.program, change)];
+      if (listed) answer.changes.push_back(change);
+    }
+  }
+}
+
 Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
   const auto sent =
       planned.resumed.value_or(Planned::Resumed{transaction.updates.size(), transaction.explain});
@@ -41,11 +54,8 @@ Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
                 .grants = std::move(planned.grants),
                 .offered = std::move(planned.offered),
                 .refusals = std::move(planned.refusals)};
-  if (IsDeclarative(transaction)) {
-    answer.updates = 0;
-    answer.changes = planned.Changes();
-    std::erase_if(*answer.changes, [](const Change& change) { return !ShowsToController(change); });
-  }
+  if (IsDeclarative(transaction))
+    TellChanges(planned, transaction.dry_run || transaction.explain, answer);
   if (transaction.dry_run) {
     answer.plan = std::move(planned.plan);
     return answer;
@@ -130,11 +140,10 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
               .revision = answer.revision,
               .unix_time_us = now_us,
               .program_revision = tip.program_revision(),
-              .changes = planned.Changes(),
               .request_id = transaction.request_id,
               .step_starts = planned.StepStarts()};
   if (!event.request_id.empty() || planned.resumed) event.answer = answer;
-  ticket.record = {event.revision, EncodeEvent(event), event.request_id};
+  ticket.record = {event.revision, EncodeEvent(event, planned.EncodedChanges()), event.request_id};
   ticket.state = std::make_shared<const State>(planned.state);
   if (!std::holds_alternative<Learn>(transaction.errand)) only_learning_since_ = event.revision;
   ticket.planned = std::move(planned);

@@ -1,6 +1,8 @@
 // Byte strings, and big-endian numbers within them, which sort as their bytes do.
 #pragma once
 
+#include <endian.h>
+
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -14,8 +16,12 @@ using BytesView = std::string_view;
 
 // Appends the low `size` bytes of `number`, with leading zeros where `size` is above 8.
 inline void AppendNumber(Bytes& out, uint64_t number, size_t size) {
-  for (size_t i = size; i-- > 0;)
-    out.push_back(i < 8 ? static_cast<char>(number >> (8 * i)) : '\0');
+  if (size > sizeof number) [[unlikely]] {
+    out.append(size - sizeof number, '\0');
+    size = sizeof number;
+  }
+  number = htobe64(number);
+  out.append(reinterpret_cast<const char*>(&number) + sizeof number - size, size);
 }
 
 inline Bytes NumberBytes(uint64_t number, size_t size) {

@@ -106,6 +106,13 @@ class SharedMap::Node {
     return overfull ? Split() : NodeRef();
   }
 
+  std::span<char> EditValue(BytesView wanted) {
+    if (!leaf()) return children_[ChildFor(wanted)].Edit().EditValue(wanted);
+    const size_t i = LowerBound(wanted);
+    if (i == size() || key(i) != wanted) return {};
+    return {bytes_.data() + items_[i].value, value(i).size()};
+  }
+
   // The key must be there. The node may end up empty, for its parent to drop.
   void Erase(BytesView old_key) {
     if (leaf()) return Remove(LowerBound(old_key));
@@ -324,6 +331,10 @@ bool SharedMap::Put(BytesView key, BytesView value) {
   }
   if (added) ++size_;
   return added;
+}
+
+std::span<char> SharedMap::Edit(BytesView key) {
+  return root_.get() == nullptr ? std::span<char>() : root_.Edit().EditValue(key);
 }
 
 bool SharedMap::Erase(BytesView key) {

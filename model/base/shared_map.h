@@ -9,6 +9,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -80,6 +81,8 @@ class SharedMap {
 
   // Adds or replaces an item, and returns true if it is new. Neither view may point into the map.
   bool Put(BytesView key, BytesView value);
+  // The bytes of a value, to be overwritten before any other use of the map; empty if it is absent.
+  std::span<char> Edit(BytesView key);
   // Returns true if the item was there.
   bool Erase(BytesView key);
 

@@ -1,5 +1,7 @@
 #include "model/intent/edit.h"
 
+#include <bit>
+
 namespace interlock {
 
 namespace {
@@ -13,26 +15,40 @@ EntityId SerialId(Serial serial, TableIndex table) {
 Edit::Edit(State before, size_t size) : before_(std::move(before)), after_(before_) {
   after_.set_revision(before_.revision() + 1);
   changes_.reserve(size);
-  positions_.reserve(size);
+  updates_.reserve(size);
+  Reindex(size);
+}
+
+size_t Edit::PlaceOf(BytesView id) const {
+  const size_t mask = index_.size() - 1;
+  size_t place = std::hash<BytesView>()(id) & mask;
+  while (index_[place] != 0 && changes_[index_[place] - 1].id != id) place = (place + 1) & mask;
+  return place;
+}
+
+void Edit::Reindex(size_t changes) {
+  index_.assign(std::bit_ceil(4 * changes + 1), 0);
+  for (size_t i = 0; i < changes_.size(); ++i) index_[PlaceOf(changes_[i].id)] = i + 1;
 }
 
 size_t Edit::Touch(const EntityId& id) {
-  const auto [it, first] = positions_.try_emplace(id, changes_.size());
-  if (first) {
-    const std::optional<Bytes> record(after_.entities().Find(id));
-    changes_.push_back({id, record, record});
+  if (2 * changes_.size() >= index_.size() - 1) Reindex(changes_.size() + 1);
+  uint32_t& indexed = index_[PlaceOf(id)];
+  if (indexed == 0) {
+    Change& change = changes_.emplace_back(Change{id});
+    if (const auto record = after_.entities().Find(id)) change.before = change.after = *record;
     updates_.emplace_back();
+    indexed = changes_.size();
   }
-  updates_[it->second] = update_;
-  return it->second;
+  updates_[indexed - 1] = update_;
+  return indexed - 1;
 }
 
 void Edit::Set(size_t change, std::optional<Bytes> record) {
   Change& net = changes_[change];
   if (net.after == record) return;
-  Change step{net.id, std::move(net.after), std::move(record)};
-  after_.Apply(step);
-  net.after = std::move(step.after);
+  after_.Apply(net.id, net.after, record);
+  net.after = std::move(record);
 }
 
 uint64_t Edit::Last(Serial serial, TableIndex table) const {
@@ -54,7 +70,8 @@ void Edit::Rebase(State before) {
 
 std::vector<Change> Edit::TakeChanges() {
   std::erase_if(changes_, [](const Change& change) { return change.before == change.after; });
-  return std::move(changes_);
+  index_.assign(1, 0);
+  return std::exchange(changes_, {});
 }
 
 }  // namespace interlock

@@ -4,8 +4,6 @@
 #include <optional>
 #include <vector>
 
-#include <absl/container/flat_hash_map.h>
-
 #include "model/intent/state.h"
 
 namespace interlock {
@@ -34,7 +32,7 @@ class Edit {
   void Set(size_t change, std::optional<Bytes> record);
   void Put(const Entity& entity) { Set(Touch(IdOf(entity)), EncodeRecord(entity)); }
   void Put(const EntityId& id, std::optional<Bytes> record) { Set(Touch(id), std::move(record)); }
-  bool Touched(const EntityId& id) const { return positions_.contains(id); }
+  bool Touched(const EntityId& id) const { return index_[PlaceOf(id)] != 0; }
 
   // The last number that was given out in a series, or 0. A table's handles are a series.
   uint64_t Last(Serial serial, TableIndex table = {}) const;
@@ -47,11 +45,17 @@ class Edit {
   std::vector<Change> TakeChanges();
 
  private:
+  // Where `index_` has the id, or would have it.
+  size_t PlaceOf(BytesView id) const;
+  void Reindex(size_t changes);
+
   State before_;
   State after_;
   std::vector<Change> changes_;
   std::vector<size_t> updates_;
-  absl::flat_hash_map<EntityId, size_t> positions_;
+  // A hash table of each change's position plus one. One that held the ids too would be ten times
+  // as large, and miss the cache.
+  std::vector<uint32_t> index_;
   size_t update_ = 0;
 };
 

@@ -283,6 +283,10 @@ Status CheckEntity(const Program&, Op, const Note& note) {
                     limits::kNoteBytes);
 }
 
+bool EntryAlwaysExists(const Table& table, BytesView key) {
+  return key.empty() || table.role == TableRole::kMeter;
+}
+
 }  // namespace
 
 Status CheckUpdate(const Program& program, Op op, const Entity& entity) {
@@ -301,8 +305,15 @@ bool IsConstDefault(const Program& program, const Entry& entry) {
 
 bool AlwaysExists(const Program& program, const Entity& entity) {
   const auto* entry = std::get_if<Entry>(&entity);
-  return entry != nullptr &&
-         (entry->key.empty() || program[entry->table].role == TableRole::kMeter);
+  return entry != nullptr && EntryAlwaysExists(program[entry->table], entry->key);
+}
+
+Op OpOf(const Program& program, const Change& change) {
+  const BytesView id = change.id;
+  const bool lasting = KindOf(id) == Kind::kEntry &&
+                       EntryAlwaysExists(program.tables[OwnerOf(id)], id.substr(kIdPrefixBytes));
+  if (lasting || (change.before && change.after)) return Op::kModify;
+  return change.after ? Op::kInsert : Op::kDelete;
 }
 
 }  // namespace interlock

@@ -87,41 +87,41 @@ std::vector<EntityId> State::Expired(int64_t unix_time_us) const {
   return ids;
 }
 
-void State::Apply(const Change& change) {
-  const bool existed =
-      change.after ? !entities_.Put(change.id, *change.after) : entities_.Erase(change.id);
-  CHECK(existed == change.before.has_value());
-  const int growth = (change.after ? 1 : 0) - (change.before ? 1 : 0);
-  if (KindOf(change.id) == Kind::kTenancy) {
-    occupancy_.Track(change.id, change.before, change.after);
-    const uint16_t code = OwnerOf(change.id);
+void State::Apply(BytesView id, const std::optional<Bytes>& before,
+                  const std::optional<Bytes>& after) {
+  const bool existed = after ? !entities_.Put(id, *after) : entities_.Erase(id);
+  CHECK(existed == before.has_value());
+  const int growth = (after ? 1 : 0) - (before ? 1 : 0);
+  if (KindOf(id) == Kind::kTenancy) {
+    occupancy_.Track(id, before, after);
+    const uint16_t code = OwnerOf(id);
     const auto& tables = program_->device_tables;
     const auto table =
         std::find_if(tables.begin(), tables.end(),
                      [&](const DeviceTable& candidate) { return candidate.code() == code; });
     rows_used_.at(table - tables.begin()) += growth;
-  } else if (KindOf(change.id) == Kind::kBinding) {
-    CountRows(program_->tables[OwnerOf(change.id)].device_table, growth);
+  } else if (KindOf(id) == Kind::kBinding) {
+    CountRows(program_->tables[OwnerOf(id)].device_table, growth);
   }
-  if (!IsEntity(change.id)) return;
+  if (!IsEntity(id)) return;
   struct Referents {
     std::vector<Referent> used;
     std::vector<Referent> provided;
   };
   const auto track = [&](const std::optional<Bytes>& record, int sign) -> Referents {
     if (!record) return {};
-    if (IsPlainEntry(*program_, change.id, *record)) {
-      TrackPlainEntry(change.id, *record, sign);
+    if (IsPlainEntry(*program_, id, *record)) {
+      TrackPlainEntry(id, *record, sign);
       return {};
     }
-    const Entity entity = Decode(change.id, *record);
+    const Entity entity = Decode(id, *record);
     TrackRows(entity, sign);
     return {ReferencesOf(*program_, entity), ProvidedBy(*program_, entity)};
   };
-  const Referents before = track(change.before, -1);
-  const Referents after = track(change.after, 1);
-  Reindex(users_, change.id, before.used, after.used);
-  Reindex(providers_, change.id, before.provided, after.provided);
+  const Referents old = track(before, -1);
+  const Referents fresh = track(after, 1);
+  Reindex(users_, id, old.used, fresh.used);
+  Reindex(providers_, id, old.provided, fresh.provided);
 }
 
 // Where rows are placed, their tenancies are counted instead.
@@ -134,11 +134,15 @@ void State::TrackPlainEntry(BytesView id, BytesView record, int sign) {
   CountRows(program_->tables[OwnerOf(id)].device_table, sign);
   const Referent referent = PlainReferenceOf(*program_, id, record);
   if (referent.empty()) return;
-  const uint64_t count = ReadNumber(plain_uses_.Find(referent).value_or("")) + sign;
+  const std::span<char> stored = plain_uses_.Edit(referent);
+  const uint64_t count = ReadNumber({stored.data(), stored.size()}) + sign;
+  const Bytes bytes = NumberBytes(count, sizeof(uint32_t));
   if (count == 0) {
     plain_uses_.Erase(referent);
+  } else if (stored.empty()) {
+    plain_uses_.Put(referent, bytes);
   } else {
-    plain_uses_.Put(referent, NumberBytes(count, sizeof(uint32_t)));
+    bytes.copy(stored.data(), stored.size());
   }
 }
 

@@ -79,7 +79,8 @@ class State {
   const Occupancy& occupancy() const { return occupancy_; }
 
   // Checks no rule. `change.before` must be what the state holds.
-  void Apply(const Change& change);
+  void Apply(const Change& change) { Apply(change.id, change.before, change.after); }
+  void Apply(BytesView id, const std::optional<Bytes>& before, const std::optional<Bytes>& after);
 
  private:
   void CountRows(DeviceTableIndex table, int64_t rows);

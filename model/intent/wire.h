@@ -31,8 +31,9 @@ inline void AppendBytesField(Bytes& out, int field, BytesView bytes) {
 // nothing.
 inline std::optional<uint64_t> TakeNumberField(BytesView& in, char tag) {
   if (!in.starts_with(tag)) return std::nullopt;
+  constexpr size_t kLongest = VarintSize(UINT64_MAX);
   uint64_t number = 0;
-  for (size_t i = 1; i < in.size() && i <= VarintSize(UINT64_MAX); ++i) {
+  for (size_t i = 1; i < in.size() && i <= kLongest; ++i) {
     number |= static_cast<uint64_t>(in[i] & 0x7f) << 7 * (i - 1);
     if ((in[i] & 0x80) != 0) continue;
     in.remove_prefix(i + 1);

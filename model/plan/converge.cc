@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <map>
 
-#include <absl/container/flat_hash_set.h>
-
 #include "model/intent/blanks.h"
 #include "model/intent/hit_indexes.h"
 #include "model/intent/rules.h"
@@ -47,7 +45,6 @@ class Converger {
       : state_(state), program_(*state.program()), sweep_(sweep), live_(std::move(live)) {}
 
   StatusOr<Convergence> Run(std::span<const Update> description) && {
-    described_.reserve(description.size());
     std::map<TableIndex, std::vector<size_t>> later;
     for (size_t i = 0; i < description.size(); ++i) {
       const auto* entry = std::get_if<Entry>(&description[i].entity);
@@ -61,7 +58,7 @@ class Converger {
       for (const size_t i : later[table]) RETURN_IF_ERROR(InUpdate(i, Add(description[i], i)));
     }
     for (auto it = state_.entities().Seek(); sweep_ != Sweep::kNothing && it.valid(); it.Next()) {
-      if (IsEntity(it.key()) && !IsAutomatic(it.key()) && !described_.contains(EntityId(it.key())))
+      if (IsEntity(it.key()) && !IsAutomatic(it.key()) && !described_.Find(it.key()))
         Remove(Decode(it.key(), it.value()));
     }
     if (all_.updates.empty() && resolved_.empty() && !needed_.empty() &&
@@ -182,7 +179,7 @@ class Converger {
       const EntityId id = update.op == Op::kReserve
                               ? IdOf(entry->table, entry->key, Kind::kReservation)
                               : IdOf(update.entity);
-      if (!described_.insert(id).second)
+      if (!described_.Put(id, {}))
         return AlreadyExists("{} is there twice; keep one", Describe(program_, id));
       std::optional<Entity> present = state_.Find(id);
       if (!present && AlwaysExists(program_, update.entity)) present = Decode(id, {});
@@ -251,7 +248,7 @@ class Converger {
   const State& state_;
   const Program& program_;
   const Sweep sweep_;
-  absl::flat_hash_set<EntityId> described_;
+  SharedMap described_;  // A set of ids.
   const LiveValues live_;
   // What each name stands for: a handle or addresses, or nothing if its entry is new.
   std::map<std::string, std::vector<Address>> indexes_;

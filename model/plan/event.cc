@@ -171,7 +171,7 @@ StatusOr<Answer> ReadAnswer(const Event& event, const journal::Answer& message) 
 
 }  // namespace
 
-Bytes EncodeEvent(const Event& event) {
+Bytes EncodeEvent(const Event& event, Bytes changes) {
   google::protobuf::Arena arena;
   auto& message = *google::protobuf::Arena::CreateMessage<journal::Event>(&arena);
   message.set_revision(event.revision);
@@ -180,11 +180,10 @@ Bytes EncodeEvent(const Event& event) {
   message.set_request_id(event.request_id);
   for (const size_t start : event.step_starts) message.add_step_starts(start);
   if (event.answer) WriteAnswer(*event.answer, *message.mutable_answer());
-  Bytes bytes;
   for (const Change& change : event.changes)
-    AppendChange(bytes, change.id, change.before, change.after);
-  message.AppendToString(&bytes);
-  return bytes;
+    AppendChange(changes, change.id, change.before, change.after);
+  message.AppendToString(&changes);
+  return changes;
 }
 
 void AppendChange(Bytes& event, BytesView id, std::optional<BytesView> before,

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -31,8 +32,10 @@ struct Answer {
   std::vector<MoveRequest> offered;
   // Of a lenient transaction, by rising update. The journal does not keep them.
   std::vector<std::pair<size_t, Status>> refusals;
-  // Of Converge and Revert: the changes that a controller would notice. Nor does it keep these.
-  std::optional<std::vector<Change>> changes;
+  // Of Converge and Revert: the changes that a controller would notice, counted by their Op, and
+  // listed if there is a `plan`. Nor does it keep these.
+  std::optional<std::map<Op, size_t>> changed;
+  std::vector<Change> changes;
 };
 
 // An event holds the net change with every choice made for it, so replay decides nothing.
@@ -50,7 +53,8 @@ struct Event {
 };
 
 // The encodings leave the program out; it is stored once, beside the event that loads it.
-Bytes EncodeEvent(const Event& event);
+// `changes` is any that AppendChange() has encoded, which go before the event's own.
+Bytes EncodeEvent(const Event& event, Bytes changes = {});
 // Adds a change to an encoded event. Bytes that hold changes alone are an event too.
 void AppendChange(Bytes& event, BytesView id, std::optional<BytesView> before,
                   std::optional<BytesView> after);

@@ -7,6 +7,7 @@
 #include "model/intent/references.h"
 #include "model/plan/carry.h"
 #include "model/plan/errands.h"
+#include "model/plan/event.h"
 #include "model/plan/learning.h"
 #include "model/plan/negotiation.h"
 #include "model/plan/passes.h"
@@ -246,6 +247,15 @@ std::vector<Change> Planned::Changes() const {
   for (const Step& step : steps)
     changes.insert(changes.end(), step.changes.begin(), step.changes.end());
   return changes;
+}
+
+Bytes Planned::EncodedChanges() const {
+  Bytes bytes;
+  for (const Step& step : steps) {
+    for (const Change& change : step.changes)
+      AppendChange(bytes, change.id, change.before, change.after);
+  }
+  return bytes;
 }
 
 std::vector<size_t> Planned::StepStarts() const {

@@ -42,6 +42,7 @@ struct Planned {
 
   // What the journal holds: the steps' changes, one after the other.
   std::vector<Change> Changes() const;
+  Bytes EncodedChanges() const;
   std::vector<size_t> StepStarts() const;
 };
 

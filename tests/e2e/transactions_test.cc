@@ -245,5 +245,25 @@ TEST(Sai, AShuffledTransactionIsWrittenBackToFrontAndDeletedFrontToBack) {
   EXPECT_EQ(Everything(daemon), empty);
 }
 
+TEST(LongTransactions, NameTheirFirstFaultWhereverItIs) {
+  Daemon daemon(ExampleFlags("router"));
+  daemon.Transact(All(NextHop("insert", 1), EcmpMember("insert", 1, 1))).Ok();
+  constexpr int kRoutes = 15'001;
+  const auto routes_with_faults_from = [](int first_fault) {
+    std::string updates;
+    for (int i = 0; i < kRoutes; ++i) {
+      updates += (i == 0 ? "" : ",") +
+                 Route("insert", fmt::format("{}/{}", i, i < first_fault ? 32 : 33), "'member': 1");
+    }
+    return updates;
+  };
+  for (const int fault : {4999, 5000, 10'000, 15'000}) {
+    EXPECT_TRUE(Refused(daemon.Transact(routes_with_faults_from(fault)), 400,
+                        fmt::format("updates[{}]", fault)));
+  }
+  daemon.Transact(routes_with_faults_from(kRoutes)).Ok();
+  EXPECT_EQ(daemon.RowsIn("routes_key_to_group_or_member_id"), kRoutes);
+}
+
 }  // namespace
 }  // namespace interlock::test

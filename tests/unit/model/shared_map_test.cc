@@ -54,5 +54,16 @@ TEST(SharedMap, AgreesWithStdMapAndLeavesCopiesAlone) {
   EXPECT_FALSE(map.Seek().valid());
 }
 
+TEST(SharedMap, AnEditedValueShowsInNoCopy) {
+  SharedMap map;
+  EXPECT_TRUE(map.Edit("a").empty());
+  for (int i = 0; i < 1000; ++i) map.Put(NumberBytes(i, 2), "old");
+  const SharedMap copy = map;
+  map.Edit(NumberBytes(500, 2))[0] = 'O';
+  EXPECT_EQ(map.Find(NumberBytes(500, 2)), "Old");
+  EXPECT_EQ(copy.Find(NumberBytes(500, 2)), "old");
+  EXPECT_TRUE(map.Edit("absent").empty());
+}
+
 }  // namespace
 }  // namespace interlock
