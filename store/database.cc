@@ -86,6 +86,11 @@ Database::~Database() {
 
 StatusOr<Contents> Database::Inspect(uint64_t from) const {
   Contents contents{.first = first_, .end = first_, .sequence = sequence()};
+  if (from > contents.first) {
+    const auto last = Scan(kEvents, RevisionKey(from));
+    if (!last->Valid() && last->status().ok()) last->SeekToLast();
+    if (last->Valid()) from = std::min(from, RevisionIn(last->key()));
+  }
   RETURN_IF_ERROR(
       ReadEvents(std::max(contents.first, from), 0, [&](uint64_t revision, BytesView /*event*/) {
         contents.end = revision + 1;

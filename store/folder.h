@@ -16,6 +16,7 @@ namespace interlock::store {
 inline constexpr char kDatabaseName[] = "journal.db";
 inline constexpr char kWatermarkName[] = "journal.watermark";
 inline constexpr char kSnapshotName[] = "journal.snapshot";
+inline constexpr char kUnusedSnapshotName[] = "journal.snapshot-ahead";
 inline constexpr char kCheckpointName[] = "journal.checkpoint";
 inline constexpr char kAcceptLossName[] = "journal.accept-loss";
 inline constexpr char kFormatName[] = "journal.format";

@@ -38,11 +38,7 @@ class RocksJournal final : public Journal {
     std::error_code ignored;
     std::filesystem::remove_all(PathOf(kCopiesName), ignored);
     ASSIGN_OR_RETURN(const bool accept_loss, Exists(env_, PathOf(kAcceptLossName)));
-    if (accept_loss) {
-      RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
-      if (!CheckCheckpoint().ok()) RETURN_IF_ERROR(ClearCheckpoint());
-      RETURN_IF_ERROR(RemoveIfPresent(env_, PathOf(kAcceptLossName)));
-    }
+    if (accept_loss) RETURN_IF_ERROR(AcceptLoss());
     ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
     ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
     // The process may have died between a rename and the sync that follows it.
@@ -246,6 +242,25 @@ class RocksJournal final : public Journal {
 
   std::filesystem::path PathOf(const char* name) const { return folder_->path() / name; }
 
+  // A snapshot that is ahead of the events may be of a program that was lost with them.
+  Status AcceptLoss() {
+    ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, snapshot_file_.Recover());
+    ASSIGN_OR_RETURN(const Contents contents, Inspect(info));
+    if (info && info->revision >= contents.end) {
+      if (contents.first > 0) return EndsBeforeSnapshot(*info);
+      RETURN_IF_ERROR(Wrote(snapshot_file_.path(),
+                            env_.RenameFile(snapshot_file_.path(), PathOf(kUnusedSnapshotName))));
+    }
+    RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
+    if (!CheckCheckpoint().ok()) RETURN_IF_ERROR(ClearCheckpoint());
+    return RemoveIfPresent(env_, PathOf(kAcceptLossName));
+  }
+
+  Status EndsBeforeSnapshot(const SnapshotInfo& info) const {
+    return Damaged(PathOf(kDatabaseName),
+                   fmt::format("it ends before the snapshot's revision, {}", info.revision));
+  }
+
   Status ClearCheckpoint() {
     return WriteCheckpoint(0, [] { return std::optional<Bytes>(); });
   }
@@ -271,31 +286,34 @@ class RocksJournal final : public Journal {
 
   // Opening for writing discards whatever RocksDB cannot account for, so the checks run on a
   // read-only view, and a refusal leaves the database as it was found.
-  StatusOr<Contents> Verify() const {
+  StatusOr<Contents> Inspect(const std::optional<SnapshotInfo>& info) const {
     const std::filesystem::path path = PathOf(kDatabaseName);
     ASSIGN_OR_RETURN(const bool present, Exists(env_, path));
     if (!present) return Damaged(path, "the database is missing");
     ASSIGN_OR_RETURN(const auto view, Database::Open(env_, path, Database::Mode::kReadOnly));
     // A start needs no event before the snapshot, so its time does not grow with the history.
-    const std::optional<SnapshotInfo> info = snapshot();
-    ASSIGN_OR_RETURN(Contents contents, view->Inspect(info ? info->revision : 0));
+    return view->Inspect(info ? info->revision : 0);
+  }
 
+  StatusOr<Contents> Verify() const {
+    const std::optional<SnapshotInfo> info = snapshot();
+    ASSIGN_OR_RETURN(Contents contents, Inspect(info));
+    const uint64_t covered = info ? info->revision + 1 : 0;
+    // Accepting this loss would be no cure, so it is not offered.
+    if (covered > contents.end && contents.first > 0) return EndsBeforeSnapshot(*info);
     const Mark mark = watermark_->mark();
     if (contents.end < mark.events || contents.sequence < mark.sequence) {
       return DataLoss(
           "{} has lost {}: its log or manifest is missing, truncated or damaged; restore the data "
           "folder from a backup, or create the file {} in it to start with the events that are "
           "there",
-          path.string(),
+          PathOf(kDatabaseName).string(),
           contents.end < mark.events
               ? fmt::format("the acknowledged revisions {} to {}", contents.end, mark.events - 1)
               : "the record of an abort or a setting",
           kAcceptLossName);
     }
-    const uint64_t covered = info ? info->revision + 1 : 0;
-    if (covered > contents.end) {
-      return Damaged(path, fmt::format("it ends before the snapshot's revision, {}", covered - 1));
-    }
+    if (covered > contents.end) return EndsBeforeSnapshot(*info);
     if (covered < contents.first) {
       return Damaged(snapshot_file_.path(),
                      fmt::format("it is {}, and the events before revision {} have been trimmed",

@@ -8,6 +8,15 @@
 namespace interlock::store {
 namespace {
 
+// Debian's RocksDB aborts when it adds to its text log after a write of that has failed, as on a
+// full disk. Whatever matters comes back as a status.
+class NoInfoLog : public rocksdb::Logger {
+ public:
+  NoInfoLog() : Logger(rocksdb::HEADER_LEVEL) {}
+  using Logger::Logv;
+  void Logv(const char* /*format*/, va_list /*arguments*/) override {}
+};
+
 rocksdb::ColumnFamilyOptions FamilyOptions(const rocksdb::BlockBasedTableOptions& table) {
   rocksdb::ColumnFamilyOptions options;
   options.write_buffer_size = kMemtableBytes;
@@ -67,9 +76,7 @@ rocksdb::DBOptions DatabaseOptions(rocksdb::Env& env) {
   options.max_open_files = 128;
   options.table_cache_numshardbits = 0;
 
-  options.info_log_level = rocksdb::WARN_LEVEL;
-  options.max_log_file_size = 1 << 20;
-  options.keep_log_file_num = 2;
+  options.info_log = std::make_shared<NoInfoLog>();
   options.stats_dump_period_sec = 0;
   options.stats_persist_period_sec = 0;
   return options;

@@ -121,7 +121,11 @@ void RunOnAFullDisk(StatefulDaemon& daemon) {
     Fill(ballast);
     uint64_t acknowledged = daemon.Revision();
     while (note(std::to_string(acknowledged)).status == 200) ++acknowledged;
-    if (restart) daemon.Restart();
+    if (restart) {
+      daemon.Stop(SIGKILL);
+      Fill(ballast);
+      daemon.Start();
+    }
     Fill(ballast);
     Await("a refusal", [&] {
       Fill(ballast);

@@ -174,12 +174,6 @@ struct SleeplessClock : rocksdb::SystemClockWrapper {
   void SleepForMicroseconds(int) override {}
 };
 
-struct NoLog : rocksdb::Logger {
-  size_t GetLogFileSize() const override { return 0; }
-  void Logv(const char*, va_list) override {}
-  void Logv(rocksdb::InfoLogLevel, const char*, va_list) override {}
-};
-
 }  // namespace
 
 class MemoryDisk::Files : public rocksdb::FileSystemWrapper {
@@ -212,10 +206,6 @@ class MemoryDisk::Files : public rocksdb::FileSystemWrapper {
   }
   IOStatus NewDirectory(Path path, Io, Out<rocksdb::FSDirectory> folder, Debug) override {
     *folder = std::make_unique<OpenFolder>(medium, path);
-    return {};
-  }
-  IOStatus NewLogger(Path, Io, std::shared_ptr<rocksdb::Logger>* logger, Debug) override {
-    *logger = std::make_shared<NoLog>();
     return {};
   }
 

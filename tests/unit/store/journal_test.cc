@@ -302,6 +302,20 @@ TEST_F(JournalTest, NamesALostLogUntilTheLossIsAccepted) {
   EXPECT_FALSE(fs::exists(folder_ / "journal.accept-loss"));
 }
 
+TEST_F(JournalTest, AcceptsALossThatReachesBeforeTheSnapshot) {
+  Commit(2);
+  ASSERT_OK(Open());
+  Commit(3);
+  ASSERT_OK(journal_->WriteSnapshot(3, SourceOf({"ahead"})));
+  journal_.reset();
+  fs::remove(Log());
+  EXPECT_ERROR(Open(), kDataLoss, "lost the acknowledged revisions 2 to 4");
+  test::WriteFile(folder_ / "journal.accept-loss", "");
+  ASSERT_OK(Open());
+  EXPECT_EQ(journal_->last(), 1);
+  EXPECT_FALSE(journal_->snapshot());
+}
+
 TEST_F(JournalTest, NamesALostAbort) {
   Commit(1);
   ASSERT_OK(AppendNext());
@@ -439,7 +453,8 @@ TEST_F(JournalTest, ReopensBesideReadersAndSnapshots) {
   std::thread reader = repeat([&] {
     return journal_->ReadEvents(3, [&](uint64_t revision, BytesView event) -> StatusOr<bool> {
       EXPECT_EQ(event, RecordOf(revision).event);
-      RETURN_IF_ERROR(journal_->ProgramAt(revision).status());
+      // An event can be read just before its Append() returns.
+      RETURN_IF_ERROR(journal_->ProgramAt(std::min(revision, *journal_->last())).status());
       return true;
     });
   });
