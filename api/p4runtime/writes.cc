@@ -270,8 +270,8 @@ class WriteBatch {
     return OkStatus();
   }
 
-  // To the planner, a delete and an insert of one key are a modify, which keeps the entry's count
-  // and idle time.
+  // To the planner, an insert of a key that the batch deletes or that was learned is a modify,
+  // which keeps the entry's count and idle time.
   void RestartReinserted() {
     const Program& program = view_.program();
     absl::flat_hash_set<EntityId> deleted;
@@ -282,8 +282,10 @@ class WriteBatch {
       const Table& table = program[entry->table];
       if ((!table.direct_counter && !table.idles) || outcome_.failures.contains(origins_[i]))
         continue;
-      if (update.op == Op::kDelete) deleted.insert(IdOf(entry->table, entry->key));
-      if (update.op == Op::kInsert && deleted.contains(IdOf(entry->table, entry->key)))
+      const EntityId id = IdOf(entry->table, entry->key);
+      if (update.op == Op::kDelete) deleted.insert(id);
+      if (update.op == Op::kInsert &&
+          (deleted.contains(id) || (table.learns && view_.state->entities().Find(id))))
         view_.live_entries->Renew(program, *entry);
     }
   }

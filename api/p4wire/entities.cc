@@ -128,6 +128,19 @@ Status ReadTarget(const Catalog& catalog, const Table& table, const p4::v1::Tabl
   return OkStatus();
 }
 
+// A default without an action is read as NoAction, even in a table that does not list that.
+bool NamesUnlistedNoAction(const Catalog& catalog, const Table& table,
+                           const p4::v1::TableAction& given) {
+  const uint32_t id = given.action().action_id();
+  const auto listed = [&](const auto& each) { return (*catalog.program())[each.action].id == id; };
+  const auto no_action = [&](const p4::config::v1::Action& action) {
+    return action.preamble().id() == id && action.preamble().name() == "NoAction";
+  };
+  return table.initial_default.action == kNoAction &&
+         std::none_of(table.actions.begin(), table.actions.end(), listed) &&
+         std::any_of(catalog.info().actions().begin(), catalog.info().actions().end(), no_action);
+}
+
 StatusOr<Entity> ReadTableEntry(const Catalog& catalog, const p4::v1::TableEntry& given,
                                 bool id_only) {
   Entry entry;
@@ -135,7 +148,8 @@ StatusOr<Entity> ReadTableEntry(const Catalog& catalog, const p4::v1::TableEntry
   const Table& table = (*catalog.program())[entry.table];
   ASSIGN_OR_RETURN(entry.key, ReadKey(table, given));
   if (id_only) return entry;
-  RETURN_IF_ERROR(ReadTarget(catalog, table, given.action(), entry));
+  if (!entry.key.empty() || !NamesUnlistedNoAction(catalog, table, given.action()))
+    RETURN_IF_ERROR(ReadTarget(catalog, table, given.action(), entry));
   if (given.has_meter_counter_data()) {
     if (table.direct_meter) return NoColourCounters();
     return Invalid("table {} has no direct meter; leave meter_counter_data out", table.name);

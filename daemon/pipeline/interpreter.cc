@@ -242,8 +242,8 @@ void Interpreter::TouchRow(const TableCode& code, const tables::Direct& direct) 
   if (!code.colour) return;
   tables::Colour colour = tables::Colour::kGreen;
   if (direct.rates) {
-    colour = direct.state->meter.Mark(*direct.rates, code.meters_bytes ? bytes : 1,
-                                      NowMicroseconds(), dry_);
+    colour = direct.state->meter.Mark(*direct.rates, direct.meter_setting,
+                                      code.meters_bytes ? bytes : 1, NowMicroseconds(), dry_);
   }
   slots_[code.colour->slot] = Raw(colour) & code.colour->mask;
   if (narrator_ != nullptr) narrator_->Metered("that entry", colour);
@@ -346,7 +346,7 @@ tables::Colour Interpreter::MarkMeter(uint32_t meter, uint64_t index) {
   if (const tables::Result* row = array.rates ? Lookup(*array.rates, &index) : nullptr) {
     const uint64_t* rates = row->arguments();
     colour = state_.MeterAt(meter, index)
-                 .Mark({rates[0], rates[1], rates[2], rates[3]},
+                 .Mark({rates[0], rates[1], rates[2], rates[3]}, Raw(row->born()),
                        array.meters_bytes ? input_.bytes.size() : 1, NowMicroseconds(), dry_);
   }
   if (narrator_ != nullptr) narrator_->Metered(fmt::format("{}[{}]", array.name, index), colour);

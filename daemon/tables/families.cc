@@ -48,6 +48,8 @@ Direct Families::Join(const Program& program, const Write& write, const Direct* 
     direct.state = relative->state;
     known.insert(known.end(), relative->cells.begin(), relative->cells.end());
   }
+  direct.meter_setting =
+      kin != nullptr && kin->rates == direct.rates ? kin->meter_setting : ++meter_settings_;
   if (!direct.state) direct.state = std::make_shared<RowState>();
   AddCells(program, write.after->call, write.after->stamps, known, direct);
   if (family != nullptr) family->newest = direct;

@@ -39,6 +39,7 @@ class Families {
 
   absl::node_hash_map<Bytes, Family> families_;
   absl::flat_hash_map<Bytes, Direct> departed_;  // Each has the cells of all the rows that left.
+  uint64_t meter_settings_ = 0;
 };
 
 }  // namespace interlock::tables

@@ -15,11 +15,12 @@ uint64_t Refilled(uint64_t tokens, uint64_t rate, uint64_t burst, uint64_t elaps
 
 }  // namespace
 
-Colour Meter::Mark(const MeterRates& rates, uint64_t cost, uint64_t now_us, bool dry) {
+Colour Meter::Mark(const MeterRates& rates, uint64_t setting, uint64_t cost, uint64_t now_us,
+                   bool dry) {
   while (busy_.test_and_set(std::memory_order_acquire)) std::this_thread::yield();
   Buckets next = buckets_;
-  if (next.rates != rates) {
-    next = {rates, rates.cburst * kTokensPerUnit, rates.pburst * kTokensPerUnit, now_us};
+  if (next.setting != setting) {
+    next = {setting, rates.cburst * kTokensPerUnit, rates.pburst * kTokensPerUnit, now_us};
   } else if (now_us > next.filled_us) {
     next.committed = Refilled(next.committed, rates.cir, rates.cburst, now_us - next.filled_us);
     next.peak = Refilled(next.peak, rates.pir, rates.pburst, now_us - next.filled_us);

@@ -14,13 +14,13 @@ enum class Colour : uint8_t { kGreen, kYellow, kRed };
 class Meter {
  public:
   // Takes `cost`, in bytes or packets, from the buckets; with `dry` it only looks. The buckets
-  // start full whenever the rates are new to it.
-  Colour Mark(const MeterRates& rates, uint64_t cost, uint64_t now_us, bool dry);
+  // start full whenever `setting`, which numbers the write that gave the rates, is new to it.
+  Colour Mark(const MeterRates& rates, uint64_t setting, uint64_t cost, uint64_t now_us, bool dry);
 
  private:
   // Tokens are millionths of a unit, so that a microsecond adds a whole number of them.
   struct Buckets {
-    MeterRates rates;
+    uint64_t setting = 0;
     uint64_t committed = 0;
     uint64_t peak = 0;
     uint64_t filled_us = 0;

@@ -1,3 +1,4 @@
+#include "tests/harness/network.h"
 #include "tests/p4runtime/rules/rig.h"
 
 namespace interlock::test {
@@ -255,6 +256,25 @@ TEST_F(Cells, AnEntryThatIsDeletedAndInsertedInOneBatchCountsFromZero) {
   Fill({TcpRule(1, allow + " counter_data { packet_count: 7 }")});
   ASSERT_OK(p4().Write({"DELETE " + rule, "INSERT " + rule}).status);
   EXPECT_TRUE(Reads(OfRule("counter", 1), {OfRule("counter", 1, "data {}")}));
+}
+
+TEST_F(Cells, AnInsertOverALearnedEntryStartsItsIdleTime) {
+  Load(ExampleConfig("learning"));
+  const auto idle = [&] {
+    const Reply reply = p4().Read({EntryOf("param_flows", "time_since_last_hit {}")});
+    return std::chrono::nanoseconds(
+        reply.entities.empty()
+            ? 0
+            : reply.entities[0].table_entry().time_since_last_hit().elapsed_ns());
+  };
+  Inject(Probe(1));
+  Await("an idle entry", [&] { return idle() > std::chrono::milliseconds(300); });
+  const auto before = std::chrono::steady_clock::now() - std::chrono::milliseconds(50);
+  Fill({EntryOf("param_flows",
+                Exact(1) + Does("action { action_id: $count_in_param params { param_id: 1 value: "
+                                "<0> } params { param_id: 2 value: <0> } }"))});
+  const auto after = idle();
+  EXPECT_LT(after, std::chrono::steady_clock::now() - before);
 }
 
 }  // namespace

@@ -98,5 +98,19 @@ TEST_F(Rig, AStringThatRestCouldNotShowIsRefused) {
   EXPECT_ERROR(p4().Insert(named("\\377")), kInvalidArgument, "not UTF-8");
 }
 
+TEST_F(Rig, ADefaultThatIsReadAsAnUnlistedNoActionCanBeWrittenBack) {
+  Load(ConfigOf(R"(
+    tables { preamble { id: 0x02000001 name: "t" } action_refs { id: 0x01000001 } size: 8 }
+    actions { preamble { id: 0x01000001 name: "allow" } }
+    actions { preamble { id: 0x01000002 name: "NoAction" } })",
+                ""));
+  const std::string read =
+      EntryOf("t", "is_default_action: true" + Does("action { action_id: $NoAction }"));
+  ASSERT_OK(
+      p4().Modify(EntryOf("t", "is_default_action: true" + Does("action { action_id: $allow }"))));
+  EXPECT_OK(p4().Modify(read));
+  EXPECT_TRUE(Reads(EntryOf("t", "is_default_action: true"), {read}));
+}
+
 }  // namespace
 }  // namespace interlock::test

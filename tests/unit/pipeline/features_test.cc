@@ -104,12 +104,17 @@ TEST(State, AMeterTurnsYellowThenRedButNotInADryRun) {
           .Build();
   EXPECT_EQ(rig->Run("\1z").at(0).bytes[1], 0);
   EXPECT_EQ(rig->Run("\2z").at(0).bytes[1], 'z');
-  rig->Update(
-      "{'op':'modify','meter':{'name':'m','index':1,'cir':1,'cburst':1000,'pir':1,'pburst':2000}}");
   const Bytes packet(1000, '\1');
-  for (const int colour : {0, 1, 2}) {
-    EXPECT_EQ(rig->Observe(packet, true).out.at(0).bytes[1], colour);
-    EXPECT_EQ(rig->Run(packet).at(0).bytes[1], colour);
+  // After a reset, the same rates start with full buckets.
+  for (int round = 0; round < 2; ++round) {
+    rig->Update(
+        "{'op':'modify','meter':{'name':'m','index':1,'cir':1,'cburst':1000,'pir':1,'pburst':2000}"
+        "}");
+    for (const int colour : {0, 1, 2}) {
+      EXPECT_EQ(rig->Observe(packet, true).out.at(0).bytes[1], colour);
+      EXPECT_EQ(rig->Run(packet).at(0).bytes[1], colour);
+    }
+    rig->Update("{'op':'delete','meter':{'name':'m','index':1}}");
   }
 }
 
