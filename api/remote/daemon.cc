@@ -69,6 +69,7 @@ StatusOr<Daemon> Daemon::At(std::string_view url, const Credentials& credentials
     if (!(std::ifstream(credentials.token_file) >> token))
       return Invalid("cannot read a token from {}; give a file that has one",
                      credentials.token_file);
+    if (token.starts_with("\xef\xbb\xbf")) token.erase(0, 3);
     http->set_bearer_token_auth(token);
   }
   return Daemon(std::move(http), std::move(spelled));
@@ -125,7 +126,13 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
         "the certificate of {} cannot be verified; name its authority with --tls-ca", url_);
   if (result && result->status == 401)
     return PermissionDenied("{} wants its token; give the file with --token-file", url_);
-  if (!result) return Unavailable("the connection to {} ended before the answer did", url_);
+  if (!result) {
+    return Unavailable(
+        "the connection to {} ended before the answer did; if the daemon runs, it may want {}",
+        url_,
+        url_.starts_with("https") ? "a certificate, by --tls-cert and --tls-key"
+                                  : "an https:// URL");
+  }
   if (result->status == 200 || result->status == 202) return std::move(result->body);
   const Json answer = Json::parse(result->body, nullptr, /*allow_exceptions=*/false);
   // Bad health has an error's status, but it is an answer.

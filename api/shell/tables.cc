@@ -26,7 +26,8 @@ StatusOr<const Action*> TableActionOf(const Request& request, const TableInfo& t
   for (const auto& [name, action] : table.actions) names.push_back(name);
   const std::string words =
       fmt::format("Table {} has no action {}", request.args[0], request.args[1]);
-  return Misuse(words, fmt::format("{}; use one of {}", words, Join(names, ", ")));
+  const std::string nearest = Suggestion(request.args[1], {names.begin(), names.end()});
+  return Misuse(words, words + (nearest.empty() ? "; use one of " + Join(names, ", ") : nearest));
 }
 
 std::string EchoOfMatch(const TableInfo& table, const Match& match) {

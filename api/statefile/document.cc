@@ -1,6 +1,7 @@
 #include "api/statefile/document.h"
 
 #include <algorithm>
+#include <set>
 
 #include <fmt/format.h>
 
@@ -25,11 +26,11 @@ std::string_view Unpadded(std::string_view text) {
   return text.substr(0, text.find_last_not_of(kSpace) + 1);
 }
 
-// Looks only at the two ends and the first key.
+// Looks only at the two ends, the first key and the start of the first list.
 bool IsJsonState(std::string_view text) {
   if (text.starts_with("\xef\xbb\xbf")) text.remove_prefix(3);
   text = Unpadded(text);
-  if (!text.starts_with('{') || !text.ends_with('}')) return false;
+  if (!text.starts_with('{') || !text.ends_with('}') || text.find('[') == text.npos) return false;
   text = Unpadded(text.substr(1));
   return text.starts_with('"') && IsStateKey(text.substr(1, text.find('"', 1) - 1));
 }
@@ -72,7 +73,13 @@ std::vector<JsonValue> TakeItems(JsonValue& root) {
 Status CheckStateKeys(const std::string& file, const JsonValue& root) {
   if (root.kind != Shape::kObject)
     return At(file, root.position, Invalid("a state is an object of lists, such as \"entries\""));
+  if (root.children.size() == 1 && root.children[0].key == "revision")
+    return At(file, root.position,
+              Invalid("the state has no list; to delete all intent, write {{}}"));
+  std::set<std::string_view> seen;
   for (const JsonValue& list : root.children) {
+    if (!seen.insert(list.key).second)
+      return At(file, list.position, Invalid("\"{:.60}\" is given twice; join the two", list.key));
     if (list.key == "updates") {
       return At(file, list.position,
                 Invalid("this is a transaction, not a state; send it to POST /v1/transactions"));

@@ -38,6 +38,10 @@ class RuntimeReader {
       Copy(item, "packet_length_bytes", session);
       draft_.Append("clone_session", std::move(session), item);
     }
+    if (root.Find("table_entries") == nullptr && root.Find("multicast_group_entries") == nullptr &&
+        root.Find("clone_session_entries") == nullptr)
+      json_.Fail(root,
+                 Invalid("the file names a program but has no intent; add \"table_entries\": []"));
     RETURN_IF_ERROR(json_.status());
     return std::move(draft_).Finish();
   }
@@ -136,11 +140,6 @@ bool IsRuntimeFile(const JsonValue& root) {
 }
 
 StatusOr<Document> ReadRuntimeFile(const Source& source, const JsonValue& root) {
-  if (root.Find("table_entries") == nullptr && root.Find("multicast_group_entries") == nullptr &&
-      root.Find("clone_session_entries") == nullptr) {
-    return Invalid("{}: the file names a program but has no intent; add \"table_entries\": []",
-                   source.file);
-  }
   ASSIGN_OR_RETURN(const Json program, source.daemon.Call("GET", "/v1/program"));
   return RuntimeReader(source.file, program).Read(root);
 }

@@ -133,11 +133,15 @@ class YamlReader {
         value.position = child.position;
         child = std::move(value);
       }
-      (child.key == "<<" ? merged : node.children).push_back(std::move(child));
+      if (child.key == "<<" && child.kind == JsonValue::Kind::kArray) {
+        std::move(child.children.begin(), child.children.end(), std::back_inserter(merged));
+      } else {
+        (child.key == "<<" ? merged : node.children).push_back(std::move(child));
+      }
     }
     for (JsonValue& base : merged) {
       if (base.kind != JsonValue::Kind::kObject)
-        return At(file_, base.position, Invalid("<< takes one mapping; give one"));
+        return At(file_, base.position, Invalid("<< takes mappings; give one or a list of them"));
       for (JsonValue& member : base.children) {
         const auto same = [&](const JsonValue& own) { return own.key == member.key; };
         if (std::none_of(node.children.begin(), node.children.end(), same))

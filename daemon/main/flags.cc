@@ -91,6 +91,7 @@ CLI::Option* AddFile(CLI::App& app, const char* flag, std::string& content, cons
     std::ifstream file(path, std::ios::binary);
     content.resize(kMostBytes);
     content.resize(file.read(content.data(), kMostBytes).gcount());
+    if (content.starts_with("\xef\xbb\xbf")) content.erase(0, 3);
     CLI::detail::trim(content);
     if (!file.eof() || content.empty())
       throw CLI::ValidationError(flag,

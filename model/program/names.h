@@ -32,7 +32,7 @@ StatusOr<size_t> FindKeyField(const TableShape& table, std::string_view name);
 StatusOr<size_t> FindParam(const Action& action, std::string_view name);
 StatusOr<size_t> FindDirectRegister(const Action& action, std::string_view name);
 
-// The letters to add, drop or replace to turn one word into the other.
+// The letters to add, drop, replace or swap with a neighbour to turn one word into the other.
 size_t EditDistance(std::string_view a, std::string_view b);
 
 }  // namespace interlock

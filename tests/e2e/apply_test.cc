@@ -335,5 +335,19 @@ TEST(Apply, AWriteRequestThatOnlyDeletesIsRefused) {
   EXPECT_EQ(daemon.Revision(), 1);
 }
 
+TEST(Apply, SlipsAreNamedWithTheirLineOrTheNearestName) {
+  Daemon daemon(ExampleFlags("router"));
+  for (const auto& [text, words] : std::map<std::string, std::string>{
+           {R"({"revision": 1})", "the state has no list"},
+           {"{\"entries\": [],\n\"entries\": []}", ":2:"},
+           {R"({"target": "bmv2", "table_entry": []})", "\"table_entry\" is unknown"},
+           {"table_add nexthops foward 1 => 1 2 3", "did you mean forward"},
+           {"members: [{profile: ecpm, id: 1}]", "did you mean ecmp"}})
+    EXPECT_TRUE(Exited(WithFile(daemon, {"apply"}, text), 1, words));
+  EXPECT_THAT(
+      Printed(WithFile(daemon, {"apply"}, "notes: [&a {name: a, text: t}, {<<: [{name: b}, *a]}]")),
+      HasSubstr("2 added"));
+}
+
 }  // namespace
 }  // namespace interlock::test::apply

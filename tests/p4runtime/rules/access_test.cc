@@ -18,7 +18,7 @@ void MakeCertificate(const std::filesystem::path& folder, const std::string& nam
 
 TEST(Access, EveryCallNeedsTheToken) {
   const TempFolder folder;
-  WriteFile(folder.path() / "token", "sesame\n");
+  WriteFile(folder.path() / "token", "\xef\xbb\xbfsesame\r\n");
   const Daemon daemon({"--token-file", folder.path() / "token"});
   P4Client client(daemon.grpc_port());
   for (const char* token : {"", "sesam"}) {
