@@ -27,32 +27,35 @@ StatusOr<std::string> ReadText(const Slot& slot, std::string_view what) {
 }
 
 // Adds an update for each item of a list, with `read(reader, item, update)`. A long list is read in
-// blocks, two at a time, so an early fault is found before the rest has taken memory.
+// growing blocks, two at a time, so a fault is found before the rest has taken memory.
 template <typename Read>
 Status ReadList(const IntentReader& fresh, simdjson::dom::array items, std::string_view name,
                 std::vector<Update>& updates, const Read& read) {
-  constexpr size_t kBlock = 5000;
+  constexpr size_t kFirstBlock = 5000;
   const size_t first = updates.size();
   const size_t count = items.size();
   updates.reserve(first + count);
-  const auto read_block = [&](simdjson::dom::array::iterator item, size_t from) -> Status {
+  const auto read_block = [&](simdjson::dom::array::iterator item, size_t from,
+                              size_t to) -> Status {
     IntentReader reader = fresh;
-    for (size_t i = from; i < std::min(from + kBlock, count); ++i, ++item) {
+    for (size_t i = from; i < to; ++i, ++item) {
       if (const Status status = read(reader, *item, updates[first + i]); !status.ok())
         return InUpdate(first + i, At(fmt::format("{}[{}]", name, i), status));
     }
     return OkStatus();
   };
   auto item = items.begin();
-  for (size_t from = 0; from < count; from += 2 * kBlock) {
-    updates.resize(first + std::min(from + 2 * kBlock, count));
-    if (count - from <= kBlock) return read_block(item, from);
-    std::future<Status> earlier = std::async(read_block, item, from);
-    for (size_t i = 0; i < kBlock; ++i) ++item;
-    const Status later = read_block(item, from + kBlock);
+  for (size_t from = 0, to = 0; from < count; from = to) {
+    to = std::min(count, from + 2 * std::max(kFirstBlock, 2 * from));
+    updates.resize(first + to);
+    if (to - from <= kFirstBlock) return read_block(item, from, to);
+    const size_t middle = (from + to) / 2;
+    std::future<Status> earlier = std::async(read_block, item, from, middle);
+    for (size_t i = from; i < middle; ++i) ++item;
+    const Status later = read_block(item, middle, to);
     RETURN_IF_ERROR(earlier.get());
     RETURN_IF_ERROR(later);
-    for (size_t i = 0; i < kBlock && item != items.end(); ++i) ++item;
+    for (size_t i = middle; i < to; ++i) ++item;
   }
   return OkStatus();
 }

@@ -20,7 +20,7 @@ class HalfDone {
   void Remember(const Planned& planned);
   // Stores what is remembered. It must come before the abort.
   Status Save();
-  // Takes up what is stored, if it was planned on this state.
+  // Takes up what is stored, under the state's program.
   Status Load(const State& state);
   Status Forget();
 

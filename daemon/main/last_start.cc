@@ -29,7 +29,7 @@ StatusOr<Start> FollowLastStart(const store::Journal& journal, const Flags& flag
   };
   differs(kStartBackend,
           std::holds_alternative<SoftwareFlags>(flags.backend) ? "" : flags.backend_name);
-  if (differs(kStartProgram, named ? EncodeProgramFiles(named->files) : ""))
+  if (named && differs(kStartProgram, EncodeProgramFiles(named->files)))
     start.program = std::move(named);
   return start;
 }

@@ -12,6 +12,10 @@ std::vector<NamedRow> RowsNamedBy(const State& state, std::span<const Update> up
     const auto* entry = std::get_if<Entry>(&updates[i].entity);
     if (entry == nullptr || entry->key.empty()) continue;
     const Table& table = program[entry->table];
+    if (!table.has(IndexPolicy::kExplicit) && !updates[i].addresses.empty() &&
+        updates[i].addresses ==
+            HitIndexesOf(state, FindEntry(state, entry->table, entry->key).value_or(*entry)))
+      rows.push_back({i, NamedRow::kOwnRows});
     for (const IndexField& field : table.index_fields) {
       if (program[field.source].has(IndexPolicy::kFollow) || HasKeyBlank(updates[i], field.field))
         continue;
@@ -28,6 +32,10 @@ std::vector<NamedRow> RowsNamedBy(const State& state, std::span<const Update> up
 Status FollowNamedRows(const State& state, std::span<const NamedRow> rows,
                        std::span<Update> updates) {
   for (const auto& [update, field, id, row] : rows) {
+    if (field == NamedRow::kOwnRows) {
+      updates[update].addresses.clear();
+      continue;
+    }
     const auto source = FindEntry(state, TableIndex{OwnerOf(id)}, id.substr(kIdPrefixBytes));
     const std::vector<Address> held =
         source ? HitIndexesOf(state, *source) : std::vector<Address>();

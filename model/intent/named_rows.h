@@ -10,8 +10,10 @@
 
 namespace interlock {
 
-// One index field of one update's key.
+// One index field of one update's key, or else the addresses that the update says its entry has.
 struct NamedRow {
+  static constexpr size_t kOwnRows = SIZE_MAX;  // In place of a field.
+
   size_t update = 0;
   size_t field = 0;
   EntityId source;

@@ -6,13 +6,11 @@
 #include "model/intent/blanks.h"
 #include "model/intent/hit_indexes.h"
 #include "model/intent/rules.h"
-#include "model/program/memory.h"
+#include "model/plan/recall.h"
 #include "model/program/packing.h"
 
 namespace interlock {
 namespace {
-
-std::string HiddenName(BytesView name) { return kHiddenName + std::string(name); }
 
 enum class Sweep : uint8_t { kNothing, kAllButLearned, kAll };
 
@@ -41,8 +39,12 @@ bool SameIntent(const Program&, const Note& has, const Note& wants) { return has
 
 class Converger {
  public:
-  Converger(const State& state, Sweep sweep, LiveValues live = nullptr)
-      : state_(state), program_(*state.program()), sweep_(sweep), live_(std::move(live)) {}
+  Converger(const State& state, Sweep sweep, LiveValues live = nullptr, bool place_anew = false)
+      : state_(state),
+        program_(*state.program()),
+        sweep_(sweep),
+        live_(std::move(live)),
+        place_anew_(place_anew) {}
 
   StatusOr<Convergence> Run(std::span<const Update> description) && {
     std::map<TableIndex, std::vector<size_t>> later;
@@ -87,7 +89,7 @@ class Converger {
   // become a name for the ones that it has or gets.
   std::optional<std::string> NameIfStale(Update& update, bool whole) {
     auto* entry = std::get_if<Entry>(&update.entity);
-    if (entry == nullptr || !program_[entry->table].hit_index ||
+    if (entry == nullptr || entry->key.empty() || !program_[entry->table].hit_index ||
         program_[entry->table].has(IndexPolicy::kExplicit))
       return std::nullopt;
     const bool follows = program_[entry->table].has(IndexPolicy::kFollow);
@@ -96,14 +98,11 @@ class Converger {
         follows ? std::vector{Raw(*entry->handle)} : update.addresses;
     const auto present = whole ? FindEntry(state_, entry->table, entry->key) : std::nullopt;
     const auto taken = [&](Address index) { return EntryNamed(state_, {entry->table, index}); };
-    const DeviceTable& device = program_[program_[entry->table].device_table];
-    const bool fits = follows || (whole && wanted.size() == DeviceKeyCount(state_, *entry) *
-                                                                RowCount(device, entry->key));
-    if (wanted.empty() || !fits ||
-        (present ? NumbersOf(*present) == wanted
-                 : std::none_of(wanted.begin(), wanted.end(), taken)))
-      return std::nullopt;
-    const std::string name = HiddenName(std::to_string(++stale_entries_));
+    const bool stands =
+        present ? NumbersOf(*present) == wanted
+                : (follows || !place_anew_) && std::none_of(wanted.begin(), wanted.end(), taken);
+    if (wanted.empty() || stands) return std::nullopt;
+    const std::string name = kHiddenName + std::to_string(++stale_entries_);
     for (size_t row = 0; row < wanted.size(); ++row)
       stale_[{entry->table, wanted[row]}] = {name, row};
     entry->handle.reset();
@@ -216,6 +215,9 @@ class Converger {
     };
     if (!std::visit(same, present)) return false;
     const auto* entry = std::get_if<Entry>(&present);
+    if (entry != nullptr && sweep_ == Sweep::kAll && !entry->reservation &&
+        entry->arrival != std::get<Entry>(update.entity).arrival)
+      return false;
     if (entry != nullptr && entry->reservation && Raw(update.reservation) != 0 &&
         update.reservation != entry->reservation->id)
       return false;
@@ -250,6 +252,7 @@ class Converger {
   const Sweep sweep_;
   SharedMap described_;  // A set of ids.
   const LiveValues live_;
+  const bool place_anew_;
   // What each name stands for: a handle or addresses, or nothing if its entry is new.
   std::map<std::string, std::vector<Address>> indexes_;
   // By source and stale number, the name and the row.
@@ -260,74 +263,12 @@ class Converger {
   std::map<size_t, Update> resolved_;  // By position, what differs from its description.
 };
 
-// Describes a past state. An entry that has a hit index names it by its own id.
-class Recaller {
- public:
-  Recaller(const State& state, const State& past)
-      : state_(state), past_(past), program_(*state.program()) {}
-
-  std::vector<Update> Run() && {
-    for (auto it = past_.entities().Seek(); it.valid(); it.Next()) {
-      if (!IsEntity(it.key()) || IsAutomatic(it.key())) continue;
-      Update update{Op::kUpsert, Decode(it.key(), it.value())};
-      auto* entry = std::get_if<Entry>(&update.entity);
-      if (entry == nullptr || Recall(*entry, update)) updates_.push_back(std::move(update));
-    }
-    // Ties between entries of one priority get their winner back.
-    const auto arrival = [](const Update& update) {
-      const auto* entry = std::get_if<Entry>(&update.entity);
-      return entry != nullptr ? entry->arrival : 0;
-    };
-    std::stable_sort(updates_.begin(), updates_.end(),
-                     [&](const Update& a, const Update& b) { return arrival(a) < arrival(b); });
-    return std::move(updates_);
-  }
-
- private:
-  // Returns false for what no transaction can write.
-  bool Recall(Entry& entry, Update& update) {
-    const Table& table = program_[entry.table];
-    entry.stamps.clear();
-    if (entry.key.empty()) return !IsConstDefault(program_, entry);
-    for (const InitialEntry& initial : table.initial_entries) {
-      if (table.const_entries && initial.key == entry.key) entry.target = initial.call;
-    }
-    if (table.const_entries && !table.hit_index && !entry.meter) return false;
-    if (entry.reservation) {
-      update.op = Op::kReserve;
-      update.reservation = entry.reservation->id;
-    }
-    if (table.has(IndexPolicy::kExplicit)) update.addresses = HitIndexesOf(past_, entry);
-    if (table.hit_index) update.blanks.push_back({NameOf(entry), Blank::Place::kHitIndex});
-    if (entry.handle && state_.ProviderOf(IndexReferent({entry.table, Raw(*entry.handle)})))
-      entry.handle.reset();
-    for (const IndexField& field : table.index_fields) Relink(entry, field, update);
-    return true;
-  }
-
-  static std::string NameOf(const Entry& entry) { return HiddenName(IdOf(entry.table, entry.key)); }
-
-  void Relink(const Entry& entry, const IndexField& field, Update& update) {
-    const std::optional<IndexName> name =
-        IndexNameIn(UnpackKey(program_[entry.table], entry.key), field);
-    if (!name) return;
-    const Entry source = EntryNamed(past_, *name).value();
-    const size_t item =
-        NamesAllIndexes(program_, entry, field) ? 0 : 1 + RowAt(past_, source, name->number);
-    update.blanks.push_back({NameOf(source), Blank::Place::kKeyField, field.field, item});
-  }
-
-  const State& state_;
-  const State& past_;
-  const Program& program_;
-  std::vector<Update> updates_;
-};
-
 }  // namespace
 
 StatusOr<Convergence> UpdatesToReach(const State& state, std::span<const Update> description,
-                                     bool merge, const LiveValues& live) {
-  return Converger(state, merge ? Sweep::kNothing : Sweep::kAllButLearned, live).Run(description);
+                                     bool merge, const LiveValues& live, bool place_anew) {
+  return Converger(state, merge ? Sweep::kNothing : Sweep::kAllButLearned, live, place_anew)
+      .Run(description);
 }
 
 StatusOr<Convergence> UpdatesToRevert(const State& state, const State& past) {
@@ -337,7 +278,7 @@ StatusOr<Convergence> UpdatesToRevert(const State& state, const State& past) {
         "a file instead",
         past.revision(), state.program_revision());
   }
-  std::vector<Update> description = Recaller(state, past).Run();
+  std::vector<Update> description = Recall(state, past);
   ASSIGN_OR_RETURN(Convergence convergence, Converger(state, Sweep::kAll).Run(description));
   if (convergence.as_described) convergence = {.updates = std::move(description)};
   convergence.origins.assign(convergence.updates.size(), std::nullopt);

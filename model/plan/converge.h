@@ -26,9 +26,10 @@ using LiveValues = std::function<void(Entity&)>;
 
 // An entry keeps its live values if it is described with those or with its journalled ones.
 // Entries that packets have learned stay. The only `$name`s may be those of hit indexes, since any
-// other would describe something new each time.
+// other would describe something new each time. With `place_anew`, new entries need not get the
+// addresses that they are described with.
 StatusOr<Convergence> UpdatesToReach(const State& state, std::span<const Update> description,
-                                     bool merge, const LiveValues& live);
+                                     bool merge, const LiveValues& live, bool place_anew);
 
 // Each dependent gets the hit index that its source has by then.
 StatusOr<Convergence> UpdatesToRevert(const State& state, const State& past);

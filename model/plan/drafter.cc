@@ -120,7 +120,8 @@ Status Drafter::Reserve(const Update& update, Entry entry) {
 Status Drafter::EndReservation(const Update& update, const Entry& given) {
   const uint64_t number = Raw(update.reservation);
   std::optional<Entry> entry = FindReservation(edit_.after(), update.reservation);
-  if (!entry || !FindReservation(edit_.before(), update.reservation)) {
+  const std::optional<Entry> earlier = FindReservation(edit_.before(), update.reservation);
+  if (!entry || !earlier || IdOf(*entry) != IdOf(*earlier)) {
     return NotFound(
         "reservation {} does not exist: it may have been committed, forgotten or have "
         "expired; reserve the entry again",
@@ -231,9 +232,10 @@ void Drafter::StampCells(Entry& entry) const {
 
 // An entry that comes back from an earlier revision gets its old place among ties.
 uint64_t Drafter::ArrivalFor(const Entry& entry) const {
-  if (const auto old = Old<Entry>()) return old->arrival;
   const uint64_t now = edit_.after().revision() << kPositionBits;
-  return entry.arrival != 0 && entry.arrival < now ? entry.arrival : now | position_;
+  if (entry.arrival != 0 && entry.arrival < now) return entry.arrival;
+  const auto old = Old<Entry>();
+  return old ? old->arrival : now | position_;
 }
 
 Drafter::Record Drafter::Choose(Entry entry) {
@@ -269,8 +271,8 @@ Drafter::Record Drafter::Choose(Group group) {
   }
   Group old = Old<Group>().value_or(Group());
   ASSIGN_OR_RETURN(group.device_id, KeepDeviceId(group));
-  group.first_slot = old.first_slot;
-  // A group that is carried over from another program brings its slots along.
+  // A group that is carried over from another program brings its range and slots along.
+  if (change().before) group.first_slot = old.first_slot;
   RETURN_IF_ERROR(Seat(group, std::move(change().before ? old.slots : group.slots)));
   return EncodeRecord(std::move(group));
 }

@@ -38,14 +38,11 @@ class Dispatcher {
   }
 
   StatusOr<Planned> operator()(const Converge& converge) const {
-    ASSIGN_OR_RETURN(Convergence convergence,
-                     UpdatesToReach(state_, transaction_.updates, converge.merge, live_));
-    if (convergence.as_described) return Send();
-    const std::string warning = convergence.warning;
-    StatusOr<Planned> planned =
-        convergence.updates.empty() ? Planned() : SendInstead(std::move(convergence));
-    if (planned.ok() && !warning.empty()) planned->warnings.push_back(warning);
-    return planned;
+    StatusOr<Planned> planned = Reach(converge, /*place_anew=*/false);
+    if (planned.ok() || state_.program()->indexed_tables.empty()) return planned;
+    // A dump's address may be free, and yet no longer suit its entry.
+    StatusOr<Planned> anew = Reach(converge, /*place_anew=*/true);
+    return anew.ok() ? std::move(anew) : std::move(planned);
   }
 
   StatusOr<Planned> operator()(const Revert& revert) const {
@@ -117,6 +114,17 @@ class Dispatcher {
   }
 
  private:
+  StatusOr<Planned> Reach(const Converge& converge, bool place_anew) const {
+    ASSIGN_OR_RETURN(Convergence convergence, UpdatesToReach(state_, transaction_.updates,
+                                                             converge.merge, live_, place_anew));
+    if (convergence.as_described) return Send();
+    const std::string warning = convergence.warning;
+    StatusOr<Planned> planned =
+        convergence.updates.empty() ? Planned() : SendInstead(std::move(convergence));
+    if (planned.ok() && !warning.empty()) planned->warnings.push_back(warning);
+    return planned;
+  }
+
   StatusOr<Planned> SendInstead(Convergence convergence) const {
     if (convergence.updates.size() > limits::kUpdates)
       return PastLimit(Exhausted(

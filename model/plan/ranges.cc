@@ -33,6 +33,7 @@ class RangeAllocator {
       (growth > 0 ? demand.inserts : demand.deletes) += std::abs(growth);
     }
     ASSIGN_OR_RETURN(cramped_, IsCramped(table_, demand, mode));
+    if (held_.empty() && FitWhereTheyAre(resizes)) return OkStatus();
     spare_ = table_.size - used - demand.inserts;
     for (const Resize& resize : resizes) {
       if (!cramped_ || resize.size > resize.old_size) continue;
@@ -52,6 +53,17 @@ class RangeAllocator {
   }
 
  private:
+  // Groups from another program keep their ranges, since a device may have those rows already.
+  bool FitWhereTheyAre(std::vector<Resize> groups) const {
+    std::sort(groups.begin(), groups.end(),
+              [](const Resize& a, const Resize& b) { return a.first < b.first; });
+    uint64_t end = 0;
+    for (const Resize& group : groups) {
+      if (group.first < std::exchange(end, group.first + group.size)) return false;
+    }
+    return end <= static_cast<uint64_t>(table_.size);
+  }
+
   void Hold(const SlotRange& range) { held_.Put(range.Key(), range.Value()); }
   void Release(const SlotRange& range) { held_.Erase(range.Key()); }
 
@@ -173,9 +185,10 @@ StatusOr<std::vector<Change>> PlaceRanges(Edit& edit, Mode mode) {
     if (!IsGroup(change.id)) continue;
     const auto old = std::get<Group>(Decode(change.id, change.before.value_or("")));
     if (program[old.profile].layout != Layout::kRanges) continue;
-    const size_t size = std::get<Group>(Decode(change.id, change.after.value_or(""))).slots.size();
-    if (size != old.slots.size())
-      resizes[old.profile].push_back({change.id, old.first_slot, old.slots.size(), size});
+    const auto fresh = std::get<Group>(Decode(change.id, change.after.value_or("")));
+    if (fresh.slots.size() == old.slots.size()) continue;
+    resizes[old.profile].push_back({change.id, (change.before ? old : fresh).first_slot,
+                                    old.slots.size(), fresh.slots.size()});
   }
   std::vector<Change> slides;
   for (const auto& [profile, list] : resizes) {

@@ -290,6 +290,15 @@ TEST(Negotiation, AWaitingDependentGoesWithTheRowThatItNamed) {
   EXPECT_EQ(daemon.ResultFor(20), kNoDependent);
 }
 
+TEST(Negotiation, AWaitingChangeMayHaveTheOldAddressOfTheRowThatItMoves) {
+  IndexedDaemon daemon("negotiate", 3);
+  daemon.Transact(All(RuleAt(30, 0), RuleAt(10, 1))).Ok();
+  const Json accepted = Accepted(
+      daemon.Transact(All(Rule("insert", 20), Rule("modify", 10, ", 'hit_indexes': [1]"))));
+  ApproveRule(daemon, OnlyMove(daemon)).Ok();
+  EXPECT_EQ(OutcomeOf(daemon, accepted).at("state"), "committed");
+}
+
 TEST(Negotiation, AWaitingDependentFailsIfItsRowGoes) {
   IndexedDaemon daemon("negotiate", 3);
   daemon.Transact(All(RuleAt(30, 0), Rule("insert", 10, ", 'hit_indexes': [1]"))).Ok();

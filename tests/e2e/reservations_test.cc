@@ -170,6 +170,15 @@ TEST(PlainReservations, ACommitMayGiveSomeParametersAndMetadata) {
   EXPECT_TRUE(entry.contains("controller_metadata"));
 }
 
+TEST(PlainReservations, ANumberThatIsUsedAgainCannotBeCommittedAtOnce) {
+  IndexedDaemon daemon("pinned", 8);
+  daemon.Transact(Rule("reserve", 2)).Ok();
+  EXPECT_TRUE(Refused(daemon.Transact(All("{'op': 'forget', 'reservation': 1}",
+                                          "{'reservation': 1, " + Rule("reserve", 1).substr(1),
+                                          "{'op': 'commit', 'reservation': 1}")),
+                      404, "does not exist"));
+}
+
 TEST(PlainReservations, KeepTheHighestNumbersThroughANewProgram) {
   IndexedDaemon daemon("pinned", 8);
   daemon

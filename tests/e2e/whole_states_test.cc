@@ -216,6 +216,20 @@ TEST(WholeStates, AnOldDumpAppliesThoughItsIndexesHaveChangedHands) {
   }
 }
 
+TEST(WholeStates, AnOldDumpAppliesThoughItsFreeAddressIsOutOfOrder) {
+  IndexedDaemon daemon("pinned", 8);
+  daemon
+      .Transact(
+          All(RuleAt(1, 0),
+              "{'op': 'modify', 'entry': {'table': 't1', 'default': true, 'action': 'set_l2ptr'}}"))
+      .Ok();
+  const Json dump = Intent(daemon);
+  Put(daemon, Json::object()).Ok();
+  daemon.Transact(RuleAt(2, 3)).Ok();
+  Put(daemon, dump, "?merge=true").Ok();
+  for (const int n : {1, 2}) EXPECT_EQ(daemon.ResultFor(n), n);
+}
+
 TEST(WholeStates, LiveValuesStayWhenOnlyTheAddressDiffers) {
   StatefulDaemon daemon("state_registers", "tables.t = { hit_index = 'explicit', size = 8 }");
   daemon.Transact(StateEntry("insert", "10.0.0.0/8", "'action': 'a4', 'hit_index': 1")).Ok();
@@ -238,13 +252,15 @@ TEST(WholeStates, ARevertGivesATieItsOldWinner) {
         "'action': '{}'}}}}",
         op, last_port, action);
   };
-  for (const std::string& update :
-       {rule("insert", 9, "drop"), rule("insert", 7, "allow"), rule("delete", 9, "drop")})
-    daemon.Transact(update).Ok();
-  RevertTo(daemon, 2).Ok();
+  daemon.Transact(All(rule("insert", 9, "drop"), rule("insert", 7, "allow"))).Ok();
   const Json lookup =
       Quoted("{'table': 'acl', 'key': {'src': 0, 'dst': 0, 'protocol': 0, 'dst_port': 1}}");
-  EXPECT_EQ(daemon.http().Post("/v1/lookup", lookup.dump()).Ok().at("action"), "ingress.drop");
+  for (const bool inserted_again : {false, true}) {
+    daemon.Transact(rule("delete", 9, "drop")).Ok();
+    if (inserted_again) daemon.Transact(rule("insert", 9, "drop")).Ok();
+    RevertTo(daemon, 1).Ok();
+    EXPECT_EQ(daemon.http().Post("/v1/lookup", lookup.dump()).Ok().at("action"), "ingress.drop");
+  }
 }
 
 }  // namespace

@@ -209,21 +209,24 @@ TEST(TwoDaemons, TheFrontDoesNotLeaveItsDeviceUnlessItIsTold) {
 }
 
 TEST(TwoDaemons, ANewProgramKeepsEveryDeviceId) {
-  Daemon device(ExampleFlags("lowered_2"));
-  Daemon front(Before(device.grpc_port(), ExampleFlags("selector")));
-  for (const int n : {2, 1}) {
-    front
-        .Transact(All(
-            Numbered("insert", 5000 + n), UsedGroup("insert", 70000 + n, std::to_string(5000 + n)),
-            fmt::format("{{'op': 'insert', 'entry': {{'table': 't', 'match': {{'key': {0}}}, "
-                        "'actions': [{{'action': 'a2', 'params': {{'x': {0}}}}}]}}}}",
-                        n)))
-        .Ok();
+  for (const char* layout : {"lowered_2", "lowered_3"}) {
+    Daemon device(ExampleFlags(layout));
+    Daemon front(Before(device.grpc_port(), ExampleFlags("selector")));
+    for (const int n : {2, 1}) {
+      front
+          .Transact(
+              All(Numbered("insert", 5000 + n),
+                  UsedGroup("insert", 70000 + n, std::to_string(5000 + n)),
+                  fmt::format("{{'op': 'insert', 'entry': {{'table': 't', 'match': {{'key': {0}}}, "
+                              "'actions': [{{'action': 'a2', 'params': {{'x': {0}}}}}]}}}}",
+                              n)))
+          .Ok();
+    }
+    const uint64_t written = device.Revision();
+    front.LoadExample("selector", "# The same, but for this line.");
+    EXPECT_EQ(front.Revision(), 3);
+    EXPECT_EQ(device.Revision(), written) << layout;
   }
-  const uint64_t written = device.Revision();
-  front.LoadExample("selector", "# The same, but for this line.");
-  EXPECT_EQ(front.Revision(), 3);
-  EXPECT_EQ(device.Revision(), written);
 }
 
 TEST(TwoDaemons, AnAuditRestoresADeviceThatWasGivenAnotherPipeline) {
