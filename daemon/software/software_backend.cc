@@ -57,6 +57,7 @@ class SoftwareBackend final : public Backend {
     constexpr size_t kBulkWrites = 64;
     Applied applied;
     for (size_t i = 0; i < batch.size(); ++i) {
+      if (i % tables::kPrefetchKeys == 0 && i + 1 < batch.size()) Foresee(batch.subspan(i));
       applied.status = ApplyOne(batch[i], batch.size() >= kBulkWrites);
       if (applied.status.ok()) continue;
       std::fill_n(applied.took_effect.emplace(batch.size()).begin(), i, true);
@@ -111,6 +112,15 @@ class SoftwareBackend final : public Backend {
     if (Raw(table) < loaded_->rows.size()) return OkStatus();
     return NotFound("the device has {} tables, and none at position {}; check its program",
                     loaded_->rows.size(), Raw(table));
+  }
+
+  // Neighbours in key order share their way through the table.
+  void Foresee(std::span<const Write> next) {
+    const auto some = next.first(std::min<size_t>(next.size(), 4));
+    const auto by_key = [](const Write& a, const Write& b) { return a.key < b.key; };
+    if (std::is_sorted(some.begin(), some.end(), by_key) || !CheckTable(next[0].table).ok()) return;
+    const std::lock_guard lock(loaded_->writer);
+    loaded_->tables->Foresee(next);
   }
 
   Status ApplyOne(const Write& write, bool in_bulk) {

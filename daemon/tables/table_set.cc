@@ -45,6 +45,21 @@ Status TableSet::Apply(const Write& write) {
   return WriteIndex(write, key, tables_[Raw(write.table)]->Live(key));
 }
 
+void TableSet::Foresee(std::span<const Write> writes) {
+  const DeviceTableIndex table = writes[0].table;
+  const DeviceTable& shape = program()[table];
+  if (shape.addressed() || WordCount(shape.key) != 1 || shape.key[0].is_string ||
+      !(*this)[table].worth_prefetching())
+    return;
+  std::array<uint64_t, kPrefetchKeys> keys{};
+  size_t count = 0;
+  for (const Write& write : writes.first(std::min(writes.size(), kPrefetchKeys))) {
+    if (write.table == table && !write.key.empty())
+      keys[count++] = words_.Key(shape, write.key).words[0];
+  }
+  (*this)[table].Prefetch({keys.data(), count});
+}
+
 Status TableSet::ApplyAddressed(const Write& write) {
   const DeviceTable& shape = program()[write.table];
   AddressedRows& rows = addressed_[Raw(write.table)];
