@@ -1,11 +1,11 @@
 #include "api/p4runtime/server.h"
 
 #include <grpcpp/resource_quota.h>
-#include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
 
 #include "api/p4runtime/configs.h"
+#include "api/p4runtime/credentials.h"
 #include "api/p4runtime/reads.h"
 #include "api/p4runtime/stream/streams.h"
 #include "model/base/limits.h"
@@ -23,16 +23,6 @@ constexpr int kKeepaliveMs = 20'000;
 constexpr int kShortestPingIntervalMs = 500;
 // At shutdown, a client that takes no more of its answer is cut off after so long.
 constexpr std::chrono::seconds kShutdownPatience(2);
-
-std::shared_ptr<grpc::ServerCredentials> CredentialsOf(const Access& access) {
-  if (access.certificate.empty()) return grpc::InsecureServerCredentials();
-  grpc::SslServerCredentialsOptions tls(
-      access.client_ca.empty() ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
-                               : GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
-  tls.pem_root_certs = access.client_ca;
-  tls.pem_key_cert_pairs.push_back({access.key, access.certificate});
-  return grpc::SslServerCredentials(tls);
-}
 
 class GrpcServer final : public Server, private grpc::Service {
  public:
@@ -106,17 +96,7 @@ class GrpcServer final : public Server, private grpc::Service {
         new grpc::internal::RpcMethodHandler<GrpcServer, Request, Response>(method, this)));
   }
 
-  Status Authenticate(const grpc::ServerContext& context) const {
-    const auto& metadata = context.client_metadata();
-    const auto header = metadata.find("authorization");
-    const grpc::string_ref value = header == metadata.end() ? "" : header->second;
-    if (options_.access.Admits({value.data(), value.size()})) return OkStatus();
-    return absl::UnauthenticatedError(
-        "the token is missing or wrong; send the metadata \"authorization: Bearer TOKEN\"");
-  }
-
-  Status CheckCall(const grpc::ServerContext& context, uint64_t device_id) const {
-    RETURN_IF_ERROR(Authenticate(context));
+  Status CheckDevice(uint64_t device_id) const {
     if (device_id == options_.device_id) return OkStatus();
     return NotFound(
         "this is device {}, not {}; use that id, or start the daemon with --device-id {}",
@@ -124,18 +104,15 @@ class GrpcServer final : public Server, private grpc::Service {
   }
 
   template <typename Request>
-  StatusOr<Streams::Lease> AdmitPrimary(const grpc::ServerContext& context,
-                                        const Request& request) {
-    RETURN_IF_ERROR(CheckCall(context, request.device_id()));
+  StatusOr<Streams::Lease> AdmitPrimary(const Request& request) {
+    RETURN_IF_ERROR(CheckDevice(request.device_id()));
     if (request.role_id() != 0)
       return NotFound("role_id {} is unknown: roles have names; set `role`", request.role_id());
     return streams_->Admit(request.device_id(), request.role(),
                            request.has_election_id() ? &request.election_id() : nullptr);
   }
 
-  grpc::Status Write(grpc::ServerContext* context, const grpc::ByteBuffer* given,
-                     p4::v1::WriteResponse*) {
-    if (const Status status = Authenticate(*context); !status.ok()) return ToGrpc(status);
+  grpc::Status Write(grpc::ServerContext*, const grpc::ByteBuffer* given, p4::v1::WriteResponse*) {
     grpc::ByteBuffer bytes = *given;
     google::protobuf::ArenaOptions blocks;
     blocks.start_block_size = 4 << 10;
@@ -144,14 +121,14 @@ class GrpcServer final : public Server, private grpc::Service {
     auto& request = *google::protobuf::Arena::CreateMessage<p4::v1::WriteRequest>(&arena);
     if (!grpc::SerializationTraits<p4::v1::WriteRequest>::Deserialize(&bytes, &request).ok())
       return ToGrpc(Invalid("the request is no WriteRequest; use P4Runtime's schema"));
-    const StatusOr<Streams::Lease> lease = AdmitPrimary(*context, request);
+    const StatusOr<Streams::Lease> lease = AdmitPrimary(request);
     return lease.ok() ? ToGrpc(configs_.Write(request), "update") : ToGrpc(lease.status());
   }
 
-  grpc::Status Read(grpc::ServerContext* context, const p4::v1::ReadRequest* request,
+  grpc::Status Read(grpc::ServerContext*, const p4::v1::ReadRequest* request,
                     grpc::ServerWriter<p4::v1::ReadResponse>* writer) {
     const auto read = [&]() -> StatusOr<Outcome> {
-      RETURN_IF_ERROR(CheckCall(*context, request->device_id()));
+      RETURN_IF_ERROR(CheckDevice(request->device_id()));
       ASSIGN_OR_RETURN(const View view, configs_.Current());
       return RunRead(view, *request,
                      [&](const p4::v1::ReadResponse& piece) { return writer->Write(piece); });
@@ -160,31 +137,28 @@ class GrpcServer final : public Server, private grpc::Service {
   }
 
   grpc::Status SetForwardingPipelineConfig(
-      grpc::ServerContext* context, const p4::v1::SetForwardingPipelineConfigRequest* request,
+      grpc::ServerContext*, const p4::v1::SetForwardingPipelineConfigRequest* request,
       p4::v1::SetForwardingPipelineConfigResponse*) {
-    const StatusOr<Streams::Lease> lease = AdmitPrimary(*context, *request);
+    const StatusOr<Streams::Lease> lease = AdmitPrimary(*request);
     return ToGrpc(lease.ok() ? configs_.Set(*request) : lease.status());
   }
 
   grpc::Status GetForwardingPipelineConfig(
-      grpc::ServerContext* context, const p4::v1::GetForwardingPipelineConfigRequest* request,
+      grpc::ServerContext*, const p4::v1::GetForwardingPipelineConfigRequest* request,
       p4::v1::GetForwardingPipelineConfigResponse* response) {
-    const Status status = CheckCall(*context, request->device_id());
+    const Status status = CheckDevice(request->device_id());
     return ToGrpc(status.ok() ? configs_.Get(request->response_type(), *response) : status);
   }
 
   grpc::Status StreamChannel(grpc::ServerContext* context, Streams::Channel* channel) {
-    const Status status = Authenticate(*context);
-    return ToGrpc(status.ok() ? streams_->Serve(*context, *channel) : status);
+    return ToGrpc(streams_->Serve(*context, *channel));
   }
 
   // Clients before version 1.5 name no device here.
-  grpc::Status Capabilities(grpc::ServerContext* context,
-                            const p4::v1::CapabilitiesRequest* request,
+  grpc::Status Capabilities(grpc::ServerContext*, const p4::v1::CapabilitiesRequest* request,
                             p4::v1::CapabilitiesResponse* response) {
     response->set_p4runtime_api_version(kApiVersion);
-    return ToGrpc(request->device_id() == 0 ? Authenticate(*context)
-                                            : CheckCall(*context, request->device_id()));
+    return ToGrpc(request->device_id() == 0 ? OkStatus() : CheckDevice(request->device_id()));
   }
 
   interlock::Service& service_;

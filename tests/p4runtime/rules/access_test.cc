@@ -1,5 +1,6 @@
 #include <grpcpp/security/credentials.h>
 
+#include "tests/p4runtime/client/channel.h"
 #include "tests/p4runtime/rules/rig.h"
 
 namespace interlock::test {
@@ -35,6 +36,23 @@ TEST(Access, EveryCallNeedsTheToken) {
   EXPECT_OK(client.SetPipeline(SampleConfig()));
 }
 
+TEST(Access, ACallWithoutTheTokenIsRefusedBeforeItsMessage) {
+  const TempFolder folder;
+  WriteFile(folder.path() / "token", "sesame");
+  const Daemon daemon({"--token-file", folder.path() / "token"});
+  const auto channel = ChannelTo(daemon.grpc_port());
+  for (const char* name : {"/p4.v1.P4Runtime/Write", "/p4.v1.P4Runtime/Read",
+                           "/p4.v1.P4Runtime/SetForwardingPipelineConfig"}) {
+    const auto context = P4Client(daemon.grpc_port()).Context();
+    const std::unique_ptr<P4Client::Stream> silent(
+        grpc::internal::ClientReaderWriterFactory<p4::v1::StreamMessageRequest,
+                                                  p4::v1::StreamMessageResponse>::
+            Create(channel.get(), {name, grpc::internal::RpcMethod::BIDI_STREAMING},
+                   context.get()));
+    EXPECT_ERROR(FromGrpc(silent->Finish()), kUnauthenticated, "Bearer");
+  }
+}
+
 TEST(Access, TlsMayAskForTheClientsCertificate) {
   const TempFolder folder;
   for (const char* name : {"server", "client", "stranger"}) MakeCertificate(folder.path(), name);
@@ -57,6 +75,11 @@ TEST(Access, TlsMayAskForTheClientsCertificate) {
   EXPECT_OK(get(daemon, "client"));
   EXPECT_ERROR(get(daemon, ""), kUnavailable, "");
   EXPECT_ERROR(get(daemon, "stranger"), kUnavailable, "");
+
+  WriteFile(file("token"), "sesame");
+  flags.insert(flags.end(), {"--token-file", file("token")});
+  daemon.Restart(flags);
+  EXPECT_ERROR(get(daemon, "client"), kUnauthenticated, "Bearer");
 }
 
 TEST(Access, RestHasTheSameTokenAndCertificates) {
