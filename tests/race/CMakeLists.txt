@@ -1,1 +1,1 @@
-interlock_test(race_test test_p4runtime_client)
+interlock_test(race_test test_p4runtime_client absl::strings)

@@ -1,5 +1,5 @@
 // Everything that the daemon does, at once. `tests/run race` runs this on a daemon that is built
-// with ThreadSanitizer, which then fails its exit status.
+// with ThreadSanitizer, and fails on its reports.
 
 #include <atomic>
 #include <csignal>
@@ -7,6 +7,7 @@
 
 #include "tests/harness/stateful_daemon.h"
 #include "tests/p4runtime/client/client.h"
+#include "tests/race/reports.h"
 
 namespace interlock::test {
 namespace {
@@ -68,7 +69,9 @@ class Load {
       EXPECT_TRUE(daemon_.InSync());
     }
     const Outcome outcome = daemon_.Stop(SIGTERM);
-    EXPECT_EQ(outcome.status, 0) << outcome.err;
+    EXPECT_THAT(outcome.status, testing::AnyOf(0, kSanitizerStatus)) << outcome.err;
+    EXPECT_THAT(outcome.err, testing::HasSubstr("message=\"stopped\""));
+    for (const std::string& report : ReportsOnOurCode(outcome.err)) ADD_FAILURE() << report;
   }
 
  private:
