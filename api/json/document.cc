@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "api/json/syntax.h"
+#include "model/base/bytes.h"
 #include "model/base/limits.h"
 #include "model/program/spelling.h"
 
@@ -43,8 +44,7 @@ StatusOr<T> ReadAs(std::string_view wanted, const Slot& slot, std::string_view w
 StatusOr<Value> Document::Parse(std::string text) {
   const size_t size = text.size();
   text.append(simdjson::SIMDJSON_PADDING, ' ');
-  std::string_view json(text.data(), size);
-  if (json.starts_with("\xef\xbb\xbf")) json.remove_prefix(3);
+  const std::string_view json = WithoutByteOrderMark({text.data(), size});
 
   thread_local simdjson::dom::parser small_parser;
   simdjson::dom::parser large_parser;

@@ -7,6 +7,8 @@
 
 #include <nlohmann/json.hpp>
 
+#include "model/base/bytes.h"
+
 namespace interlock::remote {
 namespace {
 
@@ -69,8 +71,7 @@ StatusOr<Daemon> Daemon::At(std::string_view url, const Credentials& credentials
     if (!(std::ifstream(credentials.token_file) >> token))
       return Invalid("cannot read a token from {}; give a file that has one",
                      credentials.token_file);
-    if (token.starts_with("\xef\xbb\xbf")) token.erase(0, 3);
-    http->set_bearer_token_auth(token);
+    http->set_bearer_token_auth(std::string(WithoutByteOrderMark(token)));
   }
   return Daemon(std::move(http), std::move(spelled));
 }

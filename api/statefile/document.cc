@@ -8,6 +8,7 @@
 #include "api/json/words.h"
 #include "api/json/writer.h"
 #include "api/statefile/formats.h"
+#include "model/base/bytes.h"
 
 namespace interlock::statefile {
 namespace {
@@ -28,8 +29,7 @@ std::string_view Unpadded(std::string_view text) {
 
 // Looks only at the two ends, the first key and the start of the first list.
 bool IsJsonState(std::string_view text) {
-  if (text.starts_with("\xef\xbb\xbf")) text.remove_prefix(3);
-  text = Unpadded(text);
+  text = Unpadded(WithoutByteOrderMark(text));
   if (!text.starts_with('{') || !text.ends_with('}') || text.find('[') == text.npos) return false;
   text = Unpadded(text.substr(1));
   return text.starts_with('"') && IsStateKey(text.substr(1, text.find('"', 1) - 1));

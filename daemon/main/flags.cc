@@ -8,6 +8,7 @@
 
 #include <CLI/CLI.hpp>
 
+#include "model/base/bytes.h"
 #include "model/base/limits.h"
 
 namespace interlock {
@@ -91,7 +92,7 @@ CLI::Option* AddFile(CLI::App& app, const char* flag, std::string& content, cons
     std::ifstream file(path, std::ios::binary);
     content.resize(kMostBytes);
     content.resize(file.read(content.data(), kMostBytes).gcount());
-    if (content.starts_with("\xef\xbb\xbf")) content.erase(0, 3);
+    content = WithoutByteOrderMark(content);
     CLI::detail::trim(content);
     if (!file.eof() || content.empty())
       throw CLI::ValidationError(flag,

@@ -50,6 +50,12 @@ inline BytesView Take(BytesView& bytes, size_t size) {
   return head;
 }
 
+// Editors on Windows begin a UTF-8 file with one.
+inline std::string_view WithoutByteOrderMark(std::string_view text) {
+  constexpr std::string_view kMark = "\xef\xbb\xbf";
+  return text.substr(text.starts_with(kMark) ? kMark.size() : 0);
+}
+
 // Ids and positions are empty enums, so that one cannot be passed for another.
 template <typename Id>
 constexpr std::underlying_type_t<Id> Raw(Id id) {

@@ -69,6 +69,10 @@ std::vector<Address> HitIndexesOf(const State& state, const Entry& entry) {
   return indexes;
 }
 
+std::vector<Address> IndexNumbersOf(const State& state, const Entry& entry) {
+  return entry.handle ? std::vector{Raw(*entry.handle)} : HitIndexesOf(state, entry);
+}
+
 size_t RowAt(const State& state, const Entry& entry, uint64_t address) {
   const std::vector<Address> held = HitIndexesOf(state, entry);
   return std::find(held.begin(), held.end(), address) - held.begin();

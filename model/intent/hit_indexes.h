@@ -21,7 +21,9 @@ std::optional<Entry> FindReservation(const State& state, ReservationId id);
 
 // The addresses of an entry's rows, in a fixed order; none if its table has no hit index.
 std::vector<Address> HitIndexesOf(const State& state, const Entry& entry);
-// The position among those of an address that the entry has.
+// What a dependent's key holds to name an entry: its handle if it has one, or else its addresses.
+std::vector<Address> IndexNumbersOf(const State& state, const Entry& entry);
+// The position of an address among the entry's hit indexes.
 size_t RowAt(const State& state, const Entry& entry, uint64_t address);
 
 // Whether the number in one of a dependent's fields stands for all the indexes of an entry.

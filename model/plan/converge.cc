@@ -99,7 +99,7 @@ class Converger {
     const auto present = whole ? FindEntry(state_, entry->table, entry->key) : std::nullopt;
     const auto taken = [&](Address index) { return EntryNamed(state_, {entry->table, index}); };
     const bool stands =
-        present ? NumbersOf(*present) == wanted
+        present ? IndexNumbersOf(state_, *present) == wanted
                 : (follows || !place_anew_) && std::none_of(wanted.begin(), wanted.end(), taken);
     if (wanted.empty() || stands) return std::nullopt;
     const std::string name = kHiddenName + std::to_string(++stale_entries_);
@@ -120,10 +120,6 @@ class Converger {
       const size_t item = NamesAllIndexes(program_, *entry, field) ? 0 : 1 + found->second.second;
       update.blanks.push_back({found->second.first, Blank::Place::kKeyField, field.field, item});
     }
-  }
-
-  std::vector<Address> NumbersOf(const Entry& entry) const {
-    return entry.handle ? std::vector{Raw(*entry.handle)} : HitIndexesOf(state_, entry);
   }
 
   // Fills in the names of the hit indexes that are there already. Returns whether the key is whole.
@@ -158,7 +154,7 @@ class Converger {
       indexes_[*own] = {};
       update.blanks.push_back({*own, Blank::Place::kHitIndex});
     } else {
-      indexes_[*own] = NumbersOf(*present);
+      indexes_[*own] = IndexNumbersOf(state_, *present);
       if (sweep_ == Sweep::kAll) entry.handle.reset();
     }
     return whole;

@@ -4,6 +4,7 @@
 #include <map>
 
 #include <absl/container/flat_hash_map.h>
+#include <fmt/format.h>
 
 #include "model/intent/blanks.h"
 #include "model/intent/hit_indexes.h"
@@ -108,7 +109,7 @@ class Drafting {
       if (held != update.addresses) {
         return FailedPrecondition(
             "{} is reserved at hit index {}, and a reservation never moves; leave hit_index out",
-            Describe(program_, IdOf(folded)), held.at(0));
+            Describe(program_, IdOf(folded)), fmt::join(held, ", "));
       }
     }
     indexer_.Wish(folded, update.addresses);
@@ -150,16 +151,14 @@ class Drafting {
           "{} is inserted and deleted again, so it has no hit index to name ${}; leave it out",
           Describe(program_, IdOf(table, key)), name);
     }
-    const std::vector<Address> indexes = HitIndexesOf(state, *entry);
-    if (indexes.empty()) {  // Its own key names an index that is not there.
+    if (HitIndexesOf(state, *entry).empty()) {  // Its own key names an index that is not there.
       const Status broken =
           ReferenceCheck(state).Check({IdOf(*entry), std::nullopt, EncodeRecord(*entry)});
       return broken.ok() ? NotFound("{} has lost its source, so it has no hit index to name ${}",
                                     Describe(program_, IdOf(*entry)), name)
                          : broken;
     }
-    const std::vector<Address>& value = index_values_[name] =
-        entry->handle ? std::vector{Raw(*entry->handle)} : indexes;
+    const std::vector<Address>& value = index_values_[name] = IndexNumbersOf(state, *entry);
     drafted_.names.push_back({name, NumberBytes(value[0], sizeof(uint64_t))});
     return OkStatus();
   }
