@@ -114,17 +114,27 @@ Seeds Entities(const Example& example) {
 }
 const Target kEntity("entity", RunEntity, Entities);
 
+std::vector<Change> ChangesOf(const journal::Event& message) {
+  std::vector<Change> changes;
+  for (const journal::Change& stored : message.changes()) {
+    changes.push_back({stored.id(),
+                       stored.has_before() ? std::optional(stored.before()) : std::nullopt,
+                       stored.has_after() ? std::optional(stored.after()) : std::nullopt});
+  }
+  return changes;
+}
+
 void RunEvent(const Example& example, std::string_view input) {
   const ProgramSource programs = [&](Revision) { return example.program; };
   DecodeProgramFiles(input).IgnoreError();
-  // The records inside an event are trusted, on the word of the store's checksums.
   journal::Event message;
-  if (message.ParseFromArray(input.data(), static_cast<int>(input.size())) &&
-      message.answer().offered_size() > 0) {
-    return;
-  }
+  const bool parsed = message.ParseFromArray(input.data(), static_cast<int>(input.size()));
+  // The records of moves are trusted, on the word of the store's checksums.
+  if (parsed && message.answer().offered_size() > 0) return;
   const StatusOr<Event> event = DecodeEvent(input, programs);
-  if (event.ok()) Require(DecodeEvent(EncodeEvent(*event), programs).status());
+  if (!event.ok()) return;
+  Require(DecodeEvent(EncodeEvent(*event), programs).status());
+  if (parsed) Require(event->changes == ChangesOf(message), "both readers give the same changes");
 }
 Seeds Events(const Example& example) {
   const Planned planned = *PlanTransaction(FreshState(example), UpdatesOf(example));
