@@ -1,1 +1,2 @@
-interlock_library(store PUBLIC model_base PRIVATE ${ROCKSDB_LIBRARY} PkgConfig::archive Threads::Threads)
+interlock_library(store PUBLIC model_base PRIVATE ${ROCKSDB_LIBRARY} PkgConfig::archive
+  PkgConfig::xxhash Threads::Threads)

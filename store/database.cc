@@ -9,6 +9,7 @@
 
 #include "store/disk.h"
 #include "store/log_room.h"
+#include "store/table_guard.h"
 
 namespace interlock::store {
 namespace {
@@ -71,7 +72,8 @@ StatusOr<std::unique_ptr<Database>> Database::Open(rocksdb::Env& env,
 }
 
 Database::Database(rocksdb::Env& env, std::filesystem::path path)
-    : env_(WithLogRoom(env)),
+    : guarded_(WithTableGuard(env)),
+      env_(WithLogRoom(*guarded_)),
       path_(std::move(path)),
       trimmed_requests_(std::make_unique<TrimmedRequests>(first_)) {}
 

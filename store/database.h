@@ -66,6 +66,7 @@ class Database {
   std::unique_ptr<rocksdb::Iterator> Scan(Family family, BytesView from) const;
   Status Commit(rocksdb::WriteBatch& batch);
 
+  const std::unique_ptr<rocksdb::Env> guarded_;
   const std::unique_ptr<rocksdb::Env> env_;
   const std::filesystem::path path_;
   std::atomic<uint64_t> first_ = 0;

@@ -1,10 +1,19 @@
 #include "store/disk.h"
 
-#include <memory>
-
 #include <rocksdb/env.h>
 
 namespace interlock::store {
+namespace {
+
+class EnvWithFiles : public rocksdb::EnvWrapper {
+ public:
+  EnvWithFiles(rocksdb::Env& env, std::shared_ptr<rocksdb::FileSystem> files) : EnvWrapper(&env) {
+    file_system_ = std::move(files);
+    system_clock_ = env.GetSystemClock();
+  }
+};
+
+}  // namespace
 
 Status Wrote(const std::filesystem::path& path, const rocksdb::Status& status) {
   if (status.ok()) return OkStatus();
@@ -42,6 +51,11 @@ Status SyncFolder(rocksdb::Env& env, const std::filesystem::path& folder) {
   std::unique_ptr<rocksdb::Directory> directory;
   RETURN_IF_ERROR(Wrote(folder, env.NewDirectory(folder, &directory)));
   return Wrote(folder, directory->Fsync());
+}
+
+std::unique_ptr<rocksdb::Env> WithFiles(rocksdb::Env& env,
+                                        std::shared_ptr<rocksdb::FileSystem> files) {
+  return std::make_unique<EnvWithFiles>(env, std::move(files));
 }
 
 }  // namespace interlock::store

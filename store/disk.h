@@ -3,12 +3,14 @@
 #pragma once
 
 #include <filesystem>
+#include <memory>
 #include <string_view>
 
 #include "model/base/status.h"
 
 namespace rocksdb {
 class Env;
+class FileSystem;
 class Status;
 }  // namespace rocksdb
 
@@ -24,5 +26,9 @@ StatusOr<bool> Exists(rocksdb::Env& env, const std::filesystem::path& path);
 Status RemoveIfPresent(rocksdb::Env& env, const std::filesystem::path& path);
 // Makes the names in a folder durable.
 Status SyncFolder(rocksdb::Env& env, const std::filesystem::path& folder);
+
+// `env`, which must outlive the result, with another file system.
+std::unique_ptr<rocksdb::Env> WithFiles(rocksdb::Env& env,
+                                        std::shared_ptr<rocksdb::FileSystem> files);
 
 }  // namespace interlock::store

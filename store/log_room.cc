@@ -3,6 +3,8 @@
 #include <rocksdb/env.h>
 #include <rocksdb/file_system.h>
 
+#include "store/disk.h"
+
 namespace interlock::store {
 namespace {
 
@@ -37,18 +39,10 @@ class RoomyFiles : public rocksdb::FileSystemWrapper {
   }
 };
 
-class RoomyEnv : public rocksdb::EnvWrapper {
- public:
-  explicit RoomyEnv(rocksdb::Env& env) : EnvWrapper(&env) {
-    file_system_ = std::make_shared<RoomyFiles>(env.GetFileSystem());
-    system_clock_ = env.GetSystemClock();
-  }
-};
-
 }  // namespace
 
 std::unique_ptr<rocksdb::Env> WithLogRoom(rocksdb::Env& env) {
-  return std::make_unique<RoomyEnv>(env);
+  return WithFiles(env, std::make_shared<RoomyFiles>(env.GetFileSystem()));
 }
 
 }  // namespace interlock::store

@@ -9,6 +9,7 @@
 
 #include "store/disk.h"
 #include "store/folder.h"
+#include "store/table_guard.h"
 
 namespace interlock::store {
 namespace {
@@ -29,6 +30,7 @@ rocksdb::Options TableOptions(rocksdb::Env& env) {
 }
 
 struct OpenSnapshot {
+  std::unique_ptr<rocksdb::Env> env;
   std::unique_ptr<rocksdb::SstFileReader> reader;
   std::unique_ptr<rocksdb::Iterator> cursor;
   SnapshotInfo info;
@@ -37,7 +39,8 @@ struct OpenSnapshot {
 
 StatusOr<OpenSnapshot> OpenForReading(rocksdb::Env& env, const std::filesystem::path& path) {
   OpenSnapshot file;
-  file.reader = std::make_unique<rocksdb::SstFileReader>(TableOptions(env));
+  file.env = WithTableGuard(env);
+  file.reader = std::make_unique<rocksdb::SstFileReader>(TableOptions(*file.env));
   RETURN_IF_ERROR(Read(path, file.reader->Open(path)));
   file.cursor.reset(file.reader->NewIterator({}));
   file.cursor->Seek(kSummaryKey);

@@ -334,43 +334,79 @@ TEST_F(JournalTest, NamesAMissingDatabaseOrWatermark) {
   EXPECT_ERROR(Open(), kDataLoss, "journal.watermark is missing");
 }
 
-TEST_F(JournalTest, DamageToAnyFileGivesEverythingOrDataLoss) {
-  Commit(12);
-  ASSERT_OK(journal_->WriteSnapshot(8, SourceOf({"one", "two"})));
-  ASSERT_OK(journal_->Trim(5));
-  ASSERT_OK(Open());
-  Commit(12);
-  const std::string everything = Must(Everything());
-  journal_.reset();
-  const fs::path intact = std::exchange(folder_, temp_.path() / "damaged");
+// A store with every kind of file, of which each trial damages a fresh copy.
+class DamagedJournal : public JournalTest {
+ protected:
+  void SetUp() override {
+    Commit(12);
+    ASSERT_OK(journal_->WriteSnapshot(8, SourceOf({"one", "two"})));
+    ASSERT_OK(journal_->Trim(5));
+    ASSERT_OK(Open());
+    Commit(12);
+    everything_ = Must(Everything());
+    journal_.reset();
+    intact_ = std::exchange(folder_, temp_.path() / "damaged");
+  }
 
-  std::mt19937_64 random(test::Seed());
-  int refusals = 0;
-  for (const auto& file : fs::recursive_directory_iterator(intact)) {
-    if (!file.is_regular_file() || file.file_size() == 0) continue;
-    const fs::path victim = folder_ / file.path().lexically_relative(intact);
-    for (int trial = 0; trial < 9; ++trial) {
-      journal_.reset();
-      fs::remove_all(folder_);
-      fs::copy(intact, folder_, fs::copy_options::recursive);
-      Bytes bytes = test::ReadFile(victim);
-      const size_t at = random() % bytes.size();
-      bytes[at] = static_cast<char>(~bytes[at]);
-      test::WriteFile(victim, trial % 2 == 0 ? bytes : bytes.substr(0, at));
-      if (trial == 0) fs::remove(victim);
+  // Replaces `file` with `bytes`, or removes it.
+  void ExpectEverythingOrDataLoss(const fs::path& file, const std::optional<Bytes>& bytes) {
+    journal_.reset();
+    fs::remove_all(folder_);
+    fs::copy(intact_, folder_, fs::copy_options::recursive);
+    const fs::path victim = folder_ / file.lexically_relative(intact_);
+    fs::remove(victim);
+    if (bytes) test::WriteFile(victim, *bytes);
 
-      SCOPED_TRACE(fmt::format("{}, trial {}, byte {}", victim.string(), trial, at));
-      const Status opened = Open();
-      const StatusOr<std::string> found = opened.ok() ? Everything() : opened;
-      if (found.ok()) {
-        EXPECT_EQ(*found, everything);
-      } else {
-        EXPECT_ERROR(found, kDataLoss, folder_.string());
-        ++refusals;
-      }
+    const Status opened = Open();
+    const StatusOr<std::string> found = opened.ok() ? Everything() : opened;
+    if (found.ok()) {
+      EXPECT_EQ(*found, everything_);
+    } else {
+      EXPECT_ERROR(found, kDataLoss, folder_.string());
+      ++refusals_;
     }
   }
-  EXPECT_GT(refusals, 30);
+
+  fs::path intact_;
+  std::string everything_;
+  int refusals_ = 0;
+};
+
+TEST_F(DamagedJournal, GivesEverythingOrDataLossWhateverTheFile) {
+  std::mt19937_64 random(test::Seed());
+  for (const auto& file : fs::recursive_directory_iterator(intact_)) {
+    if (!file.is_regular_file() || file.file_size() == 0) continue;
+    SCOPED_TRACE(file.path());
+    ExpectEverythingOrDataLoss(file, std::nullopt);
+    for (int trial = 0; trial < 4; ++trial) {
+      Bytes bytes = test::ReadFile(file);
+      const size_t at = random() % bytes.size();
+      SCOPED_TRACE(at);
+      bytes[at] = static_cast<char>(~bytes[at]);
+      ExpectEverythingOrDataLoss(file, bytes);
+      ExpectEverythingOrDataLoss(file, bytes.substr(0, at));
+    }
+  }
+  EXPECT_GT(refusals_, 30);
+}
+
+TEST_F(DamagedJournal, GivesEverythingOrDataLossWhereRocksDbTrustsATableFile) {
+  // The footer, the index of the metadata and the end of the properties.
+  constexpr size_t kTailBytes = 120;
+  fs::path table;
+  for (const auto& file : fs::directory_iterator(intact_ / "journal.db")) {
+    if (file.path().extension() == ".sst") table = std::max(table, file.path());
+  }
+  for (const fs::path& file : {table, intact_ / "journal.snapshot"}) {
+    const Bytes whole = test::ReadFile(file);
+    for (size_t at = whole.size() - kTailBytes; at < whole.size(); ++at) {
+      SCOPED_TRACE(fmt::format("{}, byte {}", file.string(), at));
+      const size_t run = std::min<size_t>(6, whole.size() - at);
+      for (const char fill : {'\0', '\xff'})
+        ExpectEverythingOrDataLoss(file, Bytes(whole).replace(at, run, run, fill));
+    }
+  }
+  EXPECT_GT(refusals_, 300);
 }
 
 TEST_F(JournalTest, KeepsTheOldSnapshotUntilTheNewOneIsWhole) {
