@@ -9,7 +9,7 @@
 #include <rocksdb/file_system.h>
 #include <rocksdb/table.h>
 
-#include "model/base/bytes.h"
+#include "model/base/wire.h"
 #include "store/disk.h"
 #include "store/folder.h"
 
@@ -29,17 +29,6 @@ constexpr BytesView kPropertiesKey = "rocksdb.properties";
 
 uint32_t LittleEndian32(BytesView bytes) {
   return __builtin_bswap32(static_cast<uint32_t>(ReadNumber(bytes.substr(0, 4))));
-}
-
-// One that does not end is too large for any file.
-uint64_t TakeVarint(BytesView& bytes) {
-  uint64_t number = 0;
-  for (int shift = 0; shift < 64 && !bytes.empty(); shift += 7) {
-    const uint64_t byte = ReadNumber(Take(bytes, 1));
-    number |= (byte & 0x7f) << shift;
-    if (byte < 0x80) return number;
-  }
-  return UINT64_MAX;
 }
 
 class TableCheck {
@@ -77,10 +66,11 @@ class TableCheck {
 
   // Nothing, unless the block lies before the footer.
   std::optional<Place> TakePlace(BytesView& bytes) const {
-    const Place place{TakeVarint(bytes), TakeVarint(bytes)};
-    const bool inside = place.offset < size_ && place.size < size_ &&
-                        place.offset + place.size + kTrailerBytes + kFooterBytes <= size_;
-    return inside ? std::optional(place) : std::nullopt;
+    const std::optional<uint64_t> offset = wire::TakeVarint(bytes);
+    const std::optional<uint64_t> size = wire::TakeVarint(bytes);
+    if (!offset || !size || *offset >= size_ || *size >= size_) return std::nullopt;
+    if (*offset + *size + kTrailerBytes + kFooterBytes > size_) return std::nullopt;
+    return Place{*offset, *size};
   }
 
   rocksdb::IOStatus FetchBlock(Place place, Bytes& block) const {

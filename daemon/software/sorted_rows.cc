@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "model/intent/wire.h"
+#include "model/base/wire.h"
 
 namespace interlock {
 namespace {

@@ -1,8 +1,8 @@
 // What an entry needs to know of its group, read from the record without decoding its slots.
 #pragma once
 
+#include "model/base/wire.h"
 #include "model/intent/entity.h"
-#include "model/intent/wire.h"
 
 namespace interlock {
 

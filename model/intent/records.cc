@@ -1,9 +1,9 @@
 // Entities as the journal's messages.
 
 #include "model/base/status.h"
+#include "model/base/wire.h"
 #include "model/intent/entity.h"
 #include "model/intent/record_parts.h"
-#include "model/intent/wire.h"
 #include "model/schema/journal/journal.pb.h"
 
 namespace interlock {

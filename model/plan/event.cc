@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "model/base/wire.h"
 #include "model/intent/record_parts.h"
-#include "model/intent/wire.h"
 #include "model/program/names.h"
 #include "model/schema/journal/journal.pb.h"
 

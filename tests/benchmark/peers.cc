@@ -5,7 +5,7 @@
 
 #include <grpcpp/grpcpp.h>
 
-#include "model/intent/wire.h"
+#include "model/base/wire.h"
 #include "tests/harness/network.h"
 #include "tests/harness/system_call.h"
 

@@ -96,10 +96,10 @@ const p4wire::Catalog& CatalogOf(const Example& example) {
 }
 
 void RunEntity(const Example& example, std::string_view input) {
-  p4::v1::Entity message;
-  if (!message.ParseFromArray(input.data(), static_cast<int>(input.size()))) return;
+  const auto message = ParseAs<p4::v1::Entity>(input);
+  if (!message) return;
   for (const Op op : {Op::kInsert, Op::kModify, Op::kDelete}) {
-    const auto entity = p4wire::ReadEntity(CatalogOf(example), message, op == Op::kDelete);
+    const auto entity = p4wire::ReadEntity(CatalogOf(example), *message, op == Op::kDelete);
     if (entity.ok()) PlanOnBothStates(example, {example.program, {{op, *entity}}});
   }
 }
@@ -127,14 +127,13 @@ std::vector<Change> ChangesOf(const journal::Event& message) {
 void RunEvent(const Example& example, std::string_view input) {
   const ProgramSource programs = [&](Revision) { return example.program; };
   DecodeProgramFiles(input).IgnoreError();
-  journal::Event message;
-  const bool parsed = message.ParseFromArray(input.data(), static_cast<int>(input.size()));
+  const auto message = ParseAs<journal::Event>(input);
   // The records of moves are trusted, on the word of the store's checksums.
-  if (parsed && message.answer().offered_size() > 0) return;
+  if (message && message->answer().offered_size() > 0) return;
   const StatusOr<Event> event = DecodeEvent(input, programs);
   if (!event.ok()) return;
   Require(DecodeEvent(EncodeEvent(*event), programs).status());
-  if (parsed) Require(event->changes == ChangesOf(message), "both readers give the same changes");
+  if (message) Require(event->changes == ChangesOf(*message), "both readers give the same changes");
 }
 Seeds Events(const Example& example) {
   const Planned planned = *PlanTransaction(FreshState(example), UpdatesOf(example));

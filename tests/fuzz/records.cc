@@ -8,13 +8,6 @@
 namespace interlock::fuzz {
 namespace {
 
-template <typename Message>
-std::optional<Message> ParseAs(BytesView record) {
-  Message message;
-  if (!message.ParseFromArray(record.data(), static_cast<int>(record.size()))) return std::nullopt;
-  return message;
-}
-
 void RunEntryRecord(BytesView record, const journal::Entry& message) {
   const EntityId id = IdOf(TableIndex{}, "key");
   const Entry entry = DecodeEntry(id, record);

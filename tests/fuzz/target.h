@@ -4,6 +4,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -40,6 +41,14 @@ struct Target {
 
 size_t ExampleCount();
 const Example& ExampleAt(size_t index);
+
+// Nothing if protobuf refuses the input.
+template <typename Message>
+std::optional<Message> ParseAs(std::string_view input) {
+  Message message;
+  if (!message.ParseFromArray(input.data(), static_cast<int>(input.size()))) return std::nullopt;
+  return message;
+}
 
 // For what must hold whatever the input.
 void Require(bool holds, std::string_view what);

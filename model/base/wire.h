@@ -27,19 +27,27 @@ inline void AppendBytesField(Bytes& out, int field, BytesView bytes) {
   out.append(bytes);
 }
 
-// Each takes a field from the front of `in` if it has this tag and is whole, and else takes
-// nothing.
-inline std::optional<uint64_t> TakeNumberField(BytesView& in, char tag) {
-  if (!in.starts_with(tag)) return std::nullopt;
+// Takes a varint from the front of `in` if it is whole, and else takes nothing.
+inline std::optional<uint64_t> TakeVarint(BytesView& in) {
   constexpr size_t kLongest = VarintSize(UINT64_MAX);
   uint64_t number = 0;
-  for (size_t i = 1; i < in.size() && i <= kLongest; ++i) {
-    number |= static_cast<uint64_t>(in[i] & 0x7f) << 7 * (i - 1);
+  for (size_t i = 0; i < in.size() && i < kLongest; ++i) {
+    number |= static_cast<uint64_t>(in[i] & 0x7f) << 7 * i;
     if ((in[i] & 0x80) != 0) continue;
     in.remove_prefix(i + 1);
     return number;
   }
   return std::nullopt;
+}
+
+// Each takes a field from the front of `in` if it has this tag and is whole, and else takes
+// nothing.
+inline std::optional<uint64_t> TakeNumberField(BytesView& in, char tag) {
+  if (!in.starts_with(tag)) return std::nullopt;
+  BytesView rest = in.substr(1);
+  const std::optional<uint64_t> number = TakeVarint(rest);
+  if (number) in = rest;
+  return number;
 }
 
 inline std::optional<BytesView> TakeBytesField(BytesView& in, int field) {
