@@ -24,6 +24,7 @@ Interpreter::Interpreter(const Code& code, const tables::TableSet& tables, Share
       tables_(tables),
       program_(tables.program()),
       state_(state),
+      profiles_(tables),
       slots_(code.slots),
       extracted_at_(code.extractions.size()),
       random_(std::random_device()()) {
@@ -196,10 +197,12 @@ size_t Interpreter::Apply(const TableCode& code) {
   if (narrator_ != nullptr) [[unlikely]]
     narrator_->TableLooked(code.table, key, hit, *row);
   if (table.profile) {
+    const Profile& profile = program_[*table.profile];
     const auto look = [&](DeviceTableIndex lowered, const uint64_t* words) {
+      if (narrator_ == nullptr) [[likely]]
+        return profiles_.Lookup(profile, lowered, words, version_);
       const tables::Result* found = Lookup(lowered, words);
-      if (narrator_ != nullptr) [[unlikely]]
-        narrator_->LoweredLooked(lowered, words, found);
+      narrator_->LoweredLooked(lowered, words, found);
       return found;
     };
     const auto hash = [&] { return code.selector ? Hash(code_.calculations[*code.selector]) : 0; };
@@ -207,7 +210,7 @@ size_t Interpreter::Apply(const TableCode& code) {
       if (narrator_ != nullptr) [[unlikely]]
         narrator_->Selected(selection);
     };
-    row = WalkProfile(program_, program_[*table.profile], row, look, hash, selected);
+    row = WalkProfile(program_, profile, row, look, hash, selected);
   }
   if ((table.direct_counter || table.direct_meter || table.idles) && hit != nullptr)
     TouchRow(code, *hit->direct());
@@ -293,6 +296,7 @@ bool Interpreter::Learn(const Learning& learning) {
 }
 
 uint64_t Interpreter::Hash(const Calculation& calculation) {
+  if (calculation.sums_in_place) return ChecksumOf(calculation.input, slots_.data());
   size_t size = Pack(calculation.input, slots_.data(), scratch_.data());
   if (calculation.payload) {
     const BytesView payload = input_.bytes.substr(input_.cursor, slots_[kTruncateSlot]);

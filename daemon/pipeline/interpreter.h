@@ -6,6 +6,7 @@
 #include <random>
 
 #include "daemon/pipeline/narrator.h"
+#include "daemon/pipeline/profile_cache.h"
 #include "daemon/pipeline/shared_state.h"
 
 namespace interlock::pipeline {
@@ -67,6 +68,7 @@ class Interpreter {
   const tables::TableSet& tables_;
   const Program& program_;
   SharedState& state_;
+  ProfileCache profiles_;
   std::vector<uint64_t> slots_;
   std::vector<size_t> extracted_at_;  // Where each extraction last began.
   std::vector<uint8_t> scratch_;

@@ -22,6 +22,7 @@ class HashSlots {
   explicit HashSlots(Versions& versions) : versions_(versions) {}
   ~HashSlots() { delete array_.load(); }
 
+  size_t size() const { return items_; }
   bool empty() const { return items_ == 0; }
 
   // The item with this hash that `matches` accepts, or null.

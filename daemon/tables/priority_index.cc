@@ -101,14 +101,18 @@ struct Subtable {
     return hash;
   }
 
+  bool Matches(const Bucket& bucket, const uint64_t* key) const {
+    const uint64_t* own = bucket.key.data();
+    for (const auto& [word, bits] : tested) {
+      if ((key[word] & bits) != *own++) return false;
+    }
+    return true;
+  }
+
   Bucket* Find(const uint64_t* key) const {
-    return buckets.Find(Hash(key), [&](const Bucket& bucket) {
-      const uint64_t* own = bucket.key.data();
-      for (const auto& [word, bits] : tested) {
-        if ((key[word] & bits) != *own++) return false;
-      }
-      return true;
-    });
+    if (Bucket* bucket = lone.load(std::memory_order_acquire))
+      return Matches(*bucket, key) ? bucket : nullptr;
+    return buckets.Find(Hash(key), [&](const Bucket& bucket) { return Matches(bucket, key); });
   }
 
   Bucket* FindOrAdd(const uint64_t* key) {
@@ -116,7 +120,19 @@ struct Subtable {
     auto* bucket = new Bucket;
     for (const auto& [word, bits] : tested) bucket->key.push_back(key[word] & bits);
     buckets.Insert(Hash(key), bucket);
+    NoteLone();
     return bucket;
+  }
+
+  void Erase(const uint64_t* key, const Bucket* bucket) {
+    buckets.Erase(Hash(key), bucket);
+    NoteLone();
+  }
+
+  void NoteLone() {
+    Bucket* only = nullptr;
+    if (buckets.size() == 1) buckets.ForEach([&](Bucket* bucket) { only = bucket; });
+    lone.store(only, std::memory_order_release);
   }
 
   // Priorities start at 1, so 0 stands for an empty subtable.
@@ -124,6 +140,8 @@ struct Subtable {
 
   // The words that have a mask, by position. A wide key is mostly wildcards.
   std::vector<std::pair<size_t, uint64_t>> tested;
+  // Most masks of an access list have one bucket, which needs no hashing. Null if there are more.
+  std::atomic<Bucket*> lone = nullptr;
   HashSlots<Bucket> buckets;
   Words mask;
   std::map<int32_t, size_t> priorities;  // How many rules have each.
@@ -232,7 +250,7 @@ class PriorityIndex final : public Index {
     Subtable& subtable = *rule->subtable;
     rule->bucket->Remove(rule);
     if (rule->bucket->rules.empty()) {
-      subtable.buckets.Erase(subtable.Hash(key.words.data()), rule->bucket);
+      subtable.Erase(key.words.data(), rule->bucket);
       versions_.Retire(rule->bucket);
     }
     const int32_t was = subtable.best();

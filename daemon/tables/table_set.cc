@@ -97,6 +97,8 @@ Status TableSet::WriteIndex(const Write& write, const RowKey& key, Result* old) 
     tables_[Raw(write.table)]->Add(fresh, write.after->arrival);
     ++rows_[Raw(write.table)];
   }
+  if (program()[write.table].part != TablePart::kEntries)
+    profiles_changed_.store(version, std::memory_order_relaxed);
   versions_.Commit();
   if (Raw(version) % kWritesBetweenCollections == 0) Collect();
   return OkStatus();

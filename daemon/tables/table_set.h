@@ -38,6 +38,10 @@ class TableSet {
   const Versions& versions() const { return versions_; }
   const LookupTable& operator[](DeviceTableIndex table) const { return *tables_[Raw(table)]; }
 
+  // The last write to a table that a profile is lowered to. It may be past a reader's version, but
+  // never before a write that the reader sees.
+  Version profiles_changed() const { return profiles_changed_.load(std::memory_order_relaxed); }
+
   // Null unless the table learns.
   Nursery* nursery(DeviceTableIndex table) const { return nurseries_[Raw(table)].get(); }
 
@@ -82,6 +86,7 @@ class TableSet {
   std::deque<AddressedRows> addressed_;  // Idle for a keyed table.
   std::deque<Families> families_;
   std::vector<std::unique_ptr<Nursery>> nurseries_;
+  std::atomic<Version> profiles_changed_{};
   Versions versions_;
   RowWords words_;
   std::vector<int64_t> rows_;  // In each table, without the default.

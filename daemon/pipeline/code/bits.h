@@ -3,6 +3,7 @@
 
 #include <endian.h>
 
+#include <bit>
 #include <cstdint>
 #include <cstring>
 
@@ -67,6 +68,29 @@ inline size_t Pack(const Layout& layout, const uint64_t* slots, uint8_t* out) {
   }
   StoreWord(next, word);
   return next - out + (64 - room + 7) / 8;
+}
+
+// The Internet checksum of what was added up in `sum`.
+inline uint64_t FoldedChecksum(uint64_t sum) {
+  sum = (sum >> 32) + (sum & 0xffffffff);
+  for (int fold = 0; fold < 3; ++fold) sum = (sum >> 16) + (sum & 0xffff);
+  return ~sum & 0xffff;
+}
+
+// The Internet checksum of what Pack() would write, for a layout without a varbit. In a one's
+// complement sum a rotation does what a shift would, so each piece is added where it stands.
+inline uint64_t ChecksumOf(const Layout& layout, const uint64_t* slots) {
+  __uint128_t sum = 0;
+  unsigned end = 0;
+  for (const Segment& segment : layout.segments) {
+    if (slots[segment.valid] == 0) continue;
+    for (const Piece& piece : segment.pieces) {
+      end += piece.bits;
+      sum += std::rotr(slots[piece.slot], static_cast<int>(end % 64));
+    }
+  }
+  const auto low = static_cast<uint64_t>(sum);
+  return FoldedChecksum((low >> 32) + (low & 0xffffffff) + static_cast<uint64_t>(sum >> 64));
 }
 
 // Fills the layout's fields, giving its varbit `variable_bits`.

@@ -152,6 +152,7 @@ struct Calculation {
   HashFunction function = nullptr;
   Layout input;
   bool payload = false;
+  bool sums_in_place = false;  // ChecksumOf() gives the same as the function.
 };
 
 // A field of at most 64 bits that the machine itself reads or writes.

@@ -69,9 +69,7 @@ uint64_t Checksum16(const uint8_t* bytes, size_t size) {
     const uint64_t word = PaddedWord(bytes, size, i);
     sum += (word >> 32) + (word & 0xffffffff);
   }
-  sum = (sum >> 32) + (sum & 0xffffffff);
-  for (int fold = 0; fold < 3; ++fold) sum = (sum >> 16) + (sum & 0xffff);
-  return ~sum & 0xffff;
+  return FoldedChecksum(sum);
 }
 
 uint64_t Xor32(const uint8_t* bytes, size_t size) {

@@ -106,6 +106,13 @@ class BlockCompiler : private Workshop {
   Actions actions_;
 };
 
+bool SumsInPlace(const Calculation& calculation) {
+  const std::vector<Segment>& segments = calculation.input.segments;
+  return calculation.function == FindHash("csum16") && !calculation.payload &&
+         std::none_of(segments.begin(), segments.end(),
+                      [](const Segment& segment) { return segment.varbit.has_value(); });
+}
+
 }  // namespace
 
 StatusOr<Code> CompileCode(const Program& program) {
@@ -123,6 +130,8 @@ StatusOr<Code> CompileCode(const Program& program) {
   Resources resources(json, root, program, out, headers);
   BlockCompiler({json, root, program, out, math, headers, resources}).Compile();
   RETURN_IF_ERROR(json.status());
+  for (Calculation& calculation : code.calculations)
+    calculation.sums_in_place = SumsInPlace(calculation);
   code.observed = out.Link(true);
   code.plain = out.Link(false);
   return code;

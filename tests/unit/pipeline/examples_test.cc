@@ -3,6 +3,7 @@
 
 #include "model/loader/json_document.h"
 #include "tests/fixture/example.h"
+#include "tests/fixture/router_updates.h"
 #include "tests/support/support.h"
 #include "tests/unit/pipeline/rig.h"
 
@@ -37,8 +38,8 @@ std::vector<Vector> VectorsOf(const std::string& name) {
   return vectors;
 }
 
-std::unique_ptr<Rig> ExampleRig(const std::string& name) {
-  auto rig = Must(Rig::Make(ExampleFiles(name)));
+std::unique_ptr<Rig> ExampleRig(const std::string& name, const std::string& target = "") {
+  auto rig = Must(Rig::Make(ExampleFiles(name, target)));
   const std::string text = ReadFile(ExamplePath(name) / "vectors.json");
   const size_t first = text.find('[') + 1;
   const std::string updates = text.substr(first, text.rfind(']', text.find("\"cases\"")) - first);
@@ -119,6 +120,32 @@ INSTANTIATE_TEST_SUITE_P(All, Example,
                          testing::Values("arithmetic", "hashes", "linking", "parsing", "profile",
                                          "replication", "router", "selector", "tables"),
                          [](const auto& example) { return example.param; });
+
+// An observed packet looks each row up afresh.
+TEST(ProfileCache, FollowsEachChangeAndShowsNoneDuringAHold) {
+  std::mt19937_64 random(Seed());
+  const std::vector<Vector> vectors = VectorsOf("router");
+  const std::string lists[] = {"1", "2, 3", "3, 1, 2", "{'id': 1, 'weight': 20}, 3"};
+  for (const int layout : {1, 2, 3}) {
+    const auto rig = ExampleRig("router", fmt::format("profiles.ecmp.layout = {}", layout));
+    rig->Update(EcmpGroup("insert", 2, "1, 2"));
+    const auto expect_fresh_results = [&] {
+      for (const Vector& vector : vectors)
+        ASSERT_TRUE(rig->Run(vector.in.bytes) == rig->Observe(vector.in.bytes, true).out);
+    };
+    for (int round = 0; round < 40; ++round) {
+      const std::string updates[] = {
+          EcmpGroup("modify", random() % 2 + 1, lists[random() % std::size(lists)]),
+          EcmpMember("modify", random() % 3 + 1, random() % 3 + 1),
+          Route("modify", "10.0.0.0/8", fmt::format("'group': {}", random() % 2 + 1))};
+      if (round % 2 == 0) rig->tables().Hold();
+      rig->Update(updates[random() % std::size(updates)]);
+      ASSERT_NO_FATAL_FAILURE(expect_fresh_results());
+      rig->tables().Release();
+      ASSERT_NO_FATAL_FAILURE(expect_fresh_results());
+    }
+  }
+}
 
 TEST(Story, NamesTheEntryTheMemberAndTheCauseOfADrop) {
   const auto rig = ExampleRig("router");

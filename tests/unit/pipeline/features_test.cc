@@ -1,4 +1,7 @@
 // What the examples' vectors do not reach.
+#include <random>
+
+#include "daemon/pipeline/code/bits.h"
 #include "daemon/pipeline/code/hash.h"
 #include "daemon/pipeline/code/limits.h"
 #include "model/base/limits.h"
@@ -32,6 +35,28 @@ TEST(Hashes, GiveTheirCheckValues) {
   for (const auto& [name, of_digits, of_packed] : cases) {
     EXPECT_EQ(pipeline::FindHash(name)(digits, 9), of_digits) << name;
     EXPECT_EQ(pipeline::FindHash(name)(packed, 3), of_packed) << name;
+  }
+}
+
+TEST(Hashes, AChecksumOfSlotsIsThatOfTheirPackedBytes) {
+  std::mt19937_64 random(Seed());
+  for (int round = 0; round < 5000; ++round) {
+    std::vector<uint64_t> slots = {0, 1};
+    pipeline::Layout layout;
+    for (uint64_t segments = random() % 4; segments > 0; --segments) {
+      pipeline::Segment& segment = layout.segments.emplace_back();
+      segment.valid = random() % 4 == 0 ? 0 : 1;
+      for (uint64_t pieces = random() % 8; pieces > 0; --pieces) {
+        const auto bits = static_cast<uint32_t>(random() % 64 + 1);
+        const uint64_t values[] = {0, ~uint64_t{0}, random()};
+        segment.pieces.push_back({static_cast<pipeline::Slot>(slots.size()), bits});
+        slots.push_back(values[round % 3] & pipeline::LowMask(bits));
+      }
+    }
+    std::vector<uint8_t> bytes(8 * slots.size() + pipeline::kSlackBytes);
+    const size_t size = pipeline::Pack(layout, slots.data(), bytes.data());
+    ASSERT_EQ(pipeline::ChecksumOf(layout, slots.data()),
+              pipeline::FindHash("csum16")(bytes.data(), size));
   }
 }
 
