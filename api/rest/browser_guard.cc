@@ -37,7 +37,7 @@ Status CheckCaller(const Options& options, const Caller& caller) {
         "localhost or by its IP address",
         host);
   }
-  if (!origin.empty() && origin != (tls ? "https://" : "http://") + host) {
+  if (!origin.empty() && origin != std::string(tls ? "https://" : "http://").append(host)) {
     return PermissionDenied(
         "the request comes from a web page of {:.100}; only the daemon's own pages may call it",
         origin);

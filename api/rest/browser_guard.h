@@ -4,7 +4,6 @@
 // Origin; and a page that points its own DNS name at the daemon gives that name away in Host.
 #pragma once
 
-#include <string>
 #include <string_view>
 
 #include "api/rest/server.h"
@@ -14,9 +13,9 @@ namespace interlock::rest {
 
 // A request's headers; an absent one is empty.
 struct Caller {
-  std::string host;
-  std::string origin;
-  std::string user_agent;
+  std::string_view host;
+  std::string_view origin;
+  std::string_view user_agent;
   bool has_referer = false;
 };
 

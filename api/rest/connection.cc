@@ -14,9 +14,51 @@ namespace {
 // The most input that may yield no byte of the body; it bounds the lines around a chunk.
 constexpr size_t kFramingBytes = 1 << 20;
 
+// Whatever their case.
+bool SameWord(std::string_view a, std::string_view b) {
+  return a.size() == b.size() && strncasecmp(a.data(), b.data(), a.size()) == 0;
+}
+
 Status BodyTooLarge() {
   return PastLimit(
       Exhausted("the body has more than {} bytes; split the request", limits::kBodyBytes));
+}
+
+// The headers that we read, found in one pass: the library's lookups fold the case of every name
+// that they pass. Of a repeated header, the first counts.
+struct Head {
+  struct Header {
+    std::string_view value;
+    size_t count = 0;
+  };
+
+  explicit Head(const httplib::Headers& headers) {
+    const std::pair<std::string_view, Header*> wanted[] = {
+        {"Accept", &accept},
+        {"Authorization", &authorization},
+        {"Content-Encoding", &content_encoding},
+        {"Content-Length", &content_length},
+        {"Host", &host},
+        {"Last-Event-ID", &last_event_id},
+        {"Origin", &origin},
+        {"Referer", &referer},
+        {"Transfer-Encoding", &transfer_encoding},
+        {"User-Agent", &user_agent}};
+    for (const auto& [name, value] : headers) {
+      for (const auto& [known, header] : wanted) {
+        if (SameWord(name, known) && header->count++ == 0) header->value = value;
+      }
+    }
+  }
+
+  Header accept, authorization, content_encoding, content_length, host, last_event_id, origin,
+      referer, transfer_encoding, user_agent;
+};
+
+void EraseHeaders(httplib::Headers& headers, std::string_view one, std::string_view other) {
+  std::erase_if(headers, [&](const auto& header) {
+    return SameWord(header.first, one) || SameWord(header.first, other);
+  });
 }
 
 // What the headers say about a body.
@@ -25,23 +67,23 @@ struct Framing {
   uint64_t length = 0;
 };
 
-StatusOr<Framing> ReadFraming(const httplib::Request& http) {
-  const size_t lengths = http.get_header_value_count("Content-Length");
-  const size_t codings = http.get_header_value_count("Transfer-Encoding");
+StatusOr<Framing> ReadFraming(const Head& head) {
+  const size_t lengths = head.content_length.count;
+  const size_t codings = head.transfer_encoding.count;
   if (lengths + codings == 0) return Framing{};
   if (lengths + codings > 1) {
     return Invalid("the request has several Content-Length or Transfer-Encoding headers; send one");
   }
-  const std::string encoding = http.get_header_value("Content-Encoding");
+  const std::string_view encoding = head.content_encoding.value;
   if (!encoding.empty() && encoding != "gzip" && encoding != "identity") {
     return Invalid("Content-Encoding is \"{:.60}\"; use gzip or none", encoding);
   }
   if (codings == 1) {
-    const std::string coding = http.get_header_value("Transfer-Encoding");
-    if (strcasecmp(coding.c_str(), "chunked") == 0) return Framing{.chunked = true};
+    const std::string_view coding = head.transfer_encoding.value;
+    if (SameWord(coding, "chunked")) return Framing{.chunked = true};
     return Invalid("Transfer-Encoding is \"{:.60}\"; use chunked or none", coding);
   }
-  const std::string text = http.get_header_value("Content-Length");
+  const std::string_view text = head.content_length.value;
   const std::optional<uint64_t> length = ParseUnsigned(text);
   if (!length) return Invalid("Content-Length is \"{:.60}\"; give the body's bytes", text);
   if (*length > limits::kBodyBytes) return BodyTooLarge();
@@ -89,7 +131,7 @@ class Connection final : private httplib::Server {
 
  private:
   void Admit(httplib::Request& http);
-  Routing CheckAndRoute(const httplib::Request& http);
+  Routing CheckAndRoute(const httplib::Request& http, const Head& head);
   Status ReceiveBody(const httplib::ContentReader& reader);
   void Respond(const httplib::Request& http, httplib::Response& response);
   void Fill(const httplib::Request& http, httplib::Response& response, Reply reply);
@@ -151,26 +193,25 @@ void Connection::Serve() {
 }
 
 void Connection::Admit(httplib::Request& http) {
-  routing_ = CheckAndRoute(http);
-  request_.wants_event_stream =
-      http.get_header_value("Accept").find("text/event-stream") != std::string::npos;
-  request_.last_event_id = http.get_header_value("Last-Event-ID");
+  const Head head(http.headers);
+  routing_ = CheckAndRoute(http, head);
+  request_.wants_event_stream = head.accept.value.find("text/event-stream") != std::string::npos;
+  request_.last_event_id = head.last_event_id.value;
   // Hide what would make the library run its patterns over the path, parse the body as a form,
   // compress the reply or send part of it.
   http.path.clear();
-  http.headers.erase("Content-Type");
-  http.headers.erase("Accept-Encoding");
+  EraseHeaders(http.headers, "Content-Type", "Accept-Encoding");
   http.ranges.clear();
 }
 
-Routing Connection::CheckAndRoute(const httplib::Request& http) {
-  const StatusOr<Framing> framing = ReadFraming(http);
+Routing Connection::CheckAndRoute(const httplib::Request& http, const Head& head) {
+  const StatusOr<Framing> framing = ReadFraming(head);
   if (!framing.ok()) return ErrorReply(framing.status());
   framing_ = *framing;
   fully_read_ = !framing_.chunked && framing_.length == 0;
   const rest::Options& options = context_.options;
-  const Caller caller{http.get_header_value("Host"), http.get_header_value("Origin"),
-                      http.get_header_value("User-Agent"), http.has_header("Referer")};
+  const Caller caller{head.host.value, head.origin.value, head.user_agent.value,
+                      head.referer.count != 0};
   if (const Status status = CheckCaller(options, caller); !status.ok()) return ErrorReply(status);
   const std::string_view path = std::string_view(http.target).substr(0, http.target.find('?'));
   if (path.size() > limits::kPathBytes) {
@@ -178,7 +219,7 @@ Routing Connection::CheckAndRoute(const httplib::Request& http) {
         Exhausted("the path has {} bytes; use at most {}", path.size(), limits::kPathBytes)));
   }
   Routing routing = FindRoute(http.method, path, http.params, request_);
-  if (options.access.Admits(http.get_header_value("Authorization"))) return routing;
+  if (options.access.Admits(head.authorization.value)) return routing;
   // The web page's files hold no state, and the page asks for the token. They leave as a refusal
   // does, so that fetching them earns a connection no protection from eviction.
   RouteHandler* const* handler = std::get_if<RouteHandler*>(&routing);
@@ -255,8 +296,7 @@ void Connection::Finish(const httplib::Request& http, httplib::Response& respons
     response.set_header("Content-Length", std::to_string(response.body.size()));
   }
   // They would announce the library's limits and abilities, which do not apply.
-  response.headers.erase("Keep-Alive");
-  response.headers.erase("Accept-Ranges");
+  EraseHeaders(response.headers, "Keep-Alive", "Accept-Ranges");
   closing_ = closing_ || !fully_read_ || context_.stopping;
   if (closing_ && !response.has_header("Connection")) response.set_header("Connection", "close");
 }

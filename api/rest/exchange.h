@@ -29,6 +29,7 @@ struct Context {
   const TlsSettings tls;
   std::atomic<bool> stopping = false;
   std::atomic<size_t> event_streams = 0;
+  std::atomic<bool> polling = false;  // See expectancy.h.
 };
 
 struct Request {

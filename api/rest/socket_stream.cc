@@ -24,11 +24,12 @@ bool AwaitSocket(int socket, int16_t events, int timeout_ms) {
 
 }  // namespace
 
-SocketStream::SocketStream(const Context& context, int socket, Dawdling& dawdling)
+SocketStream::SocketStream(Context& context, int socket, Dawdling& dawdling)
     : socket_(socket),
       idle_timeout_(context.options.idle_timeout),
       stopping_(context.stopping),
-      dawdling_(dawdling) {
+      dawdling_(dawdling),
+      expectancy_(context.polling) {
   if (context.tls) tls_.emplace(context.tls);
   const int on = 1;
   setsockopt(socket_, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
@@ -50,11 +51,14 @@ ssize_t SocketStream::Receive() {
 }
 
 ssize_t SocketStream::ReceiveFromWire() {
-  ssize_t received = 0;
-  do {
-    received = recv(socket_, input_.data(), input_.size(), 0);
-  } while (received < 0 && errno == EINTR);
-  return received;
+  const auto receive = [&] {
+    ssize_t received = 0;
+    do {
+      received = recv(socket_, input_.data(), input_.size(), 0);
+    } while (received < 0 && errno == EINTR);
+    return received;
+  };
+  return expectancy_.Await([&] { return AwaitSocket(socket_, POLLIN, 0); }, receive);
 }
 
 ssize_t SocketStream::read(char* data, size_t size) {

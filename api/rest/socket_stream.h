@@ -16,12 +16,13 @@
 
 #include "api/rest/dawdling.h"
 #include "api/rest/exchange.h"
+#include "api/rest/expectancy.h"
 
 namespace interlock::rest {
 
 class SocketStream final : public httplib::Stream {
  public:
-  SocketStream(const Context& context, int socket, Dawdling& dawdling);
+  SocketStream(Context& context, int socket, Dawdling& dawdling);
 
   // Reads fail once so many more bytes have been taken.
   void Allow(size_t bytes) { allowance_ = bytes; }
@@ -57,6 +58,7 @@ class SocketStream final : public httplib::Stream {
   const std::chrono::milliseconds idle_timeout_;
   const std::atomic<bool>& stopping_;
   Dawdling& dawdling_;
+  Expectancy expectancy_;
   std::optional<TlsSession> tls_;
   std::optional<Clock::time_point> stop_deadline_;
   std::array<char, kBufferBytes> input_;
