@@ -25,6 +25,7 @@
 #include "daemon/engine/half_done.h"
 #include "daemon/engine/history.h"
 #include "daemon/engine/metrics.h"
+#include "daemon/engine/sweeper.h"
 #include "store/journal.h"
 
 namespace interlock {
@@ -129,6 +130,7 @@ class Engine final : public Service {
   History history_;
   CommitQueue queue_;
   Metrics metrics_;
+  Sweeper sweeper_;
 
   std::mutex program_mutex_;
   std::mutex errand_mutex_;

@@ -13,6 +13,9 @@
 namespace interlock {
 namespace {
 
+// Fewer are freed sooner than a thread wakes.
+constexpr size_t kWritesWorthSweeping = 256;
+
 // Whether a repeat of the transaction gets its first answer.
 bool IsRemembered(const Transaction& transaction) {
   return !transaction.request_id.empty() && !transaction.dry_run;
@@ -110,6 +113,8 @@ std::optional<StatusOr<Answer>> Engine::Attempt(const Transaction& transaction) 
     const std::lock_guard lock(plan_mutex_);
     requests_in_flight_.erase(request_id);
   }
+  if (ticket.planned.plan.writes() >= kWritesWorthSweeping)
+    sweeper_.Take(std::make_shared<Planned>(std::move(ticket.planned)));
   if (ticket.fate == Ticket::Fate::kVoid) return std::nullopt;
   if (!ticket.failure.ok()) return ticket.failure;
   return result;
