@@ -46,8 +46,9 @@ inline std::optional<uint64_t> TakeNumberField(BytesView& in, char tag) {
   if (!in.starts_with(tag)) return std::nullopt;
   BytesView rest = in.substr(1);
   const std::optional<uint64_t> number = TakeVarint(rest);
-  if (number) in = rest;
-  return number;
+  if (!number) return std::nullopt;
+  in = rest;
+  return *number;  // GCC would copy the whole optional through memory, which stalls.
 }
 
 inline std::optional<BytesView> TakeBytesField(BytesView& in, int field) {

@@ -1,5 +1,6 @@
 #include "model/intent/edit.h"
 
+#include <algorithm>
 #include <bit>
 
 namespace interlock {
@@ -16,7 +17,6 @@ Edit::Edit(State before, size_t size) : before_(std::move(before)), after_(befor
   after_.set_revision(before_.revision() + 1);
   changes_.reserve(size);
   updates_.reserve(size);
-  Reindex(size);
 }
 
 size_t Edit::PlaceOf(BytesView id) const {
@@ -31,17 +31,28 @@ void Edit::Reindex(size_t changes) {
   for (size_t i = 0; i < changes_.size(); ++i) index_[PlaceOf(changes_[i].id)] = i + 1;
 }
 
+size_t Edit::AddChange(const EntityId& id) {
+  Change& change = changes_.emplace_back(Change{id});
+  if (const auto record = after_.entities().Find(id)) change.before = change.after = *record;
+  updates_.push_back(update_);
+  return changes_.size() - 1;
+}
+
 size_t Edit::Touch(const EntityId& id) {
-  if (2 * changes_.size() >= index_.size() - 1) Reindex(changes_.size() + 1);
+  if (index_.empty() && (changes_.empty() || changes_.back().id < id)) return AddChange(id);
+  if (2 * changes_.size() + 1 >= index_.size())
+    Reindex(std::max(changes_.capacity(), changes_.size() + 1));
   uint32_t& indexed = index_[PlaceOf(id)];
-  if (indexed == 0) {
-    Change& change = changes_.emplace_back(Change{id});
-    if (const auto record = after_.entities().Find(id)) change.before = change.after = *record;
-    updates_.emplace_back();
-    indexed = changes_.size();
-  }
+  if (indexed == 0) indexed = AddChange(id) + 1;
   updates_[indexed - 1] = update_;
   return indexed - 1;
+}
+
+bool Edit::Touched(const EntityId& id) const {
+  if (!index_.empty()) return index_[PlaceOf(id)] != 0;
+  const auto found = std::partition_point(changes_.begin(), changes_.end(),
+                                          [&](const Change& change) { return change.id < id; });
+  return found != changes_.end() && found->id == id;
 }
 
 void Edit::Set(size_t change, std::optional<Bytes> record) {
@@ -70,7 +81,8 @@ void Edit::Rebase(State before) {
 
 std::vector<Change> Edit::TakeChanges() {
   std::erase_if(changes_, [](const Change& change) { return change.before == change.after; });
-  index_.assign(1, 0);
+  index_.clear();
+  updates_.clear();
   return std::exchange(changes_, {});
 }
 

@@ -32,7 +32,7 @@ class Edit {
   void Set(size_t change, std::optional<Bytes> record);
   void Put(const Entity& entity) { Set(Touch(IdOf(entity)), EncodeRecord(entity)); }
   void Put(const EntityId& id, std::optional<Bytes> record) { Set(Touch(id), std::move(record)); }
-  bool Touched(const EntityId& id) const { return index_[PlaceOf(id)] != 0; }
+  bool Touched(const EntityId& id) const;
 
   // The last number that was given out in a series, or 0. A table's handles are a series.
   uint64_t Last(Serial serial, TableIndex table = {}) const;
@@ -45,6 +45,7 @@ class Edit {
   std::vector<Change> TakeChanges();
 
  private:
+  size_t AddChange(const EntityId& id);
   // Where `index_` has the id, or would have it.
   size_t PlaceOf(BytesView id) const;
   void Reindex(size_t changes);
@@ -54,7 +55,7 @@ class Edit {
   std::vector<Change> changes_;
   std::vector<size_t> updates_;
   // A hash table of each change's position plus one. One that held the ids too would be ten times
-  // as large, and miss the cache.
+  // as large, and miss the cache. It is empty for as long as the ids rise, as those of a dump do.
   std::vector<uint32_t> index_;
   size_t update_ = 0;
 };
