@@ -5,6 +5,7 @@
 #include "api/json/syntax.h"
 #include "model/base/bytes.h"
 #include "model/base/limits.h"
+#include "model/program/names.h"
 #include "model/program/spelling.h"
 
 namespace interlock::json {
@@ -18,7 +19,8 @@ Status RefuseWord(std::string_view what, std::string_view verb, std::string_view
                   std::span<const std::string_view> known) {
   std::string list;
   for (const std::string_view each : known) list.append(list.empty() ? "" : ", ").append(each);
-  return Invalid("{} {} \"{:.60}\"; use one of: {}", what, verb, word, list);
+  return Invalid("{} {} \"{:.60}\"; use one of: {}{}", what, verb, word, list,
+                 Suggestion(word, {known.begin(), known.end()}));
 }
 
 std::string DescribeValue(Value value) {

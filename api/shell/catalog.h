@@ -13,6 +13,7 @@
 
 #include "api/remote/daemon.h"
 #include "api/shell/refusal.h"
+#include "model/program/names.h"
 #include "model/program/program.h"
 
 namespace interlock::shell {

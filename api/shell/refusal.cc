@@ -2,8 +2,6 @@
 
 #include <absl/strings/cord.h>
 
-#include "model/program/names.h"
-
 namespace interlock::shell {
 namespace {
 
@@ -35,20 +33,6 @@ Status UnknownSyntax(std::string_view line, std::string_view suggestion) {
       fmt::format("*** Unknown syntax: {}", line),
       fmt::format("there is no such command{}",
                   suggestion.empty() ? "; the shell's `help` lists them" : suggestion));
-}
-
-std::string Suggestion(std::string_view typed, const std::vector<std::string_view>& names) {
-  typed = typed.substr(0, 200);
-  std::string suggestion;
-  size_t least = 1 + std::max<size_t>(1, typed.size() / 3);
-  for (const std::string_view name : names) {
-    for (const std::string_view spelling : {name.substr(name.rfind('.') + 1), name}) {
-      const size_t distance = EditDistance(typed, spelling);
-      if (distance < least) suggestion = fmt::format("; did you mean {}?", spelling);
-      least = std::min(least, distance);
-    }
-  }
-  return suggestion;
 }
 
 bool HasErrorLine(const Status& status) { return status.GetPayload(kErrorLinePayload).has_value(); }

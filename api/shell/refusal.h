@@ -4,7 +4,6 @@
 
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "model/base/status.h"
 
@@ -17,8 +16,6 @@ Status Misspelled(std::string_view what, const Status& cause);
 // "Invalid <area> operation (<name>)"
 Status Refusal(std::string_view area, std::string_view name, std::string_view cause);
 Status UnknownSyntax(std::string_view line, std::string_view suggestion);
-// "; did you mean NAME?" for the nearest of the names or their dotted suffixes, if one is near.
-std::string Suggestion(std::string_view typed, const std::vector<std::string_view>& names);
 
 bool HasErrorLine(const Status& status);
 std::string ErrorLine(const Status& status);

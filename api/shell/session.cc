@@ -2,6 +2,8 @@
 
 #include <chrono>
 
+#include "model/program/names.h"
+
 namespace interlock::shell {
 namespace {
 

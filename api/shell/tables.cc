@@ -3,6 +3,7 @@
 
 #include "api/shell/commands.h"
 #include "api/shell/keys.h"
+#include "model/program/names.h"
 
 namespace interlock::shell {
 namespace {

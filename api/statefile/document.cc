@@ -9,6 +9,7 @@
 #include "api/json/writer.h"
 #include "api/statefile/formats.h"
 #include "model/base/bytes.h"
+#include "model/program/names.h"
 
 namespace interlock::statefile {
 namespace {
@@ -86,8 +87,10 @@ Status CheckStateKeys(const std::string& file, const JsonValue& root) {
     }
     if (!IsStateKey(list.key)) {
       return At(file, list.position,
-                Invalid("a state has no \"{:.60}\"; its lists are {}", list.key,
-                        fmt::join(json::kStateLists, ", ")));
+                Invalid("a state has no \"{:.60}\"; its lists are {}{}", list.key,
+                        fmt::join(json::kStateLists, ", "),
+                        Suggestion(list.key,
+                                   {std::begin(json::kStateLists), std::end(json::kStateLists)})));
     }
     if (list.key != "revision" && list.kind != Shape::kArray)
       return At(file, list.position, Invalid("\"{}\" must be a list; write [] for none", list.key));

@@ -164,4 +164,18 @@ size_t EditDistance(std::string_view a, std::string_view b) {
   return row.back();
 }
 
+std::string Suggestion(std::string_view typed, const std::vector<std::string_view>& names) {
+  typed = typed.substr(0, 200);
+  std::string suggestion;
+  size_t least = 1 + std::max<size_t>(1, typed.size() / 3);
+  for (const std::string_view name : names) {
+    for (const std::string_view spelling : {name.substr(name.rfind('.') + 1), name}) {
+      const size_t distance = EditDistance(typed, spelling);
+      if (distance < least) suggestion = fmt::format("; did you mean {}?", spelling);
+      least = std::min(least, distance);
+    }
+  }
+  return suggestion;
+}
+
 }  // namespace interlock

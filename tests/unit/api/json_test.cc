@@ -128,6 +128,7 @@ TEST(JsonIntent, RefusesBadEntriesByPlace) {
       {R"("table":"host")", "did you mean hosts?"},
       {R"("table":"hosts","table":"acl")", "\"table\" twice"},
       {R"("table":"hosts","prio":1)", "cannot have the key \"prio\""},
+      {R"("table":"hosts","priorty":1)", "did you mean priority?"},
       {R"("table":"hosts","match":[])", "match is a list; write an object"},
       {R"("table":"hosts","match":{"id":-1})", "field id of table in.hosts: the value is -1"},
       {R"("table":"hosts","match":{"id":1.5})", "the value is 1.5"},
