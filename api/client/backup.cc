@@ -44,7 +44,8 @@ Status Backup(Daemon& daemon, bool json, const std::string& file) {
   if (std::filesystem::exists(file, ignored) && !std::filesystem::is_regular_file(file, ignored))
     return Invalid("{} is no regular file; name one", file);
   std::string draft = file + ".XXXXXX";
-  const File out(fdopen(mkstemp(draft.data()), "wb"), std::fclose);
+  const int descriptor = mkstemp(draft.data());
+  const File out(descriptor < 0 ? nullptr : fdopen(descriptor, "wb"), std::fclose);
   if (!out) return CannotWrite(file);
   StatusOr<size_t> bytes = Download(daemon, file, out.get());
   if (bytes.ok() && std::rename(draft.c_str(), file.c_str()) != 0) bytes = CannotWrite(file);

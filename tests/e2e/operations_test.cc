@@ -151,6 +151,12 @@ TEST_F(Backups, TakenUnderLoadRestoreAWholeRevisionWithItsHistory) {
   EXPECT_FALSE(daemon.http().Get("/v1/events").Ok().at("events").empty());
 }
 
+TEST_F(Backups, ToAMissingFolderAreRefusedWithTheCause) {
+  const Daemon daemon({});
+  EXPECT_TRUE(Exited(RunClient({"--url", daemon.address(), "backup", folder_.path() / "no/file"}),
+                     1, "No such file or directory"));
+}
+
 TEST_F(Backups, HaveLiveValuesAndAreRefusedWhenDamaged) {
   StatefulDaemon daemon("state_registers");
   daemon.Transact(StateEntry("insert", "1/32", "'action': 'a4'")).Ok();
