@@ -149,11 +149,16 @@ StatusOr<Outcome> Configs::Write(const p4::v1::WriteRequest& request) {
   return outcome;
 }
 
-StatusOr<ProgramFiles> Configs::FilesOf(const p4::v1::ForwardingPipelineConfig& config) const {
+StatusOr<ProgramFiles> Configs::FilesOf(const p4::v1::ForwardingPipelineConfig& config) {
   ProgramFiles files = FilesWithoutTarget(config);
   if (files.p4info.empty()) return Invalid("the request needs a config with a P4Info");
   files.target = target_;
+  const StatusOr<View> view = Running();
   const std::shared_ptr<const Program> running = service_.state()->program();
+  // The running P4Info may have come as text, and the same program must not count as a new one.
+  if (view.ok() && !view->program().files.p4info.empty() &&
+      StableBytes(view->catalog->info()) == files.p4info)
+    files.p4info = view->program().files.p4info;
   if (!target_.empty() || !running || running->files.target.empty()) return files;
   files.target = running->files.target;
   if (const Status fit = LoadProgram(files).status(); !fit.ok()) {

@@ -35,7 +35,7 @@ class Configs {
     uint64_t writes = 0;
   };
 
-  StatusOr<ProgramFiles> FilesOf(const p4::v1::ForwardingPipelineConfig& config) const;
+  StatusOr<ProgramFiles> FilesOf(const p4::v1::ForwardingPipelineConfig& config);
   StatusOr<View> Verify(ProgramFiles files);
   // The rest need `mutex_`.
   Status Save(const p4::v1::ForwardingPipelineConfig& config);

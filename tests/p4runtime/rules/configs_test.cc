@@ -124,6 +124,15 @@ TEST_F(Configs, ReconcileKeepsWhatFitsOrNamesWhatDoesNot) {
   EXPECT_TRUE(Reads(kAllEntries, {remarked}));
 }
 
+TEST_F(Configs, ReconcilingTheProgramThatCameAsTextChangesNothing) {
+  daemon_.LoadExample("tables", "");
+  daemon_.http().Put("/v1/registers/totals", R"({"index": 1, "value": 9})").Ok();
+  const uint64_t revision = daemon_.Revision();
+  ASSERT_OK(p4().SetPipeline(ExampleConfig("tables"), SetRequest::RECONCILE_AND_COMMIT));
+  EXPECT_EQ(daemon_.Revision(), revision);
+  EXPECT_EQ(Rest("/v1/registers/totals").at("cells").at(1).at("value"), "0x9");
+}
+
 TEST_F(Configs, GettingNeedsNoPrimaryAndNoPipeline) {
   P4Client other(daemon_.grpc_port());
   EXPECT_FALSE(Must(other.GetPipeline()).has_config());
