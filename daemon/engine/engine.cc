@@ -168,6 +168,10 @@ StatusOr<std::shared_ptr<const State>> Engine::StateAt(Revision revision) {
   if (!now->program()) return NoProgram();
   if (revision > now->revision())
     return OutOfRange("there is no revision {} yet; the newest is {}", revision, now->revision());
+  if (const Revision oldest = health().oldest_revision; revision < oldest) {
+    return OutOfRange("revision {} is no longer kept; use one from {} on, and raise --history",
+                      revision, oldest);
+  }
   ASSIGN_OR_RETURN(State past, history_.Rewind(*now, revision));
   return std::make_shared<const State>(std::move(past));
 }
@@ -190,8 +194,17 @@ StatusOr<Drift> Engine::Audit(bool repair) {
   const std::shared_ptr<const State> audited = state();
   if (!audited->program()) return NoProgram();
   StatusOr<std::vector<SharedMap>> read = device_.Read(*audited->program());
-  // The device may have been given another pipeline.
-  if (!read.ok() && repair && Reconcile(*audited).ok()) read = device_.Read(*audited->program());
+  if (!read.ok() && !absl::IsUnavailable(read.status())) {
+    if (!repair || !Reconcile(*audited).ok()) {
+      return Unavailable(
+          "the device's tables cannot be read: {}; it may run another pipeline, which a repair "
+          "replaces",
+          MessageOf(read.status()));
+    }
+    read = std::vector<SharedMap>(audited->program()->device_tables.size());  // It had none.
+  } else if (!read.ok() && repair && Reconcile(*audited).ok()) {
+    read = device_.Read(*audited->program());
+  }
   ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, std::move(read));
   const PortSet down = down_;
   lock.unlock();  // Both sides are frozen, so writes go on during the comparison.

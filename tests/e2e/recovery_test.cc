@@ -307,6 +307,7 @@ TEST_P(Crash, AHundredKillsUnderLoadLoseNothingAndSplitNothing) {
   }
   EXPECT_TRUE(Eventually([&] { return daemon_.http().Get("/v1/events?after=1").status == 400; }))
       << "the history was never trimmed";
+  EXPECT_TRUE(Refused(daemon_.http().Get("/v1/state?revision=1"), 400, "revision 1 is no longer"));
 }
 
 INSTANTIATE_TEST_SUITE_P(Memories, Crash, testing::Bool());

@@ -237,7 +237,9 @@ TEST(TwoDaemons, AnAuditRestoresADeviceThatWasGivenAnotherPipeline) {
   intruder.role = "other";
   ASSERT_OK(intruder.Arbitrate());
   ASSERT_OK(intruder.SetPipeline(ExampleConfig("selector")));
-  front.http().Post("/v1/device/audit", "").Ok();
+  EXPECT_TRUE(Refused(front.http().Get("/v1/device/audit"), 503, "another pipeline"));
+  EXPECT_GT(front.http().Post("/v1/device/audit", "").Number("missing"), 0);
+  EXPECT_TRUE(front.InSync());
   ExpectPacketsOf("router", device);
 }
 
