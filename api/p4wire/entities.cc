@@ -257,7 +257,8 @@ StatusOr<Entity> ReadEntity(const Catalog& catalog, const p4::v1::Entity& entity
     case p4::v1::Entity::kExternEntry:
       return Unimplemented("extern entries are not supported");
     default:
-      return Invalid("counters, registers, direct meters and digests are no entities of intent");
+      return Invalid(
+          "counters, registers, direct meters and digests need a P4Runtime client; leave them out");
   }
 }
 
