@@ -187,11 +187,12 @@ class BlankFiller {
       if (use.blank == definition.blank ||
           SourceFor(program_, updates_[use.update].entity, *use.blank) == source)
         continue;
+      const bool in_key = use.blank->place == Blank::Place::kKeyField;
       return InUpdate(use.update,
                       Invalid("${} is the hit index of update {}, so it can stand only in a key "
-                              "field that holds hit indexes "
-                              "of {}; use another name, or declare the link in the target file",
-                              name.text, definition.update, program_[source].name));
+                              "field that holds hit indexes of {}; use another name{}",
+                              name.text, definition.update, program_[source].name,
+                              in_key ? ", or declare the link in the target file" : ""));
     }
     return OkStatus();
   }

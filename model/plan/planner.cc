@@ -41,8 +41,7 @@ class Dispatcher {
     StatusOr<Planned> planned = Reach(converge, /*place_anew=*/false);
     if (planned.ok() || state_.program()->indexed_tables.empty()) return planned;
     // A dump's address may be free, and yet no longer suit its entry.
-    StatusOr<Planned> anew = Reach(converge, /*place_anew=*/true);
-    return anew.ok() ? std::move(anew) : std::move(planned);
+    return Reach(converge, /*place_anew=*/true);
   }
 
   StatusOr<Planned> operator()(const Revert& revert) const {

@@ -37,10 +37,14 @@ Status CheckAddress(const Edit& edit, const Floor& floor, BytesView key, Address
   if (const auto tenant = floor.At(address)) {
     const bool deleted = edit.before().entities().Find(TenancyId(table, address)) &&
                          !EntryNamed(edit.after(), {index, address});
-    return AlreadyExists(
-        "hit index {} is taken by {}; use a free one{}", address,
-        Describe(edit.program(), IdOf(index, KeyBehind(edit.before(), index, tenant->key))),
-        deleted ? ", or mode \"atomic\" or \"any\" so that deletes go first" : "");
+    const Bytes held = KeyBehind(edit.before(), index, tenant->key);
+    const std::optional<Entry> holder = FindEntry(edit.before(), index, held);
+    return AlreadyExists("hit index {} is taken by {}{}; use a free one{}", address,
+                         holder && holder->reservation
+                             ? fmt::format("reservation {}, for ", Raw(holder->reservation->id))
+                             : "",
+                         Describe(edit.program(), IdOf(index, held)),
+                         deleted ? ", or mode \"atomic\" or \"any\" so that deletes go first" : "");
   }
   if (table.memory.kind == MemoryKind::kHash) {
     std::vector<std::string> buckets;

@@ -194,6 +194,7 @@ TEST(WholeStates, ARevertTakesAnExplicitKeyBackFromAReservation) {
   for (const std::string& update :
        {Placed("insert", 1, 6), Placed("delete", 1, 6), Placed("reserve", 1, 2)})
     daemon.Transact(update).Ok();
+  EXPECT_TRUE(Refused(daemon.Transact(Placed("insert", 2, 2)), 409, "taken by reservation 1"));
   const std::string commit = Placed("commit", 1, 3);
   EXPECT_TRUE(
       Refused(daemon.Transact("{'reservation': 1, " + commit.substr(1)), 409, "never moves"));
@@ -228,6 +229,15 @@ TEST(WholeStates, AnOldDumpAppliesThoughItsFreeAddressIsOutOfOrder) {
   daemon.Transact(RuleAt(2, 3)).Ok();
   Put(daemon, dump, "?merge=true").Ok();
   for (const int n : {1, 2}) EXPECT_EQ(daemon.ResultFor(n), n);
+}
+
+TEST(WholeStates, AnOldDumpThatFitsNowhereIsRefusedForThatAndNotForItsAddress) {
+  IndexedDaemon daemon("pinned", 8);
+  daemon.Transact(RuleAt(2, 3)).Ok();
+  const Json dump = Intent(daemon);
+  Put(daemon, Json::object()).Ok();
+  daemon.Transact(All(RuleAt(3, 3), RuleAt(1, 4))).Ok();
+  EXPECT_TRUE(Refused(Put(daemon, dump, "?merge=true"), 409, "rows never move"));
 }
 
 TEST(WholeStates, LiveValuesStayWhenOnlyTheAddressDiffers) {
