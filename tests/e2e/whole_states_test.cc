@@ -233,7 +233,7 @@ TEST(WholeStates, AnOldDumpAppliesThoughItsFreeAddressIsOutOfOrder) {
 
 TEST(WholeStates, AnOldDumpThatFitsNowhereIsRefusedForThatAndNotForItsAddress) {
   IndexedDaemon daemon("pinned", 8);
-  daemon.Transact(RuleAt(2, 3)).Ok();
+  daemon.Transact(RuleAt(2, 0)).Ok();
   const Json dump = Intent(daemon);
   Put(daemon, Json::object()).Ok();
   daemon.Transact(All(RuleAt(3, 3), RuleAt(1, 4))).Ok();
