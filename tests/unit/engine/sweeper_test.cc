@@ -13,6 +13,7 @@ std::shared_ptr<void> GarbageThatRuns(const std::function<void()>& freed) {
 }
 
 TEST(Sweeper, FreesOnItsOwnThreadAndLetsNothingPileUp) {
+  const std::thread::id caller = std::this_thread::get_id();
   std::promise<std::thread::id> first;
   std::promise<void> go_on;
   std::atomic<int> freed = 0;
@@ -20,9 +21,9 @@ TEST(Sweeper, FreesOnItsOwnThreadAndLetsNothingPileUp) {
     Sweeper sweeper;
     sweeper.Take(GarbageThatRuns([&] {
       first.set_value(std::this_thread::get_id());
-      go_on.get_future().wait();
+      if (std::this_thread::get_id() != caller) go_on.get_future().wait();
     }));
-    EXPECT_NE(first.get_future().get(), std::this_thread::get_id());
+    EXPECT_NE(first.get_future().get(), caller);
     for (int i = 0; i < 10; ++i) sweeper.Take(GarbageThatRuns([&] { ++freed; }));
     EXPECT_EQ(freed, 9);
     go_on.set_value();
