@@ -26,22 +26,30 @@ bool HasDottedSuffix(std::string_view name, std::string_view suffix) {
          name[name.size() - suffix.size() - 1] == '.';
 }
 
+// The first of the nearest spellings, or nothing if none is near.
+std::string_view Nearest(std::string_view typed, const std::vector<std::string_view>& spellings) {
+  std::string_view nearest;
+  size_t least = 1 + std::max<size_t>(1, typed.size() / 3);
+  for (const std::string_view spelling : spellings) {
+    if (const size_t distance = EditDistance(typed, spelling); distance < least) {
+      least = distance;
+      nearest = spelling;
+    }
+  }
+  return nearest;
+}
+
 std::string Advice(const NameSpace& space, std::string_view name) {
   constexpr size_t kListed = 8;
   if (space.size == 0) return "it has none";
   std::string listed;
-  std::string_view nearest;
-  size_t least = 1 + std::max<size_t>(1, name.size() / 3);
+  std::vector<std::string_view> spellings;
   for (size_t i = 0; i < space.size; ++i) {
     const Candidate candidate = space.at(i);
     if (i < kListed) listed += fmt::format("{}{}", i == 0 ? "" : ", ", candidate.alias);
-    for (const std::string_view spelling : {candidate.alias, candidate.name}) {
-      if (const size_t distance = EditDistance(name, spelling); distance < least) {
-        least = distance;
-        nearest = spelling;
-      }
-    }
+    spellings.insert(spellings.end(), {candidate.alias, candidate.name});
   }
+  const std::string_view nearest = Nearest(name, spellings);
   if (!nearest.empty()) return fmt::format("did you mean {}?", nearest);
   if (space.size > kListed) listed += fmt::format(" and {} more", space.size - kListed);
   return "it has " + listed;
@@ -165,17 +173,11 @@ size_t EditDistance(std::string_view a, std::string_view b) {
 }
 
 std::string Suggestion(std::string_view typed, const std::vector<std::string_view>& names) {
-  typed = typed.substr(0, 200);
-  std::string suggestion;
-  size_t least = 1 + std::max<size_t>(1, typed.size() / 3);
-  for (const std::string_view name : names) {
-    for (const std::string_view spelling : {name.substr(name.rfind('.') + 1), name}) {
-      const size_t distance = EditDistance(typed, spelling);
-      if (distance < least) suggestion = fmt::format("; did you mean {}?", spelling);
-      least = std::min(least, distance);
-    }
-  }
-  return suggestion;
+  std::vector<std::string_view> spellings;
+  for (const std::string_view name : names)
+    spellings.insert(spellings.end(), {name.substr(name.rfind('.') + 1), name});
+  const std::string_view nearest = Nearest(typed.substr(0, 200), spellings);
+  return nearest.empty() ? "" : fmt::format("; did you mean {}?", nearest);
 }
 
 }  // namespace interlock
