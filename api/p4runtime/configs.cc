@@ -156,8 +156,7 @@ StatusOr<ProgramFiles> Configs::FilesOf(const p4::v1::ForwardingPipelineConfig& 
   const StatusOr<View> view = Running();
   const std::shared_ptr<const Program> running = service_.state()->program();
   // The running P4Info may have come as text, and the same program must not count as a new one.
-  if (view.ok() && !view->program().files.p4info.empty() &&
-      StableBytes(view->catalog->info()) == files.p4info)
+  if (view.ok() && StableBytes(view->catalog->info()) == files.p4info)
     files.p4info = view->program().files.p4info;
   if (!target_.empty() || !running || running->files.target.empty()) return files;
   files.target = running->files.target;
