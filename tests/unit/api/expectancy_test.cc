@@ -15,8 +15,8 @@ TEST(Expectancy, PollsOnlyAfterAPromptRequestAndRestsAfterPollingInVain) {
   std::atomic<bool> polling = false;
   rest::Expectancy expectancy(polling);
   EXPECT_EQ(PollsOf(expectancy), 0);
-  while (PollsOf(expectancy) == 0) {
-  }
+  // A wait during which this thread is preempted does not count as prompt.
+  for (int waits = 0; PollsOf(expectancy) == 0; ++waits) ASSERT_LT(waits, 1000);
   EXPECT_FALSE(polling);
   for (int i = 0; i < rest::Expectancy::kRestingWaits; ++i) ASSERT_EQ(PollsOf(expectancy), 0);
 }
