@@ -1,1 +1,2 @@
-interlock_library(api_json PUBLIC api_service PRIVATE simdjson::simdjson nlohmann_json::nlohmann_json absl::strings absl::time)
+interlock_library(api_json PUBLIC api_service PRIVATE simdjson::simdjson nlohmann_json::nlohmann_json absl::strings absl::time
+  PkgConfig::xxhash)

@@ -3,6 +3,7 @@
 #include <future>
 
 #include "api/json/document.h"
+#include "api/json/fingerprint.h"
 #include "api/json/intent_reader.h"
 #include "api/json/value_reader.h"
 #include "api/json/words.h"
@@ -88,6 +89,20 @@ Status ReadOptions(std::span<const Slot, 5> slots, Transaction& transaction) {
                              transaction.request_id.size(), limits::kRequestIdBytes));
 }
 
+// A repeat may differ in `explain` and `if_revision`, which do not change what is written.
+void TakeFingerprint(std::string_view route, const Slot& part, Transaction& transaction) {
+  if (transaction.request_id.empty()) return;
+  transaction.fingerprint =
+      Fingerprint(fmt::format("{} {}", route, kModeWords[Raw(transaction.mode)]), part);
+}
+
+std::string RouteOf(const Errand& errand) {
+  if (const auto* approve = std::get_if<Approve>(&errand))
+    return fmt::format("approve {}", Raw(approve->move));
+  if (const auto* deny = std::get_if<Deny>(&errand)) return fmt::format("deny {}", Raw(deny->move));
+  return "transaction";
+}
+
 StatusOr<Bytes> ReadPacketBytes(const Slot& slot) {
   ASSIGN_OR_RETURN(Bytes bytes, ReadHex(slot, "packet"));
   if (bytes.size() <= limits::kPacketBytes) return bytes;
@@ -114,7 +129,10 @@ StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, st
   const Slot& updates = slots[0];
   Transaction transaction{.program = std::move(program), .errand = errand};
   RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), transaction));
-  if (updates || !answers_move) RETURN_IF_ERROR(ReadUpdates(updates, reserved_table, transaction));
+  TakeFingerprint(RouteOf(errand), updates, transaction);
+  if (updates || !answers_move)
+    transaction.unreadable = ReadUpdates(updates, reserved_table, transaction);
+  if (transaction.request_id.empty()) RETURN_IF_ERROR(transaction.unreadable);
   if (std::holds_alternative<Deny>(errand) && !transaction.updates.empty()) {
     return Invalid("a denial carries no updates; send them as a transaction of their own");
   }
@@ -152,6 +170,7 @@ StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Prog
   std::pair<Revision, Transaction> revert{0, {.program = std::move(program)}};
   ASSIGN_OR_RETURN(revert.first, ReadInteger<Revision>(slots[0], "to"));
   RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), revert.second));
+  TakeFingerprint("revert", slots[0], revert.second);
   return revert;
 }
 

@@ -58,7 +58,8 @@ class WriteBatch {
     outcome_.items = request.updates_size();
     outcome_.all_or_nothing = request.atomicity() != WriteRequest::CONTINUE_ON_ERROR;
     transaction_.program = catalog_.program();
-    transaction_.mode = atomic_ ? Mode::kAtomic : Mode::kAny;
+    transaction_.mode = atomic_ ? Mode::kAtomic : Mode::kHitless;
+    transaction_.may_fall_back = true;
     transaction_.lenient = !outcome_.all_or_nothing;
     transaction_.may_wait = false;
     transaction_.updates.reserve(outcome_.items);

@@ -83,8 +83,9 @@ StatusOr<Reply> PostRevert(Context& context, Request& request) {
   const std::shared_ptr<const Program> program = context.service.state()->program();
   if (!program) return NoProgram();
   ASSIGN_OR_RETURN(auto revert, json::ReadRevert(program, std::move(request.body)));
-  ASSIGN_OR_RETURN(auto past, context.service.StateAt(revert.first));
-  revert.second.errand = Revert{std::move(past)};
+  const auto past = context.service.StateAt(revert.first);
+  revert.second.errand = Revert{past.value_or(nullptr)};
+  revert.second.unreadable = past.status();
   return Run(context, revert.second);
 }
 

@@ -170,11 +170,11 @@ EarlierSteps History::StepsBefore(const State& state) {
   };
 }
 
-StatusOr<std::optional<Answer>> History::FindAnswer(std::string_view request_id, Revision last) {
+StatusOr<std::optional<Event>> History::FindRequest(std::string_view request_id, Revision last) {
   ASSIGN_OR_RETURN(const std::optional<Revision> revision, journal_.FindRequest(request_id));
   if (!revision || *revision > last) return std::nullopt;
   ASSIGN_OR_RETURN(std::vector<Event> events, Read(*revision - 1, last, 1));
-  return std::move(events.at(0).answer);
+  return std::move(events.at(0));
 }
 
 Status History::Compact(const State& state) {

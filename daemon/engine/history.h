@@ -47,8 +47,8 @@ class History {
   StatusOr<State> Rewind(State state, Revision revision);
   // The steps that led to a revision, as far back as one sync can reach.
   EarlierSteps StepsBefore(const State& state);
-  // The answer that a request id got at a revision up to `last`.
-  StatusOr<std::optional<Answer>> FindAnswer(std::string_view request_id, Revision last);
+  // The event that a request id made, at a revision up to `last`.
+  StatusOr<std::optional<Event>> FindRequest(std::string_view request_id, Revision last);
 
   // Writes a snapshot of an acknowledged state if one is due, and drops old events.
   Status Compact(const State& state);

@@ -49,6 +49,10 @@ struct Metrics::Series {
           .Add({});
   prometheus::Counter& moves =
       Counters(registry, "moves", "Rows that have changed their address.").Add({});
+  prometheus::Family<prometheus::Counter>& fallbacks = Counters(
+      registry, "fallbacks", "P4Runtime writes that had no room to be hitless, by the mode used.");
+  prometheus::Counter& to_atomic = fallbacks.Add({{"mode", "atomic"}});
+  prometheus::Counter& to_any = fallbacks.Add({{"mode", "any"}});
   prometheus::Counter& rollbacks =
       Counters(registry, "rollbacks", "Plans that the device has failed.").Add({});
   prometheus::Counter& audits =
@@ -78,6 +82,10 @@ void Metrics::CountTransaction(const Status& outcome) {
 void Metrics::CountPlan(const Plan& plan) {
   series_->writes.Increment(static_cast<double>(plan.writes()));
   series_->moves.Increment(static_cast<double>(plan.moves()));
+}
+
+void Metrics::CountFallback(Mode mode) {
+  (mode == Mode::kAtomic ? series_->to_atomic : series_->to_any).Increment();
 }
 
 void Metrics::CountRollback() { series_->rollbacks.Increment(); }

@@ -32,16 +32,36 @@ void LogOutcome(const Transaction& transaction, const StatusOr<Answer>& answer) 
                 LogField("writes", answer->writes));
 }
 
-void TellChanges(const Planned& planned, bool listed, Answer& answer) {
-  answer.updates = 0;
-  std::map<Op, size_t>& counts = answer.changed.emplace();
-  for (const Step& step : planned.steps) {
-    for (const Change& change : step.changes) {
-      if (!ShowsToController(change)) continue;
-      ++counts[OpOf(*answer.program, change)];
-      if (listed) answer.changes.push_back(change);
-    }
+void ReportFallback(const Planned& planned, Metrics& metrics) {
+  metrics.CountFallback(planned.plan.atomic ? Mode::kAtomic : Mode::kAny);
+  if (planned.plan.atomic) return;
+  spdlog::warn(
+      "a P4Runtime write had no room to be hitless, and this backend cannot be atomic, so packets "
+      "may have been harmed; leave room for the old rows and the new ones together{}{}",
+      LogField("mode", "any"), LogField("revision", planned.state.revision()));
+}
+
+void TellChanges(std::span<const Change> changes, bool listed, Answer& answer) {
+  for (const Change& change : changes) {
+    if (!ShowsToController(change)) continue;
+    ++answer.changed.value()[OpOf(*answer.program, change)];
+    if (listed) answer.changes.push_back(change);
   }
+}
+
+StatusOr<Answer> AnswerAgain(Event first, const Transaction& repeat) {
+  if (first.fingerprint != 0 && first.fingerprint != repeat.fingerprint) {
+    return AlreadyExists(
+        "request_id \"{}\" belongs to another request, which made revision {}; nothing was "
+        "written, so send this one with a new id",
+        repeat.request_id, first.revision);
+  }
+  Answer& answer = first.answer.value();
+  if (IsDeclarative(repeat)) {
+    answer.changed.emplace();
+    TellChanges(first.changes, answer.plan.has_value(), answer);
+  }
+  return std::move(answer);
 }
 
 Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
@@ -57,8 +77,12 @@ Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
                 .grants = std::move(planned.grants),
                 .offered = std::move(planned.offered),
                 .refusals = std::move(planned.refusals)};
-  if (IsDeclarative(transaction))
-    TellChanges(planned, transaction.dry_run || transaction.explain, answer);
+  if (IsDeclarative(transaction)) {
+    answer.updates = 0;
+    answer.changed.emplace();
+    for (const Step& step : planned.steps)
+      TellChanges(step.changes, transaction.dry_run || transaction.explain, answer);
+  }
   if (transaction.dry_run) {
     answer.plan = std::move(planned.plan);
     return answer;
@@ -123,9 +147,10 @@ std::optional<StatusOr<Answer>> Engine::Attempt(const Transaction& transaction) 
 // Plans on the tip. Fills the ticket only if there is something to commit.
 StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transaction, Ticket& ticket) {
   if (IsRemembered(transaction)) {
-    ASSIGN_OR_RETURN(auto first, history_.FindAnswer(transaction.request_id, state()->revision()));
-    if (first) return *std::move(first);
+    ASSIGN_OR_RETURN(auto first, history_.FindRequest(transaction.request_id, state()->revision()));
+    if (first) return AnswerAgain(*std::move(first), transaction);
   }
+  RETURN_IF_ERROR(transaction.unreadable);
   RETURN_IF_ERROR(Admit(tip, transaction));
   const int64_t now_us = options_.unix_time_us();
   const auto show_live = [&](Entity& entity) { ShowLive(live_entries(), *tip.program(), entity); };
@@ -134,6 +159,7 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
     planned.before = planned.state = tip;
     return TakeAnswer(planned, transaction);
   }
+  planned.plan.atomic = planned.plan.atomic && backend_.capabilities().atomic;
   LayPortsOver(planned, PortsDown());
   Answer answer = TakeAnswer(planned, transaction);
   if (transaction.dry_run) return answer;
@@ -146,6 +172,7 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
               .unix_time_us = now_us,
               .program_revision = tip.program_revision(),
               .request_id = transaction.request_id,
+              .fingerprint = transaction.fingerprint,
               .step_starts = planned.StepStarts()};
   if (!event.request_id.empty() || planned.resumed) event.answer = answer;
   ticket.record = {event.revision, EncodeEvent(event, planned.EncodedChanges()), event.request_id};
@@ -248,6 +275,7 @@ Status Engine::Apply(Ticket& ticket) {
   metrics_.TimeSince(start, Metrics::Step::kApply);
   if (outcome.status.ok()) {
     metrics_.CountPlan(ticket.planned.plan);
+    if (ticket.planned.fell_back) ReportFallback(ticket.planned, metrics_);
   } else {
     metrics_.CountRollback();
     spdlog::warn("the device failed a plan{}{}", LogField("revision", ticket.state->revision()),

@@ -106,12 +106,19 @@ struct Transaction {
   bool dry_run = false;
   bool explain = false;
   std::optional<Revision> if_revision;
-  std::string request_id;  // Empty: none.
+  std::string request_id;    // Empty: none.
+  uint64_t fingerprint = 0;  // Of the request that has `request_id`; a repeat must have the same.
+  // Why the front end could not make sense of the request. It is the answer unless the request is a
+  // repeat, which may name a reservation, a revision or a table that has gone since.
+  Status unreadable;
   Errand errand;
   // The updates that fail are left out, and the rest commits; see Answer::refusals. They may have
   // no blanks. An update may then fail for lack of a later one.
   bool lenient = false;
   bool may_wait = true;  // Otherwise one that needs a move to be approved is refused.
+  // The sender has no way to choose a mode, so the plan is atomic where a hitless one does not fit
+  // or has a hazard. Such a transaction may not wait.
+  bool may_fall_back = false;
 };
 
 // Whether the planner works out the updates.

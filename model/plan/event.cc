@@ -178,6 +178,7 @@ Bytes EncodeEvent(const Event& event, Bytes changes) {
   message.set_unix_time_us(event.unix_time_us);
   message.set_program_revision(event.program_revision);
   message.set_request_id(event.request_id);
+  message.set_fingerprint(event.fingerprint);
   for (const size_t start : event.step_starts) message.add_step_starts(start);
   if (event.answer) WriteAnswer(*event.answer, *message.mutable_answer());
   for (const Change& change : event.changes)
@@ -212,6 +213,7 @@ StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
               .loads_program = message.program_revision() == message.revision(),
               .program_revision = message.program_revision(),
               .request_id = message.request_id(),
+              .fingerprint = message.fingerprint(),
               .step_starts = {message.step_starts().begin(), message.step_starts().end()}};
   event.changes = std::move(leading);
   for (const journal::Change& stored : message.changes()) {

@@ -48,6 +48,7 @@ struct Event {
   Revision program_revision = 0;  // Of the event that loaded `program`.
   std::vector<Change> changes;    // To be applied in order.
   std::string request_id;
+  uint64_t fingerprint = 0;         // Of that request; 0 in the events of releases that kept none.
   std::optional<Answer> answer;     // Kept for a repeat of `request_id`, and if it was pending.
   std::vector<size_t> step_starts;  // The positions among `changes` of all steps but the first.
 };

@@ -66,7 +66,7 @@ class Dispatcher {
     const PendingId id = pending->id;
     Work kept = WorkOf(state_, id);
     const Transaction& work = kept.transaction;
-    const Steps unhindered = Negotiate(Start(work), [&](Negotiation& negotiation) {
+    const Steps unhindered = Negotiate(Start(work.mode), [&](Negotiation& negotiation) {
       negotiation.Withdraw(id);
       if (const auto served = MoveServedBy(state_, id))
         negotiation.SetApproval(*served, std::nullopt);
@@ -148,8 +148,8 @@ class Dispatcher {
     return Conclude(std::move(passed));
   }
 
-  Steps Start(const Transaction& work) const {
-    return {.state = state_, .mode = work.mode, .plan = {.atomic = work.mode == Mode::kAtomic}};
+  Steps Start(Mode mode) const {
+    return {.state = state_, .mode = mode, .plan = {.atomic = mode == Mode::kAtomic}};
   }
 
   Placing PlacingOf(const Transaction& work, std::set<RowName> spared) const {
@@ -171,10 +171,10 @@ class Dispatcher {
   }
 
   StatusOr<Planned> Send() const {
-    ASSIGN_OR_RETURN(Passed passed, RunPasses(Start(transaction_), transaction_.updates,
+    if (!transaction_.may_wait) return SendAtOnce(transaction_.updates);
+    ASSIGN_OR_RETURN(Passed passed, RunPasses(Start(transaction_.mode), transaction_.updates,
                                               PlacingOf(transaction_, {})));
     if (passed.asked.empty()) return Commit(transaction_, std::move(passed));
-    if (!transaction_.may_wait) return CannotWait();
     Edit edit(state_, 0);
     Negotiation negotiation(edit, now_us_);
     ASSIGN_OR_RETURN(const PendingId id, negotiation.Park(transaction_));
@@ -182,16 +182,26 @@ class Dispatcher {
     return Wait(id, edit);
   }
 
+  // The mode that needs the least room, of those that the transaction allows.
+  Mode LastMode() const { return transaction_.may_fall_back ? Mode::kAtomic : transaction_.mode; }
+
+  StatusOr<Planned> SendAtOnce(std::span<const Update> updates) const {
+    StatusOr<Passed> passed = RunAtOnce(Start(transaction_.mode), updates, now_us_);
+    if (!passed.ok() && LastMode() != transaction_.mode)
+      passed = RunAtOnce(Start(LastMode()), updates, now_us_);
+    if (!passed.ok()) return passed.status();
+    if (transaction_.may_fall_back && !passed->warnings.empty()) passed->steps.plan.atomic = true;
+    return Conclude(*std::move(passed));
+  }
+
   StatusOr<Planned> SendWhatFits() const {
-    if (StatusOr<Passed> all = RunAtOnce(Start(transaction_), transaction_.updates, now_us_);
-        all.ok())
-      return Conclude(*std::move(all));
-    Sifted sifted = Sift(Start(transaction_), transaction_.updates, now_us_);
+    if (StatusOr<Planned> all = SendAtOnce(transaction_.updates); all.ok()) return all;
+    Sifted sifted = Sift(Start(LastMode()), transaction_.updates, now_us_);
     Planned planned;
     if (!sifted.sound.empty()) {
       // One step makes fewer writes, but cannot use an id or an address that it frees.
-      StatusOr<Passed> passed = RunAtOnce(Start(transaction_), sifted.sound, now_us_);
-      planned = Conclude(passed.ok() ? *std::move(passed) : Passed{std::move(sifted.steps)});
+      StatusOr<Planned> at_once = SendAtOnce(sifted.sound);
+      planned = at_once.ok() ? *std::move(at_once) : Conclude({std::move(sifted.steps)});
     }
     planned.refusals = std::move(sifted.refusals);
     return planned;
@@ -219,13 +229,15 @@ class Dispatcher {
 
   Planned Conclude(Passed passed) const {
     passed.steps.state.set_revision(state_.revision() + 1);
+    const bool fell_back = transaction_.may_fall_back && passed.steps.mode != transaction_.mode;
     return {.before = state_,
             .state = std::move(passed.steps.state),
             .names = std::move(passed.drafted.names),
             .grants = std::move(passed.drafted.grants),
             .warnings = std::move(passed.warnings),
             .steps = std::move(passed.steps.steps),
-            .plan = std::move(passed.steps.plan)};
+            .plan = std::move(passed.steps.plan),
+            .fell_back = fell_back};
   }
 
   const State& state_;

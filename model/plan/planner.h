@@ -27,7 +27,8 @@ struct Planned {
   std::vector<std::string> warnings;
   std::vector<Step> steps;  // None if an errand finds nothing to do; it then needs no event.
   Plan plan;
-  PortSet down;  // The ports that `plan` takes to be down.
+  PortSet down;            // The ports that `plan` takes to be down.
+  bool fell_back = false;  // No hitless plan fits, so this one harms packets unless it is atomic.
 
   // If it waits for moves: the steps then only record that, and the plan is empty.
   std::optional<PendingId> pending;

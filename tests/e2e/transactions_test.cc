@@ -61,6 +61,47 @@ TEST(Transactions, ARepeatedRequestGetsItsFirstAnswer) {
   EXPECT_EQ(Everything(daemon), before);
 }
 
+TEST(Transactions, ARequestIdServesOneRequest) {
+  Daemon daemon(ExampleFlags("router"));
+  const auto post = [&](const std::string& path, const std::string& body) {
+    return daemon.http().Post(path, Requote(body));
+  };
+  const Json first = post("/v1/transactions",
+                          "{'request_id': 'a', 'updates': [{'op': 'insert', 'note': "
+                          "{'name': 'n', 'text': 'one'}}]}")
+                         .Ok();
+  daemon.Restart();
+  const Json before = Everything(daemon);
+  EXPECT_EQ(post("/v1/transactions",
+                 "{ 'updates':[{'note':{'text':'\\u006fne','name':'n'},'op':'insert'}],\n"
+                 "'if_revision': 9, 'mode': 'hitless', 'request_id':'a'}")
+                .Ok(),
+            first);
+  for (const char* other :
+       {"'updates': [{'op': 'insert', 'note': {'name': 'n', 'text': 'two'}}]",
+        "'updates': [{'op': 'insert', 'note': {'name': 'one', 'text': 'n'}}]",
+        "'updates': [{'op': 'insert', 'note': {'name': 'n', 'text': 'one'}}], 'mode': 'any'",
+        "'updates': [{'op': 'insert', 'entry': {'table': 'none'}}]", "'updates': []"}) {
+    EXPECT_TRUE(Refused(post("/v1/transactions", fmt::format("{{'request_id': 'a', {}}}", other)),
+                        409, "another request, which made revision 1"));
+  }
+  EXPECT_TRUE(Refused(post("/v1/revert", "{'request_id': 'a', 'to': 0}"), 409, "another request"));
+  EXPECT_EQ(Everything(daemon), before);
+
+  const Json reverted = post("/v1/revert", "{'request_id': 'b', 'to': 0}").Ok();
+  EXPECT_EQ(post("/v1/revert", "{'request_id': 'b', 'to': 0}").Ok(), reverted);
+  EXPECT_TRUE(Refused(post("/v1/revert", "{'request_id': 'b', 'to': 1}"), 409, "another request"));
+}
+
+TEST(Transactions, ARepeatNeedNotFitTheProgramThatRunsNow) {
+  Daemon daemon(ExampleFlags("router"));
+  const Json first = daemon.Transact(NextHop("insert", 1), "'request_id': 'a'").Ok();
+  daemon.Transact(NextHop("delete", 1)).Ok();
+  daemon.LoadExample("selector", "");
+  EXPECT_EQ(daemon.Transact(NextHop("insert", 1), "'request_id': 'a'").Ok(), first);
+  EXPECT_TRUE(Refused(daemon.Transact(NextHop("insert", 1), "'request_id': 'b'"), 400, "nexthops"));
+}
+
 TEST(Transactions, EventsComeInPagesAndAsAStream) {
   Daemon daemon(ExampleFlags("router"));
   const uint64_t start = daemon.Revision();
