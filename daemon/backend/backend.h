@@ -7,6 +7,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "model/base/shared_map.h"
@@ -58,9 +59,13 @@ class Backend {
   // wait.
   virtual Status Check() { return OkStatus(); }
 
-  // Makes the device run `program`. Its rows stay if it runs the same files already; otherwise
-  // each table starts with its initial default alone. A refusal, as of a kind of memory that the
-  // device lacks, changes nothing.
+  // The rows that the device holds now, under whatever program it runs, as a P4Runtime WriteRequest
+  // in text form. Empty if it has only what that program starts with. It changes nothing.
+  virtual StatusOr<std::string> ExistingRows() { return std::string(); }
+
+  // Makes the device run `program`. Its rows stay if it runs that program already; otherwise each
+  // table starts with its initial default alone. A refusal, as of a kind of memory that the device
+  // lacks, changes nothing. Until the first call, the backend leaves the device to whoever runs it.
   virtual Status Load(std::shared_ptr<const Program> program) = 0;
 
   // The writes may be done in any order. One fails if it inserts a key that is there or into a

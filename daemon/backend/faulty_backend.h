@@ -28,6 +28,7 @@ class FaultyBackend final : public Backend {
     return real_->Describe(program);
   }
   Status Check() override { return real_->Check(); }
+  StatusOr<std::string> ExistingRows() override { return real_->ExistingRows(); }
   void Drain() override { real_->Drain(); }
   void Hold() override { real_->Hold(); }
   void Release() override { real_->Release(); }

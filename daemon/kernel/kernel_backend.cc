@@ -5,6 +5,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "daemon/kernel/dump.h"
 #include "daemon/kernel/news.h"
 #include "daemon/kernel/program.h"
 
@@ -47,15 +48,15 @@ class KernelBackend final : public Backend {
     return unsure_ || LinksMatter() ? Unavailable("a link has changed") : OkStatus();
   }
 
+  StatusOr<std::string> ExistingRows() override { return DumpRows(objects_); }
+
   Status Load(std::shared_ptr<const Program> program) override {
-    const bool same = rows_ && rows_->program().files.SameText(program->files) &&
-                      rows_->program().files.epoch == program->files.epoch;
-    if (!same) {
+    if (!rows_ || rows_->program().files != program->files) {
       ASSIGN_OR_RETURN(const DeviceTraits traits, TraitsFor(*program));
       if (program->files.device != traits)
         return FailedPrecondition("the stored program is another backend's; load it again");
-      // The kernel does not say which files it runs, so the first program inherits what is there.
-      const bool wipe = rows_.has_value();
+      // The kernel runs one program, however the files spell it, so each inherits what is there.
+      const bool wipe = rows_ && rows_->program().files.epoch != program->files.epoch;
       rows_.emplace(std::move(program));
       unsure_ = true;
       RETURN_IF_ERROR(ReadInterfaces());
@@ -116,11 +117,6 @@ class KernelBackend final : public Backend {
     return NotFound("the device has no table at position {}; check its program", Raw(table));
   }
 
-  // Each points only at those before it.
-  std::array<DeviceTableIndex, 4> Tables() const {
-    return {rows_->members(), rows_->groups(), kIpv4Routes, kIpv6Routes};
-  }
-
   Status ReadInterfaces() {
     ASSIGN_OR_RETURN(Interfaces interfaces, objects_.ReadInterfaces());
     rows_->SetInterfaces(std::move(interfaces));
@@ -160,7 +156,7 @@ class KernelBackend final : public Backend {
   // Brings the kernel to the image of each row. What it refuses is left to the engine's repair.
   Status Restore() {
     bool refused = false;
-    for (const DeviceTableIndex table : Tables()) {
+    for (const DeviceTableIndex table : rows_->Tables()) {
       ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
       for (auto row = (*rows_)[table].Seek(); row.valid(); row.Next()) {
         const std::optional<Call> has = CallIn(found.Find(row.key()));
@@ -182,7 +178,7 @@ class KernelBackend final : public Backend {
   // Users go first, while the rows that they point at still tell which of them are held back.
   Status AdoptAll() {
     RETURN_IF_ERROR(ReadInterfaces());
-    auto tables = Tables();
+    auto tables = rows_->Tables();
     std::reverse(tables.begin(), tables.end());
     for (const DeviceTableIndex table : tables) {
       ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
@@ -193,7 +189,7 @@ class KernelBackend final : public Backend {
 
   // Groups and routes go with their members. What is refused stays, and is read as a row.
   Status Wipe() {
-    for (const DeviceTableIndex table : Tables()) {
+    for (const DeviceTableIndex table : rows_->Tables()) {
       ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
       for (auto row = found.Seek(); row.valid(); row.Next())
         objects_.Change(*rows_, table, row.key(), true, std::nullopt, 0);

@@ -152,16 +152,17 @@ Status Objects::ReadNexthops(const Rows& rows, bool groups, SharedMap& found) {
 Call Objects::GroupIn(const Program& program, const Attributes& attributes) const {
   const Profile& profile = program.profiles[0];
   const int64_t buckets = Attributes(attributes[NHA_RES_GROUP]).Number(NHA_RES_GROUP_BUCKETS);
-  if (!attributes.has(NHA_GROUP) ||
-      buckets != (profile.slots == SlotKind::kResilient ? profile.buckets : 0))
-    return {};
+  if (!attributes.has(NHA_GROUP)) return {};
   std::vector<Path> paths;
   for (BytesView rest = attributes[NHA_GROUP]; rest.size() >= sizeof(nexthop_grp);) {
     nexthop_grp path{};
     std::memcpy(&path, Take(rest, sizeof path).data(), sizeof path);
     paths.push_back({path.id - options_.first_id, path.weight + 1U});
   }
-  return GroupCall(program, std::move(paths));
+  Call call = GroupCall(program, std::move(paths));
+  if (buckets != (profile.slots == SlotKind::kResilient ? profile.buckets : 0))
+    call.action = kNoAction;
+  return call;
 }
 
 void Objects::PutRoute(const Rows& rows, DeviceTableIndex table, BytesView key,

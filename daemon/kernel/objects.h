@@ -1,7 +1,7 @@
 // Rows as the kernel's routes and nexthops, and back.
 //
 // An object of ours that no row can describe, as after an edit by hand, reads as a row with no
-// action.
+// action. So does a group with other buckets than the program's, but it keeps its arguments.
 #pragma once
 
 #include "daemon/kernel/kernel_backend.h"

@@ -56,6 +56,10 @@ Rows::Rows(std::shared_ptr<const Program> program) : program_(std::move(program)
     tables_.emplace_back().Put("", EncodeRow({table.initial_default}));
 }
 
+std::array<DeviceTableIndex, 4> Rows::Tables() const {
+  return {members(), groups(), kIpv4Routes, kIpv6Routes};
+}
+
 std::optional<Call> Rows::Find(DeviceTableIndex table, BytesView key) const {
   const std::optional<BytesView> row = (*this)[table].Find(key);
   return row ? std::optional(DecodeRow(*row).call) : std::nullopt;

@@ -4,6 +4,7 @@
 // its groups go on without it, and a group or route with no live member is held back in turn.
 #pragma once
 
+#include <array>
 #include <map>
 #include <memory>
 #include <string>
@@ -43,6 +44,8 @@ class Rows {
   const Program& program() const { return *program_; }
   DeviceTableIndex members() const { return program_->profiles[0].member_table; }
   DeviceTableIndex groups() const { return program_->profiles[0].group_table; }
+  // Each points only at those before it.
+  std::array<DeviceTableIndex, 4> Tables() const;
   const SharedMap& operator[](DeviceTableIndex table) const { return tables_[Raw(table)]; }
   const Interfaces& interfaces() const { return interfaces_; }
 

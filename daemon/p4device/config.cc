@@ -1,7 +1,10 @@
 #include "daemon/p4device/config.h"
 
+#include <algorithm>
+
 #include <google/protobuf/util/message_differencer.h>
 
+#include "model/loader/json_document.h"
 #include "model/loader/loader.h"
 #include "model/loader/p4info_document.h"
 #include "model/schema/p4runtime/p4config.pb.h"
@@ -9,18 +12,44 @@
 namespace interlock::p4device {
 namespace {
 
-constexpr int kEpochBits = 16;
+// Earlier releases kept a counter in these bits of a cookie.
+constexpr int kSpareBits = 16;
 
-// FNV-1a, since a cookie must be the same in every release, with the epoch in the low bits. The
-// target file is left out: the device never sees it.
-uint64_t CookieOf(const ProgramFiles& files) {
+// FNV-1a, since a cookie must be the same in every release.
+uint64_t CookieOf(const std::string& p4info, const std::string& pipeline) {
   uint64_t hash = 0xcbf29ce484222325;
-  for (const std::string* file : {&files.p4info, &files.pipeline}) {
+  for (const std::string* file : {&p4info, &pipeline}) {
     for (const char byte : *file) hash = (hash ^ static_cast<uint8_t>(byte)) * 0x100000001b3;
   }
-  return hash << kEpochBits | files.epoch % (1U << kEpochBits);
+  return hash << kSpareBits;
 }
 
+void AppendCanonical(const JsonValue& value, std::string& out) {
+  std::vector<const JsonValue*> children;
+  for (const JsonValue& child : value.children) {
+    if (child.key != "source_info") children.push_back(&child);
+  }
+  if (value.kind == JsonValue::Kind::kObject) {
+    std::stable_sort(children.begin(), children.end(),
+                     [](const JsonValue* a, const JsonValue* b) { return a->key < b->key; });
+  }
+  out += fmt::format("{} {}:{} {}:{} {} ", Raw(value.kind), value.key.size(), value.key,
+                     value.text.size(), value.text, children.size());
+  for (const JsonValue* child : children) AppendCanonical(*child, out);
+}
+
+// The same for all spellings of a pipeline, wherever its source lay.
+std::string MeaningOf(const std::string& pipeline) {
+  const StatusOr<std::string> text = DecodeText("pipeline", pipeline);
+  StatusOr<JsonValue> root = text.ok() ? ParseJsonDocument("pipeline", *text) : text.status();
+  if (!root.ok()) return pipeline;
+  std::erase_if(root->children, [](const JsonValue& member) { return member.key == "program"; });
+  std::string meaning;
+  AppendCanonical(*root, meaning);
+  return meaning;
+}
+
+// The target file is left out: the device never sees it.
 StatusOr<Config> ConfigOf(const ProgramFiles& files) {
   if (files.p4info.empty()) {
     return FailedPrecondition(
@@ -30,8 +59,10 @@ StatusOr<Config> ConfigOf(const ProgramFiles& files) {
   RETURN_IF_ERROR(document.Parse(files.p4info));
   Config config;
   *config.mutable_p4info() = document.info();
-  config.set_p4_device_config(files.pipeline);
-  config.mutable_cookie()->set_cookie(CookieOf(files));
+  // A device need not know the encodings that the loader does.
+  config.set_p4_device_config(DecodeText("pipeline", files.pipeline).value_or(files.pipeline));
+  config.mutable_cookie()->set_cookie(
+      CookieOf(config.p4info().SerializeAsString(), MeaningOf(files.pipeline)));
   return config;
 }
 
@@ -51,20 +82,17 @@ StatusOr<Binding> FitAndBind(const Program& program,
   return Bind(std::move(fitted), std::move(catalog));
 }
 
-bool HasPipeline(const Config& config, const std::string& pipeline) {
-  ::p4::tmp::P4DeviceConfig wrapped;
-  return config.p4_device_config() == pipeline ||
-         (wrapped.ParseFromString(config.p4_device_config()) && wrapped.device_data() == pipeline);
+bool HasCookie(const Config& config, uint64_t cookie) {
+  return config.cookie().cookie() >> kSpareBits == cookie >> kSpareBits;
 }
 
 // Whether the device may keep its config, provided that the tables fit.
 bool MayStay(const ProgramFiles& files, const Config& running, bool wipe) {
   // A P4Info alone would take the pipeline away.
   if (files.pipeline.empty()) return true;
-  const uint64_t cookie = CookieOf(files);
-  if (running.cookie().cookie() >> kEpochBits == cookie >> kEpochBits)
-    return running.cookie().cookie() == cookie;
-  if (wipe || !HasPipeline(running, files.pipeline)) return false;
+  if (wipe) return false;
+  if (IsOwnConfig(files, running)) return true;
+  if (MeaningOf(PipelineIn(running)) != MeaningOf(files.pipeline)) return false;
   const StatusOr<Config> ours = ConfigOf(files);
   return !ours.ok() ||
          google::protobuf::util::MessageDifferencer::Equivalent(ours->p4info(), running.p4info());
@@ -73,7 +101,16 @@ bool MayStay(const ProgramFiles& files, const Config& running, bool wipe) {
 }  // namespace
 
 bool IsOwnConfig(const ProgramFiles& files, const Config& config) {
-  return config.cookie().cookie() == CookieOf(files);
+  // Earlier releases made the cookie from the files' bytes.
+  if (HasCookie(config, CookieOf(files.p4info, files.pipeline))) return true;
+  const StatusOr<Config> ours = ConfigOf(files);
+  return ours.ok() && HasCookie(config, ours->cookie().cookie());
+}
+
+std::string PipelineIn(const Config& config) {
+  ::p4::tmp::P4DeviceConfig wrapped;
+  return wrapped.ParseFromString(config.p4_device_config()) ? wrapped.device_data()
+                                                            : config.p4_device_config();
 }
 
 StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config>& running,

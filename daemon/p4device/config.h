@@ -15,8 +15,11 @@ struct Choice {
   std::optional<Config> to_push;  // Absent if what the device runs can stay.
 };
 
-// Whether its cookie says that it was made from these files.
+// Whether its cookie says that it was made from files that mean the same as these.
 bool IsOwnConfig(const ProgramFiles& files, const Config& config);
+
+// The device's own part of a config, without PI's old wrapper. Empty if the device withholds it.
+std::string PipelineIn(const Config& config);
 
 // With `wipe`, a config that we can replace does not stay.
 StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config>& running,

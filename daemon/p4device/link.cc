@@ -67,6 +67,7 @@ Version ParseVersion(std::string_view text) {
 
 Link::Link(P4RuntimeOptions options)
     : options_(std::move(options)),
+      first_wait_ends_(Clock::now() + kFirstWait),
       trouble_(CheckCredentials(options_)),
       bid_(options_.election_id) {
   stopping_ = !trouble_.ok();
@@ -97,10 +98,19 @@ StatusOr<Term> Link::Current() {
   return CurrentLocked();
 }
 
-StatusOr<Term> Link::Await() {
+StatusOr<Term> Link::Claim() {
   std::unique_lock lock(mutex_);
-  changed_.wait_until(lock, started_ + kFirstWait, [&] { return stopping_ || term_.number != 0; });
+  if (!std::exchange(claimed_, true) && reader_) first_wait_ends_ = Clock::now() + kFirstWait;
+  changed_.notify_all();
+  changed_.wait_until(lock, first_wait_ends_, [&] { return stopping_ || term_.number != 0; });
   return CurrentLocked();
+}
+
+StatusOr<std::shared_ptr<v1::P4Runtime::Stub>> Link::Reader() {
+  std::unique_lock lock(mutex_);
+  changed_.wait_until(lock, first_wait_ends_, [&] { return stopping_ || reader_; });
+  if (reader_) return reader_;
+  return trouble_;
 }
 
 Status Link::Fence() {
@@ -110,6 +120,7 @@ Status Link::Fence() {
   if (!changed_.wait_for(lock, options_.timeout,
                          [&] { return !trouble_.ok() || term_.election_id == bid_; })) {
     for (grpc::ClientContext* call : open_calls_) call->TryCancel();
+    reader_ = nullptr;
     SetTrouble(Unavailable("the device at {} has stopped answering", options_.address));
   }
   return trouble_;
@@ -141,6 +152,7 @@ void Link::KeepConnected() {
     const Status ended = Converse();
     if (Clock::now() - began > kLongestBackoff) backoff = kShortestBackoff;
     std::unique_lock lock(mutex_);
+    reader_ = nullptr;
     SetTrouble(Unavailable("{}", MessageOf(ended)));
     if (changed_.wait_for(lock, backoff, [&] { return stopping_; })) return;
   }
@@ -148,7 +160,7 @@ void Link::KeepConnected() {
 
 Status Link::Converse() {
   const std::shared_ptr<v1::P4Runtime::Stub> stub = Dial(options_);
-  ASSIGN_OR_RETURN(const Version version, AskVersion(*stub));
+  ASSIGN_OR_RETURN(const Version version, AwaitClaim(stub));
   grpc::ClientContext context;
   AddToken(options_, context);
   std::unique_lock lock(mutex_);
@@ -171,7 +183,7 @@ Status Link::Converse() {
 
   lock.lock();
   stream_ = nullptr;
-  term_.stub = nullptr;
+  term_.stub = reader_ = nullptr;
   SetTrouble(Unavailable("the link to the device at {} was lost", options_.address));
   // Another stream may hold this id, and writes of this one may still be on their way.
   ++bid_;
@@ -181,6 +193,16 @@ Status Link::Converse() {
   std::erase(open_calls_, &context);
   if (status.ok()) return trouble_;
   return Failure(fmt::format("the stream for device id {}", options_.device_id), status);
+}
+
+StatusOr<Version> Link::AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub) {
+  while (true) {
+    ASSIGN_OR_RETURN(const Version version, AskVersion(*stub));
+    std::unique_lock lock(mutex_);
+    reader_ = stub;
+    SetTrouble(Unavailable("the daemon has not taken the device at {} over yet", options_.address));
+    if (changed_.wait_for(lock, kPulse, [&] { return stopping_ || claimed_; })) return version;
+  }
 }
 
 void Link::KeepPulse() {

@@ -1,7 +1,7 @@
 // The connection to a device, and this daemon's place as its primary controller.
 //
-// One thread keeps the stream open, and another notices a device that has gone silent. Any thread
-// may call.
+// The link takes no part in arbitration before the first Claim(). One thread keeps the connection
+// open, and another notices a device that has gone silent. Any thread may call.
 #pragma once
 
 #include <chrono>
@@ -39,8 +39,11 @@ class Link {
 
   // UNAVAILABLE, with the reason, unless this is the primary now.
   StatusOr<Term> Current();
-  // The same, but in the link's first seconds it waits for the first term.
-  StatusOr<Term> Await();
+  // The same, but from now on the link bids to be the primary. It waits a few seconds for its first
+  // term.
+  StatusOr<Term> Claim();
+  // A stub for reads, which need no primary. In the link's first seconds it waits for the device.
+  StatusOr<std::shared_ptr<v1::P4Runtime::Stub>> Reader();
   // Takes a higher election id, so that the device refuses the writes that are still on their way.
   Status Fence();
 
@@ -60,6 +63,7 @@ class Link {
 
   void KeepConnected();
   Status Converse();
+  StatusOr<Version> AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub);
   void KeepPulse();
   StatusOr<Version> AskVersion(v1::P4Runtime::Stub& stub);
 
@@ -70,11 +74,13 @@ class Link {
   void SetTrouble(Status trouble);
 
   const P4RuntimeOptions options_;
-  const Clock::time_point started_ = Clock::now();
 
   std::mutex mutex_;
   std::condition_variable changed_;
   bool stopping_ = false;
+  bool claimed_ = false;
+  Clock::time_point first_wait_ends_;
+  std::shared_ptr<v1::P4Runtime::Stub> reader_;   // Null while the device is out of reach.
   std::vector<grpc::ClientContext*> open_calls_;  // Of the two threads.
   Stream* stream_ = nullptr;
   Status trouble_;  // OK during a term.

@@ -5,6 +5,7 @@
 
 #include "daemon/p4device/best_row.h"
 #include "daemon/p4device/config.h"
+#include "daemon/p4device/dump.h"
 #include "daemon/p4device/remote_tables.h"
 
 namespace interlock {
@@ -18,19 +19,27 @@ class P4RuntimeBackend final : public Backend {
   Capabilities capabilities() const override { return {.distant = true}; }
 
   StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
-    ASSIGN_OR_RETURN(const Term term, link_.Await());
-    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
+    ASSIGN_OR_RETURN(const auto stub, link_.Reader());
+    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(*stub));
     ASSIGN_OR_RETURN(const Choice choice, ChooseConfig(program, running ? running : last_seen_));
     return choice.binding.ours->files.device;
   }
 
   Status Check() override { return tables_ ? tables_->Check() : NotLoaded(); }
 
+  StatusOr<std::string> ExistingRows() override {
+    ASSIGN_OR_RETURN(const auto stub, link_.Reader());
+    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(*stub));
+    if (!running) return std::string();
+    return DumpRows(link_, *stub, *running);
+  }
+
   Status Load(std::shared_ptr<const Program> program) override {
-    ASSIGN_OR_RETURN(const Term term, link_.Await());
-    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
+    const bool wipe = epoch_.has_value() && epoch_ != program->files.epoch;
+    if (!epoch_) epoch_ = program->files.epoch;
+    ASSIGN_OR_RETURN(const Term term, link_.Claim());
+    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(*term.stub));
     if (running) last_seen_ = running;
-    const bool wipe = tables_ && tables_->program().files.epoch != program->files.epoch;
     ASSIGN_OR_RETURN(Choice choice, ChooseConfig(*program, last_seen_, wipe));
     if (choice.binding.ours->files.device != program->files.device) {
       return FailedPrecondition(
@@ -47,6 +56,7 @@ class P4RuntimeBackend final : public Backend {
     auto tables = std::make_unique<RemoteTables>(link_, term.number, std::move(choice.binding));
     if (tables_) tables->Inherit(*tables_);
     tables_ = std::move(tables);
+    epoch_ = program->files.epoch;
     return OkStatus();
   }
 
@@ -77,7 +87,7 @@ class P4RuntimeBackend final : public Backend {
                        link_.options().address);
   }
 
-  StatusOr<std::optional<Config>> GetConfig(const Term& term) {
+  StatusOr<std::optional<Config>> GetConfig(v1::P4Runtime::Stub& stub) {
     using Request = v1::GetForwardingPipelineConfigRequest;
     grpc::Status status;
     for (const Request::ResponseType type : {Request::ALL, Request::P4INFO_AND_COOKIE}) {
@@ -87,7 +97,7 @@ class P4RuntimeBackend final : public Backend {
       grpc::ClientContext context;
       link_.Prepare(context);
       v1::GetForwardingPipelineConfigResponse response;
-      status = term.stub->GetForwardingPipelineConfig(&context, request, &response);
+      status = stub.GetForwardingPipelineConfig(&context, request, &response);
       // That is how PI says that it has none.
       if (status.error_code() == grpc::FAILED_PRECONDITION) return std::nullopt;
       if (status.error_code() == grpc::UNIMPLEMENTED) continue;
@@ -115,6 +125,7 @@ class P4RuntimeBackend final : public Backend {
 
   Link link_;
   std::optional<Config> last_seen_;  // For a device that comes back with none.
+  std::optional<uint64_t> epoch_;    // A program with another one wipes the device.
   std::unique_ptr<RemoteTables> tables_;
 };
 

@@ -23,7 +23,8 @@ struct P4RuntimeOptions {
   std::string token;
 };
 
-// It connects in the background, and again whenever the link is lost.
+// It connects in the background, and again whenever the link is lost. It bids to be the device's
+// primary controller from the first Load() on.
 std::unique_ptr<Backend> MakeP4RuntimeBackend(P4RuntimeOptions options);
 
 }  // namespace interlock

@@ -4,6 +4,7 @@
 
 #include <grpcpp/grpcpp.h>
 
+#include "daemon/p4device/reads.h"
 #include "daemon/p4device/rows.h"
 #include "model/plan/reconcile.h"
 #include "model/program/names.h"
@@ -16,19 +17,6 @@ namespace {
 constexpr size_t kMostRequestBytes = 3 << 20;
 constexpr int kMostUpdates = 20'000;
 constexpr size_t kUpdateFramingBytes = 5;
-
-// Empty unless there is one for each update.
-std::vector<v1::Error> ErrorsOf(const grpc::Status& status, size_t updates) {
-  google::rpc::Status rich;
-  if (!rich.ParseFromString(status.error_details()) ||
-      std::cmp_not_equal(rich.details_size(), updates))
-    return {};
-  std::vector<v1::Error> errors(updates);
-  for (int i = 0; i < rich.details_size(); ++i) {
-    if (!rich.details(i).UnpackTo(&errors[i])) return {};
-  }
-  return errors;
-}
 
 bool IsOneOf(int code, std::initializer_list<grpc::StatusCode> codes) {
   return std::find(codes.begin(), codes.end(), code) != codes.end();
@@ -218,21 +206,10 @@ StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
 
 Status RemoteTables::ReadInto(const Term& term, DeviceTableIndex table, const v1::Entity& filter,
                               SharedMap& rows) {
-  v1::ReadRequest request;
-  request.set_device_id(link_.options().device_id);
-  *request.add_entities() = filter;
-  grpc::ClientContext context;
-  link_.Prepare(context);
-  const auto reader = term.stub->Read(&context, request);
   Status taken;
-  for (v1::ReadResponse response; reader->Read(&response);) {
-    for (v1::Entity& entity : *response.mutable_entities())
-      taken.Update(TakeRow(binding_, table, entity, rows));
-  }
-  grpc::Status answer = reader->Finish();
-  if (const std::vector<v1::Error> errors = ErrorsOf(answer, 1); !errors.empty())
-    answer = {static_cast<grpc::StatusCode>(errors[0].canonical_code()), errors[0].message()};
-  if (!answer.ok()) return link_.Failure("Read", answer);
+  RETURN_IF_ERROR(ReadEntities(link_, *term.stub, {&filter, 1}, [&](v1::Entity& entity) {
+    taken.Update(TakeRow(binding_, table, entity, rows));
+  }));
   if (taken.ok()) return taken;
   return DeviceFailed("the device holds a row that the daemon cannot read: {}; delete it there",
                       MessageOf(taken));

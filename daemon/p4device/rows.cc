@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "api/p4wire/entities.h"
+#include "daemon/p4device/reads.h"
 #include "model/program/builtins.h"
 #include "model/program/packing.h"
 
@@ -52,9 +53,6 @@ StatusOr<Bytes> ConvertParams(const Action& from, BytesView params,
   }
   return PackParams(to, converted);
 }
-
-// PI gives a meter that was never set as rates of -1.
-bool IsUnset(const v1::MeterConfig& config) { return config.cir() < 0 || config.pir() < 0; }
 
 // One table, seen from both sides.
 class Translator {
@@ -126,16 +124,8 @@ class Translator {
   }
 
   Status Receive(v1::Entity& wire, SharedMap& rows) const {
-    if (wire.has_meter_entry()) {
-      v1::MeterEntry& cell = *wire.mutable_meter_entry();
-      if (!cell.has_config() || IsUnset(cell.config())) return OkStatus();
-      cell.clear_counter_data();
-    } else if (wire.has_table_entry()) {
-      v1::TableEntry& entry = *wire.mutable_table_entry();
-      if (IsUnset(entry.meter_config())) entry.clear_meter_config();
-      // A table with a profile shows its NoAction as a direct action, which no write may have.
-      if (bound_.profile && entry.action().has_action()) entry.clear_action();
-    }
+    Standardise(catalog_, wire);
+    if (wire.has_meter_entry() && !wire.meter_entry().has_config()) return OkStatus();
     ASSIGN_OR_RETURN(const Entity entity, p4wire::ReadEntity(catalog_, wire));
     const auto* entry = std::get_if<Entry>(&entity);
     const auto* member = std::get_if<Member>(&entity);

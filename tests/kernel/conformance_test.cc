@@ -26,8 +26,10 @@ class KernelSubject : public BackendSubject {
   }
 
   ProgramFiles Files(bool other) const override {
-    return {.p4info = absl::StrReplaceAll(std::string(kernel::P4Info()),
-                                          {{"size: 4000000", other ? "size: 4" : "size: 3"}})};
+    // The kernel has no other program, so only a new epoch empties it.
+    return {.p4info =
+                absl::StrReplaceAll(std::string(kernel::P4Info()), {{"size: 4000000", "size: 3"}}),
+            .epoch = other ? 1U : 0U};
   }
   Bytes Key(int n) const override { return NumberBytes(n << 24, 4) + NumberBytes(8, 2); }
   std::vector<Bytes> Probe(int n) const override { return {NumberBytes(n << 24 | 1, 4)}; }

@@ -1,5 +1,7 @@
 // What the daemon writes to the kernel, and what it leaves alone.
 
+#include "daemon/kernel/kernel_backend.h"
+#include "daemon/kernel/program.h"
 #include "tests/harness/network.h"
 #include "tests/kernel/linux_router.h"
 
@@ -154,6 +156,35 @@ TEST_F(LinuxRouter, TakesActionListsInAnotherTableAndRangeOfIds) {
   EXPECT_THAT(Ip("route show table all protocol 99"), HasSubstr("nhid 2000999 table 300"));
   EXPECT_EQ(Held(), "");
   ExpectWell();
+}
+
+TEST_F(LinuxRouter, AnotherSpellingOfTheProgramWritesNothing) {
+  Start();
+  Populate();
+  WriteCounter writes;
+  const Json files = {{"p4info", fmt::format("# A comment.\n{}", kernel::P4Info())},
+                      {"target", "tables.ipv4_routes.size = 1000"}};
+  daemon_->http().Put("/v1/program", files.dump()).Ok();
+  EXPECT_EQ(writes.SinceLastCall(), 0);
+  ExpectWell();
+}
+
+TEST_F(LinuxRouter, ExistingRowsAreReadWithoutAWriteAndCanBeAppliedAgain) {
+  EXPECT_EQ(Must(Must(MakeKernelBackend({}))->ExistingRows()), "");
+  Start(TargetFlags("slots = 'resilient'"));
+  Populate();
+  const std::string held = Held();
+  Ip("route add 10.9.0.0/16 dev up1 metric 20 protocol 211");
+  WriteCounter writes;
+  const std::string rows = Must(Must(MakeKernelBackend({}))->ExistingRows());
+  EXPECT_EQ(writes.SinceLastCall(), 0);
+  EXPECT_THAT(rows, HasSubstr("# No row can describe route 10.9.0.0/16"));
+  Ip("route delete 10.9.0.0/16");
+  for (const std::string& text : {std::string("{}"), rows}) {
+    WriteFile(folder_.path() / "rows", text);
+    EXPECT_EQ(RunClient({"apply", "--url", daemon_->address(), folder_.path() / "rows"}).status, 0);
+    EXPECT_EQ(Held().size(), text == rows ? held.size() : 0);
+  }
 }
 
 TEST_F(LinuxRouter, ANewTargetFileMakesGroupsResilientAndIsRemembered) {

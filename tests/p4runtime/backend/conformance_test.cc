@@ -1,14 +1,10 @@
 #include "tests/conformance/conformance.h"
 
-#include "daemon/p4device/p4runtime_backend.h"
+#include "tests/p4runtime/backend/fronts.h"
 #include "tests/p4runtime/backend/pi_device.h"
 
 namespace interlock::test {
 namespace {
-
-std::unique_ptr<Backend> BackendAt(uint16_t port) {
-  return MakeP4RuntimeBackend({.address = fmt::format("127.0.0.1:{}", port)});
-}
 
 struct SecondDaemon : BackendSubject {
   std::unique_ptr<Backend> MakeBackend() override { return BackendAt(daemon.grpc_port()); }

@@ -4,6 +4,7 @@
 #include <functional>
 #include <thread>
 
+#include "daemon/p4device/p4runtime_backend.h"
 #include "tests/e2e/checks.h"
 
 namespace interlock::test {
@@ -11,6 +12,10 @@ namespace interlock::test {
 inline Arguments Before(uint16_t device_port, Arguments more = {}) {
   more.insert(more.end(), {"--backend", fmt::format("p4runtime://127.0.0.1:{}", device_port)});
   return more;
+}
+
+inline std::unique_ptr<Backend> BackendAt(uint16_t port) {
+  return MakeP4RuntimeBackend({.address = fmt::format("127.0.0.1:{}", port)});
 }
 
 // Gives up only after a time that means a hang.

@@ -1,0 +1,14 @@
+// What a device holds under the config that it runs, whoever wrote it. It only reads.
+#pragma once
+
+#include <string>
+
+#include "daemon/p4device/config.h"
+#include "daemon/p4device/link.h"
+
+namespace interlock::p4device {
+
+// As Backend::ExistingRows().
+StatusOr<std::string> DumpRows(const Link& link, v1::P4Runtime::Stub& stub, const Config& running);
+
+}  // namespace interlock::p4device

@@ -1,0 +1,24 @@
+// Reads entities from a device, and brings them to the form that the specification gives.
+#pragma once
+
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "api/p4wire/catalog.h"
+#include "daemon/p4device/link.h"
+
+namespace interlock::p4device {
+
+// The details of a failed call. Empty unless there is one for each of its `items`.
+std::vector<v1::Error> ErrorsOf(const grpc::Status& status, size_t items);
+
+// One Read call. `take` may see some entities before an error.
+Status ReadEntities(const Link& link, v1::P4Runtime::Stub& stub,
+                    std::span<const v1::Entity> filters,
+                    const std::function<void(v1::Entity&)>& take);
+
+// Removes from a read's answer what no write may say, and leaves its meaning as it is.
+void Standardise(const p4wire::Catalog& catalog, v1::Entity& entity);
+
+}  // namespace interlock::p4device
