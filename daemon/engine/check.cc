@@ -1,8 +1,14 @@
 #include "daemon/engine/check.h"
 
+#include <map>
+#include <set>
+
 #include <absl/container/flat_hash_map.h>
 
 #include "daemon/engine/history.h"
+#include "model/plan/carry.h"
+#include "model/plan/planner.h"
+#include "model/program/packing.h"
 
 namespace interlock {
 namespace {
@@ -44,6 +50,93 @@ class Replayed {
   bool complete_ = false;
 };
 
+// The rows of a state's profiles, looked up as a device does it. An audit cannot see a fault of
+// lowering, since it compares the device with the same lowering.
+class ProfileRows {
+ public:
+  explicit ProfileRows(const State& state) : state_(state), program_(*state.program()) {
+    LowerAll({state, {}}, [&](std::vector<Write>& writes) {
+      for (Write& write : writes) {
+        if (program_[write.table].part != TablePart::kEntries)
+          calls_[{write.table, std::move(write.key)}] = std::move(write.after->call);
+      }
+    });
+  }
+
+  // A sentence for each group whose packets do not get exactly its members.
+  std::vector<std::string> Faults() const {
+    std::vector<std::string> faults;
+    for (const Kind kind : {Kind::kGroup, Kind::kAutomaticGroup}) {
+      const Bytes prefix(1, static_cast<char>(kind));
+      for (auto it = state_.entities().Seek(prefix); it.within(prefix); it.Next()) {
+        if (Serves(std::get<Group>(Decode(it.key(), it.value())))) continue;
+        faults.push_back(fmt::format("the packets of {} do not all reach its members",
+                                     Describe(program_, it.key())));
+      }
+    }
+    return faults;
+  }
+
+ private:
+  // The arguments of a row; none on a miss.
+  std::vector<uint64_t> LookUp(DeviceTableIndex table, std::initializer_list<uint64_t> key) const {
+    const Call* call = Find(table, key);
+    if (call == nullptr) return {};
+    std::vector<uint64_t> numbers;
+    for (const BytesView value : UnpackParams(program_[call->action], call->params))
+      numbers.push_back(ReadNumber(value));
+    return numbers;
+  }
+
+  const Call* Find(DeviceTableIndex table, std::initializer_list<uint64_t> key) const {
+    Bytes packed;
+    for (const uint64_t number : key) AppendNumber(packed, number, kLoweredBytes);
+    const auto found = calls_.find({table, packed});
+    return found != calls_.end() ? &found->second : nullptr;
+  }
+
+  bool Serves(const Group& group) const {
+    const Profile& profile = program_[group.profile];
+    if (profile.layout == Layout::kNative || group.members.empty()) return true;
+    const uint64_t id = Raw(group.device_id);
+    const std::vector<uint64_t> extent = profile.layout == Layout::kSizeInEntries
+                                             ? std::vector<uint64_t>{group.slots.size()}
+                                             : LookUp(profile.group_table, {id});
+    std::set<uint64_t> reached;
+    for (uint64_t i = 0; !extent.empty() && i < extent.back(); ++i) {
+      const std::vector<uint64_t> slot = profile.layout == Layout::kRanges
+                                             ? LookUp(profile.slot_table, {extent.front() + i})
+                                             : LookUp(profile.slot_table, {id, i});
+      if (slot.empty()) return false;
+      reached.insert(slot[0]);
+    }
+    for (const GroupMember& listed : group.members) {
+      const auto member =
+          std::get<Member>(state_.Find(IdOf(group.profile, listed.id, group.automatic)).value());
+      const Call* call = Find(profile.member_table, {Raw(member.device_id)});
+      if (reached.erase(Raw(member.device_id)) == 0 || call == nullptr || *call != member.call)
+        return false;
+    }
+    return reached.empty();
+  }
+
+  const State& state_;
+  const Program& program_;
+  std::map<std::pair<DeviceTableIndex, Bytes>, Call> calls_;
+};
+
+// Returns the faults that the next start repairs. Any other is an error.
+StatusOr<std::vector<std::string>> CheckGroups(const State& state) {
+  std::vector<std::string> faults = ProfileRows(state).Faults();
+  if (faults.empty()) return faults;
+  const StatusOr<Planned> repaired = PlanTransaction(state, StaleRangeRepair(state));
+  const std::vector<std::string> left =
+      repaired.ok() ? ProfileRows(repaired->state).Faults() : faults;
+  if (!left.empty()) return DataLoss("{}; delete it and insert it again", left.front());
+  for (std::string& fault : faults) fault += "; the daemon repairs that when it starts";
+  return faults;
+}
+
 }  // namespace
 
 StatusOr<StoreSummary> CheckStore(const std::filesystem::path& folder) {
@@ -64,6 +157,7 @@ StatusOr<StoreSummary> CheckStore(const std::filesystem::path& folder) {
   summary.revision = state.revision();
   summary.events = state.revision() + 1 - journal->first();
   summary.records = state.entities().size();
+  ASSIGN_OR_RETURN(summary.warnings, CheckGroups(state));
   return summary;
 }
 

@@ -3,6 +3,8 @@
 
 #include <filesystem>
 #include <optional>
+#include <string>
+#include <vector>
 
 #include "model/base/status.h"
 
@@ -13,10 +15,11 @@ struct StoreSummary {
   uint64_t events = 0;
   uint64_t records = 0;
   std::optional<uint64_t> snapshot;
+  std::vector<std::string> warnings;  // Faults that the next start repairs.
 };
 
 // Replays every kept event, each against those before it, and compares the result with the
-// snapshot.
+// snapshot. Then follows each group through the rows of the newest state, as a packet would.
 StatusOr<StoreSummary> CheckStore(const std::filesystem::path& folder);
 
 }  // namespace interlock

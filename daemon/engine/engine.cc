@@ -26,6 +26,8 @@ StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> j
   // On a full disk the journal opens for reading alone.
   engine->SetTrouble(&Trouble::journal, engine->journal_->Append({}));
   RETURN_IF_ERROR(engine->InstallAtStart(program));
+  const std::lock_guard lock(engine->errand_mutex_);
+  engine->RepairStaleRanges();
   return engine;
 }
 

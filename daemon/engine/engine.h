@@ -103,6 +103,8 @@ class Engine final : public Service {
 
   // Returns whether it made a revision. In errands.cc.
   bool RunErrand(const Errand& errand);
+  // Commits StaleRangeRepair(), unless an earlier call has. It needs the errands' lock.
+  void RepairStaleRanges();
 
   // These need the planner's lock and an idle queue.
   Status Recover();
@@ -135,6 +137,7 @@ class Engine final : public Service {
   std::mutex program_mutex_;
   std::mutex errand_mutex_;
   const int64_t listening_since_us_;
+  bool ranges_repaired_ = false;
 
   std::mutex plan_mutex_;
   std::set<std::string> requests_in_flight_;

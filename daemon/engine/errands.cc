@@ -5,13 +5,16 @@
 #include <spdlog/spdlog.h>
 
 #include "daemon/engine/engine.h"
+#include "daemon/engine/log_field.h"
 #include "model/base/limits.h"
+#include "model/plan/carry.h"
 
 namespace interlock {
 
 // One errand can make another due: a denial lets its transaction look for another way.
 void Engine::RunErrands() {
   const std::lock_guard lock(errand_mutex_);
+  RepairStaleRanges();
   for (bool progress = true; progress && health().condition == Health::Condition::kOk;) {
     progress = false;
     for (const Errand& errand : DueErrands(*state(), options_.unix_time_us(), listening_since_us_))
@@ -32,6 +35,26 @@ bool Engine::RunErrand(const Errand& errand) {
     spdlog::warn("a transaction of the daemon's own failed, and will be sent again: {}",
                  MessageOf(answer.status()));
   return false;
+}
+
+void Engine::RepairStaleRanges() {
+  if (ranges_repaired_ || health().condition != Health::Condition::kOk) return;
+  const std::shared_ptr<const State> before = state();
+  Transaction repair = StaleRangeRepair(*before);
+  ranges_repaired_ = repair.updates.empty();
+  if (ranges_repaired_) return;
+  repair.if_revision = before->revision();
+  const StatusOr<Answer> answer = Submit(repair);
+  if (answer.ok()) {
+    spdlog::warn("repaired groups whose packets have missed since a change of layout{}{}",
+                 LogField("groups", repair.updates.size()), LogField("revision", answer->revision));
+  } else if (absl::IsResourceExhausted(answer.status())) {
+    ranges_repaired_ = true;
+    spdlog::error(
+        "cannot repair the groups whose packets have missed since a change of layout; make room "
+        "and start again{}",
+        LogField("cause", MessageOf(answer.status())));
+  }
 }
 
 StatusOr<PendingOutcome> Engine::OutcomeOf(PendingId id) {

@@ -2,6 +2,7 @@
 
 #include "api/json/writer.h"
 #include "daemon/engine/check.h"
+#include "model/base/printable.h"
 #include "store/archive.h"
 
 namespace interlock {
@@ -14,6 +15,8 @@ Status RunOffline(const OfflineWork& work, const std::string& folder) {
   };
   RETURN_IF_ERROR(work.restore.empty() ? check(folder)
                                        : store::Unpack(work.restore, folder, check));
+  for (const std::string& warning : summary.warnings)
+    fmt::print(stderr, "warning: {}\n", Printable(warning));
   if (work.json) {
     json::Writer out;
     out.BeginObject()
@@ -25,12 +28,18 @@ Status RunOffline(const OfflineWork& work, const std::string& folder) {
         .Number(summary.records);
     if (summary.revision) out.Key("revision").Number(*summary.revision);
     if (summary.snapshot) out.Key("snapshot").Number(*summary.snapshot);
+    if (!summary.warnings.empty()) {
+      out.Key("warnings").BeginArray();
+      for (const std::string& warning : summary.warnings) out.String(warning);
+      out.EndArray();
+    }
     fmt::print("{}\n", out.EndObject().Take());
   } else if (!summary.revision) {
     fmt::print("{} is sound, and has no program yet\n", folder);
   } else {
-    fmt::print("{} is sound: revision {}, {} records, {} events kept, {}\n", folder,
-               *summary.revision, summary.records, summary.events,
+    fmt::print("{} is {}: revision {}, {} records, {} events kept, {}\n", folder,
+               summary.warnings.empty() ? "sound" : "whole, but awaits a repair", *summary.revision,
+               summary.records, summary.events,
                summary.snapshot
                    ? fmt::format("which agree with the snapshot of revision {}", *summary.snapshot)
                    : "no snapshot yet");

@@ -7,6 +7,7 @@
 #include "model/intent/hit_indexes.h"
 #include "model/intent/pending.h"
 #include "model/intent/rules.h"
+#include "model/intent/slots.h"
 #include "model/program/names.h"
 #include "model/program/packing.h"
 
@@ -60,6 +61,7 @@ class Carrier {
     const Table& old = from_[entry.table];
     ASSIGN_OR_RETURN(entry.table, FindTable(to_, old.name, old.role));
     RETURN_IF_ERROR(CarryIndexNames(old, entry));
+    RETURN_IF_ERROR(CheckSameProfile(old, entry));
     ASSIGN_OR_RETURN(entry.key, CarryKey(old, to_[entry.table], entry.key));
     if (auto* list = std::get_if<ActionList>(&entry.target)) {
       for (ListedAction& listed : list->actions)
@@ -81,12 +83,26 @@ class Carrier {
 
   Status operator()(Group& group) const {
     ASSIGN_OR_RETURN(group.profile, FindProfile(to_, from_[group.profile].name));
+    // With another number of slots no flow keeps its slot, so the group is dealt like a new one.
+    if (group.slots.size() != SlotCount(to_[group.profile], group.members)) group.slots.clear();
     return OkStatus();
   }
 
   Status operator()(Note&) const { return OkStatus(); }
 
  private:
+  // The same id in another profile is another member or group. The entry has its new table.
+  Status CheckSameProfile(const Table& old, const Entry& entry) const {
+    const std::optional<ProfileIndex> profile = to_[entry.table].profile;
+    const bool by_id = std::holds_alternative<MemberId>(entry.target) ||
+                       std::holds_alternative<GroupId>(entry.target);
+    if (!by_id || !profile) return OkStatus();
+    const std::string& name = from_[*old.profile].name;
+    if (const auto same = FindProfile(to_, name); same.ok() && *same == *profile) return OkStatus();
+    return Invalid("it holds an id of profile {}, and would hold one of profile {}", name,
+                   to_[*profile].name);
+  }
+
   // The entry has its new table and its old key.
   Status CarryIndexNames(const Table& old, Entry& entry) const {
     const Table& table = to_[entry.table];
@@ -161,6 +177,39 @@ std::optional<Entry> CarryConstEntry(const Program& from, const Program& to, Ent
   }
   return std::nullopt;
 }
+
+// Another const entry may get the hit index of one that the new program lacks.
+Status CheckNoDependents(const State& old, const Entry& dropped) {
+  const Program& program = *old.program();
+  if (!program[dropped.table].hit_index) return OkStatus();
+  for (const EntityId& id : DependentsOf(old, dropped)) {
+    if (program.tables[OwnerOf(id)].const_entries) continue;
+    return Invalid("{} names the hit index of {}, which the new program lacks",
+                   Describe(program, id), Describe(program, IdOf(dropped)));
+  }
+  return OkStatus();
+}
+
+// Finds the entries whose keys become equal under the new program's masks, as in `f & mask`.
+class MaskedKeys {
+ public:
+  MaskedKeys(const State& old, const Program& program) : old_(old), program_(program) {}
+
+  Status Add(BytesView old_id, const Entry& carried) {
+    const std::vector<KeyField>& key = program_[carried.table].key;
+    const auto masked = [](const KeyField& field) { return !field.mask.empty(); };
+    if (std::none_of(key.begin(), key.end(), masked)) return OkStatus();
+    const auto [first, added] = old_ids_.try_emplace(IdOf(carried.table, carried.key), old_id);
+    if (added) return OkStatus();
+    return Invalid("{} and {} would have the same key", Describe(*old_.program(), first->second),
+                   Describe(*old_.program(), old_id));
+  }
+
+ private:
+  const State& old_;
+  const Program& program_;
+  std::map<EntityId, EntityId> old_ids_;  // By the new id.
+};
 
 // Whether the record is the old program's own default but for its cells, and the new one has
 // another.
@@ -244,6 +293,7 @@ std::vector<Entry> InitialEntries(const State& old, const Program& program) {
 
 StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& program) {
   std::vector<Update> updates = CarryAutomatic(old, program);
+  MaskedKeys masked_keys(old, program);
   for (auto it = old.entities().Seek(); it.valid(); it.Next()) {
     if (!IsEntity(it.key()) || IsAutomatic(it.key())) continue;
     const Program& from = *old.program();
@@ -257,12 +307,16 @@ StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& progr
     if (entry != nullptr && !entry->key.empty() && from[entry->table].const_entries &&
         !entry->meter) {
       std::optional<Entry> kept = CarryConstEntry(from, program, *entry);
-      if (!kept) continue;
+      if (!kept) {
+        RETURN_IF_ERROR(CheckNoDependents(old, *entry));
+        continue;
+      }
       *entry = *std::move(kept);
     } else if (const Status status = std::visit(Carrier(from, program), update.entity);
                !status.ok()) {
       return At(Describe(from, it.key()), status);
     }
+    if (entry != nullptr) RETURN_IF_ERROR(masked_keys.Add(it.key(), *entry));
     if (entry != nullptr && !program[entry->table].hit_index) update.addresses.clear();
     if (entry != nullptr && entry->reservation) {
       update.op = Op::kReserve;
@@ -274,6 +328,19 @@ StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& progr
   std::stable_sort(updates.begin(), updates.end(),
                    [](const Update& a, const Update& b) { return ArrivalOf(a) < ArrivalOf(b); });
   return updates;
+}
+
+Transaction StaleRangeRepair(const State& state) {
+  Transaction repair{.program = state.program(), .mode = Mode::kAny};
+  for (const Kind kind : {Kind::kGroup, Kind::kAutomaticGroup}) {
+    const Bytes prefix(1, static_cast<char>(kind));
+    for (auto it = state.entities().Seek(prefix); it.within(prefix); it.Next()) {
+      if (state.program()->profiles[OwnerOf(it.key())].layout == Layout::kRanges) continue;
+      auto group = std::get<Group>(Decode(it.key(), it.value()));
+      if (group.first_slot != 0) repair.updates.push_back({Op::kUpsert, std::move(group)});
+    }
+  }
+  return repair;
 }
 
 void CarryRecords(const State& old, Edit& edit) {

@@ -16,6 +16,11 @@ std::vector<Entry> InitialEntries(const State& old, const Program& program);
 // said in it.
 StatusOr<std::vector<Update>> CarryIntent(const State& old, const Program& program);
 
+// Earlier releases let a group keep its first slot when it left layout 3, which puts its slots
+// where no packet looks. This writes each such group again, and has no updates if there is none. It
+// is a transaction like any other because the slots of an addressed memory need new addresses.
+Transaction StaleRangeRepair(const State& state);
+
 // Keeps the serial numbers going, and the outcomes of pending transactions. Those that wait fail.
 void CarryRecords(const State& old, Edit& edit);
 

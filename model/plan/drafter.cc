@@ -273,6 +273,7 @@ Drafter::Record Drafter::Choose(Group group) {
   ASSIGN_OR_RETURN(group.device_id, KeepDeviceId(group));
   // A group that is carried over from another program brings its range and slots along.
   if (change().before) group.first_slot = old.first_slot;
+  if (program_[group.profile].layout != Layout::kRanges) group.first_slot = 0;
   RETURN_IF_ERROR(Seat(group, std::move(change().before ? old.slots : group.slots)));
   return EncodeRecord(std::move(group));
 }

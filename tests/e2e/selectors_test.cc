@@ -98,6 +98,25 @@ TEST_P(Layouts, WriteAndUndoAroundADeadPort) {
   EXPECT_EQ(Shares(1), (Counts{{1, 10}, {2, 20}, {3, 30}}));
 }
 
+TEST_P(Layouts, KeepTheirGroupsInEveryOtherLayout) {
+  Load();
+  daemon_
+      .Transact(All(Watching("insert"),
+                    "{'op': 'insert', 'member': {'profile': 'p', 'id': 1, 'action': 'a2', "
+                    "'params': {'x': 7}}}",
+                    "{'op': 'insert', 'group': {'profile': 'p', 'id': 1, 'members': [1]}}",
+                    "{'op': 'insert', 'entry': {'table': 't', 'match': {'key': 2}, 'group': 1}}"))
+      .Ok();
+  for (const int layout : {1, 2, 3}) {
+    Load();
+    daemon_.LoadExample(
+        "selector",
+        fmt::format("[profiles.p]\nlayout = {}\nslots = 'resilient'\nbuckets = 12", layout));
+    EXPECT_EQ(Shares(1), (Counts{{1, 10}, {2, 20}, {3, 30}})) << layout;
+    EXPECT_EQ(Shares(2), (Counts{{7, 60}})) << layout;
+  }
+}
+
 INSTANTIATE_TEST_SUITE_P(All, Layouts, testing::Values(1, 2, 3));
 
 }  // namespace

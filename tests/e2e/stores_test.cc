@@ -4,10 +4,13 @@
 //   1              the router, with selectors and replication
 //   2              stateful and learned entries, a checkpoint, and patches that are newer than it
 //   2-hit-indexes  handles, dependents, reservations, and negotiations that failed, ended and wait
+//   2-stale-ranges groups in a hash memory that kept their first slots when they left layout 3; its
+//                  expected revision counts their repair
 
 #include <csignal>
 
 #include "tests/e2e/checks.h"
+#include "tests/fixture/probe_updates.h"
 
 namespace interlock::test {
 namespace {
@@ -56,6 +59,39 @@ TEST(Stores, AWaitingTransactionOfFormat2Commits) {
   EXPECT_EQ(outcome.at("state"), "committed");
   EXPECT_EQ(outcome.at("names"), Quoted("{'w': '0x4'}"));
   EXPECT_TRUE(daemon.InSync());
+}
+
+// The x that each of the hashes 0 and 1 gives, for the keys 1 to 4; 0 for no action.
+std::vector<int> ResultsOfSelector(Daemon& daemon) {
+  std::vector<int> results;
+  for (int i = 0; i < 8; ++i) {
+    const Json journey = daemon.http().Post("/v1/packets", ProbePacket(1 + i / 2, 0, i % 2)).Ok();
+    results.push_back(ProbeX(journey.at("out").at(0).at("packet")));
+  }
+  return results;
+}
+
+TEST(Stores, GroupsThatKeptTheirFirstSlotsHeal) {
+  const std::filesystem::path store = SourcePath("tests/e2e/stores/2-stale-ranges");
+  const TempFolder copy;
+  std::filesystem::copy(store / "data", copy.path(), std::filesystem::copy_options::recursive);
+  EXPECT_TRUE(Exited(RunClient({"check", "--data", copy.path()}), 0,
+                     "the packets of group 2 of ingress.p do not all reach its members"));
+
+  Daemon daemon{Arguments()};
+  StartOnCopyOf(store, daemon);
+  EXPECT_THAT(ResultsOfSelector(daemon), testing::ElementsAre(1, 1, 2, 4, 0, 0, 5, 6));
+  daemon.Restart();
+  EXPECT_EQ(daemon.Revision(), 5);
+  EXPECT_EQ(daemon.http().Get("/v1/events").Ok().at("events").size(), 5);
+  // Group 3 comes back from a record that has its first slot still.
+  daemon.http().Post("/v1/revert", R"({"to": 2})").Ok();
+  EXPECT_THAT(ResultsOfSelector(daemon), testing::ElementsAre(1, 1, 2, 2, 3, 3, 5, 6));
+  EXPECT_TRUE(daemon.InSync());
+  daemon.Stop(SIGTERM);
+  const Outcome checked = RunClient({"check", "--data", daemon.data()});
+  EXPECT_EQ(checked.status, 0);
+  EXPECT_EQ(checked.err, "");
 }
 
 }  // namespace
