@@ -10,6 +10,7 @@
 #include "store/disk.h"
 #include "store/folder.h"
 #include "store/table_guard.h"
+#include "store/tuning.h"
 
 namespace interlock::store {
 namespace {
@@ -20,7 +21,7 @@ constexpr char kSummaryKey[] = "summary";
 Bytes ChunkKey(uint64_t position) { return "c" + NumberBytes(position, 8); }
 
 rocksdb::Options TableOptions(rocksdb::Env& env) {
-  rocksdb::BlockBasedTableOptions table;
+  rocksdb::BlockBasedTableOptions table = PinnedTableOptions();
   table.no_block_cache = true;
   rocksdb::Options options;
   options.env = &env;

@@ -12,13 +12,14 @@
 #include "model/base/wire.h"
 #include "store/disk.h"
 #include "store/folder.h"
+#include "store/tuning.h"
 
 namespace interlock::store {
 namespace {
 
-// The layout of version 5, which Debian 12's RocksDB writes. The footer has the kind of checksum,
+// The layout of version 5. The footer has the kind of checksum,
 // the places of the metadata's index and of the data's, padding, the version and a magic number.
-constexpr uint32_t kKnownVersion = 5;
+static_assert(kTableFormatVersion == 5);
 constexpr size_t kFooterBytes = 53;
 constexpr size_t kVersionOffset = 41;
 // After each block come its kind of compression, in one byte, and the checksum of both.
@@ -41,7 +42,7 @@ class TableCheck {
     Bytes footer;
     if (auto read = Fetch({size_ - kFooterBytes, kFooterBytes}, footer); !read.ok()) return read;
     BytesView rest = footer;
-    if (LittleEndian32(rest.substr(kVersionOffset)) != kKnownVersion) return {};
+    if (LittleEndian32(rest.substr(kVersionOffset)) != kTableFormatVersion) return {};
     const uint64_t checksum = ReadNumber(Take(rest, 1));
     const std::optional<Place> metadata = TakePlace(rest);
     if (checksum == rocksdb::kNoChecksum || !metadata || !TakePlace(rest))

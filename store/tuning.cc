@@ -31,7 +31,7 @@ rocksdb::ColumnFamilyOptions FamilyOptions(const rocksdb::BlockBasedTableOptions
 // Keys that rise with the revision: each flushed file moves to the last level without being
 // rewritten, and can be dropped whole from there.
 rocksdb::ColumnFamilyOptions AppendOnlyOptions() {
-  rocksdb::BlockBasedTableOptions table;
+  rocksdb::BlockBasedTableOptions table = PinnedTableOptions();
   table.no_block_cache = true;
   table.block_size = 32 << 10;
   rocksdb::ColumnFamilyOptions options = FamilyOptions(table);
@@ -42,7 +42,7 @@ rocksdb::ColumnFamilyOptions AppendOnlyOptions() {
 // Keys in any order, nearly all of whose lookups miss. Universal compaction passes every key
 // through the filter in time, even if the ids happen to rise.
 rocksdb::ColumnFamilyOptions RequestOptions(const rocksdb::CompactionFilter& trimmed) {
-  rocksdb::BlockBasedTableOptions table;
+  rocksdb::BlockBasedTableOptions table = PinnedTableOptions();
   table.block_cache = rocksdb::NewLRUCache(1 << 20, 0);
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
   rocksdb::ColumnFamilyOptions options = FamilyOptions(table);
@@ -55,6 +55,13 @@ rocksdb::ColumnFamilyOptions RequestOptions(const rocksdb::CompactionFilter& tri
 }
 
 }  // namespace
+
+rocksdb::BlockBasedTableOptions PinnedTableOptions() {
+  rocksdb::BlockBasedTableOptions table;
+  table.format_version = kTableFormatVersion;
+  table.checksum = rocksdb::kXXH3;
+  return table;
+}
 
 rocksdb::DBOptions DatabaseOptions(rocksdb::Env& env) {
   rocksdb::DBOptions options;
@@ -84,7 +91,7 @@ rocksdb::DBOptions DatabaseOptions(rocksdb::Env& env) {
 
 std::vector<rocksdb::ColumnFamilyDescriptor> Families(
     const rocksdb::CompactionFilter& trimmed_requests) {
-  rocksdb::BlockBasedTableOptions uncached;
+  rocksdb::BlockBasedTableOptions uncached = PinnedTableOptions();
   uncached.no_block_cache = true;
   return {{rocksdb::kDefaultColumnFamilyName, FamilyOptions(uncached)},
           {"requests", RequestOptions(trimmed_requests)},

@@ -2,11 +2,13 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <vector>
 
 namespace rocksdb {
 class CompactionFilter;
 class Env;
+struct BlockBasedTableOptions;
 struct ColumnFamilyDescriptor;
 struct DBOptions;
 }  // namespace rocksdb
@@ -14,11 +16,16 @@ struct DBOptions;
 namespace interlock::store {
 
 inline constexpr size_t kMemtableBytes = size_t{8} << 20;
+// The layout of table files. Later RocksDBs default to one that table_guard.cc cannot check, and
+// that the RocksDB of an earlier installation cannot read.
+inline constexpr uint32_t kTableFormatVersion = 5;
 
 // The column families, in the order of their creation. The manifest records a recovery in this
 // order, so one that is cut short loses events, which is noticed, before it loses anything else.
 enum Family : size_t { kBounds, kRequests, kPrograms, kEvents };
 
+// What every table file of the store starts from, the snapshot's too.
+rocksdb::BlockBasedTableOptions PinnedTableOptions();
 rocksdb::DBOptions DatabaseOptions(rocksdb::Env& env);
 // `trimmed_requests` must outlive the database.
 std::vector<rocksdb::ColumnFamilyDescriptor> Families(
