@@ -1,10 +1,8 @@
 #include "daemon/p4device/config.h"
 
-#include <algorithm>
-
 #include <google/protobuf/util/message_differencer.h>
 
-#include "model/loader/json_document.h"
+#include "model/loader/equivalence.h"
 #include "model/loader/loader.h"
 #include "model/loader/p4info_document.h"
 #include "model/schema/p4runtime/p4config.pb.h"
@@ -24,31 +22,6 @@ uint64_t CookieOf(const std::string& p4info, const std::string& pipeline) {
   return hash << kSpareBits;
 }
 
-void AppendCanonical(const JsonValue& value, std::string& out) {
-  std::vector<const JsonValue*> children;
-  for (const JsonValue& child : value.children) {
-    if (child.key != "source_info") children.push_back(&child);
-  }
-  if (value.kind == JsonValue::Kind::kObject) {
-    std::stable_sort(children.begin(), children.end(),
-                     [](const JsonValue* a, const JsonValue* b) { return a->key < b->key; });
-  }
-  out += fmt::format("{} {}:{} {}:{} {} ", Raw(value.kind), value.key.size(), value.key,
-                     value.text.size(), value.text, children.size());
-  for (const JsonValue* child : children) AppendCanonical(*child, out);
-}
-
-// The same for all spellings of a pipeline, wherever its source lay.
-std::string MeaningOf(const std::string& pipeline) {
-  const StatusOr<std::string> text = DecodeText("pipeline", pipeline);
-  StatusOr<JsonValue> root = text.ok() ? ParseJsonDocument("pipeline", *text) : text.status();
-  if (!root.ok()) return pipeline;
-  std::erase_if(root->children, [](const JsonValue& member) { return member.key == "program"; });
-  std::string meaning;
-  AppendCanonical(*root, meaning);
-  return meaning;
-}
-
 // The target file is left out: the device never sees it.
 StatusOr<Config> ConfigOf(const ProgramFiles& files) {
   if (files.p4info.empty()) {
@@ -62,7 +35,7 @@ StatusOr<Config> ConfigOf(const ProgramFiles& files) {
   // A device need not know the encodings that the loader does.
   config.set_p4_device_config(DecodeText("pipeline", files.pipeline).value_or(files.pipeline));
   config.mutable_cookie()->set_cookie(
-      CookieOf(config.p4info().SerializeAsString(), MeaningOf(files.pipeline)));
+      CookieOf(config.p4info().SerializeAsString(), CanonicalPipeline(files.pipeline)));
   return config;
 }
 
@@ -92,7 +65,7 @@ bool MayStay(const ProgramFiles& files, const Config& running, bool wipe) {
   if (files.pipeline.empty()) return true;
   if (wipe) return false;
   if (IsOwnConfig(files, running)) return true;
-  if (MeaningOf(PipelineIn(running)) != MeaningOf(files.pipeline)) return false;
+  if (CanonicalPipeline(PipelineIn(running)) != CanonicalPipeline(files.pipeline)) return false;
   const StatusOr<Config> ours = ConfigOf(files);
   return !ours.ok() ||
          google::protobuf::util::MessageDifferencer::Equivalent(ours->p4info(), running.p4info());

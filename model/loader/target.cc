@@ -9,12 +9,11 @@
 #include <span>
 
 #include <fmt/format.h>
-#include <toml++/toml.h>
 
 #include "model/base/limits.h"
 #include "model/loader/index_links.h"
 #include "model/loader/rules.h"
-#include "model/loader/text.h"
+#include "model/loader/toml_document.h"
 #include "model/program/complete.h"
 #include "model/program/memory.h"
 #include "model/program/names.h"
@@ -30,34 +29,6 @@ constexpr int64_t kMostRows = std::numeric_limits<uint32_t>::max();
 
 bool Among(Words words, std::string_view word) {
   return std::find(words.begin(), words.end(), word) != words.end();
-}
-
-std::string_view NearestWord(const std::vector<std::string_view>& words, std::string_view typed) {
-  return *std::min_element(words.begin(), words.end(), [&](std::string_view a, std::string_view b) {
-    return EditDistance(a, typed) < EditDistance(b, typed);
-  });
-}
-
-// The library limits brackets, but recurses once for each dot of a key without a limit. This counts
-// dots, quoted ones too, since no real file comes near the limit. Keys can nest across lines, so
-// only a line with few dots is forgotten.
-Status CheckKeyNesting(std::string_view file, std::string_view text) {
-  constexpr size_t kFewDots = 16;
-  size_t dots = 0;
-  size_t before_line = 0;
-  for (size_t i = 0; i < text.size(); ++i) {
-    if (text[i] == '\n') {
-      if (dots - before_line <= kFewDots) dots = before_line;
-      before_line = dots;
-    } else if (text[i] == '.' && ++dots > limits::kProgramNesting) {
-      return At(file, After(text.substr(0, i)), NestedTooDeeply());
-    }
-  }
-  return OkStatus();
-}
-
-Position StartOf(const toml::source_region& region) {
-  return {static_cast<int>(region.begin.line), static_cast<int>(region.begin.column)};
 }
 
 class TargetReader {
@@ -442,15 +413,7 @@ class TargetReader {
 }  // namespace
 
 Status ApplyTarget(std::string_view file, Program& program) {
-  ASSIGN_OR_RETURN(const std::string text, DecodeText(file, program.files.target));
-  RETURN_IF_ERROR(CheckKeyNesting(file, text));
-  toml::table root;
-  try {
-    root = toml::parse(text);
-  } catch (const toml::parse_error& error) {
-    return At(file, StartOf(error.source()),
-              Invalid("this is not valid TOML: {}; mend it", error.description()));
-  }
+  ASSIGN_OR_RETURN(const toml::table root, ParseTomlDocument(file, program.files.target));
   return TargetReader(file, program).Read(root);
 }
 
