@@ -198,6 +198,13 @@ class RocksJournal final : public Journal {
     return StopWritesOnError(watermark_->Raise({.sequence = database->sequence()}));
   }
 
+  StatusOr<std::filesystem::path> WriteFile(const std::string& name, BytesView content) override {
+    const std::filesystem::path path = PathOf(name.c_str());
+    RETURN_IF_ERROR(Wrote(path, rocksdb::WriteStringToFile(&env_, content, path, /*sync*/ true)));
+    RETURN_IF_ERROR(SyncFolder(env_, path.parent_path()));
+    return path;
+  }
+
   // The snapshot is taken after the database, so it covers whatever that has had trimmed.
   StatusOr<std::filesystem::path> Copy() override {
     ASSIGN_OR_RETURN(const auto database, ForWriting());

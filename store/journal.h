@@ -104,6 +104,9 @@ class Journal {
   virtual StatusOr<std::map<std::string, Bytes>> Settings(std::string_view prefix) const = 0;
   virtual Status WriteSettings(const std::map<std::string, std::optional<Bytes>>& settings) = 0;
 
+  // Puts a file for the operator beside the store, durably, and returns its path.
+  virtual StatusOr<std::filesystem::path> WriteFile(const std::string& name, BytesView content) = 0;
+
   // Makes a store of its own within the data folder, from links where it can, and returns its path.
   // No event may be appended meanwhile. The caller removes it, or else the next Open() does.
   virtual StatusOr<std::filesystem::path> Copy() = 0;

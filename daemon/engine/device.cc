@@ -85,7 +85,21 @@ Status Device::Repair(const Situation& situation, const std::vector<SharedMap>& 
                                                 : PlanRepair(situation, rows));
   if (backend_.capabilities().distant)
     plan = Coalesced(*situation.state.program(), std::move(plan));
-  return Run(plan).applied.status;
+  if (plan.stages.empty()) return OkStatus();
+  RETURN_IF_ERROR(Run(plan).applied.status);
+  return Verify(situation);
+}
+
+// A device may answer a write with success, and yet keep what it had.
+Status Device::Verify(const Situation& situation) {
+  const Program& program = *situation.state.program();
+  ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, Read(program));
+  const std::vector<Write> left = Difference(situation, rows);
+  if (left.empty()) return OkStatus();
+  return DeviceFailed(
+      "the device took a repair's writes, but {} of its rows still differ, the first in table {}; "
+      "see whether another controller writes to it",
+      left.size(), program[left[0].table].name);
 }
 
 StatusOr<std::vector<SharedMap>> Device::Read(const Program& program) {

@@ -23,8 +23,8 @@ class Device {
 
   // Applies the whole plan, or undoes in reverse what it had applied.
   Outcome Execute(const Program& program, const Plan& plan);
-  // Loads the state's program, reads the rows and writes only the difference. After a failure the
-  // device is somewhere along the way, and another call goes on from there.
+  // Loads the state's program, reads the rows and writes only the difference, which it reads back.
+  // After a failure the device is somewhere along the way, and another call goes on from there.
   // `confirm` runs once the rows are written and, where the backend can hold, before packets see
   // them.
   Status Reconcile(const Situation& situation, const std::function<Status()>& confirm = OkStatus,
@@ -43,6 +43,7 @@ class Device {
   Status Fill(const Situation& situation);
   Status Repair(const Situation& situation, const std::vector<SharedMap>& rows,
                 const EarlierSteps& earlier);
+  Status Verify(const Situation& situation);
   Outcome RunOrUndo(const Plan& plan);
   Progress Run(const Plan& plan);
   void Hold();

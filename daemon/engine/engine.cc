@@ -4,7 +4,7 @@
 
 #include <spdlog/spdlog.h>
 
-#include "daemon/engine/log_field.h"
+#include "daemon/engine/log.h"
 #include "daemon/engine/lookup.h"
 #include "model/plan/planner.h"
 #include "model/plan/reconcile.h"
@@ -23,9 +23,13 @@ StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> j
     engine->FollowPorts();
   }
   RETURN_IF_ERROR(engine->Recover());
+  // A device that is away is looked at again before anything is written to it.
+  engine->existing_rows_.Look().IgnoreError();
+  RETURN_IF_ERROR(engine->existing_rows_.CheckMayReplace());
   // On a full disk the journal opens for reading alone.
   engine->SetTrouble(&Trouble::journal, engine->journal_->Append({}));
   RETURN_IF_ERROR(engine->InstallAtStart(program));
+  RETURN_IF_ERROR(engine->existing_rows_.CheckMayReplace());
   const std::lock_guard lock(engine->errand_mutex_);
   engine->RepairStaleRanges();
   return engine;
@@ -42,6 +46,7 @@ Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend>
       device_(backend_),
       checkpoints_(*journal_, backend_.capabilities().live_entries),
       half_done_(*journal_),
+      existing_rows_(*journal_, backend_, options_.existing_rows),
       published_(std::make_shared<const State>()) {}
 
 Engine::~Engine() {
@@ -54,6 +59,7 @@ Status Engine::Recover() {
   const auto recovered = std::make_shared<const State>(std::move(replayed));
   if (!state()->program()) RETURN_IF_ERROR(checkpoints_.Load(*recovered));
   const std::lock_guard lock(device_mutex_);
+  RETURN_IF_ERROR(existing_rows_.Load(*recovered));
   if (recovered->program()) {
     RETURN_IF_ERROR(journal_->Acknowledge(recovered->revision()));
     RETURN_IF_ERROR(half_done_.Load(*recovered));
@@ -90,13 +96,18 @@ PortSet Engine::PortsDown() {
 }
 
 Status Engine::Reconcile(const State& state) {
+  Status status = existing_rows_.Look();
+  if (status.ok() && !existing_rows_.found()) status = existing_rows_.TakeOver();
+  if (!status.ok() || existing_rows_.found()) {
+    SetTrouble(&Trouble::device, status);
+    return status;
+  }
   const EarlierSteps undo = half_done_.UndoTo(state);
   const auto restore = [&] {
     checkpoints_.Restore(state);
     return OkStatus();
   };
-  Status status =
-      device_.Reconcile({state, down_}, restore, undo ? undo : history_.StepsBefore(state));
+  status = device_.Reconcile({state, down_}, restore, undo ? undo : history_.StepsBefore(state));
   // The way through earlier states may take more room than this one does.
   if (absl::IsResourceExhausted(status)) status = device_.Reconcile({state, down_}, restore);
   if (status.ok()) {
@@ -143,7 +154,8 @@ void Engine::SetTrouble(Status Trouble::*part, const Status& status) {
   if (status.ok()) {
     spdlog::info("the {} is well again", subject);
   } else {
-    spdlog::error("the {} is in trouble{}", subject, LogField("cause", MessageOf(status)));
+    Log(spdlog::level::err, fmt::format("the {} is in trouble", subject),
+        {{"cause", MessageOf(status)}});
   }
 }
 
@@ -187,6 +199,7 @@ StatusOr<DeviceRows> Engine::ReadDevice() {
   const std::lock_guard lock(device_mutex_);
   DeviceRows rows{state()->program()};
   if (!rows.program) return NoProgram();
+  RETURN_IF_ERROR(existing_rows_.CheckNoneFound());
   ASSIGN_OR_RETURN(rows.tables, device_.Read(*rows.program));
   return rows;
 }
@@ -195,6 +208,7 @@ StatusOr<Drift> Engine::Audit(bool repair) {
   std::unique_lock lock(device_mutex_);
   const std::shared_ptr<const State> audited = state();
   if (!audited->program()) return NoProgram();
+  RETURN_IF_ERROR(existing_rows_.CheckNoneFound());
   StatusOr<std::vector<SharedMap>> read = device_.Read(*audited->program());
   if (!read.ok() && !absl::IsUnavailable(read.status())) {
     if (!repair || !Reconcile(*audited).ok()) {
@@ -217,8 +231,8 @@ StatusOr<Drift> Engine::Audit(bool repair) {
   }
   metrics_.CountAudit(drift);
   if (!drift.in_sync()) {
-    spdlog::warn("the device has drifted{}{}{}", LogField("missing", drift.missing),
-                 LogField("extra", drift.extra), LogField("different", drift.different));
+    Log(spdlog::level::warn, "the device has drifted",
+        {{"missing", drift.missing}, {"extra", drift.extra}, {"different", drift.different}});
   }
   if (repair && (!drift.in_sync() || !trouble().device.ok())) {
     lock.lock();
@@ -232,6 +246,7 @@ StatusOr<Drift> Engine::Audit(bool repair) {
 StatusOr<LookupSteps> Engine::Lookup(const LookupRequest& request) {
   const std::lock_guard lock(device_mutex_);
   if (!state()->program()) return NoProgram();
+  RETURN_IF_ERROR(existing_rows_.CheckNoneFound());
   if (request.program != state()->program()) {
     return Aborted("the program changed while the lookup was on its way; send it again");
   }

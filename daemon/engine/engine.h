@@ -22,6 +22,7 @@
 #include "daemon/engine/checkpoints.h"
 #include "daemon/engine/commit_queue.h"
 #include "daemon/engine/device.h"
+#include "daemon/engine/existing_rows.h"
 #include "daemon/engine/half_done.h"
 #include "daemon/engine/history.h"
 #include "daemon/engine/metrics.h"
@@ -34,6 +35,7 @@ struct EngineOptions {
   Retention retention;
   bool allow_faults = false;
   std::function<int64_t()> unix_time_us;
+  ExistingRows::Policy existing_rows = ExistingRows::Policy::kReplace;
 };
 
 class Engine final : public Service {
@@ -118,7 +120,7 @@ class Engine final : public Service {
   void FollowPorts();
   PortSet PortsDown();
 
-  // Needs the device's lock. Records the outcome in the health.
+  // Needs the device's lock. Records the outcome in the health. It leaves existing rows alone.
   Status Reconcile(const State& state);
   // Needs the device's lock, and a device that has the state's rows.
   void ForgetHalfDone();
@@ -148,6 +150,7 @@ class Engine final : public Service {
   Device device_;
   Checkpoints checkpoints_;
   HalfDone half_done_;
+  ExistingRows existing_rows_;
   PortSet down_;  // As the device's rows have them. Written under both this lock and the next.
 
   mutable std::mutex published_mutex_;

@@ -5,7 +5,7 @@
 #include <spdlog/spdlog.h>
 
 #include "daemon/engine/engine.h"
-#include "daemon/engine/log_field.h"
+#include "daemon/engine/log.h"
 #include "model/base/limits.h"
 #include "model/plan/carry.h"
 
@@ -46,14 +46,14 @@ void Engine::RepairStaleRanges() {
   repair.if_revision = before->revision();
   const StatusOr<Answer> answer = Submit(repair);
   if (answer.ok()) {
-    spdlog::warn("repaired groups whose packets have missed since a change of layout{}{}",
-                 LogField("groups", repair.updates.size()), LogField("revision", answer->revision));
+    Log(spdlog::level::warn, "repaired groups whose packets have missed since a change of layout",
+        {{"groups", repair.updates.size()}, {"revision", answer->revision}});
   } else if (absl::IsResourceExhausted(answer.status())) {
     ranges_repaired_ = true;
-    spdlog::error(
+    Log(spdlog::level::err,
         "cannot repair the groups whose packets have missed since a change of layout; make room "
-        "and start again{}",
-        LogField("cause", MessageOf(answer.status())));
+        "and start again",
+        {{"cause", MessageOf(answer.status())}});
   }
 }
 

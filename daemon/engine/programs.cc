@@ -3,7 +3,8 @@
 #include <spdlog/spdlog.h>
 
 #include "daemon/engine/engine.h"
-#include "daemon/engine/log_field.h"
+#include "daemon/engine/log.h"
+#include "model/loader/equivalence.h"
 #include "model/loader/loader.h"
 
 namespace interlock {
@@ -13,8 +14,9 @@ StatusOr<std::shared_ptr<const State>> Engine::SetProgram(ProgramChange change) 
   if (const std::shared_ptr<const State> now = state(); now->program()) {
     const ProgramFiles& running = now->program()->files;
     change.files.epoch = change.intent ? now->revision() + 1 : running.epoch;
-    if (!change.intent && !change.files.cookie && change.files.SameText(running))
-      change.files.cookie = running.cookie;
+    const bool same_cookie = !change.files.cookie || change.files.cookie == running.cookie;
+    if (!change.intent && same_cookie && AreEquivalent(change.files, running))
+      change.files = running;
   }
   ASSIGN_OR_RETURN(auto program, LoadProgram(std::move(change.files)));
   ASSIGN_OR_RETURN(program, FitToDevice(std::move(program)));
@@ -26,7 +28,7 @@ StatusOr<std::shared_ptr<const State>> Engine::SetProgram(ProgramChange change) 
 // The stored program is fitted again too, since the backend may be another than last time.
 Status Engine::InstallAtStart(const std::shared_ptr<const Program>& named) {
   const std::shared_ptr<const Program> stored = state()->program();
-  const bool same = stored && (!named || named->files.SameText(stored->files));
+  const bool same = stored && (!named || AreEquivalent(named->files, stored->files));
   if (!stored && !named) return OkStatus();
   const StatusOr<std::shared_ptr<const Program>> fitted = FitToDevice(same ? stored : named);
   // The health tells of a device that is away or has changed, and the intent stays readable.
@@ -69,11 +71,20 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
                                     EncodeProgramFiles(program->files)}};
 
   const std::lock_guard lock(device_mutex_);
-  const Status status = device_.Reconcile({*next, down_}, [&]() -> Status {
+  RETURN_IF_ERROR(existing_rows_.Look());
+  // A program that comes with its intent is a transaction, as far as existing rows go.
+  const bool left_alone = existing_rows_.found() && !intent;
+  if (existing_rows_.found() && intent)
+    RETURN_IF_ERROR(existing_rows_.Save(event.unix_time_us).status());
+  if (const Status noted = left_alone ? existing_rows_.MarkStore() : existing_rows_.TakeOver();
+      !noted.ok())
+    return FailJournal(noted);
+  const auto store = [&]() -> Status {
     Status stored = journal_->Append(records);
     if (stored.ok()) stored = journal_->Acknowledge(event.revision);
     return stored.ok() ? stored : FailJournal(stored);
-  });
+  };
+  const Status status = left_alone ? store() : device_.Reconcile({*next, down_}, store);
   if (!status.ok()) {
     const bool restored = old->program() && Reconcile(*old).ok();
     if (!restored || !absl::IsUnavailable(status) || !trouble().journal.ok()) return status;
@@ -89,8 +100,8 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
   queue_.Reset(next);
   only_learning_since_ = next->revision();
   for (const std::string& warning : program->warnings) spdlog::warn("{}", warning);
-  spdlog::info("loaded a program{}{}", LogField("tables", Raw(program->multicast_groups)),
-               LogField("revision", event.revision));
+  Log(spdlog::level::info, "loaded a program",
+      {{"tables", Raw(program->multicast_groups)}, {"revision", event.revision}});
   return next;
 }
 

@@ -5,7 +5,7 @@
 #include <spdlog/spdlog.h>
 
 #include "daemon/engine/engine.h"
-#include "daemon/engine/log_field.h"
+#include "daemon/engine/log.h"
 #include "model/base/limits.h"
 #include "model/intent/rules.h"
 #include "model/plan/planner.h"
@@ -23,22 +23,23 @@ bool IsRemembered(const Transaction& transaction) {
 
 void LogOutcome(const Transaction& transaction, const StatusOr<Answer>& answer) {
   if (!spdlog::should_log(spdlog::level::debug)) return;
-  const std::string sent = LogField("updates", transaction.updates.size()) +
-                           LogField("request_id", transaction.request_id);
-  if (!answer.ok())
-    return spdlog::debug("refused a transaction{}{}", sent,
-                         LogField("cause", MessageOf(answer.status())));
-  spdlog::debug("answered a transaction{}{}{}", sent, LogField("revision", answer->revision),
-                LogField("writes", answer->writes));
+  const LogField updates("updates", transaction.updates.size());
+  const LogField request_id("request_id", transaction.request_id);
+  if (!answer.ok()) {
+    return Log(spdlog::level::debug, "refused a transaction",
+               {updates, request_id, {"cause", MessageOf(answer.status())}});
+  }
+  Log(spdlog::level::debug, "answered a transaction",
+      {updates, request_id, {"revision", answer->revision}, {"writes", answer->writes}});
 }
 
 void ReportFallback(const Planned& planned, Metrics& metrics) {
   metrics.CountFallback(planned.plan.atomic ? Mode::kAtomic : Mode::kAny);
   if (planned.plan.atomic) return;
-  spdlog::warn(
+  Log(spdlog::level::warn,
       "a P4Runtime write had no room to be hitless, and this backend cannot be atomic, so packets "
-      "may have been harmed; leave room for the old rows and the new ones together{}{}",
-      LogField("mode", "any"), LogField("revision", planned.state.revision()));
+      "may have been harmed; leave room for the old rows and the new ones together",
+      {{"mode", "any"}, {"revision", planned.state.revision()}});
 }
 
 void TellChanges(std::span<const Change> changes, bool listed, Answer& answer) {
@@ -162,6 +163,17 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
   planned.plan.atomic = planned.plan.atomic && backend_.capabilities().atomic;
   LayPortsOver(planned, PortsDown());
   Answer answer = TakeAnswer(planned, transaction);
+  if (existing_rows_.found() && transaction.dry_run) {
+    RETURN_IF_ERROR(existing_rows_.CheckMayReplace());
+    answer.warnings.emplace_back(
+        "this would be the store's first transaction, and replace the rows that the device has");
+  } else if (existing_rows_.found()) {
+    const std::lock_guard lock(device_mutex_);
+    // An earlier transaction may have taken the device over meanwhile.
+    if (existing_rows_.found()) {
+      ASSIGN_OR_RETURN(answer.warnings.emplace_back(), existing_rows_.Save(now_us));
+    }
+  }
   if (transaction.dry_run) return answer;
   if (!trouble().device.ok()) {
     answer.warnings.emplace_back("the device differs from the intent, so it may lack this change");
@@ -263,6 +275,11 @@ CommitQueue::Verdict Engine::Commit(std::span<Ticket* const> group) {
 }
 
 Status Engine::Apply(Ticket& ticket) {
+  if (existing_rows_.found()) {
+    // Going straight to the new state spares the rows that it has too.
+    RETURN_IF_ERROR(existing_rows_.TakeOver());
+    return Reconcile(*ticket.state);
+  }
   if (!trouble().device.ok()) {
     // The plan starts from rows that the device lacks. The change stands whether or not the device
     // takes the intent this time, and the health says which.
@@ -278,8 +295,8 @@ Status Engine::Apply(Ticket& ticket) {
     if (ticket.planned.fell_back) ReportFallback(ticket.planned, metrics_);
   } else {
     metrics_.CountRollback();
-    spdlog::warn("the device failed a plan{}{}", LogField("revision", ticket.state->revision()),
-                 LogField("cause", MessageOf(outcome.status)));
+    Log(spdlog::level::warn, "the device failed a plan",
+        {{"revision", ticket.state->revision()}, {"cause", MessageOf(outcome.status)}});
   }
   if (outcome.diverged) {
     half_done_.Remember(ticket.planned);

@@ -8,8 +8,10 @@
 
 #include <CLI/CLI.hpp>
 
-#include "model/base/bytes.h"
+#include "daemon/main/config_file.h"
 #include "model/base/limits.h"
+#include "model/base/printable.h"
+#include "model/loader/text.h"
 
 namespace interlock {
 namespace {
@@ -30,6 +32,7 @@ struct Texts {
   bool allow_remote = false;
   Access access;
   std::string backend = "software";
+  std::string existing_rows = "replace";
   std::vector<std::string> interfaces;
   SoftwareFlags software;
   P4RuntimeOptions device;
@@ -92,7 +95,9 @@ CLI::Option* AddFile(CLI::App& app, const char* flag, std::string& content, cons
     std::ifstream file(path, std::ios::binary);
     content.resize(kMostBytes);
     content.resize(file.read(content.data(), kMostBytes).gcount());
-    content = WithoutByteOrderMark(content);
+    // A token is compared byte for byte, so one in a legacy code page stays as it is.
+    if (const auto text = DecodeText(path, content); text.ok() && IsIntactUtf8(*text))
+      content = *text;
     CLI::detail::trim(content);
     if (!file.eof() || content.empty())
       throw CLI::ValidationError(flag,
@@ -234,6 +239,7 @@ P4RuntimeOptions ParseDevice(const std::string& place, P4RuntimeOptions device) 
 void ChooseBackend(const CLI::App& app, Texts& texts, Flags& flags) {
   constexpr std::string_view kScheme = "p4runtime://";
   if (app.count("--backend") > 0) flags.backend_name = texts.backend;
+  if (texts.existing_rows == "refuse") flags.existing_rows = ExistingRows::Policy::kRefuse;
   std::string_view own_group = kSoftwareGroup;
   if (texts.backend == "software") {
     for (const std::string& text : texts.interfaces)
@@ -280,8 +286,17 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   app.footer(kExamples);
   app.set_version_flag("--version", "interlockd " INTERLOCK_VERSION);
   app.set_config("--config", "", "A TOML file with flags as keys; the command line wins");
-  app.allow_config_extras(CLI::config_extras_mode::error);
+  const auto config = std::make_shared<ConfigFile>(app);
+  app.config_formatter(config);
+  app.failure_message([&](const CLI::App*, const CLI::Error& error) {
+    return Printable(config->Locate(error)) + "\nRun with --help for more information.\n";
+  });
   app.add_option("--backend", texts.backend, "software, linux or p4runtime://HOST:PORT[/ID]")
+      ->capture_default_str();
+  app.add_option("--existing-rows", texts.existing_rows,
+                 "If the store is new and the device has rows: replace them at the first "
+                 "transaction, or refuse to start")
+      ->check(CLI::IsMember({"replace", "refuse"}))
       ->capture_default_str();
   AddStoreOptions(app, flags);
   AddFrontEndOptions(app, flags, texts);

@@ -9,6 +9,7 @@
 
 #include "api/p4runtime/server.h"
 #include "api/rest/server.h"
+#include "daemon/engine/existing_rows.h"
 #include "daemon/engine/history.h"
 #include "daemon/kernel/kernel_backend.h"
 #include "daemon/main/logs.h"
@@ -34,6 +35,7 @@ struct Flags {
   std::variant<SoftwareFlags, P4RuntimeOptions, KernelOptions> backend;
   std::string backend_name;  // As it was given; empty if it was not.
   Retention retention;
+  ExistingRows::Policy existing_rows = ExistingRows::Policy::kReplace;
   bool allow_faults = false;
   bool forget_elections = false;
   Intervals intervals;

@@ -1,5 +1,6 @@
 #include "daemon/main/last_start.h"
 
+#include "model/loader/equivalence.h"
 #include "model/plan/event.h"
 
 namespace interlock {
@@ -29,8 +30,12 @@ StatusOr<Start> FollowLastStart(const store::Journal& journal, const Flags& flag
   };
   differs(kStartBackend,
           std::holds_alternative<SoftwareFlags>(flags.backend) ? "" : flags.backend_name);
-  if (named && differs(kStartProgram, EncodeProgramFiles(named->files)))
-    start.program = std::move(named);
+  if (!named || !differs(kStartProgram, EncodeProgramFiles(named->files))) return start;
+  if (last.contains(kStartProgram)) {
+    ASSIGN_OR_RETURN(const ProgramFiles earlier, DecodeProgramFiles(last.at(kStartProgram)));
+    if (AreEquivalent(earlier, named->files)) return start;
+  }
+  start.program = std::move(named);
   return start;
 }
 

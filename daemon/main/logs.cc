@@ -1,11 +1,13 @@
 #include "daemon/main/logs.h"
 
+#include <google/protobuf/stubs/logging.h>
+#include <grpc/support/log.h>
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 
 #include "api/json/writer.h"
-#include "daemon/engine/log_field.h"
-#include "model/base/bytes.h"
+#include "daemon/engine/log.h"
+#include "model/base/printable.h"
 
 namespace interlock {
 namespace {
@@ -32,27 +34,22 @@ class FieldFormatter final : public spdlog::formatter {
                       .count())
             .Take());
     add("level", Spelled(spdlog::level::to_string_view(log.level).data()));
-    std::string_view rest(log.payload.data(), log.payload.size());
-    add("message", Quoted(Take(rest, rest.find(kLogFieldMark))));
-    while (!Take(rest, 1).empty()) {
-      std::string_view field = Take(rest, rest.find(kLogFieldMark));
-      const std::string_view name =
-          Take(field, field.find_first_not_of("abcdefghijklmnopqrstuvwxyz_"));
-      Take(field, 1);
-      add(name, Spelled(field));
-    }
+    add("message", Quoted({log.payload.data(), log.payload.size()}));
+    for (const LogField& field : FieldsOfLogLine())
+      add(field.name, field.is_number ? field.value : Spelled(field.value));
     line += json_ ? "}\n" : "\n";
     out.append(line.data(), line.data() + line.size());
   }
 
  private:
-  static std::string Quoted(std::string_view text) { return json::Writer().String(text).Take(); }
+  static std::string Quoted(std::string_view text) {
+    return Printable(json::Writer().String(text).Take());
+  }
 
-  std::string Spelled(std::string_view value) const {
-    const std::string_view plain = json_ ? "0123456789" : "0123456789abcdefghijklmnopqrstuvwxyz";
-    const bool bare = !value.empty() && value.find_first_not_of(plain) == std::string_view::npos &&
-                      (value[0] != '0' || value.size() == 1);
-    return bare ? std::string(value) : Quoted(value);
+  std::string Spelled(std::string_view text) const {
+    const bool bare = !json_ && !text.empty() &&
+                      text.find_first_not_of("0123456789abcdefghijklmnopqrstuvwxyz") == text.npos;
+    return bare ? std::string(text) : Quoted(text);
   }
 
   const bool json_;
@@ -64,6 +61,12 @@ void StartLogging(const LogOptions& options) {
   spdlog::set_default_logger(spdlog::stderr_logger_mt("interlockd"));
   spdlog::set_formatter(std::make_unique<FieldFormatter>(options.format == "json"));
   spdlog::set_level(spdlog::level::from_str(options.level));
+  // These libraries would write to standard error themselves, and quote what clients have sent.
+  gpr_set_log_function([](gpr_log_func_args* log) { spdlog::warn("gRPC: {}", log->message); });
+  google::protobuf::SetLogHandler(
+      [](google::protobuf::LogLevel, const char*, int, const std::string& message) {
+        spdlog::warn("protobuf: {}", message);
+      });
 }
 
 }  // namespace interlock

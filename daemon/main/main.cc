@@ -9,7 +9,7 @@
 #include "api/p4runtime/stream/settings.h"
 #include "api/rest/server.h"
 #include "daemon/engine/engine.h"
-#include "daemon/engine/log_field.h"
+#include "daemon/engine/log.h"
 #include "daemon/kernel/program.h"
 #include "daemon/main/flags.h"
 #include "daemon/main/last_start.h"
@@ -17,6 +17,8 @@
 #include "daemon/main/supervisor.h"
 #include "daemon/main/upkeep.h"
 #include "daemon/software/software_backend.h"
+#include "model/base/printable.h"
+#include "model/loader/equivalence.h"
 
 namespace interlock {
 namespace {
@@ -53,7 +55,7 @@ StatusOr<std::unique_ptr<p4runtime::Server>> StartGrpc(Engine& engine, p4runtime
 }
 
 void WarnOfIdleFlags(const Flags& flags, const Program* named, const Program* loaded) {
-  if (named != nullptr && !named->files.SameText(loaded->files)) {
+  if (named != nullptr && !AreEquivalent(named->files, loaded->files)) {
     spdlog::warn(
         "the program that a controller has set stays, since the named files are those of the last "
         "start; to go back to them, use PUT /v1/program");
@@ -77,6 +79,7 @@ std::string SpellAddress(const std::string& host, int port) {
 
 // What can be refused without touching the data folder is checked first.
 Status Serve(Flags flags) {
+  BlockReloadSignals();
   Supervisor supervisor;
   ASSIGN_OR_RETURN(const auto program, LoadNamedProgram(flags));
   if (!program) {
@@ -86,9 +89,10 @@ Status Serve(Flags flags) {
   ASSIGN_OR_RETURN(auto backend, MakeBackend(flags));
   ASSIGN_OR_RETURN(auto journal, store::Journal::Open(flags.data));
   ASSIGN_OR_RETURN(const Start start, FollowLastStart(*journal, flags, program));
-  ASSIGN_OR_RETURN(const auto engine,
-                   Engine::Open(std::move(journal), std::move(backend), start.program,
-                                {flags.retention, flags.allow_faults, UnixTimeUs}));
+  ASSIGN_OR_RETURN(
+      const auto engine,
+      Engine::Open(std::move(journal), std::move(backend), start.program,
+                   {flags.retention, flags.allow_faults, UnixTimeUs, flags.existing_rows}));
   // On a full disk the health tells of it, and the next start tries again.
   if (!start.settings.empty()) engine->WriteSettings(start.settings).IgnoreError();
   if (flags.on_kernel() && !engine->state()->program()) {
@@ -100,8 +104,8 @@ Status Serve(Flags flags) {
   ASSIGN_OR_RETURN(auto grpc, StartGrpc(*engine, flags.grpc, flags.grpc_is_default));
   rest->Start(*engine);
   RunUntilSignal(*engine, flags.intervals, [&] {
-    spdlog::info("serving{}{}", LogField("revision", engine->state()->revision()),
-                 LogField("data", flags.data));
+    Log(spdlog::level::info, "serving",
+        {{"revision", engine->state()->revision()}, {"data", flags.data}});
     fmt::print("interlockd ready http={} grpc={}\n", SpellAddress(flags.rest.host, rest->port()),
                SpellAddress(flags.grpc.host, grpc->port()));
     std::fflush(stdout);
@@ -111,7 +115,7 @@ Status Serve(Flags flags) {
   grpc.reset();
   rest->Stop();
   RETURN_IF_ERROR(FinishUpkeep(*engine));
-  spdlog::info("stopped{}", LogField("revision", engine->state()->revision()));
+  Log(spdlog::level::info, "stopped", {{"revision", engine->state()->revision()}});
   return OkStatus();
 }
 
@@ -128,6 +132,7 @@ int main(int argc, char** argv) {
   const interlock::Status status = flags.offline.wanted()
                                        ? interlock::RunOffline(flags.offline, flags.data)
                                        : interlock::Serve(flags);
-  if (!status.ok()) fmt::print(stderr, "interlockd: {}\n", interlock::MessageOf(status));
+  if (!status.ok())
+    fmt::print(stderr, "interlockd: {}\n", interlock::Printable(interlock::MessageOf(status)));
   return status.ok() ? 0 : 1;
 }

@@ -35,9 +35,9 @@ Status RunOffline(const OfflineWork& work, const std::string& folder) {
     }
     fmt::print("{}\n", out.EndObject().Take());
   } else if (!summary.revision) {
-    fmt::print("{} is sound, and has no program yet\n", folder);
+    fmt::print("{} is sound, and has no program yet\n", Printable(folder));
   } else {
-    fmt::print("{} is {}: revision {}, {} records, {} events kept, {}\n", folder,
+    fmt::print("{} is {}: revision {}, {} records, {} events kept, {}\n", Printable(folder),
                summary.warnings.empty() ? "sound" : "whole, but awaits a repair", *summary.revision,
                summary.records, summary.events,
                summary.snapshot

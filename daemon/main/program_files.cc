@@ -8,11 +8,8 @@
 
 namespace interlock {
 
-// Stops just past the limit, which the loader then reports.
-StatusOr<std::string> ReadProgramFile(const std::string& path) {
+StatusOr<std::string> ReadToLimit(std::istream& file, const std::string& path) {
   std::string content;
-  if (path.empty()) return content;
-  std::ifstream file(path, std::ios::binary);
   char block[1 << 16];
   while (file && content.size() <= limits::kProgramFileBytes) {
     file.read(block, sizeof block);
@@ -20,6 +17,12 @@ StatusOr<std::string> ReadProgramFile(const std::string& path) {
   }
   if (!file && !file.eof()) return Invalid("cannot read {}: {}", path, std::strerror(errno));
   return content;
+}
+
+StatusOr<std::string> ReadProgramFile(const std::string& path) {
+  if (path.empty()) return std::string();
+  std::ifstream file(path, std::ios::binary);
+  return ReadToLimit(file, path);
 }
 
 StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const Flags& flags) {

@@ -1,10 +1,14 @@
 // Reads the program that the flags name.
 #pragma once
 
+#include <istream>
+
 #include "daemon/main/flags.h"
 
 namespace interlock {
 
+// Stops just past the limit of a program's file, which DecodeText() then reports.
+StatusOr<std::string> ReadToLimit(std::istream& file, const std::string& path);
 // An empty path gives an empty text.
 StatusOr<std::string> ReadProgramFile(const std::string& path);
 // Null if the flags name no program, so that the journal's is used.

@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <csignal>
+#include <cstring>
 #include <thread>
 #include <utility>
 
@@ -31,6 +32,22 @@ void Repeat(asio::steady_timer& timer, std::chrono::milliseconds pause,
   });
 }
 
+sigset_t ReloadSignals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  for (const int signal : {SIGHUP, SIGUSR1, SIGUSR2}) sigaddset(&signals, signal);
+  return signals;
+}
+
+void AnswerReloadSignals() {
+  const sigset_t signals = ReloadSignals();
+  const timespec no_wait{};
+  if (const int signal = sigtimedwait(&signals, nullptr, &no_wait); signal > 0) {
+    spdlog::info("SIG{} changes nothing; restart the daemon to have its files read again",
+                 sigabbrev_np(signal));
+  }
+}
+
 void LearnUntil(const std::stop_token& stop, Engine& engine) {
   constexpr std::chrono::milliseconds kPatience(50);
   Learner learner(engine);
@@ -48,6 +65,11 @@ void LearnUntil(const std::stop_token& stop, Engine& engine) {
 
 }  // namespace
 
+void BlockReloadSignals() {
+  const sigset_t signals = ReloadSignals();
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+}
+
 void RunUntilSignal(Engine& engine, const Intervals& intervals,
                     const std::function<void()>& ready) {
   asio::io_context loop;
@@ -56,6 +78,8 @@ void RunUntilSignal(Engine& engine, const Intervals& intervals,
     engine.CancelCompaction();
     loop.stop();
   });
+  asio::steady_timer reload(loop);
+  Repeat(reload, kUpkeepPause, AnswerReloadSignals);
   asio::steady_timer heal(loop);
   asio::steady_timer compact(loop);
   asio::steady_timer errands(loop);

@@ -13,6 +13,10 @@ struct Intervals {
   std::chrono::milliseconds audit = std::chrono::minutes(5);  // 0: never.
 };
 
+// Operators and log rotators send SIGHUP, SIGUSR1 and SIGUSR2 to have a daemon reload, which must
+// not end it. Call this before any thread starts; RunUntilSignal() then answers them in the log.
+void BlockReloadSignals();
+
 // Calls `ready` once SIGINT and SIGTERM are caught, and returns after one of them.
 void RunUntilSignal(Engine& engine, const Intervals& intervals, const std::function<void()>& ready);
 

@@ -3,6 +3,7 @@
 #include <csignal>
 
 #include "tests/e2e/checks.h"
+#include "tests/harness/network.h"
 
 namespace interlock::test {
 namespace {
@@ -25,6 +26,46 @@ TEST(Daemon, StopsCleanlyAndRestartsFromItsDataAlone) {
   }
   daemon.Restart(ExampleFlags("router"));
   EXPECT_EQ(Everything(daemon), before) << "the same program makes no revision";
+}
+
+TEST(Daemon, OutlivesTheSignalsThatAskForAReload) {
+  Daemon daemon(ExampleFlags("router"));
+  for (const auto& [signal, name] :
+       {std::pair(SIGHUP, "SIGHUP"), {SIGUSR1, "SIGUSR1"}, {SIGUSR2, "SIGUSR2"}}) {
+    daemon.process().Signal(signal);
+    const std::string line = fmt::format("{} changes nothing", name);
+    Await(line, [&] { return daemon.process().Errors().find(line) != std::string::npos; });
+  }
+  daemon.Transact(NamedRoute("10.0.0.0/8")).Ok();
+  EXPECT_TRUE(Exited(daemon.Stop(SIGTERM), 0, "stopped"));
+}
+
+TEST(Daemon, FilesThatWereOnlySavedAgainAreTheSameProgram) {
+  const TempFolder folder;
+  const std::string p4info = ReadFile(ExamplePath("router/p4info.txtpb"));
+  const std::string pipeline = ReadFile(ExamplePath("router/pipeline.json"));
+  const Json first = {
+      {"p4info", p4info}, {"pipeline", pipeline}, {"target", "tables.acl.size = 9"}};
+  const Json again = {{"p4info", "# Comment\r\n" + p4info},
+                      {"pipeline", "\xef\xbb\xbf" + Json::parse(pipeline).dump() + "\n"},
+                      {"target", "[tables.acl]\nsize = 9  # Rows"}};
+  const auto flags_for = [&](const Json& files) {
+    Arguments flags;
+    for (const auto& [name, text] : files.items()) {
+      WriteFile(folder.path() / name, text.get<std::string>());
+      flags.insert(flags.end(), {"--" + name, folder.path() / name});
+    }
+    return flags;
+  };
+  Daemon daemon(flags_for(first));
+  daemon.http().Put("/v1/program", again.dump()).Ok();
+  daemon.Restart(flags_for(again));
+  EXPECT_EQ(daemon.Revision(), 0);
+
+  // The named files are still those of the last start, so a controller's program stays.
+  daemon.LoadExample("router", "tables.acl.size = 10");
+  daemon.Restart(flags_for(first));
+  EXPECT_EQ(daemon.Revision(), 1);
 }
 
 TEST(Daemon, CarriesIntentToAProgramThatFits) {
@@ -124,8 +165,52 @@ TEST(Daemon, ReadsFlagsFromAFile) {
 
   daemon.Restart();
   EXPECT_TRUE(Refused(daemon.http().Post("/v1/device/faults", "{}"), 403, "--allow-faults"));
-  WriteFile(config, "colour = 1\n");
-  EXPECT_TRUE(Exited(RunOn(overridden, {"--config", config}), 2, "colour"));
+}
+
+TEST(Daemon, ReadsItsConfigurationHoweverItWasSaved) {
+  const TempFolder folder;
+  const std::string config = folder.path() / "interlockd.toml";
+  const auto utf16 = [](std::string_view text) {
+    std::string wide = "\xff\xfe";
+    for (const char letter : text) wide += {letter, '\0'};
+    return wide;
+  };
+  WriteFile(folder.path() / "token", utf16("secret\r\n"));
+  for (const std::string end : {"\n", "\r\n", "\r"}) {
+    const std::string text = fmt::format(
+        "# Access{0}{0}'token-file' = \"{1}/\\u0074oken\" # Keep it{0}interface = [{0}]{0}"
+        "history = 1_000{0}allow-faults = false{0}audit-interval = 0.5",
+        end, folder.path().string());
+    for (const std::string& bytes : {text, "\xef\xbb\xbf" + text, utf16(text)}) {
+      WriteFile(config, bytes);
+      Daemon daemon(Arguments{"--config", config});
+      EXPECT_EQ(daemon.http().Get("/v1/health").status, 401);
+      WriteFile(config, "secret");
+      EXPECT_EQ(RunClient({"status", "--url", daemon.address(), "--token-file", config}).status, 0);
+    }
+  }
+}
+
+TEST(Daemon, NamesThePlaceOfAFaultInItsConfiguration) {
+  const TempFolder folder;
+  const std::string config = folder.path() / "d.toml";
+  for (const auto& [text, words] : std::vector<std::pair<std::string, std::string>>{
+           {"token_file = 'x'", "\"token_file\" is no key here; the nearest is token-file"},
+           {"\"\\u001b[2J\" = 1", "\"\\x1b[2J\" is no key here"},
+           {"help = true", "\"help\" is no key here"},
+           {"history = 0", "--history"},
+           {"history = [1, 2]", "history cannot take this value"},
+           {"p4info = true", "p4info cannot take this value"},
+           {"p4info = 'caf\xe9'", "the value of p4info is not UTF-8"},
+           {"grpc = 'nowhere'", "--grpc: \"nowhere\" is not HOST:PORT"},
+           {"interface = [\n  '1@lo',  # First\n  'eth0',\n]", "-i: \"eth0\" is not PORT@"}}) {
+    WriteFile(config, "# Comment\n" + text);
+    EXPECT_TRUE(
+        Exited(RunOn(folder.path() / "data", {"--config", config}), 2, "d.toml:2:1: " + words));
+  }
+  WriteFile(config, "grpc = 127.0.0.1:0");
+  EXPECT_TRUE(Exited(RunOn(folder.path() / "data", {"--config", config}), 2, "not valid TOML"));
+  EXPECT_FALSE(std::filesystem::exists(folder.path() / "data"));
 }
 
 TEST(Daemon, StartsOnEveryP4InfoOfTheCorpus) {

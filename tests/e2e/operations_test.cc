@@ -47,12 +47,15 @@ TEST(Operations, LogsHaveFieldsInEitherFormat) {
   EXPECT_THAT(daemon.process().Errors(),
               HasSubstr(R"( level=info message="serving" revision=0 data=")"));
   daemon.Restart({"--log-format", "json", "--log-level", "debug"});
-  daemon.Transact(NextHop("insert", 1), R"('request_id': 'a\n\u001fb')").Ok();
-  std::istringstream lines(daemon.Stop(SIGTERM).err);
+  daemon.Transact(NextHop("insert", 1), R"('request_id': 'a\n\u001flevel=x\u009b\u202e')").Ok();
+  const std::string text = daemon.Stop(SIGTERM).err;
+  EXPECT_THAT(text, HasSubstr(R"(\u009b\u202e")"));
+  std::istringstream lines(text);
   std::vector<Json> logs;
   for (std::string line; std::getline(lines, line);) logs.push_back(Json::parse(line));
   ASSERT_EQ(logs.size(), 3);
   EXPECT_EQ(logs[1].at("level"), "debug");
+  EXPECT_EQ(logs[1].at("request_id"), "a\n\x1flevel=x\u009b\u202e");
   EXPECT_EQ(logs[1].at("writes"), 1);
   EXPECT_EQ(logs[2].at("revision"), 1);
 }
