@@ -8,6 +8,7 @@
 #include "model/intent/reference_check.h"
 #include "model/plan/hazards.h"
 #include "model/plan/ranges.h"
+#include "model/plan/unlink.h"
 
 namespace interlock {
 namespace {
@@ -39,7 +40,7 @@ Status CheckGroupCounts(const State& state) {
 // Makes a step of each slide, and then one of what the edit still has to do.
 Status AddWithSlides(Edit& edit, Steps& steps) {
   ASSIGN_OR_RETURN(const std::vector<Change> slides, PlaceRanges(edit, steps.mode));
-  if (slides.empty()) return steps.Add(edit);
+  if (slides.empty()) return AddAfterUnlinking(edit, steps);
   const auto add = [&](std::span<const Change> changes) {
     Edit step(steps.state, changes.size());
     for (const Change& change : changes) step.Put(change.id, change.after);

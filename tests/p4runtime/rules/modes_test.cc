@@ -12,11 +12,11 @@ using testing::HasSubstr;
 using testing::Not;
 
 // An entry of the selector example, whose four actions write `x` and the three numbers after it.
-std::string FourActions(int x, int key = 1) {
+std::string FourActions(int x) {
   std::string set;
   for (int i = 0; i < 4; ++i)
     set += fmt::format(" action_profile_actions {{ {} weight: 1 }}", Action("a2", x + i));
-  return EntryOf("t", Exact(key) + Does("action_profile_action_set {" + set + "}"));
+  return EntryOf("t", Exact(1) + Does("action_profile_action_set {" + set + "}"));
 }
 
 std::string Fallbacks(Daemon& daemon) {
@@ -61,14 +61,39 @@ TEST_F(Modes, AWriteWithoutRoomIsAtomic) {
 
 TEST_F(Modes, ABackendThatCannotBeAtomicGoesOnAndSaysSo) {
   Daemon front({"--backend", fmt::format("p4runtime://127.0.0.1:{}", daemon_.grpc_port())});
-  front.LoadExample("selector", "tables.t.size = 1");
+  front.LoadExample("selector", "profiles.p.size = 4");
   P4Client client(front.grpc_port());
   ASSERT_OK(client.Arbitrate());
   ASSERT_OK(client.Insert(FourActions(10)));
   EXPECT_THAT(front.process().Errors(), Not(HasSubstr("no room to be hitless")));
-  EXPECT_OK(client.Write({"DELETE " + FourActions(10), "INSERT " + FourActions(20, 2)}).status);
+  EXPECT_OK(client.Modify(FourActions(20)));
   EXPECT_EQ(Fallbacks(front), "0 atomic, 1 any");
   EXPECT_THAT(front.process().Errors(), HasSubstr("no room to be hitless"));
+  EXPECT_TRUE(front.InSync());
+  EXPECT_EQ(Inject(Probe(1)).at("out").at(0).at("packet"), Probe(1, 0, 0, 20));
+}
+
+TEST_F(Modes, AGroupLetsGoOfTheMembersThatMakeRoom) {
+  Daemon front({"--backend", fmt::format("p4runtime://127.0.0.1:{}", daemon_.grpc_port())});
+  front.LoadExample("selector", "profiles.p.size = 2");
+  P4Client client(front.grpc_port());
+  ASSERT_OK(client.Arbitrate());
+  const auto member = [](const char* op, int id) {
+    return op + MemberOf("p", id, Action("a2", id));
+  };
+  const auto group = [](const char* op, int one, int other) {
+    return op + GroupOf("p", 1, Seat(one, 1) + Seat(other, 1));
+  };
+  ASSERT_OK(client
+                .Write({member("INSERT ", 1), member("INSERT ", 2), group("INSERT ", 1, 2),
+                        "INSERT " + EntryOf("t", Exact(1) + Does("action_profile_group_id: 1"))})
+                .status);
+  EXPECT_OK(
+      client.Write({member("DELETE ", 2), member("INSERT ", 3), group("MODIFY ", 1, 3)}).status);
+  const Reply all = client.Write({member("DELETE ", 1), member("DELETE ", 3), member("INSERT ", 4),
+                                  member("INSERT ", 5), group("MODIFY ", 4, 5)},
+                                 kRollback);
+  EXPECT_ERROR(all.errors.at(0), kResourceExhausted, "cannot be empty on the device");
   EXPECT_TRUE(front.InSync());
 }
 
