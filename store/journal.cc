@@ -17,6 +17,9 @@
 namespace interlock::store {
 namespace {
 
+// From this version on a store always has a checkpoint, so that the loss of one is noticed.
+constexpr uint32_t kFirstWithCheckpoint = 2;
+
 // A request id's length takes two bytes.
 constexpr size_t kLongestRequestId = 0xffff;
 
@@ -44,9 +47,9 @@ class RocksJournal final : public Journal {
     // The process may have died between a rename and the sync that follows it.
     RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
     if (snapshot_) durable_snapshot_ = snapshot_->revision;
-    if (folder_->version() == kFormatVersion) RETURN_IF_ERROR(CheckCheckpoint());
+    if (folder_->version() >= kFirstWithCheckpoint) RETURN_IF_ERROR(CheckCheckpoint());
     RETURN_IF_ERROR(OpenOrFallBack());
-    if (folder_->version() < kFormatVersion) RETURN_IF_ERROR(Upgrade());
+    if (folder_->version() < kFirstWithCheckpoint) RETURN_IF_ERROR(Upgrade());
     // A power cut may have set the watermark back, so any event may have been acknowledged.
     return watermark_->Raise({.events = end_});
   }
@@ -54,7 +57,7 @@ class RocksJournal final : public Journal {
   Status StartToRead() {
     ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
     ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
-    if (folder_->version() == kFormatVersion) RETURN_IF_ERROR(CheckCheckpoint());
+    if (folder_->version() >= kFirstWithCheckpoint) RETURN_IF_ERROR(CheckCheckpoint());
     return OpenDatabase(FailedPrecondition("it is open for reading only"));
   }
 
@@ -76,6 +79,9 @@ class RocksJournal final : public Journal {
   Status Append(std::span<const Record> records) override {
     ASSIGN_OR_RETURN(const auto database, ForWriting());
     if (records.empty()) return OkStatus();
+    // Only an event can hold what version 2 lacks, so a start leaves the older release able to run.
+    if (folder_->version() < kFormatVersion)
+      RETURN_IF_ERROR(StopWritesOnError(folder_->WriteFormat()));
     uint64_t end = end_;
     for (const Record& record : records) {
       CHECK(record.revision == end && record.request_id.size() <= kLongestRequestId);
@@ -272,7 +278,6 @@ class RocksJournal final : public Journal {
     return WriteCheckpoint(0, [] { return std::optional<Bytes>(); });
   }
 
-  // Version 2 always has a checkpoint, so that the loss of one is noticed.
   Status Upgrade() {
     RETURN_IF_ERROR(ClearCheckpoint());
     return folder_->WriteFormat();

@@ -26,7 +26,7 @@ class Env;
 namespace interlock::store {
 
 // Raised whenever an older release could misread the store.
-inline constexpr uint32_t kFormatVersion = 2;
+inline constexpr uint32_t kFormatVersion = 3;
 
 struct Record {
   uint64_t revision = 0;

@@ -102,7 +102,8 @@ Status IntentReader::ReadCloneSession(Value value, Update& update) {
 }
 
 Status IntentReader::ReadMeter(Value value, Update& update) {
-  static constexpr std::string_view kKeys[] = {"name", "index", "cir", "cburst", "pir", "pburst"};
+  static constexpr std::string_view kKeys[] = {
+      "name", "index", "cir", "cburst", "pir", "pburst", "cir_billionths", "pir_billionths"};
   ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a meter", kKeys));
   ASSIGN_OR_RETURN(const TableIndex table, ReadTable(slots[0], TableRole::kMeter));
   if (IsBlank(slots[1])) return Invalid("a meter's index cannot be a $name; give a number");
@@ -110,11 +111,8 @@ Status IntentReader::ReadMeter(Value value, Update& update) {
   if (update.op == Op::kDelete) return OkStatus();
   ASSIGN_OR_RETURN(const auto rates, ReadRates(std::span(slots).subspan<2>()));
   if (!rates) return OkStatus();
-  Call call = {program_[table].actions[0].action};
-  for (const uint64_t number : {rates->cir, rates->cburst, rates->pir, rates->pburst}) {
-    AppendNumber(call.params, number, sizeof number);
-  }
-  std::get<Entry>(update.entity).target = std::move(call);
+  std::get<Entry>(update.entity).target =
+      Call{program_[table].actions[0].action, PackRates(*rates)};
   return OkStatus();
 }
 

@@ -7,6 +7,7 @@
 
 #include "api/json/words.h"
 #include "model/intent/hit_indexes.h"
+#include "model/program/builtins.h"
 #include "model/program/spelling.h"
 
 namespace interlock::json {
@@ -20,10 +21,17 @@ void WriteMatchOrDefault(Writer& out, const TableShape& table, BytesView key) {
   }
 }
 
+void WriteRateKeys(Writer& out, const MeterRates& rates) {
+  out.Key("cir").Number(rates.cir).Key("cburst").Number(rates.cburst);
+  out.Key("pir").Number(rates.pir).Key("pburst").Number(rates.pburst);
+  if (rates.cir_billionths != 0) out.Key("cir_billionths").Number(rates.cir_billionths);
+  if (rates.pir_billionths != 0) out.Key("pir_billionths").Number(rates.pir_billionths);
+}
+
 void WriteDirectMeter(Writer& out, const std::optional<MeterRates>& rates) {
   if (!rates) return;
-  out.Key("meter").BeginObject().Key("cir").Number(rates->cir).Key("cburst").Number(rates->cburst);
-  out.Key("pir").Number(rates->pir).Key("pburst").Number(rates->pburst).EndObject();
+  WriteRateKeys(out.Key("meter").BeginObject(), *rates);
+  out.EndObject();
 }
 
 void WriteRemarks(Writer& out, const Remarks& remarks) {
@@ -76,14 +84,17 @@ void WriteBuiltInKeys(Writer& out, const Program& program, const Entry& entry) {
     out.EndArray();
     return;
   }
-  const bool meter = table.role == TableRole::kMeter;
-  if (meter) out.Key("name").String(table.name);
-  out.Key(meter ? "index" : "id").Number(ReadNumber(entry.key));
+  if (table.role == TableRole::kMeter) {
+    out.Key("name").String(table.name).Key("index").Number(ReadNumber(entry.key));
+    if (!arguments.empty()) WriteRateKeys(out, UnpackRates(std::get<Call>(entry.target).params));
+    return;
+  }
+  out.Key("id").Number(ReadNumber(entry.key));
   for (size_t i = 0; i < std::min(action.fixed(), arguments.size()); ++i) {
     const uint64_t number = ReadNumber(arguments[i]);
-    if (meter || number != 0) out.Key(action.params[i].name).Number(number);
+    if (number != 0) out.Key(action.params[i].name).Number(number);
   }
-  if (!meter) WriteReplicas(out, action, arguments);
+  WriteReplicas(out, action, arguments);
   WriteRemarks(out, entry.remarks);
 }
 

@@ -1,5 +1,7 @@
 #include "api/json/value_reader.h"
 
+#include <algorithm>
+
 #include <absl/strings/escaping.h>
 
 #include "api/json/words.h"
@@ -69,13 +71,17 @@ StatusOr<Remarks> ReadRemarks(const Slot& metadata, const Slot& controller_metad
   return remarks;
 }
 
-StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 4> slots) {
-  if (!slots[0] && !slots[1] && !slots[2] && !slots[3]) return std::nullopt;
+StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 6> slots) {
+  if (std::none_of(slots.begin(), slots.end(), [](const Slot& slot) { return slot.has_value(); }))
+    return std::nullopt;
   std::array<uint64_t, 4> numbers{};
-  for (size_t i = 0; i < slots.size(); ++i) {
+  for (size_t i = 0; i < numbers.size(); ++i) {
     ASSIGN_OR_RETURN(numbers[i], ReadInteger<uint64_t>(slots[i], kRateWords[i]));
   }
-  return MeterRates{numbers[0], numbers[1], numbers[2], numbers[3]};
+  MeterRates rates{numbers[0], numbers[1], numbers[2], numbers[3]};
+  ASSIGN_OR_RETURN(rates.cir_billionths, ReadInteger<uint32_t>(slots[4], kRateWords[4], 0));
+  ASSIGN_OR_RETURN(rates.pir_billionths, ReadInteger<uint32_t>(slots[5], kRateWords[5], 0));
+  return rates;
 }
 
 }  // namespace interlock::json

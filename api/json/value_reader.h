@@ -27,7 +27,7 @@ StatusOr<Bytes> ReadHex(const Slot& slot, std::string_view what);
 StatusOr<Remarks> ReadRemarks(const Slot& metadata, const Slot& controller_metadata = {},
                               const Slot& idle_timeout_ns = {});
 
-// The slots of kRateWords: all of them, or none for a meter without rates.
-StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 4> slots);
+// The slots of kRateWords: at least the first four, or none for a meter without rates.
+StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 6> slots);
 
 }  // namespace interlock::json

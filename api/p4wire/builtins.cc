@@ -150,9 +150,9 @@ StatusOr<MeterRates> ReadRates(const Catalog& catalog, const Table& table,
 }
 
 void WriteRates(const MeterRates& rates, p4::v1::MeterConfig& config) {
-  config.set_cir(static_cast<int64_t>(rates.cir));
+  config.set_cir(static_cast<int64_t>(rates.cir + (rates.cir_billionths != 0 ? 1 : 0)));
   config.set_cburst(static_cast<int64_t>(rates.cburst));
-  config.set_pir(static_cast<int64_t>(rates.pir));
+  config.set_pir(static_cast<int64_t>(rates.pir + (rates.pir_billionths != 0 ? 1 : 0)));
   config.set_pburst(static_cast<int64_t>(rates.pburst));
 }
 
@@ -185,10 +185,7 @@ StatusOr<Entity> ReadMeter(const Catalog& catalog, const p4::v1::MeterEntry& giv
   if (given.has_counter_data()) return NoColourCounters();
   if (!given.has_config()) return entry;
   ASSIGN_OR_RETURN(const MeterRates rates, ReadRates(catalog, table, given.config()));
-  Call call{table.actions[0].action};
-  for (const uint64_t number : {rates.cir, rates.cburst, rates.pir, rates.pburst})
-    AppendNumber(call.params, number, sizeof number);
-  entry.target = std::move(call);
+  entry.target = Call{table.actions[0].action, PackRates(rates)};
   return entry;
 }
 
@@ -256,10 +253,7 @@ void WriteBuiltIn(const Catalog& catalog, const Entry& entry, p4::v1::Entity& ou
     p4::v1::MeterEntry& meter = *out.mutable_meter_entry();
     meter.set_meter_id(table.id);
     meter.mutable_index()->set_index(id);
-    if (values.empty()) return;
-    WriteRates({ReadNumber(values[0]), ReadNumber(values[1]), ReadNumber(values[2]),
-                ReadNumber(values[3])},
-               *meter.mutable_config());
+    if (!values.empty()) WriteRates(UnpackRates(call->params), *meter.mutable_config());
   } else if (table.role == TableRole::kValueSet) {
     p4::v1::ValueSetEntry& set = *out.mutable_value_set_entry();
     set.set_value_set_id(table.id);

@@ -10,6 +10,7 @@ namespace interlock::p4wire {
 // For a meter's table, or one that has a direct meter.
 StatusOr<MeterRates> ReadRates(const Catalog& catalog, const Table& table,
                                const p4::v1::MeterConfig& config);
+// P4Runtime has no fractions. They are rounded up, so that a rate that passes packets is not 0.
 void WriteRates(const MeterRates& rates, p4::v1::MeterConfig& config);
 // The refusal of a meter's counter data.
 Status NoColourCounters();

@@ -1,18 +1,12 @@
 // The commands for counters, meters, registers and value sets, and the one that resets everything.
-#include <charconv>
-#include <cmath>
-
 #include "api/shell/commands.h"
 #include "api/shell/keys.h"
+#include "api/shell/rates.h"
 #include "model/base/limits.h"
 #include "model/program/spelling.h"
 
 namespace interlock::shell {
 namespace {
-
-constexpr double kMicrosecondsInASecond = 1e6;
-// The API's keys for the committed and the peak RATE:BURST.
-constexpr std::pair<const char*, const char*> kRateKeys[] = {{"cir", "cburst"}, {"pir", "pburst"}};
 
 StatusOr<Shelf*> DirectEntries(Request& request, const ArrayInfo& array) {
   return request.mirror.Entries(request.catalog.tables.at(array.table));
@@ -62,37 +56,6 @@ StatusOr<Json> ReadCount(Request& request, const ArrayInfo& counter, uint64_t in
     return false;
   }));
   return count;
-}
-
-StatusOr<Json> ReadRates(Words words) {
-  if (words.size() != std::size(kRateKeys)) {
-    return Misuse(fmt::format("Invalid number of rates, expected 2 but got {}", words.size()));
-  }
-  Json rates;
-  for (size_t i = 0; i < words.size(); ++i) {
-    const std::string_view word = words[i];
-    double rate = 0;
-    const auto [end, error] = std::from_chars(word.begin(), word.end(), rate);
-    if (error != std::errc() || end == word.end() || *end != ':') {
-      return Misuse("Error while parsing rates", fmt::format("\"{:.60}\" is not RATE:BURST", word));
-    }
-    ASSIGN_OR_RETURN(const uint64_t burst, ReadDecimal({end + 1, word.end()}, "burst size"));
-    const double each_second = std::round(rate * kMicrosecondsInASecond);
-    const bool fits = each_second >= 1 && each_second <= static_cast<double>(limits::kMeterUnits);
-    if (rate != 0 && !fits) {
-      return Refusal("meter", "INVALID_INFO_RATE_VALUE",
-                     fmt::format("a rate must be 0, or come to between 1 and {} a second",
-                                 limits::kMeterUnits));
-    }
-    if (burst > limits::kMeterUnits) {
-      return Refusal("meter", "INVALID_BURST_SIZE_VALUE",
-                     fmt::format("use at most {}", limits::kMeterUnits));
-    }
-    rates[kRateKeys[i].first] = static_cast<uint64_t>(each_second);
-    rates[kRateKeys[i].second] = burst;
-  }
-  if (rates.at("cir") <= rates.at("pir")) return rates;
-  return Refusal("meter", "INVALID_INFO_RATE_VALUE", "the rates fall; put the lower one first");
 }
 
 Status SetRates(Request& request, const ArrayInfo& meter, uint64_t index, Json rates) {
@@ -229,14 +192,7 @@ Status MeterGetRates(Request& request) {
                    Resolve(request.catalog.meters, "meter", request.args[0]));
   ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *meter, "meter"));
   ASSIGN_OR_RETURN(const Json rates, RatesOf(request, *meter, index));
-  if (rates.empty()) request.reply = "WARNING: expected 2 rates but only received 0\n";
-  for (size_t i = 0; i < std::size(kRateKeys) && !rates.empty(); ++i) {
-    std::string rate =
-        fmt::format("{}", rates.at(kRateKeys[i].first).get<double>() / kMicrosecondsInASecond);
-    if (rate.find_first_of(".e") == std::string::npos) rate += ".0";
-    request.reply += fmt::format("{}: info rate = {}, burst size = {}\n", i, rate,
-                                 rates.at(kRateKeys[i].second).dump());
-  }
+  request.reply = ShowRates(rates);
   return OkStatus();
 }
 

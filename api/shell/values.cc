@@ -83,6 +83,10 @@ std::string Join(Words words, std::string_view separator) {
   return text;
 }
 
+std::string_view WithoutPlus(std::string_view word) {
+  return word.substr(word.starts_with('+') ? 1 : 0);
+}
+
 StatusOr<uint64_t> ReadDecimal(std::string_view word, std::string_view what) {
   ASSIGN_OR_RETURN(const Bytes number, ReadWideDecimal(word, what));
   if (number.size() > sizeof(uint64_t)) return BadFormat(word, what);

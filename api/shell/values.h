@@ -18,6 +18,8 @@ using Words = std::span<const std::string>;
 std::vector<std::string> SplitWords(std::string_view line);
 std::string Join(Words words, std::string_view separator);
 
+// simple_switch_CLI takes a plus sign before any number.
+std::string_view WithoutPlus(std::string_view word);
 // Handles, indices, ports and the like. `what` names the number in the error.
 StatusOr<uint64_t> ReadDecimal(std::string_view word, std::string_view what);
 // The same at any width.

@@ -348,10 +348,15 @@ tables::Colour Interpreter::MarkMeter(uint32_t meter, uint64_t index) {
   const StateArray& array = code_.meters[meter];
   tables::Colour colour = tables::Colour::kGreen;
   if (const tables::Result* row = array.rates ? Lookup(*array.rates, &index) : nullptr) {
-    const uint64_t* rates = row->arguments();
+    const uint64_t* words = row->arguments();
+    MeterRates rates{words[0], words[1], words[2], words[3]};
+    if (row->argument_words() > 4) {
+      rates.cir_billionths = static_cast<uint32_t>(words[4]);
+      rates.pir_billionths = static_cast<uint32_t>(words[5]);
+    }
     colour = state_.MeterAt(meter, index)
-                 .Mark({rates[0], rates[1], rates[2], rates[3]}, Raw(row->born()),
-                       array.meters_bytes ? input_.bytes.size() : 1, NowMicroseconds(), dry_);
+                 .Mark(rates, Raw(row->born()), array.meters_bytes ? input_.bytes.size() : 1,
+                       NowMicroseconds(), dry_);
   }
   if (narrator_ != nullptr) narrator_->Metered(fmt::format("{}[{}]", array.name, index), colour);
   return colour;

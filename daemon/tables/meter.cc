@@ -8,9 +8,19 @@ namespace {
 
 constexpr uint64_t kTokensPerUnit = 1'000'000;
 
-uint64_t Refilled(uint64_t tokens, uint64_t rate, uint64_t burst, uint64_t elapsed_us) {
-  return std::min<__uint128_t>(tokens + __uint128_t{rate} * elapsed_us,
-                               __uint128_t{burst} * kTokensPerUnit);
+// What a rate adds between two times. The tokens of its fraction are counted from time 0, so the
+// part of a token that one call leaves over goes to a later one.
+__uint128_t TokensBetween(uint64_t from_us, uint64_t to_us, uint64_t rate, uint32_t billionths) {
+  const __uint128_t tokens = __uint128_t{rate} * (to_us - from_us);
+  if (billionths == 0) return tokens;
+  const auto until = [&](uint64_t us) {
+    return __uint128_t{billionths} * us / MeterRates::kBillion;
+  };
+  return tokens + until(to_us) - until(from_us);
+}
+
+uint64_t Capped(__uint128_t tokens, uint64_t burst) {
+  return std::min(tokens, __uint128_t{burst} * kTokensPerUnit);
 }
 
 }  // namespace
@@ -22,8 +32,12 @@ Colour Meter::Mark(const MeterRates& rates, uint64_t setting, uint64_t cost, uin
   if (next.setting != setting) {
     next = {setting, rates.cburst * kTokensPerUnit, rates.pburst * kTokensPerUnit, now_us};
   } else if (now_us > next.filled_us) {
-    next.committed = Refilled(next.committed, rates.cir, rates.cburst, now_us - next.filled_us);
-    next.peak = Refilled(next.peak, rates.pir, rates.pburst, now_us - next.filled_us);
+    next.committed = Capped(
+        next.committed + TokensBetween(next.filled_us, now_us, rates.cir, rates.cir_billionths),
+        rates.cburst);
+    next.peak =
+        Capped(next.peak + TokensBetween(next.filled_us, now_us, rates.pir, rates.pir_billionths),
+               rates.pburst);
     next.filled_us = now_us;
   }
   const uint64_t tokens = cost * kTokensPerUnit;

@@ -18,7 +18,7 @@ class Meter {
   Colour Mark(const MeterRates& rates, uint64_t setting, uint64_t cost, uint64_t now_us, bool dry);
 
  private:
-  // Tokens are millionths of a unit, so that a microsecond adds a whole number of them.
+  // Tokens are millionths of a unit, so that a microsecond of a whole rate adds a whole number.
   struct Buckets {
     uint64_t setting = 0;
     uint64_t committed = 0;

@@ -24,13 +24,16 @@ void WriteMeter(const std::optional<MeterRates>& rates, Message& message) {
   meter.set_cburst(rates->cburst);
   meter.set_pir(rates->pir);
   meter.set_pburst(rates->pburst);
+  meter.set_cir_billionths(rates->cir_billionths);
+  meter.set_pir_billionths(rates->pir_billionths);
 }
 
 template <typename Message>
 std::optional<MeterRates> ReadMeter(const Message& message) {
   if (!message.has_meter()) return std::nullopt;
   const auto& meter = message.meter();
-  return MeterRates{meter.cir(), meter.cburst(), meter.pir(), meter.pburst()};
+  return MeterRates{meter.cir(),    meter.cburst(),         meter.pir(),
+                    meter.pburst(), meter.cir_billionths(), meter.pir_billionths()};
 }
 
 }  // namespace interlock

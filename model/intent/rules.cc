@@ -5,6 +5,7 @@
 
 #include "model/base/limits.h"
 #include "model/intent/slots.h"
+#include "model/program/builtins.h"
 #include "model/program/packing.h"
 
 namespace interlock {
@@ -126,10 +127,21 @@ Status CheckConstEntry(const Table& table, Op op, const Entry& entry) {
   return PermissionDenied("the table's entries are const; change them in the P4 program");
 }
 
-Status CheckRates(const MeterRates& rates) {
-  if (rates.cir > rates.pir) {
-    return Invalid("its committed rate (cir) is above its peak rate (pir); lower it to {}",
-                   rates.pir);
+Status CheckRates(const Program& program, const MeterRates& rates) {
+  if (std::max(rates.cir_billionths, rates.pir_billionths) >= MeterRates::kBillion) {
+    return OutOfRange(
+        "cir_billionths and pir_billionths must be below {}; put whole units in cir and pir",
+        MeterRates::kBillion);
+  }
+  if (rates.has_fractions() && program.files.device) {
+    return Unimplemented(
+        "a rate has a fraction (cir_billionths or pir_billionths), which only the built-in device "
+        "keeps; use a whole number of units a second");
+  }
+  if (std::pair(rates.cir, rates.cir_billionths) > std::pair(rates.pir, rates.pir_billionths)) {
+    return Invalid("its committed rate (cir) is above its peak rate (pir); lower it to {}{}",
+                   rates.pir,
+                   rates.has_fractions() ? fmt::format(".{:09}", rates.pir_billionths) : "");
   }
   if (std::max({rates.pir, rates.cburst, rates.pburst}) > limits::kMeterUnits) {
     return OutOfRange("a rate or burst is too large; use at most {}", limits::kMeterUnits);
@@ -176,15 +188,12 @@ Status CheckBuiltIn(const Program& program, Op op, const Entry& entry) {
   const auto* call = std::get_if<Call>(&entry.target);
   if (op == Op::kDelete || (call == nullptr && AlwaysExists(program, entry))) return OkStatus();
   RETURN_IF_ERROR(CheckTarget(program, entry));
+  if (table.role == TableRole::kMeter) return CheckRates(program, UnpackRates(call->params));
   const Action& action = program[call->action];
   const std::vector<BytesView> arguments = UnpackParams(action, call->params);
-  if (table.role != TableRole::kMeter) {
-    if (table.role != TableRole::kValueSet && !program.files.pipeline.empty())
-      RETURN_IF_ERROR(CheckReplicaPorts(action, arguments));
-    return CheckList(table, action, arguments);
-  }
-  return CheckRates({ReadNumber(arguments[0]), ReadNumber(arguments[1]), ReadNumber(arguments[2]),
-                     ReadNumber(arguments[3])});
+  if (table.role != TableRole::kValueSet && !program.files.pipeline.empty())
+    RETURN_IF_ERROR(CheckReplicaPorts(action, arguments));
+  return CheckList(table, action, arguments);
 }
 
 Status CheckIndexFields(const Program& program, const Table& table, const Entry& entry) {
@@ -216,7 +225,7 @@ Status CheckEntity(const Program& program, Op op, const Entry& entry) {
     if (!table.direct_meter || entry.key.empty()) {
       return Invalid("only the entries of a table with a direct meter have rates; leave them out");
     }
-    RETURN_IF_ERROR(CheckRates(*entry.meter));
+    RETURN_IF_ERROR(CheckRates(program, *entry.meter));
   }
   if (entry.remarks.idle_timeout_ns != 0 && (!table.idles || entry.key.empty()))
     return Invalid(

@@ -1,5 +1,7 @@
 #include "model/plan/plan.h"
 
+#include "model/program/builtins.h"
+
 namespace interlock {
 
 namespace {
@@ -20,9 +22,10 @@ Bytes EncodeRow(const Row& row) {
                1);
   const auto append = [&](uint64_t number) { AppendNumber(bytes, number, sizeof number); };
   if (row.arrival != 0) append(row.arrival);
-  if (const auto& meter = row.meter) {
-    for (const uint64_t number : {meter->cir, meter->cburst, meter->pir, meter->pburst})
-      append(number);
+  if (row.meter) {
+    const Bytes rates = PackRates(*row.meter);
+    append(rates.size());
+    bytes += rates;
   }
   if (!row.stamps.empty()) append(row.stamps.size());
   for (const Stamp stamp : row.stamps) append(stamp);
@@ -36,7 +39,7 @@ Row DecodeRow(BytesView bytes) {
   const uint64_t flags = ReadNumber(Take(bytes, 1));
   const auto next = [&] { return ReadNumber(Take(bytes, sizeof(uint64_t))); };
   if ((flags & kHasArrival) != 0) row.arrival = next();
-  if ((flags & kHasMeter) != 0) row.meter = {next(), next(), next(), next()};
+  if ((flags & kHasMeter) != 0) row.meter = UnpackRates(Take(bytes, next()));
   if ((flags & kHasStamps) != 0) row.stamps.resize(next());
   for (Stamp& stamp : row.stamps) stamp = next();
   if ((flags & kHasOwner) != 0) row.owner = Take(bytes, next());

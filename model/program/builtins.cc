@@ -58,8 +58,29 @@ void AddMeterTable(Program& program, const Named& meter, int64_t size) {
   Action rates{{"set_rates"}};
   for (const char* name : {"cir", "cburst", "pir", "pburst"})
     rates.params.push_back({.name = name, .bits = 64});
+  for (const char* name : {"cir_billionths", "pir_billionths"})
+    rates.params.push_back({.name = name, .bits = 32});
+  rates.repeated = 2;
   AddBuiltIn(program, TableRole::kMeter, meter, {{{.name = "index", .bits = 32}}}, size,
              std::move(rates));
+}
+
+Bytes PackRates(const MeterRates& rates) {
+  Bytes params;
+  for (const uint64_t number : {rates.cir, rates.cburst, rates.pir, rates.pburst})
+    AppendNumber(params, number, sizeof number);
+  if (!rates.has_fractions()) return params;
+  for (const uint32_t number : {rates.cir_billionths, rates.pir_billionths})
+    AppendNumber(params, number, sizeof number);
+  return params;
+}
+
+MeterRates UnpackRates(BytesView params) {
+  const auto whole = [&] { return ReadNumber(Take(params, sizeof(uint64_t))); };
+  const auto part = [&] {
+    return static_cast<uint32_t>(ReadNumber(Take(params, sizeof(uint32_t))));
+  };
+  return {whole(), whole(), whole(), whole(), part(), part()};
 }
 
 void AddValueSetTable(Program& program, const Named& set, int bits, int64_t size) {

@@ -3,7 +3,8 @@
 //   Role              Key                  Arguments
 //   kMulticastGroups  multicast_group_id   a list of (replica.port, replica.instance)
 //   kCloneSessions    session_id           packet_length_bytes, multicast_group, and such a list
-//   kMeter            index                cir, cburst, pir, pburst
+//   kMeter            index                cir, cburst, pir, pburst, and a list that is empty for
+//                                          whole rates, or else (cir_billionths, pir_billionths)
 //   kValueSet         none: its default    a list of (value)
 //
 // They follow the program's own tables in this order, with one table for each indirect meter and
@@ -28,6 +29,10 @@ void AddReplicationTables(Program& program);
 void MakeReplicaPortsStrings(Program& program, int bits);
 
 void AddMeterTable(Program& program, const Named& meter, int64_t size);
+// The arguments of that table's action.
+Bytes PackRates(const MeterRates& rates);
+MeterRates UnpackRates(BytesView params);
+
 // A value is the set's fields side by side, with no padding between them.
 void AddValueSetTable(Program& program, const Named& set, int bits, int64_t size);
 

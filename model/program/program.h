@@ -131,7 +131,13 @@ struct MeterRates {
   uint64_t cburst = 0;
   uint64_t pir = 0;
   uint64_t pburst = 0;
+  // What each rate has beyond its whole units. Both are below kBillion.
+  uint32_t cir_billionths = 0;
+  uint32_t pir_billionths = 0;
 
+  static constexpr uint32_t kBillion = 1'000'000'000;
+
+  bool has_fractions() const { return cir_billionths != 0 || pir_billionths != 0; }
   bool operator==(const MeterRates&) const = default;
 };
 

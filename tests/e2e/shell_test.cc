@@ -279,7 +279,8 @@ TEST(Shell, MulticastNodesBecomeReplicasAndBack) {
                                                 "  -> (L1h=0, rid=0) -> (ports=[3], lags=[])\n=")));
 }
 
-TEST(Shell, ReadsAndWritesCells) {
+// The tables example, with meters and a value set.
+Arguments FlagsWithCells(const TempFolder& folder) {
   Json pipeline = Json::parse(ReadFile(ExamplePath("tables/pipeline.json")));
   pipeline["meter_arrays"] = Quoted(R"([
       {'name': 'm', 'id': 0, 'is_direct': false, 'size': 4, 'rate_count': 2, 'type': 'bytes'},
@@ -287,9 +288,37 @@ TEST(Shell, ReadsAndWritesCells) {
        'type': 'bytes', 'result_target': ['standard_metadata', 'priority']}])");
   pipeline["parse_vsets"] =
       Quoted("[{'name': 's', 'id': 0, 'compressed_bitwidth': 12, 'max_size': 4}]");
-  const TempFolder folder;
   WriteFile(folder.path() / "pipeline.json", pipeline.dump());
-  Daemon daemon({"--pipeline", folder.path() / "pipeline.json"});
+  return {"--pipeline", folder.path() / "pipeline.json"};
+}
+
+TEST(Shell, RatesKeepTheirFractions) {
+  const TempFolder folder;
+  Daemon daemon(FlagsWithCells(folder));
+  Converse(daemon, {{"meter_set_rates m 0 0.0000005:1 0.0000015:2", ""},
+                    {"meter_set_rates m 1 1.6666666666666667e-08:1 4000000.000001:1", ""},
+                    {"meter_set_rates m 2 0.0000006:1 0.0000005:1", "(INVALID_INFO_RATE_VALUE)"},
+                    {"meter_set_rates m 2 1e-16:1 1:1", "(INVALID_INFO_RATE_VALUE)"},
+                    {"table_add prefixes add 0 0/0 => 3", "handle 0"},
+                    {"meter_set_rates d 0 0.0000005:1 0.0000015:2", ""}});
+  daemon.Restart();
+  const std::string rates =
+      "0: info rate = 5e-07, burst size = 1\n1: info rate = 1.5e-06, burst size = 2";
+  Converse(daemon, {{"meter_get_rates m 0", rates}, {"meter_get_rates d 0", rates}});
+  EXPECT_EQ(daemon.http().Get("/v1/meters/m").Ok().at("meters"), Quoted(R"([
+      {'name': 'm', 'index': 0, 'cir': 0, 'cburst': 1, 'pir': 1, 'pburst': 2,
+       'cir_billionths': 500000000, 'pir_billionths': 500000000},
+      {'name': 'm', 'index': 1, 'cir': 0, 'cburst': 1, 'pir': 4000000000001, 'pburst': 1,
+       'cir_billionths': 16666667}])"));
+  WriteFile(folder.path() / "dump", RunClient({"--url", daemon.address(), "dump"}).out);
+  EXPECT_THAT(RunClient({"--url", daemon.address(), "apply", folder.path() / "dump"}).out,
+              HasSubstr("No changes"));
+  EXPECT_TRUE(daemon.InSync());
+}
+
+TEST(Shell, ReadsAndWritesCells) {
+  const TempFolder folder;
+  Daemon daemon(FlagsWithCells(folder));
   const std::string rates =
       "0: info rate = 0.001, burst size = 5\n1: info rate = 2.0, burst size = 6";
   Converse(daemon, {{"counter_write seen 3 1 64", "seen[3] has been updated"},

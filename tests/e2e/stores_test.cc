@@ -6,6 +6,7 @@
 //   2-hit-indexes  handles, dependents, reservations, and negotiations that failed, ended and wait
 //   2-stale-ranges groups in a hash memory that kept their first slots when they left layout 3; its
 //                  expected revision counts their repair
+//   3              direct and indirect meters whose rates have fractions
 
 #include <csignal>
 
@@ -48,7 +49,18 @@ TEST(Stores, OfEveryFormatOpenWhole) {
     EXPECT_TRUE(daemon.InSync());
     ++stores;
   }
-  EXPECT_GE(stores, 3);
+  EXPECT_GE(stores, 4);
+}
+
+TEST(Stores, Format2StaysUntilTheNextEvent) {
+  Daemon daemon{Arguments()};
+  StartOnCopyOf(SourcePath("tests/e2e/stores/2"), daemon);
+  EXPECT_EQ(ReadFile(daemon.data() / "journal.format"), "interlock journal format 2\n");
+  daemon.Transact("{'op': 'insert', 'note': {'name': 'new', 'text': ''}}").Ok();
+  EXPECT_EQ(ReadFile(daemon.data() / "journal.format"), "interlock journal format 3\n");
+  const Json before = Everything(daemon);
+  daemon.Restart();
+  EXPECT_EQ(Everything(daemon), before);
 }
 
 TEST(Stores, AWaitingTransactionOfFormat2Commits) {

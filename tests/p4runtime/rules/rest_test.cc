@@ -72,6 +72,16 @@ TEST_F(BothFrontEnds, GiveTheSameStateAndReadEachOthersWrites) {
   EXPECT_EQ(state(), written_over_grpc);
 }
 
+TEST_F(BothFrontEnds, AFractionOfARateIsReadRoundedUp) {
+  daemon_
+      .Transact(
+          "{'op': 'modify', 'meter': {'name': 'policer', 'index': 2, 'cir': 0, 'cburst': 1, "
+          "'pir': 3, 'pburst': 1, 'cir_billionths': 1}}")
+      .Ok();
+  const std::string cell = "meter_entry { meter_id: $policer index { index: 2 } ";
+  EXPECT_TRUE(Reads(cell + "}", {cell + "config { cir: 1 cburst: 1 pir: 3 pburst: 1 } }"}));
+}
+
 TEST_F(BothFrontEnds, AProgramFromRestTakesThePlaceOfTheConfig) {
   daemon_.LoadExample("selector", "");
   EXPECT_EQ(Must(p4().GetPipeline()).config().DebugString(),

@@ -4,6 +4,7 @@
 #include "daemon/pipeline/code/bits.h"
 #include "daemon/pipeline/code/hash.h"
 #include "daemon/pipeline/code/limits.h"
+#include "daemon/tables/meter.h"
 #include "model/base/limits.h"
 #include "tests/unit/pipeline/sketch.h"
 
@@ -141,6 +142,20 @@ TEST(State, AMeterTurnsYellowThenRedButNotInADryRun) {
     }
     rig->Update("{'op':'delete','meter':{'name':'m','index':1}}");
   }
+}
+
+TEST(State, AMeterAddsUpTheFractionsOfItsRates) {
+  const MeterRates rates{.cburst = 1, .pir = 1, .pburst = 2, .cir_billionths = 500'000'000};
+  tables::Meter meter;
+  std::vector<uint64_t> green_us;
+  // Each look adds only a part of a token.
+  for (uint64_t us = 0; us <= 4'000'000; us += 25) {
+    meter.Mark(rates, 1, 0, us, false);
+    if (meter.Mark(rates, 1, 1, us, true) != tables::Colour::kGreen) continue;
+    meter.Mark(rates, 1, 1, us, false);
+    green_us.push_back(us);
+  }
+  EXPECT_EQ(green_us, (std::vector<uint64_t>{0, 2'000'000, 4'000'000}));
 }
 
 TEST(State, ADryRunSeesItsOwnWritesAndLeavesNone) {
