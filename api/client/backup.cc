@@ -56,8 +56,8 @@ Status Backup(Daemon& daemon, bool json, const std::string& file) {
   const File folder(std::fopen(std::filesystem::absolute(file).parent_path().c_str(), "r"),
                     std::fclose);
   if (folder && fsync(fileno(folder.get())) != 0) return CannotWrite(file);
-  fmt::print("{}\n", json ? Json{{"bytes", *bytes}}.dump()
-                          : fmt::format("wrote {} bytes to {}", *bytes, file));
+  Print("{}\n",
+        json ? Json{{"bytes", *bytes}}.dump() : fmt::format("wrote {} bytes to {}", *bytes, file));
   return OkStatus();
 }
 

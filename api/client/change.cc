@@ -48,9 +48,10 @@ StatusOr<Json> AskForChange(Daemon& daemon, const char* method, const std::strin
 }
 
 // Under the negotiate policy, a transaction waits until a controller has approved its moves.
-StatusOr<Json> AwaitMoves(Daemon& daemon, const Json& answer) {
+StatusOr<Json> AwaitMoves(Daemon& daemon, Json answer) {
+  if (!answer.contains("pending")) return answer;
   const std::string path = "/v1/pending/" + answer.at("pending").dump();
-  fmt::print(stderr, "interlock: waiting for approval of the moves at /v1/moves; see {}\n", path);
+  Complain("waiting for approval of the moves at /v1/moves; see {}", path);
   const Progress progress("waiting");
   while (true) {
     ASSIGN_OR_RETURN(Json outcome, daemon.Call("GET", path));
@@ -58,6 +59,17 @@ StatusOr<Json> AwaitMoves(Daemon& daemon, const Json& answer) {
     if (outcome.at("state") == "committed") return outcome;
     std::this_thread::sleep_for(kPendingPoll);
   }
+}
+
+Status WriteCells(Daemon& daemon, const std::string& file, const statefile::Document& document) {
+  for (const auto& [write, position] : document.cell_writes) {
+    const Status status = daemon.Fetch("PUT", write.path, write.body).status();
+    RETURN_IF_ERROR(
+        At(file, position,
+           At("the intent is applied, but no counter or register is written from this line on",
+              status)));
+  }
+  return OkStatus();
 }
 
 void PrintSummary(const Json& answer, bool dry_run, bool has_handles) {
@@ -68,34 +80,31 @@ void PrintSummary(const Json& answer, bool dry_run, bool has_handles) {
     const auto count = [&](const char* op) { return changed.at(op).get<uint64_t>(); };
     if (count("insert") + count("modify") + count("delete") == 0 &&
         answer.at("plan").at("writes") == 0)
-      return fmt::print("No changes at revision {}.\n", revision);
+      return Print("No changes at revision {}.\n", revision);
     counts = dry_run ? fmt::format("{} to add, {} to change, {} to delete", count("insert"),
                                    count("modify"), count("delete"))
                      : fmt::format("{} added, {} changed, {} deleted", count("insert"),
                                    count("modify"), count("delete"));
     counts += has_handles ? ", counting the shell's handles. " : ". ";
   }
-  fmt::print("{} {}: {}Device writes: {}, moves: {}.\n", dry_run ? "Plan on revision" : "Revision",
-             revision, counts, answer.at("plan").at("writes").dump(),
-             answer.at("plan").at("moves").dump());
+  Print("{} {}: {}Device writes: {}, moves: {}.\n", dry_run ? "Plan on revision" : "Revision",
+        revision, counts, answer.at("plan").at("writes").dump(),
+        answer.at("plan").at("moves").dump());
 }
 
-Status ReportChange(Daemon& daemon, bool json, Json answer, const ChangeOptions& options,
+Status ReportChange(Daemon& daemon, bool json, const Json& answer, const ChangeOptions& options,
                     bool has_handles) {
-  if (answer.contains("pending")) {
-    ASSIGN_OR_RETURN(answer, AwaitMoves(daemon, answer));
-  }
   if (json) {
-    fmt::print("{}\n", answer.dump());
+    Print("{}\n", answer.dump());
     return OkStatus();
   }
   for (const Json& warning : answer.value("warnings", Json::array()))
-    fmt::print(stderr, "interlock: warning: {}\n", warning.get<std::string>());
+    Complain("warning: {}", warning.get<std::string>());
   if (!answer.contains("plan")) {
-    fmt::print("A controller must first approve these moves:\n");
+    Print("A controller must first approve these moves:\n");
     for (const Json& move : answer.at("moves")) {
-      fmt::print("  {} {} from {} to {}\n", move.value("table", ""),
-                 move.at("entry").at("match").dump(), move.at("from").dump(), move.at("to").dump());
+      Print("  {} {} from {} to {}\n", move.value("table", ""), move.at("entry").at("match").dump(),
+            move.at("from").dump(), move.at("to").dump());
     }
     return OkStatus();
   }
@@ -110,8 +119,7 @@ Status ReportChange(Daemon& daemon, bool json, Json answer, const ChangeOptions&
 Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOptions& options) {
   const statefile::Source source{daemon, file == "-" ? "standard input" : file, options.merge};
   ASSIGN_OR_RETURN(const statefile::Document document, ReadStateFile(source, file));
-  for (const std::string& warning : document.warnings)
-    fmt::print(stderr, "interlock: warning: {}\n", warning);
+  for (const std::string& warning : document.warnings) Complain("warning: {}", warning);
   std::string path = fmt::format("/v1/state?dry_run={}&explain={}&merge={}", options.dry_run,
                                  options.explain, options.merge);
   if (!options.mode.empty() || document.atomic)
@@ -119,7 +127,12 @@ Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOpt
   if (options.if_revision) path += fmt::format("&if_revision={}", *options.if_revision);
   StatusOr<Json> answer = AskForChange(daemon, "PUT", path, document.body, options.dry_run);
   if (!answer.ok()) return statefile::Locate(source.file, document, answer.status());
-  return ReportChange(daemon, json, *std::move(answer), options, document.has_handles);
+  ASSIGN_OR_RETURN(const Json outcome, AwaitMoves(daemon, *std::move(answer)));
+  const Status cells = options.dry_run ? OkStatus() : WriteCells(daemon, source.file, document);
+  RETURN_IF_ERROR(ReportChange(daemon, json, outcome, options, document.has_handles));
+  if (!json && !document.cell_writes.empty() && cells.ok())
+    Print("Writes to counters and registers: {}.\n", document.cell_writes.size());
+  return cells;
 }
 
 Status Revert(Daemon& daemon, bool json, uint64_t revision, const ChangeOptions& options) {
@@ -128,7 +141,8 @@ Status Revert(Daemon& daemon, bool json, uint64_t revision, const ChangeOptions&
   if (options.if_revision) body["if_revision"] = *options.if_revision;
   ASSIGN_OR_RETURN(Json answer,
                    AskForChange(daemon, "POST", "/v1/revert", body.dump(), options.dry_run));
-  return ReportChange(daemon, json, std::move(answer), options, /*has_handles=*/false);
+  ASSIGN_OR_RETURN(const Json outcome, AwaitMoves(daemon, std::move(answer)));
+  return ReportChange(daemon, json, outcome, options, /*has_handles=*/false);
 }
 
 }  // namespace interlock::client

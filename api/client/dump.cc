@@ -9,27 +9,27 @@ namespace {
 // Prints each entity as soon as it is parsed and then drops it, since there may be millions.
 void PrintState(const std::string& state, Respeller& respeller) {
   using Step = Json::parse_event_t;
-  const char* before_key = "{\n";
-  const char* before_entity = "\n";
+  Text before_key = "{\n";
+  Text before_entity = "\n";
   const auto print = [&](int depth, Step step, Json& parsed) {
     if (depth == 1 && step == Step::key) {
-      fmt::print("{}  {}: ", std::exchange(before_key, ",\n"), parsed.dump());
+      Print("{}  {}: ", std::exchange(before_key, ",\n"), parsed.dump());
     } else if (depth == 1 && step == Step::value) {
-      fmt::print("{}", parsed.dump());
+      Print("{}", parsed.dump());
     } else if (depth == 1 && step == Step::array_start) {
-      fmt::print("[");
+      Print("[");
       before_entity = "\n";
     } else if (depth == 1 && step == Step::array_end) {
-      fmt::print("{}]", *before_entity == ',' ? "\n  " : "");
+      Print("{}]", before_entity == "\n" ? Text() : Text("\n  "));
     } else if (depth == 2 && step == Step::object_end) {
       respeller.Respell(parsed);
-      fmt::print("{}    {}", std::exchange(before_entity, ",\n"), parsed.dump());
+      Print("{}    {}", std::exchange(before_entity, ",\n"), parsed.dump());
       return false;
     }
     return true;
   };
   std::ignore = Json::parse(state, print);
-  fmt::print("\n}}\n");
+  Print("\n}}\n");
 }
 
 }  // namespace
@@ -38,7 +38,7 @@ Status Dump(Daemon& daemon, bool json, std::optional<uint64_t> revision) {
   const std::string query = revision ? fmt::format("?revision={}", *revision) : "";
   ASSIGN_OR_RETURN(const std::string state, daemon.Fetch("GET", "/v1/state" + query));
   if (json) {
-    fmt::print("{}", state);
+    terminal::PrintJson(state);
     return OkStatus();
   }
   ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());

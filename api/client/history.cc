@@ -48,20 +48,20 @@ Status ShowHistory(Daemon& daemon, bool json, const HistoryOptions& options) {
       fmt::format("/v1/events?limit={}", std::min<uint64_t>(limit, limits::kDefaultPageItems));
   if (options.after) path += fmt::format("&after={}", *options.after);
   // Printed with the first event, so that a failure to start prints nothing.
-  const std::string heading =
-      json ? R"({"events":[)" : fmt::format("REVISION  {:27}  CHANGE\n", "TIME");
+  const Text heading =
+      json ? Text(R"({"events":[)") : Text::Of("REVISION  {:27}  CHANGE\n", "TIME");
   uint64_t shown = 0;
   RETURN_IF_ERROR(daemon.ForEach(path, "events", [&](const Json& event) {
-    if (shown == 0) fmt::print("{}", heading);
+    if (shown == 0) Print("{}", heading);
     if (json) {
-      fmt::print("{}\n{}", shown == 0 ? "" : ",", event.dump());
+      Print("{}\n{}", shown == 0 ? "" : ",", event.dump());
     } else {
-      fmt::print("{:>8}  {}  {}\n", event.at("revision").get<uint64_t>(), event.value("time", ""),
-                 Summary(event));
+      Print("{:>8}  {}  {}\n", event.at("revision").get<uint64_t>(), event.value("time", ""),
+            Summary(event));
     }
     return ++shown < limit;
   }));
-  fmt::print("{}{}", shown == 0 ? heading : "", json ? "]}\n" : "");
+  Print("{}{}", shown == 0 ? heading : Text(), json ? Text("]}\n") : Text());
   return OkStatus();
 }
 

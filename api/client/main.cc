@@ -139,6 +139,9 @@ void DescribeConnection(CLI::App& app, Invocation& call) {
 
 void Describe(CLI::App& app, Invocation& call) {
   app.footer(kExamples)->fallthrough()->require_subcommand(0, 1);
+  app.failure_message([](const CLI::App*, const CLI::Error& error) {
+    return Text::Of("{}\nRun with --help for more information.\n", error.what()).str();
+  });
   app.set_version_flag("--version", "interlock " INTERLOCK_VERSION);
   DescribeConnection(app, call);
   app.add_flag("--json", call.json, "Print JSON, spelled as the daemon spells it");
@@ -213,16 +216,6 @@ Status Run(const Invocation& call) {
   }
 }
 
-// A message may quote a file, whose control characters must not reach the terminal.
-std::string Printable(std::string_view message) {
-  std::string text;
-  for (const char letter : message) {
-    const auto byte = static_cast<uint8_t>(letter);
-    text += byte < ' ' ? fmt::format("\\x{:02x}", byte) : std::string(1, letter);
-  }
-  return text;
-}
-
 int Main(int argc, char** argv) {
   // A daemon that hangs up must give a message, not a signal.
   std::signal(SIGPIPE, SIG_IGN);
@@ -241,7 +234,7 @@ int Main(int argc, char** argv) {
   }
   const Status status = Run(call);
   if (status.ok()) return 0;
-  fmt::print(stderr, "interlock: {}\n", Printable(MessageOf(status)));
+  Complain("{}", MessageOf(status));
   return kFailed;
 }
 

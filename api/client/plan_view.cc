@@ -10,11 +10,14 @@
 
 #include "api/client/respeller.h"
 #include "api/shell/batch.h"
+#include "api/terminal/text.h"
 
 namespace interlock::client {
 namespace {
 
 using remote::Json;
+using terminal::Print;
+using terminal::Text;
 
 constexpr size_t kShownChanges = 200;
 constexpr size_t kShownWritesOfAStage = 20;
@@ -85,15 +88,15 @@ class PlanView {
       }
     }
     PrintRest("", listed, kShownChanges);
-    if (handles > 0) fmt::print("  notes that keep the shell's handles: {}\n", handles);
+    if (handles > 0) Print("  notes that keep the shell's handles: {}\n", handles);
   }
 
   void PrintStages(const Json& stages) {
     size_t number = 0;
     for (const Json& stage : stages) {
       if (!Fits(number++, kShownStages)) break;
-      fmt::print("{}Stage {} of {}, writes: {}\n", number == 1 ? "\n" : "", number, stages.size(),
-                 stage.size());
+      Print("{}Stage {} of {}, writes: {}\n", number == 1 ? Text("\n") : Text(), number,
+            stages.size(), stage.size());
       for (size_t i = 0; i < stage.size() && Fits(i, kShownWritesOfAStage); ++i)
         PrintLine("  ", stage[i], "");
       PrintRest("  ", stage.size(), kShownWritesOfAStage);
@@ -105,8 +108,7 @@ class PlanView {
   bool Fits(size_t position, size_t most) const { return all_ || position < most; }
 
   void PrintRest(std::string_view indent, size_t count, size_t most) const {
-    if (!all_ && count > most)
-      fmt::print("{}... and {} more; --all shows them\n", indent, count - most);
+    if (!all_ && count > most) Print("{}... and {} more; --all shows them\n", indent, count - most);
   }
 
   std::pair<std::string, std::string> Side(const Json& change, const char* side) {
@@ -123,9 +125,8 @@ class PlanView {
     const auto after = Side(change, "after");
     const auto print = [&](char sign, int colour, const std::string& name,
                            const std::string& rest) {
-      const std::string line =
-          fmt::format("{}{}{}{}{}", sign, kind, name, rest.empty() ? "" : ":", rest);
-      fmt::print("{}{}\n", indent, colour_ ? fmt::format("\x1b[{}m{}\x1b[0m", colour, line) : line);
+      const Text line = Text::Of("{}{}{}{}{}", sign, kind, name, rest.empty() ? "" : ":", rest);
+      Print("{}{}\n", indent, colour_ ? Text::Of("\x1b[{}m{}\x1b[0m", colour, line) : line);
     };
     constexpr int kRed = 31;
     constexpr int kGreen = 32;
@@ -156,7 +157,7 @@ Status PrintRoom(remote::Daemon& daemon, const Json& stages, bool done) {
       Room& room = rooms[table];
       room.growth += (write.at("before").is_null() ? 1 : 0) - (write.at("after").is_null() ? 1 : 0);
       room.peak = std::max(room.peak, room.growth);
-      width = std::max(width, table.size());
+      width = std::max(width, Printable(table).size());
     }
   }
   if (rooms.empty()) return OkStatus();
@@ -168,11 +169,11 @@ Status PrintRoom(remote::Daemon& daemon, const Json& stages, bool done) {
     return true;
   }));
   static constexpr char kRoomRow[] = "{:{}}  {:>9}  {:>9}  {:>9}  {:>9}\n";
-  fmt::print("\n");
-  fmt::print(kRoomRow, "ROOM NEEDED IN", width, "BEFORE", "PEAK", "AFTER", "SIZE");
+  Print("\n");
+  Print(kRoomRow, "ROOM NEEDED IN", width, "BEFORE", "PEAK", "AFTER", "SIZE");
   for (const auto& [table, room] : rooms) {
     const int64_t before = done ? room.used - room.growth : room.used;
-    fmt::print(kRoomRow, table, width, before, before + room.peak, before + room.growth, room.size);
+    Print(kRoomRow, table, width, before, before + room.peak, before + room.growth, room.size);
   }
   return OkStatus();
 }
@@ -185,7 +186,7 @@ Status PrintPlan(remote::Daemon& daemon, const Json& answer, bool done, bool all
   view.PrintChanges(answer.at("changes"));
   view.PrintStages(answer.at("plan").at("stages"));
   RETURN_IF_ERROR(PrintRoom(daemon, answer.at("plan").at("stages"), done));
-  fmt::print("\n");
+  Print("\n");
   return OkStatus();
 }
 

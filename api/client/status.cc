@@ -10,26 +10,27 @@ namespace {
 void PrintFullness(const Json& tables) {
   constexpr std::string_view kHeading = "DEVICE TABLE";
   size_t width = kHeading.size();
-  for (const Json& table : tables) width = std::max(width, table.value("name", "").size());
-  fmt::print("\n{:{}}  {:6}  {:>10}  {:>10}  {:>6}\n", kHeading, width, "MEMORY", "USED", "SIZE",
-             "FULL");
+  for (const Json& table : tables)
+    width = std::max(width, Printable(table.value("name", "")).size());
+  Print("\n{:{}}  {:6}  {:>10}  {:>10}  {:>6}\n", kHeading, width, "MEMORY", "USED", "SIZE",
+        "FULL");
   for (const Json& table : tables) {
     const auto used = table.at("used").get<double>();
     const auto size = table.at("size").get<double>();
-    fmt::print("{:{}}  {:6}  {:>10.0f}  {:>10.0f}  {:>5.1f}%\n", table.value("name", ""), width,
-               table.value("memory", ""), used, size, size == 0 ? 0 : 100 * used / size);
+    Print("{:{}}  {:6}  {:>10.0f}  {:>10.0f}  {:>5.1f}%\n", table.value("name", ""), width,
+          table.value("memory", ""), used, size, size == 0 ? 0 : 100 * used / size);
   }
 }
 
 void PrintPorts(const Json& ports) {
   static constexpr char kRow[] = "{:>5}  {:15}  {:7}  {:>12}  {:>12}  {:>12}\n";
-  fmt::print("\n");
-  fmt::print(kRow, "PORT", "INTERFACE", "STATE", "RECEIVED", "SENT", "DROPPED");
+  Print("\n");
+  Print(kRow, "PORT", "INTERFACE", "STATE", "RECEIVED", "SENT", "DROPPED");
   for (const Json& port : ports) {
     const char* state = port.at("up") ? "up" : port.at("enabled") ? "no link" : "off";
-    fmt::print(kRow, port.at("port").dump(), port.value("interface", "-"), state,
-               port.at("received").at("packets").dump(), port.at("sent").at("packets").dump(),
-               port.at("dropped").dump());
+    Print(kRow, port.at("port").dump(), port.value("interface", "-"), state,
+          port.at("received").at("packets").dump(), port.at("sent").at("packets").dump(),
+          port.at("dropped").dump());
   }
 }
 
@@ -79,16 +80,16 @@ Status ShowStatus(Daemon& daemon, bool json) {
   listed.Update(AddPorts(daemon, status));
   const std::string condition = status.at("status");
   if (json) {
-    fmt::print("{}\n", status.dump());
+    Print("{}\n", status.dump());
   } else {
-    fmt::print("{}: {}, revision {}\n", daemon.url(), condition, revision);
+    Print("{}: {}, revision {}\n", daemon.url(), condition, revision);
     if (listed.ok() && status["tables"].empty()) {
-      fmt::print("no program with tables is loaded\n");
+      Print("no program with tables is loaded\n");
     } else if (listed.ok()) {
-      fmt::print("tables: {}, profiles: {}\n", status["tables"].size(), status["profiles"].size());
+      Print("tables: {}, profiles: {}\n", status["tables"].size(), status["profiles"].size());
       if (status["reservations"] != 0 || status["moves"] != 0) {
-        fmt::print("reservations: {}, moves that await an answer: {}\n",
-                   status["reservations"].dump(), status["moves"].dump());
+        Print("reservations: {}, moves that await an answer: {}\n", status["reservations"].dump(),
+              status["moves"].dump());
       }
       PrintFullness(status["device_tables"]);
     }

@@ -17,16 +17,17 @@ Status Trace(Daemon& daemon, bool json, const TraceOptions& options) {
   const std::string body = request.dump(-1, ' ', false, Json::error_handler_t::replace);
   ASSIGN_OR_RETURN(const Json journey, daemon.Call("POST", "/v1/trace", body));
   if (json) {
-    fmt::print("{}\n", journey.dump());
+    Print("{}\n", journey.dump());
     return OkStatus();
   }
   size_t number = 0;
   for (const Json& sentence : journey.at("story")) {
-    fmt::print("{:>3}. {}\n", ++number, sentence.get<std::string>());
+    Print("{:>3}. {}\n", ++number, sentence.get<std::string>());
   }
-  fmt::print("\n{}", journey.at("out").empty() ? "no packet leaves\n" : "");
+  Print("\n");
+  if (journey.at("out").empty()) Print("no packet leaves\n");
   for (const Json& packet : journey.at("out")) {
-    fmt::print("port {}: {}\n", packet.at("port").dump(), packet.value("packet", ""));
+    Print("port {}: {}\n", packet.at("port").dump(), packet.value("packet", ""));
   }
   return OkStatus();
 }

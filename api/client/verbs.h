@@ -9,11 +9,15 @@
 #include <string>
 
 #include "api/remote/daemon.h"
+#include "api/terminal/text.h"
 
 namespace interlock::client {
 
 using remote::Daemon;
 using remote::Json;
+using terminal::Complain;
+using terminal::Print;
+using terminal::Text;
 
 struct HistoryOptions {
   std::optional<uint64_t> after;

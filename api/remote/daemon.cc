@@ -2,6 +2,7 @@
 
 #include <httplib.h>
 
+#include <algorithm>
 #include <charconv>
 #include <fstream>
 
@@ -45,6 +46,10 @@ ErrorMaker MakerOf(const std::string& code) {
 
 }  // namespace
 
+std::string PathOf(std::string_view list, const std::string& name) {
+  return fmt::format("/v1/{}/{}", list, httplib::detail::encode_query_param(name));
+}
+
 StatusOr<Daemon> Daemon::At(std::string_view url, const Credentials& credentials) {
   const Status malformed =
       Invalid("\"{}\" is not a daemon's URL; write http://HOST:PORT or HOST:PORT", url);
@@ -71,7 +76,13 @@ StatusOr<Daemon> Daemon::At(std::string_view url, const Credentials& credentials
     if (!(std::ifstream(credentials.token_file) >> token))
       return Invalid("cannot read a token from {}; give a file that has one",
                      credentials.token_file);
-    http->set_bearer_token_auth(std::string(WithoutByteOrderMark(token)));
+    token = std::string(WithoutByteOrderMark(token));
+    if (std::any_of(token.begin(), token.end(), [](uint8_t byte) { return byte < ' '; }))
+      return Invalid(
+          "the token in {} has a control character, which no header can carry; save the file as "
+          "UTF-8",
+          credentials.token_file);
+    http->set_bearer_token_auth(token);
   }
   return Daemon(std::move(http), std::move(spelled));
 }

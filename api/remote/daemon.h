@@ -26,6 +26,9 @@ struct Credentials {
   std::string key;
 };
 
+// "/v1/LIST/NAME", for a name with any characters.
+std::string PathOf(std::string_view list, const std::string& name);
+
 class Daemon {
  public:
   // Takes "http://HOST:PORT" or https, in which the scheme and the port may be left out. Sends

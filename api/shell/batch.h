@@ -1,6 +1,7 @@
 // The updates that the daemon has not yet taken, with the way back.
 //
-// Whatever changes the mirror says here how to undo it, so that a refusal costs no reload.
+// Whatever changes the mirror says here how to undo it, so that a refusal costs no reload. A thing
+// that holds a list is spelled only when the batch is sent, however many lines have changed it.
 #pragma once
 
 #include <functional>
@@ -18,11 +19,27 @@ inline constexpr char kNotePrefix[] = "shell/";
 
 class Batch {
  public:
-  const std::vector<Json>& updates() const { return updates_; }
+  // A group, multicast group or value set.
+  struct List {
+    Json update;  // Its thing lacks the list.
+    const char* key = nullptr;
+    std::function<Json()> items;
+    int line = 0;  // That changed it last.
 
-  void Send(const char* op, const std::string& kind, const Json& thing) {
-    updates_.push_back({{"op", op}, {kind, thing}});
-  }
+    Json Whole() const;
+  };
+
+  bool empty() const { return updates_.empty() && lists_.empty(); }
+  // All but the lists, which follow them.
+  const std::vector<Json>& updates() const { return updates_; }
+  const ByName<List>& lists() const { return lists_; }
+  // The items of a transaction's `updates`, with commas between them.
+  std::string Spell() const;
+
+  void Send(const char* op, const std::string& kind, const Json& thing);
+  // `items` gives the thing's `key` as the mirror has it by then.
+  void SendList(const char* op, const std::string& kind, const Json& thing, const char* key,
+                std::function<Json()> items);
   void WriteNote(const std::string& name, const Json& text) {
     Send("upsert", "note", {{"name", name}, {"text", text.dump()}});
   }
@@ -41,15 +58,17 @@ class Batch {
     }
     if (value) map.emplace(key, *std::move(value));
   }
+  void Undo();
 
-  void Undo() {
-    for (; !undo_.empty(); undo_.pop_back()) undo_.back()();
-    updates_.clear();
-  }
+  // For a rehearsal, which undoes nothing: takes updates(), and sets the line of later changes.
+  std::vector<Json> TakeUpdates();
+  void set_line(int line) { line_ = line; }
 
  private:
   std::vector<Json> updates_;
+  ByName<List> lists_;
   std::vector<std::function<void()>> undo_;
+  int line_ = 0;
 };
 
 }  // namespace interlock::shell

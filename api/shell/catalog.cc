@@ -1,5 +1,7 @@
 #include "api/shell/catalog.h"
 
+#include <algorithm>
+
 #include "model/program/spelling.h"
 
 namespace interlock::shell {
@@ -35,6 +37,7 @@ TableInfo DescribedTable(const Json& described) {
   }
   table.profile = described.value("profile", "");
   table.index_policy = described.value("hit_index", "");
+  table.has_hidden_users = !table.index_policy.empty();
   table.prioritised = described.at("needs_priority");
   table.direct_counter = described.at("direct_counter");
   table.direct_meter = described.at("direct_meter");
@@ -54,6 +57,21 @@ ByName<ArrayInfo> DescribedArrays(const Json& list) {
   return arrays;
 }
 
+void AddLink(const Json& link, ByName<TableInfo>& tables) {
+  const auto to = tables.find(link.at("to_table"));
+  if (to == tables.end() || link.contains("hit_index")) return;
+  TableInfo& table = to->second;
+  table.links.emplace_back(link.value("param", link.value("field", "")), link.at("to_field"));
+  const auto exact = [](const KeyField& field) { return field.kind == MatchKind::kExact; };
+  const auto all_exact = [&](const TableInfo& of) {
+    return std::all_of(of.key.begin(), of.key.end(), exact);
+  };
+  const auto from = tables.find(link.at("table"));
+  if (from == tables.end() || !all_exact(table) ||
+      (link.contains("field") && !all_exact(from->second)))
+    table.has_hidden_users = true;
+}
+
 }  // namespace
 
 Catalog::Catalog(const Json& program)
@@ -63,7 +81,11 @@ Catalog::Catalog(const Json& program)
       value_sets(DescribedArrays(program.at("value_sets"))) {
   for (const Json& described : program.at("profiles")) {
     const std::string name = described.at("name");
-    profiles[name] = {name, {}, described.at("selector"), described.at("tables").size() > 1};
+    profiles[name] = {name,
+                      {},
+                      described.at("selector"),
+                      described.at("tables").size() > 1,
+                      described.value("max_group_size", uint64_t{0})};
   }
   for (const Json& described : program.at("tables")) {
     TableInfo table = DescribedTable(described);
@@ -75,6 +97,9 @@ Catalog::Catalog(const Json& program)
     const std::string meter = described.value("meter", name);
     if (table.direct_meter) meters.emplace(meter, ArrayInfo{.name = meter, .table = name});
     tables.emplace(name, std::move(table));
+  }
+  for (const Json& link : program.at("links")) {
+    if (link.at("enforced")) AddLink(link, tables);
   }
 }
 

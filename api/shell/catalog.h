@@ -13,12 +13,15 @@
 
 #include "api/remote/daemon.h"
 #include "api/shell/refusal.h"
+#include "api/terminal/text.h"
 #include "model/program/names.h"
 #include "model/program/program.h"
 
 namespace interlock::shell {
 
 using remote::Json;
+using remote::PathOf;
+using terminal::Text;
 
 template <typename Object>
 using ByName = std::map<std::string, Object>;
@@ -30,6 +33,10 @@ struct TableInfo : TableShape {
   bool const_default = false;
   bool const_entries = false;
   Json initial_entries;  // Their keys, in the program's order.
+  // The enforced links to it: the user's parameter or key field, and its own key field.
+  std::vector<std::pair<std::string, std::string>> links;
+  // Its entries may have users whose values are spelled otherwise: by hit index, or in a list.
+  bool has_hidden_users = false;
 };
 
 struct ProfileInfo {
@@ -37,6 +44,7 @@ struct ProfileInfo {
   ByName<Action> actions;
   bool selector = false;
   bool shared = false;
+  uint64_t max_group_size = 0;  // 0 for no limit.
 };
 
 // A counter, meter, register or value set.

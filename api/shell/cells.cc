@@ -25,37 +25,31 @@ StatusOr<uint64_t> ReadIndex(Request& request, const ArrayInfo& array, std::stri
 }
 
 Status PutCells(Request& request, const char* kind, const ArrayInfo& array, const Json& body) {
-  return request.mirror.daemon()
-      .Fetch("PUT", fmt::format("/v1/{}/{}", kind, array.name), body.dump())
-      .status();
+  return request.mirror.PutCells({PathOf(kind, array.name), body.dump()});
 }
 
 StatusOr<const ArrayInfo*> FindCounter(Request& request, std::string_view direct_echo) {
   ASSIGN_OR_RETURN(const ArrayInfo* counter,
                    Resolve(request.catalog.counters, "counter", request.args[0]));
   if (!counter->table.empty()) {
-    request.echo = fmt::format("{} direct counter for table {}\n", direct_echo, counter->table);
+    request.echo = Text::Of("{} direct counter for table {}\n", direct_echo, counter->table);
   }
   return counter;
 }
 
 StatusOr<Json> ReadCount(Request& request, const ArrayInfo& counter, uint64_t index) {
   remote::Daemon& daemon = request.mirror.daemon();
-  const std::string path = "/v1/counters/" + counter.name;
+  const std::string path = PathOf("counters", counter.name);
   if (counter.table.empty()) {
     ASSIGN_OR_RETURN(const Json page, daemon.Call("GET", fmt::format("{}?index={}", path, index)));
     return page.at("cells").at(0);
   }
   ASSIGN_OR_RETURN(const Shelf* entries, DirectEntries(request, counter));
+  ASSIGN_OR_RETURN(const Json count,
+                   request.mirror.Sample(path, request.catalog.tables.at(counter.table),
+                                         (*entries)[index].identity));
   // An entry of an open transaction has counted nothing.
-  Json count = {{"packets", 0}, {"bytes", 0}};
-  RETURN_IF_ERROR(daemon.ForEach(path, "entries", [&](const Json& entry) {
-    if (IdentityOf(request.catalog.tables.at(counter.table), entry) != (*entries)[index].identity)
-      return true;
-    count = entry;
-    return false;
-  }));
-  return count;
+  return count.empty() ? Json{{"packets", 0}, {"bytes", 0}} : count;
 }
 
 Status SetRates(Request& request, const ArrayInfo& meter, uint64_t index, Json rates) {
@@ -96,14 +90,18 @@ Status ChangeValueSet(Request& request, bool add) {
     StatusOr<Bytes> value = ReadInteger(request.args[1]);
     if (value.ok()) value = FitValue(set->cell, *value);
     if (!value.ok()) return Misuse(MessageOf(value.status()));
-    request.batch.Assign(*values, SpellValue(set->cell, *value),
-                         add ? std::optional(true) : std::nullopt);
+    const std::string spelled = SpellValue(set->cell, *value);
+    if (add && values->size() >= set->size && !values->contains(spelled))
+      return Exhausted("{} is full; it takes at most {} values", set->name, set->size);
+    request.batch.Assign(*values, spelled, add ? std::optional(true) : std::nullopt);
   } else {
     request.batch.OnUndo([values, before = std::exchange(*values, {})] { *values = before; });
   }
-  Json list = Json::array();
-  for (const auto& [value, held] : *values) list.push_back(value);
-  request.batch.Send("upsert", "value_set", {{"name", set->name}, {"values", list}});
+  request.batch.SendList("upsert", "value_set", {{"name", set->name}}, "values", [values] {
+    Json list = Json::array();
+    for (const auto& [value, held] : *values) list.push_back(value);
+    return list;
+  });
   return OkStatus();
 }
 
@@ -133,8 +131,8 @@ Status CounterRead(Request& request) {
   ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "this is the"));
   ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *counter, "counter"));
   ASSIGN_OR_RETURN(const Json count, ReadCount(request, *counter, index));
-  request.reply = fmt::format("{}[{}]= ({} bytes, {} packets)\n", request.args[0], index,
-                              count.at("bytes").dump(), count.at("packets").dump());
+  request.reply = Text::Of("{}[{}]= ({} bytes, {} packets)\n", request.args[0], index,
+                           count.at("bytes").dump(), count.at("packets").dump());
   return OkStatus();
 }
 
@@ -152,7 +150,7 @@ Status CounterWrite(Request& request) {
     body["match"] = entry.at("match");
     if (entry.contains("priority")) body["priority"] = entry.at("priority");
   }
-  request.reply = fmt::format("{}[{}] has been updated\n", request.args[0], index);
+  request.reply = Text::Of("{}[{}] has been updated\n", request.args[0], index);
   return PutCells(request, "counters", *counter, body);
 }
 
@@ -199,7 +197,7 @@ Status MeterGetRates(Request& request) {
 Status RegisterRead(Request& request) {
   ASSIGN_OR_RETURN(const ArrayInfo* array,
                    Resolve(request.catalog.registers, "register", request.args[0]));
-  std::string path = "/v1/registers/" + array->name;
+  std::string path = PathOf("registers", array->name);
   std::string label = request.args[0];
   if (request.args.size() > 1) {
     ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *array, "register"));
@@ -211,7 +209,7 @@ Status RegisterRead(Request& request) {
     values.push_back(Decimal(ValueOf(array->cell, cell.at("value"))));
     return request.args.size() == 1;
   }));
-  request.reply = fmt::format("{}= {}\n", label, Join(values, ", "));
+  request.reply = Text::Of("{}= {}\n", label, Join(values, ", "));
   return OkStatus();
 }
 
@@ -220,6 +218,7 @@ Status RegisterWrite(Request& request) {
                    Resolve(request.catalog.registers, "register", request.args[0]));
   ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *array, "register"));
   ASSIGN_OR_RETURN(const Bytes value, ReadWideDecimal(request.args[2], "value"));
+  RETURN_IF_ERROR(At(array->name, FitValue(array->cell, value).status()));
   return PutCells(request, "registers", *array,
                   {{"index", index}, {"value", SpellValue(array->cell, value)}});
 }
@@ -239,13 +238,14 @@ Status PvsClear(Request& request) { return ChangeValueSet(request, /*add=*/false
 Status PvsGet(Request& request) {
   ASSIGN_OR_RETURN(const ArrayInfo* set, FindValueSet(request));
   ASSIGN_OR_RETURN(const ByName<bool>* values, request.mirror.ValueSet(set->name));
-  for (const auto& [value, held] : *values) request.reply += Hex(ValueOf(set->cell, value)) + "\n";
+  for (const auto& [value, held] : *values)
+    request.reply += Text::Of("{}\n", Hex(ValueOf(set->cell, value)));
   return OkStatus();
 }
 
 Status ResetState(Request& request) {
   ASSIGN_OR_RETURN(const Json state, request.mirror.WholeState());
-  WipeIntent(request, state);
+  if (!state.empty()) WipeIntent(request, state);
   for (const auto& [name, counter] : request.catalog.counters) {
     RETURN_IF_ERROR(PutCells(request, "counters", counter, Json::object()));
   }

@@ -15,6 +15,8 @@ constexpr Command kCommands[] = {
      TableSetDefault},
     {"table_reset_default", "TABLE", "Restore the program's default", Effect::kIntent,
      TableResetDefault},
+    {"table_set_timeout", "TABLE ENTRY MILLISECONDS", "Set an entry's idle timeout",
+     Effect::kIntent, TableSetTimeout},
     {"table_clear", "TABLE", "Delete every entry", Effect::kIntent, TableClear},
     {"table_num_entries", "TABLE", "Count the entries, or a device table's rows", Effect::kReads,
      TableNumEntries},
@@ -128,8 +130,6 @@ constexpr Command kCommands[] = {
     {"abort", "", "Drop the transaction", Effect::kSession},
     {"EOF", "", "Leave the shell", Effect::kSession},
     {"shell", "", "the shell runs no other programs"},
-    {"table_set_timeout", "",
-     "set idle_timeout_s in the target file, or an idle timeout over P4Runtime"},
     {"set_queue_depth", "", "there are no egress queues"},
     {"set_queue_rate", "", "there are no egress queues"},
     {"set_crc16_parameters", "", "hashes take no parameters"},
@@ -216,6 +216,8 @@ std::vector<std::string> Completions(const Catalog* catalog, Words before, std::
   std::vector<std::string> full;
   std::vector<std::string> suffixes;
   for (const std::string& name : Candidates(catalog, before)) {
+    // The line editor would show such a name as it is.
+    if (Printable(name) != name) continue;
     if (name.starts_with(start)) full.push_back(name);
     const size_t dot = name.find(fmt::format(".{}", start));
     if (dot != std::string::npos) suffixes.push_back(name.substr(dot + 1));

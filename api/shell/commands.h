@@ -20,8 +20,8 @@ struct Request {
   const Catalog& catalog;
   Batch& batch;
   Words args;
-  std::string echo;   // Printed whatever happens.
-  std::string reply;  // Printed on success.
+  Text echo;   // Printed whatever happens.
+  Text reply;  // Printed on success.
 };
 
 enum class Effect : uint8_t {
@@ -55,14 +55,12 @@ std::vector<std::string> Completions(const Catalog* catalog, Words before, std::
 // tables.cc
 Handler TableAdd, TableModify, TableDelete, TableSetDefault, TableResetDefault, TableClear;
 Handler IndirectAdd, IndirectAddWithGroup, IndirectDelete, IndirectSetDefault;
-Handler IndirectSetDefaultWithGroup, IndirectResetDefault;
+Handler IndirectSetDefaultWithGroup, IndirectResetDefault, TableSetTimeout;
 // profiles.cc
 Handler CreateMember, ModifyMember, DeleteMember, CreateGroup, DeleteGroup, AddToGroup;
 Handler RemoveFromGroup;
 StatusOr<const ProfileInfo*> ProfileOfTable(const Catalog& catalog, const std::string& table);
 Status CheckSelector(const ProfileInfo& profile);
-// The id in an item of a group's `members`.
-std::string MemberIdOf(const Json& listed);
 // dumps.cc
 Handler TableDump, TableNumEntries, DumpEntry, DumpEntryFromKey, DumpMember, DumpGroup, DumpProfile;
 // replication.cc

@@ -3,6 +3,7 @@
 
 #include "api/shell/commands.h"
 #include "api/shell/keys.h"
+#include "api/shell/member_list.h"
 
 namespace interlock::shell {
 namespace {
@@ -26,6 +27,8 @@ std::string ShowCall(const Json& call) {
   return fmt::format("{} - {}", call.value("action", ""), Join(values, ", "));
 }
 
+Text ActionLine(const Json& call) { return Text::Of("Action entry: {}\n", ShowCall(call)); }
+
 std::string ShowShare(const Json& listed) {
   if (!listed.is_object()) return "";
   std::string text = " (weight " + listed.at("weight").dump();
@@ -38,34 +41,34 @@ std::string ShowHandle(const std::optional<Handle>& handle) {
   return handle ? std::to_string(*handle) : "deleted";
 }
 
-StatusOr<std::string> ShowTarget(Mirror& mirror, const TableInfo& table, const Json& entry) {
+StatusOr<Text> ShowTarget(Mirror& mirror, const TableInfo& table, const Json& entry) {
   for (const std::string kind : {"member", "group"}) {
     if (!entry.contains(kind)) continue;
     ASSIGN_OR_RETURN(const Shelf* shelf, kind == "group" ? mirror.Groups(table.profile)
                                                          : mirror.Members(table.profile));
-    return fmt::format("Index: {}({})\n", kind, ShowHandle(shelf->Find(entry.at(kind).dump())));
+    return Text::Of("Index: {}({})\n", kind, ShowHandle(shelf->Find(entry.at(kind).dump())));
   }
   if (entry.contains("actions")) {
-    std::string text = "Action list:\n";
+    Text text = "Action list:\n";
     for (const Json& listed : entry.at("actions"))
-      text += "* " + ShowCall(listed) + ShowShare(listed) + "\n";
+      text += Text::Of("* {}{}\n", ShowCall(listed), ShowShare(listed));
     return text;
   }
-  if (!entry.contains("action")) return "The program's default\n";
+  if (!entry.contains("action")) return Text("The program's default\n");
   const std::string action = entry.at("action");
   const bool none =
       action == "NoAction" && (!table.profile.empty() || !table.actions.contains(action));
-  return none ? "EMPTY\n" : "Action entry: " + ShowCall(entry) + "\n";
+  return none ? Text("EMPTY\n") : ActionLine(entry);
 }
 
-std::string KeyLine(const std::string& label, size_t width, std::string_view kind,
-                    const std::string& value) {
-  return fmt::format("* {:{}}: {:10}{}\n", label, width, Capitals(kind), value);
+Text KeyLine(const std::string& label, size_t width, std::string_view kind,
+             const std::string& value) {
+  return Text::Of("* {:{}}: {:10}{}\n", label, width, Capitals(kind), value);
 }
 
-std::string PriorityLine(const Json& entry) {
+Text PriorityLine(const Json& entry) {
   if (!entry.contains("priority")) return "";
-  return fmt::format("Priority: {}\n", OtherPriority(entry.at("priority")));
+  return Text::Of("Priority: {}\n", OtherPriority(entry.at("priority")));
 }
 
 Status WriteEntry(Request& request, const TableInfo& table, const Shelf& entries, Handle handle) {
@@ -73,48 +76,49 @@ Status WriteEntry(Request& request, const TableInfo& table, const Shelf& entries
   const Match match = MatchOf(table, slot.thing);
   size_t width = kLeastLabelWidth;
   for (const KeyField& field : table.key) width = std::max(width, LabelOf(field).size());
-  request.reply += fmt::format("Dumping entry {:#x}\nMatch key:\n", handle);
+  request.reply += Text::Of("Dumping entry {:#x}\nMatch key:\n", handle);
   for (size_t i = 0; i < table.key.size(); ++i) {
     const KeyField& field = table.key[i];
     const bool typed = field.kind == MatchKind::kLpm && !slot.typed_prefix.empty();
     request.reply += KeyLine(LabelOf(field), width, KindOf(field),
                              typed ? slot.typed_prefix : ShowMatch(field, match.fields[i], ""));
   }
-  ASSIGN_OR_RETURN(const std::string target, ShowTarget(request.mirror, table, slot.thing));
+  ASSIGN_OR_RETURN(const Text target, ShowTarget(request.mirror, table, slot.thing));
   request.reply += PriorityLine(slot.thing) + target;
   if (table.index_policy.empty()) return OkStatus();
-  ASSIGN_OR_RETURN(const Json stored, request.mirror.Stored(table, slot.identity));
+  ASSIGN_OR_RETURN(
+      const Json stored,
+      request.mirror.Sample(PathOf("tables", table.name) + "/entries", table, slot.identity));
   if (stored.contains("hit_indexes"))
-    request.reply += "Hit indexes: " + stored.at("hit_indexes").dump() + "\n";
+    request.reply += Text::Of("Hit indexes: {}\n", stored.at("hit_indexes").dump());
   if (stored.contains("handle"))
-    request.reply += "Key of its dependents: " + stored.at("handle").dump() + "\n";
+    request.reply += Text::Of("Key of its dependents: {}\n", stored.at("handle").dump());
   return OkStatus();
 }
 
-std::string ShowMember(const Shelf& members, Handle handle) {
-  return fmt::format("Dumping member {}\nAction entry: {}\n", handle,
-                     ShowCall(members[handle].thing));
+Text ShowMember(const Shelf& members, Handle handle) {
+  return Text::Of("Dumping member {}\n{}", handle, ActionLine(members[handle].thing));
 }
 
-std::string ShowGroup(const Shelf& members, const Shelf& groups, Handle handle) {
+Text ShowGroup(const Shelf& members, Shelf& groups, Handle handle) {
   std::multimap<std::optional<Handle>, std::string> shares;
-  for (const Json& listed : groups[handle].thing.at("members")) {
+  for (const Json& listed : groups.MembersOf(handle, members)->Spell()) {
     shares.emplace(members.Find(MemberIdOf(listed)), ShowShare(listed));
   }
   std::vector<std::string> shown;
   shown.reserve(shares.size());
   for (const auto& [member, share] : shares) shown.push_back(ShowHandle(member) + share);
-  return fmt::format("Dumping group {}\nMembers: [{}]\n", handle, Join(shown, ", "));
+  return Text::Of("Dumping group {}\nMembers: [{}]\n", handle, Join(shown, ", "));
 }
 
 Status WriteProfile(Request& request, const ProfileInfo& profile) {
   ASSIGN_OR_RETURN(const Shelf* members, request.mirror.Members(profile.name));
-  request.reply += fmt::format("{}MEMBERS\n", kRule);
+  request.reply += Text::Of("{}MEMBERS\n", Text(kRule));
   for (const Handle handle : members->Handles())
     request.reply += kStars + ShowMember(*members, handle);
   if (!profile.selector) return OkStatus();
-  ASSIGN_OR_RETURN(const Shelf* groups, request.mirror.Groups(profile.name));
-  request.reply += fmt::format("{}GROUPS\n", kRule);
+  ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile.name));
+  request.reply += Text::Of("{}GROUPS\n", Text(kRule));
   for (const Handle handle : groups->Handles())
     request.reply += kStars + ShowGroup(*members, *groups, handle);
   return OkStatus();
@@ -129,7 +133,7 @@ StatusOr<Json> DefaultOf(Request& request, const TableInfo& table) {
   }
   if (latest != nullptr) return *latest;
   ASSIGN_OR_RETURN(const Json page, request.mirror.daemon().Call(
-                                        "GET", "/v1/tables/" + table.name + "/entries?limit=1"));
+                                        "GET", PathOf("tables", table.name) + "/entries?limit=1"));
   return page.at("default");
 }
 
@@ -145,7 +149,7 @@ StatusOr<Json> FindDeviceTable(Request& request) {
 }
 
 // The API tells a device field's kind only by how it spells the value.
-std::string DeviceKeyLine(const std::string& name, size_t width, const std::string& value) {
+Text DeviceKeyLine(const std::string& name, size_t width, const std::string& value) {
   for (const auto& [separator, kind] :
        {std::pair<std::string, const char*>{"&&&", "ternary"}, {"->", "range"}, {"/", "lpm"}}) {
     const size_t split = value.find(separator);
@@ -158,29 +162,29 @@ std::string DeviceKeyLine(const std::string& name, size_t width, const std::stri
   return KeyLine(name, width, "exact", BareHex(value));
 }
 
-std::string ShowRow(const Json& row, size_t position) {
-  std::string text = fmt::format("{}Dumping entry {:#x}\n", kStars, position);
-  if (row.contains("address")) text += "Address: " + row.at("address").dump() + "\n";
+Text ShowRow(const Json& row, size_t position) {
+  Text text = kStars + Text::Of("Dumping entry {:#x}\n", position);
+  if (row.contains("address")) text += Text::Of("Address: {}\n", row.at("address").dump());
   text += "Match key:\n";
   size_t width = kLeastLabelWidth;
   for (const auto& field : row.at("match").items()) width = std::max(width, field.key().size());
   for (const auto& field : row.at("match").items())
     text += DeviceKeyLine(field.key(), width, field.value());
-  return text + PriorityLine(row) + "Action entry: " + ShowCall(row) + "\n";
+  return text + PriorityLine(row) + ActionLine(row);
 }
 
 Status DumpDeviceTable(Request& request) {
   ASSIGN_OR_RETURN(const Json table, FindDeviceTable(request));
-  const std::string path = "/v1/device/tables/" + table.value("name", "");
-  request.reply = fmt::format("{}TABLE ENTRIES\n", kRule);
+  const std::string path = PathOf("device/tables", table.value("name", ""));
+  request.reply = Text::Of("{}TABLE ENTRIES\n", Text(kRule));
   size_t position = 0;
   RETURN_IF_ERROR(request.mirror.daemon().ForEach(path, "rows", [&](const Json& row) {
     request.reply += ShowRow(row, position++);
     return true;
   }));
   ASSIGN_OR_RETURN(const Json page, request.mirror.daemon().Call("GET", path + "?limit=1"));
-  ASSIGN_OR_RETURN(const std::string fallback, ShowTarget(request.mirror, {}, page.at("default")));
-  request.reply += fmt::format("{0}Dumping default entry\n{1}{0}", kRule, fallback);
+  ASSIGN_OR_RETURN(const Text fallback, ShowTarget(request.mirror, {}, page.at("default")));
+  request.reply += Text::Of("{0}Dumping default entry\n{1}{0}", Text(kRule), fallback);
   return OkStatus();
 }
 
@@ -191,7 +195,7 @@ Status TableDump(Request& request) {
   if (!found.ok()) return DumpDeviceTable(request);
   const TableInfo& table = **found;
   ASSIGN_OR_RETURN(const Shelf* entries, request.mirror.Entries(table));
-  request.reply = fmt::format("{}TABLE ENTRIES\n", kRule);
+  request.reply = Text::Of("{}TABLE ENTRIES\n", Text(kRule));
   for (const Handle handle : entries->Handles()) {
     request.reply += kStars;
     RETURN_IF_ERROR(WriteEntry(request, table, *entries, handle));
@@ -199,19 +203,19 @@ Status TableDump(Request& request) {
   if (!table.profile.empty())
     RETURN_IF_ERROR(WriteProfile(request, request.catalog.profiles.at(table.profile)));
   ASSIGN_OR_RETURN(const Json entry, DefaultOf(request, table));
-  ASSIGN_OR_RETURN(const std::string fallback, ShowTarget(request.mirror, table, entry));
-  request.reply += fmt::format("{0}Dumping default entry\n{1}{0}", kRule, fallback);
+  ASSIGN_OR_RETURN(const Text fallback, ShowTarget(request.mirror, table, entry));
+  request.reply += Text::Of("{0}Dumping default entry\n{1}{0}", Text(kRule), fallback);
   return OkStatus();
 }
 
 Status TableNumEntries(Request& request) {
   if (const auto table = request.catalog.FindTable(request.args[0]); table.ok()) {
     ASSIGN_OR_RETURN(const Shelf* entries, request.mirror.Entries(**table));
-    request.reply = fmt::format("{}\n", entries->size());
+    request.reply = Text::Of("{}\n", entries->size());
     return OkStatus();
   }
   ASSIGN_OR_RETURN(const Json table, FindDeviceTable(request));
-  request.reply = table.at("used").dump() + "\n";
+  request.reply = Text::Of("{}\n", table.at("used").dump());
   return OkStatus();
 }
 
@@ -246,7 +250,7 @@ Status DumpGroup(Request& request) {
   ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
   RETURN_IF_ERROR(CheckSelector(*profile));
   ASSIGN_OR_RETURN(const Shelf* members, request.mirror.Members(profile->name));
-  ASSIGN_OR_RETURN(const Shelf* groups, request.mirror.Groups(profile->name));
+  ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile->name));
   ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[1]));
   request.reply = ShowGroup(*members, *groups, handle);
   return OkStatus();

@@ -1,5 +1,6 @@
 #include "api/shell/handles.h"
 
+#include "api/shell/member_list.h"
 #include "api/shell/values.h"
 
 namespace interlock::shell {
@@ -118,6 +119,23 @@ void Shelf::Settle(Batch& batch) {
   batch.OnUndo([this, before = std::exchange(unsettled_, {})] { unsettled_ = before; });
 }
 
+uint64_t Shelf::FreeId() {
+  const uint64_t id = NextHandle() + 1;
+  if (!Find(std::to_string(id))) return id;
+  spare_id_ = std::max(spare_id_, id);
+  while (Find(std::to_string(spare_id_))) ++spare_id_;
+  return spare_id_;
+}
+
+const std::shared_ptr<MemberList>& Shelf::MembersOf(Handle handle, const Shelf& members) {
+  Slot& slot = slots_.at(handle % kSlots);
+  if (!slot.members) {
+    slot.members = std::make_shared<MemberList>(slot.thing.at("members"), members);
+    slot.thing.erase("members");
+  }
+  return slot.members;
+}
+
 Handle Shelf::Add(Batch& batch, Slot slot) {
   Settle(batch);
   const Handle handle = NextHandle();
@@ -148,6 +166,8 @@ void Shelf::Clear(Batch& batch) {
     Store(batch, number, {});
   }
   Settle(batch);
+  slots_.clear();
+  free_.clear();
 }
 
 }  // namespace interlock::shell

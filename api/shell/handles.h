@@ -7,6 +7,7 @@
 
 #include <cstdint>
 #include <map>
+#include <memory>
 #include <set>
 #include <string>
 #include <utility>
@@ -18,9 +19,12 @@ namespace interlock::shell {
 
 using Handle = uint64_t;
 
+class MemberList;
+
 struct Slot {
   std::string identity;  // Empty if the slot is free.
   Json thing;
+  std::shared_ptr<MemberList> members;  // Of a group, whose `thing` then lacks them.
   std::string typed_prefix;  // An lpm key with the bits past its prefix, which dumps show.
   uint8_t generation = 0;
   bool has_note = false;
@@ -42,6 +46,11 @@ class Shelf {
   // Reads a handle, and refuses one that names nothing.
   StatusOr<Handle> Read(const std::string& word) const;
   const Slot& operator[](Handle handle) const { return slots_.at(handle % kSlots); }
+
+  // For a new member or group: the next handle plus 1, if that is free.
+  uint64_t FreeId();
+  // A group's, given the members of its profile.
+  const std::shared_ptr<MemberList>& MembersOf(Handle handle, const Shelf& members);
 
   Handle Add(Batch& batch, Slot slot);
   void Modify(Batch& batch, Handle handle, const Json& thing);
@@ -65,6 +74,7 @@ class Shelf {
   std::set<size_t> free_;  // Below the size of `slots_`.
   std::map<std::string, size_t> numbers_;
   std::set<size_t> unsettled_;
+  uint64_t spare_id_ = 1;  // Where the last search for an id ended.
 };
 
 // The notes that are named `prefix` and a number, and hold a JSON object.

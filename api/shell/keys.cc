@@ -20,8 +20,19 @@ std::string Unescaped(const Json& spelled) {
   return text.substr(text.starts_with('$') ? 1 : 0);
 }
 
+// A mask or the end of a range, which files often fill up to whole bytes: 0xffff for 9 bits.
+StatusOr<Bytes> ReadOperand(const KeyField& field, std::string_view word) {
+  StatusOr<Bytes> fitted = ReadValue(field, word);
+  if (fitted.ok() || field.is_string) return fitted;
+  StatusOr<Bytes> wide = ReadValue({.bits = static_cast<int>(field.bytes()) * 8}, word);
+  if (!wide.ok()) return fitted;
+  KeepBits(*wide, AllOnes(field));
+  return field.kind != MatchKind::kRange || *wide == AllOnes(field) ? wide : fitted;
+}
+
 StatusOr<FieldMatch> ReadOptional(const KeyField& field, FieldMatch match, std::string_view word) {
-  ASSIGN_OR_RETURN(const Bytes mask, field.is_string ? ReadInteger(word) : ReadValue(field, word));
+  ASSIGN_OR_RETURN(const Bytes mask,
+                   field.is_string ? ReadInteger(word) : ReadOperand(field, word));
   if (Significant(mask).empty()) return FieldMatch{};
   if (field.is_string || mask == AllOnes(field)) return match;
   return Invalid("it is optional, so its mask must be 0 or {}", SpellValue(field, AllOnes(field)));
@@ -44,7 +55,7 @@ StatusOr<FieldMatch> ReadFieldMatch(const KeyField& field, std::string_view word
     match.prefix_length = static_cast<int>(std::min<uint64_t>(length, INT32_MAX));
     return match;
   }
-  ASSIGN_OR_RETURN(match.operand, ReadValue(field, rest));
+  ASSIGN_OR_RETURN(match.operand, ReadOperand(field, rest));
   if (field.kind == MatchKind::kRange && match.value > match.operand) {
     return Invalid("the range {} is empty; put the low end first", word);
   }

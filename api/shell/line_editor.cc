@@ -66,7 +66,7 @@ unsigned char LineEditor::Complete(EditLine* editor, int) {
   std::string rest(first.begin() + (text.size() - start), shared);
   if (found.size() == 1) rest += ' ';
   if (!rest.empty()) return el_insertstr(editor, rest.c_str()) == 0 ? CC_REFRESH : CC_ERROR;
-  std::fputs(("\n" + Join(found, "\n") + "\n").c_str(), stdout);
+  std::fputs(Text::Of("\n{}\n", terminal::Join(found, "\n")).str().c_str(), stdout);
   return CC_REDISPLAY;
 }
 

@@ -1,6 +1,7 @@
 #include "api/shell/line_reader.h"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -43,6 +44,15 @@ bool LineReader::ReadMore() {
   ended_ = size == 0;
   status_.Update(CheckProgramFileSize(file_, unread_));
   return !ended_ && status_.ok();
+}
+
+bool LineReader::HasLine() {
+  pollfd input{.fd = descriptor_, .events = POLLIN};
+  for (size_t seen = 0; lines_.empty() && unread_.find('\n', seen) == std::string::npos;) {
+    seen = unread_.size();
+    if (poll(&input, 1, 0) != 1 || !ReadMore()) return false;
+  }
+  return true;
 }
 
 std::optional<StatusOr<std::string>> LineReader::Next() {

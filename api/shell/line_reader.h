@@ -25,6 +25,9 @@ class LineReader {
   // Nothing at the end, and an error for a line that is not text.
   std::optional<StatusOr<std::string>> Next();
 
+  // Whether Next() would give a line without waiting.
+  bool HasLine();
+
  private:
   bool ReadMore();
 

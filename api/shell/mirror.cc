@@ -36,7 +36,7 @@ StatusOr<Shelf*> Mirror::Entries(const TableInfo& table) {
   if (shelves_.contains(part)) return &shelves_.at(part);
   RETURN_IF_ERROR(LoadNotes());
   std::vector<Json> entries;
-  RETURN_IF_ERROR(List("/v1/tables/" + table.name + "/entries", "entries", entries));
+  RETURN_IF_ERROR(List(PathOf("tables", table.name) + "/entries", "entries", entries));
   ByName<size_t> ranks;
   for (const Json& entry : table.initial_entries)
     ranks.emplace(IdentityOf(table, entry), ranks.size());
@@ -60,7 +60,8 @@ StatusOr<Shelf*> Mirror::ProfileShelf(const std::string& kind, const std::string
   if (shelves_.contains(part)) return &shelves_.at(part);
   RETURN_IF_ERROR(LoadNotes());
   std::vector<Json> items;
-  RETURN_IF_ERROR(List(fmt::format("/v1/profiles/{}/{}s", profile, kind), kind + "s", items));
+  RETURN_IF_ERROR(
+      List(fmt::format("{}/{}s", PathOf("profiles", profile), kind), kind + "s", items));
   Shelf::Things things;
   for (const Json& item : items) things.emplace_back(item.at("id").dump(), item);
   return &shelves_.try_emplace(part, kind, profile, *notes_, std::move(things)).first->second;
@@ -80,7 +81,7 @@ StatusOr<Numbered*> Mirror::NumberedPart(const std::string& kind, const std::str
   if (numbered_.contains(part)) return &numbered_.at(part);
   std::vector<Json> items;
   const std::string list = kind + "s";
-  RETURN_IF_ERROR(List("/v1/" + list + (owner.empty() ? "" : "/" + owner), list, items));
+  RETURN_IF_ERROR(List(owner.empty() ? "/v1/" + list : PathOf(list, owner), list, items));
   Numbered& numbered = numbered_[part];
   for (const Json& item : items) numbered[item.at(number)] = item;
   return &numbered;
@@ -103,27 +104,37 @@ StatusOr<ByName<bool>*> Mirror::ValueSet(const std::string& name) {
   const std::string part = "value_set " + name;
   if (value_sets_.contains(part)) return &value_sets_.at(part);
   std::vector<Json> values;
-  RETURN_IF_ERROR(List("/v1/value_sets/" + name, "values", values));
+  RETURN_IF_ERROR(List(PathOf("value_sets", name), "values", values));
   ByName<bool>& set = value_sets_[part];
   for (const Json& value : values) set[value] = true;
   return &set;
 }
 
 StatusOr<Json> Mirror::WholeState() {
+  if (empty_) return Json::object();
   holds_everything_ = true;
   return daemon_.Call("GET", "/v1/state");
 }
 
-StatusOr<Json> Mirror::Stored(const TableInfo& table, const std::string& identity) {
-  holds_everything_ = true;
-  if (!stored_.contains(table.name)) {
+Status Mirror::PutCells(CellWrite write) {
+  DropSamples();
+  if (!empty_) return daemon_.Fetch("PUT", write.path, write.body).status();
+  // A backend without cells refuses a read of them too.
+  RETURN_IF_ERROR(daemon_.Fetch("GET", write.path + "?limit=1").status());
+  cell_writes_.push_back(std::move(write));
+  return OkStatus();
+}
+
+StatusOr<Json> Mirror::Sample(const std::string& path, const TableInfo& table,
+                              const std::string& identity) {
+  if (!samples_.contains(path)) {
     std::vector<Json> entries;
-    RETURN_IF_ERROR(List("/v1/tables/" + table.name + "/entries", "entries", entries));
-    ByName<Json>& by_identity = stored_[table.name];
+    RETURN_IF_ERROR(List(path, "entries", entries));
+    ByName<Json>& by_identity = samples_[path];
     for (const Json& entry : entries) by_identity.emplace(IdentityOf(table, entry), entry);
   }
-  const auto found = stored_[table.name].find(identity);
-  return found != stored_[table.name].end() ? found->second : Json::object();
+  const auto found = samples_[path].find(identity);
+  return found != samples_[path].end() ? found->second : Json::object();
 }
 
 // A command's reply and handles are due at once, so it cannot wait for a controller.
@@ -183,17 +194,15 @@ StatusOr<bool> Mirror::CatchUp() {
 }
 
 StatusOr<bool> Mirror::Commit() {
-  if (batch_.updates().empty()) return CatchUp();
-  std::string updates;
-  for (const Json& update : batch_.updates())
-    updates += (updates.empty() ? "" : ",") + update.dump();
+  if (batch_.empty()) return CatchUp();
+  const std::string updates = batch_.Spell();
   while (true) {
     const StatusOr<Json> answer = Send(updates);
     if (answer.ok()) {
       missed_learning_ = missed_learning_ || answer->at("revision") != revision_ + 1;
       revision_ = answer->at("revision");
       batch_ = {};
-      stored_.clear();
+      DropSamples();
       return true;
     }
     // A refusal may also come of a program that has been replaced.

@@ -10,12 +10,20 @@
 #include <optional>
 #include <set>
 #include <string>
+#include <utility>
+#include <vector>
 
 #include "api/shell/nodes.h"
 
 namespace interlock::shell {
 
 using Numbered = std::map<uint64_t, Json>;
+
+// A PUT to counters or registers, which no transaction can hold.
+struct CellWrite {
+  std::string path;
+  std::string body;
+};
 
 class Mirror {
  public:
@@ -26,8 +34,11 @@ class Mirror {
   remote::Daemon& daemon() { return daemon_; }
   const Catalog& catalog() const { return catalog_; }
   Batch& batch() { return batch_; }
-  // Every part then starts with nothing in it. Such a mirror must not commit.
+  // Every part then starts with nothing in it, and writes to cells are only collected. Such a
+  // mirror must not commit.
   void PretendEmpty() { empty_ = true; }
+  std::vector<CellWrite> TakeCellWrites() { return std::exchange(cell_writes_, {}); }
+  Status PutCells(CellWrite write);
 
   StatusOr<Shelf*> Entries(const TableInfo& table);
   StatusOr<Shelf*> Members(const std::string& profile);
@@ -39,8 +50,11 @@ class Mirror {
   StatusOr<ByName<bool>*> ValueSet(const std::string& name);
   // GET /v1/state. Updates that are made from it bypass the parts, so the mirror is then spent.
   StatusOr<Json> WholeState();
-  // An entry as the daemon has it, with its hit indexes; empty until it is committed.
-  StatusOr<Json> Stored(const TableInfo& table, const std::string& identity);
+  // An entry's item in a list of what changes with no update, such as counts and hit indexes; empty
+  // until the entry is committed. The list is read once, and kept until a write or DropSamples().
+  StatusOr<Json> Sample(const std::string& path, const TableInfo& table,
+                        const std::string& identity);
+  void DropSamples() { samples_.clear(); }
   bool spent() const { return holds_everything_ || missed_learning_; }
 
   // Moves on to the latest revision. False if the mirror is stale.
@@ -61,7 +75,8 @@ class Mirror {
   uint64_t revision_;
   Catalog catalog_;
   Batch batch_;
-  ByName<ByName<Json>> stored_;
+  ByName<ByName<Json>> samples_;
+  std::vector<CellWrite> cell_writes_;
   bool empty_ = false;
   bool holds_everything_ = false;
   bool missed_learning_ = false;  // Its events do not stop a commit.

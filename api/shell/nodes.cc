@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "model/base/limits.h"
+
 namespace interlock::shell {
 namespace {
 
@@ -30,8 +32,10 @@ Nodes::Nodes(const ByName<std::string>& notes, const std::map<uint64_t, Json>& g
 
 std::set<Json> Nodes::Reach(const Node& node) const {
   std::set<Json> reached = node.ports;
-  for (const auto& [lag, ports] : lags_) {
-    if (ports.empty() || !node.lags.contains(lag)) continue;
+  for (const Json& lag : node.lags) {
+    const auto found = lag.is_number() ? lags_.find(lag) : lags_.end();
+    if (found == lags_.end() || found->second.empty()) continue;
+    const std::set<Json>& ports = found->second;
     reached.insert(*std::next(ports.begin(), kLagHash % ports.size()));
   }
   return reached;
@@ -57,27 +61,29 @@ void Nodes::Adopt(uint64_t id, const Json& replicas, const std::vector<Handle>& 
     nodes_[handles.back()] = {rid, ports, id};
     unsettled_.insert(handles.back());
   }
-  std::vector<Handle>& ordered = groups_[id];
-  for (const Json& replica : replicas) {
-    const auto owner = std::find_if(handles.begin(), handles.end(), [&](Handle handle) {
-      const Node& node = nodes_[handle];
-      return replica.at("instance") == node.rid && Reach(node).contains(replica.at("port"));
-    });
-    if (owner == handles.end()) continue;
-    ordered.push_back(*owner);
-    handles.erase(owner);
+  std::map<std::pair<uint64_t, Json>, Handle> owners;
+  for (const Handle handle : handles) {
+    for (const Json& port : Reach(nodes_[handle])) owners[{nodes_[handle].rid, port}] = handle;
   }
-  ordered.insert(ordered.end(), handles.begin(), handles.end());
+  Group& group = *(groups_[id] = std::make_shared<Group>());
+  const auto append = [&](Handle handle) {
+    if (nodes_[handle].rank == 0) group[nodes_[handle].rank = ++last_rank_] = handle;
+  };
+  for (const Json& replica : replicas)
+    append(owners.at({replica.at("instance").get<uint64_t>(), replica.at("port")}));
+  for (const Handle handle : handles) append(handle);
+  replica_counts_[id] = replicas.size();
 }
 
-Handle Nodes::NextHandle() const {
-  if (nodes_.empty() || nodes_.rbegin()->first == nodes_.size() - 1) return nodes_.size();
-  Handle handle = 0;
-  for (auto node = nodes_.begin(); node->first == handle; ++node) ++handle;
-  return handle;
+Handle Nodes::NextHandle() {
+  while (!freed_.empty() && nodes_.contains(*freed_.begin())) freed_.erase(freed_.begin());
+  while (nodes_.contains(searched_)) ++searched_;
+  return freed_.empty() ? searched_ : std::min(searched_, *freed_.begin());
 }
 
 void Nodes::Store(Batch& batch, Handle handle, const std::optional<Node>& node) {
+  if (!node) freed_.insert(handle);
+  batch.OnUndo([this, handle] { freed_.insert(handle); });
   const std::string name = NodePrefix() + std::to_string(handle);
   if (node) {
     batch.WriteNote(
@@ -89,15 +95,16 @@ void Nodes::Store(Batch& batch, Handle handle, const std::optional<Node>& node) 
   batch.Assign(nodes_, handle, node);
 }
 
-void Nodes::StoreGroup(Batch& batch, uint64_t id, const std::vector<Handle>& handles) {
-  Json replicas = Json::array();
-  for (const Handle handle : handles) {
-    const Node& node = nodes_.at(handle);
-    for (const Json& port : Reach(node))
-      replicas.push_back({{"port", port}, {"instance", node.rid}});
-  }
-  batch.Send("upsert", "multicast_group", {{"id", id}, {"replicas", replicas}});
-  batch.Assign(groups_, id, handles);
+void Nodes::SendGroup(Batch& batch, uint64_t id) {
+  batch.SendList("upsert", "multicast_group", {{"id", id}}, "replicas", [this, id] {
+    Json replicas = Json::array();
+    for (const auto& [rank, handle] : *groups_.at(id)) {
+      const Node& node = nodes_.at(handle);
+      for (const Json& port : Reach(node))
+        replicas.push_back({{"port", port}, {"instance", node.rid}});
+    }
+    return replicas;
+  });
 }
 
 void Nodes::Settle(Batch& batch) {
@@ -105,20 +112,30 @@ void Nodes::Settle(Batch& batch) {
   batch.OnUndo([this, before = std::exchange(unsettled_, {})] { unsettled_ = before; });
 }
 
-void Nodes::Set(Batch& batch, Handle handle, const std::optional<Node>& node) {
-  Settle(batch);
-  const uint64_t from = nodes_.contains(handle) ? nodes_.at(handle).group : 0;
+Status Nodes::Set(Batch& batch, Handle handle, std::optional<Node> node) {
+  const Node old = nodes_.contains(handle) ? nodes_.at(handle) : Node();
   const uint64_t to = node ? node->group : 0;
-  Store(batch, handle, node);
-  if (from != 0 && from != to) {
-    std::vector<Handle> handles = groups_.at(from);
-    std::erase(handles, handle);
-    StoreGroup(batch, from, handles);
+  const size_t leaving = Reach(old).size();
+  const size_t count =
+      to == 0 ? 0 : replica_counts_.at(to) + Reach(*node).size() - (old.group == to ? leaving : 0);
+  if (count > limits::kReplicas) {
+    return Exhausted("multicast group {} would have {} replicas; use at most {}", to, count,
+                     limits::kReplicas);
   }
-  if (to == 0) return;
-  std::vector<Handle> handles = groups_.at(to);
-  if (from != to) handles.push_back(handle);
-  StoreGroup(batch, to, handles);
+  Settle(batch);
+  if (old.group != 0 && old.group != to) {
+    batch.Assign(*groups_.at(old.group), old.rank, std::nullopt);
+    batch.Assign(replica_counts_, old.group, replica_counts_.at(old.group) - leaving);
+    SendGroup(batch, old.group);
+  }
+  if (to != 0) {
+    if (old.group != to) node->rank = ++last_rank_;
+    batch.Assign(*groups_.at(to), node->rank, handle);
+    batch.Assign(replica_counts_, to, count);
+    SendGroup(batch, to);
+  }
+  Store(batch, handle, node);
+  return OkStatus();
 }
 
 void Nodes::SetLag(Batch& batch, Handle lag, const std::set<Json>& ports) {
@@ -129,19 +146,26 @@ void Nodes::SetLag(Batch& batch, Handle lag, const std::set<Json>& ports) {
   for (const auto& [handle, node] : nodes_) {
     if (node.group != 0 && node.lags.contains(lag)) affected.insert(node.group);
   }
-  for (const uint64_t id : affected) StoreGroup(batch, id, std::vector(groups_.at(id)));
+  for (const uint64_t id : affected) {
+    size_t count = 0;
+    for (const auto& [rank, handle] : *groups_.at(id)) count += Reach(nodes_.at(handle)).size();
+    batch.Assign(replica_counts_, id, count);
+    SendGroup(batch, id);
+  }
 }
 
 void Nodes::CreateGroup(Batch& batch, uint64_t id) {
   if (groups_.contains(id)) return;
   Settle(batch);
-  StoreGroup(batch, id, {});
+  batch.Assign(groups_, id, std::make_shared<Group>());
+  batch.Assign(replica_counts_, id, 0);
+  batch.Send("upsert", "multicast_group", {{"id", id}, {"replicas", Json::array()}});
 }
 
 void Nodes::DestroyGroup(Batch& batch, uint64_t id) {
   if (!groups_.contains(id)) return;
   Settle(batch);
-  for (const Handle handle : groups_.at(id)) {
+  for (const auto& [rank, handle] : *groups_.at(id)) {
     Node node = nodes_.at(handle);
     node.group = 0;
     Store(batch, handle, node);

@@ -7,6 +7,7 @@
 
 #include <cstdint>
 #include <map>
+#include <memory>
 #include <optional>
 #include <set>
 #include <vector>
@@ -20,21 +21,25 @@ struct Node {
   std::set<Json> ports;  // Numbers, unless the program's ports are strings.
   uint64_t group = 0;    // 0 for none.
   std::set<Json> lags;
+  uint64_t rank = 0;  // Its place in the group.
 };
 
 class Nodes {
  public:
+  // The nodes of a group by rank, which is the order of its replicas.
+  using Group = std::map<uint64_t, Handle>;
+
   Nodes(const ByName<std::string>& notes, const std::map<uint64_t, Json>& groups);
 
   const std::map<Handle, Node>& nodes() const { return nodes_; }
-  // The nodes of each group, in the order of its replicas.
-  const std::map<uint64_t, std::vector<Handle>>& groups() const { return groups_; }
+  const std::map<uint64_t, std::shared_ptr<Group>>& groups() const { return groups_; }
   // The ports of each LAG.
   const std::map<Handle, std::set<Json>>& lags() const { return lags_; }
-  Handle NextHandle() const;
+  Handle NextHandle();
 
   // Creates, changes or destroys a node, and rewrites the groups that it leaves or is in.
-  void Set(Batch& batch, Handle handle, const std::optional<Node>& node);
+  // Refuses a group with too many replicas.
+  Status Set(Batch& batch, Handle handle, std::optional<Node> node);
   void SetLag(Batch& batch, Handle lag, const std::set<Json>& ports);
   void CreateGroup(Batch& batch, uint64_t id);
   void DestroyGroup(Batch& batch, uint64_t id);
@@ -44,13 +49,18 @@ class Nodes {
   std::set<Json> Reach(const Node& node) const;
   void Adopt(uint64_t id, const Json& replicas, const std::vector<Handle>& claimants);
   void Store(Batch& batch, Handle handle, const std::optional<Node>& node);
-  void StoreGroup(Batch& batch, uint64_t id, const std::vector<Handle>& handles);
+  void SendGroup(Batch& batch, uint64_t id);
   void Settle(Batch& batch);
 
   std::map<Handle, Node> nodes_;
-  std::map<uint64_t, std::vector<Handle>> groups_;
+  std::map<uint64_t, std::shared_ptr<Group>> groups_;
+  std::map<uint64_t, size_t> replica_counts_;
   std::map<Handle, std::set<Json>> lags_;
   std::set<Handle> unsettled_;
+  // Each free handle below `searched_` is in `freed_`.
+  Handle searched_ = 0;
+  std::set<Handle> freed_;
+  uint64_t last_rank_ = 0;
 };
 
 }  // namespace interlock::shell

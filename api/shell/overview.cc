@@ -5,23 +5,23 @@
 namespace interlock::shell {
 namespace {
 
-std::string TableLine(const TableInfo& table) {
+Text TableLine(const TableInfo& table) {
   std::vector<std::string> fields;
   fields.reserve(table.key.size());
   for (const KeyField& field : table.key) {
     fields.push_back(fmt::format("{}({}, {})", LabelOf(field), KindOf(field), field.bits));
   }
-  return fmt::format("{:30} [implementation={}, mk={}]\n", table.name,
-                     table.profile.empty() ? "None" : table.profile, Join(fields, ",\t"));
+  return Text::Of("{:30} [implementation={}, mk={}]\n", table.name,
+                  table.profile.empty() ? "None" : table.profile, terminal::Join(fields, ",\t"));
 }
 
-std::string ActionLines(const ByName<Action>& actions) {
-  std::string lines;
+Text ActionLines(const ByName<Action>& actions) {
+  Text lines;
   for (const auto& [name, action] : actions) {
     std::vector<std::string> params;
     for (const Field& param : action.params)
       params.push_back(fmt::format("{}({})", param.name, param.bits));
-    lines += fmt::format("{:30} [{}]\n", name, Join(params, ",\t"));
+    lines += Text::Of("{:30} [{}]\n", name, terminal::Join(params, ",\t"));
   }
   return lines;
 }
@@ -52,24 +52,24 @@ Status ShowTableActions(Request& request) {
 
 Status ShowTableInfo(Request& request) {
   ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  request.reply = fmt::format("{}{:*<80}\n{}", TableLine(*table), "", ActionLines(table->actions));
+  request.reply = Text::Of("{}{:*<80}\n{}", TableLine(*table), "", ActionLines(table->actions));
   return OkStatus();
 }
 
 Status ShowPvs(Request& request) {
   for (const auto& [name, set] : request.catalog.value_sets) {
-    request.reply += fmt::format("{:30} [compressed bitwidth:{}]\n", name, set.cell.bits);
+    request.reply += Text::Of("{:30} [compressed bitwidth:{}]\n", name, set.cell.bits);
   }
   return OkStatus();
 }
 
 Status ShowPorts(Request& request) {
   static constexpr char kPortRow[] = "{:^10}{:^20}{:^10}{}\n";
-  request.reply = fmt::format(kPortRow, "port #", "iface name", "status", "extra info");
-  request.reply += fmt::format("{:=<50}\n", "");
+  request.reply = Text::Of(kPortRow, "port #", "iface name", "status", "extra info");
+  request.reply += Text::Of("{:=<50}\n", "");
   return request.mirror.daemon().ForEach("/v1/ports", "ports", [&](const Json& port) {
-    request.reply += fmt::format(kPortRow, port.at("port").dump(), port.value("interface", "-"),
-                                 port.at("up") ? "UP" : "DOWN", "");
+    request.reply += Text::Of(kPortRow, port.at("port").dump(), port.value("interface", "-"),
+                              port.at("up") ? "UP" : "DOWN", "");
     return true;
   });
 }
@@ -78,9 +78,9 @@ Status SwitchInfo(Request& request) {
   remote::Daemon& daemon = request.mirror.daemon();
   ASSIGN_OR_RETURN(const Json health, daemon.Call("GET", "/v1/health"));
   static constexpr char kInfoRow[] = "{:25}: {}\n";
-  request.reply = fmt::format(kInfoRow, "url", daemon.url()) +
-                  fmt::format(kInfoRow, "health", health.value("status", "")) +
-                  fmt::format(kInfoRow, "revision", health.at("revision").dump());
+  request.reply = Text::Of(kInfoRow, "url", daemon.url()) +
+                  Text::Of(kInfoRow, "health", health.value("status", "")) +
+                  Text::Of(kInfoRow, "revision", health.at("revision").dump());
   return OkStatus();
 }
 
@@ -88,15 +88,15 @@ Status Help(Request& request) {
   if (request.args.empty()) {
     for (const Command& command : AllCommands()) {
       if (command.effect == Effect::kUnsupported) continue;
-      request.reply += fmt::format("{:41}{}\n", command.name, command.summary);
+      request.reply += Text::Of("{:41}{}\n", command.name, command.summary);
     }
     return OkStatus();
   }
   const Command* command = FindCommand(request.args[0]);
   if (command == nullptr) return Misuse(fmt::format("No help on {}", request.args[0]));
   request.reply = command->effect == Effect::kUnsupported
-                      ? fmt::format("Not supported: {}\n", command->summary)
-                      : fmt::format("{}: {} {}\n", command->summary, command->name, command->usage);
+                      ? Text::Of("Not supported: {}\n", command->summary)
+                      : Text::Of("{}: {} {}\n", command->summary, command->name, command->usage);
   return OkStatus();
 }
 

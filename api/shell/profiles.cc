@@ -1,8 +1,7 @@
 // The commands that change members and groups.
-#include <algorithm>
-
 #include "api/shell/commands.h"
 #include "api/shell/keys.h"
+#include "api/shell/member_list.h"
 
 namespace interlock::shell {
 namespace {
@@ -15,8 +14,7 @@ StatusOr<Json> ReadMemberCall(const Request& request, const ProfileInfo& profile
 }
 
 Handle AddWithFreeId(Request& request, const ProfileInfo& profile, Shelf& shelf, const Json& rest) {
-  uint64_t id = shelf.NextHandle() + 1;
-  while (shelf.Find(std::to_string(id))) ++id;
+  const uint64_t id = shelf.FreeId();
   Slot slot{.identity = std::to_string(id)};
   slot.thing = {{"profile", profile.name}, {"id", id}};
   slot.thing.update(rest);
@@ -35,28 +33,25 @@ Status ChangeMembership(Request& request, bool add) {
   ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile->name));
   ASSIGN_OR_RETURN(const Handle member, members->Read(request.args[1]));
   ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[2]));
-  Json group = (*groups)[handle].thing;
-  Json& list = group.at("members");
-  // bmv2 keeps a group in the order of its handles, and a new group's slots follow its list.
-  auto place = list.end();
-  auto found = list.end();
-  for (auto listed = list.begin(); listed != list.end(); ++listed) {
-    const std::optional<Handle> other = members->Find(MemberIdOf(*listed));
-    if (other == member) found = listed;
-    if (other > member && place == list.end()) place = listed;
-  }
-  if (add == (found != list.end())) {
+  const std::shared_ptr<MemberList> list = groups->MembersOf(handle, *members);
+  const Slot& slot = (*members)[member];
+  if (add == list->Contains(slot.identity)) {
     return Refusal(
         "table", add ? "MBR_ALREADY_IN_GRP" : "MBR_NOT_IN_GRP",
         fmt::format("member {} is {} in group {}", member, add ? "already" : "not", handle));
   }
-  if (add) {
-    list.insert(place, (*members)[member].thing.at("id"));
-  } else {
-    list.erase(found);
-  }
+  const uint64_t most = (*groups)[handle].thing.value("max_size", profile->max_group_size);
+  if (add && most != 0 && list->size() >= most)
+    return Exhausted("group {} is full; it takes at most {} members", handle, most);
   members->Settle(request.batch);
-  groups->Modify(request.batch, handle, group);
+  groups->Settle(request.batch);
+  if (add) {
+    list->Add(request.batch, member, slot.thing.at("id"));
+  } else {
+    list->Remove(request.batch, slot.identity);
+  }
+  request.batch.SendList("modify", "group", (*groups)[handle].thing, "members",
+                         [list] { return list->Spell(); });
   return OkStatus();
 }
 
@@ -73,16 +68,12 @@ Status CheckSelector(const ProfileInfo& profile) {
   return Misuse("Cannot run this command on an action profile without a selector");
 }
 
-std::string MemberIdOf(const Json& listed) {
-  return (listed.is_object() ? listed.at("id") : listed).dump();
-}
-
 Status CreateMember(Request& request) {
   ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
   ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, *profile, request.args.subspan(2)));
   ASSIGN_OR_RETURN(Shelf* const members, request.mirror.Members(profile->name));
-  request.reply = fmt::format("Member has been created with handle {}\n",
-                              AddWithFreeId(request, *profile, *members, call));
+  request.reply = Text::Of("Member has been created with handle {}\n",
+                           AddWithFreeId(request, *profile, *members, call));
   return OkStatus();
 }
 
@@ -110,9 +101,8 @@ Status DeleteMember(Request& request) {
 Status CreateGroup(Request& request) {
   ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
   ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile->name));
-  request.reply =
-      fmt::format("Group has been created with handle {}\n",
-                  AddWithFreeId(request, *profile, *groups, {{"members", Json::array()}}));
+  request.reply = Text::Of("Group has been created with handle {}\n",
+                           AddWithFreeId(request, *profile, *groups, {{"members", Json::array()}}));
   return OkStatus();
 }
 

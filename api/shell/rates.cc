@@ -70,9 +70,9 @@ StatusOr<Json> ReadRates(Words words) {
   return rates;
 }
 
-std::string ShowRates(const Json& rates) {
+Text ShowRates(const Json& rates) {
   if (rates.empty()) return "WARNING: expected 2 rates but only received 0\n";
-  std::string reply;
+  Text reply;
   for (const RateKeys& keys : kRateKeys) {
     const std::string exact =
         fmt::format("{}.{:09}e-6", rates.at(keys.rate).dump(), rates.value(keys.billionths, 0));
@@ -80,8 +80,8 @@ std::string ShowRates(const Json& rates) {
     std::from_chars(exact.data(), exact.data() + exact.size(), rate);
     std::string shown = fmt::format("{}", rate);
     if (shown.find_first_of(".e") == std::string::npos) shown += ".0";
-    reply += fmt::format("{}: info rate = {}, burst size = {}\n", &keys - kRateKeys, shown,
-                         rates.at(keys.burst).dump());
+    reply += Text::Of("{}: info rate = {}, burst size = {}\n", &keys - kRateKeys, shown,
+                      rates.at(keys.burst).dump());
   }
   return reply;
 }

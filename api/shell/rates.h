@@ -3,8 +3,6 @@
 // The decimal point is moved in the text, so a rate that is whole never gains a fraction.
 #pragma once
 
-#include <string>
-
 #include "api/shell/catalog.h"
 #include "api/shell/values.h"
 
@@ -13,6 +11,6 @@ namespace interlock::shell {
 // Reads the committed and the peak RATE:BURST, to the nearest billionth of a unit a second.
 StatusOr<Json> ReadRates(Words words);
 // The reply of meter_get_rates. An empty object stands for a cell without rates.
-std::string ShowRates(const Json& rates);
+Text ShowRates(const Json& rates);
 
 }  // namespace interlock::shell

@@ -29,6 +29,8 @@ Status Refusal(std::string_view area, std::string_view name, std::string_view ca
 }
 
 Status UnknownSyntax(std::string_view line, std::string_view suggestion) {
+  line = line.substr(0, line.find_last_not_of(" \t") + 1);
+  line.remove_prefix(line.find_first_not_of(" \t"));
   return WithErrorLine(
       fmt::format("*** Unknown syntax: {}", line),
       fmt::format("there is no such command{}",

@@ -28,7 +28,7 @@ StatusOr<std::string> ReadPorts(Words words, Node& node) {
   ASSIGN_OR_RETURN(const std::string ports, ReadBitmap(words.first(bar), "port", node.ports));
   ASSIGN_OR_RETURN(const std::string lags,
                    ReadBitmap(words.subspan(std::min(bar + 1, words.size())), "lag", node.lags));
-  return fmt::format("port map {} and lag map {}\n", ports, lags);
+  return fmt::format("port map {} and lag map {}", ports, lags);
 }
 
 std::string SpellSet(const std::set<Json>& numbers) {
@@ -46,8 +46,8 @@ Status ChangeAssociation(Request& request, bool associate) {
   ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
   ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[1], "node handle"));
   request.echo =
-      fmt::format("{} node {} {} multicast group {}\n", associate ? "Associating" : "Dissociating",
-                  handle, associate ? "to" : "from", id);
+      Text::Of("{} node {} {} multicast group {}\n", associate ? "Associating" : "Dissociating",
+               handle, associate ? "to" : "from", id);
   ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   if (!nodes->groups().contains(id)) {
     return Refusal("PRE", "INVALID_MGRP_HANDLE", fmt::format("there is no multicast group {}", id));
@@ -59,8 +59,7 @@ Status ChangeAssociation(Request& request, bool associate) {
                              : "the node is not in that group");
   }
   node.group = associate ? id : 0;
-  nodes->Set(request.batch, handle, node);
-  return OkStatus();
+  return nodes->Set(request.batch, handle, node);
 }
 
 Status SetSession(Request& request, Json session) {
@@ -83,7 +82,7 @@ StatusOr<Json> FindSession(Request& request) {
 
 Status McGroupCreate(Request& request) {
   ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
-  request.echo = fmt::format("Creating multicast group {}\n", id);
+  request.echo = Text::Of("Creating multicast group {}\n", id);
   if (id == 0 || id > UINT16_MAX) {
     return Refusal("PRE", "INVALID_MGID", fmt::format("groups run from 1 to {}", UINT16_MAX));
   }
@@ -94,7 +93,7 @@ Status McGroupCreate(Request& request) {
 
 Status McGroupDestroy(Request& request) {
   ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
-  request.echo = fmt::format("Destroying multicast group {}\n", id);
+  request.echo = Text::Of("Destroying multicast group {}\n", id);
   ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   nodes->DestroyGroup(request.batch, id);
   return OkStatus();
@@ -105,11 +104,11 @@ Status McNodeCreate(Request& request) {
   ASSIGN_OR_RETURN(node.rid, ReadDecimal(request.args[0], "rid"));
   if (node.rid > UINT16_MAX) return Misuse("Bad format for rid", "a rid runs from 0 to 65535");
   ASSIGN_OR_RETURN(const std::string maps, ReadPorts(request.args.subspan(1), node));
-  request.echo = fmt::format("Creating node with rid {} , {}", node.rid, maps);
+  request.echo = Text::Of("Creating node with rid {} , {}\n", node.rid, maps);
   ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   const Handle handle = nodes->NextHandle();
-  nodes->Set(request.batch, handle, node);
-  request.reply = fmt::format("node was created with handle {}\n", handle);
+  RETURN_IF_ERROR(nodes->Set(request.batch, handle, node));
+  request.reply = Text::Of("node was created with handle {}\n", handle);
   return OkStatus();
 }
 
@@ -117,13 +116,12 @@ Status McNodeUpdate(Request& request) {
   ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[0], "node handle"));
   Node typed;
   ASSIGN_OR_RETURN(const std::string maps, ReadPorts(request.args.subspan(1), typed));
-  request.echo = fmt::format("Updating node {} with {}", handle, maps);
+  request.echo = Text::Of("Updating node {} with {}\n", handle, maps);
   ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   ASSIGN_OR_RETURN(Node node, FindNode(*nodes, handle));
   node.ports = typed.ports;
   node.lags = typed.lags;
-  nodes->Set(request.batch, handle, node);
-  return OkStatus();
+  return nodes->Set(request.batch, handle, node);
 }
 
 Status McNodeAssociate(Request& request) { return ChangeAssociation(request, /*associate=*/true); }
@@ -134,11 +132,10 @@ Status McNodeDissociate(Request& request) {
 
 Status McNodeDestroy(Request& request) {
   ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[0], "node handle"));
-  request.echo = fmt::format("Destroying node {}\n", handle);
+  request.echo = Text::Of("Destroying node {}\n", handle);
   ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   RETURN_IF_ERROR(FindNode(*nodes, handle).status());
-  nodes->Set(request.batch, handle, std::nullopt);
-  return OkStatus();
+  return nodes->Set(request.batch, handle, std::nullopt);
 }
 
 Status McSetLagMembership(Request& request) {
@@ -146,7 +143,7 @@ Status McSetLagMembership(Request& request) {
   RETURN_IF_ERROR(ReadBitmap(request.args.first(1), "lag", lag).status());
   std::set<Json> ports;
   ASSIGN_OR_RETURN(const std::string bits, ReadBitmap(request.args.subspan(1), "port", ports));
-  request.echo = fmt::format("Setting lag membership: {} <- {}\n", SpellSet(lag), bits);
+  request.echo = Text::Of("Setting lag membership: {} <- {}\n", SpellSet(lag), bits);
   ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   nodes->SetLag(request.batch, lag.begin()->get<Handle>(), ports);
   return OkStatus();
@@ -155,17 +152,17 @@ Status McSetLagMembership(Request& request) {
 Status McDump(Request& request) {
   ASSIGN_OR_RETURN(const Nodes* nodes, request.mirror.MulticastNodes());
   request.reply = "==========\nMC ENTRIES\n";
-  for (const auto& [id, handles] : nodes->groups()) {
-    request.reply += fmt::format("**********\nmgrp({})\n", id);
-    for (const Handle handle : handles) {
+  for (const auto& [id, group] : nodes->groups()) {
+    request.reply += Text::Of("**********\nmgrp({})\n", id);
+    for (const auto& [rank, handle] : *group) {
       const Node& node = nodes->nodes().at(handle);
-      request.reply += fmt::format("  -> (L1h={}, rid={}) -> (ports=[{}], lags=[{}])\n", handle,
-                                   node.rid, SpellSet(node.ports), SpellSet(node.lags));
+      request.reply += Text::Of("  -> (L1h={}, rid={}) -> (ports=[{}], lags=[{}])\n", handle,
+                                node.rid, SpellSet(node.ports), SpellSet(node.lags));
     }
   }
   request.reply += "==========\nLAGS\n";
   for (const auto& [lag, ports] : nodes->lags())
-    request.reply += fmt::format("lag({}) -> ports=[{}]\n", lag, SpellSet(ports));
+    request.reply += Text::Of("lag({}) -> ports=[{}]\n", lag, SpellSet(ports));
   request.reply += "==========\n";
   return OkStatus();
 }
@@ -196,8 +193,8 @@ Status MirroringGet(Request& request) {
                            : ports.empty()  ? "None"
                                             : ports[0];
   const uint64_t group = session.value("multicast_group", uint64_t{0});
-  request.reply = fmt::format("MirroringSessionConfig(port={}, mgid={})\n", port,
-                              group == 0 ? "None" : std::to_string(group));
+  request.reply = Text::Of("MirroringSessionConfig(port={}, mgid={})\n", port,
+                           group == 0 ? "None" : std::to_string(group));
   return OkStatus();
 }
 

@@ -2,7 +2,7 @@
 
 #include <chrono>
 
-#include "model/program/names.h"
+#include "api/shell/runs.h"
 
 namespace interlock::shell {
 namespace {
@@ -26,6 +26,20 @@ Status WithErrorName(const Command& command, const Status& status) {
   return Refusal(command.area, name, MessageOf(status));
 }
 
+// `outcome` is the command's, if the line has one to run.
+Outcome Finished(const Line& line, Outcome outcome) {
+  if (line.kind == Line::Kind::kMistake) return {line.mistake};
+  if (line.kind == Line::Kind::kRemark) {
+    return {OkStatus(), Text::Of("{}\n", ErrorLine(line.mistake)),
+            "skipped text that is no command; start a comment with #"};
+  }
+  if (line.kind == Line::Kind::kBlank) return {};
+  const Command& command = *line.command;
+  outcome.status = WithErrorName(command, outcome.status);
+  if (command.by_table && command.effect == Effect::kIntent) outcome.warning = command.summary;
+  return outcome;
+}
+
 }  // namespace
 
 Status Session::Connect() {
@@ -35,15 +49,11 @@ Status Session::Connect() {
 }
 
 Status Session::StartRehearsal() {
+  mirror_.reset();
   RETURN_IF_ERROR(Connect());
   mirror_->PretendEmpty();
-  transaction_ = Transaction();
+  rehearsing_ = true;
   return OkStatus();
-}
-
-std::vector<Json> Session::TakeUpdates() {
-  transaction_ = Transaction();
-  return std::exchange(mirror_->batch(), {}).updates();
 }
 
 Status Session::Refresh() {
@@ -54,68 +64,94 @@ Status Session::Refresh() {
   return Connect();
 }
 
-void Session::Spoil() {
-  if (transaction_) transaction_->spoiled = true;
-}
-
-Outcome Session::Run(const std::string& line) {
-  std::vector<std::string> words = SplitWords(line);
-  if (words.empty() || words[0].starts_with('#')) return {};
-  if (words[0].starts_with('!')) words[0] = "shell";
-  if (words[0].starts_with('?')) words = SplitWords("help " + line.substr(line.find('?') + 1));
-  const Command* command = FindCommand(words[0]);
-  if (command == nullptr) {
-    const size_t first = line.find_first_not_of(" \t");
-    std::vector<std::string_view> names;
-    for (const Command& known : AllCommands()) names.push_back(known.name);
-    return {UnknownSyntax(line.substr(first, line.find_last_not_of(" \t") + 1 - first),
-                          Suggestion(words[0], names))};
-  }
-  if (command->effect == Effect::kUnsupported) {
-    return {Misuse(fmt::format("{} is not supported: {}", command->name, command->summary))};
-  }
-  words.erase(words.begin());
-  if (Status counted = CheckArgumentCount(*command, words.size()); !counted.ok()) return {counted};
-  Outcome outcome = Dispatch({command, std::move(words)});
-  outcome.status = WithErrorName(*command, outcome.status);
-  if (command->by_table && command->effect == Effect::kIntent) outcome.warning = command->summary;
+Outcome Session::Run(const Line& line) {
+  Outcome outcome = Finished(line, line.kind == Line::Kind::kCommand ? Dispatch(line) : Outcome());
+  if (!outcome.status.ok() && transaction_) transaction_->spoiled = true;
   return outcome;
 }
 
-Outcome Session::Dispatch(Step step) {
-  if (step.command->effect == Effect::kSession) return {Control(step.command->name)};
-  return transaction_ ? RunInTransaction(std::move(step)) : RunAlone(step);
+void Session::RunAll(std::span<const Line> lines, const Report& report) {
+  if (mirror_) mirror_->DropSamples();
+  while (!lines.empty() && !ended_) {
+    const LineRun run = FirstRun(lines);
+    if (run.shares && !transaction_) {
+      RunTogether(lines.first(run.size), run.removes, report);
+    } else {
+      for (const Line& line : lines.first(run.size)) report(line, Run(line));
+    }
+    lines = lines.subspan(run.size);
+  }
+}
+
+// If anything is in doubt, each half is tried by itself, down to single lines.
+void Session::RunTogether(std::span<const Line> lines, bool removes, const Report& report) {
+  if (lines.size() == 1) return report(lines[0], Run(lines[0]));
+  std::vector<Outcome> outcomes;
+  StatusOr<bool> taken = Connect().ok();
+  for (size_t i = 0; i < lines.size() && *taken; ++i) {
+    outcomes.push_back(lines[i].kind == Line::Kind::kCommand ? AttemptWithReply(lines[i])
+                                                             : Outcome());
+    taken = !absl::IsUnavailable(outcomes.back().status);
+  }
+  if (*taken) {
+    taken = MayBeOutOfOrder(mirror_->catalog(), mirror_->batch(), removes) ? Aborted("out of order")
+                                                                           : mirror_->Commit();
+  }
+  if (mirror_) mirror_->batch().Undo();
+  if (mirror_ && (mirror_->spent() || !taken.value_or(true))) mirror_.reset();
+  // Without an answer, the lines may have landed, so they must not run again.
+  const bool unanswered = absl::IsUnavailable(taken.status());
+  if (taken.value_or(false) || unanswered) {
+    for (size_t i = 0; i < lines.size(); ++i)
+      report(lines[i], Finished(lines[i], unanswered ? Outcome{taken.status()} : outcomes[i]));
+    return;
+  }
+  RunTogether(lines.first(lines.size() / 2), removes, report);
+  RunTogether(lines.subspan(lines.size() / 2), removes, report);
+}
+
+Outcome Session::Dispatch(const Line& line) {
+  if (line.command->effect == Effect::kSession) return {Control(line.command->name)};
+  if (rehearsing_) return AttemptWithReply(line);
+  return transaction_ ? RunInTransaction(line) : RunAlone(line);
 }
 
 // The outcome has the echo; `reply` is due once the batch has been taken.
-Outcome Session::Attempt(const Step& step, std::string& reply) {
-  std::vector<std::string> args = step.args;
-  if (step.command->by_table) {
+Outcome Session::Attempt(const Line& line, Text& reply) {
+  std::vector<std::string> args = line.args;
+  if (line.command->by_table) {
     const StatusOr<const ProfileInfo*> profile = ProfileOfTable(mirror_->catalog(), args[0]);
     if (!profile.ok()) return {profile.status()};
-    if ((*profile)->shared && step.command->effect == Effect::kIntent) {
+    if ((*profile)->shared && line.command->effect == Effect::kIntent) {
       return {Misuse("Legacy command does not work with shared action profiles")};
     }
     args[0] = (*profile)->name;
   }
   Request request{*mirror_, mirror_->catalog(), mirror_->batch(), args};
-  Status status = step.command->run(request);
+  Status status = line.command->run(request);
   reply = std::move(request.reply);
   return {std::move(status), std::move(request.echo)};
 }
 
-Outcome Session::RunAlone(const Step& step) {
-  const Effect effect = step.command->effect;
+Outcome Session::AttemptWithReply(const Line& line) {
+  Text reply;
+  Outcome outcome = Attempt(line, reply);
+  if (outcome.status.ok()) outcome.output += reply;
+  return outcome;
+}
+
+Outcome Session::RunAlone(const Line& line) {
+  const Effect effect = line.command->effect;
   const Clock::time_point deadline = Clock::now() + kPatience;
   for (int attempt = 1; Clock::now() < deadline; ++attempt) {
     // A write to cells has no if_revision to guard it.
     if (Status ready = effect == Effect::kCells ? Refresh() : Connect(); !ready.ok())
       return {ready};
-    std::string reply;
+    Text reply;
     const bool trusted = effect == Effect::kReads && attempt == kReadAttempts;
-    Outcome outcome = Attempt(step, reply);
+    Outcome outcome = Attempt(line, reply);
     if (!outcome.status.ok()) mirror_->batch().Undo();
-    const bool done = effect == Effect::kCells && mirror_->batch().updates().empty();
+    const bool done = effect == Effect::kCells && mirror_->batch().empty();
     const StatusOr<bool> fresh = done || trusted ? true : mirror_->Commit();
     if (fresh.ok() && !*fresh) {
       mirror_.reset();
@@ -130,18 +166,13 @@ Outcome Session::RunAlone(const Step& step) {
   return {Overtaken()};
 }
 
-Outcome Session::RunInTransaction(Step step) {
-  if (step.command->effect == Effect::kCells) {
-    return {Misuse(fmt::format("{} cannot be part of a transaction", step.command->name))};
+Outcome Session::RunInTransaction(const Line& line) {
+  if (line.command->effect == Effect::kCells) {
+    return {Misuse(fmt::format("{} cannot be part of a transaction", line.command->name))};
   }
-  std::string reply;
-  Outcome outcome = Attempt(step, reply);
-  if (!outcome.status.ok()) return outcome;
-  outcome.output += reply;
-  if (step.command->effect == Effect::kIntent) {
-    step.output = outcome.output;
-    transaction_->steps.push_back(std::move(step));
-  }
+  Outcome outcome = AttemptWithReply(line);
+  if (outcome.status.ok() && line.command->effect == Effect::kIntent)
+    transaction_->steps.push_back({line, outcome.output});
   return outcome;
 }
 
@@ -173,9 +204,8 @@ Status Session::Commit(const Transaction& transaction) {
     mirror_.reset();
     RETURN_IF_ERROR(Connect());
     for (const Step& step : transaction.steps) {
-      std::string reply;
-      const Outcome outcome = Attempt(step, reply);
-      if (outcome.status.ok() && outcome.output + reply == step.output) continue;
+      const Outcome outcome = AttemptWithReply(step.line);
+      if (outcome.status.ok() && outcome.output == step.output) continue;
       return Misuse(
           "Another client changed what the transaction relies on, so nothing was changed");
     }

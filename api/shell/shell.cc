@@ -10,22 +10,24 @@
 namespace interlock::shell {
 namespace {
 
+// Lines that have already arrived are run in sets of at most so many.
+constexpr size_t kLinesAhead = 1 << 16;
+
 // A reader that has gone, as in `interlock shell FILE | head`, must not stop the file halfway.
-void Say(std::string_view text) {
-  std::fwrite(text.data(), 1, text.size(), stdout);
+void Say(const Text& text) {
+  std::fwrite(text.str().data(), 1, text.str().size(), stdout);
   std::fflush(stdout);
 }
 
-// Returns whether the line succeeded.
-bool RunLine(Session& session, const StatusOr<std::string>& line, const std::string& place) {
-  const Outcome outcome = line.ok() ? session.Run(*line) : Outcome{line.status()};
-  Say(outcome.status.ok() ? outcome.output : outcome.output + ErrorLine(outcome.status) + "\n");
-  if (!outcome.warning.empty()) fmt::print(stderr, "interlock: warning: {}\n", outcome.warning);
-  if (outcome.status.ok()) return true;
-  session.Spoil();
-  fmt::print(stderr, "interlock: {}: {}\n", place, MessageOf(outcome.status));
-  if (line.ok()) fmt::print(stderr, "    {:.400}\n", *line);
-  return false;
+// `typed` is empty for a line that is not text.
+void Tell(const Outcome& outcome, const std::string& place, const std::string& typed) {
+  Say(outcome.status.ok() ? outcome.output
+                          : Text::Of("{}{}\n", outcome.output, ErrorLine(outcome.status)));
+  if (!outcome.warning.empty()) terminal::Complain("warning: {}: {}", place, outcome.warning);
+  if (outcome.status.ok()) return;
+  terminal::Complain("{}: {}", place, MessageOf(outcome.status));
+  if (!typed.empty())
+    terminal::Write(stderr, Text::Of("    {:.400}\n", Join(SplitWords(typed), " ")));
 }
 
 }  // namespace
@@ -40,12 +42,25 @@ Status Run(remote::Daemon& daemon, const std::string& file) {
     editor.emplace(session);
   Say("Obtaining JSON from switch...\nDone\nControl utility for runtime P4 table manipulation\n");
   size_t failures = 0;
-  for (size_t number = 1; !session.ended(); ++number) {
-    if (!editor) Say(kPrompt);
-    const std::optional<StatusOr<std::string>> line = editor ? editor->Next() : reader.Next();
-    if (!line) break;
-    const std::string place = fmt::format("{}line {}", file == "-" ? "" : file + ", ", number);
-    if (!RunLine(session, *line, place)) ++failures;
+  size_t number = 0;
+  if (!editor) Say(kPrompt);
+  while (!session.ended()) {
+    std::vector<std::string> texts;
+    std::vector<Line> lines;
+    while (lines.empty() || (!editor && lines.size() < kLinesAhead && reader.HasLine())) {
+      const std::optional<StatusOr<std::string>> text = editor ? editor->Next() : reader.Next();
+      if (!text) break;
+      texts.push_back(text->value_or(""));
+      lines.push_back(text->ok() ? ReadLine(**text)
+                                 : Line{.kind = Line::Kind::kMistake, .mistake = text->status()});
+    }
+    if (lines.empty()) break;
+    session.RunAll(lines, [&](const Line& line, const Outcome& outcome) {
+      Tell(outcome, fmt::format("{}line {}", file == "-" ? "" : file + ", ", ++number),
+           texts[&line - lines.data()]);
+      if (!outcome.status.ok()) ++failures;
+      if (!editor && !session.ended()) Say(kPrompt);
+    });
   }
   Say("\n");
   RETURN_IF_ERROR(reader.status());

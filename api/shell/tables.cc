@@ -3,6 +3,7 @@
 
 #include "api/shell/commands.h"
 #include "api/shell/keys.h"
+#include "api/shell/member_list.h"
 #include "model/program/names.h"
 
 namespace interlock::shell {
@@ -31,23 +32,23 @@ StatusOr<const Action*> TableActionOf(const Request& request, const TableInfo& t
   return Misuse(words, words + (nearest.empty() ? "; use one of " + Join(names, ", ") : nearest));
 }
 
-std::string EchoOfMatch(const TableInfo& table, const Match& match) {
+Text EchoOfMatch(const TableInfo& table, const Match& match) {
   std::vector<std::string> fields;
   for (size_t i = 0; i < table.key.size(); ++i) {
     const std::string_view kind = KindOf(table.key[i]);
     fields.push_back(Capitals(kind) + "-" +
                      (kind == "valid" ? "" : ShowMatch(table.key[i], match.fields[i], ":")));
   }
-  return fmt::format("{:20} {}\n", "match key:", Join(fields, "\t"));
+  return Text::Of("{:20} {}\n", "match key:", terminal::Join(fields, "\t"));
 }
 
-std::string EchoOfCall(const Action& action, const std::string& typed_name, const Json& call) {
+Text EchoOfCall(const Action& action, const std::string& typed_name, const Json& call) {
   std::vector<std::string> values;
   for (const Field& param : action.params) {
     values.push_back(ShowValue(param, ValueOf(param, call.at("params").at(param.name)), ":"));
   }
-  return fmt::format("{:20} {}\n{:20} {}\n", "action:", typed_name,
-                     "runtime data:", Join(values, "\t"));
+  return Text::Of("{:20} {}\n{:20} {}\n", "action:", typed_name,
+                  "runtime data:", terminal::Join(values, "\t"));
 }
 
 // The key, and the words between `=>` and the priority.
@@ -79,8 +80,8 @@ Status AddEntry(Request& request, const TableInfo& table, const Match& match, co
     slot.typed_prefix = ShowMatch(table.key[i], match.fields[i], "");
   }
   slot.thing.update(target);
-  request.reply = fmt::format("Entry has been added with handle {}\n",
-                              entries->Add(request.batch, std::move(slot)));
+  request.reply = Text::Of("Entry has been added with handle {}\n",
+                           entries->Add(request.batch, std::move(slot)));
   return OkStatus();
 }
 
@@ -88,7 +89,7 @@ Status DeleteEntry(Request& request, bool indirect) {
   ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
   if (indirect) RETURN_IF_ERROR(ProfileOfTable(request.catalog, table->name).status());
   ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(request.args[1], "entry handle"));
-  request.echo = fmt::format("Deleting entry {} from {}\n", typed, request.args[0]);
+  request.echo = Text::Of("Deleting entry {} from {}\n", typed, request.args[0]);
   if (!indirect) RETURN_IF_ERROR(CheckDirect(*table));
   ASSIGN_OR_RETURN(Shelf* const entries, WritableEntries(request, *table));
   ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
@@ -113,8 +114,10 @@ StatusOr<Json> IndirectTarget(Request& request, const ProfileInfo& profile, bool
   ASSIGN_OR_RETURN(Shelf* const shelf, group ? request.mirror.Groups(profile.name)
                                              : request.mirror.Members(profile.name));
   ASSIGN_OR_RETURN(const Handle handle, shelf->Read(word));
-  if (group && (*shelf)[handle].thing.at("members").empty()) {
-    return Refusal("table", "EMPTY_GRP", "the group is empty; give it a member first");
+  if (group) {
+    ASSIGN_OR_RETURN(const Shelf* members, request.mirror.Members(profile.name));
+    if (shelf->MembersOf(handle, *members)->size() == 0)
+      return Refusal("table", "EMPTY_GRP", "the group is empty; give it a member first");
   }
   shelf->Settle(request.batch);
   return Json{{group ? "group" : "member", (*shelf)[handle].thing.at("id")}};
@@ -128,7 +131,7 @@ Status AddIndirectEntry(Request& request, bool group) {
   const auto& [match, rest] = read;
   if (rest.size() != 1) return Misuse("Bad format for handle", "give one handle after =>");
   RETURN_IF_ERROR(ReadDecimal(rest[0], "handle").status());
-  request.echo = fmt::format("Adding entry to indirect match table {}\n", table->name);
+  request.echo = Text::Of("Adding entry to indirect match table {}\n", table->name);
   ASSIGN_OR_RETURN(const Json target, IndirectTarget(request, *profile, group, rest[0]));
   return AddEntry(request, *table, match, target);
 }
@@ -150,8 +153,8 @@ Status TableAdd(Request& request) {
   ASSIGN_OR_RETURN(const auto read, ReadKeyAndRest(request, *table, args.subspan(2)));
   const auto& [match, params] = read;
   ASSIGN_OR_RETURN(const Json call, ReadCall(*action, args[1], params));
-  request.echo = fmt::format("Adding entry to {} match table {}\n{}{}", KindOf(*table), args[0],
-                             EchoOfMatch(*table, match), EchoOfCall(*action, args[1], call));
+  request.echo = Text::Of("Adding entry to {} match table {}\n{}{}", KindOf(*table), args[0],
+                          EchoOfMatch(*table, match), EchoOfCall(*action, args[1], call));
   RETURN_IF_ERROR(CheckDirect(*table));
   return AddEntry(request, *table, match, call);
 }
@@ -164,7 +167,7 @@ Status TableModify(Request& request) {
   const Words params = args.subspan(args.size() > 3 && args[3] == "=>" ? 4 : 3);
   ASSIGN_OR_RETURN(const Json call, ReadCall(*action, args[1], params));
   request.echo =
-      fmt::format("Modifying entry {} for {} match table {}\n", typed, KindOf(*table), args[0]);
+      Text::Of("Modifying entry {} for {} match table {}\n", typed, KindOf(*table), args[0]);
   RETURN_IF_ERROR(CheckDirect(*table));
   ASSIGN_OR_RETURN(Shelf* const entries, WritableEntries(request, *table));
   ASSIGN_OR_RETURN(const Handle handle, entries->Read(args[2]));
@@ -177,13 +180,28 @@ Status TableModify(Request& request) {
 
 Status TableDelete(Request& request) { return DeleteEntry(request, /*indirect=*/false); }
 
+Status TableSetTimeout(Request& request) {
+  constexpr uint64_t kNanosecondsInAMillisecond = 1'000'000;
+  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(request.args[1], "entry handle"));
+  ASSIGN_OR_RETURN(const uint64_t timeout_ms, ReadDecimal(request.args[2], "timeout"));
+  if (timeout_ms > UINT32_MAX) return Misuse("Bad format for timeout", "a timeout has 32 bits");
+  request.echo = Text::Of("Setting a {} ms timeout for entry {}\n", timeout_ms, typed);
+  ASSIGN_OR_RETURN(Shelf* const entries, WritableEntries(request, *table));
+  ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
+  Json entry = (*entries)[handle].thing;
+  entry["idle_timeout_ns"] = timeout_ms * kNanosecondsInAMillisecond;
+  entries->Modify(request.batch, handle, entry);
+  return OkStatus();
+}
+
 Status TableSetDefault(Request& request) {
   const Words args = request.args;
   ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(args[0]));
   ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, *table));
   ASSIGN_OR_RETURN(const Json call, ReadCall(*action, args[1], args.subspan(2)));
   request.echo =
-      fmt::format("Setting default action of {}\n{}", args[0], EchoOfCall(*action, args[1], call));
+      Text::Of("Setting default action of {}\n{}", args[0], EchoOfCall(*action, args[1], call));
   RETURN_IF_ERROR(CheckDirect(*table));
   return SetDefault(request, *table, call);
 }

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "api/shell/refusal.h"
+#include "model/loader/text.h"
 #include "model/program/packing.h"
 
 namespace interlock::shell {
@@ -53,6 +54,13 @@ std::optional<Bytes> Address(int bits, std::string_view word) {
   return std::nullopt;
 }
 
+// They may stand between digits.
+std::string WithoutUnderscores(std::string_view word) {
+  std::string digits(word);
+  if (!word.starts_with('_') && !word.ends_with('_')) std::erase(digits, '_');
+  return digits;
+}
+
 Status BadFormat(std::string_view word, std::string_view what) {
   return Misuse(fmt::format("Bad format for {}", what),
                 fmt::format("\"{:.60}\" is no {}; use an unsigned decimal number", word, what));
@@ -94,19 +102,20 @@ StatusOr<uint64_t> ReadDecimal(std::string_view word, std::string_view what) {
 }
 
 StatusOr<Bytes> ReadWideDecimal(std::string_view word, std::string_view what) {
-  if (std::optional<Bytes> number = Digits(word, 10)) return *std::move(number);
+  if (std::optional<Bytes> number = Digits(WithoutUnderscores(WithoutPlus(word)), 10))
+    return *std::move(number);
   return BadFormat(word, what);
 }
 
 StatusOr<Bytes> ReadInteger(std::string_view word) {
-  std::string digits(word);
+  word = WithoutPlus(word);
+  std::string digits = WithoutUnderscores(word);
   int base = 10;
   if (word.size() > 2 && word[0] == '0') {
     const int letter = word[1] | 0x20;
     base = letter == 'x' ? 16 : letter == 'o' ? 8 : letter == 'b' ? 2 : 10;
     if (base != 10) digits.erase(0, 2);
   }
-  if (!word.starts_with('_') && !word.ends_with('_')) std::erase(digits, '_');
   std::optional<Bytes> number = Digits(digits, base);
   if (!number) {
     return Invalid(
@@ -122,8 +131,12 @@ StatusOr<Bytes> ReadInteger(std::string_view word) {
 
 StatusOr<Bytes> ReadValue(const Field& field, std::string_view word) {
   const StatusOr<Bytes> number = ReadInteger(word);
-  // The daemon hands a decimal string to the data plane as that number.
-  if (field.is_string) return FitValue(field, number.ok() ? Decimal(*number) : Bytes(word));
+  if (field.is_string) {
+    if (!IsIntactUtf8(word))
+      return Invalid("\"{:.60}\" is not UTF-8; save the file as UTF-8", word);
+    // The daemon hands a decimal string to the data plane as that number.
+    return FitValue(field, number.ok() && word[0] != '+' ? Decimal(*number) : Bytes(word));
+  }
   if (number.ok()) return FitValue(field, *number);
   if (std::optional<Bytes> address = Address(field.bits, word)) return *std::move(address);
   return number.status();

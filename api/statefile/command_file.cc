@@ -1,6 +1,7 @@
 // The shell runs the commands on an empty switch of its own, so handles and ids depend on the file
 // alone.
 #include <algorithm>
+#include <set>
 
 #include "api/shell/session.h"
 #include "api/statefile/draft.h"
@@ -44,7 +45,7 @@ class Renumbering {
 
   Status Load(const std::string& name) {
     Profile& profile = profiles_[name];
-    return daemon_.ForEach(fmt::format("/v1/profiles/{}/{}", name, list_), list_,
+    return daemon_.ForEach(remote::PathOf("profiles", name) + "/" + list_, list_,
                            [&](const Json& thing) {
                              const uint64_t id = thing.at("id");
                              profile.unclaimed[ContentOf(thing)].insert(id);
@@ -81,51 +82,105 @@ Status FitAmongOthers(remote::Daemon& daemon, const shell::Catalog& catalog, Dra
   return OkStatus();
 }
 
-Status Rehearse(shell::Session& session, const std::string& line, Position position, Draft& draft) {
-  RETURN_IF_ERROR(session.Run(line).status);
-  for (const Json& update : session.TakeUpdates()) {
+class CommandReader {
+ public:
+  explicit CommandReader(const Source& source) : source_(source), session_(source.daemon) {}
+
+  StatusOr<Document> Read(std::string_view text) && {
+    RETURN_IF_ERROR(session_.StartRehearsal());
+    for (; !text.empty() && !session_.ended(); ++position_.line) {
+      const shell::Line line = shell::ReadLine(Take(text, text.find('\n')));
+      Take(text, 1);
+      RETURN_IF_ERROR(At(source_.file, position_, Rehearse(line)));
+    }
+    for (const auto& [name, list] : session_.rehearsed().batch().lists())
+      Record(list.Whole(), {list.line, 1});
+    if (source_.merge) RETURN_IF_ERROR(FitAmongOthers(source_.daemon, *session_.catalog(), draft_));
+    if (!source_.merge && draft_.items().empty() && !resets_)
+      return Invalid(
+          "{}: no command writes any intent; add --merge, or to delete all intent, apply {{}}",
+          source_.file);
+    Document document = std::move(draft_).Finish();
+    document.warnings = std::move(warnings_);
+    document.cell_writes = std::move(cell_writes_);
+    document.has_handles = !source_.merge;
+    return document;
+  }
+
+ private:
+  Status Skip(std::string_view what) {
+    warnings_.push_back(
+        fmt::format("{}: skipped {}", SpellPosition(source_.file, position_), what));
+    return OkStatus();
+  }
+
+  Status Rehearse(const shell::Line& line) {
+    if (line.kind == shell::Line::Kind::kRemark) return Skip("text that is no command");
+    if (line.command == nullptr) return line.mistake;
+    const std::string_view name = line.command->name;
+    if (line.command->effect == shell::Effect::kReads)
+      return Skip(fmt::format("{}, which only reads", name));
+    // The whole file is one transaction anyway.
+    if (name == "begin" || name == "commit") return OkStatus();
+    if (name == "abort") return Invalid("abort describes no intent; run it with `interlock shell`");
+    const bool resets = name == "reset_state";
+    if (resets && source_.merge) return Invalid("--merge deletes nothing; leave reset_state out");
+    session_.rehearsed().batch().set_line(position_.line);
+    const Status status = session_.Run(line).status;
+    if (status.ok()) {
+      Collect();
+      taken_.insert(Spelled(line));
+      return resets ? Reset() : OkStatus();
+    }
+    if (line.command->effect == shell::Effect::kCells)
+      return At(fmt::format("{} would fail in `interlock shell` too", name), status);
+    const std::string error = shell::ErrorLine(status);
+    const bool is_there =
+        error.ends_with("(DUPLICATE_ENTRY)") || error.ends_with("(MBR_ALREADY_IN_GRP)");
+    return is_there && taken_.contains(Spelled(line)) ? Skip("a line that repeats an earlier one")
+                                                      : status;
+  }
+
+  static std::string Spelled(const shell::Line& line) {
+    return fmt::format("{} {}", line.command->name, shell::Join(line.args, " "));
+  }
+
+  void Collect() {
+    shell::Mirror& mirror = session_.rehearsed();
+    for (const Json& update : mirror.batch().TakeUpdates()) Record(update, position_);
+    for (shell::CellWrite& write : mirror.TakeCellWrites())
+      cell_writes_.emplace_back(std::move(write), position_);
+  }
+
+  void Record(const Json& update, Position position) {
     const auto thing = std::next(update.begin());
     if (update.at("op") == "delete") {
-      draft.Erase(thing.key(), *thing);
+      draft_.Erase(thing.key(), *thing);
     } else {
-      draft.Put(thing.key(), *thing, position);
+      draft_.Put(thing.key(), *thing, position);
     }
   }
-  return OkStatus();
-}
+
+  Status Reset() {
+    draft_ = {};
+    resets_ = true;
+    return session_.StartRehearsal();
+  }
+
+  const Source& source_;
+  shell::Session session_;
+  Position position_{1, 1};
+  Draft draft_;
+  std::vector<std::string> warnings_;
+  std::vector<std::pair<shell::CellWrite, Position>> cell_writes_;
+  std::set<std::string> taken_;
+  bool resets_ = false;
+};
 
 }  // namespace
 
 StatusOr<Document> ReadCommandFile(const Source& source, std::string_view text) {
-  shell::Session session(source.daemon);
-  RETURN_IF_ERROR(session.StartRehearsal());
-  Draft draft;
-  std::vector<std::string> warnings;
-  for (Position position{1, 1}; !text.empty() && !session.ended(); ++position.line) {
-    const std::string line(text.substr(0, text.find('\n')));
-    text.remove_prefix(std::min(line.size() + 1, text.size()));
-    const std::vector<std::string> words = shell::SplitWords(line);
-    // The whole file is one transaction anyway.
-    if (words.empty() || words[0] == "begin" || words[0] == "commit") continue;
-    const shell::Command* command = shell::FindCommand(words[0]);
-    if (command != nullptr && command->effect == shell::Effect::kReads) {
-      warnings.push_back(fmt::format("{}: skipped {}, which only reads",
-                                     SpellPosition(source.file, position), words[0]));
-    } else if (command != nullptr &&
-               (command->effect == shell::Effect::kCells || words[0] == "abort")) {
-      return At(source.file, position,
-                Invalid("{} describes no intent; run it with `interlock shell`", words[0]));
-    } else {
-      RETURN_IF_ERROR(At(source.file, position, Rehearse(session, line, position, draft)));
-    }
-  }
-  if (draft.items().empty())
-    return Invalid("{}: no command writes anything; to delete all intent, apply {{}}", source.file);
-  if (source.merge) RETURN_IF_ERROR(FitAmongOthers(source.daemon, *session.catalog(), draft));
-  Document document = std::move(draft).Finish();
-  document.warnings = std::move(warnings);
-  document.has_handles = !source.merge;
-  return document;
+  return CommandReader(source).Read(text);
 }
 
 }  // namespace interlock::statefile

@@ -7,6 +7,7 @@
 
 #include "api/json/words.h"
 #include "api/json/writer.h"
+#include "api/shell/commands.h"
 #include "api/statefile/formats.h"
 #include "model/base/bytes.h"
 #include "model/program/names.h"
@@ -38,9 +39,24 @@ bool IsJsonState(std::string_view text) {
 
 // From the first character that is no space and in no comment.
 std::string_view Content(std::string_view text) {
-  for (text = Unpadded(text); text.starts_with('#');)
+  for (text = Unpadded(text); text.starts_with('#') || text.starts_with("//");)
     text = Unpadded(text.substr(std::min(text.find('\n'), text.size())));
   return text;
+}
+
+// A file of commands may open with any text, so the first line that only one format has decides.
+bool IsYaml(std::string_view content) {
+  const auto key_of = [](std::string_view line) {
+    return Unpadded(line.substr(0, line.find(':')));
+  };
+  for (std::string_view rest = content; !rest.empty(); Take(rest, 1)) {
+    const std::string_view line = Unpadded(Take(rest, rest.find('\n')));
+    if (IsStateKey(key_of(line)) || IsRuntimeKey(key_of(line))) return true;
+    if (shell::FindCommand(line.substr(0, line.find_first_of(kSpace))) != nullptr) return false;
+  }
+  const std::string_view key = key_of(content);
+  return content.starts_with('-') || content.starts_with('%') ||
+         (key.size() < content.size() && key.find_first_of(kSpace) == std::string_view::npos);
 }
 
 void AppendJson(const JsonValue& value, std::string& out) {
@@ -99,7 +115,9 @@ Status CheckStateKeys(const std::string& file, const JsonValue& root) {
 }
 
 StatusOr<Document> ReadTree(const Source& source, JsonValue root) {
-  if (IsRuntimeFile(root)) return ReadRuntimeFile(source, root);
+  const auto has_runtime_key = [](const JsonValue& member) { return IsRuntimeKey(member.key); };
+  if (std::any_of(root.children.begin(), root.children.end(), has_runtime_key))
+    return ReadRuntimeFile(source, root);
   RETURN_IF_ERROR(CheckStateKeys(source.file, root));
   Document document;
   AppendJson(root, document.body);
@@ -149,18 +167,21 @@ Status AtItem(const std::string& file, const std::vector<JsonValue>& items, cons
   return At(file, PositionIn(items[*item], message), ErrorMaker{refusal.code()}("{}", message));
 }
 
-}  // namespace
-
-StatusOr<Document> ReadDocument(const Source& source, std::string bytes) {
-  const bool yaml = source.file.ends_with(".yaml") || source.file.ends_with(".yml");
-  if (!yaml && IsJsonState(bytes)) return Document{.body = std::move(bytes)};
-  ASSIGN_OR_RETURN(std::string text, DecodeText(source.file, bytes));
-  if (!yaml && IsJsonState(text)) return Document{.body = std::move(text)};
+StatusOr<Document> ReadText(const Source& source, bool yaml, const std::string& text) {
+  if (!yaml && IsJsonState(text)) return Document{.body = text};
   const std::string_view content = Content(text);
+  if (content.empty() && source.merge) return Document{.body = "{}"};
   if (content.empty())
     return Invalid("{}: the file is empty; to delete all intent, write {{}} in it", source.file);
   const std::string_view word = content.substr(0, content.find_first_of(" \t\n:{<"));
   if (!yaml && (content[0] == '{' || content[0] == '[')) {
+    const std::string_view start = Unpadded(text);
+    if (start.data() != content.data()) {
+      return At(
+          source.file, After(std::string_view(text).substr(0, start.data() - text.data())),
+          Invalid(
+              "no format that `apply --help` lists has comments before JSON; remove this line"));
+    }
     ASSIGN_OR_RETURN(JsonValue root, ParseJsonDocument(source.file, text));
     return ReadTree(source, std::move(root));
   }
@@ -168,16 +189,26 @@ StatusOr<Document> ReadDocument(const Source& source, std::string bytes) {
        {"device_id", "role_id", "role", "election_id", "updates", "atomicity"}) {
     if (!yaml && word == field) return ReadWriteRequest(source, text);
   }
-  if (!yaml && content.find_first_of("`/<") == 0) {
-    return At(source.file, After(std::string_view(text).substr(0, content.data() - text.data())),
-              Invalid("no format that `apply --help` lists starts with {}; remove this line",
-                      content[0]));
-  }
-  if (!yaml && content[0] != '-' && content[0] != '%' &&
-      !Unpadded(content.substr(word.size())).starts_with(':'))
-    return ReadCommandFile(source, text);
+  if (!yaml && !IsYaml(content)) return ReadCommandFile(source, text);
   ASSIGN_OR_RETURN(JsonValue root, ParseYaml(source.file, text));
   return ReadTree(source, std::move(root));
+}
+
+}  // namespace
+
+StatusOr<Document> ReadDocument(const Source& source, std::string bytes) {
+  const bool yaml = source.file.ends_with(".yaml") || source.file.ends_with(".yml");
+  if (!yaml && IsJsonState(bytes)) return Document{.body = std::move(bytes)};
+  ASSIGN_OR_RETURN(const std::string text, DecodeText(source.file, bytes));
+  ASSIGN_OR_RETURN(Document document, ReadText(source, yaml, text));
+  // Decoding puts this character for a byte that is not UTF-8, which only a comment may have.
+  constexpr std::string_view kReplacement = "\ufffd";
+  const size_t replaced = text.find(kReplacement);
+  if (replaced == std::string::npos || bytes.find(kReplacement) != std::string::npos ||
+      document.body.find(kReplacement) == std::string::npos)
+    return document;
+  return At(source.file, After(std::string_view(text).substr(0, replaced)),
+            Invalid("this character is not UTF-8; save the file as UTF-8"));
 }
 
 Status Locate(const std::string& file, const Document& document, const Status& refusal) {

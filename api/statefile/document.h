@@ -5,9 +5,10 @@
 #pragma once
 
 #include <string>
+#include <utility>
 #include <vector>
 
-#include "api/remote/daemon.h"
+#include "api/shell/mirror.h"
 #include "model/loader/json_document.h"
 
 namespace interlock::statefile {
@@ -24,6 +25,8 @@ struct Document {
   // the body is the file's own text.
   std::vector<JsonValue> origins;
   std::vector<std::string> warnings;
+  // What a command file writes to counters and registers, once its intent is applied.
+  std::vector<std::pair<shell::CellWrite, Position>> cell_writes;
   bool atomic = false;       // The file asks for that mode.
   bool has_handles = false;  // The body has the shell's notes.
 };

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 
 #include "api/statefile/formats.h"
 #include "model/base/limits.h"
@@ -139,13 +140,14 @@ class YamlReader {
         (child.key == "<<" ? merged : node.children).push_back(std::move(child));
       }
     }
+    if (merged.empty()) return OkStatus();
+    std::set<std::string> keys;
+    for (const JsonValue& own : node.children) keys.insert(own.key);
     for (JsonValue& base : merged) {
       if (base.kind != JsonValue::Kind::kObject)
         return At(file_, base.position, Invalid("<< takes mappings; give one or a list of them"));
       for (JsonValue& member : base.children) {
-        const auto same = [&](const JsonValue& own) { return own.key == member.key; };
-        if (std::none_of(node.children.begin(), node.children.end(), same))
-          node.children.push_back(std::move(member));
+        if (keys.insert(member.key).second) node.children.push_back(std::move(member));
       }
     }
     return OkStatus();

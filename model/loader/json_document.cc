@@ -30,8 +30,10 @@ class TreeBuilder : public nlohmann::json::json_sax_t {
   bool boolean(bool value) override { return Add(JsonKind::kBoolean, value ? "true" : "false"); }
   bool number_integer(int64_t value) override { return AddNumber(std::to_string(value)); }
   bool number_unsigned(uint64_t value) override { return AddNumber(std::to_string(value)); }
-  bool number_float(double value, const std::string&) override {
-    return AddNumber(fmt::format("{}", value));
+  bool number_float(double value, const std::string& text) override {
+    // A whole number of over 64 bits keeps its digits.
+    const bool whole = text.find_first_of(".eE") == std::string::npos;
+    return AddNumber(whole ? text : fmt::format("{}", value));
   }
   bool string(std::string& value) override { return Add(JsonKind::kString, value); }
   bool binary(binary_t&) override { return false; }

@@ -129,6 +129,68 @@ TEST(Apply, EveryFormatInEveryEncodingGivesTheSameIntentOnce) {
     EXPECT_EQ(ApplyEveryForm(daemon, text), intent) << text;
 }
 
+TEST(Apply, CommandFilesMayHaveWhatTheCliPassesOver) {
+  Daemon daemon(ExampleFlags("router"));
+  Printed(WithFile(daemon, {"apply"}, kAsCommands));
+  for (const char* line :
+       {"//hops", "// table_add nexthops drop 9 =>", "/* Hops. */", "; hops", "-- hops", "% hops",
+        "TODO: fill this in", "   Add the entries for table nexthops", "```", "# caf\xe9",
+        "!table_add nexthops drop 9 =>", "table_set_default acl allow  # For now."}) {
+    EXPECT_THAT(Printed(WithFile(daemon, {"apply"}, fmt::format("{}\n{}", line, kAsCommands))),
+                HasSubstr("No changes"))
+        << line;
+  }
+  const std::string hop = "table_add nexthops forward 1 => 3 00:00:00:00:00:10 2\n";
+  EXPECT_TRUE(
+      Exited(WithFile(daemon, {"apply"}, kAsCommands + hop), 0, "file:10:1: skipped a line"));
+  Printed(
+      WithFile(daemon, {"apply"}, "mc_mgrp_create 9\nreset_state\n" + std::string(kAsCommands)));
+  EXPECT_THAT(Printed(WithFile(daemon, {"apply", "--merge"}, "# TODO")), HasSubstr("No changes"));
+  for (const char* line :
+       {"Table_add nexthops drop 9 =>", "table add nexthops drop 9", "Table set_default acl drop",
+        "=> 3 4", "3 4", "RuntimeCmd: table_clear acl", "Commit", "table_add nexthops drop 1 =>",
+        "set_queue_rate 10", "!ls"})
+    EXPECT_TRUE(
+        Exited(WithFile(daemon, {"apply"}, kAsCommands + std::string(line)), 1, "file:10:"));
+  EXPECT_EQ(daemon.Revision(), 1);
+}
+
+TEST(Apply, RegistersAreWrittenOnlyIfTheWholeFileIsTaken) {
+  Daemon daemon(ExampleFlags("tables"));
+  const auto total = [&] {
+    return daemon.http().Get("/v1/registers/ingress.totals?index=1").Ok()["cells"][0]["value"];
+  };
+  const std::string file = "register_write totals 1 7\nmc_mgrp_create 1\n";
+  Printed(WithFile(daemon, {"plan"}, file));
+  for (const char* line : {"mirroring_add 99999 1", "register_write totals 1 99999999999999999999"})
+    EXPECT_TRUE(Exited(WithFile(daemon, {"apply"}, file + line), 1, "file:3:"));
+  EXPECT_EQ(total(), "0x0");
+  EXPECT_EQ(daemon.Revision(), 0);
+  Printed(WithFile(daemon, {"apply"}, file));
+  EXPECT_EQ(total(), "0x7");
+}
+
+TEST(Apply, RuntimeFilesMayHaveWhatTheTutorialsLoaderTakes) {
+  Daemon daemon(ExampleFlags("router"));
+  Printed(WithFile(daemon, {"apply"}, Replaced(kAsRuntime, "\"port\": 3", "\"port\": 510")));
+  const std::string negative = Replaced(kAsRuntime, "\"port\": 3", "\"port\": -2");
+  for (const auto& [from, to] : std::vector<std::pair<std::string, std::string>>{
+           {"{", R"({"comment": "The lab.", "comment": "Ours.", )"},
+           {"\"match\"", R"("_note": 1, "priority": 0, "default_action": null, "match")"},
+           {"\"action_params\": {}", R"("action_params": [], "default_action": 0)"},
+           {"[\n",
+            R"([{"table": "acl", "default_action": 1, "match": [], "action_name": "allow"},)"}}) {
+    EXPECT_THAT(Printed(WithFile(daemon, {"apply"}, Replaced(negative, from, to))),
+                HasSubstr("No changes"))
+        << to;
+  }
+  EXPECT_TRUE(Exited(WithFile(daemon, {"apply"}, Replaced(negative, "-2", "-257")), 1, "9 bits"));
+  EXPECT_TRUE(Exited(WithFile(daemon, {"apply"}, Replaced(negative, "-2", "18446744073709551617")),
+                     1, "18446744073709551617"));
+  Printed(WithFile(daemon, {"apply"}, R"({"target": "bmv2", "p4info": "a", "bmv2_json": "b"})"));
+  EXPECT_TRUE(IntentOf(daemon).at("entries").empty());
+}
+
 TEST(Apply, EveryExamplesCommandsGiveWhatTheShellGivesAndItsDumpApplies) {
   int examples = 0;
   for (const auto& folder : std::filesystem::directory_iterator(ExamplePath(""))) {
@@ -140,7 +202,6 @@ TEST(Apply, EveryExamplesCommandsGiveWhatTheShellGivesAndItsDumpApplies) {
     const std::string dump = Client(daemon, {"dump"});
     const Json intent = IntentOf(daemon);
     EXPECT_THAT(Printed(WithFile(daemon, {"apply"}, dump)), HasSubstr("No changes"));
-    if (commands.find("register_write") != std::string::npos) continue;
     EXPECT_THAT(Printed(WithFile(daemon, {"apply", "--merge"}, commands)), HasSubstr("No changes"));
     Printed(WithFile(daemon, {"apply"}, "{}"));
     Printed(WithFile(daemon, {"apply"}, dump));

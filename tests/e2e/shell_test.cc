@@ -212,6 +212,70 @@ TEST(Shell, ATransactionLandsWholeOrNotAtAll) {
   EXPECT_EQ(daemon.RowsIn("ingress.nexthops"), 1U);
 }
 
+// `greet` between the lines keeps them from sharing a transaction.
+void ExpectTheSameLineByLine(const Arguments& flags, const Replies& lines) {
+  std::string together;
+  std::string apart;
+  for (const std::string& line : lines) {
+    together += line + "\n#\n";
+    apart += line + "\ngreet\n";
+  }
+  Daemon one(flags);
+  Daemon other(flags);
+  const Replies expected = RepliesOf(Shell(other, apart));
+  const Replies replies = RepliesOf(Shell(one, together));
+  for (size_t i = 0; i < lines.size(); ++i)
+    ASSERT_EQ(replies.at(2 * i), expected.at(2 * i)) << lines[i];
+  EXPECT_LT(one.Revision(), other.Revision() / 2);
+  Json state = one.http().Get("/v1/state").Ok();
+  state["revision"] = other.Revision();
+  EXPECT_EQ(state, other.http().Get("/v1/state").Ok());
+}
+
+TEST(Shell, MembersThatShareATransactionFareAsTheyWouldAlone) {
+  Replies lines = {"act_prof_create_group ecmp"};
+  for (int i = 0; i < 80; ++i) {
+    if (i == 9) lines.emplace_back("act_prof_create_member ecmp set_nexthop 9");
+    lines.insert(lines.end(),
+                 {AddHop(i), fmt::format("act_prof_create_member ecmp set_nexthop {}", i),
+                  fmt::format("act_prof_add_member_to_group ecmp {} 0", i ^ 1),
+                  fmt::format("act_prof_add_member_to_group ecmp {} 0", i)});
+  }
+  lines.emplace_back("table_indirect_add_with_group routes 10.0.0.0/8 => 0");
+  lines.emplace_back("act_prof_dump_group ecmp 0");
+  for (int i = 0; i < 80; ++i) {
+    if (i == 7) lines.emplace_back("act_prof_delete_member ecmp 7");
+    if (i == 50) lines.emplace_back("table_delete nexthops 50");
+    lines.insert(lines.end(), {fmt::format("act_prof_remove_member_from_group ecmp {} 0", i),
+                               fmt::format("act_prof_delete_member ecmp {}", i)});
+  }
+  ExpectTheSameLineByLine(ExampleFlags("router"), lines);
+}
+
+TEST(Shell, NodesThatShareATransactionFareAsTheyWouldAlone) {
+  Replies lines = {"mc_mgrp_create 1"};
+  for (int i = 0; i < 80; ++i) {
+    lines.insert(lines.end(), {fmt::format("mc_node_create {} 1 2", i == 30 ? 3 : i),
+                               fmt::format("mc_node_associate 1 {}", i)});
+  }
+  for (int i = 70; i > 0; --i) lines.push_back(fmt::format("mc_node_destroy {}", i));
+  lines.insert(lines.end(), {"mc_node_create 1 4", "mc_node_associate 1 1", "mc_dump"});
+  ExpectTheSameLineByLine(ExampleFlags("replication"), lines);
+}
+
+TEST(Shell, CommentsAndRemarksAreNoFailures) {
+  Daemon daemon(ExampleFlags("router"));
+  const Outcome outcome =
+      Converse(daemon, {{"begin", ""},
+                        {"//hops", ""},
+                        {"!" + AddHop(1), ""},
+                        {" Add the hops here", "*** Unknown syntax: Add the hops here"},
+                        {"table_add nexthops forward +1_0 => 1 2 3 // The first.", "handle 0"},
+                        {"commit", ""}});
+  EXPECT_TRUE(Exited(outcome, 0, "line 4: skipped text"));
+  EXPECT_EQ(daemon.RowsIn("ingress.nexthops"), 1U);
+}
+
 TEST(Shell, FollowsWhatOthersWriteBetweenItsLines) {
   Daemon daemon(ExampleFlags("router"));
   const TempFolder folder;

@@ -120,7 +120,8 @@ void RunShell(const Example& example, std::string_view input) {
   remote::Daemon daemon = *remote::Daemon::At(fmt::format("127.0.0.1:{}", bench.port()));
   shell::Session session(daemon);
   Require(session.Connect());
-  for (const std::string& line : Seeds(absl::StrSplit(std::string(input), '\n'))) session.Run(line);
+  for (const std::string& line : Seeds(absl::StrSplit(std::string(input), '\n')))
+    session.Run(shell::ReadLine(line));
 }
 // One line of each kind, and no `commit`: a change costs the next input a new load of the program.
 Seeds ShellLines(const Example& example) {

@@ -1,0 +1,26 @@
+// Which waiting lines may share a transaction without a change to any line's outcome.
+//
+// The daemon takes a list only whole, so a transaction for each of its items would cost the square
+// of its length. The lines of a run only add, or only remove. If the daemon takes them together, it
+// would therefore have taken each, provided that none comes before a line that it needs.
+#pragma once
+
+#include <span>
+
+#include "api/shell/lines.h"
+
+namespace interlock::shell {
+
+struct LineRun {
+  size_t size = 0;
+  bool shares = false;  // It changes lists so often that one transaction is worth it.
+  bool removes = false;
+};
+
+// The run that the lines start with. It has at least one.
+LineRun FirstRun(std::span<const Line> lines);
+
+// Whether an update might refer to an entry that a later one adds, or that an earlier one removes.
+bool MayBeOutOfOrder(const Catalog& catalog, const Batch& batch, bool removes);
+
+}  // namespace interlock::shell

@@ -1,0 +1,1 @@
+interlock_library(api_terminal PUBLIC model_base)
