@@ -42,6 +42,7 @@ void Batch::Undo() {
   for (; !undo_.empty(); undo_.pop_back()) undo_.back()();
   updates_.clear();
   lists_.clear();
+  doubtful_ = false;
 }
 
 std::vector<Json> Batch::TakeUpdates() {

@@ -45,6 +45,10 @@ class Batch {
   }
   void DeleteNote(const std::string& name) { Send("delete", "note", {{"name", name}}); }
 
+  // Says that the daemon might refuse the state after this line, and yet take a later one.
+  void MarkDoubtful() { doubtful_ = true; }
+  bool doubtful() const { return doubtful_; }
+
   void OnUndo(std::function<void()> undo) { undo_.push_back(std::move(undo)); }
   // Sets an item of the mirror, or erases it.
   template <typename Map>
@@ -68,6 +72,7 @@ class Batch {
   std::vector<Json> updates_;
   ByName<List> lists_;
   std::vector<std::function<void()>> undo_;
+  bool doubtful_ = false;
   int line_ = 0;
 };
 

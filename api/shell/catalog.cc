@@ -99,7 +99,9 @@ Catalog::Catalog(const Json& program)
     tables.emplace(name, std::move(table));
   }
   for (const Json& link : program.at("links")) {
-    if (link.at("enforced")) AddLink(link, tables);
+    if (!link.at("enforced")) continue;
+    AddLink(link, tables);
+    if (!tables.contains(link.at("table"))) links_replicas = true;
   }
 }
 

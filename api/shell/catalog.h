@@ -70,6 +70,7 @@ struct Catalog {
   ByName<ArrayInfo> meters;
   ByName<ArrayInfo> registers;
   ByName<ArrayInfo> value_sets;
+  bool links_replicas = false;  // An enforced link starts in a built-in table.
 };
 
 template <typename Object>

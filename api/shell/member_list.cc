@@ -11,6 +11,7 @@ MemberList::MemberList(const Json& listed, const Shelf& members) {
     highest = std::max(highest, members.Find(id).value_or(0));
     places_[id] = {highest, serial_++};
     items_[places_[id]] = item;
+    if (item.is_object()) extra_weight_ += item.at("weight").get<uint64_t>() - 1;
   }
 }
 

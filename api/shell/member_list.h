@@ -16,6 +16,8 @@ class MemberList {
   MemberList(const Json& listed, const Shelf& members);
 
   size_t size() const { return places_.size(); }
+  // No less than the sum of the weights.
+  uint64_t most_weight() const { return size() + extra_weight_; }
   bool Contains(const std::string& id) const { return places_.contains(id); }
   Json Spell() const;
 
@@ -31,6 +33,7 @@ class MemberList {
   std::map<Place, Json> items_;
   ByName<Place> places_;
   size_t serial_ = 0;
+  uint64_t extra_weight_ = 0;
 };
 
 // The id in an item of a group's `members`.

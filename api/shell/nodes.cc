@@ -61,18 +61,17 @@ void Nodes::Adopt(uint64_t id, const Json& replicas, const std::vector<Handle>& 
     nodes_[handles.back()] = {rid, ports, id};
     unsettled_.insert(handles.back());
   }
-  std::map<std::pair<uint64_t, Json>, Handle> owners;
-  for (const Handle handle : handles) {
-    for (const Json& port : Reach(nodes_[handle])) owners[{nodes_[handle].rid, port}] = handle;
-  }
   Group& group = *(groups_[id] = std::make_shared<Group>());
+  for (const Handle handle : handles) {
+    for (const Json& port : Reach(nodes_[handle]))
+      group.owners[{nodes_[handle].rid, port}] = handle;
+  }
   const auto append = [&](Handle handle) {
-    if (nodes_[handle].rank == 0) group[nodes_[handle].rank = ++last_rank_] = handle;
+    if (nodes_[handle].rank == 0) group.nodes[nodes_[handle].rank = ++last_rank_] = handle;
   };
   for (const Json& replica : replicas)
-    append(owners.at({replica.at("instance").get<uint64_t>(), replica.at("port")}));
+    append(group.owners.at({replica.at("instance").get<uint64_t>(), replica.at("port")}));
   for (const Handle handle : handles) append(handle);
-  replica_counts_[id] = replicas.size();
 }
 
 Handle Nodes::NextHandle() {
@@ -98,7 +97,7 @@ void Nodes::Store(Batch& batch, Handle handle, const std::optional<Node>& node) 
 void Nodes::SendGroup(Batch& batch, uint64_t id) {
   batch.SendList("upsert", "multicast_group", {{"id", id}}, "replicas", [this, id] {
     Json replicas = Json::array();
-    for (const auto& [rank, handle] : *groups_.at(id)) {
+    for (const auto& [rank, handle] : groups_.at(id)->nodes) {
       const Node& node = nodes_.at(handle);
       for (const Json& port : Reach(node))
         replicas.push_back({{"port", port}, {"instance", node.rid}});
@@ -112,27 +111,43 @@ void Nodes::Settle(Batch& batch) {
   batch.OnUndo([this, before = std::exchange(unsettled_, {})] { unsettled_ = before; });
 }
 
+// `leaving` counts the replicas that the node has in that group now.
+Status Nodes::CheckRoom(Handle handle, const Node& node, size_t leaving) const {
+  const auto& owners = groups_.at(node.group)->owners;
+  const std::set<Json> ports = Reach(node);
+  if (const size_t count = owners.size() - leaving + ports.size(); count > limits::kReplicas) {
+    return Exhausted("multicast group {} would have {} replicas; use at most {}", node.group, count,
+                     limits::kReplicas);
+  }
+  for (const Json& port : ports) {
+    const auto owner = owners.find({node.rid, port});
+    if (owner == owners.end() || owner->second == handle) continue;
+    return Invalid("node {} of the group has rid {} and port {} too; use another rid",
+                   owner->second, node.rid, port.dump());
+  }
+  return OkStatus();
+}
+
+// Without an owner, gives them up.
+void Nodes::ClaimReplicas(Batch& batch, const Node& node, std::optional<Handle> owner) {
+  for (const Json& port : Reach(node))
+    batch.Assign(groups_.at(node.group)->owners, {node.rid, port}, owner);
+  SendGroup(batch, node.group);
+}
+
 Status Nodes::Set(Batch& batch, Handle handle, std::optional<Node> node) {
   const Node old = nodes_.contains(handle) ? nodes_.at(handle) : Node();
   const uint64_t to = node ? node->group : 0;
-  const size_t leaving = Reach(old).size();
-  const size_t count =
-      to == 0 ? 0 : replica_counts_.at(to) + Reach(*node).size() - (old.group == to ? leaving : 0);
-  if (count > limits::kReplicas) {
-    return Exhausted("multicast group {} would have {} replicas; use at most {}", to, count,
-                     limits::kReplicas);
-  }
+  if (to != 0) RETURN_IF_ERROR(CheckRoom(handle, *node, old.group == to ? Reach(old).size() : 0));
   Settle(batch);
-  if (old.group != 0 && old.group != to) {
-    batch.Assign(*groups_.at(old.group), old.rank, std::nullopt);
-    batch.Assign(replica_counts_, old.group, replica_counts_.at(old.group) - leaving);
-    SendGroup(batch, old.group);
+  if (old.group != 0) {
+    batch.Assign(groups_.at(old.group)->nodes, old.rank, std::nullopt);
+    ClaimReplicas(batch, old, std::nullopt);
   }
   if (to != 0) {
     if (old.group != to) node->rank = ++last_rank_;
-    batch.Assign(*groups_.at(to), node->rank, handle);
-    batch.Assign(replica_counts_, to, count);
-    SendGroup(batch, to);
+    batch.Assign(groups_.at(to)->nodes, node->rank, handle);
+    ClaimReplicas(batch, *node, handle);
   }
   Store(batch, handle, node);
   return OkStatus();
@@ -140,32 +155,27 @@ Status Nodes::Set(Batch& batch, Handle handle, std::optional<Node> node) {
 
 void Nodes::SetLag(Batch& batch, Handle lag, const std::set<Json>& ports) {
   Settle(batch);
+  std::vector<Handle> users;
+  for (const auto& [handle, node] : nodes_) {
+    if (node.group != 0 && node.lags.contains(lag)) users.push_back(handle);
+  }
+  for (const Handle handle : users) ClaimReplicas(batch, nodes_.at(handle), std::nullopt);
   batch.WriteNote(LagPrefix() + std::to_string(lag), {{"ports", ports}});
   batch.Assign(lags_, lag, ports);
-  std::set<uint64_t> affected;
-  for (const auto& [handle, node] : nodes_) {
-    if (node.group != 0 && node.lags.contains(lag)) affected.insert(node.group);
-  }
-  for (const uint64_t id : affected) {
-    size_t count = 0;
-    for (const auto& [rank, handle] : *groups_.at(id)) count += Reach(nodes_.at(handle)).size();
-    batch.Assign(replica_counts_, id, count);
-    SendGroup(batch, id);
-  }
+  for (const Handle handle : users) ClaimReplicas(batch, nodes_.at(handle), handle);
 }
 
 void Nodes::CreateGroup(Batch& batch, uint64_t id) {
   if (groups_.contains(id)) return;
   Settle(batch);
   batch.Assign(groups_, id, std::make_shared<Group>());
-  batch.Assign(replica_counts_, id, 0);
   batch.Send("upsert", "multicast_group", {{"id", id}, {"replicas", Json::array()}});
 }
 
 void Nodes::DestroyGroup(Batch& batch, uint64_t id) {
   if (!groups_.contains(id)) return;
   Settle(batch);
-  for (const auto& [rank, handle] : *groups_.at(id)) {
+  for (const auto& [rank, handle] : groups_.at(id)->nodes) {
     Node node = nodes_.at(handle);
     node.group = 0;
     Store(batch, handle, node);

@@ -10,6 +10,7 @@
 #include <memory>
 #include <optional>
 #include <set>
+#include <utility>
 #include <vector>
 
 #include "api/shell/handles.h"
@@ -26,8 +27,10 @@ struct Node {
 
 class Nodes {
  public:
-  // The nodes of a group by rank, which is the order of its replicas.
-  using Group = std::map<uint64_t, Handle>;
+  struct Group {
+    std::map<uint64_t, Handle> nodes;  // By rank, which is the order of the replicas.
+    std::map<std::pair<uint64_t, Json>, Handle> owners;  // Of each replica, by rid and port.
+  };
 
   Nodes(const ByName<std::string>& notes, const std::map<uint64_t, Json>& groups);
 
@@ -38,7 +41,7 @@ class Nodes {
   Handle NextHandle();
 
   // Creates, changes or destroys a node, and rewrites the groups that it leaves or is in.
-  // Refuses a group with too many replicas.
+  // Refuses a group with too many replicas, or with one twice.
   Status Set(Batch& batch, Handle handle, std::optional<Node> node);
   void SetLag(Batch& batch, Handle lag, const std::set<Json>& ports);
   void CreateGroup(Batch& batch, uint64_t id);
@@ -49,12 +52,13 @@ class Nodes {
   std::set<Json> Reach(const Node& node) const;
   void Adopt(uint64_t id, const Json& replicas, const std::vector<Handle>& claimants);
   void Store(Batch& batch, Handle handle, const std::optional<Node>& node);
+  Status CheckRoom(Handle handle, const Node& node, size_t leaving) const;
+  void ClaimReplicas(Batch& batch, const Node& node, std::optional<Handle> owner);
   void SendGroup(Batch& batch, uint64_t id);
   void Settle(Batch& batch);
 
   std::map<Handle, Node> nodes_;
   std::map<uint64_t, std::shared_ptr<Group>> groups_;
-  std::map<uint64_t, size_t> replica_counts_;
   std::map<Handle, std::set<Json>> lags_;
   std::set<Handle> unsettled_;
   // Each free handle below `searched_` is in `freed_`.

@@ -50,6 +50,8 @@ Status ChangeMembership(Request& request, bool add) {
   } else {
     list->Remove(request.batch, slot.identity);
   }
+  if (list->size() == 0 || (add && most != 0 && list->most_weight() > most))
+    request.batch.MarkDoubtful();
   request.batch.SendList("modify", "group", (*groups)[handle].thing, "members",
                          [list] { return list->Spell(); });
   return OkStatus();

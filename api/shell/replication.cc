@@ -42,6 +42,14 @@ StatusOr<Node> FindNode(const Nodes& nodes, Handle handle) {
   return Refusal("PRE", "INVALID_L1_HANDLE", fmt::format("no node has the handle {}", handle));
 }
 
+// For a node that exists.
+Status SetNode(Request& request, Nodes& nodes, Handle handle, const std::optional<Node>& node) {
+  // The replicas that leave may be the ones that break a link.
+  if (request.catalog.links_replicas && nodes.nodes().at(handle).group != 0)
+    request.batch.MarkDoubtful();
+  return nodes.Set(request.batch, handle, node);
+}
+
 Status ChangeAssociation(Request& request, bool associate) {
   ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
   ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[1], "node handle"));
@@ -59,7 +67,7 @@ Status ChangeAssociation(Request& request, bool associate) {
                              : "the node is not in that group");
   }
   node.group = associate ? id : 0;
-  return nodes->Set(request.batch, handle, node);
+  return SetNode(request, *nodes, handle, node);
 }
 
 Status SetSession(Request& request, Json session) {
@@ -121,7 +129,7 @@ Status McNodeUpdate(Request& request) {
   ASSIGN_OR_RETURN(Node node, FindNode(*nodes, handle));
   node.ports = typed.ports;
   node.lags = typed.lags;
-  return nodes->Set(request.batch, handle, node);
+  return SetNode(request, *nodes, handle, node);
 }
 
 Status McNodeAssociate(Request& request) { return ChangeAssociation(request, /*associate=*/true); }
@@ -135,7 +143,7 @@ Status McNodeDestroy(Request& request) {
   request.echo = Text::Of("Destroying node {}\n", handle);
   ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   RETURN_IF_ERROR(FindNode(*nodes, handle).status());
-  return nodes->Set(request.batch, handle, std::nullopt);
+  return SetNode(request, *nodes, handle, std::nullopt);
 }
 
 Status McSetLagMembership(Request& request) {
@@ -154,7 +162,7 @@ Status McDump(Request& request) {
   request.reply = "==========\nMC ENTRIES\n";
   for (const auto& [id, group] : nodes->groups()) {
     request.reply += Text::Of("**********\nmgrp({})\n", id);
-    for (const auto& [rank, handle] : *group) {
+    for (const auto& [rank, handle] : group->nodes) {
       const Node& node = nodes->nodes().at(handle);
       request.reply += Text::Of("  -> (L1h={}, rid={}) -> (ports=[{}], lags=[{}])\n", handle,
                                 node.rid, SpellSet(node.ports), SpellSet(node.lags));

@@ -1,5 +1,6 @@
 #include "api/shell/runs.h"
 
+#include <algorithm>
 #include <set>
 #include <utility>
 
@@ -9,54 +10,42 @@ namespace {
 // With fewer changes of lists than this, each line keeps a revision of its own.
 constexpr size_t kLeastSharedChanges = 64;
 
-struct Trend {
-  Handler* run;
-  bool removes;
-  bool changes_list;
-};
+constexpr Handler* kListChanges[] = {AddToGroup,       RemoveFromGroup, McNodeAssociate,
+                                     McNodeDissociate, McNodeUpdate,    McNodeDestroy,
+                                     PvsAdd,           PvsRemove};
+constexpr Handler* kAdditions[] = {CreateMember, CreateGroup, TableAdd, IndirectAdd,
+                                   IndirectAddWithGroup};
+constexpr Handler* kRemovals[] = {DeleteMember, TableDelete};
 
-constexpr Trend kTrends[] = {{AddToGroup, false, true},
-                             {McNodeAssociate, false, true},
-                             {PvsAdd, false, true},
-                             {CreateMember, false, false},
-                             {CreateGroup, false, false},
-                             {McNodeCreate, false, false},
-                             {TableAdd, false, false},
-                             {IndirectAdd, false, false},
-                             {IndirectAddWithGroup, false, false},
-                             {RemoveFromGroup, true, true},
-                             {McNodeDissociate, true, true},
-                             {McNodeDestroy, true, true},
-                             {PvsRemove, true, true},
-                             {DeleteMember, true, false},
-                             {TableDelete, true, false}};
-
-const Trend* TrendOf(const Command& command) {
-  for (const Trend& trend : kTrends) {
-    if (trend.run == command.run) return &trend;
-  }
-  return nullptr;
+bool IsAmong(const Line& line, std::span<Handler* const> handlers) {
+  return line.kind == Line::Kind::kCommand &&
+         std::count(handlers.begin(), handlers.end(), line.command->run) != 0;
 }
 
 }  // namespace
 
 LineRun FirstRun(std::span<const Line> lines) {
-  LineRun run;
-  size_t commands = 0;
+  size_t size = 0;
   size_t changes = 0;
+  bool adds = false;
+  bool removes = false;
   for (const Line& line : lines) {
-    if (line.kind == Line::Kind::kCommand) {
-      const Trend* trend = TrendOf(*line.command);
-      if (trend == nullptr || (commands++ > 0 && trend->removes != run.removes)) break;
-      run.removes = trend->removes;
-      if (trend->changes_list) ++changes;
+    if (IsAmong(line, kListChanges)) {
+      ++changes;
+    } else if (IsAmong(line, kAdditions) && !removes) {
+      adds = true;
+    } else if (IsAmong(line, kRemovals) && !adds) {
+      removes = true;
+    } else if (line.kind == Line::Kind::kCommand && line.command->run != McNodeCreate) {
+      break;
     }
-    ++run.size;
+    ++size;
   }
-  return {std::max<size_t>(run.size, 1), changes >= kLeastSharedChanges, run.removes};
+  return {std::max<size_t>(size, 1), changes >= kLeastSharedChanges, removes};
 }
 
 bool MayBeOutOfOrder(const Catalog& catalog, const Batch& batch, bool removes) {
+  if (batch.doubtful()) return true;
   // The parameters and key fields that have been seen, each with its value.
   std::set<std::pair<std::string, std::string>> seen;
   const std::vector<Json>& updates = batch.updates();

@@ -95,6 +95,9 @@ class CommandReader {
     }
     for (const auto& [name, list] : session_.rehearsed().batch().lists())
       Record(list.Whole(), {list.line, 1});
+    if (taken_.empty() && !warnings_.empty())
+      return Invalid("{}: no line is a command that writes; `apply --help` lists the formats",
+                     source_.file);
     if (source_.merge) RETURN_IF_ERROR(FitAmongOthers(source_.daemon, *session_.catalog(), draft_));
     if (!source_.merge && draft_.items().empty() && !resets_)
       return Invalid(

@@ -44,19 +44,26 @@ std::string_view Content(std::string_view text) {
   return text;
 }
 
+enum class Syntax : uint8_t { kJson, kYaml, kCommands };
+
 // A file of commands may open with any text, so the first line that only one format has decides.
-bool IsYaml(std::string_view content) {
+Syntax SyntaxOf(std::string_view content) {
   const auto key_of = [](std::string_view line) {
     return Unpadded(line.substr(0, line.find(':')));
   };
+  const std::string_view key = key_of(content);
+  const bool opens_as_yaml =
+      content.starts_with('-') || content.starts_with('%') ||
+      (key.size() < content.size() && key.find_first_of(kSpace) == std::string_view::npos);
+  if (content.starts_with('{') || content.starts_with('[')) return Syntax::kJson;
   for (std::string_view rest = content; !rest.empty(); Take(rest, 1)) {
     const std::string_view line = Unpadded(Take(rest, rest.find('\n')));
-    if (IsStateKey(key_of(line)) || IsRuntimeKey(key_of(line))) return true;
-    if (shell::FindCommand(line.substr(0, line.find_first_of(kSpace))) != nullptr) return false;
+    if (line.starts_with('{') && !opens_as_yaml) return Syntax::kJson;
+    if (IsStateKey(key_of(line)) || IsRuntimeKey(key_of(line))) return Syntax::kYaml;
+    if (shell::FindCommand(line.substr(0, line.find_first_of(kSpace))) != nullptr)
+      return Syntax::kCommands;
   }
-  const std::string_view key = key_of(content);
-  return content.starts_with('-') || content.starts_with('%') ||
-         (key.size() < content.size() && key.find_first_of(kSpace) == std::string_view::npos);
+  return opens_as_yaml ? Syntax::kYaml : Syntax::kCommands;
 }
 
 void AppendJson(const JsonValue& value, std::string& out) {
@@ -174,23 +181,20 @@ StatusOr<Document> ReadText(const Source& source, bool yaml, const std::string& 
   if (content.empty())
     return Invalid("{}: the file is empty; to delete all intent, write {{}} in it", source.file);
   const std::string_view word = content.substr(0, content.find_first_of(" \t\n:{<"));
-  if (!yaml && (content[0] == '{' || content[0] == '[')) {
-    const std::string_view start = Unpadded(text);
-    if (start.data() != content.data()) {
-      return At(
-          source.file, After(std::string_view(text).substr(0, start.data() - text.data())),
-          Invalid(
-              "no format that `apply --help` lists has comments before JSON; remove this line"));
-    }
-    ASSIGN_OR_RETURN(JsonValue root, ParseJsonDocument(source.file, text));
-    return ReadTree(source, std::move(root));
-  }
   for (const char* field :
        {"device_id", "role_id", "role", "election_id", "updates", "atomicity"}) {
     if (!yaml && word == field) return ReadWriteRequest(source, text);
   }
-  if (!yaml && !IsYaml(content)) return ReadCommandFile(source, text);
-  ASSIGN_OR_RETURN(JsonValue root, ParseYaml(source.file, text));
+  const Syntax syntax = yaml ? Syntax::kYaml : SyntaxOf(content);
+  if (syntax == Syntax::kCommands) return ReadCommandFile(source, text);
+  const std::string_view start = Unpadded(text);
+  if (syntax == Syntax::kJson && start[0] != '{' && start[0] != '[') {
+    return At(
+        source.file, After(std::string_view(text).substr(0, start.data() - text.data())),
+        Invalid("no format that `apply --help` lists has text before JSON; remove this line"));
+  }
+  ASSIGN_OR_RETURN(JsonValue root,
+                   (syntax == Syntax::kJson ? ParseJsonDocument : ParseYaml)(source.file, text));
   return ReadTree(source, std::move(root));
 }
 

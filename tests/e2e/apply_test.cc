@@ -281,6 +281,8 @@ TEST(Apply, ErrorsNameTheLineAndChangeNothing) {
            {kAsWriteRequest, "priority", "prio", "file:6:", "prio"},
            {kAsWriteRequest, "priority: 2147483640", "", "file:6:", "priority"},
            {kAsJson, "{", "// The lab.\n{", "file:1:", "no format"},
+           {kAsRuntime, "{", "```json\n{", "file:1:", "text before JSON"},
+           {"<state/>\n", "state", "entries", "file:", "no line is a command"},
            {kAsJson, "forward", "\\u001b[2J", "file:2:", "\\x1b[2J"},
            {"# Nothing.\n", "Nothing", "", "file:", "empty"}}) {
     const Outcome outcome = WithFile(daemon, {"apply"}, Replaced(fault.text, fault.from, fault.to));

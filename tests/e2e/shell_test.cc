@@ -242,6 +242,11 @@ TEST(Shell, MembersThatShareATransactionFareAsTheyWouldAlone) {
                   fmt::format("act_prof_add_member_to_group ecmp {} 0", i)});
   }
   lines.emplace_back("table_indirect_add_with_group routes 10.0.0.0/8 => 0");
+  lines.emplace_back("greet");
+  for (const char* change : {"remove_member_from", "add_member_to"}) {
+    for (int i = 0; i < 81; ++i)
+      lines.push_back(fmt::format("act_prof_{}_group ecmp {} 0", change, i));
+  }
   lines.emplace_back("act_prof_dump_group ecmp 0");
   for (int i = 0; i < 80; ++i) {
     if (i == 7) lines.emplace_back("act_prof_delete_member ecmp 7");
@@ -258,6 +263,9 @@ TEST(Shell, NodesThatShareATransactionFareAsTheyWouldAlone) {
     lines.insert(lines.end(), {fmt::format("mc_node_create {} 1 2", i == 30 ? 3 : i),
                                fmt::format("mc_node_associate 1 {}", i)});
   }
+  lines.insert(lines.end(),
+               {"mc_node_update 3 2 7", "mc_node_update 30 1", "mc_node_associate 1 30",
+                "mc_node_update 30 7", "mc_node_dissociate 1 3", "mc_node_update 30 7"});
   for (int i = 70; i > 0; --i) lines.push_back(fmt::format("mc_node_destroy {}", i));
   lines.insert(lines.end(), {"mc_node_create 1 4", "mc_node_associate 1 1", "mc_dump"});
   ExpectTheSameLineByLine(ExampleFlags("replication"), lines);
