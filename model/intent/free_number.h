@@ -13,4 +13,10 @@ namespace interlock {
 std::optional<uint64_t> FindFree(uint64_t first, uint64_t last,
                                  const std::function<bool(uint64_t)>& is_free);
 
+// A free number from 1 to `last`, for a caller that does not remember where it left off. It gallops
+// from 1, and then probes in a scattered order that starts at `seed`. If the seed differs from call
+// to call, taking all n numbers costs O(n log n) probes.
+std::optional<uint64_t> FindAnyFree(uint32_t last, uint64_t seed,
+                                    const std::function<bool(uint64_t)>& is_free);
+
 }  // namespace interlock

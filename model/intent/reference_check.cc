@@ -74,13 +74,12 @@ std::string ReferenceCheck::DescribeUser(BytesView id) const {
 
 Status ReferenceCheck::CheckUnused(const Change& change, BytesView referent,
                                    std::string_view verdict) const {
-  constexpr size_t kNamed = 3;
-  const std::vector<EntityId> users = after_.UsersOf(referent, kNamed + 1);
+  const std::vector<EntityId> users = after_.UsersOf(referent, kUsersShown);
   if (users.empty()) return OkStatus();
   const Program& program = *after_.program();
   std::string names = DescribeUser(users[0]);
   for (size_t i = 1; i < users.size(); ++i) {
-    names += i < kNamed ? ", " + DescribeUser(users[i]) : " and others";
+    names += i + 1 < kUsersShown ? ", " + DescribeUser(users[i]) : " and others";
   }
   return FailedPrecondition(
       "{} {} while it is used by {}; delete or change {} in this transaction or before",

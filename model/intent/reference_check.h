@@ -18,6 +18,9 @@ struct Vacated {
 
 class ReferenceCheck {
  public:
+  // A refusal asks for so many users: it names all but the last, which shows that there are more.
+  static constexpr size_t kUsersShown = 4;
+
   explicit ReferenceCheck(const State& after) : after_(after) {}
 
   Status Check(const Change& change);

@@ -1,9 +1,13 @@
 #include "model/intent/state.h"
 
 #include <algorithm>
+#include <map>
+
+#include <absl/container/flat_hash_map.h>
 
 #include "model/base/status.h"
 #include "model/intent/references.h"
+#include "model/program/table_code.h"
 
 namespace interlock {
 namespace {
@@ -27,6 +31,22 @@ void Reindex(SharedMap& set, BytesView id, const std::vector<Referent>& before,
   for (const Referent& referent : after) {
     if (!std::binary_search(before.begin(), before.end(), referent)) {
       CHECK(set.Put(Bytes(referent).append(id), {}));
+    }
+  }
+}
+
+// Empty unless the record is that of a plain entry which names a member or a group.
+Referent PlainUseOf(const Program& program, BytesView id, BytesView record) {
+  return IsPlainEntry(program, id, record) ? PlainReferenceOf(program, id, record) : Referent();
+}
+
+// Visits the entries of a profile's tables, each with its PlainUseOf(), until `visit` is false.
+template <typename Visit>
+void ScanEntries(const State& state, uint16_t profile, const Visit& visit) {
+  for (const TableIndex table : state.program()->profiles[profile].tables) {
+    const EntityId prefix = IdOf(table, "");
+    for (auto it = state.entities().Seek(prefix); it.within(prefix); it.Next()) {
+      if (!visit(it.key(), PlainUseOf(*state.program(), it.key(), it.value()))) return;
     }
   }
 }
@@ -60,15 +80,46 @@ std::vector<EntityId> State::UsersOf(BytesView referent, size_t limit) const {
   const auto count = plain_uses_.Find(referent);
   if (!count) return ids;
   limit = std::min(limit, ids.size() + ReadNumber(*count));
-  for (const TableIndex table : program_->profiles[OwnerOf(referent)].tables) {
-    const EntityId prefix = IdOf(table, "");
-    for (auto it = entities_.Seek(prefix); ids.size() < limit && it.within(prefix); it.Next()) {
-      if (IsPlainEntry(*program_, it.key(), it.value()) &&
-          PlainReferenceOf(*program_, it.key(), it.value()) == referent)
-        ids.emplace_back(it.key());
-    }
+  if (auto it = listed_.Seek(referent); it.within(referent)) {
+    for (it.Next(); ids.size() < limit && it.within(referent); it.Next())
+      ids.emplace_back(it.key().substr(referent.size()));
+  } else if (ids.size() < limit) {
+    ScanEntries(*this, OwnerOf(referent), [&](BytesView id, const Referent& used) {
+      if (used == referent) ids.emplace_back(id);
+      return ids.size() < limit;
+    });
   }
   return ids;
+}
+
+// The list has all of a referent's users that may change, and the first `limit` of the others.
+void State::ListPlainUsers(const std::vector<Referent>& referents,
+                           const std::vector<EntityId>& changing, size_t limit) {
+  listed_ = {};
+  if (referents.empty()) return;
+  absl::flat_hash_map<Referent, size_t> missing;
+  for (const Referent& referent : referents) {
+    listed_.Put(referent, {});
+    missing[referent] = ReadNumber(plain_uses_.Find(referent).value_or(""));
+  }
+  const auto list = [&](BytesView id, const Referent& used) {
+    const auto found = missing.find(used);
+    return found != missing.end() && found->second > 0 && listed_.Put(Bytes(used).append(id), {}) &&
+           --found->second == 0;
+  };
+  for (const EntityId& id : changing) {
+    if (const auto record = entities_.Find(id)) list(id, PlainUseOf(*program_, id, *record));
+  }
+  std::map<uint16_t, size_t> incomplete;  // How many referents, by profile.
+  for (auto& [referent, count] : missing) {
+    count = std::min(count, limit);
+    if (count > 0) ++incomplete[OwnerOf(referent)];
+  }
+  for (auto& profile : incomplete) {
+    ScanEntries(*this, profile.first, [&](BytesView id, const Referent& used) {
+      return !list(id, used) || --profile.second > 0;
+    });
+  }
 }
 
 std::optional<EntityId> State::ProviderOf(BytesView referent) const {
@@ -94,12 +145,7 @@ void State::Apply(BytesView id, const std::optional<Bytes>& before,
   const int growth = (after ? 1 : 0) - (before ? 1 : 0);
   if (KindOf(id) == Kind::kTenancy) {
     occupancy_.Track(id, before, after);
-    const uint16_t code = OwnerOf(id);
-    const auto& tables = program_->device_tables;
-    const auto table =
-        std::find_if(tables.begin(), tables.end(),
-                     [&](const DeviceTable& candidate) { return candidate.code() == code; });
-    rows_used_.at(table - tables.begin()) += growth;
+    rows_used_.at(Raw(TableWithCode(*program_, OwnerOf(id)))) += growth;
   } else if (KindOf(id) == Kind::kBinding) {
     CountRows(program_->tables[OwnerOf(id)].device_table, growth);
   }
@@ -134,6 +180,10 @@ void State::TrackPlainEntry(BytesView id, BytesView record, int sign) {
   CountRows(program_->tables[OwnerOf(id)].device_table, sign);
   const Referent referent = PlainReferenceOf(*program_, id, record);
   if (referent.empty()) return;
+  if (listed_.Find(referent)) {
+    const Bytes use = Bytes(referent).append(id);
+    sign > 0 ? listed_.Put(use, {}) : listed_.Erase(use);
+  }
   const std::span<char> stored = plain_uses_.Edit(referent);
   const uint64_t count = ReadNumber({stored.data(), stored.size()}) + sign;
   const Bytes bytes = NumberBytes(count, sizeof(uint32_t));

@@ -64,8 +64,13 @@ class State {
   int64_t RowsUsed(DeviceTableIndex table) const { return rows_used_[Raw(table)]; }
 
   // Up to `limit` of the entities that refer to a referent of references.h. Plain entries are only
-  // counted, so if there are any it searches their tables.
+  // counted, so if there are any it searches their tables, unless they are listed.
   std::vector<EntityId> UsersOf(BytesView referent, size_t limit) const;
+  // Lists plain users of many referents with one search. UsersOf() is then right for those
+  // referents up to `limit`, as long as no entry changes that is not in `changing`. Each call
+  // replaces the list, so one without referents drops it.
+  void ListPlainUsers(const std::vector<Bytes>& referents, const std::vector<EntityId>& changing,
+                      size_t limit);
   // An entity that satisfies references to the referent.
   std::optional<EntityId> ProviderOf(BytesView referent) const;
   // The reservations whose time is up, oldest first.
@@ -93,6 +98,7 @@ class State {
   SharedMap entities_;
   SharedMap users_;       // A set of referent + user's id.
   SharedMap plain_uses_;  // By referent, the count of the plain entries, which that set leaves out.
+  SharedMap listed_;      // A set of the listed referents, and of referent + plain user's id.
   SharedMap providers_;   // A set of referent + provider's id.
   std::vector<int64_t> rows_used_;
   std::vector<int64_t> groups_;

@@ -6,10 +6,23 @@
 
 namespace interlock {
 
+// The memo says where the last search for a free address ended.
+void PlaceAnywhere(Floor& floor, std::span<const Tenant> tenants) {
+  Address next = ReadNumber(floor.memo()) % floor.size();
+  for (const Tenant& tenant : tenants) {
+    const std::optional<Address> ahead = floor.FirstFree(next, floor.size());
+    next = ahead ? *ahead : floor.FirstFree(0, next).value();
+    floor.Settle(tenant, next);
+  }
+  floor.set_memo(NumberBytes(next, sizeof next));
+}
+
 Status PlaceArrivals(Floor& floor, std::span<const Tenant> tenants, bool rows_leave) {
   const DeviceTable& table = floor.table();
   if (table.memory.kind == MemoryKind::kTcam) {
-    if (tenants.size() == 1 && !floor.has_anchors()) {
+    if (floor.shortcuts().fit_only) {
+      PlaceAnywhere(floor, tenants);
+    } else if (tenants.size() == 1 && !floor.has_anchors()) {
       PlaceOneInTcam(floor, tenants[0]);
     } else if (!tenants.empty() && !PlaceBatchInTcam(floor, tenants)) {
       return FailedPrecondition("table {} has rows in the way that cannot move", table.name);

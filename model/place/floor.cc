@@ -1,6 +1,7 @@
 #include "model/place/floor.h"
 
 #include "model/base/status.h"
+#include "model/place/full_buckets.h"
 #include "model/program/packing.h"
 
 namespace interlock {
@@ -67,8 +68,11 @@ void Floor::Shift(Address from, Address to) {
 }
 
 void Floor::Evict(BytesView key) {
-  for (const Address address : edit_.after().occupancy().AddressesOf(table_, key))
+  for (const Address address : edit_.after().occupancy().AddressesOf(table_, key)) {
     Set(address, std::nullopt);
+    if (shortcuts_.full_buckets != nullptr)
+      shortcuts_.full_buckets->NoteFreed(table_.code(), address);
+  }
 }
 
 Bytes Floor::memo() const {

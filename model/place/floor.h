@@ -6,6 +6,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <optional>
 #include <set>
 #include <vector>
@@ -21,11 +22,28 @@ struct Move {
   Address to = 0;
 };
 
+class FullBuckets;
+
+// The work that placement may skip when many edits are tried one after the other.
+struct Shortcuts {
+  FullBuckets* full_buckets = nullptr;
+  // Where each table's reservations stood when it was first asked for; they may have gone since.
+  std::map<TableIndex, std::set<Address>>* reserved = nullptr;
+  // All that matters is whether the edit fits. Rows and ranges that could move to make room are put
+  // in no order, so the state is good for nothing but the next such edit.
+  bool fit_only = false;
+};
+
 class Floor {
  public:
-  Floor(Edit& edit, DeviceTableIndex table, std::vector<Move>& moves)
-      : edit_(edit), index_(table), table_(edit.program()[table]), moves_(moves) {}
+  Floor(Edit& edit, DeviceTableIndex table, std::vector<Move>& moves, Shortcuts shortcuts = {})
+      : edit_(edit),
+        index_(table),
+        table_(edit.program()[table]),
+        moves_(moves),
+        shortcuts_(shortcuts) {}
 
+  const Shortcuts& shortcuts() const { return shortcuts_; }
   const DeviceTable& table() const { return table_; }
   Address size() const { return table_.size; }
   int64_t FreeRows() const { return table_.size - edit_.after().RowsUsed(index_); }
@@ -70,6 +88,7 @@ class Floor {
   const DeviceTableIndex index_;
   const DeviceTable& table_;
   std::vector<Move>& moves_;
+  const Shortcuts shortcuts_;
   std::function<bool(const Tenant&)> anchored_;
   std::set<Address> unwritten_;  // Where the new rows stand.
 };

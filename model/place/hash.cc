@@ -3,6 +3,7 @@
 #include <absl/container/flat_hash_set.h>
 
 #include "model/base/limits.h"
+#include "model/place/full_buckets.h"
 #include "model/program/memory.h"
 
 namespace interlock {
@@ -16,6 +17,7 @@ bool PlaceInHash(Floor& floor, const Tenant& tenant) {
   };
   constexpr size_t kRoot = SIZE_MAX;
   const Memory& memory = floor.table().memory;
+  FullBuckets* const full = floor.shortcuts().full_buckets;
   std::vector<Visit> visits;
   absl::flat_hash_set<Address> seen;
 
@@ -23,7 +25,8 @@ bool PlaceInHash(Floor& floor, const Tenant& tenant) {
   const auto explore = [&](BytesView key, Address from, size_t parent) -> std::optional<Address> {
     for (int way = 0; way < memory.ways; ++way) {
       const Address bucket = BucketAddress(floor.table(), key, way);
-      if (!seen.insert(bucket).second) continue;
+      if ((full != nullptr && full->Contains(floor.table(), bucket)) || !seen.insert(bucket).second)
+        continue;
       visits.push_back({bucket, from, parent});
       if (const auto free = floor.FirstFree(bucket, bucket + memory.bucket)) return free;
     }
@@ -31,7 +34,10 @@ bool PlaceInHash(Floor& floor, const Tenant& tenant) {
   };
   std::optional<Address> free = explore(tenant.key, 0, kRoot);
   for (size_t i = 0; !free; ++i) {
-    if (i == visits.size() || visits.size() > limits::kHashSearchBuckets) return false;
+    if (i == visits.size() || visits.size() > limits::kHashSearchBuckets) {
+      if (full != nullptr) full->NoteFailure(floor.table(), tenant.key, visits.size());
+      return false;
+    }
     for (int row = 0; row < memory.bucket && !free; ++row) {
       const Address address = visits[i].bucket + row;
       if (!floor.IsAnchored(address)) free = explore(floor.At(address).value().key, address, i);

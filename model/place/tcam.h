@@ -5,6 +5,7 @@
 #pragma once
 
 #include <optional>
+#include <set>
 #include <span>
 
 #include "model/place/floor.h"
@@ -13,6 +14,12 @@ namespace interlock {
 
 // One row, with at most one move for each band. The memory must have room.
 void PlaceOneInTcam(Floor& floor, const Tenant& tenant);
+// The nearest row that would have to move for a new one. The memory must have room.
+std::optional<Tenant> RowInTheWay(const Floor& floor, const Tenant& tenant);
+// An anchored row that keeps a free address from reaching a new row, if each side of its window
+// that has one is barred like that. It looks only at the `suspects`, and not at the rows between.
+std::optional<Tenant> AnchorInTheWay(const Floor& floor, const Tenant& tenant,
+                                     const std::set<Address>& suspects);
 // Several rows, with the fewest moves that there can be. The memory must have room. Only this one
 // heeds anchors; it returns false, and leaves the floor half changed, if they bar every way.
 bool PlaceBatchInTcam(Floor& floor, std::span<const Tenant> tenants);

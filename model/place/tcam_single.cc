@@ -216,6 +216,38 @@ Window WindowFor(const Floor& floor, int32_t precedence) {
   return window;
 }
 
+std::optional<Tenant> RowInTheWay(const Floor& floor, const Tenant& tenant) {
+  const Window window = WindowFor(floor, Precedence(floor.table(), tenant.key));
+  if (floor.FirstFree(window.low, window.high)) return std::nullopt;
+  return floor.At(floor.FirstFree(window.high, floor.size()) ? window.high : window.low - 1);
+}
+
+// A free address crosses a band only if the band's row nearest to the window moves.
+std::optional<Tenant> AnchorInTheWay(const Floor& floor, const Tenant& tenant,
+                                     const std::set<Address>& suspects) {
+  const Window window = WindowFor(floor, Precedence(floor.table(), tenant.key));
+  if (floor.FirstFree(window.low, window.high)) return std::nullopt;
+  std::optional<Address> anchor;
+  const auto bars = [&](Address address, std::optional<Address> nearer) {
+    anchor = address;
+    return floor.IsAnchored(address) &&
+           (!nearer || floor.PrecedenceAt(address) != floor.PrecedenceAt(*nearer));
+  };
+  if (const auto gap = floor.FirstFree(window.high, floor.size());
+      gap &&
+      std::none_of(suspects.lower_bound(window.high), suspects.lower_bound(*gap), [&](Address at) {
+        return bars(at, at == window.high ? std::nullopt : std::optional(at - 1));
+      }))
+    return std::nullopt;
+  if (const auto gap = floor.LastFree(0, window.low);
+      gap && std::none_of(
+                 suspects.lower_bound(*gap + 1), suspects.lower_bound(window.low), [&](Address at) {
+                   return bars(at, at + 1 == window.low ? std::nullopt : std::optional(at + 1));
+                 }))
+    return std::nullopt;
+  return floor.At(anchor.value());
+}
+
 void PlaceOneInTcam(Floor& floor, const Tenant& tenant) {
   const Run last = Run::Decode(floor.memo());
   Run run{Precedence(floor.table(), tenant.key)};

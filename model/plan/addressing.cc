@@ -6,6 +6,7 @@
 #include "model/place/arrivals.h"
 #include "model/program/memory.h"
 #include "model/program/spelling.h"
+#include "model/program/table_code.h"
 
 namespace interlock {
 namespace {
@@ -74,12 +75,19 @@ void AddIndexedWrites(const State& before, const State& after, const Write& writ
   }
 }
 
-// Whether one row of the table takes over the address of another, which must then go first.
-bool HandsOverAddress(const DeviceTable& table, const Edit& edit) {
-  return std::any_of(edit.changes().begin(), edit.changes().end(), [&](const Change& change) {
-    return KindOf(change.id) == Kind::kTenancy && OwnerOf(change.id) == table.code() &&
-           change.before && change.after && change.before != change.after;
-  });
+// Adds the tables of the explicit policy in which one row takes over the address of another, which
+// must then go first.
+void AddHandovers(const Edit& edit, CrampedTables& cramped) {
+  const Program& program = edit.program();
+  for (const Change& change : edit.changes()) {
+    if (KindOf(change.id) != Kind::kTenancy || !change.before || !change.after ||
+        change.before == change.after)
+      continue;
+    const DeviceTableIndex index = TableWithCode(program, OwnerOf(change.id));
+    const DeviceTable& table = program[index];
+    if (table.hit_index && program.tables[table.owner].has(IndexPolicy::kExplicit))
+      cramped.insert(index);
+  }
 }
 
 void DropReservedRows(std::vector<Write>& writes) {
@@ -98,13 +106,9 @@ void DropReservedRows(std::vector<Write>& writes) {
 }  // namespace
 
 StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mode,
-                                      CrampedTables& cramped, Edit& edit) {
+                                      CrampedTables& cramped, Edit& edit, Shortcuts shortcuts) {
   const Program& program = edit.program();
-  for (const TableIndex index : program.indexed_tables) {
-    const DeviceTableIndex table = program[index].device_table;
-    if (program[index].has(IndexPolicy::kExplicit) && HandsOverAddress(program[table], edit))
-      cramped.insert(table);
-  }
+  AddHandovers(edit, cramped);
   std::map<DeviceTableIndex, Turnover> turnovers;
   for (const Write& write : writes) {
     if (!HasAddress(program, write) || program[write.table].hit_index ||
@@ -126,10 +130,12 @@ StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mod
         !turnover.leaving.empty()) {
       Edit trial(edit.after(), turnover.arriving.size());
       std::vector<Move> ignored;
-      if (!PlaceTurnover({trial, index, ignored}, turnover, cramped.contains(index)).ok())
+      if (!PlaceTurnover({trial, index, ignored, shortcuts}, turnover, cramped.contains(index))
+               .ok())
         cramped.insert(index);
     }
-    RETURN_IF_ERROR(PlaceTurnover({edit, index, moves}, turnover, cramped.contains(index)));
+    RETURN_IF_ERROR(
+        PlaceTurnover({edit, index, moves, shortcuts}, turnover, cramped.contains(index)));
   }
   return moves;
 }

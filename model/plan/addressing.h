@@ -13,7 +13,7 @@ namespace interlock {
 // returns the moves that make room for them. A cramped table's deletes free their addresses first.
 // Outside hitless mode, a hash memory that has no room beside its old rows joins the cramped ones.
 StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mode,
-                                      CrampedTables& cramped, Edit& edit);
+                                      CrampedTables& cramped, Edit& edit, Shortcuts shortcuts);
 
 // Replaces each write to an addressed memory by one for each of its rows, and adds two for each
 // move: the copy, and then the clearing of the original. A row that the ports' state has taken

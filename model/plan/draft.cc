@@ -37,12 +37,12 @@ class Drafting {
       if (!chosen(i)) continue;
       if (const auto table = IndexedTableOf(edit_.before(), updates_[i])) {
         later[*table].push_back(i);
+        indexer_.Expect(*table);
       } else {
         RETURN_IF_ERROR(InUpdate(i, FoldPlain(i)));
       }
     }
-    for (const TableIndex table : program_.indexed_tables)
-      RETURN_IF_ERROR(FoldTable(table, later[table]));
+    while (const auto table = indexer_.Next()) RETURN_IF_ERROR(FoldTable(*table, later[*table]));
     drafter_.Sweep();
     std::sort(drafted_.grants.begin(), drafted_.grants.end(),
               [](const Grant& a, const Grant& b) { return a.update < b.update; });

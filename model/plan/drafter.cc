@@ -40,6 +40,13 @@ bool HasReservations(const State& state) {
   return state.entities().Seek(kind).within(kind);
 }
 
+// It may be too low while the members are in a memory whose rows are still to be placed.
+uint64_t MemberIdsTaken(const State& state, ProfileIndex profile) {
+  const int64_t rows = state.RowsUsed((*state.program())[profile].member_table);
+  const bool fallback = state.entities().Find(IdOf(profile, kFallbackMember, true)).has_value();
+  return std::max<int64_t>(0, rows - (fallback ? 1 : 0));
+}
+
 }  // namespace
 
 Drafter::Drafter(Edit& edit, int64_t unix_time_us)
@@ -356,7 +363,11 @@ StatusOr<Id> Drafter::DeviceId(ProfileIndex profile, Id wanted) const {
     return !edit_.before().ProviderOf(referent) && !edit_.after().ProviderOf(referent);
   };
   if (Raw(wanted) != 0 && Raw(wanted) <= last && is_free(Raw(wanted))) return wanted;
-  const auto from_top = FindFree(1, last, [&](uint64_t n) { return is_free(last + 1 - n); });
+  const uint64_t taken = std::is_same_v<Id, MemberId> ? MemberIdsTaken(edit_.after(), profile)
+                                                      : edit_.after().GroupsIn(profile);
+  const auto from_top =
+      taken >= last ? std::nullopt
+                    : FindAnyFree(last, taken, [&](uint64_t n) { return is_free(last + 1 - n); });
   if (!from_top)
     return Exhausted(
         "profile {} is full: the transaction needs another id on the device, and 0 of its {} are "

@@ -7,6 +7,7 @@
 #include "model/intent/free_number.h"
 #include "model/intent/hit_indexes.h"
 #include "model/place/arrivals.h"
+#include "model/place/tcam.h"
 #include "model/plan/negotiation.h"
 #include "model/plan/wishes.h"
 #include "model/program/memory.h"
@@ -20,16 +21,51 @@ struct Trial {
   std::vector<Move> moves;
 };
 
-StatusOr<Trial> TryPlacing(const State& state, DeviceTableIndex table,
+StatusOr<Trial> TryPlacing(const State& state, Shortcuts shortcuts, DeviceTableIndex table,
                            const std::vector<Tenant>& rows, bool rows_leave,
                            std::function<bool(const Tenant&)> anchored) {
   Trial trial;
   Edit scratch(state, rows.size());
-  Floor floor(scratch, table, trial.moves);
+  Floor floor(scratch, table, trial.moves, shortcuts);
   floor.Anchor(std::move(anchored));
   RETURN_IF_ERROR(PlaceArrivals(floor, rows, rows_leave));
   trial.changes = scratch.TakeChanges();
   return trial;
+}
+
+// Refuses at the first row that would have to move, so it never works out a chain of moves.
+Status PlaceWithoutMoves(Floor& floor, const std::vector<Tenant>& rows,
+                         const std::function<Status(const Tenant&)>& check_movable) {
+  for (const Tenant& row : rows) {
+    if (const std::optional<Tenant> other = RowInTheWay(floor, row)) {
+      RETURN_IF_ERROR(check_movable(*other));
+      return CannotWait();
+    }
+    PlaceOneInTcam(floor, row);
+  }
+  return OkStatus();
+}
+
+std::set<Address> ReservedAddresses(const State& state, TableIndex table) {
+  std::set<Address> addresses;
+  const Bytes prefix = IdPrefix(Kind::kReservation, Raw(table));
+  for (auto it = state.entities().Seek(prefix); it.within(prefix); it.Next()) {
+    for (const Address address : HitIndexesOf(state, DecodeEntry(it.key(), it.value())))
+      addresses.insert(address);
+  }
+  return addresses;
+}
+
+// Refuses a row that reservations cut off from every free address, without a chain of moves.
+Status CheckNotBarred(Floor floor, const std::vector<Tenant>& rows,
+                      const std::set<Address>& reserved,
+                      const std::function<Status(const Tenant&)>& check_movable) {
+  if (reserved.empty()) return OkStatus();
+  floor.Anchor([&](const Tenant& row) { return !check_movable(row).ok(); });
+  for (const Tenant& row : rows) {
+    if (const auto anchor = AnchorInTheWay(floor, row, reserved)) return check_movable(*anchor);
+  }
+  return OkStatus();
 }
 
 // Anchors keep such a move from being planned, but a dependent may arrive while the move is open.
@@ -45,12 +81,36 @@ Status CheckRowsMayChange(const Program& program, const Entry& old, const Entry&
 
 }  // namespace
 
+Indexer::Indexer(Steps& steps, Edit& edit, Placing& placing)
+    : steps_(steps), edit_(edit), program_(edit.program()), placing_(placing) {
+  if (const auto move = placing.approved ? FindMove(edit.after(), *placing.approved) : std::nullopt)
+    Expect(move->entry.table);
+}
+
+void Indexer::NoteChanges() {
+  if (program_.indexed_tables.empty()) return;
+  for (; changes_seen_ < edit_.changes().size(); ++changes_seen_) {
+    const EntityId& id = edit_.changes()[changes_seen_].id;
+    const TableIndex table{OwnerOf(id)};
+    if (!IsEntryOrReservation(id) || !program_[table].indexed()) continue;
+    std::vector<size_t>& changes = changes_of_[table];
+    if (changes.empty()) Expect(table);
+    changes.push_back(changes_seen_);
+  }
+}
+
+std::optional<TableIndex> Indexer::Next() {
+  NoteChanges();
+  return due_.empty() ? std::nullopt : std::optional(due_.begin()->second);
+}
+
 void Indexer::Wish(const Entry& entry, std::vector<Address> addresses) {
   wishes_[IdOf(entry.table, entry.key)] = std::move(addresses);
 }
 
 Status Indexer::Place(TableIndex table) {
   ASSIGN_OR_RETURN(std::vector<Subject> subjects, Gather(table));
+  due_.erase(due_.begin());
   if (!program_[table].index_fields.empty()) RETURN_IF_ERROR(Bind(table, subjects));
   if (!program_[table].hit_index) return OkStatus();
   if (program_[table].has(IndexPolicy::kExplicit)) RETURN_IF_ERROR(VacateWished(table, subjects));
@@ -70,10 +130,9 @@ Status Indexer::Place(TableIndex table) {
 StatusOr<std::vector<Indexer::Subject>> Indexer::Gather(TableIndex table) {
   std::vector<Subject> subjects;
   absl::flat_hash_set<Bytes> seen;
-  for (size_t i = 0; i < edit_.changes().size(); ++i) {
-    const EntityId& id = edit_.changes()[i].id;
-    if (!IsEntryOrReservation(id) || OwnerOf(id) != Raw(table)) continue;
-    const Bytes key = id.substr(kIdPrefixBytes);
+  NoteChanges();
+  for (const size_t i : changes_of_[table]) {
+    const Bytes key = edit_.changes()[i].id.substr(kIdPrefixBytes);
     if (!key.empty() && seen.insert(key).second) subjects.push_back({key, edit_.UpdateOf(i)});
   }
   for (const Bytes& key : disturbed_[table]) {
@@ -173,6 +232,7 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
   const auto addresses_of = [&](BytesView key) {
     return edit_.after().occupancy().AddressesOf(device, key);
   };
+  const bool follows = program_[table].has(IndexPolicy::kFollow);
   std::vector<Address> leaving;
   std::vector<BytesView> arriving;
   absl::flat_hash_set<Bytes> staying;
@@ -184,11 +244,8 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
     if (wished != wishes_.end()) wish = wished->second;
     if (wish.empty() && !subject.had.empty() && !subject.has.empty() && subject.had != subject.has)
       RETURN_IF_ERROR(subject.Blame(CheckRowsMayChange(program_, *subject.old, *subject.fresh)));
-    if (program_[table].has(IndexPolicy::kFollow)) {
-      RETURN_IF_ERROR(GiveHandle(subject));
-    } else {
+    if (!follows)
       RETURN_IF_ERROR(subject.Blame(GrantWish(*subject.fresh, subject.has, wish, edit_, leaving)));
-    }
     for (const Bytes& key : subject.has) {
       staying.insert(key);
       if (!addresses_of(key).empty()) continue;
@@ -208,6 +265,10 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
   }
   demand.used = edit_.after().RowsUsed(device_index);
   RETURN_IF_ERROR(IsCramped(device, demand, Mode::kHitless).status());
+  // Only now, since a full table may have no free handle, which takes a long search to find out.
+  for (Subject& subject : subjects) {
+    if (follows) RETURN_IF_ERROR(GiveHandle(subject));
+  }
   std::vector<Tenant> rows;
   for (const BytesView key : arriving) {
     for (uint32_t part = 0, parts = RowCount(device, key); part < parts; ++part)
@@ -228,23 +289,32 @@ Status Indexer::PlaceNewRows(TableIndex table, const std::vector<Tenant>& rows, 
   const auto check = [&](const Tenant& row) {
     return CheckMovable(edit_.before(), {table, row}, placing_.standing);
   };
-  ASSIGN_OR_RETURN(Trial trial, TryPlacing(edit_.after(), device, rows, rows_leave, nullptr));
+  std::vector<Move> none;
+  Floor floor(edit_, device, none);
+  if (floor.table().memory.kind == MemoryKind::kTcam) {
+    const Shortcuts& shortcuts = steps_.shortcuts;
+    if (shortcuts.fit_only && floor.MovesAreDear()) return PlaceWithoutMoves(floor, rows, check);
+    if (!shortcuts.fit_only && shortcuts.reserved != nullptr) {
+      const auto [it, added] = shortcuts.reserved->try_emplace(table);
+      if (added) it->second = ReservedAddresses(edit_.before(), table);
+      RETURN_IF_ERROR(CheckNotBarred(floor, rows, it->second, check));
+    }
+  }
+  ASSIGN_OR_RETURN(Trial trial,
+                   TryPlacing(edit_.after(), steps_.shortcuts, device, rows, rows_leave, nullptr));
   Status obstacle;
   for (size_t i = 0; i < trial.moves.size() && obstacle.ok(); ++i)
     obstacle = check(trial.moves[i].tenant);
   // Asking for the fewest moves makes each approval bring a waiting transaction nearer its end.
   if (!obstacle.ok() || (negotiates && !trial.moves.empty())) {
-    auto around = TryPlacing(edit_.after(), device, rows, rows_leave,
+    auto around = TryPlacing(edit_.after(), steps_.shortcuts, device, rows, rows_leave,
                              [&](const Tenant& row) { return !check(row).ok(); });
     if (!around.ok()) return obstacle.ok() ? around.status() : obstacle;
     trial = *std::move(around);
   }
   if (negotiates && !trial.moves.empty()) {
     if (placing_.asked.empty()) placing_.asked = trial.moves;
-    Floor floor(edit_, device, trial.moves);
-    Address next = 0;
-    for (const Tenant& row : rows)
-      floor.Settle(row, next = floor.FirstFree(next, floor.size()).value());
+    PlaceAnywhere(floor, rows);
     return OkStatus();
   }
   for (const Move& move : trial.moves) {
@@ -265,9 +335,7 @@ Status Indexer::Relocate(TableIndex table, const Move& move) {
   indexer.NoteDependents(DependentsOf(step.before(), FindEntry(step.before(), table, key).value()));
   step.Put(TenancyId(program_[move.table], move.to), move.tenant.Encode());
   step.Put(TenancyId(program_[move.table], move.from), std::nullopt);
-  for (const TableIndex dependent : program_.indexed_tables) {
-    if (indexer.disturbed_.contains(dependent)) RETURN_IF_ERROR(indexer.Place(dependent));
-  }
+  while (const auto dependent = indexer.Next()) RETURN_IF_ERROR(indexer.Place(*dependent));
   return steps_.Add(step);
 }
 
@@ -299,8 +367,11 @@ void Indexer::Vacate(TableIndex table, Address address) {
 }
 
 void Indexer::NoteDependents(const std::vector<EntityId>& ids) {
-  for (const EntityId& id : ids)
-    disturbed_[TableIndex{OwnerOf(id)}].insert(id.substr(kIdPrefixBytes));
+  for (const EntityId& id : ids) {
+    const TableIndex table{OwnerOf(id)};
+    disturbed_[table].insert(id.substr(kIdPrefixBytes));
+    Expect(table);
+  }
 }
 
 }  // namespace interlock

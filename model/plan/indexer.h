@@ -10,6 +10,7 @@
 
 #include <map>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "model/intent/reference_check.h"
@@ -33,13 +34,19 @@ struct Placing {
 class Indexer {
  public:
   // `edit` starts from `steps.state`, and is rebased whenever a step is added.
-  Indexer(Steps& steps, Edit& edit, Placing& placing)
-      : steps_(steps), edit_(edit), program_(edit.program()), placing_(placing) {}
+  Indexer(Steps& steps, Edit& edit, Placing& placing);
 
   const Placing& placing() const { return placing_; }
   // Passes Update::addresses on.
   void Wish(const Entry& entry, std::vector<Address> addresses);
-  // Call it for each of Program::indexed_tables in turn, once that table's updates are in the edit.
+  // Says that a table has updates.
+  void Expect(TableIndex table) {
+    due_.emplace(-program_[program_[table].device_table].rank, table);
+  }
+  // The next of the tables that have updates, changes or an approved move, or whose sources have
+  // changed. They come in the order of Program::indexed_tables.
+  std::optional<TableIndex> Next();
+  // Call it for each table that Next() gives, once that table's updates are in the edit.
   Status Place(TableIndex table);
 
  private:
@@ -55,6 +62,7 @@ class Indexer {
     Status Blame(const Status& status) const { return update ? InUpdate(*update, status) : status; }
   };
 
+  void NoteChanges();
   StatusOr<std::vector<Subject>> Gather(TableIndex table);
   Status Bind(TableIndex table, const std::vector<Subject>& subjects);
   Status GiveHandle(Subject& subject);
@@ -70,8 +78,11 @@ class Indexer {
   Edit& edit_;
   const Program& program_;
   Placing& placing_;
+  std::set<std::pair<int, TableIndex>> due_;  // By falling rank.
   std::map<EntityId, std::vector<Address>> wishes_;
-  std::map<TableIndex, std::set<Bytes>> disturbed_;  // Keys whose sources have changed.
+  std::map<TableIndex, std::set<Bytes>> disturbed_;       // Keys whose sources have changed.
+  std::map<TableIndex, std::vector<size_t>> changes_of_;  // Positions among the edit's changes,
+  size_t changes_seen_ = 0;                               // up to this one.
 };
 
 }  // namespace interlock

@@ -9,6 +9,7 @@
 #include "model/intent/group_record.h"
 #include "model/intent/hit_indexes.h"
 #include "model/intent/references.h"
+#include "model/program/table_code.h"
 
 namespace interlock {
 namespace {
@@ -30,8 +31,8 @@ struct DeviceGroup {
 // The rows of one situation.
 class Lowering {
  public:
-  explicit Lowering(const Situation& situation)
-      : situation_(situation), program_(*situation.state.program()) {}
+  Lowering(const Situation& situation, bool keys_only)
+      : situation_(situation), program_(*situation.state.program()), keys_only_(keys_only) {}
 
   // A default has its row even without a record.
   std::optional<Row> RowOf(const Entry& entry) {
@@ -80,6 +81,7 @@ class Lowering {
 
  private:
   Call GroupCall(ProfileIndex profile, GroupId id, bool automatic) {
+    if (keys_only_) return {};
     return Remembered(IdOf(profile, id, automatic), [&](BytesView record) {
       if (program_[profile].layout != Layout::kSizeInEntries)
         return Call{program_.lowered.set_group_id, Packed(DeviceIdOfGroup(id, record))};
@@ -98,20 +100,23 @@ class Lowering {
 
   const Situation& situation_;
   const Program& program_;
+  const bool keys_only_;
   absl::flat_hash_map<EntityId, Call> calls_;  // How a row points at each member and group.
 };
 
 // One owner may take a key that another leaves: a delete and an insert are then one modify. A row
 // with a hit index keeps a write that changes nothing, since its address may change.
-void MergeHandovers(const Program& program, DeviceTableIndex table, std::vector<Write>& writes) {
-  absl::flat_hash_map<Bytes, Write*> left;
+void MergeHandovers(const Program& program, const std::set<DeviceTableIndex>& tables,
+                    std::vector<Write>& writes) {
+  if (tables.empty()) return;
+  absl::flat_hash_map<std::pair<DeviceTableIndex, Bytes>, Write*> left;
   for (Write& write : writes) {
-    if (write.table == table && !write.after) left[write.key] = &write;
+    if (!write.after && tables.contains(write.table)) left[{write.table, write.key}] = &write;
   }
   if (left.empty()) return;
   for (Write& write : writes) {
-    if (write.table != table || write.before) continue;
-    if (const auto found = left.find(write.key); found != left.end())
+    if (write.before || !write.after) continue;
+    if (const auto found = left.find({write.table, write.key}); found != left.end())
       write.before.swap(found->second->before);
   }
   std::erase_if(writes, [&](const Write& write) {
@@ -122,8 +127,8 @@ void MergeHandovers(const Program& program, DeviceTableIndex table, std::vector<
 // Collects the writes between two situations.
 class Differ {
  public:
-  Differ(const Situation& before, const Situation& after)
-      : program_(*after.state.program()), before_(before), after_(after) {}
+  Differ(const Situation& before, const Situation& after, bool keys_only = false)
+      : program_(*after.state.program()), before_(before, keys_only), after_(after, keys_only) {}
 
   void Add(BytesView id, std::optional<BytesView> before, std::optional<BytesView> after) {
     // An entry without a record has no target, which is all that its lowering needs to know.
@@ -157,7 +162,7 @@ class Differ {
   std::vector<Write>& writes() { return writes_; }
   // Makes the writes so far final.
   std::vector<Write>& Finish() {
-    for (const DeviceTableIndex table : handovers_) MergeHandovers(program_, table, writes_);
+    MergeHandovers(program_, handovers_, writes_);
     handovers_.clear();
     indexed_.clear();
     return writes_;
@@ -179,12 +184,11 @@ class Differ {
   // The entry whose rows a binding or a tenancy is about.
   void AddOwner(BytesView id, BytesView record, const State& state) {
     if (KindOf(id) == Kind::kBinding) return AddIndexed(TableIndex{OwnerOf(id)}, record);
-    for (const TableIndex index : program_.indexed_tables) {
-      const DeviceTable& table = program_[program_[index].device_table];
-      if (!table.hit_index || table.code() != OwnerOf(id)) continue;
-      const Tenant tenant = Tenant::Decode(record);
-      if (tenant.part != Tenant::kHold) AddIndexed(index, KeyBehind(state, index, tenant.key));
-    }
+    const DeviceTable& table = program_[TableWithCode(program_, OwnerOf(id))];
+    if (!table.hit_index) return;
+    const TableIndex index{table.owner};
+    const Tenant tenant = Tenant::Decode(record);
+    if (tenant.part != Tenant::kHold) AddIndexed(index, KeyBehind(state, index, tenant.key));
   }
 
   // Deletes all of an entry's old rows and inserts all its new ones; Finish() cancels what stays.
@@ -296,6 +300,13 @@ std::vector<Write> Lower(const Situation& before, const Situation& after,
       }
     }
   }
+  return std::move(differ.Finish());
+}
+
+std::vector<Write> LowerKeys(const Situation& before, const Situation& after,
+                             std::span<const Change> changes) {
+  Differ differ(before, after, /*keys_only=*/true);
+  for (const Change& change : changes) differ.Add(change.id, change.before, change.after);
   return std::move(differ.Finish());
 }
 

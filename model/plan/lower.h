@@ -28,6 +28,11 @@ struct Situation {
 std::vector<Write> Lower(const Situation& before, const Situation& after,
                          std::span<const Change> changes);
 
+// The same, for a caller that asks only which keys come and go. It may leave out modifies, and the
+// arguments of an entry that names a group, so its work does not depend on a group's entries.
+std::vector<Write> LowerKeys(const Situation& before, const Situation& after,
+                             std::span<const Change> changes);
+
 // Hands `take` the writes that fill an empty device, a few at a time.
 void LowerAll(const Situation& situation, const std::function<void(std::vector<Write>&)>& take);
 

@@ -17,6 +17,11 @@ MoveId NextMove(MoveId id) { return MoveId{Raw(id) + 1}; }
 
 }  // namespace
 
+Status CannotWait() {
+  return FailedPrecondition(
+      "the change needs a row to move that the controller must approve; send it over REST");
+}
+
 StatusOr<MoveRequest> MoveToAnswer(const State& state, MoveId id) {
   std::optional<MoveRequest> move = FindMove(state, id);
   if (!move || move->offered_us == 0) {

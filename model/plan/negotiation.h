@@ -12,6 +12,9 @@
 
 namespace interlock {
 
+// The refusal of a transaction that needs a move to be approved, and may not wait for that.
+Status CannotWait();
+
 // Refuses unless the move awaits an answer.
 StatusOr<MoveRequest> MoveToAnswer(const State& state, MoveId id);
 // The move that a waiting transaction approves, if it is an approval.

@@ -39,7 +39,8 @@ Status CheckGroupCounts(const State& state) {
 
 // Makes a step of each slide, and then one of what the edit still has to do.
 Status AddWithSlides(Edit& edit, Steps& steps) {
-  ASSIGN_OR_RETURN(const std::vector<Change> slides, PlaceRanges(edit, steps.mode));
+  ASSIGN_OR_RETURN(const std::vector<Change> slides,
+                   PlaceRanges(edit, steps.mode, steps.shortcuts.fit_only));
   if (slides.empty()) return AddAfterUnlinking(edit, steps);
   const auto add = [&](std::span<const Change> changes) {
     Edit step(steps.state, changes.size());

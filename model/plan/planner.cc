@@ -196,14 +196,19 @@ class Dispatcher {
 
   StatusOr<Planned> SendWhatFits() const {
     if (StatusOr<Planned> all = SendAtOnce(transaction_.updates); all.ok()) return all;
-    Sifted sifted = Sift(Start(LastMode()), transaction_.updates, now_us_);
-    Planned planned;
-    if (!sifted.sound.empty()) {
-      // One step makes fewer writes, but cannot use an id or an address that it frees.
-      StatusOr<Planned> at_once = SendAtOnce(sifted.sound);
-      planned = at_once.ok() ? *std::move(at_once) : Conclude({std::move(sifted.steps)});
-    }
-    planned.refusals = std::move(sifted.refusals);
+    if (StatusOr<Planned> planned = SendSifted(/*fit_only=*/true); planned.ok()) return planned;
+    return SendSifted(/*fit_only=*/false);
+  }
+
+  // It can fail only with `fit_only`, which leaves no steps to fall back on.
+  StatusOr<Planned> SendSifted(bool fit_only) const {
+    Steps start = Start(LastMode());
+    start.shortcuts.fit_only = fit_only;
+    Sifted sifted = Sift(std::move(start), transaction_.updates, now_us_);
+    // One step makes fewer writes, but cannot use an id or an address that it frees.
+    StatusOr<Planned> planned = sifted.sound.empty() ? Planned() : SendAtOnce(sifted.sound);
+    if (!planned.ok() && !fit_only) planned = Conclude({std::move(sifted.steps)});
+    if (planned.ok()) planned->refusals = std::move(sifted.refusals);
     return planned;
   }
 

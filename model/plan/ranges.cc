@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 
 #include "model/plan/room.h"
 
@@ -26,30 +27,27 @@ class RangeAllocator {
         held_(edit.before().RangesOf(profile)),
         slides_(slides) {}
 
-  Status Run(const std::vector<Resize>& resizes, int64_t used, Mode mode) {
-    Demand demand{.used = used};
-    for (const Resize& resize : resizes) {
-      const auto growth = static_cast<int64_t>(resize.size - resize.old_size);
-      (growth > 0 ? demand.inserts : demand.deletes) += std::abs(growth);
-    }
-    ASSIGN_OR_RETURN(cramped_, IsCramped(table_, demand, mode));
-    if (held_.empty() && FitWhereTheyAre(resizes)) return OkStatus();
-    spare_ = table_.size - used - demand.inserts;
+  void Run(const std::vector<Resize>& resizes, const Demand& demand, bool cramped) {
+    cramped_ = cramped;
+    if (held_.empty() && FitWhereTheyAre(resizes)) return;
+    spare_ = table_.size - demand.used - demand.inserts;
     for (const Resize& resize : resizes) {
       if (!cramped_ || resize.size > resize.old_size) continue;
       Release({resize.first, resize.old_size, resize.group});
       if (resize.size > 0) Hold({resize.first, resize.size, resize.group});
     }
+    std::vector<Resize> blocked;
     for (const Resize& resize : resizes) {
-      if (resize.size > resize.old_size) Grow(resize);
+      if (resize.size > resize.old_size && !GrowWithoutSlides(resize)) blocked.push_back(resize);
     }
+    if (blocked.size() == 1) GrowOne(blocked[0]);
+    if (blocked.size() > 1) GrowTogether(blocked);
     for (const auto& [id, first] : firsts_) {
       if (auto group = edit_.after().Find(id)) {
         std::get<Group>(*group).first_slot = first;
         edit_.Put(*group);
       }
     }
-    return OkStatus();
   }
 
  private:
@@ -73,47 +71,105 @@ class RangeAllocator {
     return item ? SlotRange::From(item->first, item->second) : SlotRange();
   }
 
-  void Grow(const Resize& resize) {
-    const uint64_t size = table_.size;
-    const auto slid = firsts_.find(resize.group);
-    SlotRange range{slid != firsts_.end() ? slid->second : resize.first, resize.size, resize.group};
-    const bool in_place =
-        resize.old_size > 0 && range.end() <= size && Below(range.end()).first == range.first;
-    if (!in_place) {
-      const bool may_copy = resize.old_size == 0 || static_cast<int64_t>(resize.old_size) <= spare_;
-      if (const auto gap = may_copy ? FindGap(resize.size) : std::nullopt) {
-        spare_ -= resize.old_size;
-        if (resize.old_size > 0) left_behind_.insert(range.first);
-        range.first = *gap;
-      } else if (resize.old_size == 0) {
-        range.first = OpenGap(resize.size, std::nullopt);
-      } else {
-        range.first = OpenGap(resize.size - resize.old_size, range.first) - resize.old_size;
-      }
-    }
-    Hold(range);
-    firsts_[resize.group] = range.first;
+  std::vector<SlotRange> Held() const {
+    std::vector<SlotRange> ranges;
+    for (auto it = held_.Seek(); it.valid(); it.Next())
+      ranges.push_back(SlotRange::From(it.key(), it.value()));
+    return ranges;
   }
 
-  std::optional<uint64_t> FindGap(uint64_t size) const {
+  void Assign(const Resize& resize, uint64_t first) {
+    Hold({first, resize.size, resize.group});
+    firsts_[resize.group] = first;
+  }
+
+  bool GrowWithoutSlides(const Resize& resize) {
+    const uint64_t end = resize.first + resize.size;
+    if (resize.old_size > 0 && end <= static_cast<uint64_t>(table_.size) &&
+        Below(end).first == resize.first) {
+      Assign(resize, resize.first);
+      return true;
+    }
+    const bool may_copy = resize.old_size == 0 || static_cast<int64_t>(resize.old_size) <= spare_;
+    const std::optional<uint64_t> gap = may_copy ? TakeGap(resize.size) : std::nullopt;
+    if (!gap) return false;
+    spare_ -= resize.old_size;
+    if (resize.old_size > 0) left_behind_.insert(resize.first);
+    Assign(resize, *gap);
+    return true;
+  }
+
+  // Gaps only shrink, and only from below, so one walk over the ranges serves all calls.
+  std::optional<uint64_t> TakeGap(uint64_t size) {
     const uint64_t top = Below(table_.size).end();
     if (top + size <= static_cast<uint64_t>(table_.size)) return top;
-    uint64_t end = 0;
-    for (auto it = held_.Seek(); it.valid(); it.Next()) {
+    for (auto gap = gaps_.lower_bound({size, 0}); gap != gaps_.end();
+         gap = gaps_.lower_bound({size, 0})) {
+      const uint64_t end = gaps_.extract(gap).value().second;
+      const uint64_t start = Below(end).end();
+      gaps_.emplace(end - start, end);
+      if (end - start >= size) return start;
+    }
+    uint64_t start = Below(walked_).end();
+    for (auto it = held_.Seek(SlotRange{walked_}.Key()); it.valid(); it.Next()) {
       const SlotRange range = SlotRange::From(it.key(), it.value());
-      if (range.first - end >= size) return end;
-      end = range.end();
+      walked_ = range.first + 1;
+      if (range.first > start) gaps_.emplace(range.first - start, range.first);
+      if (range.first - start >= size) return start;
+      start = range.end();
     }
     return std::nullopt;
+  }
+
+  void GrowOne(const Resize& resize) {
+    const auto after = resize.old_size > 0 ? std::optional(resize.first) : std::nullopt;
+    Assign(resize, OpenGap(resize.size - resize.old_size, after) - resize.old_size);
+  }
+
+  // Keeps the ranges in their order, with the new ones last. Each is pushed up by those below it,
+  // and then down by those above it, no further than it must go.
+  void GrowTogether(const std::vector<Resize>& resizes) {
+    std::vector<SlotRange> ranges = Held();
+    const size_t held = ranges.size();
+    std::vector<const Resize*> growing(held);
+    for (const Resize& resize : resizes) {
+      if (resize.old_size == 0) {
+        ranges.emplace_back();
+        growing.push_back(&resize);
+        continue;
+      }
+      const auto below = [&](const SlotRange& range) { return range.first < resize.first; };
+      growing[std::partition_point(ranges.begin(), ranges.begin() + held, below) - ranges.begin()] =
+          &resize;
+    }
+    const auto size_of = [&](size_t i) {
+      return growing[i] != nullptr ? growing[i]->size : ranges[i].size;
+    };
+    std::vector<uint64_t> firsts(ranges.size());
+    for (uint64_t i = 0, end = 0; i < ranges.size(); ++i) {
+      firsts[i] = std::max(ranges[i].first, end);
+      end = firsts[i] + size_of(i);
+    }
+    for (uint64_t i = ranges.size(), limit = table_.size; i-- > 0;) {
+      CHECK(limit >= size_of(i));
+      limit = firsts[i] = std::min(firsts[i], limit - size_of(i));
+    }
+    for (size_t i = 0; i < held; ++i) {
+      if (firsts[i] < ranges[i].first) Slide(ranges[i], firsts[i]);
+    }
+    for (size_t i = held; i-- > 0;) {
+      if (firsts[i] > ranges[i].first) Slide(ranges[i], firsts[i]);
+    }
+    for (size_t i = 0; i < ranges.size(); ++i) {
+      if (growing[i] != nullptr) Assign(*growing[i], firsts[i]);
+    }
   }
 
   // Slides ranges until `size` slots are free together, right after the range that starts at
   // `after` if there is one. Returns the first of them.
   uint64_t OpenGap(uint64_t size, std::optional<uint64_t> after) {
     // Gap i lies below range i; the last range is a sentinel.
-    std::vector<SlotRange> ranges;
-    for (auto it = held_.Seek(); it.valid(); it.Next())
-      ranges.push_back(SlotRange::From(it.key(), it.value()));
+    std::vector<SlotRange> ranges = Held();
     ranges.push_back({static_cast<uint64_t>(table_.size)});
     const auto gap_start = [&](size_t i) { return i == 0 ? 0 : ranges[i - 1].end(); };
     std::vector<uint64_t> held_below = {0};
@@ -174,11 +230,13 @@ class RangeAllocator {
   std::map<EntityId, uint64_t> firsts_;  // Where the groups that have moved or grown end up.
   std::set<uint64_t> left_behind_;       // The old ranges of groups that are copied.
   std::map<EntityId, std::optional<Entity>> on_device_;
+  uint64_t walked_ = 0;  // TakeGap() has seen the ranges that start below this slot.
+  std::set<std::pair<uint64_t, uint64_t>> gaps_;  // The size that each had then, and its end.
 };
 
 }  // namespace
 
-StatusOr<std::vector<Change>> PlaceRanges(Edit& edit, Mode mode) {
+StatusOr<std::vector<Change>> PlaceRanges(Edit& edit, Mode mode, bool fit_only) {
   const Program& program = edit.program();
   std::map<ProfileIndex, std::vector<Resize>> resizes;
   for (const Change& change : edit.changes()) {
@@ -192,10 +250,24 @@ StatusOr<std::vector<Change>> PlaceRanges(Edit& edit, Mode mode) {
   }
   std::vector<Change> slides;
   for (const auto& [profile, list] : resizes) {
-    const int64_t used = edit.before().RowsUsed(program[profile].slot_table);
-    RETURN_IF_ERROR(RangeAllocator(edit, profile, slides).Run(list, used, mode));
+    const DeviceTableIndex table = program[profile].slot_table;
+    Demand demand{.used = edit.before().RowsUsed(table)};
+    for (const Resize& resize : list) {
+      const auto growth = static_cast<int64_t>(resize.size - resize.old_size);
+      (growth > 0 ? demand.inserts : demand.deletes) += std::abs(growth);
+    }
+    ASSIGN_OR_RETURN(const bool cramped, IsCramped(program[table], demand, mode));
+    if (!fit_only || !RangesAlwaysFit(program, table))
+      RangeAllocator(edit, profile, slides).Run(list, demand, cramped);
   }
   return slides;
+}
+
+bool RangesAlwaysFit(const Program& program, DeviceTableIndex table) {
+  const DeviceTable& slots = program[table];
+  return slots.part == TablePart::kSlots &&
+         program.profiles[slots.owner].layout == Layout::kRanges &&
+         (slots.memory.kind == MemoryKind::kKeyed || slots.memory.kind == MemoryKind::kDirect);
 }
 
 }  // namespace interlock

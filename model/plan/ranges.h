@@ -1,11 +1,12 @@
 // Layout 3: finds each group a contiguous range of slots.
 //
 // A group grows in place if the next slots are free, or else is copied to a gap. If no gap is large
-// enough, the fewest slots that will do slide together first. A slide needs no spare room: where
-// its old and new ranges overlap, the slots hold members of that group all along.
+// enough, other ranges slide first: for one such group the fewest slots that will do, and for
+// several each range once at most. A slide needs no spare room: where its old and new ranges
+// overlap, the slots hold members of that group all along.
 //
-// The work is logarithmic while there is room above the highest range, and otherwise linear in the
-// profile's groups.
+// The work for each group is logarithmic. Once there is no room above the highest range, an edit
+// also walks the profile's groups, twice at most.
 #pragma once
 
 #include <vector>
@@ -18,6 +19,10 @@ namespace interlock {
 
 // Sets Group::first_slot in the edit. Returns the slides: changes of the old state, which must
 // reach the device one after the other and before the edit's own.
-StatusOr<std::vector<Change>> PlaceRanges(Edit& edit, Mode mode);
+// With `fit_only`, it only checks the room of the tables for which RangesAlwaysFit().
+StatusOr<std::vector<Change>> PlaceRanges(Edit& edit, Mode mode, bool fit_only);
+
+// Whether the table holds the slots of ranges, and takes any of them that there is room for.
+bool RangesAlwaysFit(const Program& program, DeviceTableIndex table);
 
 }  // namespace interlock

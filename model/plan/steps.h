@@ -28,7 +28,8 @@ struct Steps {
   State state;  // After the steps so far, at the revision before them.
   Mode mode = Mode::kHitless;
   std::vector<Step> steps;
-  Plan plan;  // With all ports up.
+  Plan plan;            // With all ports up.
+  Shortcuts shortcuts;  // With `fit_only`, the plan stays empty.
 
   // Lowers an edit of `state`, places its rows and orders its writes. That uses the edit up.
   Status Add(Edit& edit);
