@@ -28,6 +28,8 @@ constexpr Benchmark kBenchmarks[] = {
     {"commits", "one-entry transactions beside raw synced RocksDB writes and etcd", Commits},
     {"failover", "a port going down under 1,000 groups, beside the same change as a transaction",
      Failover},
+    {"growth", "the CPU time and memory of each kind of request, at one and ten times the size",
+     Growth},
     {"grpc", "routes on ECMP groups over P4Runtime, beside a server that does nothing", Grpc},
     {"indexes", "the storage and writes of a hit index, beside a linking field", HitIndexes},
     {"kernel", "100,000 routes through the linux backend, beside ip -batch", Kernel},

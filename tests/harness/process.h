@@ -31,6 +31,7 @@ class Process {
   // All of standard error so far.
   std::string Errors() const;
   size_t ResidentBytes() const;
+  pid_t pid() const { return pid_; }
 
   void Signal(int signal) const;
   // Waits for the end. The outcome has the output that ReadLine() has not taken.
