@@ -74,7 +74,7 @@ void Growth(bool quick) {
   const char* chosen = std::getenv("INTERLOCK_CASES");
   Samples cpu;
   Samples memory;
-  for (const Cases& cases : {BatchCases(), ProgramCases(), RequestCases()}) {
+  for (const Cases& cases : {BatchCases(), ProgramCases(), RequestCases(), ShellCases()}) {
     for (const Case& one : cases) {
       if (chosen != nullptr && one.name.find(chosen) == std::string::npos) continue;
       if (quick) {

@@ -84,5 +84,6 @@ using Cases = std::vector<Case>;
 Cases BatchCases();
 Cases ProgramCases();
 Cases RequestCases();
+Cases ShellCases();
 
 }  // namespace interlock::benchmark
