@@ -11,6 +11,7 @@ namespace interlock::json {
 namespace {
 
 void WriteDeviceWrite(Writer& out, const Program& program, const Write& write) {
+  if (!out.wanted()) return;
   const DeviceTable& table = program[write.table];
   const auto write_row = [&](std::string_view side, const std::optional<Row>& row) {
     if (row) {
@@ -54,6 +55,7 @@ void WriteResults(Writer& out, const Answer& answer) {
 }
 
 void WriteChange(Writer& out, const Program& program, const Change& change) {
+  if (!out.wanted()) return;
   const Op op = OpOf(program, change);
   out.BeginObject()
       .Key("op")

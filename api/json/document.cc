@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "api/json/requests.h"
 #include "api/json/syntax.h"
 #include "model/base/bytes.h"
 #include "model/base/limits.h"
@@ -14,6 +15,11 @@ namespace {
 // Faulting in fresh buffers costs more than parsing does, so each thread keeps those of a body up
 // to this size: a few thousand updates.
 constexpr size_t kSmallBodyBytes = 512 << 10;
+
+simdjson::dom::parser& ThreadParser() {
+  thread_local simdjson::dom::parser parser;
+  return parser;
+}
 
 Status RefuseWord(std::string_view what, std::string_view verb, std::string_view word,
                   std::span<const std::string_view> known) {
@@ -43,15 +49,16 @@ StatusOr<T> ReadAs(std::string_view wanted, const Slot& slot, std::string_view w
 
 }  // namespace
 
+void FreeThreadBuffers() { ThreadParser() = simdjson::dom::parser(); }
+
 StatusOr<Value> Document::Parse(std::string text) {
   const size_t size = text.size();
   text.append(simdjson::SIMDJSON_PADDING, ' ');
   const std::string_view json = WithoutByteOrderMark({text.data(), size});
 
-  thread_local simdjson::dom::parser small_parser;
   simdjson::dom::parser large_parser;
   const bool small = size <= kSmallBodyBytes;
-  simdjson::dom::parser& parser = small ? small_parser : large_parser;
+  simdjson::dom::parser& parser = small ? ThreadParser() : large_parser;
   Value root;
   // The parser counts the document itself as a level.
   simdjson::error_code error =

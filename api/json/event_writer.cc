@@ -115,7 +115,7 @@ class EventWriter {
   }
 
   // Returns whether the update is to be written.
-  bool CountUpdate() { return ++updates_ <= most_updates_; }
+  bool CountUpdate() { return ++updates_ <= most_updates_ && out_.wanted(); }
 
   void Gather(const Change& change) {
     const Kind kind = KindOf(change.id);

@@ -17,6 +17,9 @@ namespace interlock::json {
 // A body with this much spare capacity is parsed without being copied.
 inline constexpr size_t kBodyPadding = 64;
 
+// Frees the buffers that the calling thread keeps from one small body to the next.
+void FreeThreadBuffers();
+
 struct Faults {
   uint64_t fail_after = 0;
   uint64_t count = 1;

@@ -9,6 +9,7 @@ namespace interlock::json {
 namespace {
 
 constexpr int64_t kPerSecond = 1'000'000;
+constexpr size_t kPieceBytes = 64 << 10;
 
 // The bytes of the character that `text` starts with, if JSON can hold it unescaped; else 0.
 size_t PlainCharacterSize(std::string_view text) {
@@ -90,6 +91,10 @@ Writer& Writer::Begin(char bracket) {
 Writer& Writer::End(char bracket) {
   text_.push_back(bracket);
   after_value_ = true;
+  if (text_.size() >= kPieceBytes && drain_) {
+    wanted_ = wanted_ && drain_(text_);
+    text_.clear();
+  }
   return *this;
 }
 

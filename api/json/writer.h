@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -13,6 +14,13 @@ namespace interlock::json {
 
 class Writer {
  public:
+  // Returns false if no more is wanted.
+  using Drain = std::function<bool(std::string_view piece)>;
+
+  Writer() = default;
+  // Hands the text over in pieces as it grows, so that Take() has only the rest.
+  explicit Writer(Drain drain) : drain_(std::move(drain)) {}
+
   Writer& BeginObject() { return Begin('{'); }
   Writer& EndObject() { return End('}'); }
   Writer& BeginArray() { return Begin('['); }
@@ -29,6 +37,8 @@ class Writer {
   Writer& Bool(bool value) { return Token(value ? "true" : "false"); }
   Writer& Null() { return Token("null"); }
 
+  // False once the drain has had enough. The rest of the text may then be left out.
+  bool wanted() const { return wanted_; }
   size_t size() const { return text_.size(); }
   // The text since the last call. Writing may go on, so a long document can leave in pieces.
   std::string Take() { return std::exchange(text_, {}); }
@@ -38,8 +48,10 @@ class Writer {
   Writer& Begin(char bracket);
   Writer& End(char bracket);
 
+  Drain drain_;
   std::string text_;
   bool after_value_ = false;
+  bool wanted_ = true;
 };
 
 }  // namespace interlock::json

@@ -1,5 +1,8 @@
 #include "api/p4runtime/outcome.h"
 
+#include <algorithm>
+
+#include "model/base/printable.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
 
 namespace interlock::p4runtime {
@@ -16,27 +19,33 @@ constexpr size_t kTextFramingBytes = 6;
 constexpr size_t kTextBytesPerItem = 40;
 constexpr size_t kMessageBytes = 1000;
 constexpr size_t kSummaryBytes = 300;
+constexpr size_t kLongestCharacter = 4;
 
 // A message may quote a client's bytes, and protobuf refuses a string that is not UTF-8.
-std::string Printable(std::string_view message, size_t most) {
-  std::string text(message.substr(0, most));
-  for (char& letter : text) {
-    if (letter < ' ' || letter > '~') letter = '?';
-  }
-  return text;
+std::string Excerpt(std::string_view message, size_t most) {
+  std::string text = Printable(message.substr(0, most + kLongestCharacter));
+  if (text.size() <= most) return text;
+  while ((text[most] & 0xc0) == 0x80) --most;
+  return text.substr(0, most);
 }
 
-size_t RoomForText(const Outcome& outcome, size_t summary) {
+// gRPC sends a status's message with a percent sign and two digits for each byte beyond ASCII.
+size_t SizeInHeader(std::string_view text) {
+  const auto is_escaped = [](char letter) { return (letter & 0x80) != 0 || letter == '%'; };
+  return text.size() + 2 * std::count_if(text.begin(), text.end(), is_escaped);
+}
+
+size_t RoomForText(const Outcome& outcome, std::string_view summary) {
   const size_t coded = outcome.all_or_nothing ? outcome.items : outcome.failures.size();
-  const size_t fixed = kItemBytes * outcome.items + kCodeBytes * coded + 2 * summary;
+  const size_t fixed =
+      kItemBytes * outcome.items + kCodeBytes * coded + summary.size() + SizeInHeader(summary);
   return fixed <= kDetailBytes ? kDetailBytes - fixed : kTextBytesPerItem * outcome.items;
 }
 
 }  // namespace
 
 grpc::Status ToGrpc(const Status& status) {
-  return {static_cast<grpc::StatusCode>(status.code()),
-          Printable(MessageOf(status), kMessageBytes)};
+  return {static_cast<grpc::StatusCode>(status.code()), Excerpt(MessageOf(status), kMessageBytes)};
 }
 
 grpc::Status ToGrpc(const StatusOr<Outcome>& outcome, std::string_view item) {
@@ -44,16 +53,16 @@ grpc::Status ToGrpc(const StatusOr<Outcome>& outcome, std::string_view item) {
   const auto& [first, cause] = *outcome->failures.begin();
   google::rpc::Status details;
   details.set_code(grpc::StatusCode::UNKNOWN);
-  details.set_message(Printable(
+  details.set_message(Excerpt(
       fmt::format("{} {} of {} failed: {}", item, first + 1, outcome->items, MessageOf(cause)),
       kSummaryBytes));
 
   // The first failures keep their messages, and those for which there is no room only their codes.
-  size_t room = RoomForText(*outcome, details.message().size());
+  size_t room = RoomForText(*outcome, details.message());
   const auto describe = [&](const Status& status) {
     p4::v1::Error error;
     error.set_canonical_code(static_cast<int32_t>(status.code()));
-    std::string text = Printable(MessageOf(status), kMessageBytes);
+    std::string text = Excerpt(MessageOf(status), kMessageBytes);
     if (!text.empty() && text.size() + kTextFramingBytes <= room) {
       room -= text.size() + kTextFramingBytes;
       error.set_message(std::move(text));

@@ -17,6 +17,8 @@ struct Outcome {
   bool all_or_nothing = false;        // A failure has voided the other items too.
 };
 
+inline Status ClientGone() { return absl::CancelledError("the client has gone"); }
+
 grpc::Status ToGrpc(const Status& status);
 // OK, or UNKNOWN with one p4.v1.Error for each item. `item` is "update" or "filter".
 grpc::Status ToGrpc(const StatusOr<Outcome>& outcome, std::string_view item);

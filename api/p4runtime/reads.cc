@@ -1,17 +1,21 @@
 #include "api/p4runtime/reads.h"
 
 #include "api/p4runtime/cells.h"
+#include "api/p4runtime/entry_finder.h"
 #include "api/p4runtime/stream/digest_notes.h"
 #include "api/p4wire/builtins.h"
 #include "api/p4wire/entities.h"
-#include "model/program/packing.h"
 
 namespace interlock::p4runtime {
 namespace {
 
 // Well below the 4 MB that a client takes unless it is told otherwise.
-constexpr size_t kResponseBytes = size_t{1} << 20;
-constexpr uint64_t kCellsAtOnce = 4096;
+constexpr size_t kResponseBytes = size_t{256} << 10;
+// What such a response takes as objects, and again as the bytes that wait for the client.
+constexpr size_t kResponseCost = 16 * kResponseBytes;
+constexpr uint64_t kCellsAtOnce = 256;
+// After so many filters the reader asks whether its client is still there.
+constexpr int kFiltersAtOnce = 1024;
 
 using WireEntity = p4::v1::Entity;
 using WireEntry = p4::v1::TableEntry;
@@ -35,16 +39,6 @@ StatusOr<Bytes> KeyPrefix(const Table& table, const WireEntry& filter) {
   return key;
 }
 
-bool Selects(const WireEntry& filter, const Table& table, const Entry& entry, ActionIndex action) {
-  const auto* call = std::get_if<Call>(&entry.target);
-  return (action == kNoAction || (call != nullptr && call->action == action)) &&
-         (filter.priority() == 0 ||
-          (table.prioritised && Precedence(table, entry.key) == filter.priority())) &&
-         (filter.metadata().empty() || filter.metadata() == entry.remarks.metadata) &&
-         (filter.controller_metadata() == 0 ||
-          filter.controller_metadata() == entry.remarks.controller_metadata);
-}
-
 // The one id that was asked for, or for 0 all that the P4Info lists.
 template <typename Described>
 std::vector<uint32_t> IdsOf(uint32_t id, const Described& described) {
@@ -65,12 +59,17 @@ StatusOr<std::pair<uint64_t, uint64_t>> SpanOf(const Named& array, uint64_t size
 
 class Reader {
  public:
-  Reader(const View& view, const ResponseSender& send)
+  Reader(const View& view, Allotment& allotment, const ResponseSender& send)
       : view_(view),
         catalog_(*view.catalog),
         info_(catalog_.info()),
         program_(view.program()),
-        send_(send) {}
+        send_(send),
+        finder_(*view.state, allotment) {
+    for (const p4::config::v1::Action& action : info_.actions()) {
+      if (action.preamble().name() == "NoAction") no_action_ = action.preamble().id();
+    }
+  }
 
   bool cancelled() const { return cancelled_; }
 
@@ -149,19 +148,22 @@ class Reader {
                    const std::function<Status(Entity&)>& visit) {
     const Table& table = program_[index];
     ASSIGN_OR_RETURN(const Bytes prefix, KeyPrefix(table, filter));
-    ActionIndex action = kNoAction;
+    EntryFilter wanted{.table = index,
+                       .match = prefix,
+                       .priority = filter.priority(),
+                       .metadata = filter.metadata(),
+                       .controller_metadata = filter.controller_metadata()};
+    if (!prefix.empty() && table.prioritised && filter.priority() != 0)
+      wanted.match.resize(prefix.size() - sizeof(int32_t));
     if (const uint32_t id = filter.action().action().action_id(); id != 0) {
-      ASSIGN_OR_RETURN(action, catalog_.FindAction(id));
+      ASSIGN_OR_RETURN(wanted.action, catalog_.FindAction(id));
     }
-    const auto offer = [&](Entity& entity) {
-      const auto& entry = std::get<Entry>(entity);
-      const bool selected =
-          entry.key.empty() == filter.is_default_action() && Selects(filter, table, entry, action);
-      return selected ? visit(entity) : OkStatus();
-    };
-    if (!filter.is_default_action()) return Scan(IdOf(index, prefix), offer);
-    Entity entity = Stored(index, {});
-    return offer(entity);
+    if (filter.is_default_action()) {
+      Entity entity = Stored(index, {});
+      return wanted.Selects(table, std::get<Entry>(entity)) ? visit(entity) : OkStatus();
+    }
+    return finder_.Find(wanted, prefix,
+                        [&](Entity& entity) { return cancelled_ ? ClientGone() : visit(entity); });
   }
 
   StatusOr<std::vector<TableIndex>> TablesOf(const WireEntry& filter) const {
@@ -216,15 +218,9 @@ class Reader {
     if (count) WriteCount(*count, *out.mutable_counter_data());
     if (timed && idle)
       out.mutable_time_since_last_hit()->set_elapsed_ns(std::chrono::nanoseconds(*idle).count());
-    if (is_default && !out.has_action()) NameNoAction(out);
+    if (is_default && !out.has_action() && no_action_ != 0)
+      out.mutable_action()->mutable_action()->set_action_id(no_action_);
     return OkStatus();
-  }
-
-  void NameNoAction(WireEntry& out) const {
-    for (const p4::config::v1::Action& action : info_.actions()) {
-      if (action.preamble().name() == "NoAction")
-        out.mutable_action()->mutable_action()->set_action_id(action.preamble().id());
-    }
   }
 
   // An entry that was deleted during the read has counted nothing.
@@ -370,6 +366,8 @@ class Reader {
   const p4::config::v1::P4Info& info_;
   const Program& program_;
   const ResponseSender& send_;
+  EntryFinder finder_;
+  uint32_t no_action_ = 0;
   p4::v1::ReadResponse response_;
   size_t bytes_ = 0;  // Of the response's entities but the last.
   bool sent_ = false;
@@ -379,15 +377,17 @@ class Reader {
 }  // namespace
 
 StatusOr<Outcome> RunRead(const View& view, const p4::v1::ReadRequest& request,
-                          const ResponseSender& send) {
+                          Allotment& allotment, const ResponseSender& send) {
+  RETURN_IF_ERROR(allotment.Hold(allotment.held() + kResponseCost));
   Outcome outcome{static_cast<size_t>(request.entities_size())};
-  Reader reader(view, send);
+  Reader reader(view, allotment, send);
   for (int i = 0; i < request.entities_size() && !reader.cancelled(); ++i) {
+    if ((i + 1) % kFiltersAtOnce == 0 && allotment.ClientHasGone()) return ClientGone();
     if (Status status = reader.Read(request.entities(i)); !status.ok())
       outcome.failures.emplace(i, std::move(status));
   }
   reader.Finish();
-  if (reader.cancelled()) return absl::CancelledError("the client has gone");
+  if (reader.cancelled()) return ClientGone();
   return outcome;
 }
 

@@ -5,6 +5,7 @@
 
 #include "api/p4runtime/outcome.h"
 #include "api/p4runtime/view.h"
+#include "api/service/budget.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
 
 namespace interlock::p4runtime {
@@ -13,6 +14,6 @@ namespace interlock::p4runtime {
 using ResponseSender = std::function<bool(const p4::v1::ReadResponse&)>;
 
 StatusOr<Outcome> RunRead(const View& view, const p4::v1::ReadRequest& request,
-                          const ResponseSender& send);
+                          Allotment& allotment, const ResponseSender& send);
 
 }  // namespace interlock::p4runtime

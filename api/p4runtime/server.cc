@@ -1,5 +1,8 @@
 #include "api/p4runtime/server.h"
 
+#include <condition_variable>
+#include <thread>
+
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
@@ -8,41 +11,83 @@
 #include "api/p4runtime/credentials.h"
 #include "api/p4runtime/reads.h"
 #include "api/p4runtime/stream/streams.h"
+#include "api/p4runtime/unpack.h"
 #include "model/base/limits.h"
 
 namespace interlock::p4runtime {
 namespace {
 
 constexpr char kApiVersion[] = "1.5.0";
-// Room for a P4Info and a pipeline of limits::kProgramFileBytes each, or for millions of updates.
-constexpr int kRequestBytes = 256 << 20;
-// Beyond one for each call, gRPC needs threads that wait for the next.
-constexpr int kPollingThreads = 4;
+// Beside the calls that have a place or wait for one, gRPC needs threads that refuse the rest.
+constexpr size_t kSpareThreads = 256;
 // A client that has vanished gives up its stream, and so its election id, after twice this time.
 constexpr int kKeepaliveMs = 20'000;
 constexpr int kShortestPingIntervalMs = 500;
 // At shutdown, a client that takes no more of its answer is cut off after so long.
 constexpr std::chrono::seconds kShutdownPatience(2);
 
+// gRPC's code for a server that has no room is RESOURCE_EXHAUSTED.
+Status AsCallRefusal(const Status& status) {
+  return absl::IsUnavailable(status) ? Exhausted("{}", MessageOf(status)) : status;
+}
+
+// One call's part of the budget.
+class BudgetedCall {
+ public:
+  BudgetedCall(Budget& budget, grpc::ServerContext* context)
+      : allotment_(budget, {.has_gone = [context] { return context->IsCancelled(); },
+                            .drop = [context] { context->TryCancel(); }}) {}
+
+  Allotment& allotment() { return allotment_; }
+
+  // gRPC hands the bytes over as const, and would keep them until the call ends.
+  Status Receive(RequestKind kind, const grpc::ByteBuffer* bytes,
+                 google::protobuf::Message& request) {
+    RETURN_IF_ERROR(AsCallRefusal(allotment_.Enter(kind)));
+    return AsCallRefusal(Unpack(*const_cast<grpc::ByteBuffer*>(bytes), allotment_, request));
+  }
+
+  template <typename Response>
+  bool Send(grpc::ServerWriter<Response>* writer, const Response& response) {
+    allotment_.BeginWait();
+    const bool sent = writer->Write(response);
+    allotment_.EndWait();
+    return sent;
+  }
+
+ private:
+  Allotment allotment_;
+};
+
+// The updates that a request's meters without an index stand for.
+size_t CellsOfWholeMeters(const p4::v1::WriteRequest& request, Configs& configs) {
+  size_t cells = 0;
+  for (const p4::v1::Update& update : request.updates()) {
+    if (!update.entity().has_meter_entry() || update.entity().meter_entry().has_index()) continue;
+    const StatusOr<View> view = configs.Current();
+    if (!view.ok()) break;
+    const auto meter =
+        view->catalog->FindTable(update.entity().meter_entry().meter_id(), TableRole::kMeter);
+    if (meter.ok()) cells += view->program()[*meter].size;
+  }
+  return std::min(cells, limits::kUpdates);
+}
+
 class GrpcServer final : public Server, private grpc::Service {
  public:
-  // The generated service would parse a Write onto the heap, with nine allocations for each update.
+  // The generated service would parse each request before the budget has seen it.
   GrpcServer(interlock::Service& service, const Options& options)
       : service_(service), options_(options), configs_(service, options.target) {
-    using grpc::internal::RpcMethod;
     AddUnary("/p4.v1.P4Runtime/Write", &GrpcServer::Write);
     AddUnary("/p4.v1.P4Runtime/SetForwardingPipelineConfig",
              &GrpcServer::SetForwardingPipelineConfig);
-    AddUnary("/p4.v1.P4Runtime/GetForwardingPipelineConfig",
-             &GrpcServer::GetForwardingPipelineConfig);
     AddUnary("/p4.v1.P4Runtime/Capabilities", &GrpcServer::Capabilities);
+    AddStreaming("/p4.v1.P4Runtime/GetForwardingPipelineConfig",
+                 &GrpcServer::GetForwardingPipelineConfig);
+    AddStreaming("/p4.v1.P4Runtime/Read", &GrpcServer::Read);
     AddMethod(new grpc::internal::RpcServiceMethod(
-        "/p4.v1.P4Runtime/Read", RpcMethod::SERVER_STREAMING,
-        new grpc::internal::ServerStreamingHandler<GrpcServer, p4::v1::ReadRequest,
-                                                   p4::v1::ReadResponse>(&GrpcServer::Read, this)));
-    AddMethod(new grpc::internal::RpcServiceMethod(
-        "/p4.v1.P4Runtime/StreamChannel", RpcMethod::BIDI_STREAMING,
-        new grpc::internal::BidiStreamingHandler<GrpcServer, p4::v1::StreamMessageRequest,
+        "/p4.v1.P4Runtime/StreamChannel", grpc::internal::RpcMethod::BIDI_STREAMING,
+        new grpc::internal::BidiStreamingHandler<GrpcServer, grpc::ByteBuffer,
                                                  p4::v1::StreamMessageResponse>(
             &GrpcServer::StreamChannel, this)));
   }
@@ -66,7 +111,10 @@ class GrpcServer final : public Server, private grpc::Service {
     const std::string address =
         fmt::format("{}:{}", bare_ipv6 ? "[" + host + "]" : host, options_.port);
     grpc::ResourceQuota quota;
-    quota.SetMaxThreads(static_cast<int>(limits::kConnections) + kPollingThreads);
+    quota.SetMaxThreads(static_cast<int>(
+        QuotaOf(RequestKind::kP4Write).places + QuotaOf(RequestKind::kP4Read).places +
+        2 * Budget::kQueueLength + Streams::kOpenStreams + kSpareThreads));
+    quota.Resize(budget().transport_bytes());
     grpc::ServerBuilder builder;
     builder.AddListeningPort(address, CredentialsOf(options_.access), &port_)
         .AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0)
@@ -76,7 +124,9 @@ class GrpcServer final : public Server, private grpc::Service {
         .AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0)
         .AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS,
                             kShortestPingIntervalMs)
-        .SetMaxReceiveMessageSize(kRequestBytes)
+        .AddChannelArgument(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0)
+        .SetMaxReceiveMessageSize(
+            static_cast<int>(std::min(kRequestBytes, budget().transport_bytes() / 2)))
         .SetResourceQuota(quota)
         .RegisterService(this);
     server_ = builder.BuildAndStart();
@@ -87,13 +137,38 @@ class GrpcServer final : public Server, private grpc::Service {
   }
 
  private:
+  Budget& budget() const { return *options_.budget; }
+
+  void EnforceDeadlines(const std::stop_token& stop) const {
+    std::mutex mutex;
+    std::condition_variable_any stopping;
+    std::unique_lock lock(mutex);
+    while (!stopping.wait_for(lock, stop, Budget::kTick, [&] { return stop.stop_requested(); }))
+      budget().DropOverdue();
+  }
+
   // Such a call takes a thread only once its message is there, so an idle one locks nobody out.
-  template <typename Request, typename Response>
-  void AddUnary(const char* name, grpc::Status (GrpcServer::*method)(grpc::ServerContext*,
-                                                                     const Request*, Response*)) {
+  template <typename Response>
+  void AddUnary(const char* name,
+                grpc::Status (GrpcServer::*method)(grpc::ServerContext*, const grpc::ByteBuffer*,
+                                                   Response*)) {
     AddMethod(new grpc::internal::RpcServiceMethod(
         name, grpc::internal::RpcMethod::NORMAL_RPC,
-        new grpc::internal::RpcMethodHandler<GrpcServer, Request, Response>(method, this)));
+        new grpc::internal::RpcMethodHandler<GrpcServer, grpc::ByteBuffer, Response>(method,
+                                                                                     this)));
+  }
+
+  // Likewise, and it keeps its place while it sends. A client cannot tell a stream of one response
+  // from a unary call's.
+  template <typename Response>
+  void AddStreaming(const char* name,
+                    grpc::Status (GrpcServer::*method)(grpc::ServerContext*,
+                                                       const grpc::ByteBuffer*,
+                                                       grpc::ServerWriter<Response>*)) {
+    AddMethod(new grpc::internal::RpcServiceMethod(
+        name, grpc::internal::RpcMethod::SERVER_STREAMING,
+        new grpc::internal::ServerStreamingHandler<GrpcServer, grpc::ByteBuffer, Response>(method,
+                                                                                           this)));
   }
 
   Status CheckDevice(uint64_t device_id) const {
@@ -112,53 +187,104 @@ class GrpcServer final : public Server, private grpc::Service {
                            request.has_election_id() ? &request.election_id() : nullptr);
   }
 
-  grpc::Status Write(grpc::ServerContext*, const grpc::ByteBuffer* given, p4::v1::WriteResponse*) {
-    grpc::ByteBuffer bytes = *given;
-    google::protobuf::ArenaOptions blocks;
-    blocks.start_block_size = 4 << 10;
-    blocks.max_block_size = 256 << 10;
-    google::protobuf::Arena arena(blocks);
-    auto& request = *google::protobuf::Arena::CreateMessage<p4::v1::WriteRequest>(&arena);
-    if (!grpc::SerializationTraits<p4::v1::WriteRequest>::Deserialize(&bytes, &request).ok())
-      return ToGrpc(Invalid("the request is no WriteRequest; use P4Runtime's schema"));
-    const StatusOr<Streams::Lease> lease = AdmitPrimary(request);
-    return lease.ok() ? ToGrpc(configs_.Write(request), "update") : ToGrpc(lease.status());
+  grpc::Status Write(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
+                     p4::v1::WriteResponse*) {
+    BudgetedCall call(budget(), context);
+    const auto write = [&]() -> StatusOr<Outcome> {
+      // On the heap, each update would take nine allocations.
+      google::protobuf::ArenaOptions blocks;
+      blocks.start_block_size = 4 << 10;
+      blocks.max_block_size = 256 << 10;
+      google::protobuf::Arena arena(blocks);
+      auto& request = *google::protobuf::Arena::CreateMessage<p4::v1::WriteRequest>(&arena);
+      RETURN_IF_ERROR(call.Receive(RequestKind::kP4Write, bytes, request));
+      ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(request));
+      RETURN_IF_ERROR(AsCallRefusal(call.allotment().Hold(
+          call.allotment().held() + kUpdateCost * CellsOfWholeMeters(request, configs_))));
+      return configs_.Write(request);
+    };
+    return ToGrpc(write(), "update");
   }
 
-  grpc::Status Read(grpc::ServerContext*, const p4::v1::ReadRequest* request,
+  grpc::Status Read(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
                     grpc::ServerWriter<p4::v1::ReadResponse>* writer) {
+    BudgetedCall call(budget(), context);
     const auto read = [&]() -> StatusOr<Outcome> {
-      RETURN_IF_ERROR(CheckDevice(request->device_id()));
+      p4::v1::ReadRequest request;
+      RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
+      RETURN_IF_ERROR(CheckDevice(request.device_id()));
       ASSIGN_OR_RETURN(const View view, configs_.Current());
-      return RunRead(view, *request,
-                     [&](const p4::v1::ReadResponse& piece) { return writer->Write(piece); });
+      return RunRead(view, request, call.allotment(),
+                     [&](const p4::v1::ReadResponse& piece) { return call.Send(writer, piece); });
     };
     return ToGrpc(read(), "filter");
   }
 
-  grpc::Status SetForwardingPipelineConfig(
-      grpc::ServerContext*, const p4::v1::SetForwardingPipelineConfigRequest* request,
-      p4::v1::SetForwardingPipelineConfigResponse*) {
-    const StatusOr<Streams::Lease> lease = AdmitPrimary(*request);
-    return ToGrpc(lease.ok() ? configs_.Set(*request) : lease.status());
+  grpc::Status SetForwardingPipelineConfig(grpc::ServerContext* context,
+                                           const grpc::ByteBuffer* bytes,
+                                           p4::v1::SetForwardingPipelineConfigResponse*) {
+    const auto set = [&]() -> Status {
+      BudgetedCall call(budget(), context);
+      p4::v1::SetForwardingPipelineConfigRequest request;
+      RETURN_IF_ERROR(call.Receive(RequestKind::kP4Write, bytes, request));
+      ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(request));
+      Allotment& allotment = call.allotment();
+      RETURN_IF_ERROR(AsCallRefusal(allotment.Hold(
+          2 * allotment.held() + ProgramFileCost(request.config().p4_device_config()))));
+      RETURN_IF_ERROR(
+          AsCallRefusal(allotment.HoldUpTo(kUpdateCost * service_.state()->entities().size())));
+      return configs_.Set(request);
+    };
+    return ToGrpc(set());
   }
 
   grpc::Status GetForwardingPipelineConfig(
-      grpc::ServerContext*, const p4::v1::GetForwardingPipelineConfigRequest* request,
-      p4::v1::GetForwardingPipelineConfigResponse* response) {
-    const Status status = CheckDevice(request->device_id());
-    return ToGrpc(status.ok() ? configs_.Get(request->response_type(), *response) : status);
+      grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
+      grpc::ServerWriter<p4::v1::GetForwardingPipelineConfigResponse>* writer) {
+    const auto get = [&]() -> Status {
+      BudgetedCall call(budget(), context);
+      p4::v1::GetForwardingPipelineConfigRequest request;
+      RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
+      RETURN_IF_ERROR(CheckDevice(request.device_id()));
+      if (const StatusOr<View> view = configs_.Current(); view.ok()) {
+        const ProgramFiles& files = view->program().files;
+        RETURN_IF_ERROR(AsCallRefusal(
+            call.allotment().HoldUpTo(8 * files.p4info.size() + 2 * files.pipeline.size())));
+      }
+      p4::v1::GetForwardingPipelineConfigResponse response;
+      RETURN_IF_ERROR(configs_.Get(request.response_type(), response));
+      return call.Send(writer, response) ? OkStatus() : ClientGone();
+    };
+    return ToGrpc(get());
   }
 
-  grpc::Status StreamChannel(grpc::ServerContext* context, Streams::Channel* channel) {
-    return ToGrpc(streams_->Serve(*context, *channel));
+  // A stream holds memory from a message's arrival until it asks for the next.
+  grpc::Status StreamChannel(
+      grpc::ServerContext* context,
+      grpc::ServerReaderWriter<p4::v1::StreamMessageResponse, grpc::ByteBuffer>* stream) {
+    BudgetedCall call(budget(), context);
+    const auto read = [&](p4::v1::StreamMessageRequest& request) -> StatusOr<bool> {
+      call.allotment().Leave();
+      grpc::ByteBuffer bytes;
+      if (!stream->Read(&bytes)) return false;
+      RETURN_IF_ERROR(call.Receive(RequestKind::kUpload, &bytes, request));
+      return true;
+    };
+    const auto write = [&](const p4::v1::StreamMessageResponse& message) {
+      return stream->Write(message);
+    };
+    return ToGrpc(streams_->Serve(*context, {read, write}));
   }
 
   // Clients before version 1.5 name no device here.
-  grpc::Status Capabilities(grpc::ServerContext*, const p4::v1::CapabilitiesRequest* request,
+  grpc::Status Capabilities(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
                             p4::v1::CapabilitiesResponse* response) {
+    BudgetedCall call(budget(), context);
+    p4::v1::CapabilitiesRequest request;
+    const Status status = call.Receive(RequestKind::kMonitoring, bytes, request);
     response->set_p4runtime_api_version(kApiVersion);
-    return ToGrpc(request->device_id() == 0 ? OkStatus() : CheckDevice(request->device_id()));
+    return ToGrpc(!status.ok() || request.device_id() == 0 ? status
+                                                           : CheckDevice(request.device_id()));
   }
 
   interlock::Service& service_;
@@ -167,6 +293,7 @@ class GrpcServer final : public Server, private grpc::Service {
   std::unique_ptr<Streams> streams_;
   int port_ = 0;
   std::unique_ptr<grpc::Server> server_;
+  std::jthread deadlines_{[this](const std::stop_token& stop) { EnforceDeadlines(stop); }};
 };
 
 }  // namespace

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "api/service/access.h"
+#include "api/service/budget.h"
 #include "api/service/service.h"
 
 namespace interlock::p4runtime {
@@ -18,6 +19,7 @@ struct Options {
   std::string
       target;  // The target file for the programs that clients set; empty: the present one's.
   Access access;
+  std::shared_ptr<Budget> budget = std::make_shared<Budget>();
 };
 
 class Server {

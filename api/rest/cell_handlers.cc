@@ -10,6 +10,9 @@
 namespace interlock::rest {
 namespace {
 
+// What a cell takes in an answer, beside its key or value in hex.
+constexpr size_t kCellTextBytes = 100;
+
 // An indirect counter, or the table of a direct one.
 using CounterOrTable = std::variant<CounterIndex, TableIndex>;
 
@@ -27,13 +30,14 @@ StatusOr<CounterOrTable> FindCounted(const Program& program, std::string_view na
 }
 
 // One page of an array, or the one cell that `index` names. `read` takes the first cell and a
-// count, and `write` adds a cell's keys.
+// count, and `write` adds a cell's keys, in at most `cell_bytes`.
 template <typename Array, typename Read, typename Write>
-StatusOr<Reply> ListCells(const Request& request, const Array& array, const Read& read,
-                          const Write& write) {
+StatusOr<Reply> ListCells(const Request& request, const Array& array, size_t cell_bytes,
+                          const Read& read, const Write& write) {
   ASSIGN_OR_RETURN(const Page page, Page::Of(request, "cells of " + array.name));
   ASSIGN_OR_RETURN(const auto index, QueryNumber(request, "index", UINT32_MAX));
-  const Page::Span span = index ? Page::Span{*index, *index + 1} : page.SpanOf(array.size);
+  const Page::Span span =
+      index ? Page::Span{*index, *index + 1} : page.SpanOf(array.size, cell_bytes);
   ASSIGN_OR_RETURN(const auto cells, read(span.first, span.end - span.first));
   json::Writer out;
   out.BeginObject().Key("name").String(array.name).Key("cells").BeginArray();
@@ -54,9 +58,12 @@ StatusOr<Reply> ListDirectCounter(DataPlane& plane, const State& state, TableInd
   }
   ASSIGN_OR_RETURN(const Page page, Page::Of(request, "counts of " + table.name));
   std::vector<Bytes> keys;
-  const std::optional<Bytes> last =
-      page.Visit(state.entities(), IdPrefix(Kind::kEntry, Raw(index)),
-                 [&](BytesView id, BytesView) { keys.emplace_back(id.substr(kIdPrefixBytes)); });
+  size_t text_bytes = 0;
+  const auto add_key = [&](BytesView id, BytesView) {
+    text_bytes += kCellTextBytes + 2 * keys.emplace_back(id.substr(kIdPrefixBytes)).size();
+  };
+  const std::optional<Bytes> last = page.Visit(state.entities(), IdPrefix(Kind::kEntry, Raw(index)),
+                                               add_key, [&] { return text_bytes; });
   ASSIGN_OR_RETURN(const auto counts, plane.ReadDirectCounter(*state.program(), index, keys));
   json::Writer out;
   out.BeginObject().Key("table").String(table.name).Key("entries").BeginArray();
@@ -90,7 +97,7 @@ StatusOr<Reply> GetCounter(Context& context, Request& request) {
   const auto read = [&](uint64_t first, uint64_t count) {
     return plane->ReadCounter(program, counter, first, count);
   };
-  return ListCells(request, program[counter], read, json::WriteCountKeys);
+  return ListCells(request, program[counter], kCellTextBytes, read, json::WriteCountKeys);
 }
 
 StatusOr<Reply> PutCounter(Context& context, Request& request) {
@@ -117,9 +124,11 @@ StatusOr<Reply> GetRegister(Context& context, Request& request) {
   const auto read = [&](uint64_t first, uint64_t count) {
     return plane->ReadRegister(program, array, first, count);
   };
-  return ListCells(request, program[array], read, [&](json::Writer& out, BytesView value) {
-    out.Key("value").String(SpellValue(program[array].cell, value));
-  });
+  const size_t cell_bytes = kCellTextBytes + 2 * program[array].cell.bytes();
+  return ListCells(request, program[array], cell_bytes, read,
+                   [&](json::Writer& out, BytesView value) {
+                     out.Key("value").String(SpellValue(program[array].cell, value));
+                   });
 }
 
 StatusOr<Reply> PutRegister(Context& context, Request& request) {

@@ -1,9 +1,9 @@
 #include "api/rest/connection.h"
 
-#include <strings.h>
-
+#include "api/json/body_gauge.h"
 #include "api/json/requests.h"
 #include "api/rest/browser_guard.h"
+#include "api/rest/request_head.h"
 #include "api/rest/routes.h"
 #include "api/rest/socket_stream.h"
 #include "model/base/limits.h"
@@ -14,46 +14,23 @@ namespace {
 // The most input that may yield no byte of the body; it bounds the lines around a chunk.
 constexpr size_t kFramingBytes = 1 << 20;
 
-// Whatever their case.
-bool SameWord(std::string_view a, std::string_view b) {
-  return a.size() == b.size() && strncasecmp(a.data(), b.data(), a.size()) == 0;
+// A body that brings less than this in Budget::kStall has stalled.
+constexpr size_t kProgressBytes = 64 << 10;
+// Of a request that is no transaction. The largest is a packet, in hex.
+constexpr size_t kQueryBodyBytes = 4 << 20;
+// Room for the announced length is reserved only once the client has sent so much.
+constexpr size_t kFirstBodyBytes = 1 << 20;
+// With more connections than this, their threads keep no buffers of a body above kKeptBodyBytes.
+constexpr size_t kFewConnections = 16;
+constexpr size_t kKeptBodyBytes = 16 << 10;
+
+Status BodyTooLarge(size_t most) {
+  return PastLimit(Exhausted("the body has more than {} bytes; split the request", most));
 }
 
-Status BodyTooLarge() {
-  return PastLimit(
-      Exhausted("the body has more than {} bytes; split the request", limits::kBodyBytes));
+size_t MostBodyBytes(const Route& route) {
+  return route.kind == RequestKind::kTransaction ? limits::kBodyBytes : kQueryBodyBytes;
 }
-
-// The headers that we read, found in one pass: the library's lookups fold the case of every name
-// that they pass. Of a repeated header, the first counts.
-struct Head {
-  struct Header {
-    std::string_view value;
-    size_t count = 0;
-  };
-
-  explicit Head(const httplib::Headers& headers) {
-    const std::pair<std::string_view, Header*> wanted[] = {
-        {"Accept", &accept},
-        {"Authorization", &authorization},
-        {"Content-Encoding", &content_encoding},
-        {"Content-Length", &content_length},
-        {"Host", &host},
-        {"Last-Event-ID", &last_event_id},
-        {"Origin", &origin},
-        {"Referer", &referer},
-        {"Transfer-Encoding", &transfer_encoding},
-        {"User-Agent", &user_agent}};
-    for (const auto& [name, value] : headers) {
-      for (const auto& [known, header] : wanted) {
-        if (SameWord(name, known) && header->count++ == 0) header->value = value;
-      }
-    }
-  }
-
-  Header accept, authorization, content_encoding, content_length, host, last_event_id, origin,
-      referer, transfer_encoding, user_agent;
-};
 
 void EraseHeaders(httplib::Headers& headers, std::string_view one, std::string_view other) {
   std::erase_if(headers, [&](const auto& header) {
@@ -67,7 +44,8 @@ struct Framing {
   uint64_t length = 0;
 };
 
-StatusOr<Framing> ReadFraming(const Head& head) {
+StatusOr<Framing> ReadFraming(const RequestHead& head) {
+  if (head.has_bare_line_feed) return Invalid("a header's line ends in LF; end it in CR LF");
   const size_t lengths = head.content_length.count;
   const size_t codings = head.transfer_encoding.count;
   if (lengths + codings == 0) return Framing{};
@@ -86,7 +64,6 @@ StatusOr<Framing> ReadFraming(const Head& head) {
   const std::string_view text = head.content_length.value;
   const std::optional<uint64_t> length = ParseUnsigned(text);
   if (!length) return Invalid("Content-Length is \"{:.60}\"; give the body's bytes", text);
-  if (*length > limits::kBodyBytes) return BodyTooLarge();
   return Framing{.length = *length};
 }
 
@@ -107,19 +84,19 @@ Status LibraryError(int status, bool overdrawn) {
 
 class SinkOutlet final : public Outlet {
  public:
-  SinkOutlet(httplib::DataSink& sink, SocketStream& stream, const Context& context)
-      : sink_(sink), stream_(stream), context_(context) {}
+  SinkOutlet(httplib::DataSink& sink, SocketStream& stream, const Allotment& allotment)
+      : sink_(sink), stream_(stream), allotment_(allotment) {}
 
   bool Send(std::string_view text) override {
     // To the library, an empty write is the end of the body.
     return (text.empty() || sink_.write(text.data(), text.size())) && stream_.Flush();
   }
-  bool IsOpen() const override { return !context_.stopping && !stream_.PeerHasClosed(); }
+  bool IsOpen() const override { return !allotment_.ClientHasGone(); }
 
  private:
   httplib::DataSink& sink_;
   SocketStream& stream_;
-  const Context& context_;
+  const Allotment& allotment_;
 };
 
 // The library parses requests and frames replies. Each connection has its own instance of the
@@ -131,30 +108,38 @@ class Connection final : private httplib::Server {
 
  private:
   void Admit(httplib::Request& http);
-  Routing CheckAndRoute(const httplib::Request& http, const Head& head);
+  Routing CheckAndRoute(std::string_view method, const RequestHead& head);
   Status ReceiveBody(const httplib::ContentReader& reader);
+  StatusOr<Reply> Run(const Route& route);
   void Respond(const httplib::Request& http, httplib::Response& response);
   void Fill(const httplib::Request& http, httplib::Response& response, Reply reply);
   void Finish(const httplib::Request& http, httplib::Response& response);
 
   Context& context_;
   Dawdling& dawdling_;
+  Allotment allotment_;
   SocketStream stream_;
 
   // The request in hand.
   Request request_;
   Routing routing_;
   Framing framing_;
+  size_t body_bytes_ = 0;
   bool fully_read_ = false;
   bool answered_ = false;
   bool closing_ = false;
 };
 
 Connection::Connection(Context& context, int socket, Dawdling& dawdling)
-    : context_(context), dawdling_(dawdling), stream_(context, socket, dawdling) {
+    : context_(context),
+      dawdling_(dawdling),
+      allotment_(*context.options.budget,
+                 {.has_gone = [this] { return context_.stopping || stream_.PeerHasClosed(); },
+                  .drop = [socket] { shutdown(socket, SHUT_RDWR); }}),
+      stream_(context, socket, dawdling, allotment_) {
   svr_sock_ = socket;  // Without one, the library ends every streamed reply at once.
   set_expect_100_continue_handler([this](const auto& http, httplib::Response& response) {
-    if (std::holds_alternative<RouteHandler*>(routing_)) return 100;
+    if (std::holds_alternative<const Route*>(routing_)) return 100;
     Respond(http, response);
     return response.status;
   });
@@ -180,21 +165,25 @@ void Connection::Serve() {
   for (bool open = true; open && !context_.stopping;) {
     fully_read_ = answered_ = closing_ = false;
     dawdling_.Begin();
-    stream_.Allow(limits::kRequestHeadBytes);
+    stream_.BeginHead();
     bool client_closes = false;
     const bool replied = process_request(stream_, /*close_connection=*/false, client_closes,
                                          [this](httplib::Request& http) { Admit(http); });
     if (!stream_.Flush() || !replied) return;
     // Assigning an empty request would keep the body's memory.
     std::exchange(request_, {});
+    allotment_.Leave();
+    if (std::exchange(body_bytes_, 0) > kKeptBodyBytes && context_.connections > kFewConnections)
+      json::FreeThreadBuffers();
     if (!fully_read_) stream_.Linger();
     open = !closing_ && !client_closes;
   }
 }
 
 void Connection::Admit(httplib::Request& http) {
-  const Head head(http.headers);
-  routing_ = CheckAndRoute(http, head);
+  const RequestHead head(stream_.EndHead());
+  request_.allotment = &allotment_;
+  routing_ = CheckAndRoute(http.method, head);
   request_.wants_event_stream = head.accept.value.find("text/event-stream") != std::string::npos;
   request_.last_event_id = head.last_event_id.value;
   // Hide what would make the library run its patterns over the path, parse the body as a form,
@@ -204,7 +193,7 @@ void Connection::Admit(httplib::Request& http) {
   http.ranges.clear();
 }
 
-Routing Connection::CheckAndRoute(const httplib::Request& http, const Head& head) {
+Routing Connection::CheckAndRoute(std::string_view method, const RequestHead& head) {
   const StatusOr<Framing> framing = ReadFraming(head);
   if (!framing.ok()) return ErrorReply(framing.status());
   framing_ = *framing;
@@ -213,18 +202,21 @@ Routing Connection::CheckAndRoute(const httplib::Request& http, const Head& head
   const Caller caller{head.host.value, head.origin.value, head.user_agent.value,
                       head.referer.count != 0};
   if (const Status status = CheckCaller(options, caller); !status.ok()) return ErrorReply(status);
-  const std::string_view path = std::string_view(http.target).substr(0, http.target.find('?'));
+  const std::string_view path = head.path;
   if (path.size() > limits::kPathBytes) {
     return ErrorReply(PastLimit(
         Exhausted("the path has {} bytes; use at most {}", path.size(), limits::kPathBytes)));
   }
-  Routing routing = FindRoute(http.method, path, http.params, request_);
-  if (options.access.Admits(head.authorization.value)) return routing;
+  Routing routing = FindRoute(method, path, head.query, request_);
+  const Route* route = std::holds_alternative<Reply>(routing) ? nullptr : std::get<0>(routing);
+  if (options.access.Admits(head.authorization.value)) {
+    if (route == nullptr || framing_.length <= MostBodyBytes(*route)) return routing;
+    return ErrorReply(BodyTooLarge(MostBodyBytes(*route)));
+  }
   // The web page's files hold no state, and the page asks for the token. They leave as a refusal
   // does, so that fetching them earns a connection no protection from eviction.
-  RouteHandler* const* handler = std::get_if<RouteHandler*>(&routing);
-  if (handler != nullptr && (*handler == GetWebPage || *handler == GetWebFile)) {
-    StatusOr<Reply> file = (*handler)(context_, request_);
+  if (route != nullptr && (route->handler == GetWebPage || route->handler == GetWebFile)) {
+    StatusOr<Reply> file = route->handler(context_, request_);
     return file.ok() ? *std::move(file) : ErrorReply(file.status());
   }
   return ErrorReply(absl::UnauthenticatedError(
@@ -232,32 +224,58 @@ Routing Connection::CheckAndRoute(const httplib::Request& http, const Head& head
 }
 
 Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
+  RETURN_IF_ERROR(allotment_.Enter(RequestKind::kUpload));
+  const size_t most = MostBodyBytes(*std::get<const Route*>(routing_));
   std::string& body = request_.body;
-  body.reserve(framing_.length + json::kBodyPadding);
-  bool too_large = false;
+  body.reserve(std::min<size_t>(framing_.length, kFirstBodyBytes) + json::kBodyPadding);
+  json::BodyGauge gauge;
+  size_t size_at_progress = 0;
+  const auto take = [&](std::string_view piece) -> Status {
+    const size_t size = body.size() + piece.size();
+    if (size > most) return BodyTooLarge(most);
+    RETURN_IF_ERROR(gauge.Add(piece, stream_.body_bytes()));
+    RETURN_IF_ERROR(allotment_.Hold(gauge.text_cost()));
+    if (size > kFirstBodyBytes && size <= framing_.length)
+      body.reserve(framing_.length + json::kBodyPadding);
+    body.append(piece);
+    if (!piece.empty()) stream_.Allow(kFramingBytes);
+    if (size - size_at_progress >= kProgressBytes) {
+      size_at_progress = size;
+      allotment_.BeginWait();
+    }
+    return OkStatus();
+  };
+  Status refusal;
   stream_.Allow(kFramingBytes);
+  allotment_.BeginWait();
   fully_read_ = reader([&](const char* data, size_t size) {
-    too_large = body.size() + size > limits::kBodyBytes;
-    if (too_large) return false;
-    if (size != 0) stream_.Allow(kFramingBytes);
-    body.append(data, size);
-    return true;
+    refusal = take({data, size});
+    return refusal.ok();
   });
-  if (too_large) return BodyTooLarge();
+  allotment_.EndWait();
+  RETURN_IF_ERROR(refusal);
   if (!fully_read_) return Invalid("the body was cut short, or its chunks or gzip data are broken");
-  return OkStatus();
+  body_bytes_ = body.size();
+  return allotment_.Hold(gauge.whole_cost());
 }
 
+// A connection whose request waits for a place may be evicted, like one that waits for its client.
+StatusOr<Reply> Connection::Run(const Route& route) {
+  RETURN_IF_ERROR(allotment_.Enter(KindOfRequest(route, request_)));
+  if (!dawdling_.End()) return Unavailable("the connection was too slow; try again");
+  return route.handler(context_, request_);
+}
+
+// A client without the token gets a refusal, and so stays first in line for eviction.
 void Connection::Respond(const httplib::Request& http, httplib::Response& response) {
-  // A client without the token stays first in line for eviction.
-  if (!std::holds_alternative<Reply>(routing_) && !dawdling_.End())
-    routing_ = ErrorReply(Unavailable("the connection was too slow; try again"));
-  if (Reply* refusal = std::get_if<Reply>(&routing_)) {
-    Fill(http, response, std::move(*refusal));
-    return;
+  if (const Route* const* route = std::get_if<const Route*>(&routing_)) {
+    StatusOr<Reply> reply = Run(**route);
+    routing_ = reply.ok() ? *std::move(reply) : ErrorReply(reply.status());
   }
-  StatusOr<Reply> reply = std::get<RouteHandler*>(routing_)(context_, request_);
-  Fill(http, response, reply.ok() ? *std::move(reply) : ErrorReply(reply.status()));
+  auto& reply = std::get<Reply>(routing_);
+  std::exchange(request_.body, {});
+  if (!reply.stream) allotment_.Settle(reply.body.capacity());
+  Fill(http, response, std::exchange(reply, {}));
 }
 
 void Connection::Fill(const httplib::Request& http, httplib::Response& response, Reply reply) {
@@ -272,7 +290,7 @@ void Connection::Fill(const httplib::Request& http, httplib::Response& response,
     return;
   }
   auto provider = [this, write = std::move(reply.stream)](size_t, httplib::DataSink& sink) {
-    SinkOutlet outlet(sink, stream_, context_);
+    SinkOutlet outlet(sink, stream_, allotment_);
     if (stream_.Flush()) write(outlet);
     sink.done();
     return stream_.Flush();
@@ -304,11 +322,13 @@ void Connection::Finish(const httplib::Request& http, httplib::Response& respons
 }  // namespace
 
 void ServeConnection(Context& context, int socket, Dawdling& dawdling) {
+  ++context.connections;
   try {
     Connection(context, socket, dawdling).Serve();
   } catch (const std::exception&) {
     // Memory ran out in a streamed reply. Its head has left, so hanging up is the only signal.
   }
+  --context.connections;
 }
 
 }  // namespace interlock::rest

@@ -9,8 +9,9 @@
 namespace interlock::rest {
 namespace {
 
-StatusOr<Reply> AuditReply(Service& service, bool repair) {
-  ASSIGN_OR_RETURN(const Drift drift, service.Audit(repair));
+StatusOr<Reply> AuditReply(const Context& context, const Request& request, bool repair) {
+  RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
+  ASSIGN_OR_RETURN(const Drift drift, context.service.Audit(repair));
   json::Writer out;
   json::WriteDrift(out, drift);
   return JsonReply(out);
@@ -20,6 +21,7 @@ StatusOr<Reply> AuditReply(Service& service, bool repair) {
 
 StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
   ASSIGN_OR_RETURN(const Page page, Page::Of(request, "device tables"));
+  RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
   ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice());
   // Built-in tables would only clutter the list of a program that does not use them.
   std::vector<std::pair<const DeviceTable*, size_t>> listed;
@@ -50,6 +52,7 @@ StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
 }
 
 StatusOr<Reply> GetDeviceRows(Context& context, Request& request) {
+  RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
   ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice());
   const Program& program = *device.program;
   ASSIGN_OR_RETURN(const DeviceTableIndex table, FindDeviceTable(program, request.name));
@@ -84,12 +87,12 @@ StatusOr<Reply> GetDeviceRows(Context& context, Request& request) {
   return JsonReply(out.EndObject());
 }
 
-StatusOr<Reply> GetAudit(Context& context, Request& /*request*/) {
-  return AuditReply(context.service, /*repair=*/false);
+StatusOr<Reply> GetAudit(Context& context, Request& request) {
+  return AuditReply(context, request, /*repair=*/false);
 }
 
-StatusOr<Reply> PostAudit(Context& context, Request& /*request*/) {
-  return AuditReply(context.service, /*repair=*/true);
+StatusOr<Reply> PostAudit(Context& context, Request& request) {
+  return AuditReply(context, request, /*repair=*/true);
 }
 
 StatusOr<Reply> PostFaults(Context& context, Request& request) {

@@ -1,5 +1,6 @@
 #include "api/rest/exchange.h"
 
+#include <algorithm>
 #include <charconv>
 
 #include "api/json/answers.h"
@@ -44,6 +45,14 @@ Reply JsonReply(json::Writer& out) {
   return reply;
 }
 
+Reply StreamedJsonReply(std::function<void(json::Writer&)> write) {
+  return {.stream = [write = std::move(write)](Outlet& outlet) {
+    json::Writer out([&](std::string_view piece) { return outlet.Send(piece); });
+    write(out);
+    outlet.Send(out.Take() + '\n');
+  }};
+}
+
 Reply ErrorReply(const Status& error) {
   json::Writer out;
   json::WriteError(out, error);
@@ -61,6 +70,16 @@ StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context) 
 StatusOr<DataPlane*> DataPlaneOf(const Context& context) {
   if (DataPlane* plane = context.service.data_plane()) return plane;
   return Unimplemented("this backend runs no packets; start interlockd with --backend software");
+}
+
+Status HoldForEntities(const Context& context, const Request& request, size_t cost) {
+  return request.allotment->HoldUpTo(cost * context.service.state()->entities().size());
+}
+
+std::string_view TakeUntil(std::string_view& text, char end) {
+  const std::string_view taken = text.substr(0, text.find(end));
+  text.remove_prefix(std::min(text.size(), taken.size() + 1));
+  return taken;
 }
 
 std::optional<uint64_t> ParseUnsigned(std::string_view text) {

@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "api/json/writer.h"
+#include "api/rest/event_cache.h"
 #include "api/rest/server.h"
 #include "api/rest/tls.h"
 #include "api/service/service.h"
@@ -27,8 +28,9 @@ struct Context {
   Service& service;
   const Options options;
   const TlsSettings tls;
+  EventCache events{service, *options.budget};
   std::atomic<bool> stopping = false;
-  std::atomic<size_t> event_streams = 0;
+  std::atomic<size_t> connections = 0;
   std::atomic<bool> polling = false;  // See expectancy.h.
 };
 
@@ -38,6 +40,7 @@ struct Request {
   bool wants_event_stream = false;
   std::string last_event_id;
   std::string body;
+  Allotment* allotment = nullptr;  // Set before a handler runs.
 };
 
 // Where a reply of unknown length goes.
@@ -61,6 +64,9 @@ struct Reply {
 };
 
 Reply JsonReply(json::Writer& out);
+// For an answer that may be long: `write` runs after the handler has returned, and its text leaves
+// in pieces.
+Reply StreamedJsonReply(std::function<void(json::Writer&)> write);
 // The HTTP status follows from the error's code.
 Reply ErrorReply(const Status& error);
 
@@ -69,6 +75,11 @@ StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context);
 // UNIMPLEMENTED if the backend runs no packets.
 StatusOr<DataPlane*> DataPlaneOf(const Context& context);
 
+// For work that takes `cost` bytes for each entity of the latest state.
+Status HoldForEntities(const Context& context, const Request& request, size_t cost);
+
+// Removes and returns what stands before the first `end`, and removes that too.
+std::string_view TakeUntil(std::string_view& text, char end);
 // Digits and nothing else.
 std::optional<uint64_t> ParseUnsigned(std::string_view text);
 // A query parameter that may be absent.

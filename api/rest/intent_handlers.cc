@@ -68,8 +68,8 @@ Status WriteFoundEntries(json::Writer& out, const Request& request, const View& 
   auto cursor = view.state.entities().Seek(prefix + page.after().value_or("") + '\0');
   BytesView last;
   out.Key("entries").BeginArray();
-  for (size_t found = 0; found < page.limit() && !search.spent() && cursor.within(prefix);
-       cursor.Next()) {
+  for (size_t found = 0;
+       page.HasRoom(found, out.size()) && !search.spent() && cursor.within(prefix); cursor.Next()) {
     last = cursor.key();
     Entity entity = Decode(last, cursor.value());
     ShowLive(view.live, program, entity);
@@ -267,6 +267,7 @@ StatusOr<Reply> GetNotes(Context& context, Request& request) {
 StatusOr<Reply> GetState(Context& context, Request& request) {
   ASSIGN_OR_RETURN(const std::optional<Revision> revision,
                    QueryNumber(request, "revision", UINT64_MAX));
+  if (revision) RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
   ASSIGN_OR_RETURN(const auto state,
                    revision ? context.service.StateAt(*revision) : context.service.state());
   LiveEntries* live = revision ? nullptr : context.service.live_entries();

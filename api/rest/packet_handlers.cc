@@ -11,8 +11,10 @@ namespace {
 
 // A waiting request holds a thread, and proxies give up on a longer silence.
 constexpr uint64_t kLongestWaitMs = 60'000;
-// How soon a waiting request notices that the server is stopping.
+// How soon a waiting request notices that its client has gone or that the server is stopping.
 constexpr std::chrono::milliseconds kNoticePoll{100};
+// A notice may hold a packet of 64 KiB, so few are copied at a time.
+constexpr size_t kNoticesAtOnce = 64;
 
 StatusOr<Reply> RunPacket(Context& context, Request& request,
                           StatusOr<Journey> (DataPlane::*run)(const Packet&)) {
@@ -64,21 +66,25 @@ StatusOr<Reply> GetNotices(Context& context, Request& request) {
   ASSIGN_OR_RETURN(const Page page, Page::Of(request, "notices"));
   ASSIGN_OR_RETURN(const auto after, QueryNumber(request, "after", UINT64_MAX));
   ASSIGN_OR_RETURN(const auto wait, QueryNumber(request, "wait_ms", kLongestWaitMs));
-  const uint64_t start = page.after() ? ReadNumber(*page.after()) : after.value_or(0);
+  uint64_t last = page.after() ? ReadNumber(*page.after()) : after.value_or(0);
   std::vector<Notice> notices;
   milliseconds left(wait.value_or(0));
   do {
-    // The one beyond the page shows whether more follow.
-    notices = plane->Notices(start, page.limit() + 1, std::min(left, kNoticePoll));
+    notices = plane->Notices(last, kNoticesAtOnce, std::min(left, kNoticePoll));
     left -= kNoticePoll;
-  } while (notices.empty() && left.count() > 0 && !context.stopping);
-  const bool more = notices.size() > page.limit();
-  if (more) notices.pop_back();
+  } while (notices.empty() && left.count() > 0 && !request.allotment->ClientHasGone());
   json::Writer out;
   out.BeginObject().Key("notices").BeginArray();
-  for (const Notice& notice : notices) json::WriteNotice(out, notice);
+  size_t next = 0;
+  for (size_t count = 0; next < notices.size() && page.HasRoom(count, out.size()); ++count) {
+    json::WriteNotice(out, notices[next]);
+    last = notices[next].sequence;
+    if (++next < notices.size()) continue;
+    notices = plane->Notices(last, kNoticesAtOnce, {});
+    next = 0;
+  }
   out.EndArray();
-  if (more) page.WriteNext(out, NumberBytes(notices.back().sequence, sizeof(uint64_t)));
+  if (next < notices.size()) page.WriteNext(out, NumberBytes(last, sizeof(uint64_t)));
   return JsonReply(out.EndObject());
 }
 

@@ -7,9 +7,18 @@
 #include "model/base/limits.h"
 
 namespace interlock::rest {
+namespace {
+
+// 100,000 routes take 7 MiB.
+constexpr size_t kPageTextBytes = 32 << 20;
+// A page is charged in steps of this size.
+constexpr size_t kPageStepBytes = 256 << 10;
+
+}  // namespace
 
 StatusOr<Page> Page::Of(const Request& request, std::string_view list) {
   Page page;
+  page.allotment_ = request.allotment;
   page.tag_ = NumberBytes(std::hash<std::string_view>()(list), 4);
   page.limit_ = limits::kDefaultPageItems;
   if (const auto given = request.query.find("limit"); given != request.query.end()) {
@@ -37,18 +46,24 @@ void Page::WriteNext(json::Writer& out, const Span& span) const {
   if (span.more) WriteNext(out, NumberBytes(span.end - 1, 4));
 }
 
-Page::Span Page::SpanOf(uint64_t size) const {
+// A string that grows takes up to twice its size.
+bool Page::HasRoom(size_t count, size_t bytes) const {
+  return count == 0 || (count < limit_ && bytes < kPageTextBytes &&
+                        allotment_->TryHold(2 * (bytes - bytes % kPageStepBytes)));
+}
+
+Page::Span Page::SpanOf(uint64_t size, size_t item_bytes) const {
   const uint64_t first = after_ ? std::min(std::min(ReadNumber(*after_), size) + 1, size) : 0;
-  const uint64_t end = std::min(first + limit_, size);
+  const uint64_t end = std::min(first + std::min(limit_, 1 + kPageTextBytes / item_bytes), size);
   return {first, end, end < size};
 }
 
-std::optional<Bytes> Page::Visit(const SharedMap& items, BytesView prefix,
-                                 const Visitor& visit) const {
+std::optional<Bytes> Page::Visit(const SharedMap& items, BytesView prefix, const Visitor& visit,
+                                 const std::function<size_t()>& bytes) const {
   // A zero byte at its end makes the least key above another.
   SharedMap::Cursor cursor = items.Seek(Bytes(prefix) + after_.value_or("") + '\0');
   BytesView last;
-  for (size_t count = 0; count < limit_ && cursor.within(prefix); ++count, cursor.Next()) {
+  for (size_t count = 0; cursor.within(prefix) && HasRoom(count, bytes()); ++count, cursor.Next()) {
     last = cursor.key();
     visit(last, cursor.value());
   }
@@ -59,7 +74,7 @@ std::optional<Bytes> Page::Visit(const SharedMap& items, BytesView prefix,
 void Page::WriteItems(json::Writer& out, std::string_view name, const SharedMap& items,
                       BytesView prefix, const Visitor& write) const {
   out.Key(name).BeginArray();
-  const std::optional<Bytes> last = Visit(items, prefix, write);
+  const std::optional<Bytes> last = Visit(items, prefix, write, [&] { return out.size(); });
   out.EndArray();
   if (last) WriteNext(out, *last);
 }

@@ -28,6 +28,9 @@ class Page {
   static StatusOr<Page> Of(const Request& request, std::string_view list);
 
   size_t limit() const { return limit_; }
+  // Whether a page that has `count` items in `bytes` takes another. It takes at least one, and ends
+  // early if it grows too long or the budget has no room for it.
+  bool HasRoom(size_t count, size_t bytes) const;
   // The last key of the page before.
   const std::optional<Bytes>& after() const { return after_; }
   // Makes a first page leave out the keys up to this one.
@@ -35,11 +38,13 @@ class Page {
     if (!after_) after_ = std::move(key);
   }
 
-  Span SpanOf(uint64_t size) const;
+  // `item_bytes` is the most that an item takes in the answer, if that can be much.
+  Span SpanOf(uint64_t size, size_t item_bytes = 1) const;
   // Visits the page's items, and returns the key for WriteNext() if more follow. The list is the
   // items whose keys are longer than `prefix` and start with it, which leaves out a table's
-  // default.
-  std::optional<Bytes> Visit(const SharedMap& items, BytesView prefix, const Visitor& visit) const;
+  // default. `bytes` tells the page's size so far.
+  std::optional<Bytes> Visit(const SharedMap& items, BytesView prefix, const Visitor& visit,
+                             const std::function<size_t()>& bytes) const;
 
   // Adds "next_page" to an open object.
   void WriteNext(json::Writer& out, BytesView last_key) const;
@@ -50,6 +55,7 @@ class Page {
                   BytesView prefix, const Visitor& write) const;
 
  private:
+  Allotment* allotment_ = nullptr;
   Bytes tag_;
   size_t limit_ = 0;
   std::optional<Bytes> after_;

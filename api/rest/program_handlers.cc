@@ -28,6 +28,10 @@ StatusOr<Reply> GetP4Info(Context& context, Request& /*request*/) {
 
 StatusOr<Reply> PutProgram(Context& context, Request& request) {
   ASSIGN_OR_RETURN(ProgramFiles files, json::ReadProgramFiles(std::move(request.body)));
+  RETURN_IF_ERROR(request.allotment->Hold(ProgramFileCost(files.p4info) +
+                                          ProgramFileCost(files.pipeline) +
+                                          ProgramFileCost(files.target)));
+  RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
   ASSIGN_OR_RETURN(const auto state, context.service.SetProgram({std::move(files)}));
   return ProgramReply(*state);
 }

@@ -1,64 +1,62 @@
 #include "api/rest/routes.h"
 
 #include <algorithm>
-#include <array>
 #include <charconv>
 
 namespace interlock::rest {
 namespace {
 
-struct Route {
-  std::string_view method;
-  std::string_view path;  // One `*` may stand for a segment.
-  RouteHandler* handler;
-  std::array<std::string_view, 5> query;
-};
+using enum RequestKind;
 
 // openapi.json describes each of these.
 constexpr Route kRoutes[] = {
-    {"POST", "/v1/transactions", PostTransaction},
-    {"GET", "/v1/health", GetHealth},
-    {"GET", "/metrics", GetMetrics},
-    {"GET", "/v1/backup", GetBackup},
-    {"GET", "/v1/program", GetProgram},
-    {"PUT", "/v1/program", PutProgram},
-    {"GET", "/v1/program/p4info", GetP4Info},
-    {"GET", "/v1/tables/*/entries", GetEntries, {"search", "limit", "page"}},
-    {"GET", "/v1/profiles/*/members", GetMembers, {"limit", "page"}},
-    {"GET", "/v1/profiles/*/groups", GetGroups, {"limit", "page"}},
-    {"GET", "/v1/profiles/*/slots", GetSlots, {"group", "limit", "page"}},
-    {"GET", "/v1/multicast_groups", GetMulticastGroups, {"limit", "page"}},
-    {"GET", "/v1/clone_sessions", GetCloneSessions, {"limit", "page"}},
-    {"GET", "/v1/meters/*", GetMeter, {"limit", "page"}},
-    {"GET", "/v1/value_sets/*", GetValueSet, {"limit", "page"}},
-    {"GET", "/v1/notes", GetNotes, {"limit", "page"}},
-    {"GET", "/v1/reservations", GetReservations, {"limit", "page"}},
-    {"GET", "/v1/moves", GetMoves, {"limit", "page"}},
-    {"POST", "/v1/moves/*/approve", PostApproval},
-    {"POST", "/v1/moves/*/deny", PostDenial},
-    {"GET", "/v1/pending/*", GetPending},
-    {"GET", "/v1/state", GetState, {"revision"}},
-    {"PUT", "/v1/state", PutState, {"dry_run", "explain", "merge", "mode", "if_revision"}},
-    {"POST", "/v1/revert", PostRevert},
-    {"GET", "/v1/events", GetEvents, {"after", "max_updates", "limit", "page"}},
-    {"GET", "/v1/device/tables", GetDeviceTables, {"limit", "page"}},
-    {"GET", "/v1/device/tables/*", GetDeviceRows, {"address", "limit", "page"}},
-    {"GET", "/v1/device/audit", GetAudit},
-    {"POST", "/v1/device/audit", PostAudit},
-    {"POST", "/v1/device/faults", PostFaults},
-    {"POST", "/v1/lookup", PostLookup},
-    {"POST", "/v1/packets", PostPacket},
-    {"POST", "/v1/trace", PostTrace},
-    {"GET", "/v1/ports", GetPorts, {"limit", "page"}},
-    {"PUT", "/v1/ports/*", PutPort},
-    {"GET", "/v1/notices", GetNotices, {"after", "wait_ms", "limit", "page"}},
-    {"GET", "/v1/counters/*", GetCounter, {"index", "limit", "page"}},
-    {"PUT", "/v1/counters/*", PutCounter},
-    {"GET", "/v1/registers/*", GetRegister, {"index", "limit", "page"}},
-    {"PUT", "/v1/registers/*", PutRegister},
-    {"GET", "/v1/openapi.json", GetOpenApi},
-    {"GET", "/", GetWebPage},
-    {"GET", "/web/*", GetWebFile},
+    {"POST", "/v1/transactions", PostTransaction, kTransaction},
+    {"GET", "/v1/health", GetHealth, kMonitoring},
+    {"GET", "/metrics", GetMetrics, kMonitoring},
+    {"GET", "/v1/backup", GetBackup, kBackup},
+    {"GET", "/v1/program", GetProgram, kQuery},
+    {"PUT", "/v1/program", PutProgram, kTransaction},
+    {"GET", "/v1/program/p4info", GetP4Info, kQuery},
+    {"GET", "/v1/tables/*/entries", GetEntries, kQuery, {"search", "limit", "page"}},
+    {"GET", "/v1/profiles/*/members", GetMembers, kQuery, {"limit", "page"}},
+    {"GET", "/v1/profiles/*/groups", GetGroups, kQuery, {"limit", "page"}},
+    {"GET", "/v1/profiles/*/slots", GetSlots, kQuery, {"group", "limit", "page"}},
+    {"GET", "/v1/multicast_groups", GetMulticastGroups, kQuery, {"limit", "page"}},
+    {"GET", "/v1/clone_sessions", GetCloneSessions, kQuery, {"limit", "page"}},
+    {"GET", "/v1/meters/*", GetMeter, kQuery, {"limit", "page"}},
+    {"GET", "/v1/value_sets/*", GetValueSet, kQuery, {"limit", "page"}},
+    {"GET", "/v1/notes", GetNotes, kQuery, {"limit", "page"}},
+    {"GET", "/v1/reservations", GetReservations, kQuery, {"limit", "page"}},
+    {"GET", "/v1/moves", GetMoves, kQuery, {"limit", "page"}},
+    {"POST", "/v1/moves/*/approve", PostApproval, kTransaction},
+    {"POST", "/v1/moves/*/deny", PostDenial, kTransaction},
+    {"GET", "/v1/pending/*", GetPending, kQuery},
+    {"GET", "/v1/state", GetState, kScan, {"revision"}},
+    {"PUT",
+     "/v1/state",
+     PutState,
+     kTransaction,
+     {"dry_run", "explain", "merge", "mode", "if_revision"}},
+    {"POST", "/v1/revert", PostRevert, kTransaction},
+    {"GET", "/v1/events", GetEvents, kQuery, {"after", "max_updates", "limit", "page"}},
+    {"GET", "/v1/device/tables", GetDeviceTables, kScan, {"limit", "page"}},
+    {"GET", "/v1/device/tables/*", GetDeviceRows, kScan, {"address", "limit", "page"}},
+    {"GET", "/v1/device/audit", GetAudit, kScan},
+    {"POST", "/v1/device/audit", PostAudit, kScan},
+    {"POST", "/v1/device/faults", PostFaults, kQuery},
+    {"POST", "/v1/lookup", PostLookup, kQuery},
+    {"POST", "/v1/packets", PostPacket, kQuery},
+    {"POST", "/v1/trace", PostTrace, kQuery},
+    {"GET", "/v1/ports", GetPorts, kQuery, {"limit", "page"}},
+    {"PUT", "/v1/ports/*", PutPort, kTransaction},
+    {"GET", "/v1/notices", GetNotices, kQuery, {"after", "wait_ms", "limit", "page"}},
+    {"GET", "/v1/counters/*", GetCounter, kQuery, {"index", "limit", "page"}},
+    {"PUT", "/v1/counters/*", PutCounter, kQuery},
+    {"GET", "/v1/registers/*", GetRegister, kQuery, {"index", "limit", "page"}},
+    {"PUT", "/v1/registers/*", PutRegister, kQuery},
+    {"GET", "/v1/openapi.json", GetOpenApi, kQuery},
+    {"GET", "/", GetWebPage, kQuery},
+    {"GET", "/web/*", GetWebFile, kQuery},
 };
 
 // If the path fits the pattern, what it has in the place of the `*`.
@@ -94,9 +92,19 @@ std::string PercentDecode(std::string_view text) {
   return decoded;
 }
 
-Status ReadQuery(const Route& route, const std::multimap<std::string, std::string>& query,
-                 Request& request) {
-  for (const auto& [key, value] : query) {
+// In a query, a plus sign stands for a space.
+std::string DecodeQueryPart(std::string_view text) {
+  std::string spaced(text);
+  std::replace(spaced.begin(), spaced.end(), '+', ' ');
+  return PercentDecode(spaced);
+}
+
+Status ReadQuery(const Route& route, std::string_view query, Request& request) {
+  while (!query.empty()) {
+    std::string_view pair = TakeUntil(query, '&');
+    if (pair.empty()) continue;
+    const std::string key = DecodeQueryPart(TakeUntil(pair, '='));
+    const std::string value = DecodeQueryPart(pair);
     if (key.empty() || std::count(route.query.begin(), route.query.end(), key) == 0) {
       std::string known;
       for (const std::string_view each : route.query) {
@@ -105,7 +113,7 @@ Status ReadQuery(const Route& route, const std::multimap<std::string, std::strin
       return Invalid("this route has no query parameter \"{:.60}\"; it takes {}", key,
                      known.empty() ? "none" : known);
     }
-    if (!request.query.emplace(key, value).second) {
+    if (request.query.emplace(key, value).first->second != value) {
       return Invalid("the query has {} twice; give it once", key);
     }
   }
@@ -114,8 +122,8 @@ Status ReadQuery(const Route& route, const std::multimap<std::string, std::strin
 
 }  // namespace
 
-Routing FindRoute(std::string_view method, std::string_view path,
-                  const std::multimap<std::string, std::string>& query, Request& request) {
+Routing FindRoute(std::string_view method, std::string_view path, std::string_view query,
+                  Request& request) {
   std::string allow;
   for (const Route& route : kRoutes) {
     const std::optional<std::string_view> name = MatchPath(route.path, path);
@@ -127,7 +135,7 @@ Routing FindRoute(std::string_view method, std::string_view path,
     request.name = PercentDecode(*name);
     const Status status = ReadQuery(route, query, request);
     if (!status.ok()) return ErrorReply(status);
-    return route.handler;
+    return &route;
   }
   if (allow.empty()) {
     return ErrorReply(NotFound("there is no route {:.200}; docs/api.md lists the routes", path));
@@ -136,6 +144,12 @@ Routing FindRoute(std::string_view method, std::string_view path,
   reply.status = 405;
   reply.allow = std::move(allow);
   return reply;
+}
+
+RequestKind KindOfRequest(const Route& route, const Request& request) {
+  if (route.handler == GetEvents && request.wants_event_stream) return kEventStream;
+  const auto wait = request.query.find("wait_ms");
+  return wait != request.query.end() && ParseUnsigned(wait->second) > 0U ? kPoll : route.kind;
 }
 
 }  // namespace interlock::rest

@@ -1,8 +1,7 @@
 // Picks the handler for a request, before its body is read.
 #pragma once
 
-#include <map>
-#include <string>
+#include <array>
 #include <string_view>
 #include <variant>
 
@@ -10,11 +9,22 @@
 
 namespace interlock::rest {
 
-// A handler, or the reply that refuses the request.
-using Routing = std::variant<RouteHandler*, Reply>;
+struct Route {
+  std::string_view method;
+  std::string_view path;  // One `*` may stand for a segment.
+  RouteHandler* handler;
+  RequestKind kind;
+  std::array<std::string_view, 5> query;
+};
 
-// Fills the request's name and query. The path is as it was sent, with its percent signs.
-Routing FindRoute(std::string_view method, std::string_view path,
-                  const std::multimap<std::string, std::string>& query, Request& request);
+// A route, or the reply that refuses the request.
+using Routing = std::variant<const Route*, Reply>;
+
+// Fills the request's name and query. The path and the query are as they were sent.
+Routing FindRoute(std::string_view method, std::string_view path, std::string_view query,
+                  Request& request);
+
+// The route's kind, unless the request asks to wait.
+RequestKind KindOfRequest(const Route& route, const Request& request);
 
 }  // namespace interlock::rest

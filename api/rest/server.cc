@@ -23,8 +23,8 @@ namespace {
 
 // cpp-httplib matches a Range header with std::regex, which recurses for each character.
 constexpr size_t kStackBytes = size_t{16} << 20;
-// How often the listener tidies up after ended connections.
-constexpr int kTidyMs = 200;
+// How often the listener tidies up after ended connections, and drops overdue ones.
+constexpr int kTidyMs = Budget::kTick.count();
 // A refused socket stays open this long, so that its client can finish writing and read the reply.
 constexpr std::chrono::seconds kRefusalLinger{1};
 constexpr size_t kLingeringRefusals = 128;
@@ -139,6 +139,7 @@ class Server::Listener {
 
   void Tidy() {
     const auto now = std::chrono::steady_clock::now();
+    options_.budget->DropOverdue(now);
     while (!refusals_.empty() &&
            (refusals_.front().deadline < now || refusals_.size() >= kLingeringRefusals)) {
       close(refusals_.front().socket);

@@ -9,6 +9,7 @@
 #include <string>
 
 #include "api/service/access.h"
+#include "api/service/budget.h"
 #include "api/service/service.h"
 #include "model/base/limits.h"
 #include "model/base/status.h"
@@ -22,6 +23,7 @@ struct Options {
   bool any_host = false;
   std::chrono::milliseconds idle_timeout = std::chrono::seconds(limits::kIdleSeconds);
   Access access;
+  std::shared_ptr<Budget> budget = std::make_shared<Budget>();
 };
 
 class Server {

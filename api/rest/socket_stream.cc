@@ -24,11 +24,12 @@ bool AwaitSocket(int socket, int16_t events, int timeout_ms) {
 
 }  // namespace
 
-SocketStream::SocketStream(Context& context, int socket, Dawdling& dawdling)
+SocketStream::SocketStream(Context& context, int socket, Dawdling& dawdling, Allotment& allotment)
     : socket_(socket),
       idle_timeout_(context.options.idle_timeout),
       stopping_(context.stopping),
       dawdling_(dawdling),
+      allotment_(allotment),
       expectancy_(context.polling) {
   if (context.tls) tls_.emplace(context.tls);
   const int on = 1;
@@ -36,6 +37,29 @@ SocketStream::SocketStream(Context& context, int socket, Dawdling& dawdling)
   const timeval timeout{.tv_sec = idle_timeout_.count() / 1000,
                         .tv_usec = idle_timeout_.count() % 1000 * 1000};
   setsockopt(socket_, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
+}
+
+void SocketStream::BeginHead() {
+  part_ = Part::kPath;
+  head_.clear();
+  Allow(limits::kRequestHeadBytes);
+}
+
+std::string_view SocketStream::EndHead() {
+  part_ = Part::kBody;
+  body_bytes_ = 0;
+  return head_;
+}
+
+// A query may hold a question mark, but the library refuses that, so it is shown another character.
+void SocketStream::KeepHead(std::span<char> bytes) {
+  for (char& letter : bytes) {
+    head_.push_back(letter);
+    if (letter == '\n') part_ = Part::kHeaders;
+    if (letter != '?' || part_ == Part::kHeaders) continue;
+    if (part_ == Part::kQuery) letter = '_';
+    part_ = Part::kQuery;
+  }
 }
 
 ssize_t SocketStream::Receive() {
@@ -76,6 +100,8 @@ ssize_t SocketStream::read(char* data, size_t size) {
   const size_t taken = unread_.copy(data, std::min(size, allowance_));
   unread_.remove_prefix(taken);
   allowance_ -= taken;
+  body_bytes_ += taken;
+  if (part_ != Part::kBody) KeepHead({data, taken});
   return static_cast<ssize_t>(taken);
 }
 
@@ -109,12 +135,14 @@ void SocketStream::SendOnWire(std::string_view bytes) {
       bytes.remove_prefix(sent);
     } else {
       broken_ = errno != EAGAIN || !AwaitRoom();
+      allotment_.EndWait();
     }
   }
 }
 
 bool SocketStream::AwaitRoom() {
   dawdling_.Begin();
+  allotment_.BeginWait();
   const Clock::time_point idle_deadline = Clock::now() + idle_timeout_;
   while (Clock::now() < std::min(idle_deadline, stop_deadline_.value_or(idle_deadline))) {
     if (stopping_ && !stop_deadline_) stop_deadline_ = Clock::now() + kStopGrace;

@@ -11,6 +11,7 @@
 #include <atomic>
 #include <chrono>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -22,7 +23,13 @@ namespace interlock::rest {
 
 class SocketStream final : public httplib::Stream {
  public:
-  SocketStream(Context& context, int socket, Dawdling& dawdling);
+  SocketStream(Context& context, int socket, Dawdling& dawdling, Allotment& allotment);
+
+  // Starts a request, and keeps what is read of it until EndHead(). The text lasts until the next.
+  void BeginHead();
+  std::string_view EndHead();
+  // The bytes that have been read since then.
+  size_t body_bytes() const { return body_bytes_; }
 
   // Reads fail once so many more bytes have been taken.
   void Allow(size_t bytes) { allowance_ = bytes; }
@@ -48,6 +55,7 @@ class SocketStream final : public httplib::Stream {
   using Clock = std::chrono::steady_clock;
   static constexpr size_t kBufferBytes = 64 << 10;
 
+  void KeepHead(std::span<char> bytes);
   ssize_t Receive();
   ssize_t ReceiveFromWire();
   void Send(std::string_view bytes);
@@ -58,11 +66,15 @@ class SocketStream final : public httplib::Stream {
   const std::chrono::milliseconds idle_timeout_;
   const std::atomic<bool>& stopping_;
   Dawdling& dawdling_;
+  Allotment& allotment_;
   Expectancy expectancy_;
   std::optional<TlsSession> tls_;
   std::optional<Clock::time_point> stop_deadline_;
   std::array<char, kBufferBytes> input_;
   std::string_view unread_;
+  enum class Part : uint8_t { kPath, kQuery, kHeaders, kBody } part_ = Part::kPath;
+  std::string head_;
+  size_t body_bytes_ = 0;
   size_t allowance_ = 0;
   bool overdrawn_ = false;
   std::string output_;

@@ -13,12 +13,22 @@
 namespace interlock::rest {
 namespace {
 
+// An answer that shows a longer plan is streamed.
+constexpr size_t kWritesInOnePiece = 1000;
+
 StatusOr<Reply> Run(Context& context, const Transaction& transaction) {
-  ASSIGN_OR_RETURN(const Answer answer, context.service.Transact(transaction));
-  json::Writer out;
-  json::WriteAnswer(out, answer);
-  Reply reply = JsonReply(out);
-  if (answer.pending) reply.status = 202;
+  ASSIGN_OR_RETURN(Answer answer, context.service.Transact(transaction));
+  const int status = answer.pending ? 202 : 200;
+  Reply reply;
+  if (answer.plan && answer.writes + answer.changes.size() > kWritesInOnePiece) {
+    reply = StreamedJsonReply([kept = std::make_shared<const Answer>(std::move(answer))](
+                                  json::Writer& out) { json::WriteAnswer(out, *kept); });
+  } else {
+    json::Writer out;
+    json::WriteAnswer(out, answer);
+    reply = JsonReply(out);
+  }
+  reply.status = status;
   return reply;
 }
 
@@ -69,6 +79,7 @@ StatusOr<Reply> PutState(Context& context, Request& request) {
   if (!transaction.program) return NoProgram();
   ASSIGN_OR_RETURN(const bool merge, QueryFlag(request, "merge"));
   transaction.errand = Converge{merge};
+  if (!merge) RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
   ASSIGN_OR_RETURN(const size_t mode, QueryChoice(request, "mode", json::kModeWords));
   transaction.mode = static_cast<Mode>(mode);
   ASSIGN_OR_RETURN(transaction.dry_run, QueryFlag(request, "dry_run"));
@@ -83,6 +94,7 @@ StatusOr<Reply> PostRevert(Context& context, Request& request) {
   const std::shared_ptr<const Program> program = context.service.state()->program();
   if (!program) return NoProgram();
   ASSIGN_OR_RETURN(auto revert, json::ReadRevert(program, std::move(request.body)));
+  RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
   const auto past = context.service.StateAt(revert.first);
   revert.second.errand = Revert{past.value_or(nullptr)};
   revert.second.unreadable = past.status();

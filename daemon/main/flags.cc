@@ -30,6 +30,7 @@ struct Texts {
   std::string listen = "127.0.0.1:8559";
   std::string grpc;
   bool allow_remote = false;
+  size_t request_memory = Budget::kDefaultBytes;
   Access access;
   std::string backend = "software";
   std::string existing_rows = "replace";
@@ -168,6 +169,11 @@ void AddFrontEndOptions(CLI::App& app, Flags& flags, Texts& texts) {
       ->capture_default_str();
   app.add_flag("--forget-election-ids", flags.forget_elections,
                "Let a P4Runtime client with a lower id become primary");
+  app.add_option("--request-memory", texts.request_memory,
+                 "The memory that all requests together may take")
+      ->transform(CLI::AsSizeValue(/*kb_is_1000=*/false))
+      ->check(CLI::Range(Budget::kLeastBytes, size_t{1} << 50).description(""))
+      ->default_str("6GiB");
   AddFile(app, "--token-file", texts.access.token, "Clients must send this bearer token");
   CLI::Option* certificate =
       AddFile(app, "--tls-cert", texts.access.certificate, "Serve TLS with this certificate");
@@ -268,6 +274,7 @@ void ChooseAddresses(const Texts& texts, Flags& flags) {
   if (texts.access.token.find_first_of(" \t\r\n") != std::string::npos)
     throw CLI::ValidationError("--token-file", "the token has white space in it; write one word");
   flags.rest.access = flags.grpc.access = texts.access;
+  flags.rest.budget = flags.grpc.budget = std::make_shared<Budget>(texts.request_memory);
   std::tie(flags.rest.host, flags.rest.port) = ParseListening("--listen", texts.listen, texts);
   flags.rest.any_host = texts.allow_remote || !IsLoopback(flags.rest.host);
   flags.grpc_is_default = texts.grpc.empty();

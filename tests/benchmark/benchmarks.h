@@ -13,6 +13,7 @@ void Grpc(bool quick);
 void HitIndexes(bool quick);
 void Kernel(bool quick);
 void Layouts(bool quick);
+void MemoryBudget(bool quick);
 void Packets(bool quick);
 void Routes(bool quick);
 void Scale(bool quick);

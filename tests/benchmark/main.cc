@@ -24,6 +24,7 @@ struct Benchmark {
 };
 
 constexpr Benchmark kBenchmarks[] = {
+    {"budget", "the peak memory of the heaviest requests at once, beside the budget", MemoryBudget},
     {"bundle", "100,000 routes from a file in one transaction, beside Open vSwitch", Bundle},
     {"commits", "one-entry transactions beside raw synced RocksDB writes and etcd", Commits},
     {"failover", "a port going down under 1,000 groups, beside the same change as a transaction",

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "model/base/printable.h"
+
 namespace interlock::p4runtime {
 namespace {
 
@@ -20,7 +22,8 @@ void Outbox::Add(p4::v1::StreamMessageResponse message) {
 }
 
 void Outbox::Add(Message message) {
-  const size_t bytes = message->ByteSizeLong();
+  // An error quotes the client's message, which may take far more memory than its bytes.
+  const size_t bytes = message->has_error() ? message->SpaceUsedLong() : message->ByteSizeLong();
   const size_t worth = WorthOf(*message);
   const std::lock_guard lock(mutex_);
   if (closed_) return;
@@ -54,6 +57,11 @@ Outbox::Message Outbox::Take() {
   return std::move(item.message);
 }
 
+size_t Outbox::bytes() {
+  const std::lock_guard lock(mutex_);
+  return bytes_;
+}
+
 void Outbox::Close() {
   const std::lock_guard lock(mutex_);
   closed_ = true;
@@ -63,7 +71,7 @@ void Outbox::Close() {
 p4::v1::StreamMessageResponse StreamErrorOf(const Status& status) {
   p4::v1::StreamMessageResponse message;
   message.mutable_error()->set_canonical_code(static_cast<int>(status.code()));
-  message.mutable_error()->set_message(std::string(MessageOf(status)));
+  message.mutable_error()->set_message(Printable(MessageOf(status)));
   return message;
 }
 

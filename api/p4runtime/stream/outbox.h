@@ -23,6 +23,7 @@ class Outbox {
   void Add(Message message);
   // Waits for the oldest message. Null once it is closed and empty.
   Message Take();
+  size_t bytes();
   void Close();
 
  private:

@@ -13,9 +13,10 @@
 namespace interlock::p4runtime {
 namespace {
 
-constexpr size_t kOpenStreams = 128;  // Each has two threads.
 // A larger message is not quoted in its error, which the client could not receive.
 constexpr size_t kQuotedBytes = 128 << 10;
+// Nor is one quoted to a client for which so much would then be waiting.
+constexpr size_t kQuotingBytes = 1 << 20;
 // How long a stream that has ended may take to read what is left for it.
 constexpr std::chrono::seconds kLastWords{2};
 
@@ -46,17 +47,20 @@ class DeviceStreams final : public Streams {
     return OkStatus();
   }
 
-  Status Serve(grpc::ServerContext& context, Channel& channel) override {
+  Status Serve(grpc::ServerContext& context, const Channel& channel) override {
     RETURN_IF_ERROR(Enter(context));
     Controller client;
     const std::future<void> writer = std::async(std::launch::async, [&] {
       while (const Outbox::Message message = client.outbox.Take()) {
-        if (!channel.Write(*message)) return;
+        if (!channel.write(*message)) return;
       }
     });
     Status status;
-    for (p4::v1::StreamMessageRequest request; status.ok() && channel.Read(&request);) {
-      status = Handle(client, request);
+    while (status.ok()) {
+      p4::v1::StreamMessageRequest request;
+      const StatusOr<bool> more = channel.read(request);
+      if (more.ok() && !*more) break;
+      status = more.ok() ? Handle(client, request) : more.status();
       if (request.has_arbitration()) NoteJoined(context);
     }
     arbiter_.Leave(client);
@@ -117,7 +121,8 @@ class DeviceStreams final : public Streams {
     if (status.ok()) return OkStatus();
     p4::v1::StreamMessageResponse message = StreamErrorOf(status);
     p4::v1::StreamError& error = *message.mutable_error();
-    const bool quote = request.ByteSizeLong() <= kQuotedBytes;
+    const bool quote = request.ByteSizeLong() <= kQuotedBytes &&
+                       client.outbox.bytes() + request.SpaceUsedLong() <= kQuotingBytes;
     if (request.has_packet()) {
       p4::v1::PacketOutError& details = *error.mutable_packet_out();
       if (quote) *details.mutable_packet_out() = request.packet();

@@ -20,8 +20,13 @@ inline constexpr std::string_view kDigestNotePrefix = "p4runtime/digest/";
 
 class Streams {
  public:
-  using Channel =
-      grpc::ServerReaderWriter<p4::v1::StreamMessageResponse, p4::v1::StreamMessageRequest>;
+  static constexpr size_t kOpenStreams = 128;  // Each has two threads.
+
+  // One thread reads while another writes. Each returns false once the stream has ended.
+  struct Channel {
+    std::function<StatusOr<bool>(p4::v1::StreamMessageRequest&)> read;
+    std::function<bool(const p4::v1::StreamMessageResponse&)> write;
+  };
   // That of the running program.
   using CatalogSource = std::function<StatusOr<std::shared_ptr<const p4wire::Catalog>>()>;
   // While one is held, no other client is told that it has taken over.
@@ -33,7 +38,7 @@ class Streams {
   virtual ~Streams() = default;
 
   // Returns when the stream ends, with its status.
-  virtual Status Serve(grpc::ServerContext& context, Channel& channel) = 0;
+  virtual Status Serve(grpc::ServerContext& context, const Channel& channel) = 0;
   // For a unary call that needs the primary: NOT_FOUND for another device or an unknown role, and
   // PERMISSION_DENIED for any other client. `election_id` is null if the call has none.
   virtual StatusOr<Lease> Admit(uint64_t device_id, const std::string& role,

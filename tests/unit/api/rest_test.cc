@@ -1,9 +1,4 @@
 // The server and the client program, over loopback.
-#include <arpa/inet.h>
-#include <sys/socket.h>
-#include <unistd.h>
-#include <zlib.h>
-
 #include <deque>
 #include <future>
 #include <latch>
@@ -11,74 +6,21 @@
 
 #include "api/rest/server.h"
 #include "model/program/packing.h"
+#include "tests/harness/raw_client.h"
 #include "tests/unit/api/fake_service.h"
 
 namespace interlock::rest {
 namespace {
 
+using test::Gzip;
+using test::Head;
+using test::Length;
 using test::Must;
+using test::RawClient;
 using testing::HasSubstr;
 using testing::Not;
 
 constexpr std::string_view kNoUpdates = R"({"updates":[]})";
-
-// A client that sends exactly the bytes that it is given.
-class RawClient {
- public:
-  explicit RawClient(int port) : socket_(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
-    const sockaddr_in address{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}};
-    EXPECT_EQ(connect(socket_, reinterpret_cast<const sockaddr*>(&address), sizeof address), 0);
-    const timeval patience{.tv_sec = 60};
-    setsockopt(socket_, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-  }
-  RawClient(const RawClient&) = delete;
-  ~RawClient() { close(socket_); }
-
-  RawClient& Send(std::string_view bytes) {
-    send(socket_, bytes.data(), bytes.size(), MSG_NOSIGNAL);
-    return *this;
-  }
-
-  // Reads until `end` has come or, without one, until the server hangs up.
-  std::string Read(std::string_view end = "") {
-    std::string text;
-    while (end.empty() || text.find(end) == std::string::npos) {
-      char buffer[4096];
-      const ssize_t size = recv(socket_, buffer, sizeof buffer, 0);
-      EXPECT_GE(size, 0) << "after " << text;
-      if (size <= 0) break;
-      text.append(buffer, size);
-    }
-    return text;
-  }
-
- private:
-  int socket_;
-};
-
-std::string Head(std::string_view line, std::string_view headers = "") {
-  return fmt::format("{} HTTP/1.1\r\n{}\r\n", line, headers);
-}
-
-std::string Length(size_t size) { return fmt::format("Content-Length: {}\r\n", size); }
-
-// `text`, and then spaces up to `size` bytes.
-std::string Gzip(std::string_view text, size_t size) {
-  z_stream stream{};
-  deflateInit2(&stream, 1, Z_DEFLATED, 31, 8, Z_RLE);
-  std::string packed(size / 100 + 1000, '\0');
-  stream.next_out = reinterpret_cast<Bytef*>(packed.data());
-  stream.avail_out = packed.size();
-  for (std::string piece(text); size > 0; piece.assign(std::min<size_t>(size, 1 << 20), ' ')) {
-    size -= piece.size();
-    stream.next_in = reinterpret_cast<Bytef*>(piece.data());
-    stream.avail_in = piece.size();
-    deflate(&stream, size == 0 ? Z_FINISH : Z_NO_FLUSH);
-  }
-  packed.resize(stream.total_out);
-  deflateEnd(&stream);
-  return packed;
-}
 
 testing::AssertionResult Is(const std::string& reply, int status, std::string_view words = "") {
   const bool has_error = reply.find(R"({"error":{"code":")") != std::string::npos;
@@ -233,7 +175,7 @@ TEST_F(Rest, RefusesALongBodyBeforeItIsSent) {
 
 TEST_F(Rest, CountsTheBytesOfChunkedGzip) {
   for (const size_t past : {0, 1}) {
-    const std::string packed = Gzip(kNoUpdates, limits::kBodyBytes + past);
+    const std::string packed = Gzip(kNoUpdates, " ", limits::kBodyBytes + past);
     EXPECT_TRUE(
         Is(Ask("POST /v1/transactions", "Transfer-Encoding: chunked\r\nContent-Encoding: gzip\r\n",
                fmt::format("{:x}\r\n{}\r\n0\r\n\r\n", packed.size(), packed)),
@@ -257,22 +199,68 @@ TEST_F(Rest, TheSlowestClientGivesWayToANewOne) {
   EXPECT_EQ(idle.back().Read(), "");
 }
 
-TEST_F(Rest, RefusesAConnectionOnlyWhileAllAreAtWork) {
-  std::latch entered(limits::kConnections);
+TEST_F(Rest, TransactionsBeyondTheirPlacesWaitAndHealthGetsThrough) {
+  const size_t places = QuotaOf(RequestKind::kTransaction).places;
+  std::atomic<size_t> entered = 0;
   std::latch may_finish(1);
   service_.on_transact = [&] {
-    entered.count_down();
+    ++entered;
+    entered.notify_all();
     may_finish.wait();
     return OkStatus();
   };
   std::deque<RawClient> busy;
-  for (size_t i = 0; i < limits::kConnections; ++i)
+  for (size_t i = 0; i < limits::kConnections; ++i) {
     busy.emplace_back(port()).Send(Head("POST /v1/transactions", Length(kNoUpdates.size())) +
                                    kNoUpdates.data());
-  entered.wait();
-  EXPECT_TRUE(Is(Ask("GET /v1/health"), 503, "connections"));
+    if (i < places) entered.wait(i);
+  }
+  EXPECT_TRUE(Is(Ask("GET /v1/health"), 200));
+  EXPECT_EQ(entered, places);
   may_finish.count_down();
-  for (RawClient& client : busy) EXPECT_TRUE(Is(client.Read("}\n"), 200));
+  // One that waited has given its connection to the health check.
+  const auto answered = [](RawClient& client) -> bool { return Is(client.Read("}\n"), 200); };
+  EXPECT_EQ(std::count_if(busy.begin(), busy.end(), answered), limits::kConnections - 1);
+}
+
+TEST_F(Rest, RefusesABodyBeforeItOutgrowsItsWorth) {
+  const std::string gzip = "Content-Encoding: gzip\r\n";
+  EXPECT_TRUE(Is(Transact(Gzip(R"({"updates":[)", "0,", 20 << 20), gzip), 413, "2100000 updates"));
+  std::string lists = "[";
+  for (int i = 0; i < 5000; ++i) lists += "0,";
+  EXPECT_TRUE(Is(Transact(Gzip(R"({"updates":[)", lists + "0],", 40 << 20), gzip), 413, "gzip"));
+  EXPECT_TRUE(Is(Ask("POST /v1/lookup", Length((4 << 20) + 1)), 413, "4194304 bytes"));
+
+  Serve({.budget = std::make_shared<Budget>(Budget::kLeastBytes)});
+  EXPECT_TRUE(Is(Transact(Gzip(R"({"updates":[)", "{},", 1 << 20), gzip), 413, "--request-memory"));
+}
+
+TEST_F(Rest, DropsAnUploadAtItsDeadline) {
+  const auto budget = std::make_shared<Budget>();
+  Serve({.budget = budget});
+  RawClient slow(port());
+  slow.Send(Head("POST /v1/transactions", Length(100)) + "{");
+  auto reply = std::async(std::launch::async, [&] { return slow.Read(); });
+  while (reply.wait_for(std::chrono::milliseconds(1)) != std::future_status::ready)
+    budget->DropOverdue(Budget::Clock::now() + QuotaOf(RequestKind::kUpload).deadline);
+  EXPECT_EQ(reply.get(), "");
+}
+
+TEST_F(Rest, HeadersAndQueriesArriveUnchanged) {
+  const auto refusal_of = [&](const std::string& value) {
+    return Ask("GET /v1/state?revision=" + value);
+  };
+  EXPECT_TRUE(Is(refusal_of("a=b=c"), 400, R"(\"a=b=c\")"));
+  EXPECT_TRUE(Is(refusal_of("a?b"), 400, R"(\"a?b\")"));
+  EXPECT_TRUE(Is(refusal_of("%u0041%2541+%2B%"), 400, R"(\"%u0041%41 +%\")"));
+  EXPECT_TRUE(Is(refusal_of("%0D%0AX:%1B"), 400, R"(\"\u000d\nX:\u001b\")"));
+  EXPECT_TRUE(Is(Ask("POST /v1/lookup", "Content-Length: %30\r\n"), 400, "%30"));
+  EXPECT_TRUE(Is(Ask("GET /v1/health", "Host: %6cocalhost\r\n"), 403, "%6cocalhost"));
+  EXPECT_TRUE(Is(Ask("POST /v1/lookup", "Content-Length: 2\n"), 400, "CR LF"));
+
+  Serve({.access = {.token = "a%41+b"}});
+  EXPECT_TRUE(Is(Ask("GET /v1/health", "authorization:  Bearer a%41+b \r\n"), 200));
+  EXPECT_TRUE(Is(Ask("GET /v1/health", "Authorization: Bearer a%2541+b\r\n"), 401));
 }
 
 TEST_F(Rest, ClosesAnIdleConnection) {
@@ -300,7 +288,7 @@ TEST_F(Rest, StreamsEventsUpToTheLimit) {
   std::list<RawClient> streams;
   const auto open = [&] { return streams.emplace_back(port()).Send(watch).Read("\r\n\r\n"); };
   for (size_t i = 0; i < limits::kEventStreams; ++i) ASSERT_TRUE(Is(open(), 200, "event-stream"));
-  EXPECT_TRUE(Is(open(), 503, "streams"));
+  EXPECT_TRUE(Is(open(), 503, "event streams"));
   streams.pop_front();
   do streams.pop_back();
   while (!Is(open(), 200));

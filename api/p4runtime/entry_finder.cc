@@ -1,0 +1,106 @@
+#include "api/p4runtime/entry_finder.h"
+
+#include <algorithm>
+#include <tuple>
+
+#include <absl/hash/hash.h>
+
+#include "model/program/packing.h"
+
+namespace interlock::p4runtime {
+namespace {
+
+enum FilterField : unsigned {
+  kByMatch = 1,
+  kByPriority = 2,
+  kByAction = 4,
+  kByMetadata = 8,
+  kByControllerMetadata = 16,
+};
+
+unsigned FieldsOf(const EntryFilter& filter) {
+  unsigned fields = 0;
+  if (!filter.match.empty()) fields |= kByMatch;
+  if (filter.priority != 0) fields |= kByPriority;
+  if (filter.action != kNoAction) fields |= kByAction;
+  if (!filter.metadata.empty()) fields |= kByMetadata;
+  if (filter.controller_metadata != 0) fields |= kByControllerMetadata;
+  return fields;
+}
+
+// The filter that gives these fields and selects the entry, if any does.
+EntryFilter FilterFor(const Table& table, const Entry& entry, unsigned fields) {
+  EntryFilter filter{.table = entry.table};
+  const bool has_priority = table.prioritised && !entry.key.empty();
+  const auto* call = std::get_if<Call>(&entry.target);
+  if ((fields & kByMatch) != 0)
+    filter.match = entry.key.substr(0, entry.key.size() - (has_priority ? sizeof(int32_t) : 0));
+  if ((fields & kByPriority) != 0 && has_priority) filter.priority = Precedence(table, entry.key);
+  if ((fields & kByAction) != 0 && call != nullptr) filter.action = call->action;
+  if ((fields & kByMetadata) != 0) filter.metadata = entry.remarks.metadata;
+  if ((fields & kByControllerMetadata) != 0)
+    filter.controller_metadata = entry.remarks.controller_metadata;
+  return filter;
+}
+
+auto ValuesOf(const EntryFilter& filter) {
+  return std::tie(filter.match, filter.priority, filter.action, filter.metadata,
+                  filter.controller_metadata);
+}
+
+size_t HashOfFilter(const EntryFilter& filter) { return absl::HashOf(ValuesOf(filter)); }
+
+}  // namespace
+
+bool EntryFilter::Selects(const Table& described, const Entry& entry) const {
+  const EntryFilter own = FilterFor(described, entry, FieldsOf(*this));
+  return ValuesOf(own) == ValuesOf(*this);
+}
+
+Status EntryFinder::Find(const EntryFilter& filter, BytesView prefix,
+                         const std::function<Status(Entity&)>& visit) {
+  const Table& table = (*state_.program())[filter.table];
+  const auto offer = [&](BytesView id, BytesView record) {
+    Entity entity = Decode(id, record);
+    const auto& entry = std::get<Entry>(entity);
+    if (entry.key.empty()) return OkStatus();
+    if (filter.Selects(table, entry)) return visit(entity);
+    ++passed_over_;
+    return OkStatus();
+  };
+  const bool names_one = !filter.match.empty() && (!table.prioritised || filter.priority != 0);
+  const bool takes_all = (FieldsOf(filter) & ~kByMatch) == 0;
+  if (names_one || takes_all || passed_over_ <= state_.entities().size()) {
+    const EntityId start = IdOf(filter.table, prefix);
+    for (auto it = state_.entities().Seek(start); it.within(start); it.Next())
+      RETURN_IF_ERROR(offer(it.key(), it.value()));
+    return OkStatus();
+  }
+  ASSIGN_OR_RETURN(const Index* index, IndexFor(filter));
+  const size_t hash = HashOfFilter(filter);
+  for (auto it = std::lower_bound(index->begin(), index->end(), std::pair(hash, BytesView()));
+       it != index->end() && it->first == hash; ++it) {
+    RETURN_IF_ERROR(offer(it->second, state_.entities().Find(it->second).value()));
+  }
+  return OkStatus();
+}
+
+StatusOr<const EntryFinder::Index*> EntryFinder::IndexFor(const EntryFilter& filter) {
+  const std::pair name(filter.table, FieldsOf(filter));
+  if (const auto known = indexes_.find(name); known != indexes_.end()) return &known->second;
+  const Table& table = (*state_.program())[filter.table];
+  const EntityId start = IdOf(filter.table, "");
+  size_t count = 0;
+  for (auto it = state_.entities().Seek(start); it.within(start); it.Next()) ++count;
+  RETURN_IF_ERROR(allotment_.Hold(allotment_.held() + count * sizeof(Index::value_type)));
+  Index& index = indexes_[name];
+  index.reserve(count);
+  for (auto it = state_.entities().Seek(start); it.within(start); it.Next()) {
+    const Entry entry = DecodeEntry(it.key(), it.value());
+    index.emplace_back(HashOfFilter(FilterFor(table, entry, name.second)), it.key());
+  }
+  std::sort(index.begin(), index.end());
+  return &index;
+}
+
+}  // namespace interlock::p4runtime

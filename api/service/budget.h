@@ -1,0 +1,170 @@
+// The places and the memory that the requests of all front ends share.
+//
+// A request takes a place among those of its kind, and is charged for memory before it uses it.
+// Large requests together never hold the part that is kept for small ones. A request that lacks a
+// place or memory waits, and one whose client has stalled gives way to it. docs/limits.md has the
+// numbers.
+//
+// Any thread may use a Budget. An Allotment belongs to the one thread that serves its client.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <list>
+#include <mutex>
+#include <optional>
+#include <string_view>
+
+#include "model/base/limits.h"
+#include "model/base/status.h"
+
+namespace interlock {
+
+enum class RequestKind : uint8_t {
+  kMonitoring,  // Health, metrics and capabilities.
+  kUpload,      // Any request whose body is still arriving, and a message of a stream channel.
+  kTransaction,
+  kQuery,
+  kScan,  // It goes through all intent, or all of the device.
+  kBackup,
+  kPoll,
+  kEventStream,
+  kP4Write,
+  kP4Read,
+};
+
+struct Quota {
+  std::string_view name;
+  size_t places;
+  // How long a request waits for a place.
+  std::chrono::milliseconds patience;
+  // After so long in its place, a request is dropped as soon as it waits for its client.
+  std::chrono::seconds deadline;
+};
+
+const Quota& QuotaOf(RequestKind kind);
+
+// What an update takes until it is answered: its entity, its change, its rows and its event.
+inline constexpr size_t kUpdateCost = 1000;
+// What an entity takes while the device or an earlier revision is read.
+inline constexpr size_t kScanCost = 256;
+// What loading one of a program's files takes.
+size_t ProgramFileCost(std::string_view text);
+
+class Allotment;
+
+class Budget {
+ public:
+  using Clock = std::chrono::steady_clock;
+
+  static constexpr size_t kDefaultBytes = size_t{6} << 30;
+  static constexpr size_t kLeastBytes = size_t{256} << 20;
+  // A request is small while it holds no more than this, which is about 5,000 routes.
+  static constexpr size_t kSmallBytes = 8 << 20;
+  // Of each kind. A request that waits holds a thread.
+  static constexpr size_t kQueueLength = 192;
+  // A client has stalled when it has kept its request waiting for so long.
+  static constexpr std::chrono::seconds kStall{2};
+  // How often a server must call DropOverdue().
+  static constexpr std::chrono::milliseconds kTick{200};
+
+  explicit Budget(size_t bytes = kDefaultBytes) : bytes_(bytes) {}
+
+  // The part for messages that gRPC is still receiving or sending, which gRPC itself enforces.
+  size_t transport_bytes() const { return bytes_ / 8; }
+  // The part that large requests may hold together.
+  size_t large_bytes() const { return bytes_ - 2 * transport_bytes(); }
+
+  // Drops the clients that are past their deadline, or have been silent for limits::kIdleSeconds.
+  void DropOverdue(Clock::time_point now = Clock::now());
+
+ private:
+  friend class Allotment;
+
+  struct Places {
+    size_t taken = 0;
+    size_t waiting = 0;
+    std::condition_variable freed;
+  };
+
+  // Of the allotments that `in_the_way` accepts, drops the one that has stalled longest, unless
+  // `enough` of them have been dropped and are about to leave.
+  void DropStalled(const std::function<bool(const Allotment&)>& in_the_way, size_t enough);
+
+  const size_t bytes_;
+  // It guards the rest, and each allotment's fields, which only an allotment's own thread may read
+  // without.
+  std::mutex mutex_;
+  std::list<Allotment*> allotments_;
+  std::array<Places, static_cast<size_t>(RequestKind::kP4Read) + 1> places_;
+  size_t held_ = 0;
+  size_t held_by_large_ = 0;
+  size_t held_by_waiting_ = 0;  // By the large requests that wait for more.
+  std::condition_variable memory_freed_;
+};
+
+// What one client's request holds of a budget. A connection uses one for request after request.
+class Allotment {
+ public:
+  struct Client {
+    // Called on the allotment's own thread.
+    std::function<bool()> has_gone = [] { return false; };
+    // Ends any wait for the client. Called on any thread, under the budget's lock.
+    std::function<void()> drop = [] {};
+  };
+
+  Allotment(Budget& budget, Client client);
+  Allotment(const Allotment&) = delete;
+  Allotment& operator=(const Allotment&) = delete;
+  ~Allotment();
+
+  // Gives up the present place, if any, and takes one of this kind. UNAVAILABLE if none came free.
+  Status Enter(RequestKind kind);
+  // Gives back the place and the memory.
+  void Leave();
+
+  size_t held() const { return held_; }
+  // Raises the memory that is held to `bytes`. UNAVAILABLE if it did not come free, and past a
+  // limit if it never can.
+  Status Hold(size_t bytes);
+  // The same for work whose size the client did not choose: at worst it runs alone.
+  Status HoldUpTo(size_t bytes);
+  // The same without waiting.
+  bool TryHold(size_t bytes);
+  // Holds exactly so much, whether or not there is room, since the memory is already in use.
+  void Settle(size_t bytes);
+
+  bool ClientHasGone() const { return client_.has_gone(); }
+  // The request waits for its client from now until EndWait(). A call during a wait starts it anew.
+  void BeginWait() { waiting_since_ = Budget::Clock::now(); }
+  void EndWait() { waiting_since_ = kNotWaiting; }
+
+ private:
+  friend class Budget;
+  static constexpr Budget::Clock::time_point kNotWaiting = Budget::Clock::time_point::max();
+
+  // These need the budget's lock.
+  bool Fits(size_t bytes) const;
+  void SetHeld(size_t bytes);
+  void LeavePlace();
+  void Drop();
+  void Await(std::unique_lock<std::mutex>& lock, std::condition_variable& freed,
+             std::chrono::milliseconds patience, const std::function<bool()>& ready,
+             const std::function<void()>& make_room);
+
+  Budget& budget_;
+  const Client client_;
+  std::list<Allotment*>::iterator position_;
+  std::optional<RequestKind> kind_;
+  Budget::Clock::time_point entered_;
+  size_t held_ = 0;
+  bool dropped_ = false;  // Read only under the lock.
+  std::atomic<Budget::Clock::time_point> waiting_since_ = kNotWaiting;
+};
+
+}  // namespace interlock
