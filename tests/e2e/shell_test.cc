@@ -271,6 +271,23 @@ TEST(Shell, NodesThatShareATransactionFareAsTheyWouldAlone) {
   ExpectTheSameLineByLine(ExampleFlags("replication"), lines);
 }
 
+TEST(Shell, TakesTimeoutsAndMasksOfWholeBytes) {
+  const TempFolder folder;
+  WriteFile(folder.path() / "p4info", R"(
+      actions { preamble { id: 0x01000001 name: "a" } }
+      tables { preamble { id: 0x02000001 name: "t" } action_refs { id: 0x01000001 } size: 8
+               match_fields { id: 1 name: "x" bitwidth: 9 match_type: TERNARY }
+               match_fields { id: 2 name: "y" bitwidth: 9 match_type: RANGE }
+               idle_timeout_behavior: NOTIFY_CONTROL })");
+  Daemon daemon({"--p4info", folder.path() / "p4info"});
+  Converse(daemon, {{"table_add t a 1&&&0xffff 2->65535 => 1", "handle 0"},
+                    {"table_add t a 1&&&1 2->600 => 1", "0x1ff"},
+                    {"table_set_timeout t 0 9000", "Setting a 9000 ms timeout for entry 0"}});
+  const Json entry = daemon.http().Get("/v1/state").Ok().at("entries").at(0);
+  EXPECT_EQ(entry.at("match"), Quoted("{'x': '0x1&&&0x1ff', 'y': '0x2->0x1ff'}"));
+  EXPECT_EQ(entry.at("idle_timeout_ns"), 9'000'000'000);
+}
+
 TEST(Shell, CommentsAndRemarksAreNoFailures) {
   Daemon daemon(ExampleFlags("router"));
   const Outcome outcome =
