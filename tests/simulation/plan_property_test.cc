@@ -60,7 +60,8 @@ class RandomPlans : public testing::TestWithParam<Chip> {
     for (int i = 0; i < transactions && watcher_.fault().empty(); ++i) {
       if (random_() % 4 == 0) TogglePort(1 + random_() % 3);
       const RouterIntent next = Mutate(intent_, random_);
-      Transaction transaction = test::Parse(program_, UpdatesBetween(intent_, next, random_));
+      Transaction transaction =
+          test::Parse(program_, Joined(UpdatesBetween(intent_, next, random_)));
       auto planned = PlanTransaction(state_, transaction);
       const bool hitless = planned.ok();
       if (!hitless) {
@@ -102,20 +103,21 @@ class RandomPlans : public testing::TestWithParam<Chip> {
   void Execute(const Plan& plan, const State& state, const RouterIntent& next, bool hitless,
                bool hitless_repair) {
     if (const size_t writes = plan.writes(); writes > 0) {
-      watcher_.Expect(intent_, next, hitless);
+      watcher_.Expect({intent_, next}, hitless);
       backend_.Inject(random_() % writes, 1);
       const Device::Outcome outcome = device_.Execute(*program_, plan);
       EXPECT_FALSE(outcome.status.ok() || outcome.diverged);
       watcher_.CheckSettled(intent_);
 
-      watcher_.Expect(intent_, next, hitless);
+      watcher_.Expect({intent_, next}, hitless);
       // A second fault stops the undo at once, which leaves the device as a crash would.
       const bool crash = random_() % 3 == 0;
       backend_.Inject(random_() % writes, crash ? 2 : 0);
       EXPECT_EQ(device_.Execute(*program_, plan).status.ok(), !crash);
       backend_.Inject(0, 0);
       if (crash) {
-        if (!hitless_repair || GetParam().memory != "keyed") watcher_.Expect(intent_, next, false);
+        if (!hitless_repair || GetParam().memory != "keyed")
+          watcher_.Expect({intent_, next}, false);
         EXPECT_OK(device_.Reconcile({state, Down(next)}));
       }
     }

@@ -25,8 +25,15 @@ inline constexpr std::array kFaultNames = {"power cuts",   "kills",         "ful
                                            "failed syncs", "failed writes", "timeouts",
                                            "failed undos", "reboots"};
 
-// A bug that the disk or the device acts out, to show that the checks would catch it.
-enum class Plant : uint8_t { kNone, kNoSync, kSwappedOrder, kSkippedUndo };
+// A bug that the simulation acts out around the daemon, to show that the checks would catch it.
+enum class Plant : uint8_t {
+  kNone,
+  kNoSync,
+  kSwappedOrder,
+  kSkippedUndo,
+  kStaleFirstSlot,  // A group that has left layout 3 has its slots where its range was.
+  kWritesInModeAny  // P4Runtime's writes neither wait for room nor are atomic.
+};
 
 struct BrokenPromise : std::runtime_error {
   using std::runtime_error::runtime_error;

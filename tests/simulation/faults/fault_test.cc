@@ -50,13 +50,17 @@ TEST(Faults, LoseNothingAndHarmNoPacket) {
   }
 }
 
-TEST(Faults, MeetEveryKindOfIntent) {
+TEST(Faults, MeetEveryKindOfChange) {
   std::vector<std::string> missing = {
-      "'member'",      "'group'", "'actions'", "'default'", "multicast_group",
-      "clone_session", "meter",   "value_set", "note",      "patch",
-      "reserve",       "commit",  "expiry",    "program",   "trim"};
-  for (uint64_t round = 0; round < 12 && !missing.empty(); ++round) {
-    World world(round * kWorkloads + kWorkloads - 1 - round % 4);
+      "'member'",  "'group'",   "'actions'",  "'default'",   "multicast_group", "clone_session",
+      "meter",     "value_set", "note",       "patch",       "'registers'",     "expiry",
+      "trim",      "port up",   "queue",      "pinned",      "follow",          "explicit",
+      "approval",  "denial",    "resumed",    "atomicity 0", "atomicity 1",     "atomicity 2",
+      "partial",   "fallback",  "layout = 1", "layout = 2",  "layout = 3",      "power-of-two",
+      "resilient", "'hash'",    "'tcam'",     "'direct'"};
+  for (uint64_t seed = 0; seed < 10 * kWorkloads && !missing.empty(); ++seed) {
+    if (seed % kWorkloads < 6) continue;  // The later workloads have all that these have.
+    World world(seed);
     EXPECT_EQ(ComplaintOf(world), "");
     std::erase_if(missing, [&](const std::string& word) {
       return world.story().find(word) != std::string::npos;
@@ -65,11 +69,11 @@ TEST(Faults, MeetEveryKindOfIntent) {
   EXPECT_THAT(missing, testing::IsEmpty());
 }
 
-// In layout 3, these lose the device's answer after a group has taken slots that another slid from.
-// In the last two, the daemon restarts before it reaches the device again.
+// These lose the device's answer after a group has taken slots that another slid from. In the last
+// two, the daemon restarts before it reaches the device again.
 TEST(Faults, ARepairGoesBackThroughTheStepsOfAFailedPlan) {
-  for (const uint64_t seed : {190, 370, 230, 2790}) {
-    World world(seed);
+  for (const uint64_t round : {0, 1, 3, 7}) {
+    World world(round * kWorkloads + kSlidingWorkload);
     EXPECT_EQ(ComplaintOf(world), "");
   }
 }
@@ -87,10 +91,10 @@ TEST(Faults, FollowFromTheSeed) {
 }
 
 // The complaints of the first histories that have `words` in theirs, or else of many.
-std::string Planted(Plant plant, std::string_view words) {
+std::string Planted(Plant plant, std::string_view words, uint64_t first_seed = 0) {
   std::string complaints;
-  for (uint64_t seed = 0; seed < kWorkloads && complaints.find(words) == std::string::npos;
-       ++seed) {
+  for (uint64_t seed = first_seed;
+       seed < 2 * kWorkloads && complaints.find(words) == std::string::npos; ++seed) {
     World world(seed, plant);
     complaints += ComplaintOf(world) + "\n";
   }
@@ -107,6 +111,15 @@ TEST(PlantedBugs, ASwappedOrderIsCaught) {
 
 TEST(PlantedBugs, ASkippedUndoIsCaught) {
   EXPECT_THAT(Planted(Plant::kSkippedUndo, "differs"), HasSubstr("differs from the intent"));
+}
+
+// The rows agree with the daemon's own lowering here, so only the intent tells that they are wrong.
+TEST(PlantedBugs, AFirstSlotThatOutlastsLayout3IsCaught) {
+  EXPECT_THAT(Planted(Plant::kStaleFirstSlot, "can miss"), HasSubstr("in ecmp_group_to_member_id"));
+}
+
+TEST(PlantedBugs, P4RuntimeWritesInModeAnyAreCaught) {
+  EXPECT_THAT(Planted(Plant::kWritesInModeAny, "is harmed", 11), HasSubstr("is harmed"));
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "daemon/software/software_backend.h"
+#include "tests/simulation/faults/callers.h"
 #include "tests/support/support.h"
 
 namespace interlock::simulation {
@@ -12,7 +13,11 @@ class FlakyDevice::Link final : public Backend {
  public:
   explicit Link(FlakyDevice& device) : device_(device) {}
 
-  Capabilities capabilities() const override { return {.atomic = device_.workload_.can_hold()}; }
+  Capabilities capabilities() const override {
+    return {.atomic = device_.kind_.can_hold,
+            .data_plane = device_.ports_->capabilities().data_plane,
+            .live_entries = built_in() ? device_.tables_->capabilities().live_entries : nullptr};
+  }
   StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
     return program.files.device;
   }
@@ -20,31 +25,29 @@ class FlakyDevice::Link final : public Backend {
   Status Load(std::shared_ptr<const Program> program) override {
     if (dead()) return Unavailable("the daemon is dead");
     if (device_.fate_.link_down) return Unavailable("there is no link");
-    device_.undoing_ = false;
-    if (device_.tables_ && device_.program_->files == program->files) return OkStatus();
-    device_.tables_ = MakeSoftwareBackend();
-    device_.program_ = program;
-    device_.workload_.Wipe(*program);
-    // The software tables hold a native group's rows like any others.
-    auto unfitted = std::make_shared<Program>(*program);
-    unfitted->files.device.reset();
-    return device_.tables_->Load(std::move(unfitted));
+    return device_.Load(program);
   }
   Applied Apply(std::span<const Write> batch) override {
+    PassTurnInDevice();
     if (dead() || !device_.tables_) return {Unavailable("there is no link")};
     return device_.Apply(batch);
   }
   void Drain() override {
-    if (!dead()) device_.workload_.Drain();
+    if (dead()) return;
+    if (built_in()) device_.tables_->Drain();
+    device_.workload_.Drain();
   }
   void Hold() override {
     if (dead()) return;
     device_.held_ = true;
+    if (built_in()) device_.tables_->Hold();
     device_.workload_.Hold();
   }
   void Release() override {
     if (dead()) return;
     device_.held_ = false;
+    if (built_in()) device_.tables_->Release();
+    device_.workload_.Release();
     device_.Show();
   }
   // The daemon has waited for this answer, so the packets of before have left.
@@ -60,21 +63,50 @@ class FlakyDevice::Link final : public Backend {
 
  private:
   bool dead() const { return device_.fate_.death.has_value(); }
+  bool built_in() const { return device_.kind_.built_in; }
 
   FlakyDevice& device_;
 };
 
-std::unique_ptr<Backend> FlakyDevice::Connect() { return std::make_unique<Link>(*this); }
+FlakyDevice::FlakyDevice(Fate& fate, Workload& workload)
+    : fate_(fate), workload_(workload), kind_(workload.device()), ports_(MakeSoftwareBackend()) {}
 
-std::vector<SharedMap> FlakyDevice::Rows() const {
-  std::vector<SharedMap> rows;
+std::unique_ptr<Backend> FlakyDevice::Connect() {
+  workload_.Restart();
+  if (kind_.built_in) tables_ = MakeSoftwareBackend();
+  return std::make_unique<Link>(*this);
+}
+
+DeviceRows FlakyDevice::Rows() const {
+  DeviceRows rows{program_};
   for (size_t i = 0; i < program_->device_tables.size(); ++i)
-    rows.push_back(test::Must(tables_->Read(static_cast<DeviceTableIndex>(i))));
+    rows.tables.push_back(test::Must(tables_->Read(static_cast<DeviceTableIndex>(i))));
   return rows;
 }
 
-std::vector<std::vector<SharedMap>> FlakyDevice::TakeShown() {
+DataPlane* FlakyDevice::packets() const {
+  return kind_.built_in ? tables_->capabilities().data_plane : nullptr;
+}
+
+void FlakyDevice::SetPort(uint32_t port, bool up) {
+  test::ThrowIfError(ports_->capabilities().data_plane->SetPort(port, up));
+}
+
+Status FlakyDevice::Load(const std::shared_ptr<const Program>& program) {
   undoing_ = false;
+  if (kind_.built_in) return tables_->Load(program_ = program);
+  if (tables_ && program_->files == program->files) return OkStatus();
+  tables_ = MakeSoftwareBackend();
+  program_ = program;
+  workload_.Wipe(*program);
+  // The software tables hold a native group's rows like any others.
+  auto unfitted = std::make_shared<Program>(*program);
+  unfitted->files.device.reset();
+  return tables_->Load(std::move(unfitted));
+}
+
+std::vector<DeviceRows> FlakyDevice::TakeShown() {
+  undoing_ = atomic_ = false;
   if (delayed_) Put(*std::exchange(delayed_, std::nullopt)).IgnoreError();
   return std::exchange(shown_, {});
 }
@@ -87,7 +119,7 @@ Status FlakyDevice::Put(const Write& write) {
   fate_.Trace(write.Place());
   RETURN_IF_ERROR(tables_->Apply({&write, 1}).status);
   workload_.See(*program_, write);
-  if (workload_.atomic()) Show();
+  if (atomic_) Show();
   return OkStatus();
 }
 
@@ -107,7 +139,8 @@ Applied FlakyDevice::Apply(std::span<const Write> batch) {
         fate_.Arm(Fault::kFailedUndo, fate_.Below(done + 3));
       return {Unavailable("the write failed"), took_effect};
     }
-    if (fault == Fault::kReboot) tables_.reset();
+    if (fault == Fault::kReboot && kind_.built_in) fate_.death = Fault::kKill;
+    if (fault == Fault::kReboot && !kind_.built_in) tables_.reset();
     if (fault == Fault::kTimeout && fate_.OneIn(2)) Put(batch[i]).IgnoreError();
     fate_.link_down = fault == Fault::kTimeout && fate_.has_outages;
     if (fault) return {Unavailable("there was no answer")};

@@ -1,2 +1,2 @@
-interlock_test(hit_index_simulation_test model_plan model_loader)
+interlock_test(hit_index_simulation_test indexed_simulation)
 target_compile_options(hit_index_simulation_test PRIVATE -O1)

@@ -4,8 +4,8 @@
 #include <ostream>
 
 #include "model/plan/errands.h"
-#include "tests/simulation/hit_indexes/controller.h"
 #include "tests/simulation/hit_indexes/rig.h"
+#include "tests/simulation/indexed/controller.h"
 #include "tests/support/support.h"
 
 namespace interlock::test {
@@ -174,7 +174,7 @@ class Histories : public testing::TestWithParam<Layout> {
   std::mt19937_64 random_{test::Seed()};
   Rig rig_{GetParam(), random_};
   Controller controller_{GetParam(), rig_.ledger(), random_,
-                         [this](const Key& key) { return rig_.Candidates(key); }};
+                         [this](const Key& key) { return rig_.translator().Candidates(key); }};
   std::map<PendingId, std::pair<Request, Ledger>> waiting_;  // With the ledger of its time.
   std::function<void(Plan&)> tamper_;
 };

@@ -1,16 +1,14 @@
 #include "tests/simulation/hit_indexes/rig.h"
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 
 #include <fmt/format.h>
 
-#include "model/intent/hit_indexes.h"
-#include "model/loader/loader.h"
 #include "model/plan/addressing.h"
 #include "model/plan/event.h"
 #include "model/plan/reconcile.h"
-#include "model/program/memory.h"
 #include "model/program/spelling.h"
 #include "tests/support/support.h"
 
@@ -19,25 +17,8 @@ namespace {
 
 using test::Must;
 
-// So few that handles wrap around all the time.
-constexpr int kIndexBits = 5;
-
 void Require(bool condition, const char* fault) {
   if (!condition) throw Fault(fault);
-}
-
-std::optional<PlainRow> AsPlain(const DeviceTable& table, const Write& write,
-                                const std::optional<Row>& row) {
-  if (!row) return std::nullopt;
-  const Match match = UnpackKey(table, write.key);
-  PlainRow plain{.priority = match.priority, .address = write.address};
-  for (size_t i = 0; i + 1 < match.fields.size(); ++i)
-    plain.indexes.push_back(ReadNumber(match.fields[i].value));
-  const FieldMatch& x = match.fields.back();
-  plain.value = ReadNumber(x.value);
-  plain.mask = x.operand.empty() ? UINT32_MAX : ReadNumber(x.operand);
-  plain.result = ReadNumber(row->call.params);
-  return plain;
 }
 
 std::string Listed(const Program& program, const Plan& plan) {
@@ -74,54 +55,12 @@ void CheckGrants(const Planned& planned, const std::vector<Order>& orders, const
 Rig::Rig(const Layout& layout, std::mt19937_64& random)
     : layout_(layout),
       random_(random),
-      program_(Must(LoadProgram(test::IndexedProgram(layout, kIndexBits)))),
       state_(Must(PlanProgram(State(), program_)).state),
       replayed_(state_),
       device_(DeviceImage({state_, {}})) {}
 
-Bytes Rig::PackedKey(const Key& key) const {
-  Match match{.priority = key.priority};
-  for (const uint32_t number : key.numbers) match.fields.push_back({false, NumberBytes(number, 1)});
-  match.fields.push_back({false, NumberBytes(key.low, 2)});
-  if (layout_[key.table].memory == "tcam") match.fields.back().operand = NumberBytes(key.high, 2);
-  return Must(PackKey(program_->tables[key.table], match));
-}
-
-std::vector<uint32_t> Rig::Candidates(const Key& key) const {
-  if (layout_[key.table].memory == "hash") {
-    const DeviceTable& table = program_->device_tables[key.table];
-    return {BucketAddress(table, PackedKey(key), 0), BucketAddress(table, PackedKey(key), 1)};
-  }
-  std::vector<uint32_t> addresses(layout_[key.table].size);
-  std::iota(addresses.begin(), addresses.end(), 0);
-  return addresses;
-}
-
-Update Rig::UpdateFor(const Order& order) const {
-  constexpr Op kOps[] = {Op::kInsert,  Op::kModify, Op::kDelete,
-                         Op::kReserve, Op::kCommit, Op::kForget};
-  const Item& item = order.item;
-  Entry entry{static_cast<TableIndex>(item.key.table), PackedKey(item.key)};
-  if (!order.removes()) entry.target = Call{ActionIndex{0}, NumberBytes(item.result, 4)};
-  for (size_t field = 0; order.adds() && field < item.all.size(); ++field) {
-    const bool by_handle = layout_[layout_[item.key.table].sources[field]].policy == "follow";
-    if (item.all[field] && !by_handle && !order.names.contains(field))
-      entry.all_indexes |= FieldBit(field);
-  }
-  Update update{.op = kOps[Raw(order.verb)], .entity = std::move(entry), .ttl_us = order.ttl_us};
-  if (!order.adds()) update.reservation = ReservationId{item.reservation};
-  if (order.address) update.addresses = {*order.address};
-  if (!order.name.empty()) update.blanks.push_back({order.name, Blank::Place::kHitIndex});
-  for (const auto& [field, name] : order.names)
-    update.blanks.push_back({name, Blank::Place::kKeyField, field});
-  return update;
-}
-
 StatusOr<Planned> Rig::Try(const Request& request) const {
-  Transaction transaction{.program = program_, .mode = request.mode};
-  for (const Order& order : request.orders) transaction.updates.push_back(UpdateFor(order));
-  if (request.approves) transaction.errand = Approve{request.approves->id};
-  return PlanTransaction(state_, transaction, now_us_);
+  return PlanTransaction(state_, translator_.TransactionFor(request), now_us_);
 }
 
 StatusOr<Planned> Rig::Try(Errand errand) const {
@@ -130,58 +69,18 @@ StatusOr<Planned> Rig::Try(Errand errand) const {
 
 void Rig::Commit(const Planned& planned, const Request& request) {
   try {
-    Ledger next = Foresee(planned, request);
+    Ledger next = translator_.Foresee(ledger_, request, planned, now_us_);
     CheckGrants(planned, request.orders, next);
-    watcher_.Expect(ledger_, next, request.mode == Mode::kHitless);
+    watcher_.Expect(std::array{ledger_, next}, request.mode == Mode::kHitless);
     Execute(planned.plan);
     ledger_ = std::move(next);
     watcher_.CheckSettled(ledger_);
     if (!watcher_.fault().empty()) throw Fault(watcher_.fault());
     Replay(planned);
     CheckRoom();
-  } catch (const Fault& fault) {
+  } catch (const std::runtime_error& fault) {
     throw Fault(fmt::format("revision {}: {}{}", planned.state.revision(), fault.what(),
                             Listed(*program_, planned.plan)));
-  }
-}
-
-Ledger Rig::Foresee(const Planned& planned, const Request& request) const {
-  std::map<std::string, uint32_t> names;
-  for (const Picked& picked : planned.names) names[picked.name] = ReadNumber(picked.value);
-  Ledger next = Carried(ledger_, request.orders, names, now_us_);
-  for (auto& [key, item] : next) {
-    const auto& move = request.approves;
-    if (move && key.table == Raw(move->entry.table) && !item.reserved)
-      std::replace(item.indexes.begin(), item.indexes.end(), move->from, move->to);
-    ReadBack(planned.state, next, item);
-  }
-  return next;
-}
-
-// Learns what the daemon has chosen for an entry, which must be what it chose before.
-void Rig::ReadBack(const State& state, const Ledger& next, Item& item) const {
-  const Key& key = item.key;
-  const auto entry = FindEntry(state, static_cast<TableIndex>(key.table), PackedKey(key));
-  Require(entry && entry->reservation.has_value() == item.reserved, "an entry is lost");
-  if (item.reserved) item.reservation = Raw(entry->reservation->id);
-  if (entry->handle) {
-    Require(item.handle.value_or(Raw(*entry->handle)) == Raw(*entry->handle), "a handle changes");
-    item.handle = Raw(*entry->handle);
-  }
-  const auto old = ledger_.find(key);
-  const bool stays = old != ledger_.end() && old->second.identity == item.identity;
-  const bool follows = item.handle && !(stays && old->second.reserved);
-  const std::vector<Address> indexes = HitIndexesOf(state, *entry);
-  Require(follows || item.indexes.empty() || item.indexes == indexes, "an index changes unasked");
-  item.indexes = indexes;
-
-  item.rows = PrefixCount(key);
-  for (size_t field = 0; field < key.numbers.size(); ++field) {
-    const Item* source = SourceOf(layout_, next, key, field);
-    Require(source != nullptr, "a dependent has no source");
-    Require(!stays || source->identity == SourceOf(layout_, ledger_, key, field)->identity,
-            "a dependent has passed to another source");
-    if (item.all[field]) item.rows *= source->rows;
   }
 }
 

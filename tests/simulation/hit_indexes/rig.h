@@ -7,19 +7,12 @@
 #include <stdexcept>
 
 #include "model/plan/planner.h"
-#include "tests/simulation/hit_indexes/index_watcher.h"
+#include "tests/simulation/indexed/translator.h"
 
 namespace interlock::simulation {
 
 struct Fault : std::runtime_error {
   using std::runtime_error::runtime_error;
-};
-
-// A transaction in the controller's terms.
-struct Request {
-  std::vector<Order> orders;
-  Mode mode = Mode::kHitless;
-  std::optional<MoveRequest> approves;
 };
 
 class Rig {
@@ -30,8 +23,7 @@ class Rig {
   const Ledger& ledger() const { return ledger_; }
   int64_t now_us() const { return now_us_; }
   void Pass(int64_t time_us) { now_us_ += time_us; }
-  // The addresses at which the memory would let an entry stand.
-  std::vector<uint32_t> Candidates(const Key& key) const;
+  const Translator& translator() const { return translator_; }
 
   StatusOr<Planned> Try(const Request& request) const;
   StatusOr<Planned> Try(Errand errand) const;
@@ -39,12 +31,6 @@ class Rig {
   void Commit(const Planned& planned, const Request& request);
 
  private:
-  Bytes PackedKey(const Key& key) const;
-  Update UpdateFor(const Order& order) const;
-
-  Ledger Foresee(const Planned& planned, const Request& request) const;
-  void ReadBack(const State& state, const Ledger& next, Item& item) const;
-
   void Execute(const Plan& plan);
   void Apply(Batch batch, bool undo);
   void Replay(const Planned& planned);
@@ -52,7 +38,8 @@ class Rig {
 
   const Layout& layout_;
   std::mt19937_64& random_;
-  const std::shared_ptr<const Program> program_;
+  const Translator translator_{layout_};
+  const std::shared_ptr<const Program> program_ = translator_.program();
   State state_;
   State replayed_;
   std::vector<SharedMap> device_;

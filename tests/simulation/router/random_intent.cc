@@ -27,17 +27,19 @@ void Churn(Map& map, uint64_t most, std::mt19937_64& random, MakeItem make_item)
 }
 
 template <typename Map, typename Spell>
-void AddUpdates(const Map& before, const Map& after, std::vector<std::string>& updates,
-                Spell spell) {
-  for (const auto& [key, value] : before) {
-    if (!after.contains(key)) updates.push_back(spell("delete", key, value));
+void AddUpdates(Map RouterIntent::*map, const RouterIntent& before, const RouterIntent& after,
+                std::vector<RouterUpdate>& updates, Spell spell) {
+  for (const auto& item : before.*map) {
+    if ((after.*map).contains(item.first)) continue;
+    updates.push_back({spell("delete", item.first, item.second),
+                       [map, item](RouterIntent& intent) { (intent.*map).erase(item.first); }});
   }
-  for (const auto& [key, value] : after) {
-    if (!before.contains(key)) {
-      updates.push_back(spell("insert", key, value));
-    } else if (!(before.at(key) == value)) {
-      updates.push_back(spell("modify", key, value));
-    }
+  for (const auto& item : after.*map) {
+    const bool is_new = !(before.*map).contains(item.first);
+    if (!is_new && (before.*map).at(item.first) == item.second) continue;
+    updates.push_back(
+        {spell(is_new ? "insert" : "modify", item.first, item.second),
+         [map, item](RouterIntent& intent) { (intent.*map)[item.first] = item.second; }});
   }
 }
 
@@ -76,7 +78,7 @@ std::string SpellDefault(const char* table, const std::string& target) {
 
 }  // namespace
 
-RouterIntent Mutate(RouterIntent intent, std::mt19937_64& random) {
+RouterIntent Mutate(RouterIntent intent, std::mt19937_64& random, uint64_t list_odds) {
   const auto id = [&] { return 1 + random() % 8; };
   Churn(intent.next_hops, 2, random, [&] { return std::pair(id(), random() % 100); });
   Churn(intent.members, 3, random,
@@ -96,7 +98,7 @@ RouterIntent Mutate(RouterIntent intent, std::mt19937_64& random) {
   }
 
   const auto any_target = [&] {
-    if (random() % 8 == 0) {
+    if (random() % list_odds == 0) {
       return RouterIntent::RouteTarget{
           true, 0, {AnyKey(intent.next_hops, random), AnyKey(intent.next_hops, random)}};
     }
@@ -131,23 +133,31 @@ RouterIntent Mutate(RouterIntent intent, std::mt19937_64& random) {
   return intent;
 }
 
-std::string UpdatesBetween(const RouterIntent& before, const RouterIntent& after,
-                           std::mt19937_64& random) {
-  std::vector<std::string> updates = {
-      SpellDefault("routes", after.default_route ? SpellTarget(*after.default_route) : ""),
-      SpellDefault("acl", after.default_drop ? "'action': 'drop'" : "")};
-  AddUpdates(before.next_hops, after.next_hops, updates, test::NextHop<uint64_t>);
-  AddUpdates(before.members, after.members, updates, test::EcmpMember<uint64_t, uint64_t>);
-  AddUpdates(before.groups, after.groups, updates, SpellGroup);
-  AddUpdates(before.rules, after.rules, updates, SpellRule);
-  AddUpdates(before.routes, after.routes, updates,
+std::vector<RouterUpdate> UpdatesBetween(const RouterIntent& before, const RouterIntent& after,
+                                         std::mt19937_64& random) {
+  std::vector<RouterUpdate> updates = {
+      {SpellDefault("acl", after.default_drop ? "'action': 'drop'" : ""),
+       [drop = after.default_drop](RouterIntent& intent) { intent.default_drop = drop; }}};
+  if (const auto& route = after.default_route; route || before.default_route) {
+    updates.push_back({SpellDefault("routes", route ? SpellTarget(*route) : ""),
+                       [route](RouterIntent& intent) { intent.default_route = route; }});
+  }
+  AddUpdates(&RouterIntent::next_hops, before, after, updates, test::NextHop<uint64_t>);
+  AddUpdates(&RouterIntent::members, before, after, updates, test::EcmpMember<uint64_t, uint64_t>);
+  AddUpdates(&RouterIntent::groups, before, after, updates, SpellGroup);
+  AddUpdates(&RouterIntent::rules, before, after, updates, SpellRule);
+  AddUpdates(&RouterIntent::routes, before, after, updates,
              [](const char* op, const auto& prefix, const auto& target) {
                return test::Route(op, fmt::format("{}/{}", prefix.value, prefix.length),
                                   SpellTarget(target));
              });
   std::shuffle(updates.begin(), updates.end(), random);
+  return updates;
+}
+
+std::string Joined(const std::vector<RouterUpdate>& updates) {
   std::string text;
-  for (const std::string& update : updates) text += (text.empty() ? "" : ",") + update;
+  for (const RouterUpdate& update : updates) text += (text.empty() ? "" : ",") + update.text;
   return text;
 }
 

@@ -90,9 +90,8 @@ uint64_t Sum(const Map& map, Weight weight) {
 
 }  // namespace
 
-void WatchfulDevice::Expect(const RouterIntent& before, const RouterIntent& after, bool hitless) {
-  before_ = before;
-  after_ = after;
+void WatchfulDevice::Expect(std::vector<RouterIntent> intents, bool hitless) {
+  intents_ = std::move(intents);
   hitless_ = hitless;
   Wait();
 }
@@ -185,8 +184,7 @@ void WatchfulDevice::CheckLinks() {
     if (row->action == "set_member_id" && !IsListGroup(pointer.group)) {
       const uint64_t group = pointer.group;
       const uint64_t member = row->params.at("member_id");
-      if (!LiveWeights(before_, group).contains(member) &&
-          !LiveWeights(after_, group).contains(member))
+      if (!SomeIntent([&](const auto& each) { return LiveWeights(each, group).contains(member); }))
         Require(false, fmt::format("group {} gives the stranger {}", group, member));
     }
     follow(*row, pointer.group);
@@ -249,18 +247,16 @@ void WatchfulDevice::CheckRoutes() {
   for (uint64_t key = 0; key < 16; ++key) {
     const uint64_t address = key << 28;
     const TextRow& route = RouteFor(address);
-    Require(Gives(route, IntendedRoute(before_, address)) ||
-                Gives(route, IntendedRoute(after_, address)),
-            fmt::format("address {:#x} gets a third route", address));
+    if (!SomeIntent([&](const auto& each) { return Gives(route, IntendedRoute(each, address)); }))
+      Require(false, fmt::format("address {:#x} gets a third route", address));
   }
 }
 
 void WatchfulDevice::CheckRules() {
   for (uint64_t key = 0; key < 16; ++key) {
     const uint64_t rule = RuleFor(key / 4, key % 4);
-    Require(rule == IntendedRule(before_, key / 4, key % 4) ||
-                rule == IntendedRule(after_, key / 4, key % 4),
-            fmt::format("key {} gets a third rule", key));
+    if (!SomeIntent([&](const auto& each) { return rule == IntendedRule(each, key / 4, key % 4); }))
+      Require(false, fmt::format("key {} gets a third rule", key));
   }
 }
 
@@ -296,10 +292,14 @@ size_t WatchfulDevice::CheckShares(uint64_t group, const RouterIntent& intent) {
   return size;
 }
 
-void WatchfulDevice::CheckSettled(const RouterIntent& intent) {
-  Expect(intent, intent, true);
+void WatchfulDevice::CheckPackets() {
   CheckRoutes();
   CheckRules();
+}
+
+void WatchfulDevice::CheckSettled(const RouterIntent& intent) {
+  Expect({intent}, true);
+  CheckPackets();
   const auto holds = [&](const Pointer& pointer, const std::string& param, uint64_t value) {
     const TextRow* row = Find(pointer);
     Require(row != nullptr && row->params.at(param) == value,

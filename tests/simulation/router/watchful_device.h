@@ -4,6 +4,7 @@
 // idea of matching, links and room.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <map>
 #include <optional>
@@ -74,9 +75,11 @@ class WatchfulDevice {
   WatchfulDevice(Chip chip, std::map<std::string, size_t> sizes)
       : chip_(std::move(chip)), sizes_(std::move(sizes)) {}
 
-  // From here on, keys may get what either intent gives them. Unless `hitless`, only each write's
-  // own sense is checked.
-  void Expect(const RouterIntent& before, const RouterIntent& after, bool hitless);
+  // From here on, keys may get what any of the intents gives them. Unless `hitless`, only each
+  // write's own sense is checked.
+  void Expect(std::vector<RouterIntent> intents, bool hitless);
+  // Tries every key, as after writes that packets have not seen one by one.
+  void CheckPackets();
   void Write(const std::string& table, const std::optional<TextRow>& before,
              const std::optional<TextRow>& after);
   // The packets in flight have left.
@@ -99,6 +102,10 @@ class WatchfulDevice {
   };
 
   void Require(bool condition, const std::string& fault);
+  template <typename Predicate>
+  bool SomeIntent(Predicate allows) const {
+    return std::any_of(intents_.begin(), intents_.end(), allows);
+  }
   const TextRow* Find(const Pointer& pointer);
   std::vector<Pointer> PointersOf(const TextRow& row, uint64_t group) const;
   void CheckLinks();
@@ -116,8 +123,7 @@ class WatchfulDevice {
   std::map<std::string, std::map<RowKey, TextRow>> rows_;
   std::map<std::string, TextRow> defaults_;
   std::set<Pointer> in_flight_;
-  RouterIntent before_;
-  RouterIntent after_;
+  std::vector<RouterIntent> intents_;
   bool hitless_ = true;
   std::string fault_;
 };

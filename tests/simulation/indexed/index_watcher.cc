@@ -1,4 +1,4 @@
-#include "tests/simulation/hit_indexes/index_watcher.h"
+#include "tests/simulation/indexed/index_watcher.h"
 
 #include <algorithm>
 
@@ -55,10 +55,9 @@ IndexWatcher::Side IndexWatcher::Study(const Ledger& ledger) const {
   return side;
 }
 
-void IndexWatcher::Expect(const Ledger& before, const Ledger& after, bool hitless) {
+void IndexWatcher::Expect(std::span<const Ledger> ledgers, bool hitless) {
   sides_.clear();
-  sides_.push_back(Study(before));
-  if (&after != &before) sides_.push_back(Study(after));
+  for (const Ledger& ledger : ledgers) sides_.push_back(Study(ledger));
   hitless_ = hitless;
   Wait();
 }
@@ -179,11 +178,15 @@ void IndexWatcher::CheckPacket(size_t table, const std::vector<Hit>& hits) {
   }
 }
 
+void IndexWatcher::CheckPackets() {
+  std::vector<Hit> hits;
+  for (size_t table = 0; table < layout_.size(); ++table) CheckTable(table, {}, hits);
+}
+
 void IndexWatcher::CheckSettled(const Ledger& ledger) {
-  Expect(ledger, ledger, true);
+  Expect({&ledger, 1}, true);
+  CheckPackets();
   for (size_t table = 0; table < layout_.size(); ++table) {
-    std::vector<Hit> hits;
-    CheckTable(table, {}, hits);
     std::multiset<std::pair<uint32_t, uint32_t>> wanted;
     std::multiset<std::pair<uint32_t, uint32_t>> held;
     const bool indexed = !layout_[table].policy.empty();

@@ -5,8 +5,9 @@
 #pragma once
 
 #include <set>
+#include <span>
 
-#include "tests/simulation/hit_indexes/ledger.h"
+#include "tests/simulation/indexed/ledger.h"
 
 namespace interlock::simulation {
 
@@ -26,9 +27,11 @@ class IndexWatcher {
   explicit IndexWatcher(const Layout& layout)
       : layout_(layout), rows_(layout.size()), hits_(layout.size()) {}
 
-  // From here on, packets may get what either ledger gives them. Unless `hitless`, only each
-  // write's own sense is checked.
-  void Expect(const Ledger& before, const Ledger& after, bool hitless);
+  // From here on, packets may get what any of the ledgers gives them. Unless `hitless`, only
+  // each write's own sense is checked.
+  void Expect(std::span<const Ledger> ledgers, bool hitless);
+  // Tries every packet, as after writes that packets have not seen one by one.
+  void CheckPackets();
   void Write(size_t table, const std::optional<PlainRow>& before,
              const std::optional<PlainRow>& after);
   // The packets in flight have left.

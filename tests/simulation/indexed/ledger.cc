@@ -1,4 +1,4 @@
-#include "tests/simulation/hit_indexes/ledger.h"
+#include "tests/simulation/indexed/ledger.h"
 
 #include <algorithm>
 

@@ -5,7 +5,7 @@
 #include <random>
 #include <set>
 
-#include "tests/simulation/hit_indexes/ledger.h"
+#include "tests/simulation/indexed/ledger.h"
 
 namespace interlock::simulation {
 

@@ -1,4 +1,4 @@
-#include "tests/simulation/hit_indexes/controller.h"
+#include "tests/simulation/indexed/controller.h"
 
 #include <algorithm>
 #include <utility>

@@ -1,0 +1,1 @@
+interlock_library(indexed_simulation PUBLIC test_support model_plan PRIVATE model_loader)
