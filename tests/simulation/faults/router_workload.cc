@@ -32,7 +32,7 @@ class RouterWorkload final : public WorkloadOf<RouterIntent> {
   RouterWorkload(RouterStyle style, bool can_hold, Fate& fate)
       : style_(style), can_hold_(can_hold), fate_(fate) {}
 
-  DeviceKind device() const override { return {.can_hold = can_hold_, .has_ports = true}; }
+  DeviceKind device() const override { return {.can_hold = can_hold_, .has_ports = can_hold_}; }
 
   ProgramFiles InventFiles() override {
     static const std::string kP4Info = test::ExampleFiles("router").p4info + R"(

@@ -26,7 +26,7 @@ struct Message {
 };
 
 struct DeviceKind {
-  // Every device with addresses can hold, and its repairs rely on that.
+  // Every device with addresses or ports can hold, and its repairs rely on that.
   bool can_hold = true;
   bool has_ports = false;
   bool built_in = false;  // It runs packets, and loses its rows and cells with the daemon.
