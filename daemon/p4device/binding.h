@@ -37,6 +37,7 @@ struct Binding {
   std::shared_ptr<const Program> ours;
   std::shared_ptr<const p4wire::Catalog> catalog;
   std::vector<BoundTable> tables;  // By DeviceTableIndex.
+  bool pads_prefixes = false;      // See PadsPrefixes().
 
   const Program& theirs() const { return *catalog->program(); }
 };

@@ -86,6 +86,11 @@ std::string PipelineIn(const Config& config) {
                                                             : config.p4_device_config();
 }
 
+bool PadsPrefixes(Version version, const Config& config) {
+  return version <= kVersionOfPi &&
+         PipelineIn(config).find("\"header_types\"") != std::string::npos;
+}
+
 StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config>& running,
                               bool wipe) {
   if (const auto catalog = running ? CatalogOf(*running) : NotFound("no config"); catalog.ok()) {

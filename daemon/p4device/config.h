@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "daemon/p4device/binding.h"
+#include "daemon/p4device/link.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
 
 namespace interlock::p4device {
@@ -20,6 +21,9 @@ bool IsOwnConfig(const ProgramFiles& files, const Config& config);
 
 // The device's own part of a config, without PI's old wrapper. Empty if the device withholds it.
 std::string PipelineIn(const Config& config);
+
+// Whether the device is PI on bmv2, which counts a prefix from the top of its field's first byte.
+bool PadsPrefixes(Version version, const Config& config);
 
 // With `wipe`, a config that we can replace does not stay.
 StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config>& running,

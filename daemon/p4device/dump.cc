@@ -76,9 +76,10 @@ bool MeansNone(const v1::Entity& filter, const Status& status) {
 
 }  // namespace
 
-StatusOr<std::string> DumpRows(const Link& link, v1::P4Runtime::Stub& stub, const Config& running) {
+StatusOr<std::string> DumpRows(const Link& link, const Term& term, const Config& running) {
   ASSIGN_OR_RETURN(const auto program, ProgramOf(running));
   ASSIGN_OR_RETURN(const auto catalog, p4wire::Catalog::Of(program));
+  const bool pads_prefixes = PadsPrefixes(term.version, running);
   std::string text;
   bool any = false;
   for (const v1::Entity& filter : FiltersOf(*program)) {
@@ -87,8 +88,8 @@ StatusOr<std::string> DumpRows(const Link& link, v1::P4Runtime::Stub& stub, cons
     const bool entries = filter.has_table_entry() && !permanent;
     std::set<uint32_t> members;  // PI shows a member once for each unit of its largest weight.
     std::string lines;
-    const Status status = ReadEntities(link, stub, {&filter, 1}, [&](v1::Entity& entity) {
-      Standardise(*catalog, entity);
+    const Status status = ReadEntities(link, *term.stub, {&filter, 1}, [&](v1::Entity& entity) {
+      Standardise(*catalog, pads_prefixes, entity);
       if (entity.has_action_profile_member() &&
           !members.insert(entity.action_profile_member().member_id()).second)
         return;
@@ -99,6 +100,9 @@ StatusOr<std::string> DumpRows(const Link& link, v1::P4Runtime::Stub& stub, cons
       lines += fmt::format("updates {{ type: {} entity {{ {} }} }}\n",
                            permanent ? "MODIFY" : "INSERT", entity.ShortDebugString());
     });
+    if (entries &&
+        HidesEntries((*program)[*catalog->FindTable(filter.table_entry().table_id())], status))
+      continue;
     if (!MeansNone(filter, status)) RETURN_IF_ERROR(status);
     text += lines;
   }

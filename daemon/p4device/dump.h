@@ -9,6 +9,6 @@
 namespace interlock::p4device {
 
 // As Backend::ExistingRows().
-StatusOr<std::string> DumpRows(const Link& link, v1::P4Runtime::Stub& stub, const Config& running);
+StatusOr<std::string> DumpRows(const Link& link, const Term& term, const Config& running);
 
 }  // namespace interlock::p4device

@@ -106,10 +106,10 @@ StatusOr<Term> Link::Claim() {
   return CurrentLocked();
 }
 
-StatusOr<std::shared_ptr<v1::P4Runtime::Stub>> Link::Reader() {
+StatusOr<Term> Link::Reader() {
   std::unique_lock lock(mutex_);
   changed_.wait_until(lock, first_wait_ends_, [&] { return stopping_ || reader_; });
-  if (reader_) return reader_;
+  if (reader_) return Term{.stub = reader_, .version = term_.version};
   return trouble_;
 }
 
@@ -160,7 +160,7 @@ void Link::KeepConnected() {
 
 Status Link::Converse() {
   const std::shared_ptr<v1::P4Runtime::Stub> stub = Dial(options_);
-  ASSIGN_OR_RETURN(const Version version, AwaitClaim(stub));
+  RETURN_IF_ERROR(AwaitClaim(stub));
   grpc::ClientContext context;
   AddToken(options_, context);
   std::unique_lock lock(mutex_);
@@ -171,7 +171,6 @@ Status Link::Converse() {
   lock.lock();
   stream_ = stream.get();
   term_.stub = stub;
-  term_.version = version;
   Bid(bid_);
   lock.unlock();
 
@@ -195,13 +194,14 @@ Status Link::Converse() {
   return Failure(fmt::format("the stream for device id {}", options_.device_id), status);
 }
 
-StatusOr<Version> Link::AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub) {
+Status Link::AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub) {
   while (true) {
     ASSIGN_OR_RETURN(const Version version, AskVersion(*stub));
     std::unique_lock lock(mutex_);
     reader_ = stub;
+    term_.version = version;
     SetTrouble(Unavailable("the daemon has not taken the device at {} over yet", options_.address));
-    if (changed_.wait_for(lock, kPulse, [&] { return stopping_ || claimed_; })) return version;
+    if (changed_.wait_for(lock, kPulse, [&] { return stopping_ || claimed_; })) return OkStatus();
   }
 }
 

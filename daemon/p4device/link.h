@@ -22,6 +22,9 @@ namespace v1 = ::p4::v1;
 using Clock = std::chrono::steady_clock;
 using Version = std::pair<int, int>;  // Of P4Runtime: major and minor.
 
+// The release that PI reports. What suits only its habits is not done to a device of a later one.
+inline constexpr Version kVersionOfPi{1, 3};
+
 // One unbroken time as the primary. Between two terms anything may have happened to the device.
 struct Term {
   uint64_t number = 0;
@@ -42,8 +45,9 @@ class Link {
   // The same, but from now on the link bids to be the primary. It waits a few seconds for its first
   // term.
   StatusOr<Term> Claim();
-  // A stub for reads, which need no primary. In the link's first seconds it waits for the device.
-  StatusOr<std::shared_ptr<v1::P4Runtime::Stub>> Reader();
+  // A stub and a version for reads, which need no primary. In the link's first seconds it waits for
+  // the device.
+  StatusOr<Term> Reader();
   // Takes a higher election id, so that the device refuses the writes that are still on their way.
   Status Fence();
 
@@ -63,7 +67,7 @@ class Link {
 
   void KeepConnected();
   Status Converse();
-  StatusOr<Version> AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub);
+  Status AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub);
   void KeepPulse();
   StatusOr<Version> AskVersion(v1::P4Runtime::Stub& stub);
 

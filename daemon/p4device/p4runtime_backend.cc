@@ -19,8 +19,8 @@ class P4RuntimeBackend final : public Backend {
   Capabilities capabilities() const override { return {.distant = true}; }
 
   StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
-    ASSIGN_OR_RETURN(const auto stub, link_.Reader());
-    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(*stub));
+    ASSIGN_OR_RETURN(const Term term, link_.Reader());
+    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
     ASSIGN_OR_RETURN(const Choice choice, ChooseConfig(program, running ? running : last_seen_));
     return choice.binding.ours->files.device;
   }
@@ -28,17 +28,17 @@ class P4RuntimeBackend final : public Backend {
   Status Check() override { return tables_ ? tables_->Check() : NotLoaded(); }
 
   StatusOr<std::string> ExistingRows() override {
-    ASSIGN_OR_RETURN(const auto stub, link_.Reader());
-    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(*stub));
+    ASSIGN_OR_RETURN(const Term term, link_.Reader());
+    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
     if (!running) return std::string();
-    return DumpRows(link_, *stub, *running);
+    return DumpRows(link_, term, *running);
   }
 
   Status Load(std::shared_ptr<const Program> program) override {
     const bool wipe = epoch_.has_value() && epoch_ != program->files.epoch;
     if (!epoch_) epoch_ = program->files.epoch;
     ASSIGN_OR_RETURN(const Term term, link_.Claim());
-    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(*term.stub));
+    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
     if (running) last_seen_ = running;
     ASSIGN_OR_RETURN(Choice choice, ChooseConfig(*program, last_seen_, wipe));
     if (choice.binding.ours->files.device != program->files.device) {
@@ -47,9 +47,11 @@ class P4RuntimeBackend final : public Backend {
           "its earlier pipeline, or load the program again",
           link_.options().address);
     }
+    const Config& config = choice.to_push ? *choice.to_push : last_seen_.value();
+    choice.binding.pads_prefixes = PadsPrefixes(term.version, config);
     if (choice.to_push || !running) {
       tables_.reset();
-      RETURN_IF_ERROR(Push(term, choice.to_push ? *choice.to_push : last_seen_.value()));
+      RETURN_IF_ERROR(Push(term, config));
     }
     // Ours can be made again, and whole, where a device may withhold the pipeline from a read.
     if (choice.to_push || IsOwnConfig(program->files, last_seen_.value())) last_seen_.reset();
@@ -57,7 +59,7 @@ class P4RuntimeBackend final : public Backend {
     if (tables_) tables->Inherit(*tables_);
     tables_ = std::move(tables);
     epoch_ = program->files.epoch;
-    return OkStatus();
+    return tables_->RemoveActionSets();
   }
 
   Applied Apply(std::span<const Write> batch) override {
@@ -87,7 +89,7 @@ class P4RuntimeBackend final : public Backend {
                        link_.options().address);
   }
 
-  StatusOr<std::optional<Config>> GetConfig(v1::P4Runtime::Stub& stub) {
+  StatusOr<std::optional<Config>> GetConfig(const Term& term) {
     using Request = v1::GetForwardingPipelineConfigRequest;
     grpc::Status status;
     for (const Request::ResponseType type : {Request::ALL, Request::P4INFO_AND_COOKIE}) {
@@ -97,7 +99,7 @@ class P4RuntimeBackend final : public Backend {
       grpc::ClientContext context;
       link_.Prepare(context);
       v1::GetForwardingPipelineConfigResponse response;
-      status = stub.GetForwardingPipelineConfig(&context, request, &response);
+      status = term.stub->GetForwardingPipelineConfig(&context, request, &response);
       // That is how PI says that it has none.
       if (status.error_code() == grpc::FAILED_PRECONDITION) return std::nullopt;
       if (status.error_code() == grpc::UNIMPLEMENTED) continue;

@@ -11,14 +11,12 @@ namespace interlock::p4device {
 namespace {
 
 // PI gives a meter that was never set as rates of -1, or leaves its config out.
-bool IsUnset(const v1::MeterConfig& config) { return config.cir() == -1 || config.pir() == -1; }
+bool IsUnset(const v1::MeterConfig& config) { return config.cir() < 0 || config.pir() < 0; }
 
-// PI gives its largest burst as -1, and rounds the largest rates up until they overflow.
-void RestoreLargest(v1::MeterConfig& config) {
+// PI gives its largest burst as -1.
+void RestoreBursts(v1::MeterConfig& config) {
   if (config.cburst() == -1) config.set_cburst(UINT32_MAX);
   if (config.pburst() == -1) config.set_pburst(UINT32_MAX);
-  if (config.cir() < 0) config.set_cir(INT64_MAX);
-  if (config.pir() < 0) config.set_pir(INT64_MAX);
 }
 
 // PI spells a whole range out if the field's width is no multiple of 8.
@@ -31,13 +29,17 @@ bool MatchesAll(const Table& table, const v1::FieldMatch& match) {
          Significant(match.range().high()) == AllOnes(table.key[field]);
 }
 
-void StandardiseEntry(const Table& table, v1::TableEntry& entry) {
+void StandardiseEntry(const Table& table, bool pads_prefixes, v1::TableEntry& entry) {
   auto& matches = *entry.mutable_match();
   matches.erase(std::remove_if(matches.begin(), matches.end(),
                                [&](const auto& match) { return MatchesAll(table, match); }),
                 matches.end());
+  for (v1::FieldMatch& match : matches) {
+    if (const int padding = pads_prefixes ? PrefixPadding(table, match) : 0)
+      match.mutable_lpm()->set_prefix_len(match.lpm().prefix_len() - padding);
+  }
   if (IsUnset(entry.meter_config())) entry.clear_meter_config();
-  if (entry.has_meter_config()) RestoreLargest(*entry.mutable_meter_config());
+  if (entry.has_meter_config()) RestoreBursts(*entry.mutable_meter_config());
   entry.clear_counter_data();
   entry.clear_meter_counter_data();
   entry.clear_time_since_last_hit();
@@ -79,15 +81,26 @@ Status ReadEntities(const Link& link, v1::P4Runtime::Stub& stub,
   return answer.ok() ? OkStatus() : link.Failure("Read", answer);
 }
 
-void Standardise(const p4wire::Catalog& catalog, v1::Entity& entity) {
+bool HidesEntries(const Table& table, const Status& status) {
+  return absl::IsInternal(status) && !table.initial_entries.empty() &&
+         MessageOf(status).find("out-of-sync") != std::string::npos;
+}
+
+int PrefixPadding(const Table& table, const v1::FieldMatch& match) {
+  const size_t field = p4wire::PositionOf(std::span(table.key), match.field_id());
+  return match.has_lpm() && field < table.key.size() ? -table.key[field].bits & 7 : 0;
+}
+
+void Standardise(const p4wire::Catalog& catalog, bool pads_prefixes, v1::Entity& entity) {
   if (entity.has_meter_entry()) {
     v1::MeterEntry& cell = *entity.mutable_meter_entry();
     if (IsUnset(cell.config())) cell.clear_config();
-    if (cell.has_config()) RestoreLargest(*cell.mutable_config());
+    if (cell.has_config()) RestoreBursts(*cell.mutable_config());
     cell.clear_counter_data();
   } else if (entity.has_table_entry()) {
     const StatusOr<TableIndex> table = catalog.FindTable(entity.table_entry().table_id());
-    if (table.ok()) StandardiseEntry((*catalog.program())[*table], *entity.mutable_table_entry());
+    if (table.ok())
+      StandardiseEntry((*catalog.program())[*table], pads_prefixes, *entity.mutable_table_entry());
   }
 }
 

@@ -18,7 +18,14 @@ Status ReadEntities(const Link& link, v1::P4Runtime::Stub& stub,
                     std::span<const v1::Entity> filters,
                     const std::function<void(v1::Entity&)>& take);
 
+// Whether a read failed because the table has initial entries that are not const. bmv2 lets nobody
+// change such a table, and PI cannot read it.
+bool HidesEntries(const Table& table, const Status& status);
+
+// The bits of the field's first byte that are not part of it; 0 if the match is not a prefix.
+int PrefixPadding(const Table& table, const v1::FieldMatch& match);
+
 // Removes from a read's answer what no write may say, and leaves its meaning as it is.
-void Standardise(const p4wire::Catalog& catalog, v1::Entity& entity);
+void Standardise(const p4wire::Catalog& catalog, bool pads_prefixes, v1::Entity& entity);
 
 }  // namespace interlock::p4device

@@ -3,9 +3,11 @@
 #include <algorithm>
 
 #include <grpcpp/grpcpp.h>
+#include <spdlog/spdlog.h>
 
 #include "daemon/p4device/reads.h"
 #include "daemon/p4device/rows.h"
+#include "daemon/p4device/steps.h"
 #include "model/plan/reconcile.h"
 #include "model/program/names.h"
 
@@ -15,8 +17,15 @@ namespace {
 // A server takes 4 MiB in a message unless it says otherwise, and the details of a failure must fit
 // the link's metadata.
 constexpr size_t kMostRequestBytes = 3 << 20;
-constexpr int kMostUpdates = 20'000;
+constexpr size_t kMostUpdates = 20'000;
 constexpr size_t kUpdateFramingBytes = 5;
+// More rows than this are read back with their whole table.
+constexpr size_t kMostFilters = 100;
+
+bool AllTookEffect(std::span<const std::optional<bool>> effects) {
+  return std::all_of(effects.begin(), effects.end(),
+                     [](auto effect) { return effect.value_or(false); });
+}
 
 bool IsOneOf(int code, std::initializer_list<grpc::StatusCode> codes) {
   return std::find(codes.begin(), codes.end(), code) != codes.end();
@@ -33,8 +42,35 @@ bool MayBeHalfDone(const DeviceTable& table, const BoundTable& bound, int code) 
 
 void RemoteTables::Inherit(RemoteTables& earlier) {
   if (earlier.doubtful_from_ > Clock::now()) doubtful_from_ = earlier.doubtful_from_;
-  if (earlier.term_ == term_ && earlier.program().files == program().files)
-    written_ = std::move(earlier.written_);
+  if (earlier.term_ != term_ || earlier.program().files != program().files) return;
+  written_ = std::move(earlier.written_);
+  echoes_ = std::move(earlier.echoes_);
+}
+
+Status RemoteTables::RemoveActionSets() {
+  ASSIGN_OR_RETURN(const Term term, OwnTerm());
+  for (size_t i = 0; i < binding_.tables.size(); ++i) {
+    const BoundTable& bound = binding_.tables[i];
+    if (bound.form != BoundTable::Form::kEntries || !bound.profile) continue;
+    v1::Entity member;
+    member.mutable_action_profile_member()->set_action_profile_id(
+        binding_.theirs()[*bound.profile].id);
+    member.mutable_action_profile_member()->set_member_id(1);
+    const auto table = static_cast<DeviceTableIndex>(i);
+    const std::optional<v1::Entity> filter = FilterFor(binding_, table, false);
+    if (!filter ||
+        !absl::IsInvalidArgument(ReadEntities(link_, *term.stub, {&member, 1}, [](auto&) {})))
+      continue;
+    SharedMap rows;
+    RETURN_IF_ERROR(About(table, ReadInto(term, table, {&*filter, 1}, rows)));
+    Batch deletes;
+    for (auto row = rows.Seek(); row.valid(); row.Next()) {
+      if (const Row held = DecodeRow(row.value()); held.call.action == kNoAction)
+        deletes.push_back({table, Bytes(row.key()), held});
+    }
+    RETURN_IF_ERROR(Apply(deletes).status);
+  }
+  return OkStatus();
 }
 
 StatusOr<Term> RemoteTables::OwnTerm() {
@@ -56,54 +92,111 @@ Status RemoteTables::About(DeviceTableIndex table, const Status& status) const {
   return At(fmt::format("{} {}", NameOf(program()[table].role), program()[table].name), status);
 }
 
-Status RemoteTables::Encode(const Term& term, const Write& write, v1::Update& update) const {
-  RETURN_IF_ERROR(WriteUpdate(binding_, term.version, write, update));
-  if (update.type() == v1::Update::MODIFY || !unreadable_.contains({write.table, false}))
-    return OkStatus();
-  return Unimplemented(
-      "the device cannot read these back, so they could not be repaired; do without them");
+void RemoteTables::Round::Add(size_t position, v1::Update update) {
+  positions.push_back(position);
+  updates.push_back(std::move(update));
 }
 
 Applied RemoteTables::Apply(std::span<const Write> batch) {
   std::vector<std::optional<bool>> effects(batch.size(), false);
-  const Status status = [&]() -> Status {
-    ASSIGN_OR_RETURN(const Term term, OwnTerm());
-    std::vector<v1::WriteRequest> requests;
-    size_t bytes = 0;
-    for (const Write& write : batch) {
-      v1::Update update;
-      RETURN_IF_ERROR(About(write.table, Encode(term, write, update)));
-      const size_t size = update.ByteSizeLong() + kUpdateFramingBytes;
-      if (requests.empty() || bytes + size > kMostRequestBytes ||
-          requests.back().updates_size() == kMostUpdates) {
-        requests.emplace_back();
-        bytes = 0;
-      }
-      bytes += size;
-      *requests.back().add_updates() = std::move(update);
-    }
-    size_t first = 0;
-    for (v1::WriteRequest& request : requests) {
-      const auto count = static_cast<size_t>(request.updates_size());
-      RETURN_IF_ERROR(
-          Send(request, batch.subspan(first, count), Effects(effects).subspan(first, count)));
-      first += count;
-    }
-    return OkStatus();
-  }();
+  const Status status = Carry(batch, effects);
 
   std::vector<bool> took_effect;
+  std::map<DeviceTableIndex, Batch> to_read;
   for (size_t i = 0; i < batch.size(); ++i) {
     const Write& write = batch[i];
     if (effects[i]) took_effect.push_back(*effects[i]);
-    if (!effects[i].value_or(true) ||
-        !(write.key.empty() || program()[write.table].role == TableRole::kMeter))
-      continue;
+    if (!effects[i].value_or(true)) continue;
+    if (echoes_.Forget(program(), write) && effects[i]) to_read[write.table].push_back(write);
     // No intent has this row, which makes the repair write it again.
-    written_[write.table][write.key] = effects[i] ? write.after : Row{.arrival = 1};
+    if (write.key.empty() || program()[write.table].role == TableRole::kMeter)
+      written_[write.table][write.key] = effects[i] ? write.after : Row{.arrival = 1};
   }
+  for (const auto& [table, writes] : to_read) NoteEchoes(table, writes);
   if (status.ok() || took_effect.size() != batch.size()) return {status};
   return {status, std::move(took_effect)};
+}
+
+Status RemoteTables::Carry(std::span<const Write> batch, Effects effects) {
+  ASSIGN_OR_RETURN(const Term term, OwnTerm());
+  Round before;
+  Round after;
+  std::vector<v1::Update> updates;
+  updates.reserve(batch.size());
+  for (size_t i = 0; i < batch.size(); ++i) {
+    StatusOr<Steps> steps = StepsOf(binding_, term.version, batch[i]);
+    if (steps.ok() && steps->main.type() != v1::Update::MODIFY &&
+        unreadable_.contains({batch[i].table, false})) {
+      steps = Unimplemented(
+          "the device cannot read these back, so they could not be repaired; do without them");
+    }
+    RETURN_IF_ERROR(About(batch[i].table, steps.status()));
+    if (steps->before) before.Add(i, *std::move(steps->before));
+    if (steps->after) after.Add(i, *std::move(steps->after));
+    updates.push_back(std::move(steps->main));
+  }
+
+  // A write with several steps is in doubt from its first until its last.
+  Status status = SendPart(before, batch);
+  if (absl::IsResourceExhausted(status)) {
+    spdlog::warn("{}; the old and the new members do not fit together, so packets may meet neither",
+                 MessageOf(status));
+    status = OkStatus();
+  }
+  if (status.ok()) status = SendAll(std::move(updates), batch, effects);
+  for (const size_t i : before.positions) {
+    if (!effects[i].value_or(false)) effects[i].reset();
+  }
+  const bool finishing = status.ok();
+  if (finishing) status = SendPart(after, batch);
+  if (status.ok()) return status;
+  for (const size_t i : after.positions) {
+    if (finishing || effects[i].value_or(false)) effects[i].reset();
+  }
+  if (!before.positions.empty() || !after.positions.empty()) ReadBack(batch, effects);
+  // A device that needs no last step need not know it.
+  return finishing && AllTookEffect(effects) ? OkStatus() : status;
+}
+
+// It leaves the effects of the round's writes to the caller, which knows their other steps.
+Status RemoteTables::SendPart(const Round& round, std::span<const Write> batch) {
+  Batch writes;
+  for (const size_t i : round.positions) writes.push_back(batch[i]);
+  std::vector<std::optional<bool>> effects(writes.size(), false);
+  return SendAll(round.updates, writes, effects);
+}
+
+Status RemoteTables::SendAll(std::vector<v1::Update> updates, std::span<const Write> writes,
+                             Effects effects) {
+  for (size_t first = 0, end = 0; first < updates.size(); first = end) {
+    v1::WriteRequest request;
+    for (size_t bytes = 0; end < updates.size() && end - first < kMostUpdates; ++end) {
+      bytes += updates[end].ByteSizeLong() + kUpdateFramingBytes;
+      if (end > first && bytes > kMostRequestBytes) break;
+      *request.add_updates() = std::move(updates[end]);
+    }
+    RETURN_IF_ERROR(
+        Send(request, writes.subspan(first, end - first), effects.subspan(first, end - first)));
+  }
+  return OkStatus();
+}
+
+// A row that cannot be read now shows as drift, and is written and read again.
+void RemoteTables::NoteEchoes(DeviceTableIndex table, std::span<const Write> writes) {
+  const StatusOr<Term> term = OwnTerm();
+  if (!term.ok()) return;
+  SharedMap rows = GivenRows(binding_, table);
+  std::vector<v1::Entity> filters;
+  if (writes.size() > kMostFilters) {
+    filters.push_back(FilterFor(binding_, table, false).value_or(v1::Entity()));
+  } else {
+    for (const Write& write : writes)
+      filters.push_back(FilterFor(binding_, term->version, write).value_or(v1::Entity()));
+  }
+  ReadInto(*term, table, filters, rows).IgnoreError();
+  for (const Write& write : writes) {
+    if (const auto shown = rows.Find(write.key)) echoes_.Note(program(), write, DecodeRow(*shown));
+  }
 }
 
 Status RemoteTables::Send(v1::WriteRequest& request, std::span<const Write> writes,
@@ -134,9 +227,7 @@ Status RemoteTables::Send(v1::WriteRequest& request, std::span<const Write> writ
       IsOneOf(answer.error_code(), {grpc::DEADLINE_EXCEEDED, grpc::UNAVAILABLE, grpc::CANCELLED});
   if (!unanswered || link_.Fence().ok()) ReadBack(writes, effects);
   if (!unanswered) return status;
-  if (std::all_of(effects.begin(), effects.end(),
-                  [](auto effect) { return effect.value_or(false); }))
-    return OkStatus();
+  if (AllTookEffect(effects)) return OkStatus();
   // The fence stops a write that the device has not begun, but not one that it is slow to finish.
   doubtful_from_ = Clock::now() + link_.options().timeout;
   return status;
@@ -185,14 +276,19 @@ void RemoteTables::ReadBack(std::span<const Write> writes, Effects effects) {
 
 StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
   ASSIGN_OR_RETURN(const Term term, OwnTerm());
-  SharedMap rows = GivenRows(binding_, table);
+  const DeviceTable& shape = program()[table];
+  const bool entries = shape.role == TableRole::kProgram && shape.part == TablePart::kEntries;
+  SharedMap rows = GivenRows(binding_, table, entries && unreadable_.contains({table, false}));
   // PI ends a call at its first bad filter, so each has its own.
   for (const bool the_default : {false, true}) {
     const std::optional<v1::Entity> filter = FilterFor(binding_, table, the_default);
     if (!filter || unreadable_.contains({table, the_default})) continue;
-    const Status status = ReadInto(term, table, *filter, rows);
-    if (absl::IsUnimplemented(status) &&
-        (the_default || program()[table].role != TableRole::kProgram)) {
+    const Status status = ReadInto(term, table, {&*filter, 1}, rows);
+    if (entries && !the_default && HidesEntries(program().tables[shape.owner], status)) {
+      unreadable_.emplace(table, false);
+      rows = GivenRows(binding_, table, true);
+    } else if (absl::IsUnimplemented(status) &&
+               (the_default || shape.role != TableRole::kProgram)) {
       unreadable_.emplace(table, the_default);
     } else {
       RETURN_IF_ERROR(About(table, status));
@@ -201,13 +297,14 @@ StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
   for (const auto& [key, row] : written_[table]) {
     if (row && unreadable_.contains({table, key.empty()})) rows.Put(key, EncodeRow(*row));
   }
+  echoes_.Restore(program(), table, rows);
   return rows;
 }
 
-Status RemoteTables::ReadInto(const Term& term, DeviceTableIndex table, const v1::Entity& filter,
-                              SharedMap& rows) {
+Status RemoteTables::ReadInto(const Term& term, DeviceTableIndex table,
+                              std::span<const v1::Entity> filters, SharedMap& rows) {
   Status taken;
-  RETURN_IF_ERROR(ReadEntities(link_, *term.stub, {&filter, 1}, [&](v1::Entity& entity) {
+  RETURN_IF_ERROR(ReadEntities(link_, *term.stub, filters, [&](v1::Entity& entity) {
     taken.Update(TakeRow(binding_, table, entity, rows));
   }));
   if (taken.ok()) return taken;

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "daemon/p4device/binding.h"
+#include "daemon/p4device/echoes.h"
 #include "daemon/p4device/link.h"
 
 namespace interlock::p4device {
@@ -15,8 +16,13 @@ class RemoteTables {
       : link_(link), term_(term), binding_(std::move(binding)) {}
 
   const Program& program() const { return *binding_.ours; }
-  // Takes over what a predecessor knows of rows that cannot be read, if that still holds.
+  // Takes over what a predecessor knows of rows that cannot be read as they are, if that still
+  // holds.
   void Inherit(RemoteTables& earlier);
+
+  // Deletes the entries that another controller gave action sets, if the device takes no members
+  // beside them.
+  Status RemoveActionSets();
 
   // As in Backend.
   Status Check();
@@ -27,13 +33,24 @@ class RemoteTables {
   // Whether each write took effect, where that is known.
   using Effects = std::span<std::optional<bool>>;
 
+  // Updates that may go in any order, each with the position of its write in the batch.
+  struct Round {
+    std::vector<size_t> positions;
+    std::vector<v1::Update> updates;
+
+    void Add(size_t position, v1::Update update);
+  };
+
   StatusOr<Term> OwnTerm();
-  Status Encode(const Term& term, const Write& write, v1::Update& update) const;
+  Status Carry(std::span<const Write> batch, Effects effects);
+  Status SendPart(const Round& round, std::span<const Write> batch);
+  Status SendAll(std::vector<v1::Update> updates, std::span<const Write> writes, Effects effects);
+  void NoteEchoes(DeviceTableIndex table, std::span<const Write> writes);
   Status Send(v1::WriteRequest& request, std::span<const Write> writes, Effects effects);
   Status Itemise(const std::vector<v1::Error>& errors, std::span<const Write> writes,
                  Effects effects);
   void ReadBack(std::span<const Write> writes, Effects effects);
-  Status ReadInto(const Term& term, DeviceTableIndex table, const v1::Entity& filter,
+  Status ReadInto(const Term& term, DeviceTableIndex table, std::span<const v1::Entity> filters,
                   SharedMap& rows);
   Status About(DeviceTableIndex table, const Status& status) const;
 
@@ -44,6 +61,7 @@ class RemoteTables {
   std::set<std::pair<DeviceTableIndex, bool>> unreadable_;
   // What was written to defaults and meters, which stands in for such a read.
   std::map<DeviceTableIndex, std::map<Bytes, std::optional<Row>>> written_;
+  Echoes echoes_;
   // Check() asks for a repair: now, and from a time on.
   bool doubtful_ = false;
   std::optional<Clock::time_point> doubtful_from_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "api/p4wire/entities.h"
+#include "api/p4wire/matches.h"
 #include "daemon/p4device/reads.h"
 #include "model/program/builtins.h"
 #include "model/program/packing.h"
@@ -62,7 +63,8 @@ class Translator {
         ours_(*binding.ours),
         theirs_(binding.theirs()),
         table_(ours_[table]),
-        bound_(binding.tables[Raw(table)]) {}
+        bound_(binding.tables[Raw(table)]),
+        pads_prefixes_(binding.pads_prefixes) {}
 
   Status Send(Version version, const Write& write, v1::Update& update) const {
     if (bound_.form == Form::kAbsent)
@@ -87,10 +89,10 @@ class Translator {
     return OkStatus();
   }
 
-  SharedMap Given() const {
+  SharedMap Given(bool hides) const {
     SharedMap rows;
     rows.Put("", EncodeRow({table_.initial_default}));
-    if (!constant()) return rows;
+    if (!constant() && !hides) return rows;
     for (const InitialEntry& entry : ours_.tables[table_.owner].initial_entries)
       rows.Put(entry.key, EncodeRow({entry.call}));
     return rows;
@@ -124,7 +126,7 @@ class Translator {
   }
 
   Status Receive(v1::Entity& wire, SharedMap& rows) const {
-    Standardise(catalog_, wire);
+    Standardise(catalog_, pads_prefixes_, wire);
     if (wire.has_meter_entry() && !wire.meter_entry().has_config()) return OkStatus();
     ASSIGN_OR_RETURN(const Entity entity, p4wire::ReadEntity(catalog_, wire));
     const auto* entry = std::get_if<Entry>(&entity);
@@ -202,6 +204,27 @@ class Translator {
     return Target(std::move(theirs));
   }
 
+  Status PadMatches(v1::TableEntry& entry) const {
+    for (v1::FieldMatch& match : *entry.mutable_match()) {
+      // PI judges a field's width by the bytes that it is sent, and would take this for a wildcard.
+      if (match.range().high() == "\xff" && Significant(match.range().low()).empty())
+        match.mutable_range()->mutable_high()->insert(0, 1, '\0');
+      const int padding = pads_prefixes_ ? PrefixPadding(other(), match) : 0;
+      if (padding == 0) continue;
+      const KeyField& field =
+          other().key[p4wire::PositionOf(std::span(other().key), match.field_id())];
+      if (match.lpm().prefix_len() + padding > field.bits) {
+        return Unimplemented(
+            "bmv2 takes a prefix of at most {} bits in {}, whose width is no multiple of 8; "
+            "shorten "
+            "the prefix, or widen the field",
+            std::max(field.bits - padding, 0), field.name);
+      }
+      match.mutable_lpm()->set_prefix_len(match.lpm().prefix_len() + padding);
+    }
+    return OkStatus();
+  }
+
   Status SendEntry(Version version, const Write& write, v1::Entity& out) const {
     if (table_.role == TableRole::kCloneSessions && ReadNumber(write.key) == 0)
       return Unimplemented("P4Runtime cannot say clone session 0; use another id");
@@ -220,6 +243,9 @@ class Translator {
               "P4Runtime cannot say a clone session that names a multicast group; list the "
               "replicas");
         }
+        if (table_.role == TableRole::kCloneSessions &&
+            ReadNumber(values[kClonePacketLength]) > INT32_MAX)
+          return Unimplemented("P4Runtime cannot say so large a packet_length_bytes; use 0");
         if (version >= kFirstWithReplicaPort)
           entry.remarks.port_spellings.assign((values.size() - action.fixed()) / action.repeated,
                                               1);
@@ -227,7 +253,7 @@ class Translator {
     }
     if (!(write.key.empty() ? other().const_default : constant())) {
       p4wire::WriteEntity(catalog_, entry, out, !write.after);
-      return OkStatus();
+      return out.has_table_entry() ? PadMatches(*out.mutable_table_entry()) : OkStatus();
     }
     if (!write.before || !write.after || write.before->call != write.after->call) {
       return PermissionDenied("its {} const on the device",
@@ -235,6 +261,7 @@ class Translator {
     }
     v1::DirectMeterEntry& meter = *out.mutable_direct_meter_entry();
     p4wire::WriteKey(other(), entry.key, *meter.mutable_table_entry());
+    RETURN_IF_ERROR(PadMatches(*meter.mutable_table_entry()));
     if (!entry.meter) return OkStatus();
     v1::Entity whole;
     p4wire::WriteEntity(catalog_, entry, whole);
@@ -284,6 +311,7 @@ class Translator {
   const Program& theirs_;
   const DeviceTable& table_;
   const BoundTable& bound_;
+  const bool pads_prefixes_;
 };
 
 }  // namespace
@@ -293,8 +321,34 @@ Status WriteUpdate(const Binding& binding, Version version, const Write& write,
   return Translator(binding, write.table).Send(version, write, update);
 }
 
-SharedMap GivenRows(const Binding& binding, DeviceTableIndex table) {
-  return Translator(binding, table).Given();
+v1::TableEntry KeyOf(const v1::TableEntry& entry) {
+  v1::TableEntry key;
+  key.set_table_id(entry.table_id());
+  *key.mutable_match() = entry.match();
+  key.set_priority(entry.priority());
+  key.set_is_default_action(entry.is_default_action());
+  return key;
+}
+
+SharedMap GivenRows(const Binding& binding, DeviceTableIndex table, bool hides) {
+  return Translator(binding, table).Given(hides);
+}
+
+StatusOr<v1::Entity> FilterFor(const Binding& binding, Version version, const Write& write) {
+  v1::Update update;
+  RETURN_IF_ERROR(WriteUpdate(binding, version, write, update));
+  v1::Entity filter = update.entity();
+  if (filter.has_action_profile_group()) {
+    filter.mutable_action_profile_group()->clear_members();
+  } else if (filter.has_meter_entry()) {
+    filter.mutable_meter_entry()->clear_config();
+  } else {
+    const v1::Entity& sent = update.entity();
+    *filter.mutable_table_entry() = KeyOf(
+        sent.has_table_entry() ? sent.table_entry() : sent.direct_meter_entry().table_entry());
+    filter.mutable_table_entry()->mutable_meter_config();
+  }
+  return filter;
 }
 
 std::optional<v1::Entity> FilterFor(const Binding& binding, DeviceTableIndex table,

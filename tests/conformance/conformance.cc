@@ -108,7 +108,9 @@ TEST_P(BackendConformance, RefusesWritesThatContradictItsRows) {
 
 TEST_P(BackendConformance, AFullTableRefusesInsertsOnly) {
   for (const int key : {1, 2, 3}) ASSERT_OK(ApplyOne(Insert(kOne, key, 1)));
-  EXPECT_ERROR(ApplyOne(Insert(kOne, 4, 1)), kResourceExhausted, NameOf(kOne));
+  const Status full = ApplyOne(Insert(kOne, 4, 1));
+  EXPECT_EQ(full.code(), subject_->FullCode());
+  EXPECT_THAT(MessageOf(full), testing::HasSubstr(NameOf(kOne)));
   EXPECT_OK(ApplyOne(Change(kOne, 1, 1, 2)));
   EXPECT_OK(ApplyOne(Change(kOne, 0, 0, 2)));
   EXPECT_OK(ApplyOne(Delete(kOne, 2, 1)));

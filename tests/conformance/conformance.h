@@ -26,6 +26,8 @@ class BackendSubject {
   virtual std::vector<Bytes> Probe(int n) const { return {Key(n)}; }
   // For n from 1 to 8, different calls that suit entries and defaults.
   virtual Call CallOf(const Program& program, int n) const;
+  // What the device answers to an insert into a full table.
+  virtual absl::StatusCode FullCode() const { return absl::StatusCode::kResourceExhausted; }
 };
 
 using SubjectFactory = std::function<std::unique_ptr<BackendSubject>()>;

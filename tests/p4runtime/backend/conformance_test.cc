@@ -1,7 +1,7 @@
 #include "tests/conformance/conformance.h"
 
 #include "tests/p4runtime/backend/fronts.h"
-#include "tests/p4runtime/backend/pi_device.h"
+#include "tests/p4runtime/backend/switch.h"
 
 namespace interlock::test {
 namespace {
@@ -12,19 +12,28 @@ struct SecondDaemon : BackendSubject {
 };
 
 struct PiSubject : BackendSubject {
-  explicit PiSubject(bool reads_defaults) { device.reads_defaults = reads_defaults; }
+  PiSubject(SwitchKind kind, bool reads_defaults) : device(kind) {
+    if (!reads_defaults) device.imitation()->reads_defaults = false;
+  }
   std::unique_ptr<Backend> MakeBackend() override { return BackendAt(device.port()); }
-  PiDevice device;
+  ProgramFiles Files(bool other) const override { return SwitchFiles(other ? 9 : 0); }
+  absl::StatusCode FullCode() const override { return absl::StatusCode::kUnknown; }
+  Switch device;
 };
+
+std::vector<SubjectFactory> PiSubjects() {
+  std::vector<SubjectFactory> subjects = {
+      [] { return std::make_unique<PiSubject>(SwitchKind::kImitation, false); }};
+  for (const SwitchKind kind : SwitchKinds())
+    subjects.emplace_back([kind] { return std::make_unique<PiSubject>(kind, true); });
+  return subjects;
+}
 
 }  // namespace
 
 INSTANTIATE_TEST_SUITE_P(SecondDaemon, BackendConformance, testing::Values(SubjectFactory([] {
                            return std::make_unique<SecondDaemon>();
                          })));
-INSTANTIATE_TEST_SUITE_P(
-    Pi, BackendConformance,
-    testing::Values(SubjectFactory([] { return std::make_unique<PiSubject>(true); }),
-                    SubjectFactory([] { return std::make_unique<PiSubject>(false); })));
+INSTANTIATE_TEST_SUITE_P(Pi, BackendConformance, testing::ValuesIn(PiSubjects()));
 
 }  // namespace interlock::test

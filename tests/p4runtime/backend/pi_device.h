@@ -1,62 +1,14 @@
-// Devices within the test, on a free port of loopback, that behave as p4lang's PI does.
+// A device within the test that has the habits of simple_switch_grpc, which is PI on bmv2.
+//
+// It keeps a direct meter until it is told to clear it, changes lists item by item, and shows
+// rates, ranges and watch ports otherwise than it was sent them. It has no value sets. Beyond that
+// it pads the values that it returns and reorders lists, as other devices may.
 #pragma once
 
-#include <atomic>
-#include <functional>
-#include <map>
-#include <mutex>
-
-#include <absl/numeric/int128.h>
-#include <grpcpp/server.h>
-
-#include "tests/p4runtime/client/client.h"
+#include "tests/p4runtime/backend/pi_server.h"
 
 namespace interlock::test {
 
-namespace v1 = ::p4::v1;
-
-// PI's arbitration and version, and its batches: no atomicity, and here in reverse order.
-class PiServer : public v1::P4Runtime::Service {
- public:
-  // Once only. Call Stop() before the destructor.
-  void Start(uint16_t port);
-  void Stop();
-  uint16_t port() const { return port_; }
-
-  // It runs before each Write is admitted, and again after it is done, outside the lock.
-  void SetHook(std::function<void(grpc::ServerContext&, bool done)> hook);
-
-  std::atomic<int> writes = 0;  // Calls, as they arrive.
-  std::atomic<int> finished_writes = 0;
-  std::atomic<int> pushes = 0;
-  std::atomic<bool> admits_all = false;  // As if each Write had begun before any change of primary.
-
- protected:
-  // These need the lock.
-  virtual Status Apply(const v1::Update& update) = 0;
-  bool IsPrimary(const v1::Uint128& id) const;
-
-  std::mutex mutex_;
-
- private:
-  using Stream = grpc::ServerReaderWriter<v1::StreamMessageResponse, v1::StreamMessageRequest>;
-
-  grpc::Status Capabilities(grpc::ServerContext*, const v1::CapabilitiesRequest*,
-                            v1::CapabilitiesResponse* response) override;
-  grpc::Status StreamChannel(grpc::ServerContext*, Stream* stream) override;
-  grpc::Status Write(grpc::ServerContext* context, const v1::WriteRequest* request,
-                     v1::WriteResponse*) override;
-  grpc::Status WriteAll(const v1::WriteRequest& request);
-  void Announce();
-
-  int port_ = 0;
-  std::unique_ptr<grpc::Server> server_;
-  std::map<absl::uint128, Stream*> streams_;
-  std::function<void(grpc::ServerContext&, bool)> hook_;
-};
-
-// It holds entities, pads the values that it returns, and reorders lists. It has no
-// value sets, and makes a group before it looks at the members.
 class PiDevice final : public PiServer {
  public:
   explicit PiDevice(uint16_t port = 0) { Start(port); }
@@ -64,11 +16,12 @@ class PiDevice final : public PiServer {
 
   void SetConfig(const std::optional<v1::ForwardingPipelineConfig>& config);
   std::optional<v1::ForwardingPipelineConfig> config();
-  // Each entity, as a line of text.
-  std::vector<std::string> Entities();
 
   std::atomic<bool> reads_defaults = true;  // Older releases do not.
   std::atomic<int> largest_group = 100;
+  // How often a packet could have met a group with no member that is up, where odd ports are down,
+  // or have missed a port that a list of replicas had before and after.
+  std::atomic<int> gaps = 0;
 
  private:
   grpc::Status GetForwardingPipelineConfig(
@@ -80,32 +33,18 @@ class PiDevice final : public PiServer {
   grpc::Status Read(grpc::ServerContext*, const v1::ReadRequest* request,
                     grpc::ServerWriter<v1::ReadResponse>* writer) override;
   Status Apply(const v1::Update& update) override;
-  Status CheckEntry(const v1::TableEntry& entry) const;
+  Status CheckEntry(const v1::TableEntry& entry, bool inserts) const;
+  Status ApplyMeter(const v1::DirectMeterEntry& meter);
+  Status ApplyGroup(const v1::ActionProfileGroup& group, v1::ActionProfileGroup& held);
+  void ApplyEntry(v1::Update::Type type, const v1::TableEntry& entry, v1::TableEntry& held);
+  void Show(const v1::Entity& filter, v1::Entity entity, v1::ReadResponse& response) const;
+  const p4::config::v1::Table* TableOf(uint32_t id) const;
+  bool HasActionSets() const;
   bool Holds(uint32_t profile, uint32_t id, bool group) const;
 
   std::optional<v1::ForwardingPipelineConfig> config_;
-  std::map<std::string, v1::Entity> entities_;  // By the text of what names them.
-};
-
-// Stands before a daemon, and hands it one update at a time.
-class Relay final : public PiServer {
- public:
-  explicit Relay(uint16_t daemon_port);
-  ~Relay() override { Stop(); }
-
-  // It runs before each update, under the lock. An error takes the update's place.
-  void SetGate(std::function<Status()> gate);
-
- private:
-  grpc::Status GetForwardingPipelineConfig(
-      grpc::ServerContext*, const v1::GetForwardingPipelineConfigRequest*,
-      v1::GetForwardingPipelineConfigResponse* response) override;
-  grpc::Status Read(grpc::ServerContext*, const v1::ReadRequest* request,
-                    grpc::ServerWriter<v1::ReadResponse>* writer) override;
-  Status Apply(const v1::Update& update) override;
-
-  P4Client client_;
-  std::function<Status()> gate_ = OkStatus;
+  std::map<std::string, v1::Entity> entities_;       // By the text of what names them.
+  std::map<uint32_t, v1::MeterConfig> left_meters_;  // By table, of the last entry deleted.
 };
 
 }  // namespace interlock::test

@@ -4,7 +4,7 @@
 
 #include "model/loader/loader.h"
 #include "tests/p4runtime/backend/fronts.h"
-#include "tests/p4runtime/backend/pi_device.h"
+#include "tests/p4runtime/backend/switch.h"
 
 namespace interlock::test {
 namespace {
@@ -29,15 +29,34 @@ void ExpectOnlyLoadToBid(uint16_t port) {
 }
 
 TEST(Takeover, ADeviceIsLookedAtWithoutABid) {
-  PiDevice pi;
-  ExpectOnlyLoadToBid(pi.port());
+  for (const SwitchKind kind : SwitchKinds()) ExpectOnlyLoadToBid(Switch(kind).port());
   Daemon daemon({});
   ExpectOnlyLoadToBid(daemon.grpc_port());
 }
 
-TEST(Takeover, ExistingRowsCanBeAppliedAgain) {
+class OverRows : public testing::TestWithParam<SwitchKind> {};
+
+INSTANTIATE_TEST_SUITE_P(Switches, OverRows, testing::ValuesIn(SwitchKinds()),
+                         testing::PrintToStringParamName());
+
+TEST_P(OverRows, ActionSetsOfAnotherControllerAreShownAndThenReplaced) {
+  Switch device(GetParam());
+  P4Client owner(device.port());
+  ASSERT_OK(owner.Arbitrate());
+  ASSERT_OK(owner.SetPipeline(ExampleConfig("selector")));
+  ASSERT_OK(owner.Insert(R"(table_entry { table_id: $t match { field_id: 1 exact { value: <1> } }
+    action { action_profile_action_set { action_profile_actions {
+      weight: 1 action { action_id: $a2 params { param_id: 1 value: <1> } } } } } })"));
+  owner.CloseStream();
+  EXPECT_THAT(device.Rows(), testing::ElementsAre(HasSubstr("action_profile_action_set")));
+  Daemon front(Before(device.port(), ExampleFlags("selector")));
+  SendUpdatesOf("selector", front);
+  EXPECT_TRUE(front.InSync());
+}
+
+TEST_P(OverRows, ExistingRowsCanBeAppliedAgain) {
   for (const char* example : {"router", "tables"}) {
-    PiDevice device;
+    const Switch device(GetParam());
     Daemon front(Before(device.port(), ExampleFlags(example)));
     SendUpdatesOf(example, front);
     const TempFolder folder;

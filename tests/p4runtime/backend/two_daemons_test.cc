@@ -4,7 +4,7 @@
 #include <set>
 
 #include "tests/p4runtime/backend/fronts.h"
-#include "tests/p4runtime/backend/pi_device.h"
+#include "tests/p4runtime/backend/pi_server.h"
 #include "tests/p4runtime/client/client.h"
 
 namespace interlock::test {
@@ -223,7 +223,7 @@ TEST(TwoDaemons, ANewProgramKeepsEveryDeviceId) {
           .Ok();
     }
     const uint64_t written = device.Revision();
-    front.LoadExample("selector", "# The same, but for this line.");
+    front.LoadExample("selector", "profiles.p.slot_rows = 100");
     EXPECT_EQ(front.Revision(), 3);
     EXPECT_EQ(device.Revision(), written) << layout;
   }
