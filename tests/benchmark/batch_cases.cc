@@ -137,7 +137,7 @@ void AddLayoutCases(int layout, Cases& cases) {
 
 Cases MemoryCases() {
   return {
-      {"too many rows for a hash memory", 2000,
+      {"too many rows for a hash memory", 4000,
        [](Trial& t) {
          t.Load(test::ExampleFiles(
              "router",
