@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "model/program/memory.h"
+#include "model/program/names.h"
 
 namespace interlock {
 namespace {
@@ -280,6 +281,7 @@ Status Complete(Program& program) {
   for (DeviceTable& table : program.device_tables) RETURN_IF_ERROR(FitToMemory(table));
   RETURN_IF_ERROR(RankDeviceTables(program));
   ListIndexedTables(program);
+  IndexNames(program);
   return IndexLinks(program);
 }
 

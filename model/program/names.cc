@@ -2,9 +2,18 @@
 
 #include <algorithm>
 #include <functional>
+#include <map>
 #include <numeric>
+#include <span>
 
 namespace interlock {
+
+struct NameIndex {
+  static constexpr size_t kAmbiguous = SIZE_MAX;
+  std::map<std::string, size_t, std::less<>> positions;  // By spelling.
+  size_t first_table = 0;                                // Of a list of tables: where it starts.
+};
+
 namespace {
 
 struct Candidate {
@@ -19,6 +28,7 @@ struct NameSpace {
   std::string_view kind;
   size_t size;
   std::function<Candidate(size_t)> at;
+  const NameIndex* index = nullptr;
 };
 
 bool HasDottedSuffix(std::string_view name, std::string_view suffix) {
@@ -55,7 +65,41 @@ std::string Advice(const NameSpace& space, std::string_view name) {
   return "it has " + listed;
 }
 
+// A name comes before an alias, and an alias before a suffix, as in Resolve().
+NameIndexPtr IndexOf(const NameSpace& space, size_t first_table = 0) {
+  constexpr size_t kShortList = 16;
+  constexpr size_t kLongestSuffix = 100;  // All the suffixes of a name could take its square.
+  if (space.size <= kShortList) return nullptr;
+  NameIndex index{.first_table = first_table};
+  decltype(index.positions) aliases;
+  decltype(index.positions) suffixes;
+  const auto add = [](auto& positions, std::string_view spelling, size_t i) {
+    const auto [it, added] = positions.emplace(spelling, i);
+    if (!added) it->second = NameIndex::kAmbiguous;
+  };
+  for (size_t i = 0; i < space.size; ++i) {
+    const auto [name, alias] = space.at(i);
+    index.positions.emplace(name, i);
+    add(aliases, alias, i);
+    for (size_t dot = name.size() - std::min(name.size(), kLongestSuffix);
+         (dot = name.find('.', dot)) != std::string_view::npos;)
+      add(suffixes, name.substr(++dot), i);
+  }
+  index.positions.merge(aliases);
+  index.positions.merge(suffixes);
+  return std::make_shared<const NameIndex>(std::move(index));
+}
+
+std::optional<size_t> LookUp(const NameIndex* index, std::string_view name) {
+  if (index == nullptr) return std::nullopt;
+  const auto found = index->positions.find(name);
+  if (found == index->positions.end() || found->second == NameIndex::kAmbiguous)
+    return std::nullopt;
+  return found->second;
+}
+
 StatusOr<size_t> Resolve(const NameSpace& space, std::string_view name) {
+  if (const std::optional<size_t> position = LookUp(space.index, name)) return *position;
   for (size_t i = 0; i < space.size; ++i) {
     if (space.at(i).name == name) return i;
   }
@@ -79,32 +123,86 @@ StatusOr<size_t> Resolve(const NameSpace& space, std::string_view name) {
 Candidate CandidateOf(const Named& named) { return {named.name, named.alias}; }
 Candidate CandidateOf(const Field& field) { return {field.name, field.name}; }
 
+template <typename Item>
+NameSpace SpaceOf(std::string_view owner_kind, std::string_view owner, std::string_view kind,
+                  std::span<const Item> items, const NameIndexPtr& names = nullptr) {
+  const auto at = [first = items.data()](size_t i) { return CandidateOf(first[i]); };
+  return {owner_kind, owner, kind, items.size(), at, names.get()};
+}
+
+// The tables of a role stand together.
+std::span<const Table> TablesOf(const Program& program, TableRole role) {
+  const auto has_role = [&](const Table& table) { return table.role == role; };
+  const auto first = std::find_if(program.tables.begin(), program.tables.end(), has_role);
+  return {first, std::find_if_not(first, program.tables.end(), has_role)};
+}
+
+NameSpace ProfilesOf(const Program& program) {
+  return SpaceOf<Profile>("the", "program", "profile", program.profiles, program.profile_names);
+}
+
+NameSpace ActionsOf(const Program& program, const Table& table) {
+  const auto at = [&](size_t i) { return CandidateOf(program[table.actions[i].action]); };
+  return {"table", table.name, "action", table.actions.size(), at, table.action_names.get()};
+}
+
+NameSpace ActionsOf(const Program& program, const Profile& profile) {
+  const auto at = [&](size_t i) { return CandidateOf(program[profile.actions[i]]); };
+  return {
+      "profile", profile.name, "action", profile.actions.size(), at, profile.action_names.get()};
+}
+
+NameSpace KeyOf(const TableShape& table) {
+  return SpaceOf<KeyField>("table", table.name, "key field", table.key, table.key_names);
+}
+
+NameSpace ParamsOf(const Action& action) {
+  return SpaceOf("action", action.name, "parameter",
+                 std::span(action.params).first(action.declared()), action.param_names);
+}
+
 template <typename Index, typename Item>
-StatusOr<Index> FindIn(std::string_view owner_kind, std::string_view owner, std::string_view kind,
+StatusOr<Index> FindIn(std::string_view owner, std::string_view kind,
                        const std::vector<Item>& items, std::string_view name) {
-  const auto at = [&](size_t i) { return CandidateOf(items[i]); };
-  ASSIGN_OR_RETURN(const size_t i, Resolve({owner_kind, owner, kind, items.size(), at}, name));
+  ASSIGN_OR_RETURN(const size_t i, Resolve(SpaceOf<Item>("the", owner, kind, items), name));
   return static_cast<Index>(i);
 }
 
 }  // namespace
 
+void IndexNames(Program& program) {
+  for (const TableRole role : {TableRole::kProgram, TableRole::kMeter, TableRole::kValueSet}) {
+    const std::span<const Table> tables = TablesOf(program, role);
+    if (NameIndexPtr names =
+            IndexOf(SpaceOf("", "", "", tables), tables.data() - program.tables.data()))
+      program.table_names[role] = std::move(names);
+  }
+  program.profile_names = IndexOf(ProfilesOf(program));
+  for (Table& table : program.tables) {
+    table.key_names = IndexOf(KeyOf(table));
+    table.action_names = IndexOf(ActionsOf(program, table));
+  }
+  for (Profile& profile : program.profiles)
+    profile.action_names = IndexOf(ActionsOf(program, profile));
+  for (Action& action : program.actions) action.param_names = IndexOf(ParamsOf(action));
+}
+
 StatusOr<TableIndex> FindTable(const Program& program, std::string_view name, TableRole role) {
-  // The tables of a role stand together.
-  const auto has_role = [&](const Table& table) { return table.role == role; };
-  const auto first = std::find_if(program.tables.begin(), program.tables.end(), has_role);
-  const size_t size = std::find_if_not(first, program.tables.end(), has_role) - first;
-  const auto at = [&](size_t i) { return CandidateOf(first[i]); };
-  ASSIGN_OR_RETURN(const size_t i, Resolve({"the", "program", NameOf(role), size, at}, name));
-  return static_cast<TableIndex>(first - program.tables.begin() + i);
+  if (const auto names = program.table_names.find(role); names != program.table_names.end()) {
+    if (const std::optional<size_t> i = LookUp(names->second.get(), name))
+      return static_cast<TableIndex>(names->second->first_table + *i);
+  }
+  const std::span<const Table> tables = TablesOf(program, role);
+  ASSIGN_OR_RETURN(const size_t i, Resolve(SpaceOf("the", "program", NameOf(role), tables), name));
+  return static_cast<TableIndex>(tables.data() - program.tables.data() + i);
 }
 
 StatusOr<CounterIndex> FindCounter(const Program& program, std::string_view name) {
-  return FindIn<CounterIndex>("the", "program", "counter", program.counters, name);
+  return FindIn<CounterIndex>("program", "counter", program.counters, name);
 }
 
 StatusOr<RegisterIndex> FindRegister(const Program& program, std::string_view name) {
-  return FindIn<RegisterIndex>("the", "program", "register", program.registers, name);
+  return FindIn<RegisterIndex>("program", "register", program.registers, name);
 }
 
 std::string_view NameOf(TableRole role) {
@@ -114,36 +212,32 @@ std::string_view NameOf(TableRole role) {
 }
 
 StatusOr<ProfileIndex> FindProfile(const Program& program, std::string_view name) {
-  return FindIn<ProfileIndex>("the", "program", "profile", program.profiles, name);
+  ASSIGN_OR_RETURN(const size_t i, Resolve(ProfilesOf(program), name));
+  return static_cast<ProfileIndex>(i);
 }
 
 StatusOr<DeviceTableIndex> FindDeviceTable(const Program& program, std::string_view name) {
-  return FindIn<DeviceTableIndex>("the", "device", "table", program.device_tables, name);
+  return FindIn<DeviceTableIndex>("device", "table", program.device_tables, name);
 }
 
 StatusOr<ActionIndex> FindAction(const Program& program, const Table& table,
                                  std::string_view name) {
-  const auto at = [&](size_t i) { return CandidateOf(program[table.actions[i].action]); };
-  ASSIGN_OR_RETURN(const size_t i,
-                   Resolve({"table", table.name, "action", table.actions.size(), at}, name));
+  ASSIGN_OR_RETURN(const size_t i, Resolve(ActionsOf(program, table), name));
   return table.actions[i].action;
 }
 
 StatusOr<ActionIndex> FindAction(const Program& program, const Profile& profile,
                                  std::string_view name) {
-  const auto at = [&](size_t i) { return CandidateOf(program[profile.actions[i]]); };
-  ASSIGN_OR_RETURN(const size_t i,
-                   Resolve({"profile", profile.name, "action", profile.actions.size(), at}, name));
+  ASSIGN_OR_RETURN(const size_t i, Resolve(ActionsOf(program, profile), name));
   return profile.actions[i];
 }
 
 StatusOr<size_t> FindKeyField(const TableShape& table, std::string_view name) {
-  return FindIn<size_t>("table", table.name, "key field", table.key, name);
+  return Resolve(KeyOf(table), name);
 }
 
 StatusOr<size_t> FindParam(const Action& action, std::string_view name) {
-  const auto at = [&](size_t i) { return CandidateOf(action.params[i]); };
-  return Resolve({"action", action.name, "parameter", action.declared(), at}, name);
+  return Resolve(ParamsOf(action), name);
 }
 
 StatusOr<size_t> FindDirectRegister(const Action& action, std::string_view name) {

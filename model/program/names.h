@@ -1,7 +1,8 @@
 // Finds things by the names that people write: a full name, an alias or a unique dotted suffix.
 //
 // An unknown name is NOT_FOUND and the message offers the nearest one; an ambiguous suffix is
-// INVALID_ARGUMENT and the message lists the candidates. Each search is linear in the program.
+// INVALID_ARGUMENT and the message lists the candidates. Such a failure takes time in proportion to
+// the list, and so does a search for a counter, a register or a device table. The rest are indexed.
 #pragma once
 
 #include <string_view>
@@ -10,6 +11,9 @@
 #include "model/program/program.h"
 
 namespace interlock {
+
+// Sets the program's indexes of names.
+void IndexNames(Program& program);
 
 // Among the tables of one role: the program's own, its meters or its value sets.
 StatusOr<TableIndex> FindTable(const Program& program, std::string_view name,

@@ -7,6 +7,8 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -64,6 +66,11 @@ struct ProgramFiles {
   bool operator==(const ProgramFiles&) const = default;
 };
 
+// Finds names in one long list without a search; see names.h. Complete() sets these, and leaves
+// them null where the list is short.
+struct NameIndex;
+using NameIndexPtr = std::shared_ptr<const NameIndex>;
+
 struct Named {
   std::string name;
   std::string alias;  // Never empty: the name where the file gives no alias.
@@ -107,6 +114,7 @@ struct Action : Named {
   // The parameters that packets write, registers included, by rising position. Each entry holds a
   // live value for each, in a cell.
   std::vector<size_t> cells;
+  NameIndexPtr param_names;
 
   // The parameters that the P4 program declares.
   size_t declared() const { return params.size() - registers; }
@@ -157,6 +165,7 @@ struct TableShape : Named {
   bool stateful = false;  // Some action has cells.
   bool idles = false;     // The device notes when each entry was last hit.
   bool learns = false;    // Packets add entries.
+  NameIndexPtr key_names;
 };
 
 enum class ActionScope : uint8_t { kAny, kTableOnly, kDefaultOnly };
@@ -224,6 +233,7 @@ struct Table : TableShape {
   std::vector<size_t> links;         // The enforced links from this table's entries.
   std::vector<FieldSet> referenced;  // Each set of key fields that an enforced link can name.
   int handle_bits = 32;              // The narrowest field that holds its hit index, up to 32.
+  NameIndexPtr action_names;
 
   bool indexed() const { return hit_index || !index_fields.empty(); }
   bool has(IndexPolicy policy) const { return hit_index && hit_index->policy == policy; }
@@ -267,6 +277,7 @@ struct Profile : Named {
   DeviceTableIndex member_table{};
   DeviceTableIndex group_table{};  // Selectors only, except in layout 1.
   DeviceTableIndex slot_table{};   // Selectors only, except native ones.
+  NameIndexPtr action_names;
 };
 
 // One value of a link: where the source holds it, and the key field that it must equal.
@@ -354,6 +365,8 @@ struct Program {
   std::vector<DeviceTable> device_tables;
   LoweredActions lowered;
   std::vector<TableIndex> indexed_tables;  // Each source stands before its dependents.
+  std::map<TableRole, NameIndexPtr> table_names;
+  NameIndexPtr profile_names;
 
   const Table& operator[](TableIndex i) const { return tables[Raw(i)]; }
   const Action& operator[](ActionIndex i) const { return actions[Raw(i)]; }
