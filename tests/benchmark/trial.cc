@@ -96,6 +96,8 @@ void Trial::Load(const ProgramFiles& files) {
   program_ = test::Must(LoadProgram(files));
 }
 
+void Trial::Commit(const std::string& updates) { Transact(updates).Ok(); }
+
 test::P4Client& Trial::primary() {
   if (primary_ == nullptr) {
     primary_ = std::make_unique<test::P4Client>(grpc_port());

@@ -36,7 +36,7 @@ class Trial : public test::Daemon {
 
   // These prepare the daemon, and are not measured. Updates are as test::Parse() takes them.
   void Load(const ProgramFiles& files);
-  void Commit(const std::string& updates) { Transact(updates).Ok(); }
+  void Commit(const std::string& updates);
   // The primary P4Runtime client.
   test::P4Client& primary();
   // Takes answers of any size.
