@@ -41,10 +41,29 @@ class Load {
     });
   }
 
+  void AddP4Client(const std::function<Status(P4Client& client, int round)>& call) {
+    Add(kRounds, [call, client = std::make_shared<P4Client>(daemon_.grpc_port())](
+                     HttpClient&, int round) { return Served(call(*client, round)); });
+  }
+
   // Adds what does not depend on the program, runs all, and stops the daemon.
   void Run(const std::string& example, const std::string& target) {
     AddReader({"/v1/state", "/metrics", "/v1/health", "/v1/events?limit=20", "/v1/device/tables",
                "/v1/program", "/v1/notices", "/v1/ports"});
+    for (int reader = 0; reader < 2; ++reader) {
+      AddP4Client([](P4Client& client, int round) {
+        return round % 4 == 0 ? client.GetPipeline().status()
+                              : client.Read({"table_entry {}"}).only();
+      });
+    }
+    Add(5, [](HttpClient& http, int) {
+      int events = 0;
+      http.Stream("/v1/events", [&](std::string_view) {
+        ++events;
+        return false;
+      });
+      return events > 0;
+    });
     Add(5, [](HttpClient& http, int) { return Served(http.Post("/v1/device/audit", "")); });
     Add(3, [](HttpClient& http, int) { return Served(http.Get("/v1/backup")); });
     Add(kProgramChanges, [&](HttpClient& http, int round) {
@@ -104,9 +123,8 @@ TEST(Load, OfARouterOverRestAndGrpc) {
   const Json vectors = Json::parse(ReadFile(ExamplePath("router/vectors.json")));
   daemon.http().Post("/v1/transactions", Json{{"updates", vectors.at("updates")}}.dump()).Ok();
   daemon.Transact("{'op': 'insert', 'group': {'profile': 'ecmp', 'id': 900, 'members': [1]}}").Ok();
-  P4Client writer(daemon.grpc_port());
-  P4Client reader(daemon.grpc_port());
-  ASSERT_OK(writer.Arbitrate());
+  P4Client primary(daemon.grpc_port());
+  ASSERT_OK(primary.Arbitrate());
 
   Load load(daemon);
   for (const int net : {100, 101}) {
@@ -121,14 +139,20 @@ TEST(Load, OfARouterOverRestAndGrpc) {
                                     "'members': [{}]}}}}",
                                     round % 2 == 0 ? "1, 2, 3" : "2"));
   });
-  load.Add(kRounds, [&](HttpClient&, int round) {
-    return Served(writer.Insert(fmt::format(
-        "table_entry {{ table_id: $routes match {{ field_id: 1 lpm {{ value: <{}> prefix_len: 32 "
-        "}} }} action {{ action_profile_member_id: 1 }} }}",
-        (102 << 24) + round)));
+  for (const int net : {102, 103}) {
+    load.AddP4Client([net](P4Client& client, int round) {
+      return client.Insert(fmt::format(
+          "table_entry {{ table_id: $routes match {{ field_id: 1 lpm {{ value: <{}> prefix_len: 32 "
+          "}} }} action {{ action_profile_member_id: 1 }} }}",
+          (net << 24) + round));
+    });
+  }
+  load.AddP4Client([](P4Client& client, int round) {
+    client.role = "visitor";
+    client.election_id = round + 1;
+    client.CloseStream();
+    return client.Arbitrate();
   });
-  load.Add(kRounds,
-           [&](HttpClient&, int) { return Served(reader.Read({"table_entry {}"}).only()); });
   load.Add(kRounds, [](HttpClient& http, int round) {
     return Served(http.Put("/v1/ports/2", Json{{"up", round % 2 == 1}}.dump()));
   });
@@ -145,7 +169,6 @@ TEST(Load, OfARouterOverRestAndGrpc) {
 TEST(Load, OfPacketsThatLearnAndWriteEntries) {
   const std::string target = "tables.param_flows = { idle_timeout_s = 1 }";
   StatefulDaemon daemon("learning", target, RestlessFlags());
-  P4Client reader(daemon.grpc_port());
 
   Load load(daemon);
   for (const int repeats : {1, 2, 8}) {
@@ -159,8 +182,6 @@ TEST(Load, OfPacketsThatLearnAndWriteEntries) {
                                     "{{'first_port': 0, 'seen': 0}}}}}}",
                                     round * 2));
   });
-  load.Add(kRounds,
-           [&](HttpClient&, int) { return Served(reader.Read({"table_entry {}"}).only()); });
   load.AddReader({"/v1/tables/param_flows/entries", "/v1/tables/register_flows/entries"});
   load.Run("learning", target);
 }
