@@ -1,6 +1,7 @@
 #include "api/p4wire/matches.h"
 
 #include "api/p4wire/entities.h"
+#include "model/loader/text.h"
 
 namespace interlock::p4wire {
 namespace {

@@ -4,6 +4,7 @@
 
 #include "daemon/main/program_files.h"
 #include "model/loader/toml_document.h"
+#include "model/program/names.h"
 
 namespace interlock {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "model/plan/reconcile.h"
+#include "model/plan/plan.h"
 
 namespace interlock::p4device {
 namespace {

@@ -8,7 +8,7 @@
 #include "daemon/p4device/reads.h"
 #include "daemon/p4device/rows.h"
 #include "daemon/p4device/steps.h"
-#include "model/plan/reconcile.h"
+#include "model/plan/plan.h"
 #include "model/program/names.h"
 
 namespace interlock::p4device {

@@ -43,10 +43,6 @@ const Field* FieldOf(const Program& program, Entity& entity, const Blank& blank)
   return &action.params[action.ParamOf(blank.position)];
 }
 
-Bytes ValueFor(const Field& field, uint64_t number) {
-  return field.is_string ? std::to_string(number) : NumberBytes(number, field.bytes());
-}
-
 void Fill(const Program& program, Entity& entity, const Blank& blank, uint64_t number) {
   const auto set_id = [&](auto& id) { id = static_cast<std::decay_t<decltype(id)>>(number); };
   switch (blank.place) {
@@ -60,15 +56,8 @@ void Fill(const Program& program, Entity& entity, const Blank& blank, uint64_t n
       return;
     case Place::kGroupMember:
       return set_id(std::get<Group>(entity).members[blank.position].id);
-    case Place::kKeyField: {
-      auto& entry = std::get<Entry>(entity);
-      const Table& table = program[entry.table];
-      Match match = UnpackKey(table, entry.key);
-      const KeyField& field = table.key[blank.position];
-      match.fields[blank.position] = MatchOnly(field, ValueFor(field, number));
-      entry.key = *PackKey(table, match);
-      return;
-    }
+    case Place::kKeyField:
+      return SetKeyField(program, std::get<Entry>(entity), blank.position, number);
     case Place::kParam: {
       Call& call = *CallOf(entity, blank);
       const Action& action = program[call.action];
@@ -251,26 +240,6 @@ class BlankFiller {
 };
 
 }  // namespace
-
-Status FillIndexField(const Program& program, Entity& entity, const Blank& blank,
-                      std::span<const Address> indexes) {
-  CHECK(blank.place == Place::kKeyField && !indexes.empty());
-  if (blank.item > indexes.size()) {
-    return FailedPrecondition(
-        "it names row {} of an entry that has {} by now; delete that entry first", blank.item,
-        indexes.size());
-  }
-  Fill(program, entity, blank, indexes[blank.item == 0 ? 0 : blank.item - 1]);
-  if (blank.item == 0 && indexes.size() > 1)
-    std::get<Entry>(entity).all_indexes |= FieldBit(blank.position);
-  return OkStatus();
-}
-
-bool HasKeyBlank(const Update& update, size_t field) {
-  return std::any_of(update.blanks.begin(), update.blanks.end(), [&](const Blank& blank) {
-    return blank.place == Place::kKeyField && blank.position == field;
-  });
-}
 
 StatusOr<FilledBlanks> FillBlanks(const State& state, std::span<const Update> updates) {
   return BlankFiller(state, updates).Run();

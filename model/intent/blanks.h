@@ -19,13 +19,8 @@ struct FilledBlanks {
 // A name is defined where it is the id or part of the key of something that is inserted. Its value
 // is 1 or more, fits every place that uses the name, and is free wherever it is defined: in the
 // state, including what the transaction deletes, and among the transaction's own values. A string
-// field gets that number in decimal.
+// field gets that number in decimal. The name of a hit index is only checked, since its value comes
+// with the entry's place.
 StatusOr<FilledBlanks> FillBlanks(const State& state, std::span<const Update> updates);
-
-// The name of a hit index is only checked above, since its value comes with the entry's place.
-// `indexes` are the addresses of that entry's rows, or its handle.
-Status FillIndexField(const Program& program, Entity& entity, const Blank& blank,
-                      std::span<const Address> indexes);
-bool HasKeyBlank(const Update& update, size_t field);
 
 }  // namespace interlock

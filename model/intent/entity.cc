@@ -2,6 +2,7 @@
 
 #include "model/base/status.h"
 #include "model/program/names.h"
+#include "model/program/packing.h"
 #include "model/program/spelling.h"
 
 namespace interlock {
@@ -80,6 +81,17 @@ std::string Describe(const Program& program, BytesView id) {
   return (KindOf(id) == Kind::kReservation ? "the reserved " : "") +
          std::visit([&](const auto& entity) { return DescribeEntity(program, entity); },
                     Decode(id, {}));
+}
+
+Bytes ValueFor(const Field& field, uint64_t number) {
+  return field.is_string ? std::to_string(number) : NumberBytes(number, field.bytes());
+}
+
+void SetKeyField(const Program& program, Entry& entry, size_t position, uint64_t number) {
+  const Table& table = program[entry.table];
+  Match match = UnpackKey(table, entry.key);
+  match.fields[position] = MatchOnly(table.key[position], ValueFor(table.key[position], number));
+  entry.key = *PackKey(table, match);
 }
 
 }  // namespace interlock

@@ -213,4 +213,9 @@ struct Overloaded : Lambdas... {
 template <typename... Lambdas>
 Overloaded(Lambdas...) -> Overloaded<Lambdas...>;
 
+// A number as the value of a field. A string field gets it in decimal.
+Bytes ValueFor(const Field& field, uint64_t number);
+// Makes one field of an entry's key match that value alone.
+void SetKeyField(const Program& program, Entry& entry, size_t position, uint64_t number);
+
 }  // namespace interlock

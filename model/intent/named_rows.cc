@@ -1,6 +1,7 @@
 #include "model/intent/named_rows.h"
 
-#include "model/intent/blanks.h"
+#include <algorithm>
+
 #include "model/intent/hit_indexes.h"
 
 namespace interlock {
@@ -49,6 +50,26 @@ Status FollowNamedRows(const State& state, std::span<const NamedRow> rows,
         {.place = Blank::Place::kKeyField, .position = field, .item = row + 1}, held));
   }
   return OkStatus();
+}
+
+Status FillIndexField(const Program& program, Entity& entity, const Blank& blank,
+                      std::span<const Address> indexes) {
+  CHECK(blank.place == Blank::Place::kKeyField && !indexes.empty());
+  if (blank.item > indexes.size()) {
+    return FailedPrecondition(
+        "it names row {} of an entry that has {} by now; delete that entry first", blank.item,
+        indexes.size());
+  }
+  auto& entry = std::get<Entry>(entity);
+  SetKeyField(program, entry, blank.position, indexes[blank.item == 0 ? 0 : blank.item - 1]);
+  if (blank.item == 0 && indexes.size() > 1) entry.all_indexes |= FieldBit(blank.position);
+  return OkStatus();
+}
+
+bool HasKeyBlank(const Update& update, size_t field) {
+  return std::any_of(update.blanks.begin(), update.blanks.end(), [&](const Blank& blank) {
+    return blank.place == Blank::Place::kKeyField && blank.position == field;
+  });
 }
 
 }  // namespace interlock

@@ -26,4 +26,10 @@ std::vector<NamedRow> RowsNamedBy(const State& state, std::span<const Update> up
 Status FollowNamedRows(const State& state, std::span<const NamedRow> rows,
                        std::span<Update> updates);
 
+// Puts an entry's hit index where a key names that entry. `indexes` are the addresses of that
+// entry's rows, or its handle.
+Status FillIndexField(const Program& program, Entity& entity, const Blank& blank,
+                      std::span<const Address> indexes);
+bool HasKeyBlank(const Update& update, size_t field);
+
 }  // namespace interlock

@@ -1,9 +1,6 @@
 #include "model/loader/toml_document.h"
 
-#include <algorithm>
-
 #include "model/base/limits.h"
-#include "model/program/names.h"
 
 namespace interlock {
 namespace {
@@ -41,12 +38,6 @@ StatusOr<toml::table> ParseTomlDocument(std::string_view file, std::string_view 
 
 Position StartOf(const toml::source_region& region) {
   return {static_cast<int>(region.begin.line), static_cast<int>(region.begin.column)};
-}
-
-std::string_view NearestWord(const std::vector<std::string_view>& words, std::string_view typed) {
-  return *std::min_element(words.begin(), words.end(), [&](std::string_view a, std::string_view b) {
-    return EditDistance(a, typed) < EditDistance(b, typed);
-  });
 }
 
 }  // namespace interlock

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <string_view>
-#include <vector>
 
 #include <toml++/toml.h>
 
@@ -15,8 +14,5 @@ namespace interlock {
 StatusOr<toml::table> ParseTomlDocument(std::string_view file, std::string_view bytes);
 
 Position StartOf(const toml::source_region& region);
-
-// The one of `words` that is most like what was typed, for a message.
-std::string_view NearestWord(const std::vector<std::string_view>& words, std::string_view typed);
 
 }  // namespace interlock

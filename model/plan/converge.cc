@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <map>
 
-#include "model/intent/blanks.h"
 #include "model/intent/hit_indexes.h"
+#include "model/intent/named_rows.h"
 #include "model/intent/rules.h"
 #include "model/plan/recall.h"
 #include "model/program/packing.h"

@@ -8,6 +8,7 @@
 
 #include "model/intent/blanks.h"
 #include "model/intent/hit_indexes.h"
+#include "model/intent/named_rows.h"
 #include "model/plan/drafter.h"
 
 namespace interlock {

@@ -1,6 +1,9 @@
 #include "model/plan/plan.h"
 
+#include <algorithm>
+
 #include "model/program/builtins.h"
+#include "model/program/packing.h"
 
 namespace interlock {
 
@@ -10,6 +13,18 @@ constexpr uint8_t kHasArrival = 1;
 constexpr uint8_t kHasMeter = 2;
 constexpr uint8_t kHasOwner = 4;
 constexpr uint8_t kHasStamps = 8;
+
+// The fixed arguments, and then the items of the list in rising order.
+std::vector<std::vector<BytesView>> SortedItems(const Action& action, BytesView params) {
+  const std::vector<BytesView> values = UnpackParams(action, params);
+  std::vector<std::vector<BytesView>> items(1);
+  for (size_t i = 0; i < values.size(); ++i) {
+    if (action.ParamOf(i) == action.fixed()) items.emplace_back();
+    items.back().push_back(values[i]);
+  }
+  std::sort(items.begin() + 1, items.end());
+  return items;
+}
 
 }  // namespace
 
@@ -69,6 +84,16 @@ size_t Plan::writes() const {
     for (const Batch& batch : stage) count += batch.size();
   }
   return count;
+}
+
+bool SameRow(const Program& program, const std::optional<Row>& one,
+             const std::optional<Row>& other) {
+  if (one == other) return true;
+  if (!program.files.device || !one || !other) return false;
+  const ActionIndex action = one->call.action;
+  return action == other->call.action && action != kNoAction && program[action].repeated != 0 &&
+         SortedItems(program[action], one->call.params) ==
+             SortedItems(program[action], other->call.params);
 }
 
 }  // namespace interlock

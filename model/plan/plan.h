@@ -29,6 +29,10 @@ struct Row {
 Bytes EncodeRow(const Row& row);
 Row DecodeRow(BytesView bytes);
 
+// Any device but the built-in one may return members, replicas and values in an order of its own.
+bool SameRow(const Program& program, const std::optional<Row>& one,
+             const std::optional<Row>& other);
+
 // An insert has no `before` and a delete no `after`. The default, whose key is empty, always
 // exists and is only ever modified. Swapping the two rows gives the write's undo.
 struct Write {

@@ -4,35 +4,8 @@
 
 #include "model/plan/addressing.h"
 #include "model/plan/order.h"
-#include "model/program/packing.h"
 
 namespace interlock {
-
-namespace {
-
-// The fixed arguments, and then the items of the list in rising order.
-std::vector<std::vector<BytesView>> SortedItems(const Action& action, BytesView params) {
-  const std::vector<BytesView> values = UnpackParams(action, params);
-  std::vector<std::vector<BytesView>> items(1);
-  for (size_t i = 0; i < values.size(); ++i) {
-    if (action.ParamOf(i) == action.fixed()) items.emplace_back();
-    items.back().push_back(values[i]);
-  }
-  std::sort(items.begin() + 1, items.end());
-  return items;
-}
-
-}  // namespace
-
-bool SameRow(const Program& program, const std::optional<Row>& one,
-             const std::optional<Row>& other) {
-  if (one == other) return true;
-  if (!program.files.device || !one || !other) return false;
-  const ActionIndex action = one->call.action;
-  return action == other->call.action && action != kNoAction && program[action].repeated != 0 &&
-         SortedItems(program[action], one->call.params) ==
-             SortedItems(program[action], other->call.params);
-}
 
 std::vector<Write> Difference(const Situation& situation, const std::vector<SharedMap>& rows) {
   const Program& program = *situation.state.program();

@@ -10,10 +10,6 @@
 
 namespace interlock {
 
-// Any device but the built-in one may return members, replicas and values in an order of its own.
-bool SameRow(const Program& program, const std::optional<Row>& one,
-             const std::optional<Row>& other);
-
 // The writes that give a device with `rows` what the situation asks for. It reads all of both.
 std::vector<Write> Difference(const Situation& situation, const std::vector<SharedMap>& rows);
 

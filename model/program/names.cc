@@ -274,4 +274,10 @@ std::string Suggestion(std::string_view typed, const std::vector<std::string_vie
   return nearest.empty() ? "" : fmt::format("; did you mean {}?", nearest);
 }
 
+std::string_view NearestWord(const std::vector<std::string_view>& words, std::string_view typed) {
+  return *std::min_element(words.begin(), words.end(), [&](std::string_view a, std::string_view b) {
+    return EditDistance(a, typed) < EditDistance(b, typed);
+  });
+}
+
 }  // namespace interlock

@@ -41,4 +41,7 @@ size_t EditDistance(std::string_view a, std::string_view b);
 // "; did you mean NAME?" for the nearest of the names or their dotted suffixes, if one is near.
 std::string Suggestion(std::string_view typed, const std::vector<std::string_view>& names);
 
+// The one of `words` that is most like what was typed, for a message.
+std::string_view NearestWord(const std::vector<std::string_view>& words, std::string_view typed);
+
 }  // namespace interlock
