@@ -1,7 +1,7 @@
 #include "api/p4runtime/cells.h"
 
-#include "api/p4wire/builtins.h"
-#include "api/p4wire/entities.h"
+#include "api/codec/p4runtime/builtins.h"
+#include "api/codec/p4runtime/entities.h"
 #include "model/program/packing.h"
 
 namespace interlock::p4runtime {

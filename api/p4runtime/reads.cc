@@ -1,10 +1,10 @@
 #include "api/p4runtime/reads.h"
 
+#include "api/codec/p4runtime/builtins.h"
+#include "api/codec/p4runtime/entities.h"
 #include "api/p4runtime/cells.h"
 #include "api/p4runtime/entry_finder.h"
 #include "api/p4runtime/stream/digest_notes.h"
-#include "api/p4wire/builtins.h"
-#include "api/p4wire/entities.h"
 
 namespace interlock::p4runtime {
 namespace {

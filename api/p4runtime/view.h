@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "api/p4wire/catalog.h"
+#include "api/codec/p4runtime/catalog.h"
 #include "api/service/service.h"
 
 namespace interlock::p4runtime {

@@ -3,10 +3,10 @@
 #include <absl/container/flat_hash_map.h>
 #include <absl/container/flat_hash_set.h>
 
+#include "api/codec/p4runtime/builtins.h"
+#include "api/codec/p4runtime/entities.h"
 #include "api/p4runtime/cells.h"
 #include "api/p4runtime/stream/digest_notes.h"
-#include "api/p4wire/builtins.h"
-#include "api/p4wire/entities.h"
 #include "model/base/limits.h"
 
 namespace interlock::p4runtime {

@@ -1,7 +1,7 @@
 // Counters and registers, whose cells live in the data plane and are not journalled.
-#include "api/json/intent_writer.h"
-#include "api/json/packet_writer.h"
-#include "api/json/requests.h"
+#include "api/codec/json/intent_writer.h"
+#include "api/codec/json/packet_writer.h"
+#include "api/codec/json/requests.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
 #include "model/program/names.h"

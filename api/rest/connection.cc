@@ -1,7 +1,7 @@
 #include "api/rest/connection.h"
 
-#include "api/json/body_gauge.h"
-#include "api/json/requests.h"
+#include "api/codec/json/body_gauge.h"
+#include "api/codec/json/requests.h"
 #include "api/rest/browser_guard.h"
 #include "api/rest/request_head.h"
 #include "api/rest/routes.h"

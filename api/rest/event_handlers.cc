@@ -1,6 +1,6 @@
 #include <chrono>
 
-#include "api/json/event_writer.h"
+#include "api/codec/json/event_writer.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
 #include "model/base/limits.h"

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <charconv>
 
-#include "api/json/answers.h"
+#include "api/codec/json/answers.h"
 
 namespace interlock::rest {
 namespace {

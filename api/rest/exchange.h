@@ -12,7 +12,7 @@
 #include <utility>
 #include <vector>
 
-#include "api/json/writer.h"
+#include "api/codec/json/writer.h"
 #include "api/rest/event_cache.h"
 #include "api/rest/server.h"
 #include "api/rest/tls.h"

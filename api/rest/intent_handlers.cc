@@ -1,11 +1,11 @@
 #include <map>
 #include <thread>
 
-#include "api/json/intent_writer.h"
+#include "api/codec/json/intent_writer.h"
 #include "api/rest/entry_search.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
-#include "model/intent/hit_indexes.h"
+#include "model/intent/hit_index/hit_indexes.h"
 #include "model/intent/rules.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"

@@ -1,6 +1,6 @@
 // What operators and their tools ask for.
 
-#include "api/json/answers.h"
+#include "api/codec/json/answers.h"
 #include "api/rest/handlers.h"
 
 namespace interlock::rest {

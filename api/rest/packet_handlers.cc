@@ -1,8 +1,8 @@
 #include <algorithm>
 #include <chrono>
 
-#include "api/json/packet_writer.h"
-#include "api/json/requests.h"
+#include "api/codec/json/packet_writer.h"
+#include "api/codec/json/requests.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
 

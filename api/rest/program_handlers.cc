@@ -1,5 +1,5 @@
-#include "api/json/program_writer.h"
-#include "api/json/requests.h"
+#include "api/codec/json/program_writer.h"
+#include "api/codec/json/requests.h"
 #include "api/rest/handlers.h"
 
 namespace interlock::rest {

@@ -2,13 +2,13 @@
 
 #include <fmt/format.h>
 
-#include "api/json/answers.h"
-#include "api/json/intent_writer.h"
-#include "api/json/requests.h"
-#include "api/json/words.h"
+#include "api/codec/json/answers.h"
+#include "api/codec/json/intent_writer.h"
+#include "api/codec/json/requests.h"
+#include "api/codec/json/words.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
-#include "model/intent/hit_indexes.h"
+#include "model/intent/hit_index/hit_indexes.h"
 
 namespace interlock::rest {
 namespace {

@@ -1,1 +1,1 @@
-interlock_library(api_service PUBLIC model_plan)
+interlock_library(api_service PUBLIC model_journal)

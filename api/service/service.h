@@ -11,14 +11,14 @@
 #include <string>
 #include <vector>
 
-#include "api/service/data_plane.h"
-#include "api/service/live_entries.h"
 #include "model/base/shared_map.h"
 #include "model/base/status.h"
+#include "model/device/data_plane.h"
+#include "model/device/live_entries.h"
+#include "model/device/plan.h"
 #include "model/intent/state.h"
 #include "model/intent/transaction.h"
-#include "model/plan/event.h"
-#include "model/plan/plan.h"
+#include "model/journal/event.h"
 
 namespace interlock {
 

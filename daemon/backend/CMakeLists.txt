@@ -1,1 +1,2 @@
-interlock_library(daemon_backend PUBLIC model_plan)
+interlock_subfolders()
+interlock_library(daemon_backend PUBLIC model_device)

@@ -12,7 +12,7 @@
 
 #include "model/base/shared_map.h"
 #include "model/base/status.h"
-#include "model/plan/plan.h"
+#include "model/device/plan.h"
 #include "model/program/program.h"
 
 namespace interlock {

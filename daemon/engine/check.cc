@@ -6,7 +6,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "daemon/engine/history.h"
-#include "model/plan/carry.h"
+#include "model/plan/derive/carry.h"
 #include "model/plan/planner.h"
 #include "model/program/packing.h"
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "model/plan/event.h"
+#include "model/journal/event.h"
 
 namespace interlock {
 namespace {

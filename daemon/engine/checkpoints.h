@@ -9,7 +9,7 @@
 #include <optional>
 #include <vector>
 
-#include "api/service/live_entries.h"
+#include "model/device/live_entries.h"
 #include "store/journal.h"
 
 namespace interlock {

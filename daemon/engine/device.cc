@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "model/plan/addressing.h"
-#include "model/plan/coalesce.h"
-#include "model/plan/reconcile.h"
+#include "model/plan/repair/reconcile.h"
+#include "model/plan/rows/addressing.h"
+#include "model/plan/rows/coalesce.h"
 
 namespace interlock {
 namespace {

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "daemon/backend/backend.h"
-#include "model/plan/lower.h"
-#include "model/plan/resume.h"
+#include "model/plan/repair/resume.h"
+#include "model/plan/rows/lower.h"
 
 namespace interlock {
 

@@ -7,7 +7,7 @@
 #include "daemon/engine/log.h"
 #include "daemon/engine/lookup.h"
 #include "model/plan/planner.h"
-#include "model/plan/reconcile.h"
+#include "model/plan/repair/reconcile.h"
 #include "store/archive.h"
 
 namespace interlock {

@@ -1,13 +1,13 @@
 // The transactions that the daemon sends by itself, and what became of those that waited.
 
-#include "model/plan/errands.h"
+#include "model/plan/derive/errands.h"
 
 #include <spdlog/spdlog.h>
 
 #include "daemon/engine/engine.h"
 #include "daemon/engine/log.h"
 #include "model/base/limits.h"
-#include "model/plan/carry.h"
+#include "model/plan/derive/carry.h"
 
 namespace interlock {
 

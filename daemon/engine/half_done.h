@@ -6,9 +6,9 @@
 
 #include <optional>
 
-#include "model/plan/event.h"
+#include "model/journal/event.h"
 #include "model/plan/planner.h"
-#include "model/plan/resume.h"
+#include "model/plan/repair/resume.h"
 #include "store/journal.h"
 
 namespace interlock {

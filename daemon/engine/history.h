@@ -12,8 +12,8 @@
 #include <string_view>
 #include <vector>
 
-#include "model/plan/event.h"
-#include "model/plan/resume.h"
+#include "model/journal/event.h"
+#include "model/plan/repair/resume.h"
 #include "store/journal.h"
 
 namespace interlock {

@@ -1,7 +1,7 @@
-interlock_program(interlockd api_p4runtime api_rest daemon_allocator daemon_engine daemon_p4device
-  daemon_kernel daemon_software model_loader Boost::headers
+interlock_program(interlockd api_p4runtime api_rest daemon_allocator daemon_engine backend_p4runtime
+  backend_linux backend_software model_loader Boost::headers
   CLI11::CLI11 PkgConfig::grpc PkgConfig::systemd PkgConfig::toml absl::strings protobuf::libprotobuf
-  spdlog::spdlog api_json Threads::Threads)
+  spdlog::spdlog codec_json Threads::Threads)
 target_compile_definitions(interlockd PRIVATE INTERLOCK_VERSION="${PROJECT_VERSION}")
 # Asio's handlers use fences, which g++ warns that ThreadSanitizer does not model.
 if(INTERLOCK_PRESET STREQUAL "thread")

@@ -3,8 +3,8 @@
 #include <absl/strings/str_split.h>
 
 #include "daemon/main/program_files.h"
-#include "model/loader/toml_document.h"
 #include "model/program/names.h"
+#include "model/text/toml_document.h"
 
 namespace interlock {
 namespace {

@@ -11,7 +11,7 @@
 #include "daemon/main/config_file.h"
 #include "model/base/limits.h"
 #include "model/base/printable.h"
-#include "model/loader/text.h"
+#include "model/text/text.h"
 
 namespace interlock {
 namespace {

@@ -9,14 +9,14 @@
 
 #include "api/p4runtime/server.h"
 #include "api/rest/server.h"
+#include "daemon/backend/linux/kernel_backend.h"
+#include "daemon/backend/p4runtime/p4runtime_backend.h"
+#include "daemon/backend/software/ports/ports.h"
 #include "daemon/engine/existing_rows.h"
 #include "daemon/engine/history.h"
-#include "daemon/kernel/kernel_backend.h"
 #include "daemon/main/logs.h"
 #include "daemon/main/offline.h"
 #include "daemon/main/upkeep.h"
-#include "daemon/p4device/p4runtime_backend.h"
-#include "daemon/ports/ports.h"
 #include "model/loader/loader.h"
 
 namespace interlock {

@@ -1,7 +1,7 @@
 #include "daemon/main/last_start.h"
 
+#include "model/journal/event.h"
 #include "model/loader/equivalence.h"
-#include "model/plan/event.h"
 
 namespace interlock {
 namespace {

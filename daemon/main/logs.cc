@@ -5,7 +5,7 @@
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 
-#include "api/json/writer.h"
+#include "api/codec/json/writer.h"
 #include "daemon/engine/log.h"
 #include "model/base/printable.h"
 

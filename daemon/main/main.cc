@@ -8,15 +8,15 @@
 
 #include "api/p4runtime/stream/settings.h"
 #include "api/rest/server.h"
+#include "daemon/backend/linux/program.h"
+#include "daemon/backend/software/software_backend.h"
 #include "daemon/engine/engine.h"
 #include "daemon/engine/log.h"
-#include "daemon/kernel/program.h"
 #include "daemon/main/flags.h"
 #include "daemon/main/last_start.h"
 #include "daemon/main/program_files.h"
 #include "daemon/main/supervisor.h"
 #include "daemon/main/upkeep.h"
-#include "daemon/software/software_backend.h"
 #include "model/base/printable.h"
 #include "model/loader/equivalence.h"
 

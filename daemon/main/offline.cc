@@ -1,6 +1,6 @@
 #include "daemon/main/offline.h"
 
-#include "api/json/writer.h"
+#include "api/codec/json/writer.h"
 #include "daemon/engine/check.h"
 #include "model/base/printable.h"
 #include "store/archive.h"

@@ -3,7 +3,7 @@
 #include <cstring>
 #include <fstream>
 
-#include "daemon/kernel/program.h"
+#include "daemon/backend/linux/program.h"
 #include "model/base/limits.h"
 
 namespace interlock {

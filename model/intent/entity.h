@@ -153,7 +153,7 @@ enum class Kind : uint8_t {
   kReservation = 9,  // An Entry that has a reservation.
   // Records of the planner that are no Entity.
   kTenancy = 7,   // See occupancy.h.
-  kMemo = 8,      // See model/place/floor.h.
+  kMemo = 8,      // See model/placement/floor.h.
   kBinding = 10,  // See hit_indexes.h.
   kSerial = 11,   // See edit.h.
   kPending = 12,  // For this and the rest, see pending.h.

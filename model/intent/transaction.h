@@ -73,7 +73,7 @@ class State;
 
 // Work other than making the updates as they stand. Only Converge, Approve and Learn have updates.
 //
-// The updates are upserts and reserves that describe all intent; see model/plan/converge.h.
+// The updates are upserts and reserves that describe all intent; see model/plan/derive/converge.h.
 struct Converge {
   bool merge = false;  // What they do not name stays.
 };
@@ -86,7 +86,7 @@ struct Approve {
 struct Deny {
   MoveId move{};
 };
-// The rest are the daemon's; see model/plan/errands.h.
+// The rest are the daemon's; see model/plan/derive/errands.h.
 struct Resume {
   PendingId pending{};
 };

@@ -4,9 +4,9 @@
 
 #include <google/protobuf/util/message_differencer.h>
 
-#include "model/loader/json_document.h"
 #include "model/loader/p4info_document.h"
-#include "model/loader/toml_document.h"
+#include "model/text/json_document.h"
+#include "model/text/toml_document.h"
 
 namespace interlock {
 namespace {

@@ -8,9 +8,9 @@
 #include <vector>
 
 #include "model/base/status.h"
-#include "model/loader/json_document.h"
-#include "model/loader/text.h"
 #include "model/schema/p4/p4info.pb.h"
+#include "model/text/json_document.h"
+#include "model/text/text.h"
 
 namespace interlock {
 

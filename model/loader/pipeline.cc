@@ -7,9 +7,9 @@
 #include <set>
 
 #include "model/base/limits.h"
-#include "model/loader/json_document.h"
 #include "model/loader/rules.h"
 #include "model/program/spelling.h"
+#include "model/text/json_document.h"
 
 namespace interlock {
 namespace {

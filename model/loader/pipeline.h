@@ -10,11 +10,11 @@
 #include <vector>
 
 #include "model/base/status.h"
-#include "model/loader/json_document.h"
 #include "model/loader/resources.h"
-#include "model/loader/text.h"
 #include "model/program/packing.h"
 #include "model/program/program.h"
+#include "model/text/json_document.h"
+#include "model/text/text.h"
 
 namespace interlock {
 

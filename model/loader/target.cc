@@ -13,11 +13,11 @@
 #include "model/base/limits.h"
 #include "model/loader/index_links.h"
 #include "model/loader/rules.h"
-#include "model/loader/toml_document.h"
 #include "model/program/complete.h"
 #include "model/program/memory.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
+#include "model/text/toml_document.h"
 
 namespace interlock {
 namespace {

@@ -1,1 +1,2 @@
-interlock_library(model_plan PUBLIC model_intent model_place PRIVATE journal_schema absl::flat_hash_set)
+interlock_subfolders()
+interlock_library(model_plan PUBLIC model_journal plan_derive plan_repair plan_updates)

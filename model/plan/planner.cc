@@ -5,13 +5,13 @@
 
 #include "model/base/limits.h"
 #include "model/intent/references.h"
-#include "model/plan/carry.h"
-#include "model/plan/errands.h"
-#include "model/plan/event.h"
-#include "model/plan/learning.h"
-#include "model/plan/negotiation.h"
-#include "model/plan/passes.h"
-#include "model/plan/sift.h"
+#include "model/journal/event.h"
+#include "model/plan/derive/carry.h"
+#include "model/plan/derive/errands.h"
+#include "model/plan/derive/learning.h"
+#include "model/plan/hit_index/negotiation.h"
+#include "model/plan/updates/passes.h"
+#include "model/plan/updates/sift.h"
 
 namespace interlock {
 namespace {

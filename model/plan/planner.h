@@ -9,13 +9,13 @@
 #include <vector>
 
 #include "model/base/status.h"
-#include "model/intent/pending.h"
+#include "model/device/plan.h"
+#include "model/intent/hit_index/pending.h"
 #include "model/intent/slots.h"
 #include "model/intent/state.h"
 #include "model/intent/transaction.h"
-#include "model/plan/converge.h"
-#include "model/plan/plan.h"
-#include "model/plan/steps.h"
+#include "model/plan/derive/converge.h"
+#include "model/plan/rows/steps.h"
 
 namespace interlock {
 

@@ -1,7 +1,7 @@
 // Batches of updates that the planner takes or refuses, over REST and in each atomicity.
 
 #include "tests/benchmark/case_parts.h"
-#include "tests/fixture/indexed_program.h"
+#include "tests/lib/fixture/indexed_program.h"
 
 namespace interlock::benchmark {
 namespace {

@@ -6,9 +6,9 @@
 #include "tests/benchmark/benchmarks.h"
 #include "tests/benchmark/figures.h"
 #include "tests/benchmark/router.h"
-#include "tests/harness/memory_growth.h"
-#include "tests/harness/raw_client.h"
-#include "tests/p4runtime/client/client.h"
+#include "tests/integration/p4runtime/client/client.h"
+#include "tests/lib/harness/memory_growth.h"
+#include "tests/lib/harness/raw_client.h"
 
 namespace interlock::benchmark {
 namespace {

@@ -8,8 +8,8 @@
 
 #include "tests/benchmark/router.h"
 #include "tests/benchmark/trial.h"
-#include "tests/fixture/example.h"
-#include "tests/fixture/router_updates.h"
+#include "tests/lib/fixture/example.h"
+#include "tests/lib/fixture/router_updates.h"
 
 namespace interlock::benchmark {
 

@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include "model/plan/planner.h"
-#include "tests/fixture/example.h"
-#include "tests/support/support.h"
+#include "tests/lib/fixture/example.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::benchmark {
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "daemon/pipeline/pipeline.h"
+#include "daemon/backend/software/pipeline/pipeline.h"
 
 namespace interlock::benchmark {
 

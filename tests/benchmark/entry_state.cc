@@ -5,7 +5,7 @@
 #include "tests/benchmark/benchmarks.h"
 #include "tests/benchmark/device.h"
 #include "tests/benchmark/figures.h"
-#include "tests/fixture/state_updates.h"
+#include "tests/lib/fixture/state_updates.h"
 
 namespace interlock::benchmark {
 namespace {

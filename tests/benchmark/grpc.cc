@@ -7,15 +7,15 @@
 #include <grpcpp/grpcpp.h>
 #include <nlohmann/json.hpp>
 
-#include "api/p4wire/entities.h"
+#include "api/codec/p4runtime/entities.h"
 #include "model/program/names.h"
 #include "model/schema/p4runtime/p4runtime.grpc.pb.h"
 #include "tests/benchmark/benchmarks.h"
 #include "tests/benchmark/figures.h"
 #include "tests/benchmark/peers.h"
 #include "tests/benchmark/router.h"
-#include "tests/fixture/example.h"
-#include "tests/fixture/router_updates.h"
+#include "tests/lib/fixture/example.h"
+#include "tests/lib/fixture/router_updates.h"
 
 namespace interlock::benchmark {
 namespace {

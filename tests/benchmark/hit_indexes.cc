@@ -7,8 +7,8 @@
 #include <nlohmann/json.hpp>
 
 #include "tests/benchmark/benchmarks.h"
-#include "tests/fixture/probe_updates.h"
-#include "tests/harness/daemon.h"
+#include "tests/lib/fixture/probe_updates.h"
+#include "tests/lib/harness/daemon.h"
 
 namespace interlock::benchmark {
 namespace {

@@ -7,7 +7,7 @@
 #include "tests/benchmark/figures.h"
 #include "tests/benchmark/lean_client.h"
 #include "tests/benchmark/router.h"
-#include "tests/harness/namespace.h"
+#include "tests/lib/harness/namespace.h"
 
 namespace interlock::benchmark {
 namespace {

@@ -10,8 +10,8 @@
 
 #include <fmt/core.h>
 
-#include "tests/harness/http_client.h"
-#include "tests/harness/system_call.h"
+#include "tests/lib/harness/http_client.h"
+#include "tests/lib/harness/system_call.h"
 
 namespace interlock::benchmark {
 

@@ -12,7 +12,7 @@
 #include "tests/benchmark/benchmarks.h"
 #include "tests/benchmark/figures.h"
 #include "tests/benchmark/page.h"
-#include "tests/support/support.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::benchmark {
 namespace {

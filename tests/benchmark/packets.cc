@@ -13,10 +13,10 @@
 #include "tests/benchmark/device.h"
 #include "tests/benchmark/figures.h"
 #include "tests/benchmark/plain_router.h"
-#include "tests/fixture/example.h"
-#include "tests/fixture/router_updates.h"
-#include "tests/harness/network.h"
-#include "tests/support/support.h"
+#include "tests/lib/fixture/example.h"
+#include "tests/lib/fixture/router_updates.h"
+#include "tests/lib/harness/network.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::benchmark {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <sstream>
 
-#include "tests/support/support.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::benchmark {
 

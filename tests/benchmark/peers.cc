@@ -6,8 +6,8 @@
 #include <grpcpp/grpcpp.h>
 
 #include "model/base/wire.h"
-#include "tests/harness/network.h"
-#include "tests/harness/system_call.h"
+#include "tests/lib/harness/network.h"
+#include "tests/lib/harness/system_call.h"
 
 namespace interlock::benchmark {
 namespace {

@@ -8,9 +8,9 @@
 #include <grpcpp/generic/generic_stub.h>
 #include <grpcpp/grpcpp.h>
 
-#include "tests/harness/process.h"
-#include "tests/p4runtime/client/channel.h"
-#include "tests/support/support.h"
+#include "tests/integration/p4runtime/client/channel.h"
+#include "tests/lib/harness/process.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::benchmark {
 

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "daemon/pipeline/pipeline.h"
+#include "daemon/backend/software/pipeline/pipeline.h"
 
 namespace interlock::benchmark {
 

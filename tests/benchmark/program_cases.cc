@@ -3,7 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "tests/benchmark/case_parts.h"
-#include "tests/fixture/indexed_program.h"
+#include "tests/lib/fixture/indexed_program.h"
 
 namespace interlock::benchmark {
 namespace {

@@ -7,7 +7,7 @@
 
 #include "tests/benchmark/figures.h"
 #include "tests/benchmark/lean_client.h"
-#include "tests/fixture/router_updates.h"
+#include "tests/lib/fixture/router_updates.h"
 
 namespace interlock::benchmark {
 namespace {

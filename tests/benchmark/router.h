@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "tests/harness/daemon.h"
+#include "tests/lib/harness/daemon.h"
 
 namespace interlock::benchmark {
 

@@ -6,8 +6,8 @@
 
 #include "tests/benchmark/benchmarks.h"
 #include "tests/benchmark/figures.h"
-#include "tests/fixture/router_updates.h"
-#include "tests/harness/daemon.h"
+#include "tests/lib/fixture/router_updates.h"
+#include "tests/lib/harness/daemon.h"
 
 namespace interlock::benchmark {
 namespace {

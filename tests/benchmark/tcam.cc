@@ -8,8 +8,8 @@
 #include "model/program/packing.h"
 #include "tests/benchmark/benchmarks.h"
 #include "tests/benchmark/figures.h"
-#include "tests/fixture/example.h"
-#include "tests/support/support.h"
+#include "tests/lib/fixture/example.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::benchmark {
 namespace {

@@ -11,9 +11,9 @@
 #include <grpcpp/grpcpp.h>
 #include <nlohmann/json.hpp>
 
-#include "api/p4wire/entities.h"
+#include "api/codec/p4runtime/entities.h"
 #include "model/loader/loader.h"
-#include "tests/fixture/example.h"
+#include "tests/lib/fixture/example.h"
 
 namespace interlock::benchmark {
 namespace {

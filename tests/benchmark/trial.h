@@ -11,8 +11,8 @@
 
 #include "model/program/program.h"
 #include "model/schema/p4runtime/p4runtime.grpc.pb.h"
-#include "tests/harness/daemon.h"
-#include "tests/p4runtime/client/client.h"
+#include "tests/integration/p4runtime/client/client.h"
+#include "tests/lib/harness/daemon.h"
 
 namespace interlock::benchmark {
 

@@ -9,9 +9,9 @@
 
 #include "tests/benchmark/benchmarks.h"
 #include "tests/benchmark/figures.h"
-#include "tests/harness/daemon.h"
-#include "tests/harness/network.h"
-#include "tests/harness/socket.h"
+#include "tests/lib/harness/daemon.h"
+#include "tests/lib/harness/network.h"
+#include "tests/lib/harness/socket.h"
 
 namespace interlock::benchmark {
 namespace {

@@ -1,7 +1,7 @@
 #include "tests/conformance/conformance.h"
 
 #include "model/loader/loader.h"
-#include "tests/support/support.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::test {
 namespace {

@@ -1,4 +1,4 @@
-set(libraries api_json api_p4wire api_rest api_shell api_statefile daemon_engine daemon_software
+set(libraries codec_json codec_p4runtime api_rest cli_shell cli_statefile daemon_engine backend_software
   model_loader journal_schema absl::strings spdlog::spdlog)
 if(INTERLOCK_PRESET STREQUAL "fuzz")
   interlock_program(interlock_fuzz ${libraries})
@@ -10,7 +10,7 @@ if(INTERLOCK_PRESET STREQUAL "fuzz")
     target_compile_options(${library} PRIVATE -O0 -fno-sanitize=fuzzer-no-link,undefined)
   endforeach()
   # These wait for sockets, and are slow to optimise.
-  foreach(library api_remote api_rest api_shell)
+  foreach(library cli_remote api_rest cli_shell)
     target_compile_options(${library} PRIVATE -O0)
   endforeach()
 else()

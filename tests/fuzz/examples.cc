@@ -6,7 +6,7 @@
 #include <absl/strings/escaping.h>
 #include <nlohmann/json.hpp>
 
-#include "api/json/requests.h"
+#include "api/codec/json/requests.h"
 #include "model/loader/loader.h"
 #include "model/plan/planner.h"
 #include "tests/fuzz/target.h"

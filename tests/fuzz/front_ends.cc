@@ -12,12 +12,12 @@
 #include <absl/strings/str_split.h>
 #include <spdlog/spdlog.h>
 
+#include "api/cli/shell/session.h"
+#include "api/cli/statefile/document.h"
 #include "api/rest/connection.h"
 #include "api/rest/paging.h"
-#include "api/shell/session.h"
-#include "api/statefile/document.h"
+#include "daemon/backend/software/software_backend.h"
 #include "daemon/engine/engine.h"
-#include "daemon/software/software_backend.h"
 #include "tests/fuzz/target.h"
 
 namespace interlock::fuzz {

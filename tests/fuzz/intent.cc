@@ -2,9 +2,9 @@
 
 #include <absl/strings/escaping.h>
 
-#include "api/json/requests.h"
-#include "api/p4wire/entities.h"
-#include "model/plan/event.h"
+#include "api/codec/json/requests.h"
+#include "api/codec/p4runtime/entities.h"
+#include "model/journal/event.h"
 #include "model/plan/planner.h"
 #include "model/program/spelling.h"
 #include "model/schema/journal/journal.pb.h"

@@ -2,8 +2,8 @@
 
 #include <cstring>
 
-#include "daemon/ports/offloads.h"
-#include "daemon/software/software_backend.h"
+#include "daemon/backend/software/ports/offloads.h"
+#include "daemon/backend/software/software_backend.h"
 #include "model/loader/loader.h"
 #include "model/plan/planner.h"
 #include "tests/fuzz/target.h"

@@ -5,8 +5,8 @@
 #include <csignal>
 #include <future>
 
-#include "tests/harness/stateful_daemon.h"
-#include "tests/p4runtime/client/client.h"
+#include "tests/integration/p4runtime/client/client.h"
+#include "tests/lib/harness/stateful_daemon.h"
 #include "tests/race/reports.h"
 
 namespace interlock::test {

@@ -1,6 +1,6 @@
 #include "tests/race/reports.h"
 
-#include "tests/support/support.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::test {
 namespace {

@@ -1,3 +1,3 @@
-interlock_test(simulation_test router_simulation daemon_engine daemon_software)
+interlock_test(simulation_test router_simulation daemon_engine backend_software)
 target_compile_options(simulation_test PRIVATE -O1)
 interlock_subfolders()

@@ -4,13 +4,13 @@
 #include <algorithm>
 
 #include "daemon/backend/faulty_backend.h"
+#include "daemon/backend/software/software_backend.h"
 #include "daemon/engine/device.h"
-#include "daemon/software/software_backend.h"
 #include "model/plan/planner.h"
-#include "tests/fixture/example.h"
+#include "tests/lib/fixture/example.h"
+#include "tests/lib/support/support.h"
 #include "tests/simulation/router/chips.h"
 #include "tests/simulation/router/random_intent.h"
-#include "tests/support/support.h"
 
 namespace interlock::simulation {
 namespace {

@@ -1,7 +1,7 @@
 // The data plane gives a digest as a flat list of numbers; a client wants it in the P4Info's type.
 #pragma once
 
-#include "api/service/data_plane.h"
+#include "model/device/data_plane.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
 
 namespace interlock::p4runtime {

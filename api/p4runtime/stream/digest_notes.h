@@ -1,7 +1,7 @@
 // Digest entries as the notes that stream/streams.h describes.
 #pragma once
 
-#include "api/p4wire/catalog.h"
+#include "api/codec/p4runtime/catalog.h"
 #include "model/intent/state.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
 

@@ -4,7 +4,7 @@
 
 #include <absl/time/clock.h>
 
-#include "api/p4wire/entities.h"
+#include "api/codec/p4runtime/entities.h"
 
 namespace interlock::p4runtime {
 namespace {

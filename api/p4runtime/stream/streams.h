@@ -8,7 +8,7 @@
 #include <optional>
 #include <string>
 
-#include "api/p4wire/catalog.h"
+#include "api/codec/p4runtime/catalog.h"
 #include "api/service/service.h"
 #include "model/schema/p4runtime/p4runtime.grpc.pb.h"
 

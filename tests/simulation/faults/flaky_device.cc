@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <numeric>
 
-#include "daemon/software/software_backend.h"
+#include "daemon/backend/software/software_backend.h"
+#include "tests/lib/support/support.h"
 #include "tests/simulation/faults/callers.h"
-#include "tests/support/support.h"
 
 namespace interlock::simulation {
 

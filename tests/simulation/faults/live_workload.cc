@@ -8,10 +8,10 @@
 
 #include <fmt/ranges.h>
 
-#include "tests/fixture/example.h"
-#include "tests/fixture/state_updates.h"
+#include "tests/lib/fixture/example.h"
+#include "tests/lib/fixture/state_updates.h"
+#include "tests/lib/support/support.h"
 #include "tests/simulation/faults/workload.h"
-#include "tests/support/support.h"
 
 namespace interlock::simulation {
 namespace {

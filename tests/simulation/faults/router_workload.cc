@@ -6,7 +6,7 @@
 
 #include <map>
 
-#include "tests/fixture/example.h"
+#include "tests/lib/fixture/example.h"
 #include "tests/simulation/faults/workload.h"
 #include "tests/simulation/router/chips.h"
 #include "tests/simulation/router/random_intent.h"

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include "api/codec/p4runtime/entities.h"
 #include "api/p4runtime/writes.h"
-#include "api/p4wire/entities.h"
-#include "tests/support/support.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::simulation {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "model/plan/event.h"
+#include "model/journal/event.h"
 #include "tests/simulation/faults/workload.h"
 
 namespace interlock::p4wire {

@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "api/service/data_plane.h"
+#include "model/device/data_plane.h"
 #include "model/plan/planner.h"
 #include "tests/simulation/faults/fate.h"
 

@@ -4,9 +4,9 @@
 
 #include "model/loader/equivalence.h"
 #include "model/loader/loader.h"
-#include "model/plan/errands.h"
+#include "model/plan/derive/errands.h"
 #include "model/plan/planner.h"
-#include "model/plan/reconcile.h"
+#include "model/plan/repair/reconcile.h"
 #include "tests/simulation/faults/callers.h"
 
 namespace interlock::simulation {

@@ -6,10 +6,10 @@
 #pragma once
 
 #include "daemon/engine/engine.h"
+#include "tests/lib/support/support.h"
 #include "tests/simulation/faults/flaky_device.h"
 #include "tests/simulation/faults/memory_disk.h"
 #include "tests/simulation/faults/sender.h"
-#include "tests/support/support.h"
 
 namespace interlock::simulation {
 

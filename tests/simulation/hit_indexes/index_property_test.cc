@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <ostream>
 
-#include "model/plan/errands.h"
+#include "model/plan/derive/errands.h"
+#include "tests/lib/support/support.h"
 #include "tests/simulation/hit_indexes/rig.h"
 #include "tests/simulation/indexed/controller.h"
-#include "tests/support/support.h"
 
 namespace interlock::test {
 

@@ -6,11 +6,11 @@
 
 #include <fmt/format.h>
 
-#include "model/plan/addressing.h"
-#include "model/plan/event.h"
-#include "model/plan/reconcile.h"
+#include "model/journal/event.h"
+#include "model/plan/repair/reconcile.h"
+#include "model/plan/rows/addressing.h"
 #include "model/program/spelling.h"
-#include "tests/support/support.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::simulation {
 namespace {

@@ -10,7 +10,7 @@
 #include <string>
 #include <vector>
 
-#include "tests/fixture/indexed_program.h"
+#include "tests/lib/fixture/indexed_program.h"
 
 namespace interlock::simulation {
 

@@ -4,11 +4,11 @@
 #include <numeric>
 #include <stdexcept>
 
-#include "model/intent/hit_indexes.h"
+#include "model/intent/hit_index/hit_indexes.h"
 #include "model/loader/loader.h"
 #include "model/program/memory.h"
 #include "model/program/packing.h"
-#include "tests/support/support.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::simulation {
 namespace {

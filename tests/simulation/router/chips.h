@@ -1,7 +1,7 @@
 // The router example on each kind of chip, and its writes as the watcher takes them.
 #pragma once
 
-#include "model/plan/plan.h"
+#include "model/device/plan.h"
 #include "tests/simulation/router/watchful_device.h"
 
 namespace interlock::simulation {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "tests/fixture/router_updates.h"
+#include "tests/lib/fixture/router_updates.h"
 
 namespace interlock::simulation {
 namespace {

@@ -3,7 +3,7 @@
 #include <deque>
 #include <future>
 
-#include "api/json/body_gauge.h"
+#include "api/codec/json/body_gauge.h"
 #include "api/rest/event_cache.h"
 #include "tests/unit/api/fake_service.h"
 

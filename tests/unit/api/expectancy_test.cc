@@ -1,6 +1,6 @@
 #include "api/rest/expectancy.h"
 
-#include "tests/support/support.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::test {
 namespace {

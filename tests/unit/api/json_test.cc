@@ -1,8 +1,8 @@
-#include "api/json/answers.h"
-#include "api/json/event_writer.h"
-#include "api/json/intent_writer.h"
-#include "api/json/packet_writer.h"
-#include "api/json/requests.h"
+#include "api/codec/json/answers.h"
+#include "api/codec/json/event_writer.h"
+#include "api/codec/json/intent_writer.h"
+#include "api/codec/json/packet_writer.h"
+#include "api/codec/json/requests.h"
 #include "model/base/limits.h"
 #include "tests/unit/api/sample_program.h"
 

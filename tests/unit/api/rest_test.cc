@@ -6,7 +6,7 @@
 
 #include "api/rest/server.h"
 #include "model/program/packing.h"
-#include "tests/harness/raw_client.h"
+#include "tests/lib/harness/raw_client.h"
 #include "tests/unit/api/fake_service.h"
 
 namespace interlock::rest {

@@ -6,7 +6,7 @@
 
 #include "model/program/builtins.h"
 #include "model/program/complete.h"
-#include "tests/support/support.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::test {
 

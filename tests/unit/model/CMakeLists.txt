@@ -1,1 +1,2 @@
+interlock_subfolders()
 interlock_test(model_test test_fixture model_loader)

@@ -1,8 +1,8 @@
 // What an entity must not take along into another program.
 
 #include "model/loader/loader.h"
-#include "tests/fixture/indexed_program.h"
-#include "tests/fixture/router_updates.h"
+#include "tests/lib/fixture/indexed_program.h"
+#include "tests/lib/fixture/router_updates.h"
 #include "tests/unit/model/planning.h"
 
 namespace interlock::test::carry {

@@ -5,10 +5,10 @@
 #include <random>
 
 #include "model/loader/loader.h"
-#include "model/plan/addressing.h"
-#include "model/plan/coalesce.h"
-#include "model/plan/resume.h"
-#include "tests/fixture/router_updates.h"
+#include "model/plan/repair/resume.h"
+#include "model/plan/rows/addressing.h"
+#include "model/plan/rows/coalesce.h"
+#include "tests/lib/fixture/router_updates.h"
 #include "tests/unit/model/planning.h"
 
 namespace interlock::test {

@@ -1,10 +1,10 @@
 #include <algorithm>
 #include <random>
 
-#include "model/plan/addressing.h"
+#include "model/plan/rows/addressing.h"
 #include "model/program/memory.h"
 #include "model/program/spelling.h"
-#include "tests/fixture/router_updates.h"
+#include "tests/lib/fixture/router_updates.h"
 #include "tests/unit/model/planning.h"
 
 namespace interlock::test {

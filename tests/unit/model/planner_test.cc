@@ -1,6 +1,6 @@
 #include "model/base/limits.h"
 #include "model/loader/loader.h"
-#include "tests/fixture/router_updates.h"
+#include "tests/lib/fixture/router_updates.h"
 #include "tests/unit/model/planning.h"
 
 namespace interlock::test {

@@ -4,8 +4,8 @@
 #include <string>
 
 #include "model/plan/planner.h"
-#include "tests/fixture/example.h"
-#include "tests/support/support.h"
+#include "tests/lib/fixture/example.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::test {
 

@@ -4,7 +4,7 @@
 
 #include "model/intent/slots.h"
 #include "model/loader/loader.h"
-#include "tests/fixture/router_updates.h"
+#include "tests/lib/fixture/router_updates.h"
 #include "tests/unit/model/planning.h"
 
 namespace interlock::test {

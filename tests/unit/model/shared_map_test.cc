@@ -3,7 +3,7 @@
 #include <map>
 #include <random>
 
-#include "tests/support/support.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock {
 namespace {

@@ -1,6 +1,6 @@
 // Batches that go on after an error, beside the same updates sent one by one.
 
-#include "model/plan/sift.h"
+#include "model/plan/updates/sift.h"
 
 #include <map>
 #include <random>
@@ -8,10 +8,10 @@
 #include <fmt/format.h>
 
 #include "model/loader/loader.h"
-#include "model/place/full_buckets.h"
+#include "model/placement/full_buckets.h"
 #include "model/program/memory.h"
-#include "tests/fixture/indexed_program.h"
-#include "tests/fixture/router_updates.h"
+#include "tests/lib/fixture/indexed_program.h"
+#include "tests/lib/fixture/router_updates.h"
 #include "tests/unit/model/planning.h"
 
 namespace interlock::test {

@@ -2,8 +2,8 @@
 #include "model/program/names.h"
 #include "model/program/packing.h"
 #include "model/program/spelling.h"
-#include "tests/fixture/example.h"
-#include "tests/support/support.h"
+#include "tests/lib/fixture/example.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock {
 namespace {

@@ -8,8 +8,8 @@
 #include <thread>
 #include <vector>
 
-#include "tests/fixture/faulty_disk.h"
-#include "tests/support/support.h"
+#include "tests/lib/fixture/faulty_disk.h"
+#include "tests/lib/support/support.h"
 
 namespace interlock::store {
 namespace {

@@ -1,0 +1,193 @@
+#include "api/cli/plan_view.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <map>
+
+#include <nlohmann/json.hpp>
+
+#include "api/cli/respeller.h"
+#include "api/cli/shell/batch.h"
+#include "api/cli/terminal/text.h"
+
+namespace interlock::client {
+namespace {
+
+using remote::Json;
+using terminal::Print;
+using terminal::Text;
+
+constexpr size_t kShownChanges = 200;
+constexpr size_t kShownWritesOfAStage = 20;
+constexpr size_t kShownStages = 50;
+
+bool WantsColour() {
+  const auto setting = [](const char* name) {
+    const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): nothing sets one.
+    return std::string_view(value == nullptr ? "" : value);
+  };
+  return isatty(STDOUT_FILENO) == 1 && setting("NO_COLOR").empty() && setting("TERM") != "dumb";
+}
+
+// A string loses its quotes unless it has a character that could mislead the eye or the terminal.
+std::string Bare(const Json& value) {
+  std::string text;
+  if (value.is_structured()) {
+    for (auto part = value.begin(); part != value.end(); ++part) {
+      text += fmt::format("{}{}{}", text.empty() ? "" : ", ",
+                          value.is_object() ? part.key() + "=" : "", Bare(*part));
+    }
+    return value.is_object() ? "(" + text + ")" : "[" + text + "]";
+  }
+  text = value.dump(-1, ' ', /*ensure_ascii=*/true);
+  const bool plain = value.is_string() && text.size() > 2 && text.find_first_of(" \\") == text.npos;
+  return plain ? text.substr(1, text.size() - 2) : text;
+}
+
+// A thing as what names it, and the rest.
+std::pair<std::string, std::string> Halves(const Json& thing) {
+  std::string name;
+  std::string rest;
+  for (auto part = thing.begin(); part != thing.end(); ++part) {
+    const std::string& key = part.key();
+    if (key == "table" || key == "profile" || key == "name") {
+      name.insert(0, " " + Bare(*part));
+    } else if (key == "match" || key == "id" || key == "index") {
+      name += " " + Bare(*part);
+    } else if (key == "default") {
+      name += " default";
+    } else if (key == "priority" || key == "address") {
+      name += fmt::format(" {} {}", key, Bare(*part));
+    } else if (key == "action") {
+      rest += " " + Bare(*part);
+    } else if (key == "params") {
+      rest += Bare(*part);
+    } else {
+      rest += fmt::format(" {} {}", key, Bare(*part));
+    }
+  }
+  return {name, rest};
+}
+
+class PlanView {
+ public:
+  PlanView(const Json& program, bool all) : respeller_(program), all_(all) {}
+
+  void PrintChanges(const Json& changes) {
+    size_t listed = 0;
+    size_t handles = 0;
+    for (const Json& change : changes) {
+      const Json& thing = change.contains("after") ? change.at("after") : change.at("before");
+      const std::string kind = change.at("kind");
+      if (kind == "note" && thing.value("name", "").starts_with(shell::kNotePrefix)) {
+        ++handles;
+      } else if (Fits(listed++, kShownChanges)) {
+        PrintLine("", change, kind == "entry" ? "" : " " + kind);
+      }
+    }
+    PrintRest("", listed, kShownChanges);
+    if (handles > 0) Print("  notes that keep the shell's handles: {}\n", handles);
+  }
+
+  void PrintStages(const Json& stages) {
+    size_t number = 0;
+    for (const Json& stage : stages) {
+      if (!Fits(number++, kShownStages)) break;
+      Print("{}Stage {} of {}, writes: {}\n", number == 1 ? Text("\n") : Text(), number,
+            stages.size(), stage.size());
+      for (size_t i = 0; i < stage.size() && Fits(i, kShownWritesOfAStage); ++i)
+        PrintLine("  ", stage[i], "");
+      PrintRest("  ", stage.size(), kShownWritesOfAStage);
+    }
+    PrintRest("", stages.size(), kShownStages);
+  }
+
+ private:
+  bool Fits(size_t position, size_t most) const { return all_ || position < most; }
+
+  void PrintRest(std::string_view indent, size_t count, size_t most) const {
+    if (!all_ && count > most) Print("{}... and {} more; --all shows them\n", indent, count - most);
+  }
+
+  std::pair<std::string, std::string> Side(const Json& change, const char* side) {
+    Json thing = change.value(side, Json());
+    if (thing.is_null()) return {};
+    if (change.contains("table")) thing["table"] = change.at("table");
+    respeller_.Respell(thing);
+    return Halves(thing);
+  }
+
+  // For a change of intent or a device write.
+  void PrintLine(std::string_view indent, const Json& change, const std::string& kind) {
+    const auto before = Side(change, "before");
+    const auto after = Side(change, "after");
+    const auto print = [&](char sign, int colour, const std::string& name,
+                           const std::string& rest) {
+      const Text line = Text::Of("{}{}{}{}{}", sign, kind, name, rest.empty() ? "" : ":", rest);
+      Print("{}{}\n", indent, colour_ ? Text::Of("\x1b[{}m{}\x1b[0m", colour, line) : line);
+    };
+    constexpr int kRed = 31;
+    constexpr int kGreen = 32;
+    constexpr int kYellow = 33;
+    if (change.at("op") == "insert") return print('+', kGreen, after.first, after.second);
+    if (change.at("op") == "delete") return print('-', kRed, before.first, before.second);
+    print('~', kYellow, after.first, before.second + " =>" + after.second);
+  }
+
+  Respeller respeller_;
+  bool all_;
+  bool colour_ = WantsColour();
+};
+
+// A hitless plan may need more rows on the way than at either end.
+Status PrintRoom(remote::Daemon& daemon, const Json& stages, bool done) {
+  struct Room {
+    int64_t growth = 0;
+    int64_t peak = 0;
+    int64_t used = 0;
+    std::string size = "-";  // An empty built-in table is not listed.
+  };
+  std::map<std::string, Room> rooms;
+  size_t width = std::string_view("ROOM NEEDED IN").size();
+  for (const Json& stage : stages) {
+    for (const Json& write : stage) {
+      const std::string table = write.at("table");
+      Room& room = rooms[table];
+      room.growth += (write.at("before").is_null() ? 1 : 0) - (write.at("after").is_null() ? 1 : 0);
+      room.peak = std::max(room.peak, room.growth);
+      width = std::max(width, Printable(table).size());
+    }
+  }
+  if (rooms.empty()) return OkStatus();
+  RETURN_IF_ERROR(daemon.ForEach("/v1/device/tables", "tables", [&](const Json& table) {
+    if (const auto room = rooms.find(table.at("name")); room != rooms.end()) {
+      room->second.used = table.at("used");
+      room->second.size = table.at("size").dump();
+    }
+    return true;
+  }));
+  static constexpr char kRoomRow[] = "{:{}}  {:>9}  {:>9}  {:>9}  {:>9}\n";
+  Print("\n");
+  Print(kRoomRow, "ROOM NEEDED IN", width, "BEFORE", "PEAK", "AFTER", "SIZE");
+  for (const auto& [table, room] : rooms) {
+    const int64_t before = done ? room.used - room.growth : room.used;
+    Print(kRoomRow, table, width, before, before + room.peak, before + room.growth, room.size);
+  }
+  return OkStatus();
+}
+
+}  // namespace
+
+Status PrintPlan(remote::Daemon& daemon, const Json& answer, bool done, bool all) {
+  ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
+  PlanView view(program, all);
+  view.PrintChanges(answer.at("changes"));
+  view.PrintStages(answer.at("plan").at("stages"));
+  RETURN_IF_ERROR(PrintRoom(daemon, answer.at("plan").at("stages"), done));
+  Print("\n");
+  return OkStatus();
+}
+
+}  // namespace interlock::client

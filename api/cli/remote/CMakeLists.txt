@@ -1,0 +1,1 @@
+interlock_library(cli_remote PUBLIC model_base nlohmann_json::nlohmann_json PRIVATE PkgConfig::httplib)

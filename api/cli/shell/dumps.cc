@@ -1,0 +1,264 @@
+// The commands that show entries, members, groups and the device's rows.
+#include <algorithm>
+
+#include "api/cli/shell/commands.h"
+#include "api/cli/shell/keys.h"
+#include "api/cli/shell/member_list.h"
+
+namespace interlock::shell {
+namespace {
+
+constexpr char kRule[] = "==========\n";
+constexpr char kStars[] = "**********\n";
+constexpr size_t kLeastLabelWidth = 20;
+
+// The API's hex, without its 0x and in whole bytes. Other text stays.
+std::string BareHex(const std::string& spelled) {
+  if (!spelled.starts_with("0x")) return spelled;
+  return std::string(spelled.size() % 2, '0') + spelled.substr(2);
+}
+
+std::string ShowCall(const Json& call) {
+  std::vector<std::string> values;
+  // A parameter of a built-in table may be a list; a plain value iterates as itself.
+  for (const Json& param : call.at("params")) {
+    for (const Json& value : param) values.push_back(BareHex(value));
+  }
+  return fmt::format("{} - {}", call.value("action", ""), Join(values, ", "));
+}
+
+Text ActionLine(const Json& call) { return Text::Of("Action entry: {}\n", ShowCall(call)); }
+
+std::string ShowShare(const Json& listed) {
+  if (!listed.is_object()) return "";
+  std::string text = " (weight " + listed.at("weight").dump();
+  if (listed.contains("watch_port")) text += ", watch port " + listed.at("watch_port").dump();
+  return text + ")";
+}
+
+// A thing is missing only inside a transaction that has deleted it and not yet its users.
+std::string ShowHandle(const std::optional<Handle>& handle) {
+  return handle ? std::to_string(*handle) : "deleted";
+}
+
+StatusOr<Text> ShowTarget(Mirror& mirror, const TableInfo& table, const Json& entry) {
+  for (const std::string kind : {"member", "group"}) {
+    if (!entry.contains(kind)) continue;
+    ASSIGN_OR_RETURN(const Shelf* shelf, kind == "group" ? mirror.Groups(table.profile)
+                                                         : mirror.Members(table.profile));
+    return Text::Of("Index: {}({})\n", kind, ShowHandle(shelf->Find(entry.at(kind).dump())));
+  }
+  if (entry.contains("actions")) {
+    Text text = "Action list:\n";
+    for (const Json& listed : entry.at("actions"))
+      text += Text::Of("* {}{}\n", ShowCall(listed), ShowShare(listed));
+    return text;
+  }
+  if (!entry.contains("action")) return Text("The program's default\n");
+  const std::string action = entry.at("action");
+  const bool none =
+      action == "NoAction" && (!table.profile.empty() || !table.actions.contains(action));
+  return none ? Text("EMPTY\n") : ActionLine(entry);
+}
+
+Text KeyLine(const std::string& label, size_t width, std::string_view kind,
+             const std::string& value) {
+  return Text::Of("* {:{}}: {:10}{}\n", label, width, Capitals(kind), value);
+}
+
+Text PriorityLine(const Json& entry) {
+  if (!entry.contains("priority")) return "";
+  return Text::Of("Priority: {}\n", OtherPriority(entry.at("priority")));
+}
+
+Status WriteEntry(Request& request, const TableInfo& table, const Shelf& entries, Handle handle) {
+  const Slot& slot = entries[handle];
+  const Match match = MatchOf(table, slot.thing);
+  size_t width = kLeastLabelWidth;
+  for (const KeyField& field : table.key) width = std::max(width, LabelOf(field).size());
+  request.reply += Text::Of("Dumping entry {:#x}\nMatch key:\n", handle);
+  for (size_t i = 0; i < table.key.size(); ++i) {
+    const KeyField& field = table.key[i];
+    const bool typed = field.kind == MatchKind::kLpm && !slot.typed_prefix.empty();
+    request.reply += KeyLine(LabelOf(field), width, KindOf(field),
+                             typed ? slot.typed_prefix : ShowMatch(field, match.fields[i], ""));
+  }
+  ASSIGN_OR_RETURN(const Text target, ShowTarget(request.mirror, table, slot.thing));
+  request.reply += PriorityLine(slot.thing) + target;
+  if (table.index_policy.empty()) return OkStatus();
+  ASSIGN_OR_RETURN(
+      const Json stored,
+      request.mirror.Sample(PathOf("tables", table.name) + "/entries", table, slot.identity));
+  if (stored.contains("hit_indexes"))
+    request.reply += Text::Of("Hit indexes: {}\n", stored.at("hit_indexes").dump());
+  if (stored.contains("handle"))
+    request.reply += Text::Of("Key of its dependents: {}\n", stored.at("handle").dump());
+  return OkStatus();
+}
+
+Text ShowMember(const Shelf& members, Handle handle) {
+  return Text::Of("Dumping member {}\n{}", handle, ActionLine(members[handle].thing));
+}
+
+Text ShowGroup(const Shelf& members, Shelf& groups, Handle handle) {
+  std::multimap<std::optional<Handle>, std::string> shares;
+  for (const Json& listed : groups.MembersOf(handle, members)->Spell()) {
+    shares.emplace(members.Find(MemberIdOf(listed)), ShowShare(listed));
+  }
+  std::vector<std::string> shown;
+  shown.reserve(shares.size());
+  for (const auto& [member, share] : shares) shown.push_back(ShowHandle(member) + share);
+  return Text::Of("Dumping group {}\nMembers: [{}]\n", handle, Join(shown, ", "));
+}
+
+Status WriteProfile(Request& request, const ProfileInfo& profile) {
+  ASSIGN_OR_RETURN(const Shelf* members, request.mirror.Members(profile.name));
+  request.reply += Text::Of("{}MEMBERS\n", Text(kRule));
+  for (const Handle handle : members->Handles())
+    request.reply += kStars + ShowMember(*members, handle);
+  if (!profile.selector) return OkStatus();
+  ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile.name));
+  request.reply += Text::Of("{}GROUPS\n", Text(kRule));
+  for (const Handle handle : groups->Handles())
+    request.reply += kStars + ShowGroup(*members, *groups, handle);
+  return OkStatus();
+}
+
+StatusOr<Json> DefaultOf(Request& request, const TableInfo& table) {
+  const Json* latest = nullptr;
+  for (const Json& update : request.batch.updates()) {
+    if (!update.contains("entry")) continue;
+    const Json& entry = update.at("entry");
+    if (entry.contains("default") && entry.at("table") == table.name) latest = &entry;
+  }
+  if (latest != nullptr) return *latest;
+  ASSIGN_OR_RETURN(const Json page, request.mirror.daemon().Call(
+                                        "GET", PathOf("tables", table.name) + "/entries?limit=1"));
+  return page.at("default");
+}
+
+StatusOr<Json> FindDeviceTable(Request& request) {
+  ByName<Json> tables;
+  RETURN_IF_ERROR(
+      request.mirror.daemon().ForEach("/v1/device/tables", "tables", [&](const Json& table) {
+        tables[table.at("name")] = table;
+        return true;
+      }));
+  ASSIGN_OR_RETURN(const Json* table, Resolve(tables, "table", request.args[0]));
+  return *table;
+}
+
+// The API tells a device field's kind only by how it spells the value.
+Text DeviceKeyLine(const std::string& name, size_t width, const std::string& value) {
+  for (const auto& [separator, kind] :
+       {std::pair<std::string, const char*>{"&&&", "ternary"}, {"->", "range"}, {"/", "lpm"}}) {
+    const size_t split = value.find(separator);
+    if (split == std::string::npos || !value.starts_with("0x")) continue;
+    const std::string rest = BareHex(value.substr(split + separator.size()));
+    return KeyLine(name, width, kind,
+                   fmt::format(fmt::runtime(separator == "/" ? "{}{}{}" : "{} {} {}"),
+                               BareHex(value.substr(0, split)), separator, rest));
+  }
+  return KeyLine(name, width, "exact", BareHex(value));
+}
+
+Text ShowRow(const Json& row, size_t position) {
+  Text text = kStars + Text::Of("Dumping entry {:#x}\n", position);
+  if (row.contains("address")) text += Text::Of("Address: {}\n", row.at("address").dump());
+  text += "Match key:\n";
+  size_t width = kLeastLabelWidth;
+  for (const auto& field : row.at("match").items()) width = std::max(width, field.key().size());
+  for (const auto& field : row.at("match").items())
+    text += DeviceKeyLine(field.key(), width, field.value());
+  return text + PriorityLine(row) + ActionLine(row);
+}
+
+Status DumpDeviceTable(Request& request) {
+  ASSIGN_OR_RETURN(const Json table, FindDeviceTable(request));
+  const std::string path = PathOf("device/tables", table.value("name", ""));
+  request.reply = Text::Of("{}TABLE ENTRIES\n", Text(kRule));
+  size_t position = 0;
+  RETURN_IF_ERROR(request.mirror.daemon().ForEach(path, "rows", [&](const Json& row) {
+    request.reply += ShowRow(row, position++);
+    return true;
+  }));
+  ASSIGN_OR_RETURN(const Json page, request.mirror.daemon().Call("GET", path + "?limit=1"));
+  ASSIGN_OR_RETURN(const Text fallback, ShowTarget(request.mirror, {}, page.at("default")));
+  request.reply += Text::Of("{0}Dumping default entry\n{1}{0}", Text(kRule), fallback);
+  return OkStatus();
+}
+
+}  // namespace
+
+Status TableDump(Request& request) {
+  const StatusOr<const TableInfo*> found = request.catalog.FindTable(request.args[0]);
+  if (!found.ok()) return DumpDeviceTable(request);
+  const TableInfo& table = **found;
+  ASSIGN_OR_RETURN(const Shelf* entries, request.mirror.Entries(table));
+  request.reply = Text::Of("{}TABLE ENTRIES\n", Text(kRule));
+  for (const Handle handle : entries->Handles()) {
+    request.reply += kStars;
+    RETURN_IF_ERROR(WriteEntry(request, table, *entries, handle));
+  }
+  if (!table.profile.empty())
+    RETURN_IF_ERROR(WriteProfile(request, request.catalog.profiles.at(table.profile)));
+  ASSIGN_OR_RETURN(const Json entry, DefaultOf(request, table));
+  ASSIGN_OR_RETURN(const Text fallback, ShowTarget(request.mirror, table, entry));
+  request.reply += Text::Of("{0}Dumping default entry\n{1}{0}", Text(kRule), fallback);
+  return OkStatus();
+}
+
+Status TableNumEntries(Request& request) {
+  if (const auto table = request.catalog.FindTable(request.args[0]); table.ok()) {
+    ASSIGN_OR_RETURN(const Shelf* entries, request.mirror.Entries(**table));
+    request.reply = Text::Of("{}\n", entries->size());
+    return OkStatus();
+  }
+  ASSIGN_OR_RETURN(const Json table, FindDeviceTable(request));
+  request.reply = Text::Of("{}\n", table.at("used").dump());
+  return OkStatus();
+}
+
+Status DumpEntry(Request& request) {
+  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  ASSIGN_OR_RETURN(const Shelf* entries, request.mirror.Entries(*table));
+  ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
+  return WriteEntry(request, *table, *entries, handle);
+}
+
+Status DumpEntryFromKey(Request& request) {
+  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  Words words = request.args.subspan(1);
+  ASSIGN_OR_RETURN(const int32_t priority, TakePriority(*table, words));
+  ASSIGN_OR_RETURN(const Match match, ReadMatch(*table, request.args[0], words, priority));
+  ASSIGN_OR_RETURN(const Json entry, EntryWithKey(*table, match));
+  ASSIGN_OR_RETURN(const Shelf* entries, request.mirror.Entries(*table));
+  const std::optional<Handle> handle = entries->Find(IdentityOf(*table, entry));
+  if (!handle) return Refusal("table", "BAD_MATCH_KEY", "no entry has this key");
+  return WriteEntry(request, *table, *entries, *handle);
+}
+
+Status DumpMember(Request& request) {
+  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
+  ASSIGN_OR_RETURN(const Shelf* members, request.mirror.Members(profile->name));
+  ASSIGN_OR_RETURN(const Handle handle, members->Read(request.args[1]));
+  request.reply = ShowMember(*members, handle);
+  return OkStatus();
+}
+
+Status DumpGroup(Request& request) {
+  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
+  RETURN_IF_ERROR(CheckSelector(*profile));
+  ASSIGN_OR_RETURN(const Shelf* members, request.mirror.Members(profile->name));
+  ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile->name));
+  ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[1]));
+  request.reply = ShowGroup(*members, *groups, handle);
+  return OkStatus();
+}
+
+Status DumpProfile(Request& request) {
+  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
+  return WriteProfile(request, *profile);
+}
+
+}  // namespace interlock::shell

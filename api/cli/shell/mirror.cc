@@ -1,0 +1,217 @@
+#include "api/cli/shell/mirror.h"
+
+#include <algorithm>
+
+#include "api/cli/shell/keys.h"
+#include "model/base/limits.h"
+
+namespace interlock::shell {
+
+StatusOr<std::unique_ptr<Mirror>> Mirror::Open(remote::Daemon& daemon) {
+  ASSIGN_OR_RETURN(const Json health, daemon.Call("GET", "/v1/health"));
+  ASSIGN_OR_RETURN(const Json program, daemon.Call("GET", "/v1/program"));
+  return std::make_unique<Mirror>(daemon, health.at("revision").get<uint64_t>(), program);
+}
+
+Status Mirror::List(const std::string& path, const std::string& list, std::vector<Json>& items) {
+  if (empty_) return OkStatus();
+  return daemon_.ForEach(fmt::format("{}?limit={}", path, limits::kPageItems), list,
+                         [&](const Json& item) {
+                           items.push_back(item);
+                           return true;
+                         });
+}
+
+Status Mirror::LoadNotes() {
+  if (notes_) return OkStatus();
+  std::vector<Json> notes;
+  RETURN_IF_ERROR(List("/v1/notes", "notes", notes));
+  notes_.emplace();
+  for (const Json& note : notes) notes_->emplace(note.at("name"), note.at("text"));
+  return OkStatus();
+}
+
+StatusOr<Shelf*> Mirror::Entries(const TableInfo& table) {
+  const std::string part = "entry " + table.name;
+  if (shelves_.contains(part)) return &shelves_.at(part);
+  RETURN_IF_ERROR(LoadNotes());
+  std::vector<Json> entries;
+  RETURN_IF_ERROR(List(PathOf("tables", table.name) + "/entries", "entries", entries));
+  ByName<size_t> ranks;
+  for (const Json& entry : table.initial_entries)
+    ranks.emplace(IdentityOf(table, entry), ranks.size());
+  std::multimap<size_t, Json*> ranked;
+  for (Json& entry : entries) {
+    // A move changes them with no update, so a modify must not send them back.
+    entry.erase("hit_indexes");
+    const auto rank = ranks.find(IdentityOf(table, entry));
+    ranked.emplace(rank == ranks.end() ? ranks.size() : rank->second, &entry);
+  }
+  Shelf::Things things;
+  for (const auto& [rank, entry] : ranked) {
+    std::string identity = IdentityOf(table, *entry);
+    things.emplace_back(std::move(identity), std::move(*entry));
+  }
+  return &shelves_.try_emplace(part, "entry", table.name, *notes_, std::move(things)).first->second;
+}
+
+StatusOr<Shelf*> Mirror::ProfileShelf(const std::string& kind, const std::string& profile) {
+  const std::string part = kind + " " + profile;
+  if (shelves_.contains(part)) return &shelves_.at(part);
+  RETURN_IF_ERROR(LoadNotes());
+  std::vector<Json> items;
+  RETURN_IF_ERROR(
+      List(fmt::format("{}/{}s", PathOf("profiles", profile), kind), kind + "s", items));
+  Shelf::Things things;
+  for (const Json& item : items) things.emplace_back(item.at("id").dump(), item);
+  return &shelves_.try_emplace(part, kind, profile, *notes_, std::move(things)).first->second;
+}
+
+StatusOr<Shelf*> Mirror::Members(const std::string& profile) {
+  return ProfileShelf("member", profile);
+}
+
+StatusOr<Shelf*> Mirror::Groups(const std::string& profile) {
+  return ProfileShelf("group", profile);
+}
+
+StatusOr<Numbered*> Mirror::NumberedPart(const std::string& kind, const std::string& owner,
+                                         const char* number) {
+  const std::string part = kind + " " + owner;
+  if (numbered_.contains(part)) return &numbered_.at(part);
+  std::vector<Json> items;
+  const std::string list = kind + "s";
+  RETURN_IF_ERROR(List(owner.empty() ? "/v1/" + list : PathOf(list, owner), list, items));
+  Numbered& numbered = numbered_[part];
+  for (const Json& item : items) numbered[item.at(number)] = item;
+  return &numbered;
+}
+
+StatusOr<Nodes*> Mirror::MulticastNodes() {
+  if (nodes_) return &*nodes_;
+  RETURN_IF_ERROR(LoadNotes());
+  ASSIGN_OR_RETURN(const Numbered* groups, NumberedPart("multicast_group", "", "id"));
+  return &nodes_.emplace(*notes_, *groups);
+}
+
+StatusOr<Numbered*> Mirror::CloneSessions() { return NumberedPart("clone_session", "", "id"); }
+
+StatusOr<Numbered*> Mirror::MeterCells(const std::string& meter) {
+  return NumberedPart("meter", meter, "index");
+}
+
+StatusOr<ByName<bool>*> Mirror::ValueSet(const std::string& name) {
+  const std::string part = "value_set " + name;
+  if (value_sets_.contains(part)) return &value_sets_.at(part);
+  std::vector<Json> values;
+  RETURN_IF_ERROR(List(PathOf("value_sets", name), "values", values));
+  ByName<bool>& set = value_sets_[part];
+  for (const Json& value : values) set[value] = true;
+  return &set;
+}
+
+StatusOr<Json> Mirror::WholeState() {
+  if (empty_) return Json::object();
+  holds_everything_ = true;
+  return daemon_.Call("GET", "/v1/state");
+}
+
+Status Mirror::PutCells(CellWrite write) {
+  DropSamples();
+  if (!empty_) return daemon_.Fetch("PUT", write.path, write.body).status();
+  // A backend without cells refuses a read of them too.
+  RETURN_IF_ERROR(daemon_.Fetch("GET", write.path + "?limit=1").status());
+  cell_writes_.push_back(std::move(write));
+  return OkStatus();
+}
+
+StatusOr<Json> Mirror::Sample(const std::string& path, const TableInfo& table,
+                              const std::string& identity) {
+  if (!samples_.contains(path)) {
+    std::vector<Json> entries;
+    RETURN_IF_ERROR(List(path, "entries", entries));
+    ByName<Json>& by_identity = samples_[path];
+    for (const Json& entry : entries) by_identity.emplace(IdentityOf(table, entry), entry);
+  }
+  const auto found = samples_[path].find(identity);
+  return found != samples_[path].end() ? found->second : Json::object();
+}
+
+// A command's reply and handles are due at once, so it cannot wait for a controller.
+StatusOr<Json> Mirror::Send(const std::string& updates) {
+  const auto post = [&](bool dry_run) {
+    return daemon_.Call("POST", "/v1/transactions",
+                        fmt::format(R"({{"if_revision":{},"dry_run":{},"updates":[{}]}})",
+                                    revision_, dry_run, updates));
+  };
+  const auto negotiates = [](const auto& named) {
+    return named.second.index_policy == "negotiate";
+  };
+  if (std::any_of(catalog_.tables.begin(), catalog_.tables.end(), negotiates)) {
+    ASSIGN_OR_RETURN(const Json trial, post(true));
+    if (trial.contains("moves")) {
+      return Unimplemented(
+          "rows of {} would have to move, and the shell does not wait for the negotiate policy; "
+          "send the change over REST",
+          trial.at("moves").at(0).value("table", ""));
+    }
+  }
+  return post(false);
+}
+
+bool Mirror::Touches(const Json& event) const {
+  if (holds_everything_ || event.contains("program")) return true;
+  for (const Json& update : event.at("updates")) {
+    for (auto thing = update.begin(); thing != update.end(); ++thing) {
+      if (!thing->is_object()) continue;
+      const std::string owner =
+          thing->value("table", thing->value("profile", thing->value("name", "")));
+      const std::string part = thing.key() + " " + owner;
+      if (shelves_.contains(part) || numbered_.contains(part) || value_sets_.contains(part) ||
+          (notes_ && thing.key() == "note" && owner.starts_with(kNotePrefix))) {
+        return true;
+      }
+    }
+  }
+  return false;
+}
+
+StatusOr<bool> Mirror::CatchUp() {
+  ASSIGN_OR_RETURN(const Json health, daemon_.Call("GET", "/v1/health"));
+  const uint64_t latest = health.at("revision");
+  if (missed_learning_) return false;
+  if (latest <= revision_) return latest == revision_;
+  bool fresh = true;
+  const Status listed = daemon_.ForEach(fmt::format("/v1/events?after={}", revision_), "events",
+                                        [&](const Json& event) {
+                                          fresh = !Touches(event);
+                                          if (fresh) revision_ = event.at("revision");
+                                          return fresh;
+                                        });
+  if (absl::IsOutOfRange(listed)) return false;
+  RETURN_IF_ERROR(listed);
+  return fresh;
+}
+
+StatusOr<bool> Mirror::Commit() {
+  if (batch_.empty()) return CatchUp();
+  const std::string updates = batch_.Spell();
+  while (true) {
+    const StatusOr<Json> answer = Send(updates);
+    if (answer.ok()) {
+      missed_learning_ = missed_learning_ || answer->at("revision") != revision_ + 1;
+      revision_ = answer->at("revision");
+      batch_ = {};
+      DropSamples();
+      return true;
+    }
+    // A refusal may also come of a program that has been replaced.
+    const uint64_t tried = revision_;
+    if (absl::IsUnavailable(answer.status())) return answer.status();
+    ASSIGN_OR_RETURN(const bool fresh, CatchUp());
+    if (!fresh) return false;
+    if (!absl::IsAborted(answer.status()) || revision_ == tried) return answer.status();
+  }
+}
+
+}  // namespace interlock::shell

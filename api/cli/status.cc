@@ -1,0 +1,102 @@
+#include <algorithm>
+
+#include <nlohmann/json.hpp>
+
+#include "api/cli/verbs.h"
+
+namespace interlock::client {
+namespace {
+
+void PrintFullness(const Json& tables) {
+  constexpr std::string_view kHeading = "DEVICE TABLE";
+  size_t width = kHeading.size();
+  for (const Json& table : tables)
+    width = std::max(width, Printable(table.value("name", "")).size());
+  Print("\n{:{}}  {:6}  {:>10}  {:>10}  {:>6}\n", kHeading, width, "MEMORY", "USED", "SIZE",
+        "FULL");
+  for (const Json& table : tables) {
+    const auto used = table.at("used").get<double>();
+    const auto size = table.at("size").get<double>();
+    Print("{:{}}  {:6}  {:>10.0f}  {:>10.0f}  {:>5.1f}%\n", table.value("name", ""), width,
+          table.value("memory", ""), used, size, size == 0 ? 0 : 100 * used / size);
+  }
+}
+
+void PrintPorts(const Json& ports) {
+  static constexpr char kRow[] = "{:>5}  {:15}  {:7}  {:>12}  {:>12}  {:>12}\n";
+  Print("\n");
+  Print(kRow, "PORT", "INTERFACE", "STATE", "RECEIVED", "SENT", "DROPPED");
+  for (const Json& port : ports) {
+    const char* state = port.at("up") ? "up" : port.at("enabled") ? "no link" : "off";
+    Print(kRow, port.at("port").dump(), port.value("interface", "-"), state,
+          port.at("received").at("packets").dump(), port.at("sent").at("packets").dump(),
+          port.at("dropped").dump());
+  }
+}
+
+Status AddPorts(Daemon& daemon, Json& status) {
+  const Status listed = daemon.ForEach("/v1/ports", "ports", [&](const Json& port) {
+    status["ports"].push_back(port);
+    return true;
+  });
+  return absl::IsUnimplemented(listed) ? OkStatus() : listed;
+}
+
+// Adds the length of a list under its name.
+Status AddCount(Daemon& daemon, const std::string& list, Json& status) {
+  uint64_t count = 0;
+  RETURN_IF_ERROR(daemon.ForEach("/v1/" + list, list, [&](const Json&) {
+    ++count;
+    return true;
+  }));
+  status[list] = count;
+  return OkStatus();
+}
+
+Status AddTables(Daemon& daemon, Json& status) {
+  ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
+  if (program.empty()) return OkStatus();
+  for (const char* list : {"tables", "profiles"}) {
+    for (const Json& item : program.at(list)) status[list].push_back(item.at("name"));
+  }
+  for (const char* list : {"reservations", "moves"})
+    RETURN_IF_ERROR(AddCount(daemon, list, status));
+  return daemon.ForEach("/v1/device/tables", "tables", [&](const Json& table) {
+    status["device_tables"].push_back(table);
+    return true;
+  });
+}
+
+}  // namespace
+
+Status ShowStatus(Daemon& daemon, bool json) {
+  ASSIGN_OR_RETURN(Json status, daemon.Call("GET", "/v1/health"));
+  for (const char* list : {"tables", "profiles", "device_tables", "ports"}) {
+    status[list] = Json::array();
+  }
+  const auto revision = status.at("revision").get<uint64_t>();
+  // An unhealthy daemon may be unable to read its device; its health is still worth showing.
+  Status listed = AddTables(daemon, status);
+  listed.Update(AddPorts(daemon, status));
+  const std::string condition = status.at("status");
+  if (json) {
+    Print("{}\n", status.dump());
+  } else {
+    Print("{}: {}, revision {}\n", daemon.url(), condition, revision);
+    if (listed.ok() && status["tables"].empty()) {
+      Print("no program with tables is loaded\n");
+    } else if (listed.ok()) {
+      Print("tables: {}, profiles: {}\n", status["tables"].size(), status["profiles"].size());
+      if (status["reservations"] != 0 || status["moves"] != 0) {
+        Print("reservations: {}, moves that await an answer: {}\n", status["reservations"].dump(),
+              status["moves"].dump());
+      }
+      PrintFullness(status["device_tables"]);
+    }
+    if (!status["ports"].empty()) PrintPorts(status["ports"]);
+  }
+  if (condition == "ok") return listed;
+  return Unavailable("the daemon's health is {}: {}", condition, status.value("cause", ""));
+}
+
+}  // namespace interlock::client

@@ -1,0 +1,1 @@
+interlock_library(cli_terminal PUBLIC model_base)

@@ -1,0 +1,53 @@
+// The client's verbs, each in the file of its name.
+//
+// A verb prints its result to standard output, as JSON if `json` is set, and returns its failure.
+// An answer of an unexpected shape throws, and Run() catches that for all of them.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "api/cli/remote/daemon.h"
+#include "api/cli/terminal/text.h"
+
+namespace interlock::client {
+
+using remote::Daemon;
+using remote::Json;
+using terminal::Complain;
+using terminal::Print;
+using terminal::Text;
+
+struct HistoryOptions {
+  std::optional<uint64_t> after;
+  std::optional<uint64_t> limit;
+};
+
+struct TraceOptions {
+  uint64_t port = 0;
+  std::string packet;  // Hex, or "-" for standard input.
+};
+
+struct ChangeOptions {
+  bool dry_run = false;
+  bool explain = false;
+  bool merge = false;
+  bool all = false;  // Long lists are not cut.
+  std::string mode;  // Empty unless given.
+  std::optional<uint64_t> if_revision;
+};
+
+Status ShowStatus(Daemon& daemon, bool json);
+Status Dump(Daemon& daemon, bool json, std::optional<uint64_t> revision);
+// In change.cc. A plan is a dry run of Apply.
+Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOptions& options);
+Status Revert(Daemon& daemon, bool json, uint64_t revision, const ChangeOptions& options);
+Status ShowHistory(Daemon& daemon, bool json, const HistoryOptions& options);
+Status Audit(Daemon& daemon, bool json, bool repair);
+Status Trace(Daemon& daemon, bool json, const TraceOptions& options);
+Status Backup(Daemon& daemon, bool json, const std::string& file);
+// In offline.cc. Becomes the interlockd beside this program, and returns only if it cannot.
+Status RunDaemonOffline(std::vector<std::string> arguments, bool json);
+
+}  // namespace interlock::client

@@ -1,0 +1,179 @@
+#include "api/codec/json/answers.h"
+
+#include <map>
+
+#include "api/codec/json/intent_writer.h"
+#include "api/codec/json/words.h"
+#include "model/intent/rules.h"
+#include "model/program/spelling.h"
+
+namespace interlock::json {
+namespace {
+
+void WriteDeviceWrite(Writer& out, const Program& program, const Write& write) {
+  if (!out.wanted()) return;
+  const DeviceTable& table = program[write.table];
+  const auto write_row = [&](std::string_view side, const std::optional<Row>& row) {
+    if (row) {
+      WriteRow(out.Key(side), program, table, write.key, *row, write.address);
+    } else {
+      out.Key(side).Null();
+    }
+  };
+  out.BeginObject().Key("op").String(OpWord(write.before.has_value(), write.after.has_value()));
+  out.Key("table").String(table.name);
+  write_row("before", write.before);
+  write_row("after", write.after);
+  out.EndObject();
+}
+
+void WriteStages(Writer& out, const Program& program, const Plan& plan) {
+  out.BeginArray();
+  for (const Stage& stage : plan.stages) {
+    out.BeginArray();
+    for (const Batch& batch : stage) {
+      for (const Write& write : batch) WriteDeviceWrite(out, program, write);
+    }
+    out.EndArray();
+  }
+  out.EndArray();
+}
+
+void WriteResults(Writer& out, const Answer& answer) {
+  out.BeginArray();
+  auto grant = answer.grants.begin();
+  for (size_t i = 0; i < answer.updates; ++i) {
+    out.BeginObject();
+    if (grant != answer.grants.end() && grant->update == i) {
+      if (grant->reservation) out.Key("reservation").Number(Raw(*grant->reservation));
+      WriteIndexKeys(out, grant->hit_indexes, grant->handle);
+      ++grant;
+    }
+    out.EndObject();
+  }
+  out.EndArray();
+}
+
+void WriteChange(Writer& out, const Program& program, const Change& change) {
+  if (!out.wanted()) return;
+  const Op op = OpOf(program, change);
+  out.BeginObject()
+      .Key("op")
+      .String(kOpWords[Raw(op)])
+      .Key("kind")
+      .String(KindOf(change.id) == Kind::kReservation ? "reservation"
+                                                      : KindWord(program, Decode(change.id, {})));
+  if (op != Op::kInsert)
+    WriteEntity(out.Key("before"), program, Decode(change.id, change.before.value_or("")));
+  if (op != Op::kDelete)
+    WriteEntity(out.Key("after"), program, Decode(change.id, change.after.value_or("")));
+  out.EndObject();
+}
+
+void WriteChangeKeys(Writer& out, const Answer& answer) {
+  if (answer.plan) {
+    out.Key("changes").BeginArray();
+    for (const Change& change : answer.changes) WriteChange(out, *answer.program, change);
+    out.EndArray();
+  }
+  std::map<Op, size_t> counts = *answer.changed;
+  out.Key("changed").BeginObject();
+  for (const Op op : {Op::kInsert, Op::kModify, Op::kDelete})
+    out.Key(kOpWords[Raw(op)]).Number(counts[op]);
+  out.EndObject();
+}
+
+void WriteAnswerKeys(Writer& out, const Answer& answer) {
+  out.Key("revision").Number(answer.revision);
+  if (answer.pending) out.Key("pending").Number(Raw(*answer.pending));
+  if (answer.pending || !answer.offered.empty()) {
+    out.Key("moves").BeginArray();
+    for (MoveRequest move : answer.offered) {
+      if (!answer.pending) move.pending = {};
+      WriteMove(out, *answer.program, move);
+    }
+    out.EndArray();
+    return;
+  }
+  out.Key("names").BeginObject();
+  for (const Picked& picked : answer.names) {
+    WriteSpelling(out.Key(picked.name), SpellValue({.is_string = picked.is_string}, picked.value));
+  }
+  WriteResults(out.EndObject().Key("results"), answer);
+  if (answer.changed) WriteChangeKeys(out, answer);
+  out.Key("plan").BeginObject();
+  out.Key("writes").Number(answer.writes).Key("moves").Number(answer.moves);
+  if (answer.plan) WriteStages(out.Key("stages"), *answer.program, *answer.plan);
+  out.EndObject();
+  if (!answer.warnings.empty()) {
+    out.Key("warnings").BeginArray();
+    for (const std::string& warning : answer.warnings) out.String(warning);
+    out.EndArray();
+  }
+}
+
+}  // namespace
+
+void WriteErrorKey(Writer& out, const Status& error) {
+  out.Key("error").BeginObject();
+  out.Key("code").String(absl::StatusCodeToString(error.code()));
+  out.Key("message").String(MessageOf(error));
+  if (const auto update = UpdateOf(error)) out.Key("update").Number(*update);
+  out.EndObject();
+}
+
+void WriteError(Writer& out, const Status& error) {
+  WriteErrorKey(out.BeginObject(), error);
+  out.EndObject();
+}
+
+void WriteHealth(Writer& out, const Health& health) {
+  constexpr std::string_view kConditions[] = {"ok", "degraded", "failed"};
+  out.BeginObject().Key("status").String(kConditions[Raw(health.condition)]);
+  out.Key("revision").Number(health.revision);
+  if (health.condition != Health::Condition::kOk) out.Key("cause").String(health.cause);
+  out.EndObject();
+}
+
+void WriteAnswer(Writer& out, const Answer& answer) {
+  WriteAnswerKeys(out.BeginObject(), answer);
+  out.EndObject();
+}
+
+void WriteOutcome(Writer& out, const PendingOutcome& outcome) {
+  out.BeginObject().Key("state").String(kPhaseWords[Raw(outcome.phase)]);
+  if (outcome.phase == Pending::Phase::kFailed) {
+    WriteErrorKey(out, outcome.error);
+  } else {
+    WriteAnswerKeys(out, outcome.answer);
+  }
+  out.EndObject();
+}
+
+void WriteDrift(Writer& out, const Drift& drift) {
+  out.BeginObject().Key("in_sync").Bool(drift.in_sync()).Key("missing").Number(drift.missing);
+  out.Key("extra").Number(drift.extra).Key("different").Number(drift.different).EndObject();
+}
+
+void WriteLookup(Writer& out, const Program& program, const LookupSteps& steps) {
+  CHECK(!steps.empty());
+  out.BeginObject().Key("hit").Bool(steps.front().hit);
+  WriteCallKeys(out, program, steps.back().call);
+  WriteLookupSteps(out.Key("steps"), program, steps);
+  out.EndObject();
+}
+
+void WriteLookupSteps(Writer& out, const Program& program, const LookupSteps& steps) {
+  out.BeginArray();
+  for (const LookupStep& step : steps) {
+    const DeviceTable& table = program[step.table];
+    out.BeginObject().Key("table").String(table.name).Key("hit").Bool(step.hit);
+    if (!step.key.empty()) WriteMatchKeys(out, table, step.key);
+    if (step.hit_index) out.Key("hit_index").Number(*step.hit_index);
+    WriteCallKeys(out, program, step.call);
+    out.EndObject();
+  }
+  out.EndArray();
+}
+
+}  // namespace interlock::json

@@ -1,0 +1,62 @@
+#include "api/codec/json/body_gauge.h"
+
+#include <algorithm>
+
+#include "api/service/budget.h"
+
+namespace interlock::json {
+namespace {
+
+// A value's tokens in the parser's index, and its key and itself in the parsed copy.
+constexpr size_t kValueCost = 32;
+// Under gzip, routes have 3 values for each byte sent, the same update over and over has 25, and a
+// list of zeros has 500.
+constexpr size_t kValuesPerByteSent = 64;
+constexpr size_t kFreeValues = 4'000'000;
+
+}  // namespace
+
+Status BodyGauge::Add(std::string_view piece, size_t sent) {
+  bytes_ += piece.size();
+  for (const char letter : piece) {
+    const bool quoted = in_string_;
+    const bool escaped = escaped_;
+    escaped_ = false;
+    switch (letter) {
+      case '\\':
+        escaped_ = !escaped;
+        break;
+      case '"':
+        if (!escaped) in_string_ = !quoted;
+        break;
+      case '[':
+      case '{':
+        ++values_;
+        if (!quoted && ++depth_ < commas_.size()) commas_[depth_] = 0;
+        break;
+      case ']':
+      case '}':
+        if (!quoted && depth_ > 0) --depth_;
+        break;
+      case ',':
+        ++values_;
+        if (quoted || depth_ >= commas_.size()) break;
+        if (depth_ == 2) ++updates_;
+        if (++commas_[depth_] < limits::kUpdates) break;
+        return PastLimit(Exhausted("the body lists more than {} updates or other items; split it",
+                                   limits::kUpdates));
+      default:
+        break;
+    }
+  }
+  if (values_ <= kFreeValues + kValuesPerByteSent * sent) return OkStatus();
+  return PastLimit(Exhausted(
+      "the body's gzip data holds more than {} values for each byte; send it without gzip",
+      kValuesPerByteSent));
+}
+
+size_t BodyGauge::whole_cost() const {
+  return text_cost() + kValueCost * values_ + kUpdateCost * std::min(updates_, limits::kUpdates);
+}
+
+}  // namespace interlock::json

@@ -1,0 +1,133 @@
+// The part of IntentReader that reads what the built-in tables hold.
+#include "api/codec/json/intent_reader.h"
+#include "api/codec/json/value_reader.h"
+#include "model/program/builtins.h"
+
+namespace interlock::json {
+namespace {
+
+// Gives an entry of a built-in table its one action, and then its arguments in order.
+class ArgumentReader {
+ public:
+  ArgumentReader(const Program& program, Update& update)
+      : update_(update),
+        entry_(std::get<Entry>(update.entity)),
+        call_(entry_.target.emplace<Call>(Call{program[entry_.table].actions[0].action})),
+        action_(program[call_.action]) {}
+
+  Status Add(const Slot& slot, std::string_view what) {
+    const Field& field = Next();
+    if (TakeBlank(slot, Blank::Place::kParam, count_, update_)) return Append(BlankValue(field));
+    if (field.is_string && slot && slot->is_uint64()) {
+      return Append(std::to_string(slot->get_uint64().value_unsafe()));
+    }
+    const StatusOr<Bytes> value = ReadValue(field, slot);
+    return value.ok() ? Append(*value) : At(what, value.status());
+  }
+
+  Status AddOrZero(const Slot& slot, std::string_view what) {
+    return slot ? Add(slot, what) : Append(BlankValue(Next()));
+  }
+
+  Status AddReplica(Value value) {
+    ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a replica", {"port", "instance"}));
+    RETURN_IF_ERROR(Add(slots[0], "port"));
+    return AddOrZero(slots[1], "instance");
+  }
+
+  Status AddReplicas(const Slot& replicas) {
+    if (!replicas) return OkStatus();
+    ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(replicas, "replicas"));
+    size_t position = 0;
+    for (const Value item : list) {
+      const Status status = AddReplica(item);
+      if (!status.ok()) return At(fmt::format("replicas[{}]", position), status);
+      ++position;
+    }
+    return OkStatus();
+  }
+
+ private:
+  const Field& Next() const { return action_.params[action_.ParamOf(count_)]; }
+
+  Status Append(BytesView value) {
+    AppendValue(call_.params, Next(), value);
+    ++count_;
+    return OkStatus();
+  }
+
+  Update& update_;
+  Entry& entry_;
+  Call& call_;
+  const Action& action_;
+  size_t count_ = 0;
+};
+
+// Starts an entry of a table whose key is one number.
+Status ReadNumberedEntry(const Program& program, TableIndex table, const Slot& slot,
+                         std::string_view what, Update& update) {
+  const KeyField& field = program[table].key[0];
+  uint64_t number = 0;
+  if (!TakeBlank(slot, Blank::Place::kKeyField, 0, update)) {
+    ASSIGN_OR_RETURN(number, ReadUnsigned(slot, what, ReadNumber(AllOnes(field))));
+  }
+  update.entity = Entry{.table = table, .key = NumberBytes(number, field.bytes())};
+  return OkStatus();
+}
+
+}  // namespace
+
+Status IntentReader::ReadMulticastGroup(Value value, Update& update) {
+  ASSIGN_OR_RETURN(const auto slots,
+                   ReadSlots(value, "a multicast group", {"id", "replicas", "metadata"}));
+  const auto& [id, replicas, metadata] = slots;
+  RETURN_IF_ERROR(ReadNumberedEntry(program_, program_.multicast_groups, id, "id", update));
+  if (update.op == Op::kDelete) return OkStatus();
+  ASSIGN_OR_RETURN(std::get<Entry>(update.entity).remarks, ReadRemarks(metadata));
+  return ArgumentReader(program_, update).AddReplicas(replicas);
+}
+
+Status IntentReader::ReadCloneSession(Value value, Update& update) {
+  static constexpr std::string_view kKeys[] = {"id", "replicas", "packet_length_bytes",
+                                               "multicast_group"};
+  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a clone session", kKeys));
+  const auto& [id, replicas, length, group] = slots;
+  RETURN_IF_ERROR(ReadNumberedEntry(program_, program_.clone_sessions, id, "id", update));
+  if (update.op == Op::kDelete) return OkStatus();
+  static_assert(kClonePacketLength == 0 && kCloneMulticastGroup == 1);
+  ArgumentReader arguments(program_, update);
+  RETURN_IF_ERROR(arguments.AddOrZero(length, "packet_length_bytes"));
+  RETURN_IF_ERROR(arguments.AddOrZero(group, "multicast_group"));
+  return arguments.AddReplicas(replicas);
+}
+
+Status IntentReader::ReadMeter(Value value, Update& update) {
+  static constexpr std::string_view kKeys[] = {
+      "name", "index", "cir", "cburst", "pir", "pburst", "cir_billionths", "pir_billionths"};
+  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a meter", kKeys));
+  ASSIGN_OR_RETURN(const TableIndex table, ReadTable(slots[0], TableRole::kMeter));
+  if (IsBlank(slots[1])) return Invalid("a meter's index cannot be a $name; give a number");
+  RETURN_IF_ERROR(ReadNumberedEntry(program_, table, slots[1], "index", update));
+  if (update.op == Op::kDelete) return OkStatus();
+  ASSIGN_OR_RETURN(const auto rates, ReadRates(std::span(slots).subspan<2>()));
+  if (!rates) return OkStatus();
+  std::get<Entry>(update.entity).target =
+      Call{program_[table].actions[0].action, PackRates(*rates)};
+  return OkStatus();
+}
+
+Status IntentReader::ReadValueSet(Value value, Update& update) {
+  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a value set", {"name", "values"}));
+  const auto& [name, values] = slots;
+  ASSIGN_OR_RETURN(update.entity.emplace<Entry>().table, ReadTable(name, TableRole::kValueSet));
+  if (update.op == Op::kDelete || !values) return OkStatus();
+  ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(values, "values"));
+  ArgumentReader arguments(program_, update);
+  size_t position = 0;
+  for (const Value item : list) {
+    RETURN_IF_ERROR(arguments.Add(item, fmt::format("values[{}]", position++)));
+  }
+  return OkStatus();
+}
+
+}  // namespace interlock::json

@@ -1,0 +1,16 @@
+// What the data plane tells of packets and ports, as JSON.
+#pragma once
+
+#include "api/codec/json/writer.h"
+#include "model/device/data_plane.h"
+
+namespace interlock::json {
+
+void WriteJourney(Writer& out, const Journey& journey);
+void WriteNotice(Writer& out, const Notice& notice);
+void WritePort(Writer& out, const PortStatus& port);
+
+// Adds "packets" and "bytes" to an open object.
+void WriteCountKeys(Writer& out, const Count& count);
+
+}  // namespace interlock::json

@@ -1,0 +1,263 @@
+#include "api/codec/json/requests.h"
+
+#include <future>
+
+#include "api/codec/json/document.h"
+#include "api/codec/json/fingerprint.h"
+#include "api/codec/json/intent_reader.h"
+#include "api/codec/json/value_reader.h"
+#include "api/codec/json/words.h"
+#include "model/base/limits.h"
+
+namespace interlock::json {
+namespace {
+
+static_assert(kBodyPadding >= simdjson::SIMDJSON_PADDING);
+
+template <size_t N>
+StatusOr<std::array<Slot, N>> ReadBody(Document& document, std::string body,
+                                       const std::string_view (&keys)[N]) {
+  ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
+  return ReadSlots(root, "the body", keys);
+}
+
+StatusOr<std::string> ReadText(const Slot& slot, std::string_view what) {
+  if (!slot) return std::string();
+  ASSIGN_OR_RETURN(const std::string_view text, ReadString(slot, what));
+  return std::string(text);
+}
+
+// Adds an update for each item of a list, with `read(reader, item, update)`. A long list is read in
+// growing blocks, two at a time, so a fault is found before the rest has taken memory.
+template <typename Read>
+Status ReadList(const IntentReader& fresh, simdjson::dom::array items, std::string_view name,
+                std::vector<Update>& updates, const Read& read) {
+  constexpr size_t kFirstBlock = 5000;
+  const size_t first = updates.size();
+  const size_t count = items.size();
+  updates.reserve(first + count);
+  const auto read_block = [&](simdjson::dom::array::iterator item, size_t from,
+                              size_t to) -> Status {
+    IntentReader reader = fresh;
+    for (size_t i = from; i < to; ++i, ++item) {
+      if (const Status status = read(reader, *item, updates[first + i]); !status.ok())
+        return InUpdate(first + i, At(fmt::format("{}[{}]", name, i), status));
+    }
+    return OkStatus();
+  };
+  auto item = items.begin();
+  for (size_t from = 0, to = 0; from < count; from = to) {
+    to = std::min(count, from + 2 * std::max(kFirstBlock, 2 * from));
+    updates.resize(first + to);
+    if (to - from <= kFirstBlock) return read_block(item, from, to);
+    const size_t middle = (from + to) / 2;
+    std::future<Status> earlier = std::async(read_block, item, from, middle);
+    for (size_t i = from; i < middle; ++i) ++item;
+    const Status later = read_block(item, middle, to);
+    RETURN_IF_ERROR(earlier.get());
+    RETURN_IF_ERROR(later);
+    for (size_t i = middle; i < to; ++i) ++item;
+  }
+  return OkStatus();
+}
+
+Status ReadUpdates(const Slot& slot, const ReservedTable& reserved_table,
+                   Transaction& transaction) {
+  ASSIGN_OR_RETURN(const simdjson::dom::array updates, ReadArray(slot, "updates"));
+  if (updates.size() > limits::kUpdates) {
+    return PastLimit(
+        Exhausted("the transaction has more than {} updates; split it", limits::kUpdates));
+  }
+  return ReadList(IntentReader(*transaction.program, reserved_table), updates, "updates",
+                  transaction.updates, std::mem_fn(&IntentReader::ReadUpdate));
+}
+
+// The slots are those of "mode", "dry_run", "explain", "if_revision" and "request_id".
+Status ReadOptions(std::span<const Slot, 5> slots, Transaction& transaction) {
+  if (slots[0]) {
+    ASSIGN_OR_RETURN(const size_t choice, ReadChoice(slots[0], "mode", kModeWords));
+    transaction.mode = static_cast<Mode>(choice);
+  }
+  ASSIGN_OR_RETURN(transaction.dry_run, ReadFlag(slots[1], "dry_run"));
+  ASSIGN_OR_RETURN(transaction.explain, ReadFlag(slots[2], "explain"));
+  if (slots[3]) {
+    ASSIGN_OR_RETURN(transaction.if_revision, ReadInteger<Revision>(slots[3], "if_revision"));
+  }
+  ASSIGN_OR_RETURN(transaction.request_id, ReadText(slots[4], "request_id"));
+  if (transaction.request_id.size() <= limits::kRequestIdBytes) return OkStatus();
+  return PastLimit(Exhausted("request_id has {} bytes; use at most {}",
+                             transaction.request_id.size(), limits::kRequestIdBytes));
+}
+
+// A repeat may differ in `explain` and `if_revision`, which do not change what is written.
+void TakeFingerprint(std::string_view route, const Slot& part, Transaction& transaction) {
+  if (transaction.request_id.empty()) return;
+  transaction.fingerprint =
+      Fingerprint(fmt::format("{} {}", route, kModeWords[Raw(transaction.mode)]), part);
+}
+
+std::string RouteOf(const Errand& errand) {
+  if (const auto* approve = std::get_if<Approve>(&errand))
+    return fmt::format("approve {}", Raw(approve->move));
+  if (const auto* deny = std::get_if<Deny>(&errand)) return fmt::format("deny {}", Raw(deny->move));
+  return "transaction";
+}
+
+StatusOr<Bytes> ReadPacketBytes(const Slot& slot) {
+  ASSIGN_OR_RETURN(Bytes bytes, ReadHex(slot, "packet"));
+  if (bytes.size() <= limits::kPacketBytes) return bytes;
+  return PastLimit(
+      Exhausted("packet has {} bytes; use at most {}", bytes.size(), limits::kPacketBytes));
+}
+
+StatusOr<std::optional<uint64_t>> ReadIndex(const Slot& slot) {
+  if (!slot) return std::nullopt;
+  ASSIGN_OR_RETURN(const uint64_t index, ReadInteger<uint32_t>(slot, "index"));
+  return index;
+}
+
+}  // namespace
+
+StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body,
+                                      const ReservedTable& reserved_table, const Errand& errand) {
+  static constexpr std::string_view kKeys[] = {"updates", "mode",        "dry_run",
+                                               "explain", "if_revision", "request_id"};
+  const bool answers_move = !std::holds_alternative<std::monostate>(errand);
+  if (answers_move && body.empty()) body = "{}";
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), kKeys));
+  const Slot& updates = slots[0];
+  Transaction transaction{.program = std::move(program), .errand = errand};
+  RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), transaction));
+  TakeFingerprint(RouteOf(errand), updates, transaction);
+  if (updates || !answers_move)
+    transaction.unreadable = ReadUpdates(updates, reserved_table, transaction);
+  if (transaction.request_id.empty()) RETURN_IF_ERROR(transaction.unreadable);
+  if (std::holds_alternative<Deny>(errand) && !transaction.updates.empty()) {
+    return Invalid("a denial carries no updates; send them as a transaction of their own");
+  }
+  return transaction;
+}
+
+StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body) {
+  std::vector<std::string_view> keys(std::begin(kStateLists), std::end(kStateLists));
+  keys.emplace_back("revision");  // Where the document came from.
+  std::vector<Slot> slots(keys.size());
+  Document document;
+  ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
+  RETURN_IF_ERROR(FillSlots(root, "the state", keys, slots));
+  std::vector<Update> updates;
+  for (size_t list = 0; list < std::size(kStateLists); ++list) {
+    if (!slots[list]) continue;
+    ASSIGN_OR_RETURN(const simdjson::dom::array items, ReadArray(slots[list], keys[list]));
+    if (updates.size() + items.size() > limits::kUpdates)
+      return PastLimit(
+          Exhausted("the state has more than {} items; merge it in parts", limits::kUpdates));
+    RETURN_IF_ERROR(ReadList(IntentReader(program), items, keys[list], updates,
+                             [&](IntentReader& reader, Value item, Update& update) {
+                               return reader.ReadListed(list, item, update);
+                             }));
+  }
+  return updates;
+}
+
+StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,
+                                                      std::string body) {
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots,
+                   ReadBody(document, std::move(body),
+                            {"to", "mode", "dry_run", "explain", "if_revision", "request_id"}));
+  std::pair<Revision, Transaction> revert{0, {.program = std::move(program)}};
+  ASSIGN_OR_RETURN(revert.first, ReadInteger<Revision>(slots[0], "to"));
+  RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), revert.second));
+  TakeFingerprint("revert", slots[0], revert.second);
+  return revert;
+}
+
+StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::string body) {
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"table", "key", "hash"}));
+  const auto& [table, key, hash] = slots;
+  LookupRequest request{.program = std::move(program)};
+  IntentReader reader(*request.program);
+  ASSIGN_OR_RETURN(request.table, reader.ReadTable(table));
+  ASSIGN_OR_RETURN(request.key, reader.ReadLookupKey((*request.program)[request.table], key));
+  ASSIGN_OR_RETURN(request.hash, ReadInteger<uint64_t>(hash, "hash", 0));
+  return request;
+}
+
+StatusOr<ProgramFiles> ReadProgramFiles(std::string body) {
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots,
+                   ReadBody(document, std::move(body), {"p4info", "pipeline", "target"}));
+  const auto& [p4info, pipeline, target] = slots;
+  ProgramFiles files;
+  ASSIGN_OR_RETURN(files.p4info, ReadText(p4info, "p4info"));
+  ASSIGN_OR_RETURN(files.pipeline, ReadText(pipeline, "pipeline"));
+  ASSIGN_OR_RETURN(files.target, ReadText(target, "target"));
+  return files;
+}
+
+StatusOr<Faults> ReadFaults(std::string body) {
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"fail_after", "count"}));
+  const auto& [fail_after, count] = slots;
+  Faults faults;
+  ASSIGN_OR_RETURN(faults.fail_after,
+                   ReadInteger<uint64_t>(fail_after, "fail_after", faults.fail_after));
+  ASSIGN_OR_RETURN(faults.count, ReadInteger<uint64_t>(count, "count", faults.count));
+  return faults;
+}
+
+StatusOr<Packet> ReadPacket(std::string body) {
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"port", "packet"}));
+  const auto& [port, hex] = slots;
+  Packet packet;
+  ASSIGN_OR_RETURN(packet.port, ReadInteger<uint32_t>(port, "port"));
+  ASSIGN_OR_RETURN(packet.bytes, ReadPacketBytes(hex));
+  return packet;
+}
+
+StatusOr<bool> ReadPortUp(std::string body) {
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"up"}));
+  if (!slots[0]) return Expected("true or false", slots[0], "up");
+  return ReadFlag(slots[0], "up");
+}
+
+StatusOr<CounterWrite> ReadCounterWrite(const Program& program, const Table* table,
+                                        std::string body) {
+  static constexpr std::string_view kKeys[] = {"index", "match", "priority", "packets", "bytes"};
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), kKeys));
+  const auto& [index, match, priority_slot, packets, bytes] = slots;
+  if (table != nullptr && index) {
+    return Invalid("the counter is direct, so it has no index; give an entry's match");
+  }
+  CounterWrite write;
+  ASSIGN_OR_RETURN(write.index, ReadIndex(index));
+  ASSIGN_OR_RETURN(write.count.packets, ReadInteger<uint64_t>(packets, "packets", 0));
+  ASSIGN_OR_RETURN(write.count.bytes, ReadInteger<uint64_t>(bytes, "bytes", 0));
+  if (!match && !priority_slot) return write;
+  if (table == nullptr)
+    return Invalid("the counter is indirect, so it has no match; give an index");
+  ASSIGN_OR_RETURN(const int32_t priority, ReadInteger<int32_t>(priority_slot, "priority", 0));
+  Update update;
+  ASSIGN_OR_RETURN(write.key, IntentReader(program).ReadKey(*table, match, priority, update));
+  if (!update.blanks.empty())
+    return Invalid("a $name stands only in a transaction; give the value");
+  return write;
+}
+
+StatusOr<RegisterWrite> ReadRegisterWrite(const Register& array, std::string body) {
+  Document document;
+  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"index", "value"}));
+  const auto& [index, value] = slots;
+  RegisterWrite write;
+  ASSIGN_OR_RETURN(write.index, ReadIndex(index));
+  ASSIGN_OR_RETURN(write.value, ReadValue(array.cell, value));
+  return write;
+}
+
+}  // namespace interlock::json

@@ -1,0 +1,87 @@
+#include "api/codec/json/value_reader.h"
+
+#include <algorithm>
+
+#include <absl/strings/escaping.h>
+
+#include "api/codec/json/words.h"
+#include "model/program/spelling.h"
+
+namespace interlock::json {
+
+std::string_view TextOf(const Slot& slot) {
+  return slot && slot->is_string() ? slot->get_string().value_unsafe() : std::string_view();
+}
+
+bool IsBlank(const Slot& slot) {
+  const std::string_view text = TextOf(slot);
+  return text.size() > 1 && text[0] == '$' && text[1] != '$';
+}
+
+bool TakeBlank(const Slot& slot, Blank::Place place, size_t position, Update& update) {
+  if (!IsBlank(slot)) return false;
+  update.blanks.push_back({std::string(TextOf(slot).substr(1)), place, position});
+  return true;
+}
+
+Bytes BlankValue(const Field& field) { return Bytes(field.is_string ? 0 : field.bytes(), '\0'); }
+
+StatusOr<Bytes> ReadValue(const Field& field, const Slot& slot) {
+  if (slot && slot->is_string()) {
+    std::string_view text = TextOf(slot);
+    if (text.starts_with("$$")) {
+      text.remove_prefix(1);
+    } else if (text.starts_with('$')) {
+      return Invalid("\"{:.60}\" is no $name that can stand here; write $$ for a leading $", text);
+    }
+    return ParseValue(field, text);
+  }
+  if (field.is_string) return Expected("a string, as its P4 type asks", slot, "the value");
+  uint64_t number = 0;
+  if (slot && slot->is_bool() && field.bits == 1) {
+    number = slot->get_bool().value_unsafe() ? 1 : 0;
+  } else if (!slot || slot->get(number) != simdjson::SUCCESS) {
+    return Expected("a whole number, 0 or more, or a string", slot, "the value");
+  }
+  return FitValue(field, NumberBytes(number, sizeof number));
+}
+
+StatusOr<Bytes> ReadHex(const Slot& slot, std::string_view what) {
+  ASSIGN_OR_RETURN(std::string_view hex, ReadString(slot, what));
+  if (hex.starts_with("0x") || hex.starts_with("0X")) hex.remove_prefix(2);
+  if (const size_t bad = hex.find_first_not_of("0123456789abcdefABCDEF");
+      bad != std::string_view::npos) {
+    return Invalid("{} has \"{}\" after {} digits; write hex digits only", what, hex[bad], bad);
+  }
+  if (hex.size() % 2 != 0)
+    return Invalid("{} has {} hex digits; write two for each byte", what, hex.size());
+  return absl::HexStringToBytes({hex.data(), hex.size()});
+}
+
+StatusOr<Remarks> ReadRemarks(const Slot& metadata, const Slot& controller_metadata,
+                              const Slot& idle_timeout_ns) {
+  Remarks remarks;
+  if (metadata) {
+    ASSIGN_OR_RETURN(remarks.metadata, ReadHex(metadata, "metadata"));
+  }
+  ASSIGN_OR_RETURN(remarks.controller_metadata,
+                   ReadInteger<uint64_t>(controller_metadata, "controller_metadata", 0));
+  ASSIGN_OR_RETURN(remarks.idle_timeout_ns,
+                   ReadInteger<int64_t>(idle_timeout_ns, "idle_timeout_ns", 0));
+  return remarks;
+}
+
+StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 6> slots) {
+  if (std::none_of(slots.begin(), slots.end(), [](const Slot& slot) { return slot.has_value(); }))
+    return std::nullopt;
+  std::array<uint64_t, 4> numbers{};
+  for (size_t i = 0; i < numbers.size(); ++i) {
+    ASSIGN_OR_RETURN(numbers[i], ReadInteger<uint64_t>(slots[i], kRateWords[i]));
+  }
+  MeterRates rates{numbers[0], numbers[1], numbers[2], numbers[3]};
+  ASSIGN_OR_RETURN(rates.cir_billionths, ReadInteger<uint32_t>(slots[4], kRateWords[4], 0));
+  ASSIGN_OR_RETURN(rates.pir_billionths, ReadInteger<uint32_t>(slots[5], kRateWords[5], 0));
+  return rates;
+}
+
+}  // namespace interlock::json

@@ -1,0 +1,277 @@
+#include "api/codec/p4runtime/builtins.h"
+
+#include <set>
+
+#include "api/codec/p4runtime/entities.h"
+#include "api/codec/p4runtime/matches.h"
+#include "model/program/builtins.h"
+#include "model/program/names.h"
+
+namespace interlock::p4wire {
+namespace {
+
+using MeterSpec = p4::config::v1::MeterSpec;
+using Replicas = google::protobuf::RepeatedPtrField<p4::v1::Replica>;
+
+MeterSpec::Type MeterTypeOf(const Catalog& catalog, const Table& table) {
+  for (const auto& meter : catalog.info().meters()) {
+    if (meter.preamble().id() == table.id) return meter.spec().type();
+  }
+  for (const auto& meter : catalog.info().direct_meters()) {
+    if (meter.direct_table_id() == table.id) return meter.spec().type();
+  }
+  return MeterSpec::TWO_RATE_THREE_COLOR;
+}
+
+Status AppendFitting(Bytes& packed, const Field& field, uint64_t number) {
+  const StatusOr<Bytes> value = ReadValue(field, NumberBytes(number, sizeof number));
+  if (!value.ok()) return At(field.name, value.status());
+  packed += *value;
+  return OkStatus();
+}
+
+Status AppendReplica(Bytes& packed, const Action& action, const p4::v1::Replica& replica) {
+  const Field& port = action.params[action.fixed()];
+  if (!replica.backup_replicas().empty())
+    return Unimplemented("backup replicas are not supported; leave them out");
+  if (replica.has_port()) {
+    ASSIGN_OR_RETURN(const Bytes value, ReadValue(port, replica.port()));
+    AppendValue(packed, port, value);
+  } else if (replica.has_egress_port() && !port.is_string) {
+    RETURN_IF_ERROR(AppendFitting(packed, port, replica.egress_port()));
+  } else {
+    return Invalid("it needs a `port`");
+  }
+  return AppendFitting(packed, action.params.back(), replica.instance());
+}
+
+// Adds the replicas to the arguments that the entry's action has so far.
+Status ReadReplicas(const Program& program, const Replicas& replicas, Entry& entry) {
+  Call& call = std::get<Call>(entry.target);
+  for (int i = 0; i < replicas.size(); ++i) {
+    const Status status = AppendReplica(call.params, program[call.action], replicas[i]);
+    if (!status.ok())
+      return At(fmt::format("{}: replica {}", Describe(program, IdOf(entry)), i), status);
+    if (replicas[i].has_port()) MarkSpelling(entry.remarks.port_spellings, i, replicas.size());
+  }
+  return OkStatus();
+}
+
+void WriteReplicas(const Action& action, std::span<const BytesView> arguments, BytesView spellings,
+                   Replicas& out) {
+  const Field& port = action.params[action.fixed()];
+  for (size_t i = action.fixed(); i < arguments.size(); i += action.repeated) {
+    const bool as_bytes = port.is_string || HasSpelling(spellings, out.size());
+    p4::v1::Replica& replica = *out.Add();
+    if (as_bytes) {
+      replica.set_port(WriteValue(port, arguments[i]));
+    } else {
+      replica.set_egress_port(ReadNumber(arguments[i]));
+    }
+    replica.set_instance(ReadNumber(arguments[i + 1]));
+  }
+}
+
+std::vector<KeyField> FieldsOfValueSet(const Catalog& catalog, const Table& table) {
+  using Described = p4::config::v1::MatchField;
+  std::vector<KeyField> fields;
+  for (const auto& set : catalog.info().value_sets()) {
+    if (set.preamble().id() != table.id) continue;
+    for (const Described& match : set.match()) {
+      KeyField& field = fields.emplace_back();
+      field.name = match.name().empty() ? std::to_string(match.id()) : match.name();
+      field.id = match.id();
+      field.bits = match.bitwidth();
+      if (match.match_type() == Described::LPM) field.kind = MatchKind::kLpm;
+      if (match.match_type() == Described::TERNARY) field.kind = MatchKind::kTernary;
+      if (match.match_type() == Described::RANGE) field.kind = MatchKind::kRange;
+      if (match.match_type() == Described::OPTIONAL) field.kind = MatchKind::kOptional;
+    }
+  }
+  return fields;
+}
+
+// Bits are counted from the low end. Those that either number lacks are passed over.
+void CopyBits(BytesView from, size_t from_bit, Bytes& to, size_t to_bit, size_t count) {
+  for (; count > 0 && from_bit / 8 < from.size() && to_bit / 8 < to.size();
+       --count, ++from_bit, ++to_bit) {
+    const int bit = from[from.size() - 1 - from_bit / 8] >> from_bit % 8 & 1;
+    char& byte = to[to.size() - 1 - to_bit / 8];
+    byte = static_cast<char>(byte | bit << to_bit % 8);
+  }
+}
+
+StatusOr<Bytes> ReadSetMember(std::span<const KeyField> fields, const Field& whole,
+                              const p4::v1::ValueSetMember& member) {
+  std::vector<FieldMatch> matches;
+  RETURN_IF_ERROR(ReadMatches(fields, member.match(), matches));
+  Bytes value(whole.bytes(), '\0');
+  for (size_t i = fields.size(), bit = 0; i-- > 0; bit += fields[i].bits) {
+    const FieldMatch& match = matches[i];
+    if (match.any && fields[i].kind == MatchKind::kExact)
+      return Invalid("field {} is exact, so it cannot be left out; give its value", fields[i].name);
+    const FieldMatch one = MatchOnly(fields[i], match.value);
+    if (match.any || match.operand != one.operand || match.prefix_length != one.prefix_length)
+      return Unimplemented("field {} matches several values; list each value", fields[i].name);
+    CopyBits(match.value, 0, value, bit, fields[i].bits);
+  }
+  return value;
+}
+
+void WriteSetMember(std::span<const KeyField> fields, BytesView whole,
+                    p4::v1::ValueSetMember& member) {
+  size_t bit = 0;
+  for (const KeyField& field : fields) bit += field.bits;
+  for (const KeyField& field : fields) {
+    Bytes value(field.bytes(), '\0');
+    bit -= field.bits;
+    CopyBits(whole, bit, value, 0, field.bits);
+    WriteMatch(field, MatchOnly(field, value), *member.add_match());
+  }
+}
+
+}  // namespace
+
+StatusOr<MeterRates> ReadRates(const Catalog& catalog, const Table& table,
+                               const p4::v1::MeterConfig& config) {
+  if (std::min({config.cir(), config.cburst(), config.pir(), config.pburst(), config.eburst()}) < 0)
+    return Invalid("a rate or burst for {} is negative; use 0 or more", table.name);
+  const MeterSpec::Type type = MeterTypeOf(catalog, table);
+  if (type != MeterSpec::TWO_RATE_THREE_COLOR &&
+      (config.pir() != config.cir() || config.pburst() != config.cburst()))
+    return Invalid("the meter of {} has one rate; give pir as cir and pburst as cburst",
+                   table.name);
+  if (config.eburst() != 0) {
+    return (type == MeterSpec::SINGLE_RATE_THREE_COLOR ? Unimplemented : Invalid)(
+        "the meter of {} has no excess burst; leave eburst out", table.name);
+  }
+  return MeterRates{static_cast<uint64_t>(config.cir()), static_cast<uint64_t>(config.cburst()),
+                    static_cast<uint64_t>(config.pir()), static_cast<uint64_t>(config.pburst())};
+}
+
+void WriteRates(const MeterRates& rates, p4::v1::MeterConfig& config) {
+  config.set_cir(static_cast<int64_t>(rates.cir + (rates.cir_billionths != 0 ? 1 : 0)));
+  config.set_cburst(static_cast<int64_t>(rates.cburst));
+  config.set_pir(static_cast<int64_t>(rates.pir + (rates.pir_billionths != 0 ? 1 : 0)));
+  config.set_pburst(static_cast<int64_t>(rates.pburst));
+}
+
+Status NoColourCounters() {
+  return Unimplemented("meters do not count packets by colour; leave their counter data out");
+}
+
+Status CheckIndex(const Named& array, uint64_t size, int64_t index) {
+  if (index >= 0 && static_cast<uint64_t>(index) < size) return OkStatus();
+  return (index < 0 ? Invalid : OutOfRange)("{} has no index {}: its {} cells are counted from 0",
+                                            array.name, index, size);
+}
+
+void MarkSpelling(Bytes& spellings, size_t position, size_t count) {
+  spellings.resize(count);
+  spellings[position] = 1;
+}
+
+bool HasSpelling(BytesView spellings, size_t position) {
+  return position < spellings.size() && spellings[position] == 1;
+}
+
+StatusOr<Entity> ReadMeter(const Catalog& catalog, const p4::v1::MeterEntry& given, bool id_only) {
+  Entry entry;
+  ASSIGN_OR_RETURN(entry.table, catalog.FindTable(given.meter_id(), TableRole::kMeter));
+  const Table& table = (*catalog.program())[entry.table];
+  RETURN_IF_ERROR(CheckIndex(table, table.size, given.index().index()));
+  entry.key = NumberBytes(given.index().index(), table.key[0].bytes());
+  if (id_only) return entry;
+  if (given.has_counter_data()) return NoColourCounters();
+  if (!given.has_config()) return entry;
+  ASSIGN_OR_RETURN(const MeterRates rates, ReadRates(catalog, table, given.config()));
+  entry.target = Call{table.actions[0].action, PackRates(rates)};
+  return entry;
+}
+
+StatusOr<Entity> ReadValueSet(const Catalog& catalog, const p4::v1::ValueSetEntry& given,
+                              bool id_only) {
+  Entry entry;
+  ASSIGN_OR_RETURN(entry.table, catalog.FindTable(given.value_set_id(), TableRole::kValueSet));
+  if (id_only) return entry;
+  const Program& program = *catalog.program();
+  const Table& table = program[entry.table];
+  const std::vector<KeyField> fields = FieldsOfValueSet(catalog, table);
+  Call call{table.actions[0].action};
+  std::set<Bytes> seen;
+  for (const p4::v1::ValueSetMember& member : given.members()) {
+    const size_t position = seen.size();
+    StatusOr<Bytes> value = ReadSetMember(fields, program[call.action].params[0], member);
+    if (value.ok() && !seen.insert(*value).second)
+      value = AlreadyExists("it repeats an earlier one; list each value once");
+    if (!value.ok())
+      return At(fmt::format("value set {}: member {}", table.name, position), value.status());
+    call.params += *value;
+  }
+  entry.target = std::move(call);
+  return entry;
+}
+
+StatusOr<Entity> ReadReplication(const Catalog& catalog,
+                                 const p4::v1::PacketReplicationEngineEntry& given, bool id_only) {
+  const Program& program = *catalog.program();
+  const bool is_group = given.has_multicast_group_entry();
+  if (!is_group && !given.has_clone_session_entry())
+    return Invalid("the replication entry is empty; set a multicast group or a clone session");
+  const p4::v1::MulticastGroupEntry& group = given.multicast_group_entry();
+  const p4::v1::CloneSessionEntry& session = given.clone_session_entry();
+  Entry entry{is_group ? program.multicast_groups : program.clone_sessions};
+  const Table& table = program[entry.table];
+  const uint32_t id = is_group ? group.multicast_group_id() : session.session_id();
+  if (id == 0) return Invalid("{} 0: ids start at 1", NameOf(table.role));
+  RETURN_IF_ERROR(AppendFitting(entry.key, table.key[0], id));
+  if (id_only) return entry;
+  Call& call = entry.target.emplace<Call>(Call{table.actions[0].action});
+  if (is_group) {
+    entry.remarks.metadata = group.metadata();
+  } else if (session.class_of_service() != 0) {
+    return Invalid("clone session {}: the only class_of_service is 0; leave it out", id);
+  } else if (session.packet_length_bytes() < 0) {
+    return Invalid("clone session {}: packet_length_bytes is negative; use 0 or more", id);
+  } else {
+    const std::vector<Field>& params = program[call.action].params;
+    AppendNumber(call.params, session.packet_length_bytes(), params[kClonePacketLength].bytes());
+    AppendNumber(call.params, 0, params[kCloneMulticastGroup].bytes());
+  }
+  RETURN_IF_ERROR(ReadReplicas(program, is_group ? group.replicas() : session.replicas(), entry));
+  return entry;
+}
+
+void WriteBuiltIn(const Catalog& catalog, const Entry& entry, p4::v1::Entity& out, bool id_only) {
+  const Program& program = *catalog.program();
+  const Table& table = program[entry.table];
+  const Action& action = program[table.actions[0].action];
+  const Call* call = id_only ? nullptr : std::get_if<Call>(&entry.target);
+  const std::vector<BytesView> values = UnpackParams(action, call ? call->params : BytesView());
+  const auto id = static_cast<uint32_t>(ReadNumber(entry.key));
+  if (table.role == TableRole::kMeter) {
+    p4::v1::MeterEntry& meter = *out.mutable_meter_entry();
+    meter.set_meter_id(table.id);
+    meter.mutable_index()->set_index(id);
+    if (!values.empty()) WriteRates(UnpackRates(call->params), *meter.mutable_config());
+  } else if (table.role == TableRole::kValueSet) {
+    p4::v1::ValueSetEntry& set = *out.mutable_value_set_entry();
+    set.set_value_set_id(table.id);
+    const std::vector<KeyField> fields = FieldsOfValueSet(catalog, table);
+    for (const BytesView value : values) WriteSetMember(fields, value, *set.add_members());
+  } else if (table.role == TableRole::kMulticastGroups) {
+    auto& group = *out.mutable_packet_replication_engine_entry()->mutable_multicast_group_entry();
+    group.set_multicast_group_id(id);
+    if (!id_only) group.set_metadata(entry.remarks.metadata);
+    WriteReplicas(action, values, entry.remarks.port_spellings, *group.mutable_replicas());
+  } else {
+    auto& session = *out.mutable_packet_replication_engine_entry()->mutable_clone_session_entry();
+    session.set_session_id(id);
+    if (values.empty()) return;
+    session.set_packet_length_bytes(static_cast<int32_t>(
+        std::min<uint64_t>(ReadNumber(values[kClonePacketLength]), INT32_MAX)));
+    WriteReplicas(action, values, entry.remarks.port_spellings, *session.mutable_replicas());
+  }
+}
+
+}  // namespace interlock::p4wire

@@ -1,2 +1,0 @@
-interlock_library(api_json PUBLIC api_service PRIVATE simdjson::simdjson nlohmann_json::nlohmann_json absl::strings absl::time
-  PkgConfig::xxhash)

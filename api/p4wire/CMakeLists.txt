@@ -1,1 +1,0 @@
-interlock_library(api_p4wire PUBLIC model_intent p4runtime_schema PRIVATE model_loader)

@@ -1,1 +1,0 @@
-interlock_library(api_remote PUBLIC model_base nlohmann_json::nlohmann_json PRIVATE PkgConfig::httplib)

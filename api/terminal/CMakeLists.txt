@@ -1,1 +1,0 @@
-interlock_library(api_terminal PUBLIC model_base)

@@ -1,0 +1,112 @@
+#include "daemon/backend/p4runtime/dump.h"
+
+#include <algorithm>
+#include <set>
+
+#include "api/codec/p4runtime/entities.h"
+#include "daemon/backend/p4runtime/reads.h"
+#include "model/loader/loader.h"
+
+namespace interlock::p4device {
+namespace {
+
+// Only a pipeline tells all that the tables start with, and the device's may be of any format.
+StatusOr<std::shared_ptr<const Program>> ProgramOf(const Config& config) {
+  const std::string p4info = config.p4info().SerializeAsString();
+  auto whole = LoadProgram({.p4info = p4info, .pipeline = PipelineIn(config)});
+  return whole.ok() ? whole : LoadProgram({.p4info = p4info}, {.p4info = "the device's P4Info"});
+}
+
+// In an order in which the rows can be written again.
+std::vector<v1::Entity> FiltersOf(const Program& program) {
+  std::vector<v1::Entity> filters;
+  for (const Profile& profile : program.profiles) {
+    filters.emplace_back().mutable_action_profile_member()->set_action_profile_id(profile.id);
+    if (profile.selector)
+      filters.emplace_back().mutable_action_profile_group()->set_action_profile_id(profile.id);
+  }
+  filters.emplace_back().mutable_packet_replication_engine_entry()->mutable_multicast_group_entry();
+  filters.emplace_back().mutable_packet_replication_engine_entry()->mutable_clone_session_entry();
+  for (const Table& table : program.tables) {
+    if (table.id == 0) continue;
+    if (table.role == TableRole::kMeter)
+      filters.emplace_back().mutable_meter_entry()->set_meter_id(table.id);
+    if (table.role == TableRole::kValueSet)
+      filters.emplace_back().mutable_value_set_entry()->set_value_set_id(table.id);
+    if (table.role != TableRole::kProgram) continue;
+    for (const bool the_default : {false, true}) {
+      if (the_default ? table.const_default : table.const_entries || table.key.empty()) continue;
+      v1::TableEntry& entry = *filters.emplace_back().mutable_table_entry();
+      entry.set_table_id(table.id);
+      entry.set_is_default_action(the_default);
+      if (table.direct_meter) entry.mutable_meter_config();
+    }
+  }
+  return filters;
+}
+
+// Whether the program may have started with this entity.
+bool MayBeInitial(const p4wire::Catalog& catalog, const v1::Entity& wire) {
+  if (wire.has_meter_entry()) return !wire.meter_entry().has_config();
+  if (wire.has_value_set_entry()) return wire.value_set_entry().members().empty();
+  if (!wire.has_table_entry() || wire.table_entry().has_meter_config()) return false;
+  if (wire.table_entry().is_const() || !wire.table_entry().has_action()) return true;
+  const StatusOr<Entity> entity = p4wire::ReadEntity(catalog, wire);
+  if (!entity.ok()) return false;
+  const auto& entry = std::get<Entry>(*entity);
+  const Program& program = *catalog.program();
+  const Table& table = program[entry.table];
+  const auto* call = std::get_if<Call>(&entry.target);
+  if (call == nullptr) return std::holds_alternative<std::monostate>(entry.target);
+  if (entry.key.empty()) {
+    return *call == table.initial_default ||
+           (table.initial_default.action == kNoAction && program.files.pipeline.empty());
+  }
+  return std::any_of(
+      table.initial_entries.begin(), table.initial_entries.end(),
+      [&](const InitialEntry& given) { return given.key == entry.key && given.call == *call; });
+}
+
+// A device may lack a kind of entity. PI has no members or groups to show for action sets.
+bool MeansNone(const v1::Entity& filter, const Status& status) {
+  return absl::IsUnimplemented(status) ||
+         (absl::IsInvalidArgument(status) &&
+          (filter.has_action_profile_member() || filter.has_action_profile_group()));
+}
+
+}  // namespace
+
+StatusOr<std::string> DumpRows(const Link& link, const Term& term, const Config& running) {
+  ASSIGN_OR_RETURN(const auto program, ProgramOf(running));
+  ASSIGN_OR_RETURN(const auto catalog, p4wire::Catalog::Of(program));
+  const bool pads_prefixes = PadsPrefixes(term.version, running);
+  std::string text;
+  bool any = false;
+  for (const v1::Entity& filter : FiltersOf(*program)) {
+    const bool permanent = filter.has_meter_entry() || filter.has_value_set_entry() ||
+                           filter.table_entry().is_default_action();
+    const bool entries = filter.has_table_entry() && !permanent;
+    std::set<uint32_t> members;  // PI shows a member once for each unit of its largest weight.
+    std::string lines;
+    const Status status = ReadEntities(link, *term.stub, {&filter, 1}, [&](v1::Entity& entity) {
+      Standardise(*catalog, pads_prefixes, entity);
+      if (entity.has_action_profile_member() &&
+          !members.insert(entity.action_profile_member().member_id()).second)
+        return;
+      const bool initial = MayBeInitial(*catalog, entity);
+      any |= !initial;
+      // A file that left an initial entry out would delete it.
+      if (initial && (!entries || entity.table_entry().is_const())) return;
+      lines += fmt::format("updates {{ type: {} entity {{ {} }} }}\n",
+                           permanent ? "MODIFY" : "INSERT", entity.ShortDebugString());
+    });
+    if (entries &&
+        HidesEntries((*program)[*catalog->FindTable(filter.table_entry().table_id())], status))
+      continue;
+    if (!MeansNone(filter, status)) RETURN_IF_ERROR(status);
+    text += lines;
+  }
+  return any ? text : std::string();
+}
+
+}  // namespace interlock::p4device

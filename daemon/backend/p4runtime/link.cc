@@ -1,0 +1,283 @@
+#include "daemon/backend/p4runtime/link.h"
+
+#include <algorithm>
+#include <charconv>
+
+#include <absl/cleanup/cleanup.h>
+#include <grpcpp/grpcpp.h>
+#include <spdlog/spdlog.h>
+
+namespace interlock::p4device {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto kFirstWait = 3s;
+constexpr auto kShortestBackoff = 50ms;
+constexpr auto kLongestBackoff = 2000ms;
+// gRPC's own pings are no use, as a server hangs up on more than one in five minutes.
+constexpr auto kPulse = 2s;
+// One takeover may be from this daemon's own earlier life, whose stream the device still holds.
+constexpr int kMostTakeovers = 3;
+constexpr auto kPeace = 60s;  // A term of this length starts the count again.
+// A failed Write has a detail for each update in its trailer.
+constexpr int kMostMetadataBytes = 16 << 20;
+
+Status CheckCredentials(const P4RuntimeOptions& options) {
+  if (options.certificate.empty() != options.key.empty() ||
+      (!options.key.empty() && options.ca.empty())) {
+    return Unavailable("a client certificate needs --device-cert, --device-key and --device-ca");
+  }
+  // gRPC stops the process on any other byte in a header.
+  if (std::all_of(options.token.begin(), options.token.end(),
+                  [](char c) { return c >= ' ' && c <= '~'; })) {
+    return OkStatus();
+  }
+  return Unavailable("the device's token must be one line of ASCII; check --device-token-file");
+}
+
+// Each attempt has a channel of its own, so that gRPC's backoff, of up to two minutes, is not
+// added.
+std::shared_ptr<v1::P4Runtime::Stub> Dial(const P4RuntimeOptions& options) {
+  grpc::ChannelArguments arguments;
+  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
+  arguments.SetInt(GRPC_ARG_MAX_METADATA_SIZE, kMostMetadataBytes);
+  arguments.SetMaxReceiveMessageSize(-1);  // PI answers a read with one message.
+  const auto credentials =
+      options.ca.empty() ? grpc::InsecureChannelCredentials()
+                         : grpc::SslCredentials({options.ca, options.key, options.certificate});
+  return v1::P4Runtime::NewStub(grpc::CreateCustomChannel(options.address, credentials, arguments));
+}
+
+void AddToken(const P4RuntimeOptions& options, grpc::ClientContext& context) {
+  if (!options.token.empty()) context.AddMetadata("authorization", "Bearer " + options.token);
+}
+
+Version ParseVersion(std::string_view text) {
+  Version version{1, 0};
+  const char* end = text.data() + text.size();
+  const char* dot = std::from_chars(text.data(), end, version.first).ptr;
+  if (dot != end) std::from_chars(dot + 1, end, version.second);
+  return version;
+}
+
+}  // namespace
+
+Link::Link(P4RuntimeOptions options)
+    : options_(std::move(options)),
+      first_wait_ends_(Clock::now() + kFirstWait),
+      trouble_(CheckCredentials(options_)),
+      bid_(options_.election_id) {
+  stopping_ = !trouble_.ok();
+  if (stopping_) return;
+  trouble_ = Unavailable("the device at {} has not answered yet", options_.address);
+  connection_ = std::thread([this] { KeepConnected(); });
+  pulse_ = std::thread([this] { KeepPulse(); });
+}
+
+Link::~Link() {
+  {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
+    for (grpc::ClientContext* call : open_calls_) call->TryCancel();
+  }
+  changed_.notify_all();
+  if (connection_.joinable()) connection_.join();
+  if (pulse_.joinable()) pulse_.join();
+}
+
+StatusOr<Term> Link::CurrentLocked() const {
+  RETURN_IF_ERROR(trouble_);
+  return term_;
+}
+
+StatusOr<Term> Link::Current() {
+  const std::lock_guard lock(mutex_);
+  return CurrentLocked();
+}
+
+StatusOr<Term> Link::Claim() {
+  std::unique_lock lock(mutex_);
+  if (!std::exchange(claimed_, true) && reader_) first_wait_ends_ = Clock::now() + kFirstWait;
+  changed_.notify_all();
+  changed_.wait_until(lock, first_wait_ends_, [&] { return stopping_ || term_.number != 0; });
+  return CurrentLocked();
+}
+
+StatusOr<Term> Link::Reader() {
+  std::unique_lock lock(mutex_);
+  changed_.wait_until(lock, first_wait_ends_, [&] { return stopping_ || reader_; });
+  if (reader_) return Term{.stub = reader_, .version = term_.version};
+  return trouble_;
+}
+
+Status Link::Fence() {
+  std::unique_lock lock(mutex_);
+  RETURN_IF_ERROR(trouble_);
+  Bid(bid_ + 1);
+  if (!changed_.wait_for(lock, options_.timeout,
+                         [&] { return !trouble_.ok() || term_.election_id == bid_; })) {
+    for (grpc::ClientContext* call : open_calls_) call->TryCancel();
+    reader_ = nullptr;
+    SetTrouble(Unavailable("the device at {} has stopped answering", options_.address));
+  }
+  return trouble_;
+}
+
+void Link::Prepare(grpc::ClientContext& context) const {
+  context.set_deadline(std::chrono::system_clock::now() + options_.timeout);
+  AddToken(options_, context);
+}
+
+Status Link::Failure(std::string_view call, const grpc::Status& status) const {
+  const auto code = static_cast<absl::StatusCode>(status.error_code());
+  if (code == absl::StatusCode::kDeadlineExceeded) {
+    return Unavailable(
+        "the device at {} did not answer {} in {} ms; check it, or raise --device-timeout",
+        options_.address, call, options_.timeout.count());
+  }
+  const bool passing = code == absl::StatusCode::kCancelled ||
+                       code == absl::StatusCode::kPermissionDenied ||
+                       code == absl::StatusCode::kUnauthenticated;
+  return (passing ? Unavailable : ErrorMaker{code})(
+      "{} failed on the device at {}: {}: {}", call, options_.address,
+      absl::StatusCodeToString(code), status.error_message());
+}
+
+void Link::KeepConnected() {
+  for (auto backoff = kShortestBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
+    const Clock::time_point began = Clock::now();
+    const Status ended = Converse();
+    if (Clock::now() - began > kLongestBackoff) backoff = kShortestBackoff;
+    std::unique_lock lock(mutex_);
+    reader_ = nullptr;
+    SetTrouble(Unavailable("{}", MessageOf(ended)));
+    if (changed_.wait_for(lock, backoff, [&] { return stopping_; })) return;
+  }
+}
+
+Status Link::Converse() {
+  const std::shared_ptr<v1::P4Runtime::Stub> stub = Dial(options_);
+  RETURN_IF_ERROR(AwaitClaim(stub));
+  grpc::ClientContext context;
+  AddToken(options_, context);
+  std::unique_lock lock(mutex_);
+  if (stopping_) return Unavailable("the daemon is stopping");
+  open_calls_.push_back(&context);
+  lock.unlock();
+  const std::unique_ptr<Stream> stream = stub->StreamChannel(&context);
+  lock.lock();
+  stream_ = stream.get();
+  term_.stub = stub;
+  Bid(bid_);
+  lock.unlock();
+
+  for (v1::StreamMessageResponse message; stream->Read(&message);) {
+    if (!message.has_arbitration()) continue;
+    const std::lock_guard hearing(mutex_);
+    Hear(message.arbitration());
+  }
+
+  lock.lock();
+  stream_ = nullptr;
+  term_.stub = reader_ = nullptr;
+  SetTrouble(Unavailable("the link to the device at {} was lost", options_.address));
+  // Another stream may hold this id, and writes of this one may still be on their way.
+  ++bid_;
+  lock.unlock();
+  const grpc::Status status = stream->Finish();
+  lock.lock();
+  std::erase(open_calls_, &context);
+  if (status.ok()) return trouble_;
+  return Failure(fmt::format("the stream for device id {}", options_.device_id), status);
+}
+
+Status Link::AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub) {
+  while (true) {
+    ASSIGN_OR_RETURN(const Version version, AskVersion(*stub));
+    std::unique_lock lock(mutex_);
+    reader_ = stub;
+    term_.version = version;
+    SetTrouble(Unavailable("the daemon has not taken the device at {} over yet", options_.address));
+    if (changed_.wait_for(lock, kPulse, [&] { return stopping_ || claimed_; })) return OkStatus();
+  }
+}
+
+void Link::KeepPulse() {
+  std::unique_lock lock(mutex_);
+  while (!changed_.wait_for(lock, kPulse, [&] { return stopping_; })) {
+    const std::shared_ptr<v1::P4Runtime::Stub> stub = term_.stub;
+    if (!stub) continue;
+    lock.unlock();
+    const bool silent = absl::IsUnavailable(AskVersion(*stub).status());
+    lock.lock();
+    if (!silent || stub != term_.stub) continue;
+    for (grpc::ClientContext* call : open_calls_) call->TryCancel();
+  }
+}
+
+StatusOr<Version> Link::AskVersion(v1::P4Runtime::Stub& stub) {
+  grpc::ClientContext context;
+  Prepare(context);
+  {
+    const std::lock_guard lock(mutex_);
+    if (stopping_) return Unavailable("the daemon is stopping");
+    open_calls_.push_back(&context);
+  }
+  const absl::Cleanup forget = [&] {
+    const std::lock_guard lock(mutex_);
+    std::erase(open_calls_, &context);
+  };
+  v1::CapabilitiesRequest request;
+  request.set_device_id(options_.device_id);
+  v1::CapabilitiesResponse response;
+  const grpc::Status status = stub.Capabilities(&context, request, &response);
+  if (!status.ok() && status.error_code() != grpc::UNIMPLEMENTED)
+    return Failure("Capabilities", status);
+  return ParseVersion(response.p4runtime_api_version());
+}
+
+void Link::Hear(const v1::MasterArbitrationUpdate& update) {
+  const absl::uint128 highest =
+      absl::MakeUint128(update.election_id().high(), update.election_id().low());
+  // It is from before the last bid, whose own answer is still to come.
+  if (update.has_election_id() && highest < bid_) return;
+  if (update.status().code() == grpc::OK) {
+    term_.election_id = bid_;
+    if (!trouble_.ok()) {
+      ++term_.number;
+      term_began_ = Clock::now();
+      spdlog::info("the daemon is the primary controller of the device at {}", options_.address);
+    }
+    return SetTrouble(OkStatus());
+  }
+  if (trouble_.ok() && Clock::now() - term_began_ > kPeace) takeovers_ = 0;
+  SetTrouble(
+      Unavailable("another controller is the primary of the device at {}; disconnect it, and the "
+                  "daemon takes over",
+                  options_.address));
+  const bool vacant = update.status().code() == grpc::NOT_FOUND;
+  if (highest == absl::Uint128Max()) {
+    if (vacant && bid_ != highest) Bid(highest);
+  } else if (vacant || takeovers_ < kMostTakeovers) {
+    if (!vacant) ++takeovers_;
+    Bid(std::max(highest, bid_) + 1);
+  }
+}
+
+// If the write fails, so does the stream's next read.
+void Link::Bid(absl::uint128 election_id) {
+  bid_ = election_id;
+  v1::StreamMessageRequest request;
+  Sign({.election_id = election_id}, *request.mutable_arbitration());
+  stream_->Write(request);
+}
+
+void Link::SetTrouble(Status trouble) {
+  trouble_ = std::move(trouble);
+  changed_.notify_all();
+}
+
+}  // namespace interlock::p4device

@@ -1,0 +1,100 @@
+// The connection to a device, and this daemon's place as its primary controller.
+//
+// The link takes no part in arbitration before the first Claim(). One thread keeps the connection
+// open, and another notices a device that has gone silent. Any thread may call.
+#pragma once
+
+#include <chrono>
+#include <condition_variable>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <thread>
+
+#include <absl/numeric/int128.h>
+
+#include "daemon/backend/p4runtime/p4runtime_backend.h"
+#include "model/schema/p4runtime/p4runtime.grpc.pb.h"
+
+namespace interlock::p4device {
+
+namespace v1 = ::p4::v1;
+using Clock = std::chrono::steady_clock;
+using Version = std::pair<int, int>;  // Of P4Runtime: major and minor.
+
+// The release that PI reports. What suits only its habits is not done to a device of a later one.
+inline constexpr Version kVersionOfPi{1, 3};
+
+// One unbroken time as the primary. Between two terms anything may have happened to the device.
+struct Term {
+  uint64_t number = 0;
+  std::shared_ptr<v1::P4Runtime::Stub> stub;
+  absl::uint128 election_id;
+  Version version;
+};
+
+class Link {
+ public:
+  explicit Link(P4RuntimeOptions options);
+  ~Link();
+
+  const P4RuntimeOptions& options() const { return options_; }
+
+  // UNAVAILABLE, with the reason, unless this is the primary now.
+  StatusOr<Term> Current();
+  // The same, but from now on the link bids to be the primary. It waits a few seconds for its first
+  // term.
+  StatusOr<Term> Claim();
+  // A stub and a version for reads, which need no primary. In the link's first seconds it waits for
+  // the device.
+  StatusOr<Term> Reader();
+  // Takes a higher election id, so that the device refuses the writes that are still on their way.
+  Status Fence();
+
+  // Gives a call its deadline and the token.
+  void Prepare(grpc::ClientContext& context) const;
+  template <typename Request>
+  void Sign(const Term& term, Request& request) const {
+    request.set_device_id(options_.device_id);
+    request.mutable_election_id()->set_high(absl::Uint128High64(term.election_id));
+    request.mutable_election_id()->set_low(absl::Uint128Low64(term.election_id));
+  }
+  // An error of a whole call. It is UNAVAILABLE where trying again may help.
+  Status Failure(std::string_view call, const grpc::Status& status) const;
+
+ private:
+  using Stream = grpc::ClientReaderWriter<v1::StreamMessageRequest, v1::StreamMessageResponse>;
+
+  void KeepConnected();
+  Status Converse();
+  Status AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub);
+  void KeepPulse();
+  StatusOr<Version> AskVersion(v1::P4Runtime::Stub& stub);
+
+  // These need the lock.
+  StatusOr<Term> CurrentLocked() const;
+  void Hear(const v1::MasterArbitrationUpdate& update);
+  void Bid(absl::uint128 election_id);
+  void SetTrouble(Status trouble);
+
+  const P4RuntimeOptions options_;
+
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  bool stopping_ = false;
+  bool claimed_ = false;
+  Clock::time_point first_wait_ends_;
+  std::shared_ptr<v1::P4Runtime::Stub> reader_;   // Null while the device is out of reach.
+  std::vector<grpc::ClientContext*> open_calls_;  // Of the two threads.
+  Stream* stream_ = nullptr;
+  Status trouble_;  // OK during a term.
+  Term term_;
+  Clock::time_point term_began_;
+  absl::uint128 bid_;
+  int takeovers_ = 0;
+
+  std::thread connection_;
+  std::thread pulse_;
+};
+
+}  // namespace interlock::p4device

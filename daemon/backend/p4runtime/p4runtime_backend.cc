@@ -1,0 +1,141 @@
+#include "daemon/backend/p4runtime/p4runtime_backend.h"
+
+#include <grpcpp/grpcpp.h>
+#include <spdlog/spdlog.h>
+
+#include "daemon/backend/p4runtime/best_row.h"
+#include "daemon/backend/p4runtime/config.h"
+#include "daemon/backend/p4runtime/dump.h"
+#include "daemon/backend/p4runtime/remote_tables.h"
+
+namespace interlock {
+namespace p4device {
+namespace {
+
+class P4RuntimeBackend final : public Backend {
+ public:
+  explicit P4RuntimeBackend(P4RuntimeOptions options) : link_(std::move(options)) {}
+
+  Capabilities capabilities() const override { return {.distant = true}; }
+
+  StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
+    ASSIGN_OR_RETURN(const Term term, link_.Reader());
+    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
+    ASSIGN_OR_RETURN(const Choice choice, ChooseConfig(program, running ? running : last_seen_));
+    return choice.binding.ours->files.device;
+  }
+
+  Status Check() override { return tables_ ? tables_->Check() : NotLoaded(); }
+
+  StatusOr<std::string> ExistingRows() override {
+    ASSIGN_OR_RETURN(const Term term, link_.Reader());
+    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
+    if (!running) return std::string();
+    return DumpRows(link_, term, *running);
+  }
+
+  Status Load(std::shared_ptr<const Program> program) override {
+    const bool wipe = epoch_.has_value() && epoch_ != program->files.epoch;
+    if (!epoch_) epoch_ = program->files.epoch;
+    ASSIGN_OR_RETURN(const Term term, link_.Claim());
+    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
+    if (running) last_seen_ = running;
+    ASSIGN_OR_RETURN(Choice choice, ChooseConfig(*program, last_seen_, wipe));
+    if (choice.binding.ours->files.device != program->files.device) {
+      return FailedPrecondition(
+          "the device at {} does not lay profiles out as the stored program does; give the device "
+          "its earlier pipeline, or load the program again",
+          link_.options().address);
+    }
+    const Config& config = choice.to_push ? *choice.to_push : last_seen_.value();
+    choice.binding.pads_prefixes = PadsPrefixes(term.version, config);
+    if (choice.to_push || !running) {
+      tables_.reset();
+      RETURN_IF_ERROR(Push(term, config));
+    }
+    // Ours can be made again, and whole, where a device may withhold the pipeline from a read.
+    if (choice.to_push || IsOwnConfig(program->files, last_seen_.value())) last_seen_.reset();
+    auto tables = std::make_unique<RemoteTables>(link_, term.number, std::move(choice.binding));
+    if (tables_) tables->Inherit(*tables_);
+    tables_ = std::move(tables);
+    epoch_ = program->files.epoch;
+    return tables_->RemoveActionSets();
+  }
+
+  Applied Apply(std::span<const Write> batch) override {
+    return tables_ ? tables_->Apply(batch) : Applied{NotLoaded(), std::vector<bool>(batch.size())};
+  }
+
+  void Drain() override { std::this_thread::sleep_for(link_.options().drain); }
+  // The engine holds only a backend that says it is atomic.
+  void Hold() override {}
+  void Release() override {}
+
+  StatusOr<SharedMap> Read(DeviceTableIndex table) override {
+    if (!tables_) return NotLoaded();
+    if (Raw(table) < tables_->program().device_tables.size()) return tables_->Read(table);
+    return NotFound("the device has no table at position {}; check its program", Raw(table));
+  }
+
+  StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
+    ASSIGN_OR_RETURN(const SharedMap rows, Read(table));
+    return BestRow(tables_->program()[table], rows, key);
+  }
+
+ private:
+  Status NotLoaded() {
+    RETURN_IF_ERROR(link_.Current().status());
+    return Unavailable("the device at {} does not run the program yet; see the health",
+                       link_.options().address);
+  }
+
+  StatusOr<std::optional<Config>> GetConfig(const Term& term) {
+    using Request = v1::GetForwardingPipelineConfigRequest;
+    grpc::Status status;
+    for (const Request::ResponseType type : {Request::ALL, Request::P4INFO_AND_COOKIE}) {
+      Request request;
+      request.set_device_id(link_.options().device_id);
+      request.set_response_type(type);
+      grpc::ClientContext context;
+      link_.Prepare(context);
+      v1::GetForwardingPipelineConfigResponse response;
+      status = term.stub->GetForwardingPipelineConfig(&context, request, &response);
+      // That is how PI says that it has none.
+      if (status.error_code() == grpc::FAILED_PRECONDITION) return std::nullopt;
+      if (status.error_code() == grpc::UNIMPLEMENTED) continue;
+      if (!status.ok()) break;
+      if (response.config().p4info().ByteSizeLong() == 0) return std::nullopt;
+      return std::optional(std::move(*response.mutable_config()));
+    }
+    return link_.Failure("GetForwardingPipelineConfig", status);
+  }
+
+  Status Push(const Term& term, const Config& config) {
+    v1::SetForwardingPipelineConfigRequest request;
+    link_.Sign(term, request);
+    request.set_action(v1::SetForwardingPipelineConfigRequest::VERIFY_AND_COMMIT);
+    *request.mutable_config() = config;
+    grpc::ClientContext context;
+    link_.Prepare(context);
+    v1::SetForwardingPipelineConfigResponse response;
+    const grpc::Status status =
+        term.stub->SetForwardingPipelineConfig(&context, request, &response);
+    if (!status.ok()) return link_.Failure("SetForwardingPipelineConfig", status);
+    spdlog::info("gave the device at {} its pipeline", link_.options().address);
+    return OkStatus();
+  }
+
+  Link link_;
+  std::optional<Config> last_seen_;  // For a device that comes back with none.
+  std::optional<uint64_t> epoch_;    // A program with another one wipes the device.
+  std::unique_ptr<RemoteTables> tables_;
+};
+
+}  // namespace
+}  // namespace p4device
+
+std::unique_ptr<Backend> MakeP4RuntimeBackend(P4RuntimeOptions options) {
+  return std::make_unique<p4device::P4RuntimeBackend>(std::move(options));
+}
+
+}  // namespace interlock

@@ -1,0 +1,315 @@
+#include "daemon/backend/p4runtime/remote_tables.h"
+
+#include <algorithm>
+
+#include <grpcpp/grpcpp.h>
+#include <spdlog/spdlog.h>
+
+#include "daemon/backend/p4runtime/reads.h"
+#include "daemon/backend/p4runtime/rows.h"
+#include "daemon/backend/p4runtime/steps.h"
+#include "model/device/plan.h"
+#include "model/program/names.h"
+
+namespace interlock::p4device {
+namespace {
+
+// A server takes 4 MiB in a message unless it says otherwise, and the details of a failure must fit
+// the link's metadata.
+constexpr size_t kMostRequestBytes = 3 << 20;
+constexpr size_t kMostUpdates = 20'000;
+constexpr size_t kUpdateFramingBytes = 5;
+// More rows than this are read back with their whole table.
+constexpr size_t kMostFilters = 100;
+
+bool AllTookEffect(std::span<const std::optional<bool>> effects) {
+  return std::all_of(effects.begin(), effects.end(),
+                     [](auto effect) { return effect.value_or(false); });
+}
+
+bool IsOneOf(int code, std::initializer_list<grpc::StatusCode> codes) {
+  return std::find(codes.begin(), codes.end(), code) != codes.end();
+}
+
+// PI makes a group, or a list of replicas, by several calls, and may stop half-way.
+bool MayBeHalfDone(const DeviceTable& table, const BoundTable& bound, int code) {
+  if (code == grpc::ALREADY_EXISTS || code == grpc::UNIMPLEMENTED) return false;
+  return bound.form == BoundTable::Form::kGroups || table.role != TableRole::kProgram ||
+         IsOneOf(code, {grpc::UNKNOWN, grpc::INTERNAL, grpc::UNAVAILABLE, grpc::DEADLINE_EXCEEDED});
+}
+
+}  // namespace
+
+void RemoteTables::Inherit(RemoteTables& earlier) {
+  if (earlier.doubtful_from_ > Clock::now()) doubtful_from_ = earlier.doubtful_from_;
+  if (earlier.term_ != term_ || earlier.program().files != program().files) return;
+  written_ = std::move(earlier.written_);
+  echoes_ = std::move(earlier.echoes_);
+}
+
+Status RemoteTables::RemoveActionSets() {
+  ASSIGN_OR_RETURN(const Term term, OwnTerm());
+  for (size_t i = 0; i < binding_.tables.size(); ++i) {
+    const BoundTable& bound = binding_.tables[i];
+    if (bound.form != BoundTable::Form::kEntries || !bound.profile) continue;
+    v1::Entity member;
+    member.mutable_action_profile_member()->set_action_profile_id(
+        binding_.theirs()[*bound.profile].id);
+    member.mutable_action_profile_member()->set_member_id(1);
+    const auto table = static_cast<DeviceTableIndex>(i);
+    const std::optional<v1::Entity> filter = FilterFor(binding_, table, false);
+    if (!filter ||
+        !absl::IsInvalidArgument(ReadEntities(link_, *term.stub, {&member, 1}, [](auto&) {})))
+      continue;
+    SharedMap rows;
+    RETURN_IF_ERROR(About(table, ReadInto(term, table, {&*filter, 1}, rows)));
+    Batch deletes;
+    for (auto row = rows.Seek(); row.valid(); row.Next()) {
+      if (const Row held = DecodeRow(row.value()); held.call.action == kNoAction)
+        deletes.push_back({table, Bytes(row.key()), held});
+    }
+    RETURN_IF_ERROR(Apply(deletes).status);
+  }
+  return OkStatus();
+}
+
+StatusOr<Term> RemoteTables::OwnTerm() {
+  ASSIGN_OR_RETURN(Term term, link_.Current());
+  if (term.number == term_) return term;
+  return Unavailable(
+      "the device at {} was out of reach or had another primary, and has not been repaired yet",
+      link_.options().address);
+}
+
+Status RemoteTables::Check() {
+  RETURN_IF_ERROR(OwnTerm().status());
+  if (!doubtful_ && (!doubtful_from_ || Clock::now() < *doubtful_from_)) return OkStatus();
+  return Unavailable("the device's rows are in doubt after a failed write");
+}
+
+Status RemoteTables::About(DeviceTableIndex table, const Status& status) const {
+  if (status.ok()) return status;
+  return At(fmt::format("{} {}", NameOf(program()[table].role), program()[table].name), status);
+}
+
+void RemoteTables::Round::Add(size_t position, v1::Update update) {
+  positions.push_back(position);
+  updates.push_back(std::move(update));
+}
+
+Applied RemoteTables::Apply(std::span<const Write> batch) {
+  std::vector<std::optional<bool>> effects(batch.size(), false);
+  const Status status = Carry(batch, effects);
+
+  std::vector<bool> took_effect;
+  std::map<DeviceTableIndex, Batch> to_read;
+  for (size_t i = 0; i < batch.size(); ++i) {
+    const Write& write = batch[i];
+    if (effects[i]) took_effect.push_back(*effects[i]);
+    if (!effects[i].value_or(true)) continue;
+    if (echoes_.Forget(program(), write) && effects[i]) to_read[write.table].push_back(write);
+    // No intent has this row, which makes the repair write it again.
+    if (write.key.empty() || program()[write.table].role == TableRole::kMeter)
+      written_[write.table][write.key] = effects[i] ? write.after : Row{.arrival = 1};
+  }
+  for (const auto& [table, writes] : to_read) NoteEchoes(table, writes);
+  if (status.ok() || took_effect.size() != batch.size()) return {status};
+  return {status, std::move(took_effect)};
+}
+
+Status RemoteTables::Carry(std::span<const Write> batch, Effects effects) {
+  ASSIGN_OR_RETURN(const Term term, OwnTerm());
+  Round before;
+  Round after;
+  std::vector<v1::Update> updates;
+  updates.reserve(batch.size());
+  for (size_t i = 0; i < batch.size(); ++i) {
+    StatusOr<Steps> steps = StepsOf(binding_, term.version, batch[i]);
+    if (steps.ok() && steps->main.type() != v1::Update::MODIFY &&
+        unreadable_.contains({batch[i].table, false})) {
+      steps = Unimplemented(
+          "the device cannot read these back, so they could not be repaired; do without them");
+    }
+    RETURN_IF_ERROR(About(batch[i].table, steps.status()));
+    if (steps->before) before.Add(i, *std::move(steps->before));
+    if (steps->after) after.Add(i, *std::move(steps->after));
+    updates.push_back(std::move(steps->main));
+  }
+
+  // A write with several steps is in doubt from its first until its last.
+  Status status = SendPart(before, batch);
+  if (absl::IsResourceExhausted(status)) {
+    spdlog::warn("{}; the old and the new members do not fit together, so packets may meet neither",
+                 MessageOf(status));
+    status = OkStatus();
+  }
+  if (status.ok()) status = SendAll(std::move(updates), batch, effects);
+  for (const size_t i : before.positions) {
+    if (!effects[i].value_or(false)) effects[i].reset();
+  }
+  const bool finishing = status.ok();
+  if (finishing) status = SendPart(after, batch);
+  if (status.ok()) return status;
+  for (const size_t i : after.positions) {
+    if (finishing || effects[i].value_or(false)) effects[i].reset();
+  }
+  if (!before.positions.empty() || !after.positions.empty()) ReadBack(batch, effects);
+  // A device that needs no last step need not know it.
+  return finishing && AllTookEffect(effects) ? OkStatus() : status;
+}
+
+// It leaves the effects of the round's writes to the caller, which knows their other steps.
+Status RemoteTables::SendPart(const Round& round, std::span<const Write> batch) {
+  Batch writes;
+  for (const size_t i : round.positions) writes.push_back(batch[i]);
+  std::vector<std::optional<bool>> effects(writes.size(), false);
+  return SendAll(round.updates, writes, effects);
+}
+
+Status RemoteTables::SendAll(std::vector<v1::Update> updates, std::span<const Write> writes,
+                             Effects effects) {
+  for (size_t first = 0, end = 0; first < updates.size(); first = end) {
+    v1::WriteRequest request;
+    for (size_t bytes = 0; end < updates.size() && end - first < kMostUpdates; ++end) {
+      bytes += updates[end].ByteSizeLong() + kUpdateFramingBytes;
+      if (end > first && bytes > kMostRequestBytes) break;
+      *request.add_updates() = std::move(updates[end]);
+    }
+    RETURN_IF_ERROR(
+        Send(request, writes.subspan(first, end - first), effects.subspan(first, end - first)));
+  }
+  return OkStatus();
+}
+
+// A row that cannot be read now shows as drift, and is written and read again.
+void RemoteTables::NoteEchoes(DeviceTableIndex table, std::span<const Write> writes) {
+  const StatusOr<Term> term = OwnTerm();
+  if (!term.ok()) return;
+  SharedMap rows = GivenRows(binding_, table);
+  std::vector<v1::Entity> filters;
+  if (writes.size() > kMostFilters) {
+    filters.push_back(FilterFor(binding_, table, false).value_or(v1::Entity()));
+  } else {
+    for (const Write& write : writes)
+      filters.push_back(FilterFor(binding_, term->version, write).value_or(v1::Entity()));
+  }
+  ReadInto(*term, table, filters, rows).IgnoreError();
+  for (const Write& write : writes) {
+    if (const auto shown = rows.Find(write.key)) echoes_.Note(program(), write, DecodeRow(*shown));
+  }
+}
+
+Status RemoteTables::Send(v1::WriteRequest& request, std::span<const Write> writes,
+                          Effects effects) {
+  ASSIGN_OR_RETURN(const Term term, OwnTerm());
+  link_.Sign(term, request);
+  grpc::ClientContext context;
+  link_.Prepare(context);
+  v1::WriteResponse response;
+  const grpc::Status answer = term.stub->Write(&context, request, &response);
+  if (answer.ok()) {
+    std::fill(effects.begin(), effects.end(), true);
+    return OkStatus();
+  }
+  if (const std::vector<v1::Error> errors = ErrorsOf(answer, writes.size()); !errors.empty()) {
+    Status status = Itemise(errors, writes, effects);
+    ReadBack(writes, effects);
+    return status;
+  }
+  Status status = link_.Failure("Write", answer);
+  if (IsOneOf(answer.error_code(), {grpc::NOT_FOUND, grpc::PERMISSION_DENIED,
+                                    grpc::FAILED_PRECONDITION, grpc::UNAUTHENTICATED})) {
+    doubtful_ = true;  // Nothing was tried, but the device is not as it was.
+    return status;
+  }
+  std::fill(effects.begin(), effects.end(), std::nullopt);
+  const bool unanswered =
+      IsOneOf(answer.error_code(), {grpc::DEADLINE_EXCEEDED, grpc::UNAVAILABLE, grpc::CANCELLED});
+  if (!unanswered || link_.Fence().ok()) ReadBack(writes, effects);
+  if (!unanswered) return status;
+  if (AllTookEffect(effects)) return OkStatus();
+  // The fence stops a write that the device has not begun, but not one that it is slow to finish.
+  doubtful_from_ = Clock::now() + link_.options().timeout;
+  return status;
+}
+
+Status RemoteTables::Itemise(const std::vector<v1::Error>& errors, std::span<const Write> writes,
+                             Effects effects) {
+  Status first;
+  for (size_t i = 0; i < errors.size(); ++i) {
+    const int code = errors[i].canonical_code();
+    const DeviceTableIndex table = writes[i].table;
+    effects[i] = code == grpc::OK;
+    if (code == grpc::OK) continue;
+    if (MayBeHalfDone(program()[table], binding_.tables[Raw(table)], code)) effects[i].reset();
+    // No plan contradicts the rows or the P4Info, so someone else may have changed them.
+    if (code == grpc::ALREADY_EXISTS || code == grpc::NOT_FOUND || code == grpc::INVALID_ARGUMENT)
+      doubtful_ = true;
+    const auto canonical = static_cast<absl::StatusCode>(code);
+    first.Update(About(
+        table, ErrorMaker{canonical}("the device refused a write: {}: {}",
+                                     absl::StatusCodeToString(canonical), errors[i].message())));
+  }
+  return first;
+}
+
+void RemoteTables::ReadBack(std::span<const Write> writes, Effects effects) {
+  std::map<DeviceTableIndex, SharedMap> tables;
+  for (size_t i = 0; i < writes.size(); ++i) {
+    const Write& write = writes[i];
+    if (effects[i]) continue;
+    if (!tables.contains(write.table)) {
+      StatusOr<SharedMap> rows = Read(write.table);
+      if (!rows.ok()) return;
+      tables[write.table] = *std::move(rows);
+    }
+    if (unreadable_.contains({write.table, write.key.empty()})) continue;
+    const std::optional<BytesView> found = tables[write.table].Find(write.key);
+    const std::optional<Row> row = found ? std::optional(DecodeRow(*found)) : std::nullopt;
+    if (SameRow(program(), row, write.after)) {
+      effects[i] = true;
+    } else if (SameRow(program(), row, write.before)) {
+      effects[i] = false;
+    }
+  }
+}
+
+StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
+  ASSIGN_OR_RETURN(const Term term, OwnTerm());
+  const DeviceTable& shape = program()[table];
+  const bool entries = shape.role == TableRole::kProgram && shape.part == TablePart::kEntries;
+  SharedMap rows = GivenRows(binding_, table, entries && unreadable_.contains({table, false}));
+  // PI ends a call at its first bad filter, so each has its own.
+  for (const bool the_default : {false, true}) {
+    const std::optional<v1::Entity> filter = FilterFor(binding_, table, the_default);
+    if (!filter || unreadable_.contains({table, the_default})) continue;
+    const Status status = ReadInto(term, table, {&*filter, 1}, rows);
+    if (entries && !the_default && HidesEntries(program().tables[shape.owner], status)) {
+      unreadable_.emplace(table, false);
+      rows = GivenRows(binding_, table, true);
+    } else if (absl::IsUnimplemented(status) &&
+               (the_default || shape.role != TableRole::kProgram)) {
+      unreadable_.emplace(table, the_default);
+    } else {
+      RETURN_IF_ERROR(About(table, status));
+    }
+  }
+  for (const auto& [key, row] : written_[table]) {
+    if (row && unreadable_.contains({table, key.empty()})) rows.Put(key, EncodeRow(*row));
+  }
+  echoes_.Restore(program(), table, rows);
+  return rows;
+}
+
+Status RemoteTables::ReadInto(const Term& term, DeviceTableIndex table,
+                              std::span<const v1::Entity> filters, SharedMap& rows) {
+  Status taken;
+  RETURN_IF_ERROR(ReadEntities(link_, *term.stub, filters, [&](v1::Entity& entity) {
+    taken.Update(TakeRow(binding_, table, entity, rows));
+  }));
+  if (taken.ok()) return taken;
+  return DeviceFailed("the device holds a row that the daemon cannot read: {}; delete it there",
+                      MessageOf(taken));
+}
+
+}  // namespace interlock::p4device

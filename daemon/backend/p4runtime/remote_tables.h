@@ -1,0 +1,70 @@
+// The tables of a device for one program and one term: writes, reads, and what a failure did.
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "daemon/backend/p4runtime/binding.h"
+#include "daemon/backend/p4runtime/echoes.h"
+#include "daemon/backend/p4runtime/link.h"
+
+namespace interlock::p4device {
+
+class RemoteTables {
+ public:
+  RemoteTables(Link& link, uint64_t term, Binding binding)
+      : link_(link), term_(term), binding_(std::move(binding)) {}
+
+  const Program& program() const { return *binding_.ours; }
+  // Takes over what a predecessor knows of rows that cannot be read as they are, if that still
+  // holds.
+  void Inherit(RemoteTables& earlier);
+
+  // Deletes the entries that another controller gave action sets, if the device takes no members
+  // beside them.
+  Status RemoveActionSets();
+
+  // As in Backend.
+  Status Check();
+  Applied Apply(std::span<const Write> batch);
+  StatusOr<SharedMap> Read(DeviceTableIndex table);
+
+ private:
+  // Whether each write took effect, where that is known.
+  using Effects = std::span<std::optional<bool>>;
+
+  // Updates that may go in any order, each with the position of its write in the batch.
+  struct Round {
+    std::vector<size_t> positions;
+    std::vector<v1::Update> updates;
+
+    void Add(size_t position, v1::Update update);
+  };
+
+  StatusOr<Term> OwnTerm();
+  Status Carry(std::span<const Write> batch, Effects effects);
+  Status SendPart(const Round& round, std::span<const Write> batch);
+  Status SendAll(std::vector<v1::Update> updates, std::span<const Write> writes, Effects effects);
+  void NoteEchoes(DeviceTableIndex table, std::span<const Write> writes);
+  Status Send(v1::WriteRequest& request, std::span<const Write> writes, Effects effects);
+  Status Itemise(const std::vector<v1::Error>& errors, std::span<const Write> writes,
+                 Effects effects);
+  void ReadBack(std::span<const Write> writes, Effects effects);
+  Status ReadInto(const Term& term, DeviceTableIndex table, std::span<const v1::Entity> filters,
+                  SharedMap& rows);
+  Status About(DeviceTableIndex table, const Status& status) const;
+
+  Link& link_;
+  const uint64_t term_;
+  const Binding binding_;
+  // The defaults (true) and other rows (false) that the device refuses to read.
+  std::set<std::pair<DeviceTableIndex, bool>> unreadable_;
+  // What was written to defaults and meters, which stands in for such a read.
+  std::map<DeviceTableIndex, std::map<Bytes, std::optional<Row>>> written_;
+  Echoes echoes_;
+  // Check() asks for a repair: now, and from a time on.
+  bool doubtful_ = false;
+  std::optional<Clock::time_point> doubtful_from_;
+};
+
+}  // namespace interlock::p4device

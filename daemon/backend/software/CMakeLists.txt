@@ -1,0 +1,2 @@
+interlock_subfolders()
+interlock_library(backend_software PUBLIC daemon_backend software_ports PRIVATE software_pipeline software_tables)

@@ -1,0 +1,25 @@
+// All that the software device holds for one program. Packet threads keep it alive by shared_ptr.
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "daemon/backend/software/pipeline/pipeline.h"
+#include "daemon/backend/software/sorted_rows.h"
+#include "daemon/backend/software/tables/table_set.h"
+#include "model/base/shared_map.h"
+
+namespace interlock {
+
+struct LoadedProgram {
+  std::shared_ptr<const Program> program;
+  std::shared_ptr<tables::TableSet> tables;
+  std::unique_ptr<pipeline::Pipeline> pipeline;  // Null with a P4Info alone.
+
+  // Makes one thread at a time the tables' writer, and guards `rows`. No packet takes it.
+  std::mutex writer;
+  std::vector<SortedRows> rows;
+};
+
+}  // namespace interlock

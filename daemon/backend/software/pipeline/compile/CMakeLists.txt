@@ -1,0 +1,1 @@
+interlock_library(pipeline_compile PUBLIC pipeline_code PRIVATE software_tables model_loader)

@@ -1,0 +1,348 @@
+#include "daemon/backend/software/pipeline/compile/actions.h"
+
+#include "model/program/builtins.h"
+
+namespace interlock::pipeline {
+
+std::string FragmentOf(const JsonValue& part, const std::string& fallback) {
+  const JsonValue* info = part.Find("source_info");
+  const JsonValue* fragment = info == nullptr ? nullptr : info->Find("source_fragment");
+  return fragment == nullptr || fragment->text.empty() ? fallback : fragment->text;
+}
+
+void Actions::CompileAction(const JsonValue& action, std::vector<Value> arguments,
+                            std::string description, Label exit, const Site* site) {
+  if (!out.ok()) return;
+  std::set<uint32_t> arrays;
+  CollectRegisters(action, arrays);
+  if (!arrays.empty())
+    out.Emit(Op::kLock, 0, Append(out.code().locks, {arrays.begin(), arrays.end()}));
+  operands_.SetParameters(std::move(arguments));
+  exits_ = false;
+  site_ = site;
+  CompilePrimitives(json.Items(action, "primitives"));
+  operands_.SetParameters({});
+  if (!arrays.empty()) out.Emit(Op::kUnlock);
+  if (site != nullptr && !site->choice.cells.empty()) out.Emit(Op::kStoreCells);
+  site_ = nullptr;
+  out.Emit(Op::kNote, 0,
+           Append(out.code().notes, {Note::Kind::kActionEnd, std::move(description)}));
+  if (exits_) out.JumpIfSet(exit, kExitSlot);
+}
+
+void Actions::CollectRegisters(const JsonValue& part, std::set<uint32_t>& arrays) {
+  const JsonValue* type = part.Find("type");
+  if (type != nullptr && (type->text == "register" || type->text == "register_array")) {
+    const JsonValue& name = type->text == "register" ? json.Item(NameIn(part), 0) : NameIn(part);
+    if (const auto array = resources.FindArray(out.code().registers, name)) arrays.insert(*array);
+  }
+  for (const JsonValue& child : part.children) CollectRegisters(child, arrays);
+}
+
+void Actions::CompilePrimitives(std::span<const JsonValue> primitives) {
+  std::vector<Label> labels(primitives.size() + 1);
+  for (Label& label : labels) label = out.NewLabel();
+  for (size_t i = 0; i < primitives.size() && out.ok(); ++i) {
+    out.Bind(labels[i]);
+    CompilePrimitive(primitives[i], labels);
+    operands_.WriteBack();
+  }
+  out.Bind(labels.back());
+}
+
+void Actions::CompilePrimitive(const JsonValue& primitive, std::span<const Label> labels) {
+  struct Known {
+    std::string_view op;
+    size_t parameters;
+    void (Actions::*compile)(const Use&);
+  };
+  static constexpr Known kKnown[] = {{"assign", 2, &Actions::Assign},
+                                     {"modify_field", 2, &Actions::Assign},
+                                     {"assign_VL", 2, &Actions::Assign},
+                                     {"assign_header", 2, &Actions::AssignHeaders},
+                                     {"copy_header", 2, &Actions::AssignHeaders},
+                                     {"assign_union", 2, &Actions::AssignHeaders},
+                                     {"assign_header_stack", 2, &Actions::AssignHeaders},
+                                     {"assign_union_stack", 2, &Actions::AssignHeaders},
+                                     {"add_header", 1, &Actions::AddHeader},
+                                     {"add_header_fast", 1, &Actions::AddHeader},
+                                     {"remove_header", 1, &Actions::RemoveHeader},
+                                     {"push", 2, &Actions::ShiftStack},
+                                     {"pop", 2, &Actions::ShiftStack},
+                                     {"add", 3, &Actions::Calculate},
+                                     {"subtract", 3, &Actions::Calculate},
+                                     {"bit_and", 3, &Actions::Calculate},
+                                     {"bit_or", 3, &Actions::Calculate},
+                                     {"bit_xor", 3, &Actions::Calculate},
+                                     {"shift_left", 3, &Actions::Calculate},
+                                     {"shift_right", 3, &Actions::Calculate},
+                                     {"add_to_field", 2, &Actions::Calculate},
+                                     {"subtract_from_field", 2, &Actions::Calculate},
+                                     {"_jump", 1, &Actions::Jump},
+                                     {"_jump_if_zero", 2, &Actions::Jump},
+                                     {"exit", 0, &Actions::Exit},
+                                     {"mark_to_drop", 1, &Actions::Drop},
+                                     {"drop", 0, &Actions::Drop},
+                                     {"modify_field_with_hash_based_offset", 4, &Actions::Hash},
+                                     {"modify_field_rng_uniform", 3, &Actions::Random},
+                                     {"hit_index", 1, &Actions::TakeHitIndex},
+                                     {"write_param", 2, &Actions::WriteParam},
+                                     {"_DirectRegister_read", 2, &Actions::ReadDirectRegister},
+                                     {"_DirectRegister_write", 2, &Actions::WriteDirectRegister},
+                                     {"add_entry", 3, &Actions::AddEntry},
+                                     {"add_entry_with_registers", 4, &Actions::AddEntry},
+                                     {"count", 2, &Actions::Count},
+                                     {"execute_meter", 3, &Actions::Meter},
+                                     {"register_read", 3, &Actions::ReadRegister},
+                                     {"register_write", 3, &Actions::WriteRegister},
+                                     {"clone_ingress_pkt_to_egress", 2, &Actions::Request},
+                                     {"clone_egress_pkt_to_egress", 2, &Actions::Request},
+                                     {"resubmit", 1, &Actions::Request},
+                                     {"recirculate", 1, &Actions::Request},
+                                     {"generate_digest", 2, &Actions::Request},
+                                     {"truncate", 1, &Actions::Truncate},
+                                     {"assert", 1, &Actions::Assert},
+                                     {"assume", 1, &Actions::Assert},
+                                     {"log_msg", 2, &Actions::Log},
+                                     {"no_op", 0, nullptr}};
+  out.Enter(primitive);
+  const std::string op = json.String(json.Member(primitive, "op"));
+  const Use use = {primitive, op, json.Items(primitive, "parameters"), labels};
+  const auto* known = std::find_if(std::begin(kKnown), std::end(kKnown),
+                                   [&](const Known& k) { return k.op == op; });
+  if (known == std::end(kKnown)) {
+    return out.Fail(
+        Unimplemented("the primitive \"{}\" is not supported; use only v1model's externs", op));
+  }
+  // Compilers from before 2019 give mark_to_drop no parameter.
+  if (use.parameters.size() != known->parameters &&
+      !(op == "mark_to_drop" && use.parameters.empty())) {
+    return out.Fail(
+        Invalid("{} gets {} parameters; give it {}", op, use.parameters.size(), known->parameters));
+  }
+  if (known->compile != nullptr) (this->*known->compile)(use);
+}
+
+void Actions::Assign(const Use& use) {
+  if (use.op == "assign" && IsParameter(use[0])) return WriteParam(use);
+  operands_.Assign(use[0], use[1]);
+}
+
+void Actions::Calculate(const Use& use) {
+  static constexpr std::pair<std::string_view, Op> kPrefixes[] = {{"add", Op::kAdd},
+                                                                  {"subtract", Op::kSubtract},
+                                                                  {"bit_and", Op::kAnd},
+                                                                  {"bit_or", Op::kOr},
+                                                                  {"bit_xor", Op::kXor},
+                                                                  {"shift_left", Op::kShiftLeft},
+                                                                  {"shift_right", Op::kShiftRight}};
+  const Value a = operands_.Read(use[use.parameters.size() - 2]);
+  const Value b = operands_.Read(use.parameters.back());
+  for (const auto& [prefix, op] : kPrefixes) {
+    if (!use.op.starts_with(prefix)) continue;
+    // A left shift is the only result that needs a bound; one spare word shows any overflow.
+    const uint32_t demand = op == Op::kShiftLeft ? operands_.FieldOf(use[0]).raw.bits + 64 : kExact;
+    operands_.Write(use[0], math.Binary(op, a, b, demand));
+  }
+}
+
+void Actions::InvalidateSiblings(const Header& header) {
+  for (const Slot sibling : header.siblings) out.Move(sibling, out.Constant(0));
+}
+
+void Actions::AssignHeaders(const Use& use) {
+  const Aggregate to = operands_.AggregateOf(use[0], true);
+  const Aggregate from = operands_.AggregateOf(use[1]);
+  if (to.elements.size() != from.elements.size()) {
+    return out.Fail(Invalid("{} gets stacks of two sizes; generate the file again", use.op));
+  }
+  if (!headers.ExpectAlike(to.elements[0], from.elements[0])) return;
+  for (size_t i = 0; i < to.elements.size(); ++i) {
+    for (size_t member = 0; member < to.elements[i].size(); ++member) {
+      const Header& a = to.elements[i][member];
+      const Header& b = from.elements[i][member];
+      const Label invalid = out.NewLabel();
+      out.Move(a.slot, headers.Validity(b));
+      out.JumpIfZero(invalid, a.slot);
+      out.Emit(Op::kCopy, a.slot + 1, b.slot + 1, a.type->words - 1);
+      InvalidateSiblings(a);
+      out.Bind(invalid);
+    }
+  }
+  if (to.next && from.next) out.Move(*to.next, *from.next);
+}
+
+void Actions::AddHeader(const Use& use) {
+  const Header header = operands_.AggregateOf(use[0], true).elements[0][0];
+  const Label done = out.NewLabel();
+  if (use.op == "add_header") {
+    out.JumpIfSet(done, headers.Validity(header));
+    out.Emit(Op::kZero, header.slot, 0, header.type->words);
+    out.Emit(Op::kAdd, kLengthSlot, kLengthSlot, out.Constant(header.type->fixed_bits / 8));
+  }
+  out.Move(header.slot, out.Constant(1));
+  InvalidateSiblings(header);
+  out.Bind(done);
+}
+
+void Actions::RemoveHeader(const Use& use) {
+  const Aggregate aggregate = operands_.AggregateOf(use[0], true);
+  for (const Header& header : aggregate.elements[0]) {
+    const Label done = out.NewLabel();
+    out.JumpIfZero(done, header.slot);
+    out.Move(header.slot, out.Constant(0));
+    out.Emit(Op::kSubtract, kLengthSlot, kLengthSlot, out.Constant(header.type->fixed_bits / 8));
+    for (const HeaderField& field : header.type->fields) {
+      if (!field.varbit) continue;
+      const Slot bits = header.slot + field.raw.slot + field.raw.words();
+      out.Emit(Op::kSubtract, kLengthSlot, kLengthSlot,
+               out.Compute(Op::kShiftRight, bits, out.Constant(3)));
+    }
+    out.Bind(done);
+  }
+}
+
+void Actions::ShiftStack(const Use& use) {
+  Aggregate stack = operands_.AggregateOf(use[0], true);
+  if (!stack.next) return out.Fail(Invalid("{} needs a stack; generate the file again", use.op));
+  const size_t size = stack.elements.size();
+  const size_t count = std::min<uint64_t>(operands_.ReadKnown(use[1]), size);
+  const bool push = use.op == "push";
+  if (push) std::reverse(stack.elements.begin(), stack.elements.end());
+  for (size_t i = 0; i < size; ++i) {
+    for (size_t member = 0; member < stack.elements[i].size(); ++member) {
+      const Header& to = stack.elements[i][member];
+      if (i + count < size) {
+        // bmv2 swaps, which shows in the fields of a vacated element.
+        const Slot from = stack.elements[i + count][member].slot;
+        const Slot spare = out.Allocate(to.type->words);
+        out.Emit(Op::kCopy, spare, to.slot, to.type->words);
+        out.Emit(Op::kCopy, to.slot, from, to.type->words);
+        out.Emit(Op::kCopy, from, spare, to.type->words);
+      } else {
+        out.Move(to.slot, out.Constant(0));
+      }
+    }
+  }
+  const Label within = out.NewLabel();
+  out.Emit(push ? Op::kAdd : Op::kSubtract, *stack.next, *stack.next, out.Constant(count));
+  out.Jump(within, Op::kIfNotLess, out.Constant(size), *stack.next);
+  out.Move(*stack.next, out.Constant(push ? size : 0));
+  out.Bind(within);
+}
+
+void Actions::Jump(const Use& use) {
+  const uint64_t position = operands_.ReadKnown(use.parameters.back());
+  const Label target = use.labels[std::min<uint64_t>(position, use.labels.size() - 1)];
+  if (use.op == "_jump") return out.Jump(target);
+  operands_.JumpIf(target, use[0], false);
+}
+
+void Actions::Exit(const Use& /*use*/) {
+  exits_ = true;
+  out.Move(kExitSlot, out.Constant(1));
+  out.Tell("The program exits: the rest of this control is skipped.");
+}
+
+void Actions::Drop(const Use& /*use*/) {
+  Set(out.code().standard.egress_spec, kDropPort);
+  Set(out.code().standard.mcast_grp, 0);
+}
+
+void Actions::Hash(const Use& use) {
+  const Slot hash = out.Compute(Op::kHash, resources.FindCalculation(NameIn(use[2])), 0);
+  const Slot offset = out.Compute(Op::kModulo, hash, Word(use[3]));
+  operands_.Write(use[0], {{out.Compute(Op::kAdd, Word(use[1]), offset), 64}});
+}
+
+void Actions::Random(const Use& use) {
+  const Slot low = Word(use[1]);
+  const Slot high = Word(use[2]);
+  const Label empty = out.NewLabel();
+  out.Jump(empty, Op::kIfLess, high, low);
+  operands_.Write(use[0], {{out.Compute(Op::kRandom, low, high), 64}});
+  operands_.WriteBack();
+  out.Bind(empty);
+}
+
+void Actions::TakeHitIndex(const Use& use) {
+  if (!hit_index_) {
+    return out.Fail(
+        Invalid("hit_index is used where no row has matched; call it in an action of a table that "
+                "a controller fills"));
+  }
+  // The sign fills a field of any width with ones.
+  operands_.Write(use[0], {{*hit_index_, 64, true}});
+}
+
+void Actions::Count(const Use& use) {
+  const auto array = resources.FindArray(out.code().counters, NameIn(use[0]));
+  if (!array) return;
+  const Label outside = out.NewLabel();
+  out.Emit(Op::kCount, 0, *array,
+           operands_.CheckIndex(out.code().counters[*array], use[1], outside));
+  out.Bind(outside);
+}
+
+void Actions::Meter(const Use& use) {
+  const auto array = resources.FindArray(out.code().meters, NameIn(use[0]));
+  if (!array) return;
+  const Label outside = out.NewLabel();
+  const Slot index = operands_.CheckIndex(out.code().meters[*array], use[1], outside);
+  operands_.Write(use[2], {{out.Compute(Op::kMeter, *array, index), 2}});
+  operands_.WriteBack();
+  out.Bind(outside);
+}
+
+void Actions::ReadRegister(const Use& use) {
+  const Label outside = out.NewLabel();
+  operands_.Write(use[0], operands_.ReadRegister(NameIn(use[1]), use[2], outside));
+  operands_.WriteBack();
+  out.Bind(outside);
+}
+
+void Actions::WriteRegister(const Use& use) {
+  const auto array = resources.FindArray(out.code().registers, NameIn(use[0]));
+  if (!array) return;
+  operands_.WriteRegister(NameIn(use[0]), use[1],
+                          operands_.Read(use[2], out.code().registers[*array].bits));
+}
+
+void Actions::Request(const Use& use) {
+  const bool digest = use.op == "generate_digest";
+  const uint32_t list = resources.AddList(digest ? "learn_lists" : "field_lists",
+                                          operands_.ReadKnown(use.parameters.back()));
+  Slot request = digest ? kDigestSlot : use.op == "resubmit" ? kResubmitSlot : kRecirculateSlot;
+  if (use.op.starts_with("clone")) {
+    request = kCloneSlot;
+    math.Store({kSessionSlot, kCloneSessionBits}, operands_.Read(use[0], kCloneSessionBits));
+  }
+  out.Move(request, out.Constant(list + 1));
+}
+
+void Actions::Truncate(const Use& use) {
+  const Slot bytes = math.Index(operands_.Read(use[0]));
+  const Label longer = out.NewLabel();
+  out.Jump(longer, Op::kIfNotLess, bytes, kTruncateSlot);
+  out.Move(kTruncateSlot, bytes);
+  out.Bind(longer);
+}
+
+void Actions::Assert(const Use& use) {
+  const Label holds = out.NewLabel();
+  operands_.JumpIf(holds, use[0], true);
+  out.Tell(fmt::format("The packet is dropped: `{}` does not hold.",
+                       FragmentOf(use.json, std::string(use.op))));
+  out.Emit(Op::kAbort);
+  out.Bind(holds);
+}
+
+void Actions::Log(const Use& use) {
+  std::vector<Number> values;
+  if (const JsonValue* list = use[1].Find("value")) {
+    for (const JsonValue& operand : list->children) values.push_back(operands_.Read(operand));
+  }
+  out.Tell("The program logs: " + json.String(NameIn(use[0])), std::move(values));
+}
+
+}  // namespace interlock::pipeline

@@ -1,0 +1,11 @@
+// Compiles a parser's states. An error ends the block with its number in kErrorSlot.
+#pragma once
+
+#include "daemon/backend/software/pipeline/compile/actions.h"
+
+namespace interlock::pipeline {
+
+void CompileParser(const Workshop& workshop, Operands& operands, Actions& actions,
+                   const JsonValue& parser);
+
+}  // namespace interlock::pipeline

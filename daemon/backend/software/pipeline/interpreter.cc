@@ -1,0 +1,387 @@
+#include "daemon/backend/software/pipeline/interpreter.h"
+
+#include <chrono>
+
+#include "daemon/backend/software/pipeline/code/bits.h"
+#include "daemon/backend/software/pipeline/code/limits.h"
+#include "daemon/backend/software/pipeline/code/wide.h"
+#include "model/base/limits.h"
+
+namespace interlock::pipeline {
+namespace {
+
+int64_t AsSigned(uint64_t word) { return static_cast<int64_t>(word); }
+
+}  // namespace
+
+uint64_t NowMicroseconds() {
+  const auto now = std::chrono::steady_clock::now().time_since_epoch();
+  return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
+}
+
+Interpreter::Interpreter(const Code& code, const tables::TableSet& tables, SharedState& state)
+    : code_(code),
+      tables_(tables),
+      program_(tables.program()),
+      state_(state),
+      profiles_(tables),
+      slots_(code.slots),
+      extracted_at_(code.extractions.size()),
+      random_(std::random_device()()) {
+  size_t most_bits = 0;
+  for (const Calculation& calculation : code.calculations) {
+    most_bits = std::max(most_bits, calculation.input.most_bits);
+  }
+  scratch_.resize(most_bits / 8 + 1 + limits::kPacketBytes + kSlackBytes);
+}
+
+void Interpreter::Begin(tables::Version version, Narrator* narrator, bool dry) {
+  version_ = version;
+  narrator_ = narrator;
+  dry_ = dry;
+  jumps_left_ = limits::kPacketJumps;
+  if (!dry) return;
+  dry_cells_.clear();
+  dry_entry_cells_.clear();
+}
+
+void Interpreter::Foresee(std::span<const BytesView> packets) const {
+  for (const Foreseeable& key : code_.foreseeable) {
+    if (!tables_[key.table].worth_prefetching()) continue;
+    const size_t offset = 8 * extracted_at_[key.extraction] + key.offset;
+    std::array<uint64_t, tables::kPrefetchKeys> values{};
+    size_t count = 0;
+    for (const BytesView packet : packets) {
+      if (offset / 8 + kSlackBytes > packet.size()) continue;
+      values[count++] = ReadBits(reinterpret_cast<const uint8_t*>(packet.data()), offset, key.bits);
+      if (count == values.size())
+        tables_[key.table].Prefetch({values.data(), std::exchange(count, 0)});
+    }
+    if (count > 1) tables_[key.table].Prefetch({values.data(), count});
+  }
+}
+
+bool Interpreter::Execute(Block block) {
+  const Listing& listing = narrator_ == nullptr ? code_.plain : code_.observed;
+  const Instruction* first = listing.instructions.data();
+  if (jumps_left_ > 0 && Loop(first, first + listing.starts[Raw(block)])) [[likely]]
+    return true;
+  Unlock();
+  if (cells_ != nullptr) StoreCells();
+  if (jumps_left_ == 0 && narrator_ != nullptr) {
+    narrator_->Say(
+        fmt::format("The packet is dropped: it has taken {} branches, so the program "
+                    "seems to loop.",
+                    limits::kPacketJumps));
+  }
+  return false;
+}
+
+// One line for each instruction reads best as a table.
+// clang-format off
+bool Interpreter::Loop(const Instruction* first, const Instruction* next) {
+  uint64_t* const s = slots_.data();
+  for (;;) {
+    const Instruction& i = *next++;
+    // Only a jump that is taken leaves the switch by `break`.
+    switch (i.op) {
+      case Op::kMove: s[i.d] = s[i.a]; continue;
+      case Op::kAdd: s[i.d] = s[i.a] + s[i.b]; continue;
+      case Op::kSubtract: s[i.d] = s[i.a] - s[i.b]; continue;
+      case Op::kMultiply: s[i.d] = s[i.a] * s[i.b]; continue;
+      case Op::kDivide: s[i.d] = s[i.b] == 0 ? 0 : s[i.a] / s[i.b]; continue;
+      case Op::kModulo: s[i.d] = s[i.b] == 0 ? 0 : s[i.a] % s[i.b]; continue;
+      case Op::kAnd: s[i.d] = s[i.a] & s[i.b]; continue;
+      case Op::kOr: s[i.d] = s[i.a] | s[i.b]; continue;
+      case Op::kXor: s[i.d] = s[i.a] ^ s[i.b]; continue;
+      case Op::kShiftLeft: s[i.d] = s[i.b] < 64 ? s[i.a] << s[i.b] : 0; continue;
+      case Op::kShiftRight: s[i.d] = s[i.b] < 64 ? s[i.a] >> s[i.b] : 0; continue;
+      case Op::kShiftSigned: s[i.d] = AsSigned(s[i.a]) >> std::min<uint64_t>(s[i.b], 63); continue;
+      case Op::kSignExtend: s[i.d] = AsSigned(s[i.a] << (64 - i.b)) >> (64 - i.b); continue;
+      case Op::kWide: RunWide(code_.wide[i.a], s); continue;
+      case Op::kCopy: std::memmove(s + i.d, s + i.a, i.b * sizeof *s); continue;
+      case Op::kZero: std::fill_n(s + i.d, i.b, 0); continue;
+      case Op::kJump: break;
+      case Op::kIfEqual: if (s[i.a] == s[i.b]) break; continue;
+      case Op::kIfUnequal: if (s[i.a] != s[i.b]) break; continue;
+      case Op::kIfLess: if (s[i.a] < s[i.b]) break; continue;
+      case Op::kIfNotLess: if (s[i.a] >= s[i.b]) break; continue;
+      case Op::kIfLessSigned: if (AsSigned(s[i.a]) < AsSigned(s[i.b])) break; continue;
+      case Op::kIfNotLessSigned: if (AsSigned(s[i.a]) >= AsSigned(s[i.b])) break; continue;
+      case Op::kEnd: return true;
+      case Op::kAbort: return false;
+      case Op::kExtract: if (!Extract(code_.extractions[i.a], 0)) return true; continue;
+      case Op::kFail:
+      case Op::kNeed:
+      case Op::kAdvance:
+      case Op::kExtractVariable: if (!Parse(i)) return true; continue;
+      case Op::kHash: s[i.d] = Hash(code_.calculations[i.a]); continue;
+      case Op::kStoreCells: StoreCells(); continue;
+      case Op::kApply:
+        next = first + next[Apply(code_.tables[i.a])].d;
+        if (--jumps_left_ == 0) return false;
+        continue;
+      default: RunRare(i); continue;
+    }
+    next = first + i.d;
+    if (--jumps_left_ == 0) return false;
+  }
+}
+// clang-format on
+
+bool Interpreter::Fail(uint64_t error) {
+  slots_[kErrorSlot] = error;
+  if (narrator_ != nullptr) narrator_->ParserFailed(error);
+  return false;
+}
+
+inline bool Interpreter::Need(uint64_t bytes) {
+  return bytes <= input_.bytes.size() - input_.cursor || Fail(code_.errors.too_short);
+}
+
+bool Interpreter::Advance(uint64_t bits) {
+  if (bits % 8 != 0) return Fail(code_.errors.invalid_argument);
+  if (!Need(bits / 8)) return false;
+  input_.cursor += bits / 8;
+  return true;
+}
+
+inline const uint8_t* Interpreter::Ahead(size_t bytes) {
+  const auto* ahead = reinterpret_cast<const uint8_t*>(input_.bytes.data()) + input_.cursor;
+  if (input_.cursor + bytes + sizeof(uint64_t) <= input_.bytes.size()) [[likely]]
+    return ahead;
+  std::copy_n(ahead, bytes, scratch_.data());
+  return scratch_.data();
+}
+
+inline bool Interpreter::Extract(const Extraction& extraction, uint64_t variable_bits) {
+  const uint64_t bytes = extraction.fixed_bytes + variable_bits / 8;
+  if (!Need(bytes)) return false;
+  if (8 * bytes > extraction.layout.most_bits) return Fail(code_.errors.header_too_short);
+  extracted_at_[&extraction - code_.extractions.data()] = input_.cursor;
+  Unpack(extraction.layout, Ahead(bytes), variable_bits, slots_.data());
+  input_.cursor += bytes;
+  return true;
+}
+
+bool Interpreter::Parse(const Instruction& instruction) {
+  if (instruction.op == Op::kFail) return Fail(slots_[instruction.a]);
+  if (instruction.op == Op::kNeed) return Need(instruction.a);
+  if (instruction.op == Op::kAdvance) return Advance(slots_[instruction.a]);
+  const uint64_t bits = slots_[instruction.b];
+  return bits % 8 == 0 ? Extract(code_.extractions[instruction.a], bits)
+                       : Fail(code_.errors.invalid_argument);
+}
+
+bool Interpreter::InSet(TableIndex set, const uint64_t* value) const {
+  const Table& table = program_[set];
+  const size_t words = tables::WordCount(program_[table.actions[0].action].params[0]);
+  const tables::Result& members = tables_[table.device_table].Default(version_);
+  for (size_t i = 0; i < members.argument_words(); i += words) {
+    if (tables::SameWords(members.arguments() + i, value, words)) return true;
+  }
+  return false;
+}
+
+size_t Interpreter::Apply(const TableCode& code) {
+  const Table& table = program_[code.table];
+  const uint64_t* key = slots_.data() + code.key;
+  const tables::Result* hit = table.key.empty() ? nullptr : Lookup(table.device_table, key);
+  if (hit == nullptr && table.learns) hit = tables_.nursery(table.device_table)->Find(key);
+  const tables::Result* row = hit != nullptr ? hit : &tables_[table.device_table].Default(version_);
+  slots_[code.hit] = hit != nullptr ? 1 : 0;
+  if (code.hit_index) {
+    slots_[*code.hit_index] =
+        hit != nullptr ? tables::AddressOf(program_[table.device_table], *hit) : ~uint64_t{0};
+  }
+  if (narrator_ != nullptr) [[unlikely]]
+    narrator_->TableLooked(code.table, key, hit, *row);
+  if (table.profile) {
+    const Profile& profile = program_[*table.profile];
+    const auto look = [&](DeviceTableIndex lowered, const uint64_t* words) {
+      if (narrator_ == nullptr) [[likely]]
+        return profiles_.Lookup(profile, lowered, words, version_);
+      const tables::Result* found = Lookup(lowered, words);
+      narrator_->LoweredLooked(lowered, words, found);
+      return found;
+    };
+    const auto hash = [&] { return code.selector ? Hash(code_.calculations[*code.selector]) : 0; };
+    const auto selected = [&](const Selection& selection) {
+      if (narrator_ != nullptr) [[unlikely]]
+        narrator_->Selected(selection);
+    };
+    row = WalkProfile(program_, profile, row, look, hash, selected);
+  }
+  if ((table.direct_counter || table.direct_meter || table.idles) && hit != nullptr)
+    TouchRow(code, *hit->direct());
+  if (narrator_ != nullptr) [[unlikely]]
+    narrator_->ActionRuns(row);
+  // To bmv2 a table with a profile has no default until one is set, not even NoAction.
+  const bool idle =
+      row == nullptr || (table.profile && hit == nullptr && row->key().packed.empty());
+  const ActionIndex action = idle ? kNoAction : row->action();
+  size_t position = 0;
+  for (const TableCode::Choice& choice : code.choices) {
+    if (choice.action == action) {
+      // Most actions have a word or two, for which a call to memmove costs more than it saves.
+      uint64_t* arguments = slots_.data() + choice.arguments;
+      for (uint32_t i = 0; i < choice.words; ++i) arguments[i] = row->arguments()[i];
+      if (!choice.cells.empty()) LoadCells(choice, *row->direct());
+      break;
+    }
+    ++position;
+  }
+  return position;
+}
+
+void Interpreter::TouchRow(const TableCode& code, const tables::Direct& direct) {
+  const uint64_t bytes = input_.bytes.size();
+  if (program_[code.table].direct_counter && !dry_) {
+    direct.state->packets.fetch_add(1, std::memory_order_relaxed);
+    direct.state->bytes.fetch_add(bytes, std::memory_order_relaxed);
+  }
+  if (program_[code.table].idles && !dry_)
+    direct.state->last_hit_ms.store(tables::CoarseMilliseconds(), std::memory_order_relaxed);
+  if (!code.colour) return;
+  tables::Colour colour = tables::Colour::kGreen;
+  if (direct.rates) {
+    colour = direct.state->meter.Mark(*direct.rates, direct.meter_setting,
+                                      code.meters_bytes ? bytes : 1, NowMicroseconds(), dry_);
+  }
+  slots_[code.colour->slot] = Raw(colour) & code.colour->mask;
+  if (narrator_ != nullptr) narrator_->Metered("that entry", colour);
+}
+
+inline void Interpreter::LoadCells(const TableCode::Choice& choice, const tables::Direct& direct) {
+  running_ = &choice;
+  cells_ = &direct;
+  direct.state->cells_lock.lock();
+  const std::shared_ptr<tables::Cell>* next = direct.cells.data();
+  for (const TableCode::Cell& place : choice.cells) {
+    const tables::Cell* cell = (next++)->get();
+    if (dry_) [[unlikely]]
+      cell = &dry_entry_cells_.try_emplace(cell, *cell).first->second;
+    const uint64_t* words = cell->words.data();
+    for (uint32_t i = 0; i < place.words; ++i)
+      slots_[place.argument + i] = slots_[place.next + i] = words[i];
+  }
+}
+
+inline void Interpreter::StoreCells() {
+  const std::shared_ptr<tables::Cell>* next = cells_->cells.data();
+  for (const TableCode::Cell& place : running_->cells) {
+    tables::Cell* cell = (next++)->get();
+    if (dry_) [[unlikely]]
+      cell = &dry_entry_cells_.at(cell);
+    uint64_t* words = cell->words.data();
+    for (uint32_t i = 0; i < place.words; ++i) words[i] = slots_[place.next + i];
+  }
+  std::exchange(cells_, nullptr)->state->cells_lock.unlock();
+}
+
+bool Interpreter::Learn(const Learning& learning) {
+  const Table& table = program_[learning.table];
+  const bool added = slots_[learning.hit] == 0 &&
+                     tables_.nursery(table.device_table)
+                         ->Add(&slots_[learning.key], learning.action,
+                               {slots_.data() + learning.arguments, learning.words}, dry_);
+  if (narrator_ != nullptr) {
+    narrator_->Say(
+        added ? fmt::format("Table {} learns the key, with action {}.", table.alias,
+                            program_[learning.action].alias)
+              : fmt::format("Table {} does not learn the key: it is taken, or there is no room.",
+                            table.alias));
+  }
+  return added;
+}
+
+uint64_t Interpreter::Hash(const Calculation& calculation) {
+  if (calculation.sums_in_place) return ChecksumOf(calculation.input, slots_.data());
+  size_t size = Pack(calculation.input, slots_.data(), scratch_.data());
+  if (calculation.payload) {
+    const BytesView payload = input_.bytes.substr(input_.cursor, slots_[kTruncateSlot]);
+    std::copy(payload.begin(), payload.end(), reinterpret_cast<char*>(scratch_.data()) + size);
+    size += payload.size();
+  }
+  return calculation.function(scratch_.data(), size);
+}
+
+void Interpreter::RunRare(const Instruction& instruction) {
+  const auto [op, d, a, b] = instruction;
+  switch (op) {
+    case Op::kPeek:
+      slots_[d] = ReadBits(Ahead((a + b + 7) / 8), a, b);
+      break;
+    case Op::kInSet:
+      slots_[d] = InSet(static_cast<TableIndex>(b), &slots_[a]) ? 1 : 0;
+      break;
+    case Op::kRandom:
+      slots_[d] = std::uniform_int_distribution<uint64_t>(slots_[a], slots_[b])(random_);
+      break;
+    case Op::kCount:
+      if (!dry_) state_.AddPacket(a, slots_[b], input_.bytes.size());
+      break;
+    case Op::kMeter:
+      slots_[d] = Raw(MarkMeter(a, slots_[b]));
+      break;
+    case Op::kRead:
+    case Op::kWrite:
+      AccessRegister(instruction);
+      break;
+    case Op::kLock:
+      locked_ = &code_.locks[a];
+      for (const uint32_t array : *locked_) state_.MutexOf(array).lock();
+      break;
+    case Op::kLearn:
+      slots_[d] = Learn(code_.learnings[a]) ? 1 : 0;
+      break;
+    case Op::kUnlock:
+      Unlock();
+      break;
+    default:
+      CHECK(op == Op::kNote);
+      narrator_->Hear(code_.notes[a], slots_.data());
+  }
+}
+
+tables::Colour Interpreter::MarkMeter(uint32_t meter, uint64_t index) {
+  const StateArray& array = code_.meters[meter];
+  tables::Colour colour = tables::Colour::kGreen;
+  if (const tables::Result* row = array.rates ? Lookup(*array.rates, &index) : nullptr) {
+    const uint64_t* words = row->arguments();
+    MeterRates rates{words[0], words[1], words[2], words[3]};
+    if (row->argument_words() > 4) {
+      rates.cir_billionths = static_cast<uint32_t>(words[4]);
+      rates.pir_billionths = static_cast<uint32_t>(words[5]);
+    }
+    colour = state_.MeterAt(meter, index)
+                 .Mark(rates, Raw(row->born()), array.meters_bytes ? input_.bytes.size() : 1,
+                       NowMicroseconds(), dry_);
+  }
+  if (narrator_ != nullptr) narrator_->Metered(fmt::format("{}[{}]", array.name, index), colour);
+  return colour;
+}
+
+void Interpreter::AccessRegister(const Instruction& instruction) {
+  const uint32_t array = instruction.a;
+  const uint64_t index = slots_[instruction.b];
+  // An action holds its arrays already; a parser or a condition does not.
+  std::unique_lock lock(state_.MutexOf(array), std::defer_lock);
+  if (locked_ == nullptr) lock.lock();
+  std::span<uint64_t> cell = state_.Cell(array, index);
+  if (dry_) cell = dry_cells_.try_emplace({array, index}, cell.begin(), cell.end()).first->second;
+  uint64_t* value = slots_.data() + instruction.d;
+  if (instruction.op == Op::kRead) {
+    std::copy(cell.begin(), cell.end(), value);
+  } else {
+    std::copy_n(value, cell.size(), cell.begin());
+  }
+}
+
+void Interpreter::Unlock() {
+  if (locked_ == nullptr) return;
+  for (const uint32_t array : *locked_) state_.MutexOf(array).unlock();
+  locked_ = nullptr;
+}
+
+}  // namespace interlock::pipeline

@@ -1,0 +1,90 @@
+// Runs a Code's instructions on one thread's slots. Where a packet goes between blocks is the
+// runner's business.
+#pragma once
+
+#include <map>
+#include <random>
+
+#include "daemon/backend/software/pipeline/narrator.h"
+#include "daemon/backend/software/pipeline/profile_cache.h"
+#include "daemon/backend/software/pipeline/shared_state.h"
+
+namespace interlock::pipeline {
+
+// Microseconds since the machine started.
+uint64_t NowMicroseconds();
+
+class Interpreter {
+ public:
+  // The bytes of one pass.
+  struct Input {
+    BytesView bytes;
+    size_t cursor = 0;  // Past what the parser has consumed.
+  };
+
+  // All three must outlive it.
+  Interpreter(const Code& code, const tables::TableSet& tables, SharedState& state);
+
+  // Starts on a packet and its copies. `narrator` may be null.
+  void Begin(tables::Version version, Narrator* narrator, bool dry);
+  // Returns false if the packet is to be dropped: an assertion failed, or it loops.
+  bool Execute(Block block);
+
+  // As in Runner.
+  void Foresee(std::span<const BytesView> packets) const;
+
+  uint64_t* slots() { return slots_.data(); }
+  Input& input() { return input_; }
+  const tables::Result* Lookup(DeviceTableIndex table, const uint64_t* key) const {
+    return tables_[table].Lookup(key, version_);
+  }
+
+ private:
+  bool Loop(const Instruction* first, const Instruction* next);
+  // Each of these returns false once it has recorded a parser error.
+  bool Fail(uint64_t error);
+  bool Need(uint64_t bytes);
+  bool Advance(uint64_t bits);
+  bool Extract(const Extraction& extraction, uint64_t variable_bits);
+  bool Parse(const Instruction& instruction);
+  // The next bytes of the input, with slack after them.
+  const uint8_t* Ahead(size_t bytes);
+
+  bool InSet(TableIndex set, const uint64_t* value) const;
+  // Returns the position of the action among the table's choices.
+  size_t Apply(const TableCode& code);
+  void TouchRow(const TableCode& code, const tables::Direct& direct);
+  // The entry's lock is held from one to the other.
+  void LoadCells(const TableCode::Choice& choice, const tables::Direct& direct);
+  void StoreCells();
+  bool Learn(const Learning& learning);
+  uint64_t Hash(const Calculation& calculation);
+  void RunRare(const Instruction& instruction);
+  tables::Colour MarkMeter(uint32_t meter, uint64_t index);
+  void AccessRegister(const Instruction& instruction);
+  void Unlock();
+
+  const Code& code_;
+  const tables::TableSet& tables_;
+  const Program& program_;
+  SharedState& state_;
+  ProfileCache profiles_;
+  std::vector<uint64_t> slots_;
+  std::vector<size_t> extracted_at_;  // Where each extraction last began.
+  std::vector<uint8_t> scratch_;
+  std::mt19937_64 random_;
+  const std::vector<uint32_t>* locked_ = nullptr;
+  const TableCode::Choice* running_ = nullptr;  // While its cells are loaded,
+  const tables::Direct* cells_ = nullptr;       // and from where.
+  Input input_;
+
+  tables::Version version_{};
+  Narrator* narrator_ = nullptr;
+  bool dry_ = false;
+  uint32_t jumps_left_ = 0;
+  // What a dry run has written, by array and index.
+  std::map<std::pair<uint32_t, uint64_t>, tables::Words> dry_cells_;
+  std::map<const tables::Cell*, tables::Cell> dry_entry_cells_;
+};
+
+}  // namespace interlock::pipeline

@@ -1,0 +1,355 @@
+// A packet's path through v1model: parser, ingress, copies, egress and deparser.
+#include "daemon/backend/software/pipeline/code/bits.h"
+#include "daemon/backend/software/pipeline/code/limits.h"
+#include "daemon/backend/software/pipeline/interpreter.h"
+#include "daemon/backend/software/pipeline/parts.h"
+#include "model/base/limits.h"
+#include "model/program/builtins.h"
+
+namespace interlock::pipeline {
+namespace {
+
+// The values of instance_type.
+enum class Instance : uint8_t {
+  kNormal = 0,
+  kIngressClone = 1,
+  kEgressClone = 2,
+  kRecirculated = 4,
+  kReplica = 5,
+  kResubmitted = 6,
+};
+
+constexpr uint64_t kUntruncated = ~uint64_t{0};
+
+// A copy of the packet that waits for its turn.
+struct Waiting {
+  Instance instance = Instance::kNormal;
+  size_t saved = 0;  // Where its slots are kept.
+  Interpreter::Input input;
+  size_t passes = 0;
+  uint64_t port = 0;
+  std::optional<uint64_t> replica_id;
+  uint64_t truncation = kUntruncated;
+};
+
+}  // namespace
+
+class Runner::Machine {
+ public:
+  explicit Machine(const Pipeline::Parts& parts)
+      : code_(parts.code),
+        standard_(code_.standard),
+        tables_(parts.tables),
+        program_(tables_.program()),
+        started_us_(parts.started_us),
+        interpreter_(code_, tables_, *parts.state),
+        slots_(interpreter_.slots()),
+        input_(interpreter_.input()),
+        output_(code_.emitted.most_bits / 8 + limits::kPacketBytes + kSlackBytes) {}
+
+  void Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet, bool dry,
+               Journey& journey) {
+    Narrator narrator(code_, tables_, journey);
+    Run(version, port, packet, outlet, &narrator, dry);
+  }
+
+  void Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,
+           Narrator* narrator, bool dry) {
+    CHECK(packet.size() <= limits::kPacketBytes);
+    interpreter_.Begin(version, narrator, dry);
+    narrator_ = narrator;
+    outlet_ = &outlet;
+    arrival_port_ = port;
+    passes_ = 1;
+    Say("A packet of {} bytes arrives on port {}.", packet.size(), port);
+    std::fill_n(slots_, code_.packet_end, 0);
+    Set(standard_.ingress_port, port);
+    if (code_.reads_time) Set(standard_.ingress_time, NowMicroseconds() - started_us_);
+    Ingress(packet);
+    if (kept_bytes_ != 0) RunCopies();
+  }
+
+  const Interpreter& interpreter() const { return interpreter_; }
+
+ private:
+  template <typename... Args>
+  void Say(fmt::format_string<const Args&...> format, const Args&... args) {
+    if (narrator_ != nullptr) [[unlikely]]
+      narrator_->Say(fmt::vformat(format, fmt::make_format_args(args...)));
+  }
+  void Set(const Place& place, uint64_t value) { slots_[place.slot] = value & place.mask; }
+  uint64_t Get(const Place& place) const { return slots_[place.slot]; }
+
+  void ClearRequests() {
+    std::fill_n(slots_, kErrorSlot, 0);
+    slots_[kTruncateSlot] = kUntruncated;
+  }
+
+  bool Parse(BytesView bytes) {
+    ClearRequests();
+    input_ = {bytes};
+    slots_[kLengthSlot] = bytes.size();
+    slots_[kErrorSlot] = code_.errors.none;
+    Set(standard_.packet_length, bytes.size());
+    return interpreter_.Execute(Block::kParser);
+  }
+
+  void Ingress(BytesView bytes) {
+    if (!Parse(bytes)) return;
+    Set(standard_.parser_error, slots_[kErrorSlot]);
+    if (narrator_ != nullptr) narrator_->ForgetMarks();
+    if (!interpreter_.Execute(Block::kIngress)) return;
+    if (slots_[kCloneSlot] != 0) Clone(Instance::kIngressClone);
+    if (slots_[kDigestSlot] != 0) SendDigest(code_.lists[slots_[kDigestSlot] - 1]);
+    if (slots_[kResubmitSlot] != 0) return Return(Instance::kResubmitted, kResubmitSlot, bytes);
+    if (const uint64_t group = Get(standard_.mcast_grp); group != 0) {
+      if (const std::optional<size_t> saved = Save())
+        Multicast(group, {Instance::kReplica, *saved, input_, passes_});
+      return;
+    }
+    const uint64_t port = Get(standard_.egress_spec);
+    if (port == kDropPort) {
+      if (narrator_ != nullptr) narrator_->Dropped("ingress");
+      return;
+    }
+    Say("Ingress ends with egress_spec {0}, so the packet heads for port {0}.", port);
+    // Clones that were made before it go first.
+    if (!waiting_.empty()) {
+      if (const std::optional<size_t> saved = Save())
+        Enqueue({Instance::kNormal, *saved, input_, passes_, port});
+      return;
+    }
+    Set(standard_.instance_type, Raw(Instance::kNormal));
+    Egress(port);
+  }
+
+  void Egress(uint64_t port) {
+    if (Get(standard_.priority) != 0) {
+      return Say("The packet is dropped: its priority is {}, and a port has only queue 0.",
+                 Get(standard_.priority));
+    }
+    if (code_.reads_time) {
+      const uint64_t now = NowMicroseconds() - started_us_;
+      Set(standard_.enqueue_time, now);
+      Set(standard_.egress_time, now);
+    }
+    Set(standard_.egress_port, port);
+    Set(standard_.egress_spec, kDropPort + 1);
+    Set(standard_.packet_length, slots_[kLengthSlot]);
+    slots_[kCloneSlot] = slots_[kExitSlot] = 0;
+    if (narrator_ != nullptr) narrator_->ForgetMarks();
+    if (!interpreter_.Execute(Block::kEgress)) return;
+    if (slots_[kCloneSlot] != 0) Clone(Instance::kEgressClone);
+    if (Get(standard_.egress_spec) == kDropPort) {
+      if (narrator_ != nullptr) narrator_->Dropped("egress");
+      return;
+    }
+    if (interpreter_.Execute(Block::kDeparser)) Emit(port);
+  }
+
+  void Emit(uint64_t port) {
+    const size_t headers = Pack(code_.emitted, slots_, reinterpret_cast<uint8_t*>(output_.data()));
+    const BytesView payload = input_.bytes.substr(input_.cursor);
+    std::copy(payload.begin(), payload.end(), output_.data() + headers);
+    BytesView bytes(output_.data(), headers + payload.size());
+    const bool recirculates = slots_[kRecirculateSlot] != 0;
+    if (!recirculates && bytes.size() > slots_[kTruncateSlot]) {
+      bytes = bytes.substr(0, slots_[kTruncateSlot]);
+      Say("The packet is truncated to {} bytes.", bytes.size());
+    }
+    if (bytes.size() > limits::kPacketBytes) {
+      return Say("The packet is dropped: it has grown past {} bytes.", limits::kPacketBytes);
+    }
+    if (recirculates) {
+      if (Reserve(bytes.size()))
+        Return(Instance::kRecirculated, kRecirculateSlot, recirculated_.emplace_back(bytes));
+      return;
+    }
+    Say("The packet leaves on port {}, with {} bytes.", port, bytes.size());
+    outlet_->Send(static_cast<uint32_t>(port), bytes);
+  }
+
+  void SendDigest(const FieldList& list) {
+    Digest digest = {list.name};
+    for (const ListedField& field : list.fields) {
+      tables::AppendBytes(digest.fields.emplace_back(field.name, "").second,
+                          slots_ + field.number.slot, (field.number.bits + 7) / 8);
+    }
+    Say("The digest {} goes to the controller.", list.name);
+    outlet_->Notify(std::move(digest));
+  }
+
+  bool Reserve(size_t bytes) {
+    if (kept_bytes_ + bytes > limits::kPacketCopyBytes) {
+      Say("A copy is dropped: the packet's copies would take more than {} bytes.",
+          limits::kPacketCopyBytes);
+      return false;
+    }
+    kept_bytes_ += bytes;
+    return true;
+  }
+
+  std::optional<size_t> Save() {
+    if (!Reserve(code_.packet_end * sizeof *slots_)) return std::nullopt;
+    saved_.insert(saved_.end(), slots_, slots_ + code_.packet_end);
+    return saved_.size() - code_.packet_end;
+  }
+
+  void Restore(size_t saved) { std::copy_n(saved_.data() + saved, code_.packet_end, slots_); }
+
+  // Zeroes the slots from the metadata's start to `end`, and then takes the fields that a request
+  // lists from saved slots.
+  void KeepListed(Slot request, size_t saved, Slot end) {
+    const uint64_t* from = saved_.data() + saved;
+    std::fill(slots_ + kMetadataSlot, slots_ + end, 0);
+    for (const ListedField& field : code_.lists[from[request] - 1].fields) {
+      std::copy_n(from + field.number.slot, field.words, slots_ + field.number.slot);
+    }
+  }
+
+  void Enqueue(const Waiting& copy) {
+    if (copy.passes > limits::kPacketPasses) {
+      return Say("The packet is dropped: it has made {} passes, so the program seems to loop.",
+                 limits::kPacketPasses);
+    }
+    if (waiting_.size() == limits::kPacketCopies) {
+      return Say("A copy is dropped: the packet has {} copies already.", limits::kPacketCopies);
+    }
+    waiting_.push_back(copy);
+  }
+
+  // Sends bytes back to the parser.
+  void Return(Instance instance, Slot request, BytesView bytes) {
+    const std::optional<size_t> before = Save();
+    if (!before) return;
+    KeepListed(request, *before, code_.packet_end);
+    std::copy_n(slots_, code_.packet_end, saved_.data() + *before);
+    Enqueue({instance, *before, {bytes}, passes_ + 1});
+  }
+
+  // `replicas` has a port and an instance for each.
+  void EnqueueReplicas(tables::WordsView replicas, Waiting copy) {
+    for (size_t i = 0; i + 1 < replicas.size(); i += 2) {
+      copy.port = replicas[i];
+      copy.replica_id = replicas[i + 1];
+      Enqueue(copy);
+    }
+  }
+
+  void Multicast(uint64_t group, const Waiting& copy) {
+    const Table& groups = program_[program_.multicast_groups];
+    const tables::Result* row = group > LowMask(groups.key[0].bits)
+                                    ? nullptr
+                                    : interpreter_.Lookup(groups.device_table, &group);
+    if (row == nullptr || row->argument_words() == 0) {
+      return Say("The packet is dropped: multicast group {} {}.", group,
+                 row == nullptr ? "does not exist" : "is empty");
+    }
+    const size_t count = row->argument_words() / 2;
+    Say("Multicast group {} makes {} {}.", group, count, count == 1 ? "copy" : "copies");
+    EnqueueReplicas({row->arguments(), row->argument_words()}, copy);
+  }
+
+  // Leaves the original as it was.
+  void Clone(Instance instance) {
+    const uint64_t session = slots_[kSessionSlot];
+    const tables::Result* row =
+        interpreter_.Lookup(program_[program_.clone_sessions].device_table, &session);
+    if (row == nullptr) return Say("No clone is made: clone session {} does not exist.", session);
+    const std::optional<size_t> original = Save();
+    if (!original) return;
+    const Interpreter::Input input = input_;
+    Say("The packet is cloned by session {}.", session);
+    if (instance == Instance::kEgressClone || ParseAgain()) {
+      KeepListed(kCloneSlot, *original, code_.metadata_end);
+      if (const std::optional<size_t> saved = Save()) {
+        const tables::WordsView arguments(row->arguments(), row->argument_words());
+        Waiting copy = {instance, *saved, input_,
+                        passes_ + (instance == Instance::kEgressClone ? 1 : 0)};
+        if (arguments[kClonePacketLength] != 0) copy.truncation = arguments[kClonePacketLength];
+        if (arguments[kCloneMulticastGroup] != 0) Multicast(arguments[kCloneMulticastGroup], copy);
+        EnqueueReplicas(arguments.subspan(program_[row->action()].fixed()), copy);
+      }
+    }
+    Restore(*original);
+    input_ = input;
+  }
+
+  bool ParseAgain() {
+    Say("The clone is parsed from the bytes as they came in.");
+    std::fill_n(slots_, code_.packet_end, 0);
+    Set(standard_.ingress_port, arrival_port_);
+    const bool parsed = Parse(input_.bytes);
+    slots_[kLengthSlot] = input_.bytes.size();
+    return parsed;
+  }
+
+  void RunCopy(const Waiting& copy) {
+    Restore(copy.saved);
+    passes_ = copy.passes;
+    Set(standard_.instance_type, Raw(copy.instance));
+    if (copy.instance == Instance::kResubmitted || copy.instance == Instance::kRecirculated) {
+      Say("The packet is {}, and starts pass {} at the parser.",
+          copy.instance == Instance::kResubmitted ? "resubmitted" : "recirculated", passes_);
+      return Ingress(copy.input.bytes);
+    }
+    input_ = copy.input;
+    if (copy.replica_id) {
+      ClearRequests();
+      slots_[kTruncateSlot] = copy.truncation;
+      Set(standard_.egress_rid, *copy.replica_id);
+      Say("The {} for port {}, instance {}, enters egress.",
+          copy.instance == Instance::kReplica ? "copy" : "clone", copy.port, *copy.replica_id);
+    } else {
+      Say("The original enters egress.");
+    }
+    Egress(copy.port);
+  }
+
+  void RunCopies() {
+    // Running a copy may add more, and move the list.
+    for (size_t next = 0; next < waiting_.size();) RunCopy(Waiting(waiting_[next++]));
+    waiting_.clear();
+    saved_.clear();
+    recirculated_.clear();
+    kept_bytes_ = 0;
+  }
+
+  const Code& code_;
+  const StandardFields standard_;
+  const tables::TableSet& tables_;
+  const Program& program_;
+  const uint64_t started_us_;
+  Interpreter interpreter_;
+  uint64_t* const slots_;
+  Interpreter::Input& input_;
+  std::vector<char> output_;
+
+  // Of the packet under way. The lists keep their capacity for the next.
+  Narrator* narrator_ = nullptr;
+  Outlet* outlet_ = nullptr;
+  uint32_t arrival_port_ = 0;
+  size_t passes_ = 0;
+  std::vector<Waiting> waiting_;
+  std::vector<uint64_t> saved_;
+  std::deque<Bytes> recirculated_;
+  size_t kept_bytes_ = 0;
+};
+
+Runner::Runner(Pipeline& pipeline) : machine_(std::make_unique<Machine>(*pipeline.parts_)) {}
+Runner::~Runner() = default;
+
+void Runner::Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet) {
+  machine_->Run(version, port, packet, outlet, nullptr, false);
+}
+
+void Runner::Foresee(std::span<const BytesView> packets) const {
+  machine_->interpreter().Foresee(packets);
+}
+
+void Runner::Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,
+                     bool dry, Journey& journey) {
+  machine_->Observe(version, port, packet, outlet, dry, journey);
+}
+
+}  // namespace interlock::pipeline

@@ -1,0 +1,201 @@
+#include "daemon/backend/software/ports/ports.h"
+
+#include <net/if.h>
+#include <poll.h>
+#include <pthread.h>
+#include <sys/eventfd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <condition_variable>
+#include <cstring>
+#include <mutex>
+#include <set>
+#include <thread>
+
+#include "daemon/backend/software/ports/link_events.h"
+#include "daemon/backend/software/ports/receiver.h"
+#include "daemon/backend/software/ports/send_queues.h"
+
+namespace interlock::ports {
+namespace {
+
+Status CheckAttachments(const std::vector<Attachment>& attachments) {
+  std::set<uint32_t> numbers;
+  for (const auto& [port, interface] : attachments) {
+    if (!numbers.insert(port).second) {
+      return Invalid("port {} is attached twice; give each interface its own port", port);
+    }
+  }
+  // By index, since an interface may have several names.
+  std::set<unsigned> indexes;
+  for (const auto& [port, interface] : attachments) {
+    const unsigned index = interface.size() < IFNAMSIZ ? if_nametoindex(interface.c_str()) : 0;
+    if (index == 0) {
+      return NotFound("port {}: there is no interface '{}'; `ip link` lists them", port, interface);
+    }
+    if (!indexes.insert(index).second) {
+      return Invalid("interface '{}' is attached twice; give it one port", interface);
+    }
+  }
+  return OkStatus();
+}
+
+class LinuxPorts final : public Ports {
+ public:
+  // `link_events` is absent if there are no ports.
+  LinuxPorts(PortMap ports, std::optional<LinkEvents> link_events, Descriptor stop, size_t threads)
+      : ports_(std::move(ports)),
+        link_events_(std::move(link_events)),
+        stop_(std::move(stop)),
+        packet_threads_(std::min(threads, ports_.size())) {
+    RefreshLinks();
+  }
+
+  ~LinuxPorts() override {
+    CHECK(eventfd_write(stop_.get(), 1) == 0);
+    for (std::thread& thread : threads_) thread.join();
+  }
+
+  void Start(std::function<std::unique_ptr<Forwarder>()> make_forwarder) override {
+    CHECK(threads_.empty());
+    if (ports_.empty()) return;
+    // A port has one thread, which keeps its frames in order.
+    std::vector<std::vector<Port*>> shares(packet_threads_);
+    size_t turn = 0;
+    for (const auto& [number, port] : ports_) shares[turn++ % shares.size()].push_back(port.get());
+    for (const std::vector<Port*>& share : shares) {
+      threads_.emplace_back([this, share, make_forwarder] { Serve(share, *make_forwarder()); });
+    }
+    threads_.emplace_back([this] { FollowLinks(); });
+  }
+
+  void Send(const Frame& frame) override {
+    if (Port* port = Find(frame.port)) port->Send({&frame.bytes, 1});
+  }
+
+  std::vector<PortStatus> List() const override {
+    std::vector<PortStatus> list;
+    list.reserve(ports_.size());
+    for (const auto& [number, port] : ports_) list.push_back(port->Describe());
+    const std::lock_guard lock(mutex_);
+    for (const uint32_t port : unattached_off_) list.push_back({.port = port, .enabled = false});
+    std::sort(list.begin(), list.end(),
+              [](const PortStatus& a, const PortStatus& b) { return a.port < b.port; });
+    return list;
+  }
+
+  void Enable(uint32_t port, bool enabled) override {
+    std::unique_lock lock(mutex_);
+    bool changed = false;
+    if (Port* attached = Find(port)) {
+      changed = attached->Enable(enabled);
+    } else {
+      changed = enabled ? unattached_off_.erase(port) != 0 : unattached_off_.insert(port).second;
+    }
+    if (changed) Announce(lock);
+  }
+
+  void Watch(std::function<void()> changed) override {
+    std::unique_lock lock(mutex_);
+    announced_.wait(lock, [this] { return announcing_ == 0; });
+    watcher_.swap(changed);
+  }
+
+ private:
+  Port* Find(uint32_t port) const {
+    const auto found = ports_.find(port);
+    return found == ports_.end() ? nullptr : found->second.get();
+  }
+
+  // Calls `ready` with the position of each descriptor that can be read, until the stop.
+  void Poll(const std::vector<int>& descriptors, const std::function<void(size_t)>& ready) const {
+    std::vector<pollfd> polled;
+    polled.reserve(descriptors.size() + 1);
+    for (const int descriptor : descriptors) polled.push_back({descriptor, POLLIN, 0});
+    polled.push_back({stop_.get(), POLLIN, 0});
+    while (polled.back().revents == 0) {
+      if (poll(polled.data(), polled.size(), -1) < 0) continue;
+      for (size_t i = 0; i < descriptors.size(); ++i) {
+        if (polled[i].revents != 0) ready(i);
+      }
+    }
+  }
+
+  void Serve(const std::vector<Port*>& share, Forwarder& forwarder) const {
+    pthread_setname_np(pthread_self(), "packets");
+    SendQueues queues(ports_);
+    Receiver receiver([&](std::span<const Frame> burst) {
+      forwarder.Forward(burst, queues);
+      queues.Flush();
+    });
+    std::vector<int> descriptors;
+    descriptors.reserve(share.size());
+    for (const Port* port : share) descriptors.push_back(port->descriptor());
+    Poll(descriptors, [&](size_t position) { receiver.Receive(*share[position]); });
+  }
+
+  void FollowLinks() {
+    pthread_setname_np(pthread_self(), "links");
+    Poll({link_events_->descriptor()}, [this](size_t) {
+      link_events_->Clear();
+      RefreshLinks();
+    });
+  }
+
+  void RefreshLinks() {
+    // The lock keeps Enable() and this from each leaving the announcement to the other.
+    std::unique_lock lock(mutex_);
+    bool changed = false;
+    for (const auto& [number, port] : ports_) changed |= port->RefreshLink();
+    if (changed) Announce(lock);
+  }
+
+  void Announce(std::unique_lock<std::mutex>& lock) {
+    if (!watcher_) return;
+    ++announcing_;
+    lock.unlock();
+    watcher_();
+    lock.lock();
+    --announcing_;
+    announced_.notify_all();
+  }
+
+  const PortMap ports_;
+  const std::optional<LinkEvents> link_events_;
+  const Descriptor stop_;
+  const size_t packet_threads_;
+  std::vector<std::thread> threads_;
+
+  mutable std::mutex mutex_;  // No packet takes it.
+  std::set<uint32_t> unattached_off_;
+  std::function<void()> watcher_;  // Fixed while `announcing_` is above 0.
+  size_t announcing_ = 0;
+  std::condition_variable announced_;
+};
+
+}  // namespace
+
+StatusOr<std::unique_ptr<Ports>> Ports::Open(const std::vector<Attachment>& attachments,
+                                             size_t threads) {
+  RETURN_IF_ERROR(CheckAttachments(attachments));
+  Descriptor stop(eventfd(0, EFD_CLOEXEC));
+  if (!stop.valid()) return Unavailable("cannot open the ports: {}", std::strerror(errno));
+  PortMap ports;
+  for (const Attachment& attachment : attachments) {
+    StatusOr<std::unique_ptr<Port>> port = Port::Open(attachment);
+    RETURN_IF_ERROR(At(fmt::format("port {}", attachment.port), port.status()));
+    ports[attachment.port] = *std::move(port);
+  }
+  std::optional<LinkEvents> link_events;
+  if (!ports.empty()) {
+    ASSIGN_OR_RETURN(LinkEvents subscribed, LinkEvents::Subscribe());
+    link_events.emplace(std::move(subscribed));
+  }
+  // The other half of the cores is for the hosts behind the ports, and for transactions.
+  if (threads == 0) threads = std::max(1U, std::thread::hardware_concurrency() / 2);
+  return std::make_unique<LinuxPorts>(std::move(ports), std::move(link_events), std::move(stop),
+                                      threads);
+}
+
+}  // namespace interlock::ports

@@ -1,0 +1,146 @@
+#include "daemon/backend/software/software_backend.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "daemon/backend/software/software_data_plane.h"
+#include "daemon/backend/software/software_live_entries.h"
+
+namespace interlock {
+namespace {
+
+StatusOr<std::shared_ptr<LoadedProgram>> LoadAfresh(const std::shared_ptr<const Program>& program,
+                                                    SoftwareLiveEntries& live) {
+  auto loaded = std::make_shared<LoadedProgram>();
+  loaded->program = program;
+  ASSIGN_OR_RETURN(loaded->tables,
+                   tables::TableSet::Make(program, [&live] { live.NoteNewcomer(); }));
+  if (!program->files.pipeline.empty()) {
+    ASSIGN_OR_RETURN(loaded->pipeline, pipeline::Pipeline::Compile(*loaded->tables));
+  }
+  for (const DeviceTable& table : program->device_tables) loaded->rows.emplace_back(table);
+  return loaded;
+}
+
+class SoftwareBackend final : public Backend {
+ public:
+  explicit SoftwareBackend(SoftwareOptions options)
+      : data_plane_(std::make_unique<SoftwareDataPlane>(std::move(options))) {}
+
+  Capabilities capabilities() const override {
+    return {.atomic = true, .data_plane = data_plane_.get(), .live_entries = live_.get()};
+  }
+
+  StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
+    if (!loaded_ || !loaded_->program->files.SameText(program.files))
+      RETURN_IF_ERROR(pipeline::Pipeline::Check(program));
+    return std::nullopt;
+  }
+
+  Status Load(std::shared_ptr<const Program> program) override {
+    // The shown one differs during a hold, and comes back whole if the new program is given up.
+    for (const auto& known : {loaded_, data_plane_->shown()}) {
+      if (known == nullptr || known->program->files != program->files) continue;
+      loaded_ = known;
+      live_->Follow(loaded_);
+      return OkStatus();
+    }
+    if (program->files.device)
+      return FailedPrecondition("the program was fitted to another backend; load it again");
+    ASSIGN_OR_RETURN(loaded_, LoadAfresh(program, *live_));
+    live_->Follow(loaded_);
+    if (!held_) data_plane_->Show(loaded_);
+    return OkStatus();
+  }
+
+  Applied Apply(std::span<const Write> batch) override {
+    constexpr size_t kBulkWrites = 64;
+    Applied applied;
+    for (size_t i = 0; i < batch.size(); ++i) {
+      if (i % tables::kPrefetchKeys == 0 && i + 1 < batch.size()) Foresee(batch.subspan(i));
+      applied.status = ApplyOne(batch[i], batch.size() >= kBulkWrites);
+      if (applied.status.ok()) continue;
+      std::fill_n(applied.took_effect.emplace(batch.size()).begin(), i, true);
+      break;
+    }
+    AsWriter(&tables::TableSet::Collect);
+    return applied;
+  }
+
+  void Drain() override { AsWriter(&tables::TableSet::Drain); }
+
+  void Hold() override {
+    held_ = true;
+    AsWriter(&tables::TableSet::Hold);
+  }
+
+  void Release() override {
+    held_ = false;
+    AsWriter(&tables::TableSet::Release);
+    data_plane_->Show(loaded_);
+  }
+
+  StatusOr<SharedMap> Read(DeviceTableIndex table) override {
+    RETURN_IF_ERROR(CheckTable(table));
+    const std::lock_guard lock(loaded_->writer);
+    return loaded_->rows[Raw(table)].Read();
+  }
+
+  StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
+    RETURN_IF_ERROR(CheckTable(table));
+    const tables::TableSet& set = *loaded_->tables;
+    ASSIGN_OR_RETURN(const tables::Words words, set.words().PacketKey(set.program()[table], key));
+    tables::Reader reader(set.versions());
+    const tables::Version version = reader.Pin();
+    const tables::Result* hit = set[table].Lookup(words.data(), version);
+    if (hit == nullptr && set.nursery(table) != nullptr)
+      hit = set.nursery(table)->Find(words.data());
+    const tables::Result& result = hit != nullptr ? *hit : set[table].Default(version);
+    return Matched{Bytes(tables::RowKeyOf(set.program()[table], result)),
+                   set.words().CallOf(result), tables::HitIndexOf(set.program()[table], hit)};
+  }
+
+ private:
+  void AsWriter(void (tables::TableSet::*method)()) {
+    if (loaded_ == nullptr) return;
+    const std::lock_guard lock(loaded_->writer);
+    (*loaded_->tables.*method)();
+  }
+
+  Status CheckTable(DeviceTableIndex table) const {
+    if (loaded_ == nullptr) return FailedPrecondition("the device has no program; load one first");
+    if (Raw(table) < loaded_->rows.size()) return OkStatus();
+    return NotFound("the device has {} tables, and none at position {}; check its program",
+                    loaded_->rows.size(), Raw(table));
+  }
+
+  // Neighbours in key order share their way through the table.
+  void Foresee(std::span<const Write> next) {
+    const auto some = next.first(std::min<size_t>(next.size(), 4));
+    const auto by_key = [](const Write& a, const Write& b) { return a.key < b.key; };
+    if (std::is_sorted(some.begin(), some.end(), by_key) || !CheckTable(next[0].table).ok()) return;
+    const std::lock_guard lock(loaded_->writer);
+    loaded_->tables->Foresee(next);
+  }
+
+  Status ApplyOne(const Write& write, bool in_bulk) {
+    RETURN_IF_ERROR(CheckTable(write.table));
+    const std::lock_guard lock(loaded_->writer);
+    RETURN_IF_ERROR(loaded_->tables->Apply(write));
+    loaded_->rows[Raw(write.table)].Record(write, in_bulk);
+    return OkStatus();
+  }
+
+  const std::unique_ptr<SoftwareLiveEntries> live_ = std::make_unique<SoftwareLiveEntries>();
+  const std::unique_ptr<SoftwareDataPlane> data_plane_;
+  std::shared_ptr<LoadedProgram> loaded_;  // The one that takes writes.
+  bool held_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> MakeSoftwareBackend(SoftwareOptions options) {
+  return std::make_unique<SoftwareBackend>(std::move(options));
+}
+
+}  // namespace interlock

@@ -1,0 +1,63 @@
+// Joins the pipeline to the outside: the ports' threads, injected packets, and live state.
+//
+// A packet thread pins the tables once for each burst and takes no lock, except to fetch a new
+// program and to add a notice.
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+
+#include "daemon/backend/software/loaded_program.h"
+#include "daemon/backend/software/notice_log.h"
+#include "daemon/backend/software/software_backend.h"
+#include "model/device/data_plane.h"
+
+namespace interlock {
+
+class SoftwareDataPlane final : public DataPlane {
+ public:
+  explicit SoftwareDataPlane(SoftwareOptions options);
+
+  // The program that packets run from now on.
+  void Show(std::shared_ptr<LoadedProgram> loaded);
+  std::shared_ptr<LoadedProgram> shown() const;
+
+  StatusOr<Journey> Inject(const Packet& packet) override { return Follow(packet, false); }
+  StatusOr<Journey> Trace(const Packet& packet) override { return Follow(packet, true); }
+  StatusOr<std::vector<Count>> ReadCounter(const Program& program, CounterIndex counter,
+                                           uint64_t first, uint64_t count) override;
+  Status WriteCounter(const Program& program, CounterIndex counter, std::optional<uint64_t> index,
+                      Count value) override;
+  StatusOr<std::vector<std::optional<Count>>> ReadDirectCounter(
+      const Program& program, TableIndex table, std::span<const Bytes> keys) override;
+  Status WriteDirectCounter(const Program& program, TableIndex table,
+                            const std::optional<Bytes>& key, Count value) override;
+  StatusOr<std::vector<Bytes>> ReadRegister(const Program& program, RegisterIndex array,
+                                            uint64_t first, uint64_t count) override;
+  Status WriteRegister(const Program& program, RegisterIndex array, std::optional<uint64_t> index,
+                       BytesView value) override;
+  std::vector<PortStatus> ports() const override { return ports_->List(); }
+  Status SetPort(uint32_t port, bool up) override;
+  void WatchPorts(std::function<void()> changed) override { ports_->Watch(std::move(changed)); }
+  std::vector<Notice> Notices(uint64_t after, size_t limit,
+                              std::chrono::milliseconds patience) override {
+    return notices_.Read(after, limit, patience);
+  }
+
+ private:
+  class PortForwarder;
+
+  StatusOr<Journey> Follow(const Packet& packet, bool dry);
+  // The shown program, if it has a pipeline and is `expected`, unless that is null.
+  StatusOr<std::shared_ptr<LoadedProgram>> Running(const Program* expected) const;
+
+  const std::optional<uint32_t> cpu_port_;
+  NoticeLog notices_;
+  mutable std::mutex shown_mutex_;
+  std::shared_ptr<LoadedProgram> shown_;
+  std::atomic<uint64_t> shown_count_ = 0;  // Tells the packet threads when to take the lock.
+  std::unique_ptr<ports::Ports> ports_;    // Last, so that its threads stop first.
+};
+
+}  // namespace interlock

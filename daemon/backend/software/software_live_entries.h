@@ -1,0 +1,36 @@
+// The cells and nurseries of the program that takes writes.
+#pragma once
+
+#include <condition_variable>
+#include <mutex>
+
+#include "daemon/backend/software/loaded_program.h"
+#include "model/device/live_entries.h"
+
+namespace interlock {
+
+class SoftwareLiveEntries final : public LiveEntries {
+ public:
+  void Follow(std::shared_ptr<LoadedProgram> loaded);
+  // Wakes a caller of Newcomers().
+  void NoteNewcomer();
+
+  std::optional<std::chrono::milliseconds> Read(const Program& program, Entry& entry) override;
+  void Renew(const Program& program, const Entry& entry) override;
+  void Restore(const Program& program, const Entry& entry) override;
+  void Settle(const std::shared_ptr<const State>& state) override;
+  std::vector<Entry> Newcomers(const Program& program, size_t limit,
+                               std::chrono::milliseconds patience) override;
+  void Dismiss(const Program& program, std::span<const Entry> entries) override;
+
+ private:
+  // Null if the device has another program.
+  std::shared_ptr<LoadedProgram> Loaded(const Program& program);
+
+  std::mutex mutex_;
+  std::shared_ptr<LoadedProgram> loaded_;
+  std::condition_variable arrived_;
+  bool any_arrival_ = false;
+};
+
+}  // namespace interlock

@@ -1,0 +1,42 @@
+// A structure that finds the best row for a key. It owns the results in it, dead ones too.
+//
+// Lookup() is for any pinned reader, and the rest for the one writer. No change hides a result from
+// a reader whose version has it, even for a moment.
+#pragma once
+
+#include <cstdint>
+
+#include "daemon/backend/software/tables/result.h"
+
+namespace interlock::tables {
+
+inline constexpr size_t kPrefetchKeys = 32;  // At a time.
+
+// A node's links and a result's words follow their header, mostly in the next cache line.
+inline void PrefetchLines(const void* object) {
+  __builtin_prefetch(object);
+  if (object != nullptr) __builtin_prefetch(static_cast<const char*>(object) + 64);
+}
+
+class Index {
+ public:
+  Index() = default;
+  Index(const Index&) = delete;
+  Index& operator=(const Index&) = delete;
+  virtual ~Index() = default;
+
+  virtual const Result* Lookup(const uint64_t* key, Version version) const = 0;
+
+  // For keys of one word. Brings what their lookups will read into the cache, all keys one step at
+  // a time, so that the misses overlap. It may put a guess at each result into `found`.
+  virtual void Prefetch(WordsView /*keys*/, std::span<const Result*> /*found*/) const {}
+
+  // The last result added under this very key, which may be dead; or null.
+  virtual Result* Newest(const RowKey& key) const = 0;
+  // Any other result under the same key must be dead.
+  virtual void Add(Result* result, uint64_t arrival) = 0;
+  // Gives up a dead result that no reader can see, and that is alone in its chain.
+  virtual void Remove(const Result* result) = 0;
+};
+
+}  // namespace interlock::tables

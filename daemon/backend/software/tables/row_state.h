@@ -1,0 +1,76 @@
+// What packets change in an entry. All of the entry's rows, old and new, share it.
+//
+// A write never changes a cell in place: it gives the new row another one. So readers that are
+// pinned before it go on with the old value, and an undo finds that value as they left it.
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <ctime>
+#include <memory>
+#include <optional>
+#include <thread>
+
+#include <absl/container/inlined_vector.h>
+
+#include "daemon/backend/software/tables/meter.h"
+#include "model/intent/entity.h"
+
+namespace interlock::tables {
+
+// A steady clock that moves in steps of a few milliseconds, and is several times cheaper for it.
+inline int64_t CoarseMilliseconds() {
+  timespec now{};
+  clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+  return now.tv_sec * 1000 + now.tv_nsec / 1'000'000;
+}
+
+// It is held for one action, which never waits for anything slower than another action.
+class SpinLock {
+ public:
+  void lock() {
+    while (busy_.exchange(true, std::memory_order_acquire)) {
+      for (int spins = 0; busy_.load(std::memory_order_relaxed); ++spins) {
+        if (spins > kSpins) std::this_thread::yield();
+      }
+    }
+  }
+  void unlock() { busy_.store(false, std::memory_order_release); }
+
+ private:
+  static constexpr int kSpins = 1000;
+  std::atomic<bool> busy_ = false;
+};
+
+struct RowState {
+  SpinLock cells_lock;  // Guards the words of all the entry's cells.
+  std::atomic<int64_t> last_hit_ms = CoarseMilliseconds();
+  std::atomic<uint64_t> packets = 0;
+  std::atomic<uint64_t> bytes = 0;
+  Meter meter;
+};
+
+// The live value of one writable parameter or direct register.
+struct Cell {
+  absl::InlinedVector<uint64_t, 1> words;
+  ActionIndex action{};
+  size_t param = 0;
+  Stamp stamp = 0;
+};
+
+// What a row has if HasDirect() says so.
+struct Direct {
+  std::shared_ptr<RowState> state;
+  absl::InlinedVector<std::shared_ptr<Cell>, 2> cells;  // As in Action::cells.
+  std::optional<MeterRates> rates;
+  uint64_t meter_setting = 0;    // As in Meter::Mark().
+  const Bytes* entry = nullptr;  // Set by Families. Only for the writer, and while the row lives.
+};
+
+// A default has cells, but no counter, meter or idle time.
+inline bool HasDirect(const TableShape& table, bool is_default) {
+  return table.stateful ||
+         (!is_default && (table.direct_counter || table.direct_meter || table.idles));
+}
+
+}  // namespace interlock::tables

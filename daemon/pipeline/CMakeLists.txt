@@ -1,2 +1,0 @@
-interlock_subfolders()
-interlock_library(daemon_pipeline PUBLIC daemon_tables PRIVATE pipeline_code pipeline_compile)

@@ -1,1 +1,0 @@
-interlock_library(pipeline_compile PUBLIC pipeline_code PRIVATE daemon_tables model_loader)

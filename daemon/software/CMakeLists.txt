@@ -1,1 +1,0 @@
-interlock_library(daemon_software PUBLIC daemon_backend daemon_ports PRIVATE daemon_pipeline daemon_tables)

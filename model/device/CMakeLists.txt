@@ -1,0 +1,1 @@
+interlock_library(model_device PUBLIC model_intent)

@@ -1,0 +1,1 @@
+interlock_library(intent_hit_index PUBLIC model_intent PRIVATE journal_schema)

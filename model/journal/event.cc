@@ -1,0 +1,256 @@
+#include "model/journal/event.h"
+
+#include <algorithm>
+
+#include "model/base/wire.h"
+#include "model/intent/record_parts.h"
+#include "model/program/names.h"
+#include "model/schema/journal/journal.pb.h"
+
+namespace interlock {
+namespace {
+
+void WriteRow(const Program& program, const Row& row, journal::Answer::Row& message) {
+  message.set_params(row.call.params);
+  WriteMeter(row.meter, message);
+  if (row.call.action != kNoAction && program[row.call.action].lowered) {
+    message.set_lowered_action(program[row.call.action].name);
+  } else {
+    message.set_action(Raw(row.call.action));
+  }
+}
+
+StatusOr<Row> ReadRow(const Program& program, const journal::Answer::Row& message) {
+  size_t action = message.action();
+  if (!message.has_action()) {
+    const auto named = [&](const Action& candidate) {
+      return candidate.lowered && candidate.name == message.lowered_action();
+    };
+    action = std::find_if(program.actions.begin(), program.actions.end(), named) -
+             program.actions.begin();
+  }
+  if (action >= program.actions.size() && (!message.has_action() || action != Raw(kNoAction)))
+    return DataLoss("its answer names an action that the program lacks");
+  return Row{.call = {static_cast<ActionIndex>(action), message.params()},
+             .meter = ReadMeter(message)};
+}
+
+void WriteStage(const Program& program, const Stage& stage, journal::Answer::Stage& message) {
+  for (const Batch& batch : stage) {
+    for (const Write& write : batch) {
+      journal::Answer::Write& out = *message.add_writes();
+      out.set_table(program[write.table].name);
+      out.set_place(write.Place());
+      if (write.before) WriteRow(program, *write.before, *out.mutable_before());
+      if (write.after) WriteRow(program, *write.after, *out.mutable_after());
+    }
+  }
+}
+
+// An answer shows no batches, so a stage comes back as one.
+StatusOr<Stage> ReadStage(const Program& program, const journal::Answer::Stage& message) {
+  Stage stage(1);
+  for (const journal::Answer::Write& stored : message.writes()) {
+    Write& write = stage[0].emplace_back();
+    ASSIGN_OR_RETURN(write.table, FindDeviceTable(program, stored.table()));
+    if (program[write.table].addressed() && !stored.place().empty() &&
+        stored.place().size() < sizeof *write.address) {
+      return DataLoss("its answer has a row of {} without an address", stored.table());
+    }
+    write.SetPlace(program[write.table], stored.place());
+    if (stored.has_before()) {
+      ASSIGN_OR_RETURN(write.before, ReadRow(program, stored.before()));
+    }
+    if (stored.has_after()) {
+      ASSIGN_OR_RETURN(write.after, ReadRow(program, stored.after()));
+    }
+  }
+  return stage;
+}
+
+// Those that stand first in an event, as EncodeEvent() puts them.
+std::vector<Change> TakeChanges(BytesView& event) {
+  std::vector<Change> changes;
+  for (BytesView rest = event;
+       auto fields = wire::TakeBytesField(rest, journal::Event::kChangesFieldNumber);
+       event = rest) {
+    const auto id = wire::TakeBytesField(*fields, journal::Change::kIdFieldNumber);
+    const auto before = wire::TakeBytesField(*fields, journal::Change::kBeforeFieldNumber);
+    const auto after = wire::TakeBytesField(*fields, journal::Change::kAfterFieldNumber);
+    if (!id || !fields->empty()) break;
+    if (changes.empty()) changes.reserve(event.size() / (event.size() - rest.size()) + 1);
+    Change& change = changes.emplace_back();
+    change.id = *id;
+    change.before = before;
+    change.after = after;
+  }
+  return changes;
+}
+
+void WriteDeviceTraits(const DeviceTraits& traits, journal::DeviceTraits& message) {
+  for (const ProfileTraits& profile : traits.profiles) {
+    journal::DeviceTraits::Profile& out = *message.add_profiles();
+    out.set_name(profile.profile);
+    out.set_layout(profile.layout);
+    out.set_last_member_id(profile.last_member_id);
+    out.set_last_group_id(profile.last_group_id);
+    out.set_members(profile.members);
+    out.set_groups(profile.groups);
+    out.set_slots(profile.slots);
+    out.set_watches_ports(profile.watches_ports);
+  }
+}
+
+DeviceTraits ReadDeviceTraits(const journal::DeviceTraits& message) {
+  DeviceTraits traits;
+  for (const journal::DeviceTraits::Profile& in : message.profiles()) {
+    traits.profiles.push_back({in.name(), static_cast<uint8_t>(in.layout()), in.last_member_id(),
+                               in.last_group_id(), in.members(), in.groups(), in.slots(),
+                               in.watches_ports()});
+  }
+  return traits;
+}
+
+void WriteAnswer(const Answer& answer, journal::Answer& message) {
+  message.set_updates(answer.updates);
+  message.set_writes(answer.writes);
+  message.set_moves(answer.moves);
+  for (const Picked& picked : answer.names) {
+    journal::Answer::Picked& out = *message.add_names();
+    out.set_name(picked.name);
+    out.set_value(picked.value);
+    out.set_is_string(picked.is_string);
+  }
+  for (const std::string& warning : answer.warnings) message.add_warnings(warning);
+  for (const Grant& grant : answer.grants) {
+    journal::Answer::Grant& out = *message.add_grants();
+    out.set_update(grant.update);
+    if (grant.reservation) out.set_reservation(Raw(*grant.reservation));
+    if (grant.handle) out.set_handle(Raw(*grant.handle));
+    for (const Address index : grant.hit_indexes) out.add_hit_indexes(index);
+  }
+  if (answer.pending) message.set_pending(Raw(*answer.pending));
+  for (const MoveRequest& move : answer.offered) {
+    journal::Change& out = *message.add_offered();
+    out.set_id(IdOf(move.id));
+    out.set_after(EncodeMove(move));
+  }
+  message.set_explained(answer.plan.has_value());
+  if (!answer.plan) return;
+  for (const Stage& stage : answer.plan->stages) {
+    WriteStage(*answer.program, stage, *message.add_stages());
+  }
+}
+
+StatusOr<Answer> ReadAnswer(const Event& event, const journal::Answer& message) {
+  Answer answer{.program = event.program,
+                .revision = event.revision,
+                .updates = message.updates(),
+                .warnings = {message.warnings().begin(), message.warnings().end()},
+                .writes = message.writes(),
+                .moves = message.moves()};
+  for (const auto& picked : message.names()) {
+    answer.names.push_back({picked.name(), picked.value(), picked.is_string()});
+  }
+  for (const journal::Answer::Grant& stored : message.grants()) {
+    Grant& grant = answer.grants.emplace_back(Grant{stored.update()});
+    if (stored.has_reservation()) grant.reservation = ReservationId{stored.reservation()};
+    if (stored.has_handle()) grant.handle = Handle{stored.handle()};
+    grant.hit_indexes.assign(stored.hit_indexes().begin(), stored.hit_indexes().end());
+  }
+  if (message.has_pending()) answer.pending = PendingId{message.pending()};
+  for (const journal::Change& move : message.offered())
+    answer.offered.push_back(DecodeMove(move.id(), move.after()));
+  if (message.explained()) answer.plan.emplace();
+  for (const auto& stage : message.stages()) {
+    if (!answer.plan) return DataLoss("its answer has stages but no plan");
+    ASSIGN_OR_RETURN(answer.plan->stages.emplace_back(), ReadStage(*event.program, stage));
+  }
+  return answer;
+}
+
+}  // namespace
+
+Bytes EncodeEvent(const Event& event, Bytes changes) {
+  google::protobuf::Arena arena;
+  auto& message = *google::protobuf::Arena::CreateMessage<journal::Event>(&arena);
+  message.set_revision(event.revision);
+  message.set_unix_time_us(event.unix_time_us);
+  message.set_program_revision(event.program_revision);
+  message.set_request_id(event.request_id);
+  message.set_fingerprint(event.fingerprint);
+  for (const size_t start : event.step_starts) message.add_step_starts(start);
+  if (event.answer) WriteAnswer(*event.answer, *message.mutable_answer());
+  for (const Change& change : event.changes)
+    AppendChange(changes, change.id, change.before, change.after);
+  message.AppendToString(&changes);
+  return changes;
+}
+
+void AppendChange(Bytes& event, BytesView id, std::optional<BytesView> before,
+                  std::optional<BytesView> after) {
+  const auto size = [](std::optional<BytesView> part) {
+    return part ? wire::FieldSize(part->size()) : 0;
+  };
+  wire::AppendNumberField(event, wire::BytesTag(journal::Event::kChangesFieldNumber),
+                          size(id) + size(before) + size(after));
+  wire::AppendBytesField(event, journal::Change::kIdFieldNumber, id);
+  if (before) wire::AppendBytesField(event, journal::Change::kBeforeFieldNumber, *before);
+  if (after) wire::AppendBytesField(event, journal::Change::kAfterFieldNumber, *after);
+}
+
+StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
+  std::vector<Change> leading = TakeChanges(bytes);
+  google::protobuf::Arena arena;
+  auto& message = *google::protobuf::Arena::CreateMessage<journal::Event>(&arena);
+  if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
+    return DataLoss("the record cannot be decoded");
+  }
+  ASSIGN_OR_RETURN(auto program, programs(message.program_revision()));
+  Event event{.program = std::move(program),
+              .revision = message.revision(),
+              .unix_time_us = message.unix_time_us(),
+              .loads_program = message.program_revision() == message.revision(),
+              .program_revision = message.program_revision(),
+              .request_id = message.request_id(),
+              .fingerprint = message.fingerprint(),
+              .step_starts = {message.step_starts().begin(), message.step_starts().end()}};
+  event.changes = std::move(leading);
+  for (const journal::Change& stored : message.changes()) {
+    Change& change = event.changes.emplace_back();
+    change.id = stored.id();
+    if (stored.has_before()) change.before = stored.before();
+    if (stored.has_after()) change.after = stored.after();
+  }
+  if (message.has_answer()) {
+    ASSIGN_OR_RETURN(event.answer, ReadAnswer(event, message.answer()));
+  }
+  return event;
+}
+
+Bytes EncodeProgramFiles(const ProgramFiles& files) {
+  journal::ProgramFiles message;
+  message.set_p4info(files.p4info);
+  message.set_pipeline(files.pipeline);
+  message.set_target(files.target);
+  if (files.cookie) message.set_cookie(*files.cookie);
+  if (files.device) WriteDeviceTraits(*files.device, *message.mutable_device());
+  message.set_epoch(files.epoch);
+  return message.SerializeAsString();
+}
+
+StatusOr<ProgramFiles> DecodeProgramFiles(BytesView bytes) {
+  journal::ProgramFiles message;
+  if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
+    return DataLoss("the stored program cannot be decoded");
+  }
+  ProgramFiles files{.p4info = message.p4info(),
+                     .pipeline = message.pipeline(),
+                     .target = message.target(),
+                     .epoch = message.epoch()};
+  if (message.has_cookie()) files.cookie = message.cookie();
+  if (message.has_device()) files.device = ReadDeviceTraits(message.device());
+  return files;
+}
+
+}  // namespace interlock

@@ -1,0 +1,68 @@
+// A committed transaction, as the journal holds it and as its sender is answered.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "model/base/status.h"
+#include "model/device/plan.h"
+#include "model/intent/hit_index/pending.h"
+#include "model/intent/state.h"
+
+namespace interlock {
+
+struct Answer {
+  std::shared_ptr<const Program> program;  // The one that `plan` refers to.
+  Revision revision = 0;                   // For a dry run, the one that it was planned on.
+  size_t updates = 0;
+  std::vector<Picked> names;
+  std::vector<std::string> warnings;
+  size_t writes = 0;
+  size_t moves = 0;
+  std::optional<Plan> plan;   // With `dry_run` or `explain`.
+  std::vector<Grant> grants;  // By rising update.
+  // If the transaction waits for moves, and so has changed no intent yet. A dry run has the moves
+  // that would be offered, and no `pending`.
+  std::optional<PendingId> pending;
+  std::vector<MoveRequest> offered;
+  // Of a lenient transaction, by rising update. The journal does not keep them.
+  std::vector<std::pair<size_t, Status>> refusals;
+  // Of Converge and Revert: the changes that a controller would notice, counted by their Op, and
+  // listed if there is a `plan`. Nor does it keep these.
+  std::optional<std::map<Op, size_t>> changed;
+  std::vector<Change> changes;
+};
+
+// An event holds the net change with every choice made for it, so replay decides nothing.
+struct Event {
+  std::shared_ptr<const Program> program;  // The one that `changes` refer to.
+  Revision revision = 0;
+  int64_t unix_time_us = 0;
+  // The event loads `program`: it starts from no entities, and `changes` adds those that stay.
+  bool loads_program = false;
+  Revision program_revision = 0;  // Of the event that loaded `program`.
+  std::vector<Change> changes;    // To be applied in order.
+  std::string request_id;
+  uint64_t fingerprint = 0;         // Of that request; 0 in the events of releases that kept none.
+  std::optional<Answer> answer;     // Kept for a repeat of `request_id`, and if it was pending.
+  std::vector<size_t> step_starts;  // The positions among `changes` of all steps but the first.
+};
+
+// The encodings leave the program out; it is stored once, beside the event that loads it.
+// `changes` is any that AppendChange() has encoded, which go before the event's own.
+Bytes EncodeEvent(const Event& event, Bytes changes = {});
+// Adds a change to an encoded event. Bytes that hold changes alone are an event too.
+void AppendChange(Bytes& event, BytesView id, std::optional<BytesView> before,
+                  std::optional<BytesView> after);
+using ProgramSource = std::function<StatusOr<std::shared_ptr<const Program>>(Revision loaded_at)>;
+StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs);
+
+Bytes EncodeProgramFiles(const ProgramFiles& files);
+StatusOr<ProgramFiles> DecodeProgramFiles(BytesView bytes);
+
+}  // namespace interlock

@@ -1,1 +1,0 @@
-interlock_library(model_place PUBLIC model_intent PRIVATE absl::flat_hash_map absl::flat_hash_set)

@@ -1,0 +1,1 @@
+interlock_library(plan_check PUBLIC intent_hit_index)

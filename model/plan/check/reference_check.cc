@@ -1,0 +1,89 @@
+#include "model/plan/check/reference_check.h"
+
+#include <algorithm>
+
+#include "model/intent/group_record.h"
+#include "model/intent/hit_index/hit_indexes.h"
+#include "model/intent/references.h"
+
+namespace interlock {
+
+Status ReferenceCheck::Check(const Change& change) {
+  if (const Bytes& record = change.after ? *change.after : *change.before;
+      IsPlainEntry(*after_.program(), change.id, record)) {
+    const Referent referent = PlainReferenceOf(*after_.program(), change.id, record);
+    if (!change.after || referent.empty() || satisfied_.contains(referent)) return OkStatus();
+  }
+  const Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
+  if (change.after) {
+    if (change.before && IsGroup(change.id) && !GroupHasMembers(*change.after)) {
+      RETURN_IF_ERROR(CheckUnused(change, change.id, "must keep a member"));
+    }
+    return CheckReferences(change, entity);
+  }
+  if (!IsEntryOrReservation(change.id)) return CheckUnused(change, change.id, "cannot be deleted");
+  for (const Referent& referent : ProvidedBy(*after_.program(), entity)) {
+    if (after_.ProviderOf(referent)) continue;
+    RETURN_IF_ERROR(CheckUnused(change, referent, "cannot be deleted"));
+  }
+  return OkStatus();
+}
+
+Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entity) {
+  const Program& program = *after_.program();
+  const std::vector<Referent> kept = change.before
+                                         ? ReferencesOf(program, Decode(change.id, *change.before))
+                                         : std::vector<Referent>();
+  for (const Referent& referent : ReferencesOf(program, entity)) {
+    // If an old reference breaks, the fault lies with the update that took its referent away.
+    if (std::binary_search(kept.begin(), kept.end(), referent)) continue;
+    if (IsPortReferent(referent) || !satisfied_.insert(referent).second) continue;
+    const std::optional<IndexName> index = IndexNameIn(referent);
+    if (index ? !EntryNamed(after_, *index) : !after_.ProviderOf(referent)) {
+      return NotFound("{} needs {}, which does not exist; insert it in this transaction or before",
+                      DescribeUser(change.id), DescribeReferent(program, referent));
+    }
+    if (KindOf(referent) == Kind::kGroup && !GroupHasMembers(*after_.entities().Find(referent))) {
+      return FailedPrecondition("{} names {}, which is empty; give the group a member first",
+                                Describe(program, change.id), Describe(program, referent));
+    }
+  }
+  return OkStatus();
+}
+
+Status ReferenceCheck::CheckVacated(const Vacated& vacated, const Edit& edit) const {
+  const Referent referent = IndexReferent(vacated.name);
+  const bool taken_again = EntryNamed(after_, vacated.name).has_value();
+  for (const EntityId& user : after_.UsersOf(referent, SIZE_MAX)) {
+    if (taken_again && edit.Touched(user)) continue;
+    return FailedPrecondition(
+        "{} cannot leave hit index {} while that is used by {}; delete the dependents of that "
+        "index in this transaction",
+        Describe(*after_.program(), vacated.entry), vacated.name.number, DescribeUser(user));
+  }
+  return OkStatus();
+}
+
+// A controller knows an automatic entity only by the entry or group that it serves.
+std::string ReferenceCheck::DescribeUser(BytesView id) const {
+  std::string text = Describe(*after_.program(), id);
+  EntityId served(id);
+  while (IsAutomatic(served)) served = after_.UsersOf(served, 1).at(0);
+  return served == id ? text : text + " in " + Describe(*after_.program(), served);
+}
+
+Status ReferenceCheck::CheckUnused(const Change& change, BytesView referent,
+                                   std::string_view verdict) const {
+  const std::vector<EntityId> users = after_.UsersOf(referent, kUsersShown);
+  if (users.empty()) return OkStatus();
+  const Program& program = *after_.program();
+  std::string names = DescribeUser(users[0]);
+  for (size_t i = 1; i < users.size(); ++i) {
+    names += i + 1 < kUsersShown ? ", " + DescribeUser(users[i]) : " and others";
+  }
+  return FailedPrecondition(
+      "{} {} while it is used by {}; delete or change {} in this transaction or before",
+      Describe(program, change.id), verdict, names, users.size() == 1 ? "that" : "those");
+}
+
+}  // namespace interlock

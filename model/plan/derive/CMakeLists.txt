@@ -1,0 +1,1 @@
+interlock_library(plan_derive PUBLIC plan_check)

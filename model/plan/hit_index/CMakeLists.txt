@@ -1,0 +1,1 @@
+interlock_library(plan_hit_index PUBLIC plan_check plan_rows)

@@ -1,0 +1,377 @@
+#include "model/plan/hit_index/indexer.h"
+
+#include <algorithm>
+
+#include <absl/container/flat_hash_set.h>
+
+#include "model/intent/free_number.h"
+#include "model/intent/hit_index/hit_indexes.h"
+#include "model/placement/arrivals.h"
+#include "model/placement/tcam.h"
+#include "model/plan/hit_index/negotiation.h"
+#include "model/plan/hit_index/wishes.h"
+#include "model/program/memory.h"
+
+namespace interlock {
+namespace {
+
+// One way to place some rows, tried out beside the edit.
+struct Trial {
+  std::vector<Change> changes;
+  std::vector<Move> moves;
+};
+
+StatusOr<Trial> TryPlacing(const State& state, Shortcuts shortcuts, DeviceTableIndex table,
+                           const std::vector<Tenant>& rows, bool rows_leave,
+                           std::function<bool(const Tenant&)> anchored) {
+  Trial trial;
+  Edit scratch(state, rows.size());
+  Floor floor(scratch, table, trial.moves, shortcuts);
+  floor.Anchor(std::move(anchored));
+  RETURN_IF_ERROR(PlaceArrivals(floor, rows, rows_leave));
+  trial.changes = scratch.TakeChanges();
+  return trial;
+}
+
+// Refuses at the first row that would have to move, so it never works out a chain of moves.
+Status PlaceWithoutMoves(Floor& floor, const std::vector<Tenant>& rows,
+                         const std::function<Status(const Tenant&)>& check_movable) {
+  for (const Tenant& row : rows) {
+    if (const std::optional<Tenant> other = RowInTheWay(floor, row)) {
+      RETURN_IF_ERROR(check_movable(*other));
+      return CannotWait();
+    }
+    PlaceOneInTcam(floor, row);
+  }
+  return OkStatus();
+}
+
+std::set<Address> ReservedAddresses(const State& state, TableIndex table) {
+  std::set<Address> addresses;
+  const Bytes prefix = IdPrefix(Kind::kReservation, Raw(table));
+  for (auto it = state.entities().Seek(prefix); it.within(prefix); it.Next()) {
+    for (const Address address : HitIndexesOf(state, DecodeEntry(it.key(), it.value())))
+      addresses.insert(address);
+  }
+  return addresses;
+}
+
+// Refuses a row that reservations cut off from every free address, without a chain of moves.
+Status CheckNotBarred(Floor floor, const std::vector<Tenant>& rows,
+                      const std::set<Address>& reserved,
+                      const std::function<Status(const Tenant&)>& check_movable) {
+  if (reserved.empty()) return OkStatus();
+  floor.Anchor([&](const Tenant& row) { return !check_movable(row).ok(); });
+  for (const Tenant& row : rows) {
+    if (const auto anchor = AnchorInTheWay(floor, row, reserved)) return check_movable(*anchor);
+  }
+  return OkStatus();
+}
+
+// Anchors keep such a move from being planned, but a dependent may arrive while the move is open.
+Status CheckRowsMayChange(const Program& program, const Entry& old, const Entry& fresh) {
+  const bool follows = program[old.table].has(IndexPolicy::kFollow) && !old.reservation;
+  if (follows || old.all_indexes != fresh.all_indexes) return OkStatus();
+  return FailedPrecondition(
+      "the transaction would change the hit index of {}, which stands for all the indexes of its "
+      "source and cannot move; delete that in this transaction or before, or deny its source's "
+      "move",
+      Describe(program, IdOf(old)));
+}
+
+}  // namespace
+
+Indexer::Indexer(Steps& steps, Edit& edit, Placing& placing)
+    : steps_(steps), edit_(edit), program_(edit.program()), placing_(placing) {
+  if (const auto move = placing.approved ? FindMove(edit.after(), *placing.approved) : std::nullopt)
+    Expect(move->entry.table);
+}
+
+void Indexer::NoteChanges() {
+  if (program_.indexed_tables.empty()) return;
+  for (; changes_seen_ < edit_.changes().size(); ++changes_seen_) {
+    const EntityId& id = edit_.changes()[changes_seen_].id;
+    const TableIndex table{OwnerOf(id)};
+    if (!IsEntryOrReservation(id) || !program_[table].indexed()) continue;
+    std::vector<size_t>& changes = changes_of_[table];
+    if (changes.empty()) Expect(table);
+    changes.push_back(changes_seen_);
+  }
+}
+
+std::optional<TableIndex> Indexer::Next() {
+  NoteChanges();
+  return due_.empty() ? std::nullopt : std::optional(due_.begin()->second);
+}
+
+void Indexer::Wish(const Entry& entry, std::vector<Address> addresses) {
+  wishes_[IdOf(entry.table, entry.key)] = std::move(addresses);
+}
+
+Status Indexer::Place(TableIndex table) {
+  ASSIGN_OR_RETURN(std::vector<Subject> subjects, Gather(table));
+  due_.erase(due_.begin());
+  if (!program_[table].index_fields.empty()) RETURN_IF_ERROR(Bind(table, subjects));
+  if (!program_[table].hit_index) return OkStatus();
+  if (program_[table].has(IndexPolicy::kExplicit)) RETURN_IF_ERROR(VacateWished(table, subjects));
+  RETURN_IF_ERROR(PlaceSources(table, subjects));
+  for (const Subject& subject : subjects) {
+    const bool same =
+        subject.old && subject.fresh && subject.old->handle == subject.fresh->handle &&
+        HitIndexesOf(edit_.before(), *subject.old) == HitIndexesOf(edit_.after(), *subject.fresh);
+    if (same) continue;
+    if (subject.old) NoteDependents(DependentsOf(edit_.before(), *subject.old));
+    if (subject.fresh) NoteDependents(DependentsOf(edit_.after(), *subject.fresh));
+  }
+  MakeApprovedMove(table);
+  return OkStatus();
+}
+
+StatusOr<std::vector<Indexer::Subject>> Indexer::Gather(TableIndex table) {
+  std::vector<Subject> subjects;
+  absl::flat_hash_set<Bytes> seen;
+  NoteChanges();
+  for (const size_t i : changes_of_[table]) {
+    const Bytes key = edit_.changes()[i].id.substr(kIdPrefixBytes);
+    if (!key.empty() && seen.insert(key).second) subjects.push_back({key, edit_.UpdateOf(i)});
+  }
+  for (const Bytes& key : disturbed_[table]) {
+    if (!seen.contains(key)) subjects.push_back({key});
+  }
+  const DeviceTable& device = program_[program_[table].device_table];
+  int64_t keys = 0;
+  for (Subject& subject : subjects) {
+    subject.old = FindEntry(edit_.before(), table, subject.key);
+    subject.fresh = FindEntry(edit_.after(), table, subject.key);
+    if (subject.old) subject.had = DeviceKeysOf(edit_.before(), *subject.old);
+    if (!subject.fresh) continue;
+    // A few bytes of request can ask for millions of keys, so they are counted before they are
+    // built.
+    keys += static_cast<int64_t>(DeviceKeyCount(edit_.after(), *subject.fresh));
+    if (keys > 4 * device.size) return IsCramped(device, {.inserts = keys}, Mode::kAny).status();
+    subject.has = DeviceKeysOf(edit_.after(), *subject.fresh);
+  }
+  return subjects;
+}
+
+Status Indexer::Bind(TableIndex table, const std::vector<Subject>& subjects) {
+  for (const Subject& subject : subjects) {
+    const std::set<BytesView> kept(subject.has.begin(), subject.has.end());
+    for (const Bytes& key : subject.had) {
+      if (!kept.contains(key)) edit_.Put(IdOf(table, key, Kind::kBinding), std::nullopt);
+    }
+  }
+  for (const Subject& subject : subjects) {
+    for (const Bytes& key : subject.has) {
+      const EntityId id = IdOf(table, key, Kind::kBinding);
+      const auto owner = edit_.after().entities().Find(id);
+      if (owner == subject.key) continue;
+      if (owner) {
+        return subject.Blame(AlreadyExists(
+            "{} needs a row that {} has, since one of them stands for all the indexes of an "
+            "entry; change or delete that one",
+            Describe(program_, IdOf(table, subject.key)), Describe(program_, IdOf(table, *owner))));
+      }
+      edit_.Put(id, subject.key);
+    }
+  }
+  return OkStatus();
+}
+
+// Handles rise and wrap around, so that a controller's stale one is unlikely to name a new entry.
+// One that an earlier step has freed is not given while a dependent still names it.
+Status Indexer::GiveHandle(Subject& subject) {
+  if (!subject.fresh || subject.fresh->handle) return OkStatus();
+  const TableIndex table = subject.fresh->table;
+  const uint64_t count = uint64_t{1} << program_[table].handle_bits;
+  const auto number =
+      FindFree(edit_.Last(Serial::kHandles, table) % count + 1, count, [&](uint64_t n) {
+        const Referent referent = IndexReferent({table, n % count});
+        return !edit_.before().ProviderOf(referent) && !edit_.after().ProviderOf(referent) &&
+               edit_.before().UsersOf(referent, 1).empty();
+      });
+  if (!number) {
+    return Exhausted(
+        "table {} is full: all {} handles that its dependents' keys can hold are "
+        "taken; delete some entries first",
+        program_[table].name, count);
+  }
+  edit_.SetLast(Serial::kHandles, *number, table);
+  subject.fresh->handle = static_cast<Handle>(*number % count);
+  edit_.Put(*subject.fresh);
+  return OkStatus();
+}
+
+// Under the explicit policy, an entry may want an address that another leaves for a new one.
+Status Indexer::VacateWished(TableIndex table, const std::vector<Subject>& subjects) {
+  std::set<Address> wished;
+  std::vector<std::pair<const Subject*, Address>> leaving;
+  for (const Subject& subject : subjects) {
+    const auto wish = wishes_.find(IdOf(table, subject.key));
+    if (!subject.fresh || wish == wishes_.end()) continue;
+    wished.insert(wish->second.begin(), wish->second.end());
+    const std::vector<Address> held = HitIndexesOf(edit_.after(), *subject.fresh);
+    if (!held.empty() && held != wish->second) leaving.emplace_back(&subject, held[0]);
+  }
+  for (const auto& [subject, address] : leaving) {
+    if (!wished.contains(address)) continue;
+    if (steps_.mode == Mode::kHitless) {
+      return subject->Blame(AlreadyExists(
+          "hit index {} is taken by {} until the transaction ends; move that in a transaction of "
+          "its own, or use mode \"atomic\" or \"any\"",
+          address, Describe(program_, IdOf(table, subject->key))));
+    }
+    Vacate(table, address);
+  }
+  return OkStatus();
+}
+
+Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
+  const DeviceTableIndex device_index = program_[table].device_table;
+  const DeviceTable& device = program_[device_index];
+  const auto addresses_of = [&](BytesView key) {
+    return edit_.after().occupancy().AddressesOf(device, key);
+  };
+  const bool follows = program_[table].has(IndexPolicy::kFollow);
+  std::vector<Address> leaving;
+  std::vector<BytesView> arriving;
+  absl::flat_hash_set<Bytes> staying;
+  Demand demand;
+  for (Subject& subject : subjects) {
+    if (!subject.fresh) continue;
+    const auto wished = wishes_.find(IdOf(table, subject.key));
+    std::span<const Address> wish;
+    if (wished != wishes_.end()) wish = wished->second;
+    if (wish.empty() && !subject.had.empty() && !subject.has.empty() && subject.had != subject.has)
+      RETURN_IF_ERROR(subject.Blame(CheckRowsMayChange(program_, *subject.old, *subject.fresh)));
+    if (!follows)
+      RETURN_IF_ERROR(subject.Blame(GrantWish(*subject.fresh, subject.has, wish, edit_, leaving)));
+    for (const Bytes& key : subject.has) {
+      staying.insert(key);
+      if (!addresses_of(key).empty()) continue;
+      arriving.emplace_back(key);
+      demand.inserts += static_cast<int64_t>(RowCount(device, key));
+    }
+  }
+  std::vector<BytesView> going;
+  for (const Subject& subject : subjects) {
+    for (const Bytes& key : subject.had) {
+      if (staying.contains(key)) continue;
+      going.emplace_back(key);
+      // Another mode is a cure only if it would free the row sooner than this one does.
+      if (!subject.fresh && steps_.mode == Mode::kHitless)
+        demand.deletes += static_cast<int64_t>(RowCount(device, key));
+    }
+  }
+  demand.used = edit_.after().RowsUsed(device_index);
+  RETURN_IF_ERROR(IsCramped(device, demand, Mode::kHitless).status());
+  // Only now, since a full table may have no free handle, which takes a long search to find out.
+  for (Subject& subject : subjects) {
+    if (follows) RETURN_IF_ERROR(GiveHandle(subject));
+  }
+  std::vector<Tenant> rows;
+  for (const BytesView key : arriving) {
+    for (uint32_t part = 0, parts = RowCount(device, key); part < parts; ++part)
+      rows.push_back({Bytes(key), part});
+  }
+  if (!rows.empty()) RETURN_IF_ERROR(PlaceNewRows(table, rows, demand.deletes > 0));
+  for (const BytesView key : going) {
+    for (const Address address : addresses_of(key)) leaving.push_back(address);
+  }
+  for (const Address address : leaving) Vacate(table, address);
+  return OkStatus();
+}
+
+// The first trial ignores anchors: it is the better one if it meets none, and else names one.
+Status Indexer::PlaceNewRows(TableIndex table, const std::vector<Tenant>& rows, bool rows_leave) {
+  const DeviceTableIndex device = program_[table].device_table;
+  const bool negotiates = program_[table].has(IndexPolicy::kNegotiate);
+  const auto check = [&](const Tenant& row) {
+    return CheckMovable(edit_.before(), {table, row}, placing_.standing);
+  };
+  std::vector<Move> none;
+  Floor floor(edit_, device, none);
+  if (floor.table().memory.kind == MemoryKind::kTcam) {
+    const Shortcuts& shortcuts = steps_.shortcuts;
+    if (shortcuts.fit_only && floor.MovesAreDear()) return PlaceWithoutMoves(floor, rows, check);
+    if (!shortcuts.fit_only && shortcuts.reserved != nullptr) {
+      const auto [it, added] = shortcuts.reserved->try_emplace(table);
+      if (added) it->second = ReservedAddresses(edit_.before(), table);
+      RETURN_IF_ERROR(CheckNotBarred(floor, rows, it->second, check));
+    }
+  }
+  ASSIGN_OR_RETURN(Trial trial,
+                   TryPlacing(edit_.after(), steps_.shortcuts, device, rows, rows_leave, nullptr));
+  Status obstacle;
+  for (size_t i = 0; i < trial.moves.size() && obstacle.ok(); ++i)
+    obstacle = check(trial.moves[i].tenant);
+  // Asking for the fewest moves makes each approval bring a waiting transaction nearer its end.
+  if (!obstacle.ok() || (negotiates && !trial.moves.empty())) {
+    auto around = TryPlacing(edit_.after(), steps_.shortcuts, device, rows, rows_leave,
+                             [&](const Tenant& row) { return !check(row).ok(); });
+    if (!around.ok()) return obstacle.ok() ? around.status() : obstacle;
+    trial = *std::move(around);
+  }
+  if (negotiates && !trial.moves.empty()) {
+    if (placing_.asked.empty()) placing_.asked = trial.moves;
+    PlaceAnywhere(floor, rows);
+    return OkStatus();
+  }
+  for (const Move& move : trial.moves) {
+    if (const Status status = Relocate(table, move); !status.ok())
+      return At(fmt::format("a row of {} must move with its dependents", program_[table].name),
+                status);
+  }
+  if (!trial.moves.empty()) edit_.Rebase(steps_.state);
+  for (Change& change : trial.changes) edit_.Put(change.id, std::move(change.after));
+  return OkStatus();
+}
+
+Status Indexer::Relocate(TableIndex table, const Move& move) {
+  Edit step(steps_.state, 0);
+  Placing placing{placing_.unix_time_us};
+  Indexer indexer(steps_, step, placing);
+  const Bytes key = KeyBehind(step.before(), table, move.tenant.key);
+  indexer.NoteDependents(DependentsOf(step.before(), FindEntry(step.before(), table, key).value()));
+  step.Put(TenancyId(program_[move.table], move.to), move.tenant.Encode());
+  step.Put(TenancyId(program_[move.table], move.from), std::nullopt);
+  while (const auto dependent = indexer.Next()) RETURN_IF_ERROR(indexer.Place(*dependent));
+  return steps_.Add(step);
+}
+
+// The move is closed already if the approval's updates have deleted its entry.
+void Indexer::MakeApprovedMove(TableIndex table) {
+  const auto move = placing_.approved ? FindMove(edit_.after(), *placing_.approved) : std::nullopt;
+  if (!move || move->entry.table != table) return;
+  const DeviceTable& device = program_[program_[table].device_table];
+  const Bytes key = KeyBehind(edit_.before(), table, move->row.key);
+  NoteDependents(DependentsOf(edit_.before(), FindEntry(edit_.before(), table, key).value()));
+  edit_.Put(TenancyId(device, move->to), move->row.Encode());
+  Vacate(table, move->from);
+  if (device.memory.kind != MemoryKind::kHash) return;
+  // A batch in a hash memory is not placed with the fewest moves, so this is what ends it.
+  Pending pending = FindPending(edit_.after(), move->pending).value();
+  pending.spared.emplace(table, move->row);
+  Negotiation(edit_, placing_.unix_time_us).Save(pending);
+}
+
+void Indexer::Vacate(TableIndex table, Address address) {
+  const EntityId id = TenancyId(program_[program_[table].device_table], address);
+  const Tenant row = Tenant::Decode(edit_.after().entities().Find(id).value());
+  edit_.Put(id, std::nullopt);
+  if (program_[table].has(IndexPolicy::kFollow)) return;
+  placing_.vacated.push_back(
+      {{table, address}, IdOf(table, KeyBehind(edit_.before(), table, row.key))});
+  if (const auto move = MoveOf(edit_.after(), {table, row}))
+    Negotiation(edit_, placing_.unix_time_us).Close(*move);
+}
+
+void Indexer::NoteDependents(const std::vector<EntityId>& ids) {
+  for (const EntityId& id : ids) {
+    const TableIndex table{OwnerOf(id)};
+    disturbed_[table].insert(id.substr(kIdPrefixBytes));
+    Expect(table);
+  }
+}
+
+}  // namespace interlock

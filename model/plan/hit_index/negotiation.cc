@@ -1,0 +1,190 @@
+#include "model/plan/hit_index/negotiation.h"
+
+#include "model/base/limits.h"
+#include "model/intent/hit_index/hit_indexes.h"
+#include "model/placement/tcam.h"
+#include "model/plan/hit_index/anchors.h"
+#include "model/program/packing.h"
+
+namespace interlock {
+namespace {
+
+RowName MovingRow(const MoveRequest& move) { return {move.entry.table, move.row}; }
+
+Bytes HoldFor(const MoveRequest& move) { return Tenant{move.row.key, Tenant::kHold}.Encode(); }
+
+MoveId NextMove(MoveId id) { return MoveId{Raw(id) + 1}; }
+
+}  // namespace
+
+Status CannotWait() {
+  return FailedPrecondition(
+      "the change needs a row to move that the controller must approve; send it over REST");
+}
+
+StatusOr<MoveRequest> MoveToAnswer(const State& state, MoveId id) {
+  std::optional<MoveRequest> move = FindMove(state, id);
+  if (!move || move->offered_us == 0) {
+    return NotFound(
+        "move {} is not open: it may have been answered or withdrawn; list the moves again",
+        Raw(id));
+  }
+  if (move->approval) {
+    return FailedPrecondition(
+        "move {} has an approval that waits as transaction {}; answer that one's moves", Raw(id),
+        Raw(*move->approval));
+  }
+  return *std::move(move);
+}
+
+std::optional<MoveId> MoveServedBy(const State& state, PendingId id) {
+  if (FindPending(state, id).value().depth == 1) return std::nullopt;
+  return std::get<Approve>(WorkOf(state, id).transaction.errand).move;
+}
+
+StatusOr<PendingId> Negotiation::Park(const Transaction& transaction) {
+  if (WaitingTransactions(edit_.after()).size() >= limits::kWaitingTransactions) {
+    return PastLimit(
+        Exhausted("the transaction needs moves, and {} others wait for theirs; answer those first",
+                  limits::kWaitingTransactions));
+  }
+  Pending pending{PendingId{edit_.Last(Serial::kPendings) + 1}};
+  if (const auto* approve = std::get_if<Approve>(&transaction.errand)) {
+    pending.depth = Load(FindMove(edit_.after(), approve->move).value().pending).depth + 1;
+    if (pending.depth > limits::kNegotiationDepth) {
+      return FailedPrecondition(
+          "the approval of move {} needs moves itself, past the limit of {} nested negotiations; "
+          "deny the move, or make room first",
+          Raw(approve->move), limits::kNegotiationDepth);
+    }
+    SetApproval(approve->move, pending.id);
+  }
+  edit_.SetLast(Serial::kPendings, Raw(pending.id));
+  edit_.Put(IdOf(pending.id, Kind::kPendingWork),
+            EncodeWork(transaction, RowsNamedBy(edit_.before(), transaction.updates)));
+  Save(pending);
+  DropOldOutcomes(pending.id);
+  return pending.id;
+}
+
+void Negotiation::DropOldOutcomes(PendingId newest) {
+  if (Raw(newest) <= limits::kPendingOutcomes) return;
+  const EntityId last = IdOf(PendingId{Raw(newest) - limits::kPendingOutcomes});
+  const SharedMap& old = edit_.before().entities();
+  for (auto it = old.Seek(IdOf(PendingId{})); it.valid() && it.key() <= last; it.Next()) {
+    if (DecodePending(it.key(), it.value()).phase != Pending::Phase::kWaiting)
+      edit_.Put(EntityId(it.key()), std::nullopt);
+  }
+}
+
+Status Negotiation::Ask(PendingId id, const std::vector<Move>& moves) {
+  const DeviceTable& device = edit_.program()[moves.front().table];
+  const TableIndex table{device.owner};
+  Pending pending = Load(id);
+  pending.queued_from = pending.queued_to = MoveId{edit_.Last(Serial::kMoves) + 1};
+  for (const Move& move : moves) {
+    const Bytes key = KeyBehind(edit_.after(), table, move.tenant.key);
+    const MoveRequest request{
+        pending.queued_to, id,        FindEntry(edit_.after(), table, key).value(),
+        move.tenant,       move.from, move.to};
+    edit_.Put(IdOf(request.id), EncodeMove(request));
+    pending.queued_to = NextMove(request.id);
+  }
+  edit_.SetLast(Serial::kMoves, Raw(pending.queued_to) - 1);
+  Save(pending);
+  Offer(id);
+  if (!Load(id).open.empty()) return OkStatus();
+  return FailedPrecondition(
+      "the transaction needs moves in table {} to addresses that only its own deletes free; send "
+      "the deletes first, in a transaction of their own",
+      device.name);
+}
+
+const DeviceTable& Negotiation::TableOf(const MoveRequest& move) const {
+  return edit_.program()[edit_.program()[move.entry.table].device_table];
+}
+
+// Safe by itself, a move is safe in any order with the other open ones.
+bool Negotiation::IsSafe(const MoveRequest& move) const {
+  std::vector<Move> none;
+  const Floor floor(edit_, edit_.program()[move.entry.table].device_table, none);
+  if (floor.At(move.from) != move.row || floor.At(move.to)) return false;
+  if (!CheckMovable(edit_.after(), MovingRow(move), {}).ok()) return false;
+  if (floor.table().memory.kind != MemoryKind::kTcam) return true;
+  const Window window = WindowFor(floor, Precedence(floor.table(), move.row.key));
+  return window.low <= move.to && move.to < window.high;
+}
+
+void Negotiation::Offer(PendingId id) {
+  Pending pending = Load(id);
+  while (pending.queued_from < pending.queued_to && pending.open.size() < limits::kOpenMoves) {
+    MoveRequest move = FindMove(edit_.after(), pending.queued_from).value();
+    if (!IsSafe(move)) break;
+    const TableIndex table = move.entry.table;
+    move.entry =
+        FindEntry(edit_.after(), table, KeyBehind(edit_.after(), table, move.row.key)).value();
+    move.offered_us = now_us_;
+    edit_.Put(IdOf(move.id), EncodeMove(move));
+    edit_.Put(IdOf(MovingRow(move)), IdOf(move.id));
+    edit_.Put(TenancyId(TableOf(move), move.to), HoldFor(move));
+    pending.open.insert(move.id);
+    pending.queued_from = NextMove(move.id);
+  }
+  Save(pending);
+}
+
+void Negotiation::Refuse(const MoveRequest& move) {
+  Close(move.id);
+  Pending pending = Load(move.pending);
+  pending.spared.insert(MovingRow(move));
+  pending.denied = true;
+  DropQueue(pending);
+  Save(pending);
+}
+
+void Negotiation::Close(MoveId id) {
+  const MoveRequest move = FindMove(edit_.after(), id).value();
+  edit_.Put(IdOf(id), std::nullopt);
+  edit_.Put(IdOf(MovingRow(move)), std::nullopt);
+  const EntityId destination = TenancyId(TableOf(move), move.to);
+  if (edit_.after().entities().Find(destination) == HoldFor(move))
+    edit_.Put(destination, std::nullopt);
+  Pending pending = Load(move.pending);
+  pending.open.erase(id);
+  Save(pending);
+  if (move.approval)
+    Finish(*move.approval, Aborted("move {}, which it approves, is no longer needed", Raw(id)));
+}
+
+void Negotiation::DropQueue(Pending& pending) {
+  for (; pending.queued_from < pending.queued_to;
+       pending.queued_from = NextMove(pending.queued_from))
+    edit_.Put(IdOf(pending.queued_from), std::nullopt);
+}
+
+void Negotiation::Withdraw(PendingId id) {
+  const std::set<MoveId> open = Load(id).open;
+  for (const MoveId move : open) Close(move);
+  Pending pending = Load(id);
+  pending.denied = false;
+  DropQueue(pending);
+  Save(pending);
+}
+
+void Negotiation::Finish(PendingId id, const Status& outcome) {
+  Withdraw(id);
+  const std::optional<MoveId> served = MoveServedBy(edit_.after(), id);
+  if (served && FindMove(edit_.after(), *served)) SetApproval(*served, std::nullopt);
+  edit_.Put(IdOf(id, Kind::kPendingWork), std::nullopt);
+  Save({id, outcome.ok() ? Pending::Phase::kCommitted : Pending::Phase::kFailed,
+        edit_.after().revision(), outcome});
+}
+
+void Negotiation::SetApproval(MoveId id, std::optional<PendingId> approval) {
+  MoveRequest move = FindMove(edit_.after(), id).value();
+  move.approval = approval;
+  move.offered_us = now_us_;
+  edit_.Put(IdOf(id), EncodeMove(move));
+}
+
+}  // namespace interlock

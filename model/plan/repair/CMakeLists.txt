@@ -1,0 +1,1 @@
+interlock_library(plan_repair PUBLIC plan_rows)

@@ -1,0 +1,51 @@
+#include "model/plan/repair/reconcile.h"
+
+#include <algorithm>
+
+#include "model/plan/rows/addressing.h"
+#include "model/plan/rows/order.h"
+
+namespace interlock {
+
+std::vector<Write> Difference(const Situation& situation, const std::vector<SharedMap>& rows) {
+  const Program& program = *situation.state.program();
+  const std::vector<SharedMap> wanted = DeviceImage(situation);
+  std::vector<Write> writes;
+  for (size_t i = 0; i < wanted.size(); ++i) {
+    auto has = rows[i].Seek();
+    auto wants = wanted[i].Seek();
+    while (has.valid() || wants.valid()) {
+      const int order = !wants.valid() ? -1 : !has.valid() ? 1 : has.key().compare(wants.key());
+      if (order != 0 || (has.value() != wants.value() &&
+                         !SameRow(program, DecodeRow(has.value()), DecodeRow(wants.value())))) {
+        Write& write = writes.emplace_back();
+        write.table = static_cast<DeviceTableIndex>(i);
+        write.SetPlace(program[write.table], order <= 0 ? has.key() : wants.key());
+        if (order <= 0) write.before = DecodeRow(has.value());
+        if (order >= 0) write.after = DecodeRow(wants.value());
+      }
+      if (order <= 0) has.Next();
+      if (order >= 0) wants.Next();
+    }
+  }
+  return writes;
+}
+
+StatusOr<Plan> PlanRepair(const Situation& situation, const std::vector<SharedMap>& rows) {
+  const auto rows_used = [&](DeviceTableIndex table) {
+    return static_cast<int64_t>(rows[Raw(table)].size()) - 1;  // The default takes no room.
+  };
+  const Program& program = *situation.state.program();
+  std::vector<Write> writes = Difference(situation, rows);
+  ASSIGN_OR_RETURN(CrampedTables cramped, FindCramped(program, writes, rows_used, Mode::kAny));
+  // A wrong row may stand at a right one's address. The one device with addresses can hold, so
+  // packets do not see the gap.
+  for (const Write& write : writes) {
+    if (write.address && !write.after) cramped.insert(write.table);
+  }
+  Plan plan;
+  Order(program, std::move(writes), cramped, plan);
+  return plan;
+}
+
+}  // namespace interlock

@@ -1,0 +1,70 @@
+#include "model/plan/repair/resume.h"
+
+#include <algorithm>
+#include <map>
+
+#include "model/plan/rows/order.h"
+
+namespace interlock {
+namespace {
+
+// What the device holds where it differs from some state.
+using Strays = std::map<std::pair<DeviceTableIndex, Bytes>, std::optional<Row>>;
+
+struct PastStep {
+  State before;
+  std::vector<Write> writes;
+};
+
+// From a step's end to its start.
+void StepBack(const Program& program, const std::vector<Write>& writes, Strays& strays) {
+  for (const Write& write : writes) {
+    const auto stray = strays.try_emplace({write.table, write.key}, write.after).first;
+    if (SameRow(program, stray->second, write.before)) strays.erase(stray);
+  }
+}
+
+Status AddStep(const Program& program, PastStep step, Plan& plan) {
+  const auto rows_used = [&](DeviceTableIndex table) { return step.before.RowsUsed(table); };
+  ASSIGN_OR_RETURN(const CrampedTables cramped,
+                   FindCramped(program, step.writes, rows_used, Mode::kAny));
+  Order(program, std::move(step.writes), cramped, plan);
+  return OkStatus();
+}
+
+}  // namespace
+
+StatusOr<Plan> PlanResume(const Situation& situation, const std::vector<SharedMap>& rows,
+                          const EarlierSteps& earlier) {
+  Strays strays;
+  for (Write& write : Difference(situation, rows))
+    strays[{write.table, std::move(write.key)}] = std::move(write.before);
+  if (strays.empty()) return Plan();
+
+  const Program& program = *situation.state.program();
+  State after = situation.state;
+  std::vector<PastStep> later;
+  while (std::optional<std::vector<Change>> changes = earlier()) {
+    PastStep step{after};
+    for (const Change& change : *changes)
+      step.before.Apply({change.id, change.after, change.before});
+    step.writes = Lower({step.before, situation.down}, {after, situation.down}, *changes);
+    const auto undone =
+        std::count_if(step.writes.begin(), step.writes.end(), [&](const Write& write) {
+          const auto stray = strays.find({write.table, write.key});
+          return stray != strays.end() && SameRow(program, stray->second, write.before);
+        });
+    if (undone == std::ssize(strays)) {
+      ASSIGN_OR_RETURN(Plan plan, PlanRepair({after, situation.down}, rows));
+      for (; !later.empty(); later.pop_back())
+        RETURN_IF_ERROR(AddStep(program, std::move(later.back()), plan));
+      return plan;
+    }
+    StepBack(program, step.writes, strays);
+    after = step.before;
+    later.push_back(std::move(step));
+  }
+  return PlanRepair(situation, rows);
+}
+
+}  // namespace interlock

@@ -1,0 +1,1 @@
+interlock_library(plan_rows PUBLIC model_device model_placement PRIVATE intent_hit_index)

@@ -1,0 +1,342 @@
+#include "model/plan/rows/lower.h"
+
+#include <algorithm>
+#include <map>
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
+
+#include "model/intent/group_record.h"
+#include "model/intent/hit_index/hit_indexes.h"
+#include "model/intent/references.h"
+#include "model/program/table_code.h"
+
+namespace interlock {
+namespace {
+
+template <typename... Numbers>
+Bytes Packed(Numbers... numbers) {
+  Bytes bytes;
+  (AppendNumber(bytes, static_cast<uint64_t>(numbers), kLoweredBytes), ...);
+  return bytes;
+}
+
+// A group as the device has it. An empty one has no rows: no entry may name it.
+struct DeviceGroup {
+  GroupId id{};
+  uint32_t first_slot = 0;
+  std::vector<MemberId> slots;
+};
+
+// The rows of one situation.
+class Lowering {
+ public:
+  Lowering(const Situation& situation, bool keys_only)
+      : situation_(situation), program_(*situation.state.program()), keys_only_(keys_only) {}
+
+  // A default has its row even without a record.
+  std::optional<Row> RowOf(const Entry& entry) {
+    const Table& table = program_[entry.table];
+    if (entry.reservation) return Row{.reserved = true};
+    if (entry.target == Target() && !entry.key.empty()) return std::nullopt;
+    Call call = std::visit(
+        Overloaded{
+            [&](std::monostate) { return table.initial_default; },
+            [](const Call& direct) { return direct; },
+            [&](MemberId id) { return MemberCall(*table.profile, id, false); },
+            [&](GroupId id) { return GroupCall(*table.profile, id, false); },
+            [&](const ActionList& list) { return GroupCall(*table.profile, list.group, true); }},
+        entry.target);
+    if (program_.files.device) return Row{.call = std::move(call), .meter = entry.meter};
+    return Row{.call = std::move(call),
+               .arrival = entry.arrival,
+               .meter = entry.meter,
+               .stamps = entry.stamps};
+  }
+
+  const State& state() const { return situation_.state; }
+
+  DeviceGroup OnDevice(const Group& group) const {
+    return {group.device_id, group.first_slot,
+            LiveSlots(program_[group.profile], group, situation_.down)};
+  }
+
+  std::optional<Row> NativeRowOf(const Group& group) {
+    if (group.members.empty()) return std::nullopt;
+    Call call{program_.lowered.set_group_members};
+    for (const auto& [id, share] : group.members) {
+      call.params += MemberCall(group.profile, id, group.automatic).params +
+                     Packed(share.weight, share.watch_port ? *share.watch_port + 1 : 0);
+    }
+    return Row{std::move(call)};
+  }
+
+  Call MemberCall(ProfileIndex profile, MemberId id, bool automatic) {
+    if (automatic || id == kFallbackMember) return {program_.lowered.set_member_id, Packed(id)};
+    return Remembered(IdOf(profile, id), [&](BytesView record) {
+      const auto member = std::get<Member>(Decode(IdOf(profile, id), record));
+      return Call{program_.lowered.set_member_id, Packed(member.device_id)};
+    });
+  }
+
+ private:
+  Call GroupCall(ProfileIndex profile, GroupId id, bool automatic) {
+    if (keys_only_) return {};
+    return Remembered(IdOf(profile, id, automatic), [&](BytesView record) {
+      if (program_[profile].layout != Layout::kSizeInEntries)
+        return Call{program_.lowered.set_group_id, Packed(DeviceIdOfGroup(id, record))};
+      const auto group = std::get<Group>(Decode(IdOf(profile, id, automatic), record));
+      return Call{program_.lowered.set_group_id_and_size,
+                  Packed(group.device_id, OnDevice(group).slots.size())};
+    });
+  }
+
+  template <typename Make>
+  const Call& Remembered(const EntityId& id, const Make& make) {
+    const auto [it, added] = calls_.try_emplace(id);
+    if (added) it->second = make(situation_.state.entities().Find(id).value());
+    return it->second;
+  }
+
+  const Situation& situation_;
+  const Program& program_;
+  const bool keys_only_;
+  absl::flat_hash_map<EntityId, Call> calls_;  // How a row points at each member and group.
+};
+
+// One owner may take a key that another leaves: a delete and an insert are then one modify. A row
+// with a hit index keeps a write that changes nothing, since its address may change.
+void MergeHandovers(const Program& program, const std::set<DeviceTableIndex>& tables,
+                    std::vector<Write>& writes) {
+  if (tables.empty()) return;
+  absl::flat_hash_map<std::pair<DeviceTableIndex, Bytes>, Write*> left;
+  for (Write& write : writes) {
+    if (!write.after && tables.contains(write.table)) left[{write.table, write.key}] = &write;
+  }
+  if (left.empty()) return;
+  for (Write& write : writes) {
+    if (write.before || !write.after) continue;
+    if (const auto found = left.find({write.table, write.key}); found != left.end())
+      write.before.swap(found->second->before);
+  }
+  std::erase_if(writes, [&](const Write& write) {
+    return write.before == write.after && !(write.after && program[write.table].hit_index);
+  });
+}
+
+// Collects the writes between two situations.
+class Differ {
+ public:
+  Differ(const Situation& before, const Situation& after, bool keys_only = false)
+      : program_(*after.state.program()), before_(before, keys_only), after_(after, keys_only) {}
+
+  void Add(BytesView id, std::optional<BytesView> before, std::optional<BytesView> after) {
+    // An entry without a record has no target, which is all that its lowering needs to know.
+    const auto decode = [&](std::optional<BytesView> record) {
+      return Decode(id, record.value_or(BytesView()));
+    };
+    if (IsEntryOrReservation(id)) {
+      const Entry entry = DecodeEntry(id, after.value_or(""));
+      const Table& table = program_[entry.table];
+      if (table.indexed() && !entry.key.empty()) return AddIndexed(entry.table, entry.key);
+      if (KindOf(id) == Kind::kReservation) handovers_.insert(table.device_table);
+      const bool had_row = before || entry.key.empty();
+      Emit(table.device_table, entry.key,
+           had_row ? before_.RowOf(DecodeEntry(id, before.value_or(""))) : std::nullopt,
+           after_.RowOf(entry));
+    } else if (KindOf(id) == Kind::kBinding || KindOf(id) == Kind::kTenancy) {
+      if (before) AddOwner(id, *before, before_.state());
+      if (after) AddOwner(id, *after, after_.state());
+    } else if (IsGroup(id)) {
+      AddGroup(id, std::get<Group>(decode(before)), std::get<Group>(decode(after)));
+    } else if (KindOf(id) == Kind::kMember || KindOf(id) == Kind::kAutomaticMember) {
+      const auto member = std::get<Member>(decode(after ? after : before));
+      const auto row = [&](std::optional<BytesView> record) {
+        return record ? std::optional(Row{std::get<Member>(decode(record)).call}) : std::nullopt;
+      };
+      Emit(program_[member.profile].member_table, Packed(member.device_id), row(before),
+           row(after));
+    }
+  }
+
+  std::vector<Write>& writes() { return writes_; }
+  // Makes the writes so far final.
+  std::vector<Write>& Finish() {
+    MergeHandovers(program_, handovers_, writes_);
+    handovers_.clear();
+    indexed_.clear();
+    return writes_;
+  }
+  // The groups whose entries hold a size that has changed.
+  const std::vector<EntityId>& resized() const { return resized_; }
+
+ private:
+  void Emit(DeviceTableIndex table, const Bytes& key, std::optional<Row>&& before,
+            std::optional<Row>&& after) {
+    if (before == after) return;
+    Write& write = writes_.emplace_back();
+    write.table = table;
+    write.key = key;
+    write.before = std::move(before);
+    write.after = std::move(after);
+  }
+
+  // The entry whose rows a binding or a tenancy is about.
+  void AddOwner(BytesView id, BytesView record, const State& state) {
+    if (KindOf(id) == Kind::kBinding) return AddIndexed(TableIndex{OwnerOf(id)}, record);
+    const DeviceTable& table = program_[TableWithCode(program_, OwnerOf(id))];
+    if (!table.hit_index) return;
+    const TableIndex index{table.owner};
+    const Tenant tenant = Tenant::Decode(record);
+    if (tenant.part != Tenant::kHold) AddIndexed(index, KeyBehind(state, index, tenant.key));
+  }
+
+  // Deletes all of an entry's old rows and inserts all its new ones; Finish() cancels what stays.
+  void AddIndexed(TableIndex index, BytesView key) {
+    if (!indexed_.insert(IdOf(index, key)).second) return;
+    const Table& table = program_[index];
+    handovers_.insert(table.device_table);
+    for (Lowering* side : {&before_, &after_}) {
+      const std::optional<Entry> entry = FindEntry(side->state(), index, key);
+      if (!entry) continue;
+      Row row = side->RowOf(*entry).value();
+      if (!table.index_fields.empty()) row.owner = key;
+      for (Bytes& device_key : DeviceKeysOf(side->state(), *entry)) {
+        Write& write = writes_.emplace_back(Write{table.device_table, std::move(device_key)});
+        (side == &before_ ? write.before : write.after) = row;
+      }
+    }
+  }
+
+  std::optional<Row> GroupRow(const Profile& profile, const DeviceGroup& group) const {
+    if (group.slots.empty()) return std::nullopt;
+    if (profile.layout == Layout::kRanges) {
+      return Row{{program_.lowered.set_group_range, Packed(group.first_slot, group.slots.size())}};
+    }
+    return Row{{program_.lowered.set_group_size, Packed(group.slots.size())}};
+  }
+
+  void AddGroup(BytesView id, const Group& before, const Group& after) {
+    const Profile& profile = program_[after.profile];
+    if (profile.layout == Layout::kNative) {
+      return Emit(profile.group_table, Packed((after.members.empty() ? before : after).device_id),
+                  before_.NativeRowOf(before), after_.NativeRowOf(after));
+    }
+    const DeviceGroup old = before_.OnDevice(before);
+    const DeviceGroup fresh = after_.OnDevice(after);
+    const GroupId device_id = fresh.slots.empty() ? old.id : fresh.id;
+    if (profile.layout == Layout::kRanges) handovers_.insert(profile.slot_table);
+    if (profile.layout != Layout::kSizeInEntries) {
+      Emit(profile.group_table, Packed(device_id), GroupRow(profile, old),
+           GroupRow(profile, fresh));
+    } else if (old.slots.size() != fresh.slots.size()) {
+      resized_.emplace_back(id);
+    }
+
+    const auto member_at = [](const DeviceGroup& group, uint64_t slot) {
+      const bool inside = slot >= group.first_slot && slot - group.first_slot < group.slots.size();
+      return inside ? std::optional(group.slots[slot - group.first_slot]) : std::nullopt;
+    };
+    const auto add_slot = [&](uint64_t slot) {
+      const auto had = member_at(old, slot);
+      const auto has = member_at(fresh, slot);
+      if (had == has) return;
+      const auto row = [&](Lowering& side, std::optional<MemberId> member) {
+        return member ? std::optional(Row{side.MemberCall(after.profile, *member, after.automatic)})
+                      : std::nullopt;
+      };
+      Emit(profile.slot_table,
+           profile.layout == Layout::kRanges ? Packed(slot) : Packed(device_id, slot),
+           row(before_, had), row(after_, has));
+    };
+    for (size_t i = 0; i < fresh.slots.size(); ++i) add_slot(fresh.first_slot + i);
+    for (size_t i = 0; i < old.slots.size(); ++i) {
+      if (!member_at(fresh, old.first_slot + i)) add_slot(old.first_slot + i);
+    }
+  }
+
+  const Program& program_;
+  Lowering before_;
+  Lowering after_;
+  std::vector<Write> writes_;
+  std::vector<EntityId> resized_;
+  std::set<DeviceTableIndex> handovers_;  // The tables in which a key may change its owner.
+  std::set<EntityId> indexed_;            // What AddIndexed() has seen.
+};
+
+// The entity that a row would stand for.
+EntityId SourceOf(const State& state, const DeviceTable& table, BytesView key) {
+  if (table.part == TablePart::kEntries) {
+    const TableIndex index{table.owner};
+    return IdOf(FindEntry(state, index, KeyBehind(state, index, key)).value());
+  }
+  const ProfileIndex profile{table.owner};
+  const auto number = static_cast<uint32_t>(ReadNumber(key.substr(0, kLoweredBytes)));
+  if (table.part == TablePart::kSlots && table.key.size() == 1) {
+    const auto range =
+        state.RangesOf(profile).Before(SlotRange{uint64_t{number} + 1}.Key()).value();
+    return SlotRange::From(range.first, range.second).group;
+  }
+  return state
+      .ProviderOf(table.part == TablePart::kMembers ? DeviceIdReferent(profile, MemberId{number})
+                                                    : DeviceIdReferent(profile, GroupId{number}))
+      .value();
+}
+
+}  // namespace
+
+std::vector<Write> Lower(const Situation& before, const Situation& after,
+                         std::span<const Change> changes) {
+  Differ differ(before, after);
+  differ.writes().reserve(changes.size());
+  for (const Change& change : changes) differ.Add(change.id, change.before, change.after);
+  if (!differ.resized().empty()) {
+    absl::flat_hash_set<EntityId> changed;
+    for (const Change& change : changes) changed.insert(change.id);
+    for (const EntityId& group : differ.resized()) {
+      for (const EntityId& user : after.state.UsersOf(group, SIZE_MAX)) {
+        const auto record = after.state.entities().Find(user);
+        if (!changed.contains(user)) differ.Add(user, record, record);
+      }
+    }
+  }
+  return std::move(differ.Finish());
+}
+
+std::vector<Write> LowerKeys(const Situation& before, const Situation& after,
+                             std::span<const Change> changes) {
+  Differ differ(before, after, /*keys_only=*/true);
+  for (const Change& change : changes) differ.Add(change.id, change.before, change.after);
+  return std::move(differ.Finish());
+}
+
+void LowerAll(const Situation& situation, const std::function<void(std::vector<Write>&)>& take) {
+  constexpr size_t kWritesAtATime = 64;
+  const State nothing(situation.state.program(), 0);
+  const Situation empty{nothing, situation.down};
+  Differ differ(empty, situation);
+  const SharedMap& entities = situation.state.entities();
+  for (auto it = entities.Seek(); it.valid() && KindOf(it.key()) <= Kind::kNote; it.Next()) {
+    differ.Add(it.key(), std::nullopt, it.value());
+    if (differ.writes().size() < kWritesAtATime) continue;
+    take(differ.Finish());
+    differ.writes().clear();
+  }
+  take(differ.Finish());
+}
+
+std::optional<Row> RowFinder::Find(DeviceTableIndex table, BytesView key) {
+  const State& state = situation_.state;
+  if (const EntityId id = SourceOf(state, (*state.program())[table], key);
+      lowered_.insert(id).second) {
+    const Situation empty{nothing_, situation_.down};
+    Differ differ(empty, situation_);
+    differ.Add(id, std::nullopt, state.entities().Find(id));
+    for (Write& write : differ.writes())
+      rows_[{write.table, std::move(write.key)}] = std::move(*write.after);
+  }
+  const auto found = rows_.find({table, Bytes(key)});
+  return found != rows_.end() ? std::optional(found->second) : std::nullopt;
+}
+
+}  // namespace interlock

@@ -1,0 +1,53 @@
+// Lowering: the device rows that stand for intent. Profiles and selectors become plain tables.
+//
+// It chooses nothing: rows follow from the records, with the ports that are down laid over them.
+// Those only ever take rows away or change their arguments, so they need no room.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <set>
+#include <span>
+#include <vector>
+
+#include "model/device/plan.h"
+#include "model/intent/slots.h"
+#include "model/intent/state.h"
+
+namespace interlock {
+
+// All that a device's rows follow from.
+struct Situation {
+  const State& state;
+  const PortSet& down;
+};
+
+// The writes, in no safe order yet, that take some entities from one situation to another. They
+// include those of the entries that hold a changed group's size. An entry's rows have its device
+// keys; see hit_indexes.h.
+std::vector<Write> Lower(const Situation& before, const Situation& after,
+                         std::span<const Change> changes);
+
+// The same, for a caller that asks only which keys come and go. It may leave out modifies, and the
+// arguments of an entry that names a group, so its work does not depend on a group's entries.
+std::vector<Write> LowerKeys(const Situation& before, const Situation& after,
+                             std::span<const Change> changes);
+
+// Hands `take` the writes that fill an empty device, a few at a time.
+void LowerAll(const Situation& situation, const std::function<void(std::vector<Write>&)>& take);
+
+// Finds a row by its key, whichever entity it stands for.
+class RowFinder {
+ public:
+  explicit RowFinder(const Situation& situation)
+      : situation_(situation), nothing_(situation.state.program(), 0) {}
+  std::optional<Row> Find(DeviceTableIndex table, BytesView key);
+
+ private:
+  const Situation& situation_;
+  const State nothing_;
+  std::set<EntityId> lowered_;
+  std::map<std::pair<DeviceTableIndex, Bytes>, Row> rows_;
+};
+
+}  // namespace interlock

@@ -1,0 +1,48 @@
+#include "model/plan/rows/room.h"
+
+#include <map>
+
+#include "model/program/memory.h"
+
+namespace interlock {
+
+StatusOr<bool> IsCramped(const DeviceTable& table, const Demand& demand, Mode mode) {
+  const int64_t free = table.size - demand.used;
+  if (demand.inserts - demand.deletes > free) {
+    return Exhausted(
+        "table {} is full: the transaction needs {} more rows, and {} of its {} are free; delete "
+        "some, or raise its size in the target file",
+        table.name, demand.inserts - demand.deletes, free, table.size);
+  }
+  if (demand.inserts > free && mode == Mode::kHitless) {
+    return Exhausted(
+        "table {} lacks room for a hitless change: it needs {} free rows while the old ones stay, "
+        "and has {}; free {} more, or use mode \"atomic\" or \"any\"",
+        table.name, demand.inserts, free, demand.inserts - free);
+  }
+  return demand.inserts > free;
+}
+
+StatusOr<CrampedTables> FindCramped(const Program& program, const std::vector<Write>& writes,
+                                    const std::function<int64_t(DeviceTableIndex)>& rows_used,
+                                    Mode mode) {
+  std::map<DeviceTableIndex, Demand> demands;
+  for (const Write& write : writes) {
+    if (write.before && write.after) continue;
+    Demand& demand = demands[write.table];
+    (write.after ? demand.inserts : demand.deletes) +=
+        write.address ? 1 : RowCount(program[write.table], write.key);
+  }
+  CrampedTables cramped;
+  for (auto& [table, demand] : demands) {
+    demand.used = rows_used(table);
+    ASSIGN_OR_RETURN(const bool is_cramped, IsCramped(program[table], demand, Mode::kAny));
+    if (is_cramped) cramped.insert(table);
+  }
+  // Only now, since another mode is no cure if some table is full.
+  for (const DeviceTableIndex table : cramped)
+    RETURN_IF_ERROR(IsCramped(program[table], demands[table], mode).status());
+  return cramped;
+}
+
+}  // namespace interlock

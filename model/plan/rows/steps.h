@@ -1,0 +1,38 @@
+// A transaction reaches the device as a series of steps, each from one sound state to the next.
+//
+// Most are a single step. Before it come those that make way: deletes that must go first, a step
+// for each move of a row that has a hit index, and the slides of ranges.h.
+#pragma once
+
+#include <vector>
+
+#include "model/device/plan.h"
+#include "model/intent/edit.h"
+#include "model/placement/floor.h"
+#include "model/plan/rows/lower.h"
+#include "model/plan/rows/room.h"
+
+namespace interlock {
+
+struct Step {
+  std::vector<Change> changes;
+  std::vector<Move> moves;  // Of rows that have no hit index.
+  CrampedTables cramped;
+};
+
+// Appends a step's writes, which Lower() gave, to a plan.
+void AddToPlan(const Step& step, const Situation& before, const State& after,
+               std::vector<Write> writes, Plan& plan);
+
+struct Steps {
+  State state;  // After the steps so far, at the revision before them.
+  Mode mode = Mode::kHitless;
+  std::vector<Step> steps;
+  Plan plan;            // With all ports up.
+  Shortcuts shortcuts;  // With `fit_only`, the plan stays empty.
+
+  // Lowers an edit of `state`, places its rows and orders its writes. That uses the edit up.
+  Status Add(Edit& edit);
+};
+
+}  // namespace interlock

@@ -1,0 +1,1 @@
+interlock_library(plan_updates PUBLIC plan_hit_index)

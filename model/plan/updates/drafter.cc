@@ -1,0 +1,380 @@
+#include "model/plan/updates/drafter.h"
+
+#include <algorithm>
+
+#include "model/base/limits.h"
+#include "model/intent/free_number.h"
+#include "model/intent/hit_index/hit_indexes.h"
+#include "model/intent/patch.h"
+#include "model/intent/references.h"
+#include "model/intent/rules.h"
+#include "model/intent/slots.h"
+
+namespace interlock {
+namespace {
+
+// An arrival is the revision and then the update's position.
+constexpr int kPositionBits = 22;
+static_assert(limits::kUpdates < size_t{1} << kPositionBits);
+
+bool IsLearned(const Program& program, const Change& change) {
+  return KindOf(change.id) == Kind::kEntry && change.after &&
+         program.tables[OwnerOf(change.id)].learns && DecodeEntry(change.id, *change.after).learned;
+}
+
+Status CheckExistence(const Program& program, Op op, const Change& change) {
+  if (op == Op::kInsert && change.after && !IsLearned(program, change)) {
+    return AlreadyExists("{} exists already; use modify or upsert to change it",
+                         Describe(program, change.id));
+  }
+  if ((op == Op::kModify || op == Op::kDelete) && !change.after) {
+    return NotFound(
+        "{} does not exist{}", Describe(program, change.id),
+        op == Op::kModify ? "; use insert or upsert to add it" : ", so it cannot be deleted");
+  }
+  return OkStatus();
+}
+
+bool HasReservations(const State& state) {
+  const Bytes kind(1, static_cast<char>(Kind::kReservation));
+  return state.entities().Seek(kind).within(kind);
+}
+
+// It may be too low while the members are in a memory whose rows are still to be placed.
+uint64_t MemberIdsTaken(const State& state, ProfileIndex profile) {
+  const int64_t rows = state.RowsUsed((*state.program())[profile].member_table);
+  const bool fallback = state.entities().Find(IdOf(profile, kFallbackMember, true)).has_value();
+  return std::max<int64_t>(0, rows - (fallback ? 1 : 0));
+}
+
+}  // namespace
+
+Drafter::Drafter(Edit& edit, int64_t unix_time_us)
+    : edit_(edit),
+      program_(edit.program()),
+      now_us_(unix_time_us),
+      any_reservation_(HasReservations(edit.after())) {}
+
+Status Drafter::Fold(const Update& update, const Entity& entity, size_t position) {
+  position_ = position;
+  edit_.Serve(position);
+  const auto* entry = std::get_if<Entry>(&entity);
+  if (entry != nullptr && (update.op == Op::kCommit || update.op == Op::kForget))
+    return EndReservation(update, *entry);
+  RETURN_IF_ERROR(CheckUpdate(program_, update.op, entity));
+  if (entry != nullptr) RETURN_IF_ERROR(CheckUnreserved(*entry));
+  if (update.op == Op::kReserve) return Reserve(update, *entry);
+  if (update.op == Op::kPatch) return Patch(update, entity);
+  CHECK(entry == nullptr || !entry->reservation);
+  return Write(update.op, entity);
+}
+
+Status Drafter::Write(Op op, const Entity& entity) {
+  op_ = op;
+  change_ = edit_.Touch(IdOf(entity));
+  if (!AlwaysExists(program_, entity)) RETURN_IF_ERROR(CheckExistence(program_, op, change()));
+  if (change().after) NoteReleased(change().id, *change().after);
+  std::optional<Bytes> record;
+  if (op != Op::kDelete) {
+    ASSIGN_OR_RETURN(record,
+                     std::visit([&](const auto& specific) { return Choose(specific); }, entity));
+  }
+  edit_.Set(change_, std::move(record));
+  if (IsAutomatic(change().id)) released_.push_back(change().id);
+  return OkStatus();
+}
+
+Status Drafter::Patch(const Update& update, const Entity& given) {
+  change_ = edit_.Touch(IdOf(given));
+  if (!AlwaysExists(program_, given))
+    RETURN_IF_ERROR(CheckExistence(program_, Op::kModify, change()));
+  ASSIGN_OR_RETURN(const Entity patched,
+                   Patched(program_, Decode(change().id, change().after.value_or("")), given,
+                           update, StampOf(edit_.after().revision())));
+  return Write(Op::kModify, patched);
+}
+
+Status Drafter::CheckUnreserved(const Entry& entry) const {
+  if (!any_reservation_) return OkStatus();
+  const auto held = edit_.after().Find(IdOf(entry.table, entry.key, Kind::kReservation));
+  if (!held) return OkStatus();
+  return AlreadyExists("reservation {} holds the key of {}; commit or forget that first",
+                       Raw(std::get<Entry>(*held).reservation->id),
+                       Describe(program_, IdOf(entry.table, entry.key)));
+}
+
+// One that is carried over from another program brings its expiry along.
+Status Drafter::Reserve(const Update& update, Entry entry) {
+  if (const EntityId id = IdOf(entry.table, entry.key); edit_.after().entities().Find(id)) {
+    const size_t present = edit_.Touch(id);
+    if (!IsLearned(program_, edit_.changes()[present]))
+      return AlreadyExists("{} exists already, so it cannot be reserved; use modify to change it",
+                           Describe(program_, id));
+    edit_.Set(present, std::nullopt);
+  }
+  const uint64_t last = edit_.Last(Serial::kReservations);
+  Reservation reservation{update.reservation, entry.reservation.value_or(Reservation()).expires_us};
+  if (Raw(reservation.id) == 0 || (Raw(reservation.id) > INT64_MAX && !entry.reservation) ||
+      FindReservation(edit_.after(), reservation.id))
+    reservation.id = ReservationId{last + 1};
+  if (update.ttl_us != 0) reservation.expires_us = now_us_ + update.ttl_us;
+  edit_.SetLast(Serial::kReservations, std::max(last, Raw(reservation.id)));
+  entry.reservation = reservation;
+  any_reservation_ = true;
+  return Write(Op::kInsert, entry);
+}
+
+Status Drafter::EndReservation(const Update& update, const Entry& given) {
+  const uint64_t number = Raw(update.reservation);
+  std::optional<Entry> entry = FindReservation(edit_.after(), update.reservation);
+  const std::optional<Entry> earlier = FindReservation(edit_.before(), update.reservation);
+  if (!entry || !earlier || IdOf(*entry) != IdOf(*earlier)) {
+    return NotFound(
+        "reservation {} does not exist: it may have been committed, forgotten or have "
+        "expired; reserve the entry again",
+        number);
+  }
+  const bool describes = given.target != Target() || !given.key.empty();
+  if (describes &&
+      (given.table != entry->table || (!given.key.empty() && given.key != entry->key))) {
+    return Invalid(
+        "reservation {} is for {}, and its table, match and priority cannot change; "
+        "leave them out, or forget it and reserve the other entry",
+        number, Describe(program_, IdOf(entry->table, entry->key)));
+  }
+  RETURN_IF_ERROR(Write(Op::kDelete, *entry));
+  if (update.op == Op::kForget) return OkStatus();
+  entry->reservation.reset();
+  entry->arrival = 0;
+  if (given.target != Target()) entry->target = given.target;
+  if (given.meter) entry->meter = given.meter;
+  if (given.remarks != Remarks()) entry->remarks = given.remarks;
+  if (entry->target == Target())
+    return Invalid("reservation {} was made without an action; give the commit an entry with one",
+                   number);
+  if (!update.patch.empty()) {
+    ASSIGN_OR_RETURN(const Entity patched,
+                     Patched(program_, *entry, Entry{entry->table, entry->key}, update, 0));
+    entry->target = std::get<Entry>(patched).target;
+  }
+  RETURN_IF_ERROR(CheckUpdate(program_, Op::kInsert, *entry));
+  return Write(Op::kInsert, *entry);
+}
+
+void Drafter::Sweep() {
+  while (!released_.empty()) {
+    const EntityId id = std::move(released_.back());
+    released_.pop_back();
+    const auto record = edit_.after().entities().Find(id);
+    if (!record || !edit_.after().UsersOf(id, 1).empty()) continue;
+    NoteReleased(id, *record);
+    edit_.Set(edit_.Touch(id), std::nullopt);
+  }
+}
+
+// An entry's handle lasts as long as its key is in use, and so does the meaning of that key.
+Status Drafter::KeepIndexNames(Entry& entry) const {
+  if (const auto present = FindEntry(edit_.after(), entry.table, entry.key))
+    entry.all_indexes |= present->all_indexes;
+  const Table& table = program_[entry.table];
+  if (!table.has(IndexPolicy::kFollow)) return OkStatus();
+  const std::string subject = entry.handle ? Describe(program_, change().id) : "";
+  if (const auto old = FindEntry(edit_.before(), entry.table, entry.key)) {
+    if (entry.handle && entry.handle != old->handle) {
+      return FailedPrecondition("{} has handle {}, which never changes; leave the handle out",
+                                subject, Raw(*old->handle));
+    }
+    entry.handle = old->handle;
+  } else if (entry.handle) {
+    const uint64_t number = Raw(*entry.handle);
+    if (number >> table.handle_bits != 0) {
+      return OutOfRange(
+          "{}: handle {} does not fit the {} bits of its dependents' keys; leave the handle out",
+          subject, number, table.handle_bits);
+    }
+    const Referent referent = IndexReferent({entry.table, number});
+    for (const State* state : {&edit_.before(), &edit_.after()}) {
+      const auto owner = state->ProviderOf(referent);
+      if (!owner || owner == change().id) continue;
+      return AlreadyExists("{}: handle {} is taken by {}; leave the handle out", subject, number,
+                           Describe(program_, *owner));
+    }
+  }
+  return OkStatus();
+}
+
+// What the entity was before the transaction, which is what the device holds.
+template <typename Specific>
+std::optional<Specific> Drafter::Old() const {
+  if (!change().before) return std::nullopt;
+  return std::get<Specific>(Decode(change().id, *change().before));
+}
+
+// The device id that the member or group has, or had before a delete in this transaction. One that
+// comes from another program or revision gets its old id if that is free.
+template <typename Specific>
+StatusOr<decltype(Specific::id)> Drafter::KeepDeviceId(const Specific& entity) const {
+  const std::optional<Bytes>& record = change().after ? change().after : change().before;
+  if (!record)
+    return DeviceId(entity.profile, Raw(entity.device_id) != 0 ? entity.device_id : entity.id);
+  return std::get<Specific>(Decode(change().id, *record)).device_id;
+}
+
+void Drafter::NoteReleased(BytesView id, BytesView record) {
+  if (IsPlainEntry(program_, id, record)) return;
+  for (Referent& referent : ReferencesOf(program_, Decode(id, record))) {
+    if (IsAutomatic(referent)) released_.push_back(std::move(referent));
+  }
+}
+
+// A default that is reset gets stamps too, so that its cells start again.
+void Drafter::StampCells(Entry& entry) const {
+  if (entry.key.empty() && entry.target == Target())
+    entry.target = program_[entry.table].initial_default;
+  const auto* call = std::get_if<Call>(&entry.target);
+  const bool has_cells = call != nullptr && call->action != kNoAction && !entry.reservation;
+  entry.stamps.resize(has_cells ? program_[call->action].cells.size() : 0,
+                      StampOf(edit_.after().revision()));
+}
+
+// An entry that comes back from an earlier revision gets its old place among ties.
+uint64_t Drafter::ArrivalFor(const Entry& entry) const {
+  const uint64_t now = edit_.after().revision() << kPositionBits;
+  if (entry.arrival != 0 && entry.arrival < now) return entry.arrival;
+  const auto old = Old<Entry>();
+  return old ? old->arrival : now | position_;
+}
+
+Drafter::Record Drafter::Choose(Entry entry) {
+  const Table& table = program_[entry.table];
+  if (table.stateful) StampCells(entry);
+  if ((entry.target == Target() && !entry.reservation) ||
+      (entry.key.empty() && entry.target == Target(table.initial_default) && entry.stamps.empty() &&
+       entry.remarks == Remarks())) {
+    return std::nullopt;
+  }
+  if (table.indexed() && !entry.key.empty()) RETURN_IF_ERROR(KeepIndexNames(entry));
+  entry.arrival = table.prioritised && !entry.key.empty() ? ArrivalFor(entry) : 0;
+  if (auto* list = std::get_if<ActionList>(&entry.target)) {
+    ASSIGN_OR_RETURN(list->group, GroupFor(*table.profile, list->actions, Old<Entry>()));
+  }
+  return EncodeRecord(entry);
+}
+
+Drafter::Record Drafter::Choose(Member member) {
+  ASSIGN_OR_RETURN(member.device_id, KeepDeviceId(member));
+  return EncodeRecord(std::move(member));
+}
+
+Drafter::Record Drafter::Choose(Group group) {
+  if (op_ == Op::kModify) {
+    const uint32_t max_size = std::get<Group>(Decode(change().id, *change().after)).max_size;
+    if (group.max_size != 0 && group.max_size != max_size) {
+      return Invalid("{} has max_size {}, which modify cannot change; use upsert",
+                     Describe(program_, change().id), max_size);
+    }
+    group.max_size = max_size;
+    RETURN_IF_ERROR(CheckUpdate(program_, op_, group));
+  }
+  Group old = Old<Group>().value_or(Group());
+  ASSIGN_OR_RETURN(group.device_id, KeepDeviceId(group));
+  // A group that is carried over from another program brings its range and slots along.
+  if (change().before) group.first_slot = old.first_slot;
+  if (program_[group.profile].layout != Layout::kRanges) group.first_slot = 0;
+  RETURN_IF_ERROR(Seat(group, std::move(change().before ? old.slots : group.slots)));
+  return EncodeRecord(std::move(group));
+}
+
+Status Drafter::Seat(Group& group, std::vector<MemberId> old_slots) {
+  const Profile& profile = program_[group.profile];
+  if (profile.layout == Layout::kNative) {
+    group.slots.clear();
+    return OkStatus();
+  }
+  const uint64_t count = SlotCount(profile, group.members);
+  // Room is checked exactly once the edit is whole. A few bytes of request can ask for millions
+  // of slots, though, so one that is far beyond it stops before they are built.
+  const DeviceTable& table = program_[profile.slot_table];
+  uint64_t& seated = seated_[group.profile];
+  seated += count - std::exchange(slot_counts_[IdOf(group)], count);
+  if (seated > 4 * static_cast<uint64_t>(table.size)) {
+    return Exhausted(
+        "table {} is full: the transaction's groups need {} rows or more, and it has {}; use "
+        "fewer groups or lower weights, or raise slot_rows in the target file",
+        table.name, seated, table.size);
+  }
+  group.slots = ChooseSlots(profile, std::move(old_slots), group.members, count);
+  if (CanLoseAllMembers(group))
+    edit_.Put(Member{group.profile, kFallbackMember, profile.empty_group, true});
+  return OkStatus();
+}
+
+// The slots of the list that an entry had, in terms of the new group, so that the flows of the
+// actions that stay keep their slots. Exact slots follow the list, as in bmv2.
+std::vector<MemberId> Drafter::InheritedSlots(const Group& group,
+                                              const std::vector<ListedAction>& actions,
+                                              const std::optional<Entry>& old_entry) const {
+  const auto* old_list = old_entry ? std::get_if<ActionList>(&old_entry->target) : nullptr;
+  if (old_list == nullptr || program_[group.profile].slots == SlotKind::kExact) return {};
+  Group old =
+      std::get<Group>(edit_.before().Find(IdOf(group.profile, old_list->group, true)).value());
+  std::multimap<std::pair<ActionIndex, BytesView>, MemberId> unmatched;
+  for (size_t i = 0; i < actions.size(); ++i) {
+    unmatched.emplace(
+        std::pair<ActionIndex, BytesView>(actions[i].call.action, actions[i].call.params),
+        group.members[i].id);
+  }
+  std::map<MemberId, MemberId> heirs;
+  for (size_t i = 0; i < old.members.size(); ++i) {
+    const Call& call = old_list->actions[i].call;
+    const auto heir = unmatched.find({call.action, call.params});
+    if (heir != unmatched.end()) heirs[old.members[i].id] = unmatched.extract(heir).mapped();
+  }
+  for (MemberId& slot : old.slots) slot = heirs.contains(slot) ? heirs[slot] : kFallbackMember;
+  return std::move(old.slots);
+}
+
+StatusOr<GroupId> Drafter::GroupFor(ProfileIndex profile, const std::vector<ListedAction>& actions,
+                                    const std::optional<Entry>& old_entry) {
+  Group group{.profile = profile, .automatic = true, .list = EncodeList(actions)};
+  if (const auto id = edit_.after().ProviderOf(ListReferent(profile, group.list))) {
+    return std::get<Group>(Decode(*id, {})).id;
+  }
+  for (const ListedAction& listed : actions) {
+    ASSIGN_OR_RETURN(const MemberId id, DeviceId(profile, MemberId{}));
+    edit_.Put(Member{profile, id, listed.call, true, id});
+    group.members.push_back({id, listed.share});
+  }
+  ASSIGN_OR_RETURN(group.id, DeviceId(profile, GroupId{}));
+  group.device_id = group.id;
+  RETURN_IF_ERROR(Seat(group, InheritedSlots(group, actions, old_entry)));
+  edit_.Put(group);
+  return group.id;
+}
+
+// `wanted` if it fits the device and is free. Otherwise one from the top, far from controllers'
+// ids. An id that this transaction frees is still in use while the plan runs.
+template <typename Id>
+StatusOr<Id> Drafter::DeviceId(ProfileIndex profile, Id wanted) const {
+  const uint64_t last = std::is_same_v<Id, MemberId> ? program_[profile].last_member_id
+                                                     : program_[profile].last_group_id;
+  const auto is_free = [&](uint64_t number) {
+    const Referent referent = DeviceIdReferent(profile, static_cast<Id>(number));
+    return !edit_.before().ProviderOf(referent) && !edit_.after().ProviderOf(referent);
+  };
+  if (Raw(wanted) != 0 && Raw(wanted) <= last && is_free(Raw(wanted))) return wanted;
+  const uint64_t taken = std::is_same_v<Id, MemberId> ? MemberIdsTaken(edit_.after(), profile)
+                                                      : edit_.after().GroupsIn(profile);
+  const auto from_top =
+      taken >= last ? std::nullopt
+                    : FindAnyFree(last, taken, [&](uint64_t n) { return is_free(last + 1 - n); });
+  if (!from_top)
+    return Exhausted(
+        "profile {} is full: the transaction needs another id on the device, and 0 of its {} are "
+        "free; delete some first, in a "
+        "transaction of their own",
+        program_[profile].name, last);
+  return static_cast<Id>(last + 1 - *from_top);
+}
+
+}  // namespace interlock

@@ -1,0 +1,2 @@
+interlock_library(model_text PUBLIC model_base PkgConfig::toml
+  PRIVATE absl::strings Boost::headers nlohmann_json::nlohmann_json)

@@ -1,0 +1,1 @@
+interlock_test(kernel_test test_harness test_conformance backend_linux model_loader PkgConfig::mnl)

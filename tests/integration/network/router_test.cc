@@ -1,0 +1,72 @@
+// The real daemon, routing between two hosts.
+
+#include <netinet/in.h>
+
+#include <csignal>
+
+#include <nlohmann/json.hpp>
+
+#include "tests/integration/network/network_test.h"
+#include "tests/lib/harness/daemon.h"
+
+namespace interlock::test {
+namespace {
+
+class RouterTest : public NetworkTest {
+ protected:
+  void SetUp() override {
+    NetworkTest::SetUp();
+    if (IsSkipped()) return;
+    daemon_.emplace(network().RouterFlags());
+    daemon_->Transact(network().RouterUpdates()).Ok();
+  }
+
+  Json Port(int number) { return daemon_->http().Get("/v1/ports").Ok().at("ports").at(number - 1); }
+
+  void ExpectPingToCross() const {
+    // The identifier and the sequence number add up to all ones, which leaves the checksum alone.
+    const Bytes echo = NumberBytes(0x0800'f7ff'fffe'0001, 8);
+    const Socket socket(host(1), AF_INET, SOCK_RAW, IPPROTO_ICMP);
+    socket.SendTo(Endpoint("10.0.2.2", 0), echo);
+    const Bytes reply = socket.Receive();
+    EXPECT_EQ(reply.at(8), 63) << "the time to live";
+    EXPECT_EQ(reply.at(20), 0) << "the type";
+    EXPECT_EQ(reply.substr(24), echo.substr(4));
+  }
+
+  std::optional<Daemon> daemon_;
+};
+
+TEST_F(RouterTest, CarriesPingAndTcp) {
+  ExpectPingToCross();
+  const Bytes content = Noise(16 << 20);
+  EXPECT_TRUE(Transfer(host(1), host(2), "10.0.2.2", content) == content);
+  EXPECT_GT(Port(1).at("received").at("bytes"), content.size());
+  EXPECT_GT(Port(2).at("sent").at("bytes"), content.size());
+  EXPECT_EQ(daemon_->Stop(SIGTERM).status, 0);
+}
+
+TEST_F(RouterTest, ForwardsAgainAfterACrash) {
+  daemon_->Restart({"-i", "1@port1", "-i", "2@port2", "--packet-threads", "2"});
+  ExpectPingToCross();
+}
+
+TEST_F(RouterTest, ShowsLinksGoingDownAndUp) {
+  EXPECT_EQ(Port(2).at("interface"), "port2");
+  EXPECT_EQ(Port(2).at("up"), true);
+  host(2).Ip("link set eth0 down");
+  Await("port 2 to go down", [&] { return Port(2).at("up") == false; });
+  EXPECT_EQ(Port(2).at("link"), false);
+  EXPECT_EQ(Port(1).at("up"), true);
+  host(2).Ip("link set eth0 up");
+  Await("port 2 to come up", [&] { return Port(2).at("up") == true; });
+
+  hub().Ip("link delete port2");
+  Await("port 2 to go down", [&] { return Port(2).at("up") == false; });
+  network().Plug(2);
+  Await("port 2 to come up", [&] { return Port(2).at("up") == true; });
+  ExpectPingToCross();
+}
+
+}  // namespace
+}  // namespace interlock::test

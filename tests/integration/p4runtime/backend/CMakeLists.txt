@@ -1,0 +1,1 @@
+interlock_test(p4device_test backend_p4runtime model_loader test_conformance test_p4runtime_client)

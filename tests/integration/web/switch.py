@@ -1,0 +1,85 @@
+"""A daemon on free ports of loopback, and the updates that the tests send it."""
+
+import http.client
+import json
+import os
+import pathlib
+import re
+import subprocess
+import tempfile
+
+EXAMPLES = pathlib.Path(__file__).resolve().parents[3] / "docs/examples"
+PATIENCE_S = 60
+
+
+class Switch:
+    def __init__(self, token=None):
+        self._folder = tempfile.TemporaryDirectory()
+        self._token = token
+        folder = pathlib.Path(self._folder.name)
+        flags = ["--data", folder / "data", "--listen", "127.0.0.1:0", "--grpc", "127.0.0.1:0"]
+        if token:
+            (folder / "token").touch(0o600)
+            (folder / "token").write_text(token)
+            flags += ["--token-file", folder / "token"]
+        self._process = subprocess.Popen(
+            [os.environ["INTERLOCK_DAEMON"], *flags], stdout=subprocess.PIPE, text=True)
+        with self._process.stdout as output:
+            self.address = re.search(r"http=(\S+)", output.readline())[1]
+
+    def close(self):
+        self._process.kill()
+        self._process.wait()
+        self._folder.cleanup()
+
+    def fetch(self, method, path, body=None, **headers):
+        """The response, with its body as `text`. It sends no token of its own."""
+        connection = http.client.HTTPConnection(self.address, timeout=PATIENCE_S)
+        try:
+            connection.request(method, path, body and json.dumps(body), headers)
+            response = connection.getresponse()
+            response.text = response.read().decode()
+            return response
+        finally:
+            connection.close()
+
+    def call(self, method, path, body=None):
+        headers = {"Authorization": f"Bearer {self._token}"} if self._token else {}
+        response = self.fetch(method, path, body, **headers)
+        assert response.status == 200, response.text
+        return json.loads(response.text)
+
+    def load(self, example, target=""):
+        self.call("PUT", "/v1/program", {
+            "p4info": (EXAMPLES / example / "p4info.txtpb").read_text(),
+            "pipeline": (EXAMPLES / example / "pipeline.json").read_text(), "target": target})
+
+    def transact(self, *updates):
+        return self.call("POST", "/v1/transactions", {"updates": updates})
+
+    def load_router(self, target=""):
+        """Group 7 gives 10.0.0.0/8 three next hops, in the ratio 1:2:5."""
+        self.load("router", target)
+        members = [1, {"id": 2, "weight": 2}, {"id": 3, "weight": 5, "watch_port": 3}]
+        return self.transact(
+            *(insert(table="nexthops", match={"id": i}, action="forward",
+                     params={"port": i, "src": f"02:00:00:00:00:0{i}", "dst": 0xAB00 + i})
+              for i in (1, 2, 3)),
+            *(insert("member", profile="ecmp", id=i, action="set_nexthop", params={"nexthop": i})
+              for i in (1, 2, 3)),
+            insert("group", profile="ecmp", id=7, members=members),
+            insert(table="routes", match={"dst": "10.0.0.0/8"}, group=7))
+
+
+def insert(kind="entry", **thing):
+    return {"op": "insert", kind: thing}
+
+
+def host_routes(count):
+    """From 11.0.0.0/32 upwards."""
+    return [insert(table="routes", match={"dst": f"{(11 << 24) + i}/32"}, member=1)
+            for i in range(count)]
+
+
+def rule(priority):
+    return insert(table="acl", match={"protocol": priority}, priority=priority, action="drop")

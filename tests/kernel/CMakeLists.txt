@@ -1,1 +1,0 @@
-interlock_test(kernel_test test_harness test_conformance daemon_kernel model_loader PkgConfig::mnl)

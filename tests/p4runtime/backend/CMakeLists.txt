@@ -1,1 +1,0 @@
-interlock_test(p4device_test daemon_p4device model_loader test_conformance test_p4runtime_client)

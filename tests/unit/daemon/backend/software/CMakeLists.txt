@@ -1,0 +1,2 @@
+interlock_subfolders()
+interlock_test(software_test backend_software software_tables test_conformance)

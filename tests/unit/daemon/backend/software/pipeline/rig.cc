@@ -1,0 +1,66 @@
+#include "tests/unit/daemon/backend/software/pipeline/rig.h"
+
+#include "model/loader/loader.h"
+#include "model/plan/planner.h"
+#include "tests/lib/fixture/example.h"
+#include "tests/lib/support/support.h"
+
+namespace interlock::test {
+namespace {
+
+Status WriteAll(const Plan& plan, tables::TableSet& tables) {
+  for (const Stage& stage : plan.stages) {
+    for (const Batch& batch : stage) {
+      for (const Write& write : batch) RETURN_IF_ERROR(tables.Apply(write));
+    }
+  }
+  return OkStatus();
+}
+
+}  // namespace
+
+StatusOr<std::unique_ptr<Rig>> Rig::Make(ProgramFiles files) {
+  auto rig = std::make_unique<Rig>();
+  ASSIGN_OR_RETURN(const auto program, LoadProgram(std::move(files)));
+  ASSIGN_OR_RETURN(const Planned planned, PlanProgram(State(), program));
+  rig->state_ = planned.state;
+  ASSIGN_OR_RETURN(rig->tables_, tables::TableSet::Make(program));
+  RETURN_IF_ERROR(WriteAll(planned.plan, *rig->tables_));
+  rig->tables_->Settle(std::make_shared<const State>(rig->state_));
+  ASSIGN_OR_RETURN(rig->pipeline_, pipeline::Pipeline::Compile(*rig->tables_));
+  rig->runner_ = std::make_unique<pipeline::Runner>(*rig->pipeline_);
+  return rig;
+}
+
+void Rig::Update(std::string_view updates) {
+  const Planned planned = Must(PlanTransaction(state_, Parse(state_.program(), updates)));
+  state_ = planned.state;
+  ThrowIfError(WriteAll(planned.plan, *tables_));
+  tables_->Drain();
+  tables_->Settle(std::make_shared<const State>(state_));
+}
+
+void Rig::Apply(const Write& write) { ThrowIfError(tables_->Apply(write)); }
+
+Journey Rig::Finish() {
+  std::sort(journey_.out.begin(), journey_.out.end());
+  return std::exchange(journey_, {});
+}
+
+std::vector<Packet> Rig::Run(BytesView packet, uint32_t port) {
+  // Of exactly its size, so that a sanitizer sees a read past its end.
+  const std::vector<char> bytes(packet.begin(), packet.end());
+  tables::Reader reader(tables_->versions());
+  runner_->Run(reader.Pin(), port, {bytes.data(), bytes.size()}, *this);
+  reader.Unpin();
+  return Finish().out;
+}
+
+Journey Rig::Observe(BytesView packet, bool dry, uint32_t port) {
+  tables::Reader reader(tables_->versions());
+  runner_->Observe(reader.Pin(), port, packet, *this, dry, journey_);
+  reader.Unpin();
+  return Finish();
+}
+
+}  // namespace interlock::test

@@ -1,0 +1,1 @@
+interlock_test(ports_test software_ports absl::strings)

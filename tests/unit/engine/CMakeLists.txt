@@ -1,1 +1,0 @@
-interlock_test(engine_test test_fixture daemon_engine daemon_software)

@@ -1,1 +1,0 @@
-interlock_test(pipeline_test test_fixture daemon_pipeline pipeline_code model_loader Boost::headers)

@@ -1,1 +1,0 @@
-interlock_test(ports_test daemon_ports absl::strings)

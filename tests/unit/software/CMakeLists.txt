@@ -1,1 +1,0 @@
-interlock_test(software_test daemon_software daemon_tables test_conformance)
