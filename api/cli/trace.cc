@@ -15,18 +15,18 @@ Status Trace(Daemon& daemon, bool json, const TraceOptions& options) {
   const Json request = {{"port", options.port}, {"packet", hex}};
   // A byte that is not UTF-8 is no hex digit either, and the daemon says so.
   const std::string body = request.dump(-1, ' ', false, Json::error_handler_t::replace);
-  ASSIGN_OR_RETURN(const Json journey, daemon.Call("POST", "/v1/trace", body));
+  ASSIGN_OR_RETURN(const Json packet_trace, daemon.Call("POST", "/v1/trace", body));
   if (json) {
-    Print("{}\n", journey.dump());
+    Print("{}\n", packet_trace.dump());
     return OkStatus();
   }
   size_t number = 0;
-  for (const Json& sentence : journey.at("story")) {
+  for (const Json& sentence : packet_trace.at("story")) {
     Print("{:>3}. {}\n", ++number, sentence.get<std::string>());
   }
   Print("\n");
-  if (journey.at("out").empty()) Print("no packet leaves\n");
-  for (const Json& packet : journey.at("out")) {
+  if (packet_trace.at("out").empty()) Print("no packet leaves\n");
+  for (const Json& packet : packet_trace.at("out")) {
     Print("port {}: {}\n", packet.at("port").dump(), packet.value("packet", ""));
   }
   return OkStatus();

@@ -89,7 +89,7 @@ Status Configs::Set(const SetRequest& request) {
     }
     case SetRequest::COMMIT:
       if (request.has_config()) return Invalid("COMMIT installs the saved config; leave it out");
-      RETURN_IF_ERROR(Recall());
+      RETURN_IF_ERROR(LoadSaved());
       if (!saved_) return NotFound("no config is saved; send one with VERIFY_AND_SAVE first");
       return Install({saved_->view.program().files, *saved_->view.state});
     default:
@@ -124,13 +124,13 @@ StatusOr<View> Configs::Running() {
 
 StatusOr<View> Configs::Current() {
   const std::lock_guard lock(mutex_);
-  RETURN_IF_ERROR(Recall());
+  RETURN_IF_ERROR(LoadSaved());
   return saved_ ? saved_->view : Running();
 }
 
 StatusOr<Outcome> Configs::Write(const p4::v1::WriteRequest& request) {
   std::unique_lock lock(mutex_);
-  RETURN_IF_ERROR(Recall());
+  RETURN_IF_ERROR(LoadSaved());
   if (!saved_) {
     ASSIGN_OR_RETURN(const View view, Running());
     lock.unlock();
@@ -140,10 +140,10 @@ StatusOr<Outcome> Configs::Write(const p4::v1::WriteRequest& request) {
   std::shared_ptr<const State> next;
   StatusOr<Outcome> outcome = PlanWrite(saved_->view, request, next);
   if (!next) return outcome;
-  recalled_ = false;  // If the write fails, only the settings know whether it has landed.
+  saved_is_loaded_ = false;  // If the write fails, only the settings know whether it has landed.
   RETURN_IF_ERROR(service_.WriteSettings(
       {{fmt::format("{}{:016x}", kSavedWrites, saved_->writes), request.SerializeAsString()}}));
-  recalled_ = true;
+  saved_is_loaded_ = true;
   ++saved_->writes;
   saved_->view.state = std::move(next);
   return outcome;
@@ -191,18 +191,18 @@ Status Configs::Install(ProgramChange change) {
 
 // Drops the saved config and its writes, and stores these settings in the same write.
 Status Configs::ReplaceSettings(SettingChanges settings) {
-  recalled_ = false;
+  saved_is_loaded_ = false;
   ASSIGN_OR_RETURN(const auto old, service_.Settings(kSavedPrefix));
   for (const auto& [name, value] : old) settings.emplace(name, std::nullopt);
   if (!settings.empty()) RETURN_IF_ERROR(service_.WriteSettings(settings));
-  recalled_ = true;
+  saved_is_loaded_ = true;
   saved_.reset();
   return OkStatus();
 }
 
 // Done at the first need and not at the start, since the device may be away then.
-Status Configs::Recall() {
-  if (recalled_) return OkStatus();
+Status Configs::LoadSaved() {
+  if (saved_is_loaded_) return OkStatus();
   saved_.reset();
   ASSIGN_OR_RETURN(auto settings, service_.Settings(kSavedPrefix));
   if (settings.contains(kSavedConfig)) {
@@ -226,7 +226,7 @@ Status Configs::Recall() {
     }
     saved_ = std::move(saved);
   }
-  recalled_ = true;
+  saved_is_loaded_ = true;
   return OkStatus();
 }
 

@@ -41,13 +41,13 @@ class Configs {
   Status Save(const p4::v1::ForwardingPipelineConfig& config);
   Status Install(ProgramChange change);
   Status ReplaceSettings(SettingChanges settings);
-  Status Recall();
+  Status LoadSaved();
 
   Service& service_;
   const std::string target_;
 
   std::mutex mutex_;  // Held while a config is set, and through a write to the saved one.
-  bool recalled_ = false;
+  bool saved_is_loaded_ = false;
   std::optional<Saved> saved_;
 
   std::mutex catalog_mutex_;

@@ -37,9 +37,9 @@ EntryFilter FilterFor(const Table& table, const Entry& entry, unsigned fields) {
     filter.match = entry.key.substr(0, entry.key.size() - (has_priority ? sizeof(int32_t) : 0));
   if ((fields & kByPriority) != 0 && has_priority) filter.priority = Precedence(table, entry.key);
   if ((fields & kByAction) != 0 && call != nullptr) filter.action = call->action;
-  if ((fields & kByMetadata) != 0) filter.metadata = entry.remarks.metadata;
+  if ((fields & kByMetadata) != 0) filter.metadata = entry.metadata.opaque;
   if ((fields & kByControllerMetadata) != 0)
-    filter.controller_metadata = entry.remarks.controller_metadata;
+    filter.controller_metadata = entry.metadata.controller_metadata;
   return filter;
 }
 

@@ -78,10 +78,10 @@ class Reader {
       case WireEntity::kTableEntry:
         return ReadTables(filter.table_entry());
       case WireEntity::kActionProfileMember:
-        return ReadProfiles(Kind::kMember, filter.action_profile_member().action_profile_id(),
+        return ReadProfiles(RecordKind::kMember, filter.action_profile_member().action_profile_id(),
                             filter.action_profile_member().member_id());
       case WireEntity::kActionProfileGroup:
-        return ReadProfiles(Kind::kGroup, filter.action_profile_group().action_profile_id(),
+        return ReadProfiles(RecordKind::kGroup, filter.action_profile_group().action_profile_id(),
                             filter.action_profile_group().group_id());
       case WireEntity::kMeterEntry:
         return ReadMeters(filter.meter_entry());
@@ -264,7 +264,7 @@ class Reader {
     return OkStatus();
   }
 
-  Status ReadProfiles(Kind kind, uint32_t profile_id, uint32_t id) {
+  Status ReadProfiles(RecordKind kind, uint32_t profile_id, uint32_t id) {
     for (const uint32_t each : IdsOf(profile_id, info_.action_profiles())) {
       ASSIGN_OR_RETURN(const ProfileIndex profile, catalog_.FindProfile(each));
       Bytes prefix = IdPrefix(kind, Raw(profile));

@@ -43,7 +43,7 @@ Status CheckGuards(const Table& table, Op op, const Entry& entry) {
     return PermissionDenied("table {} has a profile, so its default is const", table.name);
   }
   if (!table.const_entries ||
-      (op == Op::kModify && entry.target == Target() && entry.remarks == Remarks()))
+      (op == Op::kModify && entry.target == Target() && entry.metadata == Metadata()))
     return OkStatus();
   return PermissionDenied("the entries of table {} are const; modify only their direct resources",
                           table.name);
@@ -60,7 +60,7 @@ class WriteBatch {
     transaction_.program = catalog_.program();
     transaction_.mode = atomic_ ? Mode::kAtomic : Mode::kHitless;
     transaction_.may_fall_back = true;
-    transaction_.lenient = !outcome_.all_or_nothing;
+    transaction_.continue_on_error = !outcome_.all_or_nothing;
     transaction_.may_wait = false;
     transaction_.updates.reserve(outcome_.items);
     origins_.reserve(outcome_.items);
@@ -162,11 +162,11 @@ class WriteBatch {
     if (op == Op::kModify && std::holds_alternative<std::monostate>(entry.target)) {
       if (!entry.key.empty()) {
         Update& patch = Push(Op::kPatch, *std::move(entity));
-        patch.clears_meter = patch.clears_remarks = true;
+        patch.clears_meter = patch.clears_metadata = true;
         return OkStatus();
       }
-      entry.remarks = {.idle_timeout_ns =
-                           entry.remarks.idle_timeout_ns};  // For the planner to refuse.
+      entry.metadata = {.idle_timeout_ns =
+                            entry.metadata.idle_timeout_ns};  // For the planner to refuse.
     }
     Push(op, *std::move(entity));
     return OkStatus();

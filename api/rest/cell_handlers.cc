@@ -62,8 +62,9 @@ StatusOr<Reply> ListDirectCounter(DataPlane& plane, const State& state, TableInd
   const auto add_key = [&](BytesView id, BytesView) {
     text_bytes += kCellTextBytes + 2 * keys.emplace_back(id.substr(kIdPrefixBytes)).size();
   };
-  const std::optional<Bytes> last = page.Visit(state.entities(), IdPrefix(Kind::kEntry, Raw(index)),
-                                               add_key, [&] { return text_bytes; });
+  const std::optional<Bytes> last =
+      page.Visit(state.entities(), IdPrefix(RecordKind::kEntry, Raw(index)), add_key,
+                 [&] { return text_bytes; });
   ASSIGN_OR_RETURN(const auto counts, plane.ReadDirectCounter(*state.program(), index, keys));
   json::Writer out;
   out.BeginObject().Key("table").String(table.name).Key("entries").BeginArray();

@@ -103,7 +103,7 @@ class SinkOutlet final : public Outlet {
 // library's server, which never listens, so that the hooks can share the state of a request.
 class Connection final : private httplib::Server {
  public:
-  Connection(Context& context, int socket, Dawdling& dawdling);
+  Connection(Context& context, int socket, IdleTimer& idle_timer);
   void Serve();
 
  private:
@@ -116,7 +116,7 @@ class Connection final : private httplib::Server {
   void Finish(const httplib::Request& http, httplib::Response& response);
 
   Context& context_;
-  Dawdling& dawdling_;
+  IdleTimer& idle_timer_;
   Allotment allotment_;
   SocketStream stream_;
 
@@ -130,13 +130,13 @@ class Connection final : private httplib::Server {
   bool closing_ = false;
 };
 
-Connection::Connection(Context& context, int socket, Dawdling& dawdling)
+Connection::Connection(Context& context, int socket, IdleTimer& idle_timer)
     : context_(context),
-      dawdling_(dawdling),
+      idle_timer_(idle_timer),
       allotment_(*context.options.budget,
                  {.has_gone = [this] { return context_.stopping || stream_.PeerHasClosed(); },
                   .drop = [socket] { shutdown(socket, SHUT_RDWR); }}),
-      stream_(context, socket, dawdling, allotment_) {
+      stream_(context, socket, idle_timer, allotment_) {
   svr_sock_ = socket;  // Without one, the library ends every streamed reply at once.
   set_expect_100_continue_handler([this](const auto& http, httplib::Response& response) {
     if (std::holds_alternative<const Route*>(routing_)) return 100;
@@ -164,7 +164,7 @@ Connection::Connection(Context& context, int socket, Dawdling& dawdling)
 void Connection::Serve() {
   for (bool open = true; open && !context_.stopping;) {
     fully_read_ = answered_ = closing_ = false;
-    dawdling_.Begin();
+    idle_timer_.Begin();
     stream_.BeginHead();
     bool client_closes = false;
     const bool replied = process_request(stream_, /*close_connection=*/false, client_closes,
@@ -262,7 +262,7 @@ Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
 // A connection whose request waits for a place may be evicted, like one that waits for its client.
 StatusOr<Reply> Connection::Run(const Route& route) {
   RETURN_IF_ERROR(allotment_.Enter(KindOfRequest(route, request_)));
-  if (!dawdling_.End()) return Unavailable("the connection was too slow; try again");
+  if (!idle_timer_.End()) return Unavailable("the connection was too slow; try again");
   return route.handler(context_, request_);
 }
 
@@ -274,7 +274,7 @@ void Connection::Respond(const httplib::Request& http, httplib::Response& respon
   }
   auto& reply = std::get<Reply>(routing_);
   std::exchange(request_.body, {});
-  if (!reply.stream) allotment_.Settle(reply.body.capacity());
+  if (!reply.stream) allotment_.HoldExactly(reply.body.capacity());
   Fill(http, response, std::exchange(reply, {}));
 }
 
@@ -321,10 +321,10 @@ void Connection::Finish(const httplib::Request& http, httplib::Response& respons
 
 }  // namespace
 
-void ServeConnection(Context& context, int socket, Dawdling& dawdling) {
+void ServeConnection(Context& context, int socket, IdleTimer& idle_timer) {
   ++context.connections;
   try {
-    Connection(context, socket, dawdling).Serve();
+    Connection(context, socket, idle_timer).Serve();
   } catch (const std::exception&) {
     // Memory ran out in a streamed reply. Its head has left, so hanging up is the only signal.
   }

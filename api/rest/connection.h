@@ -4,13 +4,13 @@
 // part of a request stays unread the connection ends, so a body is never taken for a request.
 #pragma once
 
-#include "api/rest/dawdling.h"
 #include "api/rest/exchange.h"
+#include "api/rest/idle_timer.h"
 
 namespace interlock::rest {
 
 // Returns when the client hangs up or idles, or when the server is stopping and the socket has been
 // shut down for reading. The caller closes the socket.
-void ServeConnection(Context& context, int socket, Dawdling& dawdling);
+void ServeConnection(Context& context, int socket, IdleTimer& idle_timer);
 
 }  // namespace interlock::rest

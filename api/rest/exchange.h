@@ -31,7 +31,7 @@ struct Context {
   EventCache events{service, *options.budget};
   std::atomic<bool> stopping = false;
   std::atomic<size_t> connections = 0;
-  std::atomic<bool> polling = false;  // See expectancy.h.
+  std::atomic<bool> polling = false;  // See busy_poll.h.
 };
 
 struct Request {

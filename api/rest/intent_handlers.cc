@@ -17,20 +17,21 @@ constexpr size_t kStateChunkBytes = 16 << 10;
 
 struct EntityList {
   std::string_view name;
-  Kind kind;
+  RecordKind kind;
   TableRole role = TableRole::kProgram;
 };
 
-constexpr EntityList kMembers{"members", Kind::kMember};
-constexpr EntityList kGroups{"groups", Kind::kGroup};
-constexpr EntityList kEntries{"entries", Kind::kEntry};
-constexpr EntityList kMulticastGroups{"multicast_groups", Kind::kEntry,
+constexpr EntityList kMembers{"members", RecordKind::kMember};
+constexpr EntityList kGroups{"groups", RecordKind::kGroup};
+constexpr EntityList kEntries{"entries", RecordKind::kEntry};
+constexpr EntityList kMulticastGroups{"multicast_groups", RecordKind::kEntry,
                                       TableRole::kMulticastGroups};
-constexpr EntityList kCloneSessions{"clone_sessions", Kind::kEntry, TableRole::kCloneSessions};
-constexpr EntityList kMeters{"meters", Kind::kEntry, TableRole::kMeter};
-constexpr EntityList kValueSets{"value_sets", Kind::kEntry, TableRole::kValueSet};
-constexpr EntityList kNotes{"notes", Kind::kNote};
-constexpr EntityList kReservations{"reservations", Kind::kReservation};
+constexpr EntityList kCloneSessions{"clone_sessions", RecordKind::kEntry,
+                                    TableRole::kCloneSessions};
+constexpr EntityList kMeters{"meters", RecordKind::kEntry, TableRole::kMeter};
+constexpr EntityList kValueSets{"value_sets", RecordKind::kEntry, TableRole::kValueSet};
+constexpr EntityList kNotes{"notes", RecordKind::kNote};
+constexpr EntityList kReservations{"reservations", RecordKind::kReservation};
 
 // A frozen state, and the device whose live values are laid over it.
 struct View {
@@ -40,7 +41,7 @@ struct View {
 
 void WriteItem(json::Writer& out, const View& view, const EntityList& list, Entity entity) {
   const State& state = view.state;
-  if (list.kind == Kind::kReservation) {
+  if (list.kind == RecordKind::kReservation) {
     json::WriteReservation(out, state, std::get<Entry>(entity));
   } else {
     ShowLive(view.live, *state.program(), entity);
@@ -62,7 +63,7 @@ Status WriteEntityPage(json::Writer& out, const Request& request, const View& vi
 Status WriteFoundEntries(json::Writer& out, const Request& request, const View& view,
                          TableIndex table) {
   ASSIGN_OR_RETURN(EntrySearch search, EntrySearch::Of(request.query.at("search")));
-  const Bytes prefix = IdPrefix(Kind::kEntry, Raw(table));
+  const Bytes prefix = IdPrefix(RecordKind::kEntry, Raw(table));
   ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
   const Program& program = *view.state.program();
   auto cursor = view.state.entities().Seek(prefix + page.after().value_or("") + '\0');
@@ -134,7 +135,7 @@ bool IsConstEntry(const Program& program, const Entity& entity) {
 // The id prefix of each table or profile whose entities are in the list.
 std::vector<Bytes> PrefixesOf(const State& state, const EntityList& list) {
   if (!state.program()) return {};
-  if (list.kind != Kind::kEntry) return {NumberBytes(Raw(list.kind), 1)};
+  if (list.kind != RecordKind::kEntry) return {NumberBytes(Raw(list.kind), 1)};
   std::vector<Bytes> prefixes;
   const std::vector<Table>& tables = state.program()->tables;
   for (size_t i = 0; i < tables.size(); ++i) {
@@ -184,7 +185,7 @@ StatusOr<Reply> GetEntries(Context& context, Request& request) {
 StatusOr<Reply> GetReservations(Context& context, Request& request) {
   ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   // One list has the reservations of all tables.
-  const Bytes prefix = NumberBytes(Raw(Kind::kReservation), 1);
+  const Bytes prefix = NumberBytes(Raw(RecordKind::kReservation), 1);
   ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
   json::Writer out;
   page.WriteItems(out.BeginObject(), kReservations.name, state->entities(), prefix,

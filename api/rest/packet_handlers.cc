@@ -17,12 +17,12 @@ constexpr std::chrono::milliseconds kNoticePoll{100};
 constexpr size_t kNoticesAtOnce = 64;
 
 StatusOr<Reply> RunPacket(Context& context, Request& request,
-                          StatusOr<Journey> (DataPlane::*run)(const Packet&)) {
+                          StatusOr<PacketTrace> (DataPlane::*run)(const Packet&)) {
   ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
   ASSIGN_OR_RETURN(const Packet packet, json::ReadPacket(std::move(request.body)));
-  ASSIGN_OR_RETURN(const Journey journey, (plane->*run)(packet));
+  ASSIGN_OR_RETURN(const PacketTrace packet_trace, (plane->*run)(packet));
   json::Writer out;
-  json::WriteJourney(out, journey);
+  json::WritePacketTrace(out, packet_trace);
   return JsonReply(out);
 }
 

@@ -114,7 +114,7 @@ class Server::Listener {
     Listener* listener = nullptr;
     int socket = -1;  // -1 once the thread is ending. Changed under `mutex_`.
     pthread_t thread{};
-    Dawdling dawdling;
+    IdleTimer idle_timer;
     bool evicted = false;
   };
 
@@ -160,13 +160,13 @@ class Server::Listener {
       Worker* slowest = nullptr;
       int64_t earliest = INT64_MAX;
       for (Worker& worker : workers_) {
-        const int64_t since = worker.dawdling.since().value_or(INT64_MAX);
+        const int64_t since = worker.idle_timer.since().value_or(INT64_MAX);
         if (!stays(worker) || since >= earliest) continue;
         slowest = &worker;
         earliest = since;
       }
       if (slowest == nullptr) return false;
-      slowest->evicted = slowest->dawdling.Evict(earliest);
+      slowest->evicted = slowest->idle_timer.Evict(earliest);
       if (slowest->evicted) shutdown(slowest->socket, SHUT_RDWR);
     }
     return true;
@@ -193,7 +193,7 @@ class Server::Listener {
   static void* Work(void* argument) {
     Worker& worker = *static_cast<Worker*>(argument);
     Listener& listener = *worker.listener;
-    ServeConnection(*listener.context_, worker.socket, worker.dawdling);
+    ServeConnection(*listener.context_, worker.socket, worker.idle_timer);
     const std::lock_guard lock(listener.mutex_);
     close(std::exchange(worker.socket, -1));
     return nullptr;

@@ -24,13 +24,14 @@ bool AwaitSocket(int socket, int16_t events, int timeout_ms) {
 
 }  // namespace
 
-SocketStream::SocketStream(Context& context, int socket, Dawdling& dawdling, Allotment& allotment)
+SocketStream::SocketStream(Context& context, int socket, IdleTimer& idle_timer,
+                           Allotment& allotment)
     : socket_(socket),
       idle_timeout_(context.options.idle_timeout),
       stopping_(context.stopping),
-      dawdling_(dawdling),
+      idle_timer_(idle_timer),
       allotment_(allotment),
-      expectancy_(context.polling) {
+      busy_poll_(context.polling) {
   if (context.tls) tls_.emplace(context.tls);
   const int on = 1;
   setsockopt(socket_, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
@@ -82,7 +83,7 @@ ssize_t SocketStream::ReceiveFromWire() {
     } while (received < 0 && errno == EINTR);
     return received;
   };
-  return expectancy_.Await([&] { return AwaitSocket(socket_, POLLIN, 0); }, receive);
+  return busy_poll_.Await([&] { return AwaitSocket(socket_, POLLIN, 0); }, receive);
 }
 
 ssize_t SocketStream::read(char* data, size_t size) {
@@ -141,7 +142,7 @@ void SocketStream::SendOnWire(std::string_view bytes) {
 }
 
 bool SocketStream::AwaitRoom() {
-  dawdling_.Begin();
+  idle_timer_.Begin();
   allotment_.BeginWait();
   const Clock::time_point idle_deadline = Clock::now() + idle_timeout_;
   while (Clock::now() < std::min(idle_deadline, stop_deadline_.value_or(idle_deadline))) {
@@ -154,7 +155,7 @@ bool SocketStream::AwaitRoom() {
 bool SocketStream::PeerHasClosed() const { return broken_ || AwaitSocket(socket_, POLLRDHUP, 0); }
 
 void SocketStream::Linger() {
-  dawdling_.Begin();
+  idle_timer_.Begin();
   shutdown(socket_, SHUT_WR);
   const Clock::time_point deadline = Clock::now() + kLinger;
   while (!stopping_ && Clock::now() < deadline) {

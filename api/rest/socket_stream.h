@@ -15,15 +15,15 @@
 #include <string>
 #include <string_view>
 
-#include "api/rest/dawdling.h"
+#include "api/rest/busy_poll.h"
 #include "api/rest/exchange.h"
-#include "api/rest/expectancy.h"
+#include "api/rest/idle_timer.h"
 
 namespace interlock::rest {
 
 class SocketStream final : public httplib::Stream {
  public:
-  SocketStream(Context& context, int socket, Dawdling& dawdling, Allotment& allotment);
+  SocketStream(Context& context, int socket, IdleTimer& idle_timer, Allotment& allotment);
 
   // Starts a request, and keeps what is read of it until EndHead(). The text lasts until the next.
   void BeginHead();
@@ -65,9 +65,9 @@ class SocketStream final : public httplib::Stream {
   const int socket_;
   const std::chrono::milliseconds idle_timeout_;
   const std::atomic<bool>& stopping_;
-  Dawdling& dawdling_;
+  IdleTimer& idle_timer_;
   Allotment& allotment_;
-  Expectancy expectancy_;
+  BusyPoll busy_poll_;
   std::optional<TlsSession> tls_;
   std::optional<Clock::time_point> stop_deadline_;
   std::array<char, kBufferBytes> input_;

@@ -48,7 +48,7 @@ StatusOr<bool> QueryFlag(const Request& request, std::string_view name) {
   return choice == 1;
 }
 
-StatusOr<Reply> RunTransaction(Context& context, Request& request, const Errand& errand) {
+StatusOr<Reply> RunTransaction(Context& context, Request& request, const Command& command) {
   // Holding the state meanwhile would keep alive all that the transaction replaces.
   const std::shared_ptr<const Program> program = context.service.state()->program();
   if (!program) return NoProgram();
@@ -57,8 +57,9 @@ StatusOr<Reply> RunTransaction(Context& context, Request& request, const Errand&
     const auto entry = state->program() == program ? FindReservation(*state, id) : std::nullopt;
     return entry ? std::optional(entry->table) : std::nullopt;
   };
-  ASSIGN_OR_RETURN(const Transaction transaction,
-                   json::ReadTransaction(program, std::move(request.body), reserved_table, errand));
+  ASSIGN_OR_RETURN(
+      const Transaction transaction,
+      json::ReadTransaction(program, std::move(request.body), reserved_table, command));
   return Run(context, transaction);
 }
 
@@ -78,7 +79,7 @@ StatusOr<Reply> PutState(Context& context, Request& request) {
   Transaction transaction{.program = context.service.state()->program()};
   if (!transaction.program) return NoProgram();
   ASSIGN_OR_RETURN(const bool merge, QueryFlag(request, "merge"));
-  transaction.errand = Converge{merge};
+  transaction.command = ApplyState{merge};
   if (!merge) RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
   ASSIGN_OR_RETURN(const size_t mode, QueryChoice(request, "mode", json::kModeWords));
   transaction.mode = static_cast<Mode>(mode);
@@ -96,7 +97,7 @@ StatusOr<Reply> PostRevert(Context& context, Request& request) {
   ASSIGN_OR_RETURN(auto revert, json::ReadRevert(program, std::move(request.body)));
   RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
   const auto past = context.service.StateAt(revert.first);
-  revert.second.errand = Revert{past.value_or(nullptr)};
+  revert.second.command = Revert{past.value_or(nullptr)};
   revert.second.unreadable = past.status();
   return Run(context, revert.second);
 }

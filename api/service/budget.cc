@@ -166,7 +166,7 @@ bool Allotment::TryHold(size_t bytes) {
   return true;
 }
 
-void Allotment::Settle(size_t bytes) {
+void Allotment::HoldExactly(size_t bytes) {
   const std::lock_guard lock(budget_.mutex_);
   SetHeld(bytes);
 }

@@ -137,7 +137,7 @@ class Allotment {
   // The same without waiting.
   bool TryHold(size_t bytes);
   // Holds exactly so much, whether or not there is room, since the memory is already in use.
-  void Settle(size_t bytes);
+  void HoldExactly(size_t bytes);
 
   bool ClientHasGone() const { return client_.has_gone(); }
   // The request waits for its client from now until EndWait(). A call during a wait starts it anew.

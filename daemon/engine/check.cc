@@ -6,7 +6,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "daemon/engine/history.h"
-#include "model/plan/derive/carry.h"
+#include "model/plan/derive/migrate.h"
 #include "model/plan/planner.h"
 #include "model/program/packing.h"
 
@@ -66,7 +66,7 @@ class ProfileRows {
   // A sentence for each group whose packets do not get exactly its members.
   std::vector<std::string> Faults() const {
     std::vector<std::string> faults;
-    for (const Kind kind : {Kind::kGroup, Kind::kAutomaticGroup}) {
+    for (const RecordKind kind : {RecordKind::kGroup, RecordKind::kAutomaticGroup}) {
       const Bytes prefix(1, static_cast<char>(kind));
       for (auto it = state_.entities().Seek(prefix); it.within(prefix); it.Next()) {
         if (Serves(std::get<Group>(Decode(it.key(), it.value())))) continue;

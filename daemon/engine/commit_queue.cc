@@ -18,7 +18,7 @@ void CommitQueue::Enqueue(Ticket& ticket, uint64_t generation) {
     waiting_.push_back(&ticket);
     if (std::exchange(has_leader_, true)) return;
   }
-  ticket.bell.Ring();
+  ticket.bell.Post();
 }
 
 void CommitQueue::Await(Ticket& ticket) {
@@ -44,10 +44,10 @@ void CommitQueue::Lead() {
   lock.unlock();
 
   // The next leader first, so that its sync overlaps the answers.
-  if (next_leader != nullptr) next_leader->bell.Ring();
+  if (next_leader != nullptr) next_leader->bell.Post();
   for (size_t i = 0; i < group.size(); ++i) {
     group[i]->fate = i < verdict.settled ? Ticket::Fate::kSettled : Ticket::Fate::kVoid;
-    if (i > 0) group[i]->bell.Ring();
+    if (i > 0) group[i]->bell.Post();
   }
 }
 

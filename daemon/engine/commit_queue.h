@@ -16,7 +16,7 @@
 #include <span>
 #include <vector>
 
-#include "daemon/engine/doorbell.h"
+#include "daemon/engine/semaphore.h"
 #include "model/plan/planner.h"
 #include "store/journal.h"
 
@@ -33,7 +33,7 @@ struct Ticket {
 
   Status failure;  // Set by the leader.
   Fate fate = Fate::kWaiting;
-  Doorbell bell;  // Rings once: when the fate is sealed, or when it is this caller's turn to lead.
+  Semaphore bell;  // Rings once: when the fate is sealed, or when it is this caller's turn to lead.
 };
 
 class CommitQueue {

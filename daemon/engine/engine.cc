@@ -1,4 +1,4 @@
-// Start-up, reads and upkeep. Transactions are in transact.cc.
+// Start-up, reads and timed work. Transactions are in transact.cc.
 
 #include "daemon/engine/engine.h"
 
@@ -27,10 +27,10 @@ StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> j
   engine->existing_rows_.Look().IgnoreError();
   RETURN_IF_ERROR(engine->existing_rows_.CheckMayReplace());
   // On a full disk the journal opens for reading alone.
-  engine->SetTrouble(&Trouble::journal, engine->journal_->Append({}));
+  engine->SetHealth(&HealthState::journal, engine->journal_->Append({}));
   RETURN_IF_ERROR(engine->InstallAtStart(program));
   RETURN_IF_ERROR(engine->existing_rows_.CheckMayReplace());
-  const std::lock_guard lock(engine->errand_mutex_);
+  const std::lock_guard lock(engine->timeouts_mutex_);
   engine->RepairStaleRanges();
   return engine;
 }
@@ -43,9 +43,9 @@ Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend>
       queue_([this](std::span<Ticket* const> group) { return Commit(group); }),
       listening_since_us_(options_.unix_time_us()),
       backend_(std::move(backend)),
-      device_(backend_),
+      driver_(backend_),
       checkpoints_(*journal_, backend_.capabilities().live_entries),
-      half_done_(*journal_),
+      pending_rollback_(*journal_),
       existing_rows_(*journal_, backend_, options_.existing_rows),
       published_(std::make_shared<const State>()) {}
 
@@ -62,7 +62,7 @@ Status Engine::Recover() {
   RETURN_IF_ERROR(existing_rows_.Load(*recovered));
   if (recovered->program()) {
     RETURN_IF_ERROR(journal_->Acknowledge(recovered->revision()));
-    RETURN_IF_ERROR(half_done_.Load(*recovered));
+    RETURN_IF_ERROR(pending_rollback_.Load(*recovered));
     Reconcile(*recovered).IgnoreError();
   }
   Publish(recovered);
@@ -84,8 +84,8 @@ void Engine::FollowPorts() {
   }
   const std::shared_ptr<const State> now = state();
   if (!now->program() || down == down_) return;
-  if (!trouble().device.ok() ||
-      !device_.Execute(*now->program(), PlanPortChange(*now, down, down_)).status.ok()) {
+  if (!health_state().device.ok() ||
+      !driver_.Execute(*now->program(), PlanPortChange(*now, down, down_)).status.ok()) {
     Reconcile(*now).IgnoreError();
   }
 }
@@ -99,32 +99,32 @@ Status Engine::Reconcile(const State& state) {
   Status status = existing_rows_.Look();
   if (status.ok() && !existing_rows_.found()) status = existing_rows_.TakeOver();
   if (!status.ok() || existing_rows_.found()) {
-    SetTrouble(&Trouble::device, status);
+    SetHealth(&HealthState::device, status);
     return status;
   }
-  const EarlierSteps undo = half_done_.UndoTo(state);
+  const EarlierSteps undo = pending_rollback_.UndoTo(state);
   const auto restore = [&] {
     checkpoints_.Restore(state);
     return OkStatus();
   };
-  status = device_.Reconcile({state, down_}, restore, undo ? undo : history_.StepsBefore(state));
+  status = driver_.Reconcile({state, down_}, restore, undo ? undo : history_.StepsBefore(state));
   // The way through earlier states may take more room than this one does.
-  if (absl::IsResourceExhausted(status)) status = device_.Reconcile({state, down_}, restore);
+  if (absl::IsResourceExhausted(status)) status = driver_.Reconcile({state, down_}, restore);
   if (status.ok()) {
-    ForgetHalfDone();
-    Settle(std::make_shared<const State>(state));
+    ForgetPendingRollback();
+    OnApplied(std::make_shared<const State>(state));
   }
-  SetTrouble(&Trouble::device, status);
+  SetHealth(&HealthState::device, status);
   return status;
 }
 
-void Engine::ForgetHalfDone() {
-  if (const Status status = half_done_.Forget(); !status.ok())
-    SetTrouble(&Trouble::journal, status);
+void Engine::ForgetPendingRollback() {
+  if (const Status status = pending_rollback_.Forget(); !status.ok())
+    SetHealth(&HealthState::journal, status);
 }
 
-void Engine::Settle(const std::shared_ptr<const State>& state) {
-  if (LiveEntries* live = live_entries()) live->Settle(state);
+void Engine::OnApplied(const std::shared_ptr<const State>& state) {
+  if (LiveEntries* live = live_entries()) live->OnApplied(state);
 }
 
 void Engine::Publish(std::shared_ptr<const State> state) {
@@ -140,17 +140,17 @@ std::shared_ptr<const State> Engine::state() const {
   return published_;
 }
 
-Engine::Trouble Engine::trouble() const {
+Engine::HealthState Engine::health_state() const {
   const std::lock_guard lock(published_mutex_);
-  return trouble_;
+  return health_state_;
 }
 
-void Engine::SetTrouble(Status Trouble::*part, const Status& status) {
+void Engine::SetHealth(Status HealthState::*part, const Status& status) {
   {
     const std::lock_guard lock(published_mutex_);
-    if (std::exchange(trouble_.*part, status) == status) return;
+    if (std::exchange(health_state_.*part, status) == status) return;
   }
-  const char* subject = part == &Trouble::journal ? "journal" : "device";
+  const char* subject = part == &HealthState::journal ? "journal" : "device";
   if (status.ok()) {
     spdlog::info("the {} is well again", subject);
   } else {
@@ -160,7 +160,7 @@ void Engine::SetTrouble(Status Trouble::*part, const Status& status) {
 }
 
 Health Engine::health() const {
-  const Trouble now = trouble();
+  const HealthState now = health_state();
   Health health{.revision = state()->revision(),
                 .oldest_revision = std::max<Revision>(journal_->first(), 1) - 1};
   if (!now.journal.ok()) {
@@ -200,7 +200,7 @@ StatusOr<DeviceRows> Engine::ReadDevice() {
   DeviceRows rows{state()->program()};
   if (!rows.program) return NoProgram();
   RETURN_IF_ERROR(existing_rows_.CheckNoneFound());
-  ASSIGN_OR_RETURN(rows.tables, device_.Read(*rows.program));
+  ASSIGN_OR_RETURN(rows.tables, driver_.Read(*rows.program));
   return rows;
 }
 
@@ -209,7 +209,7 @@ StatusOr<Drift> Engine::Audit(bool repair) {
   const std::shared_ptr<const State> audited = state();
   if (!audited->program()) return NoProgram();
   RETURN_IF_ERROR(existing_rows_.CheckNoneFound());
-  StatusOr<std::vector<SharedMap>> read = device_.Read(*audited->program());
+  StatusOr<std::vector<SharedMap>> read = driver_.Read(*audited->program());
   if (!read.ok() && !absl::IsUnavailable(read.status())) {
     if (!repair || !Reconcile(*audited).ok()) {
       return Unavailable(
@@ -219,7 +219,7 @@ StatusOr<Drift> Engine::Audit(bool repair) {
     }
     read = std::vector<SharedMap>(audited->program()->device_tables.size());  // It had none.
   } else if (!read.ok() && repair && Reconcile(*audited).ok()) {
-    read = device_.Read(*audited->program());
+    read = driver_.Read(*audited->program());
   }
   ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, std::move(read));
   const PortSet down = down_;
@@ -234,7 +234,7 @@ StatusOr<Drift> Engine::Audit(bool repair) {
     Log(spdlog::level::warn, "the device has drifted",
         {{"missing", drift.missing}, {"extra", drift.extra}, {"different", drift.different}});
   }
-  if (repair && (!drift.in_sync() || !trouble().device.ok())) {
+  if (repair && (!drift.in_sync() || !health_state().device.ok())) {
     lock.lock();
     if (const Status status = Reconcile(*state()); !status.ok()) {
       return Unavailable("the repair failed: {}; the daemon keeps trying", MessageOf(status));
@@ -287,16 +287,16 @@ Status Engine::InjectFaults(uint64_t fail_after, uint64_t count) {
 }
 
 void Engine::Heal() {
-  if (!trouble().journal.ok()) {
+  if (!health_state().journal.ok()) {
     const std::lock_guard lock(plan_mutex_);
     queue_.AwaitIdle();
     Status status = journal_->Reopen();
     if (status.ok()) status = Recover();
-    SetTrouble(&Trouble::journal, status);
+    SetHealth(&HealthState::journal, status);
   }
   // Forwarding must come back after a reboot even while the disk stays full.
   if (const std::lock_guard lock(device_mutex_); state()->program()) {
-    if (!trouble().device.ok() || !backend_.Check().ok()) Reconcile(*state()).IgnoreError();
+    if (!health_state().device.ok() || !backend_.Check().ok()) Reconcile(*state()).IgnoreError();
   }
   if (const Status status = journal_->SyncWatermark(); !status.ok()) {
     spdlog::warn("{}", MessageOf(status));
@@ -306,11 +306,11 @@ void Engine::Heal() {
 // A device in trouble may lack rows, whose values the checkpoint would then lose.
 Status Engine::Checkpoint() {
   const std::shared_ptr<const State> now = state();
-  return now->program() && trouble().device.ok() ? checkpoints_.Save(*now) : OkStatus();
+  return now->program() && health_state().device.ok() ? checkpoints_.Save(*now) : OkStatus();
 }
 
 void Engine::Compact() {
-  if (!trouble().journal.ok()) return;
+  if (!health_state().journal.ok()) return;
   if (const Status status = history_.Compact(*state());
       !status.ok() && !absl::IsCancelled(status)) {
     spdlog::warn("cannot write a snapshot or drop old events: {}", MessageOf(status));

@@ -1,7 +1,7 @@
 // The engine takes each transaction through its trip: plan, journal, apply, publish, answer.
 //
-// It owns no thread: callers do the work (see commit_queue.h), and a timer calls the upkeep. Five
-// locks, always taken in this order, divide it:
+// It owns no thread: callers do the work (see commit_queue.h), and a timer calls the timed work.
+// Five locks, always taken in this order, divide it:
 //
 //   program_mutex_    one change of the program at a time
 //   errand_mutex_     one sender of the daemon's own transactions at a time
@@ -19,14 +19,14 @@
 
 #include "api/service/service.h"
 #include "daemon/backend/faulty_backend.h"
+#include "daemon/engine/background_deleter.h"
 #include "daemon/engine/checkpoints.h"
 #include "daemon/engine/commit_queue.h"
-#include "daemon/engine/device.h"
+#include "daemon/engine/device_driver.h"
 #include "daemon/engine/existing_rows.h"
-#include "daemon/engine/half_done.h"
 #include "daemon/engine/history.h"
 #include "daemon/engine/metrics.h"
-#include "daemon/engine/sweeper.h"
+#include "daemon/engine/pending_rollback.h"
 #include "store/journal.h"
 
 namespace interlock {
@@ -70,12 +70,12 @@ class Engine final : public Service {
   StatusOr<BackupSender> Backup() override;
   Status InjectFaults(uint64_t fail_after, uint64_t count) override;
 
-  // Upkeep, to be called a few times a second. Heal() syncs the watermark, and retries whatever
+  // Timed work, to be called a few times a second. Heal() syncs the watermark, and retries whatever
   // keeps the health from being ok. Compact() writes snapshots, so it may take long.
   void Heal();
   void Compact();
   // Lets waiting transactions go on, and ends the moves and reservations whose time is up.
-  void RunErrands();
+  void RunDueCommands();
   // Saves the values that packets have written in entries.
   Status Checkpoint();
   // Returns once the transactions in hand have ended, which shows that none is stuck.
@@ -85,7 +85,7 @@ class Engine final : public Service {
 
  private:
   // Why writes are refused; both are OK when all is well.
-  struct Trouble {
+  struct HealthState {
     Status journal;
     Status device;
   };
@@ -103,9 +103,9 @@ class Engine final : public Service {
   Status Abort(const Ticket& ticket, const Status& cause, bool device_restored);
   Status FailJournal(const Status& cause);
 
-  // Returns whether it made a revision. In errands.cc.
-  bool RunErrand(const Errand& errand);
-  // Commits StaleRangeRepair(), unless an earlier call has. It needs the errands' lock.
+  // Returns whether it made a revision. In timeouts.cc.
+  bool RunCommand(const Command& command);
+  // Commits StaleRangeRepair(), unless an earlier call has. It needs the commands' lock.
   void RepairStaleRanges();
 
   // These need the planner's lock and an idle queue.
@@ -123,21 +123,21 @@ class Engine final : public Service {
   // Needs the device's lock. Records the outcome in the health. It leaves existing rows alone.
   Status Reconcile(const State& state);
   // Needs the device's lock, and a device that has the state's rows.
-  void ForgetHalfDone();
-  void Settle(const std::shared_ptr<const State>& state);
+  void ForgetPendingRollback();
+  void OnApplied(const std::shared_ptr<const State>& state);
   void Publish(std::shared_ptr<const State> state);
-  Trouble trouble() const;
-  void SetTrouble(Status Trouble::*part, const Status& status);
+  HealthState health_state() const;
+  void SetHealth(Status HealthState::*part, const Status& status);
 
   const EngineOptions options_;
   const std::unique_ptr<store::Journal> journal_;
   History history_;
   CommitQueue queue_;
   Metrics metrics_;
-  Sweeper sweeper_;
+  BackgroundDeleter deleter_;
 
   std::mutex program_mutex_;
-  std::mutex errand_mutex_;
+  std::mutex timeouts_mutex_;
   const int64_t listening_since_us_;
   bool ranges_repaired_ = false;
 
@@ -147,16 +147,16 @@ class Engine final : public Service {
 
   std::mutex device_mutex_;
   FaultyBackend backend_;
-  Device device_;
+  DeviceDriver driver_;
   Checkpoints checkpoints_;
-  HalfDone half_done_;
+  PendingRollback pending_rollback_;
   ExistingRows existing_rows_;
   PortSet down_;  // As the device's rows have them. Written under both this lock and the next.
 
   mutable std::mutex published_mutex_;
   std::condition_variable published_changed_;
   std::shared_ptr<const State> published_;
-  Trouble trouble_;
+  HealthState health_state_;
 };
 
 }  // namespace interlock

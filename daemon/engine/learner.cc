@@ -8,7 +8,8 @@ bool Learner::Learn(std::chrono::milliseconds patience) {
   LiveEntries* live = service_.live_entries();
   const std::shared_ptr<const Program> program = service_.state()->program();
   if (live == nullptr || !program) return false;
-  const std::vector<Entry> entries = live->Newcomers(*program, limits::kLearningBatch, patience);
+  const std::vector<Entry> entries =
+      live->QueuedEntries(*program, limits::kLearningBatch, patience);
   if (entries.empty() || !Send(program, Op::kInsert, entries)) return false;
   live->Dismiss(*program, entries);
   return true;
@@ -17,7 +18,7 @@ bool Learner::Learn(std::chrono::milliseconds patience) {
 // A hash memory may have no place for one key of many, and a link may keep one entry of many.
 bool Learner::Send(const std::shared_ptr<const Program>& program, Op op,
                    std::span<const Entry> entries) {
-  Transaction transaction{.program = program, .errand = interlock::Learn{}};
+  Transaction transaction{.program = program, .command = interlock::Learn{}};
   for (const Entry& entry : entries) transaction.updates.push_back({op, entry});
   const Status status = service_.Transact(transaction).status();
   if (absl::IsUnavailable(status) || absl::IsInternal(status) || absl::IsAborted(status))

@@ -54,7 +54,7 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
     bool dry_run) {
   const std::shared_ptr<const State> old = state();
   if (old->program() && old->program()->files == program->files) return old;
-  if (const Status journal = trouble().journal; !journal.ok()) return FailJournal(journal);
+  if (const Status journal = health_state().journal; !journal.ok()) return FailJournal(journal);
   ASSIGN_OR_RETURN(
       Planned planned,
       PlanProgram(*old, program, intent ? *intent : WithLiveValues(*old, live_entries())));
@@ -84,18 +84,18 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
     if (stored.ok()) stored = journal_->Acknowledge(event.revision);
     return stored.ok() ? stored : FailJournal(stored);
   };
-  const Status status = left_alone ? store() : device_.Reconcile({*next, down_}, store);
+  const Status status = left_alone ? store() : driver_.Reconcile({*next, down_}, store);
   if (!status.ok()) {
     const bool restored = old->program() && Reconcile(*old).ok();
-    if (!restored || !absl::IsUnavailable(status) || !trouble().journal.ok()) return status;
+    if (!restored || !absl::IsUnavailable(status) || !health_state().journal.ok()) return status;
     return DeviceFailed("the device failed: {}; the old program still runs", MessageOf(status));
   }
-  ForgetHalfDone();
+  ForgetPendingRollback();
   checkpoints_.Restore(*next);
-  Settle(next);
+  OnApplied(next);
   history_.NoteAppended(records);
   history_.NoteProgram(*next);
-  SetTrouble(&Trouble::device, OkStatus());
+  SetHealth(&HealthState::device, OkStatus());
   Publish(next);
   queue_.Reset(next);
   only_learning_since_ = next->revision();

@@ -14,7 +14,7 @@ namespace interlock {
 namespace {
 
 // Fewer are freed sooner than a thread wakes.
-constexpr size_t kWritesWorthSweeping = 256;
+constexpr size_t kWritesWorthDeferring = 256;
 
 // Whether a repeat of the transaction gets its first answer.
 bool IsRemembered(const Transaction& transaction) {
@@ -103,10 +103,10 @@ StatusOr<Answer> Engine::Transact(const Transaction& transaction) {
     metrics_.CountTransaction(answer.status());
     LogOutcome(transaction, answer);
   }
-  const Errand& errand = transaction.errand;
+  const Command& command = transaction.command;
   if (answer.ok() &&
-      (std::holds_alternative<Approve>(errand) || std::holds_alternative<Deny>(errand)))
-    RunErrands();
+      (std::holds_alternative<Approve>(command) || std::holds_alternative<Deny>(command)))
+    RunDueCommands();
   return answer;
 }
 
@@ -138,8 +138,8 @@ std::optional<StatusOr<Answer>> Engine::Attempt(const Transaction& transaction) 
     const std::lock_guard lock(plan_mutex_);
     requests_in_flight_.erase(request_id);
   }
-  if (ticket.planned.plan.writes() >= kWritesWorthSweeping)
-    sweeper_.Take(std::make_shared<Planned>(std::move(ticket.planned)));
+  if (ticket.planned.plan.writes() >= kWritesWorthDeferring)
+    deleter_.Take(std::make_shared<Planned>(std::move(ticket.planned)));
   if (ticket.fate == Ticket::Fate::kVoid) return std::nullopt;
   if (!ticket.failure.ok()) return ticket.failure;
   return result;
@@ -175,7 +175,7 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
     }
   }
   if (transaction.dry_run) return answer;
-  if (!trouble().device.ok()) {
+  if (!health_state().device.ok()) {
     answer.warnings.emplace_back("the device differs from the intent, so it may lack this change");
   }
 
@@ -189,7 +189,7 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
   if (!event.request_id.empty() || planned.resumed) event.answer = answer;
   ticket.record = {event.revision, EncodeEvent(event, planned.EncodedChanges()), event.request_id};
   ticket.state = std::make_shared<const State>(planned.state);
-  if (!std::holds_alternative<Learn>(transaction.errand)) only_learning_since_ = event.revision;
+  if (!std::holds_alternative<Learn>(transaction.command)) only_learning_since_ = event.revision;
   ticket.planned = std::move(planned);
   return answer;
 }
@@ -206,7 +206,7 @@ Status Engine::Admit(const State& tip, const Transaction& transaction) const {
   if (transaction.mode == Mode::kAtomic && !backend_.capabilities().atomic) {
     return Unimplemented("this backend cannot make a change atomic; use mode \"hitless\"");
   }
-  const Trouble now = trouble();
+  const HealthState now = health_state();
   if (!transaction.dry_run && !now.journal.ok()) {
     return Unavailable("the journal cannot be written: {}; try again when the health is ok",
                        MessageOf(now.journal));
@@ -217,8 +217,8 @@ Status Engine::Admit(const State& tip, const Transaction& transaction) const {
         transaction.updates.begin(), transaction.updates.end(),
         [](const Update& update) { return update.op == Op::kDelete || update.op == Op::kForget; });
     const bool reachable = !absl::IsUnavailable(now.device);
-    const bool cures = std::holds_alternative<Revert>(transaction.errand) ||
-                       (deletes && std::holds_alternative<std::monostate>(transaction.errand));
+    const bool cures = std::holds_alternative<Revert>(transaction.command) ||
+                       (deletes && std::holds_alternative<std::monostate>(transaction.command));
     if (!reachable || !cures) {
       return Unavailable(
           "the device differs from the intent: {}; {}", MessageOf(now.device),
@@ -258,11 +258,11 @@ CommitQueue::Verdict Engine::Commit(std::span<Ticket* const> group) {
     ++verdict.settled;
     if (!ticket->state) continue;
     if (const Status status = Apply(*ticket); !status.ok()) {
-      const bool restored = trouble().device.ok() || Reconcile(*good).ok();
+      const bool restored = health_state().device.ok() || Reconcile(*good).ok();
       ticket->failure = Abort(*ticket, status, restored);
       verdict.new_tip = good;
       // If the abort failed, the later events are in the journal still, and may come back too.
-      while (!trouble().journal.ok() && verdict.settled < group.size()) {
+      while (!health_state().journal.ok() && verdict.settled < group.size()) {
         group[verdict.settled++]->failure = ticket->failure;
       }
       break;
@@ -280,7 +280,7 @@ Status Engine::Apply(Ticket& ticket) {
     RETURN_IF_ERROR(existing_rows_.TakeOver());
     return Reconcile(*ticket.state);
   }
-  if (!trouble().device.ok()) {
+  if (!health_state().device.ok()) {
     // The plan starts from rows that the device lacks. The change stands whether or not the device
     // takes the intent this time, and the health says which.
     Reconcile(*ticket.state).IgnoreError();
@@ -288,7 +288,8 @@ Status Engine::Apply(Ticket& ticket) {
   }
   LayPortsOver(ticket.planned, down_);
   const auto start = Metrics::Clock::now();
-  const Device::Outcome outcome = device_.Execute(*ticket.state->program(), ticket.planned.plan);
+  const DeviceDriver::Outcome outcome =
+      driver_.Execute(*ticket.state->program(), ticket.planned.plan);
   metrics_.TimeSince(start, Metrics::Step::kApply);
   if (outcome.status.ok()) {
     metrics_.CountPlan(ticket.planned.plan);
@@ -299,19 +300,19 @@ Status Engine::Apply(Ticket& ticket) {
         {{"revision", ticket.state->revision()}, {"cause", MessageOf(outcome.status)}});
   }
   if (outcome.diverged) {
-    half_done_.Remember(ticket.planned);
-    SetTrouble(&Trouble::device,
-               Unavailable("a plan could not be undone after: {}", MessageOf(outcome.status)));
+    pending_rollback_.Remember(ticket.planned);
+    SetHealth(&HealthState::device,
+              Unavailable("a plan could not be undone after: {}", MessageOf(outcome.status)));
   } else {
-    Settle(outcome.status.ok() ? ticket.state
-                               : std::make_shared<const State>(ticket.planned.before));
+    OnApplied(outcome.status.ok() ? ticket.state
+                                  : std::make_shared<const State>(ticket.planned.before));
   }
   return outcome.status;
 }
 
 // Voids the ticket's event and those after it, and returns the ticket's error.
 Status Engine::Abort(const Ticket& ticket, const Status& cause, bool device_restored) {
-  Status status = half_done_.Save();
+  Status status = pending_rollback_.Save();
   if (status.ok()) status = journal_->Abort(ticket.state->revision());
   if (!status.ok()) return FailJournal(status);
   if (device_restored) {
@@ -326,7 +327,7 @@ Status Engine::Abort(const Ticket& ticket, const Status& cause, bool device_rest
 }
 
 Status Engine::FailJournal(const Status& cause) {
-  SetTrouble(&Trouble::journal, cause);
+  SetHealth(&HealthState::journal, cause);
   return Unavailable(
       "the journal failed: {}; the transaction may or may not have landed. When the health is ok, "
       "read the state, or send it again with the same request_id",

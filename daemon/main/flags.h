@@ -14,9 +14,9 @@
 #include "daemon/backend/software/ports/ports.h"
 #include "daemon/engine/existing_rows.h"
 #include "daemon/engine/history.h"
+#include "daemon/main/jobs.h"
 #include "daemon/main/logs.h"
 #include "daemon/main/offline.h"
-#include "daemon/main/upkeep.h"
 #include "model/loader/loader.h"
 
 namespace interlock {

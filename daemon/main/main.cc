@@ -13,10 +13,10 @@
 #include "daemon/engine/engine.h"
 #include "daemon/engine/log.h"
 #include "daemon/main/flags.h"
+#include "daemon/main/jobs.h"
 #include "daemon/main/last_start.h"
 #include "daemon/main/program_files.h"
 #include "daemon/main/supervisor.h"
-#include "daemon/main/upkeep.h"
 #include "model/base/printable.h"
 #include "model/loader/equivalence.h"
 
@@ -114,7 +114,7 @@ Status Serve(Flags flags) {
   supervisor.Stopping();
   grpc.reset();
   rest->Stop();
-  RETURN_IF_ERROR(FinishUpkeep(*engine));
+  RETURN_IF_ERROR(FinishJobs(*engine));
   Log(spdlog::level::info, "stopped", {{"revision", engine->state()->revision()}});
   return OkStatus();
 }

@@ -260,11 +260,11 @@ BytesView SharedMap::Cursor::value() const {
 
 void SharedMap::Cursor::Next() {
   ++path_.back().second;
-  Settle();
+  Normalize();
 }
 
 // Climbs out of exhausted nodes and descends to the next item.
-void SharedMap::Cursor::Settle() {
+void SharedMap::Cursor::Normalize() {
   while (!path_.empty()) {
     const auto [node, i] = path_.back();
     if (i == node->size()) {
@@ -297,7 +297,7 @@ SharedMap::Cursor SharedMap::Seek(BytesView key) const {
     node = node->child(cursor.path_.back().second);
   }
   cursor.path_.emplace_back(node, node->LowerBound(key));
-  cursor.Settle();
+  cursor.Normalize();
   return cursor;
 }
 

@@ -63,7 +63,7 @@ class SharedMap {
 
    private:
     friend class SharedMap;
-    void Settle();
+    void Normalize();
 
     std::vector<std::pair<const Node*, size_t>> path_;
   };

@@ -51,7 +51,7 @@ struct PacketStep {
 };
 
 // What became of one packet.
-struct Journey {
+struct PacketTrace {
   std::shared_ptr<const Program> program;
   std::vector<Packet> out;  // Sorted by port and bytes.
   std::vector<Digest> digests;
@@ -91,9 +91,9 @@ class DataPlane {
   virtual ~DataPlane() = default;
 
   // Runs a packet as if it had arrived on its port; the copies leave on attached interfaces too.
-  virtual StatusOr<Journey> Inject(const Packet& packet) = 0;
+  virtual StatusOr<PacketTrace> Inject(const Packet& packet) = 0;
   // The same path, but no counter, meter or register changes, and nothing is sent.
-  virtual StatusOr<Journey> Trace(const Packet& packet) = 0;
+  virtual StatusOr<PacketTrace> Trace(const Packet& packet) = 0;
 
   // Cells `first` to `first + count - 1`, of an indirect counter. OUT_OF_RANGE past its size.
   virtual StatusOr<std::vector<Count>> ReadCounter(const Program& program, CounterIndex counter,

@@ -31,11 +31,11 @@ class LiveEntries {
   // Says that the device's rows are those of `state`, and that no packet runs on older ones. Until
   // then a row that comes back finds its cells as it left them. Packets may now add the entries
   // that model/plan/derive/learning.h allows.
-  virtual void Settle(const std::shared_ptr<const State>& state) = 0;
+  virtual void OnApplied(const std::shared_ptr<const State>& state) = 0;
   // Up to `limit` of the entries that packets have added and that have no rows yet, oldest first.
   // Packets hit them meanwhile. Waits up to `patience` if there is none.
-  virtual std::vector<Entry> Newcomers(const Program& program, size_t limit,
-                                       std::chrono::milliseconds patience) = 0;
+  virtual std::vector<Entry> QueuedEntries(const Program& program, size_t limit,
+                                           std::chrono::milliseconds patience) = 0;
   // Drops those of them that still have no rows.
   virtual void Dismiss(const Program& program, std::span<const Entry> entries) = 0;
 };

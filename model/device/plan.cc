@@ -9,7 +9,7 @@ namespace interlock {
 
 namespace {
 
-constexpr uint8_t kHasArrival = 1;
+constexpr uint8_t kHasInsertOrder = 1;
 constexpr uint8_t kHasMeter = 2;
 constexpr uint8_t kHasOwner = 4;
 constexpr uint8_t kHasStamps = 8;
@@ -32,11 +32,11 @@ std::vector<std::vector<BytesView>> SortedItems(const Action& action, BytesView 
 Bytes EncodeRow(const Row& row) {
   Bytes bytes = NumberBytes(Raw(row.call.action), sizeof(ActionIndex));
   AppendNumber(bytes,
-               (row.arrival != 0 ? kHasArrival : 0) | (row.meter ? kHasMeter : 0) |
+               (row.insert_order != 0 ? kHasInsertOrder : 0) | (row.meter ? kHasMeter : 0) |
                    (row.owner.empty() ? 0 : kHasOwner) | (row.stamps.empty() ? 0 : kHasStamps),
                1);
   const auto append = [&](uint64_t number) { AppendNumber(bytes, number, sizeof number); };
-  if (row.arrival != 0) append(row.arrival);
+  if (row.insert_order != 0) append(row.insert_order);
   if (row.meter) {
     const Bytes rates = PackRates(*row.meter);
     append(rates.size());
@@ -53,7 +53,7 @@ Row DecodeRow(BytesView bytes) {
   row.call.action = static_cast<ActionIndex>(ReadNumber(Take(bytes, sizeof(ActionIndex))));
   const uint64_t flags = ReadNumber(Take(bytes, 1));
   const auto next = [&] { return ReadNumber(Take(bytes, sizeof(uint64_t))); };
-  if ((flags & kHasArrival) != 0) row.arrival = next();
+  if ((flags & kHasInsertOrder) != 0) row.insert_order = next();
   if ((flags & kHasMeter) != 0) row.meter = UnpackRates(Take(bytes, next()));
   if ((flags & kHasStamps) != 0) row.stamps.resize(next());
   for (Stamp& stamp : row.stamps) stamp = next();

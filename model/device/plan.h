@@ -14,7 +14,7 @@ namespace interlock {
 struct Row {
   Call call;
   // Among overlapping rows of one priority, a device that can prefers the lowest.
-  uint64_t arrival = 0;
+  uint64_t insert_order = 0;
   std::optional<MeterRates> meter;
   // The key of the entry, for each row of a dependent and wherever else the row has another, as for
   // a range. The rows of one entry, and a row and its copy, share their direct counter and meter.

@@ -8,7 +8,7 @@ namespace interlock {
 namespace {
 
 EntityId SerialId(Serial serial, TableIndex table) {
-  return IdPrefix(Kind::kSerial, Raw(table)) + static_cast<char>(serial);
+  return IdPrefix(RecordKind::kSerial, Raw(table)) + static_cast<char>(serial);
 }
 
 }  // namespace

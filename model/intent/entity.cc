@@ -10,7 +10,7 @@ namespace {
 
 constexpr char ByteOf(uint32_t number, int byte) { return static_cast<char>(number >> 8 * byte); }
 
-EntityId NumberedId(Kind kind, uint16_t owner, uint32_t number) {
+EntityId NumberedId(RecordKind kind, uint16_t owner, uint32_t number) {
   return {static_cast<char>(kind), ByteOf(owner, 1),  ByteOf(owner, 0), ByteOf(number, 3),
           ByteOf(number, 2),       ByteOf(number, 1), ByteOf(number, 0)};
 }
@@ -49,36 +49,38 @@ std::string DescribeEntity(const Program&, const Note& note) {
 
 }  // namespace
 
-Bytes IdPrefix(Kind kind, uint16_t owner) {
+Bytes IdPrefix(RecordKind kind, uint16_t owner) {
   return {static_cast<char>(kind), ByteOf(owner, 1), ByteOf(owner, 0)};
 }
 
-EntityId IdOf(TableIndex table, BytesView key, Kind kind) {
+EntityId IdOf(TableIndex table, BytesView key, RecordKind kind) {
   return IdPrefix(kind, Raw(table)).append(key);
 }
 
 EntityId IdOf(ProfileIndex profile, MemberId id, bool automatic) {
-  return NumberedId(automatic ? Kind::kAutomaticMember : Kind::kMember, Raw(profile), Raw(id));
+  return NumberedId(automatic ? RecordKind::kAutomaticMember : RecordKind::kMember, Raw(profile),
+                    Raw(id));
 }
 
 EntityId IdOf(ProfileIndex profile, GroupId id, bool automatic) {
-  return NumberedId(automatic ? Kind::kAutomaticGroup : Kind::kGroup, Raw(profile), Raw(id));
+  return NumberedId(automatic ? RecordKind::kAutomaticGroup : RecordKind::kGroup, Raw(profile),
+                    Raw(id));
 }
 
 EntityId IdOf(const Entity& entity) {
   return std::visit(
       Overloaded{[](const Entry& entry) {
                    return IdOf(entry.table, entry.key,
-                               entry.reservation ? Kind::kReservation : Kind::kEntry);
+                               entry.reservation ? RecordKind::kReservation : RecordKind::kEntry);
                  },
-                 [](const Note& note) { return IdPrefix(Kind::kNote, 0) + note.name; },
+                 [](const Note& note) { return IdPrefix(RecordKind::kNote, 0) + note.name; },
                  [](const auto& other) { return IdOf(other.profile, other.id, other.automatic); }},
       entity);
 }
 
 std::string Describe(const Program& program, BytesView id) {
   if (!IsEntity(id)) return "the placing of a row";
-  return (KindOf(id) == Kind::kReservation ? "the reserved " : "") +
+  return (KindOf(id) == RecordKind::kReservation ? "the reserved " : "") +
          std::visit([&](const auto& entity) { return DescribeEntity(program, entity); },
                     Decode(id, {}));
 }

@@ -52,15 +52,15 @@ struct Reservation {
 };
 
 // What a P4Runtime client writes in order to read it back. No row holds it.
-struct Remarks {
-  Bytes metadata;
+struct Metadata {
+  Bytes opaque;  // What P4Runtime and REST call `metadata`.
   uint64_t controller_metadata = 0;
   int64_t idle_timeout_ns = 0;  // After so long without a hit, the client is told.
   // A byte for each replica, listed action or member of a group; empty if all are 0. It is 1 where
   // the port came as a replica's `port` and not `egress_port`, or as `watch` and not `watch_port`.
   Bytes port_spellings;
 
-  bool operator==(const Remarks&) const = default;
+  bool operator==(const Metadata&) const = default;
 };
 
 // Names the write that gave a cell its value. The device keeps what packets have made of that value
@@ -75,7 +75,7 @@ struct Entry {
   Bytes key;  // Packed; empty for the table's default.
   Target target;
   // Chosen: among overlapping entries of one priority, the lowest, which is the oldest, wins.
-  uint64_t arrival = 0;
+  uint64_t insert_order = 0;
   std::optional<MeterRates> meter;  // Of a direct meter; without rates every packet is green.
   // Chosen, under the follow policy. A new entry gets the one that it brings, if that is free.
   std::optional<Handle> handle;
@@ -86,7 +86,7 @@ struct Entry {
   // Chosen, unless the daemon's own update brings them: one for each of the action's cells.
   std::vector<Stamp> stamps;
   bool learned = false;  // A packet added it, so it may expire, and gives way to an insert.
-  Remarks remarks;
+  Metadata metadata;
 
   bool operator==(const Entry&) const = default;
 };
@@ -126,7 +126,7 @@ struct Group {
   std::vector<MemberId> slots;  // The member in each slot while all ports are up.
   uint32_t first_slot = 0;      // Where its range starts, in layout 3.
 
-  Bytes port_spellings;  // As in Remarks.
+  Bytes port_spellings;  // As in Metadata.
 
   bool operator==(const Group&) const = default;
 };
@@ -143,7 +143,7 @@ struct Note {
 using Entity = std::variant<Entry, Member, Group, Note>;
 
 // The numbers are part of the store's format.
-enum class Kind : uint8_t {
+enum class RecordKind : uint8_t {
   kEntry = 1,
   kMember = 2,
   kGroup = 3,
@@ -152,8 +152,8 @@ enum class Kind : uint8_t {
   kNote = 6,
   kReservation = 9,  // An Entry that has a reservation.
   // Records of the planner that are no Entity.
-  kTenancy = 7,   // See occupancy.h.
-  kMemo = 8,      // See model/placement/floor.h.
+  kAddress = 7,   // See occupancy.h.
+  kMemo = 8,      // See model/placement/address_allocator.h.
   kBinding = 10,  // See hit_indexes.h.
   kSerial = 11,   // See edit.h.
   kPending = 12,  // For this and the rest, see pending.h.
@@ -168,26 +168,26 @@ enum class Kind : uint8_t {
 using EntityId = Bytes;
 
 EntityId IdOf(const Entity& entity);
-EntityId IdOf(TableIndex table, BytesView key, Kind kind = Kind::kEntry);
+EntityId IdOf(TableIndex table, BytesView key, RecordKind kind = RecordKind::kEntry);
 EntityId IdOf(ProfileIndex profile, MemberId id, bool automatic = false);
 EntityId IdOf(ProfileIndex profile, GroupId id, bool automatic = false);
 // What the ids of all entities of one kind, in one table or profile, start with.
-Bytes IdPrefix(Kind kind, uint16_t owner);
+Bytes IdPrefix(RecordKind kind, uint16_t owner);
 inline constexpr size_t kIdPrefixBytes = 3;
 
-inline Kind KindOf(BytesView id) { return static_cast<Kind>(id[0]); }
+inline RecordKind KindOf(BytesView id) { return static_cast<RecordKind>(id[0]); }
 inline uint16_t OwnerOf(BytesView id) { return ReadNumber(id.substr(1, kIdPrefixBytes - 1)); }
 inline bool IsEntity(BytesView id) {
-  return KindOf(id) <= Kind::kNote || KindOf(id) == Kind::kReservation;
+  return KindOf(id) <= RecordKind::kNote || KindOf(id) == RecordKind::kReservation;
 }
 inline bool IsEntryOrReservation(BytesView id) {
-  return KindOf(id) == Kind::kEntry || KindOf(id) == Kind::kReservation;
+  return KindOf(id) == RecordKind::kEntry || KindOf(id) == RecordKind::kReservation;
 }
 inline bool IsGroup(BytesView id) {
-  return KindOf(id) == Kind::kGroup || KindOf(id) == Kind::kAutomaticGroup;
+  return KindOf(id) == RecordKind::kGroup || KindOf(id) == RecordKind::kAutomaticGroup;
 }
 inline bool IsAutomatic(BytesView id) {
-  return KindOf(id) == Kind::kAutomaticMember || KindOf(id) == Kind::kAutomaticGroup;
+  return KindOf(id) == RecordKind::kAutomaticMember || KindOf(id) == RecordKind::kAutomaticGroup;
 }
 
 // For messages: "member 3 of ingress.ecmp", "entry (dst=10.0.0.0/8) of ingress.routes".

@@ -9,7 +9,7 @@ namespace {
 
 constexpr Address kPageAddresses = 512;
 
-Bytes TablePrefix(const DeviceTable& table) { return IdPrefix(Kind::kTenancy, table.code()); }
+Bytes TablePrefix(const DeviceTable& table) { return IdPrefix(RecordKind::kAddress, table.code()); }
 
 Bytes PageKey(BytesView prefix, Address address) {
   return Bytes(prefix) + NumberBytes(address / kPageAddresses, sizeof address);
@@ -25,7 +25,7 @@ bool IsTaken(BytesView page, Address address) {
 
 }  // namespace
 
-EntityId TenancyId(const DeviceTable& table, Address address) {
+EntityId AddressRecordId(const DeviceTable& table, Address address) {
   EntityId id = TablePrefix(table);
   AppendNumber(id, address, sizeof address);
   return id;
@@ -35,7 +35,7 @@ void Occupancy::Track(BytesView id, const std::optional<Bytes>& before,
                       const std::optional<Bytes>& after) {
   const BytesView prefix = Take(id, kIdPrefixBytes);
   const auto index_key = [&](BytesView record) {
-    const BytesView part = Take(record, sizeof(Tenant::part));
+    const BytesView part = Take(record, sizeof(RowRef::part));
     return Bytes(prefix).append(record).append(part).append(id);
   };
   if (before) CHECK(addresses_.Erase(index_key(*before)));
@@ -59,8 +59,8 @@ std::vector<Address> Occupancy::AddressesOf(const DeviceTable& table, BytesView 
   const Bytes prefix = TablePrefix(table).append(key);
   std::vector<Address> addresses;
   for (auto it = addresses_.Seek(prefix); it.within(prefix); it.Next()) {
-    const auto place = Tenant::Decode(it.key().substr(prefix.size()));  // The part comes first too.
-    if (place.part != Tenant::kHold) addresses.push_back(ReadNumber(place.key));
+    const auto place = RowRef::Decode(it.key().substr(prefix.size()));  // The part comes first too.
+    if (place.part != RowRef::kHold) addresses.push_back(ReadNumber(place.key));
   }
   return addresses;
 }

@@ -14,25 +14,25 @@
 namespace interlock {
 
 // One of the rows of a key; see RowKeys().
-struct Tenant {
-  // The part of a tenant that is no row: it holds an address to which one of the key's may move.
+struct RowRef {
+  // The part of a RowRef that is no row: it holds an address to which one of the key's may move.
   static constexpr uint32_t kHold = UINT32_MAX;
 
   Bytes key;
   uint32_t part = 0;
 
-  auto operator<=>(const Tenant&) const = default;
+  auto operator<=>(const RowRef&) const = default;
 
   // The record: the part in four bytes, and the key.
   Bytes Encode() const { return NumberBytes(part, sizeof part) + key; }
-  static Tenant Decode(BytesView record) {
+  static RowRef Decode(BytesView record) {
     return {Bytes(record.substr(sizeof part)),
             static_cast<uint32_t>(ReadNumber(record.substr(0, sizeof part)))};
   }
 };
 
 // The kind, DeviceTable::code() in two bytes, and the address in four.
-EntityId TenancyId(const DeviceTable& table, Address address);
+EntityId AddressRecordId(const DeviceTable& table, Address address);
 
 class Occupancy {
  public:

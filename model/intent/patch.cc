@@ -46,9 +46,9 @@ Status PatchEntry(const Program& program, Entry& entry, const Entry& given, cons
   if (given.learned && !entry.learned)
     return Invalid("a patch cannot mark it as learned; use modify");
   if (given.meter || update.clears_meter) entry.meter = given.meter;
-  if (given.remarks != Remarks() || update.clears_remarks) {
-    const Bytes spellings = std::exchange(entry.remarks, given.remarks).port_spellings;
-    entry.remarks.port_spellings = spellings;
+  if (given.metadata != Metadata() || update.clears_metadata) {
+    const Bytes spellings = std::exchange(entry.metadata, given.metadata).port_spellings;
+    entry.metadata.port_spellings = spellings;
   }
   if (entry.target == Target()) entry.target = table.initial_default;
   auto* call = std::get_if<Call>(&entry.target);

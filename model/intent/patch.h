@@ -8,8 +8,8 @@
 
 namespace interlock {
 
-// `present` is the entry or member as the state has it, and `given` the update's, with its blanks
-// filled.
+// `present` is the entry or member as the state has it, and `given` the update's, with its
+// placeholders filled.
 StatusOr<Entity> Patched(const Program& program, Entity present, const Entity& given,
                          const Update& update, Stamp stamp);
 

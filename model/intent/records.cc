@@ -50,13 +50,13 @@ ActionList ReadList(const journal::ActionList& message) {
 constexpr char kActionTag = wire::NumberTag(journal::Entry::kActionFieldNumber);
 constexpr char kMemberTag = wire::NumberTag(journal::Entry::kMemberFieldNumber);
 constexpr char kGroupTag = wire::NumberTag(journal::Entry::kGroupFieldNumber);
-constexpr char kArrivalTag = wire::NumberTag(journal::Entry::kArrivalFieldNumber);
+constexpr char kInsertOrderTag = wire::NumberTag(journal::Entry::kInsertOrderFieldNumber);
 
-// Whether it has no more than an action, member or group, and an arrival.
+// Whether it has no more than an action, member or group, and an insert order.
 bool IsSimple(const Entry& entry) {
   return !std::holds_alternative<ActionList>(entry.target) && !entry.meter && !entry.handle &&
          entry.all_indexes == 0 && !entry.reservation && entry.stamps.empty() && !entry.learned &&
-         entry.remarks == Remarks();
+         entry.metadata == Metadata();
 }
 
 // The same bytes as the message would give.
@@ -71,7 +71,7 @@ Bytes EncodeSimple(const Entry& entry) {
   } else if (const auto* group = std::get_if<GroupId>(&entry.target)) {
     wire::AppendNumberField(record, kGroupTag, Raw(*group));
   }
-  if (entry.arrival != 0) wire::AppendNumberField(record, kArrivalTag, entry.arrival);
+  if (entry.insert_order != 0) wire::AppendNumberField(record, kInsertOrderTag, entry.insert_order);
   return record;
 }
 
@@ -92,7 +92,7 @@ bool DecodeSimple(BytesView record, Entry& entry) {
   } else {
     entry.target = TakeMemberOrGroup(record);
   }
-  entry.arrival = wire::TakeNumberField(record, kArrivalTag).value_or(0);
+  entry.insert_order = wire::TakeNumberField(record, kInsertOrderTag).value_or(0);
   return record.empty();
 }
 
@@ -104,17 +104,17 @@ Bytes Encode(const Entry& entry) {
                         [&](GroupId id) { message.set_group(Raw(id)); },
                         [&](const ActionList& list) { WriteList(list, *message.mutable_list()); }},
              entry.target);
-  message.set_arrival(entry.arrival);
+  message.set_insert_order(entry.insert_order);
   WriteMeter(entry.meter, message);
   if (entry.handle) message.set_handle(Raw(*entry.handle));
   message.set_all_indexes(entry.all_indexes);
   for (const Stamp stamp : entry.stamps) message.add_stamps(stamp);
   message.set_learned(entry.learned);
-  if (entry.remarks != Remarks()) {
-    message.set_metadata(entry.remarks.metadata);
-    message.set_controller_metadata(entry.remarks.controller_metadata);
-    message.set_idle_timeout_ns(entry.remarks.idle_timeout_ns);
-    message.set_port_spellings(entry.remarks.port_spellings);
+  if (entry.metadata != Metadata()) {
+    message.set_metadata(entry.metadata.opaque);
+    message.set_controller_metadata(entry.metadata.controller_metadata);
+    message.set_idle_timeout_ns(entry.metadata.idle_timeout_ns);
+    message.set_port_spellings(entry.metadata.port_spellings);
   }
   if (entry.reservation) {
     message.set_reservation(Raw(entry.reservation->id));
@@ -126,7 +126,7 @@ Bytes Encode(const Entry& entry) {
 void ReadEntryRecord(BytesView record, Entry& entry) {
   if (DecodeSimple(record, entry)) return;
   const auto message = ParseRecord<journal::Entry>(record);
-  entry.arrival = message.arrival();
+  entry.insert_order = message.insert_order();
   entry.meter = ReadMeter(message);
   if (message.has_action()) entry.target = ReadCall(message);
   if (message.has_member()) entry.target = MemberId{message.member()};
@@ -136,8 +136,8 @@ void ReadEntryRecord(BytesView record, Entry& entry) {
   entry.all_indexes = message.all_indexes();
   entry.stamps.assign(message.stamps().begin(), message.stamps().end());
   entry.learned = message.learned();
-  entry.remarks = {message.metadata(), message.controller_metadata(), message.idle_timeout_ns(),
-                   message.port_spellings()};
+  entry.metadata = {message.metadata(), message.controller_metadata(), message.idle_timeout_ns(),
+                    message.port_spellings()};
   if (message.has_reservation())
     entry.reservation = {ReservationId{message.reservation()}, message.expires_us()};
 }
@@ -215,11 +215,11 @@ Entity Decode(BytesView id, BytesView record) {
   const uint16_t owner = OwnerOf(id);
   const BytesView rest = id.substr(kIdPrefixBytes);
   if (IsEntryOrReservation(id)) return DecodeEntry(id, record);
-  if (KindOf(id) == Kind::kNote) return Note{std::string(rest), std::string(record)};
+  if (KindOf(id) == RecordKind::kNote) return Note{std::string(rest), std::string(record)};
   const auto number = static_cast<uint32_t>(ReadNumber(rest));
   if (IsGroup(id))
     return DecodeGroup(ProfileIndex{owner}, GroupId{number}, IsAutomatic(id), record);
-  CHECK(KindOf(id) == Kind::kMember || KindOf(id) == Kind::kAutomaticMember);
+  CHECK(KindOf(id) == RecordKind::kMember || KindOf(id) == RecordKind::kAutomaticMember);
   return DecodeMember(ProfileIndex{owner}, MemberId{number}, IsAutomatic(id), record);
 }
 

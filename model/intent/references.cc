@@ -11,9 +11,9 @@
 namespace interlock {
 namespace {
 
-// A link's referent is this byte, which no Kind has, the table in two bytes, the position of the
-// fields in Table::referenced in two, and each value after its length in two. Numbers lose their
-// leading zeros, so the two ends of a link may differ in width.
+// A link's referent is this byte, which no RecordKind has, the table in two bytes, the position of
+// the fields in Table::referenced in two, and each value after its length in two. Numbers lose
+// their leading zeros, so the two ends of a link may differ in width.
 constexpr char kLinkMark = '\x80';
 constexpr char kPortMark = '\x81';
 constexpr char kDeviceIdMark = '\x82';
@@ -171,7 +171,7 @@ std::optional<IndexName> IndexNameIn(const Match& match, const IndexField& field
 }
 
 bool IsPlainEntry(const Program& program, BytesView id, BytesView record) {
-  if (KindOf(id) != Kind::kEntry || id.size() == kIdPrefixBytes) return false;
+  if (KindOf(id) != RecordKind::kEntry || id.size() == kIdPrefixBytes) return false;
   const Table& table = program.tables[OwnerOf(id)];
   if (!table.links.empty() || !table.referenced.empty() || table.indexed()) return false;
   // In layout 1 a group's entries hold its size, so they must be quick to find.

@@ -227,11 +227,11 @@ Status CheckEntity(const Program& program, Op op, const Entry& entry) {
     }
     RETURN_IF_ERROR(CheckRates(program, *entry.meter));
   }
-  if (entry.remarks.idle_timeout_ns != 0 && (!table.idles || entry.key.empty()))
+  if (entry.metadata.idle_timeout_ns != 0 && (!table.idles || entry.key.empty()))
     return Invalid(
         "only the entries of a table with support_timeout can have an idle timeout; leave it out");
-  if (entry.remarks.metadata.size() > limits::kMetadataBytes)
-    return OutOfRange("its metadata has {} bytes; use at most {}", entry.remarks.metadata.size(),
+  if (entry.metadata.opaque.size() > limits::kMetadataBytes)
+    return OutOfRange("its metadata has {} bytes; use at most {}", entry.metadata.opaque.size(),
                       limits::kMetadataBytes);
   if (op == Op::kPatch) return OkStatus();  // Patched() judges the rest.
   if (entry.learned && (!table.learns || entry.key.empty() || op == Op::kReserve))
@@ -319,7 +319,7 @@ bool AlwaysExists(const Program& program, const Entity& entity) {
 
 Op OpOf(const Program& program, const Change& change) {
   const BytesView id = change.id;
-  const bool lasting = KindOf(id) == Kind::kEntry &&
+  const bool lasting = KindOf(id) == RecordKind::kEntry &&
                        EntryAlwaysExists(program.tables[OwnerOf(id)], id.substr(kIdPrefixBytes));
   if (lasting || (change.before && change.after)) return Op::kModify;
   return change.after ? Op::kInsert : Op::kDelete;

@@ -143,10 +143,10 @@ void State::Apply(BytesView id, const std::optional<Bytes>& before,
   const bool existed = after ? !entities_.Put(id, *after) : entities_.Erase(id);
   CHECK(existed == before.has_value());
   const int growth = (after ? 1 : 0) - (before ? 1 : 0);
-  if (KindOf(id) == Kind::kTenancy) {
+  if (KindOf(id) == RecordKind::kAddress) {
     occupancy_.Track(id, before, after);
     rows_used_.at(Raw(TableWithCode(*program_, OwnerOf(id)))) += growth;
-  } else if (KindOf(id) == Kind::kBinding) {
+  } else if (KindOf(id) == RecordKind::kBinding) {
     CountRows(program_->tables[OwnerOf(id)].device_table, growth);
   }
   if (!IsEntity(id)) return;
@@ -170,7 +170,7 @@ void State::Apply(BytesView id, const std::optional<Bytes>& before,
   Reindex(providers_, id, old.provided, fresh.provided);
 }
 
-// Where rows are placed, their tenancies are counted instead.
+// Where rows are placed, their address records are counted instead.
 void State::CountRows(DeviceTableIndex table, int64_t rows) {
   const MemoryKind memory = (*program_)[table].memory.kind;
   if (memory != MemoryKind::kTcam && memory != MemoryKind::kHash) rows_used_[Raw(table)] += rows;

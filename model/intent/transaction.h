@@ -22,7 +22,7 @@ enum class PendingId : uint64_t {};
 
 // A place in an update that holds a `$name`. Until the planner fills it, the entity has a zero
 // or an empty string there.
-struct Blank {
+struct Placeholder {
   enum class Place : uint8_t {
     kId,           // A member's or a group's own id.
     kKeyField,     // Field `position` of an entry's key, which is exact or optional.
@@ -53,7 +53,7 @@ struct Update {
   // update wants it back. A commit or a forget has an Entry: without a target, a commit takes the
   // reserved one; with one, it has the reservation's table, and either its key or an empty one.
   Entity entity;
-  std::vector<Blank> blanks;
+  std::vector<Placeholder> placeholders;
   // Where an entry's rows are to stand: the one address of the explicit policy, or those that a new
   // entry had before under the pinned or negotiate policy. The follow policy ignores them.
   std::vector<Address> addresses;
@@ -64,17 +64,18 @@ struct Update {
   std::vector<Assignment> patch;
   // A patch takes these from its entry if it has them. With the flag it takes their absence too.
   bool clears_meter = false;
-  bool clears_remarks = false;
+  bool clears_metadata = false;
 };
 
 enum class Mode : uint8_t { kHitless, kAtomic, kAny };
 
 class State;
 
-// Work other than making the updates as they stand. Only Converge, Approve and Learn have updates.
+// Work other than making the updates as they stand. Only ApplyState, Approve and Learn have
+// updates.
 //
-// The updates are upserts and reserves that describe all intent; see model/plan/derive/converge.h.
-struct Converge {
+// The updates are upserts and reserves that describe all intent; see model/plan/derive/diff.h.
+struct ApplyState {
   bool merge = false;  // What they do not name stays.
 };
 struct Revert {
@@ -86,7 +87,7 @@ struct Approve {
 struct Deny {
   MoveId move{};
 };
-// The rest are the daemon's; see model/plan/derive/errands.h.
+// The rest are the daemon's; see model/plan/derive/timeouts.h.
 struct Resume {
   PendingId pending{};
 };
@@ -96,8 +97,8 @@ struct GiveUp {
 };
 struct Expire {};
 struct Learn {};
-using Errand =
-    std::variant<std::monostate, Converge, Revert, Approve, Deny, Resume, GiveUp, Expire, Learn>;
+using Command =
+    std::variant<std::monostate, ApplyState, Revert, Approve, Deny, Resume, GiveUp, Expire, Learn>;
 
 struct Transaction {
   std::shared_ptr<const Program> program;  // The one that the positions refer to.
@@ -111,10 +112,10 @@ struct Transaction {
   // Why the front end could not make sense of the request. It is the answer unless the request is a
   // repeat, which may name a reservation, a revision or a table that has gone since.
   Status unreadable;
-  Errand errand;
+  Command command;
   // The updates that fail are left out, and the rest commits; see Answer::refusals. They may have
-  // no blanks. An update may then fail for lack of a later one.
-  bool lenient = false;
+  // no placeholders. An update may then fail for lack of a later one.
+  bool continue_on_error = false;
   bool may_wait = true;  // Otherwise one that needs a move to be approved is refused.
   // The sender has no way to choose a mode, so the plan is atomic where a hitless one does not fit
   // or has a hazard. Such a transaction may not wait.
@@ -123,8 +124,8 @@ struct Transaction {
 
 // Whether the planner works out the updates.
 inline bool IsDeclarative(const Transaction& transaction) {
-  return std::holds_alternative<Converge>(transaction.errand) ||
-         std::holds_alternative<Revert>(transaction.errand);
+  return std::holds_alternative<ApplyState>(transaction.command) ||
+         std::holds_alternative<Revert>(transaction.command);
 }
 
 // What the daemon picked for a `$name`.

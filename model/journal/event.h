@@ -30,9 +30,9 @@ struct Answer {
   // that would be offered, and no `pending`.
   std::optional<PendingId> pending;
   std::vector<MoveRequest> offered;
-  // Of a lenient transaction, by rising update. The journal does not keep them.
+  // Of a continue_on_error transaction, by rising update. The journal does not keep them.
   std::vector<std::pair<size_t, Status>> refusals;
-  // Of Converge and Revert: the changes that a controller would notice, counted by their Op, and
+  // Of ApplyState and Revert: the changes that a controller would notice, counted by their Op, and
   // listed if there is a `plan`. Nor does it keep these.
   std::optional<std::map<Op, size_t>> changed;
   std::vector<Change> changes;

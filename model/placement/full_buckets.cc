@@ -37,9 +37,9 @@ void FullBuckets::Learn(const State& state) {
       return;
     }
     for (int row = 0; row < table->memory.bucket; ++row) {
-      const auto record = state.entities().Find(TenancyId(*table, reached[i] + row));
+      const auto record = state.entities().Find(AddressRecordId(*table, reached[i] + row));
       if (!record) return;
-      reach(Tenant::Decode(*record).key);
+      reach(RowRef::Decode(*record).key);
     }
   }
   auto& known = tables_[table->code()];

@@ -9,46 +9,48 @@
 namespace interlock {
 
 // A breadth-first search over buckets.
-bool PlaceInHash(Floor& floor, const Tenant& tenant) {
+bool PlaceInHash(AddressAllocator& allocator, const RowRef& row_ref) {
   struct Visit {
     Address bucket;
     Address from;   // The row that could move here.
     size_t parent;  // The visit of that row's bucket.
   };
   constexpr size_t kRoot = SIZE_MAX;
-  const Memory& memory = floor.table().memory;
-  FullBuckets* const full = floor.shortcuts().full_buckets;
+  const Memory& memory = allocator.table().memory;
+  FullBuckets* const full = allocator.shortcuts().full_buckets;
   std::vector<Visit> visits;
   absl::flat_hash_set<Address> seen;
 
   // Adds a key's buckets, and returns the last one's free address as soon as there is one.
   const auto explore = [&](BytesView key, Address from, size_t parent) -> std::optional<Address> {
     for (int way = 0; way < memory.ways; ++way) {
-      const Address bucket = BucketAddress(floor.table(), key, way);
-      if ((full != nullptr && full->Contains(floor.table(), bucket)) || !seen.insert(bucket).second)
+      const Address bucket = BucketAddress(allocator.table(), key, way);
+      if ((full != nullptr && full->Contains(allocator.table(), bucket)) ||
+          !seen.insert(bucket).second)
         continue;
       visits.push_back({bucket, from, parent});
-      if (const auto free = floor.FirstFree(bucket, bucket + memory.bucket)) return free;
+      if (const auto free = allocator.FirstFree(bucket, bucket + memory.bucket)) return free;
     }
     return std::nullopt;
   };
-  std::optional<Address> free = explore(tenant.key, 0, kRoot);
+  std::optional<Address> free = explore(row_ref.key, 0, kRoot);
   for (size_t i = 0; !free; ++i) {
     if (i == visits.size() || visits.size() > limits::kHashSearchBuckets) {
-      if (full != nullptr) full->NoteFailure(floor.table(), tenant.key, visits.size());
+      if (full != nullptr) full->NoteFailure(allocator.table(), row_ref.key, visits.size());
       return false;
     }
     for (int row = 0; row < memory.bucket && !free; ++row) {
       const Address address = visits[i].bucket + row;
-      if (!floor.IsAnchored(address)) free = explore(floor.At(address).value().key, address, i);
+      if (!allocator.IsImmovable(address))
+        free = explore(allocator.At(address).value().key, address, i);
     }
   }
   for (const Visit* visit = &visits.back(); visit->parent != kRoot;
        visit = &visits[visit->parent]) {
-    floor.Shift(visit->from, *free);
+    allocator.Shift(visit->from, *free);
     free = visit->from;
   }
-  floor.Settle(tenant, *free);
+  allocator.Assign(row_ref, *free);
   return true;
 }
 

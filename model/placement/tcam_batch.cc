@@ -3,7 +3,7 @@
 // Call the gaps before a band's first address its slack. Slack can only grow from band to band, and
 // a row stays where it is if its band's addresses still include its own, which asks for a slack
 // within an interval. So the most rows that can stay are a longest chain of those intervals. An
-// anchored row narrows the intervals before and after it, so that every chain can include it.
+// immovable row narrows the intervals before and after it, so that every chain can include it.
 
 #include <algorithm>
 #include <map>
@@ -20,7 +20,7 @@ namespace {
 constexpr size_t kMostPrefixLengths = 129;
 
 struct Band {
-  std::vector<const Tenant*> arriving;
+  std::vector<const RowRef*> arriving;
   std::vector<Address> rows;  // Those that are there, in rising order.
   Window window;
 
@@ -30,36 +30,36 @@ struct Band {
 using Bands = std::map<int32_t, Band, std::greater<>>;
 
 // The common case, which costs only what arrives: every band exists and has gaps enough of its own.
-bool JoinExistingBands(Floor& floor, const Bands& bands) {
-  std::vector<std::pair<const Tenant*, Address>> placed;
-  Address floor_taken = 0;  // The band above has claimed gaps up to here.
+bool JoinExistingBands(AddressAllocator& allocator, const Bands& bands) {
+  std::vector<std::pair<const RowRef*, Address>> placed;
+  Address allocator_taken = 0;  // The band above has claimed gaps up to here.
   for (const auto& [precedence, band] : bands) {
     if (!band.window.first) return false;
-    const Address low = std::max(band.window.low, floor_taken);
+    const Address low = std::max(band.window.low, allocator_taken);
     Address next = *band.window.first;
     Address previous = next;
-    for (const Tenant* tenant : band.arriving) {
-      if (const auto after = floor.FirstFree(next, band.window.high)) {
-        placed.emplace_back(tenant, *after);
-        floor_taken = next = *after + 1;
-      } else if (const auto before = floor.LastFree(low, previous)) {
+    for (const RowRef* row_ref : band.arriving) {
+      if (const auto after = allocator.FirstFree(next, band.window.high)) {
+        placed.emplace_back(row_ref, *after);
+        allocator_taken = next = *after + 1;
+      } else if (const auto before = allocator.LastFree(low, previous)) {
         next = band.window.high;
-        placed.emplace_back(tenant, previous = *before);
+        placed.emplace_back(row_ref, previous = *before);
       } else {
         return false;
       }
     }
   }
-  for (const auto& [tenant, address] : placed) floor.Settle(*tenant, address);
+  for (const auto& [row_ref, address] : placed) allocator.Assign(*row_ref, address);
   return true;
 }
 
 // Lays out the addresses [low, high), which have the bands' windows and gaps enough.
 class Stretch {
  public:
-  Stretch(Floor& floor, Address low, Address high, Bands bands)
-      : floor_(floor), low_(low), gaps_(high - low) {
-    for (const auto& [address, precedence] : floor.Survey(low, high))
+  Stretch(AddressAllocator& allocator, Address low, Address high, Bands bands)
+      : allocator_(allocator), low_(low), gaps_(high - low) {
+    for (const auto& [address, precedence] : allocator.Survey(low, high))
       bands[precedence].rows.push_back(address);
     for (auto& [precedence, band] : bands) {
       rows_before_.push_back(rows_before_.back() + band.size());
@@ -75,7 +75,7 @@ class Stretch {
     const std::vector<int64_t> slacks = ChooseSlacks(*intervals);
     std::vector<std::pair<Address, Address>> up;
     std::vector<std::pair<Address, Address>> down;
-    std::vector<std::pair<const Tenant*, Address>> placed;
+    std::vector<std::pair<const RowRef*, Address>> placed;
     for (size_t i = 0; i < bands_.size(); ++i) {
       const std::vector<Address>& rows = bands_[i].rows;
       const auto start = static_cast<Address>(low_ + rows_before_[i] + slacks[i]);
@@ -88,12 +88,12 @@ class Stretch {
       for (const Address row : rows) {
         if (row < start || row >= end) (row < start ? down : up).emplace_back(row, take());
       }
-      for (const Tenant* tenant : bands_[i].arriving) placed.emplace_back(tenant, take());
+      for (const RowRef* row_ref : bands_[i].arriving) placed.emplace_back(row_ref, take());
     }
     // A row moves only after those that are in its way or that it would overtake.
-    for (const auto& [from, to] : up) floor_.Shift(from, to);
-    for (size_t i = down.size(); i-- > 0;) floor_.Shift(down[i].first, down[i].second);
-    for (const auto& [tenant, address] : placed) floor_.Settle(*tenant, address);
+    for (const auto& [from, to] : up) allocator_.Shift(from, to);
+    for (size_t i = down.size(); i-- > 0;) allocator_.Shift(down[i].first, down[i].second);
+    for (const auto& [row_ref, address] : placed) allocator_.Assign(*row_ref, address);
     return true;
   }
 
@@ -104,23 +104,23 @@ class Stretch {
     return {offset + 1 - rows_before_[band + 1], offset - rows_before_[band]};
   }
 
-  // One for each row that is there; absent if the anchored ones cannot all stay.
+  // One for each row that is there; absent if the immovable ones cannot all stay.
   std::optional<std::vector<Interval>> Intervals() const {
     std::vector<Interval> intervals;
-    std::vector<bool> anchored;
+    std::vector<bool> immovable;
     int64_t least = 0;
     for (size_t i = 0; i < bands_.size(); ++i) {
       for (const Address row : bands_[i].rows) {
         Interval& interval = intervals.emplace_back(SlackFor(i, row));
         interval.low = std::max(interval.low, least);
-        anchored.push_back(floor_.IsAnchored(row));
-        if (anchored.back()) least = interval.low;
+        immovable.push_back(allocator_.IsImmovable(row));
+        if (immovable.back()) least = interval.low;
       }
     }
     int64_t most = gaps_;
     for (size_t i = intervals.size(); i-- > 0;) {
       intervals[i].high = std::min(intervals[i].high, most);
-      if (!anchored[i]) continue;
+      if (!immovable[i]) continue;
       most = intervals[i].high;
       if (intervals[i].low > most) return std::nullopt;
     }
@@ -158,7 +158,7 @@ class Stretch {
     return slacks;
   }
 
-  Floor& floor_;
+  AddressAllocator& allocator_;
   const Address low_;
   int64_t gaps_;
   std::vector<Band> bands_;
@@ -166,14 +166,14 @@ class Stretch {
 };
 
 // The window with `count` more gaps on each side, or all that there are.
-Window Widened(const Floor& floor, Window window, size_t count) {
+Window Widened(const AddressAllocator& allocator, Window window, size_t count) {
   for (size_t i = 0; i < count && window.low > 0; ++i) {
-    const auto gap = floor.LastFree(0, window.low);
+    const auto gap = allocator.LastFree(0, window.low);
     if (!gap) break;
     window.low = *gap;
   }
-  for (size_t i = 0; i < count && window.high < floor.size(); ++i) {
-    const auto gap = floor.FirstFree(window.high, floor.size());
+  for (size_t i = 0; i < count && window.high < allocator.size(); ++i) {
+    const auto gap = allocator.FirstFree(window.high, allocator.size());
     if (!gap) break;
     window.high = *gap + 1;
   }
@@ -184,26 +184,26 @@ Window Widened(const Floor& floor, Window window, size_t count) {
 
 // No row needs to move that lies beyond as many gaps as there are new rows. Bands whose reach does
 // not meet are therefore placed apart, unless finding that out would cost more than it saves.
-bool PlaceBatchInTcam(Floor& floor, std::span<const Tenant> tenants) {
+bool PlaceBatchInTcam(AddressAllocator& allocator, std::span<const RowRef> row_refs) {
   Bands bands;
-  for (const Tenant& tenant : tenants)
-    bands[Precedence(floor.table(), tenant.key)].arriving.push_back(&tenant);
-  if (bands.size() * tenants.size() > floor.size() && bands.size() > kMostPrefixLengths) {
-    return Stretch(floor, 0, floor.size(), std::move(bands)).Place();
+  for (const RowRef& row_ref : row_refs)
+    bands[Precedence(allocator.table(), row_ref.key)].arriving.push_back(&row_ref);
+  if (bands.size() * row_refs.size() > allocator.size() && bands.size() > kMostPrefixLengths) {
+    return Stretch(allocator, 0, allocator.size(), std::move(bands)).Place();
   }
-  for (auto& [precedence, band] : bands) band.window = WindowFor(floor, precedence);
-  if (JoinExistingBands(floor, bands)) return true;
+  for (auto& [precedence, band] : bands) band.window = WindowFor(allocator, precedence);
+  if (JoinExistingBands(allocator, bands)) return true;
 
   std::vector<std::pair<Window, Bands>> stretches;
   for (auto& [precedence, band] : bands) {
-    const Window reach = Widened(floor, band.window, tenants.size());
+    const Window reach = Widened(allocator, band.window, row_refs.size());
     if (stretches.empty() || reach.low >= stretches.back().first.high)
       stretches.emplace_back(reach, Bands());
     stretches.back().first.high = reach.high;
     stretches.back().second[precedence] = std::move(band);
   }
   for (auto& [reach, own] : stretches) {
-    if (!Stretch(floor, reach.low, reach.high, std::move(own)).Place()) return false;
+    if (!Stretch(allocator, reach.low, reach.high, std::move(own)).Place()) return false;
   }
   return true;
 }

@@ -34,17 +34,17 @@ struct Run {
 // the first address outside the window.
 class Side {
  public:
-  Side(Floor& floor, const Window& window, bool down)
-      : floor_(&floor), down_(down), edge_(down ? window.high : window.low) {}
+  Side(AddressAllocator& allocator, const Window& window, bool down)
+      : allocator_(&allocator), down_(down), edge_(down ? window.high : window.low) {}
 
   Address AddressAt(Address distance) const {
     return down_ ? edge_ + distance : edge_ - 1 - distance;
   }
-  Address length() const { return down_ ? floor_->size() - edge_ : edge_; }
+  Address length() const { return down_ ? allocator_->size() - edge_ : edge_; }
 
   std::optional<Address> NextGap(Address distance) const {
-    const auto gap = down_ ? floor_->FirstFree(edge_ + distance, floor_->size())
-                           : floor_->LastFree(0, edge_ - distance);
+    const auto gap = down_ ? allocator_->FirstFree(edge_ + distance, allocator_->size())
+                           : allocator_->LastFree(0, edge_ - distance);
     return gap ? std::optional(DistanceOf(*gap)) : std::nullopt;
   }
 
@@ -55,7 +55,7 @@ class Side {
       chain.push_back(distance);
       const int32_t precedence = PrecedenceAt(distance++);
       if (distance == gap || PrecedenceAt(distance) != precedence) continue;
-      const Window band = WindowFor(*floor_, precedence);
+      const Window band = WindowFor(*allocator_, precedence);
       distance = DistanceOf(down_ ? band.high : band.low - 1);
     }
     return chain;
@@ -92,8 +92,8 @@ class Side {
         if (std::exchange(previous, precedence) == precedence) return harvest;
         pending.push_back(distance);
       }
-      const auto next = down_ ? floor_->NextTaken(AddressAt(distance))
-                              : floor_->PreviousTaken(AddressAt(distance));
+      const auto next = down_ ? allocator_->NextTaken(AddressAt(distance))
+                              : allocator_->PreviousTaken(AddressAt(distance));
       distance = next ? DistanceOf(*next) : length();
       harvest.gaps += distance - *gap;
       harvest.rows.insert(harvest.rows.end(), pending.begin(), pending.end());
@@ -102,15 +102,17 @@ class Side {
     return harvest;
   }
 
-  void Shift(Address from, Address to) const { floor_->Shift(AddressAt(from), AddressAt(to)); }
+  void Shift(Address from, Address to) const { allocator_->Shift(AddressAt(from), AddressAt(to)); }
 
  private:
   Address DistanceOf(Address address) const {
     return down_ ? address - edge_ : edge_ - 1 - address;
   }
-  int32_t PrecedenceAt(Address distance) const { return floor_->PrecedenceAt(AddressAt(distance)); }
+  int32_t PrecedenceAt(Address distance) const {
+    return allocator_->PrecedenceAt(AddressAt(distance));
+  }
 
-  Floor* floor_;
+  AddressAllocator* allocator_;
   bool down_;
   Address edge_;
 };
@@ -122,17 +124,17 @@ struct Route {
   double cost;
 };
 
-Route CheapestRoute(Floor& floor, const Window& window) {
+Route CheapestRoute(AddressAllocator& allocator, const Window& window) {
   std::vector<Route> routes;
   for (const bool down : {true, false}) {
-    const Side side(floor, window, down);
-    const double crowding = floor.size() < kLeastSizeToWeigh ? 0 : side.Crowding();
+    const Side side(allocator, window, down);
+    const double crowding = allocator.size() < kLeastSizeToWeigh ? 0 : side.Crowding();
     if (const auto gap = side.NextGap(0))
       routes.push_back({side, *gap, {}, kGapDistanceWeight * crowding});
   }
   CHECK(!routes.empty());
   if (routes.back().gap < routes.front().gap) std::swap(routes.front(), routes.back());
-  double best = floor.size() * 2.0;
+  double best = allocator.size() * 2.0;
   for (Route& route : routes) {
     route.chain =
         route.side.Chain(route.gap, static_cast<size_t>(std::max(0.0, best - route.cost)));
@@ -143,8 +145,8 @@ Route CheapestRoute(Floor& floor, const Window& window) {
 }
 
 // Packs the rows of one side away from the window, for as few moves a gap as either side offers.
-bool GatherGaps(Floor& floor, const Window& window, Address wanted) {
-  const Side sides[] = {{floor, window, true}, {floor, window, false}};
+bool GatherGaps(AddressAllocator& allocator, const Window& window, Address wanted) {
+  const Side sides[] = {{allocator, window, true}, {allocator, window, false}};
   const Side::Harvest harvests[] = {sides[0].Reach(wanted), sides[1].Reach(wanted)};
   const bool second =
       harvests[0].gaps == 0 || uint64_t{harvests[1].gaps} * harvests[0].rows.size() >
@@ -156,11 +158,11 @@ bool GatherGaps(Floor& floor, const Window& window, Address wanted) {
   return true;
 }
 
-void MakeRoom(Floor& floor, const Window& window, const Run& run) {
-  const Route route = CheapestRoute(floor, window);
-  const bool at_an_end = window.low == 0 || window.high == floor.size();
+void MakeRoom(AddressAllocator& allocator, const Window& window, const Run& run) {
+  const Route route = CheapestRoute(allocator, window);
+  const bool at_an_end = window.low == 0 || window.high == allocator.size();
   if (route.chain.size() > kLongChain && (run.length != 0 || at_an_end) &&
-      GatherGaps(floor, window, std::max(1, std::abs(run.length)))) {
+      GatherGaps(allocator, window, std::max(1, std::abs(run.length)))) {
     return;
   }
   Address free = route.gap;
@@ -170,33 +172,34 @@ void MakeRoom(Floor& floor, const Window& window, const Run& run) {
 
 // A band grows from where it is. A run leaves the window's gaps ahead of itself. Any other row
 // divides them as its precedence divides those of its neighbours.
-Address ChooseAddress(const Floor& floor, const Window& window, const Run& run) {
+Address ChooseAddress(const AddressAllocator& allocator, const Window& window, const Run& run) {
   if (window.first) {
-    const auto after = floor.FirstFree(*window.first, window.high);
-    return after ? *after : floor.LastFree(window.low, *window.first).value();
+    const auto after = allocator.FirstFree(*window.first, window.high);
+    return after ? *after : allocator.LastFree(window.low, *window.first).value();
   }
   if (run.length != 0) {
     // Where moves are dear, a young run leaves gaps behind too, since it may not be one.
     const int64_t age = std::abs(run.length) + 1;
-    const Address stride = floor.MovesAreDear() ? (window.high - window.low) / (2 * age * age) : 0;
+    const Address stride =
+        allocator.MovesAreDear() ? (window.high - window.low) / (2 * age * age) : 0;
     return run.length > 0 ? window.high - 1 - stride : window.low + stride;
   }
   double share = 0.5;
-  if (window.low > 0 && window.high < floor.size()) {
-    const double above = floor.PrecedenceAt(window.low - 1);
-    share = (above - run.precedence) / (above - floor.PrecedenceAt(window.high));
+  if (window.low > 0 && window.high < allocator.size()) {
+    const double above = allocator.PrecedenceAt(window.low - 1);
+    share = (above - run.precedence) / (above - allocator.PrecedenceAt(window.high));
   }
   return window.low + static_cast<Address>(share * (window.high - window.low));
 }
 
 }  // namespace
 
-Address BandEnd(const Floor& floor, int64_t precedence) {
+Address BandEnd(const AddressAllocator& allocator, int64_t precedence) {
   Address low = 0;
-  for (Address high = floor.size(); low < high;) {
+  for (Address high = allocator.size(); low < high;) {
     const Address middle = low + (high - low) / 2;
-    const auto row = floor.NextTaken(middle);
-    if (row && floor.PrecedenceAt(*row) >= precedence) {
+    const auto row = allocator.NextTaken(middle);
+    if (row && allocator.PrecedenceAt(*row) >= precedence) {
       low = *row + 1;
     } else {
       high = middle;
@@ -205,65 +208,66 @@ Address BandEnd(const Floor& floor, int64_t precedence) {
   return low;
 }
 
-Window WindowFor(const Floor& floor, int32_t precedence) {
-  Window window{.low = BandEnd(floor, int64_t{precedence} + 1)};
-  std::optional<Address> next = floor.NextTaken(window.low);
-  if (next && floor.PrecedenceAt(*next) == precedence) {
+Window WindowFor(const AddressAllocator& allocator, int32_t precedence) {
+  Window window{.low = BandEnd(allocator, int64_t{precedence} + 1)};
+  std::optional<Address> next = allocator.NextTaken(window.low);
+  if (next && allocator.PrecedenceAt(*next) == precedence) {
     window.first = next;
-    next = floor.NextTaken(BandEnd(floor, precedence));
+    next = allocator.NextTaken(BandEnd(allocator, precedence));
   }
-  window.high = next.value_or(floor.size());
+  window.high = next.value_or(allocator.size());
   return window;
 }
 
-std::optional<Tenant> RowInTheWay(const Floor& floor, const Tenant& tenant) {
-  const Window window = WindowFor(floor, Precedence(floor.table(), tenant.key));
-  if (floor.FirstFree(window.low, window.high)) return std::nullopt;
-  return floor.At(floor.FirstFree(window.high, floor.size()) ? window.high : window.low - 1);
+std::optional<RowRef> RowInTheWay(const AddressAllocator& allocator, const RowRef& row_ref) {
+  const Window window = WindowFor(allocator, Precedence(allocator.table(), row_ref.key));
+  if (allocator.FirstFree(window.low, window.high)) return std::nullopt;
+  return allocator.At(allocator.FirstFree(window.high, allocator.size()) ? window.high
+                                                                         : window.low - 1);
 }
 
 // A free address crosses a band only if the band's row nearest to the window moves.
-std::optional<Tenant> AnchorInTheWay(const Floor& floor, const Tenant& tenant,
+std::optional<RowRef> AnchorInTheWay(const AddressAllocator& allocator, const RowRef& row_ref,
                                      const std::set<Address>& suspects) {
-  const Window window = WindowFor(floor, Precedence(floor.table(), tenant.key));
-  if (floor.FirstFree(window.low, window.high)) return std::nullopt;
+  const Window window = WindowFor(allocator, Precedence(allocator.table(), row_ref.key));
+  if (allocator.FirstFree(window.low, window.high)) return std::nullopt;
   std::optional<Address> anchor;
   const auto bars = [&](Address address, std::optional<Address> nearer) {
     anchor = address;
-    return floor.IsAnchored(address) &&
-           (!nearer || floor.PrecedenceAt(address) != floor.PrecedenceAt(*nearer));
+    return allocator.IsImmovable(address) &&
+           (!nearer || allocator.PrecedenceAt(address) != allocator.PrecedenceAt(*nearer));
   };
-  if (const auto gap = floor.FirstFree(window.high, floor.size());
+  if (const auto gap = allocator.FirstFree(window.high, allocator.size());
       gap &&
       std::none_of(suspects.lower_bound(window.high), suspects.lower_bound(*gap), [&](Address at) {
         return bars(at, at == window.high ? std::nullopt : std::optional(at - 1));
       }))
     return std::nullopt;
-  if (const auto gap = floor.LastFree(0, window.low);
+  if (const auto gap = allocator.LastFree(0, window.low);
       gap && std::none_of(
                  suspects.lower_bound(*gap + 1), suspects.lower_bound(window.low), [&](Address at) {
                    return bars(at, at + 1 == window.low ? std::nullopt : std::optional(at + 1));
                  }))
     return std::nullopt;
-  return floor.At(anchor.value());
+  return allocator.At(anchor.value());
 }
 
-void PlaceOneInTcam(Floor& floor, const Tenant& tenant) {
-  const Run last = Run::Decode(floor.memo());
-  Run run{Precedence(floor.table(), tenant.key)};
-  Window window = WindowFor(floor, run.precedence);
-  const int32_t longest = static_cast<int32_t>(floor.size());
-  if (window.high < floor.size() && floor.PrecedenceAt(window.high) == last.precedence) {
+void PlaceOneInTcam(AddressAllocator& allocator, const RowRef& row_ref) {
+  const Run last = Run::Decode(allocator.memo());
+  Run run{Precedence(allocator.table(), row_ref.key)};
+  Window window = WindowFor(allocator, run.precedence);
+  const int32_t longest = static_cast<int32_t>(allocator.size());
+  if (window.high < allocator.size() && allocator.PrecedenceAt(window.high) == last.precedence) {
     run.length = std::clamp(last.length + 1, 1, longest);
-  } else if (window.low > 0 && floor.PrecedenceAt(window.low - 1) == last.precedence) {
+  } else if (window.low > 0 && allocator.PrecedenceAt(window.low - 1) == last.precedence) {
     run.length = std::clamp(last.length - 1, -longest, -1);
   }
-  if (!floor.FirstFree(window.low, window.high)) {
-    MakeRoom(floor, window, run);
-    window = WindowFor(floor, run.precedence);
+  if (!allocator.FirstFree(window.low, window.high)) {
+    MakeRoom(allocator, window, run);
+    window = WindowFor(allocator, run.precedence);
   }
-  floor.Settle(tenant, ChooseAddress(floor, window, run));
-  floor.set_memo(run.Encode());
+  allocator.Assign(row_ref, ChooseAddress(allocator, window, run));
+  allocator.set_memo(run.Encode());
 }
 
 }  // namespace interlock

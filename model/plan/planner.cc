@@ -6,12 +6,12 @@
 #include "model/base/limits.h"
 #include "model/intent/references.h"
 #include "model/journal/event.h"
-#include "model/plan/derive/carry.h"
-#include "model/plan/derive/errands.h"
 #include "model/plan/derive/learning.h"
+#include "model/plan/derive/migrate.h"
+#include "model/plan/derive/timeouts.h"
 #include "model/plan/hit_index/negotiation.h"
+#include "model/plan/updates/continue_on_error.h"
 #include "model/plan/updates/passes.h"
-#include "model/plan/updates/sift.h"
 
 namespace interlock {
 namespace {
@@ -26,7 +26,7 @@ void HideDerivedResults(const Transaction& work, Drafted& drafted) {
 
 Status WithoutUpdate(const Status& status) { return {status.code(), status.message()}; }
 
-// Plans a transaction by its errand.
+// Plans a transaction by its command.
 class Dispatcher {
  public:
   Dispatcher(const State& state, const Transaction& transaction, int64_t unix_time_us,
@@ -34,19 +34,19 @@ class Dispatcher {
       : state_(state), transaction_(transaction), now_us_(unix_time_us), live_(live) {}
 
   StatusOr<Planned> operator()(std::monostate) const {
-    return transaction_.lenient ? SendWhatFits() : Send();
+    return transaction_.continue_on_error ? SendWhatFits() : Send();
   }
 
-  StatusOr<Planned> operator()(const Converge& converge) const {
-    StatusOr<Planned> planned = Reach(converge, /*place_anew=*/false);
+  StatusOr<Planned> operator()(const ApplyState& apply_state) const {
+    StatusOr<Planned> planned = Reach(apply_state, /*place_anew=*/false);
     if (planned.ok() || state_.program()->indexed_tables.empty()) return planned;
     // A dump's address may be free, and yet no longer suit its entry.
-    return Reach(converge, /*place_anew=*/true);
+    return Reach(apply_state, /*place_anew=*/true);
   }
 
   StatusOr<Planned> operator()(const Revert& revert) const {
-    ASSIGN_OR_RETURN(Convergence convergence, UpdatesToRevert(state_, *revert.past));
-    return SendInstead(std::move(convergence));
+    ASSIGN_OR_RETURN(Diff diff, UpdatesToRevert(state_, *revert.past));
+    return SendInstead(std::move(diff));
   }
 
   StatusOr<Planned> operator()(const Approve& approve) const {
@@ -113,30 +113,29 @@ class Dispatcher {
   }
 
  private:
-  StatusOr<Planned> Reach(const Converge& converge, bool place_anew) const {
-    ASSIGN_OR_RETURN(Convergence convergence, UpdatesToReach(state_, transaction_.updates,
-                                                             converge.merge, live_, place_anew));
-    if (convergence.as_described) return Send();
-    const std::string warning = convergence.warning;
-    StatusOr<Planned> planned =
-        convergence.updates.empty() ? Planned() : SendInstead(std::move(convergence));
+  StatusOr<Planned> Reach(const ApplyState& apply_state, bool place_anew) const {
+    ASSIGN_OR_RETURN(Diff diff, UpdatesToReach(state_, transaction_.updates, apply_state.merge,
+                                               live_, place_anew));
+    if (diff.as_described) return Send();
+    const std::string warning = diff.warning;
+    StatusOr<Planned> planned = diff.updates.empty() ? Planned() : SendInstead(std::move(diff));
     if (planned.ok() && !warning.empty()) planned->warnings.push_back(warning);
     return planned;
   }
 
-  StatusOr<Planned> SendInstead(Convergence convergence) const {
-    if (convergence.updates.size() > limits::kUpdates)
+  StatusOr<Planned> SendInstead(Diff diff) const {
+    if (diff.updates.size() > limits::kUpdates)
       return PastLimit(Exhausted(
           "the change takes {} updates, and a transaction has at most {}; make it in parts",
-          convergence.updates.size(), limits::kUpdates));
-    const Transaction derived{.updates = std::move(convergence.updates),
+          diff.updates.size(), limits::kUpdates));
+    const Transaction derived{.updates = std::move(diff.updates),
                               .mode = transaction_.mode,
                               .explain = transaction_.explain,
-                              .errand = transaction_.errand};
+                              .command = transaction_.command};
     StatusOr<Planned> planned = Dispatcher(state_, derived, now_us_, live_).Send();
     if (const auto update = UpdateOf(planned.status())) {
       const Status bare = WithoutUpdate(planned.status());
-      const std::optional<size_t> origin = convergence.origins[*update];
+      const std::optional<size_t> origin = diff.origins[*update];
       return origin ? InUpdate(*origin, bare) : bare;
     }
     return planned;
@@ -154,10 +153,10 @@ class Dispatcher {
 
   Placing PlacingOf(const Transaction& work, std::set<RowName> spared) const {
     Placing placing{now_us_, {std::move(spared)}};
-    if (const auto* approve = std::get_if<Approve>(&work.errand)) placing.approved = approve->move;
+    if (const auto* approve = std::get_if<Approve>(&work.command)) placing.approved = approve->move;
     for (auto move = placing.approved; move;
          move = MoveServedBy(state_, FindMove(state_, *move).value().pending))
-      placing.standing.serves.insert(*move);
+      placing.move_context.serves.insert(*move);
     return placing;
   }
 
@@ -204,18 +203,18 @@ class Dispatcher {
   StatusOr<Planned> SendSifted(bool fit_only) const {
     Steps start = Start(LastMode());
     start.shortcuts.fit_only = fit_only;
-    Sifted sifted = Sift(std::move(start), transaction_.updates, now_us_);
+    TriedUpdates each_tried = TryEach(std::move(start), transaction_.updates, now_us_);
     // One step makes fewer writes, but cannot use an id or an address that it frees.
-    StatusOr<Planned> planned = sifted.sound.empty() ? Planned() : SendAtOnce(sifted.sound);
-    if (!planned.ok() && !fit_only) planned = Conclude({std::move(sifted.steps)});
-    if (planned.ok()) planned->refusals = std::move(sifted.refusals);
+    StatusOr<Planned> planned = each_tried.sound.empty() ? Planned() : SendAtOnce(each_tried.sound);
+    if (!planned.ok() && !fit_only) planned = Conclude({std::move(each_tried.steps)});
+    if (planned.ok()) planned->refusals = std::move(each_tried.refusals);
     return planned;
   }
 
   // The address that an approval frees is held for the next move before anyone else can take it.
   Planned Commit(const Transaction& work, Passed passed) const {
     HideDerivedResults(work, passed.drafted);
-    if (const auto* approve = std::get_if<Approve>(&work.errand)) {
+    if (const auto* approve = std::get_if<Approve>(&work.command)) {
       const PendingId served = FindMove(state_, approve->move).value().pending;
       passed.steps = Negotiate(std::move(passed.steps),
                                [&](Negotiation& negotiation) { negotiation.Offer(served); });
@@ -251,11 +250,11 @@ class Dispatcher {
   const LiveValues& live_;
 };
 
-StatusOr<Planned> PlanCarry(const State& old, const State& intent, const State& empty) {
-  ASSIGN_OR_RETURN(const std::vector<Update> updates, CarryIntent(intent, *empty.program()));
+StatusOr<Planned> PlanMigration(const State& old, const State& intent, const State& empty) {
+  ASSIGN_OR_RETURN(const std::vector<Update> updates, MigrateIntent(intent, *empty.program()));
   Edit given(empty, 0);
   for (const Entry& entry : InitialEntries(intent, *empty.program())) given.Put(entry);
-  CarryRecords(old, given);
+  MigrateRecords(old, given);
   ASSIGN_OR_RETURN(Passed passed, RunPasses({empty, Mode::kAny}, updates, {}, given.changes()));
   CHECK(passed.asked.empty());
   return Planned{.before = empty,
@@ -291,7 +290,7 @@ std::vector<size_t> Planned::StepStarts() const {
 
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
                                   int64_t unix_time_us, const LiveValues& live) {
-  return std::visit(Dispatcher(state, transaction, unix_time_us, live), transaction.errand);
+  return std::visit(Dispatcher(state, transaction, unix_time_us, live), transaction.command);
 }
 
 void LayPortsOver(Planned& planned, const PortSet& down) {
@@ -337,7 +336,7 @@ StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program>
 StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program,
                               const State& intent) {
   const State empty(std::move(program), state.program() ? state.revision() + 1 : 0);
-  StatusOr<Planned> planned = PlanCarry(state, intent, empty);
+  StatusOr<Planned> planned = PlanMigration(state, intent, empty);
   if (!planned.ok() && intent.program()) {
     return FailedPrecondition(
         "the stored intent does not fit the new program: {}. Delete what does not fit first, or "

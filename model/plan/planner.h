@@ -14,7 +14,7 @@
 #include "model/intent/slots.h"
 #include "model/intent/state.h"
 #include "model/intent/transaction.h"
-#include "model/plan/derive/converge.h"
+#include "model/plan/derive/diff.h"
 #include "model/plan/rows/steps.h"
 
 namespace interlock {
@@ -25,7 +25,7 @@ struct Planned {
   std::vector<Picked> names;
   std::vector<Grant> grants;
   std::vector<std::string> warnings;
-  std::vector<Step> steps;  // None if an errand finds nothing to do; it then needs no event.
+  std::vector<Step> steps;  // None if a command finds nothing to do; it then needs no event.
   Plan plan;
   PortSet down;            // The ports that `plan` takes to be down.
   bool fell_back = false;  // No hitless plan fits, so this one harms packets unless it is atomic.
@@ -47,7 +47,7 @@ struct Planned {
   std::vector<size_t> StepStarts() const;
 };
 
-// Looks at the transaction's updates, mode and errand alone. An error names its update with
+// Looks at the transaction's updates, mode and command alone. An error names its update with
 // InUpdate().
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
                                   int64_t unix_time_us = 1, const LiveValues& live = nullptr);

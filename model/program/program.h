@@ -42,7 +42,7 @@ struct ProfileTraits {
   bool operator==(const ProfileTraits&) const = default;
 };
 
-// Of any device but the built-in one. Its rows have no arrivals and no stamps.
+// Of any device but the built-in one. Its rows have no insert orders and no stamps.
 struct DeviceTraits {
   std::vector<ProfileTraits> profiles;
 

@@ -71,8 +71,8 @@ void RunHttp(const Example& /*example*/, std::string_view input) {
     while (recv(ends[0], answer, sizeof answer, 0) > 0) {
     }
   });
-  rest::Dawdling dawdling;
-  rest::ServeConnection(context, ends[1], dawdling);
+  rest::IdleTimer idle_timer;
+  rest::ServeConnection(context, ends[1], idle_timer);
   close(ends[1]);
   client.join();
   close(ends[0]);

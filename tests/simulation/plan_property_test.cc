@@ -5,7 +5,7 @@
 
 #include "daemon/backend/faulty_backend.h"
 #include "daemon/backend/software/software_backend.h"
-#include "daemon/engine/device.h"
+#include "daemon/engine/device_driver.h"
 #include "model/plan/planner.h"
 #include "tests/lib/fixture/example.h"
 #include "tests/lib/support/support.h"
@@ -71,7 +71,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
         planned = PlanTransaction(state_, transaction);
         if (!planned.ok()) continue;
       }
-      ++(hitless ? hitless_plans_ : cramped_plans_);
+      ++(hitless ? hitless_plans_ : break_before_make_plans_);
       slides_ += static_cast<int>(planned->steps.size() - 1);
       moves_ += planned->plan.moves();
       LayPortsOver(*planned, Down(intent_));
@@ -83,7 +83,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
   }
 
   int hitless_plans_ = 0;
-  int cramped_plans_ = 0;
+  int break_before_make_plans_ = 0;
   int slides_ = 0;
   size_t moves_ = 0;
 
@@ -105,7 +105,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
     if (const size_t writes = plan.writes(); writes > 0) {
       watcher_.Expect({intent_, next}, hitless);
       backend_.Inject(random_() % writes, 1);
-      const Device::Outcome outcome = device_.Execute(*program_, plan);
+      const DeviceDriver::Outcome outcome = device_.Execute(*program_, plan);
       EXPECT_FALSE(outcome.status.ok() || outcome.diverged);
       watcher_.CheckSettled(intent_);
 
@@ -132,13 +132,13 @@ class RandomPlans : public testing::TestWithParam<Chip> {
   RouterIntent intent_;
   WatchfulDevice watcher_{GetParam(), SizesOf(*program_)};
   FaultyBackend backend_{std::make_unique<WatchedBackend>(watcher_, random_)};
-  Device device_{backend_};
+  DeviceDriver device_{backend_};
 };
 
 TEST_P(RandomPlans, HarmNoPacket) {
   EXPECT_EQ(Run(1500), "");
   EXPECT_GT(hitless_plans_, 200);
-  EXPECT_GT(cramped_plans_, 5);
+  EXPECT_GT(break_before_make_plans_, 5);
   EXPECT_EQ(moves_ > 100, GetParam().memory != "keyed");
   if (GetParam().layout == 3 && GetParam().slots != "resilient") {
     EXPECT_GT(slides_, 0);

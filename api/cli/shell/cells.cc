@@ -8,7 +8,7 @@
 namespace interlock::shell {
 namespace {
 
-StatusOr<Shelf*> DirectEntries(Request& request, const ArrayInfo& array) {
+StatusOr<HandleTable*> DirectEntries(Request& request, const ArrayInfo& array) {
   return request.mirror.Entries(request.catalog.tables.at(array.table));
 }
 
@@ -16,7 +16,7 @@ StatusOr<Shelf*> DirectEntries(Request& request, const ArrayInfo& array) {
 StatusOr<uint64_t> ReadIndex(Request& request, const ArrayInfo& array, std::string_view area) {
   ASSIGN_OR_RETURN(const uint64_t index, ReadDecimal(request.args[1], "index"));
   if (!array.table.empty()) {
-    ASSIGN_OR_RETURN(const Shelf* entries, DirectEntries(request, array));
+    ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, array));
     return entries->Read(request.args[1]);
   }
   if (index < array.size) return index;
@@ -44,7 +44,7 @@ StatusOr<Json> ReadCount(Request& request, const ArrayInfo& counter, uint64_t in
     ASSIGN_OR_RETURN(const Json page, daemon.Call("GET", fmt::format("{}?index={}", path, index)));
     return page.at("cells").at(0);
   }
-  ASSIGN_OR_RETURN(const Shelf* entries, DirectEntries(request, counter));
+  ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, counter));
   ASSIGN_OR_RETURN(const Json count,
                    request.mirror.Sample(path, request.catalog.tables.at(counter.table),
                                          (*entries)[index].identity));
@@ -54,7 +54,7 @@ StatusOr<Json> ReadCount(Request& request, const ArrayInfo& counter, uint64_t in
 
 Status SetRates(Request& request, const ArrayInfo& meter, uint64_t index, Json rates) {
   if (!meter.table.empty()) {
-    ASSIGN_OR_RETURN(Shelf* const entries, DirectEntries(request, meter));
+    ASSIGN_OR_RETURN(HandleTable* const entries, DirectEntries(request, meter));
     Json entry = (*entries)[index].thing;
     entry["meter"] = rates;
     entries->Modify(request.batch, index, entry);
@@ -71,7 +71,7 @@ Status SetRates(Request& request, const ArrayInfo& meter, uint64_t index, Json r
 // An empty object for a cell without rates.
 StatusOr<Json> RatesOf(Request& request, const ArrayInfo& meter, uint64_t index) {
   if (!meter.table.empty()) {
-    ASSIGN_OR_RETURN(const Shelf* entries, DirectEntries(request, meter));
+    ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, meter));
     return (*entries)[index].thing.value("meter", Json::object());
   }
   ASSIGN_OR_RETURN(const Numbered* cells, request.mirror.MeterCells(meter.name));
@@ -145,7 +145,7 @@ Status CounterWrite(Request& request) {
   if (counter->table.empty()) {
     body["index"] = index;
   } else {
-    ASSIGN_OR_RETURN(const Shelf* entries, DirectEntries(request, *counter));
+    ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, *counter));
     const Json& entry = (*entries)[index].thing;
     body["match"] = entry.at("match");
     if (entry.contains("priority")) body["priority"] = entry.at("priority");
@@ -172,7 +172,7 @@ Status MeterArraySetRates(Request& request) {
                    Resolve(request.catalog.meters, "meter", request.args[0]));
   ASSIGN_OR_RETURN(const Json rates, ReadRates(request.args.subspan(1)));
   if (!meter->table.empty()) {
-    ASSIGN_OR_RETURN(const Shelf* entries, DirectEntries(request, *meter));
+    ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, *meter));
     for (const Handle handle : entries->Handles())
       RETURN_IF_ERROR(SetRates(request, *meter, handle, rates));
     return OkStatus();

@@ -44,9 +44,10 @@ std::string ShowHandle(const std::optional<Handle>& handle) {
 StatusOr<Text> ShowTarget(Mirror& mirror, const TableInfo& table, const Json& entry) {
   for (const std::string kind : {"member", "group"}) {
     if (!entry.contains(kind)) continue;
-    ASSIGN_OR_RETURN(const Shelf* shelf, kind == "group" ? mirror.Groups(table.profile)
-                                                         : mirror.Members(table.profile));
-    return Text::Of("Index: {}({})\n", kind, ShowHandle(shelf->Find(entry.at(kind).dump())));
+    ASSIGN_OR_RETURN(const HandleTable* handle_table, kind == "group"
+                                                          ? mirror.Groups(table.profile)
+                                                          : mirror.Members(table.profile));
+    return Text::Of("Index: {}({})\n", kind, ShowHandle(handle_table->Find(entry.at(kind).dump())));
   }
   if (entry.contains("actions")) {
     Text text = "Action list:\n";
@@ -71,7 +72,8 @@ Text PriorityLine(const Json& entry) {
   return Text::Of("Priority: {}\n", OtherPriority(entry.at("priority")));
 }
 
-Status WriteEntry(Request& request, const TableInfo& table, const Shelf& entries, Handle handle) {
+Status WriteEntry(Request& request, const TableInfo& table, const HandleTable& entries,
+                  Handle handle) {
   const Slot& slot = entries[handle];
   const Match match = MatchOf(table, slot.thing);
   size_t width = kLeastLabelWidth;
@@ -96,11 +98,11 @@ Status WriteEntry(Request& request, const TableInfo& table, const Shelf& entries
   return OkStatus();
 }
 
-Text ShowMember(const Shelf& members, Handle handle) {
+Text ShowMember(const HandleTable& members, Handle handle) {
   return Text::Of("Dumping member {}\n{}", handle, ActionLine(members[handle].thing));
 }
 
-Text ShowGroup(const Shelf& members, Shelf& groups, Handle handle) {
+Text ShowGroup(const HandleTable& members, HandleTable& groups, Handle handle) {
   std::multimap<std::optional<Handle>, std::string> shares;
   for (const Json& listed : groups.MembersOf(handle, members)->Spell()) {
     shares.emplace(members.Find(MemberIdOf(listed)), ShowShare(listed));
@@ -112,12 +114,12 @@ Text ShowGroup(const Shelf& members, Shelf& groups, Handle handle) {
 }
 
 Status WriteProfile(Request& request, const ProfileInfo& profile) {
-  ASSIGN_OR_RETURN(const Shelf* members, request.mirror.Members(profile.name));
+  ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile.name));
   request.reply += Text::Of("{}MEMBERS\n", Text(kRule));
   for (const Handle handle : members->Handles())
     request.reply += kStars + ShowMember(*members, handle);
   if (!profile.selector) return OkStatus();
-  ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile.name));
+  ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile.name));
   request.reply += Text::Of("{}GROUPS\n", Text(kRule));
   for (const Handle handle : groups->Handles())
     request.reply += kStars + ShowGroup(*members, *groups, handle);
@@ -194,7 +196,7 @@ Status TableDump(Request& request) {
   const StatusOr<const TableInfo*> found = request.catalog.FindTable(request.args[0]);
   if (!found.ok()) return DumpDeviceTable(request);
   const TableInfo& table = **found;
-  ASSIGN_OR_RETURN(const Shelf* entries, request.mirror.Entries(table));
+  ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(table));
   request.reply = Text::Of("{}TABLE ENTRIES\n", Text(kRule));
   for (const Handle handle : entries->Handles()) {
     request.reply += kStars;
@@ -210,7 +212,7 @@ Status TableDump(Request& request) {
 
 Status TableNumEntries(Request& request) {
   if (const auto table = request.catalog.FindTable(request.args[0]); table.ok()) {
-    ASSIGN_OR_RETURN(const Shelf* entries, request.mirror.Entries(**table));
+    ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(**table));
     request.reply = Text::Of("{}\n", entries->size());
     return OkStatus();
   }
@@ -221,7 +223,7 @@ Status TableNumEntries(Request& request) {
 
 Status DumpEntry(Request& request) {
   ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  ASSIGN_OR_RETURN(const Shelf* entries, request.mirror.Entries(*table));
+  ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(*table));
   ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
   return WriteEntry(request, *table, *entries, handle);
 }
@@ -232,7 +234,7 @@ Status DumpEntryFromKey(Request& request) {
   ASSIGN_OR_RETURN(const int32_t priority, TakePriority(*table, words));
   ASSIGN_OR_RETURN(const Match match, ReadMatch(*table, request.args[0], words, priority));
   ASSIGN_OR_RETURN(const Json entry, EntryWithKey(*table, match));
-  ASSIGN_OR_RETURN(const Shelf* entries, request.mirror.Entries(*table));
+  ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(*table));
   const std::optional<Handle> handle = entries->Find(IdentityOf(*table, entry));
   if (!handle) return Refusal("table", "BAD_MATCH_KEY", "no entry has this key");
   return WriteEntry(request, *table, *entries, *handle);
@@ -240,7 +242,7 @@ Status DumpEntryFromKey(Request& request) {
 
 Status DumpMember(Request& request) {
   ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  ASSIGN_OR_RETURN(const Shelf* members, request.mirror.Members(profile->name));
+  ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile->name));
   ASSIGN_OR_RETURN(const Handle handle, members->Read(request.args[1]));
   request.reply = ShowMember(*members, handle);
   return OkStatus();
@@ -249,8 +251,8 @@ Status DumpMember(Request& request) {
 Status DumpGroup(Request& request) {
   ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
   RETURN_IF_ERROR(CheckSelector(*profile));
-  ASSIGN_OR_RETURN(const Shelf* members, request.mirror.Members(profile->name));
-  ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile->name));
+  ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile->name));
+  ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
   ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[1]));
   request.reply = ShowGroup(*members, *groups, handle);
   return OkStatus();

@@ -18,8 +18,8 @@ std::map<uint64_t, Json> NumberedNotes(const ByName<std::string>& notes,
   return found;
 }
 
-Shelf::Shelf(std::string kind, const std::string& owner, const ByName<std::string>& notes,
-             Things things)
+HandleTable::HandleTable(std::string kind, const std::string& owner,
+                         const ByName<std::string>& notes, Things things)
     : kind_(std::move(kind)), note_prefix_(fmt::format("{}{}/{}/", kNotePrefix, kind_, owner)) {
   std::map<std::string, Json*> unplaced;
   for (auto& named : things) unplaced[named.first] = &named.second;
@@ -33,7 +33,7 @@ Shelf::Shelf(std::string kind, const std::string& owner, const ByName<std::strin
       slot.thing = std::move(*thing.mapped());
     } else if (!slot.identity.empty()) {
       slot = Freed(slot);
-      unsettled_.insert(number);
+      stale_notes_.insert(number);
     }
     Place(number, std::move(slot));
   }
@@ -44,13 +44,15 @@ Shelf::Shelf(std::string kind, const std::string& owner, const ByName<std::strin
     slot.identity = identity;
     slot.thing = std::move(thing);
     Place(number, std::move(slot));
-    unsettled_.insert(number);
+    stale_notes_.insert(number);
   }
 }
 
-Handle Shelf::HandleOf(size_t number) const { return slots_[number].generation * kSlots + number; }
+Handle HandleTable::HandleOf(size_t number) const {
+  return slots_[number].generation * kSlots + number;
+}
 
-std::vector<Handle> Shelf::Handles() const {
+std::vector<Handle> HandleTable::Handles() const {
   std::vector<Handle> handles;
   for (size_t number = 0; number < slots_.size(); ++number) {
     if (!slots_[number].identity.empty()) handles.push_back(HandleOf(number));
@@ -58,17 +60,17 @@ std::vector<Handle> Shelf::Handles() const {
   return handles;
 }
 
-Handle Shelf::NextHandle() const {
+Handle HandleTable::NextHandle() const {
   return free_.empty() ? slots_.size() : HandleOf(*free_.begin());
 }
 
-std::optional<Handle> Shelf::Find(const std::string& identity) const {
+std::optional<Handle> HandleTable::Find(const std::string& identity) const {
   const auto found = numbers_.find(identity);
   if (found == numbers_.end()) return std::nullopt;
   return HandleOf(found->second);
 }
 
-StatusOr<Handle> Shelf::Read(const std::string& word) const {
+StatusOr<Handle> HandleTable::Read(const std::string& word) const {
   ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(word, kind_ + " handle"));
   const size_t number = handle % kSlots;
   const bool used = number < slots_.size() && !slots_[number].identity.empty();
@@ -80,13 +82,13 @@ StatusOr<Handle> Shelf::Read(const std::string& word) const {
   return Refusal("table", name, fmt::format("no {} has the handle {}", kind_, handle));
 }
 
-Slot Shelf::Freed(const Slot& slot) const {
+Slot HandleTable::Freed(const Slot& slot) const {
   return {.generation = static_cast<uint8_t>(kind_ == "entry" ? slot.generation + 1 : 0),
           .has_note = slot.has_note};
 }
 
 // Returns what the slot held.
-Slot Shelf::Place(size_t number, Slot slot) {
+Slot HandleTable::Place(size_t number, Slot slot) {
   for (; slots_.size() <= number; slots_.emplace_back()) free_.insert(slots_.size());
   numbers_.erase(slots_[number].identity);
   if (slot.identity.empty()) {
@@ -98,7 +100,7 @@ Slot Shelf::Place(size_t number, Slot slot) {
   return std::exchange(slots_[number], std::move(slot));
 }
 
-void Shelf::Store(Batch& batch, size_t number, Slot slot) {
+void HandleTable::Store(Batch& batch, size_t number, Slot slot) {
   Json note = Json::object();
   if (!slot.identity.empty()) note["is"] = slot.identity;
   if (slot.generation != 0) note["generation"] = slot.generation;
@@ -113,13 +115,13 @@ void Shelf::Store(Batch& batch, size_t number, Slot slot) {
   batch.OnUndo([this, number, before = std::move(before)] { Place(number, before); });
 }
 
-void Shelf::Settle(Batch& batch) {
-  if (unsettled_.empty()) return;
-  for (const size_t number : unsettled_) Store(batch, number, slots_[number]);
-  batch.OnUndo([this, before = std::exchange(unsettled_, {})] { unsettled_ = before; });
+void HandleTable::SyncNotes(Batch& batch) {
+  if (stale_notes_.empty()) return;
+  for (const size_t number : stale_notes_) Store(batch, number, slots_[number]);
+  batch.OnUndo([this, before = std::exchange(stale_notes_, {})] { stale_notes_ = before; });
 }
 
-uint64_t Shelf::FreeId() {
+uint64_t HandleTable::FreeId() {
   const uint64_t id = NextHandle() + 1;
   if (!Find(std::to_string(id))) return id;
   spare_id_ = std::max(spare_id_, id);
@@ -127,7 +129,8 @@ uint64_t Shelf::FreeId() {
   return spare_id_;
 }
 
-const std::shared_ptr<MemberList>& Shelf::MembersOf(Handle handle, const Shelf& members) {
+const std::shared_ptr<MemberList>& HandleTable::MembersOf(Handle handle,
+                                                          const HandleTable& members) {
   Slot& slot = slots_.at(handle % kSlots);
   if (!slot.members) {
     slot.members = std::make_shared<MemberList>(slot.thing.at("members"), members);
@@ -136,8 +139,8 @@ const std::shared_ptr<MemberList>& Shelf::MembersOf(Handle handle, const Shelf& 
   return slot.members;
 }
 
-Handle Shelf::Add(Batch& batch, Slot slot) {
-  Settle(batch);
+Handle HandleTable::Add(Batch& batch, Slot slot) {
+  SyncNotes(batch);
   const Handle handle = NextHandle();
   slot.generation = static_cast<uint8_t>(handle / kSlots);
   batch.Send("insert", kind_, slot.thing);
@@ -145,8 +148,8 @@ Handle Shelf::Add(Batch& batch, Slot slot) {
   return handle;
 }
 
-void Shelf::Modify(Batch& batch, Handle handle, const Json& thing) {
-  Settle(batch);
+void HandleTable::Modify(Batch& batch, Handle handle, const Json& thing) {
+  SyncNotes(batch);
   Slot slot = (*this)[handle];
   slot.thing = thing;
   batch.Send("modify", kind_, thing);
@@ -154,18 +157,18 @@ void Shelf::Modify(Batch& batch, Handle handle, const Json& thing) {
   batch.OnUndo([this, number, before = Place(number, std::move(slot))] { Place(number, before); });
 }
 
-void Shelf::Delete(Batch& batch, Handle handle) {
-  Settle(batch);
+void HandleTable::Delete(Batch& batch, Handle handle) {
+  SyncNotes(batch);
   batch.Send("delete", kind_, (*this)[handle].thing);
   Store(batch, handle % kSlots, Freed((*this)[handle]));
 }
 
-void Shelf::Clear(Batch& batch) {
+void HandleTable::Clear(Batch& batch) {
   for (size_t number = 0; number < slots_.size(); ++number) {
     if (!slots_[number].identity.empty()) batch.Send("delete", kind_, slots_[number].thing);
     Store(batch, number, {});
   }
-  Settle(batch);
+  SyncNotes(batch);
   slots_.clear();
   free_.clear();
 }

@@ -30,13 +30,13 @@ struct Slot {
   bool has_note = false;
 };
 
-class Shelf {
+class HandleTable {
  public:
   using Things = std::vector<std::pair<std::string, Json>>;
 
   // `kind` is "entry", "member" or "group". Things without a note take slots in the order given.
-  Shelf(std::string kind, const std::string& owner, const ByName<std::string>& notes,
-        Things things);
+  HandleTable(std::string kind, const std::string& owner, const ByName<std::string>& notes,
+              Things things);
 
   size_t size() const { return numbers_.size(); }
   // In the order of their slots.
@@ -50,7 +50,7 @@ class Shelf {
   // For a new member or group: the next handle plus 1, if that is free.
   uint64_t FreeId();
   // A group's, given the members of its profile.
-  const std::shared_ptr<MemberList>& MembersOf(Handle handle, const Shelf& members);
+  const std::shared_ptr<MemberList>& MembersOf(Handle handle, const HandleTable& members);
 
   Handle Add(Batch& batch, Slot slot);
   void Modify(Batch& batch, Handle handle, const Json& thing);
@@ -58,7 +58,7 @@ class Shelf {
   // Also restarts the generations.
   void Clear(Batch& batch);
   // Brings the notes into line with the things.
-  void Settle(Batch& batch);
+  void SyncNotes(Batch& batch);
 
  private:
   static constexpr Handle kSlots = 1 << 24;
@@ -73,7 +73,7 @@ class Shelf {
   std::vector<Slot> slots_;
   std::set<size_t> free_;  // Below the size of `slots_`.
   std::map<std::string, size_t> numbers_;
-  std::set<size_t> unsettled_;
+  std::set<size_t> stale_notes_;
   uint64_t spare_id_ = 1;  // Where the last search for an id ended.
 };
 

@@ -4,7 +4,7 @@
 
 namespace interlock::shell {
 
-MemberList::MemberList(const Json& listed, const Shelf& members) {
+MemberList::MemberList(const Json& listed, const HandleTable& members) {
   Handle highest = 0;
   for (const Json& item : listed) {
     const std::string id = MemberIdOf(item);

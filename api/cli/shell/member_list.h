@@ -13,7 +13,7 @@ namespace interlock::shell {
 class MemberList {
  public:
   // `listed` is the group's `members`, and `members` has the handles of its profile.
-  MemberList(const Json& listed, const Shelf& members);
+  MemberList(const Json& listed, const HandleTable& members);
 
   size_t size() const { return places_.size(); }
   // No less than the sum of the weights.

@@ -31,9 +31,9 @@ Status Mirror::LoadNotes() {
   return OkStatus();
 }
 
-StatusOr<Shelf*> Mirror::Entries(const TableInfo& table) {
+StatusOr<HandleTable*> Mirror::Entries(const TableInfo& table) {
   const std::string part = "entry " + table.name;
-  if (shelves_.contains(part)) return &shelves_.at(part);
+  if (handle_tables_.contains(part)) return &handle_tables_.at(part);
   RETURN_IF_ERROR(LoadNotes());
   std::vector<Json> entries;
   RETURN_IF_ERROR(List(PathOf("tables", table.name) + "/entries", "entries", entries));
@@ -47,32 +47,33 @@ StatusOr<Shelf*> Mirror::Entries(const TableInfo& table) {
     const auto rank = ranks.find(IdentityOf(table, entry));
     ranked.emplace(rank == ranks.end() ? ranks.size() : rank->second, &entry);
   }
-  Shelf::Things things;
+  HandleTable::Things things;
   for (const auto& [rank, entry] : ranked) {
     std::string identity = IdentityOf(table, *entry);
     things.emplace_back(std::move(identity), std::move(*entry));
   }
-  return &shelves_.try_emplace(part, "entry", table.name, *notes_, std::move(things)).first->second;
+  return &handle_tables_.try_emplace(part, "entry", table.name, *notes_, std::move(things))
+              .first->second;
 }
 
-StatusOr<Shelf*> Mirror::ProfileShelf(const std::string& kind, const std::string& profile) {
+StatusOr<HandleTable*> Mirror::ProfileHandles(const std::string& kind, const std::string& profile) {
   const std::string part = kind + " " + profile;
-  if (shelves_.contains(part)) return &shelves_.at(part);
+  if (handle_tables_.contains(part)) return &handle_tables_.at(part);
   RETURN_IF_ERROR(LoadNotes());
   std::vector<Json> items;
   RETURN_IF_ERROR(
       List(fmt::format("{}/{}s", PathOf("profiles", profile), kind), kind + "s", items));
-  Shelf::Things things;
+  HandleTable::Things things;
   for (const Json& item : items) things.emplace_back(item.at("id").dump(), item);
-  return &shelves_.try_emplace(part, kind, profile, *notes_, std::move(things)).first->second;
+  return &handle_tables_.try_emplace(part, kind, profile, *notes_, std::move(things)).first->second;
 }
 
-StatusOr<Shelf*> Mirror::Members(const std::string& profile) {
-  return ProfileShelf("member", profile);
+StatusOr<HandleTable*> Mirror::Members(const std::string& profile) {
+  return ProfileHandles("member", profile);
 }
 
-StatusOr<Shelf*> Mirror::Groups(const std::string& profile) {
-  return ProfileShelf("group", profile);
+StatusOr<HandleTable*> Mirror::Groups(const std::string& profile) {
+  return ProfileHandles("group", profile);
 }
 
 StatusOr<Numbered*> Mirror::NumberedPart(const std::string& kind, const std::string& owner,
@@ -167,7 +168,7 @@ bool Mirror::Touches(const Json& event) const {
       const std::string owner =
           thing->value("table", thing->value("profile", thing->value("name", "")));
       const std::string part = thing.key() + " " + owner;
-      if (shelves_.contains(part) || numbered_.contains(part) || value_sets_.contains(part) ||
+      if (handle_tables_.contains(part) || numbered_.contains(part) || value_sets_.contains(part) ||
           (notes_ && thing.key() == "note" && owner.starts_with(kNotePrefix))) {
         return true;
       }

@@ -40,9 +40,9 @@ class Mirror {
   std::vector<CellWrite> TakeCellWrites() { return std::exchange(cell_writes_, {}); }
   Status PutCells(CellWrite write);
 
-  StatusOr<Shelf*> Entries(const TableInfo& table);
-  StatusOr<Shelf*> Members(const std::string& profile);
-  StatusOr<Shelf*> Groups(const std::string& profile);
+  StatusOr<HandleTable*> Entries(const TableInfo& table);
+  StatusOr<HandleTable*> Members(const std::string& profile);
+  StatusOr<HandleTable*> Groups(const std::string& profile);
   StatusOr<Nodes*> MulticastNodes();
   StatusOr<Numbered*> CloneSessions();
   StatusOr<Numbered*> MeterCells(const std::string& meter);
@@ -65,7 +65,7 @@ class Mirror {
  private:
   Status LoadNotes();
   Status List(const std::string& path, const std::string& list, std::vector<Json>& items);
-  StatusOr<Shelf*> ProfileShelf(const std::string& kind, const std::string& profile);
+  StatusOr<HandleTable*> ProfileHandles(const std::string& kind, const std::string& profile);
   StatusOr<Numbered*> NumberedPart(const std::string& kind, const std::string& owner,
                                    const char* number);
   StatusOr<Json> Send(const std::string& updates);
@@ -84,7 +84,7 @@ class Mirror {
   std::optional<ByName<std::string>> notes_;
   std::optional<Nodes> nodes_;
   // By an update's kind, a space, and the name of the table, profile, meter or value set.
-  ByName<Shelf> shelves_;
+  ByName<HandleTable> handle_tables_;
   ByName<Numbered> numbered_;
   ByName<ByName<bool>> value_sets_;
 };

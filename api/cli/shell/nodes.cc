@@ -25,7 +25,7 @@ Nodes::Nodes(const ByName<std::string>& notes, const std::map<uint64_t, Json>& g
     nodes_[handle] = {note["rid"], SetOf(note["ports"]), 0, SetOf(note["lags"])};
     if (note["group"] == 0) continue;
     claimants[note["group"]].push_back(handle);
-    unsettled_.insert(handle);
+    stale_notes_.insert(handle);
   }
   for (const auto& [id, group] : groups) Adopt(id, group.at("replicas"), claimants[id]);
 }
@@ -53,13 +53,13 @@ void Nodes::Adopt(uint64_t id, const Json& replicas, const std::vector<Handle>& 
     for (const Json& port : reached) ports.erase(port);
     node.group = id;
     handles.push_back(handle);
-    unsettled_.erase(handle);
+    stale_notes_.erase(handle);
   }
   for (const auto& [rid, ports] : unclaimed) {
     if (ports.empty()) continue;
     handles.push_back(NextHandle());
     nodes_[handles.back()] = {rid, ports, id};
-    unsettled_.insert(handles.back());
+    stale_notes_.insert(handles.back());
   }
   Group& group = *(groups_[id] = std::make_shared<Group>());
   for (const Handle handle : handles) {
@@ -106,9 +106,9 @@ void Nodes::SendGroup(Batch& batch, uint64_t id) {
   });
 }
 
-void Nodes::Settle(Batch& batch) {
-  for (const Handle handle : unsettled_) Store(batch, handle, nodes_.at(handle));
-  batch.OnUndo([this, before = std::exchange(unsettled_, {})] { unsettled_ = before; });
+void Nodes::SyncNotes(Batch& batch) {
+  for (const Handle handle : stale_notes_) Store(batch, handle, nodes_.at(handle));
+  batch.OnUndo([this, before = std::exchange(stale_notes_, {})] { stale_notes_ = before; });
 }
 
 // `leaving` counts the replicas that the node has in that group now.
@@ -139,7 +139,7 @@ Status Nodes::Set(Batch& batch, Handle handle, std::optional<Node> node) {
   const Node old = nodes_.contains(handle) ? nodes_.at(handle) : Node();
   const uint64_t to = node ? node->group : 0;
   if (to != 0) RETURN_IF_ERROR(CheckRoom(handle, *node, old.group == to ? Reach(old).size() : 0));
-  Settle(batch);
+  SyncNotes(batch);
   if (old.group != 0) {
     batch.Assign(groups_.at(old.group)->nodes, old.rank, std::nullopt);
     ClaimReplicas(batch, old, std::nullopt);
@@ -154,7 +154,7 @@ Status Nodes::Set(Batch& batch, Handle handle, std::optional<Node> node) {
 }
 
 void Nodes::SetLag(Batch& batch, Handle lag, const std::set<Json>& ports) {
-  Settle(batch);
+  SyncNotes(batch);
   std::vector<Handle> users;
   for (const auto& [handle, node] : nodes_) {
     if (node.group != 0 && node.lags.contains(lag)) users.push_back(handle);
@@ -167,14 +167,14 @@ void Nodes::SetLag(Batch& batch, Handle lag, const std::set<Json>& ports) {
 
 void Nodes::CreateGroup(Batch& batch, uint64_t id) {
   if (groups_.contains(id)) return;
-  Settle(batch);
+  SyncNotes(batch);
   batch.Assign(groups_, id, std::make_shared<Group>());
   batch.Send("upsert", "multicast_group", {{"id", id}, {"replicas", Json::array()}});
 }
 
 void Nodes::DestroyGroup(Batch& batch, uint64_t id) {
   if (!groups_.contains(id)) return;
-  Settle(batch);
+  SyncNotes(batch);
   for (const auto& [rank, handle] : groups_.at(id)->nodes) {
     Node node = nodes_.at(handle);
     node.group = 0;

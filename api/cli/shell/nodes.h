@@ -55,12 +55,12 @@ class Nodes {
   Status CheckRoom(Handle handle, const Node& node, size_t leaving) const;
   void ClaimReplicas(Batch& batch, const Node& node, std::optional<Handle> owner);
   void SendGroup(Batch& batch, uint64_t id);
-  void Settle(Batch& batch);
+  void SyncNotes(Batch& batch);
 
   std::map<Handle, Node> nodes_;
   std::map<uint64_t, std::shared_ptr<Group>> groups_;
   std::map<Handle, std::set<Json>> lags_;
-  std::set<Handle> unsettled_;
+  std::set<Handle> stale_notes_;
   // Each free handle below `searched_` is in `freed_`.
   Handle searched_ = 0;
   std::set<Handle> freed_;

@@ -13,12 +13,13 @@ StatusOr<Json> ReadMemberCall(const Request& request, const ProfileInfo& profile
   return Misuse(fmt::format("Action profile '{}' has no action '{}'", args[0], args[1]));
 }
 
-Handle AddWithFreeId(Request& request, const ProfileInfo& profile, Shelf& shelf, const Json& rest) {
-  const uint64_t id = shelf.FreeId();
+Handle AddWithFreeId(Request& request, const ProfileInfo& profile, HandleTable& handle_table,
+                     const Json& rest) {
+  const uint64_t id = handle_table.FreeId();
   Slot slot{.identity = std::to_string(id)};
   slot.thing = {{"profile", profile.name}, {"id", id}};
   slot.thing.update(rest);
-  return shelf.Add(request.batch, std::move(slot));
+  return handle_table.Add(request.batch, std::move(slot));
 }
 
 StatusOr<const ProfileInfo*> FindSelector(const Request& request) {
@@ -29,8 +30,8 @@ StatusOr<const ProfileInfo*> FindSelector(const Request& request) {
 
 Status ChangeMembership(Request& request, bool add) {
   ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
-  ASSIGN_OR_RETURN(Shelf* const members, request.mirror.Members(profile->name));
-  ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile->name));
+  ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
+  ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
   ASSIGN_OR_RETURN(const Handle member, members->Read(request.args[1]));
   ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[2]));
   const std::shared_ptr<MemberList> list = groups->MembersOf(handle, *members);
@@ -43,8 +44,8 @@ Status ChangeMembership(Request& request, bool add) {
   const uint64_t most = (*groups)[handle].thing.value("max_size", profile->max_group_size);
   if (add && most != 0 && list->size() >= most)
     return Exhausted("group {} is full; it takes at most {} members", handle, most);
-  members->Settle(request.batch);
-  groups->Settle(request.batch);
+  members->SyncNotes(request.batch);
+  groups->SyncNotes(request.batch);
   if (add) {
     list->Add(request.batch, member, slot.thing.at("id"));
   } else {
@@ -73,7 +74,7 @@ Status CheckSelector(const ProfileInfo& profile) {
 Status CreateMember(Request& request) {
   ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
   ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, *profile, request.args.subspan(2)));
-  ASSIGN_OR_RETURN(Shelf* const members, request.mirror.Members(profile->name));
+  ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
   request.reply = Text::Of("Member has been created with handle {}\n",
                            AddWithFreeId(request, *profile, *members, call));
   return OkStatus();
@@ -84,7 +85,7 @@ Status ModifyMember(Request& request) {
   ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(args[0]));
   const Words params = args.subspan(args.size() > 3 && args[3] == "=>" ? 4 : 3);
   ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, *profile, params));
-  ASSIGN_OR_RETURN(Shelf* const members, request.mirror.Members(profile->name));
+  ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
   ASSIGN_OR_RETURN(const Handle handle, members->Read(args[2]));
   Json member = (*members)[handle].thing;
   member.update(call);
@@ -94,7 +95,7 @@ Status ModifyMember(Request& request) {
 
 Status DeleteMember(Request& request) {
   ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  ASSIGN_OR_RETURN(Shelf* const members, request.mirror.Members(profile->name));
+  ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
   ASSIGN_OR_RETURN(const Handle handle, members->Read(request.args[1]));
   members->Delete(request.batch, handle);
   return OkStatus();
@@ -102,7 +103,7 @@ Status DeleteMember(Request& request) {
 
 Status CreateGroup(Request& request) {
   ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
-  ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile->name));
+  ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
   request.reply = Text::Of("Group has been created with handle {}\n",
                            AddWithFreeId(request, *profile, *groups, {{"members", Json::array()}}));
   return OkStatus();
@@ -110,7 +111,7 @@ Status CreateGroup(Request& request) {
 
 Status DeleteGroup(Request& request) {
   ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
-  ASSIGN_OR_RETURN(Shelf* const groups, request.mirror.Groups(profile->name));
+  ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
   ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[1]));
   groups->Delete(request.batch, handle);
   return OkStatus();

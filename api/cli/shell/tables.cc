@@ -15,7 +15,7 @@ Status CheckDirect(const TableInfo& table) {
                  fmt::format("{} has an action profile; use table_indirect_*", table.name));
 }
 
-StatusOr<Shelf*> WritableEntries(Request& request, const TableInfo& table) {
+StatusOr<HandleTable*> WritableEntries(Request& request, const TableInfo& table) {
   if (!table.const_entries) return request.mirror.Entries(table);
   return Refusal("table", "IMMUTABLE_TABLE_ENTRIES",
                  "the table's entries are const; change them in the P4 program");
@@ -65,7 +65,7 @@ StatusOr<std::pair<Match, Words>> ReadKeyAndRest(const Request& request, const T
 }
 
 Status AddEntry(Request& request, const TableInfo& table, const Match& match, const Json& target) {
-  ASSIGN_OR_RETURN(Shelf* const entries, WritableEntries(request, table));
+  ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, table));
   Slot slot;
   ASSIGN_OR_RETURN(slot.thing, EntryWithKey(table, match));
   slot.identity = IdentityOf(table, slot.thing);
@@ -91,7 +91,7 @@ Status DeleteEntry(Request& request, bool indirect) {
   ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(request.args[1], "entry handle"));
   request.echo = Text::Of("Deleting entry {} from {}\n", typed, request.args[0]);
   if (!indirect) RETURN_IF_ERROR(CheckDirect(*table));
-  ASSIGN_OR_RETURN(Shelf* const entries, WritableEntries(request, *table));
+  ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
   ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
   entries->Delete(request.batch, handle);
   return OkStatus();
@@ -111,16 +111,16 @@ Status SetDefault(Request& request, const TableInfo& table, Json target) {
 // {"member": id} or {"group": id}
 StatusOr<Json> IndirectTarget(Request& request, const ProfileInfo& profile, bool group,
                               const std::string& word) {
-  ASSIGN_OR_RETURN(Shelf* const shelf, group ? request.mirror.Groups(profile.name)
-                                             : request.mirror.Members(profile.name));
-  ASSIGN_OR_RETURN(const Handle handle, shelf->Read(word));
+  ASSIGN_OR_RETURN(HandleTable* const handle_table, group ? request.mirror.Groups(profile.name)
+                                                          : request.mirror.Members(profile.name));
+  ASSIGN_OR_RETURN(const Handle handle, handle_table->Read(word));
   if (group) {
-    ASSIGN_OR_RETURN(const Shelf* members, request.mirror.Members(profile.name));
-    if (shelf->MembersOf(handle, *members)->size() == 0)
+    ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile.name));
+    if (handle_table->MembersOf(handle, *members)->size() == 0)
       return Refusal("table", "EMPTY_GRP", "the group is empty; give it a member first");
   }
-  shelf->Settle(request.batch);
-  return Json{{group ? "group" : "member", (*shelf)[handle].thing.at("id")}};
+  handle_table->SyncNotes(request.batch);
+  return Json{{group ? "group" : "member", (*handle_table)[handle].thing.at("id")}};
 }
 
 Status AddIndirectEntry(Request& request, bool group) {
@@ -169,7 +169,7 @@ Status TableModify(Request& request) {
   request.echo =
       Text::Of("Modifying entry {} for {} match table {}\n", typed, KindOf(*table), args[0]);
   RETURN_IF_ERROR(CheckDirect(*table));
-  ASSIGN_OR_RETURN(Shelf* const entries, WritableEntries(request, *table));
+  ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
   ASSIGN_OR_RETURN(const Handle handle, entries->Read(args[2]));
   Json entry = (*entries)[handle].thing;
   entry.update(call);
@@ -187,7 +187,7 @@ Status TableSetTimeout(Request& request) {
   ASSIGN_OR_RETURN(const uint64_t timeout_ms, ReadDecimal(request.args[2], "timeout"));
   if (timeout_ms > UINT32_MAX) return Misuse("Bad format for timeout", "a timeout has 32 bits");
   request.echo = Text::Of("Setting a {} ms timeout for entry {}\n", timeout_ms, typed);
-  ASSIGN_OR_RETURN(Shelf* const entries, WritableEntries(request, *table));
+  ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
   ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
   Json entry = (*entries)[handle].thing;
   entry["idle_timeout_ns"] = timeout_ms * kNanosecondsInAMillisecond;
@@ -214,7 +214,7 @@ Status TableResetDefault(Request& request) {
 
 Status TableClear(Request& request) {
   ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  ASSIGN_OR_RETURN(Shelf* const entries, WritableEntries(request, *table));
+  ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
   entries->Clear(request.batch);
   return OkStatus();
 }

@@ -61,8 +61,9 @@ void WriteChange(Writer& out, const Program& program, const Change& change) {
       .Key("op")
       .String(kOpWords[Raw(op)])
       .Key("kind")
-      .String(KindOf(change.id) == Kind::kReservation ? "reservation"
-                                                      : KindWord(program, Decode(change.id, {})));
+      .String(KindOf(change.id) == RecordKind::kReservation
+                  ? "reservation"
+                  : KindWord(program, Decode(change.id, {})));
   if (op != Op::kInsert)
     WriteEntity(out.Key("before"), program, Decode(change.id, change.before.value_or("")));
   if (op != Op::kDelete)

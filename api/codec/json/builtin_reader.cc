@@ -17,7 +17,8 @@ class ArgumentReader {
 
   Status Add(const Slot& slot, std::string_view what) {
     const Field& field = Next();
-    if (TakeBlank(slot, Blank::Place::kParam, count_, update_)) return Append(BlankValue(field));
+    if (TakePlaceholder(slot, Placeholder::Place::kParam, count_, update_))
+      return Append(PlaceholderValue(field));
     if (field.is_string && slot && slot->is_uint64()) {
       return Append(std::to_string(slot->get_uint64().value_unsafe()));
     }
@@ -26,7 +27,7 @@ class ArgumentReader {
   }
 
   Status AddOrZero(const Slot& slot, std::string_view what) {
-    return slot ? Add(slot, what) : Append(BlankValue(Next()));
+    return slot ? Add(slot, what) : Append(PlaceholderValue(Next()));
   }
 
   Status AddReplica(Value value) {
@@ -68,7 +69,7 @@ Status ReadNumberedEntry(const Program& program, TableIndex table, const Slot& s
                          std::string_view what, Update& update) {
   const KeyField& field = program[table].key[0];
   uint64_t number = 0;
-  if (!TakeBlank(slot, Blank::Place::kKeyField, 0, update)) {
+  if (!TakePlaceholder(slot, Placeholder::Place::kKeyField, 0, update)) {
     ASSIGN_OR_RETURN(number, ReadUnsigned(slot, what, ReadNumber(AllOnes(field))));
   }
   update.entity = Entry{.table = table, .key = NumberBytes(number, field.bytes())};
@@ -83,7 +84,7 @@ Status IntentReader::ReadMulticastGroup(Value value, Update& update) {
   const auto& [id, replicas, metadata] = slots;
   RETURN_IF_ERROR(ReadNumberedEntry(program_, program_.multicast_groups, id, "id", update));
   if (update.op == Op::kDelete) return OkStatus();
-  ASSIGN_OR_RETURN(std::get<Entry>(update.entity).remarks, ReadRemarks(metadata));
+  ASSIGN_OR_RETURN(std::get<Entry>(update.entity).metadata, ReadMetadata(metadata));
   return ArgumentReader(program_, update).AddReplicas(replicas);
 }
 
@@ -106,7 +107,7 @@ Status IntentReader::ReadMeter(Value value, Update& update) {
       "name", "index", "cir", "cburst", "pir", "pburst", "cir_billionths", "pir_billionths"};
   ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a meter", kKeys));
   ASSIGN_OR_RETURN(const TableIndex table, ReadTable(slots[0], TableRole::kMeter));
-  if (IsBlank(slots[1])) return Invalid("a meter's index cannot be a $name; give a number");
+  if (IsPlaceholder(slots[1])) return Invalid("a meter's index cannot be a $name; give a number");
   RETURN_IF_ERROR(ReadNumberedEntry(program_, table, slots[1], "index", update));
   if (update.op == Op::kDelete) return OkStatus();
   ASSIGN_OR_RETURN(const auto rates, ReadRates(std::span(slots).subspan<2>()));

@@ -31,15 +31,15 @@ class EventWriter {
     }
     for (const Change& change : event.changes) Gather(change);
     for (const auto& [id, change] : net_) {
-      if (KindOf(id) == Kind::kTenancy) GatherRows(change);
+      if (KindOf(id) == RecordKind::kAddress) GatherRows(change);
     }
   }
 
   void WriteUpdates() {
     std::map<EntityId, ReservationId> committed;
     for (const Change& change : event_.changes) {
-      if (net_.empty() || KindOf(change.id) != Kind::kEntry || change.before) continue;
-      const auto reserved = net_.find(WithKind(change.id, Kind::kReservation));
+      if (net_.empty() || KindOf(change.id) != RecordKind::kEntry || change.before) continue;
+      const auto reserved = net_.find(WithKind(change.id, RecordKind::kReservation));
       if (reserved != net_.end() && reserved->second.before && !reserved->second.after) {
         committed[change.id] =
             EntryIn(reserved->first, *reserved->second.before).reservation.value().id;
@@ -48,19 +48,20 @@ class EventWriter {
     out_.Key("updates").BeginArray();
     // What ends a claim on a key stands before what makes the next.
     for (const auto& [id, change] : net_) {
-      if (KindOf(id) == Kind::kReservation && change.before &&
-          !committed.contains(WithKind(id, Kind::kEntry)) && CountUpdate()) {
+      if (KindOf(id) == RecordKind::kReservation && change.before &&
+          !committed.contains(WithKind(id, RecordKind::kEntry)) && CountUpdate()) {
         WriteForget(EntryIn(id, *change.before));
       }
     }
     for (const Change& change : event_.changes) {
-      if (KindOf(change.id) == Kind::kReservation || !ShowsToController(change) || !CountUpdate())
+      if (KindOf(change.id) == RecordKind::kReservation || !ShowsToController(change) ||
+          !CountUpdate())
         continue;
       const auto commit = committed.find(change.id);
       WriteChange(change, commit == committed.end() ? std::nullopt : std::optional(commit->second));
     }
     for (const auto& [id, change] : net_) {
-      if (KindOf(id) == Kind::kReservation && change.after && CountUpdate())
+      if (KindOf(id) == RecordKind::kReservation && change.after && CountUpdate())
         WriteReserve(EntryIn(id, *change.after));
     }
     out_.EndArray();
@@ -86,12 +87,12 @@ class EventWriter {
     std::vector<MoveId> closed;
     std::vector<Pending> pendings;
     for (const auto& [id, change] : net_) {
-      if (KindOf(id) == Kind::kMove) {
+      if (KindOf(id) == RecordKind::kMove) {
         const MoveRequest before = change.before ? DecodeMove(id, *change.before) : MoveRequest();
         const MoveRequest after = change.after ? DecodeMove(id, *change.after) : MoveRequest();
         if (after.awaits_answer() && !before.awaits_answer()) offered.push_back(after);
         if (before.awaits_answer() && !after.awaits_answer()) closed.push_back(before.id);
-      } else if (KindOf(id) == Kind::kPending && change.after) {
+      } else if (KindOf(id) == RecordKind::kPending && change.after) {
         Pending after = DecodePending(id, *change.after);
         if (!change.before || DecodePending(id, *change.before).phase != after.phase)
           pendings.push_back(std::move(after));
@@ -110,7 +111,7 @@ class EventWriter {
 
  private:
   static Entry EntryIn(BytesView id, BytesView record) { return DecodeEntry(id, record); }
-  static EntityId WithKind(BytesView id, Kind kind) {
+  static EntityId WithKind(BytesView id, RecordKind kind) {
     return IdOf(TableIndex{OwnerOf(id)}, id.substr(kIdPrefixBytes), kind);
   }
 
@@ -118,29 +119,30 @@ class EventWriter {
   bool CountUpdate() { return ++updates_ <= most_updates_ && out_.wanted(); }
 
   void Gather(const Change& change) {
-    const Kind kind = KindOf(change.id);
-    if (kind == Kind::kBinding && change.after) {
+    const RecordKind kind = KindOf(change.id);
+    if (kind == RecordKind::kBinding && change.after) {
       const TableIndex table{OwnerOf(change.id)};
       if (program_[table].hit_index)
         device_keys_[IdOf(table, *change.after)].push_back(change.id.substr(kIdPrefixBytes));
     }
-    if (kind == Kind::kReservation || kind == Kind::kMove || kind == Kind::kPending ||
-        (kind == Kind::kTenancy && sources_.contains(OwnerOf(change.id)))) {
+    if (kind == RecordKind::kReservation || kind == RecordKind::kMove ||
+        kind == RecordKind::kPending ||
+        (kind == RecordKind::kAddress && sources_.contains(OwnerOf(change.id)))) {
       net_.try_emplace(change.id, change).first->second.after = change.after;
     }
   }
 
-  void GatherRows(const Change& tenancy) {
-    if (tenancy.before == tenancy.after) return;
+  void GatherRows(const Change& address_record) {
+    if (address_record.before == address_record.after) return;
     const auto note = [&](const std::optional<Bytes>& record, std::map<RowName, Address>& rows) {
       if (!record) return;
-      Tenant row = Tenant::Decode(*record);
-      if (row.part == Tenant::kHold) return;
-      rows[{sources_.at(OwnerOf(tenancy.id)), std::move(row)}] =
-          static_cast<Address>(ReadNumber(tenancy.id.substr(kIdPrefixBytes)));
+      RowRef row = RowRef::Decode(*record);
+      if (row.part == RowRef::kHold) return;
+      rows[{sources_.at(OwnerOf(address_record.id)), std::move(row)}] =
+          static_cast<Address>(ReadNumber(address_record.id.substr(kIdPrefixBytes)));
     };
-    note(tenancy.before, left_);
-    note(tenancy.after, arrived_);
+    note(address_record.before, left_);
+    note(address_record.after, arrived_);
   }
 
   // Of an entry whose rows the event places.

@@ -26,7 +26,7 @@ StatusOr<int64_t> ReadLifetime(Value ttl_s) {
 }
 
 Status ReadOwnIndex(const Table& table, const Slot& hit_index, Update& update) {
-  if (TakeBlank(hit_index, Blank::Place::kHitIndex, 0, update)) return OkStatus();
+  if (TakePlaceholder(hit_index, Placeholder::Place::kHitIndex, 0, update)) return OkStatus();
   if (!table.has(IndexPolicy::kExplicit)) {
     return Invalid(
         "table {} has the {} policy, and only the explicit one takes a number as hit_index; use a "

@@ -10,16 +10,16 @@
 namespace interlock::json {
 namespace {
 
-using Place = Blank::Place;
+using Place = Placeholder::Place;
 
 StatusOr<FieldMatch> ReadFieldMatch(const Table& table, Value value, size_t position,
                                     Update& update) {
   const KeyField& field = table.key[position];
   const bool one_value = field.kind == MatchKind::kExact || field.kind == MatchKind::kOptional;
-  if (TakeBlank(value, Place::kKeyField, position, update)) {
-    if (one_value) return FieldMatch{.any = false, .value = BlankValue(field)};
+  if (TakePlaceholder(value, Place::kKeyField, position, update)) {
+    if (one_value) return FieldMatch{.any = false, .value = PlaceholderValue(field)};
     for (const IndexField& index : table.index_fields) {
-      if (index.field == position) return MatchOnly(field, BlankValue(field));
+      if (index.field == position) return MatchOnly(field, PlaceholderValue(field));
     }
     return Invalid(
         "a $name stands only in an exact or optional field, or in one that holds a hit index, and "
@@ -35,7 +35,7 @@ StatusOr<FieldMatch> ReadFieldMatch(const Table& table, Value value, size_t posi
 template <typename Id>
 StatusOr<Id> ReadId(const Slot& slot, std::string_view what, Place place, size_t position,
                     Update& update) {
-  if (TakeBlank(slot, place, position, update)) return Id{};
+  if (TakePlaceholder(slot, place, position, update)) return Id{};
   ASSIGN_OR_RETURN(const uint32_t id, ReadInteger<uint32_t>(slot, what));
   return Id{id};
 }
@@ -115,8 +115,8 @@ StatusOr<Call> IntentReader::ReadCall(const Owner& owner, const Slot& action, co
                              [&](std::string_view name) { return FindParam(called, name); }));
   for (size_t i = 0; i < called.declared(); ++i) {
     const Field& param = called.params[i];
-    const StatusOr<Bytes> value = TakeBlank(values_[i], Place::kParam, i, update)
-                                      ? BlankValue(param)
+    const StatusOr<Bytes> value = TakePlaceholder(values_[i], Place::kParam, i, update)
+                                      ? PlaceholderValue(param)
                                       : ReadValue(param, values_[i]);
     if (!value.ok()) {
       return At(fmt::format("parameter {} of action {}", param.name, called.name), value.status());
@@ -206,7 +206,7 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
   }
   if (update.op == Op::kDelete || update.op == Op::kForget) {
     // The name lets the entry's dependents go with it.
-    TakeBlank(hit_index, Place::kHitIndex, 0, update);
+    TakePlaceholder(hit_index, Place::kHitIndex, 0, update);
     return OkStatus();
   }
 
@@ -216,7 +216,7 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
   }
   RETURN_IF_ERROR(ReadIndexKeys(std::span(slots).last<4>(), update));
   if (metadata || controller_metadata || idle_timeout_ns) {
-    ASSIGN_OR_RETURN(entry.remarks, ReadRemarks(metadata, controller_metadata, idle_timeout_ns));
+    ASSIGN_OR_RETURN(entry.metadata, ReadMetadata(metadata, controller_metadata, idle_timeout_ns));
   }
   ASSIGN_OR_RETURN(entry.learned, ReadFlag(learned, "learned"));
   // A commit that names no action changes the arguments of the reserved one.
@@ -278,10 +278,11 @@ StatusOr<ActionList> IntentReader::ReadActionList(const Table& table, const Slot
   ASSIGN_OR_RETURN(const simdjson::dom::array items, ReadArray(actions, "actions"));
   for (const Value item : items) {
     const size_t position = list.actions.size();
-    const size_t blanks = update.blanks.size();
+    const size_t placeholders = update.placeholders.size();
     if (const Status status = read(item); !status.ok())
       return At(fmt::format("actions[{}]", position), status);
-    for (size_t i = blanks; i < update.blanks.size(); ++i) update.blanks[i].item = position;
+    for (size_t i = placeholders; i < update.placeholders.size(); ++i)
+      update.placeholders[i].item = position;
   }
   return list;
 }

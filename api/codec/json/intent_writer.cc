@@ -34,12 +34,11 @@ void WriteDirectMeter(Writer& out, const std::optional<MeterRates>& rates) {
   out.EndObject();
 }
 
-void WriteRemarks(Writer& out, const Remarks& remarks) {
-  if (!remarks.metadata.empty())
-    out.Key("metadata").String(absl::BytesToHexString(remarks.metadata));
-  if (remarks.controller_metadata != 0)
-    out.Key("controller_metadata").Number(remarks.controller_metadata);
-  if (remarks.idle_timeout_ns != 0) out.Key("idle_timeout_ns").Number(remarks.idle_timeout_ns);
+void WriteMetadata(Writer& out, const Metadata& metadata) {
+  if (!metadata.opaque.empty()) out.Key("metadata").String(absl::BytesToHexString(metadata.opaque));
+  if (metadata.controller_metadata != 0)
+    out.Key("controller_metadata").Number(metadata.controller_metadata);
+  if (metadata.idle_timeout_ns != 0) out.Key("idle_timeout_ns").Number(metadata.idle_timeout_ns);
 }
 
 uint64_t StateBits(const Program& program, const Call& call) {
@@ -95,7 +94,7 @@ void WriteBuiltInKeys(Writer& out, const Program& program, const Entry& entry) {
     if (number != 0) out.Key(action.params[i].name).Number(number);
   }
   WriteReplicas(out, action, arguments);
-  WriteRemarks(out, entry.remarks);
+  WriteMetadata(out, entry.metadata);
 }
 
 void WriteShareKeys(Writer& out, const Share& share) {
@@ -133,7 +132,7 @@ void WriteEntityKeys(Writer& out, const Program& program, const Entry& entry) {
              },
              entry.target);
   WriteDirectMeter(out, entry.meter);
-  WriteRemarks(out, entry.remarks);
+  WriteMetadata(out, entry.metadata);
   if (entry.learned) out.Key("learned").Bool(true);
   if (entry.all_indexes == 0) return;
   out.Key("all_indexes").BeginArray();

@@ -42,15 +42,16 @@ void WritePacketStep(Writer& out, const Program& program, const PacketStep& step
 
 }  // namespace
 
-void WriteJourney(Writer& out, const Journey& journey) {
+void WritePacketTrace(Writer& out, const PacketTrace& packet_trace) {
   out.BeginObject().Key("out").BeginArray();
-  for (const Packet& packet : journey.out) WritePacket(out, packet);
+  for (const Packet& packet : packet_trace.out) WritePacket(out, packet);
   out.EndArray().Key("steps").BeginArray();
-  for (const PacketStep& step : journey.steps) WritePacketStep(out, *journey.program, step);
+  for (const PacketStep& step : packet_trace.steps)
+    WritePacketStep(out, *packet_trace.program, step);
   out.EndArray().Key("story").BeginArray();
-  for (const std::string& sentence : journey.story) out.String(sentence);
+  for (const std::string& sentence : packet_trace.story) out.String(sentence);
   out.EndArray().Key("digests").BeginArray();
-  for (const Digest& digest : journey.digests) WriteDigest(out, digest);
+  for (const Digest& digest : packet_trace.digests) WriteDigest(out, digest);
   out.EndArray().EndObject();
 }
 

@@ -6,7 +6,7 @@
 
 namespace interlock::json {
 
-void WriteJourney(Writer& out, const Journey& journey);
+void WritePacketTrace(Writer& out, const PacketTrace& packet_trace);
 void WriteNotice(Writer& out, const Notice& notice);
 void WritePort(Writer& out, const PortStatus& port);
 

@@ -96,10 +96,11 @@ void TakeFingerprint(std::string_view route, const Slot& part, Transaction& tran
       Fingerprint(fmt::format("{} {}", route, kModeWords[Raw(transaction.mode)]), part);
 }
 
-std::string RouteOf(const Errand& errand) {
-  if (const auto* approve = std::get_if<Approve>(&errand))
+std::string RouteOf(const Command& command) {
+  if (const auto* approve = std::get_if<Approve>(&command))
     return fmt::format("approve {}", Raw(approve->move));
-  if (const auto* deny = std::get_if<Deny>(&errand)) return fmt::format("deny {}", Raw(deny->move));
+  if (const auto* deny = std::get_if<Deny>(&command))
+    return fmt::format("deny {}", Raw(deny->move));
   return "transaction";
 }
 
@@ -119,21 +120,21 @@ StatusOr<std::optional<uint64_t>> ReadIndex(const Slot& slot) {
 }  // namespace
 
 StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body,
-                                      const ReservedTable& reserved_table, const Errand& errand) {
+                                      const ReservedTable& reserved_table, const Command& command) {
   static constexpr std::string_view kKeys[] = {"updates", "mode",        "dry_run",
                                                "explain", "if_revision", "request_id"};
-  const bool answers_move = !std::holds_alternative<std::monostate>(errand);
+  const bool answers_move = !std::holds_alternative<std::monostate>(command);
   if (answers_move && body.empty()) body = "{}";
   Document document;
   ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), kKeys));
   const Slot& updates = slots[0];
-  Transaction transaction{.program = std::move(program), .errand = errand};
+  Transaction transaction{.program = std::move(program), .command = command};
   RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), transaction));
-  TakeFingerprint(RouteOf(errand), updates, transaction);
+  TakeFingerprint(RouteOf(command), updates, transaction);
   if (updates || !answers_move)
     transaction.unreadable = ReadUpdates(updates, reserved_table, transaction);
   if (transaction.request_id.empty()) RETURN_IF_ERROR(transaction.unreadable);
-  if (std::holds_alternative<Deny>(errand) && !transaction.updates.empty()) {
+  if (std::holds_alternative<Deny>(command) && !transaction.updates.empty()) {
     return Invalid("a denial carries no updates; send them as a transaction of their own");
   }
   return transaction;
@@ -245,7 +246,7 @@ StatusOr<CounterWrite> ReadCounterWrite(const Program& program, const Table* tab
   ASSIGN_OR_RETURN(const int32_t priority, ReadInteger<int32_t>(priority_slot, "priority", 0));
   Update update;
   ASSIGN_OR_RETURN(write.key, IntentReader(program).ReadKey(*table, match, priority, update));
-  if (!update.blanks.empty())
+  if (!update.placeholders.empty())
     return Invalid("a $name stands only in a transaction; give the value");
   return write;
 }

@@ -40,14 +40,14 @@ struct RegisterWrite {
 // Finds the table of a reservation, so that a commit's entry need not repeat it.
 using ReservedTable = std::function<std::optional<TableIndex>(ReservationId)>;
 
-// The answer to a move, which has an errand, needs no updates and no body.
+// The answer to a move, which has a command, needs no updates and no body.
 StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body,
                                       const ReservedTable& reserved_table = nullptr,
-                                      const Errand& errand = {});
-// The document of GET /v1/state, as the updates of a Converge errand: list by list, in the order of
-// kStateLists.
+                                      const Command& command = {});
+// The document of GET /v1/state, as the updates of a ApplyState command: list by list, in the order
+// of kStateLists.
 StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body);
-// The transaction lacks its errand.
+// The transaction lacks its command.
 StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,
                                                       std::string body);
 StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::string body);

@@ -13,18 +13,20 @@ std::string_view TextOf(const Slot& slot) {
   return slot && slot->is_string() ? slot->get_string().value_unsafe() : std::string_view();
 }
 
-bool IsBlank(const Slot& slot) {
+bool IsPlaceholder(const Slot& slot) {
   const std::string_view text = TextOf(slot);
   return text.size() > 1 && text[0] == '$' && text[1] != '$';
 }
 
-bool TakeBlank(const Slot& slot, Blank::Place place, size_t position, Update& update) {
-  if (!IsBlank(slot)) return false;
-  update.blanks.push_back({std::string(TextOf(slot).substr(1)), place, position});
+bool TakePlaceholder(const Slot& slot, Placeholder::Place place, size_t position, Update& update) {
+  if (!IsPlaceholder(slot)) return false;
+  update.placeholders.push_back({std::string(TextOf(slot).substr(1)), place, position});
   return true;
 }
 
-Bytes BlankValue(const Field& field) { return Bytes(field.is_string ? 0 : field.bytes(), '\0'); }
+Bytes PlaceholderValue(const Field& field) {
+  return Bytes(field.is_string ? 0 : field.bytes(), '\0');
+}
 
 StatusOr<Bytes> ReadValue(const Field& field, const Slot& slot) {
   if (slot && slot->is_string()) {
@@ -58,17 +60,17 @@ StatusOr<Bytes> ReadHex(const Slot& slot, std::string_view what) {
   return absl::HexStringToBytes({hex.data(), hex.size()});
 }
 
-StatusOr<Remarks> ReadRemarks(const Slot& metadata, const Slot& controller_metadata,
-                              const Slot& idle_timeout_ns) {
-  Remarks remarks;
-  if (metadata) {
-    ASSIGN_OR_RETURN(remarks.metadata, ReadHex(metadata, "metadata"));
+StatusOr<Metadata> ReadMetadata(const Slot& opaque, const Slot& controller_metadata,
+                                const Slot& idle_timeout_ns) {
+  Metadata metadata;
+  if (opaque) {
+    ASSIGN_OR_RETURN(metadata.opaque, ReadHex(opaque, "metadata"));
   }
-  ASSIGN_OR_RETURN(remarks.controller_metadata,
+  ASSIGN_OR_RETURN(metadata.controller_metadata,
                    ReadInteger<uint64_t>(controller_metadata, "controller_metadata", 0));
-  ASSIGN_OR_RETURN(remarks.idle_timeout_ns,
+  ASSIGN_OR_RETURN(metadata.idle_timeout_ns,
                    ReadInteger<int64_t>(idle_timeout_ns, "idle_timeout_ns", 0));
-  return remarks;
+  return metadata;
 }
 
 StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 6> slots) {

@@ -14,18 +14,18 @@ namespace interlock::json {
 // A string's text; empty for any other value.
 std::string_view TextOf(const Slot& slot);
 
-bool IsBlank(const Slot& slot);
+bool IsPlaceholder(const Slot& slot);
 // Records the value in the update if it is a `$name`.
-bool TakeBlank(const Slot& slot, Blank::Place place, size_t position, Update& update);
+bool TakePlaceholder(const Slot& slot, Placeholder::Place place, size_t position, Update& update);
 // Zero, or the empty string.
-Bytes BlankValue(const Field& field);
+Bytes PlaceholderValue(const Field& field);
 
 StatusOr<Bytes> ReadValue(const Field& field, const Slot& slot);
 
 // Two hex digits for each byte.
 StatusOr<Bytes> ReadHex(const Slot& slot, std::string_view what);
-StatusOr<Remarks> ReadRemarks(const Slot& metadata, const Slot& controller_metadata = {},
-                              const Slot& idle_timeout_ns = {});
+StatusOr<Metadata> ReadMetadata(const Slot& opaque, const Slot& controller_metadata = {},
+                                const Slot& idle_timeout_ns = {});
 
 // The slots of kRateWords: at least the first four, or none for a meter without rates.
 StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 6> slots);

@@ -52,7 +52,7 @@ Status ReadReplicas(const Program& program, const Replicas& replicas, Entry& ent
     const Status status = AppendReplica(call.params, program[call.action], replicas[i]);
     if (!status.ok())
       return At(fmt::format("{}: replica {}", Describe(program, IdOf(entry)), i), status);
-    if (replicas[i].has_port()) MarkSpelling(entry.remarks.port_spellings, i, replicas.size());
+    if (replicas[i].has_port()) MarkSpelling(entry.metadata.port_spellings, i, replicas.size());
   }
   return OkStatus();
 }
@@ -228,7 +228,7 @@ StatusOr<Entity> ReadReplication(const Catalog& catalog,
   if (id_only) return entry;
   Call& call = entry.target.emplace<Call>(Call{table.actions[0].action});
   if (is_group) {
-    entry.remarks.metadata = group.metadata();
+    entry.metadata.opaque = group.metadata();
   } else if (session.class_of_service() != 0) {
     return Invalid("clone session {}: the only class_of_service is 0; leave it out", id);
   } else if (session.packet_length_bytes() < 0) {
@@ -262,15 +262,15 @@ void WriteBuiltIn(const Catalog& catalog, const Entry& entry, p4::v1::Entity& ou
   } else if (table.role == TableRole::kMulticastGroups) {
     auto& group = *out.mutable_packet_replication_engine_entry()->mutable_multicast_group_entry();
     group.set_multicast_group_id(id);
-    if (!id_only) group.set_metadata(entry.remarks.metadata);
-    WriteReplicas(action, values, entry.remarks.port_spellings, *group.mutable_replicas());
+    if (!id_only) group.set_metadata(entry.metadata.opaque);
+    WriteReplicas(action, values, entry.metadata.port_spellings, *group.mutable_replicas());
   } else {
     auto& session = *out.mutable_packet_replication_engine_entry()->mutable_clone_session_entry();
     session.set_session_id(id);
     if (values.empty()) return;
     session.set_packet_length_bytes(static_cast<int32_t>(
         std::min<uint64_t>(ReadNumber(values[kClonePacketLength]), INT32_MAX)));
-    WriteReplicas(action, values, entry.remarks.port_spellings, *session.mutable_replicas());
+    WriteReplicas(action, values, entry.metadata.port_spellings, *session.mutable_replicas());
   }
 }
 

@@ -18,7 +18,7 @@ Status NoColourCounters();
 // Refuses an index that is not one of the `size` cells of an array.
 Status CheckIndex(const Named& array, uint64_t size, int64_t index);
 
-// Marks item `position` of `count` as in Remarks::port_spellings, and asks whether it is marked.
+// Marks item `position` of `count` as in Metadata::port_spellings, and asks whether it is marked.
 void MarkSpelling(Bytes& spellings, size_t position, size_t count);
 bool HasSpelling(BytesView spellings, size_t position);
 

@@ -106,7 +106,7 @@ Status ReadActionSet(const Catalog& catalog, const Table& table, const ActionSet
   actions.reserve(count);
   int64_t size = 0;
   for (const p4::v1::ActionProfileAction& given : set.action_profile_actions()) {
-    if (given.has_watch()) MarkSpelling(entry.remarks.port_spellings, actions.size(), count);
+    if (given.has_watch()) MarkSpelling(entry.metadata.port_spellings, actions.size(), count);
     ListedAction& listed = actions.emplace_back();
     RETURN_IF_ERROR(ReadCall(catalog, given.action(), listed.call));
     ASSIGN_OR_RETURN(listed.share, ReadShare(profile, given));
@@ -159,9 +159,9 @@ StatusOr<Entity> ReadTableEntry(const Catalog& catalog, const p4::v1::TableEntry
   }
   if (given.idle_timeout_ns() < 0)
     return Invalid("table {}: idle_timeout_ns is negative; use 0 or more", table.name);
-  if (!given.metadata().empty()) entry.remarks.metadata = given.metadata();
-  entry.remarks.controller_metadata = given.controller_metadata();
-  entry.remarks.idle_timeout_ns = given.idle_timeout_ns();
+  if (!given.metadata().empty()) entry.metadata.opaque = given.metadata();
+  entry.metadata.controller_metadata = given.controller_metadata();
+  entry.metadata.idle_timeout_ns = given.idle_timeout_ns();
   return entry;
 }
 
@@ -179,7 +179,7 @@ void WriteTarget(const Program& program, const Entry& entry, p4::v1::TableEntry&
       p4::v1::ActionProfileAction& item = *set.add_action_profile_actions();
       WriteCall(program, list->actions[i].call, *item.mutable_action());
       WriteShare(program[program[entry.table].profile.value()], list->actions[i].share,
-                 HasSpelling(entry.remarks.port_spellings, i), item);
+                 HasSpelling(entry.metadata.port_spellings, i), item);
     }
   }
 }
@@ -190,9 +190,9 @@ void WriteTableEntry(const Program& program, const Entry& entry, p4::v1::TableEn
   if (id_only) return;
   WriteTarget(program, entry, out);
   if (entry.meter) WriteRates(*entry.meter, *out.mutable_meter_config());
-  if (!entry.remarks.metadata.empty()) out.set_metadata(entry.remarks.metadata);
-  out.set_controller_metadata(entry.remarks.controller_metadata);
-  out.set_idle_timeout_ns(entry.remarks.idle_timeout_ns);
+  if (!entry.metadata.opaque.empty()) out.set_metadata(entry.metadata.opaque);
+  out.set_controller_metadata(entry.metadata.controller_metadata);
+  out.set_idle_timeout_ns(entry.metadata.idle_timeout_ns);
 }
 
 StatusOr<Entity> ReadMember(const Catalog& catalog, const p4::v1::ActionProfileMember& given,

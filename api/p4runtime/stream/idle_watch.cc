@@ -35,10 +35,10 @@ std::chrono::nanoseconds IdleWatch::Step() {
 
 void IdleWatch::Scan(const State& state, TableIndex index, const ReportTimes& earlier) {
   const Program& program = *state.program();
-  const Bytes prefix = IdPrefix(Kind::kEntry, Raw(index));
+  const Bytes prefix = IdPrefix(RecordKind::kEntry, Raw(index));
   for (auto item = state.entities().Seek(prefix); item.within(prefix); item.Next()) {
     auto entry = DecodeEntry(item.key(), item.value());
-    const std::chrono::nanoseconds timeout(entry.remarks.idle_timeout_ns);
+    const std::chrono::nanoseconds timeout(entry.metadata.idle_timeout_ns);
     if (timeout.count() <= 0) continue;
     // Without its row, as during a repair, it is looked at again after a whole timeout.
     std::chrono::nanoseconds idle =
@@ -61,9 +61,9 @@ void IdleWatch::Scan(const State& state, TableIndex index, const ReportTimes& ea
 void IdleWatch::Report(const Table& table, const Entry& entry) {
   p4::v1::TableEntry& out = *message_.mutable_idle_timeout_notification()->add_table_entry();
   p4wire::WriteKey(table, entry.key, out);
-  out.set_idle_timeout_ns(entry.remarks.idle_timeout_ns);
-  out.set_metadata(entry.remarks.metadata);
-  out.set_controller_metadata(entry.remarks.controller_metadata);
+  out.set_idle_timeout_ns(entry.metadata.idle_timeout_ns);
+  out.set_metadata(entry.metadata.opaque);
+  out.set_controller_metadata(entry.metadata.controller_metadata);
   message_bytes_ += out.ByteSizeLong();
   if (message_bytes_ >= kNotificationBytes) Flush();
 }

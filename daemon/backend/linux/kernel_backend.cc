@@ -6,7 +6,7 @@
 #include <spdlog/spdlog.h>
 
 #include "daemon/backend/linux/dump.h"
-#include "daemon/backend/linux/news.h"
+#include "daemon/backend/linux/kernel_events.h"
 #include "daemon/backend/linux/program.h"
 
 namespace interlock {
@@ -44,7 +44,7 @@ class KernelBackend final : public Backend {
 
   Status Check() override {
     if (!rows_) return NotLoaded();
-    listener_.Collect(rows_->interfaces(), news_);
+    listener_.Collect(rows_->interfaces(), events_);
     return unsure_ || LinksMatter() ? Unavailable("a link has changed") : OkStatus();
   }
 
@@ -95,7 +95,7 @@ class KernelBackend final : public Backend {
     for (int attempt = 1;; ++attempt) {
       RETURN_IF_ERROR(CatchUp(false));
       ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
-      listener_.Collect(rows_->interfaces(), news_);
+      listener_.Collect(rows_->interfaces(), events_);
       if (LinksMatter()) {
         if (attempt < kAttempts) continue;
         unsure_ = true;
@@ -125,10 +125,11 @@ class KernelBackend final : public Backend {
 
   // Whether the news may concern the link of some member.
   bool LinksMatter() const {
-    if (news_.overflowed) return true;
-    if (news_.interfaces.empty()) return false;
+    if (events_.overflowed) return true;
+    if (events_.interfaces.empty()) return false;
     for (auto row = (*rows_)[rows_->members()].Seek(); row.valid(); row.Next()) {
-      if (!row.key().empty() && news_.interfaces.contains(InterfaceOf(DecodeRow(row.value()).call)))
+      if (!row.key().empty() &&
+          events_.interfaces.contains(InterfaceOf(DecodeRow(row.value()).call)))
         return true;
     }
     return false;
@@ -136,20 +137,20 @@ class KernelBackend final : public Backend {
 
   // The event for a lost carrier can come a second after the kernel has begun to refuse the link.
   bool LinksHaveMoved() {
-    listener_.Collect(rows_->interfaces(), news_);
+    listener_.Collect(rows_->interfaces(), events_);
     const StatusOr<Interfaces> now = objects_.ReadInterfaces();
-    news_.overflowed |= now.ok() && *now != rows_->interfaces();
+    events_.overflowed |= now.ok() && *now != rows_->interfaces();
     return LinksMatter();
   }
 
   // Meddling is left for an audit to find and count, except before a write: the kernel would let a
   // replace or a delete hit an object that has changed hands.
   Status CatchUp(bool writing) {
-    listener_.Collect(rows_->interfaces(), news_);
-    const bool restore = LinksMatter() || (writing && news_.meddled);
-    if (restore || !news_.interfaces.empty()) RETURN_IF_ERROR(ReadInterfaces());
+    listener_.Collect(rows_->interfaces(), events_);
+    const bool restore = LinksMatter() || (writing && events_.meddled);
+    if (restore || !events_.interfaces.empty()) RETURN_IF_ERROR(ReadInterfaces());
     if (restore) RETURN_IF_ERROR(Restore());
-    news_ = {.meddled = news_.meddled && !restore};
+    events_ = {.meddled = events_.meddled && !restore};
     return OkStatus();
   }
 
@@ -255,7 +256,7 @@ class KernelBackend final : public Backend {
   Objects objects_;
   Listener listener_;
   std::optional<Rows> rows_;
-  News news_;
+  KernelEvents events_;
   bool unsure_ = false;  // The rows may not be what the engine wrote, until the next Load().
 };
 

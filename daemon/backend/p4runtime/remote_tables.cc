@@ -110,7 +110,7 @@ Applied RemoteTables::Apply(std::span<const Write> batch) {
     if (echoes_.Forget(program(), write) && effects[i]) to_read[write.table].push_back(write);
     // No intent has this row, which makes the repair write it again.
     if (write.key.empty() || program()[write.table].role == TableRole::kMeter)
-      written_[write.table][write.key] = effects[i] ? write.after : Row{.arrival = 1};
+      written_[write.table][write.key] = effects[i] ? write.after : Row{.insert_order = 1};
   }
   for (const auto& [table, writes] : to_read) NoteEchoes(table, writes);
   if (status.ok() || took_effect.size() != batch.size()) return {status};

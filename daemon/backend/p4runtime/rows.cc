@@ -247,8 +247,8 @@ class Translator {
             ReadNumber(values[kClonePacketLength]) > INT32_MAX)
           return Unimplemented("P4Runtime cannot say so large a packet_length_bytes; use 0");
         if (version >= kFirstWithReplicaPort)
-          entry.remarks.port_spellings.assign((values.size() - action.fixed()) / action.repeated,
-                                              1);
+          entry.metadata.port_spellings.assign((values.size() - action.fixed()) / action.repeated,
+                                               1);
       }
     }
     if (!(write.key.empty() ? other().const_default : constant())) {

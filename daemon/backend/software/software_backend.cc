@@ -14,7 +14,7 @@ StatusOr<std::shared_ptr<LoadedProgram>> LoadAfresh(const std::shared_ptr<const 
   auto loaded = std::make_shared<LoadedProgram>();
   loaded->program = program;
   ASSIGN_OR_RETURN(loaded->tables,
-                   tables::TableSet::Make(program, [&live] { live.NoteNewcomer(); }));
+                   tables::TableSet::Make(program, [&live] { live.NoteQueuedEntry(); }));
   if (!program->files.pipeline.empty()) {
     ASSIGN_OR_RETURN(loaded->pipeline, pipeline::Pipeline::Compile(*loaded->tables));
   }
@@ -93,8 +93,8 @@ class SoftwareBackend final : public Backend {
     tables::Reader reader(set.versions());
     const tables::Version version = reader.Pin();
     const tables::Result* hit = set[table].Lookup(words.data(), version);
-    if (hit == nullptr && set.nursery(table) != nullptr)
-      hit = set.nursery(table)->Find(words.data());
+    if (hit == nullptr && set.learn_queue(table) != nullptr)
+      hit = set.learn_queue(table)->Find(words.data());
     const tables::Result& result = hit != nullptr ? *hit : set[table].Default(version);
     return Matched{Bytes(tables::RowKeyOf(set.program()[table], result)),
                    set.words().CallOf(result), tables::HitIndexOf(set.program()[table], hit)};

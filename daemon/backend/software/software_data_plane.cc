@@ -10,16 +10,16 @@ namespace interlock {
 namespace {
 
 // Collects what leaves.
-class JourneyOutlet final : public pipeline::Outlet {
+class PacketTraceOutlet final : public pipeline::Outlet {
  public:
-  explicit JourneyOutlet(Journey& journey) : journey_(journey) {}
+  explicit PacketTraceOutlet(PacketTrace& packet_trace) : packet_trace_(packet_trace) {}
   void Send(uint32_t port, BytesView packet) override {
-    journey_.out.push_back({port, Bytes(packet)});
+    packet_trace_.out.push_back({port, Bytes(packet)});
   }
-  void Notify(Digest digest) override { journey_.digests.push_back(std::move(digest)); }
+  void Notify(Digest digest) override { packet_trace_.digests.push_back(std::move(digest)); }
 
  private:
-  Journey& journey_;
+  PacketTrace& packet_trace_;
 };
 
 // Calls `visit` for one cell, or without an index for all.
@@ -126,35 +126,36 @@ StatusOr<std::shared_ptr<LoadedProgram>> SoftwareDataPlane::Running(const Progra
   return loaded;
 }
 
-StatusOr<Journey> SoftwareDataPlane::Follow(const Packet& packet, bool dry) {
+StatusOr<PacketTrace> SoftwareDataPlane::Follow(const Packet& packet, bool dry) {
   RETURN_IF_ERROR(CheckPort(packet.port));
   if (packet.bytes.size() > limits::kPacketBytes) {
     return PastLimit(Exhausted("the packet has {} bytes; use at most {}", packet.bytes.size(),
                                limits::kPacketBytes));
   }
   ASSIGN_OR_RETURN(const auto loaded, Running(nullptr));
-  Journey journey{loaded->program};
+  PacketTrace packet_trace{loaded->program};
   {
-    JourneyOutlet outlet(journey);
+    PacketTraceOutlet outlet(packet_trace);
     pipeline::Runner runner(*loaded->pipeline);
     tables::Reader reader(loaded->tables->versions());
-    runner.Observe(reader.Pin(), packet.port, packet.bytes, outlet, dry, journey);
+    runner.Observe(reader.Pin(), packet.port, packet.bytes, outlet, dry, packet_trace);
   }
   if (!dry) {
-    for (const Digest& digest : journey.digests) notices_.Add(digest);
-    for (const Packet& copy : journey.out) {
+    for (const Digest& digest : packet_trace.digests) notices_.Add(digest);
+    for (const Packet& copy : packet_trace.out) {
       if (copy.port == cpu_port_) notices_.Add(copy);
       ports_->Send({copy.port, copy.bytes});
     }
   }
-  std::sort(journey.out.begin(), journey.out.end());
+  std::sort(packet_trace.out.begin(), packet_trace.out.end());
   for (const PortStatus& port : ports_->List()) {
     const auto there = [&](const Packet& copy) { return copy.port == port.port; };
-    if (port.up() || std::none_of(journey.out.begin(), journey.out.end(), there)) continue;
-    journey.story.push_back(
+    if (port.up() || std::none_of(packet_trace.out.begin(), packet_trace.out.end(), there))
+      continue;
+    packet_trace.story.push_back(
         fmt::format("But port {} is down, so nothing reaches the wire there.", port.port));
   }
-  return journey;
+  return packet_trace;
 }
 
 StatusOr<std::vector<Count>> SoftwareDataPlane::ReadCounter(const Program& program,

@@ -23,8 +23,8 @@ class SoftwareDataPlane final : public DataPlane {
   void Show(std::shared_ptr<LoadedProgram> loaded);
   std::shared_ptr<LoadedProgram> shown() const;
 
-  StatusOr<Journey> Inject(const Packet& packet) override { return Follow(packet, false); }
-  StatusOr<Journey> Trace(const Packet& packet) override { return Follow(packet, true); }
+  StatusOr<PacketTrace> Inject(const Packet& packet) override { return Follow(packet, false); }
+  StatusOr<PacketTrace> Trace(const Packet& packet) override { return Follow(packet, true); }
   StatusOr<std::vector<Count>> ReadCounter(const Program& program, CounterIndex counter,
                                            uint64_t first, uint64_t count) override;
   Status WriteCounter(const Program& program, CounterIndex counter, std::optional<uint64_t> index,
@@ -48,7 +48,7 @@ class SoftwareDataPlane final : public DataPlane {
  private:
   class PortForwarder;
 
-  StatusOr<Journey> Follow(const Packet& packet, bool dry);
+  StatusOr<PacketTrace> Follow(const Packet& packet, bool dry);
   // The shown program, if it has a pipeline and is `expected`, unless that is null.
   StatusOr<std::shared_ptr<LoadedProgram>> Running(const Program* expected) const;
 

@@ -9,7 +9,7 @@ void SoftwareLiveEntries::Follow(std::shared_ptr<LoadedProgram> loaded) {
   loaded_.swap(loaded);
 }
 
-void SoftwareLiveEntries::NoteNewcomer() {
+void SoftwareLiveEntries::NoteQueuedEntry() {
   const std::lock_guard lock(mutex_);
   any_arrival_ = true;
   arrived_.notify_all();
@@ -58,24 +58,24 @@ void SoftwareLiveEntries::Restore(const Program& program, const Entry& entry) {
     tables::WriteCells(program, *row, entry.stamps, std::get<Call>(entry.target));
 }
 
-void SoftwareLiveEntries::Settle(const std::shared_ptr<const State>& state) {
+void SoftwareLiveEntries::OnApplied(const std::shared_ptr<const State>& state) {
   const std::shared_ptr<LoadedProgram> loaded = Loaded(*state->program());
   if (!loaded) return;
   const std::lock_guard lock(loaded->writer);
-  loaded->tables->Settle(state);
+  loaded->tables->OnApplied(state);
 }
 
 // The tables share a batch, so that a flood in one does not hold up the others.
-std::vector<Entry> SoftwareLiveEntries::Newcomers(const Program& program, size_t limit,
-                                                  std::chrono::milliseconds patience) {
+std::vector<Entry> SoftwareLiveEntries::QueuedEntries(const Program& program, size_t limit,
+                                                      std::chrono::milliseconds patience) {
   const auto list = [&] {
     std::vector<Entry> entries;
     const std::shared_ptr<LoadedProgram> loaded = Loaded(program);
-    std::vector<const tables::Nursery*> filled;
+    std::vector<const tables::LearnQueue*> filled;
     for (const Table& table : program.tables) {
-      const tables::Nursery* nursery =
-          loaded ? loaded->tables->nursery(table.device_table) : nullptr;
-      if (nursery != nullptr && !nursery->empty()) filled.push_back(nursery);
+      const tables::LearnQueue* learn_queue =
+          loaded ? loaded->tables->learn_queue(table.device_table) : nullptr;
+      if (learn_queue != nullptr && !learn_queue->empty()) filled.push_back(learn_queue);
     }
     for (size_t i = 0; i < filled.size(); ++i)
       filled[i]->List(limit * (i + 1) / filled.size(), entries);

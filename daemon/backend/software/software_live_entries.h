@@ -12,15 +12,15 @@ namespace interlock {
 class SoftwareLiveEntries final : public LiveEntries {
  public:
   void Follow(std::shared_ptr<LoadedProgram> loaded);
-  // Wakes a caller of Newcomers().
-  void NoteNewcomer();
+  // Wakes a caller of QueuedEntries().
+  void NoteQueuedEntry();
 
   std::optional<std::chrono::milliseconds> Read(const Program& program, Entry& entry) override;
   void Renew(const Program& program, const Entry& entry) override;
   void Restore(const Program& program, const Entry& entry) override;
-  void Settle(const std::shared_ptr<const State>& state) override;
-  std::vector<Entry> Newcomers(const Program& program, size_t limit,
-                               std::chrono::milliseconds patience) override;
+  void OnApplied(const std::shared_ptr<const State>& state) override;
+  std::vector<Entry> QueuedEntries(const Program& program, size_t limit,
+                                   std::chrono::milliseconds patience) override;
   void Dismiss(const Program& program, std::span<const Entry> entries) override;
 
  private:

@@ -47,7 +47,7 @@ std::optional<Entry> ProvidingEntry(const State& state, const Referent& referent
 }  // namespace
 
 std::optional<Entry> FindEntry(const State& state, TableIndex table, BytesView key) {
-  for (const Kind kind : {Kind::kEntry, Kind::kReservation}) {
+  for (const RecordKind kind : {RecordKind::kEntry, RecordKind::kReservation}) {
     if (auto found = state.Find(IdOf(table, key, kind))) return std::get<Entry>(*std::move(found));
   }
   return std::nullopt;
@@ -107,7 +107,8 @@ std::vector<Bytes> DeviceKeysOf(const State& state, const Entry& entry) {
 }
 
 Bytes KeyBehind(const State& state, TableIndex table, BytesView device_key) {
-  return Bytes(state.entities().Find(IdOf(table, device_key, Kind::kBinding)).value_or(device_key));
+  return Bytes(
+      state.entities().Find(IdOf(table, device_key, RecordKind::kBinding)).value_or(device_key));
 }
 
 std::optional<Entry> EntryNamed(const State& state, const IndexName& name) {
@@ -116,11 +117,11 @@ std::optional<Entry> EntryNamed(const State& state, const IndexName& name) {
   if (source.has(IndexPolicy::kFollow)) return ProvidingEntry(state, IndexReferent(name));
   const DeviceTable& device = program[source.device_table];
   if (name.number >= static_cast<uint64_t>(device.size)) return std::nullopt;
-  const auto record = state.entities().Find(TenancyId(device, name.number));
+  const auto record = state.entities().Find(AddressRecordId(device, name.number));
   if (!record) return std::nullopt;
-  const Tenant tenant = Tenant::Decode(*record);
-  if (tenant.part == Tenant::kHold) return std::nullopt;
-  return FindEntry(state, name.source, KeyBehind(state, name.source, tenant.key));
+  const RowRef row_ref = RowRef::Decode(*record);
+  if (row_ref.part == RowRef::kHold) return std::nullopt;
+  return FindEntry(state, name.source, KeyBehind(state, name.source, row_ref.key));
 }
 
 std::vector<EntityId> DependentsOf(const State& state, const Entry& entry) {

@@ -3,7 +3,7 @@
 // A dependent has a device key for each combination of the indexes that its key names, and none
 // while it names something that is not there. Any other entry's device key is its key. A binding
 // record leads from each device key of a dependent back to its key: its id is the kind, the table
-// in two bytes and the device key. A tenancy leads from an address to a device key.
+// in two bytes and the device key. An address record leads from an address to a device key.
 //
 // Here "entry" includes reservations.
 #pragma once

@@ -18,7 +18,8 @@ std::vector<NamedRow> RowsNamedBy(const State& state, std::span<const Update> up
             HitIndexesOf(state, FindEntry(state, entry->table, entry->key).value_or(*entry)))
       rows.push_back({i, NamedRow::kOwnRows});
     for (const IndexField& field : table.index_fields) {
-      if (program[field.source].has(IndexPolicy::kFollow) || HasKeyBlank(updates[i], field.field))
+      if (program[field.source].has(IndexPolicy::kFollow) ||
+          HasKeyPlaceholder(updates[i], field.field))
         continue;
       const std::optional<IndexName> name = IndexNameIn(UnpackKey(table, entry->key), field);
       const std::optional<Entry> source = name ? EntryNamed(state, *name) : std::nullopt;
@@ -47,29 +48,32 @@ Status FollowNamedRows(const State& state, std::span<const NamedRow> rows,
     }
     RETURN_IF_ERROR(FillIndexField(
         *state.program(), updates[update].entity,
-        {.place = Blank::Place::kKeyField, .position = field, .item = row + 1}, held));
+        {.place = Placeholder::Place::kKeyField, .position = field, .item = row + 1}, held));
   }
   return OkStatus();
 }
 
-Status FillIndexField(const Program& program, Entity& entity, const Blank& blank,
+Status FillIndexField(const Program& program, Entity& entity, const Placeholder& placeholder,
                       std::span<const Address> indexes) {
-  CHECK(blank.place == Blank::Place::kKeyField && !indexes.empty());
-  if (blank.item > indexes.size()) {
+  CHECK(placeholder.place == Placeholder::Place::kKeyField && !indexes.empty());
+  if (placeholder.item > indexes.size()) {
     return FailedPrecondition(
-        "it names row {} of an entry that has {} by now; delete that entry first", blank.item,
+        "it names row {} of an entry that has {} by now; delete that entry first", placeholder.item,
         indexes.size());
   }
   auto& entry = std::get<Entry>(entity);
-  SetKeyField(program, entry, blank.position, indexes[blank.item == 0 ? 0 : blank.item - 1]);
-  if (blank.item == 0 && indexes.size() > 1) entry.all_indexes |= FieldBit(blank.position);
+  SetKeyField(program, entry, placeholder.position,
+              indexes[placeholder.item == 0 ? 0 : placeholder.item - 1]);
+  if (placeholder.item == 0 && indexes.size() > 1)
+    entry.all_indexes |= FieldBit(placeholder.position);
   return OkStatus();
 }
 
-bool HasKeyBlank(const Update& update, size_t field) {
-  return std::any_of(update.blanks.begin(), update.blanks.end(), [&](const Blank& blank) {
-    return blank.place == Blank::Place::kKeyField && blank.position == field;
-  });
+bool HasKeyPlaceholder(const Update& update, size_t field) {
+  return std::any_of(
+      update.placeholders.begin(), update.placeholders.end(), [&](const Placeholder& placeholder) {
+        return placeholder.place == Placeholder::Place::kKeyField && placeholder.position == field;
+      });
 }
 
 }  // namespace interlock

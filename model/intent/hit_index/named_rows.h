@@ -28,8 +28,8 @@ Status FollowNamedRows(const State& state, std::span<const NamedRow> rows,
 
 // Puts an entry's hit index where a key names that entry. `indexes` are the addresses of that
 // entry's rows, or its handle.
-Status FillIndexField(const Program& program, Entity& entity, const Blank& blank,
+Status FillIndexField(const Program& program, Entity& entity, const Placeholder& placeholder,
                       std::span<const Address> indexes);
-bool HasKeyBlank(const Update& update, size_t field);
+bool HasKeyPlaceholder(const Update& update, size_t field);
 
 }  // namespace interlock

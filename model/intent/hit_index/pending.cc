@@ -8,7 +8,7 @@
 namespace interlock {
 namespace {
 
-EntityId SerialNumberId(Kind kind, uint64_t number) {
+EntityId SerialNumberId(RecordKind kind, uint64_t number) {
   return IdPrefix(kind, 0) + NumberBytes(number, sizeof number);
 }
 
@@ -28,12 +28,12 @@ std::vector<MoveRequest> Unanswered(const State& state, const std::set<MoveId>& 
 
 }  // namespace
 
-EntityId IdOf(MoveId id) { return SerialNumberId(Kind::kMove, Raw(id)); }
+EntityId IdOf(MoveId id) { return SerialNumberId(RecordKind::kMove, Raw(id)); }
 
-EntityId IdOf(PendingId id, Kind kind) { return SerialNumberId(kind, Raw(id)); }
+EntityId IdOf(PendingId id, RecordKind kind) { return SerialNumberId(kind, Raw(id)); }
 
 EntityId IdOf(const RowName& moving_row) {
-  return IdOf(moving_row.first, moving_row.second.Encode(), Kind::kMovingRow);
+  return IdOf(moving_row.first, moving_row.second.Encode(), RecordKind::kMovingRow);
 }
 
 Bytes EncodeMove(const MoveRequest& move) {
@@ -54,7 +54,7 @@ MoveRequest DecodeMove(BytesView id, BytesView record) {
   MoveRequest move{.id = SerialNumberIn<MoveId>(id),
                    .pending = PendingId{message.pending()},
                    .entry = DecodeEntry(message.entry_id(), message.entry()),
-                   .row = Tenant::Decode(message.row()),
+                   .row = RowRef::Decode(message.row()),
                    .from = message.from(),
                    .to = message.to(),
                    .offered_us = message.offered_us()};
@@ -92,7 +92,7 @@ Pending DecodePending(BytesView id, BytesView record) {
   if (message.has_error_update()) pending.error = InUpdate(message.error_update(), pending.error);
   for (const uint64_t move : message.open()) pending.open.insert(MoveId{move});
   for (const BytesView row : message.spared())
-    pending.spared.emplace(TableIndex{OwnerOf(row)}, Tenant::Decode(row.substr(kIdPrefixBytes)));
+    pending.spared.emplace(TableIndex{OwnerOf(row)}, RowRef::Decode(row.substr(kIdPrefixBytes)));
   return pending;
 }
 
@@ -100,7 +100,7 @@ Bytes EncodeWork(const Transaction& transaction, std::span<const NamedRow> named
   journal::Work message;
   message.set_mode(Raw(transaction.mode));
   message.set_explain(transaction.explain);
-  if (const auto* approve = std::get_if<Approve>(&transaction.errand))
+  if (const auto* approve = std::get_if<Approve>(&transaction.command))
     message.set_approves(Raw(approve->move));
   message.set_derived(IsDeclarative(transaction));
   for (const NamedRow& named : named_rows) {
@@ -124,35 +124,36 @@ Bytes EncodeWork(const Transaction& transaction, std::span<const NamedRow> named
       stored.set_is_register(assignment.is_register);
       stored.set_value(assignment.value);
     }
-    for (const Blank& blank : update.blanks) {
-      journal::Work::Blank& stored = *out.add_blanks();
-      stored.set_name(blank.name);
-      stored.set_place(Raw(blank.place));
-      stored.set_position(blank.position);
-      stored.set_item(blank.item);
+    for (const Placeholder& placeholder : update.placeholders) {
+      journal::Work::Placeholder& stored = *out.add_placeholders();
+      stored.set_name(placeholder.name);
+      stored.set_place(Raw(placeholder.place));
+      stored.set_position(placeholder.position);
+      stored.set_item(placeholder.item);
     }
   }
   return message.SerializeAsString();
 }
 
 Work WorkOf(const State& state, PendingId waiting) {
-  const auto message =
-      ParseRecord<journal::Work>(state.entities().Find(IdOf(waiting, Kind::kPendingWork)).value());
+  const auto message = ParseRecord<journal::Work>(
+      state.entities().Find(IdOf(waiting, RecordKind::kPendingWork)).value());
   Work work{{.mode = static_cast<Mode>(message.mode()), .explain = message.explain()}};
   for (const journal::Work::NamedRow& named : message.named_rows())
     work.named_rows.push_back({named.update(), named.field(), named.source(), named.row()});
   Transaction& transaction = work.transaction;
-  if (message.derived()) transaction.errand = Converge{};
-  if (message.has_approves()) transaction.errand = Approve{MoveId{message.approves()}};
+  if (message.derived()) transaction.command = ApplyState{};
+  if (message.has_approves()) transaction.command = Approve{MoveId{message.approves()}};
   for (const journal::Work::Update& stored : message.updates()) {
     Update update{.op = static_cast<Op>(stored.op()),
                   .entity = Decode(stored.id(), stored.record()),
                   .addresses = {stored.addresses().begin(), stored.addresses().end()},
                   .reservation = ReservationId{stored.reservation()},
                   .ttl_us = stored.ttl_us()};
-    for (const journal::Work::Blank& blank : stored.blanks()) {
-      update.blanks.push_back(
-          {blank.name(), static_cast<Blank::Place>(blank.place()), blank.position(), blank.item()});
+    for (const journal::Work::Placeholder& placeholder : stored.placeholders()) {
+      update.placeholders.push_back({placeholder.name(),
+                                     static_cast<Placeholder::Place>(placeholder.place()),
+                                     placeholder.position(), placeholder.item()});
     }
     for (const journal::Work::Assignment& assignment : stored.patch())
       update.patch.push_back({assignment.name(), assignment.is_register(), assignment.value()});
@@ -177,7 +178,7 @@ std::optional<MoveId> MoveOf(const State& state, const RowName& row) {
 }
 
 std::vector<Pending> WaitingTransactions(const State& state) {
-  const Bytes prefix = IdPrefix(Kind::kPendingWork, 0);
+  const Bytes prefix = IdPrefix(RecordKind::kPendingWork, 0);
   std::vector<Pending> waiting;
   for (auto it = state.entities().Seek(prefix); it.within(prefix); it.Next())
     waiting.push_back(FindPending(state, SerialNumberIn<PendingId>(it.key())).value());

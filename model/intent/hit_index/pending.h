@@ -2,7 +2,8 @@
 //
 // All of a transaction's moves are planned at once and numbered in their order. The first ones are
 // open, which means offered to the controller, and the rest are queued. While a move is open, a
-// tenancy holds its destination and a record of Kind::kMovingRow holds its id under its row's name.
+// address record holds its destination and a record of RecordKind::kMovingRow holds its id under
+// its row's name.
 #pragma once
 
 #include <cstdint>
@@ -19,7 +20,7 @@ struct MoveRequest {
   MoveId id{};
   PendingId pending{};  // The transaction that needs it.
   Entry entry;          // Whose row it is, as it stood when the move was planned.
-  Tenant row;
+  RowRef row;
   Address from = 0;
   Address to = 0;
   int64_t offered_us = 0;  // Unix time; 0 while it is queued.
@@ -30,7 +31,7 @@ struct MoveRequest {
 };
 
 // A row of some table, whatever its address.
-using RowName = std::pair<TableIndex, Tenant>;
+using RowName = std::pair<TableIndex, RowRef>;
 
 struct Pending {
   enum class Phase : uint8_t { kWaiting, kCommitted, kFailed };
@@ -52,8 +53,9 @@ struct Pending {
 };
 
 EntityId IdOf(MoveId id);
-// Of the Pending, or with Kind::kPendingWork of its transaction, which is kept while it waits.
-EntityId IdOf(PendingId id, Kind kind = Kind::kPending);
+// Of the Pending, or with RecordKind::kPendingWork of its transaction, which is kept while it
+// waits.
+EntityId IdOf(PendingId id, RecordKind kind = RecordKind::kPending);
 EntityId IdOf(const RowName& moving_row);
 
 Bytes EncodeMove(const MoveRequest& move);

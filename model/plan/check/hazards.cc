@@ -61,8 +61,8 @@ class HazardSearch {
 };
 
 bool CanBeReferredTo(const Program& program, BytesView id) {
-  if (!IsEntity(id) || KindOf(id) == Kind::kReservation) return false;
-  return KindOf(id) != Kind::kEntry || !ProvidedBy(program, Decode(id, {})).empty();
+  if (!IsEntity(id) || KindOf(id) == RecordKind::kReservation) return false;
+  return KindOf(id) != RecordKind::kEntry || !ProvidedBy(program, Decode(id, {})).empty();
 }
 
 }  // namespace
@@ -80,7 +80,7 @@ std::vector<std::string> FindHazards(const State& before, const State& after,
   if (modified.empty()) return {};
   HazardSearch search(before, after, std::move(modified));
   for (const Change& change : changes) {
-    if (change.before && IsEntity(change.id) && KindOf(change.id) != Kind::kReservation)
+    if (change.before && IsEntity(change.id) && KindOf(change.id) != RecordKind::kReservation)
       search.Visit(change);
   }
   return search.TakeWarnings();

@@ -43,7 +43,8 @@ Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entit
       return NotFound("{} needs {}, which does not exist; insert it in this transaction or before",
                       DescribeUser(change.id), DescribeReferent(program, referent));
     }
-    if (KindOf(referent) == Kind::kGroup && !GroupHasMembers(*after_.entities().Find(referent))) {
+    if (KindOf(referent) == RecordKind::kGroup &&
+        !GroupHasMembers(*after_.entities().Find(referent))) {
       return FailedPrecondition("{} names {}, which is empty; give the group a member first",
                                 Describe(program, change.id), Describe(program, referent));
     }

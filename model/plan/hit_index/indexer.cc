@@ -6,10 +6,10 @@
 
 #include "model/intent/free_number.h"
 #include "model/intent/hit_index/hit_indexes.h"
-#include "model/placement/arrivals.h"
+#include "model/placement/place_rows.h"
 #include "model/placement/tcam.h"
 #include "model/plan/hit_index/negotiation.h"
-#include "model/plan/hit_index/wishes.h"
+#include "model/plan/hit_index/requested_addresses.h"
 #include "model/program/memory.h"
 
 namespace interlock {
@@ -22,33 +22,33 @@ struct Trial {
 };
 
 StatusOr<Trial> TryPlacing(const State& state, Shortcuts shortcuts, DeviceTableIndex table,
-                           const std::vector<Tenant>& rows, bool rows_leave,
-                           std::function<bool(const Tenant&)> anchored) {
+                           const std::vector<RowRef>& rows, bool rows_leave,
+                           std::function<bool(const RowRef&)> immovable) {
   Trial trial;
   Edit scratch(state, rows.size());
-  Floor floor(scratch, table, trial.moves, shortcuts);
-  floor.Anchor(std::move(anchored));
-  RETURN_IF_ERROR(PlaceArrivals(floor, rows, rows_leave));
+  AddressAllocator allocator(scratch, table, trial.moves, shortcuts);
+  allocator.SetImmovable(std::move(immovable));
+  RETURN_IF_ERROR(PlaceInMemory(allocator, rows, rows_leave));
   trial.changes = scratch.TakeChanges();
   return trial;
 }
 
 // Refuses at the first row that would have to move, so it never works out a chain of moves.
-Status PlaceWithoutMoves(Floor& floor, const std::vector<Tenant>& rows,
-                         const std::function<Status(const Tenant&)>& check_movable) {
-  for (const Tenant& row : rows) {
-    if (const std::optional<Tenant> other = RowInTheWay(floor, row)) {
+Status PlaceWithoutMoves(AddressAllocator& allocator, const std::vector<RowRef>& rows,
+                         const std::function<Status(const RowRef&)>& check_movable) {
+  for (const RowRef& row : rows) {
+    if (const std::optional<RowRef> other = RowInTheWay(allocator, row)) {
       RETURN_IF_ERROR(check_movable(*other));
       return CannotWait();
     }
-    PlaceOneInTcam(floor, row);
+    PlaceOneInTcam(allocator, row);
   }
   return OkStatus();
 }
 
 std::set<Address> ReservedAddresses(const State& state, TableIndex table) {
   std::set<Address> addresses;
-  const Bytes prefix = IdPrefix(Kind::kReservation, Raw(table));
+  const Bytes prefix = IdPrefix(RecordKind::kReservation, Raw(table));
   for (auto it = state.entities().Seek(prefix); it.within(prefix); it.Next()) {
     for (const Address address : HitIndexesOf(state, DecodeEntry(it.key(), it.value())))
       addresses.insert(address);
@@ -57,18 +57,19 @@ std::set<Address> ReservedAddresses(const State& state, TableIndex table) {
 }
 
 // Refuses a row that reservations cut off from every free address, without a chain of moves.
-Status CheckNotBarred(Floor floor, const std::vector<Tenant>& rows,
+Status CheckNotBarred(AddressAllocator allocator, const std::vector<RowRef>& rows,
                       const std::set<Address>& reserved,
-                      const std::function<Status(const Tenant&)>& check_movable) {
+                      const std::function<Status(const RowRef&)>& check_movable) {
   if (reserved.empty()) return OkStatus();
-  floor.Anchor([&](const Tenant& row) { return !check_movable(row).ok(); });
-  for (const Tenant& row : rows) {
-    if (const auto anchor = AnchorInTheWay(floor, row, reserved)) return check_movable(*anchor);
+  allocator.SetImmovable([&](const RowRef& row) { return !check_movable(row).ok(); });
+  for (const RowRef& row : rows) {
+    if (const auto anchor = AnchorInTheWay(allocator, row, reserved)) return check_movable(*anchor);
   }
   return OkStatus();
 }
 
-// Anchors keep such a move from being planned, but a dependent may arrive while the move is open.
+// Immovable rows keep such a move from being planned, but a dependent may arrive while the move is
+// open.
 Status CheckRowsMayChange(const Program& program, const Entry& old, const Entry& fresh) {
   const bool follows = program[old.table].has(IndexPolicy::kFollow) && !old.reservation;
   if (follows || old.all_indexes != fresh.all_indexes) return OkStatus();
@@ -104,8 +105,8 @@ std::optional<TableIndex> Indexer::Next() {
   return due_.empty() ? std::nullopt : std::optional(due_.begin()->second);
 }
 
-void Indexer::Wish(const Entry& entry, std::vector<Address> addresses) {
-  wishes_[IdOf(entry.table, entry.key)] = std::move(addresses);
+void Indexer::RequestAddresses(const Entry& entry, std::vector<Address> addresses) {
+  requested_addresses_[IdOf(entry.table, entry.key)] = std::move(addresses);
 }
 
 Status Indexer::Place(TableIndex table) {
@@ -113,7 +114,8 @@ Status Indexer::Place(TableIndex table) {
   due_.erase(due_.begin());
   if (!program_[table].index_fields.empty()) RETURN_IF_ERROR(Bind(table, subjects));
   if (!program_[table].hit_index) return OkStatus();
-  if (program_[table].has(IndexPolicy::kExplicit)) RETURN_IF_ERROR(VacateWished(table, subjects));
+  if (program_[table].has(IndexPolicy::kExplicit))
+    RETURN_IF_ERROR(VacateRequested(table, subjects));
   RETURN_IF_ERROR(PlaceSources(table, subjects));
   for (const Subject& subject : subjects) {
     const bool same =
@@ -148,7 +150,8 @@ StatusOr<std::vector<Indexer::Subject>> Indexer::Gather(TableIndex table) {
     // A few bytes of request can ask for millions of keys, so they are counted before they are
     // built.
     keys += static_cast<int64_t>(DeviceKeyCount(edit_.after(), *subject.fresh));
-    if (keys > 4 * device.size) return IsCramped(device, {.inserts = keys}, Mode::kAny).status();
+    if (keys > 4 * device.size)
+      return NeedsBreakBeforeMake(device, {.inserts = keys}, Mode::kAny).status();
     subject.has = DeviceKeysOf(edit_.after(), *subject.fresh);
   }
   return subjects;
@@ -158,12 +161,12 @@ Status Indexer::Bind(TableIndex table, const std::vector<Subject>& subjects) {
   for (const Subject& subject : subjects) {
     const std::set<BytesView> kept(subject.has.begin(), subject.has.end());
     for (const Bytes& key : subject.had) {
-      if (!kept.contains(key)) edit_.Put(IdOf(table, key, Kind::kBinding), std::nullopt);
+      if (!kept.contains(key)) edit_.Put(IdOf(table, key, RecordKind::kBinding), std::nullopt);
     }
   }
   for (const Subject& subject : subjects) {
     for (const Bytes& key : subject.has) {
-      const EntityId id = IdOf(table, key, Kind::kBinding);
+      const EntityId id = IdOf(table, key, RecordKind::kBinding);
       const auto owner = edit_.after().entities().Find(id);
       if (owner == subject.key) continue;
       if (owner) {
@@ -203,18 +206,18 @@ Status Indexer::GiveHandle(Subject& subject) {
 }
 
 // Under the explicit policy, an entry may want an address that another leaves for a new one.
-Status Indexer::VacateWished(TableIndex table, const std::vector<Subject>& subjects) {
-  std::set<Address> wished;
+Status Indexer::VacateRequested(TableIndex table, const std::vector<Subject>& subjects) {
+  std::set<Address> all_requested;
   std::vector<std::pair<const Subject*, Address>> leaving;
   for (const Subject& subject : subjects) {
-    const auto wish = wishes_.find(IdOf(table, subject.key));
-    if (!subject.fresh || wish == wishes_.end()) continue;
-    wished.insert(wish->second.begin(), wish->second.end());
+    const auto requested = requested_addresses_.find(IdOf(table, subject.key));
+    if (!subject.fresh || requested == requested_addresses_.end()) continue;
+    all_requested.insert(requested->second.begin(), requested->second.end());
     const std::vector<Address> held = HitIndexesOf(edit_.after(), *subject.fresh);
-    if (!held.empty() && held != wish->second) leaving.emplace_back(&subject, held[0]);
+    if (!held.empty() && held != requested->second) leaving.emplace_back(&subject, held[0]);
   }
   for (const auto& [subject, address] : leaving) {
-    if (!wished.contains(address)) continue;
+    if (!all_requested.contains(address)) continue;
     if (steps_.mode == Mode::kHitless) {
       return subject->Blame(AlreadyExists(
           "hit index {} is taken by {} until the transaction ends; move that in a transaction of "
@@ -239,13 +242,15 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
   Demand demand;
   for (Subject& subject : subjects) {
     if (!subject.fresh) continue;
-    const auto wished = wishes_.find(IdOf(table, subject.key));
-    std::span<const Address> wish;
-    if (wished != wishes_.end()) wish = wished->second;
-    if (wish.empty() && !subject.had.empty() && !subject.has.empty() && subject.had != subject.has)
+    const auto all_requested = requested_addresses_.find(IdOf(table, subject.key));
+    std::span<const Address> requested;
+    if (all_requested != requested_addresses_.end()) requested = all_requested->second;
+    if (requested.empty() && !subject.had.empty() && !subject.has.empty() &&
+        subject.had != subject.has)
       RETURN_IF_ERROR(subject.Blame(CheckRowsMayChange(program_, *subject.old, *subject.fresh)));
     if (!follows)
-      RETURN_IF_ERROR(subject.Blame(GrantWish(*subject.fresh, subject.has, wish, edit_, leaving)));
+      RETURN_IF_ERROR(
+          subject.Blame(PlaceAsRequested(*subject.fresh, subject.has, requested, edit_, leaving)));
     for (const Bytes& key : subject.has) {
       staying.insert(key);
       if (!addresses_of(key).empty()) continue;
@@ -264,12 +269,12 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
     }
   }
   demand.used = edit_.after().RowsUsed(device_index);
-  RETURN_IF_ERROR(IsCramped(device, demand, Mode::kHitless).status());
+  RETURN_IF_ERROR(NeedsBreakBeforeMake(device, demand, Mode::kHitless).status());
   // Only now, since a full table may have no free handle, which takes a long search to find out.
   for (Subject& subject : subjects) {
     if (follows) RETURN_IF_ERROR(GiveHandle(subject));
   }
-  std::vector<Tenant> rows;
+  std::vector<RowRef> rows;
   for (const BytesView key : arriving) {
     for (uint32_t part = 0, parts = RowCount(device, key); part < parts; ++part)
       rows.push_back({Bytes(key), part});
@@ -282,39 +287,41 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
   return OkStatus();
 }
 
-// The first trial ignores anchors: it is the better one if it meets none, and else names one.
-Status Indexer::PlaceNewRows(TableIndex table, const std::vector<Tenant>& rows, bool rows_leave) {
+// The first trial ignores immovable rows: it is the better one if it meets none, and else names
+// one.
+Status Indexer::PlaceNewRows(TableIndex table, const std::vector<RowRef>& rows, bool rows_leave) {
   const DeviceTableIndex device = program_[table].device_table;
   const bool negotiates = program_[table].has(IndexPolicy::kNegotiate);
-  const auto check = [&](const Tenant& row) {
-    return CheckMovable(edit_.before(), {table, row}, placing_.standing);
+  const auto check = [&](const RowRef& row) {
+    return CheckMovable(edit_.before(), {table, row}, placing_.move_context);
   };
   std::vector<Move> none;
-  Floor floor(edit_, device, none);
-  if (floor.table().memory.kind == MemoryKind::kTcam) {
+  AddressAllocator allocator(edit_, device, none);
+  if (allocator.table().memory.kind == MemoryKind::kTcam) {
     const Shortcuts& shortcuts = steps_.shortcuts;
-    if (shortcuts.fit_only && floor.MovesAreDear()) return PlaceWithoutMoves(floor, rows, check);
+    if (shortcuts.fit_only && allocator.MovesAreDear())
+      return PlaceWithoutMoves(allocator, rows, check);
     if (!shortcuts.fit_only && shortcuts.reserved != nullptr) {
       const auto [it, added] = shortcuts.reserved->try_emplace(table);
       if (added) it->second = ReservedAddresses(edit_.before(), table);
-      RETURN_IF_ERROR(CheckNotBarred(floor, rows, it->second, check));
+      RETURN_IF_ERROR(CheckNotBarred(allocator, rows, it->second, check));
     }
   }
   ASSIGN_OR_RETURN(Trial trial,
                    TryPlacing(edit_.after(), steps_.shortcuts, device, rows, rows_leave, nullptr));
   Status obstacle;
   for (size_t i = 0; i < trial.moves.size() && obstacle.ok(); ++i)
-    obstacle = check(trial.moves[i].tenant);
+    obstacle = check(trial.moves[i].row_ref);
   // Asking for the fewest moves makes each approval bring a waiting transaction nearer its end.
   if (!obstacle.ok() || (negotiates && !trial.moves.empty())) {
     auto around = TryPlacing(edit_.after(), steps_.shortcuts, device, rows, rows_leave,
-                             [&](const Tenant& row) { return !check(row).ok(); });
+                             [&](const RowRef& row) { return !check(row).ok(); });
     if (!around.ok()) return obstacle.ok() ? around.status() : obstacle;
     trial = *std::move(around);
   }
   if (negotiates && !trial.moves.empty()) {
     if (placing_.asked.empty()) placing_.asked = trial.moves;
-    PlaceAnywhere(floor, rows);
+    PlaceAnywhere(allocator, rows);
     return OkStatus();
   }
   for (const Move& move : trial.moves) {
@@ -331,10 +338,10 @@ Status Indexer::Relocate(TableIndex table, const Move& move) {
   Edit step(steps_.state, 0);
   Placing placing{placing_.unix_time_us};
   Indexer indexer(steps_, step, placing);
-  const Bytes key = KeyBehind(step.before(), table, move.tenant.key);
+  const Bytes key = KeyBehind(step.before(), table, move.row_ref.key);
   indexer.NoteDependents(DependentsOf(step.before(), FindEntry(step.before(), table, key).value()));
-  step.Put(TenancyId(program_[move.table], move.to), move.tenant.Encode());
-  step.Put(TenancyId(program_[move.table], move.from), std::nullopt);
+  step.Put(AddressRecordId(program_[move.table], move.to), move.row_ref.Encode());
+  step.Put(AddressRecordId(program_[move.table], move.from), std::nullopt);
   while (const auto dependent = indexer.Next()) RETURN_IF_ERROR(indexer.Place(*dependent));
   return steps_.Add(step);
 }
@@ -346,7 +353,7 @@ void Indexer::MakeApprovedMove(TableIndex table) {
   const DeviceTable& device = program_[program_[table].device_table];
   const Bytes key = KeyBehind(edit_.before(), table, move->row.key);
   NoteDependents(DependentsOf(edit_.before(), FindEntry(edit_.before(), table, key).value()));
-  edit_.Put(TenancyId(device, move->to), move->row.Encode());
+  edit_.Put(AddressRecordId(device, move->to), move->row.Encode());
   Vacate(table, move->from);
   if (device.memory.kind != MemoryKind::kHash) return;
   // A batch in a hash memory is not placed with the fewest moves, so this is what ends it.
@@ -356,8 +363,8 @@ void Indexer::MakeApprovedMove(TableIndex table) {
 }
 
 void Indexer::Vacate(TableIndex table, Address address) {
-  const EntityId id = TenancyId(program_[program_[table].device_table], address);
-  const Tenant row = Tenant::Decode(edit_.after().entities().Find(id).value());
+  const EntityId id = AddressRecordId(program_[program_[table].device_table], address);
+  const RowRef row = RowRef::Decode(edit_.after().entities().Find(id).value());
   edit_.Put(id, std::nullopt);
   if (program_[table].has(IndexPolicy::kFollow)) return;
   placing_.vacated.push_back(

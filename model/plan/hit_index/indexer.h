@@ -5,7 +5,7 @@
 // other, that step copies the dependents, moves the row and removes the old dependents.
 //
 // An address that an edit frees is not used again within it, so no packet that still carries it can
-// meet another entry's dependents. The exception is an explicit wish outside hitless mode.
+// meet another entry's dependents. The exception is an explicit address outside hitless mode.
 #pragma once
 
 #include <map>
@@ -14,7 +14,7 @@
 #include <vector>
 
 #include "model/plan/check/reference_check.h"
-#include "model/plan/hit_index/anchors.h"
+#include "model/plan/hit_index/immovable_rows.h"
 #include "model/plan/rows/steps.h"
 
 namespace interlock {
@@ -22,7 +22,7 @@ namespace interlock {
 // What the edits of one transaction share.
 struct Placing {
   int64_t unix_time_us = 0;
-  Standing standing;
+  MoveContext move_context;
   std::optional<MoveId> approved;
 
   std::vector<Vacated> vacated;
@@ -38,7 +38,7 @@ class Indexer {
 
   const Placing& placing() const { return placing_; }
   // Passes Update::addresses on.
-  void Wish(const Entry& entry, std::vector<Address> addresses);
+  void RequestAddresses(const Entry& entry, std::vector<Address> addresses);
   // Says that a table has updates.
   void Expect(TableIndex table) {
     due_.emplace(-program_[program_[table].device_table].rank, table);
@@ -66,9 +66,9 @@ class Indexer {
   StatusOr<std::vector<Subject>> Gather(TableIndex table);
   Status Bind(TableIndex table, const std::vector<Subject>& subjects);
   Status GiveHandle(Subject& subject);
-  Status VacateWished(TableIndex table, const std::vector<Subject>& subjects);
+  Status VacateRequested(TableIndex table, const std::vector<Subject>& subjects);
   Status PlaceSources(TableIndex table, std::vector<Subject>& subjects);
-  Status PlaceNewRows(TableIndex table, const std::vector<Tenant>& rows, bool rows_leave);
+  Status PlaceNewRows(TableIndex table, const std::vector<RowRef>& rows, bool rows_leave);
   Status Relocate(TableIndex table, const Move& move);
   void MakeApprovedMove(TableIndex table);
   void Vacate(TableIndex table, Address address);
@@ -79,7 +79,7 @@ class Indexer {
   const Program& program_;
   Placing& placing_;
   std::set<std::pair<int, TableIndex>> due_;  // By falling rank.
-  std::map<EntityId, std::vector<Address>> wishes_;
+  std::map<EntityId, std::vector<Address>> requested_addresses_;
   std::map<TableIndex, std::set<Bytes>> disturbed_;       // Keys whose sources have changed.
   std::map<TableIndex, std::vector<size_t>> changes_of_;  // Positions among the edit's changes,
   size_t changes_seen_ = 0;                               // up to this one.

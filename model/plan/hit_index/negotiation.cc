@@ -3,7 +3,7 @@
 #include "model/base/limits.h"
 #include "model/intent/hit_index/hit_indexes.h"
 #include "model/placement/tcam.h"
-#include "model/plan/hit_index/anchors.h"
+#include "model/plan/hit_index/immovable_rows.h"
 #include "model/program/packing.h"
 
 namespace interlock {
@@ -11,7 +11,7 @@ namespace {
 
 RowName MovingRow(const MoveRequest& move) { return {move.entry.table, move.row}; }
 
-Bytes HoldFor(const MoveRequest& move) { return Tenant{move.row.key, Tenant::kHold}.Encode(); }
+Bytes HoldFor(const MoveRequest& move) { return RowRef{move.row.key, RowRef::kHold}.Encode(); }
 
 MoveId NextMove(MoveId id) { return MoveId{Raw(id) + 1}; }
 
@@ -39,7 +39,7 @@ StatusOr<MoveRequest> MoveToAnswer(const State& state, MoveId id) {
 
 std::optional<MoveId> MoveServedBy(const State& state, PendingId id) {
   if (FindPending(state, id).value().depth == 1) return std::nullopt;
-  return std::get<Approve>(WorkOf(state, id).transaction.errand).move;
+  return std::get<Approve>(WorkOf(state, id).transaction.command).move;
 }
 
 StatusOr<PendingId> Negotiation::Park(const Transaction& transaction) {
@@ -49,7 +49,7 @@ StatusOr<PendingId> Negotiation::Park(const Transaction& transaction) {
                   limits::kWaitingTransactions));
   }
   Pending pending{PendingId{edit_.Last(Serial::kPendings) + 1}};
-  if (const auto* approve = std::get_if<Approve>(&transaction.errand)) {
+  if (const auto* approve = std::get_if<Approve>(&transaction.command)) {
     pending.depth = Load(FindMove(edit_.after(), approve->move).value().pending).depth + 1;
     if (pending.depth > limits::kNegotiationDepth) {
       return FailedPrecondition(
@@ -60,7 +60,7 @@ StatusOr<PendingId> Negotiation::Park(const Transaction& transaction) {
     SetApproval(approve->move, pending.id);
   }
   edit_.SetLast(Serial::kPendings, Raw(pending.id));
-  edit_.Put(IdOf(pending.id, Kind::kPendingWork),
+  edit_.Put(IdOf(pending.id, RecordKind::kPendingWork),
             EncodeWork(transaction, RowsNamedBy(edit_.before(), transaction.updates)));
   Save(pending);
   DropOldOutcomes(pending.id);
@@ -83,10 +83,10 @@ Status Negotiation::Ask(PendingId id, const std::vector<Move>& moves) {
   Pending pending = Load(id);
   pending.queued_from = pending.queued_to = MoveId{edit_.Last(Serial::kMoves) + 1};
   for (const Move& move : moves) {
-    const Bytes key = KeyBehind(edit_.after(), table, move.tenant.key);
+    const Bytes key = KeyBehind(edit_.after(), table, move.row_ref.key);
     const MoveRequest request{
         pending.queued_to, id,        FindEntry(edit_.after(), table, key).value(),
-        move.tenant,       move.from, move.to};
+        move.row_ref,      move.from, move.to};
     edit_.Put(IdOf(request.id), EncodeMove(request));
     pending.queued_to = NextMove(request.id);
   }
@@ -107,11 +107,11 @@ const DeviceTable& Negotiation::TableOf(const MoveRequest& move) const {
 // Safe by itself, a move is safe in any order with the other open ones.
 bool Negotiation::IsSafe(const MoveRequest& move) const {
   std::vector<Move> none;
-  const Floor floor(edit_, edit_.program()[move.entry.table].device_table, none);
-  if (floor.At(move.from) != move.row || floor.At(move.to)) return false;
+  const AddressAllocator allocator(edit_, edit_.program()[move.entry.table].device_table, none);
+  if (allocator.At(move.from) != move.row || allocator.At(move.to)) return false;
   if (!CheckMovable(edit_.after(), MovingRow(move), {}).ok()) return false;
-  if (floor.table().memory.kind != MemoryKind::kTcam) return true;
-  const Window window = WindowFor(floor, Precedence(floor.table(), move.row.key));
+  if (allocator.table().memory.kind != MemoryKind::kTcam) return true;
+  const Window window = WindowFor(allocator, Precedence(allocator.table(), move.row.key));
   return window.low <= move.to && move.to < window.high;
 }
 
@@ -126,7 +126,7 @@ void Negotiation::Offer(PendingId id) {
     move.offered_us = now_us_;
     edit_.Put(IdOf(move.id), EncodeMove(move));
     edit_.Put(IdOf(MovingRow(move)), IdOf(move.id));
-    edit_.Put(TenancyId(TableOf(move), move.to), HoldFor(move));
+    edit_.Put(AddressRecordId(TableOf(move), move.to), HoldFor(move));
     pending.open.insert(move.id);
     pending.queued_from = NextMove(move.id);
   }
@@ -146,7 +146,7 @@ void Negotiation::Close(MoveId id) {
   const MoveRequest move = FindMove(edit_.after(), id).value();
   edit_.Put(IdOf(id), std::nullopt);
   edit_.Put(IdOf(MovingRow(move)), std::nullopt);
-  const EntityId destination = TenancyId(TableOf(move), move.to);
+  const EntityId destination = AddressRecordId(TableOf(move), move.to);
   if (edit_.after().entities().Find(destination) == HoldFor(move))
     edit_.Put(destination, std::nullopt);
   Pending pending = Load(move.pending);
@@ -175,7 +175,7 @@ void Negotiation::Finish(PendingId id, const Status& outcome) {
   Withdraw(id);
   const std::optional<MoveId> served = MoveServedBy(edit_.after(), id);
   if (served && FindMove(edit_.after(), *served)) SetApproval(*served, std::nullopt);
-  edit_.Put(IdOf(id, Kind::kPendingWork), std::nullopt);
+  edit_.Put(IdOf(id, RecordKind::kPendingWork), std::nullopt);
   Save({id, outcome.ok() ? Pending::Phase::kCommitted : Pending::Phase::kFailed,
         edit_.after().revision(), outcome});
 }

@@ -8,7 +8,7 @@
 #include "model/base/status.h"
 #include "model/intent/edit.h"
 #include "model/intent/hit_index/pending.h"
-#include "model/placement/floor.h"
+#include "model/placement/address_allocator.h"
 
 namespace interlock {
 

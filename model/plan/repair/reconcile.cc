@@ -7,9 +7,9 @@
 
 namespace interlock {
 
-std::vector<Write> Difference(const Situation& situation, const std::vector<SharedMap>& rows) {
-  const Program& program = *situation.state.program();
-  const std::vector<SharedMap> wanted = DeviceImage(situation);
+std::vector<Write> Difference(const DesiredState& desired, const std::vector<SharedMap>& rows) {
+  const Program& program = *desired.state.program();
+  const std::vector<SharedMap> wanted = DeviceImage(desired);
   std::vector<Write> writes;
   for (size_t i = 0; i < wanted.size(); ++i) {
     auto has = rows[i].Seek();
@@ -31,20 +31,21 @@ std::vector<Write> Difference(const Situation& situation, const std::vector<Shar
   return writes;
 }
 
-StatusOr<Plan> PlanRepair(const Situation& situation, const std::vector<SharedMap>& rows) {
+StatusOr<Plan> PlanRepair(const DesiredState& desired, const std::vector<SharedMap>& rows) {
   const auto rows_used = [&](DeviceTableIndex table) {
     return static_cast<int64_t>(rows[Raw(table)].size()) - 1;  // The default takes no room.
   };
-  const Program& program = *situation.state.program();
-  std::vector<Write> writes = Difference(situation, rows);
-  ASSIGN_OR_RETURN(CrampedTables cramped, FindCramped(program, writes, rows_used, Mode::kAny));
+  const Program& program = *desired.state.program();
+  std::vector<Write> writes = Difference(desired, rows);
+  ASSIGN_OR_RETURN(BreakBeforeMakeTables break_before_make,
+                   FindBreakBeforeMake(program, writes, rows_used, Mode::kAny));
   // A wrong row may stand at a right one's address. The one device with addresses can hold, so
   // packets do not see the gap.
   for (const Write& write : writes) {
-    if (write.address && !write.after) cramped.insert(write.table);
+    if (write.address && !write.after) break_before_make.insert(write.table);
   }
   Plan plan;
-  Order(program, std::move(writes), cramped, plan);
+  Order(program, std::move(writes), break_before_make, plan);
   return plan;
 }
 

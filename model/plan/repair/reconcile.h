@@ -10,10 +10,10 @@
 
 namespace interlock {
 
-// The writes that give a device with `rows` what the situation asks for. It reads all of both.
-std::vector<Write> Difference(const Situation& situation, const std::vector<SharedMap>& rows);
+// The writes that give a device with `rows` what the desired state asks for. It reads all of both.
+std::vector<Write> Difference(const DesiredState& desired, const std::vector<SharedMap>& rows);
 
 // Those writes in order: hitless where there is room.
-StatusOr<Plan> PlanRepair(const Situation& situation, const std::vector<SharedMap>& rows);
+StatusOr<Plan> PlanRepair(const DesiredState& desired, const std::vector<SharedMap>& rows);
 
 }  // namespace interlock

@@ -26,36 +26,36 @@ void StepBack(const Program& program, const std::vector<Write>& writes, Strays& 
 
 Status AddStep(const Program& program, PastStep step, Plan& plan) {
   const auto rows_used = [&](DeviceTableIndex table) { return step.before.RowsUsed(table); };
-  ASSIGN_OR_RETURN(const CrampedTables cramped,
-                   FindCramped(program, step.writes, rows_used, Mode::kAny));
-  Order(program, std::move(step.writes), cramped, plan);
+  ASSIGN_OR_RETURN(const BreakBeforeMakeTables break_before_make,
+                   FindBreakBeforeMake(program, step.writes, rows_used, Mode::kAny));
+  Order(program, std::move(step.writes), break_before_make, plan);
   return OkStatus();
 }
 
 }  // namespace
 
-StatusOr<Plan> PlanResume(const Situation& situation, const std::vector<SharedMap>& rows,
+StatusOr<Plan> PlanResume(const DesiredState& desired, const std::vector<SharedMap>& rows,
                           const EarlierSteps& earlier) {
   Strays strays;
-  for (Write& write : Difference(situation, rows))
+  for (Write& write : Difference(desired, rows))
     strays[{write.table, std::move(write.key)}] = std::move(write.before);
   if (strays.empty()) return Plan();
 
-  const Program& program = *situation.state.program();
-  State after = situation.state;
+  const Program& program = *desired.state.program();
+  State after = desired.state;
   std::vector<PastStep> later;
   while (std::optional<std::vector<Change>> changes = earlier()) {
     PastStep step{after};
     for (const Change& change : *changes)
       step.before.Apply({change.id, change.after, change.before});
-    step.writes = Lower({step.before, situation.down}, {after, situation.down}, *changes);
+    step.writes = Lower({step.before, desired.down}, {after, desired.down}, *changes);
     const auto undone =
         std::count_if(step.writes.begin(), step.writes.end(), [&](const Write& write) {
           const auto stray = strays.find({write.table, write.key});
           return stray != strays.end() && SameRow(program, stray->second, write.before);
         });
     if (undone == std::ssize(strays)) {
-      ASSIGN_OR_RETURN(Plan plan, PlanRepair({after, situation.down}, rows));
+      ASSIGN_OR_RETURN(Plan plan, PlanRepair({after, desired.down}, rows));
       for (; !later.empty(); later.pop_back())
         RETURN_IF_ERROR(AddStep(program, std::move(later.back()), plan));
       return plan;
@@ -64,7 +64,7 @@ StatusOr<Plan> PlanResume(const Situation& situation, const std::vector<SharedMa
     after = step.before;
     later.push_back(std::move(step));
   }
-  return PlanRepair(situation, rows);
+  return PlanRepair(desired, rows);
 }
 
 }  // namespace interlock

@@ -15,7 +15,7 @@ namespace interlock {
 using EarlierSteps = std::function<std::optional<std::vector<Change>>()>;
 
 // The rest of the step that the device is in, and all later ones. PlanRepair() if it is in none.
-StatusOr<Plan> PlanResume(const Situation& situation, const std::vector<SharedMap>& rows,
+StatusOr<Plan> PlanResume(const DesiredState& desired, const std::vector<SharedMap>& rows,
                           const EarlierSteps& earlier);
 
 }  // namespace interlock

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include "model/placement/arrivals.h"
+#include "model/placement/place_rows.h"
 #include "model/program/memory.h"
 #include "model/program/spelling.h"
 #include "model/program/table_code.h"
@@ -12,7 +12,7 @@ namespace interlock {
 namespace {
 
 struct Turnover {
-  std::vector<Tenant> arriving;
+  std::vector<RowRef> arriving;
   std::vector<BytesView> leaving;
 };
 
@@ -21,23 +21,24 @@ bool HasAddress(const Program& program, const Write& write) {
 }
 
 Status CheckDirect(const DeviceTable& table, const Turnover& turnover) {
-  for (const Tenant& tenant : turnover.arriving) {
-    if (DirectAddress(table, tenant.key) < static_cast<uint64_t>(table.size)) continue;
+  for (const RowRef& row_ref : turnover.arriving) {
+    if (DirectAddress(table, row_ref.key) < static_cast<uint64_t>(table.size)) continue;
     return OutOfRange(
         "table {} is a direct memory of {} rows, in which the key ({}) is the address; use a lower "
         "key, or raise its size in the target file",
-        table.name, table.size, SpellKey(table, tenant.key));
+        table.name, table.size, SpellKey(table, row_ref.key));
   }
   return OkStatus();
 }
 
-Status PlaceTurnover(Floor floor, const Turnover& turnover, bool cramped) {
+Status PlaceTurnover(AddressAllocator allocator, const Turnover& turnover, bool break_before_make) {
   const auto evict = [&] {
-    for (const BytesView key : turnover.leaving) floor.Evict(key);
+    for (const BytesView key : turnover.leaving) allocator.Evict(key);
   };
-  if (cramped) evict();
-  RETURN_IF_ERROR(PlaceArrivals(floor, turnover.arriving, !cramped && !turnover.leaving.empty()));
-  if (!cramped) evict();
+  if (break_before_make) evict();
+  RETURN_IF_ERROR(
+      PlaceInMemory(allocator, turnover.arriving, !break_before_make && !turnover.leaving.empty()));
+  if (!break_before_make) evict();
   return OkStatus();
 }
 
@@ -77,16 +78,16 @@ void AddIndexedWrites(const State& before, const State& after, const Write& writ
 
 // Adds the tables of the explicit policy in which one row takes over the address of another, which
 // must then go first.
-void AddHandovers(const Edit& edit, CrampedTables& cramped) {
+void AddHandovers(const Edit& edit, BreakBeforeMakeTables& break_before_make) {
   const Program& program = edit.program();
   for (const Change& change : edit.changes()) {
-    if (KindOf(change.id) != Kind::kTenancy || !change.before || !change.after ||
+    if (KindOf(change.id) != RecordKind::kAddress || !change.before || !change.after ||
         change.before == change.after)
       continue;
     const DeviceTableIndex index = TableWithCode(program, OwnerOf(change.id));
     const DeviceTable& table = program[index];
     if (table.hit_index && program.tables[table.owner].has(IndexPolicy::kExplicit))
-      cramped.insert(index);
+      break_before_make.insert(index);
   }
 }
 
@@ -106,9 +107,10 @@ void DropReservedRows(std::vector<Write>& writes) {
 }  // namespace
 
 StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mode,
-                                      CrampedTables& cramped, Edit& edit, Shortcuts shortcuts) {
+                                      BreakBeforeMakeTables& break_before_make, Edit& edit,
+                                      Shortcuts shortcuts) {
   const Program& program = edit.program();
-  AddHandovers(edit, cramped);
+  AddHandovers(edit, break_before_make);
   std::map<DeviceTableIndex, Turnover> turnovers;
   for (const Write& write : writes) {
     if (!HasAddress(program, write) || program[write.table].hit_index ||
@@ -130,18 +132,19 @@ StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mod
         !turnover.leaving.empty()) {
       Edit trial(edit.after(), turnover.arriving.size());
       std::vector<Move> ignored;
-      if (!PlaceTurnover({trial, index, ignored, shortcuts}, turnover, cramped.contains(index))
+      if (!PlaceTurnover({trial, index, ignored, shortcuts}, turnover,
+                         break_before_make.contains(index))
                .ok())
-        cramped.insert(index);
+        break_before_make.insert(index);
     }
-    RETURN_IF_ERROR(
-        PlaceTurnover({edit, index, moves, shortcuts}, turnover, cramped.contains(index)));
+    RETURN_IF_ERROR(PlaceTurnover({edit, index, moves, shortcuts}, turnover,
+                                  break_before_make.contains(index)));
   }
   return moves;
 }
 
-void AddressWrites(const Situation& before, const State& after, const std::vector<Move>& moves,
-                   const CrampedTables& cramped, std::vector<Write>& writes) {
+void AddressWrites(const DesiredState& before, const State& after, const std::vector<Move>& moves,
+                   const BreakBeforeMakeTables& break_before_make, std::vector<Write>& writes) {
   const Program& program = *after.program();
   const auto keyed = [&](const Write& write) { return !HasAddress(program, write); };
   if (moves.empty() && std::all_of(writes.begin(), writes.end(), keyed))
@@ -149,18 +152,19 @@ void AddressWrites(const Situation& before, const State& after, const std::vecto
 
   std::vector<Write> addressed;
   RowFinder finder(before);
-  std::map<std::pair<DeviceTableIndex, Tenant>, Address> moved_to;
+  std::map<std::pair<DeviceTableIndex, RowRef>, Address> moved_to;
   std::set<std::pair<DeviceTableIndex, BytesView>> gone_first;
   for (const Write& write : writes) {
-    if (!write.after && cramped.contains(write.table)) gone_first.emplace(write.table, write.key);
+    if (!write.after && break_before_make.contains(write.table))
+      gone_first.emplace(write.table, write.key);
   }
   for (const Move& move : moves) {
-    if (gone_first.contains({move.table, move.tenant.key})) continue;
-    moved_to[{move.table, move.tenant}] = move.to;
-    const Write insert{move.table, move.tenant.key, std::nullopt,
-                       finder.Find(move.table, move.tenant.key)};
+    if (gone_first.contains({move.table, move.row_ref.key})) continue;
+    moved_to[{move.table, move.row_ref}] = move.to;
+    const Write insert{move.table, move.row_ref.key, std::nullopt,
+                       finder.Find(move.table, move.row_ref.key)};
     if (!insert.after) continue;
-    const Bytes row_key = RowKeys(program[move.table], move.tenant.key)[move.tenant.part];
+    const Bytes row_key = RowKeys(program[move.table], move.row_ref.key)[move.row_ref.part];
     addressed.push_back(AtAddress(insert, row_key, move.to));
     addressed.back().moves = true;
     addressed.push_back(AtAddress(insert.Undo(), row_key, move.from));
@@ -192,14 +196,14 @@ void AddressWrites(const Situation& before, const State& after, const std::vecto
   DropReservedRows(writes);
 }
 
-std::vector<SharedMap> DeviceImage(const Situation& situation) {
-  const Program& program = *situation.state.program();
+std::vector<SharedMap> DeviceImage(const DesiredState& desired) {
+  const Program& program = *desired.state.program();
   std::vector<SharedMap> tables(program.device_tables.size());
   for (size_t i = 0; i < tables.size(); ++i) {
     tables[i].Put({}, EncodeRow({program.device_tables[i].initial_default}));
   }
-  LowerAll(situation, [&](std::vector<Write>& writes) {
-    AddressWrites(situation, situation.state, {}, {}, writes);
+  LowerAll(desired, [&](std::vector<Write>& writes) {
+    AddressWrites(desired, desired.state, {}, {}, writes);
     for (const Write& write : writes)
       tables[Raw(write.table)].Put(write.Place(), EncodeRow(*write.after));
   });

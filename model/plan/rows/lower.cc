@@ -28,11 +28,11 @@ struct DeviceGroup {
   std::vector<MemberId> slots;
 };
 
-// The rows of one situation.
+// The rows of one desired state.
 class Lowering {
  public:
-  Lowering(const Situation& situation, bool keys_only)
-      : situation_(situation), program_(*situation.state.program()), keys_only_(keys_only) {}
+  Lowering(const DesiredState& desired, bool keys_only)
+      : desired_(desired), program_(*desired.state.program()), keys_only_(keys_only) {}
 
   // A default has its row even without a record.
   std::optional<Row> RowOf(const Entry& entry) {
@@ -49,16 +49,16 @@ class Lowering {
         entry.target);
     if (program_.files.device) return Row{.call = std::move(call), .meter = entry.meter};
     return Row{.call = std::move(call),
-               .arrival = entry.arrival,
+               .insert_order = entry.insert_order,
                .meter = entry.meter,
                .stamps = entry.stamps};
   }
 
-  const State& state() const { return situation_.state; }
+  const State& state() const { return desired_.state; }
 
   DeviceGroup OnDevice(const Group& group) const {
     return {group.device_id, group.first_slot,
-            LiveSlots(program_[group.profile], group, situation_.down)};
+            LiveSlots(program_[group.profile], group, desired_.down)};
   }
 
   std::optional<Row> NativeRowOf(const Group& group) {
@@ -94,11 +94,11 @@ class Lowering {
   template <typename Make>
   const Call& Remembered(const EntityId& id, const Make& make) {
     const auto [it, added] = calls_.try_emplace(id);
-    if (added) it->second = make(situation_.state.entities().Find(id).value());
+    if (added) it->second = make(desired_.state.entities().Find(id).value());
     return it->second;
   }
 
-  const Situation& situation_;
+  const DesiredState& desired_;
   const Program& program_;
   const bool keys_only_;
   absl::flat_hash_map<EntityId, Call> calls_;  // How a row points at each member and group.
@@ -124,10 +124,10 @@ void MergeHandovers(const Program& program, const std::set<DeviceTableIndex>& ta
   });
 }
 
-// Collects the writes between two situations.
+// Collects the writes between two desired states.
 class Differ {
  public:
-  Differ(const Situation& before, const Situation& after, bool keys_only = false)
+  Differ(const DesiredState& before, const DesiredState& after, bool keys_only = false)
       : program_(*after.state.program()), before_(before, keys_only), after_(after, keys_only) {}
 
   void Add(BytesView id, std::optional<BytesView> before, std::optional<BytesView> after) {
@@ -139,17 +139,17 @@ class Differ {
       const Entry entry = DecodeEntry(id, after.value_or(""));
       const Table& table = program_[entry.table];
       if (table.indexed() && !entry.key.empty()) return AddIndexed(entry.table, entry.key);
-      if (KindOf(id) == Kind::kReservation) handovers_.insert(table.device_table);
+      if (KindOf(id) == RecordKind::kReservation) handovers_.insert(table.device_table);
       const bool had_row = before || entry.key.empty();
       Emit(table.device_table, entry.key,
            had_row ? before_.RowOf(DecodeEntry(id, before.value_or(""))) : std::nullopt,
            after_.RowOf(entry));
-    } else if (KindOf(id) == Kind::kBinding || KindOf(id) == Kind::kTenancy) {
+    } else if (KindOf(id) == RecordKind::kBinding || KindOf(id) == RecordKind::kAddress) {
       if (before) AddOwner(id, *before, before_.state());
       if (after) AddOwner(id, *after, after_.state());
     } else if (IsGroup(id)) {
       AddGroup(id, std::get<Group>(decode(before)), std::get<Group>(decode(after)));
-    } else if (KindOf(id) == Kind::kMember || KindOf(id) == Kind::kAutomaticMember) {
+    } else if (KindOf(id) == RecordKind::kMember || KindOf(id) == RecordKind::kAutomaticMember) {
       const auto member = std::get<Member>(decode(after ? after : before));
       const auto row = [&](std::optional<BytesView> record) {
         return record ? std::optional(Row{std::get<Member>(decode(record)).call}) : std::nullopt;
@@ -181,14 +181,14 @@ class Differ {
     write.after = std::move(after);
   }
 
-  // The entry whose rows a binding or a tenancy is about.
+  // The entry whose rows a binding or an address record is about.
   void AddOwner(BytesView id, BytesView record, const State& state) {
-    if (KindOf(id) == Kind::kBinding) return AddIndexed(TableIndex{OwnerOf(id)}, record);
+    if (KindOf(id) == RecordKind::kBinding) return AddIndexed(TableIndex{OwnerOf(id)}, record);
     const DeviceTable& table = program_[TableWithCode(program_, OwnerOf(id))];
     if (!table.hit_index) return;
     const TableIndex index{table.owner};
-    const Tenant tenant = Tenant::Decode(record);
-    if (tenant.part != Tenant::kHold) AddIndexed(index, KeyBehind(state, index, tenant.key));
+    const RowRef row_ref = RowRef::Decode(record);
+    if (row_ref.part != RowRef::kHold) AddIndexed(index, KeyBehind(state, index, row_ref.key));
   }
 
   // Deletes all of an entry's old rows and inserts all its new ones; Finish() cancels what stays.
@@ -285,7 +285,7 @@ EntityId SourceOf(const State& state, const DeviceTable& table, BytesView key) {
 
 }  // namespace
 
-std::vector<Write> Lower(const Situation& before, const Situation& after,
+std::vector<Write> Lower(const DesiredState& before, const DesiredState& after,
                          std::span<const Change> changes) {
   Differ differ(before, after);
   differ.writes().reserve(changes.size());
@@ -303,20 +303,20 @@ std::vector<Write> Lower(const Situation& before, const Situation& after,
   return std::move(differ.Finish());
 }
 
-std::vector<Write> LowerKeys(const Situation& before, const Situation& after,
+std::vector<Write> LowerKeys(const DesiredState& before, const DesiredState& after,
                              std::span<const Change> changes) {
   Differ differ(before, after, /*keys_only=*/true);
   for (const Change& change : changes) differ.Add(change.id, change.before, change.after);
   return std::move(differ.Finish());
 }
 
-void LowerAll(const Situation& situation, const std::function<void(std::vector<Write>&)>& take) {
+void LowerAll(const DesiredState& desired, const std::function<void(std::vector<Write>&)>& take) {
   constexpr size_t kWritesAtATime = 64;
-  const State nothing(situation.state.program(), 0);
-  const Situation empty{nothing, situation.down};
-  Differ differ(empty, situation);
-  const SharedMap& entities = situation.state.entities();
-  for (auto it = entities.Seek(); it.valid() && KindOf(it.key()) <= Kind::kNote; it.Next()) {
+  const State nothing(desired.state.program(), 0);
+  const DesiredState empty{nothing, desired.down};
+  Differ differ(empty, desired);
+  const SharedMap& entities = desired.state.entities();
+  for (auto it = entities.Seek(); it.valid() && KindOf(it.key()) <= RecordKind::kNote; it.Next()) {
     differ.Add(it.key(), std::nullopt, it.value());
     if (differ.writes().size() < kWritesAtATime) continue;
     take(differ.Finish());
@@ -326,11 +326,11 @@ void LowerAll(const Situation& situation, const std::function<void(std::vector<W
 }
 
 std::optional<Row> RowFinder::Find(DeviceTableIndex table, BytesView key) {
-  const State& state = situation_.state;
+  const State& state = desired_.state;
   if (const EntityId id = SourceOf(state, (*state.program())[table], key);
       lowered_.insert(id).second) {
-    const Situation empty{nothing_, situation_.down};
-    Differ differ(empty, situation_);
+    const DesiredState empty{nothing_, desired_.down};
+    Differ differ(empty, desired_);
     differ.Add(id, std::nullopt, state.entities().Find(id));
     for (Write& write : differ.writes())
       rows_[{write.table, std::move(write.key)}] = std::move(*write.after);

@@ -17,34 +17,34 @@
 namespace interlock {
 
 // All that a device's rows follow from.
-struct Situation {
+struct DesiredState {
   const State& state;
   const PortSet& down;
 };
 
-// The writes, in no safe order yet, that take some entities from one situation to another. They
+// The writes, in no safe order yet, that take some entities from one desired state to another. They
 // include those of the entries that hold a changed group's size. An entry's rows have its device
 // keys; see hit_indexes.h.
-std::vector<Write> Lower(const Situation& before, const Situation& after,
+std::vector<Write> Lower(const DesiredState& before, const DesiredState& after,
                          std::span<const Change> changes);
 
 // The same, for a caller that asks only which keys come and go. It may leave out modifies, and the
 // arguments of an entry that names a group, so its work does not depend on a group's entries.
-std::vector<Write> LowerKeys(const Situation& before, const Situation& after,
+std::vector<Write> LowerKeys(const DesiredState& before, const DesiredState& after,
                              std::span<const Change> changes);
 
 // Hands `take` the writes that fill an empty device, a few at a time.
-void LowerAll(const Situation& situation, const std::function<void(std::vector<Write>&)>& take);
+void LowerAll(const DesiredState& desired, const std::function<void(std::vector<Write>&)>& take);
 
 // Finds a row by its key, whichever entity it stands for.
 class RowFinder {
  public:
-  explicit RowFinder(const Situation& situation)
-      : situation_(situation), nothing_(situation.state.program(), 0) {}
+  explicit RowFinder(const DesiredState& desired)
+      : desired_(desired), nothing_(desired.state.program(), 0) {}
   std::optional<Row> Find(DeviceTableIndex table, BytesView key);
 
  private:
-  const Situation& situation_;
+  const DesiredState& desired_;
   const State nothing_;
   std::set<EntityId> lowered_;
   std::map<std::pair<DeviceTableIndex, Bytes>, Row> rows_;

@@ -17,9 +17,9 @@ struct Position {
   int rank;
   Turn turn;
   int32_t precedence;
-  // Orders the rows of one priority for a device that breaks ties by arrival. To any other the
+  // Orders the rows of one priority for a device that breaks ties by insert order. To any other the
   // winner among them is undefined, so they share a batch.
-  int64_t arrival;
+  int64_t insert_order;
   size_t write;
 
   auto stage() const { return std::tie(phase, rank); }
@@ -27,7 +27,8 @@ struct Position {
   auto operator<=>(const Position&) const = default;
 };
 
-Position PositionOf(const Program& program, const Write& write, size_t index, bool cramped) {
+Position PositionOf(const Program& program, const Write& write, size_t index,
+                    bool break_before_make) {
   const DeviceTable& table = program[write.table];
   // Moves keep their own order, one write to a batch. Those of rows with a hit index have a step
   // each, in which they need a stage for the copy and one for the clearing.
@@ -39,22 +40,23 @@ Position PositionOf(const Program& program, const Write& write, size_t index, bo
   const int32_t precedence =
       tcam ? -static_cast<int32_t>(*write.address) : Precedence(table, write.key);
   if (write.after) {
-    const auto arrival = static_cast<int64_t>(write.after->arrival);
-    return {Phase::kAdd, table.rank, Turn::kInsertOrDelete, -precedence, arrival, index};
+    const auto insert_order = static_cast<int64_t>(write.after->insert_order);
+    return {Phase::kAdd, table.rank, Turn::kInsertOrDelete, -precedence, insert_order, index};
   }
-  const auto arrival = static_cast<int64_t>(write.before->arrival);
-  const Phase phase = cramped ? Phase::kMakeRoom : Phase::kDelete;
-  return {phase, -table.rank, Turn::kInsertOrDelete, precedence, -arrival, index};
+  const auto insert_order = static_cast<int64_t>(write.before->insert_order);
+  const Phase phase = break_before_make ? Phase::kMakeRoom : Phase::kDelete;
+  return {phase, -table.rank, Turn::kInsertOrDelete, precedence, -insert_order, index};
 }
 
 }  // namespace
 
-void Order(const Program& program, std::vector<Write> writes, const CrampedTables& cramped,
-           Plan& plan) {
+void Order(const Program& program, std::vector<Write> writes,
+           const BreakBeforeMakeTables& break_before_make, Plan& plan) {
   std::vector<Position> positions;
   positions.reserve(writes.size());
   for (size_t i = 0; i < writes.size(); ++i) {
-    positions.push_back(PositionOf(program, writes[i], i, cramped.contains(writes[i].table)));
+    positions.push_back(
+        PositionOf(program, writes[i], i, break_before_make.contains(writes[i].table)));
   }
   if (!std::is_sorted(positions.begin(), positions.end())) {
     std::sort(positions.begin(), positions.end());

@@ -16,8 +16,8 @@
 
 namespace interlock {
 
-// Appends the stages to `plan`. A cramped table's deletes go before everything else.
-void Order(const Program& program, std::vector<Write> writes, const CrampedTables& cramped,
-           Plan& plan);
+// Appends the stages to `plan`. A break-before-make table's deletes go before everything else.
+void Order(const Program& program, std::vector<Write> writes,
+           const BreakBeforeMakeTables& break_before_make, Plan& plan);
 
 }  // namespace interlock

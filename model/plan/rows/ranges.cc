@@ -27,12 +27,12 @@ class RangeAllocator {
         held_(edit.before().RangesOf(profile)),
         slides_(slides) {}
 
-  void Run(const std::vector<Resize>& resizes, const Demand& demand, bool cramped) {
-    cramped_ = cramped;
+  void Run(const std::vector<Resize>& resizes, const Demand& demand, bool break_before_make) {
+    break_before_make_ = break_before_make;
     if (held_.empty() && FitWhereTheyAre(resizes)) return;
     spare_ = table_.size - demand.used - demand.inserts;
     for (const Resize& resize : resizes) {
-      if (!cramped_ || resize.size > resize.old_size) continue;
+      if (!break_before_make_ || resize.size > resize.old_size) continue;
       Release({resize.first, resize.old_size, resize.group});
       if (resize.size > 0) Hold({resize.first, resize.size, resize.group});
     }
@@ -209,11 +209,11 @@ class RangeAllocator {
     } else {
       firsts_[range.group] = first;
     }
-    // Only the range that the group has on the device so far has rows to move. In a cramped table
-    // the plan is not hitless anyway, and goes straight to the end.
+    // Only the range that the group has on the device so far has rows to move. In a
+    // break-before-make table the plan is not hitless anyway, and goes straight to the end.
     const auto [it, added] = on_device_.try_emplace(range.group);
     if (added) it->second = edit_.before().Find(range.group);
-    if (cramped_ || !it->second) return;
+    if (break_before_make_ || !it->second) return;
     auto& group = std::get<Group>(*it->second);
     if (group.slots.empty() || group.first_slot != range.first) return;
     Change& slide = slides_.emplace_back(Change{range.group, EncodeRecord(group)});
@@ -225,7 +225,7 @@ class RangeAllocator {
   const DeviceTable& table_;
   SharedMap held_;
   std::vector<Change>& slides_;
-  bool cramped_ = false;
+  bool break_before_make_ = false;
   int64_t spare_ = 0;                    // Slots beyond what the growth needs, for copies.
   std::map<EntityId, uint64_t> firsts_;  // Where the groups that have moved or grown end up.
   std::set<uint64_t> left_behind_;       // The old ranges of groups that are copied.
@@ -256,9 +256,10 @@ StatusOr<std::vector<Change>> PlaceRanges(Edit& edit, Mode mode, bool fit_only) 
       const auto growth = static_cast<int64_t>(resize.size - resize.old_size);
       (growth > 0 ? demand.inserts : demand.deletes) += std::abs(growth);
     }
-    ASSIGN_OR_RETURN(const bool cramped, IsCramped(program[table], demand, mode));
+    ASSIGN_OR_RETURN(const bool break_before_make,
+                     NeedsBreakBeforeMake(program[table], demand, mode));
     if (!fit_only || !RangesAlwaysFit(program, table))
-      RangeAllocator(edit, profile, slides).Run(list, demand, cramped);
+      RangeAllocator(edit, profile, slides).Run(list, demand, break_before_make);
   }
   return slides;
 }

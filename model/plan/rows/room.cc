@@ -6,7 +6,7 @@
 
 namespace interlock {
 
-StatusOr<bool> IsCramped(const DeviceTable& table, const Demand& demand, Mode mode) {
+StatusOr<bool> NeedsBreakBeforeMake(const DeviceTable& table, const Demand& demand, Mode mode) {
   const int64_t free = table.size - demand.used;
   if (demand.inserts - demand.deletes > free) {
     return Exhausted(
@@ -23,9 +23,9 @@ StatusOr<bool> IsCramped(const DeviceTable& table, const Demand& demand, Mode mo
   return demand.inserts > free;
 }
 
-StatusOr<CrampedTables> FindCramped(const Program& program, const std::vector<Write>& writes,
-                                    const std::function<int64_t(DeviceTableIndex)>& rows_used,
-                                    Mode mode) {
+StatusOr<BreakBeforeMakeTables> FindBreakBeforeMake(
+    const Program& program, const std::vector<Write>& writes,
+    const std::function<int64_t(DeviceTableIndex)>& rows_used, Mode mode) {
   std::map<DeviceTableIndex, Demand> demands;
   for (const Write& write : writes) {
     if (write.before && write.after) continue;
@@ -33,16 +33,17 @@ StatusOr<CrampedTables> FindCramped(const Program& program, const std::vector<Wr
     (write.after ? demand.inserts : demand.deletes) +=
         write.address ? 1 : RowCount(program[write.table], write.key);
   }
-  CrampedTables cramped;
+  BreakBeforeMakeTables break_before_make;
   for (auto& [table, demand] : demands) {
     demand.used = rows_used(table);
-    ASSIGN_OR_RETURN(const bool is_cramped, IsCramped(program[table], demand, Mode::kAny));
-    if (is_cramped) cramped.insert(table);
+    ASSIGN_OR_RETURN(const bool breaks_first,
+                     NeedsBreakBeforeMake(program[table], demand, Mode::kAny));
+    if (breaks_first) break_before_make.insert(table);
   }
   // Only now, since another mode is no cure if some table is full.
-  for (const DeviceTableIndex table : cramped)
-    RETURN_IF_ERROR(IsCramped(program[table], demands[table], mode).status());
-  return cramped;
+  for (const DeviceTableIndex table : break_before_make)
+    RETURN_IF_ERROR(NeedsBreakBeforeMake(program[table], demands[table], mode).status());
+  return break_before_make;
 }
 
 }  // namespace interlock

@@ -12,7 +12,7 @@
 namespace interlock {
 
 // The tables that cannot hold their old and new rows at once, so that their deletes go first.
-using CrampedTables = std::set<DeviceTableIndex>;
+using BreakBeforeMakeTables = std::set<DeviceTableIndex>;
 
 struct Demand {
   int64_t used = 0;
@@ -20,12 +20,13 @@ struct Demand {
   int64_t deletes = 0;
 };
 
-// Whether the table is cramped. Refuses if it would end up too full, or is cramped in hitless mode.
-StatusOr<bool> IsCramped(const DeviceTable& table, const Demand& demand, Mode mode);
+// Whether the table is break-before-make. Refuses if it would end up too full, or is
+// break-before-make in hitless mode.
+StatusOr<bool> NeedsBreakBeforeMake(const DeviceTable& table, const Demand& demand, Mode mode);
 
 // The same for all tables. `rows_used` gives a table's rows before the writes.
-StatusOr<CrampedTables> FindCramped(const Program& program, const std::vector<Write>& writes,
-                                    const std::function<int64_t(DeviceTableIndex)>& rows_used,
-                                    Mode mode);
+StatusOr<BreakBeforeMakeTables> FindBreakBeforeMake(
+    const Program& program, const std::vector<Write>& writes,
+    const std::function<int64_t(DeviceTableIndex)>& rows_used, Mode mode);
 
 }  // namespace interlock

@@ -8,7 +8,7 @@
 
 #include "model/device/plan.h"
 #include "model/intent/edit.h"
-#include "model/placement/floor.h"
+#include "model/placement/address_allocator.h"
 #include "model/plan/rows/lower.h"
 #include "model/plan/rows/room.h"
 
@@ -17,11 +17,11 @@ namespace interlock {
 struct Step {
   std::vector<Change> changes;
   std::vector<Move> moves;  // Of rows that have no hit index.
-  CrampedTables cramped;
+  BreakBeforeMakeTables break_before_make;
 };
 
 // Appends a step's writes, which Lower() gave, to a plan.
-void AddToPlan(const Step& step, const Situation& before, const State& after,
+void AddToPlan(const Step& step, const DesiredState& before, const State& after,
                std::vector<Write> writes, Plan& plan);
 
 struct Steps {

@@ -31,7 +31,7 @@ class Unlinker {
       for (Referent& referent : ReferencesOf(program_, old))
         users_[std::move(referent)].push_back(&change);
       const auto table = ReferencedTableOf(program_, old);
-      if (!change.after && table && step.cramped.contains(*table)) Remove(change);
+      if (!change.after && table && step.break_before_make.contains(*table)) Remove(change);
     }
   }
 
@@ -97,7 +97,7 @@ Status AddAfterUnlinking(Edit& edit, Steps& steps) {
   const State before = steps.state;
   const size_t stages = steps.plan.stages.size();
   RETURN_IF_ERROR(steps.Add(edit));
-  if (steps.steps.back().cramped.empty()) return OkStatus();
+  if (steps.steps.back().break_before_make.empty()) return OkStatus();
   ASSIGN_OR_RETURN(std::optional<Edit> unlinking, Unlinker(before, steps.steps.back()).Run());
   if (!unlinking) return OkStatus();
 

@@ -8,22 +8,23 @@
 
 #include "model/intent/hit_index/hit_indexes.h"
 #include "model/intent/hit_index/named_rows.h"
-#include "model/plan/updates/blanks.h"
 #include "model/plan/updates/drafter.h"
+#include "model/plan/updates/placeholders.h"
 
 namespace interlock {
 namespace {
 
-const Blank* IndexBlankOf(const Update& update) {
-  const auto found =
-      std::find_if(update.blanks.begin(), update.blanks.end(),
-                   [](const Blank& blank) { return blank.place == Blank::Place::kHitIndex; });
-  return found != update.blanks.end() ? &*found : nullptr;
+const Placeholder* IndexPlaceholderOf(const Update& update) {
+  const auto found = std::find_if(update.placeholders.begin(), update.placeholders.end(),
+                                  [](const Placeholder& placeholder) {
+                                    return placeholder.place == Placeholder::Place::kHitIndex;
+                                  });
+  return found != update.placeholders.end() ? &*found : nullptr;
 }
 
 class Drafting {
  public:
-  Drafting(std::span<const Update> updates, FilledBlanks filled, Edit& edit, Indexer& indexer)
+  Drafting(std::span<const Update> updates, FilledPlaceholders filled, Edit& edit, Indexer& indexer)
       : updates_(updates),
         edit_(edit),
         program_(edit.program()),
@@ -52,7 +53,7 @@ class Drafting {
 
  private:
   const Entity& EntityOf(size_t i) const {
-    return updates_[i].blanks.empty() ? updates_[i].entity : filled_.at(i);
+    return updates_[i].placeholders.empty() ? updates_[i].entity : filled_.at(i);
   }
 
   Status RefuseIndex() const {
@@ -63,7 +64,7 @@ class Drafting {
   Status FoldPlain(size_t i) {
     const Update& update = updates_[i];
     RETURN_IF_ERROR(drafter_.Fold(update, EntityOf(i), i));
-    if (!update.addresses.empty() || IndexBlankOf(update) != nullptr) return RefuseIndex();
+    if (!update.addresses.empty() || IndexPlaceholderOf(update) != nullptr) return RefuseIndex();
     if (update.op == Op::kReserve)
       AddGrant(i, std::get<Entry>(edit_.after().Find(drafter_.folded()).value()));
     return OkStatus();
@@ -82,8 +83,8 @@ class Drafting {
       const std::optional<Entry> entry = FindEntry(edit_.after(), table, keys[k]);
       if (entry && update.op != Op::kDelete && update.op != Op::kForget)
         AddGrant(positions[k], *entry);
-      if (const Blank* blank = IndexBlankOf(update))
-        RETURN_IF_ERROR(InUpdate(positions[k], Name(blank->name, table, keys[k])));
+      if (const Placeholder* placeholder = IndexPlaceholderOf(update))
+        RETURN_IF_ERROR(InUpdate(positions[k], Name(placeholder->name, table, keys[k])));
     }
     return OkStatus();
   }
@@ -91,18 +92,18 @@ class Drafting {
   Status FoldIndexed(TableIndex table, size_t i) {
     const Update& update = updates_[i];
     Entity entity = EntityOf(i);
-    for (const Blank& blank : update.blanks) {
-      const auto value = index_values_.find(blank.name);
+    for (const Placeholder& placeholder : update.placeholders) {
+      const auto value = index_values_.find(placeholder.name);
       if (value != index_values_.end())
-        RETURN_IF_ERROR(FillIndexField(program_, entity, blank, value->second));
+        RETURN_IF_ERROR(FillIndexField(program_, entity, placeholder, value->second));
     }
     if (update.op == Op::kInsert || update.op == Op::kUpsert)
       InheritFromTwin(std::get<Entry>(entity));
     RETURN_IF_ERROR(drafter_.Fold(update, entity, i));
     const Entry folded{table, drafter_.folded().substr(kIdPrefixBytes)};
     if (!program_[table].hit_index || folded.key.empty())
-      return update.addresses.empty() && IndexBlankOf(update) == nullptr ? OkStatus()
-                                                                         : RefuseIndex();
+      return update.addresses.empty() && IndexPlaceholderOf(update) == nullptr ? OkStatus()
+                                                                               : RefuseIndex();
     if (update.addresses.empty()) return OkStatus();
     if (update.op == Op::kCommit && program_[table].has(IndexPolicy::kExplicit)) {
       const auto held =
@@ -113,7 +114,7 @@ class Drafting {
             Describe(program_, IdOf(folded)), fmt::join(held, ", "));
       }
     }
-    indexer_.Wish(folded, update.addresses);
+    indexer_.RequestAddresses(folded, update.addresses);
     return OkStatus();
   }
 
@@ -190,7 +191,7 @@ std::optional<TableIndex> IndexedTableOf(const State& state, const Update& updat
 
 StatusOr<Drafted> Draft(std::span<const Update> updates, const std::function<bool(size_t)>& chosen,
                         Edit& edit, Indexer& indexer) {
-  ASSIGN_OR_RETURN(FilledBlanks filled, FillBlanks(edit.before(), updates));
+  ASSIGN_OR_RETURN(FilledPlaceholders filled, FillPlaceholders(edit.before(), updates));
   return Drafting(updates, std::move(filled), edit, indexer).Run(chosen);
 }
 

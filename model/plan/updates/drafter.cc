@@ -13,12 +13,12 @@
 namespace interlock {
 namespace {
 
-// An arrival is the revision and then the update's position.
+// An insert order is the revision and then the update's position.
 constexpr int kPositionBits = 22;
 static_assert(limits::kUpdates < size_t{1} << kPositionBits);
 
 bool IsLearned(const Program& program, const Change& change) {
-  return KindOf(change.id) == Kind::kEntry && change.after &&
+  return KindOf(change.id) == RecordKind::kEntry && change.after &&
          program.tables[OwnerOf(change.id)].learns && DecodeEntry(change.id, *change.after).learned;
 }
 
@@ -36,7 +36,7 @@ Status CheckExistence(const Program& program, Op op, const Change& change) {
 }
 
 bool HasReservations(const State& state) {
-  const Bytes kind(1, static_cast<char>(Kind::kReservation));
+  const Bytes kind(1, static_cast<char>(RecordKind::kReservation));
   return state.entities().Seek(kind).within(kind);
 }
 
@@ -96,7 +96,7 @@ Status Drafter::Patch(const Update& update, const Entity& given) {
 
 Status Drafter::CheckUnreserved(const Entry& entry) const {
   if (!any_reservation_) return OkStatus();
-  const auto held = edit_.after().Find(IdOf(entry.table, entry.key, Kind::kReservation));
+  const auto held = edit_.after().Find(IdOf(entry.table, entry.key, RecordKind::kReservation));
   if (!held) return OkStatus();
   return AlreadyExists("reservation {} holds the key of {}; commit or forget that first",
                        Raw(std::get<Entry>(*held).reservation->id),
@@ -145,10 +145,10 @@ Status Drafter::EndReservation(const Update& update, const Entry& given) {
   RETURN_IF_ERROR(Write(Op::kDelete, *entry));
   if (update.op == Op::kForget) return OkStatus();
   entry->reservation.reset();
-  entry->arrival = 0;
+  entry->insert_order = 0;
   if (given.target != Target()) entry->target = given.target;
   if (given.meter) entry->meter = given.meter;
-  if (given.remarks != Remarks()) entry->remarks = given.remarks;
+  if (given.metadata != Metadata()) entry->metadata = given.metadata;
   if (entry->target == Target())
     return Invalid("reservation {} was made without an action; give the commit an entry with one",
                    number);
@@ -238,11 +238,11 @@ void Drafter::StampCells(Entry& entry) const {
 }
 
 // An entry that comes back from an earlier revision gets its old place among ties.
-uint64_t Drafter::ArrivalFor(const Entry& entry) const {
+uint64_t Drafter::InsertOrderFor(const Entry& entry) const {
   const uint64_t now = edit_.after().revision() << kPositionBits;
-  if (entry.arrival != 0 && entry.arrival < now) return entry.arrival;
+  if (entry.insert_order != 0 && entry.insert_order < now) return entry.insert_order;
   const auto old = Old<Entry>();
-  return old ? old->arrival : now | position_;
+  return old ? old->insert_order : now | position_;
 }
 
 Drafter::Record Drafter::Choose(Entry entry) {
@@ -250,11 +250,11 @@ Drafter::Record Drafter::Choose(Entry entry) {
   if (table.stateful) StampCells(entry);
   if ((entry.target == Target() && !entry.reservation) ||
       (entry.key.empty() && entry.target == Target(table.initial_default) && entry.stamps.empty() &&
-       entry.remarks == Remarks())) {
+       entry.metadata == Metadata())) {
     return std::nullopt;
   }
   if (table.indexed() && !entry.key.empty()) RETURN_IF_ERROR(KeepIndexNames(entry));
-  entry.arrival = table.prioritised && !entry.key.empty() ? ArrivalFor(entry) : 0;
+  entry.insert_order = table.prioritised && !entry.key.empty() ? InsertOrderFor(entry) : 0;
   if (auto* list = std::get_if<ActionList>(&entry.target)) {
     ASSIGN_OR_RETURN(list->group, GroupFor(*table.profile, list->actions, Old<Entry>()));
   }

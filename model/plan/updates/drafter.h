@@ -1,5 +1,5 @@
 // Folds one update at a time into an edit, and makes the choices that its entity needs by itself:
-// device ids, slots, arrivals, and automatic members and groups. References stay unchecked.
+// device ids, slots, insert orders, and automatic members and groups. References stay unchecked.
 #pragma once
 
 #include <map>
@@ -17,7 +17,7 @@ class Drafter {
   Drafter(Edit& edit, int64_t unix_time_us);
 
   // Checks the update by itself and against the earlier ones of the same entity. `entity` is the
-  // update's, with its blanks filled.
+  // update's, with its placeholders filled.
   Status Fold(const Update& update, const Entity& entity, size_t position);
   // Of the entity that the last update was about.
   const EntityId& folded() const { return change().id; }
@@ -46,7 +46,7 @@ class Drafter {
   Record Choose(Member member);
   Record Choose(Group group);
   static Record Choose(const Note& note) { return EncodeRecord(note); }
-  uint64_t ArrivalFor(const Entry& entry) const;
+  uint64_t InsertOrderFor(const Entry& entry) const;
   void StampCells(Entry& entry) const;
   Status KeepIndexNames(Entry& entry) const;
   Status Seat(Group& group, std::vector<MemberId> old_slots);

@@ -63,7 +63,7 @@ std::set<size_t> EarlyDeletes(const State& state, std::span<const Update> update
     const Entry entry =
         by_number ? FindReservation(state, update.reservation).value_or(given) : given;
     const bool early =
-        (update.op == Op::kDelete || update.op == Op::kForget) && update.blanks.empty();
+        (update.op == Op::kDelete || update.op == Op::kForget) && update.placeholders.empty();
     const auto [it, first] = positions.try_emplace(IdOf(entry.table, entry.key), i);
     if (!first || !early) it->second = kNotEarly;
   }

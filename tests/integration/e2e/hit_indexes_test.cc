@@ -111,9 +111,10 @@ TEST(HitIndexes, RangesMultiplyTheRowsOfOneDependent) {
       EXPECT_EQ(daemon.Entries(table).size(), 1);
     }
     for (const int port : {1, 2, 300, 32'768, 65'534}) {
-      const Json journey = daemon.http().Post("/v1/packets", ProbePacket(0, port, port % 6)).Ok();
-      EXPECT_EQ(ProbeX(journey.at("out").at(0).at("packet")), 7);
-      EXPECT_EQ(ProbeY(journey.at("out").at(0).at("packet")), 8);
+      const Json packet_trace =
+          daemon.http().Post("/v1/packets", ProbePacket(0, port, port % 6)).Ok();
+      EXPECT_EQ(ProbeX(packet_trace.at("out").at(0).at("packet")), 7);
+      EXPECT_EQ(ProbeY(packet_trace.at("out").at(0).at("packet")), 8);
     }
     EXPECT_TRUE(daemon.SurvivesAKill());
   }

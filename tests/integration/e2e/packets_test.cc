@@ -79,8 +79,8 @@ TEST(Packets, AStepNamesTheGroupAndTheMember) {
   const Json vectors = VectorsOf("router");
   Daemon daemon(ExampleFlags("router"));
   InsertUpdates(daemon, vectors);
-  const Json journey = SendCase(daemon, vectors.at("cases")[0], "/v1/trace");
-  const Json& steps = journey.at("steps");
+  const Json packet_trace = SendCase(daemon, vectors.at("cases")[0], "/v1/trace");
+  const Json& steps = packet_trace.at("steps");
   const auto route = std::find_if(steps.begin(), steps.end(), [](const Json& step) {
     return step.at("table") == "ingress.routes";
   });

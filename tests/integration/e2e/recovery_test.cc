@@ -227,7 +227,7 @@ class Crash : public testing::TestWithParam<bool> {
 
   int Below(int64_t bound) { return static_cast<int>(random_() % bound); }
 
-  // Upkeep is a small part of the daemon's time, so half of the kills wait for it to begin.
+  // Timed work is a small part of the daemon's time, so half of the kills wait for it to begin.
   void KillUnderLoad(bool in_upkeep) {
     std::atomic<int> acknowledged = 0;
     std::vector<std::jthread> threads;

@@ -78,8 +78,9 @@ TEST(Stores, AWaitingTransactionOfFormat2Commits) {
 std::vector<int> ResultsOfSelector(Daemon& daemon) {
   std::vector<int> results;
   for (int i = 0; i < 8; ++i) {
-    const Json journey = daemon.http().Post("/v1/packets", ProbePacket(1 + i / 2, 0, i % 2)).Ok();
-    results.push_back(ProbeX(journey.at("out").at(0).at("packet")));
+    const Json packet_trace =
+        daemon.http().Post("/v1/packets", ProbePacket(1 + i / 2, 0, i % 2)).Ok();
+    results.push_back(ProbeX(packet_trace.at("out").at(0).at("packet")));
   }
   return results;
 }

@@ -42,25 +42,25 @@ class IndexWorkload final : public WorkloadOf<Ledger> {
       return {.transaction = translator_.TransactionFor(request_), .words = layout_[0].policy};
     }
     const MoveRequest& move = moves[fate_.Below(moves.size())];
-    if (fate_.OneIn(6)) return {.transaction = {.errand = Deny{move.id}}, .words = "denial"};
+    if (fate_.OneIn(6)) return {.transaction = {.command = Deny{move.id}}, .words = "denial"};
     request_ = {controller_.Rekey(Raw(move.entry.table), move.from, move.to), Mode::kHitless, move};
     return {.transaction = translator_.TransactionFor(request_), .words = "approval"};
   }
 
   void Expect(const Transaction& transaction, const Planned& planned, int64_t now_us) override {
     tip_ = intents_.back();
-    const Errand& errand = transaction.errand;
+    const Command& command = transaction.command;
     const bool invented =
-        std::holds_alternative<std::monostate>(errand) || std::holds_alternative<Approve>(errand);
+        std::holds_alternative<std::monostate>(command) || std::holds_alternative<Approve>(command);
     Request request;
     if (invented && planned.pending) {
       waiting_[*planned.pending] = {request_, tip_};
     } else if (invented) {
       request = request_;
     } else if (planned.resumed) {
-      const auto& [sent, then] = waiting_.at(std::get<Resume>(errand).pending);
+      const auto& [sent, then] = waiting_.at(std::get<Resume>(command).pending);
       request.orders = Renumbered(layout_, then, tip_, sent.orders);
-    } else if (std::holds_alternative<Expire>(errand)) {
+    } else if (std::holds_alternative<Expire>(command)) {
       request.orders = controller_.Expire(now_us);
     }
     intents_.push_back(translator_.Foresee(tip_, request, planned, now_us));

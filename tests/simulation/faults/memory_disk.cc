@@ -256,10 +256,10 @@ class MemoryDisk::Files : public rocksdb::FileSystemWrapper {
   Medium medium;
 
  private:
-  template <typename Kind, typename File>
+  template <typename RecordKind, typename File>
   IOStatus Open(Path path, Out<File> file) {
     if (!medium.names.contains(path)) return IOStatus::PathNotFound(path);
-    *file = std::make_unique<Kind>(medium, medium.names[path]);
+    *file = std::make_unique<RecordKind>(medium, medium.names[path]);
     return {};
   }
 };

@@ -41,7 +41,7 @@ class Workload {
   virtual ProgramFiles InventFiles() = 0;
   // For the state after all expected changes.
   virtual Message Invent(const State& tip) = 0;
-  // Expects the transaction that was invented last, or an errand of the daemon's.
+  // Expects the transaction that was invented last, or a command of the daemon's.
   virtual void Expect(const Transaction& transaction, const Planned& planned, int64_t now_us) = 0;
   virtual void ExpectProgram(const Planned& planned) = 0;
   // Expects no change any more.

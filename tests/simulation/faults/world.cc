@@ -4,7 +4,7 @@
 
 #include "model/loader/equivalence.h"
 #include "model/loader/loader.h"
-#include "model/plan/derive/errands.h"
+#include "model/plan/derive/timeouts.h"
 #include "model/plan/planner.h"
 #include "model/plan/repair/reconcile.h"
 #include "tests/simulation/faults/callers.h"
@@ -24,9 +24,9 @@ bool Same(const State& a, const State& b) {
   return true;
 }
 
-bool HasRowsOf(const Situation& situation, const DeviceRows& rows) {
-  return situation.state.program()->files.SameText(rows.program->files) &&
-         Difference(situation, rows.tables).empty();
+bool HasRowsOf(const DesiredState& desired, const DeviceRows& rows) {
+  return desired.state.program()->files.SameText(rows.program->files) &&
+         Difference(desired, rows.tables).empty();
 }
 
 bool IsInDoubt(const Status& answer) {
@@ -34,8 +34,8 @@ bool IsInDoubt(const Status& answer) {
 }
 
 bool AnswersMove(const Transaction& transaction) {
-  return std::holds_alternative<Approve>(transaction.errand) ||
-         std::holds_alternative<Deny>(transaction.errand);
+  return std::holds_alternative<Approve>(transaction.command) ||
+         std::holds_alternative<Deny>(transaction.command);
 }
 
 std::unique_ptr<Workload> MakeWorkload(uint64_t number, Fate& fate) {
@@ -58,14 +58,14 @@ World::World(uint64_t seed, Plant plant)
 void World::Run(int steps) {
   test::ThrowIfError(Start(Must(LoadProgram(workload_->InventFiles()))));
   known_ = *engine_->state();
-  Settle();
+  HealAndCheck();
   for (int step = 0; step < steps; ++step) {
     // A long pause is a silence that denies a move.
     now_us_ += static_cast<int64_t>(fate_.Below(fate_.OneIn(16) ? 60'000'000 : 2'000'000));
-    if (fate_.OneIn(8)) Upkeep();
+    if (fate_.OneIn(8)) RunTimedWork();
     if (fate_.OneIn(12)) ChangeProgram();
     if (workload_->device().has_ports && fate_.OneIn(6)) SendOnce(/*changes_port=*/true);
-    RunErrands();
+    RunDueCommands();
     Transact();
   }
 }
@@ -102,7 +102,7 @@ StatusOr<bool> World::Expect(Message message, bool by_daemon) {
         ASSIGN_OR_RETURN(planned, PlanTransaction(tip(), transaction, now_us_));
         return Answer{.refusals = planned.refusals};
       }));
-  // With two waiting, a fault in the errand of one would leave the other's errands unforeseen.
+  // With two waiting, a fault in the command of one would leave the other's commands unforeseen.
   if (planned.steps.empty() || WaitingTransactions(planned.state).size() > 1) return false;
   workload_->Expect(message.transaction, planned, now_us_);
   if (message.atomicity) message.words += fmt::format(" atomicity {} ", *message.atomicity);
@@ -118,13 +118,13 @@ StatusOr<bool> World::Expect(Message message, bool by_daemon) {
   return true;
 }
 
-// What Engine::RunErrands() will do after the expected changes.
+// What Engine::RunDueCommands() will do after the expected changes.
 void World::ExpectErrands() {
   for (size_t count = SIZE_MAX; std::exchange(count, expected_.size()) != expected_.size();) {
-    for (const Errand& errand : DueErrands(tip(), now_us_, started_us_)) {
-      const Status status = Expect({{.errand = errand}, {}, " errand "}, true).status();
-      if (const auto* resume = std::get_if<Resume>(&errand); resume != nullptr && !status.ok())
-        Must(Expect({{.errand = GiveUp{resume->pending, status}}}, true));
+    for (const Command& command : DueCommands(tip(), now_us_, started_us_)) {
+      const Status status = Expect({{.command = command}, {}, " errand "}, true).status();
+      if (const auto* resume = std::get_if<Resume>(&command); resume != nullptr && !status.ok())
+        Must(Expect({{.command = GiveUp{resume->pending, status}}}, true));
     }
   }
 }
@@ -134,7 +134,7 @@ void World::Abandon() {
   workload_->Abandon();
 }
 
-// A controller sends again what has failed, with the same request id. The daemon's errands may
+// A controller sends again what has failed, with the same request id. The daemon's commands may
 // differ the next time, so they are foreseen anew.
 void World::SendUntilLanded() {
   for (int round = 0; !expected_.empty(); ++round) {
@@ -159,7 +159,7 @@ void World::SendOnce(bool changes_port) {
       if (answer.ok() || !(change.answer.ok() || IsInDoubt(change.answer))) change.answer = answer;
     }});
   }
-  if (calls.empty() && !expected_.empty()) calls.push_back({[&] { engine_->RunErrands(); }});
+  if (calls.empty() && !expected_.empty()) calls.push_back({[&] { engine_->RunDueCommands(); }});
   // An impatient controller sends its request again while the first is on its way.
   if (calls.size() > 1 && !expected_[0].message.transaction.request_id.empty())
     insert_anywhere(1, calls[0]);
@@ -177,7 +177,7 @@ void World::SendOnce(bool changes_port) {
   }
   Begin();
   if (RunConcurrently(fate_, calls) >= 3) story_ += " queue ";
-  Settle();
+  HealAndCheck();
 }
 
 void World::Begin() {
@@ -205,9 +205,9 @@ void World::Transact() {
   SendUntilLanded();
 }
 
-// Expiry goes first and alone, since the daemon would go on to other errands if it failed.
-void World::RunErrands() {
-  if (Must(Expect({{.errand = Expire{}}, {}, " expiry "}))) SendUntilLanded();
+// Expiry goes first and alone, since the daemon would go on to other commands if it failed.
+void World::RunDueCommands() {
+  if (Must(Expect({{.command = Expire{}}, {}, " expiry "}))) SendUntilLanded();
   for (ExpectErrands(); !expected_.empty(); ExpectErrands()) SendUntilLanded();
 }
 
@@ -225,18 +225,18 @@ void World::ChangeProgram() {
     Begin();
     if (fate_.OneIn(3)) fate_.armed.reset();
     expected_[0].answer = engine_->SetProgram({files}).status();
-    landed = Settle();
+    landed = HealAndCheck();
   }
 }
 
-void World::Upkeep() {
+void World::RunTimedWork() {
   Begin();
   const Status saved = engine_->Checkpoint();
   workload_->Checkpoint(saved.ok() && !fate_.death);
   engine_->Compact();
   disk_.RunJobs();
   engine_->Heal();
-  Settle();
+  HealAndCheck();
   if (engine_->health().oldest_revision > 0) story_ += " trim ";
 }
 
@@ -265,7 +265,7 @@ void World::Heal() {
   disk_.MakeRoom();
 }
 
-size_t World::Settle() {
+size_t World::HealAndCheck() {
   const bool died = fate_.death.has_value();
   Heal();
   const State now = *engine_->state();
@@ -309,11 +309,11 @@ size_t World::Settle() {
 
 // A waiting transaction fails for good if the device fails its plan.
 bool World::HasGivenUp(const State& now, size_t position) const {
-  const auto* resume = std::get_if<Resume>(&expected_[position].message.transaction.errand);
+  const auto* resume = std::get_if<Resume>(&expected_[position].message.transaction.command);
   if (resume == nullptr) return false;
   const Status error = FindPending(now, resume->pending).value().error;
   const State& before = position == 0 ? known_ : expected_[position - 1].after;
-  const Transaction give_up{.errand = GiveUp{resume->pending, error}};
+  const Transaction give_up{.command = GiveUp{resume->pending, error}};
   return MessageOf(error).starts_with("the device failed") &&
          Same(now, Must(PlanTransaction(before, give_up, now_us_)).state);
 }

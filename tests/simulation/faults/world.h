@@ -34,7 +34,7 @@ class World {
     Message message;
     State after;
     size_t writes = 0;
-    bool by_daemon = false;  // It is an errand, which no caller sends.
+    bool by_daemon = false;  // It is a command, which no caller sends.
     bool hitless = true;
     // Until a caller hears better.
     Status answer = Unavailable("it may or may not have landed");
@@ -54,14 +54,14 @@ class World {
   void Begin();
 
   void Transact();
-  void RunErrands();
+  void RunDueCommands();
   void ChangeProgram();
-  void Upkeep();
+  void RunTimedWork();
 
   void Heal();
   // Heals and checks all promises. Returns how many of the expected changes have landed; it
   // expects those no longer.
-  size_t Settle();
+  size_t HealAndCheck();
   bool HasGivenUp(const State& now, size_t position) const;
   bool ShowsSomeState(const DeviceRows& rows) const;
   void RepeatRequest(const Expected& landed);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <ostream>
 
-#include "model/plan/derive/errands.h"
+#include "model/plan/derive/timeouts.h"
 #include "tests/lib/support/support.h"
 #include "tests/simulation/hit_indexes/rig.h"
 #include "tests/simulation/indexed/controller.h"
@@ -60,7 +60,7 @@ class Histories : public testing::TestWithParam<Layout> {
           Invent();
         }
         rig_.Pass(kSecondUs / 2);
-        RunErrands();
+        RunDueCommands();
       }
       for (int i = 0; i < 100 && !WaitingTransactions(rig_.state()).empty(); ++i) FallSilent();
       return WaitingTransactions(rig_.state()).empty() ? "" : "a transaction waits for ever";
@@ -116,29 +116,29 @@ class Histories : public testing::TestWithParam<Layout> {
     if (!OneIn(8) &&
         Send({controller_.Rekey(Raw(move.entry.table), move.from, move.to), Mode::kHitless, move}))
       return;
-    RunErrand(Deny{move.id});
+    RunCommand(Deny{move.id});
   }
 
   void FallSilent() {
     rig_.Pass(30 * kSecondUs);
-    RunErrands();
+    RunDueCommands();
   }
 
-  void RunErrands() {
+  void RunDueCommands() {
     for (int i = 0; i < 1000; ++i) {
-      const std::vector<Errand> errands = DueErrands(rig_.state(), rig_.now_us(), 0);
-      if (errands.empty()) return;
-      RunErrand(errands[random_() % errands.size()]);
+      const std::vector<Command> commands = DueCommands(rig_.state(), rig_.now_us(), 0);
+      if (commands.empty()) return;
+      RunCommand(commands[random_() % commands.size()]);
     }
     throw Fault("the errands never end");
   }
 
   // A waiting transaction may have come to break any rule.
-  void RunErrand(const Errand& errand) {
-    StatusOr<Planned> planned = rig_.Try(errand);
-    const auto* resume = std::get_if<Resume>(&errand);
+  void RunCommand(const Command& command) {
+    StatusOr<Planned> planned = rig_.Try(command);
+    const auto* resume = std::get_if<Resume>(&command);
     if (resume != nullptr && !planned.ok())
-      return RunErrand(GiveUp{resume->pending, planned.status()});
+      return RunCommand(GiveUp{resume->pending, planned.status()});
     if (!planned.ok()) throw Fault("an errand fails: " + planned.status().ToString());
     Request request;
     if (planned->resumed) {
@@ -146,11 +146,11 @@ class Histories : public testing::TestWithParam<Layout> {
       request = sent;
       request.orders = Renumbered(GetParam(), then, rig_.ledger(), sent.orders);
       ++tally_.resumed;
-    } else if (std::holds_alternative<Expire>(errand)) {
+    } else if (std::holds_alternative<Expire>(command)) {
       request.orders = controller_.Expire(rig_.now_us());
       ++tally_.expiries;
     }
-    tally_.denials += std::holds_alternative<Deny>(errand) ? 1 : 0;
+    tally_.denials += std::holds_alternative<Deny>(command) ? 1 : 0;
     Commit(*planned, request);
   }
 
@@ -185,7 +185,7 @@ TEST_P(Histories, HarmNoPacket) {
   EXPECT_GT(tally_.any, 10);
   EXPECT_GT(tally_.forgetful, 0);
   EXPECT_GT(tally_.expiries, 0);
-  // A dependent with a hit index of its own may anchor all of the first table's rows.
+  // A dependent with a hit index of its own may pin all of the first table's rows.
   const test::IndexedTable& first = GetParam()[0];
   if (first.policy == "pinned") {
     EXPECT_EQ(tally_.moves, 0);

@@ -63,8 +63,8 @@ StatusOr<Planned> Rig::Try(const Request& request) const {
   return PlanTransaction(state_, translator_.TransactionFor(request), now_us_);
 }
 
-StatusOr<Planned> Rig::Try(Errand errand) const {
-  return PlanTransaction(state_, {.program = program_, .errand = std::move(errand)}, now_us_);
+StatusOr<Planned> Rig::Try(Command command) const {
+  return PlanTransaction(state_, {.program = program_, .command = std::move(command)}, now_us_);
 }
 
 void Rig::Commit(const Planned& planned, const Request& request) {

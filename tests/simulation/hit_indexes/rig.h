@@ -26,7 +26,7 @@ class Rig {
   const Translator& translator() const { return translator_; }
 
   StatusOr<Planned> Try(const Request& request) const;
-  StatusOr<Planned> Try(Errand errand) const;
+  StatusOr<Planned> Try(Command command) const;
   // Runs the plan and replays the event. `request` is all that they may do to the ledger.
   void Commit(const Planned& planned, const Request& request);
 

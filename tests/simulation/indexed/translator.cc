@@ -70,16 +70,17 @@ Update Translator::UpdateFor(const Order& order) const {
   Update update{.op = kOps[Raw(order.verb)], .entity = std::move(entry), .ttl_us = order.ttl_us};
   if (!order.adds()) update.reservation = ReservationId{item.reservation};
   if (order.address) update.addresses = {*order.address};
-  if (!order.name.empty()) update.blanks.push_back({order.name, Blank::Place::kHitIndex});
+  if (!order.name.empty())
+    update.placeholders.push_back({order.name, Placeholder::Place::kHitIndex});
   for (const auto& [field, name] : order.names)
-    update.blanks.push_back({name, Blank::Place::kKeyField, field});
+    update.placeholders.push_back({name, Placeholder::Place::kKeyField, field});
   return update;
 }
 
 Transaction Translator::TransactionFor(const Request& request) const {
   Transaction transaction{.program = program_, .mode = request.mode};
   for (const Order& order : request.orders) transaction.updates.push_back(UpdateFor(order));
-  if (request.approves) transaction.errand = Approve{request.approves->id};
+  if (request.approves) transaction.command = Approve{request.approves->id};
   return transaction;
 }
 

@@ -94,21 +94,23 @@ TEST(JsonIntent, ACloneSessionTakesNames) {
       ReadOne("clone_session",
               R"({"id":"$s","multicast_group":"$g","replicas":[{"port":1,"instance":"$i"}]})"));
   std::vector<size_t> positions;
-  for (const Blank& blank : transaction.updates[0].blanks) positions.push_back(blank.position);
+  for (const Placeholder& placeholder : transaction.updates[0].placeholders)
+    positions.push_back(placeholder.position);
   EXPECT_THAT(positions, testing::ElementsAre(0, 1, 3));
 }
 
-TEST(JsonIntent, NamesBecomeBlanks) {
+TEST(JsonIntent, NamesBecomePlaceholders) {
   const Transaction transaction = Must(Read(R"({"updates":[
     {"op":"insert","entry":{"table":"routes","match":{"vrf":"$v"},"member":"$m"}},
     {"op":"insert","member":{"profile":"ecmp","id":"$m","action":"fwd",
                              "params":{"port":1,"vrf":"$v"}}},
     {"op":"insert","group":{"profile":"ecmp","id":1,"members":[4,{"id":"$m"}]}}]})"));
-  using enum Blank::Place;
-  using Found = std::tuple<std::string, Blank::Place, size_t>;
+  using enum Placeholder::Place;
+  using Found = std::tuple<std::string, Placeholder::Place, size_t>;
   std::vector<Found> found;
   for (const Update& update : transaction.updates) {
-    for (const Blank& b : update.blanks) found.emplace_back(b.name, b.place, b.position);
+    for (const Placeholder& b : update.placeholders)
+      found.emplace_back(b.name, b.place, b.position);
   }
   const std::vector<Found> expected = {{"v", kKeyField, 0},
                                        {"m", kTarget, 0},

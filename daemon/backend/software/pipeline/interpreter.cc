@@ -35,9 +35,9 @@ Interpreter::Interpreter(const Code& code, const tables::TableSet& tables, Share
   scratch_.resize(most_bits / 8 + 1 + limits::kPacketBytes + kSlackBytes);
 }
 
-void Interpreter::Begin(tables::Version version, Narrator* narrator, bool dry) {
+void Interpreter::Begin(tables::Version version, Tracer* tracer, bool dry) {
   version_ = version;
-  narrator_ = narrator;
+  tracer_ = tracer;
   dry_ = dry;
   jumps_left_ = limits::kPacketJumps;
   if (!dry) return;
@@ -62,14 +62,14 @@ void Interpreter::Foresee(std::span<const BytesView> packets) const {
 }
 
 bool Interpreter::Execute(Block block) {
-  const Listing& listing = narrator_ == nullptr ? code_.plain : code_.observed;
+  const Listing& listing = tracer_ == nullptr ? code_.plain : code_.observed;
   const Instruction* first = listing.instructions.data();
   if (jumps_left_ > 0 && Loop(first, first + listing.starts[Raw(block)])) [[likely]]
     return true;
   Unlock();
   if (cells_ != nullptr) StoreCells();
-  if (jumps_left_ == 0 && narrator_ != nullptr) {
-    narrator_->Say(
+  if (jumps_left_ == 0 && tracer_ != nullptr) {
+    tracer_->Say(
         fmt::format("The packet is dropped: it has taken {} branches, so the program "
                     "seems to loop.",
                     limits::kPacketJumps));
@@ -131,7 +131,7 @@ bool Interpreter::Loop(const Instruction* first, const Instruction* next) {
 
 bool Interpreter::Fail(uint64_t error) {
   slots_[kErrorSlot] = error;
-  if (narrator_ != nullptr) narrator_->ParserFailed(error);
+  if (tracer_ != nullptr) tracer_->ParserFailed(error);
   return false;
 }
 
@@ -187,35 +187,35 @@ size_t Interpreter::Apply(const TableCode& code) {
   const Table& table = program_[code.table];
   const uint64_t* key = slots_.data() + code.key;
   const tables::Result* hit = table.key.empty() ? nullptr : Lookup(table.device_table, key);
-  if (hit == nullptr && table.learns) hit = tables_.nursery(table.device_table)->Find(key);
+  if (hit == nullptr && table.learns) hit = tables_.learn_queue(table.device_table)->Find(key);
   const tables::Result* row = hit != nullptr ? hit : &tables_[table.device_table].Default(version_);
   slots_[code.hit] = hit != nullptr ? 1 : 0;
   if (code.hit_index) {
     slots_[*code.hit_index] =
         hit != nullptr ? tables::AddressOf(program_[table.device_table], *hit) : ~uint64_t{0};
   }
-  if (narrator_ != nullptr) [[unlikely]]
-    narrator_->TableLooked(code.table, key, hit, *row);
+  if (tracer_ != nullptr) [[unlikely]]
+    tracer_->TableLooked(code.table, key, hit, *row);
   if (table.profile) {
     const Profile& profile = program_[*table.profile];
     const auto look = [&](DeviceTableIndex lowered, const uint64_t* words) {
-      if (narrator_ == nullptr) [[likely]]
+      if (tracer_ == nullptr) [[likely]]
         return profiles_.Lookup(profile, lowered, words, version_);
       const tables::Result* found = Lookup(lowered, words);
-      narrator_->LoweredLooked(lowered, words, found);
+      tracer_->LoweredLooked(lowered, words, found);
       return found;
     };
     const auto hash = [&] { return code.selector ? Hash(code_.calculations[*code.selector]) : 0; };
     const auto selected = [&](const Selection& selection) {
-      if (narrator_ != nullptr) [[unlikely]]
-        narrator_->Selected(selection);
+      if (tracer_ != nullptr) [[unlikely]]
+        tracer_->Selected(selection);
     };
     row = WalkProfile(program_, profile, row, look, hash, selected);
   }
   if ((table.direct_counter || table.direct_meter || table.idles) && hit != nullptr)
     TouchRow(code, *hit->direct());
-  if (narrator_ != nullptr) [[unlikely]]
-    narrator_->ActionRuns(row);
+  if (tracer_ != nullptr) [[unlikely]]
+    tracer_->ActionRuns(row);
   // To bmv2 a table with a profile has no default until one is set, not even NoAction.
   const bool idle =
       row == nullptr || (table.profile && hit == nullptr && row->key().packed.empty());
@@ -249,7 +249,7 @@ void Interpreter::TouchRow(const TableCode& code, const tables::Direct& direct) 
                                       code.meters_bytes ? bytes : 1, NowMicroseconds(), dry_);
   }
   slots_[code.colour->slot] = Raw(colour) & code.colour->mask;
-  if (narrator_ != nullptr) narrator_->Metered("that entry", colour);
+  if (tracer_ != nullptr) tracer_->Metered("that entry", colour);
 }
 
 inline void Interpreter::LoadCells(const TableCode::Choice& choice, const tables::Direct& direct) {
@@ -282,11 +282,11 @@ inline void Interpreter::StoreCells() {
 bool Interpreter::Learn(const Learning& learning) {
   const Table& table = program_[learning.table];
   const bool added = slots_[learning.hit] == 0 &&
-                     tables_.nursery(table.device_table)
+                     tables_.learn_queue(table.device_table)
                          ->Add(&slots_[learning.key], learning.action,
                                {slots_.data() + learning.arguments, learning.words}, dry_);
-  if (narrator_ != nullptr) {
-    narrator_->Say(
+  if (tracer_ != nullptr) {
+    tracer_->Say(
         added ? fmt::format("Table {} learns the key, with action {}.", table.alias,
                             program_[learning.action].alias)
               : fmt::format("Table {} does not learn the key: it is taken, or there is no room.",
@@ -340,7 +340,7 @@ void Interpreter::RunRare(const Instruction& instruction) {
       break;
     default:
       CHECK(op == Op::kNote);
-      narrator_->Hear(code_.notes[a], slots_.data());
+      tracer_->Hear(code_.notes[a], slots_.data());
   }
 }
 
@@ -358,7 +358,7 @@ tables::Colour Interpreter::MarkMeter(uint32_t meter, uint64_t index) {
                  .Mark(rates, Raw(row->born()), array.meters_bytes ? input_.bytes.size() : 1,
                        NowMicroseconds(), dry_);
   }
-  if (narrator_ != nullptr) narrator_->Metered(fmt::format("{}[{}]", array.name, index), colour);
+  if (tracer_ != nullptr) tracer_->Metered(fmt::format("{}[{}]", array.name, index), colour);
   return colour;
 }
 

@@ -5,9 +5,9 @@
 #include <map>
 #include <random>
 
-#include "daemon/backend/software/pipeline/narrator.h"
 #include "daemon/backend/software/pipeline/profile_cache.h"
 #include "daemon/backend/software/pipeline/shared_state.h"
+#include "daemon/backend/software/pipeline/tracer.h"
 
 namespace interlock::pipeline {
 
@@ -25,8 +25,8 @@ class Interpreter {
   // All three must outlive it.
   Interpreter(const Code& code, const tables::TableSet& tables, SharedState& state);
 
-  // Starts on a packet and its copies. `narrator` may be null.
-  void Begin(tables::Version version, Narrator* narrator, bool dry);
+  // Starts on a packet and its copies. `tracer` may be null.
+  void Begin(tables::Version version, Tracer* tracer, bool dry);
   // Returns false if the packet is to be dropped: an assertion failed, or it loops.
   bool Execute(Block block);
 
@@ -79,7 +79,7 @@ class Interpreter {
   Input input_;
 
   tables::Version version_{};
-  Narrator* narrator_ = nullptr;
+  Tracer* tracer_ = nullptr;
   bool dry_ = false;
   uint32_t jumps_left_ = 0;
   // What a dry run has written, by array and index.

@@ -58,10 +58,10 @@ class Runner {
   // Warms the cache for a burst, by guessing that its keys lie where the last packet's did. A wrong
   // guess only costs time. The caller has a version pinned.
   void Foresee(std::span<const BytesView> packets) const;
-  // Run() with an observer attached, which fills the journey's steps and story. With `dry`, shared
+  // Run() with an observer attached, which fills the trace's steps and story. With `dry`, shared
   // state stays as it is, though the packet sees its own writes.
   void Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet, bool dry,
-               Journey& journey);
+               PacketTrace& packet_trace);
 
  private:
   class Machine;

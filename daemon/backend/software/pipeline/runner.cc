@@ -48,16 +48,16 @@ class Runner::Machine {
         output_(code_.emitted.most_bits / 8 + limits::kPacketBytes + kSlackBytes) {}
 
   void Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet, bool dry,
-               Journey& journey) {
-    Narrator narrator(code_, tables_, journey);
-    Run(version, port, packet, outlet, &narrator, dry);
+               PacketTrace& packet_trace) {
+    Tracer tracer(code_, tables_, packet_trace);
+    Run(version, port, packet, outlet, &tracer, dry);
   }
 
-  void Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,
-           Narrator* narrator, bool dry) {
+  void Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet, Tracer* tracer,
+           bool dry) {
     CHECK(packet.size() <= limits::kPacketBytes);
-    interpreter_.Begin(version, narrator, dry);
-    narrator_ = narrator;
+    interpreter_.Begin(version, tracer, dry);
+    tracer_ = tracer;
     outlet_ = &outlet;
     arrival_port_ = port;
     passes_ = 1;
@@ -74,8 +74,8 @@ class Runner::Machine {
  private:
   template <typename... Args>
   void Say(fmt::format_string<const Args&...> format, const Args&... args) {
-    if (narrator_ != nullptr) [[unlikely]]
-      narrator_->Say(fmt::vformat(format, fmt::make_format_args(args...)));
+    if (tracer_ != nullptr) [[unlikely]]
+      tracer_->Say(fmt::vformat(format, fmt::make_format_args(args...)));
   }
   void Set(const Place& place, uint64_t value) { slots_[place.slot] = value & place.mask; }
   uint64_t Get(const Place& place) const { return slots_[place.slot]; }
@@ -97,7 +97,7 @@ class Runner::Machine {
   void Ingress(BytesView bytes) {
     if (!Parse(bytes)) return;
     Set(standard_.parser_error, slots_[kErrorSlot]);
-    if (narrator_ != nullptr) narrator_->ForgetMarks();
+    if (tracer_ != nullptr) tracer_->ForgetMarks();
     if (!interpreter_.Execute(Block::kIngress)) return;
     if (slots_[kCloneSlot] != 0) Clone(Instance::kIngressClone);
     if (slots_[kDigestSlot] != 0) SendDigest(code_.lists[slots_[kDigestSlot] - 1]);
@@ -109,7 +109,7 @@ class Runner::Machine {
     }
     const uint64_t port = Get(standard_.egress_spec);
     if (port == kDropPort) {
-      if (narrator_ != nullptr) narrator_->Dropped("ingress");
+      if (tracer_ != nullptr) tracer_->Dropped("ingress");
       return;
     }
     Say("Ingress ends with egress_spec {0}, so the packet heads for port {0}.", port);
@@ -137,11 +137,11 @@ class Runner::Machine {
     Set(standard_.egress_spec, kDropPort + 1);
     Set(standard_.packet_length, slots_[kLengthSlot]);
     slots_[kCloneSlot] = slots_[kExitSlot] = 0;
-    if (narrator_ != nullptr) narrator_->ForgetMarks();
+    if (tracer_ != nullptr) tracer_->ForgetMarks();
     if (!interpreter_.Execute(Block::kEgress)) return;
     if (slots_[kCloneSlot] != 0) Clone(Instance::kEgressClone);
     if (Get(standard_.egress_spec) == kDropPort) {
-      if (narrator_ != nullptr) narrator_->Dropped("egress");
+      if (tracer_ != nullptr) tracer_->Dropped("egress");
       return;
     }
     if (interpreter_.Execute(Block::kDeparser)) Emit(port);
@@ -326,7 +326,7 @@ class Runner::Machine {
   std::vector<char> output_;
 
   // Of the packet under way. The lists keep their capacity for the next.
-  Narrator* narrator_ = nullptr;
+  Tracer* tracer_ = nullptr;
   Outlet* outlet_ = nullptr;
   uint32_t arrival_port_ = 0;
   size_t passes_ = 0;
@@ -348,8 +348,8 @@ void Runner::Foresee(std::span<const BytesView> packets) const {
 }
 
 void Runner::Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,
-                     bool dry, Journey& journey) {
-  machine_->Observe(version, port, packet, outlet, dry, journey);
+                     bool dry, PacketTrace& packet_trace) {
+  machine_->Observe(version, port, packet, outlet, dry, packet_trace);
 }
 
 }  // namespace interlock::pipeline

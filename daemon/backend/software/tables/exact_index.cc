@@ -25,7 +25,7 @@ class ExactIndex final : public Index {
 
   Result* Newest(const RowKey& key) const override { return Chain(key.words.data()); }
 
-  void Add(Result* result, uint64_t /*arrival*/) override {
+  void Add(Result* result, uint64_t /*insert_order*/) override {
     Result* chain = Newest(result->key());
     result->Succeed(chain);
     if (chain == nullptr) {

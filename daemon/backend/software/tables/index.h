@@ -34,7 +34,7 @@ class Index {
   // The last result added under this very key, which may be dead; or null.
   virtual Result* Newest(const RowKey& key) const = 0;
   // Any other result under the same key must be dead.
-  virtual void Add(Result* result, uint64_t arrival) = 0;
+  virtual void Add(Result* result, uint64_t insert_order) = 0;
   // Gives up a dead result that no reader can see, and that is alone in its chain.
   virtual void Remove(const Result* result) = 0;
 };

@@ -40,9 +40,9 @@ Result* LookupTable::Live(const RowKey& key) const {
   return newest != nullptr && newest->died() == kNever ? newest : nullptr;
 }
 
-void LookupTable::Add(Result* result, uint64_t arrival) {
+void LookupTable::Add(Result* result, uint64_t insert_order) {
   results_.store(results_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
-  if (!result->key().packed.empty()) return index_->Add(result, arrival);
+  if (!result->key().packed.empty()) return index_->Add(result, insert_order);
   result->Succeed(default_.load());
   default_.store(result, std::memory_order_release);
 }

@@ -31,7 +31,7 @@ class LookupTable {
   // The row under this very key after all writes so far, or null.
   Result* Live(const RowKey& key) const;
   // Takes the result. Any other under the same key must be dead.
-  void Add(Result* result, uint64_t arrival);
+  void Add(Result* result, uint64_t insert_order);
   // Gives up a result that no reader can see. Results must leave in the order of their death.
   void Remove(Result* result);
 

@@ -160,7 +160,7 @@ class PrefixIndex final : public Index {
     return SamePrefix(chain->key(), key) ? chain : nullptr;
   }
 
-  void Add(Result* result, uint64_t /*arrival*/) override {
+  void Add(Result* result, uint64_t /*insert_order*/) override {
     const RowKey key = result->key();
     Trie* trie = FindTrie(key.words.data());
     if (trie == nullptr) {

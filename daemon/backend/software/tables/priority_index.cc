@@ -35,13 +35,13 @@ struct Range {
 struct Bucket;
 struct Subtable;
 
-// One result's place in a bucket. A modify can change the arrival and so the place; each result
-// therefore has a rule of its own, and none is chained.
+// One result's place in a bucket. A modify can change the insert order and so the place; each
+// result therefore has a rule of its own, and none is chained.
 struct Rule {
   std::atomic<Rule*> next = nullptr;
   Result* result = nullptr;
   int32_t priority = 0;
-  uint64_t arrival = 0;
+  uint64_t insert_order = 0;
   std::vector<Range> ranges;
   Subtable* subtable = nullptr;
   Bucket* bucket = nullptr;
@@ -57,7 +57,7 @@ struct Rule {
 struct Beats {
   bool operator()(const Rule* a, const Rule* b) const {
     if (a->priority != b->priority) return a->priority > b->priority;
-    if (a->arrival != b->arrival) return a->arrival < b->arrival;
+    if (a->insert_order != b->insert_order) return a->insert_order < b->insert_order;
     // Of one row's results, the newest is the one that most readers want.
     return std::tuple(a->result->key().packed, b->result->born()) <
            std::tuple(b->result->key().packed, a->result->born());
@@ -216,13 +216,13 @@ class PriorityIndex final : public Index {
     return found == newest_.end() ? nullptr : found->second;
   }
 
-  void Add(Result* result, uint64_t arrival) override {
+  void Add(Result* result, uint64_t insert_order) override {
     const RowKey key = result->key();
     const Match match = UnpackKey(shape_, key.packed);
     auto rule = std::make_unique<Rule>();
     rule->result = result;
     rule->priority = match.priority;
-    rule->arrival = arrival;
+    rule->insert_order = insert_order;
     Words mask;
     mask.reserve(key.words.size());
     for (size_t i = 0; i < shape_.key.size(); ++i) {

@@ -3,7 +3,7 @@
 // The rows of one mask form a subtable, which is a hash table on the masked key. A lookup tries the
 // subtables in order of their best priority, and stops when none can win. A range is filed under
 // the common prefix of its ends, and then checked exactly. The higher priority wins, then the lower
-// arrival, then the lower packed key.
+// insert order, then the lower packed key.
 #pragma once
 
 #include <memory>

@@ -63,8 +63,9 @@ struct Direct {
   std::shared_ptr<RowState> state;
   absl::InlinedVector<std::shared_ptr<Cell>, 2> cells;  // As in Action::cells.
   std::optional<MeterRates> rates;
-  uint64_t meter_setting = 0;    // As in Meter::Mark().
-  const Bytes* entry = nullptr;  // Set by Families. Only for the writer, and while the row lives.
+  uint64_t meter_setting = 0;  // As in Meter::Mark().
+  const Bytes* entry =
+      nullptr;  // Set by EntryStateMap. Only for the writer, and while the row lives.
 };
 
 // A default has cells, but no counter, meter or idle time.

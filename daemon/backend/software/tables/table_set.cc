@@ -25,10 +25,11 @@ StatusOr<std::shared_ptr<TableSet>> TableSet::Make(std::shared_ptr<const Program
     set->tables_.push_back(std::make_unique<LookupTable>(
         set->shapes_.emplace_back(IndexShape(shape)), set->versions_));
     set->addressed_.emplace_back(shape);
-    set->families_.emplace_back();
-    set->nurseries_.push_back(
-        shape.learns ? std::make_unique<Nursery>(set->program(), TableIndex{shape.owner}, learned)
-                     : nullptr);
+    set->entry_states_.emplace_back();
+    set->learn_queues_.push_back(
+        shape.learns
+            ? std::make_unique<LearnQueue>(set->program(), TableIndex{shape.owner}, learned)
+            : nullptr);
     set->PassOnState({.table = static_cast<DeviceTableIndex>(set->tables_.size() - 1),
                       .after = Row{shape.initial_default}},
                      nullptr, *initial);
@@ -94,7 +95,7 @@ Status TableSet::WriteIndex(const Write& write, const RowKey& key, Result* old) 
     --rows_[Raw(write.table)];
   }
   if (fresh != nullptr) {
-    tables_[Raw(write.table)]->Add(fresh, write.after->arrival);
+    tables_[Raw(write.table)]->Add(fresh, write.after->insert_order);
     ++rows_[Raw(write.table)];
   }
   if (program()[write.table].part != TablePart::kEntries)
@@ -106,39 +107,41 @@ Status TableSet::WriteIndex(const Write& write, const RowKey& key, Result* old) 
 
 void TableSet::PassOnState(const Write& write, const Result* old, Result* fresh) {
   if (!HasDirect(program()[write.table], write.key.empty())) return;
-  Families& families = families_[Raw(write.table)];
-  Nursery* const newcomers = nursery(write.table);
-  const Direct* kin =
-      newcomers != nullptr ? newcomers->NoteRow(write.Entry(), fresh != nullptr) : nullptr;
+  EntryStateMap& entry_states = entry_states_[Raw(write.table)];
+  LearnQueue* const queued_entries = learn_queue(write.table);
+  const Direct* kin = queued_entries != nullptr
+                          ? queued_entries->NoteRow(write.Entry(), fresh != nullptr)
+                          : nullptr;
   // A row with an owner is another entry's, whatever its key.
   if (old != nullptr && old->direct()->entry == nullptr && fresh != nullptr &&
       write.after->owner.empty())
     kin = old->direct();
-  if (fresh != nullptr) fresh->Attach(families.Join(program(), write, kin));
-  if (old != nullptr) families.Leave(write.key, *old->direct());
+  if (fresh != nullptr) fresh->Attach(entry_states.Join(program(), write, kin));
+  if (old != nullptr) entry_states.Leave(write.key, *old->direct());
 }
 
 const Direct* TableSet::DirectOf(DeviceTableIndex table, BytesView key) {
-  const Direct* shared = families_[Raw(table)].Find(key);
+  const Direct* shared = entry_states_[Raw(table)].Find(key);
   if (shared != nullptr || (program()[table].addressed() && !key.empty())) return shared;
   const Result* row = tables_[Raw(table)]->Live(words_.Key(program()[table], key));
   const Direct* direct = row != nullptr ? row->direct() : nullptr;
   return direct != nullptr && direct->entry == nullptr ? direct : nullptr;
 }
 
-void TableSet::Settle(const std::shared_ptr<const State>& state) {
-  for (Families& families : families_) families.Settle();
-  for (size_t i = 0; i < nurseries_.size(); ++i) {
-    if (!nurseries_[i]) continue;
+void TableSet::OnApplied(const std::shared_ptr<const State>& state) {
+  for (EntryStateMap& entry_states : entry_states_) entry_states.OnApplied();
+  for (size_t i = 0; i < learn_queues_.size(); ++i) {
+    if (!learn_queues_[i]) continue;
     const TableIndex table{program().device_tables[i].owner};
-    nurseries_[i]->Settle({RoomToLearn(*state, table), StampAfter(state->revision()),
-                           [state, table](BytesView key) { return MayLearn(*state, table, key); }},
-                          versions_);
+    learn_queues_[i]->OnApplied(
+        {RoomToLearn(*state, table), StampAfter(state->revision()),
+         [state, table](BytesView key) { return MayLearn(*state, table, key); }},
+        versions_);
   }
 }
 
 void TableSet::Dismiss(const Entry& entry) {
-  nursery(program()[entry.table].device_table)->Dismiss(entry, versions_);
+  learn_queue(program()[entry.table].device_table)->Dismiss(entry, versions_);
 }
 
 Status TableSet::Check(const Write& write, bool present) const {

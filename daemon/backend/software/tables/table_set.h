@@ -16,9 +16,9 @@
 #include <vector>
 
 #include "daemon/backend/software/tables/addressed_rows.h"
-#include "daemon/backend/software/tables/families.h"
+#include "daemon/backend/software/tables/entry_state_map.h"
+#include "daemon/backend/software/tables/learn_queue.h"
 #include "daemon/backend/software/tables/lookup_table.h"
-#include "daemon/backend/software/tables/nursery.h"
 #include "daemon/backend/software/tables/row_words.h"
 #include "daemon/backend/software/tables/versions.h"
 #include "model/base/status.h"
@@ -30,7 +30,7 @@ namespace interlock::tables {
 class TableSet {
  public:
   // Each table starts with its initial default alone. A packet thread calls `learned` when it has
-  // added an entry to an empty nursery.
+  // added an entry to an empty learn queue.
   static StatusOr<std::shared_ptr<TableSet>> Make(
       std::shared_ptr<const Program> program, const std::function<void()>& learned = [] {});
 
@@ -43,7 +43,7 @@ class TableSet {
   Version profiles_changed() const { return profiles_changed_.load(std::memory_order_relaxed); }
 
   // Null unless the table learns.
-  Nursery* nursery(DeviceTableIndex table) const { return nurseries_[Raw(table)].get(); }
+  LearnQueue* learn_queue(DeviceTableIndex table) const { return learn_queues_[Raw(table)].get(); }
 
   // One write, as one version. A refusal changes nothing.
   Status Apply(const Write& write);
@@ -57,7 +57,7 @@ class TableSet {
   void Release();
   void Drain();
   // As in LiveEntries.
-  void Settle(const std::shared_ptr<const State>& state);
+  void OnApplied(const std::shared_ptr<const State>& state);
   void Dismiss(const Entry& entry);
 
   // Converts values and results for callers that are not packets.
@@ -84,8 +84,8 @@ class TableSet {
   std::deque<TableShape> shapes_;  // Of the indexes.
   std::vector<std::unique_ptr<LookupTable>> tables_;
   std::deque<AddressedRows> addressed_;  // Idle for a keyed table.
-  std::deque<Families> families_;
-  std::vector<std::unique_ptr<Nursery>> nurseries_;
+  std::deque<EntryStateMap> entry_states_;
+  std::vector<std::unique_ptr<LearnQueue>> learn_queues_;
   std::atomic<Version> profiles_changed_{};
   Versions versions_;
   RowWords words_;

@@ -10,8 +10,8 @@ class Replication : public Rig {
   // The port and length of each copy. A key of 1 clones to session 5, and 8 multicasts to group 7.
   std::vector<std::pair<int, size_t>> Copies(uint32_t key) {
     std::vector<std::pair<int, size_t>> copies;
-    const Json journey = Inject(Probe(key));
-    for (const Json& copy : journey["out"])
+    const Json packet_trace = Inject(Probe(key));
+    for (const Json& copy : packet_trace["out"])
       copies.emplace_back(copy["port"], copy["packet"].get<std::string>().size() / 2);
     return copies;
   }

@@ -48,9 +48,9 @@ TEST_F(IdleTimeouts, AReportRepeatsAndDeletesNothing) {
   ASSERT_OK(client_.Insert(Host(1)));
   ASSERT_OK(client_.Insert(Host(2, "idle_timeout_ns: 0x7fffffffffffffff")));
   const int64_t before = absl::GetCurrentTimeNanos();
-  const std::string remarks = "idle_timeout_ns: 400000000 metadata: 'm' controller_metadata: 8";
-  ASSERT_OK(client_.Insert(Host(3, remarks)));
-  auto expected = client_.Parse<p4::v1::Entity>(Host(3, remarks)).table_entry();
+  const std::string metadata = "idle_timeout_ns: 400000000 metadata: 'm' controller_metadata: 8";
+  ASSERT_OK(client_.Insert(Host(3, metadata)));
+  auto expected = client_.Parse<p4::v1::Entity>(Host(3, metadata)).table_entry();
   expected.clear_action();
   for (int64_t round = 1; round <= 2; ++round) {
     const p4::v1::IdleTimeoutNotification notification = Notification();

@@ -21,7 +21,7 @@ inline constexpr uint32_t kPacketJumps = 1 << 20;
 inline constexpr size_t kPacketCopies = 16'384;
 // The headers, metadata and bytes that are kept for one packet's copies.
 inline constexpr size_t kPacketCopyBytes = size_t{64} << 20;
-// The sentences, and the steps, of one journey.
-inline constexpr size_t kJourneyLines = 10'000;
+// The sentences, and the steps, of one trace.
+inline constexpr size_t kPacketTraceLines = 10'000;
 
 }  // namespace interlock::limits

@@ -21,9 +21,10 @@ struct Site {
   const TableCode::Choice& choice;
 };
 
-class Actions : private Workshop {
+class Actions : private CompileContext {
  public:
-  Actions(const Workshop& workshop, Operands& operands) : Workshop(workshop), operands_(operands) {}
+  Actions(const CompileContext& context, Operands& operands)
+      : CompileContext(context), operands_(operands) {}
 
   // Falls through at the action's end, or jumps to `exit` if the action has exited. `site` is null
   // unless a table that a controller fills runs the action.

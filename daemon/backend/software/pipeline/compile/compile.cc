@@ -8,10 +8,10 @@ namespace {
 
 constexpr std::string_view kFileName = "pipeline";
 
-class BlockCompiler : private Workshop {
+class BlockCompiler : private CompileContext {
  public:
-  explicit BlockCompiler(const Workshop& workshop)
-      : Workshop(workshop), operands_(workshop), actions_(workshop, operands_) {}
+  explicit BlockCompiler(const CompileContext& context)
+      : CompileContext(context), operands_(context), actions_(context, operands_) {}
 
   void Compile() {
     for (const JsonValue& instance : json.Items(root, "extern_instances")) {

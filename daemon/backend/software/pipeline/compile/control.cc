@@ -14,11 +14,11 @@ uint32_t TrailingZeros(BytesView number) {
   return number.empty() ? 0 : zeros + std::countr_zero(static_cast<uint8_t>(number.back()));
 }
 
-class ControlCompiler : private Workshop {
+class ControlCompiler : private CompileContext {
  public:
-  ControlCompiler(const Workshop& workshop, Operands& operands, Actions& actions,
+  ControlCompiler(const CompileContext& context, Operands& operands, Actions& actions,
                   const JsonValue& control)
-      : Workshop(workshop),
+      : CompileContext(context),
         operands_(operands),
         actions_(actions),
         control_(control),
@@ -326,9 +326,9 @@ class ControlCompiler : private Workshop {
 
 }  // namespace
 
-void CompileControl(const Workshop& workshop, Operands& operands, Actions& actions,
+void CompileControl(const CompileContext& context, Operands& operands, Actions& actions,
                     const JsonValue& control) {
-  ControlCompiler(workshop, operands, actions, control).Compile();
+  ControlCompiler(context, operands, actions, control).Compile();
 }
 
 }  // namespace interlock::pipeline

@@ -8,7 +8,7 @@
 
 namespace interlock::pipeline {
 
-void CompileControl(const Workshop& workshop, Operands& operands, Actions& actions,
+void CompileControl(const CompileContext& context, Operands& operands, Actions& actions,
                     const JsonValue& control);
 
 }  // namespace interlock::pipeline

@@ -10,7 +10,7 @@
 namespace interlock::pipeline {
 
 // The parts of the compiler that every later part uses.
-struct Workshop {
+struct CompileContext {
   JsonReader& json;
   const JsonValue& root;
   const Program& program;
@@ -20,9 +20,9 @@ struct Workshop {
   Resources& resources;
 };
 
-class Operands : private Workshop {
+class Operands : private CompileContext {
  public:
-  explicit Operands(const Workshop& workshop) : Workshop(workshop) {}
+  explicit Operands(const CompileContext& context) : CompileContext(context) {}
 
   // What `runtime_data` and `local` stand for.
   void SetParameters(std::vector<Value> parameters) { parameters_ = std::move(parameters); }

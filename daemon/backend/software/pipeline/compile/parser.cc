@@ -17,10 +17,10 @@ std::vector<Bytes> SplitByKey(BytesView number, const std::vector<Value>& key) {
   return parts;
 }
 
-class ParserCompiler : private Workshop {
+class ParserCompiler : private CompileContext {
  public:
-  ParserCompiler(const Workshop& workshop, Operands& operands, Actions& actions)
-      : Workshop(workshop), operands_(operands), actions_(actions), states_(json, out) {}
+  ParserCompiler(const CompileContext& context, Operands& operands, Actions& actions)
+      : CompileContext(context), operands_(operands), actions_(actions), states_(json, out) {}
 
   void Compile(const JsonValue& parser) {
     operands_.SetInParser(true);
@@ -194,9 +194,9 @@ class ParserCompiler : private Workshop {
 
 }  // namespace
 
-void CompileParser(const Workshop& workshop, Operands& operands, Actions& actions,
+void CompileParser(const CompileContext& context, Operands& operands, Actions& actions,
                    const JsonValue& parser) {
-  ParserCompiler(workshop, operands, actions).Compile(parser);
+  ParserCompiler(context, operands, actions).Compile(parser);
 }
 
 }  // namespace interlock::pipeline

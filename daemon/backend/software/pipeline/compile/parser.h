@@ -5,7 +5,7 @@
 
 namespace interlock::pipeline {
 
-void CompileParser(const Workshop& workshop, Operands& operands, Actions& actions,
+void CompileParser(const CompileContext& context, Operands& operands, Actions& actions,
                    const JsonValue& parser);
 
 }  // namespace interlock::pipeline

@@ -93,7 +93,8 @@ bool FieldMatches(const KeyField& field, const FieldMatch& match, const Bytes& v
 Model::const_iterator BestRow(const TableShape& table, const Model& model,
                               const std::vector<Bytes>& values) {
   const auto rank = [&](Model::const_iterator row) {
-    return std::tuple(row->first.empty(), -Precedence(table, row->first), row->second.row.arrival);
+    return std::tuple(row->first.empty(), -Precedence(table, row->first),
+                      row->second.row.insert_order);
   };
   auto best = model.begin();
   for (auto row = std::next(best); row != model.end(); ++row) {

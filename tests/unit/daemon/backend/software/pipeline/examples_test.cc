@@ -67,9 +67,9 @@ TEST_P(Example, GivesTheBytesThatBmv2Gave) {
   ASSERT_FALSE(vectors.empty());
   for (const Vector& vector : vectors) {
     // A dry run comes first, so that a register that it changed would show.
-    const Journey journey = rig->Observe(vector.in.bytes, true, vector.in.port);
-    ASSERT_TRUE(journey.out == vector.out)
-        << "case " << &vector - vectors.data() << testing::PrintToString(journey.story);
+    const PacketTrace packet_trace = rig->Observe(vector.in.bytes, true, vector.in.port);
+    ASSERT_TRUE(packet_trace.out == vector.out)
+        << "case " << &vector - vectors.data() << testing::PrintToString(packet_trace.story);
     ASSERT_TRUE(rig->Run(vector.in.bytes, vector.in.port) == vector.out);
   }
 }
@@ -150,15 +150,15 @@ TEST(ProfileCache, FollowsEachChangeAndShowsNoneDuringAHold) {
 TEST(Story, NamesTheEntryTheMemberAndTheCauseOfADrop) {
   const auto rig = ExampleRig("router");
   const Bytes packet = VectorsOf("router")[0].in.bytes;
-  const Journey journey = rig->Observe(packet, true);
-  EXPECT_THAT(journey.story, Contains("The parser extracts header ipv4."));
-  EXPECT_THAT(journey.story,
+  const PacketTrace packet_trace = rig->Observe(packet, true);
+  EXPECT_THAT(packet_trace.story, Contains("The parser extracts header ipv4."));
+  EXPECT_THAT(packet_trace.story,
               Contains(HasSubstr("(dst=10.2.92.1) and hits the entry (dst=10.0.0.0/8)")));
-  EXPECT_THAT(journey.story, Contains(HasSubstr("modulo 3 picks slot 2")));
-  EXPECT_THAT(journey.story, Contains(HasSubstr("member 3 of ecmp")));
-  EXPECT_EQ(journey.story.back(), "The packet leaves on port 3, with 54 bytes.");
-  ASSERT_EQ(journey.steps.size(), 3);
-  EXPECT_EQ(journey.steps[1].lookups.size(), 4);
+  EXPECT_THAT(packet_trace.story, Contains(HasSubstr("modulo 3 picks slot 2")));
+  EXPECT_THAT(packet_trace.story, Contains(HasSubstr("member 3 of ecmp")));
+  EXPECT_EQ(packet_trace.story.back(), "The packet leaves on port 3, with 54 bytes.");
+  ASSERT_EQ(packet_trace.steps.size(), 3);
+  EXPECT_EQ(packet_trace.steps[1].lookups.size(), 4);
 
   rig->Update("{'op':'insert','entry':{'table':'acl','match':{},'priority':99,'action':'drop'}}");
   EXPECT_THAT(rig->Observe(packet, true).story.back(),

@@ -178,9 +178,9 @@ TEST(Digests, HoldTheValuesAtTheEndOfIngress) {
       .ingress = {Do("generate_digest", {Hex(0), Hex(1)}), Increment("a"), Do("drop", {})},
       .sections =
           fmt::format("'learn_lists':[{{'name':'d','id':1,'elements':[{}]}}],", FieldOf("a"))};
-  const Journey journey = sketch.Build()->Observe("ab", false);
-  EXPECT_TRUE(journey.out.empty());
-  EXPECT_THAT(journey.digests.at(0).fields, testing::ElementsAre(testing::Pair("h.a", "b")));
+  const PacketTrace packet_trace = sketch.Build()->Observe("ab", false);
+  EXPECT_TRUE(packet_trace.out.empty());
+  EXPECT_THAT(packet_trace.digests.at(0).fields, testing::ElementsAre(testing::Pair("h.a", "b")));
 }
 
 TEST(Loops, EndAtTheLimitOfPasses) {
@@ -205,7 +205,7 @@ TEST(Loops, ClonesOfClonesEndAtTheLimitOfCopies) {
       "{'op':'insert','clone_session':{'id':1,'replicas':[{'port':1,'instance':0},{'port':2,'"
       "instance':0}]}}");
   EXPECT_EQ(rig->Run("ab").size(), 1 + limits::kPacketCopies);
-  EXPECT_EQ(rig->Observe("ab", true).story.size(), limits::kJourneyLines);
+  EXPECT_EQ(rig->Observe("ab", true).story.size(), limits::kPacketTraceLines);
 }
 
 TEST(Asserts, DropThePacketAndFreeItsRegisters) {

@@ -48,11 +48,11 @@ TEST(HitIndex, BehindAProfileIsTheAddressOfTheKeysRow) {
       {program.profiles[0].member_table, member, {}, Row{{program.tables[0].actions[0].action}}});
   rig->Apply(
       {program.tables[0].device_table, "k", {}, Row{{program.lowered.set_member_id, member}}, 9});
-  const Journey journey = rig->Observe("k?", true);
-  EXPECT_EQ(journey.out[0].bytes, "k\x09");
-  EXPECT_EQ(journey.steps[0].lookups[0].hit_index, 9);
-  EXPECT_EQ(journey.steps[0].lookups[1].hit_index, std::nullopt);
-  EXPECT_THAT(journey.story, testing::Contains("The hit index of table n is 9."));
+  const PacketTrace packet_trace = rig->Observe("k?", true);
+  EXPECT_EQ(packet_trace.out[0].bytes, "k\x09");
+  EXPECT_EQ(packet_trace.steps[0].lookups[0].hit_index, 9);
+  EXPECT_EQ(packet_trace.steps[0].lookups[1].hit_index, std::nullopt);
+  EXPECT_THAT(packet_trace.story, testing::Contains("The hit index of table n is 9."));
 }
 
 TEST(HitIndex, IsRefusedOutsideATable) {

@@ -26,7 +26,7 @@ StatusOr<std::unique_ptr<Rig>> Rig::Make(ProgramFiles files) {
   rig->state_ = planned.state;
   ASSIGN_OR_RETURN(rig->tables_, tables::TableSet::Make(program));
   RETURN_IF_ERROR(WriteAll(planned.plan, *rig->tables_));
-  rig->tables_->Settle(std::make_shared<const State>(rig->state_));
+  rig->tables_->OnApplied(std::make_shared<const State>(rig->state_));
   ASSIGN_OR_RETURN(rig->pipeline_, pipeline::Pipeline::Compile(*rig->tables_));
   rig->runner_ = std::make_unique<pipeline::Runner>(*rig->pipeline_);
   return rig;
@@ -37,14 +37,14 @@ void Rig::Update(std::string_view updates) {
   state_ = planned.state;
   ThrowIfError(WriteAll(planned.plan, *tables_));
   tables_->Drain();
-  tables_->Settle(std::make_shared<const State>(state_));
+  tables_->OnApplied(std::make_shared<const State>(state_));
 }
 
 void Rig::Apply(const Write& write) { ThrowIfError(tables_->Apply(write)); }
 
-Journey Rig::Finish() {
-  std::sort(journey_.out.begin(), journey_.out.end());
-  return std::exchange(journey_, {});
+PacketTrace Rig::Finish() {
+  std::sort(packet_trace_.out.begin(), packet_trace_.out.end());
+  return std::exchange(packet_trace_, {});
 }
 
 std::vector<Packet> Rig::Run(BytesView packet, uint32_t port) {
@@ -56,9 +56,9 @@ std::vector<Packet> Rig::Run(BytesView packet, uint32_t port) {
   return Finish().out;
 }
 
-Journey Rig::Observe(BytesView packet, bool dry, uint32_t port) {
+PacketTrace Rig::Observe(BytesView packet, bool dry, uint32_t port) {
   tables::Reader reader(tables_->versions());
-  runner_->Observe(reader.Pin(), port, packet, *this, dry, journey_);
+  runner_->Observe(reader.Pin(), port, packet, *this, dry, packet_trace_);
   reader.Unpin();
   return Finish();
 }

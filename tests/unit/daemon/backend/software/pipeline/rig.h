@@ -20,20 +20,20 @@ class Rig : private pipeline::Outlet {
 
   // Sorted by port and bytes.
   std::vector<Packet> Run(BytesView packet, uint32_t port = 0);
-  Journey Observe(BytesView packet, bool dry, uint32_t port = 0);
+  PacketTrace Observe(BytesView packet, bool dry, uint32_t port = 0);
 
  private:
   void Send(uint32_t port, BytesView packet) override {
-    journey_.out.push_back({port, Bytes(packet)});
+    packet_trace_.out.push_back({port, Bytes(packet)});
   }
-  void Notify(Digest digest) override { journey_.digests.push_back(std::move(digest)); }
-  Journey Finish();
+  void Notify(Digest digest) override { packet_trace_.digests.push_back(std::move(digest)); }
+  PacketTrace Finish();
 
   State state_;
   std::shared_ptr<tables::TableSet> tables_;
   std::unique_ptr<pipeline::Pipeline> pipeline_;
   std::unique_ptr<pipeline::Runner> runner_;
-  Journey journey_;
+  PacketTrace packet_trace_;
 };
 
 }  // namespace interlock::test

@@ -1,0 +1,155 @@
+#include "daemon/backend/software/pipeline/tracer.h"
+
+#include "daemon/backend/software/pipeline/code/limits.h"
+#include "model/program/spelling.h"
+
+namespace interlock::pipeline {
+namespace {
+
+std::string SpellNumber(const Number& number, const uint64_t* slots) {
+  const uint64_t* words = slots + number.slot;
+  if (number.words() == 1) {
+    return number.is_signed ? std::to_string(static_cast<int64_t>(*words)) : std::to_string(*words);
+  }
+  const Field field = {.bits = static_cast<int>(number.bits)};
+  Bytes bytes;
+  tables::AppendBytes(bytes, words, field.bytes());
+  return SpellValue(field, bytes);
+}
+
+std::string SpellPacketKey(const TableShape& table, const uint64_t* words) {
+  std::string text;
+  for (const KeyField& field : table.key) {
+    Bytes bytes;
+    if (!field.is_string) tables::AppendBytes(bytes, words, field.bytes());
+    text += fmt::format(
+        "{}{}={}", text.empty() ? "" : ", ", field.name,
+        field.is_string ? fmt::format("string number {}", *words) : SpellForPeople(field, bytes));
+    words += tables::WordCount(field);
+  }
+  return text;
+}
+
+}  // namespace
+
+void Tracer::Say(std::string sentence) {
+  std::vector<std::string>& story = packet_trace_.story;
+  if (story.size() < limits::kPacketTraceLines) {
+    story.push_back(std::move(sentence));
+  } else {
+    // The last sentence tells the packet's fate.
+    story[story.size() - 2] = "The story is too long, and skips to its end.";
+    story.back() = std::move(sentence);
+  }
+}
+
+void Tracer::Hear(const Note& note, const uint64_t* slots) {
+  if (note.kind == Note::Kind::kActionEnd) {
+    const bool marked = slots[code_.standard.egress_spec.slot] == kDropPort;
+    if (marked == !marker_.empty()) return;
+    Say(marked
+            ? fmt::format("The packet is marked to drop by {}.", note.text)
+            : fmt::format("The mark to drop is undone by {}, which sets egress_spec.", note.text));
+    marker_ = marked ? note.text : "";
+    return;
+  }
+  std::string text = note.text;
+  size_t gap = 0;
+  for (const Number& value : note.values) {
+    gap = text.find("{}", gap);
+    if (gap == std::string::npos) break;
+    text.replace(gap, 2, SpellNumber(value, slots));
+  }
+  Say(std::move(text));
+}
+
+void Tracer::ParserFailed(uint64_t error) {
+  std::string name = std::to_string(error);
+  for (const auto& [number, known] : code_.errors.names) {
+    if (number == error) name = known;
+  }
+  Say(fmt::format(
+      "The parser stops with the error {}. The packet goes on with the headers that it has.",
+      name));
+}
+
+void Tracer::AddLookup(DeviceTableIndex table, const tables::Result* hit,
+                       const tables::Result& used) {
+  if (!recording_) return;
+  packet_trace_.steps.back().lookups.push_back(
+      {table, hit != nullptr, Bytes(hit == nullptr ? "" : tables::RowKeyOf(program_[table], *hit)),
+       tables_.words().CallOf(used), tables::HitIndexOf(program_[table], hit)});
+}
+
+void Tracer::TableLooked(TableIndex table, const uint64_t* key, const tables::Result* hit,
+                         const tables::Result& used) {
+  table_ = table;
+  recording_ = packet_trace_.steps.size() < limits::kPacketTraceLines;
+  if (recording_) packet_trace_.steps.push_back({table});
+  const Table& shape = program_[table];
+  AddLookup(shape.device_table, hit, used);
+  if (shape.key.empty()) {
+    return Say(fmt::format("Table {} has no key, so it takes its default.", shape.alias));
+  }
+  const DeviceTable& device = program_[shape.device_table];
+  const std::string outcome =
+      hit == nullptr
+          ? "misses, so it takes its default"
+          : fmt::format("hits the entry ({})", SpellKey(device, tables::RowKeyOf(device, *hit)));
+  Say(fmt::format("Table {} looks up ({}) and {}.", shape.alias, SpellPacketKey(shape, key),
+                  outcome));
+  if (const auto index = tables::HitIndexOf(device, hit))
+    Say(fmt::format("The hit index of table {} is {}.", shape.alias, *index));
+}
+
+void Tracer::LoweredLooked(DeviceTableIndex table, const uint64_t* key, const tables::Result* row) {
+  const DeviceTable& shape = program_[table];
+  if (row != nullptr) {
+    AddLookup(table, row, *row);
+  } else {
+    if (recording_) packet_trace_.steps.back().lookups.push_back({table});
+    Say(fmt::format("The device's table {} has no row for ({}).", shape.alias,
+                    SpellPacketKey(shape, key)));
+  }
+  const Profile& profile = program_[*program_[table_].profile];
+  if (row != nullptr && table == profile.member_table) {
+    Say(fmt::format("That leads to member {} of {}.", *key, profile.alias));
+  }
+}
+
+void Tracer::Selected(const Selection& selection) {
+  Say(
+      fmt::format("That leads to group {}, which has {} slot{}. The packet's hash is {}, and {} "
+                  "modulo {} picks slot {}.",
+                  selection.group, selection.size, selection.size == 1 ? "" : "s", selection.hash,
+                  selection.hash, selection.size, selection.slot));
+}
+
+void Tracer::ActionRuns(const tables::Result* row) {
+  const std::string& table = program_[table_].alias;
+  if (row == nullptr || row->action() == kNoAction)
+    return Say(fmt::format("Table {} runs no action.", table));
+  const Call call = tables_.words().CallOf(*row);
+  const Action& action = program_[call.action];
+  const std::vector<BytesView> values = UnpackParams(action, call.params);
+  std::string arguments;
+  for (size_t i = 0; i < values.size(); ++i) {
+    const Field& param = action.params[i];
+    arguments +=
+        fmt::format("{}{}={}", i == 0 ? "" : ", ", param.name, SpellForPeople(param, values[i]));
+  }
+  Say(fmt::format("Table {} runs {}({}).", table, action.alias, arguments));
+}
+
+void Tracer::Metered(std::string_view meter, tables::Colour colour) {
+  static constexpr std::string_view kColours[] = {"green", "yellow", "red"};
+  Say(fmt::format("The meter of {} marks the packet {}.", meter, kColours[Raw(colour)]));
+}
+
+void Tracer::Dropped(std::string_view control) {
+  Say(fmt::format(
+      "The packet is dropped at the end of {}, because {}.", control,
+      marker_.empty() ? fmt::format("egress_spec is {}", kDropPort) : marker_ + " marked it"));
+}
+
+}  // namespace interlock::pipeline

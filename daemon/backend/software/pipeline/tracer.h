@@ -1,0 +1,48 @@
+// Turns what the machine does with one packet into a trace's steps and story.
+//
+// It only listens: a packet takes the same path with or without it.
+#pragma once
+
+#include <fmt/core.h>
+
+#include "daemon/backend/software/pipeline/code/code.h"
+#include "daemon/backend/software/pipeline/table_walk.h"
+#include "model/device/data_plane.h"
+
+namespace interlock::pipeline {
+
+class Tracer {
+ public:
+  Tracer(const Code& code, const tables::TableSet& tables, PacketTrace& packet_trace)
+      : code_(code), tables_(tables), program_(tables.program()), packet_trace_(packet_trace) {}
+
+  void Say(std::string sentence);
+  void Hear(const Note& note, const uint64_t* slots);
+  void ParserFailed(uint64_t error);
+
+  // These follow one table, in this order. A row is null for a miss.
+  void TableLooked(TableIndex table, const uint64_t* key, const tables::Result* hit,
+                   const tables::Result& used);
+  void LoweredLooked(DeviceTableIndex table, const uint64_t* key, const tables::Result* row);
+  void Selected(const Selection& selection);
+  void ActionRuns(const tables::Result* row);
+  void Metered(std::string_view meter, tables::Colour colour);
+
+  // A control starts, with no one to blame for a drop.
+  void ForgetMarks() { marker_.clear(); }
+  // For a packet whose egress_spec is the drop port.
+  void Dropped(std::string_view control);
+
+ private:
+  void AddLookup(DeviceTableIndex table, const tables::Result* hit, const tables::Result& used);
+
+  const Code& code_;
+  const tables::TableSet& tables_;
+  const Program& program_;
+  PacketTrace& packet_trace_;
+  TableIndex table_{};
+  bool recording_ = false;  // The table has a step, within the limit.
+  std::string marker_;      // The action that marked the packet to drop.
+};
+
+}  // namespace interlock::pipeline

@@ -1,0 +1,111 @@
+#include "daemon/backend/software/tables/learn_queue.h"
+
+#include "daemon/backend/software/tables/addressed_rows.h"
+#include "daemon/backend/software/tables/entry_state_map.h"
+#include "model/program/memory.h"
+#include "model/program/packing.h"
+
+namespace interlock::tables {
+
+LearnQueue::LearnQueue(const Program& program, TableIndex table, std::function<void()> arrived)
+    : program_(program),
+      table_(table),
+      key_words_(WordCount(program[table].key)),
+      arrived_(std::move(arrived)) {}
+
+const Result* LearnQueue::Find(const uint64_t* key) const {
+  if (empty()) return nullptr;
+  const std::lock_guard lock(mutex_);
+  const auto found = by_words_.find(WordBytes(key));
+  return found != by_words_.end() ? found->second->result.get() : nullptr;
+}
+
+// It matches this value alone, and gives way to every entry that has a higher priority than 1.
+Bytes LearnQueue::PackedKey(const uint64_t* key) const {
+  const Table& table = program_[table_];
+  Match match{.priority = table.prioritised ? 1 : 0};
+  for (const KeyField& field : table.key) {
+    Bytes value;
+    AppendBytes(value, key, field.bytes());
+    match.fields.push_back(MatchOnly(field, value));
+    key += WordCount(field);
+  }
+  return PackKey(table, match).value();
+}
+
+bool LearnQueue::Add(const uint64_t* key, ActionIndex action, WordsView arguments, bool dry) {
+  std::unique_lock lock(mutex_);
+  if (std::ssize(queued_entries_) >= allowance_.rows || by_words_.contains(WordBytes(key)))
+    return false;
+  Entry entry{.table = table_, .key = PackedKey(key), .learned = true};
+  if (!allowance_.admits(entry.key)) return false;
+  if (dry) return true;
+
+  Call call{action};
+  const uint64_t* words = arguments.data();
+  for (const Field& param : program_[action].params) {
+    AppendBytes(call.params, words, param.bytes());
+    words += WordCount(param);
+  }
+  entry.stamps.assign(program_[action].cells.size(), allowance_.stamp);
+  Direct direct{std::make_shared<RowState>()};
+  AddCells(program_, call, entry.stamps, {}, direct);
+  entry.target = std::move(call);
+
+  const DeviceTable& device = program_[program_[table_].device_table];
+  const Bytes packed = device.addressed()
+                           ? AddressedRows(device).IndexKey(RowKeys(device, entry.key)[0], 0)
+                           : entry.key;
+  std::unique_ptr<Result> result(
+      Result::Make({packed, {key, key_words_}}, action, arguments, Version{}));
+  result->Attach(std::move(direct));
+  const auto place =
+      queued_entries_.insert(queued_entries_.end(), {std::move(entry), std::move(result)});
+  by_words_[WordBytes(place->result->key().words.data())] = place;
+  by_key_[place->entry.key] = place;
+  const bool first = size_++ == 0;
+  lock.unlock();
+  if (first) arrived_();
+  return true;
+}
+
+void LearnQueue::List(size_t limit, std::vector<Entry>& entries) const {
+  const std::lock_guard lock(mutex_);
+  for (auto it = queued_entries_.begin(); it != queued_entries_.end() && entries.size() < limit;
+       ++it)
+    entries.push_back(it->entry);
+}
+
+const Direct* LearnQueue::NoteRow(BytesView key, bool present) {
+  const std::lock_guard lock(mutex_);
+  const auto found = by_key_.find(key);
+  if (found == by_key_.end()) return nullptr;
+  found->second->has_row = present;
+  noted_.emplace_back(key);
+  return found->second->result->direct();
+}
+
+void LearnQueue::OnApplied(Allowance allowance, Versions& versions) {
+  const std::lock_guard lock(mutex_);
+  std::swap(allowance_, allowance);
+  for (const Bytes& key : std::exchange(noted_, {})) {
+    const auto found = by_key_.find(key);
+    if (found != by_key_.end() && found->second->has_row) Remove(found->second, versions);
+  }
+}
+
+void LearnQueue::Dismiss(const Entry& entry, Versions& versions) {
+  const std::lock_guard lock(mutex_);
+  const auto found = by_key_.find(entry.key);
+  if (found != by_key_.end() && found->second->entry == entry) Remove(found->second, versions);
+}
+
+void LearnQueue::Remove(Place place, Versions& versions) {
+  by_words_.erase(WordBytes(place->result->key().words.data()));
+  by_key_.erase(place->entry.key);
+  versions.Retire(place->result.release());
+  queued_entries_.erase(place);
+  --size_;
+}
+
+}  // namespace interlock::tables

@@ -1,0 +1,36 @@
+// The transaction whose undo failed, until the device has been repaired.
+//
+// A repair must go back through its steps, since one may have taken the slots that an earlier one
+// freed. Its event is aborted, so the store keeps a copy for a repair that comes after a restart.
+#pragma once
+
+#include <optional>
+
+#include "model/journal/event.h"
+#include "model/plan/planner.h"
+#include "model/plan/repair/resume.h"
+#include "store/journal.h"
+
+namespace interlock {
+
+class PendingRollback {
+ public:
+  explicit PendingRollback(store::Journal& journal) : journal_(journal) {}
+
+  void Remember(const Planned& planned);
+  // Stores what is remembered. It must come before the abort.
+  Status Save();
+  // Takes up what is stored, under the state's program.
+  Status Load(const State& state);
+  Status Forget();
+
+  // The undo, as steps that end at `state`; null if there is none that does.
+  EarlierSteps UndoTo(const State& state) const;
+
+ private:
+  store::Journal& journal_;
+  std::optional<Event> event_;
+  bool stored_ = false;
+};
+
+}  // namespace interlock

@@ -1,0 +1,13 @@
+// A past state as a description, in the sense of diff.h.
+#pragma once
+
+#include <vector>
+
+#include "model/intent/state.h"
+
+namespace interlock {
+
+// Both states have one program. Hit indexes become hidden names, except under the explicit policy.
+std::vector<Update> DescribePast(const State& state, const State& past);
+
+}  // namespace interlock
