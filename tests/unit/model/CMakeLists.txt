@@ -1,2 +1,2 @@
 interlock_subfolders()
-interlock_test(model_test test_fixture model_loader)
+interlock_test(model_test test_fixture model_loader absl::strings)
