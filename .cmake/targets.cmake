@@ -10,8 +10,8 @@ function(interlock_sources target)
   target_include_directories(${target} PUBLIC ${PROJECT_SOURCE_DIR})
   # g++ 12 reports -Wrestrict and -Wmaybe-uninitialized falsely inside std::string and std::variant,
   # and -Wsubobject-linkage takes the sources of a joined unit for headers.
-  target_compile_options(${target} PRIVATE -Wall -Wextra -Werror -Wno-missing-field-initializers
-    -Wno-restrict -Wno-maybe-uninitialized -Wno-subobject-linkage)
+  target_compile_options(${target} PRIVATE -Wall -Wextra $<$<BOOL:${INTERLOCK_WERROR}>:-Werror>
+    -Wno-missing-field-initializers -Wno-restrict -Wno-maybe-uninitialized -Wno-subobject-linkage)
   target_link_libraries(${target} ${ARGN})
 endfunction()
 
