@@ -128,7 +128,7 @@ Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOpt
   StatusOr<Json> answer = AskForChange(daemon, "PUT", path, document.body, options.dry_run);
   if (!answer.ok()) return statefile::Locate(source.file, document, answer.status());
   ASSIGN_OR_RETURN(const Json outcome, AwaitMoves(daemon, *std::move(answer)));
-  const Status cells = options.dry_run ? OkStatus() : WriteCells(daemon, source.file, document);
+  Status cells = options.dry_run ? OkStatus() : WriteCells(daemon, source.file, document);
   RETURN_IF_ERROR(ReportChange(daemon, json, outcome, options, document.has_handles));
   if (!json && !document.cell_writes.empty() && cells.ok())
     Print("Writes to counters and registers: {}.\n", document.cell_writes.size());

@@ -18,11 +18,11 @@ void CommitQueue::Enqueue(Ticket& ticket, uint64_t generation) {
     waiting_.push_back(&ticket);
     if (std::exchange(has_leader_, true)) return;
   }
-  ticket.bell.Post();
+  ticket.wake_up.Post();
 }
 
 void CommitQueue::Await(Ticket& ticket) {
-  ticket.bell.Await();
+  ticket.wake_up.Await();
   if (ticket.fate == Ticket::Fate::kWaiting) Lead();
 }
 
@@ -44,10 +44,10 @@ void CommitQueue::Lead() {
   lock.unlock();
 
   // The next leader first, so that its sync overlaps the answers.
-  if (next_leader != nullptr) next_leader->bell.Post();
+  if (next_leader != nullptr) next_leader->wake_up.Post();
   for (size_t i = 0; i < group.size(); ++i) {
     group[i]->fate = i < verdict.settled ? Ticket::Fate::kSettled : Ticket::Fate::kVoid;
-    if (i > 0) group[i]->bell.Post();
+    if (i > 0) group[i]->wake_up.Post();
   }
 }
 

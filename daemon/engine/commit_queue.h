@@ -33,7 +33,8 @@ struct Ticket {
 
   Status failure;  // Set by the leader.
   Fate fate = Fate::kWaiting;
-  Semaphore bell;  // Rings once: when the fate is sealed, or when it is this caller's turn to lead.
+  // Posted once: when the fate is known, or when it is this caller's turn to lead.
+  Semaphore wake_up;
 };
 
 class CommitQueue {

@@ -1,10 +1,10 @@
 // The engine takes each transaction through its trip: plan, journal, apply, publish, answer.
 //
-// It owns no thread: callers do the work (see commit_queue.h), and a timer calls the timed work.
+// It owns no thread: callers do the work (see commit_queue.h), and timers call the jobs.
 // Five locks, always taken in this order, divide it:
 //
 //   program_mutex_    one change of the program at a time
-//   errand_mutex_     one sender of the daemon's own transactions at a time
+//   timeouts_mutex_   one sender of the daemon's own transactions at a time
 //   plan_mutex_       one planner at a time, and the requests in flight
 //   device_mutex_     the backend; while it is free, the device is at the published revision
 //   published_mutex_  the published state and the health; held for a few instructions
@@ -105,7 +105,7 @@ class Engine final : public Service {
 
   // Returns whether it made a revision. In timeouts.cc.
   bool RunCommand(const Command& command);
-  // Commits StaleRangeRepair(), unless an earlier call has. It needs the commands' lock.
+  // Commits StaleRangeRepair(), unless an earlier call has. It needs `timeouts_mutex_`.
   void RepairStaleRanges();
 
   // These need the planner's lock and an idle queue.
