@@ -50,13 +50,13 @@ bool IsStoreFile(const fs::path& name) {
 
 Status UnpackFile(rocksdb::Env& env, const Archive& tar, const fs::path& path) {
   std::unique_ptr<rocksdb::WritableFile> file;
-  RETURN_IF_ERROR(Wrote(path, env.NewWritableFile(path, &file, {})));
+  IL_RETURN_IF_ERROR(Wrote(path, env.NewWritableFile(path, &file, {})));
   Bytes block(kArchiveBlockBytes, '\0');
   while (const la_ssize_t size = archive_read_data(tar.get(), block.data(), block.size())) {
     if (size < 0) return DataLoss("{}", ErrorOf(tar));
-    RETURN_IF_ERROR(Wrote(path, file->Append({block.data(), static_cast<size_t>(size)})));
+    IL_RETURN_IF_ERROR(Wrote(path, file->Append({block.data(), static_cast<size_t>(size)})));
   }
-  RETURN_IF_ERROR(Wrote(path, file->Sync()));
+  IL_RETURN_IF_ERROR(Wrote(path, file->Sync()));
   return Wrote(path, file->Close());
 }
 
@@ -74,7 +74,7 @@ Status UnpackAll(rocksdb::Env& env, const fs::path& source, const fs::path& fold
     if (name == nullptr || archive_entry_filetype(entry) != AE_IFREG || !IsStoreFile(name))
       return DataLoss("it holds {:.100}, which no backup has",
                       name != nullptr ? name : "a nameless file");
-    RETURN_IF_ERROR(UnpackFile(env, tar, folder / name));
+    IL_RETURN_IF_ERROR(UnpackFile(env, tar, folder / name));
   }
   if (!fs::exists(folder / kFormatName)) return DataLoss("it is cut short");
   return SyncFolder(env, folder / kDatabaseName);
@@ -88,10 +88,10 @@ Status UnpackChecked(const fs::path& source, const fs::path& folder, const fs::p
   if (status.ok()) status = check(draft);
   if (absl::IsDataLoss(status))
     return DataLoss("{} is no whole backup: {}; use another", source.string(), MessageOf(status));
-  RETURN_IF_ERROR(status);
+  IL_RETURN_IF_ERROR(status);
   for (const char* name : kArchivedNames) {
     if (fs::exists(draft / name)) fs::rename(draft / name, folder / name);
-    RETURN_IF_ERROR(SyncFolder(env, folder));
+    IL_RETURN_IF_ERROR(SyncFolder(env, folder));
   }
   return SyncFolder(env, fs::absolute(folder / ".."));
 }
@@ -111,9 +111,9 @@ Status Pack(const fs::path& folder, const std::function<bool(BytesView)>& send) 
   archive_write_set_bytes_in_last_block(tar.get(), 1);
   archive_write_open(tar.get(), &sink, nullptr, write, nullptr);
   for (const fs::directory_entry& file : fs::directory_iterator(folder / kDatabaseName))
-    RETURN_IF_ERROR(PackFile(folder, fs::path(kDatabaseName) / file.path().filename(), tar));
+    IL_RETURN_IF_ERROR(PackFile(folder, fs::path(kDatabaseName) / file.path().filename(), tar));
   for (const char* name : kArchivedNames) {
-    if (fs::is_regular_file(folder / name)) RETURN_IF_ERROR(PackFile(folder, name, tar));
+    if (fs::is_regular_file(folder / name)) IL_RETURN_IF_ERROR(PackFile(folder, name, tar));
   }
   return archive_write_close(tar.get()) == ARCHIVE_OK ? OkStatus()
                                                       : Unavailable("{}", ErrorOf(tar));

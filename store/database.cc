@@ -60,13 +60,13 @@ StatusOr<std::unique_ptr<Database>> Database::Open(rocksdb::Env& env,
   options.create_if_missing = options.create_missing_column_families = mode == Mode::kCreate;
   const auto families = Families(*database->trimmed_requests_);
   rocksdb::DB* db = nullptr;
-  RETURN_IF_ERROR(
+  IL_RETURN_IF_ERROR(
       mode == Mode::kReadOnly
           ? Read(path,
                  rocksdb::DB::OpenForReadOnly(options, path, families, &database->families_, &db))
           : Wrote(path, rocksdb::DB::Open(options, path, families, &database->families_, &db)));
   database->db_.reset(db);
-  ASSIGN_OR_RETURN(const std::optional<Bytes> first, database->Get(kBounds, kFirstKey));
+  IL_ASSIGN_OR_RETURN(const std::optional<Bytes> first, database->Get(kBounds, kFirstKey));
   if (first) database->first_ = ReadNumber(*first);
   return database;
 }
@@ -93,7 +93,7 @@ StatusOr<Contents> Database::Inspect(uint64_t from) const {
     if (!last->Valid() && last->status().ok()) last->SeekToLast();
     if (last->Valid()) from = std::min(from, RevisionIn(last->key()));
   }
-  RETURN_IF_ERROR(
+  IL_RETURN_IF_ERROR(
       ReadEvents(std::max(contents.first, from), 0, [&](uint64_t revision, BytesView /*event*/) {
         contents.end = revision + 1;
         return true;
@@ -103,7 +103,7 @@ StatusOr<Contents> Database::Inspect(uint64_t from) const {
     for (; cursor->Valid(); cursor->Next()) {
       if (family == kPrograms) contents.programs.push_back(RevisionIn(cursor->key()));
     }
-    RETURN_IF_ERROR(Read(path_, cursor->status()));
+    IL_RETURN_IF_ERROR(Read(path_, cursor->status()));
   }
   return contents;
 }
@@ -117,16 +117,16 @@ Status Database::Append(std::span<const Record> records) {
     const Bytes id_length = NumberBytes(record.request_id.size(), kIdLengthBytes);
     const rocksdb::Slice key = revision;
     const std::array<rocksdb::Slice, 3> value = {id_length, record.request_id, record.event};
-    RETURN_IF_ERROR(Wrote(path_, batch.Put(families_[kEvents], rocksdb::SliceParts(&key, 1),
-                                           rocksdb::SliceParts(value.data(), value.size()))));
+    IL_RETURN_IF_ERROR(Wrote(path_, batch.Put(families_[kEvents], rocksdb::SliceParts(&key, 1),
+                                              rocksdb::SliceParts(value.data(), value.size()))));
     if (!record.request_id.empty()) {
-      RETURN_IF_ERROR(Wrote(path_, batch.Put(families_[kRequests], record.request_id, key)));
+      IL_RETURN_IF_ERROR(Wrote(path_, batch.Put(families_[kRequests], record.request_id, key)));
     }
     if (record.program) {
-      RETURN_IF_ERROR(Wrote(path_, batch.Put(families_[kPrograms], key, *record.program)));
+      IL_RETURN_IF_ERROR(Wrote(path_, batch.Put(families_[kPrograms], key, *record.program)));
     }
   }
-  RETURN_IF_ERROR(Commit(batch));
+  IL_RETURN_IF_ERROR(Commit(batch));
   if (batch.GetDataSize() > kMemtableBytes) {
     // RocksDB would hold a large event in memory until the next write, which also reports a
     // failure of this flush.
@@ -142,26 +142,26 @@ Status Database::Abort(uint64_t revision, std::span<const uint64_t> programs) {
   rocksdb::WriteBatch batch;
   const auto cursor = Scan(kEvents, RevisionKey(revision));
   for (; cursor->Valid(); cursor->Next()) {
-    RETURN_IF_ERROR(Wrote(path_, batch.Delete(families_[kEvents], cursor->key())));
+    IL_RETURN_IF_ERROR(Wrote(path_, batch.Delete(families_[kEvents], cursor->key())));
     BytesView value = cursor->value().ToStringView();
     if (const BytesView id = TakeRequestId(value); !id.empty()) {
-      RETURN_IF_ERROR(Wrote(path_, batch.Delete(families_[kRequests], id)));
+      IL_RETURN_IF_ERROR(Wrote(path_, batch.Delete(families_[kRequests], id)));
     }
   }
-  RETURN_IF_ERROR(Read(path_, cursor->status()));
+  IL_RETURN_IF_ERROR(Read(path_, cursor->status()));
   for (const uint64_t program : programs) {
-    RETURN_IF_ERROR(Wrote(path_, batch.Delete(families_[kPrograms], RevisionKey(program))));
+    IL_RETURN_IF_ERROR(Wrote(path_, batch.Delete(families_[kPrograms], RevisionKey(program))));
   }
   return Commit(batch);
 }
 
 Status Database::Trim(uint64_t first, std::span<const uint64_t> programs) {
   rocksdb::WriteBatch batch;
-  RETURN_IF_ERROR(Wrote(path_, batch.Put(families_[kBounds], kFirstKey, RevisionKey(first))));
+  IL_RETURN_IF_ERROR(Wrote(path_, batch.Put(families_[kBounds], kFirstKey, RevisionKey(first))));
   for (const uint64_t program : programs) {
-    RETURN_IF_ERROR(Wrote(path_, batch.Delete(families_[kPrograms], RevisionKey(program))));
+    IL_RETURN_IF_ERROR(Wrote(path_, batch.Delete(families_[kPrograms], RevisionKey(program))));
   }
-  RETURN_IF_ERROR(Commit(batch));
+  IL_RETURN_IF_ERROR(Commit(batch));
   first_ = first;
   return OkStatus();
 }
@@ -176,7 +176,7 @@ Status Database::FreeTrimmed() {
 
 Status Database::CopyTo(const std::filesystem::path& path) const {
   rocksdb::Checkpoint* made = nullptr;
-  RETURN_IF_ERROR(Wrote(path, rocksdb::Checkpoint::Create(db_.get(), &made)));
+  IL_RETURN_IF_ERROR(Wrote(path, rocksdb::Checkpoint::Create(db_.get(), &made)));
   return Wrote(path, std::unique_ptr<rocksdb::Checkpoint>(made)->CreateCheckpoint(path));
 }
 
@@ -190,10 +190,10 @@ Status Database::ReadEvents(uint64_t revision, uint64_t required_end,
   for (; cursor->Valid() && RevisionIn(cursor->key()) == revision; cursor->Next(), ++revision) {
     BytesView event = cursor->value().ToStringView();
     TakeRequestId(event);
-    ASSIGN_OR_RETURN(const bool more, visit(revision, event));
+    IL_ASSIGN_OR_RETURN(const bool more, visit(revision, event));
     if (!more) return OkStatus();
   }
-  RETURN_IF_ERROR(Read(path_, cursor->status()));
+  IL_RETURN_IF_ERROR(Read(path_, cursor->status()));
   if (cursor->Valid() || revision < required_end) {
     return Damaged(path_, fmt::format("the event of revision {} is missing", revision));
   }
@@ -201,7 +201,7 @@ Status Database::ReadEvents(uint64_t revision, uint64_t required_end,
 }
 
 StatusOr<std::optional<uint64_t>> Database::FindRequest(std::string_view request_id) const {
-  ASSIGN_OR_RETURN(const std::optional<Bytes> revision, Get(kRequests, request_id));
+  IL_ASSIGN_OR_RETURN(const std::optional<Bytes> revision, Get(kRequests, request_id));
   if (!revision || ReadNumber(*revision) < first_) return std::nullopt;
   return ReadNumber(*revision);
 }
@@ -216,7 +216,7 @@ StatusOr<std::map<std::string, Bytes>> Database::Settings(std::string_view prefi
   const auto cursor = Scan(kBounds, start);
   for (; cursor->Valid() && cursor->key().starts_with(start); cursor->Next())
     settings[cursor->key().ToString().substr(kSettingPrefix.size())] = cursor->value().ToString();
-  RETURN_IF_ERROR(Read(path_, cursor->status()));
+  IL_RETURN_IF_ERROR(Read(path_, cursor->status()));
   return settings;
 }
 
@@ -224,8 +224,8 @@ Status Database::WriteSettings(const std::map<std::string, std::optional<Bytes>>
   rocksdb::WriteBatch batch;
   for (const auto& [name, value] : settings) {
     const Bytes key = Bytes(kSettingPrefix) + name;
-    RETURN_IF_ERROR(Wrote(path_, value ? batch.Put(families_[kBounds], key, *value)
-                                       : batch.Delete(families_[kBounds], key)));
+    IL_RETURN_IF_ERROR(Wrote(path_, value ? batch.Put(families_[kBounds], key, *value)
+                                          : batch.Delete(families_[kBounds], key)));
   }
   return Commit(batch);
 }
@@ -234,7 +234,7 @@ StatusOr<std::optional<Bytes>> Database::Get(Family family, BytesView key) const
   Bytes value;
   const rocksdb::Status status = db_->Get({}, families_[family], key, &value);
   if (status.IsNotFound()) return std::nullopt;
-  RETURN_IF_ERROR(Read(path_, status));
+  IL_RETURN_IF_ERROR(Read(path_, status));
   return value;
 }
 

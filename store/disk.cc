@@ -38,18 +38,18 @@ Status Damaged(const std::filesystem::path& path, std::string_view how) {
 StatusOr<bool> Exists(rocksdb::Env& env, const std::filesystem::path& path) {
   const rocksdb::Status status = env.FileExists(path);
   if (status.IsNotFound()) return false;
-  RETURN_IF_ERROR(Read(path, status));
+  IL_RETURN_IF_ERROR(Read(path, status));
   return true;
 }
 
 Status RemoveIfPresent(rocksdb::Env& env, const std::filesystem::path& path) {
-  ASSIGN_OR_RETURN(const bool present, Exists(env, path));
+  IL_ASSIGN_OR_RETURN(const bool present, Exists(env, path));
   return present ? Wrote(path, env.DeleteFile(path)) : OkStatus();
 }
 
 Status SyncFolder(rocksdb::Env& env, const std::filesystem::path& folder) {
   std::unique_ptr<rocksdb::Directory> directory;
-  RETURN_IF_ERROR(Wrote(folder, env.NewDirectory(folder, &directory)));
+  IL_RETURN_IF_ERROR(Wrote(folder, env.NewDirectory(folder, &directory)));
   return Wrote(folder, directory->Fsync());
 }
 

@@ -44,7 +44,7 @@ Status CreateFolders(rocksdb::Env& env, const std::filesystem::path& path) {
   std::error_code error;
   if (std::filesystem::exists(path, error)) return OkStatus();
   if (error) return CannotUse(path, error);
-  RETURN_IF_ERROR(CreateFolders(env, path.parent_path()));
+  IL_RETURN_IF_ERROR(CreateFolders(env, path.parent_path()));
   std::filesystem::create_directory(path, error);
   return error ? CannotUse(path, error) : SyncFolder(env, path.parent_path());
 }
@@ -56,14 +56,14 @@ StatusOr<std::unique_ptr<Folder>> Folder::Lock(rocksdb::Env& env,
   std::error_code error;
   const std::filesystem::path absolute = std::filesystem::absolute(path, error);
   if (error) return CannotUse(path, error);
-  RETURN_IF_ERROR(CreateFolders(env, absolute));
+  IL_RETURN_IF_ERROR(CreateFolders(env, absolute));
   const int descriptor = open(absolute.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (descriptor < 0) return CannotUse(path, {errno, std::generic_category()});
 
   auto folder = std::make_unique<Folder>(env, absolute, descriptor);
-  RETURN_IF_ERROR(folder->TakeLock());
-  ASSIGN_OR_RETURN(const bool formatted, Exists(env, absolute / kFormatName));
-  RETURN_IF_ERROR(formatted ? folder->CheckFormat() : folder->BeginCreation());
+  IL_RETURN_IF_ERROR(folder->TakeLock());
+  IL_ASSIGN_OR_RETURN(const bool formatted, Exists(env, absolute / kFormatName));
+  IL_RETURN_IF_ERROR(formatted ? folder->CheckFormat() : folder->BeginCreation());
   // The pid only improves a message, so the store opens without it.
   rocksdb::WriteStringToFile(&env, fmt::format("{}\n", getpid()), absolute / kPidName)
       .PermitUncheckedError();
@@ -94,7 +94,7 @@ Status Folder::TakeLock() const {
 Status Folder::CheckFormat() {
   const std::filesystem::path file = path_ / kFormatName;
   std::string line;
-  RETURN_IF_ERROR(Read(file, rocksdb::ReadFileToString(&env_, file, &line)));
+  IL_RETURN_IF_ERROR(Read(file, rocksdb::ReadFileToString(&env_, file, &line)));
   const std::optional<uint32_t> version = NumberInLine(line, kFormatPrefix);
   if (!version) return Damaged(file, "it names no format version");
   if (*version > kFormatVersion) {
@@ -109,7 +109,7 @@ Status Folder::CheckFormat() {
 
 Status Folder::BeginCreation() {
   const std::filesystem::path marker = path_ / kCreatingName;
-  ASSIGN_OR_RETURN(const bool interrupted, Exists(env_, marker));
+  IL_ASSIGN_OR_RETURN(const bool interrupted, Exists(env_, marker));
   if (interrupted) {
     std::error_code error;
     std::filesystem::remove_all(path_ / kDatabaseName, error);
@@ -117,7 +117,7 @@ Status Folder::BeginCreation() {
   }
   for (const char* name :
        {kDatabaseName, kWatermarkName, kSnapshotName, kCheckpointName, kPidName}) {
-    ASSIGN_OR_RETURN(const bool taken, Exists(env_, path_ / name));
+    IL_ASSIGN_OR_RETURN(const bool taken, Exists(env_, path_ / name));
     if (taken) {
       return DataLoss(
           "{} holds {} but {} is missing, so it is a damaged store or not a store; restore it "
@@ -125,7 +125,7 @@ Status Folder::BeginCreation() {
           path_.string(), name, kFormatName);
     }
   }
-  RETURN_IF_ERROR(Wrote(marker, rocksdb::WriteStringToFile(&env_, "", marker, true)));
+  IL_RETURN_IF_ERROR(Wrote(marker, rocksdb::WriteStringToFile(&env_, "", marker, true)));
   return SyncFolder(env_, path_);
 }
 
@@ -135,13 +135,13 @@ Status Folder::WriteFormat() {
   const std::filesystem::path marker = path_ / (version_ == 0 ? kCreatingName : kUpgradingName);
   // WriteStringToFile would delete the marker on a failure, and leave a folder that is refused.
   std::unique_ptr<rocksdb::WritableFile> file;
-  RETURN_IF_ERROR(Wrote(marker, env_.NewWritableFile(marker, &file, {})));
-  RETURN_IF_ERROR(
+  IL_RETURN_IF_ERROR(Wrote(marker, env_.NewWritableFile(marker, &file, {})));
+  IL_RETURN_IF_ERROR(
       Wrote(marker, file->Append(fmt::format("{}{}\n", kFormatPrefix, kFormatVersion))));
-  RETURN_IF_ERROR(Wrote(marker, file->Sync()));
-  RETURN_IF_ERROR(Wrote(marker, file->Close()));
-  RETURN_IF_ERROR(SyncFolder(env_, path_));
-  RETURN_IF_ERROR(Wrote(marker, env_.RenameFile(marker, path_ / kFormatName)));
+  IL_RETURN_IF_ERROR(Wrote(marker, file->Sync()));
+  IL_RETURN_IF_ERROR(Wrote(marker, file->Close()));
+  IL_RETURN_IF_ERROR(SyncFolder(env_, path_));
+  IL_RETURN_IF_ERROR(Wrote(marker, env_.RenameFile(marker, path_ / kFormatName)));
   version_ = kFormatVersion;
   return SyncFolder(env_, path_);
 }

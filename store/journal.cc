@@ -33,31 +33,31 @@ class RocksJournal final : public Journal {
 
   Status Start() {
     if (folder_->version() == 0) {
-      RETURN_IF_ERROR(
+      IL_RETURN_IF_ERROR(
           Database::Open(env_, PathOf(kDatabaseName), Database::Mode::kCreate).status());
-      RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
-      RETURN_IF_ERROR(Upgrade());
+      IL_RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
+      IL_RETURN_IF_ERROR(Upgrade());
     }
     std::error_code ignored;
     std::filesystem::remove_all(PathOf(kCopiesName), ignored);
-    ASSIGN_OR_RETURN(const bool accept_loss, Exists(env_, PathOf(kAcceptLossName)));
-    if (accept_loss) RETURN_IF_ERROR(AcceptLoss());
-    ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
-    ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
+    IL_ASSIGN_OR_RETURN(const bool accept_loss, Exists(env_, PathOf(kAcceptLossName)));
+    if (accept_loss) IL_RETURN_IF_ERROR(AcceptLoss());
+    IL_ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
+    IL_ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
     // The process may have died between a rename and the sync that follows it.
-    RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
+    IL_RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
     if (snapshot_) durable_snapshot_ = snapshot_->revision;
-    if (folder_->version() >= kFirstWithCheckpoint) RETURN_IF_ERROR(CheckCheckpoint());
-    RETURN_IF_ERROR(OpenOrFallBack());
-    if (folder_->version() < kFirstWithCheckpoint) RETURN_IF_ERROR(Upgrade());
+    if (folder_->version() >= kFirstWithCheckpoint) IL_RETURN_IF_ERROR(CheckCheckpoint());
+    IL_RETURN_IF_ERROR(OpenOrFallBack());
+    if (folder_->version() < kFirstWithCheckpoint) IL_RETURN_IF_ERROR(Upgrade());
     // A power cut may have set the watermark back, so any event may have been acknowledged.
     return watermark_->Raise({.events = end_});
   }
 
   Status StartToRead() {
-    ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
-    ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
-    if (folder_->version() >= kFirstWithCheckpoint) RETURN_IF_ERROR(CheckCheckpoint());
+    IL_ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
+    IL_ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
+    if (folder_->version() >= kFirstWithCheckpoint) IL_RETURN_IF_ERROR(CheckCheckpoint());
     return OpenDatabase(FailedPrecondition("it is open for reading only"));
   }
 
@@ -77,17 +77,17 @@ class RocksJournal final : public Journal {
   }
 
   Status Append(std::span<const Record> records) override {
-    ASSIGN_OR_RETURN(const auto database, ForWriting());
+    IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
     if (records.empty()) return OkStatus();
     // Only an event can hold what version 2 lacks, so a start leaves the older release able to run.
     if (folder_->version() < kFormatVersion)
-      RETURN_IF_ERROR(StopWritesOnError(folder_->WriteFormat()));
+      IL_RETURN_IF_ERROR(StopWritesOnError(folder_->WriteFormat()));
     uint64_t end = end_;
     for (const Record& record : records) {
-      CHECK(record.revision == end && record.request_id.size() <= kLongestRequestId);
+      IL_CHECK(record.revision == end && record.request_id.size() <= kLongestRequestId);
       ++end;
     }
-    RETURN_IF_ERROR(StopWritesOnError(database->Append(records)));
+    IL_RETURN_IF_ERROR(StopWritesOnError(database->Append(records)));
     const std::lock_guard lock(mutex_);
     end_ = end;
     for (const Record& record : records) {
@@ -97,7 +97,7 @@ class RocksJournal final : public Journal {
   }
 
   Status Abort(uint64_t revision) override {
-    ASSIGN_OR_RETURN(const auto database, ForWriting());
+    IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
     if (revision < watermark_->mark().events) {
       return FailedPrecondition("revision {} has been acknowledged and cannot abort", revision);
     }
@@ -106,7 +106,7 @@ class RocksJournal final : public Journal {
     const std::vector<uint64_t> voided(
         std::lower_bound(programs_.begin(), programs_.end(), revision), programs_.end());
     lock.unlock();
-    RETURN_IF_ERROR(StopWritesOnError(database->Abort(revision, voided)));
+    IL_RETURN_IF_ERROR(StopWritesOnError(database->Abort(revision, voided)));
     lock.lock();
     end_ = revision;
     programs_.resize(programs_.size() - voided.size());
@@ -115,7 +115,7 @@ class RocksJournal final : public Journal {
   }
 
   Status Acknowledge(uint64_t revision) override {
-    CHECK(revision < end_);
+    IL_CHECK(revision < end_);
     return watermark_->Raise({.events = revision + 1});
   }
 
@@ -136,17 +136,17 @@ class RocksJournal final : public Journal {
   }
 
   Status ReadEvents(uint64_t revision, const EventVisitor& visit) const override {
-    ASSIGN_OR_RETURN(const auto database, ForReading());
+    IL_ASSIGN_OR_RETURN(const auto database, ForReading());
     return database->ReadEvents(revision, watermark_->mark().events, visit);
   }
 
   StatusOr<std::optional<uint64_t>> FindRequest(std::string_view request_id) const override {
-    ASSIGN_OR_RETURN(const auto database, ForReading());
+    IL_ASSIGN_OR_RETURN(const auto database, ForReading());
     return database->FindRequest(request_id);
   }
 
   StatusOr<StoredProgram> ProgramAt(uint64_t revision) const override {
-    ASSIGN_OR_RETURN(const auto database, ForReading());
+    IL_ASSIGN_OR_RETURN(const auto database, ForReading());
     std::unique_lock lock(mutex_);
     const bool kept = revision >= first_ && revision < end_;
     if (!kept && !(snapshot_ && snapshot_->revision == revision)) return NotKept(revision);
@@ -154,7 +154,7 @@ class RocksJournal final : public Journal {
     if (after == programs_.begin()) return NotFound("revision {} has no program", revision);
     const uint64_t loaded = *(after - 1);
     lock.unlock();
-    ASSIGN_OR_RETURN(std::optional<Bytes> bytes, database->FindProgram(loaded));
+    IL_ASSIGN_OR_RETURN(std::optional<Bytes> bytes, database->FindProgram(loaded));
     if (!bytes) return NotKept(revision);  // A trim or an abort has overtaken this read.
     return StoredProgram{.revision = loaded, .bytes = *std::move(bytes)};
   }
@@ -167,12 +167,12 @@ class RocksJournal final : public Journal {
       return FailedPrecondition("revision {} is older than the snapshot, of revision {}", revision,
                                 old->revision);
     }
-    ASSIGN_OR_RETURN(const SnapshotInfo info, snapshot_file_.Replace(revision, next));
+    IL_ASSIGN_OR_RETURN(const SnapshotInfo info, snapshot_file_.Replace(revision, next));
     {
       const std::lock_guard lock(mutex_);
       snapshot_ = info;
     }
-    RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
+    IL_RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
     durable_snapshot_ = revision;
     return OkStatus();
   }
@@ -183,47 +183,49 @@ class RocksJournal final : public Journal {
   }
 
   Status WriteCheckpoint(uint64_t program_revision, const ChunkSource& next) override {
-    RETURN_IF_ERROR(checkpoint_file_.Replace(program_revision, next).status());
+    IL_RETURN_IF_ERROR(checkpoint_file_.Replace(program_revision, next).status());
     return SyncFolder(env_, folder_->path());
   }
 
   Status ReadCheckpoint(uint64_t program_revision,
                         const std::function<Status(BytesView chunk)>& visit) const override {
-    ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, checkpoint_file_.Recover());
+    IL_ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, checkpoint_file_.Recover());
     return info && info->revision == program_revision ? checkpoint_file_.Visit(visit) : OkStatus();
   }
 
   StatusOr<std::map<std::string, Bytes>> Settings(std::string_view prefix) const override {
-    ASSIGN_OR_RETURN(const auto database, ForReading());
+    IL_ASSIGN_OR_RETURN(const auto database, ForReading());
     return database->Settings(prefix);
   }
 
   Status WriteSettings(const std::map<std::string, std::optional<Bytes>>& settings) override {
-    ASSIGN_OR_RETURN(const auto database, ForWriting());
-    RETURN_IF_ERROR(StopWritesOnError(database->WriteSettings(settings)));
+    IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
+    IL_RETURN_IF_ERROR(StopWritesOnError(database->WriteSettings(settings)));
     return StopWritesOnError(watermark_->Raise({.sequence = database->sequence()}));
   }
 
   StatusOr<std::filesystem::path> WriteFile(const std::string& name, BytesView content) override {
     const std::filesystem::path path = PathOf(name.c_str());
-    RETURN_IF_ERROR(Wrote(path, rocksdb::WriteStringToFile(&env_, content, path, /*sync*/ true)));
-    RETURN_IF_ERROR(SyncFolder(env_, path.parent_path()));
+    IL_RETURN_IF_ERROR(
+        Wrote(path, rocksdb::WriteStringToFile(&env_, content, path, /*sync*/ true)));
+    IL_RETURN_IF_ERROR(SyncFolder(env_, path.parent_path()));
     return path;
   }
 
   // The snapshot is taken after the database, so it covers whatever that has had trimmed.
   StatusOr<std::filesystem::path> Copy() override {
-    ASSIGN_OR_RETURN(const auto database, ForWriting());
+    IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
     const std::filesystem::path copy = PathOf(kCopiesName) / std::to_string(++copies_);
     const auto fill = [&]() -> Status {
       for (const auto& folder : {copy.parent_path(), copy})
-        RETURN_IF_ERROR(Wrote(folder, env_.CreateDirIfMissing(folder)));
+        IL_RETURN_IF_ERROR(Wrote(folder, env_.CreateDirIfMissing(folder)));
       const Mark mark = watermark_->mark();
-      RETURN_IF_ERROR(database->CopyTo(copy / kDatabaseName));
-      RETURN_IF_ERROR(Watermark::Reset(env_, copy / kWatermarkName, mark));
+      IL_RETURN_IF_ERROR(database->CopyTo(copy / kDatabaseName));
+      IL_RETURN_IF_ERROR(Watermark::Reset(env_, copy / kWatermarkName, mark));
       for (const char* name : {kSnapshotName, kCheckpointName, kFormatName}) {
-        ASSIGN_OR_RETURN(const bool present, Exists(env_, PathOf(name)));
-        if (present) RETURN_IF_ERROR(Wrote(copy / name, env_.LinkFile(PathOf(name), copy / name)));
+        IL_ASSIGN_OR_RETURN(const bool present, Exists(env_, PathOf(name)));
+        if (present)
+          IL_RETURN_IF_ERROR(Wrote(copy / name, env_.LinkFile(PathOf(name), copy / name)));
       }
       return OkStatus();
     };
@@ -235,12 +237,12 @@ class RocksJournal final : public Journal {
   }
 
   Status Trim(uint64_t revision) override {
-    ASSIGN_OR_RETURN(const auto database, ForWriting());
+    IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
     if (!durable_snapshot_) return OkStatus();
     const uint64_t new_first = std::min(revision, *durable_snapshot_ + 1);
     if (new_first > first()) {
       const std::vector<uint64_t> unused = ProgramsBefore(std::min(new_first, *durable_snapshot_));
-      RETURN_IF_ERROR(StopWritesOnError(database->Trim(new_first, unused)));
+      IL_RETURN_IF_ERROR(StopWritesOnError(database->Trim(new_first, unused)));
       const std::lock_guard lock(mutex_);
       first_ = new_first;
       programs_.erase(programs_.begin(), programs_.begin() + std::ssize(unused));
@@ -257,15 +259,16 @@ class RocksJournal final : public Journal {
 
   // A snapshot that is ahead of the events may be of a program that was lost with them.
   Status AcceptLoss() {
-    ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, snapshot_file_.Recover());
-    ASSIGN_OR_RETURN(const Contents contents, Inspect(info));
+    IL_ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, snapshot_file_.Recover());
+    IL_ASSIGN_OR_RETURN(const Contents contents, Inspect(info));
     if (info && info->revision >= contents.end) {
       if (contents.first > 0) return EndsBeforeSnapshot(*info);
-      RETURN_IF_ERROR(Wrote(snapshot_file_.path(),
-                            env_.RenameFile(snapshot_file_.path(), PathOf(kUnusedSnapshotName))));
+      IL_RETURN_IF_ERROR(
+          Wrote(snapshot_file_.path(),
+                env_.RenameFile(snapshot_file_.path(), PathOf(kUnusedSnapshotName))));
     }
-    RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
-    if (!CheckCheckpoint().ok()) RETURN_IF_ERROR(ClearCheckpoint());
+    IL_RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
+    if (!CheckCheckpoint().ok()) IL_RETURN_IF_ERROR(ClearCheckpoint());
     return RemoveIfPresent(env_, PathOf(kAcceptLossName));
   }
 
@@ -279,12 +282,12 @@ class RocksJournal final : public Journal {
   }
 
   Status Upgrade() {
-    RETURN_IF_ERROR(ClearCheckpoint());
+    IL_RETURN_IF_ERROR(ClearCheckpoint());
     return folder_->WriteFormat();
   }
 
   Status CheckCheckpoint() const {
-    ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, checkpoint_file_.Recover());
+    IL_ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, checkpoint_file_.Recover());
     if (!info) return Damaged(checkpoint_file_.path(), "it is missing");
     return checkpoint_file_.Visit([](BytesView) { return OkStatus(); });
   }
@@ -300,16 +303,16 @@ class RocksJournal final : public Journal {
   // read-only view, and a refusal leaves the database as it was found.
   StatusOr<Contents> Inspect(const std::optional<SnapshotInfo>& info) const {
     const std::filesystem::path path = PathOf(kDatabaseName);
-    ASSIGN_OR_RETURN(const bool present, Exists(env_, path));
+    IL_ASSIGN_OR_RETURN(const bool present, Exists(env_, path));
     if (!present) return Damaged(path, "the database is missing");
-    ASSIGN_OR_RETURN(const auto view, Database::Open(env_, path, Database::Mode::kReadOnly));
+    IL_ASSIGN_OR_RETURN(const auto view, Database::Open(env_, path, Database::Mode::kReadOnly));
     // A start needs no event before the snapshot, so its time does not grow with the history.
     return view->Inspect(info ? info->revision : 0);
   }
 
   StatusOr<Contents> Verify() const {
     const std::optional<SnapshotInfo> info = snapshot();
-    ASSIGN_OR_RETURN(Contents contents, Inspect(info));
+    IL_ASSIGN_OR_RETURN(Contents contents, Inspect(info));
     const uint64_t covered = info ? info->revision + 1 : 0;
     // Accepting this loss would be no cure, so it is not offered.
     if (covered > contents.end && contents.first > 0) return EndsBeforeSnapshot(*info);
@@ -339,7 +342,7 @@ class RocksJournal final : public Journal {
     Status status = OpenDatabase();
     if (MessageOf(status).find(rocksdb::Status::NoSpace().ToString()) == std::string::npos)
       return status;
-    RETURN_IF_ERROR(SyncLogs());
+    IL_RETURN_IF_ERROR(SyncLogs());
     return OpenDatabase(status);
   }
 
@@ -347,12 +350,12 @@ class RocksJournal final : public Journal {
   Status SyncLogs() {
     const std::filesystem::path folder = PathOf(kDatabaseName);
     std::vector<std::string> names;
-    RETURN_IF_ERROR(Read(folder, env_.GetChildren(folder, &names)));
+    IL_RETURN_IF_ERROR(Read(folder, env_.GetChildren(folder, &names)));
     for (const std::string& name : names) {
       if (!name.ends_with(".log")) continue;
       std::unique_ptr<rocksdb::RandomRWFile> log;
-      RETURN_IF_ERROR(Wrote(folder / name, env_.NewRandomRWFile(folder / name, &log, {})));
-      RETURN_IF_ERROR(Wrote(folder / name, log->Sync()));
+      IL_RETURN_IF_ERROR(Wrote(folder / name, env_.NewRandomRWFile(folder / name, &log, {})));
+      IL_RETURN_IF_ERROR(Wrote(folder / name, log->Sync()));
     }
     return SyncFolder(env_, folder);
   }
@@ -360,8 +363,8 @@ class RocksJournal final : public Journal {
   // Writes are refused with `no_writes`, if that is an error.
   Status OpenDatabase(const Status& no_writes = OkStatus()) {
     const auto mode = no_writes.ok() ? Database::Mode::kReadWrite : Database::Mode::kReadOnly;
-    ASSIGN_OR_RETURN(Contents contents, Verify());
-    ASSIGN_OR_RETURN(auto database, Database::Open(env_, PathOf(kDatabaseName), mode));
+    IL_ASSIGN_OR_RETURN(Contents contents, Verify());
+    IL_ASSIGN_OR_RETURN(auto database, Database::Open(env_, PathOf(kDatabaseName), mode));
     auto closed = std::make_shared<std::promise<void>>();
     closed_ = closed->get_future();
     const std::lock_guard lock(mutex_);
@@ -419,23 +422,23 @@ class RocksJournal final : public Journal {
 
 StatusOr<std::unique_ptr<Journal>> Journal::OpenToRead(const std::filesystem::path& folder) {
   rocksdb::Env& disk = *rocksdb::Env::Default();
-  ASSIGN_OR_RETURN(const bool formatted, Exists(disk, folder / kFormatName));
+  IL_ASSIGN_OR_RETURN(const bool formatted, Exists(disk, folder / kFormatName));
   if (!formatted)
     return NotFound(
         "{} is missing, so the folder is no store or a damaged one; name a daemon's data folder",
         (folder / kFormatName).string());
-  ASSIGN_OR_RETURN(auto locked, Folder::Lock(disk, folder));
+  IL_ASSIGN_OR_RETURN(auto locked, Folder::Lock(disk, folder));
   auto journal = std::make_unique<RocksJournal>(disk, std::move(locked));
-  RETURN_IF_ERROR(journal->StartToRead());
+  IL_RETURN_IF_ERROR(journal->StartToRead());
   return journal;
 }
 
 StatusOr<std::unique_ptr<Journal>> Journal::Open(const std::filesystem::path& folder,
                                                  rocksdb::Env* env) {
   rocksdb::Env& disk = env != nullptr ? *env : *rocksdb::Env::Default();
-  ASSIGN_OR_RETURN(auto locked, Folder::Lock(disk, folder));
+  IL_ASSIGN_OR_RETURN(auto locked, Folder::Lock(disk, folder));
   auto journal = std::make_unique<RocksJournal>(disk, std::move(locked));
-  RETURN_IF_ERROR(journal->Start());
+  IL_RETURN_IF_ERROR(journal->Start());
   return journal;
 }
 

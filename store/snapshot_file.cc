@@ -42,10 +42,10 @@ StatusOr<OpenSnapshot> OpenForReading(rocksdb::Env& env, const std::filesystem::
   OpenSnapshot file;
   file.env = WithTableGuard(env);
   file.reader = std::make_unique<rocksdb::SstFileReader>(TableOptions(*file.env));
-  RETURN_IF_ERROR(Read(path, file.reader->Open(path)));
+  IL_RETURN_IF_ERROR(Read(path, file.reader->Open(path)));
   file.cursor.reset(file.reader->NewIterator({}));
   file.cursor->Seek(kSummaryKey);
-  RETURN_IF_ERROR(Read(path, file.cursor->status()));
+  IL_RETURN_IF_ERROR(Read(path, file.cursor->status()));
   if (!file.cursor->Valid()) return Damaged(path, "its summary is missing");
   BytesView summary = file.cursor->value().ToStringView();
   file.info.revision = ReadNumber(Take(summary, 8));
@@ -60,10 +60,10 @@ SnapshotFile::SnapshotFile(rocksdb::Env& env, std::filesystem::path path)
     : env_(env), path_(std::move(path)), draft_(path_.string() + ".new") {}
 
 StatusOr<std::optional<SnapshotInfo>> SnapshotFile::Recover() const {
-  RETURN_IF_ERROR(RemoveIfPresent(env_, draft_));
-  ASSIGN_OR_RETURN(const bool present, Exists(env_, path_));
+  IL_RETURN_IF_ERROR(RemoveIfPresent(env_, draft_));
+  IL_ASSIGN_OR_RETURN(const bool present, Exists(env_, path_));
   if (!present) return std::nullopt;
-  ASSIGN_OR_RETURN(const OpenSnapshot file, OpenForReading(env_, path_));
+  IL_ASSIGN_OR_RETURN(const OpenSnapshot file, OpenForReading(env_, path_));
   return file.info;
 }
 
@@ -86,33 +86,33 @@ StatusOr<SnapshotInfo> SnapshotFile::WriteDraft(uint64_t revision,
   pacing.writable_file_max_buffer_size = pacing.bytes_per_sync;
   rocksdb::SstFileWriter writer(pacing, TableOptions(env_), nullptr,
                                 /*invalidate_page_cache=*/false);
-  RETURN_IF_ERROR(Wrote(draft_, writer.Open(draft_)));
+  IL_RETURN_IF_ERROR(Wrote(draft_, writer.Open(draft_)));
 
   SnapshotInfo info{.revision = revision};
   uint64_t chunks = 0;
   while (true) {
-    ASSIGN_OR_RETURN(const std::optional<Bytes> chunk, next());
+    IL_ASSIGN_OR_RETURN(const std::optional<Bytes> chunk, next());
     if (!chunk) break;
-    RETURN_IF_ERROR(Wrote(draft_, writer.Put(ChunkKey(chunks++), *chunk)));
+    IL_RETURN_IF_ERROR(Wrote(draft_, writer.Put(ChunkKey(chunks++), *chunk)));
     info.bytes += chunk->size();
   }
   Bytes summary;
   for (const uint64_t field : {revision, info.bytes, chunks}) AppendNumber(summary, field, 8);
-  RETURN_IF_ERROR(Wrote(draft_, writer.Put(kSummaryKey, summary)));
-  RETURN_IF_ERROR(Wrote(draft_, writer.Finish()));
+  IL_RETURN_IF_ERROR(Wrote(draft_, writer.Put(kSummaryKey, summary)));
+  IL_RETURN_IF_ERROR(Wrote(draft_, writer.Finish()));
   return info;
 }
 
 Status SnapshotFile::Visit(const std::function<Status(BytesView chunk)>& visit) const {
-  ASSIGN_OR_RETURN(const OpenSnapshot file, OpenForReading(env_, path_));
+  IL_ASSIGN_OR_RETURN(const OpenSnapshot file, OpenForReading(env_, path_));
   rocksdb::Iterator& cursor = *file.cursor;
   cursor.SeekToFirst();
   for (uint64_t position = 0; position < file.chunks; ++position, cursor.Next()) {
-    RETURN_IF_ERROR(Read(path_, cursor.status()));
+    IL_RETURN_IF_ERROR(Read(path_, cursor.status()));
     if (!cursor.Valid() || cursor.key() != ChunkKey(position)) {
       return Damaged(path_, fmt::format("chunk {} of {} is missing", position, file.chunks));
     }
-    RETURN_IF_ERROR(visit(cursor.value().ToStringView()));
+    IL_RETURN_IF_ERROR(visit(cursor.value().ToStringView()));
   }
   return OkStatus();
 }

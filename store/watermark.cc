@@ -38,16 +38,16 @@ Status Watermark::Reset(rocksdb::Env& env, const std::filesystem::path& path, Ma
 
 StatusOr<std::unique_ptr<Watermark>> Watermark::Open(rocksdb::Env& env,
                                                      const std::filesystem::path& path) {
-  ASSIGN_OR_RETURN(const bool present, Exists(env, path));
+  IL_ASSIGN_OR_RETURN(const bool present, Exists(env, path));
   if (!present) return Unusable(path, "missing");
   Bytes bytes;
-  RETURN_IF_ERROR(Read(path, rocksdb::ReadFileToString(&env, path, &bytes)));
+  IL_RETURN_IF_ERROR(Read(path, rocksdb::ReadFileToString(&env, path, &bytes)));
   BytesView rest = bytes;
   const Mark mark{.events = ReadNumber(Take(rest, 8)), .sequence = ReadNumber(Take(rest, 8))};
   if (bytes != EncodeMark(mark)) return Unusable(path, "damaged");
 
   std::unique_ptr<rocksdb::RandomRWFile> file;
-  RETURN_IF_ERROR(Wrote(path, env.NewRandomRWFile(path, &file, {})));
+  IL_RETURN_IF_ERROR(Wrote(path, env.NewRandomRWFile(path, &file, {})));
   return std::make_unique<Watermark>(path, std::move(file), mark);
 }
 
@@ -68,7 +68,7 @@ Status Watermark::Raise(Mark floor) {
   const Mark raised{.events = std::max(mark_.events, floor.events),
                     .sequence = std::max(mark_.sequence, floor.sequence)};
   if (raised == mark_) return OkStatus();
-  RETURN_IF_ERROR(Wrote(path_, file_->Write(0, EncodeMark(raised))));
+  IL_RETURN_IF_ERROR(Wrote(path_, file_->Write(0, EncodeMark(raised))));
   mark_ = raised;
   return OkStatus();
 }
@@ -77,7 +77,7 @@ Status Watermark::Sync() {
   const std::lock_guard lock(sync_mutex_);
   const Mark written = mark();
   if (written == synced_) return OkStatus();
-  RETURN_IF_ERROR(Wrote(path_, file_->Sync()));
+  IL_RETURN_IF_ERROR(Wrote(path_, file_->Sync()));
   synced_ = written;
   return OkStatus();
 }

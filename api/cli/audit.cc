@@ -5,7 +5,7 @@
 namespace interlock::client {
 
 Status Audit(Daemon& daemon, bool json, bool repair) {
-  ASSIGN_OR_RETURN(const Json drift, daemon.Call(repair ? "POST" : "GET", "/v1/device/audit"));
+  IL_ASSIGN_OR_RETURN(const Json drift, daemon.Call(repair ? "POST" : "GET", "/v1/device/audit"));
   const bool in_sync = drift.at("in_sync");
   if (json) {
     Print("{}\n", drift.dump());

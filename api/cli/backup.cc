@@ -21,15 +21,15 @@ StatusOr<size_t> Download(Daemon& daemon, const std::string& file, FILE* out) {
   constexpr size_t kTailBytes = 4096;
   size_t bytes = 0;
   std::string tail;
-  RETURN_IF_ERROR(daemon
-                      .Fetch("GET", "/v1/backup", "",
-                             [&](std::string_view piece) {
-                               bytes += std::fwrite(piece.data(), 1, piece.size(), out);
-                               tail.append(
-                                   piece.substr(piece.size() - std::min(piece.size(), kTailBytes)));
-                               tail.erase(0, tail.size() - std::min(tail.size(), kTailBytes));
-                             })
-                      .status());
+  IL_RETURN_IF_ERROR(
+      daemon
+          .Fetch("GET", "/v1/backup", "",
+                 [&](std::string_view piece) {
+                   bytes += std::fwrite(piece.data(), 1, piece.size(), out);
+                   tail.append(piece.substr(piece.size() - std::min(piece.size(), kTailBytes)));
+                   tail.erase(0, tail.size() - std::min(tail.size(), kTailBytes));
+                 })
+          .status());
   if (std::fflush(out) != 0 || std::ferror(out) != 0 || fsync(fileno(out)) != 0)
     return CannotWrite(file);
   if (tail.find("interlock journal format") != std::string::npos) return bytes;

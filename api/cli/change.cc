@@ -36,7 +36,7 @@ StatusOr<std::string> ReadWhole(const std::string& file) {
 
 StatusOr<statefile::Document> ReadStateFile(const statefile::Source& source,
                                             const std::string& file) {
-  ASSIGN_OR_RETURN(std::string bytes, ReadWhole(file));
+  IL_ASSIGN_OR_RETURN(std::string bytes, ReadWhole(file));
   const Progress progress("reading the file");
   return statefile::ReadDocument(source, std::move(bytes));
 }
@@ -54,7 +54,7 @@ StatusOr<Json> AwaitMoves(Daemon& daemon, Json answer) {
   Complain("waiting for approval of the moves at /v1/moves; see {}", path);
   const Progress progress("waiting");
   while (true) {
-    ASSIGN_OR_RETURN(Json outcome, daemon.Call("GET", path));
+    IL_ASSIGN_OR_RETURN(Json outcome, daemon.Call("GET", path));
     if (outcome.contains("error")) return Aborted("{}", outcome.at("error").value("message", ""));
     if (outcome.at("state") == "committed") return outcome;
     std::this_thread::sleep_for(kPendingPoll);
@@ -64,7 +64,7 @@ StatusOr<Json> AwaitMoves(Daemon& daemon, Json answer) {
 Status WriteCells(Daemon& daemon, const std::string& file, const statefile::Document& document) {
   for (const auto& [write, position] : document.cell_writes) {
     const Status status = daemon.Fetch("PUT", write.path, write.body).status();
-    RETURN_IF_ERROR(
+    IL_RETURN_IF_ERROR(
         At(file, position,
            At("the intent is applied, but no counter or register is written from this line on",
               status)));
@@ -109,7 +109,7 @@ Status ReportChange(Daemon& daemon, bool json, const Json& answer, const ChangeO
     return OkStatus();
   }
   if (answer.contains("changes") && !answer.at("changes").empty())
-    RETURN_IF_ERROR(PrintPlan(daemon, answer, !options.dry_run, options.all));
+    IL_RETURN_IF_ERROR(PrintPlan(daemon, answer, !options.dry_run, options.all));
   PrintSummary(answer, options.dry_run, has_handles);
   return OkStatus();
 }
@@ -118,7 +118,7 @@ Status ReportChange(Daemon& daemon, bool json, const Json& answer, const ChangeO
 
 Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOptions& options) {
   const statefile::Source source{daemon, file == "-" ? "standard input" : file, options.merge};
-  ASSIGN_OR_RETURN(const statefile::Document document, ReadStateFile(source, file));
+  IL_ASSIGN_OR_RETURN(const statefile::Document document, ReadStateFile(source, file));
   for (const std::string& warning : document.warnings) Complain("warning: {}", warning);
   std::string path = fmt::format("/v1/state?dry_run={}&explain={}&merge={}", options.dry_run,
                                  options.explain, options.merge);
@@ -127,9 +127,9 @@ Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOpt
   if (options.if_revision) path += fmt::format("&if_revision={}", *options.if_revision);
   StatusOr<Json> answer = AskForChange(daemon, "PUT", path, document.body, options.dry_run);
   if (!answer.ok()) return statefile::Locate(source.file, document, answer.status());
-  ASSIGN_OR_RETURN(const Json outcome, AwaitMoves(daemon, *std::move(answer)));
+  IL_ASSIGN_OR_RETURN(const Json outcome, AwaitMoves(daemon, *std::move(answer)));
   Status cells = options.dry_run ? OkStatus() : WriteCells(daemon, source.file, document);
-  RETURN_IF_ERROR(ReportChange(daemon, json, outcome, options, document.has_handles));
+  IL_RETURN_IF_ERROR(ReportChange(daemon, json, outcome, options, document.has_handles));
   if (!json && !document.cell_writes.empty() && cells.ok())
     Print("Writes to counters and registers: {}.\n", document.cell_writes.size());
   return cells;
@@ -139,9 +139,9 @@ Status Revert(Daemon& daemon, bool json, uint64_t revision, const ChangeOptions&
   Json body = {{"to", revision}, {"dry_run", options.dry_run}, {"explain", options.explain}};
   if (!options.mode.empty()) body["mode"] = options.mode;
   if (options.if_revision) body["if_revision"] = *options.if_revision;
-  ASSIGN_OR_RETURN(Json answer,
-                   AskForChange(daemon, "POST", "/v1/revert", body.dump(), options.dry_run));
-  ASSIGN_OR_RETURN(const Json outcome, AwaitMoves(daemon, std::move(answer)));
+  IL_ASSIGN_OR_RETURN(Json answer,
+                      AskForChange(daemon, "POST", "/v1/revert", body.dump(), options.dry_run));
+  IL_ASSIGN_OR_RETURN(const Json outcome, AwaitMoves(daemon, std::move(answer)));
   return ReportChange(daemon, json, outcome, options, /*has_handles=*/false);
 }
 

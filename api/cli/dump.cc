@@ -36,12 +36,12 @@ void PrintState(const std::string& state, Respeller& respeller) {
 
 Status Dump(Daemon& daemon, bool json, std::optional<uint64_t> revision) {
   const std::string query = revision ? fmt::format("?revision={}", *revision) : "";
-  ASSIGN_OR_RETURN(const std::string state, daemon.Fetch("GET", "/v1/state" + query));
+  IL_ASSIGN_OR_RETURN(const std::string state, daemon.Fetch("GET", "/v1/state" + query));
   if (json) {
     terminal::PrintJson(state);
     return OkStatus();
   }
-  ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
+  IL_ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
   Respeller respeller(program);
   PrintState(state, respeller);
   return OkStatus();

@@ -51,7 +51,7 @@ Status ShowHistory(Daemon& daemon, bool json, const HistoryOptions& options) {
   const Text heading =
       json ? Text(R"({"events":[)") : Text::Of("REVISION  {:27}  CHANGE\n", "TIME");
   uint64_t shown = 0;
-  RETURN_IF_ERROR(daemon.ForEach(path, "events", [&](const Json& event) {
+  IL_RETURN_IF_ERROR(daemon.ForEach(path, "events", [&](const Json& event) {
     if (shown == 0) Print("{}", heading);
     if (json) {
       Print("{}\n{}", shown == 0 ? "" : ",", event.dump());

@@ -201,7 +201,7 @@ void Describe(CLI::App& app, Invocation& call) {
 }
 
 Status Run(const Invocation& call) {
-  ASSIGN_OR_RETURN(Daemon daemon, Daemon::At(call.url, call.credentials));
+  IL_ASSIGN_OR_RETURN(Daemon daemon, Daemon::At(call.url, call.credentials));
   try {
     Status status = call.verb(daemon);
     if (std::fflush(stdout) != 0) throw std::system_error(errno, std::generic_category());

@@ -161,7 +161,7 @@ Status PrintRoom(remote::Daemon& daemon, const Json& stages, bool done) {
     }
   }
   if (rooms.empty()) return OkStatus();
-  RETURN_IF_ERROR(daemon.ForEach("/v1/device/tables", "tables", [&](const Json& table) {
+  IL_RETURN_IF_ERROR(daemon.ForEach("/v1/device/tables", "tables", [&](const Json& table) {
     if (const auto room = rooms.find(table.at("name")); room != rooms.end()) {
       room->second.used = table.at("used");
       room->second.size = table.at("size").dump();
@@ -181,11 +181,11 @@ Status PrintRoom(remote::Daemon& daemon, const Json& stages, bool done) {
 }  // namespace
 
 Status PrintPlan(remote::Daemon& daemon, const Json& answer, bool done, bool all) {
-  ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
+  IL_ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
   PlanView view(program, all);
   view.PrintChanges(answer.at("changes"));
   view.PrintStages(answer.at("plan").at("stages"));
-  RETURN_IF_ERROR(PrintRoom(daemon, answer.at("plan").at("stages"), done));
+  IL_RETURN_IF_ERROR(PrintRoom(daemon, answer.at("plan").at("stages"), done));
   Print("\n");
   return OkStatus();
 }

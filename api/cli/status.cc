@@ -45,7 +45,7 @@ Status AddPorts(Daemon& daemon, Json& status) {
 // Adds the length of a list under its name.
 Status AddCount(Daemon& daemon, const std::string& list, Json& status) {
   uint64_t count = 0;
-  RETURN_IF_ERROR(daemon.ForEach("/v1/" + list, list, [&](const Json&) {
+  IL_RETURN_IF_ERROR(daemon.ForEach("/v1/" + list, list, [&](const Json&) {
     ++count;
     return true;
   }));
@@ -54,13 +54,13 @@ Status AddCount(Daemon& daemon, const std::string& list, Json& status) {
 }
 
 Status AddTables(Daemon& daemon, Json& status) {
-  ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
+  IL_ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
   if (program.empty()) return OkStatus();
   for (const char* list : {"tables", "profiles"}) {
     for (const Json& item : program.at(list)) status[list].push_back(item.at("name"));
   }
   for (const char* list : {"reservations", "moves"})
-    RETURN_IF_ERROR(AddCount(daemon, list, status));
+    IL_RETURN_IF_ERROR(AddCount(daemon, list, status));
   return daemon.ForEach("/v1/device/tables", "tables", [&](const Json& table) {
     status["device_tables"].push_back(table);
     return true;
@@ -70,7 +70,7 @@ Status AddTables(Daemon& daemon, Json& status) {
 }  // namespace
 
 Status ShowStatus(Daemon& daemon, bool json) {
-  ASSIGN_OR_RETURN(Json status, daemon.Call("GET", "/v1/health"));
+  IL_ASSIGN_OR_RETURN(Json status, daemon.Call("GET", "/v1/health"));
   for (const char* list : {"tables", "profiles", "device_tables", "ports"}) {
     status[list] = Json::array();
   }

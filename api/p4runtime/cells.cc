@@ -12,7 +12,7 @@ StatusOr<size_t> FindArray(const View& view, const Described& described,
                            const std::vector<Array>& arrays, std::string_view kind, uint32_t id) {
   for (const auto& item : described) {
     if (item.preamble().id() != id) continue;
-    RETURN_IF_ERROR(CheckDataPlane(view));
+    IL_RETURN_IF_ERROR(CheckDataPlane(view));
     for (size_t i = 0; i < arrays.size(); ++i) {
       if (arrays[i].id == id) return i;
     }
@@ -24,7 +24,7 @@ StatusOr<size_t> FindArray(const View& view, const Described& described,
 template <typename Array, typename Given>
 StatusOr<std::optional<uint64_t>> CellOf(const Array& array, const Given& given) {
   if (!given.has_index()) return std::nullopt;
-  RETURN_IF_ERROR(p4wire::CheckIndex(array, array.size, given.index().index()));
+  IL_RETURN_IF_ERROR(p4wire::CheckIndex(array, array.size, given.index().index()));
   return given.index().index();
 }
 
@@ -92,8 +92,8 @@ Status CheckIdleTimes(const View& view) {
 }
 
 StatusOr<CounterIndex> FindCounter(const View& view, uint32_t id) {
-  ASSIGN_OR_RETURN(const size_t position, FindArray(view, view.catalog->info().counters(),
-                                                    view.program().counters, "counter", id));
+  IL_ASSIGN_OR_RETURN(const size_t position, FindArray(view, view.catalog->info().counters(),
+                                                       view.program().counters, "counter", id));
   return static_cast<CounterIndex>(position);
 }
 
@@ -104,8 +104,8 @@ void WriteCount(const Count& count, p4::v1::CounterData& out) {
 
 StatusOr<RegisterArray> FindRegister(const View& view, uint32_t id) {
   const auto& described = view.catalog->info().registers();
-  ASSIGN_OR_RETURN(const size_t position,
-                   FindArray(view, described, view.program().registers, "register", id));
+  IL_ASSIGN_OR_RETURN(const size_t position,
+                      FindArray(view, described, view.program().registers, "register", id));
   RegisterArray array{static_cast<RegisterIndex>(position)};
   for (const p4::config::v1::Register& item : described) {
     if (item.preamble().id() != id) continue;
@@ -124,10 +124,10 @@ void WriteRegisterData(const Field& cell, RegisterArray::Type type, BytesView va
 }
 
 StatusOr<CellWrite> CounterWrite(const View& view, const p4::v1::CounterEntry& given) {
-  ASSIGN_OR_RETURN(const CounterIndex counter, FindCounter(view, given.counter_id()));
-  ASSIGN_OR_RETURN(const auto cell, CellOf(view.program()[counter], given));
+  IL_ASSIGN_OR_RETURN(const CounterIndex counter, FindCounter(view, given.counter_id()));
+  IL_ASSIGN_OR_RETURN(const auto cell, CellOf(view.program()[counter], given));
   if (!given.has_data()) return CellWrite();
-  ASSIGN_OR_RETURN(const Count count, ReadCount(given.data()));
+  IL_ASSIGN_OR_RETURN(const Count count, ReadCount(given.data()));
   return CellWrite([&view, counter, cell, count] {
     return view.data_plane->WriteCounter(view.program(), counter, cell, count);
   });
@@ -135,17 +135,17 @@ StatusOr<CellWrite> CounterWrite(const View& view, const p4::v1::CounterEntry& g
 
 StatusOr<CellWrite> DirectCounterWrite(const View& view, const Entry& entry,
                                        const p4::v1::CounterData& data) {
-  RETURN_IF_ERROR(CheckDataPlane(view));
-  ASSIGN_OR_RETURN(const Count count, ReadCount(data));
+  IL_RETURN_IF_ERROR(CheckDataPlane(view));
+  IL_ASSIGN_OR_RETURN(const Count count, ReadCount(data));
   return CellWrite([&view, table = entry.table, key = entry.key, count] {
     return view.data_plane->WriteDirectCounter(view.program(), table, key, count);
   });
 }
 
 StatusOr<CellWrite> RegisterWrite(const View& view, const p4::v1::RegisterEntry& given) {
-  ASSIGN_OR_RETURN(const RegisterArray array, FindRegister(view, given.register_id()));
+  IL_ASSIGN_OR_RETURN(const RegisterArray array, FindRegister(view, given.register_id()));
   const Register& described = view.program()[array.index];
-  ASSIGN_OR_RETURN(const auto cell, CellOf(described, given));
+  IL_ASSIGN_OR_RETURN(const auto cell, CellOf(described, given));
   const StatusOr<Bytes> value = ReadRegisterData(described.cell, array.type, given.data());
   if (!value.ok()) return At("register " + described.name, value.status());
   return CellWrite([&view, array, cell, bytes = *value] {

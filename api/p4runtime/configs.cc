@@ -63,7 +63,7 @@ Status AsConfigError(const Status& status) {
 StatusOr<Outcome> PlanWrite(const View& view, const p4::v1::WriteRequest& request,
                             std::shared_ptr<const State>& next) {
   return RunWrite(view, request, [&](const Transaction& transaction) -> StatusOr<Answer> {
-    ASSIGN_OR_RETURN(Planned planned, PlanTransaction(*view.state, transaction));
+    IL_ASSIGN_OR_RETURN(Planned planned, PlanTransaction(*view.state, transaction));
     if (!planned.steps.empty()) next = std::make_shared<const State>(std::move(planned.state));
     return Answer{.refusals = std::move(planned.refusals)};
   });
@@ -75,7 +75,7 @@ Status Configs::Set(const SetRequest& request) {
   const std::lock_guard lock(mutex_);
   switch (request.action()) {
     case SetRequest::VERIFY: {
-      ASSIGN_OR_RETURN(ProgramFiles files, FilesOf(request.config()));
+      IL_ASSIGN_OR_RETURN(ProgramFiles files, FilesOf(request.config()));
       return Verify(std::move(files)).status();
     }
     case SetRequest::VERIFY_AND_SAVE:
@@ -83,13 +83,13 @@ Status Configs::Set(const SetRequest& request) {
     case SetRequest::VERIFY_AND_COMMIT:
     case SetRequest::RECONCILE_AND_COMMIT: {
       ProgramChange change;
-      ASSIGN_OR_RETURN(change.files, FilesOf(request.config()));
+      IL_ASSIGN_OR_RETURN(change.files, FilesOf(request.config()));
       if (request.action() == SetRequest::VERIFY_AND_COMMIT) change.intent = State();
       return Install(std::move(change));
     }
     case SetRequest::COMMIT:
       if (request.has_config()) return Invalid("COMMIT installs the saved config; leave it out");
-      RETURN_IF_ERROR(LoadSaved());
+      IL_RETURN_IF_ERROR(LoadSaved());
       if (!saved_) return NotFound("no config is saved; send one with VERIFY_AND_SAVE first");
       return Install({saved_->view.program().files, *saved_->view.state});
     default:
@@ -117,22 +117,22 @@ StatusOr<View> Configs::Running() {
   const std::lock_guard lock(catalog_mutex_);
   std::shared_ptr<const State> state = service_.state();
   if (!catalog_ || catalog_->program() != state->program()) {
-    ASSIGN_OR_RETURN(catalog_, p4wire::Catalog::Of(state->program()));
+    IL_ASSIGN_OR_RETURN(catalog_, p4wire::Catalog::Of(state->program()));
   }
   return View{catalog_, std::move(state), service_.data_plane(), service_.live_entries()};
 }
 
 StatusOr<View> Configs::Current() {
   const std::lock_guard lock(mutex_);
-  RETURN_IF_ERROR(LoadSaved());
+  IL_RETURN_IF_ERROR(LoadSaved());
   return saved_ ? saved_->view : Running();
 }
 
 StatusOr<Outcome> Configs::Write(const p4::v1::WriteRequest& request) {
   std::unique_lock lock(mutex_);
-  RETURN_IF_ERROR(LoadSaved());
+  IL_RETURN_IF_ERROR(LoadSaved());
   if (!saved_) {
-    ASSIGN_OR_RETURN(const View view, Running());
+    IL_ASSIGN_OR_RETURN(const View view, Running());
     lock.unlock();
     return RunWrite(view, request,
                     [&](const Transaction& transaction) { return service_.Transact(transaction); });
@@ -141,7 +141,7 @@ StatusOr<Outcome> Configs::Write(const p4::v1::WriteRequest& request) {
   StatusOr<Outcome> outcome = PlanWrite(saved_->view, request, next);
   if (!next) return outcome;
   saved_is_loaded_ = false;  // If the write fails, only the settings know whether it has landed.
-  RETURN_IF_ERROR(service_.WriteSettings(
+  IL_RETURN_IF_ERROR(service_.WriteSettings(
       {{fmt::format("{}{:016x}", kSavedWrites, saved_->writes), request.SerializeAsString()}}));
   saved_is_loaded_ = true;
   ++saved_->writes;
@@ -170,31 +170,31 @@ StatusOr<ProgramFiles> Configs::FilesOf(const p4::v1::ForwardingPipelineConfig& 
 
 StatusOr<View> Configs::Verify(ProgramFiles files) {
   const auto state = service_.SetProgram({std::move(files), State(), true});
-  RETURN_IF_ERROR(AsConfigError(state.status()));
-  ASSIGN_OR_RETURN(auto catalog, p4wire::Catalog::Of((*state)->program()));
+  IL_RETURN_IF_ERROR(AsConfigError(state.status()));
+  IL_ASSIGN_OR_RETURN(auto catalog, p4wire::Catalog::Of((*state)->program()));
   return View{std::move(catalog), *state, service_.data_plane(), service_.live_entries(), true};
 }
 
 Status Configs::Save(const p4::v1::ForwardingPipelineConfig& config) {
-  ASSIGN_OR_RETURN(ProgramFiles files, FilesOf(config));
-  ASSIGN_OR_RETURN(View view, Verify(std::move(files)));
-  RETURN_IF_ERROR(ReplaceSettings(
+  IL_ASSIGN_OR_RETURN(ProgramFiles files, FilesOf(config));
+  IL_ASSIGN_OR_RETURN(View view, Verify(std::move(files)));
+  IL_RETURN_IF_ERROR(ReplaceSettings(
       {{kSavedConfig, config.SerializeAsString()}, {kSavedTarget, view.program().files.target}}));
   saved_ = Saved{std::move(view)};
   return OkStatus();
 }
 
 Status Configs::Install(ProgramChange change) {
-  RETURN_IF_ERROR(AsConfigError(service_.SetProgram(std::move(change)).status()));
+  IL_RETURN_IF_ERROR(AsConfigError(service_.SetProgram(std::move(change)).status()));
   return ReplaceSettings({});
 }
 
 // Drops the saved config and its writes, and stores these settings in the same write.
 Status Configs::ReplaceSettings(SettingChanges settings) {
   saved_is_loaded_ = false;
-  ASSIGN_OR_RETURN(const auto old, service_.Settings(kSavedPrefix));
+  IL_ASSIGN_OR_RETURN(const auto old, service_.Settings(kSavedPrefix));
   for (const auto& [name, value] : old) settings.emplace(name, std::nullopt);
-  if (!settings.empty()) RETURN_IF_ERROR(service_.WriteSettings(settings));
+  if (!settings.empty()) IL_RETURN_IF_ERROR(service_.WriteSettings(settings));
   saved_is_loaded_ = true;
   saved_.reset();
   return OkStatus();
@@ -204,7 +204,7 @@ Status Configs::ReplaceSettings(SettingChanges settings) {
 Status Configs::LoadSaved() {
   if (saved_is_loaded_) return OkStatus();
   saved_.reset();
-  ASSIGN_OR_RETURN(auto settings, service_.Settings(kSavedPrefix));
+  IL_ASSIGN_OR_RETURN(auto settings, service_.Settings(kSavedPrefix));
   if (settings.contains(kSavedConfig)) {
     constexpr std::string_view kCure = "set a new config";
     p4::v1::ForwardingPipelineConfig config;

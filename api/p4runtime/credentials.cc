@@ -32,7 +32,7 @@ class Credentials final : public grpc::ServerCredentials {
   explicit Credentials(const Access& access) : access_(access) {}
 
   void SetAuthMetadataProcessor(const std::shared_ptr<grpc::AuthMetadataProcessor>&) override {
-    CHECK(false);
+    IL_CHECK(false);
   }
 
  private:

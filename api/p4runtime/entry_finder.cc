@@ -73,14 +73,14 @@ Status EntryFinder::Find(const EntryFilter& filter, BytesView prefix,
   if (names_one || takes_all || passed_over_ <= state_.entities().size()) {
     const EntityId start = IdOf(filter.table, prefix);
     for (auto it = state_.entities().Seek(start); it.within(start); it.Next())
-      RETURN_IF_ERROR(offer(it.key(), it.value()));
+      IL_RETURN_IF_ERROR(offer(it.key(), it.value()));
     return OkStatus();
   }
-  ASSIGN_OR_RETURN(const Index* index, IndexFor(filter));
+  IL_ASSIGN_OR_RETURN(const Index* index, IndexFor(filter));
   const size_t hash = HashOfFilter(filter);
   for (auto it = std::lower_bound(index->begin(), index->end(), std::pair(hash, BytesView()));
        it != index->end() && it->first == hash; ++it) {
-    RETURN_IF_ERROR(offer(it->second, state_.entities().Find(it->second).value()));
+    IL_RETURN_IF_ERROR(offer(it->second, state_.entities().Find(it->second).value()));
   }
   return OkStatus();
 }
@@ -92,7 +92,7 @@ StatusOr<const EntryFinder::Index*> EntryFinder::IndexFor(const EntryFilter& fil
   const EntityId start = IdOf(filter.table, "");
   size_t count = 0;
   for (auto it = state_.entities().Seek(start); it.within(start); it.Next()) ++count;
-  RETURN_IF_ERROR(allotment_.Hold(allotment_.held() + count * sizeof(Index::value_type)));
+  IL_RETURN_IF_ERROR(allotment_.Hold(allotment_.held() + count * sizeof(Index::value_type)));
   Index& index = indexes_[name];
   index.reserve(count);
   for (auto it = state_.entities().Seek(start); it.within(start); it.Next()) {

@@ -34,7 +34,7 @@ StatusOr<Bytes> KeyPrefix(const Table& table, const WireEntry& filter) {
     return p4wire::ReadKey(table, filter);
   WireEntry whole = filter;
   whole.set_priority(1);
-  ASSIGN_OR_RETURN(Bytes key, p4wire::ReadKey(table, whole));
+  IL_ASSIGN_OR_RETURN(Bytes key, p4wire::ReadKey(table, whole));
   key.resize(key.size() - sizeof(int32_t));
   return key;
 }
@@ -53,7 +53,7 @@ template <typename Filter>
 StatusOr<std::pair<uint64_t, uint64_t>> SpanOf(const Named& array, uint64_t size,
                                                const Filter& filter) {
   if (!filter.has_index()) return std::pair<uint64_t, uint64_t>(0, size);
-  RETURN_IF_ERROR(p4wire::CheckIndex(array, size, filter.index().index()));
+  IL_RETURN_IF_ERROR(p4wire::CheckIndex(array, size, filter.index().index()));
   return std::pair<uint64_t, uint64_t>(filter.index().index(), filter.index().index() + 1);
 }
 
@@ -128,7 +128,7 @@ class Reader {
     for (auto it = view_.state->entities().Seek(prefix); it.within(prefix) && !cancelled_;
          it.Next()) {
       Entity entity = Decode(it.key(), it.value());
-      RETURN_IF_ERROR(visit(entity));
+      IL_RETURN_IF_ERROR(visit(entity));
     }
     return OkStatus();
   }
@@ -147,7 +147,7 @@ class Reader {
   Status EachEntry(TableIndex index, const WireEntry& filter,
                    const std::function<Status(Entity&)>& visit) {
     const Table& table = program_[index];
-    ASSIGN_OR_RETURN(const Bytes prefix, KeyPrefix(table, filter));
+    IL_ASSIGN_OR_RETURN(const Bytes prefix, KeyPrefix(table, filter));
     EntryFilter wanted{.table = index,
                        .match = prefix,
                        .priority = filter.priority(),
@@ -156,7 +156,7 @@ class Reader {
     if (!prefix.empty() && table.prioritised && filter.priority() != 0)
       wanted.match.resize(prefix.size() - sizeof(int32_t));
     if (const uint32_t id = filter.action().action().action_id(); id != 0) {
-      ASSIGN_OR_RETURN(wanted.action, catalog_.FindAction(id));
+      IL_ASSIGN_OR_RETURN(wanted.action, catalog_.FindAction(id));
     }
     if (filter.is_default_action()) {
       Entity entity = Stored(index, {});
@@ -171,13 +171,13 @@ class Reader {
       return Invalid("table id 0 reads all tables, and takes no other filter; name a table");
     std::vector<TableIndex> tables;
     for (const uint32_t id : IdsOf(filter.table_id(), info_.tables())) {
-      ASSIGN_OR_RETURN(tables.emplace_back(), catalog_.FindTable(id));
+      IL_ASSIGN_OR_RETURN(tables.emplace_back(), catalog_.FindTable(id));
     }
     return tables;
   }
 
   Status ReadTables(const WireEntry& filter) {
-    ASSIGN_OR_RETURN(const std::vector<TableIndex> tables, TablesOf(filter));
+    IL_ASSIGN_OR_RETURN(const std::vector<TableIndex> tables, TablesOf(filter));
     for (const TableIndex index : tables) {
       const Table& table = program_[index];
       if (filter.has_time_since_last_hit() && filter.table_id() != 0 &&
@@ -186,12 +186,14 @@ class Reader {
             "only the entries of a table with support_timeout have a time since the "
             "last hit; leave it out");
       }
-      if (filter.has_time_since_last_hit() && table.idles) RETURN_IF_ERROR(CheckIdleTimes(view_));
+      if (filter.has_time_since_last_hit() && table.idles)
+        IL_RETURN_IF_ERROR(CheckIdleTimes(view_));
       if (filter.has_meter_counter_data() && table.direct_meter) return p4wire::NoColourCounters();
-      if (filter.has_counter_data() && table.direct_counter) RETURN_IF_ERROR(CheckDataPlane(view_));
+      if (filter.has_counter_data() && table.direct_counter)
+        IL_RETURN_IF_ERROR(CheckDataPlane(view_));
     }
     for (const TableIndex index : tables) {
-      RETURN_IF_ERROR(
+      IL_RETURN_IF_ERROR(
           EachEntry(index, filter, [&](Entity& entity) { return EmitEntry(filter, entity); }));
     }
     return OkStatus();
@@ -207,7 +209,7 @@ class Reader {
       idle = view_.live_entries->Read(program_, entry);
     std::optional<Count> count;
     if (filter.has_counter_data() && table.direct_counter && !is_default) {
-      ASSIGN_OR_RETURN(count, CountOf(entry));
+      IL_ASSIGN_OR_RETURN(count, CountOf(entry));
     }
     if (!filter.has_meter_config()) entry.meter.reset();
 
@@ -225,23 +227,23 @@ class Reader {
 
   // An entry that was deleted during the read has counted nothing.
   StatusOr<Count> CountOf(const Entry& entry) const {
-    ASSIGN_OR_RETURN(const auto counts,
-                     view_.data_plane->ReadDirectCounter(program_, entry.table, {&entry.key, 1}));
+    IL_ASSIGN_OR_RETURN(const auto counts, view_.data_plane->ReadDirectCounter(
+                                               program_, entry.table, {&entry.key, 1}));
     return counts.at(0).value_or(Count());
   }
 
   Status ReadDirect(const WireEntry& filter, Direct resource) {
-    ASSIGN_OR_RETURN(const std::vector<TableIndex> tables, TablesOf(filter));
+    IL_ASSIGN_OR_RETURN(const std::vector<TableIndex> tables, TablesOf(filter));
     for (const TableIndex index : tables) {
       const Table& table = program_[index];
       if (filter.table_id() == 0 && !Has(table, resource)) continue;
-      RETURN_IF_ERROR(CheckDirect(table, filter.is_default_action(), resource));
-      if (resource == Direct::kCounter) RETURN_IF_ERROR(CheckDataPlane(view_));
+      IL_RETURN_IF_ERROR(CheckDirect(table, filter.is_default_action(), resource));
+      if (resource == Direct::kCounter) IL_RETURN_IF_ERROR(CheckDataPlane(view_));
       WireEntry key;
       *key.mutable_match() = filter.match();
       key.set_priority(filter.priority());
       bool found = filter.match().empty();
-      RETURN_IF_ERROR(EachEntry(index, key, [&](Entity& entity) {
+      IL_RETURN_IF_ERROR(EachEntry(index, key, [&](Entity& entity) {
         found = true;
         return EmitDirect(std::get<Entry>(entity), resource);
       }));
@@ -257,7 +259,7 @@ class Reader {
       if (entry.meter) p4wire::WriteRates(*entry.meter, *out.mutable_config());
       return OkStatus();
     }
-    ASSIGN_OR_RETURN(const Count count, CountOf(entry));
+    IL_ASSIGN_OR_RETURN(const Count count, CountOf(entry));
     p4::v1::DirectCounterEntry& out = *Next().mutable_direct_counter_entry();
     p4wire::WriteKey(program_[entry.table], entry.key, *out.mutable_table_entry());
     WriteCount(count, *out.mutable_data());
@@ -266,10 +268,10 @@ class Reader {
 
   Status ReadProfiles(RecordKind kind, uint32_t profile_id, uint32_t id) {
     for (const uint32_t each : IdsOf(profile_id, info_.action_profiles())) {
-      ASSIGN_OR_RETURN(const ProfileIndex profile, catalog_.FindProfile(each));
+      IL_ASSIGN_OR_RETURN(const ProfileIndex profile, catalog_.FindProfile(each));
       Bytes prefix = IdPrefix(kind, Raw(profile));
       if (id != 0) AppendNumber(prefix, id, sizeof id);
-      RETURN_IF_ERROR(Scan(prefix, [&](Entity& entity) { return Emit(entity); }));
+      IL_RETURN_IF_ERROR(Scan(prefix, [&](Entity& entity) { return Emit(entity); }));
     }
     return OkStatus();
   }
@@ -281,7 +283,7 @@ class Reader {
     EntityId prefix = IdOf(groups ? program_.multicast_groups : program_.clone_sessions, {});
     if (filter.multicast_group_entry().multicast_group_id() != 0 ||
         filter.clone_session_entry().session_id() != 0) {
-      ASSIGN_OR_RETURN(const Entity one, p4wire::ReadReplication(catalog_, filter, true));
+      IL_ASSIGN_OR_RETURN(const Entity one, p4wire::ReadReplication(catalog_, filter, true));
       prefix = IdOf(one);
     }
     // P4Runtime cannot name clone session 0.
@@ -292,31 +294,31 @@ class Reader {
 
   Status ReadMeters(const p4::v1::MeterEntry& filter) {
     for (const uint32_t id : IdsOf(filter.meter_id(), info_.meters())) {
-      ASSIGN_OR_RETURN(const TableIndex index, catalog_.FindTable(id, TableRole::kMeter));
+      IL_ASSIGN_OR_RETURN(const TableIndex index, catalog_.FindTable(id, TableRole::kMeter));
       const Table& meter = program_[index];
-      ASSIGN_OR_RETURN(const auto span, SpanOf(meter, meter.size, filter));
+      IL_ASSIGN_OR_RETURN(const auto span, SpanOf(meter, meter.size, filter));
       for (uint64_t cell = span.first; cell < span.second && !cancelled_; ++cell)
-        RETURN_IF_ERROR(Emit(Stored(index, NumberBytes(cell, meter.key[0].bytes()))));
+        IL_RETURN_IF_ERROR(Emit(Stored(index, NumberBytes(cell, meter.key[0].bytes()))));
     }
     return OkStatus();
   }
 
   Status ReadValueSets(uint32_t set_id) {
     for (const uint32_t id : IdsOf(set_id, info_.value_sets())) {
-      ASSIGN_OR_RETURN(const TableIndex index, catalog_.FindTable(id, TableRole::kValueSet));
-      RETURN_IF_ERROR(Emit(Stored(index, {})));
+      IL_ASSIGN_OR_RETURN(const TableIndex index, catalog_.FindTable(id, TableRole::kValueSet));
+      IL_RETURN_IF_ERROR(Emit(Stored(index, {})));
     }
     return OkStatus();
   }
 
   Status ReadCounters(const p4::v1::CounterEntry& filter) {
     for (const uint32_t id : IdsOf(filter.counter_id(), info_.counters())) {
-      ASSIGN_OR_RETURN(const CounterIndex index, FindCounter(view_, id));
-      ASSIGN_OR_RETURN(const auto span, SpanOf(program_[index], program_[index].size, filter));
+      IL_ASSIGN_OR_RETURN(const CounterIndex index, FindCounter(view_, id));
+      IL_ASSIGN_OR_RETURN(const auto span, SpanOf(program_[index], program_[index].size, filter));
       for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
-        ASSIGN_OR_RETURN(const std::vector<Count> counts,
-                         view_.data_plane->ReadCounter(program_, index, cell,
-                                                       std::min(kCellsAtOnce, span.second - cell)));
+        IL_ASSIGN_OR_RETURN(const std::vector<Count> counts,
+                            view_.data_plane->ReadCounter(
+                                program_, index, cell, std::min(kCellsAtOnce, span.second - cell)));
         for (const Count& count : counts) {
           p4::v1::CounterEntry& out = *Next().mutable_counter_entry();
           out.set_counter_id(id);
@@ -330,11 +332,11 @@ class Reader {
 
   Status ReadRegisters(const p4::v1::RegisterEntry& filter) {
     for (const uint32_t id : IdsOf(filter.register_id(), info_.registers())) {
-      ASSIGN_OR_RETURN(const RegisterArray array, FindRegister(view_, id));
+      IL_ASSIGN_OR_RETURN(const RegisterArray array, FindRegister(view_, id));
       const Register& described = program_[array.index];
-      ASSIGN_OR_RETURN(const auto span, SpanOf(described, described.size, filter));
+      IL_ASSIGN_OR_RETURN(const auto span, SpanOf(described, described.size, filter));
       for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
-        ASSIGN_OR_RETURN(
+        IL_ASSIGN_OR_RETURN(
             const std::vector<Bytes> values,
             view_.data_plane->ReadRegister(program_, array.index, cell,
                                            std::min(kCellsAtOnce, span.second - cell)));
@@ -351,7 +353,7 @@ class Reader {
 
   Status ReadDigests(uint32_t digest_id) {
     for (const uint32_t id : IdsOf(digest_id, info_.digests())) {
-      ASSIGN_OR_RETURN(const Note note, DigestNote(catalog_, id));
+      IL_ASSIGN_OR_RETURN(const Note note, DigestNote(catalog_, id));
       const auto config = FindDigestConfig(*view_.state, note);
       if (!config) continue;
       p4::v1::DigestEntry& entry = *Next().mutable_digest_entry();
@@ -378,7 +380,7 @@ class Reader {
 
 StatusOr<Outcome> RunRead(const View& view, const p4::v1::ReadRequest& request,
                           Allotment& allotment, const ResponseSender& send) {
-  RETURN_IF_ERROR(allotment.Hold(allotment.held() + kResponseCost));
+  IL_RETURN_IF_ERROR(allotment.Hold(allotment.held() + kResponseCost));
   Outcome outcome{static_cast<size_t>(request.entities_size())};
   Reader reader(view, allotment, send);
   for (int i = 0; i < request.entities_size() && !reader.cancelled(); ++i) {

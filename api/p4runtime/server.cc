@@ -43,7 +43,7 @@ class BudgetedCall {
   // gRPC hands the bytes over as const, and would keep them until the call ends.
   Status Receive(RequestKind kind, const grpc::ByteBuffer* bytes,
                  google::protobuf::Message& request) {
-    RETURN_IF_ERROR(AsCallRefusal(allotment_.Enter(kind)));
+    IL_RETURN_IF_ERROR(AsCallRefusal(allotment_.Enter(kind)));
     return AsCallRefusal(Unpack(*const_cast<grpc::ByteBuffer*>(bytes), allotment_, request));
   }
 
@@ -101,11 +101,11 @@ class GrpcServer final : public Server, private grpc::Service {
 
   Status Listen() {
     const auto catalog = [this]() -> StatusOr<std::shared_ptr<const p4wire::Catalog>> {
-      ASSIGN_OR_RETURN(const View view, configs_.Running());
+      IL_ASSIGN_OR_RETURN(const View view, configs_.Running());
       return view.catalog;
     };
-    ASSIGN_OR_RETURN(streams_,
-                     Streams::Start(service_, catalog, options_.device_id, options_.cpu_port));
+    IL_ASSIGN_OR_RETURN(streams_,
+                        Streams::Start(service_, catalog, options_.device_id, options_.cpu_port));
     const std::string& host = options_.host;
     const bool bare_ipv6 = host.find(':') != std::string::npos && !host.starts_with('[');
     const std::string address =
@@ -180,7 +180,7 @@ class GrpcServer final : public Server, private grpc::Service {
 
   template <typename Request>
   StatusOr<Streams::Lease> AdmitPrimary(const Request& request) {
-    RETURN_IF_ERROR(CheckDevice(request.device_id()));
+    IL_RETURN_IF_ERROR(CheckDevice(request.device_id()));
     if (request.role_id() != 0)
       return NotFound("role_id {} is unknown: roles have names; set `role`", request.role_id());
     return streams_->Admit(request.device_id(), request.role(),
@@ -197,9 +197,9 @@ class GrpcServer final : public Server, private grpc::Service {
       blocks.max_block_size = 256 << 10;
       google::protobuf::Arena arena(blocks);
       auto& request = *google::protobuf::Arena::CreateMessage<p4::v1::WriteRequest>(&arena);
-      RETURN_IF_ERROR(call.Receive(RequestKind::kP4Write, bytes, request));
-      ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(request));
-      RETURN_IF_ERROR(AsCallRefusal(call.allotment().Hold(
+      IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Write, bytes, request));
+      IL_ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(request));
+      IL_RETURN_IF_ERROR(AsCallRefusal(call.allotment().Hold(
           call.allotment().held() + kUpdateCost * CellsOfWholeMeters(request, configs_))));
       return configs_.Write(request);
     };
@@ -211,9 +211,9 @@ class GrpcServer final : public Server, private grpc::Service {
     BudgetedCall call(budget(), context);
     const auto read = [&]() -> StatusOr<Outcome> {
       p4::v1::ReadRequest request;
-      RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
-      RETURN_IF_ERROR(CheckDevice(request.device_id()));
-      ASSIGN_OR_RETURN(const View view, configs_.Current());
+      IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
+      IL_RETURN_IF_ERROR(CheckDevice(request.device_id()));
+      IL_ASSIGN_OR_RETURN(const View view, configs_.Current());
       return RunRead(view, request, call.allotment(),
                      [&](const p4::v1::ReadResponse& piece) { return call.Send(writer, piece); });
     };
@@ -226,12 +226,12 @@ class GrpcServer final : public Server, private grpc::Service {
     const auto set = [&]() -> Status {
       BudgetedCall call(budget(), context);
       p4::v1::SetForwardingPipelineConfigRequest request;
-      RETURN_IF_ERROR(call.Receive(RequestKind::kP4Write, bytes, request));
-      ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(request));
+      IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Write, bytes, request));
+      IL_ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(request));
       Allotment& allotment = call.allotment();
-      RETURN_IF_ERROR(AsCallRefusal(allotment.Hold(
+      IL_RETURN_IF_ERROR(AsCallRefusal(allotment.Hold(
           2 * allotment.held() + ProgramFileCost(request.config().p4_device_config()))));
-      RETURN_IF_ERROR(
+      IL_RETURN_IF_ERROR(
           AsCallRefusal(allotment.HoldUpTo(kUpdateCost * service_.state()->entities().size())));
       return configs_.Set(request);
     };
@@ -244,15 +244,15 @@ class GrpcServer final : public Server, private grpc::Service {
     const auto get = [&]() -> Status {
       BudgetedCall call(budget(), context);
       p4::v1::GetForwardingPipelineConfigRequest request;
-      RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
-      RETURN_IF_ERROR(CheckDevice(request.device_id()));
+      IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
+      IL_RETURN_IF_ERROR(CheckDevice(request.device_id()));
       if (const StatusOr<View> view = configs_.Current(); view.ok()) {
         const ProgramFiles& files = view->program().files;
-        RETURN_IF_ERROR(AsCallRefusal(
+        IL_RETURN_IF_ERROR(AsCallRefusal(
             call.allotment().HoldUpTo(8 * files.p4info.size() + 2 * files.pipeline.size())));
       }
       p4::v1::GetForwardingPipelineConfigResponse response;
-      RETURN_IF_ERROR(configs_.Get(request.response_type(), response));
+      IL_RETURN_IF_ERROR(configs_.Get(request.response_type(), response));
       return call.Send(writer, response) ? OkStatus() : ClientGone();
     };
     return ToGrpc(get());
@@ -267,7 +267,7 @@ class GrpcServer final : public Server, private grpc::Service {
       call.allotment().Leave();
       grpc::ByteBuffer bytes;
       if (!stream->Read(&bytes)) return false;
-      RETURN_IF_ERROR(call.Receive(RequestKind::kUpload, &bytes, request));
+      IL_RETURN_IF_ERROR(call.Receive(RequestKind::kUpload, &bytes, request));
       return true;
     };
     const auto write = [&](const p4::v1::StreamMessageResponse& message) {
@@ -300,7 +300,7 @@ class GrpcServer final : public Server, private grpc::Service {
 
 StatusOr<std::unique_ptr<Server>> Server::Start(Service& service, const Options& options) {
   auto server = std::make_unique<GrpcServer>(service, options);
-  RETURN_IF_ERROR(server->Listen());
+  IL_RETURN_IF_ERROR(server->Listen());
   return server;
 }
 

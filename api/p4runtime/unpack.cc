@@ -37,7 +37,7 @@ StatusOr<std::string> Inflate(std::string packed, Allotment& allotment) {
   constexpr int kEitherFormat = MAX_WBITS + 32;
   z_stream stream{.next_in = reinterpret_cast<Bytef*>(packed.data()),
                   .avail_in = static_cast<uInt>(packed.size())};
-  CHECK(inflateInit2(&stream, kEitherFormat) == Z_OK);
+  IL_CHECK(inflateInit2(&stream, kEitherFormat) == Z_OK);
   const std::unique_ptr<z_stream, int (*)(z_stream*)> end(&stream, inflateEnd);
   // The first pass keeps nothing, and only finds the size.
   std::string bytes(64 << 10, '\0');
@@ -51,7 +51,7 @@ StatusOr<std::string> Inflate(std::string packed, Allotment& allotment) {
   if (stream.total_out > kRequestBytes)
     return Exhausted("the request inflates to more than {} bytes; split it", kRequestBytes);
   if (result != Z_STREAM_END) return Invalid("the request's compressed data is broken");
-  RETURN_IF_ERROR(allotment.Hold(packed.size() + stream.total_out));
+  IL_RETURN_IF_ERROR(allotment.Hold(packed.size() + stream.total_out));
   bytes.resize(stream.total_out);
   inflateReset(&stream);
   stream.next_in = reinterpret_cast<Bytef*>(packed.data());
@@ -158,7 +158,7 @@ class MessageGauge {
 Status Unpack(grpc::ByteBuffer& received, Allotment& allotment,
               google::protobuf::Message& message) {
   const size_t sent = received.Length();
-  RETURN_IF_ERROR(allotment.Hold(sent));
+  IL_RETURN_IF_ERROR(allotment.Hold(sent));
   std::string bytes;
   bytes.reserve(sent);
   if (std::vector<grpc::Slice> slices; received.Dump(&slices).ok()) {
@@ -167,11 +167,11 @@ Status Unpack(grpc::ByteBuffer& received, Allotment& allotment,
   }
   received.Clear();
   if (IsCompressed(bytes)) {
-    ASSIGN_OR_RETURN(bytes, Inflate(std::move(bytes), allotment));
+    IL_ASSIGN_OR_RETURN(bytes, Inflate(std::move(bytes), allotment));
   }
   const Descriptor& type = *message.GetDescriptor();
-  ASSIGN_OR_RETURN(const size_t cost, MessageGauge(bytes, sent, type).Cost());
-  RETURN_IF_ERROR(allotment.Hold(2 * bytes.size() + cost));
+  IL_ASSIGN_OR_RETURN(const size_t cost, MessageGauge(bytes, sent, type).Cost());
+  IL_RETURN_IF_ERROR(allotment.Hold(2 * bytes.size() + cost));
   if (message.ParseFromString(bytes)) return OkStatus();
   return Invalid("the request is no {}; use P4Runtime's schema", type.name());
 }

@@ -77,7 +77,7 @@ class WriteBatch {
           "counters and registers cannot change atomically; use another atomicity for them");
     }
     if (outcome_.all_or_nothing) CheckCountedEntries();
-    if (!voided() && !transaction_.updates.empty()) RETURN_IF_ERROR(Commit(transact));
+    if (!voided() && !transaction_.updates.empty()) IL_RETURN_IF_ERROR(Commit(transact));
     if (voided()) return std::move(outcome_);
     if (view_.live_entries != nullptr) RestartReinserted();
     WriteCells();
@@ -110,35 +110,35 @@ class WriteBatch {
 
   // An update that fails adds nothing.
   Status Add(const p4::v1::Update& update) {
-    ASSIGN_OR_RETURN(const Op op, OpOf(update.type()));
+    IL_ASSIGN_OR_RETURN(const Op op, OpOf(update.type()));
     const p4::v1::Entity& given = update.entity();
     switch (given.entity_case()) {
       case p4::v1::Entity::kTableEntry:
         return AddEntry(op, given);
       case p4::v1::Entity::kCounterEntry:
-        RETURN_IF_ERROR(CheckModify(op, "counter"));
+        IL_RETURN_IF_ERROR(CheckModify(op, "counter"));
         return PushCell(CounterWrite(view_, given.counter_entry()));
       case p4::v1::Entity::kRegisterEntry:
-        RETURN_IF_ERROR(CheckModify(op, "register"));
+        IL_RETURN_IF_ERROR(CheckModify(op, "register"));
         return PushCell(RegisterWrite(view_, given.register_entry()));
       case p4::v1::Entity::kDirectCounterEntry:
-        RETURN_IF_ERROR(CheckModify(op, "direct counter"));
+        IL_RETURN_IF_ERROR(CheckModify(op, "direct counter"));
         return AddDirectCounter(given.direct_counter_entry());
       case p4::v1::Entity::kDirectMeterEntry:
-        RETURN_IF_ERROR(CheckModify(op, "direct meter"));
+        IL_RETURN_IF_ERROR(CheckModify(op, "direct meter"));
         return AddDirectMeter(given.direct_meter_entry());
       case p4::v1::Entity::kMeterEntry:
-        RETURN_IF_ERROR(CheckModify(op, "meter"));
+        IL_RETURN_IF_ERROR(CheckModify(op, "meter"));
         return AddMeter(given.meter_entry());
       case p4::v1::Entity::kDigestEntry:
         return AddDigest(op, given.digest_entry());
       case p4::v1::Entity::kValueSetEntry:
-        RETURN_IF_ERROR(CheckModify(op, "value set"));
+        IL_RETURN_IF_ERROR(CheckModify(op, "value set"));
         break;
       default:
         break;
     }
-    ASSIGN_OR_RETURN(Entity entity, p4wire::ReadEntity(catalog_, given, op == Op::kDelete));
+    IL_ASSIGN_OR_RETURN(Entity entity, p4wire::ReadEntity(catalog_, given, op == Op::kDelete));
     Push(op, std::move(entity));
     return OkStatus();
   }
@@ -150,14 +150,14 @@ class WriteBatch {
     if (!entity.ok()) return entity.status();
     auto& entry = std::get<Entry>(*entity);
     const Table& table = view_.program()[entry.table];
-    RETURN_IF_ERROR(CheckGuards(table, op, entry));
+    IL_RETURN_IF_ERROR(CheckGuards(table, op, entry));
     if (op != Op::kDelete) {
       if (given.has_time_since_last_hit())
         return Invalid("only a read sets time_since_last_hit; leave it out");
-      if (given.idle_timeout_ns() != 0 && table.idles) RETURN_IF_ERROR(CheckIdleTimes(view_));
-      if (entry.meter) RETURN_IF_ERROR(CheckDirect(table, entry.key.empty(), Direct::kMeter));
+      if (given.idle_timeout_ns() != 0 && table.idles) IL_RETURN_IF_ERROR(CheckIdleTimes(view_));
+      if (entry.meter) IL_RETURN_IF_ERROR(CheckDirect(table, entry.key.empty(), Direct::kMeter));
       if (given.has_counter_data())
-        RETURN_IF_ERROR(AddCounterData(op, entry, given.counter_data()));
+        IL_RETURN_IF_ERROR(AddCounterData(op, entry, given.counter_data()));
     }
     if (op == Op::kModify && std::holds_alternative<std::monostate>(entry.target)) {
       if (!entry.key.empty()) {
@@ -173,7 +173,8 @@ class WriteBatch {
   }
 
   Status AddCounterData(Op op, const Entry& entry, const p4::v1::CounterData& data) {
-    RETURN_IF_ERROR(CheckDirect(view_.program()[entry.table], entry.key.empty(), Direct::kCounter));
+    IL_RETURN_IF_ERROR(
+        CheckDirect(view_.program()[entry.table], entry.key.empty(), Direct::kCounter));
     const bool as_it_starts =
         op == Op::kInsert && data.packet_count() == 0 && data.byte_count() == 0;
     return as_it_starts ? OkStatus() : PushCell(DirectCounterWrite(view_, entry, data));
@@ -181,32 +182,32 @@ class WriteBatch {
 
   StatusOr<Entry> EntryNamedBy(const p4::v1::TableEntry& given, Direct resource) const {
     Entry entry;
-    ASSIGN_OR_RETURN(entry.table, catalog_.FindTable(given.table_id()));
+    IL_ASSIGN_OR_RETURN(entry.table, catalog_.FindTable(given.table_id()));
     const Table& table = view_.program()[entry.table];
-    RETURN_IF_ERROR(CheckDirect(table, given.is_default_action(), resource));
-    ASSIGN_OR_RETURN(entry.key, p4wire::ReadKey(table, given));
+    IL_RETURN_IF_ERROR(CheckDirect(table, given.is_default_action(), resource));
+    IL_ASSIGN_OR_RETURN(entry.key, p4wire::ReadKey(table, given));
     return entry;
   }
 
   Status AddDirectCounter(const p4::v1::DirectCounterEntry& given) {
-    ASSIGN_OR_RETURN(const Entry entry, EntryNamedBy(given.table_entry(), Direct::kCounter));
+    IL_ASSIGN_OR_RETURN(const Entry entry, EntryNamedBy(given.table_entry(), Direct::kCounter));
     return PushCell(given.has_data() ? DirectCounterWrite(view_, entry, given.data()) : CellWrite(),
                     IdOf(entry.table, entry.key));
   }
 
   Status AddDirectMeter(const p4::v1::DirectMeterEntry& given) {
-    ASSIGN_OR_RETURN(Entry entry, EntryNamedBy(given.table_entry(), Direct::kMeter));
+    IL_ASSIGN_OR_RETURN(Entry entry, EntryNamedBy(given.table_entry(), Direct::kMeter));
     if (given.has_counter_data()) return p4wire::NoColourCounters();
     if (given.has_config()) {
-      ASSIGN_OR_RETURN(entry.meter,
-                       p4wire::ReadRates(catalog_, view_.program()[entry.table], given.config()));
+      IL_ASSIGN_OR_RETURN(
+          entry.meter, p4wire::ReadRates(catalog_, view_.program()[entry.table], given.config()));
     }
     Push(Op::kPatch, std::move(entry)).clears_meter = true;
     return OkStatus();
   }
 
   Status AddMeter(const p4::v1::MeterEntry& given) {
-    ASSIGN_OR_RETURN(Entity entity, p4wire::ReadMeter(catalog_, given, false));
+    IL_ASSIGN_OR_RETURN(Entity entity, p4wire::ReadMeter(catalog_, given, false));
     if (given.has_index()) {
       Push(Op::kModify, std::move(entity));
       return OkStatus();
@@ -225,10 +226,10 @@ class WriteBatch {
   }
 
   Status AddDigest(Op op, const p4::v1::DigestEntry& given) {
-    ASSIGN_OR_RETURN(Note note, DigestNote(catalog_, given.digest_id()));
+    IL_ASSIGN_OR_RETURN(Note note, DigestNote(catalog_, given.digest_id()));
     if (op != Op::kDelete) {
       if (view_.data_plane == nullptr) return Unimplemented("this backend delivers no digests");
-      ASSIGN_OR_RETURN(note.text, DigestText(given));
+      IL_ASSIGN_OR_RETURN(note.text, DigestText(given));
     }
     Push(op, std::move(note));
     return OkStatus();

@@ -34,11 +34,11 @@ StatusOr<CounterOrTable> FindCounted(const Program& program, std::string_view na
 template <typename Array, typename Read, typename Write>
 StatusOr<Reply> ListCells(const Request& request, const Array& array, size_t cell_bytes,
                           const Read& read, const Write& write) {
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "cells of " + array.name));
-  ASSIGN_OR_RETURN(const auto index, QueryNumber(request, "index", UINT32_MAX));
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "cells of " + array.name));
+  IL_ASSIGN_OR_RETURN(const auto index, QueryNumber(request, "index", UINT32_MAX));
   const Page::Span span =
       index ? Page::Span{*index, *index + 1} : page.SpanOf(array.size, cell_bytes);
-  ASSIGN_OR_RETURN(const auto cells, read(span.first, span.end - span.first));
+  IL_ASSIGN_OR_RETURN(const auto cells, read(span.first, span.end - span.first));
   json::Writer out;
   out.BeginObject().Key("name").String(array.name).Key("cells").BeginArray();
   for (size_t i = 0; i < cells.size(); ++i) {
@@ -56,7 +56,7 @@ StatusOr<Reply> ListDirectCounter(DataPlane& plane, const State& state, TableInd
     return Invalid("the counter of table {} is direct, so it has no index; leave it out",
                    table.name);
   }
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "counts of " + table.name));
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "counts of " + table.name));
   std::vector<Bytes> keys;
   size_t text_bytes = 0;
   const auto add_key = [&](BytesView id, BytesView) {
@@ -65,7 +65,7 @@ StatusOr<Reply> ListDirectCounter(DataPlane& plane, const State& state, TableInd
   const std::optional<Bytes> last =
       page.Visit(state.entities(), IdPrefix(RecordKind::kEntry, Raw(index)), add_key,
                  [&] { return text_bytes; });
-  ASSIGN_OR_RETURN(const auto counts, plane.ReadDirectCounter(*state.program(), index, keys));
+  IL_ASSIGN_OR_RETURN(const auto counts, plane.ReadDirectCounter(*state.program(), index, keys));
   json::Writer out;
   out.BeginObject().Key("table").String(table.name).Key("entries").BeginArray();
   for (size_t i = 0; i < keys.size(); ++i) {
@@ -87,10 +87,10 @@ Reply EmptyReply() {
 }  // namespace
 
 StatusOr<Reply> GetCounter(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
-  ASSIGN_OR_RETURN(const CounterOrTable found, FindCounted(program, request.name));
+  IL_ASSIGN_OR_RETURN(const CounterOrTable found, FindCounted(program, request.name));
   if (const auto* table = std::get_if<TableIndex>(&found)) {
     return ListDirectCounter(*plane, *state, *table, request);
   }
@@ -102,15 +102,15 @@ StatusOr<Reply> GetCounter(Context& context, Request& request) {
 }
 
 StatusOr<Reply> PutCounter(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
-  ASSIGN_OR_RETURN(const CounterOrTable found, FindCounted(program, request.name));
+  IL_ASSIGN_OR_RETURN(const CounterOrTable found, FindCounted(program, request.name));
   const auto* table = std::get_if<TableIndex>(&found);
-  ASSIGN_OR_RETURN(const json::CounterWrite write,
-                   json::ReadCounterWrite(program, table != nullptr ? &program[*table] : nullptr,
-                                          std::move(request.body)));
-  RETURN_IF_ERROR(
+  IL_ASSIGN_OR_RETURN(const json::CounterWrite write,
+                      json::ReadCounterWrite(program, table != nullptr ? &program[*table] : nullptr,
+                                             std::move(request.body)));
+  IL_RETURN_IF_ERROR(
       table != nullptr
           ? plane->WriteDirectCounter(program, *table, write.key, write.count)
           : plane->WriteCounter(program, std::get<CounterIndex>(found), write.index, write.count));
@@ -118,10 +118,10 @@ StatusOr<Reply> PutCounter(Context& context, Request& request) {
 }
 
 StatusOr<Reply> GetRegister(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
-  ASSIGN_OR_RETURN(const RegisterIndex array, FindRegister(program, request.name));
+  IL_ASSIGN_OR_RETURN(const RegisterIndex array, FindRegister(program, request.name));
   const auto read = [&](uint64_t first, uint64_t count) {
     return plane->ReadRegister(program, array, first, count);
   };
@@ -133,13 +133,13 @@ StatusOr<Reply> GetRegister(Context& context, Request& request) {
 }
 
 StatusOr<Reply> PutRegister(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
-  ASSIGN_OR_RETURN(const RegisterIndex array, FindRegister(program, request.name));
-  ASSIGN_OR_RETURN(const json::RegisterWrite write,
-                   json::ReadRegisterWrite(program[array], std::move(request.body)));
-  RETURN_IF_ERROR(plane->WriteRegister(program, array, write.index, write.value));
+  IL_ASSIGN_OR_RETURN(const RegisterIndex array, FindRegister(program, request.name));
+  IL_ASSIGN_OR_RETURN(const json::RegisterWrite write,
+                      json::ReadRegisterWrite(program[array], std::move(request.body)));
+  IL_RETURN_IF_ERROR(plane->WriteRegister(program, array, write.index, write.value));
   return EmptyReply();
 }
 

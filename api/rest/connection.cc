@@ -224,7 +224,7 @@ Routing Connection::CheckAndRoute(std::string_view method, const RequestHead& he
 }
 
 Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
-  RETURN_IF_ERROR(allotment_.Enter(RequestKind::kUpload));
+  IL_RETURN_IF_ERROR(allotment_.Enter(RequestKind::kUpload));
   const size_t most = MostBodyBytes(*std::get<const Route*>(routing_));
   std::string& body = request_.body;
   body.reserve(std::min<size_t>(framing_.length, kFirstBodyBytes) + json::kBodyPadding);
@@ -233,8 +233,8 @@ Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
   const auto take = [&](std::string_view piece) -> Status {
     const size_t size = body.size() + piece.size();
     if (size > most) return BodyTooLarge(most);
-    RETURN_IF_ERROR(gauge.Add(piece, stream_.body_bytes()));
-    RETURN_IF_ERROR(allotment_.Hold(gauge.text_cost()));
+    IL_RETURN_IF_ERROR(gauge.Add(piece, stream_.body_bytes()));
+    IL_RETURN_IF_ERROR(allotment_.Hold(gauge.text_cost()));
     if (size > kFirstBodyBytes && size <= framing_.length)
       body.reserve(framing_.length + json::kBodyPadding);
     body.append(piece);
@@ -253,7 +253,7 @@ Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
     return refusal.ok();
   });
   allotment_.EndWait();
-  RETURN_IF_ERROR(refusal);
+  IL_RETURN_IF_ERROR(refusal);
   if (!fully_read_) return Invalid("the body was cut short, or its chunks or gzip data are broken");
   body_bytes_ = body.size();
   return allotment_.Hold(gauge.whole_cost());
@@ -261,7 +261,7 @@ Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
 
 // A connection whose request waits for a place may be evicted, like one that waits for its client.
 StatusOr<Reply> Connection::Run(const Route& route) {
-  RETURN_IF_ERROR(allotment_.Enter(KindOfRequest(route, request_)));
+  IL_RETURN_IF_ERROR(allotment_.Enter(KindOfRequest(route, request_)));
   if (!idle_timer_.End()) return Unavailable("the connection was too slow; try again");
   return route.handler(context_, request_);
 }

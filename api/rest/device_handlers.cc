@@ -10,8 +10,8 @@ namespace interlock::rest {
 namespace {
 
 StatusOr<Reply> AuditReply(const Context& context, const Request& request, bool repair) {
-  RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
-  ASSIGN_OR_RETURN(const Drift drift, context.service.Audit(repair));
+  IL_RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
+  IL_ASSIGN_OR_RETURN(const Drift drift, context.service.Audit(repair));
   json::Writer out;
   json::WriteDrift(out, drift);
   return JsonReply(out);
@@ -20,9 +20,9 @@ StatusOr<Reply> AuditReply(const Context& context, const Request& request, bool 
 }  // namespace
 
 StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "device tables"));
-  RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
-  ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice());
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "device tables"));
+  IL_RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
+  IL_ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice());
   // Built-in tables would only clutter the list of a program that does not use them.
   std::vector<std::pair<const DeviceTable*, size_t>> listed;
   for (size_t i = 0; i < device.tables.size(); ++i) {
@@ -52,12 +52,12 @@ StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
 }
 
 StatusOr<Reply> GetDeviceRows(Context& context, Request& request) {
-  RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
-  ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice());
+  IL_RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
+  IL_ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice());
   const Program& program = *device.program;
-  ASSIGN_OR_RETURN(const DeviceTableIndex table, FindDeviceTable(program, request.name));
-  ASSIGN_OR_RETURN(Page page, Page::Of(request, "rows of " + program[table].name));
-  ASSIGN_OR_RETURN(const auto address, QueryNumber(request, "address", UINT32_MAX));
+  IL_ASSIGN_OR_RETURN(const DeviceTableIndex table, FindDeviceTable(program, request.name));
+  IL_ASSIGN_OR_RETURN(Page page, Page::Of(request, "rows of " + program[table].name));
+  IL_ASSIGN_OR_RETURN(const auto address, QueryNumber(request, "address", UINT32_MAX));
   if (address && !program[table].addressed()) {
     return Invalid("{} is in keyed memory, which has no addresses; leave address out",
                    program[table].name);
@@ -96,18 +96,18 @@ StatusOr<Reply> PostAudit(Context& context, Request& request) {
 }
 
 StatusOr<Reply> PostFaults(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const json::Faults faults, json::ReadFaults(std::move(request.body)));
-  RETURN_IF_ERROR(context.service.InjectFaults(faults.fail_after, faults.count));
+  IL_ASSIGN_OR_RETURN(const json::Faults faults, json::ReadFaults(std::move(request.body)));
+  IL_RETURN_IF_ERROR(context.service.InjectFaults(faults.fail_after, faults.count));
   json::Writer out;
   out.BeginObject().Key("fail_after").Number(faults.fail_after).Key("count").Number(faults.count);
   return JsonReply(out.EndObject());
 }
 
 StatusOr<Reply> PostLookup(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
-  ASSIGN_OR_RETURN(const LookupRequest lookup,
-                   json::ReadLookup(state->program(), std::move(request.body)));
-  ASSIGN_OR_RETURN(const LookupSteps steps, context.service.Lookup(lookup));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const LookupRequest lookup,
+                      json::ReadLookup(state->program(), std::move(request.body)));
+  IL_ASSIGN_OR_RETURN(const LookupSteps steps, context.service.Lookup(lookup));
   json::Writer out;
   json::WriteLookup(out, *lookup.program, steps);
   return JsonReply(out);

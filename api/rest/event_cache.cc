@@ -32,8 +32,8 @@ StatusOr<EventCache::Run> EventCache::Read(Revision after, size_t limit) {
     limit = std::min<size_t>(limit, first - after - 1);
   }
   const auto batch = std::make_shared<Batch>(budget_);
-  ASSIGN_OR_RETURN(batch->events, service_.Events(after, limit));
-  RETURN_IF_ERROR(batch->allotment.HoldUpTo(CostOf(batch->events)));
+  IL_ASSIGN_OR_RETURN(batch->events, service_.Events(after, limit));
+  IL_RETURN_IF_ERROR(batch->allotment.HoldUpTo(CostOf(batch->events)));
   if (!batch->events.empty()) batches_[batch->events.back().revision] = batch;
   return Run{batch, batch->events};
 }

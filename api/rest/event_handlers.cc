@@ -71,7 +71,7 @@ void StreamEvents(Context& context, Revision after, size_t most_updates, Outlet&
 }
 
 StatusOr<Reply> OpenEventStream(Context& context, Revision after, size_t most_updates) {
-  RETURN_IF_ERROR(context.events.Read(after, 1).status());
+  IL_RETURN_IF_ERROR(context.events.Read(after, 1).status());
   Reply reply{.content_type = "text/event-stream"};
   reply.stream = [&context, after, most_updates](Outlet& outlet) {
     StreamEvents(context, after, most_updates, outlet);
@@ -85,7 +85,7 @@ StatusOr<Reply> ListEvents(Context& context, const Page& page, Revision after,
   size_t count = 0;
   size_t bytes = 0;
   do {
-    ASSIGN_OR_RETURN(EventCache::Run run, context.events.Read(after, page.limit() - count));
+    IL_ASSIGN_OR_RETURN(EventCache::Run run, context.events.Read(after, page.limit() - count));
     if (run.events.empty()) break;
     after = run.events.back().revision;
     count += run.events.size();
@@ -111,9 +111,9 @@ StatusOr<Reply> ListEvents(Context& context, const Page& page, Revision after,
 }  // namespace
 
 StatusOr<Reply> GetEvents(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "events"));
-  ASSIGN_OR_RETURN(const Revision after, StartOf(context, request, page));
-  ASSIGN_OR_RETURN(const auto asked, QueryNumber(request, "max_updates", UINT32_MAX));
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "events"));
+  IL_ASSIGN_OR_RETURN(const Revision after, StartOf(context, request, page));
+  IL_ASSIGN_OR_RETURN(const auto asked, QueryNumber(request, "max_updates", UINT32_MAX));
   const size_t most_updates = asked.value_or(SIZE_MAX);
   if (request.wants_event_stream) return OpenEventStream(context, after, most_updates);
   return ListEvents(context, page, after, most_updates);

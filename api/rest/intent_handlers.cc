@@ -52,7 +52,7 @@ void WriteItem(json::Writer& out, const View& view, const EntityList& list, Enti
 Status WriteEntityPage(json::Writer& out, const Request& request, const View& view,
                        const EntityList& list, uint16_t owner) {
   const Bytes prefix = IdPrefix(list.kind, owner);
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
   page.WriteItems(
       out, list.name, view.state.entities(), prefix,
       [&](BytesView id, BytesView record) { WriteItem(out, view, list, Decode(id, record)); });
@@ -62,9 +62,9 @@ Status WriteEntityPage(json::Writer& out, const Request& request, const View& vi
 // The page ends early, perhaps with no entry, when the search has done its share of work.
 Status WriteFoundEntries(json::Writer& out, const Request& request, const View& view,
                          TableIndex table) {
-  ASSIGN_OR_RETURN(EntrySearch search, EntrySearch::Of(request.query.at("search")));
+  IL_ASSIGN_OR_RETURN(EntrySearch search, EntrySearch::Of(request.query.at("search")));
   const Bytes prefix = IdPrefix(RecordKind::kEntry, Raw(table));
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
   const Program& program = *view.state.program();
   auto cursor = view.state.entities().Seek(prefix + page.after().value_or("") + '\0');
   BytesView last;
@@ -112,14 +112,14 @@ void WriteShares(json::Writer& out, const State& state, const Group& group) {
 StatusOr<Reply> ListEntities(const Request& request, const State& state, const EntityList& list,
                              uint16_t owner) {
   json::Writer out;
-  RETURN_IF_ERROR(WriteEntityPage(out.BeginObject(), request, {state}, list, owner));
+  IL_RETURN_IF_ERROR(WriteEntityPage(out.BeginObject(), request, {state}, list, owner));
   return JsonReply(out.EndObject());
 }
 
 StatusOr<Reply> ListProfile(const Context& context, const Request& request,
                             const EntityList& list) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
-  ASSIGN_OR_RETURN(const ProfileIndex profile, FindProfile(*state->program(), request.name));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const ProfileIndex profile, FindProfile(*state->program(), request.name));
   return ListEntities(request, *state, list, Raw(profile));
 }
 
@@ -169,24 +169,24 @@ void StreamState(const View& view, Outlet& outlet) {
 }  // namespace
 
 StatusOr<Reply> GetEntries(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
-  ASSIGN_OR_RETURN(const TableIndex table, FindTable(*state->program(), request.name));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const TableIndex table, FindTable(*state->program(), request.name));
   json::Writer out;
   const View view{*state, context.service.live_entries()};
   out.BeginObject();
-  RETURN_IF_ERROR(request.query.contains("search")
-                      ? WriteFoundEntries(out, request, view, table)
-                      : WriteEntityPage(out, request, view, kEntries, Raw(table)));
+  IL_RETURN_IF_ERROR(request.query.contains("search")
+                         ? WriteFoundEntries(out, request, view, table)
+                         : WriteEntityPage(out, request, view, kEntries, Raw(table)));
   WriteItem(out.Key("default"), view, kEntries,
             state->Find(IdOf(table, "")).value_or(Entry{.table = table}));
   return JsonReply(out.EndObject());
 }
 
 StatusOr<Reply> GetReservations(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   // One list has the reservations of all tables.
   const Bytes prefix = NumberBytes(Raw(RecordKind::kReservation), 1);
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
   json::Writer out;
   page.WriteItems(out.BeginObject(), kReservations.name, state->entities(), prefix,
                   [&](BytesView id, BytesView record) {
@@ -205,15 +205,15 @@ StatusOr<Reply> GetGroups(Context& context, Request& request) {
 }
 
 StatusOr<Reply> GetSlots(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
-  ASSIGN_OR_RETURN(const ProfileIndex profile, FindProfile(*state->program(), request.name));
-  ASSIGN_OR_RETURN(const auto number, QueryNumber(request, "group", UINT32_MAX));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const ProfileIndex profile, FindProfile(*state->program(), request.name));
+  IL_ASSIGN_OR_RETURN(const auto number, QueryNumber(request, "group", UINT32_MAX));
   if (!number) return Invalid("the query names no group; add ?group=ID");
   const EntityId id = IdOf(profile, static_cast<GroupId>(*number));
   const std::optional<Entity> found = state->Find(id);
   if (!found) return NotFound("{} has no group {}", (*state->program())[profile].name, *number);
   const auto& group = std::get<Group>(*found);
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, id));
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, id));
   const Page::Span span = page.SpanOf(group.slots.size());
   json::Writer out;
   out.BeginObject().Key("size").Number(group.slots.size());
@@ -225,27 +225,27 @@ StatusOr<Reply> GetSlots(Context& context, Request& request) {
 }
 
 StatusOr<Reply> GetMulticastGroups(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   return ListEntities(request, *state, kMulticastGroups, Raw(state->program()->multicast_groups));
 }
 
 StatusOr<Reply> GetCloneSessions(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   return ListEntities(request, *state, kCloneSessions, Raw(state->program()->clone_sessions));
 }
 
 StatusOr<Reply> GetMeter(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
-  ASSIGN_OR_RETURN(const TableIndex meter,
-                   FindTable(*state->program(), request.name, TableRole::kMeter));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const TableIndex meter,
+                      FindTable(*state->program(), request.name, TableRole::kMeter));
   return ListEntities(request, *state, kMeters, Raw(meter));
 }
 
 StatusOr<Reply> GetValueSet(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
-  ASSIGN_OR_RETURN(const TableIndex set, FindTable(program, request.name, TableRole::kValueSet));
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, IdOf(set, "")));
+  IL_ASSIGN_OR_RETURN(const TableIndex set, FindTable(program, request.name, TableRole::kValueSet));
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, IdOf(set, "")));
   const std::optional<Entity> held = state->Find(IdOf(set, ""));
   const Call& call =
       held ? std::get<Call>(std::get<Entry>(*held).target) : program[set].initial_default;
@@ -261,16 +261,16 @@ StatusOr<Reply> GetValueSet(Context& context, Request& request) {
 }
 
 StatusOr<Reply> GetNotes(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   return ListEntities(request, *state, kNotes, 0);
 }
 
 StatusOr<Reply> GetState(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const std::optional<Revision> revision,
-                   QueryNumber(request, "revision", UINT64_MAX));
-  if (revision) RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
-  ASSIGN_OR_RETURN(const auto state,
-                   revision ? context.service.StateAt(*revision) : context.service.state());
+  IL_ASSIGN_OR_RETURN(const std::optional<Revision> revision,
+                      QueryNumber(request, "revision", UINT64_MAX));
+  if (revision) IL_RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
+  IL_ASSIGN_OR_RETURN(const auto state,
+                      revision ? context.service.StateAt(*revision) : context.service.state());
   LiveEntries* live = revision ? nullptr : context.service.live_entries();
   return Reply{.stream = [state, live](Outlet& outlet) { StreamState({*state, live}, outlet); }};
 }

@@ -21,7 +21,7 @@ StatusOr<Reply> GetMetrics(Context& context, Request& /*request*/) {
 
 // After a failure the archive lacks its last file, which the client and a restore both notice.
 StatusOr<Reply> GetBackup(Context& context, Request& /*request*/) {
-  ASSIGN_OR_RETURN(Service::BackupSender sender, context.service.Backup());
+  IL_ASSIGN_OR_RETURN(Service::BackupSender sender, context.service.Backup());
   const auto stream = [sender = std::move(sender)](Outlet& outlet) {
     sender([&](BytesView piece) { return outlet.Send(piece); }).IgnoreError();
   };

@@ -18,9 +18,9 @@ constexpr size_t kNoticesAtOnce = 64;
 
 StatusOr<Reply> RunPacket(Context& context, Request& request,
                           StatusOr<PacketTrace> (DataPlane::*run)(const Packet&)) {
-  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
-  ASSIGN_OR_RETURN(const Packet packet, json::ReadPacket(std::move(request.body)));
-  ASSIGN_OR_RETURN(const PacketTrace packet_trace, (plane->*run)(packet));
+  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(const Packet packet, json::ReadPacket(std::move(request.body)));
+  IL_ASSIGN_OR_RETURN(const PacketTrace packet_trace, (plane->*run)(packet));
   json::Writer out;
   json::WritePacketTrace(out, packet_trace);
   return JsonReply(out);
@@ -37,8 +37,8 @@ StatusOr<Reply> PostTrace(Context& context, Request& request) {
 }
 
 StatusOr<Reply> GetPorts(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const DataPlane* plane, DataPlaneOf(context));
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "ports"));
+  IL_ASSIGN_OR_RETURN(const DataPlane* plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "ports"));
   const std::vector<PortStatus> ports = plane->ports();
   const Page::Span span = page.SpanOf(ports.size());
   json::Writer out;
@@ -49,23 +49,23 @@ StatusOr<Reply> GetPorts(Context& context, Request& request) {
 }
 
 StatusOr<Reply> PutPort(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
   const std::optional<uint64_t> port = ParseUnsigned(request.name);
   if (!port || *port > UINT32_MAX) {
     return Invalid("the port is \"{:.60}\"; use a number up to {}", request.name, UINT32_MAX);
   }
-  ASSIGN_OR_RETURN(const bool up, json::ReadPortUp(std::move(request.body)));
-  RETURN_IF_ERROR(plane->SetPort(*port, up));
+  IL_ASSIGN_OR_RETURN(const bool up, json::ReadPortUp(std::move(request.body)));
+  IL_RETURN_IF_ERROR(plane->SetPort(*port, up));
   json::Writer out;
   return JsonReply(out.BeginObject().Key("port").Number(*port).Key("up").Bool(up).EndObject());
 }
 
 StatusOr<Reply> GetNotices(Context& context, Request& request) {
   using std::chrono::milliseconds;
-  ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "notices"));
-  ASSIGN_OR_RETURN(const auto after, QueryNumber(request, "after", UINT64_MAX));
-  ASSIGN_OR_RETURN(const auto wait, QueryNumber(request, "wait_ms", kLongestWaitMs));
+  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "notices"));
+  IL_ASSIGN_OR_RETURN(const auto after, QueryNumber(request, "after", UINT64_MAX));
+  IL_ASSIGN_OR_RETURN(const auto wait, QueryNumber(request, "wait_ms", kLongestWaitMs));
   uint64_t last = page.after() ? ReadNumber(*page.after()) : after.value_or(0);
   std::vector<Notice> notices;
   milliseconds left(wait.value_or(0));

@@ -14,12 +14,12 @@ Reply ProgramReply(const State& state) {
 }  // namespace
 
 StatusOr<Reply> GetProgram(Context& context, Request& /*request*/) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   return ProgramReply(*state);
 }
 
 StatusOr<Reply> GetP4Info(Context& context, Request& /*request*/) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const std::string& p4info = state->program()->files.p4info;
   if (p4info.empty())
     return FailedPrecondition("the program has no P4Info, so no P4Runtime ids; load it with one");
@@ -27,12 +27,12 @@ StatusOr<Reply> GetP4Info(Context& context, Request& /*request*/) {
 }
 
 StatusOr<Reply> PutProgram(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(ProgramFiles files, json::ReadProgramFiles(std::move(request.body)));
-  RETURN_IF_ERROR(request.allotment->Hold(ProgramFileCost(files.p4info) +
-                                          ProgramFileCost(files.pipeline) +
-                                          ProgramFileCost(files.target)));
-  RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
-  ASSIGN_OR_RETURN(const auto state, context.service.SetProgram({std::move(files)}));
+  IL_ASSIGN_OR_RETURN(ProgramFiles files, json::ReadProgramFiles(std::move(request.body)));
+  IL_RETURN_IF_ERROR(request.allotment->Hold(ProgramFileCost(files.p4info) +
+                                             ProgramFileCost(files.pipeline) +
+                                             ProgramFileCost(files.target)));
+  IL_RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
+  IL_ASSIGN_OR_RETURN(const auto state, context.service.SetProgram({std::move(files)}));
   return ProgramReply(*state);
 }
 

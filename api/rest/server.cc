@@ -67,7 +67,7 @@ int PortOf(int socket) {
   // The port has the same place in the addresses of both families.
   sockaddr_in6 address{};
   socklen_t size = sizeof address;
-  CHECK(getsockname(socket, reinterpret_cast<sockaddr*>(&address), &size) == 0);
+  IL_CHECK(getsockname(socket, reinterpret_cast<sockaddr*>(&address), &size) == 0);
   return ntohs(address.sin6_port);
 }
 
@@ -86,7 +86,7 @@ class Server::Listener {
   int port() const { return port_; }
 
   void Start(Service& service) {
-    CHECK(socket_ >= 0 && !context_);
+    IL_CHECK(socket_ >= 0 && !context_);
     context_.emplace(service, options_, tls_);
     acceptor_ = std::thread([this] { Accept(); });
   }
@@ -223,8 +223,8 @@ class Server::Listener {
 };
 
 StatusOr<std::unique_ptr<Server>> Server::Bind(const Options& options) {
-  ASSIGN_OR_RETURN(TlsSettings tls, MakeTlsSettings(options.access));
-  ASSIGN_OR_RETURN(const int socket, Listen(options));
+  IL_ASSIGN_OR_RETURN(TlsSettings tls, MakeTlsSettings(options.access));
+  IL_ASSIGN_OR_RETURN(const int socket, Listen(options));
   return std::unique_ptr<Server>(
       new Server(std::make_unique<Listener>(options, std::move(tls), socket)));
 }

@@ -48,7 +48,7 @@ StatusOr<TlsSettings> MakeTlsSettings(const Access& access) {
   SSL_CTX_set_options(settings.get(), SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET);
   SSL_CTX_set_session_cache_mode(settings.get(), SSL_SESS_CACHE_OFF);
   SSL_CTX_set_num_tickets(settings.get(), 0);
-  RETURN_IF_ERROR(UseIdentity(access, settings.get()));
+  IL_RETURN_IF_ERROR(UseIdentity(access, settings.get()));
   if (access.client_ca.empty()) return settings;
 
   const std::vector<Certificate> authorities = CertificatesIn(access.client_ca);

@@ -17,7 +17,7 @@ namespace {
 constexpr size_t kWritesInOnePiece = 1000;
 
 StatusOr<Reply> Run(Context& context, const Transaction& transaction) {
-  ASSIGN_OR_RETURN(Answer answer, context.service.Transact(transaction));
+  IL_ASSIGN_OR_RETURN(Answer answer, context.service.Transact(transaction));
   const int status = answer.pending ? 202 : 200;
   Reply reply;
   if (answer.plan && answer.writes + answer.changes.size() > kWritesInOnePiece) {
@@ -44,7 +44,7 @@ StatusOr<size_t> QueryChoice(const Request& request, std::string_view name,
 
 StatusOr<bool> QueryFlag(const Request& request, std::string_view name) {
   static constexpr std::string_view kWords[] = {"false", "true"};
-  ASSIGN_OR_RETURN(const size_t choice, QueryChoice(request, name, kWords));
+  IL_ASSIGN_OR_RETURN(const size_t choice, QueryChoice(request, name, kWords));
   return choice == 1;
 }
 
@@ -57,7 +57,7 @@ StatusOr<Reply> RunTransaction(Context& context, Request& request, const Command
     const auto entry = state->program() == program ? FindReservation(*state, id) : std::nullopt;
     return entry ? std::optional(entry->table) : std::nullopt;
   };
-  ASSIGN_OR_RETURN(
+  IL_ASSIGN_OR_RETURN(
       const Transaction transaction,
       json::ReadTransaction(program, std::move(request.body), reserved_table, command));
   return Run(context, transaction);
@@ -78,24 +78,24 @@ StatusOr<Reply> PostTransaction(Context& context, Request& request) {
 StatusOr<Reply> PutState(Context& context, Request& request) {
   Transaction transaction{.program = context.service.state()->program()};
   if (!transaction.program) return NoProgram();
-  ASSIGN_OR_RETURN(const bool merge, QueryFlag(request, "merge"));
+  IL_ASSIGN_OR_RETURN(const bool merge, QueryFlag(request, "merge"));
   transaction.command = ApplyState{merge};
-  if (!merge) RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
-  ASSIGN_OR_RETURN(const size_t mode, QueryChoice(request, "mode", json::kModeWords));
+  if (!merge) IL_RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
+  IL_ASSIGN_OR_RETURN(const size_t mode, QueryChoice(request, "mode", json::kModeWords));
   transaction.mode = static_cast<Mode>(mode);
-  ASSIGN_OR_RETURN(transaction.dry_run, QueryFlag(request, "dry_run"));
-  ASSIGN_OR_RETURN(transaction.explain, QueryFlag(request, "explain"));
-  ASSIGN_OR_RETURN(transaction.if_revision, QueryNumber(request, "if_revision", UINT64_MAX));
-  ASSIGN_OR_RETURN(transaction.updates,
-                   json::ReadState(*transaction.program, std::move(request.body)));
+  IL_ASSIGN_OR_RETURN(transaction.dry_run, QueryFlag(request, "dry_run"));
+  IL_ASSIGN_OR_RETURN(transaction.explain, QueryFlag(request, "explain"));
+  IL_ASSIGN_OR_RETURN(transaction.if_revision, QueryNumber(request, "if_revision", UINT64_MAX));
+  IL_ASSIGN_OR_RETURN(transaction.updates,
+                      json::ReadState(*transaction.program, std::move(request.body)));
   return Run(context, transaction);
 }
 
 StatusOr<Reply> PostRevert(Context& context, Request& request) {
   const std::shared_ptr<const Program> program = context.service.state()->program();
   if (!program) return NoProgram();
-  ASSIGN_OR_RETURN(auto revert, json::ReadRevert(program, std::move(request.body)));
-  RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
+  IL_ASSIGN_OR_RETURN(auto revert, json::ReadRevert(program, std::move(request.body)));
+  IL_RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
   const auto past = context.service.StateAt(revert.first);
   revert.second.command = Revert{past.value_or(nullptr)};
   revert.second.unreadable = past.status();
@@ -103,18 +103,18 @@ StatusOr<Reply> PostRevert(Context& context, Request& request) {
 }
 
 StatusOr<Reply> PostApproval(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const MoveId move, IdInPath<MoveId>(request, "move"));
+  IL_ASSIGN_OR_RETURN(const MoveId move, IdInPath<MoveId>(request, "move"));
   return RunTransaction(context, request, Approve{move});
 }
 
 StatusOr<Reply> PostDenial(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const MoveId move, IdInPath<MoveId>(request, "move"));
+  IL_ASSIGN_OR_RETURN(const MoveId move, IdInPath<MoveId>(request, "move"));
   return RunTransaction(context, request, Deny{move});
 }
 
 StatusOr<Reply> GetMoves(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
-  ASSIGN_OR_RETURN(const Page page, Page::Of(request, "moves"));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "moves"));
   std::vector<MoveRequest> moves = OfferedMoves(*state);
   const MoveId after{ReadNumber(page.after().value_or(""))};
   std::erase_if(moves, [&](const MoveRequest& move) { return move.id <= after; });
@@ -129,8 +129,8 @@ StatusOr<Reply> GetMoves(Context& context, Request& request) {
 }
 
 StatusOr<Reply> GetPending(Context& context, Request& request) {
-  ASSIGN_OR_RETURN(const PendingId id, IdInPath<PendingId>(request, "pending transaction"));
-  ASSIGN_OR_RETURN(const PendingOutcome outcome, context.service.OutcomeOf(id));
+  IL_ASSIGN_OR_RETURN(const PendingId id, IdInPath<PendingId>(request, "pending transaction"));
+  IL_ASSIGN_OR_RETURN(const PendingOutcome outcome, context.service.OutcomeOf(id));
   json::Writer out;
   json::WriteOutcome(out, outcome);
   return JsonReply(out);

@@ -44,8 +44,8 @@ Status Checkpoints::Load(const State& state) {
   const std::lock_guard lock(loaded_mutex_);
   loaded_program_ = state.program_revision();
   return journal_.ReadCheckpoint(loaded_program_, [&](BytesView bytes) -> Status {
-    ASSIGN_OR_RETURN(const Event chunk,
-                     DecodeEvent(bytes, [&](Revision) { return state.program(); }));
+    IL_ASSIGN_OR_RETURN(const Event chunk,
+                        DecodeEvent(bytes, [&](Revision) { return state.program(); }));
     for (const Change& change : chunk.changes)
       loaded_.push_back(DecodeEntry(change.id, change.after.value()));
     return OkStatus();
@@ -79,9 +79,10 @@ Status Checkpoints::Save(const State& state) {
   }
   if (hash == saved_hash_) return OkStatus();
   size_t written = 0;
-  RETURN_IF_ERROR(journal_.WriteCheckpoint(state.program_revision(), [&]() -> std::optional<Bytes> {
-    return written < chunks.size() ? std::optional(std::move(chunks[written++])) : std::nullopt;
-  }));
+  IL_RETURN_IF_ERROR(
+      journal_.WriteCheckpoint(state.program_revision(), [&]() -> std::optional<Bytes> {
+        return written < chunks.size() ? std::optional(std::move(chunks[written++])) : std::nullopt;
+      }));
   saved_hash_ = hash;
   return OkStatus();
 }

@@ -54,16 +54,16 @@ Status DeviceDriver::Reconcile(const DesiredState& desired, const std::function<
   const State& state = desired.state;
   // Under a new program the tables start empty, which packets should not see.
   if (backend_.capabilities().atomic) Hold();
-  RETURN_IF_ERROR(backend_.Load(state.program()));
-  ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, Read(*state.program()));
+  IL_RETURN_IF_ERROR(backend_.Load(state.program()));
+  IL_ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, Read(*state.program()));
   const auto untouched = [&](const DeviceTable& table) {
     const SharedMap& has = rows[&table - state.program()->device_tables.data()];
     return has.size() == 1 && has.Find("") == EncodeRow({table.initial_default});
   };
   const bool empty = std::all_of(state.program()->device_tables.begin(),
                                  state.program()->device_tables.end(), untouched);
-  RETURN_IF_ERROR(held_ && empty ? Fill(desired) : Repair(desired, rows, earlier));
-  RETURN_IF_ERROR(confirm());
+  IL_RETURN_IF_ERROR(held_ && empty ? Fill(desired) : Repair(desired, rows, earlier));
+  IL_RETURN_IF_ERROR(confirm());
   Release();
   return OkStatus();
 }
@@ -81,18 +81,18 @@ Status DeviceDriver::Fill(const DesiredState& desired) {
 // Packets see nothing of a held repair, so it may take the shortest way.
 Status DeviceDriver::Repair(const DesiredState& desired, const std::vector<SharedMap>& rows,
                             const EarlierSteps& earlier) {
-  ASSIGN_OR_RETURN(Plan plan, earlier && !held_ ? PlanResume(desired, rows, earlier)
-                                                : PlanRepair(desired, rows));
+  IL_ASSIGN_OR_RETURN(Plan plan, earlier && !held_ ? PlanResume(desired, rows, earlier)
+                                                   : PlanRepair(desired, rows));
   if (backend_.capabilities().distant) plan = Coalesced(*desired.state.program(), std::move(plan));
   if (plan.stages.empty()) return OkStatus();
-  RETURN_IF_ERROR(Run(plan).applied.status);
+  IL_RETURN_IF_ERROR(Run(plan).applied.status);
   return Verify(desired);
 }
 
 // A device may answer a write with success, and yet keep what it had.
 Status DeviceDriver::Verify(const DesiredState& desired) {
   const Program& program = *desired.state.program();
-  ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, Read(program));
+  IL_ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, Read(program));
   const std::vector<Write> left = Difference(desired, rows);
   if (left.empty()) return OkStatus();
   return DeviceFailed(
@@ -104,7 +104,7 @@ Status DeviceDriver::Verify(const DesiredState& desired) {
 StatusOr<std::vector<SharedMap>> DeviceDriver::Read(const Program& program) {
   std::vector<SharedMap> rows(program.device_tables.size());
   for (size_t i = 0; i < rows.size(); ++i) {
-    ASSIGN_OR_RETURN(rows[i], backend_.Read(static_cast<DeviceTableIndex>(i)));
+    IL_ASSIGN_OR_RETURN(rows[i], backend_.Read(static_cast<DeviceTableIndex>(i)));
   }
   return rows;
 }

@@ -22,14 +22,14 @@ StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> j
     plane->WatchPorts([self = engine.get()] { self->FollowPorts(); });
     engine->FollowPorts();
   }
-  RETURN_IF_ERROR(engine->Recover());
+  IL_RETURN_IF_ERROR(engine->Recover());
   // A device that is away is looked at again before anything is written to it.
   engine->existing_rows_.Look().IgnoreError();
-  RETURN_IF_ERROR(engine->existing_rows_.CheckMayReplace());
+  IL_RETURN_IF_ERROR(engine->existing_rows_.CheckMayReplace());
   // On a full disk the journal opens for reading alone.
   engine->SetHealth(&HealthState::journal, engine->journal_->Append({}));
-  RETURN_IF_ERROR(engine->InstallAtStart(program));
-  RETURN_IF_ERROR(engine->existing_rows_.CheckMayReplace());
+  IL_RETURN_IF_ERROR(engine->InstallAtStart(program));
+  IL_RETURN_IF_ERROR(engine->existing_rows_.CheckMayReplace());
   const std::lock_guard lock(engine->timeouts_mutex_);
   engine->RepairStaleRanges();
   return engine;
@@ -55,14 +55,14 @@ Engine::~Engine() {
 
 // Recovery aborts no event, since each may have been acknowledged.
 Status Engine::Recover() {
-  ASSIGN_OR_RETURN(State replayed, history_.Replay(*state()));
+  IL_ASSIGN_OR_RETURN(State replayed, history_.Replay(*state()));
   const auto recovered = std::make_shared<const State>(std::move(replayed));
-  if (!state()->program()) RETURN_IF_ERROR(checkpoints_.Load(*recovered));
+  if (!state()->program()) IL_RETURN_IF_ERROR(checkpoints_.Load(*recovered));
   const std::lock_guard lock(device_mutex_);
-  RETURN_IF_ERROR(existing_rows_.Load(*recovered));
+  IL_RETURN_IF_ERROR(existing_rows_.Load(*recovered));
   if (recovered->program()) {
-    RETURN_IF_ERROR(journal_->Acknowledge(recovered->revision()));
-    RETURN_IF_ERROR(pending_rollback_.Load(*recovered));
+    IL_RETURN_IF_ERROR(journal_->Acknowledge(recovered->revision()));
+    IL_RETURN_IF_ERROR(pending_rollback_.Load(*recovered));
     Reconcile(*recovered).IgnoreError();
   }
   Publish(recovered);
@@ -186,7 +186,7 @@ StatusOr<std::shared_ptr<const State>> Engine::StateAt(Revision revision) {
     return OutOfRange("revision {} is no longer kept; use one from {} on, and raise --history",
                       revision, oldest);
   }
-  ASSIGN_OR_RETURN(State past, history_.Rewind(*now, revision));
+  IL_ASSIGN_OR_RETURN(State past, history_.Rewind(*now, revision));
   return std::make_shared<const State>(std::move(past));
 }
 
@@ -199,8 +199,8 @@ StatusOr<DeviceRows> Engine::ReadDevice() {
   const std::lock_guard lock(device_mutex_);
   DeviceRows rows{state()->program()};
   if (!rows.program) return NoProgram();
-  RETURN_IF_ERROR(existing_rows_.CheckNoneFound());
-  ASSIGN_OR_RETURN(rows.tables, driver_.Read(*rows.program));
+  IL_RETURN_IF_ERROR(existing_rows_.CheckNoneFound());
+  IL_ASSIGN_OR_RETURN(rows.tables, driver_.Read(*rows.program));
   return rows;
 }
 
@@ -208,7 +208,7 @@ StatusOr<Drift> Engine::Audit(bool repair) {
   std::unique_lock lock(device_mutex_);
   const std::shared_ptr<const State> audited = state();
   if (!audited->program()) return NoProgram();
-  RETURN_IF_ERROR(existing_rows_.CheckNoneFound());
+  IL_RETURN_IF_ERROR(existing_rows_.CheckNoneFound());
   StatusOr<std::vector<SharedMap>> read = driver_.Read(*audited->program());
   if (!read.ok() && !absl::IsUnavailable(read.status())) {
     if (!repair || !Reconcile(*audited).ok()) {
@@ -221,7 +221,7 @@ StatusOr<Drift> Engine::Audit(bool repair) {
   } else if (!read.ok() && repair && Reconcile(*audited).ok()) {
     read = driver_.Read(*audited->program());
   }
-  ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, std::move(read));
+  IL_ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, std::move(read));
   const PortSet down = down_;
   lock.unlock();  // Both sides are frozen, so writes go on during the comparison.
 
@@ -246,7 +246,7 @@ StatusOr<Drift> Engine::Audit(bool repair) {
 StatusOr<LookupSteps> Engine::Lookup(const LookupRequest& request) {
   const std::lock_guard lock(device_mutex_);
   if (!state()->program()) return NoProgram();
-  RETURN_IF_ERROR(existing_rows_.CheckNoneFound());
+  IL_RETURN_IF_ERROR(existing_rows_.CheckNoneFound());
   if (request.program != state()->program()) {
     return Aborted("the program changed while the lookup was on its way; send it again");
   }
@@ -262,7 +262,7 @@ StatusOr<Service::BackupSender> Engine::Backup() {
   Checkpoint().IgnoreError();  // The one before will do.
   const std::lock_guard lock(plan_mutex_);
   queue_.AwaitIdle();
-  ASSIGN_OR_RETURN(std::filesystem::path path, journal_->Copy());
+  IL_ASSIGN_OR_RETURN(std::filesystem::path path, journal_->Copy());
   const std::shared_ptr<const std::filesystem::path> copy(
       new std::filesystem::path(std::move(path)), [](const std::filesystem::path* used) {
         std::error_code ignored;

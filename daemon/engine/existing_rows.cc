@@ -13,7 +13,7 @@ constexpr char kNewStoreSetting[] = "engine/new-store";
 // A store that has only loaded a program on the built-in device is as new to another as an empty
 // one. A mark is stale if a crash came between the first transaction and TakeOver().
 Status ExistingRows::Load(const State& state) {
-  ASSIGN_OR_RETURN(const auto settings, journal_.Settings(kNewStoreSetting));
+  IL_ASSIGN_OR_RETURN(const auto settings, journal_.Settings(kNewStoreSetting));
   marked_ = !settings.empty();
   store_is_new_ = !state.program() || (marked_ && state.revision() == state.program_revision()) ||
                   (state.revision() == 0 && !state.program()->files.device);
@@ -23,7 +23,7 @@ Status ExistingRows::Load(const State& state) {
 
 Status ExistingRows::Look() {
   if (!store_is_new_ || found_) return OkStatus();
-  ASSIGN_OR_RETURN(const std::string rows, backend_.ExistingRows());
+  IL_ASSIGN_OR_RETURN(const std::string rows, backend_.ExistingRows());
   found_ = !rows.empty();
   if (found_ && policy_ == Policy::kReplace) {
     spdlog::warn(
@@ -53,10 +53,10 @@ Status ExistingRows::MarkStore() {
 }
 
 StatusOr<std::string> ExistingRows::Save(int64_t unix_time_us) {
-  RETURN_IF_ERROR(CheckMayReplace());
-  ASSIGN_OR_RETURN(const std::string rows, backend_.ExistingRows());
+  IL_RETURN_IF_ERROR(CheckMayReplace());
+  IL_ASSIGN_OR_RETURN(const std::string rows, backend_.ExistingRows());
   const auto file = journal_.WriteFile(fmt::format("existing-rows-{}.txtpb", unix_time_us), rows);
-  RETURN_IF_ERROR(At("the device's rows could not be saved, so they stay", file.status()));
+  IL_RETURN_IF_ERROR(At("the device's rows could not be saved, so they stay", file.status()));
   std::string said = fmt::format(
       "the rows that the device had are replaced; they are saved in {}, which `interlock apply` "
       "reads",
@@ -66,7 +66,7 @@ StatusOr<std::string> ExistingRows::Save(int64_t unix_time_us) {
 }
 
 Status ExistingRows::TakeOver() {
-  if (marked_) RETURN_IF_ERROR(journal_.WriteSettings({{kNewStoreSetting, std::nullopt}}));
+  if (marked_) IL_RETURN_IF_ERROR(journal_.WriteSettings({{kNewStoreSetting, std::nullopt}}));
   store_is_new_ = marked_ = found_ = false;
   return OkStatus();
 }

@@ -33,31 +33,31 @@ StatusOr<State> History::Replay(State state) {
   const auto snapshot = journal_.snapshot();
   if (!state.program() && snapshot) {
     auto loaded = LoadSnapshot(snapshot->revision);
-    RETURN_IF_ERROR(
+    IL_RETURN_IF_ERROR(
         At(fmt::format("the snapshot of revision {}", snapshot->revision), loaded.status()));
     state = *std::move(loaded);
   }
   const Revision next = state.program() ? state.revision() + 1 : 0;
   const auto replay = [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
-    ASSIGN_OR_RETURN(const Event event, Decode(revision, bytes));
+    IL_ASSIGN_OR_RETURN(const Event event, Decode(revision, bytes));
     if (event.loads_program) state = State(event.program, revision);
-    RETURN_IF_ERROR(At(fmt::format("event {}", revision), ApplyAll(event.changes, state)));
+    IL_RETURN_IF_ERROR(At(fmt::format("event {}", revision), ApplyAll(event.changes, state)));
     state.set_revision(revision);
     weight_since_snapshot_ += bytes.size() + kEventOverheadBytes;
     return true;
   };
   if (journal_.last() && next <= *journal_.last())
-    RETURN_IF_ERROR(journal_.ReadEvents(next, replay));
+    IL_RETURN_IF_ERROR(journal_.ReadEvents(next, replay));
   return state;
 }
 
 StatusOr<State> History::LoadSnapshot(Revision revision) {
-  ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
-  ASSIGN_OR_RETURN(auto program, ProgramAt(revision, stored.revision));
+  IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
+  IL_ASSIGN_OR_RETURN(auto program, ProgramAt(revision, stored.revision));
   State state(program, stored.revision);
   state.set_revision(revision);
-  RETURN_IF_ERROR(journal_.ReadSnapshot([&](BytesView bytes) -> Status {
-    ASSIGN_OR_RETURN(const Event chunk, DecodeEvent(bytes, [&](Revision) { return program; }));
+  IL_RETURN_IF_ERROR(journal_.ReadSnapshot([&](BytesView bytes) -> Status {
+    IL_ASSIGN_OR_RETURN(const Event chunk, DecodeEvent(bytes, [&](Revision) { return program; }));
     return ApplyAll(chunk.changes, state);
   }));
   return state;
@@ -68,9 +68,9 @@ Status History::Visit(Revision first, Revision last,
   if (first > last) return OkStatus();
   std::shared_ptr<const Program> kept;  // Or each event would load its program again.
   return journal_.ReadEvents(first, [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
-    ASSIGN_OR_RETURN(const Event event, Decode(revision, bytes));
+    IL_ASSIGN_OR_RETURN(const Event event, Decode(revision, bytes));
     kept = event.program;
-    RETURN_IF_ERROR(visit(event));
+    IL_RETURN_IF_ERROR(visit(event));
     return revision < last;
   });
 }
@@ -89,10 +89,10 @@ void History::NoteProgram(const State& state) {
 StatusOr<std::shared_ptr<const Program>> History::ProgramAt(Revision revision, Revision loaded_at) {
   const std::lock_guard lock(mutex_);
   if (auto known = programs_[loaded_at].lock()) return known;
-  ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
-  ASSIGN_OR_RETURN(ProgramFiles files, DecodeProgramFiles(stored.bytes));
+  IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
+  IL_ASSIGN_OR_RETURN(ProgramFiles files, DecodeProgramFiles(stored.bytes));
   auto program = LoadProgram(std::move(files));
-  RETURN_IF_ERROR(At(fmt::format("the program of revision {}", loaded_at), program.status()));
+  IL_RETURN_IF_ERROR(At(fmt::format("the program of revision {}", loaded_at), program.status()));
   programs_[loaded_at] = *program;
   return program;
 }
@@ -109,9 +109,9 @@ StatusOr<std::vector<Event>> History::Read(Revision after, Revision last, size_t
   std::vector<Event> events;
   if (after >= last || limit == 0) return events;
   size_t bytes_read = 0;
-  RETURN_IF_ERROR(
+  IL_RETURN_IF_ERROR(
       journal_.ReadEvents(after + 1, [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
-        ASSIGN_OR_RETURN(events.emplace_back(), Decode(revision, bytes));
+        IL_ASSIGN_OR_RETURN(events.emplace_back(), Decode(revision, bytes));
         bytes_read += bytes.size();
         return revision < last && events.size() < limit && bytes_read < kPageBytes;
       }));
@@ -122,20 +122,20 @@ StatusOr<std::vector<Event>> History::Read(Revision after, Revision last, size_t
 // event that loaded it, since the event that replaced it does not say what there was.
 StatusOr<State> History::Rewind(State state, Revision revision) {
   if (revision < state.program_revision()) {
-    ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
+    IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
     if (stored.revision < journal_.first()) {
       return OutOfRange(
           "revision {} had an earlier program, whose first events are no longer kept; use one from "
           "{} on",
           revision, state.program_revision());
     }
-    RETURN_IF_ERROR(Visit(stored.revision, revision, [&](const Event& event) {
+    IL_RETURN_IF_ERROR(Visit(stored.revision, revision, [&](const Event& event) {
       if (event.loads_program) state = State(event.program, event.revision);
       return ApplyAll(event.changes, state);
     }));
   } else {
     absl::flat_hash_map<EntityId, std::optional<Bytes>> records;
-    RETURN_IF_ERROR(Visit(revision + 1, state.revision(), [&](const Event& event) {
+    IL_RETURN_IF_ERROR(Visit(revision + 1, state.revision(), [&](const Event& event) {
       for (const Change& change : event.changes) records.try_emplace(change.id, change.before);
       return OkStatus();
     }));
@@ -171,9 +171,9 @@ EarlierSteps History::StepsBefore(const State& state) {
 }
 
 StatusOr<std::optional<Event>> History::FindRequest(std::string_view request_id, Revision last) {
-  ASSIGN_OR_RETURN(const std::optional<Revision> revision, journal_.FindRequest(request_id));
+  IL_ASSIGN_OR_RETURN(const std::optional<Revision> revision, journal_.FindRequest(request_id));
   if (!revision || *revision > last) return std::nullopt;
-  ASSIGN_OR_RETURN(std::vector<Event> events, Read(*revision - 1, last, 1));
+  IL_ASSIGN_OR_RETURN(std::vector<Event> events, Read(*revision - 1, last, 1));
   return std::move(events.at(0));
 }
 
@@ -183,7 +183,7 @@ Status History::Compact(const State& state) {
   const uint64_t weight = weight_since_snapshot_;
   if (weight >= std::max(retention_.snapshot_after_bytes, snapshot ? snapshot->bytes : 0) &&
       (!snapshot || snapshot->revision < state.revision())) {
-    RETURN_IF_ERROR(WriteSnapshot(state));
+    IL_RETURN_IF_ERROR(WriteSnapshot(state));
     weight_since_snapshot_ -= weight;
   }
   if (state.revision() < retention_.revisions) return OkStatus();

@@ -27,14 +27,14 @@ StatusOr<LookupSteps> LookUp(Backend& backend, const LookupRequest& request) {
   const Table& table = program[request.table];
   LookupSteps steps;
   const auto step = [&](DeviceTableIndex index, const std::vector<Bytes>& key) -> Status {
-    ASSIGN_OR_RETURN(Matched matched, backend.Match(index, key));
+    IL_ASSIGN_OR_RETURN(Matched matched, backend.Match(index, key));
     steps.push_back({index, !matched.key.empty(), std::move(matched.key), std::move(matched.call),
                      matched.hit_index});
     return OkStatus();
   };
   const auto ran = [&](ActionIndex action) { return steps.back().call.action == action; };
 
-  RETURN_IF_ERROR(step(table.device_table, request.key));
+  IL_RETURN_IF_ERROR(step(table.device_table, request.key));
   if (!table.profile) return steps;
   const Profile& profile = program[*table.profile];
   const LoweredActions& lowered = program.lowered;
@@ -44,25 +44,25 @@ StatusOr<LookupSteps> LookUp(Backend& backend, const LookupRequest& request) {
   if (ran(lowered.set_group_id) || ran(lowered.set_group_id_and_size)) {
     const Bytes group = argument(0);
     if (ran(lowered.set_group_id)) {
-      RETURN_IF_ERROR(step(profile.group_table, {group}));
+      IL_RETURN_IF_ERROR(step(profile.group_table, {group}));
       if (!steps.back().hit) return steps;
     }
     const uint64_t hash = request.hash & ~uint64_t{0} >> (64 - profile.hash_bits);
     if (ran(lowered.set_group_members)) {
-      RETURN_IF_ERROR(
+      IL_RETURN_IF_ERROR(
           step(profile.member_table, {MemberByWeight(program, steps.back().call, hash)}));
       return steps;
     }
     const uint64_t slot = hash % ReadNumber(argument(ran(lowered.set_group_size) ? 0 : 1));
     if (ran(lowered.set_group_range)) {
-      RETURN_IF_ERROR(
+      IL_RETURN_IF_ERROR(
           step(profile.slot_table, {NumberBytes(ReadNumber(argument(0)) + slot, kLoweredBytes)}));
     } else {
-      RETURN_IF_ERROR(step(profile.slot_table, {group, NumberBytes(slot, kLoweredBytes)}));
+      IL_RETURN_IF_ERROR(step(profile.slot_table, {group, NumberBytes(slot, kLoweredBytes)}));
     }
   }
   if (ran(program.lowered.set_member_id)) {
-    RETURN_IF_ERROR(step(profile.member_table, {steps.back().call.params}));
+    IL_RETURN_IF_ERROR(step(profile.member_table, {steps.back().call.params}));
   }
   return steps;
 }

@@ -22,11 +22,11 @@ Status PendingRollback::Save() {
 }
 
 Status PendingRollback::Load(const State& state) {
-  ASSIGN_OR_RETURN(const auto settings, journal_.Settings(kPendingRollbackSetting));
+  IL_ASSIGN_OR_RETURN(const auto settings, journal_.Settings(kPendingRollbackSetting));
   stored_ = !settings.empty();
   if (!stored_ || event_) return OkStatus();
   const ProgramSource present = [&](Revision) { return state.program(); };
-  ASSIGN_OR_RETURN(event_, DecodeEvent(settings.begin()->second, present));
+  IL_ASSIGN_OR_RETURN(event_, DecodeEvent(settings.begin()->second, present));
   return OkStatus();
 }
 

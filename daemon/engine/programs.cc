@@ -18,8 +18,8 @@ StatusOr<std::shared_ptr<const State>> Engine::SetProgram(ProgramChange change) 
     if (!change.intent && same_cookie && AreEquivalent(change.files, running))
       change.files = running;
   }
-  ASSIGN_OR_RETURN(auto program, LoadProgram(std::move(change.files)));
-  ASSIGN_OR_RETURN(program, FitToDevice(std::move(program)));
+  IL_ASSIGN_OR_RETURN(auto program, LoadProgram(std::move(change.files)));
+  IL_ASSIGN_OR_RETURN(program, FitToDevice(std::move(program)));
   const std::lock_guard lock(plan_mutex_);
   queue_.AwaitIdle();
   return Install(program, change.intent, change.dry_run);
@@ -39,7 +39,7 @@ Status Engine::InstallAtStart(const std::shared_ptr<const Program>& named) {
 StatusOr<std::shared_ptr<const Program>> Engine::FitToDevice(
     std::shared_ptr<const Program> program) {
   std::unique_lock lock(device_mutex_);
-  ASSIGN_OR_RETURN(std::optional<DeviceTraits> traits, backend_.Describe(*program));
+  IL_ASSIGN_OR_RETURN(std::optional<DeviceTraits> traits, backend_.Describe(*program));
   lock.unlock();
   if (traits == program->files.device) return program;
   ProgramFiles files = program->files;
@@ -55,7 +55,7 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
   const std::shared_ptr<const State> old = state();
   if (old->program() && old->program()->files == program->files) return old;
   if (const Status journal = health_state().journal; !journal.ok()) return FailJournal(journal);
-  ASSIGN_OR_RETURN(
+  IL_ASSIGN_OR_RETURN(
       Planned planned,
       PlanProgram(*old, program, intent ? *intent : WithLiveValues(*old, live_entries())));
   const auto next = std::make_shared<const State>(std::move(planned.state));
@@ -71,11 +71,11 @@ StatusOr<std::shared_ptr<const State>> Engine::Install(
                                     EncodeProgramFiles(program->files)}};
 
   const std::lock_guard lock(device_mutex_);
-  RETURN_IF_ERROR(existing_rows_.Look());
+  IL_RETURN_IF_ERROR(existing_rows_.Look());
   // A program that comes with its intent is a transaction, as far as existing rows go.
   const bool left_alone = existing_rows_.found() && !intent;
   if (existing_rows_.found() && intent)
-    RETURN_IF_ERROR(existing_rows_.Save(event.unix_time_us).status());
+    IL_RETURN_IF_ERROR(existing_rows_.Save(event.unix_time_us).status());
   if (const Status noted = left_alone ? existing_rows_.MarkStore() : existing_rows_.TakeOver();
       !noted.ok())
     return FailJournal(noted);

@@ -148,14 +148,15 @@ std::optional<StatusOr<Answer>> Engine::Attempt(const Transaction& transaction) 
 // Plans on the tip. Fills the ticket only if there is something to commit.
 StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transaction, Ticket& ticket) {
   if (IsRemembered(transaction)) {
-    ASSIGN_OR_RETURN(auto first, history_.FindRequest(transaction.request_id, state()->revision()));
+    IL_ASSIGN_OR_RETURN(auto first,
+                        history_.FindRequest(transaction.request_id, state()->revision()));
     if (first) return AnswerAgain(*std::move(first), transaction);
   }
-  RETURN_IF_ERROR(transaction.unreadable);
-  RETURN_IF_ERROR(Admit(tip, transaction));
+  IL_RETURN_IF_ERROR(transaction.unreadable);
+  IL_RETURN_IF_ERROR(Admit(tip, transaction));
   const int64_t now_us = options_.unix_time_us();
   const auto show_live = [&](Entity& entity) { ShowLive(live_entries(), *tip.program(), entity); };
-  ASSIGN_OR_RETURN(Planned planned, PlanTransaction(tip, transaction, now_us, show_live));
+  IL_ASSIGN_OR_RETURN(Planned planned, PlanTransaction(tip, transaction, now_us, show_live));
   if (planned.steps.empty()) {
     planned.before = planned.state = tip;
     return TakeAnswer(planned, transaction);
@@ -164,14 +165,14 @@ StatusOr<Answer> Engine::Prepare(const State& tip, const Transaction& transactio
   LayPortsOver(planned, PortsDown());
   Answer answer = TakeAnswer(planned, transaction);
   if (existing_rows_.found() && transaction.dry_run) {
-    RETURN_IF_ERROR(existing_rows_.CheckMayReplace());
+    IL_RETURN_IF_ERROR(existing_rows_.CheckMayReplace());
     answer.warnings.emplace_back(
         "this would be the store's first transaction, and replace the rows that the device has");
   } else if (existing_rows_.found()) {
     const std::lock_guard lock(device_mutex_);
     // An earlier transaction may have taken the device over meanwhile.
     if (existing_rows_.found()) {
-      ASSIGN_OR_RETURN(answer.warnings.emplace_back(), existing_rows_.Save(now_us));
+      IL_ASSIGN_OR_RETURN(answer.warnings.emplace_back(), existing_rows_.Save(now_us));
     }
   }
   if (transaction.dry_run) return answer;
@@ -277,7 +278,7 @@ CommitQueue::Verdict Engine::Commit(std::span<Ticket* const> group) {
 Status Engine::Apply(Ticket& ticket) {
   if (existing_rows_.found()) {
     // Going straight to the new state spares the rows that it has too.
-    RETURN_IF_ERROR(existing_rows_.TakeOver());
+    IL_RETURN_IF_ERROR(existing_rows_.TakeOver());
     return Reconcile(*ticket.state);
   }
   if (!health_state().device.ok()) {

@@ -39,11 +39,11 @@ StatusOr<std::string> Spell(const toml::node& value, const CLI::Option& option) 
 StatusOr<std::vector<std::string>> SpellAll(const toml::node& value, const CLI::Option& option) {
   std::vector<std::string> words;
   if (!value.is_array() || option.get_items_expected_max() <= 1) {
-    ASSIGN_OR_RETURN(words.emplace_back(), Spell(value, option));
+    IL_ASSIGN_OR_RETURN(words.emplace_back(), Spell(value, option));
     return words;
   }
   for (const toml::node& item : *value.as_array()) {
-    ASSIGN_OR_RETURN(words.emplace_back(), Spell(item, option));
+    IL_ASSIGN_OR_RETURN(words.emplace_back(), Spell(item, option));
   }
   return words;
 }

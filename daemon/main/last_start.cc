@@ -15,7 +15,7 @@ constexpr char kStartProgram[] = "start/program";
 
 StatusOr<Start> FollowLastStart(const store::Journal& journal, const Flags& flags,
                                 std::shared_ptr<const Program> named) {
-  ASSIGN_OR_RETURN(const auto last, journal.Settings(kStartPrefix));
+  IL_ASSIGN_OR_RETURN(const auto last, journal.Settings(kStartPrefix));
   if (flags.backend_name.empty() && last.contains(kStartBackend)) {
     return FailedPrecondition(
         "the store in {} was last used with --backend {}; give that flag again, or --backend "
@@ -32,7 +32,7 @@ StatusOr<Start> FollowLastStart(const store::Journal& journal, const Flags& flag
           std::holds_alternative<SoftwareFlags>(flags.backend) ? "" : flags.backend_name);
   if (!named || !differs(kStartProgram, EncodeProgramFiles(named->files))) return start;
   if (last.contains(kStartProgram)) {
-    ASSIGN_OR_RETURN(const ProgramFiles earlier, DecodeProgramFiles(last.at(kStartProgram)));
+    IL_ASSIGN_OR_RETURN(const ProgramFiles earlier, DecodeProgramFiles(last.at(kStartProgram)));
     if (AreEquivalent(earlier, named->files)) return start;
   }
   start.program = std::move(named);

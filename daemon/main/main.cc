@@ -33,12 +33,12 @@ StatusOr<std::unique_ptr<Backend>> MakeBackend(const Flags& flags) {
     return MakeP4RuntimeBackend(*device);
   if (flags.on_kernel()) return MakeKernelBackend(std::get<KernelOptions>(flags.backend));
   const auto& software = std::get<SoftwareFlags>(flags.backend);
-  ASSIGN_OR_RETURN(auto ports, ports::Ports::Open(software.interfaces, software.packet_threads));
+  IL_ASSIGN_OR_RETURN(auto ports, ports::Ports::Open(software.interfaces, software.packet_threads));
   return MakeSoftwareBackend({std::move(ports), flags.grpc.cpu_port});
 }
 
 Status ForgetElections(Service& service) {
-  ASSIGN_OR_RETURN(const auto known, service.Settings(p4runtime::kElectionPrefix));
+  IL_ASSIGN_OR_RETURN(const auto known, service.Settings(p4runtime::kElectionPrefix));
   SettingChanges erased;
   for (const auto& [name, id] : known) erased[name] = std::nullopt;
   return service.WriteSettings(erased);
@@ -81,27 +81,27 @@ std::string SpellAddress(const std::string& host, int port) {
 Status Serve(Flags flags) {
   BlockReloadSignals();
   Supervisor supervisor;
-  ASSIGN_OR_RETURN(const auto program, LoadNamedProgram(flags));
+  IL_ASSIGN_OR_RETURN(const auto program, LoadNamedProgram(flags));
   if (!program) {
-    ASSIGN_OR_RETURN(flags.grpc.target, ReadProgramFile(flags.program.target));
+    IL_ASSIGN_OR_RETURN(flags.grpc.target, ReadProgramFile(flags.program.target));
   }
-  ASSIGN_OR_RETURN(const auto rest, rest::Server::Bind(flags.rest));
-  ASSIGN_OR_RETURN(auto backend, MakeBackend(flags));
-  ASSIGN_OR_RETURN(auto journal, store::Journal::Open(flags.data));
-  ASSIGN_OR_RETURN(const Start start, FollowLastStart(*journal, flags, program));
-  ASSIGN_OR_RETURN(
+  IL_ASSIGN_OR_RETURN(const auto rest, rest::Server::Bind(flags.rest));
+  IL_ASSIGN_OR_RETURN(auto backend, MakeBackend(flags));
+  IL_ASSIGN_OR_RETURN(auto journal, store::Journal::Open(flags.data));
+  IL_ASSIGN_OR_RETURN(const Start start, FollowLastStart(*journal, flags, program));
+  IL_ASSIGN_OR_RETURN(
       const auto engine,
       Engine::Open(std::move(journal), std::move(backend), start.program,
                    {flags.retention, flags.allow_faults, UnixTimeUs, flags.existing_rows}));
   // On a full disk the health tells of it, and the next start tries again.
   if (!start.settings.empty()) engine->WriteSettings(start.settings).IgnoreError();
   if (flags.on_kernel() && !engine->state()->program()) {
-    RETURN_IF_ERROR(
+    IL_RETURN_IF_ERROR(
         engine->SetProgram({.files = {.p4info = std::string(kernel::P4Info())}}).status());
   }
   WarnOfIdleFlags(flags, program.get(), engine->state()->program().get());
-  if (flags.forget_elections) RETURN_IF_ERROR(ForgetElections(*engine));
-  ASSIGN_OR_RETURN(auto grpc, StartGrpc(*engine, flags.grpc, flags.grpc_is_default));
+  if (flags.forget_elections) IL_RETURN_IF_ERROR(ForgetElections(*engine));
+  IL_ASSIGN_OR_RETURN(auto grpc, StartGrpc(*engine, flags.grpc, flags.grpc_is_default));
   rest->Start(*engine);
   RunUntilSignal(*engine, flags.intervals, [&] {
     Log(spdlog::level::info, "serving",
@@ -114,7 +114,7 @@ Status Serve(Flags flags) {
   supervisor.Stopping();
   grpc.reset();
   rest->Stop();
-  RETURN_IF_ERROR(FinishJobs(*engine));
+  IL_RETURN_IF_ERROR(FinishJobs(*engine));
   Log(spdlog::level::info, "stopped", {{"revision", engine->state()->revision()}});
   return OkStatus();
 }

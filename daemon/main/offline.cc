@@ -10,11 +10,11 @@ namespace interlock {
 Status RunOffline(const OfflineWork& work, const std::string& folder) {
   StoreSummary summary;
   const auto check = [&](const std::filesystem::path& path) -> Status {
-    ASSIGN_OR_RETURN(summary, CheckStore(path));
+    IL_ASSIGN_OR_RETURN(summary, CheckStore(path));
     return OkStatus();
   };
-  RETURN_IF_ERROR(work.restore.empty() ? check(folder)
-                                       : store::Unpack(work.restore, folder, check));
+  IL_RETURN_IF_ERROR(work.restore.empty() ? check(folder)
+                                          : store::Unpack(work.restore, folder, check));
   for (const std::string& warning : summary.warnings)
     fmt::print(stderr, "warning: {}\n", Printable(warning));
   if (work.json) {

@@ -30,9 +30,9 @@ StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const Flags& flags) {
   const bool built_in = flags.on_kernel() && paths.p4info.empty() && !paths.target.empty();
   if (paths.p4info.empty() && paths.pipeline.empty() && !built_in) return nullptr;
   ProgramFiles files;
-  ASSIGN_OR_RETURN(files.p4info, ReadProgramFile(paths.p4info));
-  ASSIGN_OR_RETURN(files.pipeline, ReadProgramFile(paths.pipeline));
-  ASSIGN_OR_RETURN(files.target, ReadProgramFile(paths.target));
+  IL_ASSIGN_OR_RETURN(files.p4info, ReadProgramFile(paths.p4info));
+  IL_ASSIGN_OR_RETURN(files.pipeline, ReadProgramFile(paths.pipeline));
+  IL_ASSIGN_OR_RETURN(files.target, ReadProgramFile(paths.target));
   if (!paths.p4info.empty() && files.p4info.empty()) return Invalid("{} is empty", paths.p4info);
   if (!paths.pipeline.empty() && files.pipeline.empty())
     return Invalid("{} is empty", paths.pipeline);

@@ -59,23 +59,23 @@ bool IsPastLimit(const Status& status);
 }  // namespace interlock
 
 // Stops the process on one of our own bugs, in release builds too. Never for bad input.
-#define CHECK(condition) \
+#define IL_CHECK(condition) \
   ((condition) ? static_cast<void>(0) : ::interlock::FailCheck(#condition, __FILE__, __LINE__))
 
-#define RETURN_IF_ERROR(expression)                                              \
+#define IL_RETURN_IF_ERROR(expression)                                           \
   do {                                                                           \
     if (::absl::Status failure_ = (expression); !failure_.ok()) return failure_; \
   } while (false)
 
-#define INTERLOCK_PASTE_INNER(a, b) a##b
-#define INTERLOCK_PASTE(a, b) INTERLOCK_PASTE_INNER(a, b)
+#define IL_PASTE_INNER(a, b) a##b
+#define IL_PASTE(a, b) IL_PASTE_INNER(a, b)
 
 // NOLINTBEGIN(bugprone-macro-parentheses): `target` may be a declaration.
-#define INTERLOCK_ASSIGN_OR_RETURN(result, target, expression) \
-  auto result = (expression);                                  \
-  if (!result.ok()) return std::move(result).status();         \
+#define IL_ASSIGN_OR_RETURN_INNER(result, target, expression) \
+  auto result = (expression);                                 \
+  if (!result.ok()) return std::move(result).status();        \
   target = *std::move(result)
 // NOLINTEND(bugprone-macro-parentheses)
 
-#define ASSIGN_OR_RETURN(target, expression) \
-  INTERLOCK_ASSIGN_OR_RETURN(INTERLOCK_PASTE(result_, __COUNTER__), target, expression)
+#define IL_ASSIGN_OR_RETURN(target, expression) \
+  IL_ASSIGN_OR_RETURN_INNER(IL_PASTE(result_, __COUNTER__), target, expression)

@@ -74,7 +74,7 @@ void Edit::Rebase(State before) {
   after_ = before_ = std::move(before);
   after_.set_revision(before_.revision() + 1);
   for (const Change& change : changes_) {
-    CHECK(before_.entities().Find(change.id) == change.before);
+    IL_CHECK(before_.entities().Find(change.id) == change.before);
     if (change.before != change.after) after_.Apply(change);
   }
 }

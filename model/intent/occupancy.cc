@@ -38,8 +38,8 @@ void Occupancy::Track(BytesView id, const std::optional<Bytes>& before,
     const BytesView part = Take(record, sizeof(RowRef::part));
     return Bytes(prefix).append(record).append(part).append(id);
   };
-  if (before) CHECK(addresses_.Erase(index_key(*before)));
-  if (after) CHECK(addresses_.Put(index_key(*after), {}));
+  if (before) IL_CHECK(addresses_.Erase(index_key(*before)));
+  if (after) IL_CHECK(addresses_.Put(index_key(*after), {}));
   if (before && after) return;
 
   const auto address = static_cast<Address>(ReadNumber(id));

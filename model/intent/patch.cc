@@ -57,7 +57,7 @@ Status PatchEntry(const Program& program, Entry& entry, const Entry& given, cons
     if (patch.empty() && expected == nullptr) return OkStatus();
     return Invalid("it takes its action from a profile; patch the member, or use modify");
   }
-  ASSIGN_OR_RETURN(
+  IL_ASSIGN_OR_RETURN(
       std::set<size_t> written,
       PatchCall(program, *call, expected != nullptr ? expected->action : kNoAction, patch));
   if (call->action == kNoAction) return OkStatus();

@@ -12,7 +12,7 @@ namespace interlock {
 template <typename Message>
 Message ParseRecord(BytesView record) {
   Message message;
-  CHECK(message.ParseFromArray(record.data(), static_cast<int>(record.size())));
+  IL_CHECK(message.ParseFromArray(record.data(), static_cast<int>(record.size())));
   return message;
 }
 

@@ -173,8 +173,8 @@ Bytes Encode(const Group& group) {
 
 Group DecodeGroup(ProfileIndex profile, GroupId id, bool automatic, BytesView record) {
   const auto message = ParseRecord<journal::Group>(record);
-  CHECK(message.members_size() == message.weights_size() &&
-        message.members_size() == message.watches_size());
+  IL_CHECK(message.members_size() == message.weights_size() &&
+           message.members_size() == message.watches_size());
   Group group{.profile = profile,
               .id = id,
               .max_size = message.max_size(),
@@ -219,7 +219,7 @@ Entity Decode(BytesView id, BytesView record) {
   const auto number = static_cast<uint32_t>(ReadNumber(rest));
   if (IsGroup(id))
     return DecodeGroup(ProfileIndex{owner}, GroupId{number}, IsAutomatic(id), record);
-  CHECK(KindOf(id) == RecordKind::kMember || KindOf(id) == RecordKind::kAutomaticMember);
+  IL_CHECK(KindOf(id) == RecordKind::kMember || KindOf(id) == RecordKind::kAutomaticMember);
   return DecodeMember(ProfileIndex{owner}, MemberId{number}, IsAutomatic(id), record);
 }
 

@@ -220,7 +220,7 @@ Referent LinkReferent(const Program& program, TableIndex table, FieldSet fields,
                       const std::vector<BytesView>& values) {
   const std::vector<FieldSet>& sets = program[table].referenced;
   const auto set = std::find(sets.begin(), sets.end(), fields);
-  CHECK(set != sets.end());
+  IL_CHECK(set != sets.end());
   Referent referent(1, kLinkMark);
   AppendNumber(referent, Raw(table), kCountBytes);
   AppendNumber(referent, set - sets.begin(), kCountBytes);

@@ -187,12 +187,12 @@ Status CheckBuiltIn(const Program& program, Op op, const Entry& entry) {
   }
   const auto* call = std::get_if<Call>(&entry.target);
   if (op == Op::kDelete || (call == nullptr && AlwaysExists(program, entry))) return OkStatus();
-  RETURN_IF_ERROR(CheckTarget(program, entry));
+  IL_RETURN_IF_ERROR(CheckTarget(program, entry));
   if (table.role == TableRole::kMeter) return CheckRates(program, UnpackRates(call->params));
   const Action& action = program[call->action];
   const std::vector<BytesView> arguments = UnpackParams(action, call->params);
   if (table.role != TableRole::kValueSet && !program.files.pipeline.empty())
-    RETURN_IF_ERROR(CheckReplicaPorts(action, arguments));
+    IL_RETURN_IF_ERROR(CheckReplicaPorts(action, arguments));
   return CheckList(table, action, arguments);
 }
 
@@ -225,7 +225,7 @@ Status CheckEntity(const Program& program, Op op, const Entry& entry) {
     if (!table.direct_meter || entry.key.empty()) {
       return Invalid("only the entries of a table with a direct meter have rates; leave them out");
     }
-    RETURN_IF_ERROR(CheckRates(program, *entry.meter));
+    IL_RETURN_IF_ERROR(CheckRates(program, *entry.meter));
   }
   if (entry.metadata.idle_timeout_ns != 0 && (!table.idles || entry.key.empty()))
     return Invalid(
@@ -238,7 +238,7 @@ Status CheckEntity(const Program& program, Op op, const Entry& entry) {
     return Invalid("packets cannot add it, so it cannot be marked as learned; leave that out");
   if (table.role != TableRole::kProgram) return CheckBuiltIn(program, op, entry);
   if (!entry.key.empty()) {
-    RETURN_IF_ERROR(CheckIndexFields(program, table, entry));
+    IL_RETURN_IF_ERROR(CheckIndexFields(program, table, entry));
     if (table.const_entries) return CheckConstEntry(table, op, entry);
     if (op == Op::kDelete || (op == Op::kReserve && entry.target == Target())) return OkStatus();
     return CheckTarget(program, entry);

@@ -25,12 +25,12 @@ void Reindex(SharedMap& set, BytesView id, const std::vector<Referent>& before,
              const std::vector<Referent>& after) {
   for (const Referent& referent : before) {
     if (!std::binary_search(after.begin(), after.end(), referent)) {
-      CHECK(set.Erase(Bytes(referent).append(id)));
+      IL_CHECK(set.Erase(Bytes(referent).append(id)));
     }
   }
   for (const Referent& referent : after) {
     if (!std::binary_search(before.begin(), before.end(), referent)) {
-      CHECK(set.Put(Bytes(referent).append(id), {}));
+      IL_CHECK(set.Put(Bytes(referent).append(id), {}));
     }
   }
 }
@@ -141,7 +141,7 @@ std::vector<EntityId> State::Expired(int64_t unix_time_us) const {
 void State::Apply(BytesView id, const std::optional<Bytes>& before,
                   const std::optional<Bytes>& after) {
   const bool existed = after ? !entities_.Put(id, *after) : entities_.Erase(id);
-  CHECK(existed == before.has_value());
+  IL_CHECK(existed == before.has_value());
   const int growth = (after ? 1 : 0) - (before ? 1 : 0);
   if (KindOf(id) == RecordKind::kAddress) {
     occupancy_.Track(id, before, after);
@@ -216,7 +216,7 @@ void State::TrackRows(const Entity& entity, int sign) {
     if (profile.layout != Layout::kRanges) return;
     const SlotRange range{group->first_slot, group->slots.size(), IdOf(entity)};
     SharedMap& ranges = ranges_[Raw(group->profile)];
-    CHECK(sign > 0 ? ranges.Put(range.Key(), range.Value()) : ranges.Erase(range.Key()));
+    IL_CHECK(sign > 0 ? ranges.Put(range.Key(), range.Value()) : ranges.Erase(range.Key()));
   }
 }
 

@@ -52,17 +52,17 @@ StatusOr<Stage> ReadStage(const Program& program, const journal::Answer::Stage& 
   Stage stage(1);
   for (const journal::Answer::Write& stored : message.writes()) {
     Write& write = stage[0].emplace_back();
-    ASSIGN_OR_RETURN(write.table, FindDeviceTable(program, stored.table()));
+    IL_ASSIGN_OR_RETURN(write.table, FindDeviceTable(program, stored.table()));
     if (program[write.table].addressed() && !stored.place().empty() &&
         stored.place().size() < sizeof *write.address) {
       return DataLoss("its answer has a row of {} without an address", stored.table());
     }
     write.SetPlace(program[write.table], stored.place());
     if (stored.has_before()) {
-      ASSIGN_OR_RETURN(write.before, ReadRow(program, stored.before()));
+      IL_ASSIGN_OR_RETURN(write.before, ReadRow(program, stored.before()));
     }
     if (stored.has_after()) {
-      ASSIGN_OR_RETURN(write.after, ReadRow(program, stored.after()));
+      IL_ASSIGN_OR_RETURN(write.after, ReadRow(program, stored.after()));
     }
   }
   return stage;
@@ -164,7 +164,7 @@ StatusOr<Answer> ReadAnswer(const Event& event, const journal::Answer& message) 
   if (message.explained()) answer.plan.emplace();
   for (const auto& stage : message.stages()) {
     if (!answer.plan) return DataLoss("its answer has stages but no plan");
-    ASSIGN_OR_RETURN(answer.plan->stages.emplace_back(), ReadStage(*event.program, stage));
+    IL_ASSIGN_OR_RETURN(answer.plan->stages.emplace_back(), ReadStage(*event.program, stage));
   }
   return answer;
 }
@@ -206,7 +206,7 @@ StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
   if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
     return DataLoss("the record cannot be decoded");
   }
-  ASSIGN_OR_RETURN(auto program, programs(message.program_revision()));
+  IL_ASSIGN_OR_RETURN(auto program, programs(message.program_revision()));
   Event event{.program = std::move(program),
               .revision = message.revision(),
               .unix_time_us = message.unix_time_us(),
@@ -223,7 +223,7 @@ StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
     if (stored.has_after()) change.after = stored.after();
   }
   if (message.has_answer()) {
-    ASSIGN_OR_RETURN(event.answer, ReadAnswer(event, message.answer()));
+    IL_ASSIGN_OR_RETURN(event.answer, ReadAnswer(event, message.answer()));
   }
   return event;
 }

@@ -26,11 +26,11 @@ StatusOr<AnnotatedField> ParseArguments(const std::string& text) {
 
 // `link` has its source.
 Status AddRefersTo(Program& program, Link link, const std::string& arguments) {
-  ASSIGN_OR_RETURN(const AnnotatedField to, ParseArguments(arguments));
+  IL_ASSIGN_OR_RETURN(const AnnotatedField to, ParseArguments(arguments));
   const Table& groups = program[program.multicast_groups];
   if (!to.table.starts_with("builtin::")) {
-    ASSIGN_OR_RETURN(link.to_table, FindTable(program, to.table));
-    ASSIGN_OR_RETURN(link.part.to, FindKeyField(program[link.to_table], to.field));
+    IL_ASSIGN_OR_RETURN(link.to_table, FindTable(program, to.table));
+    IL_ASSIGN_OR_RETURN(link.part.to, FindKeyField(program[link.to_table], to.field));
   } else if (to.table == groups.name && to.field == groups.key[0].name) {
     link.to_table = program.multicast_groups;
   } else {
@@ -42,7 +42,7 @@ Status AddRefersTo(Program& program, Link link, const std::string& arguments) {
 
 // `field` has the annotated field as its source, so it is turned around.
 Status AddReferencedBy(Program& program, const Link& field, const std::string& arguments) {
-  ASSIGN_OR_RETURN(const AnnotatedField from, ParseArguments(arguments));
+  IL_ASSIGN_OR_RETURN(const AnnotatedField from, ParseArguments(arguments));
   if (field.action) return Invalid("a parameter cannot be referred to; annotate a key field");
   const Table& groups = program[program.multicast_groups];
   const ActionIndex replicate = groups.actions[0].action;
@@ -95,15 +95,15 @@ Status AddAnnotatedLinks(const P4InfoDocument& document, Program& program) {
   for (int t = 0; t < document.info().tables_size(); ++t) {
     const auto table = static_cast<TableIndex>(t);
     for (size_t i = 0; i < program[table].key.size(); ++i) {
-      RETURN_IF_ERROR(AddLinksOf(document, document.info().tables(t).match_fields(i),
-                                 {.from_table = table, .part = {.from = i}}, program));
+      IL_RETURN_IF_ERROR(AddLinksOf(document, document.info().tables(t).match_fields(i),
+                                    {.from_table = table, .part = {.from = i}}, program));
     }
     for (const TableAction& listed : program[table].actions) {
       for (size_t i = 0; i < program[listed.action].params.size(); ++i) {
         const Link outgoing = {
             .from_table = table, .action = listed.action, .part = {.from_param = true, .from = i}};
-        RETURN_IF_ERROR(AddLinksOf(document, document.info().actions(Raw(listed.action)).params(i),
-                                   outgoing, program));
+        IL_RETURN_IF_ERROR(AddLinksOf(
+            document, document.info().actions(Raw(listed.action)).params(i), outgoing, program));
       }
     }
   }

@@ -48,7 +48,7 @@ Status DeriveTable(const PipelineOutline& pipeline, const PipelineOutline::Table
   table.size = source.size;
   table.key.assign(source.key.begin(), source.key.end());
   NumberFields(table.key);
-  ASSIGN_OR_RETURN(const auto warning, FinishKey(table));
+  IL_ASSIGN_OR_RETURN(const auto warning, FinishKey(table));
   if (warning)
     program.warnings.push_back(SpellPosition(pipeline.file, source.position) + ": " + *warning);
   std::set<ActionIndex> listed;
@@ -70,8 +70,8 @@ Status DeriveTable(const PipelineOutline& pipeline, const PipelineOutline::Table
 
 Status DeriveProgram(const PipelineOutline& pipeline, Program& program) {
   const std::map<std::string, ActionIndex> actions = DeriveActions(pipeline, program);
-  RETURN_IF_ERROR(At(pipeline.file, CheckObjectCount("actions", program.actions.size())));
-  RETURN_IF_ERROR(At(pipeline.file, CheckObjectCount("profiles", pipeline.profiles.size())));
+  IL_RETURN_IF_ERROR(At(pipeline.file, CheckObjectCount("actions", program.actions.size())));
+  IL_RETURN_IF_ERROR(At(pipeline.file, CheckObjectCount("profiles", pipeline.profiles.size())));
   for (const PipelineOutline::Profile& source : pipeline.profiles) {
     Profile& profile = program.profiles.emplace_back();
     profile.name = source.name;
@@ -80,7 +80,7 @@ Status DeriveProgram(const PipelineOutline& pipeline, Program& program) {
   }
   for (const PipelineOutline::Table& source : pipeline.tables) {
     if (source.compiler_made()) continue;
-    RETURN_IF_ERROR(
+    IL_RETURN_IF_ERROR(
         At(pipeline.file, source.position, DeriveTable(pipeline, source, actions, program)));
   }
   GiveAliases(program.tables);

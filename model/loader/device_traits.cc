@@ -44,11 +44,11 @@ Status FitProfile(const ProfileTraits& traits, Profile& profile) {
 
 Status ApplyDeviceTraits(Program& program) {
   if (!program.files.device) return OkStatus();
-  for (const Table& table : program.tables) RETURN_IF_ERROR(CheckForOtherDevice(table));
+  for (const Table& table : program.tables) IL_RETURN_IF_ERROR(CheckForOtherDevice(table));
   for (const ProfileTraits& traits : program.files.device->profiles) {
-    ASSIGN_OR_RETURN(const ProfileIndex index, FindProfile(program, traits.profile));
+    IL_ASSIGN_OR_RETURN(const ProfileIndex index, FindProfile(program, traits.profile));
     Profile& profile = program.profiles[Raw(index)];
-    RETURN_IF_ERROR(FitProfile(traits, profile));
+    IL_RETURN_IF_ERROR(FitProfile(traits, profile));
     if (profile.layout != Layout::kNative || profile.slots == SlotKind::kExact) continue;
     program.warnings.push_back(
         fmt::format("the device shares out the slots of profile {} itself", profile.name));

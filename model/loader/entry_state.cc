@@ -67,7 +67,7 @@ Status AddEntryState(const PipelineOutline& pipeline, Program& program) {
     writing.adds_entries = writing.adds_entries || copy.adds_entries;
   }
   for (Action& action : program.actions)
-    RETURN_IF_ERROR(At(pipeline.file, GiveCells(pipeline, writings[action.name], action)));
+    IL_RETURN_IF_ERROR(At(pipeline.file, GiveCells(pipeline, writings[action.name], action)));
 
   for (Table& table : program.tables) {
     if (table.role != TableRole::kProgram) continue;

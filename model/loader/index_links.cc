@@ -79,9 +79,9 @@ Status AddIndexField(Program& program, TableIndex dependent, IndexField link, in
         "give each its own field",
         field, table.name, program[*known].name, source.name);
   }
-  RETURN_IF_ERROR(At(fmt::format("field {} of table {} cannot hold the hit index of {}", field,
-                                 table.name, source.name),
-                     CheckIndexField(source, table, link.field, carried_bits)));
+  IL_RETURN_IF_ERROR(At(fmt::format("field {} of table {} cannot hold the hit index of {}", field,
+                                    table.name, source.name),
+                        CheckIndexField(source, table, link.field, carried_bits)));
   if (known) return OkStatus();
   const auto earlier = [&](const IndexField& other) { return other.field < link.field; };
   table.index_fields.insert(

@@ -84,8 +84,9 @@ class LinkFinder {
 
   Status AddIndexFields(std::string_view file) {
     for (const auto& [origin, table, field, position] : index_keys_) {
-      RETURN_IF_ERROR(At(file, position,
-                         AddIndexField(program_, table, {field, origin.table, true}, origin.bits)));
+      IL_RETURN_IF_ERROR(
+          At(file, position,
+             AddIndexField(program_, table, {field, origin.table, true}, origin.bits)));
     }
     return OkStatus();
   }

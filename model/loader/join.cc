@@ -41,9 +41,9 @@ StatusOr<FieldMatch> ControllerMatch(const KeyField& field, const KeyField& sour
                      field.name);
     }
   } else if (field.kind == MatchKind::kTernary || field.kind == MatchKind::kRange) {
-    ASSIGN_OR_RETURN(match.operand, FitValue(field, match.operand));
+    IL_ASSIGN_OR_RETURN(match.operand, FitValue(field, match.operand));
   }
-  ASSIGN_OR_RETURN(match.value, ControllerValue(field, match.value));
+  IL_ASSIGN_OR_RETURN(match.value, ControllerValue(field, match.value));
   return match;
 }
 
@@ -59,11 +59,11 @@ class Joiner {
       if (table.role != TableRole::kProgram) continue;
       const auto source = sources.find(table.name);
       if (source == sources.end()) return Mismatch({}, "it has no table " + table.name);
-      RETURN_IF_ERROR(JoinKey(*source->second, table));
-      RETURN_IF_ERROR(JoinProfile(*source->second, table));
-      RETURN_IF_ERROR(JoinActions(*source->second, table));
-      RETURN_IF_ERROR(TakeDefault(*source->second, table));
-      RETURN_IF_ERROR(TakeEntries(*source->second, table));
+      IL_RETURN_IF_ERROR(JoinKey(*source->second, table));
+      IL_RETURN_IF_ERROR(JoinProfile(*source->second, table));
+      IL_RETURN_IF_ERROR(JoinActions(*source->second, table));
+      IL_RETURN_IF_ERROR(TakeDefault(*source->second, table));
+      IL_RETURN_IF_ERROR(TakeEntries(*source->second, table));
       table.idles = table.idles || source->second->idles;
       sources.erase(source);
     }
@@ -165,10 +165,10 @@ class Joiner {
         return pipeline_.actions[i].name == action.name;
       });
       if (copy != source.actions.end()) {
-        RETURN_IF_ERROR(JoinParams(pipeline_.actions[*copy], action));
+        IL_RETURN_IF_ERROR(JoinParams(pipeline_.actions[*copy], action));
         // A table without a key always misses.
         if (pipeline_.actions[*copy].takes_hit_index && !table.key.empty())
-          RETURN_IF_ERROR(GiveHitIndex(table));
+          IL_RETURN_IF_ERROR(GiveHitIndex(table));
       } else if (action.name != "NoAction") {
         return Mismatch(source.position,
                         fmt::format("table {} has no action {}", table.name, action.name));
@@ -182,11 +182,11 @@ class Joiner {
     for (const TableAction& listed : table.actions) {
       Action& action = program_.actions[Raw(listed.action)];
       if (action.name != called.name) continue;
-      RETURN_IF_ERROR(JoinParams(called, action));
+      IL_RETURN_IF_ERROR(JoinParams(called, action));
       Call call = {listed.action};
       for (size_t i = 0; i < action.params.size(); ++i) {
         const StatusOr<Bytes> value = ControllerValue(action.params[i], source.arguments[i]);
-        RETURN_IF_ERROR(At(pipeline_.file, source.position, value.status()));
+        IL_RETURN_IF_ERROR(At(pipeline_.file, source.position, value.status()));
         AppendValue(call.params, action.params[i], *value);
       }
       return call;
@@ -197,7 +197,7 @@ class Joiner {
 
   Status TakeDefault(const PipelineOutline::Table& source, Table& table) {
     if (!source.default_call || table.profile) return OkStatus();
-    ASSIGN_OR_RETURN(table.initial_default, TakeCall(*source.default_call, table));
+    IL_ASSIGN_OR_RETURN(table.initial_default, TakeCall(*source.default_call, table));
     table.const_default = table.const_default || source.const_default;
     return OkStatus();
   }
@@ -207,8 +207,8 @@ class Joiner {
                                       int32_t priority) {
     Match match = {.priority = table.prioritised ? priority : 0};
     for (size_t i = 0; i < table.key.size(); ++i) {
-      ASSIGN_OR_RETURN(match.fields.emplace_back(),
-                       ControllerMatch(table.key[i], source.key[i], entry.fields[i]));
+      IL_ASSIGN_OR_RETURN(match.fields.emplace_back(),
+                          ControllerMatch(table.key[i], source.key[i], entry.fields[i]));
     }
     return PackKey(table, match);
   }
@@ -226,10 +226,10 @@ class Joiner {
     auto priority = static_cast<int32_t>(entries.size());
     for (const size_t i : order) {
       const StatusOr<Bytes> key = PackEntryKey(source, entries[i], table, priority--);
-      RETURN_IF_ERROR(At(pipeline_.file, entries[i].position, key.status()));
+      IL_RETURN_IF_ERROR(At(pipeline_.file, entries[i].position, key.status()));
       if (!keys.insert(*key).second) continue;
       taken[i].key = *key;
-      ASSIGN_OR_RETURN(taken[i].call, TakeCall(entries[i].call, table));
+      IL_ASSIGN_OR_RETURN(taken[i].call, TakeCall(entries[i].call, table));
     }
     std::erase_if(taken, [](const InitialEntry& entry) { return entry.key.empty(); });
     table.size = std::max(table.size, static_cast<int64_t>(taken.size()));

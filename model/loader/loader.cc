@@ -29,29 +29,29 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
   Program program = {.files = std::move(files)};
   JoinHints hints;
   if (has_p4info) {
-    ASSIGN_OR_RETURN(hints, ReadP4Info(names.p4info, program));
+    IL_ASSIGN_OR_RETURN(hints, ReadP4Info(names.p4info, program));
   }
   std::optional<PipelineOutline> pipeline;
   if (!program.files.pipeline.empty()) {
-    ASSIGN_OR_RETURN(pipeline, ReadPipeline(names.pipeline, program.files.pipeline));
-    if (!has_p4info) RETURN_IF_ERROR(DeriveProgram(*pipeline, program));
-    RETURN_IF_ERROR(JoinPipeline(*pipeline, hints, program));
-    RETURN_IF_ERROR(AddEntryState(*pipeline, program));
+    IL_ASSIGN_OR_RETURN(pipeline, ReadPipeline(names.pipeline, program.files.pipeline));
+    if (!has_p4info) IL_RETURN_IF_ERROR(DeriveProgram(*pipeline, program));
+    IL_RETURN_IF_ERROR(JoinPipeline(*pipeline, hints, program));
+    IL_RETURN_IF_ERROR(AddEntryState(*pipeline, program));
   }
-  RETURN_IF_ERROR(
+  IL_RETURN_IF_ERROR(
       At(pipeline ? names.pipeline : names.p4info,
          AddResources(pipeline ? &pipeline->resources : nullptr, hints.resources, program)));
-  RETURN_IF_ERROR(ApplyTarget(names.target, program));
+  IL_RETURN_IF_ERROR(ApplyTarget(names.target, program));
   const bool target_links =
       program.links.back().origin == LinkOrigin::kTargetFile ||
       std::any_of(program.tables.begin(), program.tables.end(),
                   [](const Table& table) { return !table.index_fields.empty(); });
-  if (pipeline) RETURN_IF_ERROR(InferLinks(*pipeline, program));
+  if (pipeline) IL_RETURN_IF_ERROR(InferLinks(*pipeline, program));
   const auto& blamed = target_links ? names.target : has_p4info ? names.p4info : names.pipeline;
-  RETURN_IF_ERROR(At(blamed, CheckEntryState(program)));
-  RETURN_IF_ERROR(At(blamed, CheckLinksToIndexFields(program)));
-  RETURN_IF_ERROR(ApplyDeviceTraits(program));
-  RETURN_IF_ERROR(At(blamed, Complete(program)));
+  IL_RETURN_IF_ERROR(At(blamed, CheckEntryState(program)));
+  IL_RETURN_IF_ERROR(At(blamed, CheckLinksToIndexFields(program)));
+  IL_RETURN_IF_ERROR(ApplyDeviceTraits(program));
+  IL_RETURN_IF_ERROR(At(blamed, Complete(program)));
   return std::make_shared<const Program>(std::move(program));
 }
 

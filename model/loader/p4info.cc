@@ -115,19 +115,19 @@ class P4InfoReader {
       : document_(document), info_(document.info()), program_(program) {}
 
   StatusOr<JoinHints> Read() && {
-    RETURN_IF_ERROR(document_.At(info_, CheckObjectCount("tables", info_.tables_size())));
-    RETURN_IF_ERROR(document_.At(info_, CheckObjectCount("actions", info_.actions_size())));
-    RETURN_IF_ERROR(
+    IL_RETURN_IF_ERROR(document_.At(info_, CheckObjectCount("tables", info_.tables_size())));
+    IL_RETURN_IF_ERROR(document_.At(info_, CheckObjectCount("actions", info_.actions_size())));
+    IL_RETURN_IF_ERROR(
         document_.At(info_, CheckObjectCount("profiles", info_.action_profiles_size())));
-    for (const auto& action : info_.actions()) RETURN_IF_ERROR(AddAction(action));
-    for (const auto& profile : info_.action_profiles()) RETURN_IF_ERROR(AddProfile(profile));
-    for (const auto& table : info_.tables()) RETURN_IF_ERROR(AddTable(table));
-    RETURN_IF_ERROR(AttachProfiles());
+    for (const auto& action : info_.actions()) IL_RETURN_IF_ERROR(AddAction(action));
+    for (const auto& profile : info_.action_profiles()) IL_RETURN_IF_ERROR(AddProfile(profile));
+    for (const auto& table : info_.tables()) IL_RETURN_IF_ERROR(AddTable(table));
+    IL_RETURN_IF_ERROR(AttachProfiles());
     for (int i = 0; i < info_.tables_size(); ++i) {
-      RETURN_IF_ERROR(
+      IL_RETURN_IF_ERROR(
           document_.At(info_.tables(i), ReadDefault(info_.tables(i), program_.tables[i])));
     }
-    RETURN_IF_ERROR(ReadResources());
+    IL_RETURN_IF_ERROR(ReadResources());
     return std::move(hints_);
   }
 
@@ -149,7 +149,7 @@ class P4InfoReader {
   // `field` comes with the width that it has if the file gives none.
   template <typename Part>
   Status ReadField(const Part& part, const Named& owner, Roster& roster, Field& field) {
-    RETURN_IF_ERROR(document_.At(part, roster.Add(part.id(), part.name())));
+    IL_RETURN_IF_ERROR(document_.At(part, roster.Add(part.id(), part.name())));
     field.name = part.name();
     field.id = part.id();
     if (part.bitwidth() != 0) field.bits = part.bitwidth();
@@ -179,18 +179,18 @@ class P4InfoReader {
 
   Status AddAction(const p4info::Action& part) {
     Action& action = program_.actions.emplace_back();
-    RETURN_IF_ERROR(ReadName(part, actions_, action));
+    IL_RETURN_IF_ERROR(ReadName(part, actions_, action));
     Roster params("parameter");
     for (const auto& param : part.params()) {
-      RETURN_IF_ERROR(ReadField(param, action, params, action.params.emplace_back()));
+      IL_RETURN_IF_ERROR(ReadField(param, action, params, action.params.emplace_back()));
     }
     return OkStatus();
   }
 
   Status AddProfile(const p4info::ActionProfile& part) {
     Profile& profile = program_.profiles.emplace_back();
-    RETURN_IF_ERROR(ReadName(part, profiles_, profile));
-    ASSIGN_OR_RETURN(profile.size, Locate(part, SizeOf(profile, part.size())));
+    IL_RETURN_IF_ERROR(ReadName(part, profiles_, profile));
+    IL_ASSIGN_OR_RETURN(profile.size, Locate(part, SizeOf(profile, part.size())));
     profile.selector = part.with_selector();
     profile.max_group_size = part.max_group_size();
     profile.size_counts_members = part.has_sum_of_members();
@@ -204,24 +204,25 @@ class P4InfoReader {
 
   Status AddTable(const p4info::Table& part) {
     Table& table = program_.tables.emplace_back();
-    RETURN_IF_ERROR(ReadName(part, tables_, table));
-    ASSIGN_OR_RETURN(table.size, Locate(part, SizeOf(table, part.size())));
+    IL_RETURN_IF_ERROR(ReadName(part, tables_, table));
+    IL_ASSIGN_OR_RETURN(table.size, Locate(part, SizeOf(table, part.size())));
     Roster fields("key field");
     for (const auto& match : part.match_fields()) {
       KeyField& field = table.key.emplace_back();
       if (match.match_type() == p4info::MatchField::VALID) field.bits = 1;
-      RETURN_IF_ERROR(ReadField(match, table, fields, field));
-      ASSIGN_OR_RETURN(field.kind, Locate(match, KindOf(match)));
+      IL_RETURN_IF_ERROR(ReadField(match, table, fields, field));
+      IL_ASSIGN_OR_RETURN(field.kind, Locate(match, KindOf(match)));
     }
-    ASSIGN_OR_RETURN(const auto warning, Locate(part, FinishKey(table)));
+    IL_ASSIGN_OR_RETURN(const auto warning, Locate(part, FinishKey(table)));
     if (warning) document_.Warn(part, *warning);
     for (const auto& ref : part.action_refs()) {
-      ASSIGN_OR_RETURN(const auto action, Locate(ref, actions_.Find<ActionIndex>(ref.id(), table)));
-      ASSIGN_OR_RETURN(const ActionScope scope, Locate(ref, ScopeOf(ref)));
+      IL_ASSIGN_OR_RETURN(const auto action,
+                          Locate(ref, actions_.Find<ActionIndex>(ref.id(), table)));
+      IL_ASSIGN_OR_RETURN(const ActionScope scope, Locate(ref, ScopeOf(ref)));
       if (!Lists(table, action)) table.actions.push_back({action, scope});
     }
     if (const uint32_t id = part.implementation_id(); id != 0) {
-      ASSIGN_OR_RETURN(table.profile, Locate(part, profiles_.Find<ProfileIndex>(id, table)));
+      IL_ASSIGN_OR_RETURN(table.profile, Locate(part, profiles_.Find<ProfileIndex>(id, table)));
     }
     table.const_entries = part.is_const_table();
     table.idles = part.idle_timeout_behavior() == p4info::Table::NOTIFY_CONTROL;
@@ -235,7 +236,8 @@ class P4InfoReader {
       const p4info::ActionProfile& part = info_.action_profiles(i);
       const auto profile = static_cast<ProfileIndex>(i);
       for (const uint32_t id : part.table_ids()) {
-        ASSIGN_OR_RETURN(const size_t t, Locate(part, tables_.Find<size_t>(id, program_[profile])));
+        IL_ASSIGN_OR_RETURN(const size_t t,
+                            Locate(part, tables_.Find<size_t>(id, program_[profile])));
         Table& table = program_.tables[t];
         if (table.profile.value_or(profile) != profile) {
           return document_.At(
@@ -260,7 +262,7 @@ class P4InfoReader {
     table.const_default = fixed != 0;
     table.initial_default = DoNothing(program_, table);
     if (id == 0) return OkStatus();
-    ASSIGN_OR_RETURN(const auto index, actions_.Find<ActionIndex>(id, table));
+    IL_ASSIGN_OR_RETURN(const auto index, actions_.Find<ActionIndex>(id, table));
     const Action& action = program_[index];
     if (!Lists(table, index)) {
       return Invalid("the default of table {} is {}, which it does not list; add it to action_refs",
@@ -284,7 +286,7 @@ class P4InfoReader {
       }
       const StatusOr<Bytes> value =
           FitValue(param, argument == given.end() ? "" : argument->value());
-      RETURN_IF_ERROR(
+      IL_RETURN_IF_ERROR(
           At(fmt::format("{} in the default of table {}", param.name, table.name), value.status()));
       AppendValue(table.initial_default.params, param, *value);
     }
@@ -295,7 +297,7 @@ class P4InfoReader {
   Status ReadNames(const Parts& parts, const char* kind, std::vector<Resource>& resources) const {
     Roster roster(kind);
     for (const auto& part : parts)
-      RETURN_IF_ERROR(ReadName(part, roster, resources.emplace_back()));
+      IL_RETURN_IF_ERROR(ReadName(part, roster, resources.emplace_back()));
     return OkStatus();
   }
 
@@ -321,7 +323,7 @@ class P4InfoReader {
   }
 
   Status ReadValueSet(const p4info::ValueSet& part, Resource& set) const {
-    ASSIGN_OR_RETURN(set.size, SizeOf(set, part.size()));
+    IL_ASSIGN_OR_RETURN(set.size, SizeOf(set, part.size()));
     int64_t bits = 0;
     for (const p4info::MatchField& field : part.match()) bits += field.bitwidth();
     if (bits < 0 || bits > limits::kFieldBits) {
@@ -334,18 +336,18 @@ class P4InfoReader {
 
   Status ReadResources() {
     Resources& found = hints_.resources;
-    RETURN_IF_ERROR(ReadNames(info_.counters(), "counter", found.counters));
-    RETURN_IF_ERROR(ReadNames(info_.direct_counters(), "counter", found.counters));
-    RETURN_IF_ERROR(ReadNames(info_.registers(), "register", found.registers));
-    RETURN_IF_ERROR(ReadNames(info_.meters(), "meter", found.meters));
-    RETURN_IF_ERROR(ReadNames(info_.value_sets(), "value set", found.value_sets));
+    IL_RETURN_IF_ERROR(ReadNames(info_.counters(), "counter", found.counters));
+    IL_RETURN_IF_ERROR(ReadNames(info_.direct_counters(), "counter", found.counters));
+    IL_RETURN_IF_ERROR(ReadNames(info_.registers(), "register", found.registers));
+    IL_RETURN_IF_ERROR(ReadNames(info_.meters(), "meter", found.meters));
+    IL_RETURN_IF_ERROR(ReadNames(info_.value_sets(), "value set", found.value_sets));
     for (int i = 0; i < info_.meters_size(); ++i) {
       const p4info::Meter& part = info_.meters(i);
-      ASSIGN_OR_RETURN(found.meters[i].size, Locate(part, SizeOf(found.meters[i], part.size())));
+      IL_ASSIGN_OR_RETURN(found.meters[i].size, Locate(part, SizeOf(found.meters[i], part.size())));
     }
     for (int i = 0; i < info_.value_sets_size(); ++i) {
       const p4info::ValueSet& part = info_.value_sets(i);
-      RETURN_IF_ERROR(document_.At(part, ReadValueSet(part, found.value_sets[i])));
+      IL_RETURN_IF_ERROR(document_.At(part, ReadValueSet(part, found.value_sets[i])));
     }
     found.counted = TablesWith(info_.direct_counters());
     found.metered = TablesWith(info_.direct_meters());
@@ -365,10 +367,10 @@ class P4InfoReader {
 
 StatusOr<JoinHints> ReadP4Info(std::string_view file, Program& program) {
   P4InfoDocument document(file);
-  RETURN_IF_ERROR(document.Parse(program.files.p4info));
-  ASSIGN_OR_RETURN(JoinHints hints, P4InfoReader(document, program).Read());
+  IL_RETURN_IF_ERROR(document.Parse(program.files.p4info));
+  IL_ASSIGN_OR_RETURN(JoinHints hints, P4InfoReader(document, program).Read());
   AddReplicationTables(program);
-  RETURN_IF_ERROR(AddAnnotatedLinks(document, program));
+  IL_RETURN_IF_ERROR(AddAnnotatedLinks(document, program));
   program.warnings = document.warnings();
   return hints;
 }

@@ -134,7 +134,7 @@ class P4InfoDocument::TextListener : public pb::io::ErrorCollector, public pb::T
 };
 
 Status P4InfoDocument::Parse(std::string_view bytes) {
-  RETURN_IF_ERROR(CheckProgramFileSize(file_, bytes));
+  IL_RETURN_IF_ERROR(CheckProgramFileSize(file_, bytes));
   const StatusOr<std::string> text = DecodeText(file_, bytes);
   if (text.ok()) {
     const size_t first = text->find_first_not_of(" \t\n");
@@ -144,9 +144,9 @@ Status P4InfoDocument::Parse(std::string_view bytes) {
     if (!HasKnownField(info_) && LooksLikeP4Source(*text)) {
       return Invalid("{}: this looks like P4 source, not a P4Info; {}", file_, kP4InfoCure);
     }
-    RETURN_IF_ERROR(parsed);
+    IL_RETURN_IF_ERROR(parsed);
   } else {
-    RETURN_IF_ERROR(ParseBinary(bytes, text.status()));
+    IL_RETURN_IF_ERROR(ParseBinary(bytes, text.status()));
   }
   if (!HasKnownField(info_)) {
     return Invalid("{}: this is not a P4Info, as it has none of its fields; {}", file_,
@@ -212,7 +212,7 @@ Status P4InfoDocument::ParseBinary(std::string_view bytes, const Status& as_text
 
 // Protobuf's own JSON parser gives no lines, and skips unknown fields without a word.
 Status P4InfoDocument::ParseJson(std::string_view text) {
-  ASSIGN_OR_RETURN(const JsonValue root, ParseJsonDocument(file_, text));
+  IL_ASSIGN_OR_RETURN(const JsonValue root, ParseJsonDocument(file_, text));
   if (root.Find("pipelines") != nullptr || root.Find("header_types") != nullptr) {
     return Invalid("{}: this looks like a bmv2 pipeline, not a P4Info; give it as the pipeline",
                    file_);
@@ -283,7 +283,7 @@ void P4InfoDocument::ReadJsonValue(JsonReader& json, const JsonValue& value,
     case pb::FieldDescriptor::CPPTYPE_ENUM:
       return out.SetEnumValue(&message, &field, ReadJsonEnum(json, value, *field.enum_type()));
     default:
-      CHECK(field.cpp_type() == pb::FieldDescriptor::CPPTYPE_BOOL);
+      IL_CHECK(field.cpp_type() == pb::FieldDescriptor::CPPTYPE_BOOL);
       return out.SetBool(&message, &field,
                          json.Expect(value, JsonValue::Kind::kBoolean) && value.text == "true");
   }

@@ -60,7 +60,7 @@ class PipelineReader {
     }
     ReadResources(root);
     CheckRegisterWidths(root);
-    RETURN_IF_ERROR(json_.status());
+    IL_RETURN_IF_ERROR(json_.status());
     return std::move(outline_);
   }
 
@@ -391,7 +391,7 @@ bool PipelineOutline::Table::compiler_made() const {
 }
 
 StatusOr<PipelineOutline> ReadPipeline(std::string_view file, std::string_view bytes) {
-  ASSIGN_OR_RETURN(const std::string text, DecodeText(file, bytes));
+  IL_ASSIGN_OR_RETURN(const std::string text, DecodeText(file, bytes));
   const size_t first = text.find_first_not_of(" \t\n");
   if (first == std::string::npos) return Invalid("{}: the file is empty; {}", file, kPipelineCure);
   const auto mistaken = [&](std::string_view looks) {
@@ -401,12 +401,12 @@ StatusOr<PipelineOutline> ReadPipeline(std::string_view file, std::string_view b
     if (LooksLikeP4Source(text)) return mistaken("P4 source");
     if (text.find("preamble") != std::string::npos) return mistaken("a P4Info");
   }
-  ASSIGN_OR_RETURN(JsonValue root, ParseJsonDocument(file, text));
+  IL_ASSIGN_OR_RETURN(JsonValue root, ParseJsonDocument(file, text));
   if (root.Find("pipelines") == nullptr) {
     const bool p4info = root.Find("tables") != nullptr || root.Find("pkgInfo") != nullptr;
     return mistaken(p4info ? "a P4Info" : "other JSON (it has no \"pipelines\")");
   }
-  ASSIGN_OR_RETURN(PipelineOutline outline, PipelineReader(file).Read(root));
+  IL_ASSIGN_OR_RETURN(PipelineOutline outline, PipelineReader(file).Read(root));
   outline.document = std::move(root);
   return outline;
 }

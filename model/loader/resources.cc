@@ -38,10 +38,10 @@ void AddCounters(const std::vector<Resource>& counters, Program& program) {
 Status AddResources(const Resources* pipeline, const Resources& described, Program& program) {
   const Resources& found = pipeline != nullptr ? *pipeline : described;
   const size_t own_tables = Raw(program.multicast_groups);
-  RETURN_IF_ERROR(CheckObjectCount("tables, meters and value sets",
-                                   own_tables + found.meters.size() + found.value_sets.size()));
-  RETURN_IF_ERROR(CheckObjectCount("counters", found.counters.size()));
-  RETURN_IF_ERROR(CheckObjectCount("registers", found.registers.size()));
+  IL_RETURN_IF_ERROR(CheckObjectCount("tables, meters and value sets",
+                                      own_tables + found.meters.size() + found.value_sets.size()));
+  IL_RETURN_IF_ERROR(CheckObjectCount("counters", found.counters.size()));
+  IL_RETURN_IF_ERROR(CheckObjectCount("registers", found.registers.size()));
   for (size_t i = 0; i < own_tables; ++i) {
     Table& table = program.tables[i];
     table.direct_counter = found.counted.contains(table.name);

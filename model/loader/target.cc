@@ -36,11 +36,11 @@ class TargetReader {
   TargetReader(std::string_view file, Program& program) : file_(file), program_(program) {}
 
   Status Read(const toml::table& root) {
-    RETURN_IF_ERROR(CheckKeys(root, {"profiles", "tables", "links"}, {}));
-    RETURN_IF_ERROR(ReadSections(root, "profiles", &TargetReader::ReadProfile));
+    IL_RETURN_IF_ERROR(CheckKeys(root, {"profiles", "tables", "links"}, {}));
+    IL_RETURN_IF_ERROR(ReadSections(root, "profiles", &TargetReader::ReadProfile));
     // A table's defaults depend on whether it has a hit index, and a link on the table's size.
-    RETURN_IF_ERROR(ReadLinks(root, &TargetReader::ReadIndexSource));
-    RETURN_IF_ERROR(ReadSections(root, "tables", &TargetReader::ReadTable));
+    IL_RETURN_IF_ERROR(ReadLinks(root, &TargetReader::ReadIndexSource));
+    IL_RETURN_IF_ERROR(ReadSections(root, "tables", &TargetReader::ReadTable));
     return ReadLinks(root, &TargetReader::ReadLink);
   }
 
@@ -53,7 +53,8 @@ class TargetReader {
     const Status misshapen = Invalid("links must be a list of sections; start each with [[links]]");
     if (!links->is_array()) return Locate(*links, misshapen);
     for (const toml::node& link : *links->as_array()) {
-      RETURN_IF_ERROR(link.is_table() ? (this->*read)(*link.as_table()) : Locate(link, misshapen));
+      IL_RETURN_IF_ERROR(link.is_table() ? (this->*read)(*link.as_table())
+                                         : Locate(link, misshapen));
     }
     return OkStatus();
   }
@@ -115,7 +116,7 @@ class TargetReader {
   StatusOr<size_t> Choice(const toml::table& section, std::string_view key,
                           std::span<const std::string_view> words) const {
     if (!section.contains(key)) return 0;
-    ASSIGN_OR_RETURN(const std::string value, String(section, key));
+    IL_ASSIGN_OR_RETURN(const std::string value, String(section, key));
     const auto word = std::find(words.begin(), words.end(), value);
     if (word != words.end()) return word - words.begin();
     return Locate(*section.get(key), Invalid(R"({} cannot be "{}"; use one of: {})", key, value,
@@ -153,7 +154,7 @@ class TargetReader {
     if (has_options && !name.empty()) return (this->*read)(name, *section);
     for (const auto& [key, value] : *section) {
       const std::string longer = fmt::format("{}{}{}", name, name.empty() ? "" : ".", key.str());
-      RETURN_IF_ERROR(ReadSection(value, kind, longer, read));
+      IL_RETURN_IF_ERROR(ReadSection(value, kind, longer, read));
     }
     return OkStatus();
   }
@@ -164,35 +165,35 @@ class TargetReader {
   }
 
   Status ReadProfile(const std::string& name, const toml::table& section) {
-    ASSIGN_OR_RETURN(const ProfileIndex index, Locate(section, FindProfile(program_, name)));
-    RETURN_IF_ERROR(DescribeOnce(section, program_[index]));
+    IL_ASSIGN_OR_RETURN(const ProfileIndex index, Locate(section, FindProfile(program_, name)));
+    IL_RETURN_IF_ERROR(DescribeOnce(section, program_[index]));
     return ReadProfileOptions(section, program_.profiles[Raw(index)]);
   }
 
   Status ReadProfileOptions(const toml::table& section, Profile& profile) const {
-    RETURN_IF_ERROR(CheckKeys(section,
-                              {"layout", "slots", "spread", "buckets", "empty_group", "hash_bits",
-                               "max_groups", "slot_rows", "size"},
-                              {}));
-    ASSIGN_OR_RETURN(const auto layout, Integer(section, "layout", 1, 3));
+    IL_RETURN_IF_ERROR(CheckKeys(section,
+                                 {"layout", "slots", "spread", "buckets", "empty_group",
+                                  "hash_bits", "max_groups", "slot_rows", "size"},
+                                 {}));
+    IL_ASSIGN_OR_RETURN(const auto layout, Integer(section, "layout", 1, 3));
     profile.layout = static_cast<Layout>(layout.value_or(Raw(profile.layout)));
-    ASSIGN_OR_RETURN(const size_t slots, Choice(section, "slots", kSlotKindWords));
+    IL_ASSIGN_OR_RETURN(const size_t slots, Choice(section, "slots", kSlotKindWords));
     profile.slots = static_cast<SlotKind>(slots);
-    ASSIGN_OR_RETURN(const auto spread, Integer(section, "spread", 1, limits::kSlotPadding));
+    IL_ASSIGN_OR_RETURN(const auto spread, Integer(section, "spread", 1, limits::kSlotPadding));
     profile.spread = spread.value_or(profile.spread);
     WarnIfIdle(section, "spread", profile.slots == SlotKind::kPowerOfTwo,
                R"(slots = "power-of-two")");
-    ASSIGN_OR_RETURN(const auto buckets, Integer(section, "buckets", 1, limits::kSlotPadding));
+    IL_ASSIGN_OR_RETURN(const auto buckets, Integer(section, "buckets", 1, limits::kSlotPadding));
     profile.buckets = buckets.value_or(profile.buckets);
     WarnIfIdle(section, "buckets", profile.slots == SlotKind::kResilient, R"(slots = "resilient")");
     if (const toml::node* call = section.get("empty_group")) {
-      ASSIGN_OR_RETURN(profile.empty_group, ReadCall(*call, profile));
+      IL_ASSIGN_OR_RETURN(profile.empty_group, ReadCall(*call, profile));
     }
-    ASSIGN_OR_RETURN(const auto hash_bits, Integer(section, "hash_bits", 1, 64));
+    IL_ASSIGN_OR_RETURN(const auto hash_bits, Integer(section, "hash_bits", 1, 64));
     profile.hash_bits = static_cast<int>(hash_bits.value_or(profile.hash_bits));
-    ASSIGN_OR_RETURN(profile.max_groups, Integer(section, "max_groups", 1, kMostRows));
-    ASSIGN_OR_RETURN(profile.slot_rows, Integer(section, "slot_rows", 1, kMostRows));
-    ASSIGN_OR_RETURN(const auto size, Integer(section, "size", 1, kMostRows));
+    IL_ASSIGN_OR_RETURN(profile.max_groups, Integer(section, "max_groups", 1, kMostRows));
+    IL_ASSIGN_OR_RETURN(profile.slot_rows, Integer(section, "slot_rows", 1, kMostRows));
+    IL_ASSIGN_OR_RETURN(const auto size, Integer(section, "size", 1, kMostRows));
     profile.size = size.value_or(profile.size);
     if (!profile.selector && section.size() > (size ? 1U : 0U)) {
       program_.warnings.push_back(
@@ -210,11 +211,11 @@ class TargetReader {
           Invalid(
               R"(this needs an action of the profile's tables; write {{ action = "NAME", params = {{ NAME = VALUE }} }})"));
     }
-    RETURN_IF_ERROR(CheckKeys(*call, {"action", "params"}, {}));
+    IL_RETURN_IF_ERROR(CheckKeys(*call, {"action", "params"}, {}));
     const auto find = [&](std::string_view name) {
       return FindAction(program_, program_[profile.tables[0]], name);
     };
-    ASSIGN_OR_RETURN(const ActionIndex index, Resolve(*call, "action", find));
+    IL_ASSIGN_OR_RETURN(const ActionIndex index, Resolve(*call, "action", find));
     const Action& action = program_[index];
     std::vector<Bytes> values(action.params.size());
     std::set<size_t> given;
@@ -223,10 +224,10 @@ class TargetReader {
       return Locate(*params, Invalid("write params as {{ NAME = VALUE }}"));
     const toml::table none;
     for (const auto& [name, value] : params != nullptr ? *params->as_table() : none) {
-      ASSIGN_OR_RETURN(const size_t i, Locate(value, FindParam(action, name.str())));
+      IL_ASSIGN_OR_RETURN(const size_t i, Locate(value, FindParam(action, name.str())));
       const std::string text =
           value.is_integer() ? std::to_string(value.as_integer()->get()) : value.value_or("");
-      ASSIGN_OR_RETURN(values[i], Locate(value, ParseValue(action.params[i], text)));
+      IL_ASSIGN_OR_RETURN(values[i], Locate(value, ParseValue(action.params[i], text)));
       given.insert(i);
     }
     for (size_t i = 0; i < values.size(); ++i) {
@@ -240,10 +241,10 @@ class TargetReader {
   // Returns the size, if the section gives one.
   StatusOr<std::optional<int64_t>> ReadMemory(const toml::table& section, int64_t least_size,
                                               Memory& memory) const {
-    ASSIGN_OR_RETURN(const size_t kind, Choice(section, "memory", kMemoryWords));
+    IL_ASSIGN_OR_RETURN(const size_t kind, Choice(section, "memory", kMemoryWords));
     if (section.contains("memory")) memory.kind = static_cast<MemoryKind>(kind);
     for (const auto& [key, value] : {std::pair("ways", &memory.ways), {"bucket", &memory.bucket}}) {
-      ASSIGN_OR_RETURN(const auto number, Integer(section, key, 1, limits::kHashWidth));
+      IL_ASSIGN_OR_RETURN(const auto number, Integer(section, key, 1, limits::kHashWidth));
       *value = static_cast<int>(number.value_or(*value));
       WarnIfIdle(section, key, memory.kind == MemoryKind::kHash, R"(memory = "hash")");
     }
@@ -259,12 +260,12 @@ class TargetReader {
                         named(GroupTableSuffix(profile.layout));
     if (!members && !groups && !(profile.selector && named(SlotTableSuffix(profile.layout))))
       return false;
-    RETURN_IF_ERROR(CheckKeys(section, {"memory", "size", "ways", "bucket"},
-                              {"hit_index", "strict", "move_timeout_s"}));
+    IL_RETURN_IF_ERROR(CheckKeys(section, {"memory", "size", "ways", "bucket"},
+                                 {"hit_index", "strict", "move_timeout_s"}));
     Memory& memory = members  ? profile.member_memory
                      : groups ? profile.group_memory
                               : profile.slot_memory;
-    ASSIGN_OR_RETURN(const auto size, ReadMemory(section, 1, memory));
+    IL_ASSIGN_OR_RETURN(const auto size, ReadMemory(section, 1, memory));
     if (size && members) profile.size = *size;
     if (size && !members) (groups ? profile.max_groups : profile.slot_rows) = size;
     return true;
@@ -293,16 +294,16 @@ class TargetReader {
     for (const char* key : {"idle_timeout_s", "controller_rows"})
       WarnIfIdle(section, key, table.learns, "add_entry in the table's actions");
     if (const toml::node* node = section.get("idle_timeout_s")) {
-      ASSIGN_OR_RETURN(table.idle_timeout_ms, Milliseconds(*node, "idle_timeout_s"));
+      IL_ASSIGN_OR_RETURN(table.idle_timeout_ms, Milliseconds(*node, "idle_timeout_s"));
     }
-    ASSIGN_OR_RETURN(table.controller_rows, Integer(section, "controller_rows", 0, table.size));
+    IL_ASSIGN_OR_RETURN(table.controller_rows, Integer(section, "controller_rows", 0, table.size));
     return OkStatus();
   }
 
   Status ReadPolicy(const toml::table& section, Table& table) const {
     if (const toml::node* node = section.get("hit_index")) {
-      ASSIGN_OR_RETURN(const size_t policy, Choice(section, "hit_index", kPolicyWords));
-      RETURN_IF_ERROR(Locate(*node, GiveHitIndex(table, static_cast<IndexPolicy>(policy))));
+      IL_ASSIGN_OR_RETURN(const size_t policy, Choice(section, "hit_index", kPolicyWords));
+      IL_RETURN_IF_ERROR(Locate(*node, GiveHitIndex(table, static_cast<IndexPolicy>(policy))));
     }
     for (const char* key : {"strict", "move_timeout_s"}) {
       if (table.hit_index || !section.contains(key)) continue;
@@ -312,11 +313,11 @@ class TargetReader {
                   table.name, key));
     }
     if (const toml::node* node = section.get("move_timeout_s")) {
-      ASSIGN_OR_RETURN(table.hit_index->move_timeout_ms, Milliseconds(*node, "move_timeout_s"));
+      IL_ASSIGN_OR_RETURN(table.hit_index->move_timeout_ms, Milliseconds(*node, "move_timeout_s"));
       WarnIfIdle(section, "move_timeout_s", table.has(IndexPolicy::kNegotiate),
                  R"(hit_index = "negotiate")");
     }
-    ASSIGN_OR_RETURN(const bool strict, Flag(section, "strict"));
+    IL_ASSIGN_OR_RETURN(const bool strict, Flag(section, "strict"));
     if (!strict) return OkStatus();
     if (!table.has(IndexPolicy::kPinned)) {
       return Locate(
@@ -335,21 +336,21 @@ class TargetReader {
 
   Status ReadTable(const std::string& name, const toml::table& section) {
     for (Profile& profile : program_.profiles) {
-      ASSIGN_OR_RETURN(const bool read, ReadProfileTable(name, section, profile));
+      IL_ASSIGN_OR_RETURN(const bool read, ReadProfileTable(name, section, profile));
       if (read) return OkStatus();
     }
-    ASSIGN_OR_RETURN(const TableIndex index, Locate(section, FindDescribedTable(name)));
+    IL_ASSIGN_OR_RETURN(const TableIndex index, Locate(section, FindDescribedTable(name)));
     Table& table = program_.tables[Raw(index)];
-    RETURN_IF_ERROR(DescribeOnce(section, table));
-    RETURN_IF_ERROR(CheckKeys(section,
-                              {"memory", "size", "ways", "bucket", "hit_index", "strict",
-                               "move_timeout_s", "idle_timeout_s", "controller_rows"},
-                              {}));
-    RETURN_IF_ERROR(ReadPolicy(section, table));
+    IL_RETURN_IF_ERROR(DescribeOnce(section, table));
+    IL_RETURN_IF_ERROR(CheckKeys(section,
+                                 {"memory", "size", "ways", "bucket", "hit_index", "strict",
+                                  "move_timeout_s", "idle_timeout_s", "controller_rows"},
+                                 {}));
+    IL_RETURN_IF_ERROR(ReadPolicy(section, table));
     const int64_t least = std::max<int64_t>(1, std::ssize(table.initial_entries));
-    ASSIGN_OR_RETURN(const auto size, ReadMemory(section, least, table.memory));
+    IL_ASSIGN_OR_RETURN(const auto size, ReadMemory(section, least, table.memory));
     table.size = size.value_or(table.size);
-    RETURN_IF_ERROR(ReadLearning(section, table));
+    IL_RETURN_IF_ERROR(ReadLearning(section, table));
     DeviceTable trial{table, TablePart::kEntries, 0, table.memory};
     trial.hit_index = table.hit_index.has_value();
     return Locate(section, FitToMemory(trial));
@@ -359,31 +360,31 @@ class TargetReader {
   template <typename Find>
   auto Resolve(const toml::table& section, std::string_view key, const Find& find) const
       -> decltype(find("")) {
-    ASSIGN_OR_RETURN(const std::string name, String(section, key));
+    IL_ASSIGN_OR_RETURN(const std::string name, String(section, key));
     return Locate(*section.get(key), find(name));
   }
 
   Status ReadIndexSource(const toml::table& section) {
-    RETURN_IF_ERROR(CheckKeys(
+    IL_RETURN_IF_ERROR(CheckKeys(
         section, {"table", "action", "param", "field", "hit_index", "to_table", "to_field"}, {}));
-    ASSIGN_OR_RETURN(const bool hit_index, Flag(section, "hit_index"));
+    IL_ASSIGN_OR_RETURN(const bool hit_index, Flag(section, "hit_index"));
     if (!hit_index) return OkStatus();
     const auto table = [&](std::string_view name) { return FindTable(program_, name); };
-    ASSIGN_OR_RETURN(const TableIndex source, Resolve(section, "table", table));
+    IL_ASSIGN_OR_RETURN(const TableIndex source, Resolve(section, "table", table));
     return Locate(section, GiveHitIndex(program_.tables[Raw(source)]));
   }
 
   Status ReadLink(const toml::table& section) {
     Link link = {.origin = LinkOrigin::kTargetFile};
     const auto table = [&](std::string_view name) { return FindTable(program_, name); };
-    ASSIGN_OR_RETURN(link.from_table, Resolve(section, "table", table));
-    ASSIGN_OR_RETURN(link.to_table, Resolve(section, "to_table", table));
+    IL_ASSIGN_OR_RETURN(link.from_table, Resolve(section, "table", table));
+    IL_ASSIGN_OR_RETURN(link.to_table, Resolve(section, "to_table", table));
     const Table& from = program_[link.from_table];
     const auto field_of = [](const Table& owner) {
       return [&owner](std::string_view name) { return FindKeyField(owner, name); };
     };
     link.part.from_param = section.contains("action") || section.contains("param");
-    ASSIGN_OR_RETURN(const bool hit_index, Flag(section, "hit_index"));
+    IL_ASSIGN_OR_RETURN(const bool hit_index, Flag(section, "hit_index"));
     const std::array sources = {link.part.from_param, section.contains("field"), hit_index};
     if (std::count(sources.begin(), sources.end(), true) != 1) {
       return Locate(section, Invalid("a link has one source; give action and param, or else field, "
@@ -394,12 +395,13 @@ class TargetReader {
       const auto param = [&](std::string_view name) {
         return FindParam(program_[*link.action], name);
       };
-      ASSIGN_OR_RETURN(link.action, Resolve(section, "action", action));
-      ASSIGN_OR_RETURN(link.part.from, Resolve(section, "param", param));
+      IL_ASSIGN_OR_RETURN(link.action, Resolve(section, "action", action));
+      IL_ASSIGN_OR_RETURN(link.part.from, Resolve(section, "param", param));
     } else if (!hit_index) {
-      ASSIGN_OR_RETURN(link.part.from, Resolve(section, "field", field_of(from)));
+      IL_ASSIGN_OR_RETURN(link.part.from, Resolve(section, "field", field_of(from)));
     }
-    ASSIGN_OR_RETURN(link.part.to, Resolve(section, "to_field", field_of(program_[link.to_table])));
+    IL_ASSIGN_OR_RETURN(link.part.to,
+                        Resolve(section, "to_field", field_of(program_[link.to_table])));
     return Locate(
         section, hit_index ? AddIndexField(program_, link.to_table, {link.part.to, link.from_table})
                            : AddLink(program_, link));
@@ -413,7 +415,7 @@ class TargetReader {
 }  // namespace
 
 Status ApplyTarget(std::string_view file, Program& program) {
-  ASSIGN_OR_RETURN(const toml::table root, ParseTomlDocument(file, program.files.target));
+  IL_ASSIGN_OR_RETURN(const toml::table root, ParseTomlDocument(file, program.files.target));
   return TargetReader(file, program).Read(root);
 }
 

@@ -87,7 +87,7 @@ void AddressAllocator::set_memo(Bytes memo) {
 
 void AddressAllocator::Set(Address address, std::optional<Bytes> record) {
   const size_t change = edit_.Touch(AddressRecordId(table_, address));
-  CHECK(address < size() && edit_.changes()[change].after.has_value() != record.has_value());
+  IL_CHECK(address < size() && edit_.changes()[change].after.has_value() != record.has_value());
   edit_.Set(change, std::move(record));
 }
 

@@ -66,7 +66,7 @@ class Stretch {
       bands_.push_back(std::move(band));
     }
     gaps_ -= rows_before_.back();
-    CHECK(gaps_ >= 0);
+    IL_CHECK(gaps_ >= 0);
   }
 
   bool Place() {

@@ -132,7 +132,7 @@ Route CheapestRoute(AddressAllocator& allocator, const Window& window) {
     if (const auto gap = side.NextGap(0))
       routes.push_back({side, *gap, {}, kGapDistanceWeight * crowding});
   }
-  CHECK(!routes.empty());
+  IL_CHECK(!routes.empty());
   if (routes.back().gap < routes.front().gap) std::swap(routes.front(), routes.back());
   double best = allocator.size() * 2.0;
   for (Route& route : routes) {

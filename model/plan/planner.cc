@@ -45,17 +45,17 @@ class Dispatcher {
   }
 
   StatusOr<Planned> operator()(const Revert& revert) const {
-    ASSIGN_OR_RETURN(Diff diff, UpdatesToRevert(state_, *revert.past));
+    IL_ASSIGN_OR_RETURN(Diff diff, UpdatesToRevert(state_, *revert.past));
     return SendInstead(std::move(diff));
   }
 
   StatusOr<Planned> operator()(const Approve& approve) const {
-    RETURN_IF_ERROR(MoveToAnswer(state_, approve.move).status());
+    IL_RETURN_IF_ERROR(MoveToAnswer(state_, approve.move).status());
     return Send();
   }
 
   StatusOr<Planned> operator()(const Deny& deny) const {
-    ASSIGN_OR_RETURN(const MoveRequest move, MoveToAnswer(state_, deny.move));
+    IL_ASSIGN_OR_RETURN(const MoveRequest move, MoveToAnswer(state_, deny.move));
     return Conclude(
         {Negotiate({state_}, [&](Negotiation& negotiation) { negotiation.Refuse(move); })});
   }
@@ -90,7 +90,7 @@ class Dispatcher {
     Negotiation negotiation(edit, now_us_);
     if (pending->open.empty()) {
       negotiation.Withdraw(id);
-      RETURN_IF_ERROR(negotiation.Ask(id, passed.asked));
+      IL_RETURN_IF_ERROR(negotiation.Ask(id, passed.asked));
     } else {
       pending->denied = false;
       negotiation.Save(*pending);
@@ -114,8 +114,8 @@ class Dispatcher {
 
  private:
   StatusOr<Planned> Reach(const ApplyState& apply_state, bool place_anew) const {
-    ASSIGN_OR_RETURN(Diff diff, UpdatesToReach(state_, transaction_.updates, apply_state.merge,
-                                               live_, place_anew));
+    IL_ASSIGN_OR_RETURN(Diff diff, UpdatesToReach(state_, transaction_.updates, apply_state.merge,
+                                                  live_, place_anew));
     if (diff.as_described) return Send();
     const std::string warning = diff.warning;
     StatusOr<Planned> planned = diff.updates.empty() ? Planned() : SendInstead(std::move(diff));
@@ -143,7 +143,7 @@ class Dispatcher {
 
   StatusOr<Planned> SendOwn(const std::vector<Update>& updates) const {
     if (updates.empty()) return Planned();
-    ASSIGN_OR_RETURN(Passed passed, RunPasses({state_}, updates, {now_us_}));
+    IL_ASSIGN_OR_RETURN(Passed passed, RunPasses({state_}, updates, {now_us_}));
     return Conclude(std::move(passed));
   }
 
@@ -165,19 +165,19 @@ class Dispatcher {
     Edit edit(steps.state, 0);
     Negotiation negotiation(edit, now_us_);
     change(negotiation);
-    CHECK(steps.Add(edit).ok());
+    IL_CHECK(steps.Add(edit).ok());
     return steps;
   }
 
   StatusOr<Planned> Send() const {
     if (!transaction_.may_wait) return SendAtOnce(transaction_.updates);
-    ASSIGN_OR_RETURN(Passed passed, RunPasses(Start(transaction_.mode), transaction_.updates,
-                                              PlacingOf(transaction_, {})));
+    IL_ASSIGN_OR_RETURN(Passed passed, RunPasses(Start(transaction_.mode), transaction_.updates,
+                                                 PlacingOf(transaction_, {})));
     if (passed.asked.empty()) return Commit(transaction_, std::move(passed));
     Edit edit(state_, 0);
     Negotiation negotiation(edit, now_us_);
-    ASSIGN_OR_RETURN(const PendingId id, negotiation.Park(transaction_));
-    RETURN_IF_ERROR(negotiation.Ask(id, passed.asked));
+    IL_ASSIGN_OR_RETURN(const PendingId id, negotiation.Park(transaction_));
+    IL_RETURN_IF_ERROR(negotiation.Ask(id, passed.asked));
     return Wait(id, edit);
   }
 
@@ -224,7 +224,7 @@ class Dispatcher {
 
   Planned Wait(PendingId id, Edit& edit) const {
     Steps steps{state_};
-    CHECK(steps.Add(edit).ok());
+    IL_CHECK(steps.Add(edit).ok());
     Planned planned = Conclude({std::move(steps)});
     planned.pending = id;
     planned.offered = OfferedMoves(planned.state, id);
@@ -251,12 +251,12 @@ class Dispatcher {
 };
 
 StatusOr<Planned> PlanMigration(const State& old, const State& intent, const State& empty) {
-  ASSIGN_OR_RETURN(const std::vector<Update> updates, MigrateIntent(intent, *empty.program()));
+  IL_ASSIGN_OR_RETURN(const std::vector<Update> updates, MigrateIntent(intent, *empty.program()));
   Edit given(empty, 0);
   for (const Entry& entry : InitialEntries(intent, *empty.program())) given.Put(entry);
   MigrateRecords(old, given);
-  ASSIGN_OR_RETURN(Passed passed, RunPasses({empty, Mode::kAny}, updates, {}, given.changes()));
-  CHECK(passed.asked.empty());
+  IL_ASSIGN_OR_RETURN(Passed passed, RunPasses({empty, Mode::kAny}, updates, {}, given.changes()));
+  IL_CHECK(passed.asked.empty());
   return Planned{.before = empty,
                  .state = std::move(passed.steps.state),
                  .steps = std::move(passed.steps.steps),

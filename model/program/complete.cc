@@ -171,7 +171,7 @@ Status RankDeviceTables(Program& program) {
     if (profile.selector && profile.layout != Layout::kSizeInEntries) precede(profile.group_table);
     for (const TableIndex table : profile.tables) graph.Add(program[table].device_table, first);
   }
-  RETURN_IF_ERROR(AddIndexPointers(program, graph));
+  IL_RETURN_IF_ERROR(AddIndexPointers(program, graph));
   std::stable_partition(program.links.begin(), program.links.end(),
                         [](const Link& link) { return link.enforced(); });
   std::vector<Link> kept;
@@ -238,9 +238,9 @@ Status IndexLinks(Program& program) {
     if (!repeated) links.push_back(i);
   }
   for (const Table& table : program.tables)
-    RETURN_IF_ERROR(IndexDestinations(program, table.links));
+    IL_RETURN_IF_ERROR(IndexDestinations(program, table.links));
   for (const Profile& profile : program.profiles) {
-    RETURN_IF_ERROR(IndexDestinations(program, profile.links));
+    IL_RETURN_IF_ERROR(IndexDestinations(program, profile.links));
   }
   return OkStatus();
 }
@@ -278,8 +278,8 @@ const char* SlotTableSuffix(Layout layout) {
 Status Complete(Program& program) {
   ListMemberActions(program);
   AddDeviceTables(program);
-  for (DeviceTable& table : program.device_tables) RETURN_IF_ERROR(FitToMemory(table));
-  RETURN_IF_ERROR(RankDeviceTables(program));
+  for (DeviceTable& table : program.device_tables) IL_RETURN_IF_ERROR(FitToMemory(table));
+  IL_RETURN_IF_ERROR(RankDeviceTables(program));
   ListIndexedTables(program);
   IndexNames(program);
   return IndexLinks(program);

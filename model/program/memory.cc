@@ -69,11 +69,11 @@ Status FitToMemory(DeviceTable& table) {
   }
   if (memory.kind == MemoryKind::kKeyed) return OkStatus();
   if (memory.kind == MemoryKind::kHash) {
-    RETURN_IF_ERROR(CheckKeyFor(table, "hash"));
+    IL_RETURN_IF_ERROR(CheckKeyFor(table, "hash"));
     const int64_t stride = int64_t{memory.ways} * memory.bucket;
     table.size = (table.size + stride - 1) / stride * stride;
   } else if (memory.kind == MemoryKind::kDirect) {
-    RETURN_IF_ERROR(CheckKeyFor(table, "direct"));
+    IL_RETURN_IF_ERROR(CheckKeyFor(table, "direct"));
     if (table.part == TablePart::kSlots && table.key.size() > 1) {
       return Invalid(
           "table {} cannot be in direct memory, since a group's id and a slot make no address; use "

@@ -164,7 +164,7 @@ NameSpace ParamsOf(const Action& action) {
 template <typename Index, typename Item>
 StatusOr<Index> FindIn(std::string_view owner, std::string_view kind,
                        const std::vector<Item>& items, std::string_view name) {
-  ASSIGN_OR_RETURN(const size_t i, Resolve(SpaceOf<Item>("the", owner, kind, items), name));
+  IL_ASSIGN_OR_RETURN(const size_t i, Resolve(SpaceOf<Item>("the", owner, kind, items), name));
   return static_cast<Index>(i);
 }
 
@@ -193,7 +193,8 @@ StatusOr<TableIndex> FindTable(const Program& program, std::string_view name, Ta
       return static_cast<TableIndex>(names->second->first_table + *i);
   }
   const std::span<const Table> tables = TablesOf(program, role);
-  ASSIGN_OR_RETURN(const size_t i, Resolve(SpaceOf("the", "program", NameOf(role), tables), name));
+  IL_ASSIGN_OR_RETURN(const size_t i,
+                      Resolve(SpaceOf("the", "program", NameOf(role), tables), name));
   return static_cast<TableIndex>(tables.data() - program.tables.data() + i);
 }
 
@@ -212,7 +213,7 @@ std::string_view NameOf(TableRole role) {
 }
 
 StatusOr<ProfileIndex> FindProfile(const Program& program, std::string_view name) {
-  ASSIGN_OR_RETURN(const size_t i, Resolve(ProfilesOf(program), name));
+  IL_ASSIGN_OR_RETURN(const size_t i, Resolve(ProfilesOf(program), name));
   return static_cast<ProfileIndex>(i);
 }
 
@@ -222,13 +223,13 @@ StatusOr<DeviceTableIndex> FindDeviceTable(const Program& program, std::string_v
 
 StatusOr<ActionIndex> FindAction(const Program& program, const Table& table,
                                  std::string_view name) {
-  ASSIGN_OR_RETURN(const size_t i, Resolve(ActionsOf(program, table), name));
+  IL_ASSIGN_OR_RETURN(const size_t i, Resolve(ActionsOf(program, table), name));
   return table.actions[i].action;
 }
 
 StatusOr<ActionIndex> FindAction(const Program& program, const Profile& profile,
                                  std::string_view name) {
-  ASSIGN_OR_RETURN(const size_t i, Resolve(ActionsOf(program, profile), name));
+  IL_ASSIGN_OR_RETURN(const size_t i, Resolve(ActionsOf(program, profile), name));
   return profile.actions[i];
 }
 
@@ -242,8 +243,8 @@ StatusOr<size_t> FindParam(const Action& action, std::string_view name) {
 
 StatusOr<size_t> FindDirectRegister(const Action& action, std::string_view name) {
   const auto at = [&](size_t i) { return CandidateOf(action.params[action.declared() + i]); };
-  ASSIGN_OR_RETURN(const size_t i,
-                   Resolve({"action", action.name, "register", action.registers, at}, name));
+  IL_ASSIGN_OR_RETURN(const size_t i,
+                      Resolve({"action", action.name, "register", action.registers, at}, name));
   return action.declared() + i;
 }
 

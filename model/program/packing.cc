@@ -121,12 +121,12 @@ FieldMatch MatchOnly(const KeyField& field, const Bytes& value) {
 }
 
 StatusOr<Bytes> PackKey(const TableShape& table, const Match& match) {
-  CHECK(match.fields.size() == table.key.size());
+  IL_CHECK(match.fields.size() == table.key.size());
   if (table.key.empty()) {
     return Invalid("table {} has no key, so it holds no entries; change its default instead",
                    table.name);
   }
-  RETURN_IF_ERROR(CheckPriority(table, match.priority));
+  IL_RETURN_IF_ERROR(CheckPriority(table, match.priority));
   Bytes key;
   for (size_t i = 0; i < table.key.size(); ++i) {
     const KeyField& field = table.key[i];
@@ -195,15 +195,15 @@ void AppendValue(Bytes& packed, const Field& field, BytesView value) {
   if (field.is_string) {
     AppendNumber(packed, value.size(), kLengthBytes);
   } else {
-    CHECK(value.size() == field.bytes());
+    IL_CHECK(value.size() == field.bytes());
   }
   packed += value;
 }
 
 Bytes PackParams(const Action& action, std::span<const Bytes> values) {
-  CHECK(values.size() >= action.fixed());
+  IL_CHECK(values.size() >= action.fixed());
   const size_t listed = values.size() - action.fixed();
-  CHECK(action.repeated == 0 ? listed == 0 : listed % action.repeated == 0);
+  IL_CHECK(action.repeated == 0 ? listed == 0 : listed % action.repeated == 0);
   Bytes params;
   for (size_t i = 0; i < values.size(); ++i) {
     AppendValue(params, action.params[action.ParamOf(i)], values[i]);

@@ -130,7 +130,7 @@ StatusOr<Bytes> ParseNumber(std::string_view text) {
 
 StatusOr<Bytes> ParseValue(const Field& field, std::string_view text) {
   if (field.is_string) return FitValue(field, text);
-  ASSIGN_OR_RETURN(const Bytes number, ParseNumber(text));
+  IL_ASSIGN_OR_RETURN(const Bytes number, ParseNumber(text));
   auto value = FitValue(field, number);
   if (!value.ok()) return At(fmt::format("{:.60}", text), value.status());
   return value;
@@ -140,10 +140,10 @@ StatusOr<FieldMatch> ParseMatch(const KeyField& field, std::string_view text) {
   const std::string_view separator = SeparatorOf(field.kind);
   const size_t split = separator.empty() ? std::string_view::npos : text.find(separator);
   if (split == std::string_view::npos && !field.is_string) {
-    RETURN_IF_ERROR(CheckSeparator(field, text));
+    IL_RETURN_IF_ERROR(CheckSeparator(field, text));
   }
   FieldMatch match{.any = false};
-  ASSIGN_OR_RETURN(match.value, ParseValue(field, text.substr(0, split)));
+  IL_ASSIGN_OR_RETURN(match.value, ParseValue(field, text.substr(0, split)));
   if (split == std::string_view::npos) {
     if (field.kind == MatchKind::kLpm) match.prefix_length = field.bits;
     if (field.kind == MatchKind::kTernary) match.operand = AllOnes(field);
@@ -152,7 +152,7 @@ StatusOr<FieldMatch> ParseMatch(const KeyField& field, std::string_view text) {
   }
   const std::string_view rest = text.substr(split + separator.size());
   if (field.kind != MatchKind::kLpm) {
-    ASSIGN_OR_RETURN(match.operand, ParseValue(field, rest));
+    IL_ASSIGN_OR_RETURN(match.operand, ParseValue(field, rest));
     return match;
   }
   const auto length = ParseDigits(rest, 10);

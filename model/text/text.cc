@@ -111,7 +111,7 @@ Status NestedTooDeeply() {
 }
 
 StatusOr<std::string> DecodeText(std::string_view file, std::string_view bytes) {
-  RETURN_IF_ERROR(CheckProgramFileSize(file, bytes));
+  IL_RETURN_IF_ERROR(CheckProgramFileSize(file, bytes));
   const Encoding encoding = DetectEncoding(bytes);
   std::string text = encoding.unit_bytes == 1   ? ToUtf8(bytes)
                      : encoding.unit_bytes == 2 ? WideToUtf8<char16_t>(bytes, encoding)

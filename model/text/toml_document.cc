@@ -26,8 +26,8 @@ Status CheckKeyNesting(std::string_view file, std::string_view text) {
 }  // namespace
 
 StatusOr<toml::table> ParseTomlDocument(std::string_view file, std::string_view bytes) {
-  ASSIGN_OR_RETURN(const std::string text, DecodeText(file, bytes));
-  RETURN_IF_ERROR(CheckKeyNesting(file, text));
+  IL_ASSIGN_OR_RETURN(const std::string text, DecodeText(file, bytes));
+  IL_RETURN_IF_ERROR(CheckKeyNesting(file, text));
   try {
     return toml::parse(text);
   } catch (const toml::parse_error& error) {

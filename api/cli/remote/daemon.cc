@@ -70,7 +70,7 @@ StatusOr<Daemon> Daemon::At(std::string_view url, const Credentials& credentials
   if (host.empty() || host.find_first_of(bracketed ? "/@ " : "/@ :") != std::string_view::npos) {
     return malformed;
   }
-  ASSIGN_OR_RETURN(auto http, MakeClient(std::string(host), port, tls, credentials));
+  IL_ASSIGN_OR_RETURN(auto http, MakeClient(std::string(host), port, tls, credentials));
   if (!credentials.token_file.empty()) {
     std::string token;
     if (!(std::ifstream(credentials.token_file) >> token))
@@ -161,7 +161,7 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
 
 StatusOr<Json> Daemon::Call(const std::string& method, const std::string& path,
                             const std::string& body) {
-  ASSIGN_OR_RETURN(const std::string answer, Fetch(method, path, body));
+  IL_ASSIGN_OR_RETURN(const std::string answer, Fetch(method, path, body));
   return Json::parse(answer);
 }
 
@@ -175,7 +175,7 @@ Status Daemon::ForEach(const std::string& path, const std::string& list,
                        const std::function<bool(const Json&)>& visit) {
   const char separator = path.find('?') == std::string::npos ? '?' : '&';
   for (std::string next = path;;) {
-    ASSIGN_OR_RETURN(const Json page, Call("GET", next));
+    IL_ASSIGN_OR_RETURN(const Json page, Call("GET", next));
     for (const Json& item : page.at(list)) {
       if (!visit(item)) return OkStatus();
     }

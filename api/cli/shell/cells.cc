@@ -14,9 +14,9 @@ StatusOr<HandleTable*> DirectEntries(Request& request, const ArrayInfo& array) {
 
 // The second argument: an index, or an entry's handle for a direct array.
 StatusOr<uint64_t> ReadIndex(Request& request, const ArrayInfo& array, std::string_view area) {
-  ASSIGN_OR_RETURN(const uint64_t index, ReadDecimal(request.args[1], "index"));
+  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadDecimal(request.args[1], "index"));
   if (!array.table.empty()) {
-    ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, array));
+    IL_ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, array));
     return entries->Read(request.args[1]);
   }
   if (index < array.size) return index;
@@ -29,8 +29,8 @@ Status PutCells(Request& request, const char* kind, const ArrayInfo& array, cons
 }
 
 StatusOr<const ArrayInfo*> FindCounter(Request& request, std::string_view direct_echo) {
-  ASSIGN_OR_RETURN(const ArrayInfo* counter,
-                   Resolve(request.catalog.counters, "counter", request.args[0]));
+  IL_ASSIGN_OR_RETURN(const ArrayInfo* counter,
+                      Resolve(request.catalog.counters, "counter", request.args[0]));
   if (!counter->table.empty()) {
     request.echo = Text::Of("{} direct counter for table {}\n", direct_echo, counter->table);
   }
@@ -41,26 +41,27 @@ StatusOr<Json> ReadCount(Request& request, const ArrayInfo& counter, uint64_t in
   remote::Daemon& daemon = request.mirror.daemon();
   const std::string path = PathOf("counters", counter.name);
   if (counter.table.empty()) {
-    ASSIGN_OR_RETURN(const Json page, daemon.Call("GET", fmt::format("{}?index={}", path, index)));
+    IL_ASSIGN_OR_RETURN(const Json page,
+                        daemon.Call("GET", fmt::format("{}?index={}", path, index)));
     return page.at("cells").at(0);
   }
-  ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, counter));
-  ASSIGN_OR_RETURN(const Json count,
-                   request.mirror.Sample(path, request.catalog.tables.at(counter.table),
-                                         (*entries)[index].identity));
+  IL_ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, counter));
+  IL_ASSIGN_OR_RETURN(const Json count,
+                      request.mirror.Sample(path, request.catalog.tables.at(counter.table),
+                                            (*entries)[index].identity));
   // An entry of an open transaction has counted nothing.
   return count.empty() ? Json{{"packets", 0}, {"bytes", 0}} : count;
 }
 
 Status SetRates(Request& request, const ArrayInfo& meter, uint64_t index, Json rates) {
   if (!meter.table.empty()) {
-    ASSIGN_OR_RETURN(HandleTable* const entries, DirectEntries(request, meter));
+    IL_ASSIGN_OR_RETURN(HandleTable* const entries, DirectEntries(request, meter));
     Json entry = (*entries)[index].thing;
     entry["meter"] = rates;
     entries->Modify(request.batch, index, entry);
     return OkStatus();
   }
-  ASSIGN_OR_RETURN(Numbered* const cells, request.mirror.MeterCells(meter.name));
+  IL_ASSIGN_OR_RETURN(Numbered* const cells, request.mirror.MeterCells(meter.name));
   rates["name"] = meter.name;
   rates["index"] = index;
   request.batch.Send("upsert", "meter", rates);
@@ -71,10 +72,10 @@ Status SetRates(Request& request, const ArrayInfo& meter, uint64_t index, Json r
 // An empty object for a cell without rates.
 StatusOr<Json> RatesOf(Request& request, const ArrayInfo& meter, uint64_t index) {
   if (!meter.table.empty()) {
-    ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, meter));
+    IL_ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, meter));
     return (*entries)[index].thing.value("meter", Json::object());
   }
-  ASSIGN_OR_RETURN(const Numbered* cells, request.mirror.MeterCells(meter.name));
+  IL_ASSIGN_OR_RETURN(const Numbered* cells, request.mirror.MeterCells(meter.name));
   return cells->contains(index) ? cells->at(index) : Json::object();
 }
 
@@ -84,8 +85,8 @@ StatusOr<const ArrayInfo*> FindValueSet(const Request& request) {
 
 // Without a value among the arguments, removes them all.
 Status ChangeValueSet(Request& request, bool add) {
-  ASSIGN_OR_RETURN(const ArrayInfo* set, FindValueSet(request));
-  ASSIGN_OR_RETURN(ByName<bool>* const values, request.mirror.ValueSet(set->name));
+  IL_ASSIGN_OR_RETURN(const ArrayInfo* set, FindValueSet(request));
+  IL_ASSIGN_OR_RETURN(ByName<bool>* const values, request.mirror.ValueSet(set->name));
   if (request.args.size() > 1) {
     StatusOr<Bytes> value = ReadInteger(request.args[1]);
     if (value.ok()) value = FitValue(set->cell, *value);
@@ -128,24 +129,24 @@ void WipeIntent(Request& request, const Json& state) {
 }  // namespace
 
 Status CounterRead(Request& request) {
-  ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "this is the"));
-  ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *counter, "counter"));
-  ASSIGN_OR_RETURN(const Json count, ReadCount(request, *counter, index));
+  IL_ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "this is the"));
+  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *counter, "counter"));
+  IL_ASSIGN_OR_RETURN(const Json count, ReadCount(request, *counter, index));
   request.reply = Text::Of("{}[{}]= ({} bytes, {} packets)\n", request.args[0], index,
                            count.at("bytes").dump(), count.at("packets").dump());
   return OkStatus();
 }
 
 Status CounterWrite(Request& request) {
-  ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "writing to"));
-  ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *counter, "counter"));
-  ASSIGN_OR_RETURN(const uint64_t packets, ReadDecimal(request.args[2], "packets"));
-  ASSIGN_OR_RETURN(const uint64_t bytes, ReadDecimal(request.args[3], "bytes"));
+  IL_ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "writing to"));
+  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *counter, "counter"));
+  IL_ASSIGN_OR_RETURN(const uint64_t packets, ReadDecimal(request.args[2], "packets"));
+  IL_ASSIGN_OR_RETURN(const uint64_t bytes, ReadDecimal(request.args[3], "bytes"));
   Json body = {{"packets", packets}, {"bytes", bytes}};
   if (counter->table.empty()) {
     body["index"] = index;
   } else {
-    ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, *counter));
+    IL_ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, *counter));
     const Json& entry = (*entries)[index].thing;
     body["match"] = entry.at("match");
     if (entry.contains("priority")) body["priority"] = entry.at("priority");
@@ -155,57 +156,57 @@ Status CounterWrite(Request& request) {
 }
 
 Status CounterReset(Request& request) {
-  ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "this is the"));
+  IL_ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "this is the"));
   return PutCells(request, "counters", *counter, Json::object());
 }
 
 Status MeterSetRates(Request& request) {
-  ASSIGN_OR_RETURN(const ArrayInfo* meter,
-                   Resolve(request.catalog.meters, "meter", request.args[0]));
-  ASSIGN_OR_RETURN(const Json rates, ReadRates(request.args.subspan(2)));
-  ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *meter, "meter"));
+  IL_ASSIGN_OR_RETURN(const ArrayInfo* meter,
+                      Resolve(request.catalog.meters, "meter", request.args[0]));
+  IL_ASSIGN_OR_RETURN(const Json rates, ReadRates(request.args.subspan(2)));
+  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *meter, "meter"));
   return SetRates(request, *meter, index, rates);
 }
 
 Status MeterArraySetRates(Request& request) {
-  ASSIGN_OR_RETURN(const ArrayInfo* meter,
-                   Resolve(request.catalog.meters, "meter", request.args[0]));
-  ASSIGN_OR_RETURN(const Json rates, ReadRates(request.args.subspan(1)));
+  IL_ASSIGN_OR_RETURN(const ArrayInfo* meter,
+                      Resolve(request.catalog.meters, "meter", request.args[0]));
+  IL_ASSIGN_OR_RETURN(const Json rates, ReadRates(request.args.subspan(1)));
   if (!meter->table.empty()) {
-    ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, *meter));
+    IL_ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, *meter));
     for (const Handle handle : entries->Handles())
-      RETURN_IF_ERROR(SetRates(request, *meter, handle, rates));
+      IL_RETURN_IF_ERROR(SetRates(request, *meter, handle, rates));
     return OkStatus();
   }
   if (meter->size > limits::kUpdates) {
     return Exhausted("the meter has more cells than a transaction holds; use meter_set_rates");
   }
   for (uint64_t index = 0; index < meter->size; ++index)
-    RETURN_IF_ERROR(SetRates(request, *meter, index, rates));
+    IL_RETURN_IF_ERROR(SetRates(request, *meter, index, rates));
   return OkStatus();
 }
 
 Status MeterGetRates(Request& request) {
-  ASSIGN_OR_RETURN(const ArrayInfo* meter,
-                   Resolve(request.catalog.meters, "meter", request.args[0]));
-  ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *meter, "meter"));
-  ASSIGN_OR_RETURN(const Json rates, RatesOf(request, *meter, index));
+  IL_ASSIGN_OR_RETURN(const ArrayInfo* meter,
+                      Resolve(request.catalog.meters, "meter", request.args[0]));
+  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *meter, "meter"));
+  IL_ASSIGN_OR_RETURN(const Json rates, RatesOf(request, *meter, index));
   request.reply = ShowRates(rates);
   return OkStatus();
 }
 
 Status RegisterRead(Request& request) {
-  ASSIGN_OR_RETURN(const ArrayInfo* array,
-                   Resolve(request.catalog.registers, "register", request.args[0]));
+  IL_ASSIGN_OR_RETURN(const ArrayInfo* array,
+                      Resolve(request.catalog.registers, "register", request.args[0]));
   std::string path = PathOf("registers", array->name);
   std::string label = request.args[0];
   if (request.args.size() > 1) {
-    ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *array, "register"));
+    IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *array, "register"));
     path += fmt::format("?index={}", index);
     label += fmt::format("[{}]", index);
   }
   std::vector<std::string> values;
-  RETURN_IF_ERROR(request.mirror.daemon().ForEach(path, "cells", [&](const Json& cell) {
+  IL_RETURN_IF_ERROR(request.mirror.daemon().ForEach(path, "cells", [&](const Json& cell) {
     values.push_back(Decimal(ValueOf(array->cell, cell.at("value"))));
     return request.args.size() == 1;
   }));
@@ -214,18 +215,18 @@ Status RegisterRead(Request& request) {
 }
 
 Status RegisterWrite(Request& request) {
-  ASSIGN_OR_RETURN(const ArrayInfo* array,
-                   Resolve(request.catalog.registers, "register", request.args[0]));
-  ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *array, "register"));
-  ASSIGN_OR_RETURN(const Bytes value, ReadWideDecimal(request.args[2], "value"));
-  RETURN_IF_ERROR(At(array->name, FitValue(array->cell, value).status()));
+  IL_ASSIGN_OR_RETURN(const ArrayInfo* array,
+                      Resolve(request.catalog.registers, "register", request.args[0]));
+  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *array, "register"));
+  IL_ASSIGN_OR_RETURN(const Bytes value, ReadWideDecimal(request.args[2], "value"));
+  IL_RETURN_IF_ERROR(At(array->name, FitValue(array->cell, value).status()));
   return PutCells(request, "registers", *array,
                   {{"index", index}, {"value", SpellValue(array->cell, value)}});
 }
 
 Status RegisterReset(Request& request) {
-  ASSIGN_OR_RETURN(const ArrayInfo* array,
-                   Resolve(request.catalog.registers, "register", request.args[0]));
+  IL_ASSIGN_OR_RETURN(const ArrayInfo* array,
+                      Resolve(request.catalog.registers, "register", request.args[0]));
   return PutCells(request, "registers", *array, {{"value", 0}});
 }
 
@@ -236,21 +237,21 @@ Status PvsRemove(Request& request) { return ChangeValueSet(request, /*add=*/fals
 Status PvsClear(Request& request) { return ChangeValueSet(request, /*add=*/false); }
 
 Status PvsGet(Request& request) {
-  ASSIGN_OR_RETURN(const ArrayInfo* set, FindValueSet(request));
-  ASSIGN_OR_RETURN(const ByName<bool>* values, request.mirror.ValueSet(set->name));
+  IL_ASSIGN_OR_RETURN(const ArrayInfo* set, FindValueSet(request));
+  IL_ASSIGN_OR_RETURN(const ByName<bool>* values, request.mirror.ValueSet(set->name));
   for (const auto& [value, held] : *values)
     request.reply += Text::Of("{}\n", Hex(ValueOf(set->cell, value)));
   return OkStatus();
 }
 
 Status ResetState(Request& request) {
-  ASSIGN_OR_RETURN(const Json state, request.mirror.WholeState());
+  IL_ASSIGN_OR_RETURN(const Json state, request.mirror.WholeState());
   if (!state.empty()) WipeIntent(request, state);
   for (const auto& [name, counter] : request.catalog.counters) {
-    RETURN_IF_ERROR(PutCells(request, "counters", counter, Json::object()));
+    IL_RETURN_IF_ERROR(PutCells(request, "counters", counter, Json::object()));
   }
   for (const auto& [name, array] : request.catalog.registers) {
-    RETURN_IF_ERROR(PutCells(request, "registers", array, {{"value", 0}}));
+    IL_RETURN_IF_ERROR(PutCells(request, "registers", array, {{"value", 0}}));
   }
   return OkStatus();
 }

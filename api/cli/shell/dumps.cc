@@ -44,9 +44,9 @@ std::string ShowHandle(const std::optional<Handle>& handle) {
 StatusOr<Text> ShowTarget(Mirror& mirror, const TableInfo& table, const Json& entry) {
   for (const std::string kind : {"member", "group"}) {
     if (!entry.contains(kind)) continue;
-    ASSIGN_OR_RETURN(const HandleTable* handle_table, kind == "group"
-                                                          ? mirror.Groups(table.profile)
-                                                          : mirror.Members(table.profile));
+    IL_ASSIGN_OR_RETURN(const HandleTable* handle_table, kind == "group"
+                                                             ? mirror.Groups(table.profile)
+                                                             : mirror.Members(table.profile));
     return Text::Of("Index: {}({})\n", kind, ShowHandle(handle_table->Find(entry.at(kind).dump())));
   }
   if (entry.contains("actions")) {
@@ -85,10 +85,10 @@ Status WriteEntry(Request& request, const TableInfo& table, const HandleTable& e
     request.reply += KeyLine(LabelOf(field), width, KindOf(field),
                              typed ? slot.typed_prefix : ShowMatch(field, match.fields[i], ""));
   }
-  ASSIGN_OR_RETURN(const Text target, ShowTarget(request.mirror, table, slot.thing));
+  IL_ASSIGN_OR_RETURN(const Text target, ShowTarget(request.mirror, table, slot.thing));
   request.reply += PriorityLine(slot.thing) + target;
   if (table.index_policy.empty()) return OkStatus();
-  ASSIGN_OR_RETURN(
+  IL_ASSIGN_OR_RETURN(
       const Json stored,
       request.mirror.Sample(PathOf("tables", table.name) + "/entries", table, slot.identity));
   if (stored.contains("hit_indexes"))
@@ -114,12 +114,12 @@ Text ShowGroup(const HandleTable& members, HandleTable& groups, Handle handle) {
 }
 
 Status WriteProfile(Request& request, const ProfileInfo& profile) {
-  ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile.name));
+  IL_ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile.name));
   request.reply += Text::Of("{}MEMBERS\n", Text(kRule));
   for (const Handle handle : members->Handles())
     request.reply += kStars + ShowMember(*members, handle);
   if (!profile.selector) return OkStatus();
-  ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile.name));
+  IL_ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile.name));
   request.reply += Text::Of("{}GROUPS\n", Text(kRule));
   for (const Handle handle : groups->Handles())
     request.reply += kStars + ShowGroup(*members, *groups, handle);
@@ -134,19 +134,20 @@ StatusOr<Json> DefaultOf(Request& request, const TableInfo& table) {
     if (entry.contains("default") && entry.at("table") == table.name) latest = &entry;
   }
   if (latest != nullptr) return *latest;
-  ASSIGN_OR_RETURN(const Json page, request.mirror.daemon().Call(
-                                        "GET", PathOf("tables", table.name) + "/entries?limit=1"));
+  IL_ASSIGN_OR_RETURN(
+      const Json page,
+      request.mirror.daemon().Call("GET", PathOf("tables", table.name) + "/entries?limit=1"));
   return page.at("default");
 }
 
 StatusOr<Json> FindDeviceTable(Request& request) {
   ByName<Json> tables;
-  RETURN_IF_ERROR(
+  IL_RETURN_IF_ERROR(
       request.mirror.daemon().ForEach("/v1/device/tables", "tables", [&](const Json& table) {
         tables[table.at("name")] = table;
         return true;
       }));
-  ASSIGN_OR_RETURN(const Json* table, Resolve(tables, "table", request.args[0]));
+  IL_ASSIGN_OR_RETURN(const Json* table, Resolve(tables, "table", request.args[0]));
   return *table;
 }
 
@@ -176,16 +177,16 @@ Text ShowRow(const Json& row, size_t position) {
 }
 
 Status DumpDeviceTable(Request& request) {
-  ASSIGN_OR_RETURN(const Json table, FindDeviceTable(request));
+  IL_ASSIGN_OR_RETURN(const Json table, FindDeviceTable(request));
   const std::string path = PathOf("device/tables", table.value("name", ""));
   request.reply = Text::Of("{}TABLE ENTRIES\n", Text(kRule));
   size_t position = 0;
-  RETURN_IF_ERROR(request.mirror.daemon().ForEach(path, "rows", [&](const Json& row) {
+  IL_RETURN_IF_ERROR(request.mirror.daemon().ForEach(path, "rows", [&](const Json& row) {
     request.reply += ShowRow(row, position++);
     return true;
   }));
-  ASSIGN_OR_RETURN(const Json page, request.mirror.daemon().Call("GET", path + "?limit=1"));
-  ASSIGN_OR_RETURN(const Text fallback, ShowTarget(request.mirror, {}, page.at("default")));
+  IL_ASSIGN_OR_RETURN(const Json page, request.mirror.daemon().Call("GET", path + "?limit=1"));
+  IL_ASSIGN_OR_RETURN(const Text fallback, ShowTarget(request.mirror, {}, page.at("default")));
   request.reply += Text::Of("{0}Dumping default entry\n{1}{0}", Text(kRule), fallback);
   return OkStatus();
 }
@@ -196,70 +197,70 @@ Status TableDump(Request& request) {
   const StatusOr<const TableInfo*> found = request.catalog.FindTable(request.args[0]);
   if (!found.ok()) return DumpDeviceTable(request);
   const TableInfo& table = **found;
-  ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(table));
+  IL_ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(table));
   request.reply = Text::Of("{}TABLE ENTRIES\n", Text(kRule));
   for (const Handle handle : entries->Handles()) {
     request.reply += kStars;
-    RETURN_IF_ERROR(WriteEntry(request, table, *entries, handle));
+    IL_RETURN_IF_ERROR(WriteEntry(request, table, *entries, handle));
   }
   if (!table.profile.empty())
-    RETURN_IF_ERROR(WriteProfile(request, request.catalog.profiles.at(table.profile)));
-  ASSIGN_OR_RETURN(const Json entry, DefaultOf(request, table));
-  ASSIGN_OR_RETURN(const Text fallback, ShowTarget(request.mirror, table, entry));
+    IL_RETURN_IF_ERROR(WriteProfile(request, request.catalog.profiles.at(table.profile)));
+  IL_ASSIGN_OR_RETURN(const Json entry, DefaultOf(request, table));
+  IL_ASSIGN_OR_RETURN(const Text fallback, ShowTarget(request.mirror, table, entry));
   request.reply += Text::Of("{0}Dumping default entry\n{1}{0}", Text(kRule), fallback);
   return OkStatus();
 }
 
 Status TableNumEntries(Request& request) {
   if (const auto table = request.catalog.FindTable(request.args[0]); table.ok()) {
-    ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(**table));
+    IL_ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(**table));
     request.reply = Text::Of("{}\n", entries->size());
     return OkStatus();
   }
-  ASSIGN_OR_RETURN(const Json table, FindDeviceTable(request));
+  IL_ASSIGN_OR_RETURN(const Json table, FindDeviceTable(request));
   request.reply = Text::Of("{}\n", table.at("used").dump());
   return OkStatus();
 }
 
 Status DumpEntry(Request& request) {
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(*table));
-  ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  IL_ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(*table));
+  IL_ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
   return WriteEntry(request, *table, *entries, handle);
 }
 
 Status DumpEntryFromKey(Request& request) {
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
   Words words = request.args.subspan(1);
-  ASSIGN_OR_RETURN(const int32_t priority, TakePriority(*table, words));
-  ASSIGN_OR_RETURN(const Match match, ReadMatch(*table, request.args[0], words, priority));
-  ASSIGN_OR_RETURN(const Json entry, EntryWithKey(*table, match));
-  ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(*table));
+  IL_ASSIGN_OR_RETURN(const int32_t priority, TakePriority(*table, words));
+  IL_ASSIGN_OR_RETURN(const Match match, ReadMatch(*table, request.args[0], words, priority));
+  IL_ASSIGN_OR_RETURN(const Json entry, EntryWithKey(*table, match));
+  IL_ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(*table));
   const std::optional<Handle> handle = entries->Find(IdentityOf(*table, entry));
   if (!handle) return Refusal("table", "BAD_MATCH_KEY", "no entry has this key");
   return WriteEntry(request, *table, *entries, *handle);
 }
 
 Status DumpMember(Request& request) {
-  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile->name));
-  ASSIGN_OR_RETURN(const Handle handle, members->Read(request.args[1]));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
+  IL_ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile->name));
+  IL_ASSIGN_OR_RETURN(const Handle handle, members->Read(request.args[1]));
   request.reply = ShowMember(*members, handle);
   return OkStatus();
 }
 
 Status DumpGroup(Request& request) {
-  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  RETURN_IF_ERROR(CheckSelector(*profile));
-  ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile->name));
-  ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
-  ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[1]));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
+  IL_RETURN_IF_ERROR(CheckSelector(*profile));
+  IL_ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile->name));
+  IL_ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
+  IL_ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[1]));
   request.reply = ShowGroup(*members, *groups, handle);
   return OkStatus();
 }
 
 Status DumpProfile(Request& request) {
-  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
   return WriteProfile(request, *profile);
 }
 

@@ -71,7 +71,7 @@ std::optional<Handle> HandleTable::Find(const std::string& identity) const {
 }
 
 StatusOr<Handle> HandleTable::Read(const std::string& word) const {
-  ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(word, kind_ + " handle"));
+  IL_ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(word, kind_ + " handle"));
   const size_t number = handle % kSlots;
   const bool used = number < slots_.size() && !slots_[number].identity.empty();
   if (used && HandleOf(number) == handle) return handle;

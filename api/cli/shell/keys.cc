@@ -31,8 +31,8 @@ StatusOr<Bytes> ReadOperand(const KeyField& field, std::string_view word) {
 }
 
 StatusOr<FieldMatch> ReadOptional(const KeyField& field, FieldMatch match, std::string_view word) {
-  ASSIGN_OR_RETURN(const Bytes mask,
-                   field.is_string ? ReadInteger(word) : ReadOperand(field, word));
+  IL_ASSIGN_OR_RETURN(const Bytes mask,
+                      field.is_string ? ReadInteger(word) : ReadOperand(field, word));
   if (Significant(mask).empty()) return FieldMatch{};
   if (field.is_string || mask == AllOnes(field)) return match;
   return Invalid("it is optional, so its mask must be 0 or {}", SpellValue(field, AllOnes(field)));
@@ -46,16 +46,16 @@ StatusOr<FieldMatch> ReadFieldMatch(const KeyField& field, std::string_view word
     return Invalid("it is {}, so \"{:.60}\" needs a '{}'", NameOf(field.kind), word, separator);
   }
   FieldMatch match{.any = false};
-  ASSIGN_OR_RETURN(match.value, ReadValue(field, word.substr(0, split)));
+  IL_ASSIGN_OR_RETURN(match.value, ReadValue(field, word.substr(0, split)));
   const std::string_view rest = word.substr(split + separator.size());
   if (field.kind == MatchKind::kExact) return match;
   if (field.kind == MatchKind::kOptional) return ReadOptional(field, match, rest);
   if (field.kind == MatchKind::kLpm) {
-    ASSIGN_OR_RETURN(const uint64_t length, ReadDecimal(rest, "prefix length"));
+    IL_ASSIGN_OR_RETURN(const uint64_t length, ReadDecimal(rest, "prefix length"));
     match.prefix_length = static_cast<int>(std::min<uint64_t>(length, INT32_MAX));
     return match;
   }
-  ASSIGN_OR_RETURN(match.operand, ReadOperand(field, rest));
+  IL_ASSIGN_OR_RETURN(match.operand, ReadOperand(field, rest));
   if (field.kind == MatchKind::kRange && match.value > match.operand) {
     return Invalid("the range {} is empty; put the low end first", word);
   }

@@ -8,8 +8,8 @@
 namespace interlock::shell {
 
 StatusOr<std::unique_ptr<Mirror>> Mirror::Open(remote::Daemon& daemon) {
-  ASSIGN_OR_RETURN(const Json health, daemon.Call("GET", "/v1/health"));
-  ASSIGN_OR_RETURN(const Json program, daemon.Call("GET", "/v1/program"));
+  IL_ASSIGN_OR_RETURN(const Json health, daemon.Call("GET", "/v1/health"));
+  IL_ASSIGN_OR_RETURN(const Json program, daemon.Call("GET", "/v1/program"));
   return std::make_unique<Mirror>(daemon, health.at("revision").get<uint64_t>(), program);
 }
 
@@ -25,7 +25,7 @@ Status Mirror::List(const std::string& path, const std::string& list, std::vecto
 Status Mirror::LoadNotes() {
   if (notes_) return OkStatus();
   std::vector<Json> notes;
-  RETURN_IF_ERROR(List("/v1/notes", "notes", notes));
+  IL_RETURN_IF_ERROR(List("/v1/notes", "notes", notes));
   notes_.emplace();
   for (const Json& note : notes) notes_->emplace(note.at("name"), note.at("text"));
   return OkStatus();
@@ -34,9 +34,9 @@ Status Mirror::LoadNotes() {
 StatusOr<HandleTable*> Mirror::Entries(const TableInfo& table) {
   const std::string part = "entry " + table.name;
   if (handle_tables_.contains(part)) return &handle_tables_.at(part);
-  RETURN_IF_ERROR(LoadNotes());
+  IL_RETURN_IF_ERROR(LoadNotes());
   std::vector<Json> entries;
-  RETURN_IF_ERROR(List(PathOf("tables", table.name) + "/entries", "entries", entries));
+  IL_RETURN_IF_ERROR(List(PathOf("tables", table.name) + "/entries", "entries", entries));
   ByName<size_t> ranks;
   for (const Json& entry : table.initial_entries)
     ranks.emplace(IdentityOf(table, entry), ranks.size());
@@ -59,9 +59,9 @@ StatusOr<HandleTable*> Mirror::Entries(const TableInfo& table) {
 StatusOr<HandleTable*> Mirror::ProfileHandles(const std::string& kind, const std::string& profile) {
   const std::string part = kind + " " + profile;
   if (handle_tables_.contains(part)) return &handle_tables_.at(part);
-  RETURN_IF_ERROR(LoadNotes());
+  IL_RETURN_IF_ERROR(LoadNotes());
   std::vector<Json> items;
-  RETURN_IF_ERROR(
+  IL_RETURN_IF_ERROR(
       List(fmt::format("{}/{}s", PathOf("profiles", profile), kind), kind + "s", items));
   HandleTable::Things things;
   for (const Json& item : items) things.emplace_back(item.at("id").dump(), item);
@@ -82,7 +82,7 @@ StatusOr<Numbered*> Mirror::NumberedPart(const std::string& kind, const std::str
   if (numbered_.contains(part)) return &numbered_.at(part);
   std::vector<Json> items;
   const std::string list = kind + "s";
-  RETURN_IF_ERROR(List(owner.empty() ? "/v1/" + list : PathOf(list, owner), list, items));
+  IL_RETURN_IF_ERROR(List(owner.empty() ? "/v1/" + list : PathOf(list, owner), list, items));
   Numbered& numbered = numbered_[part];
   for (const Json& item : items) numbered[item.at(number)] = item;
   return &numbered;
@@ -90,8 +90,8 @@ StatusOr<Numbered*> Mirror::NumberedPart(const std::string& kind, const std::str
 
 StatusOr<Nodes*> Mirror::MulticastNodes() {
   if (nodes_) return &*nodes_;
-  RETURN_IF_ERROR(LoadNotes());
-  ASSIGN_OR_RETURN(const Numbered* groups, NumberedPart("multicast_group", "", "id"));
+  IL_RETURN_IF_ERROR(LoadNotes());
+  IL_ASSIGN_OR_RETURN(const Numbered* groups, NumberedPart("multicast_group", "", "id"));
   return &nodes_.emplace(*notes_, *groups);
 }
 
@@ -105,7 +105,7 @@ StatusOr<ByName<bool>*> Mirror::ValueSet(const std::string& name) {
   const std::string part = "value_set " + name;
   if (value_sets_.contains(part)) return &value_sets_.at(part);
   std::vector<Json> values;
-  RETURN_IF_ERROR(List(PathOf("value_sets", name), "values", values));
+  IL_RETURN_IF_ERROR(List(PathOf("value_sets", name), "values", values));
   ByName<bool>& set = value_sets_[part];
   for (const Json& value : values) set[value] = true;
   return &set;
@@ -121,7 +121,7 @@ Status Mirror::PutCells(CellWrite write) {
   DropSamples();
   if (!empty_) return daemon_.Fetch("PUT", write.path, write.body).status();
   // A backend without cells refuses a read of them too.
-  RETURN_IF_ERROR(daemon_.Fetch("GET", write.path + "?limit=1").status());
+  IL_RETURN_IF_ERROR(daemon_.Fetch("GET", write.path + "?limit=1").status());
   cell_writes_.push_back(std::move(write));
   return OkStatus();
 }
@@ -130,7 +130,7 @@ StatusOr<Json> Mirror::Sample(const std::string& path, const TableInfo& table,
                               const std::string& identity) {
   if (!samples_.contains(path)) {
     std::vector<Json> entries;
-    RETURN_IF_ERROR(List(path, "entries", entries));
+    IL_RETURN_IF_ERROR(List(path, "entries", entries));
     ByName<Json>& by_identity = samples_[path];
     for (const Json& entry : entries) by_identity.emplace(IdentityOf(table, entry), entry);
   }
@@ -149,7 +149,7 @@ StatusOr<Json> Mirror::Send(const std::string& updates) {
     return named.second.index_policy == "negotiate";
   };
   if (std::any_of(catalog_.tables.begin(), catalog_.tables.end(), negotiates)) {
-    ASSIGN_OR_RETURN(const Json trial, post(true));
+    IL_ASSIGN_OR_RETURN(const Json trial, post(true));
     if (trial.contains("moves")) {
       return Unimplemented(
           "rows of {} would have to move, and the shell does not wait for the negotiate policy; "
@@ -178,7 +178,7 @@ bool Mirror::Touches(const Json& event) const {
 }
 
 StatusOr<bool> Mirror::CatchUp() {
-  ASSIGN_OR_RETURN(const Json health, daemon_.Call("GET", "/v1/health"));
+  IL_ASSIGN_OR_RETURN(const Json health, daemon_.Call("GET", "/v1/health"));
   const uint64_t latest = health.at("revision");
   if (missed_learning_) return false;
   if (latest <= revision_) return latest == revision_;
@@ -190,7 +190,7 @@ StatusOr<bool> Mirror::CatchUp() {
                                           return fresh;
                                         });
   if (absl::IsOutOfRange(listed)) return false;
-  RETURN_IF_ERROR(listed);
+  IL_RETURN_IF_ERROR(listed);
   return fresh;
 }
 
@@ -209,7 +209,7 @@ StatusOr<bool> Mirror::Commit() {
     // A refusal may also come of a program that has been replaced.
     const uint64_t tried = revision_;
     if (absl::IsUnavailable(answer.status())) return answer.status();
-    ASSIGN_OR_RETURN(const bool fresh, CatchUp());
+    IL_ASSIGN_OR_RETURN(const bool fresh, CatchUp());
     if (!fresh) return false;
     if (!absl::IsAborted(answer.status()) || revision_ == tried) return answer.status();
   }

@@ -138,7 +138,8 @@ void Nodes::ClaimReplicas(Batch& batch, const Node& node, std::optional<Handle> 
 Status Nodes::Set(Batch& batch, Handle handle, std::optional<Node> node) {
   const Node old = nodes_.contains(handle) ? nodes_.at(handle) : Node();
   const uint64_t to = node ? node->group : 0;
-  if (to != 0) RETURN_IF_ERROR(CheckRoom(handle, *node, old.group == to ? Reach(old).size() : 0));
+  if (to != 0)
+    IL_RETURN_IF_ERROR(CheckRoom(handle, *node, old.group == to ? Reach(old).size() : 0));
   SyncNotes(batch);
   if (old.group != 0) {
     batch.Assign(groups_.at(old.group)->nodes, old.rank, std::nullopt);

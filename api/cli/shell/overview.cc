@@ -45,13 +45,13 @@ Status ShowActions(Request& request) {
 }
 
 Status ShowTableActions(Request& request) {
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
   request.reply = ActionLines(table->actions);
   return OkStatus();
 }
 
 Status ShowTableInfo(Request& request) {
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
   request.reply = Text::Of("{}{:*<80}\n{}", TableLine(*table), "", ActionLines(table->actions));
   return OkStatus();
 }
@@ -76,7 +76,7 @@ Status ShowPorts(Request& request) {
 
 Status SwitchInfo(Request& request) {
   remote::Daemon& daemon = request.mirror.daemon();
-  ASSIGN_OR_RETURN(const Json health, daemon.Call("GET", "/v1/health"));
+  IL_ASSIGN_OR_RETURN(const Json health, daemon.Call("GET", "/v1/health"));
   static constexpr char kInfoRow[] = "{:25}: {}\n";
   request.reply = Text::Of(kInfoRow, "url", daemon.url()) +
                   Text::Of(kInfoRow, "health", health.value("status", "")) +

@@ -23,17 +23,17 @@ Handle AddWithFreeId(Request& request, const ProfileInfo& profile, HandleTable& 
 }
 
 StatusOr<const ProfileInfo*> FindSelector(const Request& request) {
-  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  RETURN_IF_ERROR(CheckSelector(*profile));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
+  IL_RETURN_IF_ERROR(CheckSelector(*profile));
   return profile;
 }
 
 Status ChangeMembership(Request& request, bool add) {
-  ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
-  ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
-  ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
-  ASSIGN_OR_RETURN(const Handle member, members->Read(request.args[1]));
-  ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[2]));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
+  IL_ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
+  IL_ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
+  IL_ASSIGN_OR_RETURN(const Handle member, members->Read(request.args[1]));
+  IL_ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[2]));
   const std::shared_ptr<MemberList> list = groups->MembersOf(handle, *members);
   const Slot& slot = (*members)[member];
   if (add == list->Contains(slot.identity)) {
@@ -61,7 +61,7 @@ Status ChangeMembership(Request& request, bool add) {
 }  // namespace
 
 StatusOr<const ProfileInfo*> ProfileOfTable(const Catalog& catalog, const std::string& table) {
-  ASSIGN_OR_RETURN(const TableInfo* found, catalog.FindTable(table));
+  IL_ASSIGN_OR_RETURN(const TableInfo* found, catalog.FindTable(table));
   if (found->profile.empty()) return Misuse("Cannot run this command on non-indirect table");
   return &catalog.profiles.at(found->profile);
 }
@@ -72,9 +72,9 @@ Status CheckSelector(const ProfileInfo& profile) {
 }
 
 Status CreateMember(Request& request) {
-  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, *profile, request.args.subspan(2)));
-  ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
+  IL_ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, *profile, request.args.subspan(2)));
+  IL_ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
   request.reply = Text::Of("Member has been created with handle {}\n",
                            AddWithFreeId(request, *profile, *members, call));
   return OkStatus();
@@ -82,11 +82,11 @@ Status CreateMember(Request& request) {
 
 Status ModifyMember(Request& request) {
   const Words args = request.args;
-  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(args[0]));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(args[0]));
   const Words params = args.subspan(args.size() > 3 && args[3] == "=>" ? 4 : 3);
-  ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, *profile, params));
-  ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
-  ASSIGN_OR_RETURN(const Handle handle, members->Read(args[2]));
+  IL_ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, *profile, params));
+  IL_ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
+  IL_ASSIGN_OR_RETURN(const Handle handle, members->Read(args[2]));
   Json member = (*members)[handle].thing;
   member.update(call);
   members->Modify(request.batch, handle, member);
@@ -94,25 +94,25 @@ Status ModifyMember(Request& request) {
 }
 
 Status DeleteMember(Request& request) {
-  ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
-  ASSIGN_OR_RETURN(const Handle handle, members->Read(request.args[1]));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
+  IL_ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
+  IL_ASSIGN_OR_RETURN(const Handle handle, members->Read(request.args[1]));
   members->Delete(request.batch, handle);
   return OkStatus();
 }
 
 Status CreateGroup(Request& request) {
-  ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
-  ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
+  IL_ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
   request.reply = Text::Of("Group has been created with handle {}\n",
                            AddWithFreeId(request, *profile, *groups, {{"members", Json::array()}}));
   return OkStatus();
 }
 
 Status DeleteGroup(Request& request) {
-  ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
-  ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
-  ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[1]));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
+  IL_ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
+  IL_ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[1]));
   groups->Delete(request.batch, handle);
   return OkStatus();
 }

@@ -49,7 +49,7 @@ StatusOr<Json> ReadRates(Words words) {
     if (error != std::errc() || end == word.end() || *end != ':') {
       return Misuse("Error while parsing rates", fmt::format("\"{:.60}\" is not RATE:BURST", word));
     }
-    ASSIGN_OR_RETURN(const uint64_t burst, ReadDecimal({end + 1, word.end()}, "burst size"));
+    IL_ASSIGN_OR_RETURN(const uint64_t burst, ReadDecimal({end + 1, word.end()}, "burst size"));
     const bool fits = rate >= kLeastRate && rate <= kMostRate;
     if (rate != 0 && !fits) {
       return Refusal("meter", "INVALID_INFO_RATE_VALUE",

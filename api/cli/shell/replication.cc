@@ -11,7 +11,7 @@ namespace {
 StatusOr<std::string> ReadBitmap(Words words, std::string_view kind, std::set<Json>& numbers) {
   std::string bits;
   for (const std::string& word : words) {
-    ASSIGN_OR_RETURN(const uint64_t number, ReadDecimal(word, kind));
+    IL_ASSIGN_OR_RETURN(const uint64_t number, ReadDecimal(word, kind));
     if (number > limits::kLastPort)
       return Misuse(fmt::format("A {} runs from 0 to {}", kind, limits::kLastPort));
     if (!numbers.emplace(number).second)
@@ -25,9 +25,9 @@ StatusOr<std::string> ReadBitmap(Words words, std::string_view kind, std::set<Js
 // Sets a new node's ports and LAGs, and returns how the echo ends.
 StatusOr<std::string> ReadPorts(Words words, Node& node) {
   const size_t bar = std::find(words.begin(), words.end(), "|") - words.begin();
-  ASSIGN_OR_RETURN(const std::string ports, ReadBitmap(words.first(bar), "port", node.ports));
-  ASSIGN_OR_RETURN(const std::string lags,
-                   ReadBitmap(words.subspan(std::min(bar + 1, words.size())), "lag", node.lags));
+  IL_ASSIGN_OR_RETURN(const std::string ports, ReadBitmap(words.first(bar), "port", node.ports));
+  IL_ASSIGN_OR_RETURN(const std::string lags,
+                      ReadBitmap(words.subspan(std::min(bar + 1, words.size())), "lag", node.lags));
   return fmt::format("port map {} and lag map {}", ports, lags);
 }
 
@@ -51,16 +51,16 @@ Status SetNode(Request& request, Nodes& nodes, Handle handle, const std::optiona
 }
 
 Status ChangeAssociation(Request& request, bool associate) {
-  ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
-  ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[1], "node handle"));
+  IL_ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
+  IL_ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[1], "node handle"));
   request.echo =
       Text::Of("{} node {} {} multicast group {}\n", associate ? "Associating" : "Dissociating",
                handle, associate ? "to" : "from", id);
-  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   if (!nodes->groups().contains(id)) {
     return Refusal("PRE", "INVALID_MGRP_HANDLE", fmt::format("there is no multicast group {}", id));
   }
-  ASSIGN_OR_RETURN(Node node, FindNode(*nodes, handle));
+  IL_ASSIGN_OR_RETURN(Node node, FindNode(*nodes, handle));
   if (node.group != (associate ? 0 : id)) {
     return Refusal("PRE", "ERROR",
                    associate ? fmt::format("the node is already in group {}", node.group)
@@ -71,8 +71,8 @@ Status ChangeAssociation(Request& request, bool associate) {
 }
 
 Status SetSession(Request& request, Json session) {
-  ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "mirror_id"));
-  ASSIGN_OR_RETURN(Numbered* const sessions, request.mirror.CloneSessions());
+  IL_ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "mirror_id"));
+  IL_ASSIGN_OR_RETURN(Numbered* const sessions, request.mirror.CloneSessions());
   session["id"] = id;
   request.batch.Send("upsert", "clone_session", session);
   request.batch.Assign(*sessions, id, std::make_optional(session));
@@ -80,8 +80,8 @@ Status SetSession(Request& request, Json session) {
 }
 
 StatusOr<Json> FindSession(Request& request) {
-  ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "mirror_id"));
-  ASSIGN_OR_RETURN(const Numbered* sessions, request.mirror.CloneSessions());
+  IL_ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "mirror_id"));
+  IL_ASSIGN_OR_RETURN(const Numbered* sessions, request.mirror.CloneSessions());
   if (sessions->contains(id)) return sessions->at(id);
   return Refusal("mirroring", "SESSION_NOT_FOUND", fmt::format("there is no session {}", id));
 }
@@ -89,44 +89,44 @@ StatusOr<Json> FindSession(Request& request) {
 }  // namespace
 
 Status McGroupCreate(Request& request) {
-  ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
+  IL_ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
   request.echo = Text::Of("Creating multicast group {}\n", id);
   if (id == 0 || id > UINT16_MAX) {
     return Refusal("PRE", "INVALID_MGID", fmt::format("groups run from 1 to {}", UINT16_MAX));
   }
-  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   nodes->CreateGroup(request.batch, id);
   return OkStatus();
 }
 
 Status McGroupDestroy(Request& request) {
-  ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
+  IL_ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
   request.echo = Text::Of("Destroying multicast group {}\n", id);
-  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   nodes->DestroyGroup(request.batch, id);
   return OkStatus();
 }
 
 Status McNodeCreate(Request& request) {
   Node node;
-  ASSIGN_OR_RETURN(node.rid, ReadDecimal(request.args[0], "rid"));
+  IL_ASSIGN_OR_RETURN(node.rid, ReadDecimal(request.args[0], "rid"));
   if (node.rid > UINT16_MAX) return Misuse("Bad format for rid", "a rid runs from 0 to 65535");
-  ASSIGN_OR_RETURN(const std::string maps, ReadPorts(request.args.subspan(1), node));
+  IL_ASSIGN_OR_RETURN(const std::string maps, ReadPorts(request.args.subspan(1), node));
   request.echo = Text::Of("Creating node with rid {} , {}\n", node.rid, maps);
-  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   const Handle handle = nodes->NextHandle();
-  RETURN_IF_ERROR(nodes->Set(request.batch, handle, node));
+  IL_RETURN_IF_ERROR(nodes->Set(request.batch, handle, node));
   request.reply = Text::Of("node was created with handle {}\n", handle);
   return OkStatus();
 }
 
 Status McNodeUpdate(Request& request) {
-  ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[0], "node handle"));
+  IL_ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[0], "node handle"));
   Node typed;
-  ASSIGN_OR_RETURN(const std::string maps, ReadPorts(request.args.subspan(1), typed));
+  IL_ASSIGN_OR_RETURN(const std::string maps, ReadPorts(request.args.subspan(1), typed));
   request.echo = Text::Of("Updating node {} with {}\n", handle, maps);
-  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
-  ASSIGN_OR_RETURN(Node node, FindNode(*nodes, handle));
+  IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  IL_ASSIGN_OR_RETURN(Node node, FindNode(*nodes, handle));
   node.ports = typed.ports;
   node.lags = typed.lags;
   return SetNode(request, *nodes, handle, node);
@@ -139,26 +139,26 @@ Status McNodeDissociate(Request& request) {
 }
 
 Status McNodeDestroy(Request& request) {
-  ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[0], "node handle"));
+  IL_ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[0], "node handle"));
   request.echo = Text::Of("Destroying node {}\n", handle);
-  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
-  RETURN_IF_ERROR(FindNode(*nodes, handle).status());
+  IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  IL_RETURN_IF_ERROR(FindNode(*nodes, handle).status());
   return SetNode(request, *nodes, handle, std::nullopt);
 }
 
 Status McSetLagMembership(Request& request) {
   std::set<Json> lag;
-  RETURN_IF_ERROR(ReadBitmap(request.args.first(1), "lag", lag).status());
+  IL_RETURN_IF_ERROR(ReadBitmap(request.args.first(1), "lag", lag).status());
   std::set<Json> ports;
-  ASSIGN_OR_RETURN(const std::string bits, ReadBitmap(request.args.subspan(1), "port", ports));
+  IL_ASSIGN_OR_RETURN(const std::string bits, ReadBitmap(request.args.subspan(1), "port", ports));
   request.echo = Text::Of("Setting lag membership: {} <- {}\n", SpellSet(lag), bits);
-  ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
+  IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
   nodes->SetLag(request.batch, lag.begin()->get<Handle>(), ports);
   return OkStatus();
 }
 
 Status McDump(Request& request) {
-  ASSIGN_OR_RETURN(const Nodes* nodes, request.mirror.MulticastNodes());
+  IL_ASSIGN_OR_RETURN(const Nodes* nodes, request.mirror.MulticastNodes());
   request.reply = "==========\nMC ENTRIES\n";
   for (const auto& [id, group] : nodes->groups()) {
     request.reply += Text::Of("**********\nmgrp({})\n", id);
@@ -176,25 +176,25 @@ Status McDump(Request& request) {
 }
 
 Status MirroringAdd(Request& request) {
-  ASSIGN_OR_RETURN(const uint64_t port, ReadDecimal(request.args[1], "egress_port"));
+  IL_ASSIGN_OR_RETURN(const uint64_t port, ReadDecimal(request.args[1], "egress_port"));
   return SetSession(request, {{"replicas", Json::array({Json{{"port", port}}})}});
 }
 
 Status MirroringAddMc(Request& request) {
-  ASSIGN_OR_RETURN(const uint64_t group, ReadDecimal(request.args[1], "mgrp"));
+  IL_ASSIGN_OR_RETURN(const uint64_t group, ReadDecimal(request.args[1], "mgrp"));
   return SetSession(request, {{"replicas", Json::array()}, {"multicast_group", group}});
 }
 
 Status MirroringDelete(Request& request) {
-  ASSIGN_OR_RETURN(const Json session, FindSession(request));
-  ASSIGN_OR_RETURN(Numbered* const sessions, request.mirror.CloneSessions());
+  IL_ASSIGN_OR_RETURN(const Json session, FindSession(request));
+  IL_ASSIGN_OR_RETURN(Numbered* const sessions, request.mirror.CloneSessions());
   request.batch.Send("delete", "clone_session", session);
   request.batch.Assign(*sessions, session.at("id").get<uint64_t>(), std::nullopt);
   return OkStatus();
 }
 
 Status MirroringGet(Request& request) {
-  ASSIGN_OR_RETURN(const Json session, FindSession(request));
+  IL_ASSIGN_OR_RETURN(const Json session, FindSession(request));
   std::vector<std::string> ports;
   for (const Json& replica : session.at("replicas")) ports.push_back(replica.at("port").dump());
   const std::string port = ports.size() > 1 ? "[" + Join(ports, ", ") + "]"

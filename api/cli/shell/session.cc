@@ -44,13 +44,13 @@ Outcome Finished(const Line& line, Outcome outcome) {
 
 Status Session::Connect() {
   if (mirror_) return OkStatus();
-  ASSIGN_OR_RETURN(mirror_, Mirror::Open(daemon_));
+  IL_ASSIGN_OR_RETURN(mirror_, Mirror::Open(daemon_));
   return OkStatus();
 }
 
 Status Session::StartRehearsal() {
   mirror_.reset();
-  RETURN_IF_ERROR(Connect());
+  IL_RETURN_IF_ERROR(Connect());
   mirror_->PretendEmpty();
   rehearsing_ = true;
   return OkStatus();
@@ -58,7 +58,7 @@ Status Session::StartRehearsal() {
 
 Status Session::Refresh() {
   if (mirror_) {
-    ASSIGN_OR_RETURN(const bool fresh, mirror_->CatchUp());
+    IL_ASSIGN_OR_RETURN(const bool fresh, mirror_->CatchUp());
     if (!fresh) mirror_.reset();
   }
   return Connect();
@@ -183,7 +183,7 @@ Status Session::Control(std::string_view name) {
   }
   if (name == "begin") {
     if (transaction_) return Misuse("A transaction is already open");
-    RETURN_IF_ERROR(Refresh());
+    IL_RETURN_IF_ERROR(Refresh());
     transaction_ = Transaction();
     return OkStatus();
   }
@@ -199,10 +199,10 @@ Status Session::Commit(const Transaction& transaction) {
   if (transaction.spoiled)
     return Misuse("A line of the transaction failed, so nothing was changed");
   for (const Clock::time_point deadline = Clock::now() + kPatience; Clock::now() < deadline;) {
-    ASSIGN_OR_RETURN(const bool taken, mirror_->Commit());
+    IL_ASSIGN_OR_RETURN(const bool taken, mirror_->Commit());
     if (taken) return OkStatus();
     mirror_.reset();
-    RETURN_IF_ERROR(Connect());
+    IL_RETURN_IF_ERROR(Connect());
     for (const Step& step : transaction.steps) {
       const Outcome outcome = AttemptWithReply(step.line);
       if (outcome.status.ok() && outcome.output == step.output) continue;

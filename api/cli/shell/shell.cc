@@ -34,9 +34,9 @@ void Tell(const Outcome& outcome, const std::string& place, const std::string& t
 
 Status Run(remote::Daemon& daemon, const std::string& file) {
   LineReader reader(file);
-  RETURN_IF_ERROR(reader.status());
+  IL_RETURN_IF_ERROR(reader.status());
   Session session(daemon);
-  RETURN_IF_ERROR(session.Connect());
+  IL_RETURN_IF_ERROR(session.Connect());
   std::optional<LineEditor> editor;
   if (file == "-" && isatty(STDIN_FILENO) == 1 && isatty(STDOUT_FILENO) == 1)
     editor.emplace(session);
@@ -63,7 +63,7 @@ Status Run(remote::Daemon& daemon, const std::string& file) {
     });
   }
   Say("\n");
-  RETURN_IF_ERROR(reader.status());
+  IL_RETURN_IF_ERROR(reader.status());
   if (session.in_transaction()) {
     return Aborted("the input ended inside a transaction, which was dropped; end it with `commit`");
   }

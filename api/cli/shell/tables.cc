@@ -54,20 +54,20 @@ Text EchoOfCall(const Action& action, const std::string& typed_name, const Json&
 // The key, and the words between `=>` and the priority.
 StatusOr<std::pair<Match, Words>> ReadKeyAndRest(const Request& request, const TableInfo& table,
                                                  Words words) {
-  ASSIGN_OR_RETURN(const int32_t priority, TakePriority(table, words));
+  IL_ASSIGN_OR_RETURN(const int32_t priority, TakePriority(table, words));
   const size_t arrow = std::find(words.begin(), words.end(), "=>") - words.begin();
   if (arrow == words.size()) {
     return Misuse(fmt::format("Table {} needs {} key fields", request.args[0], table.key.size()),
                   "the line has no =>; put it after the key, as a word of its own");
   }
-  ASSIGN_OR_RETURN(Match match, ReadMatch(table, request.args[0], words.first(arrow), priority));
+  IL_ASSIGN_OR_RETURN(Match match, ReadMatch(table, request.args[0], words.first(arrow), priority));
   return std::pair(std::move(match), words.subspan(arrow + 1));
 }
 
 Status AddEntry(Request& request, const TableInfo& table, const Match& match, const Json& target) {
-  ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, table));
+  IL_ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, table));
   Slot slot;
-  ASSIGN_OR_RETURN(slot.thing, EntryWithKey(table, match));
+  IL_ASSIGN_OR_RETURN(slot.thing, EntryWithKey(table, match));
   slot.identity = IdentityOf(table, slot.thing);
   if (const std::optional<Handle> twin = entries->Find(slot.identity)) {
     if (!(*entries)[*twin].thing.contains("learned"))
@@ -86,13 +86,13 @@ Status AddEntry(Request& request, const TableInfo& table, const Match& match, co
 }
 
 Status DeleteEntry(Request& request, bool indirect) {
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  if (indirect) RETURN_IF_ERROR(ProfileOfTable(request.catalog, table->name).status());
-  ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(request.args[1], "entry handle"));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  if (indirect) IL_RETURN_IF_ERROR(ProfileOfTable(request.catalog, table->name).status());
+  IL_ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(request.args[1], "entry handle"));
   request.echo = Text::Of("Deleting entry {} from {}\n", typed, request.args[0]);
-  if (!indirect) RETURN_IF_ERROR(CheckDirect(*table));
-  ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
-  ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
+  if (!indirect) IL_RETURN_IF_ERROR(CheckDirect(*table));
+  IL_ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
+  IL_ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
   entries->Delete(request.batch, handle);
   return OkStatus();
 }
@@ -111,11 +111,12 @@ Status SetDefault(Request& request, const TableInfo& table, Json target) {
 // {"member": id} or {"group": id}
 StatusOr<Json> IndirectTarget(Request& request, const ProfileInfo& profile, bool group,
                               const std::string& word) {
-  ASSIGN_OR_RETURN(HandleTable* const handle_table, group ? request.mirror.Groups(profile.name)
-                                                          : request.mirror.Members(profile.name));
-  ASSIGN_OR_RETURN(const Handle handle, handle_table->Read(word));
+  IL_ASSIGN_OR_RETURN(HandleTable* const handle_table, group
+                                                           ? request.mirror.Groups(profile.name)
+                                                           : request.mirror.Members(profile.name));
+  IL_ASSIGN_OR_RETURN(const Handle handle, handle_table->Read(word));
   if (group) {
-    ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile.name));
+    IL_ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile.name));
     if (handle_table->MembersOf(handle, *members)->size() == 0)
       return Refusal("table", "EMPTY_GRP", "the group is empty; give it a member first");
   }
@@ -124,23 +125,23 @@ StatusOr<Json> IndirectTarget(Request& request, const ProfileInfo& profile, bool
 }
 
 Status AddIndirectEntry(Request& request, bool group) {
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  ASSIGN_OR_RETURN(const ProfileInfo* profile, ProfileOfTable(request.catalog, table->name));
-  if (group) RETURN_IF_ERROR(CheckSelector(*profile));
-  ASSIGN_OR_RETURN(const auto read, ReadKeyAndRest(request, *table, request.args.subspan(1)));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, ProfileOfTable(request.catalog, table->name));
+  if (group) IL_RETURN_IF_ERROR(CheckSelector(*profile));
+  IL_ASSIGN_OR_RETURN(const auto read, ReadKeyAndRest(request, *table, request.args.subspan(1)));
   const auto& [match, rest] = read;
   if (rest.size() != 1) return Misuse("Bad format for handle", "give one handle after =>");
-  RETURN_IF_ERROR(ReadDecimal(rest[0], "handle").status());
+  IL_RETURN_IF_ERROR(ReadDecimal(rest[0], "handle").status());
   request.echo = Text::Of("Adding entry to indirect match table {}\n", table->name);
-  ASSIGN_OR_RETURN(const Json target, IndirectTarget(request, *profile, group, rest[0]));
+  IL_ASSIGN_OR_RETURN(const Json target, IndirectTarget(request, *profile, group, rest[0]));
   return AddEntry(request, *table, match, target);
 }
 
 Status SetIndirectDefault(Request& request, bool group) {
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  ASSIGN_OR_RETURN(const ProfileInfo* profile, ProfileOfTable(request.catalog, table->name));
-  if (group) RETURN_IF_ERROR(CheckSelector(*profile));
-  ASSIGN_OR_RETURN(const Json target, IndirectTarget(request, *profile, group, request.args[1]));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, ProfileOfTable(request.catalog, table->name));
+  if (group) IL_RETURN_IF_ERROR(CheckSelector(*profile));
+  IL_ASSIGN_OR_RETURN(const Json target, IndirectTarget(request, *profile, group, request.args[1]));
   return SetDefault(request, *table, target);
 }
 
@@ -148,29 +149,29 @@ Status SetIndirectDefault(Request& request, bool group) {
 
 Status TableAdd(Request& request) {
   const Words args = request.args;
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(args[0]));
-  ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, *table));
-  ASSIGN_OR_RETURN(const auto read, ReadKeyAndRest(request, *table, args.subspan(2)));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(args[0]));
+  IL_ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, *table));
+  IL_ASSIGN_OR_RETURN(const auto read, ReadKeyAndRest(request, *table, args.subspan(2)));
   const auto& [match, params] = read;
-  ASSIGN_OR_RETURN(const Json call, ReadCall(*action, args[1], params));
+  IL_ASSIGN_OR_RETURN(const Json call, ReadCall(*action, args[1], params));
   request.echo = Text::Of("Adding entry to {} match table {}\n{}{}", KindOf(*table), args[0],
                           EchoOfMatch(*table, match), EchoOfCall(*action, args[1], call));
-  RETURN_IF_ERROR(CheckDirect(*table));
+  IL_RETURN_IF_ERROR(CheckDirect(*table));
   return AddEntry(request, *table, match, call);
 }
 
 Status TableModify(Request& request) {
   const Words args = request.args;
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(args[0]));
-  ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, *table));
-  ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(args[2], "entry handle"));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(args[0]));
+  IL_ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, *table));
+  IL_ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(args[2], "entry handle"));
   const Words params = args.subspan(args.size() > 3 && args[3] == "=>" ? 4 : 3);
-  ASSIGN_OR_RETURN(const Json call, ReadCall(*action, args[1], params));
+  IL_ASSIGN_OR_RETURN(const Json call, ReadCall(*action, args[1], params));
   request.echo =
       Text::Of("Modifying entry {} for {} match table {}\n", typed, KindOf(*table), args[0]);
-  RETURN_IF_ERROR(CheckDirect(*table));
-  ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
-  ASSIGN_OR_RETURN(const Handle handle, entries->Read(args[2]));
+  IL_RETURN_IF_ERROR(CheckDirect(*table));
+  IL_ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
+  IL_ASSIGN_OR_RETURN(const Handle handle, entries->Read(args[2]));
   Json entry = (*entries)[handle].thing;
   entry.update(call);
   for (const char* live : {"learned", "registers"}) entry.erase(live);
@@ -182,13 +183,13 @@ Status TableDelete(Request& request) { return DeleteEntry(request, /*indirect=*/
 
 Status TableSetTimeout(Request& request) {
   constexpr uint64_t kNanosecondsInAMillisecond = 1'000'000;
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(request.args[1], "entry handle"));
-  ASSIGN_OR_RETURN(const uint64_t timeout_ms, ReadDecimal(request.args[2], "timeout"));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  IL_ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(request.args[1], "entry handle"));
+  IL_ASSIGN_OR_RETURN(const uint64_t timeout_ms, ReadDecimal(request.args[2], "timeout"));
   if (timeout_ms > UINT32_MAX) return Misuse("Bad format for timeout", "a timeout has 32 bits");
   request.echo = Text::Of("Setting a {} ms timeout for entry {}\n", timeout_ms, typed);
-  ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
-  ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
+  IL_ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
+  IL_ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
   Json entry = (*entries)[handle].thing;
   entry["idle_timeout_ns"] = timeout_ms * kNanosecondsInAMillisecond;
   entries->Modify(request.batch, handle, entry);
@@ -197,24 +198,24 @@ Status TableSetTimeout(Request& request) {
 
 Status TableSetDefault(Request& request) {
   const Words args = request.args;
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(args[0]));
-  ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, *table));
-  ASSIGN_OR_RETURN(const Json call, ReadCall(*action, args[1], args.subspan(2)));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(args[0]));
+  IL_ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, *table));
+  IL_ASSIGN_OR_RETURN(const Json call, ReadCall(*action, args[1], args.subspan(2)));
   request.echo =
       Text::Of("Setting default action of {}\n{}", args[0], EchoOfCall(*action, args[1], call));
-  RETURN_IF_ERROR(CheckDirect(*table));
+  IL_RETURN_IF_ERROR(CheckDirect(*table));
   return SetDefault(request, *table, call);
 }
 
 Status TableResetDefault(Request& request) {
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  RETURN_IF_ERROR(CheckDirect(*table));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  IL_RETURN_IF_ERROR(CheckDirect(*table));
   return SetDefault(request, *table, Json::object());
 }
 
 Status TableClear(Request& request) {
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  IL_ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
   entries->Clear(request.batch);
   return OkStatus();
 }
@@ -232,8 +233,8 @@ Status IndirectSetDefaultWithGroup(Request& request) {
 }
 
 Status IndirectResetDefault(Request& request) {
-  ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  RETURN_IF_ERROR(ProfileOfTable(request.catalog, table->name).status());
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+  IL_RETURN_IF_ERROR(ProfileOfTable(request.catalog, table->name).status());
   return SetDefault(request, *table, Json::object());
 }
 

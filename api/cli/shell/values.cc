@@ -96,7 +96,7 @@ std::string_view WithoutPlus(std::string_view word) {
 }
 
 StatusOr<uint64_t> ReadDecimal(std::string_view word, std::string_view what) {
-  ASSIGN_OR_RETURN(const Bytes number, ReadWideDecimal(word, what));
+  IL_ASSIGN_OR_RETURN(const Bytes number, ReadWideDecimal(word, what));
   if (number.size() > sizeof(uint64_t)) return BadFormat(word, what);
   return ReadNumber(number);
 }

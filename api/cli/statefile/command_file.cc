@@ -18,7 +18,7 @@ class Renumbering {
 
   Status Assign(Json& thing) {
     const std::string name = thing.at("profile");
-    if (!profiles_.contains(name)) RETURN_IF_ERROR(Load(name));
+    if (!profiles_.contains(name)) IL_RETURN_IF_ERROR(Load(name));
     Profile& profile = profiles_[name];
     std::set<uint64_t>& equal = profile.unclaimed[ContentOf(thing)];
     const uint64_t id = equal.empty() ? ++profile.last : equal.extract(equal.begin()).value();
@@ -66,12 +66,12 @@ Status FitAmongOthers(remote::Daemon& daemon, const shell::Catalog& catalog, Dra
     // The file's handles are not the daemon's.
     if (item.list == "notes") item.thing = nullptr;
     if (item.list == "members" && !item.thing.is_null())
-      RETURN_IF_ERROR(members.Assign(item.thing));
+      IL_RETURN_IF_ERROR(members.Assign(item.thing));
   }
   for (Draft::Item& item : draft.items()) {
     if (item.list != "groups" || item.thing.is_null()) continue;
     for (Json& id : item.thing.at("members")) members.Follow(item.thing.at("profile"), id);
-    RETURN_IF_ERROR(groups.Assign(item.thing));
+    IL_RETURN_IF_ERROR(groups.Assign(item.thing));
   }
   for (Draft::Item& item : draft.items()) {
     if (item.list != "entries" || item.thing.is_null()) continue;
@@ -87,18 +87,19 @@ class CommandReader {
   explicit CommandReader(const Source& source) : source_(source), session_(source.daemon) {}
 
   StatusOr<Document> Read(std::string_view text) && {
-    RETURN_IF_ERROR(session_.StartRehearsal());
+    IL_RETURN_IF_ERROR(session_.StartRehearsal());
     for (; !text.empty() && !session_.ended(); ++position_.line) {
       const shell::Line line = shell::ReadLine(Take(text, text.find('\n')));
       Take(text, 1);
-      RETURN_IF_ERROR(At(source_.file, position_, Rehearse(line)));
+      IL_RETURN_IF_ERROR(At(source_.file, position_, Rehearse(line)));
     }
     for (const auto& [name, list] : session_.rehearsed().batch().lists())
       Record(list.Whole(), {list.line, 1});
     if (taken_.empty() && !warnings_.empty())
       return Invalid("{}: no line is a command that writes; `apply --help` lists the formats",
                      source_.file);
-    if (source_.merge) RETURN_IF_ERROR(FitAmongOthers(source_.daemon, *session_.catalog(), draft_));
+    if (source_.merge)
+      IL_RETURN_IF_ERROR(FitAmongOthers(source_.daemon, *session_.catalog(), draft_));
     if (!source_.merge && draft_.items().empty() && !resets_)
       return Invalid(
           "{}: no command writes any intent; add --merge, or to delete all intent, apply {{}}",

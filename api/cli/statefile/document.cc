@@ -125,7 +125,7 @@ StatusOr<Document> ReadTree(const Source& source, JsonValue root) {
   const auto has_runtime_key = [](const JsonValue& member) { return IsRuntimeKey(member.key); };
   if (std::any_of(root.children.begin(), root.children.end(), has_runtime_key))
     return ReadRuntimeFile(source, root);
-  RETURN_IF_ERROR(CheckStateKeys(source.file, root));
+  IL_RETURN_IF_ERROR(CheckStateKeys(source.file, root));
   Document document;
   AppendJson(root, document.body);
   document.origins = TakeItems(root);
@@ -193,8 +193,8 @@ StatusOr<Document> ReadText(const Source& source, bool yaml, const std::string& 
         source.file, After(std::string_view(text).substr(0, start.data() - text.data())),
         Invalid("no format that `apply --help` lists has text before JSON; remove this line"));
   }
-  ASSIGN_OR_RETURN(JsonValue root,
-                   (syntax == Syntax::kJson ? ParseJsonDocument : ParseYaml)(source.file, text));
+  IL_ASSIGN_OR_RETURN(JsonValue root,
+                      (syntax == Syntax::kJson ? ParseJsonDocument : ParseYaml)(source.file, text));
   return ReadTree(source, std::move(root));
 }
 
@@ -203,8 +203,8 @@ StatusOr<Document> ReadText(const Source& source, bool yaml, const std::string& 
 StatusOr<Document> ReadDocument(const Source& source, std::string bytes) {
   const bool yaml = source.file.ends_with(".yaml") || source.file.ends_with(".yml");
   if (!yaml && IsJsonState(bytes)) return Document{.body = std::move(bytes)};
-  ASSIGN_OR_RETURN(const std::string text, DecodeText(source.file, bytes));
-  ASSIGN_OR_RETURN(Document document, ReadText(source, yaml, text));
+  IL_ASSIGN_OR_RETURN(const std::string text, DecodeText(source.file, bytes));
+  IL_ASSIGN_OR_RETURN(Document document, ReadText(source, yaml, text));
   // Decoding puts this character for a byte that is not UTF-8, which only a comment may have.
   constexpr std::string_view kReplacement = "\ufffd";
   const size_t replaced = text.find(kReplacement);
@@ -220,8 +220,8 @@ Status Locate(const std::string& file, const Document& document, const Status& r
   if (!document.origins.empty()) return AtItem(file, document.origins, refusal);
   const StatusOr<std::string> text = DecodeText(file, document.body);
   if (!text.ok()) return At(file, refusal);
-  ASSIGN_OR_RETURN(JsonValue root, ParseJsonDocument(file, *text));
-  RETURN_IF_ERROR(CheckStateKeys(file, root));
+  IL_ASSIGN_OR_RETURN(JsonValue root, ParseJsonDocument(file, *text));
+  IL_RETURN_IF_ERROR(CheckStateKeys(file, root));
   return AtItem(file, TakeItems(root), refusal);
 }
 

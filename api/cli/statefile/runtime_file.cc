@@ -78,7 +78,7 @@ class RuntimeReader {
         root.Find("clone_session_entries") == nullptr && !names_only_a_program)
       json_.Fail(root,
                  Invalid("the file names a program but has no intent; add \"table_entries\": []"));
-    RETURN_IF_ERROR(json_.status());
+    IL_RETURN_IF_ERROR(json_.status());
     Document document = std::move(draft_).Finish();
     document.warnings = std::move(warnings_);
     return document;
@@ -225,7 +225,7 @@ bool IsRuntimeKey(std::string_view key) {
 }
 
 StatusOr<Document> ReadRuntimeFile(const Source& source, const JsonValue& root) {
-  ASSIGN_OR_RETURN(const Json program, source.daemon.Call("GET", "/v1/program"));
+  IL_ASSIGN_OR_RETURN(const Json program, source.daemon.Call("GET", "/v1/program"));
   return RuntimeReader(source.file, program).Read(root);
 }
 

@@ -38,7 +38,7 @@ Status AddUpdate(const p4wire::Catalog& catalog, const p4::v1::Update& update, b
     return Invalid("counter_data, time_since_last_hit and is_const are no intent; leave them out");
   if (given.has_meter_entry() && !given.meter_entry().has_index())
     return Unimplemented("a meter_entry without an index is not supported; give one for each cell");
-  ASSIGN_OR_RETURN(const Entity entity, p4wire::ReadEntity(catalog, given, erases));
+  IL_ASSIGN_OR_RETURN(const Entity entity, p4wire::ReadEntity(catalog, given, erases));
   json::Writer out;
   json::WriteEntity(out, *catalog.program(), entity);
   Json thing = Json::parse(out.Take());
@@ -76,9 +76,9 @@ StatusOr<Document> ReadWriteRequest(const Source& source, const std::string& tex
   }
   if (request.updates().empty())
     return Invalid("{}: the request has no updates; to delete all intent, apply {{}}", source.file);
-  ASSIGN_OR_RETURN(std::string p4info, source.daemon.Fetch("GET", "/v1/program/p4info"));
-  ASSIGN_OR_RETURN(auto program, LoadProgram({.p4info = std::move(p4info)}));
-  ASSIGN_OR_RETURN(const auto catalog, p4wire::Catalog::Of(std::move(program)));
+  IL_ASSIGN_OR_RETURN(std::string p4info, source.daemon.Fetch("GET", "/v1/program/p4info"));
+  IL_ASSIGN_OR_RETURN(auto program, LoadProgram({.p4info = std::move(p4info)}));
+  IL_ASSIGN_OR_RETURN(const auto catalog, p4wire::Catalog::Of(std::move(program)));
   const auto* updates = p4::v1::WriteRequest::descriptor()->FindFieldByName("updates");
   Draft draft;
   for (int i = 0; i < request.updates_size(); ++i) {
@@ -88,8 +88,8 @@ StatusOr<Document> ReadWriteRequest(const Source& source, const std::string& tex
     if (place.line < 0 && inner != nullptr)
       place = inner->GetLocation(p4::v1::Update::descriptor()->FindFieldByName("entity"), -1);
     const Position position{place.line + 1, place.column + 1};
-    RETURN_IF_ERROR(At(source.file, position,
-                       AddUpdate(*catalog, request.updates(i), source.merge, position, draft)));
+    IL_RETURN_IF_ERROR(At(source.file, position,
+                          AddUpdate(*catalog, request.updates(i), source.merge, position, draft)));
   }
   Document document = std::move(draft).Finish();
   document.atomic = request.atomicity() == p4::v1::WriteRequest::DATAPLANE_ATOMIC;

@@ -32,7 +32,7 @@ JsonValue::Kind KindOfPlain(std::string& text) {
 class YamlReader {
  public:
   YamlReader(std::string_view file, std::string_view text) : file_(file) {
-    CHECK(yaml_parser_initialize(&parser_) == 1);
+    IL_CHECK(yaml_parser_initialize(&parser_) == 1);
     yaml_parser_set_input_string(&parser_, reinterpret_cast<const yaml_char_t*>(text.data()),
                                  text.size());
   }
@@ -45,11 +45,11 @@ class YamlReader {
 
   StatusOr<JsonValue> Read() {
     do {
-      RETURN_IF_ERROR(Next());
+      IL_RETURN_IF_ERROR(Next());
     } while (event_.type == YAML_STREAM_START_EVENT || event_.type == YAML_DOCUMENT_START_EVENT);
-    ASSIGN_OR_RETURN(JsonValue root, ReadNode(0));
-    RETURN_IF_ERROR(Next());
-    RETURN_IF_ERROR(Next());
+    IL_ASSIGN_OR_RETURN(JsonValue root, ReadNode(0));
+    IL_RETURN_IF_ERROR(Next());
+    IL_RETURN_IF_ERROR(Next());
     if (event_.type != YAML_STREAM_END_EVENT)
       return Here(Invalid("a second document starts here; join them into one"));
     // A list whose items have all been commented out.
@@ -78,7 +78,7 @@ class YamlReader {
     if (depth > limits::kProgramNesting) return Here(NestedTooDeeply());
     if (copied_bytes_ > kAliasBytes)
       return Here(Exhausted("anchors and aliases copy over {} bytes; use fewer", kAliasBytes));
-    for (const JsonValue& child : copied.children) RETURN_IF_ERROR(Charge(child, depth + 1));
+    for (const JsonValue& child : copied.children) IL_RETURN_IF_ERROR(Charge(child, depth + 1));
     return OkStatus();
   }
 
@@ -91,7 +91,7 @@ class YamlReader {
     if (event_.type == YAML_ALIAS_EVENT) {
       const auto found = anchors_.find(std::string(YamlText(event_.data.alias.anchor)));
       if (found == anchors_.end()) return Here(Invalid("this alias has no anchor above it"));
-      RETURN_IF_ERROR(Charge(found->second, depth));
+      IL_RETURN_IF_ERROR(Charge(found->second, depth));
       return found->second;
     }
     if (event_.type == YAML_SCALAR_EVENT) {
@@ -112,9 +112,9 @@ class YamlReader {
       node.kind = JsonValue::Kind::kObject;
     }
     if (!tag.empty()) return Here(Invalid("the tag {:.60} is not supported; leave it out", tag));
-    if (node.kind >= JsonValue::Kind::kArray) RETURN_IF_ERROR(ReadChildren(node, depth));
+    if (node.kind >= JsonValue::Kind::kArray) IL_RETURN_IF_ERROR(ReadChildren(node, depth));
     if (!anchor.empty()) {
-      RETURN_IF_ERROR(Charge(node, depth));
+      IL_RETURN_IF_ERROR(Charge(node, depth));
       anchors_[anchor] = node;
     }
     return node;
@@ -123,13 +123,13 @@ class YamlReader {
   Status ReadChildren(JsonValue& node, size_t depth) {
     std::vector<JsonValue> merged;
     while (true) {
-      RETURN_IF_ERROR(Next());
+      IL_RETURN_IF_ERROR(Next());
       if (event_.type == YAML_SEQUENCE_END_EVENT || event_.type == YAML_MAPPING_END_EVENT) break;
-      ASSIGN_OR_RETURN(JsonValue child, ReadNode(depth + 1));
+      IL_ASSIGN_OR_RETURN(JsonValue child, ReadNode(depth + 1));
       if (node.kind == JsonValue::Kind::kObject) {
         if (child.kind >= JsonValue::Kind::kArray) return Here(Invalid("a key must be a name"));
-        RETURN_IF_ERROR(Next());
-        ASSIGN_OR_RETURN(JsonValue value, ReadNode(depth + 1));
+        IL_RETURN_IF_ERROR(Next());
+        IL_ASSIGN_OR_RETURN(JsonValue value, ReadNode(depth + 1));
         value.key = std::move(child.text);
         value.position = child.position;
         child = std::move(value);

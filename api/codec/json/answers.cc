@@ -157,7 +157,7 @@ void WriteDrift(Writer& out, const Drift& drift) {
 }
 
 void WriteLookup(Writer& out, const Program& program, const LookupSteps& steps) {
-  CHECK(!steps.empty());
+  IL_CHECK(!steps.empty());
   out.BeginObject().Key("hit").Bool(steps.front().hit);
   WriteCallKeys(out, program, steps.back().call);
   WriteLookupSteps(out.Key("steps"), program, steps);

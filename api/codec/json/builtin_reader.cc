@@ -31,14 +31,14 @@ class ArgumentReader {
   }
 
   Status AddReplica(Value value) {
-    ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a replica", {"port", "instance"}));
-    RETURN_IF_ERROR(Add(slots[0], "port"));
+    IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a replica", {"port", "instance"}));
+    IL_RETURN_IF_ERROR(Add(slots[0], "port"));
     return AddOrZero(slots[1], "instance");
   }
 
   Status AddReplicas(const Slot& replicas) {
     if (!replicas) return OkStatus();
-    ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(replicas, "replicas"));
+    IL_ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(replicas, "replicas"));
     size_t position = 0;
     for (const Value item : list) {
       const Status status = AddReplica(item);
@@ -70,7 +70,7 @@ Status ReadNumberedEntry(const Program& program, TableIndex table, const Slot& s
   const KeyField& field = program[table].key[0];
   uint64_t number = 0;
   if (!TakePlaceholder(slot, Placeholder::Place::kKeyField, 0, update)) {
-    ASSIGN_OR_RETURN(number, ReadUnsigned(slot, what, ReadNumber(AllOnes(field))));
+    IL_ASSIGN_OR_RETURN(number, ReadUnsigned(slot, what, ReadNumber(AllOnes(field))));
   }
   update.entity = Entry{.table = table, .key = NumberBytes(number, field.bytes())};
   return OkStatus();
@@ -79,38 +79,38 @@ Status ReadNumberedEntry(const Program& program, TableIndex table, const Slot& s
 }  // namespace
 
 Status IntentReader::ReadMulticastGroup(Value value, Update& update) {
-  ASSIGN_OR_RETURN(const auto slots,
-                   ReadSlots(value, "a multicast group", {"id", "replicas", "metadata"}));
+  IL_ASSIGN_OR_RETURN(const auto slots,
+                      ReadSlots(value, "a multicast group", {"id", "replicas", "metadata"}));
   const auto& [id, replicas, metadata] = slots;
-  RETURN_IF_ERROR(ReadNumberedEntry(program_, program_.multicast_groups, id, "id", update));
+  IL_RETURN_IF_ERROR(ReadNumberedEntry(program_, program_.multicast_groups, id, "id", update));
   if (update.op == Op::kDelete) return OkStatus();
-  ASSIGN_OR_RETURN(std::get<Entry>(update.entity).metadata, ReadMetadata(metadata));
+  IL_ASSIGN_OR_RETURN(std::get<Entry>(update.entity).metadata, ReadMetadata(metadata));
   return ArgumentReader(program_, update).AddReplicas(replicas);
 }
 
 Status IntentReader::ReadCloneSession(Value value, Update& update) {
   static constexpr std::string_view kKeys[] = {"id", "replicas", "packet_length_bytes",
                                                "multicast_group"};
-  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a clone session", kKeys));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a clone session", kKeys));
   const auto& [id, replicas, length, group] = slots;
-  RETURN_IF_ERROR(ReadNumberedEntry(program_, program_.clone_sessions, id, "id", update));
+  IL_RETURN_IF_ERROR(ReadNumberedEntry(program_, program_.clone_sessions, id, "id", update));
   if (update.op == Op::kDelete) return OkStatus();
   static_assert(kClonePacketLength == 0 && kCloneMulticastGroup == 1);
   ArgumentReader arguments(program_, update);
-  RETURN_IF_ERROR(arguments.AddOrZero(length, "packet_length_bytes"));
-  RETURN_IF_ERROR(arguments.AddOrZero(group, "multicast_group"));
+  IL_RETURN_IF_ERROR(arguments.AddOrZero(length, "packet_length_bytes"));
+  IL_RETURN_IF_ERROR(arguments.AddOrZero(group, "multicast_group"));
   return arguments.AddReplicas(replicas);
 }
 
 Status IntentReader::ReadMeter(Value value, Update& update) {
   static constexpr std::string_view kKeys[] = {
       "name", "index", "cir", "cburst", "pir", "pburst", "cir_billionths", "pir_billionths"};
-  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a meter", kKeys));
-  ASSIGN_OR_RETURN(const TableIndex table, ReadTable(slots[0], TableRole::kMeter));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a meter", kKeys));
+  IL_ASSIGN_OR_RETURN(const TableIndex table, ReadTable(slots[0], TableRole::kMeter));
   if (IsPlaceholder(slots[1])) return Invalid("a meter's index cannot be a $name; give a number");
-  RETURN_IF_ERROR(ReadNumberedEntry(program_, table, slots[1], "index", update));
+  IL_RETURN_IF_ERROR(ReadNumberedEntry(program_, table, slots[1], "index", update));
   if (update.op == Op::kDelete) return OkStatus();
-  ASSIGN_OR_RETURN(const auto rates, ReadRates(std::span(slots).subspan<2>()));
+  IL_ASSIGN_OR_RETURN(const auto rates, ReadRates(std::span(slots).subspan<2>()));
   if (!rates) return OkStatus();
   std::get<Entry>(update.entity).target =
       Call{program_[table].actions[0].action, PackRates(*rates)};
@@ -118,15 +118,15 @@ Status IntentReader::ReadMeter(Value value, Update& update) {
 }
 
 Status IntentReader::ReadValueSet(Value value, Update& update) {
-  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a value set", {"name", "values"}));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a value set", {"name", "values"}));
   const auto& [name, values] = slots;
-  ASSIGN_OR_RETURN(update.entity.emplace<Entry>().table, ReadTable(name, TableRole::kValueSet));
+  IL_ASSIGN_OR_RETURN(update.entity.emplace<Entry>().table, ReadTable(name, TableRole::kValueSet));
   if (update.op == Op::kDelete || !values) return OkStatus();
-  ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(values, "values"));
+  IL_ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(values, "values"));
   ArgumentReader arguments(program_, update);
   size_t position = 0;
   for (const Value item : list) {
-    RETURN_IF_ERROR(arguments.Add(item, fmt::format("values[{}]", position++)));
+    IL_RETURN_IF_ERROR(arguments.Add(item, fmt::format("values[{}]", position++)));
   }
   return OkStatus();
 }

@@ -108,7 +108,7 @@ StatusOr<uint64_t> ReadUnsigned(const Slot& slot, std::string_view what, uint64_
     fits = Significant(*bytes).size() <= sizeof number;
     number = ReadNumber(*bytes);
   } else {
-    ASSIGN_OR_RETURN(number, ReadAs<uint64_t>("a whole number, 0 or more", slot, what));
+    IL_ASSIGN_OR_RETURN(number, ReadAs<uint64_t>("a whole number, 0 or more", slot, what));
   }
   if (fits && number <= most) return number;
   return OutOfRange("{} is {}; use at most {}", what, DescribeValue(*slot), most);
@@ -116,7 +116,7 @@ StatusOr<uint64_t> ReadUnsigned(const Slot& slot, std::string_view what, uint64_
 
 StatusOr<size_t> ReadChoice(const Slot& slot, std::string_view what,
                             std::span<const std::string_view> words) {
-  ASSIGN_OR_RETURN(const std::string_view word, ReadString(slot, what));
+  IL_ASSIGN_OR_RETURN(const std::string_view word, ReadString(slot, what));
   const auto found = std::find(words.begin(), words.end(), word);
   if (found == words.end()) return RefuseWord(what, "cannot be", word, words);
   return static_cast<size_t>(found - words.begin());
@@ -124,7 +124,7 @@ StatusOr<size_t> ReadChoice(const Slot& slot, std::string_view what,
 
 Status FillSlots(Value object, std::string_view what, std::span<const std::string_view> keys,
                  std::span<Slot> slots) {
-  ASSIGN_OR_RETURN(const simdjson::dom::object pairs, ReadObject(object, what));
+  IL_ASSIGN_OR_RETURN(const simdjson::dom::object pairs, ReadObject(object, what));
   for (const auto [key, value] : pairs) {
     const auto found = std::find(keys.begin(), keys.end(), key);
     if (found == keys.end()) return RefuseWord(what, "cannot have the key", key, keys);

@@ -47,8 +47,8 @@ template <typename Number>
 StatusOr<Number> ReadInteger(const Slot& slot, std::string_view what,
                              std::optional<Number> if_absent = std::nullopt) {
   if (!slot && if_absent) return *if_absent;
-  ASSIGN_OR_RETURN(const uint64_t number,
-                   ReadUnsigned(slot, what, std::numeric_limits<Number>::max()));
+  IL_ASSIGN_OR_RETURN(const uint64_t number,
+                      ReadUnsigned(slot, what, std::numeric_limits<Number>::max()));
   return static_cast<Number>(number);
 }
 
@@ -64,7 +64,7 @@ template <size_t N>
 StatusOr<std::array<Slot, N>> ReadSlots(Value object, std::string_view what,
                                         const std::string_view (&keys)[N]) {
   std::array<Slot, N> slots;
-  RETURN_IF_ERROR(FillSlots(object, what, keys, slots));
+  IL_RETURN_IF_ERROR(FillSlots(object, what, keys, slots));
   return slots;
 }
 

@@ -33,7 +33,7 @@ Status ReadOwnIndex(const Table& table, const Slot& hit_index, Update& update) {
         "$name, or leave it out",
         table.name, kPolicyWords[Raw(table.hit_index.value().policy)]);
   }
-  ASSIGN_OR_RETURN(const Address address, ReadInteger<Address>(hit_index, "hit_index"));
+  IL_ASSIGN_OR_RETURN(const Address address, ReadInteger<Address>(hit_index, "hit_index"));
   if (!update.addresses.empty() && update.addresses != std::vector{address}) {
     return Invalid("hit_index and hit_indexes differ; leave one out");
   }
@@ -43,9 +43,9 @@ Status ReadOwnIndex(const Table& table, const Slot& hit_index, Update& update) {
 
 StatusOr<FieldSet> ReadFieldSet(const Table& table, const Slot& all_indexes) {
   FieldSet fields = 0;
-  ASSIGN_OR_RETURN(const simdjson::dom::array names, ReadArray(all_indexes, "all_indexes"));
+  IL_ASSIGN_OR_RETURN(const simdjson::dom::array names, ReadArray(all_indexes, "all_indexes"));
   for (const Value item : names) {
-    ASSIGN_OR_RETURN(const std::string_view name, ReadString(item, "an item of all_indexes"));
+    IL_ASSIGN_OR_RETURN(const std::string_view name, ReadString(item, "an item of all_indexes"));
     const StatusOr<size_t> field = FindKeyField(table, name);
     if (!field.ok()) return Invalid("all_indexes: {}", MessageOf(field.status()));
     fields |= FieldBit(*field);
@@ -60,24 +60,24 @@ Status IntentReader::ReadReservationKeys(const Slot& reservation, const Slot& tt
   const std::string_view op = kOpWords[Raw(update.op)];
   if (ttl_s) {
     if (update.op != Op::kReserve) return Invalid("{} takes no ttl_s; only reserve does", op);
-    ASSIGN_OR_RETURN(update.ttl_us, ReadLifetime(*ttl_s));
+    IL_ASSIGN_OR_RETURN(update.ttl_us, ReadLifetime(*ttl_s));
   }
   if (!reservation && update.op <= Op::kReserve) return OkStatus();
   if (update.op < Op::kReserve) return Invalid("{} takes no reservation; use commit or forget", op);
-  ASSIGN_OR_RETURN(const uint64_t id, ReadInteger<uint64_t>(reservation, "reservation"));
+  IL_ASSIGN_OR_RETURN(const uint64_t id, ReadInteger<uint64_t>(reservation, "reservation"));
   update.reservation = ReservationId{id};
   return OkStatus();
 }
 
 // Its "hit_indexes" and "handle" only repeat those of its entry.
 Status IntentReader::ReadReservation(Value value, Update& update) {
-  ASSIGN_OR_RETURN(
+  IL_ASSIGN_OR_RETURN(
       const auto slots,
       ReadSlots(value, "a reservation", {"id", "entry", "expires", "hit_indexes", "handle"}));
   update.op = Op::kReserve;
-  RETURN_IF_ERROR(ReadReservationKeys(slots[0], {}, update));
+  IL_RETURN_IF_ERROR(ReadReservationKeys(slots[0], {}, update));
   if (!slots[1]) return Expected("an object", slots[1], "entry");
-  RETURN_IF_ERROR(ReadEntry(*slots[1], update));
+  IL_RETURN_IF_ERROR(ReadEntry(*slots[1], update));
   if (!slots[2]) return OkStatus();
   absl::Time expires;
   if (!absl::ParseTime(absl::RFC3339_full, std::string(TextOf(slots[2])), &expires, nullptr) ||
@@ -114,19 +114,20 @@ Status IntentReader::ReadIndexKeys(std::span<const Slot, 4> slots, Update& updat
         table.name, hit_index ? "hit_index" : "hit_indexes");
   }
   if (hit_indexes) {
-    ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(hit_indexes, "hit_indexes"));
+    IL_ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(hit_indexes, "hit_indexes"));
     for (const Value item : list) {
-      ASSIGN_OR_RETURN(const Address address, ReadInteger<Address>(item, "an item of hit_indexes"));
+      IL_ASSIGN_OR_RETURN(const Address address,
+                          ReadInteger<Address>(item, "an item of hit_indexes"));
       update.addresses.push_back(address);
     }
   }
-  if (hit_index) RETURN_IF_ERROR(ReadOwnIndex(table, hit_index, update));
+  if (hit_index) IL_RETURN_IF_ERROR(ReadOwnIndex(table, hit_index, update));
   if (handle) {
-    ASSIGN_OR_RETURN(const uint32_t number, ReadInteger<uint32_t>(handle, "handle"));
+    IL_ASSIGN_OR_RETURN(const uint32_t number, ReadInteger<uint32_t>(handle, "handle"));
     entry.handle = Handle{number};
   }
   if (all_indexes) {
-    ASSIGN_OR_RETURN(entry.all_indexes, ReadFieldSet(table, all_indexes));
+    IL_ASSIGN_OR_RETURN(entry.all_indexes, ReadFieldSet(table, all_indexes));
   }
   return OkStatus();
 }

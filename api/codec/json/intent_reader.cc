@@ -27,7 +27,7 @@ StatusOr<FieldMatch> ReadFieldMatch(const Table& table, Value value, size_t posi
         NameOf(field.kind));
   }
   if (value.is_string() && !field.is_string) return ParseMatch(field, TextOf(value));
-  ASSIGN_OR_RETURN(Bytes bytes, ReadValue(field, value));
+  IL_ASSIGN_OR_RETURN(Bytes bytes, ReadValue(field, value));
   if (one_value) return FieldMatch{.any = false, .value = std::move(bytes)};
   return ParseMatch(field, SpellValue(field, bytes));
 }
@@ -36,15 +36,15 @@ template <typename Id>
 StatusOr<Id> ReadId(const Slot& slot, std::string_view what, Place place, size_t position,
                     Update& update) {
   if (TakePlaceholder(slot, place, position, update)) return Id{};
-  ASSIGN_OR_RETURN(const uint32_t id, ReadInteger<uint32_t>(slot, what));
+  IL_ASSIGN_OR_RETURN(const uint32_t id, ReadInteger<uint32_t>(slot, what));
   return Id{id};
 }
 
 StatusOr<Share> ReadShare(const Slot& weight, const Slot& watch_port) {
   Share share;
-  ASSIGN_OR_RETURN(share.weight, ReadInteger<uint32_t>(weight, "weight", 1));
+  IL_ASSIGN_OR_RETURN(share.weight, ReadInteger<uint32_t>(weight, "weight", 1));
   if (watch_port) {
-    ASSIGN_OR_RETURN(share.watch_port, ReadInteger<uint32_t>(watch_port, "watch_port"));
+    IL_ASSIGN_OR_RETURN(share.watch_port, ReadInteger<uint32_t>(watch_port, "watch_port"));
   }
   return share;
 }
@@ -52,12 +52,13 @@ StatusOr<Share> ReadShare(const Slot& weight, const Slot& watch_port) {
 StatusOr<GroupMember> ReadGroupMember(Value value, size_t position, Update& update) {
   std::array<Slot, 3> slots = {value};
   if (value.is_object()) {
-    ASSIGN_OR_RETURN(slots, ReadSlots(value, "a group's member", {"id", "weight", "watch_port"}));
+    IL_ASSIGN_OR_RETURN(slots,
+                        ReadSlots(value, "a group's member", {"id", "weight", "watch_port"}));
   }
   const auto& [id, weight, watch_port] = slots;
   GroupMember member;
-  ASSIGN_OR_RETURN(member.id, ReadId<MemberId>(id, "id", Place::kGroupMember, position, update));
-  ASSIGN_OR_RETURN(member.share, ReadShare(weight, watch_port));
+  IL_ASSIGN_OR_RETURN(member.id, ReadId<MemberId>(id, "id", Place::kGroupMember, position, update));
+  IL_ASSIGN_OR_RETURN(member.share, ReadShare(weight, watch_port));
   return member;
 }
 
@@ -88,9 +89,9 @@ Status IntentReader::SortValues(const Slot& object, std::string_view what, const
                                 const Find& find) {
   values_.assign(fields.size(), std::nullopt);
   if (!object) return OkStatus();
-  ASSIGN_OR_RETURN(const simdjson::dom::object pairs, ReadObject(object, what));
+  IL_ASSIGN_OR_RETURN(const simdjson::dom::object pairs, ReadObject(object, what));
   for (const auto [name, value] : pairs) {
-    ASSIGN_OR_RETURN(const size_t i, Resolve<size_t>(&fields, name, find));
+    IL_ASSIGN_OR_RETURN(const size_t i, Resolve<size_t>(&fields, name, find));
     if (values_[i]) return Invalid("{} has {} twice; give it once", what, fields[i].name);
     values_[i] = value;
   }
@@ -105,14 +106,14 @@ Status IntentReader::SortKeyValues(const Table& table, const Slot& object, std::
 template <typename Owner>
 StatusOr<Call> IntentReader::ReadCall(const Owner& owner, const Slot& action, const Slot& params,
                                       Update& update, const Slot& registers) {
-  ASSIGN_OR_RETURN(const std::string_view action_name, ReadString(action, "action"));
+  IL_ASSIGN_OR_RETURN(const std::string_view action_name, ReadString(action, "action"));
   const auto find_action = [&](std::string_view name) { return FindAction(program_, owner, name); };
   Call call;
-  ASSIGN_OR_RETURN(call.action, Resolve<ActionIndex>(&owner.actions, action_name, find_action));
+  IL_ASSIGN_OR_RETURN(call.action, Resolve<ActionIndex>(&owner.actions, action_name, find_action));
   if (update.op == Op::kPatch) return call;
   const Action& called = program_[call.action];
-  RETURN_IF_ERROR(SortValues(params, "params", called.params,
-                             [&](std::string_view name) { return FindParam(called, name); }));
+  IL_RETURN_IF_ERROR(SortValues(params, "params", called.params,
+                                [&](std::string_view name) { return FindParam(called, name); }));
   for (size_t i = 0; i < called.declared(); ++i) {
     const Field& param = called.params[i];
     const StatusOr<Bytes> value = TakePlaceholder(values_[i], Place::kParam, i, update)
@@ -123,20 +124,20 @@ StatusOr<Call> IntentReader::ReadCall(const Owner& owner, const Slot& action, co
     }
     AppendValue(call.params, param, *value);
   }
-  if (registers || called.registers > 0) RETURN_IF_ERROR(ReadRegisters(registers, call));
+  if (registers || called.registers > 0) IL_RETURN_IF_ERROR(ReadRegisters(registers, call));
   return call;
 }
 
 StatusOr<TableIndex> IntentReader::ReadTable(const Slot& name, TableRole role) {
-  ASSIGN_OR_RETURN(const std::string_view text,
-                   ReadString(name, role == TableRole::kProgram ? "table" : "name"));
+  IL_ASSIGN_OR_RETURN(const std::string_view text,
+                      ReadString(name, role == TableRole::kProgram ? "table" : "name"));
   return Resolve<TableIndex>(&kRoleWords[Raw(role)], text, [&](std::string_view sought) {
     return FindTable(program_, sought, role);
   });
 }
 
 StatusOr<ProfileIndex> IntentReader::ReadProfile(const Slot& name) {
-  ASSIGN_OR_RETURN(const std::string_view text, ReadString(name, "profile"));
+  IL_ASSIGN_OR_RETURN(const std::string_view text, ReadString(name, "profile"));
   return Resolve<ProfileIndex>(&program_.profiles, text, [&](std::string_view sought) {
     return FindProfile(program_, sought);
   });
@@ -144,7 +145,7 @@ StatusOr<ProfileIndex> IntentReader::ReadProfile(const Slot& name) {
 
 StatusOr<Bytes> IntentReader::ReadKey(const Table& table, const Slot& match, int32_t priority,
                                       Update& update) {
-  RETURN_IF_ERROR(SortKeyValues(table, match, "match"));
+  IL_RETURN_IF_ERROR(SortKeyValues(table, match, "match"));
   match_.fields.resize(table.key.size());
   match_.priority = priority;
   for (size_t i = 0; i < table.key.size(); ++i) {
@@ -160,7 +161,7 @@ StatusOr<Bytes> IntentReader::ReadKey(const Table& table, const Slot& match, int
 }
 
 StatusOr<std::vector<Bytes>> IntentReader::ReadLookupKey(const Table& table, const Slot& key) {
-  RETURN_IF_ERROR(SortKeyValues(table, key, "key"));
+  IL_RETURN_IF_ERROR(SortKeyValues(table, key, "key"));
   std::vector<Bytes> values;
   for (size_t i = 0; i < table.key.size(); ++i) {
     StatusOr<Bytes> value = ReadValue(table.key[i], values_[i]);
@@ -184,16 +185,17 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
                                                "hit_indexes",     "handle",
                                                "all_indexes"};
   std::array<Slot, std::size(kKeys)> slots;
-  RETURN_IF_ERROR(FillSlots(value, "an entry", kKeys, slots));
+  IL_RETURN_IF_ERROR(FillSlots(value, "an entry", kKeys, slots));
   const auto& [table_name, match, action, params, registers, member, group, actions, priority_slot,
                flag, meter, learned, metadata, controller_metadata, idle_timeout_ns, hit_index,
                hit_indexes, handle, all_indexes] = slots;
   const bool reserved = update.op == Op::kCommit || update.op == Op::kForget;
   Entry& entry = update.entity.emplace<Entry>();
-  ASSIGN_OR_RETURN(entry.table, reserved ? ReadReservedTable(table_name, action, update.reservation)
-                                         : ReadTable(table_name));
-  ASSIGN_OR_RETURN(const bool is_default, ReadFlag(flag, "default"));
-  ASSIGN_OR_RETURN(const int32_t priority, ReadInteger<int32_t>(priority_slot, "priority", 0));
+  IL_ASSIGN_OR_RETURN(entry.table, reserved
+                                       ? ReadReservedTable(table_name, action, update.reservation)
+                                       : ReadTable(table_name));
+  IL_ASSIGN_OR_RETURN(const bool is_default, ReadFlag(flag, "default"));
+  IL_ASSIGN_OR_RETURN(const int32_t priority, ReadInteger<int32_t>(priority_slot, "priority", 0));
   if (is_default &&
       (update.op >= Op::kReserve || hit_index || hit_indexes || handle || all_indexes)) {
     return Invalid("a default has no reservation and no hit index; give a match in its place");
@@ -202,7 +204,7 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
     return Invalid("a default has no match and no priority; leave them out");
   }
   if (!is_default && (!reserved || match || priority_slot)) {
-    ASSIGN_OR_RETURN(entry.key, ReadKey(program_[entry.table], match, priority, update));
+    IL_ASSIGN_OR_RETURN(entry.key, ReadKey(program_[entry.table], match, priority, update));
   }
   if (update.op == Op::kDelete || update.op == Op::kForget) {
     // The name lets the entry's dependents go with it.
@@ -211,14 +213,15 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
   }
 
   if (meter) {
-    ASSIGN_OR_RETURN(const auto rates, ReadSlots(*meter, "meter", kRateWords));
-    ASSIGN_OR_RETURN(entry.meter, ReadRates(rates));
+    IL_ASSIGN_OR_RETURN(const auto rates, ReadSlots(*meter, "meter", kRateWords));
+    IL_ASSIGN_OR_RETURN(entry.meter, ReadRates(rates));
   }
-  RETURN_IF_ERROR(ReadIndexKeys(std::span(slots).last<4>(), update));
+  IL_RETURN_IF_ERROR(ReadIndexKeys(std::span(slots).last<4>(), update));
   if (metadata || controller_metadata || idle_timeout_ns) {
-    ASSIGN_OR_RETURN(entry.metadata, ReadMetadata(metadata, controller_metadata, idle_timeout_ns));
+    IL_ASSIGN_OR_RETURN(entry.metadata,
+                        ReadMetadata(metadata, controller_metadata, idle_timeout_ns));
   }
-  ASSIGN_OR_RETURN(entry.learned, ReadFlag(learned, "learned"));
+  IL_ASSIGN_OR_RETURN(entry.learned, ReadFlag(learned, "learned"));
   // A commit that names no action changes the arguments of the reserved one.
   if (update.op == Op::kCommit && !action && !member && !group && !actions)
     return ReadPatch(params, registers, update);
@@ -226,7 +229,7 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
   if (member || group || actions)
     return Invalid("a patch cannot change what an entry names; use modify");
   if (action) {
-    ASSIGN_OR_RETURN(entry.target, ReadCall(program_[entry.table], action, {}, update));
+    IL_ASSIGN_OR_RETURN(entry.target, ReadCall(program_[entry.table], action, {}, update));
   }
   return ReadPatch(params, registers, update);
 }
@@ -250,16 +253,17 @@ Status IntentReader::ReadTarget(std::span<const Slot, 6> slots, Update& update) 
   const bool resets =
       is_default && table.initial_default.action == kNoAction && TextOf(action) == kNoActionWord;
   if (action && !resets) {
-    ASSIGN_OR_RETURN(entry.target, ReadCall(table, action, params, update, registers));
+    IL_ASSIGN_OR_RETURN(entry.target, ReadCall(table, action, params, update, registers));
   } else if (!IsAbsentOrEmpty(params) || !IsAbsentOrEmpty(registers)) {
     return Invalid(
         "the entry has params or registers but no action that takes them; leave them out");
   } else if (member) {
-    ASSIGN_OR_RETURN(entry.target, ReadId<MemberId>(member, "member", Place::kTarget, 0, update));
+    IL_ASSIGN_OR_RETURN(entry.target,
+                        ReadId<MemberId>(member, "member", Place::kTarget, 0, update));
   } else if (group) {
-    ASSIGN_OR_RETURN(entry.target, ReadId<GroupId>(group, "group", Place::kTarget, 0, update));
+    IL_ASSIGN_OR_RETURN(entry.target, ReadId<GroupId>(group, "group", Place::kTarget, 0, update));
   } else if (actions) {
-    ASSIGN_OR_RETURN(entry.target, ReadActionList(table, actions, update));
+    IL_ASSIGN_OR_RETURN(entry.target, ReadActionList(table, actions, update));
   }
   return OkStatus();
 }
@@ -268,14 +272,14 @@ StatusOr<ActionList> IntentReader::ReadActionList(const Table& table, const Slot
                                                   Update& update) {
   ActionList list;
   const auto read = [&](Value item) -> Status {
-    ASSIGN_OR_RETURN(const auto slots, ReadSlots(item, "a listed action",
-                                                 {"action", "params", "weight", "watch_port"}));
+    IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(item, "a listed action",
+                                                    {"action", "params", "weight", "watch_port"}));
     ListedAction& listed = list.actions.emplace_back();
-    ASSIGN_OR_RETURN(listed.call, ReadCall(table, slots[0], slots[1], update));
-    ASSIGN_OR_RETURN(listed.share, ReadShare(slots[2], slots[3]));
+    IL_ASSIGN_OR_RETURN(listed.call, ReadCall(table, slots[0], slots[1], update));
+    IL_ASSIGN_OR_RETURN(listed.share, ReadShare(slots[2], slots[3]));
     return OkStatus();
   };
-  ASSIGN_OR_RETURN(const simdjson::dom::array items, ReadArray(actions, "actions"));
+  IL_ASSIGN_OR_RETURN(const simdjson::dom::array items, ReadArray(actions, "actions"));
   for (const Value item : items) {
     const size_t position = list.actions.size();
     const size_t placeholders = update.placeholders.size();
@@ -288,39 +292,39 @@ StatusOr<ActionList> IntentReader::ReadActionList(const Table& table, const Slot
 }
 
 Status IntentReader::ReadNote(Value value, Update& update) {
-  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a note", {"name", "text"}));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a note", {"name", "text"}));
   Note& note = update.entity.emplace<Note>();
-  ASSIGN_OR_RETURN(note.name, ReadString(slots[0], "name"));
+  IL_ASSIGN_OR_RETURN(note.name, ReadString(slots[0], "name"));
   if (update.op == Op::kDelete) return OkStatus();
-  ASSIGN_OR_RETURN(note.text, ReadString(slots[1], "text"));
+  IL_ASSIGN_OR_RETURN(note.text, ReadString(slots[1], "text"));
   return OkStatus();
 }
 
 Status IntentReader::ReadMember(Value value, Update& update) {
   static constexpr std::string_view kKeys[] = {"profile", "id", "action", "params"};
-  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a member", kKeys));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a member", kKeys));
   const auto& [profile, id, action, params] = slots;
   Member& member = update.entity.emplace<Member>();
-  ASSIGN_OR_RETURN(member.profile, ReadProfile(profile));
-  ASSIGN_OR_RETURN(member.id, ReadId<MemberId>(id, "id", Place::kId, 0, update));
+  IL_ASSIGN_OR_RETURN(member.profile, ReadProfile(profile));
+  IL_ASSIGN_OR_RETURN(member.id, ReadId<MemberId>(id, "id", Place::kId, 0, update));
   if (update.op == Op::kDelete) return OkStatus();
   if (action || update.op != Op::kPatch) {
-    ASSIGN_OR_RETURN(member.call, ReadCall(program_[member.profile], action, params, update));
+    IL_ASSIGN_OR_RETURN(member.call, ReadCall(program_[member.profile], action, params, update));
   }
   return update.op == Op::kPatch ? ReadPatch(params, {}, update) : OkStatus();
 }
 
 Status IntentReader::ReadGroup(Value value, Update& update) {
   static constexpr std::string_view kKeys[] = {"profile", "id", "members", "max_size"};
-  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a group", kKeys));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a group", kKeys));
   const auto& [profile, id, members, max_size] = slots;
   Group& group = update.entity.emplace<Group>();
-  ASSIGN_OR_RETURN(group.profile, ReadProfile(profile));
-  ASSIGN_OR_RETURN(group.id, ReadId<GroupId>(id, "id", Place::kId, 0, update));
+  IL_ASSIGN_OR_RETURN(group.profile, ReadProfile(profile));
+  IL_ASSIGN_OR_RETURN(group.id, ReadId<GroupId>(id, "id", Place::kId, 0, update));
   if (update.op == Op::kDelete) return OkStatus();
-  ASSIGN_OR_RETURN(group.max_size, ReadInteger<uint32_t>(max_size, "max_size", 0));
+  IL_ASSIGN_OR_RETURN(group.max_size, ReadInteger<uint32_t>(max_size, "max_size", 0));
   if (!members) return OkStatus();
-  ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(members, "members"));
+  IL_ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(members, "members"));
   for (const Value item : list) {
     const size_t position = group.members.size();
     const StatusOr<GroupMember> member = ReadGroupMember(item, position, update);
@@ -351,11 +355,11 @@ Status IntentReader::ReadUpdate(Value value, Update& update) {
       &IntentReader::ReadEntry,          &IntentReader::ReadMember,       &IntentReader::ReadGroup,
       &IntentReader::ReadMulticastGroup, &IntentReader::ReadCloneSession, &IntentReader::ReadMeter,
       &IntentReader::ReadValueSet,       &IntentReader::ReadNote};
-  ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an update", kKeys));
-  ASSIGN_OR_RETURN(const size_t choice, ReadChoice(slots[0], "op", kOpWords));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an update", kKeys));
+  IL_ASSIGN_OR_RETURN(const size_t choice, ReadChoice(slots[0], "op", kOpWords));
   update.op = static_cast<Op>(choice);
   const auto reservation_keys = std::span(slots).last<2>();
-  RETURN_IF_ERROR(ReadReservationKeys(reservation_keys[0], reservation_keys[1], update));
+  IL_RETURN_IF_ERROR(ReadReservationKeys(reservation_keys[0], reservation_keys[1], update));
   const auto things = std::span(slots).subspan<1, kReaders.size()>();
   const auto given = [](const Slot& slot) { return slot.has_value(); };
   const auto count = std::count_if(things.begin(), things.end(), given);

@@ -21,7 +21,7 @@ void WriteDigest(Writer& out, const Digest& digest) {
 }
 
 void WritePacketStep(Writer& out, const Program& program, const PacketStep& step) {
-  CHECK(!step.lookups.empty());
+  IL_CHECK(!step.lookups.empty());
   const Table& table = program[step.table];
   const LookupStep& first = step.lookups.front();
   out.BeginObject().Key("table").String(table.name).Key("hit").Bool(first.hit);

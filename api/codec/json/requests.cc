@@ -17,13 +17,13 @@ static_assert(kBodyPadding >= simdjson::SIMDJSON_PADDING);
 template <size_t N>
 StatusOr<std::array<Slot, N>> ReadBody(Document& document, std::string body,
                                        const std::string_view (&keys)[N]) {
-  ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
+  IL_ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
   return ReadSlots(root, "the body", keys);
 }
 
 StatusOr<std::string> ReadText(const Slot& slot, std::string_view what) {
   if (!slot) return std::string();
-  ASSIGN_OR_RETURN(const std::string_view text, ReadString(slot, what));
+  IL_ASSIGN_OR_RETURN(const std::string_view text, ReadString(slot, what));
   return std::string(text);
 }
 
@@ -54,8 +54,8 @@ Status ReadList(const IntentReader& fresh, simdjson::dom::array items, std::stri
     std::future<Status> earlier = std::async(read_block, item, from, middle);
     for (size_t i = from; i < middle; ++i) ++item;
     const Status later = read_block(item, middle, to);
-    RETURN_IF_ERROR(earlier.get());
-    RETURN_IF_ERROR(later);
+    IL_RETURN_IF_ERROR(earlier.get());
+    IL_RETURN_IF_ERROR(later);
     for (size_t i = middle; i < to; ++i) ++item;
   }
   return OkStatus();
@@ -63,7 +63,7 @@ Status ReadList(const IntentReader& fresh, simdjson::dom::array items, std::stri
 
 Status ReadUpdates(const Slot& slot, const ReservedTable& reserved_table,
                    Transaction& transaction) {
-  ASSIGN_OR_RETURN(const simdjson::dom::array updates, ReadArray(slot, "updates"));
+  IL_ASSIGN_OR_RETURN(const simdjson::dom::array updates, ReadArray(slot, "updates"));
   if (updates.size() > limits::kUpdates) {
     return PastLimit(
         Exhausted("the transaction has more than {} updates; split it", limits::kUpdates));
@@ -75,15 +75,15 @@ Status ReadUpdates(const Slot& slot, const ReservedTable& reserved_table,
 // The slots are those of "mode", "dry_run", "explain", "if_revision" and "request_id".
 Status ReadOptions(std::span<const Slot, 5> slots, Transaction& transaction) {
   if (slots[0]) {
-    ASSIGN_OR_RETURN(const size_t choice, ReadChoice(slots[0], "mode", kModeWords));
+    IL_ASSIGN_OR_RETURN(const size_t choice, ReadChoice(slots[0], "mode", kModeWords));
     transaction.mode = static_cast<Mode>(choice);
   }
-  ASSIGN_OR_RETURN(transaction.dry_run, ReadFlag(slots[1], "dry_run"));
-  ASSIGN_OR_RETURN(transaction.explain, ReadFlag(slots[2], "explain"));
+  IL_ASSIGN_OR_RETURN(transaction.dry_run, ReadFlag(slots[1], "dry_run"));
+  IL_ASSIGN_OR_RETURN(transaction.explain, ReadFlag(slots[2], "explain"));
   if (slots[3]) {
-    ASSIGN_OR_RETURN(transaction.if_revision, ReadInteger<Revision>(slots[3], "if_revision"));
+    IL_ASSIGN_OR_RETURN(transaction.if_revision, ReadInteger<Revision>(slots[3], "if_revision"));
   }
-  ASSIGN_OR_RETURN(transaction.request_id, ReadText(slots[4], "request_id"));
+  IL_ASSIGN_OR_RETURN(transaction.request_id, ReadText(slots[4], "request_id"));
   if (transaction.request_id.size() <= limits::kRequestIdBytes) return OkStatus();
   return PastLimit(Exhausted("request_id has {} bytes; use at most {}",
                              transaction.request_id.size(), limits::kRequestIdBytes));
@@ -105,7 +105,7 @@ std::string RouteOf(const Command& command) {
 }
 
 StatusOr<Bytes> ReadPacketBytes(const Slot& slot) {
-  ASSIGN_OR_RETURN(Bytes bytes, ReadHex(slot, "packet"));
+  IL_ASSIGN_OR_RETURN(Bytes bytes, ReadHex(slot, "packet"));
   if (bytes.size() <= limits::kPacketBytes) return bytes;
   return PastLimit(
       Exhausted("packet has {} bytes; use at most {}", bytes.size(), limits::kPacketBytes));
@@ -113,7 +113,7 @@ StatusOr<Bytes> ReadPacketBytes(const Slot& slot) {
 
 StatusOr<std::optional<uint64_t>> ReadIndex(const Slot& slot) {
   if (!slot) return std::nullopt;
-  ASSIGN_OR_RETURN(const uint64_t index, ReadInteger<uint32_t>(slot, "index"));
+  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadInteger<uint32_t>(slot, "index"));
   return index;
 }
 
@@ -126,14 +126,14 @@ StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, st
   const bool answers_move = !std::holds_alternative<std::monostate>(command);
   if (answers_move && body.empty()) body = "{}";
   Document document;
-  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), kKeys));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), kKeys));
   const Slot& updates = slots[0];
   Transaction transaction{.program = std::move(program), .command = command};
-  RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), transaction));
+  IL_RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), transaction));
   TakeFingerprint(RouteOf(command), updates, transaction);
   if (updates || !answers_move)
     transaction.unreadable = ReadUpdates(updates, reserved_table, transaction);
-  if (transaction.request_id.empty()) RETURN_IF_ERROR(transaction.unreadable);
+  if (transaction.request_id.empty()) IL_RETURN_IF_ERROR(transaction.unreadable);
   if (std::holds_alternative<Deny>(command) && !transaction.updates.empty()) {
     return Invalid("a denial carries no updates; send them as a transaction of their own");
   }
@@ -145,19 +145,19 @@ StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body
   keys.emplace_back("revision");  // Where the document came from.
   std::vector<Slot> slots(keys.size());
   Document document;
-  ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
-  RETURN_IF_ERROR(FillSlots(root, "the state", keys, slots));
+  IL_ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
+  IL_RETURN_IF_ERROR(FillSlots(root, "the state", keys, slots));
   std::vector<Update> updates;
   for (size_t list = 0; list < std::size(kStateLists); ++list) {
     if (!slots[list]) continue;
-    ASSIGN_OR_RETURN(const simdjson::dom::array items, ReadArray(slots[list], keys[list]));
+    IL_ASSIGN_OR_RETURN(const simdjson::dom::array items, ReadArray(slots[list], keys[list]));
     if (updates.size() + items.size() > limits::kUpdates)
       return PastLimit(
           Exhausted("the state has more than {} items; merge it in parts", limits::kUpdates));
-    RETURN_IF_ERROR(ReadList(IntentReader(program), items, keys[list], updates,
-                             [&](IntentReader& reader, Value item, Update& update) {
-                               return reader.ReadListed(list, item, update);
-                             }));
+    IL_RETURN_IF_ERROR(ReadList(IntentReader(program), items, keys[list], updates,
+                                [&](IntentReader& reader, Value item, Update& update) {
+                                  return reader.ReadListed(list, item, update);
+                                }));
   }
   return updates;
 }
@@ -165,64 +165,66 @@ StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body
 StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,
                                                       std::string body) {
   Document document;
-  ASSIGN_OR_RETURN(const auto slots,
-                   ReadBody(document, std::move(body),
-                            {"to", "mode", "dry_run", "explain", "if_revision", "request_id"}));
+  IL_ASSIGN_OR_RETURN(const auto slots,
+                      ReadBody(document, std::move(body),
+                               {"to", "mode", "dry_run", "explain", "if_revision", "request_id"}));
   std::pair<Revision, Transaction> revert{0, {.program = std::move(program)}};
-  ASSIGN_OR_RETURN(revert.first, ReadInteger<Revision>(slots[0], "to"));
-  RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), revert.second));
+  IL_ASSIGN_OR_RETURN(revert.first, ReadInteger<Revision>(slots[0], "to"));
+  IL_RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), revert.second));
   TakeFingerprint("revert", slots[0], revert.second);
   return revert;
 }
 
 StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::string body) {
   Document document;
-  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"table", "key", "hash"}));
+  IL_ASSIGN_OR_RETURN(const auto slots,
+                      ReadBody(document, std::move(body), {"table", "key", "hash"}));
   const auto& [table, key, hash] = slots;
   LookupRequest request{.program = std::move(program)};
   IntentReader reader(*request.program);
-  ASSIGN_OR_RETURN(request.table, reader.ReadTable(table));
-  ASSIGN_OR_RETURN(request.key, reader.ReadLookupKey((*request.program)[request.table], key));
-  ASSIGN_OR_RETURN(request.hash, ReadInteger<uint64_t>(hash, "hash", 0));
+  IL_ASSIGN_OR_RETURN(request.table, reader.ReadTable(table));
+  IL_ASSIGN_OR_RETURN(request.key, reader.ReadLookupKey((*request.program)[request.table], key));
+  IL_ASSIGN_OR_RETURN(request.hash, ReadInteger<uint64_t>(hash, "hash", 0));
   return request;
 }
 
 StatusOr<ProgramFiles> ReadProgramFiles(std::string body) {
   Document document;
-  ASSIGN_OR_RETURN(const auto slots,
-                   ReadBody(document, std::move(body), {"p4info", "pipeline", "target"}));
+  IL_ASSIGN_OR_RETURN(const auto slots,
+                      ReadBody(document, std::move(body), {"p4info", "pipeline", "target"}));
   const auto& [p4info, pipeline, target] = slots;
   ProgramFiles files;
-  ASSIGN_OR_RETURN(files.p4info, ReadText(p4info, "p4info"));
-  ASSIGN_OR_RETURN(files.pipeline, ReadText(pipeline, "pipeline"));
-  ASSIGN_OR_RETURN(files.target, ReadText(target, "target"));
+  IL_ASSIGN_OR_RETURN(files.p4info, ReadText(p4info, "p4info"));
+  IL_ASSIGN_OR_RETURN(files.pipeline, ReadText(pipeline, "pipeline"));
+  IL_ASSIGN_OR_RETURN(files.target, ReadText(target, "target"));
   return files;
 }
 
 StatusOr<Faults> ReadFaults(std::string body) {
   Document document;
-  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"fail_after", "count"}));
+  IL_ASSIGN_OR_RETURN(const auto slots,
+                      ReadBody(document, std::move(body), {"fail_after", "count"}));
   const auto& [fail_after, count] = slots;
   Faults faults;
-  ASSIGN_OR_RETURN(faults.fail_after,
-                   ReadInteger<uint64_t>(fail_after, "fail_after", faults.fail_after));
-  ASSIGN_OR_RETURN(faults.count, ReadInteger<uint64_t>(count, "count", faults.count));
+  IL_ASSIGN_OR_RETURN(faults.fail_after,
+                      ReadInteger<uint64_t>(fail_after, "fail_after", faults.fail_after));
+  IL_ASSIGN_OR_RETURN(faults.count, ReadInteger<uint64_t>(count, "count", faults.count));
   return faults;
 }
 
 StatusOr<Packet> ReadPacket(std::string body) {
   Document document;
-  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"port", "packet"}));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"port", "packet"}));
   const auto& [port, hex] = slots;
   Packet packet;
-  ASSIGN_OR_RETURN(packet.port, ReadInteger<uint32_t>(port, "port"));
-  ASSIGN_OR_RETURN(packet.bytes, ReadPacketBytes(hex));
+  IL_ASSIGN_OR_RETURN(packet.port, ReadInteger<uint32_t>(port, "port"));
+  IL_ASSIGN_OR_RETURN(packet.bytes, ReadPacketBytes(hex));
   return packet;
 }
 
 StatusOr<bool> ReadPortUp(std::string body) {
   Document document;
-  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"up"}));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"up"}));
   if (!slots[0]) return Expected("true or false", slots[0], "up");
   return ReadFlag(slots[0], "up");
 }
@@ -231,21 +233,21 @@ StatusOr<CounterWrite> ReadCounterWrite(const Program& program, const Table* tab
                                         std::string body) {
   static constexpr std::string_view kKeys[] = {"index", "match", "priority", "packets", "bytes"};
   Document document;
-  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), kKeys));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), kKeys));
   const auto& [index, match, priority_slot, packets, bytes] = slots;
   if (table != nullptr && index) {
     return Invalid("the counter is direct, so it has no index; give an entry's match");
   }
   CounterWrite write;
-  ASSIGN_OR_RETURN(write.index, ReadIndex(index));
-  ASSIGN_OR_RETURN(write.count.packets, ReadInteger<uint64_t>(packets, "packets", 0));
-  ASSIGN_OR_RETURN(write.count.bytes, ReadInteger<uint64_t>(bytes, "bytes", 0));
+  IL_ASSIGN_OR_RETURN(write.index, ReadIndex(index));
+  IL_ASSIGN_OR_RETURN(write.count.packets, ReadInteger<uint64_t>(packets, "packets", 0));
+  IL_ASSIGN_OR_RETURN(write.count.bytes, ReadInteger<uint64_t>(bytes, "bytes", 0));
   if (!match && !priority_slot) return write;
   if (table == nullptr)
     return Invalid("the counter is indirect, so it has no match; give an index");
-  ASSIGN_OR_RETURN(const int32_t priority, ReadInteger<int32_t>(priority_slot, "priority", 0));
+  IL_ASSIGN_OR_RETURN(const int32_t priority, ReadInteger<int32_t>(priority_slot, "priority", 0));
   Update update;
-  ASSIGN_OR_RETURN(write.key, IntentReader(program).ReadKey(*table, match, priority, update));
+  IL_ASSIGN_OR_RETURN(write.key, IntentReader(program).ReadKey(*table, match, priority, update));
   if (!update.placeholders.empty())
     return Invalid("a $name stands only in a transaction; give the value");
   return write;
@@ -253,11 +255,11 @@ StatusOr<CounterWrite> ReadCounterWrite(const Program& program, const Table* tab
 
 StatusOr<RegisterWrite> ReadRegisterWrite(const Register& array, std::string body) {
   Document document;
-  ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"index", "value"}));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"index", "value"}));
   const auto& [index, value] = slots;
   RegisterWrite write;
-  ASSIGN_OR_RETURN(write.index, ReadIndex(index));
-  ASSIGN_OR_RETURN(write.value, ReadValue(array.cell, value));
+  IL_ASSIGN_OR_RETURN(write.index, ReadIndex(index));
+  IL_ASSIGN_OR_RETURN(write.value, ReadValue(array.cell, value));
   return write;
 }
 

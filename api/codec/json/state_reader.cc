@@ -11,14 +11,14 @@ namespace {
 // The value as ParseValue() takes it, whatever the field.
 StatusOr<std::string> ReadSpelling(Value value) {
   const Field any = {.bits = value.is_bool() ? 1 : 64, .is_string = value.is_string()};
-  ASSIGN_OR_RETURN(const Bytes bytes, ReadValue(any, value));
+  IL_ASSIGN_OR_RETURN(const Bytes bytes, ReadValue(any, value));
   return SpellValue(any, bytes);
 }
 
 Status ReadAssignments(const Slot& object, bool are_registers, Update& update) {
   if (!object) return OkStatus();
   const std::string_view what = are_registers ? "registers" : "params";
-  ASSIGN_OR_RETURN(const simdjson::dom::object pairs, ReadObject(object, what));
+  IL_ASSIGN_OR_RETURN(const simdjson::dom::object pairs, ReadObject(object, what));
   for (const auto [name, value] : pairs) {
     StatusOr<std::string> text = ReadSpelling(value);
     if (!text.ok()) return At(fmt::format("{:.60} in {}", name, what), text.status());
@@ -33,7 +33,7 @@ Status IntentReader::ReadRegisters(const Slot& registers, Call& call) const {
   const Action& action = program_[call.action];
   std::vector<Slot> given(action.params.size());
   if (registers) {
-    ASSIGN_OR_RETURN(const simdjson::dom::object pairs, ReadObject(registers, "registers"));
+    IL_ASSIGN_OR_RETURN(const simdjson::dom::object pairs, ReadObject(registers, "registers"));
     for (const auto [name, value] : pairs) {
       const StatusOr<size_t> i = FindDirectRegister(action, name);
       if (!i.ok()) return Invalid("{}", MessageOf(i.status()));
@@ -51,7 +51,7 @@ Status IntentReader::ReadRegisters(const Slot& registers, Call& call) const {
 }
 
 Status IntentReader::ReadPatch(const Slot& params, const Slot& registers, Update& update) {
-  RETURN_IF_ERROR(ReadAssignments(params, false, update));
+  IL_RETURN_IF_ERROR(ReadAssignments(params, false, update));
   return ReadAssignments(registers, true, update);
 }
 

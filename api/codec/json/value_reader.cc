@@ -49,7 +49,7 @@ StatusOr<Bytes> ReadValue(const Field& field, const Slot& slot) {
 }
 
 StatusOr<Bytes> ReadHex(const Slot& slot, std::string_view what) {
-  ASSIGN_OR_RETURN(std::string_view hex, ReadString(slot, what));
+  IL_ASSIGN_OR_RETURN(std::string_view hex, ReadString(slot, what));
   if (hex.starts_with("0x") || hex.starts_with("0X")) hex.remove_prefix(2);
   if (const size_t bad = hex.find_first_not_of("0123456789abcdefABCDEF");
       bad != std::string_view::npos) {
@@ -64,12 +64,12 @@ StatusOr<Metadata> ReadMetadata(const Slot& opaque, const Slot& controller_metad
                                 const Slot& idle_timeout_ns) {
   Metadata metadata;
   if (opaque) {
-    ASSIGN_OR_RETURN(metadata.opaque, ReadHex(opaque, "metadata"));
+    IL_ASSIGN_OR_RETURN(metadata.opaque, ReadHex(opaque, "metadata"));
   }
-  ASSIGN_OR_RETURN(metadata.controller_metadata,
-                   ReadInteger<uint64_t>(controller_metadata, "controller_metadata", 0));
-  ASSIGN_OR_RETURN(metadata.idle_timeout_ns,
-                   ReadInteger<int64_t>(idle_timeout_ns, "idle_timeout_ns", 0));
+  IL_ASSIGN_OR_RETURN(metadata.controller_metadata,
+                      ReadInteger<uint64_t>(controller_metadata, "controller_metadata", 0));
+  IL_ASSIGN_OR_RETURN(metadata.idle_timeout_ns,
+                      ReadInteger<int64_t>(idle_timeout_ns, "idle_timeout_ns", 0));
   return metadata;
 }
 
@@ -78,11 +78,11 @@ StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 6> slots) {
     return std::nullopt;
   std::array<uint64_t, 4> numbers{};
   for (size_t i = 0; i < numbers.size(); ++i) {
-    ASSIGN_OR_RETURN(numbers[i], ReadInteger<uint64_t>(slots[i], kRateWords[i]));
+    IL_ASSIGN_OR_RETURN(numbers[i], ReadInteger<uint64_t>(slots[i], kRateWords[i]));
   }
   MeterRates rates{numbers[0], numbers[1], numbers[2], numbers[3]};
-  ASSIGN_OR_RETURN(rates.cir_billionths, ReadInteger<uint32_t>(slots[4], kRateWords[4], 0));
-  ASSIGN_OR_RETURN(rates.pir_billionths, ReadInteger<uint32_t>(slots[5], kRateWords[5], 0));
+  IL_ASSIGN_OR_RETURN(rates.cir_billionths, ReadInteger<uint32_t>(slots[4], kRateWords[4], 0));
+  IL_ASSIGN_OR_RETURN(rates.pir_billionths, ReadInteger<uint32_t>(slots[5], kRateWords[5], 0));
   return rates;
 }
 

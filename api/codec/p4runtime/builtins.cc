@@ -35,10 +35,10 @@ Status AppendReplica(Bytes& packed, const Action& action, const p4::v1::Replica&
   if (!replica.backup_replicas().empty())
     return Unimplemented("backup replicas are not supported; leave them out");
   if (replica.has_port()) {
-    ASSIGN_OR_RETURN(const Bytes value, ReadValue(port, replica.port()));
+    IL_ASSIGN_OR_RETURN(const Bytes value, ReadValue(port, replica.port()));
     AppendValue(packed, port, value);
   } else if (replica.has_egress_port() && !port.is_string) {
-    RETURN_IF_ERROR(AppendFitting(packed, port, replica.egress_port()));
+    IL_RETURN_IF_ERROR(AppendFitting(packed, port, replica.egress_port()));
   } else {
     return Invalid("it needs a `port`");
   }
@@ -104,7 +104,7 @@ void CopyBits(BytesView from, size_t from_bit, Bytes& to, size_t to_bit, size_t 
 StatusOr<Bytes> ReadSetMember(std::span<const KeyField> fields, const Field& whole,
                               const p4::v1::ValueSetMember& member) {
   std::vector<FieldMatch> matches;
-  RETURN_IF_ERROR(ReadMatches(fields, member.match(), matches));
+  IL_RETURN_IF_ERROR(ReadMatches(fields, member.match(), matches));
   Bytes value(whole.bytes(), '\0');
   for (size_t i = fields.size(), bit = 0; i-- > 0; bit += fields[i].bits) {
     const FieldMatch& match = matches[i];
@@ -177,14 +177,14 @@ bool HasSpelling(BytesView spellings, size_t position) {
 
 StatusOr<Entity> ReadMeter(const Catalog& catalog, const p4::v1::MeterEntry& given, bool id_only) {
   Entry entry;
-  ASSIGN_OR_RETURN(entry.table, catalog.FindTable(given.meter_id(), TableRole::kMeter));
+  IL_ASSIGN_OR_RETURN(entry.table, catalog.FindTable(given.meter_id(), TableRole::kMeter));
   const Table& table = (*catalog.program())[entry.table];
-  RETURN_IF_ERROR(CheckIndex(table, table.size, given.index().index()));
+  IL_RETURN_IF_ERROR(CheckIndex(table, table.size, given.index().index()));
   entry.key = NumberBytes(given.index().index(), table.key[0].bytes());
   if (id_only) return entry;
   if (given.has_counter_data()) return NoColourCounters();
   if (!given.has_config()) return entry;
-  ASSIGN_OR_RETURN(const MeterRates rates, ReadRates(catalog, table, given.config()));
+  IL_ASSIGN_OR_RETURN(const MeterRates rates, ReadRates(catalog, table, given.config()));
   entry.target = Call{table.actions[0].action, PackRates(rates)};
   return entry;
 }
@@ -192,7 +192,7 @@ StatusOr<Entity> ReadMeter(const Catalog& catalog, const p4::v1::MeterEntry& giv
 StatusOr<Entity> ReadValueSet(const Catalog& catalog, const p4::v1::ValueSetEntry& given,
                               bool id_only) {
   Entry entry;
-  ASSIGN_OR_RETURN(entry.table, catalog.FindTable(given.value_set_id(), TableRole::kValueSet));
+  IL_ASSIGN_OR_RETURN(entry.table, catalog.FindTable(given.value_set_id(), TableRole::kValueSet));
   if (id_only) return entry;
   const Program& program = *catalog.program();
   const Table& table = program[entry.table];
@@ -224,7 +224,7 @@ StatusOr<Entity> ReadReplication(const Catalog& catalog,
   const Table& table = program[entry.table];
   const uint32_t id = is_group ? group.multicast_group_id() : session.session_id();
   if (id == 0) return Invalid("{} 0: ids start at 1", NameOf(table.role));
-  RETURN_IF_ERROR(AppendFitting(entry.key, table.key[0], id));
+  IL_RETURN_IF_ERROR(AppendFitting(entry.key, table.key[0], id));
   if (id_only) return entry;
   Call& call = entry.target.emplace<Call>(Call{table.actions[0].action});
   if (is_group) {
@@ -238,7 +238,8 @@ StatusOr<Entity> ReadReplication(const Catalog& catalog,
     AppendNumber(call.params, session.packet_length_bytes(), params[kClonePacketLength].bytes());
     AppendNumber(call.params, 0, params[kCloneMulticastGroup].bytes());
   }
-  RETURN_IF_ERROR(ReadReplicas(program, is_group ? group.replicas() : session.replicas(), entry));
+  IL_RETURN_IF_ERROR(
+      ReadReplicas(program, is_group ? group.replicas() : session.replicas(), entry));
   return entry;
 }
 

@@ -23,7 +23,7 @@ StatusOr<std::shared_ptr<const Catalog>> Catalog::Of(std::shared_ptr<const Progr
         program ? ": its program has no P4Info" : "");
   }
   const auto document = std::make_shared<P4InfoDocument>("p4info");
-  RETURN_IF_ERROR(document->Parse(program->files.p4info));
+  IL_RETURN_IF_ERROR(document->Parse(program->files.p4info));
   std::shared_ptr<Catalog> catalog(new Catalog);
   catalog->info_ = {document, &document->info()};
   for (size_t i = 0; i < program->tables.size(); ++i)

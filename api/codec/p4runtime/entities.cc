@@ -24,7 +24,7 @@ const p4::v1::Action::Param* FindArgument(const p4::v1::Action& given, size_t po
 }
 
 Status ReadCall(const Catalog& catalog, const p4::v1::Action& given, Call& call) {
-  ASSIGN_OR_RETURN(call.action, catalog.FindAction(given.action_id()));
+  IL_ASSIGN_OR_RETURN(call.action, catalog.FindAction(given.action_id()));
   const Action& action = (*catalog.program())[call.action];
   for (size_t i = 0; i < action.declared(); ++i) {
     const Field& field = action.params[i];
@@ -100,7 +100,7 @@ Status ReadActionSet(const Catalog& catalog, const Table& table, const ActionSet
   if (!table.profile || !program[*table.profile].selector)
     return Invalid("table {} has no selector, so it takes no action set", table.name);
   const Profile& profile = program[*table.profile];
-  RETURN_IF_ERROR(CheckSetOptions(profile, set));
+  IL_RETURN_IF_ERROR(CheckSetOptions(profile, set));
   std::vector<ListedAction>& actions = entry.target.emplace<ActionList>().actions;
   const size_t count = set.action_profile_actions_size();
   actions.reserve(count);
@@ -108,8 +108,8 @@ Status ReadActionSet(const Catalog& catalog, const Table& table, const ActionSet
   for (const p4::v1::ActionProfileAction& given : set.action_profile_actions()) {
     if (given.has_watch()) MarkSpelling(entry.metadata.port_spellings, actions.size(), count);
     ListedAction& listed = actions.emplace_back();
-    RETURN_IF_ERROR(ReadCall(catalog, given.action(), listed.call));
-    ASSIGN_OR_RETURN(listed.share, ReadShare(profile, given));
+    IL_RETURN_IF_ERROR(ReadCall(catalog, given.action(), listed.call));
+    IL_ASSIGN_OR_RETURN(listed.share, ReadShare(profile, given));
     size += profile.size_counts_members ? 1 : listed.share.weight;
   }
   if (profile.max_group_size == 0 || size <= profile.max_group_size) return OkStatus();
@@ -144,18 +144,18 @@ bool NamesUnlistedNoAction(const Catalog& catalog, const Table& table,
 StatusOr<Entity> ReadTableEntry(const Catalog& catalog, const p4::v1::TableEntry& given,
                                 bool id_only) {
   Entry entry;
-  ASSIGN_OR_RETURN(entry.table, catalog.FindTable(given.table_id()));
+  IL_ASSIGN_OR_RETURN(entry.table, catalog.FindTable(given.table_id()));
   const Table& table = (*catalog.program())[entry.table];
-  ASSIGN_OR_RETURN(entry.key, ReadKey(table, given));
+  IL_ASSIGN_OR_RETURN(entry.key, ReadKey(table, given));
   if (id_only) return entry;
   if (!entry.key.empty() || !NamesUnlistedNoAction(catalog, table, given.action()))
-    RETURN_IF_ERROR(ReadTarget(catalog, table, given.action(), entry));
+    IL_RETURN_IF_ERROR(ReadTarget(catalog, table, given.action(), entry));
   if (given.has_meter_counter_data()) {
     if (table.direct_meter) return NoColourCounters();
     return Invalid("table {} has no direct meter; leave meter_counter_data out", table.name);
   }
   if (given.has_meter_config()) {
-    ASSIGN_OR_RETURN(entry.meter, ReadRates(catalog, table, given.meter_config()));
+    IL_ASSIGN_OR_RETURN(entry.meter, ReadRates(catalog, table, given.meter_config()));
   }
   if (given.idle_timeout_ns() < 0)
     return Invalid("table {}: idle_timeout_ns is negative; use 0 or more", table.name);
@@ -198,17 +198,17 @@ void WriteTableEntry(const Program& program, const Entry& entry, p4::v1::TableEn
 StatusOr<Entity> ReadMember(const Catalog& catalog, const p4::v1::ActionProfileMember& given,
                             bool id_only) {
   Member member{.id = MemberId{given.member_id()}};
-  ASSIGN_OR_RETURN(member.profile, catalog.FindProfile(given.action_profile_id()));
+  IL_ASSIGN_OR_RETURN(member.profile, catalog.FindProfile(given.action_profile_id()));
   if (id_only) return member;
   if (!given.has_action()) return Invalid("member {} needs an action", given.member_id());
-  RETURN_IF_ERROR(ReadCall(catalog, given.action(), member.call));
+  IL_RETURN_IF_ERROR(ReadCall(catalog, given.action(), member.call));
   return member;
 }
 
 StatusOr<Entity> ReadGroup(const Catalog& catalog, const p4::v1::ActionProfileGroup& given,
                            bool id_only) {
   Group group{.id = GroupId{given.group_id()}};
-  ASSIGN_OR_RETURN(group.profile, catalog.FindProfile(given.action_profile_id()));
+  IL_ASSIGN_OR_RETURN(group.profile, catalog.FindProfile(given.action_profile_id()));
   if (id_only) return group;
   if (given.max_size() < 0)
     return Invalid("group {}: max_size is negative; use 0 or more", given.group_id());
@@ -217,7 +217,7 @@ StatusOr<Entity> ReadGroup(const Catalog& catalog, const p4::v1::ActionProfileGr
   for (const p4::v1::ActionProfileGroup::Member& member : given.members()) {
     if (member.has_watch())
       MarkSpelling(group.port_spellings, group.members.size(), given.members_size());
-    ASSIGN_OR_RETURN(const Share share, ReadShare((*catalog.program())[group.profile], member));
+    IL_ASSIGN_OR_RETURN(const Share share, ReadShare((*catalog.program())[group.profile], member));
     group.members.push_back({MemberId{member.member_id()}, share});
   }
   return group;

@@ -27,20 +27,20 @@ Status ReadMatch(const KeyField& field, const WireMatch& given, FieldMatch& matc
   match.any = false;
   bool wildcard = false;
   if (field.kind == MatchKind::kLpm) {
-    ASSIGN_OR_RETURN(match.value, ReadValue(field, given.lpm().value()));
+    IL_ASSIGN_OR_RETURN(match.value, ReadValue(field, given.lpm().value()));
     match.prefix_length = given.lpm().prefix_len();
     wildcard = match.prefix_length == 0;
   } else if (field.kind == MatchKind::kTernary) {
-    ASSIGN_OR_RETURN(match.value, ReadValue(field, given.ternary().value()));
-    ASSIGN_OR_RETURN(match.operand, ReadValue(field, given.ternary().mask()));
+    IL_ASSIGN_OR_RETURN(match.value, ReadValue(field, given.ternary().value()));
+    IL_ASSIGN_OR_RETURN(match.operand, ReadValue(field, given.ternary().mask()));
     wildcard = Significant(match.operand).empty();
   } else if (field.kind == MatchKind::kRange) {
-    ASSIGN_OR_RETURN(match.value, ReadValue(field, given.range().low()));
-    ASSIGN_OR_RETURN(match.operand, ReadValue(field, given.range().high()));
+    IL_ASSIGN_OR_RETURN(match.value, ReadValue(field, given.range().low()));
+    IL_ASSIGN_OR_RETURN(match.operand, ReadValue(field, given.range().high()));
     wildcard = Significant(match.value).empty() && match.operand == AllOnes(field);
   } else {
     const Bytes& value = given.has_exact() ? given.exact().value() : given.optional().value();
-    ASSIGN_OR_RETURN(match.value, ReadValue(field, value));
+    IL_ASSIGN_OR_RETURN(match.value, ReadValue(field, value));
   }
   return wildcard ? Invalid("it matches every value; leave the field out") : OkStatus();
 }

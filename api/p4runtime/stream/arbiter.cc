@@ -29,7 +29,7 @@ std::string SpellRole(const std::string& name) {
 }  // namespace
 
 Status Arbiter::Recall() {
-  ASSIGN_OR_RETURN(const auto settings, service_.Settings(kElectionPrefix));
+  IL_ASSIGN_OR_RETURN(const auto settings, service_.Settings(kElectionPrefix));
   for (const auto& [name, value] : settings) {
     if (value.size() != 16)
       return DataLoss("the setting {} is no election id; restore the data folder", name);
@@ -52,7 +52,7 @@ Status Arbiter::CheckMessage(const Controller& client,
     return FailedPrecondition("this stream has joined device {} in {}; open another for any other",
                               device_id_, SpellRole(*client.role));
   }
-  RETURN_IF_ERROR(CheckDevice(update.device_id()));
+  IL_RETURN_IF_ERROR(CheckDevice(update.device_id()));
   if (role.id() != 0 && role.name().empty())
     return Unimplemented("the deprecated role.id is not supported; set role.name");
   if (role.name().size() > kRoleNameBytes)
@@ -86,17 +86,17 @@ Status Arbiter::CheckPlace(const Controller& client, const std::string& name,
 }
 
 Status Arbiter::Update(Controller& client, const p4::v1::MasterArbitrationUpdate& update) {
-  RETURN_IF_ERROR(CheckMessage(client, update));
+  IL_RETURN_IF_ERROR(CheckMessage(client, update));
   const std::string& name = update.role().name();
   const ElectionId id = ElectionOf(update.has_election_id() ? &update.election_id() : nullptr);
   std::unique_lock election(election_mutex_);
   std::unique_lock lock(mutex_);
-  RETURN_IF_ERROR(CheckPlace(client, name, id));
+  IL_RETURN_IF_ERROR(CheckPlace(client, name, id));
   if (id > (roles_.contains(name) ? roles_[name].highest : ElectionId())) {
     lock.unlock();
     const Bytes value = NumberBytes(id->first, 8) + NumberBytes(id->second, 8);
-    RETURN_IF_ERROR(At("the election id cannot be saved",
-                       service_.WriteSettings({{std::string(kElectionPrefix) + name, value}})));
+    IL_RETURN_IF_ERROR(At("the election id cannot be saved",
+                          service_.WriteSettings({{std::string(kElectionPrefix) + name, value}})));
     lock.lock();
   }
   election.unlock();
@@ -166,7 +166,7 @@ void Arbiter::TellOthers(const Role& role, const Controller& client) const {
 
 StatusOr<std::shared_ptr<void>> Arbiter::Admit(uint64_t device_id, const std::string& name,
                                                const p4::v1::Uint128* election_id) {
-  RETURN_IF_ERROR(CheckDevice(device_id));
+  IL_RETURN_IF_ERROR(CheckDevice(device_id));
   const std::lock_guard lock(mutex_);
   const auto found = roles_.find(name);
   if (found == roles_.end() && !name.empty())

@@ -61,7 +61,7 @@ StatusOr<BytesView> MetadataFor(const ControllerHeader::Metadata& field,
 }  // namespace
 
 StatusOr<Bytes> JoinPacketOut(const p4::config::v1::P4Info& info, const p4::v1::PacketOut& packet) {
-  ASSIGN_OR_RETURN(const HeaderLayout layout, LayOutHeader(info, "packet_out"));
+  IL_ASSIGN_OR_RETURN(const HeaderLayout layout, LayOutHeader(info, "packet_out"));
   const auto& fields = layout.header->metadata();
   for (const p4::v1::PacketMetadata& item : packet.metadata()) {
     const auto named = [&](const auto& field) { return field.id() == item.metadata_id(); };
@@ -73,7 +73,7 @@ StatusOr<Bytes> JoinPacketOut(const p4::config::v1::P4Info& info, const p4::v1::
   Bytes bytes(layout.bytes, '\0');
   size_t end = 0;
   for (const auto& field : fields) {
-    ASSIGN_OR_RETURN(const BytesView value, MetadataFor(field, packet));
+    IL_ASSIGN_OR_RETURN(const BytesView value, MetadataFor(field, packet));
     const size_t zeros = value.empty() ? 0 : std::countl_zero(static_cast<uint8_t>(value[0]));
     const size_t bits = 8 * value.size() - zeros;
     if (bits > static_cast<size_t>(field.bitwidth())) {
@@ -87,7 +87,7 @@ StatusOr<Bytes> JoinPacketOut(const p4::config::v1::P4Info& info, const p4::v1::
 }
 
 StatusOr<p4::v1::PacketIn> SplitPacketIn(const p4::config::v1::P4Info& info, BytesView packet) {
-  ASSIGN_OR_RETURN(const HeaderLayout layout, LayOutHeader(info, "packet_in"));
+  IL_ASSIGN_OR_RETURN(const HeaderLayout layout, LayOutHeader(info, "packet_in"));
   if (packet.size() < layout.bytes) {
     return Invalid(
         "a packet to the CPU port is shorter than the {} bytes of packet_in; make the program emit "

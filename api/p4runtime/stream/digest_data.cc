@@ -45,13 +45,13 @@ class DigestShaper {
       if (found == types_.structs().end()) return DigestMismatch();
       p4::v1::P4StructLike& members = *out.mutable_struct_();
       for (const auto& member : found->second.members())
-        RETURN_IF_ERROR(Shape(member.type_spec(), depth + 1, *members.add_members()));
+        IL_RETURN_IF_ERROR(Shape(member.type_spec(), depth + 1, *members.add_members()));
       return OkStatus();
     }
     if (type.has_tuple()) {
       p4::v1::P4StructLike& members = *out.mutable_tuple();
       for (const TypeSpec& member : type.tuple().members())
-        RETURN_IF_ERROR(Shape(member, depth + 1, *members.add_members()));
+        IL_RETURN_IF_ERROR(Shape(member, depth + 1, *members.add_members()));
       return OkStatus();
     }
     if (type.has_new_type()) {
@@ -97,7 +97,7 @@ StatusOr<p4::v1::P4Data> DigestData(const p4::config::v1::P4TypeInfo& types, con
                                     const Digest& digest) {
   DigestShaper shaper(types, digest);
   p4::v1::P4Data data;
-  RETURN_IF_ERROR(shaper.Shape(type, 0, data));
+  IL_RETURN_IF_ERROR(shaper.Shape(type, 0, data));
   if (!shaper.done()) return DigestMismatch();
   return data;
 }

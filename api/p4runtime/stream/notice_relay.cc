@@ -55,7 +55,7 @@ bool NoticeRelay::Refresh() {
 
 Status NoticeRelay::Relay(const Packet& packet) {
   p4::v1::StreamMessageResponse message;
-  ASSIGN_OR_RETURN(*message.mutable_packet(), SplitPacketIn(catalog_->info(), packet.bytes));
+  IL_ASSIGN_OR_RETURN(*message.mutable_packet(), SplitPacketIn(catalog_->info(), packet.bytes));
   arbiter_.Send(std::move(message));
   return OkStatus();
 }
@@ -81,7 +81,7 @@ void NoticeRelay::ReportOnce(const Status& status) {
 }
 
 Status NoticeRelay::Acknowledge(const p4::v1::DigestListAck& ack) {
-  ASSIGN_OR_RETURN(const auto catalog, catalog_source_());
+  IL_ASSIGN_OR_RETURN(const auto catalog, catalog_source_());
   const auto& declared = catalog->info().digests();
   const auto named = [&](const auto& digest) { return digest.preamble().id() == ack.digest_id(); };
   if (std::none_of(declared.begin(), declared.end(), named))

@@ -33,7 +33,7 @@ class DeviceStreams final : public Streams {
   ~DeviceStreams() override { DeviceStreams::Stop(); }
 
   Status Begin() {
-    RETURN_IF_ERROR(arbiter_.Recall());
+    IL_RETURN_IF_ERROR(arbiter_.Recall());
     if (service_.data_plane() != nullptr) {
       threads_.emplace_back([this] {
         while (Rest({})) relay_.Step();
@@ -48,7 +48,7 @@ class DeviceStreams final : public Streams {
   }
 
   Status Serve(grpc::ServerContext& context, const Channel& channel) override {
-    RETURN_IF_ERROR(Enter(context));
+    IL_RETURN_IF_ERROR(Enter(context));
     Controller client;
     const std::future<void> writer = std::async(std::launch::async, [&] {
       while (const Outbox::Message message = client.outbox.Take()) {
@@ -154,8 +154,8 @@ class DeviceStreams final : public Streams {
       return Unimplemented("this backend does not support PacketOut; use --backend software");
     if (!cpu_port_)
       return FailedPrecondition("the device has no CPU port; start the daemon with --cpu-port");
-    ASSIGN_OR_RETURN(const auto catalog, catalog_());
-    ASSIGN_OR_RETURN(Bytes bytes, JoinPacketOut(catalog->info(), packet));
+    IL_ASSIGN_OR_RETURN(const auto catalog, catalog_());
+    IL_ASSIGN_OR_RETURN(Bytes bytes, JoinPacketOut(catalog->info(), packet));
     return plane->Inject({*cpu_port_, std::move(bytes)}).status();
   }
 
@@ -180,7 +180,7 @@ StatusOr<std::unique_ptr<Streams>> Streams::Start(Service& service, CatalogSourc
                                                   uint64_t device_id,
                                                   std::optional<uint32_t> cpu_port) {
   auto streams = std::make_unique<DeviceStreams>(service, std::move(catalog), device_id, cpu_port);
-  RETURN_IF_ERROR(streams->Begin());
+  IL_RETURN_IF_ERROR(streams->Begin());
   return streams;
 }
 

@@ -29,16 +29,16 @@ std::optional<Entity> EntityOf(const Rows& rows, DeviceTableIndex table, BytesVi
 
 StatusOr<std::string> DumpRows(Objects& objects) {
   ProgramFiles files{.p4info = std::string(P4Info())};
-  ASSIGN_OR_RETURN(const auto unfitted, LoadProgram(files));
-  ASSIGN_OR_RETURN(files.device, TraitsFor(*unfitted));
-  ASSIGN_OR_RETURN(const auto program, LoadProgram(std::move(files)));
-  ASSIGN_OR_RETURN(const auto catalog, p4wire::Catalog::Of(program));
+  IL_ASSIGN_OR_RETURN(const auto unfitted, LoadProgram(files));
+  IL_ASSIGN_OR_RETURN(files.device, TraitsFor(*unfitted));
+  IL_ASSIGN_OR_RETURN(const auto program, LoadProgram(std::move(files)));
+  IL_ASSIGN_OR_RETURN(const auto catalog, p4wire::Catalog::Of(program));
   Rows rows(program);
-  ASSIGN_OR_RETURN(Interfaces interfaces, objects.ReadInterfaces());
+  IL_ASSIGN_OR_RETURN(Interfaces interfaces, objects.ReadInterfaces());
   rows.SetInterfaces(std::move(interfaces));
   std::string text;
   for (const DeviceTableIndex table : rows.Tables()) {
-    ASSIGN_OR_RETURN(const SharedMap found, objects.Read(rows, table));
+    IL_ASSIGN_OR_RETURN(const SharedMap found, objects.Read(rows, table));
     for (auto row = found.Seek(); row.valid(); row.Next()) {
       const auto entity = EntityOf(rows, table, row.key(), DecodeRow(row.value()).call);
       if (!entity) {

@@ -38,7 +38,7 @@ class KernelBackend final : public Backend {
   Capabilities capabilities() const override { return {}; }
 
   StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
-    ASSIGN_OR_RETURN(DeviceTraits traits, TraitsFor(program));
+    IL_ASSIGN_OR_RETURN(DeviceTraits traits, TraitsFor(program));
     return std::optional(std::move(traits));
   }
 
@@ -52,18 +52,18 @@ class KernelBackend final : public Backend {
 
   Status Load(std::shared_ptr<const Program> program) override {
     if (!rows_ || rows_->program().files != program->files) {
-      ASSIGN_OR_RETURN(const DeviceTraits traits, TraitsFor(*program));
+      IL_ASSIGN_OR_RETURN(const DeviceTraits traits, TraitsFor(*program));
       if (program->files.device != traits)
         return FailedPrecondition("the stored program is another backend's; load it again");
       // The kernel runs one program, however the files spell it, so each inherits what is there.
       const bool wipe = rows_ && rows_->program().files.epoch != program->files.epoch;
       rows_.emplace(std::move(program));
       unsure_ = true;
-      RETURN_IF_ERROR(ReadInterfaces());
-      if (wipe) RETURN_IF_ERROR(Wipe());
+      IL_RETURN_IF_ERROR(ReadInterfaces());
+      if (wipe) IL_RETURN_IF_ERROR(Wipe());
     }
-    if (!unsure_) RETURN_IF_ERROR(CatchUp(false));
-    if (unsure_) RETURN_IF_ERROR(AdoptAll());
+    if (!unsure_) IL_RETURN_IF_ERROR(CatchUp(false));
+    if (unsure_) IL_RETURN_IF_ERROR(AdoptAll());
     unsure_ = false;
     return RemoveMisfits();
   }
@@ -91,10 +91,10 @@ class KernelBackend final : public Backend {
   void Release() override {}
 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
-    RETURN_IF_ERROR(Has(table));
+    IL_RETURN_IF_ERROR(Has(table));
     for (int attempt = 1;; ++attempt) {
-      RETURN_IF_ERROR(CatchUp(false));
-      ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
+      IL_RETURN_IF_ERROR(CatchUp(false));
+      IL_ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
       listener_.Collect(rows_->interfaces(), events_);
       if (LinksMatter()) {
         if (attempt < kAttempts) continue;
@@ -106,7 +106,7 @@ class KernelBackend final : public Backend {
   }
 
   StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
-    RETURN_IF_ERROR(Has(table));
+    IL_RETURN_IF_ERROR(Has(table));
     return rows_->Match(table, key);
   }
 
@@ -118,7 +118,7 @@ class KernelBackend final : public Backend {
   }
 
   Status ReadInterfaces() {
-    ASSIGN_OR_RETURN(Interfaces interfaces, objects_.ReadInterfaces());
+    IL_ASSIGN_OR_RETURN(Interfaces interfaces, objects_.ReadInterfaces());
     rows_->SetInterfaces(std::move(interfaces));
     return OkStatus();
   }
@@ -148,8 +148,8 @@ class KernelBackend final : public Backend {
   Status CatchUp(bool writing) {
     listener_.Collect(rows_->interfaces(), events_);
     const bool restore = LinksMatter() || (writing && events_.meddled);
-    if (restore || !events_.interfaces.empty()) RETURN_IF_ERROR(ReadInterfaces());
-    if (restore) RETURN_IF_ERROR(Restore());
+    if (restore || !events_.interfaces.empty()) IL_RETURN_IF_ERROR(ReadInterfaces());
+    if (restore) IL_RETURN_IF_ERROR(Restore());
     events_ = {.meddled = events_.meddled && !restore};
     return OkStatus();
   }
@@ -158,7 +158,7 @@ class KernelBackend final : public Backend {
   Status Restore() {
     bool refused = false;
     for (const DeviceTableIndex table : rows_->Tables()) {
-      ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
+      IL_ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
       for (auto row = (*rows_)[table].Seek(); row.valid(); row.Next()) {
         const std::optional<Call> has = CallIn(found.Find(row.key()));
         const std::optional<Call> image = rows_->Image(table, row.key(), CallIn(row.value()));
@@ -169,7 +169,7 @@ class KernelBackend final : public Backend {
           objects_.Change(*rows_, table, row.key(), has.has_value(), image, 0);
         }
       }
-      ASSIGN_OR_RETURN(const auto refusals, objects_.Finish());
+      IL_ASSIGN_OR_RETURN(const auto refusals, objects_.Finish());
       refused |= !refusals.empty();
     }
     unsure_ |= refused;
@@ -178,11 +178,11 @@ class KernelBackend final : public Backend {
 
   // Users go first, while the rows that they point at still tell which of them are held back.
   Status AdoptAll() {
-    RETURN_IF_ERROR(ReadInterfaces());
+    IL_RETURN_IF_ERROR(ReadInterfaces());
     auto tables = rows_->Tables();
     std::reverse(tables.begin(), tables.end());
     for (const DeviceTableIndex table : tables) {
-      ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
+      IL_ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
       rows_->Adopt(table, found);
     }
     return OkStatus();
@@ -191,24 +191,24 @@ class KernelBackend final : public Backend {
   // Groups and routes go with their members. What is refused stays, and is read as a row.
   Status Wipe() {
     for (const DeviceTableIndex table : rows_->Tables()) {
-      ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
+      IL_ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
       for (auto row = found.Seek(); row.valid(); row.Next())
         objects_.Change(*rows_, table, row.key(), true, std::nullopt, 0);
-      RETURN_IF_ERROR(objects_.Finish().status());
+      IL_RETURN_IF_ERROR(objects_.Finish().status());
     }
     return OkStatus();
   }
 
   // No replace can change a group's kind or its number of buckets.
   Status RemoveMisfits() {
-    ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, rows_->groups()));
+    IL_ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, rows_->groups()));
     bool any = false;
     for (auto row = found.Seek(); row.valid(); row.Next()) {
       if (DecodeRow(row.value()).call.action != kNoAction) continue;
       objects_.Change(*rows_, rows_->groups(), row.key(), true, std::nullopt, 0);
       any = true;
     }
-    RETURN_IF_ERROR(objects_.Finish().status());
+    IL_RETURN_IF_ERROR(objects_.Finish().status());
     return any ? AdoptAll() : OkStatus();
   }
 
@@ -241,7 +241,7 @@ class KernelBackend final : public Backend {
       rows_->Set(write.table, write.key, call);
       done[i] = true;
     }
-    ASSIGN_OR_RETURN(const auto refusals, objects_.Finish());
+    IL_ASSIGN_OR_RETURN(const auto refusals, objects_.Finish());
     for (const Netlink::Refusal& refusal : refusals) {
       const Write& write = batch[refusal.tag];
       if (!write.after && (refusal.error == ESRCH || refusal.error == ENOENT)) continue;
@@ -264,9 +264,9 @@ class KernelBackend final : public Backend {
 }  // namespace kernel
 
 StatusOr<std::unique_ptr<Backend>> MakeKernelBackend(const KernelOptions& options) {
-  ASSIGN_OR_RETURN(kernel::Socket socket, kernel::OpenSocket());
+  IL_ASSIGN_OR_RETURN(kernel::Socket socket, kernel::OpenSocket());
   kernel::Objects objects(options, std::move(socket));
-  ASSIGN_OR_RETURN(kernel::Listener listener, kernel::Listener::Open(options, objects.port()));
+  IL_ASSIGN_OR_RETURN(kernel::Listener listener, kernel::Listener::Open(options, objects.port()));
   return std::unique_ptr<Backend>(
       std::make_unique<kernel::KernelBackend>(std::move(objects), std::move(listener)));
 }

@@ -10,7 +10,7 @@
 namespace interlock::kernel {
 
 StatusOr<Listener> Listener::Open(const KernelOptions& options, uint32_t own_port) {
-  ASSIGN_OR_RETURN(Socket socket, OpenSocket());
+  IL_ASSIGN_OR_RETURN(Socket socket, OpenSocket());
   // Our own writes, and the buckets that they move, would overflow the socket.
   sock_filter steps[] = {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(nlmsghdr, nlmsg_pid)),
                          BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(own_port), 3, 0),

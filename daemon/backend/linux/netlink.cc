@@ -110,7 +110,7 @@ void Netlink::Flush() {
 StatusOr<std::vector<Netlink::Refusal>> Netlink::Finish() {
   Flush();
   std::vector<Refusal> refusals = std::exchange(refusals_, {});
-  RETURN_IF_ERROR(std::exchange(failure_, OkStatus()));
+  IL_RETURN_IF_ERROR(std::exchange(failure_, OkStatus()));
   return refusals;
 }
 
@@ -135,7 +135,7 @@ Status Netlink::Exchange(size_t bytes, uint32_t last_sequence, const MessageRead
 
 Status Netlink::Dump(uint16_t type, const std::function<void(nlmsghdr&)>& fill,
                      const MessageReader& read) {
-  CHECK(last_ == nullptr);
+  IL_CHECK(last_ == nullptr);
   nlmsghdr& request = *mnl_nlmsg_put_header(out_.data());
   request.nlmsg_type = type;
   request.nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP;
@@ -143,7 +143,7 @@ Status Netlink::Dump(uint16_t type, const std::function<void(nlmsghdr&)>& fill,
   fill(request);
   int error = 0;
   bool interrupted = false;
-  RETURN_IF_ERROR(Exchange(request.nlmsg_len, sequence_, [&](const nlmsghdr& message) {
+  IL_RETURN_IF_ERROR(Exchange(request.nlmsg_len, sequence_, [&](const nlmsghdr& message) {
     if (message.nlmsg_seq != sequence_) return;
     interrupted |= (message.nlmsg_flags & NLM_F_DUMP_INTR) != 0;
     if (message.nlmsg_type == NLMSG_ERROR || message.nlmsg_type == NLMSG_DONE) {

@@ -113,13 +113,13 @@ Status CheckSelector(const Profile& profile) {
 std::string_view P4Info() { return kP4Info; }
 
 StatusOr<DeviceTraits> TraitsFor(const Program& program) {
-  ASSIGN_OR_RETURN(const auto own, LoadProgram({.p4info = std::string(kP4Info)}));
-  RETURN_IF_ERROR(CompareParts("table", program.tables, own->tables));
-  RETURN_IF_ERROR(CompareParts("action", program.actions, own->actions));
-  RETURN_IF_ERROR(CompareParts("profile", program.profiles, own->profiles));
+  IL_ASSIGN_OR_RETURN(const auto own, LoadProgram({.p4info = std::string(kP4Info)}));
+  IL_RETURN_IF_ERROR(CompareParts("table", program.tables, own->tables));
+  IL_RETURN_IF_ERROR(CompareParts("action", program.actions, own->actions));
+  IL_RETURN_IF_ERROR(CompareParts("profile", program.profiles, own->profiles));
   if (!program.files.pipeline.empty())
     return Unimplemented("the linux backend runs no pipeline; leave it out");
-  RETURN_IF_ERROR(CheckSelector(program.profiles[0]));
+  IL_RETURN_IF_ERROR(CheckSelector(program.profiles[0]));
   constexpr uint32_t kLastId = KernelOptions::kIdsOfAKind - 1;
   return DeviceTraits{{{.profile = program.profiles[0].name,
                         .layout = Raw(Layout::kNative),

@@ -137,7 +137,7 @@ class Binder {
       const bool members = table.part == TablePart::kMembers;
       bound.form = members ? BoundTable::Form::kMembers : BoundTable::Form::kGroups;
       if (members)
-        RETURN_IF_ERROR(BindActions(profile->actions, theirs_[*bound.profile].actions, bound));
+        IL_RETURN_IF_ERROR(BindActions(profile->actions, theirs_[*bound.profile].actions, bound));
       return bound;
     }
 
@@ -151,13 +151,13 @@ class Binder {
       return FailedPrecondition("its profile is another on the device");
     if (table.direct_meter && !other.direct_meter)
       return FailedPrecondition("it has no direct meter on the device");
-    ASSIGN_OR_RETURN(bound.fields, BindFields(table.key, other.key, !entries));
+    IL_ASSIGN_OR_RETURN(bound.fields, BindFields(table.key, other.key, !entries));
     for (size_t i = 0; i < table.key.size(); ++i) {
       if (table.key[i].kind != other.key[bound.fields[i]].kind)
         return FailedPrecondition("{} has another match kind on the device", table.key[i].name);
     }
     if (!bound.profile)
-      RETURN_IF_ERROR(BindActions(ActionsOf(table, profile), Listed(other), bound));
+      IL_RETURN_IF_ERROR(BindActions(ActionsOf(table, profile), Listed(other), bound));
     return bound;
   }
 
@@ -191,7 +191,7 @@ class Binder {
       if (!other && action.name == "NoAction") continue;
       if (!other) return FailedPrecondition("it has no action {} on the device", action.name);
       auto params = BindFields(action.params, theirs_[*other].params, action.lowered);
-      RETURN_IF_ERROR(At("action " + action.name, params.status()));
+      IL_RETURN_IF_ERROR(At("action " + action.name, params.status()));
       bound.actions[index] = {*other, *std::move(params)};
     }
     return OkStatus();
@@ -201,8 +201,8 @@ class Binder {
     const std::optional<TableIndex> other = TableLike(table, theirs_, table.role);
     if (!other) return BoundTable();
     BoundTable bound{.form = BoundTable::Form::kEntries, .table = *other};
-    ASSIGN_OR_RETURN(bound.fields, BindFields(table.key, theirs_[*other].key, false));
-    RETURN_IF_ERROR(BindActions(Listed(table), Listed(theirs_[*other]), bound));
+    IL_ASSIGN_OR_RETURN(bound.fields, BindFields(table.key, theirs_[*other].key, false));
+    IL_RETURN_IF_ERROR(BindActions(Listed(table), Listed(theirs_[*other]), bound));
     return bound;
   }
 
@@ -244,7 +244,7 @@ StatusOr<Binding> Bind(std::shared_ptr<const Program> ours,
   const Binder binder(*binding.ours, binding.theirs());
   for (const DeviceTable& table : binding.ours->device_tables) {
     StatusOr<BoundTable> bound = binder.BindTable(table);
-    RETURN_IF_ERROR(At(fmt::format("{} {}", NameOf(table.role), table.name), bound.status()));
+    IL_RETURN_IF_ERROR(At(fmt::format("{} {}", NameOf(table.role), table.name), bound.status()));
     binding.tables.push_back(*std::move(bound));
   }
   return binding;

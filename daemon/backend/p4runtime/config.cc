@@ -29,7 +29,7 @@ StatusOr<Config> ConfigOf(const ProgramFiles& files) {
         "the device runs no such program, and cannot be given one without a P4Info; add --p4info");
   }
   P4InfoDocument document("p4info");
-  RETURN_IF_ERROR(document.Parse(files.p4info));
+  IL_RETURN_IF_ERROR(document.Parse(files.p4info));
   Config config;
   *config.mutable_p4info() = document.info();
   // A device need not know the encodings that the loader does.
@@ -40,18 +40,18 @@ StatusOr<Config> ConfigOf(const ProgramFiles& files) {
 }
 
 StatusOr<std::shared_ptr<const p4wire::Catalog>> CatalogOf(const Config& config) {
-  ASSIGN_OR_RETURN(auto program, LoadProgram({.p4info = config.p4info().SerializeAsString()},
-                                             {.p4info = "the device's P4Info"}));
+  IL_ASSIGN_OR_RETURN(auto program, LoadProgram({.p4info = config.p4info().SerializeAsString()},
+                                                {.p4info = "the device's P4Info"}));
   return p4wire::Catalog::Of(std::move(program));
 }
 
 StatusOr<Binding> FitAndBind(const Program& program,
                              std::shared_ptr<const p4wire::Catalog> catalog) {
   ProgramFiles files = program.files;
-  ASSIGN_OR_RETURN(files.device, TraitsOf(program, *catalog->program()));
+  IL_ASSIGN_OR_RETURN(files.device, TraitsOf(program, *catalog->program()));
   if (files == program.files)
     return Bind(std::make_shared<const Program>(program), std::move(catalog));
-  ASSIGN_OR_RETURN(auto fitted, LoadProgram(std::move(files)));
+  IL_ASSIGN_OR_RETURN(auto fitted, LoadProgram(std::move(files)));
   return Bind(std::move(fitted), std::move(catalog));
 }
 
@@ -111,9 +111,9 @@ StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config
       }
     }
   }
-  ASSIGN_OR_RETURN(Config config, ConfigOf(program.files));
-  ASSIGN_OR_RETURN(auto catalog, CatalogOf(config));
-  ASSIGN_OR_RETURN(Binding binding, FitAndBind(program, std::move(catalog)));
+  IL_ASSIGN_OR_RETURN(Config config, ConfigOf(program.files));
+  IL_ASSIGN_OR_RETURN(auto catalog, CatalogOf(config));
+  IL_ASSIGN_OR_RETURN(Binding binding, FitAndBind(program, std::move(catalog)));
   return Choice{std::move(binding), std::move(config)};
 }
 

@@ -77,8 +77,8 @@ bool MeansNone(const v1::Entity& filter, const Status& status) {
 }  // namespace
 
 StatusOr<std::string> DumpRows(const Link& link, const Term& term, const Config& running) {
-  ASSIGN_OR_RETURN(const auto program, ProgramOf(running));
-  ASSIGN_OR_RETURN(const auto catalog, p4wire::Catalog::Of(program));
+  IL_ASSIGN_OR_RETURN(const auto program, ProgramOf(running));
+  IL_ASSIGN_OR_RETURN(const auto catalog, p4wire::Catalog::Of(program));
   const bool pads_prefixes = PadsPrefixes(term.version, running);
   std::string text;
   bool any = false;
@@ -103,7 +103,7 @@ StatusOr<std::string> DumpRows(const Link& link, const Term& term, const Config&
     if (entries &&
         HidesEntries((*program)[*catalog->FindTable(filter.table_entry().table_id())], status))
       continue;
-    if (!MeansNone(filter, status)) RETURN_IF_ERROR(status);
+    if (!MeansNone(filter, status)) IL_RETURN_IF_ERROR(status);
     text += lines;
   }
   return any ? text : std::string();

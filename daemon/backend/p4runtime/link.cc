@@ -89,7 +89,7 @@ Link::~Link() {
 }
 
 StatusOr<Term> Link::CurrentLocked() const {
-  RETURN_IF_ERROR(trouble_);
+  IL_RETURN_IF_ERROR(trouble_);
   return term_;
 }
 
@@ -115,7 +115,7 @@ StatusOr<Term> Link::Reader() {
 
 Status Link::Fence() {
   std::unique_lock lock(mutex_);
-  RETURN_IF_ERROR(trouble_);
+  IL_RETURN_IF_ERROR(trouble_);
   Bid(bid_ + 1);
   if (!changed_.wait_for(lock, options_.timeout,
                          [&] { return !trouble_.ok() || term_.election_id == bid_; })) {
@@ -160,7 +160,7 @@ void Link::KeepConnected() {
 
 Status Link::Converse() {
   const std::shared_ptr<v1::P4Runtime::Stub> stub = Dial(options_);
-  RETURN_IF_ERROR(AwaitClaim(stub));
+  IL_RETURN_IF_ERROR(AwaitClaim(stub));
   grpc::ClientContext context;
   AddToken(options_, context);
   std::unique_lock lock(mutex_);
@@ -196,7 +196,7 @@ Status Link::Converse() {
 
 Status Link::AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub) {
   while (true) {
-    ASSIGN_OR_RETURN(const Version version, AskVersion(*stub));
+    IL_ASSIGN_OR_RETURN(const Version version, AskVersion(*stub));
     std::unique_lock lock(mutex_);
     reader_ = stub;
     term_.version = version;

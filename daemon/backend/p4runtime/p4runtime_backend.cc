@@ -19,17 +19,17 @@ class P4RuntimeBackend final : public Backend {
   Capabilities capabilities() const override { return {.distant = true}; }
 
   StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
-    ASSIGN_OR_RETURN(const Term term, link_.Reader());
-    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
-    ASSIGN_OR_RETURN(const Choice choice, ChooseConfig(program, running ? running : last_seen_));
+    IL_ASSIGN_OR_RETURN(const Term term, link_.Reader());
+    IL_ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
+    IL_ASSIGN_OR_RETURN(const Choice choice, ChooseConfig(program, running ? running : last_seen_));
     return choice.binding.ours->files.device;
   }
 
   Status Check() override { return tables_ ? tables_->Check() : NotLoaded(); }
 
   StatusOr<std::string> ExistingRows() override {
-    ASSIGN_OR_RETURN(const Term term, link_.Reader());
-    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
+    IL_ASSIGN_OR_RETURN(const Term term, link_.Reader());
+    IL_ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
     if (!running) return std::string();
     return DumpRows(link_, term, *running);
   }
@@ -37,10 +37,10 @@ class P4RuntimeBackend final : public Backend {
   Status Load(std::shared_ptr<const Program> program) override {
     const bool wipe = epoch_.has_value() && epoch_ != program->files.epoch;
     if (!epoch_) epoch_ = program->files.epoch;
-    ASSIGN_OR_RETURN(const Term term, link_.Claim());
-    ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
+    IL_ASSIGN_OR_RETURN(const Term term, link_.Claim());
+    IL_ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
     if (running) last_seen_ = running;
-    ASSIGN_OR_RETURN(Choice choice, ChooseConfig(*program, last_seen_, wipe));
+    IL_ASSIGN_OR_RETURN(Choice choice, ChooseConfig(*program, last_seen_, wipe));
     if (choice.binding.ours->files.device != program->files.device) {
       return FailedPrecondition(
           "the device at {} does not lay profiles out as the stored program does; give the device "
@@ -51,7 +51,7 @@ class P4RuntimeBackend final : public Backend {
     choice.binding.pads_prefixes = PadsPrefixes(term.version, config);
     if (choice.to_push || !running) {
       tables_.reset();
-      RETURN_IF_ERROR(Push(term, config));
+      IL_RETURN_IF_ERROR(Push(term, config));
     }
     // Ours can be made again, and whole, where a device may withhold the pipeline from a read.
     if (choice.to_push || IsOwnConfig(program->files, last_seen_.value())) last_seen_.reset();
@@ -78,13 +78,13 @@ class P4RuntimeBackend final : public Backend {
   }
 
   StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
-    ASSIGN_OR_RETURN(const SharedMap rows, Read(table));
+    IL_ASSIGN_OR_RETURN(const SharedMap rows, Read(table));
     return BestRow(tables_->program()[table], rows, key);
   }
 
  private:
   Status NotLoaded() {
-    RETURN_IF_ERROR(link_.Current().status());
+    IL_RETURN_IF_ERROR(link_.Current().status());
     return Unavailable("the device at {} does not run the program yet; see the health",
                        link_.options().address);
   }

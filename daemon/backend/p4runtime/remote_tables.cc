@@ -48,7 +48,7 @@ void RemoteTables::Inherit(RemoteTables& earlier) {
 }
 
 Status RemoteTables::RemoveActionSets() {
-  ASSIGN_OR_RETURN(const Term term, OwnTerm());
+  IL_ASSIGN_OR_RETURN(const Term term, OwnTerm());
   for (size_t i = 0; i < binding_.tables.size(); ++i) {
     const BoundTable& bound = binding_.tables[i];
     if (bound.form != BoundTable::Form::kEntries || !bound.profile) continue;
@@ -62,19 +62,19 @@ Status RemoteTables::RemoveActionSets() {
         !absl::IsInvalidArgument(ReadEntities(link_, *term.stub, {&member, 1}, [](auto&) {})))
       continue;
     SharedMap rows;
-    RETURN_IF_ERROR(About(table, ReadInto(term, table, {&*filter, 1}, rows)));
+    IL_RETURN_IF_ERROR(About(table, ReadInto(term, table, {&*filter, 1}, rows)));
     Batch deletes;
     for (auto row = rows.Seek(); row.valid(); row.Next()) {
       if (const Row held = DecodeRow(row.value()); held.call.action == kNoAction)
         deletes.push_back({table, Bytes(row.key()), held});
     }
-    RETURN_IF_ERROR(Apply(deletes).status);
+    IL_RETURN_IF_ERROR(Apply(deletes).status);
   }
   return OkStatus();
 }
 
 StatusOr<Term> RemoteTables::OwnTerm() {
-  ASSIGN_OR_RETURN(Term term, link_.Current());
+  IL_ASSIGN_OR_RETURN(Term term, link_.Current());
   if (term.number == term_) return term;
   return Unavailable(
       "the device at {} was out of reach or had another primary, and has not been repaired yet",
@@ -82,7 +82,7 @@ StatusOr<Term> RemoteTables::OwnTerm() {
 }
 
 Status RemoteTables::Check() {
-  RETURN_IF_ERROR(OwnTerm().status());
+  IL_RETURN_IF_ERROR(OwnTerm().status());
   if (!doubtful_ && (!doubtful_from_ || Clock::now() < *doubtful_from_)) return OkStatus();
   return Unavailable("the device's rows are in doubt after a failed write");
 }
@@ -118,7 +118,7 @@ Applied RemoteTables::Apply(std::span<const Write> batch) {
 }
 
 Status RemoteTables::Carry(std::span<const Write> batch, Effects effects) {
-  ASSIGN_OR_RETURN(const Term term, OwnTerm());
+  IL_ASSIGN_OR_RETURN(const Term term, OwnTerm());
   Round before;
   Round after;
   std::vector<v1::Update> updates;
@@ -130,7 +130,7 @@ Status RemoteTables::Carry(std::span<const Write> batch, Effects effects) {
       steps = Unimplemented(
           "the device cannot read these back, so they could not be repaired; do without them");
     }
-    RETURN_IF_ERROR(About(batch[i].table, steps.status()));
+    IL_RETURN_IF_ERROR(About(batch[i].table, steps.status()));
     if (steps->before) before.Add(i, *std::move(steps->before));
     if (steps->after) after.Add(i, *std::move(steps->after));
     updates.push_back(std::move(steps->main));
@@ -175,7 +175,7 @@ Status RemoteTables::SendAll(std::vector<v1::Update> updates, std::span<const Wr
       if (end > first && bytes > kMostRequestBytes) break;
       *request.add_updates() = std::move(updates[end]);
     }
-    RETURN_IF_ERROR(
+    IL_RETURN_IF_ERROR(
         Send(request, writes.subspan(first, end - first), effects.subspan(first, end - first)));
   }
   return OkStatus();
@@ -201,7 +201,7 @@ void RemoteTables::NoteEchoes(DeviceTableIndex table, std::span<const Write> wri
 
 Status RemoteTables::Send(v1::WriteRequest& request, std::span<const Write> writes,
                           Effects effects) {
-  ASSIGN_OR_RETURN(const Term term, OwnTerm());
+  IL_ASSIGN_OR_RETURN(const Term term, OwnTerm());
   link_.Sign(term, request);
   grpc::ClientContext context;
   link_.Prepare(context);
@@ -275,7 +275,7 @@ void RemoteTables::ReadBack(std::span<const Write> writes, Effects effects) {
 }
 
 StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
-  ASSIGN_OR_RETURN(const Term term, OwnTerm());
+  IL_ASSIGN_OR_RETURN(const Term term, OwnTerm());
   const DeviceTable& shape = program()[table];
   const bool entries = shape.role == TableRole::kProgram && shape.part == TablePart::kEntries;
   SharedMap rows = GivenRows(binding_, table, entries && unreadable_.contains({table, false}));
@@ -291,7 +291,7 @@ StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
                (the_default || shape.role != TableRole::kProgram)) {
       unreadable_.emplace(table, the_default);
     } else {
-      RETURN_IF_ERROR(About(table, status));
+      IL_RETURN_IF_ERROR(About(table, status));
     }
   }
   for (const auto& [key, row] : written_[table]) {
@@ -304,7 +304,7 @@ StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
 Status RemoteTables::ReadInto(const Term& term, DeviceTableIndex table,
                               std::span<const v1::Entity> filters, SharedMap& rows) {
   Status taken;
-  RETURN_IF_ERROR(ReadEntities(link_, *term.stub, filters, [&](v1::Entity& entity) {
+  IL_RETURN_IF_ERROR(ReadEntities(link_, *term.stub, filters, [&](v1::Entity& entity) {
     taken.Update(TakeRow(binding_, table, entity, rows));
   }));
   if (taken.ok()) return taken;

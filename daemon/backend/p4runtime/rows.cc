@@ -39,7 +39,7 @@ StatusOr<Bytes> ConvertKey(const TableShape& from, BytesView key,
   for (size_t i = 0; i < positions.size(); ++i) {
     FieldMatch& field = converted.fields[positions[i]] = std::move(match.fields[i]);
     if (from.key[i].kind != MatchKind::kExact) continue;
-    ASSIGN_OR_RETURN(field.value, Refit(to.key[positions[i]], field.value));
+    IL_ASSIGN_OR_RETURN(field.value, Refit(to.key[positions[i]], field.value));
   }
   return PackKey(to, converted);
 }
@@ -50,7 +50,7 @@ StatusOr<Bytes> ConvertParams(const Action& from, BytesView params,
   const std::vector<BytesView> values = UnpackParams(from, params);
   std::vector<Bytes> converted(values.size());
   for (size_t i = 0; i < values.size(); ++i) {
-    ASSIGN_OR_RETURN(converted[positions[i]], Refit(to.params[positions[i]], values[i]));
+    IL_ASSIGN_OR_RETURN(converted[positions[i]], Refit(to.params[positions[i]], values[i]));
   }
   return PackParams(to, converted);
 }
@@ -83,7 +83,7 @@ class Translator {
     }
     Member member{*bound_.profile, MemberId{IdIn(write.key)}};
     if (write.after) {
-      ASSIGN_OR_RETURN(member.call, TheirCall(write.after->call));
+      IL_ASSIGN_OR_RETURN(member.call, TheirCall(write.after->call));
     }
     p4wire::WriteEntity(catalog_, member, out, !write.after);
     return OkStatus();
@@ -128,7 +128,7 @@ class Translator {
   Status Receive(v1::Entity& wire, SharedMap& rows) const {
     Standardise(catalog_, pads_prefixes_, wire);
     if (wire.has_meter_entry() && !wire.meter_entry().has_config()) return OkStatus();
-    ASSIGN_OR_RETURN(const Entity entity, p4wire::ReadEntity(catalog_, wire));
+    IL_ASSIGN_OR_RETURN(const Entity entity, p4wire::ReadEntity(catalog_, wire));
     const auto* entry = std::get_if<Entry>(&entity);
     const auto* member = std::get_if<Member>(&entity);
     const auto* group = std::get_if<Group>(&entity);
@@ -162,8 +162,8 @@ class Translator {
                            call.action == kNoAction ? "NoAction" : ours_[call.action].name);
     }
     const BoundAction& action = found->second;
-    ASSIGN_OR_RETURN(Bytes params, ConvertParams(ours_[call.action], call.params, action.params,
-                                                 theirs_[action.theirs]));
+    IL_ASSIGN_OR_RETURN(Bytes params, ConvertParams(ours_[call.action], call.params, action.params,
+                                                    theirs_[action.theirs]));
     return Call{action.theirs, std::move(params)};
   }
 
@@ -200,7 +200,7 @@ class Translator {
       return Target(MemberId{IdIn(call.params)});
     if (bound_.profile && call.action == ours_.lowered.set_group_id)
       return Target(GroupId{IdIn(call.params)});
-    ASSIGN_OR_RETURN(Call theirs, TheirCall(call));
+    IL_ASSIGN_OR_RETURN(Call theirs, TheirCall(call));
     return Target(std::move(theirs));
   }
 
@@ -229,10 +229,11 @@ class Translator {
     if (table_.role == TableRole::kCloneSessions && ReadNumber(write.key) == 0)
       return Unimplemented("P4Runtime cannot say clone session 0; use another id");
     Entry entry{bound_.table};
-    ASSIGN_OR_RETURN(entry.key, ConvertKey(table_, write.key, bound_.fields, other()));
+    IL_ASSIGN_OR_RETURN(entry.key, ConvertKey(table_, write.key, bound_.fields, other()));
     if (write.after) {
       const Call& call = write.after->call;
-      ASSIGN_OR_RETURN(entry.target, TheirTarget(call, write.key.empty() && !write.after->meter));
+      IL_ASSIGN_OR_RETURN(entry.target,
+                          TheirTarget(call, write.key.empty() && !write.after->meter));
       entry.meter = write.after->meter;
       if (table_.role == TableRole::kMulticastGroups || table_.role == TableRole::kCloneSessions) {
         const Action& action = ours_[call.action];
@@ -261,7 +262,7 @@ class Translator {
     }
     v1::DirectMeterEntry& meter = *out.mutable_direct_meter_entry();
     p4wire::WriteKey(other(), entry.key, *meter.mutable_table_entry());
-    RETURN_IF_ERROR(PadMatches(*meter.mutable_table_entry()));
+    IL_RETURN_IF_ERROR(PadMatches(*meter.mutable_table_entry()));
     if (!entry.meter) return OkStatus();
     v1::Entity whole;
     p4wire::WriteEntity(catalog_, entry, whole);
@@ -285,8 +286,8 @@ class Translator {
   }
 
   Status ReceiveEntry(const Entry& entry, bool is_const, SharedMap& rows) const {
-    ASSIGN_OR_RETURN(const Bytes key,
-                     ConvertKey(other(), entry.key, Inverse(bound_.fields), table_));
+    IL_ASSIGN_OR_RETURN(const Bytes key,
+                        ConvertKey(other(), entry.key, Inverse(bound_.fields), table_));
     Row row{.call = OurTarget(entry.target, key.empty()), .meter = entry.meter};
     if (key.empty() ? other().const_default : constant()) {
       const std::optional<BytesView> given = rows.Find(key);
@@ -336,7 +337,7 @@ SharedMap GivenRows(const Binding& binding, DeviceTableIndex table, bool hides) 
 
 StatusOr<v1::Entity> FilterFor(const Binding& binding, Version version, const Write& write) {
   v1::Update update;
-  RETURN_IF_ERROR(WriteUpdate(binding, version, write, update));
+  IL_RETURN_IF_ERROR(WriteUpdate(binding, version, write, update));
   v1::Entity filter = update.entity();
   if (filter.has_action_profile_group()) {
     filter.mutable_action_profile_group()->clear_members();

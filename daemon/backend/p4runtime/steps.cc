@@ -116,7 +116,7 @@ void AddMeterSteps(bool pi, const Write& write, Steps& steps) {
 
 StatusOr<Steps> StepsOf(const Binding& binding, Version version, const Write& write) {
   Steps steps;
-  RETURN_IF_ERROR(WriteUpdate(binding, version, write, steps.main));
+  IL_RETURN_IF_ERROR(WriteUpdate(binding, version, write, steps.main));
   const v1::Entity& entity = steps.main.entity();
   const bool pi = version <= kVersionOfPi;
   if (entity.has_table_entry() && (*binding.ours)[write.table].direct_meter)

@@ -13,10 +13,10 @@ StatusOr<std::shared_ptr<LoadedProgram>> LoadAfresh(const std::shared_ptr<const 
                                                     SoftwareLiveEntries& live) {
   auto loaded = std::make_shared<LoadedProgram>();
   loaded->program = program;
-  ASSIGN_OR_RETURN(loaded->tables,
-                   tables::TableSet::Make(program, [&live] { live.NoteQueuedEntry(); }));
+  IL_ASSIGN_OR_RETURN(loaded->tables,
+                      tables::TableSet::Make(program, [&live] { live.NoteQueuedEntry(); }));
   if (!program->files.pipeline.empty()) {
-    ASSIGN_OR_RETURN(loaded->pipeline, pipeline::Pipeline::Compile(*loaded->tables));
+    IL_ASSIGN_OR_RETURN(loaded->pipeline, pipeline::Pipeline::Compile(*loaded->tables));
   }
   for (const DeviceTable& table : program->device_tables) loaded->rows.emplace_back(table);
   return loaded;
@@ -33,7 +33,7 @@ class SoftwareBackend final : public Backend {
 
   StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
     if (!loaded_ || !loaded_->program->files.SameText(program.files))
-      RETURN_IF_ERROR(pipeline::Pipeline::Check(program));
+      IL_RETURN_IF_ERROR(pipeline::Pipeline::Check(program));
     return std::nullopt;
   }
 
@@ -47,7 +47,7 @@ class SoftwareBackend final : public Backend {
     }
     if (program->files.device)
       return FailedPrecondition("the program was fitted to another backend; load it again");
-    ASSIGN_OR_RETURN(loaded_, LoadAfresh(program, *live_));
+    IL_ASSIGN_OR_RETURN(loaded_, LoadAfresh(program, *live_));
     live_->Follow(loaded_);
     if (!held_) data_plane_->Show(loaded_);
     return OkStatus();
@@ -81,15 +81,16 @@ class SoftwareBackend final : public Backend {
   }
 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
-    RETURN_IF_ERROR(CheckTable(table));
+    IL_RETURN_IF_ERROR(CheckTable(table));
     const std::lock_guard lock(loaded_->writer);
     return loaded_->rows[Raw(table)].Read();
   }
 
   StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
-    RETURN_IF_ERROR(CheckTable(table));
+    IL_RETURN_IF_ERROR(CheckTable(table));
     const tables::TableSet& set = *loaded_->tables;
-    ASSIGN_OR_RETURN(const tables::Words words, set.words().PacketKey(set.program()[table], key));
+    IL_ASSIGN_OR_RETURN(const tables::Words words,
+                        set.words().PacketKey(set.program()[table], key));
     tables::Reader reader(set.versions());
     const tables::Version version = reader.Pin();
     const tables::Result* hit = set[table].Lookup(words.data(), version);
@@ -124,9 +125,9 @@ class SoftwareBackend final : public Backend {
   }
 
   Status ApplyOne(const Write& write, bool in_bulk) {
-    RETURN_IF_ERROR(CheckTable(write.table));
+    IL_RETURN_IF_ERROR(CheckTable(write.table));
     const std::lock_guard lock(loaded_->writer);
-    RETURN_IF_ERROR(loaded_->tables->Apply(write));
+    IL_RETURN_IF_ERROR(loaded_->tables->Apply(write));
     loaded_->rows[Raw(write.table)].Record(write, in_bulk);
     return OkStatus();
   }

@@ -127,12 +127,12 @@ StatusOr<std::shared_ptr<LoadedProgram>> SoftwareDataPlane::Running(const Progra
 }
 
 StatusOr<PacketTrace> SoftwareDataPlane::Follow(const Packet& packet, bool dry) {
-  RETURN_IF_ERROR(CheckPort(packet.port));
+  IL_RETURN_IF_ERROR(CheckPort(packet.port));
   if (packet.bytes.size() > limits::kPacketBytes) {
     return PastLimit(Exhausted("the packet has {} bytes; use at most {}", packet.bytes.size(),
                                limits::kPacketBytes));
   }
-  ASSIGN_OR_RETURN(const auto loaded, Running(nullptr));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Running(nullptr));
   PacketTrace packet_trace{loaded->program};
   {
     PacketTraceOutlet outlet(packet_trace);
@@ -161,9 +161,9 @@ StatusOr<PacketTrace> SoftwareDataPlane::Follow(const Packet& packet, bool dry) 
 StatusOr<std::vector<Count>> SoftwareDataPlane::ReadCounter(const Program& program,
                                                             CounterIndex counter, uint64_t first,
                                                             uint64_t count) {
-  ASSIGN_OR_RETURN(const auto loaded, Running(&program));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
   std::vector<Count> counts;
-  RETURN_IF_ERROR(ForCells(program[counter], first, count, [&](uint64_t i) {
+  IL_RETURN_IF_ERROR(ForCells(program[counter], first, count, [&](uint64_t i) {
     counts.push_back(loaded->pipeline->ReadCounter(counter, i));
   }));
   return counts;
@@ -171,15 +171,15 @@ StatusOr<std::vector<Count>> SoftwareDataPlane::ReadCounter(const Program& progr
 
 Status SoftwareDataPlane::WriteCounter(const Program& program, CounterIndex counter,
                                        std::optional<uint64_t> index, Count value) {
-  ASSIGN_OR_RETURN(const auto loaded, Running(&program));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
   return ForCells(program[counter], index, 1,
                   [&](uint64_t i) { loaded->pipeline->WriteCounter(counter, i, value); });
 }
 
 StatusOr<std::vector<std::optional<Count>>> SoftwareDataPlane::ReadDirectCounter(
     const Program& program, TableIndex table, std::span<const Bytes> keys) {
-  ASSIGN_OR_RETURN(const auto loaded, Running(&program));
-  RETURN_IF_ERROR(CheckDirectCounter(program[table]));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
+  IL_RETURN_IF_ERROR(CheckDirectCounter(program[table]));
   std::vector<std::optional<Count>> counts;
   for (const Bytes& key : keys) {
     const std::lock_guard lock(loaded->writer);
@@ -193,8 +193,8 @@ StatusOr<std::vector<std::optional<Count>>> SoftwareDataPlane::ReadDirectCounter
 
 Status SoftwareDataPlane::WriteDirectCounter(const Program& program, TableIndex table,
                                              const std::optional<Bytes>& key, Count value) {
-  ASSIGN_OR_RETURN(const auto loaded, Running(&program));
-  RETURN_IF_ERROR(CheckDirectCounter(program[table]));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
+  IL_RETURN_IF_ERROR(CheckDirectCounter(program[table]));
   const DeviceTableIndex index = program[table].device_table;
   const auto write = [&](BytesView row) {
     const tables::Direct* direct = loaded->tables->DirectOf(index, row);
@@ -220,9 +220,9 @@ Status SoftwareDataPlane::WriteDirectCounter(const Program& program, TableIndex 
 StatusOr<std::vector<Bytes>> SoftwareDataPlane::ReadRegister(const Program& program,
                                                              RegisterIndex array, uint64_t first,
                                                              uint64_t count) {
-  ASSIGN_OR_RETURN(const auto loaded, Running(&program));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
   std::vector<Bytes> values;
-  RETURN_IF_ERROR(ForCells(program[array], first, count, [&](uint64_t i) {
+  IL_RETURN_IF_ERROR(ForCells(program[array], first, count, [&](uint64_t i) {
     values.push_back(loaded->pipeline->ReadRegister(array, i));
   }));
   return values;
@@ -230,14 +230,14 @@ StatusOr<std::vector<Bytes>> SoftwareDataPlane::ReadRegister(const Program& prog
 
 Status SoftwareDataPlane::WriteRegister(const Program& program, RegisterIndex array,
                                         std::optional<uint64_t> index, BytesView value) {
-  ASSIGN_OR_RETURN(const auto loaded, Running(&program));
-  ASSIGN_OR_RETURN(const Bytes fitted, FitValue(program[array].cell, value));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
+  IL_ASSIGN_OR_RETURN(const Bytes fitted, FitValue(program[array].cell, value));
   return ForCells(program[array], index, 1,
                   [&](uint64_t i) { loaded->pipeline->WriteRegister(array, i, fitted); });
 }
 
 Status SoftwareDataPlane::SetPort(uint32_t port, bool up) {
-  RETURN_IF_ERROR(CheckPort(port));
+  IL_RETURN_IF_ERROR(CheckPort(port));
   ports_->Enable(port, up);
   return OkStatus();
 }

@@ -46,7 +46,7 @@ Status FollowNamedRows(const State& state, std::span<const NamedRow> rows,
                                       "transaction waited; read the state again and retry",
                                       Describe(*state.program(), id)));
     }
-    RETURN_IF_ERROR(FillIndexField(
+    IL_RETURN_IF_ERROR(FillIndexField(
         *state.program(), updates[update].entity,
         {.place = Placeholder::Place::kKeyField, .position = field, .item = row + 1}, held));
   }
@@ -55,7 +55,7 @@ Status FollowNamedRows(const State& state, std::span<const NamedRow> rows,
 
 Status FillIndexField(const Program& program, Entity& entity, const Placeholder& placeholder,
                       std::span<const Address> indexes) {
-  CHECK(placeholder.place == Placeholder::Place::kKeyField && !indexes.empty());
+  IL_CHECK(placeholder.place == Placeholder::Place::kKeyField && !indexes.empty());
   if (placeholder.item > indexes.size()) {
     return FailedPrecondition(
         "it names row {} of an entry that has {} by now; delete that entry first", placeholder.item,

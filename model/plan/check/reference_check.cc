@@ -17,14 +17,14 @@ Status ReferenceCheck::Check(const Change& change) {
   const Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
   if (change.after) {
     if (change.before && IsGroup(change.id) && !GroupHasMembers(*change.after)) {
-      RETURN_IF_ERROR(CheckUnused(change, change.id, "must keep a member"));
+      IL_RETURN_IF_ERROR(CheckUnused(change, change.id, "must keep a member"));
     }
     return CheckReferences(change, entity);
   }
   if (!IsEntryOrReservation(change.id)) return CheckUnused(change, change.id, "cannot be deleted");
   for (const Referent& referent : ProvidedBy(*after_.program(), entity)) {
     if (after_.ProviderOf(referent)) continue;
-    RETURN_IF_ERROR(CheckUnused(change, referent, "cannot be deleted"));
+    IL_RETURN_IF_ERROR(CheckUnused(change, referent, "cannot be deleted"));
   }
   return OkStatus();
 }

@@ -54,11 +54,11 @@ class StateDiffer {
       if (entry != nullptr && program_[entry->table].indexed()) {
         later[entry->table].push_back(i);
       } else {
-        RETURN_IF_ERROR(InUpdate(i, Add(description[i], i)));
+        IL_RETURN_IF_ERROR(InUpdate(i, Add(description[i], i)));
       }
     }
     for (const TableIndex table : program_.indexed_tables) {
-      for (const size_t i : later[table]) RETURN_IF_ERROR(InUpdate(i, Add(description[i], i)));
+      for (const size_t i : later[table]) IL_RETURN_IF_ERROR(InUpdate(i, Add(description[i], i)));
     }
     for (auto it = state_.entities().Seek(); sweep_ != Sweep::kNothing && it.valid(); it.Next()) {
       if (IsEntity(it.key()) && !IsAutomatic(it.key()) && !described_.Find(it.key()))
@@ -137,7 +137,7 @@ class StateDiffer {
         return Invalid("${} would get another value each time that this is applied; give the value",
                        placeholder.name);
       } else if (!index->second.empty()) {
-        RETURN_IF_ERROR(FillIndexField(program_, update.entity, placeholder, index->second));
+        IL_RETURN_IF_ERROR(FillIndexField(program_, update.entity, placeholder, index->second));
       } else {
         update.placeholders.push_back(placeholder);
         whole = false;
@@ -168,7 +168,7 @@ class StateDiffer {
     const bool resolves = !given.placeholders.empty() ||
                           (described != nullptr && program_[described->table].indexed());
     if (resolves) {
-      ASSIGN_OR_RETURN(whole, Resolve(resolved_[position] = given));
+      IL_ASSIGN_OR_RETURN(whole, Resolve(resolved_[position] = given));
     }
     const Update& update = resolves ? resolved_[position] : given;
     if (whole) {
@@ -277,7 +277,7 @@ StatusOr<Diff> UpdatesToRevert(const State& state, const State& past) {
         past.revision(), state.program_revision());
   }
   std::vector<Update> description = DescribePast(state, past);
-  ASSIGN_OR_RETURN(Diff diff, StateDiffer(state, Sweep::kAll).Run(description));
+  IL_ASSIGN_OR_RETURN(Diff diff, StateDiffer(state, Sweep::kAll).Run(description));
   if (diff.as_described) diff = {.updates = std::move(description)};
   diff.origins.assign(diff.updates.size(), std::nullopt);
   return diff;

@@ -30,16 +30,16 @@ StatusOr<Bytes> MigrateKey(const Table& from, const Table& to, BytesView key) {
   for (size_t i = 0; i < from.key.size(); ++i) {
     const KeyField& field = from.key[i];
     if (old.fields[i].any) continue;
-    ASSIGN_OR_RETURN(const size_t j, FindKeyField(to, field.name));
+    IL_ASSIGN_OR_RETURN(const size_t j, FindKeyField(to, field.name));
     if (to.key[j].kind != field.kind ||
         (field.kind == MatchKind::kLpm && to.key[j].bits != field.bits)) {
       return Invalid("field {} is matched in another way", field.name);
     }
     match.fields[j] = old.fields[i];
-    ASSIGN_OR_RETURN(match.fields[j].value, MigrateValue(field, to.key[j], old.fields[i].value));
+    IL_ASSIGN_OR_RETURN(match.fields[j].value, MigrateValue(field, to.key[j], old.fields[i].value));
     if (old.fields[i].operand.empty()) continue;
-    ASSIGN_OR_RETURN(match.fields[j].operand,
-                     MigrateValue(field, to.key[j], old.fields[i].operand));
+    IL_ASSIGN_OR_RETURN(match.fields[j].operand,
+                        MigrateValue(field, to.key[j], old.fields[i].operand));
   }
   return PackKey(to, match);
 }
@@ -60,30 +60,30 @@ class Migrator {
 
   Status operator()(Entry& entry) const {
     const Table& old = from_[entry.table];
-    ASSIGN_OR_RETURN(entry.table, FindTable(to_, old.name, old.role));
-    RETURN_IF_ERROR(MigrateIndexNames(old, entry));
-    RETURN_IF_ERROR(CheckSameProfile(old, entry));
-    ASSIGN_OR_RETURN(entry.key, MigrateKey(old, to_[entry.table], entry.key));
+    IL_ASSIGN_OR_RETURN(entry.table, FindTable(to_, old.name, old.role));
+    IL_RETURN_IF_ERROR(MigrateIndexNames(old, entry));
+    IL_RETURN_IF_ERROR(CheckSameProfile(old, entry));
+    IL_ASSIGN_OR_RETURN(entry.key, MigrateKey(old, to_[entry.table], entry.key));
     if (auto* list = std::get_if<ActionList>(&entry.target)) {
       for (ListedAction& listed : list->actions)
-        RETURN_IF_ERROR(MigrateCall(to_[entry.table], listed.call));
+        IL_RETURN_IF_ERROR(MigrateCall(to_[entry.table], listed.call));
     }
     entry.learned = entry.learned && to_[entry.table].learns;
     auto* call = std::get_if<Call>(&entry.target);
     if (call == nullptr) return OkStatus();
-    RETURN_IF_ERROR(MigrateCall(to_[entry.table], *call));
+    IL_RETURN_IF_ERROR(MigrateCall(to_[entry.table], *call));
     // Not the stamp of the new program's own default, nor one that a later write can get.
     entry.stamps.assign(to_[call->action].cells.size(), StampAfter(0));
     return OkStatus();
   }
 
   Status operator()(Member& member) const {
-    ASSIGN_OR_RETURN(member.profile, FindProfile(to_, from_[member.profile].name));
+    IL_ASSIGN_OR_RETURN(member.profile, FindProfile(to_, from_[member.profile].name));
     return MigrateCall(to_[member.profile], member.call);
   }
 
   Status operator()(Group& group) const {
-    ASSIGN_OR_RETURN(group.profile, FindProfile(to_, from_[group.profile].name));
+    IL_ASSIGN_OR_RETURN(group.profile, FindProfile(to_, from_[group.profile].name));
     // With another number of slots no flow keeps its slot, so the group is dealt like a new one.
     if (group.slots.size() != SlotCount(to_[group.profile], group.members)) group.slots.clear();
     return OkStatus();
@@ -114,7 +114,7 @@ class Migrator {
     const FieldSet all_indexes = std::exchange(entry.all_indexes, 0);
     for (size_t i = 0; i < old.key.size(); ++i) {
       if (match.fields[i].any) continue;
-      ASSIGN_OR_RETURN(const size_t j, FindKeyField(table, old.key[i].name));
+      IL_ASSIGN_OR_RETURN(const size_t j, FindKeyField(table, old.key[i].name));
       const std::string was = MeaningOf(from_, old, i);
       if (const std::string is = MeaningOf(to_, table, j); was != is)
         return Invalid("field {} held {}, and would hold {}", old.key[i].name, was, is);
@@ -127,7 +127,7 @@ class Migrator {
   Status MigrateCall(const Owner& owner, Call& call) const {
     const Action& old = from_[call.action];
     const std::vector<BytesView> old_values = UnpackParams(old, call.params);
-    ASSIGN_OR_RETURN(call.action, FindAction(to_, owner, old.name));
+    IL_ASSIGN_OR_RETURN(call.action, FindAction(to_, owner, old.name));
     const Action& action = to_[call.action];
     if (action.declared() != old.declared()) {
       return Invalid("action {} has {} parameters in place of {}", action.name, action.declared(),
@@ -136,14 +136,14 @@ class Migrator {
     std::vector<Bytes> values;
     for (size_t j = 0; j < old_values.size() - old.registers; ++j) {
       const Field& param = action.params[action.ParamOf(j)];
-      ASSIGN_OR_RETURN(const size_t i, FindParam(old, param.name));
+      IL_ASSIGN_OR_RETURN(const size_t i, FindParam(old, param.name));
       const BytesView value = old_values[old.repeated == 0 ? i : j];
-      ASSIGN_OR_RETURN(values.emplace_back(), MigrateValue(old.params[i], param, value));
+      IL_ASSIGN_OR_RETURN(values.emplace_back(), MigrateValue(old.params[i], param, value));
     }
     for (const Field& direct : std::span(action.params).last(action.registers)) {
       const StatusOr<size_t> i = FindDirectRegister(old, direct.name);
-      ASSIGN_OR_RETURN(values.emplace_back(),
-                       MigrateValue(direct, direct, i.ok() ? old_values[*i] : ""));
+      IL_ASSIGN_OR_RETURN(values.emplace_back(),
+                          MigrateValue(direct, direct, i.ok() ? old_values[*i] : ""));
     }
     call.params = PackParams(action, values);
     return OkStatus();
@@ -309,7 +309,7 @@ StatusOr<std::vector<Update>> MigrateIntent(const State& old, const Program& pro
         !entry->meter) {
       std::optional<Entry> kept = MigrateConstEntry(from, program, *entry);
       if (!kept) {
-        RETURN_IF_ERROR(CheckNoDependents(old, *entry));
+        IL_RETURN_IF_ERROR(CheckNoDependents(old, *entry));
         continue;
       }
       *entry = *std::move(kept);
@@ -317,7 +317,7 @@ StatusOr<std::vector<Update>> MigrateIntent(const State& old, const Program& pro
                !status.ok()) {
       return At(Describe(from, it.key()), status);
     }
-    if (entry != nullptr) RETURN_IF_ERROR(masked_keys.Add(it.key(), *entry));
+    if (entry != nullptr) IL_RETURN_IF_ERROR(masked_keys.Add(it.key(), *entry));
     if (entry != nullptr && !program[entry->table].hit_index) update.addresses.clear();
     if (entry != nullptr && entry->reservation) {
       update.op = Op::kReserve;

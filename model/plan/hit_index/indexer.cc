@@ -28,7 +28,7 @@ StatusOr<Trial> TryPlacing(const State& state, Shortcuts shortcuts, DeviceTableI
   Edit scratch(state, rows.size());
   AddressAllocator allocator(scratch, table, trial.moves, shortcuts);
   allocator.SetImmovable(std::move(immovable));
-  RETURN_IF_ERROR(PlaceInMemory(allocator, rows, rows_leave));
+  IL_RETURN_IF_ERROR(PlaceInMemory(allocator, rows, rows_leave));
   trial.changes = scratch.TakeChanges();
   return trial;
 }
@@ -38,7 +38,7 @@ Status PlaceWithoutMoves(AddressAllocator& allocator, const std::vector<RowRef>&
                          const std::function<Status(const RowRef&)>& check_movable) {
   for (const RowRef& row : rows) {
     if (const std::optional<RowRef> other = RowInTheWay(allocator, row)) {
-      RETURN_IF_ERROR(check_movable(*other));
+      IL_RETURN_IF_ERROR(check_movable(*other));
       return CannotWait();
     }
     PlaceOneInTcam(allocator, row);
@@ -110,13 +110,13 @@ void Indexer::RequestAddresses(const Entry& entry, std::vector<Address> addresse
 }
 
 Status Indexer::Place(TableIndex table) {
-  ASSIGN_OR_RETURN(std::vector<Subject> subjects, Gather(table));
+  IL_ASSIGN_OR_RETURN(std::vector<Subject> subjects, Gather(table));
   due_.erase(due_.begin());
-  if (!program_[table].index_fields.empty()) RETURN_IF_ERROR(Bind(table, subjects));
+  if (!program_[table].index_fields.empty()) IL_RETURN_IF_ERROR(Bind(table, subjects));
   if (!program_[table].hit_index) return OkStatus();
   if (program_[table].has(IndexPolicy::kExplicit))
-    RETURN_IF_ERROR(VacateRequested(table, subjects));
-  RETURN_IF_ERROR(PlaceSources(table, subjects));
+    IL_RETURN_IF_ERROR(VacateRequested(table, subjects));
+  IL_RETURN_IF_ERROR(PlaceSources(table, subjects));
   for (const Subject& subject : subjects) {
     const bool same =
         subject.old && subject.fresh && subject.old->handle == subject.fresh->handle &&
@@ -247,9 +247,9 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
     if (all_requested != requested_addresses_.end()) requested = all_requested->second;
     if (requested.empty() && !subject.had.empty() && !subject.has.empty() &&
         subject.had != subject.has)
-      RETURN_IF_ERROR(subject.Blame(CheckRowsMayChange(program_, *subject.old, *subject.fresh)));
+      IL_RETURN_IF_ERROR(subject.Blame(CheckRowsMayChange(program_, *subject.old, *subject.fresh)));
     if (!follows)
-      RETURN_IF_ERROR(
+      IL_RETURN_IF_ERROR(
           subject.Blame(PlaceAsRequested(*subject.fresh, subject.has, requested, edit_, leaving)));
     for (const Bytes& key : subject.has) {
       staying.insert(key);
@@ -269,17 +269,17 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
     }
   }
   demand.used = edit_.after().RowsUsed(device_index);
-  RETURN_IF_ERROR(NeedsBreakBeforeMake(device, demand, Mode::kHitless).status());
+  IL_RETURN_IF_ERROR(NeedsBreakBeforeMake(device, demand, Mode::kHitless).status());
   // Only now, since a full table may have no free handle, which takes a long search to find out.
   for (Subject& subject : subjects) {
-    if (follows) RETURN_IF_ERROR(GiveHandle(subject));
+    if (follows) IL_RETURN_IF_ERROR(GiveHandle(subject));
   }
   std::vector<RowRef> rows;
   for (const BytesView key : arriving) {
     for (uint32_t part = 0, parts = RowCount(device, key); part < parts; ++part)
       rows.push_back({Bytes(key), part});
   }
-  if (!rows.empty()) RETURN_IF_ERROR(PlaceNewRows(table, rows, demand.deletes > 0));
+  if (!rows.empty()) IL_RETURN_IF_ERROR(PlaceNewRows(table, rows, demand.deletes > 0));
   for (const BytesView key : going) {
     for (const Address address : addresses_of(key)) leaving.push_back(address);
   }
@@ -304,11 +304,11 @@ Status Indexer::PlaceNewRows(TableIndex table, const std::vector<RowRef>& rows, 
     if (!shortcuts.fit_only && shortcuts.reserved != nullptr) {
       const auto [it, added] = shortcuts.reserved->try_emplace(table);
       if (added) it->second = ReservedAddresses(edit_.before(), table);
-      RETURN_IF_ERROR(CheckNotBarred(allocator, rows, it->second, check));
+      IL_RETURN_IF_ERROR(CheckNotBarred(allocator, rows, it->second, check));
     }
   }
-  ASSIGN_OR_RETURN(Trial trial,
-                   TryPlacing(edit_.after(), steps_.shortcuts, device, rows, rows_leave, nullptr));
+  IL_ASSIGN_OR_RETURN(
+      Trial trial, TryPlacing(edit_.after(), steps_.shortcuts, device, rows, rows_leave, nullptr));
   Status obstacle;
   for (size_t i = 0; i < trial.moves.size() && obstacle.ok(); ++i)
     obstacle = check(trial.moves[i].row_ref);
@@ -342,7 +342,7 @@ Status Indexer::Relocate(TableIndex table, const Move& move) {
   indexer.NoteDependents(DependentsOf(step.before(), FindEntry(step.before(), table, key).value()));
   step.Put(AddressRecordId(program_[move.table], move.to), move.row_ref.Encode());
   step.Put(AddressRecordId(program_[move.table], move.from), std::nullopt);
-  while (const auto dependent = indexer.Next()) RETURN_IF_ERROR(indexer.Place(*dependent));
+  while (const auto dependent = indexer.Next()) IL_RETURN_IF_ERROR(indexer.Place(*dependent));
   return steps_.Add(step);
 }
 

@@ -93,7 +93,7 @@ Status AssignAsRequested(const Entry& entry, std::span<const Bytes> keys,
   leaving.insert(leaving.end(), held.begin(), held.end());
   for (const Bytes& key : keys) {
     for (uint32_t part = 0, parts = RowCount(allocator.table(), key); part < parts; ++part) {
-      RETURN_IF_ERROR(CheckAddress(edit, allocator, key, requested.front()));
+      IL_RETURN_IF_ERROR(CheckAddress(edit, allocator, key, requested.front()));
       allocator.Assign({key, part}, requested.front());
       requested = requested.subspan(1);
     }

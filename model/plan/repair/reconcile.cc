@@ -37,8 +37,8 @@ StatusOr<Plan> PlanRepair(const DesiredState& desired, const std::vector<SharedM
   };
   const Program& program = *desired.state.program();
   std::vector<Write> writes = Difference(desired, rows);
-  ASSIGN_OR_RETURN(BreakBeforeMakeTables break_before_make,
-                   FindBreakBeforeMake(program, writes, rows_used, Mode::kAny));
+  IL_ASSIGN_OR_RETURN(BreakBeforeMakeTables break_before_make,
+                      FindBreakBeforeMake(program, writes, rows_used, Mode::kAny));
   // A wrong row may stand at a right one's address. The one device with addresses can hold, so
   // packets do not see the gap.
   for (const Write& write : writes) {

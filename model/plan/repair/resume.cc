@@ -26,8 +26,8 @@ void StepBack(const Program& program, const std::vector<Write>& writes, Strays& 
 
 Status AddStep(const Program& program, PastStep step, Plan& plan) {
   const auto rows_used = [&](DeviceTableIndex table) { return step.before.RowsUsed(table); };
-  ASSIGN_OR_RETURN(const BreakBeforeMakeTables break_before_make,
-                   FindBreakBeforeMake(program, step.writes, rows_used, Mode::kAny));
+  IL_ASSIGN_OR_RETURN(const BreakBeforeMakeTables break_before_make,
+                      FindBreakBeforeMake(program, step.writes, rows_used, Mode::kAny));
   Order(program, std::move(step.writes), break_before_make, plan);
   return OkStatus();
 }
@@ -55,9 +55,9 @@ StatusOr<Plan> PlanResume(const DesiredState& desired, const std::vector<SharedM
           return stray != strays.end() && SameRow(program, stray->second, write.before);
         });
     if (undone == std::ssize(strays)) {
-      ASSIGN_OR_RETURN(Plan plan, PlanRepair({after, desired.down}, rows));
+      IL_ASSIGN_OR_RETURN(Plan plan, PlanRepair({after, desired.down}, rows));
       for (; !later.empty(); later.pop_back())
-        RETURN_IF_ERROR(AddStep(program, std::move(later.back()), plan));
+        IL_RETURN_IF_ERROR(AddStep(program, std::move(later.back()), plan));
       return plan;
     }
     StepBack(program, step.writes, strays);

@@ -36,7 +36,7 @@ Status PlaceTurnover(AddressAllocator allocator, const Turnover& turnover, bool 
     for (const BytesView key : turnover.leaving) allocator.Evict(key);
   };
   if (break_before_make) evict();
-  RETURN_IF_ERROR(
+  IL_RETURN_IF_ERROR(
       PlaceInMemory(allocator, turnover.arriving, !break_before_make && !turnover.leaving.empty()));
   if (!break_before_make) evict();
   return OkStatus();
@@ -125,7 +125,7 @@ StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mod
   for (const auto& [index, turnover] : turnovers) {
     const DeviceTable& table = program[index];
     if (table.memory.kind == MemoryKind::kDirect) {
-      RETURN_IF_ERROR(CheckDirect(table, turnover));
+      IL_RETURN_IF_ERROR(CheckDirect(table, turnover));
       continue;
     }
     if (table.memory.kind == MemoryKind::kHash && mode != Mode::kHitless &&
@@ -137,8 +137,8 @@ StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mod
                .ok())
         break_before_make.insert(index);
     }
-    RETURN_IF_ERROR(PlaceTurnover({edit, index, moves, shortcuts}, turnover,
-                                  break_before_make.contains(index)));
+    IL_RETURN_IF_ERROR(PlaceTurnover({edit, index, moves, shortcuts}, turnover,
+                                     break_before_make.contains(index)));
   }
   return moves;
 }
@@ -183,7 +183,7 @@ void AddressWrites(const DesiredState& before, const State& after, const std::ve
     std::vector<Bytes> row_keys = RowKeys(table, write.key);
     const std::vector<Address> addresses =
         AddressesIn(write.after ? after : before.state, table, write.key);
-    CHECK(addresses.size() == row_keys.size());
+    IL_CHECK(addresses.size() == row_keys.size());
     for (uint32_t part = 0; part < row_keys.size(); ++part) {
       // A row may have to move out of the way before it is deleted.
       const auto moved =

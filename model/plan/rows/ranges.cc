@@ -151,7 +151,7 @@ class RangeAllocator {
       end = firsts[i] + size_of(i);
     }
     for (uint64_t i = ranges.size(), limit = table_.size; i-- > 0;) {
-      CHECK(limit >= size_of(i));
+      IL_CHECK(limit >= size_of(i));
       limit = firsts[i] = std::min(firsts[i], limit - size_of(i));
     }
     for (size_t i = 0; i < held; ++i) {
@@ -189,7 +189,7 @@ class RangeAllocator {
       if (joined(low, high) >= size && (!best || cost(low, high) < cost(best->first, best->second)))
         best = {low, high};
     }
-    CHECK(best.has_value());
+    IL_CHECK(best.has_value());
 
     const auto [low, high] = *best;
     const size_t pivot = after ? anchor : high;
@@ -256,8 +256,8 @@ StatusOr<std::vector<Change>> PlaceRanges(Edit& edit, Mode mode, bool fit_only) 
       const auto growth = static_cast<int64_t>(resize.size - resize.old_size);
       (growth > 0 ? demand.inserts : demand.deletes) += std::abs(growth);
     }
-    ASSIGN_OR_RETURN(const bool break_before_make,
-                     NeedsBreakBeforeMake(program[table], demand, mode));
+    IL_ASSIGN_OR_RETURN(const bool break_before_make,
+                        NeedsBreakBeforeMake(program[table], demand, mode));
     if (!fit_only || !RangesAlwaysFit(program, table))
       RangeAllocator(edit, profile, slides).Run(list, demand, break_before_make);
   }

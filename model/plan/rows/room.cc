@@ -36,13 +36,13 @@ StatusOr<BreakBeforeMakeTables> FindBreakBeforeMake(
   BreakBeforeMakeTables break_before_make;
   for (auto& [table, demand] : demands) {
     demand.used = rows_used(table);
-    ASSIGN_OR_RETURN(const bool breaks_first,
-                     NeedsBreakBeforeMake(program[table], demand, Mode::kAny));
+    IL_ASSIGN_OR_RETURN(const bool breaks_first,
+                        NeedsBreakBeforeMake(program[table], demand, Mode::kAny));
     if (breaks_first) break_before_make.insert(table);
   }
   // Only now, since another mode is no cure if some table is full.
   for (const DeviceTableIndex table : break_before_make)
-    RETURN_IF_ERROR(NeedsBreakBeforeMake(program[table], demands[table], mode).status());
+    IL_RETURN_IF_ERROR(NeedsBreakBeforeMake(program[table], demands[table], mode).status());
   return break_before_make;
 }
 

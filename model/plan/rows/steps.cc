@@ -34,9 +34,9 @@ Status Steps::Add(Edit& edit) {
                   [&](const Write& write) { return RangesAlwaysFit(edit.program(), write.table); });
   }
   const auto rows_used = [&](DeviceTableIndex table) { return edit.before().RowsUsed(table); };
-  ASSIGN_OR_RETURN(step.break_before_make,
-                   FindBreakBeforeMake(edit.program(), writes, rows_used, mode));
-  ASSIGN_OR_RETURN(step.moves, PlaceRows(writes, mode, step.break_before_make, edit, shortcuts));
+  IL_ASSIGN_OR_RETURN(step.break_before_make,
+                      FindBreakBeforeMake(edit.program(), writes, rows_used, mode));
+  IL_ASSIGN_OR_RETURN(step.moves, PlaceRows(writes, mode, step.break_before_make, edit, shortcuts));
   step.changes = edit.TakeChanges();
   if (shortcuts.full_buckets != nullptr) NoteFreedAddresses(step.changes, *shortcuts.full_buckets);
   if (!shortcuts.fit_only) AddToPlan(step, before, edit.after(), std::move(writes), plan);

@@ -45,7 +45,7 @@ class Unlinker {
       used = true;
       for (const Change* user : users.mapped()) Release(*user);
     }
-    for (const auto& [id, change] : groups_) RETURN_IF_ERROR(Shrink(*change));
+    for (const auto& [id, change] : groups_) IL_RETURN_IF_ERROR(Shrink(*change));
     return used ? std::optional(std::move(edit_)) : std::nullopt;
   }
 
@@ -96,15 +96,15 @@ Status AddAfterUnlinking(Edit& edit, Steps& steps) {
   if (steps.mode == Mode::kHitless || !edit.program().files.device) return steps.Add(edit);
   const State before = steps.state;
   const size_t stages = steps.plan.stages.size();
-  RETURN_IF_ERROR(steps.Add(edit));
+  IL_RETURN_IF_ERROR(steps.Add(edit));
   if (steps.steps.back().break_before_make.empty()) return OkStatus();
-  ASSIGN_OR_RETURN(std::optional<Edit> unlinking, Unlinker(before, steps.steps.back()).Run());
+  IL_ASSIGN_OR_RETURN(std::optional<Edit> unlinking, Unlinker(before, steps.steps.back()).Run());
   if (!unlinking) return OkStatus();
 
   std::vector<Change> changes = std::move(steps.steps.back().changes);
   steps.steps.pop_back();
   steps.plan.stages.resize(stages);
-  RETURN_IF_ERROR(steps.Add(*unlinking));
+  IL_RETURN_IF_ERROR(steps.Add(*unlinking));
   Edit rest(steps.state, changes.size());
   for (Change& change : changes) rest.Put(change.id, std::move(change.after));
   return steps.Add(rest);

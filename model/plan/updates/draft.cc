@@ -41,10 +41,10 @@ class Drafting {
         later[*table].push_back(i);
         indexer_.Expect(*table);
       } else {
-        RETURN_IF_ERROR(InUpdate(i, FoldPlain(i)));
+        IL_RETURN_IF_ERROR(InUpdate(i, FoldPlain(i)));
       }
     }
-    while (const auto table = indexer_.Next()) RETURN_IF_ERROR(FoldTable(*table, later[*table]));
+    while (const auto table = indexer_.Next()) IL_RETURN_IF_ERROR(FoldTable(*table, later[*table]));
     drafter_.Sweep();
     std::sort(drafted_.grants.begin(), drafted_.grants.end(),
               [](const Grant& a, const Grant& b) { return a.update < b.update; });
@@ -63,7 +63,7 @@ class Drafting {
 
   Status FoldPlain(size_t i) {
     const Update& update = updates_[i];
-    RETURN_IF_ERROR(drafter_.Fold(update, EntityOf(i), i));
+    IL_RETURN_IF_ERROR(drafter_.Fold(update, EntityOf(i), i));
     if (!update.addresses.empty() || IndexPlaceholderOf(update) != nullptr) return RefuseIndex();
     if (update.op == Op::kReserve)
       AddGrant(i, std::get<Entry>(edit_.after().Find(drafter_.folded()).value()));
@@ -73,10 +73,10 @@ class Drafting {
   Status FoldTable(TableIndex table, const std::vector<size_t>& positions) {
     std::vector<Bytes> keys;
     for (const size_t i : positions) {
-      RETURN_IF_ERROR(InUpdate(i, FoldIndexed(table, i)));
+      IL_RETURN_IF_ERROR(InUpdate(i, FoldIndexed(table, i)));
       keys.push_back(drafter_.folded().substr(kIdPrefixBytes));
     }
-    RETURN_IF_ERROR(indexer_.Place(table));
+    IL_RETURN_IF_ERROR(indexer_.Place(table));
     for (size_t k = 0; k < keys.size(); ++k) {
       const Update& update = updates_[positions[k]];
       if (keys[k].empty() || (!program_[table].hit_index && update.op != Op::kReserve)) continue;
@@ -84,7 +84,7 @@ class Drafting {
       if (entry && update.op != Op::kDelete && update.op != Op::kForget)
         AddGrant(positions[k], *entry);
       if (const Placeholder* placeholder = IndexPlaceholderOf(update))
-        RETURN_IF_ERROR(InUpdate(positions[k], Name(placeholder->name, table, keys[k])));
+        IL_RETURN_IF_ERROR(InUpdate(positions[k], Name(placeholder->name, table, keys[k])));
     }
     return OkStatus();
   }
@@ -95,11 +95,11 @@ class Drafting {
     for (const Placeholder& placeholder : update.placeholders) {
       const auto value = index_values_.find(placeholder.name);
       if (value != index_values_.end())
-        RETURN_IF_ERROR(FillIndexField(program_, entity, placeholder, value->second));
+        IL_RETURN_IF_ERROR(FillIndexField(program_, entity, placeholder, value->second));
     }
     if (update.op == Op::kInsert || update.op == Op::kUpsert)
       InheritFromTwin(std::get<Entry>(entity));
-    RETURN_IF_ERROR(drafter_.Fold(update, entity, i));
+    IL_RETURN_IF_ERROR(drafter_.Fold(update, entity, i));
     const Entry folded{table, drafter_.folded().substr(kIdPrefixBytes)};
     if (!program_[table].hit_index || folded.key.empty())
       return update.addresses.empty() && IndexPlaceholderOf(update) == nullptr ? OkStatus()
@@ -191,7 +191,7 @@ std::optional<TableIndex> IndexedTableOf(const State& state, const Update& updat
 
 StatusOr<Drafted> Draft(std::span<const Update> updates, const std::function<bool(size_t)>& chosen,
                         Edit& edit, Indexer& indexer) {
-  ASSIGN_OR_RETURN(FilledPlaceholders filled, FillPlaceholders(edit.before(), updates));
+  IL_ASSIGN_OR_RETURN(FilledPlaceholders filled, FillPlaceholders(edit.before(), updates));
   return Drafting(updates, std::move(filled), edit, indexer).Run(chosen);
 }
 

@@ -61,23 +61,23 @@ Status Drafter::Fold(const Update& update, const Entity& entity, size_t position
   const auto* entry = std::get_if<Entry>(&entity);
   if (entry != nullptr && (update.op == Op::kCommit || update.op == Op::kForget))
     return EndReservation(update, *entry);
-  RETURN_IF_ERROR(CheckUpdate(program_, update.op, entity));
-  if (entry != nullptr) RETURN_IF_ERROR(CheckUnreserved(*entry));
+  IL_RETURN_IF_ERROR(CheckUpdate(program_, update.op, entity));
+  if (entry != nullptr) IL_RETURN_IF_ERROR(CheckUnreserved(*entry));
   if (update.op == Op::kReserve) return Reserve(update, *entry);
   if (update.op == Op::kPatch) return Patch(update, entity);
-  CHECK(entry == nullptr || !entry->reservation);
+  IL_CHECK(entry == nullptr || !entry->reservation);
   return Write(update.op, entity);
 }
 
 Status Drafter::Write(Op op, const Entity& entity) {
   op_ = op;
   change_ = edit_.Touch(IdOf(entity));
-  if (!AlwaysExists(program_, entity)) RETURN_IF_ERROR(CheckExistence(program_, op, change()));
+  if (!AlwaysExists(program_, entity)) IL_RETURN_IF_ERROR(CheckExistence(program_, op, change()));
   if (change().after) NoteReleased(change().id, *change().after);
   std::optional<Bytes> record;
   if (op != Op::kDelete) {
-    ASSIGN_OR_RETURN(record,
-                     std::visit([&](const auto& specific) { return Choose(specific); }, entity));
+    IL_ASSIGN_OR_RETURN(record,
+                        std::visit([&](const auto& specific) { return Choose(specific); }, entity));
   }
   edit_.Set(change_, std::move(record));
   if (IsAutomatic(change().id)) released_.push_back(change().id);
@@ -87,10 +87,10 @@ Status Drafter::Write(Op op, const Entity& entity) {
 Status Drafter::Patch(const Update& update, const Entity& given) {
   change_ = edit_.Touch(IdOf(given));
   if (!AlwaysExists(program_, given))
-    RETURN_IF_ERROR(CheckExistence(program_, Op::kModify, change()));
-  ASSIGN_OR_RETURN(const Entity patched,
-                   Patched(program_, Decode(change().id, change().after.value_or("")), given,
-                           update, StampOf(edit_.after().revision())));
+    IL_RETURN_IF_ERROR(CheckExistence(program_, Op::kModify, change()));
+  IL_ASSIGN_OR_RETURN(const Entity patched,
+                      Patched(program_, Decode(change().id, change().after.value_or("")), given,
+                              update, StampOf(edit_.after().revision())));
   return Write(Op::kModify, patched);
 }
 
@@ -142,7 +142,7 @@ Status Drafter::EndReservation(const Update& update, const Entry& given) {
         "leave them out, or forget it and reserve the other entry",
         number, Describe(program_, IdOf(entry->table, entry->key)));
   }
-  RETURN_IF_ERROR(Write(Op::kDelete, *entry));
+  IL_RETURN_IF_ERROR(Write(Op::kDelete, *entry));
   if (update.op == Op::kForget) return OkStatus();
   entry->reservation.reset();
   entry->insert_order = 0;
@@ -153,11 +153,11 @@ Status Drafter::EndReservation(const Update& update, const Entry& given) {
     return Invalid("reservation {} was made without an action; give the commit an entry with one",
                    number);
   if (!update.patch.empty()) {
-    ASSIGN_OR_RETURN(const Entity patched,
-                     Patched(program_, *entry, Entry{entry->table, entry->key}, update, 0));
+    IL_ASSIGN_OR_RETURN(const Entity patched,
+                        Patched(program_, *entry, Entry{entry->table, entry->key}, update, 0));
     entry->target = std::get<Entry>(patched).target;
   }
-  RETURN_IF_ERROR(CheckUpdate(program_, Op::kInsert, *entry));
+  IL_RETURN_IF_ERROR(CheckUpdate(program_, Op::kInsert, *entry));
   return Write(Op::kInsert, *entry);
 }
 
@@ -253,16 +253,16 @@ Drafter::Record Drafter::Choose(Entry entry) {
        entry.metadata == Metadata())) {
     return std::nullopt;
   }
-  if (table.indexed() && !entry.key.empty()) RETURN_IF_ERROR(KeepIndexNames(entry));
+  if (table.indexed() && !entry.key.empty()) IL_RETURN_IF_ERROR(KeepIndexNames(entry));
   entry.insert_order = table.prioritised && !entry.key.empty() ? InsertOrderFor(entry) : 0;
   if (auto* list = std::get_if<ActionList>(&entry.target)) {
-    ASSIGN_OR_RETURN(list->group, GroupFor(*table.profile, list->actions, Old<Entry>()));
+    IL_ASSIGN_OR_RETURN(list->group, GroupFor(*table.profile, list->actions, Old<Entry>()));
   }
   return EncodeRecord(entry);
 }
 
 Drafter::Record Drafter::Choose(Member member) {
-  ASSIGN_OR_RETURN(member.device_id, KeepDeviceId(member));
+  IL_ASSIGN_OR_RETURN(member.device_id, KeepDeviceId(member));
   return EncodeRecord(std::move(member));
 }
 
@@ -274,14 +274,14 @@ Drafter::Record Drafter::Choose(Group group) {
                      Describe(program_, change().id), max_size);
     }
     group.max_size = max_size;
-    RETURN_IF_ERROR(CheckUpdate(program_, op_, group));
+    IL_RETURN_IF_ERROR(CheckUpdate(program_, op_, group));
   }
   Group old = Old<Group>().value_or(Group());
-  ASSIGN_OR_RETURN(group.device_id, KeepDeviceId(group));
+  IL_ASSIGN_OR_RETURN(group.device_id, KeepDeviceId(group));
   // A group that is carried over from another program brings its range and slots along.
   if (change().before) group.first_slot = old.first_slot;
   if (program_[group.profile].layout != Layout::kRanges) group.first_slot = 0;
-  RETURN_IF_ERROR(Seat(group, std::move(change().before ? old.slots : group.slots)));
+  IL_RETURN_IF_ERROR(Seat(group, std::move(change().before ? old.slots : group.slots)));
   return EncodeRecord(std::move(group));
 }
 
@@ -341,13 +341,13 @@ StatusOr<GroupId> Drafter::GroupFor(ProfileIndex profile, const std::vector<List
     return std::get<Group>(Decode(*id, {})).id;
   }
   for (const ListedAction& listed : actions) {
-    ASSIGN_OR_RETURN(const MemberId id, DeviceId(profile, MemberId{}));
+    IL_ASSIGN_OR_RETURN(const MemberId id, DeviceId(profile, MemberId{}));
     edit_.Put(Member{profile, id, listed.call, true, id});
     group.members.push_back({id, listed.share});
   }
-  ASSIGN_OR_RETURN(group.id, DeviceId(profile, GroupId{}));
+  IL_ASSIGN_OR_RETURN(group.id, DeviceId(profile, GroupId{}));
   group.device_id = group.id;
-  RETURN_IF_ERROR(Seat(group, InheritedSlots(group, actions, old_entry)));
+  IL_RETURN_IF_ERROR(Seat(group, InheritedSlots(group, actions, old_entry)));
   edit_.Put(group);
   return group.id;
 }

@@ -17,7 +17,7 @@ Status CheckReferences(const Edit& edit, size_t first, ReferenceCheck& reference
   for (size_t i = first; i < edit.changes().size(); ++i) {
     const Change& change = edit.changes()[i];
     if (!IsEntity(change.id) || change.before == change.after) continue;
-    RETURN_IF_ERROR(InUpdate(edit.UpdateOf(i), references.Check(change)));
+    IL_RETURN_IF_ERROR(InUpdate(edit.UpdateOf(i), references.Check(change)));
   }
   return OkStatus();
 }
@@ -39,15 +39,15 @@ Status CheckGroupCounts(const State& state) {
 
 // Makes a step of each slide, and then one of what the edit still has to do.
 Status AddWithSlides(Edit& edit, Steps& steps) {
-  ASSIGN_OR_RETURN(const std::vector<Change> slides,
-                   PlaceRanges(edit, steps.mode, steps.shortcuts.fit_only));
+  IL_ASSIGN_OR_RETURN(const std::vector<Change> slides,
+                      PlaceRanges(edit, steps.mode, steps.shortcuts.fit_only));
   if (slides.empty()) return AddAfterUnlinking(edit, steps);
   const auto add = [&](std::span<const Change> changes) {
     Edit step(steps.state, changes.size());
     for (const Change& change : changes) step.Put(change.id, change.after);
     return steps.Add(step);
   };
-  for (const Change& slide : slides) RETURN_IF_ERROR(add({&slide, 1}));
+  for (const Change& slide : slides) IL_RETURN_IF_ERROR(add({&slide, 1}));
   return add(edit.changes());
 }
 
@@ -80,30 +80,30 @@ StatusOr<Passed> RunOnce(Steps steps, std::span<const Update> updates, Placing p
     Edit edit(steps.state, early.size());
     const std::optional<MoveId> approved = std::exchange(placing.approved, std::nullopt);
     Indexer indexer(steps, edit, placing);
-    RETURN_IF_ERROR(Draft(
-                        updates, [&](size_t i) { return early.contains(i); }, edit, indexer)
-                        .status());
+    IL_RETURN_IF_ERROR(Draft(
+                           updates, [&](size_t i) { return early.contains(i); }, edit, indexer)
+                           .status());
     placing.approved = approved;
     deletes = edit;
-    RETURN_IF_ERROR(AddWithSlides(edit, steps));
+    IL_RETURN_IF_ERROR(AddWithSlides(edit, steps));
   }
   Edit edit(steps.state, updates.size());
   for (const Change& change : given) edit.Put(change.id, change.after);
   Indexer indexer(steps, edit, placing);
   Passed passed;
-  ASSIGN_OR_RETURN(passed.drafted,
-                   Draft(
-                       updates, [&](size_t i) { return !early.contains(i); }, edit, indexer));
+  IL_ASSIGN_OR_RETURN(passed.drafted,
+                      Draft(
+                          updates, [&](size_t i) { return !early.contains(i); }, edit, indexer));
 
   ReferenceCheck references(edit.after());
-  if (deletes) RETURN_IF_ERROR(CheckReferences(*deletes, 0, references));
-  RETURN_IF_ERROR(CheckReferences(edit, given.size(), references));
+  if (deletes) IL_RETURN_IF_ERROR(CheckReferences(*deletes, 0, references));
+  IL_RETURN_IF_ERROR(CheckReferences(edit, given.size(), references));
   for (const Vacated& vacated : placing.vacated)
-    RETURN_IF_ERROR(references.CheckVacated(vacated, edit));
-  RETURN_IF_ERROR(CheckGroupCounts(edit.after()));
+    IL_RETURN_IF_ERROR(references.CheckVacated(vacated, edit));
+  IL_RETURN_IF_ERROR(CheckGroupCounts(edit.after()));
   if (steps.mode != Mode::kAtomic)
     passed.warnings = FindHazards(edit.before(), edit.after(), edit.changes());
-  RETURN_IF_ERROR(AddWithSlides(edit, steps));
+  IL_RETURN_IF_ERROR(AddWithSlides(edit, steps));
   passed.steps = std::move(steps);
   passed.asked = std::move(placing.asked);
   return passed;

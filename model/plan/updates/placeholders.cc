@@ -109,8 +109,8 @@ class PlaceholderFiller {
       const auto index = std::find_if(name.uses.begin(), name.uses.end(), [](const Use& use) {
         return use.placeholder->place == Place::kHitIndex;
       });
-      RETURN_IF_ERROR(index != name.uses.end() ? CheckIndexName(name, *index)
-                                               : InUpdate(name.uses[0].update, Pick(name)));
+      IL_RETURN_IF_ERROR(index != name.uses.end() ? CheckIndexName(name, *index)
+                                                  : InUpdate(name.uses[0].update, Pick(name)));
     }
     return std::move(filled_);
   }

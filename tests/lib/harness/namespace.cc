@@ -41,7 +41,7 @@ Namespace::Visit::Visit(const Namespace& visited) : home_(CurrentNamespace()) {
   Checked("setns", setns(visited.handle_.get(), CLONE_NEWNET));
 }
 
-Namespace::Visit::~Visit() { CHECK(setns(home_.get(), CLONE_NEWNET) == 0); }
+Namespace::Visit::~Visit() { IL_CHECK(setns(home_.get(), CLONE_NEWNET) == 0); }
 
 Namespace::Namespace() : handle_(NewNamespace()) { Ip("link set lo up"); }
 

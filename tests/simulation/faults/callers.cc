@@ -90,7 +90,7 @@ class Turns {
     for (size_t i = 0; i < callers_.size(); ++i) {
       if (CanRun(i)) ready.push_back(i);
     }
-    CHECK(!ready.empty());  // Otherwise the queue has left a caller waiting for ever.
+    IL_CHECK(!ready.empty());  // Otherwise the queue has left a caller waiting for ever.
     turn_ = ready[fate_.Below(ready.size())];
     callers_[turn_].woken.notify_one();
   }

@@ -52,12 +52,12 @@ class FlakyDevice::Link final : public Backend {
   }
   // The daemon has waited for this answer, so the packets of before have left.
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
-    RETURN_IF_ERROR(Check());
+    IL_RETURN_IF_ERROR(Check());
     Drain();
     return device_.tables_->Read(table);
   }
   StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
-    RETURN_IF_ERROR(Check());
+    IL_RETURN_IF_ERROR(Check());
     return device_.tables_->Match(table, key);
   }
 
@@ -117,7 +117,7 @@ void FlakyDevice::Show() {
 
 Status FlakyDevice::Put(const Write& write) {
   fate_.Trace(write.Place());
-  RETURN_IF_ERROR(tables_->Apply({&write, 1}).status);
+  IL_RETURN_IF_ERROR(tables_->Apply({&write, 1}).status);
   workload_.See(*program_, write);
   if (atomic_) Show();
   return OkStatus();

@@ -72,11 +72,11 @@ void World::Run(int steps) {
 
 Status World::Start(const std::shared_ptr<const Program>& program) {
   started_us_ = now_us_;
-  ASSIGN_OR_RETURN(auto journal, store::Journal::Open(folder_.path(), disk_.env()));
-  ASSIGN_OR_RETURN(engine_,
-                   Engine::Open(std::move(journal), device_.Connect(), program,
-                                {.retention = {.revisions = 6, .snapshot_after_bytes = 500},
-                                 .unix_time_us = [this] { return now_us_; }}));
+  IL_ASSIGN_OR_RETURN(auto journal, store::Journal::Open(folder_.path(), disk_.env()));
+  IL_ASSIGN_OR_RETURN(engine_,
+                      Engine::Open(std::move(journal), device_.Connect(), program,
+                                   {.retention = {.revisions = 6, .snapshot_after_bytes = 500},
+                                    .unix_time_us = [this] { return now_us_; }}));
   return OkStatus();
 }
 
@@ -97,9 +97,9 @@ void World::ArmFault(uint64_t writes) {
 
 StatusOr<bool> World::Expect(Message message, bool by_daemon) {
   Planned planned;
-  RETURN_IF_ERROR(
+  IL_RETURN_IF_ERROR(
       sender_.Send(message, tip(), [&](const Transaction& transaction) -> StatusOr<Answer> {
-        ASSIGN_OR_RETURN(planned, PlanTransaction(tip(), transaction, now_us_));
+        IL_ASSIGN_OR_RETURN(planned, PlanTransaction(tip(), transaction, now_us_));
         return Answer{.refusals = planned.refusals};
       }));
   // With two waiting, a fault in the command of one would leave the other's commands unforeseen.

@@ -32,7 +32,7 @@ class FakeService final : public Service {
   std::shared_ptr<const State> state() const override { return std::make_shared<State>(intent); }
   StatusOr<std::shared_ptr<const State>> StateAt(Revision /*revision*/) override { return state(); }
   StatusOr<Answer> Transact(const Transaction& transaction) override {
-    RETURN_IF_ERROR(on_transact());
+    IL_RETURN_IF_ERROR(on_transact());
     return Answer{.updates = transaction.updates.size()};
   }
   StatusOr<PendingOutcome> OutcomeOf(PendingId /*id*/) override { return PendingOutcome(); }

@@ -15,7 +15,7 @@ std::string Respell(int bits, std::string_view text) {
 
 StatusOr<Bytes> KeyOf(MatchKind kind, int bits, std::string_view text) {
   TableShape table{{"t"}, {{{.name = "f", .bits = bits}, kind}}, kind > MatchKind::kLpm};
-  ASSIGN_OR_RETURN(const FieldMatch match, ParseMatch(table.key[0], text));
+  IL_ASSIGN_OR_RETURN(const FieldMatch match, ParseMatch(table.key[0], text));
   return PackKey(table, {{match}, table.prioritised ? 1 : 0});
 }
 

@@ -39,7 +39,7 @@ class JournalTest : public testing::Test {
  protected:
   Status Open() {
     journal_.reset();
-    ASSIGN_OR_RETURN(journal_, Journal::Open(folder_, disk_.env()));
+    IL_ASSIGN_OR_RETURN(journal_, Journal::Open(folder_, disk_.env()));
     return OkStatus();
   }
 
@@ -58,7 +58,7 @@ class JournalTest : public testing::Test {
 
   StatusOr<std::vector<Bytes>> Events(uint64_t from) const {
     std::vector<Bytes> events;
-    RETURN_IF_ERROR(journal_->ReadEvents(from, [&](uint64_t /*revision*/, BytesView event) {
+    IL_RETURN_IF_ERROR(journal_->ReadEvents(from, [&](uint64_t /*revision*/, BytesView event) {
       events.emplace_back(event);
       return true;
     }));
@@ -67,7 +67,7 @@ class JournalTest : public testing::Test {
 
   StatusOr<std::vector<Bytes>> Chunks() const {
     std::vector<Bytes> chunks;
-    RETURN_IF_ERROR(journal_->ReadSnapshot([&](BytesView chunk) {
+    IL_RETURN_IF_ERROR(journal_->ReadSnapshot([&](BytesView chunk) {
       chunks.emplace_back(chunk);
       return OkStatus();
     }));
@@ -77,14 +77,14 @@ class JournalTest : public testing::Test {
   // Everything that a reader can see.
   StatusOr<std::string> Everything() const {
     std::string text;
-    ASSIGN_OR_RETURN(const auto events, Events(journal_->first()));
+    IL_ASSIGN_OR_RETURN(const auto events, Events(journal_->first()));
     for (const Bytes& event : events) text += event + "\n";
     for (uint64_t revision = journal_->first(); revision < End(); ++revision) {
-      ASSIGN_OR_RETURN(const auto found, journal_->FindRequest(RecordOf(revision).request_id));
-      ASSIGN_OR_RETURN(const StoredProgram program, journal_->ProgramAt(revision));
+      IL_ASSIGN_OR_RETURN(const auto found, journal_->FindRequest(RecordOf(revision).request_id));
+      IL_ASSIGN_OR_RETURN(const StoredProgram program, journal_->ProgramAt(revision));
       text += fmt::format("{} {}\n", found == revision, program.bytes);
     }
-    ASSIGN_OR_RETURN(const auto chunks, Chunks());
+    IL_ASSIGN_OR_RETURN(const auto chunks, Chunks());
     for (const Bytes& chunk : chunks) text += chunk + "\n";
     return text;
   }
@@ -490,12 +490,12 @@ TEST_F(JournalTest, ReopensBesideReadersAndSnapshots) {
     return journal_->ReadEvents(3, [&](uint64_t revision, BytesView event) -> StatusOr<bool> {
       EXPECT_EQ(event, RecordOf(revision).event);
       // An event can be read just before its Append() returns.
-      RETURN_IF_ERROR(journal_->ProgramAt(std::min(revision, *journal_->last())).status());
+      IL_RETURN_IF_ERROR(journal_->ProgramAt(std::min(revision, *journal_->last())).status());
       return true;
     });
   });
   std::thread snapshots = repeat([&] {
-    RETURN_IF_ERROR(journal_->WriteSnapshot(4, SourceOf({"state"})));
+    IL_RETURN_IF_ERROR(journal_->WriteSnapshot(4, SourceOf({"state"})));
     return journal_->Trim(3);
   });
   for (int i = 0; i < 10; ++i) {

@@ -339,7 +339,7 @@ void Interpreter::RunRare(const Instruction& instruction) {
       Unlock();
       break;
     default:
-      CHECK(op == Op::kNote);
+      IL_CHECK(op == Op::kNote);
       tracer_->Hear(code_.notes[a], slots_.data());
   }
 }

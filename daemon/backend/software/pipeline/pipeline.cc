@@ -20,17 +20,17 @@ StatusOr<uint32_t> PositionOfArray(const std::vector<StateArray>& arrays, const 
 StatusOr<std::unique_ptr<Pipeline>> Pipeline::Compile(const tables::TableSet& tables) {
   const Program& program = tables.program();
   auto parts = std::make_unique<Parts>(Parts{tables});
-  ASSIGN_OR_RETURN(parts->code, CompileCode(program));
-  ASSIGN_OR_RETURN(parts->state, SharedState::Make(parts->code));
+  IL_ASSIGN_OR_RETURN(parts->code, CompileCode(program));
+  IL_ASSIGN_OR_RETURN(parts->state, SharedState::Make(parts->code));
   parts->started_us = NowMicroseconds();
   for (const Counter& counter : program.counters) {
     uint32_t& position = parts->counters.emplace_back();
     if (counter.table) continue;
-    ASSIGN_OR_RETURN(position, PositionOfArray(parts->code.counters, counter, counter.size));
+    IL_ASSIGN_OR_RETURN(position, PositionOfArray(parts->code.counters, counter, counter.size));
   }
   for (const Register& array : program.registers) {
-    ASSIGN_OR_RETURN(parts->registers.emplace_back(),
-                     PositionOfArray(parts->code.registers, array, array.size));
+    IL_ASSIGN_OR_RETURN(parts->registers.emplace_back(),
+                        PositionOfArray(parts->code.registers, array, array.size));
   }
   return std::unique_ptr<Pipeline>(new Pipeline(std::move(parts)));
 }

@@ -55,7 +55,7 @@ class Runner::Machine {
 
   void Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet, Tracer* tracer,
            bool dry) {
-    CHECK(packet.size() <= limits::kPacketBytes);
+    IL_CHECK(packet.size() <= limits::kPacketBytes);
     interpreter_.Begin(version, tracer, dry);
     tracer_ = tracer;
     outlet_ = &outlet;

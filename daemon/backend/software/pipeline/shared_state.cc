@@ -11,13 +11,13 @@ StatusOr<std::unique_ptr<SharedState>> SharedState::Make(const Code& code) {
     return words ? OkStatus() : Exhausted("there is no memory for {}; make it smaller", array.name);
   };
   for (const StateArray& array : code.counters) {
-    RETURN_IF_ERROR(allocate(state->counters_.emplace_back(), array, 2));
+    IL_RETURN_IF_ERROR(allocate(state->counters_.emplace_back(), array, 2));
   }
   for (const StateArray& array : code.meters) state->meters_.emplace_back(array.size);
   for (const StateArray& array : code.registers) {
     Registers& registers = state->registers_.emplace_back();
     registers.words = WordsFor(array.bits);
-    RETURN_IF_ERROR(allocate(registers.cells, array, registers.words));
+    IL_RETURN_IF_ERROR(allocate(registers.cells, array, registers.words));
   }
   return state;
 }

@@ -57,7 +57,7 @@ StatusOr<std::unique_ptr<Port>> Port::Open(const Attachment& attachment) {
                        attachment.interface, std::strerror(errno));
   }
   auto port = std::make_unique<Port>(attachment, std::move(opened));
-  RETURN_IF_ERROR(port->Bind());
+  IL_RETURN_IF_ERROR(port->Bind());
   return port;
 }
 
@@ -129,7 +129,7 @@ void Port::CountReceived(std::span<const Frame> frames) {
 }
 
 void Port::Send(std::span<const BytesView> frames) {
-  CHECK(frames.size() <= kBurstFrames);
+  IL_CHECK(frames.size() <= kBurstFrames);
   if (!up()) return;
   Offload nothing_left;
   std::array<std::array<iovec, 2>, kBurstFrames> parts;

@@ -53,12 +53,12 @@ class LinuxPorts final : public Ports {
   }
 
   ~LinuxPorts() override {
-    CHECK(eventfd_write(stop_.get(), 1) == 0);
+    IL_CHECK(eventfd_write(stop_.get(), 1) == 0);
     for (std::thread& thread : threads_) thread.join();
   }
 
   void Start(std::function<std::unique_ptr<Forwarder>()> make_forwarder) override {
-    CHECK(threads_.empty());
+    IL_CHECK(threads_.empty());
     if (ports_.empty()) return;
     // A port has one thread, which keeps its frames in order.
     std::vector<std::vector<Port*>> shares(packet_threads_);
@@ -178,18 +178,18 @@ class LinuxPorts final : public Ports {
 
 StatusOr<std::unique_ptr<Ports>> Ports::Open(const std::vector<Attachment>& attachments,
                                              size_t threads) {
-  RETURN_IF_ERROR(CheckAttachments(attachments));
+  IL_RETURN_IF_ERROR(CheckAttachments(attachments));
   Descriptor stop(eventfd(0, EFD_CLOEXEC));
   if (!stop.valid()) return Unavailable("cannot open the ports: {}", std::strerror(errno));
   PortMap ports;
   for (const Attachment& attachment : attachments) {
     StatusOr<std::unique_ptr<Port>> port = Port::Open(attachment);
-    RETURN_IF_ERROR(At(fmt::format("port {}", attachment.port), port.status()));
+    IL_RETURN_IF_ERROR(At(fmt::format("port {}", attachment.port), port.status()));
     ports[attachment.port] = *std::move(port);
   }
   std::optional<LinkEvents> link_events;
   if (!ports.empty()) {
-    ASSIGN_OR_RETURN(LinkEvents subscribed, LinkEvents::Subscribe());
+    IL_ASSIGN_OR_RETURN(LinkEvents subscribed, LinkEvents::Subscribe());
     link_events.emplace(std::move(subscribed));
   }
   // The other half of the cores is for the hosts behind the ports, and for transactions.

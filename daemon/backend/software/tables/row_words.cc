@@ -89,7 +89,7 @@ StatusOr<Result*> RowWords::MakeResult(const TableShape& table, const RowKey& ke
   });
   if (!strings.empty()) {
     const std::lock_guard lock(strings_mutex_);
-    RETURN_IF_ERROR(AcquireAll(strings_, strings));
+    IL_RETURN_IF_ERROR(AcquireAll(strings_, strings));
   }
   arguments_.clear();
   visit_params([&](const Field& param, BytesView value) { Append(arguments_, param, value); });

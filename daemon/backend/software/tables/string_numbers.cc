@@ -69,7 +69,7 @@ Status StringNumbers::Acquire(const Field& field, BytesView text) {
 void StringNumbers::Release(const Field& field, uint64_t number) {
   Pool& pool = pools_.at(WidthOf(field));
   const auto use = pool.uses.find(number);
-  CHECK(use != pool.uses.end());
+  IL_CHECK(use != pool.uses.end());
   if (--use->second.count > 0) return;
   pool.numbers.erase(use->second.text);
   pool.uses.erase(use);

@@ -64,27 +64,27 @@ void TableSet::Foresee(std::span<const Write> writes) {
 Status TableSet::ApplyAddressed(const Write& write) {
   const DeviceTable& shape = program()[write.table];
   AddressedRows& rows = addressed_[Raw(write.table)];
-  RETURN_IF_ERROR(rows.Check(write));
+  IL_RETURN_IF_ERROR(rows.Check(write));
   const Bytes packed = rows.IndexKey(write.key, *write.address);
   const RowKey key = words_.Key(shape, packed);
   Result* old = tables_[Raw(write.table)]->Live(key);
   const bool in_index = old == nullptr || AddressOf(shape, *old) == *write.address;
   if (const auto heir = in_index ? rows.Succession(write) : std::nullopt) {
     const Bytes moved = rows.IndexKey(heir->key, *heir->address);
-    RETURN_IF_ERROR(WriteIndex(*heir, words_.Key(shape, moved), old));
+    IL_RETURN_IF_ERROR(WriteIndex(*heir, words_.Key(shape, moved), old));
     rows.Record(*heir, true);
   } else if (in_index) {
-    RETURN_IF_ERROR(WriteIndex(write, key, old));
+    IL_RETURN_IF_ERROR(WriteIndex(write, key, old));
   }
   rows.Record(write, in_index);
   return OkStatus();
 }
 
 Status TableSet::WriteIndex(const Write& write, const RowKey& key, Result* old) {
-  RETURN_IF_ERROR(Check(write, old != nullptr));
+  IL_RETURN_IF_ERROR(Check(write, old != nullptr));
   Result* fresh = nullptr;
   if (write.after) {
-    ASSIGN_OR_RETURN(fresh, MakeResult(write, key));
+    IL_ASSIGN_OR_RETURN(fresh, MakeResult(write, key));
   }
   PassOnState(write, old, fresh);
 

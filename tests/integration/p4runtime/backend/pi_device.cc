@@ -283,7 +283,7 @@ Status PiDevice::CheckEntry(const v1::TableEntry& entry, bool inserts) const {
 }
 
 Status PiDevice::ApplyMeter(const v1::DirectMeterEntry& meter) {
-  RETURN_IF_ERROR(CheckEntry(meter.table_entry(), false));
+  IL_RETURN_IF_ERROR(CheckEntry(meter.table_entry(), false));
   v1::Entity entity;
   *entity.mutable_table_entry() = meter.table_entry();
   const auto found = entities_.find(NameOf(entity).ShortDebugString());
@@ -358,7 +358,7 @@ Status PiDevice::Apply(const v1::Update& update) {
   if (permanent && update.type() != v1::Update::MODIFY) return Invalid("Only MODIFY is allowed");
   if (!permanent && inserts == entities_.contains(name))
     return inserts ? AlreadyExists("Match entry exists") : NotFound("Cannot find match entry");
-  if (entity.has_table_entry()) RETURN_IF_ERROR(CheckEntry(entity.table_entry(), inserts));
+  if (entity.has_table_entry()) IL_RETURN_IF_ERROR(CheckEntry(entity.table_entry(), inserts));
   v1::Entity& held = entities_.try_emplace(name, bare).first->second;
   if (update.type() == v1::Update::DELETE ||
       (permanent && entity.ByteSizeLong() == bare.ByteSizeLong())) {

@@ -134,7 +134,7 @@ grpc::Status Relay::Read(grpc::ServerContext*, const v1::ReadRequest* request,
 }
 
 Status Relay::Apply(const v1::Update& update) {
-  RETURN_IF_ERROR(gate_());
+  IL_RETURN_IF_ERROR(gate_());
   v1::WriteRequest request;
   *request.add_updates() = update;
   return client_.WriteMessage(request).only();

@@ -121,7 +121,7 @@ Status P4Client::Arbitrate() {
   if (!role.empty()) update.mutable_role()->set_name(role);
   if (election_id) update.mutable_election_id()->set_low(*election_id);
   Send(request);
-  ASSIGN_OR_RETURN(const p4::v1::StreamMessageResponse response, Receive());
+  IL_ASSIGN_OR_RETURN(const p4::v1::StreamMessageResponse response, Receive());
   if (!response.has_arbitration())
     throw std::runtime_error("no arbitration message: " + response.DebugString());
   const google::rpc::Status& status = response.arbitration().status();
@@ -135,7 +135,7 @@ Status P4Client::SetPipeline(const std::optional<p4::v1::ForwardingPipelineConfi
   request.set_action(action);
   if (config) *request.mutable_config() = *config;
   p4::v1::SetForwardingPipelineConfigResponse response;
-  RETURN_IF_ERROR(
+  IL_RETURN_IF_ERROR(
       FromGrpc(stub_->SetForwardingPipelineConfig(Context().get(), request, &response)));
   if (config && action != p4::v1::SetForwardingPipelineConfigRequest::VERIFY)
     info_ = config->p4info();
@@ -148,7 +148,7 @@ StatusOr<p4::v1::GetForwardingPipelineConfigResponse> P4Client::GetPipeline(
   request.set_device_id(device_id);
   request.set_response_type(type);
   p4::v1::GetForwardingPipelineConfigResponse response;
-  RETURN_IF_ERROR(
+  IL_RETURN_IF_ERROR(
       FromGrpc(stub_->GetForwardingPipelineConfig(Context().get(), request, &response)));
   if (response.config().has_p4info()) info_ = response.config().p4info();
   return response;

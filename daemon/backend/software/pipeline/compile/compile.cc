@@ -120,8 +120,8 @@ StatusOr<Code> CompileCode(const Program& program) {
     return FailedPrecondition(
         "the program has no pipeline; give the JSON file that p4c-bm2-ss writes");
   }
-  ASSIGN_OR_RETURN(const std::string text, DecodeText(kFileName, program.files.pipeline));
-  ASSIGN_OR_RETURN(const JsonValue root, ParseJsonDocument(kFileName, text));
+  IL_ASSIGN_OR_RETURN(const std::string text, DecodeText(kFileName, program.files.pipeline));
+  IL_ASSIGN_OR_RETURN(const JsonValue root, ParseJsonDocument(kFileName, text));
   Code code;
   JsonReader json(kFileName);
   Assembler out(json, root, code);
@@ -129,7 +129,7 @@ StatusOr<Code> CompileCode(const Program& program) {
   Arithmetic math(out);
   Resources resources(json, root, program, out, headers);
   BlockCompiler({json, root, program, out, math, headers, resources}).Compile();
-  RETURN_IF_ERROR(json.status());
+  IL_RETURN_IF_ERROR(json.status());
   for (Calculation& calculation : code.calculations)
     calculation.sums_in_place = SumsInPlace(calculation);
   code.observed = out.Link(true);

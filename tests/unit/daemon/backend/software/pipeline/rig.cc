@@ -11,7 +11,7 @@ namespace {
 Status WriteAll(const Plan& plan, tables::TableSet& tables) {
   for (const Stage& stage : plan.stages) {
     for (const Batch& batch : stage) {
-      for (const Write& write : batch) RETURN_IF_ERROR(tables.Apply(write));
+      for (const Write& write : batch) IL_RETURN_IF_ERROR(tables.Apply(write));
     }
   }
   return OkStatus();
@@ -21,13 +21,13 @@ Status WriteAll(const Plan& plan, tables::TableSet& tables) {
 
 StatusOr<std::unique_ptr<Rig>> Rig::Make(ProgramFiles files) {
   auto rig = std::make_unique<Rig>();
-  ASSIGN_OR_RETURN(const auto program, LoadProgram(std::move(files)));
-  ASSIGN_OR_RETURN(const Planned planned, PlanProgram(State(), program));
+  IL_ASSIGN_OR_RETURN(const auto program, LoadProgram(std::move(files)));
+  IL_ASSIGN_OR_RETURN(const Planned planned, PlanProgram(State(), program));
   rig->state_ = planned.state;
-  ASSIGN_OR_RETURN(rig->tables_, tables::TableSet::Make(program));
-  RETURN_IF_ERROR(WriteAll(planned.plan, *rig->tables_));
+  IL_ASSIGN_OR_RETURN(rig->tables_, tables::TableSet::Make(program));
+  IL_RETURN_IF_ERROR(WriteAll(planned.plan, *rig->tables_));
   rig->tables_->OnApplied(std::make_shared<const State>(rig->state_));
-  ASSIGN_OR_RETURN(rig->pipeline_, pipeline::Pipeline::Compile(*rig->tables_));
+  IL_ASSIGN_OR_RETURN(rig->pipeline_, pipeline::Pipeline::Compile(*rig->tables_));
   rig->runner_ = std::make_unique<pipeline::Runner>(*rig->pipeline_);
   return rig;
 }
