@@ -12,6 +12,7 @@ function(interlock_sources target)
   # and -Wsubobject-linkage takes the sources of a joined unit for headers.
   target_compile_options(${target} PRIVATE -Wall -Wextra $<$<BOOL:${INTERLOCK_WERROR}>:-Werror>
     -Wno-missing-field-initializers -Wno-restrict -Wno-maybe-uninitialized -Wno-subobject-linkage)
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety>)
   target_link_libraries(${target} ${ARGN})
 endfunction()
 

@@ -9,7 +9,10 @@ namespace interlock {
 namespace {
 
 constexpr char kUpdatePayload[] = "interlock/update";
-constexpr char kLimitPayload[] = "interlock/past-limit";
+
+std::string PayloadOf(Cause cause) {
+  return fmt::format("interlock/cause/{}", static_cast<int>(cause));
+}
 
 }  // namespace
 
@@ -40,12 +43,14 @@ std::optional<size_t> UpdateOf(const Status& status) {
   return std::stoull(std::string(*payload));
 }
 
-Status PastLimit(Status status) {
-  status.SetPayload(kLimitPayload, absl::Cord());
+Status WithCause(Cause cause, Status status) {
+  status.SetPayload(PayloadOf(cause), absl::Cord());
   return status;
 }
 
-bool IsPastLimit(const Status& status) { return status.GetPayload(kLimitPayload).has_value(); }
+bool HasCause(const Status& status, Cause cause) {
+  return !status.ok() && status.GetPayload(PayloadOf(cause)).has_value();
+}
 
 void FailCheck(const char* condition, const char* file, int line) {
   fmt::print(stderr, "{}:{}: internal error: {} does not hold\n", file, line, condition);

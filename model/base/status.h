@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -50,9 +51,21 @@ Status At(std::string_view place, const Status& status);
 Status InUpdate(size_t position, Status status);
 std::optional<size_t> UpdateOf(const Status& status);
 
-// Marks a request as past a limit of limits.h, to tell it from a full table.
-Status PastLimit(Status status);
-bool IsPastLimit(const Status& status);
+// Tells apart errors that share a code, so that no caller searches a message.
+enum class Cause : uint8_t {
+  kPastLimit,      // A request is past a limit of limits.h; no table is full.
+  kServerBusy,     // Other requests hold the daemon's places or memory.
+  kDiskFull,       // The disk has no room left.
+  kJournalFailed,  // The journal cannot be written.
+  kDeviceAway,     // The device cannot be reached.
+  kDeviceDiffers,  // The device does not have the intent's rows.
+};
+// An error may have several causes. OK stays OK.
+Status WithCause(Cause cause, Status status);
+bool HasCause(const Status& status, Cause cause);
+
+inline Status PastLimit(Status status) { return WithCause(Cause::kPastLimit, std::move(status)); }
+inline bool IsPastLimit(const Status& status) { return HasCause(status, Cause::kPastLimit); }
 
 [[noreturn]] void FailCheck(const char* condition, const char* file, int line);
 
