@@ -80,11 +80,11 @@ ports::Attachment ParseInterface(const std::string& text) {
   const char* end = text.data() + text.size();
   uint32_t port = 0;
   const auto [at, error] = std::from_chars(text.data(), end, port);
-  if (error != std::errc() || port > limits::kLastPort || end - at < 2 || *at != '@') {
+  if (error != std::errc() || port > kV1Model.last_port || end - at < 2 || *at != '@') {
     throw CLI::ValidationError(
         "-i",
         fmt::format("\"{}\" is not PORT@INTERFACE with a port from 0 to {}; write it like 1@eth0",
-                    text, limits::kLastPort));
+                    text, kV1Model.last_port));
   }
   return {port, std::string(at + 1, end)};
 }
@@ -210,7 +210,7 @@ void AddBackendOptions(CLI::App& app, Flags& flags, Texts& texts) {
   app.add_option("-i,--interface", texts.interfaces, "Attach a Linux interface as a port")
       ->type_name("PORT@INTERFACE");
   app.add_option("--cpu-port", flags.grpc.cpu_port, "Packets to this port go to the controller")
-      ->check(CLI::Range(0U, limits::kLastPort));
+      ->check(CLI::Range(0U, kV1Model.last_port));
   app.add_option("--packet-threads", texts.software.packet_threads,
                  "Threads that forward; by default it follows the cores")
       ->check(CLI::PositiveNumber);

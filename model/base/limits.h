@@ -92,8 +92,6 @@ inline constexpr size_t kMetadataBytes = size_t{64} << 10;
 
 // Packets.
 
-// v1model's ports have 9 bits.
-inline constexpr uint32_t kLastPort = 511;
 // The largest frame that Linux passes.
 inline constexpr size_t kPacketBytes = 65'549;
 // The passes through ingress and egress that one packet and its copies may make by resubmit,

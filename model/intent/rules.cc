@@ -34,7 +34,7 @@ Status CheckMemberAction(const Profile& profile, const Call& call) {
   return Invalid("it needs an action that the profile's tables list for their entries");
 }
 
-Status CheckShare(const Profile& profile, const Share& share) {
+Status CheckShare(const Program& program, const Profile& profile, const Share& share) {
   if (share.weight == 0) return Invalid("it has weight 0; use 1 or more");
   const int64_t most = profile.weights_disallowed ? 1 : profile.max_member_weight;
   if (most != 0 && share.weight > most) {
@@ -45,9 +45,9 @@ Status CheckShare(const Profile& profile, const Share& share) {
         "it watches a port, which this device cannot do for profile {}; leave watch_port out",
         profile.name);
   }
-  if (share.watch_port > limits::kLastPort) {
+  if (share.watch_port > program.architecture.last_port) {
     return Invalid("it watches port {}, but ports run from 0 to {}", *share.watch_port,
-                   limits::kLastPort);
+                   program.architecture.last_port);
   }
   return OkStatus();
 }
@@ -90,7 +90,7 @@ Status CheckActionList(const Program& program, const Profile& profile, const Act
   std::vector<GroupMember> members;
   for (const ListedAction& listed : list.actions) {
     Status status = CheckMemberAction(profile, listed.call);
-    status.Update(CheckShare(profile, listed.share));
+    status.Update(CheckShare(program, profile, listed.share));
     if (!status.ok()) return At(fmt::format("actions[{}]", members.size()), status);
     members.push_back({.share = listed.share});
   }
@@ -167,12 +167,13 @@ Status CheckList(const Table& table, const Action& action, std::span<const Bytes
   return OkStatus();
 }
 
-Status CheckReplicaPorts(const Action& action, std::span<const BytesView> arguments) {
+Status CheckReplicaPorts(const Program& program, const Action& action,
+                         std::span<const BytesView> arguments) {
   if (action.params[action.fixed()].is_string) return OkStatus();
   for (size_t i = action.fixed(); i < arguments.size(); i += action.repeated) {
-    if (const uint64_t port = ReadNumber(arguments[i]); port > limits::kLastPort) {
+    if (const uint64_t port = ReadNumber(arguments[i]); port > program.architecture.last_port) {
       return OutOfRange("a replica has port {}, but ports run from 0 to {}", port,
-                        limits::kLastPort);
+                        program.architecture.last_port);
     }
   }
   return OkStatus();
@@ -192,7 +193,7 @@ Status CheckBuiltIn(const Program& program, Op op, const Entry& entry) {
   const Action& action = program[call->action];
   const std::vector<BytesView> arguments = UnpackParams(action, call->params);
   if (table.role != TableRole::kValueSet && !program.files.pipeline.empty())
-    IL_RETURN_IF_ERROR(CheckReplicaPorts(action, arguments));
+    IL_RETURN_IF_ERROR(CheckReplicaPorts(program, action, arguments));
   return CheckList(table, action, arguments);
 }
 
@@ -269,7 +270,7 @@ Status CheckEntity(const Program& program, Op op, const Group& group) {
   if (op == Op::kDelete) return OkStatus();
   std::vector<MemberId> ids;
   for (const GroupMember& member : group.members) {
-    if (const Status status = CheckShare(profile, member.share); !status.ok()) {
+    if (const Status status = CheckShare(program, profile, member.share); !status.ok()) {
       return At(fmt::format("member {}", Raw(member.id)), status);
     }
     ids.push_back(member.id);

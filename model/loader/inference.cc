@@ -44,8 +44,6 @@ int LowOnesOf(const JsonValue& mask) {
   return std::countr_one(ReadNumber(BytesView(number).substr(number.size() - bytes)));
 }
 
-// A header's name and its field's.
-using FieldName = std::pair<std::string_view, std::string_view>;
 // What each field may hold at one point of the pipeline.
 using Flow = std::map<FieldName, std::set<Origin>>;
 
@@ -72,13 +70,12 @@ class LinkFinder {
 
   // Returns false if the program is too large to follow to its end.
   bool Run() {
-    Flow flow = Walk("ingress", {});
-    for (const char* header : {"standard_metadata", "intrinsic_metadata"}) {
-      Note(flow[{header, "mcast_grp"}], program_.multicast_groups, 0);
-    }
-    flow[{"standard_metadata", "egress_port"}] =
-        std::exchange(flow[{"standard_metadata", "egress_spec"}], {});
-    Walk("egress", std::move(flow));
+    const Architecture& architecture = program_.architecture;
+    Flow flow = Walk(architecture.ingress, {});
+    for (const FieldName& field : architecture.multicast_group)
+      Note(flow[field], program_.multicast_groups, 0);
+    flow[architecture.egress_port] = std::exchange(flow[architecture.chosen_port], {});
+    Walk(architecture.egress, std::move(flow));
     return WithinLimits();
   }
 
@@ -228,9 +225,8 @@ class LinkFinder {
       const auto operands = json_.Items(primitive, "parameters");
       if (op.starts_with("_jump")) certain = false;
       if (++steps_ > kMostFlowSteps || operands.empty()) continue;
-      if (op == "clone_ingress_pkt_to_egress" || op == "clone_egress_pkt_to_egress") {
+      if (std::ranges::count(program_.architecture.clone_ops, op) != 0)
         Note(Trace(operands[0], flow, call), program_.clone_sessions, 0);
-      }
       if (op == "_DirectRegister_read" && certain && Text(operands.back(), "type") == "field")
         flow.erase(NameOfField(json_.Member(operands.back(), "value")));
       if (Text(operands[0], "type") != "field") continue;
@@ -362,7 +358,7 @@ class LinkFinder {
 }  // namespace
 
 Status InferLinks(const PipelineOutline& pipeline, Program& program) {
-  LinkFinder finder(pipeline.document, program);
+  LinkFinder finder(*pipeline.document, program);
   if (!finder.Run()) {
     program.warnings.push_back(pipeline.file +
                                ": the program is too large for all of its links to be inferred; "

@@ -18,7 +18,8 @@
 namespace interlock {
 
 StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
-                                                     const ProgramFileNames& names) {
+                                                     const ProgramFileNames& names,
+                                                     const Program* earlier) {
   const bool has_p4info = !files.p4info.empty();
   if (!has_p4info && files.pipeline.empty()) {
     return Invalid(
@@ -33,7 +34,12 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
   }
   std::optional<PipelineOutline> pipeline;
   if (!program.files.pipeline.empty()) {
-    IL_ASSIGN_OR_RETURN(pipeline, ReadPipeline(names.pipeline, program.files.pipeline));
+    if (earlier != nullptr && earlier->files.pipeline == program.files.pipeline) {
+      program.pipeline = earlier->pipeline;
+    } else {
+      IL_ASSIGN_OR_RETURN(program.pipeline, ParsePipeline(names.pipeline, program.files.pipeline));
+    }
+    IL_ASSIGN_OR_RETURN(pipeline, ReadPipeline(names.pipeline, program.pipeline));
     if (!has_p4info) IL_RETURN_IF_ERROR(DeriveProgram(*pipeline, program));
     IL_RETURN_IF_ERROR(JoinPipeline(*pipeline, hints, program));
     IL_RETURN_IF_ERROR(AddEntryState(*pipeline, program));

@@ -17,7 +17,9 @@ struct ProgramFileNames {
 };
 
 // Needs a P4Info, a pipeline or both. An error reads "NAME:LINE:COLUMN: cause; cure".
+// If `earlier` has the same pipeline, the two share its tree, and the file is not parsed again.
 StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
-                                                     const ProgramFileNames& names = {});
+                                                     const ProgramFileNames& names = {},
+                                                     const Program* earlier = nullptr);
 
 }  // namespace interlock

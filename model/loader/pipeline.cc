@@ -390,7 +390,8 @@ bool PipelineOutline::Table::compiler_made() const {
          name.find_first_not_of("0123456789", name.find('_') + 1) == name.rfind('_');
 }
 
-StatusOr<PipelineOutline> ReadPipeline(std::string_view file, std::string_view bytes) {
+StatusOr<std::shared_ptr<const JsonValue>> ParsePipeline(std::string_view file,
+                                                         std::string_view bytes) {
   IL_ASSIGN_OR_RETURN(const std::string text, DecodeText(file, bytes));
   const size_t first = text.find_first_not_of(" \t\n");
   if (first == std::string::npos) return Invalid("{}: the file is empty; {}", file, kPipelineCure);
@@ -406,8 +407,13 @@ StatusOr<PipelineOutline> ReadPipeline(std::string_view file, std::string_view b
     const bool p4info = root.Find("tables") != nullptr || root.Find("pkgInfo") != nullptr;
     return mistaken(p4info ? "a P4Info" : "other JSON (it has no \"pipelines\")");
   }
-  IL_ASSIGN_OR_RETURN(PipelineOutline outline, PipelineReader(file).Read(root));
-  outline.document = std::move(root);
+  return std::make_shared<const JsonValue>(std::move(root));
+}
+
+StatusOr<PipelineOutline> ReadPipeline(std::string_view file,
+                                       std::shared_ptr<const JsonValue> document) {
+  IL_ASSIGN_OR_RETURN(PipelineOutline outline, PipelineReader(file).Read(*document));
+  outline.document = std::move(document);
   return outline;
 }
 

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -76,9 +77,12 @@ struct PipelineOutline {
   std::vector<Profile> profiles;
   std::vector<Field> direct_registers;  // In the order of declaration; 0 bits if unused.
   Resources resources;
-  JsonValue document;  // The whole file, for what the outline leaves out.
+  std::shared_ptr<const JsonValue> document;  // The whole file, for what the outline leaves out.
 };
 
-StatusOr<PipelineOutline> ReadPipeline(std::string_view file, std::string_view bytes);
+StatusOr<std::shared_ptr<const JsonValue>> ParsePipeline(std::string_view file,
+                                                         std::string_view bytes);
+StatusOr<PipelineOutline> ReadPipeline(std::string_view file,
+                                       std::shared_ptr<const JsonValue> document);
 
 }  // namespace interlock

@@ -3,7 +3,6 @@
 namespace interlock {
 namespace {
 
-constexpr int kGroupBits = 16;
 const Field kReplicaPort{.name = "replica.port", .bits = 32};
 const Field kReplicaInstance{.name = "replica.instance", .bits = 16};
 
@@ -25,16 +24,18 @@ Named Reserved(const std::string& name) { return {name, name}; }
 }  // namespace
 
 void AddReplicationTables(Program& program) {
+  const int group_bits = program.architecture.multicast_group_bits;
+  const int session_bits = program.architecture.clone_session_bits;
   program.multicast_groups =
       AddBuiltIn(program, TableRole::kMulticastGroups, Reserved("builtin::multicast_group_table"),
-                 {{{.name = "multicast_group_id", .bits = kGroupBits}}}, (1 << kGroupBits) - 1,
+                 {{{.name = "multicast_group_id", .bits = group_bits}}}, (1 << group_bits) - 1,
                  {{"replicate"}, {kReplicaPort, kReplicaInstance}, 2});
   program.clone_sessions =
       AddBuiltIn(program, TableRole::kCloneSessions, Reserved("builtin::clone_session_table"),
-                 {{{.name = "session_id", .bits = kCloneSessionBits}}}, 1 << kCloneSessionBits,
+                 {{{.name = "session_id", .bits = session_bits}}}, 1 << session_bits,
                  {{"clone"},
                   {{.name = "packet_length_bytes", .bits = 32},
-                   {.name = "multicast_group", .bits = kGroupBits},
+                   {.name = "multicast_group", .bits = group_bits},
                    kReplicaPort,
                    kReplicaInstance},
                   2});

@@ -20,8 +20,6 @@ namespace interlock {
 // Positions among a clone session's parameters. 0 keeps the whole packet, and names no group.
 inline constexpr size_t kClonePacketLength = 0;
 inline constexpr size_t kCloneMulticastGroup = 1;
-// v1model reads 15 bits of a session's id.
-inline constexpr int kCloneSessionBits = 15;
 
 // Adds the first two, and sets Program::multicast_groups and clone_sessions.
 void AddReplicationTables(Program& program);

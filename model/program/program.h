@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "model/base/bytes.h"
+#include "model/program/architecture.h"
 
 namespace interlock {
 
@@ -349,8 +350,13 @@ struct LoweredActions {
   ActionIndex set_group_members{};
 };
 
+struct JsonValue;
+
 struct Program {
   ProgramFiles files;
+  Architecture architecture = kV1Model;
+  // The pipeline's file as the loader has parsed it, for a backend to compile. Null without one.
+  std::shared_ptr<const JsonValue> pipeline;
   std::vector<Table> tables;
   std::vector<Action> actions;
   std::vector<Profile> profiles;

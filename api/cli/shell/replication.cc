@@ -12,8 +12,8 @@ StatusOr<std::string> ReadBitmap(Words words, std::string_view kind, std::set<Js
   std::string bits;
   for (const std::string& word : words) {
     IL_ASSIGN_OR_RETURN(const uint64_t number, ReadDecimal(word, kind));
-    if (number > limits::kLastPort)
-      return Misuse(fmt::format("A {} runs from 0 to {}", kind, limits::kLastPort));
+    if (number > kV1Model.last_port)
+      return Misuse(fmt::format("A {} runs from 0 to {}", kind, kV1Model.last_port));
     if (!numbers.emplace(number).second)
       return Misuse(fmt::format("Found duplicates in {} list: {}", kind, number));
     bits.resize(std::max<size_t>(bits.size(), number + 1), '0');

@@ -36,9 +36,9 @@ Status ForCells(const Array& array, std::optional<uint64_t> first, uint64_t coun
 }
 
 Status CheckPort(uint32_t port) {
-  if (port <= limits::kLastPort) return OkStatus();
+  if (port <= kV1Model.last_port) return OkStatus();
   return OutOfRange("the port is {}, but v1model's ports run from 0 to {}", port,
-                    limits::kLastPort);
+                    kV1Model.last_port);
 }
 
 Status CheckDirectCounter(const Table& table) {

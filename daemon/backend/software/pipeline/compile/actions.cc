@@ -315,7 +315,8 @@ void Actions::Request(const Use& use) {
   Slot request = digest ? kDigestSlot : use.op == "resubmit" ? kResubmitSlot : kRecirculateSlot;
   if (use.op.starts_with("clone")) {
     request = kCloneSlot;
-    math.Store({kSessionSlot, kCloneSessionBits}, operands_.Read(use[0], kCloneSessionBits));
+    const auto bits = static_cast<uint32_t>(program.architecture.clone_session_bits);
+    math.Store({kSessionSlot, bits}, operands_.Read(use[0], bits));
   }
   out.Move(request, out.Constant(list + 1));
 }

@@ -116,12 +116,11 @@ bool SumsInPlace(const Calculation& calculation) {
 }  // namespace
 
 StatusOr<Code> CompileCode(const Program& program) {
-  if (program.files.pipeline.empty()) {
+  if (!program.pipeline) {
     return FailedPrecondition(
         "the program has no pipeline; give the JSON file that p4c-bm2-ss writes");
   }
-  IL_ASSIGN_OR_RETURN(const std::string text, DecodeText(kFileName, program.files.pipeline));
-  IL_ASSIGN_OR_RETURN(const JsonValue root, ParseJsonDocument(kFileName, text));
+  const JsonValue& root = *program.pipeline;
   Code code;
   JsonReader json(kFileName);
   Assembler out(json, root, code);
