@@ -11,9 +11,9 @@ namespace interlock::benchmark {
 
 namespace {
 
-std::vector<std::string>& Reported() {
-  static std::vector<std::string> rows;
-  return rows;
+std::vector<Figure>& Reported() {
+  static std::vector<Figure> figures;
+  return figures;
 }
 
 // To three digits.
@@ -47,7 +47,8 @@ Samples Ratios(const Samples& numerators, const Samples& denominators) {
 void Report(std::string_view what, const Samples& samples, std::optional<Goal> goal) {
   const double median = Median(samples);
   const auto [least, most] = std::minmax_element(samples.begin(), samples.end());
-  const std::string range = fmt::format("{} to {}", Spell(*least), Spell(*most));
+  const std::string range =
+      samples.size() == 1 ? "one round" : fmt::format("{} to {}", Spell(*least), Spell(*most));
   std::string verdict;
   if (goal) {
     const bool at_least = goal->side == Goal::kAtLeast;
@@ -57,9 +58,9 @@ void Report(std::string_view what, const Samples& samples, std::optional<Goal> g
   }
   fmt::print("  {:56}{:>10}  ({})  {}\n", what, Spell(median), range, verdict);
   std::fflush(stdout);
-  Reported().push_back(fmt::format("{} | {} | {} | {}", what, Spell(median), range, verdict));
+  Reported().push_back({std::string(what), Spell(median), range});
 }
 
-std::vector<std::string> TakeReported() { return std::exchange(Reported(), {}); }
+std::vector<Figure> TakeReported() { return std::exchange(Reported(), {}); }
 
 }  // namespace interlock::benchmark

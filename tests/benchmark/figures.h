@@ -17,13 +17,20 @@ struct Goal {
   double bound;
 };
 
+// A reported figure, with its numbers as text.
+struct Figure {
+  std::string what;
+  std::string median;
+  std::string range;
+};
+
 double Seconds(const std::function<void()>& work);
 double Median(Samples samples);
 // Round by round, so that a slow spell of the machine falls on both sides.
 Samples Ratios(const Samples& numerators, const Samples& denominators);
 void Report(std::string_view what, const Samples& samples, std::optional<Goal> goal = {});
 
-// What has been reported since the last call, as the cells of a Markdown table, one row each.
-std::vector<std::string> TakeReported();
+// What has been reported since the last call.
+std::vector<Figure> TakeReported();
 
 }  // namespace interlock::benchmark

@@ -1,9 +1,11 @@
 // interlock_benchmark [NAME...] [--quick | --write]: runs the named benchmarks, or all of them.
-// --write puts their figures into the table of docs/performance.md.
+// --write puts their figures into the README and docs/performance.md, and draws the plot again.
 
 #include <algorithm>
 #include <cstdio>
 #include <exception>
+#include <stdexcept>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -44,6 +46,28 @@ constexpr Benchmark kBenchmarks[] = {
     {"veth", "small packets through the daemon beside the kernel's forwarding", Veth},
 };
 
+constexpr char kPerformancePage[] = "docs/performance.md";
+constexpr char kPerformancePlot[] = "docs/performance.svg";
+
+std::string CurrentPlot() {
+  return PlotOfRatios(test::ReadFile(test::SourcePath(kPerformancePage)));
+}
+
+void WriteFigures(std::string_view benchmark, const std::vector<Figure>& figures) {
+  for (const char* page : {"README.md", kPerformancePage}) {
+    const auto path = test::SourcePath(page);
+    test::WriteFile(path, WithFigures(test::ReadFile(path), benchmark, figures));
+  }
+  test::WriteFile(test::SourcePath(kPerformancePlot), CurrentPlot());
+}
+
+void CheckPlot() {
+  if (test::ReadFile(test::SourcePath(kPerformancePlot)) == CurrentPlot()) return;
+  throw std::runtime_error(
+      fmt::format("{} differs from the table in {}; draw it again with --write layouts",
+                  kPerformancePlot, kPerformancePage));
+}
+
 int Usage() {
   fmt::print(stderr, "usage: interlock_benchmark [NAME...] [--quick | --write]\n");
   for (const Benchmark& benchmark : kBenchmarks) {
@@ -71,13 +95,15 @@ int Run(const std::vector<std::string_view>& arguments) {
   }
   if (quick && write) return Usage();
   if (chosen.empty()) chosen.assign(std::begin(kBenchmarks), std::end(kBenchmarks));
-  if (quick) fmt::print("A quick run checks results; its figures mean nothing.\n");
+  if (quick) {
+    CheckPlot();
+    fmt::print("A quick run checks results; its figures mean nothing.\n");
+  }
   for (const Benchmark& benchmark : chosen) {
     fmt::print("{}: {}\n", benchmark.name, benchmark.subject);
     benchmark.run(quick);
-    const std::vector<std::string> rows = TakeReported();
-    if (write && !rows.empty())
-      WriteRows(test::SourcePath("docs/performance.md"), benchmark.name, rows);
+    const std::vector<Figure> figures = TakeReported();
+    if (write) WriteFigures(benchmark.name, figures);
   }
   return 0;
 }
