@@ -1,8 +1,8 @@
 // What a Pipeline is made of, for its own files.
 #pragma once
 
+#include "daemon/backend/software/pipeline/interpreter/shared_state.h"
 #include "daemon/backend/software/pipeline/pipeline.h"
-#include "daemon/backend/software/pipeline/shared_state.h"
 
 namespace interlock::pipeline {
 

@@ -1,8 +1,8 @@
 #include "daemon/backend/software/pipeline/pipeline.h"
 
-#include "daemon/backend/software/pipeline/compile/compile.h"
-#include "daemon/backend/software/pipeline/interpreter.h"
+#include "daemon/backend/software/pipeline/interpreter/interpreter.h"
 #include "daemon/backend/software/pipeline/parts.h"
+#include "daemon/backend/software/pipeline/v1model/compile.h"
 
 namespace interlock::pipeline {
 namespace {

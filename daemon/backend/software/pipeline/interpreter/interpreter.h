@@ -5,9 +5,9 @@
 #include <map>
 #include <random>
 
-#include "daemon/backend/software/pipeline/profile_cache.h"
-#include "daemon/backend/software/pipeline/shared_state.h"
-#include "daemon/backend/software/pipeline/tracer.h"
+#include "daemon/backend/software/pipeline/interpreter/profile_cache.h"
+#include "daemon/backend/software/pipeline/interpreter/shared_state.h"
+#include "daemon/backend/software/pipeline/interpreter/tracer.h"
 
 namespace interlock::pipeline {
 

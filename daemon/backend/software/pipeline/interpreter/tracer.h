@@ -6,7 +6,7 @@
 #include <fmt/core.h>
 
 #include "daemon/backend/software/pipeline/code/code.h"
-#include "daemon/backend/software/pipeline/table_walk.h"
+#include "daemon/backend/software/pipeline/interpreter/table_walk.h"
 #include "model/device/data_plane.h"
 
 namespace interlock::pipeline {

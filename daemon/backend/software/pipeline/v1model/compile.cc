@@ -1,4 +1,4 @@
-#include "daemon/backend/software/pipeline/compile/compile.h"
+#include "daemon/backend/software/pipeline/v1model/compile.h"
 
 #include "daemon/backend/software/pipeline/compile/control.h"
 #include "daemon/backend/software/pipeline/compile/parser.h"

@@ -1,4 +1,4 @@
-#include "daemon/backend/software/pipeline/shared_state.h"
+#include "daemon/backend/software/pipeline/interpreter/shared_state.h"
 
 #include <atomic>
 

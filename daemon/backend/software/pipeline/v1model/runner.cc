@@ -1,7 +1,7 @@
 // A packet's path through v1model: parser, ingress, copies, egress and deparser.
 #include "daemon/backend/software/pipeline/code/bits.h"
 #include "daemon/backend/software/pipeline/code/limits.h"
-#include "daemon/backend/software/pipeline/interpreter.h"
+#include "daemon/backend/software/pipeline/interpreter/interpreter.h"
 #include "daemon/backend/software/pipeline/parts.h"
 #include "model/base/limits.h"
 #include "model/program/builtins.h"

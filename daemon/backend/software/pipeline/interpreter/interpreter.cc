@@ -1,4 +1,4 @@
-#include "daemon/backend/software/pipeline/interpreter.h"
+#include "daemon/backend/software/pipeline/interpreter/interpreter.h"
 
 #include <chrono>
 

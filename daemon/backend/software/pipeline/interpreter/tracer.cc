@@ -1,4 +1,4 @@
-#include "daemon/backend/software/pipeline/tracer.h"
+#include "daemon/backend/software/pipeline/interpreter/tracer.h"
 
 #include "daemon/backend/software/pipeline/code/limits.h"
 #include "model/program/spelling.h"

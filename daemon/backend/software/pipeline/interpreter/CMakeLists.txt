@@ -1,0 +1,1 @@
+interlock_library(pipeline_interpreter PUBLIC pipeline_code software_tables)

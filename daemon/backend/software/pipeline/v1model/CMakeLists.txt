@@ -1,0 +1,1 @@
+interlock_library(pipeline_v1model PUBLIC pipeline_interpreter PRIVATE pipeline_compile model_text)
