@@ -34,7 +34,7 @@ void BareDevice::Run(const Transaction& transaction) {
 Core::Core(std::shared_ptr<tables::TableSet> device)
     : device_(std::move(device)),
       pipeline_(test::Must(pipeline::Pipeline::Compile(*device_))),
-      runner_(*pipeline_),
+      runner_(pipeline_->MakeRunner()),
       reader_(device_->versions()) {}
 
 void Core::Run(BytesView frames, Sink& sink) {
@@ -44,8 +44,8 @@ void Core::Run(BytesView frames, Sink& sink) {
     size_t count = 0;
     while (count < packets.size() && !frames.empty()) packets[count++] = Take(frames, kFrameBytes);
     const std::span burst(packets.data(), count);
-    runner_.Foresee(burst);
-    for (const BytesView packet : burst) runner_.Run(version, 1, packet, sink);
+    runner_->Foresee(burst);
+    for (const BytesView packet : burst) runner_->Run(version, 1, packet, sink);
     reader_.Unpin();
   }
 }

@@ -46,7 +46,7 @@ class Core {
  private:
   std::shared_ptr<tables::TableSet> device_;
   std::unique_ptr<pipeline::Pipeline> pipeline_;
-  pipeline::Runner runner_;
+  std::unique_ptr<pipeline::Runner> runner_;
   tables::Reader reader_;
 };
 

@@ -63,9 +63,9 @@ class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private 
     const tables::Version version = running_->reader.Pin();
     packets_.clear();
     for (const ports::Frame& frame : burst) packets_.push_back(frame.bytes);
-    running_->runner.Foresee(packets_);
+    running_->runner->Foresee(packets_);
     for (const ports::Frame& frame : burst)
-      running_->runner.Run(version, frame.port, frame.bytes, *this);
+      running_->runner->Run(version, frame.port, frame.bytes, *this);
     running_->reader.Unpin();
   }
 
@@ -74,11 +74,11 @@ class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private 
     explicit Seat(std::shared_ptr<LoadedProgram> program)
         : loaded(std::move(program)),
           reader(loaded->tables->versions()),
-          runner(*loaded->pipeline) {}
+          runner(loaded->pipeline->MakeRunner()) {}
 
     std::shared_ptr<LoadedProgram> loaded;
     tables::Reader reader;
-    pipeline::Runner runner;
+    std::unique_ptr<pipeline::Runner> runner;
   };
 
   void Send(uint32_t port, BytesView packet) override {
@@ -136,9 +136,9 @@ StatusOr<PacketTrace> SoftwareDataPlane::Follow(const Packet& packet, bool dry) 
   PacketTrace packet_trace{loaded->program};
   {
     PacketTraceOutlet outlet(packet_trace);
-    pipeline::Runner runner(*loaded->pipeline);
+    const auto runner = loaded->pipeline->MakeRunner();
     tables::Reader reader(loaded->tables->versions());
-    runner.Observe(reader.Pin(), packet.port, packet.bytes, outlet, dry, packet_trace);
+    runner->Observe(reader.Pin(), packet.port, packet.bytes, outlet, dry, packet_trace);
   }
   if (!dry) {
     for (const Digest& digest : packet_trace.digests) notices_.Add(digest);

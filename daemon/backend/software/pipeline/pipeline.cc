@@ -1,7 +1,5 @@
 #include "daemon/backend/software/pipeline/pipeline.h"
 
-#include "daemon/backend/software/pipeline/interpreter/interpreter.h"
-#include "daemon/backend/software/pipeline/parts.h"
 #include "daemon/backend/software/pipeline/v1model/compile.h"
 
 namespace interlock::pipeline {
@@ -19,53 +17,50 @@ StatusOr<uint32_t> PositionOfArray(const std::vector<StateArray>& arrays, const 
 
 StatusOr<std::unique_ptr<Pipeline>> Pipeline::Compile(const tables::TableSet& tables) {
   const Program& program = tables.program();
-  auto parts = std::make_unique<Parts>(Parts{tables});
-  IL_ASSIGN_OR_RETURN(parts->code, CompileCode(program));
-  IL_ASSIGN_OR_RETURN(parts->state, SharedState::Make(parts->code));
-  parts->started_us = NowMicroseconds();
+  std::unique_ptr<Pipeline> made(new Pipeline(tables));
+  IL_ASSIGN_OR_RETURN(made->executable_, v1model::Compile(program));
+  const Code& code = made->executable_.code;
+  IL_ASSIGN_OR_RETURN(made->state_, SharedState::Make(code));
   for (const Counter& counter : program.counters) {
-    uint32_t& position = parts->counters.emplace_back();
+    uint32_t& position = made->counters_.emplace_back();
     if (counter.table) continue;
-    IL_ASSIGN_OR_RETURN(position, PositionOfArray(parts->code.counters, counter, counter.size));
+    IL_ASSIGN_OR_RETURN(position, PositionOfArray(code.counters, counter, counter.size));
   }
   for (const Register& array : program.registers) {
-    IL_ASSIGN_OR_RETURN(parts->registers.emplace_back(),
-                        PositionOfArray(parts->code.registers, array, array.size));
+    IL_ASSIGN_OR_RETURN(made->registers_.emplace_back(),
+                        PositionOfArray(code.registers, array, array.size));
   }
-  return std::unique_ptr<Pipeline>(new Pipeline(std::move(parts)));
+  return made;
 }
 
 Status Pipeline::Check(const Program& program) {
-  return program.files.pipeline.empty() ? OkStatus() : CompileCode(program).status();
+  return program.files.pipeline.empty() ? OkStatus() : v1model::Compile(program).status();
 }
 
-Pipeline::Pipeline(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
-Pipeline::~Pipeline() = default;
-
 Count Pipeline::ReadCounter(CounterIndex counter, uint64_t index) const {
-  return parts_->state->ReadCounter(parts_->counters[Raw(counter)], index);
+  return state_->ReadCounter(counters_[Raw(counter)], index);
 }
 
 void Pipeline::WriteCounter(CounterIndex counter, uint64_t index, Count value) {
-  parts_->state->WriteCounter(parts_->counters[Raw(counter)], index, value);
+  state_->WriteCounter(counters_[Raw(counter)], index, value);
 }
 
 Bytes Pipeline::ReadRegister(RegisterIndex array, uint64_t index) const {
-  const uint32_t position = parts_->registers[Raw(array)];
-  const std::lock_guard lock(parts_->state->MutexOf(position));
+  const uint32_t position = registers_[Raw(array)];
+  const std::lock_guard lock(state_->MutexOf(position));
   Bytes value;
-  tables::AppendBytes(value, parts_->state->Cell(position, index).data(),
-                      (parts_->code.registers[position].bits + 7) / 8);
+  tables::AppendBytes(value, state_->Cell(position, index).data(),
+                      (executable_.code.registers[position].bits + 7) / 8);
   return value;
 }
 
 void Pipeline::WriteRegister(RegisterIndex array, uint64_t index, BytesView value) {
-  const uint32_t position = parts_->registers[Raw(array)];
-  const std::span<uint64_t> cell = parts_->state->Cell(position, index);
+  const uint32_t position = registers_[Raw(array)];
+  const std::span<uint64_t> cell = state_->Cell(position, index);
   tables::Words words;
   tables::AppendWords(words, value);
   words.resize(cell.size());
-  const std::lock_guard lock(parts_->state->MutexOf(position));
+  const std::lock_guard lock(state_->MutexOf(position));
   std::copy(words.begin(), words.end(), cell.begin());
 }
 

@@ -1,16 +1,14 @@
 // A bmv2 pipeline, compiled, and the running of packets through it.
 //
 // A Pipeline holds the code and the state that packets share: indirect counters, meters' buckets
-// and registers. Any thread may use it. A Runner holds one thread's working memory.
+// and registers. Any thread may use it.
 #pragma once
 
 #include <cstdint>
 #include <memory>
-#include <span>
+#include <vector>
 
-#include "daemon/backend/software/tables/table_set.h"
-#include "model/base/status.h"
-#include "model/device/data_plane.h"
+#include "daemon/backend/software/pipeline/interpreter/runner.h"
 
 namespace interlock::pipeline {
 
@@ -21,7 +19,11 @@ class Pipeline {
   static StatusOr<std::unique_ptr<Pipeline>> Compile(const tables::TableSet& tables);
   // The same refusals, and OK for a program without a pipeline.
   static Status Check(const Program& program);
-  ~Pipeline();
+
+  // For one thread. The pipeline must outlive it.
+  std::unique_ptr<Runner> MakeRunner() {
+    return executable_.make_runner(executable_.code, tables_, *state_);
+  }
 
   // The caller has checked the index against the program, and that the counter is indirect.
   Count ReadCounter(CounterIndex counter, uint64_t index) const;
@@ -30,42 +32,14 @@ class Pipeline {
   void WriteRegister(RegisterIndex array, uint64_t index, BytesView value);
 
  private:
-  friend class Runner;
-  struct Parts;
-  explicit Pipeline(std::unique_ptr<Parts> parts);
+  explicit Pipeline(const tables::TableSet& tables) : tables_(tables) {}
 
-  std::unique_ptr<Parts> parts_;
-};
-
-// Takes what leaves the pipeline. The bytes last only for the call.
-class Outlet {
- public:
-  virtual ~Outlet() = default;
-  virtual void Send(uint32_t port, BytesView packet) = 0;
-  virtual void Notify(Digest digest) = 0;
-};
-
-class Runner {
- public:
-  // `pipeline` must outlive it.
-  explicit Runner(Pipeline& pipeline);
-  ~Runner();
-
-  // Runs a packet and all of its copies to their end, on the tables at a version that the caller
-  // has pinned. The packet has at most limits::kPacketBytes.
-  void Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet);
-
-  // Warms the cache for a burst, by guessing that its keys lie where the last packet's did. A wrong
-  // guess only costs time. The caller has a version pinned.
-  void Foresee(std::span<const BytesView> packets) const;
-  // Run() with an observer attached, which fills the trace's steps and story. With `dry`, shared
-  // state stays as it is, though the packet sees its own writes.
-  void Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet, bool dry,
-               PacketTrace& packet_trace);
-
- private:
-  class Machine;
-  std::unique_ptr<Machine> machine_;
+  const tables::TableSet& tables_;
+  Executable executable_;
+  std::unique_ptr<SharedState> state_;
+  // For each of the program's, its position in the code. Direct counters have none.
+  std::vector<uint32_t> counters_;
+  std::vector<uint32_t> registers_;
 };
 
 }  // namespace interlock::pipeline

@@ -20,20 +20,13 @@ namespace interlock::pipeline {
 
 using Slot = uint32_t;
 
-// What a pass has asked for. A request holds its list's position plus one, or 0 if there is none.
-inline constexpr Slot kCloneSlot = 0;
-inline constexpr Slot kSessionSlot = 1;
-inline constexpr Slot kResubmitSlot = 2;
-inline constexpr Slot kRecirculateSlot = 3;
-inline constexpr Slot kDigestSlot = 4;
+// The slots before this one are the architecture's, for what a pass has asked of it.
 inline constexpr Slot kTruncateSlot = 5;  // The most bytes to send.
 inline constexpr Slot kExitSlot = 6;
 inline constexpr Slot kErrorSlot = 7;
 // The received length, as add_header and remove_header have changed it.
 inline constexpr Slot kLengthSlot = 8;
 inline constexpr Slot kMetadataSlot = 9;
-
-inline constexpr uint64_t kDropPort = 511;
 
 constexpr uint32_t WordsFor(uint32_t bits) { return std::max(1U, (bits + 63) / 64); }
 constexpr uint64_t LowMask(uint32_t bits) {
@@ -235,11 +228,6 @@ struct StateArray {
   std::optional<DeviceTableIndex> rates;  // Of a meter that a controller can name.
 };
 
-struct StandardFields {
-  Place ingress_port, egress_spec, egress_port, instance_type, packet_length, mcast_grp, egress_rid,
-      priority, parser_error, checksum_error, ingress_time, enqueue_time, egress_time;
-};
-
 struct ParserErrors {
   uint64_t none = 0, too_short = 0, out_of_bounds = 0, header_too_short = 0, invalid_argument = 0;
   std::vector<std::pair<uint64_t, std::string>> names;
@@ -262,7 +250,6 @@ struct Code {
   Slot metadata_end = 0;
   Slot packet_end = 0;
 
-  StandardFields standard;
   ParserErrors errors;
   bool reads_time = false;
   Layout emitted;

@@ -1,7 +1,5 @@
 #include "daemon/backend/software/pipeline/compile/actions.h"
 
-#include "model/program/builtins.h"
-
 namespace interlock::pipeline {
 
 std::string FragmentOf(const JsonValue& part, const std::string& fallback) {
@@ -51,76 +49,45 @@ void Actions::CompilePrimitives(std::span<const JsonValue> primitives) {
 }
 
 void Actions::CompilePrimitive(const JsonValue& primitive, std::span<const Label> labels) {
-  struct Known {
-    std::string_view op;
-    size_t parameters;
-    void (Actions::*compile)(const Use&);
-  };
-  static constexpr Known kKnown[] = {{"assign", 2, &Actions::Assign},
-                                     {"modify_field", 2, &Actions::Assign},
-                                     {"assign_VL", 2, &Actions::Assign},
-                                     {"assign_header", 2, &Actions::AssignHeaders},
-                                     {"copy_header", 2, &Actions::AssignHeaders},
-                                     {"assign_union", 2, &Actions::AssignHeaders},
-                                     {"assign_header_stack", 2, &Actions::AssignHeaders},
-                                     {"assign_union_stack", 2, &Actions::AssignHeaders},
-                                     {"add_header", 1, &Actions::AddHeader},
-                                     {"add_header_fast", 1, &Actions::AddHeader},
-                                     {"remove_header", 1, &Actions::RemoveHeader},
-                                     {"push", 2, &Actions::ShiftStack},
-                                     {"pop", 2, &Actions::ShiftStack},
-                                     {"add", 3, &Actions::Calculate},
-                                     {"subtract", 3, &Actions::Calculate},
-                                     {"bit_and", 3, &Actions::Calculate},
-                                     {"bit_or", 3, &Actions::Calculate},
-                                     {"bit_xor", 3, &Actions::Calculate},
-                                     {"shift_left", 3, &Actions::Calculate},
-                                     {"shift_right", 3, &Actions::Calculate},
-                                     {"add_to_field", 2, &Actions::Calculate},
-                                     {"subtract_from_field", 2, &Actions::Calculate},
-                                     {"_jump", 1, &Actions::Jump},
-                                     {"_jump_if_zero", 2, &Actions::Jump},
-                                     {"exit", 0, &Actions::Exit},
-                                     {"mark_to_drop", 1, &Actions::Drop},
-                                     {"drop", 0, &Actions::Drop},
-                                     {"modify_field_with_hash_based_offset", 4, &Actions::Hash},
-                                     {"modify_field_rng_uniform", 3, &Actions::Random},
-                                     {"hit_index", 1, &Actions::TakeHitIndex},
-                                     {"write_param", 2, &Actions::WriteParam},
-                                     {"_DirectRegister_read", 2, &Actions::ReadDirectRegister},
-                                     {"_DirectRegister_write", 2, &Actions::WriteDirectRegister},
-                                     {"add_entry", 3, &Actions::AddEntry},
-                                     {"add_entry_with_registers", 4, &Actions::AddEntry},
-                                     {"count", 2, &Actions::Count},
-                                     {"execute_meter", 3, &Actions::Meter},
-                                     {"register_read", 3, &Actions::ReadRegister},
-                                     {"register_write", 3, &Actions::WriteRegister},
-                                     {"clone_ingress_pkt_to_egress", 2, &Actions::Request},
-                                     {"clone_egress_pkt_to_egress", 2, &Actions::Request},
-                                     {"resubmit", 1, &Actions::Request},
-                                     {"recirculate", 1, &Actions::Request},
-                                     {"generate_digest", 2, &Actions::Request},
-                                     {"truncate", 1, &Actions::Truncate},
-                                     {"assert", 1, &Actions::Assert},
-                                     {"assume", 1, &Actions::Assert},
-                                     {"log_msg", 2, &Actions::Log},
-                                     {"no_op", 0, nullptr}};
+  static constexpr Primitive<Actions> kKnown[] = {
+      {"assign", 2, &Actions::Assign},
+      {"modify_field", 2, &Actions::Assign},
+      {"assign_VL", 2, &Actions::Assign},
+      {"assign_header", 2, &Actions::AssignHeaders},
+      {"copy_header", 2, &Actions::AssignHeaders},
+      {"assign_union", 2, &Actions::AssignHeaders},
+      {"assign_header_stack", 2, &Actions::AssignHeaders},
+      {"assign_union_stack", 2, &Actions::AssignHeaders},
+      {"add_header", 1, &Actions::AddHeader},
+      {"add_header_fast", 1, &Actions::AddHeader},
+      {"remove_header", 1, &Actions::RemoveHeader},
+      {"push", 2, &Actions::ShiftStack},
+      {"pop", 2, &Actions::ShiftStack},
+      {"add", 3, &Actions::Calculate},
+      {"subtract", 3, &Actions::Calculate},
+      {"bit_and", 3, &Actions::Calculate},
+      {"bit_or", 3, &Actions::Calculate},
+      {"bit_xor", 3, &Actions::Calculate},
+      {"shift_left", 3, &Actions::Calculate},
+      {"shift_right", 3, &Actions::Calculate},
+      {"add_to_field", 2, &Actions::Calculate},
+      {"subtract_from_field", 2, &Actions::Calculate},
+      {"_jump", 1, &Actions::Jump},
+      {"_jump_if_zero", 2, &Actions::Jump},
+      {"exit", 0, &Actions::Exit},
+      {"hit_index", 1, &Actions::TakeHitIndex},
+      {"write_param", 2, &Actions::WriteParam},
+      {"_DirectRegister_read", 2, &Actions::ReadDirectRegister},
+      {"_DirectRegister_write", 2, &Actions::WriteDirectRegister},
+      {"add_entry", 3, &Actions::AddEntry},
+      {"add_entry_with_registers", 4, &Actions::AddEntry},
+      {"no_op", 0, nullptr}};
   out.Enter(primitive);
   const std::string op = json.String(json.Member(primitive, "op"));
   const Use use = {primitive, op, json.Items(primitive, "parameters"), labels};
-  const auto* known = std::find_if(std::begin(kKnown), std::end(kKnown),
-                                   [&](const Known& k) { return k.op == op; });
-  if (known == std::end(kKnown)) {
-    return out.Fail(
-        Unimplemented("the primitive \"{}\" is not supported; use only v1model's externs", op));
-  }
-  // Compilers from before 2019 give mark_to_drop no parameter.
-  if (use.parameters.size() != known->parameters &&
-      !(op == "mark_to_drop" && use.parameters.empty())) {
-    return out.Fail(
-        Invalid("{} gets {} parameters; give it {}", op, use.parameters.size(), known->parameters));
-  }
-  if (known->compile != nullptr) (this->*known->compile)(use);
+  if (CompileIfKnown<Actions>(*this, kKnown, use, out) || externs_(use)) return;
+  out.Fail(Unimplemented("the primitive \"{}\" is not supported; use only {}'s externs", op,
+                         program.architecture.name));
 }
 
 void Actions::Assign(const Use& use) {
@@ -244,27 +211,6 @@ void Actions::Exit(const Use& /*use*/) {
   out.Tell("The program exits: the rest of this control is skipped.");
 }
 
-void Actions::Drop(const Use& /*use*/) {
-  Set(out.code().standard.egress_spec, kDropPort);
-  Set(out.code().standard.mcast_grp, 0);
-}
-
-void Actions::Hash(const Use& use) {
-  const Slot hash = out.Compute(Op::kHash, resources.FindCalculation(NameIn(use[2])), 0);
-  const Slot offset = out.Compute(Op::kModulo, hash, Word(use[3]));
-  operands_.Write(use[0], {{out.Compute(Op::kAdd, Word(use[1]), offset), 64}});
-}
-
-void Actions::Random(const Use& use) {
-  const Slot low = Word(use[1]);
-  const Slot high = Word(use[2]);
-  const Label empty = out.NewLabel();
-  out.Jump(empty, Op::kIfLess, high, low);
-  operands_.Write(use[0], {{out.Compute(Op::kRandom, low, high), 64}});
-  operands_.WriteBack();
-  out.Bind(empty);
-}
-
 void Actions::TakeHitIndex(const Use& use) {
   if (!hit_index_) {
     return out.Fail(
@@ -273,77 +219,6 @@ void Actions::TakeHitIndex(const Use& use) {
   }
   // The sign fills a field of any width with ones.
   operands_.Write(use[0], {{*hit_index_, 64, true}});
-}
-
-void Actions::Count(const Use& use) {
-  const auto array = resources.FindArray(out.code().counters, NameIn(use[0]));
-  if (!array) return;
-  const Label outside = out.NewLabel();
-  out.Emit(Op::kCount, 0, *array,
-           operands_.CheckIndex(out.code().counters[*array], use[1], outside));
-  out.Bind(outside);
-}
-
-void Actions::Meter(const Use& use) {
-  const auto array = resources.FindArray(out.code().meters, NameIn(use[0]));
-  if (!array) return;
-  const Label outside = out.NewLabel();
-  const Slot index = operands_.CheckIndex(out.code().meters[*array], use[1], outside);
-  operands_.Write(use[2], {{out.Compute(Op::kMeter, *array, index), 2}});
-  operands_.WriteBack();
-  out.Bind(outside);
-}
-
-void Actions::ReadRegister(const Use& use) {
-  const Label outside = out.NewLabel();
-  operands_.Write(use[0], operands_.ReadRegister(NameIn(use[1]), use[2], outside));
-  operands_.WriteBack();
-  out.Bind(outside);
-}
-
-void Actions::WriteRegister(const Use& use) {
-  const auto array = resources.FindArray(out.code().registers, NameIn(use[0]));
-  if (!array) return;
-  operands_.WriteRegister(NameIn(use[0]), use[1],
-                          operands_.Read(use[2], out.code().registers[*array].bits));
-}
-
-void Actions::Request(const Use& use) {
-  const bool digest = use.op == "generate_digest";
-  const uint32_t list = resources.AddList(digest ? "learn_lists" : "field_lists",
-                                          operands_.ReadKnown(use.parameters.back()));
-  Slot request = digest ? kDigestSlot : use.op == "resubmit" ? kResubmitSlot : kRecirculateSlot;
-  if (use.op.starts_with("clone")) {
-    request = kCloneSlot;
-    const auto bits = static_cast<uint32_t>(program.architecture.clone_session_bits);
-    math.Store({kSessionSlot, bits}, operands_.Read(use[0], bits));
-  }
-  out.Move(request, out.Constant(list + 1));
-}
-
-void Actions::Truncate(const Use& use) {
-  const Slot bytes = math.Index(operands_.Read(use[0]));
-  const Label longer = out.NewLabel();
-  out.Jump(longer, Op::kIfNotLess, bytes, kTruncateSlot);
-  out.Move(kTruncateSlot, bytes);
-  out.Bind(longer);
-}
-
-void Actions::Assert(const Use& use) {
-  const Label holds = out.NewLabel();
-  operands_.JumpIf(holds, use[0], true);
-  out.Tell(fmt::format("The packet is dropped: `{}` does not hold.",
-                       FragmentOf(use.json, std::string(use.op))));
-  out.Emit(Op::kAbort);
-  out.Bind(holds);
-}
-
-void Actions::Log(const Use& use) {
-  std::vector<Number> values;
-  if (const JsonValue* list = use[1].Find("value")) {
-    for (const JsonValue& operand : list->children) values.push_back(operands_.Read(operand));
-  }
-  out.Tell("The program logs: " + json.String(NameIn(use[0])), std::move(values));
 }
 
 }  // namespace interlock::pipeline

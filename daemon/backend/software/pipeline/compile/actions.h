@@ -1,6 +1,8 @@
 // Compiles actions and their primitives, in line wherever they are used.
 #pragma once
 
+#include <functional>
+
 #include "daemon/backend/software/pipeline/compile/operands.h"
 
 namespace interlock::pipeline {
@@ -21,10 +23,46 @@ struct Site {
   const TableCode::Choice& choice;
 };
 
+// One use of a primitive.
+struct Use {
+  const JsonValue& json;
+  std::string_view op;
+  std::span<const JsonValue> parameters;
+  std::span<const Label> labels;  // Of each primitive in the list, and of its end.
+
+  const JsonValue& operator[](size_t i) const { return parameters[i]; }
+};
+
+template <typename Compiler>
+struct Primitive {
+  std::string_view op;
+  size_t parameters;
+  void (Compiler::*compile)(const Use&);  // Null if it does nothing.
+};
+
+// Returns false if the primitive is none of `known`.
+template <typename Compiler>
+bool CompileIfKnown(Compiler& compiler, std::span<const Primitive<Compiler>> known, const Use& use,
+                    Assembler& out) {
+  const auto found =
+      std::find_if(known.begin(), known.end(), [&](const auto& each) { return each.op == use.op; });
+  if (found == known.end()) return false;
+  if (use.parameters.size() != found->parameters) {
+    out.Fail(Invalid("{} gets {} parameters; give it {}", use.op, use.parameters.size(),
+                     found->parameters));
+  } else if (found->compile != nullptr) {
+    (compiler.*found->compile)(use);
+  }
+  return true;
+}
+
+// Compiles an architecture's own primitives, and returns false for any other.
+using Externs = std::function<bool(const Use&)>;
+
 class Actions : private CompileContext {
  public:
-  Actions(const CompileContext& context, Operands& operands)
-      : CompileContext(context), operands_(operands) {}
+  Actions(const CompileContext& context, Operands& operands, Externs externs)
+      : CompileContext(context), operands_(operands), externs_(std::move(externs)) {}
 
   // Falls through at the action's end, or jumps to `exit` if the action has exited. `site` is null
   // unless a table that a controller fills runs the action.
@@ -39,23 +77,8 @@ class Actions : private CompileContext {
   void InvalidateSiblings(const Header& header);
 
  private:
-  // One use of a primitive.
-  struct Use {
-    const JsonValue& json;
-    std::string_view op;
-    std::span<const JsonValue> parameters;
-    std::span<const Label> labels;  // Of each primitive in the list, and of its end.
-
-    const JsonValue& operator[](size_t i) const { return parameters[i]; }
-  };
-
   void CompilePrimitive(const JsonValue& primitive, std::span<const Label> labels);
   void CollectRegisters(const JsonValue& part, std::set<uint32_t>& arrays);
-  const JsonValue& NameIn(const JsonValue& operand) { return json.Member(operand, "value"); }
-  Slot Word(const JsonValue& operand) { return operands_.Read(operand, 64).slot; }
-  void Set(const Place& place, uint64_t value) {
-    out.Move(place.slot, out.Constant(value & place.mask));
-  }
 
   void Assign(const Use& use);
   void Calculate(const Use& use);
@@ -65,18 +88,7 @@ class Actions : private CompileContext {
   void ShiftStack(const Use& use);
   void Jump(const Use& use);
   void Exit(const Use& use);
-  void Drop(const Use& use);
-  void Hash(const Use& use);
-  void Random(const Use& use);
   void TakeHitIndex(const Use& use);
-  void Count(const Use& use);
-  void Meter(const Use& use);
-  void ReadRegister(const Use& use);
-  void WriteRegister(const Use& use);
-  void Request(const Use& use);
-  void Truncate(const Use& use);
-  void Assert(const Use& use);
-  void Log(const Use& use);
 
   // entry_state.cc
   bool NeedSite(const Use& use);
@@ -89,6 +101,7 @@ class Actions : private CompileContext {
   void AddEntry(const Use& use);
 
   Operands& operands_;
+  Externs externs_;
   std::optional<Slot> hit_index_;
   const Site* site_ = nullptr;
   bool exits_ = false;

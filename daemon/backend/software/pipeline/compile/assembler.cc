@@ -83,6 +83,18 @@ uint32_t Assembler::Follow(uint32_t position, bool with_notes) const {
   return position;
 }
 
+void Assembler::Finish() {
+  for (Calculation& calculation : code_.calculations) {
+    const std::vector<Segment>& segments = calculation.input.segments;
+    calculation.sums_in_place =
+        calculation.function == FindHash("csum16") && !calculation.payload &&
+        std::none_of(segments.begin(), segments.end(),
+                     [](const Segment& segment) { return segment.varbit.has_value(); });
+  }
+  code_.observed = Link(true);
+  code_.plain = Link(false);
+}
+
 Listing Assembler::Link(bool with_notes) const {
   // Built from the end, where it is known whether a jump would only reach the next instruction.
   // Until the listing is turned round, a position is the count of instructions from there on.

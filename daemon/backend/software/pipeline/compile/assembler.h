@@ -48,9 +48,11 @@ class Assembler {
   void JumpIfSet(Label label, Slot slot) { Jump(label, Op::kIfUnequal, slot, Constant(0)); }
 
   void Start(Block block) { starts_[Raw(block)] = static_cast<uint32_t>(instructions_.size()); }
-  Listing Link(bool with_notes) const;
+  // Completes the Code, once all its blocks are there.
+  void Finish();
 
  private:
+  Listing Link(bool with_notes) const;
   // The first instruction with an effect, from a position on.
   uint32_t Follow(uint32_t position, bool with_notes) const;
 

@@ -18,7 +18,9 @@ Headers::Headers(JsonReader& json, const JsonValue& root, Assembler& out)
   for (const JsonValue& header : json_.Items(root, "headers")) {
     if (json_.Flag(header, "metadata")) AddHeader(header);
   }
-  FindStandardFields(root);
+}
+
+void Headers::AddPacketHeaders(const JsonValue& root) {
   out_.code().metadata_end = out_.Allocate(0);
   for (const JsonValue& header : json_.Items(root, "headers")) {
     if (!json_.Flag(header, "metadata")) AddHeader(header);
@@ -139,44 +141,19 @@ void Headers::AddStack(const JsonValue& object, const std::string& kind, std::st
   Define(kind + "_stack", object, std::move(result));
 }
 
-std::optional<HeaderField> Headers::FindStandardField(const JsonValue& root,
-                                                      const std::string& name) {
-  for (const std::string header :
-       {"intrinsic_metadata", "queueing_metadata", "standard_metadata"}) {
-    for (const JsonValue& alias : json_.Items(root, "field_aliases")) {
-      if (json_.Item(alias, 0).text == fmt::format("{}.{}", header, name))
-        return FindField(json_.Item(alias, 1));
-    }
-    const auto found = named_.find({"header", header});
-    if (found == named_.end()) continue;
-    const Header& holder = found->second.elements[0][0];
-    for (size_t i = 0; i < holder.type->fields.size(); ++i) {
-      if (holder.type->fields[i].name == name) return holder[i];
-    }
+std::optional<HeaderField> Headers::FindIfDeclared(const JsonValue& root, const std::string& header,
+                                                   const std::string& name) {
+  for (const JsonValue& alias : json_.Items(root, "field_aliases")) {
+    if (json_.Item(alias, 0).text == fmt::format("{}.{}", header, name))
+      return FindField(json_.Item(alias, 1));
+  }
+  const auto found = named_.find({"header", header});
+  if (found == named_.end()) return std::nullopt;
+  const Header& holder = found->second.elements[0][0];
+  for (size_t i = 0; i < holder.type->fields.size(); ++i) {
+    if (holder.type->fields[i].name == name) return holder[i];
   }
   return std::nullopt;
-}
-
-void Headers::FindStandardFields(const JsonValue& root) {
-  const auto find = [&](const std::string& name) {
-    const std::optional<HeaderField> field = FindStandardField(root, name);
-    return field ? PlaceOf(*field) : Place{out_.Allocate(1), LowMask(32)};
-  };
-  const StandardFields fields = {find("ingress_port"),
-                                 find("egress_spec"),
-                                 find("egress_port"),
-                                 find("instance_type"),
-                                 find("packet_length"),
-                                 find("mcast_grp"),
-                                 find("egress_rid"),
-                                 find("priority"),
-                                 find("parser_error"),
-                                 find("checksum_error"),
-                                 find("ingress_global_timestamp"),
-                                 find("enq_timestamp"),
-                                 find("egress_global_timestamp")};
-  out_.code().standard = fields;
-  times_ = {fields.ingress_time.slot, fields.enqueue_time.slot, fields.egress_time.slot};
 }
 
 bool Headers::IsKind(std::string_view operand_type) {

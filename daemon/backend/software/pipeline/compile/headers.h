@@ -54,8 +54,13 @@ struct Aggregate {
 
 class Headers {
  public:
-  // Must be the first to allocate slots. Fills in the Code's standard fields.
+  // Must be the first to allocate slots. It lays out the metadata alone, so that an architecture
+  // can add to that.
   Headers(JsonReader& json, const JsonValue& root, Assembler& out);
+  // Ends the metadata, and lays out the rest.
+  void AddPacketHeaders(const JsonValue& root);
+  // A later use of one of these slots sets the Code's `reads_time`.
+  void SetTimestamps(std::set<Slot> slots) { times_ = std::move(slots); }
 
   static bool IsKind(std::string_view operand_type);
   // `kind` is an operand's type, such as "header_stack".
@@ -64,6 +69,9 @@ class Headers {
   // From [header, field].
   HeaderField FindField(const JsonValue& pair);
   HeaderField FindField(const Header& header, const JsonValue& name);
+  // A field that the file need not have, by its name or its alias.
+  std::optional<HeaderField> FindIfDeclared(const JsonValue& root, const std::string& header,
+                                            const std::string& name);
   // A union stack as a stack of one of its members.
   Aggregate StackOfMember(const JsonValue& stack, const JsonValue& member);
 
@@ -81,8 +89,6 @@ class Headers {
   void AddHeader(const JsonValue& object);
   void AddUnion(const JsonValue& object, const JsonValue& root);
   void AddStack(const JsonValue& object, const std::string& kind, std::string_view ids);
-  void FindStandardFields(const JsonValue& root);
-  std::optional<HeaderField> FindStandardField(const JsonValue& root, const std::string& name);
   Aggregate& Define(const std::string& kind, const JsonValue& object, Aggregate aggregate);
   Aggregate* WithId(const std::string& kind, const JsonValue& id);
 

@@ -18,6 +18,8 @@ struct CompileContext {
   Arithmetic& math;
   Headers& headers;
   Resources& resources;
+
+  const JsonValue& NameIn(const JsonValue& operand) { return json.Member(operand, "value"); }
 };
 
 class Operands : private CompileContext {

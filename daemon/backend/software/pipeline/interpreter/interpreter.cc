@@ -1,7 +1,5 @@
 #include "daemon/backend/software/pipeline/interpreter/interpreter.h"
 
-#include <chrono>
-
 #include "daemon/backend/software/pipeline/code/bits.h"
 #include "daemon/backend/software/pipeline/code/limits.h"
 #include "daemon/backend/software/pipeline/code/wide.h"
@@ -13,11 +11,6 @@ namespace {
 int64_t AsSigned(uint64_t word) { return static_cast<int64_t>(word); }
 
 }  // namespace
-
-uint64_t NowMicroseconds() {
-  const auto now = std::chrono::steady_clock::now().time_since_epoch();
-  return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
-}
 
 Interpreter::Interpreter(const Code& code, const tables::TableSet& tables, SharedState& state)
     : code_(code),

@@ -11,9 +11,6 @@
 
 namespace interlock::pipeline {
 
-// Microseconds since the machine started.
-uint64_t NowMicroseconds();
-
 class Interpreter {
  public:
   // The bytes of one pass.

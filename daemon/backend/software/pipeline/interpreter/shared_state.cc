@@ -1,8 +1,14 @@
 #include "daemon/backend/software/pipeline/interpreter/shared_state.h"
 
 #include <atomic>
+#include <chrono>
 
 namespace interlock::pipeline {
+
+uint64_t NowMicroseconds() {
+  const auto now = std::chrono::steady_clock::now().time_since_epoch();
+  return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
+}
 
 StatusOr<std::unique_ptr<SharedState>> SharedState::Make(const Code& code) {
   auto state = std::make_unique<SharedState>();

@@ -14,9 +14,15 @@
 
 namespace interlock::pipeline {
 
+// Microseconds since the machine started.
+uint64_t NowMicroseconds();
+
 class SharedState {
  public:
   static StatusOr<std::unique_ptr<SharedState>> Make(const Code& code);
+
+  // Timestamps count from here.
+  uint64_t started_us() const { return started_us_; }
 
   void AddPacket(uint32_t counter, uint64_t index, uint64_t bytes);
   Count ReadCounter(uint32_t counter, uint64_t index) const;
@@ -45,6 +51,7 @@ class SharedState {
     uint32_t words = 0;
   };
 
+  uint64_t started_us_ = NowMicroseconds();
   std::vector<ZeroedWords> counters_;  // Packets and bytes, in turn.
   std::vector<std::vector<tables::Meter>> meters_;
   std::deque<Registers> registers_;

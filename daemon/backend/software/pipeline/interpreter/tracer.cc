@@ -45,11 +45,11 @@ void Tracer::Say(std::string sentence) {
 
 void Tracer::Hear(const Note& note, const uint64_t* slots) {
   if (note.kind == Note::Kind::kActionEnd) {
-    const bool marked = slots[code_.standard.egress_spec.slot] == kDropPort;
+    const bool marked = slots[drop_.slot] == drop_.value;
     if (marked == !marker_.empty()) return;
-    Say(marked
-            ? fmt::format("The packet is marked to drop by {}.", note.text)
-            : fmt::format("The mark to drop is undone by {}, which sets egress_spec.", note.text));
+    Say(marked ? fmt::format("The packet is marked to drop by {}.", note.text)
+               : fmt::format("The mark to drop is undone by {}, which sets {}.", note.text,
+                             drop_.field));
     marker_ = marked ? note.text : "";
     return;
   }
@@ -147,9 +147,9 @@ void Tracer::Metered(std::string_view meter, tables::Colour colour) {
 }
 
 void Tracer::Dropped(std::string_view control) {
-  Say(fmt::format(
-      "The packet is dropped at the end of {}, because {}.", control,
-      marker_.empty() ? fmt::format("egress_spec is {}", kDropPort) : marker_ + " marked it"));
+  Say(fmt::format("The packet is dropped at the end of {}, because {}.", control,
+                  marker_.empty() ? fmt::format("{} is {}", drop_.field, drop_.value)
+                                  : marker_ + " marked it"));
 }
 
 }  // namespace interlock::pipeline

@@ -11,10 +11,21 @@
 
 namespace interlock::pipeline {
 
+// How an architecture marks a packet to drop: a field holds a value.
+struct DropMark {
+  std::string_view field;
+  Slot slot = 0;
+  uint64_t value = 0;
+};
+
 class Tracer {
  public:
-  Tracer(const Code& code, const tables::TableSet& tables, PacketTrace& packet_trace)
-      : code_(code), tables_(tables), program_(tables.program()), packet_trace_(packet_trace) {}
+  Tracer(const Code& code, const tables::TableSet& tables, DropMark drop, PacketTrace& packet_trace)
+      : code_(code),
+        tables_(tables),
+        program_(tables.program()),
+        drop_(drop),
+        packet_trace_(packet_trace) {}
 
   void Say(std::string sentence);
   void Hear(const Note& note, const uint64_t* slots);
@@ -30,7 +41,7 @@ class Tracer {
 
   // A control starts, with no one to blame for a drop.
   void ForgetMarks() { marker_.clear(); }
-  // For a packet whose egress_spec is the drop port.
+  // For a packet that is marked to drop.
   void Dropped(std::string_view control);
 
  private:
@@ -39,6 +50,7 @@ class Tracer {
   const Code& code_;
   const tables::TableSet& tables_;
   const Program& program_;
+  DropMark drop_;
   PacketTrace& packet_trace_;
   TableIndex table_{};
   bool recording_ = false;  // The table has a step, within the limit.

@@ -2,16 +2,42 @@
 
 #include "daemon/backend/software/pipeline/compile/control.h"
 #include "daemon/backend/software/pipeline/compile/parser.h"
+#include "daemon/backend/software/pipeline/v1model/externs.h"
+#include "daemon/backend/software/pipeline/v1model/runner.h"
 
-namespace interlock::pipeline {
+namespace interlock::pipeline::v1model {
 namespace {
 
-constexpr std::string_view kFileName = "pipeline";
+StandardMetadata FindStandardMetadata(const JsonValue& root, Assembler& out, Headers& headers) {
+  const auto find = [&](const std::string& name) {
+    for (const char* header : {"intrinsic_metadata", "queueing_metadata", "standard_metadata"}) {
+      if (const auto field = headers.FindIfDeclared(root, header, name))
+        return headers.PlaceOf(*field);
+    }
+    return Place{out.Allocate(1), LowMask(32)};
+  };
+  return {find("ingress_port"),
+          find("egress_spec"),
+          find("egress_port"),
+          find("instance_type"),
+          find("packet_length"),
+          find("mcast_grp"),
+          find("egress_rid"),
+          find("priority"),
+          find("parser_error"),
+          find("checksum_error"),
+          find("ingress_global_timestamp"),
+          find("enq_timestamp"),
+          find("egress_global_timestamp")};
+}
 
 class BlockCompiler : private CompileContext {
  public:
-  explicit BlockCompiler(const CompileContext& context)
-      : CompileContext(context), operands_(context), actions_(context, operands_) {}
+  BlockCompiler(const CompileContext& context, const StandardMetadata& standard)
+      : CompileContext(context),
+        standard_(standard),
+        operands_(context),
+        actions_(context, operands_, MakeExterns(context, operands_, standard)) {}
 
   void Compile() {
     for (const JsonValue& instance : json.Items(root, "extern_instances")) {
@@ -25,10 +51,10 @@ class BlockCompiler : private CompileContext {
       CompileParser(*this, operands_, actions_, *parser);
     out.Start(Block::kIngress);
     CompileChecksums("verify");
-    if (const JsonValue* control = Part("pipelines", "ingress"))
+    if (const JsonValue* control = Part("pipelines", kV1Model.ingress))
       CompileControl(*this, operands_, actions_, *control);
     out.Start(Block::kEgress);
-    if (const JsonValue* control = Part("pipelines", "egress"))
+    if (const JsonValue* control = Part("pipelines", kV1Model.egress))
       CompileControl(*this, operands_, actions_, *control);
     out.Start(Block::kDeparser);
     CompileChecksums("update");
@@ -89,7 +115,7 @@ class BlockCompiler : private CompileContext {
       const Value sum = {{out.Compute(Op::kHash, calculation, 0), 64}};
       if (use == "verify") {
         math.JumpIf(skip, sum, Relation::kEqual, {target.raw});
-        const Place& flag = out.code().standard.checksum_error;
+        const Place& flag = standard_.checksum_error;
         out.Move(flag.slot, out.Constant(flag.mask & 1));
         out.Tell(fmt::format(
                      "The checksum {}.{} is {{}} but should be {{}}, so checksum_error becomes 1.",
@@ -102,38 +128,33 @@ class BlockCompiler : private CompileContext {
     }
   }
 
+  const StandardMetadata& standard_;
   Operands operands_;
   Actions actions_;
 };
 
-bool SumsInPlace(const Calculation& calculation) {
-  const std::vector<Segment>& segments = calculation.input.segments;
-  return calculation.function == FindHash("csum16") && !calculation.payload &&
-         std::none_of(segments.begin(), segments.end(),
-                      [](const Segment& segment) { return segment.varbit.has_value(); });
-}
-
 }  // namespace
 
-StatusOr<Code> CompileCode(const Program& program) {
+StatusOr<Executable> Compile(const Program& program) {
   if (!program.pipeline) {
     return FailedPrecondition(
         "the program has no pipeline; give the JSON file that p4c-bm2-ss writes");
   }
   const JsonValue& root = *program.pipeline;
   Code code;
-  JsonReader json(kFileName);
+  JsonReader json("pipeline");
   Assembler out(json, root, code);
   Headers headers(json, root, out);
+  const StandardMetadata standard = FindStandardMetadata(root, out, headers);
+  headers.SetTimestamps(
+      {standard.ingress_time.slot, standard.enqueue_time.slot, standard.egress_time.slot});
+  headers.AddPacketHeaders(root);
   Arithmetic math(out);
   Resources resources(json, root, program, out, headers);
-  BlockCompiler({json, root, program, out, math, headers, resources}).Compile();
+  BlockCompiler({json, root, program, out, math, headers, resources}, standard).Compile();
   IL_RETURN_IF_ERROR(json.status());
-  for (Calculation& calculation : code.calculations)
-    calculation.sums_in_place = SumsInPlace(calculation);
-  code.observed = out.Link(true);
-  code.plain = out.Link(false);
-  return code;
+  out.Finish();
+  return Executable{std::move(code), std::bind_front(MakeRunner, standard)};
 }
 
-}  // namespace interlock::pipeline
+}  // namespace interlock::pipeline::v1model

@@ -1,12 +1,11 @@
-// Compiles a program's bmv2 JSON. Pure: the same program always gives the same code.
+// Compiles a v1model program's bmv2 JSON. Pure: the same program always gives the same code.
 #pragma once
 
-#include "daemon/backend/software/pipeline/code/code.h"
-#include "model/base/status.h"
+#include "daemon/backend/software/pipeline/interpreter/runner.h"
 
-namespace interlock::pipeline {
+namespace interlock::pipeline::v1model {
 
 // An error reads "pipeline:LINE:COLUMN: cause; cure". What we cannot run is UNIMPLEMENTED.
-StatusOr<Code> CompileCode(const Program& program);
+StatusOr<Executable> Compile(const Program& program);
 
-}  // namespace interlock::pipeline
+}  // namespace interlock::pipeline::v1model

@@ -1,12 +1,14 @@
-// A packet's path through v1model: parser, ingress, copies, egress and deparser.
+#include "daemon/backend/software/pipeline/v1model/runner.h"
+
+#include <deque>
+
 #include "daemon/backend/software/pipeline/code/bits.h"
 #include "daemon/backend/software/pipeline/code/limits.h"
 #include "daemon/backend/software/pipeline/interpreter/interpreter.h"
-#include "daemon/backend/software/pipeline/parts.h"
 #include "model/base/limits.h"
 #include "model/program/builtins.h"
 
-namespace interlock::pipeline {
+namespace interlock::pipeline::v1model {
 namespace {
 
 // The values of instance_type.
@@ -32,29 +34,36 @@ struct Waiting {
   uint64_t truncation = kUntruncated;
 };
 
-}  // namespace
-
-class Runner::Machine {
+class Switch final : public Runner {
  public:
-  explicit Machine(const Pipeline::Parts& parts)
-      : code_(parts.code),
-        standard_(code_.standard),
-        tables_(parts.tables),
+  Switch(const StandardMetadata& standard, const Code& code, const tables::TableSet& tables,
+         SharedState& state)
+      : code_(code),
+        standard_(standard),
+        tables_(tables),
         program_(tables_.program()),
-        started_us_(parts.started_us),
-        interpreter_(code_, tables_, *parts.state),
+        started_us_(state.started_us()),
+        interpreter_(code_, tables_, state),
         slots_(interpreter_.slots()),
         input_(interpreter_.input()),
         output_(code_.emitted.most_bits / 8 + limits::kPacketBytes + kSlackBytes) {}
 
   void Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet, bool dry,
-               PacketTrace& packet_trace) {
-    Tracer tracer(code_, tables_, packet_trace);
-    Run(version, port, packet, outlet, &tracer, dry);
+               PacketTrace& packet_trace) override {
+    Tracer tracer(code_, tables_, {"egress_spec", standard_.egress_spec.slot, kDropPort},
+                  packet_trace);
+    Receive(version, port, packet, outlet, &tracer, dry);
   }
 
-  void Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet, Tracer* tracer,
-           bool dry) {
+  void Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet) override {
+    Receive(version, port, packet, outlet, nullptr, false);
+  }
+
+  void Foresee(std::span<const BytesView> packets) const override { interpreter_.Foresee(packets); }
+
+ private:
+  void Receive(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,
+               Tracer* tracer, bool dry) {
     IL_CHECK(packet.size() <= limits::kPacketBytes);
     interpreter_.Begin(version, tracer, dry);
     tracer_ = tracer;
@@ -69,9 +78,6 @@ class Runner::Machine {
     if (kept_bytes_ != 0) RunCopies();
   }
 
-  const Interpreter& interpreter() const { return interpreter_; }
-
- private:
   template <typename... Args>
   void Say(fmt::format_string<const Args&...> format, const Args&... args) {
     if (tracer_ != nullptr) [[unlikely]]
@@ -316,7 +322,7 @@ class Runner::Machine {
   }
 
   const Code& code_;
-  const StandardFields standard_;
+  const StandardMetadata standard_;
   const tables::TableSet& tables_;
   const Program& program_;
   const uint64_t started_us_;
@@ -336,20 +342,11 @@ class Runner::Machine {
   size_t kept_bytes_ = 0;
 };
 
-Runner::Runner(Pipeline& pipeline) : machine_(std::make_unique<Machine>(*pipeline.parts_)) {}
-Runner::~Runner() = default;
+}  // namespace
 
-void Runner::Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet) {
-  machine_->Run(version, port, packet, outlet, nullptr, false);
+std::unique_ptr<Runner> MakeRunner(const StandardMetadata& standard, const Code& code,
+                                   const tables::TableSet& tables, SharedState& state) {
+  return std::make_unique<Switch>(standard, code, tables, state);
 }
 
-void Runner::Foresee(std::span<const BytesView> packets) const {
-  machine_->interpreter().Foresee(packets);
-}
-
-void Runner::Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,
-                     bool dry, PacketTrace& packet_trace) {
-  machine_->Observe(version, port, packet, outlet, dry, packet_trace);
-}
-
-}  // namespace interlock::pipeline
+}  // namespace interlock::pipeline::v1model

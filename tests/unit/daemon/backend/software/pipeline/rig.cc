@@ -28,7 +28,7 @@ StatusOr<std::unique_ptr<Rig>> Rig::Make(ProgramFiles files) {
   IL_RETURN_IF_ERROR(WriteAll(planned.plan, *rig->tables_));
   rig->tables_->OnApplied(std::make_shared<const State>(rig->state_));
   IL_ASSIGN_OR_RETURN(rig->pipeline_, pipeline::Pipeline::Compile(*rig->tables_));
-  rig->runner_ = std::make_unique<pipeline::Runner>(*rig->pipeline_);
+  rig->runner_ = rig->pipeline_->MakeRunner();
   return rig;
 }
 
