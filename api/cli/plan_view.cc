@@ -8,8 +8,8 @@
 
 #include <nlohmann/json.hpp>
 
+#include "api/bmv2/notes.h"
 #include "api/cli/respeller.h"
-#include "api/cli/shell/batch.h"
 #include "api/cli/terminal/text.h"
 
 namespace interlock::client {
@@ -81,7 +81,7 @@ class PlanView {
     for (const Json& change : changes) {
       const Json& thing = change.contains("after") ? change.at("after") : change.at("before");
       const std::string kind = change.at("kind");
-      if (kind == "note" && thing.value("name", "").starts_with(shell::kNotePrefix)) {
+      if (kind == "note" && bmv2::IsHandleNote(thing.value("name", ""))) {
         ++handles;
       } else if (Fits(listed++, kShownChanges)) {
         PrintLine("", change, kind == "entry" ? "" : " " + kind);

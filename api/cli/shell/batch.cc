@@ -38,15 +38,25 @@ void Batch::SendList(const char* op, const std::string& kind, const Json& thing,
   lists_[ListName(kind, thing)] = {{{"op", op}, {kind, thing}}, key, std::move(items), line_};
 }
 
-void Batch::Undo() {
-  for (; !undo_.empty(); undo_.pop_back()) undo_.back()();
-  updates_.clear();
-  lists_.clear();
-  doubtful_ = false;
+void Batch::ChangeMulticastGroup(uint64_t id,
+                                 std::function<std::vector<bmv2::Replica>()> replicas) {
+  SendList("upsert", "multicast_group", {{"id", id}}, "replicas", [replicas = std::move(replicas)] {
+    Json list = Json::array();
+    for (const bmv2::Replica& replica : replicas()) {
+      const Json port = std::visit([](const auto& value) { return Json(value); }, replica.second);
+      list.push_back({{"port", port}, {"instance", replica.first}});
+    }
+    return list;
+  });
+}
+
+void Batch::Discard() {
+  Undo();
+  *this = {};
 }
 
 std::vector<Json> Batch::TakeUpdates() {
-  undo_.clear();
+  Keep();
   return std::exchange(updates_, {});
 }
 

@@ -8,7 +8,7 @@
 namespace interlock::shell {
 namespace {
 
-StatusOr<HandleTable*> DirectEntries(Request& request, const ArrayInfo& array) {
+StatusOr<Things*> DirectEntries(Request& request, const ArrayInfo& array) {
   return request.mirror.Entries(request.catalog.tables.at(array.table));
 }
 
@@ -16,7 +16,7 @@ StatusOr<HandleTable*> DirectEntries(Request& request, const ArrayInfo& array) {
 StatusOr<uint64_t> ReadIndex(Request& request, const ArrayInfo& array, std::string_view area) {
   IL_ASSIGN_OR_RETURN(const uint64_t index, ReadDecimal(request.args[1], "index"));
   if (!array.table.empty()) {
-    IL_ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, array));
+    IL_ASSIGN_OR_RETURN(const Things* entries, DirectEntries(request, array));
     return entries->Read(request.args[1]);
   }
   if (index < array.size) return index;
@@ -28,13 +28,9 @@ Status PutCells(Request& request, const char* kind, const ArrayInfo& array, cons
   return request.mirror.PutCells({PathOf(kind, array.name), body.dump()});
 }
 
-StatusOr<const ArrayInfo*> FindCounter(Request& request, std::string_view direct_echo) {
-  IL_ASSIGN_OR_RETURN(const ArrayInfo* counter,
-                      Resolve(request.catalog.counters, "counter", request.args[0]));
-  if (!counter->table.empty()) {
-    request.echo = Text::Of("{} direct counter for table {}\n", direct_echo, counter->table);
-  }
-  return counter;
+void EchoIfDirect(Request& request, const ArrayInfo& counter, std::string_view start) {
+  if (!counter.table.empty())
+    request.echo = Text::Of("{} direct counter for table {}\n", start, counter.table);
 }
 
 StatusOr<Json> ReadCount(Request& request, const ArrayInfo& counter, uint64_t index) {
@@ -45,20 +41,20 @@ StatusOr<Json> ReadCount(Request& request, const ArrayInfo& counter, uint64_t in
                         daemon.Call("GET", fmt::format("{}?index={}", path, index)));
     return page.at("cells").at(0);
   }
-  IL_ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, counter));
+  IL_ASSIGN_OR_RETURN(const Things* entries, DirectEntries(request, counter));
   IL_ASSIGN_OR_RETURN(const Json count,
                       request.mirror.Sample(path, request.catalog.tables.at(counter.table),
-                                            (*entries)[index].identity));
+                                            entries->slot(index).identity));
   // An entry of an open transaction has counted nothing.
   return count.empty() ? Json{{"packets", 0}, {"bytes", 0}} : count;
 }
 
 Status SetRates(Request& request, const ArrayInfo& meter, uint64_t index, Json rates) {
   if (!meter.table.empty()) {
-    IL_ASSIGN_OR_RETURN(HandleTable* const entries, DirectEntries(request, meter));
-    Json entry = (*entries)[index].thing;
+    IL_ASSIGN_OR_RETURN(Things* const entries, DirectEntries(request, meter));
+    Json entry = (*entries)[index];
     entry["meter"] = rates;
-    entries->Modify(request.batch, index, entry);
+    entries->Modify(request.batch, index, std::move(entry));
     return OkStatus();
   }
   IL_ASSIGN_OR_RETURN(Numbered* const cells, request.mirror.MeterCells(meter.name));
@@ -72,33 +68,28 @@ Status SetRates(Request& request, const ArrayInfo& meter, uint64_t index, Json r
 // An empty object for a cell without rates.
 StatusOr<Json> RatesOf(Request& request, const ArrayInfo& meter, uint64_t index) {
   if (!meter.table.empty()) {
-    IL_ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, meter));
-    return (*entries)[index].thing.value("meter", Json::object());
+    IL_ASSIGN_OR_RETURN(const Things* entries, DirectEntries(request, meter));
+    return (*entries)[index].value("meter", Json::object());
   }
   IL_ASSIGN_OR_RETURN(const Numbered* cells, request.mirror.MeterCells(meter.name));
   return cells->contains(index) ? cells->at(index) : Json::object();
 }
 
-StatusOr<const ArrayInfo*> FindValueSet(const Request& request) {
-  return Resolve(request.catalog.value_sets, "parser value set", request.args[0]);
-}
-
 // Without a value among the arguments, removes them all.
-Status ChangeValueSet(Request& request, bool add) {
-  IL_ASSIGN_OR_RETURN(const ArrayInfo* set, FindValueSet(request));
-  IL_ASSIGN_OR_RETURN(ByName<bool>* const values, request.mirror.ValueSet(set->name));
+Status ChangeValueSet(Request& request, const ArrayInfo& set, bool add) {
+  IL_ASSIGN_OR_RETURN(ByName<bool>* const values, request.mirror.ValueSet(set.name));
   if (request.args.size() > 1) {
     StatusOr<Bytes> value = ReadInteger(request.args[1]);
-    if (value.ok()) value = FitValue(set->cell, *value);
+    if (value.ok()) value = FitValue(set.cell, *value);
     if (!value.ok()) return Misuse(MessageOf(value.status()));
-    const std::string spelled = SpellValue(set->cell, *value);
-    if (add && values->size() >= set->size && !values->contains(spelled))
-      return Exhausted("{} is full; it takes at most {} values", set->name, set->size);
+    const std::string spelled = SpellValue(set.cell, *value);
+    if (add && values->size() >= set.size && !values->contains(spelled))
+      return Exhausted("{} is full; it takes at most {} values", set.name, set.size);
     request.batch.Assign(*values, spelled, add ? std::optional(true) : std::nullopt);
   } else {
     request.batch.OnUndo([values, before = std::exchange(*values, {})] { *values = before; });
   }
-  request.batch.SendList("upsert", "value_set", {{"name", set->name}}, "values", [values] {
+  request.batch.SendList("upsert", "value_set", {{"name", set.name}}, "values", [values] {
     Json list = Json::array();
     for (const auto& [value, held] : *values) list.push_back(value);
     return list;
@@ -122,125 +113,118 @@ void WipeIntent(Request& request, const Json& state) {
   }
   for (const Json& note : state.at("notes")) {
     const std::string name = note.at("name");
-    if (name.starts_with(kNotePrefix)) request.batch.DeleteNote(name);
+    if (bmv2::IsHandleNote(name)) request.batch.DeleteNote(name);
   }
 }
 
 }  // namespace
 
-Status CounterRead(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "this is the"));
-  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *counter, "counter"));
-  IL_ASSIGN_OR_RETURN(const Json count, ReadCount(request, *counter, index));
+Status CounterRead(Request& request, const ArrayInfo& counter) {
+  EchoIfDirect(request, counter, "this is the");
+  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, counter, "counter"));
+  IL_ASSIGN_OR_RETURN(const Json count, ReadCount(request, counter, index));
   request.reply = Text::Of("{}[{}]= ({} bytes, {} packets)\n", request.args[0], index,
                            count.at("bytes").dump(), count.at("packets").dump());
   return OkStatus();
 }
 
-Status CounterWrite(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "writing to"));
-  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *counter, "counter"));
+Status CounterWrite(Request& request, const ArrayInfo& counter) {
+  EchoIfDirect(request, counter, "writing to");
+  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, counter, "counter"));
   IL_ASSIGN_OR_RETURN(const uint64_t packets, ReadDecimal(request.args[2], "packets"));
   IL_ASSIGN_OR_RETURN(const uint64_t bytes, ReadDecimal(request.args[3], "bytes"));
   Json body = {{"packets", packets}, {"bytes", bytes}};
-  if (counter->table.empty()) {
+  if (counter.table.empty()) {
     body["index"] = index;
   } else {
-    IL_ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, *counter));
-    const Json& entry = (*entries)[index].thing;
+    IL_ASSIGN_OR_RETURN(const Things* entries, DirectEntries(request, counter));
+    const Json& entry = (*entries)[index];
     body["match"] = entry.at("match");
     if (entry.contains("priority")) body["priority"] = entry.at("priority");
   }
   request.reply = Text::Of("{}[{}] has been updated\n", request.args[0], index);
-  return PutCells(request, "counters", *counter, body);
+  return PutCells(request, "counters", counter, body);
 }
 
-Status CounterReset(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ArrayInfo* counter, FindCounter(request, "this is the"));
-  return PutCells(request, "counters", *counter, Json::object());
+Status CounterReset(Request& request, const ArrayInfo& counter) {
+  EchoIfDirect(request, counter, "this is the");
+  return PutCells(request, "counters", counter, Json::object());
 }
 
-Status MeterSetRates(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ArrayInfo* meter,
-                      Resolve(request.catalog.meters, "meter", request.args[0]));
+Status MeterSetRates(Request& request, const ArrayInfo& meter) {
   IL_ASSIGN_OR_RETURN(const Json rates, ReadRates(request.args.subspan(2)));
-  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *meter, "meter"));
-  return SetRates(request, *meter, index, rates);
+  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, meter, "meter"));
+  return SetRates(request, meter, index, rates);
 }
 
-Status MeterArraySetRates(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ArrayInfo* meter,
-                      Resolve(request.catalog.meters, "meter", request.args[0]));
+Status MeterArraySetRates(Request& request, const ArrayInfo& meter) {
   IL_ASSIGN_OR_RETURN(const Json rates, ReadRates(request.args.subspan(1)));
-  if (!meter->table.empty()) {
-    IL_ASSIGN_OR_RETURN(const HandleTable* entries, DirectEntries(request, *meter));
+  if (!meter.table.empty()) {
+    IL_ASSIGN_OR_RETURN(const Things* entries, DirectEntries(request, meter));
     for (const Handle handle : entries->Handles())
-      IL_RETURN_IF_ERROR(SetRates(request, *meter, handle, rates));
+      IL_RETURN_IF_ERROR(SetRates(request, meter, handle, rates));
     return OkStatus();
   }
-  if (meter->size > limits::kUpdates) {
+  if (meter.size > limits::kUpdates) {
     return Exhausted("the meter has more cells than a transaction holds; use meter_set_rates");
   }
-  for (uint64_t index = 0; index < meter->size; ++index)
-    IL_RETURN_IF_ERROR(SetRates(request, *meter, index, rates));
+  for (uint64_t index = 0; index < meter.size; ++index)
+    IL_RETURN_IF_ERROR(SetRates(request, meter, index, rates));
   return OkStatus();
 }
 
-Status MeterGetRates(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ArrayInfo* meter,
-                      Resolve(request.catalog.meters, "meter", request.args[0]));
-  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *meter, "meter"));
-  IL_ASSIGN_OR_RETURN(const Json rates, RatesOf(request, *meter, index));
+Status MeterGetRates(Request& request, const ArrayInfo& meter) {
+  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, meter, "meter"));
+  IL_ASSIGN_OR_RETURN(const Json rates, RatesOf(request, meter, index));
   request.reply = ShowRates(rates);
   return OkStatus();
 }
 
-Status RegisterRead(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ArrayInfo* array,
-                      Resolve(request.catalog.registers, "register", request.args[0]));
-  std::string path = PathOf("registers", array->name);
+Status RegisterRead(Request& request, const ArrayInfo& array) {
+  std::string path = PathOf("registers", array.name);
   std::string label = request.args[0];
   if (request.args.size() > 1) {
-    IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *array, "register"));
+    IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, array, "register"));
     path += fmt::format("?index={}", index);
     label += fmt::format("[{}]", index);
   }
   std::vector<std::string> values;
   IL_RETURN_IF_ERROR(request.mirror.daemon().ForEach(path, "cells", [&](const Json& cell) {
-    values.push_back(Decimal(ValueOf(array->cell, cell.at("value"))));
+    values.push_back(Decimal(ValueOf(array.cell, cell.at("value"))));
     return request.args.size() == 1;
   }));
   request.reply = Text::Of("{}= {}\n", label, Join(values, ", "));
   return OkStatus();
 }
 
-Status RegisterWrite(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ArrayInfo* array,
-                      Resolve(request.catalog.registers, "register", request.args[0]));
-  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, *array, "register"));
+Status RegisterWrite(Request& request, const ArrayInfo& array) {
+  IL_ASSIGN_OR_RETURN(const uint64_t index, ReadIndex(request, array, "register"));
   IL_ASSIGN_OR_RETURN(const Bytes value, ReadWideDecimal(request.args[2], "value"));
-  IL_RETURN_IF_ERROR(At(array->name, FitValue(array->cell, value).status()));
-  return PutCells(request, "registers", *array,
-                  {{"index", index}, {"value", SpellValue(array->cell, value)}});
+  IL_RETURN_IF_ERROR(At(array.name, FitValue(array.cell, value).status()));
+  return PutCells(request, "registers", array,
+                  {{"index", index}, {"value", SpellValue(array.cell, value)}});
 }
 
-Status RegisterReset(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ArrayInfo* array,
-                      Resolve(request.catalog.registers, "register", request.args[0]));
-  return PutCells(request, "registers", *array, {{"value", 0}});
+Status RegisterReset(Request& request, const ArrayInfo& array) {
+  return PutCells(request, "registers", array, {{"value", 0}});
 }
 
-Status PvsAdd(Request& request) { return ChangeValueSet(request, /*add=*/true); }
+Status PvsAdd(Request& request, const ArrayInfo& set) {
+  return ChangeValueSet(request, set, /*add=*/true);
+}
 
-Status PvsRemove(Request& request) { return ChangeValueSet(request, /*add=*/false); }
+Status PvsRemove(Request& request, const ArrayInfo& set) {
+  return ChangeValueSet(request, set, /*add=*/false);
+}
 
-Status PvsClear(Request& request) { return ChangeValueSet(request, /*add=*/false); }
+Status PvsClear(Request& request, const ArrayInfo& set) {
+  return ChangeValueSet(request, set, /*add=*/false);
+}
 
-Status PvsGet(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ArrayInfo* set, FindValueSet(request));
-  IL_ASSIGN_OR_RETURN(const ByName<bool>* values, request.mirror.ValueSet(set->name));
+Status PvsGet(Request& request, const ArrayInfo& set) {
+  IL_ASSIGN_OR_RETURN(const ByName<bool>* values, request.mirror.ValueSet(set.name));
   for (const auto& [value, held] : *values)
-    request.reply += Text::Of("{}\n", Hex(ValueOf(set->cell, value)));
+    request.reply += Text::Of("{}\n", Hex(ValueOf(set.cell, value)));
   return OkStatus();
 }
 

@@ -54,27 +54,22 @@ constexpr Command kCommands[] = {
     {"act_prof_dump_member", "PROFILE MEMBER", "Show a member", Effect::kReads, DumpMember},
     {"act_prof_dump_group", "PROFILE GROUP", "Show a group", Effect::kReads, DumpGroup},
     {"table_indirect_create_member", "TABLE ACTION PARAM...",
-     "Deprecated: use act_prof_create_member", Effect::kIntent, CreateMember, "table", "ERROR",
-     true},
+     "Deprecated: use act_prof_create_member", Effect::kIntent, CreateMember},
     {"table_indirect_modify_member", "TABLE ACTION MEMBER [=>] PARAM...",
-     "Deprecated: use act_prof_modify_member", Effect::kIntent, ModifyMember, "table", "ERROR",
-     true},
+     "Deprecated: use act_prof_modify_member", Effect::kIntent, ModifyMember},
     {"table_indirect_delete_member", "TABLE MEMBER", "Deprecated: use act_prof_delete_member",
-     Effect::kIntent, DeleteMember, "table", "MBR_STILL_USED", true},
+     Effect::kIntent, DeleteMember, "table", "MBR_STILL_USED"},
     {"table_indirect_create_group", "TABLE", "Deprecated: use act_prof_create_group",
-     Effect::kIntent, CreateGroup, "table", "ERROR", true},
+     Effect::kIntent, CreateGroup},
     {"table_indirect_delete_group", "TABLE GROUP", "Deprecated: use act_prof_delete_group",
-     Effect::kIntent, DeleteGroup, "table", "GRP_STILL_USED", true},
+     Effect::kIntent, DeleteGroup, "table", "GRP_STILL_USED"},
     {"table_indirect_add_member_to_group", "TABLE MEMBER GROUP",
-     "Deprecated: use act_prof_add_member_to_group", Effect::kIntent, AddToGroup, "table", "ERROR",
-     true},
+     "Deprecated: use act_prof_add_member_to_group", Effect::kIntent, AddToGroup},
     {"table_indirect_remove_member_from_group", "TABLE MEMBER GROUP",
      "Deprecated: use act_prof_remove_member_from_group", Effect::kIntent, RemoveFromGroup, "table",
-     "EMPTY_GRP", true},
-    {"table_dump_member", "TABLE MEMBER", "Show a member", Effect::kReads, DumpMember, "table",
-     "ERROR", true},
-    {"table_dump_group", "TABLE GROUP", "Show a group", Effect::kReads, DumpGroup, "table", "ERROR",
-     true},
+     "EMPTY_GRP"},
+    {"table_dump_member", "TABLE MEMBER", "Show a member", Effect::kReads, DumpMember},
+    {"table_dump_group", "TABLE GROUP", "Show a group", Effect::kReads, DumpGroup},
     {"mc_mgrp_create", "ID", "Create a multicast group", Effect::kIntent, McGroupCreate, "PRE"},
     {"mc_mgrp_destroy", "ID", "Destroy a multicast group", Effect::kIntent, McGroupDestroy, "PRE"},
     {"mc_node_create", "RID PORT...", "Create a multicast node", Effect::kIntent, McNodeCreate,
@@ -162,6 +157,23 @@ std::vector<std::string> ActionsOf(const Catalog& catalog, const std::string& ki
   return NamesOf(profile.ok() ? (*profile)->actions : ByName<Action>());
 }
 
+// The arrays that a usage's first word stands for, if it does for any.
+const ByName<ArrayInfo>* ArraysOf(const Catalog& catalog, std::string_view usage) {
+  if (usage.starts_with("COUNTER")) return &catalog.counters;
+  if (usage.starts_with("METER")) return &catalog.meters;
+  if (usage.starts_with("REGISTER")) return &catalog.registers;
+  return usage.starts_with("SET") ? &catalog.value_sets : nullptr;
+}
+
+StatusOr<const ProfileInfo*> ProfileNamed(const Command& command, const Catalog& catalog,
+                                          const std::string& name) {
+  if (!command.by_table()) return catalog.FindProfile(name);
+  IL_ASSIGN_OR_RETURN(const TableInfo* table, catalog.FindTable(name));
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, ProfileOfTable(catalog, *table));
+  if (!profile->shared || command.effect != Effect::kIntent) return profile;
+  return Misuse("Legacy command does not work with shared action profiles");
+}
+
 std::vector<std::string> Candidates(const Catalog* catalog, Words before) {
   std::vector<std::string> usage = {"COMMAND"};
   if (const Command* command = before.empty() ? nullptr : FindCommand(before[0])) {
@@ -180,11 +192,8 @@ std::vector<std::string> Candidates(const Catalog* catalog, Words before) {
   if (wanted == "TABLE") return NamesOf(catalog->tables);
   if (wanted == "ACTION") return ActionsOf(*catalog, usage[1], before[1]);
   if (wanted == "PROFILE") return NamesOf(catalog->profiles);
-  if (wanted == "COUNTER") return NamesOf(catalog->counters);
-  if (wanted == "METER") return NamesOf(catalog->meters);
-  if (wanted == "REGISTER") return NamesOf(catalog->registers);
-  if (wanted == "SET") return NamesOf(catalog->value_sets);
-  return {};
+  const ByName<ArrayInfo>* arrays = ArraysOf(*catalog, wanted);
+  return arrays == nullptr ? std::vector<std::string>() : NamesOf(*arrays);
 }
 
 }  // namespace
@@ -210,6 +219,24 @@ Status CheckArgumentCount(const Command& command, size_t count) {
           ? "Insufficient number of args"
           : fmt::format("Wrong number of args, expected {} but got {}", usage.size(), count),
       fmt::format("write: {} {}", command.name, command.usage));
+}
+
+Status RunCommand(const Command& command, Request& request) {
+  const Catalog& catalog = request.catalog;
+  const auto on = [&](auto* run, const auto& found) {
+    return found.ok() ? run(request, **found) : found.status();
+  };
+  return std::visit(
+      Overloaded{[&](Handler* run) { return run(request); },
+                 [&](TableHandler* run) { return on(run, catalog.FindTable(request.args[0])); },
+                 [&](ProfileHandler* run) {
+                   return on(run, ProfileNamed(command, catalog, request.args[0]));
+                 },
+                 [&](ArrayHandler* run) {
+                   return on(run, Resolve(*ArraysOf(catalog, command.usage), command.area,
+                                          request.args[0]));
+                 }},
+      command.run);
 }
 
 std::vector<std::string> Completions(const Catalog* catalog, Words before, std::string_view start) {

@@ -7,6 +7,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <variant>
 #include <vector>
 
 #include "api/cli/shell/mirror.h"
@@ -20,8 +21,9 @@ struct Request {
   const Catalog& catalog;
   Batch& batch;
   Words args;
-  Text echo;   // Printed whatever happens.
-  Text reply;  // Printed on success.
+  bool by_table = false;  // As in Command.
+  Text echo;              // Printed whatever happens.
+  Text reply;             // Printed on success.
 };
 
 enum class Effect : uint8_t {
@@ -33,6 +35,11 @@ enum class Effect : uint8_t {
 };
 
 using Handler = Status(Request&);
+// These also get the object that the first argument names.
+using TableHandler = Status(Request&, const TableInfo&);
+using ProfileHandler = Status(Request&, const ProfileInfo&);
+using ArrayHandler = Status(Request&, const ArrayInfo&);
+using AnyHandler = std::variant<Handler*, TableHandler*, ProfileHandler*, ArrayHandler*>;
 
 struct Command {
   std::string_view name;
@@ -40,39 +47,48 @@ struct Command {
   std::string_view usage;
   std::string_view summary;
   Effect effect = Effect::kUnsupported;
-  Handler* run = nullptr;
+  AnyHandler run;
   std::string_view area = "table";    // Of the error line when the daemon refuses,
   std::string_view in_use = "ERROR";  // and its name for FAILED_PRECONDITION.
-  bool by_table = false;  // `run` takes a profile, and the user gives a table in its place.
+
+  // `run` takes a profile, and the user gives a table in its place.
+  bool by_table() const {
+    return std::holds_alternative<ProfileHandler*>(run) && usage.starts_with("TABLE");
+  }
 };
 
 std::span<const Command> AllCommands();
 const Command* FindCommand(std::string_view name);
 Status CheckArgumentCount(const Command& command, size_t count);
+Status RunCommand(const Command& command, Request& request);
 // The words that may follow `before` and start with `start`. `catalog` may be null.
 std::vector<std::string> Completions(const Catalog* catalog, Words before, std::string_view start);
 
 // tables.cc
-Handler TableAdd, TableModify, TableDelete, TableSetDefault, TableResetDefault, TableClear;
-Handler IndirectAdd, IndirectAddWithGroup, IndirectDelete, IndirectSetDefault;
-Handler IndirectSetDefaultWithGroup, IndirectResetDefault, TableSetTimeout;
+TableHandler TableAdd, TableModify, TableDelete, TableSetDefault, TableResetDefault, TableClear;
+TableHandler IndirectAdd, IndirectAddWithGroup, IndirectDelete, IndirectSetDefault;
+TableHandler IndirectSetDefaultWithGroup, IndirectResetDefault, TableSetTimeout;
 // profiles.cc
-Handler CreateMember, ModifyMember, DeleteMember, CreateGroup, DeleteGroup, AddToGroup;
-Handler RemoveFromGroup;
-StatusOr<const ProfileInfo*> ProfileOfTable(const Catalog& catalog, const std::string& table);
+ProfileHandler CreateMember, ModifyMember, DeleteMember, CreateGroup, DeleteGroup, AddToGroup;
+ProfileHandler RemoveFromGroup;
+StatusOr<const ProfileInfo*> ProfileOfTable(const Catalog& catalog, const TableInfo& table);
 Status CheckSelector(const ProfileInfo& profile);
 // dumps.cc
-Handler TableDump, TableNumEntries, DumpEntry, DumpEntryFromKey, DumpMember, DumpGroup, DumpProfile;
+Handler TableDump, TableNumEntries;
+TableHandler DumpEntry, DumpEntryFromKey;
+ProfileHandler DumpMember, DumpGroup, DumpProfile;
 // replication.cc
 Handler McGroupCreate, McGroupDestroy, McNodeCreate, McNodeUpdate, McNodeAssociate;
 Handler McNodeDissociate, McNodeDestroy, McDump, MirroringAdd, MirroringAddMc, MirroringDelete;
 Handler McSetLagMembership, MirroringGet;
 // cells.cc
-Handler CounterRead, CounterWrite, CounterReset, MeterSetRates, MeterArraySetRates, MeterGetRates;
-Handler RegisterRead, RegisterWrite, RegisterReset, PvsAdd, PvsRemove, PvsClear, PvsGet, ResetState;
+ArrayHandler CounterRead, CounterWrite, CounterReset, MeterSetRates, MeterArraySetRates;
+ArrayHandler MeterGetRates, RegisterRead, RegisterWrite, RegisterReset, PvsAdd, PvsRemove, PvsClear;
+ArrayHandler PvsGet;
+Handler ResetState;
 // overview.cc
-Handler ShowTables, ShowActions, ShowTableActions, ShowTableInfo, ShowPvs, ShowPorts, SwitchInfo;
-Handler Help, Greet;
+Handler ShowTables, ShowActions, ShowPvs, ShowPorts, SwitchInfo, Help, Greet;
+TableHandler ShowTableActions, ShowTableInfo;
 // A key field's name in listings and dumps.
 std::string LabelOf(const KeyField& field);
 

@@ -1,9 +1,10 @@
 // The commands that show entries, members, groups and the device's rows.
 #include <algorithm>
 
+#include <absl/strings/ascii.h>
+
 #include "api/cli/shell/commands.h"
 #include "api/cli/shell/keys.h"
-#include "api/cli/shell/member_list.h"
 
 namespace interlock::shell {
 namespace {
@@ -29,11 +30,9 @@ std::string ShowCall(const Json& call) {
 
 Text ActionLine(const Json& call) { return Text::Of("Action entry: {}\n", ShowCall(call)); }
 
-std::string ShowShare(const Json& listed) {
-  if (!listed.is_object()) return "";
-  std::string text = " (weight " + listed.at("weight").dump();
-  if (listed.contains("watch_port")) text += ", watch port " + listed.at("watch_port").dump();
-  return text + ")";
+std::string ShowShare(const Share& share) {
+  return fmt::format(" (weight {}{})", share.weight,
+                     share.watch_port ? fmt::format(", watch port {}", *share.watch_port) : "");
 }
 
 // A thing is missing only inside a transaction that has deleted it and not yet its users.
@@ -42,17 +41,16 @@ std::string ShowHandle(const std::optional<Handle>& handle) {
 }
 
 StatusOr<Text> ShowTarget(Mirror& mirror, const TableInfo& table, const Json& entry) {
-  for (const std::string kind : {"member", "group"}) {
-    if (!entry.contains(kind)) continue;
-    IL_ASSIGN_OR_RETURN(const HandleTable* handle_table, kind == "group"
-                                                             ? mirror.Groups(table.profile)
-                                                             : mirror.Members(table.profile));
-    return Text::Of("Index: {}({})\n", kind, ShowHandle(handle_table->Find(entry.at(kind).dump())));
+  for (const bmv2::Kind kind : {bmv2::Kind::kMember, bmv2::Kind::kGroup}) {
+    const char* word = bmv2::kKindWords[Raw(kind)];
+    if (!entry.contains(word)) continue;
+    IL_ASSIGN_OR_RETURN(const Things* things, mirror.InProfile(kind, table.profile));
+    return Text::Of("Index: {}({})\n", word, ShowHandle(things->Find(entry.at(word).dump())));
   }
   if (entry.contains("actions")) {
     Text text = "Action list:\n";
     for (const Json& listed : entry.at("actions"))
-      text += Text::Of("* {}{}\n", ShowCall(listed), ShowShare(listed));
+      text += Text::Of("* {}{}\n", ShowCall(listed), ShowShare(ShareIn(listed)));
     return text;
   }
   if (!entry.contains("action")) return Text("The program's default\n");
@@ -64,18 +62,18 @@ StatusOr<Text> ShowTarget(Mirror& mirror, const TableInfo& table, const Json& en
 
 Text KeyLine(const std::string& label, size_t width, std::string_view kind,
              const std::string& value) {
-  return Text::Of("* {:{}}: {:10}{}\n", label, width, Capitals(kind), value);
+  return Text::Of("* {:{}}: {:10}{}\n", label, width, absl::AsciiStrToUpper(std::string(kind)),
+                  value);
 }
 
 Text PriorityLine(const Json& entry) {
   if (!entry.contains("priority")) return "";
-  return Text::Of("Priority: {}\n", OtherPriority(entry.at("priority")));
+  return Text::Of("Priority: {}\n", bmv2::OtherPriority(entry.at("priority")));
 }
 
-Status WriteEntry(Request& request, const TableInfo& table, const HandleTable& entries,
-                  Handle handle) {
-  const Slot& slot = entries[handle];
-  const Match match = MatchOf(table, slot.thing);
+Status WriteEntry(Request& request, const TableInfo& table, const Things& entries, Handle handle) {
+  const bmv2::Slot& slot = entries.slot(handle);
+  const Match match = MatchOf(table, entries[handle]);
   size_t width = kLeastLabelWidth;
   for (const KeyField& field : table.key) width = std::max(width, LabelOf(field).size());
   request.reply += Text::Of("Dumping entry {:#x}\nMatch key:\n", handle);
@@ -85,8 +83,8 @@ Status WriteEntry(Request& request, const TableInfo& table, const HandleTable& e
     request.reply += KeyLine(LabelOf(field), width, KindOf(field),
                              typed ? slot.typed_prefix : ShowMatch(field, match.fields[i], ""));
   }
-  IL_ASSIGN_OR_RETURN(const Text target, ShowTarget(request.mirror, table, slot.thing));
-  request.reply += PriorityLine(slot.thing) + target;
+  IL_ASSIGN_OR_RETURN(const Text target, ShowTarget(request.mirror, table, entries[handle]));
+  request.reply += PriorityLine(entries[handle]) + target;
   if (table.index_policy.empty()) return OkStatus();
   IL_ASSIGN_OR_RETURN(
       const Json stored,
@@ -98,32 +96,18 @@ Status WriteEntry(Request& request, const TableInfo& table, const HandleTable& e
   return OkStatus();
 }
 
-Text ShowMember(const HandleTable& members, Handle handle) {
-  return Text::Of("Dumping member {}\n{}", handle, ActionLine(members[handle].thing));
+Text ShowMember(const Things& members, Handle handle) {
+  return Text::Of("Dumping member {}\n{}", handle, ActionLine(members[handle]));
 }
 
-Text ShowGroup(const HandleTable& members, HandleTable& groups, Handle handle) {
+Text ShowGroup(const ProfileInfo& profile, const Things& members, Things& groups, Handle handle) {
   std::multimap<std::optional<Handle>, std::string> shares;
-  for (const Json& listed : groups.MembersOf(handle, members)->Spell()) {
-    shares.emplace(members.Find(MemberIdOf(listed)), ShowShare(listed));
-  }
+  for (const auto& [id, share] : groups.MembersOf(handle, profile, members)->List())
+    shares.emplace(members.Find(std::to_string(Raw(id))), share == Share() ? "" : ShowShare(share));
   std::vector<std::string> shown;
   shown.reserve(shares.size());
   for (const auto& [member, share] : shares) shown.push_back(ShowHandle(member) + share);
   return Text::Of("Dumping group {}\nMembers: [{}]\n", handle, Join(shown, ", "));
-}
-
-Status WriteProfile(Request& request, const ProfileInfo& profile) {
-  IL_ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile.name));
-  request.reply += Text::Of("{}MEMBERS\n", Text(kRule));
-  for (const Handle handle : members->Handles())
-    request.reply += kStars + ShowMember(*members, handle);
-  if (!profile.selector) return OkStatus();
-  IL_ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile.name));
-  request.reply += Text::Of("{}GROUPS\n", Text(kRule));
-  for (const Handle handle : groups->Handles())
-    request.reply += kStars + ShowGroup(*members, *groups, handle);
-  return OkStatus();
 }
 
 StatusOr<Json> DefaultOf(Request& request, const TableInfo& table) {
@@ -197,14 +181,14 @@ Status TableDump(Request& request) {
   const StatusOr<const TableInfo*> found = request.catalog.FindTable(request.args[0]);
   if (!found.ok()) return DumpDeviceTable(request);
   const TableInfo& table = **found;
-  IL_ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(table));
+  IL_ASSIGN_OR_RETURN(const Things* entries, request.mirror.Entries(table));
   request.reply = Text::Of("{}TABLE ENTRIES\n", Text(kRule));
   for (const Handle handle : entries->Handles()) {
     request.reply += kStars;
     IL_RETURN_IF_ERROR(WriteEntry(request, table, *entries, handle));
   }
   if (!table.profile.empty())
-    IL_RETURN_IF_ERROR(WriteProfile(request, request.catalog.profiles.at(table.profile)));
+    IL_RETURN_IF_ERROR(DumpProfile(request, request.catalog.profiles.at(table.profile)));
   IL_ASSIGN_OR_RETURN(const Json entry, DefaultOf(request, table));
   IL_ASSIGN_OR_RETURN(const Text fallback, ShowTarget(request.mirror, table, entry));
   request.reply += Text::Of("{0}Dumping default entry\n{1}{0}", Text(kRule), fallback);
@@ -213,7 +197,7 @@ Status TableDump(Request& request) {
 
 Status TableNumEntries(Request& request) {
   if (const auto table = request.catalog.FindTable(request.args[0]); table.ok()) {
-    IL_ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(**table));
+    IL_ASSIGN_OR_RETURN(const Things* entries, request.mirror.Entries(**table));
     request.reply = Text::Of("{}\n", entries->size());
     return OkStatus();
   }
@@ -222,46 +206,50 @@ Status TableNumEntries(Request& request) {
   return OkStatus();
 }
 
-Status DumpEntry(Request& request) {
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  IL_ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(*table));
+Status DumpEntry(Request& request, const TableInfo& table) {
+  IL_ASSIGN_OR_RETURN(const Things* entries, request.mirror.Entries(table));
   IL_ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
-  return WriteEntry(request, *table, *entries, handle);
+  return WriteEntry(request, table, *entries, handle);
 }
 
-Status DumpEntryFromKey(Request& request) {
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
+Status DumpEntryFromKey(Request& request, const TableInfo& table) {
   Words words = request.args.subspan(1);
-  IL_ASSIGN_OR_RETURN(const int32_t priority, TakePriority(*table, words));
-  IL_ASSIGN_OR_RETURN(const Match match, ReadMatch(*table, request.args[0], words, priority));
-  IL_ASSIGN_OR_RETURN(const Json entry, EntryWithKey(*table, match));
-  IL_ASSIGN_OR_RETURN(const HandleTable* entries, request.mirror.Entries(*table));
-  const std::optional<Handle> handle = entries->Find(IdentityOf(*table, entry));
+  IL_ASSIGN_OR_RETURN(const int32_t priority, TakePriority(table, words));
+  IL_ASSIGN_OR_RETURN(const Match match, ReadMatch(table, request.args[0], words, priority));
+  IL_ASSIGN_OR_RETURN(const bmv2::EntryKey key, bmv2::MakeKey(table, match));
+  IL_ASSIGN_OR_RETURN(const Things* entries, request.mirror.Entries(table));
+  const std::optional<Handle> handle = entries->Find(key.slot.identity);
   if (!handle) return Refusal("table", "BAD_MATCH_KEY", "no entry has this key");
-  return WriteEntry(request, *table, *entries, *handle);
+  return WriteEntry(request, table, *entries, *handle);
 }
 
-Status DumpMember(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  IL_ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile->name));
+Status DumpMember(Request& request, const ProfileInfo& profile) {
+  IL_ASSIGN_OR_RETURN(const Things* members, request.mirror.Members(profile));
   IL_ASSIGN_OR_RETURN(const Handle handle, members->Read(request.args[1]));
   request.reply = ShowMember(*members, handle);
   return OkStatus();
 }
 
-Status DumpGroup(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  IL_RETURN_IF_ERROR(CheckSelector(*profile));
-  IL_ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile->name));
-  IL_ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
+Status DumpGroup(Request& request, const ProfileInfo& profile) {
+  IL_RETURN_IF_ERROR(CheckSelector(profile));
+  IL_ASSIGN_OR_RETURN(const Things* members, request.mirror.Members(profile));
+  IL_ASSIGN_OR_RETURN(Things* const groups, request.mirror.Groups(profile));
   IL_ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[1]));
-  request.reply = ShowGroup(*members, *groups, handle);
+  request.reply = ShowGroup(profile, *members, *groups, handle);
   return OkStatus();
 }
 
-Status DumpProfile(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  return WriteProfile(request, *profile);
+Status DumpProfile(Request& request, const ProfileInfo& profile) {
+  IL_ASSIGN_OR_RETURN(const Things* members, request.mirror.Members(profile));
+  request.reply += Text::Of("{}MEMBERS\n", Text(kRule));
+  for (const Handle handle : members->Handles())
+    request.reply += kStars + ShowMember(*members, handle);
+  if (!profile.selector) return OkStatus();
+  IL_ASSIGN_OR_RETURN(Things* const groups, request.mirror.Groups(profile));
+  request.reply += Text::Of("{}GROUPS\n", Text(kRule));
+  for (const Handle handle : groups->Handles())
+    request.reply += kStars + ShowGroup(profile, *members, *groups, handle);
+  return OkStatus();
 }
 
 }  // namespace interlock::shell

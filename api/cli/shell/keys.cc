@@ -1,16 +1,11 @@
 #include "api/cli/shell/keys.h"
 
 #include <algorithm>
-#include <cctype>
 
 #include "model/program/spelling.h"
 
 namespace interlock::shell {
 namespace {
-
-void KeepBits(Bytes& value, BytesView mask) {
-  for (size_t i = 0; i < value.size(); ++i) value[i] = static_cast<char>(value[i] & mask[i]);
-}
 
 // The API takes a leading `$` for a name.
 std::string Escaped(const std::string& text) { return text.starts_with('$') ? "$" + text : text; }
@@ -26,7 +21,7 @@ StatusOr<Bytes> ReadOperand(const KeyField& field, std::string_view word) {
   if (fitted.ok() || field.is_string) return fitted;
   StatusOr<Bytes> wide = ReadValue({.bits = static_cast<int>(field.bytes()) * 8}, word);
   if (!wide.ok()) return fitted;
-  KeepBits(*wide, AllOnes(field));
+  wide->front() = static_cast<char>(wide->front() & AllOnes(field)[0]);
   return field.kind != MatchKind::kRange || *wide == AllOnes(field) ? wide : fitted;
 }
 
@@ -72,7 +67,7 @@ StatusOr<int32_t> TakePriority(const TableInfo& table, Words& words) {
                   fmt::format("end the line with a priority from 0 to {}", INT32_MAX - 1));
   }
   words = words.first(words.size() - 1);
-  return OtherPriority(static_cast<int32_t>(*priority));
+  return bmv2::OtherPriority(static_cast<int32_t>(*priority));
 }
 
 StatusOr<Match> ReadMatch(const TableInfo& table, const std::string& typed_name, Words words,
@@ -89,26 +84,12 @@ StatusOr<Match> ReadMatch(const TableInfo& table, const std::string& typed_name,
   return match;
 }
 
-StatusOr<Json> EntryWithKey(const TableInfo& table, Match match) {
-  for (size_t i = 0; i < table.key.size(); ++i) {
-    const KeyField& field = table.key[i];
-    FieldMatch& part = match.fields[i];
-    if (field.kind == MatchKind::kTernary) KeepBits(part.value, part.operand);
-    if (field.kind != MatchKind::kLpm) continue;
-    KeepBits(part.value, PrefixMask(field, std::min(part.prefix_length, field.bits)));
-  }
-  const StatusOr<Bytes> key = PackKey(table, match);
-  if (!key.ok()) {
-    return Refusal("table", table.key.empty() ? "NO_TABLE_KEY" : "BAD_MATCH_KEY",
-                   MessageOf(key.status()));
-  }
-  match = UnpackKey(table, *key);
+Json EntryWithKey(const TableInfo& table, const bmv2::EntryKey& key, int32_t priority) {
   Json entry = {{"table", table.name}, {"match", Json::object()}};
   for (size_t i = 0; i < table.key.size(); ++i) {
-    if (match.fields[i].any) continue;
-    entry["match"][table.key[i].name] = Escaped(SpellMatch(table.key[i], match.fields[i]));
+    if (key.fields[i]) entry["match"][table.key[i].name] = *key.fields[i];
   }
-  if (table.prioritised) entry["priority"] = match.priority;
+  if (table.prioritised) entry["priority"] = priority;
   return entry;
 }
 
@@ -124,13 +105,13 @@ Match MatchOf(const TableInfo& table, const Json& entry) {
 }
 
 std::string IdentityOf(const TableInfo& table, const Json& entry) {
-  std::string identity;
-  for (const KeyField& field : table.key) {
-    const std::string value = entry.at("match").value(field.name, "*");
-    const bool quoted = field.is_string && entry.at("match").contains(field.name);
-    identity += (quoted ? Json(value).dump() : value) + ' ';
+  const Json& given = entry.at("match");
+  std::vector<std::optional<std::string>> fields(table.key.size());
+  for (size_t i = 0; i < fields.size(); ++i) {
+    if (const auto value = given.find(table.key[i].name); value != given.end())
+      fields[i] = value->get<std::string>();
   }
-  return identity + std::to_string(entry.value("priority", 0));
+  return bmv2::IdentityOf(table, fields, entry.value("priority", 0));
 }
 
 StatusOr<Json> ReadCall(const Action& action, const std::string& typed_name, Words words) {
@@ -166,12 +147,6 @@ std::string_view KindOf(const TableInfo& table) {
     }
   }
   return "exact";
-}
-
-std::string Capitals(std::string_view word) {
-  std::string capitals(word);
-  for (char& letter : capitals) letter = static_cast<char>(std::toupper(letter));
-  return capitals;
 }
 
 std::string ShowMatch(const KeyField& field, const FieldMatch& match, std::string_view separator) {

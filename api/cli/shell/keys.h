@@ -7,24 +7,20 @@
 #include <string>
 #include <string_view>
 
+#include "api/bmv2/keys.h"
 #include "api/cli/shell/catalog.h"
 #include "api/cli/shell/values.h"
-#include "model/program/packing.h"
 
 namespace interlock::shell {
-
-// In a command the smaller priority wins, and in the daemon the larger. This converts either way.
-constexpr int32_t OtherPriority(int32_t priority) { return INT32_MAX - priority; }
 
 // Removes the priority from the end of `words`, if the table has priorities. Gives the daemon's.
 StatusOr<int32_t> TakePriority(const TableInfo& table, Words& words);
 StatusOr<Match> ReadMatch(const TableInfo& table, const std::string& typed_name, Words words,
                           int32_t priority);
 // {"table", "match", "priority"}
-StatusOr<Json> EntryWithKey(const TableInfo& table, Match match);
+Json EntryWithKey(const TableInfo& table, const bmv2::EntryKey& key, int32_t priority);
 // The key of an entry as the daemon spells it, with its wildcards spelled out.
 Match MatchOf(const TableInfo& table, const Json& entry);
-// Equal for entries with the same key and priority, whatever the widths of the fields.
 std::string IdentityOf(const TableInfo& table, const Json& entry);
 
 // {"action", "params"}
@@ -34,7 +30,6 @@ Bytes ValueOf(const Field& field, const Json& spelled);
 // "exact", "lpm", "ternary", "range" or "valid", as the pipeline has it.
 std::string_view KindOf(const KeyField& field);
 std::string_view KindOf(const TableInfo& table);
-std::string Capitals(std::string_view word);
 // "0a000000/8" or "06 &&& ff", with `separator` between the bytes.
 std::string ShowMatch(const KeyField& field, const FieldMatch& match, std::string_view separator);
 std::string ShowValue(const Field& field, BytesView value, std::string_view separator);

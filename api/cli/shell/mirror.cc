@@ -13,30 +13,32 @@ StatusOr<std::unique_ptr<Mirror>> Mirror::Open(remote::Daemon& daemon) {
   return std::make_unique<Mirror>(daemon, health.at("revision").get<uint64_t>(), program);
 }
 
-Status Mirror::List(const std::string& path, const std::string& list, std::vector<Json>& items) {
-  if (empty_) return OkStatus();
-  return daemon_.ForEach(fmt::format("{}?limit={}", path, limits::kPageItems), list,
-                         [&](const Json& item) {
-                           items.push_back(item);
-                           return true;
-                         });
+StatusOr<std::vector<Json>> Mirror::List(const std::string& path, const std::string& list) {
+  std::vector<Json> items;
+  if (empty_) return items;
+  const auto add = [&](const Json& item) {
+    items.push_back(item);
+    return true;
+  };
+  IL_RETURN_IF_ERROR(
+      daemon_.ForEach(fmt::format("{}?limit={}", path, limits::kPageItems), list, add));
+  return items;
 }
 
 Status Mirror::LoadNotes() {
   if (notes_) return OkStatus();
-  std::vector<Json> notes;
-  IL_RETURN_IF_ERROR(List("/v1/notes", "notes", notes));
+  IL_ASSIGN_OR_RETURN(const std::vector<Json> notes, List("/v1/notes", "notes"));
   notes_.emplace();
   for (const Json& note : notes) notes_->emplace(note.at("name"), note.at("text"));
   return OkStatus();
 }
 
-StatusOr<HandleTable*> Mirror::Entries(const TableInfo& table) {
+StatusOr<Things*> Mirror::Entries(const TableInfo& table) {
   const std::string part = "entry " + table.name;
-  if (handle_tables_.contains(part)) return &handle_tables_.at(part);
+  if (things_.contains(part)) return &things_.at(part);
   IL_RETURN_IF_ERROR(LoadNotes());
-  std::vector<Json> entries;
-  IL_RETURN_IF_ERROR(List(PathOf("tables", table.name) + "/entries", "entries", entries));
+  IL_ASSIGN_OR_RETURN(std::vector<Json> entries,
+                      List(PathOf("tables", table.name) + "/entries", "entries"));
   ByName<size_t> ranks;
   for (const Json& entry : table.initial_entries)
     ranks.emplace(IdentityOf(table, entry), ranks.size());
@@ -47,65 +49,64 @@ StatusOr<HandleTable*> Mirror::Entries(const TableInfo& table) {
     const auto rank = ranks.find(IdentityOf(table, entry));
     ranked.emplace(rank == ranks.end() ? ranks.size() : rank->second, &entry);
   }
-  HandleTable::Things things;
+  std::vector<std::string> identities;
+  std::vector<Json> items;
   for (const auto& [rank, entry] : ranked) {
-    std::string identity = IdentityOf(table, *entry);
-    things.emplace_back(std::move(identity), std::move(*entry));
+    identities.push_back(IdentityOf(table, *entry));
+    items.push_back(std::move(*entry));
   }
-  return &handle_tables_.try_emplace(part, "entry", table.name, *notes_, std::move(things))
+  return &things_
+              .try_emplace(part, bmv2::Kind::kEntry, table.name, *notes_, identities,
+                           std::move(items))
               .first->second;
 }
 
-StatusOr<HandleTable*> Mirror::ProfileHandles(const std::string& kind, const std::string& profile) {
-  const std::string part = kind + " " + profile;
-  if (handle_tables_.contains(part)) return &handle_tables_.at(part);
+StatusOr<Things*> Mirror::InProfile(bmv2::Kind kind, const std::string& profile) {
+  const std::string word = bmv2::kKindWords[Raw(kind)];
+  const std::string part = word + " " + profile;
+  if (things_.contains(part)) return &things_.at(part);
   IL_RETURN_IF_ERROR(LoadNotes());
-  std::vector<Json> items;
-  IL_RETURN_IF_ERROR(
-      List(fmt::format("{}/{}s", PathOf("profiles", profile), kind), kind + "s", items));
-  HandleTable::Things things;
-  for (const Json& item : items) things.emplace_back(item.at("id").dump(), item);
-  return &handle_tables_.try_emplace(part, kind, profile, *notes_, std::move(things)).first->second;
-}
-
-StatusOr<HandleTable*> Mirror::Members(const std::string& profile) {
-  return ProfileHandles("member", profile);
-}
-
-StatusOr<HandleTable*> Mirror::Groups(const std::string& profile) {
-  return ProfileHandles("group", profile);
+  IL_ASSIGN_OR_RETURN(std::vector<Json> items,
+                      List(fmt::format("{}/{}s", PathOf("profiles", profile), word), word + "s"));
+  std::vector<std::string> ids;
+  ids.reserve(items.size());
+  for (const Json& item : items) ids.push_back(item.at("id").dump());
+  return &things_.try_emplace(part, kind, profile, *notes_, ids, std::move(items)).first->second;
 }
 
 StatusOr<Numbered*> Mirror::NumberedPart(const std::string& kind, const std::string& owner,
                                          const char* number) {
   const std::string part = kind + " " + owner;
   if (numbered_.contains(part)) return &numbered_.at(part);
-  std::vector<Json> items;
   const std::string list = kind + "s";
-  IL_RETURN_IF_ERROR(List(owner.empty() ? "/v1/" + list : PathOf(list, owner), list, items));
+  IL_ASSIGN_OR_RETURN(const std::vector<Json> items,
+                      List(owner.empty() ? "/v1/" + list : PathOf(list, owner), list));
   Numbered& numbered = numbered_[part];
   for (const Json& item : items) numbered[item.at(number)] = item;
   return &numbered;
 }
 
-StatusOr<Nodes*> Mirror::MulticastNodes() {
+StatusOr<bmv2::Nodes*> Mirror::MulticastNodes() {
   if (nodes_) return &*nodes_;
   IL_RETURN_IF_ERROR(LoadNotes());
   IL_ASSIGN_OR_RETURN(const Numbered* groups, NumberedPart("multicast_group", "", "id"));
-  return &nodes_.emplace(*notes_, *groups);
-}
-
-StatusOr<Numbered*> Mirror::CloneSessions() { return NumberedPart("clone_session", "", "id"); }
-
-StatusOr<Numbered*> Mirror::MeterCells(const std::string& meter) {
-  return NumberedPart("meter", meter, "index");
+  std::map<uint64_t, std::vector<bmv2::Replica>> replicas;
+  for (const auto& [id, group] : *groups) {
+    std::vector<bmv2::Replica>& list = replicas[id];
+    for (const Json& replica : group.at("replicas")) {
+      const Json& port = replica.at("port");
+      list.emplace_back(
+          replica.at("instance").get<uint64_t>(),
+          port.is_string() ? bmv2::Port(port.get<std::string>()) : port.get<uint64_t>());
+    }
+  }
+  return &nodes_.emplace(*notes_, replicas, catalog_.links_replicas);
 }
 
 StatusOr<ByName<bool>*> Mirror::ValueSet(const std::string& name) {
   const std::string part = "value_set " + name;
   if (value_sets_.contains(part)) return &value_sets_.at(part);
-  std::vector<Json> values;
-  IL_RETURN_IF_ERROR(List(PathOf("value_sets", name), "values", values));
+  IL_ASSIGN_OR_RETURN(const std::vector<Json> values, List(PathOf("value_sets", name), "values"));
   ByName<bool>& set = value_sets_[part];
   for (const Json& value : values) set[value] = true;
   return &set;
@@ -129,8 +130,7 @@ Status Mirror::PutCells(CellWrite write) {
 StatusOr<Json> Mirror::Sample(const std::string& path, const TableInfo& table,
                               const std::string& identity) {
   if (!samples_.contains(path)) {
-    std::vector<Json> entries;
-    IL_RETURN_IF_ERROR(List(path, "entries", entries));
+    IL_ASSIGN_OR_RETURN(const std::vector<Json> entries, List(path, "entries"));
     ByName<Json>& by_identity = samples_[path];
     for (const Json& entry : entries) by_identity.emplace(IdentityOf(table, entry), entry);
   }
@@ -168,8 +168,8 @@ bool Mirror::Touches(const Json& event) const {
       const std::string owner =
           thing->value("table", thing->value("profile", thing->value("name", "")));
       const std::string part = thing.key() + " " + owner;
-      if (handle_tables_.contains(part) || numbered_.contains(part) || value_sets_.contains(part) ||
-          (notes_ && thing.key() == "note" && owner.starts_with(kNotePrefix))) {
+      if (things_.contains(part) || numbered_.contains(part) || value_sets_.contains(part) ||
+          (notes_ && thing.key() == "note" && bmv2::IsHandleNote(owner))) {
         return true;
       }
     }

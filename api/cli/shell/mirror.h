@@ -8,12 +8,12 @@
 #include <map>
 #include <memory>
 #include <optional>
-#include <set>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "api/cli/shell/nodes.h"
+#include "api/bmv2/nodes.h"
+#include "api/cli/shell/things.h"
 
 namespace interlock::shell {
 
@@ -40,12 +40,17 @@ class Mirror {
   std::vector<CellWrite> TakeCellWrites() { return std::exchange(cell_writes_, {}); }
   Status PutCells(CellWrite write);
 
-  StatusOr<HandleTable*> Entries(const TableInfo& table);
-  StatusOr<HandleTable*> Members(const std::string& profile);
-  StatusOr<HandleTable*> Groups(const std::string& profile);
-  StatusOr<Nodes*> MulticastNodes();
-  StatusOr<Numbered*> CloneSessions();
-  StatusOr<Numbered*> MeterCells(const std::string& meter);
+  StatusOr<Things*> Entries(const TableInfo& table);
+  StatusOr<Things*> InProfile(bmv2::Kind kind, const std::string& profile);
+  StatusOr<Things*> Members(const ProfileInfo& of) {
+    return InProfile(bmv2::Kind::kMember, of.name);
+  }
+  StatusOr<Things*> Groups(const ProfileInfo& of) { return InProfile(bmv2::Kind::kGroup, of.name); }
+  StatusOr<bmv2::Nodes*> MulticastNodes();
+  StatusOr<Numbered*> CloneSessions() { return NumberedPart("clone_session", "", "id"); }
+  StatusOr<Numbered*> MeterCells(const std::string& meter) {
+    return NumberedPart("meter", meter, "index");
+  }
   // The values as the daemon spells them, each mapped to true.
   StatusOr<ByName<bool>*> ValueSet(const std::string& name);
   // GET /v1/state. Updates that are made from it bypass the parts, so the mirror is then spent.
@@ -64,8 +69,7 @@ class Mirror {
 
  private:
   Status LoadNotes();
-  Status List(const std::string& path, const std::string& list, std::vector<Json>& items);
-  StatusOr<HandleTable*> ProfileHandles(const std::string& kind, const std::string& profile);
+  StatusOr<std::vector<Json>> List(const std::string& path, const std::string& list);
   StatusOr<Numbered*> NumberedPart(const std::string& kind, const std::string& owner,
                                    const char* number);
   StatusOr<Json> Send(const std::string& updates);
@@ -81,10 +85,10 @@ class Mirror {
   bool holds_everything_ = false;
   bool missed_learning_ = false;  // Its events do not stop a commit.
   // As they were loaded. A part reads its notes once, and then keeps them itself.
-  std::optional<ByName<std::string>> notes_;
-  std::optional<Nodes> nodes_;
+  std::optional<bmv2::Notes> notes_;
+  std::optional<bmv2::Nodes> nodes_;
   // By an update's kind, a space, and the name of the table, profile, meter or value set.
-  ByName<HandleTable> handle_tables_;
+  ByName<Things> things_;
   ByName<Numbered> numbered_;
   ByName<ByName<bool>> value_sets_;
 };

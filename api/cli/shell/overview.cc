@@ -44,15 +44,13 @@ Status ShowActions(Request& request) {
   return OkStatus();
 }
 
-Status ShowTableActions(Request& request) {
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  request.reply = ActionLines(table->actions);
+Status ShowTableActions(Request& request, const TableInfo& table) {
+  request.reply = ActionLines(table.actions);
   return OkStatus();
 }
 
-Status ShowTableInfo(Request& request) {
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  request.reply = Text::Of("{}{:*<80}\n{}", TableLine(*table), "", ActionLines(table->actions));
+Status ShowTableInfo(Request& request, const TableInfo& table) {
+  request.reply = Text::Of("{}{:*<80}\n{}", TableLine(table), "", ActionLines(table.actions));
   return OkStatus();
 }
 

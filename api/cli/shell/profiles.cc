@@ -1,7 +1,6 @@
 // The commands that change members and groups.
 #include "api/cli/shell/commands.h"
 #include "api/cli/shell/keys.h"
-#include "api/cli/shell/member_list.h"
 
 namespace interlock::shell {
 namespace {
@@ -10,60 +9,57 @@ StatusOr<Json> ReadMemberCall(const Request& request, const ProfileInfo& profile
   const Words args = request.args;
   const Action* action = request.catalog.FindAction(profile.actions, args[1]);
   if (action != nullptr) return ReadCall(*action, args[1], params);
-  return Misuse(fmt::format("Action profile '{}' has no action '{}'", args[0], args[1]));
+  return Misuse(fmt::format("Action profile '{}' has no action '{}'",
+                            request.by_table ? profile.name : args[0], args[1]));
 }
 
-Handle AddWithFreeId(Request& request, const ProfileInfo& profile, HandleTable& handle_table,
+Handle AddWithFreeId(Request& request, const ProfileInfo& profile, Things& things,
                      const Json& rest) {
-  const uint64_t id = handle_table.FreeId();
-  Slot slot{.identity = std::to_string(id)};
-  slot.thing = {{"profile", profile.name}, {"id", id}};
-  slot.thing.update(rest);
-  return handle_table.Add(request.batch, std::move(slot));
+  const uint64_t id = things.FreeId();
+  Json thing = {{"profile", profile.name}, {"id", id}};
+  thing.update(rest);
+  return things.Add(request.batch, {std::to_string(id)}, std::move(thing));
 }
 
-StatusOr<const ProfileInfo*> FindSelector(const Request& request) {
-  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  IL_RETURN_IF_ERROR(CheckSelector(*profile));
-  return profile;
+Status Delete(Request& request, const ProfileInfo& profile, bmv2::Kind kind) {
+  IL_ASSIGN_OR_RETURN(Things* const things, request.mirror.InProfile(kind, profile.name));
+  IL_ASSIGN_OR_RETURN(const Handle handle, things->Read(request.args[1]));
+  things->Delete(request.batch, handle);
+  return OkStatus();
 }
 
-Status ChangeMembership(Request& request, bool add) {
-  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
-  IL_ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
-  IL_ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
-  IL_ASSIGN_OR_RETURN(const Handle member, members->Read(request.args[1]));
-  IL_ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[2]));
-  const std::shared_ptr<MemberList> list = groups->MembersOf(handle, *members);
-  const Slot& slot = (*members)[member];
-  if (add == list->Contains(slot.identity)) {
-    return Refusal(
-        "table", add ? "MBR_ALREADY_IN_GRP" : "MBR_NOT_IN_GRP",
-        fmt::format("member {} is {} in group {}", member, add ? "already" : "not", handle));
+Json SpellMembers(const bmv2::MemberList& list) {
+  Json listed = Json::array();
+  for (const auto& [id, share] : list.List()) {
+    listed.push_back(share == Share() ? Json(id) : Json{{"id", id}, {"weight", share.weight}});
+    if (share.watch_port) listed.back()["watch_port"] = *share.watch_port;
   }
-  const uint64_t most = (*groups)[handle].thing.value("max_size", profile->max_group_size);
-  if (add && most != 0 && list->size() >= most)
-    return Exhausted("group {} is full; it takes at most {} members", handle, most);
+  return listed;
+}
+
+// `change` is MemberList's Add or Remove.
+Status ChangeMembership(Request& request, const ProfileInfo& profile,
+                        decltype(&bmv2::MemberList::Add) change) {
+  IL_RETURN_IF_ERROR(CheckSelector(profile));
+  IL_ASSIGN_OR_RETURN(Things* const members, request.mirror.Members(profile));
+  IL_ASSIGN_OR_RETURN(Things* const groups, request.mirror.Groups(profile));
+  IL_ASSIGN_OR_RETURN(const Handle member, members->Read(request.args[1]));
+  IL_ASSIGN_OR_RETURN(const Handle group, groups->Read(request.args[2]));
+  const std::shared_ptr<bmv2::MemberList> list = groups->MembersOf(group, profile, *members);
+  IL_RETURN_IF_ERROR(
+      (*list.*change)(request.batch, member, (*members)[member].at("id").get<MemberId>()));
   members->SyncNotes(request.batch);
   groups->SyncNotes(request.batch);
-  if (add) {
-    list->Add(request.batch, member, slot.thing.at("id"));
-  } else {
-    list->Remove(request.batch, slot.identity);
-  }
-  if (list->size() == 0 || (add && most != 0 && list->most_weight() > most))
-    request.batch.MarkDoubtful();
-  request.batch.SendList("modify", "group", (*groups)[handle].thing, "members",
-                         [list] { return list->Spell(); });
+  request.batch.SendList("modify", "group", (*groups)[group], "members",
+                         [list] { return SpellMembers(*list); });
   return OkStatus();
 }
 
 }  // namespace
 
-StatusOr<const ProfileInfo*> ProfileOfTable(const Catalog& catalog, const std::string& table) {
-  IL_ASSIGN_OR_RETURN(const TableInfo* found, catalog.FindTable(table));
-  if (found->profile.empty()) return Misuse("Cannot run this command on non-indirect table");
-  return &catalog.profiles.at(found->profile);
+StatusOr<const ProfileInfo*> ProfileOfTable(const Catalog& catalog, const TableInfo& table) {
+  if (table.profile.empty()) return Misuse("Cannot run this command on non-indirect table");
+  return &catalog.profiles.at(table.profile);
 }
 
 Status CheckSelector(const ProfileInfo& profile) {
@@ -71,54 +67,49 @@ Status CheckSelector(const ProfileInfo& profile) {
   return Misuse("Cannot run this command on an action profile without a selector");
 }
 
-Status CreateMember(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  IL_ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, *profile, request.args.subspan(2)));
-  IL_ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
+Status CreateMember(Request& request, const ProfileInfo& profile) {
+  IL_ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, profile, request.args.subspan(2)));
+  IL_ASSIGN_OR_RETURN(Things* const members, request.mirror.Members(profile));
   request.reply = Text::Of("Member has been created with handle {}\n",
-                           AddWithFreeId(request, *profile, *members, call));
+                           AddWithFreeId(request, profile, *members, call));
   return OkStatus();
 }
 
-Status ModifyMember(Request& request) {
+Status ModifyMember(Request& request, const ProfileInfo& profile) {
   const Words args = request.args;
-  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(args[0]));
   const Words params = args.subspan(args.size() > 3 && args[3] == "=>" ? 4 : 3);
-  IL_ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, *profile, params));
-  IL_ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
+  IL_ASSIGN_OR_RETURN(const Json call, ReadMemberCall(request, profile, params));
+  IL_ASSIGN_OR_RETURN(Things* const members, request.mirror.Members(profile));
   IL_ASSIGN_OR_RETURN(const Handle handle, members->Read(args[2]));
-  Json member = (*members)[handle].thing;
+  Json member = (*members)[handle];
   member.update(call);
-  members->Modify(request.batch, handle, member);
+  members->Modify(request.batch, handle, std::move(member));
   return OkStatus();
 }
 
-Status DeleteMember(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, request.catalog.FindProfile(request.args[0]));
-  IL_ASSIGN_OR_RETURN(HandleTable* const members, request.mirror.Members(profile->name));
-  IL_ASSIGN_OR_RETURN(const Handle handle, members->Read(request.args[1]));
-  members->Delete(request.batch, handle);
-  return OkStatus();
+Status DeleteMember(Request& request, const ProfileInfo& profile) {
+  return Delete(request, profile, bmv2::Kind::kMember);
 }
 
-Status CreateGroup(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
-  IL_ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
+Status CreateGroup(Request& request, const ProfileInfo& profile) {
+  IL_RETURN_IF_ERROR(CheckSelector(profile));
+  IL_ASSIGN_OR_RETURN(Things* const groups, request.mirror.Groups(profile));
   request.reply = Text::Of("Group has been created with handle {}\n",
-                           AddWithFreeId(request, *profile, *groups, {{"members", Json::array()}}));
+                           AddWithFreeId(request, profile, *groups, {{"members", Json::array()}}));
   return OkStatus();
 }
 
-Status DeleteGroup(Request& request) {
-  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, FindSelector(request));
-  IL_ASSIGN_OR_RETURN(HandleTable* const groups, request.mirror.Groups(profile->name));
-  IL_ASSIGN_OR_RETURN(const Handle handle, groups->Read(request.args[1]));
-  groups->Delete(request.batch, handle);
-  return OkStatus();
+Status DeleteGroup(Request& request, const ProfileInfo& profile) {
+  IL_RETURN_IF_ERROR(CheckSelector(profile));
+  return Delete(request, profile, bmv2::Kind::kGroup);
 }
 
-Status AddToGroup(Request& request) { return ChangeMembership(request, /*add=*/true); }
+Status AddToGroup(Request& request, const ProfileInfo& profile) {
+  return ChangeMembership(request, profile, &bmv2::MemberList::Add);
+}
 
-Status RemoveFromGroup(Request& request) { return ChangeMembership(request, /*add=*/false); }
+Status RemoveFromGroup(Request& request, const ProfileInfo& profile) {
+  return ChangeMembership(request, profile, &bmv2::MemberList::Remove);
+}
 
 }  // namespace interlock::shell

@@ -23,11 +23,6 @@ Status Misspelled(std::string_view what, const Status& cause) {
   return WithErrorLine(fmt::format("Invalid {}: {}", what, MessageOf(cause)), MessageOf(cause));
 }
 
-Status Refusal(std::string_view area, std::string_view name, std::string_view cause) {
-  return WithErrorLine(fmt::format("Invalid {} operation ({})", area, name),
-                       fmt::format("{}: {}", name, cause));
-}
-
 Status UnknownSyntax(std::string_view line, std::string_view suggestion) {
   line = line.substr(0, line.find_last_not_of(" \t") + 1);
   line.remove_prefix(line.find_first_not_of(" \t"));
@@ -37,9 +32,13 @@ Status UnknownSyntax(std::string_view line, std::string_view suggestion) {
                   suggestion.empty() ? "; the shell's `help` lists them" : suggestion));
 }
 
-bool HasErrorLine(const Status& status) { return status.GetPayload(kErrorLinePayload).has_value(); }
+bool HasErrorLine(const Status& status) {
+  return status.GetPayload(kErrorLinePayload) || bmv2::ErrorNameOf(status);
+}
 
 std::string ErrorLine(const Status& status) {
+  if (const auto error = bmv2::ErrorNameOf(status))
+    return fmt::format("Invalid {} operation ({})", error->area, error->name);
   const auto line = status.GetPayload(kErrorLinePayload);
   return line ? std::string(*line) : fmt::format("Error: {}", MessageOf(status));
 }

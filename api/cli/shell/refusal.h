@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "model/base/status.h"
+#include "api/bmv2/refusal.h"
 
 namespace interlock::shell {
 
@@ -14,7 +14,7 @@ Status Misuse(std::string_view words, std::string_view cause = "");
 // "Invalid <what>: <cause>", for a match key or runtime data.
 Status Misspelled(std::string_view what, const Status& cause);
 // "Invalid <area> operation (<name>)"
-Status Refusal(std::string_view area, std::string_view name, std::string_view cause);
+using bmv2::Refusal;
 Status UnknownSyntax(std::string_view line, std::string_view suggestion);
 
 bool HasErrorLine(const Status& status);

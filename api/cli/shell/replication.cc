@@ -2,13 +2,16 @@
 #include <algorithm>
 
 #include "api/cli/shell/commands.h"
-#include "model/base/limits.h"
 
 namespace interlock::shell {
 namespace {
 
+using bmv2::Node;
+using bmv2::Nodes;
+
 // Reads a list of ports or LAGs, and returns it as a bitmap.
-StatusOr<std::string> ReadBitmap(Words words, std::string_view kind, std::set<Json>& numbers) {
+template <typename Item>
+StatusOr<std::string> ReadBitmap(Words words, std::string_view kind, std::set<Item>& numbers) {
   std::string bits;
   for (const std::string& word : words) {
     IL_ASSIGN_OR_RETURN(const uint64_t number, ReadDecimal(word, kind));
@@ -31,23 +34,11 @@ StatusOr<std::string> ReadPorts(Words words, Node& node) {
   return fmt::format("port map {} and lag map {}", ports, lags);
 }
 
-std::string SpellSet(const std::set<Json>& numbers) {
+template <typename Item>
+std::string SpellSet(const std::set<Item>& items) {
   std::string text;
-  for (const Json& number : numbers) text += (text.empty() ? "" : ", ") + number.dump();
+  for (const Item& item : items) text += (text.empty() ? "" : ", ") + bmv2::SpellPort(item);
   return text;
-}
-
-StatusOr<Node> FindNode(const Nodes& nodes, Handle handle) {
-  if (nodes.nodes().contains(handle)) return nodes.nodes().at(handle);
-  return Refusal("PRE", "INVALID_L1_HANDLE", fmt::format("no node has the handle {}", handle));
-}
-
-// For a node that exists.
-Status SetNode(Request& request, Nodes& nodes, Handle handle, const std::optional<Node>& node) {
-  // The replicas that leave may be the ones that break a link.
-  if (request.catalog.links_replicas && nodes.nodes().at(handle).group != 0)
-    request.batch.MarkDoubtful();
-  return nodes.Set(request.batch, handle, node);
 }
 
 Status ChangeAssociation(Request& request, bool associate) {
@@ -57,17 +48,7 @@ Status ChangeAssociation(Request& request, bool associate) {
       Text::Of("{} node {} {} multicast group {}\n", associate ? "Associating" : "Dissociating",
                handle, associate ? "to" : "from", id);
   IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
-  if (!nodes->groups().contains(id)) {
-    return Refusal("PRE", "INVALID_MGRP_HANDLE", fmt::format("there is no multicast group {}", id));
-  }
-  IL_ASSIGN_OR_RETURN(Node node, FindNode(*nodes, handle));
-  if (node.group != (associate ? 0 : id)) {
-    return Refusal("PRE", "ERROR",
-                   associate ? fmt::format("the node is already in group {}", node.group)
-                             : "the node is not in that group");
-  }
-  node.group = associate ? id : 0;
-  return SetNode(request, *nodes, handle, node);
+  return nodes->Associate(request.batch, id, handle, associate);
 }
 
 Status SetSession(Request& request, Json session) {
@@ -91,12 +72,8 @@ StatusOr<Json> FindSession(Request& request) {
 Status McGroupCreate(Request& request) {
   IL_ASSIGN_OR_RETURN(const uint64_t id, ReadDecimal(request.args[0], "multicast group id"));
   request.echo = Text::Of("Creating multicast group {}\n", id);
-  if (id == 0 || id > UINT16_MAX) {
-    return Refusal("PRE", "INVALID_MGID", fmt::format("groups run from 1 to {}", UINT16_MAX));
-  }
   IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
-  nodes->CreateGroup(request.batch, id);
-  return OkStatus();
+  return nodes->CreateGroup(request.batch, id);
 }
 
 Status McGroupDestroy(Request& request) {
@@ -114,9 +91,7 @@ Status McNodeCreate(Request& request) {
   IL_ASSIGN_OR_RETURN(const std::string maps, ReadPorts(request.args.subspan(1), node));
   request.echo = Text::Of("Creating node with rid {} , {}\n", node.rid, maps);
   IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
-  const Handle handle = nodes->NextHandle();
-  IL_RETURN_IF_ERROR(nodes->Set(request.batch, handle, node));
-  request.reply = Text::Of("node was created with handle {}\n", handle);
+  request.reply = Text::Of("node was created with handle {}\n", nodes->Create(request.batch, node));
   return OkStatus();
 }
 
@@ -126,10 +101,7 @@ Status McNodeUpdate(Request& request) {
   IL_ASSIGN_OR_RETURN(const std::string maps, ReadPorts(request.args.subspan(1), typed));
   request.echo = Text::Of("Updating node {} with {}\n", handle, maps);
   IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
-  IL_ASSIGN_OR_RETURN(Node node, FindNode(*nodes, handle));
-  node.ports = typed.ports;
-  node.lags = typed.lags;
-  return SetNode(request, *nodes, handle, node);
+  return nodes->Update(request.batch, handle, typed.ports, typed.lags);
 }
 
 Status McNodeAssociate(Request& request) { return ChangeAssociation(request, /*associate=*/true); }
@@ -142,18 +114,17 @@ Status McNodeDestroy(Request& request) {
   IL_ASSIGN_OR_RETURN(const Handle handle, ReadDecimal(request.args[0], "node handle"));
   request.echo = Text::Of("Destroying node {}\n", handle);
   IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
-  IL_RETURN_IF_ERROR(FindNode(*nodes, handle).status());
-  return SetNode(request, *nodes, handle, std::nullopt);
+  return nodes->Destroy(request.batch, handle);
 }
 
 Status McSetLagMembership(Request& request) {
-  std::set<Json> lag;
+  std::set<uint64_t> lag;
   IL_RETURN_IF_ERROR(ReadBitmap(request.args.first(1), "lag", lag).status());
-  std::set<Json> ports;
+  std::set<bmv2::Port> ports;
   IL_ASSIGN_OR_RETURN(const std::string bits, ReadBitmap(request.args.subspan(1), "port", ports));
   request.echo = Text::Of("Setting lag membership: {} <- {}\n", SpellSet(lag), bits);
   IL_ASSIGN_OR_RETURN(Nodes* const nodes, request.mirror.MulticastNodes());
-  nodes->SetLag(request.batch, lag.begin()->get<Handle>(), ports);
+  nodes->SetLag(request.batch, *lag.begin(), ports);
   return OkStatus();
 }
 

@@ -10,14 +10,14 @@ namespace {
 // With fewer changes of lists than this, each line keeps a revision of its own.
 constexpr size_t kLeastSharedChanges = 64;
 
-constexpr Handler* kListChanges[] = {AddToGroup,       RemoveFromGroup, McNodeAssociate,
-                                     McNodeDissociate, McNodeUpdate,    McNodeDestroy,
-                                     PvsAdd,           PvsRemove};
-constexpr Handler* kAdditions[] = {CreateMember, CreateGroup, TableAdd, IndirectAdd,
-                                   IndirectAddWithGroup};
-constexpr Handler* kRemovals[] = {DeleteMember, TableDelete};
+constexpr AnyHandler kListChanges[] = {AddToGroup,       RemoveFromGroup, McNodeAssociate,
+                                       McNodeDissociate, McNodeUpdate,    McNodeDestroy,
+                                       PvsAdd,           PvsRemove};
+constexpr AnyHandler kAdditions[] = {CreateMember, CreateGroup, TableAdd, IndirectAdd,
+                                     IndirectAddWithGroup};
+constexpr AnyHandler kRemovals[] = {DeleteMember, TableDelete};
 
-bool IsAmong(const Line& line, std::span<Handler* const> handlers) {
+bool IsAmong(const Line& line, std::span<const AnyHandler> handlers) {
   return line.kind == Line::Kind::kCommand &&
          std::count(handlers.begin(), handlers.end(), line.command->run) != 0;
 }
@@ -36,7 +36,7 @@ LineRun FirstRun(std::span<const Line> lines) {
       adds = true;
     } else if (IsAmong(line, kRemovals) && !adds) {
       removes = true;
-    } else if (line.kind == Line::Kind::kCommand && line.command->run != McNodeCreate) {
+    } else if (line.kind == Line::Kind::kCommand && line.command->run != AnyHandler(McNodeCreate)) {
       break;
     }
     ++size;

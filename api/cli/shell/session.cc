@@ -36,7 +36,7 @@ Outcome Finished(const Line& line, Outcome outcome) {
   if (line.kind == Line::Kind::kBlank) return {};
   const Command& command = *line.command;
   outcome.status = WithErrorName(command, outcome.status);
-  if (command.by_table && command.effect == Effect::kIntent) outcome.warning = command.summary;
+  if (command.by_table() && command.effect == Effect::kIntent) outcome.warning = command.summary;
   return outcome;
 }
 
@@ -97,7 +97,7 @@ void Session::RunTogether(std::span<const Line> lines, bool removes, const Repor
     taken = MayBeOutOfOrder(mirror_->catalog(), mirror_->batch(), removes) ? Aborted("out of order")
                                                                            : mirror_->Commit();
   }
-  if (mirror_) mirror_->batch().Undo();
+  if (mirror_) mirror_->batch().Discard();
   if (mirror_ && (mirror_->spent() || !taken.value_or(true))) mirror_.reset();
   // Without an answer, the lines may have landed, so they must not run again.
   const bool unanswered = absl::IsUnavailable(taken.status());
@@ -118,17 +118,9 @@ Outcome Session::Dispatch(const Line& line) {
 
 // The outcome has the echo; `reply` is due once the batch has been taken.
 Outcome Session::Attempt(const Line& line, Text& reply) {
-  std::vector<std::string> args = line.args;
-  if (line.command->by_table) {
-    const StatusOr<const ProfileInfo*> profile = ProfileOfTable(mirror_->catalog(), args[0]);
-    if (!profile.ok()) return {profile.status()};
-    if ((*profile)->shared && line.command->effect == Effect::kIntent) {
-      return {Misuse("Legacy command does not work with shared action profiles")};
-    }
-    args[0] = (*profile)->name;
-  }
-  Request request{*mirror_, mirror_->catalog(), mirror_->batch(), args};
-  Status status = line.command->run(request);
+  Request request{*mirror_, mirror_->catalog(), mirror_->batch(), line.args,
+                  line.command->by_table()};
+  Status status = RunCommand(*line.command, request);
   reply = std::move(request.reply);
   return {std::move(status), std::move(request.echo)};
 }
@@ -150,7 +142,7 @@ Outcome Session::RunAlone(const Line& line) {
     Text reply;
     const bool trusted = effect == Effect::kReads && attempt == kReadAttempts;
     Outcome outcome = Attempt(line, reply);
-    if (!outcome.status.ok()) mirror_->batch().Undo();
+    if (!outcome.status.ok()) mirror_->batch().Discard();
     const bool done = effect == Effect::kCells && mirror_->batch().empty();
     const StatusOr<bool> fresh = done || trusted ? true : mirror_->Commit();
     if (fresh.ok() && !*fresh) {
@@ -158,7 +150,7 @@ Outcome Session::RunAlone(const Line& line) {
       continue;
     }
     if (!fresh.ok()) outcome.status = fresh.status();
-    mirror_->batch().Undo();
+    mirror_->batch().Discard();
     if (mirror_->spent()) mirror_.reset();
     if (outcome.status.ok()) outcome.output += reply;
     return outcome;
@@ -190,7 +182,7 @@ Status Session::Control(std::string_view name) {
   if (!transaction_) return Misuse("No transaction is open");
   const Transaction transaction = *std::exchange(transaction_, std::nullopt);
   Status status = name == "commit" ? Commit(transaction) : OkStatus();
-  if (mirror_) mirror_->batch().Undo();
+  if (mirror_) mirror_->batch().Discard();
   return status;
 }
 

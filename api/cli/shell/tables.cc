@@ -1,9 +1,10 @@
 // The commands that change entries and defaults.
 #include <algorithm>
 
+#include <absl/strings/ascii.h>
+
 #include "api/cli/shell/commands.h"
 #include "api/cli/shell/keys.h"
-#include "api/cli/shell/member_list.h"
 #include "model/program/names.h"
 
 namespace interlock::shell {
@@ -15,7 +16,7 @@ Status CheckDirect(const TableInfo& table) {
                  fmt::format("{} has an action profile; use table_indirect_*", table.name));
 }
 
-StatusOr<HandleTable*> WritableEntries(Request& request, const TableInfo& table) {
+StatusOr<Things*> WritableEntries(Request& request, const TableInfo& table) {
   if (!table.const_entries) return request.mirror.Entries(table);
   return Refusal("table", "IMMUTABLE_TABLE_ENTRIES",
                  "the table's entries are const; change them in the P4 program");
@@ -36,7 +37,7 @@ Text EchoOfMatch(const TableInfo& table, const Match& match) {
   std::vector<std::string> fields;
   for (size_t i = 0; i < table.key.size(); ++i) {
     const std::string_view kind = KindOf(table.key[i]);
-    fields.push_back(Capitals(kind) + "-" +
+    fields.push_back(absl::AsciiStrToUpper(std::string(kind)) + "-" +
                      (kind == "valid" ? "" : ShowMatch(table.key[i], match.fields[i], ":")));
   }
   return Text::Of("{:20} {}\n", "match key:", terminal::Join(fields, "\t"));
@@ -65,33 +66,26 @@ StatusOr<std::pair<Match, Words>> ReadKeyAndRest(const Request& request, const T
 }
 
 Status AddEntry(Request& request, const TableInfo& table, const Match& match, const Json& target) {
-  IL_ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, table));
-  Slot slot;
-  IL_ASSIGN_OR_RETURN(slot.thing, EntryWithKey(table, match));
-  slot.identity = IdentityOf(table, slot.thing);
-  if (const std::optional<Handle> twin = entries->Find(slot.identity)) {
-    if (!(*entries)[*twin].thing.contains("learned"))
+  IL_ASSIGN_OR_RETURN(Things* const entries, WritableEntries(request, table));
+  IL_ASSIGN_OR_RETURN(bmv2::EntryKey key, bmv2::MakeKey(table, match));
+  if (const std::optional<Handle> twin = entries->Find(key.slot.identity)) {
+    if (!(*entries)[*twin].contains("learned"))
       return Refusal("table", "DUPLICATE_ENTRY", fmt::format("entry {} has this key", *twin));
     entries->Delete(request.batch, *twin);
   }
-  for (size_t i = 0; i < table.key.size() && !table.prioritised; ++i) {
-    if (table.key[i].kind != MatchKind::kLpm) continue;
-    if (match.fields[i].value == MatchOf(table, slot.thing).fields[i].value) continue;
-    slot.typed_prefix = ShowMatch(table.key[i], match.fields[i], "");
-  }
-  slot.thing.update(target);
+  Json entry = EntryWithKey(table, key, match.priority);
+  entry.update(target);
   request.reply = Text::Of("Entry has been added with handle {}\n",
-                           entries->Add(request.batch, std::move(slot)));
+                           entries->Add(request.batch, std::move(key.slot), std::move(entry)));
   return OkStatus();
 }
 
-Status DeleteEntry(Request& request, bool indirect) {
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  if (indirect) IL_RETURN_IF_ERROR(ProfileOfTable(request.catalog, table->name).status());
+Status DeleteEntry(Request& request, const TableInfo& table, bool indirect) {
+  if (indirect) IL_RETURN_IF_ERROR(ProfileOfTable(request.catalog, table).status());
   IL_ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(request.args[1], "entry handle"));
   request.echo = Text::Of("Deleting entry {} from {}\n", typed, request.args[0]);
-  if (!indirect) IL_RETURN_IF_ERROR(CheckDirect(*table));
-  IL_ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
+  if (!indirect) IL_RETURN_IF_ERROR(CheckDirect(table));
+  IL_ASSIGN_OR_RETURN(Things* const entries, WritableEntries(request, table));
   IL_ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
   entries->Delete(request.batch, handle);
   return OkStatus();
@@ -109,133 +103,132 @@ Status SetDefault(Request& request, const TableInfo& table, Json target) {
 }
 
 // {"member": id} or {"group": id}
-StatusOr<Json> IndirectTarget(Request& request, const ProfileInfo& profile, bool group,
+StatusOr<Json> IndirectTarget(Request& request, const ProfileInfo& profile, bmv2::Kind kind,
                               const std::string& word) {
-  IL_ASSIGN_OR_RETURN(HandleTable* const handle_table, group
-                                                           ? request.mirror.Groups(profile.name)
-                                                           : request.mirror.Members(profile.name));
-  IL_ASSIGN_OR_RETURN(const Handle handle, handle_table->Read(word));
-  if (group) {
-    IL_ASSIGN_OR_RETURN(const HandleTable* members, request.mirror.Members(profile.name));
-    if (handle_table->MembersOf(handle, *members)->size() == 0)
+  IL_ASSIGN_OR_RETURN(Things* const things, request.mirror.InProfile(kind, profile.name));
+  IL_ASSIGN_OR_RETURN(const Handle handle, things->Read(word));
+  if (kind == bmv2::Kind::kGroup) {
+    IL_ASSIGN_OR_RETURN(const Things* members, request.mirror.Members(profile));
+    if (things->MembersOf(handle, profile, *members)->size() == 0)
       return Refusal("table", "EMPTY_GRP", "the group is empty; give it a member first");
   }
-  handle_table->SyncNotes(request.batch);
-  return Json{{group ? "group" : "member", (*handle_table)[handle].thing.at("id")}};
+  things->SyncNotes(request.batch);
+  return Json{{bmv2::kKindWords[Raw(kind)], (*things)[handle].at("id")}};
 }
 
-Status AddIndirectEntry(Request& request, bool group) {
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, ProfileOfTable(request.catalog, table->name));
-  if (group) IL_RETURN_IF_ERROR(CheckSelector(*profile));
-  IL_ASSIGN_OR_RETURN(const auto read, ReadKeyAndRest(request, *table, request.args.subspan(1)));
+Status AddIndirectEntry(Request& request, const TableInfo& table, bmv2::Kind kind) {
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, ProfileOfTable(request.catalog, table));
+  if (kind == bmv2::Kind::kGroup) IL_RETURN_IF_ERROR(CheckSelector(*profile));
+  IL_ASSIGN_OR_RETURN(const auto read, ReadKeyAndRest(request, table, request.args.subspan(1)));
   const auto& [match, rest] = read;
   if (rest.size() != 1) return Misuse("Bad format for handle", "give one handle after =>");
   IL_RETURN_IF_ERROR(ReadDecimal(rest[0], "handle").status());
-  request.echo = Text::Of("Adding entry to indirect match table {}\n", table->name);
-  IL_ASSIGN_OR_RETURN(const Json target, IndirectTarget(request, *profile, group, rest[0]));
-  return AddEntry(request, *table, match, target);
+  request.echo = Text::Of("Adding entry to indirect match table {}\n", table.name);
+  IL_ASSIGN_OR_RETURN(const Json target, IndirectTarget(request, *profile, kind, rest[0]));
+  return AddEntry(request, table, match, target);
 }
 
-Status SetIndirectDefault(Request& request, bool group) {
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, ProfileOfTable(request.catalog, table->name));
-  if (group) IL_RETURN_IF_ERROR(CheckSelector(*profile));
-  IL_ASSIGN_OR_RETURN(const Json target, IndirectTarget(request, *profile, group, request.args[1]));
-  return SetDefault(request, *table, target);
+Status SetIndirectDefault(Request& request, const TableInfo& table, bmv2::Kind kind) {
+  IL_ASSIGN_OR_RETURN(const ProfileInfo* profile, ProfileOfTable(request.catalog, table));
+  if (kind == bmv2::Kind::kGroup) IL_RETURN_IF_ERROR(CheckSelector(*profile));
+  IL_ASSIGN_OR_RETURN(const Json target, IndirectTarget(request, *profile, kind, request.args[1]));
+  return SetDefault(request, table, target);
 }
 
 }  // namespace
 
-Status TableAdd(Request& request) {
+Status TableAdd(Request& request, const TableInfo& table) {
   const Words args = request.args;
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(args[0]));
-  IL_ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, *table));
-  IL_ASSIGN_OR_RETURN(const auto read, ReadKeyAndRest(request, *table, args.subspan(2)));
+  IL_ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, table));
+  IL_ASSIGN_OR_RETURN(const auto read, ReadKeyAndRest(request, table, args.subspan(2)));
   const auto& [match, params] = read;
   IL_ASSIGN_OR_RETURN(const Json call, ReadCall(*action, args[1], params));
-  request.echo = Text::Of("Adding entry to {} match table {}\n{}{}", KindOf(*table), args[0],
-                          EchoOfMatch(*table, match), EchoOfCall(*action, args[1], call));
-  IL_RETURN_IF_ERROR(CheckDirect(*table));
-  return AddEntry(request, *table, match, call);
+  request.echo = Text::Of("Adding entry to {} match table {}\n{}{}", KindOf(table), args[0],
+                          EchoOfMatch(table, match), EchoOfCall(*action, args[1], call));
+  IL_RETURN_IF_ERROR(CheckDirect(table));
+  return AddEntry(request, table, match, call);
 }
 
-Status TableModify(Request& request) {
+Status TableModify(Request& request, const TableInfo& table) {
   const Words args = request.args;
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(args[0]));
-  IL_ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, *table));
+  IL_ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, table));
   IL_ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(args[2], "entry handle"));
   const Words params = args.subspan(args.size() > 3 && args[3] == "=>" ? 4 : 3);
   IL_ASSIGN_OR_RETURN(const Json call, ReadCall(*action, args[1], params));
   request.echo =
-      Text::Of("Modifying entry {} for {} match table {}\n", typed, KindOf(*table), args[0]);
-  IL_RETURN_IF_ERROR(CheckDirect(*table));
-  IL_ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
+      Text::Of("Modifying entry {} for {} match table {}\n", typed, KindOf(table), args[0]);
+  IL_RETURN_IF_ERROR(CheckDirect(table));
+  IL_ASSIGN_OR_RETURN(Things* const entries, WritableEntries(request, table));
   IL_ASSIGN_OR_RETURN(const Handle handle, entries->Read(args[2]));
-  Json entry = (*entries)[handle].thing;
+  Json entry = (*entries)[handle];
   entry.update(call);
   for (const char* live : {"learned", "registers"}) entry.erase(live);
-  entries->Modify(request.batch, handle, entry);
+  entries->Modify(request.batch, handle, std::move(entry));
   return OkStatus();
 }
 
-Status TableDelete(Request& request) { return DeleteEntry(request, /*indirect=*/false); }
+Status TableDelete(Request& request, const TableInfo& table) {
+  return DeleteEntry(request, table, /*indirect=*/false);
+}
 
-Status TableSetTimeout(Request& request) {
+Status TableSetTimeout(Request& request, const TableInfo& table) {
   constexpr uint64_t kNanosecondsInAMillisecond = 1'000'000;
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
   IL_ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(request.args[1], "entry handle"));
   IL_ASSIGN_OR_RETURN(const uint64_t timeout_ms, ReadDecimal(request.args[2], "timeout"));
   if (timeout_ms > UINT32_MAX) return Misuse("Bad format for timeout", "a timeout has 32 bits");
   request.echo = Text::Of("Setting a {} ms timeout for entry {}\n", timeout_ms, typed);
-  IL_ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
+  IL_ASSIGN_OR_RETURN(Things* const entries, WritableEntries(request, table));
   IL_ASSIGN_OR_RETURN(const Handle handle, entries->Read(request.args[1]));
-  Json entry = (*entries)[handle].thing;
+  Json entry = (*entries)[handle];
   entry["idle_timeout_ns"] = timeout_ms * kNanosecondsInAMillisecond;
-  entries->Modify(request.batch, handle, entry);
+  entries->Modify(request.batch, handle, std::move(entry));
   return OkStatus();
 }
 
-Status TableSetDefault(Request& request) {
+Status TableSetDefault(Request& request, const TableInfo& table) {
   const Words args = request.args;
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(args[0]));
-  IL_ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, *table));
+  IL_ASSIGN_OR_RETURN(const Action* action, TableActionOf(request, table));
   IL_ASSIGN_OR_RETURN(const Json call, ReadCall(*action, args[1], args.subspan(2)));
   request.echo =
       Text::Of("Setting default action of {}\n{}", args[0], EchoOfCall(*action, args[1], call));
-  IL_RETURN_IF_ERROR(CheckDirect(*table));
-  return SetDefault(request, *table, call);
+  IL_RETURN_IF_ERROR(CheckDirect(table));
+  return SetDefault(request, table, call);
 }
 
-Status TableResetDefault(Request& request) {
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  IL_RETURN_IF_ERROR(CheckDirect(*table));
-  return SetDefault(request, *table, Json::object());
+Status TableResetDefault(Request& request, const TableInfo& table) {
+  IL_RETURN_IF_ERROR(CheckDirect(table));
+  return SetDefault(request, table, Json::object());
 }
 
-Status TableClear(Request& request) {
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  IL_ASSIGN_OR_RETURN(HandleTable* const entries, WritableEntries(request, *table));
+Status TableClear(Request& request, const TableInfo& table) {
+  IL_ASSIGN_OR_RETURN(Things* const entries, WritableEntries(request, table));
   entries->Clear(request.batch);
   return OkStatus();
 }
 
-Status IndirectAdd(Request& request) { return AddIndirectEntry(request, /*group=*/false); }
-
-Status IndirectAddWithGroup(Request& request) { return AddIndirectEntry(request, /*group=*/true); }
-
-Status IndirectDelete(Request& request) { return DeleteEntry(request, /*indirect=*/true); }
-
-Status IndirectSetDefault(Request& request) { return SetIndirectDefault(request, /*group=*/false); }
-
-Status IndirectSetDefaultWithGroup(Request& request) {
-  return SetIndirectDefault(request, /*group=*/true);
+Status IndirectAdd(Request& request, const TableInfo& table) {
+  return AddIndirectEntry(request, table, bmv2::Kind::kMember);
 }
 
-Status IndirectResetDefault(Request& request) {
-  IL_ASSIGN_OR_RETURN(const TableInfo* table, request.catalog.FindTable(request.args[0]));
-  IL_RETURN_IF_ERROR(ProfileOfTable(request.catalog, table->name).status());
-  return SetDefault(request, *table, Json::object());
+Status IndirectAddWithGroup(Request& request, const TableInfo& table) {
+  return AddIndirectEntry(request, table, bmv2::Kind::kGroup);
+}
+
+Status IndirectDelete(Request& request, const TableInfo& table) {
+  return DeleteEntry(request, table, /*indirect=*/true);
+}
+
+Status IndirectSetDefault(Request& request, const TableInfo& table) {
+  return SetIndirectDefault(request, table, bmv2::Kind::kMember);
+}
+
+Status IndirectSetDefaultWithGroup(Request& request, const TableInfo& table) {
+  return SetIndirectDefault(request, table, bmv2::Kind::kGroup);
+}
+
+Status IndirectResetDefault(Request& request, const TableInfo& table) {
+  IL_RETURN_IF_ERROR(ProfileOfTable(request.catalog, table).status());
+  return SetDefault(request, table, Json::object());
 }
 
 }  // namespace interlock::shell

@@ -2,9 +2,12 @@
 
 #include <arpa/inet.h>
 
-#include <algorithm>
 #include <charconv>
 #include <optional>
+
+#include <absl/strings/str_replace.h>
+#include <absl/strings/str_split.h>
+#include <fmt/format.h>
 
 #include "api/cli/shell/refusal.h"
 #include "model/program/packing.h"
@@ -34,12 +37,11 @@ std::optional<Bytes> Digits(std::string_view digits, int base) {
 
 std::optional<Bytes> Octets(std::string_view word, char separator, int base, size_t count) {
   Bytes bytes;
-  for (size_t start = 0; start <= word.size();) {
-    const size_t end = std::min(word.find(separator, start), word.size());
-    const std::optional<Bytes> part = Digits(word.substr(start, end - start), base);
+  for (const std::string& digits :
+       std::vector<std::string>(absl::StrSplit(std::string(word), separator))) {
+    const std::optional<Bytes> part = Digits(digits, base);
     if (!part || part->size() > 1) return std::nullopt;
     AppendNumber(bytes, ReadNumber(*part), 1);
-    start = end + 1;
   }
   if (bytes.size() != count) return std::nullopt;
   return bytes;
@@ -70,25 +72,13 @@ Status BadFormat(std::string_view word, std::string_view what) {
 
 std::vector<std::string> SplitWords(std::string_view line) {
   // Commands that were copied from a web page have these.
-  constexpr std::string_view kNoBreakSpace = "\xc2\xa0";
-  std::vector<std::string> words(1);
-  while (!line.empty()) {
-    const bool wide = line.starts_with(kNoBreakSpace);
-    const char letter = Take(line, wide ? kNoBreakSpace.size() : 1)[0];
-    if (!wide && letter != ' ' && (letter < '\t' || letter > '\r')) {
-      words.back().push_back(letter);
-    } else if (!words.back().empty()) {
-      words.emplace_back();
-    }
-  }
-  if (words.back().empty()) words.pop_back();
-  return words;
+  constexpr char kNoBreakSpace[] = "\xc2\xa0";
+  const std::string spaced = absl::StrReplaceAll(std::string(line), {{kNoBreakSpace, " "}});
+  return absl::StrSplit(spaced, absl::ByAnyChar(" \t\n\v\f\r"), absl::SkipEmpty());
 }
 
 std::string Join(Words words, std::string_view separator) {
-  std::string text;
-  for (const std::string& word : words) text.append(&word == words.data() ? "" : separator) += word;
-  return text;
+  return fmt::format("{}", fmt::join(words, separator));
 }
 
 std::string_view WithoutPlus(std::string_view word) {
@@ -143,11 +133,8 @@ StatusOr<Bytes> ReadValue(const Field& field, std::string_view word) {
 }
 
 std::string Hex(BytesView bytes, std::string_view separator) {
-  std::string text;
-  for (const char byte : bytes) {
-    text += fmt::format("{}{:02x}", text.empty() ? "" : separator, static_cast<uint8_t>(byte));
-  }
-  return text;
+  const auto* first = reinterpret_cast<const uint8_t*>(bytes.data());
+  return fmt::format("{:02x}", fmt::join(first, first + bytes.size(), separator));
 }
 
 std::string Decimal(BytesView number) {

@@ -138,9 +138,8 @@ class CommandReader {
     }
     if (line.command->effect == shell::Effect::kCells)
       return At(fmt::format("{} would fail in `interlock shell` too", name), status);
-    const std::string error = shell::ErrorLine(status);
-    const bool is_there =
-        error.ends_with("(DUPLICATE_ENTRY)") || error.ends_with("(MBR_ALREADY_IN_GRP)");
+    const std::string error = bmv2::ErrorNameOf(status).value_or(bmv2::ErrorName()).name;
+    const bool is_there = error == "DUPLICATE_ENTRY" || error == "MBR_ALREADY_IN_GRP";
     return is_there && taken_.contains(Spelled(line)) ? Skip("a line that repeats an earlier one")
                                                       : status;
   }

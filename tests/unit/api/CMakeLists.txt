@@ -1,3 +1,4 @@
+interlock_subfolders()
 find_package(ZLIB REQUIRED)
 interlock_test(api_test codec_json api_rest ZLIB::ZLIB)
 add_dependencies(api_test interlock)

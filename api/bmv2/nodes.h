@@ -10,56 +10,57 @@
 #include <memory>
 #include <optional>
 #include <set>
-#include <utility>
 #include <vector>
 
-#include "api/cli/shell/handles.h"
+#include "api/bmv2/batch.h"
+#include "model/base/status.h"
 
-namespace interlock::shell {
-
-struct Node {
-  uint64_t rid = 0;
-  std::set<Json> ports;  // Numbers, unless the program's ports are strings.
-  uint64_t group = 0;    // 0 for none.
-  std::set<Json> lags;
-  uint64_t rank = 0;  // Its place in the group.
-};
+namespace interlock::bmv2 {
 
 class Nodes {
  public:
   struct Group {
     std::map<uint64_t, Handle> nodes;  // By rank, which is the order of the replicas.
-    std::map<std::pair<uint64_t, Json>, Handle> owners;  // Of each replica, by rid and port.
+    std::map<Replica, Handle> owners;  // Of each replica.
   };
 
-  Nodes(const ByName<std::string>& notes, const std::map<uint64_t, Json>& groups);
+  // `linked` says that an enforced link starts at the replicas.
+  Nodes(const Notes& notes, const std::map<uint64_t, std::vector<Replica>>& groups, bool linked);
 
   const std::map<Handle, Node>& nodes() const { return nodes_; }
   const std::map<uint64_t, std::shared_ptr<Group>>& groups() const { return groups_; }
   // The ports of each LAG.
-  const std::map<Handle, std::set<Json>>& lags() const { return lags_; }
-  Handle NextHandle();
+  const std::map<Handle, std::set<Port>>& lags() const { return lags_; }
 
-  // Creates, changes or destroys a node, and rewrites the groups that it leaves or is in.
-  // Refuses a group with too many replicas, or with one twice.
-  Status Set(Batch& batch, Handle handle, std::optional<Node> node);
-  void SetLag(Batch& batch, Handle lag, const std::set<Json>& ports);
-  void CreateGroup(Batch& batch, uint64_t id);
+  // The node starts in no group.
+  Handle Create(Batch& batch, Node node);
+  // These rewrite the node's group, and refuse one with too many replicas, or with one twice.
+  Status Update(Batch& batch, Handle handle, const std::set<Port>& ports,
+                const std::set<uint64_t>& lags);
+  Status Associate(Batch& batch, uint64_t group, Handle handle, bool associate);
+  Status Destroy(Batch& batch, Handle handle);
+
+  void SetLag(Batch& batch, Handle lag, const std::set<Port>& ports);
+  Status CreateGroup(Batch& batch, uint64_t id);
   void DestroyGroup(Batch& batch, uint64_t id);
 
  private:
+  Handle NextHandle();
+  StatusOr<Node> Find(Handle handle) const;
+  Status Set(Batch& batch, Handle handle, std::optional<Node> node);
   // The node's own ports, and one of each of its LAGs.
-  std::set<Json> Reach(const Node& node) const;
-  void Adopt(uint64_t id, const Json& replicas, const std::vector<Handle>& claimants);
+  std::set<Port> Reach(const Node& node) const;
+  void Adopt(uint64_t id, const std::vector<Replica>& replicas,
+             const std::vector<Handle>& claimants);
   void Store(Batch& batch, Handle handle, const std::optional<Node>& node);
   Status CheckRoom(Handle handle, const Node& node, size_t leaving) const;
   void ClaimReplicas(Batch& batch, const Node& node, std::optional<Handle> owner);
-  void SendGroup(Batch& batch, uint64_t id);
   void SyncNotes(Batch& batch);
 
+  bool linked_;
   std::map<Handle, Node> nodes_;
   std::map<uint64_t, std::shared_ptr<Group>> groups_;
-  std::map<Handle, std::set<Json>> lags_;
+  std::map<Handle, std::set<Port>> lags_;
   std::set<Handle> stale_notes_;
   // Each free handle below `searched_` is in `freed_`.
   Handle searched_ = 0;
@@ -67,4 +68,4 @@ class Nodes {
   uint64_t last_rank_ = 0;
 };
 
-}  // namespace interlock::shell
+}  // namespace interlock::bmv2

@@ -1,0 +1,1 @@
+interlock_test(bmv2_test api_bmv2)
