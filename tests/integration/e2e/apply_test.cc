@@ -353,9 +353,29 @@ TEST(Apply, TheDumpOfHitIndexesAndReservationsAppliesToANewDaemon) {
   }
 }
 
+void ExpectRuntimeFileApplies(Daemon& daemon, const std::filesystem::path& path) {
+  SCOPED_TRACE(path);
+  const std::string text = ReadFile(path);
+  ApplyEveryForm(daemon, text);
+  const Json runtime = Json::parse(text);
+  for (const Json& entry : runtime.at("table_entries")) {
+    if (!entry.contains("match")) continue;
+    Json lookup = {{"table", entry.at("table")}};
+    for (const auto& field : entry.at("match").items())
+      lookup["key"][field.key()] = field.value().at(0);
+    const Json found = daemon.http().Post("/v1/lookup", lookup.dump()).Ok();
+    EXPECT_EQ(found.at("params").at("port"),
+              fmt::format("{:#x}", entry.at("action_params").at("port").get<int>()));
+  }
+}
+
 TEST(Apply, TheTutorialsRuntimeFilesApply) {
+  Daemon router(ExampleFlags("router"));
+  ExpectRuntimeFileApplies(router, ProgramPath("runtime/router.json"));
+  Daemon old_switch(Arguments{"--pipeline", ProgramPath("old_switch/pipeline.json")});
+  ExpectRuntimeFileApplies(old_switch, ProgramPath("runtime/old_switch.json"));
   const auto corpus = CorpusFolder();
-  if (!corpus) GTEST_SKIP() << "INTERLOCK_CORPUS is not set";
+  if (!corpus) return;
   int files = 0;
   for (const auto& [exercise, program] :
        {std::pair("basic-pod", "finsy-basic"), std::pair("basic-triangle", "finsy-basic"),
@@ -369,19 +389,7 @@ TEST(Apply, TheTutorialsRuntimeFilesApply) {
     Daemon daemon(flags);
     for (const auto& file : std::filesystem::directory_iterator(*corpus / "runtime" / exercise)) {
       if (!file.path().string().ends_with("-runtime.json")) continue;
-      SCOPED_TRACE(file.path());
-      const std::string text = ReadFile(file.path());
-      ApplyEveryForm(daemon, text);
-      const Json runtime = Json::parse(text);
-      for (const Json& entry : runtime.at("table_entries")) {
-        if (!entry.contains("match")) continue;
-        Json lookup = {{"table", entry.at("table")}};
-        for (const auto& field : entry.at("match").items())
-          lookup["key"][field.key()] = field.value().at(0);
-        const Json found = daemon.http().Post("/v1/lookup", lookup.dump()).Ok();
-        EXPECT_EQ(found.at("params").at("port"),
-                  fmt::format("{:#x}", entry.at("action_params").at("port").get<int>()));
-      }
+      ExpectRuntimeFileApplies(daemon, file.path());
       ++files;
     }
   }

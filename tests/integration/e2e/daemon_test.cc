@@ -213,17 +213,11 @@ TEST(Daemon, NamesThePlaceOfAFaultInItsConfiguration) {
   EXPECT_FALSE(std::filesystem::exists(folder.path() / "data"));
 }
 
-TEST(Daemon, StartsOnEveryP4InfoOfTheCorpus) {
-  const auto corpus = CorpusFolder();
-  if (!corpus) GTEST_SKIP() << "no corpus";
-  int started = 0;
-  for (const auto& file : std::filesystem::recursive_directory_iterator(*corpus)) {
-    const std::string name = file.path().filename();
-    if (!file.is_regular_file() || name.find("p4info") == std::string::npos) continue;
-    EXPECT_NO_THROW(EXPECT_TRUE(Daemon(Arguments{"--p4info", file.path()}).InSync())) << file;
-    ++started;
-  }
-  EXPECT_GT(started, 0);
+TEST(Daemon, StartsOnEveryP4Info) {
+  const std::vector<std::filesystem::path> paths = AllP4Infos();
+  EXPECT_GT(paths.size(), 0);
+  for (const std::filesystem::path& path : paths)
+    EXPECT_NO_THROW(EXPECT_TRUE(Daemon(Arguments{"--p4info", path}).InSync())) << path;
 }
 
 TEST(Client, ShowsStatusDumpHistoryAndAudit) {

@@ -205,9 +205,9 @@ TEST(BuiltIns, MetersAndValueSetsAreIntent) {
   EXPECT_EQ(reset, empty);
 }
 
-TEST(BuiltIns, SaiEnforcesLinksToAndFromMulticastGroups) {
-  if (!CorpusFolder()) GTEST_SKIP() << "no corpus";
-  Daemon daemon(Arguments{"--p4info", *CorpusFolder() / "p4info/sai-middleblock.p4info.pb.txt"});
+void ExpectLinksToAndFromMulticastGroups(const std::filesystem::path& p4info) {
+  SCOPED_TRACE(p4info);
+  Daemon daemon(Arguments{"--p4info", p4info});
   const auto update = [](const std::string& op, const std::string& thing) {
     return "{'op': '" + op + "', " + thing + "}";
   };
@@ -233,6 +233,11 @@ TEST(BuiltIns, SaiEnforcesLinksToAndFromMulticastGroups) {
   daemon
       .Transact(All(update("delete", interface), update("delete", group), update("delete", route)))
       .Ok();
+}
+
+TEST(BuiltIns, SaiEnforcesLinksToAndFromMulticastGroups) {
+  for (const std::filesystem::path& p4info : SaiP4Infos())
+    ExpectLinksToAndFromMulticastGroups(p4info);
 }
 
 TEST(Client, TracesAPacket) {

@@ -82,8 +82,25 @@ TEST(Shell, EveryExamplesCommandsGiveItsVectorsWithAndWithoutAP4Info) {
   EXPECT_GE(examples, 6);
 }
 
-TEST(Shell, CorpusFilesRunHoweverTheyWereSaved) {
-  if (!CorpusFolder()) GTEST_SKIP() << "no corpus";
+// With nothing `wanted`, all forms must agree.
+void ExpectRepliesInEveryForm(Daemon& daemon, const std::filesystem::path& commands,
+                              std::optional<std::string> wanted) {
+  for (const std::string& form : SavedForms(ReadFile(commands))) {
+    const Outcome outcome = Shell(daemon, form);
+    EXPECT_TRUE(Exited(outcome, 0, ""));
+    std::string replies;
+    for (const std::string& reply : RepliesOf(outcome)) replies += reply;
+    if (!wanted) wanted = replies;
+    EXPECT_EQ(replies, *wanted);
+    ASSERT_TRUE(Exited(Shell(daemon, "reset_state"), 0, ""));
+  }
+}
+
+TEST(Shell, CommandFilesRunHoweverTheyWereSaved) {
+  Daemon old_switch(Arguments{"--pipeline", ProgramPath("old_switch/pipeline.json")});
+  ExpectRepliesInEveryForm(old_switch, ProgramPath("old_switch/commands.txt"),
+                           ReadFile(ProgramPath("old_switch/replies.txt")));
+  if (!CorpusFolder()) return;
   const char* const runs[][4] = {
       {"bmv2-l2-switch", "l2_switch.json", "commands.txt", nullptr},
       {"bmv2-simple-router", "simple_router.json", "commands.txt", nullptr},
@@ -100,15 +117,7 @@ TEST(Shell, CorpusFilesRunHoweverTheyWereSaved) {
     if (expected != nullptr) {
       wanted = std::regex_replace(ReadFile(folder / expected), std::regex("[?]{4}\n?"), "");
     }
-    for (const std::string& form : SavedForms(ReadFile(folder / commands))) {
-      const Outcome outcome = Shell(daemon, form);
-      EXPECT_TRUE(Exited(outcome, 0, ""));
-      std::string replies;
-      for (const std::string& reply : RepliesOf(outcome)) replies += reply;
-      if (!wanted) wanted = replies;
-      EXPECT_EQ(replies, *wanted);
-      ASSERT_TRUE(Exited(Shell(daemon, "reset_state"), 0, ""));
-    }
+    ExpectRepliesInEveryForm(daemon, folder / commands, wanted);
   }
 }
 

@@ -249,10 +249,9 @@ std::map<std::string, std::vector<size_t>> StagesByTable(const Json& answer, con
   return found;
 }
 
-TEST(Sai, AShuffledTransactionIsWrittenBackToFrontAndDeletedFrontToBack) {
-  const auto corpus = CorpusFolder();
-  if (!corpus) GTEST_SKIP() << "no corpus";
-  Daemon daemon(Arguments{"--p4info", *corpus / "p4info/sai-middleblock.p4info.pb.txt"});
+void ExpectSaiOrder(const std::filesystem::path& p4info) {
+  SCOPED_TRACE(p4info);
+  Daemon daemon(Arguments{"--p4info", p4info});
   std::mt19937_64 random(Seed());
   std::vector<std::string> things = SaiIntent();
   const auto send_all = [&](const char* op) {
@@ -284,6 +283,10 @@ TEST(Sai, AShuffledTransactionIsWrittenBackToFrontAndDeletedFrontToBack) {
   }
   empty["revision"] = empty["revision"].get<uint64_t>() + 2;
   EXPECT_EQ(Everything(daemon), empty);
+}
+
+TEST(Sai, AShuffledTransactionIsWrittenBackToFrontAndDeletedFrontToBack) {
+  for (const std::filesystem::path& p4info : SaiP4Infos()) ExpectSaiOrder(p4info);
 }
 
 TEST(LongTransactions, NameTheirFirstFaultWhereverItIs) {

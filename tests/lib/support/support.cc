@@ -44,11 +44,59 @@ std::filesystem::path ExamplePath(std::string_view relative) {
   return SourcePath("docs/examples") / relative;
 }
 
+std::filesystem::path ProgramPath(std::string_view relative) {
+  return SourcePath("tests/lib/programs") / relative;
+}
+
 std::optional<std::filesystem::path> CorpusFolder() {
   const char* named = std::getenv("INTERLOCK_CORPUS");
-  const std::filesystem::path folder = named != nullptr ? named : SourcePath("../shared/corpus");
-  if (!std::filesystem::is_directory(folder)) return std::nullopt;
-  return folder;
+  if (named == nullptr || *named == '\0') return std::nullopt;
+  return named;
+}
+
+std::vector<std::filesystem::path> AllP4Infos() {
+  std::vector<std::filesystem::path> folders = {ExamplePath(""), ProgramPath("")};
+  if (const auto corpus = CorpusFolder())
+    folders.insert(folders.end(), {*corpus / "p4info", *corpus / "pipelines"});
+  std::vector<std::filesystem::path> found;
+  for (const std::filesystem::path& folder : folders) {
+    for (const std::filesystem::path& path :
+         std::filesystem::recursive_directory_iterator(folder)) {
+      const std::string name = path.filename();
+      if (name.find("p4info") != std::string::npos || name.ends_with(".proto.txt"))
+        found.push_back(path);
+    }
+  }
+  return found;
+}
+
+std::vector<std::filesystem::path> SaiP4Infos() {
+  std::vector<std::filesystem::path> paths = {ProgramPath("translated.p4info.txtpb")};
+  if (const auto corpus = CorpusFolder())
+    paths.push_back(*corpus / "p4info/sai-middleblock.p4info.pb.txt");
+  return paths;
+}
+
+std::vector<PipelineFiles> AllPipelines() {
+  std::vector<std::filesystem::path> paths = {ProgramPath("old_switch/pipeline.json")};
+  for (const std::filesystem::path& folder : std::filesystem::directory_iterator(ExamplePath(""))) {
+    if (exists(folder / "pipeline.json")) paths.push_back(folder / "pipeline.json");
+  }
+  if (const auto corpus = CorpusFolder()) {
+    for (const std::filesystem::path& path :
+         std::filesystem::recursive_directory_iterator(*corpus / "pipelines")) {
+      if (path.extension() == ".json") paths.push_back(path);
+    }
+  }
+  const std::vector<std::filesystem::path> p4infos = AllP4Infos();
+  std::vector<PipelineFiles> found;
+  for (const std::filesystem::path& path : paths) {
+    found.push_back({path, ReadFile(path)});
+    for (const std::filesystem::path& p4info : p4infos) {
+      if (p4info.parent_path() == path.parent_path()) found.back().p4info = ReadFile(p4info);
+    }
+  }
+  return found;
 }
 
 uint64_t Seed() {

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
@@ -38,8 +39,23 @@ void WriteFile(const std::filesystem::path& path, std::string_view content);
 // A path in the checkout, and a file of docs/examples such as "router/p4info.txtpb".
 std::filesystem::path SourcePath(std::string_view relative);
 std::filesystem::path ExamplePath(std::string_view relative);
-// Other projects' files, which are not ours to ship: $INTERLOCK_CORPUS. Skip the test without it.
+// A file of tests/lib/programs. They are written by hand, with traits that the examples lack:
+// "old_switch" is a pipeline as the P4-14 compiler wrote them, and has no P4Info.
+std::filesystem::path ProgramPath(std::string_view relative);
+// Other projects' files, which are not ours to ship: $INTERLOCK_CORPUS, if that is set. A test runs
+// on our own files, and then on these too.
 std::optional<std::filesystem::path> CorpusFolder();
+
+// These give our own files, and then the corpus's.
+std::vector<std::filesystem::path> AllP4Infos();
+// Routers in the manner of SAI, with the same names for their tables and actions.
+std::vector<std::filesystem::path> SaiP4Infos();
+struct PipelineFiles {
+  std::filesystem::path path;
+  std::string pipeline;
+  std::string p4info;  // Empty if it has none.
+};
+std::vector<PipelineFiles> AllPipelines();
 
 // $INTERLOCK_SEED, or else a random one. Prints it.
 uint64_t Seed();

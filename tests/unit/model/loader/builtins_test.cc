@@ -171,9 +171,18 @@ TEST(Inference, WarnsPastItsLimit) {
 }
 
 TEST(Inference, FindsTheLinksOfRealPrograms) {
-  if (!test::CorpusFolder()) GTEST_SKIP() << "no corpus";
-  const auto links = [](const char* file) {
-    return InferredLinks({"", test::ReadFile(*test::CorpusFolder() / "pipelines" / file)});
+  const auto own = [](const std::filesystem::path& path) {
+    return InferredLinks({"", test::ReadFile(path)});
+  };
+  EXPECT_THAT(own(test::ExamplePath("router/pipeline.json")),
+              ElementsAre("routes nexthop -> nexthops"));
+  EXPECT_THAT(own(test::ExamplePath("linking/pipeline.json")), ElementsAre("t1 l2ptr -> t2"));
+  EXPECT_THAT(own(test::ProgramPath("old_switch/pipeline.json")),
+              UnorderedElementsAre("routes path -> paths",
+                                   "filter group -> builtin::multicast_group_table"));
+  if (!test::CorpusFolder()) return;
+  const auto links = [&](const char* file) {
+    return own(*test::CorpusFolder() / "pipelines" / file);
   };
   EXPECT_THAT(links("onos-fabric/bmv2.json"),
               IsSupersetOf({"routing_v4 next_id -> hashed", "bridging next_id -> multicast",

@@ -116,40 +116,37 @@ void ExpectSameInEveryForm(const std::string& bytes, bool binary) {
 }
 
 TEST(Corpus, EveryP4InfoLoadsInEveryForm) {
-  if (!test::CorpusFolder()) GTEST_SKIP() << "no corpus";
-  int files = 0;
-  for (const char* folder : {"p4info", "pipelines"}) {
-    for (const fs::path& path : fs::recursive_directory_iterator(*test::CorpusFolder() / folder)) {
-      const std::string name = path.filename();
-      if (name.find("p4info") == std::string::npos && !name.ends_with(".proto.txt")) continue;
-      SCOPED_TRACE(path);
-      const std::string bytes = test::ReadFile(path);
-      const auto program = LoadProgram({bytes});
-      EXPECT_OK(program);
-      if (program.ok()) ExpectSameInEveryForm(bytes, name.ends_with(".bin"));
-      ++files;
-    }
+  const std::vector<fs::path> paths = test::AllP4Infos();
+  EXPECT_GT(paths.size(), test::CorpusFolder() ? 57 : 17);
+  for (const fs::path& path : paths) {
+    SCOPED_TRACE(path);
+    const std::string bytes = test::ReadFile(path);
+    const auto program = LoadProgram({bytes});
+    EXPECT_OK(program);
+    if (program.ok()) ExpectSameInEveryForm(bytes, path.extension() == ".bin");
   }
-  EXPECT_GT(files, 40);
 }
 
 TEST(Corpus, EveryPipelineLoadsWithAndWithoutItsP4Info) {
-  if (!test::CorpusFolder()) GTEST_SKIP() << "no corpus";
-  for (const fs::path& folder : fs::directory_iterator(*test::CorpusFolder() / "pipelines")) {
-    SCOPED_TRACE(folder);
-    ProgramFiles files;
-    for (const fs::path& path : fs::directory_iterator(folder)) {
-      const std::string name = path.filename();
-      if (name.ends_with(".json")) files.pipeline = test::ReadFile(path);
-      if (name.find("p4info") != std::string::npos || name.ends_with(".proto.txt")) {
-        files.p4info = test::ReadFile(path);
-      }
-    }
+  const std::vector<test::PipelineFiles> all = test::AllPipelines();
+  EXPECT_GT(all.size(), 17);
+  for (const auto& [path, pipeline, p4info] : all) {
+    SCOPED_TRACE(path);
     // A table that the programmer hid from the P4Info is skipped with a warning.
-    const Program joined = Load(files);
-    EXPECT_EQ(joined.tables.size() + joined.warnings.size(),
-              Load({.pipeline = files.pipeline}).tables.size());
+    const Program joined = Load({p4info, pipeline});
+    EXPECT_EQ(joined.tables.size() + joined.warnings.size(), Load({"", pipeline}).tables.size());
   }
+}
+
+TEST(Loader, SharesTheTreeOfAnEarlierProgramWithTheSamePipeline) {
+  const std::string router = Example("router/pipeline.json");
+  const Program earlier = Load({"", router});
+  ASSERT_NE(earlier.pipeline, nullptr);
+  const auto joined = Must(LoadProgram({Example("router/p4info.txtpb"), router}, {}, &earlier));
+  EXPECT_EQ(joined->pipeline, earlier.pipeline);
+  EXPECT_EQ(Describe(*joined), Describe(Load(joined->files)));
+  const auto other = Must(LoadProgram({"", Example("linking/pipeline.json")}, {}, &earlier));
+  EXPECT_OK(FindTable(*other, "t2"));
 }
 
 TEST(Text, DecodesEveryEncodingAndLineEnd) {

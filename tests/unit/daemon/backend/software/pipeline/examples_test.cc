@@ -168,20 +168,12 @@ TEST(Story, NamesTheEntryTheMemberAndTheCauseOfADrop) {
 }
 
 TEST(Corpus, EveryPipelineRunsWithAndWithoutItsP4Info) {
-  if (!CorpusFolder()) GTEST_SKIP() << "INTERLOCK_CORPUS is not set";
   std::mt19937_64 random(Seed());
   const std::vector<Vector> vectors = VectorsOf("router");
-  for (const auto& folder : std::filesystem::directory_iterator(*CorpusFolder() / "pipelines")) {
-    ProgramFiles files;
-    for (const auto& file : std::filesystem::directory_iterator(folder)) {
-      const std::string name = file.path().filename();
-      if (name.ends_with(".json")) files.pipeline = ReadFile(file);
-      if (name.find("p4info") != std::string::npos || name.ends_with(".proto.txt"))
-        files.p4info = ReadFile(file);
-    }
-    for (const ProgramFiles& given : {files, ProgramFiles{.pipeline = files.pipeline}}) {
+  for (const auto& [path, pipeline, p4info] : AllPipelines()) {
+    for (const ProgramFiles& given : {ProgramFiles{p4info, pipeline}, ProgramFiles{"", pipeline}}) {
       const auto rig = Rig::Make(given);
-      EXPECT_OK(rig) << folder;
+      EXPECT_OK(rig) << path;
       if (rig.ok()) SendDamaged(**rig, vectors, random, 300);
     }
   }
