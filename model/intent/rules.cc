@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <set>
 
+#include "model/base/error_part.h"
 #include "model/base/limits.h"
 #include "model/intent/slots.h"
 #include "model/program/builtins.h"
@@ -209,8 +210,10 @@ Status CheckIndexFields(const Program& program, const Table& table, const Entry&
     const FieldMatch one = MatchOnly(field, given.value);
     if ((field.kind == MatchKind::kLpm && given.prefix_length != one.prefix_length) ||
         (!one.operand.empty() && given.operand != one.operand)) {
-      return Invalid("field {} holds a hit index of {}; match one value, or leave the field out",
-                     field.name, program[index.source].name);
+      const Status error =
+          Invalid("field {} holds a hit index of {}; match one value, or leave the field out",
+                  field.name, program[index.source].name);
+      return InPart("match", InPart(field.name, error));
     }
     if (!program[index.source].has(IndexPolicy::kFollow)) addresses |= FieldBit(index.field);
   }

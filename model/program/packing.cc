@@ -2,6 +2,7 @@
 
 #include <bit>
 
+#include "model/base/error_part.h"
 #include "model/base/limits.h"
 #include "model/program/spelling.h"
 
@@ -132,7 +133,8 @@ StatusOr<Bytes> PackKey(const TableShape& table, const Match& match) {
     const KeyField& field = table.key[i];
     if (!match.fields[i].any) {
       if (const Status status = CheckMatch(field, match.fields[i]); !status.ok()) {
-        return At(fmt::format("field {} of table {}", field.name, table.name), status);
+        return At(fmt::format("field {} of table {}", field.name, table.name),
+                  InPart("match", InPart(field.name, status)));
       }
       AppendMatch(key, field, match.fields[i]);
     } else if (field.kind != MatchKind::kExact) {

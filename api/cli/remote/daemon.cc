@@ -9,6 +9,7 @@
 #include <nlohmann/json.hpp>
 
 #include "model/base/bytes.h"
+#include "model/base/error_part.h"
 
 namespace interlock::remote {
 namespace {
@@ -155,7 +156,9 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
   }
   const Json& error = answer.at("error");
   const std::string code = error.value("code", "");
-  const Status failure = MakerOf(code)("{} ({})", error.value("message", ""), code);
+  Status failure = MakerOf(code)("{} ({})", error.value("message", ""), code);
+  const auto parts = error.value("part", std::vector<std::string>());
+  for (auto word = parts.rbegin(); word != parts.rend(); ++word) failure = InPart(*word, failure);
   return error.contains("update") ? InUpdate(error.at("update"), failure) : failure;
 }
 

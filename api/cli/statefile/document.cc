@@ -10,6 +10,7 @@
 #include "api/codec/json/words.h"
 #include "api/codec/json/writer.h"
 #include "model/base/bytes.h"
+#include "model/base/error_part.h"
 #include "model/program/names.h"
 
 namespace interlock::statefile {
@@ -87,8 +88,8 @@ std::vector<JsonValue> TakeItems(JsonValue& root) {
   std::vector<JsonValue> items;
   for (const std::string_view name : json::kStateLists) {
     for (JsonValue& list : root.children) {
-      if (list.key == name)
-        std::move(list.children.begin(), list.children.end(), std::back_inserter(items));
+      for (size_t i = 0; list.key == name && i < list.children.size(); ++i)
+        items.emplace_back(std::move(list.children[i])).key = fmt::format("{}[{}]", name, i);
     }
   }
   return items;
@@ -141,37 +142,27 @@ const JsonValue* PartNamed(const JsonValue& item, std::string_view word) {
   return nullptr;
 }
 
-// An item may span many lines, so this looks in it for what the message names.
-Position PositionIn(const JsonValue& item, std::string_view message) {
-  struct Clue {
-    std::string_view before;
-    char after;
-    std::vector<std::string_view> within;
-  };
-  for (const Clue& clue : {Clue{"parameter ", ' ', {"params", "action_params"}},
-                           Clue{"field ", ' ', {"match"}}, Clue{"\"", '"', {}}}) {
-    const size_t start = message.find(clue.before);
-    if (start == std::string_view::npos) continue;
-    const std::string_view rest = message.substr(start + clue.before.size());
-    const std::string_view word = rest.substr(0, rest.find(clue.after));
-    const JsonValue* scope = clue.within.empty() ? &item : nullptr;
-    for (const std::string_view key : clue.within) {
-      if (item.Find(key) != nullptr) scope = item.Find(key);
-    }
-    const JsonValue* part = scope == nullptr || word.empty() ? nullptr : PartNamed(*scope, word);
-    if (part != nullptr) return part->position;
+// An item may span many lines. A word that it lacks, such as a name that the file has shortened, is
+// passed over.
+Position PositionIn(const JsonValue& item, const Status& refusal) {
+  const JsonValue* place = &item;
+  for (const std::string& word : PartsOf(refusal)) {
+    const JsonValue* part = word == "params" ? place->Find("action_params") : nullptr;
+    if (part == nullptr && !word.empty()) part = PartNamed(*place, word);
+    if (part != nullptr) place = part;
+    if (place->kind != Shape::kObject) break;
   }
-  return item.position;
+  return place->position;
 }
 
 Status AtItem(const std::string& file, const std::vector<JsonValue>& items, const Status& refusal) {
-  const std::optional<size_t> item = UpdateOf(refusal);
-  if (!item || *item >= items.size()) return At(file, refusal);
+  const std::optional<size_t> update = UpdateOf(refusal);
+  if (!update || *update >= items.size()) return At(file, refusal);
+  const JsonValue& item = items[*update];
+  // The daemon may name the item by its place in the body, which the user may never have seen.
   std::string_view message = MessageOf(refusal);
-  // "entries[7]: " counts in the body, which the user may never have seen.
-  if (IsStateKey(message.substr(0, message.find('['))) && message.find("]: ") != message.npos)
-    message.remove_prefix(message.find("]: ") + 3);
-  return At(file, PositionIn(items[*item], message), ErrorMaker{refusal.code()}("{}", message));
+  if (message.starts_with(item.key + ": ")) message.remove_prefix(item.key.size() + 2);
+  return At(file, PositionIn(item, refusal), ErrorMaker{refusal.code()}("{}", message));
 }
 
 StatusOr<Document> ReadText(const Source& source, bool yaml, const std::string& text) {

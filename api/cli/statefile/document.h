@@ -21,8 +21,8 @@ struct Source {
 
 struct Document {
   std::string body;
-  // Where each item of the body came from, in the order that an error's `update` counts. Empty if
-  // the body is the file's own text.
+  // Where each item of the body came from, in the order that an error's `update` counts. Its key is
+  // its place in the body, such as "entries[7]". Empty if the body is the file's own text.
   std::vector<JsonValue> origins;
   std::vector<std::string> warnings;
   // What a command file writes to counters and registers, once its intent is applied.

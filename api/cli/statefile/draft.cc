@@ -39,10 +39,11 @@ Document Draft::Finish() && {
   Document document;
   for (const std::string_view list : json::kStateLists) {
     document.body += fmt::format("{}\"{}\":[", document.body.empty() ? '{' : ',', list);
-    const char* separator = "";
+    size_t count = 0;
     for (Item& item : items_) {
       if (item.list != list || item.thing.is_null()) continue;
-      document.body.append(std::exchange(separator, ",")).append(item.thing.dump());
+      document.body.append(count == 0 ? "" : ",").append(item.thing.dump());
+      item.origin.key = fmt::format("{}[{}]", list, count++);
       document.origins.push_back(std::move(item.origin));
     }
     document.body += ']';

@@ -4,6 +4,7 @@
 
 #include "api/codec/json/intent_writer.h"
 #include "api/codec/json/words.h"
+#include "model/base/error_part.h"
 #include "model/intent/rules.h"
 #include "model/program/spelling.h"
 
@@ -120,6 +121,11 @@ void WriteErrorKey(Writer& out, const Status& error) {
   out.Key("code").String(absl::StatusCodeToString(error.code()));
   out.Key("message").String(MessageOf(error));
   if (const auto update = UpdateOf(error)) out.Key("update").Number(*update);
+  if (const std::vector<std::string> parts = PartsOf(error); UpdateOf(error) && !parts.empty()) {
+    out.Key("part").BeginArray();
+    for (const std::string& word : parts) out.String(word);
+    out.EndArray();
+  }
   out.EndObject();
 }
 

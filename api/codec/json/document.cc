@@ -5,6 +5,7 @@
 #include "api/codec/json/requests.h"
 #include "api/codec/json/syntax.h"
 #include "model/base/bytes.h"
+#include "model/base/error_part.h"
 #include "model/base/limits.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
@@ -25,8 +26,8 @@ Status RefuseWord(std::string_view what, std::string_view verb, std::string_view
                   std::span<const std::string_view> known) {
   std::string list;
   for (const std::string_view each : known) list.append(list.empty() ? "" : ", ").append(each);
-  return Invalid("{} {} \"{:.60}\"; use one of: {}{}", what, verb, word, list,
-                 Suggestion(word, {known.begin(), known.end()}));
+  return InPart(word, Invalid("{} {} \"{:.60}\"; use one of: {}{}", what, verb, word, list,
+                              Suggestion(word, {known.begin(), known.end()})));
 }
 
 std::string DescribeValue(Value value) {
@@ -79,7 +80,9 @@ StatusOr<Value> Document::Parse(std::string text) {
 }
 
 Status Expected(std::string_view wanted, const Slot& found, std::string_view what) {
-  return Invalid("{} is {}; write {}", what, found ? DescribeValue(*found) : "missing", wanted);
+  const Status error =
+      Invalid("{} is {}; write {}", what, found ? DescribeValue(*found) : "missing", wanted);
+  return found && found->is_string() ? InPart(found->get_string().value_unsafe(), error) : error;
 }
 
 StatusOr<std::string_view> ReadString(const Slot& slot, std::string_view what) {
@@ -129,7 +132,7 @@ Status FillSlots(Value object, std::string_view what, std::span<const std::strin
     const auto found = std::find(keys.begin(), keys.end(), key);
     if (found == keys.end()) return RefuseWord(what, "cannot have the key", key, keys);
     Slot& slot = slots[found - keys.begin()];
-    if (slot) return Invalid("{} has the key \"{}\" twice; give it once", what, key);
+    if (slot) return InPart(key, Invalid("{} has the key \"{}\" twice; give it once", what, key));
     slot = value;
   }
   return OkStatus();

@@ -4,6 +4,7 @@
 
 #include "api/codec/json/value_reader.h"
 #include "api/codec/json/words.h"
+#include "model/base/error_part.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
 
@@ -26,7 +27,11 @@ StatusOr<FieldMatch> ReadFieldMatch(const Table& table, Value value, size_t posi
         "this one is {}",
         NameOf(field.kind));
   }
-  if (value.is_string() && !field.is_string) return ParseMatch(field, TextOf(value));
+  if (value.is_string() && !field.is_string) {
+    StatusOr<FieldMatch> match = ParseMatch(field, TextOf(value));
+    if (!match.ok()) return InPart(TextOf(value), match.status());
+    return match;
+  }
   IL_ASSIGN_OR_RETURN(Bytes bytes, ReadValue(field, value));
   if (one_value) return FieldMatch{.any = false, .value = std::move(bytes)};
   return ParseMatch(field, SpellValue(field, bytes));
@@ -79,7 +84,7 @@ StatusOr<Index> IntentReader::Resolve(const void* scope, std::string_view name, 
   }
   StatusOr<Index> found = find(name);
   // NOT_FOUND is for a missing entity or route; a wrong name makes the request itself invalid.
-  if (!found.ok()) return Invalid("{}", MessageOf(found.status()));
+  if (!found.ok()) return InPart(name, Invalid("{}", MessageOf(found.status())));
   positions_.emplace(ScopedName(scope, name), static_cast<size_t>(*found));
   return found;
 }
@@ -120,7 +125,8 @@ StatusOr<Call> IntentReader::ReadCall(const Owner& owner, const Slot& action, co
                                       ? PlaceholderValue(param)
                                       : ReadValue(param, values_[i]);
     if (!value.ok()) {
-      return At(fmt::format("parameter {} of action {}", param.name, called.name), value.status());
+      return At(fmt::format("parameter {} of action {}", param.name, called.name),
+                InPart("params", InPart(param.name, value.status())));
     }
     AppendValue(call.params, param, *value);
   }
@@ -153,7 +159,8 @@ StatusOr<Bytes> IntentReader::ReadKey(const Table& table, const Slot& match, int
     if (!values_[i]) continue;
     StatusOr<FieldMatch> field = ReadFieldMatch(table, *values_[i], i, update);
     if (!field.ok()) {
-      return At(fmt::format("field {} of table {}", table.key[i].name, table.name), field.status());
+      return At(fmt::format("field {} of table {}", table.key[i].name, table.name),
+                InPart("match", InPart(table.key[i].name, field.status())));
     }
     match_.fields[i] = *std::move(field);
   }

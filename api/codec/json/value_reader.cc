@@ -5,6 +5,7 @@
 #include <absl/strings/escaping.h>
 
 #include "api/codec/json/words.h"
+#include "model/base/error_part.h"
 #include "model/program/spelling.h"
 
 namespace interlock::json {
@@ -36,7 +37,9 @@ StatusOr<Bytes> ReadValue(const Field& field, const Slot& slot) {
     } else if (text.starts_with('$')) {
       return Invalid("\"{:.60}\" is no $name that can stand here; write $$ for a leading $", text);
     }
-    return ParseValue(field, text);
+    StatusOr<Bytes> value = ParseValue(field, text);
+    if (!value.ok()) return InPart(text, value.status());
+    return value;
   }
   if (field.is_string) return Expected("a string, as its P4 type asks", slot, "the value");
   uint64_t number = 0;
