@@ -1,2 +1,3 @@
-interlock_library(store PUBLIC model_base PRIVATE ${ROCKSDB_LIBRARY} PkgConfig::archive
-  PkgConfig::xxhash Threads::Threads)
+add_library(store INTERFACE)
+target_link_libraries(store INTERFACE model_base)
+interlock_subfolders()

@@ -1,2 +1,2 @@
-interlock_library(daemon_engine PUBLIC api_service model_plan daemon_backend store PRIVATE
-                      model_loader spdlog::spdlog PkgConfig::prometheus)
+interlock_library(daemon_engine PUBLIC engine_jobs)
+interlock_subfolders()

@@ -4,11 +4,11 @@
 
 #include <spdlog/spdlog.h>
 
-#include "daemon/engine/log.h"
-#include "daemon/engine/lookup.h"
+#include "daemon/engine/device/lookup.h"
+#include "daemon/engine/telemetry/log.h"
 #include "model/plan/planner.h"
 #include "model/plan/repair/reconcile.h"
-#include "store/archive.h"
+#include "store/rocksdb/archive.h"
 
 namespace interlock {
 

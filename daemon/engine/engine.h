@@ -19,14 +19,14 @@
 
 #include "api/service/service.h"
 #include "daemon/backend/faulty_backend.h"
-#include "daemon/engine/background_deleter.h"
-#include "daemon/engine/checkpoints.h"
-#include "daemon/engine/commit_queue.h"
-#include "daemon/engine/device_driver.h"
-#include "daemon/engine/existing_rows.h"
-#include "daemon/engine/history.h"
-#include "daemon/engine/metrics.h"
-#include "daemon/engine/pending_rollback.h"
+#include "daemon/engine/commit/background_deleter.h"
+#include "daemon/engine/commit/commit_queue.h"
+#include "daemon/engine/device/checkpoints.h"
+#include "daemon/engine/device/existing_rows.h"
+#include "daemon/engine/device/pending_rollback.h"
+#include "daemon/engine/device/plan_runner.h"
+#include "daemon/engine/history/history.h"
+#include "daemon/engine/telemetry/metrics.h"
 #include "store/journal.h"
 
 namespace interlock {
@@ -147,7 +147,7 @@ class Engine final : public Service {
 
   std::mutex device_mutex_;
   FaultyBackend backend_;
-  DeviceDriver driver_;
+  PlanRunner driver_;
   Checkpoints checkpoints_;
   PendingRollback pending_rollback_;
   ExistingRows existing_rows_;

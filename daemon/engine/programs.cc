@@ -3,7 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "daemon/engine/engine.h"
-#include "daemon/engine/log.h"
+#include "daemon/engine/telemetry/log.h"
 #include "model/loader/equivalence.h"
 #include "model/loader/loader.h"
 

@@ -5,7 +5,7 @@
 #include <spdlog/spdlog.h>
 
 #include "daemon/engine/engine.h"
-#include "daemon/engine/log.h"
+#include "daemon/engine/telemetry/log.h"
 #include "model/base/limits.h"
 #include "model/plan/derive/migrate.h"
 

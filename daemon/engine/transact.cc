@@ -5,7 +5,7 @@
 #include <spdlog/spdlog.h>
 
 #include "daemon/engine/engine.h"
-#include "daemon/engine/log.h"
+#include "daemon/engine/telemetry/log.h"
 #include "model/base/limits.h"
 #include "model/intent/rules.h"
 #include "model/plan/planner.h"
@@ -289,7 +289,7 @@ Status Engine::Apply(Ticket& ticket) {
   }
   LayPortsOver(ticket.planned, down_);
   const auto start = Metrics::Clock::now();
-  const DeviceDriver::Outcome outcome =
+  const PlanRunner::Outcome outcome =
       driver_.Execute(*ticket.state->program(), ticket.planned.plan);
   metrics_.TimeSince(start, Metrics::Step::kApply);
   if (outcome.status.ok()) {

@@ -1,4 +1,4 @@
-interlock_program(interlockd api_p4runtime api_rest daemon_allocator daemon_engine backend_p4runtime
+interlock_program(interlockd api_p4runtime api_rest daemon_allocator daemon_engine store_rocksdb backend_p4runtime
   backend_linux backend_software model_loader Boost::headers
   CLI11::CLI11 PkgConfig::grpc PkgConfig::systemd PkgConfig::toml absl::strings protobuf::libprotobuf
   spdlog::spdlog codec_json Threads::Threads)

@@ -6,7 +6,7 @@
 #include <spdlog/spdlog.h>
 
 #include "api/codec/json/writer.h"
-#include "daemon/engine/log.h"
+#include "daemon/engine/telemetry/log.h"
 #include "model/base/printable.h"
 
 namespace interlock {

@@ -1,9 +1,9 @@
 #include "daemon/main/offline.h"
 
 #include "api/codec/json/writer.h"
-#include "daemon/engine/check.h"
+#include "daemon/engine/history/check.h"
 #include "model/base/printable.h"
-#include "store/archive.h"
+#include "store/rocksdb/archive.h"
 
 namespace interlock {
 

@@ -1,4 +1,4 @@
-set(libraries codec_json codec_p4runtime api_rest cli_shell cli_statefile daemon_engine backend_software
+set(libraries codec_json codec_p4runtime api_rest cli_shell cli_statefile daemon_engine store_rocksdb backend_software
   model_loader journal_schema absl::strings spdlog::spdlog)
 if(INTERLOCK_PRESET STREQUAL "fuzz")
   interlock_program(interlock_fuzz ${libraries})
@@ -6,7 +6,8 @@ if(INTERLOCK_PRESET STREQUAL "fuzz")
   # Coverage of the targets themselves would only mislead the fuzzer.
   target_compile_options(interlock_fuzz PRIVATE -O0 -fno-sanitize=fuzzer-no-link,undefined)
   # These only stand behind the parsers.
-  foreach(library daemon_engine store)
+  foreach(library daemon_engine engine_commit engine_device engine_history engine_jobs engine_telemetry
+                  store_rocksdb)
     target_compile_options(${library} PRIVATE -O0 -fno-sanitize=fuzzer-no-link,undefined)
   endforeach()
   # These wait for sockets, and are slow to optimise.

@@ -5,7 +5,7 @@
 
 #include "daemon/backend/faulty_backend.h"
 #include "daemon/backend/software/software_backend.h"
-#include "daemon/engine/device_driver.h"
+#include "daemon/engine/device/plan_runner.h"
 #include "model/plan/planner.h"
 #include "tests/lib/fixture/example.h"
 #include "tests/lib/support/support.h"
@@ -105,7 +105,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
     if (const size_t writes = plan.writes(); writes > 0) {
       watcher_.Expect({intent_, next}, hitless);
       backend_.Inject(random_() % writes, 1);
-      const DeviceDriver::Outcome outcome = device_.Execute(*program_, plan);
+      const PlanRunner::Outcome outcome = device_.Execute(*program_, plan);
       EXPECT_FALSE(outcome.status.ok() || outcome.diverged);
       watcher_.CheckSettled(intent_);
 
@@ -132,7 +132,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
   RouterIntent intent_;
   WatchfulDevice watcher_{GetParam(), SizesOf(*program_)};
   FaultyBackend backend_{std::make_unique<WatchedBackend>(watcher_, random_)};
-  DeviceDriver device_{backend_};
+  PlanRunner device_{backend_};
 };
 
 TEST_P(RandomPlans, HarmNoPacket) {

@@ -3,7 +3,7 @@
 #include <grpcpp/grpcpp.h>
 #include <spdlog/spdlog.h>
 
-#include "daemon/backend/p4runtime/best_row.h"
+#include "daemon/backend/best_row.h"
 #include "daemon/backend/p4runtime/config.h"
 #include "daemon/backend/p4runtime/dump.h"
 #include "daemon/backend/p4runtime/remote_tables.h"

@@ -1,1 +1,1 @@
-interlock_test(e2e_test test_harness store)
+interlock_test(e2e_test test_harness store_rocksdb)

@@ -1,2 +1,2 @@
-interlock_test(network_test test_harness test_fixture daemon_engine software_ports backend_software
+interlock_test(network_test test_harness test_fixture daemon_engine store_rocksdb software_ports backend_software
   absl::cleanup)

@@ -1,1 +1,1 @@
-interlock_test(store_test store test_fixture ${ROCKSDB_LIBRARY})
+interlock_test(store_test store_rocksdb test_fixture ${ROCKSDB_LIBRARY})

@@ -1,1 +1,1 @@
-interlock_test(engine_test test_fixture daemon_engine backend_software)
+interlock_test(engine_test test_fixture daemon_engine store_rocksdb backend_software)

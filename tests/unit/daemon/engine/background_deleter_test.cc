@@ -1,4 +1,4 @@
-#include "daemon/engine/background_deleter.h"
+#include "daemon/engine/commit/background_deleter.h"
 
 #include <future>
 

@@ -1,0 +1,51 @@
+#include "daemon/backend/best_row.h"
+
+#include "model/program/packing.h"
+
+namespace interlock::p4device {
+namespace {
+
+Bytes Masked(Bytes value, BytesView mask) {
+  for (size_t i = 0; i < mask.size(); ++i) value[i] = static_cast<char>(value[i] & mask[i]);
+  return value;
+}
+
+bool Covers(const KeyField& field, const FieldMatch& match, const Bytes& value) {
+  if (match.any) return true;
+  if (field.kind == MatchKind::kRange) return match.value <= value && value <= match.operand;
+  const Bytes mask = field.kind == MatchKind::kLpm       ? PrefixMask(field, match.prefix_length)
+                     : field.kind == MatchKind::kTernary ? match.operand
+                                                         : Bytes();
+  return Masked(value, mask) == Masked(match.value, field.mask);
+}
+
+}  // namespace
+
+StatusOr<Matched> BestRow(const DeviceTable& table, const SharedMap& rows,
+                          std::span<const Bytes> key) {
+  if (key.size() != table.key.size()) {
+    return Invalid("table {} has {} key fields; give one value for each", table.name,
+                   table.key.size());
+  }
+  std::vector<Bytes> values;
+  for (size_t i = 0; i < key.size(); ++i) {
+    const StatusOr<Bytes> value = FitValue(table.key[i], key[i]);
+    if (!value.ok())
+      return OutOfRange("{} of table {}: {}", table.key[i].name, table.name,
+                        MessageOf(value.status()));
+    values.push_back(Masked(*value, table.key[i].mask));
+  }
+  BytesView best;
+  for (auto row = rows.Seek(); row.valid(); row.Next()) {
+    if (row.key().empty()) continue;
+    const Match match = UnpackKey(table, row.key());
+    bool covers = true;
+    for (size_t i = 0; covers && i < values.size(); ++i)
+      covers = Covers(table.key[i], match.fields[i], values[i]);
+    if (covers && (best.empty() || Precedence(table, row.key()) > Precedence(table, best)))
+      best = row.key();
+  }
+  return Matched{Bytes(best), DecodeRow(rows.Find(best).value()).call};
+}
+
+}  // namespace interlock::p4device

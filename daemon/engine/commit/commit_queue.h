@@ -1,0 +1,77 @@
+// Group commit: planned transactions wait here, and share one sync.
+//
+// There is no commit thread. The first caller in the queue becomes the leader and commits
+// all who wait, so a lone transaction never changes threads, which would cost a third of a sync.
+//
+// The tip is the state after every queued transaction. A transaction is planned on the tip, so it
+// is void if one before it fails. Refusals and dry runs queue too, since they also rest on the tip.
+#pragma once
+
+#include <condition_variable>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "daemon/engine/commit/semaphore.h"
+#include "model/plan/planner.h"
+#include "store/journal.h"
+
+namespace interlock {
+
+// One caller's place in the queue. It lives on that caller's stack.
+struct Ticket {
+  enum class Fate : uint8_t { kWaiting, kSettled, kVoid };
+
+  // What to commit; `state` is null if the caller only waits for those before it.
+  std::shared_ptr<const State> state;
+  store::Record record;
+  Planned planned;
+
+  Status failure;  // Set by the leader.
+  Fate fate = Fate::kWaiting;
+  // Posted once: when the fate is known, or when it is this caller's turn to lead.
+  Semaphore wake_up;
+};
+
+class CommitQueue {
+ public:
+  struct Tip {
+    std::shared_ptr<const State> state;
+    uint64_t generation = 0;  // Rises when queued transactions become void.
+  };
+
+  struct Verdict {
+    size_t settled = 0;                    // The tickets after these are void.
+    std::shared_ptr<const State> new_tip;  // If a transaction failed: the last good state.
+  };
+  using Commit = std::function<Verdict(std::span<Ticket* const>)>;
+
+  explicit CommitQueue(Commit commit) : commit_(std::move(commit)) {}
+
+  // One planner at a time takes the tip and then enqueues what it made of it.
+  Tip tip() const;
+  void Enqueue(Ticket& ticket, uint64_t generation);
+  // Returns once the ticket is settled or void. Commits a group if it is the caller's turn.
+  void Await(Ticket& ticket);
+
+  // For the planner of a change that bypasses the queue: waits until the queue is empty and idle,
+  // and afterwards sets the tip.
+  void AwaitIdle();
+  void Reset(std::shared_ptr<const State> state);
+
+ private:
+  void Lead();
+
+  const Commit commit_;
+  mutable std::mutex mutex_;
+  std::condition_variable idle_;
+  Tip tip_;
+  std::vector<Ticket*> waiting_;
+  bool has_leader_ = false;
+};
+
+}  // namespace interlock

@@ -1,0 +1,1 @@
+interlock_library(engine_device PUBLIC engine_history daemon_backend)

@@ -1,0 +1,70 @@
+#include "daemon/engine/device/lookup.h"
+
+#include "model/program/packing.h"
+
+namespace interlock {
+
+namespace {
+
+// A device with selectors of its own does not say how it picks, so this is one way that it might.
+Bytes MemberByWeight(const Program& program, const Call& group, uint64_t hash) {
+  const std::vector<BytesView> values = UnpackParams(program[group.action], group.params);
+  const size_t stride = program[group.action].repeated;
+  uint64_t total = 0;
+  for (size_t i = 0; i < values.size(); i += stride) total += ReadNumber(values[i + 1]);
+  uint64_t slot = hash % std::max<uint64_t>(total, 1);
+  for (size_t i = 0; i < values.size(); i += stride) {
+    if (slot < ReadNumber(values[i + 1])) return Bytes(values[i]);
+    slot -= ReadNumber(values[i + 1]);
+  }
+  return NumberBytes(0, kLoweredBytes);
+}
+
+}  // namespace
+
+StatusOr<LookupSteps> LookUp(Backend& backend, const LookupRequest& request) {
+  const Program& program = *request.program;
+  const Table& table = program[request.table];
+  LookupSteps steps;
+  const auto step = [&](DeviceTableIndex index, const std::vector<Bytes>& key) -> Status {
+    IL_ASSIGN_OR_RETURN(Matched matched, backend.Match(index, key));
+    steps.push_back({index, !matched.key.empty(), std::move(matched.key), std::move(matched.call),
+                     matched.hit_index});
+    return OkStatus();
+  };
+  const auto ran = [&](ActionIndex action) { return steps.back().call.action == action; };
+
+  IL_RETURN_IF_ERROR(step(table.device_table, request.key));
+  if (!table.profile) return steps;
+  const Profile& profile = program[*table.profile];
+  const LoweredActions& lowered = program.lowered;
+  const auto argument = [&](size_t i) {
+    return steps.back().call.params.substr(i * kLoweredBytes, kLoweredBytes);
+  };
+  if (ran(lowered.set_group_id) || ran(lowered.set_group_id_and_size)) {
+    const Bytes group = argument(0);
+    if (ran(lowered.set_group_id)) {
+      IL_RETURN_IF_ERROR(step(profile.group_table, {group}));
+      if (!steps.back().hit) return steps;
+    }
+    const uint64_t hash = request.hash & ~uint64_t{0} >> (64 - profile.hash_bits);
+    if (ran(lowered.set_group_members)) {
+      IL_RETURN_IF_ERROR(
+          step(profile.member_table, {MemberByWeight(program, steps.back().call, hash)}));
+      return steps;
+    }
+    const uint64_t slot = hash % ReadNumber(argument(ran(lowered.set_group_size) ? 0 : 1));
+    if (ran(lowered.set_group_range)) {
+      IL_RETURN_IF_ERROR(
+          step(profile.slot_table, {NumberBytes(ReadNumber(argument(0)) + slot, kLoweredBytes)}));
+    } else {
+      IL_RETURN_IF_ERROR(step(profile.slot_table, {group, NumberBytes(slot, kLoweredBytes)}));
+    }
+  }
+  if (ran(program.lowered.set_member_id)) {
+    IL_RETURN_IF_ERROR(step(profile.member_table, {steps.back().call.params}));
+  }
+  return steps;
+}
+
+}  // namespace interlock

@@ -1,0 +1,54 @@
+#include "daemon/engine/device/pending_rollback.h"
+
+namespace interlock {
+namespace {
+
+constexpr char kPendingRollbackSetting[] = "engine/half-done";
+
+}  // namespace
+
+void PendingRollback::Remember(const Planned& planned) {
+  event_ = Event{.program = planned.state.program(),
+                 .revision = planned.state.revision(),
+                 .program_revision = planned.state.program_revision(),
+                 .changes = planned.Changes(),
+                 .step_starts = planned.StepStarts()};
+}
+
+Status PendingRollback::Save() {
+  if (!event_) return OkStatus();
+  stored_ = true;
+  return journal_.WriteSettings({{kPendingRollbackSetting, EncodeEvent(*event_)}});
+}
+
+Status PendingRollback::Load(const State& state) {
+  IL_ASSIGN_OR_RETURN(const auto settings, journal_.Settings(kPendingRollbackSetting));
+  stored_ = !settings.empty();
+  if (!stored_ || event_) return OkStatus();
+  const ProgramSource present = [&](Revision) { return state.program(); };
+  IL_ASSIGN_OR_RETURN(event_, DecodeEvent(settings.begin()->second, present));
+  return OkStatus();
+}
+
+Status PendingRollback::Forget() {
+  event_.reset();
+  if (!std::exchange(stored_, false)) return OkStatus();
+  return journal_.WriteSettings({{kPendingRollbackSetting, std::nullopt}});
+}
+
+EarlierSteps PendingRollback::UndoTo(const State& state) const {
+  if (!event_ || event_->revision != state.revision() + 1) return nullptr;
+  return [&event = *event_, next = size_t{0}]() mutable -> std::optional<std::vector<Change>> {
+    const std::vector<size_t>& starts = event.step_starts;
+    if (next > starts.size()) return std::nullopt;
+    const size_t first = next == 0 ? 0 : starts[next - 1];
+    const size_t end = next < starts.size() ? starts[next] : event.changes.size();
+    ++next;
+    std::vector<Change> undo;
+    for (const Change& change : std::span(event.changes).subspan(first, end - first))
+      undo.push_back({change.id, change.after, change.before});
+    return undo;
+  };
+}
+
+}  // namespace interlock

@@ -1,0 +1,57 @@
+// Runs plans on a backend: stage by stage, with rollback, and with repair from what it holds.
+//
+// It has no lock of its own; the engine makes one call at a time.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "daemon/backend/backend.h"
+#include "model/plan/repair/resume.h"
+#include "model/plan/rows/lower.h"
+
+namespace interlock {
+
+class PlanRunner {
+ public:
+  struct Outcome {
+    Status status;          // Why the plan failed.
+    bool diverged = false;  // It failed, and the device is not known to be as it was before.
+  };
+
+  explicit PlanRunner(Backend& backend) : backend_(backend) {}
+
+  // Applies the whole plan, or undoes in reverse what it had applied.
+  Outcome Execute(const Program& program, const Plan& plan);
+  // Loads the state's program, reads the rows and writes only the difference, which it reads back.
+  // After a failure the device is somewhere along the way, and another call goes on from there.
+  // `confirm` runs once the rows are written and, where the backend can hold, before packets see
+  // them.
+  Status Reconcile(const DesiredState& desired, const std::function<Status()>& confirm = OkStatus,
+                   const EarlierSteps& earlier = nullptr);
+
+  StatusOr<std::vector<SharedMap>> Read(const Program& program);
+
+ private:
+  // How far a plan came.
+  struct Progress {
+    Applied applied;
+    size_t stage = 0;
+    size_t batch = 0;
+  };
+
+  Status Fill(const DesiredState& desired);
+  Status Repair(const DesiredState& desired, const std::vector<SharedMap>& rows,
+                const EarlierSteps& earlier);
+  Status Verify(const DesiredState& desired);
+  Outcome RunOrUndo(const Plan& plan);
+  Progress Run(const Plan& plan);
+  void Hold();
+  void Release();
+
+  Backend& backend_;
+  // Stays set when a held change is left half made, so packets see none of it until the repair.
+  bool held_ = false;
+};
+
+}  // namespace interlock

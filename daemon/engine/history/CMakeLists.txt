@@ -1,0 +1,1 @@
+interlock_library(engine_history PUBLIC engine_telemetry model_plan store PRIVATE model_loader)

@@ -1,0 +1,206 @@
+#include "daemon/engine/history/history.h"
+
+#include <algorithm>
+#include <thread>
+
+#include <absl/container/flat_hash_map.h>
+
+#include "model/base/limits.h"
+#include "model/loader/loader.h"
+
+namespace interlock {
+namespace {
+
+constexpr size_t kChunkBytes = size_t{64} << 10;
+constexpr size_t kPageBytes = size_t{8} << 20;
+// Reading an event costs about as much as this many bytes of changes.
+constexpr uint64_t kEventOverheadBytes = 64;
+
+Status ApplyAll(const std::vector<Change>& changes, State& state) {
+  for (const Change& change : changes) {
+    if (state.entities().Find(change.id) != change.before) {
+      return DataLoss("it does not follow from the revision before it, at {}",
+                      Describe(*state.program(), change.id));
+    }
+    state.Apply(change);
+  }
+  return OkStatus();
+}
+
+}  // namespace
+
+StatusOr<State> History::Replay(State state) {
+  const auto snapshot = journal_.snapshot();
+  if (!state.program() && snapshot) {
+    auto loaded = LoadSnapshot(snapshot->revision);
+    IL_RETURN_IF_ERROR(
+        At(fmt::format("the snapshot of revision {}", snapshot->revision), loaded.status()));
+    state = *std::move(loaded);
+  }
+  const Revision next = state.program() ? state.revision() + 1 : 0;
+  const auto replay = [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
+    IL_ASSIGN_OR_RETURN(const Event event, Decode(revision, bytes));
+    if (event.loads_program) state = State(event.program, revision);
+    IL_RETURN_IF_ERROR(At(fmt::format("event {}", revision), ApplyAll(event.changes, state)));
+    state.set_revision(revision);
+    weight_since_snapshot_ += bytes.size() + kEventOverheadBytes;
+    return true;
+  };
+  if (journal_.last() && next <= *journal_.last())
+    IL_RETURN_IF_ERROR(journal_.ReadEvents(next, replay));
+  return state;
+}
+
+StatusOr<State> History::LoadSnapshot(Revision revision) {
+  IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
+  IL_ASSIGN_OR_RETURN(auto program, ProgramAt(revision, stored.revision));
+  State state(program, stored.revision);
+  state.set_revision(revision);
+  IL_RETURN_IF_ERROR(journal_.ReadSnapshot([&](BytesView bytes) -> Status {
+    IL_ASSIGN_OR_RETURN(const Event chunk, DecodeEvent(bytes, [&](Revision) { return program; }));
+    return ApplyAll(chunk.changes, state);
+  }));
+  return state;
+}
+
+Status History::Visit(Revision first, Revision last,
+                      const std::function<Status(const Event&)>& visit) {
+  if (first > last) return OkStatus();
+  std::shared_ptr<const Program> kept;  // Or each event would load its program again.
+  return journal_.ReadEvents(first, [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
+    IL_ASSIGN_OR_RETURN(const Event event, Decode(revision, bytes));
+    kept = event.program;
+    IL_RETURN_IF_ERROR(visit(event));
+    return revision < last;
+  });
+}
+
+void History::NoteAppended(std::span<const store::Record> records) {
+  for (const store::Record& record : records) {
+    weight_since_snapshot_ += record.event.size() + kEventOverheadBytes;
+  }
+}
+
+void History::NoteProgram(const State& state) {
+  const std::lock_guard lock(mutex_);
+  programs_[state.program_revision()] = state.program();
+}
+
+StatusOr<std::shared_ptr<const Program>> History::ProgramAt(Revision revision, Revision loaded_at) {
+  const std::lock_guard lock(mutex_);
+  if (auto known = programs_[loaded_at].lock()) return known;
+  IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
+  IL_ASSIGN_OR_RETURN(ProgramFiles files, DecodeProgramFiles(stored.bytes));
+  auto program = LoadProgram(std::move(files));
+  IL_RETURN_IF_ERROR(At(fmt::format("the program of revision {}", loaded_at), program.status()));
+  programs_[loaded_at] = *program;
+  return program;
+}
+
+StatusOr<Event> History::Decode(Revision revision, BytesView bytes) {
+  auto event =
+      DecodeEvent(bytes, [&](Revision loaded_at) { return ProgramAt(revision, loaded_at); });
+  if (event.ok() && event->revision != revision) event = DataLoss("it holds another revision");
+  if (!event.ok()) return At(fmt::format("event {}", revision), event.status());
+  return event;
+}
+
+StatusOr<std::vector<Event>> History::Read(Revision after, Revision last, size_t limit) {
+  std::vector<Event> events;
+  if (after >= last || limit == 0) return events;
+  size_t bytes_read = 0;
+  IL_RETURN_IF_ERROR(
+      journal_.ReadEvents(after + 1, [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
+        IL_ASSIGN_OR_RETURN(events.emplace_back(), Decode(revision, bytes));
+        bytes_read += bytes.size();
+        return revision < last && events.size() < limit && bytes_read < kPageBytes;
+      }));
+  return events;
+}
+
+// Under the present program the events are undone. Under an earlier one they are redone from the
+// event that loaded it, since the event that replaced it does not say what there was.
+StatusOr<State> History::Rewind(State state, Revision revision) {
+  if (revision < state.program_revision()) {
+    IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
+    if (stored.revision < journal_.first()) {
+      return OutOfRange(
+          "revision {} had an earlier program, whose first events are no longer kept; use one from "
+          "{} on",
+          revision, state.program_revision());
+    }
+    IL_RETURN_IF_ERROR(Visit(stored.revision, revision, [&](const Event& event) {
+      if (event.loads_program) state = State(event.program, event.revision);
+      return ApplyAll(event.changes, state);
+    }));
+  } else {
+    absl::flat_hash_map<EntityId, std::optional<Bytes>> records;
+    IL_RETURN_IF_ERROR(Visit(revision + 1, state.revision(), [&](const Event& event) {
+      for (const Change& change : event.changes) records.try_emplace(change.id, change.before);
+      return OkStatus();
+    }));
+    for (auto& [id, record] : records) {
+      const Change undo{id, std::optional<Bytes>(state.entities().Find(id)), std::move(record)};
+      if (undo.before != undo.after) state.Apply(undo);
+    }
+  }
+  state.set_revision(revision);
+  return state;
+}
+
+EarlierSteps History::StepsBefore(const State& state) {
+  // Each transaction of a group has a thread, of REST or of gRPC.
+  constexpr Revision kLargestGroup = 2 * limits::kConnections;
+  const Revision oldest = std::max(state.program_revision(),
+                                   state.revision() - std::min(state.revision(), kLargestGroup));
+  return [this, oldest, revision = state.revision(),
+          event = Event()]() mutable -> std::optional<std::vector<Change>> {
+    if (event.changes.empty()) {
+      auto events = revision > oldest ? Read(revision - 1, revision, 1) : std::vector<Event>();
+      if (!events.ok() || events->empty()) return std::nullopt;
+      event = std::move(events->front());
+      --revision;
+    }
+    const size_t start = event.step_starts.empty() ? 0 : event.step_starts.back();
+    if (!event.step_starts.empty()) event.step_starts.pop_back();
+    std::vector<Change> step(event.changes.begin() + static_cast<ptrdiff_t>(start),
+                             event.changes.end());
+    event.changes.resize(start);
+    return step;
+  };
+}
+
+StatusOr<std::optional<Event>> History::FindRequest(std::string_view request_id, Revision last) {
+  IL_ASSIGN_OR_RETURN(const std::optional<Revision> revision, journal_.FindRequest(request_id));
+  if (!revision || *revision > last) return std::nullopt;
+  IL_ASSIGN_OR_RETURN(std::vector<Event> events, Read(*revision - 1, last, 1));
+  return std::move(events.at(0));
+}
+
+Status History::Compact(const State& state) {
+  if (!state.program()) return OkStatus();
+  const auto snapshot = journal_.snapshot();
+  const uint64_t weight = weight_since_snapshot_;
+  if (weight >= std::max(retention_.snapshot_after_bytes, snapshot ? snapshot->bytes : 0) &&
+      (!snapshot || snapshot->revision < state.revision())) {
+    IL_RETURN_IF_ERROR(WriteSnapshot(state));
+    weight_since_snapshot_ -= weight;
+  }
+  if (state.revision() < retention_.revisions) return OkStatus();
+  return journal_.Trim(state.revision() - retention_.revisions + 1);
+}
+
+Status History::WriteSnapshot(const State& state) {
+  auto it = state.entities().Seek();
+  return journal_.WriteSnapshot(state.revision(), [&]() -> StatusOr<std::optional<Bytes>> {
+    if (cancelled_) return absl::CancelledError("the daemon is stopping");
+    if (!it.valid()) return std::nullopt;
+    Bytes chunk;
+    for (; it.valid() && chunk.size() < kChunkBytes; it.Next())
+      AppendChange(chunk, it.key(), std::nullopt, it.value());
+    std::this_thread::yield();  // A writer that woke meanwhile need not wait out a time slice.
+    return chunk;
+  });
+}
+
+}  // namespace interlock

@@ -1,0 +1,1 @@
+interlock_library(engine_jobs PUBLIC engine_commit)

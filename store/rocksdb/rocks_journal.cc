@@ -1,0 +1,444 @@
+#include <algorithm>
+#include <future>
+#include <mutex>
+#include <utility>
+#include <vector>
+
+#include <rocksdb/env.h>
+
+#include "store/journal.h"
+#include "store/rocksdb/database.h"
+#include "store/rocksdb/disk.h"
+#include "store/rocksdb/folder.h"
+#include "store/rocksdb/snapshot_file.h"
+#include "store/rocksdb/watermark.h"
+
+namespace interlock::store {
+namespace {
+
+// From this version on a store always has a checkpoint, so that the loss of one is noticed.
+constexpr uint32_t kFirstWithCheckpoint = 2;
+
+// A request id's length takes two bytes.
+constexpr size_t kLongestRequestId = 0xffff;
+
+class RocksJournal final : public Journal {
+ public:
+  RocksJournal(rocksdb::Env& env, std::unique_ptr<Folder> folder)
+      : env_(env),
+        folder_(std::move(folder)),
+        snapshot_file_(env, PathOf(kSnapshotName)),
+        checkpoint_file_(env, PathOf(kCheckpointName)) {}
+
+  Status Start() {
+    if (folder_->version() == 0) {
+      IL_RETURN_IF_ERROR(
+          Database::Open(env_, PathOf(kDatabaseName), Database::Mode::kCreate).status());
+      IL_RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
+      IL_RETURN_IF_ERROR(Upgrade());
+    }
+    std::error_code ignored;
+    std::filesystem::remove_all(PathOf(kCopiesName), ignored);
+    IL_ASSIGN_OR_RETURN(const bool accept_loss, Exists(env_, PathOf(kAcceptLossName)));
+    if (accept_loss) IL_RETURN_IF_ERROR(AcceptLoss());
+    IL_ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
+    IL_ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
+    // The process may have died between a rename and the sync that follows it.
+    IL_RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
+    if (snapshot_) durable_snapshot_ = snapshot_->revision;
+    if (folder_->version() >= kFirstWithCheckpoint) IL_RETURN_IF_ERROR(CheckCheckpoint());
+    IL_RETURN_IF_ERROR(OpenOrFallBack());
+    if (folder_->version() < kFirstWithCheckpoint) IL_RETURN_IF_ERROR(Upgrade());
+    // A power cut may have set the watermark back, so any event may have been acknowledged.
+    return watermark_->Raise({.events = end_});
+  }
+
+  Status StartToRead() {
+    IL_ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
+    IL_ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
+    if (folder_->version() >= kFirstWithCheckpoint) IL_RETURN_IF_ERROR(CheckCheckpoint());
+    return OpenDatabase(FailedPrecondition("it is open for reading only"));
+  }
+
+  std::optional<uint64_t> last() const override {
+    const std::lock_guard lock(mutex_);
+    return end_ == 0 ? std::nullopt : std::optional(end_ - 1);
+  }
+
+  uint64_t first() const override {
+    const std::lock_guard lock(mutex_);
+    return first_;
+  }
+
+  std::optional<SnapshotInfo> snapshot() const override {
+    const std::lock_guard lock(mutex_);
+    return snapshot_;
+  }
+
+  Status Append(std::span<const Record> records) override {
+    IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
+    if (records.empty()) return OkStatus();
+    // Only an event can hold what version 2 lacks, so a start leaves the older release able to run.
+    if (folder_->version() < kFormatVersion)
+      IL_RETURN_IF_ERROR(StopWritesOnError(folder_->WriteFormat()));
+    uint64_t end = end_;
+    for (const Record& record : records) {
+      IL_CHECK(record.revision == end && record.request_id.size() <= kLongestRequestId);
+      ++end;
+    }
+    IL_RETURN_IF_ERROR(StopWritesOnError(database->Append(records)));
+    const std::lock_guard lock(mutex_);
+    end_ = end;
+    for (const Record& record : records) {
+      if (record.program) programs_.push_back(record.revision);
+    }
+    return OkStatus();
+  }
+
+  Status Abort(uint64_t revision) override {
+    IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
+    if (revision < watermark_->mark().events) {
+      return FailedPrecondition("revision {} has been acknowledged and cannot abort", revision);
+    }
+    if (revision >= end_) return OkStatus();
+    std::unique_lock lock(mutex_);
+    const std::vector<uint64_t> voided(
+        std::lower_bound(programs_.begin(), programs_.end(), revision), programs_.end());
+    lock.unlock();
+    IL_RETURN_IF_ERROR(StopWritesOnError(database->Abort(revision, voided)));
+    lock.lock();
+    end_ = revision;
+    programs_.resize(programs_.size() - voided.size());
+    lock.unlock();
+    return StopWritesOnError(watermark_->Raise({.sequence = database->sequence()}));
+  }
+
+  Status Acknowledge(uint64_t revision) override {
+    IL_CHECK(revision < end_);
+    return watermark_->Raise({.events = revision + 1});
+  }
+
+  Status SyncWatermark() override { return watermark_->Sync(); }
+
+  Status Reopen() override {
+    std::unique_lock lock(mutex_);
+    std::shared_ptr<Database> database = std::exchange(database_, nullptr);
+    failure_ = Unavailable("it is being reopened; try again");
+    lock.unlock();
+    database.reset();
+    closed_.wait();
+
+    const Status status = OpenOrFallBack();
+    lock.lock();
+    if (!status.ok()) failure_ = status;
+    return failure_;
+  }
+
+  Status ReadEvents(uint64_t revision, const EventVisitor& visit) const override {
+    IL_ASSIGN_OR_RETURN(const auto database, ForReading());
+    return database->ReadEvents(revision, watermark_->mark().events, visit);
+  }
+
+  StatusOr<std::optional<uint64_t>> FindRequest(std::string_view request_id) const override {
+    IL_ASSIGN_OR_RETURN(const auto database, ForReading());
+    return database->FindRequest(request_id);
+  }
+
+  StatusOr<StoredProgram> ProgramAt(uint64_t revision) const override {
+    IL_ASSIGN_OR_RETURN(const auto database, ForReading());
+    std::unique_lock lock(mutex_);
+    const bool kept = revision >= first_ && revision < end_;
+    if (!kept && !(snapshot_ && snapshot_->revision == revision)) return NotKept(revision);
+    const auto after = std::upper_bound(programs_.begin(), programs_.end(), revision);
+    if (after == programs_.begin()) return NotFound("revision {} has no program", revision);
+    const uint64_t loaded = *(after - 1);
+    lock.unlock();
+    IL_ASSIGN_OR_RETURN(std::optional<Bytes> bytes, database->FindProgram(loaded));
+    if (!bytes) return NotKept(revision);  // A trim or an abort has overtaken this read.
+    return StoredProgram{.revision = loaded, .bytes = *std::move(bytes)};
+  }
+
+  Status WriteSnapshot(uint64_t revision, const ChunkSource& next) override {
+    if (revision >= watermark_->mark().events) {
+      return FailedPrecondition("revision {} is not acknowledged, so it has no snapshot", revision);
+    }
+    if (const auto old = snapshot(); old && revision < old->revision) {
+      return FailedPrecondition("revision {} is older than the snapshot, of revision {}", revision,
+                                old->revision);
+    }
+    IL_ASSIGN_OR_RETURN(const SnapshotInfo info, snapshot_file_.Replace(revision, next));
+    {
+      const std::lock_guard lock(mutex_);
+      snapshot_ = info;
+    }
+    IL_RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
+    durable_snapshot_ = revision;
+    return OkStatus();
+  }
+
+  Status ReadSnapshot(const std::function<Status(BytesView chunk)>& visit) const override {
+    if (!snapshot()) return NotFound("the store in {} has no snapshot", folder_->path().string());
+    return snapshot_file_.Visit(visit);
+  }
+
+  Status WriteCheckpoint(uint64_t program_revision, const ChunkSource& next) override {
+    IL_RETURN_IF_ERROR(checkpoint_file_.Replace(program_revision, next).status());
+    return SyncFolder(env_, folder_->path());
+  }
+
+  Status ReadCheckpoint(uint64_t program_revision,
+                        const std::function<Status(BytesView chunk)>& visit) const override {
+    IL_ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, checkpoint_file_.Recover());
+    return info && info->revision == program_revision ? checkpoint_file_.Visit(visit) : OkStatus();
+  }
+
+  StatusOr<std::map<std::string, Bytes>> Settings(std::string_view prefix) const override {
+    IL_ASSIGN_OR_RETURN(const auto database, ForReading());
+    return database->Settings(prefix);
+  }
+
+  Status WriteSettings(const std::map<std::string, std::optional<Bytes>>& settings) override {
+    IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
+    IL_RETURN_IF_ERROR(StopWritesOnError(database->WriteSettings(settings)));
+    return StopWritesOnError(watermark_->Raise({.sequence = database->sequence()}));
+  }
+
+  StatusOr<std::filesystem::path> WriteFile(const std::string& name, BytesView content) override {
+    const std::filesystem::path path = PathOf(name.c_str());
+    IL_RETURN_IF_ERROR(
+        Wrote(path, rocksdb::WriteStringToFile(&env_, content, path, /*sync*/ true)));
+    IL_RETURN_IF_ERROR(SyncFolder(env_, path.parent_path()));
+    return path;
+  }
+
+  // The snapshot is taken after the database, so it covers whatever that has had trimmed.
+  StatusOr<std::filesystem::path> Copy() override {
+    IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
+    const std::filesystem::path copy = PathOf(kCopiesName) / std::to_string(++copies_);
+    const auto fill = [&]() -> Status {
+      for (const auto& folder : {copy.parent_path(), copy})
+        IL_RETURN_IF_ERROR(Wrote(folder, env_.CreateDirIfMissing(folder)));
+      const Mark mark = watermark_->mark();
+      IL_RETURN_IF_ERROR(database->CopyTo(copy / kDatabaseName));
+      IL_RETURN_IF_ERROR(Watermark::Reset(env_, copy / kWatermarkName, mark));
+      for (const char* name : {kSnapshotName, kCheckpointName, kFormatName}) {
+        IL_ASSIGN_OR_RETURN(const bool present, Exists(env_, PathOf(name)));
+        if (present)
+          IL_RETURN_IF_ERROR(Wrote(copy / name, env_.LinkFile(PathOf(name), copy / name)));
+      }
+      return OkStatus();
+    };
+    const Status status = fill();
+    if (status.ok()) return copy;
+    std::error_code ignored;
+    std::filesystem::remove_all(copy, ignored);
+    return status;
+  }
+
+  Status Trim(uint64_t revision) override {
+    IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
+    if (!durable_snapshot_) return OkStatus();
+    const uint64_t new_first = std::min(revision, *durable_snapshot_ + 1);
+    if (new_first > first()) {
+      const std::vector<uint64_t> unused = ProgramsBefore(std::min(new_first, *durable_snapshot_));
+      IL_RETURN_IF_ERROR(StopWritesOnError(database->Trim(new_first, unused)));
+      const std::lock_guard lock(mutex_);
+      first_ = new_first;
+      programs_.erase(programs_.begin(), programs_.begin() + std::ssize(unused));
+    }
+    return StopWritesOnError(database->FreeTrimmed());
+  }
+
+ private:
+  static Status NotKept(uint64_t revision) {
+    return OutOfRange("revision {} is not in the kept history", revision);
+  }
+
+  std::filesystem::path PathOf(const char* name) const { return folder_->path() / name; }
+
+  // A snapshot that is ahead of the events may be of a program that was lost with them.
+  Status AcceptLoss() {
+    IL_ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, snapshot_file_.Recover());
+    IL_ASSIGN_OR_RETURN(const Contents contents, Inspect(info));
+    if (info && info->revision >= contents.end) {
+      if (contents.first > 0) return EndsBeforeSnapshot(*info);
+      IL_RETURN_IF_ERROR(
+          Wrote(snapshot_file_.path(),
+                env_.RenameFile(snapshot_file_.path(), PathOf(kUnusedSnapshotName))));
+    }
+    IL_RETURN_IF_ERROR(Watermark::Reset(env_, PathOf(kWatermarkName)));
+    if (!CheckCheckpoint().ok()) IL_RETURN_IF_ERROR(ClearCheckpoint());
+    return RemoveIfPresent(env_, PathOf(kAcceptLossName));
+  }
+
+  Status EndsBeforeSnapshot(const SnapshotInfo& info) const {
+    return Damaged(PathOf(kDatabaseName),
+                   fmt::format("it ends before the snapshot's revision, {}", info.revision));
+  }
+
+  Status ClearCheckpoint() {
+    return WriteCheckpoint(0, [] { return std::optional<Bytes>(); });
+  }
+
+  Status Upgrade() {
+    IL_RETURN_IF_ERROR(ClearCheckpoint());
+    return folder_->WriteFormat();
+  }
+
+  Status CheckCheckpoint() const {
+    IL_ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, checkpoint_file_.Recover());
+    if (!info) return Damaged(checkpoint_file_.path(), "it is missing");
+    return checkpoint_file_.Visit([](BytesView) { return OkStatus(); });
+  }
+
+  // The programs that were replaced at or before `revision`.
+  std::vector<uint64_t> ProgramsBefore(uint64_t revision) const {
+    const std::lock_guard lock(mutex_);
+    const auto after = std::upper_bound(programs_.begin(), programs_.end(), revision);
+    return {programs_.begin(), after == programs_.begin() ? after : after - 1};
+  }
+
+  // Opening for writing discards whatever RocksDB cannot account for, so the checks run on a
+  // read-only view, and a refusal leaves the database as it was found.
+  StatusOr<Contents> Inspect(const std::optional<SnapshotInfo>& info) const {
+    const std::filesystem::path path = PathOf(kDatabaseName);
+    IL_ASSIGN_OR_RETURN(const bool present, Exists(env_, path));
+    if (!present) return Damaged(path, "the database is missing");
+    IL_ASSIGN_OR_RETURN(const auto view, Database::Open(env_, path, Database::Mode::kReadOnly));
+    // A start needs no event before the snapshot, so its time does not grow with the history.
+    return view->Inspect(info ? info->revision : 0);
+  }
+
+  StatusOr<Contents> Verify() const {
+    const std::optional<SnapshotInfo> info = snapshot();
+    IL_ASSIGN_OR_RETURN(Contents contents, Inspect(info));
+    const uint64_t covered = info ? info->revision + 1 : 0;
+    // Accepting this loss would be no cure, so it is not offered.
+    if (covered > contents.end && contents.first > 0) return EndsBeforeSnapshot(*info);
+    const Mark mark = watermark_->mark();
+    if (contents.end < mark.events || contents.sequence < mark.sequence) {
+      return DataLoss(
+          "{} has lost {}: its log or manifest is missing, truncated or damaged; restore the data "
+          "folder from a backup, or create the file {} in it to start with the events that are "
+          "there",
+          PathOf(kDatabaseName).string(),
+          contents.end < mark.events
+              ? fmt::format("the acknowledged revisions {} to {}", contents.end, mark.events - 1)
+              : "the record of an abort or a setting",
+          kAcceptLossName);
+    }
+    if (covered > contents.end) return EndsBeforeSnapshot(*info);
+    if (covered < contents.first) {
+      return Damaged(snapshot_file_.path(),
+                     fmt::format("it is {}, and the events before revision {} have been trimmed",
+                                 info ? "out of date" : "missing", contents.first));
+    }
+    return contents;
+  }
+
+  // Opening for writing takes room, so on a full disk the database is opened for reading alone.
+  Status OpenOrFallBack() {
+    Status status = OpenDatabase();
+    if (MessageOf(status).find(rocksdb::Status::NoSpace().ToString()) == std::string::npos)
+      return status;
+    IL_RETURN_IF_ERROR(SyncLogs());
+    return OpenDatabase(status);
+  }
+
+  // What is read counts as acknowledged, and a killed daemon may have left it unsynced.
+  Status SyncLogs() {
+    const std::filesystem::path folder = PathOf(kDatabaseName);
+    std::vector<std::string> names;
+    IL_RETURN_IF_ERROR(Read(folder, env_.GetChildren(folder, &names)));
+    for (const std::string& name : names) {
+      if (!name.ends_with(".log")) continue;
+      std::unique_ptr<rocksdb::RandomRWFile> log;
+      IL_RETURN_IF_ERROR(Wrote(folder / name, env_.NewRandomRWFile(folder / name, &log, {})));
+      IL_RETURN_IF_ERROR(Wrote(folder / name, log->Sync()));
+    }
+    return SyncFolder(env_, folder);
+  }
+
+  // Writes are refused with `no_writes`, if that is an error.
+  Status OpenDatabase(const Status& no_writes = OkStatus()) {
+    const auto mode = no_writes.ok() ? Database::Mode::kReadWrite : Database::Mode::kReadOnly;
+    IL_ASSIGN_OR_RETURN(Contents contents, Verify());
+    IL_ASSIGN_OR_RETURN(auto database, Database::Open(env_, PathOf(kDatabaseName), mode));
+    auto closed = std::make_shared<std::promise<void>>();
+    closed_ = closed->get_future();
+    const std::lock_guard lock(mutex_);
+    database_.reset(database.release(), [closed](const Database* unused) {
+      delete unused;
+      closed->set_value();
+    });
+    failure_ = no_writes;
+    first_ = contents.first;
+    end_ = contents.end;
+    programs_ = std::move(contents.programs);
+    return OkStatus();
+  }
+
+  // The database stays open for as long as the caller holds it.
+  StatusOr<std::shared_ptr<Database>> ForReading() const {
+    const std::lock_guard lock(mutex_);
+    if (!database_) return Unavailable("the journal is closed: {}", MessageOf(failure_));
+    return database_;
+  }
+
+  StatusOr<std::shared_ptr<Database>> ForWriting() const {
+    const std::lock_guard lock(mutex_);
+    if (failure_.ok()) return database_;
+    return Unavailable("the journal takes no write until it is reopened: {}", MessageOf(failure_));
+  }
+
+  Status StopWritesOnError(Status status) {
+    if (status.ok()) return status;
+    const std::lock_guard lock(mutex_);
+    failure_ = status;
+    return status;
+  }
+
+  rocksdb::Env& env_;
+  const std::unique_ptr<Folder> folder_;
+  const SnapshotFile snapshot_file_;
+  const SnapshotFile checkpoint_file_;
+  std::unique_ptr<Watermark> watermark_;
+  std::atomic<uint64_t> copies_ = 0;
+  std::future<void> closed_;                  // Ready once the last holder has let go.
+  std::optional<uint64_t> durable_snapshot_;  // Of the thread that snapshots and trims.
+
+  // Guards the members below, and is never held during I/O.
+  mutable std::mutex mutex_;
+  std::shared_ptr<Database> database_;
+  Status failure_;  // Why writes are refused. Never OK without a database.
+  uint64_t first_ = 0;
+  uint64_t end_ = 0;  // Only the appending thread changes it, so that one reads it unlocked.
+  std::vector<uint64_t> programs_;
+  std::optional<SnapshotInfo> snapshot_;
+};
+
+}  // namespace
+
+StatusOr<std::unique_ptr<Journal>> Journal::OpenToRead(const std::filesystem::path& folder) {
+  rocksdb::Env& disk = *rocksdb::Env::Default();
+  IL_ASSIGN_OR_RETURN(const bool formatted, Exists(disk, folder / kFormatName));
+  if (!formatted)
+    return NotFound(
+        "{} is missing, so the folder is no store or a damaged one; name a daemon's data folder",
+        (folder / kFormatName).string());
+  IL_ASSIGN_OR_RETURN(auto locked, Folder::Lock(disk, folder));
+  auto journal = std::make_unique<RocksJournal>(disk, std::move(locked));
+  IL_RETURN_IF_ERROR(journal->StartToRead());
+  return journal;
+}
+
+StatusOr<std::unique_ptr<Journal>> Journal::Open(const std::filesystem::path& folder,
+                                                 rocksdb::Env* env) {
+  rocksdb::Env& disk = env != nullptr ? *env : *rocksdb::Env::Default();
+  IL_ASSIGN_OR_RETURN(auto locked, Folder::Lock(disk, folder));
+  auto journal = std::make_unique<RocksJournal>(disk, std::move(locked));
+  IL_RETURN_IF_ERROR(journal->Start());
+  return journal;
+}
+
+}  // namespace interlock::store
