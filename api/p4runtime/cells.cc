@@ -79,7 +79,7 @@ StatusOr<Bytes> ReadRegisterData(const Field& cell, RegisterArray::Type type,
 Status CheckDataPlane(const View& view) {
   if (view.saved)
     return Unimplemented("a saved config has no counters and registers yet; COMMIT it first");
-  if (view.data_plane == nullptr)
+  if (view.data_plane.cells == nullptr)
     return Unimplemented("this backend has no counters and registers");
   if (view.program().files.pipeline.empty())
     return Unimplemented("counters and registers need a pipeline; set a device config too");
@@ -87,7 +87,7 @@ Status CheckDataPlane(const View& view) {
 }
 
 Status CheckIdleTimes(const View& view) {
-  if (view.live_entries != nullptr) return OkStatus();
+  if (view.data_plane.live_entries != nullptr) return OkStatus();
   return Unimplemented("this backend does not time idle entries; leave the timeout and time out");
 }
 
@@ -129,7 +129,7 @@ StatusOr<CellWrite> CounterWrite(const View& view, const p4::v1::CounterEntry& g
   if (!given.has_data()) return CellWrite();
   IL_ASSIGN_OR_RETURN(const Count count, ReadCount(given.data()));
   return CellWrite([&view, counter, cell, count] {
-    return view.data_plane->WriteCounter(view.program(), counter, cell, count);
+    return view.data_plane.cells->WriteCounter(view.program(), counter, cell, count);
   });
 }
 
@@ -138,7 +138,7 @@ StatusOr<CellWrite> DirectCounterWrite(const View& view, const Entry& entry,
   IL_RETURN_IF_ERROR(CheckDataPlane(view));
   IL_ASSIGN_OR_RETURN(const Count count, ReadCount(data));
   return CellWrite([&view, table = entry.table, key = entry.key, count] {
-    return view.data_plane->WriteDirectCounter(view.program(), table, key, count);
+    return view.data_plane.cells->WriteDirectCounter(view.program(), table, key, count);
   });
 }
 
@@ -149,7 +149,7 @@ StatusOr<CellWrite> RegisterWrite(const View& view, const p4::v1::RegisterEntry&
   const StatusOr<Bytes> value = ReadRegisterData(described.cell, array.type, given.data());
   if (!value.ok()) return At("register " + described.name, value.status());
   return CellWrite([&view, array, cell, bytes = *value] {
-    return view.data_plane->WriteRegister(view.program(), array.index, cell, bytes);
+    return view.data_plane.cells->WriteRegister(view.program(), array.index, cell, bytes);
   });
 }
 

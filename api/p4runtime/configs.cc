@@ -119,7 +119,7 @@ StatusOr<View> Configs::Running() {
   if (!catalog_ || catalog_->program() != state->program()) {
     IL_ASSIGN_OR_RETURN(catalog_, p4wire::Catalog::Of(state->program()));
   }
-  return View{catalog_, std::move(state), service_.data_plane(), service_.live_entries()};
+  return View{catalog_, std::move(state), service_.data_plane()};
 }
 
 StatusOr<View> Configs::Current() {
@@ -172,7 +172,7 @@ StatusOr<View> Configs::Verify(ProgramFiles files) {
   const auto state = service_.SetProgram({std::move(files), State(), true});
   IL_RETURN_IF_ERROR(AsConfigError(state.status()));
   IL_ASSIGN_OR_RETURN(auto catalog, p4wire::Catalog::Of((*state)->program()));
-  return View{std::move(catalog), *state, service_.data_plane(), service_.live_entries(), true};
+  return View{std::move(catalog), *state, service_.data_plane(), true};
 }
 
 Status Configs::Save(const p4::v1::ForwardingPipelineConfig& config) {

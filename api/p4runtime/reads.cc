@@ -205,8 +205,8 @@ class Reader {
     const bool is_default = entry.key.empty();
     const bool timed = filter.has_time_since_last_hit() && table.idles && !is_default;
     std::optional<std::chrono::milliseconds> idle;
-    if (view_.live_entries != nullptr && (timed || table.stateful))
-      idle = view_.live_entries->Read(program_, entry);
+    if (view_.data_plane.live_entries != nullptr && (timed || table.stateful))
+      idle = view_.data_plane.live_entries->Read(program_, entry);
     std::optional<Count> count;
     if (filter.has_counter_data() && table.direct_counter && !is_default) {
       IL_ASSIGN_OR_RETURN(count, CountOf(entry));
@@ -227,7 +227,7 @@ class Reader {
 
   // An entry that was deleted during the read has counted nothing.
   StatusOr<Count> CountOf(const Entry& entry) const {
-    IL_ASSIGN_OR_RETURN(const auto counts, view_.data_plane->ReadDirectCounter(
+    IL_ASSIGN_OR_RETURN(const auto counts, view_.data_plane.cells->ReadDirectCounter(
                                                program_, entry.table, {&entry.key, 1}));
     return counts.at(0).value_or(Count());
   }
@@ -317,7 +317,7 @@ class Reader {
       IL_ASSIGN_OR_RETURN(const auto span, SpanOf(program_[index], program_[index].size, filter));
       for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
         IL_ASSIGN_OR_RETURN(const std::vector<Count> counts,
-                            view_.data_plane->ReadCounter(
+                            view_.data_plane.cells->ReadCounter(
                                 program_, index, cell, std::min(kCellsAtOnce, span.second - cell)));
         for (const Count& count : counts) {
           p4::v1::CounterEntry& out = *Next().mutable_counter_entry();
@@ -338,8 +338,8 @@ class Reader {
       for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
         IL_ASSIGN_OR_RETURN(
             const std::vector<Bytes> values,
-            view_.data_plane->ReadRegister(program_, array.index, cell,
-                                           std::min(kCellsAtOnce, span.second - cell)));
+            view_.data_plane.cells->ReadRegister(program_, array.index, cell,
+                                                 std::min(kCellsAtOnce, span.second - cell)));
         for (const Bytes& value : values) {
           p4::v1::RegisterEntry& out = *Next().mutable_register_entry();
           out.set_register_id(id);

@@ -104,8 +104,7 @@ class GrpcServer final : public Server, private grpc::Service {
       IL_ASSIGN_OR_RETURN(const View view, configs_.Running());
       return view.catalog;
     };
-    IL_ASSIGN_OR_RETURN(streams_,
-                        Streams::Start(service_, catalog, options_.device_id, options_.cpu_port));
+    IL_ASSIGN_OR_RETURN(streams_, Streams::Start(service_, catalog, options_.device_id));
     const std::string& host = options_.host;
     const bool bare_ipv6 = host.find(':') != std::string::npos && !host.starts_with('[');
     const std::string address =

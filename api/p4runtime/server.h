@@ -15,7 +15,6 @@ struct Options {
   std::string host;
   int port = 0;  // 0 picks a free one.
   uint64_t device_id = 0;
-  std::optional<uint32_t> cpu_port;
   std::string
       target;  // The target file for the programs that clients set; empty: the present one's.
   Access access;

@@ -11,9 +11,7 @@ namespace interlock::p4runtime {
 struct View {
   std::shared_ptr<const p4wire::Catalog> catalog;
   std::shared_ptr<const State> state;  // Of the catalog's program.
-  // Null if the backend has none. They know nothing of a saved program.
-  DataPlane* data_plane = nullptr;
-  LiveEntries* live_entries = nullptr;
+  DataPlane data_plane;                // It knows nothing of a saved program.
   bool saved = false;
 
   const Program& program() const { return *catalog->program(); }

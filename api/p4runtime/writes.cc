@@ -79,7 +79,7 @@ class WriteBatch {
     if (outcome_.all_or_nothing) CheckCountedEntries();
     if (!voided() && !transaction_.updates.empty()) IL_RETURN_IF_ERROR(Commit(transact));
     if (voided()) return std::move(outcome_);
-    if (view_.live_entries != nullptr) RestartReinserted();
+    if (view_.data_plane.live_entries != nullptr) RestartReinserted();
     WriteCells();
     return std::move(outcome_);
   }
@@ -228,7 +228,8 @@ class WriteBatch {
   Status AddDigest(Op op, const p4::v1::DigestEntry& given) {
     IL_ASSIGN_OR_RETURN(Note note, DigestNote(catalog_, given.digest_id()));
     if (op != Op::kDelete) {
-      if (view_.data_plane == nullptr) return Unimplemented("this backend delivers no digests");
+      if (view_.data_plane.packets == nullptr)
+        return Unimplemented("this backend delivers no digests");
       IL_ASSIGN_OR_RETURN(note.text, DigestText(given));
     }
     Push(op, std::move(note));
@@ -288,7 +289,7 @@ class WriteBatch {
       if (update.op == Op::kDelete) deleted.insert(id);
       if (update.op == Op::kInsert &&
           (deleted.contains(id) || (table.learns && view_.state->entities().Find(id))))
-        view_.live_entries->Renew(program, *entry);
+        view_.data_plane.live_entries->Renew(program, *entry);
     }
   }
 

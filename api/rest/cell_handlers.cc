@@ -49,7 +49,7 @@ StatusOr<Reply> ListCells(const Request& request, const Array& array, size_t cel
   return JsonReply(out.EndObject());
 }
 
-StatusOr<Reply> ListDirectCounter(DataPlane& plane, const State& state, TableIndex index,
+StatusOr<Reply> ListDirectCounter(CountersAndRegisters& plane, const State& state, TableIndex index,
                                   const Request& request) {
   const Table& table = (*state.program())[index];
   if (request.query.contains("index")) {
@@ -87,7 +87,7 @@ Reply EmptyReply() {
 }  // namespace
 
 StatusOr<Reply> GetCounter(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::cells));
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
   IL_ASSIGN_OR_RETURN(const CounterOrTable found, FindCounted(program, request.name));
@@ -102,7 +102,7 @@ StatusOr<Reply> GetCounter(Context& context, Request& request) {
 }
 
 StatusOr<Reply> PutCounter(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::cells));
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
   IL_ASSIGN_OR_RETURN(const CounterOrTable found, FindCounted(program, request.name));
@@ -118,7 +118,7 @@ StatusOr<Reply> PutCounter(Context& context, Request& request) {
 }
 
 StatusOr<Reply> GetRegister(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::cells));
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
   IL_ASSIGN_OR_RETURN(const RegisterIndex array, FindRegister(program, request.name));
@@ -133,7 +133,7 @@ StatusOr<Reply> GetRegister(Context& context, Request& request) {
 }
 
 StatusOr<Reply> PutRegister(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::cells));
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
   IL_ASSIGN_OR_RETURN(const RegisterIndex array, FindRegister(program, request.name));

@@ -22,7 +22,7 @@ StatusOr<Reply> AuditReply(const Context& context, const Request& request, bool 
 StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "device tables"));
   IL_RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
-  IL_ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice());
+  IL_ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice(std::nullopt));
   // Built-in tables would only clutter the list of a program that does not use them.
   std::vector<std::pair<const DeviceTable*, size_t>> listed;
   for (size_t i = 0; i < device.tables.size(); ++i) {
@@ -53,7 +53,7 @@ StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
 
 StatusOr<Reply> GetDeviceRows(Context& context, Request& request) {
   IL_RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
-  IL_ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice());
+  IL_ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice(request.name));
   const Program& program = *device.program;
   IL_ASSIGN_OR_RETURN(const DeviceTableIndex table, FindDeviceTable(program, request.name));
   IL_ASSIGN_OR_RETURN(Page page, Page::Of(request, "rows of " + program[table].name));

@@ -67,11 +67,6 @@ StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context) 
   return state;
 }
 
-StatusOr<DataPlane*> DataPlaneOf(const Context& context) {
-  if (DataPlane* plane = context.service.data_plane()) return plane;
-  return Unimplemented("this backend runs no packets; start interlockd with --backend software");
-}
-
 Status HoldForEntities(const Context& context, const Request& request, size_t cost) {
   return request.allotment->HoldUpTo(cost * context.service.state()->entities().size());
 }

@@ -73,7 +73,11 @@ Reply ErrorReply(const Status& error);
 // The latest state, or NoProgram().
 StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context);
 // UNIMPLEMENTED if the backend runs no packets.
-StatusOr<DataPlane*> DataPlaneOf(const Context& context);
+template <typename Part>
+StatusOr<Part*> DataPlaneOf(const Context& context, Part* DataPlane::*part) {
+  if (Part* present = context.service.data_plane().*part) return present;
+  return Unimplemented("this backend runs no packets; start interlockd with --backend software");
+}
 
 // For work that takes `cost` bytes for each entity of the latest state.
 Status HoldForEntities(const Context& context, const Request& request, size_t cost);

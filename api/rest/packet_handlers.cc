@@ -17,8 +17,8 @@ constexpr std::chrono::milliseconds kNoticePoll{100};
 constexpr size_t kNoticesAtOnce = 64;
 
 StatusOr<Reply> RunPacket(Context& context, Request& request,
-                          StatusOr<PacketTrace> (DataPlane::*run)(const Packet&)) {
-  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+                          StatusOr<PacketTrace> (PacketIo::*run)(const Packet&)) {
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::packets));
   IL_ASSIGN_OR_RETURN(const Packet packet, json::ReadPacket(std::move(request.body)));
   IL_ASSIGN_OR_RETURN(const PacketTrace packet_trace, (plane->*run)(packet));
   json::Writer out;
@@ -29,15 +29,15 @@ StatusOr<Reply> RunPacket(Context& context, Request& request,
 }  // namespace
 
 StatusOr<Reply> PostPacket(Context& context, Request& request) {
-  return RunPacket(context, request, &DataPlane::Inject);
+  return RunPacket(context, request, &PacketIo::Inject);
 }
 
 StatusOr<Reply> PostTrace(Context& context, Request& request) {
-  return RunPacket(context, request, &DataPlane::Trace);
+  return RunPacket(context, request, &PacketIo::Trace);
 }
 
 StatusOr<Reply> GetPorts(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(const DataPlane* plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::ports));
   IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "ports"));
   const std::vector<PortStatus> ports = plane->ports();
   const Page::Span span = page.SpanOf(ports.size());
@@ -49,7 +49,7 @@ StatusOr<Reply> GetPorts(Context& context, Request& request) {
 }
 
 StatusOr<Reply> PutPort(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::ports));
   const std::optional<uint64_t> port = ParseUnsigned(request.name);
   if (!port || *port > UINT32_MAX) {
     return Invalid("the port is \"{:.60}\"; use a number up to {}", request.name, UINT32_MAX);
@@ -62,7 +62,7 @@ StatusOr<Reply> PutPort(Context& context, Request& request) {
 
 StatusOr<Reply> GetNotices(Context& context, Request& request) {
   using std::chrono::milliseconds;
-  IL_ASSIGN_OR_RETURN(DataPlane* const plane, DataPlaneOf(context));
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::packets));
   IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "notices"));
   IL_ASSIGN_OR_RETURN(const auto after, QueryNumber(request, "after", UINT64_MAX));
   IL_ASSIGN_OR_RETURN(const auto wait, QueryNumber(request, "wait_ms", kLongestWaitMs));

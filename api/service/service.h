@@ -110,15 +110,15 @@ class Service {
   virtual bool AwaitRevision(Revision after, std::chrono::milliseconds timeout) = 0;
 
   // These fail with FAILED_PRECONDITION while there is no program.
-  virtual StatusOr<DeviceRows> ReadDevice() = 0;
+  // Given a table's name, ReadDevice() leaves the other tables empty.
+  virtual StatusOr<DeviceRows> ReadDevice(std::optional<std::string_view> only) = 0;
   // Returns the drift that was found, before any repair.
   virtual StatusOr<Drift> Audit(bool repair) = 0;
   virtual StatusOr<LookupSteps> Lookup(const LookupRequest& request) = 0;
 
-  // Null if the backend runs no packets. It lives as long as the service.
-  virtual DataPlane* data_plane() = 0;
-  // Likewise.
-  virtual LiveEntries* live_entries() { return nullptr; }
+  // The interfaces live as long as the service.
+  virtual DataPlane data_plane() const = 0;
+  LiveEntries* live_entries() const { return data_plane().live_entries; }
 
   // In Prometheus's text format.
   virtual std::string MetricsText() = 0;

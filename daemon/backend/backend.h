@@ -1,6 +1,7 @@
-// A data plane, as the engine sees it: device tables and their rows, and nothing of intent.
+// A device, as the engine sees it: a program, its device tables and their rows, and nothing of
+// intent.
 //
-// The engine makes one call at a time, from any thread. Rollback and repair live above this
+// The engine makes one call at a time, from any thread. Order, rollback and repair live above this
 // interface, so a backend only does what it is told and reports what happened.
 #pragma once
 
@@ -12,18 +13,53 @@
 
 #include "model/base/shared_map.h"
 #include "model/base/status.h"
+#include "model/device/data_plane.h"
+#include "model/device/live_entries.h"
 #include "model/device/plan.h"
 #include "model/program/program.h"
 
 namespace interlock {
 
-class DataPlane;
-class LiveEntries;
+// Without it, mode `atomic` is refused.
+class AtomicHold {
+ public:
+  virtual ~AtomicHold() = default;
+  // Packets see none of the writes after Hold(), nor a program loaded after it, until Release(),
+  // and then all at once.
+  virtual void Hold() = 0;
+  virtual void Release() = 0;
+};
 
+// The row that a key matched.
+struct Matched {
+  Bytes key;  // Packed; empty if no row matched and this is the default.
+  Call call;
+  std::optional<uint32_t> hit_index;  // The row's address, if its table has a hit index.
+};
+
+// Without it, the engine searches the rows that it reads.
+class RowLookup {
+ public:
+  virtual ~RowLookup() = default;
+  // The row that the device picks for one value of each key field.
+  virtual StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) = 0;
+};
+
+// For a device that outlives the daemon. Without it, a new store replaces what the device has.
+class RowDump {
+ public:
+  virtual ~RowDump() = default;
+  // The rows that the device holds now, under whatever program it runs, as a P4Runtime WriteRequest
+  // in text form. Empty if it has only what that program starts with. It changes nothing.
+  virtual StatusOr<std::string> ExistingRows() = 0;
+};
+
+// The optional interfaces; each is null if the backend lacks it.
 struct Capabilities {
-  bool atomic = false;              // Hold() and Release() work.
-  DataPlane* data_plane = nullptr;  // If the backend runs packets itself. Any thread may use it.
-  LiveEntries* live_entries = nullptr;  // If packets change or add its entries.
+  AtomicHold* hold = nullptr;
+  RowLookup* lookup = nullptr;
+  RowDump* dump = nullptr;
+  DataPlane data_plane;
   bool distant = false;  // A batch costs a round trip, so batches are joined where that is safe.
 };
 
@@ -35,57 +71,40 @@ struct Applied {
   std::optional<std::vector<bool>> took_effect;
 };
 
-// The row that a key matched.
-struct Matched {
-  Bytes key;  // Packed; empty if no row matched and this is the default.
-  Call call;
-  std::optional<uint32_t> hit_index;  // The row's address, if its table has a hit index.
-};
-
 class Backend {
  public:
   virtual ~Backend() = default;
 
-  virtual Capabilities capabilities() const = 0;
+  // The answer never changes.
+  virtual Capabilities capabilities() { return {}; }
 
   // What the device would make of a program, or why it cannot run it. It changes nothing. The
   // engine loads the program again with these traits, and gives that one to Load().
-  virtual StatusOr<std::optional<DeviceTraits>> Describe(const Program& /*program*/) {
-    return std::nullopt;
-  }
-
-  // An error if the rows may have changed behind the engine's back since Load(), as by a reboot or
-  // a lost link. The engine asks a few times a second, and then loads and repairs. It must not
-  // wait.
-  virtual Status Check() { return OkStatus(); }
-
-  // The rows that the device holds now, under whatever program it runs, as a P4Runtime WriteRequest
-  // in text form. Empty if it has only what that program starts with. It changes nothing.
-  virtual StatusOr<std::string> ExistingRows() { return std::string(); }
+  virtual StatusOr<DeviceTraits> Describe(const Program& program) = 0;
 
   // Makes the device run `program`. Its rows stay if it runs that program already; otherwise each
-  // table starts with its initial default alone. A refusal, as of a kind of memory that the device
-  // lacks, changes nothing. Until the first call, the backend leaves the device to whoever runs it.
+  // table starts with its initial default alone. A refusal changes nothing. Until the first call,
+  // the backend leaves the device to whoever runs it.
   virtual Status Load(std::shared_ptr<const Program> program) = 0;
 
   // The writes may be done in any order. One fails if it inserts a key that is there or into a
   // full table, or modifies or deletes a key that is not there. In an addressed memory the same
-  // holds for the address.
+  // holds for the address. UNAVAILABLE says that the device is away, and trying again may help.
   virtual Applied Apply(std::span<const Write> batch) = 0;
 
   // Returns once every packet that began before the call has left.
   virtual void Drain() = 0;
 
-  // Packets see none of the writes after Hold(), nor a program loaded after it, until Release(),
-  // and then all at once.
-  virtual void Hold() = 0;
-  virtual void Release() = 0;
-
   // What the device holds now: EncodeRow() by Write::Place(), with the default under the empty key.
   virtual StatusOr<SharedMap> Read(DeviceTableIndex table) = 0;
+  // Does the slow part of Read() ahead, if it can. This is the one call that is not alone: a port's
+  // failover may call Apply() and Drain() meanwhile.
+  virtual void PrepareRead(DeviceTableIndex /*table*/) {}
 
-  // The row that the device picks for one value of each key field.
-  virtual StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) = 0;
+  // An error if the rows may have changed behind the engine's back since Load(), as by a reboot or
+  // a lost link. The engine asks a few times a second, and then loads and repairs. It must not
+  // wait.
+  virtual Status Check() { return OkStatus(); }
 };
 
 }  // namespace interlock

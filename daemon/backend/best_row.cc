@@ -2,7 +2,7 @@
 
 #include "model/program/packing.h"
 
-namespace interlock::p4device {
+namespace interlock {
 namespace {
 
 Bytes Masked(Bytes value, BytesView mask) {
@@ -21,8 +21,11 @@ bool Covers(const KeyField& field, const FieldMatch& match, const Bytes& value) 
 
 }  // namespace
 
-StatusOr<Matched> BestRow(const DeviceTable& table, const SharedMap& rows,
+StatusOr<Matched> BestRow(Backend& backend, const Program& program, DeviceTableIndex index,
                           std::span<const Bytes> key) {
+  if (RowLookup* lookup = backend.capabilities().lookup) return lookup->Match(index, key);
+  IL_ASSIGN_OR_RETURN(const SharedMap rows, backend.Read(index));
+  const DeviceTable& table = program[index];
   if (key.size() != table.key.size()) {
     return Invalid("table {} has {} key fields; give one value for each", table.name,
                    table.key.size());
@@ -35,17 +38,22 @@ StatusOr<Matched> BestRow(const DeviceTable& table, const SharedMap& rows,
                         MessageOf(value.status()));
     values.push_back(Masked(*value, table.key[i].mask));
   }
-  BytesView best;
+  Write best;
   for (auto row = rows.Seek(); row.valid(); row.Next()) {
     if (row.key().empty()) continue;
-    const Match match = UnpackKey(table, row.key());
+    Write at;
+    at.SetPlace(table, row.key());
+    const Match match = UnpackKey(table, at.key);
     bool covers = true;
     for (size_t i = 0; covers && i < values.size(); ++i)
       covers = Covers(table.key[i], match.fields[i], values[i]);
-    if (covers && (best.empty() || Precedence(table, row.key()) > Precedence(table, best)))
-      best = row.key();
+    // In an addressed memory the lowest address wins, and comes first.
+    if (covers && (best.key.empty() ||
+                   (!at.address && Precedence(table, at.key) > Precedence(table, best.key))))
+      best = std::move(at);
   }
-  return Matched{Bytes(best), DecodeRow(rows.Find(best).value()).call};
+  return Matched{best.key, DecodeRow(rows.Find(best.Place()).value()).call,
+                 table.hit_index ? best.address : std::nullopt};
 }
 
-}  // namespace interlock::p4device
+}  // namespace interlock

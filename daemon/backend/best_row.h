@@ -1,12 +1,13 @@
-// A lookup in rows that were read, for a device that cannot be asked for one. Pure.
+// Finds the row that a key matches, on any backend.
 #pragma once
 
 #include "daemon/backend/backend.h"
 
-namespace interlock::p4device {
+namespace interlock {
 
-// Among overlapping rows of one priority, the device's own choice may be another.
-StatusOr<Matched> BestRow(const DeviceTable& table, const SharedMap& rows,
+// Asks the device if it has a RowLookup, and otherwise searches the rows that it reads. Among
+// overlapping rows of one priority, the device's own choice may then be another.
+StatusOr<Matched> BestRow(Backend& backend, const Program& program, DeviceTableIndex index,
                           std::span<const Bytes> key);
 
-}  // namespace interlock::p4device
+}  // namespace interlock

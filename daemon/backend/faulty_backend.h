@@ -20,22 +20,17 @@ class FaultyBackend final : public Backend {
 
   Applied Apply(std::span<const Write> batch) override;
 
-  Capabilities capabilities() const override { return real_->capabilities(); }
+  Capabilities capabilities() override { return real_->capabilities(); }
+  StatusOr<DeviceTraits> Describe(const Program& program) override {
+    return real_->Describe(program);
+  }
   Status Load(std::shared_ptr<const Program> program) override {
     return real_->Load(std::move(program));
   }
-  StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
-    return real_->Describe(program);
-  }
-  Status Check() override { return real_->Check(); }
-  StatusOr<std::string> ExistingRows() override { return real_->ExistingRows(); }
   void Drain() override { real_->Drain(); }
-  void Hold() override { real_->Hold(); }
-  void Release() override { real_->Release(); }
   StatusOr<SharedMap> Read(DeviceTableIndex table) override { return real_->Read(table); }
-  StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
-    return real_->Match(table, key);
-  }
+  void PrepareRead(DeviceTableIndex table) override { real_->PrepareRead(table); }
+  Status Check() override { return real_->Check(); }
 
  private:
   std::unique_ptr<Backend> real_;

@@ -75,7 +75,7 @@ void RunUntilSignal(Engine& engine, const Intervals& intervals,
   asio::io_context loop;
   asio::signal_set signals(loop, SIGINT, SIGTERM);
   signals.async_wait([&](const boost::system::error_code&, int) {
-    engine.CancelCompaction();
+    engine.jobs().CancelCompaction();
     loop.stop();
   });
   asio::steady_timer reload(loop);
@@ -83,12 +83,12 @@ void RunUntilSignal(Engine& engine, const Intervals& intervals,
   asio::steady_timer heal(loop);
   asio::steady_timer compact(loop);
   asio::steady_timer commands(loop);
-  Repeat(heal, kJobPause, [&] { engine.Heal(); });
-  Repeat(compact, kJobPause, [&] { engine.Compact(); });
-  Repeat(commands, kJobPause, [&] { engine.RunDueCommands(); });
+  Repeat(heal, kJobPause, [&] { engine.jobs().Heal(); });
+  Repeat(compact, kJobPause, [&] { engine.jobs().Compact(); });
+  Repeat(commands, kJobPause, [&] { engine.jobs().RunDueCommands(); });
   asio::steady_timer checkpoint(loop);
   Repeat(checkpoint, intervals.checkpoint, [&] {
-    if (const Status status = engine.Checkpoint(); !status.ok())
+    if (const Status status = engine.jobs().Checkpoint(); !status.ok())
       spdlog::warn("cannot write a checkpoint: {}", MessageOf(status));
   });
   asio::steady_timer audit(loop);
@@ -110,7 +110,7 @@ Status FinishJobs(Engine& engine) {
   Learner learner(engine);
   while (learner.Learn({}) && std::chrono::steady_clock::now() < deadline) {
   }
-  return At("the live values could not be saved", engine.Checkpoint());
+  return At("the live values could not be saved", engine.jobs().Checkpoint());
 }
 
 }  // namespace interlock

@@ -2,16 +2,11 @@
 
 #include <arpa/inet.h>
 
-#include <charconv>
-#include <cmath>
-#include <fstream>
-
 #include <CLI/CLI.hpp>
 
 #include "daemon/main/config_file.h"
-#include "model/base/limits.h"
+#include "daemon/main/flag_values.h"
 #include "model/base/printable.h"
-#include "model/text/text.h"
 
 namespace interlock {
 namespace {
@@ -32,35 +27,14 @@ struct Texts {
   bool allow_remote = false;
   size_t request_memory = Budget::kDefaultBytes;
   Access access;
-  std::string backend = "software";
+  std::string backend;
   std::string existing_rows = "replace";
-  std::vector<std::string> interfaces;
-  SoftwareFlags software;
-  P4RuntimeOptions device;
-  KernelOptions kernel;
 };
-
-template <typename Number>
-std::optional<Number> NumberIn(std::string_view text) {
-  Number number = 0;
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
-  return error == std::errc() && end == text.end() ? std::optional(number) : std::nullopt;
-}
 
 bool IsLoopback(const std::string& host) {
   in_addr address{};
   return host == "localhost" || host == "::1" ||
          (host.starts_with("127.") && inet_pton(AF_INET, host.c_str(), &address) == 1);
-}
-
-std::pair<std::string, int> ParseAddress(const char* flag, const std::string& text) {
-  const size_t colon = text.rfind(':');
-  const auto port = NumberIn<uint16_t>(std::string_view(text).substr(colon + 1));
-  if (colon == std::string::npos || colon == 0 || !port) {
-    throw CLI::ValidationError(
-        flag, "\"" + text + "\" is not HOST:PORT; write it like 127.0.0.1:8559 or [::1]:0");
-  }
-  return {text.starts_with('[') ? text.substr(1, colon - 2) : text.substr(0, colon), *port};
 }
 
 std::pair<std::string, int> ParseListening(const char* flag, const std::string& text,
@@ -74,48 +48,6 @@ std::pair<std::string, int> ParseListening(const char* flag, const std::string& 
                   "switch; use 127.0.0.1, or add --token-file, --tls-cert or --allow-remote");
   }
   return address;
-}
-
-ports::Attachment ParseInterface(const std::string& text) {
-  const char* end = text.data() + text.size();
-  uint32_t port = 0;
-  const auto [at, error] = std::from_chars(text.data(), end, port);
-  if (error != std::errc() || port > kV1Model.last_port || end - at < 2 || *at != '@') {
-    throw CLI::ValidationError(
-        "-i",
-        fmt::format("\"{}\" is not PORT@INTERFACE with a port from 0 to {}; write it like 1@eth0",
-                    text, kV1Model.last_port));
-  }
-  return {port, std::string(at + 1, end)};
-}
-
-// The option names a file, and `content` gets what is in it, without the white space around it.
-CLI::Option* AddFile(CLI::App& app, const char* flag, std::string& content, const char* help) {
-  const auto read = [flag, &content](const std::string& path) {
-    constexpr size_t kMostBytes = 1 << 20;
-    std::ifstream file(path, std::ios::binary);
-    content.resize(kMostBytes);
-    content.resize(file.read(content.data(), kMostBytes).gcount());
-    // A token is compared byte for byte, so one in a legacy code page stays as it is.
-    if (const auto text = DecodeText(path, content); text.ok() && IsIntactUtf8(*text))
-      content = *text;
-    CLI::detail::trim(content);
-    if (!file.eof() || content.empty())
-      throw CLI::ValidationError(flag,
-                                 path + " is empty, too large or unreadable; name another file");
-  };
-  return app.add_option_function<std::string>(flag, read, help)->type_name("FILE");
-}
-
-template <typename Duration>
-CLI::Option* AddTime(CLI::App& app, const char* flag, Duration& time, double unit_s,
-                     const char* help) {
-  const auto read = [&time, unit_s](double count) {
-    time = std::chrono::ceil<Duration>(std::chrono::duration<double>(count * unit_s));
-  };
-  return app.add_option_function<double>(flag, read, help)
-      ->check(CLI::Range(0.0, double{limits::kLongestWaitSeconds}).description(""))
-      ->default_str(fmt::format("{:g}", std::chrono::duration<double>(time).count() / unit_s));
 }
 
 void AddStoreOptions(CLI::App& app, Flags& flags) {
@@ -186,85 +118,43 @@ void AddFrontEndOptions(CLI::App& app, Flags& flags, Texts& texts) {
   app.add_flag("--allow-faults", flags.allow_faults, "Enable POST /v1/device/faults");
 }
 
-constexpr char kSoftwareGroup[] = "The software backend";
-constexpr char kDeviceGroup[] = "The p4runtime backend";
-constexpr char kKernelGroup[] = "The linux backend";
-
-void AddKernelOptions(CLI::App& app, KernelOptions& kernel) {
-  constexpr uint32_t kFirstFreeProtocol = 5;  // Those below are the kernel's and `ip route`'s.
-  app.option_defaults()->group(kKernelGroup);
-  app.add_option("--route-table", kernel.table, "The number of the route table; 254 is main")
-      ->check(CLI::Range(1U, UINT32_MAX))
-      ->capture_default_str();
-  app.add_option("--route-protocol", kernel.protocol,
-                 "The number that marks the daemon's routes and nexthops")
-      ->check(CLI::Range(kFirstFreeProtocol, uint32_t{UINT8_MAX}))
-      ->capture_default_str();
-  app.add_option("--first-nexthop-id", kernel.first_id, "The first of its 2,000,000 nexthop ids")
-      ->check(CLI::Range(1U, UINT32_MAX - 2 * KernelOptions::kIdsOfAKind))
-      ->capture_default_str();
+std::string GroupOf(const BackendFactory& backend) {
+  return fmt::format("The {} backend", backend.name());
 }
 
-void AddBackendOptions(CLI::App& app, Flags& flags, Texts& texts) {
-  app.option_defaults()->group(kSoftwareGroup);
-  app.add_option("-i,--interface", texts.interfaces, "Attach a Linux interface as a port")
-      ->type_name("PORT@INTERFACE");
-  app.add_option("--cpu-port", flags.grpc.cpu_port, "Packets to this port go to the controller")
-      ->check(CLI::Range(0U, kV1Model.last_port));
-  app.add_option("--packet-threads", texts.software.packet_threads,
-                 "Threads that forward; by default it follows the cores")
-      ->check(CLI::PositiveNumber);
-
-  app.option_defaults()->group(kDeviceGroup);
-  P4RuntimeOptions& device = texts.device;
-  CLI::Option* authority =
-      AddFile(app, "--device-ca", device.ca, "Use TLS, and trust this authority");
-  CLI::Option* certificate =
-      AddFile(app, "--device-cert", device.certificate, "The certificate to show the device")
-          ->needs(authority);
-  certificate->needs(AddFile(app, "--device-key", device.key, "Its key")->needs(certificate));
-  AddFile(app, "--device-token-file", device.token, "The bearer token to send the device");
-  AddTime(app, "--device-timeout", device.timeout, 1, "Seconds to wait for one call")
-      ->check(CLI::PositiveNumber);
-  AddTime(app, "--device-drain-ms", device.drain, 1e-3,
-          "Milliseconds for packets to leave after each stage");
+// What `--backend` has before the address.
+std::string SchemeOf(const BackendFactory& backend) {
+  return fmt::format("{}{}", backend.name(), backend.address_form().empty() ? "" : "://");
 }
 
-P4RuntimeOptions ParseDevice(const std::string& place, P4RuntimeOptions device) {
-  const size_t slash = place.find('/');
-  device.address = place.substr(0, slash);
-  ParseAddress("--backend", device.address);
-  const auto id = slash == std::string::npos ? 0 : NumberIn<uint64_t>(place.substr(slash + 1));
-  if (!id)
-    throw CLI::ValidationError("--backend",
-                               "the device id is no number; write p4runtime://HOST:PORT/ID");
-  device.device_id = *id;
-  return device;
+std::string ListBackends(const BackendRegistry& backends) {
+  std::string list;
+  for (const auto& backend : backends) {
+    if (!list.empty()) list += backend == backends.back() ? " or " : ", ";
+    list += SchemeOf(*backend).append(backend->address_form());
+  }
+  return list;
 }
 
-void ChooseBackend(const CLI::App& app, Texts& texts, Flags& flags) {
-  constexpr std::string_view kScheme = "p4runtime://";
+void ChooseBackend(const CLI::App& app, const BackendRegistry& backends, const Texts& texts,
+                   Flags& flags) {
   if (app.count("--backend") > 0) flags.backend_name = texts.backend;
   if (texts.existing_rows == "refuse") flags.existing_rows = ExistingRows::Policy::kRefuse;
-  std::string_view own_group = kSoftwareGroup;
-  if (texts.backend == "software") {
-    for (const std::string& text : texts.interfaces)
-      texts.software.interfaces.push_back(ParseInterface(text));
-    flags.backend = texts.software;
-  } else if (texts.backend == "linux") {
-    own_group = kKernelGroup;
-    flags.backend = texts.kernel;
-  } else if (texts.backend.starts_with(kScheme)) {
-    own_group = kDeviceGroup;
-    flags.backend = ParseDevice(texts.backend.substr(kScheme.size()), texts.device);
-  } else {
-    throw CLI::ValidationError(
-        "--backend",
-        texts.backend + " is no backend; use software, linux or p4runtime://HOST:PORT[/ID]");
+  for (const auto& backend : backends) {
+    const std::string scheme = SchemeOf(*backend);
+    if (backend->address_form().empty() ? texts.backend != scheme
+                                        : !texts.backend.starts_with(scheme))
+      continue;
+    flags.backend = backend.get();
+    backend->Configure(texts.backend.substr(scheme.size()));
   }
+  if (flags.backend == nullptr)
+    throw CLI::ValidationError("--backend",
+                               texts.backend + " is no backend; use " + ListBackends(backends));
+  flags.backend_is_default = flags.backend == backends.front().get();
   for (const CLI::Option* option : app.get_options()) {
     if (option->count() > 0 && option->get_group().ends_with(" backend") &&
-        option->get_group() != own_group)
+        option->get_group() != GroupOf(*flags.backend))
       throw CLI::ValidationError(option->get_name(),
                                  "it is not for the backend " + texts.backend + "; leave it out");
   }
@@ -286,9 +176,9 @@ void ChooseAddresses(const Texts& texts, Flags& flags) {
 
 }  // namespace
 
-std::variant<Flags, int> ParseFlags(int argc, char** argv) {
+std::variant<Flags, int> ParseFlags(int argc, char** argv, const BackendRegistry& backends) {
   Flags flags;
-  Texts texts;
+  Texts texts{.backend = std::string(backends.front()->name())};
   CLI::App app("Interlock's daemon: a durable, transactional P4 switch agent.", "interlockd");
   app.footer(kExamples);
   app.set_version_flag("--version", "interlockd " INTERLOCK_VERSION);
@@ -298,8 +188,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   app.failure_message([&](const CLI::App*, const CLI::Error& error) {
     return Printable(config->Locate(error)) + "\nRun with --help for more information.\n";
   });
-  app.add_option("--backend", texts.backend, "software, linux or p4runtime://HOST:PORT[/ID]")
-      ->capture_default_str();
+  app.add_option("--backend", texts.backend, ListBackends(backends))->capture_default_str();
   app.add_option("--existing-rows", texts.existing_rows,
                  "If the store is new and the device has rows: replace them at the first "
                  "transaction, or refuse to start")
@@ -308,12 +197,14 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   AddStoreOptions(app, flags);
   AddFrontEndOptions(app, flags, texts);
   AddOperatingOptions(app, flags);
-  AddBackendOptions(app, flags, texts);
-  AddKernelOptions(app, texts.kernel);
+  for (const auto& backend : backends) {
+    app.option_defaults()->group(GroupOf(*backend));
+    backend->AddFlags(app);
+  }
   try {
     app.parse(argc, argv);
     ChooseAddresses(texts, flags);
-    ChooseBackend(app, texts, flags);
+    ChooseBackend(app, backends, texts, flags);
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : kUsageError;
   }

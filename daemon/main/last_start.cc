@@ -13,9 +13,9 @@ constexpr char kStartProgram[] = "start/program";
 
 }  // namespace
 
-StatusOr<Start> FollowLastStart(const store::Journal& journal, const Flags& flags,
+StatusOr<Start> FollowLastStart(const store::Settings& settings, const Flags& flags,
                                 std::shared_ptr<const Program> named) {
-  IL_ASSIGN_OR_RETURN(const auto last, journal.Settings(kStartPrefix));
+  IL_ASSIGN_OR_RETURN(const auto last, settings.ReadSettings(kStartPrefix));
   if (flags.backend_name.empty() && last.contains(kStartBackend)) {
     return FailedPrecondition(
         "the store in {} was last used with --backend {}; give that flag again, or --backend "
@@ -28,8 +28,7 @@ StatusOr<Start> FollowLastStart(const store::Journal& journal, const Flags& flag
     start.settings[name] = value.empty() ? std::nullopt : std::optional(value);
     return true;
   };
-  differs(kStartBackend,
-          std::holds_alternative<SoftwareFlags>(flags.backend) ? "" : flags.backend_name);
+  differs(kStartBackend, flags.backend_is_default ? "" : flags.backend_name);
   if (!named || !differs(kStartProgram, EncodeProgramFiles(named->files))) return start;
   if (last.contains(kStartProgram)) {
     IL_ASSIGN_OR_RETURN(const ProgramFiles earlier, DecodeProgramFiles(last.at(kStartProgram)));

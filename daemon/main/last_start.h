@@ -3,6 +3,7 @@
 #pragma once
 
 #include "daemon/main/flags.h"
+#include "store/settings.h"
 
 namespace interlock {
 
@@ -12,7 +13,7 @@ struct Start {
 };
 
 // Refuses a start that would leave the store's device for the default backend.
-StatusOr<Start> FollowLastStart(const store::Journal& journal, const Flags& flags,
+StatusOr<Start> FollowLastStart(const store::Settings& settings, const Flags& flags,
                                 std::shared_ptr<const Program> named);
 
 }  // namespace interlock

@@ -8,10 +8,9 @@
 
 #include "api/p4runtime/stream/settings.h"
 #include "api/rest/server.h"
-#include "daemon/backend/linux/program.h"
-#include "daemon/backend/software/software_backend.h"
 #include "daemon/engine/engine.h"
 #include "daemon/engine/telemetry/log.h"
+#include "daemon/main/backends.h"
 #include "daemon/main/event_loop.h"
 #include "daemon/main/flags.h"
 #include "daemon/main/last_start.h"
@@ -19,6 +18,7 @@
 #include "daemon/main/supervisor.h"
 #include "model/base/printable.h"
 #include "model/loader/equivalence.h"
+#include "store/rocksdb/rocks_journal.h"
 
 namespace interlock {
 namespace {
@@ -26,15 +26,6 @@ namespace {
 int64_t UnixTimeUs() {
   const auto now = std::chrono::system_clock::now().time_since_epoch();
   return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
-}
-
-StatusOr<std::unique_ptr<Backend>> MakeBackend(const Flags& flags) {
-  if (const auto* device = std::get_if<P4RuntimeOptions>(&flags.backend))
-    return MakeP4RuntimeBackend(*device);
-  if (flags.on_kernel()) return MakeKernelBackend(std::get<KernelOptions>(flags.backend));
-  const auto& software = std::get<SoftwareFlags>(flags.backend);
-  IL_ASSIGN_OR_RETURN(auto ports, ports::Ports::Open(software.interfaces, software.packet_threads));
-  return MakeSoftwareBackend({std::move(ports), flags.grpc.cpu_port});
 }
 
 Status ForgetElections(Service& service) {
@@ -54,19 +45,20 @@ StatusOr<std::unique_ptr<p4runtime::Server>> StartGrpc(Engine& engine, p4runtime
   return p4runtime::Server::Start(engine, options);
 }
 
-void WarnOfIdleFlags(const Flags& flags, const Program* named, const Program* loaded) {
+void WarnOfIdleFlags(const Flags& flags, const Program* named, const Service& service) {
+  const std::shared_ptr<const Program> loaded = service.state()->program();
   if (named != nullptr && !AreEquivalent(named->files, loaded->files)) {
     spdlog::warn(
         "the program that a controller has set stays, since the named files are those of the last "
         "start; to go back to them, use PUT /v1/program");
   }
-  const auto* software = std::get_if<SoftwareFlags>(&flags.backend);
-  if (software != nullptr && !software->interfaces.empty() &&
+  const DataPlane plane = service.data_plane();
+  if (plane.packets != nullptr && plane.ports != nullptr && !plane.ports->ports().empty() &&
       (loaded == nullptr || loaded->files.pipeline.empty())) {
     spdlog::warn("no pipeline is loaded, so packets from the interfaces are dropped until one is");
   }
-  if (!flags.on_kernel() && !flags.program.target.empty() && flags.program.p4info.empty() &&
-      flags.program.pipeline.empty()) {
+  if (flags.backend->built_in_program().empty() && !flags.program.target.empty() &&
+      flags.program.p4info.empty() && flags.program.pipeline.empty()) {
     spdlog::warn(
         "without --p4info or --pipeline, --target applies only to programs that P4Runtime clients "
         "set");
@@ -86,8 +78,8 @@ Status Serve(Flags flags) {
     IL_ASSIGN_OR_RETURN(flags.grpc.target, ReadProgramFile(flags.program.target));
   }
   IL_ASSIGN_OR_RETURN(const auto rest, rest::Server::Bind(flags.rest));
-  IL_ASSIGN_OR_RETURN(auto backend, MakeBackend(flags));
-  IL_ASSIGN_OR_RETURN(auto journal, store::Journal::Open(flags.data));
+  IL_ASSIGN_OR_RETURN(auto backend, flags.backend->Make());
+  IL_ASSIGN_OR_RETURN(auto journal, store::OpenJournal(flags.data));
   IL_ASSIGN_OR_RETURN(const Start start, FollowLastStart(*journal, flags, program));
   IL_ASSIGN_OR_RETURN(
       const auto engine,
@@ -95,11 +87,10 @@ Status Serve(Flags flags) {
                    {flags.retention, flags.allow_faults, UnixTimeUs, flags.existing_rows}));
   // On a full disk the health tells of it, and the next start tries again.
   if (!start.settings.empty()) engine->WriteSettings(start.settings).IgnoreError();
-  if (flags.on_kernel() && !engine->state()->program()) {
-    IL_RETURN_IF_ERROR(
-        engine->SetProgram({.files = {.p4info = std::string(kernel::P4Info())}}).status());
-  }
-  WarnOfIdleFlags(flags, program.get(), engine->state()->program().get());
+  if (const std::string p4info(flags.backend->built_in_program());
+      !p4info.empty() && !engine->state()->program())
+    IL_RETURN_IF_ERROR(engine->SetProgram({.files = {.p4info = p4info}}).status());
+  WarnOfIdleFlags(flags, program.get(), *engine);
   if (flags.forget_elections) IL_RETURN_IF_ERROR(ForgetElections(*engine));
   IL_ASSIGN_OR_RETURN(auto grpc, StartGrpc(*engine, flags.grpc, flags.grpc_is_default));
   rest->Start(*engine);
@@ -109,7 +100,7 @@ Status Serve(Flags flags) {
     fmt::print("interlockd ready http={} grpc={}\n", SpellAddress(flags.rest.host, rest->port()),
                SpellAddress(flags.grpc.host, grpc->port()));
     std::fflush(stdout);
-    supervisor.Ready([&] { engine->AwaitWriter(); });
+    supervisor.Ready([&] { engine->jobs().AwaitWriter(); });
   });
   supervisor.Stopping();
   grpc.reset();
@@ -123,7 +114,8 @@ Status Serve(Flags flags) {
 }  // namespace interlock
 
 int main(int argc, char** argv) {
-  const auto parsed = interlock::ParseFlags(argc, argv);
+  const interlock::BackendRegistry backends = interlock::BuiltInBackends();
+  const auto parsed = interlock::ParseFlags(argc, argv, backends);
   if (const int* exit_status = std::get_if<int>(&parsed)) return *exit_status;
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);  // A limit on the size of files is then a full disk.

@@ -4,13 +4,15 @@
 #include "daemon/engine/history/check.h"
 #include "model/base/printable.h"
 #include "store/rocksdb/archive.h"
+#include "store/rocksdb/rocks_journal.h"
 
 namespace interlock {
 
 Status RunOffline(const OfflineWork& work, const std::string& folder) {
   StoreSummary summary;
   const auto check = [&](const std::filesystem::path& path) -> Status {
-    IL_ASSIGN_OR_RETURN(summary, CheckStore(path));
+    IL_ASSIGN_OR_RETURN(const auto journal, store::OpenJournalToRead(path));
+    IL_ASSIGN_OR_RETURN(summary, CheckStore(*journal));
     return OkStatus();
   };
   IL_RETURN_IF_ERROR(work.restore.empty() ? check(folder)

@@ -3,7 +3,6 @@
 #include <cstring>
 #include <fstream>
 
-#include "daemon/backend/linux/program.h"
 #include "model/base/limits.h"
 
 namespace interlock {
@@ -27,7 +26,8 @@ StatusOr<std::string> ReadProgramFile(const std::string& path) {
 
 StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const Flags& flags) {
   ProgramFileNames paths = flags.program;
-  const bool built_in = flags.on_kernel() && paths.p4info.empty() && !paths.target.empty();
+  const bool built_in =
+      !flags.backend->built_in_program().empty() && paths.p4info.empty() && !paths.target.empty();
   if (paths.p4info.empty() && paths.pipeline.empty() && !built_in) return nullptr;
   ProgramFiles files;
   IL_ASSIGN_OR_RETURN(files.p4info, ReadProgramFile(paths.p4info));
@@ -37,8 +37,8 @@ StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const Flags& flags) {
   if (!paths.pipeline.empty() && files.pipeline.empty())
     return Invalid("{} is empty", paths.pipeline);
   if (built_in) {
-    files.p4info = kernel::P4Info();
-    paths.p4info = "the linux backend's P4Info";
+    files.p4info = flags.backend->built_in_program();
+    paths.p4info = fmt::format("the {} backend's P4Info", flags.backend->name());
   }
   return LoadProgram(std::move(files), paths);
 }

@@ -1,7 +1,8 @@
-// The live side of a data plane that runs packets: what is not intent, and is not journalled.
+// The live side of a device: what is not intent, and is not journalled. A backend implements those
+// of these interfaces that its device has.
 //
-// Any thread may call any method, and none waits for a transaction. Positions refer to the program
-// that is passed with them; the call is ABORTED if the data plane runs another by then.
+// Any thread may call any method. Positions refer to the program that is passed with them; the call
+// is ABORTED if the device runs another by then.
 #pragma once
 
 #include <chrono>
@@ -86,14 +87,25 @@ struct Notice {
   std::variant<Packet, Digest> content;
 };
 
-class DataPlane {
+class PacketIo {
  public:
-  virtual ~DataPlane() = default;
+  virtual ~PacketIo() = default;
 
+  // Packets to this port become notices.
+  virtual std::optional<uint32_t> cpu_port() const = 0;
   // Runs a packet as if it had arrived on its port; the copies leave on attached interfaces too.
   virtual StatusOr<PacketTrace> Inject(const Packet& packet) = 0;
   // The same path, but no counter, meter or register changes, and nothing is sent.
   virtual StatusOr<PacketTrace> Trace(const Packet& packet) = 0;
+  // Up to `limit` notices after a sequence number, of the limits::kNotices newest. Waits up to
+  // `patience` if there is none yet.
+  virtual std::vector<Notice> Notices(uint64_t after, size_t limit,
+                                      std::chrono::milliseconds patience) = 0;
+};
+
+class CountersAndRegisters {
+ public:
+  virtual ~CountersAndRegisters() = default;
 
   // Cells `first` to `first + count - 1`, of an indirect counter. OUT_OF_RANGE past its size.
   virtual StatusOr<std::vector<Count>> ReadCounter(const Program& program, CounterIndex counter,
@@ -112,6 +124,11 @@ class DataPlane {
                                                     uint64_t first, uint64_t count) = 0;
   virtual Status WriteRegister(const Program& program, RegisterIndex array,
                                std::optional<uint64_t> index, BytesView value) = 0;
+};
+
+class PortControl {
+ public:
+  virtual ~PortControl() = default;
 
   // The attached ports, and those that SetPort() has turned off.
   virtual std::vector<PortStatus> ports() const = 0;
@@ -121,11 +138,18 @@ class DataPlane {
   // Sets the one function that is called after a port has gone up or down, before SetPort()
   // returns. Once this returns, the previous one is not running and will not be called.
   virtual void WatchPorts(std::function<void()> changed) = 0;
+};
 
-  // Up to `limit` notices after a sequence number, of the limits::kNotices newest. Waits up to
-  // `patience` if there is none yet.
-  virtual std::vector<Notice> Notices(uint64_t after, size_t limit,
-                                      std::chrono::milliseconds patience) = 0;
+class LiveEntries;
+class Learning;
+
+// Each is null if the device lacks it, and otherwise lives as long as the backend.
+struct DataPlane {
+  PacketIo* packets = nullptr;
+  CountersAndRegisters* cells = nullptr;
+  PortControl* ports = nullptr;  // A backend that has it must be able to hold.
+  LiveEntries* live_entries = nullptr;
+  Learning* learning = nullptr;  // A backend that has it has live entries too.
 };
 
 }  // namespace interlock

@@ -1,16 +1,16 @@
 // What packets have made of entries: the values in their cells, their idle times, and new entries.
 //
-// A device that has none of this needs no such interface. Any thread may call any method. A call
+// A device that has none of this needs neither interface. Any thread may call any method. A call
 // for another program than the device's finds nothing and changes nothing.
 #pragma once
 
 #include <chrono>
-#include <memory>
+#include <functional>
 #include <optional>
 #include <span>
 #include <vector>
 
-#include "model/intent/state.h"
+#include "model/intent/entity.h"
 
 namespace interlock {
 
@@ -28,10 +28,26 @@ class LiveEntries {
 
   // The reverse of Read().
   virtual void Restore(const Program& program, const Entry& entry) = 0;
-  // Says that the device's rows are those of `state`, and that no packet runs on older ones. Until
-  // then a row that comes back finds its cells as it left them. Packets may now add the entries
-  // that model/plan/derive/learning.h allows.
-  virtual void OnApplied(const std::shared_ptr<const State>& state) = 0;
+  // Says that a change has ended, and that no packet runs on older rows. Until then a row that
+  // comes back finds its cells as it left them.
+  virtual void OnApplied(const Program& program) = 0;
+};
+
+// What packets may add to a table.
+struct Allowance {
+  TableIndex table{};
+  int64_t rows = 0;
+  Stamp stamp = 0;  // For the cells of a new entry.
+  std::function<bool(BytesView key)> admits;
+};
+
+class Learning {
+ public:
+  virtual ~Learning() = default;
+
+  // Comes after each change, for each table that learns. The queued entries that have got rows
+  // leave the queue.
+  virtual void Allow(const Program& program, Allowance allowance) = 0;
   // Up to `limit` of the entries that packets have added and that have no rows yet, oldest first.
   // Packets hit them meanwhile. Waits up to `patience` if there is none.
   virtual std::vector<Entry> QueuedEntries(const Program& program, size_t limit,

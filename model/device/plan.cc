@@ -89,7 +89,7 @@ size_t Plan::writes() const {
 bool SameRow(const Program& program, const std::optional<Row>& one,
              const std::optional<Row>& other) {
   if (one == other) return true;
-  if (!program.files.device || !one || !other) return false;
+  if (program.files.device.features.keeps_list_order || !one || !other) return false;
   const ActionIndex action = one->call.action;
   return action == other->call.action && action != kNoAction && program[action].repeated != 0 &&
          SortedItems(program[action], one->call.params) ==

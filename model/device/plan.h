@@ -29,7 +29,7 @@ struct Row {
 Bytes EncodeRow(const Row& row);
 Row DecodeRow(BytesView bytes);
 
-// Any device but the built-in one may return members, replicas and values in an order of its own.
+// A device may return members, replicas and values in an order of its own.
 bool SameRow(const Program& program, const std::optional<Row>& one,
              const std::optional<Row>& other);
 

@@ -134,7 +134,7 @@ Status CheckRates(const Program& program, const MeterRates& rates) {
         "cir_billionths and pir_billionths must be below {}; put whole units in cir and pir",
         MeterRates::kBillion);
   }
-  if (rates.has_fractions() && program.files.device) {
+  if (rates.has_fractions() && !program.files.device.features.meter_fractions) {
     return Unimplemented(
         "a rate has a fraction (cir_billionths or pir_billionths), which only the built-in device "
         "keeps; use a whole number of units a second");

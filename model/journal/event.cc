@@ -1,6 +1,7 @@
 #include "model/journal/event.h"
 
 #include <algorithm>
+#include <array>
 
 #include "model/base/wire.h"
 #include "model/intent/record_parts.h"
@@ -87,7 +88,17 @@ std::vector<Change> TakeChanges(BytesView& event) {
   return changes;
 }
 
+// The order is part of the store's format.
+constexpr std::array kFeatureBits = {
+    &DeviceFeatures::addressed_memories, &DeviceFeatures::hit_indexes,
+    &DeviceFeatures::entry_state,        &DeviceFeatures::learning,
+    &DeviceFeatures::oldest_wins,        &DeviceFeatures::meter_fractions,
+    &DeviceFeatures::keeps_list_order,   &DeviceFeatures::allows_dangling_ids};
+
 void WriteDeviceTraits(const DeviceTraits& traits, journal::DeviceTraits& message) {
+  for (size_t bit = 0; bit < kFeatureBits.size(); ++bit) {
+    if (traits.features.*kFeatureBits[bit]) message.set_features(message.features() | 1U << bit);
+  }
   for (const ProfileTraits& profile : traits.profiles) {
     journal::DeviceTraits::Profile& out = *message.add_profiles();
     out.set_name(profile.profile);
@@ -103,6 +114,8 @@ void WriteDeviceTraits(const DeviceTraits& traits, journal::DeviceTraits& messag
 
 DeviceTraits ReadDeviceTraits(const journal::DeviceTraits& message) {
   DeviceTraits traits;
+  for (size_t bit = 0; bit < kFeatureBits.size(); ++bit)
+    traits.features.*kFeatureBits[bit] = (message.features() >> bit & 1U) != 0;
   for (const journal::DeviceTraits::Profile& in : message.profiles()) {
     traits.profiles.push_back({in.name(), static_cast<uint8_t>(in.layout()), in.last_member_id(),
                                in.last_group_id(), in.members(), in.groups(), in.slots(),
@@ -234,7 +247,8 @@ Bytes EncodeProgramFiles(const ProgramFiles& files) {
   message.set_pipeline(files.pipeline);
   message.set_target(files.target);
   if (files.cookie) message.set_cookie(*files.cookie);
-  if (files.device) WriteDeviceTraits(*files.device, *message.mutable_device());
+  if (files.device != DeviceTraits::BuiltIn())
+    WriteDeviceTraits(files.device, *message.mutable_device());
   message.set_epoch(files.epoch);
   return message.SerializeAsString();
 }

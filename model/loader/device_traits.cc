@@ -7,12 +7,13 @@
 namespace interlock {
 namespace {
 
-Status CheckForOtherDevice(const Table& table) {
-  const char* feature = table.indexed()                           ? "a hit index"
-                        : table.memory.kind != MemoryKind::kKeyed ? "an addressed memory"
-                        : table.stateful                          ? "per-entry state"
-                        : table.learns                            ? "add_entry"
-                                                                  : nullptr;
+Status CheckFeatures(const DeviceFeatures& has, const Table& table) {
+  const bool addressed = table.memory.kind != MemoryKind::kKeyed;
+  const char* feature = table.indexed() && !has.hit_indexes    ? "a hit index"
+                        : addressed && !has.addressed_memories ? "an addressed memory"
+                        : table.stateful && !has.entry_state   ? "per-entry state"
+                        : table.learns && !has.learning        ? "add_entry"
+                                                               : nullptr;
   if (feature == nullptr) return OkStatus();
   return Unimplemented(
       "table {} has {}, which only the software backend supports; do without it, or use that "
@@ -20,9 +21,9 @@ Status CheckForOtherDevice(const Table& table) {
       table.name, feature);
 }
 
-Status FitProfile(const ProfileTraits& traits, Profile& profile) {
+Status FitProfile(const DeviceFeatures& has, const ProfileTraits& traits, Profile& profile) {
   for (const Memory& memory : {profile.member_memory, profile.group_memory, profile.slot_memory}) {
-    if (memory.kind == MemoryKind::kKeyed) continue;
+    if (memory.kind == MemoryKind::kKeyed || has.addressed_memories) continue;
     return Unimplemented(
         "profile {} has an addressed memory, which only the software backend supports; remove it "
         "from the target file",
@@ -43,12 +44,12 @@ Status FitProfile(const ProfileTraits& traits, Profile& profile) {
 }  // namespace
 
 Status ApplyDeviceTraits(Program& program) {
-  if (!program.files.device) return OkStatus();
-  for (const Table& table : program.tables) IL_RETURN_IF_ERROR(CheckForOtherDevice(table));
-  for (const ProfileTraits& traits : program.files.device->profiles) {
+  const DeviceFeatures& has = program.files.device.features;
+  for (const Table& table : program.tables) IL_RETURN_IF_ERROR(CheckFeatures(has, table));
+  for (const ProfileTraits& traits : program.files.device.profiles) {
     IL_ASSIGN_OR_RETURN(const ProfileIndex index, FindProfile(program, traits.profile));
     Profile& profile = program.profiles[Raw(index)];
-    IL_RETURN_IF_ERROR(FitProfile(traits, profile));
+    IL_RETURN_IF_ERROR(FitProfile(has, traits, profile));
     if (profile.layout != Layout::kNative || profile.slots == SlotKind::kExact) continue;
     program.warnings.push_back(
         fmt::format("the device shares out the slots of profile {} itself", profile.name));

@@ -1,4 +1,4 @@
-// Fits a program to a device that has tables of its own.
+// Fits a program to its device.
 #pragma once
 
 #include "model/base/status.h"
@@ -6,7 +6,7 @@
 
 namespace interlock {
 
-// Applies `program.files.device`, over the target file. Refuses what only the built-in device has.
+// Applies `program.files.device`, over the target file. Refuses what the device lacks.
 Status ApplyDeviceTraits(Program& program);
 
 }  // namespace interlock

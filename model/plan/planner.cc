@@ -290,12 +290,14 @@ std::vector<size_t> Planned::StepStarts() const {
 
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
                                   int64_t unix_time_us, const LiveValues& live) {
-  return std::visit(Dispatcher(state, transaction, unix_time_us, live), transaction.command);
+  StatusOr<Planned> planned =
+      std::visit(Dispatcher(state, transaction, unix_time_us, live), transaction.command);
+  if (planned.ok()) planned->port_dependence = DependenceOf(state, planned->steps);
+  return planned;
 }
 
 void LayPortsOver(Planned& planned, const PortSet& down) {
-  if (planned.down == down) return;
-  planned.down = down;
+  if (!planned.port_dependence.Between(std::exchange(planned.down, down), down)) return;
   planned.plan.stages.clear();
   State before = planned.before;
   for (const Step& step : planned.steps) {

@@ -15,6 +15,7 @@
 #include "model/intent/state.h"
 #include "model/intent/transaction.h"
 #include "model/plan/derive/diff.h"
+#include "model/plan/rows/port_dependence.h"
 #include "model/plan/rows/steps.h"
 
 namespace interlock {
@@ -27,7 +28,8 @@ struct Planned {
   std::vector<std::string> warnings;
   std::vector<Step> steps;  // None if a command finds nothing to do; it then needs no event.
   Plan plan;
-  PortSet down;            // The ports that `plan` takes to be down.
+  PortSet down;  // The ports that `plan` takes to be down.
+  PortDependence port_dependence;
   bool fell_back = false;  // No hitless plan fits, so this one harms packets unless it is atomic.
 
   // If it waits for moves: the steps then only record that, and the plan is empty.

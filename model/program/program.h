@@ -43,10 +43,27 @@ struct ProfileTraits {
   bool operator==(const ProfileTraits&) const = default;
 };
 
-// Of any device but the built-in one. Its rows have no insert orders and no stamps.
+// What a device has beyond keyed tables. A program that needs what it lacks is refused.
+struct DeviceFeatures {
+  bool addressed_memories = false;  // TCAMs, hash and direct memories, whose writes have addresses.
+  bool hit_indexes = false;
+  bool entry_state = false;       // Packets write in entries, and rows have stamps.
+  bool learning = false;          // Packets add entries.
+  bool oldest_wins = false;       // It breaks ties of priority by the rows' insert orders.
+  bool meter_fractions = false;   // It keeps fractions of a unit in a meter's rates.
+  bool keeps_list_order = false;  // It returns members, replicas and values as they were written.
+  bool allows_dangling_ids = false;  // It lets a member or a group go while a row names it.
+
+  bool operator==(const DeviceFeatures&) const = default;
+};
+
+// What Backend::Describe() says of a device. It is stored with the program.
 struct DeviceTraits {
   std::vector<ProfileTraits> profiles;
+  DeviceFeatures features;
 
+  // Every feature, and profiles as the target file has them.
+  static DeviceTraits BuiltIn() { return {{}, {true, true, true, true, true, true, true, true}}; }
   bool operator==(const DeviceTraits&) const = default;
 };
 
@@ -58,7 +75,7 @@ struct ProgramFiles {
   std::string target;
   std::optional<uint64_t> cookie;  // A P4Runtime client's name for it.
   // Set by the engine.
-  std::optional<DeviceTraits> device;
+  DeviceTraits device = DeviceTraits::BuiltIn();
   uint64_t epoch = 0;  // Tells it from the same files before the device was wiped.
 
   bool SameText(const ProgramFiles& other) const {

@@ -181,7 +181,7 @@ Status Database::CopyTo(const std::filesystem::path& path) const {
 }
 
 Status Database::ReadEvents(uint64_t revision, uint64_t required_end,
-                            const Journal::EventVisitor& visit) const {
+                            const EventLog::EventVisitor& visit) const {
   // The cursor pins its files, so no trim after the check below can take them away.
   const auto cursor = Scan(kEvents, RevisionKey(revision));
   if (const uint64_t first = first_; revision < first) {

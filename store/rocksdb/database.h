@@ -5,12 +5,13 @@
 #include <atomic>
 #include <cstdint>
 #include <filesystem>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
 #include <vector>
 
-#include "store/journal.h"
+#include "store/event_log.h"
 #include "store/rocksdb/tuning.h"
 
 namespace rocksdb {
@@ -54,7 +55,7 @@ class Database {
 
   // The events before `required_end` must all be there.
   Status ReadEvents(uint64_t revision, uint64_t required_end,
-                    const Journal::EventVisitor& visit) const;
+                    const EventLog::EventVisitor& visit) const;
   StatusOr<std::optional<uint64_t>> FindRequest(std::string_view request_id) const;
   StatusOr<std::optional<Bytes>> FindProgram(uint64_t revision) const;
 

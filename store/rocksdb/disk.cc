@@ -18,8 +18,9 @@ class EnvWithFiles : public rocksdb::EnvWrapper {
 Status Wrote(const std::filesystem::path& path, const rocksdb::Status& status) {
   if (status.ok()) return OkStatus();
   if (status.IsCorruption()) return Damaged(path, status.ToString());
-  return Unavailable("cannot write {}: {}; check the disk and its free space", path.string(),
-                     status.ToString());
+  Status failure = Unavailable("cannot write {}: {}; check the disk and its free space",
+                               path.string(), status.ToString());
+  return status.IsNoSpace() ? WithCause(Cause::kDiskFull, std::move(failure)) : failure;
 }
 
 Status Read(const std::filesystem::path& path, const rocksdb::Status& status) {

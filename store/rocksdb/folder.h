@@ -13,6 +13,9 @@ class Env;
 
 namespace interlock::store {
 
+// Raised whenever an older release could misread the store.
+inline constexpr uint32_t kFormatVersion = 3;
+
 inline constexpr char kDatabaseName[] = "journal.db";
 inline constexpr char kWatermarkName[] = "journal.watermark";
 inline constexpr char kSnapshotName[] = "journal.snapshot";

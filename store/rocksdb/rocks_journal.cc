@@ -1,12 +1,14 @@
+#include "store/rocksdb/rocks_journal.h"
+
 #include <algorithm>
 #include <future>
-#include <mutex>
 #include <utility>
 #include <vector>
 
 #include <rocksdb/env.h>
 
-#include "store/journal.h"
+#include "model/base/mutex.h"
+#include "store/rocksdb/archive.h"
 #include "store/rocksdb/database.h"
 #include "store/rocksdb/disk.h"
 #include "store/rocksdb/folder.h"
@@ -42,10 +44,10 @@ class RocksJournal final : public Journal {
     IL_ASSIGN_OR_RETURN(const bool accept_loss, Exists(env_, PathOf(kAcceptLossName)));
     if (accept_loss) IL_RETURN_IF_ERROR(AcceptLoss());
     IL_ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
-    IL_ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
+    IL_ASSIGN_OR_RETURN(const auto found, RecoverSnapshot());
     // The process may have died between a rename and the sync that follows it.
     IL_RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
-    if (snapshot_) durable_snapshot_ = snapshot_->revision;
+    if (found) durable_snapshot_ = found->revision;
     if (folder_->version() >= kFirstWithCheckpoint) IL_RETURN_IF_ERROR(CheckCheckpoint());
     IL_RETURN_IF_ERROR(OpenOrFallBack());
     if (folder_->version() < kFirstWithCheckpoint) IL_RETURN_IF_ERROR(Upgrade());
@@ -55,23 +57,23 @@ class RocksJournal final : public Journal {
 
   Status StartToRead() {
     IL_ASSIGN_OR_RETURN(watermark_, Watermark::Open(env_, PathOf(kWatermarkName)));
-    IL_ASSIGN_OR_RETURN(snapshot_, snapshot_file_.Recover());
+    IL_RETURN_IF_ERROR(RecoverSnapshot().status());
     if (folder_->version() >= kFirstWithCheckpoint) IL_RETURN_IF_ERROR(CheckCheckpoint());
     return OpenDatabase(FailedPrecondition("it is open for reading only"));
   }
 
   std::optional<uint64_t> last() const override {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     return end_ == 0 ? std::nullopt : std::optional(end_ - 1);
   }
 
   uint64_t first() const override {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     return first_;
   }
 
   std::optional<SnapshotInfo> snapshot() const override {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     return snapshot_;
   }
 
@@ -87,7 +89,7 @@ class RocksJournal final : public Journal {
       ++end;
     }
     IL_RETURN_IF_ERROR(StopWritesOnError(database->Append(records)));
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     end_ = end;
     for (const Record& record : records) {
       if (record.program) programs_.push_back(record.revision);
@@ -101,15 +103,15 @@ class RocksJournal final : public Journal {
       return FailedPrecondition("revision {} has been acknowledged and cannot abort", revision);
     }
     if (revision >= end_) return OkStatus();
-    std::unique_lock lock(mutex_);
+    mutex_.Lock();
     const std::vector<uint64_t> voided(
         std::lower_bound(programs_.begin(), programs_.end(), revision), programs_.end());
-    lock.unlock();
+    mutex_.Unlock();
     IL_RETURN_IF_ERROR(StopWritesOnError(database->Abort(revision, voided)));
-    lock.lock();
+    mutex_.Lock();
     end_ = revision;
     programs_.resize(programs_.size() - voided.size());
-    lock.unlock();
+    mutex_.Unlock();
     return StopWritesOnError(watermark_->Raise({.sequence = database->sequence()}));
   }
 
@@ -121,15 +123,15 @@ class RocksJournal final : public Journal {
   Status SyncWatermark() override { return watermark_->Sync(); }
 
   Status Reopen() override {
-    std::unique_lock lock(mutex_);
+    mutex_.Lock();
     std::shared_ptr<Database> database = std::exchange(database_, nullptr);
     failure_ = Unavailable("it is being reopened; try again");
-    lock.unlock();
+    mutex_.Unlock();
     database.reset();
     closed_.wait();
 
     const Status status = OpenOrFallBack();
-    lock.lock();
+    const MutexLock lock(mutex_);
     if (!status.ok()) failure_ = status;
     return failure_;
   }
@@ -146,13 +148,7 @@ class RocksJournal final : public Journal {
 
   StatusOr<StoredProgram> ProgramAt(uint64_t revision) const override {
     IL_ASSIGN_OR_RETURN(const auto database, ForReading());
-    std::unique_lock lock(mutex_);
-    const bool kept = revision >= first_ && revision < end_;
-    if (!kept && !(snapshot_ && snapshot_->revision == revision)) return NotKept(revision);
-    const auto after = std::upper_bound(programs_.begin(), programs_.end(), revision);
-    if (after == programs_.begin()) return NotFound("revision {} has no program", revision);
-    const uint64_t loaded = *(after - 1);
-    lock.unlock();
+    IL_ASSIGN_OR_RETURN(const uint64_t loaded, ProgramRevisionAt(revision));
     IL_ASSIGN_OR_RETURN(std::optional<Bytes> bytes, database->FindProgram(loaded));
     if (!bytes) return NotKept(revision);  // A trim or an abort has overtaken this read.
     return StoredProgram{.revision = loaded, .bytes = *std::move(bytes)};
@@ -168,7 +164,7 @@ class RocksJournal final : public Journal {
     }
     IL_ASSIGN_OR_RETURN(const SnapshotInfo info, snapshot_file_.Replace(revision, next));
     {
-      const std::lock_guard lock(mutex_);
+      const MutexLock lock(mutex_);
       snapshot_ = info;
     }
     IL_RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
@@ -176,7 +172,7 @@ class RocksJournal final : public Journal {
     return OkStatus();
   }
 
-  Status ReadSnapshot(const std::function<Status(BytesView chunk)>& visit) const override {
+  Status ReadSnapshot(const ChunkVisitor& visit) const override {
     if (!snapshot()) return NotFound("the store in {} has no snapshot", folder_->path().string());
     return snapshot_file_.Visit(visit);
   }
@@ -186,13 +182,12 @@ class RocksJournal final : public Journal {
     return SyncFolder(env_, folder_->path());
   }
 
-  Status ReadCheckpoint(uint64_t program_revision,
-                        const std::function<Status(BytesView chunk)>& visit) const override {
+  Status ReadCheckpoint(uint64_t program_revision, const ChunkVisitor& visit) const override {
     IL_ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, checkpoint_file_.Recover());
     return info && info->revision == program_revision ? checkpoint_file_.Visit(visit) : OkStatus();
   }
 
-  StatusOr<std::map<std::string, Bytes>> Settings(std::string_view prefix) const override {
+  StatusOr<std::map<std::string, Bytes>> ReadSettings(std::string_view prefix) const override {
     IL_ASSIGN_OR_RETURN(const auto database, ForReading());
     return database->Settings(prefix);
   }
@@ -203,36 +198,34 @@ class RocksJournal final : public Journal {
     return StopWritesOnError(watermark_->Raise({.sequence = database->sequence()}));
   }
 
-  StatusOr<std::filesystem::path> WriteFile(const std::string& name, BytesView content) override {
+  StatusOr<std::string> WriteFile(const std::string& name, BytesView content) override {
     const std::filesystem::path path = PathOf(name.c_str());
     IL_RETURN_IF_ERROR(
         Wrote(path, rocksdb::WriteStringToFile(&env_, content, path, /*sync*/ true)));
     IL_RETURN_IF_ERROR(SyncFolder(env_, path.parent_path()));
-    return path;
+    return path.string();
   }
 
-  // The snapshot is taken after the database, so it covers whatever that has had trimmed.
-  StatusOr<std::filesystem::path> Copy() override {
+  // The copy is a store of its own within the data folder, made of links where it can be. It goes
+  // with the last sender, or else at the next start. The snapshot is taken after the database, so
+  // it covers whatever that has had trimmed.
+  StatusOr<BackupSender> Backup() override {
     IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
     const std::filesystem::path copy = PathOf(kCopiesName) / std::to_string(++copies_);
-    const auto fill = [&]() -> Status {
-      for (const auto& folder : {copy.parent_path(), copy})
-        IL_RETURN_IF_ERROR(Wrote(folder, env_.CreateDirIfMissing(folder)));
-      const Mark mark = watermark_->mark();
-      IL_RETURN_IF_ERROR(database->CopyTo(copy / kDatabaseName));
-      IL_RETURN_IF_ERROR(Watermark::Reset(env_, copy / kWatermarkName, mark));
-      for (const char* name : {kSnapshotName, kCheckpointName, kFormatName}) {
-        IL_ASSIGN_OR_RETURN(const bool present, Exists(env_, PathOf(name)));
-        if (present)
-          IL_RETURN_IF_ERROR(Wrote(copy / name, env_.LinkFile(PathOf(name), copy / name)));
-      }
-      return OkStatus();
-    };
-    const Status status = fill();
-    if (status.ok()) return copy;
-    std::error_code ignored;
-    std::filesystem::remove_all(copy, ignored);
-    return status;
+    const std::shared_ptr<void> remover(nullptr, [copy](void*) {
+      std::error_code ignored;
+      std::filesystem::remove_all(copy, ignored);
+    });
+    for (const auto& folder : {copy.parent_path(), copy})
+      IL_RETURN_IF_ERROR(Wrote(folder, env_.CreateDirIfMissing(folder)));
+    const Mark mark = watermark_->mark();
+    IL_RETURN_IF_ERROR(database->CopyTo(copy / kDatabaseName));
+    IL_RETURN_IF_ERROR(Watermark::Reset(env_, copy / kWatermarkName, mark));
+    for (const char* name : {kSnapshotName, kCheckpointName, kFormatName}) {
+      IL_ASSIGN_OR_RETURN(const bool present, Exists(env_, PathOf(name)));
+      if (present) IL_RETURN_IF_ERROR(Wrote(copy / name, env_.LinkFile(PathOf(name), copy / name)));
+    }
+    return [copy, remover](const std::function<bool(BytesView)>& send) { return Pack(copy, send); };
   }
 
   Status Trim(uint64_t revision) override {
@@ -242,7 +235,7 @@ class RocksJournal final : public Journal {
     if (new_first > first()) {
       const std::vector<uint64_t> unused = ProgramsBefore(std::min(new_first, *durable_snapshot_));
       IL_RETURN_IF_ERROR(StopWritesOnError(database->Trim(new_first, unused)));
-      const std::lock_guard lock(mutex_);
+      const MutexLock lock(mutex_);
       first_ = new_first;
       programs_.erase(programs_.begin(), programs_.begin() + std::ssize(unused));
     }
@@ -255,6 +248,12 @@ class RocksJournal final : public Journal {
   }
 
   std::filesystem::path PathOf(const char* name) const { return folder_->path() / name; }
+
+  StatusOr<std::optional<SnapshotInfo>> RecoverSnapshot() {
+    IL_ASSIGN_OR_RETURN(const std::optional<SnapshotInfo> info, snapshot_file_.Recover());
+    const MutexLock lock(mutex_);
+    return snapshot_ = info;
+  }
 
   // A snapshot that is ahead of the events may be of a program that was lost with them.
   Status AcceptLoss() {
@@ -291,9 +290,18 @@ class RocksJournal final : public Journal {
     return checkpoint_file_.Visit([](BytesView) { return OkStatus(); });
   }
 
+  StatusOr<uint64_t> ProgramRevisionAt(uint64_t revision) const {
+    const MutexLock lock(mutex_);
+    const bool kept = revision >= first_ && revision < end_;
+    if (!kept && !(snapshot_ && snapshot_->revision == revision)) return NotKept(revision);
+    const auto after = std::upper_bound(programs_.begin(), programs_.end(), revision);
+    if (after == programs_.begin()) return NotFound("revision {} has no program", revision);
+    return *(after - 1);
+  }
+
   // The programs that were replaced at or before `revision`.
   std::vector<uint64_t> ProgramsBefore(uint64_t revision) const {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     const auto after = std::upper_bound(programs_.begin(), programs_.end(), revision);
     return {programs_.begin(), after == programs_.begin() ? after : after - 1};
   }
@@ -339,8 +347,7 @@ class RocksJournal final : public Journal {
   // Opening for writing takes room, so on a full disk the database is opened for reading alone.
   Status OpenOrFallBack() {
     Status status = OpenDatabase();
-    if (MessageOf(status).find(rocksdb::Status::NoSpace().ToString()) == std::string::npos)
-      return status;
+    if (!HasCause(status, Cause::kDiskFull)) return status;
     IL_RETURN_IF_ERROR(SyncLogs());
     return OpenDatabase(status);
   }
@@ -366,7 +373,7 @@ class RocksJournal final : public Journal {
     IL_ASSIGN_OR_RETURN(auto database, Database::Open(env_, PathOf(kDatabaseName), mode));
     auto closed = std::make_shared<std::promise<void>>();
     closed_ = closed->get_future();
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     database_.reset(database.release(), [closed](const Database* unused) {
       delete unused;
       closed->set_value();
@@ -380,20 +387,20 @@ class RocksJournal final : public Journal {
 
   // The database stays open for as long as the caller holds it.
   StatusOr<std::shared_ptr<Database>> ForReading() const {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (!database_) return Unavailable("the journal is closed: {}", MessageOf(failure_));
     return database_;
   }
 
   StatusOr<std::shared_ptr<Database>> ForWriting() const {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (failure_.ok()) return database_;
     return Unavailable("the journal takes no write until it is reopened: {}", MessageOf(failure_));
   }
 
   Status StopWritesOnError(Status status) {
     if (status.ok()) return status;
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     failure_ = status;
     return status;
   }
@@ -407,19 +414,19 @@ class RocksJournal final : public Journal {
   std::future<void> closed_;                  // Ready once the last holder has let go.
   std::optional<uint64_t> durable_snapshot_;  // Of the thread that snapshots and trims.
 
-  // Guards the members below, and is never held during I/O.
-  mutable std::mutex mutex_;
-  std::shared_ptr<Database> database_;
-  Status failure_;  // Why writes are refused. Never OK without a database.
-  uint64_t first_ = 0;
-  uint64_t end_ = 0;  // Only the appending thread changes it, so that one reads it unlocked.
-  std::vector<uint64_t> programs_;
-  std::optional<SnapshotInfo> snapshot_;
+  mutable Mutex mutex_;  // Never held during I/O.
+  std::shared_ptr<Database> database_ IL_GUARDED_BY(mutex_);
+  // Why writes are refused. Never OK without a database.
+  Status failure_ IL_GUARDED_BY(mutex_);
+  uint64_t first_ IL_GUARDED_BY(mutex_) = 0;
+  uint64_t end_ = 0;  // Only the appending thread changes it, under the lock, and reads it without.
+  std::vector<uint64_t> programs_ IL_GUARDED_BY(mutex_);
+  std::optional<SnapshotInfo> snapshot_ IL_GUARDED_BY(mutex_);
 };
 
 }  // namespace
 
-StatusOr<std::unique_ptr<Journal>> Journal::OpenToRead(const std::filesystem::path& folder) {
+StatusOr<std::unique_ptr<Journal>> OpenJournalToRead(const std::filesystem::path& folder) {
   rocksdb::Env& disk = *rocksdb::Env::Default();
   IL_ASSIGN_OR_RETURN(const bool formatted, Exists(disk, folder / kFormatName));
   if (!formatted)
@@ -432,8 +439,8 @@ StatusOr<std::unique_ptr<Journal>> Journal::OpenToRead(const std::filesystem::pa
   return journal;
 }
 
-StatusOr<std::unique_ptr<Journal>> Journal::Open(const std::filesystem::path& folder,
-                                                 rocksdb::Env* env) {
+StatusOr<std::unique_ptr<Journal>> OpenJournal(const std::filesystem::path& folder,
+                                               rocksdb::Env* env) {
   rocksdb::Env& disk = env != nullptr ? *env : *rocksdb::Env::Default();
   IL_ASSIGN_OR_RETURN(auto locked, Folder::Lock(disk, folder));
   auto journal = std::make_unique<RocksJournal>(disk, std::move(locked));

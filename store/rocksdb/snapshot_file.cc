@@ -68,7 +68,7 @@ StatusOr<std::optional<SnapshotInfo>> SnapshotFile::Recover() const {
 }
 
 StatusOr<SnapshotInfo> SnapshotFile::Replace(uint64_t revision,
-                                             const Journal::ChunkSource& next) const {
+                                             const SnapshotStore::ChunkSource& next) const {
   StatusOr<SnapshotInfo> info = WriteDraft(revision, next);
   const Status status = info.ok() ? Wrote(path_, env_.RenameFile(draft_, path_)) : info.status();
   if (status.ok()) return info;
@@ -78,7 +78,7 @@ StatusOr<SnapshotInfo> SnapshotFile::Replace(uint64_t revision,
 }
 
 StatusOr<SnapshotInfo> SnapshotFile::WriteDraft(uint64_t revision,
-                                                const Journal::ChunkSource& next) const {
+                                                const SnapshotStore::ChunkSource& next) const {
   rocksdb::EnvOptions pacing;
   // A backlog of dirty pages would hold up the log's syncs when the file is synced.
   pacing.bytes_per_sync = 128 << 10;

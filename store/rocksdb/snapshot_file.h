@@ -7,7 +7,7 @@
 #include <functional>
 #include <optional>
 
-#include "store/journal.h"
+#include "store/snapshot_store.h"
 
 namespace interlock::store {
 
@@ -18,13 +18,14 @@ class SnapshotFile {
   // Removes an unfinished snapshot, and describes the finished one if there is one.
   StatusOr<std::optional<SnapshotInfo>> Recover() const;
   // Replaces the snapshot. The new one's name is durable once the folder has been synced.
-  StatusOr<SnapshotInfo> Replace(uint64_t revision, const Journal::ChunkSource& next) const;
+  StatusOr<SnapshotInfo> Replace(uint64_t revision, const SnapshotStore::ChunkSource& next) const;
   Status Visit(const std::function<Status(BytesView chunk)>& visit) const;
 
   const std::filesystem::path& path() const { return path_; }
 
  private:
-  StatusOr<SnapshotInfo> WriteDraft(uint64_t revision, const Journal::ChunkSource& next) const;
+  StatusOr<SnapshotInfo> WriteDraft(uint64_t revision,
+                                    const SnapshotStore::ChunkSource& next) const;
 
   rocksdb::Env& env_;
   std::filesystem::path path_;

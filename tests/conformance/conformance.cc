@@ -1,5 +1,6 @@
 #include "tests/conformance/conformance.h"
 
+#include "daemon/backend/best_row.h"
 #include "model/loader/loader.h"
 #include "tests/lib/support/support.h"
 
@@ -57,7 +58,7 @@ Write BackendConformance::Change(DeviceTableIndex table, int key, std::optional<
 }
 
 int BackendConformance::NumberFor(DeviceTableIndex table, int key) {
-  return NumberOf(table, Must(backend_->Match(table, subject_->Probe(key))).call);
+  return NumberOf(table, Must(BestRow(*backend_, *program_, table, subject_->Probe(key))).call);
 }
 
 BackendConformance::Numbers BackendConformance::NumbersIn(DeviceTableIndex table,
@@ -93,7 +94,7 @@ TEST_P(BackendConformance, AMissGivesTheDefaultWhichCanOnlyBeModified) {
   ASSERT_OK(ApplyOne(Change(kOne, 0, 0, 7)));
   EXPECT_FALSE(ApplyOne(Delete(kOne, 0, 7)).ok());
   EXPECT_FALSE(ApplyOne(Insert(kOne, 0, 8)).ok());
-  const Matched matched = Must(backend_->Match(kOne, subject_->Probe(1)));
+  const Matched matched = Must(BestRow(*backend_, *program_, kOne, subject_->Probe(1)));
   EXPECT_EQ(matched.key, "");
   EXPECT_EQ(matched.call, subject_->CallOf(*program_, 7));
 }
@@ -142,25 +143,26 @@ TEST_P(BackendConformance, RowsSurviveALoadOfTheSameFilesOnly) {
 }
 
 TEST_P(BackendConformance, RefusesAKeyOrTableThatTheProgramLacks) {
-  EXPECT_ERROR(backend_->Match(kOne, {}), kInvalidArgument, "one value for each");
+  EXPECT_ERROR(BestRow(*backend_, *program_, kOne, {}), kInvalidArgument, "one value for each");
   std::vector<Bytes> wide = subject_->Probe(1);
   wide[0].insert(0, "a");
-  EXPECT_ERROR(backend_->Match(kOne, wide), kOutOfRange, NameOf(kOne));
+  EXPECT_ERROR(BestRow(*backend_, *program_, kOne, wide), kOutOfRange, NameOf(kOne));
   EXPECT_FALSE(backend_->Read(DeviceTableIndex{999}).ok());
   EXPECT_FALSE(GetParam()()->MakeBackend()->Read(kOne).ok());
 }
 
 TEST_P(BackendConformance, AHoldHidesWritesFromPacketsUntilTheRelease) {
-  if (!backend_->capabilities().atomic) GTEST_SKIP() << "the backend has no atomic mode";
+  AtomicHold* const hold = backend_->capabilities().hold;
+  if (hold == nullptr) GTEST_SKIP() << "the backend has no atomic mode";
   ASSERT_OK(ApplyOne(Insert(kOne, 1, 1)));
-  backend_->Hold();
+  hold->Hold();
   ASSERT_OK(ApplyOne(Delete(kOne, 1, 1)));
   ASSERT_OK(ApplyOne(Insert(kTwo, 2, 2)));
   backend_->Drain();
   EXPECT_EQ(NumberFor(kOne, 1), 1);
   EXPECT_EQ(NumberFor(kTwo, 2), 0);
   EXPECT_EQ(NumbersIn(kTwo), (Numbers{{0, 0}, {2, 2}}));
-  backend_->Release();
+  hold->Release();
   EXPECT_EQ(NumberFor(kOne, 1), 0);
   EXPECT_EQ(NumberFor(kTwo, 2), 2);
 }

@@ -18,6 +18,7 @@
 #include "api/rest/paging.h"
 #include "daemon/backend/software/software_backend.h"
 #include "daemon/engine/engine.h"
+#include "store/rocksdb/rocks_journal.h"
 #include "tests/fuzz/target.h"
 
 namespace interlock::fuzz {
@@ -29,7 +30,7 @@ class Bench {
     std::signal(SIGPIPE, SIG_IGN);
     spdlog::set_level(spdlog::level::off);
     Require(mkdtemp(folder_.data()) != nullptr, "a temporary folder can be made");
-    engine_ = *Engine::Open(*store::Journal::Open(folder_), MakeSoftwareBackend(), nullptr,
+    engine_ = *Engine::Open(*store::OpenJournal(folder_), MakeSoftwareBackend(), nullptr,
                             {.unix_time_us = [] { return int64_t{1}; }});
     server_ = *rest::Server::Bind({.host = "127.0.0.1"});
     server_->Start(*engine_);

@@ -32,7 +32,7 @@ void LoadAndRun(const Example& example, ProgramFiles files) {
   const std::unique_ptr<Backend> device = DeviceWith(*program, example.state);
   if (!device) return;
   for (const std::string& packet : example.packets)
-    device->capabilities().data_plane->Inject({0, packet}).IgnoreError();
+    device->capabilities().data_plane.packets->Inject({0, packet}).IgnoreError();
 }
 
 void RunP4Info(const Example& example, std::string_view input) {
@@ -75,7 +75,7 @@ void RunPacket(const Example& example, std::string_view input) {
   if (!device) device = DeviceWith(example.program, example.state);
   Require(device != nullptr, "the example loads");
   // A trace leaves nothing behind for the next input.
-  device->capabilities().data_plane->Trace({0, Bytes(input)}).IgnoreError();
+  device->capabilities().data_plane.packets->Trace({0, Bytes(input)}).IgnoreError();
 }
 const Target kPacket("packet", RunPacket, [](const Example& example) { return example.packets; });
 

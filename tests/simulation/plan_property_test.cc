@@ -23,7 +23,7 @@ class WatchedBackend final : public Backend {
   WatchedBackend(WatchfulDevice& watcher, std::mt19937_64& random)
       : watcher_(watcher), random_(random) {}
 
-  Capabilities capabilities() const override { return {}; }
+  StatusOr<DeviceTraits> Describe(const Program&) override { return DeviceTraits::BuiltIn(); }
   Status Load(std::shared_ptr<const Program> program) override {
     program_ = program;
     return real_->Load(std::move(program));
@@ -38,12 +38,7 @@ class WatchedBackend final : public Backend {
     return real_->Apply(batch);
   }
   void Drain() override { watcher_.Wait(); }
-  void Hold() override { FAIL() << "this device cannot hold"; }
-  void Release() override { FAIL() << "this device cannot hold"; }
   StatusOr<SharedMap> Read(DeviceTableIndex table) override { return real_->Read(table); }
-  StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
-    return real_->Match(table, key);
-  }
 
  private:
   WatchfulDevice& watcher_;

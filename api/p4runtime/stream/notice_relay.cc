@@ -17,7 +17,7 @@ constexpr std::chrono::milliseconds kRelayPatience{100};
 
 void NoticeRelay::Step() {
   const std::vector<Notice> notices =
-      service_.data_plane()->Notices(last_sequence_, kNoticesAtOnce, patience_);
+      service_.data_plane().packets->Notices(last_sequence_, kNoticesAtOnce, patience_);
   patience_ = kRelayPatience;
   if (!notices.empty()) last_sequence_ = notices.back().sequence;
   const std::lock_guard lock(mutex_);

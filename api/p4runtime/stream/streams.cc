@@ -22,11 +22,9 @@ constexpr std::chrono::seconds kLastWords{2};
 
 class DeviceStreams final : public Streams {
  public:
-  DeviceStreams(Service& service, CatalogSource catalog, uint64_t device_id,
-                std::optional<uint32_t> cpu_port)
+  DeviceStreams(Service& service, CatalogSource catalog, uint64_t device_id)
       : service_(service),
         catalog_(std::move(catalog)),
-        cpu_port_(cpu_port),
         arbiter_(service, device_id),
         relay_(service, catalog_, arbiter_),
         idle_(service, arbiter_) {}
@@ -34,7 +32,7 @@ class DeviceStreams final : public Streams {
 
   Status Begin() {
     IL_RETURN_IF_ERROR(arbiter_.Recall());
-    if (service_.data_plane() != nullptr) {
+    if (service_.data_plane().packets != nullptr) {
       threads_.emplace_back([this] {
         while (Rest({})) relay_.Step();
       });
@@ -149,19 +147,18 @@ class DeviceStreams final : public Streams {
   }
 
   Status SendOut(const p4::v1::PacketOut& packet) {
-    DataPlane* plane = service_.data_plane();
+    PacketIo* plane = service_.data_plane().packets;
     if (plane == nullptr)
       return Unimplemented("this backend does not support PacketOut; use --backend software");
-    if (!cpu_port_)
+    if (!plane->cpu_port())
       return FailedPrecondition("the device has no CPU port; start the daemon with --cpu-port");
     IL_ASSIGN_OR_RETURN(const auto catalog, catalog_());
     IL_ASSIGN_OR_RETURN(Bytes bytes, JoinPacketOut(catalog->info(), packet));
-    return plane->Inject({*cpu_port_, std::move(bytes)}).status();
+    return plane->Inject({*plane->cpu_port(), std::move(bytes)}).status();
   }
 
   Service& service_;
   const CatalogSource catalog_;
-  const std::optional<uint32_t> cpu_port_;
   Arbiter arbiter_;
   NoticeRelay relay_;
   IdleWatch idle_;
@@ -177,9 +174,8 @@ class DeviceStreams final : public Streams {
 }  // namespace
 
 StatusOr<std::unique_ptr<Streams>> Streams::Start(Service& service, CatalogSource catalog,
-                                                  uint64_t device_id,
-                                                  std::optional<uint32_t> cpu_port) {
-  auto streams = std::make_unique<DeviceStreams>(service, std::move(catalog), device_id, cpu_port);
+                                                  uint64_t device_id) {
+  auto streams = std::make_unique<DeviceStreams>(service, std::move(catalog), device_id);
   IL_RETURN_IF_ERROR(streams->Begin());
   return streams;
 }

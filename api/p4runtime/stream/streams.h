@@ -33,8 +33,7 @@ class Streams {
   using Lease = std::shared_ptr<void>;
 
   static StatusOr<std::unique_ptr<Streams>> Start(Service& service, CatalogSource catalog,
-                                                  uint64_t device_id,
-                                                  std::optional<uint32_t> cpu_port);
+                                                  uint64_t device_id);
   virtual ~Streams() = default;
 
   // Returns when the stream ends, with its status.

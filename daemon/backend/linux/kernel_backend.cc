@@ -30,17 +30,14 @@ std::optional<Call> CallIn(std::optional<BytesView> row) {
   return row ? std::optional(DecodeRow(*row).call) : std::nullopt;
 }
 
-class KernelBackend final : public Backend {
+class KernelBackend final : public Backend, public RowLookup, public RowDump {
  public:
   KernelBackend(Objects objects, Listener listener)
       : objects_(std::move(objects)), listener_(std::move(listener)) {}
 
-  Capabilities capabilities() const override { return {}; }
+  Capabilities capabilities() override { return {.lookup = this, .dump = this}; }
 
-  StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
-    IL_ASSIGN_OR_RETURN(DeviceTraits traits, TraitsFor(program));
-    return std::optional(std::move(traits));
-  }
+  StatusOr<DeviceTraits> Describe(const Program& program) override { return TraitsFor(program); }
 
   Status Check() override {
     if (!rows_) return NotLoaded();
@@ -86,9 +83,6 @@ class KernelBackend final : public Backend {
 
   // The kernel frees nothing that a packet still uses.
   void Drain() override {}
-  // The engine holds only a backend that says it is atomic.
-  void Hold() override {}
-  void Release() override {}
 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
     IL_RETURN_IF_ERROR(Has(table));

@@ -3,7 +3,6 @@
 #include <grpcpp/grpcpp.h>
 #include <spdlog/spdlog.h>
 
-#include "daemon/backend/best_row.h"
 #include "daemon/backend/p4runtime/config.h"
 #include "daemon/backend/p4runtime/dump.h"
 #include "daemon/backend/p4runtime/remote_tables.h"
@@ -12,13 +11,13 @@ namespace interlock {
 namespace p4device {
 namespace {
 
-class P4RuntimeBackend final : public Backend {
+class P4RuntimeBackend final : public Backend, public RowDump {
  public:
   explicit P4RuntimeBackend(P4RuntimeOptions options) : link_(std::move(options)) {}
 
-  Capabilities capabilities() const override { return {.distant = true}; }
+  Capabilities capabilities() override { return {.dump = this, .distant = true}; }
 
-  StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
+  StatusOr<DeviceTraits> Describe(const Program& program) override {
     IL_ASSIGN_OR_RETURN(const Term term, link_.Reader());
     IL_ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
     IL_ASSIGN_OR_RETURN(const Choice choice, ChooseConfig(program, running ? running : last_seen_));
@@ -67,19 +66,11 @@ class P4RuntimeBackend final : public Backend {
   }
 
   void Drain() override { std::this_thread::sleep_for(link_.options().drain); }
-  // The engine holds only a backend that says it is atomic.
-  void Hold() override {}
-  void Release() override {}
 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
     if (!tables_) return NotLoaded();
     if (Raw(table) < tables_->program().device_tables.size()) return tables_->Read(table);
     return NotFound("the device has no table at position {}; check its program", Raw(table));
-  }
-
-  StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
-    IL_ASSIGN_OR_RETURN(const SharedMap rows, Read(table));
-    return BestRow(tables_->program()[table], rows, key);
   }
 
  private:

@@ -1,9 +1,9 @@
 // All that the software device holds for one program. Packet threads keep it alive by shared_ptr.
 #pragma once
 
+#include <deque>
 #include <memory>
 #include <mutex>
-#include <vector>
 
 #include "daemon/backend/software/pipeline/pipeline.h"
 #include "daemon/backend/software/sorted_rows.h"
@@ -17,9 +17,8 @@ struct LoadedProgram {
   std::shared_ptr<tables::TableSet> tables;
   std::unique_ptr<pipeline::Pipeline> pipeline;  // Null with a P4Info alone.
 
-  // Makes one thread at a time the tables' writer, and guards `rows`. No packet takes it.
-  std::mutex writer;
-  std::vector<SortedRows> rows;
+  std::mutex writer;  // Makes one thread at a time the tables' writer. No packet takes it.
+  std::deque<SortedRows> rows;
 };
 
 }  // namespace interlock

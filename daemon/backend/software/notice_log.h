@@ -13,7 +13,7 @@ namespace interlock {
 class NoticeLog {
  public:
   void Add(std::variant<Packet, Digest> content);
-  // As DataPlane::Notices().
+  // As PacketIo::Notices().
   std::vector<Notice> Read(uint64_t after, size_t limit, std::chrono::milliseconds patience);
 
  private:

@@ -22,19 +22,22 @@ StatusOr<std::shared_ptr<LoadedProgram>> LoadAfresh(const std::shared_ptr<const 
   return loaded;
 }
 
-class SoftwareBackend final : public Backend {
+class SoftwareBackend final : public Backend, public AtomicHold, public RowLookup {
  public:
   explicit SoftwareBackend(SoftwareOptions options)
       : data_plane_(std::make_unique<SoftwareDataPlane>(std::move(options))) {}
 
-  Capabilities capabilities() const override {
-    return {.atomic = true, .data_plane = data_plane_.get(), .live_entries = live_.get()};
+  Capabilities capabilities() override {
+    SoftwareDataPlane* const plane = data_plane_.get();
+    return {.hold = this,
+            .lookup = this,
+            .data_plane = {plane, plane, plane, live_.get(), live_.get()}};
   }
 
-  StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
+  StatusOr<DeviceTraits> Describe(const Program& program) override {
     if (!loaded_ || !loaded_->program->files.SameText(program.files))
       IL_RETURN_IF_ERROR(pipeline::Pipeline::Check(program));
-    return std::nullopt;
+    return DeviceTraits::BuiltIn();
   }
 
   Status Load(std::shared_ptr<const Program> program) override {
@@ -45,7 +48,7 @@ class SoftwareBackend final : public Backend {
       live_->Follow(loaded_);
       return OkStatus();
     }
-    if (program->files.device)
+    if (program->files.device != DeviceTraits::BuiltIn())
       return FailedPrecondition("the program was fitted to another backend; load it again");
     IL_ASSIGN_OR_RETURN(loaded_, LoadAfresh(program, *live_));
     live_->Follow(loaded_);
@@ -82,9 +85,10 @@ class SoftwareBackend final : public Backend {
 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
     IL_RETURN_IF_ERROR(CheckTable(table));
-    const std::lock_guard lock(loaded_->writer);
     return loaded_->rows[Raw(table)].Read();
   }
+
+  void PrepareRead(DeviceTableIndex table) override { Read(table).IgnoreError(); }
 
   StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
     IL_RETURN_IF_ERROR(CheckTable(table));

@@ -205,7 +205,8 @@ Status SoftwareDataPlane::WriteDirectCounter(const Program& program, TableIndex 
   };
   const std::lock_guard lock(loaded->writer);
   if (!key) {
-    for (auto it = loaded->rows[Raw(index)].Read().Seek(); it.valid(); it.Next()) {
+    const SharedMap rows = loaded->rows[Raw(index)].Read();
+    for (auto it = rows.Seek(); it.valid(); it.Next()) {
       Write row{.after = DecodeRow(it.value())};
       row.SetPlace(program[index], it.key());
       write(row.Entry());

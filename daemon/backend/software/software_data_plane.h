@@ -15,7 +15,7 @@
 
 namespace interlock {
 
-class SoftwareDataPlane final : public DataPlane {
+class SoftwareDataPlane final : public PacketIo, public CountersAndRegisters, public PortControl {
  public:
   explicit SoftwareDataPlane(SoftwareOptions options);
 
@@ -23,6 +23,7 @@ class SoftwareDataPlane final : public DataPlane {
   void Show(std::shared_ptr<LoadedProgram> loaded);
   std::shared_ptr<LoadedProgram> shown() const;
 
+  std::optional<uint32_t> cpu_port() const override { return cpu_port_; }
   StatusOr<PacketTrace> Inject(const Packet& packet) override { return Follow(packet, false); }
   StatusOr<PacketTrace> Trace(const Packet& packet) override { return Follow(packet, true); }
   StatusOr<std::vector<Count>> ReadCounter(const Program& program, CounterIndex counter,

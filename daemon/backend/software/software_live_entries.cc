@@ -58,11 +58,18 @@ void SoftwareLiveEntries::Restore(const Program& program, const Entry& entry) {
     tables::WriteCells(program, *row, entry.stamps, std::get<Call>(entry.target));
 }
 
-void SoftwareLiveEntries::OnApplied(const std::shared_ptr<const State>& state) {
-  const std::shared_ptr<LoadedProgram> loaded = Loaded(*state->program());
+void SoftwareLiveEntries::OnApplied(const Program& program) {
+  const std::shared_ptr<LoadedProgram> loaded = Loaded(program);
   if (!loaded) return;
   const std::lock_guard lock(loaded->writer);
-  loaded->tables->OnApplied(state);
+  loaded->tables->OnApplied();
+}
+
+void SoftwareLiveEntries::Allow(const Program& program, Allowance allowance) {
+  const std::shared_ptr<LoadedProgram> loaded = Loaded(program);
+  if (!loaded) return;
+  const std::lock_guard lock(loaded->writer);
+  loaded->tables->Allow(std::move(allowance));
 }
 
 // The tables share a batch, so that a flood in one does not hold up the others.

@@ -1,4 +1,4 @@
-// The cells and nurseries of the program that takes writes.
+// The cells and learn queues of the program that takes writes.
 #pragma once
 
 #include <condition_variable>
@@ -9,7 +9,7 @@
 
 namespace interlock {
 
-class SoftwareLiveEntries final : public LiveEntries {
+class SoftwareLiveEntries final : public LiveEntries, public Learning {
  public:
   void Follow(std::shared_ptr<LoadedProgram> loaded);
   // Wakes a caller of QueuedEntries().
@@ -18,7 +18,8 @@ class SoftwareLiveEntries final : public LiveEntries {
   std::optional<std::chrono::milliseconds> Read(const Program& program, Entry& entry) override;
   void Renew(const Program& program, const Entry& entry) override;
   void Restore(const Program& program, const Entry& entry) override;
-  void OnApplied(const std::shared_ptr<const State>& state) override;
+  void OnApplied(const Program& program) override;
+  void Allow(const Program& program, Allowance allowance) override;
   std::vector<Entry> QueuedEntries(const Program& program, size_t limit,
                                    std::chrono::milliseconds patience) override;
   void Dismiss(const Program& program, std::span<const Entry> entries) override;

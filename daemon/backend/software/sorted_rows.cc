@@ -14,29 +14,38 @@ constexpr int kLogField = 1;
 
 void SortedRows::Record(const Write& write, bool in_bulk) {
   const Bytes row = write.after ? EncodeRow(*write.after) : Bytes();
+  const MutexLock lock(mutex_);
   if (!in_bulk && log_.empty()) return Apply(write.Place(), row);
-  if (log_.empty() || log_.back().size() > kLogBlockBytes - 1024)
+  if (log_.empty() || log_.back().size() > kLogBlockBytes - 1024) {
+    // Under churn the log would grow for ever. It shrinks by degrees, so that no write takes long.
+    if (4 * superseding_ > rows_.size() + logged_ + kLogBlockBytes)
+      SortIn(std::min<size_t>(log_.size(), 2));
     log_.emplace_back().reserve(kLogBlockBytes);
+  }
   wire::AppendBytesField(log_.back(), kLogField, write.Place());
   wire::AppendBytesField(log_.back(), kLogField, row);
   ++logged_;
-  // Under churn the log would otherwise grow for ever.
-  if (write.before && 4 * ++superseding_ > rows_.size() + logged_ + kLogBlockBytes) Read();
+  if (write.before) ++superseding_;
 }
 
-const SharedMap& SortedRows::Read() {
+SharedMap SortedRows::Read() {
+  const MutexLock lock(mutex_);
+  SortIn(log_.size());
+  return rows_;
+}
+
+void SortedRows::SortIn(size_t blocks) {
   std::vector<std::pair<BytesView, BytesView>> writes;
-  writes.reserve(std::exchange(logged_, 0));
-  for (BytesView block : log_) {
+  for (size_t i = 0; i < blocks; ++i) {
+    BytesView block = log_[i];
     while (const auto place = wire::TakeBytesField(block, kLogField))
       writes.emplace_back(*place, wire::TakeBytesField(block, kLogField).value());
   }
   std::stable_sort(writes.begin(), writes.end(),
                    [](const auto& a, const auto& b) { return a.first < b.first; });
   for (const auto& [place, row] : writes) Apply(place, row);
-  log_.clear();
-  superseding_ = 0;
-  return rows_;
+  log_.erase(log_.begin(), log_.begin() + static_cast<ptrdiff_t>(blocks));
+  if (log_.empty()) logged_ = superseding_ = 0;
 }
 
 void SortedRows::Apply(BytesView place, BytesView row) {

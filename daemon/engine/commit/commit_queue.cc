@@ -1,18 +1,21 @@
 #include "daemon/engine/commit/commit_queue.h"
 
+#include <algorithm>
+#include <utility>
+
 namespace interlock {
 
 CommitQueue::Tip CommitQueue::tip() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return tip_;
 }
 
 void CommitQueue::Enqueue(Ticket& ticket, uint64_t generation) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (generation != tip_.generation) {
     ticket.fate = Ticket::Fate::kVoid;
   } else if (!ticket.state && !has_leader_) {
-    ticket.fate = Ticket::Fate::kSettled;
+    ticket.fate = Ticket::Fate::kDone;
   } else {
     if (ticket.state) tip_.state = ticket.state;
     waiting_.push_back(&ticket);
@@ -27,12 +30,15 @@ void CommitQueue::Await(Ticket& ticket) {
 }
 
 void CommitQueue::Lead() {
-  std::unique_lock lock(mutex_);
-  std::vector<Ticket*> group = std::exchange(waiting_, {});
-  lock.unlock();
+  mutex_.Lock();
+  const auto end =
+      waiting_.begin() + static_cast<ptrdiff_t>(std::min(waiting_.size(), largest_group_));
+  std::vector<Ticket*> group(waiting_.begin(), end);
+  waiting_.erase(waiting_.begin(), end);
+  mutex_.Unlock();
   Verdict verdict = commit_(group);
 
-  lock.lock();
+  mutex_.Lock();
   if (verdict.new_tip) {
     tip_ = {std::move(verdict.new_tip), tip_.generation + 1};
     group.insert(group.end(), waiting_.begin(), waiting_.end());
@@ -40,24 +46,24 @@ void CommitQueue::Lead() {
   }
   Ticket* next_leader = waiting_.empty() ? nullptr : waiting_.front();
   has_leader_ = next_leader != nullptr;
-  if (!has_leader_) idle_.notify_one();
-  lock.unlock();
+  if (!has_leader_) idle_.NotifyOne();
+  mutex_.Unlock();
 
   // The next leader first, so that its sync overlaps the answers.
   if (next_leader != nullptr) next_leader->wake_up.Post();
   for (size_t i = 0; i < group.size(); ++i) {
-    group[i]->fate = i < verdict.settled ? Ticket::Fate::kSettled : Ticket::Fate::kVoid;
+    group[i]->fate = i < verdict.done ? Ticket::Fate::kDone : Ticket::Fate::kVoid;
     if (i > 0) group[i]->wake_up.Post();
   }
 }
 
 void CommitQueue::AwaitIdle() {
-  std::unique_lock lock(mutex_);
-  idle_.wait(lock, [&] { return !has_leader_; });
+  const MutexLock lock(mutex_);
+  while (has_leader_) idle_.Wait(mutex_);
 }
 
 void CommitQueue::Reset(std::shared_ptr<const State> state) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   tip_ = {std::move(state), tip_.generation + 1};
 }
 

@@ -7,24 +7,23 @@
 // is void if one before it fails. Refusals and dry runs queue too, since they also rest on the tip.
 #pragma once
 
-#include <condition_variable>
 #include <cstdint>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <span>
 #include <vector>
 
 #include "daemon/engine/commit/semaphore.h"
+#include "model/base/mutex.h"
 #include "model/plan/planner.h"
-#include "store/journal.h"
+#include "store/event_log.h"
 
 namespace interlock {
 
 // One caller's place in the queue. It lives on that caller's stack.
 struct Ticket {
-  enum class Fate : uint8_t { kWaiting, kSettled, kVoid };
+  enum class Fate : uint8_t { kWaiting, kDone, kVoid };
 
   // What to commit; `state` is null if the caller only waits for those before it.
   std::shared_ptr<const State> state;
@@ -45,17 +44,19 @@ class CommitQueue {
   };
 
   struct Verdict {
-    size_t settled = 0;                    // The tickets after these are void.
+    size_t done = 0;                       // The tickets after these are void.
     std::shared_ptr<const State> new_tip;  // If a transaction failed: the last good state.
   };
   using Commit = std::function<Verdict(std::span<Ticket* const>)>;
 
-  explicit CommitQueue(Commit commit) : commit_(std::move(commit)) {}
+  // A group has at most `largest_group` tickets.
+  CommitQueue(std::shared_ptr<const State> tip, size_t largest_group, Commit commit)
+      : largest_group_(largest_group), commit_(std::move(commit)), tip_{std::move(tip)} {}
 
   // One planner at a time takes the tip and then enqueues what it made of it.
   Tip tip() const;
   void Enqueue(Ticket& ticket, uint64_t generation);
-  // Returns once the ticket is settled or void. Commits a group if it is the caller's turn.
+  // Returns once the ticket is done or void. Commits a group if it is the caller's turn.
   void Await(Ticket& ticket);
 
   // For the planner of a change that bypasses the queue: waits until the queue is empty and idle,
@@ -66,12 +67,13 @@ class CommitQueue {
  private:
   void Lead();
 
+  const size_t largest_group_;
   const Commit commit_;
-  mutable std::mutex mutex_;
-  std::condition_variable idle_;
-  Tip tip_;
-  std::vector<Ticket*> waiting_;
-  bool has_leader_ = false;
+  mutable Mutex mutex_;
+  CondVar idle_;
+  Tip tip_ IL_GUARDED_BY(mutex_);
+  std::vector<Ticket*> waiting_ IL_GUARDED_BY(mutex_);
+  bool has_leader_ IL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace interlock

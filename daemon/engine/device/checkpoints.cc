@@ -1,6 +1,7 @@
 #include "daemon/engine/device/checkpoints.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "model/journal/event.h"
 
@@ -41,9 +42,10 @@ State WithLiveValues(State state, LiveEntries* live) {
 
 Status Checkpoints::Load(const State& state) {
   if (!state.program()) return OkStatus();
-  const std::lock_guard lock(loaded_mutex_);
+  const MutexLock lock(loaded_mutex_);
   loaded_program_ = state.program_revision();
-  return journal_.ReadCheckpoint(loaded_program_, [&](BytesView bytes) -> Status {
+  return store_.ReadCheckpoint(loaded_program_, [&](BytesView bytes) -> Status {
+    loaded_mutex_.AssumeHeld();
     IL_ASSIGN_OR_RETURN(const Event chunk,
                         DecodeEvent(bytes, [&](Revision) { return state.program(); }));
     for (const Change& change : chunk.changes)
@@ -53,7 +55,7 @@ Status Checkpoints::Load(const State& state) {
 }
 
 void Checkpoints::Restore(const State& state) {
-  const std::lock_guard lock(loaded_mutex_);
+  const MutexLock lock(loaded_mutex_);
   restored_ = true;
   for (const Entry& entry : std::exchange(loaded_, {})) {
     if (live_ != nullptr && state.program_revision() == loaded_program_)
@@ -62,12 +64,12 @@ void Checkpoints::Restore(const State& state) {
 }
 
 Status Checkpoints::Save(const State& state) {
-  if (const std::lock_guard lock(loaded_mutex_); !restored_ || live_ == nullptr) return OkStatus();
+  if (const MutexLock lock(loaded_mutex_); !restored_ || live_ == nullptr) return OkStatus();
   const std::vector<Table>& tables = state.program()->tables;
   if (std::none_of(tables.begin(), tables.end(), [](const Table& table) { return table.stateful; }))
     return OkStatus();
 
-  const std::lock_guard lock(saving_);
+  const MutexLock lock(saving_);
   const std::vector<Change> changes = LiveChanges(state, *live_);
   std::vector<Bytes> chunks;
   size_t hash = state.program_revision();
@@ -80,7 +82,7 @@ Status Checkpoints::Save(const State& state) {
   if (hash == saved_hash_) return OkStatus();
   size_t written = 0;
   IL_RETURN_IF_ERROR(
-      journal_.WriteCheckpoint(state.program_revision(), [&]() -> std::optional<Bytes> {
+      store_.WriteCheckpoint(state.program_revision(), [&]() -> std::optional<Bytes> {
         return written < chunks.size() ? std::optional(std::move(chunks[written++])) : std::nullopt;
       }));
   saved_hash_ = hash;

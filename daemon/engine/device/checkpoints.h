@@ -5,12 +5,13 @@
 // controller. Any thread may use it.
 #pragma once
 
-#include <mutex>
 #include <optional>
 #include <vector>
 
+#include "model/base/mutex.h"
 #include "model/device/live_entries.h"
-#include "store/journal.h"
+#include "model/intent/state.h"
+#include "store/snapshot_store.h"
 
 namespace interlock {
 
@@ -20,7 +21,7 @@ State WithLiveValues(State state, LiveEntries* live);
 class Checkpoints {
  public:
   // `live` may be null.
-  Checkpoints(store::Journal& journal, LiveEntries* live) : journal_(journal), live_(live) {}
+  Checkpoints(store::SnapshotStore& store, LiveEntries* live) : store_(store), live_(live) {}
 
   // Reads the checkpoint, once and before the other calls.
   Status Load(const State& state);
@@ -30,16 +31,16 @@ class Checkpoints {
   Status Save(const State& state);
 
  private:
-  store::Journal& journal_;
+  store::SnapshotStore& store_;
   LiveEntries* const live_;
 
-  std::mutex saving_;
-  std::optional<size_t> saved_hash_;
+  Mutex saving_;
+  std::optional<size_t> saved_hash_ IL_GUARDED_BY(saving_);
 
-  std::mutex loaded_mutex_;
-  std::vector<Entry> loaded_;
-  Revision loaded_program_ = 0;
-  bool restored_ = false;
+  Mutex loaded_mutex_;
+  std::vector<Entry> loaded_ IL_GUARDED_BY(loaded_mutex_);
+  Revision loaded_program_ IL_GUARDED_BY(loaded_mutex_) = 0;
+  bool restored_ IL_GUARDED_BY(loaded_mutex_) = false;
 };
 
 }  // namespace interlock

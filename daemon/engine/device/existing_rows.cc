@@ -13,17 +13,18 @@ constexpr char kNewStoreSetting[] = "engine/new-store";
 // A store that has only loaded a program on the built-in device is as new to another as an empty
 // one. A mark is stale if a crash came between the first transaction and TakeOver().
 Status ExistingRows::Load(const State& state) {
-  IL_ASSIGN_OR_RETURN(const auto settings, journal_.Settings(kNewStoreSetting));
+  IL_ASSIGN_OR_RETURN(const auto settings, journal_.ReadSettings(kNewStoreSetting));
   marked_ = !settings.empty();
-  store_is_new_ = !state.program() || (marked_ && state.revision() == state.program_revision()) ||
-                  (state.revision() == 0 && !state.program()->files.device);
+  store_is_new_ =
+      !state.program() || (marked_ && state.revision() == state.program_revision()) ||
+      (state.revision() == 0 && state.program()->files.device == DeviceTraits::BuiltIn());
   if (!store_is_new_) found_ = false;
   return OkStatus();
 }
 
 Status ExistingRows::Look() {
-  if (!store_is_new_ || found_) return OkStatus();
-  IL_ASSIGN_OR_RETURN(const std::string rows, backend_.ExistingRows());
+  if (!store_is_new_ || found_ || dump_ == nullptr) return OkStatus();
+  IL_ASSIGN_OR_RETURN(const std::string rows, dump_->ExistingRows());
   found_ = !rows.empty();
   if (found_ && policy_ == Policy::kReplace) {
     spdlog::warn(
@@ -54,13 +55,13 @@ Status ExistingRows::MarkStore() {
 
 StatusOr<std::string> ExistingRows::Save(int64_t unix_time_us) {
   IL_RETURN_IF_ERROR(CheckMayReplace());
-  IL_ASSIGN_OR_RETURN(const std::string rows, backend_.ExistingRows());
+  IL_ASSIGN_OR_RETURN(const std::string rows, dump_->ExistingRows());
   const auto file = journal_.WriteFile(fmt::format("existing-rows-{}.txtpb", unix_time_us), rows);
   IL_RETURN_IF_ERROR(At("the device's rows could not be saved, so they stay", file.status()));
   std::string said = fmt::format(
       "the rows that the device had are replaced; they are saved in {}, which `interlock apply` "
       "reads",
-      file->string());
+      *file);
   spdlog::warn("{}", said);
   return said;
 }

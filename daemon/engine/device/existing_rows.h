@@ -2,7 +2,7 @@
 //
 // A mistyped data folder looks just like a new store, and its empty intent would wipe the device.
 // So a device that has rows is left alone until the first transaction, and they are saved before
-// that replaces them. Calls need the device's lock, except found().
+// that replaces them. One thread at a time uses it, but any may call found().
 #pragma once
 
 #include <atomic>
@@ -18,8 +18,9 @@ class ExistingRows {
  public:
   enum class Policy : uint8_t { kReplace, kRefuse };
 
-  ExistingRows(store::Journal& journal, Backend& backend, Policy policy)
-      : journal_(journal), backend_(backend), policy_(policy) {}
+  // `dump` may be null.
+  ExistingRows(store::Journal& journal, RowDump* dump, Policy policy)
+      : journal_(journal), dump_(dump), policy_(policy) {}
 
   // Tells from the recovered state whether the store is new.
   Status Load(const State& state);
@@ -41,7 +42,7 @@ class ExistingRows {
 
  private:
   store::Journal& journal_;
-  Backend& backend_;
+  RowDump* const dump_;
   const Policy policy_;
   bool store_is_new_ = false;
   bool marked_ = false;

@@ -1,5 +1,6 @@
 #include "daemon/engine/device/lookup.h"
 
+#include "daemon/backend/best_row.h"
 #include "model/program/packing.h"
 
 namespace interlock {
@@ -27,7 +28,7 @@ StatusOr<LookupSteps> LookUp(Backend& backend, const LookupRequest& request) {
   const Table& table = program[request.table];
   LookupSteps steps;
   const auto step = [&](DeviceTableIndex index, const std::vector<Bytes>& key) -> Status {
-    IL_ASSIGN_OR_RETURN(Matched matched, backend.Match(index, key));
+    IL_ASSIGN_OR_RETURN(Matched matched, BestRow(backend, program, index, key));
     steps.push_back({index, !matched.key.empty(), std::move(matched.key), std::move(matched.call),
                      matched.hit_index});
     return OkStatus();

@@ -18,11 +18,11 @@ void PendingRollback::Remember(const Planned& planned) {
 Status PendingRollback::Save() {
   if (!event_) return OkStatus();
   stored_ = true;
-  return journal_.WriteSettings({{kPendingRollbackSetting, EncodeEvent(*event_)}});
+  return settings_.WriteSettings({{kPendingRollbackSetting, EncodeEvent(*event_)}});
 }
 
 Status PendingRollback::Load(const State& state) {
-  IL_ASSIGN_OR_RETURN(const auto settings, journal_.Settings(kPendingRollbackSetting));
+  IL_ASSIGN_OR_RETURN(const auto settings, settings_.ReadSettings(kPendingRollbackSetting));
   stored_ = !settings.empty();
   if (!stored_ || event_) return OkStatus();
   const ProgramSource present = [&](Revision) { return state.program(); };
@@ -33,7 +33,7 @@ Status PendingRollback::Load(const State& state) {
 Status PendingRollback::Forget() {
   event_.reset();
   if (!std::exchange(stored_, false)) return OkStatus();
-  return journal_.WriteSettings({{kPendingRollbackSetting, std::nullopt}});
+  return settings_.WriteSettings({{kPendingRollbackSetting, std::nullopt}});
 }
 
 EarlierSteps PendingRollback::UndoTo(const State& state) const {

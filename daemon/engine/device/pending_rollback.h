@@ -9,13 +9,13 @@
 #include "model/journal/event.h"
 #include "model/plan/planner.h"
 #include "model/plan/repair/resume.h"
-#include "store/journal.h"
+#include "store/settings.h"
 
 namespace interlock {
 
 class PendingRollback {
  public:
-  explicit PendingRollback(store::Journal& journal) : journal_(journal) {}
+  explicit PendingRollback(store::Settings& settings) : settings_(settings) {}
 
   void Remember(const Planned& planned);
   // Stores what is remembered. It must come before the abort.
@@ -28,7 +28,7 @@ class PendingRollback {
   EarlierSteps UndoTo(const State& state) const;
 
  private:
-  store::Journal& journal_;
+  store::Settings& settings_;
   std::optional<Event> event_;
   bool stored_ = false;
 };

@@ -1,6 +1,7 @@
 #include "daemon/engine/device/plan_runner.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "model/plan/repair/reconcile.h"
 #include "model/plan/rows/addressing.h"
@@ -30,20 +31,22 @@ Plan UndoOf(const Plan& plan, size_t failed_stage, size_t failed_batch,
 
 }  // namespace
 
-PlanRunner::Outcome PlanRunner::Execute(const Program& program, const Plan& plan) {
-  return backend_.capabilities().distant ? RunOrUndo(Coalesced(program, plan)) : RunOrUndo(plan);
+PlanRunner::Outcome PlanRunner::Execute(const Program& program, const Plan& plan,
+                                        const Pause& pause) {
+  return capabilities_.distant ? RunOrUndo(Coalesced(program, plan), pause)
+                               : RunOrUndo(plan, pause);
 }
 
-PlanRunner::Outcome PlanRunner::RunOrUndo(const Plan& plan) {
+PlanRunner::Outcome PlanRunner::RunOrUndo(const Plan& plan, const Pause& pause) {
   if (plan.atomic) Hold();
-  const Progress progress = Run(plan);
+  const Progress progress = Run(plan, pause);
   const Status& status = progress.applied.status;
   if (!status.ok()) {
     if (!progress.applied.took_effect) return {status, true};
     const Plan undo = UndoOf(plan, progress.stage, progress.batch, *progress.applied.took_effect);
     // Packets may be following what the failed stage did write.
     if (!held_) backend_.Drain();
-    if (!Run(undo).applied.status.ok()) return {status, true};
+    if (!Run(undo, pause).applied.status.ok()) return {status, true};
   }
   Release();
   return {status};
@@ -53,7 +56,7 @@ Status PlanRunner::Reconcile(const DesiredState& desired, const std::function<St
                              const EarlierSteps& earlier) {
   const State& state = desired.state;
   // Under a new program the tables start empty, which packets should not see.
-  if (backend_.capabilities().atomic) Hold();
+  if (capabilities_.hold != nullptr) Hold();
   IL_RETURN_IF_ERROR(backend_.Load(state.program()));
   IL_ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, Read(*state.program()));
   const auto untouched = [&](const DeviceTable& table) {
@@ -83,9 +86,9 @@ Status PlanRunner::Repair(const DesiredState& desired, const std::vector<SharedM
                           const EarlierSteps& earlier) {
   IL_ASSIGN_OR_RETURN(Plan plan, earlier && !held_ ? PlanResume(desired, rows, earlier)
                                                    : PlanRepair(desired, rows));
-  if (backend_.capabilities().distant) plan = Coalesced(*desired.state.program(), std::move(plan));
+  if (capabilities_.distant) plan = Coalesced(*desired.state.program(), std::move(plan));
   if (plan.stages.empty()) return OkStatus();
-  IL_RETURN_IF_ERROR(Run(plan).applied.status);
+  IL_RETURN_IF_ERROR(Run(plan, nullptr).applied.status);
   return Verify(desired);
 }
 
@@ -109,10 +112,10 @@ StatusOr<std::vector<SharedMap>> PlanRunner::Read(const Program& program) {
   return rows;
 }
 
-PlanRunner::Progress PlanRunner::Run(const Plan& plan) {
+PlanRunner::Progress PlanRunner::Run(const Plan& plan, const Pause& pause) {
   for (size_t s = 0; s < plan.stages.size(); ++s) {
     for (size_t b = 0; b < plan.stages[s].size(); ++b) {
-      Applied applied = backend_.Apply(plan.stages[s][b]);
+      Applied applied = RunBatch(plan.stages[s][b], pause);
       if (!applied.status.ok()) return {std::move(applied), s, b};
     }
     // After the last stage too: the next plan may delete what this one stopped pointing at.
@@ -121,13 +124,29 @@ PlanRunner::Progress PlanRunner::Run(const Plan& plan) {
   return {};
 }
 
+Applied PlanRunner::RunBatch(std::span<const Write> batch, const Pause& pause) {
+  if (!pause) return backend_.Apply(batch);
+  for (size_t done = 0; done < batch.size(); done += kWritesBetweenPauses) {
+    if (Status status = pause(); !status.ok()) return {std::move(status)};
+    Applied applied =
+        backend_.Apply(batch.subspan(done, std::min(batch.size() - done, kWritesBetweenPauses)));
+    if (applied.status.ok()) continue;
+    if (applied.took_effect) {
+      applied.took_effect->insert(applied.took_effect->begin(), done, true);
+      applied.took_effect->resize(batch.size(), false);
+    }
+    return applied;
+  }
+  return {};
+}
+
 void PlanRunner::Hold() {
-  if (!std::exchange(held_, true)) backend_.Hold();
+  if (!std::exchange(held_, true)) capabilities_.hold->Hold();
 }
 
 void PlanRunner::Release() {
   if (!std::exchange(held_, false)) return;
-  backend_.Release();
+  capabilities_.hold->Release();
   backend_.Drain();
 }
 

@@ -1,6 +1,6 @@
 // Runs plans on a backend: stage by stage, with rollback, and with repair from what it holds.
 //
-// It has no lock of its own; the engine makes one call at a time.
+// It has no lock of its own; the DeviceDriver makes one call at a time, or one within a pause.
 #pragma once
 
 #include <functional>
@@ -19,18 +19,20 @@ class PlanRunner {
     bool diverged = false;  // It failed, and the device is not known to be as it was before.
   };
 
+  // Comes before each batch, and within a long one. An error says that the device has diverged.
+  using Pause = std::function<Status()>;
+  static constexpr size_t kWritesBetweenPauses = 256;
+
   explicit PlanRunner(Backend& backend) : backend_(backend) {}
 
   // Applies the whole plan, or undoes in reverse what it had applied.
-  Outcome Execute(const Program& program, const Plan& plan);
+  Outcome Execute(const Program& program, const Plan& plan, const Pause& pause = nullptr);
   // Loads the state's program, reads the rows and writes only the difference, which it reads back.
   // After a failure the device is somewhere along the way, and another call goes on from there.
   // `confirm` runs once the rows are written and, where the backend can hold, before packets see
   // them.
   Status Reconcile(const DesiredState& desired, const std::function<Status()>& confirm = OkStatus,
                    const EarlierSteps& earlier = nullptr);
-
-  StatusOr<std::vector<SharedMap>> Read(const Program& program);
 
  private:
   // How far a plan came.
@@ -40,16 +42,19 @@ class PlanRunner {
     size_t batch = 0;
   };
 
+  StatusOr<std::vector<SharedMap>> Read(const Program& program);
   Status Fill(const DesiredState& desired);
   Status Repair(const DesiredState& desired, const std::vector<SharedMap>& rows,
                 const EarlierSteps& earlier);
   Status Verify(const DesiredState& desired);
-  Outcome RunOrUndo(const Plan& plan);
-  Progress Run(const Plan& plan);
+  Outcome RunOrUndo(const Plan& plan, const Pause& pause);
+  Progress Run(const Plan& plan, const Pause& pause);
+  Applied RunBatch(std::span<const Write> batch, const Pause& pause);
   void Hold();
   void Release();
 
   Backend& backend_;
+  const Capabilities capabilities_ = backend_.capabilities();
   // Stays set when a held change is left half made, so packets see none of it until the repair.
   bool held_ = false;
 };

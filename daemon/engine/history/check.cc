@@ -139,23 +139,22 @@ StatusOr<std::vector<std::string>> CheckGroups(const State& state) {
 
 }  // namespace
 
-StatusOr<StoreSummary> CheckStore(const std::filesystem::path& folder) {
-  IL_ASSIGN_OR_RETURN(const auto journal, store::Journal::OpenToRead(folder));
-  History history(*journal, {});
+StatusOr<StoreSummary> CheckStore(store::Journal& journal) {
+  History history(journal, journal, {});
   State state;
   StoreSummary summary;
-  if (const auto snapshot = journal->snapshot()) {
+  if (const auto snapshot = journal.snapshot()) {
     summary.snapshot = snapshot->revision;
     IL_ASSIGN_OR_RETURN(state, history.LoadSnapshot(snapshot->revision));
     Replayed replayed;
-    IL_RETURN_IF_ERROR(history.Visit(journal->first(), snapshot->revision,
+    IL_RETURN_IF_ERROR(history.Visit(journal.first(), snapshot->revision,
                                      [&](const Event& event) { return replayed.Add(event); }));
     IL_RETURN_IF_ERROR(replayed.Compare(state));
   }
   IL_ASSIGN_OR_RETURN(state, history.Replay(std::move(state)));
   if (!state.program()) return summary;
   summary.revision = state.revision();
-  summary.events = state.revision() + 1 - journal->first();
+  summary.events = state.revision() + 1 - journal.first();
   summary.records = state.entities().size();
   IL_ASSIGN_OR_RETURN(summary.warnings, CheckGroups(state));
   return summary;

@@ -1,12 +1,12 @@
 // Checks a stopped daemon's store, without changing it.
 #pragma once
 
-#include <filesystem>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "model/base/status.h"
+#include "store/journal.h"
 
 namespace interlock {
 
@@ -20,6 +20,6 @@ struct StoreSummary {
 
 // Replays every kept event, each against those before it, and compares the result with the
 // snapshot. Then follows each group through the rows of the newest state, as a packet would.
-StatusOr<StoreSummary> CheckStore(const std::filesystem::path& folder);
+StatusOr<StoreSummary> CheckStore(store::Journal& journal);
 
 }  // namespace interlock

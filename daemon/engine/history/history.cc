@@ -6,6 +6,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "model/base/limits.h"
+#include "model/intent/hit_index/pending.h"
 #include "model/loader/loader.h"
 
 namespace interlock {
@@ -30,7 +31,7 @@ Status ApplyAll(const std::vector<Change>& changes, State& state) {
 }  // namespace
 
 StatusOr<State> History::Replay(State state) {
-  const auto snapshot = journal_.snapshot();
+  const auto snapshot = snapshots_.snapshot();
   if (!state.program() && snapshot) {
     auto loaded = LoadSnapshot(snapshot->revision);
     IL_RETURN_IF_ERROR(
@@ -46,17 +47,16 @@ StatusOr<State> History::Replay(State state) {
     weight_since_snapshot_ += bytes.size() + kEventOverheadBytes;
     return true;
   };
-  if (journal_.last() && next <= *journal_.last())
-    IL_RETURN_IF_ERROR(journal_.ReadEvents(next, replay));
+  if (log_.last() && next <= *log_.last()) IL_RETURN_IF_ERROR(log_.ReadEvents(next, replay));
   return state;
 }
 
 StatusOr<State> History::LoadSnapshot(Revision revision) {
-  IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
+  IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, log_.ProgramAt(revision));
   IL_ASSIGN_OR_RETURN(auto program, ProgramAt(revision, stored.revision));
   State state(program, stored.revision);
   state.set_revision(revision);
-  IL_RETURN_IF_ERROR(journal_.ReadSnapshot([&](BytesView bytes) -> Status {
+  IL_RETURN_IF_ERROR(snapshots_.ReadSnapshot([&](BytesView bytes) -> Status {
     IL_ASSIGN_OR_RETURN(const Event chunk, DecodeEvent(bytes, [&](Revision) { return program; }));
     return ApplyAll(chunk.changes, state);
   }));
@@ -67,7 +67,7 @@ Status History::Visit(Revision first, Revision last,
                       const std::function<Status(const Event&)>& visit) {
   if (first > last) return OkStatus();
   std::shared_ptr<const Program> kept;  // Or each event would load its program again.
-  return journal_.ReadEvents(first, [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
+  return log_.ReadEvents(first, [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
     IL_ASSIGN_OR_RETURN(const Event event, Decode(revision, bytes));
     kept = event.program;
     IL_RETURN_IF_ERROR(visit(event));
@@ -82,14 +82,14 @@ void History::NoteAppended(std::span<const store::Record> records) {
 }
 
 void History::NoteProgram(const State& state) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   programs_[state.program_revision()] = state.program();
 }
 
 StatusOr<std::shared_ptr<const Program>> History::ProgramAt(Revision revision, Revision loaded_at) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (auto known = programs_[loaded_at].lock()) return known;
-  IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
+  IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, log_.ProgramAt(revision));
   IL_ASSIGN_OR_RETURN(ProgramFiles files, DecodeProgramFiles(stored.bytes));
   auto program = LoadProgram(std::move(files));
   IL_RETURN_IF_ERROR(At(fmt::format("the program of revision {}", loaded_at), program.status()));
@@ -110,7 +110,7 @@ StatusOr<std::vector<Event>> History::Read(Revision after, Revision last, size_t
   if (after >= last || limit == 0) return events;
   size_t bytes_read = 0;
   IL_RETURN_IF_ERROR(
-      journal_.ReadEvents(after + 1, [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
+      log_.ReadEvents(after + 1, [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
         IL_ASSIGN_OR_RETURN(events.emplace_back(), Decode(revision, bytes));
         bytes_read += bytes.size();
         return revision < last && events.size() < limit && bytes_read < kPageBytes;
@@ -120,10 +120,17 @@ StatusOr<std::vector<Event>> History::Read(Revision after, Revision last, size_t
 
 // Under the present program the events are undone. Under an earlier one they are redone from the
 // event that loaded it, since the event that replaced it does not say what there was.
-StatusOr<State> History::Rewind(State state, Revision revision) {
+StatusOr<State> History::StateAt(State state, Revision revision) {
+  if (!state.program()) return NoProgram();
+  if (revision > state.revision())
+    return OutOfRange("there is no revision {} yet; the newest is {}", revision, state.revision());
+  if (revision < oldest()) {
+    return OutOfRange("revision {} is no longer kept; use one from {} on, and raise --history",
+                      revision, oldest());
+  }
   if (revision < state.program_revision()) {
-    IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, journal_.ProgramAt(revision));
-    if (stored.revision < journal_.first()) {
+    IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, log_.ProgramAt(revision));
+    if (stored.revision < log_.first()) {
       return OutOfRange(
           "revision {} had an earlier program, whose first events are no longer kept; use one from "
           "{} on",
@@ -148,11 +155,33 @@ StatusOr<State> History::Rewind(State state, Revision revision) {
   return state;
 }
 
+StatusOr<PendingOutcome> History::OutcomeOf(const State& state, PendingId id) {
+  const std::optional<Pending> pending = FindPending(state, id);
+  if (!pending) {
+    return NotFound("there is no pending transaction {}; the outcomes of the last {} are kept",
+                    Raw(id), limits::kPendingOutcomes);
+  }
+  PendingOutcome outcome{pending->phase, {state.program(), state.revision()}, pending->error};
+  if (pending->phase == Pending::Phase::kWaiting) {
+    outcome.answer.pending = id;
+    outcome.answer.offered = OfferedMoves(state, id);
+  } else if (pending->phase == Pending::Phase::kCommitted) {
+    // Once the history has dropped its event, the revision is all that is left of the answer.
+    outcome.answer.revision = pending->revision;
+    auto events = Read(pending->revision - 1, pending->revision, 1);
+    if (events.ok()) {
+      outcome.answer = std::move(events->at(0).answer).value();
+    } else if (!absl::IsOutOfRange(events.status())) {
+      return events.status();
+    }
+  }
+  return outcome;
+}
+
 EarlierSteps History::StepsBefore(const State& state) {
-  // Each transaction of a group has a thread, of REST or of gRPC.
-  constexpr Revision kLargestGroup = 2 * limits::kConnections;
-  const Revision oldest = std::max(state.program_revision(),
-                                   state.revision() - std::min(state.revision(), kLargestGroup));
+  const Revision oldest =
+      std::max(state.program_revision(),
+               state.revision() - std::min<Revision>(state.revision(), kLargestGroup));
   return [this, oldest, revision = state.revision(),
           event = Event()]() mutable -> std::optional<std::vector<Change>> {
     if (event.changes.empty()) {
@@ -171,7 +200,7 @@ EarlierSteps History::StepsBefore(const State& state) {
 }
 
 StatusOr<std::optional<Event>> History::FindRequest(std::string_view request_id, Revision last) {
-  IL_ASSIGN_OR_RETURN(const std::optional<Revision> revision, journal_.FindRequest(request_id));
+  IL_ASSIGN_OR_RETURN(const std::optional<Revision> revision, log_.FindRequest(request_id));
   if (!revision || *revision > last) return std::nullopt;
   IL_ASSIGN_OR_RETURN(std::vector<Event> events, Read(*revision - 1, last, 1));
   return std::move(events.at(0));
@@ -179,7 +208,7 @@ StatusOr<std::optional<Event>> History::FindRequest(std::string_view request_id,
 
 Status History::Compact(const State& state) {
   if (!state.program()) return OkStatus();
-  const auto snapshot = journal_.snapshot();
+  const auto snapshot = snapshots_.snapshot();
   const uint64_t weight = weight_since_snapshot_;
   if (weight >= std::max(retention_.snapshot_after_bytes, snapshot ? snapshot->bytes : 0) &&
       (!snapshot || snapshot->revision < state.revision())) {
@@ -187,12 +216,12 @@ Status History::Compact(const State& state) {
     weight_since_snapshot_ -= weight;
   }
   if (state.revision() < retention_.revisions) return OkStatus();
-  return journal_.Trim(state.revision() - retention_.revisions + 1);
+  return log_.Trim(state.revision() - retention_.revisions + 1);
 }
 
 Status History::WriteSnapshot(const State& state) {
   auto it = state.entities().Seek();
-  return journal_.WriteSnapshot(state.revision(), [&]() -> StatusOr<std::optional<Bytes>> {
+  return snapshots_.WriteSnapshot(state.revision(), [&]() -> StatusOr<std::optional<Bytes>> {
     if (cancelled_) return absl::CancelledError("the daemon is stopping");
     if (!it.valid()) return std::nullopt;
     Bytes chunk;

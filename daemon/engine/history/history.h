@@ -3,18 +3,21 @@
 // Any thread may read. One at a time calls Compact(), and Replay() runs while nothing is appended.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <string_view>
 #include <vector>
 
+#include "api/service/service.h"
+#include "model/base/mutex.h"
 #include "model/journal/event.h"
 #include "model/plan/repair/resume.h"
-#include "store/journal.h"
+#include "store/event_log.h"
+#include "store/snapshot_store.h"
 
 namespace interlock {
 
@@ -28,8 +31,14 @@ struct Retention {
 
 class History {
  public:
-  History(store::Journal& journal, Retention retention)
-      : journal_(journal), retention_(retention) {}
+  // The most events that share a sync. A crash can leave that many undone on the device.
+  static constexpr size_t kLargestGroup = 512;
+
+  History(store::EventLog& log, store::SnapshotStore& snapshots, Retention retention)
+      : log_(log), snapshots_(snapshots), retention_(retention) {}
+
+  // Events after this revision can be read.
+  Revision oldest() const { return std::max<Revision>(log_.first(), 1) - 1; }
 
   // Brings `state` up to the journal's last event. Without a program it starts at the snapshot.
   StatusOr<State> Replay(State state);
@@ -43,8 +52,9 @@ class History {
 
   // The events in (after, last], as Service::Events() bounds them.
   StatusOr<std::vector<Event>> Read(Revision after, Revision last, size_t limit);
-  // The state at a revision up to that of `state`.
-  StatusOr<State> Rewind(State state, Revision revision);
+  // As in Service; `state` is the newest.
+  StatusOr<State> StateAt(State state, Revision revision);
+  StatusOr<PendingOutcome> OutcomeOf(const State& state, PendingId id);
   // The steps that led to a revision, as far back as one sync can reach.
   EarlierSteps StepsBefore(const State& state);
   // The event that a request id made, at a revision up to `last`.
@@ -61,12 +71,14 @@ class History {
 
   Status WriteSnapshot(const State& state);
 
-  store::Journal& journal_;
+  store::EventLog& log_;
+  store::SnapshotStore& snapshots_;
   const Retention retention_;
   std::atomic<uint64_t> weight_since_snapshot_ = 0;
   std::atomic<bool> cancelled_ = false;
-  std::mutex mutex_;
-  std::map<Revision, std::weak_ptr<const Program>> programs_;  // By the revision that loaded each.
+  Mutex mutex_;
+  // By the revision that loaded each.
+  std::map<Revision, std::weak_ptr<const Program>> programs_ IL_GUARDED_BY(mutex_);
 };
 
 }  // namespace interlock

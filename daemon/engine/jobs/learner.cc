@@ -5,7 +5,7 @@
 namespace interlock {
 
 bool Learner::Learn(std::chrono::milliseconds patience) {
-  LiveEntries* live = service_.live_entries();
+  Learning* live = service_.data_plane().learning;
   const std::shared_ptr<const Program> program = service_.state()->program();
   if (live == nullptr || !program) return false;
   const std::vector<Entry> entries =

@@ -7,7 +7,9 @@
 #include "model/program/memory.h"
 
 namespace interlock {
+namespace {
 
+// The rows of a table that are free and not kept for the controller.
 int64_t RoomToLearn(const State& state, TableIndex table) {
   constexpr int64_t kControllerShare = 16;
   const Program& program = *state.program();
@@ -17,6 +19,7 @@ int64_t RoomToLearn(const State& state, TableIndex table) {
   return size - program[table].controller_rows.value_or(share) - state.RowsUsed(device);
 }
 
+// Whether a packet may add the key: nothing holds it, and the table's memory has a place for it.
 bool MayLearn(const State& state, TableIndex table, BytesView key) {
   const Program& program = *state.program();
   const DeviceTable& device = program[program[table].device_table];
@@ -24,6 +27,19 @@ bool MayLearn(const State& state, TableIndex table, BytesView key) {
       DirectAddress(device, key) >= static_cast<uint64_t>(device.size))
     return false;
   return !FindEntry(state, table, key);
+}
+
+}  // namespace
+
+std::vector<Allowance> AllowancesIn(const std::shared_ptr<const State>& state) {
+  std::vector<Allowance> allowances;
+  for (const DeviceTable& device : state->program()->device_tables) {
+    if (!device.learns) continue;
+    const TableIndex table{device.owner};
+    allowances.push_back({table, RoomToLearn(*state, table), StampAfter(state->revision()),
+                          [state, table](BytesView key) { return MayLearn(*state, table, key); }});
+  }
+  return allowances;
 }
 
 std::vector<Update> UpdatesStillDue(const State& state, std::span<const Update> updates) {

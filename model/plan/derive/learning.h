@@ -4,15 +4,13 @@
 #include <span>
 #include <vector>
 
+#include "model/device/live_entries.h"
 #include "model/intent/state.h"
 
 namespace interlock {
 
-// The rows of a table that are free and not kept for the controller.
-int64_t RoomToLearn(const State& state, TableIndex table);
-
-// Whether a packet may add the key: nothing holds it, and the table's memory has a place for it.
-bool MayLearn(const State& state, TableIndex table, BytesView key);
+// One for each table that learns.
+std::vector<Allowance> AllowancesIn(const std::shared_ptr<const State>& state);
 
 // Of the updates of a Learn command, the inserts that may still be made, and the deletes of entries
 // that are learned and unchanged. So the controller wins each race.

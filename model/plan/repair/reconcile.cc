@@ -39,8 +39,8 @@ StatusOr<Plan> PlanRepair(const DesiredState& desired, const std::vector<SharedM
   std::vector<Write> writes = Difference(desired, rows);
   IL_ASSIGN_OR_RETURN(BreakBeforeMakeTables break_before_make,
                       FindBreakBeforeMake(program, writes, rows_used, Mode::kAny));
-  // A wrong row may stand at a right one's address. The one device with addresses can hold, so
-  // packets do not see the gap.
+  // A wrong row may stand at a right one's address. Packets see the gap unless the device can
+  // hold.
   for (const Write& write : writes) {
     if (write.address && !write.after) break_before_make.insert(write.table);
   }

@@ -47,11 +47,11 @@ class Lowering {
             [&](GroupId id) { return GroupCall(*table.profile, id, false); },
             [&](const ActionList& list) { return GroupCall(*table.profile, list.group, true); }},
         entry.target);
-    if (program_.files.device) return Row{.call = std::move(call), .meter = entry.meter};
-    return Row{.call = std::move(call),
-               .insert_order = entry.insert_order,
-               .meter = entry.meter,
-               .stamps = entry.stamps};
+    const DeviceFeatures& features = program_.files.device.features;
+    Row row{.call = std::move(call), .meter = entry.meter};
+    if (features.oldest_wins) row.insert_order = entry.insert_order;
+    if (features.entry_state) row.stamps = entry.stamps;
+    return row;
   }
 
   const State& state() const { return desired_.state; }

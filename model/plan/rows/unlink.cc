@@ -93,7 +93,8 @@ class Unlinker {
 }  // namespace
 
 Status AddAfterUnlinking(Edit& edit, Steps& steps) {
-  if (steps.mode == Mode::kHitless || !edit.program().files.device) return steps.Add(edit);
+  if (steps.mode == Mode::kHitless || edit.program().files.device.features.allows_dangling_ids)
+    return steps.Add(edit);
   const State before = steps.state;
   const size_t stages = steps.plan.stages.size();
   IL_RETURN_IF_ERROR(steps.Add(edit));

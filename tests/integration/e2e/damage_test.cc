@@ -7,7 +7,7 @@
 #include <fstream>
 #include <future>
 
-#include "store/journal.h"
+#include "store/rocksdb/rocks_journal.h"
 #include "tests/integration/e2e/checks.h"
 #include "tests/lib/harness/network.h"
 #include "tests/lib/harness/stateful_daemon.h"
@@ -42,7 +42,7 @@ class Damage : public testing::Test {
     daemon_.Restart({"--snapshot-after", "1", "--history", "1"});
     Await("a snapshot", [&] { return fs::exists(daemon_.data() / "journal.snapshot"); });
     daemon_.Stop(SIGTERM);
-    ASSERT_OK(Must(store::Journal::Open(daemon_.data()))->WriteSettings(settings_));
+    ASSERT_OK(Must(store::OpenJournal(daemon_.data()))->WriteSettings(settings_));
     daemon_.Start();
     for (const int key : {2, 3}) daemon_.Transact(Counted(key)).Ok();
     daemon_.Send(1);
@@ -70,7 +70,7 @@ class Damage : public testing::Test {
     EXPECT_EQ(checked.out, summary_) << checked.err;
     EXPECT_EQ(daemon_.http().Get("/v1/state").Ok(), state_);
     daemon_.Stop(SIGKILL);
-    EXPECT_EQ(Must(Must(store::Journal::OpenToRead(daemon_.data()))->Settings("kept")).size(), 1);
+    EXPECT_EQ(Must(Must(store::OpenJournalToRead(daemon_.data()))->ReadSettings("kept")).size(), 1);
     return false;
   }
 

@@ -170,13 +170,13 @@ TEST_F(LinuxRouter, AnotherSpellingOfTheProgramWritesNothing) {
 }
 
 TEST_F(LinuxRouter, ExistingRowsAreReadWithoutAWriteAndCanBeAppliedAgain) {
-  EXPECT_EQ(Must(Must(MakeKernelBackend({}))->ExistingRows()), "");
+  EXPECT_EQ(Must(Must(MakeKernelBackend({}))->capabilities().dump->ExistingRows()), "");
   Start(TargetFlags("slots = 'resilient'"));
   Populate();
   const std::string held = Held();
   Ip("route add 10.9.0.0/16 dev up1 metric 20 protocol 211");
   WriteCounter writes;
-  const std::string rows = Must(Must(MakeKernelBackend({}))->ExistingRows());
+  const std::string rows = Must(Must(MakeKernelBackend({}))->capabilities().dump->ExistingRows());
   EXPECT_EQ(writes.SinceLastCall(), 0);
   EXPECT_THAT(rows, HasSubstr("# No row can describe route 10.9.0.0/16"));
   Ip("route delete 10.9.0.0/16");

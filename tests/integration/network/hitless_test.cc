@@ -4,6 +4,7 @@
 
 #include "daemon/backend/software/software_backend.h"
 #include "daemon/engine/engine.h"
+#include "store/rocksdb/rocks_journal.h"
 #include "tests/integration/network/churn.h"
 #include "tests/integration/network/network_test.h"
 #include "tests/lib/fixture/example.h"
@@ -23,17 +24,12 @@ class WithholdingBackend final : public Backend {
     return {};
   }
 
-  Capabilities capabilities() const override { return {}; }
+  StatusOr<DeviceTraits> Describe(const Program&) override { return DeviceTraits::BuiltIn(); }
   Status Load(std::shared_ptr<const Program> program) override {
     return device_.Load(std::move(program));
   }
   void Drain() override {}
-  void Hold() override { FAIL() << "this device cannot hold"; }
-  void Release() override { FAIL() << "this device cannot hold"; }
   StatusOr<SharedMap> Read(DeviceTableIndex table) override { return device_.Read(table); }
-  StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
-    return device_.Match(table, key);
-  }
 
  private:
   Backend& device_;
@@ -52,7 +48,7 @@ class HitlessTest : public NetworkTest {
     const TempFolder folder;
     std::vector<Write> withheld;
     const std::unique_ptr<Engine> engine =
-        Must(Engine::Open(Must(store::Journal::Open(folder.path())),
+        Must(Engine::Open(Must(store::OpenJournal(folder.path())),
                           std::make_unique<WithholdingBackend>(*device, withheld),
                           LoadExample("router"), {.unix_time_us = [] { return 0; }}));
     const auto plan = [&](const std::string& updates) {

@@ -9,18 +9,16 @@
 
 namespace interlock::simulation {
 
-class FlakyDevice::Link final : public Backend {
+class FlakyDevice::Link final : public Backend, public AtomicHold {
  public:
   explicit Link(FlakyDevice& device) : device_(device) {}
 
-  Capabilities capabilities() const override {
-    return {.atomic = device_.kind_.can_hold,
-            .data_plane = device_.ports_->capabilities().data_plane,
-            .live_entries = built_in() ? device_.tables_->capabilities().live_entries : nullptr};
+  Capabilities capabilities() override {
+    DataPlane plane = built_in() ? device_.tables_->capabilities().data_plane : DataPlane();
+    plane.ports = device_.ports_->capabilities().data_plane.ports;
+    return {.hold = device_.kind_.can_hold ? this : nullptr, .data_plane = plane};
   }
-  StatusOr<std::optional<DeviceTraits>> Describe(const Program& program) override {
-    return program.files.device;
-  }
+  StatusOr<DeviceTraits> Describe(const Program& program) override { return program.files.device; }
   Status Check() override { return device_.tables_ ? OkStatus() : Unavailable("it has rebooted"); }
   Status Load(std::shared_ptr<const Program> program) override {
     if (dead()) return Unavailable("the daemon is dead");
@@ -40,13 +38,13 @@ class FlakyDevice::Link final : public Backend {
   void Hold() override {
     if (dead()) return;
     device_.held_ = true;
-    if (built_in()) device_.tables_->Hold();
+    if (built_in()) device_.tables_->capabilities().hold->Hold();
     device_.workload_.Hold();
   }
   void Release() override {
     if (dead()) return;
     device_.held_ = false;
-    if (built_in()) device_.tables_->Release();
+    if (built_in()) device_.tables_->capabilities().hold->Release();
     device_.workload_.Release();
     device_.Show();
   }
@@ -55,10 +53,6 @@ class FlakyDevice::Link final : public Backend {
     IL_RETURN_IF_ERROR(Check());
     Drain();
     return device_.tables_->Read(table);
-  }
-  StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
-    IL_RETURN_IF_ERROR(Check());
-    return device_.tables_->Match(table, key);
   }
 
  private:
@@ -84,12 +78,12 @@ DeviceRows FlakyDevice::Rows() const {
   return rows;
 }
 
-DataPlane* FlakyDevice::packets() const {
-  return kind_.built_in ? tables_->capabilities().data_plane : nullptr;
+PacketIo* FlakyDevice::packets() const {
+  return kind_.built_in ? tables_->capabilities().data_plane.packets : nullptr;
 }
 
 void FlakyDevice::SetPort(uint32_t port, bool up) {
-  test::ThrowIfError(ports_->capabilities().data_plane->SetPort(port, up));
+  test::ThrowIfError(ports_->capabilities().data_plane.ports->SetPort(port, up));
 }
 
 Status FlakyDevice::Load(const std::shared_ptr<const Program>& program) {
@@ -101,7 +95,7 @@ Status FlakyDevice::Load(const std::shared_ptr<const Program>& program) {
   workload_.Wipe(*program);
   // The software tables hold a native group's rows like any others.
   auto unfitted = std::make_shared<Program>(*program);
-  unfitted->files.device.reset();
+  unfitted->files.device = DeviceTraits::BuiltIn();
   return tables_->Load(std::move(unfitted));
 }
 

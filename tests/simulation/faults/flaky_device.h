@@ -16,7 +16,7 @@ class FlakyDevice {
   std::unique_ptr<Backend> Connect();
   DeviceRows Rows() const;
   // Null unless it is built in.
-  DataPlane* packets() const;
+  PacketIo* packets() const;
   void SetPort(uint32_t port, bool up);
 
   // Until TakeShown(), a write that is not held back counts as a change that packets see.

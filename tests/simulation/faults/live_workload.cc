@@ -55,7 +55,7 @@ class LiveWorkload final : public WorkloadOf<CountingEntries> {
     intents_.push_back(std::move(entries));
   }
 
-  void End(size_t landed, DataPlane* packets) override {
+  void End(size_t landed, PacketIo* packets) override {
     const CountingEntries& entries = Land(landed);
     for (uint64_t key = 0; key < kKeys; ++key) {
       const Packet packet{0, Bytes(14, '\0') + NumberBytes(key << 28, 4) + Bytes(12, '\0')};

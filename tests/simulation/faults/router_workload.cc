@@ -85,7 +85,7 @@ class RouterWorkload final : public WorkloadOf<RouterIntent> {
     hitless_ = hitless;
     Watch(hitless);
   }
-  void End(size_t landed, DataPlane* /*packets*/) override {
+  void End(size_t landed, PacketIo* /*packets*/) override {
     const RouterIntent& intent = Land(landed);
     if (watcher_) watcher_->CheckSettled(intent);
   }
@@ -93,7 +93,8 @@ class RouterWorkload final : public WorkloadOf<RouterIntent> {
   void Wipe(const Program& program) override {
     if (!harm().empty()) return;
     watcher_.reset();
-    if (program.files.device) return;  // Such a device has no slots to watch.
+    if (program.files.device != DeviceTraits::BuiltIn())
+      return;  // Such a device has no slots to watch.
     watcher_.emplace(chips_.at(program.files.target), SizesOf(program));
     Watch(false);
   }

@@ -52,7 +52,7 @@ class Workload {
   virtual void Begin(const PortSet& /*down*/, bool /*hitless*/) {}
   // The device is at rest, after the first `landed` of them. `packets` is null unless it is built
   // in.
-  virtual void End(size_t landed, DataPlane* packets) = 0;
+  virtual void End(size_t landed, PacketIo* packets) = 0;
 
   // The device has lost its rows, so packets are promised nothing until Release() or End().
   virtual void Wipe(const Program& /*program*/) {}

@@ -72,7 +72,7 @@ void World::Run(int steps) {
 
 Status World::Start(const std::shared_ptr<const Program>& program) {
   started_us_ = now_us_;
-  IL_ASSIGN_OR_RETURN(auto journal, store::Journal::Open(folder_.path(), disk_.env()));
+  IL_ASSIGN_OR_RETURN(auto journal, store::OpenJournal(folder_.path(), disk_.env()));
   IL_ASSIGN_OR_RETURN(engine_,
                       Engine::Open(std::move(journal), device_.Connect(), program,
                                    {.retention = {.revisions = 6, .snapshot_after_bytes = 500},
@@ -118,7 +118,7 @@ StatusOr<bool> World::Expect(Message message, bool by_daemon) {
   return true;
 }
 
-// What Engine::RunDueCommands() will do after the expected changes.
+// What Jobs::RunDueCommands() will do after the expected changes.
 void World::ExpectErrands() {
   for (size_t count = SIZE_MAX; std::exchange(count, expected_.size()) != expected_.size();) {
     for (const Command& command : DueCommands(tip(), now_us_, started_us_)) {
@@ -159,7 +159,8 @@ void World::SendOnce(bool changes_port) {
       if (answer.ok() || !(change.answer.ok() || IsInDoubt(change.answer))) change.answer = answer;
     }});
   }
-  if (calls.empty() && !expected_.empty()) calls.push_back({[&] { engine_->RunDueCommands(); }});
+  if (calls.empty() && !expected_.empty())
+    calls.push_back({[&] { engine_->jobs().RunDueCommands(); }});
   // An impatient controller sends its request again while the first is on its way.
   if (calls.size() > 1 && !expected_[0].message.transaction.request_id.empty())
     insert_anywhere(1, calls[0]);
@@ -231,11 +232,11 @@ void World::ChangeProgram() {
 
 void World::RunTimedWork() {
   Begin();
-  const Status saved = engine_->Checkpoint();
+  const Status saved = engine_->jobs().Checkpoint();
   workload_->Checkpoint(saved.ok() && !fate_.death);
-  engine_->Compact();
+  engine_->jobs().Compact();
   disk_.RunJobs();
-  engine_->Heal();
+  engine_->jobs().Heal();
   HealAndCheck();
   if (engine_->health().oldest_revision > 0) story_ += " trim ";
 }
@@ -254,7 +255,7 @@ void World::Heal() {
     if (round < 6 && fate_.OneIn(3)) ArmFault(24);
     if (round > 0 || fate_.OneIn(2)) disk_.MakeRoom();
     if (engine_) {
-      engine_->Heal();
+      engine_->jobs().Heal();
     } else if (const Status status = Start(); !status.ok() && !fate_.death) {
       Require(absl::IsUnavailable(status), "the daemon refuses to start: " + status.ToString());
     }

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "daemon/engine/engine.h"
+#include "store/rocksdb/rocks_journal.h"
 #include "tests/lib/support/support.h"
 #include "tests/simulation/faults/flaky_device.h"
 #include "tests/simulation/faults/memory_disk.h"

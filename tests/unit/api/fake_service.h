@@ -54,7 +54,7 @@ class FakeService final : public Service {
     std::unique_lock lock(mutex_);
     return advanced_.wait_for(lock, timeout, [&] { return revision_ > after; });
   }
-  StatusOr<DeviceRows> ReadDevice() override {
+  StatusOr<DeviceRows> ReadDevice(std::optional<std::string_view> /*only*/) override {
     SharedMap rows;
     rows.Put("", EncodeRow({}));
     return DeviceRows{intent.program(), {intent.program()->device_tables.size(), rows}};
@@ -63,7 +63,7 @@ class FakeService final : public Service {
   StatusOr<LookupSteps> Lookup(const LookupRequest& /*request*/) override { return LookupSteps(1); }
   std::string MetricsText() override { return "metric 1\n"; }
   StatusOr<BackupSender> Backup() override { return Unimplemented("it has no store"); }
-  DataPlane* data_plane() override { return nullptr; }
+  DataPlane data_plane() const override { return {}; }
   Status InjectFaults(uint64_t /*fail_after*/, uint64_t /*count*/) override { return OkStatus(); }
 
  private:

@@ -10,7 +10,7 @@ namespace {
 
 class Rates : public Planning {
  protected:
-  static std::shared_ptr<const Program> WithAMeter(std::optional<DeviceTraits> device) {
+  static std::shared_ptr<const Program> WithAMeter(DeviceTraits device) {
     return Must(LoadProgram({.p4info = "meters { preamble { id: 335544321 name: 'm' } size: 1 }",
                              .device = std::move(device)}));
   }
@@ -24,14 +24,14 @@ class Rates : public Planning {
 };
 
 TEST_F(Rates, FractionsAreBelowAUnitAndInOrder) {
-  Start(WithAMeter(std::nullopt));
+  Start(WithAMeter(DeviceTraits::BuiltIn()));
   EXPECT_OK(Try(WithFractions(999'999'999, 999'999'999)));
   EXPECT_ERROR(Try(WithFractions(0, 1'000'000'000)), kOutOfRange, "must be below");
   EXPECT_ERROR(Try(WithFractions(2, 1)), kInvalidArgument, "lower it to 1.000000001");
 }
 
 TEST_F(Rates, AnotherDeviceRefusesAFractionAlsoOneThatIsCarried) {
-  Start(WithAMeter(std::nullopt));
+  Start(WithAMeter(DeviceTraits::BuiltIn()));
   Commit(WithFractions(0, 1));
   EXPECT_ERROR(PlanProgram(state_, WithAMeter(DeviceTraits())), kFailedPrecondition, "fraction");
   Start(WithAMeter(DeviceTraits()));

@@ -1,5 +1,3 @@
-#include "store/journal.h"
-
 #include <unistd.h>
 
 #include <atomic>
@@ -8,6 +6,7 @@
 #include <thread>
 #include <vector>
 
+#include "store/rocksdb/rocks_journal.h"
 #include "tests/lib/fixture/faulty_disk.h"
 #include "tests/lib/support/support.h"
 
@@ -19,7 +18,7 @@ using test::Must;
 using test::ThrowIfError;
 using testing::ElementsAre;
 
-Journal::ChunkSource SourceOf(std::vector<Bytes> chunks) {
+SnapshotStore::ChunkSource SourceOf(std::vector<Bytes> chunks) {
   return [chunks = std::move(chunks), at = size_t{0}]() mutable -> StatusOr<std::optional<Bytes>> {
     if (at == chunks.size()) return std::nullopt;
     return chunks[at++];
@@ -39,7 +38,7 @@ class JournalTest : public testing::Test {
  protected:
   Status Open() {
     journal_.reset();
-    IL_ASSIGN_OR_RETURN(journal_, Journal::Open(folder_, disk_.env()));
+    IL_ASSIGN_OR_RETURN(journal_, OpenJournal(folder_, disk_.env()));
     return OkStatus();
   }
 
@@ -120,7 +119,7 @@ TEST_F(JournalTest, KeepsEventsRequestIdsAndPrograms) {
   EXPECT_THAT(Must(Events(0)), ElementsAre());
   Commit(12);
   journal_.reset();
-  journal_ = Must(Journal::Open(folder_));
+  journal_ = Must(OpenJournal(folder_));
   EXPECT_EQ(journal_->first(), 0);
   EXPECT_THAT(Must(Events(10)), ElementsAre("event 10", "event 11"));
   EXPECT_THAT(Must(Events(12)), ElementsAre());
@@ -162,7 +161,7 @@ TEST_F(JournalTest, AbortVoidsEventsWithTheirIdsAndPrograms) {
 TEST_F(JournalTest, RefusesASecondOpenerAndNamesTheFirst) {
   ASSERT_OK(Open());
   ASSERT_OK(journal_->Reopen());
-  EXPECT_ERROR(Journal::Open(folder_), kFailedPrecondition,
+  EXPECT_ERROR(OpenJournal(folder_), kFailedPrecondition,
                fmt::format("{} is in use by another process (pid {})", folder_.string(), getpid()));
 }
 
@@ -206,7 +205,7 @@ TEST_F(JournalTest, SharesAFolderOnlyWithUnrelatedFiles) {
   test::WriteFile(folder_ / "journal.db", "mine");
   EXPECT_ERROR(Open(), kDataLoss, "not a store");
   EXPECT_EQ(test::ReadFile(folder_ / "journal.db"), "mine");
-  EXPECT_ERROR(Journal::Open(folder_ / "daemon.log"), kFailedPrecondition, "Not a directory");
+  EXPECT_ERROR(OpenJournal(folder_ / "daemon.log"), kFailedPrecondition, "Not a directory");
   fs::remove(folder_ / "journal.db");
   EXPECT_OK(Open());
 }

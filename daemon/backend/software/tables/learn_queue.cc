@@ -85,7 +85,7 @@ const Direct* LearnQueue::NoteRow(BytesView key, bool present) {
   return found->second->result->direct();
 }
 
-void LearnQueue::OnApplied(Allowance allowance, Versions& versions) {
+void LearnQueue::Allow(Allowance allowance, Versions& versions) {
   const std::lock_guard lock(mutex_);
   std::swap(allowance_, allowance);
   for (const Bytes& key : std::exchange(noted_, {})) {

@@ -12,18 +12,12 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "daemon/backend/software/tables/result.h"
+#include "model/device/live_entries.h"
 
 namespace interlock::tables {
 
 class LearnQueue {
  public:
-  // What packets may add.
-  struct Allowance {
-    int64_t rows = 0;
-    Stamp stamp = 0;
-    std::function<bool(BytesView key)> admits;
-  };
-
   // `program` must outlive it. `arrived` is called when an entry comes to an empty learn queue.
   LearnQueue(const Program& program, TableIndex table, std::function<void()> arrived);
 
@@ -39,7 +33,7 @@ class LearnQueue {
   // Tells of a write to the device's table. Returns the state that a new row takes over, if any.
   const Direct* NoteRow(BytesView key, bool present);
   // Lets go of the entries that have rows by now.
-  void OnApplied(Allowance allowance, Versions& versions);
+  void Allow(Allowance allowance, Versions& versions);
   void Dismiss(const Entry& entry, Versions& versions);
 
  private:
@@ -68,7 +62,7 @@ class LearnQueue {
   // The keys point into the queued entries.
   absl::flat_hash_map<BytesView, Place> by_words_;
   absl::flat_hash_map<BytesView, Place> by_key_;
-  std::vector<Bytes> noted_;  // Since the last OnApplied().
+  std::vector<Bytes> noted_;  // Since the last Allow().
 };
 
 }  // namespace interlock::tables

@@ -2,8 +2,6 @@
 
 #include <utility>
 
-#include "model/plan/derive/learning.h"
-
 namespace interlock::tables {
 namespace {
 
@@ -128,16 +126,13 @@ const Direct* TableSet::DirectOf(DeviceTableIndex table, BytesView key) {
   return direct != nullptr && direct->entry == nullptr ? direct : nullptr;
 }
 
-void TableSet::OnApplied(const std::shared_ptr<const State>& state) {
+void TableSet::OnApplied() {
   for (EntryStateMap& entry_states : entry_states_) entry_states.OnApplied();
-  for (size_t i = 0; i < learn_queues_.size(); ++i) {
-    if (!learn_queues_[i]) continue;
-    const TableIndex table{program().device_tables[i].owner};
-    learn_queues_[i]->OnApplied(
-        {RoomToLearn(*state, table), StampAfter(state->revision()),
-         [state, table](BytesView key) { return MayLearn(*state, table, key); }},
-        versions_);
-  }
+}
+
+void TableSet::Allow(Allowance allowance) {
+  LearnQueue* const queue = learn_queue(program()[allowance.table].device_table);
+  queue->Allow(std::move(allowance), versions_);
 }
 
 void TableSet::Dismiss(const Entry& entry) {

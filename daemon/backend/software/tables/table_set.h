@@ -23,7 +23,6 @@
 #include "daemon/backend/software/tables/versions.h"
 #include "model/base/status.h"
 #include "model/device/plan.h"
-#include "model/intent/state.h"
 
 namespace interlock::tables {
 
@@ -52,12 +51,13 @@ class TableSet {
   // Frees what no reader can see. It never waits; call it after a run of writes.
   void Collect();
 
-  // As in Backend.
+  // As in AtomicHold and Backend.
   void Hold() { versions_.Hold(); }
   void Release();
   void Drain();
-  // As in LiveEntries.
-  void OnApplied(const std::shared_ptr<const State>& state);
+  // As in LiveEntries and Learning.
+  void OnApplied();
+  void Allow(Allowance allowance);
   void Dismiss(const Entry& entry);
 
   // Converts values and results for callers that are not packets.

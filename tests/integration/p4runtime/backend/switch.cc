@@ -123,12 +123,13 @@ void Switch::Reboot() {
   arguments.insert(arguments.end(),
                    {"--no-p4", "--", "--grpc-server-addr", fmt::format("127.0.0.1:{}", port_)});
   process_.emplace(RealSwitch().value(), arguments);
-  if (!Eventually([&] { return BackendAt(port_)->ExistingRows().ok(); }))
+  if (!Eventually([&] { return BackendAt(port_)->capabilities().dump->ExistingRows().ok(); }))
     throw std::runtime_error("simple_switch_grpc did not start: " + process_->Errors());
 }
 
 std::vector<std::string> Switch::Rows() const {
-  return absl::StrSplit(Must(BackendAt(port_)->ExistingRows()), '\n', absl::SkipEmpty());
+  return absl::StrSplit(Must(BackendAt(port_)->capabilities().dump->ExistingRows()), '\n',
+                        absl::SkipEmpty());
 }
 
 ProgramFiles SwitchFiles(int max_group_size) {

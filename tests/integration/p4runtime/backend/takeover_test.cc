@@ -15,17 +15,18 @@ ProgramFiles RouterFiles() {
 }
 
 void ExpectOnlyLoadToBid(uint16_t port) {
-  EXPECT_EQ(Must(BackendAt(port)->ExistingRows()), "");
+  EXPECT_EQ(Must(BackendAt(port)->capabilities().dump->ExistingRows()), "");
   P4Client owner(port);
   ASSERT_OK(owner.Arbitrate());
   ASSERT_OK(owner.SetPipeline(ExampleConfig("router")));
   const std::unique_ptr<Backend> backend = BackendAt(port);
-  EXPECT_EQ(Must(backend->ExistingRows()), "");
+  EXPECT_EQ(Must(backend->capabilities().dump->ExistingRows()), "");
   ASSERT_OK(backend->Describe(*Must(LoadProgram(RouterFiles()))).status());
   EXPECT_ERROR(backend->Check(), kUnavailable, "not taken");
   ASSERT_OK(owner.Insert(
       "packet_replication_engine_entry { multicast_group_entry { multicast_group_id: 6 } }"));
-  EXPECT_THAT(Must(backend->ExistingRows()), HasSubstr("multicast_group_id: 6"));
+  EXPECT_THAT(Must(backend->capabilities().dump->ExistingRows()),
+              HasSubstr("multicast_group_id: 6"));
 }
 
 TEST(Takeover, ADeviceIsLookedAtWithoutABid) {
@@ -60,7 +61,8 @@ TEST_P(OverRows, ExistingRowsCanBeAppliedAgain) {
     Daemon front(Before(device.port(), ExampleFlags(example)));
     SendUpdatesOf(example, front);
     const TempFolder folder;
-    WriteFile(folder.path() / "rows.txtpb", Must(BackendAt(device.port())->ExistingRows()));
+    WriteFile(folder.path() / "rows.txtpb",
+              Must(BackendAt(device.port())->capabilities().dump->ExistingRows()));
     Daemon other(ExampleFlags(example));
     ASSERT_TRUE(Exited(RunClient({"apply", "--url", other.address(), folder.path() / "rows.txtpb"}),
                        0, ""));

@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "daemon/backend/software/software_backend.h"
+#include "store/rocksdb/rocks_journal.h"
 #include "tests/lib/fixture/example.h"
 #include "tests/lib/fixture/faulty_disk.h"
 #include "tests/lib/fixture/router_updates.h"
@@ -27,7 +28,7 @@ class ChassisBackend final : public Backend {
  public:
   explicit ChassisBackend(Chassis& chassis) : chassis_(chassis) {}
 
-  Capabilities capabilities() const override { return {}; }
+  StatusOr<DeviceTraits> Describe(const Program&) override { return DeviceTraits::BuiltIn(); }
   Status Load(std::shared_ptr<const Program> program) override {
     return chassis_.tables->Load(std::move(program));
   }
@@ -37,12 +38,7 @@ class ChassisBackend final : public Backend {
     return chassis_.tables->Apply(batch);
   }
   void Drain() override {}
-  void Hold() override { FAIL() << "this device cannot hold"; }
-  void Release() override { FAIL() << "this device cannot hold"; }
   StatusOr<SharedMap> Read(DeviceTableIndex table) override { return chassis_.tables->Read(table); }
-  StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
-    return chassis_.tables->Match(table, key);
-  }
 
  private:
   Chassis& chassis_;
@@ -57,7 +53,7 @@ class EngineTest : public testing::Test {
 
   void Restart(const std::shared_ptr<const Program>& program = nullptr) {
     engine_.reset();
-    engine_ = Must(Engine::Open(Must(store::Journal::Open(folder_.path(), disk_.env())),
+    engine_ = Must(Engine::Open(Must(store::OpenJournal(folder_.path(), disk_.env())),
                                 std::make_unique<ChassisBackend>(*chassis_), program,
                                 {retention_, true, [this] { return ++planned_; }}));
   }
@@ -179,11 +175,11 @@ TEST_F(EngineTest, RefusesWritesUntilAFailedUndoIsRepaired) {
   ASSERT_OK(engine_->InjectFaults(1, 1000));
   EXPECT_ERROR(Send(All(NextHop("insert", 1), NextHop("insert", 2))), kUnavailable,
                "so did the rollback");
-  engine_->Heal();
+  engine_->jobs().Heal();
   EXPECT_EQ(engine_->health().condition, Condition::kDegraded);
   EXPECT_ERROR(Send(NextHop("delete", 9)), kUnavailable, "differs from the intent");
   ASSERT_OK(engine_->InjectFaults(0, 0));
-  engine_->Heal();
+  engine_->jobs().Heal();
   EXPECT_EQ(engine_->health().condition, Condition::kOk);
   EXPECT_EQ(Entities(), 1);
   EXPECT_TRUE(InSync());
@@ -213,7 +209,7 @@ TEST_F(EngineTest, SettlesAFailedSyncByReopening) {
   EXPECT_ERROR(Send(NextHop("insert", 2)), kUnavailable, "cannot be written");
   EXPECT_EQ(Entities(), 0);
   disk_.Repair();
-  engine_->Heal();
+  engine_->jobs().Heal();
   ASSERT_EQ(engine_->health().condition, Condition::kOk);
   EXPECT_EQ(Must(Send(NextHop("insert", 1), "'request_id': 'r'")).revision, 1);
   EXPECT_TRUE(InSync());
@@ -227,7 +223,7 @@ TEST_F(EngineTest, RepairsTheDeviceWhileTheJournalStaysDown) {
   ASSERT_OK(chassis_->tables->Load(engine_->state()->program()));
   ASSERT_OK(engine_->InjectFaults(0, 1));
   EXPECT_ERROR(engine_->Audit(true), kUnavailable, "the repair failed");
-  engine_->Heal();
+  engine_->jobs().Heal();
   EXPECT_EQ(engine_->health().condition, Condition::kFailed);
   EXPECT_TRUE(InSync());
 }
@@ -279,7 +275,7 @@ TEST_F(EngineTest, RestartsFromASnapshotAndKeepsHistoryToItsLimit) {
   const auto old_program = engine_->state()->program();
   ASSERT_OK(engine_->SetProgram({ExampleFiles("router", "[tables.acl]\nsize = 5")}));
   EXPECT_ERROR(engine_->Transact(Parse(old_program, "")), kAborted, "the program changed");
-  engine_->Compact();
+  engine_->jobs().Compact();
   ASSERT_OK(Send(NextHop("insert", 9)));
   Restart();
   EXPECT_EQ(Entities(), 17);

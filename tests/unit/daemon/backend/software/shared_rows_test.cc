@@ -40,7 +40,7 @@ TEST(HitIndex, IsAlwaysAnAddressThatHoldsTheRow) {
       ASSERT_OK(backend->Load(ProgramIn(kind)));
       const auto after = [&](const Write& write) {
         ThrowIfError(backend->Apply({&write, 1}).status);
-        return Must(backend->Match(kFirstTable, {{kOne}}));
+        return Must(backend->capabilities().lookup->Match(kFirstTable, {{kOne}}));
       };
       const Write original = RowAt(kOne, from, 7, kTwo);
       const Write copy = RowAt(kOne, to, 8, kTwo);

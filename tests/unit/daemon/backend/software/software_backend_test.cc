@@ -45,7 +45,8 @@ TEST(AddressedMemory, InATcamTheLowestAddressWinsWhateverThePriority) {
   const auto any = [](int priority) { return NumberBytes(priority, 6); };
   ASSERT_OK(WriteAt(*backend, Insert(kFirstTable, any(9), 9), 5));
   ASSERT_OK(WriteAt(*backend, Insert(kFirstTable, any(1), 1), 2));
-  const Matched matched = Must(backend->Match(kFirstTable, {{NumberBytes(7, 1)}}));
+  const Matched matched =
+      Must(backend->capabilities().lookup->Match(kFirstTable, {{NumberBytes(7, 1)}}));
   EXPECT_EQ(matched.call, SetNumber(1));
   EXPECT_EQ(matched.key, any(1));
   EXPECT_ERROR(WriteAt(*backend, Insert(kFirstTable, any(3), 3), 2), kAlreadyExists, "address 2");
@@ -65,9 +66,9 @@ TEST(AddressedMemory, AHashRowStandsOnlyInItsBucketsAndOutlivesItsOriginal) {
   ASSERT_OK(WriteAt(*backend, Insert(kFirstTable, key, 1), first));
   ASSERT_OK(WriteAt(*backend, Insert(kFirstTable, key, 1), second));
   ASSERT_OK(WriteAt(*backend, Delete(kFirstTable, key, 1), first));
-  EXPECT_EQ(Must(backend->Match(kFirstTable, {{key}})).key, key);
+  EXPECT_EQ(Must(backend->capabilities().lookup->Match(kFirstTable, {{key}})).key, key);
   ASSERT_OK(WriteAt(*backend, Delete(kFirstTable, key, 1), second));
-  EXPECT_EQ(Must(backend->Match(kFirstTable, {{key}})).key, "");
+  EXPECT_EQ(Must(backend->capabilities().lookup->Match(kFirstTable, {{key}})).key, "");
 }
 
 struct ModelRow {
@@ -133,10 +134,10 @@ class History {
 
   void ToggleHold() {
     if (held_) {
-      backend_->Release();
+      backend_->capabilities().hold->Release();
       held_.reset();
     } else {
-      backend_->Hold();
+      backend_->capabilities().hold->Hold();
       held_ = model_;
     }
   }
@@ -205,7 +206,7 @@ class History {
       values.push_back(copy ? near.fields[i].value : Value(table_.key[i]));
     }
     const auto best = BestRow(table_, seen, values);
-    const Matched matched = Must(backend_->Match(kFirstTable, values));
+    const Matched matched = Must(backend_->capabilities().lookup->Match(kFirstTable, values));
     ASSERT_EQ(matched.key, best->first);
     ASSERT_EQ(matched.call, best->second.row.call);
   }
@@ -255,10 +256,13 @@ TEST(Strings, ANarrowFieldHoldsAsManyAsItHasValues) {
   }
   const Write fifth = Insert(kFirstTable, key("d"), 2);
   EXPECT_ERROR(backend->Apply(Batch{fifth}).status, kResourceExhausted, "none is left for \"d\"");
-  EXPECT_EQ(Must(backend->Match(kFirstTable, std::vector<Bytes>{"d"})).key, "");
+  EXPECT_EQ(Must(backend->capabilities().lookup->Match(kFirstTable, std::vector<Bytes>{"d"})).key,
+            "");
   ASSERT_OK(backend->Apply(Batch{Delete(kFirstTable, key("b"), 1), fifth}).status);
-  EXPECT_EQ(Must(backend->Match(kFirstTable, std::vector<Bytes>{"d"})).key, key("d"));
-  EXPECT_EQ(Must(backend->Match(kFirstTable, std::vector<Bytes>{"b"})).key, "");
+  EXPECT_EQ(Must(backend->capabilities().lookup->Match(kFirstTable, std::vector<Bytes>{"d"})).key,
+            key("d"));
+  EXPECT_EQ(Must(backend->capabilities().lookup->Match(kFirstTable, std::vector<Bytes>{"b"})).key,
+            "");
 }
 
 }  // namespace

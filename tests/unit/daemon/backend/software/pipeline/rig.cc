@@ -1,6 +1,7 @@
 #include "tests/unit/daemon/backend/software/pipeline/rig.h"
 
 #include "model/loader/loader.h"
+#include "model/plan/derive/learning.h"
 #include "model/plan/planner.h"
 #include "tests/lib/fixture/example.h"
 #include "tests/lib/support/support.h"
@@ -17,6 +18,12 @@ Status WriteAll(const Plan& plan, tables::TableSet& tables) {
   return OkStatus();
 }
 
+void EndChange(const State& state, tables::TableSet& tables) {
+  tables.OnApplied();
+  for (Allowance& allowance : AllowancesIn(std::make_shared<const State>(state)))
+    tables.Allow(std::move(allowance));
+}
+
 }  // namespace
 
 StatusOr<std::unique_ptr<Rig>> Rig::Make(ProgramFiles files) {
@@ -26,7 +33,7 @@ StatusOr<std::unique_ptr<Rig>> Rig::Make(ProgramFiles files) {
   rig->state_ = planned.state;
   IL_ASSIGN_OR_RETURN(rig->tables_, tables::TableSet::Make(program));
   IL_RETURN_IF_ERROR(WriteAll(planned.plan, *rig->tables_));
-  rig->tables_->OnApplied(std::make_shared<const State>(rig->state_));
+  EndChange(rig->state_, *rig->tables_);
   IL_ASSIGN_OR_RETURN(rig->pipeline_, pipeline::Pipeline::Compile(*rig->tables_));
   rig->runner_ = rig->pipeline_->MakeRunner();
   return rig;
@@ -37,7 +44,7 @@ void Rig::Update(std::string_view updates) {
   state_ = planned.state;
   ThrowIfError(WriteAll(planned.plan, *tables_));
   tables_->Drain();
-  tables_->OnApplied(std::make_shared<const State>(state_));
+  EndChange(state_, *tables_);
 }
 
 void Rig::Apply(const Write& write) { ThrowIfError(tables_->Apply(write)); }

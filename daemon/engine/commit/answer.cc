@@ -1,0 +1,61 @@
+#include "daemon/engine/commit/answer.h"
+
+#include "model/intent/rules.h"
+
+namespace interlock {
+namespace {
+
+void TellChanges(std::span<const Change> changes, bool listed, Answer& answer) {
+  for (const Change& change : changes) {
+    if (!ShowsToController(change)) continue;
+    ++answer.changed.value()[OpOf(*answer.program, change)];
+    if (listed) answer.changes.push_back(change);
+  }
+}
+
+}  // namespace
+
+StatusOr<Answer> AnswerAgain(Event first, const Transaction& repeat) {
+  if (first.fingerprint != 0 && first.fingerprint != repeat.fingerprint) {
+    return AlreadyExists(
+        "request_id \"{}\" belongs to another request, which made revision {}; nothing was "
+        "written, so send this one with a new id",
+        repeat.request_id, first.revision);
+  }
+  Answer& answer = first.answer.value();
+  if (IsDeclarative(repeat)) {
+    answer.changed.emplace();
+    TellChanges(first.changes, answer.plan.has_value(), answer);
+  }
+  return std::move(answer);
+}
+
+Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
+  const auto sent =
+      planned.resumed.value_or(Planned::Resumed{transaction.updates.size(), transaction.explain});
+  Answer answer{.program = planned.state.program(),
+                .revision = (transaction.dry_run ? planned.before : planned.state).revision(),
+                .updates = sent.updates,
+                .names = std::move(planned.names),
+                .warnings = std::move(planned.warnings),
+                .writes = planned.plan.writes(),
+                .moves = planned.plan.moves(),
+                .grants = std::move(planned.grants),
+                .offered = std::move(planned.offered),
+                .refusals = std::move(planned.refusals)};
+  if (IsDeclarative(transaction)) {
+    answer.updates = 0;
+    answer.changed.emplace();
+    for (const Step& step : planned.steps)
+      TellChanges(step.changes, transaction.dry_run || transaction.explain, answer);
+  }
+  if (transaction.dry_run) {
+    answer.plan = std::move(planned.plan);
+    return answer;
+  }
+  answer.pending = planned.pending;
+  if (sent.explain) answer.plan = planned.plan;
+  return answer;
+}
+
+}  // namespace interlock

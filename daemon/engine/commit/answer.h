@@ -1,0 +1,15 @@
+// What the sender of a transaction is told. Pure.
+#pragma once
+
+#include "model/journal/event.h"
+#include "model/plan/planner.h"
+
+namespace interlock {
+
+// It moves out of `planned` what only the answer needs, and a dry run's plan.
+Answer TakeAnswer(Planned& planned, const Transaction& transaction);
+
+// The answer to a transaction whose request id has made an event already.
+StatusOr<Answer> AnswerAgain(Event first, const Transaction& repeat);
+
+}  // namespace interlock

@@ -1,0 +1,239 @@
+#include "daemon/engine/commit/committer.h"
+
+#include <algorithm>
+
+#include "daemon/engine/commit/answer.h"
+#include "model/base/limits.h"
+
+namespace interlock {
+namespace {
+
+// Fewer are freed sooner than a thread wakes.
+constexpr size_t kWritesWorthDeferring = 256;
+
+// Whether a repeat of the transaction gets its first answer.
+bool IsRemembered(const Transaction& transaction) {
+  return !transaction.request_id.empty() && !transaction.dry_run;
+}
+
+// A device that is reachable but refuses the intent is cured by deleting what does not fit.
+bool MayCure(const Transaction& transaction) {
+  const bool deletes = std::all_of(
+      transaction.updates.begin(), transaction.updates.end(),
+      [](const Update& update) { return update.op == Op::kDelete || update.op == Op::kForget; });
+  return std::holds_alternative<Revert>(transaction.command) ||
+         (deletes && std::holds_alternative<std::monostate>(transaction.command));
+}
+
+}  // namespace
+
+Committer::Committer(store::EventLog& log, History& history, Publisher& publisher,
+                     DeviceDriver& driver, Metrics& metrics, UnixClock clock)
+    : log_(log),
+      history_(history),
+      publisher_(publisher),
+      driver_(driver),
+      metrics_(metrics),
+      clock_(std::move(clock)),
+      queue_(publisher.state(), History::kLargestGroup,
+             [this](std::span<Ticket* const> group) { return Commit(group); }) {}
+
+Status Committer::RunAlone(const std::function<Status()>& work) {
+  const MutexLock lock(mutex_);
+  queue_.AwaitIdle();
+  const std::shared_ptr<const State> before = publisher_.state();
+  Status status = work();
+  if (std::shared_ptr<const State> after = publisher_.state(); after != before) {
+    only_learning_since_ = after->revision();
+    queue_.Reset(std::move(after));
+  }
+  return status;
+}
+
+// Recovery aborts no event, since each may have been acknowledged.
+Status Committer::Recover(bool reopen) {
+  const auto recover = [&]() -> Status {
+    if (reopen) IL_RETURN_IF_ERROR(log_.Reopen());
+    IL_ASSIGN_OR_RETURN(State replayed, history_.Replay(*publisher_.state()));
+    const auto recovered = std::make_shared<const State>(std::move(replayed));
+    if (recovered->program()) IL_RETURN_IF_ERROR(log_.Acknowledge(recovered->revision()));
+    IL_RETURN_IF_ERROR(driver_.Recover(recovered));
+    publisher_.Publish(recovered);
+    return OkStatus();
+  };
+  return RunAlone([&] {
+    Status status = recover();
+    // On a full disk the log opens for reading alone.
+    if (reopen || status.ok()) publisher_.SetJournalHealth(status.ok() ? log_.Append({}) : status);
+    return status;
+  });
+}
+
+StatusOr<Answer> Committer::Submit(const Transaction& transaction) {
+  while (true) {
+    if (auto result = Attempt(transaction)) return *std::move(result);
+  }
+}
+
+std::optional<StatusOr<Answer>> Committer::Attempt(const Transaction& transaction) {
+  const std::string& request_id = transaction.request_id;
+  const bool remembered = IsRemembered(transaction);
+  Ticket ticket;
+  std::optional<StatusOr<Answer>> result;
+  {
+    const MutexLock lock(mutex_);
+    const CommitQueue::Tip tip = queue_.tip();
+    if (!remembered || !requests_in_flight_.contains(request_id)) {
+      const auto start = Metrics::Clock::now();
+      result = Plan(*tip.state, transaction, ticket);
+      metrics_.TimeSince(start, Metrics::Step::kPlan);
+    }
+    if (remembered && ticket.state) requests_in_flight_.insert(request_id);
+    queue_.Enqueue(ticket, tip.generation);
+  }
+  queue_.Await(ticket);
+  if (remembered && ticket.state) {
+    const MutexLock lock(mutex_);
+    requests_in_flight_.erase(request_id);
+  }
+  if (ticket.planned.plan.writes() >= kWritesWorthDeferring)
+    deleter_.Take(std::make_shared<Planned>(std::move(ticket.planned)));
+  if (ticket.fate == Ticket::Fate::kVoid) return std::nullopt;
+  if (!ticket.failure.ok()) return ticket.failure;
+  return result;
+}
+
+StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transaction, Ticket& ticket) {
+  if (IsRemembered(transaction)) {
+    IL_ASSIGN_OR_RETURN(
+        auto first, history_.FindRequest(transaction.request_id, publisher_.state()->revision()));
+    if (first) return AnswerAgain(*std::move(first), transaction);
+  }
+  IL_RETURN_IF_ERROR(transaction.unreadable);
+  IL_RETURN_IF_ERROR(Admit(tip, transaction));
+  const int64_t now_us = clock_();
+  const auto show_live = [&](Entity& entity) {
+    ShowLive(driver_.capabilities().data_plane.live_entries, *tip.program(), entity);
+  };
+  IL_ASSIGN_OR_RETURN(Planned planned, PlanTransaction(tip, transaction, now_us, show_live));
+  if (planned.steps.empty()) {
+    planned.before = planned.state = tip;
+    return TakeAnswer(planned, transaction);
+  }
+  planned.plan.atomic = planned.plan.atomic && driver_.capabilities().hold != nullptr;
+  LayPortsOver(planned, driver_.ports_down());
+  Answer answer = TakeAnswer(planned, transaction);
+  IL_ASSIGN_OR_RETURN(const auto warning, driver_.SaveExistingRows(transaction.dry_run, now_us));
+  if (warning) answer.warnings.push_back(*warning);
+  if (transaction.dry_run) return answer;
+  if (!publisher_.device_health().ok()) {
+    answer.warnings.emplace_back("the device differs from the intent, so it may lack this change");
+  }
+
+  Event event{.program = tip.program(),
+              .revision = answer.revision,
+              .unix_time_us = now_us,
+              .program_revision = tip.program_revision(),
+              .request_id = transaction.request_id,
+              .fingerprint = transaction.fingerprint,
+              .step_starts = planned.StepStarts()};
+  if (!event.request_id.empty() || planned.resumed) event.answer = answer;
+  ticket.record = {event.revision, EncodeEvent(event, planned.EncodedChanges()), event.request_id};
+  ticket.state = std::make_shared<const State>(planned.state);
+  if (!std::holds_alternative<Learn>(transaction.command)) only_learning_since_ = event.revision;
+  ticket.planned = std::move(planned);
+  return answer;
+}
+
+Status Committer::Admit(const State& tip, const Transaction& transaction) const {
+  if (!tip.program()) return NoProgram();
+  if (transaction.program != tip.program()) {
+    return Aborted("the program changed while the transaction was on its way; send it again");
+  }
+  if (transaction.updates.size() > limits::kUpdates) {
+    return PastLimit(Exhausted("the transaction has {} updates; send at most {} at a time",
+                               transaction.updates.size(), limits::kUpdates));
+  }
+  if (transaction.mode == Mode::kAtomic && driver_.capabilities().hold == nullptr) {
+    return Unimplemented("this backend cannot make a change atomic; use mode \"hitless\"");
+  }
+  if (const Status journal = publisher_.journal_health(); !journal.ok() && !transaction.dry_run) {
+    return WithCause(
+        Cause::kJournalFailed,
+        Unavailable("the journal cannot be written: {}; try again when the health is ok",
+                    MessageOf(journal)));
+  }
+  if (const Status device = publisher_.device_health(); !device.ok() && !transaction.dry_run) {
+    const bool away = absl::IsUnavailable(device);
+    if (away || !MayCure(transaction)) {
+      return WithCause(away ? Cause::kDeviceAway : Cause::kDeviceDiffers,
+                       Unavailable("the device differs from the intent: {}; {}", MessageOf(device),
+                                   away ? "try again when the health is ok"
+                                        : "delete or revert what does not fit"));
+    }
+  }
+  // The controller wins every race with learning, so that need not stop it.
+  if (const auto known = transaction.if_revision;
+      known &&
+      (*known > tip.revision() || *known < std::min(only_learning_since_, tip.revision()))) {
+    return Aborted("if_revision is {}, but the revision is {}; read the state again and retry",
+                   *transaction.if_revision, tip.revision());
+  }
+  return OkStatus();
+}
+
+CommitQueue::Verdict Committer::Commit(std::span<Ticket* const> group) {
+  std::vector<store::Record> records;
+  for (Ticket* ticket : group) {
+    if (ticket->state) records.push_back(std::move(ticket->record));
+  }
+  if (records.empty()) return {group.size()};
+  const auto fail_all = [&](const Status& cause) -> CommitQueue::Verdict {
+    const Status failure = publisher_.FailJournal(cause);
+    for (Ticket* ticket : group) ticket->failure = failure;
+    return {group.size(), publisher_.state()};
+  };
+  const auto start = Metrics::Clock::now();
+  if (const Status status = log_.Append(records); !status.ok()) return fail_all(status);
+  metrics_.TimeSince(start, Metrics::Step::kJournal);
+  history_.NoteAppended(records);
+
+  std::shared_ptr<const State> good = publisher_.state();
+  CommitQueue::Verdict verdict;
+  for (Ticket* ticket : group) {
+    ++verdict.done;
+    if (!ticket->state) continue;
+    if (const auto outcome = driver_.Apply(ticket->planned, ticket->state); !outcome.status.ok()) {
+      ticket->failure = Abort(*ticket, outcome);
+      verdict.new_tip = good;
+      // If the abort failed, the later events are in the journal still, and may come back too.
+      while (!publisher_.journal_health().ok() && verdict.done < group.size()) {
+        group[verdict.done++]->failure = ticket->failure;
+      }
+      break;
+    }
+    good = ticket->state;
+  }
+  const Status acknowledged = log_.Acknowledge(good->revision());
+  publisher_.Publish(std::move(good));
+  return acknowledged.ok() ? verdict : fail_all(acknowledged);
+}
+
+Status Committer::Abort(const Ticket& ticket, const DeviceDriver::Outcome& outcome) {
+  const Status status =
+      outcome.journal.ok() ? log_.Abort(ticket.state->revision()) : outcome.journal;
+  if (!status.ok()) return publisher_.FailJournal(status);
+  if (outcome.restored) {
+    return DeviceFailed(
+        "the device failed: {}; the transaction was rolled back and changed nothing",
+        MessageOf(outcome.status));
+  }
+  return WithCause(
+      Cause::kDeviceDiffers,
+      Unavailable(
+          "the device failed: {}; so did the rollback. The intent is unchanged, and the daemon is "
+          "restoring the device to it; try again when the health is ok",
+          MessageOf(outcome.status)));
+}
+
+}  // namespace interlock

@@ -1,0 +1,58 @@
+// Takes each transaction through its steps: admit, plan, journal, apply and publish.
+//
+// It owns no thread: callers do the work, as commit_queue.h tells. One of them at a time plans.
+#pragma once
+
+#include <functional>
+#include <set>
+#include <string>
+
+#include "daemon/engine/commit/background_deleter.h"
+#include "daemon/engine/commit/commit_queue.h"
+#include "daemon/engine/device/device_driver.h"
+
+namespace interlock {
+
+using UnixClock = std::function<int64_t()>;  // In microseconds.
+
+class Committer {
+ public:
+  Committer(store::EventLog& log, History& history, Publisher& publisher, DeviceDriver& driver,
+            Metrics& metrics, UnixClock clock);
+
+  // As Service::Transact().
+  StatusOr<Answer> Submit(const Transaction& transaction);
+  // Runs `work` once the transactions in hand have ended, and plans none meanwhile. It may publish
+  // a state, which later transactions then start from.
+  Status RunAlone(const std::function<Status()>& work);
+  // Replays what the log has beyond the published state, and brings the device in line. With
+  // `reopen`, it first has the log find out what became of a write that failed.
+  Status Recover(bool reopen);
+
+ private:
+  // Plans on the tip, and fills the ticket if there is something to commit. Nothing else changes.
+  StatusOr<Answer> Plan(const State& tip, const Transaction& transaction, Ticket& ticket)
+      IL_REQUIRES(mutex_);
+  Status Admit(const State& tip, const Transaction& transaction) const IL_REQUIRES(mutex_);
+  // The queue's leader calls it, with no lock.
+  CommitQueue::Verdict Commit(std::span<Ticket* const> group);
+  // Returns nothing if the attempt rested on a transaction that failed, or on the same request.
+  std::optional<StatusOr<Answer>> Attempt(const Transaction& transaction);
+  // Voids the ticket's event and those after it, and returns the ticket's error.
+  Status Abort(const Ticket& ticket, const DeviceDriver::Outcome& outcome);
+
+  store::EventLog& log_;
+  History& history_;
+  Publisher& publisher_;
+  DeviceDriver& driver_;
+  Metrics& metrics_;
+  const UnixClock clock_;
+  CommitQueue queue_;
+  BackgroundDeleter deleter_;
+
+  Mutex mutex_;
+  std::set<std::string> requests_in_flight_ IL_GUARDED_BY(mutex_);
+  Revision only_learning_since_ IL_GUARDED_BY(mutex_) = 0;
+};
+
+}  // namespace interlock

@@ -1,0 +1,44 @@
+// Changes the program: fits it to the device, carries the intent over, and journals the result.
+//
+// Any thread may use it. One change at a time goes on, and transactions wait only for its last
+// part.
+#pragma once
+
+#include "daemon/engine/commit/committer.h"
+
+namespace interlock {
+
+class Installer {
+ public:
+  Installer(store::EventLog& log, History& history, Publisher& publisher, DeviceDriver& driver,
+            Committer& committer, UnixClock clock)
+      : log_(log),
+        history_(history),
+        publisher_(publisher),
+        driver_(driver),
+        committer_(committer),
+        clock_(std::move(clock)) {}
+
+  // As in Service.
+  StatusOr<std::shared_ptr<const State>> SetProgram(ProgramChange change);
+  // `named`, unless null, replaces the stored program.
+  Status InstallAtStart(const std::shared_ptr<const Program>& named);
+
+ private:
+  StatusOr<std::shared_ptr<const Program>> FitToDevice(std::shared_ptr<const Program> program);
+  StatusOr<std::shared_ptr<const State>> Install(const std::shared_ptr<const Program>& program,
+                                                 const std::optional<State>& intent, bool dry_run);
+  // Journals the program's event, applies its state and publishes it.
+  Status Commit(const Planned& planned, const std::shared_ptr<const State>& next,
+                bool is_transaction);
+
+  store::EventLog& log_;
+  History& history_;
+  Publisher& publisher_;
+  DeviceDriver& driver_;
+  Committer& committer_;
+  const UnixClock clock_;
+  Mutex mutex_;
+};
+
+}  // namespace interlock

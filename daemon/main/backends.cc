@@ -1,0 +1,127 @@
+#include "daemon/main/backends.h"
+
+#include "daemon/backend/linux/kernel_backend.h"
+#include "daemon/backend/linux/program.h"
+#include "daemon/backend/p4runtime/p4runtime_backend.h"
+#include "daemon/backend/software/software_backend.h"
+#include "daemon/main/flag_values.h"
+
+namespace interlock {
+namespace {
+
+ports::Attachment ParseInterface(const std::string& text) {
+  const char* end = text.data() + text.size();
+  uint32_t port = 0;
+  const auto [at, error] = std::from_chars(text.data(), end, port);
+  if (error != std::errc() || port > kV1Model.last_port || end - at < 2 || *at != '@') {
+    throw CLI::ValidationError(
+        "-i",
+        fmt::format("\"{}\" is not PORT@INTERFACE with a port from 0 to {}; write it like 1@eth0",
+                    text, kV1Model.last_port));
+  }
+  return {port, std::string(at + 1, end)};
+}
+
+class SoftwareFactory final : public BackendFactory {
+ public:
+  std::string_view name() const override { return "software"; }
+
+  void AddFlags(CLI::App& app) override {
+    app.add_option("-i,--interface", interfaces_, "Attach a Linux interface as a port")
+        ->type_name("PORT@INTERFACE");
+    app.add_option("--cpu-port", cpu_port_, "Packets to this port go to the controller")
+        ->check(CLI::Range(0U, kV1Model.last_port));
+    app.add_option("--packet-threads", packet_threads_,
+                   "Threads that forward; by default it follows the cores")
+        ->check(CLI::PositiveNumber);
+  }
+
+  void Configure(const std::string& /*address*/) override {
+    for (const std::string& text : interfaces_) attachments_.push_back(ParseInterface(text));
+  }
+
+  StatusOr<std::unique_ptr<Backend>> Make() override {
+    IL_ASSIGN_OR_RETURN(auto ports, ports::Ports::Open(attachments_, packet_threads_));
+    return MakeSoftwareBackend({std::move(ports), cpu_port_});
+  }
+
+ private:
+  std::vector<std::string> interfaces_;
+  std::vector<ports::Attachment> attachments_;
+  std::optional<uint32_t> cpu_port_;
+  size_t packet_threads_ = 0;
+};
+
+class LinuxFactory final : public BackendFactory {
+ public:
+  std::string_view name() const override { return "linux"; }
+  std::string_view built_in_program() const override { return kernel::P4Info(); }
+
+  void AddFlags(CLI::App& app) override {
+    constexpr uint32_t kFirstFreeProtocol = 5;  // Those below are the kernel's and `ip route`'s.
+    app.add_option("--route-table", options_.table, "The number of the route table; 254 is main")
+        ->check(CLI::Range(1U, UINT32_MAX))
+        ->capture_default_str();
+    app.add_option("--route-protocol", options_.protocol,
+                   "The number that marks the daemon's routes and nexthops")
+        ->check(CLI::Range(kFirstFreeProtocol, uint32_t{UINT8_MAX}))
+        ->capture_default_str();
+    app.add_option("--first-nexthop-id", options_.first_id,
+                   "The first of its 2,000,000 nexthop ids")
+        ->check(CLI::Range(1U, UINT32_MAX - 2 * KernelOptions::kIdsOfAKind))
+        ->capture_default_str();
+  }
+
+  StatusOr<std::unique_ptr<Backend>> Make() override { return MakeKernelBackend(options_); }
+
+ private:
+  KernelOptions options_;
+};
+
+class P4RuntimeFactory final : public BackendFactory {
+ public:
+  std::string_view name() const override { return "p4runtime"; }
+  std::string_view address_form() const override { return "HOST:PORT[/ID]"; }
+
+  void AddFlags(CLI::App& app) override {
+    CLI::Option* authority =
+        AddFile(app, "--device-ca", options_.ca, "Use TLS, and trust this authority");
+    CLI::Option* certificate =
+        AddFile(app, "--device-cert", options_.certificate, "The certificate to show the device")
+            ->needs(authority);
+    certificate->needs(AddFile(app, "--device-key", options_.key, "Its key")->needs(certificate));
+    AddFile(app, "--device-token-file", options_.token, "The bearer token to send the device");
+    AddTime(app, "--device-timeout", options_.timeout, 1, "Seconds to wait for one call")
+        ->check(CLI::PositiveNumber);
+    AddTime(app, "--device-drain-ms", options_.drain, 1e-3,
+            "Milliseconds for packets to leave after each stage");
+  }
+
+  void Configure(const std::string& address) override {
+    const size_t slash = address.find('/');
+    options_.address = address.substr(0, slash);
+    ParseAddress("--backend", options_.address);
+    const auto id = slash == std::string::npos ? 0 : NumberIn<uint64_t>(address.substr(slash + 1));
+    if (!id)
+      throw CLI::ValidationError("--backend",
+                                 "the device id is no number; write p4runtime://HOST:PORT/ID");
+    options_.device_id = *id;
+  }
+
+  StatusOr<std::unique_ptr<Backend>> Make() override { return MakeP4RuntimeBackend(options_); }
+
+ private:
+  P4RuntimeOptions options_;
+};
+
+}  // namespace
+
+BackendRegistry BuiltInBackends() {
+  BackendRegistry registry;
+  registry.push_back(std::make_unique<SoftwareFactory>());
+  registry.push_back(std::make_unique<LinuxFactory>());
+  registry.push_back(std::make_unique<P4RuntimeFactory>());
+  return registry;
+}
+
+}  // namespace interlock

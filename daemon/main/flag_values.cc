@@ -1,0 +1,36 @@
+#include "daemon/main/flag_values.h"
+
+#include <fstream>
+
+#include "model/text/text.h"
+
+namespace interlock {
+
+std::pair<std::string, int> ParseAddress(const char* flag, const std::string& text) {
+  const size_t colon = text.rfind(':');
+  const auto port = NumberIn<uint16_t>(std::string_view(text).substr(colon + 1));
+  if (colon == std::string::npos || colon == 0 || !port) {
+    throw CLI::ValidationError(
+        flag, "\"" + text + "\" is not HOST:PORT; write it like 127.0.0.1:8559 or [::1]:0");
+  }
+  return {text.starts_with('[') ? text.substr(1, colon - 2) : text.substr(0, colon), *port};
+}
+
+CLI::Option* AddFile(CLI::App& app, const char* flag, std::string& content, const char* help) {
+  const auto read = [flag, &content](const std::string& path) {
+    constexpr size_t kMostBytes = 1 << 20;
+    std::ifstream file(path, std::ios::binary);
+    content.resize(kMostBytes);
+    content.resize(file.read(content.data(), kMostBytes).gcount());
+    // A token is compared byte for byte, so one in a legacy code page stays as it is.
+    if (const auto text = DecodeText(path, content); text.ok() && IsIntactUtf8(*text))
+      content = *text;
+    CLI::detail::trim(content);
+    if (!file.eof() || content.empty())
+      throw CLI::ValidationError(flag,
+                                 path + " is empty, too large or unreadable; name another file");
+  };
+  return app.add_option_function<std::string>(flag, read, help)->type_name("FILE");
+}
+
+}  // namespace interlock
