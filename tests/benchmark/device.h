@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "daemon/backend/software/pipeline/pipeline.h"
+#include "model/intent/state.h"
 
 namespace interlock::benchmark {
 

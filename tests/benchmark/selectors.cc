@@ -1,5 +1,7 @@
 // What each layout of a selector costs, and how soon a port that goes down leaves its groups.
 
+#include <algorithm>
+#include <future>
 #include <stdexcept>
 
 #include <nlohmann/json.hpp>
@@ -27,7 +29,10 @@ class SelectorRouter : public test::Daemon {
  public:
   // It has 1,000 routes, spread over the groups.
   SelectorRouter(int layout, std::string_view slots, int groups) : Daemon(test::Arguments()) {
-    LoadExample("router", fmt::format("[profiles.ecmp]\nlayout = {}\nslots = '{}'", layout, slots));
+    LoadExample(
+        "router",
+        fmt::format("[tables.routes]\nsize = 500000\n[profiles.ecmp]\nlayout = {}\nslots = '{}'",
+                    layout, slots));
     std::string updates = test::NextHop("insert", 1);
     for (int id = 1; id <= kGroupMembers + 1; ++id)
       updates += "," + test::EcmpMember("insert", id, 1);
@@ -58,6 +63,50 @@ class SelectorRouter : public test::Daemon {
     return rows;
   }
 };
+
+// The milliseconds of each change of port 1, one every 5 ms, for as long as `work` runs.
+Samples FlapDuring(SelectorRouter& router, const std::function<void()>& work) {
+  std::future<void> working = std::async(std::launch::async, work);
+  Samples times;
+  do {
+    for (const char* body : {R"({"up": false})", R"({"up": true})"}) {
+      working.wait_for(std::chrono::milliseconds(5));
+      times.push_back(1000 * Seconds([&] { router.http().Put("/v1/ports/1", body).Ok(); }));
+    }
+  } while (working.wait_for(std::chrono::seconds(0)) != std::future_status::ready);
+  working.get();
+  return times;
+}
+
+// Each sample is the slowest change of one round.
+void FailoverBesideOtherWork(bool quick) {
+  std::string routes;
+  for (int i = 0; i < (quick ? 1000 : 400'000); ++i)
+    routes +=
+        (i == 0 ? "" : ",") + test::Route("insert", fmt::format("{}/32", 1000 + i), "'group': 1");
+  const std::string body = test::TransactionBody(routes);
+  const auto slowest = [](const Samples& times) {
+    return *std::max_element(times.begin(), times.end());
+  };
+  Samples idle;
+  Samples loading;
+  Samples auditing;
+  for (int round = 0; round < (quick ? 1 : 7); ++round) {
+    SelectorRouter router(2, "exact", 1);
+    test::HttpClient other(router.port());
+    idle.push_back(slowest(FlapDuring(
+        router, [&] { std::this_thread::sleep_for(std::chrono::milliseconds(quick ? 1 : 500)); })));
+    loading.push_back(
+        slowest(FlapDuring(router, [&] { other.Post("/v1/transactions", body).Ok(); })));
+    auditing.push_back(slowest(FlapDuring(router, [&] {
+      if (!other.Get("/v1/device/audit").Ok().at("in_sync"))
+        throw std::runtime_error("the device differs from the intent");
+    })));
+  }
+  Report("idle: milliseconds for a port", idle);
+  Report("during a load: milliseconds for a port", loading);
+  Report("during an audit: milliseconds for a port", auditing);
+}
 
 }  // namespace
 
@@ -104,6 +153,7 @@ void Failover(bool quick) {
            Goal{Goal::kAtMost, 10});
     Report(fmt::format("layout {}: the same as a transaction", layout), transaction);
   }
+  FailoverBesideOtherWork(quick);
 }
 
 }  // namespace interlock::benchmark

@@ -71,7 +71,8 @@ class RandomPlans : public testing::TestWithParam<Chip> {
       moves_ += planned->plan.moves();
       LayPortsOver(*planned, Down(intent_));
       if (hitless && tamper) tamper(planned->plan);
-      Execute(planned->plan, planned->state, next, hitless, planned->steps.size() == 1);
+      if (!hitless || random_() % 4 != 0 || !FailOverWithin(*planned, next))
+        Execute(planned->plan, planned->state, next, hitless, planned->steps.size() == 1);
       if (!watcher_.fault().empty()) return watcher_.fault() + test::Show(*program_, planned->plan);
     }
     return watcher_.fault();
@@ -80,6 +81,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
   int hitless_plans_ = 0;
   int break_before_make_plans_ = 0;
   int slides_ = 0;
+  int failovers_within_plans_ = 0;
   size_t moves_ = 0;
 
  private:
@@ -91,6 +93,30 @@ class RandomPlans : public testing::TestWithParam<Chip> {
     RouterIntent next = intent_;
     if (next.down.erase(port) == 0) next.down.insert(port);
     Execute(PlanPortChange(state_, Down(intent_), Down(next)), state_, next, true, true);
+  }
+
+  // Changes a port between two batches of the plan, unless the planner says that this is unsafe.
+  bool FailOverWithin(const Planned& planned, const RouterIntent& next) {
+    std::vector<RouterIntent> intents = {intent_, next, intent_, next};
+    const uint64_t port = 1 + random_() % 3;
+    if (intents[2].down.erase(port) == 0) intents[2].down.insert(port);
+    intents[3].down = intents[2].down;
+    size_t batches = 0;
+    for (const Stage& stage : planned.plan.stages) batches += stage.size();
+    if (batches == 0 || planned.port_dependence.Between(Down(intent_), Down(intents[2])))
+      return false;
+    const Plan failover = PlanPortChange(state_, Down(intent_), Down(intents[2]));
+    failovers_within_plans_ += failover.writes() > 0 ? 1 : 0;
+    size_t left = 1 + random_() % batches;
+    const auto pause = [&] {
+      return --left == 0 ? device_.Execute(*program_, failover).status : OkStatus();
+    };
+    watcher_.Expect(intents, true);
+    EXPECT_OK(device_.Execute(*program_, planned.plan, pause).status);
+    watcher_.CheckSettled(intents[3]);
+    intent_ = intents[3];
+    state_ = planned.state;
+    return true;
   }
 
   // A repair goes straight to the end, so it is hitless only for a plan of one step without
@@ -134,6 +160,7 @@ TEST_P(RandomPlans, HarmNoPacket) {
   EXPECT_EQ(Run(1500), "");
   EXPECT_GT(hitless_plans_, 200);
   EXPECT_GT(break_before_make_plans_, 5);
+  EXPECT_GT(failovers_within_plans_, 0);
   EXPECT_EQ(moves_ > 100, GetParam().memory != "keyed");
   if (GetParam().layout == 3 && GetParam().slots != "resilient") {
     EXPECT_GT(slides_, 0);
