@@ -1,8 +1,11 @@
 // Entities as the journal's messages.
 
+#include <protozero/pbf_reader.hpp>
+#include <protozero/pbf_writer.hpp>
+
 #include "model/base/status.h"
-#include "model/base/wire.h"
 #include "model/intent/entity.h"
+#include "model/intent/group_record.h"
 #include "model/intent/record_parts.h"
 #include "model/schema/journal/journal.pb.h"
 
@@ -47,10 +50,22 @@ ActionList ReadList(const journal::ActionList& message) {
   return list;
 }
 
-constexpr char kActionTag = wire::NumberTag(journal::Entry::kActionFieldNumber);
-constexpr char kMemberTag = wire::NumberTag(journal::Entry::kMemberFieldNumber);
-constexpr char kGroupTag = wire::NumberTag(journal::Entry::kGroupFieldNumber);
-constexpr char kInsertOrderTag = wire::NumberTag(journal::Entry::kInsertOrderFieldNumber);
+constexpr uint32_t NumberField(uint32_t field) {
+  return protozero::tag_and_type(field, protozero::pbf_wire_type::varint);
+}
+constexpr uint32_t BytesField(uint32_t field) {
+  return protozero::tag_and_type(field, protozero::pbf_wire_type::length_delimited);
+}
+
+// A reader that stands at the value of this field.
+std::optional<protozero::pbf_reader> FindField(BytesView record, uint32_t field) try {
+  for (protozero::pbf_reader reader(record); reader.next(); reader.skip()) {
+    if (reader.tag_and_type() == field) return reader;
+  }
+  return std::nullopt;
+} catch (const protozero::exception&) {
+  return std::nullopt;
+}
 
 // Whether it has no more than an action, member or group, and an insert order.
 bool IsSimple(const Entry& entry) {
@@ -59,41 +74,52 @@ bool IsSimple(const Entry& entry) {
          entry.metadata == Metadata();
 }
 
-// The same bytes as the message would give.
+// The same bytes as the message would give. For the commonest records, building or parsing a
+// message would cost more than all else that is done with them.
 Bytes EncodeSimple(const Entry& entry) {
   Bytes record;
+  protozero::pbf_writer out(record);
   if (const auto* call = std::get_if<Call>(&entry.target)) {
-    wire::AppendNumberField(record, kActionTag, Raw(call->action));
-    if (!call->params.empty())
-      wire::AppendBytesField(record, journal::Entry::kParamsFieldNumber, call->params);
+    out.add_uint32(journal::Entry::kActionFieldNumber, Raw(call->action));
+    if (!call->params.empty()) out.add_bytes(journal::Entry::kParamsFieldNumber, call->params);
   } else if (const auto* member = std::get_if<MemberId>(&entry.target)) {
-    wire::AppendNumberField(record, kMemberTag, Raw(*member));
+    out.add_uint32(journal::Entry::kMemberFieldNumber, Raw(*member));
   } else if (const auto* group = std::get_if<GroupId>(&entry.target)) {
-    wire::AppendNumberField(record, kGroupTag, Raw(*group));
+    out.add_uint32(journal::Entry::kGroupFieldNumber, Raw(*group));
   }
-  if (entry.insert_order != 0) wire::AppendNumberField(record, kInsertOrderTag, entry.insert_order);
+  if (entry.insert_order != 0)
+    out.add_uint64(journal::Entry::kInsertOrderFieldNumber, entry.insert_order);
   return record;
 }
 
-Target TakeMemberOrGroup(BytesView& record) {
-  if (const auto member = wire::TakeNumberField(record, kMemberTag))
-    return static_cast<MemberId>(*member);
-  if (const auto group = wire::TakeNumberField(record, kGroupTag))
-    return static_cast<GroupId>(*group);
-  return {};
-}
-
 // Returns false if the record has more.
-bool DecodeSimple(BytesView record, Entry& entry) {
-  if (const auto action = wire::TakeNumberField(record, kActionTag)) {
-    entry.target =
-        Call{static_cast<ActionIndex>(*action),
-             Bytes(wire::TakeBytesField(record, journal::Entry::kParamsFieldNumber).value_or(""))};
-  } else {
-    entry.target = TakeMemberOrGroup(record);
+bool DecodeSimple(BytesView record, Entry& entry) try {
+  BytesView params;
+  for (protozero::pbf_reader in(record); in.next();) {
+    switch (in.tag_and_type()) {
+      case NumberField(journal::Entry::kActionFieldNumber):
+        entry.target = Call{static_cast<ActionIndex>(in.get_uint32())};
+        break;
+      case BytesField(journal::Entry::kParamsFieldNumber):
+        params = in.get_view();
+        break;
+      case NumberField(journal::Entry::kMemberFieldNumber):
+        entry.target = MemberId{in.get_uint32()};
+        break;
+      case NumberField(journal::Entry::kGroupFieldNumber):
+        entry.target = GroupId{in.get_uint32()};
+        break;
+      case NumberField(journal::Entry::kInsertOrderFieldNumber):
+        entry.insert_order = in.get_uint64();
+        break;
+      default:
+        return false;
+    }
   }
-  entry.insert_order = wire::TakeNumberField(record, kInsertOrderTag).value_or(0);
-  return record.empty();
+  if (auto* call = std::get_if<Call>(&entry.target)) call->params = params;
+  return true;
+} catch (const protozero::exception&) {
+  return false;
 }
 
 Bytes Encode(const Entry& entry) {
@@ -203,7 +229,23 @@ Bytes EncodeRecord(const Entity& entity) {
 
 Bytes EncodeRecord(const Entry& entry) { return Encode(entry); }
 
-Target PeekAtMemberOrGroup(BytesView record) { return TakeMemberOrGroup(record); }
+// A record has its fields in rising order, so these would come first.
+Target PeekAtMemberOrGroup(BytesView record) {
+  protozero::pbf_reader in(record);
+  if (!in.next()) return {};
+  if (in.tag() == journal::Entry::kMemberFieldNumber) return MemberId{in.get_uint32()};
+  if (in.tag() == journal::Entry::kGroupFieldNumber) return GroupId{in.get_uint32()};
+  return {};
+}
+
+bool GroupHasMembers(BytesView record) {
+  return FindField(record, BytesField(journal::Group::kMembersFieldNumber)).has_value();
+}
+
+GroupId DeviceIdOfGroup(GroupId id, BytesView record) {
+  auto field = FindField(record, NumberField(journal::Group::kDeviceIdFieldNumber));
+  return field ? GroupId{field->get_uint32()} : id;
+}
 
 Entry DecodeEntry(BytesView id, BytesView record) {
   Entry entry{TableIndex{OwnerOf(id)}, Bytes(id.substr(kIdPrefixBytes))};

@@ -1,1 +1,1 @@
-interlock_library(model_journal PUBLIC intent_hit_index model_device PRIVATE journal_schema)
+interlock_library(model_journal PUBLIC intent_hit_index model_device PRIVATE journal_schema protozero)

@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <array>
 
-#include "model/base/wire.h"
+#include <protozero/pbf_reader.hpp>
+#include <protozero/pbf_writer.hpp>
+
 #include "model/intent/record_parts.h"
 #include "model/program/names.h"
 #include "model/schema/journal/journal.pb.h"
@@ -69,23 +71,36 @@ StatusOr<Stage> ReadStage(const Program& program, const journal::Answer::Stage& 
   return stage;
 }
 
-// Those that stand first in an event, as EncodeEvent() puts them.
-std::vector<Change> TakeChanges(BytesView& event) {
-  std::vector<Change> changes;
-  for (BytesView rest = event;
-       auto fields = wire::TakeBytesField(rest, journal::Event::kChangesFieldNumber);
-       event = rest) {
-    const auto id = wire::TakeBytesField(*fields, journal::Change::kIdFieldNumber);
-    const auto before = wire::TakeBytesField(*fields, journal::Change::kBeforeFieldNumber);
-    const auto after = wire::TakeBytesField(*fields, journal::Change::kAfterFieldNumber);
-    if (!id || !fields->empty()) break;
-    if (changes.empty()) changes.reserve(event.size() / (event.size() - rest.size()) + 1);
+bool HasBytes(const protozero::pbf_reader& in, uint32_t field) {
+  return in.tag() == field && in.has_wire_type(protozero::pbf_wire_type::length_delimited);
+}
+
+// Takes those that stand first in an event, as EncodeEvent() puts them. Whatever else there is, it
+// leaves for protobuf to read or refuse.
+void TakeChanges(BytesView& event, std::vector<Change>& changes) try {
+  protozero::pbf_reader in(event);
+  while (in.next() && HasBytes(in, journal::Event::kChangesFieldNumber)) {
+    std::optional<BytesView> id, before, after;
+    for (protozero::pbf_reader fields = in.get_message(); fields.next();) {
+      if (HasBytes(fields, journal::Change::kIdFieldNumber)) {
+        id = fields.get_view();
+      } else if (HasBytes(fields, journal::Change::kBeforeFieldNumber)) {
+        before = fields.get_view();
+      } else if (HasBytes(fields, journal::Change::kAfterFieldNumber)) {
+        after = fields.get_view();
+      } else {
+        return;
+      }
+    }
+    if (changes.empty()) changes.reserve(event.size() / (event.size() - in.length()) + 1);
     Change& change = changes.emplace_back();
-    change.id = *id;
+    change.id = id.value_or("");
     change.before = before;
     change.after = after;
+    event = in.data();
   }
-  return changes;
+} catch (const protozero::exception&) {
+  return;
 }
 
 // The order is part of the store's format.
@@ -202,18 +217,16 @@ Bytes EncodeEvent(const Event& event, Bytes changes) {
 
 void AppendChange(Bytes& event, BytesView id, std::optional<BytesView> before,
                   std::optional<BytesView> after) {
-  const auto size = [](std::optional<BytesView> part) {
-    return part ? wire::FieldSize(part->size()) : 0;
-  };
-  wire::AppendNumberField(event, wire::BytesTag(journal::Event::kChangesFieldNumber),
-                          size(id) + size(before) + size(after));
-  wire::AppendBytesField(event, journal::Change::kIdFieldNumber, id);
-  if (before) wire::AppendBytesField(event, journal::Change::kBeforeFieldNumber, *before);
-  if (after) wire::AppendBytesField(event, journal::Change::kAfterFieldNumber, *after);
+  protozero::pbf_writer out(event);
+  protozero::pbf_writer change(out, journal::Event::kChangesFieldNumber);
+  change.add_bytes(journal::Change::kIdFieldNumber, id);
+  if (before) change.add_bytes(journal::Change::kBeforeFieldNumber, *before);
+  if (after) change.add_bytes(journal::Change::kAfterFieldNumber, *after);
 }
 
 StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
-  std::vector<Change> leading = TakeChanges(bytes);
+  std::vector<Change> leading;
+  TakeChanges(bytes, leading);
   google::protobuf::Arena arena;
   auto& message = *google::protobuf::Arena::CreateMessage<journal::Event>(&arena);
   if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {

@@ -1,2 +1,2 @@
 interlock_library(store_rocksdb PUBLIC store PRIVATE ${ROCKSDB_LIBRARY} PkgConfig::archive
-  PkgConfig::xxhash Threads::Threads)
+  PkgConfig::xxhash protozero Threads::Threads)

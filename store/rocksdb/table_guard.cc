@@ -5,11 +5,12 @@
 #include <algorithm>
 #include <optional>
 
+#include <protozero/varint.hpp>
 #include <rocksdb/env.h>
 #include <rocksdb/file_system.h>
 #include <rocksdb/table.h>
 
-#include "model/base/wire.h"
+#include "model/base/bytes.h"
 #include "store/rocksdb/disk.h"
 #include "store/rocksdb/folder.h"
 #include "store/rocksdb/tuning.h"
@@ -66,12 +67,16 @@ class TableCheck {
   }
 
   // Nothing, unless the block lies before the footer.
-  std::optional<Place> TakePlace(BytesView& bytes) const {
-    const std::optional<uint64_t> offset = wire::TakeVarint(bytes);
-    const std::optional<uint64_t> size = wire::TakeVarint(bytes);
-    if (!offset || !size || *offset >= size_ || *size >= size_) return std::nullopt;
-    if (*offset + *size + kTrailerBytes + kFooterBytes > size_) return std::nullopt;
-    return Place{*offset, *size};
+  std::optional<Place> TakePlace(BytesView& bytes) const try {
+    const char* next = bytes.begin();
+    const uint64_t offset = protozero::decode_varint(&next, bytes.end());
+    const uint64_t size = protozero::decode_varint(&next, bytes.end());
+    bytes = {next, bytes.end()};
+    if (offset >= size_ || size >= size_) return std::nullopt;
+    if (offset + size + kTrailerBytes + kFooterBytes > size_) return std::nullopt;
+    return Place{offset, size};
+  } catch (const protozero::exception&) {
+    return std::nullopt;
   }
 
   rocksdb::IOStatus FetchBlock(Place place, Bytes& block) const {

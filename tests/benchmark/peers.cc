@@ -4,8 +4,8 @@
 #include <unistd.h>
 
 #include <grpcpp/grpcpp.h>
+#include <protozero/pbf_writer.hpp>
 
-#include "model/base/wire.h"
 #include "tests/lib/harness/network.h"
 #include "tests/lib/harness/system_call.h"
 
@@ -53,8 +53,9 @@ bool IsInstalled(const char* program) {
 
 grpc::ByteBuffer Etcd::PutRequest(const std::string& key, const std::string& value) {
   Bytes request;
-  wire::AppendBytesField(request, 1, key);
-  wire::AppendBytesField(request, 2, value);
+  protozero::pbf_writer out(request);
+  out.add_bytes(1, key);
+  out.add_bytes(2, value);
   const grpc::Slice bytes(request);
   return {&bytes, 1};
 }

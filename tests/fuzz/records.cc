@@ -1,6 +1,8 @@
 // The journal's commonest records have readers and writers of our own, which must agree with
 // protobuf's. What protobuf refuses is left out: the store's checksums keep it from them.
 
+#include <protozero/pbf_writer.hpp>
+
 #include "model/intent/group_record.h"
 #include "model/schema/journal/journal.pb.h"
 #include "tests/fuzz/target.h"
@@ -13,8 +15,7 @@ void RunEntryRecord(BytesView record, const journal::Entry& message) {
   const Entry entry = DecodeEntry(id, record);
   // Our reader does not know this field, and so leaves the whole record to protobuf.
   Bytes longer(record);
-  wire::AppendNumberField(longer, wire::NumberTag(journal::Entry::kLearnedFieldNumber),
-                          message.learned() ? 1 : 0);
+  protozero::pbf_writer(longer).add_bool(journal::Entry::kLearnedFieldNumber, message.learned());
   Require(DecodeEntry(id, longer) == entry, "both readers give one entry");
 
   const Bytes written = EncodeRecord(entry);

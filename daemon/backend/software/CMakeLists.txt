@@ -1,2 +1,3 @@
 interlock_subfolders()
-interlock_library(backend_software PUBLIC daemon_backend software_ports PRIVATE software_pipeline software_tables)
+interlock_library(backend_software PUBLIC daemon_backend software_ports PRIVATE software_pipeline software_tables
+  protozero)

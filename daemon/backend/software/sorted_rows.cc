@@ -2,7 +2,8 @@
 
 #include <algorithm>
 
-#include "model/base/wire.h"
+#include <protozero/pbf_reader.hpp>
+#include <protozero/pbf_writer.hpp>
 
 namespace interlock {
 namespace {
@@ -22,8 +23,9 @@ void SortedRows::Record(const Write& write, bool in_bulk) {
       SortIn(std::min<size_t>(log_.size(), 2));
     log_.emplace_back().reserve(kLogBlockBytes);
   }
-  wire::AppendBytesField(log_.back(), kLogField, write.Place());
-  wire::AppendBytesField(log_.back(), kLogField, row);
+  protozero::pbf_writer out(log_.back());
+  out.add_bytes(kLogField, write.Place());
+  out.add_bytes(kLogField, row);
   ++logged_;
   if (write.before) ++superseding_;
 }
@@ -37,9 +39,11 @@ SharedMap SortedRows::Read() {
 void SortedRows::SortIn(size_t blocks) {
   std::vector<std::pair<BytesView, BytesView>> writes;
   for (size_t i = 0; i < blocks; ++i) {
-    BytesView block = log_[i];
-    while (const auto place = wire::TakeBytesField(block, kLogField))
-      writes.emplace_back(*place, wire::TakeBytesField(block, kLogField).value());
+    for (protozero::pbf_reader in(log_[i]); in.next();) {
+      const BytesView place = in.get_view();
+      in.next();
+      writes.emplace_back(place, in.get_view());
+    }
   }
   std::stable_sort(writes.begin(), writes.end(),
                    [](const auto& a, const auto& b) { return a.first < b.first; });
