@@ -1,2 +1,2 @@
 interlock_library(model_text PUBLIC model_base PkgConfig::toml
-  PRIVATE absl::strings Boost::headers nlohmann_json::nlohmann_json)
+  PRIVATE absl::strings PkgConfig::icu nlohmann_json::nlohmann_json)

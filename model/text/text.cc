@@ -1,68 +1,57 @@
 #include "model/text/text.h"
 
 #include <algorithm>
-#include <array>
 
-#include <boost/locale/utf.hpp>
+#include <unicode/unistr.h>
+#include <unicode/utf8.h>
 
-#include "model/base/bytes.h"
 #include "model/base/limits.h"
 
 namespace interlock {
 namespace {
 
-namespace utf = boost::locale::utf;
-
-constexpr utf::code_point kByteOrderMark = 0xfeff;
-constexpr utf::code_point kReplacement = 0xfffd;
-constexpr std::string_view kReplacementInUtf8 = "\xef\xbf\xbd";
+constexpr char16_t kByteOrderMark = 0xfeff;
+constexpr char16_t kReplacement = 0xfffd;
 constexpr char kCtrlZ = 0x1a;
 
 struct Encoding {
-  size_t unit_bytes = 1;
-  bool big_endian = false;
+  const char* name;
+  size_t unit_bytes;
+  bool big_endian;
 
   char32_t Unit(std::string_view bytes, size_t i) const {
-    std::string unit(bytes.substr(i * unit_bytes, unit_bytes));
-    if (!big_endian) std::reverse(unit.begin(), unit.end());
-    return static_cast<char32_t>(ReadNumber(unit));
+    char32_t unit = 0;
+    for (size_t k = 0; k < unit_bytes; ++k)
+      unit = unit << 8 | uint8_t(bytes[i * unit_bytes + (big_endian ? k : unit_bytes - 1 - k)]);
+    return unit;
   }
 };
 
+constexpr Encoding kWideEncodings[] = {
+    {"UTF-32LE", 4, false}, {"UTF-32BE", 4, true}, {"UTF-16LE", 2, false}, {"UTF-16BE", 2, true}};
+
 // Without a mark, the zero bytes of the first two characters tell: every format starts in ASCII.
-Encoding DetectEncoding(std::string_view bytes) {
-  for (const Encoding wide :
-       std::array<Encoding, 4>{{{4, false}, {4, true}, {2, false}, {2, true}}}) {
+Encoding EncodingOf(std::string_view bytes) {
+  for (const Encoding& wide : kWideEncodings) {
     const auto ascii = [&](size_t i) { return wide.Unit(bytes, i) - 1 < 0x7f; };
     if (bytes.size() < wide.unit_bytes) continue;
     if (wide.Unit(bytes, 0) == kByteOrderMark) return wide;
     if (bytes.size() >= 2 * wide.unit_bytes && ascii(0) && ascii(1)) return wide;
   }
-  return {};
+  return {"UTF-8", 1};
 }
 
-template <typename Unit>
-std::string ToUtf8(std::basic_string_view<Unit> units) {
+// A part of a unit at the end, such as a Ctrl-Z, is left out.
+std::string ToUtf8(std::string_view bytes) {
+  const Encoding encoding = EncodingOf(bytes);
+  const auto size = static_cast<int32_t>(bytes.size() - bytes.size() % encoding.unit_bytes);
+  const icu::UnicodeString units(bytes.data(), size, encoding.name);
+  if (units.isBogus()) throw std::bad_alloc();
+  int32_t start = 0;
+  while (units[start] == kByteOrderMark) ++start;
   std::string text;
-  text.reserve(units.size());
-  for (auto next = units.begin(); next != units.end();) {
-    const auto first = next;
-    utf::code_point point = utf::utf_traits<Unit>::decode(next, units.end());
-    if (point == utf::illegal || point == utf::incomplete) {
-      point = kReplacement;
-      next = first + 1;
-    }
-    if (point == kByteOrderMark && text.empty()) continue;
-    utf::utf_traits<char>::encode(point, std::back_inserter(text));
-  }
+  units.tempSubString(start).toUTF8String(text);
   return text;
-}
-
-template <typename Unit>
-std::string WideToUtf8(std::string_view bytes, Encoding encoding) {
-  std::basic_string<Unit> units(bytes.size() / sizeof(Unit), 0);
-  for (size_t i = 0; i < units.size(); ++i) units[i] = static_cast<Unit>(encoding.Unit(bytes, i));
-  return ToUtf8<Unit>(units);
 }
 
 // A file that was converted twice has "\r\r\n", which is one line end too.
@@ -82,7 +71,7 @@ Position After(std::string_view text, Position start) {
   for (const char byte : text) {
     if (byte == '\n') {
       start = {start.line + 1, 1};
-    } else if (!utf::utf_traits<char>::is_trail(byte)) {
+    } else if (!U8_IS_TRAIL(byte)) {
       ++start.column;
     }
   }
@@ -112,10 +101,7 @@ Status NestedTooDeeply() {
 
 StatusOr<std::string> DecodeText(std::string_view file, std::string_view bytes) {
   IL_RETURN_IF_ERROR(CheckProgramFileSize(file, bytes));
-  const Encoding encoding = DetectEncoding(bytes);
-  std::string text = encoding.unit_bytes == 1   ? ToUtf8(bytes)
-                     : encoding.unit_bytes == 2 ? WideToUtf8<char16_t>(bytes, encoding)
-                                                : WideToUtf8<char32_t>(bytes, encoding);
+  std::string text = ToUtf8(bytes);
   UnifyLineEnds(text);
   const size_t end = text.find_last_not_of(std::string{'\0', kCtrlZ, '\n'}) + 1;
   text.resize(std::min(text.size(), text.find_first_not_of('\n', end)));
@@ -128,6 +114,8 @@ StatusOr<std::string> DecodeText(std::string_view file, std::string_view bytes) 
   return text;
 }
 
+bool IsUtf16Or32(std::string_view start) { return EncodingOf(start).unit_bytes > 1; }
+
 bool LooksLikeP4Source(std::string_view text) {
   const std::string lines = "\n" + std::string(text);
   for (const char* start : {"\n#include", "\ncontrol ", "\nparser ", "\nheader_type "}) {
@@ -137,7 +125,7 @@ bool LooksLikeP4Source(std::string_view text) {
 }
 
 bool IsIntactUtf8(std::string_view text) {
-  return ToUtf8(text).find(kReplacementInUtf8) == std::string::npos;
+  return icu::UnicodeString::fromUTF8(text).indexOf(kReplacement) < 0;
 }
 
 }  // namespace interlock

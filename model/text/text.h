@@ -31,6 +31,8 @@ Status NestedTooDeeply();
 // ends; and trailing NUL or Ctrl-Z. Refuses other control characters, which mark a binary file.
 // A byte of a legacy code page becomes U+FFFD, so it does no harm in a comment.
 StatusOr<std::string> DecodeText(std::string_view file, std::string_view bytes);
+// What DecodeText() would take a file for that has this start.
+bool IsUtf16Or32(std::string_view start);
 
 // For telling a user who gave the program in place of what the compiler makes of it.
 bool LooksLikeP4Source(std::string_view text);

@@ -18,11 +18,6 @@ Status CannotRead(const std::string& file) {
   return Invalid("cannot read {}: {}", file, std::generic_category().message(errno));
 }
 
-bool IsWide(std::string_view start) {
-  return start.starts_with("\xff\xfe") || start.starts_with("\xfe\xff") ||
-         start.substr(0, 4).find('\0') != std::string_view::npos;
-}
-
 }  // namespace
 
 LineReader::LineReader(const std::string& file)
@@ -62,7 +57,7 @@ std::optional<StatusOr<std::string>> LineReader::Next() {
          seen = unread_.size()) {
       end = unread_.find('\n', seen);
     }
-    const bool wide = !std::exchange(started_, true) && IsWide(unread_);
+    const bool wide = !std::exchange(started_, true) && IsUtf16Or32(unread_);
     while (wide && ReadMore()) {
     }
     if (!status_.ok() || unread_.empty()) return std::nullopt;

@@ -5,6 +5,8 @@
 
 #include <nlohmann/json.hpp>
 
+#include "model/text/text.h"
+
 namespace interlock::json {
 namespace {
 
@@ -65,10 +67,7 @@ Status ExplainSyntax(std::string_view text) {
   if (text.find_first_not_of(" \t\r\n") == std::string_view::npos) {
     return Invalid("the body is empty; send a JSON object");
   }
-  if (text.starts_with("\xff\xfe") || text.starts_with("\xfe\xff") ||
-      text.substr(0, 2).find('\0') != std::string_view::npos) {
-    return Invalid("the body is in UTF-16 or UTF-32; send JSON in UTF-8");
-  }
+  if (IsUtf16Or32(text)) return Invalid("the body is in UTF-16 or UTF-32; send JSON in UTF-8");
   FaultFinder finder(text);
   nlohmann::json::sax_parse(text.begin(), text.end(), &finder);
   return finder.Fault();

@@ -160,6 +160,7 @@ TEST(Text, DecodesEveryEncodingAndLineEnd) {
   EXPECT_EQ(Must(DecodeText("f", text + '\x1a' + '\0')), text);
   EXPECT_EQ(Must(DecodeText("f", "\xff\xfe\x3d\xd8\x01\xde")), "\U0001f601");
   EXPECT_EQ(Must(DecodeText("f", "# caf\xe9\n")), "# caf\ufffd\n");
+  EXPECT_EQ(Must(DecodeText("f", Widen(text, 2, false, true) + '\x1a')), text);
   EXPECT_ERROR(DecodeText("f", "a\nb\x01"), kInvalidArgument, "f:2:2: byte 0x01 is not text");
 }
 
