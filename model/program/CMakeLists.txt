@@ -1,1 +1,1 @@
-interlock_library(model_program PUBLIC model_base)
+interlock_library(model_program PUBLIC model_base PRIVATE Boost::headers)

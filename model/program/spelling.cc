@@ -4,7 +4,10 @@
 
 #include <algorithm>
 #include <charconv>
+#include <iterator>
 #include <optional>
+
+#include <boost/multiprecision/cpp_int.hpp>
 
 #include "model/base/limits.h"
 
@@ -21,6 +24,7 @@ std::optional<uint64_t> ParseDigits(std::string_view text, int base) {
   return number;
 }
 
+// Boost.Multiprecision takes four times as long for an IPv6 address, which dumps spell in hex.
 std::optional<Bytes> ParseHex(std::string_view digits) {
   if (digits.empty()) return std::nullopt;
   Bytes number;
@@ -34,19 +38,14 @@ std::optional<Bytes> ParseHex(std::string_view digits) {
 
 std::optional<Bytes> ParseDecimal(std::string_view digits) {
   if (const auto small = ParseDigits(digits, 10)) return NumberBytes(*small, 8);
-  if (digits.empty()) return std::nullopt;
-  Bytes reversed;
-  for (const char digit : digits) {
-    if (digit < '0' || digit > '9') return std::nullopt;
-    int carry = digit - '0';
-    for (char& byte : reversed) {
-      carry += static_cast<uint8_t>(byte) * 10;
-      byte = static_cast<char>(carry);
-      carry >>= 8;
-    }
-    if (carry != 0) reversed.push_back(static_cast<char>(carry));
-  }
-  return Bytes(reversed.rbegin(), reversed.rend());
+  if (digits.empty() || digits.find_first_not_of("0123456789") != std::string_view::npos)
+    return std::nullopt;
+  // The library would take a leading zero to mean octal.
+  const boost::multiprecision::cpp_int wide(
+      std::string(digits.substr(digits.find_first_not_of('0'))));
+  Bytes number;
+  export_bits(wide, std::back_inserter(number), 8);
+  return number;
 }
 
 // Six hex parts of one or two digits.

@@ -26,11 +26,13 @@ TEST(Values, TakeEverySpellingAtAnyWidth) {
   EXPECT_EQ(Respell(9, "0x00000001FF"), "0x1ff");
   EXPECT_EQ(Respell(1, "0"), "0x0");
   EXPECT_EQ(Respell(65, "18446744073709551616"), "0x10000000000000000");
+  EXPECT_EQ(Respell(65, "0018446744073709551625"), "0x10000000000000009");
 }
 
 TEST(Values, AreRefusedWithTheCause) {
   EXPECT_ERROR(ParseValue({.bits = 9}, "512"), kOutOfRange, "needs 10 bits, but the field has 9");
-  for (const char* text : {"", "0x", "-1", "1.5", "10.0.0.256", "1:2:3", "12a", " 1", "0x-1"}) {
+  for (const char* text : {"", "0x", "-1", "1.5", "10.0.0.256", "1:2:3", "12a", " 1", "0x-1",
+                           "-18446744073709551616"}) {
     EXPECT_ERROR(ParseValue({.bits = 128}, text), kInvalidArgument, "is not a value");
   }
   const Field name{.is_string = true};
