@@ -14,8 +14,8 @@
 
 #include "api/codec/json/writer.h"
 #include "api/rest/event_cache.h"
-#include "api/rest/server.h"
-#include "api/rest/tls.h"
+#include "api/http/server.h"
+#include "api/http/tls.h"
 #include "api/service/service.h"
 
 namespace interlock::rest {

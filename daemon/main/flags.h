@@ -6,7 +6,7 @@
 #include <variant>
 
 #include "api/p4runtime/server.h"
-#include "api/rest/server.h"
+#include "api/http/server.h"
 #include "daemon/backend/registry.h"
 #include "daemon/engine/device/existing_rows.h"
 #include "daemon/engine/history/history.h"

@@ -7,7 +7,7 @@
 #include <spdlog/spdlog.h>
 
 #include "api/p4runtime/stream/settings.h"
-#include "api/rest/server.h"
+#include "api/http/server.h"
 #include "daemon/engine/engine.h"
 #include "daemon/engine/telemetry/log.h"
 #include "daemon/main/backends.h"

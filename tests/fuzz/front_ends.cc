@@ -14,7 +14,7 @@
 
 #include "api/cli/shell/session.h"
 #include "api/cli/statefile/document.h"
-#include "api/rest/connection.h"
+#include "api/http/connection.h"
 #include "api/rest/paging.h"
 #include "daemon/backend/software/software_backend.h"
 #include "daemon/engine/engine.h"

@@ -1,4 +1,4 @@
-#include "api/rest/busy_poll.h"
+#include "api/http/busy_poll.h"
 
 #include "tests/lib/support/support.h"
 

@@ -4,7 +4,7 @@
 #include <latch>
 #include <list>
 
-#include "api/rest/server.h"
+#include "api/http/server.h"
 #include "model/program/packing.h"
 #include "tests/lib/harness/raw_client.h"
 #include "tests/unit/api/fake_service.h"

@@ -1,4 +1,4 @@
-#include "api/rest/request_head.h"
+#include "api/http/request_head.h"
 
 #include <strings.h>
 

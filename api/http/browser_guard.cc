@@ -1,4 +1,4 @@
-#include "api/rest/browser_guard.h"
+#include "api/http/browser_guard.h"
 
 #include <arpa/inet.h>
 #include <strings.h>

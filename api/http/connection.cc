@@ -1,11 +1,11 @@
-#include "api/rest/connection.h"
+#include "api/http/connection.h"
 
 #include "api/codec/json/body_gauge.h"
 #include "api/codec/json/requests.h"
-#include "api/rest/browser_guard.h"
-#include "api/rest/request_head.h"
+#include "api/http/browser_guard.h"
+#include "api/http/request_head.h"
 #include "api/rest/routes.h"
-#include "api/rest/socket_stream.h"
+#include "api/http/socket_stream.h"
 #include "model/base/limits.h"
 
 namespace interlock::rest {

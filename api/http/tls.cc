@@ -1,4 +1,4 @@
-#include "api/rest/tls.h"
+#include "api/http/tls.h"
 
 #include <vector>
 

@@ -1,4 +1,4 @@
-#include "api/rest/socket_stream.h"
+#include "api/http/socket_stream.h"
 
 #include <netinet/tcp.h>
 #include <poll.h>

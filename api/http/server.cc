@@ -1,4 +1,4 @@
-#include "api/rest/server.h"
+#include "api/http/server.h"
 
 #include <netdb.h>
 #include <netinet/in.h>
@@ -16,7 +16,7 @@
 #include <system_error>
 #include <thread>
 
-#include "api/rest/connection.h"
+#include "api/http/connection.h"
 
 namespace interlock::rest {
 namespace {

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "api/rest/exchange.h"
-#include "api/rest/idle_timer.h"
+#include "api/http/idle_timer.h"
 
 namespace interlock::rest {
 

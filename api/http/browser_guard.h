@@ -6,7 +6,7 @@
 
 #include <string_view>
 
-#include "api/rest/server.h"
+#include "api/http/server.h"
 #include "model/base/status.h"
 
 namespace interlock::rest {

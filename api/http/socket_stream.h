@@ -15,9 +15,9 @@
 #include <string>
 #include <string_view>
 
-#include "api/rest/busy_poll.h"
+#include "api/http/busy_poll.h"
 #include "api/rest/exchange.h"
-#include "api/rest/idle_timer.h"
+#include "api/http/idle_timer.h"
 
 namespace interlock::rest {
 
