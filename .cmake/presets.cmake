@@ -18,6 +18,8 @@ elseif(INTERLOCK_PRESET STREQUAL "sanitize")
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
 elseif(INTERLOCK_PRESET STREQUAL "thread")
   set(sanitizers -fsanitize=thread)
+  # Asio's handlers use fences, which g++ warns that ThreadSanitizer does not model.
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-tsan>)
 elseif(INTERLOCK_PRESET STREQUAL "fuzz")
   if(NOT CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
     message(FATAL_ERROR "The fuzz preset needs clang: add -DCMAKE_CXX_COMPILER=clang++")

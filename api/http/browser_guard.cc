@@ -5,9 +5,9 @@
 
 #include <string>
 
-#include "api/rest/exchange.h"
+#include "api/http/message.h"
 
-namespace interlock::rest {
+namespace interlock::http {
 namespace {
 
 bool IsLocalhostOrAddress(std::string_view host) {
@@ -26,10 +26,12 @@ bool IsLocalhostOrAddress(std::string_view host) {
 
 }  // namespace
 
-Status CheckCaller(const Options& options, const Caller& caller) {
-  const auto& [host, origin, user_agent, has_referer] = caller;
+Status CheckCaller(const Options& options, const RequestHead& head) {
+  const std::string_view host = head.host.value;
+  const std::string_view origin = head.origin.value;
   const bool tls = !options.access.certificate.empty();
-  const bool browser = !origin.empty() || has_referer || user_agent.starts_with("Mozilla/");
+  const bool browser =
+      !origin.empty() || head.referer.count != 0 || head.user_agent.value.starts_with("Mozilla/");
   const bool any_name = tls || (options.any_host && (!browser || !options.access.token.empty()));
   if (!any_name && !host.empty() && !IsLocalhostOrAddress(host)) {
     return PermissionDenied(
@@ -45,4 +47,4 @@ Status CheckCaller(const Options& options, const Caller& caller) {
   return OkStatus();
 }
 
-}  // namespace interlock::rest
+}  // namespace interlock::http

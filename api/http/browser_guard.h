@@ -4,23 +4,14 @@
 // Origin; and a page that points its own DNS name at the daemon gives that name away in Host.
 #pragma once
 
-#include <string_view>
-
+#include "api/http/request_head.h"
 #include "api/http/server.h"
 #include "model/base/status.h"
 
-namespace interlock::rest {
-
-// A request's headers; an absent one is empty.
-struct Caller {
-  std::string_view host;
-  std::string_view origin;
-  std::string_view user_agent;
-  bool has_referer = false;
-};
+namespace interlock::http {
 
 // Beyond loopback any name will do for a program. For a browser it will only with a token, which a
 // page lacks, or with TLS, whose certificate lacks the page's name.
-Status CheckCaller(const Options& options, const Caller& caller);
+Status CheckCaller(const Options& options, const RequestHead& head);
 
-}  // namespace interlock::rest
+}  // namespace interlock::http

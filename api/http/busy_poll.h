@@ -8,7 +8,7 @@
 #include <atomic>
 #include <chrono>
 
-namespace interlock::rest {
+namespace interlock::http {
 
 class BusyPoll {
  public:
@@ -40,4 +40,4 @@ class BusyPoll {
   int resting_ = 0;
 };
 
-}  // namespace interlock::rest
+}  // namespace interlock::http

@@ -4,11 +4,11 @@
 #include "api/codec/json/requests.h"
 #include "api/http/browser_guard.h"
 #include "api/http/request_head.h"
-#include "api/rest/routes.h"
 #include "api/http/socket_stream.h"
+#include "api/http/stream_server.h"
 #include "model/base/limits.h"
 
-namespace interlock::rest {
+namespace interlock::http {
 namespace {
 
 // The most input that may yield no byte of the body; it bounds the lines around a chunk.
@@ -20,16 +20,16 @@ constexpr size_t kProgressBytes = 64 << 10;
 constexpr size_t kQueryBodyBytes = 4 << 20;
 // Room for the announced length is reserved only once the client has sent so much.
 constexpr size_t kFirstBodyBytes = 1 << 20;
-// With more connections than this, their threads keep no buffers of a body above kKeptBodyBytes.
-constexpr size_t kFewConnections = 16;
+// With more threads than this, they keep no buffers of a body above kKeptBodyBytes.
+constexpr size_t kFewThreads = 16;
 constexpr size_t kKeptBodyBytes = 16 << 10;
 
 Status BodyTooLarge(size_t most) {
   return PastLimit(Exhausted("the body has more than {} bytes; split the request", most));
 }
 
-size_t MostBodyBytes(const Route& route) {
-  return route.kind == RequestKind::kTransaction ? limits::kBodyBytes : kQueryBodyBytes;
+size_t MostBodyBytes(const Endpoint& endpoint) {
+  return endpoint.kind == RequestKind::kTransaction ? limits::kBodyBytes : kQueryBodyBytes;
 }
 
 void EraseHeaders(httplib::Headers& headers, std::string_view one, std::string_view other) {
@@ -99,25 +99,25 @@ class SinkOutlet final : public Outlet {
   const Allotment& allotment_;
 };
 
-// The library parses requests and frames replies. Each connection has its own instance of the
-// library's server, which never listens, so that the hooks can share the state of a request.
-class Connection final : private httplib::Server {
+// The library parses requests and frames replies. Each thread has its own instance of the library's
+// server, so that the hooks can share the state of a request.
+class Connection final : private StreamServer {
  public:
-  Connection(Context& context, int socket, IdleTimer& idle_timer);
-  void Serve();
+  Connection(Context& context, Socket& socket);
+  bool Serve();
 
  private:
-  void Admit(httplib::Request& http);
+  void Admit(httplib::Request& parsed);
   Routing CheckAndRoute(std::string_view method, const RequestHead& head);
   Status ReceiveBody(const httplib::ContentReader& reader);
-  StatusOr<Reply> Run(const Route& route);
-  void Respond(const httplib::Request& http, httplib::Response& response);
-  void Fill(const httplib::Request& http, httplib::Response& response, Reply reply);
-  void Finish(const httplib::Request& http, httplib::Response& response);
+  StatusOr<Reply> Run(const Endpoint& endpoint);
+  void Respond(const httplib::Request& parsed, httplib::Response& response);
+  void Fill(const httplib::Request& parsed, httplib::Response& response, Reply reply);
+  void Finish(const httplib::Request& parsed, httplib::Response& response);
 
   Context& context_;
-  IdleTimer& idle_timer_;
-  Allotment allotment_;
+  Socket& socket_;
+  Allotment& allotment_;
   SocketStream stream_;
 
   // The request in hand.
@@ -130,67 +130,70 @@ class Connection final : private httplib::Server {
   bool closing_ = false;
 };
 
-Connection::Connection(Context& context, int socket, IdleTimer& idle_timer)
-    : context_(context),
-      idle_timer_(idle_timer),
-      allotment_(*context.options.budget,
-                 {.has_gone = [this] { return context_.stopping || stream_.PeerHasClosed(); },
-                  .drop = [socket] { shutdown(socket, SHUT_RDWR); }}),
-      stream_(context, socket, idle_timer, allotment_) {
-  svr_sock_ = socket;  // Without one, the library ends every streamed reply at once.
-  set_expect_100_continue_handler([this](const auto& http, httplib::Response& response) {
-    if (std::holds_alternative<const Route*>(routing_)) return 100;
-    Respond(http, response);
+Connection::Connection(Context& context, Socket& socket)
+    : StreamServer(socket.descriptor()),
+      context_(context),
+      socket_(socket),
+      allotment_(socket.allotment()),
+      stream_(socket, context.options.idle_timeout) {
+  set_expect_100_continue_handler([this](const auto& parsed, httplib::Response& response) {
+    if (std::holds_alternative<Endpoint>(routing_)) return 100;
+    Respond(parsed, response);
     return response.status;
   });
-  set_pre_routing_handler([this](const httplib::Request& http, httplib::Response& response) {
-    const bool takes_body = http.method == "POST" || http.method == "PUT";
+  set_pre_routing_handler([this](const httplib::Request& parsed, httplib::Response& response) {
+    const bool takes_body = parsed.method == "POST" || parsed.method == "PUT";
     if (takes_body && !fully_read_ && !std::holds_alternative<Reply>(routing_)) {
       return HandlerResponse::Unhandled;
     }
-    Respond(http, response);
+    Respond(parsed, response);
     return HandlerResponse::Handled;
   });
-  const HandlerWithContentReader with_body = [this](const auto& http, auto& response,
+  const HandlerWithContentReader with_body = [this](const auto& parsed, auto& response,
                                                     const auto& reader) {
     if (const Status status = ReceiveBody(reader); !status.ok()) routing_ = ErrorReply(status);
-    Respond(http, response);
+    Respond(parsed, response);
   };
   Post("", with_body);
   Put("", with_body);
-  set_post_routing_handler([this](const auto& http, auto& response) { Finish(http, response); });
+  set_post_routing_handler(
+      [this](const auto& parsed, auto& response) { Finish(parsed, response); });
 }
 
-void Connection::Serve() {
+bool Connection::Serve() {
   for (bool open = true; open && !context_.stopping;) {
     fully_read_ = answered_ = closing_ = false;
-    idle_timer_.Begin();
+    if (!stream_.AwaitInput(std::min(kThreadPatience, context_.options.idle_timeout))) return true;
     stream_.BeginHead();
     bool client_closes = false;
-    const bool replied = process_request(stream_, /*close_connection=*/false, client_closes,
-                                         [this](httplib::Request& http) { Admit(http); });
-    if (!stream_.Flush() || !replied) return;
+    const bool replied =
+        ServeOne(stream_, client_closes, [this](httplib::Request& parsed) { Admit(parsed); });
+    // Sending may give the processor to the client, so the time is taken first.
+    const int64_t replied_at = IdleTimer::Now();
+    if (!stream_.Flush() || !replied) return false;
+    socket_.idle_timer().Begin(replied_at);
     // Assigning an empty request would keep the body's memory.
     std::exchange(request_, {});
     allotment_.Leave();
-    if (std::exchange(body_bytes_, 0) > kKeptBodyBytes && context_.connections > kFewConnections)
+    if (std::exchange(body_bytes_, 0) > kKeptBodyBytes && context_.threads > kFewThreads)
       json::FreeThreadBuffers();
-    if (!fully_read_) stream_.Linger();
+    if (!fully_read_) socket_.Linger();
     open = !closing_ && !client_closes;
   }
+  return false;
 }
 
-void Connection::Admit(httplib::Request& http) {
+void Connection::Admit(httplib::Request& parsed) {
   const RequestHead head(stream_.EndHead());
   request_.allotment = &allotment_;
-  routing_ = CheckAndRoute(http.method, head);
   request_.wants_event_stream = head.accept.value.find("text/event-stream") != std::string::npos;
   request_.last_event_id = head.last_event_id.value;
+  routing_ = CheckAndRoute(parsed.method, head);
   // Hide what would make the library run its patterns over the path, parse the body as a form,
   // compress the reply or send part of it.
-  http.path.clear();
-  EraseHeaders(http.headers, "Content-Type", "Accept-Encoding");
-  http.ranges.clear();
+  parsed.path.clear();
+  EraseHeaders(parsed.headers, "Content-Type", "Accept-Encoding");
+  parsed.ranges.clear();
 }
 
 Routing Connection::CheckAndRoute(std::string_view method, const RequestHead& head) {
@@ -198,26 +201,23 @@ Routing Connection::CheckAndRoute(std::string_view method, const RequestHead& he
   if (!framing.ok()) return ErrorReply(framing.status());
   framing_ = *framing;
   fully_read_ = !framing_.chunked && framing_.length == 0;
-  const rest::Options& options = context_.options;
-  const Caller caller{head.host.value, head.origin.value, head.user_agent.value,
-                      head.referer.count != 0};
-  if (const Status status = CheckCaller(options, caller); !status.ok()) return ErrorReply(status);
+  const auto& options = context_.options;
+  if (const Status status = CheckCaller(options, head); !status.ok()) return ErrorReply(status);
   const std::string_view path = head.path;
   if (path.size() > limits::kPathBytes) {
     return ErrorReply(PastLimit(
         Exhausted("the path has {} bytes; use at most {}", path.size(), limits::kPathBytes)));
   }
-  Routing routing = FindRoute(method, path, head.query, request_);
-  const Route* route = std::holds_alternative<Reply>(routing) ? nullptr : std::get<0>(routing);
+  Routing routing = context_.router(method, path, head.query, request_);
+  const Endpoint* endpoint = std::get_if<Endpoint>(&routing);
   if (options.access.Admits(head.authorization.value)) {
-    if (route == nullptr || framing_.length <= MostBodyBytes(*route)) return routing;
-    return ErrorReply(BodyTooLarge(MostBodyBytes(*route)));
+    if (endpoint == nullptr || framing_.length <= MostBodyBytes(*endpoint)) return routing;
+    return ErrorReply(BodyTooLarge(MostBodyBytes(*endpoint)));
   }
-  // The web page's files hold no state, and the page asks for the token. They leave as a refusal
-  // does, so that fetching them earns a connection no protection from eviction.
-  if (route != nullptr && (route->handler == GetWebPage || route->handler == GetWebFile)) {
-    StatusOr<Reply> file = route->handler(context_, request_);
-    return file.ok() ? *std::move(file) : ErrorReply(file.status());
+  // The reply leaves as a refusal does, so that it earns a connection no protection from eviction.
+  if (endpoint != nullptr && !endpoint->needs_token) {
+    StatusOr<Reply> reply = endpoint->handler(request_);
+    return reply.ok() ? *std::move(reply) : ErrorReply(reply.status());
   }
   return ErrorReply(absl::UnauthenticatedError(
       "the request lacks the daemon's token; send it as \"Authorization: Bearer TOKEN\""));
@@ -225,7 +225,7 @@ Routing Connection::CheckAndRoute(std::string_view method, const RequestHead& he
 
 Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
   IL_RETURN_IF_ERROR(allotment_.Enter(RequestKind::kUpload));
-  const size_t most = MostBodyBytes(*std::get<const Route*>(routing_));
+  const size_t most = MostBodyBytes(std::get<Endpoint>(routing_));
   std::string& body = request_.body;
   body.reserve(std::min<size_t>(framing_.length, kFirstBodyBytes) + json::kBodyPadding);
   json::BodyGauge gauge;
@@ -260,25 +260,25 @@ Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
 }
 
 // A connection whose request waits for a place may be evicted, like one that waits for its client.
-StatusOr<Reply> Connection::Run(const Route& route) {
-  IL_RETURN_IF_ERROR(allotment_.Enter(KindOfRequest(route, request_)));
-  if (!idle_timer_.End()) return Unavailable("the connection was too slow; try again");
-  return route.handler(context_, request_);
+StatusOr<Reply> Connection::Run(const Endpoint& endpoint) {
+  IL_RETURN_IF_ERROR(allotment_.Enter(endpoint.kind));
+  if (!socket_.idle_timer().End()) return Unavailable("the connection was too slow; try again");
+  return endpoint.handler(request_);
 }
 
 // A client without the token gets a refusal, and so stays first in line for eviction.
-void Connection::Respond(const httplib::Request& http, httplib::Response& response) {
-  if (const Route* const* route = std::get_if<const Route*>(&routing_)) {
-    StatusOr<Reply> reply = Run(**route);
+void Connection::Respond(const httplib::Request& parsed, httplib::Response& response) {
+  if (const Endpoint* endpoint = std::get_if<Endpoint>(&routing_)) {
+    StatusOr<Reply> reply = Run(*endpoint);
     routing_ = reply.ok() ? *std::move(reply) : ErrorReply(reply.status());
   }
   auto& reply = std::get<Reply>(routing_);
   std::exchange(request_.body, {});
   if (!reply.stream) allotment_.HoldExactly(reply.body.capacity());
-  Fill(http, response, std::exchange(reply, {}));
+  Fill(parsed, response, std::exchange(reply, {}));
 }
 
-void Connection::Fill(const httplib::Request& http, httplib::Response& response, Reply reply) {
+void Connection::Fill(const httplib::Request& parsed, httplib::Response& response, Reply reply) {
   answered_ = true;
   response.status = reply.status;
   if (reply.status == 401) response.set_header("WWW-Authenticate", "Bearer");
@@ -296,7 +296,7 @@ void Connection::Fill(const httplib::Request& http, httplib::Response& response,
     return stream_.Flush();
   };
   response.set_header("Cache-Control", "no-store");
-  if (http.version == "HTTP/1.0") {
+  if (parsed.version == "HTTP/1.0") {
     closing_ = true;
     response.set_content_provider(reply.content_type, std::move(provider));
   } else {
@@ -305,10 +305,10 @@ void Connection::Fill(const httplib::Request& http, httplib::Response& response,
 }
 
 // Runs just before any reply's head is written, also where the library made the reply.
-void Connection::Finish(const httplib::Request& http, httplib::Response& response) {
+void Connection::Finish(const httplib::Request& parsed, httplib::Response& response) {
   if (!answered_) {
     response.headers.clear();
-    Fill(http, response, ErrorReply(LibraryError(response.status, stream_.overdrawn())));
+    Fill(parsed, response, ErrorReply(LibraryError(response.status, stream_.overdrawn())));
   }
   if (!response.body.empty() && !response.has_header("Content-Length")) {
     response.set_header("Content-Length", std::to_string(response.body.size()));
@@ -321,14 +321,15 @@ void Connection::Finish(const httplib::Request& http, httplib::Response& respons
 
 }  // namespace
 
-void ServeConnection(Context& context, int socket, IdleTimer& idle_timer) {
-  ++context.connections;
+bool ServeRequests(Context& context, Socket& socket) {
+  bool idle = false;
   try {
-    Connection(context, socket, idle_timer).Serve();
+    idle = Connection(context, socket).Serve();
   } catch (const std::exception&) {
-    // Memory ran out in a streamed reply. Its head has left, so hanging up is the only signal.
+    socket.Shut();  // Memory ran out in a streamed reply, whose head has left.
   }
-  --context.connections;
+  socket.allotment().Leave();
+  return idle;
 }
 
-}  // namespace interlock::rest
+}  // namespace interlock::http

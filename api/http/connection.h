@@ -4,13 +4,17 @@
 // part of a request stays unread the connection ends, so a body is never taken for a request.
 #pragma once
 
-#include "api/rest/exchange.h"
-#include "api/http/idle_timer.h"
+#include <chrono>
 
-namespace interlock::rest {
+#include "api/http/socket.h"
 
-// Returns when the client hangs up or idles, or when the server is stopping and the socket has been
-// shut down for reading. The caller closes the socket.
-void ServeConnection(Context& context, int socket, IdleTimer& idle_timer);
+namespace interlock::http {
 
-}  // namespace interlock::rest
+// How long a thread waits for its connection's next request. A busy client thus keeps its thread.
+inline constexpr std::chrono::milliseconds kThreadPatience{1000};
+
+// Returns true if the connection is idle: no request is in hand, and the client was silent for
+// kThreadPatience, or the idle timeout if that is less. Returns false if it has ended.
+bool ServeRequests(Context& context, Socket& socket);
+
+}  // namespace interlock::http

@@ -4,16 +4,19 @@
 
 #include <atomic>
 #include <chrono>
+#include <cstdint>
 #include <optional>
 
-namespace interlock::rest {
+namespace interlock::http {
 
 class IdleTimer {
  public:
+  static int64_t Now() { return std::chrono::steady_clock::now().time_since_epoch().count(); }
+
   // For the connection's thread. A wait that has begun is not begun again.
-  void Begin() {
+  void Begin(int64_t since = Now()) {
     int64_t expected = kBusy;
-    since_.compare_exchange_strong(expected, Now());
+    since_.compare_exchange_strong(expected, since);
   }
   // Returns false if the connection has been evicted.
   bool End() {
@@ -32,9 +35,8 @@ class IdleTimer {
  private:
   static constexpr int64_t kBusy = 0;
   static constexpr int64_t kEvicted = -1;
-  static int64_t Now() { return std::chrono::steady_clock::now().time_since_epoch().count(); }
 
   std::atomic<int64_t> since_ = Now();
 };
 
-}  // namespace interlock::rest
+}  // namespace interlock::http

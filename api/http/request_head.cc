@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <utility>
 
-#include "api/rest/exchange.h"
+#include "api/http/message.h"
 
-namespace interlock::rest {
+namespace interlock::http {
 namespace {
 
 std::string_view WithoutBlanks(std::string_view text) {
@@ -49,4 +49,4 @@ RequestHead::RequestHead(std::string_view text) {
   }
 }
 
-}  // namespace interlock::rest
+}  // namespace interlock::http

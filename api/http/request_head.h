@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <string_view>
 
-namespace interlock::rest {
+namespace interlock::http {
 
 // Whatever their case.
 bool SameWord(std::string_view a, std::string_view b);
@@ -27,4 +27,4 @@ struct RequestHead {
   bool has_bare_line_feed = false;
 };
 
-}  // namespace interlock::rest
+}  // namespace interlock::http

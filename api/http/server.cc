@@ -1,239 +1,248 @@
 #include "api/http/server.h"
 
-#include <netdb.h>
-#include <netinet/in.h>
-#include <poll.h>
 #include <pthread.h>
-#include <sys/socket.h>
-#include <unistd.h>
 
 #include <algorithm>
-#include <cerrno>
-#include <deque>
 #include <list>
-#include <mutex>
-#include <optional>
 #include <system_error>
 #include <thread>
+#include <utility>
+
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/post.hpp>
+#include <boost/asio/steady_timer.hpp>
 
 #include "api/http/connection.h"
 
-namespace interlock::rest {
+namespace interlock::http {
 namespace {
+
+namespace asio = boost::asio;
+using asio::ip::tcp;
+using boost::system::error_code;
+using Clock = std::chrono::steady_clock;
 
 // cpp-httplib matches a Range header with std::regex, which recurses for each character.
 constexpr size_t kStackBytes = size_t{16} << 20;
-// How often the listener tidies up after ended connections, and drops overdue ones.
-constexpr int kTidyMs = Budget::kTick.count();
 // A refused socket stays open this long, so that its client can finish writing and read the reply.
 constexpr std::chrono::seconds kRefusalLinger{1};
 constexpr size_t kLingeringRefusals = 128;
 
-StatusOr<int> Listen(const Options& options) {
+Status Listen(const Options& options, tcp::acceptor& acceptor) {
   const std::string place = fmt::format("cannot listen on {}:{}", options.host, options.port);
   if (options.port < 0 || options.port > UINT16_MAX) {
     return Invalid("{}: use a port from 0 to {}", place, UINT16_MAX);
   }
-  const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
-  addrinfo* found = nullptr;
-  const std::string port = std::to_string(options.port);
-  if (const int error = getaddrinfo(options.host.c_str(), port.c_str(), &hints, &found)) {
-    return Invalid("{}: {}; use an address of this machine", place, gai_strerror(error));
-  }
-  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> addresses(found, freeaddrinfo);
+  error_code error;
+  const auto found = tcp::resolver(acceptor.get_executor())
+                         .resolve(options.host, std::to_string(options.port),
+                                  tcp::resolver::numeric_service, error);
+  if (error) return Invalid("{}: {}; use an address of this machine", place, error.message());
   // "localhost" has an address of each family, and clients default to 127.0.0.1.
-  const addrinfo* address = found;
-  while (address != nullptr && address->ai_family != AF_INET) address = address->ai_next;
-  if (address == nullptr) address = found;
-
-  const int listener = socket(address->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-  const int on = 1;
-  // SO_REUSEADDR lets a restart take the port at once. SO_REUSEPORT would let two daemons share it.
-  if (listener >= 0 && setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) == 0 &&
-      bind(listener, address->ai_addr, address->ai_addrlen) == 0 &&
-      listen(listener, SOMAXCONN) == 0) {
-    return listener;
-  }
-  const int error = errno;
-  if (listener >= 0) close(listener);
-  if (error == EADDRINUSE) {
+  const auto ipv4 = std::find_if(found.begin(), found.end(),
+                                 [](const auto& one) { return one.endpoint().address().is_v4(); });
+  try {
+    // It sets SO_REUSEADDR, which lets a restart take the port at once.
+    acceptor = tcp::acceptor(acceptor.get_executor(),
+                             (ipv4 == found.end() ? found.begin() : ipv4)->endpoint());
+    return OkStatus();
+  } catch (const boost::system::system_error& failure) {
+    if (failure.code() != asio::error::address_in_use)
+      return FailedPrecondition("{}: {}", place, failure.code().message());
     return FailedPrecondition(
         "{}: the port is already in use; stop the program that has it, or pick another", place);
   }
-  return FailedPrecondition("{}: {}", place, std::generic_category().message(error));
-}
-
-int PortOf(int socket) {
-  // The port has the same place in the addresses of both families.
-  sockaddr_in6 address{};
-  socklen_t size = sizeof address;
-  IL_CHECK(getsockname(socket, reinterpret_cast<sockaddr*>(&address), &size) == 0);
-  return ntohs(address.sin6_port);
 }
 
 }  // namespace
 
-// Accepts connections. cpp-httplib's own loop queues those that its pool has no thread for, and
-// cannot end an idle one.
+// Only the loop's thread touches the lists of clients, so they need no lock.
 class Server::Listener {
  public:
-  Listener(Options options, TlsSettings tls, int socket)
-      : options_(std::move(options)),
-        tls_(std::move(tls)),
-        socket_(socket),
-        port_(PortOf(socket)) {}
+  Listener(const Options& options, TlsSettings tls) : context_(options, std::move(tls)) {}
 
+  Status Bind() {
+    IL_RETURN_IF_ERROR(Listen(context_.options, acceptor_));
+    port_ = acceptor_.local_endpoint().port();
+    return OkStatus();
+  }
   int port() const { return port_; }
 
-  void Start(Service& service) {
-    IL_CHECK(socket_ >= 0 && !context_);
-    context_.emplace(service, options_, tls_);
-    acceptor_ = std::thread([this] { Accept(); });
+  void Start(Router router) {
+    IL_CHECK(!context_.router && !context_.stopping);
+    context_.router = std::move(router);
+    Tick();
+    thread_ = std::thread([this] { loop_.run(); });
   }
 
+  // The loop ends when the last client has.
   void Stop() {
-    if (socket_ < 0) return;
-    if (context_) {
-      context_->stopping = true;
-      shutdown(socket_, SHUT_RDWR);
-      acceptor_.join();
-    }
-    close(std::exchange(socket_, -1));
-    for (const Refusal& refusal : refusals_) close(refusal.socket);
-    {
-      const std::lock_guard lock(mutex_);
-      for (const Worker& worker : workers_) {
-        if (worker.socket >= 0) shutdown(worker.socket, SHUT_RD);
-      }
-    }
-    for (const Worker& worker : workers_) pthread_join(worker.thread, nullptr);
+    if (context_.stopping.exchange(true)) return;
+    if (!thread_.joinable()) return acceptor_.close();
+    asio::post(loop_, [this] {
+      acceptor_.close();
+      timer_.cancel();
+      refused_.clear();
+      for (Client& client : clients_) client.socket.Shut(/*only_input=*/true);
+    });
+    thread_.join();
   }
 
  private:
-  struct Worker {
-    Listener* listener = nullptr;
-    int socket = -1;  // -1 once the thread is ending. Changed under `mutex_`.
-    pthread_t thread{};
-    IdleTimer idle_timer;
-    bool evicted = false;
-  };
-
-  struct Refusal {
-    int socket;
-    std::chrono::steady_clock::time_point deadline;
-  };
-
-  void Accept() {
-    while (!context_->stopping) {
-      pollfd watched{.fd = socket_, .events = POLLIN};
-      poll(&watched, 1, kTidyMs);
-      Tidy();
-      const int client = accept4(socket_, nullptr, nullptr, SOCK_CLOEXEC);
-      if (client >= 0) {
-        if (const Status status = Spawn(client); !status.ok()) Refuse(client, status);
-      } else if (errno == EMFILE || errno == ENFILE) {
-        std::this_thread::sleep_for(std::chrono::milliseconds(kTidyMs));
-      }
+  struct Client {
+    Client(Listener& owner, tcp::socket accepted)
+        : listener(owner), socket(owner.context_, accepted.native_handle()), watch(owner.loop_) {
+      accepted.release();
     }
+
+    Listener& listener;
+    Socket socket;
+    tcp::socket watch;  // It borrows the descriptor while the connection is idle.
+    pthread_t thread{};
+    std::list<Client>::iterator position;
+    Clock::time_point deadline = Clock::time_point::max();  // Of one that is idle or refused.
+    bool closing = false;
+  };
+
+  void Tick() {
+    if (context_.stopping) return;
+    const Clock::time_point now = Clock::now();
+    context_.options.budget->DropOverdue(now);
+    refused_.remove_if([&](const Client& client) { return client.deadline < now; });
+    for (Client& client : clients_) {
+      if (client.deadline < now) Close(client);
+    }
+    if (!accepting_) Accept();
+    timer_.expires_after(Budget::kTick);
+    timer_.async_wait([this](const error_code&) { Tick(); });
   }
 
-  void Tidy() {
-    const auto now = std::chrono::steady_clock::now();
-    options_.budget->DropOverdue(now);
-    while (!refusals_.empty() &&
-           (refusals_.front().deadline < now || refusals_.size() >= kLingeringRefusals)) {
-      close(refusals_.front().socket);
-      refusals_.pop_front();
-    }
-    const std::lock_guard lock(mutex_);
-    workers_.remove_if([](const Worker& worker) {
-      return worker.socket < 0 && pthread_join(worker.thread, nullptr) == 0;
+  // After a failure, such as a lack of descriptors, it rests until the next tick.
+  void Accept() {
+    accepting_ = true;
+    acceptor_.async_accept([this](const error_code& error, tcp::socket accepted) {
+      accepting_ = false;
+      if (error || context_.stopping) return;
+      const bool has_room = MakeRoom();
+      try {
+        clients_.emplace_front(*this, std::move(accepted));
+      } catch (const std::exception&) {
+        return;
+      }
+      Client& client = clients_.front();
+      client.position = clients_.begin();
+      if (has_room) {
+        Watch(client, context_.options.idle_timeout);
+      } else {
+        Refuse(client,
+               Unavailable("all {} connections are at work; try again", limits::kConnections));
+      }
+      Accept();
     });
   }
 
   // Returns false if all connections are at work.
   bool MakeRoom() {
-    const std::lock_guard lock(mutex_);
-    const auto stays = [](const Worker& worker) { return worker.socket >= 0 && !worker.evicted; };
-    while (static_cast<size_t>(std::count_if(workers_.begin(), workers_.end(), stays)) >=
-           limits::kConnections) {
-      Worker* slowest = nullptr;
+    const auto stays = [](const Client& client) { return !client.closing; };
+    while (static_cast<size_t>(std::ranges::count_if(clients_, stays)) >= limits::kConnections) {
+      Client* slowest = nullptr;
       int64_t earliest = INT64_MAX;
-      for (Worker& worker : workers_) {
-        const int64_t since = worker.idle_timer.since().value_or(INT64_MAX);
-        if (!stays(worker) || since >= earliest) continue;
-        slowest = &worker;
+      for (Client& client : clients_) {
+        const int64_t since = client.socket.idle_timer().since().value_or(INT64_MAX);
+        if (client.closing || since >= earliest) continue;
+        slowest = &client;
         earliest = since;
       }
       if (slowest == nullptr) return false;
-      slowest->evicted = slowest->idle_timer.Evict(earliest);
-      if (slowest->evicted) shutdown(slowest->socket, SHUT_RDWR);
+      if (slowest->socket.idle_timer().Evict(earliest)) Close(*slowest);
     }
     return true;
   }
 
-  Status Spawn(int client) {
-    if (!MakeRoom()) {
-      return Unavailable("all {} connections are at work; try again", limits::kConnections);
-    }
-    Worker& worker = workers_.emplace_back();
-    worker.listener = this;
-    worker.socket = client;
+  // Whoever waits for the client wakes, and removes it.
+  static void Close(Client& client) {
+    client.closing = true;
+    client.socket.Shut();
+  }
+
+  void Watch(Client& client, Clock::duration patience) {
+    client.deadline = Clock::now() + patience;
+    error_code failure;
+    client.watch.assign(tcp::v4(), client.socket.descriptor(), failure);
+    if (failure) return Remove(client);
+    client.watch.async_wait(tcp::socket::wait_read, [this, &client](const error_code& error) {
+      client.watch.release();
+      client.deadline = Clock::time_point::max();
+      error || client.closing || context_.stopping ? Remove(client) : StartThread(client);
+    });
+  }
+
+  void StartThread(Client& client) {
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, kStackBytes);
-    const int error = pthread_create(&worker.thread, &attributes, Work, &worker);
+    const int error = pthread_create(&client.thread, &attributes, Work, &client);
     pthread_attr_destroy(&attributes);
-    if (error == 0) return OkStatus();
-    workers_.pop_back();
-    return Unavailable("cannot start a thread for the connection: {}; try again",
-                       std::generic_category().message(error));
+    if (error != 0) {
+      return Refuse(client, Unavailable("cannot start a thread for the connection: {}; try again",
+                                        std::generic_category().message(error)));
+    }
+    ++context_.threads;
+    loop_.get_executor().on_work_started();
   }
 
   static void* Work(void* argument) {
-    Worker& worker = *static_cast<Worker*>(argument);
-    Listener& listener = *worker.listener;
-    ServeConnection(*listener.context_, worker.socket, worker.idle_timer);
-    const std::lock_guard lock(listener.mutex_);
-    close(std::exchange(worker.socket, -1));
+    Client& client = *static_cast<Client*>(argument);
+    const bool idle = ServeRequests(client.listener.context_, client.socket);
+    asio::post(client.listener.loop_,
+               [&client, idle] { client.listener.JoinThread(client, idle); });
     return nullptr;
   }
 
-  void Refuse(int client, const Status& error) {
-    const std::string body = ErrorReply(error).body;
-    const std::string reply = fmt::format(
-        "HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nRetry-After: 1\r\n"
-        "Content-Type: application/json\r\nContent-Length: {}\r\n\r\n{}",
-        body.size(), body);
-    if (!tls_) send(client, reply.data(), reply.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
-    shutdown(client, SHUT_WR);
-    refusals_.push_back({client, std::chrono::steady_clock::now() + kRefusalLinger});
+  void JoinThread(Client& client, bool idle) {
+    pthread_join(client.thread, nullptr);
+    --context_.threads;
+    idle ? Watch(client, context_.options.idle_timeout - kThreadPatience) : Remove(client);
+    loop_.get_executor().on_work_finished();
   }
 
-  const Options options_;
-  const TlsSettings tls_;
-  int socket_;
-  const int port_;
-  std::optional<Context> context_;
-  std::thread acceptor_;
-  std::mutex mutex_;
-  // The acceptor alone adds to and removes from these.
-  std::list<Worker> workers_;
-  std::deque<Refusal> refusals_;
+  void Remove(Client& client) { clients_.erase(client.position); }
+
+  void Refuse(Client& client, const Status& error) {
+    const std::string body = ErrorReply(error).body;
+    client.socket.Refuse(
+        fmt::format("HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nRetry-After: 1\r\n"
+                    "Content-Type: application/json\r\nContent-Length: {}\r\n\r\n{}",
+                    body.size(), body));
+    client.deadline = Clock::now() + kRefusalLinger;
+    refused_.splice(refused_.end(), clients_, client.position);
+    if (refused_.size() > kLingeringRefusals) refused_.pop_front();
+  }
+
+  Context context_;
+  asio::io_context loop_;
+  tcp::acceptor acceptor_{loop_};
+  asio::steady_timer timer_{loop_};
+  int port_ = 0;
+  bool accepting_ = false;
+  std::list<Client> clients_;
+  std::list<Client> refused_;
+  std::thread thread_;
 };
 
 StatusOr<std::unique_ptr<Server>> Server::Bind(const Options& options) {
   IL_ASSIGN_OR_RETURN(TlsSettings tls, MakeTlsSettings(options.access));
-  IL_ASSIGN_OR_RETURN(const int socket, Listen(options));
-  return std::unique_ptr<Server>(
-      new Server(std::make_unique<Listener>(options, std::move(tls), socket)));
+  auto listener = std::make_unique<Listener>(options, std::move(tls));
+  IL_RETURN_IF_ERROR(listener->Bind());
+  return std::unique_ptr<Server>(new Server(std::move(listener)));
 }
 
 Server::Server(std::unique_ptr<Listener> listener) : listener_(std::move(listener)) {}
 Server::~Server() { Stop(); }
 
 int Server::port() const { return listener_->port(); }
-void Server::Start(Service& service) { listener_->Start(service); }
+void Server::Start(Router router) { listener_->Start(std::move(router)); }
 void Server::Stop() { listener_->Stop(); }
 
-}  // namespace interlock::rest
+}  // namespace interlock::http

@@ -1,20 +1,21 @@
-// The REST front end: a listening socket, and one thread for each connection.
+// An HTTP server that knows no route. One thread accepts connections and watches the idle ones, and
+// each connection that is in use has a thread of its own.
 //
-// One thread calls Start() and Stop(), each at most once to any effect. The service must outlive
-// the call to Stop(), after which nothing here touches it.
+// One thread calls Start() and Stop(), each at most once to any effect. After Stop() nothing here
+// calls the router or its endpoints.
 #pragma once
 
 #include <chrono>
 #include <memory>
 #include <string>
 
+#include "api/http/message.h"
 #include "api/service/access.h"
 #include "api/service/budget.h"
-#include "api/service/service.h"
 #include "model/base/limits.h"
 #include "model/base/status.h"
 
-namespace interlock::rest {
+namespace interlock::http {
 
 struct Options {
   std::string host;
@@ -28,8 +29,6 @@ struct Options {
 
 class Server {
  public:
-  using Options = rest::Options;
-
   // Listens at once, so connections wait until Start(). Refuses a port that is in use.
   static StatusOr<std::unique_ptr<Server>> Bind(const Options& options);
   ~Server();
@@ -37,7 +36,7 @@ class Server {
   int port() const;
 
   // Serves on background threads.
-  void Start(Service& service);
+  void Start(Router router);
   // Ends idle connections and event streams, and waits for the requests in hand.
   void Stop();
 
@@ -48,4 +47,4 @@ class Server {
   std::unique_ptr<Listener> listener_;
 };
 
-}  // namespace interlock::rest
+}  // namespace interlock::http

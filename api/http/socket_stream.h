@@ -2,28 +2,28 @@
 //
 // The library's own stream calls select() around every read and write, sends a reply's head and
 // body apart, drops bytes that were read ahead, and lets a line grow without end. This one serves
-// a small request with one recv() and one send(). It does not own the socket.
+// a small request with one recv() and one send().
 #pragma once
 
 #include <httplib.h>
 
 #include <array>
-#include <atomic>
 #include <chrono>
-#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 
-#include "api/http/busy_poll.h"
-#include "api/rest/exchange.h"
-#include "api/http/idle_timer.h"
+#include "api/http/socket.h"
 
-namespace interlock::rest {
+namespace interlock::http {
 
 class SocketStream final : public httplib::Stream {
  public:
-  SocketStream(Context& context, int socket, IdleTimer& idle_timer, Allotment& allotment);
+  SocketStream(Socket& socket, std::chrono::milliseconds idle_timeout)
+      : socket_(socket), idle_timeout_(idle_timeout) {}
+
+  // Returns false if the client was silent for `patience`.
+  bool AwaitInput(std::chrono::milliseconds patience);
 
   // Starts a request, and keeps what is read of it until EndHead(). The text lasts until the next.
   void BeginHead();
@@ -37,48 +37,32 @@ class SocketStream final : public httplib::Stream {
 
   // Sends what write() has held back.
   bool Flush();
-  bool PeerHasClosed() const;
-  // Closing a socket with unread input resets it, and the client may then lose our last reply.
-  // So this discards input for a short while, until the client hangs up.
-  void Linger();
 
   ssize_t read(char* data, size_t size) override;
   ssize_t write(const char* data, size_t size) override;
   bool is_readable() const override { return true; }
-  bool is_writable() const override { return !broken_; }
+  bool is_writable() const override { return !socket_.broken(); }
   void get_remote_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
   void get_local_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
   // The library asks only in order to refuse descriptors that select() cannot take.
   socket_t socket() const override { return INVALID_SOCKET; }
 
  private:
-  using Clock = std::chrono::steady_clock;
   static constexpr size_t kBufferBytes = 64 << 10;
 
   void KeepHead(std::span<char> bytes);
-  ssize_t Receive();
-  ssize_t ReceiveFromWire();
-  void Send(std::string_view bytes);
-  void SendOnWire(std::string_view bytes);
-  bool AwaitRoom();
 
-  const int socket_;
+  Socket& socket_;
   const std::chrono::milliseconds idle_timeout_;
-  const std::atomic<bool>& stopping_;
-  IdleTimer& idle_timer_;
-  Allotment& allotment_;
-  BusyPoll busy_poll_;
-  std::optional<TlsSession> tls_;
-  std::optional<Clock::time_point> stop_deadline_;
   std::array<char, kBufferBytes> input_;
   std::string_view unread_;
+  bool ended_ = false;
   enum class Part : uint8_t { kPath, kQuery, kHeaders, kBody } part_ = Part::kPath;
   std::string head_;
   size_t body_bytes_ = 0;
   size_t allowance_ = 0;
   bool overdrawn_ = false;
   std::string output_;
-  bool broken_ = false;
 };
 
-}  // namespace interlock::rest
+}  // namespace interlock::http

@@ -1,6 +1,4 @@
-interlock_library(api_rest PUBLIC api_service PRIVATE codec_json api_web absl::strings OpenSSL::SSL PkgConfig::httplib Threads::Threads)
-file(GLOB server_sources ../http/*.cc)
-target_sources(api_rest PRIVATE ${server_sources})
+interlock_library(api_rest PUBLIC api_http PRIVATE codec_json api_web absl::strings)
 
 # The OpenAPI description as one string literal, with the schemas in their place.
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS openapi.json openapi_schemas.json)

@@ -1,12 +1,23 @@
 #include "api/rest/routes.h"
 
 #include <algorithm>
+#include <array>
 #include <charconv>
+
+#include "api/rest/handlers.h"
 
 namespace interlock::rest {
 namespace {
 
 using enum RequestKind;
+
+struct Route {
+  std::string_view method;
+  std::string_view path;  // One `*` may stand for a segment.
+  RouteHandler* handler;
+  RequestKind kind;
+  std::array<std::string_view, 5> query;
+};
 
 // openapi.json describes each of these.
 constexpr Route kRoutes[] = {
@@ -101,9 +112,9 @@ std::string DecodeQueryPart(std::string_view text) {
 
 Status ReadQuery(const Route& route, std::string_view query, Request& request) {
   while (!query.empty()) {
-    std::string_view pair = TakeUntil(query, '&');
+    std::string_view pair = http::TakeUntil(query, '&');
     if (pair.empty()) continue;
-    const std::string key = DecodeQueryPart(TakeUntil(pair, '='));
+    const std::string key = DecodeQueryPart(http::TakeUntil(pair, '='));
     const std::string value = DecodeQueryPart(pair);
     if (key.empty() || std::count(route.query.begin(), route.query.end(), key) == 0) {
       std::string known;
@@ -120,10 +131,15 @@ Status ReadQuery(const Route& route, std::string_view query, Request& request) {
   return OkStatus();
 }
 
-}  // namespace
+// The route's kind, unless the request asks to wait.
+RequestKind KindOfRequest(const Route& route, const Request& request) {
+  if (route.handler == GetEvents && request.wants_event_stream) return kEventStream;
+  const auto wait = request.query.find("wait_ms");
+  return wait != request.query.end() && ParseUnsigned(wait->second) > 0U ? kPoll : route.kind;
+}
 
-Routing FindRoute(std::string_view method, std::string_view path, std::string_view query,
-                  Request& request) {
+http::Routing FindRoute(Context& context, std::string_view method, std::string_view path,
+                        std::string_view query, Request& request) {
   std::string allow;
   for (const Route& route : kRoutes) {
     const std::optional<std::string_view> name = MatchPath(route.path, path);
@@ -135,7 +151,11 @@ Routing FindRoute(std::string_view method, std::string_view path, std::string_vi
     request.name = PercentDecode(*name);
     const Status status = ReadQuery(route, query, request);
     if (!status.ok()) return ErrorReply(status);
-    return &route;
+    return http::Endpoint{
+        .handler = [&context, &route](Request& whole) { return route.handler(context, whole); },
+        .kind = KindOfRequest(route, request),
+        // The web page's files hold no state, and the page asks for the token.
+        .needs_token = route.handler != GetWebPage && route.handler != GetWebFile};
   }
   if (allow.empty()) {
     return ErrorReply(NotFound("there is no route {:.200}; docs/api.md lists the routes", path));
@@ -146,10 +166,12 @@ Routing FindRoute(std::string_view method, std::string_view path, std::string_vi
   return reply;
 }
 
-RequestKind KindOfRequest(const Route& route, const Request& request) {
-  if (route.handler == GetEvents && request.wants_event_stream) return kEventStream;
-  const auto wait = request.query.find("wait_ms");
-  return wait != request.query.end() && ParseUnsigned(wait->second) > 0U ? kPoll : route.kind;
+}  // namespace
+
+http::Router MakeRouter(Service& service, Budget& budget) {
+  return [context = std::make_shared<Context>(service, budget)](
+             std::string_view method, std::string_view path, std::string_view query,
+             Request& request) { return FindRoute(*context, method, path, query, request); };
 }
 
 }  // namespace interlock::rest

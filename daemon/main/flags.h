@@ -5,8 +5,8 @@
 #include <string>
 #include <variant>
 
-#include "api/p4runtime/server.h"
 #include "api/http/server.h"
+#include "api/p4runtime/server.h"
 #include "daemon/backend/registry.h"
 #include "daemon/engine/device/existing_rows.h"
 #include "daemon/engine/history/history.h"
@@ -20,7 +20,7 @@ namespace interlock {
 struct Flags {
   std::string data = "interlock-data";
   ProgramFileNames program{"", "", ""};  // Paths; empty where none was given.
-  rest::Options rest;
+  http::Options rest;
   p4runtime::Options grpc;
   bool grpc_is_default = false;       // Another port will then do if that one is taken.
   BackendFactory* backend = nullptr;  // Of the registry.

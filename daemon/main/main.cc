@@ -7,7 +7,7 @@
 #include <spdlog/spdlog.h>
 
 #include "api/p4runtime/stream/settings.h"
-#include "api/http/server.h"
+#include "api/rest/routes.h"
 #include "daemon/engine/engine.h"
 #include "daemon/engine/telemetry/log.h"
 #include "daemon/main/backends.h"
@@ -77,7 +77,7 @@ Status Serve(Flags flags) {
   if (!program) {
     IL_ASSIGN_OR_RETURN(flags.grpc.target, ReadProgramFile(flags.program.target));
   }
-  IL_ASSIGN_OR_RETURN(const auto rest, rest::Server::Bind(flags.rest));
+  IL_ASSIGN_OR_RETURN(const auto rest, http::Server::Bind(flags.rest));
   IL_ASSIGN_OR_RETURN(auto backend, flags.backend->Make());
   IL_ASSIGN_OR_RETURN(auto journal, store::OpenJournal(flags.data));
   IL_ASSIGN_OR_RETURN(const Start start, FollowLastStart(*journal, flags, program));
@@ -93,7 +93,7 @@ Status Serve(Flags flags) {
   WarnOfIdleFlags(flags, program.get(), *engine);
   if (flags.forget_elections) IL_RETURN_IF_ERROR(ForgetElections(*engine));
   IL_ASSIGN_OR_RETURN(auto grpc, StartGrpc(*engine, flags.grpc, flags.grpc_is_default));
-  rest->Start(*engine);
+  rest->Start(rest::MakeRouter(*engine, *flags.rest.budget));
   RunUntilSignal(*engine, flags.intervals, [&] {
     Log(spdlog::level::info, "serving",
         {{"revision", engine->state()->revision()}, {"data", flags.data}});

@@ -11,7 +11,7 @@ if(INTERLOCK_PRESET STREQUAL "fuzz")
     target_compile_options(${library} PRIVATE -O0 -fno-sanitize=fuzzer-no-link,undefined)
   endforeach()
   # These wait for sockets, and are slow to optimise.
-  foreach(library cli_remote api_rest cli_shell)
+  foreach(library cli_remote api_http api_rest cli_shell)
     target_compile_options(${library} PRIVATE -O0)
   endforeach()
 else()

@@ -16,6 +16,7 @@
 #include "api/cli/statefile/document.h"
 #include "api/http/connection.h"
 #include "api/rest/paging.h"
+#include "api/rest/routes.h"
 #include "daemon/backend/software/software_backend.h"
 #include "daemon/engine/engine.h"
 #include "store/rocksdb/rocks_journal.h"
@@ -32,8 +33,9 @@ class Bench {
     Require(mkdtemp(folder_.data()) != nullptr, "a temporary folder can be made");
     engine_ = *Engine::Open(*store::OpenJournal(folder_), MakeSoftwareBackend(), nullptr,
                             {.unix_time_us = [] { return int64_t{1}; }});
-    server_ = *rest::Server::Bind({.host = "127.0.0.1"});
-    server_->Start(*engine_);
+    const http::Options options{.host = "127.0.0.1"};
+    server_ = *http::Server::Bind(options);
+    server_->Start(rest::MakeRouter(*engine_, *options.budget));
   }
 
   // The example's own, with its intent as it was. It lasts until the process ends, since RocksDB's
@@ -55,14 +57,15 @@ class Bench {
  private:
   std::string folder_ = std::filesystem::temp_directory_path() / "interlock-fuzz-XXXXXX";
   std::unique_ptr<Engine> engine_;
-  std::unique_ptr<rest::Server> server_;
+  std::unique_ptr<http::Server> server_;
   std::shared_ptr<const State> pristine_;
 };
 
 void RunHttp(const Example& /*example*/, std::string_view input) {
   // That route waits for as long as it is asked to.
   if (input.find("/v1/notices") != std::string_view::npos) return;
-  rest::Context context(Bench::With(ExampleAt(0)).service(), {.host = "127.0.0.1"}, nullptr);
+  http::Context context({.host = "127.0.0.1"}, nullptr);
+  context.router = rest::MakeRouter(Bench::With(ExampleAt(0)).service(), *context.options.budget);
   int ends[2];
   Require(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0, "a socket pair can be made");
   std::thread client([&] {
@@ -72,9 +75,8 @@ void RunHttp(const Example& /*example*/, std::string_view input) {
     while (recv(ends[0], answer, sizeof answer, 0) > 0) {
     }
   });
-  rest::IdleTimer idle_timer;
-  rest::ServeConnection(context, ends[1], idle_timer);
-  close(ends[1]);
+  for (http::Socket socket(context, ends[1]); http::ServeRequests(context, socket);) {
+  }
   client.join();
   close(ends[0]);
 }

@@ -29,6 +29,8 @@ class RawClient {
   RawClient(const RawClient&) = delete;
   ~RawClient() { close(socket_); }
 
+  int descriptor() const { return socket_; }
+
   RawClient& Send(std::string_view bytes) {
     send(socket_, bytes.data(), bytes.size(), MSG_NOSIGNAL);
     return *this;

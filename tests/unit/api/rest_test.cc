@@ -1,10 +1,15 @@
 // The server and the client program, over loopback.
 #include <deque>
+#include <filesystem>
 #include <future>
 #include <latch>
 #include <list>
+#include <thread>
+
+#include <openssl/ssl.h>
 
 #include "api/http/server.h"
+#include "api/rest/routes.h"
 #include "model/program/packing.h"
 #include "tests/lib/harness/raw_client.h"
 #include "tests/unit/api/fake_service.h"
@@ -12,6 +17,8 @@
 namespace interlock::rest {
 namespace {
 
+using http::Options;
+using http::Server;
 using test::Gzip;
 using test::Head;
 using test::Length;
@@ -31,6 +38,37 @@ testing::AssertionResult Is(const std::string& reply, int status, std::string_vi
   return testing::AssertionFailure() << reply.substr(0, 1000);
 }
 
+struct ClosePipe {
+  void operator()(FILE* pipe) const { pclose(pipe); }
+};
+
+std::string OutputOf(const std::string& command) {
+  const std::unique_ptr<FILE, ClosePipe> pipe(popen(command.c_str(), "r"));
+  std::string output;
+  for (int byte = 0; (byte = fgetc(pipe.get())) != EOF;) output += static_cast<char>(byte);
+  return output;
+}
+
+// A key and its certificate, in one text.
+std::string MakeIdentity(std::string_view key_options = "-nodes") {
+  return OutputOf(
+      fmt::format("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 "
+                  "-subj /CN=server -keyout - {} 2>/dev/null",
+                  key_options));
+}
+
+ptrdiff_t Threads() {
+  return std::distance(std::filesystem::directory_iterator("/proc/self/task"), {});
+}
+
+// Returns false if there are still more after a minute.
+bool AwaitThreads(ptrdiff_t most) {
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(1);
+  while (Threads() > most && std::chrono::steady_clock::now() < deadline)
+    std::this_thread::sleep_for(std::chrono::milliseconds(10));
+  return Threads() <= most;
+}
+
 class Rest : public testing::Test {
  protected:
   Rest() { Serve({}); }
@@ -38,7 +76,7 @@ class Rest : public testing::Test {
   void Serve(Options options) {
     options.host = "127.0.0.1";
     server_ = Must(Server::Bind(options));
-    server_->Start(service_);
+    server_->Start(MakeRouter(service_, *options.budget));
   }
   int port() const { return server_->port(); }
 
@@ -57,12 +95,8 @@ class Rest : public testing::Test {
 
   // Both outputs of the client program, and then "exit N".
   std::string Client(std::string_view arguments) const {
-    const std::string command = fmt::format("'{}' {} --url 127.0.0.1:{} 2>&1; echo exit $?",
-                                            INTERLOCK_CLIENT, arguments, port());
-    const std::unique_ptr<FILE, int (*)(FILE*)> pipe(popen(command.c_str(), "r"), pclose);
-    std::string output;
-    for (int byte = 0; (byte = fgetc(pipe.get())) != EOF;) output += static_cast<char>(byte);
-    return output;
+    return OutputOf(fmt::format("'{}' {} --url 127.0.0.1:{} 2>&1; echo exit $?", INTERLOCK_CLIENT,
+                                arguments, port()));
   }
 
   test::FakeService service_;
@@ -266,6 +300,54 @@ TEST_F(Rest, HeadersAndQueriesArriveUnchanged) {
 TEST_F(Rest, ClosesAnIdleConnection) {
   Serve({.idle_timeout = std::chrono::milliseconds(20)});
   EXPECT_EQ(RawClient(port()).Read(), "");
+  // Each read ends only when the server hangs up: after a whole request, and within one.
+  EXPECT_THAT(RawClient(port()).Send(Head("GET /v2")).Read(), Not(HasSubstr("200 OK")));
+  EXPECT_THAT(RawClient(port()).Send("GET /v1/hea").Read(), Not(HasSubstr("200 OK")));
+}
+
+TEST_F(Rest, IdleConnectionsHoldNoThreadAndServeOn) {
+  const ptrdiff_t at_rest = Threads();
+  std::deque<RawClient> clients;
+  for (int i = 0; i < 8; ++i) clients.emplace_back(port());
+  for (int round = 0; round < 2; ++round) {
+    for (RawClient& client : clients)
+      ASSERT_TRUE(Is(client.Send(Head("GET /v1/health")).Read("}\n"), 200));
+    ASSERT_TRUE(AwaitThreads(at_rest));
+  }
+}
+
+TEST_F(Rest, ATlsSessionOutlastsItsThread) {
+  const std::string identity = MakeIdentity();
+  Serve({.access = {.certificate = identity, .key = identity}});
+  const ptrdiff_t at_rest = Threads();
+  const RawClient client(port());
+  const std::shared_ptr<SSL_CTX> settings(SSL_CTX_new(TLS_client_method()), SSL_CTX_free);
+  const std::shared_ptr<SSL> session(SSL_new(settings.get()), SSL_free);
+  SSL_set_fd(session.get(), client.descriptor());
+  ASSERT_EQ(SSL_connect(session.get()), 1);
+  const std::string body = std::string(kNoUpdates) + std::string(100'000, ' ');
+  const std::string request = Head("POST /v1/transactions", Length(body.size())) + body;
+  for (int round = 0; round < 2; ++round) {
+    ASSERT_TRUE(AwaitThreads(at_rest));
+    ASSERT_GT(SSL_write(session.get(), request.data(), static_cast<int>(request.size())), 0);
+    std::string reply(4096, '\0');
+    ASSERT_GT(SSL_read(session.get(), reply.data(), static_cast<int>(reply.size())), 0);
+    EXPECT_TRUE(Is(reply, 200));
+  }
+}
+
+TEST_F(Rest, NamesTheTlsFileThatIsWrong) {
+  const auto bind = [](const Access& access) {
+    return Server::Bind({.host = "127.0.0.1", .access = access});
+  };
+  const std::string good = MakeIdentity();
+  const std::string locked = MakeIdentity("-passout pass:sesame");
+  EXPECT_OK(bind({"", good, good, good}));
+  EXPECT_ERROR(bind({"", "x", "x"}), kInvalidArgument, "--tls-cert has no");
+  EXPECT_ERROR(bind({"", good, "x"}), kInvalidArgument, "--tls-key has no");
+  EXPECT_ERROR(bind({"", locked, locked}), kInvalidArgument, "without a password");
+  EXPECT_ERROR(bind({"", good, MakeIdentity()}), kInvalidArgument, "not the key of");
+  EXPECT_ERROR(bind({"", good, good, "x"}), kInvalidArgument, "--tls-client-ca has no");
 }
 
 TEST_F(Rest, StopLetsARequestFinish) {

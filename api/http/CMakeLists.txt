@@ -1,0 +1,2 @@
+interlock_library(api_http PUBLIC api_service
+  PRIVATE codec_json Boost::headers OpenSSL::SSL PkgConfig::httplib Threads::Threads)

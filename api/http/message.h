@@ -1,0 +1,76 @@
+// A request and its reply, free of the HTTP library, and the router that brings them together.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "api/codec/json/writer.h"
+#include "api/service/budget.h"
+#include "model/base/status.h"
+
+namespace interlock::http {
+
+struct Request {
+  std::string name;  // What the path has in the place of the route's `*`.
+  std::map<std::string, std::string, std::less<>> query;
+  bool wants_event_stream = false;
+  std::string last_event_id;
+  std::string body;
+  Allotment* allotment = nullptr;  // Set before a handler runs.
+};
+
+// Where a reply of unknown length goes.
+class Outlet {
+ public:
+  virtual ~Outlet() = default;
+  // Returns false if the client has gone.
+  virtual bool Send(std::string_view text) = 0;
+  // False once the client has hung up or the server is stopping.
+  virtual bool IsOpen() const = 0;
+};
+
+struct Reply {
+  int status = 200;
+  std::string body;
+  // If set, it writes the body, after the handler has returned.
+  std::function<void(Outlet&)> stream;
+  const char* content_type = "application/json";
+  std::string allow;  // The methods that a 405 offers.
+  std::vector<std::pair<const char*, const char*>> headers;
+};
+
+Reply JsonReply(json::Writer& out);
+// For an answer that may be long: `write` runs after the handler has returned, and its text leaves
+// in pieces.
+Reply StreamedJsonReply(std::function<void(json::Writer&)> write);
+// The HTTP status follows from the error's code.
+Reply ErrorReply(const Status& error);
+
+// What serves a request, once it has its body and a place of this kind.
+struct Endpoint {
+  std::function<StatusOr<Reply>(Request&)> handler;
+  RequestKind kind;
+  bool needs_token = true;
+};
+
+// An endpoint, or the reply that refuses the request.
+using Routing = std::variant<Endpoint, Reply>;
+
+// Runs on any thread before the body is read, and fills the request's name and query. The path and
+// the query are as they were sent.
+using Router = std::function<Routing(std::string_view method, std::string_view path,
+                                     std::string_view query, Request& request)>;
+
+// Removes and returns what stands before the first `end`, and removes that too.
+std::string_view TakeUntil(std::string_view& text, char end);
+// Digits and nothing else.
+std::optional<uint64_t> ParseUnsigned(std::string_view text);
+
+}  // namespace interlock::http

@@ -1,0 +1,166 @@
+#include "api/http/socket.h"
+
+#include <poll.h>
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/ssl/stream.hpp>
+
+#include "api/http/busy_poll.h"
+
+namespace interlock::http {
+namespace {
+
+namespace asio = boost::asio;
+using asio::ip::tcp;
+using boost::system::error_code;
+using std::chrono::milliseconds;
+using Clock = std::chrono::steady_clock;
+
+// How soon a wait for a slow reader notices that the server is stopping.
+constexpr milliseconds kWaitSlice{100};
+// How long a slow reader can delay Stop().
+constexpr std::chrono::seconds kStopGrace{2};
+// Long enough for a client to finish sending a body that was refused.
+constexpr std::chrono::seconds kLinger{5};
+
+}  // namespace
+
+// A stream whose reads and writes wait for a limited time. Asio's own wait for ever, unless they
+// go through an event loop, which would cost each request two more switches between threads.
+class Socket::Wire : public tcp::socket {
+ public:
+  explicit Wire(Socket& owner)
+      : tcp::socket(*owner.context_.sockets), owner_(owner), busy_poll_(owner.context_.polling) {}
+
+  void set_patience(milliseconds patience) { patience_ = patience; }
+
+  bool Await(int16_t events, milliseconds patience) {
+    pollfd watched{.fd = native_handle(), .events = events};
+    int ready = 0;
+    do {
+      ready = poll(&watched, 1, static_cast<int>(patience.count()));
+    } while (ready < 0 && errno == EINTR);
+    return ready > 0;
+  }
+
+  size_t read_some(const asio::mutable_buffer& bytes, error_code& error) {
+    bool readable = false;
+    const auto receive = [&]() -> size_t {
+      while (std::exchange(readable, false) || Await(POLLIN, patience_)) {
+        const size_t size = tcp::socket::read_some(bytes, error);
+        if (error != asio::error::would_block) return size;
+      }
+      error = asio::error::would_block;
+      return 0;
+    };
+    return busy_poll_.Await([&] { return readable = Await(POLLIN, {}); }, receive);
+  }
+
+  size_t write_some(const asio::const_buffer& bytes, error_code& error) {
+    size_t size = tcp::socket::write_some(bytes, error);
+    while (error == asio::error::would_block) {
+      error = asio::error::timed_out;
+      if (AwaitRoom()) size = tcp::socket::write_some(bytes, error);
+      owner_.allotment_.EndWait();
+    }
+    return size;
+  }
+
+ private:
+  bool AwaitRoom() {
+    owner_.idle_timer_.Begin();
+    owner_.allotment_.BeginWait();
+    const Clock::time_point idle_deadline = Clock::now() + owner_.context_.options.idle_timeout;
+    while (Clock::now() < std::min(idle_deadline, stop_deadline_)) {
+      if (owner_.context_.stopping)
+        stop_deadline_ = std::min(stop_deadline_, Clock::now() + kStopGrace);
+      if (Await(POLLOUT, kWaitSlice)) return true;
+    }
+    return false;
+  }
+
+  Socket& owner_;
+  BusyPoll busy_poll_;
+  milliseconds patience_{};
+  Clock::time_point stop_deadline_ = Clock::time_point::max();
+};
+
+class Socket::Tls : public asio::ssl::stream<Wire&> {
+ public:
+  // The first read does the handshake.
+  Tls(Wire& wire, asio::ssl::context& settings) : stream(wire, settings) {
+    SSL_set_accept_state(native_handle());
+  }
+};
+
+Context::Context(Options given, TlsSettings settings)
+    : options(std::move(given)),
+      tls(std::move(settings)),
+      sockets(std::make_shared<asio::io_context>()) {}
+
+Socket::Socket(Context& context, int descriptor)
+    : context_(context),
+      wire_(std::make_unique<Wire>(*this)),
+      tls_(context.tls ? std::make_unique<Tls>(*wire_, *context.tls) : nullptr),
+      allotment_(
+          *context.options.budget,
+          {.has_gone =
+               [this] { return context_.stopping || broken_ || wire_->Await(POLLRDHUP, {}); },
+           .drop = [this] { Shut(); }}) {
+  wire_->assign(tcp::v4(), descriptor);  // Only calls that name an address care about the family.
+  error_code ignored;
+  wire_->non_blocking(true, ignored);
+  wire_->set_option(tcp::no_delay(true), ignored);
+}
+
+Socket::~Socket() = default;
+
+int Socket::descriptor() const { return wire_->native_handle(); }
+
+std::optional<size_t> Socket::Receive(std::span<char> bytes, milliseconds patience) {
+  wire_->set_patience(patience);
+  const asio::mutable_buffer buffer(bytes.data(), bytes.size());
+  error_code error;
+  const size_t size = tls_ ? tls_->read_some(buffer, error) : wire_->read_some(buffer, error);
+  if (error == asio::error::would_block) return std::nullopt;
+  return size;
+}
+
+void Socket::Send(std::string_view bytes) {
+  while (!bytes.empty() && !broken_) {
+    const asio::const_buffer buffer(bytes.data(), bytes.size());
+    error_code error;
+    bytes.remove_prefix(tls_ ? tls_->write_some(buffer, error) : wire_->write_some(buffer, error));
+    broken_ = error.failed();
+  }
+}
+
+void Socket::Shut(bool only_input) {
+  error_code ignored;
+  wire_->shutdown(only_input ? Wire::shutdown_receive : Wire::shutdown_both, ignored);
+}
+
+void Socket::Refuse(std::string_view reply) {
+  error_code ignored;
+  if (!tls_) wire_->send(asio::buffer(reply.data(), reply.size()), 0, ignored);
+  wire_->shutdown(Wire::shutdown_send, ignored);
+}
+
+void Socket::Linger() {
+  error_code error;
+  wire_->shutdown(Wire::shutdown_send, error);
+  wire_->set_patience(kWaitSlice);
+  std::array<char, 64 << 10> discarded;
+  const Clock::time_point deadline = Clock::now() + kLinger;
+  do {
+    wire_->read_some(asio::buffer(discarded), error);
+  } while ((!error || error == asio::error::would_block) && !context_.stopping &&
+           Clock::now() < deadline);
+}
+
+}  // namespace interlock::http

@@ -1,0 +1,75 @@
+// An accepted socket, with its TLS session if the server has a certificate.
+//
+// One thread at a time uses it, and any thread may call Shut(). No wait is without an end, and a
+// wait for the client to read counts against the connection's IdleTimer and Allotment.
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "api/http/idle_timer.h"
+#include "api/http/server.h"
+#include "api/http/tls.h"
+
+namespace boost::asio {
+class io_context;
+}
+
+namespace interlock::http {
+
+// What all connections share. It outlives them.
+struct Context {
+  Context(Options given, TlsSettings settings);
+
+  const Options options;
+  const TlsSettings tls;
+  // Nobody runs it. In a loop that runs, each request would wake the loop's thread as well.
+  const std::shared_ptr<boost::asio::io_context> sockets;
+  Router router;
+  std::atomic<bool> stopping = false;
+  std::atomic<size_t> threads = 0;
+  std::atomic<bool> polling = false;  // See busy_poll.h.
+};
+
+class Socket {
+ public:
+  // Owns the descriptor, unless it throws.
+  Socket(Context& context, int descriptor);
+  ~Socket();
+
+  int descriptor() const;
+  IdleTimer& idle_timer() { return idle_timer_; }
+  Allotment& allotment() { return allotment_; }
+
+  // The count of bytes, and 0 at the end. Nothing if the client was silent for `patience`; a later
+  // call may then go on.
+  std::optional<size_t> Receive(std::span<char> bytes, std::chrono::milliseconds patience);
+  void Send(std::string_view bytes);
+  // Whether a Send() has failed.
+  bool broken() const { return broken_; }
+
+  // Ends the waits for input and, unless `only_input`, for output.
+  void Shut(bool only_input = false);
+  // Sends the only reply without waiting; under TLS it just hangs up.
+  void Refuse(std::string_view reply);
+  // Closing a socket with unread input resets it, and the client may then lose our last reply.
+  // So this discards input for a short while, until the client hangs up.
+  void Linger();
+
+ private:
+  class Wire;
+  class Tls;
+
+  Context& context_;
+  IdleTimer idle_timer_;
+  const std::unique_ptr<Wire> wire_;
+  std::unique_ptr<Tls> tls_;
+  bool broken_ = false;
+  Allotment allotment_;  // It shuts the wire from other threads, so it is destroyed first.
+};
+
+}  // namespace interlock::http
