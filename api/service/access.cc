@@ -2,6 +2,8 @@
 
 #include <strings.h>
 
+#include <cstdint>
+
 namespace interlock {
 
 bool Access::Admits(std::string_view authorization) const {

@@ -3,7 +3,7 @@
 #include <map>
 #include <sstream>
 
-#include <absl/strings/escaping.h>
+#include <boost/algorithm/hex.hpp>
 #include <nlohmann/json.hpp>
 
 #include "api/codec/json/requests.h"
@@ -31,7 +31,7 @@ Example LoadExample(std::string_view name) {
     example.updates = R"({"updates": )" + vectors.at("updates").dump() + "}";
     for (const nlohmann::json& each : vectors.at("cases")) {
       if (example.packets.size() == 8) break;
-      example.packets.push_back(absl::HexStringToBytes(each.at("packet").get<std::string>()));
+      example.packets.push_back(boost::algorithm::unhex(each.at("packet").get<std::string>()));
     }
   }
   if (example.packets.empty()) example.packets.emplace_back(64, '\1');

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include <absl/strings/escaping.h>
+#include <boost/algorithm/hex.hpp>
 
 #include "api/codec/json/words.h"
 #include "model/base/error_part.h"
@@ -60,7 +60,7 @@ StatusOr<Bytes> ReadHex(const Slot& slot, std::string_view what) {
   }
   if (hex.size() % 2 != 0)
     return Invalid("{} has {} hex digits; write two for each byte", what, hex.size());
-  return absl::HexStringToBytes({hex.data(), hex.size()});
+  return boost::algorithm::unhex(Bytes(hex));
 }
 
 StatusOr<Metadata> ReadMetadata(const Slot& opaque, const Slot& controller_metadata,

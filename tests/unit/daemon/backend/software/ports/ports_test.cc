@@ -4,7 +4,7 @@
 
 #include <random>
 
-#include <absl/strings/escaping.h>
+#include <boost/algorithm/hex.hpp>
 
 #include "daemon/backend/software/ports/offloads.h"
 #include "tests/lib/support/support.h"
@@ -14,7 +14,7 @@ namespace {
 
 Bytes Hex(std::string text) {
   std::erase(text, ' ');
-  return absl::HexStringToBytes(text);
+  return boost::algorithm::unhex(text);
 }
 
 // All ones over a header with a right checksum.
