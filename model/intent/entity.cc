@@ -49,6 +49,18 @@ std::string DescribeEntity(const Program&, const Note& note) {
 
 }  // namespace
 
+size_t DataBytes(const Entity& entity) {
+  if (const auto* member = std::get_if<Member>(&entity)) return member->call.params.size();
+  const auto* entry = std::get_if<Entry>(&entity);
+  if (entry == nullptr) return 0;
+  size_t bytes = entry->key.size();
+  if (const auto* call = std::get_if<Call>(&entry->target)) bytes += call->params.size();
+  if (const auto* list = std::get_if<ActionList>(&entry->target)) {
+    for (const ListedAction& listed : list->actions) bytes += listed.call.params.size();
+  }
+  return bytes;
+}
+
 Bytes IdPrefix(RecordKind kind, uint16_t owner) {
   return {static_cast<char>(kind), ByteOf(owner, 1), ByteOf(owner, 0)};
 }

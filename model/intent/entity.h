@@ -205,6 +205,9 @@ Target PeekAtMemberOrGroup(BytesView record);
 // Equal for equal lists, and only for those.
 Bytes EncodeList(const std::vector<ListedAction>& actions);
 
+// The size of an entity's key and arguments, which are padded to their fields' widths.
+size_t DataBytes(const Entity& entity);
+
 // Makes one visitor of several lambdas.
 template <typename... Lambdas>
 struct Overloaded : Lambdas... {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -100,6 +101,10 @@ struct Learn {};
 using Command =
     std::variant<std::monostate, ApplyState, Revert, Approve, Deny, Resume, GiveUp, Expire, Learn>;
 
+// Is told all the memory that a plan needs beyond a row for each update, before the plan takes it.
+// Once it has returned an error it does so for any number, and the plan is refused with that error.
+using MemoryHold = std::function<Status(size_t bytes)>;
+
 struct Transaction {
   std::shared_ptr<const Program> program;  // The one that the positions refer to.
   std::vector<Update> updates;
@@ -120,6 +125,7 @@ struct Transaction {
   // The sender has no way to choose a mode, so the plan is atomic where a hitless one does not fit
   // or has a hazard. Such a transaction may not wait.
   bool may_fall_back = false;
+  MemoryHold hold_memory;  // Null: there is no bound.
 };
 
 // Whether the planner works out the updates.

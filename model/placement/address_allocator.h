@@ -24,11 +24,16 @@ struct Move {
 
 class FullBuckets;
 
+// What has kept rows of a TCAM with a hit index from moving, over a series of edits.
+struct Obstacles {
+  std::set<Address> addresses;     // Where such rows have stood; they may have gone since.
+  std::map<RowRef, Status> stuck;  // Their dependents had no room to follow them.
+};
+
 // The work that placement may skip when many edits are tried one after the other.
 struct Shortcuts {
   FullBuckets* full_buckets = nullptr;
-  // Where each table's reservations stood when it was first asked for; they may have gone since.
-  std::map<TableIndex, std::set<Address>>* reserved = nullptr;
+  std::map<TableIndex, Obstacles>* obstacles = nullptr;
   // All that matters is whether the edit fits. Rows and ranges that could move to make room are put
   // in no order, so the state is good for nothing but the next such edit.
   bool fit_only = false;

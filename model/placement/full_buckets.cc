@@ -15,6 +15,7 @@ bool FullBuckets::Contains(const DeviceTable& table, Address bucket) const {
 void FullBuckets::NoteFailure(const DeviceTable& table, BytesView key, size_t visited) {
   failed_table_ = &table;
   failed_key_ = key;
+  visited_ += visited;
   budget_ += visited;
 }
 

@@ -17,6 +17,9 @@ class FullBuckets {
  public:
   bool Contains(const DeviceTable& table, Address bucket) const;
 
+  // The buckets that searches have visited, whether or not they failed.
+  size_t visited() const { return visited_; }
+  void NoteSuccess(size_t visited) { visited_ += visited; }
   // A search for the key has visited so many buckets and failed, in an edit that may be given up.
   void NoteFailure(const DeviceTable& table, BytesView key, size_t visited);
   // Adds the buckets that the last failed key can reach in the state, if all of them are full. In
@@ -30,6 +33,7 @@ class FullBuckets {
   absl::flat_hash_map<uint16_t, absl::flat_hash_set<Address>> tables_;
   const DeviceTable* failed_table_ = nullptr;
   Bytes failed_key_;
+  size_t visited_ = 0;
   size_t budget_ = 0;        // The buckets that Learn() may visit.
   size_t least_budget_ = 0;  // Twice what the last attempt had, if that was too little.
 };

@@ -45,6 +45,7 @@ bool PlaceInHash(AddressAllocator& allocator, const RowRef& row_ref) {
         free = explore(allocator.At(address).value().key, address, i);
     }
   }
+  if (full != nullptr) full->NoteSuccess(visits.size());
   for (const Visit* visit = &visits.back(); visit->parent != kRoot;
        visit = &visits[visit->parent]) {
     allocator.Shift(visit->from, *free);

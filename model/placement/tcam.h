@@ -16,8 +16,8 @@ namespace interlock {
 void PlaceOneInTcam(AddressAllocator& allocator, const RowRef& row_ref);
 // The nearest row that would have to move for a new one. The memory must have room.
 std::optional<RowRef> RowInTheWay(const AddressAllocator& allocator, const RowRef& row_ref);
-// An immovable row that keeps a free address from reaching a new row, if each side of its window
-// that has one is barred like that. It looks only at the `suspects`, and not at the rows between.
+// An immovable row that keeps free addresses from reaching a new row, if too few are left for it
+// and the parts before it. It looks only at the `suspects`, and not at the rows between.
 std::optional<RowRef> AnchorInTheWay(const AddressAllocator& allocator, const RowRef& row_ref,
                                      const std::set<Address>& suspects);
 // Several rows, with the fewest moves that there can be. The memory must have room. Only this one

@@ -230,26 +230,32 @@ std::optional<RowRef> RowInTheWay(const AddressAllocator& allocator, const RowRe
 std::optional<RowRef> AnchorInTheWay(const AddressAllocator& allocator, const RowRef& row_ref,
                                      const std::set<Address>& suspects) {
   const Window window = WindowFor(allocator, Precedence(allocator.table(), row_ref.key));
-  if (allocator.FirstFree(window.low, window.high)) return std::nullopt;
   std::optional<Address> anchor;
-  const auto bars = [&](Address address, std::optional<Address> nearer) {
-    anchor = address;
-    return allocator.IsImmovable(address) &&
-           (!nearer || allocator.PrecedenceAt(address) != allocator.PrecedenceAt(*nearer));
+  const auto barred = [&](Address from, Address to, auto nearer) {
+    for (auto at = suspects.lower_bound(from); at != suspects.end() && *at < to; ++at) {
+      const std::optional<Address> other = nearer(*at);
+      if (!allocator.IsImmovable(*at) ||
+          (other && allocator.PrecedenceAt(*at) == allocator.PrecedenceAt(*other)))
+        continue;
+      anchor = *at;
+      return true;
+    }
+    return false;
   };
-  if (const auto gap = allocator.FirstFree(window.high, allocator.size());
-      gap &&
-      std::none_of(suspects.lower_bound(window.high), suspects.lower_bound(*gap), [&](Address at) {
-        return bars(at, at == window.high ? std::nullopt : std::optional(at - 1));
-      }))
-    return std::nullopt;
-  if (const auto gap = allocator.LastFree(0, window.low);
-      gap && std::none_of(
-                 suspects.lower_bound(*gap + 1), suspects.lower_bound(window.low), [&](Address at) {
-                   return bars(at, at + 1 == window.low ? std::nullopt : std::optional(at + 1));
-                 }))
-    return std::nullopt;
-  return allocator.At(anchor.value());
+  const auto previous = [&](Address at) { return allocator.PreviousTaken(at); };
+  const auto next = [&](Address at) { return allocator.NextTaken(at + 1); };
+  uint64_t needed = row_ref.part + 1;
+  for (Address from = window.low; needed > 0; --needed) {
+    const auto gap = allocator.FirstFree(from, allocator.size());
+    if (!gap || barred(std::max(from, window.high), *gap, previous)) break;
+    from = *gap + 1;
+  }
+  for (Address to = window.low; needed > 0; --needed) {
+    const auto gap = allocator.LastFree(0, to);
+    if (!gap || barred(*gap + 1, to, next)) break;
+    to = *gap;
+  }
+  return needed > 0 && anchor ? allocator.At(*anchor) : std::nullopt;
 }
 
 void PlaceOneInTcam(AddressAllocator& allocator, const RowRef& row_ref) {

@@ -26,15 +26,22 @@ void HideDerivedResults(const Transaction& work, Drafted& drafted) {
 
 Status WithoutUpdate(const Status& status) { return {status.code(), status.message()}; }
 
+// A lack of memory is no fault of an update, and no reason to try another way.
+Status CheckHeld(const MemoryHold& hold) { return hold ? hold(0) : OkStatus(); }
+
 // Plans a transaction by its command.
 class Dispatcher {
  public:
   Dispatcher(const State& state, const Transaction& transaction, int64_t unix_time_us,
-             const LiveValues& live)
-      : state_(state), transaction_(transaction), now_us_(unix_time_us), live_(live) {}
+             const LiveValues& live, const Footprint& footprint)
+      : state_(state),
+        transaction_(transaction),
+        now_us_(unix_time_us),
+        live_(live),
+        footprint_(footprint) {}
 
   StatusOr<Planned> operator()(std::monostate) const {
-    return transaction_.continue_on_error ? SendWhatFits() : Send();
+    return transaction_.continue_on_error ? SendWhatFits(transaction_.updates) : Send();
   }
 
   StatusOr<Planned> operator()(const ApplyState& apply_state) const {
@@ -132,7 +139,7 @@ class Dispatcher {
                               .mode = transaction_.mode,
                               .explain = transaction_.explain,
                               .command = transaction_.command};
-    StatusOr<Planned> planned = Dispatcher(state_, derived, now_us_, live_).Send();
+    StatusOr<Planned> planned = Dispatcher(state_, derived, now_us_, live_, footprint_).Send();
     if (const auto update = UpdateOf(planned.status())) {
       const Status bare = WithoutUpdate(planned.status());
       const std::optional<size_t> origin = diff.origins[*update];
@@ -143,12 +150,16 @@ class Dispatcher {
 
   StatusOr<Planned> SendOwn(const std::vector<Update>& updates) const {
     if (updates.empty()) return Planned();
+    if (transaction_.continue_on_error) return SendWhatFits(updates);
     IL_ASSIGN_OR_RETURN(Passed passed, RunPasses({state_}, updates, {now_us_}));
     return Conclude(std::move(passed));
   }
 
   Steps Start(Mode mode) const {
-    return {.state = state_, .mode = mode, .plan = {.atomic = mode == Mode::kAtomic}};
+    return {.state = state_,
+            .mode = mode,
+            .plan = {.atomic = mode == Mode::kAtomic},
+            .footprint = footprint_};
   }
 
   Placing PlacingOf(const Transaction& work, std::set<RowName> spared) const {
@@ -165,6 +176,7 @@ class Dispatcher {
     Edit edit(steps.state, 0);
     Negotiation negotiation(edit, now_us_);
     change(negotiation);
+    steps.footprint = {};
     IL_CHECK(steps.Add(edit).ok());
     return steps;
   }
@@ -193,21 +205,18 @@ class Dispatcher {
     return Conclude(*std::move(passed));
   }
 
-  StatusOr<Planned> SendWhatFits() const {
-    if (StatusOr<Planned> all = SendAtOnce(transaction_.updates); all.ok()) return all;
-    if (StatusOr<Planned> planned = SendSifted(/*fit_only=*/true); planned.ok()) return planned;
-    return SendSifted(/*fit_only=*/false);
-  }
-
-  // It can fail only with `fit_only`, which leaves no steps to fall back on.
-  StatusOr<Planned> SendSifted(bool fit_only) const {
-    Steps start = Start(LastMode());
-    start.shortcuts.fit_only = fit_only;
-    TriedUpdates each_tried = TryEach(std::move(start), transaction_.updates, now_us_);
-    // One step makes fewer writes, but cannot use an id or an address that it frees.
-    StatusOr<Planned> planned = each_tried.sound.empty() ? Planned() : SendAtOnce(each_tried.sound);
-    if (!planned.ok() && !fit_only) planned = Conclude({std::move(each_tried.steps)});
-    if (planned.ok()) planned->refusals = std::move(each_tried.refusals);
+  StatusOr<Planned> SendWhatFits(std::span<const Update> updates) const {
+    StatusOr<Planned> planned = SendAtOnce(updates);
+    for (const bool fit_only : {true, false}) {
+      if (planned.ok() || !CheckHeld(transaction_.hold_memory).ok()) break;
+      Steps start = Start(LastMode());
+      start.shortcuts.fit_only = fit_only;
+      TriedUpdates tried = TryEach(std::move(start), updates, now_us_);
+      // One step makes fewer writes, but cannot use an id or an address that it frees.
+      planned = tried.sound.empty() ? Planned() : SendAtOnce(tried.sound);
+      if (!planned.ok() && !fit_only) planned = Conclude({std::move(tried.steps)});
+      if (planned.ok()) planned->refusals = std::move(tried.refusals);
+    }
     return planned;
   }
 
@@ -248,14 +257,20 @@ class Dispatcher {
   const Transaction& transaction_;
   const int64_t now_us_;
   const LiveValues& live_;
+  const Footprint footprint_;
 };
 
-StatusOr<Planned> PlanMigration(const State& old, const State& intent, const State& empty) {
-  IL_ASSIGN_OR_RETURN(const std::vector<Update> updates, MigrateIntent(intent, *empty.program()));
+StatusOr<Planned> PlanMigration(const State& old, const State& intent, const State& empty,
+                                const MemoryHold& hold) {
+  const Footprint footprint(hold, intent.entities().size());
+  IL_ASSIGN_OR_RETURN(const std::vector<Update> updates,
+                      MigrateIntent(intent, *empty.program(), footprint));
   Edit given(empty, 0);
   for (const Entry& entry : InitialEntries(intent, *empty.program())) given.Put(entry);
   MigrateRecords(old, given);
-  IL_ASSIGN_OR_RETURN(Passed passed, RunPasses({empty, Mode::kAny}, updates, {}, given.changes()));
+  IL_ASSIGN_OR_RETURN(Passed passed,
+                      RunPasses({.state = empty, .mode = Mode::kAny, .footprint = footprint},
+                                updates, {}, given.changes()));
   IL_CHECK(passed.asked.empty());
   return Planned{.before = empty,
                  .state = std::move(passed.steps.state),
@@ -290,8 +305,15 @@ std::vector<size_t> Planned::StepStarts() const {
 
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
                                   int64_t unix_time_us, const LiveValues& live) {
-  StatusOr<Planned> planned =
-      std::visit(Dispatcher(state, transaction, unix_time_us, live), transaction.command);
+  // The sender of a whole state or a revert is charged for the present state too.
+  const auto* whole = std::get_if<ApplyState>(&transaction.command);
+  const bool replaces = IsDeclarative(transaction) && (whole == nullptr || !whole->merge);
+  const Footprint footprint(
+      transaction.hold_memory,
+      std::max(transaction.updates.size(), replaces ? state.entities().size() : 0));
+  StatusOr<Planned> planned = std::visit(
+      Dispatcher(state, transaction, unix_time_us, live, footprint), transaction.command);
+  IL_RETURN_IF_ERROR(CheckHeld(transaction.hold_memory));
   if (planned.ok()) planned->port_dependence = DependenceOf(state, planned->steps);
   return planned;
 }
@@ -336,9 +358,10 @@ StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program>
 }
 
 StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program,
-                              const State& intent) {
+                              const State& intent, const MemoryHold& hold_memory) {
   const State empty(std::move(program), state.program() ? state.revision() + 1 : 0);
-  StatusOr<Planned> planned = PlanMigration(state, intent, empty);
+  StatusOr<Planned> planned = PlanMigration(state, intent, empty, hold_memory);
+  IL_RETURN_IF_ERROR(CheckHeld(hold_memory));
   if (!planned.ok() && intent.program()) {
     return FailedPrecondition(
         "the stored intent does not fit the new program: {}. Delete what does not fit first, or "

@@ -66,6 +66,6 @@ Plan PlanPortChange(const State& state, const PortSet& before, const PortSet& af
 StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program);
 // The same, with the intent of another state in place of the old one. That may have no program.
 StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program,
-                              const State& intent);
+                              const State& intent, const MemoryHold& hold_memory = nullptr);
 
 }  // namespace interlock

@@ -292,7 +292,8 @@ std::vector<Entry> InitialEntries(const State& old, const Program& program) {
   return entries;
 }
 
-StatusOr<std::vector<Update>> MigrateIntent(const State& old, const Program& program) {
+StatusOr<std::vector<Update>> MigrateIntent(const State& old, const Program& program,
+                                            Footprint footprint) {
   std::vector<Update> updates = MigrateAutomatic(old, program);
   MaskedKeys masked_keys(old, program);
   for (auto it = old.entities().Seek(); it.valid(); it.Next()) {
@@ -323,6 +324,7 @@ StatusOr<std::vector<Update>> MigrateIntent(const State& old, const Program& pro
       update.op = Op::kReserve;
       update.reservation = entry->reservation->id;
     }
+    IL_RETURN_IF_ERROR(footprint.AddRows(1, DataBytes(update.entity)));
     updates.push_back(std::move(update));
   }
   // Ties between entries of one priority keep their winner.

@@ -5,6 +5,7 @@
 
 #include "model/base/status.h"
 #include "model/intent/edit.h"
+#include "model/plan/rows/footprint.h"
 
 namespace interlock {
 
@@ -14,7 +15,8 @@ std::vector<Entry> InitialEntries(const State& old, const Program& program);
 
 // The old intent as upserts and reserves in the terms of `program`. An error names what cannot be
 // said in it.
-StatusOr<std::vector<Update>> MigrateIntent(const State& old, const Program& program);
+StatusOr<std::vector<Update>> MigrateIntent(const State& old, const Program& program,
+                                            Footprint footprint = {});
 
 // Earlier releases let a group keep its first slot when it left layout 3, which puts its slots
 // where no packet looks. This writes each such group again, and has no updates if there is none. It

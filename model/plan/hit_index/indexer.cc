@@ -46,24 +46,28 @@ Status PlaceWithoutMoves(AddressAllocator& allocator, const std::vector<RowRef>&
   return OkStatus();
 }
 
-std::set<Address> ReservedAddresses(const State& state, TableIndex table) {
-  std::set<Address> addresses;
+// They start as the table's reservations.
+Obstacles& ObstaclesOf(const State& state, TableIndex table,
+                       std::map<TableIndex, Obstacles>& known) {
+  const auto [found, added] = known.try_emplace(table);
   const Bytes prefix = IdPrefix(RecordKind::kReservation, Raw(table));
-  for (auto it = state.entities().Seek(prefix); it.within(prefix); it.Next()) {
+  for (auto it = state.entities().Seek(prefix); added && it.within(prefix); it.Next()) {
     for (const Address address : HitIndexesOf(state, DecodeEntry(it.key(), it.value())))
-      addresses.insert(address);
+      found->second.addresses.insert(address);
   }
-  return addresses;
+  return found->second;
 }
 
-// Refuses a row that reservations cut off from every free address, without a chain of moves.
+// Refuses a row that known obstacles cut off from every free address, without a chain of moves.
 Status CheckNotBarred(AddressAllocator allocator, const std::vector<RowRef>& rows,
-                      const std::set<Address>& reserved,
+                      const std::set<Address>& suspects,
                       const std::function<Status(const RowRef&)>& check_movable) {
-  if (reserved.empty()) return OkStatus();
+  if (suspects.empty()) return OkStatus();
   allocator.SetImmovable([&](const RowRef& row) { return !check_movable(row).ok(); });
-  for (const RowRef& row : rows) {
-    if (const auto anchor = AnchorInTheWay(allocator, row, reserved)) return check_movable(*anchor);
+  for (size_t i = 0; i < rows.size(); ++i) {
+    if (i + 1 < rows.size() && rows[i + 1].part != 0) continue;
+    if (const auto anchor = AnchorInTheWay(allocator, rows[i], suspects))
+      return check_movable(*anchor);
   }
   return OkStatus();
 }
@@ -142,6 +146,7 @@ StatusOr<std::vector<Indexer::Subject>> Indexer::Gather(TableIndex table) {
   }
   const DeviceTable& device = program_[program_[table].device_table];
   int64_t keys = 0;
+  Footprint footprint = steps_.footprint;
   for (Subject& subject : subjects) {
     subject.old = FindEntry(edit_.before(), table, subject.key);
     subject.fresh = FindEntry(edit_.after(), table, subject.key);
@@ -149,9 +154,11 @@ StatusOr<std::vector<Indexer::Subject>> Indexer::Gather(TableIndex table) {
     if (!subject.fresh) continue;
     // A few bytes of request can ask for millions of keys, so they are counted before they are
     // built.
-    keys += static_cast<int64_t>(DeviceKeyCount(edit_.after(), *subject.fresh));
+    const uint64_t count = DeviceKeyCount(edit_.after(), *subject.fresh);
+    keys += static_cast<int64_t>(count);
     if (keys > 4 * device.size)
       return NeedsBreakBeforeMake(device, {.inserts = keys}, Mode::kAny).status();
+    IL_RETURN_IF_ERROR(footprint.AddRows(count, subject.key.size()));
     subject.has = DeviceKeysOf(edit_.after(), *subject.fresh);
   }
   return subjects;
@@ -275,9 +282,11 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
     if (follows) IL_RETURN_IF_ERROR(GiveHandle(subject));
   }
   std::vector<RowRef> rows;
+  Footprint footprint = steps_.footprint;
   for (const BytesView key : arriving) {
-    for (uint32_t part = 0, parts = RowCount(device, key); part < parts; ++part)
-      rows.push_back({Bytes(key), part});
+    const uint32_t parts = RowCount(device, key);
+    IL_RETURN_IF_ERROR(footprint.AddRows(parts, key.size()));
+    for (uint32_t part = 0; part < parts; ++part) rows.push_back({Bytes(key), part});
   }
   if (!rows.empty()) IL_RETURN_IF_ERROR(PlaceNewRows(table, rows, demand.deletes > 0));
   for (const BytesView key : going) {
@@ -292,26 +301,29 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
 Status Indexer::PlaceNewRows(TableIndex table, const std::vector<RowRef>& rows, bool rows_leave) {
   const DeviceTableIndex device = program_[table].device_table;
   const bool negotiates = program_[table].has(IndexPolicy::kNegotiate);
+  const Shortcuts& shortcuts = steps_.shortcuts;
+  const bool is_tcam = program_[device].memory.kind == MemoryKind::kTcam;
+  Obstacles own;
+  Obstacles& obstacles = is_tcam && !shortcuts.fit_only && shortcuts.obstacles != nullptr
+                             ? ObstaclesOf(edit_.before(), table, *shortcuts.obstacles)
+                             : own;
   const auto check = [&](const RowRef& row) {
+    if (const auto stuck = obstacles.stuck.find(row); stuck != obstacles.stuck.end())
+      return stuck->second;
     return CheckMovable(edit_.before(), {table, row}, placing_.move_context);
   };
   std::vector<Move> none;
   AddressAllocator allocator(edit_, device, none);
-  if (allocator.table().memory.kind == MemoryKind::kTcam) {
-    const Shortcuts& shortcuts = steps_.shortcuts;
-    if (shortcuts.fit_only && allocator.MovesAreDear())
-      return PlaceWithoutMoves(allocator, rows, check);
-    if (!shortcuts.fit_only && shortcuts.reserved != nullptr) {
-      const auto [it, added] = shortcuts.reserved->try_emplace(table);
-      if (added) it->second = ReservedAddresses(edit_.before(), table);
-      IL_RETURN_IF_ERROR(CheckNotBarred(allocator, rows, it->second, check));
-    }
-  }
+  if (is_tcam && shortcuts.fit_only && allocator.MovesAreDear())
+    return PlaceWithoutMoves(allocator, rows, check);
+  IL_RETURN_IF_ERROR(CheckNotBarred(allocator, rows, obstacles.addresses, check));
   IL_ASSIGN_OR_RETURN(
       Trial trial, TryPlacing(edit_.after(), steps_.shortcuts, device, rows, rows_leave, nullptr));
   Status obstacle;
-  for (size_t i = 0; i < trial.moves.size() && obstacle.ok(); ++i)
+  for (size_t i = 0; i < trial.moves.size() && obstacle.ok(); ++i) {
     obstacle = check(trial.moves[i].row_ref);
+    if (!obstacle.ok()) obstacles.addresses.insert(trial.moves[i].from);
+  }
   // Asking for the fewest moves makes each approval bring a waiting transaction nearer its end.
   if (!obstacle.ok() || (negotiates && !trial.moves.empty())) {
     auto around = TryPlacing(edit_.after(), steps_.shortcuts, device, rows, rows_leave,
@@ -325,9 +337,12 @@ Status Indexer::PlaceNewRows(TableIndex table, const std::vector<RowRef>& rows, 
     return OkStatus();
   }
   for (const Move& move : trial.moves) {
-    if (const Status status = Relocate(table, move); !status.ok())
-      return At(fmt::format("a row of {} must move with its dependents", program_[table].name),
-                status);
+    const Status status = Relocate(table, move);
+    if (status.ok()) continue;
+    obstacles.addresses.insert(move.from);
+    return obstacles.stuck[move.row_ref] =
+               At(fmt::format("a row of {} must move with its dependents", program_[table].name),
+                  status);
   }
   if (!trial.moves.empty()) edit_.Rebase(steps_.state);
   for (Change& change : trial.changes) edit_.Put(change.id, std::move(change.after));

@@ -127,8 +127,15 @@ void MergeHandovers(const Program& program, const std::set<DeviceTableIndex>& ta
 // Collects the writes between two desired states.
 class Differ {
  public:
-  Differ(const DesiredState& before, const DesiredState& after, bool keys_only = false)
-      : program_(*after.state.program()), before_(before, keys_only), after_(after, keys_only) {}
+  Differ(const DesiredState& before, const DesiredState& after, bool keys_only = false,
+         Footprint* footprint = nullptr)
+      : program_(*after.state.program()),
+        before_(before, keys_only),
+        after_(after, keys_only),
+        footprint_(footprint) {}
+
+  // After an error of the footprint, writes are left out.
+  const Status& status() const { return status_; }
 
   void Add(BytesView id, std::optional<BytesView> before, std::optional<BytesView> after) {
     // An entry without a record has no target, which is all that its lowering needs to know.
@@ -173,12 +180,13 @@ class Differ {
  private:
   void Emit(DeviceTableIndex table, const Bytes& key, std::optional<Row>&& before,
             std::optional<Row>&& after) {
-    if (before == after) return;
+    if (before == after || !status_.ok()) return;
     Write& write = writes_.emplace_back();
     write.table = table;
     write.key = key;
     write.before = std::move(before);
     write.after = std::move(after);
+    if (footprint_ != nullptr) status_ = footprint_->AddRows(1, DataBytes(write));
   }
 
   // The entry whose rows a binding or an address record is about.
@@ -201,9 +209,9 @@ class Differ {
       if (!entry) continue;
       Row row = side->RowOf(*entry).value();
       if (!table.index_fields.empty()) row.owner = key;
-      for (Bytes& device_key : DeviceKeysOf(side->state(), *entry)) {
-        Write& write = writes_.emplace_back(Write{table.device_table, std::move(device_key)});
-        (side == &before_ ? write.before : write.after) = row;
+      for (const Bytes& device_key : DeviceKeysOf(side->state(), *entry)) {
+        Emit(table.device_table, device_key, side == &before_ ? std::optional(row) : std::nullopt,
+             side == &after_ ? std::optional(row) : std::nullopt);
       }
     }
   }
@@ -258,6 +266,8 @@ class Differ {
   const Program& program_;
   Lowering before_;
   Lowering after_;
+  Footprint* const footprint_;
+  Status status_;
   std::vector<Write> writes_;
   std::vector<EntityId> resized_;
   std::set<DeviceTableIndex> handovers_;  // The tables in which a key may change its owner.
@@ -287,10 +297,17 @@ EntityId SourceOf(const State& state, const DeviceTable& table, BytesView key) {
 
 std::vector<Write> Lower(const DesiredState& before, const DesiredState& after,
                          std::span<const Change> changes) {
-  Differ differ(before, after);
+  Footprint unbounded;
+  return *Lower(before, after, changes, /*keys_only=*/false, unbounded);
+}
+
+StatusOr<std::vector<Write>> Lower(const DesiredState& before, const DesiredState& after,
+                                   std::span<const Change> changes, bool keys_only,
+                                   Footprint& footprint) {
+  Differ differ(before, after, keys_only, &footprint);
   differ.writes().reserve(changes.size());
   for (const Change& change : changes) differ.Add(change.id, change.before, change.after);
-  if (!differ.resized().empty()) {
+  if (!keys_only && !differ.resized().empty()) {
     absl::flat_hash_set<EntityId> changed;
     for (const Change& change : changes) changed.insert(change.id);
     for (const EntityId& group : differ.resized()) {
@@ -300,14 +317,13 @@ std::vector<Write> Lower(const DesiredState& before, const DesiredState& after,
       }
     }
   }
+  IL_RETURN_IF_ERROR(differ.status());
   return std::move(differ.Finish());
 }
 
-std::vector<Write> LowerKeys(const DesiredState& before, const DesiredState& after,
-                             std::span<const Change> changes) {
-  Differ differ(before, after, /*keys_only=*/true);
-  for (const Change& change : changes) differ.Add(change.id, change.before, change.after);
-  return std::move(differ.Finish());
+size_t DataBytes(const Write& write) {
+  const auto size = [](const std::optional<Row>& row) { return row ? row->call.params.size() : 0; };
+  return write.key.size() + size(write.before) + size(write.after);
 }
 
 void LowerAll(const DesiredState& desired, const std::function<void(std::vector<Write>&)>& take) {

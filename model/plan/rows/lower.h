@@ -13,6 +13,7 @@
 #include "model/device/plan.h"
 #include "model/intent/slots.h"
 #include "model/intent/state.h"
+#include "model/plan/rows/footprint.h"
 
 namespace interlock {
 
@@ -28,10 +29,15 @@ struct DesiredState {
 std::vector<Write> Lower(const DesiredState& before, const DesiredState& after,
                          std::span<const Change> changes);
 
-// The same, for a caller that asks only which keys come and go. It may leave out modifies, and the
-// arguments of an entry that names a group, so its work does not depend on a group's entries.
-std::vector<Write> LowerKeys(const DesiredState& before, const DesiredState& after,
-                             std::span<const Change> changes);
+// The same, with each write added to the footprint. With `keys_only` the caller asks only which
+// keys come and go: modifies and the arguments of an entry that names a group may be left out, so
+// that the work does not depend on a group's entries.
+StatusOr<std::vector<Write>> Lower(const DesiredState& before, const DesiredState& after,
+                                   std::span<const Change> changes, bool keys_only,
+                                   Footprint& footprint);
+
+// The keys and arguments of a write.
+size_t DataBytes(const Write& write);
 
 // Hands `take` the writes that fill an empty device, a few at a time.
 void LowerAll(const DesiredState& desired, const std::function<void(std::vector<Write>&)>& take);

@@ -30,6 +30,7 @@ struct Steps {
   std::vector<Step> steps;
   Plan plan;            // With all ports up.
   Shortcuts shortcuts;  // With `fit_only`, the plan stays empty.
+  Footprint footprint;
 
   // Lowers an edit of `state`, places its rows and orders its writes. That uses the edit up.
   Status Add(Edit& edit);

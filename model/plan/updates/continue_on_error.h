@@ -17,7 +17,8 @@ struct TriedUpdates {
 
 // Tries the updates in their order. Each is tried a few times at most, however many fail, and the
 // refusals share their searches. With Shortcuts::fit_only no try moves rows in a TCAM or slides
-// ranges; the sound updates may then still fail, where those moves would.
+// ranges; the sound updates may then still fail, where those moves would. Once the searches of hash
+// memories grow long, the deletes whose entities no earlier update needs go ahead of the rest.
 TriedUpdates TryEach(Steps start, std::span<const Update> updates, int64_t unix_time_us);
 
 }  // namespace interlock

@@ -29,7 +29,7 @@ class Drafting {
         edit_(edit),
         program_(edit.program()),
         indexer_(indexer),
-        drafter_(edit, indexer.placing().unix_time_us),
+        drafter_(edit, indexer.placing().unix_time_us, indexer.footprint()),
         filled_(std::move(filled.entities)),
         drafted_{std::move(filled.names)} {}
 
@@ -45,7 +45,7 @@ class Drafting {
       }
     }
     while (const auto table = indexer_.Next()) IL_RETURN_IF_ERROR(FoldTable(*table, later[*table]));
-    drafter_.Sweep();
+    IL_RETURN_IF_ERROR(drafter_.Sweep());
     std::sort(drafted_.grants.begin(), drafted_.grants.end(),
               [](const Grant& a, const Grant& b) { return a.update < b.update; });
     return std::move(drafted_);

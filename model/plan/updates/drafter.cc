@@ -22,19 +22,6 @@ bool IsLearned(const Program& program, const Change& change) {
          program.tables[OwnerOf(change.id)].learns && DecodeEntry(change.id, *change.after).learned;
 }
 
-Status CheckExistence(const Program& program, Op op, const Change& change) {
-  if (op == Op::kInsert && change.after && !IsLearned(program, change)) {
-    return AlreadyExists("{} exists already; use modify or upsert to change it",
-                         Describe(program, change.id));
-  }
-  if ((op == Op::kModify || op == Op::kDelete) && !change.after) {
-    return NotFound(
-        "{} does not exist{}", Describe(program, change.id),
-        op == Op::kModify ? "; use insert or upsert to add it" : ", so it cannot be deleted");
-  }
-  return OkStatus();
-}
-
 bool HasReservations(const State& state) {
   const Bytes kind(1, static_cast<char>(RecordKind::kReservation));
   return state.entities().Seek(kind).within(kind);
@@ -49,10 +36,33 @@ uint64_t MemberIdsTaken(const State& state, ProfileIndex profile) {
 
 }  // namespace
 
-Drafter::Drafter(Edit& edit, int64_t unix_time_us)
+Status CheckExistence(const Program& program, Op op, const Change& change) {
+  if (op == Op::kInsert && change.after && !IsLearned(program, change)) {
+    return AlreadyExists("{} exists already; use modify or upsert to change it",
+                         Describe(program, change.id));
+  }
+  if ((op == Op::kModify || op == Op::kDelete) && !change.after) {
+    return NotFound(
+        "{} does not exist{}", Describe(program, change.id),
+        op == Op::kModify ? "; use insert or upsert to add it" : ", so it cannot be deleted");
+  }
+  return OkStatus();
+}
+
+Status KeepMaxSize(const Program& program, uint32_t max_size, Group& group) {
+  if (group.max_size != 0 && group.max_size != max_size) {
+    return Invalid("{} has max_size {}, which modify cannot change; use upsert",
+                   Describe(program, IdOf(group)), max_size);
+  }
+  group.max_size = max_size;
+  return CheckUpdate(program, Op::kModify, group);
+}
+
+Drafter::Drafter(Edit& edit, int64_t unix_time_us, Footprint footprint)
     : edit_(edit),
       program_(edit.program()),
       now_us_(unix_time_us),
+      footprint_(footprint),
       any_reservation_(HasReservations(edit.after())) {}
 
 Status Drafter::Fold(const Update& update, const Entity& entity, size_t position) {
@@ -61,6 +71,7 @@ Status Drafter::Fold(const Update& update, const Entity& entity, size_t position
   const auto* entry = std::get_if<Entry>(&entity);
   if (entry != nullptr && (update.op == Op::kCommit || update.op == Op::kForget))
     return EndReservation(update, *entry);
+  IL_RETURN_IF_ERROR(Footprint(footprint_).AddData(DataBytes(entity)));
   IL_RETURN_IF_ERROR(CheckUpdate(program_, update.op, entity));
   if (entry != nullptr) IL_RETURN_IF_ERROR(CheckUnreserved(*entry));
   if (update.op == Op::kReserve) return Reserve(update, *entry);
@@ -81,7 +92,12 @@ Status Drafter::Write(Op op, const Entity& entity) {
   }
   edit_.Set(change_, std::move(record));
   if (IsAutomatic(change().id)) released_.push_back(change().id);
-  return OkStatus();
+  return CountNewRecords();
+}
+
+Status Drafter::CountNewRecords() {
+  const std::span<const Change> changes = edit_.changes();
+  return footprint_.AddRecords(changes.subspan(std::exchange(counted_, changes.size())));
 }
 
 Status Drafter::Patch(const Update& update, const Entity& given) {
@@ -161,7 +177,7 @@ Status Drafter::EndReservation(const Update& update, const Entry& given) {
   return Write(Op::kInsert, *entry);
 }
 
-void Drafter::Sweep() {
+Status Drafter::Sweep() {
   while (!released_.empty()) {
     const EntityId id = std::move(released_.back());
     released_.pop_back();
@@ -169,7 +185,9 @@ void Drafter::Sweep() {
     if (!record || !edit_.after().UsersOf(id, 1).empty()) continue;
     NoteReleased(id, *record);
     edit_.Set(edit_.Touch(id), std::nullopt);
+    IL_RETURN_IF_ERROR(CountNewRecords());
   }
+  return OkStatus();
 }
 
 // An entry's handle lasts as long as its key is in use, and so does the meaning of that key.
@@ -269,12 +287,7 @@ Drafter::Record Drafter::Choose(Member member) {
 Drafter::Record Drafter::Choose(Group group) {
   if (op_ == Op::kModify) {
     const uint32_t max_size = std::get<Group>(Decode(change().id, *change().after)).max_size;
-    if (group.max_size != 0 && group.max_size != max_size) {
-      return Invalid("{} has max_size {}, which modify cannot change; use upsert",
-                     Describe(program_, change().id), max_size);
-    }
-    group.max_size = max_size;
-    IL_RETURN_IF_ERROR(CheckUpdate(program_, op_, group));
+    IL_RETURN_IF_ERROR(KeepMaxSize(program_, max_size, group));
   }
   Group old = Old<Group>().value_or(Group());
   IL_ASSIGN_OR_RETURN(group.device_id, KeepDeviceId(group));
@@ -296,13 +309,15 @@ Status Drafter::Seat(Group& group, std::vector<MemberId> old_slots) {
   // of slots, though, so one that is far beyond it stops before they are built.
   const DeviceTable& table = program_[profile.slot_table];
   uint64_t& seated = seated_[group.profile];
-  seated += count - std::exchange(slot_counts_[IdOf(group)], count);
+  const uint64_t earlier = std::exchange(slot_counts_[IdOf(group)], count);
+  seated += count - earlier;
   if (seated > 4 * static_cast<uint64_t>(table.size)) {
     return Exhausted(
         "table {} is full: the transaction's groups need {} rows or more, and it has {}; use "
         "fewer groups or lower weights, or raise slot_rows in the target file",
         table.name, seated, table.size);
   }
+  IL_RETURN_IF_ERROR(footprint_.AddData(sizeof(MemberId) * (count - std::min(count, earlier))));
   group.slots = ChooseSlots(profile, std::move(old_slots), group.members, count);
   if (CanLoseAllMembers(group))
     edit_.Put(Member{group.profile, kFallbackMember, profile.empty_group, true});
@@ -336,6 +351,10 @@ std::vector<MemberId> Drafter::InheritedSlots(const Group& group,
 
 StatusOr<GroupId> Drafter::GroupFor(ProfileIndex profile, const std::vector<ListedAction>& actions,
                                     const std::optional<Entry>& old_entry) {
+  // The entry, the group and the members each hold the arguments.
+  Footprint footprint = footprint_;
+  for (const ListedAction& listed : actions)
+    IL_RETURN_IF_ERROR(footprint.AddRows(3, listed.call.params.size()));
   Group group{.profile = profile, .automatic = true, .list = EncodeList(actions)};
   if (const auto id = edit_.after().ProviderOf(ListReferent(profile, group.list))) {
     return std::get<Group>(Decode(*id, {})).id;

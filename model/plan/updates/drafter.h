@@ -9,12 +9,19 @@
 #include "model/base/status.h"
 #include "model/intent/edit.h"
 #include "model/intent/transaction.h"
+#include "model/plan/rows/footprint.h"
 
 namespace interlock {
 
+// Refuses an insert of what exists, and a modify or delete of what does not. `change.after` is the
+// entity so far.
+Status CheckExistence(const Program& program, Op op, const Change& change);
+// Gives a group that is being modified the max_size that it has.
+Status KeepMaxSize(const Program& program, uint32_t max_size, Group& group);
+
 class Drafter {
  public:
-  Drafter(Edit& edit, int64_t unix_time_us);
+  Drafter(Edit& edit, int64_t unix_time_us, Footprint footprint);
 
   // Checks the update by itself and against the earlier ones of the same entity. `entity` is the
   // update's, with its placeholders filled.
@@ -22,7 +29,7 @@ class Drafter {
   // Of the entity that the last update was about.
   const EntityId& folded() const { return change().id; }
   // Removes the automatic entities that have lost their last user.
-  void Sweep();
+  Status Sweep();
 
  private:
   using Record = StatusOr<std::optional<Bytes>>;
@@ -41,6 +48,7 @@ class Drafter {
   Status EndReservation(const Update& update, const Entry& given);
   Status CheckUnreserved(const Entry& entry) const;
   void NoteReleased(BytesView id, BytesView record);
+  Status CountNewRecords();
 
   Record Choose(Entry entry);
   Record Choose(Member member);
@@ -58,6 +66,8 @@ class Drafter {
   Edit& edit_;
   const Program& program_;
   const int64_t now_us_;
+  Footprint footprint_;
+  size_t counted_ = 0;                        // The changes that the footprint has.
   bool any_reservation_;                      // Without one, no entry needs a second look.
   std::vector<EntityId> released_;            // Automatic entities that have lost a user.
   std::map<EntityId, uint64_t> slot_counts_;  // Of the groups that have been seated,

@@ -2,6 +2,7 @@
 
 #include "model/plan/updates/continue_on_error.h"
 
+#include <algorithm>
 #include <map>
 #include <random>
 
@@ -166,6 +167,114 @@ TEST_F(Sifting, ReservationsRefuseOnlyTheRowsThatTheyCutOff) {
     refusals += ExpectOwnRefusals(updates, /*same_words=*/false);
   }
   EXPECT_GE(refusals, 150);
+}
+
+TEST_F(Sifting, ALargeGroupIsRefusedAsItWouldBeAlone) {
+  constexpr int kMembers = 300;
+  for (const int layout : {1, 2, 3}) {
+    Start(LoadExample("router",
+                      fmt::format("[profiles.ecmp]\nlayout = {}\nslot_rows = 3000", layout)));
+    Texts updates = {NextHop("insert", 1)};
+    std::string all;
+    for (int id = 1; id <= kMembers; ++id) {
+      updates.push_back(EcmpMember("insert", id, 1));
+      all += fmt::format("{}{{'id': {}, 'weight': 5}}", id == 1 ? "" : ",", id);
+    }
+    updates.push_back(EcmpGroup("insert", 1, all));
+    updates.push_back(EcmpGroup("insert", 2, "{'id': 1, 'weight': 1000}"));
+    updates.push_back(Route("insert", "10.0.0.0/8", "'group': 1"));
+    Commit(fmt::to_string(fmt::join(updates, ",")));
+    EXPECT_EQ(
+        ExpectOwnRefusals({EcmpGroup("delete", 1, ""), EcmpGroup("modify", 1, ""),
+                           EcmpGroup("insert", 1, "1"), EcmpGroup("modify", 1, "1, 9999"),
+                           EcmpGroup("modify", 1, "1, 1"),
+                           EcmpGroup("modify", 1, "{'id': 1, 'weight': 2001}"),
+                           EcmpGroup("modify", 3, "{'id': 1, 'weight': 2000}"),
+                           EcmpGroup("insert", 3, "{'id': 1, 'weight': 2000}"),
+                           "{'op': 'modify', 'group': {'profile': 'ecmp', 'id': 1, 'members': [1], "
+                           "'max_size': 5}}",
+                           // These two fit, and the third then does not.
+                           EcmpGroup("modify", 1, "{'id': 1, 'weight': 1100, 'watch_port': 1}"),
+                           EcmpGroup("modify", 2, "{'id': 1, 'weight': 1900}"),
+                           EcmpGroup("modify", 1, "{'id': 1, 'weight': 1101}")}),
+        10);
+  }
+}
+
+TEST_F(Sifting, DeletesGoFirstInAFullHashMemoryUnlessAnEarlierUpdateNeedsThem) {
+  constexpr int kSize = 1000;
+  Start(LoadExample(
+      "router",
+      fmt::format("[tables.nexthops]\nmemory = 'hash'\nways = 3\nbucket = 1\nsize = {}", kSize)));
+  Texts updates;
+  for (int id = 1; id <= kSize * 8 / 10; ++id) updates.push_back(NextHop("insert", id));
+  Commit(fmt::to_string(fmt::join(updates, ",")));
+  updates.clear();
+  for (int id = 1; id <= kSize / 2; ++id) updates.push_back(NextHop("insert", kSize + id));
+  for (int id = 2; id <= kSize / 2; ++id) {
+    updates.push_back(NextHop("delete", id));
+    for (const int base : {2 * kSize, 3 * kSize}) updates.push_back(NextHop("insert", base + id));
+  }
+  updates.insert(updates.end(),
+                 {EcmpMember("insert", 1, 1), EcmpMember("delete", 1, 1), NextHop("delete", 1)});
+  Transaction batch = Strict(updates);
+  const TriedUpdates tried = TryEach(
+      {.state = state_, .mode = Mode::kAtomic, .shortcuts = {.fit_only = true}}, batch.updates, 1);
+  for (const auto& [position, refusal] : tried.refusals)
+    EXPECT_ERROR(refusal, kResourceExhausted, "nexthops");
+  EXPECT_EQ(tried.sound.size() + tried.refusals.size(), updates.size());
+  const auto deletes = [](const Update& a, const Update& b) {
+    return a.op == Op::kDelete && b.op == Op::kDelete;
+  };
+  const auto run = std::adjacent_find(tried.sound.begin(), tried.sound.end(), deletes);
+  EXPECT_GT(tried.sound.end() - run, kSize / 2);
+  batch.continue_on_error = true;
+  EXPECT_EQ(Must(PlanTransaction(state_, batch)).refusals.size(), tried.refusals.size());
+}
+
+TEST_F(Sifting, ARowWhoseDependentsHaveNoRoomMovesOnceTheyHave) {
+  Start(Must(LoadProgram(IndexedProgram({{"follow", "tcam", 8}, {"follow", "tcam", 2, {0}}}))));
+  const auto dependent = [](std::string_view op, int handle, int x) {
+    return fmt::format(
+        "{{'op': '{}', 'entry': {{'table': 't1', 'match': {{'i0': {}, 'x': {}}}, "
+        "'priority': 1, 'action': 'set', 'params': {{'result': 1}}}}}}",
+        op, handle, x);
+  };
+  Texts updates;
+  for (int i = 1; i <= 8; ++i) updates.push_back(Row("insert", i, i));
+  Commit(fmt::to_string(fmt::join(updates, ",")));
+  Commit(All(Row("delete", 1, 1), dependent("insert", 2, 1), dependent("insert", 2, 2)));
+  EXPECT_EQ(
+      ExpectOwnRefusals({Row("insert", 20, 20), Row("insert", 21, 21), Row("insert", 22, 22)}), 3);
+  const Transaction batch = Strict({Row("insert", 20, 20), Row("insert", 21, 21),
+                                    dependent("delete", 2, 2), Row("insert", 22, 22)});
+  EXPECT_THAT(TryEach({.state = state_, .mode = Mode::kAtomic}, batch.updates, 1).refusals,
+              testing::ElementsAre(testing::Key(0), testing::Key(1)));
+}
+
+TEST_F(Sifting, ARangeIsRefusedOnlyIfReservationsCutOffSomeOfItsRows) {
+  size_t refusals = 0;
+  for (int round = 0; round < 30; ++round) {
+    Start(Must(LoadProgram(IndexedProgram({{"follow", "tcam", 24}}))));
+    Texts updates;
+    for (int i = 0; i < 24; ++i)
+      updates.push_back(Row(i % 8 == 4 ? "reserve" : "insert", i, 2 + i / 2 * 2));
+    Commit(fmt::to_string(fmt::join(updates, ",")));
+    for (int i = Below(2); i < 24; i += 1 + Below(5)) {
+      if (i % 8 != 4) Commit(Row("delete", i, 2 + i / 2 * 2));
+    }
+    for (int priority = 1; priority <= 26; ++priority) {
+      const Transaction alone = Strict(
+          {fmt::format("{{'op': 'insert', 'entry': {{'table': 't0', 'match': {{'x': '33->39'}}, "
+                       "'priority': {}, 'action': 'set', 'params': {{'result': 1}}}}}}",
+                       priority)});
+      const TriedUpdates tried =
+          TryEach({.state = state_, .mode = Mode::kAtomic}, alone.updates, 1);
+      EXPECT_EQ(tried.refusals.empty(), PlanTransaction(state_, alone).ok()) << priority;
+      refusals += tried.refusals.size();
+    }
+  }
+  EXPECT_GT(refusals, 0);
 }
 
 // Groups of the router's selector, in layout 3.
