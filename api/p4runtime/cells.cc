@@ -7,18 +7,18 @@
 namespace interlock::p4runtime {
 namespace {
 
-template <typename Described, typename Array>
-StatusOr<size_t> FindArray(const View& view, const Described& described,
-                           const std::vector<Array>& arrays, std::string_view kind, uint32_t id) {
-  for (const auto& item : described) {
-    if (item.preamble().id() != id) continue;
-    IL_RETURN_IF_ERROR(CheckDataPlane(view));
-    for (size_t i = 0; i < arrays.size(); ++i) {
-      if (arrays[i].id == id) return i;
-    }
-    return Unimplemented("the pipeline has no {} {}", kind, item.preamble().name());
-  }
-  return Invalid("the P4Info has no {} with the id {}; take the ids from it", kind, id);
+using Extern = p4wire::Catalog::Extern;
+
+StatusOr<p4wire::Catalog::Listed> FindArray(const View& view, Extern kind, uint32_t id) {
+  IL_ASSIGN_OR_RETURN(const auto array, view.catalog->Find(kind, id));
+  IL_RETURN_IF_ERROR(CheckDataPlane(view));
+  if (array.in_program) return array;
+  const p4::config::v1::P4Info& info = view.catalog->info();
+  if (kind == Extern::kCounter)
+    return Unimplemented("the pipeline has no counter {}",
+                         info.counters(array.in_info).preamble().name());
+  return Unimplemented("the pipeline has no register {}",
+                       info.registers(array.in_info).preamble().name());
 }
 
 template <typename Array, typename Given>
@@ -92,9 +92,8 @@ Status CheckIdleTimes(const View& view) {
 }
 
 StatusOr<CounterIndex> FindCounter(const View& view, uint32_t id) {
-  IL_ASSIGN_OR_RETURN(const size_t position, FindArray(view, view.catalog->info().counters(),
-                                                       view.program().counters, "counter", id));
-  return static_cast<CounterIndex>(position);
+  IL_ASSIGN_OR_RETURN(const auto array, FindArray(view, Extern::kCounter, id));
+  return static_cast<CounterIndex>(array.in_program.value());
 }
 
 void WriteCount(const Count& count, p4::v1::CounterData& out) {
@@ -103,15 +102,11 @@ void WriteCount(const Count& count, p4::v1::CounterData& out) {
 }
 
 StatusOr<RegisterArray> FindRegister(const View& view, uint32_t id) {
-  const auto& described = view.catalog->info().registers();
-  IL_ASSIGN_OR_RETURN(const size_t position,
-                      FindArray(view, described, view.program().registers, "register", id));
-  RegisterArray array{static_cast<RegisterIndex>(position)};
-  for (const p4::config::v1::Register& item : described) {
-    if (item.preamble().id() != id) continue;
-    if (item.type_spec().has_bool_()) array.type = RegisterArray::Type::kBool;
-    if (item.type_spec().bitstring().has_int_()) array.type = RegisterArray::Type::kSigned;
-  }
+  IL_ASSIGN_OR_RETURN(const auto listed, FindArray(view, Extern::kRegister, id));
+  RegisterArray array{static_cast<RegisterIndex>(listed.in_program.value())};
+  const auto& type = view.catalog->info().registers(listed.in_info).type_spec();
+  if (type.has_bool_()) array.type = RegisterArray::Type::kBool;
+  if (type.bitstring().has_int_()) array.type = RegisterArray::Type::kSigned;
   return array;
 }
 

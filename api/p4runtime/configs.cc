@@ -61,18 +61,21 @@ Status AsConfigError(const Status& status) {
 
 // Leaves the state after the write in `next`, unless it changes nothing.
 StatusOr<Outcome> PlanWrite(const View& view, const p4::v1::WriteRequest& request,
-                            std::shared_ptr<const State>& next) {
-  return RunWrite(view, request, [&](const Transaction& transaction) -> StatusOr<Answer> {
-    IL_ASSIGN_OR_RETURN(Planned planned, PlanTransaction(*view.state, transaction));
-    if (!planned.steps.empty()) next = std::make_shared<const State>(std::move(planned.state));
-    return Answer{.refusals = std::move(planned.refusals)};
-  });
+                            std::shared_ptr<const State>& next, const MemoryHold& hold = nullptr) {
+  return RunWrite(
+      view, request,
+      [&](const Transaction& transaction) -> StatusOr<Answer> {
+        IL_ASSIGN_OR_RETURN(Planned planned, PlanTransaction(*view.state, transaction));
+        if (!planned.steps.empty()) next = std::make_shared<const State>(std::move(planned.state));
+        return Answer{.refusals = std::move(planned.refusals)};
+      },
+      hold);
 }
 
 }  // namespace
 
-Status Configs::Set(const SetRequest& request) {
-  const std::lock_guard lock(mutex_);
+Status Configs::Set(const SetRequest& request, const MemoryHold& hold) {
+  const MutexLock lock(mutex_);
   switch (request.action()) {
     case SetRequest::VERIFY: {
       IL_ASSIGN_OR_RETURN(ProgramFiles files, FilesOf(request.config()));
@@ -82,7 +85,7 @@ Status Configs::Set(const SetRequest& request) {
       return Save(request.config());
     case SetRequest::VERIFY_AND_COMMIT:
     case SetRequest::RECONCILE_AND_COMMIT: {
-      ProgramChange change;
+      ProgramChange change{.hold_memory = hold};
       IL_ASSIGN_OR_RETURN(change.files, FilesOf(request.config()));
       if (request.action() == SetRequest::VERIFY_AND_COMMIT) change.intent = State();
       return Install(std::move(change));
@@ -91,7 +94,7 @@ Status Configs::Set(const SetRequest& request) {
       if (request.has_config()) return Invalid("COMMIT installs the saved config; leave it out");
       IL_RETURN_IF_ERROR(LoadSaved());
       if (!saved_) return NotFound("no config is saved; send one with VERIFY_AND_SAVE first");
-      return Install({saved_->view.program().files, *saved_->view.state});
+      return Install({saved_->view.program().files, *saved_->view.state, false, hold});
     default:
       return Invalid("the request has no action; use VERIFY_AND_COMMIT, for example");
   }
@@ -114,7 +117,7 @@ Status Configs::Get(GetRequest::ResponseType type,
 }
 
 StatusOr<View> Configs::Running() {
-  const std::lock_guard lock(catalog_mutex_);
+  const MutexLock lock(catalog_mutex_);
   std::shared_ptr<const State> state = service_.state();
   if (!catalog_ || catalog_->program() != state->program()) {
     IL_ASSIGN_OR_RETURN(catalog_, p4wire::Catalog::Of(state->program()));
@@ -123,22 +126,28 @@ StatusOr<View> Configs::Running() {
 }
 
 StatusOr<View> Configs::Current() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   IL_RETURN_IF_ERROR(LoadSaved());
   return saved_ ? saved_->view : Running();
 }
 
-StatusOr<Outcome> Configs::Write(const p4::v1::WriteRequest& request) {
-  std::unique_lock lock(mutex_);
-  IL_RETURN_IF_ERROR(LoadSaved());
-  if (!saved_) {
-    IL_ASSIGN_OR_RETURN(const View view, Running());
-    lock.unlock();
-    return RunWrite(view, request,
-                    [&](const Transaction& transaction) { return service_.Transact(transaction); });
+StatusOr<Outcome> Configs::Write(const p4::v1::WriteRequest& request, const MemoryHold& hold) {
+  View view;
+  {
+    const MutexLock lock(mutex_);
+    IL_RETURN_IF_ERROR(LoadSaved());
+    if (saved_) return WriteToSaved(request, hold);
+    IL_ASSIGN_OR_RETURN(view, Running());
   }
+  return RunWrite(
+      view, request, [&](const Transaction& transaction) { return service_.Transact(transaction); },
+      hold);
+}
+
+StatusOr<Outcome> Configs::WriteToSaved(const p4::v1::WriteRequest& request,
+                                        const MemoryHold& hold) {
   std::shared_ptr<const State> next;
-  StatusOr<Outcome> outcome = PlanWrite(saved_->view, request, next);
+  StatusOr<Outcome> outcome = PlanWrite(saved_->view, request, next, hold);
   if (!next) return outcome;
   saved_is_loaded_ = false;  // If the write fails, only the settings know whether it has landed.
   IL_RETURN_IF_ERROR(service_.WriteSettings(
@@ -178,7 +187,7 @@ StatusOr<View> Configs::Verify(ProgramFiles files) {
 Status Configs::Save(const p4::v1::ForwardingPipelineConfig& config) {
   IL_ASSIGN_OR_RETURN(ProgramFiles files, FilesOf(config));
   IL_ASSIGN_OR_RETURN(View view, Verify(std::move(files)));
-  IL_RETURN_IF_ERROR(ReplaceSettings(
+  IL_RETURN_IF_ERROR(ReplaceSaved(
       {{kSavedConfig, config.SerializeAsString()}, {kSavedTarget, view.program().files.target}}));
   saved_ = Saved{std::move(view)};
   return OkStatus();
@@ -186,15 +195,13 @@ Status Configs::Save(const p4::v1::ForwardingPipelineConfig& config) {
 
 Status Configs::Install(ProgramChange change) {
   IL_RETURN_IF_ERROR(AsConfigError(service_.SetProgram(std::move(change)).status()));
-  return ReplaceSettings({});
+  return ReplaceSaved({});
 }
 
 // Drops the saved config and its writes, and stores these settings in the same write.
-Status Configs::ReplaceSettings(SettingChanges settings) {
+Status Configs::ReplaceSaved(SettingChanges settings) {
   saved_is_loaded_ = false;
-  IL_ASSIGN_OR_RETURN(const auto old, service_.Settings(kSavedPrefix));
-  for (const auto& [name, value] : old) settings.emplace(name, std::nullopt);
-  if (!settings.empty()) IL_RETURN_IF_ERROR(service_.WriteSettings(settings));
+  IL_RETURN_IF_ERROR(ReplaceSettings(service_, kSavedPrefix, std::move(settings)));
   saved_is_loaded_ = true;
   saved_.reset();
   return OkStatus();

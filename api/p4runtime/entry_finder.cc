@@ -5,6 +5,7 @@
 
 #include <absl/hash/hash.h>
 
+#include "api/service/entity_range.h"
 #include "model/program/packing.h"
 
 namespace interlock::p4runtime {
@@ -60,8 +61,7 @@ bool EntryFilter::Selects(const Table& described, const Entry& entry) const {
 Status EntryFinder::Find(const EntryFilter& filter, BytesView prefix,
                          const std::function<Status(Entity&)>& visit) {
   const Table& table = (*state_.program())[filter.table];
-  const auto offer = [&](BytesView id, BytesView record) {
-    Entity entity = Decode(id, record);
+  const auto offer = [&](Entity entity) {
     const auto& entry = std::get<Entry>(entity);
     if (entry.key.empty()) return OkStatus();
     if (filter.Selects(table, entry)) return visit(entity);
@@ -71,16 +71,15 @@ Status EntryFinder::Find(const EntryFilter& filter, BytesView prefix,
   const bool names_one = !filter.match.empty() && (!table.prioritised || filter.priority != 0);
   const bool takes_all = (FieldsOf(filter) & ~kByMatch) == 0;
   if (names_one || takes_all || passed_over_ <= state_.entities().size()) {
-    const EntityId start = IdOf(filter.table, prefix);
-    for (auto it = state_.entities().Seek(start); it.within(start); it.Next())
-      IL_RETURN_IF_ERROR(offer(it.key(), it.value()));
+    for (Entity entity : EntityRange(state_, filter.table, prefix))
+      IL_RETURN_IF_ERROR(offer(std::move(entity)));
     return OkStatus();
   }
   IL_ASSIGN_OR_RETURN(const Index* index, IndexFor(filter));
   const size_t hash = HashOfFilter(filter);
   for (auto it = std::lower_bound(index->begin(), index->end(), std::pair(hash, BytesView()));
        it != index->end() && it->first == hash; ++it) {
-    IL_RETURN_IF_ERROR(offer(it->second, state_.entities().Find(it->second).value()));
+    IL_RETURN_IF_ERROR(offer(state_.Find(it->second).value()));
   }
   return OkStatus();
 }
@@ -89,16 +88,14 @@ StatusOr<const EntryFinder::Index*> EntryFinder::IndexFor(const EntryFilter& fil
   const std::pair name(filter.table, FieldsOf(filter));
   if (const auto known = indexes_.find(name); known != indexes_.end()) return &known->second;
   const Table& table = (*state_.program())[filter.table];
-  const EntityId start = IdOf(filter.table, "");
+  const EntityRange entries(state_, filter.table);
   size_t count = 0;
-  for (auto it = state_.entities().Seek(start); it.within(start); it.Next()) ++count;
-  IL_RETURN_IF_ERROR(allotment_.Hold(allotment_.held() + count * sizeof(Index::value_type)));
+  for (auto it = entries.begin(); it.valid(); ++it) ++count;
+  IL_RETURN_IF_ERROR(allotment_.HoldMore(count * sizeof(Index::value_type)));
   Index& index = indexes_[name];
   index.reserve(count);
-  for (auto it = state_.entities().Seek(start); it.within(start); it.Next()) {
-    const Entry entry = DecodeEntry(it.key(), it.value());
-    index.emplace_back(HashOfFilter(FilterFor(table, entry, name.second)), it.key());
-  }
+  for (auto it = entries.begin(); it.valid(); ++it)
+    index.emplace_back(HashOfFilter(FilterFor(table, std::get<Entry>(*it), name.second)), it.id());
   std::sort(index.begin(), index.end());
   return &index;
 }

@@ -45,7 +45,10 @@ size_t RoomForText(const Outcome& outcome, std::string_view summary) {
 }  // namespace
 
 grpc::Status ToGrpc(const Status& status) {
-  return {static_cast<grpc::StatusCode>(status.code()), Excerpt(MessageOf(status), kMessageBytes)};
+  // That is gRPC's code for a server that has no room.
+  const bool busy = HasCause(status, Cause::kServerBusy);
+  return {busy ? grpc::RESOURCE_EXHAUSTED : static_cast<grpc::StatusCode>(status.code()),
+          Excerpt(MessageOf(status), kMessageBytes)};
 }
 
 grpc::Status ToGrpc(const StatusOr<Outcome>& outcome, std::string_view item) {

@@ -5,6 +5,7 @@
 #include "api/p4runtime/cells.h"
 #include "api/p4runtime/entry_finder.h"
 #include "api/p4runtime/stream/digest_notes.h"
+#include "api/service/entity_range.h"
 
 namespace interlock::p4runtime {
 namespace {
@@ -65,11 +66,7 @@ class Reader {
         info_(catalog_.info()),
         program_(view.program()),
         send_(send),
-        finder_(*view.state, allotment) {
-    for (const p4::config::v1::Action& action : info_.actions()) {
-      if (action.preamble().name() == "NoAction") no_action_ = action.preamble().id();
-    }
-  }
+        finder_(*view.state, allotment) {}
 
   bool cancelled() const { return cancelled_; }
 
@@ -124,11 +121,15 @@ class Reader {
     return *response_.add_entities();
   }
 
-  Status Scan(BytesView prefix, const std::function<Status(Entity&)>& visit) {
-    for (auto it = view_.state->entities().Seek(prefix); it.within(prefix) && !cancelled_;
-         it.Next()) {
-      Entity entity = Decode(it.key(), it.value());
-      IL_RETURN_IF_ERROR(visit(entity));
+  // The entity that `only` names, or else all of the range.
+  Status EmitAll(const EntityRange& range, const std::optional<EntityId>& only) {
+    if (only) {
+      const std::optional<Entity> entity = view_.state->Find(*only);
+      return entity ? Emit(*entity) : OkStatus();
+    }
+    for (auto cursor = range.begin(); cursor.valid() && !cancelled_; ++cursor) {
+      // P4Runtime cannot name clone session 0.
+      if (ReadNumber(cursor.position()) != 0) IL_RETURN_IF_ERROR(Emit(*cursor));
     }
     return OkStatus();
   }
@@ -220,8 +221,8 @@ class Reader {
     if (count) WriteCount(*count, *out.mutable_counter_data());
     if (timed && idle)
       out.mutable_time_since_last_hit()->set_elapsed_ns(std::chrono::nanoseconds(*idle).count());
-    if (is_default && !out.has_action() && no_action_ != 0)
-      out.mutable_action()->mutable_action()->set_action_id(no_action_);
+    if (is_default && !out.has_action() && catalog_.no_action_id() != 0)
+      out.mutable_action()->mutable_action()->set_action_id(catalog_.no_action_id());
     return OkStatus();
   }
 
@@ -269,9 +270,10 @@ class Reader {
   Status ReadProfiles(RecordKind kind, uint32_t profile_id, uint32_t id) {
     for (const uint32_t each : IdsOf(profile_id, info_.action_profiles())) {
       IL_ASSIGN_OR_RETURN(const ProfileIndex profile, catalog_.FindProfile(each));
-      Bytes prefix = IdPrefix(kind, Raw(profile));
-      if (id != 0) AppendNumber(prefix, id, sizeof id);
-      IL_RETURN_IF_ERROR(Scan(prefix, [&](Entity& entity) { return Emit(entity); }));
+      const EntityId one =
+          kind == RecordKind::kMember ? IdOf(profile, MemberId{id}) : IdOf(profile, GroupId{id});
+      IL_RETURN_IF_ERROR(
+          EmitAll({*view_.state, profile, kind}, id == 0 ? std::nullopt : std::optional(one)));
     }
     return OkStatus();
   }
@@ -280,16 +282,14 @@ class Reader {
     const bool groups = filter.has_multicast_group_entry();
     if (!groups && !filter.has_clone_session_entry())
       return p4wire::ReadReplication(catalog_, filter, true).status();
-    EntityId prefix = IdOf(groups ? program_.multicast_groups : program_.clone_sessions, {});
+    std::optional<EntityId> only;
     if (filter.multicast_group_entry().multicast_group_id() != 0 ||
         filter.clone_session_entry().session_id() != 0) {
       IL_ASSIGN_OR_RETURN(const Entity one, p4wire::ReadReplication(catalog_, filter, true));
-      prefix = IdOf(one);
+      only = IdOf(one);
     }
-    // P4Runtime cannot name clone session 0.
-    return Scan(prefix, [&](Entity& entity) {
-      return ReadNumber(std::get<Entry>(entity).key) == 0 ? OkStatus() : Emit(entity);
-    });
+    return EmitAll({*view_.state, groups ? program_.multicast_groups : program_.clone_sessions},
+                   only);
   }
 
   Status ReadMeters(const p4::v1::MeterEntry& filter) {
@@ -353,8 +353,7 @@ class Reader {
 
   Status ReadDigests(uint32_t digest_id) {
     for (const uint32_t id : IdsOf(digest_id, info_.digests())) {
-      IL_ASSIGN_OR_RETURN(const Note note, DigestNote(catalog_, id));
-      const auto config = FindDigestConfig(*view_.state, note);
+      IL_ASSIGN_OR_RETURN(const auto config, FindDigestConfig(catalog_, *view_.state, id));
       if (!config) continue;
       p4::v1::DigestEntry& entry = *Next().mutable_digest_entry();
       entry.set_digest_id(id);
@@ -369,7 +368,6 @@ class Reader {
   const Program& program_;
   const ResponseSender& send_;
   EntryFinder finder_;
-  uint32_t no_action_ = 0;
   p4::v1::ReadResponse response_;
   size_t bytes_ = 0;  // Of the response's entities but the last.
   bool sent_ = false;
@@ -380,7 +378,7 @@ class Reader {
 
 StatusOr<Outcome> RunRead(const View& view, const p4::v1::ReadRequest& request,
                           Allotment& allotment, const ResponseSender& send) {
-  IL_RETURN_IF_ERROR(allotment.Hold(allotment.held() + kResponseCost));
+  IL_RETURN_IF_ERROR(allotment.HoldMore(kResponseCost));
   Outcome outcome{static_cast<size_t>(request.entities_size())};
   Reader reader(view, allotment, send);
   for (int i = 0; i < request.entities_size() && !reader.cancelled(); ++i) {

@@ -1,7 +1,6 @@
 #include "api/p4runtime/server.h"
 
-#include <condition_variable>
-#include <thread>
+#include <utility>
 
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server.h>
@@ -9,13 +8,15 @@
 
 #include "api/p4runtime/configs.h"
 #include "api/p4runtime/credentials.h"
+#include "api/p4runtime/listener.h"
 #include "api/p4runtime/reads.h"
 #include "api/p4runtime/stream/streams.h"
 #include "api/p4runtime/unpack.h"
-#include "model/base/limits.h"
 
 namespace interlock::p4runtime {
 namespace {
+
+static_assert(Listener::kConnections > Streams::kOpenStreams);
 
 constexpr char kApiVersion[] = "1.5.0";
 // Beside the calls that have a place or wait for one, gRPC needs threads that refuse the rest.
@@ -26,25 +27,28 @@ constexpr int kShortestPingIntervalMs = 500;
 // At shutdown, a client that takes no more of its answer is cut off after so long.
 constexpr std::chrono::seconds kShutdownPatience(2);
 
-// gRPC's code for a server that has no room is RESOURCE_EXHAUSTED.
-Status AsCallRefusal(const Status& status) {
-  return absl::IsUnavailable(status) ? Exhausted("{}", MessageOf(status)) : status;
-}
-
-// One call's part of the budget.
+// One call's part of the budget, and of its connection.
 class BudgetedCall {
  public:
-  BudgetedCall(Budget& budget, grpc::ServerContext* context)
+  BudgetedCall(Budget& budget, Listener& listener, grpc::ServerContext* context)
       : allotment_(budget, {.has_gone = [context] { return context->IsCancelled(); },
-                            .drop = [context] { context->TryCancel(); }}) {}
+                            .drop = [context] { context->TryCancel(); }}),
+        connection_(listener.Find(context->peer())) {
+    SetUse(Listener::Use::kCall);
+  }
+  ~BudgetedCall() { SetUse(Listener::Use::kNone); }
 
   Allotment& allotment() { return allotment_; }
+  void SetUse(Listener::Use use) { connection_->Change(std::exchange(use_, use), use); }
 
   // gRPC hands the bytes over as const, and would keep them until the call ends.
   Status Receive(RequestKind kind, const grpc::ByteBuffer* bytes,
                  google::protobuf::Message& request) {
-    IL_RETURN_IF_ERROR(AsCallRefusal(allotment_.Enter(kind)));
-    return AsCallRefusal(Unpack(*const_cast<grpc::ByteBuffer*>(bytes), allotment_, request));
+    const size_t size = bytes->Length();
+    Status status = allotment_.Enter(kind);
+    if (status.ok()) status = Unpack(*const_cast<grpc::ByteBuffer*>(bytes), allotment_, request);
+    connection_->NoteTaken(size);
+    return status;
   }
 
   template <typename Response>
@@ -57,25 +61,16 @@ class BudgetedCall {
 
  private:
   Allotment allotment_;
+  const std::shared_ptr<Listener::Connection> connection_;
+  Listener::Use use_ = Listener::Use::kNone;
 };
-
-// The updates that a request's meters without an index stand for.
-size_t CellsOfWholeMeters(const p4::v1::WriteRequest& request, Configs& configs) {
-  size_t cells = 0;
-  for (const p4::v1::Update& update : request.updates()) {
-    if (!update.entity().has_meter_entry() || update.entity().meter_entry().has_index()) continue;
-    const StatusOr<View> view = configs.Current();
-    if (!view.ok()) break;
-    const auto meter =
-        view->catalog->FindTable(update.entity().meter_entry().meter_id(), TableRole::kMeter);
-    if (meter.ok()) cells += view->program()[*meter].size;
-  }
-  return std::min(cells, limits::kUpdates);
-}
 
 class GrpcServer final : public Server, private grpc::Service {
  public:
-  // The generated service would parse each request before the budget has seen it.
+  // The generated service parses each request before the budget has seen it, with or without an
+  // allocator of ours. It gives raw bytes only to callbacks, which must pass a Write to another
+  // thread: that makes a call take 72 microseconds in place of 56. So it is made of the same
+  // handlers as that service, with bytes for requests.
   GrpcServer(interlock::Service& service, const Options& options)
       : service_(service), options_(options), configs_(service, options.target) {
     AddUnary("/p4.v1.P4Runtime/Write", &GrpcServer::Write);
@@ -93,6 +88,7 @@ class GrpcServer final : public Server, private grpc::Service {
   }
 
   ~GrpcServer() override {
+    listener_.Stop();
     if (streams_) streams_->Stop();
     if (server_) server_->Shutdown(std::chrono::system_clock::now() + kShutdownPatience);
   }
@@ -115,9 +111,11 @@ class GrpcServer final : public Server, private grpc::Service {
         2 * Budget::kQueueLength + Streams::kOpenStreams + kSpareThreads));
     quota.Resize(budget().transport_bytes());
     grpc::ServerBuilder builder;
-    builder.AddListeningPort(address, CredentialsOf(options_.access), &port_)
-        .AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0)
-        .AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMs)
+    const std::shared_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor =
+        builder.experimental().AddExternalConnectionAcceptor(
+            grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
+            CredentialsOf(options_.access));
+    builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMs)
         .AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kKeepaliveMs)
         .AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1)
         .AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0)
@@ -128,8 +126,16 @@ class GrpcServer final : public Server, private grpc::Service {
             static_cast<int>(std::min(kRequestBytes, budget().transport_bytes() / 2)))
         .SetResourceQuota(quota)
         .RegisterService(this);
-    server_ = builder.BuildAndStart();
-    if (server_ && port_ != 0) return OkStatus();
+    port_ = listener_.Bind(host, options_.port);
+    if (port_ != 0) server_ = builder.BuildAndStart();
+    if (server_) {
+      listener_.Start([acceptor](int socket) {
+        grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters connection{
+            .fd = socket};
+        acceptor->HandleNewConnection(&connection);
+      });
+      return OkStatus();
+    }
     return Unavailable(
         "cannot serve P4Runtime on {}; check that the port is free{}, or change --grpc", address,
         options_.access.certificate.empty() ? "" : " and the TLS files are sound");
@@ -137,14 +143,6 @@ class GrpcServer final : public Server, private grpc::Service {
 
  private:
   Budget& budget() const { return *options_.budget; }
-
-  void EnforceDeadlines(const std::stop_token& stop) const {
-    std::mutex mutex;
-    std::condition_variable_any stopping;
-    std::unique_lock lock(mutex);
-    while (!stopping.wait_for(lock, stop, Budget::kTick, [&] { return stop.stop_requested(); }))
-      budget().DropOverdue();
-  }
 
   // Such a call takes a thread only once its message is there, so an idle one locks nobody out.
   template <typename Response>
@@ -188,7 +186,7 @@ class GrpcServer final : public Server, private grpc::Service {
 
   grpc::Status Write(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
                      p4::v1::WriteResponse*) {
-    BudgetedCall call(budget(), context);
+    BudgetedCall call(budget(), listener_, context);
     const auto write = [&]() -> StatusOr<Outcome> {
       // On the heap, each update would take nine allocations.
       google::protobuf::ArenaOptions blocks;
@@ -198,16 +196,15 @@ class GrpcServer final : public Server, private grpc::Service {
       auto& request = *google::protobuf::Arena::CreateMessage<p4::v1::WriteRequest>(&arena);
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Write, bytes, request));
       IL_ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(request));
-      IL_RETURN_IF_ERROR(AsCallRefusal(call.allotment().Hold(
-          call.allotment().held() + kUpdateCost * CellsOfWholeMeters(request, configs_))));
-      return configs_.Write(request);
+      return call.allotment().HoldAsNeeded(
+          [&](const MemoryHold& hold) { return configs_.Write(request, hold); });
     };
     return ToGrpc(write(), "update");
   }
 
   grpc::Status Read(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
                     grpc::ServerWriter<p4::v1::ReadResponse>* writer) {
-    BudgetedCall call(budget(), context);
+    BudgetedCall call(budget(), listener_, context);
     const auto read = [&]() -> StatusOr<Outcome> {
       p4::v1::ReadRequest request;
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
@@ -223,16 +220,16 @@ class GrpcServer final : public Server, private grpc::Service {
                                            const grpc::ByteBuffer* bytes,
                                            p4::v1::SetForwardingPipelineConfigResponse*) {
     const auto set = [&]() -> Status {
-      BudgetedCall call(budget(), context);
+      BudgetedCall call(budget(), listener_, context);
       p4::v1::SetForwardingPipelineConfigRequest request;
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Write, bytes, request));
       IL_ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(request));
       Allotment& allotment = call.allotment();
-      IL_RETURN_IF_ERROR(AsCallRefusal(allotment.Hold(
-          2 * allotment.held() + ProgramFileCost(request.config().p4_device_config()))));
-      IL_RETURN_IF_ERROR(
-          AsCallRefusal(allotment.HoldUpTo(kUpdateCost * service_.state()->entities().size())));
-      return configs_.Set(request);
+      IL_RETURN_IF_ERROR(allotment.HoldMore(allotment.held() +
+                                            ProgramFileCost(request.config().p4_device_config())));
+      IL_RETURN_IF_ERROR(allotment.HoldUpTo(StateCost(*service_.state(), kUpdateCost)));
+      return allotment.HoldAsNeeded(
+          [&](const MemoryHold& hold) { return configs_.Set(request, hold); });
     };
     return ToGrpc(set());
   }
@@ -241,14 +238,14 @@ class GrpcServer final : public Server, private grpc::Service {
       grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
       grpc::ServerWriter<p4::v1::GetForwardingPipelineConfigResponse>* writer) {
     const auto get = [&]() -> Status {
-      BudgetedCall call(budget(), context);
+      BudgetedCall call(budget(), listener_, context);
       p4::v1::GetForwardingPipelineConfigRequest request;
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
       IL_RETURN_IF_ERROR(CheckDevice(request.device_id()));
       if (const StatusOr<View> view = configs_.Current(); view.ok()) {
         const ProgramFiles& files = view->program().files;
-        IL_RETURN_IF_ERROR(AsCallRefusal(
-            call.allotment().HoldUpTo(8 * files.p4info.size() + 2 * files.pipeline.size())));
+        IL_RETURN_IF_ERROR(
+            call.allotment().HoldUpTo(8 * files.p4info.size() + 2 * files.pipeline.size()));
       }
       p4::v1::GetForwardingPipelineConfigResponse response;
       IL_RETURN_IF_ERROR(configs_.Get(request.response_type(), response));
@@ -261,7 +258,7 @@ class GrpcServer final : public Server, private grpc::Service {
   grpc::Status StreamChannel(
       grpc::ServerContext* context,
       grpc::ServerReaderWriter<p4::v1::StreamMessageResponse, grpc::ByteBuffer>* stream) {
-    BudgetedCall call(budget(), context);
+    BudgetedCall call(budget(), listener_, context);
     const auto read = [&](p4::v1::StreamMessageRequest& request) -> StatusOr<bool> {
       call.allotment().Leave();
       grpc::ByteBuffer bytes;
@@ -270,6 +267,10 @@ class GrpcServer final : public Server, private grpc::Service {
       return true;
     };
     const auto write = [&](const p4::v1::StreamMessageResponse& message) {
+      if (message.has_arbitration()) {
+        const bool primary = message.arbitration().status().code() == grpc::OK;
+        call.SetUse(primary ? Listener::Use::kPrimary : Listener::Use::kStream);
+      }
       return stream->Write(message);
     };
     return ToGrpc(streams_->Serve(*context, {read, write}));
@@ -278,7 +279,7 @@ class GrpcServer final : public Server, private grpc::Service {
   // Clients before version 1.5 name no device here.
   grpc::Status Capabilities(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
                             p4::v1::CapabilitiesResponse* response) {
-    BudgetedCall call(budget(), context);
+    BudgetedCall call(budget(), listener_, context);
     p4::v1::CapabilitiesRequest request;
     const Status status = call.Receive(RequestKind::kMonitoring, bytes, request);
     response->set_p4runtime_api_version(kApiVersion);
@@ -291,8 +292,8 @@ class GrpcServer final : public Server, private grpc::Service {
   Configs configs_;
   std::unique_ptr<Streams> streams_;
   int port_ = 0;
+  Listener listener_{budget()};
   std::unique_ptr<grpc::Server> server_;
-  std::jthread deadlines_{[this](const std::stop_token& stop) { EnforceDeadlines(stop); }};
 };
 
 }  // namespace

@@ -7,6 +7,7 @@
 #include "api/codec/p4runtime/entities.h"
 #include "api/p4runtime/cells.h"
 #include "api/p4runtime/stream/digest_notes.h"
+#include "api/service/budget.h"
 #include "model/base/limits.h"
 
 namespace interlock::p4runtime {
@@ -51,8 +52,9 @@ Status CheckGuards(const Table& table, Op op, const Entry& entry) {
 
 class WriteBatch {
  public:
-  WriteBatch(const View& view, const WriteRequest& request)
+  WriteBatch(const View& view, const WriteRequest& request, const MemoryHold& hold)
       : view_(view),
+        hold_(hold),
         catalog_(*view.catalog),
         atomic_(request.atomicity() == WriteRequest::DATAPLANE_ATOMIC) {
     outcome_.items = request.updates_size();
@@ -62,15 +64,18 @@ class WriteBatch {
     transaction_.may_fall_back = true;
     transaction_.continue_on_error = !outcome_.all_or_nothing;
     transaction_.may_wait = false;
+    transaction_.hold_memory = [this](size_t bytes) { return Hold(bytes); };
     transaction_.updates.reserve(outcome_.items);
     origins_.reserve(outcome_.items);
     for (const p4::v1::Update& update : request.updates()) {
       if (Status status = Add(update); !status.ok()) Fail(position_, status);
+      if (!Hold(0).ok()) break;
       ++position_;
     }
   }
 
   StatusOr<Outcome> Run(const Transactor& transact) && {
+    IL_RETURN_IF_ERROR(Hold(0));
     if (atomic_ && std::any_of(cells_.begin(), cells_.end(),
                                [](const Cell& cell) { return cell.write != nullptr; })) {
       return Unimplemented(
@@ -94,7 +99,13 @@ class WriteBatch {
   bool voided() const { return outcome_.all_or_nothing && !outcome_.failures.empty(); }
   void Fail(size_t position, const Status& status) { outcome_.failures.emplace(position, status); }
 
+  // For so much beyond what the batch has taken.
+  Status Hold(size_t bytes) const { return hold_ ? hold_(taken_ + bytes) : OkStatus(); }
+  // Short values are part of what each update is charged. A string that grows has room to spare.
+  void NotePadded(size_t bytes) { taken_ += bytes > 64 ? 2 * bytes : 0; }
+
   Update& Push(Op op, Entity&& entity) {
+    NotePadded(DataBytes(entity));
     origins_.push_back(position_);
     Update& update = transaction_.updates.emplace_back();
     update.op = op;
@@ -104,6 +115,7 @@ class WriteBatch {
 
   Status PushCell(StatusOr<CellWrite> write, EntityId counted = {}) {
     if (!write.ok()) return write.status();
+    NotePadded(2 * counted.size());
     cells_.push_back({position_, *std::move(write), std::move(counted)});
     return OkStatus();
   }
@@ -112,6 +124,9 @@ class WriteBatch {
   Status Add(const p4::v1::Update& update) {
     IL_ASSIGN_OR_RETURN(const Op op, OpOf(update.type()));
     const p4::v1::Entity& given = update.entity();
+    const auto& set = given.table_entry().action().action_profile_action_set();
+    const size_t items = set.action_profile_actions_size() + given.value_set_entry().members_size();
+    if (items > 0) IL_RETURN_IF_ERROR(Hold(3 * items * catalog_.widest_call()));
     switch (given.entity_case()) {
       case p4::v1::Entity::kTableEntry:
         return AddEntry(op, given);
@@ -120,6 +135,9 @@ class WriteBatch {
         return PushCell(CounterWrite(view_, given.counter_entry()));
       case p4::v1::Entity::kRegisterEntry:
         IL_RETURN_IF_ERROR(CheckModify(op, "register"));
+        if (const auto array = FindRegister(view_, given.register_entry().register_id());
+            array.ok())
+          NotePadded(view_.program()[array->index].cell.bytes());
         return PushCell(RegisterWrite(view_, given.register_entry()));
       case p4::v1::Entity::kDirectCounterEntry:
         IL_RETURN_IF_ERROR(CheckModify(op, "direct counter"));
@@ -218,6 +236,8 @@ class WriteBatch {
       return Exhausted("the cells of meter {} take the batch past {} updates; give an index",
                        meter.name, limits::kUpdates);
     }
+    taken_ += kUpdateCost * meter.size;
+    IL_RETURN_IF_ERROR(Hold(0));
     for (int64_t index = 0; index < meter.size; ++index) {
       cell.key = NumberBytes(index, cell.key.size());
       Push(Op::kModify, cell);
@@ -306,9 +326,11 @@ class WriteBatch {
   }
 
   const View& view_;
+  const MemoryHold& hold_;
   const p4wire::Catalog& catalog_;
   const bool atomic_;
   size_t position_ = 0;
+  size_t taken_ = 0;  // Bytes of memory, beyond what the message has been charged.
   Outcome outcome_;
   Transaction transaction_;
   std::vector<size_t> origins_;  // For each of the transaction's updates, the request's.
@@ -318,14 +340,10 @@ class WriteBatch {
 }  // namespace
 
 StatusOr<Outcome> RunWrite(const View& view, const WriteRequest& request,
-                           const Transactor& transact) {
+                           const Transactor& transact, const MemoryHold& hold) {
   if (!WriteRequest::Atomicity_IsValid(request.atomicity()))
     return Unimplemented("atomicity {} is unknown", static_cast<int>(request.atomicity()));
-  if (static_cast<size_t>(request.updates_size()) > limits::kUpdates) {
-    return Exhausted("the request has {} updates; send at most {} at a time",
-                     request.updates_size(), limits::kUpdates);
-  }
-  return WriteBatch(view, request).Run(transact);
+  return WriteBatch(view, request, hold).Run(transact);
 }
 
 }  // namespace interlock::p4runtime

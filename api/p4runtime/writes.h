@@ -11,8 +11,9 @@ namespace interlock::p4runtime {
 
 using Transactor = std::function<StatusOr<Answer>(const Transaction&)>;
 
-// An error is the whole call's. `transact` is called at most once.
+// An error is the whole call's. `transact` is called at most once. `hold` is told of what padding,
+// whole meters and the plan take; after an error of it, nothing is written.
 StatusOr<Outcome> RunWrite(const View& view, const p4::v1::WriteRequest& request,
-                           const Transactor& transact);
+                           const Transactor& transact, const MemoryHold& hold = nullptr);
 
 }  // namespace interlock::p4runtime

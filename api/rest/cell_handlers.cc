@@ -59,12 +59,12 @@ StatusOr<Reply> ListDirectCounter(CountersAndRegisters& plane, const State& stat
   IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "counts of " + table.name));
   std::vector<Bytes> keys;
   size_t text_bytes = 0;
-  const auto add_key = [&](BytesView id, BytesView) {
-    text_bytes += kCellTextBytes + 2 * keys.emplace_back(id.substr(kIdPrefixBytes)).size();
+  const auto add_key = [&](Entity entity) {
+    text_bytes +=
+        kCellTextBytes + 2 * keys.emplace_back(std::move(std::get<Entry>(entity).key)).size();
+    return true;
   };
-  const std::optional<Bytes> last =
-      page.Visit(state.entities(), IdPrefix(RecordKind::kEntry, Raw(index)), add_key,
-                 [&] { return text_bytes; });
+  const std::optional<Bytes> last = page.Visit({state, index}, add_key, [&] { return text_bytes; });
   IL_ASSIGN_OR_RETURN(const auto counts, plane.ReadDirectCounter(*state.program(), index, keys));
   json::Writer out;
   out.BeginObject().Key("table").String(table.name).Key("entries").BeginArray();

@@ -79,7 +79,7 @@ StatusOr<Reply> GetDeviceRows(Context& context, Request& request) {
     }
     json::WriteRow(out, program, program[table], at.key, *at.after, at.address);
   };
-  page.WriteItems(out.BeginObject(), "rows", rows, "", write_row);
+  page.WriteItems(out.BeginObject(), "rows", rows, write_row);
   if (const auto row = rows.Find("")) {
     out.Key("default");
     write_row("", *row);

@@ -20,7 +20,7 @@ size_t CostOf(const std::vector<Event>& events) {
 }  // namespace
 
 StatusOr<EventCache::Run> EventCache::Read(Revision after, size_t limit) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::erase_if(batches_, [](const auto& batch) { return batch.second.expired(); });
   const auto next = batches_.upper_bound(after);
   if (auto known = next == batches_.end() ? nullptr : next->second.lock()) {

@@ -6,11 +6,11 @@
 
 #include <map>
 #include <memory>
-#include <mutex>
 #include <span>
 
 #include "api/service/budget.h"
 #include "api/service/service.h"
+#include "model/base/mutex.h"
 
 namespace interlock::rest {
 
@@ -37,9 +37,9 @@ class EventCache {
  private:
   Service& service_;
   Budget& budget_;
-  std::mutex mutex_;
+  Mutex mutex_;
   // By their last revision. Those that still exist do not overlap.
-  std::map<Revision, std::weak_ptr<const Batch>> batches_;
+  std::map<Revision, std::weak_ptr<const Batch>> batches_ IL_GUARDED_BY(mutex_);
 };
 
 }  // namespace interlock::rest

@@ -9,7 +9,7 @@ StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context) 
 }
 
 Status HoldForEntities(const Context& context, const Request& request, size_t cost) {
-  return request.allotment->HoldUpTo(cost * context.service.state()->entities().size());
+  return request.allotment->HoldUpTo(StateCost(*context.service.state(), cost));
 }
 
 StatusOr<std::optional<uint64_t>> QueryNumber(const Request& request, std::string_view name,

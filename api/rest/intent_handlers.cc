@@ -39,50 +39,6 @@ struct View {
   LiveEntries* live = nullptr;
 };
 
-void WriteItem(json::Writer& out, const View& view, const EntityList& list, Entity entity) {
-  const State& state = view.state;
-  if (list.kind == RecordKind::kReservation) {
-    json::WriteReservation(out, state, std::get<Entry>(entity));
-  } else {
-    ShowLive(view.live, *state.program(), entity);
-    json::WriteEntity(out, state, entity);
-  }
-}
-
-Status WriteEntityPage(json::Writer& out, const Request& request, const View& view,
-                       const EntityList& list, uint16_t owner) {
-  const Bytes prefix = IdPrefix(list.kind, owner);
-  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
-  page.WriteItems(
-      out, list.name, view.state.entities(), prefix,
-      [&](BytesView id, BytesView record) { WriteItem(out, view, list, Decode(id, record)); });
-  return OkStatus();
-}
-
-// The page ends early, perhaps with no entry, when the search has done its share of work.
-Status WriteFoundEntries(json::Writer& out, const Request& request, const View& view,
-                         TableIndex table) {
-  IL_ASSIGN_OR_RETURN(EntrySearch search, EntrySearch::Of(request.query.at("search")));
-  const Bytes prefix = IdPrefix(RecordKind::kEntry, Raw(table));
-  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
-  const Program& program = *view.state.program();
-  auto cursor = view.state.entities().Seek(prefix + page.after().value_or("") + '\0');
-  BytesView last;
-  out.Key("entries").BeginArray();
-  for (size_t found = 0;
-       page.HasRoom(found, out.size()) && !search.spent() && cursor.within(prefix); cursor.Next()) {
-    last = cursor.key();
-    Entity entity = Decode(last, cursor.value());
-    ShowLive(view.live, program, entity);
-    if (!search.Matches(program, std::get<Entry>(entity))) continue;
-    json::WriteEntity(out, view.state, entity);
-    ++found;
-  }
-  out.EndArray().Key("searched").Number(search.searched());
-  if (cursor.within(prefix)) page.WriteNext(out, last.substr(prefix.size()));
-  return OkStatus();
-}
-
 std::vector<Address> AddressesHeld(const State& state, const Entry& entry) {
   const Program& program = *state.program();
   const DeviceTable& table = program[program[entry.table].device_table];
@@ -93,6 +49,40 @@ std::vector<Address> AddressesHeld(const State& state, const Entry& entry) {
     addresses.insert(addresses.end(), held.begin(), held.end());
   }
   return addresses;
+}
+
+void WriteItem(json::Writer& out, const View& view, Entity entity) {
+  if (const auto* entry = std::get_if<Entry>(&entity); entry != nullptr && entry->reservation)
+    return json::WriteReservation(out, view.state, *entry);
+  ShowLive(view.live, *view.state.program(), entity);
+  json::WriteEntity(out, view.state, entity);
+}
+
+// Opens the answer with a page of the range. With a search it ends early, perhaps with no entry,
+// when that has done its share of work.
+Status WritePage(json::Writer& out, const Request& request, const View& view,
+                 const EntityList& list, const EntityRange& range, EntrySearch* search = nullptr) {
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, range.name()));
+  const State& state = view.state;
+  const auto write = [&](Entity entity) {
+    ShowLive(view.live, *state.program(), entity);
+    const auto* entry = std::get_if<Entry>(&entity);
+    if (search != nullptr && !search->Matches(*state.program(), *entry)) return false;
+    if (list.kind == RecordKind::kReservation) {
+      json::WriteReservation(out, state, *entry, AddressesHeld(state, *entry));
+    } else {
+      json::WriteEntity(out, state, entity);
+    }
+    return true;
+  };
+  out.BeginObject().Key(list.name).BeginArray();
+  const std::optional<Bytes> last = page.Visit(
+      range, write, [&] { return out.size(); },
+      [&] { return search != nullptr && search->spent(); });
+  out.EndArray();
+  if (search != nullptr) out.Key("searched").Number(search->searched());
+  if (last) page.WriteNext(out, *last);
+  return OkStatus();
 }
 
 void WriteShares(json::Writer& out, const State& state, const Group& group) {
@@ -110,9 +100,9 @@ void WriteShares(json::Writer& out, const State& state, const Group& group) {
 }
 
 StatusOr<Reply> ListEntities(const Request& request, const State& state, const EntityList& list,
-                             uint16_t owner) {
+                             const EntityRange& range) {
   json::Writer out;
-  IL_RETURN_IF_ERROR(WriteEntityPage(out.BeginObject(), request, {state}, list, owner));
+  IL_RETURN_IF_ERROR(WritePage(out, request, {state}, list, range));
   return JsonReply(out.EndObject());
 }
 
@@ -120,7 +110,7 @@ StatusOr<Reply> ListProfile(const Context& context, const Request& request,
                             const EntityList& list) {
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   IL_ASSIGN_OR_RETURN(const ProfileIndex profile, FindProfile(*state->program(), request.name));
-  return ListEntities(request, *state, list, Raw(profile));
+  return ListEntities(request, *state, list, {*state, profile, list.kind});
 }
 
 // No transaction can write such an entry, so a document that had it could not be applied. Only its
@@ -132,16 +122,15 @@ bool IsConstEntry(const Program& program, const Entity& entity) {
                             : program[entry->table].const_entries && !entry->meter;
 }
 
-// The id prefix of each table or profile whose entities are in the list.
-std::vector<Bytes> PrefixesOf(const State& state, const EntityList& list) {
+std::vector<EntityRange> RangesOf(const State& state, const EntityList& list) {
   if (!state.program()) return {};
-  if (list.kind != RecordKind::kEntry) return {NumberBytes(Raw(list.kind), 1)};
-  std::vector<Bytes> prefixes;
+  if (list.kind != RecordKind::kEntry) return {EntityRange(state, list.kind)};
+  std::vector<EntityRange> ranges;
   const std::vector<Table>& tables = state.program()->tables;
   for (size_t i = 0; i < tables.size(); ++i) {
-    if (tables[i].role == list.role) prefixes.push_back(IdPrefix(list.kind, i));
+    if (tables[i].role == list.role) ranges.emplace_back(state, static_cast<TableIndex>(i));
   }
-  return prefixes;
+  return ranges;
 }
 
 void StreamState(const View& view, Outlet& outlet) {
@@ -151,11 +140,10 @@ void StreamState(const View& view, Outlet& outlet) {
   for (const EntityList& list : {kMembers, kGroups, kEntries, kMulticastGroups, kCloneSessions,
                                  kMeters, kValueSets, kNotes, kReservations}) {
     out.Key(list.name).BeginArray();
-    for (const Bytes& prefix : PrefixesOf(state, list)) {
-      for (auto cursor = state.entities().Seek(prefix); cursor.within(prefix); cursor.Next()) {
-        Entity entity = Decode(cursor.key(), cursor.value());
+    for (const EntityRange& range : RangesOf(state, list)) {
+      for (Entity entity : range) {
         if (IsConstEntry(*state.program(), entity)) continue;
-        WriteItem(out, view, list, std::move(entity));
+        WriteItem(out, view, std::move(entity));
         if (out.size() < kStateChunkBytes) continue;
         if (!outlet.Send(out.Take())) return;
         std::this_thread::yield();  // A writer that woke meanwhile need not wait out a time slice.
@@ -173,27 +161,19 @@ StatusOr<Reply> GetEntries(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(const TableIndex table, FindTable(*state->program(), request.name));
   json::Writer out;
   const View view{*state, context.service.live_entries()};
-  out.BeginObject();
-  IL_RETURN_IF_ERROR(request.query.contains("search")
-                         ? WriteFoundEntries(out, request, view, table)
-                         : WriteEntityPage(out, request, view, kEntries, Raw(table)));
-  WriteItem(out.Key("default"), view, kEntries,
-            state->Find(IdOf(table, "")).value_or(Entry{.table = table}));
+  std::optional<EntrySearch> search;
+  if (request.query.contains("search")) {
+    IL_ASSIGN_OR_RETURN(search, EntrySearch::Of(request.query.at("search")));
+  }
+  IL_RETURN_IF_ERROR(
+      WritePage(out, request, view, kEntries, {*state, table}, search ? &*search : nullptr));
+  WriteItem(out.Key("default"), view, state->Find(IdOf(table, "")).value_or(Entry{.table = table}));
   return JsonReply(out.EndObject());
 }
 
 StatusOr<Reply> GetReservations(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
-  // One list has the reservations of all tables.
-  const Bytes prefix = NumberBytes(Raw(RecordKind::kReservation), 1);
-  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, prefix));
-  json::Writer out;
-  page.WriteItems(out.BeginObject(), kReservations.name, state->entities(), prefix,
-                  [&](BytesView id, BytesView record) {
-                    const Entry entry = DecodeEntry(id, record);
-                    json::WriteReservation(out, *state, entry, AddressesHeld(*state, entry));
-                  });
-  return JsonReply(out.EndObject());
+  return ListEntities(request, *state, kReservations, {*state, RecordKind::kReservation});
 }
 
 StatusOr<Reply> GetMembers(Context& context, Request& request) {
@@ -226,19 +206,20 @@ StatusOr<Reply> GetSlots(Context& context, Request& request) {
 
 StatusOr<Reply> GetMulticastGroups(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
-  return ListEntities(request, *state, kMulticastGroups, Raw(state->program()->multicast_groups));
+  return ListEntities(request, *state, kMulticastGroups,
+                      {*state, state->program()->multicast_groups});
 }
 
 StatusOr<Reply> GetCloneSessions(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
-  return ListEntities(request, *state, kCloneSessions, Raw(state->program()->clone_sessions));
+  return ListEntities(request, *state, kCloneSessions, {*state, state->program()->clone_sessions});
 }
 
 StatusOr<Reply> GetMeter(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   IL_ASSIGN_OR_RETURN(const TableIndex meter,
                       FindTable(*state->program(), request.name, TableRole::kMeter));
-  return ListEntities(request, *state, kMeters, Raw(meter));
+  return ListEntities(request, *state, kMeters, {*state, meter});
 }
 
 StatusOr<Reply> GetValueSet(Context& context, Request& request) {
@@ -262,7 +243,7 @@ StatusOr<Reply> GetValueSet(Context& context, Request& request) {
 
 StatusOr<Reply> GetNotes(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
-  return ListEntities(request, *state, kNotes, 0);
+  return ListEntities(request, *state, kNotes, {*state, RecordKind::kNote});
 }
 
 StatusOr<Reply> GetState(Context& context, Request& request) {

@@ -58,25 +58,28 @@ Page::Span Page::SpanOf(uint64_t size, size_t item_bytes) const {
   return {first, end, end < size};
 }
 
-std::optional<Bytes> Page::Visit(const SharedMap& items, BytesView prefix, const Visitor& visit,
-                                 const std::function<size_t()>& bytes) const {
-  // A zero byte at its end makes the least key above another.
-  SharedMap::Cursor cursor = items.Seek(Bytes(prefix) + after_.value_or("") + '\0');
+std::optional<Bytes> Page::Visit(const EntityRange& range, const std::function<bool(Entity)>& visit,
+                                 const std::function<size_t()>& bytes,
+                                 const std::function<bool()>& spent) const {
   BytesView last;
-  for (size_t count = 0; cursor.within(prefix) && HasRoom(count, bytes()); ++count, cursor.Next()) {
-    last = cursor.key();
-    visit(last, cursor.value());
+  size_t count = 0;
+  for (auto cursor = range.After(after_.value_or("")); cursor.valid(); ++cursor) {
+    if (!HasRoom(count, bytes()) || (spent && spent())) return Bytes(last);
+    last = cursor.position();
+    if (visit(*cursor)) ++count;
   }
-  if (!cursor.within(prefix)) return std::nullopt;
-  return Bytes(last.substr(prefix.size()));
+  return std::nullopt;
 }
 
 void Page::WriteItems(json::Writer& out, std::string_view name, const SharedMap& items,
-                      BytesView prefix, const Visitor& write) const {
+                      const Visitor& write) const {
   out.Key(name).BeginArray();
-  const std::optional<Bytes> last = Visit(items, prefix, write, [&] { return out.size(); });
+  SharedMap::Cursor cursor = items.Seek(after_.value_or("") + '\0');
+  BytesView last;
+  for (size_t count = 0; cursor.valid() && HasRoom(count, out.size()); ++count, cursor.Next())
+    write(last = cursor.key(), cursor.value());
   out.EndArray();
-  if (last) WriteNext(out, *last);
+  if (cursor.valid()) WriteNext(out, last);
 }
 
 }  // namespace interlock::rest

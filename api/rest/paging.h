@@ -10,6 +10,7 @@
 #include <string_view>
 
 #include "api/rest/exchange.h"
+#include "api/service/entity_range.h"
 
 namespace interlock::rest {
 
@@ -40,19 +41,20 @@ class Page {
 
   // `item_bytes` is the most that an item takes in the answer, if that can be much.
   Span SpanOf(uint64_t size, size_t item_bytes = 1) const;
-  // Visits the page's items, and returns the key for WriteNext() if more follow. The list is the
-  // items whose keys are longer than `prefix` and start with it, which leaves out a table's
-  // default. `bytes` tells the page's size so far.
-  std::optional<Bytes> Visit(const SharedMap& items, BytesView prefix, const Visitor& visit,
-                             const std::function<size_t()>& bytes) const;
+  // Hands the page's entities to `visit`, which returns whether one counts as an item. A table's
+  // default is left out. `bytes` tells the page's size so far, and `spent` may end it early.
+  // Returns the key for WriteNext() if more follow.
+  std::optional<Bytes> Visit(const EntityRange& range, const std::function<bool(Entity)>& visit,
+                             const std::function<size_t()>& bytes,
+                             const std::function<bool()>& spent = nullptr) const;
 
   // Adds "next_page" to an open object.
   void WriteNext(json::Writer& out, BytesView last_key) const;
   // The same, if more follow.
   void WriteNext(json::Writer& out, const Span& span) const;
-  // Adds an array of the items that Visit() gives, and "next_page" if more follow.
+  // Adds an array of the page's items, and "next_page" if more follow. The empty key is left out.
   void WriteItems(json::Writer& out, std::string_view name, const SharedMap& items,
-                  BytesView prefix, const Visitor& write) const;
+                  const Visitor& write) const;
 
  private:
   Allotment* allotment_ = nullptr;

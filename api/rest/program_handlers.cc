@@ -27,12 +27,15 @@ StatusOr<Reply> GetP4Info(Context& context, Request& /*request*/) {
 }
 
 StatusOr<Reply> PutProgram(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(ProgramFiles files, json::ReadProgramFiles(std::move(request.body)));
+  IL_ASSIGN_OR_RETURN(const ProgramFiles files, json::ReadProgramFiles(std::move(request.body)));
   IL_RETURN_IF_ERROR(request.allotment->Hold(ProgramFileCost(files.p4info) +
                                              ProgramFileCost(files.pipeline) +
                                              ProgramFileCost(files.target)));
   IL_RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
-  IL_ASSIGN_OR_RETURN(const auto state, context.service.SetProgram({std::move(files)}));
+  const auto set = [&](const MemoryHold& hold) {
+    return context.service.SetProgram({.files = files, .hold_memory = hold});
+  };
+  IL_ASSIGN_OR_RETURN(const auto state, request.allotment->HoldAsNeeded(set));
   return ProgramReply(*state);
 }
 

@@ -16,8 +16,16 @@ namespace {
 // An answer that shows a longer plan is streamed.
 constexpr size_t kWritesInOnePiece = 1000;
 
-StatusOr<Reply> Run(Context& context, const Transaction& transaction) {
-  IL_ASSIGN_OR_RETURN(Answer answer, context.service.Transact(transaction));
+json::PaddingCharge ChargeTo(const Request& request) {
+  return [&request](size_t bytes) { return request.allotment->HoldMore(bytes); };
+}
+
+StatusOr<Reply> Run(Context& context, const Request& request, Transaction& transaction) {
+  const auto transact = [&](const MemoryHold& hold) {
+    transaction.hold_memory = hold;
+    return context.service.Transact(transaction);
+  };
+  IL_ASSIGN_OR_RETURN(Answer answer, request.allotment->HoldAsNeeded(transact));
   const int status = answer.pending ? 202 : 200;
   Reply reply;
   if (answer.plan && answer.writes + answer.changes.size() > kWritesInOnePiece) {
@@ -57,10 +65,10 @@ StatusOr<Reply> RunTransaction(Context& context, Request& request, const Command
     const auto entry = state->program() == program ? FindReservation(*state, id) : std::nullopt;
     return entry ? std::optional(entry->table) : std::nullopt;
   };
-  IL_ASSIGN_OR_RETURN(
-      const Transaction transaction,
-      json::ReadTransaction(program, std::move(request.body), reserved_table, command));
-  return Run(context, transaction);
+  IL_ASSIGN_OR_RETURN(Transaction transaction,
+                      json::ReadTransaction(program, std::move(request.body), reserved_table,
+                                            command, ChargeTo(request)));
+  return Run(context, request, transaction);
 }
 
 template <typename Id>
@@ -86,9 +94,10 @@ StatusOr<Reply> PutState(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(transaction.dry_run, QueryFlag(request, "dry_run"));
   IL_ASSIGN_OR_RETURN(transaction.explain, QueryFlag(request, "explain"));
   IL_ASSIGN_OR_RETURN(transaction.if_revision, QueryNumber(request, "if_revision", UINT64_MAX));
-  IL_ASSIGN_OR_RETURN(transaction.updates,
-                      json::ReadState(*transaction.program, std::move(request.body)));
-  return Run(context, transaction);
+  IL_ASSIGN_OR_RETURN(
+      transaction.updates,
+      json::ReadState(*transaction.program, std::move(request.body), ChargeTo(request)));
+  return Run(context, request, transaction);
 }
 
 StatusOr<Reply> PostRevert(Context& context, Request& request) {
@@ -99,7 +108,7 @@ StatusOr<Reply> PostRevert(Context& context, Request& request) {
   const auto past = context.service.StateAt(revert.first);
   revert.second.command = Revert{past.value_or(nullptr)};
   revert.second.unreadable = past.status();
-  return Run(context, revert.second);
+  return Run(context, request, revert.second);
 }
 
 StatusOr<Reply> PostApproval(Context& context, Request& request) {

@@ -1,6 +1,7 @@
 #include "api/service/budget.h"
 
 #include <algorithm>
+#include <numeric>
 
 namespace interlock {
 namespace {
@@ -59,8 +60,37 @@ size_t ProgramFileCost(std::string_view text) {
   return 8 * text.size() + 256 * std::count_if(text.begin(), text.end(), starts_value);
 }
 
+size_t StateCost(const State& state, size_t cost) {
+  size_t bytes = cost * state.entities().size();
+  if (!state.program()) return bytes;
+  const Program& program = *state.program();
+  const auto width_of = [](const auto& fields) {
+    return std::accumulate(fields.begin(), fields.end(), size_t{0},
+                           [](size_t sum, const Field& field) { return sum + field.bytes(); });
+  };
+  for (size_t i = 0; i < program.device_tables.size(); ++i) {
+    const DeviceTable& table = program.device_tables[i];
+    const int64_t rows = state.RowsUsed(static_cast<DeviceTableIndex>(i));
+    if (rows == 0) continue;
+    size_t widest = 0;
+    const auto widen = [&](ActionIndex action) {
+      widest = std::max(widest, width_of(program[action].params));
+    };
+    if (table.part == TablePart::kMembers) {
+      for (const ActionIndex action : program.profiles[table.owner].actions) widen(action);
+    } else if (table.part == TablePart::kEntries) {
+      for (const TableAction& each : program.tables[table.owner].actions) widen(each.action);
+    }
+    // A key may have a mask, and the rows are there twice: as read, and as the intent has them.
+    const size_t data = 2 * (2 * width_of(table.key) + widest);
+    bytes += rows * ((table.part == TablePart::kSlots ? kScanCost : 0) +
+                     (data > kScanCost / 2 ? data : 0));
+  }
+  return bytes;
+}
+
 void Budget::DropOverdue(Clock::time_point now) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   for (Allotment* allotment : allotments_) {
     const Clock::time_point since = allotment->waiting_since_;
     if (!allotment->kind_ || since == Allotment::kNotWaiting) continue;
@@ -87,34 +117,35 @@ void Budget::DropStalled(const std::function<bool(const Allotment&)>& in_the_way
 }
 
 Allotment::Allotment(Budget& budget, Client client) : budget_(budget), client_(std::move(client)) {
-  const std::lock_guard lock(budget_.mutex_);
+  const MutexLock lock(budget_.mutex_);
   position_ = budget_.allotments_.insert(budget_.allotments_.end(), this);
 }
 
 Allotment::~Allotment() {
   Leave();
-  const std::lock_guard lock(budget_.mutex_);
+  const MutexLock lock(budget_.mutex_);
   budget_.allotments_.erase(position_);
 }
 
 Status Allotment::Enter(RequestKind kind) {
   const Quota& quota = QuotaOf(kind);
+  const MutexLock lock(budget_.mutex_);
   Budget::Places& places = budget_.places_[static_cast<size_t>(kind)];
-  std::unique_lock lock(budget_.mutex_);
   LeavePlace();
-  if (dropped_) return Unavailable("the client was too slow; try again");
-  const auto ready = [&] { return places.taken < quota.places; };
-  if (!ready() && places.waiting < Budget::kQueueLength) {
+  if (dropped_) return ServerBusy(Unavailable("the client was too slow; try again"));
+  if (places.taken >= quota.places && places.waiting < Budget::kQueueLength) {
     ++places.waiting;
-    Await(lock, places.freed, quota.patience, ready, [&] {
+    Await(places.freed, quota.patience, [&]() IL_REQUIRES(budget_.mutex_) {
+      if (places.taken < quota.places) return true;
       budget_.DropStalled([&](const Allotment& other) { return other.kind_ == kind; },
                           places.waiting);
+      return false;
     });
     --places.waiting;
   }
-  if (!ready()) {
-    return Unavailable("all {} places for {} are taken; try again, with fewer at a time",
-                       quota.places, quota.name);
+  if (places.taken >= quota.places) {
+    return ServerBusy(Unavailable("all {} places for {} are taken; try again, with fewer at a time",
+                                  quota.places, quota.name));
   }
   ++places.taken;
   kind_ = kind;
@@ -123,7 +154,7 @@ Status Allotment::Enter(RequestKind kind) {
 }
 
 void Allotment::Leave() {
-  const std::lock_guard lock(budget_.mutex_);
+  const MutexLock lock(budget_.mutex_);
   LeavePlace();
   SetHeld(0);
 }
@@ -136,21 +167,22 @@ Status Allotment::Hold(size_t bytes) {
                   "start the daemon with a larger --request-memory",
                   Mebibytes(bytes), Mebibytes(budget_.large_bytes())));
   }
-  std::unique_lock lock(budget_.mutex_);
+  const MutexLock lock(budget_.mutex_);
   // Requests that wait for each other's memory would wait in vain, so the later one is refused.
   if (budget_.held_by_waiting_ + LargePart(bytes) <= budget_.large_bytes()) {
     const auto in_the_way = [](const Allotment& other) { return other.held_ >= kWorthDropping; };
     budget_.held_by_waiting_ += LargePart(held_);
-    Await(
-        lock, budget_.memory_freed_, kQueuePatience, [&] { return Fits(bytes); },
-        [&] { budget_.DropStalled(in_the_way, 1); });
+    Await(budget_.memory_freed_, kQueuePatience, [&]() IL_REQUIRES(budget_.mutex_) {
+      if (!Fits(bytes)) budget_.DropStalled(in_the_way, 1);
+      return Fits(bytes);
+    });
     budget_.held_by_waiting_ -= LargePart(held_);
   }
   if (!Fits(bytes)) {
-    return Unavailable(
+    return ServerBusy(Unavailable(
         "the request needs {} MiB of memory, and others hold {} MiB; try again, or start the "
         "daemon with a larger --request-memory",
-        Mebibytes(bytes), Mebibytes(budget_.held_ - held_));
+        Mebibytes(bytes), Mebibytes(budget_.held_ - held_)));
   }
   SetHeld(bytes);
   return OkStatus();
@@ -160,14 +192,14 @@ Status Allotment::HoldUpTo(size_t bytes) { return Hold(std::min(bytes, budget_.l
 
 bool Allotment::TryHold(size_t bytes) {
   if (bytes <= held_) return true;
-  const std::lock_guard lock(budget_.mutex_);
+  const MutexLock lock(budget_.mutex_);
   if (!Fits(bytes)) return false;
   SetHeld(bytes);
   return true;
 }
 
 void Allotment::HoldExactly(size_t bytes) {
-  const std::lock_guard lock(budget_.mutex_);
+  const MutexLock lock(budget_.mutex_);
   SetHeld(bytes);
 }
 
@@ -180,7 +212,7 @@ bool Allotment::Fits(size_t bytes) const {
 void Allotment::SetHeld(size_t bytes) {
   budget_.held_ += bytes - held_;
   budget_.held_by_large_ += LargePart(bytes) - LargePart(held_);
-  if (bytes + kWorthDropping <= held_) budget_.memory_freed_.notify_all();
+  if (bytes + kWorthDropping <= held_) budget_.memory_freed_.NotifyAll();
   held_ = bytes;
 }
 
@@ -189,7 +221,7 @@ void Allotment::LeavePlace() {
   if (!kind_) return;
   Budget::Places& places = budget_.places_[static_cast<size_t>(*kind_)];
   --places.taken;
-  places.freed.notify_one();
+  places.freed.NotifyOne();
   kind_.reset();
 }
 
@@ -198,17 +230,14 @@ void Allotment::Drop() {
 }
 
 // The time that a request waits here is not its client's fault.
-void Allotment::Await(std::unique_lock<std::mutex>& lock, std::condition_variable& freed,
-                      milliseconds patience, const std::function<bool()>& ready,
-                      const std::function<void()>& make_room) {
+void Allotment::Await(CondVar& freed, milliseconds patience, const std::function<bool()>& ready) {
   const bool waited_for_client = waiting_since_.exchange(kNotWaiting) != kNotWaiting;
   const Budget::Clock::time_point end = Budget::Clock::now() + patience;
-  for (bool gone = false; !gone && Budget::Clock::now() < end;) {
-    make_room();
-    if (freed.wait_for(lock, kWaitSlice, ready)) break;
-    lock.unlock();
+  for (bool gone = false; !gone && !ready() && Budget::Clock::now() < end;) {
+    if (freed.WaitUntil(budget_.mutex_, Budget::Clock::now() + kWaitSlice) && ready()) break;
+    budget_.mutex_.Unlock();
     gone = ClientHasGone();
-    lock.lock();
+    budget_.mutex_.Lock();
   }
   if (waited_for_client) BeginWait();
 }

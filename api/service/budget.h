@@ -8,20 +8,21 @@
 // Any thread may use a Budget. An Allotment belongs to the one thread that serves its client.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <chrono>
-#include <condition_variable>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <list>
-#include <mutex>
 #include <optional>
 #include <string_view>
 
 #include "model/base/limits.h"
+#include "model/base/mutex.h"
 #include "model/base/status.h"
+#include "model/intent/state.h"
 
 namespace interlock {
 
@@ -53,8 +54,13 @@ const Quota& QuotaOf(RequestKind kind);
 inline constexpr size_t kUpdateCost = 1000;
 // What an entity takes while the device or an earlier revision is read.
 inline constexpr size_t kScanCost = 256;
+// What work takes that goes through a state at `cost` for each entity. Slots and wide values add to
+// that.
+size_t StateCost(const State& state, size_t cost);
 // What loading one of a program's files takes.
 size_t ProgramFileCost(std::string_view text);
+
+inline Status ServerBusy(Status status) { return WithCause(Cause::kServerBusy, std::move(status)); }
 
 class Allotment;
 
@@ -89,23 +95,24 @@ class Budget {
   struct Places {
     size_t taken = 0;
     size_t waiting = 0;
-    std::condition_variable freed;
+    CondVar freed;
   };
 
   // Of the allotments that `in_the_way` accepts, drops the one that has stalled longest, unless
   // `enough` of them have been dropped and are about to leave.
-  void DropStalled(const std::function<bool(const Allotment&)>& in_the_way, size_t enough);
+  void DropStalled(const std::function<bool(const Allotment&)>& in_the_way, size_t enough)
+      IL_REQUIRES(mutex_);
 
   const size_t bytes_;
-  // It guards the rest, and each allotment's fields, which only an allotment's own thread may read
+  // It also guards each allotment's fields, which only that allotment's own thread may read
   // without.
-  std::mutex mutex_;
-  std::list<Allotment*> allotments_;
-  std::array<Places, static_cast<size_t>(RequestKind::kP4Read) + 1> places_;
-  size_t held_ = 0;
-  size_t held_by_large_ = 0;
-  size_t held_by_waiting_ = 0;  // By the large requests that wait for more.
-  std::condition_variable memory_freed_;
+  Mutex mutex_;
+  std::list<Allotment*> allotments_ IL_GUARDED_BY(mutex_);
+  std::array<Places, static_cast<size_t>(RequestKind::kP4Read) + 1> places_ IL_GUARDED_BY(mutex_);
+  size_t held_ IL_GUARDED_BY(mutex_) = 0;
+  size_t held_by_large_ IL_GUARDED_BY(mutex_) = 0;
+  size_t held_by_waiting_ IL_GUARDED_BY(mutex_) = 0;  // By the large requests that wait for more.
+  CondVar memory_freed_;
 };
 
 // What one client's request holds of a budget. A connection uses one for request after request.
@@ -123,21 +130,37 @@ class Allotment {
   Allotment& operator=(const Allotment&) = delete;
   ~Allotment();
 
-  // Gives up the present place, if any, and takes one of this kind. UNAVAILABLE if none came free.
+  // Gives up the present place, if any, and takes one of this kind. Busy if none came free.
   Status Enter(RequestKind kind);
   // Gives back the place and the memory.
   void Leave();
 
   size_t held() const { return held_; }
-  // Raises the memory that is held to `bytes`. UNAVAILABLE if it did not come free, and past a
+  // Raises the memory that is held to `bytes`. Busy if it did not come free, and past a
   // limit if it never can.
   Status Hold(size_t bytes);
+  Status HoldMore(size_t bytes) { return Hold(held_ + bytes); }
   // The same for work whose size the client did not choose: at worst it runs alone.
   Status HoldUpTo(size_t bytes);
   // The same without waiting.
   bool TryHold(size_t bytes);
   // Holds exactly so much, whether or not there is room, since the memory is already in use.
   void HoldExactly(size_t bytes);
+  // Runs work that finds out what it needs as it goes, and cannot wait meanwhile, as a plan does.
+  // If its MemoryHold fails, it must change nothing: it is run again once there is room.
+  template <typename Work>
+  std::invoke_result_t<Work, const MemoryHold&> HoldAsNeeded(const Work& work) {
+    for (const size_t base = held_;;) {
+      size_t lacking = 0;
+      auto result = work([&](size_t bytes) {
+        if (lacking == 0 && !TryHold(base + bytes)) lacking = base + bytes;
+        return lacking == 0 ? OkStatus() : ServerBusy(Unavailable("the request waits for memory"));
+      });
+      if (lacking == 0) return result;
+      HoldExactly(base);
+      IL_RETURN_IF_ERROR(Hold(std::max(lacking, std::min(2 * lacking, budget_.large_bytes()))));
+    }
+  }
 
   bool ClientHasGone() const { return client_.has_gone(); }
   // The request waits for its client from now until EndWait(). A call during a wait starts it anew.
@@ -148,14 +171,14 @@ class Allotment {
   friend class Budget;
   static constexpr Budget::Clock::time_point kNotWaiting = Budget::Clock::time_point::max();
 
-  // These need the budget's lock.
-  bool Fits(size_t bytes) const;
-  void SetHeld(size_t bytes);
-  void LeavePlace();
+  bool Fits(size_t bytes) const IL_REQUIRES(budget_.mutex_);
+  void SetHeld(size_t bytes) IL_REQUIRES(budget_.mutex_);
+  void LeavePlace() IL_REQUIRES(budget_.mutex_);
+  // Needs the lock too, which the analysis cannot match with that of the budget that calls it.
   void Drop();
-  void Await(std::unique_lock<std::mutex>& lock, std::condition_variable& freed,
-             std::chrono::milliseconds patience, const std::function<bool()>& ready,
-             const std::function<void()>& make_room);
+  // Waits until `ready`, which is called under the lock, and may make room if it is not.
+  void Await(CondVar& freed, std::chrono::milliseconds patience, const std::function<bool()>& ready)
+      IL_REQUIRES(budget_.mutex_);
 
   Budget& budget_;
   const Client client_;

@@ -71,7 +71,8 @@ struct ProgramChange {
   // The intent to start with. Absent: the present one. A state without a program has none. If it is
   // given, the device's counters and registers are wiped, though the files be the same.
   std::optional<State> intent;
-  bool dry_run = false;  // The device is asked whether it could run it, and nothing changes.
+  bool dry_run = false;    // The device is asked whether it could run it, and nothing changes.
+  MemoryHold hold_memory;  // As in Transaction.
 };
 
 // By name; an absent value erases.
@@ -131,6 +132,9 @@ class Service {
   // PERMISSION_DENIED unless the daemon was started with --allow-faults.
   virtual Status InjectFaults(uint64_t fail_after, uint64_t count) = 0;
 };
+
+// Makes the changes, and in the same write erases all other settings that start with `prefix`.
+Status ReplaceSettings(Service& service, std::string_view prefix, SettingChanges changes);
 
 // The error of any call that needs a program while there is none.
 Status NoProgram();

@@ -6,7 +6,7 @@
 
 #include <spdlog/spdlog.h>
 
-#include "api/p4runtime/stream/settings.h"
+#include "api/p4runtime/stream/election_ids.h"
 #include "api/rest/routes.h"
 #include "daemon/engine/engine.h"
 #include "daemon/engine/telemetry/log.h"
@@ -26,13 +26,6 @@ namespace {
 int64_t UnixTimeUs() {
   const auto now = std::chrono::system_clock::now().time_since_epoch();
   return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
-}
-
-Status ForgetElections(Service& service) {
-  IL_ASSIGN_OR_RETURN(const auto known, service.Settings(p4runtime::kElectionPrefix));
-  SettingChanges erased;
-  for (const auto& [name, id] : known) erased[name] = std::nullopt;
-  return service.WriteSettings(erased);
 }
 
 // Several daemons that name no --grpc can share a machine.
@@ -91,7 +84,7 @@ Status Serve(Flags flags) {
       !p4info.empty() && !engine->state()->program())
     IL_RETURN_IF_ERROR(engine->SetProgram({.files = {.p4info = p4info}}).status());
   WarnOfIdleFlags(flags, program.get(), *engine);
-  if (flags.forget_elections) IL_RETURN_IF_ERROR(ForgetElections(*engine));
+  if (flags.forget_elections) IL_RETURN_IF_ERROR(p4runtime::ForgetElectionIds(*engine));
   IL_ASSIGN_OR_RETURN(auto grpc, StartGrpc(*engine, flags.grpc, flags.grpc_is_default));
   rest->Start(rest::MakeRouter(*engine, *flags.rest.budget));
   RunUntilSignal(*engine, flags.intervals, [&] {

@@ -48,9 +48,9 @@ class ArgumentReader {
     return OkStatus();
   }
 
- private:
   const Field& Next() const { return action_.params[action_.ParamOf(count_)]; }
 
+ private:
   Status Append(BytesView value) {
     AppendValue(call_.params, Next(), value);
     ++count_;
@@ -124,6 +124,7 @@ Status IntentReader::ReadValueSet(Value value, Update& update) {
   if (update.op == Op::kDelete || !values) return OkStatus();
   IL_ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(values, "values"));
   ArgumentReader arguments(program_, update);
+  IL_RETURN_IF_ERROR(Charge(list.size() * arguments.Next().bytes()));
   size_t position = 0;
   for (const Value item : list) {
     IL_RETURN_IF_ERROR(arguments.Add(item, fmt::format("values[{}]", position++)));

@@ -70,7 +70,9 @@ StatusOr<Value> Document::Parse(std::string text) {
   }
   if (error == simdjson::SUCCESS) return root;
   if (error == simdjson::MEMALLOC) {
-    return Unavailable("there is no memory for a body of {} bytes; send smaller ones", size);
+    return WithCause(
+        Cause::kServerBusy,
+        Unavailable("there is no memory for a body of {} bytes; send smaller ones", size));
   }
   if (error == simdjson::DEPTH_ERROR) {
     return PastLimit(Exhausted("the body nests more than {} levels deep, which no request needs",

@@ -131,6 +131,7 @@ StatusOr<Call> IntentReader::ReadCall(const Owner& owner, const Slot& action, co
     AppendValue(call.params, param, *value);
   }
   if (registers || called.registers > 0) IL_RETURN_IF_ERROR(ReadRegisters(registers, call));
+  IL_RETURN_IF_ERROR(Charge(call.params.size()));
   return call;
 }
 
@@ -212,6 +213,7 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
   }
   if (!is_default && (!reserved || match || priority_slot)) {
     IL_ASSIGN_OR_RETURN(entry.key, ReadKey(program_[entry.table], match, priority, update));
+    IL_RETURN_IF_ERROR(Charge(entry.key.size()));
   }
   if (update.op == Op::kDelete || update.op == Op::kForget) {
     // The name lets the entry's dependents go with it.

@@ -22,6 +22,8 @@ class IntentReader {
   explicit IntentReader(const Program& program, ReservedTable reserved_table = nullptr)
       : program_(program), reserved_table_(std::move(reserved_table)) {}
 
+  void set_charge(PaddingCharge charge) { charge_ = std::move(charge); }
+
   Status ReadUpdate(Value value, Update& update);
   // An item of the state document's list at this position of kStateLists, as an upsert or a
   // reserve.
@@ -46,6 +48,12 @@ class IntentReader {
   Status SortValues(const Slot& object, std::string_view what, const Fields& fields,
                     const Find& find);
   Status SortKeyValues(const Table& table, const Slot& object, std::string_view what);
+
+  // Short values are part of what each update is charged. The planner copies those that have a
+  // $name.
+  Status Charge(size_t bytes) const {
+    return bytes > 64 && charge_ ? charge_(2 * bytes) : OkStatus();
+  }
 
   StatusOr<ProfileIndex> ReadProfile(const Slot& name);
   Status ReadEntry(Value value, Update& update);
@@ -79,6 +87,7 @@ class IntentReader {
 
   const Program& program_;
   ReservedTable reserved_table_;
+  PaddingCharge charge_;
   std::unordered_map<ScopedName, size_t, ScopedNameHash> positions_;
   // Kept between updates for their memory alone.
   std::vector<Slot> values_;

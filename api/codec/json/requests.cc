@@ -8,6 +8,7 @@
 #include "api/codec/json/value_reader.h"
 #include "api/codec/json/words.h"
 #include "model/base/limits.h"
+#include "model/base/mutex.h"
 
 namespace interlock::json {
 namespace {
@@ -30,12 +31,17 @@ StatusOr<std::string> ReadText(const Slot& slot, std::string_view what) {
 // Adds an update for each item of a list, with `read(reader, item, update)`. A long list is read in
 // growing blocks, two at a time, so a fault is found before the rest has taken memory.
 template <typename Read>
-Status ReadList(const IntentReader& fresh, simdjson::dom::array items, std::string_view name,
-                std::vector<Update>& updates, const Read& read) {
+Status ReadList(IntentReader fresh, const PaddingCharge& charge, simdjson::dom::array items,
+                std::string_view name, std::vector<Update>& updates, const Read& read) {
   constexpr size_t kFirstBlock = 5000;
   const size_t first = updates.size();
   const size_t count = items.size();
   updates.reserve(first + count);
+  Mutex charging;
+  fresh.set_charge([&](size_t bytes) {
+    const MutexLock lock(charging);
+    return charge ? charge(bytes) : OkStatus();
+  });
   const auto read_block = [&](simdjson::dom::array::iterator item, size_t from,
                               size_t to) -> Status {
     IntentReader reader = fresh;
@@ -62,13 +68,13 @@ Status ReadList(const IntentReader& fresh, simdjson::dom::array items, std::stri
 }
 
 Status ReadUpdates(const Slot& slot, const ReservedTable& reserved_table,
-                   Transaction& transaction) {
+                   const PaddingCharge& charge, Transaction& transaction) {
   IL_ASSIGN_OR_RETURN(const simdjson::dom::array updates, ReadArray(slot, "updates"));
   if (updates.size() > limits::kUpdates) {
     return PastLimit(
         Exhausted("the transaction has more than {} updates; split it", limits::kUpdates));
   }
-  return ReadList(IntentReader(*transaction.program, reserved_table), updates, "updates",
+  return ReadList(IntentReader(*transaction.program, reserved_table), charge, updates, "updates",
                   transaction.updates, std::mem_fn(&IntentReader::ReadUpdate));
 }
 
@@ -120,7 +126,8 @@ StatusOr<std::optional<uint64_t>> ReadIndex(const Slot& slot) {
 }  // namespace
 
 StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body,
-                                      const ReservedTable& reserved_table, const Command& command) {
+                                      const ReservedTable& reserved_table, const Command& command,
+                                      const PaddingCharge& charge) {
   static constexpr std::string_view kKeys[] = {"updates", "mode",        "dry_run",
                                                "explain", "if_revision", "request_id"};
   const bool answers_move = !std::holds_alternative<std::monostate>(command);
@@ -132,7 +139,7 @@ StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, st
   IL_RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), transaction));
   TakeFingerprint(RouteOf(command), updates, transaction);
   if (updates || !answers_move)
-    transaction.unreadable = ReadUpdates(updates, reserved_table, transaction);
+    transaction.unreadable = ReadUpdates(updates, reserved_table, charge, transaction);
   if (transaction.request_id.empty()) IL_RETURN_IF_ERROR(transaction.unreadable);
   if (std::holds_alternative<Deny>(command) && !transaction.updates.empty()) {
     return Invalid("a denial carries no updates; send them as a transaction of their own");
@@ -140,7 +147,8 @@ StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, st
   return transaction;
 }
 
-StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body) {
+StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body,
+                                        const PaddingCharge& charge) {
   std::vector<std::string_view> keys(std::begin(kStateLists), std::end(kStateLists));
   keys.emplace_back("revision");  // Where the document came from.
   std::vector<Slot> slots(keys.size());
@@ -154,7 +162,7 @@ StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body
     if (updates.size() + items.size() > limits::kUpdates)
       return PastLimit(
           Exhausted("the state has more than {} items; merge it in parts", limits::kUpdates));
-    IL_RETURN_IF_ERROR(ReadList(IntentReader(program), items, keys[list], updates,
+    IL_RETURN_IF_ERROR(ReadList(IntentReader(program), charge, items, keys[list], updates,
                                 [&](IntentReader& reader, Value item, Update& update) {
                                   return reader.ReadListed(list, item, update);
                                 }));

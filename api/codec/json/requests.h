@@ -40,13 +40,19 @@ struct RegisterWrite {
 // Finds the table of a reservation, so that a commit's entry need not repeat it.
 using ReservedTable = std::function<std::optional<TableIndex>(ReservationId)>;
 
+// Is told of the further memory that each wide key or argument takes, by one thread at a time. An
+// error ends the reading.
+using PaddingCharge = std::function<Status(size_t bytes)>;
+
 // The answer to a move, which has a command, needs no updates and no body.
 StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body,
                                       const ReservedTable& reserved_table = nullptr,
-                                      const Command& command = {});
+                                      const Command& command = {},
+                                      const PaddingCharge& charge = nullptr);
 // The document of GET /v1/state, as the updates of a ApplyState command: list by list, in the order
 // of kStateLists.
-StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body);
+StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body,
+                                        const PaddingCharge& charge = nullptr);
 // The transaction lacks its command.
 StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,
                                                       std::string body);

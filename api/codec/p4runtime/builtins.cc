@@ -14,11 +14,13 @@ using MeterSpec = p4::config::v1::MeterSpec;
 using Replicas = google::protobuf::RepeatedPtrField<p4::v1::Replica>;
 
 MeterSpec::Type MeterTypeOf(const Catalog& catalog, const Table& table) {
-  for (const auto& meter : catalog.info().meters()) {
-    if (meter.preamble().id() == table.id) return meter.spec().type();
-  }
-  for (const auto& meter : catalog.info().direct_meters()) {
-    if (meter.direct_table_id() == table.id) return meter.spec().type();
+  const bool direct = table.role != TableRole::kMeter;
+  if (const auto meter =
+          catalog.Find(direct ? Catalog::Extern::kDirectMeter : Catalog::Extern::kMeter, table.id);
+      meter.ok()) {
+    const p4::config::v1::P4Info& info = catalog.info();
+    return (direct ? info.direct_meters(meter->in_info).spec() : info.meters(meter->in_info).spec())
+        .type();
   }
   return MeterSpec::TWO_RATE_THREE_COLOR;
 }
@@ -75,9 +77,8 @@ void WriteReplicas(const Action& action, std::span<const BytesView> arguments, B
 std::vector<KeyField> FieldsOfValueSet(const Catalog& catalog, const Table& table) {
   using Described = p4::config::v1::MatchField;
   std::vector<KeyField> fields;
-  for (const auto& set : catalog.info().value_sets()) {
-    if (set.preamble().id() != table.id) continue;
-    for (const Described& match : set.match()) {
+  if (const auto set = catalog.Find(Catalog::Extern::kValueSet, table.id); set.ok()) {
+    for (const Described& match : catalog.info().value_sets(set->in_info).match()) {
       KeyField& field = fields.emplace_back();
       field.name = match.name().empty() ? std::to_string(match.id()) : match.name();
       field.id = match.id();

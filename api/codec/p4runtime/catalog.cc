@@ -1,5 +1,7 @@
 #include "api/codec/p4runtime/catalog.h"
 
+#include <algorithm>
+
 #include "model/loader/p4info_document.h"
 #include "model/program/names.h"
 
@@ -28,12 +30,48 @@ StatusOr<std::shared_ptr<const Catalog>> Catalog::Of(std::shared_ptr<const Progr
   catalog->info_ = {document, &document->info()};
   for (size_t i = 0; i < program->tables.size(); ++i)
     catalog->tables_[{program->tables[i].role, program->tables[i].id}] = static_cast<TableIndex>(i);
-  for (size_t i = 0; i < program->actions.size(); ++i)
-    catalog->actions_[program->actions[i].id] = static_cast<ActionIndex>(i);
+  for (size_t i = 0; i < program->actions.size(); ++i) {
+    const Action& action = program->actions[i];
+    catalog->actions_[action.id] = static_cast<ActionIndex>(i);
+    if (action.id != 0 && action.name == "NoAction") catalog->no_action_id_ = action.id;
+    size_t bytes = 0;
+    for (const Field& param : action.params) bytes += param.bytes();
+    catalog->widest_call_ = std::max(catalog->widest_call_, bytes);
+  }
   for (size_t i = 0; i < program->profiles.size(); ++i)
     catalog->profiles_[program->profiles[i].id] = static_cast<ProfileIndex>(i);
   catalog->program_ = std::move(program);
+  catalog->ListExterns();
   return catalog;
+}
+
+void Catalog::ListExterns() {
+  const auto list = [&](Extern kind, const auto& described) {
+    for (int i = 0; i < described.size(); ++i)
+      externs_.try_emplace({kind, described[i].preamble().id()}, Listed{i});
+  };
+  list(Extern::kCounter, info_->counters());
+  list(Extern::kRegister, info_->registers());
+  list(Extern::kDigest, info_->digests());
+  list(Extern::kMeter, info_->meters());
+  list(Extern::kValueSet, info_->value_sets());
+  for (int i = 0; i < info_->direct_meters_size(); ++i)
+    externs_.try_emplace({Extern::kDirectMeter, info_->direct_meters(i).direct_table_id()},
+                         Listed{i});
+  const auto place = [&](Extern kind, const auto& arrays) {
+    for (size_t i = 0; i < arrays.size(); ++i) {
+      if (const auto found = externs_.find({kind, arrays[i].id}); found != externs_.end())
+        found->second.in_program = i;
+    }
+  };
+  place(Extern::kCounter, program_->counters);
+  place(Extern::kRegister, program_->registers);
+}
+
+StatusOr<Catalog::Listed> Catalog::Find(Extern kind, uint32_t id) const {
+  constexpr std::string_view kWords[] = {"counter", "register",     "digest",
+                                         "meter",   "direct meter", "value set"};
+  return FindId(externs_, {kind, id}, kWords[Raw(kind)], id);
 }
 
 StatusOr<TableIndex> Catalog::FindTable(uint32_t id, TableRole role) const {

@@ -133,12 +133,8 @@ bool NamesUnlistedNoAction(const Catalog& catalog, const Table& table,
                            const p4::v1::TableAction& given) {
   const uint32_t id = given.action().action_id();
   const auto listed = [&](const auto& each) { return (*catalog.program())[each.action].id == id; };
-  const auto no_action = [&](const p4::config::v1::Action& action) {
-    return action.preamble().id() == id && action.preamble().name() == "NoAction";
-  };
-  return table.initial_default.action == kNoAction &&
-         std::none_of(table.actions.begin(), table.actions.end(), listed) &&
-         std::any_of(catalog.info().actions().begin(), catalog.info().actions().end(), no_action);
+  return id != 0 && id == catalog.no_action_id() && table.initial_default.action == kNoAction &&
+         std::none_of(table.actions.begin(), table.actions.end(), listed);
 }
 
 StatusOr<Entity> ReadTableEntry(const Catalog& catalog, const p4::v1::TableEntry& given,

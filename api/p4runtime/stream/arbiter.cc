@@ -2,12 +2,8 @@
 
 #include <algorithm>
 
-#include "api/p4runtime/stream/settings.h"
-
 namespace interlock::p4runtime {
 namespace {
-
-// The role's name follows. The value is the id in 16 bytes, big-endian.
 
 constexpr size_t kRoles = 256;
 constexpr size_t kRoleNameBytes = 256;
@@ -29,13 +25,9 @@ std::string SpellRole(const std::string& name) {
 }  // namespace
 
 Status Arbiter::Recall() {
-  IL_ASSIGN_OR_RETURN(const auto settings, service_.Settings(kElectionPrefix));
-  for (const auto& [name, value] : settings) {
-    if (value.size() != 16)
-      return DataLoss("the setting {} is no election id; restore the data folder", name);
-    roles_[name.substr(kElectionPrefix.size())].highest =
-        std::pair(ReadNumber(value.substr(0, 8)), ReadNumber(value.substr(8)));
-  }
+  IL_ASSIGN_OR_RETURN(const auto ids, LoadElectionIds(service_));
+  const MutexLock lock(mutex_);
+  for (const auto& [name, id] : ids) roles_[name].highest = id;
   return OkStatus();
 }
 
@@ -62,11 +54,12 @@ Status Arbiter::CheckMessage(const Controller& client,
   return OkStatus();
 }
 
-Status Arbiter::CheckPlace(const Controller& client, const std::string& name,
-                           const ElectionId& id) const {
+StatusOr<bool> Arbiter::CheckPlace(const Controller& client, const std::string& name,
+                                   const ElectionId& id) {
+  const MutexLock lock(mutex_);
   const auto found = roles_.find(name);
   if (found == roles_.end()) {
-    if (name.empty() || roles_.size() - roles_.count("") < kRoles) return OkStatus();
+    if (name.empty() || roles_.size() - roles_.count("") < kRoles) return id.has_value();
     return Exhausted("the device has {} named roles, which is the most; use one of them", kRoles);
   }
   const std::vector<Controller*>& clients = found->second.clients;
@@ -82,24 +75,20 @@ Status Arbiter::CheckPlace(const Controller& client, const std::string& name,
     return Exhausted("{} has {} streams, which is the most; close one", SpellRole(name),
                      kStreamsOfRole);
   }
-  return OkStatus();
+  return id > found->second.highest;
 }
 
 Status Arbiter::Update(Controller& client, const p4::v1::MasterArbitrationUpdate& update) {
   IL_RETURN_IF_ERROR(CheckMessage(client, update));
   const std::string& name = update.role().name();
   const ElectionId id = ElectionOf(update.has_election_id() ? &update.election_id() : nullptr);
-  std::unique_lock election(election_mutex_);
-  std::unique_lock lock(mutex_);
-  IL_RETURN_IF_ERROR(CheckPlace(client, name, id));
-  if (id > (roles_.contains(name) ? roles_[name].highest : ElectionId())) {
-    lock.unlock();
-    const Bytes value = NumberBytes(id->first, 8) + NumberBytes(id->second, 8);
-    IL_RETURN_IF_ERROR(At("the election id cannot be saved",
-                          service_.WriteSettings({{std::string(kElectionPrefix) + name, value}})));
-    lock.lock();
-  }
-  election.unlock();
+  election_mutex_.Lock();
+  const StatusOr<bool> highest = CheckPlace(client, name, id);
+  const Status saved =
+      highest.value_or(false) ? SaveElectionId(service_, name, id.value()) : highest.status();
+  const MutexLock lock(mutex_);
+  election_mutex_.Unlock();
+  IL_RETURN_IF_ERROR(saved);
 
   Role& role = roles_[name];
   if (!client.role) role.clients.push_back(&client);
@@ -111,7 +100,7 @@ Status Arbiter::Update(Controller& client, const p4::v1::MasterArbitrationUpdate
   if (wins != was_primary) Crown(role, wins ? &client : nullptr);
   if (wins || was_primary) TellOthers(role, client);
   if (wins && !was_primary) {
-    changed_.wait(lock, [&] { return role.leases == 0 || role.primary != &client; });
+    while (role.leases > 0 && role.primary == &client) changed_.Wait(mutex_);
     if (role.primary != &client) return OkStatus();  // Outbid meanwhile, and told so.
     role.admitted = true;
     ++term_;
@@ -122,7 +111,7 @@ Status Arbiter::Update(Controller& client, const p4::v1::MasterArbitrationUpdate
 
 void Arbiter::Leave(Controller& client) {
   if (!client.role) return;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   Role& role = roles_.at(*client.role);
   std::erase(role.clients, &client);
   if (role.primary == &client) {
@@ -135,7 +124,7 @@ void Arbiter::Leave(Controller& client) {
 void Arbiter::Crown(Role& role, Controller* primary) {
   role.primary = primary;
   role.admitted = false;
-  changed_.notify_all();
+  changed_.NotifyAll();
 }
 
 void Arbiter::Tell(const Role& role, Controller& client) const {
@@ -167,7 +156,7 @@ void Arbiter::TellOthers(const Role& role, const Controller& client) const {
 StatusOr<std::shared_ptr<void>> Arbiter::Admit(uint64_t device_id, const std::string& name,
                                                const p4::v1::Uint128* election_id) {
   IL_RETURN_IF_ERROR(CheckDevice(device_id));
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = roles_.find(name);
   if (found == roles_.end() && !name.empty())
     return NotFound("no stream has joined {}; send an arbitration update first", SpellRole(name));
@@ -183,25 +172,25 @@ StatusOr<std::shared_ptr<void>> Arbiter::Admit(uint64_t device_id, const std::st
   ++role->leases;
   // A role that has had a primary is never erased.
   return std::shared_ptr<void>(role, [this](Role* leased) {
-    const std::lock_guard release(mutex_);
-    if (--leased->leases == 0) changed_.notify_all();
+    const MutexLock release(mutex_);
+    if (--leased->leases == 0) changed_.NotifyAll();
   });
 }
 
 bool Arbiter::IsPrimary(const Controller& client) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return client.role && roles_.at(*client.role).primary == &client;
 }
 
 uint64_t Arbiter::Term() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto admitted = [](const auto& role) { return role.second.admitted; };
   return std::any_of(roles_.begin(), roles_.end(), admitted) ? term_ : 0;
 }
 
 void Arbiter::Send(p4::v1::StreamMessageResponse message) {
   const auto shared = std::make_shared<const p4::v1::StreamMessageResponse>(std::move(message));
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   for (const auto& [name, role] : roles_) {
     if (role.admitted) role.primary->outbox.Add(shared);
   }

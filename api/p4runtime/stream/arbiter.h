@@ -5,21 +5,16 @@
 // one at a time for the same client. Leases must end before the arbiter does.
 #pragma once
 
-#include <condition_variable>
 #include <map>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "api/p4runtime/stream/election_ids.h"
 #include "api/p4runtime/stream/outbox.h"
-#include "api/service/service.h"
 
 namespace interlock::p4runtime {
-
-// High, then low. An absent one ranks below all others.
-using ElectionId = std::optional<std::pair<uint64_t, uint64_t>>;
 
 // One stream. Only the arbiter sets its role and id.
 struct Controller {
@@ -59,7 +54,9 @@ class Arbiter {
   Status CheckDevice(uint64_t device_id) const;
   Status CheckMessage(const Controller& client,
                       const p4::v1::MasterArbitrationUpdate& update) const;
-  Status CheckPlace(const Controller& client, const std::string& name, const ElectionId& id) const;
+  // Whether the id is the highest that the role has seen.
+  StatusOr<bool> CheckPlace(const Controller& client, const std::string& name, const ElectionId& id)
+      IL_EXCLUDES(mutex_);
   void Crown(Role& role, Controller* primary);
   void Tell(const Role& role, Controller& client) const;
   void TellOthers(const Role& role, const Controller& client) const;
@@ -67,11 +64,11 @@ class Arbiter {
   Service& service_;
   const uint64_t device_id_;
   // Orders updates. It is held during the write to disk, which so stalls no call and no packet.
-  std::mutex election_mutex_;
-  std::mutex mutex_;
-  std::condition_variable changed_;
-  std::map<std::string, Role> roles_;  // Those with a client or a highest id.
-  uint64_t term_ = 0;
+  Mutex election_mutex_;
+  Mutex mutex_;
+  CondVar changed_;
+  std::map<std::string, Role> roles_ IL_GUARDED_BY(mutex_);  // Those with a client or a highest id.
+  uint64_t term_ IL_GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace interlock::p4runtime

@@ -2,8 +2,6 @@
 
 #include <absl/time/clock.h>
 
-#include "api/p4runtime/stream/streams.h"
-
 namespace interlock::p4runtime {
 namespace {
 

@@ -2,16 +2,11 @@
 
 #include <sstream>
 
-#include "api/p4runtime/stream/streams.h"
-
 namespace interlock::p4runtime {
 
 StatusOr<Note> DigestNote(const p4wire::Catalog& catalog, uint32_t id) {
-  for (const p4::config::v1::Digest& digest : catalog.info().digests()) {
-    if (digest.preamble().id() == id)
-      return Note{std::string(kDigestNotePrefix) + digest.preamble().name()};
-  }
-  return Invalid("the P4Info has no digest with the id {}; take the ids from it", id);
+  IL_ASSIGN_OR_RETURN(const auto digest, catalog.Find(p4wire::Catalog::Extern::kDigest, id));
+  return Note{"p4runtime/digest/" + catalog.info().digests(digest.in_info).preamble().name()};
 }
 
 StatusOr<std::string> DigestText(const p4::v1::DigestEntry& given) {
@@ -23,7 +18,9 @@ StatusOr<std::string> DigestText(const p4::v1::DigestEntry& given) {
                      config.ack_timeout_ns());
 }
 
-std::optional<p4::v1::DigestEntry::Config> FindDigestConfig(const State& state, const Note& named) {
+StatusOr<std::optional<p4::v1::DigestEntry::Config>> FindDigestConfig(
+    const p4wire::Catalog& catalog, const State& state, uint32_t id) {
+  IL_ASSIGN_OR_RETURN(const Note named, DigestNote(catalog, id));
   const std::optional<Entity> note = state.Find(IdOf(named));
   if (!note) return std::nullopt;
   int64_t max_timeout_ns = 0;

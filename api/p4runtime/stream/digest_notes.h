@@ -1,4 +1,7 @@
-// Digest entries as the notes that stream/streams.h describes.
+// A digest's DigestEntry.Config is intent, and only these functions know how a note holds it.
+//
+// The note's name is "p4runtime/digest/" and the digest's full name. Its text is max_timeout_ns,
+// max_list_size and ack_timeout_ns in decimal, with a space between them.
 #pragma once
 
 #include "api/codec/p4runtime/catalog.h"
@@ -11,6 +14,7 @@ namespace interlock::p4runtime {
 StatusOr<Note> DigestNote(const p4wire::Catalog& catalog, uint32_t id);
 StatusOr<std::string> DigestText(const p4::v1::DigestEntry& given);
 // Absent if the digest is not enabled.
-std::optional<p4::v1::DigestEntry::Config> FindDigestConfig(const State& state, const Note& named);
+StatusOr<std::optional<p4::v1::DigestEntry::Config>> FindDigestConfig(
+    const p4wire::Catalog& catalog, const State& state, uint32_t id);
 
 }  // namespace interlock::p4runtime

@@ -13,12 +13,19 @@ constexpr std::chrono::milliseconds kIdlePeriod{100};
 constexpr int kRestPerScan = 19;  // So scans take at most a twentieth of a core.
 constexpr size_t kNotificationBytes = 256 << 10;
 
+IdleScan::Span TimeoutOfWatched(const Table&, const Entry& entry) {
+  return IdleScan::Span(entry.metadata.idle_timeout_ns);
+}
+
 }  // namespace
+
+IdleWatch::IdleWatch(Service& service, Arbiter& arbiter, IdleScan::Clock clock)
+    : service_(service), arbiter_(arbiter), scan_(service, TimeoutOfWatched, std::move(clock)) {}
 
 std::chrono::nanoseconds IdleWatch::Step() {
   if (arbiter_.Term() == 0) return kIdlePeriod;
   const std::shared_ptr<const State> state = service_.state();
-  const Clock::time_point now = Clock::now();
+  const IdleScan::Time now = scan_.now();
   if (!state->program() || (state->revision() == revision_ && now - scanned_ < quiet_))
     return kIdlePeriod;
   revision_ = state->revision();
@@ -30,32 +37,24 @@ std::chrono::nanoseconds IdleWatch::Step() {
     if (tables[i].idles && tables[i].id != 0) Scan(*state, static_cast<TableIndex>(i), earlier);
   }
   Flush();
-  return std::max<std::chrono::nanoseconds>(kIdlePeriod, kRestPerScan * (Clock::now() - now));
+  return std::max<std::chrono::nanoseconds>(kIdlePeriod, kRestPerScan * (scan_.now() - now));
 }
 
 void IdleWatch::Scan(const State& state, TableIndex index, const ReportTimes& earlier) {
-  const Program& program = *state.program();
-  const Bytes prefix = IdPrefix(RecordKind::kEntry, Raw(index));
-  for (auto item = state.entities().Seek(prefix); item.within(prefix); item.Next()) {
-    auto entry = DecodeEntry(item.key(), item.value());
-    const std::chrono::nanoseconds timeout(entry.metadata.idle_timeout_ns);
-    if (timeout.count() <= 0) continue;
-    // Without its row, as during a repair, it is looked at again after a whole timeout.
-    std::chrono::nanoseconds idle =
-        service_.live_entries()->Read(program, entry).value_or(std::chrono::milliseconds(0));
-    const EntityId id(item.key());
+  scan_.Run(state, index, [&](const Entry& entry, IdleScan::Span timeout, IdleScan::Span idle) {
+    const EntityId id = IdOf(index, entry.key);
     if (const auto last = earlier.find(id);
         last != earlier.end() && scanned_ - last->second < idle) {
       idle = scanned_ - last->second;
       reported_.insert(*last);
     }
     if (idle >= timeout) {
-      Report(program[index], entry);
+      Report((*state.program())[index], entry);
       reported_[id] = scanned_;
     }
     const bool running = idle.count() > 0 && idle < timeout;
     quiet_ = std::min(quiet_, running ? timeout - idle : timeout);
-  }
+  });
 }
 
 void IdleWatch::Report(const Table& table, const Entry& entry) {

@@ -9,19 +9,20 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "api/p4runtime/stream/arbiter.h"
+#include "api/service/idle_scan.h"
 
 namespace interlock::p4runtime {
 
 class IdleWatch {
  public:
-  IdleWatch(Service& service, Arbiter& arbiter) : service_(service), arbiter_(arbiter) {}
+  IdleWatch(Service& service, Arbiter& arbiter,
+            IdleScan::Clock clock = std::chrono::steady_clock::now);
 
   // Returns how long to rest before the next step. The service must have live entries.
   std::chrono::nanoseconds Step();
 
  private:
-  using Clock = std::chrono::steady_clock;
-  using ReportTimes = absl::flat_hash_map<EntityId, Clock::time_point>;
+  using ReportTimes = absl::flat_hash_map<EntityId, IdleScan::Time>;
 
   void Scan(const State& state, TableIndex index, const ReportTimes& earlier);
   void Report(const Table& table, const Entry& entry);
@@ -29,8 +30,9 @@ class IdleWatch {
 
   Service& service_;
   Arbiter& arbiter_;
+  const IdleScan scan_;
   Revision revision_ = 0;  // Of the last scan.
-  Clock::time_point scanned_;
+  IdleScan::Time scanned_;
   std::chrono::nanoseconds quiet_{0};  // For so long after that, nothing can be due.
   ReportTimes reported_;               // A report restarts its entry's timer.
   p4::v1::StreamMessageResponse message_;

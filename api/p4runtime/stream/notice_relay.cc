@@ -1,6 +1,6 @@
 #include "api/p4runtime/stream/notice_relay.h"
 
-#include <algorithm>
+#include <utility>
 
 #include "api/p4runtime/stream/controller_headers.h"
 #include "api/p4runtime/stream/digest_data.h"
@@ -20,10 +20,12 @@ void NoticeRelay::Step() {
       service_.data_plane().packets->Notices(last_sequence_, kNoticesAtOnce, patience_);
   patience_ = kRelayPatience;
   if (!notices.empty()) last_sequence_ = notices.back().sequence;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if ((notices.empty() && digests_.empty()) || !Refresh()) return;
-  for (const Notice& notice : notices)
-    ReportOnce(std::visit([this](const auto& content) { return Relay(content); }, notice.content));
+  for (const Notice& notice : notices) {
+    const auto* packet = std::get_if<Packet>(&notice.content);
+    ReportOnce(packet != nullptr ? Relay(*packet) : Relay(std::get<Digest>(notice.content)));
+  }
   for (auto& [id, lists] : digests_) {
     const std::chrono::nanoseconds left = lists.Tick(DigestLists::Clock::now());
     if (left < patience_) patience_ = std::chrono::ceil<std::chrono::milliseconds>(left);
@@ -36,15 +38,16 @@ bool NoticeRelay::Refresh() {
   if (term != term_ || !catalog || !catalog_ || catalog->program() != catalog_->program()) {
     digests_.clear();
     reported_.clear();
+    tuned_.reset();
   }
   term_ = term;
   catalog_ = std::move(catalog);
   if (!catalog_) return false;
   const std::shared_ptr<const State> state = service_.state();
+  if (std::exchange(tuned_, state->revision()) == state->revision()) return true;
   for (const p4::config::v1::Digest& digest : catalog_->info().digests()) {
     const uint32_t id = digest.preamble().id();
-    if (const auto config =
-            FindDigestConfig(*state, {std::string(kDigestNotePrefix) + digest.preamble().name()})) {
+    if (const auto config = FindDigestConfig(*catalog_, *state, id).value_or(std::nullopt)) {
       digests_.try_emplace(id, arbiter_, id, last_list_id_).first->second.Tune(*config);
     } else {
       digests_.erase(id);
@@ -62,12 +65,13 @@ Status NoticeRelay::Relay(const Packet& packet) {
 
 Status NoticeRelay::Relay(const Digest& digest) {
   const p4::config::v1::P4Info& info = catalog_->info();
-  for (const p4::config::v1::Digest& declared : info.digests()) {
-    const auto lists = digests_.find(declared.preamble().id());
-    if (declared.preamble().name() != digest.name || lists == digests_.end()) continue;
+  for (auto& [id, lists] : digests_) {
+    const auto& declared =
+        info.digests(catalog_->Find(p4wire::Catalog::Extern::kDigest, id)->in_info);
+    if (declared.preamble().name() != digest.name) continue;
     StatusOr<p4::v1::P4Data> data = DigestData(info.type_info(), declared.type_spec(), digest);
     if (!data.ok()) return At("the digest " + digest.name, data.status());
-    lists->second.Add(*std::move(data), DigestLists::Clock::now());
+    lists.Add(*std::move(data), DigestLists::Clock::now());
   }
   return OkStatus();
 }
@@ -82,12 +86,8 @@ void NoticeRelay::ReportOnce(const Status& status) {
 
 Status NoticeRelay::Acknowledge(const p4::v1::DigestListAck& ack) {
   IL_ASSIGN_OR_RETURN(const auto catalog, catalog_source_());
-  const auto& declared = catalog->info().digests();
-  const auto named = [&](const auto& digest) { return digest.preamble().id() == ack.digest_id(); };
-  if (std::none_of(declared.begin(), declared.end(), named))
-    return Invalid("the P4Info has no digest with the id {}; take the ids from it",
-                   ack.digest_id());
-  const std::lock_guard lock(mutex_);
+  IL_RETURN_IF_ERROR(catalog->Find(p4wire::Catalog::Extern::kDigest, ack.digest_id()).status());
+  const MutexLock lock(mutex_);
   if (const auto found = digests_.find(ack.digest_id()); found != digests_.end())
     found->second.Acknowledge(ack.list_id());
   return OkStatus();

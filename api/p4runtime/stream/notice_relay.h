@@ -5,7 +5,6 @@
 #pragma once
 
 #include <map>
-#include <mutex>
 #include <set>
 
 #include "api/p4runtime/stream/digest_lists.h"
@@ -24,10 +23,10 @@ class NoticeRelay {
 
  private:
   // False while nobody can be told anything.
-  bool Refresh();
-  Status Relay(const Packet& packet);
-  Status Relay(const Digest& digest);
-  void ReportOnce(const Status& status);
+  bool Refresh() IL_REQUIRES(mutex_);
+  Status Relay(const Packet& packet) IL_REQUIRES(mutex_);
+  Status Relay(const Digest& digest) IL_REQUIRES(mutex_);
+  void ReportOnce(const Status& status) IL_REQUIRES(mutex_);
 
   Service& service_;
   const Streams::CatalogSource catalog_source_;
@@ -35,12 +34,13 @@ class NoticeRelay {
   uint64_t last_sequence_ = 0;
   std::chrono::milliseconds patience_{0};
 
-  std::mutex mutex_;
-  uint64_t term_ = 0;
-  std::shared_ptr<const p4wire::Catalog> catalog_;
-  uint64_t last_list_id_ = 0;
-  std::map<uint32_t, DigestLists> digests_;
-  std::set<std::string> reported_;
+  Mutex mutex_;
+  uint64_t term_ IL_GUARDED_BY(mutex_) = 0;
+  std::shared_ptr<const p4wire::Catalog> catalog_ IL_GUARDED_BY(mutex_);
+  std::optional<Revision> tuned_ IL_GUARDED_BY(mutex_);  // The revision that `digests_` follows.
+  uint64_t last_list_id_ IL_GUARDED_BY(mutex_) = 0;
+  std::map<uint32_t, DigestLists> digests_ IL_GUARDED_BY(mutex_);
+  std::set<std::string> reported_ IL_GUARDED_BY(mutex_);
 };
 
 }  // namespace interlock::p4runtime

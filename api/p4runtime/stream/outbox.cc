@@ -25,7 +25,7 @@ void Outbox::Add(Message message) {
   // An error quotes the client's message, which may take far more memory than its bytes.
   const size_t bytes = message->has_error() ? message->SpaceUsedLong() : message->ByteSizeLong();
   const size_t worth = WorthOf(*message);
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (closed_) return;
   queues_[worth].push_back({std::move(message), bytes, ++added_});
   ++messages_;
@@ -37,12 +37,12 @@ void Outbox::Add(Message message) {
       queue.pop_front();
     }
   }
-  changed_.notify_one();
+  changed_.NotifyOne();
 }
 
 Outbox::Message Outbox::Take() {
-  std::unique_lock lock(mutex_);
-  changed_.wait(lock, [&] { return closed_ || messages_ > 0; });
+  const MutexLock lock(mutex_);
+  while (!closed_ && messages_ == 0) changed_.Wait(mutex_);
   if (messages_ == 0) return nullptr;
   const auto order = [](const std::deque<Item>& queue) {
     return queue.empty() ? UINT64_MAX : queue.front().order;
@@ -58,14 +58,14 @@ Outbox::Message Outbox::Take() {
 }
 
 size_t Outbox::bytes() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return bytes_;
 }
 
 void Outbox::Close() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   closed_ = true;
-  changed_.notify_one();
+  changed_.NotifyOne();
 }
 
 p4::v1::StreamMessageResponse StreamErrorOf(const Status& status) {

@@ -3,11 +3,10 @@
 #pragma once
 
 #include <array>
-#include <condition_variable>
 #include <deque>
 #include <memory>
-#include <mutex>
 
+#include "model/base/mutex.h"
 #include "model/base/status.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
 
@@ -33,13 +32,13 @@ class Outbox {
     uint64_t order = 0;
   };
 
-  std::mutex mutex_;
-  std::condition_variable changed_;
-  std::array<std::deque<Item>, 3> queues_;  // By rising worth.
-  size_t messages_ = 0;
-  size_t bytes_ = 0;
-  uint64_t added_ = 0;
-  bool closed_ = false;
+  Mutex mutex_;
+  CondVar changed_;
+  std::array<std::deque<Item>, 3> queues_ IL_GUARDED_BY(mutex_);  // By rising worth.
+  size_t messages_ IL_GUARDED_BY(mutex_) = 0;
+  size_t bytes_ IL_GUARDED_BY(mutex_) = 0;
+  uint64_t added_ IL_GUARDED_BY(mutex_) = 0;
+  bool closed_ IL_GUARDED_BY(mutex_) = false;
 };
 
 // A StreamError without its details.

@@ -65,7 +65,7 @@ class DeviceStreams final : public Streams {
     client.outbox.Close();
     if (writer.wait_for(kLastWords) != std::future_status::ready) context.TryCancel();
     writer.wait();
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     open_.erase(&context);
     std::erase(unjoined_, &context);
     return status;
@@ -77,22 +77,24 @@ class DeviceStreams final : public Streams {
   }
 
   void Stop() override {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     stopped_ = true;
     for (grpc::ServerContext* context : open_) context->TryCancel();
-    stopping_.notify_all();
+    stopping_.NotifyAll();
   }
 
  private:
   // False once it has been stopped.
   bool Rest(std::chrono::nanoseconds time) {
-    std::unique_lock lock(mutex_);
-    if (time.count() > 0) stopping_.wait_for(lock, time, [&] { return stopped_; });
+    const auto end = std::chrono::steady_clock::now() + time;
+    const MutexLock lock(mutex_);
+    while (time.count() > 0 && !stopped_ && stopping_.WaitUntil(mutex_, end)) {
+    }
     return !stopped_;
   }
 
   Status Enter(grpc::ServerContext& context) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (stopped_) return Unavailable("the daemon is stopping; connect again when it is back");
     // The stream that has waited longest to arbitrate gives way, so idle ones lock nobody out.
     if (open_.size() >= kOpenStreams && !unjoined_.empty()) {
@@ -108,7 +110,7 @@ class DeviceStreams final : public Streams {
   }
 
   void NoteJoined(grpc::ServerContext& context) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     std::erase(unjoined_, &context);
   }
 
@@ -163,12 +165,13 @@ class DeviceStreams final : public Streams {
   NoticeRelay relay_;
   IdleWatch idle_;
 
-  std::mutex mutex_;
-  std::condition_variable stopping_;
-  bool stopped_ = false;
-  std::set<grpc::ServerContext*> open_;
-  std::deque<grpc::ServerContext*> unjoined_;  // Those of them that have not arbitrated.
-  std::vector<std::jthread> threads_;          // Last, so that they end first.
+  Mutex mutex_;
+  CondVar stopping_;
+  bool stopped_ IL_GUARDED_BY(mutex_) = false;
+  std::set<grpc::ServerContext*> open_ IL_GUARDED_BY(mutex_);
+  std::deque<grpc::ServerContext*> unjoined_
+      IL_GUARDED_BY(mutex_);           // Those of them that have not arbitrated.
+  std::vector<std::jthread> threads_;  // Last, so that they end first.
 };
 
 }  // namespace

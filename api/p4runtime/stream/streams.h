@@ -14,10 +14,6 @@
 
 namespace interlock::p4runtime {
 
-// A digest's DigestEntry.Config is intent: a note of this prefix and the digest's full name, whose
-// text is max_timeout_ns, max_list_size and ack_timeout_ns in decimal, with a space between them.
-inline constexpr std::string_view kDigestNotePrefix = "p4runtime/digest/";
-
 class Streams {
  public:
   static constexpr size_t kOpenStreams = 128;  // Each has two threads.

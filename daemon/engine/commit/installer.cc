@@ -17,7 +17,7 @@ StatusOr<std::shared_ptr<const State>> Installer::SetProgram(ProgramChange chang
   }
   IL_ASSIGN_OR_RETURN(auto program, LoadProgram(std::move(change.files)));
   IL_ASSIGN_OR_RETURN(program, FitToDevice(std::move(program)));
-  return Install(program, change.intent, change.dry_run);
+  return Install(program, change);
 }
 
 // The stored program is fitted again too, since the backend may be another than last time.
@@ -28,7 +28,7 @@ Status Installer::InstallAtStart(const std::shared_ptr<const Program>& named) {
   const StatusOr<std::shared_ptr<const Program>> fitted = FitToDevice(same ? stored : named);
   // The health tells of a device that is away or has changed, and the intent stays readable.
   if (!fitted.ok()) return same ? OkStatus() : fitted.status();
-  return Install(*fitted, std::nullopt, false).status();
+  return Install(*fitted, {}).status();
 }
 
 StatusOr<std::shared_ptr<const Program>> Installer::FitToDevice(
@@ -41,8 +41,8 @@ StatusOr<std::shared_ptr<const Program>> Installer::FitToDevice(
 }
 
 StatusOr<std::shared_ptr<const State>> Installer::Install(
-    const std::shared_ptr<const Program>& program, const std::optional<State>& intent,
-    bool dry_run) {
+    const std::shared_ptr<const Program>& program, const ProgramChange& change) {
+  const std::optional<State>& intent = change.intent;
   std::shared_ptr<const State> state;
   IL_RETURN_IF_ERROR(committer_.RunAlone([&]() -> Status {
     state = publisher_.state();
@@ -52,10 +52,11 @@ StatusOr<std::shared_ptr<const State>> Installer::Install(
     LiveEntries* const live = driver_.capabilities().data_plane.live_entries;
     IL_ASSIGN_OR_RETURN(
         Planned planned,
-        PlanProgram(*state, program, intent ? *intent : WithLiveValues(*state, live)));
+        PlanProgram(*state, program, intent ? *intent : WithLiveValues(*state, live),
+                    change.hold_memory));
     state = std::make_shared<const State>(std::move(planned.state));
     // A program that comes with its intent is a transaction, as far as existing rows go.
-    return dry_run ? OkStatus() : Commit(planned, state, intent.has_value());
+    return change.dry_run ? OkStatus() : Commit(planned, state, intent.has_value());
   }));
   return state;
 }

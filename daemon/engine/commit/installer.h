@@ -27,7 +27,7 @@ class Installer {
  private:
   StatusOr<std::shared_ptr<const Program>> FitToDevice(std::shared_ptr<const Program> program);
   StatusOr<std::shared_ptr<const State>> Install(const std::shared_ptr<const Program>& program,
-                                                 const std::optional<State>& intent, bool dry_run);
+                                                 const ProgramChange& change);
   // Journals the program's event, applies its state and publishes it.
   Status Commit(const Planned& planned, const std::shared_ptr<const State>& next,
                 bool is_transaction);

@@ -3,6 +3,16 @@
 #include "model/base/limits.h"
 
 namespace interlock {
+namespace {
+
+IdleScan::Span TimeoutOfLearned(const Table& table, const Entry& entry) {
+  return std::chrono::milliseconds(entry.learned ? table.idle_timeout_ms : 0);
+}
+
+}  // namespace
+
+Learner::Learner(Service& service, IdleScan::Clock clock)
+    : service_(service), scan_(service, TimeoutOfLearned, std::move(clock)) {}
 
 bool Learner::Learn(std::chrono::milliseconds patience) {
   Learning* live = service_.data_plane().learning;
@@ -18,27 +28,11 @@ bool Learner::Learn(std::chrono::milliseconds patience) {
 // A hash memory may have no place for one key of many, and a link may keep one entry of many.
 bool Learner::Send(const std::shared_ptr<const Program>& program, Op op,
                    std::span<const Entry> entries) {
-  Transaction transaction{.program = program, .command = interlock::Learn{}};
+  Transaction transaction{
+      .program = program, .command = interlock::Learn{}, .continue_on_error = true};
   for (const Entry& entry : entries) transaction.updates.push_back({op, entry});
   const Status status = service_.Transact(transaction).status();
-  if (absl::IsUnavailable(status) || absl::IsInternal(status) || absl::IsAborted(status))
-    return false;
-  if (status.ok() || entries.size() == 1) return true;
-  const size_t half = entries.size() / 2;
-  return Send(program, op, entries.first(half)) && Send(program, op, entries.subspan(half));
-}
-
-bool Learner::IsIdle(const Program& program, Entry entry) {
-  const std::chrono::milliseconds timeout(program[entry.table].idle_timeout_ms);
-  return entry.learned && service_.live_entries()->Read(program, entry) >= timeout;
-}
-
-void Learner::FindIdle(const State& state, TableIndex table) {
-  const EntityId prefix = IdOf(table, "");
-  for (auto it = state.entities().Seek(prefix); it.within(prefix); it.Next()) {
-    auto entry = DecodeEntry(it.key(), it.value());
-    if (IsIdle(*program_, entry)) idle_.push_back(std::move(entry));
-  }
+  return !absl::IsUnavailable(status) && !absl::IsInternal(status) && !absl::IsAborted(status);
 }
 
 bool Learner::Expire() {
@@ -53,19 +47,22 @@ bool Learner::Expire() {
   for (size_t i = 0; may_scan && i < program_->tables.size(); ++i) {
     const auto table = static_cast<TableIndex>(i);
     const std::chrono::milliseconds timeout((*program_)[table].idle_timeout_ms);
-    if (!(*program_)[table].learns || timeout.count() == 0 || Clock::now() < next_scans_[table])
+    if (!(*program_)[table].learns || timeout.count() == 0 || scan_.now() < next_scans_[table])
       continue;
-    const Clock::time_point start = Clock::now();
-    FindIdle(*state, table);
+    const IdleScan::Time start = scan_.now();
+    scan_.Run(*state, table, [&](Entry& entry, IdleScan::Span, IdleScan::Span idle) {
+      if (idle >= timeout) idle_.push_back(std::move(entry));
+    });
     // A large table with a short timeout must not keep a core busy.
-    next_scans_[table] =
-        start + std::max<Clock::duration>(timeout / kScansPerTimeout,
-                                          kScansPerTimeout * (Clock::now() - start));
+    next_scans_[table] = start + std::max<IdleScan::Span>(timeout / kScansPerTimeout,
+                                                          kScansPerTimeout * (scan_.now() - start));
   }
 
   std::vector<Entry> batch;
   for (; !idle_.empty() && batch.size() < limits::kLearningBatch; idle_.pop_front()) {
-    if (IsIdle(*program_, idle_.front())) batch.push_back(std::move(idle_.front()));
+    Entry& entry = idle_.front();
+    if (scan_.IdleTime(*program_, entry) >= TimeoutOfLearned((*program_)[entry.table], entry))
+      batch.push_back(std::move(entry));
   }
   return !batch.empty() && Send(program_, Op::kDelete, batch);
 }

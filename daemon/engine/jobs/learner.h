@@ -8,14 +8,14 @@
 #include <deque>
 #include <map>
 
-#include "api/service/service.h"
+#include "api/service/idle_scan.h"
 
 namespace interlock {
 
 class Learner {
  public:
   // `service` must outlive it.
-  explicit Learner(Service& service) : service_(service) {}
+  explicit Learner(Service& service, IdleScan::Clock clock = std::chrono::steady_clock::now);
 
   // Waits up to `patience` for a new entry. Returns whether the service has settled any.
   bool Learn(std::chrono::milliseconds patience);
@@ -23,16 +23,13 @@ class Learner {
   bool Expire();
 
  private:
-  using Clock = std::chrono::steady_clock;
-
   // Leaves out what the planner refuses. Returns false if the service cannot write at present.
   bool Send(const std::shared_ptr<const Program>& program, Op op, std::span<const Entry> entries);
-  bool IsIdle(const Program& program, Entry entry);
-  void FindIdle(const State& state, TableIndex table);
 
   Service& service_;
+  const IdleScan scan_;
   std::shared_ptr<const Program> program_;  // Of the members below.
-  std::map<TableIndex, Clock::time_point> next_scans_;
+  std::map<TableIndex, IdleScan::Time> next_scans_;
   std::deque<Entry> idle_;
 };
 

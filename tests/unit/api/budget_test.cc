@@ -111,5 +111,26 @@ TEST(EventCache, HoldsEachEventOnce) {
   EXPECT_TRUE(Must(cache.Read(10, 100)).events.empty());
 }
 
+TEST(Budget, WorkThatCannotWaitRunsAgainOnceThereIsRoom) {
+  Budget budget(256 << 20);
+  Allotment other(budget, {});
+  Allotment own(budget, {});
+  ASSERT_OK(other.Hold(150 << 20));
+  int runs = 0;
+  EXPECT_OK(own.HoldAsNeeded([&](const MemoryHold& hold) {
+    const Status status = hold(100 << 20);
+    if (++runs == 1) {
+      EXPECT_TRUE(HasCause(status, Cause::kServerBusy));
+      other.Leave();
+      EXPECT_FALSE(hold(0).ok());
+    }
+    return status;
+  }));
+  EXPECT_EQ(runs, 2);
+  EXPECT_GE(own.held(), 100 << 20);
+  EXPECT_TRUE(
+      IsPastLimit(own.HoldAsNeeded([](const MemoryHold& hold) { return hold(200 << 20); })));
+}
+
 }  // namespace
 }  // namespace interlock

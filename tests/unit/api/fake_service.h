@@ -17,6 +17,8 @@ class FakeService final : public Service {
   Health::Condition condition = Health::Condition::kOk;
   Drift drift;
   std::function<Status()> on_transact = OkStatus;
+  std::function<void(const Transaction&)> observe = [](const Transaction&) {};
+  DataPlane plane;
 
   void Add(const Entity& entity) { intent.Apply({IdOf(entity), {}, EncodeRecord(entity)}); }
   void Advance(Revision revision) {
@@ -32,6 +34,7 @@ class FakeService final : public Service {
   std::shared_ptr<const State> state() const override { return std::make_shared<State>(intent); }
   StatusOr<std::shared_ptr<const State>> StateAt(Revision /*revision*/) override { return state(); }
   StatusOr<Answer> Transact(const Transaction& transaction) override {
+    observe(transaction);
     IL_RETURN_IF_ERROR(on_transact());
     return Answer{.updates = transaction.updates.size()};
   }
@@ -63,7 +66,7 @@ class FakeService final : public Service {
   StatusOr<LookupSteps> Lookup(const LookupRequest& /*request*/) override { return LookupSteps(1); }
   std::string MetricsText() override { return "metric 1\n"; }
   StatusOr<BackupSender> Backup() override { return Unimplemented("it has no store"); }
-  DataPlane data_plane() const override { return {}; }
+  DataPlane data_plane() const override { return plane; }
   Status InjectFaults(uint64_t /*fail_after*/, uint64_t /*count*/) override { return OkStatus(); }
 
  private:

@@ -238,26 +238,75 @@ INSTANTIATE_TEST_SUITE_P(Switches, Examples,
                                                           "router", "selector", "tables")));
 
 // Only the real switch forwards packets. Without it, the imitation's gaps stand for this test.
-class Traffic : public testing::TestWithParam<SwitchKind> {};
+class Traffic : public testing::TestWithParam<SwitchKind> {
+ protected:
+  static constexpr uint16_t kProbeType = 0x88b5;
+
+  Traffic() {
+    for (const int n : {0, 1}) {
+      space_.Ip(fmt::format(
+          "link add port{0} type veth peer name host{0}\nlink set port{0} up\nlink set host{0} up",
+          n));
+    }
+  }
+
+  static Bytes ProbeOf(int key) {
+    return Bytes(12, '\2') + NumberBytes(kProbeType, 2) + NumberBytes(key, 4) + Bytes(42, '\0');
+  }
+
+  const Namespace space_;
+  const Namespace::Visit visit_{space_};
+};
+
+TEST_P(Traffic, EachGroupKeepsItsPacketsThroughAReconcileIntoAnotherLayout) {
+  const Switch device(GetParam(), {"-i", "0@port0", "-i", "1@port1"});
+  // The daemon outbids each client that takes the switch from it.
+  uint64_t bid = 0;
+  const auto load = [&](int layout) {
+    return Eventually([&] {
+      P4Client client(device.port());
+      client.election_id = bid += 1000;
+      return client.Arbitrate().ok() &&
+             client.SetPipeline(ExampleConfig(fmt::format("lowered_{}", layout))).ok();
+    });
+  };
+  ASSERT_TRUE(load(3));
+  Daemon front(Before(device.port(), ExampleFlags("selector")));
+  front
+      .Transact(All(UsedGroupOne("1"),
+                    "{'op': 'insert', 'group': {'profile': 'p', 'id': 2, 'members': [2]}}",
+                    "{'op': 'insert', 'entry': {'table': 't', 'match': {'key': 2}, 'group': 2}}"))
+      .Ok();
+  P4Client controller(front.grpc_port());
+  ASSERT_OK(controller.Arbitrate());
+  const Socket in = Socket::OnWire(space_, "host0", kProbeType);
+  const Socket out = Socket::OnWire(space_, "host1", kProbeType);
+  for (const int layout : {1, 3, 2}) {
+    ASSERT_TRUE(load(layout));
+    Status status;
+    ASSERT_TRUE(Eventually([&] {
+      status =
+          controller.SetPipeline(ExampleConfig("selector"),
+                                 p4::v1::SetForwardingPipelineConfigRequest::RECONCILE_AND_COMMIT);
+      return status.ok();
+    })) << status;
+    EXPECT_EQ(front.http().Get("/v1/program").Ok()["profiles"][0]["layout"], layout);
+    for (const int key : {1, 2}) {
+      in.Send(ProbeOf(key));
+      EXPECT_EQ(ReadNumber(out.Receive().substr(22, 4)), key) << "in layout " << layout;
+    }
+  }
+}
 
 TEST_P(Traffic, EachPacketGetsAMemberWhileAllAreReplaced) {
-  constexpr uint16_t kProbeType = 0x88b5;
-  const Namespace space;
-  const Namespace::Visit visit(space);
-  for (const int n : {0, 1}) {
-    space.Ip(fmt::format(
-        "link add port{0} type veth peer name host{0}\nlink set port{0} up\nlink set host{0} up",
-        n));
-  }
   const Switch device(GetParam(), {"-i", "0@port0", "-i", "1@port1"});
   Daemon front(Before(device.port(), ExampleFlags("selector")));
   front.Transact(UsedGroupOne("1")).Ok();
-  const Socket in = Socket::OnWire(space, "host0", kProbeType);
-  const Socket out = Socket::OnWire(space, "host1", kProbeType);
+  const Socket in = Socket::OnWire(space_, "host0", kProbeType);
+  const Socket out = Socket::OnWire(space_, "host1", kProbeType);
   std::atomic<bool> done = false;
   auto counts = std::async(std::launch::async, [&] {
-    const Bytes probe =
-        Bytes(12, '\2') + NumberBytes(kProbeType, 2) + NumberBytes(1, 4) + Bytes(42, '\0');
+    const Bytes probe = ProbeOf(1);
     constexpr int kInFlight = 16;
     std::map<uint64_t, int> by_x;
     for (int i = 0; i < kInFlight; ++i) in.Send(probe);

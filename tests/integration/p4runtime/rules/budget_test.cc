@@ -3,11 +3,16 @@
 #include "api/service/budget.h"
 
 #include <deque>
+#include <filesystem>
+#include <future>
 
 #include <grpcpp/impl/codegen/client_unary_call.h>
 
+#include "model/loader/loader.h"
 #include "tests/integration/p4runtime/client/channel.h"
+#include "tests/integration/p4runtime/client/requests.h"
 #include "tests/integration/p4runtime/rules/rig.h"
+#include "tests/lib/fixture/inflating_updates.h"
 #include "tests/lib/harness/memory_growth.h"
 #include "tests/lib/harness/raw_client.h"
 
@@ -108,6 +113,69 @@ TEST_F(Crowd, OfReadsThatNobodyReadsLocksNobodyOut) {
   });
   EXPECT_LT(growth, 400);
   for (const auto& context : contexts) context->TryCancel();
+}
+
+TEST_F(Crowd, OfIdleConnectionsTakesFewDescriptorsAndSparesTheStreams) {
+  const auto descriptors = [&] {
+    return std::distance(
+        std::filesystem::directory_iterator(fmt::format("/proc/{}/fd", daemon_.process().pid())),
+        {});
+  };
+  P4Client backup(daemon_.grpc_port());
+  backup.election_id = 0;
+  EXPECT_ERROR(backup.Arbitrate(), kAlreadyExists, "");
+  const auto before = descriptors();
+  std::deque<RawClient> idle;
+  for (int i = 0; i < 700; ++i) idle.emplace_back(daemon_.grpc_port());
+  EXPECT_OK(P4Client(daemon_.grpc_port()).GetPipeline().status());
+  EXPECT_LT(descriptors() - before, 2 * 192 + 50);
+  idle.front().Read();  // The oldest has been closed.
+  ExpectThatOthersGetThrough();
+  EXPECT_ERROR(backup.Arbitrate(), kAlreadyExists, "");
+}
+
+TEST_F(Crowd, OfLargeMessagesCancelsNoCallOfThePrimary) {
+  daemon_.Restart({"--request-memory", "1GiB"});
+  Connect();
+  P4Client other(daemon_.grpc_port());
+  p4::v1::WriteRequest request;
+  request.set_role(std::string(30 << 20, 'r'));
+  std::vector<std::future<grpc::Status>> writes(12);
+  for (auto& write : writes) {
+    write = std::async(std::launch::async, [&] {
+      p4::v1::WriteResponse response;
+      return other.stub().Write(other.Context().get(), request, &response);
+    });
+  }
+  for (auto& write : writes) EXPECT_FALSE(write.get().ok());
+  ExpectThatOthersGetThrough();
+}
+
+TEST_F(Crowd, WhatUpdatesStandForIsChargedBeforeItIsBuilt) {
+  const auto program = Must(LoadProgram(InflatingProgram()));
+  daemon_.Restart({"--request-memory", "256MiB"});
+  daemon_.http().Put("/v1/program", ProgramBody(program->files)).Ok();
+  for (const Inflating& each : kInflating) {
+    SCOPED_TRACE(each.name);
+    const auto updates = each.updates;
+    daemon_.Restart({"--request-memory", "256MiB"});
+    Connect();
+    const p4::v1::WriteRequest request = WriteRequestOf(program, updates(300));
+    const uint64_t revision = daemon_.Revision();
+    EXPECT_LT(GrowthMib([&] {
+                const Response refusal = daemon_.Transact(updates(300));
+                EXPECT_EQ(refusal.status, 413);
+                EXPECT_THAT(refusal.body, HasSubstr("one may take 192 MiB"));
+                EXPECT_ERROR(p4().WriteMessage(request).status, kResourceExhausted,
+                             "one may take 192 MiB");
+              }),
+              256);
+    EXPECT_EQ(daemon_.Revision(), revision);
+    EXPECT_OK(p4().WriteMessage(WriteRequestOf(program, updates(4))).status);
+  }
+  const Response refusal = daemon_.http().Put(
+      "/v1/program", ProgramBody(InflatingProgram("slots = 'resilient'\nbuckets = 65536")));
+  EXPECT_THAT(refusal.body, HasSubstr("one may take 192 MiB"));
 }
 
 TEST_F(Crowd, OfEventStreamsAndDownloadsSharesOneCopy) {

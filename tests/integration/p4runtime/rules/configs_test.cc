@@ -176,6 +176,28 @@ TEST_F(Configs, TheTargetFileStaysWhileItFits) {
   EXPECT_THAT(daemon_.process().Errors(), testing::HasSubstr("without the target file"));
 }
 
+TEST_F(Configs, AReconcileIntoAnotherLayoutKeepsEveryGroupsPackets) {
+  daemon_.LoadExample("selector", "profiles.p.layout = 3");
+  for (const int n : {1, 2}) {
+    Fill({MemberOf("p", n, Action("a2", n)), GroupOf("p", n, Seat(n, 1)),
+          EntryOf("t", Exact(n) + Does(fmt::format("action_profile_group_id: {}", n)))});
+  }
+  const TempFolder folder;
+  const std::filesystem::path target = folder.path() / "target.toml";
+  for (const int layout : {1, 3, 2, 1, 2, 3}) {
+    WriteFile(target, fmt::format("profiles.p.layout = {}", layout));
+    daemon_.Restart({"--target", target});
+    Connect();
+    EXPECT_NE(Rest("/v1/program")["profiles"][0]["layout"], layout);
+    ASSERT_OK(p4().SetPipeline(ExampleConfig("selector"), SetRequest::RECONCILE_AND_COMMIT));
+    EXPECT_EQ(Rest("/v1/program")["profiles"][0]["layout"], layout);
+    for (const int n : {1, 2}) {
+      const std::string out = Inject(Probe(n)).at("out").at(0).at("packet");
+      EXPECT_EQ(std::stoi(out.substr(44, 8), nullptr, 16), n) << "in layout " << layout;
+    }
+  }
+}
+
 TEST_F(Configs, IdsMustBeUniqueAndKnown) {
   auto twice = SampleConfig();
   twice.mutable_p4info()->mutable_tables(1)->mutable_preamble()->set_id(0x02000001);

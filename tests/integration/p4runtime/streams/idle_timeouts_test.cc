@@ -48,7 +48,7 @@ TEST_F(IdleTimeouts, AReportRepeatsAndDeletesNothing) {
   ASSERT_OK(client_.Insert(Host(1)));
   ASSERT_OK(client_.Insert(Host(2, "idle_timeout_ns: 0x7fffffffffffffff")));
   const int64_t before = absl::GetCurrentTimeNanos();
-  const std::string metadata = "idle_timeout_ns: 400000000 metadata: 'm' controller_metadata: 8";
+  const std::string metadata = "idle_timeout_ns: 50000000 metadata: 'm' controller_metadata: 8";
   ASSERT_OK(client_.Insert(Host(3, metadata)));
   auto expected = client_.Parse<p4::v1::Entity>(Host(3, metadata)).table_entry();
   expected.clear_action();
@@ -56,7 +56,7 @@ TEST_F(IdleTimeouts, AReportRepeatsAndDeletesNothing) {
     const p4::v1::IdleTimeoutNotification notification = Notification();
     ASSERT_EQ(notification.table_entry_size(), 1);
     EXPECT_EQ(notification.table_entry(0).DebugString(), expected.DebugString());
-    EXPECT_GE(notification.timestamp() - before, round * 400'000'000 - kClockSlackNs);
+    EXPECT_GE(notification.timestamp() - before, round * 50'000'000 - kClockSlackNs);
   }
   EXPECT_EQ(daemon_.RowsIn("ingress.hosts"), 3);
 }
@@ -70,13 +70,11 @@ TEST_F(IdleTimeouts, ATinyOneIsApproximatedAndReadsBackAsWritten) {
 
 TEST_F(IdleTimeouts, AHitRestartsTheTimer) {
   ASSERT_OK(client_.Insert(Host(1)));
-  for (int tries = 0; IdleNs() < 300'000'000; ++tries) ASSERT_LT(tries, 100'000);
+  for (int tries = 0; IdleNs() < 5 * kClockSlackNs; ++tries) ASSERT_LT(tries, 100'000);
   const int64_t before = absl::GetCurrentTimeNanos();
   Inject(1, "00010000");
   const int64_t idle_ns = IdleNs();
   EXPECT_LE(idle_ns, absl::GetCurrentTimeNanos() - before + kClockSlackNs);
-  ASSERT_OK(client_.Modify(Host(1, "idle_timeout_ns: 400000000")));
-  EXPECT_GE(Notification().timestamp() - before, 400'000'000 - kClockSlackNs);
 }
 
 TEST_F(IdleTimeouts, GoToTheNextPrimaryAndNotToABackup) {

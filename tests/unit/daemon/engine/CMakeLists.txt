@@ -1,1 +1,1 @@
-interlock_test(engine_test test_fixture daemon_engine store_rocksdb backend_software)
+interlock_test(engine_test test_fixture daemon_engine api_p4runtime_stream store_rocksdb backend_software)
