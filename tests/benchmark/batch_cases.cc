@@ -122,6 +122,20 @@ void AddLayoutCases(int layout, Cases& cases) {
                        }),
                   409);
   });
+  add("refused changes of one large group", 1000, [=](Trial& t) {
+    LoadLayout(t, layout, t.n + 1, t.n);
+    t.Commit(All(EcmpGroup("insert", 1, Numbers(t.n)), SizedGroups("insert", 2, 1, 1),
+                 RouteTo("insert", 1, "group", 1)));
+    t.SendRefused(Each(t.n / 5,
+                       [&](int i) {
+                         return All(EcmpGroup("insert", 1, "1"),
+                                    RouteTo("insert", 1 + i, "group", 1),
+                                    EcmpGroup("delete", 1, ""), EcmpGroup("modify", 1, ""),
+                                    EcmpGroup("modify", 1, std::to_string(t.n + i)),
+                                    SizedGroups("modify", 1, 1, t.n + 1));
+                       }),
+                  409);
+  });
   add("a group of many routes changes again and again", 1000, [=](Trial& t) {
     LoadLayout(t, layout, 4);
     t.Commit(All(SizedGroups("insert", 1, 1, 1),
@@ -144,6 +158,21 @@ Cases MemoryCases() {
              fmt::format("[tables.nexthops]\nmemory = 'hash'\nways = 2\nbucket = 2\nsize = {}",
                          t.n)));
          t.SendRefused(Each(t.n, [](int i) { return NextHop("insert", i); }), 507);
+       }},
+      {"deletes and inserts by turns in a full hash memory", 1000,
+       [](Trial& t) {
+         t.Load(test::ExampleFiles(
+             "router",
+             fmt::format("[tables.nexthops]\nmemory = 'hash'\nways = 2\nbucket = 2\nsize = {}",
+                         t.n)));
+         t.Commit(Each(t.n * 3 / 4, [](int i) { return NextHop("insert", i); }));
+         t.SendRefused(All(Each(t.n / 4, [&](int i) { return NextHop("insert", t.n + i); }),
+                           Each(t.n / 2,
+                                [&](int i) {
+                                  return All(NextHop("delete", i), NextHop("insert", 2 * t.n + i),
+                                             NextHop("insert", 3 * t.n + i));
+                                })),
+                       507);
        }},
       {"too many rules for a TCAM, every third a repeat", 2000,
        [](Trial& t) {
@@ -199,6 +228,36 @@ Cases BatchCases() {
          t.Commit(SourceEntry("delete", 1, 1));
          t.SendRefused(Each(t.n, [&](int i) { return SourceEntry("insert", t.n + 1 + i, 3 + i); }),
                        507);
+       }});
+  for (const std::string policy : {"follow", "pinned"}) {
+    cases.push_back(
+        {"rules that would move a row whose dependent has a full table, under " + policy, 500,
+         [=](Trial& t) {
+           t.Load(test::IndexedProgram(
+               {{"follow", "tcam", static_cast<uint32_t>(t.n + 1)}, {policy, "tcam", 1, {0}}}));
+           t.Commit(Each(t.n + 1, [](int i) { return SourceEntry("insert", i, i); }));
+           t.Commit(All(SourceEntry("delete", 1, 1),
+                        "{'op': 'insert', 'entry': {'table': 't1', 'match': {'i0': 2, 'x': 1}, "
+                        "'priority': 1, 'action': 'set', 'params': {'result': 1}}}"));
+           t.SendRefused(
+               Each(t.n, [&](int i) { return SourceEntry("insert", t.n + 1 + i, 3 + i); }), 507);
+         }});
+  }
+  cases.push_back(
+      {"ranges of which a reservation cuts one row off", 500, [](Trial& t) {
+         t.Load(test::IndexedProgram({{"follow", "tcam", static_cast<uint32_t>(t.n + 1)}}));
+         t.Commit(
+             Each(t.n + 1, [](int i) { return SourceEntry(i == 2 ? "reserve" : "insert", i, i); }));
+         t.Commit(All(SourceEntry("delete", 1, 1), SourceEntry("delete", 3, 3)));
+         t.SendRefused(
+             Each(t.n,
+                  [](int i) {
+                    return fmt::format(
+                        "{{'op': 'insert', 'entry': {{'table': 't0', 'match': {{'x': '1->2'}}, "
+                        "'priority': {}, 'action': 'set', 'params': {{'result': 1}}}}}}",
+                        3 + i);
+                  }),
+             507);
        }});
   return cases;
 }

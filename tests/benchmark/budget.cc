@@ -6,7 +6,8 @@
 #include "tests/benchmark/benchmarks.h"
 #include "tests/benchmark/figures.h"
 #include "tests/benchmark/router.h"
-#include "tests/integration/p4runtime/client/client.h"
+#include "tests/integration/p4runtime/client/requests.h"
+#include "tests/lib/fixture/inflating_updates.h"
 #include "tests/lib/harness/memory_growth.h"
 #include "tests/lib/harness/raw_client.h"
 
@@ -16,8 +17,10 @@ namespace {
 using test::Head;
 using test::RawClient;
 
+constexpr size_t kBudgetMib = 1024;
+
 // Each client reads only the start of its answer, which may be a refusal, and then hangs up.
-void SendAtOnce(const Router& router, size_t clients, const std::string& request) {
+void SendAtOnce(const test::Daemon& router, size_t clients, const std::string& request) {
   std::vector<std::future<void>> senders(clients);
   for (std::future<void>& sender : senders) {
     sender = std::async(std::launch::async,
@@ -56,10 +59,31 @@ std::string PostOf(const std::string& body, const std::string& headers = "") {
   return Head("POST /v1/transactions", headers + test::Length(body.size())) + body;
 }
 
+// Each load has requests that barely fit, smaller ones, and some that are far too large.
+void MeasureInflating(bool quick, const test::Arguments& flags) {
+  test::Daemon daemon(flags);
+  daemon.http().Put("/v1/program", test::ProgramBody(test::InflatingProgram())).Ok();
+  for (const test::Inflating& each : test::kInflating) {
+    daemon.Restart(flags);
+    const size_t growth = test::PeakGrowthMib(daemon.process(), [&] {
+      std::vector<std::future<void>> senders;
+      for (const int count : {100, 200, 300, 400, 500, 600, 3000}) {
+        senders.push_back(std::async(std::launch::async, [&, count] {
+          SendAtOnce(daemon, 2,
+                     PostOf(test::Requote(test::TransactionBody(
+                         each.updates(quick ? count / 100 : count), "'dry_run': true"))));
+        }));
+      }
+      for (std::future<void>& sender : senders) sender.get();
+    });
+    Report(fmt::format("{}: peak MiB above idle", each.name), {static_cast<double>(growth)},
+           Goal{Goal::kAtMost, kBudgetMib});
+  }
+}
+
 }  // namespace
 
 void MemoryBudget(bool quick) {
-  constexpr size_t kBudgetMib = 1024;
   const size_t count = quick ? 2000 : 200'000;
   const size_t few = quick ? 2 : 16;
   const std::vector<uint32_t> routes = SequentialRoutes(count);
@@ -97,6 +121,7 @@ void MemoryBudget(bool quick) {
     for (std::future<void>& load : running) load.get();
   });
   router.ExpectRoutes(count);
+  MeasureInflating(quick, flags);
 }
 
 }  // namespace interlock::benchmark

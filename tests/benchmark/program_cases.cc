@@ -108,6 +108,56 @@ void UseCells(Trial& t) {
           false);
 }
 
+// Each update and filter names another of the program's many.
+void UseManyExterns(Trial& t) {
+  ProgramFiles files = test::ExampleFiles("tables");
+  test::Json pipeline = test::Json::parse(files.pipeline);
+  constexpr int kCounters = 0x12100000;
+  constexpr int kRegisters = 0x16100000;
+  constexpr int kDigests = 0x17100000;
+  constexpr int kMeters = 0x14100000;
+  for (int i = 1; i <= t.n; ++i) {
+    const std::string n = std::to_string(i);
+    pipeline["counter_arrays"].push_back(
+        {{"name", "c" + n}, {"id", 100 + i}, {"size", 1}, {"is_direct", false}});
+    pipeline["register_arrays"].push_back(
+        {{"name", "r" + n}, {"id", 100 + i}, {"size", 1}, {"bitwidth", 8}});
+    pipeline["meter_arrays"].push_back({{"name", "m" + n},
+                                        {"id", 100 + i},
+                                        {"size", 1},
+                                        {"is_direct", false},
+                                        {"type", "bytes"},
+                                        {"rate_count", 2}});
+    files.p4info += fmt::format(
+        "counters {{ preamble {{ id: {1} name: 'c{0}' }} spec {{ unit: BOTH }} size: 1 }}\n"
+        "registers {{ preamble {{ id: {2} name: 'r{0}' }} {5} size: 1 }}\n"
+        "digests {{ preamble {{ id: {3} name: 'd{0}' }} {5} }}\n"
+        "meters {{ preamble {{ id: {4} name: 'm{0}' }} spec {{ unit: BYTES }} size: 1 }}\n",
+        i, kCounters + i, kRegisters + i, kDigests + i, kMeters + i,
+        "type_spec { bitstring { bit { bitwidth: 8 } } }");
+  }
+  files.pipeline = pipeline.dump();
+  t.Load(files);
+  t.Read("of all", "entities { counter_entry {} } entities { register_entry {} }");
+  const auto write = [&](const char* kind, const char* type, int first, const char* rest) {
+    t.Write(fmt::format("of each {}", kind),
+            t.primary().Parse<p4::v1::WriteRequest>(Each(
+                t.n,
+                [&](int i) {
+                  return fmt::format(
+                      "updates {{ type: {0} entity {{ {1}_entry {{ {1}_id: {2} {3} }} }} }}", type,
+                      kind, first + i, rest);
+                },
+                " ")),
+            true);
+    t.Read(fmt::format("of every {}", kind), fmt::format("entities {{ {}_entry {{}} }}", kind));
+  };
+  write("counter", "MODIFY", kCounters, "data { byte_count: 1 }");
+  write("register", "MODIFY", kRegisters, "data { bitstring: 'a' }");
+  write("digest", "INSERT", kDigests, "config {}");
+  write("meter", "MODIFY", kMeters, "config { cir: 1 cburst: 1 pir: 1 pburst: 1 }");
+}
+
 void UseMetersAndValueSets(Trial& t) {
   t.Load(
       {.p4info = fmt::format(
@@ -179,6 +229,7 @@ Cases ProgramCases() {
          t.PutProgram(test::ExampleFiles("router", "[tables.routes]\nsize = 1"), 409, "too small");
        }},
       {"counters and registers", 3000, UseCells},
+      {"many counters, registers, digests and meters", 1000, UseManyExterns},
       {"meters and value sets", 2000, UseMetersAndValueSets},
   };
 }

@@ -1,4 +1,4 @@
-// Reads, whole states, negotiation, ports, packets, and what only REST can write.
+// Reads, whole states, negotiation, ports, packets, streams, and what only REST can write.
 
 #include <nlohmann/json.hpp>
 
@@ -173,6 +173,65 @@ void SendPackets(Trial& t) {
   t.Post("/v1/trace", body);
 }
 
+void ListPorts(Trial& t) {
+  LoadRouter(t, 1);
+  t.Measure("PUT /v1/ports of each", [&] {
+    for (int port = 0; port < t.n; ++port)
+      t.http().Put(fmt::format("/v1/ports/{}", port), R"({"up": false})").Ok();
+  });
+  t.Get("/v1/ports?limit=100000");
+}
+
+// The program sends a digest of each packet, and then the packet itself, to the controller.
+void UseStream(Trial& t) {
+  const auto file = [](const char* name) {
+    return test::ReadFile(test::SourcePath("tests/integration/p4runtime/punt") / name);
+  };
+  t.Load({.p4info = file("p4info.txtpb"), .pipeline = file("pipeline.json")});
+  test::P4Client& client = t.primary();
+  const auto listed = test::Must(client.GetPipeline()).config().p4info().digests(0).preamble().id();
+  test::ThrowIfError(
+      client.Insert(fmt::format("digest_entry {{ digest_id: {} config {{ max_list_size: 1 "
+                                "ack_timeout_ns: 1000000000000 }} }}",
+                                listed)));
+  auto packet = client.Parse<p4::v1::StreamMessageRequest>(
+      "packet { metadata { metadata_id: 1 value: <1> } metadata { metadata_id: 2 value: <2> } "
+      "metadata { metadata_id: 3 value: <3> } }");
+  const auto round_trip = [&](int key, size_t padding) {
+    packet.mutable_packet()->set_payload(NumberBytes(key, 2) + Bytes(2 + padding, '\0'));
+    client.Send(packet);
+    while (!test::Must(client.Receive()).has_packet()) {
+    }
+  };
+  t.Measure("PacketOut, PacketIn and DigestList", [&] {
+    for (int key = 1; key <= t.n; ++key) round_trip(key, 0);
+  });
+  t.Get("/v1/notices?limit=100000");
+  t.Measure("one long PacketOut", [&] { round_trip(0, 300 * t.n); });
+  t.Measure("DigestListAck", [&] {
+    p4::v1::StreamMessageRequest ack;
+    ack.mutable_digest_ack()->set_digest_id(listed);
+    for (int list = 1; list <= t.n; ++list) {
+      ack.mutable_digest_ack()->set_list_id(list);
+      client.Send(ack);
+    }
+    test::ThrowIfError(client.Arbitrate());
+  });
+  t.Measure("refused stream messages", [&] {
+    for (int i = 0; i < t.n; ++i) client.Send({});
+    for (int i = 0; i < t.n; ++i) test::Must(client.Receive());
+  });
+  t.Measure("one PacketOut with much metadata", [&] {
+    for (int i = 0; i < 50 * t.n; ++i)
+      packet.mutable_packet()->add_metadata()->set_metadata_id(4 + i);
+    client.Send(packet);
+    test::Must(client.Receive());
+  });
+  t.Measure("arbitration updates", [&] {
+    for (int i = 0; i < t.n; ++i) test::ThrowIfError(client.Arbitrate());
+  });
+}
+
 std::string SourcesWithDependents(std::string_view op, int count) {
   return Each(count, [&](int i) {
     return test::All(SourceEntry(op, i, i, fmt::format(", 'hit_index': '$i{}'", i)),
@@ -239,6 +298,8 @@ Cases RequestCases() {
       {"notes", 4000, UseNotes},
       {"malformed requests", 5000, SendMalformed},
       {"packets", 150, SendPackets},
+      {"ports", 50, ListPorts},
+      {"notices and stream messages", 200, UseStream},
       {"reservations and moves", 500, UseReservations},
       {"explicit addresses", 1000, UseExplicitAddresses},
       {"negotiation", 1000, Negotiate},

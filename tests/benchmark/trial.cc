@@ -9,14 +9,15 @@
 #include <thread>
 
 #include <grpcpp/grpcpp.h>
-#include <nlohmann/json.hpp>
 
-#include "api/codec/p4runtime/entities.h"
 #include "model/loader/loader.h"
+#include "tests/integration/p4runtime/client/requests.h"
 #include "tests/lib/fixture/example.h"
 
 namespace interlock::benchmark {
 namespace {
+
+using test::ProgramBody;
 
 double CpuSecondsOf(pid_t pid) {
   clockid_t clock = 0;
@@ -57,13 +58,6 @@ double PeakBytesOf(pid_t pid) {
 // The peak starts again from the present size; see proc(5).
 void ResetPeak(pid_t pid) { test::WriteFile(fmt::format("/proc/{}/clear_refs", pid), "5"); }
 
-std::string ProgramBody(const ProgramFiles& files) {
-  test::Json body = {{"target", files.target}};
-  if (!files.p4info.empty()) body["p4info"] = files.p4info;
-  if (!files.pipeline.empty()) body["pipeline"] = files.pipeline;
-  return body.dump();
-}
-
 void ExpectOutcome(const std::string& name, const grpc::Status& status, bool ok) {
   // UNKNOWN is the code of a call that has an error for each of its items.
   if (status.error_code() != (ok ? grpc::OK : grpc::UNKNOWN))
@@ -81,7 +75,7 @@ std::string Each(int count, const std::function<std::string(int)>& item,
   return all;
 }
 
-Trial::Trial(int size) : Daemon({}), n(size) {
+Trial::Trial(int size) : Daemon({"--cpu-port", "255"}), n(size) {
   grpc::ChannelArguments arguments;
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetInt(GRPC_ARG_MAX_METADATA_SIZE, 1 << 28);
@@ -168,27 +162,14 @@ void Trial::Read(const std::string& what, const std::string& filters, bool ok) {
   });
 }
 
-p4::v1::WriteRequest Trial::WriteRequestOf(const std::string& updates) const {
-  const auto catalog = test::Must(p4wire::Catalog::Of(program_));
-  p4::v1::WriteRequest request;
-  for (const Update& update : test::Parse(program_, updates).updates) {
-    p4::v1::Update& out = *request.add_updates();
-    out.set_type(update.op == Op::kInsert   ? p4::v1::Update::INSERT
-                 : update.op == Op::kDelete ? p4::v1::Update::DELETE
-                                            : p4::v1::Update::MODIFY);
-    p4wire::WriteEntity(*catalog, update.entity, *out.mutable_entity());
-  }
-  return request;
-}
-
 void Trial::SendAccepted(const std::string& updates) {
   Post("/v1/transactions", test::TransactionBody(updates, "'dry_run': true"), 200, "as a dry run");
-  Write("CONTINUE_ON_ERROR", WriteRequestOf(updates), true);
+  Write("CONTINUE_ON_ERROR", test::WriteRequestOf(program_, updates), true);
 }
 
 void Trial::SendRefused(const std::string& updates, int status) {
   Post("/v1/transactions", test::TransactionBody(updates), status);
-  p4::v1::WriteRequest request = WriteRequestOf(updates);
+  p4::v1::WriteRequest request = test::WriteRequestOf(program_, updates);
   for (const Atomicity atomicity :
        {p4::v1::WriteRequest::ROLLBACK_ON_ERROR, p4::v1::WriteRequest::DATAPLANE_ATOMIC,
         p4::v1::WriteRequest::CONTINUE_ON_ERROR}) {

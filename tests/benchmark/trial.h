@@ -65,7 +65,6 @@ class Trial : public test::Daemon {
  private:
   test::Response Ask(const std::string& name, int status,
                      const std::function<test::Response()>& request);
-  p4::v1::WriteRequest WriteRequestOf(const std::string& updates) const;
 
   std::shared_ptr<const Program> program_;
   std::unique_ptr<test::P4Client> primary_;
