@@ -59,12 +59,12 @@ Watermark::Watermark(std::filesystem::path path, std::unique_ptr<rocksdb::Random
 Watermark::~Watermark() { Sync().IgnoreError(); }
 
 Mark Watermark::mark() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return mark_;
 }
 
 Status Watermark::Raise(Mark floor) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const Mark raised{.events = std::max(mark_.events, floor.events),
                     .sequence = std::max(mark_.sequence, floor.sequence)};
   if (raised == mark_) return OkStatus();
@@ -74,7 +74,7 @@ Status Watermark::Raise(Mark floor) {
 }
 
 Status Watermark::Sync() {
-  const std::lock_guard lock(sync_mutex_);
+  const MutexLock lock(sync_mutex_);
   const Mark written = mark();
   if (written == synced_) return OkStatus();
   IL_RETURN_IF_ERROR(Wrote(path_, file_->Sync()));

@@ -5,8 +5,8 @@
 #include <cstdint>
 #include <filesystem>
 #include <memory>
-#include <mutex>
 
+#include "model/base/mutex.h"
 #include "model/base/status.h"
 
 namespace rocksdb {
@@ -43,11 +43,11 @@ class Watermark {
   const std::filesystem::path path_;
   const std::unique_ptr<rocksdb::RandomRWFile> file_;
 
-  mutable std::mutex mutex_;
-  Mark mark_;
+  mutable Mutex mutex_;
+  Mark mark_ IL_GUARDED_BY(mutex_);
 
-  std::mutex sync_mutex_;  // Apart from mutex_, so that Raise() never waits for the disk.
-  Mark synced_;
+  Mutex sync_mutex_;  // Apart from mutex_, so that Raise() never waits for the disk.
+  Mark synced_ IL_GUARDED_BY(sync_mutex_);
 };
 
 }  // namespace interlock::store

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <charconv>
 
-#include <absl/cleanup/cleanup.h>
 #include <grpcpp/grpcpp.h>
 #include <spdlog/spdlog.h>
 
@@ -79,46 +78,45 @@ Link::Link(P4RuntimeOptions options)
 
 Link::~Link() {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     stopping_ = true;
     for (grpc::ClientContext* call : open_calls_) call->TryCancel();
   }
-  changed_.notify_all();
+  changed_.NotifyAll();
   if (connection_.joinable()) connection_.join();
   if (pulse_.joinable()) pulse_.join();
 }
 
-StatusOr<Term> Link::CurrentLocked() const {
+StatusOr<Term> Link::Current() {
+  const MutexLock lock(mutex_);
   IL_RETURN_IF_ERROR(trouble_);
   return term_;
 }
 
-StatusOr<Term> Link::Current() {
-  const std::lock_guard lock(mutex_);
-  return CurrentLocked();
-}
-
 StatusOr<Term> Link::Claim() {
-  std::unique_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   if (!std::exchange(claimed_, true) && reader_) first_wait_ends_ = Clock::now() + kFirstWait;
-  changed_.notify_all();
-  changed_.wait_until(lock, first_wait_ends_, [&] { return stopping_ || term_.number != 0; });
-  return CurrentLocked();
+  changed_.NotifyAll();
+  while (!stopping_ && term_.number == 0 && changed_.WaitUntil(mutex_, first_wait_ends_)) continue;
+  IL_RETURN_IF_ERROR(trouble_);
+  return term_;
 }
 
 StatusOr<Term> Link::Reader() {
-  std::unique_lock lock(mutex_);
-  changed_.wait_until(lock, first_wait_ends_, [&] { return stopping_ || reader_; });
+  const MutexLock lock(mutex_);
+  while (!stopping_ && !reader_ && changed_.WaitUntil(mutex_, first_wait_ends_)) continue;
   if (reader_) return Term{.stub = reader_, .version = term_.version};
   return trouble_;
 }
 
 Status Link::Fence() {
-  std::unique_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   IL_RETURN_IF_ERROR(trouble_);
   Bid(bid_ + 1);
-  if (!changed_.wait_for(lock, options_.timeout,
-                         [&] { return !trouble_.ok() || term_.election_id == bid_; })) {
+  const Clock::time_point deadline = Clock::now() + options_.timeout;
+  while (trouble_.ok() && term_.election_id != bid_ && changed_.WaitUntil(mutex_, deadline))
+    continue;
+  if (trouble_.ok() && term_.election_id != bid_) {
     for (grpc::ClientContext* call : open_calls_) call->TryCancel();
     reader_ = nullptr;
     SetTrouble(Unavailable("the device at {} has stopped answering", options_.address));
@@ -151,10 +149,10 @@ void Link::KeepConnected() {
     const Clock::time_point began = Clock::now();
     const Status ended = Converse();
     if (Clock::now() - began > kLongestBackoff) backoff = kShortestBackoff;
-    std::unique_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     reader_ = nullptr;
     SetTrouble(Unavailable("{}", MessageOf(ended)));
-    if (changed_.wait_for(lock, backoff, [&] { return stopping_; })) return;
+    if (!Sleep(backoff)) return;
   }
 }
 
@@ -163,56 +161,54 @@ Status Link::Converse() {
   IL_RETURN_IF_ERROR(AwaitClaim(stub));
   grpc::ClientContext context;
   AddToken(options_, context);
-  std::unique_lock lock(mutex_);
-  if (stopping_) return Unavailable("the daemon is stopping");
-  open_calls_.push_back(&context);
-  lock.unlock();
+  IL_RETURN_IF_ERROR(Track(context));
   const std::unique_ptr<Stream> stream = stub->StreamChannel(&context);
-  lock.lock();
+  mutex_.Lock();
   stream_ = stream.get();
   term_.stub = stub;
   Bid(bid_);
-  lock.unlock();
+  mutex_.Unlock();
 
   for (v1::StreamMessageResponse message; stream->Read(&message);) {
     if (!message.has_arbitration()) continue;
-    const std::lock_guard hearing(mutex_);
+    const MutexLock lock(mutex_);
     Hear(message.arbitration());
   }
 
-  lock.lock();
+  mutex_.Lock();
   stream_ = nullptr;
   term_.stub = reader_ = nullptr;
   SetTrouble(Unavailable("the link to the device at {} was lost", options_.address));
   // Another stream may hold this id, and writes of this one may still be on their way.
   ++bid_;
-  lock.unlock();
+  mutex_.Unlock();
   const grpc::Status status = stream->Finish();
-  lock.lock();
-  std::erase(open_calls_, &context);
-  if (status.ok()) return trouble_;
+  Untrack(context);
+  if (status.ok()) return Current().status();
   return Failure(fmt::format("the stream for device id {}", options_.device_id), status);
 }
 
 Status Link::AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub) {
   while (true) {
     IL_ASSIGN_OR_RETURN(const Version version, AskVersion(*stub));
-    std::unique_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     reader_ = stub;
     term_.version = version;
     SetTrouble(Unavailable("the daemon has not taken the device at {} over yet", options_.address));
-    if (changed_.wait_for(lock, kPulse, [&] { return stopping_ || claimed_; })) return OkStatus();
+    const Clock::time_point deadline = Clock::now() + kPulse;
+    while (!stopping_ && !claimed_ && changed_.WaitUntil(mutex_, deadline)) continue;
+    if (stopping_ || claimed_) return OkStatus();
   }
 }
 
 void Link::KeepPulse() {
-  std::unique_lock lock(mutex_);
-  while (!changed_.wait_for(lock, kPulse, [&] { return stopping_; })) {
+  const MutexLock lock(mutex_);
+  while (Sleep(kPulse)) {
     const std::shared_ptr<v1::P4Runtime::Stub> stub = term_.stub;
     if (!stub) continue;
-    lock.unlock();
+    mutex_.Unlock();
     const bool silent = absl::IsUnavailable(AskVersion(*stub).status());
-    lock.lock();
+    mutex_.Lock();
     if (!silent || stub != term_.stub) continue;
     for (grpc::ClientContext* call : open_calls_) call->TryCancel();
   }
@@ -221,22 +217,33 @@ void Link::KeepPulse() {
 StatusOr<Version> Link::AskVersion(v1::P4Runtime::Stub& stub) {
   grpc::ClientContext context;
   Prepare(context);
-  {
-    const std::lock_guard lock(mutex_);
-    if (stopping_) return Unavailable("the daemon is stopping");
-    open_calls_.push_back(&context);
-  }
-  const absl::Cleanup forget = [&] {
-    const std::lock_guard lock(mutex_);
-    std::erase(open_calls_, &context);
-  };
+  IL_RETURN_IF_ERROR(Track(context));
   v1::CapabilitiesRequest request;
   request.set_device_id(options_.device_id);
   v1::CapabilitiesResponse response;
   const grpc::Status status = stub.Capabilities(&context, request, &response);
+  Untrack(context);
   if (!status.ok() && status.error_code() != grpc::UNIMPLEMENTED)
     return Failure("Capabilities", status);
   return ParseVersion(response.p4runtime_api_version());
+}
+
+Status Link::Track(grpc::ClientContext& call) {
+  const MutexLock lock(mutex_);
+  if (stopping_) return Unavailable("the daemon is stopping");
+  open_calls_.push_back(&call);
+  return OkStatus();
+}
+
+void Link::Untrack(grpc::ClientContext& call) {
+  const MutexLock lock(mutex_);
+  std::erase(open_calls_, &call);
+}
+
+bool Link::Sleep(Clock::duration time) {
+  const Clock::time_point deadline = Clock::now() + time;
+  while (!stopping_ && changed_.WaitUntil(mutex_, deadline)) continue;
+  return !stopping_;
 }
 
 void Link::Hear(const v1::MasterArbitrationUpdate& update) {
@@ -277,7 +284,7 @@ void Link::Bid(absl::uint128 election_id) {
 
 void Link::SetTrouble(Status trouble) {
   trouble_ = std::move(trouble);
-  changed_.notify_all();
+  changed_.NotifyAll();
 }
 
 }  // namespace interlock::p4device

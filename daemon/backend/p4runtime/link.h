@@ -5,15 +5,13 @@
 #pragma once
 
 #include <chrono>
-#include <condition_variable>
-#include <functional>
 #include <memory>
-#include <mutex>
 #include <thread>
 
 #include <absl/numeric/int128.h>
 
 #include "daemon/backend/p4runtime/p4runtime_backend.h"
+#include "model/base/mutex.h"
 #include "model/schema/p4runtime/p4runtime.grpc.pb.h"
 
 namespace interlock::p4device {
@@ -70,28 +68,32 @@ class Link {
   Status AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub);
   void KeepPulse();
   StatusOr<Version> AskVersion(v1::P4Runtime::Stub& stub);
+  // The destructor can cancel a call of the two threads from the first of these to the second.
+  Status Track(grpc::ClientContext& call);
+  void Untrack(grpc::ClientContext& call);
 
-  // These need the lock.
-  StatusOr<Term> CurrentLocked() const;
-  void Hear(const v1::MasterArbitrationUpdate& update);
-  void Bid(absl::uint128 election_id);
-  void SetTrouble(Status trouble);
+  // Returns false if the link is stopping.
+  bool Sleep(Clock::duration time) IL_REQUIRES(mutex_);
+  void Hear(const v1::MasterArbitrationUpdate& update) IL_REQUIRES(mutex_);
+  void Bid(absl::uint128 election_id) IL_REQUIRES(mutex_);
+  void SetTrouble(Status trouble) IL_REQUIRES(mutex_);
 
   const P4RuntimeOptions options_;
 
-  std::mutex mutex_;
-  std::condition_variable changed_;
-  bool stopping_ = false;
-  bool claimed_ = false;
-  Clock::time_point first_wait_ends_;
-  std::shared_ptr<v1::P4Runtime::Stub> reader_;   // Null while the device is out of reach.
-  std::vector<grpc::ClientContext*> open_calls_;  // Of the two threads.
-  Stream* stream_ = nullptr;
-  Status trouble_;  // OK during a term.
-  Term term_;
-  Clock::time_point term_began_;
-  absl::uint128 bid_;
-  int takeovers_ = 0;
+  Mutex mutex_;
+  CondVar changed_;
+  bool stopping_ IL_GUARDED_BY(mutex_) = false;
+  bool claimed_ IL_GUARDED_BY(mutex_) = false;
+  Clock::time_point first_wait_ends_ IL_GUARDED_BY(mutex_);
+  // Null while the device is out of reach.
+  std::shared_ptr<v1::P4Runtime::Stub> reader_ IL_GUARDED_BY(mutex_);
+  std::vector<grpc::ClientContext*> open_calls_ IL_GUARDED_BY(mutex_);
+  Stream* stream_ IL_GUARDED_BY(mutex_) = nullptr;
+  Status trouble_ IL_GUARDED_BY(mutex_);  // OK during a term.
+  Term term_ IL_GUARDED_BY(mutex_);
+  Clock::time_point term_began_ IL_GUARDED_BY(mutex_);
+  absl::uint128 bid_ IL_GUARDED_BY(mutex_);
+  int takeovers_ IL_GUARDED_BY(mutex_) = 0;
 
   std::thread connection_;
   std::thread pulse_;

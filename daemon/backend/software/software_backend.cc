@@ -13,8 +13,11 @@ StatusOr<std::shared_ptr<LoadedProgram>> LoadAfresh(const std::shared_ptr<const 
                                                     SoftwareLiveEntries& live) {
   auto loaded = std::make_shared<LoadedProgram>();
   loaded->program = program;
-  IL_ASSIGN_OR_RETURN(loaded->tables,
+  IL_ASSIGN_OR_RETURN(const auto set,
                       tables::TableSet::Make(program, [&live] { live.NoteQueuedEntry(); }));
+  loaded->tables = set;
+  const MutexLock lock(loaded->writer);
+  loaded->writable = set.get();
   if (!program->files.pipeline.empty()) {
     IL_ASSIGN_OR_RETURN(loaded->pipeline, pipeline::Pipeline::Compile(*loaded->tables));
   }
@@ -24,14 +27,12 @@ StatusOr<std::shared_ptr<LoadedProgram>> LoadAfresh(const std::shared_ptr<const 
 
 class SoftwareBackend final : public Backend, public AtomicHold, public RowLookup {
  public:
-  explicit SoftwareBackend(SoftwareOptions options)
-      : data_plane_(std::make_unique<SoftwareDataPlane>(std::move(options))) {}
+  explicit SoftwareBackend(SoftwareOptions options) : data_plane_(std::move(options)) {}
 
   Capabilities capabilities() override {
-    SoftwareDataPlane* const plane = data_plane_.get();
     return {.hold = this,
             .lookup = this,
-            .data_plane = {plane, plane, plane, live_.get(), live_.get()}};
+            .data_plane = {&data_plane_, &data_plane_, &data_plane_, &live_, &live_}};
   }
 
   StatusOr<DeviceTraits> Describe(const Program& program) override {
@@ -42,17 +43,17 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
 
   Status Load(std::shared_ptr<const Program> program) override {
     // The shown one differs during a hold, and comes back whole if the new program is given up.
-    for (const auto& known : {loaded_, data_plane_->shown()}) {
+    for (const auto& known : {loaded_, data_plane_.shown()}) {
       if (known == nullptr || known->program->files != program->files) continue;
       loaded_ = known;
-      live_->Follow(loaded_);
+      live_.Follow(loaded_);
       return OkStatus();
     }
     if (program->files.device != DeviceTraits::BuiltIn())
       return FailedPrecondition("the program was fitted to another backend; load it again");
-    IL_ASSIGN_OR_RETURN(loaded_, LoadAfresh(program, *live_));
-    live_->Follow(loaded_);
-    if (!held_) data_plane_->Show(loaded_);
+    IL_ASSIGN_OR_RETURN(loaded_, LoadAfresh(program, live_));
+    live_.Follow(loaded_);
+    if (!held_) data_plane_.Show(loaded_);
     return OkStatus();
   }
 
@@ -80,7 +81,7 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
   void Release() override {
     held_ = false;
     AsWriter(&tables::TableSet::Release);
-    data_plane_->Show(loaded_);
+    data_plane_.Show(loaded_);
   }
 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
@@ -108,8 +109,8 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
  private:
   void AsWriter(void (tables::TableSet::*method)()) {
     if (loaded_ == nullptr) return;
-    const std::lock_guard lock(loaded_->writer);
-    (*loaded_->tables.*method)();
+    const MutexLock lock(loaded_->writer);
+    (loaded_->writable->*method)();
   }
 
   Status CheckTable(DeviceTableIndex table) const {
@@ -124,20 +125,20 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
     const auto some = next.first(std::min<size_t>(next.size(), 4));
     const auto by_key = [](const Write& a, const Write& b) { return a.key < b.key; };
     if (std::is_sorted(some.begin(), some.end(), by_key) || !CheckTable(next[0].table).ok()) return;
-    const std::lock_guard lock(loaded_->writer);
-    loaded_->tables->Foresee(next);
+    const MutexLock lock(loaded_->writer);
+    loaded_->writable->Foresee(next);
   }
 
   Status ApplyOne(const Write& write, bool in_bulk) {
     IL_RETURN_IF_ERROR(CheckTable(write.table));
-    const std::lock_guard lock(loaded_->writer);
-    IL_RETURN_IF_ERROR(loaded_->tables->Apply(write));
+    const MutexLock lock(loaded_->writer);
+    IL_RETURN_IF_ERROR(loaded_->writable->Apply(write));
     loaded_->rows[Raw(write.table)].Record(write, in_bulk);
     return OkStatus();
   }
 
-  const std::unique_ptr<SoftwareLiveEntries> live_ = std::make_unique<SoftwareLiveEntries>();
-  const std::unique_ptr<SoftwareDataPlane> data_plane_;
+  SoftwareLiveEntries live_;
+  SoftwareDataPlane data_plane_;
   std::shared_ptr<LoadedProgram> loaded_;  // The one that takes writes.
   bool held_ = false;
 };

@@ -101,14 +101,14 @@ SoftwareDataPlane::SoftwareDataPlane(SoftwareOptions options)
 }
 
 void SoftwareDataPlane::Show(std::shared_ptr<LoadedProgram> loaded) {
-  const std::lock_guard lock(shown_mutex_);
+  const MutexLock lock(shown_mutex_);
   if (shown_ == loaded) return;
   shown_.swap(loaded);
   ++shown_count_;
 }
 
 std::shared_ptr<LoadedProgram> SoftwareDataPlane::shown() const {
-  const std::lock_guard lock(shown_mutex_);
+  const MutexLock lock(shown_mutex_);
   return shown_;
 }
 
@@ -119,8 +119,7 @@ StatusOr<std::shared_ptr<LoadedProgram>> SoftwareDataPlane::Running(const Progra
         "no pipeline is loaded, so no packets run; give the JSON of p4c-bm2-ss with --pipeline or "
         "PUT /v1/program");
   }
-  if (expected != nullptr && expected != loaded->program.get() &&
-      expected->files != loaded->program->files) {
+  if (expected != nullptr && !loaded->Runs(*expected)) {
     return Aborted("the program changed while the request was on its way; send it again");
   }
   return loaded;
@@ -150,8 +149,7 @@ StatusOr<PacketTrace> SoftwareDataPlane::Follow(const Packet& packet, bool dry) 
   std::sort(packet_trace.out.begin(), packet_trace.out.end());
   for (const PortStatus& port : ports_->List()) {
     const auto there = [&](const Packet& copy) { return copy.port == port.port; };
-    if (port.up() || std::none_of(packet_trace.out.begin(), packet_trace.out.end(), there))
-      continue;
+    if (port.up() || std::ranges::none_of(packet_trace.out, there)) continue;
     packet_trace.story.push_back(
         fmt::format("But port {} is down, so nothing reaches the wire there.", port.port));
   }
@@ -182,9 +180,9 @@ StatusOr<std::vector<std::optional<Count>>> SoftwareDataPlane::ReadDirectCounter
   IL_RETURN_IF_ERROR(CheckDirectCounter(program[table]));
   std::vector<std::optional<Count>> counts;
   for (const Bytes& key : keys) {
-    const std::lock_guard lock(loaded->writer);
+    const MutexLock lock(loaded->writer);
     const tables::Direct* row =
-        key.empty() ? nullptr : loaded->tables->DirectOf(program[table].device_table, key);
+        key.empty() ? nullptr : loaded->writable->DirectOf(program[table].device_table, key);
     counts.push_back(row != nullptr ? std::optional(Count{row->state->packets, row->state->bytes})
                                     : std::nullopt);
   }
@@ -196,14 +194,15 @@ Status SoftwareDataPlane::WriteDirectCounter(const Program& program, TableIndex 
   IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
   IL_RETURN_IF_ERROR(CheckDirectCounter(program[table]));
   const DeviceTableIndex index = program[table].device_table;
+  const MutexLock lock(loaded->writer);
+  tables::TableSet& set = *loaded->writable;
   const auto write = [&](BytesView row) {
-    const tables::Direct* direct = loaded->tables->DirectOf(index, row);
+    const tables::Direct* direct = set.DirectOf(index, row);
     if (direct == nullptr) return false;
     direct->state->packets = value.packets;
     direct->state->bytes = value.bytes;
     return true;
   };
-  const std::lock_guard lock(loaded->writer);
   if (!key) {
     const SharedMap rows = loaded->rows[Raw(index)].Read();
     for (auto it = rows.Seek(); it.valid(); it.Next()) {

@@ -6,7 +6,6 @@
 
 #include <atomic>
 #include <memory>
-#include <mutex>
 
 #include "daemon/backend/software/loaded_program.h"
 #include "daemon/backend/software/notice_log.h"
@@ -55,8 +54,8 @@ class SoftwareDataPlane final : public PacketIo, public CountersAndRegisters, pu
 
   const std::optional<uint32_t> cpu_port_;
   NoticeLog notices_;
-  mutable std::mutex shown_mutex_;
-  std::shared_ptr<LoadedProgram> shown_;
+  mutable Mutex shown_mutex_;
+  std::shared_ptr<LoadedProgram> shown_ IL_GUARDED_BY(shown_mutex_);
   std::atomic<uint64_t> shown_count_ = 0;  // Tells the packet threads when to take the lock.
   std::unique_ptr<ports::Ports> ports_;    // Last, so that its threads stop first.
 };

@@ -5,71 +5,72 @@
 namespace interlock {
 
 void SoftwareLiveEntries::Follow(std::shared_ptr<LoadedProgram> loaded) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   loaded_.swap(loaded);
 }
 
 void SoftwareLiveEntries::NoteQueuedEntry() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   any_arrival_ = true;
-  arrived_.notify_all();
+  arrived_.NotifyAll();
 }
 
 std::shared_ptr<LoadedProgram> SoftwareLiveEntries::Loaded(const Program& program) {
-  const std::lock_guard lock(mutex_);
-  const bool same =
-      loaded_ && (loaded_->program.get() == &program || loaded_->program->files == program.files);
-  return same ? loaded_ : nullptr;
+  const MutexLock lock(mutex_);
+  return loaded_ && loaded_->Runs(program) ? loaded_ : nullptr;
+}
+
+template <typename Use>
+void SoftwareLiveEntries::AsWriter(const Program& program, const Use& use) {
+  const std::shared_ptr<LoadedProgram> loaded = Loaded(program);
+  if (!loaded) return;
+  const MutexLock lock(loaded->writer);
+  use(*loaded->writable);
+}
+
+template <typename Use>
+void SoftwareLiveEntries::WithRow(const Program& program, const Entry& entry, const Use& use) {
+  AsWriter(program, [&](tables::TableSet& set) {
+    if (const auto* row = set.DirectOf(program[entry.table].device_table, entry.key)) use(*row);
+  });
 }
 
 std::optional<std::chrono::milliseconds> SoftwareLiveEntries::Read(const Program& program,
                                                                    Entry& entry) {
-  const std::shared_ptr<LoadedProgram> loaded = Loaded(program);
-  if (!loaded) return std::nullopt;
   const Table& table = program[entry.table];
-  const std::lock_guard lock(loaded->writer);
-  const tables::Direct* row = loaded->tables->DirectOf(table.device_table, entry.key);
-  if (row == nullptr) return std::nullopt;
-  if (entry.target == Target() && !row->cells.empty()) entry.target = table.initial_default;
-  if (auto* call = std::get_if<Call>(&entry.target))
-    tables::ReadCells(program, *row, &entry.stamps, *call);
-  if (!table.idles || entry.key.empty()) return std::nullopt;
-  const int64_t last_hit_ms = row->state->last_hit_ms;
-  return std::chrono::milliseconds(tables::CoarseMilliseconds() - last_hit_ms);
+  std::optional<std::chrono::milliseconds> idle;
+  WithRow(program, entry, [&](const tables::Direct& row) {
+    if (entry.target == Target() && !row.cells.empty()) entry.target = table.initial_default;
+    if (auto* call = std::get_if<Call>(&entry.target))
+      tables::ReadCells(program, row, &entry.stamps, *call);
+    const int64_t last_hit_ms = row.state->last_hit_ms;
+    if (table.idles && !entry.key.empty()) idle.emplace(tables::CoarseMilliseconds() - last_hit_ms);
+  });
+  return idle;
 }
 
 void SoftwareLiveEntries::Renew(const Program& program, const Entry& entry) {
-  const std::shared_ptr<LoadedProgram> loaded = Loaded(program);
-  if (!loaded) return;
-  const std::lock_guard lock(loaded->writer);
-  const tables::Direct* row =
-      loaded->tables->DirectOf(program[entry.table].device_table, entry.key);
-  if (row == nullptr) return;
-  row->state->packets = row->state->bytes = 0;
-  row->state->last_hit_ms = tables::CoarseMilliseconds();
+  WithRow(program, entry, [](const tables::Direct& row) {
+    row.state->packets = row.state->bytes = 0;
+    row.state->last_hit_ms = tables::CoarseMilliseconds();
+  });
 }
 
 void SoftwareLiveEntries::Restore(const Program& program, const Entry& entry) {
-  const std::shared_ptr<LoadedProgram> loaded = Loaded(program);
-  if (!loaded) return;
-  const std::lock_guard lock(loaded->writer);
-  if (const tables::Direct* row =
-          loaded->tables->DirectOf(program[entry.table].device_table, entry.key))
-    tables::WriteCells(program, *row, entry.stamps, std::get<Call>(entry.target));
+  WithRow(program, entry, [&](const tables::Direct& row) {
+    tables::WriteCells(program, row, entry.stamps, std::get<Call>(entry.target));
+  });
 }
 
 void SoftwareLiveEntries::OnApplied(const Program& program) {
-  const std::shared_ptr<LoadedProgram> loaded = Loaded(program);
-  if (!loaded) return;
-  const std::lock_guard lock(loaded->writer);
-  loaded->tables->OnApplied();
+  AsWriter(program, [](tables::TableSet& set) { set.OnApplied(); });
 }
 
 void SoftwareLiveEntries::Allow(const Program& program, Allowance allowance) {
-  const std::shared_ptr<LoadedProgram> loaded = Loaded(program);
-  if (!loaded) return;
-  const std::lock_guard lock(loaded->writer);
-  loaded->tables->Allow(std::move(allowance));
+  AsWriter(program, [&](tables::TableSet& set) {
+    tables::LearnQueue* const queue = set.learn_queue(program[allowance.table].device_table);
+    queue->Allow(std::move(allowance));
+  });
 }
 
 // The tables share a batch, so that a flood in one does not hold up the others.
@@ -89,18 +90,20 @@ std::vector<Entry> SoftwareLiveEntries::QueuedEntries(const Program& program, si
     return entries;
   };
   if (std::vector<Entry> entries = list(); !entries.empty()) return entries;
-  std::unique_lock lock(mutex_);
-  arrived_.wait_for(lock, patience, [&] { return std::exchange(any_arrival_, false); });
-  lock.unlock();
+  const auto deadline = std::chrono::steady_clock::now() + patience;
+  mutex_.Lock();
+  while (!any_arrival_ && arrived_.WaitUntil(mutex_, deadline)) continue;
+  any_arrival_ = false;
+  mutex_.Unlock();
   return list();
 }
 
 void SoftwareLiveEntries::Dismiss(const Program& program, std::span<const Entry> entries) {
-  const std::shared_ptr<LoadedProgram> loaded = Loaded(program);
-  if (!loaded) return;
-  const std::lock_guard lock(loaded->writer);
-  for (const Entry& entry : entries) loaded->tables->Dismiss(entry);
-  loaded->tables->Collect();
+  AsWriter(program, [&](tables::TableSet& set) {
+    for (const Entry& entry : entries)
+      set.learn_queue(program[entry.table].device_table)->Dismiss(entry);
+    set.Collect();
+  });
 }
 
 }  // namespace interlock

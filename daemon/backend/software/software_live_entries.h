@@ -1,9 +1,6 @@
 // The cells and learn queues of the program that takes writes.
 #pragma once
 
-#include <condition_variable>
-#include <mutex>
-
 #include "daemon/backend/software/loaded_program.h"
 #include "model/device/live_entries.h"
 
@@ -27,11 +24,17 @@ class SoftwareLiveEntries final : public LiveEntries, public Learning {
  private:
   // Null if the device has another program.
   std::shared_ptr<LoadedProgram> Loaded(const Program& program);
+  // Calls `use(tables)` as their writer, unless the device has another program.
+  template <typename Use>
+  void AsWriter(const Program& program, const Use& use);
+  // The same for `use(row)`, if the device has the entry.
+  template <typename Use>
+  void WithRow(const Program& program, const Entry& entry, const Use& use);
 
-  std::mutex mutex_;
-  std::shared_ptr<LoadedProgram> loaded_;
-  std::condition_variable arrived_;
-  bool any_arrival_ = false;
+  Mutex mutex_;
+  std::shared_ptr<LoadedProgram> loaded_ IL_GUARDED_BY(mutex_);
+  CondVar arrived_;
+  bool any_arrival_ IL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace interlock

@@ -7,15 +7,14 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <condition_variable>
 #include <cstring>
-#include <mutex>
 #include <set>
 #include <thread>
 
 #include "daemon/backend/software/ports/link_events.h"
 #include "daemon/backend/software/ports/receiver.h"
 #include "daemon/backend/software/ports/send_queues.h"
+#include "model/base/mutex.h"
 
 namespace interlock::ports {
 namespace {
@@ -78,7 +77,7 @@ class LinuxPorts final : public Ports {
     std::vector<PortStatus> list;
     list.reserve(ports_.size());
     for (const auto& [number, port] : ports_) list.push_back(port->Describe());
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     for (const uint32_t port : unattached_off_) list.push_back({.port = port, .enabled = false});
     std::sort(list.begin(), list.end(),
               [](const PortStatus& a, const PortStatus& b) { return a.port < b.port; });
@@ -86,19 +85,19 @@ class LinuxPorts final : public Ports {
   }
 
   void Enable(uint32_t port, bool enabled) override {
-    std::unique_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     bool changed = false;
     if (Port* attached = Find(port)) {
       changed = attached->Enable(enabled);
     } else {
       changed = enabled ? unattached_off_.erase(port) != 0 : unattached_off_.insert(port).second;
     }
-    if (changed) Announce(lock);
+    if (changed) Announce();
   }
 
   void Watch(std::function<void()> changed) override {
-    std::unique_lock lock(mutex_);
-    announced_.wait(lock, [this] { return announcing_ == 0; });
+    const MutexLock lock(mutex_);
+    while (announcing_ != 0) announced_.Wait(mutex_);
     watcher_.swap(changed);
   }
 
@@ -145,20 +144,21 @@ class LinuxPorts final : public Ports {
 
   void RefreshLinks() {
     // The lock keeps Enable() and this from each leaving the announcement to the other.
-    std::unique_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     bool changed = false;
     for (const auto& [number, port] : ports_) changed |= port->RefreshLink();
-    if (changed) Announce(lock);
+    if (changed) Announce();
   }
 
-  void Announce(std::unique_lock<std::mutex>& lock) {
+  void Announce() IL_REQUIRES(mutex_) {
     if (!watcher_) return;
+    const std::function<void()> watcher = watcher_;
     ++announcing_;
-    lock.unlock();
-    watcher_();
-    lock.lock();
+    mutex_.Unlock();
+    watcher();
+    mutex_.Lock();
     --announcing_;
-    announced_.notify_all();
+    announced_.NotifyAll();
   }
 
   const PortMap ports_;
@@ -167,11 +167,11 @@ class LinuxPorts final : public Ports {
   const size_t packet_threads_;
   std::vector<std::thread> threads_;
 
-  mutable std::mutex mutex_;  // No packet takes it.
-  std::set<uint32_t> unattached_off_;
-  std::function<void()> watcher_;  // Fixed while `announcing_` is above 0.
-  size_t announcing_ = 0;
-  std::condition_variable announced_;
+  mutable Mutex mutex_;  // No packet takes it.
+  std::set<uint32_t> unattached_off_ IL_GUARDED_BY(mutex_);
+  std::function<void()> watcher_ IL_GUARDED_BY(mutex_);
+  size_t announcing_ IL_GUARDED_BY(mutex_) = 0;
+  CondVar announced_;
 };
 
 }  // namespace

@@ -7,15 +7,17 @@
 
 namespace interlock::tables {
 
-LearnQueue::LearnQueue(const Program& program, TableIndex table, std::function<void()> arrived)
+LearnQueue::LearnQueue(const Program& program, TableIndex table, Versions& versions,
+                       std::function<void()> arrived)
     : program_(program),
       table_(table),
       key_words_(WordCount(program[table].key)),
+      versions_(versions),
       arrived_(std::move(arrived)) {}
 
 const Result* LearnQueue::Find(const uint64_t* key) const {
   if (empty()) return nullptr;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = by_words_.find(WordBytes(key));
   return found != by_words_.end() ? found->second->result.get() : nullptr;
 }
@@ -34,13 +36,23 @@ Bytes LearnQueue::PackedKey(const uint64_t* key) const {
 }
 
 bool LearnQueue::Add(const uint64_t* key, ActionIndex action, WordsView arguments, bool dry) {
-  std::unique_lock lock(mutex_);
-  if (std::ssize(queued_entries_) >= allowance_.rows || by_words_.contains(WordBytes(key)))
-    return false;
-  Entry entry{.table = table_, .key = PackedKey(key), .learned = true};
-  if (!allowance_.admits(entry.key)) return false;
-  if (dry) return true;
+  {
+    const MutexLock lock(mutex_);
+    if (std::ssize(queued_entries_) >= allowance_.rows || by_words_.contains(WordBytes(key)))
+      return false;
+    Bytes packed_key = PackedKey(key);
+    if (!allowance_.admits(packed_key)) return false;
+    if (dry) return true;
+    Enqueue(std::move(packed_key), key, action, arguments);
+    if (size_++ > 0) return true;
+  }
+  arrived_();
+  return true;
+}
 
+void LearnQueue::Enqueue(Bytes packed_key, const uint64_t* key, ActionIndex action,
+                         WordsView arguments) {
+  Entry entry{.table = table_, .key = std::move(packed_key), .learned = true};
   Call call{action};
   const uint64_t* words = arguments.data();
   for (const Field& param : program_[action].params) {
@@ -63,21 +75,17 @@ bool LearnQueue::Add(const uint64_t* key, ActionIndex action, WordsView argument
       queued_entries_.insert(queued_entries_.end(), {std::move(entry), std::move(result)});
   by_words_[WordBytes(place->result->key().words.data())] = place;
   by_key_[place->entry.key] = place;
-  const bool first = size_++ == 0;
-  lock.unlock();
-  if (first) arrived_();
-  return true;
 }
 
 void LearnQueue::List(size_t limit, std::vector<Entry>& entries) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   for (auto it = queued_entries_.begin(); it != queued_entries_.end() && entries.size() < limit;
        ++it)
     entries.push_back(it->entry);
 }
 
 const Direct* LearnQueue::NoteRow(BytesView key, bool present) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = by_key_.find(key);
   if (found == by_key_.end()) return nullptr;
   found->second->has_row = present;
@@ -85,25 +93,25 @@ const Direct* LearnQueue::NoteRow(BytesView key, bool present) {
   return found->second->result->direct();
 }
 
-void LearnQueue::Allow(Allowance allowance, Versions& versions) {
-  const std::lock_guard lock(mutex_);
+void LearnQueue::Allow(Allowance allowance) {
+  const MutexLock lock(mutex_);
   std::swap(allowance_, allowance);
   for (const Bytes& key : std::exchange(noted_, {})) {
     const auto found = by_key_.find(key);
-    if (found != by_key_.end() && found->second->has_row) Remove(found->second, versions);
+    if (found != by_key_.end() && found->second->has_row) Remove(found->second);
   }
 }
 
-void LearnQueue::Dismiss(const Entry& entry, Versions& versions) {
-  const std::lock_guard lock(mutex_);
+void LearnQueue::Dismiss(const Entry& entry) {
+  const MutexLock lock(mutex_);
   const auto found = by_key_.find(entry.key);
-  if (found != by_key_.end() && found->second->entry == entry) Remove(found->second, versions);
+  if (found != by_key_.end() && found->second->entry == entry) Remove(found->second);
 }
 
-void LearnQueue::Remove(Place place, Versions& versions) {
+void LearnQueue::Remove(Place place) {
   by_words_.erase(WordBytes(place->result->key().words.data()));
   by_key_.erase(place->entry.key);
-  versions.Retire(place->result.release());
+  versions_.Retire(place->result.release());
   queued_entries_.erase(place);
   --size_;
 }

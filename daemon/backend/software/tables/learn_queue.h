@@ -2,24 +2,26 @@
 //
 // They are no rows of the device, so no plan, reservation or audit meets them. A packet looks here
 // after a miss, and the row that an entry gets takes its cells over. Any thread may use it, but
-// only the tables' writer calls the methods that take `versions`.
+// only the tables' writer calls Allow() and Dismiss().
 #pragma once
 
 #include <functional>
 #include <list>
-#include <mutex>
 
 #include <absl/container/flat_hash_map.h>
 
 #include "daemon/backend/software/tables/result.h"
+#include "model/base/mutex.h"
 #include "model/device/live_entries.h"
 
 namespace interlock::tables {
 
 class LearnQueue {
  public:
-  // `program` must outlive it. `arrived` is called when an entry comes to an empty learn queue.
-  LearnQueue(const Program& program, TableIndex table, std::function<void()> arrived);
+  // `program` and `versions` must outlive it. An entry that comes to an empty queue calls
+  // `arrived`.
+  LearnQueue(const Program& program, TableIndex table, Versions& versions,
+             std::function<void()> arrived);
 
   // For pinned readers. A key is in the form of words.h.
   const Result* Find(const uint64_t* key) const;
@@ -33,8 +35,8 @@ class LearnQueue {
   // Tells of a write to the device's table. Returns the state that a new row takes over, if any.
   const Direct* NoteRow(BytesView key, bool present);
   // Lets go of the entries that have rows by now.
-  void Allow(Allowance allowance, Versions& versions);
-  void Dismiss(const Entry& entry, Versions& versions);
+  void Allow(Allowance allowance);
+  void Dismiss(const Entry& entry);
 
  private:
   struct QueuedEntry {
@@ -48,21 +50,24 @@ class LearnQueue {
     return {reinterpret_cast<const char*>(key), key_words_ * sizeof *key};
   }
   Bytes PackedKey(const uint64_t* key) const;
-  void Remove(Place place, Versions& versions);
+  void Enqueue(Bytes packed_key, const uint64_t* key, ActionIndex action, WordsView arguments)
+      IL_REQUIRES(mutex_);
+  void Remove(Place place) IL_REQUIRES(mutex_);
 
   const Program& program_;
   const TableIndex table_;
   const size_t key_words_;
+  Versions& versions_;
   const std::function<void()> arrived_;
 
-  mutable std::mutex mutex_;
-  Allowance allowance_;
-  std::list<QueuedEntry> queued_entries_;
+  mutable Mutex mutex_;
+  Allowance allowance_ IL_GUARDED_BY(mutex_);
+  std::list<QueuedEntry> queued_entries_ IL_GUARDED_BY(mutex_);
   std::atomic<size_t> size_ = 0;  // Spares a miss the lock.
   // The keys point into the queued entries.
-  absl::flat_hash_map<BytesView, Place> by_words_;
-  absl::flat_hash_map<BytesView, Place> by_key_;
-  std::vector<Bytes> noted_;  // Since the last Allow().
+  absl::flat_hash_map<BytesView, Place> by_words_ IL_GUARDED_BY(mutex_);
+  absl::flat_hash_map<BytesView, Place> by_key_ IL_GUARDED_BY(mutex_);
+  std::vector<Bytes> noted_ IL_GUARDED_BY(mutex_);  // Since the last Allow().
 };
 
 }  // namespace interlock::tables

@@ -88,7 +88,7 @@ StatusOr<Result*> RowWords::MakeResult(const TableShape& table, const RowKey& ke
     if (param.is_string) strings.push_back({&param, Bytes(value)});
   });
   if (!strings.empty()) {
-    const std::lock_guard lock(strings_mutex_);
+    const MutexLock lock(strings_mutex_);
     IL_RETURN_IF_ERROR(AcquireAll(strings_, strings));
   }
   arguments_.clear();
@@ -109,9 +109,10 @@ void RowWords::VisitArguments(const Result& result, const Visit& visit) const {
 }
 
 void RowWords::ReleaseStrings(const TableShape& table, const Result& result) {
-  const std::lock_guard lock(strings_mutex_);
+  const MutexLock lock(strings_mutex_);
   ReleaseAll(strings_, KeyStrings(table, result.key().packed));
   VisitArguments(result, [&](const Field& param, const uint64_t* words) {
+    strings_mutex_.AssumeHeld();
     if (param.is_string) strings_.Release(param, *words);
   });
 }
@@ -120,7 +121,7 @@ Call RowWords::CallOf(const Result& result) const {
   Call call{result.action()};
   VisitArguments(result, [&](const Field& param, const uint64_t* words) {
     if (!param.is_string) return AppendBytes(call.params, words, param.bytes());
-    const std::lock_guard lock(strings_mutex_);
+    const MutexLock lock(strings_mutex_);
     AppendValue(call.params, param, strings_.Text(param, *words));
   });
   if (const Direct* direct = result.direct()) ReadCells(program_, *direct, nullptr, call);
@@ -128,11 +129,9 @@ Call RowWords::CallOf(const Result& result) const {
 }
 
 void RowWords::Append(Words& words, const Field& field, BytesView value) const {
-  if (field.is_string) {
-    words.push_back(strings_.Find(field, value));
-  } else {
-    AppendWords(words, value);
-  }
+  if (!field.is_string) return AppendWords(words, value);
+  const MutexLock lock(strings_mutex_);
+  words.push_back(strings_.Find(field, value));
 }
 
 }  // namespace interlock::tables

@@ -1,15 +1,15 @@
-// Turns packed keys and arguments into words and back, numbering their strings. CallOf() is for
-// any reader that has the result pinned, and the rest for the writer.
+// Turns packed keys and arguments into words and back, numbering their strings. The const methods
+// are for any thread, with the result pinned, and the rest for the writer.
 //
 // Each result holds one use of each of its strings until it is removed, so a number keeps its
 // meaning for as long as a reader can see it.
 #pragma once
 
-#include <mutex>
 #include <span>
 
 #include "daemon/backend/software/tables/result.h"
 #include "daemon/backend/software/tables/string_numbers.h"
+#include "model/base/mutex.h"
 #include "model/base/status.h"
 
 namespace interlock::tables {
@@ -38,9 +38,8 @@ class RowWords {
   void Append(Words& words, const Field& field, BytesView value) const;
 
   const Program& program_;
-  mutable std::mutex
-      strings_mutex_;  // Held to change the numbers, and by other threads to read them.
-  StringNumbers strings_;
+  mutable Mutex strings_mutex_;
+  StringNumbers strings_ IL_GUARDED_BY(strings_mutex_);
   // Kept between writes for their capacity.
   Words key_;
   Words arguments_;

@@ -25,9 +25,9 @@ StatusOr<std::shared_ptr<TableSet>> TableSet::Make(std::shared_ptr<const Program
     set->addressed_.emplace_back(shape);
     set->entry_states_.emplace_back();
     set->learn_queues_.push_back(
-        shape.learns
-            ? std::make_unique<LearnQueue>(set->program(), TableIndex{shape.owner}, learned)
-            : nullptr);
+        shape.learns ? std::make_unique<LearnQueue>(set->program(), TableIndex{shape.owner},
+                                                    set->versions_, learned)
+                     : nullptr);
     set->PassOnState({.table = static_cast<DeviceTableIndex>(set->tables_.size() - 1),
                       .after = Row{shape.initial_default}},
                      nullptr, *initial);
@@ -128,15 +128,6 @@ const Direct* TableSet::DirectOf(DeviceTableIndex table, BytesView key) {
 
 void TableSet::OnApplied() {
   for (EntryStateMap& entry_states : entry_states_) entry_states.OnApplied();
-}
-
-void TableSet::Allow(Allowance allowance) {
-  LearnQueue* const queue = learn_queue(program()[allowance.table].device_table);
-  queue->Allow(std::move(allowance), versions_);
-}
-
-void TableSet::Dismiss(const Entry& entry) {
-  learn_queue(program()[entry.table].device_table)->Dismiss(entry, versions_);
 }
 
 Status TableSet::Check(const Write& write, bool present) const {

@@ -55,10 +55,8 @@ class TableSet {
   void Hold() { versions_.Hold(); }
   void Release();
   void Drain();
-  // As in LiveEntries and Learning.
+  // As in LiveEntries.
   void OnApplied();
-  void Allow(Allowance allowance);
-  void Dismiss(const Entry& entry);
 
   // Converts values and results for callers that are not packets.
   const RowWords& words() const { return words_; }

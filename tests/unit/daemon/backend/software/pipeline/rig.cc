@@ -20,8 +20,10 @@ Status WriteAll(const Plan& plan, tables::TableSet& tables) {
 
 void EndChange(const State& state, tables::TableSet& tables) {
   tables.OnApplied();
-  for (Allowance& allowance : AllowancesIn(std::make_shared<const State>(state)))
-    tables.Allow(std::move(allowance));
+  for (Allowance& allowance : AllowancesIn(std::make_shared<const State>(state))) {
+    const DeviceTableIndex table = tables.program()[allowance.table].device_table;
+    tables.learn_queue(table)->Allow(std::move(allowance));
+  }
 }
 
 }  // namespace
