@@ -3,8 +3,8 @@
 #include <archive.h>
 #include <archive_entry.h>
 
+#include <algorithm>
 #include <fstream>
-#include <vector>
 
 #include <rocksdb/env.h>
 

@@ -8,7 +8,6 @@
 #include <rocksdb/utilities/checkpoint.h>
 
 #include "store/rocksdb/disk.h"
-#include "store/rocksdb/log_room.h"
 #include "store/rocksdb/table_guard.h"
 
 namespace interlock::store {

@@ -12,9 +12,6 @@
 
 #include <rocksdb/env.h>
 
-#include "store/journal.h"
-#include "store/rocksdb/disk.h"
-
 namespace interlock::store {
 namespace {
 

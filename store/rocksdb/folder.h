@@ -5,11 +5,7 @@
 #include <filesystem>
 #include <memory>
 
-#include "model/base/status.h"
-
-namespace rocksdb {
-class Env;
-}
+#include "store/rocksdb/disk.h"
 
 namespace interlock::store {
 

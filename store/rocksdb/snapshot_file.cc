@@ -8,7 +8,6 @@
 #include <rocksdb/table.h>
 
 #include "store/rocksdb/disk.h"
-#include "store/rocksdb/folder.h"
 #include "store/rocksdb/table_guard.h"
 #include "store/rocksdb/tuning.h"
 

@@ -11,7 +11,6 @@
 #include <rocksdb/table.h>
 
 #include "model/base/bytes.h"
-#include "store/rocksdb/disk.h"
 #include "store/rocksdb/folder.h"
 #include "store/rocksdb/tuning.h"
 

@@ -5,9 +5,7 @@
 
 #include <memory>
 
-namespace rocksdb {
-class Env;
-}
+#include "store/rocksdb/disk.h"
 
 namespace interlock::store {
 

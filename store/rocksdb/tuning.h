@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 namespace rocksdb {
@@ -23,6 +24,11 @@ inline constexpr uint32_t kTableFormatVersion = 5;
 // The column families, in the order of their creation. The manifest records a recovery in this
 // order, so one that is cut short loses events, which is noticed, before it loses anything else.
 enum Family : size_t { kBounds, kRequests, kPrograms, kEvents };
+
+// Lengthens RocksDB's log ahead of its records, with zeros, which its reader skips. A sync then
+// writes the record alone, and need not wait for the file system to journal a new length.
+// `env` does all the work, and must outlive the result.
+std::unique_ptr<rocksdb::Env> WithLogRoom(rocksdb::Env& env);
 
 // What every table file of the store starts from, the snapshot's too.
 rocksdb::BlockBasedTableOptions PinnedTableOptions();

@@ -1,7 +1,6 @@
 #include "daemon/backend/linux/dump.h"
 
 #include "api/codec/p4runtime/entities.h"
-#include "daemon/backend/linux/program.h"
 #include "model/loader/loader.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
 

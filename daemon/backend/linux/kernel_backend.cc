@@ -7,7 +7,6 @@
 
 #include "daemon/backend/linux/dump.h"
 #include "daemon/backend/linux/kernel_events.h"
-#include "daemon/backend/linux/program.h"
 
 namespace interlock {
 namespace kernel {
@@ -24,10 +23,6 @@ Status Refused(const std::string& object, const Netlink::Refusal& refusal) {
   if (refusal.error == EPERM)
     return PermissionDenied("the kernel refused {}; give the daemon CAP_NET_ADMIN", object);
   return FailedPrecondition("the kernel refused {}: {}", object, refusal.words);
-}
-
-std::optional<Call> CallIn(std::optional<BytesView> row) {
-  return row ? std::optional(DecodeRow(*row).call) : std::nullopt;
 }
 
 class KernelBackend final : public Backend, public RowLookup, public RowDump {
@@ -154,8 +149,9 @@ class KernelBackend final : public Backend, public RowLookup, public RowDump {
     for (const DeviceTableIndex table : rows_->Tables()) {
       IL_ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, table));
       for (auto row = (*rows_)[table].Seek(); row.valid(); row.Next()) {
-        const std::optional<Call> has = CallIn(found.Find(row.key()));
-        const std::optional<Call> image = rows_->Image(table, row.key(), CallIn(row.value()));
+        const std::optional<BytesView> held = found.Find(row.key());
+        const auto has = held ? std::optional(DecodeRow(*held).call) : std::nullopt;
+        const auto image = rows_->Image(table, row.key(), DecodeRow(row.value()).call);
         if (has == image) continue;
         if (image && image->action == kNoAction) {
           refused = true;
@@ -261,8 +257,7 @@ StatusOr<std::unique_ptr<Backend>> MakeKernelBackend(const KernelOptions& option
   IL_ASSIGN_OR_RETURN(kernel::Socket socket, kernel::OpenSocket());
   kernel::Objects objects(options, std::move(socket));
   IL_ASSIGN_OR_RETURN(kernel::Listener listener, kernel::Listener::Open(options, objects.port()));
-  return std::unique_ptr<Backend>(
-      std::make_unique<kernel::KernelBackend>(std::move(objects), std::move(listener)));
+  return std::make_unique<kernel::KernelBackend>(std::move(objects), std::move(listener));
 }
 
 }  // namespace interlock

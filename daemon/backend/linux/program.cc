@@ -68,15 +68,14 @@ bool SameShape(const Table& one, const Table& other) {
   const auto same_key = [](const KeyField& a, const KeyField& b) {
     return SameField(a, b) && a.kind == b.kind;
   };
-  return std::equal(one.key.begin(), one.key.end(), other.key.begin(), other.key.end(), same_key) &&
-         one.profile == other.profile && one.initial_default == other.initial_default &&
+  return std::ranges::equal(one.key, other.key, same_key) && one.profile == other.profile &&
+         one.initial_default == other.initial_default &&
          one.direct_counter == other.direct_counter && one.direct_meter == other.direct_meter &&
          one.idles == other.idles;
 }
 
 bool SameShape(const Action& one, const Action& other) {
-  return std::equal(one.params.begin(), one.params.end(), other.params.begin(), other.params.end(),
-                    SameField);
+  return std::ranges::equal(one.params, other.params, SameField);
 }
 
 bool SameShape(const Profile& one, const Profile& other) { return one.selector == other.selector; }

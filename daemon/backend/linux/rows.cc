@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "daemon/backend/linux/program.h"
 #include "model/program/packing.h"
 
 namespace interlock::kernel {
@@ -54,10 +53,6 @@ BytesView GatewayOf(const Call& member) {
 Rows::Rows(std::shared_ptr<const Program> program) : program_(std::move(program)) {
   for (const DeviceTable& table : program_->device_tables)
     tables_.emplace_back().Put("", EncodeRow({table.initial_default}));
-}
-
-std::array<DeviceTableIndex, 4> Rows::Tables() const {
-  return {members(), groups(), kIpv4Routes, kIpv6Routes};
 }
 
 std::optional<Call> Rows::Find(DeviceTableIndex table, BytesView key) const {
@@ -168,9 +163,7 @@ Status Rows::AdmitMember(const Write& write) const {
   if (ipv4 && CarriesIpv6(program_->lowered.set_member_id, write.key)) return WrongFamily();
   for (auto row = (*this)[groups()].Seek(); row.valid(); row.Next()) {
     const std::vector<Path> paths = PathsOf(DecodeRow(row.value()).call);
-    if (std::none_of(paths.begin(), paths.end(),
-                     [&](const Path& path) { return path.member == ReadNumber(write.key); }))
-      continue;
+    if (std::ranges::count(paths, ReadNumber(write.key), &Path::member) == 0) continue;
     if (call.action == kDrop && paths.size() > 1) return SharedDrop();
     if (ipv4 && CarriesIpv6(program_->lowered.set_group_id, row.key())) return WrongFamily();
   }

@@ -12,6 +12,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "daemon/backend/backend.h"
+#include "daemon/backend/linux/program.h"
 
 namespace interlock::kernel {
 
@@ -45,7 +46,9 @@ class Rows {
   DeviceTableIndex members() const { return program_->profiles[0].member_table; }
   DeviceTableIndex groups() const { return program_->profiles[0].group_table; }
   // Each points only at those before it.
-  std::array<DeviceTableIndex, 4> Tables() const;
+  std::array<DeviceTableIndex, 4> Tables() const {
+    return {members(), groups(), kIpv4Routes, kIpv6Routes};
+  }
   const SharedMap& operator[](DeviceTableIndex table) const { return tables_[Raw(table)]; }
   const Interfaces& interfaces() const { return interfaces_; }
 

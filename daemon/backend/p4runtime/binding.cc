@@ -108,8 +108,7 @@ StatusOr<std::vector<size_t>> BindFields(const std::vector<Item>& ours,
                                          const std::vector<Item>& theirs, bool any_width) {
   std::vector<size_t> positions;
   for (const Item& field : ours) {
-    const auto found = std::find_if(theirs.begin(), theirs.end(),
-                                    [&](const Item& other) { return other.name == field.name; });
+    const auto found = std::ranges::find(theirs, field.name, &Item::name);
     if (found == theirs.end()) return FailedPrecondition("the device has no {} there", field.name);
     if (found->is_string != field.is_string ||
         (!any_width && !field.is_string && found->bits != field.bits))
@@ -213,8 +212,8 @@ class Binder {
 }  // namespace
 
 bool HasLoweredTables(const Program& program) {
-  return std::any_of(program.tables.begin(), program.tables.end(),
-                     [](const Table& table) { return table.name.ends_with(kMemberTableSuffix); });
+  return std::ranges::any_of(
+      program.tables, [](const Table& table) { return table.name.ends_with(kMemberTableSuffix); });
 }
 
 StatusOr<DeviceTraits> TraitsOf(const Program& ours, const Program& theirs) {

@@ -62,9 +62,9 @@ bool MayBeInitial(const p4wire::Catalog& catalog, const v1::Entity& wire) {
     return *call == table.initial_default ||
            (table.initial_default.action == kNoAction && program.files.pipeline.empty());
   }
-  return std::any_of(
-      table.initial_entries.begin(), table.initial_entries.end(),
-      [&](const InitialEntry& given) { return given.key == entry.key && given.call == *call; });
+  return std::ranges::any_of(table.initial_entries, [&](const InitialEntry& given) {
+    return given.key == entry.key && given.call == *call;
+  });
 }
 
 // A device may lack a kind of entity. PI has no members or groups to show for action sets.

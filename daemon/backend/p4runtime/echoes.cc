@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "model/device/plan.h"
+#include "model/program/builtins.h"
 
 namespace interlock::p4device {
 namespace {
@@ -34,9 +34,7 @@ Members MembersOf(const Row& row) {
 
 std::optional<MeterRates> RatesOf(const DeviceTable& table, const Row& row) {
   if (table.role != TableRole::kMeter || row.call.params.empty()) return row.meter;
-  BytesView rest = row.call.params;
-  const auto next = [&] { return ReadNumber(Take(rest, sizeof(uint64_t))); };
-  return MeterRates{next(), next(), next(), next()};
+  return UnpackRates(row.call.params);
 }
 
 // bmv2 keeps a rate as a double, in units a microsecond.

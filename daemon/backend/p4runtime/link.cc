@@ -28,10 +28,8 @@ Status CheckCredentials(const P4RuntimeOptions& options) {
     return Unavailable("a client certificate needs --device-cert, --device-key and --device-ca");
   }
   // gRPC stops the process on any other byte in a header.
-  if (std::all_of(options.token.begin(), options.token.end(),
-                  [](char c) { return c >= ' ' && c <= '~'; })) {
+  if (std::ranges::all_of(options.token, [](char c) { return c >= ' ' && c <= '~'; }))
     return OkStatus();
-  }
   return Unavailable("the device's token must be one line of ASCII; check --device-token-file");
 }
 

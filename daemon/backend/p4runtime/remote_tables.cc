@@ -8,7 +8,6 @@
 #include "daemon/backend/p4runtime/reads.h"
 #include "daemon/backend/p4runtime/rows.h"
 #include "daemon/backend/p4runtime/steps.h"
-#include "model/device/plan.h"
 #include "model/program/names.h"
 
 namespace interlock::p4device {
@@ -23,8 +22,7 @@ constexpr size_t kUpdateFramingBytes = 5;
 constexpr size_t kMostFilters = 100;
 
 bool AllTookEffect(std::span<const std::optional<bool>> effects) {
-  return std::all_of(effects.begin(), effects.end(),
-                     [](auto effect) { return effect.value_or(false); });
+  return std::ranges::all_of(effects, [](auto effect) { return effect.value_or(false); });
 }
 
 bool IsOneOf(int code, std::initializer_list<grpc::StatusCode> codes) {
@@ -92,11 +90,6 @@ Status RemoteTables::About(DeviceTableIndex table, const Status& status) const {
   return At(fmt::format("{} {}", NameOf(program()[table].role), program()[table].name), status);
 }
 
-void RemoteTables::Round::Add(size_t position, v1::Update update) {
-  positions.push_back(position);
-  updates.push_back(std::move(update));
-}
-
 Applied RemoteTables::Apply(std::span<const Write> batch) {
   std::vector<std::optional<bool>> effects(batch.size(), false);
   const Status status = Carry(batch, effects);
@@ -131,8 +124,8 @@ Status RemoteTables::Carry(std::span<const Write> batch, Effects effects) {
           "the device cannot read these back, so they could not be repaired; do without them");
     }
     IL_RETURN_IF_ERROR(About(batch[i].table, steps.status()));
-    if (steps->before) before.Add(i, *std::move(steps->before));
-    if (steps->after) after.Add(i, *std::move(steps->after));
+    if (steps->before) before[i] = *std::move(steps->before);
+    if (steps->after) after[i] = *std::move(steps->after);
     updates.push_back(std::move(steps->main));
   }
 
@@ -144,16 +137,16 @@ Status RemoteTables::Carry(std::span<const Write> batch, Effects effects) {
     status = OkStatus();
   }
   if (status.ok()) status = SendAll(std::move(updates), batch, effects);
-  for (const size_t i : before.positions) {
+  for (const auto& [i, update] : before) {
     if (!effects[i].value_or(false)) effects[i].reset();
   }
   const bool finishing = status.ok();
   if (finishing) status = SendPart(after, batch);
   if (status.ok()) return status;
-  for (const size_t i : after.positions) {
+  for (const auto& [i, update] : after) {
     if (finishing || effects[i].value_or(false)) effects[i].reset();
   }
-  if (!before.positions.empty() || !after.positions.empty()) ReadBack(batch, effects);
+  if (!before.empty() || !after.empty()) ReadBack(batch, effects);
   // A device that needs no last step need not know it.
   return finishing && AllTookEffect(effects) ? OkStatus() : status;
 }
@@ -161,9 +154,13 @@ Status RemoteTables::Carry(std::span<const Write> batch, Effects effects) {
 // It leaves the effects of the round's writes to the caller, which knows their other steps.
 Status RemoteTables::SendPart(const Round& round, std::span<const Write> batch) {
   Batch writes;
-  for (const size_t i : round.positions) writes.push_back(batch[i]);
+  std::vector<v1::Update> updates;
+  for (const auto& [i, update] : round) {
+    writes.push_back(batch[i]);
+    updates.push_back(update);
+  }
   std::vector<std::optional<bool>> effects(writes.size(), false);
-  return SendAll(round.updates, writes, effects);
+  return SendAll(std::move(updates), writes, effects);
 }
 
 Status RemoteTables::SendAll(std::vector<v1::Update> updates, std::span<const Write> writes,

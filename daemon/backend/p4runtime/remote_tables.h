@@ -33,13 +33,8 @@ class RemoteTables {
   // Whether each write took effect, where that is known.
   using Effects = std::span<std::optional<bool>>;
 
-  // Updates that may go in any order, each with the position of its write in the batch.
-  struct Round {
-    std::vector<size_t> positions;
-    std::vector<v1::Update> updates;
-
-    void Add(size_t position, v1::Update update);
-  };
+  // Updates that may go in any order, by the position of their write in the batch.
+  using Round = std::map<size_t, v1::Update>;
 
   StatusOr<Term> OwnTerm();
   Status Carry(std::span<const Write> batch, Effects effects);

@@ -216,8 +216,7 @@ class Translator {
       if (match.lpm().prefix_len() + padding > field.bits) {
         return Unimplemented(
             "bmv2 takes a prefix of at most {} bits in {}, whose width is no multiple of 8; "
-            "shorten "
-            "the prefix, or widen the field",
+            "shorten the prefix, or widen the field",
             std::max(field.bits - padding, 0), field.name);
       }
       match.mutable_lpm()->set_prefix_len(match.lpm().prefix_len() + padding);
@@ -303,8 +302,7 @@ class Translator {
   bool IsInitial(const Bytes& key) const {
     if (table_.part != TablePart::kEntries) return false;
     const std::vector<InitialEntry>& entries = ours_.tables[table_.owner].initial_entries;
-    return std::any_of(entries.begin(), entries.end(),
-                       [&](const InitialEntry& entry) { return entry.key == key; });
+    return std::ranges::find(entries, key, &InitialEntry::key) != entries.end();
   }
 
   const p4wire::Catalog& catalog_;

@@ -37,14 +37,6 @@ Status Pipeline::Check(const Program& program) {
   return program.files.pipeline.empty() ? OkStatus() : v1model::Compile(program).status();
 }
 
-Count Pipeline::ReadCounter(CounterIndex counter, uint64_t index) const {
-  return state_->ReadCounter(counters_[Raw(counter)], index);
-}
-
-void Pipeline::WriteCounter(CounterIndex counter, uint64_t index, Count value) {
-  state_->WriteCounter(counters_[Raw(counter)], index, value);
-}
-
 Bytes Pipeline::ReadRegister(RegisterIndex array, uint64_t index) const {
   const uint32_t position = registers_[Raw(array)];
   const std::lock_guard lock(state_->MutexOf(position));

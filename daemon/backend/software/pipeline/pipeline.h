@@ -26,8 +26,12 @@ class Pipeline {
   }
 
   // The caller has checked the index against the program, and that the counter is indirect.
-  Count ReadCounter(CounterIndex counter, uint64_t index) const;
-  void WriteCounter(CounterIndex counter, uint64_t index, Count value);
+  Count ReadCounter(CounterIndex counter, uint64_t index) const {
+    return state_->ReadCounter(counters_[Raw(counter)], index);
+  }
+  void WriteCounter(CounterIndex counter, uint64_t index, Count value) {
+    state_->WriteCounter(counters_[Raw(counter)], index, value);
+  }
   Bytes ReadRegister(RegisterIndex array, uint64_t index) const;
   void WriteRegister(RegisterIndex array, uint64_t index, BytesView value);
 

@@ -1,5 +1,6 @@
 #include "daemon/backend/software/ports/ports.h"
 
+#include <linux/rtnetlink.h>
 #include <net/if.h>
 #include <poll.h>
 #include <pthread.h>
@@ -11,7 +12,6 @@
 #include <set>
 #include <thread>
 
-#include "daemon/backend/software/ports/link_events.h"
 #include "daemon/backend/software/ports/receiver.h"
 #include "daemon/backend/software/ports/send_queues.h"
 #include "model/base/mutex.h"
@@ -40,10 +40,22 @@ Status CheckAttachments(const std::vector<Attachment>& attachments) {
   return OkStatus();
 }
 
+// The socket is readable once some link of the network namespace has changed.
+StatusOr<Descriptor> SubscribeToLinks() {
+  Descriptor opened(socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE));
+  const sockaddr_nl address{.nl_family = AF_NETLINK, .nl_groups = RTMGRP_LINK};
+  if (!opened.valid() ||
+      bind(opened.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
+    return Unavailable("cannot watch the links: {}; allow the daemon AF_NETLINK sockets",
+                       std::strerror(errno));
+  }
+  return opened;
+}
+
 class LinuxPorts final : public Ports {
  public:
-  // `link_events` is absent if there are no ports.
-  LinuxPorts(PortMap ports, std::optional<LinkEvents> link_events, Descriptor stop, size_t threads)
+  // `link_events` is not valid if there are no ports.
+  LinuxPorts(PortMap ports, Descriptor link_events, Descriptor stop, size_t threads)
       : ports_(std::move(ports)),
         link_events_(std::move(link_events)),
         stop_(std::move(stop)),
@@ -79,8 +91,7 @@ class LinuxPorts final : public Ports {
     for (const auto& [number, port] : ports_) list.push_back(port->Describe());
     const MutexLock lock(mutex_);
     for (const uint32_t port : unattached_off_) list.push_back({.port = port, .enabled = false});
-    std::sort(list.begin(), list.end(),
-              [](const PortStatus& a, const PortStatus& b) { return a.port < b.port; });
+    std::ranges::sort(list, {}, &PortStatus::port);
     return list;
   }
 
@@ -134,10 +145,13 @@ class LinuxPorts final : public Ports {
     Poll(descriptors, [&](size_t position) { receiver.Receive(*share[position]); });
   }
 
+  // It asks the kernel for each link's state afresh, so it loses nothing when events overflow.
   void FollowLinks() {
     pthread_setname_np(pthread_self(), "links");
-    Poll({link_events_->descriptor()}, [this](size_t) {
-      link_events_->Clear();
+    Poll({link_events_.get()}, [this](size_t) {
+      char ignored = 0;
+      while (recv(link_events_.get(), &ignored, sizeof ignored, 0) >= 0 || errno == ENOBUFS)
+        continue;
       RefreshLinks();
     });
   }
@@ -162,7 +176,7 @@ class LinuxPorts final : public Ports {
   }
 
   const PortMap ports_;
-  const std::optional<LinkEvents> link_events_;
+  const Descriptor link_events_;
   const Descriptor stop_;
   const size_t packet_threads_;
   std::vector<std::thread> threads_;
@@ -187,11 +201,7 @@ StatusOr<std::unique_ptr<Ports>> Ports::Open(const std::vector<Attachment>& atta
     IL_RETURN_IF_ERROR(At(fmt::format("port {}", attachment.port), port.status()));
     ports[attachment.port] = *std::move(port);
   }
-  std::optional<LinkEvents> link_events;
-  if (!ports.empty()) {
-    IL_ASSIGN_OR_RETURN(LinkEvents subscribed, LinkEvents::Subscribe());
-    link_events.emplace(std::move(subscribed));
-  }
+  IL_ASSIGN_OR_RETURN(Descriptor link_events, ports.empty() ? Descriptor(-1) : SubscribeToLinks());
   // The other half of the cores is for the hosts behind the ports, and for transactions.
   if (threads == 0) threads = std::max(1U, std::thread::hardware_concurrency() / 2);
   return std::make_unique<LinuxPorts>(std::move(ports), std::move(link_events), std::move(stop),

@@ -1,6 +1,7 @@
 // Gathers one thread's outgoing frames by port, so that many share a system call.
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include <absl/container/flat_hash_map.h>
@@ -11,10 +12,24 @@ namespace interlock::ports {
 
 class SendQueues final : public Transmitter {
  public:
-  explicit SendQueues(const PortMap& ports);
+  explicit SendQueues(const PortMap& ports) {
+    for (const auto& [number, port] : ports) queues_[number].port = port.get();
+  }
 
-  void Send(const Frame& frame) override;
-  void Flush();
+  void Send(const Frame& frame) override {
+    const auto found = queues_.find(frame.port);
+    if (found == queues_.end()) return;
+    Queue& queue = found->second;
+    if (queue.sizes.empty()) used_.push_back(&queue);
+    if (queue.sizes.size() == kBurstFrames) queue.Flush();
+    queue.bytes += frame.bytes;
+    queue.sizes.push_back(frame.bytes.size());
+  }
+
+  void Flush() {
+    for (Queue* queue : used_) queue->Flush();
+    used_.clear();
+  }
 
  private:
   struct Queue {
@@ -22,7 +37,14 @@ class SendQueues final : public Transmitter {
     Bytes bytes;
     std::vector<size_t> sizes;
 
-    void Flush();
+    void Flush() {
+      std::array<BytesView, kBurstFrames> frames;
+      BytesView rest = bytes;
+      for (size_t i = 0; i < sizes.size(); ++i) frames[i] = Take(rest, sizes[i]);
+      port->Send({frames.data(), sizes.size()});
+      bytes.clear();
+      sizes.clear();
+    }
   };
 
   absl::flat_hash_map<uint32_t, Queue> queues_;  // Its keys are fixed, so the queues stay in place.

@@ -4,7 +4,7 @@
 // OnApplied(). So it survives a move, a rollback, and a repair that deletes before it inserts.
 #pragma once
 
-#include <vector>
+#include <span>
 
 #include <absl/container/flat_hash_map.h>
 #include <absl/container/node_hash_map.h>

@@ -1,6 +1,7 @@
-#include "daemon/backend/software/tables/exact_index.h"
+// Rows whose fields are all exact: a hash table with one chain of results for each key.
 
 #include "daemon/backend/software/tables/hash_slots.h"
+#include "daemon/backend/software/tables/index.h"
 
 namespace interlock::tables {
 namespace {

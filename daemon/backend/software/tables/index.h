@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 
 #include "daemon/backend/software/tables/result.h"
 
@@ -38,5 +39,10 @@ class Index {
   // Gives up a dead result that no reader can see, and that is alone in its chain.
   virtual void Remove(const Result* result) = 0;
 };
+
+// Each has a file of its own. `shape` must outlive the index, and `field` is its lpm field.
+std::unique_ptr<Index> MakeExactIndex(const TableShape& shape, Versions& versions);
+std::unique_ptr<Index> MakePrefixIndex(const TableShape& shape, size_t field, Versions& versions);
+std::unique_ptr<Index> MakePriorityIndex(const TableShape& shape, Versions& versions);
 
 }  // namespace interlock::tables

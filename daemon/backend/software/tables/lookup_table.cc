@@ -2,10 +2,6 @@
 
 #include <array>
 
-#include "daemon/backend/software/tables/exact_index.h"
-#include "daemon/backend/software/tables/prefix_index.h"
-#include "daemon/backend/software/tables/priority_index.h"
-
 namespace interlock::tables {
 namespace {
 

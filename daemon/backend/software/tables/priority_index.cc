@@ -1,4 +1,9 @@
-#include "daemon/backend/software/tables/priority_index.h"
+// Rows with priorities, found by tuple space search.
+//
+// The rows of one mask form a subtable, which is a hash table on the masked key. A lookup tries the
+// subtables in order of their best priority, and stops when none can win. A range is filed under
+// the common prefix of its ends, and then checked exactly. The higher priority wins, then the lower
+// insert order, then the lower packed key.
 
 #include <algorithm>
 #include <bit>
@@ -8,6 +13,7 @@
 #include <unordered_map>
 
 #include "daemon/backend/software/tables/hash_slots.h"
+#include "daemon/backend/software/tables/index.h"
 #include "model/program/packing.h"
 
 namespace interlock::tables {

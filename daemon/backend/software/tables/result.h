@@ -8,7 +8,6 @@
 #include <atomic>
 #include <cstdint>
 #include <memory>
-#include <optional>
 
 #include "daemon/backend/software/tables/row_state.h"
 #include "daemon/backend/software/tables/versions.h"

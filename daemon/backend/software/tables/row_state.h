@@ -5,7 +5,6 @@
 #pragma once
 
 #include <atomic>
-#include <chrono>
 #include <ctime>
 #include <memory>
 #include <optional>
@@ -64,8 +63,8 @@ struct Direct {
   absl::InlinedVector<std::shared_ptr<Cell>, 2> cells;  // As in Action::cells.
   std::optional<MeterRates> rates;
   uint64_t meter_setting = 0;  // As in Meter::Mark().
-  const Bytes* entry =
-      nullptr;  // Set by EntryStateMap. Only for the writer, and while the row lives.
+  // Set by EntryStateMap. Only for the writer, and while the row lives.
+  const Bytes* entry = nullptr;
 };
 
 // A default has cells, but no counter, meter or idle time.

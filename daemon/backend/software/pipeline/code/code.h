@@ -117,6 +117,10 @@ struct WideOp {
   Number b;
 };
 
+// Only kOr may write over its operands. A shift's count is one word. kDivide and kModulo take
+// unsigned operands, and kDivide needs WordsFor(b.bits + 1) spare slots after its result.
+void RunWide(const WideOp& op, uint64_t* slots);
+
 // Up to 64 bits of a field.
 struct Piece {
   Slot slot = 0;

@@ -1,4 +1,7 @@
-#include "daemon/backend/software/pipeline/code/wide.h"
+// Arithmetic on numbers of several words, in place: the compiler has sized every result, so
+// nothing is allocated.
+
+#include "daemon/backend/software/pipeline/code/code.h"
 
 namespace interlock::pipeline {
 namespace {

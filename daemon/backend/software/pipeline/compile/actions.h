@@ -44,8 +44,7 @@ struct Primitive {
 template <typename Compiler>
 bool CompileIfKnown(Compiler& compiler, std::span<const Primitive<Compiler>> known, const Use& use,
                     Assembler& out) {
-  const auto found =
-      std::find_if(known.begin(), known.end(), [&](const auto& each) { return each.op == use.op; });
+  const auto found = std::ranges::find(known, use.op, &Primitive<Compiler>::op);
   if (found == known.end()) return false;
   if (use.parameters.size() != found->parameters) {
     out.Fail(Invalid("{} gets {} parameters; give it {}", use.op, use.parameters.size(),

@@ -43,6 +43,19 @@ Number Widest(const Number& a, const Number& b) {
   return {0, std::max(BitsAsSigned(a), BitsAsSigned(b)), true};
 }
 
+std::vector<uint64_t> TwosComplement(BytesView magnitude, bool negative, size_t count) {
+  tables::Words words;
+  tables::AppendWords(words, magnitude);
+  words.resize(count);
+  if (!negative) return words;
+  bool carry = true;
+  for (uint64_t& word : words) {
+    word = ~word + (carry ? 1 : 0);
+    carry = carry && word == 0;
+  }
+  return words;
+}
+
 Value Arithmetic::Constant(uint64_t number) {
   return {{out_.Constant(number), static_cast<uint32_t>(std::bit_width(number | 1))}, number};
 }
@@ -56,19 +69,10 @@ Value Arithmetic::Constant(BytesView magnitude, bool negative) {
         Invalid("a constant has more than {} bits; shorten it", limits::kExpressionBits)));
     return Constant(0);
   }
-  tables::Words words;
-  tables::AppendWords(words, magnitude);
-  const auto bits = static_cast<uint32_t>((words.size() - 1) * 64 + std::bit_width(words.back()) +
+  const auto bits = static_cast<uint32_t>(8 * magnitude.size() -
+                                          std::countl_zero(static_cast<uint8_t>(magnitude[0])) +
                                           (negative ? 1 : 0));
-  words.resize(WordsFor(bits));
-  if (negative) {
-    bool carry = true;
-    for (uint64_t& word : words) {
-      word = ~word + (carry ? 1 : 0);
-      carry = carry && word == 0;
-    }
-  }
-  return {{out_.Constant(words), bits, negative}};
+  return {{out_.Constant(TwosComplement(magnitude, negative, WordsFor(bits))), bits, negative}};
 }
 
 Value Arithmetic::Temporary(uint32_t bits, bool is_signed) {

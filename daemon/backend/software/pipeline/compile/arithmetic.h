@@ -21,6 +21,8 @@ enum class Relation : uint8_t { kEqual, kUnequal, kLess, kNotLess, kGreater, kNo
 Relation Opposite(Relation relation);
 // The narrowest width that holds the values of both.
 Number Widest(const Number& a, const Number& b);
+// The low `count` words of a number with a big-endian magnitude.
+std::vector<uint64_t> TwosComplement(BytesView magnitude, bool negative, size_t count);
 
 class Arithmetic {
  public:

@@ -85,11 +85,10 @@ uint32_t Assembler::Follow(uint32_t position, bool with_notes) const {
 
 void Assembler::Finish() {
   for (Calculation& calculation : code_.calculations) {
-    const std::vector<Segment>& segments = calculation.input.segments;
     calculation.sums_in_place =
         calculation.function == FindHash("csum16") && !calculation.payload &&
-        std::none_of(segments.begin(), segments.end(),
-                     [](const Segment& segment) { return segment.varbit.has_value(); });
+        std::ranges::none_of(calculation.input.segments,
+                             [](const Segment& segment) { return segment.varbit.has_value(); });
   }
   code_.observed = Link(true);
   code_.plain = Link(false);

@@ -1,7 +1,11 @@
-#include "daemon/backend/software/pipeline/compile/control.h"
+// Compiles a control: its conditionals, and its tables with their actions in line.
+//
+// A table of the Program becomes a lookup in the device's tables. Any other cannot change, so it
+// becomes plain code.
 
 #include <bit>
 
+#include "daemon/backend/software/pipeline/compile/blocks.h"
 #include "daemon/backend/software/tables/words.h"
 #include "model/base/limits.h"
 
@@ -14,23 +18,18 @@ uint32_t TrailingZeros(BytesView number) {
   return number.empty() ? 0 : zeros + std::countr_zero(static_cast<uint8_t>(number.back()));
 }
 
-class ControlCompiler : private CompileContext {
+class ControlCompiler : private BlockContext {
  public:
-  ControlCompiler(const CompileContext& context, Operands& operands, Actions& actions,
-                  const JsonValue& control)
-      : CompileContext(context),
-        operands_(operands),
-        actions_(actions),
-        control_(control),
-        nodes_(json, out) {}
+  explicit ControlCompiler(const BlockContext& context)
+      : BlockContext(context), nodes_(json, out) {}
 
-  void Compile() {
+  void Compile(const JsonValue& control) {
     std::set<const JsonValue*> tables;
     for (const char* section : {"tables", "conditionals", "action_calls"}) {
-      for (const JsonValue& node : json.Items(control_, section)) nodes_.Add(node);
+      for (const JsonValue& node : json.Items(control, section)) nodes_.Add(node);
     }
-    for (const JsonValue& table : json.Items(control_, "tables")) tables.insert(&table);
-    out.Jump(nodes_.LabelOf(control_.Find("init_table")));
+    for (const JsonValue& table : json.Items(control, "tables")) tables.insert(&table);
+    out.Jump(nodes_.LabelOf(control.Find("init_table")));
     while (const JsonValue* node = nodes_.Next()) {
       if (tables.contains(node)) {
         const auto table = TableNamed(program, Name(*node), TableRole::kProgram);
@@ -52,7 +51,7 @@ class ControlCompiler : private CompileContext {
     const std::string condition = FragmentOf(node, "");
     const Label holds = out.NewLabel();
     const Label fails = out.NewLabel();
-    operands_.JumpIf(fails, json.Member(node, "expression"), false);
+    operands.JumpIf(fails, json.Member(node, "expression"), false);
     out.Jump(holds);
     out.Bind(fails);
     if (!condition.empty()) out.Tell(fmt::format("The condition `{}` is false.", condition));
@@ -63,9 +62,9 @@ class ControlCompiler : private CompileContext {
   }
 
   static bool BranchesOnHit(const JsonValue& next_tables) {
-    return std::any_of(
-        next_tables.children.begin(), next_tables.children.end(),
-        [](const JsonValue& next) { return next.key == "__HIT__" || next.key == "__MISS__"; });
+    return std::ranges::any_of(next_tables.children, [](const JsonValue& next) {
+      return next.key == "__HIT__" || next.key == "__MISS__";
+    });
   }
 
   // `action` is null if none ran.
@@ -101,7 +100,7 @@ class ControlCompiler : private CompileContext {
       }
     }
     const JsonValue* mask = key.Find("mask");
-    return mask == nullptr ? value : math.Binary(Op::kAnd, value, operands_.ReadConstant(*mask));
+    return mask == nullptr ? value : math.Binary(Op::kAnd, value, operands.ReadConstant(*mask));
   }
 
   Slot BuildKey(const JsonValue& node, const Table& table) {
@@ -193,7 +192,7 @@ class ControlCompiler : private CompileContext {
     AddSelector(node, code);
     AddDirectMeter(node, code);
     if (table.hit_index) code.hit_index = out.Allocate(1);
-    actions_.SetHitIndex(table.key.empty() ? out.Constant(~uint64_t{0}) : code.hit_index);
+    actions.SetHitIndex(table.key.empty() ? out.Constant(~uint64_t{0}) : code.hit_index);
     std::vector<const JsonValue*> copies;
     for (const TableAction& listed : table.actions) {
       const JsonValue* copy = CopyOf(node, program[listed.action].name);
@@ -213,7 +212,7 @@ class ControlCompiler : private CompileContext {
       }
       out.Jump(Successor(node, copies[i], true));
     }
-    actions_.SetHitIndex(std::nullopt);
+    actions.SetHitIndex(std::nullopt);
   }
 
   void CompileChoice(const JsonValue& copy, const Site& site) {
@@ -229,9 +228,9 @@ class ControlCompiler : private CompileContext {
       arguments.push_back(given.bits <= bits ? given : math.Temporary(bits));
       if (given.bits > bits) math.Store(arguments.back(), given);
     }
-    actions_.CompileAction(copy, std::move(arguments),
-                           fmt::format("action {} of table {}", action.alias, table.alias),
-                           nodes_.end(), &site);
+    actions.CompileAction(copy, std::move(arguments),
+                          fmt::format("action {} of table {}", action.alias, table.alias),
+                          nodes_.end(), &site);
   }
 
   // From an object with `action_id` and `action_data`. Returns the action.
@@ -242,7 +241,7 @@ class ControlCompiler : private CompileContext {
     const auto data = json.Items(call, "action_data");
     std::vector<Value> arguments;
     for (size_t i = 0; i < parameters.size(); ++i) {
-      const Value given = i < data.size() ? operands_.ReadConstant(data[i]) : math.Constant(0);
+      const Value given = i < data.size() ? operands.ReadConstant(data[i]) : math.Constant(0);
       arguments.push_back(given);
       if (given.is_signed || given.bits > ParameterBits(parameters[i])) {
         arguments.back() = math.Temporary(ParameterBits(parameters[i]));
@@ -258,16 +257,16 @@ class ControlCompiler : private CompileContext {
     } else {
       out.Tell(fmt::format("The control calls {}.", description));
     }
-    actions_.CompileAction(*action, std::move(arguments), std::move(description), nodes_.end());
+    actions.CompileAction(*action, std::move(arguments), std::move(description), nodes_.end());
     return action;
   }
 
   void MatchFixed(const JsonValue& key, const Value& value, uint32_t bits, const JsonValue& match,
                   Label differs) {
     const auto constant = [&](std::string_view name) {
-      const Value given = math.Wrap(operands_.ReadConstant(json.Member(match, name)), bits);
+      const Value given = math.Wrap(operands.ReadConstant(json.Member(match, name)), bits);
       const JsonValue* mask = key.Find("mask");
-      return mask == nullptr ? given : math.Binary(Op::kAnd, given, operands_.ReadConstant(*mask));
+      return mask == nullptr ? given : math.Binary(Op::kAnd, given, operands.ReadConstant(*mask));
     };
     if (match.Find("start") != nullptr) {
       math.JumpIf(differs, value, Relation::kLess, constant("start"));
@@ -318,17 +317,13 @@ class ControlCompiler : private CompileContext {
     out.Jump(Successor(node, fallback == nullptr ? nullptr : CompileCall(node, *fallback), false));
   }
 
-  Operands& operands_;
-  Actions& actions_;
-  const JsonValue& control_;
   NodeQueue nodes_;
 };
 
 }  // namespace
 
-void CompileControl(const CompileContext& context, Operands& operands, Actions& actions,
-                    const JsonValue& control) {
-  ControlCompiler(context, operands, actions, control).Compile();
+void CompileControl(const BlockContext& context, const JsonValue& control) {
+  ControlCompiler(context).Compile(control);
 }
 
 }  // namespace interlock::pipeline

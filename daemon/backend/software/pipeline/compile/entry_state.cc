@@ -74,7 +74,7 @@ void Actions::AddEntry(const Use& use) {
   const auto forbidden = [&](const TableAction& listed) {
     return listed.action == *index && listed.scope == ActionScope::kDefaultOnly;
   };
-  if (!table.learns || std::any_of(table.actions.begin(), table.actions.end(), forbidden))
+  if (!table.learns || std::ranges::any_of(table.actions, forbidden))
     return out.Fail(Invalid("{} names action {}, which no entry of table {} can have; name another",
                             use.op, action.name, table.name));
 

@@ -239,10 +239,9 @@ bool Headers::ExpectAlike(const Element& a, const Element& b) {
     return x.raw.bits == y.raw.bits && x.varbit == y.varbit;
   };
   const auto same_type = [&](const Header& x, const Header& y) {
-    return std::equal(x.type->fields.begin(), x.type->fields.end(), y.type->fields.begin(),
-                      y.type->fields.end(), same_field);
+    return std::ranges::equal(x.type->fields, y.type->fields, same_field);
   };
-  if (std::equal(a.begin(), a.end(), b.begin(), b.end(), same_type)) return true;
+  if (std::ranges::equal(a, b, same_type)) return true;
   out_.Fail(Invalid("{} and {} differ in type; generate the file again", a[0].name, b[0].name));
   return false;
 }

@@ -1,5 +1,6 @@
-#include "daemon/backend/software/pipeline/compile/parser.h"
+// Compiles a parser's states. An error ends the block with its number in kErrorSlot.
 
+#include "daemon/backend/software/pipeline/compile/blocks.h"
 #include "model/base/limits.h"
 
 namespace interlock::pipeline {
@@ -17,20 +18,20 @@ std::vector<Bytes> SplitByKey(BytesView number, const std::vector<Value>& key) {
   return parts;
 }
 
-class ParserCompiler : private CompileContext {
+class ParserCompiler : private BlockContext {
  public:
-  ParserCompiler(const CompileContext& context, Operands& operands, Actions& actions)
-      : CompileContext(context), operands_(operands), actions_(actions), states_(json, out) {}
+  explicit ParserCompiler(const BlockContext& context)
+      : BlockContext(context), states_(json, out) {}
 
   void Compile(const JsonValue& parser) {
-    operands_.SetInParser(true);
+    operands.SetInParser(true);
     for (const JsonValue& state : json.Items(parser, "parse_states")) states_.Add(state);
     out.Jump(states_.LabelOf(parser.Find("init_state")));
     while (const JsonValue* state = states_.Next()) {
       for (const JsonValue& step : json.Items(*state, "parser_ops")) CompileStep(step);
       CompileTransitions(*state);
     }
-    operands_.SetInParser(false);
+    operands.SetInParser(false);
   }
 
  private:
@@ -44,19 +45,19 @@ class ParserCompiler : private CompileContext {
     } else if (op == "extract_VL") {
       Extract(first, &json.Item(parameters, 1));
     } else if (op == "set") {
-      operands_.Assign(first, json.Item(parameters, 1));
-      operands_.WriteBack();
+      operands.Assign(first, json.Item(parameters, 1));
+      operands.WriteBack();
     } else if (op == "verify") {
       const Label holds = out.NewLabel();
-      operands_.JumpIf(holds, first, true);
-      out.Emit(Op::kFail, 0, math.Index(operands_.Read(json.Item(parameters, 1))));
+      operands.JumpIf(holds, first, true);
+      out.Emit(Op::kFail, 0, math.Index(operands.Read(json.Item(parameters, 1))));
       out.Bind(holds);
     } else if (op == "advance") {
-      out.Emit(Op::kAdvance, 0, math.Index(operands_.Read(first)));
+      out.Emit(Op::kAdvance, 0, math.Index(operands.Read(first)));
     } else if (op == "shift") {
       out.Emit(Op::kAdvance, 0, out.Constant(8 * json.Integer(first, 0, limits::kPacketBytes)));
     } else if (op == "primitive") {
-      actions_.CompilePrimitives(json.Items(parameters));
+      actions.CompilePrimitives(json.Items(parameters));
     } else {
       out.Fail(Unimplemented("the parser operation \"{}\" is not supported; do without it", op));
     }
@@ -66,7 +67,7 @@ class ParserCompiler : private CompileContext {
     const std::string type = json.String(json.Member(target, "type"));
     const JsonValue& name = json.Member(target, "value");
     std::optional<Slot> bits;
-    if (length != nullptr) bits = math.Index(operands_.Read(*length));
+    if (length != nullptr) bits = math.Index(operands.Read(*length));
     if (type == "regular") return ExtractHeader(headers.FindHeader(name), bits);
     if (type != "stack" && type != "union_stack") {
       return out.Fail(Unimplemented("extracting into \"{}\" is not supported; use a header", type));
@@ -94,12 +95,12 @@ class ParserCompiler : private CompileContext {
     for (const HeaderField& field : type.fields) {
       if (field.varbit) break;
       fields.push_back(field.raw.bits == 0 ? math.Constant(0)
-                                           : operands_.Peek(offset, field.raw.bits));
+                                           : operands.Peek(offset, field.raw.bits));
       offset += field.raw.bits;
     }
-    operands_.SetParameters(std::move(fields));
-    const Slot bits = math.Index(operands_.Read(*type.length));
-    operands_.SetParameters({});
+    operands.SetParameters(std::move(fields));
+    const Slot bits = math.Index(operands.Read(*type.length));
+    operands.SetParameters({});
     return bits;
   }
 
@@ -109,14 +110,14 @@ class ParserCompiler : private CompileContext {
     headers.AddToLayout(extraction.layout, header);
     out.Emit(bits ? Op::kExtractVariable : Op::kExtract, 0,
              Append(out.code().extractions, std::move(extraction)), bits.value_or(0));
-    actions_.InvalidateSiblings(header);
+    actions.InvalidateSiblings(header);
     out.Tell(fmt::format("The parser extracts header {}.", header.name));
   }
 
   void CompileTransitions(const JsonValue& state) {
     std::vector<Value> key;
     for (const JsonValue& element : json.Items(state, "transition_key")) {
-      const HeaderField field = operands_.FieldOf(element);
+      const HeaderField field = operands.FieldOf(element);
       if (field.raw.bits > 0) key.push_back({field.raw});
     }
     const JsonValue* fallback = nullptr;
@@ -187,16 +188,13 @@ class ParserCompiler : private CompileContext {
     out.Tell(fmt::format("The parser finds {{}} in value set {}.", table.alias), {member});
   }
 
-  Operands& operands_;
-  Actions& actions_;
   NodeQueue states_;
 };
 
 }  // namespace
 
-void CompileParser(const CompileContext& context, Operands& operands, Actions& actions,
-                   const JsonValue& parser) {
-  ParserCompiler(context, operands, actions).Compile(parser);
+void CompileParser(const BlockContext& context, const JsonValue& parser) {
+  ParserCompiler(context).Compile(parser);
 }
 
 }  // namespace interlock::pipeline

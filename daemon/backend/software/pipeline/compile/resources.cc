@@ -136,16 +136,8 @@ void Resources::AddInput(Calculation& calculation, const JsonValue& item) {
   }
   const auto bits =
       static_cast<uint32_t>(json_.Integer(json_.Member(item, "bitwidth"), 0, limits::kFieldBits));
-  const Bytes magnitude = ReadMagnitude(json_, value);
-  std::vector<uint64_t> words(WordsFor(bits));
-  BytesView rest = magnitude;
-  const bool negative = value.text.starts_with('-');
-  bool borrow = false;
-  for (uint64_t& word : words) {
-    word = ReadNumber(rest);
-    rest.remove_suffix(std::min(rest.size(), sizeof word));
-    if (negative) word = -word - (std::exchange(borrow, borrow || word != 0) ? 1 : 0);
-  }
+  auto words =
+      TwosComplement(ReadMagnitude(json_, value), value.text.starts_with('-'), WordsFor(bits));
   words.back() &= LowMask(bits - 64 * (WordsFor(bits) - 1));
   headers_.AddToLayout(calculation.input, HeaderField{"", {out_.Constant(words), bits}});
 }

@@ -2,7 +2,6 @@
 
 #include "daemon/backend/software/pipeline/code/bits.h"
 #include "daemon/backend/software/pipeline/code/limits.h"
-#include "daemon/backend/software/pipeline/code/wide.h"
 #include "model/base/limits.h"
 
 namespace interlock::pipeline {
@@ -176,6 +175,34 @@ bool Interpreter::InSet(TableIndex set, const uint64_t* value) const {
   return false;
 }
 
+inline const tables::Result* Interpreter::WalkProfile(const TableCode& code, const Profile& profile,
+                                                      const tables::Result* row) {
+  using enum interlock::Layout;
+  const auto look = [&](DeviceTableIndex table, const uint64_t* key) {
+    if (tracer_ == nullptr) [[likely]]
+      return profiles_.Lookup(profile, table, key, version_);
+    const tables::Result* found = Lookup(table, key);
+    tracer_->LoweredLooked(table, key, found);
+    return found;
+  };
+  const LoweredActions& lowered = program_.lowered;
+  if (row->action() == lowered.set_group_id || row->action() == lowered.set_group_id_and_size) {
+    const uint64_t group = row->arguments()[0];
+    if (profile.layout != kSizeInEntries) row = look(profile.group_table, &group);
+    if (row == nullptr) return nullptr;
+    const uint64_t size = row->arguments()[profile.layout == kSizeTable ? 0 : 1];
+    const uint64_t hash = code.selector ? Hash(code_.calculations[*code.selector]) : 0;
+    const uint64_t low_bits = hash & ~uint64_t{0} >> (64 - profile.hash_bits);
+    const uint64_t slot = low_bits % size;
+    if (tracer_ != nullptr) [[unlikely]]
+      tracer_->Selected(group, size, low_bits, slot);
+    const uint64_t key[] = {profile.layout == kRanges ? row->arguments()[0] + slot : group, slot};
+    row = look(profile.slot_table, key);
+  }
+  if (row == nullptr || row->action() != lowered.set_member_id) return row;
+  return look(profile.member_table, row->arguments());
+}
+
 size_t Interpreter::Apply(const TableCode& code) {
   const Table& table = program_[code.table];
   const uint64_t* key = slots_.data() + code.key;
@@ -189,22 +216,7 @@ size_t Interpreter::Apply(const TableCode& code) {
   }
   if (tracer_ != nullptr) [[unlikely]]
     tracer_->TableLooked(code.table, key, hit, *row);
-  if (table.profile) {
-    const Profile& profile = program_[*table.profile];
-    const auto look = [&](DeviceTableIndex lowered, const uint64_t* words) {
-      if (tracer_ == nullptr) [[likely]]
-        return profiles_.Lookup(profile, lowered, words, version_);
-      const tables::Result* found = Lookup(lowered, words);
-      tracer_->LoweredLooked(lowered, words, found);
-      return found;
-    };
-    const auto hash = [&] { return code.selector ? Hash(code_.calculations[*code.selector]) : 0; };
-    const auto selected = [&](const Selection& selection) {
-      if (tracer_ != nullptr) [[unlikely]]
-        tracer_->Selected(selection);
-    };
-    row = WalkProfile(program_, profile, row, look, hash, selected);
-  }
+  if (table.profile) row = WalkProfile(code, program_[*table.profile], row);
   if ((table.direct_counter || table.direct_meter || table.idles) && hit != nullptr)
     TouchRow(code, *hit->direct());
   if (tracer_ != nullptr) [[unlikely]]

@@ -50,6 +50,10 @@ class Interpreter {
   bool InSet(TableIndex set, const uint64_t* value) const;
   // Returns the position of the action among the table's choices.
   size_t Apply(const TableCode& code);
+  // All that a packet knows of how profiles are lowered. It goes on from the table's row or default
+  // and returns the member's row, or null if some row is missing.
+  const tables::Result* WalkProfile(const TableCode& code, const Profile& profile,
+                                    const tables::Result* row);
   void TouchRow(const TableCode& code, const tables::Direct& direct);
   // The entry's lock is held from one to the other.
   void LoadCells(const TableCode::Choice& choice, const tables::Direct& direct);

@@ -117,12 +117,11 @@ void Tracer::LoweredLooked(DeviceTableIndex table, const uint64_t* key, const ta
   }
 }
 
-void Tracer::Selected(const Selection& selection) {
+void Tracer::Selected(uint64_t group, uint64_t size, uint64_t hash, uint64_t slot) {
   Say(
       fmt::format("That leads to group {}, which has {} slot{}. The packet's hash is {}, and {} "
                   "modulo {} picks slot {}.",
-                  selection.group, selection.size, selection.size == 1 ? "" : "s", selection.hash,
-                  selection.hash, selection.size, selection.slot));
+                  group, size, size == 1 ? "" : "s", hash, hash, size, slot));
 }
 
 void Tracer::ActionRuns(const tables::Result* row) {

@@ -6,7 +6,7 @@
 #include <fmt/core.h>
 
 #include "daemon/backend/software/pipeline/code/code.h"
-#include "daemon/backend/software/pipeline/interpreter/table_walk.h"
+#include "daemon/backend/software/tables/table_set.h"
 #include "model/device/data_plane.h"
 
 namespace interlock::pipeline {
@@ -35,7 +35,7 @@ class Tracer {
   void TableLooked(TableIndex table, const uint64_t* key, const tables::Result* hit,
                    const tables::Result& used);
   void LoweredLooked(DeviceTableIndex table, const uint64_t* key, const tables::Result* row);
-  void Selected(const Selection& selection);
+  void Selected(uint64_t group, uint64_t size, uint64_t hash, uint64_t slot);
   void ActionRuns(const tables::Result* row);
   void Metered(std::string_view meter, tables::Colour colour);
 

@@ -1,9 +1,7 @@
 #include "daemon/backend/software/pipeline/v1model/compile.h"
 
-#include "daemon/backend/software/pipeline/compile/control.h"
-#include "daemon/backend/software/pipeline/compile/parser.h"
+#include "daemon/backend/software/pipeline/compile/blocks.h"
 #include "daemon/backend/software/pipeline/v1model/externs.h"
-#include "daemon/backend/software/pipeline/v1model/runner.h"
 
 namespace interlock::pipeline::v1model {
 namespace {
@@ -31,13 +29,10 @@ StandardMetadata FindStandardMetadata(const JsonValue& root, Assembler& out, Hea
           find("egress_global_timestamp")};
 }
 
-class BlockCompiler : private CompileContext {
+class BlockCompiler : private BlockContext {
  public:
-  BlockCompiler(const CompileContext& context, const StandardMetadata& standard)
-      : CompileContext(context),
-        standard_(standard),
-        operands_(context),
-        actions_(context, operands_, MakeExterns(context, operands_, standard)) {}
+  BlockCompiler(const BlockContext& context, const StandardMetadata& standard)
+      : BlockContext(context), standard_(standard) {}
 
   void Compile() {
     for (const JsonValue& instance : json.Items(root, "extern_instances")) {
@@ -47,19 +42,18 @@ class BlockCompiler : private CompileContext {
                               json.Member(instance, "type").text));
     }
     out.Start(Block::kParser);
-    if (const JsonValue* parser = Part("parsers", "parser"))
-      CompileParser(*this, operands_, actions_, *parser);
+    if (const JsonValue* parser = Part("parsers", "parser")) CompileParser(*this, *parser);
     out.Start(Block::kIngress);
     CompileChecksums("verify");
     if (const JsonValue* control = Part("pipelines", kV1Model.ingress))
-      CompileControl(*this, operands_, actions_, *control);
+      CompileControl(*this, *control);
     out.Start(Block::kEgress);
     if (const JsonValue* control = Part("pipelines", kV1Model.egress))
-      CompileControl(*this, operands_, actions_, *control);
+      CompileControl(*this, *control);
     out.Start(Block::kDeparser);
     CompileChecksums("update");
     if (const JsonValue* deparser = Part("deparsers", "deparser")) {
-      actions_.CompilePrimitives(json.Items(*deparser, "primitives"));
+      actions.CompilePrimitives(json.Items(*deparser, "primitives"));
       out.Enter(*deparser);
       for (const JsonValue& name : json.Items(*deparser, "order")) {
         headers.AddToLayout(out.code().emitted, headers.FindHeader(name));
@@ -108,7 +102,7 @@ class BlockCompiler : private CompileContext {
       const Label skip = out.NewLabel();
       if (use == "verify") out.JumpIfZero(skip, headers.Validity(header));
       if (const JsonValue* condition = checksum.Find("if_cond"))
-        operands_.JumpIf(skip, *condition, false);
+        operands.JumpIf(skip, *condition, false);
       const uint32_t calculation =
           type == "ipv4" ? SumOfHeader(header, target)
                          : resources.FindCalculation(json.Member(checksum, "calculation"));
@@ -129,8 +123,6 @@ class BlockCompiler : private CompileContext {
   }
 
   const StandardMetadata& standard_;
-  Operands operands_;
-  Actions actions_;
 };
 
 }  // namespace
@@ -151,7 +143,10 @@ StatusOr<Executable> Compile(const Program& program) {
   headers.AddPacketHeaders(root);
   Arithmetic math(out);
   Resources resources(json, root, program, out, headers);
-  BlockCompiler({json, root, program, out, math, headers, resources}, standard).Compile();
+  const CompileContext context{json, root, program, out, math, headers, resources};
+  Operands operands(context);
+  Actions actions(context, operands, MakeExterns(context, operands, standard));
+  BlockCompiler({context, operands, actions}, standard).Compile();
   IL_RETURN_IF_ERROR(json.status());
   out.Finish();
   return Executable{std::move(code), std::bind_front(MakeRunner, standard)};

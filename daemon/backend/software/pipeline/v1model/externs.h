@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/backend/software/pipeline/compile/actions.h"
-#include "daemon/backend/software/pipeline/v1model/metadata.h"
+#include "daemon/backend/software/pipeline/v1model/runner.h"
 
 namespace interlock::pipeline::v1model {
 
