@@ -44,7 +44,7 @@ void Core::Run(BytesView frames, Sink& sink) {
     size_t count = 0;
     while (count < packets.size() && !frames.empty()) packets[count++] = Take(frames, kFrameBytes);
     const std::span burst(packets.data(), count);
-    runner_->Foresee(burst);
+    runner_->Prefetch(burst);
     for (const BytesView packet : burst) runner_->Run(version, 1, packet, sink);
     reader_.Unpin();
   }

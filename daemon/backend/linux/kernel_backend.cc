@@ -57,7 +57,7 @@ class KernelBackend final : public Backend, public RowLookup, public RowDump {
     if (!unsure_) IL_RETURN_IF_ERROR(CatchUp(false));
     if (unsure_) IL_RETURN_IF_ERROR(AdoptAll());
     unsure_ = false;
-    return RemoveMisfits();
+    return RemoveMismatchedGroups();
   }
 
   Applied Apply(std::span<const Write> batch) override {
@@ -132,14 +132,14 @@ class KernelBackend final : public Backend, public RowLookup, public RowDump {
     return LinksMatter();
   }
 
-  // Meddling is left for an audit to find and count, except before a write: the kernel would let a
-  // replace or a delete hit an object that has changed hands.
+  // A foreign change is left for an audit to find and count, except before a write: the kernel
+  // would let a replace or a delete hit an object that has changed hands.
   Status CatchUp(bool writing) {
     listener_.Collect(rows_->interfaces(), events_);
-    const bool restore = LinksMatter() || (writing && events_.meddled);
+    const bool restore = LinksMatter() || (writing && events_.foreign_change);
     if (restore || !events_.interfaces.empty()) IL_RETURN_IF_ERROR(ReadInterfaces());
     if (restore) IL_RETURN_IF_ERROR(Restore());
-    events_ = {.meddled = events_.meddled && !restore};
+    events_ = {.foreign_change = events_.foreign_change && !restore};
     return OkStatus();
   }
 
@@ -190,7 +190,7 @@ class KernelBackend final : public Backend, public RowLookup, public RowDump {
   }
 
   // No replace can change a group's kind or its number of buckets.
-  Status RemoveMisfits() {
+  Status RemoveMismatchedGroups() {
     IL_ASSIGN_OR_RETURN(const SharedMap found, objects_.Read(*rows_, rows_->groups()));
     bool any = false;
     for (auto row = found.Seek(); row.valid(); row.Next()) {

@@ -35,7 +35,7 @@ StatusOr<Listener> Listener::Open(const KernelOptions& options, uint32_t own_por
 void Listener::Collect(const Interfaces& known, KernelEvents& events) {
   const MessageReader read = [&](const nlmsghdr& message) {
     if (message.nlmsg_type != RTM_NEWLINK && message.nlmsg_type != RTM_DELLINK) {
-      events.meddled |= InOurPlace(options_, message);
+      events.foreign_change |= InOurPlace(options_, message);
       return;
     }
     const auto [name, interface] = InterfaceIn(message);

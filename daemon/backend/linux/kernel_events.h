@@ -9,7 +9,7 @@ namespace interlock::kernel {
 
 struct KernelEvents {
   std::set<std::string, std::less<>> interfaces;  // They came, went, rose or fell.
-  bool meddled = false;                           // An object changed where ours stand.
+  bool foreign_change = false;                    // An object changed where ours stand.
   bool overflowed = false;                        // Anything may have happened.
 };
 

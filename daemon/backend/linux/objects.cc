@@ -54,7 +54,7 @@ Call MemberIn(const Rows& rows, const nhmsg& header, const Attributes& attribute
 }
 
 template <typename Found, typename Dump>
-StatusOr<Found> Undisturbed(const Dump& dump) {
+StatusOr<Found> RetryInterrupted(const Dump& dump) {
   for (int attempt = 1;; ++attempt) {
     Found found;
     const Status status = dump(found);
@@ -94,7 +94,7 @@ Call Objects::PointerTo(const Program& program, uint32_t kernel_id) const {
 }
 
 StatusOr<Interfaces> Objects::ReadInterfaces() {
-  return Undisturbed<Interfaces>([&](Interfaces& found) {
+  return RetryInterrupted<Interfaces>([&](Interfaces& found) {
     return netlink_.Dump(
         RTM_GETLINK, [](nlmsghdr& request) { PutHeader(request, ifinfomsg{}); },
         [&](const nlmsghdr& message) { found.insert(InterfaceIn(message)); });
@@ -102,7 +102,7 @@ StatusOr<Interfaces> Objects::ReadInterfaces() {
 }
 
 StatusOr<SharedMap> Objects::Read(const Rows& rows, DeviceTableIndex table) {
-  return Undisturbed<SharedMap>([&](SharedMap& found) {
+  return RetryInterrupted<SharedMap>([&](SharedMap& found) {
     if (table == kIpv4Routes || table == kIpv6Routes) return ReadRoutes(rows, table, found);
     if (table != rows.members() && table != rows.groups()) return OkStatus();
     return ReadNexthops(rows, table == rows.groups(), found);

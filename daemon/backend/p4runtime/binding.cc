@@ -11,21 +11,21 @@ namespace {
 constexpr char kMemberTableSuffix[] = "_member_id_to_action";
 
 // 0 if their thing is not ours; otherwise higher for the surer match.
-int Likeness(const Named& ours, const Named& theirs) {
+int NameScore(const Named& ours, const Named& theirs) {
   if (ours.name == theirs.name) return 3;
   if (ours.alias == theirs.alias) return 2;
   return theirs.name.ends_with("." + ours.alias) ? 1 : 0;
 }
 
 template <typename Index>
-std::optional<Index> Likest(const Named& ours, const Program& theirs,
-                            const std::vector<Index>& among) {
+std::optional<Index> BestMatch(const Named& ours, const Program& theirs,
+                               const std::vector<Index>& among) {
   std::optional<Index> best;
   int most = 0;
   for (const Index index : among) {
-    if (const int likeness = Likeness(ours, theirs[index]); likeness > most) {
+    if (const int score = NameScore(ours, theirs[index]); score > most) {
       best = index;
-      most = likeness;
+      most = score;
     }
   }
   return best;
@@ -37,13 +37,13 @@ std::optional<TableIndex> TableLike(const Named& ours, const Program& theirs,
   for (size_t i = 0; i < theirs.tables.size(); ++i) {
     if (theirs.tables[i].role == role) among.push_back(static_cast<TableIndex>(i));
   }
-  return Likest(ours, theirs, among);
+  return BestMatch(ours, theirs, among);
 }
 
 std::optional<ProfileIndex> ProfileLike(const Profile& ours, const Program& theirs) {
   std::vector<ProfileIndex> among;
   for (size_t i = 0; i < theirs.profiles.size(); ++i) among.push_back(static_cast<ProfileIndex>(i));
-  return Likest(ours, theirs, among);
+  return BestMatch(ours, theirs, among);
 }
 
 const Table* LoweredTable(const Named& owner, const char* suffix, const Program& theirs) {
@@ -185,7 +185,7 @@ class Binder {
                      BoundTable& bound) const {
     for (const ActionIndex index : ours) {
       const Action& action = ours_[index];
-      const std::optional<ActionIndex> other = Likest(action, theirs_, theirs);
+      const std::optional<ActionIndex> other = BestMatch(action, theirs_, theirs);
       // A pipeline without a P4Info does not say that this one is for defaults only.
       if (!other && action.name == "NoAction") continue;
       if (!other) return FailedPrecondition("it has no action {} on the device", action.name);

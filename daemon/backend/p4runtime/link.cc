@@ -15,10 +15,10 @@ constexpr auto kFirstWait = 3s;
 constexpr auto kShortestBackoff = 50ms;
 constexpr auto kLongestBackoff = 2000ms;
 // gRPC's own pings are no use, as a server hangs up on more than one in five minutes.
-constexpr auto kPulse = 2s;
+constexpr auto kKeepaliveInterval = 2s;
 // One takeover may be from this daemon's own earlier life, whose stream the device still holds.
 constexpr int kMostTakeovers = 3;
-constexpr auto kPeace = 60s;  // A term of this length starts the count again.
+constexpr auto kStableTerm = 60s;  // A term of this length starts the count again.
 // A failed Write has a detail for each update in its trailer.
 constexpr int kMostMetadataBytes = 16 << 20;
 
@@ -65,13 +65,13 @@ Version ParseVersion(std::string_view text) {
 Link::Link(P4RuntimeOptions options)
     : options_(std::move(options)),
       first_wait_ends_(Clock::now() + kFirstWait),
-      trouble_(CheckCredentials(options_)),
+      status_(CheckCredentials(options_)),
       bid_(options_.election_id) {
-  stopping_ = !trouble_.ok();
+  stopping_ = !status_.ok();
   if (stopping_) return;
-  trouble_ = Unavailable("the device at {} has not answered yet", options_.address);
+  status_ = Unavailable("the device at {} has not answered yet", options_.address);
   connection_ = std::thread([this] { KeepConnected(); });
-  pulse_ = std::thread([this] { KeepPulse(); });
+  keepalive_ = std::thread([this] { RunKeepalive(); });
 }
 
 Link::~Link() {
@@ -82,12 +82,12 @@ Link::~Link() {
   }
   changed_.NotifyAll();
   if (connection_.joinable()) connection_.join();
-  if (pulse_.joinable()) pulse_.join();
+  if (keepalive_.joinable()) keepalive_.join();
 }
 
 StatusOr<Term> Link::Current() {
   const MutexLock lock(mutex_);
-  IL_RETURN_IF_ERROR(trouble_);
+  IL_RETURN_IF_ERROR(status_);
   return term_;
 }
 
@@ -96,7 +96,7 @@ StatusOr<Term> Link::Claim() {
   if (!std::exchange(claimed_, true) && reader_) first_wait_ends_ = Clock::now() + kFirstWait;
   changed_.NotifyAll();
   while (!stopping_ && term_.number == 0 && changed_.WaitUntil(mutex_, first_wait_ends_)) continue;
-  IL_RETURN_IF_ERROR(trouble_);
+  IL_RETURN_IF_ERROR(status_);
   return term_;
 }
 
@@ -104,22 +104,22 @@ StatusOr<Term> Link::Reader() {
   const MutexLock lock(mutex_);
   while (!stopping_ && !reader_ && changed_.WaitUntil(mutex_, first_wait_ends_)) continue;
   if (reader_) return Term{.stub = reader_, .version = term_.version};
-  return trouble_;
+  return status_;
 }
 
 Status Link::Fence() {
   const MutexLock lock(mutex_);
-  IL_RETURN_IF_ERROR(trouble_);
+  IL_RETURN_IF_ERROR(status_);
   Bid(bid_ + 1);
   const Clock::time_point deadline = Clock::now() + options_.timeout;
-  while (trouble_.ok() && term_.election_id != bid_ && changed_.WaitUntil(mutex_, deadline))
+  while (status_.ok() && term_.election_id != bid_ && changed_.WaitUntil(mutex_, deadline))
     continue;
-  if (trouble_.ok() && term_.election_id != bid_) {
+  if (status_.ok() && term_.election_id != bid_) {
     for (grpc::ClientContext* call : open_calls_) call->TryCancel();
     reader_ = nullptr;
-    SetTrouble(Unavailable("the device at {} has stopped answering", options_.address));
+    SetStatus(Unavailable("the device at {} has stopped answering", options_.address));
   }
-  return trouble_;
+  return status_;
 }
 
 void Link::Prepare(grpc::ClientContext& context) const {
@@ -145,16 +145,16 @@ Status Link::Failure(std::string_view call, const grpc::Status& status) const {
 void Link::KeepConnected() {
   for (auto backoff = kShortestBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
     const Clock::time_point began = Clock::now();
-    const Status ended = Converse();
+    const Status ended = RunStream();
     if (Clock::now() - began > kLongestBackoff) backoff = kShortestBackoff;
     const MutexLock lock(mutex_);
     reader_ = nullptr;
-    SetTrouble(Unavailable("{}", MessageOf(ended)));
+    SetStatus(Unavailable("{}", MessageOf(ended)));
     if (!Sleep(backoff)) return;
   }
 }
 
-Status Link::Converse() {
+Status Link::RunStream() {
   const std::shared_ptr<v1::P4Runtime::Stub> stub = Dial(options_);
   IL_RETURN_IF_ERROR(AwaitClaim(stub));
   grpc::ClientContext context;
@@ -170,13 +170,13 @@ Status Link::Converse() {
   for (v1::StreamMessageResponse message; stream->Read(&message);) {
     if (!message.has_arbitration()) continue;
     const MutexLock lock(mutex_);
-    Hear(message.arbitration());
+    OnArbitration(message.arbitration());
   }
 
   mutex_.Lock();
   stream_ = nullptr;
   term_.stub = reader_ = nullptr;
-  SetTrouble(Unavailable("the link to the device at {} was lost", options_.address));
+  SetStatus(Unavailable("the link to the device at {} was lost", options_.address));
   // Another stream may hold this id, and writes of this one may still be on their way.
   ++bid_;
   mutex_.Unlock();
@@ -192,16 +192,16 @@ Status Link::AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub) {
     const MutexLock lock(mutex_);
     reader_ = stub;
     term_.version = version;
-    SetTrouble(Unavailable("the daemon has not taken the device at {} over yet", options_.address));
-    const Clock::time_point deadline = Clock::now() + kPulse;
+    SetStatus(Unavailable("the daemon has not taken the device at {} over yet", options_.address));
+    const Clock::time_point deadline = Clock::now() + kKeepaliveInterval;
     while (!stopping_ && !claimed_ && changed_.WaitUntil(mutex_, deadline)) continue;
     if (stopping_ || claimed_) return OkStatus();
   }
 }
 
-void Link::KeepPulse() {
+void Link::RunKeepalive() {
   const MutexLock lock(mutex_);
-  while (Sleep(kPulse)) {
+  while (Sleep(kKeepaliveInterval)) {
     const std::shared_ptr<v1::P4Runtime::Stub> stub = term_.stub;
     if (!stub) continue;
     mutex_.Unlock();
@@ -244,22 +244,22 @@ bool Link::Sleep(Clock::duration time) {
   return !stopping_;
 }
 
-void Link::Hear(const v1::MasterArbitrationUpdate& update) {
+void Link::OnArbitration(const v1::MasterArbitrationUpdate& update) {
   const absl::uint128 highest =
       absl::MakeUint128(update.election_id().high(), update.election_id().low());
   // It is from before the last bid, whose own answer is still to come.
   if (update.has_election_id() && highest < bid_) return;
   if (update.status().code() == grpc::OK) {
     term_.election_id = bid_;
-    if (!trouble_.ok()) {
+    if (!status_.ok()) {
       ++term_.number;
       term_began_ = Clock::now();
       spdlog::info("the daemon is the primary controller of the device at {}", options_.address);
     }
-    return SetTrouble(OkStatus());
+    return SetStatus(OkStatus());
   }
-  if (trouble_.ok() && Clock::now() - term_began_ > kPeace) takeovers_ = 0;
-  SetTrouble(
+  if (status_.ok() && Clock::now() - term_began_ > kStableTerm) takeovers_ = 0;
+  SetStatus(
       Unavailable("another controller is the primary of the device at {}; disconnect it, and the "
                   "daemon takes over",
                   options_.address));
@@ -280,8 +280,8 @@ void Link::Bid(absl::uint128 election_id) {
   stream_->Write(request);
 }
 
-void Link::SetTrouble(Status trouble) {
-  trouble_ = std::move(trouble);
+void Link::SetStatus(Status status) {
+  status_ = std::move(status);
   changed_.NotifyAll();
 }
 

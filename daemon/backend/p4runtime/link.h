@@ -64,9 +64,9 @@ class Link {
   using Stream = grpc::ClientReaderWriter<v1::StreamMessageRequest, v1::StreamMessageResponse>;
 
   void KeepConnected();
-  Status Converse();
+  Status RunStream();
   Status AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub);
-  void KeepPulse();
+  void RunKeepalive();
   StatusOr<Version> AskVersion(v1::P4Runtime::Stub& stub);
   // The destructor can cancel a call of the two threads from the first of these to the second.
   Status Track(grpc::ClientContext& call);
@@ -74,9 +74,9 @@ class Link {
 
   // Returns false if the link is stopping.
   bool Sleep(Clock::duration time) IL_REQUIRES(mutex_);
-  void Hear(const v1::MasterArbitrationUpdate& update) IL_REQUIRES(mutex_);
+  void OnArbitration(const v1::MasterArbitrationUpdate& update) IL_REQUIRES(mutex_);
   void Bid(absl::uint128 election_id) IL_REQUIRES(mutex_);
-  void SetTrouble(Status trouble) IL_REQUIRES(mutex_);
+  void SetStatus(Status status) IL_REQUIRES(mutex_);
 
   const P4RuntimeOptions options_;
 
@@ -89,14 +89,14 @@ class Link {
   std::shared_ptr<v1::P4Runtime::Stub> reader_ IL_GUARDED_BY(mutex_);
   std::vector<grpc::ClientContext*> open_calls_ IL_GUARDED_BY(mutex_);
   Stream* stream_ IL_GUARDED_BY(mutex_) = nullptr;
-  Status trouble_ IL_GUARDED_BY(mutex_);  // OK during a term.
+  Status status_ IL_GUARDED_BY(mutex_);  // OK during a term.
   Term term_ IL_GUARDED_BY(mutex_);
   Clock::time_point term_began_ IL_GUARDED_BY(mutex_);
   absl::uint128 bid_ IL_GUARDED_BY(mutex_);
   int takeovers_ IL_GUARDED_BY(mutex_) = 0;
 
   std::thread connection_;
-  std::thread pulse_;
+  std::thread keepalive_;
 };
 
 }  // namespace interlock::p4device

@@ -55,7 +55,7 @@ class P4RuntimeBackend final : public Backend, public RowDump {
     // Ours can be made again, and whole, where a device may withhold the pipeline from a read.
     if (choice.to_push || IsOwnConfig(program->files, last_seen_.value())) last_seen_.reset();
     auto tables = std::make_unique<RemoteTables>(link_, term.number, std::move(choice.binding));
-    if (tables_) tables->Inherit(*tables_);
+    if (tables_) tables->TakeStateFrom(*tables_);
     tables_ = std::move(tables);
     epoch_ = program->files.epoch;
     return tables_->RemoveActionSets();

@@ -38,11 +38,11 @@ bool MayBeHalfDone(const DeviceTable& table, const BoundTable& bound, int code) 
 
 }  // namespace
 
-void RemoteTables::Inherit(RemoteTables& earlier) {
+void RemoteTables::TakeStateFrom(RemoteTables& earlier) {
   if (earlier.doubtful_from_ > Clock::now()) doubtful_from_ = earlier.doubtful_from_;
   if (earlier.term_ != term_ || earlier.program().files != program().files) return;
   written_ = std::move(earlier.written_);
-  echoes_ = std::move(earlier.echoes_);
+  inexact_rows_ = std::move(earlier.inexact_rows_);
 }
 
 Status RemoteTables::RemoveActionSets() {
@@ -92,7 +92,7 @@ Status RemoteTables::About(DeviceTableIndex table, const Status& status) const {
 
 Applied RemoteTables::Apply(std::span<const Write> batch) {
   std::vector<std::optional<bool>> effects(batch.size(), false);
-  const Status status = Carry(batch, effects);
+  const Status status = SendBatch(batch, effects);
 
   std::vector<bool> took_effect;
   std::map<DeviceTableIndex, Batch> to_read;
@@ -100,17 +100,17 @@ Applied RemoteTables::Apply(std::span<const Write> batch) {
     const Write& write = batch[i];
     if (effects[i]) took_effect.push_back(*effects[i]);
     if (!effects[i].value_or(true)) continue;
-    if (echoes_.Forget(program(), write) && effects[i]) to_read[write.table].push_back(write);
+    if (inexact_rows_.Forget(program(), write) && effects[i]) to_read[write.table].push_back(write);
     // No intent has this row, which makes the repair write it again.
     if (write.key.empty() || program()[write.table].role == TableRole::kMeter)
       written_[write.table][write.key] = effects[i] ? write.after : Row{.insert_order = 1};
   }
-  for (const auto& [table, writes] : to_read) NoteEchoes(table, writes);
+  for (const auto& [table, writes] : to_read) NoteInexactRows(table, writes);
   if (status.ok() || took_effect.size() != batch.size()) return {status};
   return {status, std::move(took_effect)};
 }
 
-Status RemoteTables::Carry(std::span<const Write> batch, Effects effects) {
+Status RemoteTables::SendBatch(std::span<const Write> batch, Effects effects) {
   IL_ASSIGN_OR_RETURN(const Term term, OwnTerm());
   Round before;
   Round after;
@@ -179,7 +179,7 @@ Status RemoteTables::SendAll(std::vector<v1::Update> updates, std::span<const Wr
 }
 
 // A row that cannot be read now shows as drift, and is written and read again.
-void RemoteTables::NoteEchoes(DeviceTableIndex table, std::span<const Write> writes) {
+void RemoteTables::NoteInexactRows(DeviceTableIndex table, std::span<const Write> writes) {
   const StatusOr<Term> term = OwnTerm();
   if (!term.ok()) return;
   SharedMap rows = GivenRows(binding_, table);
@@ -192,7 +192,8 @@ void RemoteTables::NoteEchoes(DeviceTableIndex table, std::span<const Write> wri
   }
   ReadInto(*term, table, filters, rows).IgnoreError();
   for (const Write& write : writes) {
-    if (const auto shown = rows.Find(write.key)) echoes_.Note(program(), write, DecodeRow(*shown));
+    if (const auto shown = rows.Find(write.key))
+      inexact_rows_.Note(program(), write, DecodeRow(*shown));
   }
 }
 
@@ -294,7 +295,7 @@ StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
   for (const auto& [key, row] : written_[table]) {
     if (row && unreadable_.contains({table, key.empty()})) rows.Put(key, EncodeRow(*row));
   }
-  echoes_.Restore(program(), table, rows);
+  inexact_rows_.Restore(program(), table, rows);
   return rows;
 }
 

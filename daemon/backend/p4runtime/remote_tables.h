@@ -5,7 +5,7 @@
 #include <set>
 
 #include "daemon/backend/p4runtime/binding.h"
-#include "daemon/backend/p4runtime/echoes.h"
+#include "daemon/backend/p4runtime/inexact_rows.h"
 #include "daemon/backend/p4runtime/link.h"
 
 namespace interlock::p4device {
@@ -18,7 +18,7 @@ class RemoteTables {
   const Program& program() const { return *binding_.ours; }
   // Takes over what a predecessor knows of rows that cannot be read as they are, if that still
   // holds.
-  void Inherit(RemoteTables& earlier);
+  void TakeStateFrom(RemoteTables& earlier);
 
   // Deletes the entries that another controller gave action sets, if the device takes no members
   // beside them.
@@ -37,10 +37,10 @@ class RemoteTables {
   using Round = std::map<size_t, v1::Update>;
 
   StatusOr<Term> OwnTerm();
-  Status Carry(std::span<const Write> batch, Effects effects);
+  Status SendBatch(std::span<const Write> batch, Effects effects);
   Status SendPart(const Round& round, std::span<const Write> batch);
   Status SendAll(std::vector<v1::Update> updates, std::span<const Write> writes, Effects effects);
-  void NoteEchoes(DeviceTableIndex table, std::span<const Write> writes);
+  void NoteInexactRows(DeviceTableIndex table, std::span<const Write> writes);
   Status Send(v1::WriteRequest& request, std::span<const Write> writes, Effects effects);
   Status Itemise(const std::vector<v1::Error>& errors, std::span<const Write> writes,
                  Effects effects);
@@ -56,7 +56,7 @@ class RemoteTables {
   std::set<std::pair<DeviceTableIndex, bool>> unreadable_;
   // What was written to defaults and meters, which stands in for such a read.
   std::map<DeviceTableIndex, std::map<Bytes, std::optional<Row>>> written_;
-  Echoes echoes_;
+  InexactRows inexact_rows_;
   // Check() asks for a repair: now, and from a time on.
   bool doubtful_ = false;
   std::optional<Clock::time_point> doubtful_from_;

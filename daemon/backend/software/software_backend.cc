@@ -9,8 +9,8 @@
 namespace interlock {
 namespace {
 
-StatusOr<std::shared_ptr<LoadedProgram>> LoadAfresh(const std::shared_ptr<const Program>& program,
-                                                    SoftwareLiveEntries& live) {
+StatusOr<std::shared_ptr<LoadedProgram>> MakeLoadedProgram(
+    const std::shared_ptr<const Program>& program, SoftwareLiveEntries& live) {
   auto loaded = std::make_shared<LoadedProgram>();
   loaded->program = program;
   IL_ASSIGN_OR_RETURN(const auto set,
@@ -42,18 +42,18 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
   }
 
   Status Load(std::shared_ptr<const Program> program) override {
-    // The shown one differs during a hold, and comes back whole if the new program is given up.
-    for (const auto& known : {loaded_, data_plane_.shown()}) {
+    // The active one differs during a hold, and comes back whole if the new program is given up.
+    for (const auto& known : {loaded_, data_plane_.active()}) {
       if (known == nullptr || known->program->files != program->files) continue;
       loaded_ = known;
-      live_.Follow(loaded_);
+      live_.SetProgram(loaded_);
       return OkStatus();
     }
     if (program->files.device != DeviceTraits::BuiltIn())
       return FailedPrecondition("the program was fitted to another backend; load it again");
-    IL_ASSIGN_OR_RETURN(loaded_, LoadAfresh(program, live_));
-    live_.Follow(loaded_);
-    if (!held_) data_plane_.Show(loaded_);
+    IL_ASSIGN_OR_RETURN(loaded_, MakeLoadedProgram(program, live_));
+    live_.SetProgram(loaded_);
+    if (!held_) data_plane_.Activate(loaded_);
     return OkStatus();
   }
 
@@ -61,7 +61,7 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
     constexpr size_t kBulkWrites = 64;
     Applied applied;
     for (size_t i = 0; i < batch.size(); ++i) {
-      if (i % tables::kPrefetchKeys == 0 && i + 1 < batch.size()) Foresee(batch.subspan(i));
+      if (i % tables::kPrefetchKeys == 0 && i + 1 < batch.size()) Prefetch(batch.subspan(i));
       applied.status = ApplyOne(batch[i], batch.size() >= kBulkWrites);
       if (applied.status.ok()) continue;
       std::fill_n(applied.took_effect.emplace(batch.size()).begin(), i, true);
@@ -81,7 +81,7 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
   void Release() override {
     held_ = false;
     AsWriter(&tables::TableSet::Release);
-    data_plane_.Show(loaded_);
+    data_plane_.Activate(loaded_);
   }
 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
@@ -121,12 +121,12 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
   }
 
   // Neighbours in key order share their way through the table.
-  void Foresee(std::span<const Write> next) {
+  void Prefetch(std::span<const Write> next) {
     const auto some = next.first(std::min<size_t>(next.size(), 4));
     const auto by_key = [](const Write& a, const Write& b) { return a.key < b.key; };
     if (std::is_sorted(some.begin(), some.end(), by_key) || !CheckTable(next[0].table).ok()) return;
     const MutexLock lock(loaded_->writer);
-    loaded_->writable->Foresee(next);
+    loaded_->writable->Prefetch(next);
   }
 
   Status ApplyOne(const Write& write, bool in_bulk) {

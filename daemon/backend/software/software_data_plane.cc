@@ -53,8 +53,8 @@ class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private 
   explicit PortForwarder(SoftwareDataPlane& plane) : plane_(plane) {}
 
   void Forward(std::span<const ports::Frame> burst, ports::Transmitter& transmitter) override {
-    if (const uint64_t count = plane_.shown_count_.load(); count != seen_count_) {
-      seen_count_ = count;
+    if (const uint64_t count = plane_.activations_.load(); count != seen_activations_) {
+      seen_activations_ = count;
       running_.reset();
       if (auto loaded = plane_.Running(nullptr); loaded.ok()) running_.emplace(*std::move(loaded));
     }
@@ -63,15 +63,15 @@ class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private 
     const tables::Version version = running_->reader.Pin();
     packets_.clear();
     for (const ports::Frame& frame : burst) packets_.push_back(frame.bytes);
-    running_->runner->Foresee(packets_);
+    running_->runner->Prefetch(packets_);
     for (const ports::Frame& frame : burst)
       running_->runner->Run(version, frame.port, frame.bytes, *this);
     running_->reader.Unpin();
   }
 
  private:
-  struct Seat {
-    explicit Seat(std::shared_ptr<LoadedProgram> program)
+  struct ThreadState {
+    explicit ThreadState(std::shared_ptr<LoadedProgram> program)
         : loaded(std::move(program)),
           reader(loaded->tables->versions()),
           runner(loaded->pipeline->MakeRunner()) {}
@@ -88,8 +88,8 @@ class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private 
   void Notify(Digest digest) override { plane_.notices_.Add(std::move(digest)); }
 
   SoftwareDataPlane& plane_;
-  uint64_t seen_count_ = 0;
-  std::optional<Seat> running_;
+  uint64_t seen_activations_ = 0;
+  std::optional<ThreadState> running_;
   std::vector<BytesView> packets_;
   ports::Transmitter* transmitter_ = nullptr;
 };
@@ -100,20 +100,20 @@ SoftwareDataPlane::SoftwareDataPlane(SoftwareOptions options)
   ports_->Start([this] { return std::make_unique<PortForwarder>(*this); });
 }
 
-void SoftwareDataPlane::Show(std::shared_ptr<LoadedProgram> loaded) {
-  const MutexLock lock(shown_mutex_);
-  if (shown_ == loaded) return;
-  shown_.swap(loaded);
-  ++shown_count_;
+void SoftwareDataPlane::Activate(std::shared_ptr<LoadedProgram> loaded) {
+  const MutexLock lock(active_mutex_);
+  if (active_ == loaded) return;
+  active_.swap(loaded);
+  ++activations_;
 }
 
-std::shared_ptr<LoadedProgram> SoftwareDataPlane::shown() const {
-  const MutexLock lock(shown_mutex_);
-  return shown_;
+std::shared_ptr<LoadedProgram> SoftwareDataPlane::active() const {
+  const MutexLock lock(active_mutex_);
+  return active_;
 }
 
 StatusOr<std::shared_ptr<LoadedProgram>> SoftwareDataPlane::Running(const Program* expected) const {
-  std::shared_ptr<LoadedProgram> loaded = shown();
+  std::shared_ptr<LoadedProgram> loaded = active();
   if (!loaded || !loaded->pipeline) {
     return FailedPrecondition(
         "no pipeline is loaded, so no packets run; give the JSON of p4c-bm2-ss with --pipeline or "
@@ -125,7 +125,7 @@ StatusOr<std::shared_ptr<LoadedProgram>> SoftwareDataPlane::Running(const Progra
   return loaded;
 }
 
-StatusOr<PacketTrace> SoftwareDataPlane::Follow(const Packet& packet, bool dry) {
+StatusOr<PacketTrace> SoftwareDataPlane::RunPacket(const Packet& packet, bool dry) {
   IL_RETURN_IF_ERROR(CheckPort(packet.port));
   if (packet.bytes.size() > limits::kPacketBytes) {
     return PastLimit(Exhausted("the packet has {} bytes; use at most {}", packet.bytes.size(),

@@ -19,12 +19,12 @@ class SoftwareDataPlane final : public PacketIo, public CountersAndRegisters, pu
   explicit SoftwareDataPlane(SoftwareOptions options);
 
   // The program that packets run from now on.
-  void Show(std::shared_ptr<LoadedProgram> loaded);
-  std::shared_ptr<LoadedProgram> shown() const;
+  void Activate(std::shared_ptr<LoadedProgram> loaded);
+  std::shared_ptr<LoadedProgram> active() const;
 
   std::optional<uint32_t> cpu_port() const override { return cpu_port_; }
-  StatusOr<PacketTrace> Inject(const Packet& packet) override { return Follow(packet, false); }
-  StatusOr<PacketTrace> Trace(const Packet& packet) override { return Follow(packet, true); }
+  StatusOr<PacketTrace> Inject(const Packet& packet) override { return RunPacket(packet, false); }
+  StatusOr<PacketTrace> Trace(const Packet& packet) override { return RunPacket(packet, true); }
   StatusOr<std::vector<Count>> ReadCounter(const Program& program, CounterIndex counter,
                                            uint64_t first, uint64_t count) override;
   Status WriteCounter(const Program& program, CounterIndex counter, std::optional<uint64_t> index,
@@ -48,15 +48,15 @@ class SoftwareDataPlane final : public PacketIo, public CountersAndRegisters, pu
  private:
   class PortForwarder;
 
-  StatusOr<PacketTrace> Follow(const Packet& packet, bool dry);
-  // The shown program, if it has a pipeline and is `expected`, unless that is null.
+  StatusOr<PacketTrace> RunPacket(const Packet& packet, bool dry);
+  // The active program, if it has a pipeline and is `expected`, unless that is null.
   StatusOr<std::shared_ptr<LoadedProgram>> Running(const Program* expected) const;
 
   const std::optional<uint32_t> cpu_port_;
   NoticeLog notices_;
-  mutable Mutex shown_mutex_;
-  std::shared_ptr<LoadedProgram> shown_ IL_GUARDED_BY(shown_mutex_);
-  std::atomic<uint64_t> shown_count_ = 0;  // Tells the packet threads when to take the lock.
+  mutable Mutex active_mutex_;
+  std::shared_ptr<LoadedProgram> active_ IL_GUARDED_BY(active_mutex_);
+  std::atomic<uint64_t> activations_ = 0;  // Tells the packet threads when to take the lock.
   std::unique_ptr<ports::Ports> ports_;    // Last, so that its threads stop first.
 };
 

@@ -4,15 +4,15 @@
 
 namespace interlock {
 
-void SoftwareLiveEntries::Follow(std::shared_ptr<LoadedProgram> loaded) {
+void SoftwareLiveEntries::SetProgram(std::shared_ptr<LoadedProgram> loaded) {
   const MutexLock lock(mutex_);
   loaded_.swap(loaded);
 }
 
 void SoftwareLiveEntries::NoteQueuedEntry() {
   const MutexLock lock(mutex_);
-  any_arrival_ = true;
-  arrived_.NotifyAll();
+  any_queued_ = true;
+  queued_.NotifyAll();
 }
 
 std::shared_ptr<LoadedProgram> SoftwareLiveEntries::Loaded(const Program& program) {
@@ -92,8 +92,8 @@ std::vector<Entry> SoftwareLiveEntries::QueuedEntries(const Program& program, si
   if (std::vector<Entry> entries = list(); !entries.empty()) return entries;
   const auto deadline = std::chrono::steady_clock::now() + patience;
   mutex_.Lock();
-  while (!any_arrival_ && arrived_.WaitUntil(mutex_, deadline)) continue;
-  any_arrival_ = false;
+  while (!any_queued_ && queued_.WaitUntil(mutex_, deadline)) continue;
+  any_queued_ = false;
   mutex_.Unlock();
   return list();
 }

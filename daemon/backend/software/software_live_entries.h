@@ -8,7 +8,7 @@ namespace interlock {
 
 class SoftwareLiveEntries final : public LiveEntries, public Learning {
  public:
-  void Follow(std::shared_ptr<LoadedProgram> loaded);
+  void SetProgram(std::shared_ptr<LoadedProgram> loaded);
   // Wakes a caller of QueuedEntries().
   void NoteQueuedEntry();
 
@@ -33,8 +33,8 @@ class SoftwareLiveEntries final : public LiveEntries, public Learning {
 
   Mutex mutex_;
   std::shared_ptr<LoadedProgram> loaded_ IL_GUARDED_BY(mutex_);
-  CondVar arrived_;
-  bool any_arrival_ IL_GUARDED_BY(mutex_) = false;
+  CondVar queued_;
+  bool any_queued_ IL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace interlock

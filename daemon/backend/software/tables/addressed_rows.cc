@@ -56,7 +56,7 @@ Bytes AddressedRows::IndexKey(BytesView key, uint32_t address) const {
   return Bytes(key) + NumberBytes(table_.size - address, kRankBytes);
 }
 
-std::optional<Write> AddressedRows::Succession(const Write& write) const {
+std::optional<Write> AddressedRows::Replacement(const Write& write) const {
   if (write.after || waiting_.empty()) return std::nullopt;
   const auto copy = waiting_.lower_bound({write.key, 0});
   if (copy == waiting_.end() || copy->first.first != write.key) return std::nullopt;

@@ -38,7 +38,7 @@ class AddressedRows {
   // The key under which a row goes to the index.
   Bytes IndexKey(BytesView key, uint32_t address) const;
   // For a delete of a row in the index: the modify that puts a waiting copy in its place, if any.
-  std::optional<Write> Succession(const Write& write) const;
+  std::optional<Write> Replacement(const Write& write) const;
   // Call it once the write has taken effect. A row that is not `in_index` waits.
   void Record(const Write& write, bool in_index);
 

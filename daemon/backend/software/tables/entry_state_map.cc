@@ -31,25 +31,26 @@ void AddCells(const Program& program, const Call& call, std::span<const Stamp> s
   }
 }
 
-Direct EntryStateMap::Join(const Program& program, const Write& write, const Direct* kin) {
+Direct EntryStateMap::Join(const Program& program, const Write& write, const Direct* previous) {
   Direct direct{.rates = write.after->meter};
   EntryState* entry_state = nullptr;
   if (write.address || !write.after->owner.empty()) {
     auto& [key, joined] = *entry_states_.try_emplace(write.Entry()).first;
     direct.entry = &key;
     entry_state = &joined;
-    if (entry_state->rows++ > 0) kin = &entry_state->newest;
+    if (entry_state->rows++ > 0) previous = &entry_state->newest;
   }
-  const auto found = departed_.find(write.Entry());
-  const Direct* departed = found != departed_.end() ? &found->second : nullptr;
+  const auto found = removed_.find(write.Entry());
+  const Direct* removed = found != removed_.end() ? &found->second : nullptr;
   std::vector<std::shared_ptr<Cell>> known;
-  for (const Direct* relative : {kin, departed}) {
-    if (relative == nullptr || (direct.state && direct.state != relative->state)) continue;
-    direct.state = relative->state;
-    known.insert(known.end(), relative->cells.begin(), relative->cells.end());
+  for (const Direct* source : {previous, removed}) {
+    if (source == nullptr || (direct.state && direct.state != source->state)) continue;
+    direct.state = source->state;
+    known.insert(known.end(), source->cells.begin(), source->cells.end());
   }
-  direct.meter_setting =
-      kin != nullptr && kin->rates == direct.rates ? kin->meter_setting : ++meter_settings_;
+  direct.meter_setting = previous != nullptr && previous->rates == direct.rates
+                             ? previous->meter_setting
+                             : ++meter_settings_;
   if (!direct.state) direct.state = std::make_shared<RowState>();
   AddCells(program, write.after->call, write.after->stamps, known, direct);
   if (entry_state != nullptr) entry_state->newest = direct;
@@ -57,11 +58,11 @@ Direct EntryStateMap::Join(const Program& program, const Write& write, const Dir
 }
 
 void EntryStateMap::Leave(BytesView key, const Direct& row) {
-  Direct& departed = departed_[row.entry != nullptr ? *row.entry : Bytes(key)];
-  if (departed.state != row.state) departed = {row.state};
+  Direct& removed = removed_[row.entry != nullptr ? *row.entry : Bytes(key)];
+  if (removed.state != row.state) removed = {row.state};
   for (const std::shared_ptr<Cell>& cell : row.cells) {
-    if (std::count(departed.cells.begin(), departed.cells.end(), cell) == 0)
-      departed.cells.push_back(cell);
+    if (std::count(removed.cells.begin(), removed.cells.end(), cell) == 0)
+      removed.cells.push_back(cell);
   }
   if (row.entry == nullptr) return;
   const auto entry_state = entry_states_.find(*row.entry);

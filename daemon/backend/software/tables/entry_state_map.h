@@ -20,12 +20,13 @@ void AddCells(const Program& program, const Call& call, std::span<const Stamp> s
 
 class EntryStateMap {
  public:
-  // What the write's new row has. `kin` is of the row that it replaces, if that is a whole entry.
-  Direct Join(const Program& program, const Write& write, const Direct* kin);
+  // What the write's new row has. `previous` is of the row that it replaces, if that is a whole
+  // entry.
+  Direct Join(const Program& program, const Write& write, const Direct* previous);
   // Takes what Join() gave, and the row's key.
   void Leave(BytesView key, const Direct& row);
   void OnApplied() {
-    if (!departed_.empty()) departed_ = {};
+    if (!removed_.empty()) removed_ = {};
   }
 
   // Of the entry's newest row. Null if it has none, or is one keyed row, which needs no shared
@@ -39,7 +40,7 @@ class EntryStateMap {
   };
 
   absl::node_hash_map<Bytes, EntryState> entry_states_;
-  absl::flat_hash_map<Bytes, Direct> departed_;  // Each has the cells of all the rows that left.
+  absl::flat_hash_map<Bytes, Direct> removed_;  // Each has the cells of all the rows that left.
   uint64_t meter_settings_ = 0;
 };
 

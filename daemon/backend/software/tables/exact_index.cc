@@ -28,7 +28,7 @@ class ExactIndex final : public Index {
 
   void Add(Result* result, uint64_t /*insert_order*/) override {
     Result* chain = Newest(result->key());
-    result->Succeed(chain);
+    result->ChainTo(chain);
     if (chain == nullptr) {
       chains_.Insert(Hash(*result), result);
     } else {

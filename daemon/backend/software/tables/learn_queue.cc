@@ -8,12 +8,12 @@
 namespace interlock::tables {
 
 LearnQueue::LearnQueue(const Program& program, TableIndex table, Versions& versions,
-                       std::function<void()> arrived)
+                       std::function<void()> on_queued)
     : program_(program),
       table_(table),
       key_words_(WordCount(program[table].key)),
       versions_(versions),
-      arrived_(std::move(arrived)) {}
+      on_queued_(std::move(on_queued)) {}
 
 const Result* LearnQueue::Find(const uint64_t* key) const {
   if (empty()) return nullptr;
@@ -46,7 +46,7 @@ bool LearnQueue::Add(const uint64_t* key, ActionIndex action, WordsView argument
     Enqueue(std::move(packed_key), key, action, arguments);
     if (size_++ > 0) return true;
   }
-  arrived_();
+  on_queued_();
   return true;
 }
 

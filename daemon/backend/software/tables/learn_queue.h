@@ -19,9 +19,9 @@ namespace interlock::tables {
 class LearnQueue {
  public:
   // `program` and `versions` must outlive it. An entry that comes to an empty queue calls
-  // `arrived`.
+  // `on_queued`.
   LearnQueue(const Program& program, TableIndex table, Versions& versions,
-             std::function<void()> arrived);
+             std::function<void()> on_queued);
 
   // For pinned readers. A key is in the form of words.h.
   const Result* Find(const uint64_t* key) const;
@@ -58,7 +58,7 @@ class LearnQueue {
   const TableIndex table_;
   const size_t key_words_;
   Versions& versions_;
-  const std::function<void()> arrived_;
+  const std::function<void()> on_queued_;
 
   mutable Mutex mutex_;
   Allowance allowance_ IL_GUARDED_BY(mutex_);

@@ -39,7 +39,7 @@ Result* LookupTable::Live(const RowKey& key) const {
 void LookupTable::Add(Result* result, uint64_t insert_order) {
   results_.store(results_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
   if (!result->key().packed.empty()) return index_->Add(result, insert_order);
-  result->Succeed(default_.load());
+  result->ChainTo(default_.load());
   default_.store(result, std::memory_order_release);
 }
 

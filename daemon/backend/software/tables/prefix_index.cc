@@ -178,7 +178,7 @@ class PrefixIndex final : public Index {
       if (node == nullptr) {
         auto* chain = static_cast<Result*>(link->load());
         if (SamePrefix(chain->key(), key)) {
-          result->Succeed(chain);
+          result->ChainTo(chain);
           return link->store(result, std::memory_order_release);
         }
         node = TrieNode::With(PlaceOf(chain->key(), depth), chain);

@@ -24,7 +24,7 @@ void Result::DeleteChain(Result* newest) {
   while (newest != nullptr) delete std::exchange(newest, newest->older_.load());
 }
 
-void Result::Succeed(Result* chain) {
+void Result::ChainTo(Result* chain) {
   older_.store(chain, std::memory_order_relaxed);
   if (chain != nullptr) chain->newer_ = this;
 }

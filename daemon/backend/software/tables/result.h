@@ -57,7 +57,7 @@ class Result {
   // Call it before readers can reach this.
   void Attach(Direct direct) { direct_ = std::make_unique<Direct>(std::move(direct)); }
   // Becomes the newest of a chain, which may be null. Call it before readers can reach this.
-  void Succeed(Result* chain);
+  void ChainTo(Result* chain);
   // Leaves the end of its chain. Returns false if it is the whole chain.
   bool Unchain();
 

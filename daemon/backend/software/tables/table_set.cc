@@ -44,7 +44,7 @@ Status TableSet::Apply(const Write& write) {
   return WriteIndex(write, key, tables_[Raw(write.table)]->Live(key));
 }
 
-void TableSet::Foresee(std::span<const Write> writes) {
+void TableSet::Prefetch(std::span<const Write> writes) {
   const DeviceTableIndex table = writes[0].table;
   const DeviceTable& shape = program()[table];
   if (shape.addressed() || WordCount(shape.key) != 1 || shape.key[0].is_string ||
@@ -67,10 +67,10 @@ Status TableSet::ApplyAddressed(const Write& write) {
   const RowKey key = words_.Key(shape, packed);
   Result* old = tables_[Raw(write.table)]->Live(key);
   const bool in_index = old == nullptr || AddressOf(shape, *old) == *write.address;
-  if (const auto heir = in_index ? rows.Succession(write) : std::nullopt) {
-    const Bytes moved = rows.IndexKey(heir->key, *heir->address);
-    IL_RETURN_IF_ERROR(WriteIndex(*heir, words_.Key(shape, moved), old));
-    rows.Record(*heir, true);
+  if (const auto replacement = in_index ? rows.Replacement(write) : std::nullopt) {
+    const Bytes moved = rows.IndexKey(replacement->key, *replacement->address);
+    IL_RETURN_IF_ERROR(WriteIndex(*replacement, words_.Key(shape, moved), old));
+    rows.Record(*replacement, true);
   } else if (in_index) {
     IL_RETURN_IF_ERROR(WriteIndex(write, key, old));
   }
@@ -107,14 +107,14 @@ void TableSet::PassOnState(const Write& write, const Result* old, Result* fresh)
   if (!HasDirect(program()[write.table], write.key.empty())) return;
   EntryStateMap& entry_states = entry_states_[Raw(write.table)];
   LearnQueue* const queued_entries = learn_queue(write.table);
-  const Direct* kin = queued_entries != nullptr
-                          ? queued_entries->NoteRow(write.Entry(), fresh != nullptr)
-                          : nullptr;
+  const Direct* previous = queued_entries != nullptr
+                               ? queued_entries->NoteRow(write.Entry(), fresh != nullptr)
+                               : nullptr;
   // A row with an owner is another entry's, whatever its key.
   if (old != nullptr && old->direct()->entry == nullptr && fresh != nullptr &&
       write.after->owner.empty())
-    kin = old->direct();
-  if (fresh != nullptr) fresh->Attach(entry_states.Join(program(), write, kin));
+    previous = old->direct();
+  if (fresh != nullptr) fresh->Attach(entry_states.Join(program(), write, previous));
   if (old != nullptr) entry_states.Leave(write.key, *old->direct());
 }
 

@@ -47,7 +47,7 @@ class TableSet {
   // One write, as one version. A refusal changes nothing.
   Status Apply(const Write& write);
   // Brings what the first kPrefetchKeys of these writes will read into the cache.
-  void Foresee(std::span<const Write> writes);
+  void Prefetch(std::span<const Write> writes);
   // Frees what no reader can see. It never waits; call it after a run of writes.
   void Collect();
 

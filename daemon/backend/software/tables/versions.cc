@@ -8,7 +8,7 @@
 namespace interlock::tables {
 
 Versions::~Versions() {
-  for (Seat* seat = seats_.load(); seat != nullptr;) delete std::exchange(seat, seat->next);
+  for (ReaderSlot* slot = slots_.load(); slot != nullptr;) delete std::exchange(slot, slot->next);
 }
 
 void Versions::Commit() {
@@ -23,8 +23,8 @@ void Versions::Release() {
 
 Version Versions::OldestInUse() const {
   Version oldest = published_.load();
-  for (const Seat* seat = seats_.load(); seat != nullptr; seat = seat->next) {
-    oldest = std::min(oldest, seat->version.load());
+  for (const ReaderSlot* slot = slots_.load(); slot != nullptr; slot = slot->next) {
+    oldest = std::min(oldest, slot->version.load());
   }
   return oldest;
 }
@@ -32,12 +32,12 @@ Version Versions::OldestInUse() const {
 void Versions::Drain() const {
   // A running reader leaves within microseconds. One that does not may be waiting for this core.
   constexpr int kSpins = 2000;
-  constexpr std::chrono::microseconds kNap{20};
+  constexpr std::chrono::microseconds kPause{20};
   for (int spins = 0; OldestInUse() != published_.load();) {
     if (spins < kSpins) {
       ++spins;
     } else {
-      std::this_thread::sleep_for(kNap);
+      std::this_thread::sleep_for(kPause);
     }
   }
 }
@@ -45,23 +45,23 @@ void Versions::Drain() const {
 void Versions::FreeRetired() {
   if (retired_.empty()) return;
   uint64_t oldest = ++epoch_;
-  for (const Seat* seat = seats_.load(); seat != nullptr; seat = seat->next) {
-    if (seat->version.load() != kNever) oldest = std::min(oldest, seat->epoch.load());
+  for (const ReaderSlot* slot = slots_.load(); slot != nullptr; slot = slot->next) {
+    if (slot->version.load() != kNever) oldest = std::min(oldest, slot->epoch.load());
   }
   while (!retired_.empty() && retired_.front().epoch < oldest) retired_.pop_front();
 }
 
-Reader::Reader(const Versions& versions) : versions_(versions), seat_(versions.seats_.load()) {
-  while (seat_ != nullptr && seat_->taken.exchange(true)) seat_ = seat_->next;
-  if (seat_ != nullptr) return;
-  seat_ = new Versions::Seat;
-  while (!versions.seats_.compare_exchange_weak(seat_->next, seat_)) {
+Reader::Reader(const Versions& versions) : versions_(versions), slot_(versions.slots_.load()) {
+  while (slot_ != nullptr && slot_->taken.exchange(true)) slot_ = slot_->next;
+  if (slot_ != nullptr) return;
+  slot_ = new Versions::ReaderSlot;
+  while (!versions.slots_.compare_exchange_weak(slot_->next, slot_)) {
   }
 }
 
 Reader::~Reader() {
   Unpin();
-  seat_->taken.store(false);
+  slot_->taken.store(false);
 }
 
 }  // namespace interlock::tables

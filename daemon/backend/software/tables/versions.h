@@ -48,12 +48,12 @@ class Versions {
   friend class Reader;
   static constexpr size_t kCacheLine = 64;
 
-  // What one reader tells the writer. Seats are reused, and never leave the list.
-  struct alignas(kCacheLine) Seat {
+  // What one reader tells the writer. Slots are reused, and never leave the list.
+  struct alignas(kCacheLine) ReaderSlot {
     std::atomic<Version> version = kNever;
     std::atomic<uint64_t> epoch = 0;
     std::atomic<bool> taken = true;
-    Seat* next = nullptr;
+    ReaderSlot* next = nullptr;
   };
 
   struct Retired {
@@ -63,7 +63,7 @@ class Versions {
 
   alignas(kCacheLine) std::atomic<Version> published_{};
   std::atomic<uint64_t> epoch_ = 0;
-  mutable std::atomic<Seat*> seats_ = nullptr;
+  mutable std::atomic<ReaderSlot*> slots_ = nullptr;
 
   alignas(kCacheLine) uint64_t committed_ = 0;
   bool held_ = false;
@@ -80,17 +80,17 @@ class Reader {
 
   // What a lookup at this version returns stays valid until Unpin() or the next Pin().
   Version Pin() {
-    // The seat is filled before the second loads, so a writer that finds it empty has already
-    // published what they return. A value that is stale in the seat only keeps more alive.
-    seat_->version.store(versions_.published_.load());
-    seat_->epoch.store(versions_.epoch_.load(), std::memory_order_release);
+    // The slot is filled before the second loads, so a writer that finds it empty has already
+    // published what they return. A value that is stale in the slot only keeps more alive.
+    slot_->version.store(versions_.published_.load());
+    slot_->epoch.store(versions_.epoch_.load(), std::memory_order_release);
     return versions_.published_.load();
   }
-  void Unpin() { seat_->version.store(kNever, std::memory_order_release); }
+  void Unpin() { slot_->version.store(kNever, std::memory_order_release); }
 
  private:
   const Versions& versions_;
-  Versions::Seat* seat_;
+  Versions::ReaderSlot* slot_;
 };
 
 }  // namespace interlock::tables

@@ -184,7 +184,7 @@ struct TableCode {
 };
 
 // A table whose whole key is one word that the parser extracts.
-struct Foreseeable {
+struct PrefetchKey {
   DeviceTableIndex table{};
   uint32_t extraction = 0;
   uint32_t offset = 0;  // In bits, from the extraction's start.
@@ -263,7 +263,7 @@ struct Code {
   std::vector<Calculation> calculations;
   std::vector<TableCode> tables;
   std::vector<Learning> learnings;
-  std::vector<Foreseeable> foreseeable;
+  std::vector<PrefetchKey> prefetch_keys;
   std::vector<FieldList> lists;
   std::vector<Note> notes;
   std::vector<std::vector<uint32_t>> locks;  // Each in rising order.

@@ -153,7 +153,7 @@ class ControlCompiler : private BlockContext {
     return nullptr;
   }
 
-  void NoteIfForeseeable(const JsonValue& node, const Table& table) {
+  void NoteIfPrefetchable(const JsonValue& node, const Table& table) {
     const auto keys = json.Items(node, "key");
     if (keys.empty() || table.key.size() != 1 || tables::WordCount(table.key) != 1 ||
         json.Member(keys[0], "match_type").text == "valid")
@@ -165,7 +165,7 @@ class ControlCompiler : private BlockContext {
       for (const Segment& segment : extractions[i].layout.segments) {
         for (const Piece& piece : segment.pieces) {
           if (piece.slot == slot && piece.bits == DeviceBits(table.key[0]))
-            return out.code().foreseeable.push_back({table.device_table, i, offset, piece.bits});
+            return out.code().prefetch_keys.push_back({table.device_table, i, offset, piece.bits});
           offset += piece.bits;
         }
       }
@@ -188,7 +188,7 @@ class ControlCompiler : private BlockContext {
   void CompileLookup(const JsonValue& node, TableIndex index) {
     const Table& table = program[index];
     TableCode code = {index, BuildKey(node, table), out.Allocate(1)};
-    NoteIfForeseeable(node, table);
+    NoteIfPrefetchable(node, table);
     AddSelector(node, code);
     AddDirectMeter(node, code);
     if (table.hit_index) code.hit_index = out.Allocate(1);

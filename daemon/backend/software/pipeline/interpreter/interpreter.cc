@@ -37,8 +37,8 @@ void Interpreter::Begin(tables::Version version, Tracer* tracer, bool dry) {
   dry_entry_cells_.clear();
 }
 
-void Interpreter::Foresee(std::span<const BytesView> packets) const {
-  for (const Foreseeable& key : code_.foreseeable) {
+void Interpreter::Prefetch(std::span<const BytesView> packets) const {
+  for (const PrefetchKey& key : code_.prefetch_keys) {
     if (!tables_[key.table].worth_prefetching()) continue;
     const size_t offset = 8 * extracted_at_[key.extraction] + key.offset;
     std::array<uint64_t, tables::kPrefetchKeys> values{};
@@ -345,7 +345,7 @@ void Interpreter::RunRare(const Instruction& instruction) {
       break;
     default:
       IL_CHECK(op == Op::kNote);
-      tracer_->Hear(code_.notes[a], slots_.data());
+      tracer_->OnNote(code_.notes[a], slots_.data());
   }
 }
 

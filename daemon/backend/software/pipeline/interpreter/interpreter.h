@@ -28,7 +28,7 @@ class Interpreter {
   bool Execute(Block block);
 
   // As in Runner.
-  void Foresee(std::span<const BytesView> packets) const;
+  void Prefetch(std::span<const BytesView> packets) const;
 
   uint64_t* slots() { return slots_.data(); }
   Input& input() { return input_; }

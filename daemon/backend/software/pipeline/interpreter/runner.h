@@ -29,7 +29,7 @@ class Runner {
   virtual void Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet) = 0;
   // Warms the cache for a burst, by guessing that its keys lie where the last packet's did. A wrong
   // guess only costs time. The caller has a version pinned.
-  virtual void Foresee(std::span<const BytesView> packets) const = 0;
+  virtual void Prefetch(std::span<const BytesView> packets) const = 0;
   // Run() with an observer attached, which fills the trace's steps and story. With `dry`, shared
   // state stays as it is, though the packet sees its own writes.
   virtual void Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,

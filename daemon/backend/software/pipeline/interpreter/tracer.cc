@@ -43,7 +43,7 @@ void Tracer::Say(std::string sentence) {
   }
 }
 
-void Tracer::Hear(const Note& note, const uint64_t* slots) {
+void Tracer::OnNote(const Note& note, const uint64_t* slots) {
   if (note.kind == Note::Kind::kActionEnd) {
     const bool marked = slots[drop_.slot] == drop_.value;
     if (marked == !marker_.empty()) return;

@@ -28,7 +28,7 @@ class Tracer {
         packet_trace_(packet_trace) {}
 
   void Say(std::string sentence);
-  void Hear(const Note& note, const uint64_t* slots);
+  void OnNote(const Note& note, const uint64_t* slots);
   void ParserFailed(uint64_t error);
 
   // These follow one table, in this order. A row is null for a miss.

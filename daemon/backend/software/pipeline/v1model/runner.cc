@@ -59,7 +59,9 @@ class Switch final : public Runner {
     Receive(version, port, packet, outlet, nullptr, false);
   }
 
-  void Foresee(std::span<const BytesView> packets) const override { interpreter_.Foresee(packets); }
+  void Prefetch(std::span<const BytesView> packets) const override {
+    interpreter_.Prefetch(packets);
+  }
 
  private:
   void Receive(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,

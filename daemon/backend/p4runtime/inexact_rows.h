@@ -12,7 +12,7 @@
 
 namespace interlock::p4device {
 
-class Echoes {
+class InexactRows {
  public:
   // Drops what is known of a row that is written, and says whether the new one must be read back.
   bool Forget(const Program& program, const Write& write);
@@ -22,12 +22,12 @@ class Echoes {
   void Restore(const Program& program, DeviceTableIndex table, SharedMap& rows);
 
  private:
-  struct Echo {
+  struct InexactRow {
     Row written;
     Row shown;
   };
 
-  std::map<DeviceTableIndex, std::map<Bytes, Echo>> tables_;
+  std::map<DeviceTableIndex, std::map<Bytes, InexactRow>> tables_;
 };
 
 }  // namespace interlock::p4device

@@ -1,4 +1,4 @@
-#include "daemon/backend/p4runtime/echoes.h"
+#include "daemon/backend/p4runtime/inexact_rows.h"
 
 #include <set>
 
@@ -63,7 +63,7 @@ bool Resembles(const Program& program, DeviceTableIndex table, const Row& shown,
 
 }  // namespace
 
-bool Echoes::Forget(const Program& program, const Write& write) {
+bool InexactRows::Forget(const Program& program, const Write& write) {
   const bool differed = tables_[write.table].erase(write.key) != 0;
   if (!write.after) return false;
   if (IsGroup(program, write.table)) {
@@ -75,17 +75,17 @@ bool Echoes::Forget(const Program& program, const Write& write) {
   return rates && (IsRounded(rates->cir) || IsRounded(rates->pir));
 }
 
-void Echoes::Note(const Program& program, const Write& write, const Row& shown) {
+void InexactRows::Note(const Program& program, const Write& write, const Row& shown) {
   const Row& written = write.after.value();
   if (!SameRow(program, shown, written) && Resembles(program, write.table, shown, written))
     tables_[write.table][write.key] = {written, shown};
 }
 
-void Echoes::Restore(const Program& program, DeviceTableIndex table, SharedMap& rows) {
-  for (const auto& [key, echo] : tables_[table]) {
+void InexactRows::Restore(const Program& program, DeviceTableIndex table, SharedMap& rows) {
+  for (const auto& [key, inexact] : tables_[table]) {
     const std::optional<BytesView> found = rows.Find(key);
-    if (found && SameRow(program, DecodeRow(*found), echo.shown))
-      rows.Put(key, EncodeRow(echo.written));
+    if (found && SameRow(program, DecodeRow(*found), inexact.shown))
+      rows.Put(key, EncodeRow(inexact.written));
   }
 }
 
