@@ -12,21 +12,6 @@
 namespace interlock {
 namespace {
 
-std::string SpellDecimal(BytesView bytes) {
-  std::string digits;
-  Bytes number(Significant(bytes));
-  do {
-    unsigned rest = 0;
-    for (char& byte : number) {
-      rest = rest << 8 | static_cast<uint8_t>(byte);
-      byte = static_cast<char>(rest / 10);
-      rest %= 10;
-    }
-    digits.push_back(static_cast<char>('0' + rest));
-  } while (!Significant(number).empty());
-  return {digits.rbegin(), digits.rend()};
-}
-
 // A data plane's number, as a controller writes it.
 StatusOr<Bytes> ControllerValue(const Field& field, BytesView number) {
   return FitValue(field, field.is_string ? SpellDecimal(number) : Bytes(number));

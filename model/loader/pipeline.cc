@@ -26,16 +26,6 @@ Bytes Keep(BytesView number, Bytes mask) {
   return mask;
 }
 
-// The two's complement, at the field's width.
-Bytes Negate(const Field& field, Bytes value) {
-  bool carry = true;
-  for (size_t i = value.size(); i-- > 0;) {
-    value[i] = static_cast<char>(~value[i] + (carry ? 1 : 0));
-    carry = carry && value[i] == 0;
-  }
-  return Keep(value, AllOnes(field));
-}
-
 class PipelineReader {
  public:
   explicit PipelineReader(std::string_view file) : json_(file) { outline_.file = file; }
@@ -383,6 +373,15 @@ class PipelineReader {
 };
 
 }  // namespace
+
+Bytes Negate(const Field& field, Bytes value) {
+  bool carry = true;
+  for (size_t i = value.size(); i-- > 0;) {
+    value[i] = static_cast<char>(~value[i] + (carry ? 1 : 0));
+    carry = carry && value[i] == 0;
+  }
+  return Keep(value, AllOnes(field));
+}
 
 bool PipelineOutline::Table::compiler_made() const {
   if (name.starts_with("tbl_")) return key.empty() && const_default;

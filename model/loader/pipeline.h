@@ -80,6 +80,9 @@ struct PipelineOutline {
   std::shared_ptr<const JsonValue> document;  // The whole file, for what the outline leaves out.
 };
 
+// The two's complement, at the field's width.
+Bytes Negate(const Field& field, Bytes value);
+
 StatusOr<std::shared_ptr<const JsonValue>> ParsePipeline(std::string_view file,
                                                          std::string_view bytes);
 StatusOr<PipelineOutline> ReadPipeline(std::string_view file,

@@ -163,6 +163,21 @@ StatusOr<FieldMatch> ParseMatch(const KeyField& field, std::string_view text) {
   return match;
 }
 
+std::string SpellDecimal(BytesView bytes) {
+  std::string digits;
+  Bytes number(Significant(bytes));
+  do {
+    unsigned rest = 0;
+    for (char& byte : number) {
+      rest = rest << 8 | static_cast<uint8_t>(byte);
+      byte = static_cast<char>(rest / 10);
+      rest %= 10;
+    }
+    digits.push_back(static_cast<char>('0' + rest));
+  } while (!Significant(number).empty());
+  return {digits.rbegin(), digits.rend()};
+}
+
 std::string SpellValue(const Field& field, BytesView value) {
   if (field.is_string) return std::string(value);
   constexpr std::string_view kDigits = "0123456789abcdef";

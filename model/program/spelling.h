@@ -21,6 +21,8 @@ StatusOr<FieldMatch> ParseMatch(const KeyField& field, std::string_view text);
 // Lower-case hex with no leading zeros, or a string field's text.
 std::string SpellValue(const Field& field, BytesView value);
 std::string SpellMatch(const KeyField& field, const FieldMatch& match);
+// A number of any length.
+std::string SpellDecimal(BytesView bytes);
 
 // The same for messages: addresses as addresses, small numbers in decimal, strings in quotes.
 std::string SpellForPeople(const Field& field, BytesView value);

@@ -190,7 +190,7 @@ Status RegisterRead(Request& request, const ArrayInfo& array) {
   }
   std::vector<std::string> values;
   IL_RETURN_IF_ERROR(request.mirror.daemon().ForEach(path, "cells", [&](const Json& cell) {
-    values.push_back(Decimal(ValueOf(array.cell, cell.at("value"))));
+    values.push_back(SpellDecimal(ValueOf(array.cell, cell.at("value"))));
     return request.args.size() == 1;
   }));
   request.reply = Text::Of("{}= {}\n", label, Join(values, ", "));

@@ -10,7 +10,7 @@
 #include <fmt/format.h>
 
 #include "api/cli/shell/refusal.h"
-#include "model/program/packing.h"
+#include "model/program/spelling.h"
 #include "model/text/text.h"
 
 namespace interlock::shell {
@@ -125,7 +125,7 @@ StatusOr<Bytes> ReadValue(const Field& field, std::string_view word) {
     if (!IsIntactUtf8(word))
       return Invalid("\"{:.60}\" is not UTF-8; save the file as UTF-8", word);
     // The daemon hands a decimal string to the data plane as that number.
-    return FitValue(field, number.ok() && word[0] != '+' ? Decimal(*number) : Bytes(word));
+    return FitValue(field, number.ok() && word[0] != '+' ? SpellDecimal(*number) : Bytes(word));
   }
   if (number.ok()) return FitValue(field, *number);
   if (std::optional<Bytes> address = Address(field.bits, word)) return *std::move(address);
@@ -135,21 +135,6 @@ StatusOr<Bytes> ReadValue(const Field& field, std::string_view word) {
 std::string Hex(BytesView bytes, std::string_view separator) {
   const auto* first = reinterpret_cast<const uint8_t*>(bytes.data());
   return fmt::format("{:02x}", fmt::join(first, first + bytes.size(), separator));
-}
-
-std::string Decimal(BytesView number) {
-  Bytes rest(number);
-  std::string digits;
-  do {
-    unsigned remainder = 0;
-    for (char& byte : rest) {
-      remainder = remainder << 8 | static_cast<uint8_t>(byte);
-      byte = static_cast<char>(remainder / 10);
-      remainder %= 10;
-    }
-    digits.push_back(static_cast<char>('0' + remainder));
-  } while (!Significant(rest).empty());
-  return {digits.rbegin(), digits.rend()};
 }
 
 }  // namespace interlock::shell

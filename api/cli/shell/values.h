@@ -31,6 +31,5 @@ StatusOr<Bytes> ReadValue(const Field& field, std::string_view word);
 
 // Two digits for each byte.
 std::string Hex(BytesView bytes, std::string_view separator = "");
-std::string Decimal(BytesView number);
 
 }  // namespace interlock::shell

@@ -1,7 +1,6 @@
 #include <algorithm>
 #include <cctype>
 #include <map>
-#include <optional>
 #include <set>
 
 #include <fmt/format.h>
@@ -9,6 +8,7 @@
 #include "api/cli/shell/catalog.h"
 #include "api/cli/statefile/draft.h"
 #include "api/cli/statefile/formats.h"
+#include "model/loader/pipeline.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
 
@@ -40,18 +40,6 @@ const JsonValue* FindGiven(const JsonValue& object, std::string_view key) {
   const bool blank =
       value == nullptr || (value->children.empty() && (value->text.empty() || value->text == "0"));
   return blank ? nullptr : value;
-}
-
-// Nothing if the result's sign bit is clear.
-std::optional<Bytes> Negated(const Field& field, Bytes number) {
-  unsigned carry = 1;
-  for (auto byte = number.rbegin(); byte != number.rend(); ++byte, carry >>= 8) {
-    carry += static_cast<uint8_t>(~*byte);
-    *byte = static_cast<char>(carry);
-  }
-  number[0] = static_cast<char>(number[0] & AllOnes(field)[0]);
-  if ((number[0] & PrefixMask(field, 1)[0]) == 0) return std::nullopt;
-  return number;
 }
 
 class RuntimeReader {
@@ -121,8 +109,8 @@ class RuntimeReader {
     if (field.is_string || !text.starts_with('-') || value.kind == JsonValue::Kind::kString)
       return text;
     const StatusOr<Bytes> magnitude = ParseValue(field, text.substr(1));
-    const std::optional<Bytes> negated = magnitude.ok() ? Negated(field, *magnitude) : std::nullopt;
-    if (negated) return SpellValue(field, *negated);
+    const Bytes negated = magnitude.ok() ? Negate(field, *magnitude) : Bytes(1, '\0');
+    if ((negated[0] & PrefixMask(field, 1)[0]) != 0) return SpellValue(field, negated);
     json_.Fail(value, OutOfRange("{:.60} is no signed number of {} bits; use one that fits", text,
                                  field.bits));
     return text;
