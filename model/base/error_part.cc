@@ -14,6 +14,11 @@ Status InPart(std::string_view word, Status status) {
   return status;
 }
 
+Status InParts(const std::vector<std::string>& words, Status status) {
+  for (auto word = words.rbegin(); word != words.rend(); ++word) status = InPart(*word, status);
+  return status;
+}
+
 std::vector<std::string> PartsOf(const Status& status) {
   std::vector<std::string> words;
   while (const auto word = status.GetPayload(PartPayload(words.size())))

@@ -11,7 +11,8 @@ namespace interlock {
 
 // `word` is a key or a value of the input. It holds the parts that `status` already has.
 Status InPart(std::string_view word, Status status);
-// From the outside in: "params", "port".
+// The words of these two go from the outside in: "params", "port".
+Status InParts(const std::vector<std::string>& words, Status status);
 std::vector<std::string> PartsOf(const Status& status);
 
 }  // namespace interlock

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <iterator>
 
+#include "model/base/error_part.h"
 #include "model/base/limits.h"
 #include "model/intent/references.h"
 #include "model/journal/event.h"
@@ -24,7 +25,9 @@ void HideDerivedResults(const Transaction& work, Drafted& drafted) {
                 [](const Picked& picked) { return picked.name.starts_with(kHiddenName); });
 }
 
-Status WithoutUpdate(const Status& status) { return {status.code(), status.message()}; }
+Status WithoutUpdate(const Status& status) {
+  return InParts(PartsOf(status), {status.code(), status.message()});
+}
 
 // A lack of memory is no fault of an update, and no reason to try another way.
 Status CheckHeld(const MemoryHold& hold) { return hold ? hold(0) : OkStatus(); }

@@ -156,9 +156,8 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
   }
   const Json& error = answer.at("error");
   const std::string code = error.value("code", "");
-  Status failure = MakerOf(code)("{} ({})", error.value("message", ""), code);
-  const auto parts = error.value("part", std::vector<std::string>());
-  for (auto word = parts.rbegin(); word != parts.rend(); ++word) failure = InPart(*word, failure);
+  const Status failure = InParts(error.value("part", std::vector<std::string>()),
+                                 MakerOf(code)("{} ({})", error.value("message", ""), code));
   return error.contains("update") ? InUpdate(error.at("update"), failure) : failure;
 }
 
