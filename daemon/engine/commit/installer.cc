@@ -37,7 +37,7 @@ StatusOr<std::shared_ptr<const Program>> Installer::FitToDevice(
   if (traits == program->files.device) return program;
   ProgramFiles files = program->files;
   files.device = std::move(traits);
-  return LoadProgram(std::move(files));
+  return LoadProgram(std::move(files), {}, program.get());
 }
 
 StatusOr<std::shared_ptr<const State>> Installer::Install(

@@ -91,7 +91,7 @@ StatusOr<std::shared_ptr<const Program>> History::ProgramAt(Revision revision, R
   if (auto known = programs_[loaded_at].lock()) return known;
   IL_ASSIGN_OR_RETURN(const store::StoredProgram stored, log_.ProgramAt(revision));
   IL_ASSIGN_OR_RETURN(ProgramFiles files, DecodeProgramFiles(stored.bytes));
-  auto program = LoadProgram(std::move(files));
+  auto program = LoadProgram(std::move(files), {}, named_.lock().get());
   IL_RETURN_IF_ERROR(At(fmt::format("the program of revision {}", loaded_at), program.status()));
   programs_[loaded_at] = *program;
   return program;

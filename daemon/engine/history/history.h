@@ -49,6 +49,8 @@ class History {
   // Tells of events that were appended.
   void NoteAppended(std::span<const store::Record> records);
   void NoteProgram(const State& state);
+  // Call it before the rest. A stored program with the same pipeline is then not parsed again.
+  void NoteNamedProgram(const std::shared_ptr<const Program>& program) { named_ = program; }
 
   // The events in (after, last], as Service::Events() bounds them.
   StatusOr<std::vector<Event>> Read(Revision after, Revision last, size_t limit);
@@ -74,6 +76,7 @@ class History {
   store::EventLog& log_;
   store::SnapshotStore& snapshots_;
   const Retention retention_;
+  std::weak_ptr<const Program> named_;
   std::atomic<uint64_t> weight_since_snapshot_ = 0;
   std::atomic<bool> cancelled_ = false;
   Mutex mutex_;
