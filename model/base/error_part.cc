@@ -9,7 +9,7 @@ static std::string PartPayload(size_t depth) { return fmt::format("interlock/par
 Status InPart(std::string_view word, Status status) {
   // No name is longer, and an error must not repeat a large input.
   constexpr size_t kLongestWord = 200;
-  if (word.size() <= kLongestWord)
+  if (!word.empty() && word.size() <= kLongestWord)
     status.SetPayload(PartPayload(PartsOf(status).size()), absl::Cord(std::string(word)));
   return status;
 }

@@ -148,7 +148,7 @@ Position PositionIn(const JsonValue& item, const Status& refusal) {
   const JsonValue* place = &item;
   for (const std::string& word : PartsOf(refusal)) {
     const JsonValue* part = word == "params" ? place->Find("action_params") : nullptr;
-    if (part == nullptr && !word.empty()) part = PartNamed(*place, word);
+    if (part == nullptr) part = PartNamed(*place, word);
     if (part != nullptr) place = part;
     if (place->kind != Shape::kObject) break;
   }

@@ -107,16 +107,18 @@ StatusOr<bool> ReadFlag(const Slot& slot, std::string_view what) {
 StatusOr<uint64_t> ReadUnsigned(const Slot& slot, std::string_view what, uint64_t most) {
   uint64_t number = 0;
   bool fits = true;
+  std::string_view text;
   if (slot && slot->is_string()) {
-    const StatusOr<Bytes> bytes = ParseNumber(slot->get_string().value_unsafe());
-    if (!bytes.ok()) return At(what, bytes.status());
+    text = slot->get_string().value_unsafe();
+    const StatusOr<Bytes> bytes = ParseNumber(text);
+    if (!bytes.ok()) return At(what, InPart(text, bytes.status()));
     fits = Significant(*bytes).size() <= sizeof number;
     number = ReadNumber(*bytes);
   } else {
     IL_ASSIGN_OR_RETURN(number, ReadAs<uint64_t>("a whole number, 0 or more", slot, what));
   }
   if (fits && number <= most) return number;
-  return OutOfRange("{} is {}; use at most {}", what, DescribeValue(*slot), most);
+  return InPart(text, OutOfRange("{} is {}; use at most {}", what, DescribeValue(*slot), most));
 }
 
 StatusOr<size_t> ReadChoice(const Slot& slot, std::string_view what,

@@ -267,6 +267,8 @@ TEST(Apply, ErrorsNameTheLineAndChangeNothing) {
            {kAsYaml, "0x2", "field port", "file:9:7: parameter dst", "not a value"},
            {kAsYaml, "1->80", "80->1", "file:11:40: field dst_port", "empty"},
            {kAsYaml, "    priority", "    prority", "file:12:5: an entry", "priority"},
+           {kAsYaml, "2147483640", "high", "file:12:5: priority", "not a value"},
+           {kAsRuntime, "2147483640", "99999999999", "file:5:4: priority", "use at most"},
            {kAsYaml, "forward", "foward", "file:5:", "did you mean forward"},
            {kAsYaml, "      src", "     src", "file:8:", "not valid YAML"},
            {kAsYaml, "*drops", "*drop", "file:13:", "no anchor"},
