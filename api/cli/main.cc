@@ -175,10 +175,10 @@ void Describe(CLI::App& app, Invocation& call) {
            [&call](Daemon& daemon) { return Backup(daemon, call.json, call.file); })
       ->add_option("file", call.file, "The tar file to write")
       ->required();
-  add_verb("check", "Replay a stopped daemon's journal, and compare it with the snapshot",
-           [&call](Daemon&) {
-             return RunDaemonOffline({"--check", "--data", call.data}, call.json);
-           });
+  const auto check = [&call](Daemon&) {
+    return RunDaemonOffline({"--check", "--data", call.data}, call.json);
+  };
+  add_verb("check", "Replay a stopped daemon's journal, and compare it with the snapshot", check);
   CLI::App* restore = add_verb("restore", "Make a data folder from a backup", [&call](Daemon&) {
     return RunDaemonOffline({"--restore", call.file, "--data", call.data}, call.json);
   });

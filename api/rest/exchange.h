@@ -25,9 +25,11 @@ struct Context {
 
 // The latest state, or NoProgram().
 StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context);
+template <typename Part>
+using PlaneMember = Part* DataPlane::*;
 // UNIMPLEMENTED if the backend runs no packets.
 template <typename Part>
-StatusOr<Part*> DataPlaneOf(const Context& context, Part* DataPlane::*part) {
+StatusOr<Part*> DataPlaneOf(const Context& context, PlaneMember<Part> part) {
   if (Part* present = context.service.data_plane().*part) return present;
   return Unimplemented("this backend runs no packets; start interlockd with --backend software");
 }

@@ -31,9 +31,8 @@ void Bundle(bool quick) {
     }));
     router.ExpectRoutes(count);
     const OpenVswitch ovs;
-    peer.push_back(Seconds([&] {
-      ovs.Control("add-flows", {"--bundle", folder.path() / "flows"});
-    }));
+    const test::Arguments bundle = {"--bundle", folder.path() / "flows"};
+    peer.push_back(Seconds([&] { ovs.Control("add-flows", bundle); }));
     if (ovs.Control("dump-aggregate").find(fmt::format("flow_count={}", count)) ==
         std::string::npos)
       throw std::runtime_error("Open vSwitch lacks flows");

@@ -95,8 +95,8 @@ void UseCells(Trial& t) {
   const auto cell = [&](int i) {
     return fmt::format("counter_entry {{ counter_id: {} index {{ index: {} }} ", id, i - 1);
   };
-  t.Read("of each cell", Each(
-                             t.n, [&](int i) { return "entities { " + cell(i) + "}}"; }, " "));
+  const auto cell_filter = [&](int i) { return "entities { " + cell(i) + "}}"; };
+  t.Read("of each cell", Each(t.n, cell_filter, " "));
   t.Write("of cells, half of them past the end",
           t.primary().Parse<p4::v1::WriteRequest>(Each(
               t.n,

@@ -49,8 +49,8 @@ void ReadRules(Trial& t) {
   t.Commit(Each(t.n, [](int i) { return AclRule("insert", i, i); }));
   const uint32_t table = t.primary().Id("acl");
   const auto filters = [&](int count, const char* format) {
-    return Each(
-        count, [&](int i) { return fmt::format(fmt::runtime(format), table, i); }, " ");
+    const auto filter = [&](int i) { return fmt::format(fmt::runtime(format), table, i); };
+    return Each(count, filter, " ");
   };
   t.Read("by priority",
          filters(t.n / 10, "entities {{ table_entry {{ table_id: {} priority: {} }} }}"));

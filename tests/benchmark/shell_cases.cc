@@ -11,8 +11,8 @@ namespace {
 
 // The format once for each number from 0, on a line of its own. {1} is that number plus 1.
 std::string NumberedLines(int count, std::string_view format) {
-  return Each(
-      count, [&](int i) { return fmt::format(fmt::runtime(format), i - 1, i) + "\n"; }, "");
+  const auto line = [&](int i) { return fmt::format(fmt::runtime(format), i - 1, i) + "\n"; };
+  return Each(count, line, "");
 }
 
 void MeasureClient(Trial& t, const std::string& verb, const std::string& what,

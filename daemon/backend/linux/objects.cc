@@ -131,8 +131,8 @@ Status Objects::ReadRoutes(const Rows& rows, DeviceTableIndex table, SharedMap& 
       found.Put(key, EncodeRow({PointerTo(rows.program(), attributes.Number(RTA_NH_ID))}));
     }
   };
-  return netlink_.Dump(
-      RTM_GETROUTE, [&](nlmsghdr& request) { PutHeader(request, filter); }, read);
+  const auto ask = [&](nlmsghdr& request) { PutHeader(request, filter); };
+  return netlink_.Dump(RTM_GETROUTE, ask, read);
 }
 
 Status Objects::ReadNexthops(const Rows& rows, bool groups, SharedMap& found) {

@@ -46,7 +46,7 @@ Status Publisher::FailJournal(const Status& cause) {
                                MessageOf(cause)));
 }
 
-void Publisher::Set(Status Publisher::*part, const char* subject, const Status& status) {
+void Publisher::Set(Part part, const char* subject, const Status& status) {
   if (const MutexLock lock(mutex_); std::exchange(this->*part, status) == status) return;
   if (status.ok())
     return Log(spdlog::level::info, fmt::format("the {} is well again", subject), {});

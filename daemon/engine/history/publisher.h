@@ -28,7 +28,8 @@ class Publisher {
   Status FailJournal(const Status& cause);
 
  private:
-  void Set(Status Publisher::*part, const char* subject, const Status& status);
+  using Part = Status Publisher::*;
+  void Set(Part part, const char* subject, const Status& status);
 
   mutable Mutex mutex_;
   CondVar published_;

@@ -1,6 +1,7 @@
 #include "model/plan/updates/passes.h"
 
 #include <algorithm>
+#include <functional>
 
 #include <absl/container/flat_hash_map.h>
 
@@ -75,14 +76,13 @@ std::set<size_t> EarlyDeletes(const State& state, std::span<const Update> update
 
 StatusOr<Passed> RunOnce(Steps steps, std::span<const Update> updates, Placing placing,
                          std::span<const Change> given, const std::set<size_t>& early) {
+  const auto is_early = [&](size_t i) { return early.contains(i); };
   std::optional<Edit> deletes;  // Its references are judged by the final state.
   if (!early.empty()) {
     Edit edit(steps.state, early.size());
     const std::optional<MoveId> approved = std::exchange(placing.approved, std::nullopt);
     Indexer indexer(steps, edit, placing);
-    IL_RETURN_IF_ERROR(Draft(
-                           updates, [&](size_t i) { return early.contains(i); }, edit, indexer)
-                           .status());
+    IL_RETURN_IF_ERROR(Draft(updates, is_early, edit, indexer).status());
     placing.approved = approved;
     deletes = edit;
     IL_RETURN_IF_ERROR(AddWithSlides(edit, steps));
@@ -91,9 +91,7 @@ StatusOr<Passed> RunOnce(Steps steps, std::span<const Update> updates, Placing p
   for (const Change& change : given) edit.Put(change.id, change.after);
   Indexer indexer(steps, edit, placing);
   Passed passed;
-  IL_ASSIGN_OR_RETURN(passed.drafted,
-                      Draft(
-                          updates, [&](size_t i) { return !early.contains(i); }, edit, indexer));
+  IL_ASSIGN_OR_RETURN(passed.drafted, Draft(updates, std::not_fn(is_early), edit, indexer));
 
   ReferenceCheck references(edit.after());
   if (deletes) IL_RETURN_IF_ERROR(CheckReferences(*deletes, 0, references));

@@ -328,9 +328,8 @@ TEST(Apply, APlanListsTheMovesToNegotiateAndApplyWaitsForTheAnswer) {
       state["entries"].push_back(update.at("entry"));
     EXPECT_THAT(Printed(WithFile(daemon, {"plan", "--merge"}, state.dump())),
                 HasSubstr("from 1 to 2"));
-    auto applied = std::async(std::launch::async, [&] {
-      return WithFile(daemon, {"apply", "--merge"}, state.dump());
-    });
+    const auto apply = [&] { return WithFile(daemon, {"apply", "--merge"}, state.dump()); };
+    auto applied = std::async(std::launch::async, apply);
     Await("a move", [&] { return !daemon.List("moves").empty(); });
     const std::string move = "/v1/moves/" + daemon.List("moves").at(0).at("id").dump();
     const std::string follow =

@@ -26,8 +26,8 @@ void Churn(Map& map, uint64_t most, std::mt19937_64& random, MakeItem make_item)
   }
 }
 
-template <typename Map, typename Spell>
-void AddUpdates(Map RouterIntent::*map, const RouterIntent& before, const RouterIntent& after,
+template <typename MapMember, typename Spell>
+void AddUpdates(MapMember map, const RouterIntent& before, const RouterIntent& after,
                 std::vector<RouterUpdate>& updates, Spell spell) {
   for (const auto& item : before.*map) {
     if ((after.*map).contains(item.first)) continue;
