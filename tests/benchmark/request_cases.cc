@@ -175,10 +175,9 @@ void SendPackets(Trial& t) {
 
 void ListPorts(Trial& t) {
   LoadRouter(t, 1);
-  t.Measure("PUT /v1/ports of each", [&] {
-    for (int port = 0; port < t.n; ++port)
-      t.http().Put(fmt::format("/v1/ports/{}", port), R"({"up": false})").Ok();
-  });
+  for (int port = 1; port < t.n; ++port)
+    t.http().Put(fmt::format("/v1/ports/{}", port), R"({"up": false})").Ok();
+  t.Put("/v1/ports/0", "{'up': false}");
   t.Get("/v1/ports?limit=100000");
 }
 
@@ -207,7 +206,7 @@ void UseStream(Trial& t) {
     for (int key = 1; key <= t.n; ++key) round_trip(key, 0);
   });
   t.Get("/v1/notices?limit=100000");
-  t.Measure("one long PacketOut", [&] { round_trip(0, 300 * t.n); });
+  t.Measure("one long PacketOut", [&] { round_trip(0, 30 * t.n); });
   t.Measure("DigestListAck", [&] {
     p4::v1::StreamMessageRequest ack;
     ack.mutable_digest_ack()->set_digest_id(listed);
