@@ -26,7 +26,7 @@ StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> j
                                                const std::shared_ptr<const Program>& program,
                                                const EngineOptions& options) {
   std::unique_ptr<Engine> engine(new Engine(std::move(journal), std::move(backend), options));
-  engine->history_.NoteNamedProgram(program);
+  engine->history_.NoteNamedProgram(options.named);
   IL_RETURN_IF_ERROR(engine->committer_.Recover(/*reopen=*/false));
   IL_RETURN_IF_ERROR(engine->driver_.CheckExistingRows());
   IL_RETURN_IF_ERROR(engine->installer_.InstallAtStart(program));

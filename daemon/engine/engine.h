@@ -16,6 +16,7 @@ struct EngineOptions {
   bool allow_faults = false;
   UnixClock unix_time_us;
   ExistingRows::Policy existing_rows = ExistingRows::Policy::kReplace;
+  std::weak_ptr<const Program> named;  // What the flags name, even if the stored program stays.
 };
 
 class Engine final : public Service {

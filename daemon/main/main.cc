@@ -74,10 +74,10 @@ Status Serve(Flags flags) {
   IL_ASSIGN_OR_RETURN(auto backend, flags.backend->Make());
   IL_ASSIGN_OR_RETURN(auto journal, store::OpenJournal(flags.data));
   IL_ASSIGN_OR_RETURN(const Start start, FollowLastStart(*journal, flags, program));
-  IL_ASSIGN_OR_RETURN(
-      const auto engine,
-      Engine::Open(std::move(journal), std::move(backend), start.program,
-                   {flags.retention, flags.allow_faults, UnixTimeUs, flags.existing_rows}));
+  IL_ASSIGN_OR_RETURN(const auto engine,
+                      Engine::Open(std::move(journal), std::move(backend), start.program,
+                                   {flags.retention, flags.allow_faults, UnixTimeUs,
+                                    flags.existing_rows, program}));
   // On a full disk the health tells of it, and the next start tries again.
   if (!start.settings.empty()) engine->WriteSettings(start.settings).IgnoreError();
   if (const std::string p4info(flags.backend->built_in_program());

@@ -50,7 +50,7 @@ class History {
   void NoteAppended(std::span<const store::Record> records);
   void NoteProgram(const State& state);
   // Call it before the rest. A stored program with the same pipeline is then not parsed again.
-  void NoteNamedProgram(const std::shared_ptr<const Program>& program) { named_ = program; }
+  void NoteNamedProgram(const std::weak_ptr<const Program>& program) { named_ = program; }
 
   // The events in (after, last], as Service::Events() bounds them.
   StatusOr<std::vector<Event>> Read(Revision after, Revision last, size_t limit);
