@@ -28,6 +28,8 @@ Status BodyTooLarge(size_t most) {
   return PastLimit(Exhausted("the body has more than {} bytes; split the request", most));
 }
 
+Status BareLineFeed() { return Invalid("a header's line ends in LF; end it in CR LF"); }
+
 size_t MostBodyBytes(const Endpoint& endpoint) {
   return endpoint.kind == RequestKind::kTransaction ? limits::kBodyBytes : kQueryBodyBytes;
 }
@@ -45,7 +47,7 @@ struct Framing {
 };
 
 StatusOr<Framing> ReadFraming(const RequestHead& head) {
-  if (head.has_bare_line_feed) return Invalid("a header's line ends in LF; end it in CR LF");
+  if (head.has_bare_line_feed) return BareLineFeed();
   const size_t lengths = head.content_length.count;
   const size_t codings = head.transfer_encoding.count;
   if (lengths + codings == 0) return Framing{};
@@ -68,16 +70,17 @@ StatusOr<Framing> ReadFraming(const RequestHead& head) {
 }
 
 // Explains a status that the library chose without asking us.
-Status LibraryError(int status, bool overdrawn) {
+Status LibraryError(int status, SocketStream& stream) {
   if (status == 414) {
     return PastLimit(Exhausted("the request line has more than {} bytes; shorten the URL",
                                CPPHTTPLIB_REQUEST_URI_MAX_LENGTH));
   }
-  if (overdrawn) {
+  if (stream.overdrawn()) {
     return PastLimit(Exhausted("the request line and headers have more than {} bytes; send fewer",
                                limits::kRequestHeadBytes));
   }
   if (status == 416) return Invalid("the Range header is malformed; leave it out");
+  if (status == 400 && RequestHead(stream.EndHead()).has_bare_line_feed) return BareLineFeed();
   if (status < 500) return Invalid("the request is not well-formed HTTP/1.1, or it was cut short");
   return absl::UnknownError("the daemon could not finish the request; it may be out of memory");
 }
@@ -308,7 +311,7 @@ void Connection::Fill(const httplib::Request& parsed, httplib::Response& respons
 void Connection::Finish(const httplib::Request& parsed, httplib::Response& response) {
   if (!answered_) {
     response.headers.clear();
-    Fill(parsed, response, ErrorReply(LibraryError(response.status, stream_.overdrawn())));
+    Fill(parsed, response, ErrorReply(LibraryError(response.status, stream_)));
   }
   if (!response.body.empty() && !response.has_header("Content-Length")) {
     response.set_header("Content-Length", std::to_string(response.body.size()));

@@ -38,7 +38,7 @@ RequestHead::RequestHead(std::string_view text) {
                                                          {"Referer", &referer},
                                                          {"Transfer-Encoding", &transfer_encoding},
                                                          {"User-Agent", &user_agent}};
-  while (!text.empty()) {
+  while (text.find('\n') != std::string_view::npos) {
     line = TakeUntil(text, '\n');
     has_bare_line_feed = has_bare_line_feed || !line.ends_with('\r');
     const std::string_view name = TakeUntil(line, ':');

@@ -23,7 +23,7 @@ struct RequestHead {
   std::string_view path, query;
   Header accept, authorization, content_encoding, content_length, host, last_event_id, origin,
       referer, transfer_encoding, user_agent;
-  // The library skips a line that ends in LF alone.
+  // Some versions of the library skip a line that ends in LF alone, and others refuse it.
   bool has_bare_line_feed = false;
 };
 
