@@ -10,14 +10,14 @@ namespace interlock {
 namespace {
 
 // What all copies of an action do.
-struct Writing {
+struct ActionEffects {
   std::set<size_t> params;
   std::set<size_t> registers;
   bool adds_entries = false;
 };
 
-Status GiveCells(const PipelineOutline& pipeline, const Writing& writing, Action& action) {
-  for (const size_t param : writing.params) {
+Status GiveCells(const PipelineOutline& pipeline, const ActionEffects& effects, Action& action) {
+  for (const size_t param : effects.params) {
     if (param >= action.params.size()) continue;  // No table lists this copy.
     if (action.params[param].is_string) {
       return Unimplemented("action {} writes its parameter {}, which is a string; make it a number",
@@ -25,11 +25,11 @@ Status GiveCells(const PipelineOutline& pipeline, const Writing& writing, Action
     }
     action.cells.push_back(param);
   }
-  for (const size_t position : writing.registers) {
+  for (const size_t position : effects.registers) {
     action.cells.push_back(action.params.size());
     action.params.push_back(pipeline.direct_registers[position]);
   }
-  action.registers = writing.registers.size();
+  action.registers = effects.registers.size();
   return OkStatus();
 }
 
@@ -59,22 +59,22 @@ std::string_view ObstacleToLearning(const Program& program, const Table& table) 
 }  // namespace
 
 Status AddEntryState(const PipelineOutline& pipeline, Program& program) {
-  std::map<std::string_view, Writing> writings;
+  std::map<std::string_view, ActionEffects> effects_of;
   for (const PipelineOutline::Action& copy : pipeline.actions) {
-    Writing& writing = writings[copy.name];
-    writing.params.insert(copy.written_params.begin(), copy.written_params.end());
-    writing.registers.insert(copy.registers.begin(), copy.registers.end());
-    writing.adds_entries = writing.adds_entries || copy.adds_entries;
+    ActionEffects& effects = effects_of[copy.name];
+    effects.params.insert(copy.written_params.begin(), copy.written_params.end());
+    effects.registers.insert(copy.registers.begin(), copy.registers.end());
+    effects.adds_entries = effects.adds_entries || copy.adds_entries;
   }
   for (Action& action : program.actions)
-    IL_RETURN_IF_ERROR(At(pipeline.file, GiveCells(pipeline, writings[action.name], action)));
+    IL_RETURN_IF_ERROR(At(pipeline.file, GiveCells(pipeline, effects_of[action.name], action)));
 
   for (Table& table : program.tables) {
     if (table.role != TableRole::kProgram) continue;
     for (const TableAction& listed : table.actions) {
       const Action& action = program[listed.action];
       table.stateful = table.stateful || !action.cells.empty();
-      table.learns = table.learns || writings[action.name].adds_entries;
+      table.learns = table.learns || effects_of[action.name].adds_entries;
       if (table.profile && !action.cells.empty()) {
         return At(
             pipeline.file,

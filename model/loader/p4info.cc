@@ -15,9 +15,9 @@ namespace {
 
 // The ids and names of one kind of thing, each of which must be unique. Ids of old files have no
 // prefix, so things of different kinds may share one.
-class Roster {
+class IdRegistry {
  public:
-  explicit Roster(std::string kind) : kind_(std::move(kind)) {}
+  explicit IdRegistry(std::string kind) : kind_(std::move(kind)) {}
 
   Status Add(uint32_t id, const std::string& name) {
     if (name.empty()) return Invalid("this {} has no name; give it one", kind_);
@@ -139,17 +139,17 @@ class P4InfoReader {
   }
 
   template <typename Part>
-  Status ReadName(const Part& part, Roster& roster, Named& named) const {
+  Status ReadName(const Part& part, IdRegistry& registry, Named& named) const {
     const p4info::Preamble& preamble = part.preamble();
     const bool aliased = !preamble.alias().empty() && IsIntactUtf8(preamble.alias());
     named = {preamble.name(), aliased ? preamble.alias() : preamble.name(), preamble.id()};
-    return document_.At(part, roster.Add(named.id, named.name));
+    return document_.At(part, registry.Add(named.id, named.name));
   }
 
   // `field` comes with the width that it has if the file gives none.
   template <typename Part>
-  Status ReadField(const Part& part, const Named& owner, Roster& roster, Field& field) {
-    IL_RETURN_IF_ERROR(document_.At(part, roster.Add(part.id(), part.name())));
+  Status ReadField(const Part& part, const Named& owner, IdRegistry& registry, Field& field) {
+    IL_RETURN_IF_ERROR(document_.At(part, registry.Add(part.id(), part.name())));
     field.name = part.name();
     field.id = part.id();
     if (part.bitwidth() != 0) field.bits = part.bitwidth();
@@ -180,7 +180,7 @@ class P4InfoReader {
   Status AddAction(const p4info::Action& part) {
     Action& action = program_.actions.emplace_back();
     IL_RETURN_IF_ERROR(ReadName(part, actions_, action));
-    Roster params("parameter");
+    IdRegistry params("parameter");
     for (const auto& param : part.params()) {
       IL_RETURN_IF_ERROR(ReadField(param, action, params, action.params.emplace_back()));
     }
@@ -206,7 +206,7 @@ class P4InfoReader {
     Table& table = program_.tables.emplace_back();
     IL_RETURN_IF_ERROR(ReadName(part, tables_, table));
     IL_ASSIGN_OR_RETURN(table.size, Locate(part, SizeOf(table, part.size())));
-    Roster fields("key field");
+    IdRegistry fields("key field");
     for (const auto& match : part.match_fields()) {
       KeyField& field = table.key.emplace_back();
       if (match.match_type() == p4info::MatchField::VALID) field.bits = 1;
@@ -295,9 +295,9 @@ class P4InfoReader {
 
   template <typename Parts>
   Status ReadNames(const Parts& parts, const char* kind, std::vector<Resource>& resources) const {
-    Roster roster(kind);
+    IdRegistry registry(kind);
     for (const auto& part : parts)
-      IL_RETURN_IF_ERROR(ReadName(part, roster, resources.emplace_back()));
+      IL_RETURN_IF_ERROR(ReadName(part, registry, resources.emplace_back()));
     return OkStatus();
   }
 
@@ -357,9 +357,9 @@ class P4InfoReader {
   P4InfoDocument& document_;
   const p4info::P4Info& info_;
   Program& program_;
-  Roster tables_{"table"};
-  Roster actions_{"action"};
-  Roster profiles_{"profile"};
+  IdRegistry tables_{"table"};
+  IdRegistry actions_{"action"};
+  IdRegistry profiles_{"profile"};
   JoinHints hints_;
 };
 

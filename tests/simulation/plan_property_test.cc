@@ -113,7 +113,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
     };
     watcher_.Expect(intents, true);
     EXPECT_OK(device_.Execute(*program_, planned.plan, pause).status);
-    watcher_.CheckSettled(intents[3]);
+    watcher_.CheckAtRest(intents[3]);
     intent_ = intents[3];
     state_ = planned.state;
     return true;
@@ -128,7 +128,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
       backend_.Inject(random_() % writes, 1);
       const PlanRunner::Outcome outcome = device_.Execute(*program_, plan);
       EXPECT_FALSE(outcome.status.ok() || outcome.diverged);
-      watcher_.CheckSettled(intent_);
+      watcher_.CheckAtRest(intent_);
 
       watcher_.Expect({intent_, next}, hitless);
       // A second fault stops the undo at once, which leaves the device as a crash would.
@@ -142,7 +142,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
         EXPECT_OK(device_.Reconcile({state, Down(next)}));
       }
     }
-    watcher_.CheckSettled(next);
+    watcher_.CheckAtRest(next);
     intent_ = next;
     state_ = state;
   }

@@ -12,7 +12,7 @@
 namespace interlock {
 namespace {
 
-enum class Sweep : uint8_t { kNothing, kAllButLearned, kAll };
+enum class Deletes : uint8_t { kNothing, kAllButLearned, kAll };
 
 bool SameIntent(const Program& program, Entry has, const Entry& wants) {
   if (auto* list = std::get_if<ActionList>(&has.target)) {
@@ -40,10 +40,11 @@ bool SameIntent(const Program&, const Note& has, const Note& wants) { return has
 
 class StateDiffer {
  public:
-  StateDiffer(const State& state, Sweep sweep, LiveValues live = nullptr, bool place_anew = false)
+  StateDiffer(const State& state, Deletes deletes, LiveValues live = nullptr,
+              bool place_anew = false)
       : state_(state),
         program_(*state.program()),
-        sweep_(sweep),
+        deletes_(deletes),
         live_(std::move(live)),
         place_anew_(place_anew) {}
 
@@ -60,7 +61,8 @@ class StateDiffer {
     for (const TableIndex table : program_.indexed_tables) {
       for (const size_t i : later[table]) IL_RETURN_IF_ERROR(InUpdate(i, Add(description[i], i)));
     }
-    for (auto it = state_.entities().Seek(); sweep_ != Sweep::kNothing && it.valid(); it.Next()) {
+    for (auto it = state_.entities().Seek(); deletes_ != Deletes::kNothing && it.valid();
+         it.Next()) {
       if (IsEntity(it.key()) && !IsAutomatic(it.key()) && !described_.Find(it.key()))
         Remove(Decode(it.key(), it.value()));
     }
@@ -157,7 +159,7 @@ class StateDiffer {
       update.placeholders.push_back({*own, Placeholder::Place::kHitIndex});
     } else {
       indexes_[*own] = IndexNumbersOf(state_, *present);
-      if (sweep_ == Sweep::kAll) entry.handle.reset();
+      if (deletes_ == Deletes::kAll) entry.handle.reset();
     }
     return whole;
   }
@@ -213,7 +215,7 @@ class StateDiffer {
     };
     if (!std::visit(same, present)) return false;
     const auto* entry = std::get_if<Entry>(&present);
-    if (entry != nullptr && sweep_ == Sweep::kAll && !entry->reservation &&
+    if (entry != nullptr && deletes_ == Deletes::kAll && !entry->reservation &&
         entry->insert_order != std::get<Entry>(update.entity).insert_order)
       return false;
     if (entry != nullptr && entry->reservation && Raw(update.reservation) != 0 &&
@@ -228,7 +230,7 @@ class StateDiffer {
     if (auto* entry = std::get_if<Entry>(&update.entity)) {
       const Table& table = program_[entry->table];
       const Entry bare{entry->table, entry->key};
-      if ((entry->learned && sweep_ != Sweep::kAll) || IsConstDefault(program_, *entry)) return;
+      if ((entry->learned && deletes_ != Deletes::kAll) || IsConstDefault(program_, *entry)) return;
       if (entry->reservation) {
         update.op = Op::kForget;
         update.reservation = entry->reservation->id;
@@ -247,7 +249,7 @@ class StateDiffer {
 
   const State& state_;
   const Program& program_;
-  const Sweep sweep_;
+  const Deletes deletes_;
   SharedMap described_;  // A set of ids.
   const LiveValues live_;
   const bool place_anew_;
@@ -265,7 +267,7 @@ class StateDiffer {
 
 StatusOr<Diff> UpdatesToReach(const State& state, std::span<const Update> description, bool merge,
                               const LiveValues& live, bool place_anew) {
-  return StateDiffer(state, merge ? Sweep::kNothing : Sweep::kAllButLearned, live, place_anew)
+  return StateDiffer(state, merge ? Deletes::kNothing : Deletes::kAllButLearned, live, place_anew)
       .Run(description);
 }
 
@@ -277,7 +279,7 @@ StatusOr<Diff> UpdatesToRevert(const State& state, const State& past) {
         past.revision(), state.program_revision());
   }
   std::vector<Update> description = DescribePast(state, past);
-  IL_ASSIGN_OR_RETURN(Diff diff, StateDiffer(state, Sweep::kAll).Run(description));
+  IL_ASSIGN_OR_RETURN(Diff diff, StateDiffer(state, Deletes::kAll).Run(description));
   if (diff.as_described) diff = {.updates = std::move(description)};
   diff.origins.assign(diff.updates.size(), std::nullopt);
   return diff;

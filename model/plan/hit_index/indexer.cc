@@ -59,15 +59,15 @@ Obstacles& ObstaclesOf(const State& state, TableIndex table,
 }
 
 // Refuses a row that known obstacles cut off from every free address, without a chain of moves.
-Status CheckNotBarred(AddressAllocator allocator, const std::vector<RowRef>& rows,
+Status CheckNotCutOff(AddressAllocator allocator, const std::vector<RowRef>& rows,
                       const std::set<Address>& suspects,
                       const std::function<Status(const RowRef&)>& check_movable) {
   if (suspects.empty()) return OkStatus();
   allocator.SetImmovable([&](const RowRef& row) { return !check_movable(row).ok(); });
   for (size_t i = 0; i < rows.size(); ++i) {
     if (i + 1 < rows.size() && rows[i + 1].part != 0) continue;
-    if (const auto anchor = AnchorInTheWay(allocator, rows[i], suspects))
-      return check_movable(*anchor);
+    if (const auto obstacle = AnchorInTheWay(allocator, rows[i], suspects))
+      return check_movable(*obstacle);
   }
   return OkStatus();
 }
@@ -114,75 +114,75 @@ void Indexer::RequestAddresses(const Entry& entry, std::vector<Address> addresse
 }
 
 Status Indexer::Place(TableIndex table) {
-  IL_ASSIGN_OR_RETURN(std::vector<Subject> subjects, Gather(table));
+  IL_ASSIGN_OR_RETURN(std::vector<AffectedEntry> entries, Gather(table));
   due_.erase(due_.begin());
-  if (!program_[table].index_fields.empty()) IL_RETURN_IF_ERROR(Bind(table, subjects));
+  if (!program_[table].index_fields.empty()) IL_RETURN_IF_ERROR(Bind(table, entries));
   if (!program_[table].hit_index) return OkStatus();
   if (program_[table].has(IndexPolicy::kExplicit))
-    IL_RETURN_IF_ERROR(VacateRequested(table, subjects));
-  IL_RETURN_IF_ERROR(PlaceSources(table, subjects));
-  for (const Subject& subject : subjects) {
+    IL_RETURN_IF_ERROR(VacateRequested(table, entries));
+  IL_RETURN_IF_ERROR(PlaceSources(table, entries));
+  for (const AffectedEntry& entry : entries) {
     const bool same =
-        subject.old && subject.fresh && subject.old->handle == subject.fresh->handle &&
-        HitIndexesOf(edit_.before(), *subject.old) == HitIndexesOf(edit_.after(), *subject.fresh);
+        entry.old && entry.fresh && entry.old->handle == entry.fresh->handle &&
+        HitIndexesOf(edit_.before(), *entry.old) == HitIndexesOf(edit_.after(), *entry.fresh);
     if (same) continue;
-    if (subject.old) NoteDependents(DependentsOf(edit_.before(), *subject.old));
-    if (subject.fresh) NoteDependents(DependentsOf(edit_.after(), *subject.fresh));
+    if (entry.old) NoteDependents(DependentsOf(edit_.before(), *entry.old));
+    if (entry.fresh) NoteDependents(DependentsOf(edit_.after(), *entry.fresh));
   }
   MakeApprovedMove(table);
   return OkStatus();
 }
 
-StatusOr<std::vector<Indexer::Subject>> Indexer::Gather(TableIndex table) {
-  std::vector<Subject> subjects;
+StatusOr<std::vector<Indexer::AffectedEntry>> Indexer::Gather(TableIndex table) {
+  std::vector<AffectedEntry> entries;
   absl::flat_hash_set<Bytes> seen;
   NoteChanges();
   for (const size_t i : changes_of_[table]) {
     const Bytes key = edit_.changes()[i].id.substr(kIdPrefixBytes);
-    if (!key.empty() && seen.insert(key).second) subjects.push_back({key, edit_.UpdateOf(i)});
+    if (!key.empty() && seen.insert(key).second) entries.push_back({key, edit_.UpdateOf(i)});
   }
-  for (const Bytes& key : disturbed_[table]) {
-    if (!seen.contains(key)) subjects.push_back({key});
+  for (const Bytes& key : outdated_[table]) {
+    if (!seen.contains(key)) entries.push_back({key});
   }
   const DeviceTable& device = program_[program_[table].device_table];
   int64_t keys = 0;
   Footprint footprint = steps_.footprint;
-  for (Subject& subject : subjects) {
-    subject.old = FindEntry(edit_.before(), table, subject.key);
-    subject.fresh = FindEntry(edit_.after(), table, subject.key);
-    if (subject.old) subject.had = DeviceKeysOf(edit_.before(), *subject.old);
-    if (!subject.fresh) continue;
+  for (AffectedEntry& entry : entries) {
+    entry.old = FindEntry(edit_.before(), table, entry.key);
+    entry.fresh = FindEntry(edit_.after(), table, entry.key);
+    if (entry.old) entry.had = DeviceKeysOf(edit_.before(), *entry.old);
+    if (!entry.fresh) continue;
     // A few bytes of request can ask for millions of keys, so they are counted before they are
     // built.
-    const uint64_t count = DeviceKeyCount(edit_.after(), *subject.fresh);
+    const uint64_t count = DeviceKeyCount(edit_.after(), *entry.fresh);
     keys += static_cast<int64_t>(count);
     if (keys > 4 * device.size)
       return NeedsBreakBeforeMake(device, {.inserts = keys}, Mode::kAny).status();
-    IL_RETURN_IF_ERROR(footprint.AddRows(count, subject.key.size()));
-    subject.has = DeviceKeysOf(edit_.after(), *subject.fresh);
+    IL_RETURN_IF_ERROR(footprint.AddRows(count, entry.key.size()));
+    entry.has = DeviceKeysOf(edit_.after(), *entry.fresh);
   }
-  return subjects;
+  return entries;
 }
 
-Status Indexer::Bind(TableIndex table, const std::vector<Subject>& subjects) {
-  for (const Subject& subject : subjects) {
-    const std::set<BytesView> kept(subject.has.begin(), subject.has.end());
-    for (const Bytes& key : subject.had) {
+Status Indexer::Bind(TableIndex table, const std::vector<AffectedEntry>& entries) {
+  for (const AffectedEntry& entry : entries) {
+    const std::set<BytesView> kept(entry.has.begin(), entry.has.end());
+    for (const Bytes& key : entry.had) {
       if (!kept.contains(key)) edit_.Put(IdOf(table, key, RecordKind::kBinding), std::nullopt);
     }
   }
-  for (const Subject& subject : subjects) {
-    for (const Bytes& key : subject.has) {
+  for (const AffectedEntry& entry : entries) {
+    for (const Bytes& key : entry.has) {
       const EntityId id = IdOf(table, key, RecordKind::kBinding);
       const auto owner = edit_.after().entities().Find(id);
-      if (owner == subject.key) continue;
+      if (owner == entry.key) continue;
       if (owner) {
-        return subject.Blame(AlreadyExists(
+        return entry.Blame(AlreadyExists(
             "{} needs a row that {} has, since one of them stands for all the indexes of an "
             "entry; change or delete that one",
-            Describe(program_, IdOf(table, subject.key)), Describe(program_, IdOf(table, *owner))));
+            Describe(program_, IdOf(table, entry.key)), Describe(program_, IdOf(table, *owner))));
       }
-      edit_.Put(id, subject.key);
+      edit_.Put(id, entry.key);
     }
   }
   return OkStatus();
@@ -190,9 +190,9 @@ Status Indexer::Bind(TableIndex table, const std::vector<Subject>& subjects) {
 
 // Handles rise and wrap around, so that a controller's stale one is unlikely to name a new entry.
 // One that an earlier step has freed is not given while a dependent still names it.
-Status Indexer::GiveHandle(Subject& subject) {
-  if (!subject.fresh || subject.fresh->handle) return OkStatus();
-  const TableIndex table = subject.fresh->table;
+Status Indexer::GiveHandle(AffectedEntry& entry) {
+  if (!entry.fresh || entry.fresh->handle) return OkStatus();
+  const TableIndex table = entry.fresh->table;
   const uint64_t count = uint64_t{1} << program_[table].handle_bits;
   const auto number =
       FindFree(edit_.Last(Serial::kHandles, table) % count + 1, count, [&](uint64_t n) {
@@ -207,36 +207,36 @@ Status Indexer::GiveHandle(Subject& subject) {
         program_[table].name, count);
   }
   edit_.SetLast(Serial::kHandles, *number, table);
-  subject.fresh->handle = static_cast<Handle>(*number % count);
-  edit_.Put(*subject.fresh);
+  entry.fresh->handle = static_cast<Handle>(*number % count);
+  edit_.Put(*entry.fresh);
   return OkStatus();
 }
 
 // Under the explicit policy, an entry may want an address that another leaves for a new one.
-Status Indexer::VacateRequested(TableIndex table, const std::vector<Subject>& subjects) {
+Status Indexer::VacateRequested(TableIndex table, const std::vector<AffectedEntry>& entries) {
   std::set<Address> all_requested;
-  std::vector<std::pair<const Subject*, Address>> leaving;
-  for (const Subject& subject : subjects) {
-    const auto requested = requested_addresses_.find(IdOf(table, subject.key));
-    if (!subject.fresh || requested == requested_addresses_.end()) continue;
+  std::vector<std::pair<const AffectedEntry*, Address>> leaving;
+  for (const AffectedEntry& entry : entries) {
+    const auto requested = requested_addresses_.find(IdOf(table, entry.key));
+    if (!entry.fresh || requested == requested_addresses_.end()) continue;
     all_requested.insert(requested->second.begin(), requested->second.end());
-    const std::vector<Address> held = HitIndexesOf(edit_.after(), *subject.fresh);
-    if (!held.empty() && held != requested->second) leaving.emplace_back(&subject, held[0]);
+    const std::vector<Address> held = HitIndexesOf(edit_.after(), *entry.fresh);
+    if (!held.empty() && held != requested->second) leaving.emplace_back(&entry, held[0]);
   }
-  for (const auto& [subject, address] : leaving) {
+  for (const auto& [entry, address] : leaving) {
     if (!all_requested.contains(address)) continue;
     if (steps_.mode == Mode::kHitless) {
-      return subject->Blame(AlreadyExists(
+      return entry->Blame(AlreadyExists(
           "hit index {} is taken by {} until the transaction ends; move that in a transaction of "
           "its own, or use mode \"atomic\" or \"any\"",
-          address, Describe(program_, IdOf(table, subject->key))));
+          address, Describe(program_, IdOf(table, entry->key))));
     }
     Vacate(table, address);
   }
   return OkStatus();
 }
 
-Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
+Status Indexer::PlaceSources(TableIndex table, std::vector<AffectedEntry>& entries) {
   const DeviceTableIndex device_index = program_[table].device_table;
   const DeviceTable& device = program_[device_index];
   const auto addresses_of = [&](BytesView key) {
@@ -247,18 +247,17 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
   std::vector<BytesView> arriving;
   absl::flat_hash_set<Bytes> staying;
   Demand demand;
-  for (Subject& subject : subjects) {
-    if (!subject.fresh) continue;
-    const auto all_requested = requested_addresses_.find(IdOf(table, subject.key));
+  for (AffectedEntry& entry : entries) {
+    if (!entry.fresh) continue;
+    const auto all_requested = requested_addresses_.find(IdOf(table, entry.key));
     std::span<const Address> requested;
     if (all_requested != requested_addresses_.end()) requested = all_requested->second;
-    if (requested.empty() && !subject.had.empty() && !subject.has.empty() &&
-        subject.had != subject.has)
-      IL_RETURN_IF_ERROR(subject.Blame(CheckRowsMayChange(program_, *subject.old, *subject.fresh)));
+    if (requested.empty() && !entry.had.empty() && !entry.has.empty() && entry.had != entry.has)
+      IL_RETURN_IF_ERROR(entry.Blame(CheckRowsMayChange(program_, *entry.old, *entry.fresh)));
     if (!follows)
       IL_RETURN_IF_ERROR(
-          subject.Blame(PlaceAsRequested(*subject.fresh, subject.has, requested, edit_, leaving)));
-    for (const Bytes& key : subject.has) {
+          entry.Blame(PlaceAsRequested(*entry.fresh, entry.has, requested, edit_, leaving)));
+    for (const Bytes& key : entry.has) {
       staying.insert(key);
       if (!addresses_of(key).empty()) continue;
       arriving.emplace_back(key);
@@ -266,20 +265,20 @@ Status Indexer::PlaceSources(TableIndex table, std::vector<Subject>& subjects) {
     }
   }
   std::vector<BytesView> going;
-  for (const Subject& subject : subjects) {
-    for (const Bytes& key : subject.had) {
+  for (const AffectedEntry& entry : entries) {
+    for (const Bytes& key : entry.had) {
       if (staying.contains(key)) continue;
       going.emplace_back(key);
       // Another mode is a cure only if it would free the row sooner than this one does.
-      if (!subject.fresh && steps_.mode == Mode::kHitless)
+      if (!entry.fresh && steps_.mode == Mode::kHitless)
         demand.deletes += static_cast<int64_t>(RowCount(device, key));
     }
   }
   demand.used = edit_.after().RowsUsed(device_index);
   IL_RETURN_IF_ERROR(NeedsBreakBeforeMake(device, demand, Mode::kHitless).status());
   // Only now, since a full table may have no free handle, which takes a long search to find out.
-  for (Subject& subject : subjects) {
-    if (follows) IL_RETURN_IF_ERROR(GiveHandle(subject));
+  for (AffectedEntry& entry : entries) {
+    if (follows) IL_RETURN_IF_ERROR(GiveHandle(entry));
   }
   std::vector<RowRef> rows;
   Footprint footprint = steps_.footprint;
@@ -316,7 +315,7 @@ Status Indexer::PlaceNewRows(TableIndex table, const std::vector<RowRef>& rows, 
   AddressAllocator allocator(edit_, device, none);
   if (is_tcam && shortcuts.fit_only && allocator.MovesAreDear())
     return PlaceWithoutMoves(allocator, rows, check);
-  IL_RETURN_IF_ERROR(CheckNotBarred(allocator, rows, obstacles.addresses, check));
+  IL_RETURN_IF_ERROR(CheckNotCutOff(allocator, rows, obstacles.addresses, check));
   IL_ASSIGN_OR_RETURN(
       Trial trial, TryPlacing(edit_.after(), steps_.shortcuts, device, rows, rows_leave, nullptr));
   Status obstacle;
@@ -391,7 +390,7 @@ void Indexer::Vacate(TableIndex table, Address address) {
 void Indexer::NoteDependents(const std::vector<EntityId>& ids) {
   for (const EntityId& id : ids) {
     const TableIndex table{OwnerOf(id)};
-    disturbed_[table].insert(id.substr(kIdPrefixBytes));
+    outdated_[table].insert(id.substr(kIdPrefixBytes));
     Expect(table);
   }
 }

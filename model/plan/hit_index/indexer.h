@@ -52,7 +52,7 @@ class Indexer {
 
  private:
   // An entry whose rows may change.
-  struct Subject {
+  struct AffectedEntry {
     Bytes key;
     std::optional<size_t> update;
     std::optional<Entry> old;
@@ -64,11 +64,11 @@ class Indexer {
   };
 
   void NoteChanges();
-  StatusOr<std::vector<Subject>> Gather(TableIndex table);
-  Status Bind(TableIndex table, const std::vector<Subject>& subjects);
-  Status GiveHandle(Subject& subject);
-  Status VacateRequested(TableIndex table, const std::vector<Subject>& subjects);
-  Status PlaceSources(TableIndex table, std::vector<Subject>& subjects);
+  StatusOr<std::vector<AffectedEntry>> Gather(TableIndex table);
+  Status Bind(TableIndex table, const std::vector<AffectedEntry>& entries);
+  Status GiveHandle(AffectedEntry& entry);
+  Status VacateRequested(TableIndex table, const std::vector<AffectedEntry>& entries);
+  Status PlaceSources(TableIndex table, std::vector<AffectedEntry>& entries);
   Status PlaceNewRows(TableIndex table, const std::vector<RowRef>& rows, bool rows_leave);
   Status Relocate(TableIndex table, const Move& move);
   void MakeApprovedMove(TableIndex table);
@@ -81,7 +81,7 @@ class Indexer {
   Placing& placing_;
   std::set<std::pair<int, TableIndex>> due_;  // By falling rank.
   std::map<EntityId, std::vector<Address>> requested_addresses_;
-  std::map<TableIndex, std::set<Bytes>> disturbed_;       // Keys whose sources have changed.
+  std::map<TableIndex, std::set<Bytes>> outdated_;        // Keys whose sources have changed.
   std::map<TableIndex, std::vector<size_t>> changes_of_;  // Positions among the edit's changes,
   size_t changes_seen_ = 0;                               // up to this one.
 };

@@ -9,7 +9,7 @@ namespace interlock {
 namespace {
 
 // What the device holds where it differs from some state.
-using Strays = std::map<std::pair<DeviceTableIndex, Bytes>, std::optional<Row>>;
+using Differences = std::map<std::pair<DeviceTableIndex, Bytes>, std::optional<Row>>;
 
 struct PastStep {
   State before;
@@ -17,10 +17,10 @@ struct PastStep {
 };
 
 // From a step's end to its start.
-void StepBack(const Program& program, const std::vector<Write>& writes, Strays& strays) {
+void StepBack(const Program& program, const std::vector<Write>& writes, Differences& differences) {
   for (const Write& write : writes) {
-    const auto stray = strays.try_emplace({write.table, write.key}, write.after).first;
-    if (SameRow(program, stray->second, write.before)) strays.erase(stray);
+    const auto found = differences.try_emplace({write.table, write.key}, write.after).first;
+    if (SameRow(program, found->second, write.before)) differences.erase(found);
   }
 }
 
@@ -36,10 +36,10 @@ Status AddStep(const Program& program, PastStep step, Plan& plan) {
 
 StatusOr<Plan> PlanResume(const DesiredState& desired, const std::vector<SharedMap>& rows,
                           const EarlierSteps& earlier) {
-  Strays strays;
+  Differences differences;
   for (Write& write : Difference(desired, rows))
-    strays[{write.table, std::move(write.key)}] = std::move(write.before);
-  if (strays.empty()) return Plan();
+    differences[{write.table, std::move(write.key)}] = std::move(write.before);
+  if (differences.empty()) return Plan();
 
   const Program& program = *desired.state.program();
   State after = desired.state;
@@ -51,16 +51,16 @@ StatusOr<Plan> PlanResume(const DesiredState& desired, const std::vector<SharedM
     step.writes = Lower({step.before, desired.down}, {after, desired.down}, *changes);
     const auto undone =
         std::count_if(step.writes.begin(), step.writes.end(), [&](const Write& write) {
-          const auto stray = strays.find({write.table, write.key});
-          return stray != strays.end() && SameRow(program, stray->second, write.before);
+          const auto found = differences.find({write.table, write.key});
+          return found != differences.end() && SameRow(program, found->second, write.before);
         });
-    if (undone == std::ssize(strays)) {
+    if (undone == std::ssize(differences)) {
       IL_ASSIGN_OR_RETURN(Plan plan, PlanRepair({after, desired.down}, rows));
       for (; !later.empty(); later.pop_back())
         IL_RETURN_IF_ERROR(AddStep(program, std::move(later.back()), plan));
       return plan;
     }
-    StepBack(program, step.writes, strays);
+    StepBack(program, step.writes, differences);
     after = step.before;
     later.push_back(std::move(step));
   }

@@ -11,7 +11,7 @@
 namespace interlock {
 namespace {
 
-struct Turnover {
+struct RowChanges {
   std::vector<RowRef> arriving;
   std::vector<BytesView> leaving;
 };
@@ -20,8 +20,8 @@ bool HasAddress(const Program& program, const Write& write) {
   return program[write.table].addressed() && !write.key.empty();
 }
 
-Status CheckDirect(const DeviceTable& table, const Turnover& turnover) {
-  for (const RowRef& row_ref : turnover.arriving) {
+Status CheckDirect(const DeviceTable& table, const RowChanges& changes) {
+  for (const RowRef& row_ref : changes.arriving) {
     if (DirectAddress(table, row_ref.key) < static_cast<uint64_t>(table.size)) continue;
     return OutOfRange(
         "table {} is a direct memory of {} rows, in which the key ({}) is the address; use a lower "
@@ -31,13 +31,14 @@ Status CheckDirect(const DeviceTable& table, const Turnover& turnover) {
   return OkStatus();
 }
 
-Status PlaceTurnover(AddressAllocator allocator, const Turnover& turnover, bool break_before_make) {
+Status PlaceRowChanges(AddressAllocator allocator, const RowChanges& changes,
+                       bool break_before_make) {
   const auto evict = [&] {
-    for (const BytesView key : turnover.leaving) allocator.Evict(key);
+    for (const BytesView key : changes.leaving) allocator.Evict(key);
   };
   if (break_before_make) evict();
   IL_RETURN_IF_ERROR(
-      PlaceInMemory(allocator, turnover.arriving, !break_before_make && !turnover.leaving.empty()));
+      PlaceInMemory(allocator, changes.arriving, !break_before_make && !changes.leaving.empty()));
   if (!break_before_make) evict();
   return OkStatus();
 }
@@ -111,34 +112,34 @@ StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mod
                                       Shortcuts shortcuts) {
   const Program& program = edit.program();
   AddHandovers(edit, break_before_make);
-  std::map<DeviceTableIndex, Turnover> turnovers;
+  std::map<DeviceTableIndex, RowChanges> by_table;
   for (const Write& write : writes) {
     if (!HasAddress(program, write) || program[write.table].hit_index ||
         (write.before && write.after))
       continue;
-    Turnover& turnover = turnovers[write.table];
-    if (write.before) turnover.leaving.emplace_back(write.key);
+    RowChanges& changes = by_table[write.table];
+    if (write.before) changes.leaving.emplace_back(write.key);
     const uint64_t rows = write.before ? 0 : RowCount(program[write.table], write.key);
-    for (uint32_t part = 0; part < rows; ++part) turnover.arriving.push_back({write.key, part});
+    for (uint32_t part = 0; part < rows; ++part) changes.arriving.push_back({write.key, part});
   }
   std::vector<Move> moves;
-  for (const auto& [index, turnover] : turnovers) {
+  for (const auto& [index, changes] : by_table) {
     const DeviceTable& table = program[index];
     if (table.memory.kind == MemoryKind::kDirect) {
-      IL_RETURN_IF_ERROR(CheckDirect(table, turnover));
+      IL_RETURN_IF_ERROR(CheckDirect(table, changes));
       continue;
     }
     if (table.memory.kind == MemoryKind::kHash && mode != Mode::kHitless &&
-        !turnover.leaving.empty()) {
-      Edit trial(edit.after(), turnover.arriving.size());
+        !changes.leaving.empty()) {
+      Edit trial(edit.after(), changes.arriving.size());
       std::vector<Move> ignored;
-      if (!PlaceTurnover({trial, index, ignored, shortcuts}, turnover,
-                         break_before_make.contains(index))
+      if (!PlaceRowChanges({trial, index, ignored, shortcuts}, changes,
+                           break_before_make.contains(index))
                .ok())
         break_before_make.insert(index);
     }
-    IL_RETURN_IF_ERROR(PlaceTurnover({edit, index, moves, shortcuts}, turnover,
-                                     break_before_make.contains(index)));
+    IL_RETURN_IF_ERROR(PlaceRowChanges({edit, index, moves, shortcuts}, changes,
+                                       break_before_make.contains(index)));
   }
   return moves;
 }

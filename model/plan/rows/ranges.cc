@@ -173,9 +173,9 @@ class RangeAllocator {
     ranges.push_back({static_cast<uint64_t>(table_.size)});
     const auto gap_start = [&](size_t i) { return i == 0 ? 0 : ranges[i - 1].end(); };
     std::vector<uint64_t> held_below = {0};
-    size_t anchor = 0;  // The gap that must be among those joined; 0 for any.
+    size_t required = 0;  // The gap that must be among those joined; 0 for any.
     for (const SlotRange& range : ranges) {
-      if (range.first == after) anchor = held_below.size();
+      if (range.first == after) required = held_below.size();
       held_below.push_back(held_below.back() + range.size);
     }
 
@@ -184,15 +184,15 @@ class RangeAllocator {
       return ranges[high].first - gap_start(low) - cost(low, high);
     };
     std::optional<std::pair<size_t, size_t>> best;
-    for (size_t low = 0, high = anchor; high < ranges.size(); ++high) {
-      while (low < (after ? anchor : high) && joined(low + 1, high) >= size) ++low;
+    for (size_t low = 0, high = required; high < ranges.size(); ++high) {
+      while (low < (after ? required : high) && joined(low + 1, high) >= size) ++low;
       if (joined(low, high) >= size && (!best || cost(low, high) < cost(best->first, best->second)))
         best = {low, high};
     }
     IL_CHECK(best.has_value());
 
     const auto [low, high] = *best;
-    const size_t pivot = after ? anchor : high;
+    const size_t pivot = after ? required : high;
     uint64_t start = gap_start(low);
     for (size_t i = low; i < pivot; start += ranges[i++].size) Slide(ranges[i], start);
     uint64_t end = ranges[high].first;

@@ -78,7 +78,7 @@ class IndexWorkload final : public WorkloadOf<Ledger> {
   void Begin(const PortSet& /*down*/, bool /*hitless*/) override {
     watcher_->Expect(intents_, true);
   }
-  void End(size_t landed, PacketIo* /*packets*/) override { watcher_->CheckSettled(Land(landed)); }
+  void End(size_t landed, PacketIo* /*packets*/) override { watcher_->CheckAtRest(Land(landed)); }
 
   void Wipe(const Program& /*program*/) override {
     if (!harm().empty()) return;

@@ -87,7 +87,7 @@ class RouterWorkload final : public WorkloadOf<RouterIntent> {
   }
   void End(size_t landed, PacketIo* /*packets*/) override {
     const RouterIntent& intent = Land(landed);
-    if (watcher_) watcher_->CheckSettled(intent);
+    if (watcher_) watcher_->CheckAtRest(intent);
   }
 
   void Wipe(const Program& program) override {

@@ -119,10 +119,10 @@ StatusOr<bool> World::Expect(Message message, bool by_daemon) {
 }
 
 // What Jobs::RunDueCommands() will do after the expected changes.
-void World::ExpectErrands() {
+void World::ExpectDueCommands() {
   for (size_t count = SIZE_MAX; std::exchange(count, expected_.size()) != expected_.size();) {
     for (const Command& command : DueCommands(tip(), now_us_, started_us_)) {
-      const Status status = Expect({{.command = command}, {}, " errand "}, true).status();
+      const Status status = Expect({{.command = command}, {}, " due command "}, true).status();
       if (const auto* resume = std::get_if<Resume>(&command); resume != nullptr && !status.ok())
         Must(Expect({{.command = GiveUp{resume->pending, status}}}, true));
     }
@@ -200,7 +200,7 @@ void World::Transact() {
       message.transaction.request_id = std::to_string(++requests_);
     if (!Expect(std::move(message)).value_or(false)) continue;
     if (!AnswersMove(expected_.back().message.transaction)) continue;
-    ExpectErrands();  // The caller runs them before it gets its answer.
+    ExpectDueCommands();  // The caller runs them before it gets its answer.
     break;
   }
   SendUntilLanded();
@@ -209,7 +209,7 @@ void World::Transact() {
 // Expiry goes first and alone, since the daemon would go on to other commands if it failed.
 void World::RunDueCommands() {
   if (Must(Expect({{.command = Expire{}}, {}, " expiry "}))) SendUntilLanded();
-  for (ExpectErrands(); !expected_.empty(); ExpectErrands()) SendUntilLanded();
+  for (ExpectDueCommands(); !expected_.empty(); ExpectDueCommands()) SendUntilLanded();
 }
 
 void World::ChangeProgram() {

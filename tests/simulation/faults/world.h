@@ -48,7 +48,7 @@ class World {
 
   // Returns whether the message makes a revision, or else why it is refused.
   StatusOr<bool> Expect(Message message, bool by_daemon = false);
-  void ExpectErrands();
+  void ExpectDueCommands();
   void Abandon();
   void SendUntilLanded();
   void SendOnce(bool changes_port);

@@ -130,7 +130,7 @@ class Histories : public testing::TestWithParam<Layout> {
       if (commands.empty()) return;
       RunCommand(commands[random_() % commands.size()]);
     }
-    throw Fault("the errands never end");
+    throw Fault("the due commands never end");
   }
 
   // A waiting transaction may have come to break any rule.
@@ -139,7 +139,7 @@ class Histories : public testing::TestWithParam<Layout> {
     const auto* resume = std::get_if<Resume>(&command);
     if (resume != nullptr && !planned.ok())
       return RunCommand(GiveUp{resume->pending, planned.status()});
-    if (!planned.ok()) throw Fault("an errand fails: " + planned.status().ToString());
+    if (!planned.ok()) throw Fault("a due command fails: " + planned.status().ToString());
     Request request;
     if (planned->resumed) {
       const auto& [sent, then] = waiting_.at(resume->pending);

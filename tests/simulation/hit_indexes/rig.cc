@@ -74,7 +74,7 @@ void Rig::Commit(const Planned& planned, const Request& request) {
     watcher_.Expect(std::array{ledger_, next}, request.mode == Mode::kHitless);
     Execute(planned.plan);
     ledger_ = std::move(next);
-    watcher_.CheckSettled(ledger_);
+    watcher_.CheckAtRest(ledger_);
     if (!watcher_.fault().empty()) throw Fault(watcher_.fault());
     Replay(planned);
     CheckRoom();

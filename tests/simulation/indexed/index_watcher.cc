@@ -183,7 +183,7 @@ void IndexWatcher::CheckPackets() {
   for (size_t table = 0; table < layout_.size(); ++table) CheckTable(table, {}, hits);
 }
 
-void IndexWatcher::CheckSettled(const Ledger& ledger) {
+void IndexWatcher::CheckAtRest(const Ledger& ledger) {
   Expect({&ledger, 1}, true);
   CheckPackets();
   for (size_t table = 0; table < layout_.size(); ++table) {

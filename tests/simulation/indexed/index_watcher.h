@@ -37,7 +37,7 @@ class IndexWatcher {
   // The packets in flight have left.
   void Wait();
   // The device does exactly what the ledger says, and has no row beyond that.
-  void CheckSettled(const Ledger& ledger);
+  void CheckAtRest(const Ledger& ledger);
 
   // What went wrong first; empty if nothing has.
   const std::string& fault() const { return fault_; }

@@ -54,12 +54,12 @@ std::string SpellTarget(const RouterIntent::RouteTarget& target) {
 }
 
 std::string SpellGroup(const char* op, uint64_t id,
-                       const std::map<uint64_t, RouterIntent::Seat>& seats) {
+                       const std::map<uint64_t, RouterIntent::Membership>& memberships) {
   std::string members;
-  for (const auto& [member, seat] : seats) {
-    members += fmt::format("{}{{'id': {}, 'weight': {}{}}}", members.empty() ? "" : ",", member,
-                           seat.weight,
-                           seat.port == 0 ? "" : fmt::format(", 'watch_port': {}", seat.port));
+  for (const auto& [member, membership] : memberships) {
+    members += fmt::format(
+        "{}{{'id': {}, 'weight': {}{}}}", members.empty() ? "" : ",", member, membership.weight,
+        membership.port == 0 ? "" : fmt::format(", 'watch_port': {}", membership.port));
   }
   return test::EcmpGroup(op, id, members);
 }
@@ -88,12 +88,12 @@ RouterIntent Mutate(RouterIntent intent, std::mt19937_64& random, uint64_t list_
   }
 
   Churn(intent.groups, 2, random,
-        [&] { return std::pair(id() % 4 + 1, std::map<uint64_t, RouterIntent::Seat>()); });
+        [&] { return std::pair(id() % 4 + 1, std::map<uint64_t, RouterIntent::Membership>()); });
   for (auto& [group, weights] : intent.groups) {
     std::erase_if(weights, [&](const auto& item) { return !intent.members.contains(item.first); });
     Churn(weights, 3, random, [&] {
       return std::pair(AnyKey(intent.members, random),
-                       RouterIntent::Seat{1 + random() % 5 / 3, random() % 4});
+                       RouterIntent::Membership{1 + random() % 5 / 3, random() % 4});
     });
   }
 

@@ -74,8 +74,8 @@ bool IsListGroup(uint64_t group) { return group > 1000; }
 std::map<uint64_t, uint64_t> LiveWeights(const RouterIntent& intent, uint64_t group) {
   std::map<uint64_t, uint64_t> weights;
   if (!intent.groups.contains(group)) return weights;
-  for (const auto& [member, seat] : intent.groups.at(group)) {
-    if (!intent.down.contains(seat.port)) weights[member] = seat.weight;
+  for (const auto& [member, membership] : intent.groups.at(group)) {
+    if (!intent.down.contains(membership.port)) weights[member] = membership.weight;
   }
   if (weights.empty()) weights[0] = 1;
   return weights;
@@ -269,8 +269,9 @@ uint64_t WatchfulDevice::SlotCount(uint64_t weights) const {
 size_t WatchfulDevice::CheckShares(uint64_t group, const RouterIntent& intent) {
   const std::map<uint64_t, uint64_t> weights = LiveWeights(intent, group);
   const uint64_t live = Sum(weights, [](uint64_t weight) { return weight; });
-  const uint64_t all =
-      Sum(intent.groups.at(group), [](const RouterIntent::Seat& seat) { return seat.weight; });
+  const uint64_t all = Sum(intent.groups.at(group), [](const RouterIntent::Membership& membership) {
+    return membership.weight;
+  });
   const uint64_t size = weights.contains(0) || chip_.slots == "exact" ? live : SlotCount(all);
   TextRow route{.action = "set_group_id", .params = {{"group_id", group}}};
   if (chip_.layout == 1)
@@ -297,7 +298,7 @@ void WatchfulDevice::CheckPackets() {
   CheckRules();
 }
 
-void WatchfulDevice::CheckSettled(const RouterIntent& intent) {
+void WatchfulDevice::CheckAtRest(const RouterIntent& intent) {
   Expect({intent}, true);
   CheckPackets();
   const auto holds = [&](const Pointer& pointer, const std::string& param, uint64_t value) {
@@ -314,10 +315,11 @@ void WatchfulDevice::CheckSettled(const RouterIntent& intent) {
   size_t slots = 0;
   size_t members = intent.members.size();
   bool fallback = false;
-  for (const auto& [id, seats] : intent.groups) {
+  for (const auto& [id, memberships] : intent.groups) {
     slots += CheckShares(id, intent);
-    fallback =
-        fallback || Sum(seats, [](const RouterIntent::Seat& seat) { return seat.port == 0; }) == 0;
+    fallback = fallback || Sum(memberships, [](const RouterIntent::Membership& membership) {
+                             return membership.port == 0;
+                           }) == 0;
   }
   for (const std::set<uint64_t>& list : lists) {
     slots += SlotCount(list.size());

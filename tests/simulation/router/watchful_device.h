@@ -29,10 +29,10 @@ struct RouterIntent {
     std::set<uint64_t> list;
     bool operator==(const RouteTarget&) const = default;
   };
-  struct Seat {
+  struct Membership {
     uint64_t weight;
     uint64_t port;  // The one that it watches, or 0.
-    bool operator==(const Seat&) const = default;
+    bool operator==(const Membership&) const = default;
   };
   struct Rule {
     uint64_t value, mask, low, high;  // Of the source address and the port.
@@ -40,9 +40,9 @@ struct RouterIntent {
     bool operator==(const Rule&) const = default;
   };
 
-  std::map<uint64_t, uint64_t> next_hops;               // To a port.
-  std::map<uint64_t, uint64_t> members;                 // To a next hop.
-  std::map<uint64_t, std::map<uint64_t, Seat>> groups;  // To members.
+  std::map<uint64_t, uint64_t> next_hops;                     // To a port.
+  std::map<uint64_t, uint64_t> members;                       // To a next hop.
+  std::map<uint64_t, std::map<uint64_t, Membership>> groups;  // To members.
   std::map<Prefix, RouteTarget> routes;
   std::optional<RouteTarget> default_route;
   std::map<uint64_t, Rule> rules;  // By priority.
@@ -85,7 +85,7 @@ class WatchfulDevice {
   // The packets in flight have left.
   void Wait();
   // The device does exactly what `intent` says, and has no row beyond that.
-  void CheckSettled(const RouterIntent& intent);
+  void CheckAtRest(const RouterIntent& intent);
 
   // What went wrong first; empty if nothing has.
   const std::string& fault() const { return fault_; }

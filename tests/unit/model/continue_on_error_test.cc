@@ -18,7 +18,7 @@
 namespace interlock::test {
 namespace {
 
-class Sifting : public Planning {
+class ContinuingOnError : public Planning {
  protected:
   using Texts = std::vector<std::string>;
 
@@ -64,7 +64,7 @@ class Sifting : public Planning {
   std::mt19937_64 random_{Seed()};
 };
 
-TEST_F(Sifting, RefusalsNameThePlainEntriesThatUseAMemberByThen) {
+TEST_F(ContinuingOnError, RefusalsNameThePlainEntriesThatUseAMemberByThen) {
   Start(LoadExample("router"));
   Commit(NextHop("insert", 1));
   size_t refusals = 0;
@@ -85,7 +85,7 @@ TEST_F(Sifting, RefusalsNameThePlainEntriesThatUseAMemberByThen) {
   EXPECT_GT(refusals, 100);
 }
 
-TEST_F(Sifting, AHashMemoryRefusesOnlyWhatNoChainOfMovesFits) {
+TEST_F(ContinuingOnError, AHashMemoryRefusesOnlyWhatNoChainOfMovesFits) {
   for (const char* policy : {"", "follow"}) {
     Start(Must(LoadProgram(IndexedProgram({{policy, "hash", 64}}))));
     Texts updates;
@@ -95,7 +95,7 @@ TEST_F(Sifting, AHashMemoryRefusesOnlyWhatNoChainOfMovesFits) {
   }
 }
 
-TEST_F(Sifting, FailedSearchesLeaveTheirBucketsKnownAsFullUntilARowLeaves) {
+TEST_F(ContinuingOnError, FailedSearchesLeaveTheirBucketsKnownAsFullUntilARowLeaves) {
   Start(Must(LoadProgram(IndexedProgram({{"", "hash", 64}}))));
   const DeviceTable& table = state_.program()->device_tables[0];
   FullBuckets full;
@@ -114,7 +114,7 @@ TEST_F(Sifting, FailedSearchesLeaveTheirBucketsKnownAsFullUntilARowLeaves) {
   EXPECT_FALSE(full.Contains(table, bucket));
 }
 
-TEST_F(Sifting, ATcamIsPlacedOnceHoweverManyUpdatesFail) {
+TEST_F(ContinuingOnError, ATcamIsPlacedOnceHoweverManyUpdatesFail) {
   for (const char* policy : {"", "follow"}) {
     Start(Must(LoadProgram(IndexedProgram({{policy, "tcam", 100}}))));
     Texts updates;
@@ -134,7 +134,7 @@ TEST_F(Sifting, ATcamIsPlacedOnceHoweverManyUpdatesFail) {
   }
 }
 
-TEST_F(Sifting, ATcamWhoseRowsMayNotMoveAcceptsWhatItWouldOneByOne) {
+TEST_F(ContinuingOnError, ATcamWhoseRowsMayNotMoveAcceptsWhatItWouldOneByOne) {
   for (const char* policy : {"pinned", "negotiate"}) {
     Start(Must(LoadProgram(IndexedProgram({{policy, "tcam", 64}}))));
     Texts updates;
@@ -152,7 +152,7 @@ TEST_F(Sifting, ATcamWhoseRowsMayNotMoveAcceptsWhatItWouldOneByOne) {
   }
 }
 
-TEST_F(Sifting, ReservationsRefuseOnlyTheRowsThatTheyCutOff) {
+TEST_F(ContinuingOnError, ReservationsRefuseOnlyTheRowsThatTheyCutOff) {
   size_t refusals = 0;
   for (int round = 0; round < 30; ++round) {
     Start(Must(LoadProgram(IndexedProgram({{"follow", "tcam", 24}}))));
@@ -169,7 +169,7 @@ TEST_F(Sifting, ReservationsRefuseOnlyTheRowsThatTheyCutOff) {
   EXPECT_GE(refusals, 150);
 }
 
-TEST_F(Sifting, ALargeGroupIsRefusedAsItWouldBeAlone) {
+TEST_F(ContinuingOnError, ALargeGroupIsRefusedAsItWouldBeAlone) {
   constexpr int kMembers = 300;
   for (const int layout : {1, 2, 3}) {
     Start(LoadExample("router",
@@ -201,7 +201,7 @@ TEST_F(Sifting, ALargeGroupIsRefusedAsItWouldBeAlone) {
   }
 }
 
-TEST_F(Sifting, DeletesGoFirstInAFullHashMemoryUnlessAnEarlierUpdateNeedsThem) {
+TEST_F(ContinuingOnError, DeletesGoFirstInAFullHashMemoryUnlessAnEarlierUpdateNeedsThem) {
   constexpr int kSize = 1000;
   Start(LoadExample(
       "router",
@@ -232,7 +232,7 @@ TEST_F(Sifting, DeletesGoFirstInAFullHashMemoryUnlessAnEarlierUpdateNeedsThem) {
   EXPECT_EQ(Must(PlanTransaction(state_, batch)).refusals.size(), tried.refusals.size());
 }
 
-TEST_F(Sifting, ARowWhoseDependentsHaveNoRoomMovesOnceTheyHave) {
+TEST_F(ContinuingOnError, ARowWhoseDependentsHaveNoRoomMovesOnceTheyHave) {
   Start(Must(LoadProgram(IndexedProgram({{"follow", "tcam", 8}, {"follow", "tcam", 2, {0}}}))));
   const auto dependent = [](std::string_view op, int handle, int x) {
     return fmt::format(
@@ -252,7 +252,7 @@ TEST_F(Sifting, ARowWhoseDependentsHaveNoRoomMovesOnceTheyHave) {
               testing::ElementsAre(testing::Key(0), testing::Key(1)));
 }
 
-TEST_F(Sifting, ARangeIsRefusedOnlyIfReservationsCutOffSomeOfItsRows) {
+TEST_F(ContinuingOnError, ARangeIsRefusedOnlyIfReservationsCutOffSomeOfItsRows) {
   size_t refusals = 0;
   for (int round = 0; round < 30; ++round) {
     Start(Must(LoadProgram(IndexedProgram({{"follow", "tcam", 24}}))));
@@ -278,7 +278,7 @@ TEST_F(Sifting, ARangeIsRefusedOnlyIfReservationsCutOffSomeOfItsRows) {
 }
 
 // Groups of the router's selector, in layout 3.
-class ManyRanges : public Sifting {
+class ManyRanges : public ContinuingOnError {
  protected:
   void Begin(int slot_rows, std::string_view memory) {
     Start(LoadExample("router", fmt::format("[profiles.ecmp]\nlayout = 3\nslot_rows = {}\n"
@@ -337,7 +337,7 @@ TEST_F(ManyRanges, NeverOverlapAfterAnyStep) {
   }
 }
 
-TEST_F(Sifting, ScatteredDeviceIdsAreAllFound) {
+TEST_F(ContinuingOnError, ScatteredDeviceIdsAreAllFound) {
   constexpr int kSize = 60;
   Start(LoadExample("router", fmt::format("[profiles.ecmp]\nsize = {}\n"
                                           "[tables.ecmp_member_id_to_action]\nmemory = 'direct'",
