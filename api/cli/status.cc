@@ -34,12 +34,12 @@ void PrintPorts(const Json& ports) {
   }
 }
 
-Status AddPorts(Daemon& daemon, Json& status) {
-  const Status listed = daemon.ForEach("/v1/ports", "ports", [&](const Json& port) {
-    status["ports"].push_back(port);
+// Adds the items of a route's list under `name`.
+Status AddList(Daemon& daemon, const char* path, const char* list, const char* name, Json& status) {
+  return daemon.ForEach(path, list, [&](const Json& item) {
+    status[name].push_back(item);
     return true;
   });
-  return absl::IsUnimplemented(listed) ? OkStatus() : listed;
 }
 
 // Adds the length of a list under its name.
@@ -61,10 +61,7 @@ Status AddTables(Daemon& daemon, Json& status) {
   }
   for (const char* list : {"reservations", "moves"})
     IL_RETURN_IF_ERROR(AddCount(daemon, list, status));
-  return daemon.ForEach("/v1/device/tables", "tables", [&](const Json& table) {
-    status["device_tables"].push_back(table);
-    return true;
-  });
+  return AddList(daemon, "/v1/device/tables", "tables", "device_tables", status);
 }
 
 }  // namespace
@@ -77,7 +74,8 @@ Status ShowStatus(Daemon& daemon, bool json) {
   const auto revision = status.at("revision").get<uint64_t>();
   // An unhealthy daemon may be unable to read its device; its health is still worth showing.
   Status listed = AddTables(daemon, status);
-  listed.Update(AddPorts(daemon, status));
+  const Status ports = AddList(daemon, "/v1/ports", "ports", "ports", status);
+  if (!absl::IsUnimplemented(ports)) listed.Update(ports);
   const std::string condition = status.at("status");
   if (json) {
     Print("{}\n", status.dump());

@@ -5,11 +5,6 @@
 namespace interlock {
 namespace {
 
-Bytes Masked(Bytes value, BytesView mask) {
-  for (size_t i = 0; i < mask.size(); ++i) value[i] = static_cast<char>(value[i] & mask[i]);
-  return value;
-}
-
 bool Covers(const KeyField& field, const FieldMatch& match, const Bytes& value) {
   if (match.any) return true;
   if (field.kind == MatchKind::kRange) return match.value <= value && value <= match.operand;

@@ -50,8 +50,8 @@ size_t Edit::Touch(const EntityId& id) {
 
 bool Edit::Touched(const EntityId& id) const {
   if (!index_.empty()) return index_[PlaceOf(id)] != 0;
-  const auto found = std::partition_point(changes_.begin(), changes_.end(),
-                                          [&](const Change& change) { return change.id < id; });
+  const auto found =
+      std::ranges::partition_point(changes_, [&](const Change& change) { return change.id < id; });
   return found != changes_.end() && found->id == id;
 }
 

@@ -201,6 +201,9 @@ Entity Decode(BytesView id, BytesView record);
 Entry DecodeEntry(BytesView id, BytesView record);
 // The member or group that an entry's record names, without decoding the rest.
 Target PeekAtMemberOrGroup(BytesView record);
+// What an entry needs to know of its group, read from the record without decoding its slots.
+bool GroupHasMembers(BytesView record);
+GroupId DeviceIdOfGroup(GroupId id, BytesView record);
 
 // Equal for equal lists, and only for those.
 Bytes EncodeList(const std::vector<ListedAction>& actions);

@@ -1,7 +1,7 @@
 #include "model/intent/patch.h"
 
-#include <algorithm>
 #include <set>
+#include <span>
 
 #include "model/program/names.h"
 #include "model/program/packing.h"

@@ -1,8 +1,6 @@
 // Changes some of an action's arguments, and leaves the other cells their stamps.
 #pragma once
 
-#include <span>
-
 #include "model/base/status.h"
 #include "model/intent/transaction.h"
 

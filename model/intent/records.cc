@@ -5,7 +5,6 @@
 
 #include "model/base/status.h"
 #include "model/intent/entity.h"
-#include "model/intent/group_record.h"
 #include "model/intent/record_parts.h"
 #include "model/schema/journal/journal.pb.h"
 
@@ -122,52 +121,6 @@ bool DecodeSimple(BytesView record, Entry& entry) try {
   return false;
 }
 
-Bytes Encode(const Entry& entry) {
-  if (IsSimple(entry)) return EncodeSimple(entry);
-  journal::Entry message;
-  std::visit(Overloaded{[](std::monostate) {}, [&](const Call& call) { WriteCall(call, message); },
-                        [&](MemberId id) { message.set_member(Raw(id)); },
-                        [&](GroupId id) { message.set_group(Raw(id)); },
-                        [&](const ActionList& list) { WriteList(list, *message.mutable_list()); }},
-             entry.target);
-  message.set_insert_order(entry.insert_order);
-  WriteMeter(entry.meter, message);
-  if (entry.handle) message.set_handle(Raw(*entry.handle));
-  message.set_all_indexes(entry.all_indexes);
-  for (const Stamp stamp : entry.stamps) message.add_stamps(stamp);
-  message.set_learned(entry.learned);
-  if (entry.metadata != Metadata()) {
-    message.set_metadata(entry.metadata.opaque);
-    message.set_controller_metadata(entry.metadata.controller_metadata);
-    message.set_idle_timeout_ns(entry.metadata.idle_timeout_ns);
-    message.set_port_spellings(entry.metadata.port_spellings);
-  }
-  if (entry.reservation) {
-    message.set_reservation(Raw(entry.reservation->id));
-    message.set_expires_us(entry.reservation->expires_us);
-  }
-  return message.SerializeAsString();
-}
-
-void ReadEntryRecord(BytesView record, Entry& entry) {
-  if (DecodeSimple(record, entry)) return;
-  const auto message = ParseRecord<journal::Entry>(record);
-  entry.insert_order = message.insert_order();
-  entry.meter = ReadMeter(message);
-  if (message.has_action()) entry.target = ReadCall(message);
-  if (message.has_member()) entry.target = MemberId{message.member()};
-  if (message.has_group()) entry.target = GroupId{message.group()};
-  if (message.has_list()) entry.target = ReadList(message.list());
-  if (message.has_handle()) entry.handle = Handle{message.handle()};
-  entry.all_indexes = message.all_indexes();
-  entry.stamps.assign(message.stamps().begin(), message.stamps().end());
-  entry.learned = message.learned();
-  entry.metadata = {message.metadata(), message.controller_metadata(), message.idle_timeout_ns(),
-                    message.port_spellings()};
-  if (message.has_reservation())
-    entry.reservation = {ReservationId{message.reservation()}, message.expires_us()};
-}
-
 Bytes Encode(const Member& member) {
   journal::Member message;
   WriteCall(member.call, message);
@@ -219,15 +172,41 @@ Group DecodeGroup(ProfileIndex profile, GroupId id, bool automatic, BytesView re
   return group;
 }
 
-Bytes Encode(const Note& note) { return note.text; }
-
 }  // namespace
 
-Bytes EncodeRecord(const Entity& entity) {
-  return std::visit([](const auto& specific) { return Encode(specific); }, entity);
+Bytes EncodeRecord(const Entry& entry) {
+  if (IsSimple(entry)) return EncodeSimple(entry);
+  journal::Entry message;
+  std::visit(Overloaded{[](std::monostate) {}, [&](const Call& call) { WriteCall(call, message); },
+                        [&](MemberId id) { message.set_member(Raw(id)); },
+                        [&](GroupId id) { message.set_group(Raw(id)); },
+                        [&](const ActionList& list) { WriteList(list, *message.mutable_list()); }},
+             entry.target);
+  message.set_insert_order(entry.insert_order);
+  WriteMeter(entry.meter, message);
+  if (entry.handle) message.set_handle(Raw(*entry.handle));
+  message.set_all_indexes(entry.all_indexes);
+  for (const Stamp stamp : entry.stamps) message.add_stamps(stamp);
+  message.set_learned(entry.learned);
+  if (entry.metadata != Metadata()) {
+    message.set_metadata(entry.metadata.opaque);
+    message.set_controller_metadata(entry.metadata.controller_metadata);
+    message.set_idle_timeout_ns(entry.metadata.idle_timeout_ns);
+    message.set_port_spellings(entry.metadata.port_spellings);
+  }
+  if (entry.reservation) {
+    message.set_reservation(Raw(entry.reservation->id));
+    message.set_expires_us(entry.reservation->expires_us);
+  }
+  return message.SerializeAsString();
 }
 
-Bytes EncodeRecord(const Entry& entry) { return Encode(entry); }
+Bytes EncodeRecord(const Entity& entity) {
+  return std::visit(Overloaded{[](const Entry& entry) { return EncodeRecord(entry); },
+                               [](const Note& note) { return note.text; },
+                               [](const auto& other) { return Encode(other); }},
+                    entity);
+}
 
 // A record has its fields in rising order, so these would come first.
 Target PeekAtMemberOrGroup(BytesView record) {
@@ -249,7 +228,22 @@ GroupId DeviceIdOfGroup(GroupId id, BytesView record) {
 
 Entry DecodeEntry(BytesView id, BytesView record) {
   Entry entry{TableIndex{OwnerOf(id)}, Bytes(id.substr(kIdPrefixBytes))};
-  ReadEntryRecord(record, entry);
+  if (DecodeSimple(record, entry)) return entry;
+  const auto message = ParseRecord<journal::Entry>(record);
+  entry.insert_order = message.insert_order();
+  entry.meter = ReadMeter(message);
+  if (message.has_action()) entry.target = ReadCall(message);
+  if (message.has_member()) entry.target = MemberId{message.member()};
+  if (message.has_group()) entry.target = GroupId{message.group()};
+  if (message.has_list()) entry.target = ReadList(message.list());
+  if (message.has_handle()) entry.handle = Handle{message.handle()};
+  entry.all_indexes = message.all_indexes();
+  entry.stamps.assign(message.stamps().begin(), message.stamps().end());
+  entry.learned = message.learned();
+  entry.metadata = {message.metadata(), message.controller_metadata(), message.idle_timeout_ns(),
+                    message.port_spellings()};
+  if (message.has_reservation())
+    entry.reservation = {ReservationId{message.reservation()}, message.expires_us()};
   return entry;
 }
 

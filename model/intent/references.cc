@@ -5,7 +5,6 @@
 #include "model/base/status.h"
 #include "model/intent/slots.h"
 #include "model/program/names.h"
-#include "model/program/packing.h"
 #include "model/program/spelling.h"
 
 namespace interlock {
@@ -33,7 +32,7 @@ struct Reference {
 void AddValue(const Program& program, const Link& link, BytesView value,
               std::vector<Reference>& references) {
   const FieldSet field = FieldSet{1} << link.part.to;
-  auto open = std::find_if(references.begin(), references.end(), [&](const Reference& reference) {
+  auto open = std::ranges::find_if(references, [&](const Reference& reference) {
     return reference.table == link.to_table && (reference.fields & field) == 0;
   });
   if (open == references.end()) {
@@ -103,8 +102,6 @@ void AddReferences(const Program& program, const Group& group, std::vector<Refer
   if (CanLoseAllMembers(group) && program[group.profile].layout != Layout::kNative)
     out.push_back(IdOf(group.profile, kFallbackMember, true));
 }
-
-void AddReferences(const Program&, const Note&, std::vector<Referent>&) {}
 
 // They are sorted, since each starts with its position.
 std::vector<Referent> LinkReferentsOf(const Program& program, const Entry& entry) {
@@ -189,8 +186,10 @@ Referent PlainReferenceOf(const Program& program, BytesView id, BytesView record
 
 std::vector<Referent> ReferencesOf(const Program& program, const Entity& entity) {
   std::vector<Referent> referents;
-  std::visit([&](const auto& specific) { AddReferences(program, specific, referents); }, entity);
-  std::sort(referents.begin(), referents.end());
+  std::visit(Overloaded{[](const Note&) {},
+                        [&](const auto& other) { AddReferences(program, other, referents); }},
+             entity);
+  std::ranges::sort(referents);
   referents.erase(std::unique(referents.begin(), referents.end()), referents.end());
   return referents;
 }
@@ -219,7 +218,7 @@ std::vector<Referent> ProvidedBy(const Program& program, const Entity& entity) {
 Referent LinkReferent(const Program& program, TableIndex table, FieldSet fields,
                       const std::vector<BytesView>& values) {
   const std::vector<FieldSet>& sets = program[table].referenced;
-  const auto set = std::find(sets.begin(), sets.end(), fields);
+  const auto set = std::ranges::find(sets, fields);
   IL_CHECK(set != sets.end());
   Referent referent(1, kLinkMark);
   AppendNumber(referent, Raw(table), kCountBytes);

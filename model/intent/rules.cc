@@ -13,9 +13,7 @@ namespace interlock {
 namespace {
 
 Status CheckScope(const Program& program, const Table& table, const Call& call, bool is_default) {
-  const auto listed =
-      std::find_if(table.actions.begin(), table.actions.end(),
-                   [&](const TableAction& candidate) { return candidate.action == call.action; });
+  const auto listed = std::ranges::find(table.actions, call.action, &TableAction::action);
   if (listed == table.actions.end()) {
     return Invalid("the table does not list the action; use one of its own");
   }
@@ -30,8 +28,7 @@ Status CheckScope(const Program& program, const Table& table, const Call& call, 
 }
 
 Status CheckMemberAction(const Profile& profile, const Call& call) {
-  if (std::count(profile.actions.begin(), profile.actions.end(), call.action) > 0)
-    return OkStatus();
+  if (std::ranges::count(profile.actions, call.action) > 0) return OkStatus();
   return Invalid("it needs an action that the profile's tables list for their entries");
 }
 
@@ -77,7 +74,7 @@ Status CheckGroupSize(const Program& program, const Profile& profile,
   const auto starved = [&](const GroupMember& member) {
     return member.share.weight * slots < weights;
   };
-  if (std::any_of(members.begin(), members.end(), starved)) {
+  if (std::ranges::any_of(members, starved)) {
     return Exhausted(
         "its weights add up to {}, so some member would get none of its {} buckets; use fewer "
         "members, or raise buckets",
@@ -118,13 +115,10 @@ Status CheckTarget(const Program& program, const Entry& entry) {
 
 // All that may change is a direct meter's rates. A write may also just name the hit index.
 Status CheckConstEntry(const Table& table, Op op, const Entry& entry) {
-  const auto same = [&](const InitialEntry& initial) {
-    return initial.key == entry.key && Target(initial.call) == entry.target;
-  };
+  const Call* initial = table.InitialCallOf(entry.key);
   if ((table.direct_meter || table.hit_index) && (op == Op::kModify || op == Op::kUpsert) &&
-      std::any_of(table.initial_entries.begin(), table.initial_entries.end(), same)) {
+      initial != nullptr && Target(*initial) == entry.target)
     return OkStatus();
-  }
   return PermissionDenied("the table's entries are const; change them in the P4 program");
 }
 
@@ -278,8 +272,8 @@ Status CheckEntity(const Program& program, Op op, const Group& group) {
     }
     ids.push_back(member.id);
   }
-  std::sort(ids.begin(), ids.end());
-  if (const auto twice = std::adjacent_find(ids.begin(), ids.end()); twice != ids.end()) {
+  std::ranges::sort(ids);
+  if (const auto twice = std::ranges::adjacent_find(ids); twice != ids.end()) {
     return Invalid("it lists member {} twice; list it once, with a weight", Raw(*twice));
   }
   if (profile.max_group_size != 0 && group.max_size > profile.max_group_size) {

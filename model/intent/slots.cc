@@ -22,8 +22,7 @@ std::vector<uint32_t> Quotas(std::span<const GroupMember> members,
     if (exact(i) % total != 0) fractional.push_back(i);
   }
   const auto claim = [&](size_t i) { return std::pair(held[i] > quotas[i], exact(i) % total); };
-  std::stable_sort(fractional.begin(), fractional.end(),
-                   [&](size_t a, size_t b) { return claim(a) > claim(b); });
+  std::ranges::stable_sort(fractional, [&](size_t a, size_t b) { return claim(a) > claim(b); });
   fractional.resize(count - std::accumulate(quotas.begin(), quotas.end(), size_t{0}));
   for (const size_t i : fractional) ++quotas[i];
   return quotas;
@@ -82,8 +81,9 @@ std::vector<MemberId> ChooseSlots(const Profile& profile, std::vector<MemberId> 
 
 bool CanLoseAllMembers(const Group& group) {
   return !group.members.empty() &&
-         std::all_of(group.members.begin(), group.members.end(),
-                     [](const GroupMember& member) { return member.share.watch_port.has_value(); });
+         std::ranges::all_of(group.members, [](const GroupMember& member) {
+           return member.share.watch_port.has_value();
+         });
 }
 
 std::vector<MemberId> LiveSlots(const Profile& profile, const Group& group, const PortSet& down) {

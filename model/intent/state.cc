@@ -7,7 +7,6 @@
 
 #include "model/base/status.h"
 #include "model/intent/references.h"
-#include "model/program/table_code.h"
 
 namespace interlock {
 namespace {
@@ -24,12 +23,12 @@ std::vector<EntityId> IdsUnder(const SharedMap& set, BytesView referent, size_t 
 void Reindex(SharedMap& set, BytesView id, const std::vector<Referent>& before,
              const std::vector<Referent>& after) {
   for (const Referent& referent : before) {
-    if (!std::binary_search(after.begin(), after.end(), referent)) {
+    if (!std::ranges::binary_search(after, referent)) {
       IL_CHECK(set.Erase(Bytes(referent).append(id)));
     }
   }
   for (const Referent& referent : after) {
-    if (!std::binary_search(before.begin(), before.end(), referent)) {
+    if (!std::ranges::binary_search(before, referent)) {
       IL_CHECK(set.Put(Bytes(referent).append(id), {}));
     }
   }

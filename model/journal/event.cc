@@ -29,8 +29,7 @@ StatusOr<Row> ReadRow(const Program& program, const journal::Answer::Row& messag
     const auto named = [&](const Action& candidate) {
       return candidate.lowered && candidate.name == message.lowered_action();
     };
-    action = std::find_if(program.actions.begin(), program.actions.end(), named) -
-             program.actions.begin();
+    action = std::ranges::find_if(program.actions, named) - program.actions.begin();
   }
   if (action >= program.actions.size() && (!message.has_action() || action != Raw(kNoAction)))
     return DataLoss("its answer names an action that the program lacks");
@@ -238,10 +237,10 @@ StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
               .unix_time_us = message.unix_time_us(),
               .loads_program = message.program_revision() == message.revision(),
               .program_revision = message.program_revision(),
+              .changes = std::move(leading),
               .request_id = message.request_id(),
               .fingerprint = message.fingerprint(),
               .step_starts = {message.step_starts().begin(), message.step_starts().end()}};
-  event.changes = std::move(leading);
   for (const journal::Change& stored : message.changes()) {
     Change& change = event.changes.emplace_back();
     change.id = stored.id();

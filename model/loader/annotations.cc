@@ -17,7 +17,7 @@ struct AnnotatedField {
 };
 
 StatusOr<AnnotatedField> ParseArguments(const std::string& text) {
-  if (!text.ends_with(')') || std::count(text.begin(), text.end(), ',') != 1) {
+  if (!text.ends_with(')') || std::ranges::count(text, ',') != 1) {
     return Invalid("it takes two arguments; write (TABLE, FIELD)");
   }
   const size_t comma = text.find(',');

@@ -1,6 +1,5 @@
 #include "model/loader/derive.h"
 
-#include <algorithm>
 #include <map>
 #include <set>
 

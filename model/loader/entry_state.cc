@@ -4,8 +4,6 @@
 #include <map>
 #include <set>
 
-#include "model/program/packing.h"
-
 namespace interlock {
 namespace {
 
@@ -42,12 +40,11 @@ void ZeroRegisters(const Program& program, Call& call) {
 
 // Why packets cannot add entries to the table, and the cure; empty if they can.
 std::string_view ObstacleToLearning(const Program& program, const Table& table) {
-  const auto is_string = [](const Field& field) { return field.is_string; };
   if (table.indexed()) return "has or takes a hit index; link it by a parameter";
   if (table.key.empty()) return "has no key; give it one";
   if (table.profile) return "has a profile; give it plain actions";
   if (table.const_entries) return "has const entries; write those from the controller";
-  if (std::any_of(table.key.begin(), table.key.end(), is_string))
+  if (std::ranges::any_of(table.key, &Field::is_string))
     return "has a string in its key; make it a number";
   for (const Link& link : program.links) {
     if (link.enforced() && &program[link.from_table] == &table)
@@ -94,7 +91,7 @@ Status CheckEntryState(Program& program) {
   const auto is_written = [&](const Link& link) {
     if (!link.part.from_param) return false;
     const std::vector<size_t>& cells = program[*link.action].cells;
-    return std::binary_search(cells.begin(), cells.end(), link.part.from);
+    return std::ranges::binary_search(cells, link.part.from);
   };
   for (const Link& link : program.links) {
     if (!link.enforced() || !is_written(link)) continue;

@@ -16,10 +16,8 @@ void AppendCanonical(const JsonValue& value, std::string& out) {
   for (const JsonValue& child : value.children) {
     if (child.key != "source_info") children.push_back(&child);
   }
-  if (value.kind == JsonValue::Kind::kObject) {
-    std::stable_sort(children.begin(), children.end(),
-                     [](const JsonValue* a, const JsonValue* b) { return a->key < b->key; });
-  }
+  if (value.kind == JsonValue::Kind::kObject)
+    std::ranges::stable_sort(children, {}, &JsonValue::key);
   out += fmt::format("{} {}:{} {}:{} {} ", Raw(value.kind), value.key.size(), value.key,
                      value.text.size(), value.text, children.size());
   for (const JsonValue* child : children) AppendCanonical(*child, out);

@@ -10,13 +10,6 @@
 namespace interlock {
 namespace {
 
-std::optional<TableIndex> IndexSourceOf(const Table& table, size_t field) {
-  for (const IndexField& link : table.index_fields) {
-    if (link.field == field) return link.source;
-  }
-  return std::nullopt;
-}
-
 // The result's message continues a sentence about the field.
 Status CheckIndexField(const Table& source, const Table& table, size_t position, int carried_bits) {
   const KeyField& field = table.key[position];
@@ -59,9 +52,8 @@ Status GiveHitIndex(Table& table, IndexPolicy policy) {
         "needs; use another policy, or write them from the controller",
         table.name);
   }
-  const bool exact = std::all_of(table.key.begin(), table.key.end(), [](const KeyField& field) {
-    return field.kind == MatchKind::kExact;
-  });
+  const bool exact = std::ranges::all_of(
+      table.key, [](const KeyField& field) { return field.kind == MatchKind::kExact; });
   table.hit_index = HitIndex{policy};
   table.memory.kind = exact && !by_address ? MemoryKind::kHash : MemoryKind::kTcam;
   if (by_address) table.prioritised = false;
@@ -72,7 +64,7 @@ Status AddIndexField(Program& program, TableIndex dependent, IndexField link, in
   Table& table = program.tables[Raw(dependent)];
   const Table& source = program[link.source];
   const std::string& field = table.key[link.field].name;
-  const std::optional<TableIndex> known = IndexSourceOf(table, link.field);
+  const std::optional<TableIndex> known = table.IndexSourceOf(link.field);
   if (known && *known != link.source) {
     return Unimplemented(
         "field {} of table {} takes the hit indexes of both {} and {}, whose addresses overlap; "
@@ -83,9 +75,8 @@ Status AddIndexField(Program& program, TableIndex dependent, IndexField link, in
                                     table.name, source.name),
                         CheckIndexField(source, table, link.field, carried_bits)));
   if (known) return OkStatus();
-  const auto earlier = [&](const IndexField& other) { return other.field < link.field; };
   table.index_fields.insert(
-      std::partition_point(table.index_fields.begin(), table.index_fields.end(), earlier), link);
+      std::ranges::lower_bound(table.index_fields, link.field, {}, &IndexField::field), link);
   return OkStatus();
 }
 
@@ -94,9 +85,9 @@ Status CheckLinksToIndexFields(Program& program) {
   for (const Link& link : program.links) {
     const Table& from = program[link.from_table];
     const Table& to = program[link.to_table];
-    const std::optional<TableIndex> source = IndexSourceOf(to, link.part.to);
+    const std::optional<TableIndex> source = to.IndexSourceOf(link.part.to);
     // One dependent may refer to another of the same source.
-    if (!source || (!link.part.from_param && IndexSourceOf(from, link.part.from) == source))
+    if (!source || (!link.part.from_param && from.IndexSourceOf(link.part.from) == source))
       continue;
     const std::string clash =
         fmt::format("field {} of table {} takes both the hit index of {} and a value of table {}",

@@ -8,6 +8,7 @@
 
 #include "model/loader/index_links.h"
 #include "model/program/spelling.h"
+#include "model/text/json_document.h"
 
 namespace interlock {
 namespace {
@@ -244,7 +245,7 @@ class LinkFinder {
   bool CanHit(std::optional<TableIndex> table, std::string_view action) const {
     if (!table) return true;
     const std::vector<TableAction>& actions = program_[*table].actions;
-    return std::none_of(actions.begin(), actions.end(), [&](const TableAction& listed) {
+    return std::ranges::none_of(actions, [&](const TableAction& listed) {
       return listed.scope == ActionScope::kDefaultOnly && program_[listed.action].name == action;
     });
   }
@@ -325,9 +326,8 @@ class LinkFinder {
   // What the fields hold at the end of a control. The nodes of a loop are never visited.
   Flow Walk(std::string_view name, Flow flow) {
     const auto controls = json_.Items(root_, "pipelines");
-    const auto control = std::find_if(controls.begin(), controls.end(), [&](const JsonValue& each) {
-      return Text(each, "name") == name;
-    });
+    const auto control = std::ranges::find_if(
+        controls, [&](const JsonValue& each) { return Text(each, "name") == name; });
     if (control == controls.end()) return flow;
     Nodes nodes = ReadNodes(*control);
     std::vector open = {Text(*control, "init_table")};
@@ -357,15 +357,15 @@ class LinkFinder {
 
 }  // namespace
 
-Status InferLinks(const PipelineOutline& pipeline, Program& program) {
-  LinkFinder finder(*pipeline.document, program);
+Status InferLinks(std::string_view file, Program& program) {
+  LinkFinder finder(*program.pipeline, program);
   if (!finder.Run()) {
-    program.warnings.push_back(pipeline.file +
+    program.warnings.push_back(std::string(file) +
                                ": the program is too large for all of its links to be inferred; "
                                "state those that matter in the target file");
   }
   finder.AddLinks();
-  return finder.AddIndexFields(pipeline.file);
+  return finder.AddIndexFields(file);
 }
 
 }  // namespace interlock

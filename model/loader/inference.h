@@ -5,12 +5,12 @@
 // in the same way, through headers too; its links are enforced, and one that cannot be is refused.
 #pragma once
 
-#include "model/loader/pipeline.h"
+#include "model/base/status.h"
 #include "model/program/program.h"
 
 namespace interlock {
 
 // The program is joined to the pipeline, and has its built-in tables and its enforced links.
-Status InferLinks(const PipelineOutline& pipeline, Program& program);
+Status InferLinks(std::string_view file, Program& program);
 
 }  // namespace interlock

@@ -146,9 +146,8 @@ class Joiner {
   Status JoinActions(const PipelineOutline::Table& source, Table& table) {
     for (const TableAction& listed : table.actions) {
       Action& action = program_.actions[Raw(listed.action)];
-      const auto copy = std::find_if(source.actions.begin(), source.actions.end(), [&](size_t i) {
-        return pipeline_.actions[i].name == action.name;
-      });
+      const auto copy = std::ranges::find_if(
+          source.actions, [&](size_t i) { return pipeline_.actions[i].name == action.name; });
       if (copy != source.actions.end()) {
         IL_RETURN_IF_ERROR(JoinParams(pipeline_.actions[*copy], action));
         // A table without a key always misses.
@@ -204,8 +203,7 @@ class Joiner {
     if (entries.empty()) return OkStatus();
     std::vector<size_t> order(entries.size());
     std::iota(order.begin(), order.end(), 0);
-    std::stable_sort(order.begin(), order.end(),
-                     [&](size_t a, size_t b) { return entries[a].priority < entries[b].priority; });
+    std::ranges::stable_sort(order, {}, [&](size_t i) { return entries[i].priority; });
     std::vector<InitialEntry> taken(entries.size());
     std::set<Bytes> keys;
     auto priority = static_cast<int32_t>(entries.size());

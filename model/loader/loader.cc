@@ -39,7 +39,7 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
     } else {
       IL_ASSIGN_OR_RETURN(program.pipeline, ParsePipeline(names.pipeline, program.files.pipeline));
     }
-    IL_ASSIGN_OR_RETURN(pipeline, ReadPipeline(names.pipeline, program.pipeline));
+    IL_ASSIGN_OR_RETURN(pipeline, ReadPipeline(names.pipeline, *program.pipeline));
     if (!has_p4info) IL_RETURN_IF_ERROR(DeriveProgram(*pipeline, program));
     IL_RETURN_IF_ERROR(JoinPipeline(*pipeline, hints, program));
     IL_RETURN_IF_ERROR(AddEntryState(*pipeline, program));
@@ -48,11 +48,11 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
       At(pipeline ? names.pipeline : names.p4info,
          AddResources(pipeline ? &pipeline->resources : nullptr, hints.resources, program)));
   IL_RETURN_IF_ERROR(ApplyTarget(names.target, program));
-  const bool target_links =
-      program.links.back().origin == LinkOrigin::kTargetFile ||
-      std::any_of(program.tables.begin(), program.tables.end(),
-                  [](const Table& table) { return !table.index_fields.empty(); });
-  if (pipeline) IL_RETURN_IF_ERROR(InferLinks(*pipeline, program));
+  const bool target_links = program.links.back().origin == LinkOrigin::kTargetFile ||
+                            std::ranges::any_of(program.tables, [](const Table& table) {
+                              return !table.index_fields.empty();
+                            });
+  if (pipeline) IL_RETURN_IF_ERROR(InferLinks(names.pipeline, program));
   const auto& blamed = target_links ? names.target : has_p4info ? names.p4info : names.pipeline;
   IL_RETURN_IF_ERROR(At(blamed, CheckEntryState(program)));
   IL_RETURN_IF_ERROR(At(blamed, CheckLinksToIndexFields(program)));

@@ -105,8 +105,7 @@ StatusOr<int64_t> SizeOf(const Named& owner, int64_t size) {
 }
 
 bool Lists(const Table& table, ActionIndex action) {
-  return std::any_of(table.actions.begin(), table.actions.end(),
-                     [&](const TableAction& listed) { return listed.action == action; });
+  return std::ranges::count(table.actions, action, &TableAction::action) > 0;
 }
 
 class P4InfoReader {
@@ -276,9 +275,8 @@ class P4InfoReader {
     table.initial_default = {index};
     for (const Field& param : action.params) {
       const auto& given = initial.arguments();
-      const auto argument = std::find_if(given.begin(), given.end(), [&](const auto& candidate) {
-        return candidate.param_id() == param.id;
-      });
+      const auto argument = std::ranges::find_if(
+          given, [&](const auto& candidate) { return candidate.param_id() == param.id; });
       if (argument == given.end() && program_.files.pipeline.empty()) {
         document_.Warn(part, fmt::format("the default of table {} lacks arguments, which are taken "
                                          "as zero; give the pipeline too",
@@ -314,8 +312,7 @@ class P4InfoReader {
     for (const p4info::Table& table : info_.tables()) {
       const auto& listed = table.direct_resource_ids();
       if (owners.contains(table.preamble().id()) ||
-          std::any_of(listed.begin(), listed.end(),
-                      [&](uint32_t id) { return ids.contains(id); })) {
+          std::ranges::any_of(listed, [&](uint32_t id) { return ids.contains(id); })) {
         names.insert(table.preamble().name());
       }
     }

@@ -4,6 +4,7 @@
 #include <limits>
 
 #include <absl/strings/escaping.h>
+#include <absl/strings/str_split.h>
 #include <google/protobuf/io/tokenizer.h>
 #include <google/protobuf/stubs/logging.h>
 #include <google/protobuf/text_format.h>
@@ -107,17 +108,12 @@ class P4InfoDocument::TextListener : public pb::io::ErrorCollector, public pb::T
 
   // The message reads: Message type "TYPE" has no field named "FIELD".
   void AddWarning(int line, int column, const std::string& message) override {
-    std::vector<std::string> quoted;
-    for (size_t open = message.find('"'); open != std::string::npos;) {
-      const size_t close = std::min(message.find('"', open + 1), message.size());
-      quoted.push_back(message.substr(open + 1, close - open - 1));
-      open = message.find('"', close + 1);
-    }
+    const std::vector<std::string> parts = absl::StrSplit(message, '"');
     const Position position = {line + 1, column + 1};
-    if (quoted.size() != 2 || !message.starts_with("Message type")) {
+    if (parts.size() / 2 != 2 || !message.starts_with("Message type")) {
       document_.Warn(position, message);
-    } else if (quoted[0] != EmptyType()->full_name()) {
-      document_.WarnOfUnknown(position, quoted[0].substr(quoted[0].rfind('.') + 1), quoted[1]);
+    } else if (const std::string& type = parts[1]; type != EmptyType()->full_name()) {
+      document_.WarnOfUnknown(position, type.substr(type.rfind('.') + 1), parts[3]);
     }
   }
 
@@ -202,7 +198,7 @@ Status P4InfoDocument::ParseBinary(std::string_view bytes, const Status& as_text
   if (info_.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) return OkStatus();
   // Tags and lengths put a control character among a binary file's first bytes.
   const std::string_view start = bytes.substr(0, 16);
-  if (std::none_of(start.begin(), start.end(), [](uint8_t byte) {
+  if (std::ranges::none_of(start, [](uint8_t byte) {
         return byte != 0 && byte < ' ' && (byte < '\t' || byte > '\r');
       })) {
     return as_text;

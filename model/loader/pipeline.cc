@@ -9,7 +9,6 @@
 #include "model/base/limits.h"
 #include "model/loader/rules.h"
 #include "model/program/spelling.h"
-#include "model/text/json_document.h"
 
 namespace interlock {
 namespace {
@@ -409,11 +408,8 @@ StatusOr<std::shared_ptr<const JsonValue>> ParsePipeline(std::string_view file,
   return std::make_shared<const JsonValue>(std::move(root));
 }
 
-StatusOr<PipelineOutline> ReadPipeline(std::string_view file,
-                                       std::shared_ptr<const JsonValue> document) {
-  IL_ASSIGN_OR_RETURN(PipelineOutline outline, PipelineReader(file).Read(*document));
-  outline.document = std::move(document);
-  return outline;
+StatusOr<PipelineOutline> ReadPipeline(std::string_view file, const JsonValue& root) {
+  return PipelineReader(file).Read(root);
 }
 
 }  // namespace interlock

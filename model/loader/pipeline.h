@@ -77,7 +77,6 @@ struct PipelineOutline {
   std::vector<Profile> profiles;
   std::vector<Field> direct_registers;  // In the order of declaration; 0 bits if unused.
   Resources resources;
-  std::shared_ptr<const JsonValue> document;  // The whole file, for what the outline leaves out.
 };
 
 // The two's complement, at the field's width.
@@ -85,7 +84,6 @@ Bytes Negate(const Field& field, Bytes value);
 
 StatusOr<std::shared_ptr<const JsonValue>> ParsePipeline(std::string_view file,
                                                          std::string_view bytes);
-StatusOr<PipelineOutline> ReadPipeline(std::string_view file,
-                                       std::shared_ptr<const JsonValue> document);
+StatusOr<PipelineOutline> ReadPipeline(std::string_view file, const JsonValue& root);
 
 }  // namespace interlock

@@ -1,7 +1,5 @@
 #include "model/loader/resources.h"
 
-#include <map>
-
 #include "model/loader/rules.h"
 #include "model/program/builtins.h"
 

@@ -63,8 +63,8 @@ Format GuessFormat(const Field& field) {
   const std::string name = absl::AsciiStrToLower(field.name);
   const std::string last = name.substr(name.rfind('.') + 1);
   const auto has = [](const std::string& text, std::initializer_list<const char*> words) {
-    return std::any_of(words.begin(), words.end(),
-                       [&](const char* word) { return text.find(word) != std::string::npos; });
+    return std::ranges::any_of(
+        words, [&](const char* word) { return text.find(word) != std::string::npos; });
   };
   if (field.is_string || has(last, {"index", "hash", "time", "count"}) || last.ends_with("_id")) {
     return Format::kNumber;
@@ -87,8 +87,8 @@ std::vector<std::string> ShortestAliases(const std::vector<std::string_view>& na
   std::vector<std::string> aliases;
   for (const std::string_view name : names) {
     const std::vector<std::string_view> suffixes = DottedSuffixes(name);
-    const auto unique = std::find_if(suffixes.begin(), suffixes.end(),
-                                     [&](std::string_view suffix) { return uses[suffix] == 1; });
+    const auto unique =
+        std::ranges::find_if(suffixes, [&](std::string_view suffix) { return uses[suffix] == 1; });
     aliases.emplace_back(unique == suffixes.end() ? name : *unique);
   }
   return aliases;

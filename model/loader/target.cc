@@ -27,16 +27,12 @@ using Words = std::initializer_list<std::string_view>;
 // Members, groups and slots are numbered with 32 bits.
 constexpr int64_t kMostRows = std::numeric_limits<uint32_t>::max();
 
-bool Among(Words words, std::string_view word) {
-  return std::find(words.begin(), words.end(), word) != words.end();
-}
-
 class TargetReader {
  public:
   TargetReader(std::string_view file, Program& program) : file_(file), program_(program) {}
 
   Status Read(const toml::table& root) {
-    IL_RETURN_IF_ERROR(CheckKeys(root, {"profiles", "tables", "links"}, {}));
+    IL_RETURN_IF_ERROR(CheckKeys(root, {"profiles", "tables", "links"}));
     IL_RETURN_IF_ERROR(ReadSections(root, "profiles", &TargetReader::ReadProfile));
     // A table's defaults depend on whether it has a hit index, and a link on the table's size.
     IL_RETURN_IF_ERROR(ReadLinks(root, &TargetReader::ReadIndexSource));
@@ -71,14 +67,18 @@ class TargetReader {
     return Locate(node, result.status());
   }
 
-  Status CheckKeys(const toml::table& section, Words supported, Words unsupported) const {
+  void Warn(const toml::node& node, const std::string& text) const {
+    program_.warnings.push_back(SpellPosition(file_, StartOf(node.source())) + ": " + text);
+  }
+
+  Status CheckKeys(const toml::table& section, Words supported, Words unsupported = {}) const {
     for (const auto& [key, value] : section) {
-      if (Among(supported, key.str())) continue;
+      if (std::ranges::count(supported, key.str()) > 0) continue;
       std::vector<std::string_view> known = supported;
       known.insert(known.end(), unsupported);
       return At(
           file_, StartOf(key.source()),
-          Among(unsupported, key.str())
+          std::ranges::count(unsupported, key.str()) > 0
               ? Unimplemented("{} is not supported; remove it", key.str())
               : Invalid("\"{}\" is no key here; the nearest is {} (this place takes {})", key.str(),
                         NearestWord(known, key.str()), fmt::join(supported, ", ")));
@@ -117,7 +117,7 @@ class TargetReader {
                           std::span<const std::string_view> words) const {
     if (!section.contains(key)) return 0;
     IL_ASSIGN_OR_RETURN(const std::string value, String(section, key));
-    const auto word = std::find(words.begin(), words.end(), value);
+    const auto word = std::ranges::find(words, value);
     if (word != words.end()) return word - words.begin();
     return Locate(*section.get(key), Invalid(R"({} cannot be "{}"; use one of: {})", key, value,
                                              fmt::join(words, ", ")));
@@ -128,9 +128,7 @@ class TargetReader {
   void WarnIfIdle(const toml::table& section, std::string_view key, bool applies,
                   std::string_view needs) const {
     if (applies || !section.contains(key)) return;
-    program_.warnings.push_back(
-        fmt::format("{}: {} has no effect without {}",
-                    SpellPosition(file_, StartOf(section.get(key)->source())), key, needs));
+    Warn(*section.get(key), fmt::format("{} has no effect without {}", key, needs));
   }
 
   Status ReadSections(const toml::table& root, std::string_view kind, SectionReader read) {
@@ -167,14 +165,9 @@ class TargetReader {
   Status ReadProfile(const std::string& name, const toml::table& section) {
     IL_ASSIGN_OR_RETURN(const ProfileIndex index, Locate(section, FindProfile(program_, name)));
     IL_RETURN_IF_ERROR(DescribeOnce(section, program_[index]));
-    return ReadProfileOptions(section, program_.profiles[Raw(index)]);
-  }
-
-  Status ReadProfileOptions(const toml::table& section, Profile& profile) const {
-    IL_RETURN_IF_ERROR(CheckKeys(section,
-                                 {"layout", "slots", "spread", "buckets", "empty_group",
-                                  "hash_bits", "max_groups", "slot_rows", "size"},
-                                 {}));
+    Profile& profile = program_.profiles[Raw(index)];
+    IL_RETURN_IF_ERROR(CheckKeys(section, {"layout", "slots", "spread", "buckets", "empty_group",
+                                           "hash_bits", "max_groups", "slot_rows", "size"}));
     IL_ASSIGN_OR_RETURN(const auto layout, Integer(section, "layout", 1, 3));
     profile.layout = static_cast<Layout>(layout.value_or(Raw(profile.layout)));
     IL_ASSIGN_OR_RETURN(const size_t slots, Choice(section, "slots", kSlotKindWords));
@@ -195,11 +188,8 @@ class TargetReader {
     IL_ASSIGN_OR_RETURN(profile.slot_rows, Integer(section, "slot_rows", 1, kMostRows));
     IL_ASSIGN_OR_RETURN(const auto size, Integer(section, "size", 1, kMostRows));
     profile.size = size.value_or(profile.size);
-    if (!profile.selector && section.size() > (size ? 1U : 0U)) {
-      program_.warnings.push_back(
-          fmt::format("{}: profile {} has no selector, so only size applies to it",
-                      SpellPosition(file_, StartOf(section.source())), profile.name));
-    }
+    if (!profile.selector && section.size() > (size ? 1U : 0U))
+      Warn(section, "profile " + profile.name + " has no selector, so only size applies to it");
     return OkStatus();
   }
 
@@ -211,7 +201,7 @@ class TargetReader {
           Invalid(
               R"(this needs an action of the profile's tables; write {{ action = "NAME", params = {{ NAME = VALUE }} }})"));
     }
-    IL_RETURN_IF_ERROR(CheckKeys(*call, {"action", "params"}, {}));
+    IL_RETURN_IF_ERROR(CheckKeys(*call, {"action", "params"}));
     const auto find = [&](std::string_view name) {
       return FindAction(program_, program_[profile.tables[0]], name);
     };
@@ -342,10 +332,9 @@ class TargetReader {
     IL_ASSIGN_OR_RETURN(const TableIndex index, Locate(section, FindDescribedTable(name)));
     Table& table = program_.tables[Raw(index)];
     IL_RETURN_IF_ERROR(DescribeOnce(section, table));
-    IL_RETURN_IF_ERROR(CheckKeys(section,
-                                 {"memory", "size", "ways", "bucket", "hit_index", "strict",
-                                  "move_timeout_s", "idle_timeout_s", "controller_rows"},
-                                 {}));
+    IL_RETURN_IF_ERROR(
+        CheckKeys(section, {"memory", "size", "ways", "bucket", "hit_index", "strict",
+                            "move_timeout_s", "idle_timeout_s", "controller_rows"}));
     IL_RETURN_IF_ERROR(ReadPolicy(section, table));
     const int64_t least = std::max<int64_t>(1, std::ssize(table.initial_entries));
     IL_ASSIGN_OR_RETURN(const auto size, ReadMemory(section, least, table.memory));
@@ -366,7 +355,7 @@ class TargetReader {
 
   Status ReadIndexSource(const toml::table& section) {
     IL_RETURN_IF_ERROR(CheckKeys(
-        section, {"table", "action", "param", "field", "hit_index", "to_table", "to_field"}, {}));
+        section, {"table", "action", "param", "field", "hit_index", "to_table", "to_field"}));
     IL_ASSIGN_OR_RETURN(const bool hit_index, Flag(section, "hit_index"));
     if (!hit_index) return OkStatus();
     const auto table = [&](std::string_view name) { return FindTable(program_, name); };
@@ -386,7 +375,7 @@ class TargetReader {
     link.part.from_param = section.contains("action") || section.contains("param");
     IL_ASSIGN_OR_RETURN(const bool hit_index, Flag(section, "hit_index"));
     const std::array sources = {link.part.from_param, section.contains("field"), hit_index};
-    if (std::count(sources.begin(), sources.end(), true) != 1) {
+    if (std::ranges::count(sources, true) != 1) {
       return Locate(section, Invalid("a link has one source; give action and param, or else field, "
                                      "or else hit_index = true"));
     }

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <bit>
-#include <initializer_list>
+#include <functional>
 #include <utility>
 
 #include "model/program/memory.h"
@@ -11,17 +11,18 @@
 namespace interlock {
 namespace {
 
+using Names = std::vector<const char*>;
+
 constexpr int kIdBits = 8 * kLoweredBytes;
 // Each optional source doubles the sets of fields that a destination is indexed by.
 constexpr size_t kMostFieldSets = 64;
 
 template <typename Item>
 void AddOnce(std::vector<Item>& items, const Item& item) {
-  if (std::find(items.begin(), items.end(), item) == items.end()) items.push_back(item);
+  if (std::ranges::find(items, item) == items.end()) items.push_back(item);
 }
 
-ActionIndex AddAction(Program& program, const char* name,
-                      std::initializer_list<const char*> params) {
+ActionIndex AddAction(Program& program, const char* name, const Names& params) {
   Action& action = program.actions.emplace_back();
   action.name = action.alias = name;
   action.lowered = true;
@@ -37,7 +38,7 @@ DeviceTableIndex AddDeviceTable(Program& program, DeviceTable table) {
 void AddProfileTables(Program& program, uint16_t owner) {
   Profile& profile = program.profiles[owner];
   const auto add = [&](TablePart part, const char* suffix, const Memory& memory, int64_t size,
-                       std::initializer_list<const char*> key) {
+                       const Names& key) {
     DeviceTable table{{{profile.alias + suffix, profile.alias + suffix}}, part, owner, memory};
     // Ids start at 1, so where they are addresses, address 0 comes on top.
     table.size = size + (memory.kind == MemoryKind::kDirect && part != TablePart::kSlots ? 1 : 0);
@@ -60,11 +61,9 @@ void AddProfileTables(Program& program, uint16_t owner) {
     const int64_t most = INT32_MAX;
     const int64_t rows =
         std::min(most, profile.slot_rows.value_or(std::min(most, profile.size) * padding));
-    profile.slot_table = ranges
-                             ? add(TablePart::kSlots, SlotTableSuffix(profile.layout),
-                                   profile.slot_memory, rows, {"slot"})
-                             : add(TablePart::kSlots, SlotTableSuffix(profile.layout),
-                                   profile.slot_memory, rows, {"group_id", "member_within_group"});
+    profile.slot_table =
+        add(TablePart::kSlots, SlotTableSuffix(profile.layout), profile.slot_memory, rows,
+            ranges ? Names{"slot"} : Names{"group_id", "member_within_group"});
   }
   profile.member_table = add(TablePart::kMembers, "_member_id_to_action", profile.member_memory,
                              profile.size, {"member_id"});
@@ -230,7 +229,7 @@ Status IndexLinks(Program& program) {
     const auto profile = HoldingProfile(program, link);
     std::vector<size_t>& links = profile ? program.profiles[Raw(*profile)].links
                                          : program.tables[Raw(link.from_table)].links;
-    const bool repeated = std::any_of(links.begin(), links.end(), [&](size_t j) {
+    const bool repeated = std::ranges::any_of(links, [&](size_t j) {
       const Link& other = program.links[j];
       return other.to_table == link.to_table && other.action == link.action &&
              other.part == link.part;
@@ -255,9 +254,8 @@ void ListIndexedTables(Program& program) {
       bits = std::min(bits, table.key[field.field].bits);
     }
   }
-  const auto rank = [&](TableIndex table) { return program[program[table].device_table].rank; };
-  std::stable_sort(program.indexed_tables.begin(), program.indexed_tables.end(),
-                   [&](TableIndex a, TableIndex b) { return rank(a) > rank(b); });
+  std::ranges::stable_sort(program.indexed_tables, std::greater(),
+                           [&](TableIndex table) { return program.DeviceTableOf(table).rank; });
 }
 
 }  // namespace

@@ -43,12 +43,12 @@ uint64_t Scramble(uint64_t x) {
   return x ^ x >> 32;
 }
 
-Status CheckKeyFor(const DeviceTable& table, std::string_view memory) {
+Status CheckKeyIsExact(const DeviceTable& table) {
   for (const KeyField& field : table.key) {
     if (field.kind != MatchKind::kExact) {
       return Invalid("table {} cannot be in {} memory, since its field {} is {}; use tcam{}",
-                     table.name, memory, field.name, NameOf(field.kind),
-                     table.hit_index ? "" : " or keyed");
+                     table.name, kMemoryWords[Raw(table.memory.kind)], field.name,
+                     NameOf(field.kind), table.hit_index ? "" : " or keyed");
     }
     if (field.is_string && table.memory.kind == MemoryKind::kDirect) {
       return Invalid(
@@ -68,18 +68,16 @@ Status FitToMemory(DeviceTable& table) {
                    table.name, kMemoryWords[Raw(memory.kind)]);
   }
   if (memory.kind == MemoryKind::kKeyed) return OkStatus();
+  if (memory.kind != MemoryKind::kTcam) IL_RETURN_IF_ERROR(CheckKeyIsExact(table));
   if (memory.kind == MemoryKind::kHash) {
-    IL_RETURN_IF_ERROR(CheckKeyFor(table, "hash"));
     const int64_t stride = int64_t{memory.ways} * memory.bucket;
     table.size = (table.size + stride - 1) / stride * stride;
-  } else if (memory.kind == MemoryKind::kDirect) {
-    IL_RETURN_IF_ERROR(CheckKeyFor(table, "direct"));
-    if (table.part == TablePart::kSlots && table.key.size() > 1) {
-      return Invalid(
-          "table {} cannot be in direct memory, since a group's id and a slot make no address; use "
-          "hash, or layout 3",
-          table.name);
-    }
+  } else if (memory.kind == MemoryKind::kDirect && table.part == TablePart::kSlots &&
+             table.key.size() > 1) {
+    return Invalid(
+        "table {} cannot be in direct memory, since a group's id and a slot make no address; use "
+        "hash, or layout 3",
+        table.name);
   }
   if (table.size > limits::kAddressedRows) {
     return Invalid("table {} has {} rows; an addressed memory has at most {}", table.name,

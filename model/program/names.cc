@@ -36,6 +36,26 @@ bool HasDottedSuffix(std::string_view name, std::string_view suffix) {
          name[name.size() - suffix.size() - 1] == '.';
 }
 
+// The letters to add, drop, replace or swap with a neighbour to turn one word into the other.
+size_t EditDistance(std::string_view a, std::string_view b) {
+  std::vector<size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  std::vector<size_t> above = row;
+  std::vector<size_t> two_above = row;
+  for (size_t i = 1; i <= a.size(); ++i) {
+    two_above.swap(above);
+    above.swap(row);
+    row[0] = i;
+    for (size_t j = 1; j <= b.size(); ++j) {
+      row[j] =
+          std::min({above[j - 1] + (a[i - 1] == b[j - 1] ? 0 : 1), above[j] + 1, row[j - 1] + 1});
+      if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
+        row[j] = std::min(row[j], two_above[j - 2] + 1);
+    }
+  }
+  return row.back();
+}
+
 // The first of the nearest spellings, or nothing if none is near.
 std::string_view Nearest(std::string_view typed, const std::vector<std::string_view>& spellings) {
   std::string_view nearest;
@@ -133,7 +153,7 @@ NameSpace SpaceOf(std::string_view owner_kind, std::string_view owner, std::stri
 // The tables of a role stand together.
 std::span<const Table> TablesOf(const Program& program, TableRole role) {
   const auto has_role = [&](const Table& table) { return table.role == role; };
-  const auto first = std::find_if(program.tables.begin(), program.tables.end(), has_role);
+  const auto first = std::ranges::find_if(program.tables, has_role);
   return {first, std::find_if_not(first, program.tables.end(), has_role)};
 }
 
@@ -248,25 +268,6 @@ StatusOr<size_t> FindDirectRegister(const Action& action, std::string_view name)
   return action.declared() + i;
 }
 
-size_t EditDistance(std::string_view a, std::string_view b) {
-  std::vector<size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  std::vector<size_t> above = row;
-  std::vector<size_t> two_above = row;
-  for (size_t i = 1; i <= a.size(); ++i) {
-    two_above.swap(above);
-    above.swap(row);
-    row[0] = i;
-    for (size_t j = 1; j <= b.size(); ++j) {
-      row[j] =
-          std::min({above[j - 1] + (a[i - 1] == b[j - 1] ? 0 : 1), above[j] + 1, row[j - 1] + 1});
-      if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
-        row[j] = std::min(row[j], two_above[j - 2] + 1);
-    }
-  }
-  return row.back();
-}
-
 std::string Suggestion(std::string_view typed, const std::vector<std::string_view>& names) {
   std::vector<std::string_view> spellings;
   for (const std::string_view name : names)
@@ -276,9 +277,8 @@ std::string Suggestion(std::string_view typed, const std::vector<std::string_vie
 }
 
 std::string_view NearestWord(const std::vector<std::string_view>& words, std::string_view typed) {
-  return *std::min_element(words.begin(), words.end(), [&](std::string_view a, std::string_view b) {
-    return EditDistance(a, typed) < EditDistance(b, typed);
-  });
+  return std::ranges::min(words, {},
+                          [&](std::string_view word) { return EditDistance(word, typed); });
 }
 
 }  // namespace interlock

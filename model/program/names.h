@@ -36,8 +36,6 @@ StatusOr<size_t> FindKeyField(const TableShape& table, std::string_view name);
 StatusOr<size_t> FindParam(const Action& action, std::string_view name);
 StatusOr<size_t> FindDirectRegister(const Action& action, std::string_view name);
 
-// The letters to add, drop, replace or swap with a neighbour to turn one word into the other.
-size_t EditDistance(std::string_view a, std::string_view b);
 // "; did you mean NAME?" for the nearest of the names or their dotted suffixes, if one is near.
 std::string Suggestion(std::string_view typed, const std::vector<std::string_view>& names);
 

@@ -12,16 +12,9 @@ namespace {
 constexpr size_t kLengthBytes = 2;
 constexpr size_t kPriorityBytes = 4;
 
-Bytes Zero(const Field& field) { return Bytes(field.is_string ? 0 : field.bytes(), '\0'); }
-
-Bytes Masked(Bytes value, BytesView mask) {
-  for (size_t i = 0; i < value.size(); ++i) value[i] = static_cast<char>(value[i] & mask[i]);
-  return value;
-}
-
 FieldMatch Wildcard(const KeyField& field) {
-  return {.value = Zero(field),
-          .operand = field.kind == MatchKind::kRange ? AllOnes(field) : Zero(field)};
+  return {.value = ZeroValue(field),
+          .operand = field.kind == MatchKind::kRange ? AllOnes(field) : ZeroValue(field)};
 }
 
 Status CheckMatch(const KeyField& field, const FieldMatch& match) {
@@ -99,6 +92,14 @@ StatusOr<Bytes> FitValue(const Field& field, BytesView value) {
   Bytes fitted(field.bytes(), '\0');
   value.copy(fitted.data() + fitted.size() - value.size(), value.size());
   return fitted;
+}
+
+Bytes ZeroValue(const Field& field) { return Bytes(field.is_string ? 0 : field.bytes(), '\0'); }
+
+Bytes Masked(Bytes value, BytesView mask) {
+  IL_CHECK(mask.size() <= value.size());
+  for (size_t i = 0; i < mask.size(); ++i) value[i] = static_cast<char>(value[i] & mask[i]);
+  return value;
 }
 
 Bytes AllOnes(const Field& field) { return PrefixMask(field, field.bits); }

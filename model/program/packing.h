@@ -37,6 +37,10 @@ struct Match {
 
 // A big-endian number of any length, or a string, in the form that the field's values have.
 StatusOr<Bytes> FitValue(const Field& field, BytesView value);
+// Zero, or the empty string.
+Bytes ZeroValue(const Field& field);
+// The mask is as long as the value, or else empty, which keeps every bit.
+Bytes Masked(Bytes value, BytesView mask);
 // The largest number that the field holds.
 Bytes AllOnes(const Field& field);
 // The number whose top `length` bits, of the field's width, are set.

@@ -255,6 +255,20 @@ struct Table : TableShape {
 
   bool indexed() const { return hit_index || !index_fields.empty(); }
   bool has(IndexPolicy policy) const { return hit_index && hit_index->policy == policy; }
+  // The table whose hit index a key field holds.
+  std::optional<TableIndex> IndexSourceOf(size_t field) const {
+    for (const IndexField& index : index_fields) {
+      if (index.field == field) return index.source;
+    }
+    return std::nullopt;
+  }
+  // Null unless the program has an entry with this key.
+  const Call* InitialCallOf(BytesView packed_key) const {
+    for (const InitialEntry& entry : initial_entries) {
+      if (entry.key == packed_key) return &entry.call;
+    }
+    return nullptr;
+  }
 };
 
 // Where a device keeps the size of a selector's group. The first three numbers are the target
@@ -350,7 +364,8 @@ struct DeviceTable : TableShape {
 
   bool addressed() const { return memory.kind != MemoryKind::kKeyed; }
   // Names the table in the journal, since its position may change between releases.
-  uint16_t code() const { return Raw(part) << 14 | owner; }
+  uint16_t code() const { return Raw(part) << kOwnerBits | owner; }
+  static constexpr int kOwnerBits = 14;
 };
 
 // The width of the keys and parameters that lowering adds.
@@ -397,6 +412,17 @@ struct Program {
   const DeviceTable& operator[](DeviceTableIndex i) const { return device_tables[Raw(i)]; }
   const Counter& operator[](CounterIndex i) const { return counters[Raw(i)]; }
   const Register& operator[](RegisterIndex i) const { return registers[Raw(i)]; }
+  const DeviceTable& DeviceTableOf(TableIndex i) const { return (*this)[(*this)[i].device_table]; }
 };
+
+// The reverse of DeviceTable::code().
+inline DeviceTableIndex TableWithCode(const Program& program, uint16_t code) {
+  const auto part = static_cast<TablePart>(code >> DeviceTable::kOwnerBits);
+  const size_t owner = code % (1 << DeviceTable::kOwnerBits);
+  if (part == TablePart::kEntries) return program.tables.at(owner).device_table;
+  const Profile& profile = program.profiles.at(owner);
+  if (part == TablePart::kMembers) return profile.member_table;
+  return part == TablePart::kGroups ? profile.group_table : profile.slot_table;
+}
 
 }  // namespace interlock

@@ -3,7 +3,6 @@
 
 #include <protozero/pbf_writer.hpp>
 
-#include "model/intent/group_record.h"
 #include "model/schema/journal/journal.pb.h"
 #include "tests/fuzz/target.h"
 

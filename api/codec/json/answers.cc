@@ -21,7 +21,8 @@ void WriteDeviceWrite(Writer& out, const Program& program, const Write& write) {
       out.Key(side).Null();
     }
   };
-  out.BeginObject().Key("op").String(OpWord(write.before.has_value(), write.after.has_value()));
+  const Op op = !write.before ? Op::kInsert : write.after ? Op::kModify : Op::kDelete;
+  out.BeginObject().Key("op").String(kOpWords[Raw(op)]);
   out.Key("table").String(table.name);
   write_row("before", write.before);
   write_row("after", write.after);
@@ -29,15 +30,11 @@ void WriteDeviceWrite(Writer& out, const Program& program, const Write& write) {
 }
 
 void WriteStages(Writer& out, const Program& program, const Plan& plan) {
-  out.BeginArray();
-  for (const Stage& stage : plan.stages) {
-    out.BeginArray();
-    for (const Batch& batch : stage) {
+  out.Array(plan.stages, [&](const Stage& stage) {
+    out.Array(stage, [&](const Batch& batch) {
       for (const Write& write : batch) WriteDeviceWrite(out, program, write);
-    }
-    out.EndArray();
-  }
-  out.EndArray();
+    });
+  });
 }
 
 void WriteResults(Writer& out, const Answer& answer) {
@@ -58,13 +55,9 @@ void WriteResults(Writer& out, const Answer& answer) {
 void WriteChange(Writer& out, const Program& program, const Change& change) {
   if (!out.wanted()) return;
   const Op op = OpOf(program, change);
-  out.BeginObject()
-      .Key("op")
-      .String(kOpWords[Raw(op)])
-      .Key("kind")
-      .String(KindOf(change.id) == RecordKind::kReservation
-                  ? "reservation"
-                  : KindWord(program, Decode(change.id, {})));
+  const bool reserved = KindOf(change.id) == RecordKind::kReservation;
+  out.BeginObject().Key("op").String(kOpWords[Raw(op)]);
+  out.Key("kind").String(reserved ? "reservation" : KindWord(program, Decode(change.id, {})));
   if (op != Op::kInsert)
     WriteEntity(out.Key("before"), program, Decode(change.id, change.before.value_or("")));
   if (op != Op::kDelete)
@@ -74,9 +67,8 @@ void WriteChange(Writer& out, const Program& program, const Change& change) {
 
 void WriteChangeKeys(Writer& out, const Answer& answer) {
   if (answer.plan) {
-    out.Key("changes").BeginArray();
-    for (const Change& change : answer.changes) WriteChange(out, *answer.program, change);
-    out.EndArray();
+    out.Key("changes").Array(
+        answer.changes, [&](const Change& change) { WriteChange(out, *answer.program, change); });
   }
   std::map<Op, size_t> counts = *answer.changed;
   out.Key("changed").BeginObject();
@@ -89,12 +81,10 @@ void WriteAnswerKeys(Writer& out, const Answer& answer) {
   out.Key("revision").Number(answer.revision);
   if (answer.pending) out.Key("pending").Number(Raw(*answer.pending));
   if (answer.pending || !answer.offered.empty()) {
-    out.Key("moves").BeginArray();
-    for (MoveRequest move : answer.offered) {
+    out.Key("moves").Array(answer.offered, [&](MoveRequest move) {
       if (!answer.pending) move.pending = {};
       WriteMove(out, *answer.program, move);
-    }
-    out.EndArray();
+    });
     return;
   }
   out.Key("names").BeginObject();
@@ -107,11 +97,7 @@ void WriteAnswerKeys(Writer& out, const Answer& answer) {
   out.Key("writes").Number(answer.writes).Key("moves").Number(answer.moves);
   if (answer.plan) WriteStages(out.Key("stages"), *answer.program, *answer.plan);
   out.EndObject();
-  if (!answer.warnings.empty()) {
-    out.Key("warnings").BeginArray();
-    for (const std::string& warning : answer.warnings) out.String(warning);
-    out.EndArray();
-  }
+  if (!answer.warnings.empty()) out.Key("warnings").Strings(answer.warnings);
 }
 
 }  // namespace
@@ -121,11 +107,8 @@ void WriteErrorKey(Writer& out, const Status& error) {
   out.Key("code").String(absl::StatusCodeToString(error.code()));
   out.Key("message").String(MessageOf(error));
   if (const auto update = UpdateOf(error)) out.Key("update").Number(*update);
-  if (const std::vector<std::string> parts = PartsOf(error); UpdateOf(error) && !parts.empty()) {
-    out.Key("part").BeginArray();
-    for (const std::string& word : parts) out.String(word);
-    out.EndArray();
-  }
+  if (const std::vector<std::string> parts = PartsOf(error); UpdateOf(error) && !parts.empty())
+    out.Key("part").Strings(parts);
   out.EndObject();
 }
 
@@ -171,16 +154,14 @@ void WriteLookup(Writer& out, const Program& program, const LookupSteps& steps) 
 }
 
 void WriteLookupSteps(Writer& out, const Program& program, const LookupSteps& steps) {
-  out.BeginArray();
-  for (const LookupStep& step : steps) {
+  out.Array(steps, [&](const LookupStep& step) {
     const DeviceTable& table = program[step.table];
     out.BeginObject().Key("table").String(table.name).Key("hit").Bool(step.hit);
     if (!step.key.empty()) WriteMatchKeys(out, table, step.key);
     if (step.hit_index) out.Key("hit_index").Number(*step.hit_index);
     WriteCallKeys(out, program, step.call);
     out.EndObject();
-  }
-  out.EndArray();
+  });
 }
 
 }  // namespace interlock::json

@@ -18,7 +18,7 @@ class ArgumentReader {
   Status Add(const Slot& slot, std::string_view what) {
     const Field& field = Next();
     if (TakePlaceholder(slot, Placeholder::Place::kParam, count_, update_))
-      return Append(PlaceholderValue(field));
+      return Append(ZeroValue(field));
     if (field.is_string && slot && slot->is_uint64()) {
       return Append(std::to_string(slot->get_uint64().value_unsafe()));
     }
@@ -27,7 +27,7 @@ class ArgumentReader {
   }
 
   Status AddOrZero(const Slot& slot, std::string_view what) {
-    return slot ? Add(slot, what) : Append(PlaceholderValue(Next()));
+    return slot ? Add(slot, what) : Append(ZeroValue(Next()));
   }
 
   Status AddReplica(Value value) {

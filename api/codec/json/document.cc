@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include <fmt/format.h>
+
 #include "api/codec/json/requests.h"
 #include "api/codec/json/syntax.h"
 #include "model/base/bytes.h"
@@ -24,10 +26,9 @@ simdjson::dom::parser& ThreadParser() {
 
 Status RefuseWord(std::string_view what, std::string_view verb, std::string_view word,
                   std::span<const std::string_view> known) {
-  std::string list;
-  for (const std::string_view each : known) list.append(list.empty() ? "" : ", ").append(each);
-  return InPart(word, Invalid("{} {} \"{:.60}\"; use one of: {}{}", what, verb, word, list,
-                              Suggestion(word, {known.begin(), known.end()})));
+  return InPart(
+      word, Invalid("{} {} \"{:.60}\"; use one of: {}{}", what, verb, word, fmt::join(known, ", "),
+                    Suggestion(word, {known.begin(), known.end()})));
 }
 
 std::string DescribeValue(Value value) {
@@ -124,7 +125,7 @@ StatusOr<uint64_t> ReadUnsigned(const Slot& slot, std::string_view what, uint64_
 StatusOr<size_t> ReadChoice(const Slot& slot, std::string_view what,
                             std::span<const std::string_view> words) {
   IL_ASSIGN_OR_RETURN(const std::string_view word, ReadString(slot, what));
-  const auto found = std::find(words.begin(), words.end(), word);
+  const auto found = std::ranges::find(words, word);
   if (found == words.end()) return RefuseWord(what, "cannot be", word, words);
   return static_cast<size_t>(found - words.begin());
 }
@@ -133,7 +134,7 @@ Status FillSlots(Value object, std::string_view what, std::span<const std::strin
                  std::span<Slot> slots) {
   IL_ASSIGN_OR_RETURN(const simdjson::dom::object pairs, ReadObject(object, what));
   for (const auto [key, value] : pairs) {
-    const auto found = std::find(keys.begin(), keys.end(), key);
+    const auto found = std::ranges::find(keys, key);
     if (found == keys.end()) return RefuseWord(what, "cannot have the key", key, keys);
     Slot& slot = slots[found - keys.begin()];
     if (slot) return InPart(key, Invalid("{} has the key \"{}\" twice; give it once", what, key));

@@ -11,15 +11,6 @@
 namespace interlock::json {
 namespace {
 
-// Writes a list under a key, unless it is empty.
-template <typename Items, typename WriteItem>
-void WriteListKey(Writer& out, std::string_view key, const Items& items, const WriteItem& write) {
-  if (items.empty()) return;
-  out.Key(key).BeginArray();
-  for (const auto& item : items) write(item);
-  out.EndArray();
-}
-
 class EventWriter {
  public:
   EventWriter(Writer& out, const Event& event, size_t most_updates)
@@ -42,7 +33,7 @@ class EventWriter {
       const auto reserved = net_.find(WithKind(change.id, RecordKind::kReservation));
       if (reserved != net_.end() && reserved->second.before && !reserved->second.after) {
         committed[change.id] =
-            EntryIn(reserved->first, *reserved->second.before).reservation.value().id;
+            DecodeEntry(reserved->first, *reserved->second.before).reservation.value().id;
       }
     }
     out_.Key("updates").BeginArray();
@@ -50,7 +41,7 @@ class EventWriter {
     for (const auto& [id, change] : net_) {
       if (KindOf(id) == RecordKind::kReservation && change.before &&
           !committed.contains(WithKind(id, RecordKind::kEntry)) && CountUpdate()) {
-        WriteForget(EntryIn(id, *change.before));
+        WriteForget(DecodeEntry(id, *change.before));
       }
     }
     for (const Change& change : event_.changes) {
@@ -62,7 +53,7 @@ class EventWriter {
     }
     for (const auto& [id, change] : net_) {
       if (KindOf(id) == RecordKind::kReservation && change.after && CountUpdate())
-        WriteReserve(EntryIn(id, *change.after));
+        WriteReserve(DecodeEntry(id, *change.after));
     }
     out_.EndArray();
     if (updates_ > most_updates_) out_.Key("omitted_updates").Number(updates_ - most_updates_);
@@ -75,7 +66,8 @@ class EventWriter {
       if (left_.contains(row) && !program_[row.first].has(IndexPolicy::kFollow))
         moved.push_back(row);
     }
-    WriteListKey(out_, "moved", moved, [&](const RowName& row) {
+    if (moved.empty()) return;
+    out_.Key("moved").Array(moved, [&](const RowName& row) {
       out_.BeginObject().Key("table").String(program_[row.first].name);
       WriteMatchKeys(out_, program_[row.first], row.second.key);
       out_.Key("from").Number(left_.at(row)).Key("to").Number(arrived_.at(row)).EndObject();
@@ -98,10 +90,13 @@ class EventWriter {
           pendings.push_back(std::move(after));
       }
     }
-    WriteListKey(out_, "moves", offered,
-                 [&](const MoveRequest& move) { WriteMove(out_, program_, move); });
-    WriteListKey(out_, "closed_moves", closed, [&](MoveId id) { out_.Number(Raw(id)); });
-    WriteListKey(out_, "pending", pendings, [&](const Pending& pending) {
+    if (!offered.empty())
+      out_.Key("moves").Array(offered,
+                              [&](const MoveRequest& move) { WriteMove(out_, program_, move); });
+    if (!closed.empty())
+      out_.Key("closed_moves").Array(closed, [&](MoveId id) { out_.Number(Raw(id)); });
+    if (pendings.empty()) return;
+    out_.Key("pending").Array(pendings, [&](const Pending& pending) {
       out_.BeginObject().Key("id").Number(Raw(pending.id));
       out_.Key("state").String(kPhaseWords[Raw(pending.phase)]);
       if (pending.phase == Pending::Phase::kFailed) WriteErrorKey(out_, pending.error);
@@ -110,7 +105,6 @@ class EventWriter {
   }
 
  private:
-  static Entry EntryIn(BytesView id, BytesView record) { return DecodeEntry(id, record); }
   static EntityId WithKind(BytesView id, RecordKind kind) {
     return IdOf(TableIndex{OwnerOf(id)}, id.substr(kIdPrefixBytes), kind);
   }
@@ -159,14 +153,11 @@ class EventWriter {
 
   void WriteChange(const Change& change, std::optional<ReservationId> commits) {
     Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
-    std::string_view op = commits ? kOpWords[Raw(Op::kCommit)]
-                                  : OpWord(change.before.has_value(), change.after.has_value());
     // The state holds such an entity only while it differs from how the program starts.
-    if (AlwaysExists(program_, entity)) {
-      op = kOpWords[Raw(Op::kModify)];
-      if (!change.after) std::get<Entry>(entity).target = std::monostate();
-    }
-    out_.BeginObject().Key("op").String(op);
+    if (!change.after && AlwaysExists(program_, entity))
+      std::get<Entry>(entity).target = std::monostate();
+    out_.BeginObject().Key("op").String(
+        kOpWords[Raw(commits ? Op::kCommit : OpOf(program_, change))]);
     if (commits) out_.Key("reservation").Number(Raw(*commits));
     const auto* entry = std::get_if<Entry>(&entity);
     WriteEntity(

@@ -101,11 +101,9 @@ StatusOr<TableIndex> IntentReader::ReadReservedTable(const Slot& name, const Slo
   return NotFound("reservation {} does not exist; it may have expired", Raw(id));
 }
 
-Status IntentReader::ReadIndexKeys(std::span<const Slot, 4> slots, Update& update) const {
-  const Slot& hit_index = slots[0];
-  const Slot& hit_indexes = slots[1];
-  const Slot& handle = slots[2];
-  const Slot& all_indexes = slots[3];
+Status IntentReader::ReadIndexKeys(const Slot& hit_index, const Slot& hit_indexes,
+                                   const Slot& handle, const Slot& all_indexes,
+                                   Update& update) const {
   auto& entry = std::get<Entry>(update.entity);
   const Table& table = program_[entry.table];
   if (!table.hit_index && (hit_index || hit_indexes)) {

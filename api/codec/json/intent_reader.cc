@@ -18,10 +18,8 @@ StatusOr<FieldMatch> ReadFieldMatch(const Table& table, Value value, size_t posi
   const KeyField& field = table.key[position];
   const bool one_value = field.kind == MatchKind::kExact || field.kind == MatchKind::kOptional;
   if (TakePlaceholder(value, Place::kKeyField, position, update)) {
-    if (one_value) return FieldMatch{.any = false, .value = PlaceholderValue(field)};
-    for (const IndexField& index : table.index_fields) {
-      if (index.field == position) return MatchOnly(field, PlaceholderValue(field));
-    }
+    if (one_value) return FieldMatch{.any = false, .value = ZeroValue(field)};
+    if (table.IndexSourceOf(position)) return MatchOnly(field, ZeroValue(field));
     return Invalid(
         "a $name stands only in an exact or optional field, or in one that holds a hit index, and "
         "this one is {}",
@@ -73,10 +71,6 @@ bool IsAbsentOrEmpty(const Slot& slot) {
 
 }  // namespace
 
-size_t IntentReader::ScopedNameHash::operator()(const ScopedName& name) const {
-  return std::hash<const void*>()(name.first) ^ std::hash<std::string_view>()(name.second);
-}
-
 template <typename Index, typename Find>
 StatusOr<Index> IntentReader::Resolve(const void* scope, std::string_view name, const Find& find) {
   if (const auto known = positions_.find({scope, name}); known != positions_.end()) {
@@ -122,7 +116,7 @@ StatusOr<Call> IntentReader::ReadCall(const Owner& owner, const Slot& action, co
   for (size_t i = 0; i < called.declared(); ++i) {
     const Field& param = called.params[i];
     const StatusOr<Bytes> value = TakePlaceholder(values_[i], Place::kParam, i, update)
-                                      ? PlaceholderValue(param)
+                                      ? ZeroValue(param)
                                       : ReadValue(param, values_[i]);
     if (!value.ok()) {
       return At(fmt::format("parameter {} of action {}", param.name, called.name),
@@ -225,7 +219,7 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
     IL_ASSIGN_OR_RETURN(const auto rates, ReadSlots(*meter, "meter", kRateWords));
     IL_ASSIGN_OR_RETURN(entry.meter, ReadRates(rates));
   }
-  IL_RETURN_IF_ERROR(ReadIndexKeys(std::span(slots).last<4>(), update));
+  IL_RETURN_IF_ERROR(ReadIndexKeys(hit_index, hit_indexes, handle, all_indexes, update));
   if (metadata || controller_metadata || idle_timeout_ns) {
     IL_ASSIGN_OR_RETURN(entry.metadata,
                         ReadMetadata(metadata, controller_metadata, idle_timeout_ns));
@@ -234,7 +228,8 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
   // A commit that names no action changes the arguments of the reserved one.
   if (update.op == Op::kCommit && !action && !member && !group && !actions)
     return ReadPatch(params, registers, update);
-  if (update.op != Op::kPatch) return ReadTarget(std::span(slots).subspan<2, 6>(), update);
+  if (update.op != Op::kPatch)
+    return ReadTarget(action, params, registers, member, group, actions, update);
   if (member || group || actions)
     return Invalid("a patch cannot change what an entry names; use modify");
   if (action) {
@@ -243,13 +238,9 @@ Status IntentReader::ReadEntry(Value value, Update& update) {
   return ReadPatch(params, registers, update);
 }
 
-Status IntentReader::ReadTarget(std::span<const Slot, 6> slots, Update& update) {
-  const Slot& action = slots[0];
-  const Slot& params = slots[1];
-  const Slot& registers = slots[2];
-  const Slot& member = slots[3];
-  const Slot& group = slots[4];
-  const Slot& actions = slots[5];
+Status IntentReader::ReadTarget(const Slot& action, const Slot& params, const Slot& registers,
+                                const Slot& member, const Slot& group, const Slot& actions,
+                                Update& update) {
   auto& entry = std::get<Entry>(update.entity);
   const Table& table = program_[entry.table];
   const bool is_default = entry.key.empty() && update.op < Op::kReserve;
@@ -371,7 +362,7 @@ Status IntentReader::ReadUpdate(Value value, Update& update) {
   IL_RETURN_IF_ERROR(ReadReservationKeys(reservation_keys[0], reservation_keys[1], update));
   const auto things = std::span(slots).subspan<1, kReaders.size()>();
   const auto given = [](const Slot& slot) { return slot.has_value(); };
-  const auto count = std::count_if(things.begin(), things.end(), given);
+  const auto count = std::ranges::count_if(things, given);
   if (count == 0 && update.op > Op::kReserve) return OkStatus();
   if (update.op >= Op::kReserve && !things[0]) {
     return Invalid("{} is for entries alone; give an \"entry\"", kOpWords[choice]);
@@ -383,7 +374,7 @@ Status IntentReader::ReadUpdate(Value value, Update& update) {
         "an update needs exactly one of \"entry\", \"member\", \"group\", \"multicast_group\", "
         "\"clone_session\", \"meter\", \"value_set\" and \"note\"");
   }
-  const auto thing = std::find_if(things.begin(), things.end(), given);
+  const auto thing = std::ranges::find_if(things, given);
   return (this->*kReaders[thing - things.begin()])(**thing, update);
 }
 

@@ -6,9 +6,10 @@
 #pragma once
 
 #include <string_view>
-#include <unordered_map>
 #include <utility>
 #include <vector>
+
+#include <absl/container/flat_hash_map.h>
 
 #include "api/codec/json/document.h"
 #include "api/codec/json/requests.h"
@@ -37,9 +38,6 @@ class IntentReader {
  private:
   // An address that stands for the list that a name is sought in, and the name.
   using ScopedName = std::pair<const void*, std::string_view>;
-  struct ScopedNameHash {
-    size_t operator()(const ScopedName& name) const;
-  };
 
   template <typename Index, typename Find>
   StatusOr<Index> Resolve(const void* scope, std::string_view name, const Find& find);
@@ -57,8 +55,8 @@ class IntentReader {
 
   StatusOr<ProfileIndex> ReadProfile(const Slot& name);
   Status ReadEntry(Value value, Update& update);
-  // The slots are those of "action", "params", "registers", "member", "group" and "actions".
-  Status ReadTarget(std::span<const Slot, 6> slots, Update& update);
+  Status ReadTarget(const Slot& action, const Slot& params, const Slot& registers,
+                    const Slot& member, const Slot& group, const Slot& actions, Update& update);
   StatusOr<ActionList> ReadActionList(const Table& table, const Slot& actions, Update& update);
   Status ReadNote(Value value, Update& update);
   Status ReadMember(Value value, Update& update);
@@ -67,8 +65,8 @@ class IntentReader {
   static Status ReadReservationKeys(const Slot& reservation, const Slot& ttl_s, Update& update);
   StatusOr<TableIndex> ReadReservedTable(const Slot& name, const Slot& action, ReservationId id);
   Status ReadReservation(Value value, Update& update);
-  // The slots are those of "hit_index", "hit_indexes", "handle" and "all_indexes".
-  Status ReadIndexKeys(std::span<const Slot, 4> slots, Update& update) const;
+  Status ReadIndexKeys(const Slot& hit_index, const Slot& hit_indexes, const Slot& handle,
+                       const Slot& all_indexes, Update& update) const;
   // state_reader.cc
   // Appends the action's registers to its arguments.
   Status ReadRegisters(const Slot& registers, Call& call) const;
@@ -88,7 +86,7 @@ class IntentReader {
   const Program& program_;
   ReservedTable reserved_table_;
   PaddingCharge charge_;
-  std::unordered_map<ScopedName, size_t, ScopedNameHash> positions_;
+  absl::flat_hash_map<ScopedName, size_t> positions_;
   // Kept between updates for their memory alone.
   std::vector<Slot> values_;
   Match match_;

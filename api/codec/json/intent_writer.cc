@@ -1,7 +1,6 @@
 #include "api/codec/json/intent_writer.h"
 
 #include <algorithm>
-#include <span>
 
 #include <absl/strings/escaping.h>
 
@@ -14,11 +13,8 @@ namespace interlock::json {
 namespace {
 
 void WriteMatchOrDefault(Writer& out, const TableShape& table, BytesView key) {
-  if (key.empty()) {
-    out.Key("default").Bool(true);
-  } else {
-    WriteMatchKeys(out, table, key);
-  }
+  if (!key.empty()) return WriteMatchKeys(out, table, key);
+  out.Key("default").Bool(true);
 }
 
 void WriteRateKeys(Writer& out, const MeterRates& rates) {
@@ -78,9 +74,8 @@ void WriteBuiltInKeys(Writer& out, const Program& program, const Entry& entry) {
     arguments = UnpackParams(action, call->params);
   }
   if (table.role == TableRole::kValueSet) {
-    out.Key("name").String(table.name).Key("values").BeginArray();
-    for (const BytesView value : arguments) out.String(SpellValue(action.params[0], value));
-    out.EndArray();
+    out.Key("name").String(table.name).Key("values");
+    out.Array(arguments, [&](BytesView value) { out.String(SpellValue(action.params[0], value)); });
     return;
   }
   if (table.role == TableRole::kMeter) {
@@ -103,13 +98,11 @@ void WriteShareKeys(Writer& out, const Share& share) {
 }
 
 void WriteActionList(Writer& out, const Program& program, const ActionList& list) {
-  out.Key("actions").BeginArray();
-  for (const ListedAction& listed : list.actions) {
+  out.Key("actions").Array(list.actions, [&](const ListedAction& listed) {
     WriteCallKeys(out.BeginObject(), program, listed.call);
     WriteShareKeys(out, listed.share);
     out.EndObject();
-  }
-  out.EndArray();
+  });
 }
 
 void WriteEntityKeys(Writer& out, const Program&, const Note& note) {
@@ -149,8 +142,7 @@ void WriteEntityKeys(Writer& out, const Program& program, const Member& member) 
 
 void WriteEntityKeys(Writer& out, const Program& program, const Group& group) {
   out.Key("profile").String(program[group.profile].name).Key("id").Number(Raw(group.id));
-  out.Key("members").BeginArray();
-  for (const GroupMember& member : group.members) {
+  out.Key("members").Array(group.members, [&](const GroupMember& member) {
     if (member.share == Share()) {
       out.Number(Raw(member.id));
     } else {
@@ -158,8 +150,7 @@ void WriteEntityKeys(Writer& out, const Program& program, const Group& group) {
       WriteShareKeys(out, member.share);
       out.EndObject();
     }
-  }
-  out.EndArray();
+  });
   if (group.max_size != 0) out.Key("max_size").Number(group.max_size);
 }
 
@@ -194,21 +185,14 @@ void WriteReservation(Writer& out, const State& state, const Entry& entry,
   out.BeginObject().Key("id").Number(Raw(reservation.id));
   WriteEntity(out.Key("entry"), *state.program(), entry, hit_indexes);
   WriteIndexKeys(out, hit_indexes, entry.handle);
-  if (!addresses.empty()) {
-    out.Key("addresses").BeginArray();
-    for (const Address address : addresses) out.Number(address);
-    out.EndArray();
-  }
+  if (!addresses.empty()) out.Key("addresses").Numbers(addresses);
   if (reservation.expires_us != 0) out.Key("expires").Time(reservation.expires_us);
   out.EndObject();
 }
 
 void WriteMove(Writer& out, const Program& program, const MoveRequest& move) {
-  out.BeginObject()
-      .Key("id")
-      .Number(Raw(move.id))
-      .Key("table")
-      .String(program[move.entry.table].name);
+  out.BeginObject().Key("id").Number(Raw(move.id));
+  out.Key("table").String(program[move.entry.table].name);
   WriteEntity(out.Key("entry"), program, move.entry);
   out.Key("from").Number(move.from).Key("to").Number(move.to);
   // A dry run's moves belong to no transaction.
@@ -218,11 +202,7 @@ void WriteMove(Writer& out, const Program& program, const MoveRequest& move) {
 
 void WriteIndexKeys(Writer& out, std::span<const Address> hit_indexes,
                     std::optional<Handle> handle) {
-  if (!hit_indexes.empty()) {
-    out.Key("hit_indexes").BeginArray();
-    for (const Address address : hit_indexes) out.Number(address);
-    out.EndArray();
-  }
+  if (!hit_indexes.empty()) out.Key("hit_indexes").Numbers(hit_indexes);
   if (handle) out.Key("handle").Number(Raw(*handle));
 }
 

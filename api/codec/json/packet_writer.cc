@@ -48,9 +48,7 @@ void WritePacketTrace(Writer& out, const PacketTrace& packet_trace) {
   out.EndArray().Key("steps").BeginArray();
   for (const PacketStep& step : packet_trace.steps)
     WritePacketStep(out, *packet_trace.program, step);
-  out.EndArray().Key("story").BeginArray();
-  for (const std::string& sentence : packet_trace.story) out.String(sentence);
-  out.EndArray().Key("digests").BeginArray();
+  out.EndArray().Key("story").Strings(packet_trace.story).Key("digests").BeginArray();
   for (const Digest& digest : packet_trace.digests) WriteDigest(out, digest);
   out.EndArray().EndObject();
 }

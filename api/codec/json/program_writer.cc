@@ -25,8 +25,7 @@ void WriteAction(Writer& out, const Action& action, ActionScope scope) {
   for (size_t i = 0; i < action.params.size(); ++i) {
     if (i == action.declared()) out.EndArray().Key("registers").BeginArray();
     WriteFieldKeys(out.BeginObject(), action.params[i]);
-    if (std::binary_search(action.cells.begin(), action.cells.end(), i))
-      out.Key("volatile").Bool(true);
+    if (std::ranges::binary_search(action.cells, i)) out.Key("volatile").Bool(true);
     out.EndObject();
   }
   out.EndArray().EndObject();
@@ -62,14 +61,12 @@ void WriteTable(Writer& out, const Program& program, const Table& table) {
 
 void WriteProfile(Writer& out, const Program& program, const Profile& profile) {
   WriteNameKeys(out.BeginObject(), profile);
-  out.Key("tables").BeginArray();
-  for (const TableIndex table : profile.tables) out.String(program[table].name);
-  out.EndArray().Key("selector").Bool(profile.selector).Key("size").Number(profile.size);
-  if (profile.selector && profile.layout != Layout::kNative)
-    out.Key("layout")
-        .Number(Raw(profile.layout))
-        .Key("slots")
-        .String(kSlotKindWords[Raw(profile.slots)]);
+  out.Key("tables").Array(profile.tables, [&](TableIndex i) { out.String(program[i].name); });
+  out.Key("selector").Bool(profile.selector).Key("size").Number(profile.size);
+  if (profile.selector && profile.layout != Layout::kNative) {
+    out.Key("layout").Number(Raw(profile.layout));
+    out.Key("slots").String(kSlotKindWords[Raw(profile.slots)]);
+  }
   if (profile.max_group_size != 0) out.Key("max_group_size").Number(profile.max_group_size);
   out.EndObject();
 }
@@ -100,17 +97,15 @@ void WriteIndexLinks(Writer& out, const Program& program, const Table& to) {
 }
 
 void WriteBuiltInTables(Writer& out, const Program& program, TableRole role) {
-  out.BeginArray();
-  for (const Table& table : program.tables) {
-    if (table.role != role) continue;
+  out.Array(program.tables, [&](const Table& table) {
+    if (table.role != role) return;
     WriteNameKeys(out.BeginObject(), table);
     out.Key("size").Number(table.size);
     if (role == TableRole::kValueSet) {
       out.Key("bits").Number(program[table.actions[0].action].params[0].bits);
     }
     out.EndObject();
-  }
-  out.EndArray();
+  });
 }
 
 void WriteResourceKeys(Writer& out, const Program& program) {
@@ -147,9 +142,7 @@ void WriteProgram(Writer& out, const Program& program, Revision revision) {
   }
   for (const Table& table : program.tables) WriteIndexLinks(out, program, table);
   WriteResourceKeys(out.EndArray(), program);
-  out.Key("warnings").BeginArray();
-  for (const std::string& warning : program.warnings) out.String(warning);
-  out.EndArray().EndObject();
+  out.Key("warnings").Strings(program.warnings).EndObject();
 }
 
 }  // namespace interlock::json

@@ -43,7 +43,7 @@ Status IntentReader::ReadRegisters(const Slot& registers, Call& call) const {
   }
   for (size_t i = action.declared(); i < action.params.size(); ++i) {
     const Field& direct = action.params[i];
-    const StatusOr<Bytes> value = given[i] ? ReadValue(direct, given[i]) : PlaceholderValue(direct);
+    const StatusOr<Bytes> value = given[i] ? ReadValue(direct, given[i]) : ZeroValue(direct);
     if (!value.ok()) return At("register " + direct.name, value.status());
     call.params += *value;
   }

@@ -25,10 +25,6 @@ bool TakePlaceholder(const Slot& slot, Placeholder::Place place, size_t position
   return true;
 }
 
-Bytes PlaceholderValue(const Field& field) {
-  return Bytes(field.is_string ? 0 : field.bytes(), '\0');
-}
-
 StatusOr<Bytes> ReadValue(const Field& field, const Slot& slot) {
   if (slot && slot->is_string()) {
     std::string_view text = TextOf(slot);
@@ -77,13 +73,13 @@ StatusOr<Metadata> ReadMetadata(const Slot& opaque, const Slot& controller_metad
 }
 
 StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 6> slots) {
-  if (std::none_of(slots.begin(), slots.end(), [](const Slot& slot) { return slot.has_value(); }))
+  if (std::ranges::none_of(slots, [](const Slot& slot) { return slot.has_value(); }))
     return std::nullopt;
-  std::array<uint64_t, 4> numbers{};
-  for (size_t i = 0; i < numbers.size(); ++i) {
-    IL_ASSIGN_OR_RETURN(numbers[i], ReadInteger<uint64_t>(slots[i], kRateWords[i]));
-  }
-  MeterRates rates{numbers[0], numbers[1], numbers[2], numbers[3]};
+  MeterRates rates;
+  IL_ASSIGN_OR_RETURN(rates.cir, ReadInteger<uint64_t>(slots[0], kRateWords[0]));
+  IL_ASSIGN_OR_RETURN(rates.cburst, ReadInteger<uint64_t>(slots[1], kRateWords[1]));
+  IL_ASSIGN_OR_RETURN(rates.pir, ReadInteger<uint64_t>(slots[2], kRateWords[2]));
+  IL_ASSIGN_OR_RETURN(rates.pburst, ReadInteger<uint64_t>(slots[3], kRateWords[3]));
   IL_ASSIGN_OR_RETURN(rates.cir_billionths, ReadInteger<uint32_t>(slots[4], kRateWords[4], 0));
   IL_ASSIGN_OR_RETURN(rates.pir_billionths, ReadInteger<uint32_t>(slots[5], kRateWords[5], 0));
   return rates;

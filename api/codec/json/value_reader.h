@@ -17,8 +17,6 @@ std::string_view TextOf(const Slot& slot);
 bool IsPlaceholder(const Slot& slot);
 // Records the value in the update if it is a `$name`.
 bool TakePlaceholder(const Slot& slot, Placeholder::Place place, size_t position, Update& update);
-// Zero, or the empty string.
-Bytes PlaceholderValue(const Field& field);
 
 StatusOr<Bytes> ReadValue(const Field& field, const Slot& slot);
 

@@ -21,9 +21,4 @@ inline constexpr std::string_view kStateLists[] = {
 // The name of kNoAction.
 inline constexpr std::string_view kNoActionWord = "NoAction";
 
-// The op that takes a thing from one state to the next, given whether it exists in each.
-constexpr std::string_view OpWord(bool before, bool after) {
-  return !before ? "insert" : after ? "modify" : "delete";
-}
-
 }  // namespace interlock::json

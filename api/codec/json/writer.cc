@@ -1,8 +1,8 @@
 #include "api/codec/json/writer.h"
 
 #include <charconv>
-#include <ctime>
 
+#include <absl/time/time.h>
 #include <fmt/core.h>
 
 namespace interlock::json {
@@ -68,12 +68,8 @@ Writer& Writer::Seconds(uint64_t microseconds) {
 }
 
 Writer& Writer::Time(int64_t unix_time_us) {
-  const std::time_t seconds = unix_time_us / kPerSecond;
-  std::tm utc{};
-  gmtime_r(&seconds, &utc);
-  return String(fmt::format("{:04}-{:02}-{:02}T{:02}:{:02}:{:02}.{:06}Z", utc.tm_year + 1900,
-                            utc.tm_mon + 1, utc.tm_mday, utc.tm_hour, utc.tm_min, utc.tm_sec,
-                            unix_time_us % kPerSecond));
+  return String(absl::FormatTime("%E4Y-%m-%dT%H:%M:%E6SZ", absl::FromUnixMicros(unix_time_us),
+                                 absl::UTCTimeZone()));
 }
 
 Writer& Writer::Token(std::string_view token) {

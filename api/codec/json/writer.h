@@ -6,6 +6,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -36,6 +37,20 @@ class Writer {
   Writer& Time(int64_t unix_time_us);
   Writer& Bool(bool value) { return Token(value ? "true" : "false"); }
   Writer& Null() { return Token("null"); }
+
+  // A whole array, with the values that `write` gives for each item.
+  template <typename Items, typename WriteItem>
+  Writer& Array(const Items& items, const WriteItem& write) {
+    BeginArray();
+    for (const auto& item : items) write(item);
+    return EndArray();
+  }
+  Writer& Strings(std::span<const std::string> texts) {
+    return Array(texts, [&](std::string_view text) { String(text); });
+  }
+  Writer& Numbers(std::span<const uint32_t> numbers) {
+    return Array(numbers, [&](uint32_t number) { Number(number); });
+  }
 
   // False once the drain has had enough. The rest of the text may then be left out.
   bool wanted() const { return wanted_; }

@@ -134,7 +134,7 @@ bool NamesUnlistedNoAction(const Catalog& catalog, const Table& table,
   const uint32_t id = given.action().action_id();
   const auto listed = [&](const auto& each) { return (*catalog.program())[each.action].id == id; };
   return id != 0 && id == catalog.no_action_id() && table.initial_default.action == kNoAction &&
-         std::none_of(table.actions.begin(), table.actions.end(), listed);
+         std::ranges::none_of(table.actions, listed);
 }
 
 StatusOr<Entity> ReadTableEntry(const Catalog& catalog, const p4::v1::TableEntry& given,

@@ -1,6 +1,7 @@
 #include "api/codec/p4runtime/matches.h"
 
 #include "api/codec/p4runtime/entities.h"
+#include "model/program/spelling.h"
 #include "model/text/text.h"
 
 namespace interlock::p4wire {
@@ -8,22 +9,15 @@ namespace {
 
 using WireMatch = p4::v1::FieldMatch;
 
-struct KindOnWire {
-  WireMatch::FieldMatchTypeCase kind;
-  std::string_view word;
-};
 // By MatchKind.
-constexpr KindOnWire kKindsOnWire[] = {{WireMatch::kExact, "exact"},
-                                       {WireMatch::kLpm, "lpm"},
-                                       {WireMatch::kTernary, "ternary"},
-                                       {WireMatch::kRange, "range"},
-                                       {WireMatch::kOptional, "optional"}};
+constexpr WireMatch::FieldMatchTypeCase kKindsOnWire[] = {WireMatch::kExact, WireMatch::kLpm,
+                                                          WireMatch::kTernary, WireMatch::kRange,
+                                                          WireMatch::kOptional};
 
 Status ReadMatch(const KeyField& field, const WireMatch& given, FieldMatch& match) {
   if (!match.any) return Invalid("it is matched twice; match it once");
-  const KindOnWire& expected = kKindsOnWire[Raw(field.kind)];
-  if (given.field_match_type_case() != expected.kind)
-    return Invalid("its match kind is {0}; set `{0}`", expected.word);
+  if (given.field_match_type_case() != kKindsOnWire[Raw(field.kind)])
+    return Invalid("its match kind is {0}; set `{0}`", NameOf(field.kind));
   match.any = false;
   bool wildcard = false;
   if (field.kind == MatchKind::kLpm) {

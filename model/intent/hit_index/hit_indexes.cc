@@ -22,11 +22,9 @@ std::vector<IndexChoices> ChoicesOf(const State& state, const Entry& entry, cons
     std::vector<Address>& indexes = choices.emplace_back(IndexChoices{field.field}).indexes;
     const std::optional<Entry> source = EntryNamed(state, *name);
     if (!source) continue;
-    if (NamesAllIndexes(program, entry, field)) {
-      indexes = HitIndexesOf(state, *source);
-    } else {
-      indexes = {static_cast<Address>(name->number)};
-    }
+    indexes = NamesAllIndexes(program, entry, field)
+                  ? HitIndexesOf(state, *source)
+                  : std::vector{static_cast<Address>(name->number)};
   }
   return choices;
 }
@@ -75,7 +73,7 @@ std::vector<Address> IndexNumbersOf(const State& state, const Entry& entry) {
 
 size_t RowAt(const State& state, const Entry& entry, uint64_t address) {
   const std::vector<Address> held = HitIndexesOf(state, entry);
-  return std::find(held.begin(), held.end(), address) - held.begin();
+  return std::ranges::find(held, address) - held.begin();
 }
 
 bool NamesAllIndexes(const Program& program, const Entry& entry, const IndexField& field) {
@@ -111,6 +109,10 @@ Bytes KeyBehind(const State& state, TableIndex table, BytesView device_key) {
       state.entities().Find(IdOf(table, device_key, RecordKind::kBinding)).value_or(device_key));
 }
 
+std::optional<Entry> EntryBehind(const State& state, TableIndex table, BytesView device_key) {
+  return FindEntry(state, table, KeyBehind(state, table, device_key));
+}
+
 std::optional<Entry> EntryNamed(const State& state, const IndexName& name) {
   const Program& program = *state.program();
   const Table& source = program[name.source];
@@ -121,7 +123,7 @@ std::optional<Entry> EntryNamed(const State& state, const IndexName& name) {
   if (!record) return std::nullopt;
   const RowRef row_ref = RowRef::Decode(*record);
   if (row_ref.part == RowRef::kHold) return std::nullopt;
-  return FindEntry(state, name.source, KeyBehind(state, name.source, row_ref.key));
+  return EntryBehind(state, name.source, row_ref.key);
 }
 
 std::vector<EntityId> DependentsOf(const State& state, const Entry& entry) {
@@ -132,7 +134,7 @@ std::vector<EntityId> DependentsOf(const State& state, const Entry& entry) {
     for (EntityId& id : state.UsersOf(IndexReferent({entry.table, index}), SIZE_MAX))
       ids.push_back(std::move(id));
   }
-  std::sort(ids.begin(), ids.end());
+  std::ranges::sort(ids);
   ids.erase(std::unique(ids.begin(), ids.end()), ids.end());
   return ids;
 }

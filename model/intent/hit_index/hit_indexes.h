@@ -32,8 +32,9 @@ bool NamesAllIndexes(const Program& program, const Entry& entry, const IndexFiel
 // How many device keys an entry has, without building them; at most UINT32_MAX.
 uint64_t DeviceKeyCount(const State& state, const Entry& entry);
 std::vector<Bytes> DeviceKeysOf(const State& state, const Entry& entry);
-// The key of the entry that has a device key.
+// The key of the entry that has a device key, and that entry.
 Bytes KeyBehind(const State& state, TableIndex table, BytesView device_key);
+std::optional<Entry> EntryBehind(const State& state, TableIndex table, BytesView device_key);
 
 // The entry that a handle or an address names, whichever the source's policy uses.
 std::optional<Entry> EntryNamed(const State& state, const IndexName& name);

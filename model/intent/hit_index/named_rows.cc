@@ -70,10 +70,9 @@ Status FillIndexField(const Program& program, Entity& entity, const Placeholder&
 }
 
 bool HasKeyPlaceholder(const Update& update, size_t field) {
-  return std::any_of(
-      update.placeholders.begin(), update.placeholders.end(), [&](const Placeholder& placeholder) {
-        return placeholder.place == Placeholder::Place::kKeyField && placeholder.position == field;
-      });
+  return std::ranges::any_of(update.placeholders, [&](const Placeholder& placeholder) {
+    return placeholder.place == Placeholder::Place::kKeyField && placeholder.position == field;
+  });
 }
 
 }  // namespace interlock

@@ -1,7 +1,5 @@
 #include "model/intent/hit_index/pending.h"
 
-#include <algorithm>
-
 #include "model/intent/record_parts.h"
 #include "model/schema/journal/journal.pb.h"
 

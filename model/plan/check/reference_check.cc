@@ -2,9 +2,7 @@
 
 #include <algorithm>
 
-#include "model/intent/group_record.h"
 #include "model/intent/hit_index/hit_indexes.h"
-#include "model/intent/references.h"
 
 namespace interlock {
 
@@ -36,7 +34,7 @@ Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entit
                                          : std::vector<Referent>();
   for (const Referent& referent : ReferencesOf(program, entity)) {
     // If an old reference breaks, the fault lies with the update that took its referent away.
-    if (std::binary_search(kept.begin(), kept.end(), referent)) continue;
+    if (std::ranges::binary_search(kept, referent)) continue;
     if (IsPortReferent(referent) || !satisfied_.insert(referent).second) continue;
     const std::optional<IndexName> index = IndexNameIn(referent);
     if (index ? !EntryNamed(after_, *index) : !after_.ProviderOf(referent)) {

@@ -67,7 +67,7 @@ class StateDiffer {
         Remove(Decode(it.key(), it.value()));
     }
     if (all_.updates.empty() && resolved_.empty() && !needed_.empty() &&
-        needed_.size() == description.size() && std::is_sorted(needed_.begin(), needed_.end()))
+        needed_.size() == description.size() && std::ranges::is_sorted(needed_))
       return Diff{.as_described = true};
     if (stale_entries_ > 0) {
       all_.warning = fmt::format(
@@ -100,10 +100,11 @@ class StateDiffer {
     const std::vector<Address> wanted =
         follows ? std::vector{Raw(*entry->handle)} : update.addresses;
     const auto present = whole ? FindEntry(state_, entry->table, entry->key) : std::nullopt;
-    const auto taken = [&](Address index) { return EntryNamed(state_, {entry->table, index}); };
-    const bool stands =
-        present ? IndexNumbersOf(state_, *present) == wanted
-                : (follows || !place_anew_) && std::none_of(wanted.begin(), wanted.end(), taken);
+    const auto taken = [&](Address index) {
+      return EntryNamed(state_, {entry->table, index}).has_value();
+    };
+    const bool stands = present ? IndexNumbersOf(state_, *present) == wanted
+                                : (follows || !place_anew_) && std::ranges::none_of(wanted, taken);
     if (wanted.empty() || stands) return std::nullopt;
     const std::string name = kHiddenName + std::to_string(++stale_entries_);
     for (size_t row = 0; row < wanted.size(); ++row)

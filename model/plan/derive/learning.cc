@@ -22,7 +22,7 @@ int64_t RoomToLearn(const State& state, TableIndex table) {
 // Whether a packet may add the key: nothing holds it, and the table's memory has a place for it.
 bool MayLearn(const State& state, TableIndex table, BytesView key) {
   const Program& program = *state.program();
-  const DeviceTable& device = program[program[table].device_table];
+  const DeviceTable& device = program.DeviceTableOf(table);
   if (device.memory.kind == MemoryKind::kDirect &&
       DirectAddress(device, key) >= static_cast<uint64_t>(device.size))
     return false;

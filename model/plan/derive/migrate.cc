@@ -8,6 +8,7 @@
 #include "model/intent/hit_index/pending.h"
 #include "model/intent/rules.h"
 #include "model/intent/slots.h"
+#include "model/plan/derive/revert.h"
 #include "model/program/names.h"
 #include "model/program/packing.h"
 
@@ -46,12 +47,10 @@ StatusOr<Bytes> MigrateKey(const Table& from, const Table& to, BytesView key) {
 
 // What a number in a key field stands for.
 std::string MeaningOf(const Program& program, const Table& table, size_t field) {
-  for (const IndexField& index : table.index_fields) {
-    if (index.field != field) continue;
-    const Table& source = program[index.source];
-    return (source.has(IndexPolicy::kFollow) ? "a handle of " : "a hit index of ") + source.name;
-  }
-  return "a plain value";
+  const std::optional<TableIndex> index = table.IndexSourceOf(field);
+  if (!index) return "a plain value";
+  const Table& source = program[*index];
+  return (source.has(IndexPolicy::kFollow) ? "a handle of " : "a hit index of ") + source.name;
 }
 
 class Migrator {
@@ -171,12 +170,10 @@ std::optional<Entry> MigrateConstEntry(const Program& from, const Program& to, E
   entry.target = Target();
   if (!from[entry.table].hit_index || !Migrator(from, to)(entry).ok() || !to[entry.table].hit_index)
     return std::nullopt;
-  for (const InitialEntry& initial : to[entry.table].initial_entries) {
-    if (initial.key != entry.key) continue;
-    entry.target = initial.call;
-    return entry;
-  }
-  return std::nullopt;
+  const Call* initial = to[entry.table].InitialCallOf(entry.key);
+  if (initial == nullptr) return std::nullopt;
+  entry.target = *initial;
+  return entry;
 }
 
 // Another const entry may get the hit index of one that the new program lacks.
@@ -191,26 +188,17 @@ Status CheckNoDependents(const State& old, const Entry& dropped) {
   return OkStatus();
 }
 
-// Finds the entries whose keys become equal under the new program's masks, as in `f & mask`.
-class MaskedKeys {
- public:
-  MaskedKeys(const State& old, const Program& program) : old_(old), program_(program) {}
-
-  Status Add(BytesView old_id, const Entry& carried) {
-    const std::vector<KeyField>& key = program_[carried.table].key;
-    const auto masked = [](const KeyField& field) { return !field.mask.empty(); };
-    if (std::none_of(key.begin(), key.end(), masked)) return OkStatus();
-    const auto [first, added] = old_ids_.try_emplace(IdOf(carried.table, carried.key), old_id);
-    if (added) return OkStatus();
-    return Invalid("{} and {} would have the same key", Describe(*old_.program(), first->second),
-                   Describe(*old_.program(), old_id));
-  }
-
- private:
-  const State& old_;
-  const Program& program_;
-  std::map<EntityId, EntityId> old_ids_;  // By the new id.
-};
+// Refuses entries whose keys become equal under the new program's masks, as in `f & mask`.
+// `old_ids` has those so far, by their new ids.
+Status CheckMaskedKey(const Program& from, const Program& to, BytesView old_id,
+                      const Entry& carried, std::map<EntityId, EntityId>& old_ids) {
+  const auto masked = [](const KeyField& field) { return !field.mask.empty(); };
+  if (std::ranges::none_of(to[carried.table].key, masked)) return OkStatus();
+  const auto [first, added] = old_ids.try_emplace(IdOf(carried.table, carried.key), old_id);
+  if (added) return OkStatus();
+  return Invalid("{} and {} would have the same key", Describe(from, first->second),
+                 Describe(from, old_id));
+}
 
 // Whether the record is the old program's own default but for its cells, and the new one has
 // another.
@@ -233,9 +221,7 @@ bool IsReplacedDefault(const Program& from, const Program& to, const Entry& entr
 void ForgetConstCells(const Program& program, Entry& entry) {
   const Table& table = program[entry.table];
   if (!table.const_entries || !table.stateful) return;
-  for (const InitialEntry& initial : table.initial_entries) {
-    if (initial.key == entry.key) entry.target = initial.call;
-  }
+  if (const Call* initial = table.InitialCallOf(entry.key)) entry.target = *initial;
 }
 
 // The members and groups of action lists, for the entries to find again. Ids that were dealt anew
@@ -270,11 +256,6 @@ std::vector<Update> MigrateAutomatic(const State& old, const Program& to) {
   return updates;
 }
 
-uint64_t InsertOrderOf(const Update& update) {
-  const auto* entry = std::get_if<Entry>(&update.entity);
-  return entry != nullptr ? entry->insert_order : 0;
-}
-
 }  // namespace
 
 std::vector<Entry> InitialEntries(const State& old, const Program& program) {
@@ -295,7 +276,7 @@ std::vector<Entry> InitialEntries(const State& old, const Program& program) {
 StatusOr<std::vector<Update>> MigrateIntent(const State& old, const Program& program,
                                             Footprint footprint) {
   std::vector<Update> updates = MigrateAutomatic(old, program);
-  MaskedKeys masked_keys(old, program);
+  std::map<EntityId, EntityId> old_ids;
   for (auto it = old.entities().Seek(); it.valid(); it.Next()) {
     if (!IsEntity(it.key()) || IsAutomatic(it.key())) continue;
     const Program& from = *old.program();
@@ -318,7 +299,8 @@ StatusOr<std::vector<Update>> MigrateIntent(const State& old, const Program& pro
                !status.ok()) {
       return At(Describe(from, it.key()), status);
     }
-    if (entry != nullptr) IL_RETURN_IF_ERROR(masked_keys.Add(it.key(), *entry));
+    if (entry != nullptr)
+      IL_RETURN_IF_ERROR(CheckMaskedKey(from, program, it.key(), *entry, old_ids));
     if (entry != nullptr && !program[entry->table].hit_index) update.addresses.clear();
     if (entry != nullptr && entry->reservation) {
       update.op = Op::kReserve;
@@ -327,10 +309,7 @@ StatusOr<std::vector<Update>> MigrateIntent(const State& old, const Program& pro
     IL_RETURN_IF_ERROR(footprint.AddRows(1, DataBytes(update.entity)));
     updates.push_back(std::move(update));
   }
-  // Ties between entries of one priority keep their winner.
-  std::stable_sort(updates.begin(), updates.end(), [](const Update& a, const Update& b) {
-    return InsertOrderOf(a) < InsertOrderOf(b);
-  });
+  SortByInsertOrder(updates);
   return updates;
 }
 

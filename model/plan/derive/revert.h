@@ -10,4 +10,7 @@ namespace interlock {
 // Both states have one program. Hit indexes become hidden names, except under the explicit policy.
 std::vector<Update> DescribePast(const State& state, const State& past);
 
+// Entries that are written again in this order keep the winner of each tie of priority.
+void SortByInsertOrder(std::vector<Update>& updates);
+
 }  // namespace interlock

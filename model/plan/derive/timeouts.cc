@@ -33,7 +33,7 @@ bool RemoveAll(const std::set<EntityId>& ids, State& state) {
   }
   ReferenceCheck references(edit.after());
   const auto sound = [&](const Change& change) { return references.Check(change).ok(); };
-  if (!std::all_of(edit.changes().begin(), edit.changes().end(), sound)) return false;
+  if (!std::ranges::all_of(edit.changes(), sound)) return false;
   state = edit.after();
   return true;
 }

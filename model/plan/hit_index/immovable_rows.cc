@@ -9,13 +9,10 @@ namespace interlock {
 namespace {
 
 bool FeedsAnotherHitIndex(const Program& program, TableIndex source) {
-  return std::any_of(
-      program.indexed_tables.begin(), program.indexed_tables.end(), [&](TableIndex i) {
-        const std::vector<IndexField>& fields = program[i].index_fields;
-        return program[i].hit_index &&
-               std::any_of(fields.begin(), fields.end(),
-                           [&](const IndexField& field) { return field.source == source; });
-      });
+  return std::ranges::any_of(program.indexed_tables, [&](TableIndex i) {
+    return program[i].hit_index &&
+           std::ranges::count(program[i].index_fields, source, &IndexField::source) > 0;
+  });
 }
 
 // A dependent, near or far, to which the daemon would give other rows, though its hit index must
@@ -29,9 +26,7 @@ std::optional<EntityId> ImmovableDependent(const State& state, const Entry& entr
     const auto follows = [&](const IndexField& field) {
       return field.source == entry.table && NamesAllIndexes(program, dependent, field);
     };
-    if (!table.hit_index ||
-        std::none_of(table.index_fields.begin(), table.index_fields.end(), follows))
-      continue;
+    if (!table.hit_index || std::ranges::none_of(table.index_fields, follows)) continue;
     if (dependent.reservation || !table.has(IndexPolicy::kFollow)) return id;
     if (auto further = ImmovableDependent(state, dependent)) return further;
   }
@@ -42,7 +37,7 @@ std::optional<EntityId> ImmovableDependent(const State& state, const Entry& entr
 std::optional<MoveId> OpenMoveAt(const State& state, RowName row) {
   if (row.second.part != RowRef::kHold) return MoveOf(state, row);
   const Program& program = *state.program();
-  const uint64_t parts = RowCount(program[program[row.first].device_table], row.second.key);
+  const uint64_t parts = RowCount(program.DeviceTableOf(row.first), row.second.key);
   for (row.second.part = 0; row.second.part < parts; ++row.second.part) {
     if (const auto move = MoveOf(state, row)) return move;
   }

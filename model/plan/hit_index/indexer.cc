@@ -1,7 +1,5 @@
 #include "model/plan/hit_index/indexer.h"
 
-#include <algorithm>
-
 #include <absl/container/flat_hash_set.h>
 
 #include "model/intent/free_number.h"
@@ -144,7 +142,7 @@ StatusOr<std::vector<Indexer::AffectedEntry>> Indexer::Gather(TableIndex table) 
   for (const Bytes& key : outdated_[table]) {
     if (!seen.contains(key)) entries.push_back({key});
   }
-  const DeviceTable& device = program_[program_[table].device_table];
+  const DeviceTable& device = program_.DeviceTableOf(table);
   int64_t keys = 0;
   Footprint footprint = steps_.footprint;
   for (AffectedEntry& entry : entries) {
@@ -352,8 +350,8 @@ Status Indexer::Relocate(TableIndex table, const Move& move) {
   Edit step(steps_.state, 0);
   Placing placing{placing_.unix_time_us};
   Indexer indexer(steps_, step, placing);
-  const Bytes key = KeyBehind(step.before(), table, move.row_ref.key);
-  indexer.NoteDependents(DependentsOf(step.before(), FindEntry(step.before(), table, key).value()));
+  indexer.NoteDependents(
+      DependentsOf(step.before(), EntryBehind(step.before(), table, move.row_ref.key).value()));
   step.Put(AddressRecordId(program_[move.table], move.to), move.row_ref.Encode());
   step.Put(AddressRecordId(program_[move.table], move.from), std::nullopt);
   while (const auto dependent = indexer.Next()) IL_RETURN_IF_ERROR(indexer.Place(*dependent));
@@ -364,9 +362,9 @@ Status Indexer::Relocate(TableIndex table, const Move& move) {
 void Indexer::MakeApprovedMove(TableIndex table) {
   const auto move = placing_.approved ? FindMove(edit_.after(), *placing_.approved) : std::nullopt;
   if (!move || move->entry.table != table) return;
-  const DeviceTable& device = program_[program_[table].device_table];
-  const Bytes key = KeyBehind(edit_.before(), table, move->row.key);
-  NoteDependents(DependentsOf(edit_.before(), FindEntry(edit_.before(), table, key).value()));
+  const DeviceTable& device = program_.DeviceTableOf(table);
+  NoteDependents(
+      DependentsOf(edit_.before(), EntryBehind(edit_.before(), table, move->row.key).value()));
   edit_.Put(AddressRecordId(device, move->to), move->row.Encode());
   Vacate(table, move->from);
   if (device.memory.kind != MemoryKind::kHash) return;
@@ -377,7 +375,7 @@ void Indexer::MakeApprovedMove(TableIndex table) {
 }
 
 void Indexer::Vacate(TableIndex table, Address address) {
-  const EntityId id = AddressRecordId(program_[program_[table].device_table], address);
+  const EntityId id = AddressRecordId(program_.DeviceTableOf(table), address);
   const RowRef row = RowRef::Decode(edit_.after().entities().Find(id).value());
   edit_.Put(id, std::nullopt);
   if (program_[table].has(IndexPolicy::kFollow)) return;

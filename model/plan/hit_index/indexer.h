@@ -41,9 +41,7 @@ class Indexer {
   // Passes Update::addresses on.
   void RequestAddresses(const Entry& entry, std::vector<Address> addresses);
   // Says that a table has updates.
-  void Expect(TableIndex table) {
-    due_.emplace(-program_[program_[table].device_table].rank, table);
-  }
+  void Expect(TableIndex table) { due_.emplace(-program_.DeviceTableOf(table).rank, table); }
   // The next of the tables that have updates, changes or an approved move, or whose sources have
   // changed. They come in the order of Program::indexed_tables.
   std::optional<TableIndex> Next();

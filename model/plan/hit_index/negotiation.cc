@@ -83,9 +83,8 @@ Status Negotiation::Ask(PendingId id, const std::vector<Move>& moves) {
   Pending pending = Load(id);
   pending.queued_from = pending.queued_to = MoveId{edit_.Last(Serial::kMoves) + 1};
   for (const Move& move : moves) {
-    const Bytes key = KeyBehind(edit_.after(), table, move.row_ref.key);
     const MoveRequest request{
-        pending.queued_to, id,        FindEntry(edit_.after(), table, key).value(),
+        pending.queued_to, id,        EntryBehind(edit_.after(), table, move.row_ref.key).value(),
         move.row_ref,      move.from, move.to};
     edit_.Put(IdOf(request.id), EncodeMove(request));
     pending.queued_to = NextMove(request.id);
@@ -98,10 +97,6 @@ Status Negotiation::Ask(PendingId id, const std::vector<Move>& moves) {
       "the transaction needs moves in table {} to addresses that only its own deletes free; send "
       "the deletes first, in a transaction of their own",
       device.name);
-}
-
-const DeviceTable& Negotiation::TableOf(const MoveRequest& move) const {
-  return edit_.program()[edit_.program()[move.entry.table].device_table];
 }
 
 // Safe by itself, a move is safe in any order with the other open ones.
@@ -120,13 +115,12 @@ void Negotiation::Offer(PendingId id) {
   while (pending.queued_from < pending.queued_to && pending.open.size() < limits::kOpenMoves) {
     MoveRequest move = FindMove(edit_.after(), pending.queued_from).value();
     if (!IsSafe(move)) break;
-    const TableIndex table = move.entry.table;
-    move.entry =
-        FindEntry(edit_.after(), table, KeyBehind(edit_.after(), table, move.row.key)).value();
+    move.entry = EntryBehind(edit_.after(), move.entry.table, move.row.key).value();
     move.offered_us = now_us_;
     edit_.Put(IdOf(move.id), EncodeMove(move));
     edit_.Put(IdOf(MovingRow(move)), IdOf(move.id));
-    edit_.Put(AddressRecordId(TableOf(move), move.to), HoldFor(move));
+    edit_.Put(AddressRecordId(edit_.program().DeviceTableOf(move.entry.table), move.to),
+              HoldFor(move));
     pending.open.insert(move.id);
     pending.queued_from = NextMove(move.id);
   }
@@ -146,7 +140,8 @@ void Negotiation::Close(MoveId id) {
   const MoveRequest move = FindMove(edit_.after(), id).value();
   edit_.Put(IdOf(id), std::nullopt);
   edit_.Put(IdOf(MovingRow(move)), std::nullopt);
-  const EntityId destination = AddressRecordId(TableOf(move), move.to);
+  const EntityId destination =
+      AddressRecordId(edit_.program().DeviceTableOf(move.entry.table), move.to);
   if (edit_.after().entities().Find(destination) == HoldFor(move))
     edit_.Put(destination, std::nullopt);
   Pending pending = Load(move.pending);

@@ -45,7 +45,6 @@ class Negotiation {
 
  private:
   Pending Load(PendingId id) const { return FindPending(edit_.after(), id).value(); }
-  const DeviceTable& TableOf(const MoveRequest& move) const;
   bool IsSafe(const MoveRequest& move) const;
   void DropQueue(Pending& pending);
   void DropOldOutcomes(PendingId newest);

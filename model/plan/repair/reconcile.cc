@@ -1,7 +1,5 @@
 #include "model/plan/repair/reconcile.h"
 
-#include <algorithm>
-
 #include "model/plan/rows/addressing.h"
 #include "model/plan/rows/order.h"
 

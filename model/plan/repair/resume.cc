@@ -49,11 +49,10 @@ StatusOr<Plan> PlanResume(const DesiredState& desired, const std::vector<SharedM
     for (const Change& change : *changes)
       step.before.Apply({change.id, change.after, change.before});
     step.writes = Lower({step.before, desired.down}, {after, desired.down}, *changes);
-    const auto undone =
-        std::count_if(step.writes.begin(), step.writes.end(), [&](const Write& write) {
-          const auto found = differences.find({write.table, write.key});
-          return found != differences.end() && SameRow(program, found->second, write.before);
-        });
+    const auto undone = std::ranges::count_if(step.writes, [&](const Write& write) {
+      const auto found = differences.find({write.table, write.key});
+      return found != differences.end() && SameRow(program, found->second, write.before);
+    });
     if (undone == std::ssize(differences)) {
       IL_ASSIGN_OR_RETURN(Plan plan, PlanRepair({after, desired.down}, rows));
       for (; !later.empty(); later.pop_back())

@@ -6,7 +6,6 @@
 #include "model/placement/place_rows.h"
 #include "model/program/memory.h"
 #include "model/program/spelling.h"
-#include "model/program/table_code.h"
 
 namespace interlock {
 namespace {
@@ -148,8 +147,7 @@ void AddressWrites(const DesiredState& before, const State& after, const std::ve
                    const BreakBeforeMakeTables& break_before_make, std::vector<Write>& writes) {
   const Program& program = *after.program();
   const auto keyed = [&](const Write& write) { return !HasAddress(program, write); };
-  if (moves.empty() && std::all_of(writes.begin(), writes.end(), keyed))
-    return DropReservedRows(writes);
+  if (moves.empty() && std::ranges::all_of(writes, keyed)) return DropReservedRows(writes);
 
   std::vector<Write> addressed;
   RowFinder finder(before);

@@ -84,9 +84,7 @@ class Rounds {
       for (auto length = std::make_reverse_iterator(lengths_.lower_bound(field.prefix_length));
            length != lengths_.rend(); ++length) {
         field.prefix_length = *length;
-        const Bytes mask = PrefixMask(table_.key[i], *length);
-        for (size_t j = 0; j < mask.size(); ++j)
-          field.value[j] = static_cast<char>(field.value[j] & mask[j]);
+        field.value = Masked(std::move(field.value), PrefixMask(table_.key[i], *length));
         keys.push_back(PackKey(table_, match).value());
       }
     }

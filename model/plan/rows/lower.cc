@@ -1,15 +1,10 @@
 #include "model/plan/rows/lower.h"
 
-#include <algorithm>
-#include <map>
-
 #include <absl/container/flat_hash_map.h>
 #include <absl/container/flat_hash_set.h>
 
-#include "model/intent/group_record.h"
 #include "model/intent/hit_index/hit_indexes.h"
 #include "model/intent/references.h"
-#include "model/program/table_code.h"
 
 namespace interlock {
 namespace {
@@ -276,10 +271,8 @@ class Differ {
 
 // The entity that a row would stand for.
 EntityId SourceOf(const State& state, const DeviceTable& table, BytesView key) {
-  if (table.part == TablePart::kEntries) {
-    const TableIndex index{table.owner};
-    return IdOf(FindEntry(state, index, KeyBehind(state, index, key)).value());
-  }
+  if (table.part == TablePart::kEntries)
+    return IdOf(EntryBehind(state, TableIndex{table.owner}, key).value());
   const ProfileIndex profile{table.owner};
   const auto number = static_cast<uint32_t>(ReadNumber(key.substr(0, kLoweredBytes)));
   if (table.part == TablePart::kSlots && table.key.size() == 1) {

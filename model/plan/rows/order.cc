@@ -58,13 +58,12 @@ void Order(const Program& program, std::vector<Write> writes,
     positions.push_back(
         PositionOf(program, writes[i], i, break_before_make.contains(writes[i].table)));
   }
-  if (!std::is_sorted(positions.begin(), positions.end())) {
-    std::sort(positions.begin(), positions.end());
+  if (!std::ranges::is_sorted(positions)) {
+    std::ranges::sort(positions);
   }
 
-  const auto in_place = [](const Position& a, const Position& b) { return a.write < b.write; };
   if (!writes.empty() && positions.front().batch() == positions.back().batch() &&
-      std::is_sorted(positions.begin(), positions.end(), in_place)) {
+      std::ranges::is_sorted(positions, {}, &Position::write)) {
     plan.stages.emplace_back().push_back(std::move(writes));
     return;
   }

@@ -29,8 +29,8 @@ void AddNamedGroup(ProfileIndex profile, const Entry& entry, std::set<EntityId>&
 
 bool PortDependence::Between(const PortSet& one, const PortSet& other) const {
   if (on_all) return one != other;
-  return std::any_of(ports.begin(), ports.end(),
-                     [&](uint32_t port) { return one.contains(port) != other.contains(port); });
+  return std::ranges::any_of(
+      ports, [&](uint32_t port) { return one.contains(port) != other.contains(port); });
 }
 
 PortDependence DependenceOf(const State& before, std::span<const Step> steps) {

@@ -53,8 +53,7 @@ class RangeAllocator {
  private:
   // Groups from another program keep their ranges, since a device may have those rows already.
   bool FitWhereTheyAre(std::vector<Resize> groups) const {
-    std::sort(groups.begin(), groups.end(),
-              [](const Resize& a, const Resize& b) { return a.first < b.first; });
+    std::ranges::sort(groups, {}, &Resize::first);
     uint64_t end = 0;
     for (const Resize& group : groups) {
       if (group.first < std::exchange(end, group.first + group.size)) return false;
