@@ -18,8 +18,8 @@ void PlaceOneInTcam(AddressAllocator& allocator, const RowRef& row_ref);
 std::optional<RowRef> RowInTheWay(const AddressAllocator& allocator, const RowRef& row_ref);
 // An immovable row that keeps free addresses from reaching a new row, if too few are left for it
 // and the parts before it. It looks only at the `suspects`, and not at the rows between.
-std::optional<RowRef> AnchorInTheWay(const AddressAllocator& allocator, const RowRef& row_ref,
-                                     const std::set<Address>& suspects);
+std::optional<RowRef> ImmovableRowInTheWay(const AddressAllocator& allocator, const RowRef& row_ref,
+                                           const std::set<Address>& suspects);
 // Several rows, with the fewest moves that there can be. The memory must have room. Only this one
 // heeds immovable rows; it returns false, and leaves the allocator half changed, if they bar every
 // way.

@@ -227,17 +227,17 @@ std::optional<RowRef> RowInTheWay(const AddressAllocator& allocator, const RowRe
 }
 
 // A free address crosses a band only if the band's row nearest to the window moves.
-std::optional<RowRef> AnchorInTheWay(const AddressAllocator& allocator, const RowRef& row_ref,
-                                     const std::set<Address>& suspects) {
+std::optional<RowRef> ImmovableRowInTheWay(const AddressAllocator& allocator, const RowRef& row_ref,
+                                           const std::set<Address>& suspects) {
   const Window window = WindowFor(allocator, Precedence(allocator.table(), row_ref.key));
-  std::optional<Address> anchor;
+  std::optional<Address> immovable;
   const auto barred = [&](Address from, Address to, auto nearer) {
     for (auto at = suspects.lower_bound(from); at != suspects.end() && *at < to; ++at) {
       const std::optional<Address> other = nearer(*at);
       if (!allocator.IsImmovable(*at) ||
           (other && allocator.PrecedenceAt(*at) == allocator.PrecedenceAt(*other)))
         continue;
-      anchor = *at;
+      immovable = *at;
       return true;
     }
     return false;
@@ -255,7 +255,7 @@ std::optional<RowRef> AnchorInTheWay(const AddressAllocator& allocator, const Ro
     if (!gap || barred(*gap + 1, to, next)) break;
     to = *gap;
   }
-  return needed > 0 && anchor ? allocator.At(*anchor) : std::nullopt;
+  return needed > 0 && immovable ? allocator.At(*immovable) : std::nullopt;
 }
 
 void PlaceOneInTcam(AddressAllocator& allocator, const RowRef& row_ref) {

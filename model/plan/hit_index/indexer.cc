@@ -64,7 +64,7 @@ Status CheckNotCutOff(AddressAllocator allocator, const std::vector<RowRef>& row
   allocator.SetImmovable([&](const RowRef& row) { return !check_movable(row).ok(); });
   for (size_t i = 0; i < rows.size(); ++i) {
     if (i + 1 < rows.size() && rows[i + 1].part != 0) continue;
-    if (const auto obstacle = AnchorInTheWay(allocator, rows[i], suspects))
+    if (const auto obstacle = ImmovableRowInTheWay(allocator, rows[i], suspects))
       return check_movable(*obstacle);
   }
   return OkStatus();

@@ -294,11 +294,11 @@ Drafter::Record Drafter::Choose(Group group) {
   // A group that is carried over from another program brings its range and slots along.
   if (change().before) group.first_slot = old.first_slot;
   if (program_[group.profile].layout != Layout::kRanges) group.first_slot = 0;
-  IL_RETURN_IF_ERROR(Seat(group, std::move(change().before ? old.slots : group.slots)));
+  IL_RETURN_IF_ERROR(AssignSlots(group, std::move(change().before ? old.slots : group.slots)));
   return EncodeRecord(std::move(group));
 }
 
-Status Drafter::Seat(Group& group, std::vector<MemberId> old_slots) {
+Status Drafter::AssignSlots(Group& group, std::vector<MemberId> old_slots) {
   const Profile& profile = program_[group.profile];
   if (profile.layout == Layout::kNative) {
     group.slots.clear();
@@ -366,7 +366,7 @@ StatusOr<GroupId> Drafter::GroupFor(ProfileIndex profile, const std::vector<List
   }
   IL_ASSIGN_OR_RETURN(group.id, DeviceId(profile, GroupId{}));
   group.device_id = group.id;
-  IL_RETURN_IF_ERROR(Seat(group, InheritedSlots(group, actions, old_entry)));
+  IL_RETURN_IF_ERROR(AssignSlots(group, InheritedSlots(group, actions, old_entry)));
   edit_.Put(group);
   return group.id;
 }

@@ -57,7 +57,7 @@ class Drafter {
   uint64_t InsertOrderFor(const Entry& entry) const;
   void StampCells(Entry& entry) const;
   Status KeepIndexNames(Entry& entry) const;
-  Status Seat(Group& group, std::vector<MemberId> old_slots);
+  Status AssignSlots(Group& group, std::vector<MemberId> old_slots);
   std::vector<MemberId> InheritedSlots(const Group& group, const std::vector<ListedAction>& actions,
                                        const std::optional<Entry>& old_entry) const;
   StatusOr<GroupId> GroupFor(ProfileIndex profile, const std::vector<ListedAction>& actions,

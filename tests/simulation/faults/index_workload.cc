@@ -63,7 +63,7 @@ class IndexWorkload final : public WorkloadOf<Ledger> {
     } else if (std::holds_alternative<Expire>(command)) {
       request.orders = controller_.Expire(now_us);
     }
-    intents_.push_back(translator_.Foresee(tip_, request, planned, now_us));
+    intents_.push_back(translator_.Predict(tip_, request, planned, now_us));
   }
 
   // Rows under the follow policy are placed anew, even reserved ones.
@@ -72,7 +72,7 @@ class IndexWorkload final : public WorkloadOf<Ledger> {
     for (auto& [key, item] : ledger) {
       if (item.handle) item.indexes.clear();
     }
-    intents_.push_back(translator_.Foresee(ledger, {}, planned, 0));
+    intents_.push_back(translator_.Predict(ledger, {}, planned, 0));
   }
 
   void Begin(const PortSet& /*down*/, bool /*hitless*/) override {

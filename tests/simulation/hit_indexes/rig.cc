@@ -69,7 +69,7 @@ StatusOr<Planned> Rig::Try(Command command) const {
 
 void Rig::Commit(const Planned& planned, const Request& request) {
   try {
-    Ledger next = translator_.Foresee(ledger_, request, planned, now_us_);
+    Ledger next = translator_.Predict(ledger_, request, planned, now_us_);
     CheckGrants(planned, request.orders, next);
     watcher_.Expect(std::array{ledger_, next}, request.mode == Mode::kHitless);
     Execute(planned.plan);

@@ -84,7 +84,7 @@ Transaction Translator::TransactionFor(const Request& request) const {
   return transaction;
 }
 
-Ledger Translator::Foresee(const Ledger& ledger, const Request& request, const Planned& planned,
+Ledger Translator::Predict(const Ledger& ledger, const Request& request, const Planned& planned,
                            int64_t now_us) const {
   std::map<std::string, uint32_t> names;
   for (const Picked& picked : planned.names) names[picked.name] = ReadNumber(picked.value);

@@ -29,7 +29,7 @@ class Translator {
   Transaction TransactionFor(const Request& request) const;
   // The ledger after a request. Throws if the planned state has lost an entry, or has changed an
   // index that the request does not change.
-  Ledger Foresee(const Ledger& ledger, const Request& request, const Planned& planned,
+  Ledger Predict(const Ledger& ledger, const Request& request, const Planned& planned,
                  int64_t now_us) const;
 
  private:

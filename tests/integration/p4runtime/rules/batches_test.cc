@@ -62,7 +62,7 @@ TEST_F(Batches, AnUpdateNeedsATypeAndAnEntity) {
 TEST_F(Batches, DependentUpdatesMayComeInAnyOrder) {
   EXPECT_OK(
       p4().Write({"INSERT " + EntryOf("by_weighted", Exact(1) + Does("action_profile_group_id: 1")),
-                  "INSERT " + GroupOf("weighted", 1, Seat(1, 1)),
+                  "INSERT " + GroupOf("weighted", 1, GroupMemberOf(1, 1)),
                   "INSERT " + MemberOf("weighted", 1, Action("send", 1))})
           .status);
 }

@@ -179,7 +179,7 @@ TEST_F(Configs, TheTargetFileStaysWhileItFits) {
 TEST_F(Configs, AReconcileIntoAnotherLayoutKeepsEveryGroupsPackets) {
   daemon_.LoadExample("selector", "profiles.p.layout = 3");
   for (const int n : {1, 2}) {
-    Fill({MemberOf("p", n, Action("a2", n)), GroupOf("p", n, Seat(n, 1)),
+    Fill({MemberOf("p", n, Action("a2", n)), GroupOf("p", n, GroupMemberOf(n, 1)),
           EntryOf("t", Exact(n) + Does(fmt::format("action_profile_group_id: {}", n)))});
   }
   const TempFolder folder;

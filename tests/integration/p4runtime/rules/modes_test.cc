@@ -82,7 +82,7 @@ TEST_F(Modes, AGroupLetsGoOfTheMembersThatMakeRoom) {
     return op + MemberOf("p", id, Action("a2", id));
   };
   const auto group = [](const char* op, int one, int other) {
-    return op + GroupOf("p", 1, Seat(one, 1) + Seat(other, 1));
+    return op + GroupOf("p", 1, GroupMemberOf(one, 1) + GroupMemberOf(other, 1));
   };
   ASSERT_OK(client
                 .Write({member("INSERT ", 1), member("INSERT ", 2), group("INSERT ", 1, 2),

@@ -25,8 +25,8 @@ std::string WithSet(std::string_view table, const std::string& set, int key = 1)
 }
 
 TEST_F(Profiles, MembersAndGroupsHaveTheirOwnIds) {
-  const std::string group = GroupOf("weighted", 1, Seat(1, 2));
-  Fill({group, GroupOf("counted", 1, Seat(2, 1))});
+  const std::string group = GroupOf("weighted", 1, GroupMemberOf(1, 2));
+  Fill({group, GroupOf("counted", 1, GroupMemberOf(2, 1))});
   EXPECT_TRUE(Reads(GroupOf("weighted", 1), {group}));
   EXPECT_TRUE(Reads(MemberOf("weighted", 1), {MemberOf("weighted", 1, Action("send", 1))}));
   EXPECT_ERROR(p4().Insert(MemberOf("plain", 0, Action("send", 1))), kInvalidArgument,
@@ -53,7 +53,7 @@ TEST_F(Profiles, AMemberNeedsAListedActionAndRoom) {
 }
 
 TEST_F(Profiles, WhatIsInUseCannotBeDeleted) {
-  Fill({GroupOf("weighted", 1, Seat(1, 1)),
+  Fill({GroupOf("weighted", 1, GroupMemberOf(1, 1)),
         EntryOf("by_weighted", Exact(1) + Does("action_profile_group_id: 1")),
         EntryOf("by_weighted", Exact(2) + Does("action_profile_member_id: 2"))});
   EXPECT_EQ(CodesOf(p4().Write(
@@ -71,15 +71,16 @@ TEST_F(SelectedPackets, GroupsFollowTheirMembersListsAndWatchedPorts) {
       seen.insert(Inject(Probe(key, hash, hash))["steps"][0]["params"]["x"].get<std::string>());
     return seen;
   };
-  const std::string watching = GroupOf("p", 2, Seat(1, 1) + Seat(2, 1, "watch_port: <4>"));
+  const std::string watching =
+      GroupOf("p", 2, GroupMemberOf(1, 1) + GroupMemberOf(2, 1, "watch_port: <4>"));
   Fill({MemberOf("p", 1, Action("a2", 1)), MemberOf("p", 2, Action("a2", 2)),
-        GroupOf("p", 1, Seat(1, 1)), watching,
+        GroupOf("p", 1, GroupMemberOf(1, 1)), watching,
         EntryOf("t", Exact(1) + Does("action_profile_group_id: 1")),
         EntryOf("t", Exact(2) + Does("action_profile_group_id: 2"))});
   EXPECT_OK(p4().Modify(MemberOf("p", 1, Action("a2", 5))));
   EXPECT_THAT(outcomes(1), testing::ElementsAre("0x5"));
   EXPECT_THAT(outcomes(2), testing::ElementsAre("0x2", "0x5"));
-  EXPECT_OK(p4().Modify(GroupOf("p", 1, Seat(2, 1))));
+  EXPECT_OK(p4().Modify(GroupOf("p", 1, GroupMemberOf(2, 1))));
   EXPECT_THAT(outcomes(1), testing::ElementsAre("0x2"));
   daemon_.http().Put("/v1/ports/4", R"({"up": false})").Ok();
   EXPECT_THAT(outcomes(2), testing::ElementsAre("0x5"));
@@ -87,30 +88,34 @@ TEST_F(SelectedPackets, GroupsFollowTheirMembersListsAndWatchedPorts) {
 }
 
 TEST_F(Profiles, AGroupListsKnownMembersOnce) {
-  EXPECT_ERROR(p4().Insert(GroupOf("weighted", 1, Seat(9, 1))), kNotFound, "member 9");
-  EXPECT_ERROR(p4().Insert(GroupOf("weighted", 1, Seat(1, 1) + Seat(1, 1))), kInvalidArgument,
-               "twice");
+  EXPECT_ERROR(p4().Insert(GroupOf("weighted", 1, GroupMemberOf(9, 1))), kNotFound, "member 9");
+  EXPECT_ERROR(p4().Insert(GroupOf("weighted", 1, GroupMemberOf(1, 1) + GroupMemberOf(1, 1))),
+               kInvalidArgument, "twice");
   EXPECT_ERROR(p4().Insert(GroupOf("plain", 1)), kInvalidArgument, "no selector");
 }
 
 TEST_F(Profiles, WeightsArePositiveUnlessDisallowed) {
   for (const int weight : {0, -1}) {
-    EXPECT_ERROR(p4().Insert(GroupOf("weighted", 1, Seat(1, weight))), kInvalidArgument, "weight");
+    EXPECT_ERROR(p4().Insert(GroupOf("weighted", 1, GroupMemberOf(1, weight))), kInvalidArgument,
+                 "weight");
     EXPECT_ERROR(p4().Insert(WithSet("by_weighted", Listed(1, weight))), kInvalidArgument,
                  "weight");
   }
-  EXPECT_ERROR(p4().Insert(GroupOf("even", 1, Seat(1, 1))), kInvalidArgument, "no weights");
-  Fill({GroupOf("even", 1, Seat(1, 0))});
-  EXPECT_TRUE(Reads(GroupOf("even", 1), {GroupOf("even", 1, Seat(1, 0))}));
+  EXPECT_ERROR(p4().Insert(GroupOf("even", 1, GroupMemberOf(1, 1))), kInvalidArgument,
+               "no weights");
+  Fill({GroupOf("even", 1, GroupMemberOf(1, 0))});
+  EXPECT_TRUE(Reads(GroupOf("even", 1), {GroupOf("even", 1, GroupMemberOf(1, 0))}));
 }
 
 TEST_F(Profiles, AGroupsSizeIsItsWeightsOrItsMembers) {
-  EXPECT_OK(p4().Insert(GroupOf("weighted", 1, Seat(1, 4) + Seat(2, 4))));
-  EXPECT_ERROR(p4().Insert(GroupOf("weighted", 2, Seat(1, 4) + Seat(2, 5))), kResourceExhausted,
-               "max_group_size");
-  EXPECT_OK(p4().Insert(GroupOf("counted", 1, Seat(1, 5) + Seat(2, 5))));
-  EXPECT_ERROR(p4().Insert(GroupOf("counted", 2, Seat(1, 6))), kInvalidArgument, "at most 5");
-  EXPECT_ERROR(p4().Insert(GroupOf("counted", 2, Seat(1, 1) + Seat(2, 1) + Seat(3, 1))),
+  EXPECT_OK(p4().Insert(GroupOf("weighted", 1, GroupMemberOf(1, 4) + GroupMemberOf(2, 4))));
+  EXPECT_ERROR(p4().Insert(GroupOf("weighted", 2, GroupMemberOf(1, 4) + GroupMemberOf(2, 5))),
+               kResourceExhausted, "max_group_size");
+  EXPECT_OK(p4().Insert(GroupOf("counted", 1, GroupMemberOf(1, 5) + GroupMemberOf(2, 5))));
+  EXPECT_ERROR(p4().Insert(GroupOf("counted", 2, GroupMemberOf(1, 6))), kInvalidArgument,
+               "at most 5");
+  EXPECT_ERROR(p4().Insert(GroupOf(
+                   "counted", 2, GroupMemberOf(1, 1) + GroupMemberOf(2, 1) + GroupMemberOf(3, 1))),
                kResourceExhausted, "max_group_size");
 }
 
@@ -120,14 +125,16 @@ TEST_F(Profiles, MaxSizeIsBoundedFixedAndBinding) {
   Fill({GroupOf("weighted", 1, "max_size: 2")});
   EXPECT_ERROR(p4().Modify(GroupOf("weighted", 1, "max_size: 3")), kInvalidArgument,
                "cannot change");
-  EXPECT_ERROR(p4().Modify(GroupOf("weighted", 1, "max_size: 2" + Seat(1, 3))), kResourceExhausted,
-               "max_size");
+  EXPECT_ERROR(p4().Modify(GroupOf("weighted", 1, "max_size: 2" + GroupMemberOf(1, 3))),
+               kResourceExhausted, "max_size");
   EXPECT_TRUE(Reads(GroupOf("weighted", 1), {GroupOf("weighted", 1, "max_size: 2")}));
 }
 
 TEST_F(Profiles, AWatchedPortReadsBackInItsForm) {
   const std::string group =
-      GroupOf("weighted", 1, Seat(1, 1, "watch: 0") + Seat(2, 1, "watch_port: <300>") + Seat(3, 1));
+      GroupOf("weighted", 1,
+              GroupMemberOf(1, 1, "watch: 0") + GroupMemberOf(2, 1, "watch_port: <300>") +
+                  GroupMemberOf(3, 1));
   const std::string entry =
       WithSet("by_counted", Listed(1, 1, "watch_port: <0>") + Listed(2, 1, "watch: 5"));
   Fill({group, entry});
@@ -136,7 +143,8 @@ TEST_F(Profiles, AWatchedPortReadsBackInItsForm) {
   EXPECT_TRUE(Reads(GroupOf("weighted", 1), {group}));
   EXPECT_TRUE(Reads(kAllEntries, {entry}));
   for (const char* watch : {"watch_port: <512>", "watch: -1", "watch_port: 'Ethernet0'"})
-    EXPECT_ERROR(p4().Insert(GroupOf("weighted", 2, Seat(1, 1, watch))), kInvalidArgument, "watch");
+    EXPECT_ERROR(p4().Insert(GroupOf("weighted", 2, GroupMemberOf(1, 1, watch))), kInvalidArgument,
+                 "watch");
 }
 
 TEST_F(Profiles, AnEmptyGroupMayExistButNotBeUsed) {

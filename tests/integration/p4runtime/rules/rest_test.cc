@@ -30,7 +30,7 @@ std::vector<Twin> Twins() {
        "'entry': {'table': 'keyless', 'default': true, 'action': 'send', 'params': {'port': 2}}"},
       {"INSERT", MemberOf("weighted", 4, Action("send", 3)),
        "'member': {'profile': 'weighted', 'id': 4, 'action': 'send', 'params': {'port': 3}}"},
-      {"INSERT", GroupOf("weighted", 6, "max_size: 5" + Seat(4, 2, "watch_port: <3>")),
+      {"INSERT", GroupOf("weighted", 6, "max_size: 5" + GroupMemberOf(4, 2, "watch_port: <3>")),
        "'group': {'profile': 'weighted', 'id': 6, 'max_size': 5, "
        "'members': [{'id': 4, 'weight': 2, 'watch_port': 3}]}"},
       {"INSERT", EntryOf("by_weighted", Exact(1) + Does("action_profile_group_id: 6")),

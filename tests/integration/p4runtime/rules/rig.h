@@ -52,7 +52,7 @@ inline std::string GroupOf(std::string_view profile, int id, std::string_view re
   return fmt::format("action_profile_group {{ action_profile_id: ${} group_id: {} {} }}", profile,
                      id, rest);
 }
-inline std::string Seat(int member, int weight, std::string_view watch = "") {
+inline std::string GroupMemberOf(int member, int weight, std::string_view watch = "") {
   return fmt::format(" members {{ member_id: {} weight: {} {} }}", member, weight, watch);
 }
 

@@ -202,7 +202,7 @@ TEST_F(EngineTest, KeepsIntentThatTheDeviceRefusesAndLetsItBeDeleted) {
   EXPECT_TRUE(InSync());
 }
 
-TEST_F(EngineTest, SettlesAFailedSyncByReopening) {
+TEST_F(EngineTest, RecoversFromAFailedSyncByReopening) {
   disk_.FailSyncs();
   EXPECT_ERROR(Send(NextHop("insert", 1), "'request_id': 'r'"), kUnavailable, "may or may not");
   EXPECT_EQ(engine_->health().condition, Condition::kFailed);
