@@ -265,7 +265,8 @@ Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
 // A connection whose request waits for a place may be evicted, like one that waits for its client.
 StatusOr<Reply> Connection::Run(const Endpoint& endpoint) {
   IL_RETURN_IF_ERROR(allotment_.Enter(endpoint.kind));
-  if (!socket_.idle_timer().End()) return Unavailable("the connection was too slow; try again");
+  if (!socket_.idle_timer().End())
+    return WithCause(Cause::kServerBusy, Unavailable("the connection was too slow; try again"));
   return endpoint.handler(request_);
 }
 

@@ -135,8 +135,9 @@ class Server::Listener {
       if (has_room) {
         Watch(client, context_.options.idle_timeout);
       } else {
-        Refuse(client,
-               Unavailable("all {} connections are at work; try again", limits::kConnections));
+        Refuse(client, WithCause(Cause::kServerBusy,
+                                 Unavailable("all {} connections are at work; try again",
+                                             limits::kConnections)));
       }
       Accept();
     });
@@ -185,8 +186,10 @@ class Server::Listener {
     const int error = pthread_create(&client.thread, &attributes, Work, &client);
     pthread_attr_destroy(&attributes);
     if (error != 0) {
-      return Refuse(client, Unavailable("cannot start a thread for the connection: {}; try again",
-                                        std::generic_category().message(error)));
+      return Refuse(client,
+                    WithCause(Cause::kServerBusy,
+                              Unavailable("cannot start a thread for the connection: {}; try again",
+                                          std::generic_category().message(error))));
     }
     ++context_.threads;
     loop_.get_executor().on_work_started();
