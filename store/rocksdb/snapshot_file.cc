@@ -69,7 +69,7 @@ StatusOr<std::optional<SnapshotInfo>> SnapshotFile::Recover() const {
 StatusOr<SnapshotInfo> SnapshotFile::Replace(uint64_t revision,
                                              const SnapshotStore::ChunkSource& next) const {
   StatusOr<SnapshotInfo> info = WriteDraft(revision, next);
-  const Status status = info.ok() ? Wrote(path_, env_.RenameFile(draft_, path_)) : info.status();
+  Status status = info.ok() ? Wrote(path_, env_.RenameFile(draft_, path_)) : info.status();
   if (status.ok()) return info;
   // If this fails too, the next snapshot overwrites the draft or the next start removes it.
   RemoveIfPresent(env_, draft_).IgnoreError();

@@ -106,7 +106,7 @@ class StateDiffer {
     const bool stands = present ? IndexNumbersOf(state_, *present) == wanted
                                 : (follows || !place_anew_) && std::ranges::none_of(wanted, taken);
     if (wanted.empty() || stands) return std::nullopt;
-    const std::string name = kHiddenName + std::to_string(++stale_entries_);
+    std::string name = kHiddenName + std::to_string(++stale_entries_);
     for (size_t row = 0; row < wanted.size(); ++row)
       stale_[{entry->table, wanted[row]}] = {name, row};
     entry->handle.reset();

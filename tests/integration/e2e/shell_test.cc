@@ -319,7 +319,7 @@ TEST(Shell, FollowsWhatOthersWriteBetweenItsLines) {
                 {"--url", daemon.address(), "shell", pipe});
   std::ofstream input(pipe);
   const auto ask = [&](const std::string& commands) {
-    input << commands << "\ngreet" << std::endl;
+    input << commands << "\ngreet\n" << std::flush;
     std::string replies;
     while (!replies.ends_with("hello\n")) replies += shell.ReadLine().value() + "\n";
     return replies;

@@ -102,7 +102,7 @@ std::vector<PipelineFiles> AllPipelines() {
 uint64_t Seed() {
   const char* given = std::getenv("INTERLOCK_SEED");
   const uint64_t seed = given != nullptr ? std::stoull(given) : std::random_device()();
-  std::cout << "INTERLOCK_SEED=" << seed << std::endl;
+  std::cout << "INTERLOCK_SEED=" << seed << '\n' << std::flush;
   return seed;
 }
 
