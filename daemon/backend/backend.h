@@ -60,7 +60,8 @@ struct Capabilities {
   RowLookup* lookup = nullptr;
   RowDump* dump = nullptr;
   DataPlane data_plane;
-  bool distant = false;  // A batch costs a round trip, so batches are joined where that is safe.
+  bool high_latency =
+      false;  // A batch costs a round trip, so batches are joined where that is safe.
 };
 
 // What became of a batch.

@@ -321,7 +321,7 @@ StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transac
   return planned;
 }
 
-void LayPortsOver(Planned& planned, const PortSet& down) {
+void ApplyPortState(Planned& planned, const PortSet& down) {
   if (!planned.port_dependence.Between(std::exchange(planned.down, down), down)) return;
   planned.plan.stages.clear();
   State before = planned.before;

@@ -56,7 +56,7 @@ StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transac
 
 // Port state is not intent: a transaction is planned with all ports up, so that it fits whatever
 // they do. This makes its plan again for a device on which some are down.
-void LayPortsOver(Planned& planned, const PortSet& down);
+void ApplyPortState(Planned& planned, const PortSet& down);
 // The writes that take members out of their groups and put them back when the ports change.
 Plan PlanPortChange(const State& state, const PortSet& before, const PortSet& after);
 

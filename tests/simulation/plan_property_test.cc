@@ -69,7 +69,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
       ++(hitless ? hitless_plans_ : break_before_make_plans_);
       slides_ += static_cast<int>(planned->steps.size() - 1);
       moves_ += planned->plan.moves();
-      LayPortsOver(*planned, Down(intent_));
+      ApplyPortState(*planned, Down(intent_));
       if (hitless && tamper) tamper(planned->plan);
       if (!hitless || random_() % 4 != 0 || !FailOverWithin(*planned, next))
         Execute(planned->plan, planned->state, next, hitless, planned->steps.size() == 1);

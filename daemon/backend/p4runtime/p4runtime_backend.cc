@@ -15,7 +15,7 @@ class P4RuntimeBackend final : public Backend, public RowDump {
  public:
   explicit P4RuntimeBackend(P4RuntimeOptions options) : link_(std::move(options)) {}
 
-  Capabilities capabilities() override { return {.dump = this, .distant = true}; }
+  Capabilities capabilities() override { return {.dump = this, .high_latency = true}; }
 
   StatusOr<DeviceTraits> Describe(const Program& program) override {
     IL_ASSIGN_OR_RETURN(const Term term, link_.Reader());

@@ -20,7 +20,7 @@ void SortedRows::Record(const Write& write, bool in_bulk) {
   if (log_.empty() || log_.back().size() > kLogBlockBytes - 1024) {
     // Under churn the log would grow for ever. It shrinks by degrees, so that no write takes long.
     if (4 * superseding_ > rows_.size() + logged_ + kLogBlockBytes)
-      SortIn(std::min<size_t>(log_.size(), 2));
+      MergeLog(std::min<size_t>(log_.size(), 2));
     log_.emplace_back().reserve(kLogBlockBytes);
   }
   protozero::pbf_writer out(log_.back());
@@ -32,11 +32,11 @@ void SortedRows::Record(const Write& write, bool in_bulk) {
 
 SharedMap SortedRows::Read() {
   const MutexLock lock(mutex_);
-  SortIn(log_.size());
+  MergeLog(log_.size());
   return rows_;
 }
 
-void SortedRows::SortIn(size_t blocks) {
+void SortedRows::MergeLog(size_t blocks) {
   std::vector<std::pair<BytesView, BytesView>> writes;
   for (size_t i = 0; i < blocks; ++i) {
     for (protozero::pbf_reader in(log_[i]); in.next();) {

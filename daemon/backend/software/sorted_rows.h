@@ -24,7 +24,7 @@ class SortedRows {
 
  private:
   // Takes so many of the log's oldest blocks into the rows.
-  void SortIn(size_t blocks) IL_REQUIRES(mutex_);
+  void MergeLog(size_t blocks) IL_REQUIRES(mutex_);
   void Apply(BytesView place, BytesView row) IL_REQUIRES(mutex_);
 
   Mutex mutex_;

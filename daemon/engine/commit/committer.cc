@@ -17,7 +17,7 @@ bool IsRemembered(const Transaction& transaction) {
 }
 
 // A device that is reachable but refuses the intent is cured by deleting what does not fit.
-bool MayCure(const Transaction& transaction) {
+bool MayFixDevice(const Transaction& transaction) {
   const bool deletes = std::all_of(
       transaction.updates.begin(), transaction.updates.end(),
       [](const Update& update) { return update.op == Op::kDelete || update.op == Op::kForget; });
@@ -121,7 +121,7 @@ StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transactio
     return TakeAnswer(planned, transaction);
   }
   planned.plan.atomic = planned.plan.atomic && driver_.capabilities().hold != nullptr;
-  LayPortsOver(planned, driver_.ports_down());
+  ApplyPortState(planned, driver_.ports_down());
   Answer answer = TakeAnswer(planned, transaction);
   IL_ASSIGN_OR_RETURN(const auto warning, driver_.SaveExistingRows(transaction.dry_run, now_us));
   if (warning) answer.warnings.push_back(*warning);
@@ -165,7 +165,7 @@ Status Committer::Admit(const State& tip, const Transaction& transaction) const 
   }
   if (const Status device = publisher_.device_health(); !device.ok() && !transaction.dry_run) {
     const bool away = absl::IsUnavailable(device);
-    if (away || !MayCure(transaction)) {
+    if (away || !MayFixDevice(transaction)) {
       return WithCause(away ? Cause::kDeviceAway : Cause::kDeviceDiffers,
                        Unavailable("the device differs from the intent: {}; {}", MessageOf(device),
                                    away ? "try again when the health is ok"

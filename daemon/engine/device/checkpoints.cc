@@ -69,7 +69,6 @@ Status Checkpoints::Save(const State& state) {
   if (std::none_of(tables.begin(), tables.end(), [](const Table& table) { return table.stateful; }))
     return OkStatus();
 
-  const MutexLock lock(saving_);
   const std::vector<Change> changes = LiveChanges(state, *live_);
   std::vector<Bytes> chunks;
   size_t hash = state.program_revision();

@@ -2,7 +2,7 @@
 //
 // A checkpoint holds each entry whose live values differ from the journal's, with its stamps. A
 // value comes back only where the stamp still stands, so it never undoes a later write of the
-// controller. Any thread may use it.
+// controller. Any thread may use it, but one at a time calls Save().
 #pragma once
 
 #include <optional>
@@ -34,8 +34,7 @@ class Checkpoints {
   store::SnapshotStore& store_;
   LiveEntries* const live_;
 
-  Mutex saving_;
-  std::optional<size_t> saved_hash_ IL_GUARDED_BY(saving_);
+  std::optional<size_t> saved_hash_;
 
   Mutex loaded_mutex_;
   std::vector<Entry> loaded_ IL_GUARDED_BY(loaded_mutex_);

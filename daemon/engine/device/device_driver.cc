@@ -62,7 +62,7 @@ Status DeviceDriver::CheckExistingRows() {
   const MutexLock work(mutex_);
   const MutexLock lock(backend_mutex_);
   // A device that is away is looked at again before anything is written to it.
-  existing_rows_.Look().IgnoreError();
+  existing_rows_.Detect().IgnoreError();
   return existing_rows_.CheckMayReplace();
 }
 
@@ -106,7 +106,7 @@ Status DeviceDriver::Execute(Planned& planned, const StatePtr& next) {
     Reconcile(next).IgnoreError();
     return OkStatus();
   }
-  LayPortsOver(planned, ports_down());
+  ApplyPortState(planned, ports_down());
   const auto start = Metrics::Clock::now();
   PlanRunner::Pause pause;
   if (capabilities_.data_plane.ports != nullptr && !planned.plan.atomic) {
@@ -115,9 +115,9 @@ Status DeviceDriver::Execute(Planned& planned, const StatePtr& next) {
       return YieldToFailover();
     };
   }
-  in_hand_ = &planned;
+  running_plan_ = &planned;
   const auto [status, diverged] = runner_.Execute(*next->program(), planned.plan, pause);
-  in_hand_ = nullptr;
+  running_plan_ = nullptr;
   metrics_.TimeSince(start, Metrics::Step::kApply);
   if (diverged) {
     pending_rollback_.Remember(planned);
@@ -126,8 +126,7 @@ Status DeviceDriver::Execute(Planned& planned, const StatePtr& next) {
   } else {
     OnApplied(status.ok() ? next : applied_);
   }
-  // The next plan may take the locks before the port's own thread does.
-  if (std::exchange(failover_put_off_, false)) FailOver();
+  EndDeferrals();
   if (status.ok()) {
     metrics_.CountPlan(planned.plan);
     if (planned.fell_back) ReportFallback(planned, metrics_);
@@ -143,9 +142,10 @@ Status DeviceDriver::Execute(Planned& planned, const StatePtr& next) {
 // could never abort it.
 Status DeviceDriver::Install(const StatePtr& next, bool is_transaction, int64_t unix_time_us,
                              const std::function<Status()>& store) {
+  const MutexLock no_checkpoint(checkpoint_mutex_);
   const MutexLock work(mutex_);
   const MutexLock lock(backend_mutex_);
-  IL_RETURN_IF_ERROR(existing_rows_.Look());
+  IL_RETURN_IF_ERROR(existing_rows_.Detect());
   const bool left_alone = existing_rows_.found() && !is_transaction;
   if (existing_rows_.found() && is_transaction)
     IL_RETURN_IF_ERROR(existing_rows_.Save(unix_time_us).status());
@@ -174,6 +174,7 @@ void DeviceDriver::Heal() {
 
 // A device in trouble may lack rows, whose values the checkpoint would then lose.
 Status DeviceDriver::Checkpoint() {
+  const MutexLock lock(checkpoint_mutex_);
   const StatePtr now = publisher_.state();
   return now->program() && publisher_.device_health().ok() ? checkpoints_.Save(*now) : OkStatus();
 }
@@ -186,7 +187,7 @@ void DeviceDriver::InjectFaults(uint64_t fail_after, uint64_t count) {
 
 Status DeviceDriver::Reconcile(StatePtr state) {
   applied_ = state;
-  Status status = existing_rows_.Look();
+  Status status = existing_rows_.Detect();
   if (status.ok() && !existing_rows_.found()) status = existing_rows_.TakeOver();
   if (!status.ok() || existing_rows_.found()) {
     publisher_.SetDeviceHealth(status);

@@ -1,11 +1,12 @@
 // Keeps the device at a journalled state, with the ports that are down laid over it.
 //
-// Any thread may use it. It has three locks, taken in this order:
+// Any thread may use it. It has four locks, taken in this order:
 //
-//   mutex_          One piece of work at a time: a plan, an install, a repair or a read.
-//   backend_mutex_  One call of the backend at a time. A port's failover needs only this one, so
-//                   work lets go of it for a sync, a slow read, and between a plan's batches.
-//   down_mutex_     Lets a planner see the ports without waiting for the device.
+//   checkpoint_mutex_  Keeps a checkpoint from reading a device that is between two programs.
+//   mutex_             One piece of work at a time: a plan, an install, a repair or a read.
+//   backend_mutex_     One call of the backend at a time. A port's failover needs only this one, so
+//                      work lets go of it for a sync, a slow read, and between a plan's batches.
+//   down_mutex_        Lets a planner see the ports without waiting for the device.
 #pragma once
 
 #include <atomic>
@@ -77,10 +78,14 @@ class DeviceDriver {
   StatusOr<std::vector<SharedMap>> ReadToAudit(bool repair) IL_REQUIRES(mutex_, backend_mutex_);
 
   // A port's failover, in failover.cc.
+  enum class Failover : uint8_t { kDone, kDeferred, kNeedsRepair };
   void FollowPorts();
-  // Returns false if that must wait for the plan in hand, or takes a repair.
-  bool FailOver() IL_REQUIRES(backend_mutex_);
+  // It defers the ports that the running plan depends on.
+  Failover FailOver() IL_REQUIRES(backend_mutex_);
   Status YieldToFailover() IL_REQUIRES(backend_mutex_);
+  void EndDeferrals() IL_REQUIRES(backend_mutex_);
+  PortSet ReadPortsDown() const;
+  void SetPortsDown(PortSet down) IL_REQUIRES(backend_mutex_);
 
   Publisher& publisher_;
   History& history_;
@@ -88,6 +93,7 @@ class DeviceDriver {
   FaultyBackend backend_;
   const Capabilities capabilities_;
   Checkpoints checkpoints_;
+  Mutex checkpoint_mutex_;
 
   Mutex mutex_;
   PendingRollback pending_rollback_ IL_GUARDED_BY(mutex_);
@@ -95,15 +101,16 @@ class DeviceDriver {
 
   Mutex backend_mutex_;
   PlanRunner runner_ IL_GUARDED_BY(backend_mutex_);
-  // What the device has, unless its health says otherwise or a plan is in hand.
+  // What the device has, unless its health says otherwise or a plan is running.
   StatePtr applied_ IL_GUARDED_BY(backend_mutex_) = std::make_shared<const State>();
-  const Planned* in_hand_ IL_GUARDED_BY(backend_mutex_) = nullptr;
-  bool failover_put_off_ IL_GUARDED_BY(backend_mutex_) = false;
-  std::atomic<int> failovers_waiting_ = 0;  // For the lock.
-  CondVar failover_ended_;
+  const Planned* running_plan_ IL_GUARDED_BY(backend_mutex_) = nullptr;
+  std::atomic<int> failovers_waiting_ = 0;                    // For the lock.
+  int failovers_deferred_ IL_GUARDED_BY(backend_mutex_) = 0;  // Until the running plan ends.
+  uint64_t deferrals_ended_ IL_GUARDED_BY(backend_mutex_) = 0;
+  CondVar failover_turn_;
 
   mutable Mutex down_mutex_;
-  PortSet down_ IL_GUARDED_BY(down_mutex_);  // As the rows have them; changed under both locks.
+  PortSet down_ IL_GUARDED_BY(down_mutex_);  // As the rows have them.
 };
 
 }  // namespace interlock

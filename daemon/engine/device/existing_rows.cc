@@ -22,7 +22,7 @@ Status ExistingRows::Load(const State& state) {
   return OkStatus();
 }
 
-Status ExistingRows::Look() {
+Status ExistingRows::Detect() {
   if (!store_is_new_ || found_ || dump_ == nullptr) return OkStatus();
   IL_ASSIGN_OR_RETURN(const std::string rows, dump_->ExistingRows());
   found_ = !rows.empty();

@@ -25,7 +25,7 @@ class ExistingRows {
   // Tells from the recovered state whether the store is new.
   Status Load(const State& state);
   // Reads the device of a new store, unless it is known to have rows. Then found() has the answer.
-  Status Look();
+  Status Detect();
   // Whether the device must be left alone.
   bool found() const { return found_; }
   // The error of a request that cannot be served meanwhile; OK if no rows were found.

@@ -11,49 +11,79 @@ PortSet DeviceDriver::ports_down() const {
   return down_;
 }
 
-void DeviceDriver::FollowPorts() {
-  ++failovers_waiting_;
-  {
-    const MutexLock lock(backend_mutex_);
-    --failovers_waiting_;
-    failover_ended_.NotifyAll();
-    if (FailOver()) return;
-  }
-  const MutexLock work(mutex_);
-  const MutexLock lock(backend_mutex_);
-  FailOver();
-  if (applied_->program() && !publisher_.device_health().ok()) Reconcile(applied_).IgnoreError();
+void DeviceDriver::SetPortsDown(PortSet down) {
+  const MutexLock lock(down_mutex_);
+  down_ = std::move(down);
 }
 
-bool DeviceDriver::FailOver() {
+PortSet DeviceDriver::ReadPortsDown() const {
   PortSet down;
   for (const PortStatus& port : capabilities_.data_plane.ports->ports()) {
     if (!port.up()) down.insert(port.port);
   }
-  const PortSet before = ports_down();
-  if (down == before) return true;
-  if (in_hand_ != nullptr && in_hand_->port_dependence.Between(before, down)) {
-    failover_put_off_ = true;
-    return false;
-  }
-  {
-    const MutexLock lock(down_mutex_);
-    down_ = down;
-  }
-  if (!applied_->program()) return true;
-  if (!publisher_.device_health().ok()) return false;
-  const Status status =
-      runner_.Execute(*applied_->program(), PlanPortChange(*applied_, before, down)).status;
-  if (!status.ok())
-    publisher_.SetDeviceHealth(Unavailable("a failover failed: {}", MessageOf(status)));
-  return status.ok();
+  return down;
 }
 
-// A mutex is not fair, so letting go of it for a moment would not be enough.
+void DeviceDriver::FollowPorts() {
+  ++failovers_waiting_;
+  {
+    const MutexLock lock(backend_mutex_);
+    while (true) {
+      --failovers_waiting_;
+      failover_turn_.NotifyAll();
+      const Failover outcome = FailOver();
+      if (outcome == Failover::kDone) return;
+      if (outcome == Failover::kNeedsRepair) break;
+      ++failovers_deferred_;
+      for (const uint64_t seen = deferrals_ended_; seen == deferrals_ended_;)
+        failover_turn_.Wait(backend_mutex_);
+    }
+  }
+  const MutexLock work(mutex_);
+  const MutexLock lock(backend_mutex_);
+  SetPortsDown(ReadPortsDown());
+  Reconcile(applied_).IgnoreError();
+}
+
+DeviceDriver::Failover DeviceDriver::FailOver() {
+  const PortSet before = ports_down();
+  const PortSet wanted = ReadPortsDown();
+  const PortSet down =
+      running_plan_ != nullptr ? running_plan_->port_dependence.Allowed(before, wanted) : wanted;
+  if (down != before) {
+    SetPortsDown(down);
+    if (!applied_->program()) return Failover::kDone;
+    if (!publisher_.device_health().ok()) return Failover::kNeedsRepair;
+    const auto [status, diverged] =
+        runner_.Execute(*applied_->program(), PlanPortChange(*applied_, before, down));
+    if (diverged) {
+      publisher_.SetDeviceHealth(
+          Unavailable("a failover could not be undone after: {}", MessageOf(status)));
+      return Failover::kNeedsRepair;
+    }
+    if (!status.ok()) {
+      SetPortsDown(before);
+      return running_plan_ != nullptr ? Failover::kDeferred : Failover::kNeedsRepair;
+    }
+  }
+  return down == wanted ? Failover::kDone : Failover::kDeferred;
+}
+
+// A mutex is not fair, so letting go of it for a moment would not be enough. One wait will do: a
+// failover that it has not let through gets the next pause.
 Status DeviceDriver::YieldToFailover() {
   if (failovers_waiting_ == 0) return OkStatus();
-  failover_ended_.Wait(backend_mutex_);
+  failover_turn_.Wait(backend_mutex_);
   return publisher_.device_health();
+}
+
+// The writes are made here, since the next plan may get the lock before the ports' threads do.
+void DeviceDriver::EndDeferrals() {
+  if (failovers_deferred_ == 0) return;
+  if (publisher_.device_health().ok()) FailOver();
+  failovers_waiting_ += std::exchange(failovers_deferred_, 0);
+  ++deferrals_ended_;
+  failover_turn_.NotifyAll();
 }
 
 }  // namespace interlock

@@ -33,8 +33,8 @@ Plan UndoOf(const Plan& plan, size_t failed_stage, size_t failed_batch,
 
 PlanRunner::Outcome PlanRunner::Execute(const Program& program, const Plan& plan,
                                         const Pause& pause) {
-  return capabilities_.distant ? RunOrUndo(Coalesced(program, plan), pause)
-                               : RunOrUndo(plan, pause);
+  return capabilities_.high_latency ? RunOrUndo(Coalesced(program, plan), pause)
+                                    : RunOrUndo(plan, pause);
 }
 
 PlanRunner::Outcome PlanRunner::RunOrUndo(const Plan& plan, const Pause& pause) {
@@ -86,7 +86,7 @@ Status PlanRunner::Repair(const DesiredState& desired, const std::vector<SharedM
                           const EarlierSteps& earlier) {
   IL_ASSIGN_OR_RETURN(Plan plan, earlier && !held_ ? PlanResume(desired, rows, earlier)
                                                    : PlanRepair(desired, rows));
-  if (capabilities_.distant) plan = Coalesced(*desired.state.program(), std::move(plan));
+  if (capabilities_.high_latency) plan = Coalesced(*desired.state.program(), std::move(plan));
   if (plan.stages.empty()) return OkStatus();
   IL_RETURN_IF_ERROR(Run(plan, nullptr).applied.status);
   return Verify(desired);

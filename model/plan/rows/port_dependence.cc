@@ -1,7 +1,5 @@
 #include "model/plan/rows/port_dependence.h"
 
-#include <algorithm>
-
 namespace interlock {
 namespace {
 
@@ -27,10 +25,13 @@ void AddNamedGroup(ProfileIndex profile, const Entry& entry, std::set<EntityId>&
 
 }  // namespace
 
-bool PortDependence::Between(const PortSet& one, const PortSet& other) const {
-  if (on_all) return one != other;
-  return std::ranges::any_of(
-      ports, [&](uint32_t port) { return one.contains(port) != other.contains(port); });
+PortSet PortDependence::Allowed(const PortSet& before, PortSet after) const {
+  if (on_all) return before;
+  for (const uint32_t port : ports) {
+    after.erase(port);
+    if (before.contains(port)) after.insert(port);
+  }
+  return after;
 }
 
 PortDependence DependenceOf(const State& before, std::span<const Step> steps) {

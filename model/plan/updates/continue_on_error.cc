@@ -64,9 +64,9 @@ std::vector<size_t> UnneededDeletes(const State& state, std::span<const Update> 
   return deletes;
 }
 
-class Sifter {
+class UpdateFilter {
  public:
-  Sifter(Steps start, std::span<const Update> updates, int64_t unix_time_us)
+  UpdateFilter(Steps start, std::span<const Update> updates, int64_t unix_time_us)
       : program_(*start.state.program()),
         updates_(updates),
         now_us_(unix_time_us),
@@ -191,7 +191,7 @@ StatusOr<Passed> RunAtOnce(const Steps& start, std::span<const Update> updates,
 }
 
 TriedUpdates TryEach(Steps start, std::span<const Update> updates, int64_t unix_time_us) {
-  return Sifter(std::move(start), updates, unix_time_us).Run();
+  return UpdateFilter(std::move(start), updates, unix_time_us).Run();
 }
 
 }  // namespace interlock

@@ -157,7 +157,7 @@ class Histories : public testing::TestWithParam<Layout> {
   void Commit(Planned& planned, const Request& request) {
     if (planned.pending) return rig_.Commit(planned, {});
     // No entry watches a port, so the plan that this makes again must be as good.
-    if (OneIn(4)) LayPortsOver(planned, {1});
+    if (OneIn(4)) ApplyPortState(planned, {1});
     if (tamper_) tamper_(planned.plan);
     rig_.Commit(planned, request);
     ++(request.mode == Mode::kHitless ? tally_.hitless : tally_.any);

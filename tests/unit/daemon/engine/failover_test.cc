@@ -2,40 +2,15 @@
 
 #include <future>
 
-#include "daemon/backend/software/software_backend.h"
 #include "daemon/engine/engine.h"
 #include "store/rocksdb/rocks_journal.h"
 #include "tests/lib/fixture/example.h"
 #include "tests/lib/fixture/router_updates.h"
 #include "tests/lib/support/support.h"
+#include "tests/unit/daemon/engine/observed_backend.h"
 
 namespace interlock::test {
 namespace {
-
-// The built-in device, with a call before each batch and each slow read.
-class ObservedBackend final : public Backend {
- public:
-  std::function<void(std::span<const Write>)> on_apply = [](std::span<const Write>) {};
-  std::function<void()> on_prepare_read = [] {};
-
-  Capabilities capabilities() override { return real_->capabilities(); }
-  StatusOr<DeviceTraits> Describe(const Program& program) override {
-    return real_->Describe(program);
-  }
-  Status Load(std::shared_ptr<const Program> program) override {
-    return real_->Load(std::move(program));
-  }
-  Applied Apply(std::span<const Write> batch) override {
-    on_apply(batch);
-    return real_->Apply(batch);
-  }
-  void Drain() override { real_->Drain(); }
-  StatusOr<SharedMap> Read(DeviceTableIndex table) override { return real_->Read(table); }
-  void PrepareRead(DeviceTableIndex /*table*/) override { on_prepare_read(); }
-
- private:
-  const std::unique_ptr<Backend> real_ = MakeSoftwareBackend();
-};
 
 class Failover : public testing::Test {
  protected:
@@ -68,6 +43,7 @@ class Failover : public testing::Test {
       updates += "," + Route("insert", fmt::format("{}/32", i), "'group': 1");
     std::future<Status> answered;
     device_->on_apply = [&](std::span<const Write> batch) {
+      before_batch_(batch);
       if (batch.size() < PlanRunner::kWritesBetweenPauses) return;
       if (!answered.valid())
         answered = std::async(std::launch::async, [&] { return TakePortDown(); });
@@ -84,6 +60,7 @@ class Failover : public testing::Test {
   TempFolder folder_;
   ObservedBackend* device_ = nullptr;
   std::unique_ptr<Engine> engine_;
+  std::function<void(std::span<const Write>)> before_batch_ = [](std::span<const Write>) {};
   bool answered_within_plan_ = false;
 };
 
@@ -106,6 +83,15 @@ TEST_F(Failover, WaitsForAPlanThatChangesItsGroup) {
   ASSERT_OK(LoadWhilePortGoesDown(EcmpGroup("modify", 1, heavier), {}));
   EXPECT_FALSE(answered_within_plan_);
   EXPECT_EQ(Slots(), 3);
+}
+
+TEST_F(Failover, ThatFailsWithinAPlanIsMadeAfterIt) {
+  before_batch_ = [&, failed = false](std::span<const Write> batch) mutable {
+    const bool of_slots = batch[0].table == engine_->state()->program()->profiles[0].slot_table;
+    if (of_slots && !std::exchange(failed, true)) device_->fails_next = true;
+  };
+  ASSERT_OK(LoadWhilePortGoesDown(NextHop("insert", 2), std::chrono::milliseconds(5)));
+  EXPECT_EQ(Slots(), 1);
 }
 
 TEST_F(Failover, GoesOnDuringTheSlowPartOfAnAudit) {
