@@ -3,7 +3,3 @@ interlock_program(interlockd api_p4runtime api_rest daemon_allocator daemon_engi
   CLI11::CLI11 PkgConfig::grpc PkgConfig::systemd PkgConfig::toml absl::strings protobuf::libprotobuf
   spdlog::spdlog codec_json Threads::Threads)
 target_compile_definitions(interlockd PRIVATE INTERLOCK_VERSION="${PROJECT_VERSION}")
-# Asio's handlers use fences, which g++ warns that ThreadSanitizer does not model.
-if(INTERLOCK_PRESET STREQUAL "thread")
-  target_compile_options(interlockd PRIVATE -Wno-tsan)
-endif()

@@ -15,7 +15,7 @@ Status InPart(std::string_view word, Status status) {
 }
 
 Status InParts(const std::vector<std::string>& words, Status status) {
-  for (auto word = words.rbegin(); word != words.rend(); ++word) status = InPart(*word, status);
+  for (size_t i = words.size(); i-- > 0;) status = InPart(words[i], status);
   return status;
 }
 

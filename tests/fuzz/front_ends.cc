@@ -109,8 +109,8 @@ void RunPage(const Example& example, std::string_view input) {
     if (!page.ok()) return false;
     const rest::Page::Span span = page->SpanOf(5);
     Require(span.first <= span.end && span.end <= 5, "a page lies within its list");
-    const auto ignore = [](BytesView, BytesView) {};
-    page->Visit(example.state.entities(), "", ignore, [] { return size_t{0}; });
+    const auto take = [](const Entity&) { return true; };
+    page->Visit(EntityRange(example.state, TableIndex{0}), take, [] { return size_t{0}; });
     return true;
   };
   turn_to(input);

@@ -62,7 +62,9 @@ TEST_F(Memories, ShowTheirAddressesAndKeepThemAcrossARestart) {
                       507, "needs 60 more rows, and 46 of its 48 are free"));
   daemon_.Restart();
   EXPECT_EQ(Everything(daemon_), before);
-  EXPECT_EQ(daemon_.Transact("", "'request_id': 'r'").Ok().at("plan"), plan);
+  EXPECT_EQ(
+      daemon_.Transact(PortRule("insert", 5, "0->5", "drop"), "'request_id': 'r'").Ok().at("plan"),
+      plan);
 }
 
 // Ports 1 to 6 hit the four rows of one rule, just above a rule that drops everything. Other rules,
