@@ -9,6 +9,10 @@
 
 #include "store/snapshot_store.h"
 
+namespace rocksdb {
+class Env;
+}
+
 namespace interlock::store {
 
 class SnapshotFile {

@@ -21,7 +21,9 @@ void SortedRows::Record(const Write& write, bool in_bulk) {
     // Under churn the log would grow for ever. It shrinks by degrees, so that no write takes long.
     if (4 * superseding_ > rows_.size() + logged_ + kLogBlockBytes)
       MergeLog(std::min<size_t>(log_.size(), 2));
-    log_.emplace_back().reserve(kLogBlockBytes);
+    // A batch may give each of thousands of tables one row, so a first block starts small.
+    const size_t room = log_.empty() ? 0 : kLogBlockBytes;
+    log_.emplace_back().reserve(room);
   }
   protozero::pbf_writer out(log_.back());
   out.add_bytes(kLogField, write.Place());

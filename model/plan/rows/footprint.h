@@ -31,8 +31,8 @@ class Footprint {
   // A row as a write, in lists that grow by doubling, with its address. Short data is part of that.
   static constexpr size_t kRowCost = 1500;
   static constexpr size_t kShortBytes = 128;
-  // Data is copied into the change, the state's tree and indexes, and the event.
-  static constexpr size_t kCopies = 5;
+  // Data is copied into the change, the write, the state's tree and indexes, and the event.
+  static constexpr size_t kCopies = 7;
   static constexpr size_t kStep = 64 << 10;
 
   static size_t CostOfData(size_t bytes) { return bytes > kShortBytes ? kCopies * bytes : 0; }
