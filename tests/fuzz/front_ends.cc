@@ -103,7 +103,10 @@ const Target kHttp("http", RunHttp, Requests);
 // The input is both a whole token and the key in a token of the right list.
 void RunPage(const Example& example, std::string_view input) {
   const auto turn_to = [&](std::string_view token) {
+    Budget budget(Budget::kLeastBytes);
+    Allotment allotment(budget, {});
     rest::Request request;
+    request.allotment = &allotment;
     request.query = {{"page", std::string(token)}, {"limit", "2"}};
     const StatusOr<rest::Page> page = rest::Page::Of(request, "list");
     if (!page.ok()) return false;

@@ -185,18 +185,18 @@ TEST_F(ContinuingOnError, ALargeGroupIsRefusedAsItWouldBeAlone) {
     updates.push_back(Route("insert", "10.0.0.0/8", "'group': 1"));
     Commit(fmt::to_string(fmt::join(updates, ",")));
     EXPECT_EQ(
-        ExpectOwnRefusals({EcmpGroup("delete", 1, ""), EcmpGroup("modify", 1, ""),
-                           EcmpGroup("insert", 1, "1"), EcmpGroup("modify", 1, "1, 9999"),
-                           EcmpGroup("modify", 1, "1, 1"),
-                           EcmpGroup("modify", 1, "{'id': 1, 'weight': 2001}"),
-                           EcmpGroup("modify", 3, "{'id': 1, 'weight': 2000}"),
-                           EcmpGroup("insert", 3, "{'id': 1, 'weight': 2000}"),
-                           "{'op': 'modify', 'group': {'profile': 'ecmp', 'id': 1, 'members': [1], "
-                           "'max_size': 5}}",
-                           // These two fit, and the third then does not.
-                           EcmpGroup("modify", 1, "{'id': 1, 'weight': 1100, 'watch_port': 1}"),
-                           EcmpGroup("modify", 2, "{'id': 1, 'weight': 1900}"),
-                           EcmpGroup("modify", 1, "{'id': 1, 'weight': 1101}")}),
+        ExpectOwnRefusals(
+            {EcmpGroup("delete", 1, ""), EcmpGroup("modify", 1, ""), EcmpGroup("insert", 1, "1"),
+             EcmpGroup("modify", 1, "1, 9999"), EcmpGroup("modify", 1, "1, 1"),
+             EcmpGroup("modify", 1, "{'id': 1, 'weight': 2001}"),
+             EcmpGroup("modify", 3, "{'id': 1, 'weight': 2000}"),
+             EcmpGroup("insert", 3, "{'id': 1, 'weight': 2000}"),
+             ("{'op': 'modify', 'group': {'profile': 'ecmp', 'id': 1, 'members': [1], "
+              "'max_size': 5}}"),
+             // These two fit, and the third then does not.
+             EcmpGroup("modify", 1, "{'id': 1, 'weight': 1100, 'watch_port': 1}"),
+             EcmpGroup("modify", 2, "{'id': 1, 'weight': 1900}"),
+             EcmpGroup("modify", 1, "{'id': 1, 'weight': 1101}")}),
         10);
   }
 }
