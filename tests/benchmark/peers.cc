@@ -6,6 +6,7 @@
 #include <grpcpp/grpcpp.h>
 #include <protozero/pbf_writer.hpp>
 
+#include "model/base/bytes.h"
 #include "tests/lib/harness/network.h"
 #include "tests/lib/harness/system_call.h"
 

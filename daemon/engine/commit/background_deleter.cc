@@ -1,5 +1,6 @@
 #include "daemon/engine/commit/background_deleter.h"
 
+#include <chrono>
 #include <utility>
 
 namespace interlock {

@@ -1,6 +1,7 @@
 // Entries that packets add, on the real daemon.
 
 #include <csignal>
+#include <thread>
 
 #include "tests/integration/e2e/checks.h"
 #include "tests/lib/harness/network.h"

@@ -8,6 +8,7 @@
 #include <deque>
 #include <future>
 #include <sstream>
+#include <thread>
 
 #include "daemon/backend/software/ports/descriptor.h"
 #include "tests/integration/e2e/checks.h"
