@@ -16,6 +16,7 @@
 #include "model/device/data_plane.h"
 #include "model/device/live_entries.h"
 #include "model/device/plan.h"
+#include "model/intent/transaction.h"
 #include "model/program/program.h"
 
 namespace interlock {
@@ -54,11 +55,22 @@ class RowDump {
   virtual StatusOr<std::string> ExistingRows() = 0;
 };
 
+// Without it, only a rollback finds what the device cannot do.
+class DeviceRules {
+ public:
+  virtual ~DeviceRules() = default;
+  // Refuses an update that the device could not carry out, whatever else it holds. The planner asks
+  // from any thread, for dry runs too, so it must be quick and must not wait for the device. A
+  // delete has only its entity's id.
+  virtual Status CheckUpdate(const Program& program, Op op, const Entity& entity) const = 0;
+};
+
 // The optional interfaces; each is null if the backend lacks it.
 struct Capabilities {
   AtomicHold* hold = nullptr;
   RowLookup* lookup = nullptr;
   RowDump* dump = nullptr;
+  const DeviceRules* rules = nullptr;
   DataPlane data_plane;
   bool high_latency =
       false;  // A batch costs a round trip, so batches are joined where that is safe.

@@ -105,6 +105,9 @@ using Command =
 // Once it has returned an error it does so for any number, and the plan is refused with that error.
 using MemoryHold = std::function<Status(size_t bytes)>;
 
+// Refuses an update that the device could not carry out. It may be asked many times.
+using DeviceRule = std::function<Status(Op op, const Entity& entity)>;
+
 struct Transaction {
   std::shared_ptr<const Program> program;  // The one that the positions refer to.
   std::vector<Update> updates;

@@ -36,11 +36,12 @@ Status CheckHeld(const MemoryHold& hold) { return hold ? hold(0) : OkStatus(); }
 class Dispatcher {
  public:
   Dispatcher(const State& state, const Transaction& transaction, int64_t unix_time_us,
-             const LiveValues& live, const Footprint& footprint)
+             const LiveValues& live, const DeviceRule& device_rule, const Footprint& footprint)
       : state_(state),
         transaction_(transaction),
         now_us_(unix_time_us),
         live_(live),
+        device_rule_(device_rule),
         footprint_(footprint) {}
 
   StatusOr<Planned> operator()(std::monostate) const {
@@ -142,7 +143,8 @@ class Dispatcher {
                               .mode = transaction_.mode,
                               .explain = transaction_.explain,
                               .command = transaction_.command};
-    StatusOr<Planned> planned = Dispatcher(state_, derived, now_us_, live_, footprint_).Send();
+    StatusOr<Planned> planned =
+        Dispatcher(state_, derived, now_us_, live_, device_rule_, footprint_).Send();
     if (const auto update = UpdateOf(planned.status())) {
       const Status bare = WithoutUpdate(planned.status());
       const std::optional<size_t> origin = diff.origins[*update];
@@ -162,7 +164,8 @@ class Dispatcher {
     return {.state = state_,
             .mode = mode,
             .plan = {.atomic = mode == Mode::kAtomic},
-            .footprint = footprint_};
+            .footprint = footprint_,
+            .device_rule = device_rule_};
   }
 
   Placing PlacingOf(const Transaction& work, std::set<RowName> spared) const {
@@ -260,6 +263,7 @@ class Dispatcher {
   const Transaction& transaction_;
   const int64_t now_us_;
   const LiveValues& live_;
+  const DeviceRule& device_rule_;
   const Footprint footprint_;
 };
 
@@ -307,15 +311,17 @@ std::vector<size_t> Planned::StepStarts() const {
 }
 
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
-                                  int64_t unix_time_us, const LiveValues& live) {
+                                  int64_t unix_time_us, const LiveValues& live,
+                                  const DeviceRule& device_rule) {
   // The sender of a whole state or a revert is charged for the present state too.
   const auto* whole = std::get_if<ApplyState>(&transaction.command);
   const bool replaces = IsDeclarative(transaction) && (whole == nullptr || !whole->merge);
   const Footprint footprint(
       transaction.hold_memory,
       std::max(transaction.updates.size(), replaces ? state.entities().size() : 0));
-  StatusOr<Planned> planned = std::visit(
-      Dispatcher(state, transaction, unix_time_us, live, footprint), transaction.command);
+  StatusOr<Planned> planned =
+      std::visit(Dispatcher(state, transaction, unix_time_us, live, device_rule, footprint),
+                 transaction.command);
   IL_RETURN_IF_ERROR(CheckHeld(transaction.hold_memory));
   if (planned.ok()) planned->port_dependence = DependenceOf(state, planned->steps);
   return planned;

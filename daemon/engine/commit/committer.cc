@@ -115,7 +115,14 @@ StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transactio
   const auto show_live = [&](Entity& entity) {
     ShowLive(driver_.capabilities().data_plane.live_entries, *tip.program(), entity);
   };
-  IL_ASSIGN_OR_RETURN(Planned planned, PlanTransaction(tip, transaction, now_us, show_live));
+  DeviceRule device_rule;
+  if (const DeviceRules* rules = driver_.capabilities().rules) {
+    device_rule = [rules, program = tip.program().get()](Op op, const Entity& entity) {
+      return rules->CheckUpdate(*program, op, entity);
+    };
+  }
+  IL_ASSIGN_OR_RETURN(Planned planned,
+                      PlanTransaction(tip, transaction, now_us, show_live, device_rule));
   if (planned.steps.empty()) {
     planned.before = planned.state = tip;
     return TakeAnswer(planned, transaction);

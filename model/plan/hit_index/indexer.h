@@ -37,7 +37,7 @@ class Indexer {
   Indexer(Steps& steps, Edit& edit, Placing& placing);
 
   const Placing& placing() const { return placing_; }
-  const Footprint& footprint() const { return steps_.footprint; }
+  const Steps& steps() const { return steps_; }
   // Passes Update::addresses on.
   void RequestAddresses(const Entry& entry, std::vector<Address> addresses);
   // Says that a table has updates.

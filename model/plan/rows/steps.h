@@ -31,6 +31,7 @@ struct Steps {
   Plan plan;            // With all ports up.
   Shortcuts shortcuts;  // With `fit_only`, the plan stays empty.
   Footprint footprint;
+  DeviceRule device_rule;  // Null: the device has none.
 
   // Lowers an edit of `state`, places its rows and orders its writes. That uses the edit up.
   Status Add(Edit& edit);

@@ -29,7 +29,7 @@ class Drafting {
         edit_(edit),
         program_(edit.program()),
         indexer_(indexer),
-        drafter_(edit, indexer.placing().unix_time_us, indexer.footprint()),
+        drafter_(edit, indexer.placing().unix_time_us, indexer.steps()),
         filled_(std::move(filled.entities)),
         drafted_{std::move(filled.names)} {}
 

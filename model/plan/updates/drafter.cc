@@ -58,11 +58,12 @@ Status KeepMaxSize(const Program& program, uint32_t max_size, Group& group) {
   return CheckUpdate(program, Op::kModify, group);
 }
 
-Drafter::Drafter(Edit& edit, int64_t unix_time_us, Footprint footprint)
+Drafter::Drafter(Edit& edit, int64_t unix_time_us, const Steps& steps)
     : edit_(edit),
       program_(edit.program()),
       now_us_(unix_time_us),
-      footprint_(footprint),
+      footprint_(steps.footprint),
+      device_rule_(steps.device_rule),
       any_reservation_(HasReservations(edit.after())) {}
 
 Status Drafter::Fold(const Update& update, const Entity& entity, size_t position) {
@@ -84,6 +85,8 @@ Status Drafter::Write(Op op, const Entity& entity) {
   op_ = op;
   change_ = edit_.Touch(IdOf(entity));
   if (!AlwaysExists(program_, entity)) IL_RETURN_IF_ERROR(CheckExistence(program_, op, change()));
+  if (const Status allowed = device_rule_ ? device_rule_(op, entity) : OkStatus(); !allowed.ok())
+    return At(Describe(program_, change().id), allowed);
   if (change().after) NoteReleased(change().id, *change().after);
   std::optional<Bytes> record;
   if (op != Op::kDelete) {

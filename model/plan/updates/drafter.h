@@ -9,7 +9,7 @@
 #include "model/base/status.h"
 #include "model/intent/edit.h"
 #include "model/intent/transaction.h"
-#include "model/plan/rows/footprint.h"
+#include "model/plan/rows/steps.h"
 
 namespace interlock {
 
@@ -21,7 +21,7 @@ Status KeepMaxSize(const Program& program, uint32_t max_size, Group& group);
 
 class Drafter {
  public:
-  Drafter(Edit& edit, int64_t unix_time_us, Footprint footprint);
+  Drafter(Edit& edit, int64_t unix_time_us, const Steps& steps);
 
   // Checks the update by itself and against the earlier ones of the same entity. `entity` is the
   // update's, with its placeholders filled.
@@ -67,6 +67,7 @@ class Drafter {
   const Program& program_;
   const int64_t now_us_;
   Footprint footprint_;
+  const DeviceRule device_rule_;
   size_t counted_ = 0;                        // The changes that the footprint has.
   bool any_reservation_;                      // Without one, no entry needs a second look.
   std::vector<EntityId> released_;            // Automatic entities that have lost a user.
