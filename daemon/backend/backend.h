@@ -14,6 +14,7 @@
 #include "model/base/shared_map.h"
 #include "model/base/status.h"
 #include "model/device/data_plane.h"
+#include "model/device/inventory.h"
 #include "model/device/live_entries.h"
 #include "model/device/plan.h"
 #include "model/intent/transaction.h"
@@ -53,6 +54,21 @@ class RowDump {
   // The rows that the device holds now, under whatever program it runs, as a P4Runtime WriteRequest
   // in text form. Empty if it has only what that program starts with. It changes nothing.
   virtual StatusOr<std::string> ExistingRows() = 0;
+
+  // The rest serves `--existing-rows adopt`, and comes before the first Load(). None of it writes.
+
+  // The program that the device runs. An error if it runs none.
+  virtual StatusOr<ProgramFiles> RunningProgram() { return CannotAdopt(); }
+  // What the device holds, for a program that has the traits of Describe(). An error names what no
+  // row can describe, or what Load() would change.
+  virtual StatusOr<Inventory> TakeInventory(const Program& /*program*/) { return CannotAdopt(); }
+  // Keeps other controllers from writing, if the device can.
+  virtual Status Claim() { return OkStatus(); }
+
+ private:
+  static Status CannotAdopt() {
+    return Unimplemented("this backend cannot adopt; use another value of --existing-rows");
+  }
 };
 
 // Without it, only a rollback finds what the device cannot do.

@@ -28,6 +28,11 @@ StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> j
   std::unique_ptr<Engine> engine(new Engine(std::move(journal), std::move(backend), options));
   engine->history_.NoteNamedProgram(options.named);
   IL_RETURN_IF_ERROR(engine->committer_.Recover(/*reopen=*/false));
+  if (engine->driver_.AwaitsAdoption()) {
+    IL_RETURN_IF_ERROR(
+        engine->installer_.Adopt(program ? program : options.named.lock(), options.target));
+    return engine;
+  }
   IL_RETURN_IF_ERROR(engine->driver_.CheckExistingRows());
   IL_RETURN_IF_ERROR(engine->installer_.InstallAtStart(program));
   IL_RETURN_IF_ERROR(engine->driver_.CheckExistingRows());

@@ -17,6 +17,7 @@ struct EngineOptions {
   UnixClock unix_time_us;
   ExistingRows::Policy existing_rows = ExistingRows::Policy::kReplace;
   std::weak_ptr<const Program> named;  // What the flags name, even if the stored program stays.
+  std::string target;  // The target file of a program that is adopted from the device.
 };
 
 class Engine final : public Service {

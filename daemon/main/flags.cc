@@ -140,6 +140,7 @@ void ChooseBackend(const CLI::App& app, const BackendRegistry& backends, const T
                    Flags& flags) {
   if (app.count("--backend") > 0) flags.backend_name = texts.backend;
   if (texts.existing_rows == "refuse") flags.existing_rows = ExistingRows::Policy::kRefuse;
+  if (texts.existing_rows == "adopt") flags.existing_rows = ExistingRows::Policy::kAdopt;
   for (const auto& backend : backends) {
     const std::string scheme = SchemeOf(*backend);
     if (backend->address_form().empty() ? texts.backend != scheme
@@ -191,8 +192,8 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv, const BackendRegistry
   app.add_option("--backend", texts.backend, ListBackends(backends))->capture_default_str();
   app.add_option("--existing-rows", texts.existing_rows,
                  "If the store is new and the device has rows: replace them at the first "
-                 "transaction, or refuse to start")
-      ->check(CLI::IsMember({"replace", "refuse"}))
+                 "transaction, refuse to start, or adopt them as the first intent")
+      ->check(CLI::IsMember({"replace", "refuse", "adopt"}))
       ->capture_default_str();
   AddStoreOptions(app, flags);
   AddFrontEndOptions(app, flags, texts);

@@ -51,7 +51,8 @@ void WarnOfIdleFlags(const Flags& flags, const Program* named, const Service& se
     spdlog::warn("no pipeline is loaded, so packets from the interfaces are dropped until one is");
   }
   if (flags.backend->built_in_program().empty() && !flags.program.target.empty() &&
-      flags.program.p4info.empty() && flags.program.pipeline.empty()) {
+      flags.program.p4info.empty() && flags.program.pipeline.empty() &&
+      (loaded == nullptr || loaded->files.target != flags.grpc.target)) {
     spdlog::warn(
         "without --p4info or --pipeline, --target applies only to programs that P4Runtime clients "
         "set");
@@ -77,7 +78,7 @@ Status Serve(Flags flags) {
   IL_ASSIGN_OR_RETURN(const auto engine,
                       Engine::Open(std::move(journal), std::move(backend), start.program,
                                    {flags.retention, flags.allow_faults, UnixTimeUs,
-                                    flags.existing_rows, program}));
+                                    flags.existing_rows, program, flags.grpc.target}));
   // On a full disk the health tells of it, and the next start tries again.
   if (!start.settings.empty()) engine->WriteSettings(start.settings).IgnoreError();
   if (const std::string p4info(flags.backend->built_in_program());

@@ -11,6 +11,7 @@
 #include "model/plan/derive/migrate.h"
 #include "model/plan/derive/timeouts.h"
 #include "model/plan/hit_index/negotiation.h"
+#include "model/plan/repair/raise.h"
 #include "model/plan/updates/continue_on_error.h"
 #include "model/plan/updates/passes.h"
 
@@ -267,13 +268,15 @@ class Dispatcher {
   const Footprint footprint_;
 };
 
-StatusOr<Planned> PlanMigration(const State& old, const State& intent, const State& empty,
-                                const MemoryHold& hold) {
-  const Footprint footprint(hold, intent.entities().size());
-  IL_ASSIGN_OR_RETURN(const std::vector<Update> updates,
-                      MigrateIntent(intent, *empty.program(), footprint));
+State EmptyAfter(const State& state, std::shared_ptr<const Program> program) {
+  return {std::move(program), state.program() ? state.revision() + 1 : 0};
+}
+
+StatusOr<Planned> PlanFirstState(const State& old, const State& empty,
+                                 const std::vector<Entry>& initial_entries,
+                                 std::span<const Update> updates, const Footprint& footprint) {
   Edit given(empty, 0);
-  for (const Entry& entry : InitialEntries(intent, *empty.program())) given.Put(entry);
+  for (const Entry& entry : initial_entries) given.Put(entry);
   MigrateRecords(old, given);
   IL_ASSIGN_OR_RETURN(Passed passed,
                       RunPasses({.state = empty, .mode = Mode::kAny, .footprint = footprint},
@@ -283,6 +286,14 @@ StatusOr<Planned> PlanMigration(const State& old, const State& intent, const Sta
                  .state = std::move(passed.steps.state),
                  .steps = std::move(passed.steps.steps),
                  .plan = std::move(passed.steps.plan)};
+}
+
+StatusOr<Planned> PlanMigration(const State& old, const State& intent, const State& empty,
+                                const MemoryHold& hold) {
+  const Footprint footprint(hold, intent.entities().size());
+  IL_ASSIGN_OR_RETURN(const std::vector<Update> updates,
+                      MigrateIntent(intent, *empty.program(), footprint));
+  return PlanFirstState(old, empty, InitialEntries(intent, *empty.program()), updates, footprint);
 }
 
 }  // namespace
@@ -368,7 +379,7 @@ StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program>
 
 StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program,
                               const State& intent, const MemoryHold& hold_memory) {
-  const State empty(std::move(program), state.program() ? state.revision() + 1 : 0);
+  const State empty = EmptyAfter(state, std::move(program));
   StatusOr<Planned> planned = PlanMigration(state, intent, empty, hold_memory);
   IL_RETURN_IF_ERROR(CheckHeld(hold_memory));
   if (!planned.ok() && intent.program()) {
@@ -377,6 +388,20 @@ StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program>
         "start with an empty data folder",
         MessageOf(planned.status()));
   }
+  return planned;
+}
+
+StatusOr<Planned> PlanAdoption(const State& state, std::shared_ptr<const Program> program,
+                               const Inventory& inventory) {
+  IL_ASSIGN_OR_RETURN(const std::vector<Update> updates, Raise(*program, inventory));
+  std::vector<Entry> initial_entries = InitialEntries(State(), *program);
+  std::erase_if(initial_entries, [&](const Entry& entry) {
+    return !inventory.rows[Raw((*program)[entry.table].device_table)].Find(entry.key);
+  });
+  StatusOr<Planned> planned =
+      PlanFirstState(state, EmptyAfter(state, std::move(program)), initial_entries, updates, {});
+  if (!planned.ok()) return WithoutUpdate(planned.status());
+  IL_RETURN_IF_ERROR(CheckLowersTo(planned->state, inventory.rows));
   return planned;
 }
 

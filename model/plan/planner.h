@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "model/base/status.h"
+#include "model/device/inventory.h"
 #include "model/device/plan.h"
 #include "model/intent/hit_index/pending.h"
 #include "model/intent/slots.h"
@@ -68,5 +69,9 @@ StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program>
 // The same, with the intent of another state in place of the old one. That may have no program.
 StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program> program,
                               const State& intent, const MemoryHold& hold_memory = nullptr);
+// The same, with the intent that a device's rows stand for. An error names a row that it could not
+// keep as it is.
+StatusOr<Planned> PlanAdoption(const State& state, std::shared_ptr<const Program> program,
+                               const Inventory& inventory);
 
 }  // namespace interlock

@@ -1,5 +1,12 @@
 #include "daemon/backend/linux/dump.h"
 
+#include <arpa/inet.h>
+#include <linux/rtnetlink.h>
+
+#include <memory>
+#include <optional>
+#include <utility>
+
 #include "api/codec/p4runtime/entities.h"
 #include "model/loader/loader.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
@@ -24,7 +31,158 @@ std::optional<Entity> EntityOf(const Rows& rows, DeviceTableIndex table, BytesVi
                group ? Target(GroupId{id}) : Target(MemberId{id})};
 }
 
+// As `ip route` takes it: "10.1.0.0/16 table 254 metric 20".
+std::string SpellPlace(const rtmsg& route, const Attributes& attributes) {
+  Bytes destination(attributes[RTA_DST]);
+  destination.resize(sizeof(in6_addr));
+  char address[INET6_ADDRSTRLEN];
+  inet_ntop(route.rtm_family, destination.data(), address, sizeof address);
+  return fmt::format("{}/{} table {} metric {}", address, route.rtm_dst_len,
+                     attributes.Number(RTA_TABLE), attributes.Number(RTA_PRIORITY));
+}
+
+// Finds the routes with our protocol of which a row would lose something. A read passes over that,
+// and a later write or repair would then take it away.
+class RouteSurvey {
+ public:
+  RouteSurvey(const KernelOptions& options, const Rows& rows, const Inventory& inventory)
+      : options_(options),
+        members_(inventory.rows[Raw(rows.members())]),
+        groups_(inventory.rows[Raw(rows.groups())]) {}
+
+  void Take(const nlmsghdr& message) {
+    const auto& route = HeaderOf<rtmsg>(message);
+    if (route.rtm_family != AF_INET && route.rtm_family != AF_INET6) return;
+    const bool marked = route.rtm_protocol == options_.protocol;
+    const bool placed = InOurPlace(options_, message);
+    if (!marked && !placed) return;
+    const Attributes attributes(message, sizeof route);
+    std::string place = SpellPlace(route, attributes);
+    if (!placed) {
+      if (elsewhere_++ == 0) first_elsewhere_ = std::move(place);
+      return;
+    }
+    // The routes of one place come one after the other.
+    const bool hidden = std::exchange(last_place_, place) == place;
+    if (!marked) return;
+    const std::string fault =
+        hidden ? "stands behind another route with that prefix and metric; delete one of them"
+               : FaultOf(attributes, place);
+    if (!fault.empty() && faulty_++ == 0) first_fault_ = fmt::format("route {} {}", place, fault);
+  }
+
+  Status Conclude(Inventory& inventory) const {
+    if (faulty_ == 1) return FailedPrecondition("{}", first_fault_);
+    if (faulty_ > 1)
+      return FailedPrecondition("{}. In all, {} routes need a change", first_fault_, faulty_);
+    if (elsewhere_ == 0) return OkStatus();
+    inventory.warnings.push_back(fmt::format(
+        "routes with protocol {} that are not in the daemon's table or lack its metric, and so are "
+        "not adopted: {}, first {}",
+        options_.protocol, elsewhere_, first_elsewhere_));
+    return OkStatus();
+  }
+
+ private:
+  bool IsOurs(uint32_t nexthop) const {
+    const uint32_t offset = nexthop - options_.first_id;
+    constexpr uint32_t kIds = KernelOptions::kIdsOfAKind;
+    return offset < 2 * kIds &&
+           (offset < kIds ? members_ : groups_).Find(NumberBytes(offset % kIds, kLoweredBytes));
+  }
+
+  uint32_t FreeId() const {
+    uint32_t id = options_.first_id + 1;
+    while (IsOurs(id)) ++id;
+    return id;
+  }
+
+  std::string FaultOf(const Attributes& attributes, const std::string& place) const {
+    if (const uint32_t nexthop = attributes.Number(RTA_NH_ID); !IsOurs(nexthop)) {
+      if (faulty_ > 0) return "needs a nexthop";  // Only the first is shown.
+      return fmt::format(
+          "{0}; make one with `ip nexthop add id {1} via GATEWAY dev INTERFACE protocol {2}`, and "
+          "move the route to it with `ip route replace {3} nhid {1} protocol {2}`",
+          nexthop == 0 ? std::string("has no nexthop object")
+                       : fmt::format("uses nexthop {}, which lacks the daemon's protocol or is "
+                                     "outside its ids",
+                                     nexthop),
+          FreeId(), options_.protocol, place);
+    }
+    const char* extra = attributes.has(RTA_PREFSRC)   ? "a source address"
+                        : attributes.has(RTA_METRICS) ? "an MTU or another such option"
+                                                      : nullptr;
+    if (extra == nullptr) return "";
+    return fmt::format(
+        "has {}, which no entry can hold; replace the route without that, or give it another "
+        "protocol",
+        extra);
+  }
+
+  const KernelOptions& options_;
+  const SharedMap& members_;
+  const SharedMap& groups_;
+  std::string last_place_;
+  size_t faulty_ = 0;
+  std::string first_fault_;
+  size_t elsewhere_ = 0;
+  std::string first_elsewhere_;
+};
+
+Status CheckNexthops(const Objects& objects, const Rows& rows, const Inventory& inventory) {
+  const SharedMap& members = inventory.rows[Raw(rows.members())];
+  for (const DeviceTableIndex table : {rows.members(), rows.groups()}) {
+    for (auto row = inventory.rows[Raw(table)].Seek(); row.valid(); row.Next()) {
+      if (row.key().empty()) continue;
+      const Call call = DecodeRow(row.value()).call;
+      const auto refuse = [&](std::string_view fault) {
+        return FailedPrecondition("{} {}", objects.Spell(rows, table, row.key()), fault);
+      };
+      if (call.action == kNoAction && call.params.empty()) {
+        return refuse(
+            "is of a kind that no row can describe, or has an id of the other kind; replace it, or "
+            "give it another protocol");
+      }
+      if (call.action == kNoAction) {
+        return refuse(
+            "has another type or number of buckets than the program's groups; give --target a file "
+            "with its `slots` and `buckets`");
+      }
+      for (const Path& path : table == rows.groups() ? PathsOf(call) : std::vector<Path>()) {
+        if (members.Find(NumberBytes(path.member, kLoweredBytes))) continue;
+        return refuse(
+            "has a member that lacks the daemon's protocol or is outside its ids; replace that "
+            "member");
+      }
+    }
+  }
+  return OkStatus();
+}
+
 }  // namespace
+
+StatusOr<Inventory> InventoryOf(Objects& objects, const Program& program) {
+  Rows rows(std::make_shared<const Program>(program));
+  IL_ASSIGN_OR_RETURN(Interfaces interfaces, objects.ReadInterfaces());
+  rows.SetInterfaces(std::move(interfaces));
+  Inventory inventory;
+  for (size_t i = 0; i < program.device_tables.size(); ++i) {
+    IL_ASSIGN_OR_RETURN(SharedMap found, objects.Read(rows, static_cast<DeviceTableIndex>(i)));
+    if (!found.Find("")) found.Put("", EncodeRow({program.device_tables[i].initial_default}));
+    inventory.rows.push_back(std::move(found));
+  }
+  IL_RETURN_IF_ERROR(CheckNexthops(objects, rows, inventory));
+  constexpr int kSurveyAttempts = 10;
+  for (int attempt = 1;; ++attempt) {
+    RouteSurvey survey(objects.options(), rows, inventory);
+    const Status status =
+        objects.DumpAllRoutes([&](const nlmsghdr& message) { survey.Take(message); });
+    if (absl::IsAborted(status) && attempt < kSurveyAttempts) continue;
+    IL_RETURN_IF_ERROR(status);
+    IL_RETURN_IF_ERROR(survey.Conclude(inventory));
+    return inventory;
+  }
+}
 
 StatusOr<std::string> DumpRows(Objects& objects) {
   ProgramFiles files{.p4info = std::string(P4Info())};

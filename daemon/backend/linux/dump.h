@@ -4,10 +4,14 @@
 #include <string>
 
 #include "daemon/backend/linux/objects.h"
+#include "model/device/inventory.h"
 
 namespace interlock::kernel {
 
-// As Backend::ExistingRows(). An object that no row can describe is named in a comment.
+// As RowDump::ExistingRows(). An object that no row can describe is named in a comment.
 StatusOr<std::string> DumpRows(Objects& objects);
+
+// As RowDump::TakeInventory().
+StatusOr<Inventory> InventoryOf(Objects& objects, const Program& program);
 
 }  // namespace interlock::kernel

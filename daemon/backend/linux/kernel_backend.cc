@@ -41,6 +41,10 @@ class KernelBackend final : public Backend, public RowLookup, public RowDump {
   }
 
   StatusOr<std::string> ExistingRows() override { return DumpRows(objects_); }
+  StatusOr<ProgramFiles> RunningProgram() override { return ProgramFiles{std::string(P4Info())}; }
+  StatusOr<Inventory> TakeInventory(const Program& program) override {
+    return InventoryOf(objects_, program);
+  }
 
   Status Load(std::shared_ptr<const Program> program) override {
     if (!rows_ || rows_->program().files != program->files) {

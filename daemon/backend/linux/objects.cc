@@ -109,6 +109,11 @@ StatusOr<SharedMap> Objects::Read(const Rows& rows, DeviceTableIndex table) {
   });
 }
 
+Status Objects::DumpAllRoutes(const MessageReader& read) {
+  return netlink_.Dump(
+      RTM_GETROUTE, [](nlmsghdr& request) { PutHeader(request, rtmsg{}); }, read);
+}
+
 Status Objects::ReadRoutes(const Rows& rows, DeviceTableIndex table, SharedMap& found) {
   const rtmsg filter{.rtm_family = FamilyOf(table)};
   std::optional<Bytes> foreign;

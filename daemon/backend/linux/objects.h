@@ -23,10 +23,13 @@ class Objects {
       : options_(options), netlink_(std::move(socket)) {}
 
   uint32_t port() const { return netlink_.port(); }
+  const KernelOptions& options() const { return options_; }
 
   StatusOr<Interfaces> ReadInterfaces();
   // Holds the default only if that is a route.
   StatusOr<SharedMap> Read(const Rows& rows, DeviceTableIndex table);
+  // Of every family and table, whoever made them. The result is as in Netlink::Dump().
+  Status DumpAllRoutes(const MessageReader& read);
 
   // Queues the request that takes a row from one image to another.
   void Change(const Rows& rows, DeviceTableIndex table, BytesView key, bool present,

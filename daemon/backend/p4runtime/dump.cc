@@ -5,7 +5,9 @@
 
 #include "api/codec/p4runtime/entities.h"
 #include "daemon/backend/p4runtime/reads.h"
+#include "daemon/backend/p4runtime/rows.h"
 #include "model/loader/loader.h"
+#include "model/program/names.h"
 
 namespace interlock::p4device {
 namespace {
@@ -74,7 +76,125 @@ bool MeansNone(const v1::Entity& filter, const Status& status) {
           (filter.has_action_profile_member() || filter.has_action_profile_group()));
 }
 
+Status RunsNothing() {
+  return FailedPrecondition(
+      "it shows no config over P4Runtime; let its controller set it up first, or start without "
+      "--existing-rows adopt");
+}
+
+// Reads each table as RemoteTables does, but needs no primary, and keeps what no row holds.
+class InventoryReader {
+ public:
+  InventoryReader(const Link& link, const Term& term, const Binding& binding)
+      : link_(link), term_(term), binding_(binding), program_(*binding.ours) {}
+
+  StatusOr<Inventory> Run() && {
+    for (size_t i = 0; i < program_.device_tables.size(); ++i) {
+      const auto table = static_cast<DeviceTableIndex>(i);
+      inventory_.rows.push_back(GivenRows(binding_, table));
+      IL_RETURN_IF_ERROR(ReadPart(table, /*the_default=*/false));
+      IL_RETURN_IF_ERROR(ReadPart(table, /*the_default=*/true));
+    }
+    if (!watching_groups_.empty()) {
+      inventory_.warnings.push_back(fmt::format(
+          "this device may show one member's watch port for a whole group; write {} groups again "
+          "if their members watch different ports, first {}",
+          watching_groups_.size(), Describe(program_, watching_groups_[0])));
+    }
+    return std::move(inventory_);
+  }
+
+ private:
+  Status ReadPart(DeviceTableIndex index, bool the_default) {
+    const std::optional<v1::Entity> filter = FilterFor(binding_, index, the_default);
+    if (!filter) return OkStatus();
+    const DeviceTable& table = program_[index];
+    Status taken;
+    const Status status = ReadEntities(link_, *term_.stub, {&*filter, 1}, [&](v1::Entity& wire) {
+      if (taken.ok()) taken = Take(index, wire);
+    });
+    IL_RETURN_IF_ERROR(taken);
+    const bool own = table.role == TableRole::kProgram;
+    if (own && table.part == TablePart::kEntries && !the_default &&
+        HidesEntries(program_.tables[table.owner], status)) {
+      inventory_.rows.back() = GivenRows(binding_, index, /*hides=*/true);
+      return OkStatus();
+    }
+    if (absl::IsUnimplemented(status) && (the_default || !own)) {
+      inventory_.warnings.push_back(fmt::format(
+          "the device cannot read {}{} {}, so the intent has what the program starts with",
+          own ? "the default of " : "", NameOf(table.role), table.name));
+      return OkStatus();
+    }
+    if (absl::IsInvalidArgument(status) && MeansNone(*filter, status)) return OkStatus();
+    return At(fmt::format("{} {}", NameOf(table.role), table.name), status);
+  }
+
+  Status Take(DeviceTableIndex index, v1::Entity& wire) {
+    v1::Entity shown = wire;  // Taking a row changes it.
+    const DeviceTable& table = program_[index];
+    if (const Status taken = TakeRow(binding_, index, wire, inventory_.rows.back()); !taken.ok()) {
+      return FailedPrecondition("no row of {} can describe {{ {:.500} }}: {}; delete it there",
+                                table.name, shown.ShortDebugString(), MessageOf(taken));
+    }
+    if (wire.has_meter_entry() || wire.has_action_profile_member()) return OkStatus();
+    IL_ASSIGN_OR_RETURN(Entity entity, p4wire::ReadEntity(*binding_.catalog, wire));
+    if (auto* group = std::get_if<Group>(&entity)) {
+      group->profile = ProfileIndex{table.owner};
+      if (term_.version <= kVersionOfPi && group->members.size() > 1 &&
+          group->members[0].share.watch_port)
+        watching_groups_.push_back(IdOf(entity));
+    } else {
+      auto& entry = std::get<Entry>(entity);
+      const bool has_list = std::holds_alternative<ActionList>(entry.target);
+      if (table.part != TablePart::kEntries || (!has_list && entry.metadata == Metadata()))
+        return OkStatus();
+      SharedMap alone;
+      IL_RETURN_IF_ERROR(TakeRow(binding_, index, shown, alone));
+      if (alone.empty()) return OkStatus();  // It is const.
+      entry.table = TableIndex{table.owner};
+      entry.key = alone.Seek().key();
+      if (has_list) {
+        return FailedPrecondition(
+            "{} has a one-shot action set, which the daemon would replace with a group; give "
+            "--target a file with action_sets = \"only\" in its [device] section",
+            Describe(program_, IdOf(entity)));
+      }
+    }
+    EntityId id = IdOf(entity);
+    inventory_.details.emplace(std::move(id), std::move(entity));
+    return OkStatus();
+  }
+
+  const Link& link_;
+  const Term& term_;
+  const Binding& binding_;
+  const Program& program_;
+  Inventory inventory_;
+  std::vector<EntityId> watching_groups_;
+};
+
 }  // namespace
+
+StatusOr<ProgramFiles> FilesOfRunning(const std::optional<Config>& running) {
+  if (!running) return RunsNothing();
+  ProgramFiles files{running->p4info().SerializeAsString(), PipelineIn(*running)};
+  if (running->has_cookie()) files.cookie = running->cookie().cookie();
+  return files;
+}
+
+StatusOr<Inventory> InventoryOf(const Link& link, const Term& term,
+                                const std::optional<Config>& running, const Program& program) {
+  if (!running) return RunsNothing();
+  IL_ASSIGN_OR_RETURN(Choice choice, ChooseConfig(program, running));
+  if (choice.to_push) {
+    return FailedPrecondition(
+        "it runs another program than the one that is named, and a new config would empty its "
+        "tables; leave --p4info and --pipeline out to take the device's own");
+  }
+  choice.binding.pads_prefixes = PadsPrefixes(term.version, *running);
+  return InventoryReader(link, term, choice.binding).Run();
+}
 
 StatusOr<std::string> DumpRows(const Link& link, const Term& term, const Config& running) {
   IL_ASSIGN_OR_RETURN(const auto program, ProgramOf(running));

@@ -33,6 +33,20 @@ class P4RuntimeBackend final : public Backend, public RowDump {
     return DumpRows(link_, term, *running);
   }
 
+  StatusOr<ProgramFiles> RunningProgram() override {
+    IL_ASSIGN_OR_RETURN(const Term term, link_.Reader());
+    IL_ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
+    return FilesOfRunning(running);
+  }
+
+  StatusOr<Inventory> TakeInventory(const Program& program) override {
+    IL_ASSIGN_OR_RETURN(const Term term, link_.Reader());
+    IL_ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
+    return InventoryOf(link_, term, running, program);
+  }
+
+  Status Claim() override { return link_.Claim().status(); }
+
   Status Load(std::shared_ptr<const Program> program) override {
     const bool wipe = epoch_.has_value() && epoch_ != program->files.epoch;
     if (!epoch_) epoch_ = program->files.epoch;

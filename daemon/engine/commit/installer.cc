@@ -31,6 +31,59 @@ Status Installer::InstallAtStart(const std::shared_ptr<const Program>& named) {
   return Install(*fitted, {}).status();
 }
 
+Status Installer::Adopt(const std::shared_ptr<const Program>& named, const std::string& target) {
+  const Status status = committer_.RunAlone([&]() -> Status {
+    IL_RETURN_IF_ERROR(publisher_.journal_health());
+    IL_ASSIGN_OR_RETURN(const auto program, ProgramToAdopt(named, target));
+    return AdoptRows(program);
+  });
+  return At("the device cannot be adopted, and is left as it is", status);
+}
+
+StatusOr<std::shared_ptr<const Program>> Installer::ProgramToAdopt(
+    const std::shared_ptr<const Program>& named, const std::string& target) {
+  IL_ASSIGN_OR_RETURN(ProgramFiles running, driver_.RunningProgram());
+  if (named) {
+    ProgramFiles files = named->files;
+    // The device's controller knows its program by the cookie, and would otherwise send it again.
+    if (AreEquivalent({.p4info = files.p4info}, {.p4info = running.p4info}))
+      files.cookie = running.cookie;
+    IL_ASSIGN_OR_RETURN(auto program, LoadProgram(std::move(files), {}, named.get()));
+    return FitToDevice(std::move(program));
+  }
+  running.target = target;
+  const auto program = LoadProgram(
+      std::move(running), {.p4info = "the device's P4Info", .pipeline = "the device's pipeline"});
+  if (program.ok()) return FitToDevice(*program);
+  return FailedPrecondition("{}. Name a program that fits the device, such as --p4info alone",
+                            MessageOf(program.status()));
+}
+
+Status Installer::AdoptRows(const std::shared_ptr<const Program>& program) {
+  std::vector<std::string> warnings;
+  const auto plan = [&]() -> StatusOr<Planned> {
+    IL_ASSIGN_OR_RETURN(Inventory inventory, driver_.TakeInventory(*program));
+    warnings = std::move(inventory.warnings);
+    StatusOr<Planned> planned = PlanAdoption(*publisher_.state(), program, inventory);
+    if (planned.ok()) return planned;
+    return FailedPrecondition("{}. Mend that with the device's present controller, and start again",
+                              MessageOf(planned.status()));
+  };
+  // The first plan lets a refusal leave the present controller in charge. The second has all that
+  // this controller wrote before it lost the device.
+  IL_RETURN_IF_ERROR(plan().status());
+  IL_RETURN_IF_ERROR(driver_.Claim());
+  IL_ASSIGN_OR_RETURN(Planned planned, plan());
+  const auto state = std::make_shared<const State>(std::move(planned.state));
+  IL_RETURN_IF_ERROR(Commit(planned, state, [&](const auto& next, int64_t, const auto& store) {
+    return driver_.Adopt(next, store);
+  }));
+  for (const std::string& warning : warnings) Log(spdlog::level::warn, warning, {});
+  Log(spdlog::level::info, "adopted the device's rows",
+      {{"entities", state->entities().size()}, {"revision", state->revision()}});
+  return OkStatus();
+}
+
 StatusOr<std::shared_ptr<const Program>> Installer::FitToDevice(
     std::shared_ptr<const Program> program) {
   IL_ASSIGN_OR_RETURN(DeviceTraits traits, driver_.Describe(*program));
@@ -55,14 +108,17 @@ StatusOr<std::shared_ptr<const State>> Installer::Install(
         PlanProgram(*state, program, intent ? *intent : WithLiveValues(*state, live),
                     change.hold_memory));
     state = std::make_shared<const State>(std::move(planned.state));
+    if (change.dry_run) return OkStatus();
     // A program that comes with its intent is a transaction, as far as existing rows go.
-    return change.dry_run ? OkStatus() : Commit(planned, state, intent.has_value());
+    return Commit(planned, state, [&](const auto& next, int64_t unix_time_us, const auto& store) {
+      return driver_.Install(next, intent.has_value(), unix_time_us, store);
+    });
   }));
   return state;
 }
 
 Status Installer::Commit(const Planned& planned, const std::shared_ptr<const State>& next,
-                         bool is_transaction) {
+                         const Apply& apply) {
   const Program& program = *next->program();
   const Event event{.program = next->program(),
                     .revision = next->revision(),
@@ -73,7 +129,7 @@ Status Installer::Commit(const Planned& planned, const std::shared_ptr<const Sta
                                     EncodeEvent(event, planned.EncodedChanges()),
                                     {},
                                     EncodeProgramFiles(program.files)}};
-  IL_RETURN_IF_ERROR(driver_.Install(next, is_transaction, event.unix_time_us, [&] {
+  IL_RETURN_IF_ERROR(apply(next, event.unix_time_us, [&] {
     Status stored = log_.Append(records);
     if (stored.ok()) stored = log_.Acknowledge(event.revision);
     return stored.ok() ? stored : publisher_.FailJournal(stored);

@@ -23,14 +23,24 @@ class Installer {
   StatusOr<std::shared_ptr<const State>> SetProgram(ProgramChange change);
   // `named`, unless null, replaces the stored program.
   Status InstallAtStart(const std::shared_ptr<const Program>& named);
+  // Makes the device's rows the first intent, in one event and with no write. If `named` is null,
+  // the program is the device's own, with the text of a target file.
+  Status Adopt(const std::shared_ptr<const Program>& named, const std::string& target);
 
  private:
+  // Takes the device to a state, and calls `store` at the moment to journal it.
+  using Apply = std::function<Status(const std::shared_ptr<const State>& next, int64_t unix_time_us,
+                                     const std::function<Status()>& store)>;
+
+  StatusOr<std::shared_ptr<const Program>> ProgramToAdopt(
+      const std::shared_ptr<const Program>& named, const std::string& target);
+  Status AdoptRows(const std::shared_ptr<const Program>& program);
   StatusOr<std::shared_ptr<const Program>> FitToDevice(std::shared_ptr<const Program> program);
   StatusOr<std::shared_ptr<const State>> Install(const std::shared_ptr<const Program>& program,
                                                  const ProgramChange& change);
   // Journals the program's event, applies its state and publishes it.
   Status Commit(const Planned& planned, const std::shared_ptr<const State>& next,
-                bool is_transaction);
+                const Apply& apply);
 
   store::EventLog& log_;
   History& history_;

@@ -43,6 +43,14 @@ class DeviceDriver {
   // A warning if a transaction would replace existing rows. Unless it is a dry run, they are saved.
   StatusOr<std::optional<std::string>> SaveExistingRows(bool dry_run, int64_t unix_time_us);
 
+  // Adoption, in adoption.cc. The first four are as in ExistingRows and RowDump.
+  bool AwaitsAdoption();
+  StatusOr<ProgramFiles> RunningProgram();
+  StatusOr<Inventory> TakeInventory(const Program& program);
+  Status Claim();
+  // Starts from a state whose rows the device must have already. `store` journals it if so.
+  Status Adopt(const StatePtr& next, const std::function<Status()>& store);
+
   struct Outcome {
     Status status;         // Why the device failed the plan, whose event must then be aborted.
     bool restored = true;  // The device is as it was before. Otherwise Heal() keeps trying.

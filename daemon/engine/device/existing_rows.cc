@@ -24,6 +24,9 @@ Status ExistingRows::Load(const State& state) {
 
 Status ExistingRows::Detect() {
   if (!store_is_new_ || found_ || dump_ == nullptr) return OkStatus();
+  // Even without rows, the device keeps its program.
+  found_ = awaits_adoption();
+  if (found_) return OkStatus();
   IL_ASSIGN_OR_RETURN(const std::string rows, dump_->ExistingRows());
   found_ = !rows.empty();
   if (found_ && policy_ == Policy::kReplace) {
@@ -45,7 +48,8 @@ Status ExistingRows::CheckMayReplace() const {
   if (!found_ || policy_ == Policy::kReplace) return OkStatus();
   return FailedPrecondition(
       "the store is new, and the device has rows already, which --existing-rows refuse protects; "
-      "give the --data folder that they came from, or start with --existing-rows replace");
+      "give the --data folder that they came from, or start with --existing-rows replace or "
+      "adopt");
 }
 
 Status ExistingRows::MarkStore() {

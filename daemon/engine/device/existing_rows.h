@@ -2,7 +2,8 @@
 //
 // A mistyped data folder looks just like a new store, and its empty intent would wipe the device.
 // So a device that has rows is left alone until the first transaction, and they are saved before
-// that replaces them. One thread at a time uses it, but any may call found().
+// that replaces them, unless they are adopted at the start. One thread at a time uses it, but any
+// may call found().
 #pragma once
 
 #include <atomic>
@@ -16,7 +17,7 @@ namespace interlock {
 
 class ExistingRows {
  public:
-  enum class Policy : uint8_t { kReplace, kRefuse };
+  enum class Policy : uint8_t { kReplace, kRefuse, kAdopt };
 
   // `dump` may be null.
   ExistingRows(store::Journal& journal, RowDump* dump, Policy policy)
@@ -24,6 +25,8 @@ class ExistingRows {
 
   // Tells from the recovered state whether the store is new.
   Status Load(const State& state);
+  // Whether the device's rows are still to become the first intent.
+  bool awaits_adoption() const { return policy_ == Policy::kAdopt && store_is_new_ && dump_; }
   // Reads the device of a new store, unless it is known to have rows. Then found() has the answer.
   Status Detect();
   // Whether the device must be left alone.
