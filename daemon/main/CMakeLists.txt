@@ -1,5 +1,6 @@
-interlock_program(interlockd api_p4runtime api_rest daemon_allocator daemon_engine store_rocksdb backend_p4runtime
+interlock_library(daemon_main PUBLIC daemon_backend CLI11::CLI11
+  PRIVATE api_p4runtime api_rest daemon_allocator daemon_engine store_rocksdb backend_p4runtime
   backend_linux backend_software model_loader Boost::headers
-  CLI11::CLI11 PkgConfig::grpc PkgConfig::systemd PkgConfig::toml absl::strings protobuf::libprotobuf
+  PkgConfig::grpc PkgConfig::systemd PkgConfig::toml absl::strings protobuf::libprotobuf
   spdlog::spdlog codec_json Threads::Threads)
-target_compile_definitions(interlockd PRIVATE INTERLOCK_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(daemon_main PRIVATE INTERLOCK_VERSION="${PROJECT_VERSION}")

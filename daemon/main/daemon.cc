@@ -1,4 +1,6 @@
-// interlockd: wires the journal, the backend, the engine and the front ends together.
+// Wires the journal, the backend, the engine and the front ends together.
+
+#include "daemon/main/daemon.h"
 
 #include <chrono>
 #include <csignal>
@@ -105,20 +107,20 @@ Status Serve(Flags flags) {
 }
 
 }  // namespace
-}  // namespace interlock
 
-int main(int argc, char** argv) {
-  const interlock::BackendRegistry backends = interlock::BuiltInBackends();
-  const auto parsed = interlock::ParseFlags(argc, argv, backends);
+int RunDaemon(int argc, char** argv, BackendRegistry more_backends) {
+  BackendRegistry backends = BuiltInBackends();
+  for (auto& backend : more_backends) backends.push_back(std::move(backend));
+  const auto parsed = ParseFlags(argc, argv, backends);
   if (const int* exit_status = std::get_if<int>(&parsed)) return *exit_status;
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);  // A limit on the size of files is then a full disk.
-  const auto& flags = std::get<interlock::Flags>(parsed);
-  interlock::StartLogging(flags.logs);
-  const interlock::Status status = flags.offline.wanted()
-                                       ? interlock::RunOffline(flags.offline, flags.data)
-                                       : interlock::Serve(flags);
-  if (!status.ok())
-    fmt::print(stderr, "interlockd: {}\n", interlock::Printable(interlock::MessageOf(status)));
+  const auto& flags = std::get<Flags>(parsed);
+  StartLogging(flags.logs);
+  const Status status =
+      flags.offline.wanted() ? RunOffline(flags.offline, flags.data) : Serve(flags);
+  if (!status.ok()) fmt::print(stderr, "interlockd: {}\n", Printable(MessageOf(status)));
   return status.ok() ? 0 : 1;
 }
+
+}  // namespace interlock

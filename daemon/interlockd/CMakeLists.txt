@@ -1,0 +1,1 @@
+interlock_program(interlockd daemon_main)

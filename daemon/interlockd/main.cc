@@ -1,0 +1,3 @@
+#include "daemon/main/daemon.h"
+
+int main(int argc, char** argv) { return interlock::RunDaemon(argc, argv); }
