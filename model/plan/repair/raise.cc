@@ -227,7 +227,7 @@ Status CheckLowersTo(const State& state, const std::vector<SharedMap>& rows) {
   const DeviceTable& table = program[write.table];
   const bool of_a_group = table.part == TablePart::kGroups || table.part == TablePart::kSlots;
   return FailedPrecondition(
-      "{} would have to be {}, and {} rows differ in all; {}",
+      "{} would have to be {} (rows that differ: {}); {}",
       DescribeRow(program, write.table, write.key),
       !write.before  ? "inserted"
       : !write.after ? "deleted"

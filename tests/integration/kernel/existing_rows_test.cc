@@ -60,7 +60,7 @@ TEST_F(LinuxRouter, AdoptionRefusesWhatARowWouldLose) {
   Ip("nexthop add id 100000001 via 10.0.1.2 dev up1 protocol 211\n"
      "nexthop add id 100000002 via 10.0.2.2 dev up2");
   const std::string route = "route append 10.8.0.0/16 metric 20 protocol ";
-  const std::string no_route = "route flush 10.8.0.0/16";
+  const std::string no_route = "route delete 10.8.0.0/16 protocol 211";
   const std::string group = "nexthop add id 101000001 protocol 211 group ";
   const std::string no_group = "nexthop delete id 101000001";
   const std::array<std::string, 3> cases[] = {

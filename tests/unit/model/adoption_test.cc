@@ -1,5 +1,10 @@
 // Rows are raised to the intent that they were lowered from, or refused by name.
 
+#include <map>
+#include <string_view>
+
+#include <fmt/core.h>
+
 #include "model/plan/rows/addressing.h"
 #include "tests/unit/model/planning.h"
 
@@ -64,7 +69,7 @@ TEST_F(Raising, ARowOfNoGroupIsRefused) {
   Fill(3);
   Slots().Put(NumberBytes(99, kLoweredBytes), Bytes(Slots().Seek(Bytes(1, '\0')).value()));
   EXPECT_ERROR(Adopt().status(), kFailedPrecondition,
-               "row (slot=99) of ingress.p_slot_to_member_id would have to be deleted");
+               "row (slot=99) of p_slot_to_member_id would have to be deleted");
 }
 
 TEST_F(Raising, ADanglingIdIsRefused) {

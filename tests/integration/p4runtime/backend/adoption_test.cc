@@ -144,7 +144,7 @@ TEST_P(Adoption, AKillLeavesNothingOrAll) {
   front.Launch(Adopting(relay_.port()));
   ASSERT_OK(owner_.Receive().status());  // The daemon has just taken the device.
   front.Restart(Adopting(relay_.port()));
-  EXPECT_EQ(front.RowsIn("ingress.p_member_id_to_action"), 2);
+  EXPECT_EQ(front.RowsIn("p_member_id_to_action"), 2);
   EXPECT_TRUE(front.InSync());
   EXPECT_EQ(Calls(), before);
 }

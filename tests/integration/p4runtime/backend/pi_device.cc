@@ -13,6 +13,7 @@ using WireReplicas = google::protobuf::RepeatedPtrField<v1::Replica>;
 v1::Entity NameOf(v1::Entity entity) {
   if (entity.has_table_entry()) {
     entity.mutable_table_entry()->clear_action();
+    entity.mutable_table_entry()->clear_controller_metadata();
     entity.mutable_table_entry()->clear_meter_config();
     for (v1::FieldMatch& match : *entity.mutable_table_entry()->mutable_match()) {
       if (match.has_range())
@@ -22,6 +23,7 @@ v1::Entity NameOf(v1::Entity entity) {
     entity.mutable_action_profile_member()->clear_action();
   } else if (entity.has_action_profile_group()) {
     entity.mutable_action_profile_group()->clear_members();
+    entity.mutable_action_profile_group()->clear_max_size();
   } else if (entity.has_meter_entry()) {
     entity.mutable_meter_entry()->clear_config();
   } else if (auto& pre = *entity.mutable_packet_replication_engine_entry();
@@ -301,6 +303,7 @@ void PiDevice::ApplyEntry(v1::Update::Type type, const v1::TableEntry& entry,
       *held.mutable_meter_config() = left.mapped();
   }
   *held.mutable_action() = entry.action();
+  held.set_controller_metadata(entry.controller_metadata());
   if (entry.has_meter_config()) *held.mutable_meter_config() = entry.meter_config();
 }
 
@@ -366,6 +369,8 @@ Status PiDevice::Apply(const v1::Update& update) {
       left_meters_[held.table_entry().table_id()] = held.table_entry().meter_config();
     entities_.erase(name);
   } else if (entity.has_action_profile_group()) {
+    if (inserts)
+      held.mutable_action_profile_group()->set_max_size(entity.action_profile_group().max_size());
     return ApplyGroup(entity.action_profile_group(), *held.mutable_action_profile_group());
   } else if (entity.has_table_entry()) {
     ApplyEntry(update.type(), entity.table_entry(), *held.mutable_table_entry());
