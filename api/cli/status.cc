@@ -91,6 +91,10 @@ Status ShowStatus(Daemon& daemon, bool json) {
       }
       PrintFullness(status["device_tables"]);
     }
+    for (const Json& held : status.value("held_back", Json::array())) {
+      Print("held back in {}: {}\n", held.at("table").get<std::string>(), held.at("rows").dump());
+      for (const Json& example : held.at("examples")) Print("  {}\n", example.get<std::string>());
+    }
     if (!status["ports"].empty()) PrintPorts(status["ports"]);
   }
   if (condition == "ok") return listed;

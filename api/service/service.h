@@ -13,6 +13,7 @@
 
 #include "model/base/shared_map.h"
 #include "model/base/status.h"
+#include "model/device/condition.h"
 #include "model/device/data_plane.h"
 #include "model/device/live_entries.h"
 #include "model/device/plan.h"
@@ -33,6 +34,7 @@ struct Health {
   std::string cause;  // Empty when all is well.
   Revision revision = 0;
   Revision oldest_revision = 0;  // Events after this one can be read.
+  DeviceCondition device;
 };
 
 // The device at one revision.

@@ -13,10 +13,12 @@
 
 #include "model/base/shared_map.h"
 #include "model/base/status.h"
+#include "model/device/condition.h"
 #include "model/device/data_plane.h"
 #include "model/device/inventory.h"
 #include "model/device/live_entries.h"
 #include "model/device/plan.h"
+#include "model/intent/intent_changes.h"
 #include "model/intent/transaction.h"
 #include "model/program/program.h"
 
@@ -79,6 +81,19 @@ class DeviceRules {
   // from any thread, for dry runs too, so it must be quick and must not wait for the device. A
   // delete has only its entity's id.
   virtual Status CheckUpdate(const Program& program, Op op, const Entity& entity) const = 0;
+  // Likewise for a rule about several entities, once all references are known to be met. An error
+  // should come out of ForEachWritten(), which lets it name the update at fault.
+  virtual Status CheckChanges(const IntentChanges& /*changes*/) const { return OkStatus(); }
+};
+
+// Without it, the device counts as connected, and as having every row that it has accepted. Any
+// thread may call it at any time, so it must be quick and must not wait for the device.
+class ConditionReport {
+ public:
+  virtual ~ConditionReport() = default;
+  virtual DeviceCondition Condition() = 0;
+  // Warnings of what the backend would hold back of a transaction, or has if that is applied.
+  virtual std::vector<std::string> WarningsFor(const IntentChanges& /*changes*/) { return {}; }
 };
 
 // The optional interfaces; each is null if the backend lacks it.
@@ -87,6 +102,7 @@ struct Capabilities {
   RowLookup* lookup = nullptr;
   RowDump* dump = nullptr;
   const DeviceRules* rules = nullptr;
+  ConditionReport* condition = nullptr;
   DataPlane data_plane;
   bool high_latency =
       false;  // A batch costs a round trip, so batches are joined where that is safe.

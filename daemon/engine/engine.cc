@@ -51,7 +51,9 @@ Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend>
       jobs_(*journal_, history_, publisher_, driver_, committer_, options.unix_time_us) {}
 
 Health Engine::health() const {
-  Health health{.revision = state()->revision(), .oldest_revision = history_.oldest()};
+  Health health{.revision = state()->revision(),
+                .oldest_revision = history_.oldest(),
+                .device = driver_.Condition()};
   if (const Status journal = publisher_.journal_health(); !journal.ok()) {
     health.condition = Health::Condition::kFailed;
     health.cause = MessageOf(journal);

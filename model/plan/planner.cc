@@ -37,12 +37,12 @@ Status CheckHeld(const MemoryHold& hold) { return hold ? hold(0) : OkStatus(); }
 class Dispatcher {
  public:
   Dispatcher(const State& state, const Transaction& transaction, int64_t unix_time_us,
-             const LiveValues& live, const DeviceRule& device_rule, const Footprint& footprint)
+             const LiveValues& live, const DeviceChecks& device_checks, const Footprint& footprint)
       : state_(state),
         transaction_(transaction),
         now_us_(unix_time_us),
         live_(live),
-        device_rule_(device_rule),
+        device_checks_(device_checks),
         footprint_(footprint) {}
 
   StatusOr<Planned> operator()(std::monostate) const {
@@ -145,7 +145,7 @@ class Dispatcher {
                               .explain = transaction_.explain,
                               .command = transaction_.command};
     StatusOr<Planned> planned =
-        Dispatcher(state_, derived, now_us_, live_, device_rule_, footprint_).Send();
+        Dispatcher(state_, derived, now_us_, live_, device_checks_, footprint_).Send();
     if (const auto update = UpdateOf(planned.status())) {
       const Status bare = WithoutUpdate(planned.status());
       const std::optional<size_t> origin = diff.origins[*update];
@@ -166,7 +166,7 @@ class Dispatcher {
             .mode = mode,
             .plan = {.atomic = mode == Mode::kAtomic},
             .footprint = footprint_,
-            .device_rule = device_rule_};
+            .device_checks = device_checks_};
   }
 
   Placing PlacingOf(const Transaction& work, std::set<RowName> spared) const {
@@ -264,7 +264,7 @@ class Dispatcher {
   const Transaction& transaction_;
   const int64_t now_us_;
   const LiveValues& live_;
-  const DeviceRule& device_rule_;
+  const DeviceChecks& device_checks_;
   const Footprint footprint_;
 };
 
@@ -323,7 +323,7 @@ std::vector<size_t> Planned::StepStarts() const {
 
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
                                   int64_t unix_time_us, const LiveValues& live,
-                                  const DeviceRule& device_rule) {
+                                  const DeviceChecks& device_checks) {
   // The sender of a whole state or a revert is charged for the present state too.
   const auto* whole = std::get_if<ApplyState>(&transaction.command);
   const bool replaces = IsDeclarative(transaction) && (whole == nullptr || !whole->merge);
@@ -331,7 +331,7 @@ StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transac
       transaction.hold_memory,
       std::max(transaction.updates.size(), replaces ? state.entities().size() : 0));
   StatusOr<Planned> planned =
-      std::visit(Dispatcher(state, transaction, unix_time_us, live, device_rule, footprint),
+      std::visit(Dispatcher(state, transaction, unix_time_us, live, device_checks, footprint),
                  transaction.command);
   IL_RETURN_IF_ERROR(CheckHeld(transaction.hold_memory));
   if (planned.ok()) planned->port_dependence = DependenceOf(state, planned->steps);

@@ -54,7 +54,7 @@ struct Planned {
 // InUpdate().
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
                                   int64_t unix_time_us = 1, const LiveValues& live = nullptr,
-                                  const DeviceRule& device_rule = nullptr);
+                                  const DeviceChecks& device_checks = {});
 
 // Port state is not intent: a transaction is planned with all ports up, so that it fits whatever
 // they do. This makes its plan again for a device on which some are down.

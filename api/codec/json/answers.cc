@@ -122,6 +122,13 @@ void WriteHealth(Writer& out, const Health& health) {
   out.BeginObject().Key("status").String(kConditions[Raw(health.condition)]);
   out.Key("revision").Number(health.revision);
   if (health.condition != Health::Condition::kOk) out.Key("cause").String(health.cause);
+  if (health.device.holds_back()) {
+    out.Key("held_back").Array(health.device.held_back, [&](const HeldBack& held) {
+      if (held.rows == 0) return;
+      out.BeginObject().Key("table").String(held.table).Key("rows").Number(held.rows);
+      out.Key("examples").Strings(held.examples).EndObject();
+    });
+  }
   out.EndObject();
 }
 

@@ -11,11 +11,15 @@ namespace interlock {
 namespace p4device {
 namespace {
 
-class P4RuntimeBackend final : public Backend, public RowDump {
+class P4RuntimeBackend final : public Backend, public RowDump, public ConditionReport {
  public:
   explicit P4RuntimeBackend(P4RuntimeOptions options) : link_(std::move(options)) {}
 
-  Capabilities capabilities() override { return {.dump = this, .high_latency = true}; }
+  Capabilities capabilities() override {
+    return {.dump = this, .condition = this, .high_latency = true};
+  }
+
+  DeviceCondition Condition() override { return {.connected = link_.Current().ok()}; }
 
   StatusOr<DeviceTraits> Describe(const Program& program) override {
     IL_ASSIGN_OR_RETURN(const Term term, link_.Reader());

@@ -25,6 +25,26 @@ bool MayFixDevice(const Transaction& transaction) {
          (deletes && std::holds_alternative<std::monostate>(transaction.command));
 }
 
+DeviceChecks ChecksOf(const DeviceRules* rules, const Program& program) {
+  if (rules == nullptr) return {};
+  return {[rules, &program](Op op, const Entity& entity) {
+            return rules->CheckUpdate(program, op, entity);
+          },
+          [rules](const IntentChanges& changes) { return rules->CheckChanges(changes); }};
+}
+
+void AddWarnings(ConditionReport* report, const Planned& planned, Answer& answer) {
+  if (report == nullptr) return;
+  const bool one_step = planned.steps.size() == 1;
+  const std::vector<Change> joined = one_step ? std::vector<Change>() : planned.Changes();
+  const IntentChanges changes(planned.before, planned.state,
+                              one_step ? planned.steps[0].changes : joined);
+  for (std::string& warning : report->WarningsFor(changes)) {
+    if (std::ranges::find(answer.warnings, warning) == answer.warnings.end())
+      answer.warnings.push_back(std::move(warning));
+  }
+}
+
 }  // namespace
 
 Committer::Committer(store::EventLog& log, History& history, Publisher& publisher,
@@ -96,6 +116,9 @@ std::optional<StatusOr<Answer>> Committer::Attempt(const Transaction& transactio
     const MutexLock lock(mutex_);
     requests_in_flight_.erase(request_id);
   }
+  // The device may have held back more than could be foreseen.
+  if (ticket.state && ticket.fate != Ticket::Fate::kVoid && driver_.Condition().holds_back())
+    AddWarnings(driver_.capabilities().condition, ticket.planned, **result);
   if (ticket.planned.plan.writes() >= kWritesWorthDeferring)
     deleter_.Take(std::make_shared<Planned>(std::move(ticket.planned)));
   if (ticket.fate == Ticket::Fate::kVoid) return std::nullopt;
@@ -115,14 +138,9 @@ StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transactio
   const auto show_live = [&](Entity& entity) {
     ShowLive(driver_.capabilities().data_plane.live_entries, *tip.program(), entity);
   };
-  DeviceRule device_rule;
-  if (const DeviceRules* rules = driver_.capabilities().rules) {
-    device_rule = [rules, program = tip.program().get()](Op op, const Entity& entity) {
-      return rules->CheckUpdate(*program, op, entity);
-    };
-  }
   IL_ASSIGN_OR_RETURN(Planned planned,
-                      PlanTransaction(tip, transaction, now_us, show_live, device_rule));
+                      PlanTransaction(tip, transaction, now_us, show_live,
+                                      ChecksOf(driver_.capabilities().rules, *tip.program())));
   if (planned.steps.empty()) {
     planned.before = planned.state = tip;
     return TakeAnswer(planned, transaction);
@@ -132,6 +150,7 @@ StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transactio
   Answer answer = TakeAnswer(planned, transaction);
   IL_ASSIGN_OR_RETURN(const auto warning, driver_.SaveExistingRows(transaction.dry_run, now_us));
   if (warning) answer.warnings.push_back(*warning);
+  AddWarnings(driver_.capabilities().condition, planned, answer);
   if (transaction.dry_run) return answer;
   if (!publisher_.device_health().ok()) {
     answer.warnings.emplace_back("the device differs from the intent, so it may lack this change");

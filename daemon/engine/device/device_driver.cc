@@ -199,9 +199,11 @@ Status DeviceDriver::Reconcile(StatePtr state) {
     return OkStatus();
   };
   const PortSet down = ports_down();
+  const uint64_t writes_before = runner_.writes();
   status = runner_.Reconcile({*state, down}, restore, undo ? undo : history_.StepsBefore(*state));
   // The way through earlier states may take more room than this one does.
   if (absl::IsResourceExhausted(status)) status = runner_.Reconcile({*state, down}, restore);
+  metrics_.CountRepairWrites(runner_.writes() - writes_before);
   publisher_.SetDeviceHealth(status);
   if (status.ok()) {
     OnApplied(std::move(state));

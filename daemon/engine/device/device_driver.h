@@ -34,6 +34,10 @@ class DeviceDriver {
 
   const Capabilities& capabilities() const { return capabilities_; }
   PortSet ports_down() const;
+  DeviceCondition Condition() const {
+    return capabilities_.condition != nullptr ? capabilities_.condition->Condition()
+                                              : DeviceCondition();
+  }
   StatusOr<DeviceTraits> Describe(const Program& program);
 
   // Starts from a replayed state. If the device refuses it, only the health says so.

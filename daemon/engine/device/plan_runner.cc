@@ -76,7 +76,7 @@ Status PlanRunner::Fill(const DesiredState& desired) {
   Status status;
   LowerAll(desired, [&](std::vector<Write>& writes) {
     AddressWrites(desired, desired.state, {}, {}, writes);
-    if (status.ok() && !writes.empty()) status = backend_.Apply(writes).status;
+    if (status.ok() && !writes.empty()) status = Apply(writes).status;
   });
   return status;
 }
@@ -125,11 +125,11 @@ PlanRunner::Progress PlanRunner::Run(const Plan& plan, const Pause& pause) {
 }
 
 Applied PlanRunner::RunBatch(std::span<const Write> batch, const Pause& pause) {
-  if (!pause) return backend_.Apply(batch);
+  if (!pause) return Apply(batch);
   for (size_t done = 0; done < batch.size(); done += kWritesBetweenPauses) {
     if (Status status = pause(); !status.ok()) return {std::move(status)};
     Applied applied =
-        backend_.Apply(batch.subspan(done, std::min(batch.size() - done, kWritesBetweenPauses)));
+        Apply(batch.subspan(done, std::min(batch.size() - done, kWritesBetweenPauses)));
     if (applied.status.ok()) continue;
     if (applied.took_effect) {
       applied.took_effect->insert(applied.took_effect->begin(), done, true);
@@ -138,6 +138,16 @@ Applied PlanRunner::RunBatch(std::span<const Write> batch, const Pause& pause) {
     return applied;
   }
   return {};
+}
+
+Applied PlanRunner::Apply(std::span<const Write> writes) {
+  Applied applied = backend_.Apply(writes);
+  if (applied.status.ok()) {
+    writes_ += writes.size();
+  } else if (applied.took_effect) {
+    writes_ += std::count(applied.took_effect->begin(), applied.took_effect->end(), true);
+  }
+  return applied;
 }
 
 void PlanRunner::Hold() {

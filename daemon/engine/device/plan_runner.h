@@ -33,6 +33,8 @@ class PlanRunner {
   // them.
   Status Reconcile(const DesiredState& desired, const std::function<Status()>& confirm = OkStatus,
                    const EarlierSteps& earlier = nullptr);
+  // All the writes that are known to have taken effect.
+  uint64_t writes() const { return writes_; }
 
  private:
   // How far a plan came.
@@ -50,6 +52,7 @@ class PlanRunner {
   Outcome RunOrUndo(const Plan& plan, const Pause& pause);
   Progress Run(const Plan& plan, const Pause& pause);
   Applied RunBatch(std::span<const Write> batch, const Pause& pause);
+  Applied Apply(std::span<const Write> writes);
   void Hold();
   void Release();
 
@@ -57,6 +60,7 @@ class PlanRunner {
   const Capabilities capabilities_ = backend_.capabilities();
   // Stays set when a held change is left half made, so packets see none of it until the repair.
   bool held_ = false;
+  uint64_t writes_ = 0;
 };
 
 }  // namespace interlock

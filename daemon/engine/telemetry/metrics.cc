@@ -1,5 +1,7 @@
 #include "daemon/engine/telemetry/metrics.h"
 
+#include <atomic>
+
 #include <prometheus/counter.h>
 #include <prometheus/gauge.h>
 #include <prometheus/histogram.h>
@@ -45,8 +47,13 @@ struct Metrics::Series {
       Counters(registry, "transactions", "Transactions, by the code of their outcome.");
   prometheus::Counter& committed = transactions.Add({{"code", "OK"}});
   prometheus::Counter& writes =
-      Counters(registry, "device_writes", "Row writes of the transactions that have committed.")
+      Counters(registry, "device_writes",
+               "Row writes of committed transactions, recovery and repair.")
           .Add({});
+  prometheus::Counter& repair_writes =
+      Counters(registry, "repair_writes", "Row writes of recovery and repair.").Add({});
+  std::atomic<uint64_t> backend_repair_writes = 0;  // Those of its own that have been counted.
+  std::atomic<Clock::time_point> last_audit = Clock::now();
   prometheus::Counter& moves =
       Counters(registry, "moves", "Rows that have changed their address.").Add({});
   prometheus::Family<prometheus::Counter>& fallbacks = Counters(
@@ -64,6 +71,19 @@ struct Metrics::Series {
   prometheus::Gauge& missing = drift.Add({{"kind", "missing"}});
   prometheus::Gauge& extra = drift.Add({{"kind", "extra"}});
   prometheus::Gauge& different = drift.Add({{"kind", "different"}});
+
+  void CountRepairWrites(uint64_t count) {
+    writes.Increment(static_cast<double>(count));
+    repair_writes.Increment(static_cast<double>(count));
+  }
+
+  // Scrapes may overtake each other, so an older total adds nothing.
+  void FollowBackendRepairs(uint64_t total) {
+    uint64_t counted = backend_repair_writes;
+    while (counted < total && !backend_repair_writes.compare_exchange_weak(counted, total)) {
+    }
+    if (counted < total) CountRepairWrites(total - counted);
+  }
 };
 
 Metrics::Metrics() : series_(std::make_unique<Series>()) {}
@@ -84,6 +104,8 @@ void Metrics::CountPlan(const Plan& plan) {
   series_->moves.Increment(static_cast<double>(plan.moves()));
 }
 
+void Metrics::CountRepairWrites(uint64_t writes) { series_->CountRepairWrites(writes); }
+
 void Metrics::CountFallback(Mode mode) {
   (mode == Mode::kAtomic ? series_->to_atomic : series_->to_any).Increment();
 }
@@ -92,6 +114,7 @@ void Metrics::CountRollback() { series_->rollbacks.Increment(); }
 
 void Metrics::CountAudit(const Drift& drift) {
   series_->audits.Increment();
+  series_->last_audit = Clock::now();
   series_->all_drift.Increment(static_cast<double>(drift.missing + drift.extra + drift.different));
   series_->missing.Set(static_cast<double>(drift.missing));
   series_->extra.Set(static_cast<double>(drift.extra));
@@ -106,6 +129,16 @@ std::string Metrics::Text(const State& state, const Health& health) const {
   Gauges(present, "healthy", "1 while the health is ok.")
       .Add({})
       .Set(health.condition == Health::Condition::kOk ? 1 : 0);
+  Gauges(present, "device_connected", "1 while the daemon has its link to the device.")
+      .Add({})
+      .Set(health.device.connected ? 1 : 0);
+  Gauges(present, "audit_age_seconds", "The time since the last audit, or else since the start.")
+      .Add({})
+      .Set(std::chrono::duration<double>(Clock::now() - series_->last_audit.load()).count());
+  auto& held = Gauges(present, "held_back_rows", "Rows that the backend keeps from the device.");
+  for (const HeldBack& table : health.device.held_back)
+    held.Add({{"table", table.table}}).Set(static_cast<double>(table.rows));
+  series_->FollowBackendRepairs(health.device.repair_writes);
   auto& used = Gauges(present, "table_rows_used",
                       "The rows that the intent takes or reserves in a device table.");
   auto& size = Gauges(present, "table_rows", "The rows that a device table has room for.");

@@ -20,6 +20,7 @@ class Metrics {
   void TimeSince(Clock::time_point start, Step step);
   void CountTransaction(const Status& outcome);
   void CountPlan(const Plan& plan);
+  void CountRepairWrites(uint64_t writes);
   void CountFallback(Mode mode);
   void CountRollback();
   void CountAudit(const Drift& drift);

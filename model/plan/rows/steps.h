@@ -8,6 +8,7 @@
 
 #include "model/device/plan.h"
 #include "model/intent/edit.h"
+#include "model/intent/intent_changes.h"
 #include "model/placement/address_allocator.h"
 #include "model/plan/rows/lower.h"
 #include "model/plan/rows/room.h"
@@ -24,6 +25,12 @@ struct Step {
 void AddToPlan(const Step& step, const DesiredState& before, const State& after,
                std::vector<Write> writes, Plan& plan);
 
+// Each is null if the device has no such rule.
+struct DeviceChecks {
+  DeviceRule update;
+  ChangesRule changes;
+};
+
 struct Steps {
   State state;  // After the steps so far, at the revision before them.
   Mode mode = Mode::kHitless;
@@ -31,7 +38,7 @@ struct Steps {
   Plan plan;            // With all ports up.
   Shortcuts shortcuts;  // With `fit_only`, the plan stays empty.
   Footprint footprint;
-  DeviceRule device_rule;  // Null: the device has none.
+  DeviceChecks device_checks;
 
   // Lowers an edit of `state`, places its rows and orders its writes. That uses the edit up.
   Status Add(Edit& edit);

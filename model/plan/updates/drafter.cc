@@ -63,7 +63,7 @@ Drafter::Drafter(Edit& edit, int64_t unix_time_us, const Steps& steps)
       program_(edit.program()),
       now_us_(unix_time_us),
       footprint_(steps.footprint),
-      device_rule_(steps.device_rule),
+      device_rule_(steps.device_checks.update),
       any_reservation_(HasReservations(edit.after())) {}
 
 Status Drafter::Fold(const Update& update, const Entity& entity, size_t position) {

@@ -23,6 +23,14 @@ Status CheckReferences(const Edit& edit, size_t first, ReferenceCheck& reference
   return OkStatus();
 }
 
+Status CheckDeviceRule(const Edit& edit, const ChangesRule& rule) {
+  if (!rule) return OkStatus();
+  const Status status = rule(IntentChanges(edit.before(), edit.after(), edit.changes()));
+  const std::optional<size_t> change = UpdateOf(status);
+  if (!change) return status;
+  return InUpdate(edit.UpdateOf(*change), Status(status.code(), status.message()));
+}
+
 // Layout 1 has no table of groups whose size would bound them, and an empty group has no row.
 Status CheckGroupCounts(const State& state) {
   for (size_t i = 0; i < state.program()->profiles.size(); ++i) {
@@ -99,6 +107,7 @@ StatusOr<Passed> RunOnce(Steps steps, std::span<const Update> updates, Placing p
   for (const Vacated& vacated : placing.vacated)
     IL_RETURN_IF_ERROR(references.CheckVacated(vacated, edit));
   IL_RETURN_IF_ERROR(CheckGroupCounts(edit.after()));
+  IL_RETURN_IF_ERROR(CheckDeviceRule(edit, steps.device_checks.changes));
   if (steps.mode != Mode::kAtomic)
     passed.warnings = FindHazards(edit.before(), edit.after(), edit.changes());
   IL_RETURN_IF_ERROR(AddWithSlides(edit, steps));
