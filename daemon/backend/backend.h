@@ -45,7 +45,8 @@ struct Matched {
 class RowLookup {
  public:
   virtual ~RowLookup() = default;
-  // The row that the device picks for one value of each key field.
+  // The row that the device picks for one value of each key field. The table is one of the loaded
+  // program's, and the values have their fields' own form; see FitValue().
   virtual StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) = 0;
 };
 

@@ -18,8 +18,6 @@ bool Covers(const KeyField& field, const FieldMatch& match, const Bytes& value) 
 
 StatusOr<Matched> BestRow(Backend& backend, const Program& program, DeviceTableIndex index,
                           std::span<const Bytes> key) {
-  if (RowLookup* lookup = backend.capabilities().lookup) return lookup->Match(index, key);
-  IL_ASSIGN_OR_RETURN(const SharedMap rows, backend.Read(index));
   const DeviceTable& table = program[index];
   if (key.size() != table.key.size()) {
     return Invalid("table {} has {} key fields; give one value for each", table.name,
@@ -33,6 +31,8 @@ StatusOr<Matched> BestRow(Backend& backend, const Program& program, DeviceTableI
                         MessageOf(value.status()));
     values.push_back(Masked(*value, table.key[i].mask));
   }
+  if (RowLookup* lookup = backend.capabilities().lookup) return lookup->Match(index, values);
+  IL_ASSIGN_OR_RETURN(const SharedMap rows, backend.Read(index));
   Write best;
   for (auto row = rows.Seek(); row.valid(); row.Next()) {
     if (row.key().empty()) continue;

@@ -1,0 +1,1 @@
+interlock_test(conformance_test backend_conformance backend_software model_loader)
