@@ -16,8 +16,7 @@ Status CheckFeatures(const DeviceFeatures& has, const Table& table) {
                                                                : nullptr;
   if (feature == nullptr) return OkStatus();
   return Unimplemented(
-      "table {} has {}, which only the software backend supports; do without it, or use that "
-      "backend",
+      "table {} has {}, which this backend lacks; do without it, or use a backend that has it",
       table.name, feature);
 }
 
@@ -25,8 +24,8 @@ Status FitProfile(const DeviceFeatures& has, const ProfileTraits& traits, Profil
   for (const Memory& memory : {profile.member_memory, profile.group_memory, profile.slot_memory}) {
     if (memory.kind == MemoryKind::kKeyed || has.addressed_memories) continue;
     return Unimplemented(
-        "profile {} has an addressed memory, which only the software backend supports; remove it "
-        "from the target file",
+        "profile {} has an addressed memory, which this backend lacks; remove it from the target "
+        "file",
         profile.name);
   }
   if (traits.layout != 0) profile.layout = static_cast<Layout>(traits.layout);
