@@ -9,6 +9,7 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 
 include(.cmake/presets.cmake)
 include(.cmake/dependencies.cmake)
+include(.cmake/build_dependencies.cmake)
 include(.cmake/targets.cmake)
 
 add_subdirectory(model)

@@ -1,4 +1,5 @@
-# Every library comes from Debian; deploy/install-packages lists the packages.
+# What the daemon links. Every library comes from Debian; deploy/install-packages lists the packages.
+# This file is installed too, and find_package(Interlock) includes it.
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 find_package(absl REQUIRED)
@@ -10,24 +11,15 @@ find_package(OpenSSL REQUIRED)
 find_package(Protobuf REQUIRED)
 find_package(simdjson REQUIRED)
 find_package(spdlog REQUIRED)
+find_package(ZLIB REQUIRED)
 
 # The definitions that pkg-config gives for cpp-httplib change the layout of its classes.
 pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
 pkg_check_modules(archive REQUIRED IMPORTED_TARGET libarchive)
 pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 pkg_check_modules(systemd REQUIRED IMPORTED_TARGET libsystemd)
-pkg_check_modules(edit REQUIRED IMPORTED_TARGET libedit)
 pkg_check_modules(icu REQUIRED IMPORTED_TARGET icu-uc)
 pkg_check_modules(mnl REQUIRED IMPORTED_TARGET libmnl)
 pkg_check_modules(grpc REQUIRED IMPORTED_TARGET grpc++)
 pkg_check_modules(toml REQUIRED IMPORTED_TARGET tomlplusplus)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
-pkg_check_modules(yaml REQUIRED IMPORTED_TARGET yaml-0.1)
-find_program(GRPC_PLUGIN grpc_cpp_plugin REQUIRED)
-find_library(ROCKSDB_LIBRARY rocksdb REQUIRED)
-find_library(JEMALLOC_LIBRARY jemalloc REQUIRED)
-
-find_path(PROTOZERO_INCLUDE protozero/pbf_reader.hpp REQUIRED)
-add_library(protozero INTERFACE)
-target_include_directories(protozero SYSTEM INTERFACE ${PROTOZERO_INCLUDE})
-target_compile_definitions(protozero INTERFACE PROTOZERO_USE_VIEW=std::string_view)

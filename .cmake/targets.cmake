@@ -7,7 +7,7 @@ function(interlock_sources target)
   if(target IN_LIST INTERLOCK_SPLIT)
     set_target_properties(${target} PROPERTIES UNITY_BUILD OFF)
   endif()
-  target_include_directories(${target} PUBLIC ${PROJECT_SOURCE_DIR})
+  target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
   # g++ 12 reports -Wrestrict and -Wmaybe-uninitialized falsely inside std::string and std::variant,
   # and -Wsubobject-linkage takes the sources of a joined unit for headers.
   target_compile_options(${target} PRIVATE -Wall -Wextra $<$<BOOL:${INTERLOCK_WERROR}>:-Werror>
@@ -68,6 +68,6 @@ function(interlock_schema target)
   if(INTERLOCK_PRESET STREQUAL "fuzz")
     target_compile_options(${target} PRIVATE -O0 -g0 -fno-sanitize=all)
   endif()
-  target_include_directories(${target} SYSTEM PUBLIC ${folder})
+  target_include_directories(${target} SYSTEM PUBLIC $<BUILD_INTERFACE:${folder}>)
   target_link_libraries(${target} PUBLIC protobuf::libprotobuf)
 endfunction()

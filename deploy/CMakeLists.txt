@@ -1,3 +1,5 @@
+# The component `programs` is what the Debian package holds.
+set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME programs)
 install(TARGETS interlockd interlock DESTINATION bin)
 install(FILES ../README.md DESTINATION share/doc/interlock)
 install(DIRECTORY ../docs DESTINATION share/doc/interlock USE_SOURCE_PERMISSIONS
@@ -8,3 +10,7 @@ foreach(program interlock interlockd)
 endforeach()
 install(CODE "set(work \"${CMAKE_CURRENT_BINARY_DIR}\")")
 install(SCRIPT generate.cmake)
+
+# The component `development` is what find_package(Interlock) needs.
+set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME development)
+include(library.cmake)

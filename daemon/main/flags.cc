@@ -2,6 +2,8 @@
 
 #include <arpa/inet.h>
 
+#include <set>
+
 #include <CLI/CLI.hpp>
 
 #include "daemon/main/config_file.h"
@@ -122,6 +124,22 @@ std::string GroupOf(const BackendFactory& backend) {
   return fmt::format("The {} backend", backend.name());
 }
 
+// A backend from outside may clash with another, also with one that a later release has added.
+void AddBackendOptions(CLI::App& app, const BackendRegistry& backends) {
+  std::set<std::string_view> names;
+  for (const auto& backend : backends) {
+    if (!names.insert(backend->name()).second)
+      throw CLI::ValidationError(GroupOf(*backend), "two backends have this name; rename one");
+    app.option_defaults()->group(GroupOf(*backend));
+    try {
+      backend->AddFlags(app);
+    } catch (const CLI::ConstructionError& error) {
+      throw CLI::ValidationError(GroupOf(*backend),
+                                 fmt::format("cannot add a flag: {}; rename it", error.what()));
+    }
+  }
+}
+
 // What `--backend` has before the address.
 std::string SchemeOf(const BackendFactory& backend) {
   return fmt::format("{}{}", backend.name(), backend.address_form().empty() ? "" : "://");
@@ -198,11 +216,8 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv, const BackendRegistry
   AddStoreOptions(app, flags);
   AddFrontEndOptions(app, flags, texts);
   AddOperatingOptions(app, flags);
-  for (const auto& backend : backends) {
-    app.option_defaults()->group(GroupOf(*backend));
-    backend->AddFlags(app);
-  }
   try {
+    AddBackendOptions(app, backends);
     app.parse(argc, argv);
     ChooseAddresses(texts, flags);
     ChooseBackend(app, backends, texts, flags);

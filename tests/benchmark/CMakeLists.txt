@@ -1,4 +1,3 @@
-find_package(ZLIB REQUIRED)
 interlock_program(interlock_benchmark test_p4runtime_client test_fixture daemon_allocator software_pipeline
   codec_p4runtime absl::strings protozero ZLIB::ZLIB ${ROCKSDB_LIBRARY})
 set_target_properties(interlock_benchmark PROPERTIES

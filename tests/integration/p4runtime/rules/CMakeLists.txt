@@ -1,2 +1,1 @@
-find_package(ZLIB REQUIRED)
 interlock_test(p4runtime_rules_test test_p4runtime_client test_fixture api_service codec_p4runtime model_loader ZLIB::ZLIB)

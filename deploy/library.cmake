@@ -1,0 +1,47 @@
+# Installs Interlock::backend, Interlock::daemon and Interlock::conformance.
+include(CMakePackageConfigHelpers)
+
+# Adds a target of ours, and those of ours that it links, to the list `libraries`.
+function(interlock_collect_libraries target)
+  if(NOT TARGET ${target} OR target IN_LIST libraries)
+    return()
+  endif()
+  get_target_property(imported ${target} IMPORTED)
+  if(imported)
+    return()
+  endif()
+  list(APPEND libraries ${target})
+  get_target_property(links ${target} INTERFACE_LINK_LIBRARIES)
+  list(TRANSFORM links REPLACE "^\\$<LINK_ONLY:(.*)>$" "\\1")
+  foreach(link IN LISTS links)
+    interlock_collect_libraries(${link})
+  endforeach()
+  set(libraries ${libraries} PARENT_SCOPE)
+endfunction()
+
+set(libraries "")
+interlock_collect_libraries(daemon_main)
+interlock_collect_libraries(backend_conformance)
+foreach(library IN LISTS libraries)
+  set_target_properties(${library} PROPERTIES EXPORT_NAME internal_${library})
+endforeach()
+set_target_properties(daemon_backend PROPERTIES EXPORT_NAME backend)
+set_target_properties(daemon_main PROPERTIES EXPORT_NAME daemon)
+set_target_properties(backend_conformance PROPERTIES EXPORT_NAME conformance)
+
+# Code that links the libraries must agree with them on the layout of classes, whatever its build type.
+target_include_directories(daemon_backend INTERFACE $<INSTALL_INTERFACE:include>)
+target_compile_features(daemon_backend INTERFACE $<INSTALL_INTERFACE:cxx_std_20>)
+target_compile_definitions(daemon_backend INTERFACE $<INSTALL_INTERFACE:NDEBUG>)
+foreach(option IN LISTS sanitizers)
+  target_compile_options(daemon_backend INTERFACE $<INSTALL_INTERFACE:${option}>)
+  target_link_options(daemon_backend INTERFACE $<INSTALL_INTERFACE:${option}>)
+endforeach()
+
+install(TARGETS ${libraries} EXPORT InterlockTargets ARCHIVE DESTINATION lib/interlock)
+install(EXPORT InterlockTargets NAMESPACE Interlock:: DESTINATION lib/cmake/Interlock)
+write_basic_package_version_file(InterlockConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES InterlockConfig.cmake ${CMAKE_CURRENT_BINARY_DIR}/InterlockConfigVersion.cmake
+  ${PROJECT_SOURCE_DIR}/.cmake/dependencies.cmake DESTINATION lib/cmake/Interlock)
+install(CODE "set(work \"${CMAKE_CURRENT_BINARY_DIR}\")")
+install(SCRIPT headers.cmake)

@@ -1,0 +1,1 @@
+interlock_test(run_daemon_test daemon_main)
