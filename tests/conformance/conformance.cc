@@ -4,7 +4,8 @@ namespace interlock::test {
 
 TEST_P(BackendConformance, KeepsEveryRule) {
   for (const RuleResult& result : CheckConformance(GetParam())) {
-    EXPECT_NE(result.verdict, RuleResult::Verdict::kFailed) << result.rule << ": " << result.reason;
+    if (result.verdict == RuleResult::Verdict::kFailed)
+      ADD_FAILURE() << result.rule << ": " << result.reason;
   }
 }
 

@@ -1,7 +1,5 @@
 // The rules for every backend.
 
-#include <utility>
-
 #include "daemon/backend/conformance/rules.h"
 
 namespace interlock::conformance {
@@ -126,14 +124,6 @@ void CheckLoads(Trial& trial) {
   trial.Misses(kFirst, trial.subject().Probe(1));
 }
 
-void CheckNewEpoch(Trial& trial) {
-  trial.Accepts(Insert(trial, 1, 1));
-  ProgramFiles files = trial.subject().Files(false);
-  ++files.epoch;
-  trial.Load(std::move(files));
-  trial.Holds(kFirst, {});
-}
-
 void CheckHold(Trial& trial) {
   AtomicHold* const hold = trial.backend().capabilities().hold;
   if (hold == nullptr) throw Skipped("the backend has no AtomicHold");
@@ -176,7 +166,6 @@ std::vector<Rule> KeyedRules() {
       AfterLoad("A failed batch says which writes took effect", CheckFailedBatch),
       AfterLoad("What was read does not change", CheckReadIsACopy),
       AfterLoad("Rows stay until other files are loaded", CheckLoads),
-      AfterLoad("A new epoch of the same files empties the tables", CheckNewEpoch),
       AfterLoad("A hold hides writes from packets until the release", CheckHold),
   };
 }

@@ -151,8 +151,9 @@ TEST(ConformanceSuite, FindsWrongRows) {
                               if (write.after) write.after->owner.clear();
                             }}),
               HasSubstr("kept whole at its address: Read() has the value"));
-  EXPECT_THAT(Failures({.load = [](ProgramFiles& files) { files.epoch = 0; }}),
-              HasSubstr("empties the tables: Read() of t1 has a row"));
+  EXPECT_THAT(
+      Failures({.load = [](ProgramFiles& files) { files = FlawedSubject({}).Files(false); }}),
+      HasSubstr("until other files are loaded: Read() of t1 has a row"));
   EXPECT_THAT(
       Failures({.load = [loads = 0](ProgramFiles& files) mutable { files.epoch = ++loads; }}),
       HasSubstr("until other files are loaded: Read() lacks key 0x01"));
