@@ -25,6 +25,8 @@ class BackendFactory {
   virtual std::string_view address_form() const { return {}; }
   // The P4Info of a device that runs one fixed program.
   virtual std::string_view built_in_program() const { return {}; }
+  // Whether an earlier release had this text in its place. A store that holds it gets the new one.
+  virtual bool WasBuiltIn(std::string_view /*p4info*/) const { return false; }
 
   // The daemon refuses these flags if another backend is chosen.
   virtual void AddFlags(CLI::App& /*app*/) {}

@@ -56,6 +56,9 @@ class LinuxFactory final : public BackendFactory {
  public:
   std::string_view name() const override { return "linux"; }
   std::string_view built_in_program() const override { return kernel::P4Info(); }
+  bool WasBuiltIn(std::string_view p4info) const override {
+    return p4info == kernel::FirstP4Info();
+  }
 
   void AddFlags(CLI::App& app) override {
     constexpr uint32_t kFirstFreeProtocol = 5;  // Those below are the kernel's and `ip route`'s.
@@ -65,6 +68,10 @@ class LinuxFactory final : public BackendFactory {
     app.add_option("--route-protocol", options_.protocol,
                    "The number that marks the daemon's routes and nexthops")
         ->check(CLI::Range(kFirstFreeProtocol, uint32_t{UINT8_MAX}))
+        ->capture_default_str();
+    // IPv6 takes 0 for 1024, and a table's default has the next metric.
+    app.add_option("--route-metric", options_.metric, "The metric of its routes; FRR's is 20")
+        ->check(CLI::Range(1U, UINT32_MAX - 1))
         ->capture_default_str();
     app.add_option("--first-nexthop-id", options_.first_id,
                    "The first of its 2,000,000 nexthop ids")

@@ -61,6 +61,23 @@ void WarnOfIdleFlags(const Flags& flags, const Program* named, const Service& se
   }
 }
 
+// A P4Info that the flags name stays, and so does one that a controller knows by its cookie.
+Status LoadBuiltInProgram(const Flags& flags, Service& service) {
+  const std::string p4info(flags.backend->built_in_program());
+  if (p4info.empty()) return OkStatus();
+  const std::shared_ptr<const Program> stored = service.state()->program();
+  if (!stored) return service.SetProgram({.files = {.p4info = p4info}}).status();
+  const ProgramFiles& files = stored->files;
+  if (!flags.program.p4info.empty() || files.cookie || !flags.backend->WasBuiltIn(files.p4info))
+    return OkStatus();
+  const auto next = service.SetProgram({.files = {.p4info = p4info, .target = files.target}});
+  if (!next.ok()) {
+    spdlog::warn("the store keeps an earlier built-in program until the next start: {}",
+                 MessageOf(next.status()));
+  }
+  return OkStatus();
+}
+
 std::string SpellAddress(const std::string& host, int port) {
   return fmt::format("{}:{}", host.find(':') == std::string::npos ? host : "[" + host + "]", port);
 }
@@ -83,9 +100,7 @@ Status Serve(Flags flags) {
                                     flags.existing_rows, program, flags.grpc.target}));
   // On a full disk the health tells of it, and the next start tries again.
   if (!start.settings.empty()) engine->WriteSettings(start.settings).IgnoreError();
-  if (const std::string p4info(flags.backend->built_in_program());
-      !p4info.empty() && !engine->state()->program())
-    IL_RETURN_IF_ERROR(engine->SetProgram({.files = {.p4info = p4info}}).status());
+  IL_RETURN_IF_ERROR(LoadBuiltInProgram(flags, *engine));
   WarnOfIdleFlags(flags, program.get(), *engine);
   if (flags.forget_elections) IL_RETURN_IF_ERROR(p4runtime::ForgetElectionIds(*engine));
   IL_ASSIGN_OR_RETURN(auto grpc, StartGrpc(*engine, flags.grpc, flags.grpc_is_default));

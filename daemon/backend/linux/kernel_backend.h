@@ -17,6 +17,7 @@ struct KernelOptions {
 
   uint32_t table = 254;  // The main one.
   uint32_t protocol = 211;
+  uint32_t metric = 20;  // A table's default is a route for every address, with the next one.
   uint32_t first_id = 100'000'000;
 };
 

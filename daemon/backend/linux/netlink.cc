@@ -10,12 +10,6 @@ namespace {
 // The socket must have room for a refusal of each.
 constexpr size_t kRequestsInBatch = 100;
 
-BytesView PayloadAfter(const nlmsghdr& message, size_t header_bytes) {
-  const BytesView payload(static_cast<const char*>(mnl_nlmsg_get_payload(&message)),
-                          mnl_nlmsg_get_payload_len(&message));
-  return payload.substr(std::min<size_t>(MNL_ALIGN(header_bytes), payload.size()));
-}
-
 Status SocketFailure(int error) {
   return Unavailable("netlink failed: {}; the daemon needs AF_NETLINK sockets",
                      std::strerror(error));
@@ -33,6 +27,22 @@ StatusOr<Socket> OpenSocket() {
       return SocketFailure(errno);
   }
   return socket;
+}
+
+BytesView PayloadAfter(const nlmsghdr& message, size_t header_bytes) {
+  const BytesView payload(static_cast<const char*>(mnl_nlmsg_get_payload(&message)),
+                          mnl_nlmsg_get_payload_len(&message));
+  return payload.substr(std::min<size_t>(MNL_ALIGN(header_bytes), payload.size()));
+}
+
+void ForEachAttribute(BytesView packed, const std::function<void(int, BytesView)>& visit) {
+  const char* const end = packed.data() + packed.size();
+  for (const auto* attribute = reinterpret_cast<const nlattr*>(packed.data());
+       mnl_attr_ok(attribute, static_cast<int>(end - reinterpret_cast<const char*>(attribute)));
+       attribute = mnl_attr_next(attribute)) {
+    visit(mnl_attr_get_type(attribute), {static_cast<const char*>(mnl_attr_get_payload(attribute)),
+                                         mnl_attr_get_payload_len(attribute)});
+  }
 }
 
 Attributes::Attributes(BytesView packed) {

@@ -4,6 +4,7 @@
 #include <array>
 #include <functional>
 #include <memory>
+#include <string>
 #include <vector>
 
 #include <libmnl/libmnl.h>
@@ -17,6 +18,12 @@ using Socket = std::unique_ptr<mnl_socket, decltype(&mnl_socket_close)>;
 using MessageReader = std::function<void(const nlmsghdr&)>;
 
 StatusOr<Socket> OpenSocket();
+
+// What follows a message's fixed header.
+BytesView PayloadAfter(const nlmsghdr& message, size_t header_bytes);
+// For attributes that repeat, or whose types are past those of Attributes.
+void ForEachAttribute(BytesView packed,
+                      const std::function<void(int type, BytesView value)>& visit);
 
 // The attributes after a message's fixed header, or within a nest. An absent one is empty, or 0.
 class Attributes {
@@ -67,6 +74,8 @@ class Netlink {
   // which requests took effect.
   StatusOr<std::vector<Refusal>> Finish();
 
+  // How often a dump is begun, if the objects keep changing under it.
+  static constexpr int kDumpAttempts = 10;
   // Returns Aborted if the objects changed meanwhile, so that some may have been missed.
   Status Dump(uint16_t type, const std::function<void(nlmsghdr&)>& fill, const MessageReader& read);
 

@@ -1,11 +1,11 @@
 #include "daemon/backend/linux/objects.h"
 
 #include <arpa/inet.h>
-#include <linux/if.h>
 #include <linux/nexthop.h>
 #include <linux/rtnetlink.h>
 
 #include <cstring>
+#include <utility>
 
 #include "daemon/backend/linux/program.h"
 
@@ -13,100 +13,122 @@ namespace interlock::kernel {
 namespace {
 
 constexpr uint32_t kIds = KernelOptions::kIdsOfAKind;
-constexpr int kDumpAttempts = 10;
 // In hundredths of a second. A resilient group moves a bucket that has been idle for the first, and
 // after the second also a busy one, which by default it never would.
 constexpr uint32_t kIdleTime = 10 * 100;
 constexpr uint32_t kUnbalancedTime = 60 * 100;
 
-uint8_t FamilyOf(DeviceTableIndex table) { return table == kIpv4Routes ? AF_INET : AF_INET6; }
-size_t AddressBytes(int family) { return family == AF_INET ? 4 : 16; }
+uint8_t FamilyOf(Part part) { return part == Part::kIpv4 ? AF_INET : AF_INET6; }
+size_t AddressBytes(Part part) { return part == Part::kIpv4 ? 4 : 16; }
 uint8_t PrefixLength(BytesView key) { return key.empty() ? 0 : key.back(); }
 
-bool RouteInOurPlace(const KernelOptions& options, const rtmsg& route,
-                     const Attributes& attributes) {
+std::optional<Place> PlaceOfRoute(const KernelOptions& options, const nlmsghdr& message) {
+  const auto& route = HeaderOf<rtmsg>(message);
+  if ((route.rtm_family != AF_INET && route.rtm_family != AF_INET6) || route.rtm_tos != 0 ||
+      route.rtm_src_len != 0 || (route.rtm_flags & RTM_F_CLONED) != 0)
+    return std::nullopt;
+  const Attributes attributes(message, sizeof route);
   const uint32_t metric = attributes.Number(RTA_PRIORITY);
-  return attributes.Number(RTA_TABLE) == options.table && route.rtm_tos == 0 &&
-         route.rtm_src_len == 0 &&
-         (metric == kMetric || (metric == kMetric + 1 && route.rtm_dst_len == 0));
+  const bool is_default = metric == options.metric + 1 && route.rtm_dst_len == 0;
+  if (attributes.Number(RTA_TABLE) != options.table || (metric != options.metric && !is_default))
+    return std::nullopt;
+  Place place{.part = route.rtm_family == AF_INET ? Part::kIpv4 : Part::kIpv6,
+              .ours = route.rtm_protocol == options.protocol,
+              .uses_ours = attributes.Number(RTA_NH_ID) - options.first_id < 2 * kIds};
+  if (is_default) return place;
+  place.key = attributes[RTA_DST];
+  place.key.resize(AddressBytes(place.part));
+  AppendNumber(place.key, route.rtm_dst_len, sizeof(uint16_t));
+  return place;
 }
 
-// The gateway is on the named link by definition, so a nexthop outlives the link's addresses.
-void PutMember(const Rows& rows, const Call& image, nhmsg header, nlmsghdr& message) {
-  // Routes of both families can use an IPv6 blackhole.
-  header.nh_family = image.action == kViaIpv4 ? AF_INET : AF_INET6;
-  header.nh_flags = image.action == kDrop ? 0 : RTNH_F_ONLINK;
+// The gateway is on the named link by definition, so a nexthop outlives the link's addresses. The
+// kernel has no unreachable nexthop: one on loopback stands for it, and its routes have that type.
+void PutMember(const Rows& rows, const Object& image, nhmsg header, nlmsghdr& message) {
+  const BytesView gateway = GatewayOf(image.call);
+  header.nh_family = image.ipv4 ? AF_INET : AF_INET6;
+  header.nh_flags = gateway.empty() ? 0 : RTNH_F_ONLINK;
   PutHeader(message, header);
-  if (image.action == kDrop) return mnl_attr_put(&message, NHA_BLACKHOLE, 0, "");
-  mnl_attr_put_u32(&message, NHA_OIF, rows.interfaces().find(InterfaceOf(image))->second.index);
-  mnl_attr_put(&message, NHA_GATEWAY, GatewayOf(image).size(), GatewayOf(image).data());
+  if (image.call.action == kDrop) return mnl_attr_put(&message, NHA_BLACKHOLE, 0, "");
+  mnl_attr_put_u32(&message, NHA_OIF,
+                   rows.interfaces().find(InterfaceOf(image.call))->second.index);
+  if (!gateway.empty()) mnl_attr_put(&message, NHA_GATEWAY, gateway.size(), gateway.data());
 }
 
-Call MemberIn(const Rows& rows, const nhmsg& header, const Attributes& attributes) {
-  if (attributes.has(NHA_BLACKHOLE)) return {kDrop};
-  if (!attributes.has(NHA_GATEWAY) || attributes.has(NHA_ENCAP)) return {};
-  for (const auto& [name, interface] : rows.interfaces()) {
-    if (interface.index != attributes.Number(NHA_OIF)) continue;
-    return {header.nh_family == AF_INET ? kViaIpv4 : kViaIpv6,
-            Bytes(attributes[NHA_GATEWAY]) + NumberBytes(name.size(), sizeof(uint16_t)) + name};
-  }
-  return {};
-}
+using NamesByIndex = absl::flat_hash_map<uint32_t, BytesView>;
 
-template <typename Found, typename Dump>
-StatusOr<Found> RetryInterrupted(const Dump& dump) {
-  for (int attempt = 1;; ++attempt) {
-    Found found;
-    const Status status = dump(found);
-    if (status.ok()) return found;
-    if (!absl::IsAborted(status) || attempt == kDumpAttempts)
-      return Unavailable("{}", MessageOf(status));
-  }
+Object MemberIn(const NamesByIndex& names, bool later_actions, const nlmsghdr& message) {
+  const Attributes attributes(message, sizeof(nhmsg));
+  const bool ipv4 = HeaderOf<nhmsg>(message).nh_family == AF_INET;
+  if (attributes.has(NHA_BLACKHOLE)) return {{kDrop}, ipv4};
+  const auto name = names.find(attributes.Number(NHA_OIF));
+  if (name == names.end() || attributes.has(NHA_ENCAP)) return {};
+  if (attributes.has(NHA_GATEWAY))
+    return {MemberCall(ipv4 ? kViaIpv4 : kViaIpv6, attributes[NHA_GATEWAY], name->second), ipv4};
+  if (!later_actions) return {};
+  if (name->first == kLoopbackIndex) return {{kUnreachable}, ipv4};
+  return {MemberCall(kViaInterface, "", name->second), ipv4};
 }
 
 }  // namespace
 
-std::pair<std::string, Interface> InterfaceIn(const nlmsghdr& message) {
-  constexpr unsigned kLive = IFF_UP | IFF_LOWER_UP;
-  const auto& link = HeaderOf<ifinfomsg>(message);
-  return {Attributes(message, sizeof link).Text(IFLA_IFNAME),
-          {static_cast<uint32_t>(link.ifi_index),
-           message.nlmsg_type == RTM_NEWLINK && (link.ifi_flags & kLive) == kLive}};
+std::optional<Place> PlaceOf(const KernelOptions& options, const nlmsghdr& message) {
+  const int type = message.nlmsg_type;
+  if (type == RTM_NEWROUTE || type == RTM_DELROUTE) return PlaceOfRoute(options, message);
+  if (type != RTM_NEWNEXTHOP && type != RTM_DELNEXTHOP) return std::nullopt;
+  const uint32_t offset = Attributes(message, sizeof(nhmsg)).Number(NHA_ID) - options.first_id;
+  if (offset >= 2 * kIds) return std::nullopt;
+  return Place{offset < kIds ? Part::kMembers : Part::kGroups,
+               NumberBytes(offset % kIds, kLoweredBytes),
+               HeaderOf<nhmsg>(message).nh_protocol == options.protocol};
 }
 
-bool InOurPlace(const KernelOptions& options, const nlmsghdr& message) {
-  const int type = message.nlmsg_type;
-  if (type == RTM_NEWROUTE || type == RTM_DELROUTE)
-    return RouteInOurPlace(options, HeaderOf<rtmsg>(message), Attributes(message, sizeof(rtmsg)));
-  return (type == RTM_NEWNEXTHOP || type == RTM_DELNEXTHOP) &&
-         Attributes(message, sizeof(nhmsg)).Number(NHA_ID) - options.first_id < 2 * kIds;
+std::string TakenBySomeoneElse(const KernelOptions& options, Part part, BytesView key) {
+  if (IsRoute(part)) {
+    return fmt::format("someone else has a route with that prefix and metric {}",
+                       options.metric + (key.empty() ? 1 : 0));
+  }
+  return fmt::format("nexthop {} belongs to someone else",
+                     options.first_id + (part == Part::kGroups ? kIds : 0) + ReadNumber(key));
+}
+
+void Found::Add(BytesView key, const Object& object) {
+  rows.Put(key, EncodeRow({object.call}));
+  if (object.ipv4 || object.type != Object::Type::kUnicast)
+    details.Put(key, NumberBytes(object.ipv4 ? 1 : 0, 1) + NumberBytes(Raw(object.type), 1));
+}
+
+std::optional<Object> Found::Find(BytesView key) const {
+  const std::optional<BytesView> row = rows.Find(key);
+  if (!row) return std::nullopt;
+  Object object{DecodeRow(*row).call};
+  if (const std::optional<BytesView> more = details.Find(key)) {
+    object.ipv4 = (*more)[0] != 0;
+    object.type = static_cast<Object::Type>((*more)[1]);
+  }
+  return object;
 }
 
 uint32_t Objects::KernelId(bool group, BytesView id) const {
   return options_.first_id + (group ? kIds : 0) + ReadNumber(id);
 }
 
-Call Objects::PointerTo(const Program& program, uint32_t kernel_id) const {
-  const uint32_t offset = kernel_id - options_.first_id;
-  if (offset >= 2 * kIds) return {};
-  return {offset < kIds ? program.lowered.set_member_id : program.lowered.set_group_id,
-          NumberBytes(offset % kIds, kLoweredBytes)};
-}
-
-StatusOr<Interfaces> Objects::ReadInterfaces() {
-  return RetryInterrupted<Interfaces>([&](Interfaces& found) {
-    return netlink_.Dump(
-        RTM_GETLINK, [](nlmsghdr& request) { PutHeader(request, ifinfomsg{}); },
-        [&](const nlmsghdr& message) { found.insert(InterfaceIn(message)); });
-  });
+// A dump goes on at the next id or prefix, so one that others interrupt still has each object that
+// has not changed. The events tell of the rest.
+StatusOr<Found> Objects::Scan(const Rows& rows, Part part) {
+  for (int attempt = 1;; ++attempt) {
+    Found found;
+    const Status status = DumpPart(rows, part, found);
+    if (!status.ok() && !absl::IsAborted(status)) return status;
+    if (status.ok() || attempt == Netlink::kDumpAttempts) return found;
+  }
 }
 
 StatusOr<SharedMap> Objects::Read(const Rows& rows, DeviceTableIndex table) {
-  return RetryInterrupted<SharedMap>([&](SharedMap& found) {
-    if (table == kIpv4Routes || table == kIpv6Routes) return ReadRoutes(rows, table, found);
-    if (table != rows.members() && table != rows.groups()) return OkStatus();
-    return ReadNexthops(rows, table == rows.groups(), found);
-  });
+  const std::optional<Part> part = rows.PartOf(table);
+  if (!part) return SharedMap();
+  IL_ASSIGN_OR_RETURN(Found found, Scan(rows, *part));
+  return std::move(found.rows);
 }
 
 Status Objects::DumpAllRoutes(const MessageReader& read) {
@@ -114,44 +136,50 @@ Status Objects::DumpAllRoutes(const MessageReader& read) {
       RTM_GETROUTE, [](nlmsghdr& request) { PutHeader(request, rtmsg{}); }, read);
 }
 
-Status Objects::ReadRoutes(const Rows& rows, DeviceTableIndex table, SharedMap& found) {
-  const rtmsg filter{.rtm_family = FamilyOf(table)};
-  std::optional<Bytes> foreign;
+Status Objects::DumpPart(const Rows& rows, Part part, Found& found) {
+  const Program& program = rows.program();
+  const bool later_actions = HasLaterActions(program);
+  NamesByIndex names;
+  for (const auto& [name, interface] : rows.interfaces()) names[interface.index] = interface.name;
   const auto read = [&](const nlmsghdr& message) {
-    const auto& route = HeaderOf<rtmsg>(message);
-    const Attributes attributes(message, sizeof route);
-    if (route.rtm_family != filter.rtm_family || !RouteInOurPlace(options_, route, attributes))
-      return;
-    Bytes key;
-    if (attributes.Number(RTA_PRIORITY) == kMetric) {
-      key = attributes[RTA_DST];
-      key.resize(AddressBytes(route.rtm_family));
-      AppendNumber(key, route.rtm_dst_len, sizeof(uint16_t));
-    }
-    // The routes of one prefix come in their order. Packets and a replace both take the first, so
-    // one of ours behind another's counts as absent.
-    if (route.rtm_protocol != options_.protocol) {
-      foreign = std::move(key);
-    } else if (key != foreign && !found.Find(key)) {
-      found.Put(key, EncodeRow({PointerTo(rows.program(), attributes.Number(RTA_NH_ID))}));
+    const std::optional<Place> place = PlaceOf(options_, message);
+    if (!place || place->part != part) return;
+    const Bytes& key = place->key;
+    if (!place->ours) {
+      found.foreign.Put(key, "");
+    } else if (part == Part::kMembers) {
+      found.Add(key, MemberIn(names, later_actions, message));
+    } else if (part == Part::kGroups) {
+      found.Add(key, {GroupIn(program, Attributes(message, sizeof(nhmsg)))});
+    } else if (!found.rows.Find(key)) {
+      // The routes of one prefix come in their order, and packets take the first.
+      found.Add(key, RouteIn(program, message));
+      if (found.foreign.Find(key)) found.shadowed.Put(key, "");
     }
   };
-  const auto ask = [&](nlmsghdr& request) { PutHeader(request, filter); };
-  return netlink_.Dump(RTM_GETROUTE, ask, read);
+  const auto ask = [&](nlmsghdr& request) {
+    if (IsRoute(part)) return PutHeader(request, rtmsg{.rtm_family = FamilyOf(part)});
+    PutHeader(request, nhmsg{});
+  };
+  return netlink_.Dump(IsRoute(part) ? RTM_GETROUTE : RTM_GETNEXTHOP, ask, read);
 }
 
-Status Objects::ReadNexthops(const Rows& rows, bool groups, SharedMap& found) {
-  const auto read = [&](const nlmsghdr& message) {
-    const auto& header = HeaderOf<nhmsg>(message);
-    const Attributes attributes(message, sizeof header);
-    const uint32_t id = attributes.Number(NHA_ID) - KernelId(groups, "");
-    if (header.nh_protocol != options_.protocol || id >= kIds) return;
-    found.Put(NumberBytes(id, kLoweredBytes),
-              EncodeRow({groups ? GroupIn(rows.program(), attributes)
-                                : MemberIn(rows, header, attributes)}));
-  };
-  return netlink_.Dump(
-      RTM_GETNEXTHOP, [](nlmsghdr& request) { PutHeader(request, nhmsg{}); }, read);
+Object Objects::RouteIn(const Program& program, const nlmsghdr& message) const {
+  const uint8_t type = HeaderOf<rtmsg>(message).rtm_type;
+  const uint32_t nexthop = Attributes(message, sizeof(rtmsg)).Number(RTA_NH_ID);
+  Object object;
+  if (type == RTN_UNREACHABLE) {
+    object.type = Object::Type::kUnreachable;
+  } else if (type == RTN_BLACKHOLE && nexthop == 0) {
+    object.type = Object::Type::kBlackhole;
+  } else if (type != RTN_UNICAST && type != RTN_BLACKHOLE) {
+    return object;
+  }
+  if (const uint32_t offset = nexthop - options_.first_id; offset < 2 * kIds) {
+    object.call = {offset < kIds ? program.lowered.set_member_id : program.lowered.set_group_id,
+                   NumberBytes(offset % kIds, kLoweredBytes)};
+  }
+  return object;
 }
 
 Call Objects::GroupIn(const Program& program, const Attributes& attributes) const {
@@ -170,21 +198,25 @@ Call Objects::GroupIn(const Program& program, const Attributes& attributes) cons
   return call;
 }
 
-void Objects::PutRoute(const Rows& rows, DeviceTableIndex table, BytesView key,
-                       const std::optional<Call>& image, nlmsghdr& message) const {
+void Objects::PutRoute(const Rows& rows, Part part, BytesView key, const Object* image,
+                       nlmsghdr& message) const {
+  constexpr uint8_t kTypes[] = {RTN_UNICAST, RTN_BLACKHOLE, RTN_UNREACHABLE};
   // A delete that names the protocol spares the routes of others.
-  PutHeader(message,
-            rtmsg{.rtm_family = FamilyOf(table),
-                  .rtm_dst_len = PrefixLength(key),
-                  .rtm_protocol = static_cast<uint8_t>(options_.protocol),
-                  .rtm_scope = static_cast<uint8_t>(image ? RT_SCOPE_UNIVERSE : RT_SCOPE_NOWHERE),
-                  .rtm_type = static_cast<uint8_t>(image ? RTN_UNICAST : RTN_UNSPEC)});
-  if (!key.empty()) mnl_attr_put(&message, RTA_DST, AddressBytes(FamilyOf(table)), key.data());
+  rtmsg header{.rtm_family = FamilyOf(part),
+               .rtm_dst_len = PrefixLength(key),
+               .rtm_protocol = static_cast<uint8_t>(options_.protocol),
+               .rtm_scope = RT_SCOPE_NOWHERE};
+  if (image != nullptr) {
+    header.rtm_scope = RT_SCOPE_UNIVERSE;
+    header.rtm_type = kTypes[Raw(image->type)];
+  }
+  PutHeader(message, header);
+  if (!key.empty()) mnl_attr_put(&message, RTA_DST, AddressBytes(part), key.data());
   mnl_attr_put_u32(&message, RTA_TABLE, options_.table);
-  mnl_attr_put_u32(&message, RTA_PRIORITY, key.empty() ? kMetric + 1 : kMetric);
-  if (!image) return;
-  const bool group = image->action == rows.program().lowered.set_group_id;
-  mnl_attr_put_u32(&message, RTA_NH_ID, KernelId(group, image->params));
+  mnl_attr_put_u32(&message, RTA_PRIORITY, options_.metric + (key.empty() ? 1 : 0));
+  if (image == nullptr || image->call.action == kNoAction) return;
+  const bool group = image->call.action == rows.program().lowered.set_group_id;
+  mnl_attr_put_u32(&message, RTA_NH_ID, KernelId(group, image->call.params));
 }
 
 void Objects::PutGroup(const Profile& profile, const Call& image, nlmsghdr& message) const {
@@ -201,30 +233,33 @@ void Objects::PutGroup(const Profile& profile, const Call& image, nlmsghdr& mess
   mnl_attr_nest_end(&message, nest);
 }
 
-void Objects::Change(const Rows& rows, DeviceTableIndex table, BytesView key, bool present,
-                     const std::optional<Call>& image, size_t tag) {
-  const uint16_t flags = !image ? 0 : present ? NLM_F_REPLACE : NLM_F_CREATE | NLM_F_EXCL;
-  if (table == kIpv4Routes || table == kIpv6Routes) {
-    return PutRoute(rows, table, key, image,
-                    netlink_.Add(image ? RTM_NEWROUTE : RTM_DELROUTE, flags, tag));
+void Objects::Request(const Rows& rows, Verb verb, Part part, BytesView key, const Object& image,
+                      size_t tag) {
+  constexpr uint16_t kFlags[] = {NLM_F_CREATE | NLM_F_EXCL, NLM_F_CREATE | NLM_F_APPEND,
+                                 NLM_F_REPLACE, 0};
+  const uint16_t flags = kFlags[Raw(verb)];
+  const bool deletes = verb == Verb::kDelete;
+  if (IsRoute(part)) {
+    return PutRoute(rows, part, key, deletes ? nullptr : &image,
+                    netlink_.Add(deletes ? RTM_DELROUTE : RTM_NEWROUTE, flags, tag));
   }
-  nlmsghdr& message = netlink_.Add(image ? RTM_NEWNEXTHOP : RTM_DELNEXTHOP, flags, tag);
-  const nhmsg header{.nh_protocol = static_cast<uint8_t>(image ? options_.protocol : 0)};
-  if (image && table == rows.members()) {
-    PutMember(rows, *image, header, message);
+  nlmsghdr& message = netlink_.Add(deletes ? RTM_DELNEXTHOP : RTM_NEWNEXTHOP, flags, tag);
+  const nhmsg header{.nh_protocol = static_cast<uint8_t>(deletes ? 0 : options_.protocol)};
+  if (!deletes && part == Part::kMembers) {
+    PutMember(rows, image, header, message);
   } else {
     PutHeader(message, header);
-    if (image) PutGroup(rows.program().profiles[0], *image, message);
+    if (!deletes) PutGroup(rows.program().profiles[0], image.call, message);
   }
-  mnl_attr_put_u32(&message, NHA_ID, KernelId(table == rows.groups(), key));
+  mnl_attr_put_u32(&message, NHA_ID, KernelId(part == Part::kGroups, key));
 }
 
 std::string Objects::Spell(const Rows& rows, DeviceTableIndex table, BytesView key) const {
-  if (table != kIpv4Routes && table != kIpv6Routes)
-    return fmt::format("nexthop {}", KernelId(table == rows.groups(), key));
+  const Part part = rows.PartOf(table).value();
+  if (!IsRoute(part)) return fmt::format("nexthop {}", KernelId(part == Part::kGroups, key));
   if (key.empty()) return "the default route";
   char address[INET6_ADDRSTRLEN];
-  inet_ntop(FamilyOf(table), key.data(), address, sizeof address);
+  inet_ntop(FamilyOf(part), key.data(), address, sizeof address);
   return fmt::format("route {}/{}", address, PrefixLength(key));
 }
 

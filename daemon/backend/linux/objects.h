@@ -4,18 +4,45 @@
 // action. So does a group with other buckets than the program's, but it keeps its arguments.
 #pragma once
 
+#include <optional>
+#include <string>
+#include <vector>
+
 #include "daemon/backend/linux/kernel_backend.h"
 #include "daemon/backend/linux/netlink.h"
 #include "daemon/backend/linux/rows.h"
 
 namespace interlock::kernel {
 
-// Of our routes. A table's default is a route for every address, with the next metric.
-inline constexpr uint32_t kMetric = 20;
+// Where a route or nexthop stands, if one of ours could stand there.
+struct Place {
+  Part part{};
+  Bytes key;
+  bool ours = false;       // It has our protocol.
+  bool uses_ours = false;  // It is a route whose nexthop has an id of our range.
+};
+std::optional<Place> PlaceOf(const KernelOptions& options, const nlmsghdr& message);
+inline bool InOurPlace(const KernelOptions& options, const nlmsghdr& message) {
+  return PlaceOf(options, message).has_value();
+}
 
-std::pair<std::string, Interface> InterfaceIn(const nlmsghdr& message);
-// Whether a route or nexthop stands where one of ours could, whoever made it.
-bool InOurPlace(const KernelOptions& options, const nlmsghdr& message);
+// What the kernel holds in the places of one part.
+struct Found {
+  SharedMap rows;      // Ours, as EncodeRow(). It has the default only if that is a route.
+  SharedMap details;   // The rest of an Object, where that is not as it starts.
+  SharedMap shadowed;  // The keys of our routes that stand behind someone else's.
+  SharedMap foreign;   // The keys of the objects of others.
+
+  void Add(BytesView key, const Object& object);
+  std::optional<Object> Find(BytesView key) const;
+};
+
+enum class Verb : uint8_t {
+  kCreate,   // Fails with EEXIST if anything has the place.
+  kAppend,   // Puts a route behind any others. Fails with EEXIST if the same one is there.
+  kReplace,  // Takes the first route of the place, whoever made it.
+  kDelete,   // Spares the routes of others, but not their nexthops.
+};
 
 class Objects {
  public:
@@ -25,15 +52,16 @@ class Objects {
   uint32_t port() const { return netlink_.port(); }
   const KernelOptions& options() const { return options_; }
 
-  StatusOr<Interfaces> ReadInterfaces();
-  // Holds the default only if that is a route.
+  StatusOr<Interfaces> ReadInterfaces() { return DumpInterfaces(netlink_); }
+  StatusOr<Found> Scan(const Rows& rows, Part part);
+  // Found::rows, for any table.
   StatusOr<SharedMap> Read(const Rows& rows, DeviceTableIndex table);
   // Of every family and table, whoever made them. The result is as in Netlink::Dump().
   Status DumpAllRoutes(const MessageReader& read);
 
-  // Queues the request that takes a row from one image to another.
-  void Change(const Rows& rows, DeviceTableIndex table, BytesView key, bool present,
-              const std::optional<Call>& image, size_t tag);
+  // Queues a request. A delete ignores the image.
+  void Request(const Rows& rows, Verb verb, Part part, BytesView key, const Object& image,
+               size_t tag);
   StatusOr<std::vector<Netlink::Refusal>> Finish() { return netlink_.Finish(); }
 
   // "route 10.0.0.0/8" or "nexthop 100000001".
@@ -41,16 +69,18 @@ class Objects {
 
  private:
   uint32_t KernelId(bool group, BytesView id) const;
-  Call PointerTo(const Program& program, uint32_t kernel_id) const;
-  void PutRoute(const Rows& rows, DeviceTableIndex table, BytesView key,
-                const std::optional<Call>& image, nlmsghdr& message) const;
-  void PutGroup(const Profile& profile, const Call& image, nlmsghdr& message) const;
+  Object RouteIn(const Program& program, const nlmsghdr& message) const;
   Call GroupIn(const Program& program, const Attributes& attributes) const;
-  Status ReadRoutes(const Rows& rows, DeviceTableIndex table, SharedMap& found);
-  Status ReadNexthops(const Rows& rows, bool groups, SharedMap& found);
+  void PutRoute(const Rows& rows, Part part, BytesView key, const Object* image,
+                nlmsghdr& message) const;
+  void PutGroup(const Profile& profile, const Call& image, nlmsghdr& message) const;
+  Status DumpPart(const Rows& rows, Part part, Found& found);
 
   KernelOptions options_;
   Netlink netlink_;
 };
+
+// The cause of a row whose place is taken.
+std::string TakenBySomeoneElse(const KernelOptions& options, Part part, BytesView key);
 
 }  // namespace interlock::kernel

@@ -1,6 +1,9 @@
 #include "daemon/backend/linux/program.h"
 
 #include <algorithm>
+#include <string>
+
+#include <absl/strings/str_replace.h>
 
 #include "daemon/backend/linux/kernel_backend.h"
 #include "model/loader/loader.h"
@@ -8,8 +11,8 @@
 namespace interlock::kernel {
 namespace {
 
-// Stores hold this text, and a change of it loads the program anew.
-constexpr std::string_view kP4Info = R"p4info(pkg_info { name: "linux" arch: "linux" }
+// Stores hold this text, so it must not change. P4Info() adds to it.
+constexpr std::string_view kFirstP4Info = R"p4info(pkg_info { name: "linux" arch: "linux" }
 tables {
   preamble { id: 0x02000001 name: "ipv4_routes" alias: "ipv4_routes" }
   match_fields {
@@ -58,6 +61,18 @@ type_info {
     value { translated_type { uri: "linux/interface_name" sdn_string {} } }
   }
 }
+)p4info";
+
+constexpr std::string_view kLastFirstRef = "  action_refs { id: 0x01000003 }\n";
+constexpr std::string_view kLaterRefs = R"p4info(  action_refs { id: 0x01000004 }
+  action_refs { id: 0x01000005 }
+)p4info";
+constexpr std::string_view kProfileStart = "action_profiles {";
+constexpr std::string_view kLaterActions = R"p4info(actions {
+  preamble { id: 0x01000004 name: "via_interface" alias: "via_interface" }
+  params { id: 1 name: "interface" type_name { name: "interface_name" } }
+}
+actions { preamble { id: 0x01000005 name: "unreachable" alias: "unreachable" } }
 )p4info";
 
 bool SameField(const Field& one, const Field& other) {
@@ -109,10 +124,25 @@ Status CheckSelector(const Profile& profile) {
 
 }  // namespace
 
-std::string_view P4Info() { return kP4Info; }
+std::string_view P4Info() {
+  static const std::string kText = absl::StrReplaceAll(
+      std::string(kFirstP4Info),
+      {{std::string(kLastFirstRef), std::string(kLastFirstRef).append(kLaterRefs)},
+       {std::string(kProfileStart), std::string(kLaterActions).append(kProfileStart)}});
+  return kText;
+}
+
+std::string_view FirstP4Info() { return kFirstP4Info; }
+
+bool HasLaterActions(const Program& program) {
+  return std::ranges::any_of(program.actions, [](const Action& action) {
+    return action.alias == "via_interface" || action.alias == "unreachable";
+  });
+}
 
 StatusOr<DeviceTraits> TraitsFor(const Program& program) {
-  IL_ASSIGN_OR_RETURN(const auto own, LoadProgram({.p4info = std::string(kP4Info)}));
+  const std::string_view p4info = HasLaterActions(program) ? P4Info() : FirstP4Info();
+  IL_ASSIGN_OR_RETURN(const auto own, LoadProgram({.p4info = std::string(p4info)}));
   IL_RETURN_IF_ERROR(CompareParts("table", program.tables, own->tables));
   IL_RETURN_IF_ERROR(CompareParts("action", program.actions, own->actions));
   IL_RETURN_IF_ERROR(CompareParts("profile", program.profiles, own->profiles));

@@ -14,8 +14,13 @@ inline constexpr DeviceTableIndex kIpv6Routes{1};
 inline constexpr ActionIndex kViaIpv4{0};
 inline constexpr ActionIndex kViaIpv6{1};
 inline constexpr ActionIndex kDrop{2};
+inline constexpr ActionIndex kViaInterface{3};
+inline constexpr ActionIndex kUnreachable{4};
 
 std::string_view P4Info();
+// That of the first releases, which lacks the last two actions. It is still accepted.
+std::string_view FirstP4Info();
+bool HasLaterActions(const Program& program);
 
 // What the kernel makes of a program, or the part of it that the kernel lacks.
 StatusOr<DeviceTraits> TraitsFor(const Program& program);

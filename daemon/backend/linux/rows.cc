@@ -1,26 +1,20 @@
 #include "daemon/backend/linux/rows.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "model/program/packing.h"
 
 namespace interlock::kernel {
 namespace {
 
-constexpr size_t kNameBytes = 15;
 constexpr uint32_t kHeaviest = 256;
 constexpr size_t kMostPaths = 128;
 
-size_t GatewayBytes(const Call& member) { return member.action == kViaIpv4 ? 4 : 16; }
+size_t GatewayBytes(const Call& member) {
+  return member.action == kViaIpv4 ? 4 : member.action == kViaIpv6 ? 16 : 0;
+}
 Bytes IdKey(uint32_t id) { return NumberBytes(id, kLoweredBytes); }
-
-Status WrongFamily() {
-  return Invalid("an IPv6 route cannot use an IPv4 gateway; give it members with via_ipv6");
-}
-
-Status SharedDrop() {
-  return Invalid("Linux takes drop only as a group's one member; give it a group of its own");
-}
 
 }  // namespace
 
@@ -41,8 +35,12 @@ Call GroupCall(const Program& program, std::vector<Path> paths) {
   return call;
 }
 
+bool Discards(const Call& member) {
+  return member.action == kDrop || member.action == kUnreachable;
+}
+
 BytesView InterfaceOf(const Call& member) {
-  if (member.action != kViaIpv4 && member.action != kViaIpv6) return "lo";
+  if (member.action == kNoAction || Discards(member)) return "";
   return BytesView(member.params).substr(GatewayBytes(member) + sizeof(uint16_t));
 }
 
@@ -50,83 +48,259 @@ BytesView GatewayOf(const Call& member) {
   return BytesView(member.params).substr(0, GatewayBytes(member));
 }
 
+Call MemberCall(ActionIndex action, BytesView gateway, BytesView interface) {
+  return {action,
+          Bytes(gateway).append(NumberBytes(interface.size(), sizeof(uint16_t))).append(interface)};
+}
+
+std::string LinkObstacle(const Interfaces& interfaces, const Call& member) {
+  const BytesView name = InterfaceOf(member);
+  const auto found = interfaces.find(name);
+  if (found == interfaces.end()) return fmt::format("interface {} is absent", name);
+  const Interface& interface = found->second;
+  const char* trouble = nullptr;
+  if (!interface.up) {
+    trouble = "is down";
+  } else if (member.action == kViaIpv6 && !interface.ipv6) {
+    trouble = "has IPv6 disabled";
+  } else if (member.action == kViaInterface && interface.index == kLoopbackIndex) {
+    trouble = "is loopback, which leads nowhere";  // It would be read back as `unreachable`.
+  }
+  if (trouble == nullptr) return "";
+  return fmt::format("interface {} {}", name.empty() ? interface.name : name, trouble);
+}
+
+std::string Ipv6Obstacle(const Interfaces& interfaces, const Call& member) {
+  if (member.action == kViaIpv4) return "an IPv6 route cannot use an IPv4 gateway";
+  const auto found = interfaces.find(InterfaceOf(member));
+  if (Discards(member) || found == interfaces.end() || found->second.ipv6) return "";
+  return fmt::format("interface {} has IPv6 disabled", found->first);
+}
+
+// A nexthop without a gateway is made as IPv4 only for want of IPv6. One that is there serves too.
+bool Satisfies(const std::optional<Object>& has, const std::optional<Object>& image) {
+  return has == image || (has && image && image->ipv4 && has->call == image->call);
+}
+
+Bytes Fault::Encode() const {
+  return NumberBytes(shadowed ? 1 : 0, 1) + NumberBytes(cause.size(), sizeof(uint32_t)) + cause +
+         call;
+}
+
+Fault Fault::Decode(BytesView bytes) {
+  Fault fault;
+  fault.shadowed = ReadNumber(Take(bytes, 1)) != 0;
+  fault.cause = Take(bytes, ReadNumber(Take(bytes, sizeof(uint32_t))));
+  fault.call = bytes;
+  return fault;
+}
+
 Rows::Rows(std::shared_ptr<const Program> program) : program_(std::move(program)) {
   for (const DeviceTable& table : program_->device_tables)
     tables_.emplace_back().Put("", EncodeRow({table.initial_default}));
 }
 
-std::optional<Call> Rows::Find(DeviceTableIndex table, BytesView key) const {
-  const std::optional<BytesView> row = (*this)[table].Find(key);
-  return row ? std::optional(DecodeRow(*row).call) : std::nullopt;
+std::optional<Part> Rows::PartOf(DeviceTableIndex table) const {
+  for (const Part part : kParts) {
+    if (TableOf(part) == table) return part;
+  }
+  return std::nullopt;
 }
 
-void Rows::Set(DeviceTableIndex table, BytesView key, const std::optional<Call>& call) {
-  if (call) {
-    tables_[Raw(table)].Put(key, EncodeRow({*call}));
+std::optional<Call> Rows::Find(Part part, BytesView key) const {
+  const std::optional<BytesView> row = (*this)[part].Find(key);
+  if (!row) return std::nullopt;
+  Call call = DecodeRow(*row).call;
+  // The kernel has nothing for a default that was never set.
+  if (key.empty() && call == program()[TableOf(part)].initial_default) return std::nullopt;
+  return call;
+}
+
+void Rows::Set(Part part, BytesView key, const std::optional<Call>& call) {
+  if (part == Part::kMembers) CountName(Find(part, key), false);
+  SharedMap& rows = tables_[Raw(TableOf(part))];
+  if (call || key.empty()) {
+    rows.Put(key, EncodeRow({call ? *call : program()[TableOf(part)].initial_default}));
   } else {
-    tables_[Raw(table)].Erase(key);
+    rows.Erase(key);
   }
-  if (table == members() || table == groups()) reaches_.clear();
+  if (part == Part::kMembers) CountName(Find(part, key), true);
+  faults_[part].Erase(key);
+  ForgetReaches(part);
+  NoteHeld(part, key, key.empty() ? Find(part, key) : call);
+}
+
+void Rows::Adopt(Part part, SharedMap rows) {
+  if (!rows.Find("")) rows.Put("", EncodeRow({program()[TableOf(part)].initial_default}));
+  tables_[Raw(TableOf(part))] = std::move(rows);
+  ForgetReaches(part);
+  if (part != Part::kMembers) return;
+  names_.clear();
+  for (auto row = (*this)[part].Seek(); row.valid(); row.Next())
+    CountName(Find(part, row.key()), true);
+}
+
+void Rows::CountName(const std::optional<Call>& member, bool used) {
+  if (!member) return;
+  const auto name = names_.try_emplace(std::string(InterfaceOf(*member))).first;
+  if (used) {
+    ++name->second;
+  } else if (--name->second == 0) {
+    names_.erase(name);
+  }
+}
+
+void Rows::ForgetReaches(Part changed) {
+  if (!IsRoute(changed)) reaches_.clear();
 }
 
 void Rows::SetInterfaces(Interfaces interfaces) {
   interfaces_ = std::move(interfaces);
-  reaches_.clear();
+  ForgetReaches(Part::kMembers);
 }
 
-void Rows::Adopt(DeviceTableIndex table, const SharedMap& in_kernel) {
-  SharedMap adopted = in_kernel;
-  for (auto row = (*this)[table].Seek(); row.valid(); row.Next()) {
-    const std::optional<Call> image = Image(table, row.key(), DecodeRow(row.value()).call);
-    const std::optional<BytesView> found = in_kernel.Find(row.key());
-    if (found ? *found != row.value() && image == DecodeRow(*found).call : !image)
-      adopted.Put(row.key(), row.value());
-  }
-  if (!adopted.Find("")) adopted.Put("", EncodeRow({program()[table].initial_default}));
-  tables_[Raw(table)] = std::move(adopted);
-  reaches_.clear();
+std::optional<Fault> Rows::FaultOf(Part part, BytesView key) const {
+  const std::optional<BytesView> fault = faults_[part].Find(key);
+  return fault ? std::optional(Fault::Decode(*fault)) : std::nullopt;
 }
 
-// What is missing or unknown counts as live, so that its fault shows.
-Rows::Reach Rows::ReachOf(const Call& call) const {
-  const LoweredActions& lowered = program_->lowered;
-  if (call.action == kNoAction) return {.live = true};
-  if (call.action == lowered.set_group_members) {
-    Reach all;
-    for (const Path& path : PathsOf(call)) {
-      const Reach one = ReachOf({lowered.set_member_id, IdKey(path.member)});
-      all = {all.live || one.live, all.ipv4 || one.ipv4};
-    }
-    return all;
-  }
-  if (call.action == lowered.set_member_id || call.action == lowered.set_group_id) {
-    const std::pair<ActionIndex, uint32_t> id(call.action, ReadNumber(call.params));
-    if (const auto known = reaches_.find(id); known != reaches_.end()) return known->second;
-    const DeviceTableIndex table = call.action == lowered.set_member_id ? members() : groups();
-    const Reach reach = ReachOf(Find(table, call.params).value_or(Call()));
-    return reaches_[id] = reach;
-  }
-  const auto interface = interfaces_.find(InterfaceOf(call));
-  return {interface != interfaces_.end() && interface->second.up, call.action == kViaIpv4};
+void Rows::SetFault(Part part, BytesView key, std::string cause, bool shadowed) {
+  const std::optional<BytesView> row = (*this)[part].Find(key);
+  if (!row) return;
+  faults_[part].Put(key, Fault{std::move(cause), shadowed, Bytes(*row)}.Encode());
+  held_[part].Put(key, "");
+  ForgetReaches(part);
 }
 
-std::optional<Call> Rows::Image(DeviceTableIndex table, BytesView key,
-                                const std::optional<Call>& call) const {
-  if (!call || (key.empty() && *call == program()[table].initial_default) || !ReachOf(*call).live)
+void Rows::ClearFault(Part part, BytesView key) {
+  if (!faults_[part].Erase(key)) return;
+  ForgetReaches(part);
+  NoteHeld(part, key, Find(part, key));
+}
+
+void Rows::ClearFaults(Part part) {
+  faults_[part] = {};
+  ForgetReaches(part);
+}
+
+void Rows::NoteHeld(Part part, BytesView key, const std::optional<Call>& call) {
+  const bool empty_group = call && part == Part::kGroups && call->params.empty();
+  if (call && !empty_group && (faults_[part].Find(key) || !Image(part, call))) {
+    held_[part].Put(key, "");
+  } else {
+    held_[part].Erase(key);
+  }
+}
+
+void Rows::Recount(Part part) {
+  held_[part] = {};
+  for (auto row = (*this)[part].Seek(); row.valid(); row.Next()) {
+    NoteHeld(part, row.key(),
+             row.key().empty() ? Find(part, "") : std::optional(DecodeRow(row.value()).call));
+  }
+}
+
+std::string Rows::WhyHeld(Part part, BytesView key) const {
+  if (!IsRoute(part)) return ObstacleBehind(part, key, false);
+  if (const std::optional<Fault> fault = FaultOf(part, key)) return fault->cause;
+  const Call call = Find(part, key).value_or(Call());
+  return ObstacleBehind(PartNamedBy(call), call.params,
+                        ReachOf(PartNamedBy(call), call.params).live);
+}
+
+std::string Rows::ObstacleBehind(Part part, BytesView key, bool for_ipv6) const {
+  if (const std::optional<Fault> fault = FaultOf(part, key)) return for_ipv6 ? "" : fault->cause;
+  const std::optional<Call> call = Find(part, key);
+  if (!call) return "";
+  if (part == Part::kMembers) return (for_ipv6 ? Ipv6Obstacle : LinkObstacle)(interfaces_, *call);
+  for (const Path& path : PathsOf(*call)) {
+    std::string obstacle = ObstacleBehind(Part::kMembers, IdKey(path.member), for_ipv6);
+    if (!obstacle.empty()) return obstacle;
+  }
+  return "";
+}
+
+Part Rows::PartNamedBy(const Call& route) const {
+  return route.action == program_->lowered.set_group_id ? Part::kGroups : Part::kMembers;
+}
+
+Rows::Reach Rows::ReachOf(Part part, BytesView key) const {
+  const std::pair<Part, uint32_t> id(part, ReadNumber(key));
+  if (const auto known = reaches_.find(id); known != reaches_.end()) return known->second;
+  const Reach reach = FindReach(part, key);
+  return reaches_[id] = reach;
+}
+
+// What is missing or unknown counts as live, so that the kernel judges its users.
+Rows::Reach Rows::FindReach(Part part, BytesView key) const {
+  const std::optional<Call> call = Find(part, key);
+  if (!call || call->action == kNoAction) return {.live = true};
+  const std::optional<Object> image = Image(part, call);
+  if (!image || faults_[part].Find(key)) return {};
+  if (part == Part::kMembers) {
+    return {true, image->ipv4,
+            call->action == kDrop          ? Object::Type::kBlackhole
+            : call->action == kUnreachable ? Object::Type::kUnreachable
+                                           : Object::Type::kUnicast};
+  }
+  const std::vector<Path> paths = PathsOf(image->call);
+  if (paths.size() == 1) return ReachOf(Part::kMembers, IdKey(paths[0].member));
+  return {true, std::ranges::any_of(paths, [&](const Path& path) {
+            return ReachOf(Part::kMembers, IdKey(path.member)).ipv4;
+          })};
+}
+
+std::optional<Object> Rows::Image(Part part, const std::optional<Call>& call) const {
+  if (!call) return std::nullopt;
+  if (call->action == kNoAction) return Object{};
+  if (part == Part::kMembers) {
+    if (!LinkObstacle(interfaces_, *call).empty()) return std::nullopt;
+    const Interface& interface = interfaces_.find(InterfaceOf(*call))->second;
+    return Object{
+        Discards(*call) ? *call : MemberCall(call->action, GatewayOf(*call), interface.name),
+        call->action == kViaIpv4 || !interface.ipv6};
+  }
+  if (part == Part::kGroups) {
+    std::vector<Path> paths = PathsOf(*call);
+    std::erase_if(
+        paths, [&](const Path& path) { return !ReachOf(Part::kMembers, IdKey(path.member)).live; });
+    if (paths.empty()) return std::nullopt;
+    return Object{GroupCall(*program_, std::move(paths))};
+  }
+  const Reach reach = ReachOf(PartNamedBy(*call), call->params);
+  if (!reach.live) return std::nullopt;
+  if (part == Part::kIpv6 && reach.ipv4) {
+    // Without a nexthop it still discards, where a route that is held back would let packets by.
+    if (reach.type != Object::Type::kUnicast) return Object{.type = reach.type};
     return std::nullopt;
-  if (call->action != program_->lowered.set_group_members) return call;
-  std::vector<Path> paths = PathsOf(*call);
-  std::erase_if(paths, [&](const Path& path) {
-    return !ReachOf({program_->lowered.set_member_id, IdKey(path.member)}).live;
-  });
-  return GroupCall(*program_, std::move(paths));
+  }
+  // A blackhole nexthop discards by itself.
+  const bool unreachable = reach.type == Object::Type::kUnreachable;
+  return Object{.call = *call, .type = unreachable ? reach.type : Object::Type::kUnicast};
+}
+
+std::optional<Object> Rows::ImageAt(Part part, BytesView key) const {
+  return Image(part, Find(part, key));
+}
+
+Status CheckPaths(const Profile& profile, const std::vector<Path>& paths) {
+  const size_t most = profile.slots == SlotKind::kResilient
+                          ? std::min<size_t>(kMostPaths, profile.buckets)
+                          : kMostPaths;
+  if (paths.size() > most)
+    return Invalid("the group has {} members; give it at most {}", paths.size(), most);
+  for (const Path& path : paths) {
+    if (path.weight == 0 || path.weight > kHeaviest)
+      return OutOfRange("a weight is {}; use 1 to {}", path.weight, kHeaviest);
+  }
+  return OkStatus();
 }
 
 Status Rows::Admit(const Write& write) const {
   const SharedMap& rows = (*this)[write.table];
   const DeviceTable& table = program()[write.table];
-  if (table.role != TableRole::kProgram)
-    return Unimplemented("the linux backend has only routes and nexthops; do without it");
+  const std::optional<Part> part = PartOf(write.table);
+  if (!part) return Unimplemented("the linux backend has only routes and nexthops; do without it");
   if (write.key.empty() && !(write.before && write.after))
     return Invalid("a default can only be modified");
   const bool present = rows.Find(write.key).has_value();
@@ -135,67 +309,15 @@ Status Rows::Admit(const Write& write) const {
   if (!write.after) return OkStatus();
   if (!present && static_cast<int64_t>(rows.size()) > table.size)
     return Exhausted("it is full at {} rows; delete some", table.size);
-  if (write.after->call.action == kNoAction) {
+  const Call& call = write.after->call;
+  if (call.action == kNoAction)
     return write.key.empty() ? OkStatus() : Invalid("the row has no action; give it one");
-  }
-  return write.table == members()  ? AdmitMember(write)
-         : write.table == groups() ? AdmitGroup(write)
-                                   : AdmitRoute(write);
-}
-
-bool Rows::CarriesIpv6(ActionIndex pointer, BytesView id) const {
-  const Bytes wanted = EncodeRow({{pointer, Bytes(id)}});
-  for (auto row = (*this)[kIpv6Routes].Seek(); row.valid(); row.Next()) {
-    if (row.value() == wanted) return true;
-  }
-  return false;
-}
-
-Status Rows::AdmitMember(const Write& write) const {
-  const Call& call = write.after->call;
-  const BytesView name = InterfaceOf(call);
-  if (name.empty() || name.size() > kNameBytes || name.find_first_of("/: \t\n") != BytesView::npos)
-    return Invalid("\"{}\" is no interface name; give one that `ip link` shows", name);
-  if (call.action != kDrop && Significant(GatewayOf(call)).empty())
-    return Invalid("the gateway is zero; give a neighbour's address");
-  if (!write.before || write.before->call.action == call.action) return OkStatus();
-  const bool ipv4 = call.action == kViaIpv4;
-  if (ipv4 && CarriesIpv6(program_->lowered.set_member_id, write.key)) return WrongFamily();
-  for (auto row = (*this)[groups()].Seek(); row.valid(); row.Next()) {
-    const std::vector<Path> paths = PathsOf(DecodeRow(row.value()).call);
-    if (std::ranges::count(paths, ReadNumber(write.key), &Path::member) == 0) continue;
-    if (call.action == kDrop && paths.size() > 1) return SharedDrop();
-    if (ipv4 && CarriesIpv6(program_->lowered.set_group_id, row.key())) return WrongFamily();
-  }
-  return OkStatus();
-}
-
-Status Rows::AdmitGroup(const Write& write) const {
-  const Profile& profile = program_->profiles[0];
-  const std::vector<Path> paths = PathsOf(write.after->call);
-  const size_t most = profile.slots == SlotKind::kResilient
-                          ? std::min<size_t>(kMostPaths, profile.buckets)
-                          : kMostPaths;
-  if (paths.size() > most)
-    return Exhausted("the group has {} members; give it at most {}", paths.size(), most);
-  for (const Path& path : paths) {
-    if (path.weight == 0 || path.weight > kHeaviest)
-      return OutOfRange("a weight is {}; use 1 to {}", path.weight, kHeaviest);
-    if (paths.size() > 1 && Find(members(), IdKey(path.member)).value_or(Call()).action == kDrop)
-      return SharedDrop();
-  }
-  const bool gains_ipv4 =
-      write.before && ReachOf(write.after->call).ipv4 && !ReachOf(write.before->call).ipv4;
-  return gains_ipv4 && CarriesIpv6(program_->lowered.set_group_id, write.key) ? WrongFamily()
-                                                                              : OkStatus();
-}
-
-Status Rows::AdmitRoute(const Write& write) const {
-  const Call& call = write.after->call;
+  if (part == Part::kMembers) return OkStatus();
+  if (part == Part::kGroups) return CheckPaths(program_->profiles[0], PathsOf(call));
   if (call.action != program_->lowered.set_member_id &&
       call.action != program_->lowered.set_group_id)
     return Unimplemented("a route cannot hold an action itself; name a member or a group");
-  return write.table == kIpv6Routes && ReachOf(call).ipv4 ? WrongFamily() : OkStatus();
+  return OkStatus();
 }
 
 StatusOr<Matched> Rows::Match(DeviceTableIndex index, std::span<const Bytes> key) const {
@@ -208,6 +330,12 @@ StatusOr<Matched> Rows::Match(DeviceTableIndex index, std::span<const Bytes> key
   StatusOr<Bytes> value = FitValue(field, key[0]);
   if (!value.ok())
     return OutOfRange("{} of table {}: {}", field.name, table.name, MessageOf(value.status()));
+  const std::optional<Part> part = PartOf(index);
+  const auto in_force = [&](BytesView packed) -> std::optional<Call> {
+    const std::optional<Object> image = part ? ImageAt(*part, packed) : std::nullopt;
+    if (!image || faults_[*part].Find(packed)) return std::nullopt;
+    return part == Part::kGroups ? image->call : Find(*part, packed);
+  };
   const bool lpm = field.kind == MatchKind::kLpm;
   for (int length = lpm ? field.bits : 0; length >= 0; --length) {
     if (lpm && length < field.bits) {
@@ -215,10 +343,9 @@ StatusOr<Matched> Rows::Match(DeviceTableIndex index, std::span<const Bytes> key
       byte = static_cast<char>(byte & ~(0x80 >> length % 8));
     }
     const Bytes packed = lpm ? *value + NumberBytes(length, sizeof(uint16_t)) : *value;
-    if (const auto image = Image(index, packed, Find(index, packed)))
-      return Matched{packed, *image};
+    if (const auto call = in_force(packed)) return Matched{packed, *call};
   }
-  return Matched{"", Image(index, "", Find(index, "")).value_or(table.initial_default)};
+  return Matched{"", in_force("").value_or(table.initial_default)};
 }
 
 }  // namespace interlock::kernel

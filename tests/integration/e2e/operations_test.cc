@@ -41,6 +41,19 @@ TEST(Operations, MetricsCountStepsWritesRollbacksAndFullness) {
   EXPECT_EQ(Metric(daemon, R"(table_rows_used{table="ingress.nexthops"})"), 1);
   Await("an audit", [&] { return Metric(daemon, "audits_total") > 0; });
   EXPECT_EQ(Metric(daemon, R"(drift_rows{kind="missing"})"), 0);
+  EXPECT_EQ(Metric(daemon, "repair_writes_total"), 0);
+  daemon.Restart();
+  EXPECT_EQ(Metric(daemon, "repair_writes_total"), 3);
+  EXPECT_EQ(Metric(daemon, "device_writes_total"), 3);
+}
+
+TEST(Operations, AMetricShowsTheLinkToTheDevice) {
+  Daemon device(Arguments{});
+  Daemon daemon(ExampleFlags(
+      "router", {"--backend", fmt::format("p4runtime://127.0.0.1:{}", device.grpc_port())}));
+  EXPECT_EQ(Metric(daemon, "device_connected"), 1);
+  device.Stop(SIGKILL);
+  Await("the loss of the link", [&] { return Metric(daemon, "device_connected") == 0; });
 }
 
 TEST(Operations, LogsHaveFieldsInEitherFormat) {

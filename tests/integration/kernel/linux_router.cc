@@ -2,6 +2,8 @@
 
 #include <linux/rtnetlink.h>
 
+#include <exception>
+
 #include <fmt/format.h>
 
 #include "daemon/backend/linux/kernel_backend.h"
@@ -20,6 +22,19 @@ std::string Via(std::string_view op, int id, std::string_view gateway, std::stri
 std::string DropMember(std::string_view op, int id) {
   return fmt::format(
       "{{'op': '{}', 'member': {{'profile': 'nexthops', 'id': {}, 'action': 'drop'}}}}", op, id);
+}
+
+std::string Unreachable(std::string_view op, int id) {
+  return fmt::format(
+      "{{'op': '{}', 'member': {{'profile': 'nexthops', 'id': {}, 'action': 'unreachable'}}}}", op,
+      id);
+}
+
+std::string ViaInterface(std::string_view op, int id, std::string_view interface) {
+  return fmt::format(
+      "{{'op': '{}', 'member': {{'profile': 'nexthops', 'id': {}, 'action': 'via_interface', "
+      "'params': {{'interface': '{}'}}}}}}",
+      op, id, interface);
 }
 
 std::string Paths(std::string_view op, int id, std::string_view members) {
@@ -46,8 +61,9 @@ int WriteCounter::SinceLastCall() {
   int count = 0;
   const kernel::MessageReader read = [&](const nlmsghdr& message) {
     const bool route = message.nlmsg_type == RTM_NEWROUTE || message.nlmsg_type == RTM_DELROUTE;
-    if (!route || kernel::HeaderOf<rtmsg>(message).rtm_protocol == KernelOptions().protocol)
-      ++count;
+    if (route && kernel::HeaderOf<rtmsg>(message).rtm_protocol != KernelOptions().protocol) return;
+    ++count;
+    last_sequence_ = message.nlmsg_seq;
   };
   std::vector<char> buffer(kernel::Netlink::kDatagramBytes);
   for (int error = 0; error != EAGAIN;) {
@@ -94,6 +110,16 @@ void LinuxRouter::Commit(const std::vector<std::string>& updates) {
   daemon_->Transact(fmt::to_string(fmt::join(updates, ","))).Number("revision");
 }
 
+std::string LinuxRouter::Warnings(const std::vector<std::string>& updates, bool dry_run) {
+  const Json answer =
+      daemon_->Transact(fmt::to_string(fmt::join(updates, ",")), dry_run ? "'dry_run': true" : "")
+          .Ok();
+  std::string lines;
+  for (const Json& warning : answer.value("warnings", Json::array()))
+    lines += warning.get<std::string>() + "\n";
+  return lines;
+}
+
 std::string LinuxRouter::Refusal(const std::vector<std::string>& updates) {
   const Response response = daemon_->Transact(fmt::to_string(fmt::join(updates, ",")));
   EXPECT_GE(response.status, 400);
@@ -113,6 +139,40 @@ void LinuxRouter::Populate() {
 void LinuxRouter::ExpectWell() {
   EXPECT_TRUE(daemon_->InSync());
   EXPECT_EQ(daemon_->http().Get("/v1/health").Ok().at("status"), "ok");
+}
+
+double LinuxRouter::Metric(const std::string& series) {
+  const std::string text = daemon_->http().Get("/metrics").body;
+  const size_t line = text.find("\ninterlock_" + series + " ");
+  return line == std::string::npos ? -1 : std::stod(text.substr(text.find(' ', line)));
+}
+
+void LinuxRouter::AwaitHeldBack(const std::string& table, int rows) {
+  Await(fmt::format("{} rows of {} to be held back", rows, table), [&] {
+    const Json health = daemon_->http().Get("/v1/health").Ok();
+    int listed = 0;
+    for (const Json& held : health.value("held_back", Json::array())) {
+      if (held.at("table") == table) listed = held.at("rows");
+    }
+    return listed == rows && Metric(fmt::format("held_back_rows{{table=\"{}\"}}", table)) == rows;
+  });
+}
+
+// This thread is in the router, and the setting is the router's alone.
+void LinuxRouter::DisableIpv6(const std::string& interface, bool disabled) const {
+  WriteFile("/proc/sys/net/ipv6/conf/" + interface + "/disable_ipv6", disabled ? "1" : "0");
+}
+
+std::string LinuxRouter::RouteOf(const std::string& address) const {
+  try {
+    return Ip("route get " + address);
+  } catch (const std::exception& error) {
+    return error.what();
+  }
+}
+
+void LinuxRouter::AwaitRoute(const std::string& address, const std::string& words) const {
+  Await(address + " " + words, [&] { return RouteOf(address).find(words) != std::string::npos; });
 }
 
 std::string LinuxRouter::Held() const {

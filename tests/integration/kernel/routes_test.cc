@@ -1,5 +1,7 @@
 // What the daemon writes to the kernel, and what it leaves alone.
 
+#include <csignal>
+
 #include "daemon/backend/linux/kernel_backend.h"
 #include "daemon/backend/linux/program.h"
 #include "tests/integration/kernel/linux_router.h"
@@ -32,20 +34,109 @@ TEST_F(LinuxRouter, WritesMembersGroupsAndRoutesOfBothFamilies) {
   ExpectWell();
 }
 
-TEST_F(LinuxRouter, RefusesWhatTheKernelCannotHoldAndChangesNothing) {
+TEST_F(LinuxRouter, RefusesAMistakeAtTheDryRunAndChangesNothing) {
   Start();
   Populate();
+  Commit({Via("insert", 4, "fd00:1::2", "up1"), Paths("insert", 2, "4"), DropMember("insert", 9),
+          Unreachable("insert", 10), RouteTo("insert", "fd02::/32", "'group': 2")});
   const std::string before = Held();
-  EXPECT_THAT(Refusal({RouteTo("insert", "fd04::/32", "'group': 1")}), HasSubstr("IPv4 gateway"));
-  EXPECT_THAT(Refusal({Via("modify", 3, "10.0.2.2", "absent")}), HasSubstr("IPv4 gateway"));
-  EXPECT_THAT(Refusal({DropMember("modify", 1)}), HasSubstr("one member"));
-  EXPECT_THAT(Refusal({Paths("modify", 1, "{'id': 1, 'weight': 257}")}), HasSubstr("256"));
+  const auto list = [](const char* prefix, const char* actions) {
+    return RouteTo("insert", prefix, fmt::format("'actions': [{}]", actions));
+  };
+  const std::pair<std::string, const char*> mistakes[] = {
+      {RouteTo("insert", "fd04::/32", "'group': 1"), "IPv4 gateway"},
+      {RouteTo("modify", "fd03::/32", "'member': 1"), "IPv4 gateway"},
+      {Via("modify", 3, "10.0.2.2", "absent"), "fd03::/32"},
+      {Via("modify", 4, "10.0.2.2", "up2"), "fd02::/32"},
+      {Paths("modify", 2, "1, 4"), "fd02::/32"},
+      {Paths("modify", 2, "1") + "," + RouteTo("delete", "fd02::/32", ""), "earlier transaction"},
+      {list("fd04::/32",
+            "{'action': 'via_ipv4', 'params': {'gateway': '10.0.1.2', 'interface': 'up1'}}"),
+       "IPv4 gateway"},
+      {list("10.4.0.0/16", "{'action': 'drop'}, {'action': 'unreachable'}"), "one member"},
+      {list("10.4.0.0/16",
+            "{'action': 'via_ipv4', 'params': {'gateway': '0.0.0.0', 'interface': 'up1'}}"),
+       "zero"},
+      {DropMember("modify", 1), "one member"},
+      {Unreachable("modify", 1), "one member"},
+      {Paths("insert", 3, "1, 9"), "one member"},
+      {Paths("modify", 1, "1, 10"), "one member"},
+      {Paths("modify", 1, "{'id': 1, 'weight': 257}"), "256"},
+      {Via("insert", 5, "0.0.0.0", "up1"), "zero"},
+      {Via("insert", 5, "::", "absent"), "zero"},
+      {Via("insert", 5, "224.0.0.1", "up1"), "multicast"},
+      {Via("insert", 5, "ff02::1", "up1"), "multicast"},
+      {Via("insert", 5, "127.0.0.1", "up1"), "loopback"},
+      {Via("insert", 5, "::1", "up1"), "loopback"},
+      {Via("insert", 5, "255.255.255.255", "up1"), "broadcast"},
+      {Via("insert", 5, "fd00:1::2", "lo"), "leads nowhere"},
+      {ViaInterface("insert", 5, "up 1"), "no interface name"},
+      {ViaInterface("insert", 5, std::string(128, 'a')), "no interface name"}};
+  for (const auto& [update, words] : mistakes) {
+    for (const char* options : {"'dry_run': true", ""}) {
+      const Response response =
+          daemon_->Transact(Via("insert", 20, "10.0.1.3", "up1") + "," + update, options);
+      EXPECT_EQ(response.status, 400) << update;
+      EXPECT_THAT(response.body, HasSubstr(words));
+      EXPECT_THAT(response.body, HasSubstr(R"("update":1)"));
+    }
+  }
+  const Response lacked =
+      daemon_->Transact("{'op': 'insert', 'multicast_group': {'id': 1, 'replicas': [{'port': 1}]}}",
+                        "'dry_run': true");
+  EXPECT_EQ(lacked.status, 501) << lacked.body;
   EXPECT_THAT(Refusal({Paths("modify", 1, "{'id': 1, 'watch_port': 1}")}), HasSubstr("watch"));
-  EXPECT_THAT(Refusal({Via("insert", 5, "10.0.1.2", "sixteen_letters_")}),
-              HasSubstr("no interface name"));
-  EXPECT_THAT(Refusal({Via("insert", 5, "10.0.1.3", "up1"), Via("insert", 6, "ff02::1", "up1")}),
-              HasSubstr("the kernel refused nexthop 100000006"));
   EXPECT_EQ(Held(), before);
+  EXPECT_EQ(Metric("rollbacks_total"), 0);
+  ExpectWell();
+}
+
+TEST_F(LinuxRouter, AMemberMayBeAnInterfaceAloneOrUnreachable) {
+  Start();
+  Commit({ViaInterface("insert", 1, "up1"), Unreachable("insert", 2), Paths("insert", 1, "2"),
+          RouteTo("insert", "10.1.0.0/16", "'member': 1"),
+          RouteTo("insert", "fd01::/32", "'member': 1"),
+          RouteTo("insert", "10.2.0.0/16", "'member': 2"),
+          RouteTo("insert", "fd02::/32", "'group': 1")});
+  far_->Ip("address add 10.1.0.1/32 dev far1");
+  EXPECT_EQ(Process("/bin/ping", {"-n", "-c", "1", "-w", "30", "10.1.0.1"}).Wait().status, 0);
+  EXPECT_THAT(RouteOf("fd01::1"), HasSubstr("dev up1"));
+  for (const char* address : {"10.2.0.1", "fd02::1"})
+    EXPECT_THAT(RouteOf(address), HasSubstr("No route to host"));
+  WriteCounter writes;
+  Restart();
+  ExpectWell();
+  EXPECT_EQ(writes.SinceLastCall(), 0);
+
+  // The type of a route follows its member.
+  Commit({Unreachable("modify", 1), ViaInterface("modify", 2, "up2")});
+  for (const char* address : {"10.1.0.1", "fd01::1"})
+    EXPECT_THAT(RouteOf(address), HasSubstr("No route to host"));
+  for (const char* address : {"10.2.0.1", "fd02::1"})
+    EXPECT_THAT(RouteOf(address), HasSubstr("dev up2"));
+  ExpectWell();
+}
+
+TEST_F(LinuxRouter, TheFirstP4InfoStaysIfItIsNamedAndOtherwiseGainsTheNewActions) {
+  WriteFile(folder_.path() / "first.txtpb", std::string(kernel::FirstP4Info()));
+  Arguments flags = TargetFlags("slots = 'resilient'");
+  flags.insert(flags.end(), {"--p4info", folder_.path() / "first.txtpb"});
+  Start(flags);
+  Populate();
+  Commit({RouteTo("insert", "10.4.0.0/16", "'actions': [{'action': 'drop'}]")});
+  const std::string routes = Ip("route show table all protocol 211");
+  WriteCounter writes;
+  Restart();
+  EXPECT_THAT(Refusal({Unreachable("insert", 5)}), HasSubstr("unreachable"));
+
+  daemon_->Restart({"--backend", "linux"});
+  EXPECT_EQ(writes.SinceLastCall(), 0);
+  Commit({Unreachable("insert", 5)});
+  EXPECT_EQ(Ip("route show table all protocol 211"), routes);
+  EXPECT_THAT(Held(), HasSubstr("resilient"));
+  const uint64_t revision = daemon_->Revision();
+  daemon_->Restart({"--backend", "linux"});
+  EXPECT_EQ(daemon_->Revision(), revision);
   ExpectWell();
 }
 
@@ -72,31 +163,21 @@ TEST_F(LinuxRouter, LeavesTheRoutesAndNexthopsOfOthersAlone) {
   const std::string before = theirs();
   Start();
   Populate();
-  EXPECT_THAT(Refusal({Via("insert", 9, "10.0.2.2", "up2")}), HasSubstr("someone else"));
-  EXPECT_THAT(Refusal({RouteTo("insert", "10.7.0.0/16", "'member': 1"),
-                       RouteTo("insert", "10.8.0.0/16", "'member': 1")}),
-              HasSubstr("route 10.8.0.0/16 belongs to someone else"));
+  const std::vector<std::string> blocked = {Via("insert", 9, "10.0.2.2", "up2"),
+                                            RouteTo("insert", "10.6.0.0/16", "'member': 9"),
+                                            RouteTo("insert", "10.8.0.0/16", "'member': 1")};
+  for (const bool dry_run : {true, false}) {
+    const std::string warnings = Warnings(blocked, dry_run);
+    EXPECT_THAT(warnings, testing::ContainsRegex("10.6.0.0/16.*100000009 belongs to someone else"));
+    EXPECT_THAT(warnings, testing::ContainsRegex("10.8.0.0/16.*someone else has a route"));
+  }
+  EXPECT_THAT(Held(), Not(HasSubstr("10.6.0.0/16")));
   Commit({RouteTo("delete", "10.1.0.0/16", "")});
   Restart();
   ExpectWell();
   EXPECT_EQ(theirs(), before);
-}
-
-TEST_F(LinuxRouter, UndoesALargeBatchOfWhichTheKernelRefusesHalf) {
-  std::string theirs;
-  std::vector<std::string> ours;
-  for (int i = 0; i < 2000; ++i) {
-    const std::string prefix = fmt::format("11.{}.{}.0/24", i / 256, i % 256);
-    if (i % 2 == 1) theirs += fmt::format("route add {} via 10.0.1.2 metric 20\n", prefix);
-    ours.push_back(RouteTo("insert", prefix, "'member': 1"));
-  }
-  Ip(theirs);
-  Start();
-  Populate();
-  const std::string before = Ip("route show");
-  EXPECT_THAT(Refusal(ours), HasSubstr("route 11.0.1.0/24 belongs to someone else"));
-  EXPECT_EQ(Ip("route show"), before);
-  ExpectWell();
+  Ip("nexthop delete id 100000009");
+  AwaitRoute("10.6.0.1", "via 10.0.2.2");
 }
 
 TEST_F(LinuxRouter, AGroupTakes128Members) {
@@ -112,40 +193,18 @@ TEST_F(LinuxRouter, AGroupTakes128Members) {
   ExpectWell();
 }
 
-TEST_F(LinuxRouter, DoesNotOverwriteARouteThatHasChangedHands) {
-  Start();
-  Populate();
-  for (const char* verb : {"replace", "prepend"}) {
-    Ip(fmt::format("route {} 10.2.0.0/16 via 10.0.1.9 metric 20", verb));
-    Refusal({RouteTo("modify", "10.2.0.0/16", "'member': 1")});
-    EXPECT_THAT(Ip("route get 10.2.0.1"), HasSubstr("via 10.0.1.9"));
-    Ip("route delete 10.2.0.0/16 via 10.0.1.9");
-    Await("the repair", [&] { return daemon_->http().Get("/v1/health").status == 200; });
-    AwaitHeld("10.2.0.0/16 nhid 100000002");
-    ExpectWell();
-  }
-}
-
-TEST_F(LinuxRouter, ThePeriodicAuditRepairsADeletedRoute) {
-  Start({"--audit-interval", "0.1"});
-  Populate();
-  const auto metrics = [&] { return daemon_->http().Get("/metrics").body; };
-  EXPECT_THAT(metrics(), testing::ContainsRegex("drift_rows_found[a-z_]* 0\n"));
-  Ip("route delete 10.2.0.0/16");
-  AwaitHeld("10.2.0.0/16 nhid 100000002");
-  EXPECT_THAT(metrics(), testing::ContainsRegex("drift_rows_found[a-z_]* 1\n"));
-  ExpectWell();
-}
-
-TEST_F(LinuxRouter, ARepairRestoresAMemberWithItsGroupAndRoutes) {
+TEST_F(LinuxRouter, RecoveryRestoresAMemberWithItsGroupAndRoutesAndCountsItsWrites) {
   Start();
   Populate();
   const std::string before = Held();
+  daemon_->Stop(SIGKILL);
   Ip("nexthop delete id 100000002\nnexthop replace id 100000001 via 10.0.1.9 dev up1 protocol 211\n"
      "route add 10.6.0.0/16 via 10.0.1.2 protocol 211 metric 20");
-  EXPECT_FALSE(daemon_->InSync());
-  Restart();
+  daemon_->Start(flags_);
   EXPECT_EQ(Held(), before);
+  // Two members, their group, and the routes 10.2/16 and 10.6/16.
+  EXPECT_EQ(Metric("repair_writes_total"), 5);
+  EXPECT_EQ(Metric("device_writes_total"), 5);
 }
 
 TEST_F(LinuxRouter, TakesActionListsInAnotherTableAndRangeOfIds) {
@@ -174,12 +233,13 @@ TEST_F(LinuxRouter, ExistingRowsAreReadWithoutAWriteAndCanBeAppliedAgain) {
   Start(TargetFlags("slots = 'resilient'"));
   Populate();
   const std::string held = Held();
+  daemon_->Stop(SIGKILL);
   Ip("route add 10.9.0.0/16 dev up1 metric 20 protocol 211");
   WriteCounter writes;
   const std::string rows = Must(Must(MakeKernelBackend({}))->capabilities().dump->ExistingRows());
   EXPECT_EQ(writes.SinceLastCall(), 0);
   EXPECT_THAT(rows, HasSubstr("# No row can describe route 10.9.0.0/16"));
-  Ip("route delete 10.9.0.0/16");
+  daemon_->Start(flags_);
   for (const std::string& text : {std::string("{}"), rows}) {
     WriteFile(folder_.path() / "rows", text);
     EXPECT_EQ(RunClient({"apply", "--url", daemon_->address(), folder_.path() / "rows"}).status, 0);
