@@ -3,6 +3,7 @@
 
 #include <functional>
 
+#include "api/codec/p4runtime/cells.h"
 #include "api/p4runtime/view.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
 
@@ -17,23 +18,33 @@ Status CheckDataPlane(const View& view);
 Status CheckIdleTimes(const View& view);
 
 StatusOr<CounterIndex> FindCounter(const View& view, uint32_t id);
-void WriteCount(const Count& count, p4::v1::CounterData& out);
 
 struct RegisterArray {
-  enum class Type : uint8_t { kUnsigned, kSigned, kBool };
-
   RegisterIndex index{};
-  Type type = Type::kUnsigned;
+  p4wire::RegisterType type{};
 };
 StatusOr<RegisterArray> FindRegister(const View& view, uint32_t id);
-void WriteRegisterData(const Field& cell, RegisterArray::Type type, BytesView value,
-                       p4::v1::P4Data& out);
 
 // These refer to the view, which must outlive them. Without data, a counter's is empty.
 StatusOr<CellWrite> CounterWrite(const View& view, const p4::v1::CounterEntry& given);
 StatusOr<CellWrite> DirectCounterWrite(const View& view, const Entry& entry,
                                        const p4::v1::CounterData& data);
 StatusOr<CellWrite> RegisterWrite(const View& view, const p4::v1::RegisterEntry& given);
+
+// An entry, with what a read wants to know of it from the data plane.
+struct LiveEntry {
+  Entity entity;
+  std::optional<Count> count;
+  std::optional<std::chrono::nanoseconds> idle;
+};
+struct Wanted {
+  bool count = false;
+  bool idle = false;
+};
+// It also gives the entries' cells their live values. An entry that has been deleted meanwhile has
+// counted nothing.
+Status ReadLiveValues(const View& view, TableIndex table, Wanted wanted,
+                      std::span<LiveEntry> entries);
 
 // Refuses a table that lacks the direct resource, and a default.
 enum class Direct : uint8_t { kCounter, kMeter };

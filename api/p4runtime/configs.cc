@@ -2,9 +2,11 @@
 
 #include <google/protobuf/io/coded_stream.h>
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
+#include <google/protobuf/unknown_field_set.h>
 #include <spdlog/spdlog.h>
 
 #include "api/p4runtime/writes.h"
+#include "model/loader/equivalence.h"
 #include "model/loader/loader.h"
 #include "model/plan/planner.h"
 #include "model/schema/p4runtime/p4config.pb.h"
@@ -34,15 +36,15 @@ std::string StableBytes(const google::protobuf::Message& message) {
   return bytes;
 }
 
-// What is neither JSON nor the wrapper goes on as it is, for the loader to refuse.
+// Only bmv2's JSON is taken out of PI's old wrapper. Any other config is the device's to read.
 std::string PipelineIn(const std::string& device_config) {
-  const size_t start = device_config.find_first_not_of(" \t\r\n");
   p4::tmp::P4DeviceConfig wrapper;
-  if (start == std::string::npos || device_config[start] == '{' ||
-      !wrapper.ParseFromString(device_config) ||
-      (wrapper.device_data().empty() && !wrapper.reassign()))
+  if (!wrapper.ParseFromString(device_config) ||
+      !p4::tmp::P4DeviceConfig::GetReflection()->GetUnknownFields(wrapper).empty())
     return device_config;
-  return std::move(*wrapper.mutable_device_data());
+  const bool wraps =
+      wrapper.device_data().empty() ? wrapper.reassign() : !IsOpaqueConfig(wrapper.device_data());
+  return wraps ? wrapper.device_data() : device_config;
 }
 
 ProgramFiles FilesWithoutTarget(const p4::v1::ForwardingPipelineConfig& config) {

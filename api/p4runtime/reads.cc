@@ -15,6 +15,7 @@ constexpr size_t kResponseBytes = size_t{256} << 10;
 // What such a response takes as objects, and again as the bytes that wait for the client.
 constexpr size_t kResponseCost = 16 * kResponseBytes;
 constexpr uint64_t kCellsAtOnce = 256;
+constexpr size_t kLiveEntryBytes = 4 * kResponseBytes;
 // After so many filters the reader asks whether its client is still there.
 constexpr int kFiltersAtOnce = 1024;
 
@@ -194,43 +195,50 @@ class Reader {
         IL_RETURN_IF_ERROR(CheckDataPlane(view_));
     }
     for (const TableIndex index : tables) {
+      const Table& table = program_[index];
+      const bool entries = !filter.is_default_action();
+      const Wanted wanted{.count = entries && filter.has_counter_data() && table.direct_counter,
+                          .idle = entries && filter.has_time_since_last_hit() && table.idles};
       IL_RETURN_IF_ERROR(
-          EachEntry(index, filter, [&](Entity& entity) { return EmitEntry(filter, entity); }));
+          EachLiveEntry(index, filter, wanted, [&](LiveEntry& live) { EmitEntry(filter, live); }));
     }
     return OkStatus();
   }
 
-  Status EmitEntry(const WireEntry& filter, Entity& entity) {
-    auto& entry = std::get<Entry>(entity);
+  // The device is asked about many entries at a time, since a question may cost a round trip.
+  Status EachLiveEntry(TableIndex index, const WireEntry& filter, Wanted wanted,
+                       const std::function<void(LiveEntry&)>& visit) {
+    std::vector<LiveEntry> some;
+    size_t bytes = 0;
+    const auto finish = [&] {
+      IL_RETURN_IF_ERROR(ReadLiveValues(view_, index, wanted, some));
+      for (LiveEntry& live : some) visit(live);
+      some.clear();
+      bytes = 0;
+      return OkStatus();
+    };
+    IL_RETURN_IF_ERROR(EachEntry(index, filter, [&](Entity& entity) {
+      bytes +=
+          sizeof(LiveEntry) + DataBytes(entity) + std::get<Entry>(entity).metadata.opaque.size();
+      some.push_back({std::move(entity)});
+      return (wanted.count || wanted.idle) && bytes < kLiveEntryBytes ? OkStatus() : finish();
+    }));
+    return finish();
+  }
+
+  void EmitEntry(const WireEntry& filter, LiveEntry& live) {
+    auto& entry = std::get<Entry>(live.entity);
     const Table& table = program_[entry.table];
     const bool is_default = entry.key.empty();
-    const bool timed = filter.has_time_since_last_hit() && table.idles && !is_default;
-    std::optional<std::chrono::milliseconds> idle;
-    if (view_.data_plane.live_entries != nullptr && (timed || table.stateful))
-      idle = view_.data_plane.live_entries->Read(program_, entry);
-    std::optional<Count> count;
-    if (filter.has_counter_data() && table.direct_counter && !is_default) {
-      IL_ASSIGN_OR_RETURN(count, CountOf(entry));
-    }
     if (!filter.has_meter_config()) entry.meter.reset();
-
     WireEntity& result = Next();
-    p4wire::WriteEntity(catalog_, entity, result);
+    p4wire::WriteEntity(catalog_, live.entity, result);
     WireEntry& out = *result.mutable_table_entry();
     out.set_is_const(is_default ? table.const_default || table.profile : table.const_entries);
-    if (count) WriteCount(*count, *out.mutable_counter_data());
-    if (timed && idle)
-      out.mutable_time_since_last_hit()->set_elapsed_ns(std::chrono::nanoseconds(*idle).count());
+    if (live.count) p4wire::WriteCount(*live.count, *out.mutable_counter_data());
+    if (live.idle) out.mutable_time_since_last_hit()->set_elapsed_ns(live.idle->count());
     if (is_default && !out.has_action() && catalog_.no_action_id() != 0)
       out.mutable_action()->mutable_action()->set_action_id(catalog_.no_action_id());
-    return OkStatus();
-  }
-
-  // An entry that was deleted during the read has counted nothing.
-  StatusOr<Count> CountOf(const Entry& entry) const {
-    IL_ASSIGN_OR_RETURN(const auto counts, view_.data_plane.cells->ReadDirectCounter(
-                                               program_, entry.table, {&entry.key, 1}));
-    return counts.at(0).value_or(Count());
   }
 
   Status ReadDirect(const WireEntry& filter, Direct resource) {
@@ -244,27 +252,26 @@ class Reader {
       *key.mutable_match() = filter.match();
       key.set_priority(filter.priority());
       bool found = filter.match().empty();
-      IL_RETURN_IF_ERROR(EachEntry(index, key, [&](Entity& entity) {
+      const Wanted wanted{.count = resource == Direct::kCounter};
+      IL_RETURN_IF_ERROR(EachLiveEntry(index, key, wanted, [&](const LiveEntry& live) {
         found = true;
-        return EmitDirect(std::get<Entry>(entity), resource);
+        EmitDirect(live);
       }));
       if (!found) return NotFound("table {} has no entry with that key", table.name);
     }
     return OkStatus();
   }
 
-  Status EmitDirect(const Entry& entry, Direct resource) {
-    if (resource == Direct::kMeter) {
-      p4::v1::DirectMeterEntry& out = *Next().mutable_direct_meter_entry();
+  void EmitDirect(const LiveEntry& live) {
+    const auto& entry = std::get<Entry>(live.entity);
+    if (live.count) {
+      p4::v1::DirectCounterEntry& out = *Next().mutable_direct_counter_entry();
       p4wire::WriteKey(program_[entry.table], entry.key, *out.mutable_table_entry());
-      if (entry.meter) p4wire::WriteRates(*entry.meter, *out.mutable_config());
-      return OkStatus();
+      return p4wire::WriteCount(*live.count, *out.mutable_data());
     }
-    IL_ASSIGN_OR_RETURN(const Count count, CountOf(entry));
-    p4::v1::DirectCounterEntry& out = *Next().mutable_direct_counter_entry();
+    p4::v1::DirectMeterEntry& out = *Next().mutable_direct_meter_entry();
     p4wire::WriteKey(program_[entry.table], entry.key, *out.mutable_table_entry());
-    WriteCount(count, *out.mutable_data());
-    return OkStatus();
+    if (entry.meter) p4wire::WriteRates(*entry.meter, *out.mutable_config());
   }
 
   Status ReadProfiles(RecordKind kind, uint32_t profile_id, uint32_t id) {
@@ -323,7 +330,7 @@ class Reader {
           p4::v1::CounterEntry& out = *Next().mutable_counter_entry();
           out.set_counter_id(id);
           out.mutable_index()->set_index(static_cast<int64_t>(cell++));
-          WriteCount(count, *out.mutable_data());
+          p4wire::WriteCount(count, *out.mutable_data());
         }
       }
     }
@@ -344,7 +351,7 @@ class Reader {
           p4::v1::RegisterEntry& out = *Next().mutable_register_entry();
           out.set_register_id(id);
           out.mutable_index()->set_index(static_cast<int64_t>(cell++));
-          WriteRegisterData(described.cell, array.type, value, *out.mutable_data());
+          p4wire::WriteRegisterData(described.cell, array.type, value, *out.mutable_data());
         }
       }
     }

@@ -84,7 +84,7 @@ class WriteBatch {
     if (outcome_.all_or_nothing) CheckCountedEntries();
     if (!voided() && !transaction_.updates.empty()) IL_RETURN_IF_ERROR(Commit(transact));
     if (voided()) return std::move(outcome_);
-    if (view_.data_plane.live_entries != nullptr) RestartReinserted();
+    RestartReinserted();
     WriteCells();
     return std::move(outcome_);
   }
@@ -250,6 +250,8 @@ class WriteBatch {
     if (op != Op::kDelete) {
       if (view_.data_plane.packets == nullptr)
         return Unimplemented("this backend delivers no digests");
+      if (P4RuntimeChannel* channel = view_.data_plane.channel; channel != nullptr && !view_.saved)
+        IL_RETURN_IF_ERROR(channel->CheckDigests(view_.program()));
       IL_ASSIGN_OR_RETURN(note.text, DigestText(given));
     }
     Push(op, std::move(note));
@@ -298,6 +300,7 @@ class WriteBatch {
   void RestartReinserted() {
     const Program& program = view_.program();
     absl::flat_hash_set<EntityId> deleted;
+    std::vector<Cell> restarts;
     for (size_t i = 0; i < origins_.size(); ++i) {
       const Update& update = transaction_.updates[i];
       const auto* entry = std::get_if<Entry>(&update.entity);
@@ -307,18 +310,27 @@ class WriteBatch {
         continue;
       const EntityId id = IdOf(entry->table, entry->key);
       if (update.op == Op::kDelete) deleted.insert(id);
-      if (update.op == Op::kInsert &&
-          (deleted.contains(id) || (table.learns && view_.state->entities().Find(id))))
+      if (update.op != Op::kInsert ||
+          !(deleted.contains(id) || (table.learns && view_.state->entities().Find(id))))
+        continue;
+      if (view_.data_plane.live_entries != nullptr) {
         view_.data_plane.live_entries->Renew(program, *entry);
+      } else if (auto zero = DirectCounterWrite(view_, *entry, {});
+                 zero.ok() && table.direct_counter) {
+        restarts.push_back({origins_[i], *std::move(zero)});
+      }
     }
+    cells_.insert(cells_.begin(), restarts.begin(), restarts.end());
   }
 
   // A cell that has gone since it was checked counts as written just before it went.
   void WriteCells() {
     if (!outcome_.all_or_nothing) CheckCountedEntries();
+    Status status;
     for (const Cell& cell : cells_) {
       if (!cell.write || outcome_.failures.contains(cell.origin)) continue;
-      const Status status = cell.write();
+      // A device that does not answer is not waited for again.
+      if (!absl::IsUnavailable(status)) status = cell.write();
       if (status.ok() || absl::IsNotFound(status) || absl::IsAborted(status)) continue;
       outcome_.all_or_nothing = false;
       Fail(cell.origin, status);

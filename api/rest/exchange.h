@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <string_view>
+#include <type_traits>
 
 #include "api/http/message.h"
 #include "api/rest/event_cache.h"
@@ -27,11 +28,15 @@ struct Context {
 StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context);
 template <typename Part>
 using PlaneMember = Part* DataPlane::*;
-// UNIMPLEMENTED if the backend runs no packets.
+// UNIMPLEMENTED if the backend lacks that part.
 template <typename Part>
 StatusOr<Part*> DataPlaneOf(const Context& context, PlaneMember<Part> part) {
   if (Part* present = context.service.data_plane().*part) return present;
-  return Unimplemented("this backend runs no packets; start interlockd with --backend software");
+  return Unimplemented(
+      "this backend has no {}; ask its device, or start interlockd with --backend software",
+      std::is_same_v<Part, PortControl>            ? "ports"
+      : std::is_same_v<Part, CountersAndRegisters> ? "counters and registers"
+                                                   : "way to run packets");
 }
 
 // For work that takes `cost` bytes for each entity of the latest state.

@@ -16,9 +16,10 @@ constexpr std::chrono::milliseconds kNoticePoll{100};
 // A notice may hold a packet of 64 KiB, so few are copied at a time.
 constexpr size_t kNoticesAtOnce = 64;
 
-StatusOr<Reply> RunPacket(Context& context, Request& request,
-                          StatusOr<PacketTrace> (PacketIo::*run)(const Packet&)) {
-  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::packets));
+template <typename Part>
+StatusOr<Reply> RunPacket(Context& context, Request& request, PlaneMember<Part> part,
+                          StatusOr<PacketTrace> (Part::*run)(const Packet&)) {
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, part));
   IL_ASSIGN_OR_RETURN(const Packet packet, json::ReadPacket(std::move(request.body)));
   IL_ASSIGN_OR_RETURN(const PacketTrace packet_trace, (plane->*run)(packet));
   json::Writer out;
@@ -29,11 +30,11 @@ StatusOr<Reply> RunPacket(Context& context, Request& request,
 }  // namespace
 
 StatusOr<Reply> PostPacket(Context& context, Request& request) {
-  return RunPacket(context, request, &PacketIo::Inject);
+  return RunPacket(context, request, &DataPlane::packets, &PacketIo::Inject);
 }
 
 StatusOr<Reply> PostTrace(Context& context, Request& request) {
-  return RunPacket(context, request, &PacketIo::Trace);
+  return RunPacket(context, request, &DataPlane::tracer, &PacketTracer::Trace);
 }
 
 StatusOr<Reply> GetPorts(Context& context, Request& request) {

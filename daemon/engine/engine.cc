@@ -46,6 +46,7 @@ Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend>
       journal_(std::move(journal)),
       history_(*journal_, *journal_, options.retention),
       driver_(std::move(backend), options.existing_rows, *journal_, history_, publisher_, metrics_),
+      tracer_(std::make_unique<IntentTracer>(publisher_, options.make_tracing_device)),
       committer_(*journal_, history_, publisher_, driver_, metrics_, options.unix_time_us),
       installer_(*journal_, history_, publisher_, driver_, committer_, options.unix_time_us),
       jobs_(*journal_, history_, publisher_, driver_, committer_, options.unix_time_us) {}
@@ -62,6 +63,12 @@ Health Engine::health() const {
     health.cause = MessageOf(device);
   }
   return health;
+}
+
+DataPlane Engine::data_plane() const {
+  DataPlane plane = driver_.capabilities().data_plane;
+  if (plane.tracer == nullptr) plane.tracer = tracer_.get();
+  return plane;
 }
 
 StatusOr<std::shared_ptr<const State>> Engine::StateAt(Revision revision) {

@@ -7,6 +7,7 @@
 
 #include "api/service/service.h"
 #include "daemon/engine/commit/installer.h"
+#include "daemon/engine/device/intent_tracer.h"
 #include "daemon/engine/jobs/jobs.h"
 
 namespace interlock {
@@ -18,6 +19,7 @@ struct EngineOptions {
   ExistingRows::Policy existing_rows = ExistingRows::Policy::kReplace;
   std::weak_ptr<const Program> named;  // What the flags name, even if the stored program stays.
   std::string target;  // The target file of a program that is adopted from the device.
+  IntentTracer::DeviceMaker make_tracing_device;  // Null: only the backend traces.
 };
 
 class Engine final : public Service {
@@ -58,7 +60,7 @@ class Engine final : public Service {
   StatusOr<LookupSteps> Lookup(const LookupRequest& request) override {
     return driver_.Lookup(request);
   }
-  DataPlane data_plane() const override { return driver_.capabilities().data_plane; }
+  DataPlane data_plane() const override;
   std::string MetricsText() override { return metrics_.Text(*state(), health()); }
   StatusOr<BackupSender> Backup() override;
   Status InjectFaults(uint64_t fail_after, uint64_t count) override;
@@ -73,6 +75,7 @@ class Engine final : public Service {
   Publisher publisher_;
   History history_;
   DeviceDriver driver_;
+  const std::unique_ptr<IntentTracer> tracer_;
   Committer committer_;
   Installer installer_;
   Jobs jobs_;

@@ -22,14 +22,20 @@ ports::Attachment ParseInterface(const std::string& text) {
   return {port, std::string(at + 1, end)};
 }
 
+// Two backends share the flag.
+using CpuPort = std::shared_ptr<std::optional<uint32_t>>;
+
 class SoftwareFactory final : public BackendFactory {
  public:
+  explicit SoftwareFactory(CpuPort cpu_port) : cpu_port_(std::move(cpu_port)) {}
+
   std::string_view name() const override { return "software"; }
 
   void AddFlags(CLI::App& app) override {
     app.add_option("-i,--interface", interfaces_, "Attach a Linux interface as a port")
         ->type_name("PORT@INTERFACE");
-    app.add_option("--cpu-port", cpu_port_, "Packets to this port go to the controller")
+    app.add_option("--cpu-port", *cpu_port_, "Packets to this port go to the controller")
+        ->group("The software or p4runtime backend")
         ->check(CLI::Range(0U, kV1Model.last_port));
     app.add_option("--packet-threads", packet_threads_,
                    "Threads that forward; by default it follows the cores")
@@ -42,13 +48,13 @@ class SoftwareFactory final : public BackendFactory {
 
   StatusOr<std::unique_ptr<Backend>> Make() override {
     IL_ASSIGN_OR_RETURN(auto ports, ports::Ports::Open(attachments_, packet_threads_));
-    return MakeSoftwareBackend({std::move(ports), cpu_port_});
+    return MakeSoftwareBackend({std::move(ports), *cpu_port_});
   }
 
  private:
   std::vector<std::string> interfaces_;
   std::vector<ports::Attachment> attachments_;
-  std::optional<uint32_t> cpu_port_;
+  const CpuPort cpu_port_;
   size_t packet_threads_ = 0;
 };
 
@@ -87,6 +93,8 @@ class LinuxFactory final : public BackendFactory {
 
 class P4RuntimeFactory final : public BackendFactory {
  public:
+  explicit P4RuntimeFactory(CpuPort cpu_port) : cpu_port_(std::move(cpu_port)) {}
+
   std::string_view name() const override { return "p4runtime"; }
   std::string_view address_form() const override { return "HOST:PORT[/ID]"; }
 
@@ -113,21 +121,24 @@ class P4RuntimeFactory final : public BackendFactory {
       throw CLI::ValidationError("--backend",
                                  "the device id is no number; write p4runtime://HOST:PORT/ID");
     options_.device_id = *id;
+    options_.cpu_port = cpu_port_->value_or(options_.cpu_port);
   }
 
   StatusOr<std::unique_ptr<Backend>> Make() override { return MakeP4RuntimeBackend(options_); }
 
  private:
+  const CpuPort cpu_port_;
   P4RuntimeOptions options_;
 };
 
 }  // namespace
 
 BackendRegistry BuiltInBackends() {
+  const auto cpu_port = std::make_shared<std::optional<uint32_t>>();
   BackendRegistry registry;
-  registry.push_back(std::make_unique<SoftwareFactory>());
+  registry.push_back(std::make_unique<SoftwareFactory>(cpu_port));
   registry.push_back(std::make_unique<LinuxFactory>());
-  registry.push_back(std::make_unique<P4RuntimeFactory>());
+  registry.push_back(std::make_unique<P4RuntimeFactory>(cpu_port));
   return registry;
 }
 

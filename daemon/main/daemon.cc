@@ -10,6 +10,7 @@
 
 #include "api/p4runtime/stream/election_ids.h"
 #include "api/rest/routes.h"
+#include "daemon/backend/software/software_backend.h"
 #include "daemon/engine/engine.h"
 #include "daemon/engine/telemetry/log.h"
 #include "daemon/main/backends.h"
@@ -94,10 +95,11 @@ Status Serve(Flags flags) {
   IL_ASSIGN_OR_RETURN(auto backend, flags.backend->Make());
   IL_ASSIGN_OR_RETURN(auto journal, store::OpenJournal(flags.data));
   IL_ASSIGN_OR_RETURN(const Start start, FollowLastStart(*journal, flags, program));
-  IL_ASSIGN_OR_RETURN(const auto engine,
-                      Engine::Open(std::move(journal), std::move(backend), start.program,
-                                   {flags.retention, flags.allow_faults, UnixTimeUs,
-                                    flags.existing_rows, program, flags.grpc.target}));
+  IL_ASSIGN_OR_RETURN(
+      const auto engine,
+      Engine::Open(std::move(journal), std::move(backend), start.program,
+                   {flags.retention, flags.allow_faults, UnixTimeUs, flags.existing_rows, program,
+                    flags.grpc.target, [] { return MakeSoftwareBackend(); }}));
   // On a full disk the health tells of it, and the next start tries again.
   if (!start.settings.empty()) engine->WriteSettings(start.settings).IgnoreError();
   IL_RETURN_IF_ERROR(LoadBuiltInProgram(flags, *engine));

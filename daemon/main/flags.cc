@@ -173,7 +173,7 @@ void ChooseBackend(const CLI::App& app, const BackendRegistry& backends, const T
   flags.backend_is_default = flags.backend == backends.front().get();
   for (const CLI::Option* option : app.get_options()) {
     if (option->count() > 0 && option->get_group().ends_with(" backend") &&
-        option->get_group() != GroupOf(*flags.backend))
+        option->get_group().find(fmt::format(" {} ", flags.backend->name())) == std::string::npos)
       throw CLI::ValidationError(option->get_name(),
                                  "it is not for the backend " + texts.backend + "; leave it out");
   }

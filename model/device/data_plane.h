@@ -18,6 +18,11 @@
 #include "model/base/status.h"
 #include "model/program/program.h"
 
+namespace p4::v1 {
+class PacketOut;
+class StreamMessageResponse;
+}  // namespace p4::v1
+
 namespace interlock {
 
 // One device table that a key passed.
@@ -81,10 +86,19 @@ struct PortStatus {
   bool up() const { return enabled && link; }
 };
 
-// What the data plane sends to the controller: a packet to the CPU port, or a digest.
+// Entries that a device has found idle for their timeouts.
+struct IdleEntries {
+  std::shared_ptr<const Program> program;
+  std::vector<std::pair<TableIndex, Bytes>> keys;
+};
+
+// What the data plane sends to the controller: a packet to the CPU port, a digest, idle entries, or
+// a device's refusal of a packet.
 struct Notice {
   uint64_t sequence = 0;  // From 1, without gaps, until the daemon stops.
-  std::variant<Packet, Digest> content;
+  std::variant<Packet, Digest, IdleEntries, Status> content;
+  // If a P4Runtime device has sent it: the message that its controller gets.
+  std::shared_ptr<const p4::v1::StreamMessageResponse> message;
 };
 
 class PacketIo {
@@ -95,12 +109,32 @@ class PacketIo {
   virtual std::optional<uint32_t> cpu_port() const = 0;
   // Runs a packet as if it had arrived on its port; the copies leave on attached interfaces too.
   virtual StatusOr<PacketTrace> Inject(const Packet& packet) = 0;
-  // The same path, but no counter, meter or register changes, and nothing is sent.
-  virtual StatusOr<PacketTrace> Trace(const Packet& packet) = 0;
   // Up to `limit` notices after a sequence number, of the limits::kNotices newest. Waits up to
   // `patience` if there is none yet.
   virtual std::vector<Notice> Notices(uint64_t after, size_t limit,
                                       std::chrono::milliseconds patience) = 0;
+};
+
+// Without it, the engine traces packets through the program's pipeline and the intent.
+class PacketTracer {
+ public:
+  virtual ~PacketTracer() = default;
+  // As PacketIo::Inject(), but no counter, meter or register changes, and nothing is sent.
+  virtual StatusOr<PacketTrace> Trace(const Packet& packet) = 0;
+};
+
+// Of a device that speaks P4Runtime itself. It times idle entries by the timeouts in their rows.
+class P4RuntimeChannel {
+ public:
+  virtual ~P4RuntimeChannel() = default;
+
+  // Hands the device a controller's packet as it is. A refusal comes back as a notice.
+  virtual Status SendOut(const Program& program, const p4::v1::PacketOut& packet) = 0;
+  // An error if the device sends no digests.
+  virtual Status CheckDigests(const Program& program) = 0;
+  // The time since each entry's last hit, by packed key; absent where the device does not say.
+  virtual StatusOr<std::vector<std::optional<std::chrono::nanoseconds>>> ReadIdleTimes(
+      const Program& program, TableIndex table, std::span<const Bytes> keys) = 0;
 };
 
 class CountersAndRegisters {
@@ -150,6 +184,8 @@ struct DataPlane {
   PortControl* ports = nullptr;  // A backend that has it must be able to hold.
   LiveEntries* live_entries = nullptr;
   Learning* learning = nullptr;  // A backend that has it has live entries too.
+  PacketTracer* tracer = nullptr;
+  P4RuntimeChannel* channel = nullptr;  // A backend that has it has packets too.
 };
 
 }  // namespace interlock

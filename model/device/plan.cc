@@ -13,6 +13,7 @@ constexpr uint8_t kHasInsertOrder = 1;
 constexpr uint8_t kHasMeter = 2;
 constexpr uint8_t kHasOwner = 4;
 constexpr uint8_t kHasStamps = 8;
+constexpr uint8_t kHasIdleTimeout = 16;
 
 // The fixed arguments, and then the items of the list in rising order.
 std::vector<std::vector<BytesView>> SortedItems(const Action& action, BytesView params) {
@@ -33,10 +34,12 @@ Bytes EncodeRow(const Row& row) {
   Bytes bytes = NumberBytes(Raw(row.call.action), sizeof(ActionIndex));
   AppendNumber(bytes,
                (row.insert_order != 0 ? kHasInsertOrder : 0) | (row.meter ? kHasMeter : 0) |
-                   (row.owner.empty() ? 0 : kHasOwner) | (row.stamps.empty() ? 0 : kHasStamps),
+                   (row.owner.empty() ? 0 : kHasOwner) | (row.stamps.empty() ? 0 : kHasStamps) |
+                   (row.idle_timeout_ns != 0 ? kHasIdleTimeout : 0),
                1);
   const auto append = [&](uint64_t number) { AppendNumber(bytes, number, sizeof number); };
   if (row.insert_order != 0) append(row.insert_order);
+  if (row.idle_timeout_ns != 0) append(row.idle_timeout_ns);
   if (row.meter) {
     const Bytes rates = PackRates(*row.meter);
     append(rates.size());
@@ -54,6 +57,7 @@ Row DecodeRow(BytesView bytes) {
   const uint64_t flags = ReadNumber(Take(bytes, 1));
   const auto next = [&] { return ReadNumber(Take(bytes, sizeof(uint64_t))); };
   if ((flags & kHasInsertOrder) != 0) row.insert_order = next();
+  if ((flags & kHasIdleTimeout) != 0) row.idle_timeout_ns = static_cast<int64_t>(next());
   if ((flags & kHasMeter) != 0) row.meter = UnpackRates(Take(bytes, next()));
   if ((flags & kHasStamps) != 0) row.stamps.resize(next());
   for (Stamp& stamp : row.stamps) stamp = next();
@@ -92,6 +96,7 @@ bool SameRow(const Program& program, const std::optional<Row>& one,
   if (program.files.device.features.keeps_list_order || !one || !other) return false;
   const ActionIndex action = one->call.action;
   return action == other->call.action && action != kNoAction && program[action].repeated != 0 &&
+         one->meter == other->meter && one->idle_timeout_ns == other->idle_timeout_ns &&
          SortedItems(program[action], one->call.params) ==
              SortedItems(program[action], other->call.params);
 }

@@ -19,8 +19,9 @@ struct Row {
   // The key of the entry, for each row of a dependent and wherever else the row has another, as for
   // a range. The rows of one entry, and a row and its copy, share their direct counter and meter.
   Bytes owner;
-  bool reserved = false;      // It only takes room; no plan has such a row.
-  std::vector<Stamp> stamps;  // As in Entry; empty if all are 0.
+  bool reserved = false;        // It only takes room; no plan has such a row.
+  std::vector<Stamp> stamps;    // As in Entry; empty if all are 0.
+  int64_t idle_timeout_ns = 0;  // For a device that tells of idle entries itself.
 
   bool operator==(const Row&) const = default;
 };

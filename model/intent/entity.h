@@ -183,6 +183,9 @@ inline bool IsEntity(BytesView id) {
 inline bool IsEntryOrReservation(BytesView id) {
   return KindOf(id) == RecordKind::kEntry || KindOf(id) == RecordKind::kReservation;
 }
+inline bool IsMember(BytesView id) {
+  return KindOf(id) == RecordKind::kMember || KindOf(id) == RecordKind::kAutomaticMember;
+}
 inline bool IsGroup(BytesView id) {
   return KindOf(id) == RecordKind::kGroup || KindOf(id) == RecordKind::kAutomaticGroup;
 }

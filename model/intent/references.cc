@@ -171,9 +171,11 @@ bool IsPlainEntry(const Program& program, BytesView id, BytesView record) {
   if (KindOf(id) != RecordKind::kEntry || id.size() == kIdPrefixBytes) return false;
   const Table& table = program.tables[OwnerOf(id)];
   if (!table.links.empty() || !table.referenced.empty() || table.indexed()) return false;
-  // In layout 1 a group's entries hold its size, so they must be quick to find.
-  return !table.profile || (PeekAtMemberOrGroup(record).index() != 0 &&
-                            program[*table.profile].layout != Layout::kSizeInEntries);
+  if (!table.profile) return true;
+  // Entries that hold a group's size or its actions must be quick to find.
+  const Profile& profile = program[*table.profile];
+  return PeekAtMemberOrGroup(record).index() != 0 && profile.layout != Layout::kSizeInEntries &&
+         !profile.action_sets;
 }
 
 Referent PlainReferenceOf(const Program& program, BytesView id, BytesView record) {

@@ -28,6 +28,9 @@ Status CheckScope(const Program& program, const Table& table, const Call& call, 
 }
 
 Status CheckMemberAction(const Profile& profile, const Call& call) {
+  if (profile.action_sets && call.params.size() > UINT16_MAX)
+    return OutOfRange("its arguments are too long for an action set; use at most {} bytes",
+                      UINT16_MAX);
   if (std::ranges::count(profile.actions, call.action) > 0) return OkStatus();
   return Invalid("it needs an action that the profile's tables list for their entries");
 }
@@ -187,7 +190,7 @@ Status CheckBuiltIn(const Program& program, Op op, const Entry& entry) {
   if (table.role == TableRole::kMeter) return CheckRates(program, UnpackRates(call->params));
   const Action& action = program[call->action];
   const std::vector<BytesView> arguments = UnpackParams(action, call->params);
-  if (table.role != TableRole::kValueSet && !program.files.pipeline.empty())
+  if (table.role != TableRole::kValueSet && program.pipeline)
     IL_RETURN_IF_ERROR(CheckReplicaPorts(program, action, arguments));
   return CheckList(table, action, arguments);
 }

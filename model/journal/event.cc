@@ -107,7 +107,8 @@ constexpr std::array kFeatureBits = {
     &DeviceFeatures::addressed_memories, &DeviceFeatures::hit_indexes,
     &DeviceFeatures::entry_state,        &DeviceFeatures::learning,
     &DeviceFeatures::oldest_wins,        &DeviceFeatures::meter_fractions,
-    &DeviceFeatures::keeps_list_order,   &DeviceFeatures::allows_dangling_ids};
+    &DeviceFeatures::keeps_list_order,   &DeviceFeatures::allows_dangling_ids,
+    &DeviceFeatures::keeps_idle_times};
 
 void WriteDeviceTraits(const DeviceTraits& traits, journal::DeviceTraits& message) {
   for (size_t bit = 0; bit < kFeatureBits.size(); ++bit) {
@@ -123,6 +124,7 @@ void WriteDeviceTraits(const DeviceTraits& traits, journal::DeviceTraits& messag
     out.set_groups(profile.groups);
     out.set_slots(profile.slots);
     out.set_watches_ports(profile.watches_ports);
+    out.set_action_sets(profile.action_sets);
   }
 }
 
@@ -133,7 +135,7 @@ DeviceTraits ReadDeviceTraits(const journal::DeviceTraits& message) {
   for (const journal::DeviceTraits::Profile& in : message.profiles()) {
     traits.profiles.push_back({in.name(), static_cast<uint8_t>(in.layout()), in.last_member_id(),
                                in.last_group_id(), in.members(), in.groups(), in.slots(),
-                               in.watches_ports()});
+                               in.watches_ports(), in.action_sets()});
   }
   return traits;
 }

@@ -32,6 +32,7 @@ Status FitProfile(const DeviceFeatures& has, const ProfileTraits& traits, Profil
   profile.last_member_id = traits.last_member_id;
   profile.last_group_id = traits.last_group_id;
   profile.watches_ports = traits.watches_ports;
+  profile.action_sets = traits.action_sets;
   if (traits.members != 0) profile.size = std::min(profile.size, traits.members);
   if (traits.groups != 0)
     profile.max_groups = std::min(profile.max_groups.value_or(profile.size), traits.groups);
@@ -45,6 +46,12 @@ Status FitProfile(const DeviceFeatures& has, const ProfileTraits& traits, Profil
 Status ApplyDeviceTraits(Program& program) {
   const DeviceFeatures& has = program.files.device.features;
   for (const Table& table : program.tables) IL_RETURN_IF_ERROR(CheckFeatures(has, table));
+  if (program.device != DeviceDescription() && program.files.device == DeviceTraits::BuiltIn())
+    program.warnings.emplace_back("[device] has no effect without a P4Runtime backend");
+  if (program.files.for_tracing) {
+    for (Profile& profile : program.profiles)
+      profile.slot_rows = profile.slot_rows.value_or(INT32_MAX);
+  }
   for (const ProfileTraits& traits : program.files.device.profiles) {
     IL_ASSIGN_OR_RETURN(const ProfileIndex index, FindProfile(program, traits.profile));
     Profile& profile = program.profiles[Raw(index)];

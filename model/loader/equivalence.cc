@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include <absl/strings/ascii.h>
+#include <absl/strings/match.h>
 #include <google/protobuf/util/message_differencer.h>
 
 #include "model/loader/p4info_document.h"
@@ -38,10 +40,18 @@ bool SayTheSameTarget(std::string_view one, std::string_view other) {
 
 }  // namespace
 
+bool IsOpaqueConfig(std::string_view config) {
+  const StatusOr<std::string> text = DecodeText("pipeline", config);
+  if (!text.ok() || !absl::StartsWith(absl::StripLeadingAsciiWhitespace(*text), "{")) return true;
+  if (text->find("\"header_types\"") != std::string::npos) return false;
+  const StatusOr<JsonValue> root = ParseJsonDocument("pipeline", *text);
+  return root.ok() && root->Find("pipelines") == nullptr;
+}
+
 std::string CanonicalPipeline(std::string_view pipeline) {
   const StatusOr<std::string> text = DecodeText("pipeline", pipeline);
   StatusOr<JsonValue> root = text.ok() ? ParseJsonDocument("pipeline", *text) : text.status();
-  if (!root.ok()) return std::string(pipeline);
+  if (!root.ok() || root->Find("pipelines") == nullptr) return std::string(pipeline);
   std::erase_if(root->children, [](const JsonValue& member) { return member.key == "program"; });
   std::string canonical;
   AppendCanonical(*root, canonical);

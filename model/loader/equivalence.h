@@ -8,8 +8,12 @@
 
 namespace interlock {
 
+// Whether a device's config is meant as something else than bmv2's JSON. Text that starts like JSON
+// and is none counts as a pipeline with a fault.
+bool IsOpaqueConfig(std::string_view config);
+
 // The same text for all spellings of a bmv2 pipeline: encoding, white space, the order of keys and
-// the places in the P4 source do not count. What is not JSON stays as it is.
+// the places in the P4 source do not count. Any other config stays as it is.
 std::string CanonicalPipeline(std::string_view pipeline);
 
 // Whether each of the three files says what its counterpart says.

@@ -7,6 +7,7 @@
 #include "model/loader/derive.h"
 #include "model/loader/device_traits.h"
 #include "model/loader/entry_state.h"
+#include "model/loader/equivalence.h"
 #include "model/loader/index_links.h"
 #include "model/loader/inference.h"
 #include "model/loader/join.h"
@@ -14,8 +15,30 @@
 #include "model/loader/pipeline.h"
 #include "model/loader/target.h"
 #include "model/program/complete.h"
+#include "model/text/text.h"
 
 namespace interlock {
+namespace {
+
+// Only a P4Info can describe the tables of a config that is opaque.
+Status OpenPipeline(std::string_view file, const Program* earlier, Program& program) {
+  const std::string& bytes = program.files.pipeline;
+  if (bytes.empty()) return OkStatus();
+  if (earlier != nullptr && earlier->files.pipeline == bytes) {
+    program.pipeline = earlier->pipeline;
+    program.why_opaque = earlier->why_opaque;
+    if (program.pipeline || !program.files.p4info.empty()) return OkStatus();
+  }
+  IL_RETURN_IF_ERROR(CheckProgramFileSize(file, bytes));
+  auto parsed = ParsePipeline(file, bytes);
+  if (!parsed.ok() && (program.files.p4info.empty() || !IsOpaqueConfig(bytes)))
+    return parsed.status();
+  program.pipeline = parsed.value_or(nullptr);
+  program.why_opaque = MessageOf(parsed.status());
+  return OkStatus();
+}
+
+}  // namespace
 
 StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
                                                      const ProgramFileNames& names,
@@ -33,12 +56,8 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
     IL_ASSIGN_OR_RETURN(hints, ReadP4Info(names.p4info, program));
   }
   std::optional<PipelineOutline> pipeline;
-  if (!program.files.pipeline.empty()) {
-    if (earlier != nullptr && earlier->files.pipeline == program.files.pipeline) {
-      program.pipeline = earlier->pipeline;
-    } else {
-      IL_ASSIGN_OR_RETURN(program.pipeline, ParsePipeline(names.pipeline, program.files.pipeline));
-    }
+  IL_RETURN_IF_ERROR(OpenPipeline(names.pipeline, earlier, program));
+  if (program.pipeline) {
     IL_ASSIGN_OR_RETURN(pipeline, ReadPipeline(names.pipeline, *program.pipeline));
     if (!has_p4info) IL_RETURN_IF_ERROR(DeriveProgram(*pipeline, program));
     IL_RETURN_IF_ERROR(JoinPipeline(*pipeline, hints, program));

@@ -331,6 +331,29 @@ class P4InfoReader {
     return OkStatus();
   }
 
+  // A register whose cells are not single numbers gets no bits.
+  void DescribeCells(Resources& found) const {
+    auto counter = found.counters.begin();
+    for (const p4info::Counter& part : info_.counters())
+      (counter++)->size = std::max<int64_t>(part.size(), 0);
+    std::map<uint32_t, std::string> tables;  // By their own ids and those of their resources.
+    for (const p4info::Table& table : info_.tables()) {
+      tables[table.preamble().id()] = table.preamble().name();
+      for (const uint32_t id : table.direct_resource_ids()) tables[id] = table.preamble().name();
+    }
+    for (const p4info::DirectCounter& part : info_.direct_counters()) {
+      const uint32_t tie = part.direct_table_id();
+      (counter++)->table = tables[tie != 0 ? tie : part.preamble().id()];
+    }
+    for (int i = 0; i < info_.registers_size(); ++i) {
+      const p4info::P4DataTypeSpec& type = info_.registers(i).type_spec();
+      const int bits = std::max({type.bitstring().bit().bitwidth(),
+                                 type.bitstring().int_().bitwidth(), type.has_bool_() ? 1 : 0});
+      found.registers[i].bits = bits <= limits::kFieldBits ? bits : 0;
+      found.registers[i].size = std::max(info_.registers(i).size(), 0);
+    }
+  }
+
   Status ReadResources() {
     Resources& found = hints_.resources;
     IL_RETURN_IF_ERROR(ReadNames(info_.counters(), "counter", found.counters));
@@ -346,6 +369,7 @@ class P4InfoReader {
       const p4info::ValueSet& part = info_.value_sets(i);
       IL_RETURN_IF_ERROR(document_.At(part, ReadValueSet(part, found.value_sets[i])));
     }
+    DescribeCells(found);
     found.counted = TablesWith(info_.direct_counters());
     found.metered = TablesWith(info_.direct_meters());
     return OkStatus();

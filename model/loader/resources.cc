@@ -46,12 +46,11 @@ Status AddResources(const Resources* pipeline, const Resources& described, Progr
     table.direct_meter = found.metered.contains(table.name);
     if (found.meter_names.contains(table.name)) table.meter_name = found.meter_names.at(table.name);
   }
-  if (pipeline != nullptr) {
-    AddCounters(Renamed(found.counters, described.counters), program);
-    for (const Resource& array : Renamed(found.registers, described.registers)) {
-      program.registers.push_back(
-          {array, static_cast<uint64_t>(array.size), {.name = "value", .bits = array.bits}});
-    }
+  AddCounters(Renamed(found.counters, described.counters), program);
+  for (const Resource& array : Renamed(found.registers, described.registers)) {
+    if (pipeline == nullptr && array.bits == 0) continue;
+    program.registers.push_back(
+        {array, static_cast<uint64_t>(array.size), {.name = "value", .bits = array.bits}});
   }
   for (const Resource& meter : Renamed(found.meters, described.meters)) {
     AddMeterTable(program, meter, meter.size);

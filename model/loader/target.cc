@@ -32,7 +32,8 @@ class TargetReader {
   TargetReader(std::string_view file, Program& program) : file_(file), program_(program) {}
 
   Status Read(const toml::table& root) {
-    IL_RETURN_IF_ERROR(CheckKeys(root, {"profiles", "tables", "links"}));
+    IL_RETURN_IF_ERROR(CheckKeys(root, {"profiles", "tables", "links", "device"}));
+    if (const toml::node* device = root.get("device")) IL_RETURN_IF_ERROR(ReadDevice(*device));
     IL_RETURN_IF_ERROR(ReadSections(root, "profiles", &TargetReader::ReadProfile));
     // A table's defaults depend on whether it has a hit index, and a link on the table's size.
     IL_RETURN_IF_ERROR(ReadLinks(root, &TargetReader::ReadIndexSource));
@@ -129,6 +130,33 @@ class TargetReader {
                   std::string_view needs) const {
     if (applies || !section.contains(key)) return;
     Warn(*section.get(key), fmt::format("{} has no effect without {}", key, needs));
+  }
+
+  Status ReadDevice(const toml::node& node) {
+    const toml::table* section = node.as_table();
+    if (section == nullptr) return Locate(node, Invalid("device is a section; write [device]"));
+    IL_RETURN_IF_ERROR(
+        CheckKeys(*section, {"action_sets", "reads", "group_max_size", "reads_initial_entries",
+                             "truncates_clones", "value_sets", "last_multicast_group"}));
+    constexpr std::string_view kActionSets[] = {"as-groups", "only"};
+    constexpr std::string_view kReads[] = {"by-table", "all-tables"};
+    DeviceDescription& device = program_.device;
+    IL_ASSIGN_OR_RETURN(const size_t action_sets, Choice(*section, "action_sets", kActionSets));
+    device.action_sets_only = action_sets != 0;
+    IL_ASSIGN_OR_RETURN(const size_t reads, Choice(*section, "reads", kReads));
+    device.reads_all_tables = reads != 0;
+    IL_ASSIGN_OR_RETURN(const auto max_size, Integer(*section, "group_max_size", 1, INT32_MAX));
+    device.group_max_size = max_size.value_or(0);
+    IL_ASSIGN_OR_RETURN(device.last_multicast_group,
+                        Integer(*section, "last_multicast_group", 0, kMostRows));
+    for (const auto& [key, has] :
+         {std::pair("reads_initial_entries", &device.reads_initial_entries),
+          {"truncates_clones", &device.truncates_clones},
+          {"value_sets", &device.value_sets}}) {
+      if (!section->contains(key)) continue;
+      IL_ASSIGN_OR_RETURN(*has, Flag(*section, key));
+    }
+    return OkStatus();
   }
 
   Status ReadSections(const toml::table& root, std::string_view kind, SectionReader read) {

@@ -81,6 +81,10 @@ void AddDeviceTables(Program& program) {
       .set_group_members =
           AddAction(program, "set_group_members", {"member_id", "weight", "watch"})};
   program.actions.back().repeated = program.actions.back().params.size();
+  program.lowered.set_action_set =
+      AddAction(program, "set_action_set", {"action", "arguments", "weight", "watch"});
+  program.actions.back().repeated = program.actions.back().params.size();
+  program.actions.back().params[1].is_string = true;
   for (Table& table : program.tables) {
     TableShape shape = table;
     if (table.profile) {

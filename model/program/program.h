@@ -39,6 +39,7 @@ struct ProfileTraits {
   int64_t groups = 0;
   int64_t slots = 0;
   bool watches_ports = false;
+  bool action_sets = false;  // As in Profile.
 
   bool operator==(const ProfileTraits&) const = default;
 };
@@ -53,6 +54,8 @@ struct DeviceFeatures {
   bool meter_fractions = false;   // It keeps fractions of a unit in a meter's rates.
   bool keeps_list_order = false;  // It returns members, replicas and values as they were written.
   bool allows_dangling_ids = false;  // It lets a member or a group go while a row names it.
+  bool keeps_idle_times =
+      false;  // It tells how long entries have been idle, and needs no timeouts.
 
   bool operator==(const DeviceFeatures&) const = default;
 };
@@ -63,20 +66,37 @@ struct DeviceTraits {
   DeviceFeatures features;
 
   // Every feature, and profiles as the target file has them.
-  static DeviceTraits BuiltIn() { return {{}, {true, true, true, true, true, true, true, true}}; }
+  static DeviceTraits BuiltIn() {
+    return {{}, {true, true, true, true, true, true, true, true, true}};
+  }
   bool operator==(const DeviceTraits&) const = default;
+};
+
+// What the target file says of a P4Runtime device. The backend finds out what is absent, if it can.
+struct DeviceDescription {
+  bool action_sets_only = false;  // It has no members or groups for a selector.
+  bool reads_all_tables = false;  // A read cannot name a table, nor ask for defaults.
+  uint32_t group_max_size = 0;    // What each group must declare; 0 if it need not.
+  std::optional<bool> reads_initial_entries;
+  std::optional<bool> truncates_clones;
+  std::optional<bool> value_sets;
+  std::optional<uint32_t> last_multicast_group;
+
+  bool operator==(const DeviceDescription&) const = default;
 };
 
 // All that a program is made from. The files are byte for byte as the user gave them, and an empty
 // one is absent.
 struct ProgramFiles {
   std::string p4info;
-  std::string pipeline;
+  std::string pipeline;  // bmv2's JSON, or a config that only the device understands.
   std::string target;
   std::optional<uint64_t> cookie;  // A P4Runtime client's name for it.
   // Set by the engine.
   DeviceTraits device = DeviceTraits::BuiltIn();
   uint64_t epoch = 0;  // Tells it from the same files before the device was wiped.
+  // It stands in for another device, whose selectors it must have room for. It is never stored.
+  bool for_tracing = false;
 
   bool SameText(const ProgramFiles& other) const {
     return p4info == other.p4info && pipeline == other.pipeline && target == other.target;
@@ -300,6 +320,8 @@ struct Profile : Named {
   Memory group_memory;
   Memory slot_memory;
   bool watches_ports = true;
+  // A native selector has no rows of its own: each entry's row holds the actions that it can run.
+  bool action_sets = false;
 
   // Set by Complete().
   std::vector<ActionIndex> actions;      // Those that a member may have.
@@ -380,6 +402,8 @@ struct LoweredActions {
   ActionIndex set_group_range{};
   // A list of (member_id, weight, watch), where `watch` is a port plus 1, or 0 for none.
   ActionIndex set_group_members{};
+  // A list of (action, arguments, weight, watch); see model/device/action_set.h.
+  ActionIndex set_action_set{};
 };
 
 struct JsonValue;
@@ -389,11 +413,14 @@ struct Program {
   Architecture architecture = kV1Model;
   // The pipeline's file as the loader has parsed it, for a backend to compile. Null without one.
   std::shared_ptr<const JsonValue> pipeline;
+  // If that file is opaque to the loader: the message for a backend that needs bmv2's JSON.
+  std::string why_opaque;
+  DeviceDescription device;
   std::vector<Table> tables;
   std::vector<Action> actions;
   std::vector<Profile> profiles;
   std::vector<Link> links;
-  std::vector<Counter> counters;    // The pipeline's; none without it.
+  std::vector<Counter> counters;    // The pipeline's, or else the P4Info's.
   std::vector<Register> registers;  // Likewise.
   TableIndex multicast_groups{};
   TableIndex clone_sessions{};

@@ -75,7 +75,7 @@ void RunPacket(const Example& example, std::string_view input) {
   if (!device) device = DeviceWith(example.program, example.state);
   Require(device != nullptr, "the example loads");
   // A trace leaves nothing behind for the next input.
-  device->capabilities().data_plane.packets->Trace({0, Bytes(input)}).IgnoreError();
+  device->capabilities().data_plane.tracer->Trace({0, Bytes(input)}).IgnoreError();
 }
 const Target kPacket("packet", RunPacket, [](const Example& example) { return example.packets; });
 

@@ -5,6 +5,7 @@
 #include <absl/strings/escaping.h>
 
 #include "api/codec/json/words.h"
+#include "model/device/action_set.h"
 #include "model/intent/hit_index/hit_indexes.h"
 #include "model/program/builtins.h"
 #include "model/program/spelling.h"
@@ -154,6 +155,23 @@ void WriteEntityKeys(Writer& out, const Program& program, const Group& group) {
   if (group.max_size != 0) out.Key("max_size").Number(group.max_size);
 }
 
+// For example, "forward(port=0x1) weight 2 watch 3".
+std::string SpellListedAction(const Program& program, const ListedAction& listed) {
+  const auto& [call, share] = listed;
+  std::string text(call.action == kNoAction ? kNoActionWord : program[call.action].name);
+  text += '(';
+  if (call.action != kNoAction) {
+    const Action& action = program[call.action];
+    const std::vector<BytesView> values = UnpackParams(action, call.params);
+    for (size_t i = 0; i < values.size(); ++i) {
+      text += fmt::format("{}{}={}", i == 0 ? "" : ", ", action.params[i].name,
+                          SpellValue(action.params[i], values[i]));
+    }
+  }
+  text += fmt::format(") weight {}", share.weight);
+  return share.watch_port ? fmt::format("{} watch {}", text, *share.watch_port) : text;
+}
+
 }  // namespace
 
 std::string_view KindWord(const Program& program, const Entity& entity) {
@@ -213,6 +231,7 @@ void WriteRow(Writer& out, const Program& program, const TableShape& table, Byte
   WriteMatchOrDefault(out, table, key);
   WriteCallKeys(out, program, row.call);
   WriteDirectMeter(out, row.meter);
+  if (row.idle_timeout_ns != 0) out.Key("idle_timeout_ns").Number(row.idle_timeout_ns);
   if (table.stateful) out.Key("state_bits").Number(StateBits(program, row.call));
   out.EndObject();
 }
@@ -243,6 +262,13 @@ void WriteCallKeys(Writer& out, const Program& program, const Call& call) {
   }
   const Action& action = program[call.action];
   out.Key("action").String(action.name).Key("params").BeginObject();
+  if (call.action == program.lowered.set_action_set) {
+    out.Key("actions").Array(UnpackActionSet(program, call), [&](const ListedAction& listed) {
+      WriteSpelling(out, SpellListedAction(program, listed));
+    });
+    out.EndObject();
+    return;
+  }
   const std::vector<BytesView> values = UnpackParams(action, call.params);
   for (size_t i = 0; i < action.fixed(); ++i) {
     if (i == action.declared()) out.EndObject().Key("registers").BeginObject();

@@ -20,6 +20,16 @@ void WriteDigest(Writer& out, const Digest& digest) {
   out.EndObject().EndObject();
 }
 
+void WriteIdleEntries(Writer& out, const IdleEntries& idle) {
+  out.BeginArray();
+  for (const auto& [index, key] : idle.keys) {
+    const Table& table = (*idle.program)[index];
+    WriteMatchKeys(out.BeginObject().Key("table").String(table.name), table, key);
+    out.EndObject();
+  }
+  out.EndArray();
+}
+
 void WritePacketStep(Writer& out, const Program& program, const PacketStep& step) {
   IL_CHECK(!step.lookups.empty());
   const Table& table = program[step.table];
@@ -55,11 +65,11 @@ void WritePacketTrace(Writer& out, const PacketTrace& packet_trace) {
 
 void WriteNotice(Writer& out, const Notice& notice) {
   out.BeginObject().Key("sequence").Number(notice.sequence);
-  if (const auto* packet = std::get_if<Packet>(&notice.content)) {
-    WritePacket(out.Key("packet"), *packet);
-  } else {
-    WriteDigest(out.Key("digest"), std::get<Digest>(notice.content));
-  }
+  std::visit(Overloaded{[&](const Packet& packet) { WritePacket(out.Key("packet"), packet); },
+                        [&](const Digest& digest) { WriteDigest(out.Key("digest"), digest); },
+                        [&](const IdleEntries& idle) { WriteIdleEntries(out.Key("idle"), idle); },
+                        [&](const Status& error) { out.Key("error").String(MessageOf(error)); }},
+             notice.content);
   out.EndObject();
 }
 

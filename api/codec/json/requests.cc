@@ -198,12 +198,14 @@ StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::
 
 StatusOr<ProgramFiles> ReadProgramFiles(std::string body) {
   Document document;
-  IL_ASSIGN_OR_RETURN(const auto slots,
-                      ReadBody(document, std::move(body), {"p4info", "pipeline", "target"}));
-  const auto& [p4info, pipeline, target] = slots;
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body),
+                                                 {"p4info", "pipeline", "pipeline_hex", "target"}));
+  const auto& [p4info, pipeline, pipeline_hex, target] = slots;
+  if (pipeline && pipeline_hex) return Invalid("the body has pipeline and pipeline_hex; give one");
   ProgramFiles files;
   IL_ASSIGN_OR_RETURN(files.p4info, ReadText(p4info, "p4info"));
-  IL_ASSIGN_OR_RETURN(files.pipeline, ReadText(pipeline, "pipeline"));
+  IL_ASSIGN_OR_RETURN(files.pipeline, pipeline_hex ? ReadHex(pipeline_hex, "pipeline_hex")
+                                                   : ReadText(pipeline, "pipeline"));
   IL_ASSIGN_OR_RETURN(files.target, ReadText(target, "target"));
   return files;
 }

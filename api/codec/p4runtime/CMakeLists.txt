@@ -1,1 +1,1 @@
-interlock_library(codec_p4runtime PUBLIC model_intent p4runtime_schema PRIVATE model_loader)
+interlock_library(codec_p4runtime PUBLIC model_device p4runtime_schema PRIVATE model_loader)

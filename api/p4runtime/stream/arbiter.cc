@@ -189,10 +189,13 @@ uint64_t Arbiter::Term() {
 }
 
 void Arbiter::Send(p4::v1::StreamMessageResponse message) {
-  const auto shared = std::make_shared<const p4::v1::StreamMessageResponse>(std::move(message));
+  Send(std::make_shared<const p4::v1::StreamMessageResponse>(std::move(message)));
+}
+
+void Arbiter::Send(const Outbox::Message& message) {
   const MutexLock lock(mutex_);
   for (const auto& [name, role] : roles_) {
-    if (role.admitted) role.primary->outbox.Add(shared);
+    if (role.admitted) role.primary->outbox.Add(message);
   }
 }
 

@@ -41,6 +41,7 @@ class Arbiter {
   uint64_t Term();
   // To the primary of each role.
   void Send(p4::v1::StreamMessageResponse message);
+  void Send(const Outbox::Message& message);
 
  private:
   struct Role {

@@ -8,7 +8,7 @@
 
 #include <absl/container/flat_hash_map.h>
 
-#include "api/p4runtime/stream/arbiter.h"
+#include "api/p4runtime/stream/idle_report.h"
 #include "api/service/idle_scan.h"
 
 namespace interlock::p4runtime {
@@ -25,18 +25,15 @@ class IdleWatch {
   using ReportTimes = absl::flat_hash_map<EntityId, IdleScan::Time>;
 
   void Scan(const State& state, TableIndex index, const ReportTimes& earlier);
-  void Report(const Table& table, const Entry& entry);
-  void Flush();
 
   Service& service_;
   Arbiter& arbiter_;
+  IdleReport report_;
   const IdleScan scan_;
   Revision revision_ = 0;  // Of the last scan.
   IdleScan::Time scanned_;
   std::chrono::nanoseconds quiet_{0};  // For so long after that, nothing can be due.
   ReportTimes reported_;               // A report restarts its entry's timer.
-  p4::v1::StreamMessageResponse message_;
-  size_t message_bytes_ = 0;
 };
 
 }  // namespace interlock::p4runtime

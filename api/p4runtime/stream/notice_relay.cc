@@ -2,9 +2,10 @@
 
 #include <utility>
 
-#include "api/p4runtime/stream/controller_headers.h"
-#include "api/p4runtime/stream/digest_data.h"
+#include "api/codec/p4runtime/controller_headers.h"
+#include "api/codec/p4runtime/digest_data.h"
 #include "api/p4runtime/stream/digest_notes.h"
+#include "api/p4runtime/stream/idle_report.h"
 
 namespace interlock::p4runtime {
 namespace {
@@ -23,8 +24,15 @@ void NoticeRelay::Step() {
   const MutexLock lock(mutex_);
   if ((notices.empty() && digests_.empty()) || !Refresh()) return;
   for (const Notice& notice : notices) {
-    const auto* packet = std::get_if<Packet>(&notice.content);
-    ReportOnce(packet != nullptr ? Relay(*packet) : Relay(std::get<Digest>(notice.content)));
+    if (notice.message) {
+      arbiter_.Send(notice.message);
+    } else if (const auto* packet = std::get_if<Packet>(&notice.content)) {
+      ReportOnce(Relay(*packet));
+    } else if (const auto* digest = std::get_if<Digest>(&notice.content)) {
+      ReportOnce(Relay(*digest));
+    } else if (const auto* idle = std::get_if<IdleEntries>(&notice.content)) {
+      Relay(*idle);
+    }
   }
   for (auto& [id, lists] : digests_) {
     const std::chrono::nanoseconds left = lists.Tick(DigestLists::Clock::now());
@@ -58,7 +66,8 @@ bool NoticeRelay::Refresh() {
 
 Status NoticeRelay::Relay(const Packet& packet) {
   p4::v1::StreamMessageResponse message;
-  IL_ASSIGN_OR_RETURN(*message.mutable_packet(), SplitPacketIn(catalog_->info(), packet.bytes));
+  IL_ASSIGN_OR_RETURN(*message.mutable_packet(),
+                      p4wire::SplitPacket<p4::v1::PacketIn>(catalog_->info(), packet.bytes));
   arbiter_.Send(std::move(message));
   return OkStatus();
 }
@@ -69,11 +78,25 @@ Status NoticeRelay::Relay(const Digest& digest) {
     const auto& declared =
         info.digests(catalog_->Find(p4wire::Catalog::Extern::kDigest, id)->in_info);
     if (declared.preamble().name() != digest.name) continue;
-    StatusOr<p4::v1::P4Data> data = DigestData(info.type_info(), declared.type_spec(), digest);
+    StatusOr<p4::v1::P4Data> data =
+        p4wire::DigestData(info.type_info(), declared.type_spec(), digest);
     if (!data.ok()) return At("the digest " + digest.name, data.status());
     lists.Add(*std::move(data), DigestLists::Clock::now());
   }
   return OkStatus();
+}
+
+// The metadata is the intent's, since it does not reach the device.
+void NoticeRelay::Relay(const IdleEntries& idle) {
+  const std::shared_ptr<const State> state = service_.state();
+  if (state->program() != idle.program) return;
+  IdleReport report(arbiter_);
+  for (const auto& [table, key] : idle.keys) {
+    const std::optional<Entity> entity = state->Find(IdOf(table, key));
+    if (entity && std::get<Entry>(*entity).metadata.idle_timeout_ns != 0)
+      report.Add((*idle.program)[table], std::get<Entry>(*entity));
+  }
+  report.Flush();
 }
 
 // The fault is the program's, so every such packet would repeat it.

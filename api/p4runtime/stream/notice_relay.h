@@ -1,4 +1,4 @@
-// Brings the data plane's packets and digests to the primaries.
+// Brings the data plane's notices to the primaries.
 //
 // What comes while there is no primary is dropped. Lists and held items are forgotten when a
 // primary is admitted or the program changes. One thread calls Step(), and any may acknowledge.
@@ -26,6 +26,7 @@ class NoticeRelay {
   bool Refresh() IL_REQUIRES(mutex_);
   Status Relay(const Packet& packet) IL_REQUIRES(mutex_);
   Status Relay(const Digest& digest) IL_REQUIRES(mutex_);
+  void Relay(const IdleEntries& idle);
   void ReportOnce(const Status& status) IL_REQUIRES(mutex_);
 
   Service& service_;

@@ -5,8 +5,8 @@
 #include <set>
 #include <thread>
 
+#include "api/codec/p4runtime/controller_headers.h"
 #include "api/p4runtime/stream/arbiter.h"
-#include "api/p4runtime/stream/controller_headers.h"
 #include "api/p4runtime/stream/idle_watch.h"
 #include "api/p4runtime/stream/notice_relay.h"
 
@@ -152,10 +152,12 @@ class DeviceStreams final : public Streams {
     PacketIo* plane = service_.data_plane().packets;
     if (plane == nullptr)
       return Unimplemented("this backend does not support PacketOut; use --backend software");
+    IL_ASSIGN_OR_RETURN(const auto catalog, catalog_());
+    if (P4RuntimeChannel* channel = service_.data_plane().channel)
+      return channel->SendOut(*catalog->program(), packet);
     if (!plane->cpu_port())
       return FailedPrecondition("the device has no CPU port; start the daemon with --cpu-port");
-    IL_ASSIGN_OR_RETURN(const auto catalog, catalog_());
-    IL_ASSIGN_OR_RETURN(Bytes bytes, JoinPacketOut(catalog->info(), packet));
+    IL_ASSIGN_OR_RETURN(Bytes bytes, p4wire::JoinPacket(catalog->info(), packet));
     return plane->Inject({*plane->cpu_port(), std::move(bytes)}).status();
   }
 

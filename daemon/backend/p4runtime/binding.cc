@@ -4,6 +4,7 @@
 
 #include "model/program/complete.h"
 #include "model/program/names.h"
+#include "model/schema/p4/p4info.pb.h"
 
 namespace interlock::p4device {
 namespace {
@@ -133,6 +134,7 @@ class Binder {
     if (profile != nullptr && LoweredTable(*profile, kMemberTableSuffix, theirs_) == nullptr)
       bound.profile = ProfileLike(*profile, theirs_);
     if (bound.profile && !entries) {
+      if (profile->action_sets) return BoundTable();
       const bool members = table.part == TablePart::kMembers;
       bound.form = members ? BoundTable::Form::kMembers : BoundTable::Form::kGroups;
       if (members)
@@ -155,8 +157,11 @@ class Binder {
       if (table.key[i].kind != other.key[bound.fields[i]].kind)
         return FailedPrecondition("{} has another match kind on the device", table.key[i].name);
     }
-    if (!bound.profile)
+    if (!bound.profile) {
       IL_RETURN_IF_ERROR(BindActions(ActionsOf(table, profile), Listed(other), bound));
+    } else if (profile->action_sets) {
+      IL_RETURN_IF_ERROR(BindActions(profile->actions, Listed(other), bound));
+    }
     return bound;
   }
 
@@ -209,7 +214,40 @@ class Binder {
   const Program& theirs_;
 };
 
+std::map<uint32_t, uint32_t> BindMetadata(std::string_view header, const p4wire::Catalog& from,
+                                          const p4wire::Catalog& to) {
+  const auto ids_in = [&](const p4wire::Catalog& catalog) {
+    std::map<std::string, uint32_t> ids;
+    for (const auto& each : catalog.info().controller_packet_metadata()) {
+      if (each.preamble().name() != header) continue;
+      for (const auto& field : each.metadata()) ids[field.name()] = field.id();
+    }
+    return ids;
+  };
+  const std::map<std::string, uint32_t> wanted = ids_in(to);
+  std::map<uint32_t, uint32_t> ids;
+  for (const auto& [name, id] : ids_in(from)) {
+    if (wanted.contains(name)) ids[id] = wanted.at(name);
+  }
+  return ids;
+}
+
+template <typename Array>
+const Array* ArrayLike(const Array& ours, const std::vector<Array>& theirs) {
+  const auto score = [&](const Array& other) { return NameScore(ours, other); };
+  const auto best = std::ranges::max_element(theirs, {}, score);
+  return best != theirs.end() && score(*best) > 0 ? &*best : nullptr;
+}
+
 }  // namespace
+
+const Counter* CounterLike(const Counter& ours, const Program& theirs) {
+  return ArrayLike(ours, theirs.counters);
+}
+
+const Register* RegisterLike(const Register& ours, const Program& theirs) {
+  return ArrayLike(ours, theirs.registers);
+}
 
 bool HasLoweredTables(const Program& program) {
   return std::ranges::any_of(
@@ -232,7 +270,8 @@ StatusOr<DeviceTraits> TraitsOf(const Program& ours, const Program& theirs) {
     traits.profiles.push_back({.profile = profile.name,
                                .layout = profile.selector ? Raw(Layout::kNative) : uint8_t{0},
                                .members = theirs[*other].size,
-                               .watches_ports = true});
+                               .watches_ports = true,
+                               .action_sets = profile.selector && ours.device.action_sets_only});
   }
   return traits;
 }
@@ -245,6 +284,10 @@ StatusOr<Binding> Bind(std::shared_ptr<const Program> ours,
     StatusOr<BoundTable> bound = binder.BindTable(table);
     IL_RETURN_IF_ERROR(At(fmt::format("{} {}", NameOf(table.role), table.name), bound.status()));
     binding.tables.push_back(*std::move(bound));
+  }
+  if (const auto own = p4wire::Catalog::Of(binding.ours); own.ok()) {
+    binding.packet_in_ids = BindMetadata("packet_in", *binding.catalog, **own);
+    binding.packet_out_ids = BindMetadata("packet_out", **own, *binding.catalog);
   }
   return binding;
 }

@@ -20,7 +20,8 @@ struct BoundAction {
 // Where the rows of one of our device tables go.
 struct BoundTable {
   enum class Form : uint8_t {
-    kAbsent,   // A meter or a value set that their P4Info does not show.
+    kAbsent,   // A meter or a value set that their P4Info does not show, or what action sets
+               // replace.
     kEntries,  // Entries of `table`, which may name the members and groups of `profile`.
     kMembers,  // Of `profile`.
     kGroups,   // Likewise.
@@ -38,9 +39,17 @@ struct Binding {
   std::shared_ptr<const p4wire::Catalog> catalog;
   std::vector<BoundTable> tables;  // By DeviceTableIndex.
   bool pads_prefixes = false;      // See PadsPrefixes().
+  DeviceDescription device;        // The target file's, with what is known of the device.
+  // The ids of packets' metadata: the receiver's by the sender's.
+  std::map<uint32_t, uint32_t> packet_in_ids;
+  std::map<uint32_t, uint32_t> packet_out_ids;
 
   const Program& theirs() const { return *catalog->program(); }
 };
+
+// Null if the device has no counter or register of that name.
+const Counter* CounterLike(const Counter& ours, const Program& theirs);
+const Register* RegisterLike(const Register& ours, const Program& theirs);
 
 // Whether a program has the plain tables that profiles are lowered to.
 bool HasLoweredTables(const Program& program);

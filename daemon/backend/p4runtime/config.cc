@@ -33,7 +33,9 @@ StatusOr<Config> ConfigOf(const ProgramFiles& files) {
   Config config;
   *config.mutable_p4info() = document.info();
   // A device need not know the encodings that the loader does.
-  config.set_p4_device_config(DecodeText("pipeline", files.pipeline).value_or(files.pipeline));
+  config.set_p4_device_config(IsOpaqueConfig(files.pipeline)
+                                  ? files.pipeline
+                                  : DecodeText("pipeline", files.pipeline).value());
   config.mutable_cookie()->set_cookie(
       CookieOf(config.p4info().SerializeAsString(), CanonicalPipeline(files.pipeline)));
   return config;
@@ -82,13 +84,26 @@ bool IsOwnConfig(const ProgramFiles& files, const Config& config) {
 
 std::string PipelineIn(const Config& config) {
   ::p4::tmp::P4DeviceConfig wrapped;
-  return wrapped.ParseFromString(config.p4_device_config()) ? wrapped.device_data()
-                                                            : config.p4_device_config();
+  return wrapped.ParseFromString(config.p4_device_config()) &&
+                 !IsOpaqueConfig(wrapped.device_data())
+             ? wrapped.device_data()
+             : config.p4_device_config();
 }
 
 bool PadsPrefixes(Version version, const Config& config) {
   return version <= kVersionOfPi &&
          PipelineIn(config).find("\"header_types\"") != std::string::npos;
+}
+
+void NoteHabits(Version version, const Config& config, Binding& binding) {
+  constexpr uint32_t kLastMulticastGroupOfPi = 32767;  // It keeps the rest for clone sessions.
+  const bool bmv2 = binding.pads_prefixes = PadsPrefixes(version, config);
+  DeviceDescription& device = binding.device = binding.ours->device;
+  for (std::optional<bool>* has :
+       {&device.reads_initial_entries, &device.truncates_clones, &device.value_sets})
+    *has = has->value_or(!bmv2);
+  device.last_multicast_group =
+      device.last_multicast_group.value_or(bmv2 ? kLastMulticastGroupOfPi : UINT32_MAX);
 }
 
 StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config>& running,

@@ -25,6 +25,9 @@ std::string PipelineIn(const Config& config);
 // Whether the device is PI on bmv2, which counts a prefix from the top of its field's first byte.
 bool PadsPrefixes(Version version, const Config& config);
 
+// Notes in the binding what the target file and the device's kind say of the device.
+void NoteHabits(Version version, const Config& config, Binding& binding);
+
 // With `wipe`, a config that we can replace does not stay.
 StatusOr<Choice> ChooseConfig(const Program& program, const std::optional<Config>& running,
                               bool wipe = false);

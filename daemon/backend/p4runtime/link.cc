@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <charconv>
+#include <future>
+#include <utility>
 
 #include <grpcpp/grpcpp.h>
 #include <spdlog/spdlog.h>
@@ -21,6 +23,10 @@ constexpr int kMostTakeovers = 3;
 constexpr auto kStableTerm = 60s;  // A term of this length starts the count again.
 // A failed Write has a detail for each update in its trailer.
 constexpr int kMostMetadataBytes = 16 << 20;
+// PI answers a read with one message, which has about 50 bytes for each route.
+constexpr int kMostMessageBytes = 256 << 20;
+constexpr size_t kMostQueuedBytes = 4 << 20;
+constexpr auto kQueuePatience = 1s;
 
 Status CheckCredentials(const P4RuntimeOptions& options) {
   if (options.certificate.empty() != options.key.empty() ||
@@ -41,7 +47,7 @@ std::shared_ptr<v1::P4Runtime::Stub> Dial(const P4RuntimeOptions& options) {
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
   arguments.SetInt(GRPC_ARG_MAX_METADATA_SIZE, kMostMetadataBytes);
-  arguments.SetMaxReceiveMessageSize(-1);  // PI answers a read with one message.
+  arguments.SetMaxReceiveMessageSize(kMostMessageBytes);
   const auto credentials =
       options.ca.empty() ? grpc::InsecureChannelCredentials()
                          : grpc::SslCredentials({options.ca, options.key, options.certificate});
@@ -62,8 +68,9 @@ Version ParseVersion(std::string_view text) {
 
 }  // namespace
 
-Link::Link(P4RuntimeOptions options)
+Link::Link(P4RuntimeOptions options, Receiver receive)
     : options_(std::move(options)),
+      receive_(std::move(receive)),
       first_wait_ends_(Clock::now() + kFirstWait),
       status_(CheckCredentials(options_)),
       bid_(options_.election_id) {
@@ -122,6 +129,19 @@ Status Link::Fence() {
   return status_;
 }
 
+Status Link::Send(v1::StreamMessageRequest message, bool may_wait) {
+  const Clock::time_point deadline = Clock::now() + kQueuePatience;
+  const MutexLock lock(mutex_);
+  while (may_wait && queued_bytes_ > kMostQueuedBytes && queue_changed_.WaitUntil(mutex_, deadline))
+    continue;
+  IL_RETURN_IF_ERROR(status_);
+  if (queued_bytes_ > kMostQueuedBytes)
+    return Unavailable("the device at {} is not reading its stream; send less, or check it",
+                       options_.address);
+  Queue(std::move(message));
+  return OkStatus();
+}
+
 void Link::Prepare(grpc::ClientContext& context) const {
   context.set_deadline(std::chrono::system_clock::now() + options_.timeout);
   AddToken(options_, context);
@@ -162,25 +182,38 @@ Status Link::RunStream() {
   IL_RETURN_IF_ERROR(Track(context));
   const std::unique_ptr<Stream> stream = stub->StreamChannel(&context);
   mutex_.Lock();
-  stream_ = stream.get();
+  streaming_ = true;
   term_.stub = stub;
   Bid(bid_);
   mutex_.Unlock();
+  std::thread writer([&] { WriteQueued(*stream); });
 
   for (v1::StreamMessageResponse message; stream->Read(&message);) {
-    if (!message.has_arbitration()) continue;
+    if (!message.has_arbitration()) {
+      receive_(message);
+      continue;
+    }
     const MutexLock lock(mutex_);
     OnArbitration(message.arbitration());
   }
 
   mutex_.Lock();
-  stream_ = nullptr;
+  streaming_ = false;
+  queued_.clear();
+  queued_bytes_ = 0;
+  queue_changed_.NotifyAll();
   term_.stub = reader_ = nullptr;
   SetStatus(Unavailable("the link to the device at {} was lost", options_.address));
   // Another stream may hold this id, and writes of this one may still be on their way.
   ++bid_;
   mutex_.Unlock();
-  const grpc::Status status = stream->Finish();
+  std::future<grpc::Status> ending = std::async(std::launch::async, [&] {
+    writer.join();
+    return stream->Finish();
+  });
+  // After a message that cannot be parsed, the call is still open.
+  if (ending.wait_for(kQueuePatience) != std::future_status::ready) context.TryCancel();
+  const grpc::Status status = ending.get();
   Untrack(context);
   if (status.ok()) return Current().status();
   return Failure(fmt::format("the stream for device id {}", options_.device_id), status);
@@ -196,6 +229,23 @@ Status Link::AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub) {
     const Clock::time_point deadline = Clock::now() + kKeepaliveInterval;
     while (!stopping_ && !claimed_ && changed_.WaitUntil(mutex_, deadline)) continue;
     if (stopping_ || claimed_) return OkStatus();
+  }
+}
+
+// If a write fails, so does the stream's next read.
+void Link::WriteQueued(Stream& stream) {
+  const MutexLock lock(mutex_);
+  while (streaming_) {
+    if (queued_.empty()) {
+      queue_changed_.Wait(mutex_);
+      continue;
+    }
+    const std::deque<v1::StreamMessageRequest> messages = std::exchange(queued_, {});
+    queued_bytes_ = 0;
+    queue_changed_.NotifyAll();
+    mutex_.Unlock();
+    for (const v1::StreamMessageRequest& message : messages) stream.Write(message);
+    mutex_.Lock();
   }
 }
 
@@ -272,12 +322,22 @@ void Link::OnArbitration(const v1::MasterArbitrationUpdate& update) {
   }
 }
 
-// If the write fails, so does the stream's next read.
 void Link::Bid(absl::uint128 election_id) {
   bid_ = election_id;
   v1::StreamMessageRequest request;
   Sign({.election_id = election_id}, *request.mutable_arbitration());
-  stream_->Write(request);
+  // A device that does not read must not make the queue grow by its answers.
+  if (!queued_.empty() && queued_.back().has_arbitration()) {
+    queued_.back() = std::move(request);
+  } else {
+    Queue(std::move(request));
+  }
+}
+
+void Link::Queue(v1::StreamMessageRequest message) {
+  queued_bytes_ += message.SpaceUsedLong();
+  queued_.push_back(std::move(message));
+  queue_changed_.NotifyAll();
 }
 
 void Link::SetStatus(Status status) {

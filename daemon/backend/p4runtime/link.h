@@ -1,10 +1,13 @@
 // The connection to a device, and this daemon's place as its primary controller.
 //
 // The link takes no part in arbitration before the first Claim(). One thread keeps the connection
-// open, and another notices a device that has gone silent. Any thread may call.
+// open and reads the stream, one writes to it, and a third notices a device that has gone silent.
+// Any thread may call.
 #pragma once
 
 #include <chrono>
+#include <deque>
+#include <functional>
 #include <memory>
 #include <thread>
 
@@ -33,7 +36,10 @@ struct Term {
 
 class Link {
  public:
-  explicit Link(P4RuntimeOptions options);
+  // Gets each message of the stream that is not about arbitration, on the link's thread.
+  using Receiver = std::function<void(v1::StreamMessageResponse&)>;
+
+  Link(P4RuntimeOptions options, Receiver receive);
   ~Link();
 
   const P4RuntimeOptions& options() const { return options_; }
@@ -48,6 +54,10 @@ class Link {
   StatusOr<Term> Reader();
   // Takes a higher election id, so that the device refuses the writes that are still on their way.
   Status Fence();
+
+  // Queues a message for the stream. With `may_wait`, it waits a moment for a device that is slow
+  // to take the earlier ones.
+  Status Send(v1::StreamMessageRequest message, bool may_wait);
 
   // Gives a call its deadline and the token.
   void Prepare(grpc::ClientContext& context) const;
@@ -66,6 +76,7 @@ class Link {
   void KeepConnected();
   Status RunStream();
   Status AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub);
+  void WriteQueued(Stream& stream);
   void RunKeepalive();
   StatusOr<Version> AskVersion(v1::P4Runtime::Stub& stub);
   // The destructor can cancel a call of the two threads from the first of these to the second.
@@ -76,9 +87,11 @@ class Link {
   bool Sleep(Clock::duration time) IL_REQUIRES(mutex_);
   void OnArbitration(const v1::MasterArbitrationUpdate& update) IL_REQUIRES(mutex_);
   void Bid(absl::uint128 election_id) IL_REQUIRES(mutex_);
+  void Queue(v1::StreamMessageRequest message) IL_REQUIRES(mutex_);
   void SetStatus(Status status) IL_REQUIRES(mutex_);
 
   const P4RuntimeOptions options_;
+  const Receiver receive_;
 
   Mutex mutex_;
   CondVar changed_;
@@ -88,7 +101,10 @@ class Link {
   // Null while the device is out of reach.
   std::shared_ptr<v1::P4Runtime::Stub> reader_ IL_GUARDED_BY(mutex_);
   std::vector<grpc::ClientContext*> open_calls_ IL_GUARDED_BY(mutex_);
-  Stream* stream_ IL_GUARDED_BY(mutex_) = nullptr;
+  bool streaming_ IL_GUARDED_BY(mutex_) = false;
+  std::deque<v1::StreamMessageRequest> queued_ IL_GUARDED_BY(mutex_);
+  size_t queued_bytes_ IL_GUARDED_BY(mutex_) = 0;
+  CondVar queue_changed_;
   Status status_ IL_GUARDED_BY(mutex_);  // OK during a term.
   Term term_ IL_GUARDED_BY(mutex_);
   Clock::time_point term_began_ IL_GUARDED_BY(mutex_);

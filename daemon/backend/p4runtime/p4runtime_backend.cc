@@ -5,26 +5,47 @@
 
 #include "daemon/backend/p4runtime/config.h"
 #include "daemon/backend/p4runtime/dump.h"
+#include "daemon/backend/p4runtime/remote_cells.h"
+#include "daemon/backend/p4runtime/remote_channel.h"
 #include "daemon/backend/p4runtime/remote_tables.h"
+#include "daemon/backend/p4runtime/rules.h"
 
 namespace interlock {
 namespace p4device {
 namespace {
 
-class P4RuntimeBackend final : public Backend, public RowDump, public ConditionReport {
+class P4RuntimeBackend final : public Backend,
+                               public RowDump,
+                               public DeviceRules,
+                               public ConditionReport {
  public:
-  explicit P4RuntimeBackend(P4RuntimeOptions options) : link_(std::move(options)) {}
+  explicit P4RuntimeBackend(P4RuntimeOptions options)
+      : link_(std::move(options),
+              [this](v1::StreamMessageResponse& message) { channel_.Receive(message); }) {}
 
   Capabilities capabilities() override {
-    return {.dump = this, .condition = this, .high_latency = true};
+    return {.dump = this,
+            .rules = this,
+            .condition = this,
+            .data_plane = {.packets = &channel_, .cells = &cells_, .channel = &channel_},
+            .high_latency = true};
   }
 
   DeviceCondition Condition() override { return {.connected = link_.Current().ok()}; }
 
+  Status CheckUpdate(const Program& program, Op op, const Entity& entity) const override {
+    const auto binding = described_.For(&program);
+    return binding.ok() ? CheckForDevice(**binding, op, entity) : OkStatus();
+  }
+
   StatusOr<DeviceTraits> Describe(const Program& program) override {
     IL_ASSIGN_OR_RETURN(const Term term, link_.Reader());
     IL_ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
-    IL_ASSIGN_OR_RETURN(const Choice choice, ChooseConfig(program, running ? running : last_seen_));
+    const std::optional<Config>& known = running ? running : last_seen_;
+    IL_ASSIGN_OR_RETURN(Choice choice, ChooseConfig(program, known));
+    NoteHabits(term.version, choice.to_push ? *choice.to_push : known.value(), choice.binding);
+    // A device that has rows gets no program until the first transaction, which needs the rules.
+    if (!tables_) described_.Set(std::make_shared<const Binding>(choice.binding));
     return choice.binding.ours->files.device;
   }
 
@@ -65,17 +86,23 @@ class P4RuntimeBackend final : public Backend, public RowDump, public ConditionR
           link_.options().address);
     }
     const Config& config = choice.to_push ? *choice.to_push : last_seen_.value();
-    choice.binding.pads_prefixes = PadsPrefixes(term.version, config);
+    choice.binding.ours = program;
+    NoteHabits(term.version, config, choice.binding);
     if (choice.to_push || !running) {
       tables_.reset();
+      running_.Set(nullptr);
       IL_RETURN_IF_ERROR(Push(term, config));
     }
     // Ours can be made again, and whole, where a device may withhold the pipeline from a read.
     if (choice.to_push || IsOwnConfig(program->files, last_seen_.value())) last_seen_.reset();
+    const auto binding = std::make_shared<const Binding>(choice.binding);
+    running_.Set(binding);
+    described_.Set(binding);
     auto tables = std::make_unique<RemoteTables>(link_, term.number, std::move(choice.binding));
     if (tables_) tables->TakeStateFrom(*tables_);
     tables_ = std::move(tables);
     epoch_ = program->files.epoch;
+    IL_RETURN_IF_ERROR(channel_.EnableDigests(term, *binding));
     return tables_->RemoveActionSets();
   }
 
@@ -134,7 +161,11 @@ class P4RuntimeBackend final : public Backend, public RowDump, public ConditionR
     return OkStatus();
   }
 
-  Link link_;
+  SharedBinding running_;
+  SharedBinding described_;  // The same, or before the first Load() the program that is to come.
+  RemoteCells cells_{link_, running_};
+  RemoteChannel channel_{link_, running_};
+  Link link_;  // Its thread calls the channel, so it starts after that and ends before it.
   std::optional<Config> last_seen_;  // For a device that comes back with none.
   std::optional<uint64_t> epoch_;    // A program with another one wipes the device.
   std::unique_ptr<RemoteTables> tables_;

@@ -12,6 +12,7 @@ namespace interlock {
 struct P4RuntimeOptions {
   std::string address;  // HOST:PORT
   uint64_t device_id = 0;
+  uint32_t cpu_port = 255;   // P4Runtime does not tell it, so it only names the port of notices.
   uint64_t election_id = 1;  // The least; the backend goes as high as the device needs.
   std::chrono::milliseconds timeout{30'000};  // Of one call.
   // A device cannot say when its packets have left, so each stage is followed by this wait.

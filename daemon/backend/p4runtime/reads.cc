@@ -10,6 +10,8 @@
 namespace interlock::p4device {
 namespace {
 
+constexpr size_t kMostReadBytes = size_t{1} << 30;
+
 // PI gives a meter that was never set as rates of -1, or leaves its config out.
 bool IsUnset(const v1::MeterConfig& config) { return config.cir() < 0 || config.pir() < 0; }
 
@@ -47,6 +49,15 @@ void StandardiseEntry(const Table& table, bool pads_prefixes, v1::TableEntry& en
   if (table.profile && entry.action().has_action()) entry.clear_action();
 }
 
+Status FirstFailure(const Link& link, std::string_view call, const grpc::Status& answer,
+                    size_t items) {
+  for (const v1::Error& error : ErrorsOf(answer, items)) {
+    const auto code = static_cast<grpc::StatusCode>(error.canonical_code());
+    if (code != grpc::OK) return link.Failure(call, {code, error.message()});
+  }
+  return answer.ok() ? OkStatus() : link.Failure(call, answer);
+}
+
 }  // namespace
 
 std::vector<v1::Error> ErrorsOf(const grpc::Status& status, size_t items) {
@@ -57,28 +68,53 @@ std::vector<v1::Error> ErrorsOf(const grpc::Status& status, size_t items) {
   std::vector<v1::Error> errors(items);
   for (int i = 0; i < rich.details_size(); ++i) {
     if (!rich.details(i).UnpackTo(&errors[i])) return {};
+    if (errors[i].canonical_code() < 0 || errors[i].canonical_code() > grpc::UNAUTHENTICATED)
+      errors[i].set_canonical_code(grpc::UNKNOWN);
   }
   return errors;
 }
 
+Status WriteOnce(const Link& link, const Term& term, v1::WriteRequest& request) {
+  link.Sign(term, request);
+  grpc::ClientContext context;
+  link.Prepare(context);
+  v1::WriteResponse response;
+  return FirstFailure(link, "Write", term.stub->Write(&context, request, &response),
+                      request.updates_size());
+}
+
 Status ReadEntities(const Link& link, v1::P4Runtime::Stub& stub,
                     std::span<const v1::Entity> filters,
-                    const std::function<void(v1::Entity&)>& take) {
+                    const std::function<void(v1::Entity&)>& take, size_t most) {
   v1::ReadRequest request;
   request.set_device_id(link.options().device_id);
   request.mutable_entities()->Add(filters.begin(), filters.end());
   grpc::ClientContext context;
   link.Prepare(context);
   const auto reader = stub.Read(&context, request);
+  size_t entities = 0;
+  size_t bytes = 0;
   for (v1::ReadResponse response; reader->Read(&response);) {
+    entities += response.entities_size();
+    bytes += response.ByteSizeLong();
+    if (entities > most || bytes > kMostReadBytes) {
+      context.TryCancel();
+      reader->Finish();
+      return DeviceFailed(
+          "the device at {} answered a Read with over {} entities in {} bytes, more than it can "
+          "hold; check it",
+          link.options().address, entities - 1, bytes);
+    }
     for (v1::Entity& entity : *response.mutable_entities()) take(entity);
   }
-  const grpc::Status answer = reader->Finish();
-  for (const v1::Error& error : ErrorsOf(answer, filters.size())) {
-    const auto code = static_cast<grpc::StatusCode>(error.canonical_code());
-    if (code != grpc::OK) return link.Failure("Read", {code, error.message()});
-  }
-  return answer.ok() ? OkStatus() : link.Failure("Read", answer);
+  return FirstFailure(link, "Read", reader->Finish(), filters.size());
+}
+
+v1::Entity AllTablesFilter(const Program& theirs) {
+  v1::Entity filter;
+  v1::TableEntry& entry = *filter.mutable_table_entry();
+  if (std::ranges::any_of(theirs.tables, &Table::direct_meter)) entry.mutable_meter_config();
+  return filter;
 }
 
 bool HidesEntries(const Table& table, const Status& status) {

@@ -1,6 +1,7 @@
-// Reads entities from a device, and brings them to the form that the specification gives.
+// Single calls to a device. What it reads is brought to the form that the specification gives.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <span>
 #include <vector>
@@ -13,10 +14,21 @@ namespace interlock::p4device {
 // The details of a failed call. Empty unless there is one for each of its `items`.
 std::vector<v1::Error> ErrorsOf(const grpc::Status& status, size_t items);
 
-// One Read call. `take` may see some entities before an error.
+// One Write call for what is no row. Returns the first refusal.
+Status WriteOnce(const Link& link, const Term& term, v1::WriteRequest& request);
+
+// One Read call. `take` may see some entities before an error. A device that sends more than
+// `most`, or more bytes than any could hold, is cut off.
 Status ReadEntities(const Link& link, v1::P4Runtime::Stub& stub,
                     std::span<const v1::Entity> filters,
-                    const std::function<void(v1::Entity&)>& take);
+                    const std::function<void(v1::Entity&)>& take, size_t most = SIZE_MAX);
+// What a table or array of that size can hold, with room for a device that is larger than it says.
+inline size_t MostEntities(uint64_t size) {
+  return 2 * std::min<uint64_t>(size, INT32_MAX) + 65'536;
+}
+
+// The filter for the entries of all tables, with their meters if any has one.
+v1::Entity AllTablesFilter(const Program& theirs);
 
 // Whether a read failed because the table has initial entries that are not const. bmv2 lets nobody
 // change such a table, and PI cannot read it.

@@ -20,6 +20,14 @@ constexpr size_t kMostUpdates = 20'000;
 constexpr size_t kUpdateFramingBytes = 5;
 // More rows than this are read back with their whole table.
 constexpr size_t kMostFilters = 100;
+constexpr int64_t kMostWeight = 256;
+constexpr std::chrono::milliseconds kReadAheadTime{200};
+
+Status AsUnreadableRow(const Status& taken) {
+  if (taken.ok()) return taken;
+  return DeviceFailed("the device holds a row that the daemon cannot read: {}; delete it there",
+                      MessageOf(taken));
+}
 
 bool AllTookEffect(std::span<const std::optional<bool>> effects) {
   return std::ranges::all_of(effects, [](auto effect) { return effect.value_or(false); });
@@ -38,6 +46,22 @@ bool MayBeHalfDone(const DeviceTable& table, const BoundTable& bound, int code) 
 
 }  // namespace
 
+RemoteTables::RemoteTables(Link& link, uint64_t term, Binding binding)
+    : link_(link), term_(term), binding_(std::move(binding)) {
+  for (size_t i = 0; i < binding_.tables.size(); ++i) {
+    const auto table = static_cast<DeviceTableIndex>(i);
+    const DeviceTable& shape = program()[table];
+    if (shape.role != TableRole::kProgram || binding_.tables[i].form != BoundTable::Form::kEntries)
+      continue;
+    if (binding_.device.reads_all_tables) unreadable_.emplace(table, true);
+    // Only the target file's word spares the read, since a later PI may answer it.
+    if (program().device.reads_initial_entries == false && shape.part == TablePart::kEntries) {
+      const Table& own = program().tables[shape.owner];
+      if (!own.initial_entries.empty() && !own.const_entries) unreadable_.emplace(table, false);
+    }
+  }
+}
+
 void RemoteTables::TakeStateFrom(RemoteTables& earlier) {
   if (earlier.doubtful_from_ > Clock::now()) doubtful_from_ = earlier.doubtful_from_;
   if (earlier.term_ != term_ || earlier.program().files != program().files) return;
@@ -47,7 +71,7 @@ void RemoteTables::TakeStateFrom(RemoteTables& earlier) {
 
 Status RemoteTables::RemoveActionSets() {
   IL_ASSIGN_OR_RETURN(const Term term, OwnTerm());
-  for (size_t i = 0; i < binding_.tables.size(); ++i) {
+  for (size_t i = 0; i < binding_.tables.size() && !binding_.device.action_sets_only; ++i) {
     const BoundTable& bound = binding_.tables[i];
     if (bound.form != BoundTable::Form::kEntries || !bound.profile) continue;
     v1::Entity member;
@@ -110,6 +134,17 @@ Applied RemoteTables::Apply(std::span<const Write> batch) {
   return {status, std::move(took_effect)};
 }
 
+int32_t RemoteTables::MaxSizeFor(const Write& write) {
+  const BoundTable& bound = binding_.tables[Raw(write.table)];
+  if (bound.form != BoundTable::Form::kGroups) return 0;
+  const std::pair<DeviceTableIndex, uint32_t> group(write.table, ReadNumber(write.key));
+  if (!write.before) max_sizes_.erase(group);
+  if (const auto seen = max_sizes_.find(group); seen != max_sizes_.end()) return seen->second;
+  const int64_t most = binding_.theirs()[*bound.profile].max_group_size;
+  return static_cast<int32_t>(
+      std::min<int64_t>(binding_.device.group_max_size, most != 0 ? most : INT32_MAX));
+}
+
 Status RemoteTables::SendBatch(std::span<const Write> batch, Effects effects) {
   IL_ASSIGN_OR_RETURN(const Term term, OwnTerm());
   Round before;
@@ -117,7 +152,7 @@ Status RemoteTables::SendBatch(std::span<const Write> batch, Effects effects) {
   std::vector<v1::Update> updates;
   updates.reserve(batch.size());
   for (size_t i = 0; i < batch.size(); ++i) {
-    StatusOr<Steps> steps = StepsOf(binding_, term.version, batch[i]);
+    StatusOr<Steps> steps = StepsOf(binding_, term.version, batch[i], MaxSizeFor(batch[i]));
     if (steps.ok() && steps->main.type() != v1::Update::MODIFY &&
         unreadable_.contains({batch[i].table, false})) {
       steps = Unimplemented(
@@ -200,6 +235,7 @@ void RemoteTables::NoteInexactRows(DeviceTableIndex table, std::span<const Write
 Status RemoteTables::Send(v1::WriteRequest& request, std::span<const Write> writes,
                           Effects effects) {
   IL_ASSIGN_OR_RETURN(const Term term, OwnTerm());
+  read_ahead_.clear();
   link_.Sign(term, request);
   grpc::ClientContext context;
   link_.Prepare(context);
@@ -301,13 +337,54 @@ StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
 
 Status RemoteTables::ReadInto(const Term& term, DeviceTableIndex table,
                               std::span<const v1::Entity> filters, SharedMap& rows) {
+  if (binding_.device.reads_all_tables && filters[0].has_table_entry())
+    return ReadFromAllTables(term, table, rows);
   Status taken;
-  IL_RETURN_IF_ERROR(ReadEntities(link_, *term.stub, filters, [&](v1::Entity& entity) {
+  const auto take = [&](v1::Entity& entity) {
+    if (const auto& group = entity.action_profile_group(); entity.has_action_profile_group())
+      max_sizes_[{table, group.group_id()}] = group.max_size();
     taken.Update(TakeRow(binding_, table, entity, rows));
-  }));
-  if (taken.ok()) return taken;
-  return DeviceFailed("the device holds a row that the daemon cannot read: {}; delete it there",
-                      MessageOf(taken));
+  };
+  // PI shows a member once for each unit of its largest weight.
+  const bool members = filters[0].has_action_profile_member();
+  IL_RETURN_IF_ERROR(
+      ReadEntities(link_, *term.stub, filters, take,
+                   MostEntities(program()[table].size * (members ? kMostWeight : 1))));
+  return AsUnreadableRow(taken);
+}
+
+// The engine asks for one table after another, and so one read serves them all.
+Status RemoteTables::ReadFromAllTables(const Term& term, DeviceTableIndex table, SharedMap& rows) {
+  if (read_ahead_.empty() || read_ahead_.begin()->first != table ||
+      Clock::now() > read_ahead_until_) {
+    read_ahead_.clear();
+    std::map<DeviceTableIndex, SharedMap> tables;
+    std::map<uint32_t, DeviceTableIndex> by_id;
+    uint64_t size = 0;
+    for (size_t i = 0; i < binding_.tables.size(); ++i) {
+      const auto each = static_cast<DeviceTableIndex>(i);
+      const std::optional<v1::Entity> filter = FilterFor(binding_, each, false);
+      size += program()[each].size;
+      if (each < table || !filter || !filter->has_table_entry() ||
+          unreadable_.contains({each, false}))
+        continue;
+      by_id[filter->table_entry().table_id()] = each;
+      tables[each] = GivenRows(binding_, each);
+    }
+    Status taken;
+    const auto take = [&](v1::Entity& entity) {
+      const auto found = by_id.find(entity.table_entry().table_id());
+      if (found != by_id.end())
+        taken.Update(TakeRow(binding_, found->second, entity, tables[found->second]));
+    };
+    const v1::Entity all = AllTablesFilter(binding_.theirs());
+    IL_RETURN_IF_ERROR(ReadEntities(link_, *term.stub, {&all, 1}, take, MostEntities(size)));
+    IL_RETURN_IF_ERROR(AsUnreadableRow(taken));
+    read_ahead_ = std::move(tables);
+  }
+  if (auto found = read_ahead_.extract(table)) rows = std::move(found.mapped());
+  read_ahead_until_ = Clock::now() + kReadAheadTime;
+  return OkStatus();
 }
 
 }  // namespace interlock::p4device

@@ -12,8 +12,7 @@ namespace interlock::p4device {
 
 class RemoteTables {
  public:
-  RemoteTables(Link& link, uint64_t term, Binding binding)
-      : link_(link), term_(term), binding_(std::move(binding)) {}
+  RemoteTables(Link& link, uint64_t term, Binding binding);
 
   const Program& program() const { return *binding_.ours; }
   // Takes over what a predecessor knows of rows that cannot be read as they are, if that still
@@ -47,6 +46,8 @@ class RemoteTables {
   void ReadBack(std::span<const Write> writes, Effects effects);
   Status ReadInto(const Term& term, DeviceTableIndex table, std::span<const v1::Entity> filters,
                   SharedMap& rows);
+  Status ReadFromAllTables(const Term& term, DeviceTableIndex table, SharedMap& rows);
+  int32_t MaxSizeFor(const Write& write);
   Status About(DeviceTableIndex table, const Status& status) const;
 
   Link& link_;
@@ -57,6 +58,11 @@ class RemoteTables {
   // What was written to defaults and meters, which stands in for such a read.
   std::map<DeviceTableIndex, std::map<Bytes, std::optional<Row>>> written_;
   InexactRows inexact_rows_;
+  // The max_size of each group that the device was seen to have, which a modify must repeat.
+  std::map<std::pair<DeviceTableIndex, uint32_t>, int32_t> max_sizes_;
+  // What a read of all tables has shown of those that the engine is about to ask for.
+  std::map<DeviceTableIndex, SharedMap> read_ahead_;
+  Clock::time_point read_ahead_until_;
   // Check() asks for a repair: now, and from a time on.
   bool doubtful_ = false;
   std::optional<Clock::time_point> doubtful_from_;

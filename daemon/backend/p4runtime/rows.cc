@@ -5,6 +5,7 @@
 #include "api/codec/p4runtime/entities.h"
 #include "api/codec/p4runtime/matches.h"
 #include "daemon/backend/p4runtime/reads.h"
+#include "model/device/action_set.h"
 #include "model/program/builtins.h"
 #include "model/program/packing.h"
 
@@ -87,6 +88,22 @@ class Translator {
     }
     p4wire::WriteEntity(catalog_, member, out, !write.after);
     return OkStatus();
+  }
+
+  StatusOr<v1::TableEntry> TheirKey(const Bytes& key) const {
+    IL_ASSIGN_OR_RETURN(const Bytes theirs, ConvertKey(table_, key, bound_.fields, other()));
+    v1::TableEntry entry;
+    p4wire::WriteKey(other(), theirs, entry);
+    IL_RETURN_IF_ERROR(PadMatches(entry));
+    return entry;
+  }
+
+  StatusOr<Bytes> OurKey(v1::TableEntry entry) const {
+    v1::Entity wire;
+    wire.mutable_table_entry()->Swap(&entry);
+    Standardise(catalog_, pads_prefixes_, wire);
+    IL_ASSIGN_OR_RETURN(const Bytes theirs, p4wire::ReadKey(other(), wire.table_entry()));
+    return ConvertKey(other(), theirs, Inverse(bound_.fields), table_);
   }
 
   SharedMap Given(bool hides) const {
@@ -200,6 +217,13 @@ class Translator {
       return Target(MemberId{IdIn(call.params)});
     if (bound_.profile && call.action == ours_.lowered.set_group_id)
       return Target(GroupId{IdIn(call.params)});
+    if (call.action == ours_.lowered.set_action_set) {
+      ActionList list{UnpackActionSet(ours_, call)};
+      for (ListedAction& listed : list.actions) {
+        IL_ASSIGN_OR_RETURN(listed.call, TheirCall(listed.call));
+      }
+      return Target(std::move(list));
+    }
     IL_ASSIGN_OR_RETURN(Call theirs, TheirCall(call));
     return Target(std::move(theirs));
   }
@@ -234,6 +258,10 @@ class Translator {
       IL_ASSIGN_OR_RETURN(entry.target,
                           TheirTarget(call, write.key.empty() && !write.after->meter));
       entry.meter = write.after->meter;
+      entry.metadata.idle_timeout_ns = write.after->idle_timeout_ns;
+      if (const auto* list = std::get_if<ActionList>(&entry.target);
+          list != nullptr && version < kFirstWithWatchPort)
+        entry.metadata.port_spellings.assign(list->actions.size(), 1);
       if (table_.role == TableRole::kMulticastGroups || table_.role == TableRole::kCloneSessions) {
         const Action& action = ours_[call.action];
         const std::vector<BytesView> values = UnpackParams(action, call.params);
@@ -274,6 +302,15 @@ class Translator {
       return {ours_.lowered.set_member_id, IdBytes(Raw(*id))};
     if (const auto* id = std::get_if<GroupId>(&target))
       return {ours_.lowered.set_group_id, IdBytes(Raw(*id))};
+    if (const auto* list = std::get_if<ActionList>(&target);
+        list != nullptr && !bound_.actions.empty()) {
+      std::vector<ListedAction> actions = list->actions;
+      for (ListedAction& listed : actions) {
+        listed.call = OurCall(listed.call);
+        if (listed.call.params.size() > UINT16_MAX) return {};
+      }
+      return PackActionSet(ours_, actions);
+    }
     const auto* direct = std::get_if<Call>(&target);
     const Call call = direct != nullptr ? OurCall(*direct) : Call();
     // What a reset gives stands for our initial default, where we have no word for it.
@@ -287,7 +324,9 @@ class Translator {
   Status ReceiveEntry(const Entry& entry, bool is_const, SharedMap& rows) const {
     IL_ASSIGN_OR_RETURN(const Bytes key,
                         ConvertKey(other(), entry.key, Inverse(bound_.fields), table_));
-    Row row{.call = OurTarget(entry.target, key.empty()), .meter = entry.meter};
+    Row row{.call = OurTarget(entry.target, key.empty()),
+            .meter = entry.meter,
+            .idle_timeout_ns = entry.metadata.idle_timeout_ns};
     if (key.empty() ? other().const_default : constant()) {
       const std::optional<BytesView> given = rows.Find(key);
       if (!given) return OkStatus();
@@ -327,6 +366,23 @@ v1::TableEntry KeyOf(const v1::TableEntry& entry) {
   key.set_priority(entry.priority());
   key.set_is_default_action(entry.is_default_action());
   return key;
+}
+
+StatusOr<v1::TableEntry> TheirKey(const Binding& binding, TableIndex table, const Bytes& key) {
+  return Translator(binding, (*binding.ours)[table].device_table).TheirKey(key);
+}
+
+std::optional<std::pair<TableIndex, Bytes>> OurKey(const Binding& binding, v1::TableEntry entry) {
+  const StatusOr<TableIndex> theirs = binding.catalog->FindTable(entry.table_id());
+  const std::vector<Table>& tables = binding.ours->tables;
+  for (size_t i = 0; theirs.ok() && i < tables.size(); ++i) {
+    const BoundTable& bound = binding.tables[Raw(tables[i].device_table)];
+    if (bound.form != Form::kEntries || bound.table != *theirs) continue;
+    StatusOr<Bytes> key = Translator(binding, tables[i].device_table).OurKey(std::move(entry));
+    if (!key.ok()) break;
+    return std::pair(static_cast<TableIndex>(i), *std::move(key));
+  }
+  return std::nullopt;
 }
 
 SharedMap GivenRows(const Binding& binding, DeviceTableIndex table, bool hides) {

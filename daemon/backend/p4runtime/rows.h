@@ -13,6 +13,11 @@ Status WriteUpdate(const Binding& binding, Version version, const Write& write, 
 // What names an entry, without the rest of it.
 v1::TableEntry KeyOf(const v1::TableEntry& entry);
 
+// The same for an entry of one of our tables, and back. The latter is absent if no table of ours
+// stands for the entry's.
+StatusOr<v1::TableEntry> TheirKey(const Binding& binding, TableIndex table, const Bytes& key);
+std::optional<std::pair<TableIndex, Bytes>> OurKey(const Binding& binding, v1::TableEntry entry);
+
 // What a table holds that no read can change: its initial default, and its initial entries if they
 // are const or the device `hides` them.
 SharedMap GivenRows(const Binding& binding, DeviceTableIndex table, bool hides = false);

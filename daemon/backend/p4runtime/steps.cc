@@ -114,10 +114,13 @@ void AddMeterSteps(bool pi, const Write& write, Steps& steps) {
 
 }  // namespace
 
-StatusOr<Steps> StepsOf(const Binding& binding, Version version, const Write& write) {
+StatusOr<Steps> StepsOf(const Binding& binding, Version version, const Write& write,
+                        int32_t max_size) {
   Steps steps;
   IL_RETURN_IF_ERROR(WriteUpdate(binding, version, write, steps.main));
   const v1::Entity& entity = steps.main.entity();
+  if (entity.has_action_profile_group() && write.after)
+    steps.main.mutable_entity()->mutable_action_profile_group()->set_max_size(max_size);
   const bool pi = version <= kVersionOfPi;
   if (entity.has_table_entry() && (*binding.ours)[write.table].direct_meter)
     AddMeterSteps(pi, write, steps);
@@ -132,8 +135,8 @@ StatusOr<Steps> StepsOf(const Binding& binding, Version version, const Write& wr
   }
   const Profile& profile = binding.theirs()[binding.tables[Raw(write.table)].profile.value()];
   GroupEntry& group = *between.mutable_entity()->mutable_action_profile_group();
-  if (auto passing =
-          GroupBetween(group, entity.action_profile_group(), profile.max_group_size, pi)) {
+  const int64_t limit = max_size != 0 ? max_size : profile.max_group_size;
+  if (auto passing = GroupBetween(group, entity.action_profile_group(), limit, pi)) {
     group = *std::move(passing);
     steps.before = std::move(between);
   }

@@ -20,7 +20,8 @@ struct Steps {
   std::optional<v1::Update> after;
 };
 
-// Refuses what WriteUpdate() does.
-StatusOr<Steps> StepsOf(const Binding& binding, Version version, const Write& write);
+// Refuses what WriteUpdate() does. A group declares `max_size`.
+StatusOr<Steps> StepsOf(const Binding& binding, Version version, const Write& write,
+                        int32_t max_size);
 
 }  // namespace interlock::p4device

@@ -18,7 +18,7 @@ StatusOr<std::shared_ptr<LoadedProgram>> MakeLoadedProgram(
   loaded->tables = set;
   const MutexLock lock(loaded->writer);
   loaded->writable = set.get();
-  if (!program->files.pipeline.empty()) {
+  if (program->pipeline) {
     IL_ASSIGN_OR_RETURN(loaded->pipeline, pipeline::Pipeline::Compile(*loaded->tables));
   }
   for (const DeviceTable& table : program->device_tables) loaded->rows.emplace_back(table);
@@ -32,7 +32,7 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
   Capabilities capabilities() override {
     return {.hold = this,
             .lookup = this,
-            .data_plane = {&data_plane_, &data_plane_, &data_plane_, &live_, &live_}};
+            .data_plane = {&data_plane_, &data_plane_, &data_plane_, &live_, &live_, &data_plane_}};
   }
 
   StatusOr<DeviceTraits> Describe(const Program& program) override {
@@ -49,7 +49,7 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
       live_.SetProgram(loaded_);
       return OkStatus();
     }
-    if (program->files.device != DeviceTraits::BuiltIn())
+    if (program->files.device != DeviceTraits::BuiltIn() || !program->why_opaque.empty())
       return FailedPrecondition("the program was fitted to another backend; load it again");
     IL_ASSIGN_OR_RETURN(loaded_, MakeLoadedProgram(program, live_));
     live_.SetProgram(loaded_);

@@ -82,10 +82,10 @@ class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private 
   };
 
   void Send(uint32_t port, BytesView packet) override {
-    if (port == plane_.cpu_port_) plane_.notices_.Add(Packet{port, Bytes(packet)});
+    if (port == plane_.cpu_port_) plane_.notices_.Add({.content = Packet{port, Bytes(packet)}});
     transmitter_->Send({port, packet});
   }
-  void Notify(Digest digest) override { plane_.notices_.Add(std::move(digest)); }
+  void Notify(Digest digest) override { plane_.notices_.Add({.content = std::move(digest)}); }
 
   SoftwareDataPlane& plane_;
   uint64_t seen_activations_ = 0;
@@ -140,9 +140,9 @@ StatusOr<PacketTrace> SoftwareDataPlane::RunPacket(const Packet& packet, bool dr
     runner->Observe(reader.Pin(), packet.port, packet.bytes, outlet, dry, packet_trace);
   }
   if (!dry) {
-    for (const Digest& digest : packet_trace.digests) notices_.Add(digest);
+    for (const Digest& digest : packet_trace.digests) notices_.Add({.content = digest});
     for (const Packet& copy : packet_trace.out) {
-      if (copy.port == cpu_port_) notices_.Add(copy);
+      if (copy.port == cpu_port_) notices_.Add({.content = copy});
       ports_->Send({copy.port, copy.bytes});
     }
   }

@@ -7,14 +7,17 @@
 #include <atomic>
 #include <memory>
 
+#include "daemon/backend/notice_log.h"
 #include "daemon/backend/software/loaded_program.h"
-#include "daemon/backend/software/notice_log.h"
 #include "daemon/backend/software/software_backend.h"
 #include "model/device/data_plane.h"
 
 namespace interlock {
 
-class SoftwareDataPlane final : public PacketIo, public CountersAndRegisters, public PortControl {
+class SoftwareDataPlane final : public PacketIo,
+                                public PacketTracer,
+                                public CountersAndRegisters,
+                                public PortControl {
  public:
   explicit SoftwareDataPlane(SoftwareOptions options);
 

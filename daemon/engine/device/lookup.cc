@@ -1,6 +1,7 @@
 #include "daemon/engine/device/lookup.h"
 
 #include "daemon/backend/best_row.h"
+#include "model/device/action_set.h"
 #include "model/program/packing.h"
 
 namespace interlock {
@@ -8,17 +9,18 @@ namespace interlock {
 namespace {
 
 // A device with selectors of its own does not say how it picks, so this is one way that it might.
-Bytes MemberByWeight(const Program& program, const Call& group, uint64_t hash) {
-  const std::vector<BytesView> values = UnpackParams(program[group.action], group.params);
-  const size_t stride = program[group.action].repeated;
+// Each item of the list ends in its weight and its watch port.
+size_t PickByWeight(const Program& program, const Call& list, uint64_t hash) {
+  const std::vector<BytesView> values = UnpackParams(program[list.action], list.params);
+  const size_t stride = program[list.action].repeated;
   uint64_t total = 0;
-  for (size_t i = 0; i < values.size(); i += stride) total += ReadNumber(values[i + 1]);
+  for (size_t i = stride - 2; i < values.size(); i += stride) total += ReadNumber(values[i]);
   uint64_t slot = hash % std::max<uint64_t>(total, 1);
-  for (size_t i = 0; i < values.size(); i += stride) {
-    if (slot < ReadNumber(values[i + 1])) return Bytes(values[i]);
-    slot -= ReadNumber(values[i + 1]);
+  for (size_t i = stride - 2; i < values.size(); i += stride) {
+    if (slot < ReadNumber(values[i])) return i / stride;
+    slot -= ReadNumber(values[i]);
   }
-  return NumberBytes(0, kLoweredBytes);
+  return 0;
 }
 
 }  // namespace
@@ -42,16 +44,24 @@ StatusOr<LookupSteps> LookUp(Backend& backend, const LookupRequest& request) {
   const auto argument = [&](size_t i) {
     return steps.back().call.params.substr(i * kLoweredBytes, kLoweredBytes);
   };
+  const uint64_t hash = request.hash & ~uint64_t{0} >> (64 - profile.hash_bits);
+  if (ran(lowered.set_action_set)) {
+    const Call set = steps.back().call;
+    const size_t item = PickByWeight(program, set, hash);
+    if (!set.params.empty())
+      steps.emplace_back(LookupStep(steps.back())).call = UnpackActionSet(program, set)[item].call;
+    return steps;
+  }
   if (ran(lowered.set_group_id) || ran(lowered.set_group_id_and_size)) {
     const Bytes group = argument(0);
     if (ran(lowered.set_group_id)) {
       IL_RETURN_IF_ERROR(step(profile.group_table, {group}));
       if (!steps.back().hit) return steps;
     }
-    const uint64_t hash = request.hash & ~uint64_t{0} >> (64 - profile.hash_bits);
     if (ran(lowered.set_group_members)) {
-      IL_RETURN_IF_ERROR(
-          step(profile.member_table, {MemberByWeight(program, steps.back().call, hash)}));
+      const size_t item = PickByWeight(program, steps.back().call, hash);
+      IL_RETURN_IF_ERROR(step(profile.member_table,
+                              {argument(item * program[lowered.set_group_members].repeated)}));
       return steps;
     }
     const uint64_t slot = hash % ReadNumber(argument(ran(lowered.set_group_size) ? 0 : 1));

@@ -1,8 +1,11 @@
 #include "model/plan/rows/lower.h"
 
+#include <array>
+
 #include <absl/container/flat_hash_map.h>
 #include <absl/container/flat_hash_set.h>
 
+#include "model/device/action_set.h"
 #include "model/intent/hit_index/hit_indexes.h"
 #include "model/intent/references.h"
 
@@ -45,6 +48,7 @@ class Lowering {
     const DeviceFeatures& features = program_.files.device.features;
     Row row{.call = std::move(call), .meter = entry.meter};
     if (features.oldest_wins) row.insert_order = entry.insert_order;
+    if (!features.keeps_idle_times) row.idle_timeout_ns = entry.metadata.idle_timeout_ns;
     if (features.entry_state) row.stamps = entry.stamps;
     return row;
   }
@@ -70,6 +74,8 @@ class Lowering {
     if (automatic || id == kFallbackMember) return {program_.lowered.set_member_id, Packed(id)};
     return Remembered(IdOf(profile, id), [&](BytesView record) {
       const auto member = std::get<Member>(Decode(IdOf(profile, id), record));
+      if (program_[profile].action_sets)
+        return PackActionSet(program_, std::array{ListedAction{member.call}});
       return Call{program_.lowered.set_member_id, Packed(member.device_id)};
     });
   }
@@ -78,12 +84,22 @@ class Lowering {
   Call GroupCall(ProfileIndex profile, GroupId id, bool automatic) {
     if (keys_only_) return {};
     return Remembered(IdOf(profile, id, automatic), [&](BytesView record) {
-      if (program_[profile].layout != Layout::kSizeInEntries)
+      if (program_[profile].layout != Layout::kSizeInEntries && !program_[profile].action_sets)
         return Call{program_.lowered.set_group_id, Packed(DeviceIdOfGroup(id, record))};
       const auto group = std::get<Group>(Decode(IdOf(profile, id, automatic), record));
+      if (program_[profile].action_sets) return ActionSetOf(group);
       return Call{program_.lowered.set_group_id_and_size,
                   Packed(group.device_id, OnDevice(group).slots.size())};
     });
+  }
+
+  Call ActionSetOf(const Group& group) const {
+    std::vector<ListedAction> actions;
+    for (const auto& [id, share] : group.members) {
+      const Entity member = state().Find(IdOf(group.profile, id, group.automatic)).value();
+      actions.push_back({std::get<Member>(member).call, share});
+    }
+    return PackActionSet(program_, actions);
   }
 
   template <typename Make>
@@ -149,9 +165,11 @@ class Differ {
     } else if (KindOf(id) == RecordKind::kBinding || KindOf(id) == RecordKind::kAddress) {
       if (before) AddOwner(id, *before, before_.state());
       if (after) AddOwner(id, *after, after_.state());
+    } else if ((IsGroup(id) || IsMember(id)) && program_.profiles[OwnerOf(id)].action_sets) {
+      if (before && after) copied_.emplace_back(id);
     } else if (IsGroup(id)) {
       AddGroup(id, std::get<Group>(decode(before)), std::get<Group>(decode(after)));
-    } else if (KindOf(id) == RecordKind::kMember || KindOf(id) == RecordKind::kAutomaticMember) {
+    } else if (IsMember(id)) {
       const auto member = std::get<Member>(decode(after ? after : before));
       const auto row = [&](std::optional<BytesView> record) {
         return record ? std::optional(Row{std::get<Member>(decode(record)).call}) : std::nullopt;
@@ -169,8 +187,8 @@ class Differ {
     indexed_.clear();
     return writes_;
   }
-  // The groups whose entries hold a size that has changed.
-  const std::vector<EntityId>& resized() const { return resized_; }
+  // The groups and members that have changed what their users' rows hold: a size, or actions.
+  const std::vector<EntityId>& copied() const { return copied_; }
 
  private:
   void Emit(DeviceTableIndex table, const Bytes& key, std::optional<Row>&& before,
@@ -233,7 +251,7 @@ class Differ {
       Emit(profile.group_table, Packed(device_id), GroupRow(profile, old),
            GroupRow(profile, fresh));
     } else if (old.slots.size() != fresh.slots.size()) {
-      resized_.emplace_back(id);
+      copied_.emplace_back(id);
     }
 
     const auto member_at = [](const DeviceGroup& group, uint64_t slot) {
@@ -264,7 +282,7 @@ class Differ {
   Footprint* const footprint_;
   Status status_;
   std::vector<Write> writes_;
-  std::vector<EntityId> resized_;
+  std::vector<EntityId> copied_;
   std::set<DeviceTableIndex> handovers_;  // The tables in which a key may change its owner.
   std::set<EntityId> indexed_;            // What AddIndexed() has seen.
 };
@@ -300,13 +318,14 @@ StatusOr<std::vector<Write>> Lower(const DesiredState& before, const DesiredStat
   Differ differ(before, after, keys_only, &footprint);
   differ.writes().reserve(changes.size());
   for (const Change& change : changes) differ.Add(change.id, change.before, change.after);
-  if (!keys_only && !differ.resized().empty()) {
+  if (!keys_only && !differ.copied().empty()) {
     absl::flat_hash_set<EntityId> changed;
     for (const Change& change : changes) changed.insert(change.id);
-    for (const EntityId& group : differ.resized()) {
-      for (const EntityId& user : after.state.UsersOf(group, SIZE_MAX)) {
+    // The list grows by the groups of its members.
+    for (size_t next = 0; next < differ.copied().size();) {
+      for (const EntityId& user : after.state.UsersOf(differ.copied()[next++], SIZE_MAX)) {
         const auto record = after.state.entities().Find(user);
-        if (!changed.contains(user)) differ.Add(user, record, record);
+        if (changed.insert(user).second) differ.Add(user, record, record);
       }
     }
   }

@@ -24,8 +24,8 @@ struct DesiredState {
 };
 
 // The writes, in no safe order yet, that take some entities from one desired state to another. They
-// include those of the entries that hold a changed group's size. An entry's rows have its device
-// keys; see hit_indexes.h.
+// include those of the entries that hold a changed group's size or actions. An entry's rows have
+// its device keys; see hit_indexes.h.
 std::vector<Write> Lower(const DesiredState& before, const DesiredState& after,
                          std::span<const Change> changes);
 

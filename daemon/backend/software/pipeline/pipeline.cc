@@ -34,7 +34,8 @@ StatusOr<std::unique_ptr<Pipeline>> Pipeline::Compile(const tables::TableSet& ta
 }
 
 Status Pipeline::Check(const Program& program) {
-  return program.files.pipeline.empty() ? OkStatus() : v1model::Compile(program).status();
+  if (!program.why_opaque.empty()) return Invalid("{}", program.why_opaque);
+  return program.pipeline ? v1model::Compile(program).status() : OkStatus();
 }
 
 Bytes Pipeline::ReadRegister(RegisterIndex array, uint64_t index) const {

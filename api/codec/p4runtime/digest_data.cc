@@ -1,8 +1,11 @@
-#include "api/p4runtime/stream/digest_data.h"
+#include "api/codec/p4runtime/digest_data.h"
 
-#include "api/p4runtime/stream/controller_headers.h"
+#include <algorithm>
 
-namespace interlock::p4runtime {
+#include "api/codec/p4runtime/controller_headers.h"
+#include "model/base/limits.h"
+
+namespace interlock::p4wire {
 namespace {
 
 using TypeSpec = p4::config::v1::P4DataTypeSpec;
@@ -91,7 +94,42 @@ class DigestShaper {
   int parts_ = 0;
 };
 
+Status Flatten(const p4::config::v1::P4TypeInfo& types, const TypeSpec& type,
+               const std::string& name, const p4::v1::P4Data& data, Digest& digest) {
+  if (digest.fields.size() >= kDigestTypeParts) return DigestMismatch();
+  if (data.has_struct_() || data.has_tuple()) {
+    const auto& members = (data.has_tuple() ? data.tuple() : data.struct_()).members();
+    const auto found = types.structs().find(type.struct_().name());
+    const bool named = found != types.structs().end();
+    if (members.size() != (named ? found->second.members_size() : type.tuple().members_size()))
+      return DigestMismatch();
+    for (int i = 0; i < members.size(); ++i) {
+      IL_RETURN_IF_ERROR(
+          Flatten(types, named ? found->second.members(i).type_spec() : type.tuple().members(i),
+                  named ? found->second.members(i).name() : std::to_string(i), members[i], digest));
+    }
+    return OkStatus();
+  }
+  if (!data.has_bitstring() && !data.has_enum_value() && !data.has_bool_()) return DigestMismatch();
+  Bytes number = data.has_bool_()       ? Bytes(1, data.bool_() ? 1 : 0)
+                 : data.has_bitstring() ? data.bitstring()
+                                        : data.enum_value();
+  const size_t signed_bytes =
+      (std::clamp(type.bitstring().int_().bitwidth(), 0, limits::kFieldBits) + 7) / 8;
+  if (!number.empty() && number.size() < signed_bytes && (number[0] & 0x80) != 0)
+    number.insert(0, signed_bytes - number.size(), '\xff');
+  digest.fields.emplace_back(name, std::move(number));
+  return OkStatus();
+}
+
 }  // namespace
+
+StatusOr<Digest> ReadDigest(const p4::config::v1::P4TypeInfo& types,
+                            const p4::config::v1::Digest& declared, const p4::v1::P4Data& data) {
+  Digest digest{declared.preamble().name()};
+  IL_RETURN_IF_ERROR(Flatten(types, declared.type_spec(), "value", data, digest));
+  return digest;
+}
 
 StatusOr<p4::v1::P4Data> DigestData(const p4::config::v1::P4TypeInfo& types, const TypeSpec& type,
                                     const Digest& digest) {
@@ -102,4 +140,4 @@ StatusOr<p4::v1::P4Data> DigestData(const p4::config::v1::P4TypeInfo& types, con
   return data;
 }
 
-}  // namespace interlock::p4runtime
+}  // namespace interlock::p4wire

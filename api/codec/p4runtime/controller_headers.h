@@ -6,10 +6,13 @@
 #include "model/base/status.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
 
-namespace interlock::p4runtime {
+namespace interlock::p4wire {
 
-StatusOr<Bytes> JoinPacketOut(const p4::config::v1::P4Info& info, const p4::v1::PacketOut& packet);
-StatusOr<p4::v1::PacketIn> SplitPacketIn(const p4::config::v1::P4Info& info, BytesView packet);
+// `Message` is a PacketIn or a PacketOut.
+template <typename Message>
+StatusOr<Bytes> JoinPacket(const p4::config::v1::P4Info& info, const Message& packet);
+template <typename Message>
+StatusOr<Message> SplitPacket(const p4::config::v1::P4Info& info, BytesView packet);
 
 // The shortest form of an unsigned number, which has at least one byte.
 inline Bytes ShortestUnsigned(BytesView number) {
@@ -17,4 +20,4 @@ inline Bytes ShortestUnsigned(BytesView number) {
   return number.empty() ? Bytes(1, '\0') : Bytes(number);
 }
 
-}  // namespace interlock::p4runtime
+}  // namespace interlock::p4wire

@@ -1,4 +1,4 @@
-// The newest packets to the CPU port and digests. Any thread may use it, and adding never waits for
+// The newest of a device's notices. Any thread may use it, and adding never waits for
 // a reader: one that falls behind sees a gap in the sequence numbers.
 #pragma once
 
@@ -13,11 +13,13 @@ namespace interlock {
 
 class NoticeLog {
  public:
-  void Add(std::variant<Packet, Digest> content) {
+  // It sets the sequence number.
+  void Add(Notice notice) {
     {
       const MutexLock lock(mutex_);
       if (notices_.size() == limits::kNotices) notices_.pop_front();
-      notices_.push_back({++last_, std::move(content)});
+      notice.sequence = ++last_;
+      notices_.push_back(std::move(notice));
     }
     added_.NotifyAll();
   }

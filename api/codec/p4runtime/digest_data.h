@@ -4,10 +4,13 @@
 #include "model/device/data_plane.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
 
-namespace interlock::p4runtime {
+namespace interlock::p4wire {
 
 StatusOr<p4::v1::P4Data> DigestData(const p4::config::v1::P4TypeInfo& types,
                                     const p4::config::v1::P4DataTypeSpec& type,
                                     const Digest& digest);
+// The reverse. The fields get the names of the type's members.
+StatusOr<Digest> ReadDigest(const p4::config::v1::P4TypeInfo& types,
+                            const p4::config::v1::Digest& declared, const p4::v1::P4Data& data);
 
-}  // namespace interlock::p4runtime
+}  // namespace interlock::p4wire
