@@ -8,6 +8,7 @@ namespace interlock::benchmark {
 void Bundle(bool quick);
 void Commits(bool quick);
 void Failover(bool quick);
+void Front(bool quick);
 void Growth(bool quick);
 void Grpc(bool quick);
 void HitIndexes(bool quick);

@@ -1,26 +1,20 @@
 // Durable P4Runtime writes, beside a gRPC server that parses them and does nothing.
 
 #include <csignal>
-#include <future>
 
-#include <grpcpp/generic/generic_stub.h>
 #include <grpcpp/grpcpp.h>
 #include <nlohmann/json.hpp>
 
-#include "api/codec/p4runtime/entities.h"
-#include "model/program/names.h"
 #include "model/schema/p4runtime/p4runtime.grpc.pb.h"
 #include "tests/benchmark/benchmarks.h"
 #include "tests/benchmark/figures.h"
 #include "tests/benchmark/peers.h"
 #include "tests/benchmark/router.h"
-#include "tests/lib/fixture/example.h"
+#include "tests/benchmark/write_requests.h"
 #include "tests/lib/fixture/router_updates.h"
 
 namespace interlock::benchmark {
 namespace {
-
-constexpr uint32_t kEcmpGroups = 256;
 
 class IdleServer final : private p4::v1::P4Runtime::Service {
  public:
@@ -41,44 +35,6 @@ class IdleServer final : private p4::v1::P4Runtime::Service {
   int port_ = 0;
   std::unique_ptr<grpc::Server> server_;
 };
-
-// They are serialised before the clock starts.
-std::vector<grpc::ByteBuffer> WriteRequests(std::span<const uint32_t> routes,
-                                            p4::v1::Update::Type type = p4::v1::Update::INSERT) {
-  constexpr size_t kBatch = 1000;
-  const auto catalog = test::Must(p4wire::Catalog::Of(test::LoadExample("router")));
-  const TableIndex table = test::Must(FindTable(*catalog->program(), "routes"));
-  std::vector<grpc::ByteBuffer> requests;
-  for (size_t first = 0; first < routes.size(); first += kBatch) {
-    p4::v1::WriteRequest request;
-    request.mutable_election_id()->set_low(1);
-    for (const uint32_t route : routes.subspan(first, std::min(kBatch, routes.size() - first))) {
-      p4::v1::Update& update = *request.add_updates();
-      update.set_type(type);
-      const Entry entry{table, NumberBytes(route << 8, 4) + NumberBytes(24, 2),
-                        GroupId{route % kEcmpGroups + 1}};
-      p4wire::WriteEntity(*catalog, entry, *update.mutable_entity());
-    }
-    const grpc::Slice bytes(request.SerializeAsString());
-    requests.emplace_back(&bytes, 1);
-  }
-  return requests;
-}
-
-double SecondsToWrite(const std::shared_ptr<grpc::Channel>& channel,
-                      const std::vector<grpc::ByteBuffer>& requests, size_t in_flight) {
-  const auto send_share = [&](size_t first) {
-    RawGrpcClient client(channel);
-    for (size_t i = first; i < requests.size(); i += in_flight)
-      RequireOk(client.Call("/p4.v1.P4Runtime/Write", requests[i]));
-  };
-  return Seconds([&] {
-    std::vector<std::future<void>> senders;
-    for (size_t first = 0; first < in_flight; ++first)
-      senders.push_back(std::async(std::launch::async, send_share, first));
-    for (std::future<void>& sender : senders) sender.get();
-  });
-}
 
 // The router with ECMP groups, and its primary client.
 class EcmpRouter : public Router {

@@ -31,6 +31,8 @@ constexpr Benchmark kBenchmarks[] = {
     {"commits", "one-entry transactions beside raw synced RocksDB writes and etcd", Commits},
     {"failover", "a port going down under 1,000 groups, beside the same change as a transaction",
      Failover},
+    {"front", "writes and packets through the daemon to a device, beside the same sent directly",
+     Front},
     {"growth", "the CPU time and memory of each kind of request, at one and ten times the size",
      Growth},
     {"grpc", "routes on ECMP groups over P4Runtime, beside a server that does nothing", Grpc},

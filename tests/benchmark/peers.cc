@@ -1,6 +1,5 @@
 #include "tests/benchmark/peers.h"
 
-#include <netinet/in.h>
 #include <unistd.h>
 
 #include <grpcpp/grpcpp.h>
@@ -8,24 +7,9 @@
 
 #include "model/base/bytes.h"
 #include "tests/lib/harness/network.h"
-#include "tests/lib/harness/system_call.h"
+#include "tests/lib/harness/real_switch.h"
 
 namespace interlock::benchmark {
-namespace {
-
-// For a server that cannot tell which port it has picked.
-int FreePort() {
-  const ports::Descriptor probe(
-      test::Checked("socket", socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)));
-  sockaddr_in address{.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-  socklen_t size = sizeof address;
-  test::Checked("bind", bind(probe.get(), reinterpret_cast<sockaddr*>(&address), size));
-  test::Checked("getsockname",
-                getsockname(probe.get(), reinterpret_cast<sockaddr*>(&address), &size));
-  return ntohs(address.sin_port);
-}
-
-}  // namespace
 
 RawGrpcClient::~RawGrpcClient() { queue_.Shutdown(); }
 
@@ -61,9 +45,9 @@ grpc::ByteBuffer Etcd::PutRequest(const std::string& key, const std::string& val
   return {&bytes, 1};
 }
 
-Etcd::Etcd() : port_(FreePort()) {
+Etcd::Etcd() : port_(test::UnusedPort()) {
   const std::string clients = fmt::format("http://127.0.0.1:{}", port_);
-  const std::string peers = fmt::format("http://127.0.0.1:{}", FreePort());
+  const std::string peers = fmt::format("http://127.0.0.1:{}", test::UnusedPort());
   process_.emplace(kProgram,
                    test::Arguments{"--data-dir", folder_.path(), "--listen-client-urls", clients,
                                    "--advertise-client-urls", clients, "--listen-peer-urls", peers,

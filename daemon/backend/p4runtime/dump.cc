@@ -192,7 +192,7 @@ StatusOr<Inventory> InventoryOf(const Link& link, const Term& term,
         "it runs another program than the one that is named, and a new config would empty its "
         "tables; leave --p4info and --pipeline out to take the device's own");
   }
-  choice.binding.pads_prefixes = PadsPrefixes(term.version, *running);
+  NoteHabits(term.version, *running, choice.binding);
   return InventoryReader(link, term, choice.binding).Run();
 }
 

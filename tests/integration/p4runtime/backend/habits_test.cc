@@ -44,7 +44,10 @@ std::string UsedGroupOne(std::string_view members) {
 
 class Habits : public testing::TestWithParam<SwitchKind> {
  protected:
-  void SetUp() override { front_.http().Put("/v1/program", SwitchProgram(4)).Ok(); }
+  // The target file is wrong, so that a test can send what the switch refuses.
+  void SetUp() override {
+    front_.http().Put("/v1/program", SwitchProgram(4, "device.truncates_clones = true")).Ok();
+  }
 
   void Commit(std::string_view updates) {
     SCOPED_TRACE(updates);

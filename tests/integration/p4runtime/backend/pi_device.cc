@@ -49,6 +49,8 @@ bool Selects(const v1::Entity& filter, const v1::Entity& entity) {
   const bool one = filter.table_entry().match_size() != 0 || filter.meter_entry().has_index() ||
                    filter.action_profile_group().group_id() != 0 ||
                    filter.action_profile_member().member_id() != 0;
+  if (filter.has_table_entry() && filter.table_entry().table_id() == 0)
+    return entity.has_table_entry() && !entity.table_entry().is_default_action();
   return one ? NameOf(filter).ShortDebugString() == NameOf(entity).ShortDebugString()
              : ScopeOf(filter) == ScopeOf(entity);
 }
@@ -186,6 +188,11 @@ grpc::Status PiDevice::Read(grpc::ServerContext*, const v1::ReadRequest* request
   v1::ReadResponse response;
   for (const v1::Entity& filter : request->entities()) {
     const bool the_default = filter.table_entry().is_default_action();
+    table_reads += filter.has_table_entry() ? 1 : 0;
+    if (is_pins && (filter.table_entry().table_id() != 0 || the_default ||
+                    filter.has_action_profile_member() || filter.has_action_profile_group()))
+      return {grpc::UNIMPLEMENTED, "Only all tables can be read"};
+    if (filter.has_digest_entry()) continue;
     if (filter.has_value_set_entry() || (the_default && !reads_defaults))
       return {grpc::UNIMPLEMENTED, "not supported yet"};
     if ((filter.has_action_profile_member() || filter.has_action_profile_group()) &&
@@ -203,7 +210,9 @@ grpc::Status PiDevice::Read(grpc::ServerContext*, const v1::ReadRequest* request
       if (Selects(filter, entity)) Show(filter, entity, response);
     }
   }
-  writer->Write(response);
+  while (reads_for_ever && response.entities_size() % 1000 != 0)
+    *response.add_entities() = response.entities(0);
+  while (writer->Write(response) && reads_for_ever && !response.entities().empty()) continue;
   return grpc::Status::OK;
 }
 
@@ -309,6 +318,8 @@ void PiDevice::ApplyEntry(v1::Update::Type type, const v1::TableEntry& entry,
 
 // It goes through the members by rising id, and does not tell port 0 from no watch port.
 Status PiDevice::ApplyGroup(const v1::ActionProfileGroup& group, v1::ActionProfileGroup& held) {
+  if (held.members().empty()) held.set_max_size(group.max_size());
+  if (group.max_size() != held.max_size()) return Invalid("Cannot change a group's max_size");
   int weights = 0;
   std::map<uint32_t, v1::ActionProfileGroup::Member> now;
   std::map<uint32_t, std::optional<v1::ActionProfileGroup::Member>> wanted;
@@ -323,7 +334,8 @@ Status PiDevice::ApplyGroup(const v1::ActionProfileGroup& group, v1::ActionProfi
     wanted[member.member_id()] = member;
   }
   const int limit = config_.value().p4info().action_profiles(0).max_group_size();
-  if (weights > largest_group || (limit != 0 && weights > limit))
+  if (weights > largest_group || (limit != 0 && weights > limit) ||
+      (held.max_size() != 0 && weights > held.max_size()))
     return Exhausted("Sum of weights exceeds maximum size");
   const auto up = [](const auto& item) { return ReadNumber(item.second.watch_port()) % 2 == 0; };
   const bool was_up = std::any_of(now.begin(), now.end(), up);
@@ -345,6 +357,12 @@ Status PiDevice::ApplyGroup(const v1::ActionProfileGroup& group, v1::ActionProfi
 
 Status PiDevice::Apply(const v1::Update& update) {
   const v1::Entity& entity = update.entity();
+  if (entity.has_digest_entry()) return OkStatus();
+  if (is_pins && (entity.has_action_profile_member() || entity.has_action_profile_group()))
+    return Unimplemented("Only action sets are supported");
+  if (needs_max_size && entity.has_action_profile_group() && update.type() != v1::Update::DELETE &&
+      entity.action_profile_group().max_size() == 0)
+    return Invalid("A group needs its max_size");
   if (entity.has_value_set_entry()) return Unimplemented("ValueSet writes are not supported yet");
   if (entity.has_packet_replication_engine_entry() &&
       entity.ShortDebugString().find(" port: ") != std::string::npos)

@@ -18,6 +18,11 @@ class PiDevice final : public PiServer {
   std::optional<v1::ForwardingPipelineConfig> config();
 
   std::atomic<bool> reads_defaults = true;  // Older releases do not.
+  // As PINS: it has no members or groups, and a read cannot name a table.
+  std::atomic<bool> is_pins = false;
+  std::atomic<bool> needs_max_size = false;
+  std::atomic<bool> reads_for_ever = false;  // It repeats its answer until the call is cancelled.
+  std::atomic<int> table_reads = 0;
   std::atomic<int> largest_group = 100;
   // How often a packet could have met a group with no member that is up, where odd ports are down,
   // or have missed a port that a list of replicas had before and after.

@@ -1,5 +1,7 @@
 #include "tests/integration/p4runtime/backend/pi_server.h"
 
+#include <thread>
+
 #include <grpcpp/grpcpp.h>
 
 namespace interlock::test {
@@ -50,11 +52,20 @@ void PiServer::Announce() {
   }
 }
 
-grpc::Status PiServer::StreamChannel(grpc::ServerContext*, Stream* stream) {
+void PiServer::Notify(const v1::StreamMessageResponse& message) {
+  const std::lock_guard lock(mutex_);
+  if (!streams_.empty()) streams_.rbegin()->second->Write(message);
+}
+
+grpc::Status PiServer::StreamChannel(grpc::ServerContext* context, Stream* stream) {
   const auto leave = [&] {
     return std::erase_if(streams_, [&](const auto& item) { return item.second == stream; });
   };
   for (v1::StreamMessageRequest request; stream->Read(&request);) {
+    acks += request.has_digest_ack() ? 1 : 0;
+    while (request.has_packet() && !reads_stream && !context->IsCancelled())
+      std::this_thread::sleep_for(std::chrono::milliseconds(5));
+    if (!request.has_arbitration()) continue;
     const std::lock_guard lock(mutex_);
     leave();
     if (!streams_.emplace(NumberOf(request.arbitration().election_id()), stream).second)

@@ -26,6 +26,11 @@ class PiServer : public v1::P4Runtime::Service {
   // It runs before each Write is admitted, and again after it is done, outside the lock.
   void SetHook(std::function<void(grpc::ServerContext&, bool done)> hook);
 
+  // Writes to the primary's stream, and waits while that is full.
+  void Notify(const v1::StreamMessageResponse& message);
+
+  std::atomic<bool> reads_stream = true;  // Otherwise it stops at the first packet.
+  std::atomic<int> acks = 0;
   std::atomic<int> writes = 0;  // Calls, as they arrive.
   std::atomic<int> finished_writes = 0;
   std::atomic<int> pushes = 0;

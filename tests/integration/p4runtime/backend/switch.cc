@@ -1,16 +1,10 @@
 #include "tests/integration/p4runtime/backend/switch.h"
 
-#include <netinet/in.h>
-#include <sys/socket.h>
-
-#include <cstdlib>
-
 #include <absl/strings/str_replace.h>
 #include <absl/strings/str_split.h>
 
-#include "daemon/backend/software/ports/descriptor.h"
 #include "tests/integration/p4runtime/backend/fronts.h"
-#include "tests/lib/harness/system_call.h"
+#include "tests/lib/harness/real_switch.h"
 
 namespace interlock::test {
 namespace {
@@ -79,25 +73,6 @@ constexpr char kPlainTable[] = R"({
   'key': [{'match_type': 'exact', 'name': 'number', 'target': ['extra', 'number']}],
   'action_ids': [91], 'actions': ['set_number'], 'next_tables': {'set_number': null}})";
 
-std::optional<std::string> RealSwitch() {
-  const char* path = std::getenv("PATH");
-  for (const absl::string_view folder : absl::StrSplit(path != nullptr ? path : "", ':')) {
-    const std::string file = std::string(folder) + "/simple_switch_grpc";
-    if (access(file.c_str(), X_OK) == 0) return file;
-  }
-  return std::nullopt;
-}
-
-// The switch cannot tell which port it was given, so the test finds one.
-uint16_t UnusedPort() {
-  const ports::Descriptor probe(Checked("socket", socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)));
-  sockaddr_in address{.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-  socklen_t size = sizeof address;
-  Checked("bind", bind(probe.get(), reinterpret_cast<sockaddr*>(&address), size));
-  Checked("getsockname", getsockname(probe.get(), reinterpret_cast<sockaddr*>(&address), &size));
-  return ntohs(address.sin_port);
-}
-
 }  // namespace
 
 std::ostream& operator<<(std::ostream& out, SwitchKind kind) {
@@ -119,10 +94,7 @@ void Switch::Reboot() {
     return;
   }
   if (port_ == 0) port_ = UnusedPort();
-  Arguments arguments = flags_;
-  arguments.insert(arguments.end(),
-                   {"--no-p4", "--", "--grpc-server-addr", fmt::format("127.0.0.1:{}", port_)});
-  process_.emplace(RealSwitch().value(), arguments);
+  process_.emplace(RealSwitch().value(), RealSwitchFlags(port_, flags_));
   if (!Eventually([&] { return BackendAt(port_)->capabilities().dump->ExistingRows().ok(); }))
     throw std::runtime_error("simple_switch_grpc did not start: " + process_->Errors());
 }
@@ -149,9 +121,9 @@ ProgramFiles SwitchFiles(int max_group_size) {
   return {.p4info = kMoreP4Info + selector, .pipeline = pipeline.dump()};
 }
 
-std::string SwitchProgram(int max_group_size) {
+std::string SwitchProgram(int max_group_size, const std::string& target) {
   const ProgramFiles files = SwitchFiles(max_group_size);
-  return Json{{"p4info", files.p4info}, {"pipeline", files.pipeline}}.dump();
+  return Json{{"p4info", files.p4info}, {"pipeline", files.pipeline}, {"target", target}}.dump();
 }
 
 }  // namespace interlock::test

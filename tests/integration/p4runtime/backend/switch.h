@@ -48,6 +48,6 @@ class Switch {
 //   policer   a meter, and `ports` a value set
 ProgramFiles SwitchFiles(int max_group_size = 0);
 // The same, as the body of PUT /v1/program.
-std::string SwitchProgram(int max_group_size = 0);
+std::string SwitchProgram(int max_group_size = 0, const std::string& target = "");
 
 }  // namespace interlock::test

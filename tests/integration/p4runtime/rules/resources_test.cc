@@ -94,22 +94,6 @@ TEST_F(Resources, CountersNeedAPipeline) {
   EXPECT_ERROR(p4().Modify(Cell("counter", "hits", 0, "data {}")), kUnimplemented, "pipeline");
 }
 
-TEST(RemoteDevice, WhatOnlyTheBuiltInDataPlaneHasIsRefused) {
-  const Daemon device(Arguments{});
-  const Daemon front({"--backend", fmt::format("p4runtime://127.0.0.1:{}", device.grpc_port())});
-  P4Client client(front.grpc_port());
-  ASSERT_OK(client.Arbitrate());
-  ASSERT_OK(client.SetPipeline(SampleConfig()));
-  EXPECT_ERROR(client.Modify(Cell("counter", "hits", 0, "data {}")), kUnimplemented, "backend");
-  EXPECT_ERROR(client.Insert("digest_entry { digest_id: $learn config {} }"), kUnimplemented,
-               "backend");
-  EXPECT_ERROR(client.Insert(TcpRule(1, Sends(1) + " idle_timeout_ns: 1")), kUnimplemented,
-               "backend");
-  EXPECT_ERROR(client.Read({TcpRule(1, "time_since_last_hit {}")}).only(), kUnimplemented,
-               "backend");
-  EXPECT_OK(client.Insert(TcpRule(1, Sends(1))));
-}
-
 TEST_F(Cells, ADirectCounterLivesWithItsEntry) {
   Load(ExampleConfig("router"));
   const std::string allow = Does("action { action_id: $allow }");

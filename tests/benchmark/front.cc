@@ -1,0 +1,135 @@
+// Writes and packets through the daemon to a P4Runtime device, beside the same sent directly.
+
+#include <optional>
+#include <stdexcept>
+
+#include <nlohmann/json.hpp>
+
+#include "tests/benchmark/benchmarks.h"
+#include "tests/benchmark/figures.h"
+#include "tests/benchmark/peers.h"
+#include "tests/benchmark/router.h"
+#include "tests/benchmark/write_requests.h"
+#include "tests/integration/p4runtime/client/client.h"
+#include "tests/lib/harness/real_switch.h"
+
+namespace interlock::benchmark {
+namespace {
+
+// A new device with a program, and its primary, with or without a daemon between them.
+class ControlledSwitch {
+ public:
+  ControlledSwitch(bool through_daemon, const p4::v1::ForwardingPipelineConfig& config) {
+    if (const auto program = test::RealSwitch()) {
+      port_ = test::UnusedPort();
+      real_.emplace(*program, test::RealSwitchFlags(port_));
+      if (!test::ChannelTo(port_)->WaitForConnected(std::chrono::system_clock::now() +
+                                                    std::chrono::seconds(30)))
+        throw std::runtime_error("simple_switch_grpc did not start: " + real_->Errors());
+    } else {
+      port_ = stand_in_.emplace(test::Arguments{"--cpu-port", "255"}).grpc_port();
+    }
+    if (through_daemon)
+      port_ =
+          front_
+              .emplace(test::Arguments{"--backend", fmt::format("p4runtime://127.0.0.1:{}", port_)})
+              .grpc_port();
+    test::ThrowIfError(client_.emplace(port_).Arbitrate());
+    test::ThrowIfError(client_->SetPipeline(config));
+  }
+
+  uint16_t port() const { return port_; }
+  test::P4Client& client() { return client_.value(); }
+  bool InSync() { return !front_ || front_->InSync(); }
+
+ private:
+  uint16_t port_ = 0;
+  std::optional<test::Process> real_;
+  std::optional<test::Daemon> stand_in_;
+  std::optional<test::Daemon> front_;
+  std::optional<test::P4Client> client_;
+};
+
+double RouteRate(bool through_daemon, const std::vector<grpc::ByteBuffer>& requests, size_t routes,
+                 size_t in_flight) {
+  ControlledSwitch device(through_daemon, test::ExampleConfig("router"));
+  std::vector<std::string> setup = {
+      "INSERT table_entry { table_id: $nexthops match { field_id: 1 exact { value: <1> } } action "
+      "{ "
+      "action { action_id: $drop } } }",
+      "INSERT action_profile_member { action_profile_id: $ecmp member_id: 1 action { action_id: "
+      "$set_nexthop params { param_id: 1 value: <1> } } }"};
+  for (uint32_t id = 1; id <= kEcmpGroups; ++id) {
+    setup.push_back(
+        fmt::format("INSERT action_profile_group {{ action_profile_id: $ecmp group_id: {} members "
+                    "{{ member_id: 1 weight: 1 }} }}",
+                    id));
+  }
+  test::ThrowIfError(device.client().Write(setup).status);
+  const double seconds = SecondsToWrite(test::ChannelTo(device.port()), requests, in_flight);
+  if (!device.InSync()) throw std::runtime_error("the device lacks routes");
+  return static_cast<double>(routes) / seconds;
+}
+
+// The program sends each packet back to the controller. Its digest is taken out.
+p4::v1::ForwardingPipelineConfig PuntConfig() {
+  const auto folder = test::SourcePath("tests/integration/p4runtime/punt");
+  auto pipeline = nlohmann::json::parse(test::ReadFile(folder / "pipeline.json"));
+  pipeline["actions"][2]["primitives"].clear();
+  auto config = test::ConfigOf(test::ReadFile(folder / "p4info.txtpb"), pipeline.dump());
+  config.mutable_p4info()->clear_digests();
+  return config;
+}
+
+double PacketRate(bool through_daemon, size_t packets, size_t in_flight) {
+  ControlledSwitch device(through_daemon, PuntConfig());
+  test::P4Client& client = device.client();
+  auto out = client.Parse<p4::v1::StreamMessageRequest>(
+      "packet { metadata { metadata_id: 1 value: <1> } metadata { metadata_id: 2 value: <2> } "
+      "metadata { metadata_id: 3 value: <0> } }");
+  out.mutable_packet()->set_payload(std::string(60, 'x'));
+  const double seconds = Seconds([&] {
+    for (size_t sent = 0, received = 0; received < packets; ++received) {
+      for (; sent < packets && sent - received < in_flight; ++sent) client.Send(out);
+      if (test::Must(client.Receive()).packet().payload() != out.packet().payload())
+        throw std::runtime_error("a packet came back changed");
+    }
+  });
+  return static_cast<double>(packets) / seconds;
+}
+
+void CompareWithDirect(const std::string& work, int rounds, std::optional<Goal> goal,
+                       const std::function<double(bool through_daemon)>& rate) {
+  Samples direct, through;
+  for (int round = 0; round < rounds; ++round) {
+    direct.push_back(rate(false));
+    through.push_back(rate(true));
+  }
+  Report(work + ": a second, directly", direct);
+  Report(work + ": a second, through the daemon", through);
+  // The manual's figure is of the real switch.
+  Report(work + (test::RealSwitch() ? ": over direct" : ": over direct, to a second daemon"),
+         Ratios(through, direct), goal);
+}
+
+}  // namespace
+
+void Front(bool quick) {
+  const int rounds = quick ? 1 : 5;
+  const Goal goal{Goal::kAtLeast, 0.8};
+  const auto routes = [&](size_t count, size_t batch, size_t in_flight,
+                          std::optional<Goal> wanted) {
+    const auto requests = WriteRequests(ShuffledRoutes(count), p4::v1::Update::INSERT, batch);
+    CompareWithDirect(fmt::format("routes in batches of {}, {} in flight", batch, in_flight),
+                      rounds, wanted,
+                      [&](bool through) { return RouteRate(through, requests, count, in_flight); });
+  };
+  routes(quick ? 2000 : 100'000, 1000, 1, goal);
+  CompareWithDirect("packets out and in", rounds, goal,
+                    [&](bool through) { return PacketRate(through, quick ? 500 : 50'000, 256); });
+  if (quick) return;
+  routes(100'000, 1000, 4, goal);
+  routes(1000, 1, 1, std::nullopt);
+}
+
+}  // namespace interlock::benchmark
