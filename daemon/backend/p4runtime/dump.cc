@@ -76,6 +76,20 @@ bool MeansNone(const v1::Entity& filter, const Status& status) {
           (filter.has_action_profile_member() || filter.has_action_profile_group()));
 }
 
+// No target file need have described the device yet. One that refuses to read a single table is
+// asked for all of them.
+Status ReadSomehow(const Link& link, const Term& term, const Program& theirs,
+                   const v1::Entity& filter, const std::function<void(v1::Entity&)>& take) {
+  Status status = ReadEntities(link, *term.stub, {&filter, 1}, take);
+  if (!filter.has_table_entry() || filter.table_entry().is_default_action() ||
+      !(absl::IsUnimplemented(status) || absl::IsInvalidArgument(status)))
+    return status;
+  const v1::Entity all = AllTablesFilter(theirs);
+  return ReadEntities(link, *term.stub, {&all, 1}, [&](v1::Entity& entity) {
+    if (entity.table_entry().table_id() == filter.table_entry().table_id()) take(entity);
+  });
+}
+
 Status RunsNothing() {
   return FailedPrecondition(
       "it shows no config over P4Runtime; let its controller set it up first, or start without "
@@ -106,13 +120,18 @@ class InventoryReader {
 
  private:
   Status ReadPart(DeviceTableIndex index, bool the_default) {
+    if (!the_default && HidesEntries(binding_, index)) {
+      inventory_.rows.back() = GivenRows(binding_, index, /*hides=*/true);
+      return OkStatus();
+    }
     const std::optional<v1::Entity> filter = FilterFor(binding_, index, the_default);
     if (!filter) return OkStatus();
     const DeviceTable& table = program_[index];
     Status taken;
-    const Status status = ReadEntities(link_, *term_.stub, {&*filter, 1}, [&](v1::Entity& wire) {
-      if (taken.ok()) taken = Take(index, wire);
-    });
+    const Status status =
+        ReadSomehow(link_, term_, binding_.theirs(), *filter, [&](v1::Entity& wire) {
+          if (taken.ok()) taken = Take(index, wire);
+        });
     IL_RETURN_IF_ERROR(taken);
     const bool own = table.role == TableRole::kProgram;
     if (own && table.part == TablePart::kEntries && !the_default &&
@@ -208,7 +227,7 @@ StatusOr<std::string> DumpRows(const Link& link, const Term& term, const Config&
     const bool entries = filter.has_table_entry() && !permanent;
     std::set<uint32_t> members;  // PI shows a member once for each unit of its largest weight.
     std::string lines;
-    const Status status = ReadEntities(link, *term.stub, {&filter, 1}, [&](v1::Entity& entity) {
+    const Status status = ReadSomehow(link, term, *program, filter, [&](v1::Entity& entity) {
       Standardise(*catalog, pads_prefixes, entity);
       if (entity.has_action_profile_member() &&
           !members.insert(entity.action_profile_member().member_id()).second)

@@ -117,6 +117,14 @@ v1::Entity AllTablesFilter(const Program& theirs) {
   return filter;
 }
 
+bool HidesEntries(const Binding& binding, DeviceTableIndex table) {
+  const DeviceTable& shape = (*binding.ours)[table];
+  if (binding.device.reads_initial_entries != false || shape.part != TablePart::kEntries)
+    return false;
+  const Table& own = binding.ours->tables[shape.owner];
+  return own.role == TableRole::kProgram && !own.initial_entries.empty() && !own.const_entries;
+}
+
 bool HidesEntries(const Table& table, const Status& status) {
   return absl::IsInternal(status) && !table.initial_entries.empty() &&
          MessageOf(status).find("out-of-sync") != std::string::npos;

@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "api/codec/p4runtime/catalog.h"
+#include "daemon/backend/p4runtime/binding.h"
 #include "daemon/backend/p4runtime/link.h"
 
 namespace interlock::p4device {
@@ -30,6 +30,8 @@ inline size_t MostEntities(uint64_t size) {
 // The filter for the entries of all tables, with their meters if any has one.
 v1::Entity AllTablesFilter(const Program& theirs);
 
+// Whether the device is known not to read one of our tables, for its initial entries.
+bool HidesEntries(const Binding& binding, DeviceTableIndex table);
 // Whether a read failed because the table has initial entries that are not const. bmv2 lets nobody
 // change such a table, and PI cannot read it.
 bool HidesEntries(const Table& table, const Status& status);

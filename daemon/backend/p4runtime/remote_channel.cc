@@ -42,7 +42,8 @@ Status EnableDigest(const Link& link, const Term& term, uint32_t id) {
       [&](const v1::Entity& entity) { enabled = entity.digest_entry().has_config(); },
       MostEntities(1));
   if (enabled || absl::IsUnavailable(read)) return read;
-  update.mutable_entity()->mutable_digest_entry()->mutable_config();
+  // With neither a size nor a timeout, bmv2 would wait for 1,024 items.
+  update.mutable_entity()->mutable_digest_entry()->mutable_config()->set_max_list_size(1);
   const Status status = WriteOnce(link, term, request);
   return absl::IsAlreadyExists(status) ? OkStatus() : status;
 }

@@ -54,11 +54,7 @@ RemoteTables::RemoteTables(Link& link, uint64_t term, Binding binding)
     if (shape.role != TableRole::kProgram || binding_.tables[i].form != BoundTable::Form::kEntries)
       continue;
     if (binding_.device.reads_all_tables) unreadable_.emplace(table, true);
-    // Only the target file's word spares the read, since a later PI may answer it.
-    if (program().device.reads_initial_entries == false && shape.part == TablePart::kEntries) {
-      const Table& own = program().tables[shape.owner];
-      if (!own.initial_entries.empty() && !own.const_entries) unreadable_.emplace(table, false);
-    }
+    if (HidesEntries(binding_, table)) unreadable_.emplace(table, false);
   }
 }
 

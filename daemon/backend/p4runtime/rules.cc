@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "daemon/backend/p4runtime/reads.h"
 #include "daemon/backend/p4runtime/rows.h"
 #include "model/program/builtins.h"
 #include "model/program/packing.h"
@@ -61,8 +62,7 @@ Status CheckTableEntry(const Binding& binding, Op op, const Entry& entry) {
         "P4Runtime cannot set the default of a table with a profile; insert an entry that matches "
         "everything");
   }
-  if (binding.device.reads_initial_entries == false && !table.initial_entries.empty() &&
-      !table.const_entries)
+  if (HidesEntries(binding, table.device_table))
     IL_RETURN_IF_ERROR(CheckInitialEntries(table, op, entry));
   if (op == Op::kDelete) return OkStatus();
   if (entry.metadata.idle_timeout_ns != 0 && !binding.theirs()[bound.table].idles)

@@ -121,10 +121,12 @@ TEST_P(Descriptions, MembersAndGroupsBecomeActionSets) {
   front_.http().Post("/v1/device/faults", R"({"fail_after": 1})").Ok();
   EXPECT_EQ(front_.Transact(SettingX("modify", 1, 9)).status, 502);
   EXPECT_TRUE(front_.InSync());
-  EXPECT_EQ(front_.Transact(SettingX("modify", 1, 9)).Ok().at("writes"), 2);
+  EXPECT_EQ(
+      front_.Transact(SettingX("modify", 1, 9), "'explain': true").Ok().at("plan").at("writes"), 2);
   EXPECT_EQ(ActionsOf(1), Quoted("['ingress.a2(x=0x2) weight 3', 'ingress.a2(x=0x9) weight 1']"));
   EXPECT_EQ(ActionsOf(2), Quoted("['ingress.a2(x=0x9) weight 1']"));
-  EXPECT_EQ(front_.Transact(GroupOf("modify", "2")).Ok().at("writes"), 1);
+  EXPECT_EQ(front_.Transact(GroupOf("modify", "2"), "'explain': true").Ok().at("plan").at("writes"),
+            1);
   const Json found = front_.http().Post("/v1/lookup", R"({"table": "t", "key": {"key": 1}})").Ok();
   EXPECT_EQ(found.at("params"), Quoted("{'x': '0x2'}"));
 

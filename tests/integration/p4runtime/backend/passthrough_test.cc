@@ -264,6 +264,7 @@ class BadDevice : public testing::Test {
     ASSERT_OK(client_.Arbitrate());
     ASSERT_OK(client_.SetPipeline(CountingPunt()));
     ASSERT_OK(client_.Insert(HostRow(1)));
+    ASSERT_FALSE(device_.holds_digests_back);
   }
 
   PiDevice device_;

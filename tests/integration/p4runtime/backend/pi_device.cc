@@ -357,7 +357,11 @@ Status PiDevice::ApplyGroup(const v1::ActionProfileGroup& group, v1::ActionProfi
 
 Status PiDevice::Apply(const v1::Update& update) {
   const v1::Entity& entity = update.entity();
-  if (entity.has_digest_entry()) return OkStatus();
+  if (entity.has_digest_entry()) {
+    const v1::DigestEntry::Config& config = entity.digest_entry().config();
+    holds_digests_back = config.max_list_size() == 0 && config.max_timeout_ns() == 0;
+    return OkStatus();
+  }
   if (is_pins && (entity.has_action_profile_member() || entity.has_action_profile_group()))
     return Unimplemented("Only action sets are supported");
   if (needs_max_size && entity.has_action_profile_group() && update.type() != v1::Update::DELETE &&

@@ -22,6 +22,7 @@ class PiDevice final : public PiServer {
   std::atomic<bool> is_pins = false;
   std::atomic<bool> needs_max_size = false;
   std::atomic<bool> reads_for_ever = false;  // It repeats its answer until the call is cancelled.
+  std::atomic<bool> holds_digests_back = true;  // Until it has 1,024, or for good.
   std::atomic<int> table_reads = 0;
   std::atomic<int> largest_group = 100;
   // How often a packet could have met a group with no member that is up, where odd ports are down,
