@@ -20,6 +20,8 @@ endfunction()
 function(interlock_library target)
   add_library(${target} STATIC)
   interlock_sources(${target} ${ARGN})
+  # IL_CHECK names its file, and an installed library must not name the checkout.
+  target_compile_options(${target} PRIVATE -fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)
 endfunction()
 
 # interlock_program(name library...)
