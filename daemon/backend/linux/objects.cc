@@ -143,6 +143,7 @@ Status Objects::DumpPart(const Rows& rows, Part part, Found& found) {
   for (const auto& [name, interface] : rows.interfaces()) names[interface.index] = interface.name;
   const auto read = [&](const nlmsghdr& message) {
     const std::optional<Place> place = PlaceOf(options_, message);
+    if (!place && IsRoute(part)) NoteLeftover(program, part, message, found);
     if (!place || place->part != part) return;
     const Bytes& key = place->key;
     if (!place->ours) {
@@ -162,6 +163,18 @@ Status Objects::DumpPart(const Rows& rows, Part part, Found& found) {
     PutHeader(request, nhmsg{});
   };
   return netlink_.Dump(IsRoute(part) ? RTM_GETROUTE : RTM_GETNEXTHOP, ask, read);
+}
+
+void Objects::NoteLeftover(const Program& program, Part part, const nlmsghdr& message,
+                           Found& found) const {
+  const auto& route = HeaderOf<rtmsg>(message);
+  if (route.rtm_protocol != options_.protocol) return;
+  KernelOptions earlier = options_;
+  earlier.metric = Attributes(message, sizeof route).Number(RTA_PRIORITY);
+  // To the kernel, a delete with metric 0 names any.
+  const std::optional<Place> place = earlier.metric != 0 ? PlaceOf(earlier, message) : std::nullopt;
+  if (place && place->part == part && place->uses_ours)
+    found.leftovers.push_back({place->key, earlier.metric, RouteIn(program, message).call});
 }
 
 Object Objects::RouteIn(const Program& program, const nlmsghdr& message) const {
@@ -198,8 +211,8 @@ Call Objects::GroupIn(const Program& program, const Attributes& attributes) cons
   return call;
 }
 
-void Objects::PutRoute(const Rows& rows, Part part, BytesView key, const Object* image,
-                       nlmsghdr& message) const {
+void Objects::PutRoute(const Rows& rows, Part part, BytesView key, uint32_t metric,
+                       const Object* image, nlmsghdr& message) const {
   constexpr uint8_t kTypes[] = {RTN_UNICAST, RTN_BLACKHOLE, RTN_UNREACHABLE};
   // A delete that names the protocol spares the routes of others.
   rtmsg header{.rtm_family = FamilyOf(part),
@@ -213,7 +226,7 @@ void Objects::PutRoute(const Rows& rows, Part part, BytesView key, const Object*
   PutHeader(message, header);
   if (!key.empty()) mnl_attr_put(&message, RTA_DST, AddressBytes(part), key.data());
   mnl_attr_put_u32(&message, RTA_TABLE, options_.table);
-  mnl_attr_put_u32(&message, RTA_PRIORITY, options_.metric + (key.empty() ? 1 : 0));
+  mnl_attr_put_u32(&message, RTA_PRIORITY, metric);
   if (image == nullptr || image->call.action == kNoAction) return;
   const bool group = image->call.action == rows.program().lowered.set_group_id;
   mnl_attr_put_u32(&message, RTA_NH_ID, KernelId(group, image->call.params));
@@ -240,7 +253,8 @@ void Objects::Request(const Rows& rows, Verb verb, Part part, BytesView key, con
   const uint16_t flags = kFlags[Raw(verb)];
   const bool deletes = verb == Verb::kDelete;
   if (IsRoute(part)) {
-    return PutRoute(rows, part, key, deletes ? nullptr : &image,
+    return PutRoute(rows, part, key, options_.metric + (key.empty() ? 1 : 0),
+                    deletes ? nullptr : &image,
                     netlink_.Add(deletes ? RTM_DELROUTE : RTM_NEWROUTE, flags, tag));
   }
   nlmsghdr& message = netlink_.Add(deletes ? RTM_DELNEXTHOP : RTM_NEWNEXTHOP, flags, tag);
@@ -252,6 +266,10 @@ void Objects::Request(const Rows& rows, Verb verb, Part part, BytesView key, con
     if (!deletes) PutGroup(rows.program().profiles[0], image.call, message);
   }
   mnl_attr_put_u32(&message, NHA_ID, KernelId(part == Part::kGroups, key));
+}
+
+void Objects::RequestDelete(const Rows& rows, Part part, const Leftover& leftover) {
+  PutRoute(rows, part, leftover.key, leftover.metric, nullptr, netlink_.Add(RTM_DELROUTE, 0, 0));
 }
 
 std::string Objects::Spell(const Rows& rows, DeviceTableIndex table, BytesView key) const {

@@ -26,12 +26,20 @@ inline bool InOurPlace(const KernelOptions& options, const nlmsghdr& message) {
   return PlaceOf(options, message).has_value();
 }
 
+// A route with our table, protocol and nexthop but another metric, as after a change of that flag.
+struct Leftover {
+  Bytes key;
+  uint32_t metric = 0;
+  Call call;
+};
+
 // What the kernel holds in the places of one part.
 struct Found {
   SharedMap rows;      // Ours, as EncodeRow(). It has the default only if that is a route.
   SharedMap details;   // The rest of an Object, where that is not as it starts.
   SharedMap shadowed;  // The keys of our routes that stand behind someone else's.
   SharedMap foreign;   // The keys of the objects of others.
+  std::vector<Leftover> leftovers;
 
   void Add(BytesView key, const Object& object);
   std::optional<Object> Find(BytesView key) const;
@@ -62,6 +70,7 @@ class Objects {
   // Queues a request. A delete ignores the image.
   void Request(const Rows& rows, Verb verb, Part part, BytesView key, const Object& image,
                size_t tag);
+  void RequestDelete(const Rows& rows, Part part, const Leftover& leftover);
   StatusOr<std::vector<Netlink::Refusal>> Finish() { return netlink_.Finish(); }
 
   // "route 10.0.0.0/8" or "nexthop 100000001".
@@ -71,7 +80,8 @@ class Objects {
   uint32_t KernelId(bool group, BytesView id) const;
   Object RouteIn(const Program& program, const nlmsghdr& message) const;
   Call GroupIn(const Program& program, const Attributes& attributes) const;
-  void PutRoute(const Rows& rows, Part part, BytesView key, const Object* image,
+  void NoteLeftover(const Program& program, Part part, const nlmsghdr& message, Found& found) const;
+  void PutRoute(const Rows& rows, Part part, BytesView key, uint32_t metric, const Object* image,
                 nlmsghdr& message) const;
   void PutGroup(const Profile& profile, const Call& image, nlmsghdr& message) const;
   Status DumpPart(const Rows& rows, Part part, Found& found);

@@ -49,6 +49,7 @@ Status Synchronizer::Adopt() {
         rows.Put(row.key(), EncodeRow({GroupCall(rows_.program(), PathsOf(call))}));
     }
     rows_.Adopt(part, std::move(rows));
+    leftovers_[part] = found.leftovers;
     for (auto row = found.details.Seek(); part == Part::kMembers && row.valid(); row.Next()) {
       const std::optional<Object> image = rows_.ImageAt(part, row.key());
       inherited_ipv4_ |= image && image->describable() && !image->ipv4;
@@ -179,7 +180,24 @@ Status Synchronizer::Probe(Part part, const Keys& keys) {
   return OkStatus();
 }
 
+// Only a copy of a route that is in force goes, so no packet loses its way.
+Status Synchronizer::DeleteLeftovers() {
+  for (const Part part : {Part::kIpv4, Part::kIpv6}) {
+    for (const Leftover& leftover : std::exchange(leftovers_[part], {})) {
+      const auto copies = [&](BytesView key) {
+        return rows_.Find(part, key) == leftover.call && !rows_.held(part).Find(key);
+      };
+      const bool for_every_address = leftover.key.back() == 0;
+      if (!copies(leftover.key) && !(for_every_address && copies(""))) continue;
+      objects_.RequestDelete(rows_, part, leftover);
+      ++repair_writes_;
+    }
+  }
+  return objects_.Finish().status();
+}
+
 Status Synchronizer::Retry() {
+  IL_RETURN_IF_ERROR(DeleteLeftovers());
   for (const Part part : {Part::kMembers, Part::kGroups}) {
     Keys keys = NextTurn(rows_.faults()[part], next_retry_[part]);
     std::erase_if(keys, [&](const Bytes& key) { return !rows_.ImageAt(part, key); });

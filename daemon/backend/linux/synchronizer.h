@@ -31,7 +31,8 @@ class Synchronizer {
   // Repairs what the events tell of. It must come before each Send(), since the kernel lets a
   // replace hit a route that has changed hands.
   Status CatchUp();
-  // Tries a bounded number of the rows that have a fault.
+  // Tries a bounded number of the rows that have a fault. The first call comes after the engine
+  // has written its rows, so it also ends a change of the metric.
   Status Retry();
   Applied Send(std::span<const Write> batch);
   // The rows, with any difference that the kernel shows. The next CatchUp() repairs that.
@@ -53,6 +54,7 @@ class Synchronizer {
   // Gives each route its image or a fault, whether or not it is there, without a read.
   Status Probe(Part part, const Keys& keys);
   Status RetryRoutes(Part part);
+  Status DeleteLeftovers();
 
   bool MayNeedIpv6(std::span<const Write> batch) const;
   // Queues the requests of an admitted write, and changes the row.
@@ -72,6 +74,7 @@ class Synchronizer {
   // IPv6 route may need it, so that taking over a router writes nothing.
   bool inherited_ipv4_ = false;
   PerPart<Bytes> next_retry_;
+  PerPart<std::vector<Leftover>> leftovers_;  // From Adopt() until the first Retry().
   uint64_t repair_writes_ = 0;
 };
 

@@ -105,6 +105,13 @@ TEST_F(LinuxRouter, AnotherMetricKeepsOutOfTheWayOfOthers) {
   Ip("route delete default");
   AwaitRoute("99.0.0.1", "via 10.0.1.2");
   ExpectWell();
+
+  daemon_->Restart({"--backend", "linux", "--route-metric", "30"});
+  Await("the old routes to go", [&] { return Held().find("metric 1") == std::string::npos; });
+  EXPECT_THAT(RouteOf("10.2.0.1"), HasSubstr("via 10.0.1.9"));
+  EXPECT_THAT(Ip("route show default"), HasSubstr("metric 31"));
+  EXPECT_THAT(RouteOf("fd03::1"), HasSubstr("metric 30"));
+  ExpectWell();
 }
 
 TEST_F(LinuxRouter, RepairsWhatOthersChangeWithoutAnAudit) {
