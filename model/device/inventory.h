@@ -13,8 +13,8 @@ namespace interlock {
 struct Inventory {
   // One for each device table, as Backend::Read() would give it.
   std::vector<SharedMap> rows;
-  // What the device keeps beside some rows. Of an entry only the metadata and an action list count,
-  // and of a group only max_size and the ports' spellings.
+  // What the device keeps beside some rows. Of an entry only the metadata counts, and of a
+  // group only max_size and the ports' spellings.
   std::map<EntityId, Entity> details;
   // Where the device may not have shown the truth.
   std::vector<std::string> warnings;

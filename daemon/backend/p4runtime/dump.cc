@@ -2,12 +2,16 @@
 
 #include <algorithm>
 #include <set>
+#include <utility>
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "api/codec/p4runtime/entities.h"
 #include "daemon/backend/p4runtime/reads.h"
+#include "daemon/backend/p4runtime/remote_tables.h"
 #include "daemon/backend/p4runtime/rows.h"
 #include "model/loader/loader.h"
-#include "model/program/names.h"
 
 namespace interlock::p4device {
 namespace {
@@ -69,25 +73,10 @@ bool MayBeInitial(const p4wire::Catalog& catalog, const v1::Entity& wire) {
   });
 }
 
-// A device may lack a kind of entity. PI has no members or groups to show for action sets.
-bool MeansNone(const v1::Entity& filter, const Status& status) {
-  return absl::IsUnimplemented(status) ||
-         (absl::IsInvalidArgument(status) &&
-          (filter.has_action_profile_member() || filter.has_action_profile_group()));
-}
-
-// No target file need have described the device yet. One that refuses to read a single table is
-// asked for all of them.
-Status ReadSomehow(const Link& link, const Term& term, const Program& theirs,
-                   const v1::Entity& filter, const std::function<void(v1::Entity&)>& take) {
-  Status status = ReadEntities(link, *term.stub, {&filter, 1}, take);
-  if (!filter.has_table_entry() || filter.table_entry().is_default_action() ||
-      !(absl::IsUnimplemented(status) || absl::IsInvalidArgument(status)))
-    return status;
-  const v1::Entity all = AllTablesFilter(theirs);
-  return ReadEntities(link, *term.stub, {&all, 1}, [&](v1::Entity& entity) {
-    if (entity.table_entry().table_id() == filter.table_entry().table_id()) take(entity);
-  });
+// A device may lack a kind of entity, or of read. PI has no members or groups to show for action
+// sets.
+bool IsRefusal(const Status& status) {
+  return absl::IsUnimplemented(status) || absl::IsInvalidArgument(status);
 }
 
 Status RunsNothing() {
@@ -96,101 +85,98 @@ Status RunsNothing() {
       "--existing-rows adopt");
 }
 
-// Reads each table as RemoteTables does, but needs no primary, and keeps what no row holds.
+// Reads each table as a repair would, and keeps what no row holds.
 class InventoryReader {
  public:
-  InventoryReader(const Link& link, const Term& term, const Binding& binding)
-      : link_(link), term_(term), binding_(binding), program_(*binding.ours) {}
+  InventoryReader(Version version, const Binding& binding)
+      : version_(version), binding_(binding), program_(*binding.ours) {}
 
-  StatusOr<Inventory> Run() && {
+  StatusOr<Inventory> Run(Link& link) && {
+    Status fault;
+    RemoteTables tables(link, RemoteTables::kNoTerm, binding_,
+                        [&](DeviceTableIndex table, const v1::Entity& shown) {
+                          if (fault.ok()) fault = KeepDetails(table, shown);
+                        });
+    Status failed;
+    std::vector<std::string> unread;
     for (size_t i = 0; i < program_.device_tables.size(); ++i) {
       const auto table = static_cast<DeviceTableIndex>(i);
-      inventory_.rows.push_back(GivenRows(binding_, table));
-      IL_RETURN_IF_ERROR(ReadPart(table, /*the_default=*/false));
-      IL_RETURN_IF_ERROR(ReadPart(table, /*the_default=*/true));
+      StatusOr<SharedMap> rows = tables.Read(table);
+      IL_RETURN_IF_ERROR(fault);
+      // PI shows no members beside action sets, and the entries' refusal says more.
+      if (!IsRefusal(rows.status())) IL_RETURN_IF_ERROR(rows.status());
+      failed.Update(rows.status());
+      inventory_.rows.push_back(rows.value_or(SharedMap()));
+      const DeviceTable& shape = program_[table];
+      const bool own = shape.role == TableRole::kProgram;
+      if (FilterFor(binding_, table, true) && !tables.CanRead(table, true))
+        unread.push_back((own ? "the default of " : "") + shape.name);
+      if (!own && !tables.CanRead(table, false)) unread.push_back(shape.name);
+    }
+    if (!failed.ok()) {
+      return FailedPrecondition(
+          "{}; a device like PINS needs --target with reads = \"all-tables\" and action_sets = "
+          "\"only\" in its [device] section",
+          MessageOf(failed));
+    }
+    if (!unread.empty()) {
+      inventory_.warnings.push_back(fmt::format(
+          "the device cannot read {}, so the intent has what the program starts with; write them "
+          "again if they have been changed",
+          fmt::join(unread, ", ")));
     }
     if (!watching_groups_.empty()) {
       inventory_.warnings.push_back(fmt::format(
           "this device may show one member's watch port for a whole group; write {} groups again "
           "if their members watch different ports, first {}",
-          watching_groups_.size(), Describe(program_, watching_groups_[0])));
+          watching_groups_.size(), Describe(program_, *watching_groups_.begin())));
     }
     return std::move(inventory_);
   }
 
  private:
-  Status ReadPart(DeviceTableIndex index, bool the_default) {
-    if (!the_default && HidesEntries(binding_, index)) {
-      inventory_.rows.back() = GivenRows(binding_, index, /*hides=*/true);
-      return OkStatus();
-    }
-    const std::optional<v1::Entity> filter = FilterFor(binding_, index, the_default);
-    if (!filter) return OkStatus();
+  Status KeepDetails(DeviceTableIndex index, const v1::Entity& shown) {
     const DeviceTable& table = program_[index];
-    Status taken;
-    const Status status =
-        ReadSomehow(link_, term_, binding_.theirs(), *filter, [&](v1::Entity& wire) {
-          if (taken.ok()) taken = Take(index, wire);
-        });
-    IL_RETURN_IF_ERROR(taken);
-    const bool own = table.role == TableRole::kProgram;
-    if (own && table.part == TablePart::kEntries && !the_default &&
-        HidesEntries(program_.tables[table.owner], status)) {
-      inventory_.rows.back() = GivenRows(binding_, index, /*hides=*/true);
-      return OkStatus();
-    }
-    if (absl::IsUnimplemented(status) && (the_default || !own)) {
-      inventory_.warnings.push_back(fmt::format(
-          "the device cannot read {}{} {}, so the intent has what the program starts with",
-          own ? "the default of " : "", NameOf(table.role), table.name));
-      return OkStatus();
-    }
-    if (absl::IsInvalidArgument(status) && MeansNone(*filter, status)) return OkStatus();
-    return At(fmt::format("{} {}", NameOf(table.role), table.name), status);
-  }
-
-  Status Take(DeviceTableIndex index, v1::Entity& wire) {
-    v1::Entity shown = wire;  // Taking a row changes it.
-    const DeviceTable& table = program_[index];
-    if (const Status taken = TakeRow(binding_, index, wire, inventory_.rows.back()); !taken.ok()) {
+    v1::Entity wire = shown;
+    Standardise(*binding_.catalog, binding_.pads_prefixes, wire);
+    if (wire.has_meter_entry() && !wire.meter_entry().has_config()) return OkStatus();
+    StatusOr<Entity> entity = p4wire::ReadEntity(*binding_.catalog, wire);
+    if (!entity.ok()) {
       return FailedPrecondition("no row of {} can describe {{ {:.500} }}: {}; delete it there",
-                                table.name, shown.ShortDebugString(), MessageOf(taken));
+                                table.name, shown.ShortDebugString(), MessageOf(entity.status()));
     }
-    if (wire.has_meter_entry() || wire.has_action_profile_member()) return OkStatus();
-    IL_ASSIGN_OR_RETURN(Entity entity, p4wire::ReadEntity(*binding_.catalog, wire));
-    if (auto* group = std::get_if<Group>(&entity)) {
+    if (auto* group = std::get_if<Group>(&*entity)) {
       group->profile = ProfileIndex{table.owner};
-      if (term_.version <= kVersionOfPi && group->members.size() > 1 &&
+      if (version_ <= kVersionOfPi && group->members.size() > 1 &&
           group->members[0].share.watch_port)
-        watching_groups_.push_back(IdOf(entity));
-    } else {
-      auto& entry = std::get<Entry>(entity);
-      const bool has_list = std::holds_alternative<ActionList>(entry.target);
-      if (table.part != TablePart::kEntries || (!has_list && entry.metadata == Metadata()))
-        return OkStatus();
-      SharedMap alone;
-      IL_RETURN_IF_ERROR(TakeRow(binding_, index, shown, alone));
-      if (alone.empty()) return OkStatus();  // It is const.
-      entry.table = TableIndex{table.owner};
-      entry.key = alone.Seek().key();
-      if (has_list) {
-        return FailedPrecondition(
-            "{} has a one-shot action set, which the daemon would replace with a group; give "
-            "--target a file with action_sets = \"only\" in its [device] section",
-            Describe(program_, IdOf(entity)));
-      }
+        watching_groups_.insert(IdOf(*entity));
+      inventory_.details[IdOf(*entity)] = *entity;
     }
-    EntityId id = IdOf(entity);
-    inventory_.details.emplace(std::move(id), std::move(entity));
+    auto* entry = std::get_if<Entry>(&*entity);
+    if (entry == nullptr || table.part != TablePart::kEntries) return OkStatus();
+    const bool unwanted_set =
+        std::holds_alternative<ActionList>(entry->target) && !program_.device.action_sets_only;
+    if (!unwanted_set && entry->metadata == Metadata()) return OkStatus();
+    // Only its row tells an entry's key in our terms. A const entry gives none.
+    SharedMap alone;
+    wire = shown;
+    if (!TakeRow(binding_, index, wire, alone).ok() || alone.empty()) return OkStatus();
+    const EntityId id = IdOf(TableIndex{table.owner}, alone.Seek().key());
+    if (unwanted_set) {
+      return FailedPrecondition(
+          "{} has a one-shot action set, which the daemon would replace with a group; give "
+          "--target a file with action_sets = \"only\" in its [device] section",
+          Describe(program_, id));
+    }
+    inventory_.details[id] = Entry{.metadata = std::move(entry->metadata)};
     return OkStatus();
   }
 
-  const Link& link_;
-  const Term& term_;
+  const Version version_;
   const Binding& binding_;
   const Program& program_;
   Inventory inventory_;
-  std::vector<EntityId> watching_groups_;
+  std::set<EntityId> watching_groups_;
 };
 
 }  // namespace
@@ -202,8 +188,8 @@ StatusOr<ProgramFiles> FilesOfRunning(const std::optional<Config>& running) {
   return files;
 }
 
-StatusOr<Inventory> InventoryOf(const Link& link, const Term& term,
-                                const std::optional<Config>& running, const Program& program) {
+StatusOr<Inventory> InventoryOf(Link& link, const Term& term, const std::optional<Config>& running,
+                                const Program& program) {
   if (!running) return RunsNothing();
   IL_ASSIGN_OR_RETURN(Choice choice, ChooseConfig(program, running));
   if (choice.to_push) {
@@ -212,7 +198,7 @@ StatusOr<Inventory> InventoryOf(const Link& link, const Term& term,
         "tables; leave --p4info and --pipeline out to take the device's own");
   }
   NoteHabits(term.version, *running, choice.binding);
-  return InventoryReader(link, term, choice.binding).Run();
+  return InventoryReader(term.version, choice.binding).Run(link);
 }
 
 StatusOr<std::string> DumpRows(const Link& link, const Term& term, const Config& running) {
@@ -221,13 +207,19 @@ StatusOr<std::string> DumpRows(const Link& link, const Term& term, const Config&
   const bool pads_prefixes = PadsPrefixes(term.version, running);
   std::string text;
   bool any = false;
-  for (const v1::Entity& filter : FiltersOf(*program)) {
+  bool reads_all_tables = false;
+  std::vector<v1::Entity> filters = FiltersOf(*program);
+  for (size_t i = 0; i < filters.size(); ++i) {
+    const v1::Entity filter = filters[i];
     const bool permanent = filter.has_meter_entry() || filter.has_value_set_entry() ||
                            filter.table_entry().is_default_action();
     const bool entries = filter.has_table_entry() && !permanent;
+    const uint32_t table_id = filter.table_entry().table_id();
+    const bool named = entries && table_id != 0;
+    if (named && reads_all_tables) continue;
     std::set<uint32_t> members;  // PI shows a member once for each unit of its largest weight.
     std::string lines;
-    const Status status = ReadSomehow(link, term, *program, filter, [&](v1::Entity& entity) {
+    const Status status = ReadEntities(link, *term.stub, {&filter, 1}, [&](v1::Entity& entity) {
       Standardise(*catalog, pads_prefixes, entity);
       if (entity.has_action_profile_member() &&
           !members.insert(entity.action_profile_member().member_id()).second)
@@ -239,10 +231,11 @@ StatusOr<std::string> DumpRows(const Link& link, const Term& term, const Config&
       lines += fmt::format("updates {{ type: {} entity {{ {} }} }}\n",
                            permanent ? "MODIFY" : "INSERT", entity.ShortDebugString());
     });
-    if (entries &&
-        HidesEntries((*program)[*catalog->FindTable(filter.table_entry().table_id())], status))
-      continue;
-    if (!MeansNone(filter, status)) IL_RETURN_IF_ERROR(status);
+    if (named && HidesEntries((*program)[*catalog->FindTable(table_id)], status)) continue;
+    // A device that refuses to read one table must not pass for an empty one.
+    if (named && IsRefusal(status) && !std::exchange(reads_all_tables, true))
+      filters.push_back(AllTablesFilter(*program));
+    if (!IsRefusal(status) || (entries && !named)) IL_RETURN_IF_ERROR(status);
     text += lines;
   }
   return any ? text : std::string();

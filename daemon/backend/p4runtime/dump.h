@@ -13,7 +13,7 @@ namespace interlock::p4device {
 // As in RowDump.
 StatusOr<std::string> DumpRows(const Link& link, const Term& term, const Config& running);
 StatusOr<ProgramFiles> FilesOfRunning(const std::optional<Config>& running);
-StatusOr<Inventory> InventoryOf(const Link& link, const Term& term,
-                                const std::optional<Config>& running, const Program& program);
+StatusOr<Inventory> InventoryOf(Link& link, const Term& term, const std::optional<Config>& running,
+                                const Program& program);
 
 }  // namespace interlock::p4device

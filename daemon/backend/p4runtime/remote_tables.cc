@@ -46,8 +46,8 @@ bool MayBeHalfDone(const DeviceTable& table, const BoundTable& bound, int code) 
 
 }  // namespace
 
-RemoteTables::RemoteTables(Link& link, uint64_t term, Binding binding)
-    : link_(link), term_(term), binding_(std::move(binding)) {
+RemoteTables::RemoteTables(Link& link, uint64_t term, Binding binding, Observer observer)
+    : link_(link), term_(term), binding_(std::move(binding)), observer_(std::move(observer)) {
   for (size_t i = 0; i < binding_.tables.size(); ++i) {
     const auto table = static_cast<DeviceTableIndex>(i);
     const DeviceTable& shape = program()[table];
@@ -92,6 +92,7 @@ Status RemoteTables::RemoveActionSets() {
 }
 
 StatusOr<Term> RemoteTables::OwnTerm() {
+  if (term_ == kNoTerm) return link_.Reader();
   IL_ASSIGN_OR_RETURN(Term term, link_.Current());
   if (term.number == term_) return term;
   return Unavailable(
@@ -331,6 +332,11 @@ StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
   return rows;
 }
 
+Status RemoteTables::Take(DeviceTableIndex table, v1::Entity& entity, SharedMap& rows) const {
+  if (observer_) observer_(table, entity);
+  return TakeRow(binding_, table, entity, rows);
+}
+
 Status RemoteTables::ReadInto(const Term& term, DeviceTableIndex table,
                               std::span<const v1::Entity> filters, SharedMap& rows) {
   if (binding_.device.reads_all_tables && filters[0].has_table_entry())
@@ -339,7 +345,7 @@ Status RemoteTables::ReadInto(const Term& term, DeviceTableIndex table,
   const auto take = [&](v1::Entity& entity) {
     if (const auto& group = entity.action_profile_group(); entity.has_action_profile_group())
       max_sizes_[{table, group.group_id()}] = group.max_size();
-    taken.Update(TakeRow(binding_, table, entity, rows));
+    taken.Update(Take(table, entity, rows));
   };
   // PI shows a member once for each unit of its largest weight.
   const bool members = filters[0].has_action_profile_member();
@@ -370,8 +376,7 @@ Status RemoteTables::ReadFromAllTables(const Term& term, DeviceTableIndex table,
     Status taken;
     const auto take = [&](v1::Entity& entity) {
       const auto found = by_id.find(entity.table_entry().table_id());
-      if (found != by_id.end())
-        taken.Update(TakeRow(binding_, found->second, entity, tables[found->second]));
+      if (found != by_id.end()) taken.Update(Take(found->second, entity, tables[found->second]));
     };
     const v1::Entity all = AllTablesFilter(binding_.theirs());
     IL_RETURN_IF_ERROR(ReadEntities(link_, *term.stub, {&all, 1}, take, MostEntities(size)));

@@ -1,6 +1,7 @@
 // The tables of a device for one program and one term: writes, reads, and what a failure did.
 #pragma once
 
+#include <functional>
 #include <map>
 #include <set>
 
@@ -12,7 +13,12 @@ namespace interlock::p4device {
 
 class RemoteTables {
  public:
-  RemoteTables(Link& link, uint64_t term, Binding binding);
+  // Sees each entity of a table as the device sent it.
+  using Observer = std::function<void(DeviceTableIndex, const v1::Entity&)>;
+  // For tables that are only read, which needs no primary.
+  static constexpr uint64_t kNoTerm = 0;
+
+  RemoteTables(Link& link, uint64_t term, Binding binding, Observer observer = nullptr);
 
   const Program& program() const { return *binding_.ours; }
   // Takes over what a predecessor knows of rows that cannot be read as they are, if that still
@@ -27,6 +33,10 @@ class RemoteTables {
   Status Check();
   Applied Apply(std::span<const Write> batch);
   StatusOr<SharedMap> Read(DeviceTableIndex table);
+  // Whether Read() had the device's word for a table's default, or else for its other rows.
+  bool CanRead(DeviceTableIndex table, bool the_default) const {
+    return !unreadable_.contains({table, the_default});
+  }
 
  private:
   // Whether each write took effect, where that is known.
@@ -47,12 +57,14 @@ class RemoteTables {
   Status ReadInto(const Term& term, DeviceTableIndex table, std::span<const v1::Entity> filters,
                   SharedMap& rows);
   Status ReadFromAllTables(const Term& term, DeviceTableIndex table, SharedMap& rows);
+  Status Take(DeviceTableIndex table, v1::Entity& entity, SharedMap& rows) const;
   int32_t MaxSizeFor(const Write& write);
   Status About(DeviceTableIndex table, const Status& status) const;
 
   Link& link_;
   const uint64_t term_;
   const Binding binding_;
+  const Observer observer_;
   // The defaults (true) and other rows (false) that the device refuses to read.
   std::set<std::pair<DeviceTableIndex, bool>> unreadable_;
   // What was written to defaults and meters, which stands in for such a read.

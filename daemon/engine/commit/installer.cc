@@ -37,6 +37,10 @@ Status Installer::Adopt(const std::shared_ptr<const Program>& named, const std::
     IL_ASSIGN_OR_RETURN(const auto program, ProgramToAdopt(named, target));
     return AdoptRows(program);
   });
+  if (absl::IsUnavailable(status) && publisher_.journal_health().ok()) {
+    return Unavailable("the device cannot be adopted now: {}. Start again when it answers",
+                       MessageOf(status));
+  }
   return At("the device cannot be adopted, and is left as it is", status);
 }
 

@@ -4,9 +4,9 @@
 #include <map>
 #include <utility>
 
+#include "model/device/action_set.h"
 #include "model/intent/slots.h"
 #include "model/plan/repair/reconcile.h"
-#include "model/program/names.h"
 #include "model/program/spelling.h"
 
 namespace interlock {
@@ -58,7 +58,8 @@ class Raiser {
       IL_RETURN_IF_ERROR(CheckTable(static_cast<DeviceTableIndex>(i)));
     for (size_t i = 0; i < program_.profiles.size(); ++i)
       IL_RETURN_IF_ERROR(AddProfile(static_cast<ProfileIndex>(i)));
-    for (size_t i = 0; i < program_.tables.size(); ++i) AddEntries(static_cast<TableIndex>(i));
+    for (size_t i = 0; i < program_.tables.size(); ++i)
+      IL_RETURN_IF_ERROR(AddEntries(static_cast<TableIndex>(i)));
     return std::move(updates_);
   }
 
@@ -75,10 +76,11 @@ class Raiser {
     return found != inventory_.details.end() ? &std::get<Specific>(found->second) : nullptr;
   }
 
-  bool HasList(const DeviceTable& table, BytesView key) const {
-    if (table.part != TablePart::kEntries) return false;
-    const Entry* details = DetailsOf(Entry{TableIndex{table.owner}, Bytes(key)});
-    return details != nullptr && std::holds_alternative<ActionList>(details->target);
+  bool IsKnown(const Call& call) const {
+    if (call.action != program_.lowered.set_action_set) return call.action != kNoAction;
+    return std::ranges::none_of(UnpackActionSet(program_, call), [](const ListedAction& listed) {
+      return listed.call.action == kNoAction;
+    });
   }
 
   Status CheckTable(DeviceTableIndex index) const {
@@ -88,9 +90,7 @@ class Raiser {
     }
     for (auto row = inventory_.rows[Raw(index)].Seek(); row.valid(); row.Next()) {
       const Call call = DecodeRow(row.value()).call;
-      if (call.action != kNoAction || (row.key().empty() && call == table.initial_default) ||
-          HasList(table, row.key()))
-        continue;
+      if (IsKnown(call) || (row.key().empty() && call == table.initial_default)) continue;
       return FailedPrecondition("{} has an action that the program lacks; give it another",
                                 DescribeRow(program_, index, row.key()));
     }
@@ -180,13 +180,14 @@ class Raiser {
   Target TargetOf(const Table& table, Call call) const {
     const LoweredActions& lowered = program_.lowered;
     if (!table.profile) return call;
+    if (call.action == lowered.set_action_set) return ActionList{UnpackActionSet(program_, call)};
     if (call.action == lowered.set_member_id) return MemberId{FirstLowered(call.params)};
     if (call.action == lowered.set_group_id || call.action == lowered.set_group_id_and_size)
       return GroupId{FirstLowered(call.params)};
     return call;
   }
 
-  void AddEntries(TableIndex index) {
+  Status AddEntries(TableIndex index) {
     const Table& table = program_[index];
     std::map<BytesView, const Call*> given = {{"", &table.initial_default}};
     for (const InitialEntry& initial : table.initial_entries) given[initial.key] = &initial.call;
@@ -196,15 +197,22 @@ class Raiser {
       const Entry* details = DetailsOf(entry);
       const auto initial = given.find(it.key());
       if (initial != given.end() && *initial->second == row.call && !row.meter &&
-          details == nullptr)
+          row.idle_timeout_ns == 0 && details == nullptr)
         continue;
       entry.target = TargetOf(table, std::move(row.call));
-      if (details != nullptr) {
-        entry.metadata = details->metadata;
-        if (std::holds_alternative<ActionList>(details->target)) entry.target = details->target;
+      if (details != nullptr) entry.metadata = details->metadata;
+      if (row.idle_timeout_ns != 0) entry.metadata.idle_timeout_ns = row.idle_timeout_ns;
+      if (table.profile && program_[*table.profile].action_sets &&
+          (std::holds_alternative<MemberId>(entry.target) ||
+           std::holds_alternative<GroupId>(entry.target))) {
+        return FailedPrecondition(
+            "{} names a member or a group, but the target file says that the device has only "
+            "action sets; take action_sets out of it",
+            Describe(program_, IdOf(index, entry.key)));
       }
       updates_.push_back({Op::kUpsert, std::move(entry)});
     }
+    return OkStatus();
   }
 
   const Program& program_;

@@ -10,6 +10,11 @@
 namespace interlock::test {
 namespace {
 
+constexpr char kActionSet[] =
+    R"(table_entry { table_id: $t match { field_id: 1 exact { value: <1> } }
+  action { action_profile_action_set { action_profile_actions {
+    weight: 2 action { action_id: $a2 params { param_id: 1 value: <1> } } } } } })";
+
 Arguments Adopting(uint16_t port, Arguments more = {}) {
   more.insert(more.end(), {"--existing-rows", "adopt"});
   return Before(port, std::move(more));
@@ -67,6 +72,11 @@ class Adoption : public testing::TestWithParam<SwitchKind> {
   }
   std::pair<int, int> Calls() const { return {relay_.writes, relay_.pushes}; }
 
+  Arguments DeviceFlags(std::string_view keys) const {
+    WriteFile(folder_.path() / "device.toml", fmt::format("[device]\n{}\n", keys));
+    return {"--target", folder_.path() / "device.toml"};
+  }
+
   // The owner is still the primary afterwards.
   void ExpectRefusal(const Arguments& flags, std::string_view words) {
     const auto before = Calls();
@@ -112,7 +122,8 @@ TEST_P(Adoption, TheOldControllerReadsWhatItWrote) {
     EXPECT_EQ(reply.entities[0].DebugString(), client.Parse<v1::Entity>(text).DebugString());
   }
   EXPECT_OK(client.Modify(R"(action_profile_group { action_profile_id: $p group_id: 4 max_size: 6
-                             members { member_id: 7 weight: 5 } })"));
+                             members { member_id: 7 weight: 2 watch_port: <3> }
+                             members { member_id: 9 weight: 4 watch_port: <3> } })"));
   EXPECT_TRUE(front.InSync());
 }
 
@@ -121,6 +132,7 @@ TEST_P(Adoption, ARefusalChangesNothing) {
   ExpectRefusal(ExampleFlags("router"), "leave --p4info and --pipeline out");
   WriteFile(folder_.path() / "small.toml", "tables.t.size = 1");
   ExpectRefusal({"--target", folder_.path() / "small.toml"}, "is full");
+  ExpectRefusal(DeviceFlags("action_sets = 'only'"), "take action_sets out");
   const std::string empty = "action_profile_group { action_profile_id: $p group_id: 8 }";
   ASSERT_OK(owner_.Insert(empty));
   ExpectRefusal({}, "group 8 of ingress.p is empty");
@@ -130,10 +142,19 @@ TEST_P(Adoption, ARefusalChangesNothing) {
 }
 
 TEST_P(Adoption, ActionSetsNeedTheTargetFile) {
-  ASSERT_OK(owner_.Insert(R"(table_entry { table_id: $t match { field_id: 1 exact { value: <1> } }
-    action { action_profile_action_set { action_profile_actions {
-      weight: 1 action { action_id: $a2 params { param_id: 1 value: <1> } } } } } })"));
+  ASSERT_OK(owner_.Insert(kActionSet));
   ExpectRefusal({}, "entry (key=1) of ingress.t has a one-shot action set");
+
+  const auto before = Calls();
+  const Arguments flags = Adopting(relay_.port(), DeviceFlags("action_sets = 'only'"));
+  Daemon front(flags);
+  front.Restart(flags);
+  EXPECT_TRUE(front.InSync());
+  EXPECT_EQ(Calls(), before);
+  P4Client client(front.grpc_port());
+  const Reply reply = client.Read({"table_entry { table_id: $t }"});
+  ASSERT_EQ(reply.entities.size(), 1);
+  EXPECT_EQ(reply.entities[0].DebugString(), client.Parse<v1::Entity>(kActionSet).DebugString());
 }
 
 TEST_P(Adoption, AKillLeavesNothingOrAll) {
@@ -147,6 +168,25 @@ TEST_P(Adoption, AKillLeavesNothingOrAll) {
   EXPECT_EQ(front.RowsIn("p_member_id_to_action"), 2);
   EXPECT_TRUE(front.InSync());
   EXPECT_EQ(Calls(), before);
+}
+
+TEST(AdoptionOfPins, ReadsAllTablesAtOnce) {
+  const TempFolder folder;
+  PiDevice device;
+  device.is_pins = true;
+  P4Client owner(device.port());
+  ASSERT_OK(owner.Arbitrate());
+  ASSERT_OK(owner.SetPipeline(ExampleConfig("selector")));
+  ASSERT_OK(owner.Insert(kActionSet));
+  // The guard of a new store finds such a device's rows too, though it has no target file.
+  EXPECT_TRUE(Exited(RunOnce(folder, Before(device.port(), {"--existing-rows", "refuse"})), 1,
+                     "has rows already"));
+  EXPECT_TRUE(Exited(RunOnce(folder, Adopting(device.port())), 1, "reads = \"all-tables\""));
+  WriteFile(folder.path() / "pins.toml", "[device]\naction_sets = 'only'\nreads = 'all-tables'");
+  Daemon front(Adopting(device.port(), {"--target", folder.path() / "pins.toml"}));
+  EXPECT_EQ(front.http().Get("/v1/state").Ok().at("entries").size(), 1);
+  EXPECT_TRUE(front.InSync());
+  EXPECT_EQ(device.writes, 1);
 }
 
 TEST(AdoptionOfNothing, FailsClearly) {
