@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <linux/rtnetlink.h>
 
+#include <map>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -159,29 +160,46 @@ Status CheckNexthops(const Objects& objects, const Rows& rows, const Inventory& 
   return OkStatus();
 }
 
+// The daemon gives a route its type by its nexthop, and would replace one that has another.
+Status CheckRouteTypes(const Objects& objects, const Rows& rows, Part part, const Found& found) {
+  for (auto row = found.rows.Seek(); row.valid(); row.Next()) {
+    const std::optional<Object> has = found.Find(row.key());
+    if (has->describable() && Satisfies(has, rows.Image(part, has->call))) continue;
+    return FailedPrecondition(
+        "{} has a type that does not go with its nexthop; make it `unreachable` if that is on lo, "
+        "and unicast otherwise",
+        objects.Spell(rows, rows.TableOf(part), row.key()));
+  }
+  return OkStatus();
+}
+
 }  // namespace
 
 StatusOr<Inventory> InventoryOf(Objects& objects, const Program& program) {
   Rows rows(std::make_shared<const Program>(program));
   IL_ASSIGN_OR_RETURN(Interfaces interfaces, objects.ReadInterfaces());
   rows.SetInterfaces(std::move(interfaces));
-  Inventory inventory;
-  for (size_t i = 0; i < program.device_tables.size(); ++i) {
-    IL_ASSIGN_OR_RETURN(SharedMap found, objects.Read(rows, static_cast<DeviceTableIndex>(i)));
-    if (!found.Find("")) found.Put("", EncodeRow({program.device_tables[i].initial_default}));
-    inventory.rows.push_back(std::move(found));
+  std::map<Part, Found> found;
+  for (const Part part : kParts) {
+    IL_ASSIGN_OR_RETURN(found[part], objects.Scan(rows, part));
+    rows.Adopt(part, found[part].rows);
   }
+  Inventory inventory;
+  for (size_t i = 0; i < program.device_tables.size(); ++i)
+    inventory.rows.push_back(rows[static_cast<DeviceTableIndex>(i)]);
   IL_RETURN_IF_ERROR(CheckNexthops(objects, rows, inventory));
-  constexpr int kSurveyAttempts = 10;
   for (int attempt = 1;; ++attempt) {
     RouteSurvey survey(objects.options(), rows, inventory);
     const Status status =
         objects.DumpAllRoutes([&](const nlmsghdr& message) { survey.Take(message); });
-    if (absl::IsAborted(status) && attempt < kSurveyAttempts) continue;
+    if (absl::IsAborted(status) && attempt < Netlink::kDumpAttempts) continue;
     IL_RETURN_IF_ERROR(status);
     IL_RETURN_IF_ERROR(survey.Conclude(inventory));
-    return inventory;
+    break;
   }
+  for (const Part part : {Part::kIpv4, Part::kIpv6})
+    IL_RETURN_IF_ERROR(CheckRouteTypes(objects, rows, part, found[part]));
+  return inventory;
 }
 
 StatusOr<std::string> DumpRows(Objects& objects) {

@@ -41,6 +41,10 @@ TEST_F(LinuxRouter, ANewStoreAdoptsTheRoutesWithoutAWrite) {
   Ip("nexthop add id 100000008 via 10.0.1.2 dev up1 protocol 211\n"
      "route add 10.8.0.0/16 nhid 100000008 protocol 211 metric 20\n"
      "route add default nhid 100000008 protocol 211 metric 21\n"
+     "nexthop add id 100000006 blackhole protocol 211\n"
+     "route add 10.6.0.0/16 nhid 100000006 protocol 211 metric 20\n"
+     "nexthop add id 100000007 dev up1 protocol 211\n"
+     "route add 10.7.0.0/16 nhid 100000007 protocol 211 metric 20\n"
      "route add 10.9.0.0/16 via 10.0.1.2 protocol 211");
   const std::string before = Held();
   WriteCounter writes;
@@ -49,7 +53,7 @@ TEST_F(LinuxRouter, ANewStoreAdoptsTheRoutesWithoutAWrite) {
   EXPECT_THAT(daemon_->process().Errors(), testing::HasSubstr("not adopted: 1, first 10.9.0.0/16"));
   Restart();
   ExpectWell();
-  EXPECT_EQ(daemon_->http().Get("/v1/state").Ok().at("entries").size(), 6);
+  EXPECT_EQ(daemon_->http().Get("/v1/state").Ok().at("entries").size(), 8);
   EXPECT_EQ(writes.SinceLastCall(), 0);
   EXPECT_EQ(Held(), before);
   Commit({Via("modify", 8, "10.0.2.2", "up2")});
@@ -69,7 +73,12 @@ TEST_F(LinuxRouter, AdoptionRefusesWhatARowWouldLose) {
       {route + "211 nhid 100000002", no_route, "uses nexthop 100000002"},
       {route + "211 nhid 100000001 mtu 1400", no_route, "has an MTU"},
       {route + "211 nhid 100000001 src 10.0.1.1", no_route, "has a source address"},
-      {route + "bgp via 10.0.2.2\n" + route + "211 nhid 100000001", no_route, "stands behind"},
+      {route + "bgp via 10.0.2.2\n" + route + "211 nhid 100000001",
+       no_route + "\nroute delete 10.8.0.0/16 protocol bgp", "stands behind"},
+      {"route add prohibit 10.8.0.0/16 metric 20 protocol 211 nhid 100000001", no_route,
+       "has a type"},
+      {"nexthop add id 100000004 dev lo protocol 211\n" + route + "211 nhid 100000004",
+       "nexthop delete id 100000004", "route 10.8.0.0/16 has a type"},
       {group + "100000001/100000002", no_group, "nexthop 101000001 has a member"},
       {group + "100000001 type resilient buckets 8", no_group, "`slots` and `buckets`"},
       {"nexthop add id 100000003 group 100000001 protocol 211", "nexthop delete id 100000003",
