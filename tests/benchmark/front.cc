@@ -81,6 +81,7 @@ p4::v1::ForwardingPipelineConfig PuntConfig() {
   return config;
 }
 
+// bmv2 drops what does not fit its egress queue of 64, so fewer must be in flight.
 double PacketRate(bool through_daemon, size_t packets, size_t in_flight) {
   ControlledSwitch device(through_daemon, PuntConfig());
   test::P4Client& client = device.client();
@@ -126,7 +127,7 @@ void Front(bool quick) {
   };
   routes(quick ? 2000 : 100'000, 1000, 1, goal);
   CompareWithDirect("packets out and in", rounds, goal,
-                    [&](bool through) { return PacketRate(through, quick ? 500 : 50'000, 256); });
+                    [&](bool through) { return PacketRate(through, quick ? 500 : 50'000, 48); });
   if (quick) return;
   routes(100'000, 1000, 4, goal);
   routes(1000, 1, 1, std::nullopt);
