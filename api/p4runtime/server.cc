@@ -266,12 +266,13 @@ class GrpcServer final : public Server, private grpc::Service {
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kUpload, &bytes, request));
       return true;
     };
-    const auto write = [&](const p4::v1::StreamMessageResponse& message) {
+    const auto write = [&](const p4::v1::StreamMessageResponse& message, bool more) {
       if (message.has_arbitration()) {
         const bool primary = message.arbitration().status().code() == grpc::OK;
         call.SetUse(primary ? Listener::Use::kPrimary : Listener::Use::kStream);
       }
-      return stream->Write(message);
+      return stream->Write(message,
+                           more ? grpc::WriteOptions().set_buffer_hint() : grpc::WriteOptions());
     };
     return ToGrpc(streams_->Serve(*context, {read, write}));
   }

@@ -138,7 +138,7 @@ class Backend {
   // holds for the address. UNAVAILABLE says that the device is away, and trying again may help.
   virtual Applied Apply(std::span<const Write> batch) = 0;
 
-  // Returns once every packet that began before the call has left.
+  // No later write may take effect until every packet that began before the call has left.
   virtual void Drain() = 0;
 
   // What the device holds now: EncodeRow() by Write::Place(), with the default under the empty key.

@@ -50,7 +50,7 @@ class DeviceStreams final : public Streams {
     Controller client;
     const std::future<void> writer = std::async(std::launch::async, [&] {
       while (const Outbox::Message message = client.outbox.Take()) {
-        if (!channel.write(*message)) return;
+        if (!channel.write(*message, client.outbox.bytes() > 0)) return;
       }
     });
     Status status;
@@ -151,7 +151,8 @@ class DeviceStreams final : public Streams {
   Status SendOut(const p4::v1::PacketOut& packet) {
     PacketIo* plane = service_.data_plane().packets;
     if (plane == nullptr)
-      return Unimplemented("this backend does not support PacketOut; use --backend software");
+      return Unimplemented(
+          "this backend does not support PacketOut; send the packet to its device");
     IL_ASSIGN_OR_RETURN(const auto catalog, catalog_());
     if (P4RuntimeChannel* channel = service_.data_plane().channel)
       return channel->SendOut(*catalog->program(), packet);

@@ -21,7 +21,8 @@ class Streams {
   // One thread reads while another writes. Each returns false once the stream has ended.
   struct Channel {
     std::function<StatusOr<bool>(p4::v1::StreamMessageRequest&)> read;
-    std::function<bool(const p4::v1::StreamMessageResponse&)> write;
+    // With `more`, another message follows at once, and the two may travel together.
+    std::function<bool(const p4::v1::StreamMessageResponse&, bool more)> write;
   };
   // That of the running program.
   using CatalogSource = std::function<StatusOr<std::shared_ptr<const p4wire::Catalog>>()>;

@@ -244,7 +244,10 @@ void Link::WriteQueued(Stream& stream) {
     queued_bytes_ = 0;
     queue_changed_.NotifyAll();
     mutex_.Unlock();
-    for (const v1::StreamMessageRequest& message : messages) stream.Write(message);
+    for (const v1::StreamMessageRequest& message : messages) {
+      const bool more = &message != &messages.back();
+      stream.Write(message, more ? grpc::WriteOptions().set_buffer_hint() : grpc::WriteOptions());
+    }
     mutex_.Lock();
   }
 }

@@ -107,10 +107,12 @@ class P4RuntimeBackend final : public Backend,
   }
 
   Applied Apply(std::span<const Write> batch) override {
+    std::this_thread::sleep_until(drained_);
     return tables_ ? tables_->Apply(batch) : Applied{NotLoaded(), std::vector<bool>(batch.size())};
   }
 
-  void Drain() override { std::this_thread::sleep_for(link_.options().drain); }
+  // Only the next write has to wait, and by then the time has often passed.
+  void Drain() override { drained_ = Clock::now() + link_.options().drain; }
 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
     if (!tables_) return NotLoaded();
@@ -169,6 +171,7 @@ class P4RuntimeBackend final : public Backend,
   std::optional<Config> last_seen_;  // For a device that comes back with none.
   std::optional<uint64_t> epoch_;    // A program with another one wipes the device.
   std::unique_ptr<RemoteTables> tables_;
+  Clock::time_point drained_;
 };
 
 }  // namespace

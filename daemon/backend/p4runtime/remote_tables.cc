@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include <google/protobuf/arena.h>
 #include <grpcpp/grpcpp.h>
 #include <spdlog/spdlog.h>
 
@@ -27,6 +28,11 @@ Status AsUnreadableRow(const Status& taken) {
   if (taken.ok()) return taken;
   return DeviceFailed("the device holds a row that the daemon cannot read: {}; delete it there",
                       MessageOf(taken));
+}
+
+template <typename Message>
+Message* NewMessage(google::protobuf::Arena* arena) {
+  return google::protobuf::Arena::CreateMessage<Message>(arena);
 }
 
 bool AllTookEffect(std::span<const std::optional<bool>> effects) {
@@ -146,11 +152,13 @@ Status RemoteTables::SendBatch(std::span<const Write> batch, Effects effects) {
   IL_ASSIGN_OR_RETURN(const Term term, OwnTerm());
   Round before;
   Round after;
-  std::vector<v1::Update> updates;
+  google::protobuf::Arena arena;
+  std::vector<v1::Update*> updates;
   updates.reserve(batch.size());
   for (size_t i = 0; i < batch.size(); ++i) {
-    StatusOr<Steps> steps = StepsOf(binding_, term.version, batch[i], MaxSizeFor(batch[i]));
-    if (steps.ok() && steps->main.type() != v1::Update::MODIFY &&
+    v1::Update& main = *updates.emplace_back(NewMessage<v1::Update>(&arena));
+    StatusOr<Steps> steps = StepsOf(binding_, term.version, batch[i], MaxSizeFor(batch[i]), main);
+    if (steps.ok() && main.type() != v1::Update::MODIFY &&
         unreadable_.contains({batch[i].table, false})) {
       steps = Unimplemented(
           "the device cannot read these back, so they could not be repaired; do without them");
@@ -158,7 +166,6 @@ Status RemoteTables::SendBatch(std::span<const Write> batch, Effects effects) {
     IL_RETURN_IF_ERROR(About(batch[i].table, steps.status()));
     if (steps->before) before[i] = *std::move(steps->before);
     if (steps->after) after[i] = *std::move(steps->after);
-    updates.push_back(std::move(steps->main));
   }
 
   // A write with several steps is in doubt from its first until its last.
@@ -168,7 +175,7 @@ Status RemoteTables::SendBatch(std::span<const Write> batch, Effects effects) {
                  MessageOf(status));
     status = OkStatus();
   }
-  if (status.ok()) status = SendAll(std::move(updates), batch, effects);
+  if (status.ok()) status = SendAll(updates, batch, effects);
   for (const auto& [i, update] : before) {
     if (!effects[i].value_or(false)) effects[i].reset();
   }
@@ -186,23 +193,24 @@ Status RemoteTables::SendBatch(std::span<const Write> batch, Effects effects) {
 // It leaves the effects of the round's writes to the caller, which knows their other steps.
 Status RemoteTables::SendPart(const Round& round, std::span<const Write> batch) {
   Batch writes;
-  std::vector<v1::Update> updates;
+  google::protobuf::Arena arena;
+  std::vector<v1::Update*> updates;
   for (const auto& [i, update] : round) {
     writes.push_back(batch[i]);
-    updates.push_back(update);
+    *updates.emplace_back(NewMessage<v1::Update>(&arena)) = update;
   }
   std::vector<std::optional<bool>> effects(writes.size(), false);
-  return SendAll(std::move(updates), writes, effects);
+  return SendAll(updates, writes, effects);
 }
 
-Status RemoteTables::SendAll(std::vector<v1::Update> updates, std::span<const Write> writes,
+Status RemoteTables::SendAll(std::span<v1::Update* const> updates, std::span<const Write> writes,
                              Effects effects) {
   for (size_t first = 0, end = 0; first < updates.size(); first = end) {
-    v1::WriteRequest request;
+    v1::WriteRequest& request = *NewMessage<v1::WriteRequest>(updates[first]->GetArena());
     for (size_t bytes = 0; end < updates.size() && end - first < kMostUpdates; ++end) {
-      bytes += updates[end].ByteSizeLong() + kUpdateFramingBytes;
+      bytes += updates[end]->ByteSizeLong() + kUpdateFramingBytes;
       if (end > first && bytes > kMostRequestBytes) break;
-      *request.add_updates() = std::move(updates[end]);
+      request.mutable_updates()->AddAllocated(updates[end]);
     }
     IL_RETURN_IF_ERROR(
         Send(request, writes.subspan(first, end - first), effects.subspan(first, end - first)));

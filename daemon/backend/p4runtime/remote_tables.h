@@ -48,7 +48,9 @@ class RemoteTables {
   StatusOr<Term> OwnTerm();
   Status SendBatch(std::span<const Write> batch, Effects effects);
   Status SendPart(const Round& round, std::span<const Write> batch);
-  Status SendAll(std::vector<v1::Update> updates, std::span<const Write> writes, Effects effects);
+  // The updates are on one arena.
+  Status SendAll(std::span<v1::Update* const> updates, std::span<const Write> writes,
+                 Effects effects);
   void NoteInexactRows(DeviceTableIndex table, std::span<const Write> writes);
   Status Send(v1::WriteRequest& request, std::span<const Write> writes, Effects effects);
   Status Itemise(const std::vector<v1::Error>& errors, std::span<const Write> writes,

@@ -102,9 +102,8 @@ v1::Update ClearMeter(const v1::TableEntry& entry) {
 }
 
 // bmv2 hands the meter of a deleted entry to the table's next one, whoever deleted it.
-void AddMeterSteps(bool pi, const Write& write, Steps& steps) {
+void AddMeterSteps(bool pi, const Write& write, const v1::TableEntry& entry, Steps& steps) {
   const bool had = write.before && write.before->meter;
-  const v1::TableEntry& entry = steps.main.entity().table_entry();
   if (!write.after) {
     if (had && pi) steps.before = ClearMeter(entry);
   } else if (!write.after->meter && (had || (!write.before && pi))) {
@@ -115,22 +114,22 @@ void AddMeterSteps(bool pi, const Write& write, Steps& steps) {
 }  // namespace
 
 StatusOr<Steps> StepsOf(const Binding& binding, Version version, const Write& write,
-                        int32_t max_size) {
+                        int32_t max_size, v1::Update& main) {
   Steps steps;
-  IL_RETURN_IF_ERROR(WriteUpdate(binding, version, write, steps.main));
-  const v1::Entity& entity = steps.main.entity();
+  IL_RETURN_IF_ERROR(WriteUpdate(binding, version, write, main));
+  const v1::Entity& entity = main.entity();
   if (entity.has_action_profile_group() && write.after)
-    steps.main.mutable_entity()->mutable_action_profile_group()->set_max_size(max_size);
+    main.mutable_entity()->mutable_action_profile_group()->set_max_size(max_size);
   const bool pi = version <= kVersionOfPi;
   if (entity.has_table_entry() && (*binding.ours)[write.table].direct_meter)
-    AddMeterSteps(pi, write, steps);
+    AddMeterSteps(pi, write, entity.table_entry(), steps);
   const bool replicas = pi && entity.has_packet_replication_engine_entry();
   v1::Update between;
   if (!write.before || !write.after || !(replicas || entity.has_action_profile_group()) ||
       !WriteUpdate(binding, version, write.Undo(), between).ok())
     return steps;
   if (replicas) {
-    if (AddMovingPorts(ReplicasOf(between), ReplicasOf(steps.main))) steps.before = between;
+    if (AddMovingPorts(ReplicasOf(between), ReplicasOf(main))) steps.before = between;
     return steps;
   }
   const Profile& profile = binding.theirs()[binding.tables[Raw(write.table)].profile.value()];

@@ -13,15 +13,14 @@
 
 namespace interlock::p4device {
 
-// Each is sent in a later Write than the one before it.
+// Those that go before and after the main update, each in a Write of its own.
 struct Steps {
   std::optional<v1::Update> before;
-  v1::Update main;
   std::optional<v1::Update> after;
 };
 
-// Refuses what WriteUpdate() does. A group declares `max_size`.
+// Fills in `main`, and refuses what WriteUpdate() does. A group declares `max_size`.
 StatusOr<Steps> StepsOf(const Binding& binding, Version version, const Write& write,
-                        int32_t max_size);
+                        int32_t max_size, v1::Update& main);
 
 }  // namespace interlock::p4device
