@@ -4,6 +4,7 @@
 #include <spdlog/spdlog.h>
 
 #include "daemon/backend/p4runtime/config.h"
+#include "daemon/backend/p4runtime/drain_timer.h"
 #include "daemon/backend/p4runtime/dump.h"
 #include "daemon/backend/p4runtime/remote_cells.h"
 #include "daemon/backend/p4runtime/remote_channel.h"
@@ -107,12 +108,11 @@ class P4RuntimeBackend final : public Backend,
   }
 
   Applied Apply(std::span<const Write> batch) override {
-    std::this_thread::sleep_until(drained_);
+    std::this_thread::sleep_until(drain_.Admit(batch));
     return tables_ ? tables_->Apply(batch) : Applied{NotLoaded(), std::vector<bool>(batch.size())};
   }
 
-  // Only the next write has to wait, and by then the time has often passed.
-  void Drain() override { drained_ = Clock::now() + link_.options().drain; }
+  void Drain() override { drain_.EndStage(Clock::now() + link_.options().drain); }
 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
     if (!tables_) return NotLoaded();
@@ -171,7 +171,7 @@ class P4RuntimeBackend final : public Backend,
   std::optional<Config> last_seen_;  // For a device that comes back with none.
   std::optional<uint64_t> epoch_;    // A program with another one wipes the device.
   std::unique_ptr<RemoteTables> tables_;
-  Clock::time_point drained_;
+  DrainTimer drain_;
 };
 
 }  // namespace
