@@ -119,9 +119,10 @@ TEST_P(Passthrough, PacketsKeepTheirMetadata) {
   EXPECT_EQ(ReadNumber(in.metadata(0).value()), 255);
   EXPECT_EQ(ReadNumber(in.metadata(2).value()), 77);
 
+  if (real()) return;  // PI reports no errors unless it is told to.
   client_->Send(client_->Parse<v1::StreamMessageRequest>(
       "packet { metadata { metadata_id: 9 value: <1> } }"));
-  if (!real()) EXPECT_THAT(Must(client_->Receive()).error().message(), HasSubstr("the id 9"));
+  EXPECT_THAT(Must(client_->Receive()).error().message(), HasSubstr("the id 9"));
 }
 
 TEST_P(Passthrough, RestSendsPacketsAndGetsNotices) {
