@@ -1,6 +1,7 @@
 // Shows the view that the address names, and the daemon's health.
 
 import {get} from './api.js';
+import {dataPlaneView} from './data_plane.js';
 import {attempt, el} from './dom.js';
 import {dryRunView} from './dry_run.js';
 import {entriesView} from './entries.js';
@@ -20,6 +21,7 @@ const VIEWS = [
   {id: 'timeline', title: 'Timeline', draw: timelineView},
   {id: 'dry-run', title: 'Dry run', draw: dryRunView},
   {id: 'trace', title: 'Trace', draw: traceView},
+  {id: 'data-plane', title: 'Data plane', draw: dataPlaneView},
 ];
 
 const [main, nav, health, refresh] = ['view', 'views', 'health', 'refresh']

@@ -10,7 +10,7 @@
  * @typedef {{table: string, to_table: string, to_field: string, action?: string, param?: string,
  *   field?: string, hit_index?: boolean, origin: string, enforced: boolean}} Link
  * @typedef {{revision: number, tables: Table[], profiles: Profile[], links: Link[],
- *   warnings: string[]}} Program
+ *   counters: {name: string}[], registers: {name: string}[], warnings: string[]}} Program
  * @typedef {{name: string, memory: string, size: number, used: number}} DeviceTable
  */
 
@@ -33,6 +33,9 @@
  * @typedef {Row & {table: string, hit: boolean, device?: Step[]}} Step
  * @typedef {{out: {port: number, packet: string}[], steps: Step[], story: string[],
  *   digests: {name: string, fields: Values}[]}} Trace
+ * @typedef {Row & {index?: number, packets?: number, bytes?: number, value?: string}} Cell
+ * @typedef {{sequence: number, packet?: {packet: string}, digest?: {name: string, fields: Values},
+ *   idle?: Row[], error?: string}} Notice
  */
 
 /**

@@ -36,8 +36,8 @@ class PageTest(unittest.TestCase):
         cls.page = Browser()
         cls.addClassCleanup(cls.page.driver.quit)
 
-    def start(self, token=None):
-        self.switch = Switch(token)
+    def start(self, token=None, flags=()):
+        self.switch = Switch(token, flags)
         self.addCleanup(self.switch.close)
         return self.switch
 
@@ -194,6 +194,26 @@ class PageTest(unittest.TestCase):
         page.press(Keys.ENTER)
         page.see("#events [open]", "routes: dst=11.0.0.19/32 → member=1and 980 more")
         self.assertEqual(page.texts("dialog"), [])
+
+    def test_a_device_shows_its_counters_and_packets(self):
+        device = self.start(flags=["--cpu-port", "3"])
+        self.start(flags=["--backend", f"p4runtime://{device.grpc}"]).load_router()
+        self.switch.transact(
+            insert(table="acl", match={"protocol": 17}, priority=1, action="allow"),
+            insert(table="routes", match={"dst": "10.0.0.1/32"}, member=3))
+        page = self.page
+        page.open(self.switch, "trace")
+        page.tab_to("#run")
+        page.press(Keys.ENTER)
+        page.see("#result li", "from the intent")
+        packet = {"port": 1, "packet": re.sub(r"\s", "", page.texts("#packet")[0])}
+        self.visit("data-plane")
+        page.see("#cells tbody tr", "|0|0")
+        device.call("POST", "/v1/packets", packet)
+        page.see("#notices tbody tr", "1|Packet|00000000 ab03")
+        page.tab_to("#refresh")
+        page.press(Keys.ENTER)
+        page.see("#cells tbody tr", "|1|42")
 
     def test_names_like_markup_stay_text(self):
         self.start().call("PUT", "/v1/program", {

@@ -13,7 +13,7 @@ PATIENCE_S = 60
 
 
 class Switch:
-    def __init__(self, token=None):
+    def __init__(self, token=None, more_flags=()):
         self._folder = tempfile.TemporaryDirectory()
         self._token = token
         folder = pathlib.Path(self._folder.name)
@@ -23,9 +23,11 @@ class Switch:
             (folder / "token").write_text(token)
             flags += ["--token-file", folder / "token"]
         self._process = subprocess.Popen(
-            [os.environ["INTERLOCK_DAEMON"], *flags], stdout=subprocess.PIPE, text=True)
+            [os.environ["INTERLOCK_DAEMON"], *flags, *more_flags],
+            stdout=subprocess.PIPE, text=True)
         with self._process.stdout as output:
-            self.address = re.search(r"http=(\S+)", output.readline())[1]
+            self.address, self.grpc = re.search(
+                r"http=(\S+) grpc=(\S+)", output.readline()).groups()
 
     def close(self):
         self._process.kill()
