@@ -1,10 +1,10 @@
 #include "api/p4runtime/reads.h"
 
 #include "api/codec/p4runtime/builtins.h"
+#include "api/codec/p4runtime/digest_notes.h"
 #include "api/codec/p4runtime/entities.h"
 #include "api/p4runtime/cells.h"
 #include "api/p4runtime/entry_finder.h"
-#include "api/p4runtime/stream/digest_notes.h"
 #include "api/service/entity_range.h"
 
 namespace interlock::p4runtime {
@@ -360,7 +360,8 @@ class Reader {
 
   Status ReadDigests(uint32_t digest_id) {
     for (const uint32_t id : IdsOf(digest_id, info_.digests())) {
-      IL_ASSIGN_OR_RETURN(const auto config, FindDigestConfig(catalog_, *view_.state, id));
+      IL_ASSIGN_OR_RETURN(const auto config,
+                          p4wire::FindDigestConfig(catalog_, view_.state->entities(), id));
       if (!config) continue;
       p4::v1::DigestEntry& entry = *Next().mutable_digest_entry();
       entry.set_digest_id(id);

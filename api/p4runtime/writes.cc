@@ -4,9 +4,9 @@
 #include <absl/container/flat_hash_set.h>
 
 #include "api/codec/p4runtime/builtins.h"
+#include "api/codec/p4runtime/digest_notes.h"
 #include "api/codec/p4runtime/entities.h"
 #include "api/p4runtime/cells.h"
-#include "api/p4runtime/stream/digest_notes.h"
 #include "api/service/budget.h"
 #include "model/base/limits.h"
 
@@ -246,13 +246,16 @@ class WriteBatch {
   }
 
   Status AddDigest(Op op, const p4::v1::DigestEntry& given) {
-    IL_ASSIGN_OR_RETURN(Note note, DigestNote(catalog_, given.digest_id()));
+    IL_ASSIGN_OR_RETURN(Note note, p4wire::DigestNote(catalog_, given.digest_id()));
     if (op != Op::kDelete) {
       if (view_.data_plane.packets == nullptr)
         return Unimplemented("this backend delivers no digests");
+      const int position =
+          catalog_.Find(p4wire::Catalog::Extern::kDigest, given.digest_id())->in_info;
+      const std::string& given_name = catalog_.info().digests(position).preamble().name();
       if (P4RuntimeChannel* channel = view_.data_plane.channel; channel != nullptr && !view_.saved)
-        IL_RETURN_IF_ERROR(channel->CheckDigests(view_.program()));
-      IL_ASSIGN_OR_RETURN(note.text, DigestText(given));
+        IL_RETURN_IF_ERROR(channel->PrepareDigest(view_.program(), given_name));
+      IL_ASSIGN_OR_RETURN(note.text, p4wire::DigestText(given));
     }
     Push(op, std::move(note));
     return OkStatus();

@@ -130,8 +130,8 @@ class P4RuntimeChannel {
 
   // Hands the device a controller's packet as it is. A refusal comes back as a notice.
   virtual Status SendOut(const Program& program, const p4::v1::PacketOut& packet) = 0;
-  // An error if the device sends no digests.
-  virtual Status CheckDigests(const Program& program) = 0;
+  // Makes the device send each item of a digest at once, or says why it does not.
+  virtual Status PrepareDigest(const Program& program, const std::string& name) = 0;
   // The time since each entry's last hit, by packed key; absent where the device does not say.
   virtual StatusOr<std::vector<std::optional<std::chrono::nanoseconds>>> ReadIdleTimes(
       const Program& program, TableIndex table, std::span<const Bytes> keys) = 0;

@@ -16,6 +16,7 @@ struct Inventory {
   // What the device keeps beside some rows. Of an entry only the metadata counts, and of a
   // group only max_size and the ports' spellings.
   std::map<EntityId, Entity> details;
+  std::vector<Note> notes;  // For what it keeps that is no row, such as its digests' configs.
   // Where the device may not have shown the truth.
   std::vector<std::string> warnings;
 };

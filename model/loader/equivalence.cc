@@ -42,8 +42,12 @@ bool SayTheSameTarget(std::string_view one, std::string_view other) {
 
 bool IsOpaqueConfig(std::string_view config) {
   const StatusOr<std::string> text = DecodeText("pipeline", config);
-  if (!text.ok() || !absl::StartsWith(absl::StripLeadingAsciiWhitespace(*text), "{")) return true;
-  if (text->find("\"header_types\"") != std::string::npos) return false;
+  if (!text.ok()) return true;
+  const absl::string_view start = absl::StripLeadingAsciiWhitespace(*text);
+  if (start.empty() || LooksLikeP4Source(*text) || absl::StrContains(start, "preamble"))
+    return false;
+  if (start[0] != '{') return true;
+  if (absl::StrContains(start, "\"header_types\"")) return false;
   const StatusOr<JsonValue> root = ParseJsonDocument("pipeline", *text);
   return root.ok() && root->Find("pipelines") == nullptr;
 }

@@ -8,8 +8,8 @@
 
 namespace interlock {
 
-// Whether a device's config is meant as something else than bmv2's JSON. Text that starts like JSON
-// and is none counts as a pipeline with a fault.
+// Whether a device's config is meant as something else than bmv2's JSON. A likely mistake is not:
+// text that is blank, P4 source, a P4Info, or damaged JSON.
 bool IsOpaqueConfig(std::string_view config);
 
 // The same text for all spellings of a bmv2 pipeline: encoding, white space, the order of keys and

@@ -393,7 +393,8 @@ StatusOr<Planned> PlanProgram(const State& state, std::shared_ptr<const Program>
 
 StatusOr<Planned> PlanAdoption(const State& state, std::shared_ptr<const Program> program,
                                const Inventory& inventory) {
-  IL_ASSIGN_OR_RETURN(const std::vector<Update> updates, Raise(*program, inventory));
+  IL_ASSIGN_OR_RETURN(std::vector<Update> updates, Raise(*program, inventory));
+  for (const Note& note : inventory.notes) updates.push_back({.entity = note});
   std::vector<Entry> initial_entries = InitialEntries(State(), *program);
   std::erase_if(initial_entries, [&](const Entry& entry) {
     return !inventory.rows[Raw((*program)[entry.table].device_table)].Find(entry.key);

@@ -4,7 +4,7 @@
 
 #include "api/codec/p4runtime/controller_headers.h"
 #include "api/codec/p4runtime/digest_data.h"
-#include "api/p4runtime/stream/digest_notes.h"
+#include "api/codec/p4runtime/digest_notes.h"
 #include "api/p4runtime/stream/idle_report.h"
 
 namespace interlock::p4runtime {
@@ -55,7 +55,8 @@ bool NoticeRelay::Refresh() {
   if (std::exchange(tuned_, state->revision()) == state->revision()) return true;
   for (const p4::config::v1::Digest& digest : catalog_->info().digests()) {
     const uint32_t id = digest.preamble().id();
-    if (const auto config = FindDigestConfig(*catalog_, *state, id).value_or(std::nullopt)) {
+    if (const auto config =
+            p4wire::FindDigestConfig(*catalog_, state->entities(), id).value_or(std::nullopt)) {
       digests_.try_emplace(id, arbiter_, id, last_list_id_).first->second.Tune(*config);
     } else {
       digests_.erase(id);

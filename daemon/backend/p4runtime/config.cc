@@ -84,7 +84,7 @@ bool IsOwnConfig(const ProgramFiles& files, const Config& config) {
 
 std::string PipelineIn(const Config& config) {
   ::p4::tmp::P4DeviceConfig wrapped;
-  return wrapped.ParseFromString(config.p4_device_config()) &&
+  return wrapped.ParseFromString(config.p4_device_config()) && !wrapped.device_data().empty() &&
                  !IsOpaqueConfig(wrapped.device_data())
              ? wrapped.device_data()
              : config.p4_device_config();

@@ -7,6 +7,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "api/codec/p4runtime/digest_notes.h"
 #include "api/codec/p4runtime/entities.h"
 #include "daemon/backend/p4runtime/reads.h"
 #include "daemon/backend/p4runtime/remote_tables.h"
@@ -83,6 +84,21 @@ Status RunsNothing() {
   return FailedPrecondition(
       "it shows no config over P4Runtime; let its controller set it up first, or start without "
       "--existing-rows adopt");
+}
+
+Status AddDigests(const Link& link, const Term& term, const p4wire::Catalog& catalog,
+                  Inventory& inventory) {
+  for (const auto& digest : catalog.info().digests()) {
+    const auto config = ReadDigestConfig(link, term, digest.preamble().id());
+    if (absl::IsUnavailable(config.status())) return config.status();
+    if (!config.ok() || !*config) continue;
+    v1::DigestEntry entry;
+    *entry.mutable_config() = **config;
+    IL_ASSIGN_OR_RETURN(Note note, p4wire::DigestNote(catalog, digest.preamble().id()));
+    IL_ASSIGN_OR_RETURN(note.text, p4wire::DigestText(entry));
+    inventory.notes.push_back(std::move(note));
+  }
+  return OkStatus();
 }
 
 // Reads each table as a repair would, and keeps what no row holds.
@@ -198,7 +214,15 @@ StatusOr<Inventory> InventoryOf(Link& link, const Term& term, const std::optiona
         "tables; leave --p4info and --pipeline out to take the device's own");
   }
   NoteHabits(term.version, *running, choice.binding);
-  return InventoryReader(term.version, choice.binding).Run(link);
+  IL_ASSIGN_OR_RETURN(Inventory inventory, InventoryReader(term.version, choice.binding).Run(link));
+  IL_RETURN_IF_ERROR(AddDigests(link, term, *choice.binding.catalog, inventory));
+  if (program.files.pipeline.empty()) {
+    inventory.warnings.emplace_back(
+        "the program has no device config, so the daemon cannot restore the device after it has "
+        "lost its "
+        "own; give that config with --pipeline");
+  }
+  return inventory;
 }
 
 StatusOr<std::string> DumpRows(const Link& link, const Term& term, const Config& running) {

@@ -43,6 +43,9 @@ class P4RuntimeBackend final : public Backend,
     IL_ASSIGN_OR_RETURN(const Term term, link_.Reader());
     IL_ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
     const std::optional<Config>& known = running ? running : last_seen_;
+    // After one config that it cannot read, bmv2 takes no other until it is restarted.
+    if (known && !program.why_opaque.empty() && PadsPrefixes(term.version, *known))
+      return Invalid("the device is bmv2, which takes no other config: {}", program.why_opaque);
     IL_ASSIGN_OR_RETURN(Choice choice, ChooseConfig(program, known));
     NoteHabits(term.version, choice.to_push ? *choice.to_push : known.value(), choice.binding);
     // A device that has rows gets no program until the first transaction, which needs the rules.

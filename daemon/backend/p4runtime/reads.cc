@@ -110,6 +110,18 @@ Status ReadEntities(const Link& link, v1::P4Runtime::Stub& stub,
   return FirstFailure(link, "Read", reader->Finish(), filters.size());
 }
 
+StatusOr<std::optional<v1::DigestEntry::Config>> ReadDigestConfig(const Link& link,
+                                                                  const Term& term, uint32_t id) {
+  v1::Entity filter;
+  filter.mutable_digest_entry()->set_digest_id(id);
+  std::optional<v1::DigestEntry::Config> config;
+  const auto take = [&](const v1::Entity& entity) {
+    if (entity.digest_entry().has_config()) config = entity.digest_entry().config();
+  };
+  IL_RETURN_IF_ERROR(ReadEntities(link, *term.stub, {&filter, 1}, take, MostEntities(1)));
+  return config;
+}
+
 v1::Entity AllTablesFilter(const Program& theirs) {
   v1::Entity filter;
   v1::TableEntry& entry = *filter.mutable_table_entry();

@@ -27,6 +27,10 @@ inline size_t MostEntities(uint64_t size) {
   return 2 * std::min<uint64_t>(size, INT32_MAX) + 65'536;
 }
 
+// Absent if the digest is off.
+StatusOr<std::optional<v1::DigestEntry::Config>> ReadDigestConfig(const Link& link,
+                                                                  const Term& term, uint32_t id);
+
 // The filter for the entries of all tables, with their meters if any has one.
 v1::Entity AllTablesFilter(const Program& theirs);
 

@@ -86,7 +86,12 @@ Status ModifyAll(Link& link, uint64_t count, const std::function<v1::Entity(uint
       update.set_type(v1::Update::MODIFY);
       *update.mutable_entity() = entity(done++);
     }
-    IL_RETURN_IF_ERROR(WriteOnce(link, term, request));
+    const Status status = WriteOnce(link, term, request);
+    // To callers, these two codes say that the program or an entry has gone.
+    const bool direct = request.updates(0).entity().has_direct_counter_entry();
+    if (absl::IsAborted(status) || (absl::IsNotFound(status) && !direct))
+      return DeviceFailed("{}", MessageOf(status));
+    IL_RETURN_IF_ERROR(status);
   }
   return OkStatus();
 }
@@ -176,6 +181,32 @@ Status RemoteCells::WriteCounter(const Program& program, CounterIndex counter,
   });
 }
 
+// A device that reads only all tables would otherwise do that for each filter of a controller's
+// read.
+Status RemoteCells::ReadRecentCounts(
+    const SharedBinding::Pointer& binding, TableIndex table, std::span<const Bytes> keys,
+    const std::function<void(size_t, const v1::CounterData&)>& take) {
+  constexpr std::chrono::milliseconds kRecent{50};
+  const MutexLock lock(mutex_);
+  RecentCounts& recent = recent_[table];
+  const auto known = [&](const Bytes& key) { return recent.counts.contains(key); };
+  if (recent.binding != binding || Clock::now() > recent.until ||
+      !std::ranges::all_of(keys, known)) {
+    recent = {binding};
+    v1::TableEntry wanted;
+    wanted.mutable_counter_data();
+    IL_RETURN_IF_ERROR(ReadWholeTable(link_, *binding, table, wanted,
+                                      [&](const Bytes& key, const v1::TableEntry& entry) {
+                                        recent.counts[key] = entry.counter_data();
+                                      }));
+    recent.until = Clock::now() + kRecent;
+  }
+  for (size_t i = 0; i < keys.size(); ++i) {
+    if (known(keys[i])) take(i, recent.counts.at(keys[i]));
+  }
+  return OkStatus();
+}
+
 // PINS shows counts only within table entries.
 StatusOr<std::vector<std::optional<Count>>> RemoteCells::ReadDirectCounter(
     const Program& program, TableIndex table, std::span<const Bytes> keys) {
@@ -185,12 +216,17 @@ StatusOr<std::vector<std::optional<Count>>> RemoteCells::ReadDirectCounter(
   wanted.mutable_counter_data();
   std::vector<std::optional<Count>> counts(keys.size());
   bool valid = true;
-  IL_RETURN_IF_ERROR(ReadEntriesByKey(
-      link_, *binding, table, keys, wanted, [&](size_t i, const v1::TableEntry& entry) {
-        const StatusOr<Count> count = p4wire::ReadCount(entry.counter_data());
-        valid = valid && count.ok();
-        counts[i] = count.value_or(Count());
-      }));
+  const auto take = [&](size_t i, const v1::CounterData& data) {
+    const StatusOr<Count> count = p4wire::ReadCount(data);
+    valid = valid && count.ok();
+    counts[i] = count.value_or(Count());
+  };
+  IL_RETURN_IF_ERROR(binding->device.reads_all_tables
+                         ? ReadRecentCounts(binding, table, keys, take)
+                         : ReadEntriesByKey(link_, *binding, table, keys, wanted,
+                                            [&](size_t i, const v1::TableEntry& entry) {
+                                              take(i, entry.counter_data());
+                                            }));
   if (valid) return counts;
   return DeviceFailed("the device at {} gave a negative count; check it", link_.options().address);
 }
@@ -214,6 +250,10 @@ Status RemoteCells::WriteDirectCounter(const Program& program, TableIndex table,
     p4wire::WriteCount(value, *counter.mutable_data());
     return entity;
   });
+  {
+    const MutexLock lock(mutex_);
+    recent_.erase(table);
+  }
   if (!absl::IsNotFound(status)) return status;
   if (!key) return OkStatus();  // An entry has been deleted meanwhile.
   return NotFound("table {} has no entry ({})", program[table].name,

@@ -1,6 +1,9 @@
 // A device's counters and registers. Each call asks the device, and any thread may call.
 #pragma once
 
+#include <functional>
+#include <map>
+
 #include "daemon/backend/p4runtime/link.h"
 #include "daemon/backend/p4runtime/shared_binding.h"
 
@@ -24,8 +27,20 @@ class RemoteCells final : public CountersAndRegisters {
                        BytesView value) override;
 
  private:
+  struct RecentCounts {
+    SharedBinding::Pointer binding;
+    Clock::time_point until;
+    std::map<Bytes, v1::CounterData> counts;
+  };
+
+  Status ReadRecentCounts(const SharedBinding::Pointer& binding, TableIndex table,
+                          std::span<const Bytes> keys,
+                          const std::function<void(size_t, const v1::CounterData&)>& take);
+
   Link& link_;
   const SharedBinding& binding_;
+  Mutex mutex_;
+  std::map<TableIndex, RecentCounts> recent_ IL_GUARDED_BY(mutex_);
 };
 
 // Reads entries of one of our tables with the fields that `wanted` has, and hands each to `take`

@@ -31,18 +31,16 @@ void RenumberMetadata(const std::map<uint32_t, uint32_t>& ids, Message& packet) 
   }
 }
 
-Status EnableDigest(const Link& link, const Term& term, uint32_t id) {
+// With neither a size nor a timeout, bmv2 would wait for 1,024 items.
+Status EnableDigest(const Link& link, const Term& term, uint32_t id, bool replace) {
+  const auto present = ReadDigestConfig(link, term, id);
+  if (absl::IsUnavailable(present.status())) return present.status();
+  const auto config = present.value_or(std::nullopt);
+  if (config && (!replace || config->max_list_size() == 1)) return OkStatus();
   v1::WriteRequest request;
   v1::Update& update = *request.add_updates();
-  update.set_type(v1::Update::INSERT);
+  update.set_type(config ? v1::Update::MODIFY : v1::Update::INSERT);
   update.mutable_entity()->mutable_digest_entry()->set_digest_id(id);
-  bool enabled = false;
-  const Status read = ReadEntities(
-      link, *term.stub, {&update.entity(), 1},
-      [&](const v1::Entity& entity) { enabled = entity.digest_entry().has_config(); },
-      MostEntities(1));
-  if (enabled || absl::IsUnavailable(read)) return read;
-  // With neither a size nor a timeout, bmv2 would wait for 1,024 items.
   update.mutable_entity()->mutable_digest_entry()->mutable_config()->set_max_list_size(1);
   const Status status = WriteOnce(link, term, request);
   return absl::IsAlreadyExists(status) ? OkStatus() : status;
@@ -51,21 +49,26 @@ Status EnableDigest(const Link& link, const Term& term, uint32_t id) {
 }  // namespace
 
 Status RemoteChannel::EnableDigests(const Term& term, const Binding& binding) {
-  Status status;
-  for (const auto& digest : binding.catalog->info().digests())
-    status.Update(At("digest " + digest.preamble().name(),
-                     EnableDigest(link_, term, digest.preamble().id())));
-  if (absl::IsUnavailable(status)) return status;
-  const MutexLock lock(mutex_);
-  if (std::exchange(digests_, status) != status && !status.ok())
-    spdlog::warn("the device will send no digests: {}", MessageOf(status));
+  for (const auto& digest : binding.catalog->info().digests()) {
+    Status status = EnableDigest(link_, term, digest.preamble().id(), /*replace=*/false);
+    if (absl::IsUnavailable(status)) return status;
+    if (!status.ok())
+      spdlog::warn("the device will not send the digest {}: {}", digest.preamble().name(),
+                   MessageOf(status));
+  }
   return OkStatus();
 }
 
-Status RemoteChannel::CheckDigests(const Program& /*program*/) {
-  const MutexLock lock(mutex_);
-  return digests_.ok() ? OkStatus()
-                       : Unimplemented("the device sends no digests: {}", MessageOf(digests_));
+Status RemoteChannel::PrepareDigest(const Program& program, const std::string& name) {
+  // A device that has rows and no program of ours yet gets its digests with the first transaction.
+  if (!binding_.Get()) return OkStatus();
+  IL_ASSIGN_OR_RETURN(const auto binding, binding_.For(&program));
+  IL_ASSIGN_OR_RETURN(const Term term, link_.Current());
+  for (const auto& digest : binding->catalog->info().digests()) {
+    if (digest.preamble().name() == name)
+      return EnableDigest(link_, term, digest.preamble().id(), /*replace=*/true);
+  }
+  return Unimplemented("the device's P4Info has no digest {}", name);
 }
 
 void RemoteChannel::Receive(v1::StreamMessageResponse& message) {

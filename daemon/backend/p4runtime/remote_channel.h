@@ -15,7 +15,8 @@ class RemoteChannel final : public PacketIo, public P4RuntimeChannel {
   // It does not use the link until it is called.
   RemoteChannel(Link& link, const SharedBinding& binding) : link_(link), binding_(binding) {}
 
-  // Turns on the device's digests that are off. Only a device that is away is an error.
+  // Turns on the device's digests that are off. One that is on keeps its config, so that adopting a
+  // device writes nothing. Only a device that is away is an error.
   Status EnableDigests(const Term& term, const Binding& binding);
   // As Link::Receiver. What makes no sense is dropped, with a warning now and then.
   void Receive(v1::StreamMessageResponse& message);
@@ -28,7 +29,7 @@ class RemoteChannel final : public PacketIo, public P4RuntimeChannel {
   }
 
   Status SendOut(const Program& program, const v1::PacketOut& packet) override;
-  Status CheckDigests(const Program& program) override;
+  Status PrepareDigest(const Program& program, const std::string& name) override;
   StatusOr<std::vector<std::optional<std::chrono::nanoseconds>>> ReadIdleTimes(
       const Program& program, TableIndex table, std::span<const Bytes> keys) override;
 
@@ -42,9 +43,6 @@ class RemoteChannel final : public PacketIo, public P4RuntimeChannel {
   const SharedBinding& binding_;
   NoticeLog notices_;
   Clock::time_point next_warning_;  // Only Receive() uses it.
-
-  Mutex mutex_;
-  Status digests_ IL_GUARDED_BY(mutex_);  // Why the device sends none.
 };
 
 }  // namespace interlock::p4device

@@ -155,6 +155,19 @@ TEST_P(Descriptions, AGroupDeclaresTheMaxSizeThatTheDeviceDemands) {
   EXPECT_TRUE(front_.InSync());
 }
 
+TEST_P(Descriptions, AWrongFileNeverReachesBmv2) {
+  const auto load = [&](const std::string& pipeline) {
+    return front_.http().Put("/v1/program",
+                             Json{{"p4info", SwitchFiles().p4info}, {"pipeline", pipeline}}.dump());
+  };
+  EXPECT_TRUE(Refused(load("\n"), 400, "empty"));
+  EXPECT_TRUE(Refused(load(ReadFile(ExamplePath("selector/selector.p4"))), 400, "P4 source"));
+  EXPECT_TRUE(Refused(load(SwitchFiles().p4info), 400, "a P4Info"));
+  Load("");
+  EXPECT_TRUE(Refused(load("\x05"), 400, "the device is bmv2"));
+  EXPECT_TRUE(front_.InSync());
+}
+
 TEST(DeviceSection, AMistakeIsNamedAndAnotherBackendWarns) {
   Daemon daemon(Arguments{});
   const auto load = [&](const std::string& target) {

@@ -258,6 +258,49 @@ TEST_P(Passthrough, ATraceFollowsTheIntentAndLeavesTheDeviceAlone) {
   EXPECT_EQ(ReadOne(HostRow(7, "counter_data {}")).table_entry().counter_data().packet_count(), 0);
 }
 
+TEST_P(Passthrough, AnAdoptedDigestGoesOnAndTakesItsNextConfig) {
+  client_.reset();
+  front_.reset();
+  KillDevice();
+  const uint16_t port = real() ? switch_->port() : daemon_->grpc_port();
+  const std::string slow =
+      "digest_entry { digest_id: $seen_t config { max_list_size: 2 max_timeout_ns: 3600000000000 } "
+      "}";
+  ASSERT_OK(client_.emplace(port).Arbitrate());
+  ASSERT_OK(client_->SetPipeline(CountingPunt()));
+  ASSERT_OK(client_->Insert(slow));
+  ASSERT_OK(client_->Insert(HostRow(1)));
+  front_.emplace(Before(port, {"--existing-rows", "adopt"}));
+  Connect();
+  EXPECT_EQ(ReadOne("digest_entry {}").digest_entry().config().max_list_size(), 2);
+  SendOut(3);
+  SendOut(4);
+  EXPECT_EQ(NextDigestKey(), 3);
+  ASSERT_OK(client_->Modify("digest_entry { digest_id: $seen_t config { max_list_size: 1 } }"));
+  SendOut(5);
+  EXPECT_EQ(NextDigestKey(), 5);
+}
+
+TEST(AllTables, OneReadOfTheDeviceServesTheCountsOfAWholeTable) {
+  PiDevice device;
+  device.is_pins = true;
+  Daemon front(Before(device.port(), {"--target", ExamplePath("devices/pins.toml")}));
+  P4Client client(front.grpc_port());
+  ASSERT_OK(client.Arbitrate());
+  ASSERT_OK(client.SetPipeline(CountingPunt()));
+  std::vector<std::string> inserts;
+  std::vector<std::string> filters;
+  for (int key = 1; key <= 100; ++key) {
+    inserts.push_back("INSERT " + HostRow(key));
+    filters.push_back(HostRow(key, "counter_data {}"));
+  }
+  ASSERT_OK(client.Write(inserts).status);
+  device.table_reads = 0;
+  EXPECT_EQ(client.Read(filters).entities.size(), filters.size());
+  // A stalled daemon may find the last answer too old.
+  EXPECT_LT(device.table_reads, filters.size() / 2);
+}
+
 // A device that misbehaves.
 class BadDevice : public testing::Test {
  protected:
@@ -295,6 +338,8 @@ TEST_F(BadDevice, NonsenseOnTheStreamIsDropped) {
 TEST_F(BadDevice, AMissingCellAndAnEndlessReadAreErrors) {
   EXPECT_TRUE(Refused(front_.http().Get("/v1/counters/arrivals?index=3"), 502,
                       "no valid value for cell 3"));
+  EXPECT_ERROR(client_.Modify("counter_entry { counter_id: $arrivals index {} data {} }"),
+               kInternal, "NOT_FOUND");
   device_.reads_for_ever = true;
   EXPECT_TRUE(Refused(front_.http().Get("/v1/device/audit"), 503, "more than it can hold"));
   device_.reads_for_ever = false;

@@ -357,6 +357,7 @@ Status PiDevice::ApplyGroup(const v1::ActionProfileGroup& group, v1::ActionProfi
 
 Status PiDevice::Apply(const v1::Update& update) {
   const v1::Entity& entity = update.entity();
+  if (entity.has_counter_entry()) return NotFound("It has no counters");
   if (entity.has_digest_entry()) {
     const v1::DigestEntry::Config& config = entity.digest_entry().config();
     holds_digests_back = config.max_list_size() == 0 && config.max_timeout_ns() == 0;

@@ -5,16 +5,18 @@
 #pragma once
 
 #include "api/codec/p4runtime/catalog.h"
-#include "model/intent/state.h"
+#include "model/base/shared_map.h"
+#include "model/intent/entity.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
 
-namespace interlock::p4runtime {
+namespace interlock::p4wire {
 
 // The digest's note, without its text.
-StatusOr<Note> DigestNote(const p4wire::Catalog& catalog, uint32_t id);
+StatusOr<Note> DigestNote(const Catalog& catalog, uint32_t id);
 StatusOr<std::string> DigestText(const p4::v1::DigestEntry& given);
 // Absent if the digest is not enabled.
-StatusOr<std::optional<p4::v1::DigestEntry::Config>> FindDigestConfig(
-    const p4wire::Catalog& catalog, const State& state, uint32_t id);
+StatusOr<std::optional<p4::v1::DigestEntry::Config>> FindDigestConfig(const Catalog& catalog,
+                                                                      const SharedMap& entities,
+                                                                      uint32_t id);
 
-}  // namespace interlock::p4runtime
+}  // namespace interlock::p4wire

@@ -1,11 +1,11 @@
-#include "api/p4runtime/stream/digest_notes.h"
+#include "api/codec/p4runtime/digest_notes.h"
 
 #include <sstream>
 
-namespace interlock::p4runtime {
+namespace interlock::p4wire {
 
-StatusOr<Note> DigestNote(const p4wire::Catalog& catalog, uint32_t id) {
-  IL_ASSIGN_OR_RETURN(const auto digest, catalog.Find(p4wire::Catalog::Extern::kDigest, id));
+StatusOr<Note> DigestNote(const Catalog& catalog, uint32_t id) {
+  IL_ASSIGN_OR_RETURN(const auto digest, catalog.Find(Catalog::Extern::kDigest, id));
   return Note{"p4runtime/digest/" + catalog.info().digests(digest.in_info).preamble().name()};
 }
 
@@ -18,15 +18,16 @@ StatusOr<std::string> DigestText(const p4::v1::DigestEntry& given) {
                      config.ack_timeout_ns());
 }
 
-StatusOr<std::optional<p4::v1::DigestEntry::Config>> FindDigestConfig(
-    const p4wire::Catalog& catalog, const State& state, uint32_t id) {
+StatusOr<std::optional<p4::v1::DigestEntry::Config>> FindDigestConfig(const Catalog& catalog,
+                                                                      const SharedMap& entities,
+                                                                      uint32_t id) {
   IL_ASSIGN_OR_RETURN(const Note named, DigestNote(catalog, id));
-  const std::optional<Entity> note = state.Find(IdOf(named));
-  if (!note) return std::nullopt;
+  const std::optional<BytesView> record = entities.Find(IdOf(named));
+  if (!record) return std::nullopt;
   int64_t max_timeout_ns = 0;
   int32_t max_list_size = 0;
   int64_t ack_timeout_ns = 0;
-  std::istringstream text(std::get<Note>(*note).text);
+  std::istringstream text(std::get<Note>(Decode(IdOf(named), *record)).text);
   if (!(text >> max_timeout_ns >> max_list_size >> ack_timeout_ns)) return std::nullopt;
   p4::v1::DigestEntry::Config config;
   config.set_max_timeout_ns(max_timeout_ns);
@@ -35,4 +36,4 @@ StatusOr<std::optional<p4::v1::DigestEntry::Config>> FindDigestConfig(
   return config;
 }
 
-}  // namespace interlock::p4runtime
+}  // namespace interlock::p4wire
