@@ -157,14 +157,17 @@ class RandomPlans : public testing::TestWithParam<Chip> {
 };
 
 TEST_P(RandomPlans, HarmNoPacket) {
-  EXPECT_EQ(Run(1500), "");
-  EXPECT_GT(hitless_plans_, 200);
-  EXPECT_GT(break_before_make_plans_, 5);
-  EXPECT_GT(failovers_within_plans_, 0);
-  EXPECT_EQ(moves_ > 100, GetParam().memory != "keyed");
-  if (GetParam().layout == 3 && GetParam().slots != "resilient") {
-    EXPECT_GT(slides_, 0);
-  }
+  const bool slides = GetParam().layout == 3 && GetParam().slots != "resilient";
+  const bool moves = GetParam().memory != "keyed";
+  const auto covered = [&] {
+    return hitless_plans_ > 200 && break_before_make_plans_ > 5 && failovers_within_plans_ > 0 &&
+           (moves_ > 100) == moves && (slides_ > 0 || !slides);
+  };
+  // Some seeds take longer to meet the rare cases.
+  for (int round = 0; round < 20 && !covered(); ++round) ASSERT_EQ(Run(1500), "");
+  EXPECT_TRUE(covered()) << hitless_plans_ << " hitless plans, " << break_before_make_plans_
+                         << " others, " << failovers_within_plans_ << " failovers, " << moves_
+                         << " moves, " << slides_ << " slides";
 }
 
 std::string ChipName(const testing::TestParamInfo<Chip>& info) {

@@ -36,7 +36,8 @@ Status EnableDigest(const Link& link, const Term& term, uint32_t id, bool replac
   const auto present = ReadDigestConfig(link, term, id);
   if (absl::IsUnavailable(present.status())) return present.status();
   const auto config = present.value_or(std::nullopt);
-  if (config && (!replace || config->max_list_size() == 1)) return OkStatus();
+  if (config && (!replace || (config->max_list_size() == 1 && config->max_timeout_ns() == 0)))
+    return OkStatus();
   v1::WriteRequest request;
   v1::Update& update = *request.add_updates();
   update.set_type(config ? v1::Update::MODIFY : v1::Update::INSERT);

@@ -25,7 +25,7 @@ Status CheckReferences(const Edit& edit, size_t first, ReferenceCheck& reference
 
 Status CheckDeviceRule(const Edit& edit, const ChangesRule& rule) {
   if (!rule) return OkStatus();
-  const Status status = rule(IntentChanges(edit.before(), edit.after(), edit.changes()));
+  Status status = rule(IntentChanges(edit.before(), edit.after(), edit.changes()));
   const std::optional<size_t> change = UpdateOf(status);
   if (!change) return status;
   return InUpdate(edit.UpdateOf(*change), Status(status.code(), status.message()));

@@ -115,7 +115,7 @@ TEST_F(Rest, EveryRefusalIsJson) {
   EXPECT_TRUE(Is(Ask("GET /v2"), 404, "no route /v2"));
   EXPECT_TRUE(Is(Ask("DELETE /v1/program"), 405, "Allow: GET, PUT"));
   EXPECT_TRUE(Is(Ask("POST /v1/revert"), 400, "empty"));
-  EXPECT_TRUE(Is(Ask("POST /v1/packets"), 501, "runs no packets"));
+  EXPECT_TRUE(Is(Ask("POST /v1/packets"), 501, "no way to run packets"));
   EXPECT_TRUE(Is(Ask("GET /v1/state?revision=x"), 400, "revision"));
   EXPECT_TRUE(Is(Ask("GET /v1/tables/nope/entries"), 404, "no table"));
   EXPECT_TRUE(Is(Ask("GET /v1/health?x=1"), 400, "no query parameter"));

@@ -186,7 +186,7 @@ TEST_P(Habits, ATableWithInitialEntriesIsLeftAsItIs) {
   ExpectWellAfterARestart();
   EXPECT_THAT(
       front_.Transact("{'op': 'delete', 'entry': {'table': 'given', 'match': {'number': 1}}}").body,
-      HasSubstr("cannot read these back"));
+      HasSubstr("has initial entries"));
   EXPECT_TRUE(front_.InSync());
 }
 

@@ -263,8 +263,10 @@ TEST_P(Passthrough, AnAdoptedDigestGoesOnAndTakesItsNextConfig) {
   front_.reset();
   KillDevice();
   const uint16_t port = real() ? switch_->port() : daemon_->grpc_port();
+  // PI heeds the size only if it has an ack timeout.
   const std::string slow =
-      "digest_entry { digest_id: $seen_t config { max_list_size: 2 max_timeout_ns: 3600000000000 } "
+      "digest_entry { digest_id: $seen_t config { max_list_size: 2 ack_timeout_ns: 1000000000 "
+      "max_timeout_ns: 3600000000000 } "
       "}";
   ASSERT_OK(client_.emplace(port).Arbitrate());
   ASSERT_OK(client_->SetPipeline(CountingPunt()));

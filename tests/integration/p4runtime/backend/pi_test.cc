@@ -147,7 +147,11 @@ TEST(OnAnImitation, AGroupThatWasLeftHalfMadeIsRemoved) {
 
 TEST_P(OnPi, MetersDefaultsAndReplicasGoBothWays) {
   Begin({});
-  front_->http().Put("/v1/program", SwitchProgram()).Ok();
+  // The target file is wrong, so that the switch itself does the refusing.
+  front_->http()
+      .Put("/v1/program",
+           SwitchProgram(0, "device = { value_sets = true, truncates_clones = true }"))
+      .Ok();
   EXPECT_EQ(device_->writes, 0);
   front_->Transact(kResourceUpdates).Ok();
   EXPECT_THAT(Entities(),

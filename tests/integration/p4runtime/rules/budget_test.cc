@@ -92,9 +92,10 @@ TEST_F(Crowd, OfLongPollsTakesOnlyItsShareAndGivesItBack) {
   EXPECT_THAT(Ask("GET /v1/notices?wait_ms=1"), HasSubstr("64 places for long polls"));
   EXPECT_THAT(Ask("GET /v1/notices"), StartsWith("HTTP/1.1 200"));
   polls.clear();
-  // Each refusal takes half a second, and the polls would last a minute.
-  int refusals = 0;
-  while (!Ask("GET /v1/notices?wait_ms=1").starts_with("HTTP/1.1 200")) ASSERT_LT(++refusals, 40);
+  // The polls would last a minute. A refusal takes no time while their queue is full.
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(40);
+  while (!Ask("GET /v1/notices?wait_ms=1").starts_with("HTTP/1.1 200"))
+    ASSERT_LT(std::chrono::steady_clock::now(), deadline);
 }
 
 TEST_F(Crowd, OfReadsThatNobodyReadsLocksNobodyOut) {

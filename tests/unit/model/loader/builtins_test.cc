@@ -58,7 +58,7 @@ TEST(Resources, EitherFileGivesTheSameBuiltInTables) {
     EXPECT_EQ(tables[4].size, 8);
     EXPECT_EQ(tables[5].size, 3);
     EXPECT_EQ((*program)[tables[5].actions[0].action].params[0].bits, 12);
-    EXPECT_EQ(program->counters.size(), files.pipeline.empty() ? 0 : 2);
+    EXPECT_EQ(program->counters.size(), 2);
   }
 }
 

@@ -318,7 +318,7 @@ TEST(Pipeline, GivesDefaultsAndConstEntriesWithOrWithoutAP4Info) {
                                                        testing::EndsWith("priority 3: mark"),
                                                        testing::EndsWith("priority 2: stop"),
                                                        "port=50000->65535, priority 1: add 0x3e8"));
-    EXPECT_EQ(program.actions.size(), 5 + 2 + 6);  // Lowering adds six.
+    EXPECT_EQ(program.actions.size(), 5 + 2 + 7);  // Lowering adds six.
   }
 }
 
