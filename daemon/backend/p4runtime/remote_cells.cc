@@ -149,7 +149,7 @@ Status ReadEntriesByKey(Link& link, const Binding& binding, TableIndex table,
       filter.MergeFrom(wanted);
     }
     // PI ends the call at an entry that has just been deleted.
-    const Status status =
+    Status status =
         ReadEntities(link, *term.stub, filters, each, MostEntities((*binding.ours)[table].size));
     if (absl::IsUnavailable(status)) return status;
     by_key = status.ok();
@@ -243,7 +243,7 @@ Status RemoteCells::WriteDirectCounter(const Program& program, TableIndex table,
     IL_RETURN_IF_ERROR(ReadWholeTable(
         link_, *binding, table, {}, [&](const Bytes& each, const auto&) { keys.push_back(each); }));
   }
-  const Status status = ModifyAll(link_, keys.size(), [&](uint64_t i) {
+  Status status = ModifyAll(link_, keys.size(), [&](uint64_t i) {
     v1::Entity entity;
     v1::DirectCounterEntry& counter = *entity.mutable_direct_counter_entry();
     *counter.mutable_table_entry() = TheirKey(*binding, table, keys[i]).value_or(v1::TableEntry());

@@ -118,7 +118,7 @@ TEST(Budget, WorkThatCannotWaitRunsAgainOnceThereIsRoom) {
   ASSERT_OK(other.Hold(150 << 20));
   int runs = 0;
   EXPECT_OK(own.HoldAsNeeded([&](const MemoryHold& hold) {
-    const Status status = hold(100 << 20);
+    Status status = hold(100 << 20);
     if (++runs == 1) {
       EXPECT_TRUE(HasCause(status, Cause::kServerBusy));
       other.Leave();

@@ -321,8 +321,8 @@ class BadDevice : public testing::Test {
 TEST_F(BadDevice, NonsenseOnTheStreamIsDropped) {
   for (const char* text : {"", "other {}", "digest { digest_id: 5 data {} }",
                            "digest { digest_id: $seen_t data { struct {} } }",
-                           "idle_timeout_notification { table_entry { table_id: 5 } table_entry { "
-                           "table_id: $hosts } }",
+                           "idle_timeout_notification { table_entry { table_id: 5 } }",
+                           "idle_timeout_notification { table_entry { table_id: $hosts } }",
                            "error { message: 'what' }"})
     device_.Notify(client_.Parse<v1::StreamMessageResponse>(text));
   v1::StreamMessageResponse message;
