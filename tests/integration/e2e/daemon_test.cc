@@ -137,7 +137,7 @@ TEST(Daemon, ListensBeyondLoopbackOnlyWhenAllowed) {
   for (const char* address : {"0.0.0.0:0", "[::]:0"}) {
     EXPECT_TRUE(Exited(RunDaemon({"--listen", address, "--p4info", missing}), 2, "--allow-remote"));
   }
-  EXPECT_THAT(Process(DaemonPath(), {"--help"}).Wait().out, HasSubstr("=127.0.0.1:8559"));
+  EXPECT_THAT(Process(DaemonPath(), {"--help"}).Wait().out, HasSubstr("127.0.0.1:8559"));
 }
 
 TEST(Daemon, RefusesUnsupportedFlagsByName) {

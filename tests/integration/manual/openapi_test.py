@@ -11,9 +11,10 @@ import unittest
 import urllib.parse
 
 import jsonschema
+import yaml
 
 ROOT = pathlib.Path(__file__).resolve().parents[3]
-STANDARD = pathlib.Path("/usr/share/openapi-specification/schemas/v3.0/schema.json")
+STANDARD = pathlib.Path("/usr/share/openapi-specification/schemas/v3.0/schema.yaml")
 JSON = "application/json"
 
 # A UDP packet from 192.0.2.1 to 10.1.2.3.
@@ -257,7 +258,7 @@ class OpenApi(unittest.TestCase):
 
     def test_follows_the_standard(self):
         daemon = Daemon(self)
-        jsonschema.Draft4Validator(json.loads(STANDARD.read_text())).validate(daemon.served)
+        jsonschema.Draft4Validator(yaml.safe_load(STANDARD.read_text())).validate(daemon.served)
         for reference in re.findall(r'"\$ref": "([^"]+)"', json.dumps(daemon.served)):
             daemon.resolver.resolve(reference)
         for (_, path), operation in daemon.operations.items():
