@@ -5,6 +5,8 @@
 
 #include <grpcpp/grpcpp.h>
 
+#include "model/base/bytes.h"
+
 namespace interlock::test {
 namespace {
 
