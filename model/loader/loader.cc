@@ -77,7 +77,12 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
   IL_RETURN_IF_ERROR(At(blamed, CheckLinksToIndexFields(program)));
   IL_RETURN_IF_ERROR(ApplyDeviceTraits(program));
   IL_RETURN_IF_ERROR(At(blamed, Complete(program)));
+  program.warnings.insert(program.warnings.end(), program.faults.begin(), program.faults.end());
   return std::make_shared<const Program>(std::move(program));
+}
+
+Status CheckNewProgram(const Program& program) {
+  return program.faults.empty() ? OkStatus() : Invalid("{}", program.faults.front());
 }
 
 }  // namespace interlock

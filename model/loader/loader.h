@@ -22,4 +22,7 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
                                                      const ProgramFileNames& names = {},
                                                      const Program* earlier = nullptr);
 
+// Refuses a program that has faults. The one that a store already has is not checked.
+Status CheckNewProgram(const Program& program);
+
 }  // namespace interlock

@@ -425,6 +425,9 @@ struct Program {
   TableIndex multicast_groups{};
   TableIndex clone_sessions{};
   std::vector<std::string> warnings;  // What the loader skipped.
+  // What refuses it as a new program. An earlier release took such files, so a store may have them.
+  // They then open, and each fault is among the warnings.
+  std::vector<std::string> faults;
 
   // Set by Complete().
   std::vector<DeviceTable> device_tables;

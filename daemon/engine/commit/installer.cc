@@ -8,7 +8,8 @@ namespace interlock {
 
 StatusOr<std::shared_ptr<const State>> Installer::SetProgram(ProgramChange change) {
   const MutexLock lock(mutex_);
-  if (const std::shared_ptr<const State> now = publisher_.state(); now->program()) {
+  const std::shared_ptr<const State> now = publisher_.state();
+  if (now->program()) {
     const ProgramFiles& running = now->program()->files;
     change.files.epoch = change.intent ? now->revision() + 1 : running.epoch;
     const bool same_cookie = !change.files.cookie || change.files.cookie == running.cookie;
@@ -16,6 +17,8 @@ StatusOr<std::shared_ptr<const State>> Installer::SetProgram(ProgramChange chang
       change.files = running;
   }
   IL_ASSIGN_OR_RETURN(auto program, LoadProgram(std::move(change.files)));
+  if (!now->program() || !program->files.SameText(now->program()->files))
+    IL_RETURN_IF_ERROR(CheckNewProgram(*program));
   IL_ASSIGN_OR_RETURN(program, FitToDevice(std::move(program)));
   return Install(program, change);
 }
@@ -25,6 +28,7 @@ Status Installer::InstallAtStart(const std::shared_ptr<const Program>& named) {
   const std::shared_ptr<const Program> stored = publisher_.state()->program();
   const bool same = stored && (!named || AreEquivalent(named->files, stored->files));
   if (!stored && !named) return OkStatus();
+  if (!same) IL_RETURN_IF_ERROR(CheckNewProgram(*named));
   const StatusOr<std::shared_ptr<const Program>> fitted = FitToDevice(same ? stored : named);
   // The health tells of a device that is away or has changed, and the intent stays readable.
   if (!fitted.ok()) return same ? OkStatus() : fitted.status();
