@@ -39,6 +39,14 @@ inline constexpr size_t kProgramObjects = 16'000;
 // A packed key holds a prefix length in two bytes.
 inline constexpr int kFieldBits = 65'535;
 
+// The restrictions of one table or action together, which bound the work of each write. SAI's
+// longest has 2 KiB.
+inline constexpr size_t kConstraintBytes = size_t{64} << 10;
+// Parentheses and signs within each other. The parser and the evaluator recurse.
+inline constexpr int kConstraintNesting = 64;
+// An answer or a start names so many entities that break a constraint, and counts the rest.
+inline constexpr size_t kViolationsShown = 10;
+
 // A profile's `spread` and `buckets`. More slots gain nothing, and cost a write each.
 inline constexpr int64_t kSlotPadding = 65'536;
 

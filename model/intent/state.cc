@@ -7,6 +7,7 @@
 
 #include "model/base/status.h"
 #include "model/intent/references.h"
+#include "model/program/builtins.h"
 
 namespace interlock {
 namespace {
@@ -37,6 +38,13 @@ void Reindex(SharedMap& set, BytesView id, const std::vector<Referent>& before,
 // Empty unless the record is that of a plain entry which names a member or a group.
 Referent PlainUseOf(const Program& program, BytesView id, BytesView record) {
   return IsPlainEntry(program, id, record) ? PlainReferenceOf(program, id, record) : Referent();
+}
+
+int64_t ReplicasIn(const Program& program, BytesView id, const std::optional<Bytes>& record) {
+  if (!record) return 0;
+  const Entry group = DecodeEntry(id, *record);
+  const auto* call = std::get_if<Call>(&group.target);
+  return call == nullptr ? 0 : CountReplicas(program, *call);
 }
 
 // Visits the entries of a profile's tables, each with its PlainUseOf(), until `visit` is false.
@@ -149,6 +157,8 @@ void State::Apply(BytesView id, const std::optional<Bytes>& before,
     CountRows(program_->tables[OwnerOf(id)].device_table, growth);
   }
   if (!IsEntity(id)) return;
+  if (KindOf(id) == RecordKind::kEntry && OwnerOf(id) == Raw(program_->multicast_groups))
+    replicas_ += ReplicasIn(*program_, id, after) - ReplicasIn(*program_, id, before);
   struct Referents {
     std::vector<Referent> used;
     std::vector<Referent> provided;

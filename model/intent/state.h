@@ -81,6 +81,9 @@ class State {
   // The SlotRange of each group that has slots, if the profile has layout 3.
   const SharedMap& RangesOf(ProfileIndex profile) const { return ranges_[Raw(profile)]; }
 
+  // Of all multicast groups together.
+  int64_t replicas() const { return replicas_; }
+
   const Occupancy& occupancy() const { return occupancy_; }
 
   // Checks no rule. `change.before` must be what the state holds.
@@ -103,6 +106,7 @@ class State {
   std::vector<int64_t> rows_used_;
   std::vector<int64_t> groups_;
   std::vector<SharedMap> ranges_;
+  int64_t replicas_ = 0;
   Occupancy occupancy_;
 };
 

@@ -27,6 +27,7 @@ struct Planned {
   std::vector<Picked> names;
   std::vector<Grant> grants;
   std::vector<std::string> warnings;
+  std::vector<std::string> violations;  // Of constraints that only warn.
   std::vector<Step> steps;  // None if a command finds nothing to do; it then needs no event.
   Plan plan;
   PortSet down;  // The ports that `plan` takes to be down.

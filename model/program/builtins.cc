@@ -1,5 +1,7 @@
 #include "model/program/builtins.h"
 
+#include "model/program/packing.h"
+
 namespace interlock {
 namespace {
 
@@ -53,6 +55,11 @@ void MakeReplicaPortsStrings(Program& program, int bits) {
     action.params[action.fixed()].is_string = true;
     action.params[action.fixed()].bits = bits;
   }
+}
+
+int64_t CountReplicas(const Program& program, const Call& call) {
+  const Action& action = program[call.action];
+  return (UnpackParams(action, call.params).size() - action.fixed()) / action.repeated;
 }
 
 void AddMeterTable(Program& program, const Named& meter, int64_t size) {

@@ -25,6 +25,8 @@ inline constexpr size_t kCloneMulticastGroup = 1;
 void AddReplicationTables(Program& program);
 // For a program whose ports are translated to strings of this data-plane width.
 void MakeReplicaPortsStrings(Program& program, int bits);
+// Of a multicast group or a clone session.
+int64_t CountReplicas(const Program& program, const Call& call);
 
 void AddMeterTable(Program& program, const Named& meter, int64_t size);
 // The arguments of that table's action.

@@ -126,6 +126,7 @@ struct Field {
   int bits = 0;  // For a string, the data plane's width, or 0 without a pipeline.
   bool is_string = false;
   Format format = Format::kNumber;
+  bool unsupported = false;  // By @unsupported: it must be a wildcard, or else zero.
 
   size_t bytes() const { return bits == 0 ? 1 : (static_cast<size_t>(bits) + 7) / 8; }
 };
@@ -141,6 +142,16 @@ struct KeyField : Field {
   std::string target;
 };
 
+// The text of an entry_restriction or an action_restriction, in the language of p4-constraints.
+struct Restriction {
+  std::string text;
+  std::string place;  // Its file and line, for messages.
+  bool from_target = false;
+};
+
+// All that restricts a key or an action's arguments, compiled; see model/constraint/constraint.h.
+struct Constraint;
+
 struct Action : Named {
   std::vector<Field> params;
   // A built-in action may end in a list: this many of its last parameters then repeat, any number
@@ -153,6 +164,9 @@ struct Action : Named {
   // live value for each, in a cell.
   std::vector<size_t> cells;
   NameIndexPtr param_names;
+  bool unsupported = false;
+  std::vector<Restriction> restrictions;
+  std::shared_ptr<const Constraint> constraint;  // Null if any arguments will do.
 
   // The parameters that the P4 program declares.
   size_t declared() const { return params.size() - registers; }
@@ -211,6 +225,7 @@ enum class ActionScope : uint8_t { kAny, kTableOnly, kDefaultOnly };
 struct TableAction {
   ActionIndex action{};
   ActionScope scope = ActionScope::kAny;
+  bool unsupported = false;  // In this table alone.
 };
 
 struct InitialEntry {
@@ -272,6 +287,11 @@ struct Table : TableShape {
   std::vector<FieldSet> referenced;  // Each set of key fields that an enforced link can name.
   int handle_bits = 32;              // The narrowest field that holds its hit index, up to 32.
   NameIndexPtr action_names;
+
+  bool unsupported = false;
+  bool only_warns = false;  // Entries that break a constraint are taken, with a warning.
+  std::vector<Restriction> restrictions;
+  std::shared_ptr<const Constraint> constraint;  // Null if any key will do.
 
   bool indexed() const { return hit_index || !index_fields.empty(); }
   bool has(IndexPolicy policy) const { return hit_index && hit_index->policy == policy; }
@@ -406,6 +426,15 @@ struct LoweredActions {
   ActionIndex set_action_set{};
 };
 
+// The sizes of the P4Info's platform_properties; 0 where it gives none.
+struct MulticastSizes {
+  int64_t groups = 0;
+  int64_t replicas = 0;  // Of all groups together.
+  int64_t replicas_per_group = 0;
+
+  bool operator==(const MulticastSizes&) const = default;
+};
+
 struct JsonValue;
 
 struct Program {
@@ -435,6 +464,9 @@ struct Program {
   std::vector<TableIndex> indexed_tables;  // Each source stands before its dependents.
   std::map<TableRole, NameIndexPtr> table_names;
   NameIndexPtr profile_names;
+
+  MulticastSizes multicast_sizes;
+  bool constrained = false;  // Some table or action has a constraint, or is unsupported.
 
   const Table& operator[](TableIndex i) const { return tables[Raw(i)]; }
   const Action& operator[](ActionIndex i) const { return actions[Raw(i)]; }
