@@ -28,6 +28,7 @@ constexpr Quota kQuotas[] = {
     {"event streams", limits::kEventStreams, kBriefPatience, kNoDeadline},
     {"P4Runtime writes", 64, kQueuePatience, minutes(10)},
     {"P4Runtime reads", 32, kQueuePatience, minutes(10)},
+    {"gNMI subscriptions", 64, kBriefPatience, kNoDeadline},
 };
 
 constexpr size_t PlacesOfRest() {

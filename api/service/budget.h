@@ -37,6 +37,7 @@ enum class RequestKind : uint8_t {
   kEventStream,
   kP4Write,
   kP4Read,
+  kSubscription,  // Of gNMI.
 };
 
 struct Quota {
@@ -108,7 +109,8 @@ class Budget {
   // without.
   Mutex mutex_;
   std::list<Allotment*> allotments_ IL_GUARDED_BY(mutex_);
-  std::array<Places, static_cast<size_t>(RequestKind::kP4Read) + 1> places_ IL_GUARDED_BY(mutex_);
+  std::array<Places, static_cast<size_t>(RequestKind::kSubscription) + 1> places_
+      IL_GUARDED_BY(mutex_);
   size_t held_ IL_GUARDED_BY(mutex_) = 0;
   size_t held_by_large_ IL_GUARDED_BY(mutex_) = 0;
   size_t held_by_waiting_ IL_GUARDED_BY(mutex_) = 0;  // By the large requests that wait for more.

@@ -74,6 +74,14 @@ struct Count {
   bool operator==(const Count&) const = default;
 };
 
+// One direction of a port: its frames by their destination address, and those that were lost.
+struct FrameCounts {
+  uint64_t unicast = 0;
+  uint64_t multicast = 0;
+  uint64_t broadcast = 0;
+  uint64_t dropped = 0;
+};
+
 struct PortStatus {
   uint32_t port = 0;
   std::string interface;  // Empty if none is attached.
@@ -82,6 +90,10 @@ struct PortStatus {
   Count received;
   Count sent;
   uint64_t dropped = 0;  // Packets that the interface or its queues lost.
+  // These are absent if the device does not know them.
+  std::optional<FrameCounts> incoming;
+  std::optional<FrameCounts> outgoing;
+  std::optional<uint64_t> last_change_ns;  // Of up(), since 1970.
 
   bool up() const { return enabled && link; }
 };

@@ -293,6 +293,9 @@ struct Table : TableShape {
   std::vector<Restriction> restrictions;
   std::shared_ptr<const Constraint> constraint;  // Null if any key will do.
 
+  // The one named P4Runtime role that may use it, or "" for none. Absent: every role may.
+  std::optional<std::string> controller_role;
+
   bool indexed() const { return hit_index || !index_fields.empty(); }
   bool has(IndexPolicy policy) const { return hit_index && hit_index->policy == policy; }
   // The table whose hit index a key field holds.
