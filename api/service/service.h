@@ -73,8 +73,9 @@ struct ProgramChange {
   // The intent to start with. Absent: the present one. A state without a program has none. If it is
   // given, the device's counters and registers are wiped, though the files be the same.
   std::optional<State> intent;
-  bool dry_run = false;    // The device is asked whether it could run it, and nothing changes.
-  MemoryHold hold_memory;  // As in Transaction.
+  bool dry_run = false;      // The device is asked whether it could run it, and nothing changes.
+  MemoryHold hold_memory;    // As in Transaction.
+  bool sets_cookie = false;  // Otherwise the running files keep their cookie if none is given.
 };
 
 // By name; an absent value erases.

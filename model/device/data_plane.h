@@ -5,6 +5,7 @@
 // is ABORTED if the device runs another by then.
 #pragma once
 
+#include <array>
 #include <chrono>
 #include <cstdint>
 #include <functional>
@@ -81,6 +82,8 @@ struct FrameCounts {
   uint64_t broadcast = 0;
   uint64_t dropped = 0;
 };
+// What a meter has marked green, yellow and red.
+using ColourCounts = std::array<Count, 3>;
 
 struct PortStatus {
   uint32_t port = 0;
@@ -159,10 +162,11 @@ class CountersAndRegisters {
   // Without an index, every cell.
   virtual Status WriteCounter(const Program& program, CounterIndex counter,
                               std::optional<uint64_t> index, Count value) = 0;
-  // The direct counter of each entry, by packed key; absent where the device has no such row.
+  // The direct counter of each entry, by packed key; absent where the device has no such row. The
+  // empty key is the default's, whose count is absent if the device keeps none.
   virtual StatusOr<std::vector<std::optional<Count>>> ReadDirectCounter(
       const Program& program, TableIndex table, std::span<const Bytes> keys) = 0;
-  // Without a key, every entry.
+  // Without a key, every entry and the default.
   virtual Status WriteDirectCounter(const Program& program, TableIndex table,
                                     const std::optional<Bytes>& key, Count value) = 0;
   // Values have the form of Register::cell.
@@ -170,6 +174,18 @@ class CountersAndRegisters {
                                                     uint64_t first, uint64_t count) = 0;
   virtual Status WriteRegister(const Program& program, RegisterIndex array,
                                std::optional<uint64_t> index, BytesView value) = 0;
+
+  // The table is a meter's own, whose keys are its indexes, or has a direct meter. The counts are
+  // absent where the device has no such row, or keeps none.
+  virtual StatusOr<std::vector<std::optional<ColourCounts>>> ReadMeterCounts(
+      const Program& /*program*/, TableIndex /*table*/, std::span<const Bytes> keys) {
+    return std::vector<std::optional<ColourCounts>>(keys.size());
+  }
+  // Zeroes those that are not absent; without a key, all the table's. The rates stay.
+  virtual Status ResetMeterCounts(const Program& /*program*/, TableIndex /*table*/,
+                                  const std::optional<Bytes>& /*key*/) {
+    return OkStatus();
+  }
 };
 
 class PortControl {
@@ -186,6 +202,14 @@ class PortControl {
   virtual void WatchPorts(std::function<void()> changed) = 0;
 };
 
+// Without it, counters and registers cannot change atomically.
+class PacketPause {
+ public:
+  virtual ~PacketPause() = default;
+  // No packet that could touch a register runs during `work`. Those that arrive wait.
+  virtual void WithoutPackets(const std::function<void()>& work) = 0;
+};
+
 class LiveEntries;
 class Learning;
 
@@ -198,6 +222,7 @@ struct DataPlane {
   Learning* learning = nullptr;  // A backend that has it has live entries too.
   PacketTracer* tracer = nullptr;
   P4RuntimeChannel* channel = nullptr;  // A backend that has it has packets too.
+  PacketPause* pause = nullptr;
 };
 
 }  // namespace interlock

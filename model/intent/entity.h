@@ -59,6 +59,7 @@ struct Metadata {
   // A byte for each replica, listed action or member of a group; empty if all are 0. It is 1 where
   // the port came as a replica's `port` and not `egress_port`, or as `watch` and not `watch_port`.
   Bytes port_spellings;
+  uint32_t class_of_service = 0;  // Of a clone session.
 
   bool operator==(const Metadata&) const = default;
 };

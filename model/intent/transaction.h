@@ -129,6 +129,9 @@ struct Transaction {
   // or has a hazard. Such a transaction may not wait.
   bool may_fall_back = false;
   MemoryHold hold_memory;  // Null: there is no bound.
+  // If set, packets wait while the device takes the plan and this runs. It is not called if the
+  // plan fails or there is none. The device must be able to pause.
+  std::function<void()> with_plan;
 };
 
 // Whether the planner works out the updates.

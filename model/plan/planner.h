@@ -4,6 +4,7 @@
 // what the transaction touches, times the logarithm of the state's size.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -33,6 +34,7 @@ struct Planned {
   PortSet down;  // The ports that `plan` takes to be down.
   PortDependence port_dependence;
   bool fell_back = false;  // No hitless plan fits, so this one harms packets unless it is atomic.
+  std::function<void()> with_plan;  // As in Transaction.
 
   // If it waits for moves: the steps then only record that, and the plan is empty.
   std::optional<PendingId> pending;

@@ -194,12 +194,17 @@ struct MeterRates {
   // What each rate has beyond its whole units. Both are below kBillion.
   uint32_t cir_billionths = 0;
   uint32_t pir_billionths = 0;
+  // The excess burst of RFC 2697. If it is not 0, the peak rate and burst equal the committed ones.
+  uint64_t eburst = 0;
 
   static constexpr uint32_t kBillion = 1'000'000'000;
 
   bool has_fractions() const { return cir_billionths != 0 || pir_billionths != 0; }
   bool operator==(const MeterRates&) const = default;
 };
+
+// What the P4Info says of a meter, with the numbers that it uses.
+enum class MeterType : uint8_t { kTwoRate, kSingleRateThreeColour, kSingleRateTwoColour };
 
 // Intent beyond P4's tables is held in built-in tables, so that it is linked, ordered, journalled
 // and rolled back like any entry. Each has one action; builtins.h gives the keys and parameters.
@@ -295,6 +300,9 @@ struct Table : TableShape {
 
   // The one named P4Runtime role that may use it, or "" for none. Absent: every role may.
   std::optional<std::string> controller_role;
+  MeterType meter_type = MeterType::kTwoRate;  // Of a meter's table, or of its direct meter.
+  // Of a value set, the most significant first. Without a P4Info, one ternary field is the value.
+  std::vector<KeyField> member_fields;
 
   bool indexed() const { return hit_index || !index_fields.empty(); }
   bool has(IndexPolicy policy) const { return hit_index && hit_index->policy == policy; }
