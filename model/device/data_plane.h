@@ -46,9 +46,22 @@ struct Packet {
   auto operator<=>(const Packet&) const = default;
 };
 
+// What a digest's field is beyond its bytes.
+struct DigestDetail {
+  bool is_string = false;  // A translated string, or the name of an error or of an enum's member.
+  bool valid = true;       // False if it belongs to a header that is invalid.
+  bool unmapped = false;   // It is the data plane's number, for which its type has no value.
+  std::optional<uint32_t> varbit_bits;
+};
+
 struct Digest {
   std::string name;
-  std::vector<std::pair<std::string, Bytes>> fields;  // Big-endian numbers.
+  std::vector<std::pair<std::string, Bytes>> fields;  // Big-endian numbers, or strings.
+  std::vector<DigestDetail> details;                  // Empty, or one for each field.
+
+  DigestDetail DetailOf(size_t field) const {
+    return field < details.size() ? details[field] : DigestDetail();
+  }
 };
 
 // One table of the program that a packet passed.
@@ -210,6 +223,15 @@ class PacketPause {
   virtual void WithoutPackets(const std::function<void()>& work) = 0;
 };
 
+// Of a device that gives numbers to the values of translated types while its rows use them.
+class AutomaticNumbers {
+ public:
+  virtual ~AutomaticNumbers() = default;
+  // Each is absent unless a row has the value now.
+  virtual std::optional<uint64_t> FindNumber(const TranslatedType& type, BytesView value) = 0;
+  virtual std::optional<Bytes> FindValue(const TranslatedType& type, uint64_t number) = 0;
+};
+
 class LiveEntries;
 class Learning;
 
@@ -222,6 +244,7 @@ struct DataPlane {
   Learning* learning = nullptr;  // A backend that has it has live entries too.
   PacketTracer* tracer = nullptr;
   P4RuntimeChannel* channel = nullptr;  // A backend that has it has packets too.
+  AutomaticNumbers* numbers = nullptr;
   PacketPause* pause = nullptr;
 };
 

@@ -22,7 +22,9 @@ using Address = uint32_t;
 struct Share {
   uint32_t weight = 1;
   std::optional<uint32_t> watch_port;  // While it is down, the member gives up its slots.
+  Bytes watch_name;                    // The same in its place, where ports are strings.
 
+  bool watches() const { return watch_port || !watch_name.empty(); }
   bool operator==(const Share&) const = default;
 };
 

@@ -85,6 +85,14 @@ struct DeviceDescription {
   bool operator==(const DeviceDescription&) const = default;
 };
 
+// The ports of the built-in device, as the daemon's flags give them.
+struct AttachedPorts {
+  std::map<uint32_t, std::string> interfaces;
+  std::optional<uint32_t> cpu_port;
+
+  bool operator==(const AttachedPorts&) const = default;
+};
+
 // All that a program is made from. The files are byte for byte as the user gave them, and an empty
 // one is absent.
 struct ProgramFiles {
@@ -97,6 +105,11 @@ struct ProgramFiles {
   uint64_t epoch = 0;  // Tells it from the same files before the device was wiped.
   // It stands in for another device, whose selectors it must have room for. It is never stored.
   bool for_tracing = false;
+  // Those of this run of the daemon. They are never stored.
+  AttachedPorts ports;
+  // It was stored by a release that gave replicas and watch ports no translated type, unless a link
+  // did. Its intent has them as the data plane's numbers.
+  bool plain_ports = false;
 
   bool SameText(const ProgramFiles& other) const {
     return p4info == other.p4info && pipeline == other.pipeline && target == other.target;
@@ -115,6 +128,11 @@ struct Named {
   uint32_t id = 0;    // P4Info's id; 0 without a P4Info.
 };
 
+// See translation.h.
+struct TranslatedType;
+using TypePtr = std::shared_ptr<const TranslatedType>;
+struct Translation;
+
 // How people write a field's values, from @format.
 enum class Format : uint8_t { kNumber, kIpv4, kIpv6, kMac };
 
@@ -126,6 +144,7 @@ struct Field {
   int bits = 0;  // For a string, the data plane's width, or 0 without a pipeline.
   bool is_string = false;
   Format format = Format::kNumber;
+  TypePtr type;              // Null unless the P4Info translates it.
   bool unsupported = false;  // By @unsupported: it must be a wildcard, or else zero.
 
   size_t bytes() const { return bits == 0 ? 1 : (static_cast<size_t>(bits) + 7) / 8; }
@@ -363,6 +382,8 @@ struct Profile : Named {
   DeviceTableIndex group_table{};  // Selectors only, except in layout 1.
   DeviceTableIndex slot_table{};   // Selectors only, except native ones.
   NameIndexPtr action_names;
+
+  TypePtr port_type;  // Of its watch ports; null if they are the data plane's numbers.
 };
 
 // One value of a link: where the source holds it, and the key field that it must equal.
@@ -396,11 +417,14 @@ struct Link {
 struct Counter : Named {
   uint64_t size = 0;                // Of an indirect one.
   std::optional<TableIndex> table;  // Of a direct one.
+  TypePtr index_type;
 };
 
 struct Register : Named {
   uint64_t size = 0;
-  Field cell;
+  Field cell;  // As the data plane holds it.
+  TypePtr index_type;
+  TypePtr data_type;
 };
 
 // What a device table holds. The numbers are part of the store's format.
@@ -475,6 +499,8 @@ struct Program {
   std::vector<TableIndex> indexed_tables;  // Each source stands before its dependents.
   std::map<TableRole, NameIndexPtr> table_names;
   NameIndexPtr profile_names;
+
+  std::shared_ptr<const Translation> translation;  // Null without a P4Info.
 
   MulticastSizes multicast_sizes;
   bool constrained = false;  // Some table or action has a constraint, or is unsupported.
