@@ -41,15 +41,6 @@ StatusOr<Bytes> KeyPrefix(const Table& table, const WireEntry& filter) {
   return key;
 }
 
-// The one id that was asked for, or for 0 all that the P4Info lists.
-template <typename Described>
-std::vector<uint32_t> IdsOf(uint32_t id, const Described& described) {
-  if (id != 0) return {id};
-  std::vector<uint32_t> ids;
-  for (const auto& item : described) ids.push_back(item.preamble().id());
-  return ids;
-}
-
 // The first of the cells that a filter selects, and the one after the last.
 template <typename Filter>
 StatusOr<std::pair<uint64_t, uint64_t>> SpanOf(const Named& array, uint64_t size,
@@ -61,8 +52,9 @@ StatusOr<std::pair<uint64_t, uint64_t>> SpanOf(const Named& array, uint64_t size
 
 class Reader {
  public:
-  Reader(const View& view, Allotment& allotment, const ResponseSender& send)
+  Reader(const View& view, const RoleScope& role, Allotment& allotment, const ResponseSender& send)
       : view_(view),
+        role_(role),
         catalog_(*view.catalog),
         info_(catalog_.info()),
         program_(view.program()),
@@ -72,6 +64,7 @@ class Reader {
   bool cancelled() const { return cancelled_; }
 
   Status Read(const WireEntity& filter) {
+    IL_RETURN_IF_ERROR(role_.CheckAnnotated(catalog_, P4IdOf(filter)));
     switch (filter.entity_case()) {
       case WireEntity::kTableEntry:
         return ReadTables(filter.table_entry());
@@ -108,6 +101,17 @@ class Reader {
   }
 
  private:
+  // The one id that was asked for, or for 0 all that the P4Info lists and the role owns.
+  template <typename Described>
+  std::vector<uint32_t> IdsOf(uint32_t id, const Described& described) const {
+    if (id != 0) return {id};
+    std::vector<uint32_t> ids;
+    for (const auto& item : described) {
+      if (role_.Owns(catalog_, item.preamble().id())) ids.push_back(item.preamble().id());
+    }
+    return ids;
+  }
+
   void Flush() {
     cancelled_ = cancelled_ || !send_(response_);
     sent_ = true;
@@ -371,6 +375,7 @@ class Reader {
   }
 
   const View& view_;
+  const RoleScope& role_;
   const p4wire::Catalog& catalog_;
   const p4::config::v1::P4Info& info_;
   const Program& program_;
@@ -384,11 +389,13 @@ class Reader {
 
 }  // namespace
 
-StatusOr<Outcome> RunRead(const View& view, const p4::v1::ReadRequest& request,
-                          Allotment& allotment, const ResponseSender& send) {
+StatusOr<Outcome> RunRead(const View& view, const RoleScope& role,
+                          const p4::v1::ReadRequest& request, Allotment& allotment,
+                          const ResponseSender& send) {
+  IL_RETURN_IF_ERROR(role.CheckListed(request));
   IL_RETURN_IF_ERROR(allotment.HoldMore(kResponseCost));
   Outcome outcome{static_cast<size_t>(request.entities_size())};
-  Reader reader(view, allotment, send);
+  Reader reader(view, role, allotment, send);
   for (int i = 0; i < request.entities_size() && !reader.cancelled(); ++i) {
     if ((i + 1) % kFiltersAtOnce == 0 && allotment.ClientHasGone()) return ClientGone();
     if (Status status = reader.Read(request.entities(i)); !status.ok())

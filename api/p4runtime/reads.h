@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "api/p4runtime/outcome.h"
+#include "api/p4runtime/stream/role_scope.h"
 #include "api/p4runtime/view.h"
 #include "api/service/budget.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"
@@ -13,7 +14,9 @@ namespace interlock::p4runtime {
 // Returns false if the client has gone.
 using ResponseSender = std::function<bool(const p4::v1::ReadResponse&)>;
 
-StatusOr<Outcome> RunRead(const View& view, const p4::v1::ReadRequest& request,
-                          Allotment& allotment, const ResponseSender& send);
+// A wildcard selects only what the role owns.
+StatusOr<Outcome> RunRead(const View& view, const RoleScope& role,
+                          const p4::v1::ReadRequest& request, Allotment& allotment,
+                          const ResponseSender& send);
 
 }  // namespace interlock::p4runtime

@@ -1,11 +1,14 @@
 #include "api/p4runtime/server.h"
 
+#include <type_traits>
 #include <utility>
 
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
 
+#include "api/gnmi/calls.h"
+#include "api/gnmi/subscriptions.h"
 #include "api/p4runtime/configs.h"
 #include "api/p4runtime/credentials.h"
 #include "api/p4runtime/listener.h"
@@ -41,18 +44,19 @@ class BudgetedCall {
   Allotment& allotment() { return allotment_; }
   void SetUse(Listener::Use use) { connection_->Change(std::exchange(use_, use), use); }
 
-  // gRPC hands the bytes over as const, and would keep them until the call ends.
-  Status Receive(RequestKind kind, const grpc::ByteBuffer* bytes,
+  // gRPC hands the bytes over as const, and would keep them until the call ends. Without a kind,
+  // the call stays in the place that it has.
+  Status Receive(std::optional<RequestKind> kind, const grpc::ByteBuffer* bytes,
                  google::protobuf::Message& request) {
     const size_t size = bytes->Length();
-    Status status = allotment_.Enter(kind);
+    Status status = kind ? allotment_.Enter(*kind) : OkStatus();
     if (status.ok()) status = Unpack(*const_cast<grpc::ByteBuffer*>(bytes), allotment_, request);
     connection_->NoteTaken(size);
     return status;
   }
 
-  template <typename Response>
-  bool Send(grpc::ServerWriter<Response>* writer, const Response& response) {
+  template <typename Writer, typename Response>
+  bool Send(Writer* writer, const Response& response) {
     allotment_.BeginWait();
     const bool sent = writer->Write(response);
     allotment_.EndWait();
@@ -80,16 +84,17 @@ class GrpcServer final : public Server, private grpc::Service {
     AddStreaming("/p4.v1.P4Runtime/GetForwardingPipelineConfig",
                  &GrpcServer::GetForwardingPipelineConfig);
     AddStreaming("/p4.v1.P4Runtime/Read", &GrpcServer::Read);
-    AddMethod(new grpc::internal::RpcServiceMethod(
-        "/p4.v1.P4Runtime/StreamChannel", grpc::internal::RpcMethod::BIDI_STREAMING,
-        new grpc::internal::BidiStreamingHandler<GrpcServer, grpc::ByteBuffer,
-                                                 p4::v1::StreamMessageResponse>(
-            &GrpcServer::StreamChannel, this)));
+    AddBidirectional("/p4.v1.P4Runtime/StreamChannel", &GrpcServer::StreamChannel);
+    AddUnary("/gnmi.gNMI/Capabilities", &GrpcServer::GnmiCapabilities);
+    AddUnary("/gnmi.gNMI/Set", &GrpcServer::GnmiSet);
+    AddStreaming("/gnmi.gNMI/Get", &GrpcServer::GnmiGet);
+    AddBidirectional("/gnmi.gNMI/Subscribe", &GrpcServer::GnmiSubscribe);
   }
 
   ~GrpcServer() override {
     listener_.Stop();
     if (streams_) streams_->Stop();
+    subscriptions_.Stop();
     if (server_) server_->Shutdown(std::chrono::system_clock::now() + kShutdownPatience);
   }
 
@@ -108,7 +113,8 @@ class GrpcServer final : public Server, private grpc::Service {
     grpc::ResourceQuota quota;
     quota.SetMaxThreads(static_cast<int>(
         QuotaOf(RequestKind::kP4Write).places + QuotaOf(RequestKind::kP4Read).places +
-        2 * Budget::kQueueLength + Streams::kOpenStreams + kSpareThreads));
+        QuotaOf(RequestKind::kSubscription).places + 3 * Budget::kQueueLength +
+        Streams::kOpenStreams + kSpareThreads));
     quota.Resize(budget().transport_bytes());
     grpc::ServerBuilder builder;
     const std::shared_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor =
@@ -168,6 +174,17 @@ class GrpcServer final : public Server, private grpc::Service {
                                                                                            this)));
   }
 
+  template <typename Response>
+  void AddBidirectional(
+      const char* name,
+      grpc::Status (GrpcServer::*method)(grpc::ServerContext*,
+                                         grpc::ServerReaderWriter<Response, grpc::ByteBuffer>*)) {
+    AddMethod(new grpc::internal::RpcServiceMethod(
+        name, grpc::internal::RpcMethod::BIDI_STREAMING,
+        new grpc::internal::BidiStreamingHandler<GrpcServer, grpc::ByteBuffer, Response>(method,
+                                                                                         this)));
+  }
+
   Status CheckDevice(uint64_t device_id) const {
     if (device_id == options_.device_id) return OkStatus();
     return NotFound(
@@ -178,10 +195,18 @@ class GrpcServer final : public Server, private grpc::Service {
   template <typename Request>
   StatusOr<Streams::Lease> AdmitPrimary(const Request& request) {
     IL_RETURN_IF_ERROR(CheckDevice(request.device_id()));
-    if (request.role_id() != 0)
-      return NotFound("role_id {} is unknown: roles have names; set `role`", request.role_id());
-    return streams_->Admit(request.device_id(), request.role(),
-                           request.has_election_id() ? &request.election_id() : nullptr);
+    const std::string role = RoleName(request.role(), request.role_id());
+    IL_ASSIGN_OR_RETURN(
+        Streams::Lease lease,
+        streams_->Admit(request.device_id(), role,
+                        request.has_election_id() ? &request.election_id() : nullptr));
+    const RoleScope scope = streams_->ScopeOf(role);
+    if constexpr (std::is_same_v<Request, p4::v1::WriteRequest>) {
+      IL_RETURN_IF_ERROR(scope.CheckListed(request));
+    } else {
+      IL_RETURN_IF_ERROR(scope.CheckPush());
+    }
+    return lease;
   }
 
   grpc::Status Write(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
@@ -210,7 +235,7 @@ class GrpcServer final : public Server, private grpc::Service {
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
       IL_RETURN_IF_ERROR(CheckDevice(request.device_id()));
       IL_ASSIGN_OR_RETURN(const View view, configs_.Current());
-      return RunRead(view, request, call.allotment(),
+      return RunRead(view, streams_->ScopeOf(request.role()), request, call.allotment(),
                      [&](const p4::v1::ReadResponse& piece) { return call.Send(writer, piece); });
     };
     return ToGrpc(read(), "filter");
@@ -288,10 +313,64 @@ class GrpcServer final : public Server, private grpc::Service {
                                                            : CheckDevice(request.device_id()));
   }
 
+  grpc::Status GnmiCapabilities(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
+                                gnmi::wire::CapabilityResponse* response) {
+    BudgetedCall call(budget(), listener_, context);
+    gnmi::wire::CapabilityRequest request;
+    const Status status = call.Receive(RequestKind::kMonitoring, bytes, request);
+    return ToGrpc(status.ok() ? gnmi::Capabilities(interfaces_, request, *response) : status);
+  }
+
+  grpc::Status GnmiSet(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
+                       gnmi::wire::SetResponse* response) {
+    BudgetedCall call(budget(), listener_, context);
+    gnmi::wire::SetRequest request;
+    const Status status = call.Receive(RequestKind::kP4Write, bytes, request);
+    return ToGrpc(status.ok() ? gnmi::Set(interfaces_, request, *response) : status);
+  }
+
+  grpc::Status GnmiGet(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
+                       grpc::ServerWriter<gnmi::wire::GetResponse>* writer) {
+    const auto get = [&]() -> Status {
+      BudgetedCall call(budget(), listener_, context);
+      gnmi::wire::GetRequest request;
+      IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
+      gnmi::wire::GetResponse response;
+      IL_RETURN_IF_ERROR(gnmi::Get(interfaces_, request, call.allotment(), response));
+      return call.Send(writer, response) ? OkStatus() : ClientGone();
+    };
+    return ToGrpc(get());
+  }
+
+  grpc::Status GnmiSubscribe(
+      grpc::ServerContext* context,
+      grpc::ServerReaderWriter<gnmi::wire::SubscribeResponse, grpc::ByteBuffer>* stream) {
+    BudgetedCall call(budget(), listener_, context);
+    if (const Status place = call.allotment().Enter(RequestKind::kSubscription); !place.ok())
+      return ToGrpc(place);
+    const auto read = [&](gnmi::wire::SubscribeRequest& request) -> StatusOr<bool> {
+      grpc::ByteBuffer bytes;
+      if (!stream->Read(&bytes)) return false;
+      IL_RETURN_IF_ERROR(call.Receive(std::nullopt, &bytes, request));
+      call.SetUse(Listener::Use::kStream);
+      return true;
+    };
+    const auto write = [&](const gnmi::wire::SubscribeResponse& response) {
+      return call.Send(stream, response);
+    };
+    return ToGrpc(subscriptions_.Serve({.read = read,
+                                        .write = write,
+                                        .has_gone = [&] { return context->IsCancelled(); },
+                                        .cancel = [&] { context->TryCancel(); }},
+                                       call.allotment()));
+  }
+
   interlock::Service& service_;
   const Options options_;
   Configs configs_;
   std::unique_ptr<Streams> streams_;
+  gnmi::Interfaces interfaces_{service_};
+  gnmi::Subscriptions subscriptions_{interfaces_};
   int port_ = 0;
   Listener listener_{budget()};
   std::unique_ptr<grpc::Server> server_;

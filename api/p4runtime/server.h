@@ -1,4 +1,4 @@
-// The P4Runtime front end. The service must outlive it.
+// The gRPC front end, with P4Runtime and gNMI on one port. The service must outlive it.
 #pragma once
 
 #include <memory>

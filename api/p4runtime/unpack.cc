@@ -173,7 +173,8 @@ Status Unpack(grpc::ByteBuffer& received, Allotment& allotment,
   IL_ASSIGN_OR_RETURN(const size_t cost, MessageGauge(bytes, sent, type).Cost());
   IL_RETURN_IF_ERROR(allotment.Hold(2 * bytes.size() + cost));
   if (message.ParseFromString(bytes)) return OkStatus();
-  return Invalid("the request is no {}; use P4Runtime's schema", type.name());
+  return Invalid("the request is no {}; use {}'s schema", type.name(),
+                 type.file()->package() == "p4.v1" ? "P4Runtime" : "gNMI");
 }
 
 }  // namespace interlock::p4runtime

@@ -7,6 +7,7 @@
 #include "api/codec/p4runtime/digest_notes.h"
 #include "api/codec/p4runtime/entities.h"
 #include "api/p4runtime/cells.h"
+#include "api/p4runtime/stream/role_scope.h"
 #include "api/service/budget.h"
 #include "model/base/limits.h"
 
@@ -56,6 +57,7 @@ class WriteBatch {
       : view_(view),
         hold_(hold),
         catalog_(*view.catalog),
+        role_(RoleName(request.role(), request.role_id())),
         atomic_(request.atomicity() == WriteRequest::DATAPLANE_ATOMIC) {
     outcome_.items = request.updates_size();
     outcome_.all_or_nothing = request.atomicity() != WriteRequest::CONTINUE_ON_ERROR;
@@ -124,6 +126,7 @@ class WriteBatch {
   Status Add(const p4::v1::Update& update) {
     IL_ASSIGN_OR_RETURN(const Op op, OpOf(update.type()));
     const p4::v1::Entity& given = update.entity();
+    IL_RETURN_IF_ERROR(role_.CheckAnnotated(catalog_, P4IdOf(given)));
     const auto& set = given.table_entry().action().action_profile_action_set();
     const size_t items = set.action_profile_actions_size() + given.value_set_entry().members_size();
     if (items > 0) IL_RETURN_IF_ERROR(Hold(3 * items * catalog_.widest_call()));
@@ -343,6 +346,7 @@ class WriteBatch {
   const View& view_;
   const MemoryHold& hold_;
   const p4wire::Catalog& catalog_;
+  const RoleScope role_;  // Without its config, which has admitted the whole call.
   const bool atomic_;
   size_t position_ = 0;
   size_t taken_ = 0;  // Bytes of memory, beyond what the message has been charged.

@@ -8,6 +8,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "api/gnmi/interfaces.h"
 #include "api/p4runtime/stream/election_ids.h"
 #include "api/rest/routes.h"
 #include "daemon/backend/software/software_backend.h"
@@ -95,6 +96,10 @@ Status Serve(Flags flags) {
   IL_ASSIGN_OR_RETURN(auto backend, flags.backend->Make());
   IL_ASSIGN_OR_RETURN(auto journal, store::OpenJournal(flags.data));
   IL_ASSIGN_OR_RETURN(const Start start, FollowLastStart(*journal, flags, program));
+  if (PortControl* ports = backend->capabilities().data_plane.ports) {
+    IL_ASSIGN_OR_RETURN(const auto disabled, journal->ReadSettings(gnmi::kDisabledPrefix));
+    IL_RETURN_IF_ERROR(gnmi::RestoreDisabledPorts(disabled, *ports));
+  }
   IL_ASSIGN_OR_RETURN(
       const auto engine,
       Engine::Open(std::move(journal), std::move(backend), start.program,

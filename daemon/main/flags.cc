@@ -102,7 +102,7 @@ void AddFrontEndOptions(CLI::App& app, Flags& flags, Texts& texts) {
       ->check(CLI::NonNegativeNumber)
       ->capture_default_str();
   app.add_flag("--forget-election-ids", flags.forget_elections,
-               "Let a P4Runtime client with a lower id become primary");
+               "Forget the election ids and role configs of P4Runtime clients");
   app.add_option("--request-memory", texts.request_memory,
                  "The memory that all requests together may take")
       ->transform(CLI::AsSizeValue(/*kb_is_1000=*/false))

@@ -91,6 +91,23 @@ std::vector<std::string> FindAnnotations(
   return found;
 }
 
+void AddAnnotatedRoles(const P4InfoDocument& document, Program& program) {
+  for (int i = 0; i < document.info().tables_size(); ++i) {
+    for (const std::string& text : document.info().tables(i).preamble().annotations()) {
+      // FindAnnotations() would take the spaces out of the role's name.
+      const size_t open = text.find('(');
+      if (open == std::string::npos ||
+          absl::StripAsciiWhitespace(text.substr(0, open)) != "@p4runtime_role")
+        continue;
+      std::string role = text.substr(open + 1, text.rfind(')') - open - 1);
+      absl::StripAsciiWhitespace(&role);
+      if (role.size() >= 2 && role.front() == '"' && role.back() == '"')
+        role = role.substr(1, role.size() - 2);
+      program.tables[i].controller_role = std::move(role);
+    }
+  }
+}
+
 Status AddAnnotatedLinks(const P4InfoDocument& document, Program& program) {
   for (int t = 0; t < document.info().tables_size(); ++t) {
     const auto table = static_cast<TableIndex>(t);

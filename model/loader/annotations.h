@@ -14,6 +14,9 @@ namespace interlock {
 std::vector<std::string> FindAnnotations(
     const google::protobuf::RepeatedPtrField<std::string>& annotations, std::string_view name);
 
+// Gives each table the role that its @p4runtime_role names. The target file decides if they stay.
+void AddAnnotatedRoles(const P4InfoDocument& document, Program& program);
+
 // Adds a link for each @refers_to and @referenced_by. The program has the document's tables,
 // and the replication tables.
 Status AddAnnotatedLinks(const P4InfoDocument& document, Program& program);

@@ -390,6 +390,7 @@ StatusOr<JoinHints> ReadP4Info(std::string_view file, Program& program) {
   P4InfoDocument document(file);
   IL_RETURN_IF_ERROR(document.Parse(program.files.p4info));
   IL_ASSIGN_OR_RETURN(JoinHints hints, P4InfoReader(document, program).Read());
+  AddAnnotatedRoles(document, program);
   AddReplicationTables(program);
   IL_RETURN_IF_ERROR(AddAnnotatedLinks(document, program));
   program.warnings = document.warnings();

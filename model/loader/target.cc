@@ -32,7 +32,8 @@ class TargetReader {
   TargetReader(std::string_view file, Program& program) : file_(file), program_(program) {}
 
   Status Read(const toml::table& root) {
-    IL_RETURN_IF_ERROR(CheckKeys(root, {"profiles", "tables", "links", "device"}));
+    IL_RETURN_IF_ERROR(CheckKeys(root, {"profiles", "tables", "links", "device", "roles"}));
+    IL_RETURN_IF_ERROR(ReadRoles(root));
     if (const toml::node* device = root.get("device")) IL_RETURN_IF_ERROR(ReadDevice(*device));
     IL_RETURN_IF_ERROR(ReadSections(root, "profiles", &TargetReader::ReadProfile));
     // A table's defaults depend on whether it has a hit index, and a link on the table's size.
@@ -130,6 +131,23 @@ class TargetReader {
                   std::string_view needs) const {
     if (applies || !section.contains(key)) return;
     Warn(*section.get(key), fmt::format("{} has no effect without {}", key, needs));
+  }
+
+  Status ReadRoles(const toml::table& root) {
+    IL_ASSIGN_OR_RETURN(const bool enforced, Flag(root, "roles"));
+    const bool annotated = std::ranges::any_of(
+        program_.tables, [](const Table& table) { return table.controller_role.has_value(); });
+    if (annotated && !root.contains("roles")) {
+      program_.warnings.emplace_back(
+          "the P4Info has @p4runtime_role, which is not enforced; put roles = true at the top of "
+          "the target file, or roles = false to silence this");
+    }
+    WarnIfIdle(root, "roles", annotated || !enforced, "a table that has @p4runtime_role");
+    for (Table& table : program_.tables) {
+      table.controller_role =
+          enforced && annotated ? std::optional(table.controller_role.value_or("")) : std::nullopt;
+    }
+    return OkStatus();
   }
 
   Status ReadDevice(const toml::node& node) {

@@ -17,17 +17,29 @@ std::string SpellElection(const ElectionId& id) {
   return id ? fmt::format("{{high {}, low {}}}", id->first, id->second) : "none";
 }
 
-std::string SpellRole(const std::string& name) {
-  return name.empty() ? "the default role"
-                      : fmt::format("the role \"{}\"", name.substr(0, kRoleNameBytes));
+// The id may be that of a client which left long ago, so the one that it locks out cannot guess.
+std::string SpellLockOut(const ElectionId& highest) {
+  return fmt::format(
+      "there is no primary, but the election id {} of an earlier one is kept, through restarts "
+      "too; send at least that id, or restart the daemon with --forget-election-ids",
+      SpellElection(highest));
 }
 
 }  // namespace
 
 Status Arbiter::Recall() {
-  IL_ASSIGN_OR_RETURN(const auto ids, LoadElectionIds(service_));
+  IL_ASSIGN_OR_RETURN(const auto elections, LoadElections(service_));
   const MutexLock lock(mutex_);
-  for (const auto& [name, id] : ids) roles_[name].highest = id;
+  for (const auto& [name, election] : elections) {
+    google::protobuf::Any config;
+    const bool parsed = config.ParseFromString(election.config);
+    const StatusOr<RoleScope> scope = RoleScope::Of(name, config);
+    if (!parsed || !scope.ok()) {
+      return DataLoss("the stored config of {} is damaged; start with --forget-election-ids",
+                      SpellRole(name));
+    }
+    roles_[name] = {.highest = election.id, .scope = *scope};
+  }
   return OkStatus();
 }
 
@@ -40,23 +52,24 @@ Status Arbiter::CheckDevice(uint64_t device_id) const {
 Status Arbiter::CheckMessage(const Controller& client,
                              const p4::v1::MasterArbitrationUpdate& update) const {
   const p4::v1::Role& role = update.role();
-  if (client.role && (update.device_id() != device_id_ || role.name() != *client.role)) {
+  if (client.role &&
+      (update.device_id() != device_id_ || RoleName(role.name(), role.id()) != *client.role)) {
     return FailedPrecondition("this stream has joined device {} in {}; open another for any other",
                               device_id_, SpellRole(*client.role));
   }
   IL_RETURN_IF_ERROR(CheckDevice(update.device_id()));
-  if (role.id() != 0 && role.name().empty())
-    return Unimplemented("the deprecated role.id is not supported; set role.name");
   if (role.name().size() > kRoleNameBytes)
     return Invalid("role.name has {} bytes; use at most {}", role.name().size(), kRoleNameBytes);
-  if (role.config().ByteSizeLong() != 0)
-    return Invalid("role.config is not supported; leave it out, and the role may touch everything");
   return OkStatus();
 }
 
-StatusOr<bool> Arbiter::CheckPlace(const Controller& client, const std::string& name,
+StatusOr<bool> Arbiter::CheckPlace(const Controller& client, const RoleScope& scope,
                                    const ElectionId& id) {
+  const std::string& name = scope.name();
   const MutexLock lock(mutex_);
+  for (const auto& [other, role] : roles_) {
+    if (other != name) IL_RETURN_IF_ERROR(scope.CheckOverlap(role.scope));
+  }
   const auto found = roles_.find(name);
   if (found == roles_.end()) {
     if (name.empty() || roles_.size() - roles_.count("") < kRoles) return id.has_value();
@@ -75,17 +88,21 @@ StatusOr<bool> Arbiter::CheckPlace(const Controller& client, const std::string& 
     return Exhausted("{} has {} streams, which is the most; close one", SpellRole(name),
                      kStreamsOfRole);
   }
-  return id > found->second.highest;
+  const Role& role = found->second;
+  if (!id || id != role.highest) return id > role.highest;
+  return scope.config().SerializeAsString() != role.scope.config().SerializeAsString();
 }
 
 Status Arbiter::Update(Controller& client, const p4::v1::MasterArbitrationUpdate& update) {
   IL_RETURN_IF_ERROR(CheckMessage(client, update));
-  const std::string& name = update.role().name();
+  const std::string name = RoleName(update.role().name(), update.role().id());
+  IL_ASSIGN_OR_RETURN(const RoleScope scope, RoleScope::Of(name, update.role().config()));
   const ElectionId id = ElectionOf(update.has_election_id() ? &update.election_id() : nullptr);
   election_mutex_.Lock();
-  const StatusOr<bool> highest = CheckPlace(client, name, id);
-  const Status saved =
-      highest.value_or(false) ? SaveElectionId(service_, name, id.value()) : highest.status();
+  const StatusOr<bool> changes = CheckPlace(client, scope, id);
+  const Status saved = changes.value_or(false)
+                           ? SaveElection(service_, name, {id, scope.config().SerializeAsString()})
+                           : changes.status();
   const MutexLock lock(mutex_);
   election_mutex_.Unlock();
   IL_RETURN_IF_ERROR(saved);
@@ -93,9 +110,11 @@ Status Arbiter::Update(Controller& client, const p4::v1::MasterArbitrationUpdate
   Role& role = roles_[name];
   if (!client.role) role.clients.push_back(&client);
   client.role = name;
+  client.role_number = update.role().id();
   client.id = id;
   role.highest = std::max(role.highest, id);
   const bool wins = id && id == role.highest;
+  if (wins) role.scope = scope;
   const bool was_primary = role.primary == &client;
   if (wins != was_primary) Crown(role, wins ? &client : nullptr);
   if (wins || was_primary) TellOthers(role, client);
@@ -131,14 +150,19 @@ void Arbiter::Tell(const Role& role, Controller& client) const {
   p4::v1::StreamMessageResponse message;
   p4::v1::MasterArbitrationUpdate& update = *message.mutable_arbitration();
   update.set_device_id(device_id_);
-  if (!client.role->empty()) update.mutable_role()->set_name(*client.role);
+  if (client.role_number != 0) update.mutable_role()->set_id(client.role_number);
+  if (client.role != RoleName("", client.role_number))
+    update.mutable_role()->set_name(*client.role);
+  if (!role.scope.config().type_url().empty())
+    *update.mutable_role()->mutable_config() = role.scope.config();
   if (role.highest) {
     update.mutable_election_id()->set_high(role.highest->first);
     update.mutable_election_id()->set_low(role.highest->second);
   }
   Status status;
   if (role.primary == nullptr) {
-    status = NotFound("there is no primary; to become it, send at least this election id");
+    status = role.highest ? NotFound("{}", SpellLockOut(role.highest))
+                          : NotFound("there is no primary; to become it, send an election id");
   } else if (role.primary != &client) {
     status = AlreadyExists("another client is the primary; to take over, send a higher id");
   }
@@ -163,11 +187,7 @@ StatusOr<std::shared_ptr<void>> Arbiter::Admit(uint64_t device_id, const std::st
   Role* role = found == roles_.end() ? nullptr : &found->second;
   const ElectionId id = ElectionOf(election_id);
   if (role == nullptr || !role->admitted || id != role->highest) {
-    return PermissionDenied(
-        "the caller is not the primary of {}: its election id is {}, and the highest so far is {}; "
-        "win the arbitration on a stream, and keep that open",
-        SpellRole(name), SpellElection(id),
-        SpellElection(role == nullptr ? ElectionId() : role->highest));
+    return NotPrimary(name, role, id);
   }
   ++role->leases;
   // A role that has had a primary is never erased.
@@ -177,9 +197,30 @@ StatusOr<std::shared_ptr<void>> Arbiter::Admit(uint64_t device_id, const std::st
   });
 }
 
-bool Arbiter::IsPrimary(const Controller& client) {
+Status Arbiter::NotPrimary(const std::string& name, const Role* role, const ElectionId& id) {
+  const std::string caller =
+      fmt::format("the caller is not the primary of {}: its election id is {}", SpellRole(name),
+                  SpellElection(id));
+  if (role != nullptr && role->primary == nullptr && id < role->highest)
+    return PermissionDenied("{}, and {}", caller, SpellLockOut(role->highest));
+  return PermissionDenied(
+      "{}, and the highest so far is {}; win the arbitration on a stream, and keep that open",
+      caller, SpellElection(role == nullptr ? ElectionId() : role->highest));
+}
+
+RoleScope Arbiter::ScopeOf(const std::string& name) {
+  if (name.empty()) return RoleScope();
   const MutexLock lock(mutex_);
-  return client.role && roles_.at(*client.role).primary == &client;
+  const auto found = roles_.find(name);
+  return found == roles_.end() || !found->second.highest ? RoleScope(name) : found->second.scope;
+}
+
+Status Arbiter::CheckPrimary(const Controller& client) {
+  if (!client.role)
+    return PermissionDenied("this stream is not the primary; win the arbitration first");
+  const MutexLock lock(mutex_);
+  const Role& role = roles_.at(*client.role);
+  return role.primary == &client ? OkStatus() : NotPrimary(*client.role, &role, client.id);
 }
 
 uint64_t Arbiter::Term() {
@@ -195,7 +236,15 @@ void Arbiter::Send(p4::v1::StreamMessageResponse message) {
 void Arbiter::Send(const Outbox::Message& message) {
   const MutexLock lock(mutex_);
   for (const auto& [name, role] : roles_) {
-    if (role.admitted) role.primary->outbox.Add(message);
+    if (role.admitted && role.scope.Receives(*message)) role.primary->outbox.Add(message);
+  }
+}
+
+void Arbiter::SendToOwners(const Table& table, p4::v1::StreamMessageResponse message) {
+  const auto shared = std::make_shared<const p4::v1::StreamMessageResponse>(std::move(message));
+  const MutexLock lock(mutex_);
+  for (const auto& [name, role] : roles_) {
+    if (role.admitted && role.scope.Owns(table)) role.primary->outbox.Add(shared);
   }
 }
 

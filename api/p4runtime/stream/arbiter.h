@@ -1,8 +1,8 @@
-// Who is the primary of each role.
+// Who is the primary of each role, and which config the role has.
 //
-// A role's highest election id is on disk before anyone is told of it. A client is admitted as the
-// primary only when no lease of an earlier one is left. Any thread may call any method, but only
-// one at a time for the same client. Leases must end before the arbiter does.
+// A role's highest election id and its config are on disk before anyone is told of them. A client
+// is admitted as the primary only when no lease of an earlier one is left. Any thread may call any
+// method, but only one at a time for the same client. Leases must end before the arbiter does.
 #pragma once
 
 #include <map>
@@ -13,6 +13,7 @@
 
 #include "api/p4runtime/stream/election_ids.h"
 #include "api/p4runtime/stream/outbox.h"
+#include "api/p4runtime/stream/role_scope.h"
 
 namespace interlock::p4runtime {
 
@@ -20,6 +21,7 @@ namespace interlock::p4runtime {
 struct Controller {
   Outbox outbox;
   std::optional<std::string> role;  // Absent until its first update is accepted.
+  uint64_t role_number = 0;         // The deprecated role.id, which its answers repeat.
   ElectionId id;
 };
 
@@ -27,7 +29,7 @@ class Arbiter {
  public:
   Arbiter(Service& service, uint64_t device_id) : service_(service), device_id_(device_id) {}
 
-  // Reads the highest ids from before the restart.
+  // Reads the highest ids and the configs from before the restart.
   Status Recall();
 
   // An error ends the client's stream. A takeover waits here for the leases.
@@ -36,16 +38,21 @@ class Arbiter {
   StatusOr<std::shared_ptr<void>> Admit(uint64_t device_id, const std::string& name,
                                         const p4::v1::Uint128* election_id);
 
-  bool IsPrimary(const Controller& client);
+  // A role that is unknown has no config.
+  RoleScope ScopeOf(const std::string& name);
+  Status CheckPrimary(const Controller& client);
   // Names the present set of primaries; 0 while there is none.
   uint64_t Term();
-  // To the primary of each role.
+  // To the primary of each role that receives it.
   void Send(p4::v1::StreamMessageResponse message);
   void Send(const Outbox::Message& message);
+  // To the primary of each role that owns the table.
+  void SendToOwners(const Table& table, p4::v1::StreamMessageResponse message);
 
  private:
   struct Role {
     ElectionId highest;
+    RoleScope scope;  // As its latest primary gave it.
     std::vector<Controller*> clients;
     Controller* primary = nullptr;
     bool admitted = false;  // The primary has been told.
@@ -55,9 +62,11 @@ class Arbiter {
   Status CheckDevice(uint64_t device_id) const;
   Status CheckMessage(const Controller& client,
                       const p4::v1::MasterArbitrationUpdate& update) const;
-  // Whether the id is the highest that the role has seen.
-  StatusOr<bool> CheckPlace(const Controller& client, const std::string& name, const ElectionId& id)
+  // Whether the update changes the role's highest id or its config.
+  StatusOr<bool> CheckPlace(const Controller& client, const RoleScope& scope, const ElectionId& id)
       IL_EXCLUDES(mutex_);
+  // `role` is null if nobody has joined it.
+  static Status NotPrimary(const std::string& name, const Role* role, const ElectionId& id);
   void Crown(Role& role, Controller* primary);
   void Tell(const Role& role, Controller& client) const;
   void TellOthers(const Role& role, const Controller& client) const;

@@ -14,6 +14,8 @@ constexpr size_t kNotificationBytes = 256 << 10;
 }  // namespace
 
 void IdleReport::Add(const Table& table, const Entry& entry) {
+  if (&table != table_) Flush();
+  table_ = &table;
   p4::v1::TableEntry& out = *message_.mutable_idle_timeout_notification()->add_table_entry();
   p4wire::WriteKey(table, entry.key, out);
   out.set_idle_timeout_ns(entry.metadata.idle_timeout_ns);
@@ -26,7 +28,7 @@ void IdleReport::Add(const Table& table, const Entry& entry) {
 void IdleReport::Flush() {
   if (std::exchange(message_bytes_, 0) == 0) return;
   message_.mutable_idle_timeout_notification()->set_timestamp(absl::GetCurrentTimeNanos());
-  arbiter_.Send(std::exchange(message_, {}));
+  arbiter_.SendToOwners(*table_, std::exchange(message_, {}));
 }
 
 }  // namespace interlock::p4runtime

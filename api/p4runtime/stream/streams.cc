@@ -76,6 +76,8 @@ class DeviceStreams final : public Streams {
     return arbiter_.Admit(device_id, role, election_id);
   }
 
+  RoleScope ScopeOf(const std::string& role) override { return arbiter_.ScopeOf(role); }
+
   void Stop() override {
     const MutexLock lock(mutex_);
     stopped_ = true;
@@ -142,10 +144,10 @@ class DeviceStreams final : public Streams {
       return Unimplemented("StreamMessageRequest.other is not supported; leave it out");
     if (!request.has_packet() && !request.has_digest_ack())
       return Invalid("the message is empty; set arbitration, packet or digest_ack");
-    if (!arbiter_.IsPrimary(client))
-      return PermissionDenied("this stream is not the primary; win the arbitration first");
-    return request.has_packet() ? SendOut(request.packet())
-                                : relay_.Acknowledge(request.digest_ack());
+    IL_RETURN_IF_ERROR(arbiter_.CheckPrimary(client));
+    if (request.has_packet()) return SendOut(request.packet());
+    IL_RETURN_IF_ERROR(ScopeOf(client.role.value()).CheckListed(request.digest_ack().digest_id()));
+    return relay_.Acknowledge(request.digest_ack());
   }
 
   Status SendOut(const p4::v1::PacketOut& packet) {

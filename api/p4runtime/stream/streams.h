@@ -9,6 +9,7 @@
 #include <string>
 
 #include "api/codec/p4runtime/catalog.h"
+#include "api/p4runtime/stream/role_scope.h"
 #include "api/service/service.h"
 #include "model/schema/p4runtime/p4runtime.grpc.pb.h"
 
@@ -39,6 +40,7 @@ class Streams {
   // PERMISSION_DENIED for any other client. `election_id` is null if the call has none.
   virtual StatusOr<Lease> Admit(uint64_t device_id, const std::string& role,
                                 const p4::v1::Uint128* election_id) = 0;
+  virtual RoleScope ScopeOf(const std::string& role) = 0;
   // Ends all streams, and refuses new ones.
   virtual void Stop() = 0;
 };

@@ -9,6 +9,7 @@
 
 #include <array>
 #include <cerrno>
+#include <chrono>
 #include <cstring>
 #include <optional>
 
@@ -94,7 +95,26 @@ bool Port::RefreshLink() {
   const std::optional<ifreq> flags =
       Bind().ok() ? AskInterface(descriptor(), attachment_.interface, SIOCGIFFLAGS) : std::nullopt;
   const bool link = flags && (flags->ifr_flags & IFF_RUNNING) != 0;
-  return link_.exchange(link) != link && enabled_;
+  return NoteChange(link_.exchange(link) != link && enabled_);
+}
+
+bool Port::NoteChange(bool changed) {
+  const std::chrono::nanoseconds now = std::chrono::system_clock::now().time_since_epoch();
+  if (changed) last_change_ns_ = now.count();
+  return changed;
+}
+
+void Port::BurstCount::Add(BytesView frame) {
+  const bool to_many = !frame.empty() && (frame[0] & 1) != 0;
+  ++frames[!to_many ? 0 : frame.starts_with("\xff\xff\xff\xff\xff\xff") ? 2 : 1];
+  bytes += frame.size();
+}
+
+void Port::SharedCount::Add(const BurstCount& burst) {
+  for (size_t kind = 0; kind < frames.size(); ++kind) {
+    if (burst.frames[kind] != 0) frames[kind] += burst.frames[kind];
+  }
+  bytes += burst.bytes;
 }
 
 PortStatus Port::Describe() {
@@ -102,15 +122,20 @@ PortStatus Port::Describe() {
   tpacket_stats queue{};
   socklen_t size = sizeof queue;
   if (getsockopt(descriptor(), SOL_PACKET, PACKET_STATISTICS, &queue, &size) == 0) {
-    dropped_ += queue.tp_drops;
+    received_.dropped += queue.tp_drops;
   }
+  const FrameCounts in = received_.Read();
+  const FrameCounts out = sent_.Read();
   return {.port = number(),
           .interface = attachment_.interface,
           .enabled = enabled_,
           .link = link_,
-          .received = {received_.packets, received_.bytes},
-          .sent = {sent_.packets, sent_.bytes},
-          .dropped = dropped_};
+          .received = {in.unicast + in.multicast + in.broadcast, received_.bytes},
+          .sent = {out.unicast + out.multicast + out.broadcast, sent_.bytes},
+          .dropped = in.dropped + out.dropped,
+          .incoming = in,
+          .outgoing = out,
+          .last_change_ns = last_change_ns_};
 }
 
 size_t Port::Receive(std::span<mmsghdr> messages) {
@@ -122,10 +147,9 @@ size_t Port::Receive(std::span<mmsghdr> messages) {
 }
 
 void Port::CountReceived(std::span<const Frame> frames) {
-  uint64_t bytes = 0;
-  for (const Frame& frame : frames) bytes += frame.bytes.size();
-  received_.packets += frames.size();
-  received_.bytes += bytes;
+  BurstCount burst;
+  for (const Frame& frame : frames) burst.Add(frame.bytes);
+  received_.Add(burst);
 }
 
 void Port::Send(std::span<const BytesView> frames) {
@@ -142,14 +166,13 @@ void Port::Send(std::span<const BytesView> frames) {
   for (size_t next = 0; next < frames.size();) {
     const int count = sendmmsg(descriptor(), &messages[next], frames.size() - next, 0);
     if (count <= 0) {
-      CountDropped();
+      ++sent_.dropped;
       ++next;
       continue;
     }
-    uint64_t bytes = 0;
-    for (const BytesView frame : frames.subspan(next, count)) bytes += frame.size();
-    sent_.packets += count;
-    sent_.bytes += bytes;
+    BurstCount burst;
+    for (const BytesView frame : frames.subspan(next, count)) burst.Add(frame);
+    sent_.Add(burst);
     next += count;
   }
 }

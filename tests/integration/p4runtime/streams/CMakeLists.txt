@@ -1,1 +1,1 @@
-interlock_test(p4runtime_streams_test test_p4runtime_client absl::time)
+interlock_test(p4runtime_streams_test test_p4runtime_client gnmi_schema stratum_schema absl::time)

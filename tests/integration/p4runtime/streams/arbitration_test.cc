@@ -173,11 +173,28 @@ TEST_F(Arbitration, TheHighestIdOfEachRoleSurvivesACrash) {
   EXPECT_EQ(Bid(Connect(), 1), "primary 0:1");
 }
 
-TEST_F(Arbitration, RefusesARoleConfigAndARoleNumber) {
-  EXPECT_THAT(Bid(a_, "election_id { low: 9 } role { config { type_url: 'x/y' value: 'z' } }"),
-              StartsWith("ended INVALID_ARGUMENT: role.config"));
-  EXPECT_THAT(Bid(b_, "role { id: 2 }"), StartsWith("ended UNIMPLEMENTED: the deprecated role.id"));
-  EXPECT_EQ(Bid(c_, "election_id { low: 1 } role { config {} }"), "primary 0:1");
+TEST_F(Arbitration, AClientThatAKeptIdLocksOutIsToldTheCure) {
+  EXPECT_EQ(Bid(a_, "election_id { high: 1 }"), "primary 1:0");
+  daemon_.Restart();
+  P4Client& late = Connect();
+  for (const Status& status : {late.Arbitrate(), SetRouter(late), late.Write({}).status}) {
+    EXPECT_THAT(std::string(status.message()),
+                testing::AllOf(testing::HasSubstr("{high 1, low 0} of an earlier one is kept"),
+                               testing::HasSubstr("--forget-election-ids")));
+  }
+}
+
+TEST_F(Arbitration, ARoleNumberIsTheRoleOfItsDigits) {
+  a_.Send(a_.Parse<StreamRequest>("arbitration { role { id: 2 } election_id { low: 4 } }"));
+  EXPECT_EQ(Must(a_.Receive()).arbitration().role().ShortDebugString(), "id: 2");
+  EXPECT_EQ(Bid(Connect("2"), 3), "backup 0:4");
+  EXPECT_EQ(Bid(b_, 1), "primary 0:1");
+  EXPECT_OK(SetRouter(b_));
+  p4::v1::WriteRequest request;
+  request.set_role_id(2);
+  a_.election_id = 4;
+  EXPECT_OK(a_.WriteMessage(request).status);
+  EXPECT_ERROR(b_.WriteMessage(request).status, kPermissionDenied, "the role \"2\"");
 }
 
 TEST_F(Arbitration, ACallIsTiedToItsIdsAndNotToItsConnection) {

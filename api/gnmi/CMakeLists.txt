@@ -1,0 +1,1 @@
+interlock_library(api_gnmi PUBLIC api_service gnmi_schema PRIVATE codec_json model_text)

@@ -1,0 +1,1 @@
+interlock_schema(gnmi_schema)
