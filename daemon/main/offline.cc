@@ -17,6 +17,9 @@ Status RunOffline(const OfflineWork& work, const std::string& folder) {
   };
   IL_RETURN_IF_ERROR(work.restore.empty() ? check(folder)
                                           : store::Unpack(work.restore, folder, check));
+  const bool sound = summary.warnings.empty();
+  summary.warnings.insert(summary.warnings.end(), summary.violations.begin(),
+                          summary.violations.end());
   for (const std::string& warning : summary.warnings)
     fmt::print(stderr, "warning: {}\n", Printable(warning));
   if (work.json) {
@@ -40,8 +43,8 @@ Status RunOffline(const OfflineWork& work, const std::string& folder) {
     fmt::print("{} is sound, and has no program yet\n", Printable(folder));
   } else {
     fmt::print("{} is {}: revision {}, {} records, {} events kept, {}\n", Printable(folder),
-               summary.warnings.empty() ? "sound" : "whole, but awaits a repair", *summary.revision,
-               summary.records, summary.events,
+               sound ? "sound" : "whole, but awaits a repair", *summary.revision, summary.records,
+               summary.events,
                summary.snapshot
                    ? fmt::format("which agree with the snapshot of revision {}", *summary.snapshot)
                    : "no snapshot yet");

@@ -4,6 +4,7 @@
 #include <optional>
 #include <utility>
 
+#include "model/constraint/compile.h"
 #include "model/loader/derive.h"
 #include "model/loader/device_traits.h"
 #include "model/loader/entry_state.h"
@@ -77,6 +78,7 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
   IL_RETURN_IF_ERROR(At(blamed, CheckLinksToIndexFields(program)));
   IL_RETURN_IF_ERROR(ApplyDeviceTraits(program));
   IL_RETURN_IF_ERROR(At(blamed, Complete(program)));
+  IL_RETURN_IF_ERROR(CompileConstraints(program));
   program.warnings.insert(program.warnings.end(), program.faults.begin(), program.faults.end());
   return std::make_shared<const Program>(std::move(program));
 }

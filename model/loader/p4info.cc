@@ -6,6 +6,7 @@
 #include "model/base/limits.h"
 #include "model/loader/annotations.h"
 #include "model/loader/p4info_document.h"
+#include "model/loader/restrictions.h"
 #include "model/loader/rules.h"
 #include "model/program/builtins.h"
 #include "model/program/packing.h"
@@ -391,6 +392,7 @@ StatusOr<JoinHints> ReadP4Info(std::string_view file, Program& program) {
   IL_RETURN_IF_ERROR(document.Parse(program.files.p4info));
   IL_ASSIGN_OR_RETURN(JoinHints hints, P4InfoReader(document, program).Read());
   AddAnnotatedRoles(document, program);
+  ReadRestrictions(document, program);
   AddReplicationTables(program);
   IL_RETURN_IF_ERROR(AddAnnotatedLinks(document, program));
   program.warnings = document.warnings();

@@ -33,6 +33,7 @@ class P4InfoDocument {
 
   // The same error, with the position of a part of info() before its message.
   Status At(const Message& part, const Status& status) const;
+  std::string PlaceOf(const Message& part) const { return SpellPosition(file_, PositionOf(part)); }
   // Each text is kept once, with its first position.
   void Warn(const Message& part, const std::string& text) { Warn(PositionOf(part), text); }
 

@@ -32,8 +32,12 @@ class TargetReader {
   TargetReader(std::string_view file, Program& program) : file_(file), program_(program) {}
 
   Status Read(const toml::table& root) {
-    IL_RETURN_IF_ERROR(CheckKeys(root, {"profiles", "tables", "links", "device", "roles"}));
+    IL_RETURN_IF_ERROR(CheckKeys(
+        root, {"profiles", "tables", "links", "device", "roles", "actions", "constraints"}));
     IL_RETURN_IF_ERROR(ReadRoles(root));
+    IL_ASSIGN_OR_RETURN(const bool warns, OnlyWarns(root));
+    for (Table& table : program_.tables) table.only_warns = warns;
+    IL_RETURN_IF_ERROR(ReadSections(root, "actions", &TargetReader::ReadAction));
     if (const toml::node* device = root.get("device")) IL_RETURN_IF_ERROR(ReadDevice(*device));
     IL_RETURN_IF_ERROR(ReadSections(root, "profiles", &TargetReader::ReadProfile));
     // A table's defaults depend on whether it has a hit index, and a link on the table's size.
@@ -370,6 +374,29 @@ class TargetReader {
                 table.name));
   }
 
+  StatusOr<bool> OnlyWarns(const toml::table& section) const {
+    constexpr std::string_view kWords[] = {"enforce", "warn"};
+    IL_ASSIGN_OR_RETURN(const size_t word, Choice(section, "constraints", kWords));
+    return word != 0;
+  }
+
+  Status ReadRestriction(const toml::table& section, std::string_view key,
+                         std::vector<Restriction>& restrictions) const {
+    if (!section.contains(key)) return OkStatus();
+    IL_ASSIGN_OR_RETURN(std::string text, String(section, key));
+    restrictions.push_back(
+        {std::move(text), SpellPosition(file_, StartOf(section.get(key)->source())), true});
+    return OkStatus();
+  }
+
+  Status ReadAction(const std::string& name, const toml::table& section) {
+    IL_ASSIGN_OR_RETURN(const ActionIndex index, Locate(section, FindAction(program_, name)));
+    IL_RETURN_IF_ERROR(DescribeOnce(section, program_[index]));
+    IL_RETURN_IF_ERROR(CheckKeys(section, {"action_restriction"}));
+    return ReadRestriction(section, "action_restriction",
+                           program_.actions[Raw(index)].restrictions);
+  }
+
   Status ReadTable(const std::string& name, const toml::table& section) {
     for (Profile& profile : program_.profiles) {
       IL_ASSIGN_OR_RETURN(const bool read, ReadProfileTable(name, section, profile));
@@ -378,9 +405,13 @@ class TargetReader {
     IL_ASSIGN_OR_RETURN(const TableIndex index, Locate(section, FindDescribedTable(name)));
     Table& table = program_.tables[Raw(index)];
     IL_RETURN_IF_ERROR(DescribeOnce(section, table));
-    IL_RETURN_IF_ERROR(
-        CheckKeys(section, {"memory", "size", "ways", "bucket", "hit_index", "strict",
-                            "move_timeout_s", "idle_timeout_s", "controller_rows"}));
+    IL_RETURN_IF_ERROR(CheckKeys(
+        section, {"memory", "size", "ways", "bucket", "hit_index", "strict", "move_timeout_s",
+                  "idle_timeout_s", "controller_rows", "entry_restriction", "constraints"}));
+    IL_RETURN_IF_ERROR(ReadRestriction(section, "entry_restriction", table.restrictions));
+    if (section.contains("constraints")) {
+      IL_ASSIGN_OR_RETURN(table.only_warns, OnlyWarns(section));
+    }
     IL_RETURN_IF_ERROR(ReadPolicy(section, table));
     const int64_t least = std::max<int64_t>(1, std::ssize(table.initial_entries));
     IL_ASSIGN_OR_RETURN(const auto size, ReadMemory(section, least, table.memory));

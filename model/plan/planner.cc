@@ -7,6 +7,7 @@
 #include "model/base/limits.h"
 #include "model/intent/references.h"
 #include "model/journal/event.h"
+#include "model/plan/check/constraint_check.h"
 #include "model/plan/derive/learning.h"
 #include "model/plan/derive/migrate.h"
 #include "model/plan/derive/timeouts.h"
@@ -166,7 +167,8 @@ class Dispatcher {
             .mode = mode,
             .plan = {.atomic = mode == Mode::kAtomic},
             .footprint = footprint_,
-            .device_checks = device_checks_};
+            .device_checks = device_checks_,
+            .checks_constraints = !std::holds_alternative<Learn>(transaction_.command)};
   }
 
   Placing PlacingOf(const Transaction& work, std::set<RowName> spared) const {
@@ -334,7 +336,13 @@ StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transac
       std::visit(Dispatcher(state, transaction, unix_time_us, live, device_checks, footprint),
                  transaction.command);
   IL_RETURN_IF_ERROR(CheckHeld(transaction.hold_memory));
-  if (planned.ok()) planned->port_dependence = DependenceOf(state, planned->steps);
+  if (!planned.ok()) return planned;
+  planned->port_dependence = DependenceOf(state, planned->steps);
+  if (!std::holds_alternative<Learn>(transaction.command)) {
+    ViolationReport report(*state.program());
+    for (const Step& step : planned->steps) report.AddChanges(step.changes);
+    planned->violations = std::move(report).Lines();
+  }
   return planned;
 }
 

@@ -241,6 +241,13 @@ StatusOr<DeviceTableIndex> FindDeviceTable(const Program& program, std::string_v
   return FindIn<DeviceTableIndex>("device", "table", program.device_tables, name);
 }
 
+StatusOr<ActionIndex> FindAction(const Program& program, std::string_view name) {
+  const size_t declared = Raw(program[program.multicast_groups].actions[0].action);
+  const auto at = [&](size_t i) { return CandidateOf(program.actions[i]); };
+  IL_ASSIGN_OR_RETURN(const size_t i, Resolve({"the", "program", "action", declared, at}, name));
+  return static_cast<ActionIndex>(i);
+}
+
 StatusOr<ActionIndex> FindAction(const Program& program, const Table& table,
                                  std::string_view name) {
   IL_ASSIGN_OR_RETURN(const size_t i, Resolve(ActionsOf(program, table), name));

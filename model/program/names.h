@@ -23,6 +23,8 @@ StatusOr<RegisterIndex> FindRegister(const Program& program, std::string_view na
 StatusOr<ProfileIndex> FindProfile(const Program& program, std::string_view name);
 StatusOr<DeviceTableIndex> FindDeviceTable(const Program& program, std::string_view name);
 
+// Among all that the P4 program declares.
+StatusOr<ActionIndex> FindAction(const Program& program, std::string_view name);
 // Among the table's or the profile's own actions, so `drop` works though two controls have one.
 StatusOr<ActionIndex> FindAction(const Program& program, const Table& table, std::string_view name);
 StatusOr<ActionIndex> FindAction(const Program& program, const Profile& profile,

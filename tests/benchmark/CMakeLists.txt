@@ -1,5 +1,5 @@
 interlock_program(interlock_benchmark test_p4runtime_client test_fixture daemon_allocator software_pipeline
-  codec_p4runtime absl::strings protozero ZLIB::ZLIB ${ROCKSDB_LIBRARY})
+  codec_p4runtime model_loader absl::strings protozero ZLIB::ZLIB ${ROCKSDB_LIBRARY})
 set_target_properties(interlock_benchmark PROPERTIES
   RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
 add_test(NAME Benchmark.Quick COMMAND interlock_benchmark --quick)

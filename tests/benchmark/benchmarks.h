@@ -7,6 +7,7 @@ namespace interlock::benchmark {
 // `quick` shrinks the work until only the results mean anything.
 void Bundle(bool quick);
 void Commits(bool quick);
+void Constraints(bool quick);
 void Failover(bool quick);
 void Front(bool quick);
 void Growth(bool quick);

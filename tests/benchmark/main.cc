@@ -29,6 +29,8 @@ constexpr Benchmark kBenchmarks[] = {
     {"budget", "the peak memory of the heaviest requests at once, beside the budget", MemoryBudget},
     {"bundle", "100,000 routes from a file in one transaction, beside Open vSwitch", Bundle},
     {"commits", "one-entry transactions beside raw synced RocksDB writes and etcd", Commits},
+    {"constraints", "routes and ACL entries in the manner of SAI, with and without constraints",
+     Constraints},
     {"failover", "a port going down under 1,000 groups, beside the same change as a transaction",
      Failover},
     {"front", "writes and packets through the daemon to a device, beside the same sent directly",
@@ -73,7 +75,7 @@ void CheckPlot() {
 int Usage() {
   fmt::print(stderr, "usage: interlock_benchmark [NAME...] [--quick | --write]\n");
   for (const Benchmark& benchmark : kBenchmarks) {
-    fmt::print(stderr, "  {:10}{}\n", benchmark.name, benchmark.subject);
+    fmt::print(stderr, "  {:13}{}\n", benchmark.name, benchmark.subject);
   }
   return 2;
 }

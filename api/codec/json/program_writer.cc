@@ -16,12 +16,24 @@ void WriteFieldKeys(Writer& out, const Field& field) {
   out.Key("name").String(field.name).Key("bits").Number(field.bits);
   out.Key("type").String(field.is_string ? "string" : "bits");
   if (!field.is_string) out.Key("format").String(kFormatWords[Raw(field.format)]);
+  if (field.unsupported) out.Key("unsupported").Bool(true);
 }
 
-void WriteAction(Writer& out, const Action& action, ActionScope scope) {
+void WriteRestrictions(Writer& out, std::string_view key,
+                       const std::vector<Restriction>& restrictions) {
+  if (restrictions.empty()) return;
+  out.Key(key).Array(restrictions, [&](const Restriction& restriction) {
+    out.BeginObject().Key("text").String(restriction.text);
+    out.Key("origin").String(restriction.from_target ? "target" : "annotation").EndObject();
+  });
+}
+
+void WriteAction(Writer& out, const Action& action, const TableAction& use) {
   constexpr std::string_view kScopes[] = {"any", "table_only", "default_only"};
   WriteNameKeys(out.BeginObject(), action);
-  out.Key("scope").String(kScopes[Raw(scope)]).Key("params").BeginArray();
+  if (action.unsupported || use.unsupported) out.Key("unsupported").Bool(true);
+  WriteRestrictions(out, "action_restrictions", action.restrictions);
+  out.Key("scope").String(kScopes[Raw(use.scope)]).Key("params").BeginArray();
   for (size_t i = 0; i < action.params.size(); ++i) {
     if (i == action.declared()) out.EndArray().Key("registers").BeginArray();
     WriteFieldKeys(out.BeginObject(), action.params[i]);
@@ -41,11 +53,14 @@ void WriteTable(Writer& out, const Program& program, const Table& table) {
     out.Key("kind").String(NameOf(field.kind)).EndObject();
   }
   out.EndArray().Key("actions").BeginArray();
-  for (const TableAction& use : table.actions) WriteAction(out, program[use.action], use.scope);
+  for (const TableAction& use : table.actions) WriteAction(out, program[use.action], use);
   out.EndArray().Key("size").Number(table.size).Key("needs_priority").Bool(table.prioritised);
   if (table.hit_index) {
     out.Key("hit_index").String(kPolicyWords[Raw(table.hit_index->policy)]);
   }
+  if (table.unsupported) out.Key("unsupported").Bool(true);
+  WriteRestrictions(out, "entry_restrictions", table.restrictions);
+  if (table.only_warns) out.Key("constraints").String("warn");
   if (table.learns) out.Key("learns").Bool(true);
   if (!table.meter_name.empty()) out.Key("meter").String(table.meter_name);
   if (table.profile) out.Key("profile").String(program[*table.profile].name);
@@ -142,6 +157,13 @@ void WriteProgram(Writer& out, const Program& program, Revision revision) {
   }
   for (const Table& table : program.tables) WriteIndexLinks(out, program, table);
   WriteResourceKeys(out.EndArray(), program);
+  if (const MulticastSizes& sizes = program.multicast_sizes; sizes != MulticastSizes()) {
+    out.Key("platform_properties").BeginObject();
+    out.Key("multicast_group_table_size").Number(sizes.groups);
+    out.Key("multicast_group_table_total_replicas").Number(sizes.replicas);
+    out.Key("multicast_group_table_max_replicas_per_entry").Number(sizes.replicas_per_group);
+    out.EndObject();
+  }
   out.Key("warnings").Strings(program.warnings).EndObject();
 }
 

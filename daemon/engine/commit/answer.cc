@@ -43,6 +43,8 @@ Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
                 .grants = std::move(planned.grants),
                 .offered = std::move(planned.offered),
                 .refusals = std::move(planned.refusals)};
+  answer.warnings.insert(answer.warnings.end(), planned.violations.begin(),
+                         planned.violations.end());
   if (IsDeclarative(transaction)) {
     answer.updates = 0;
     answer.changed.emplace();

@@ -152,6 +152,7 @@ StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transactio
   if (warning) answer.warnings.push_back(*warning);
   AddWarnings(driver_.capabilities().condition, planned, answer);
   if (transaction.dry_run) return answer;
+  for (const std::string& violation : planned.violations) violation_log_.Warn(violation, now_us);
   if (!publisher_.device_health().ok()) {
     answer.warnings.emplace_back("the device differs from the intent, so it may lack this change");
   }

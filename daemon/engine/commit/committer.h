@@ -10,6 +10,7 @@
 #include "daemon/engine/commit/background_deleter.h"
 #include "daemon/engine/commit/commit_queue.h"
 #include "daemon/engine/device/device_driver.h"
+#include "daemon/engine/telemetry/bounded_log.h"
 
 namespace interlock {
 
@@ -52,6 +53,7 @@ class Committer {
 
   Mutex mutex_;
   std::set<std::string> requests_in_flight_ IL_GUARDED_BY(mutex_);
+  BoundedLog violation_log_ IL_GUARDED_BY(mutex_){"writes that break a constraint"};
   Revision only_learning_since_ IL_GUARDED_BY(mutex_) = 0;
 };
 

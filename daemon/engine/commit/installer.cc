@@ -3,8 +3,16 @@
 #include "daemon/engine/telemetry/log.h"
 #include "model/loader/equivalence.h"
 #include "model/loader/loader.h"
+#include "model/plan/check/constraint_check.h"
 
 namespace interlock {
+namespace {
+
+void LogWarnings(const std::vector<std::string>& warnings) {
+  for (const std::string& warning : warnings) Log(spdlog::level::warn, warning, {});
+}
+
+}  // namespace
 
 StatusOr<std::shared_ptr<const State>> Installer::SetProgram(ProgramChange change) {
   const MutexLock lock(mutex_);
@@ -20,7 +28,7 @@ StatusOr<std::shared_ptr<const State>> Installer::SetProgram(ProgramChange chang
   if (!now->program() || !program->files.SameText(now->program()->files))
     IL_RETURN_IF_ERROR(CheckNewProgram(*program));
   IL_ASSIGN_OR_RETURN(program, FitToDevice(std::move(program)));
-  return Install(program, change);
+  return Install(program, change, /*at_start=*/false);
 }
 
 // The stored program is fitted again too, since the backend may be another than last time.
@@ -31,8 +39,14 @@ Status Installer::InstallAtStart(const std::shared_ptr<const Program>& named) {
   if (!same) IL_RETURN_IF_ERROR(CheckNewProgram(*named));
   const StatusOr<std::shared_ptr<const Program>> fitted = FitToDevice(same ? stored : named);
   // The health tells of a device that is away or has changed, and the intent stays readable.
-  if (!fitted.ok()) return same ? OkStatus() : fitted.status();
-  return Install(*fitted, {}).status();
+  if (!fitted.ok() && !same) return fitted.status();
+  if (fitted.ok()) IL_RETURN_IF_ERROR(Install(*fitted, {}, /*at_start=*/true).status());
+  // A program that was installed has told of these already.
+  if (const std::shared_ptr<const State> state = publisher_.state(); state->program() == stored) {
+    LogWarnings(stored->faults);
+    LogWarnings(FindViolations(*state));
+  }
+  return OkStatus();
 }
 
 Status Installer::Adopt(const std::shared_ptr<const Program>& named, const std::string& target) {
@@ -86,7 +100,7 @@ Status Installer::AdoptRows(const std::shared_ptr<const Program>& program) {
   IL_RETURN_IF_ERROR(Commit(planned, state, [&](const auto& next, int64_t, const auto& store) {
     return driver_.Adopt(next, store);
   }));
-  for (const std::string& warning : warnings) Log(spdlog::level::warn, warning, {});
+  LogWarnings(warnings);
   Log(spdlog::level::info, "adopted the device's rows",
       {{"entities", state->entities().size()}, {"revision", state->revision()}});
   return OkStatus();
@@ -102,7 +116,7 @@ StatusOr<std::shared_ptr<const Program>> Installer::FitToDevice(
 }
 
 StatusOr<std::shared_ptr<const State>> Installer::Install(
-    const std::shared_ptr<const Program>& program, const ProgramChange& change) {
+    const std::shared_ptr<const Program>& program, const ProgramChange& change, bool at_start) {
   const std::optional<State>& intent = change.intent;
   std::shared_ptr<const State> state;
   IL_RETURN_IF_ERROR(committer_.RunAlone([&]() -> Status {
@@ -115,6 +129,9 @@ StatusOr<std::shared_ptr<const State>> Installer::Install(
         Planned planned,
         PlanProgram(*state, program, intent ? *intent : WithLiveValues(*state, live),
                     change.hold_memory));
+    // A daemon that would not start could not be told to delete what is in the way.
+    if (!at_start && state->program() && state->program()->files.p4info != program->files.p4info)
+      IL_RETURN_IF_ERROR(CheckNewConstraints(*state->program(), planned.state));
     state = std::make_shared<const State>(std::move(planned.state));
     if (change.dry_run) return OkStatus();
     // A program that comes with its intent is a transaction, as far as existing rows go.
@@ -145,7 +162,8 @@ Status Installer::Commit(const Planned& planned, const std::shared_ptr<const Sta
   history_.NoteAppended(records);
   history_.NoteProgram(*next);
   publisher_.Publish(next);
-  for (const std::string& warning : program.warnings) Log(spdlog::level::warn, warning, {});
+  LogWarnings(program.warnings);
+  LogWarnings(FindViolations(*next));
   Log(spdlog::level::info, "loaded a program",
       {{"tables", Raw(program.multicast_groups)}, {"revision", event.revision}});
   return OkStatus();

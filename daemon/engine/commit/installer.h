@@ -37,7 +37,7 @@ class Installer {
   Status AdoptRows(const std::shared_ptr<const Program>& program);
   StatusOr<std::shared_ptr<const Program>> FitToDevice(std::shared_ptr<const Program> program);
   StatusOr<std::shared_ptr<const State>> Install(const std::shared_ptr<const Program>& program,
-                                                 const ProgramChange& change);
+                                                 const ProgramChange& change, bool at_start);
   // Journals the program's event, applies its state and publishes it.
   Status Commit(const Planned& planned, const std::shared_ptr<const State>& next,
                 const Apply& apply);

@@ -6,6 +6,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "daemon/engine/history/history.h"
+#include "model/plan/check/constraint_check.h"
 #include "model/plan/derive/migrate.h"
 #include "model/plan/planner.h"
 #include "model/program/packing.h"
@@ -157,6 +158,7 @@ StatusOr<StoreSummary> CheckStore(store::Journal& journal) {
   summary.events = state.revision() + 1 - journal.first();
   summary.records = state.entities().size();
   IL_ASSIGN_OR_RETURN(summary.warnings, CheckGroups(state));
+  summary.violations = FindViolations(state);
   return summary;
 }
 

@@ -15,7 +15,8 @@ struct StoreSummary {
   uint64_t events = 0;
   uint64_t records = 0;
   std::optional<uint64_t> snapshot;
-  std::vector<std::string> warnings;  // Faults that the next start repairs.
+  std::vector<std::string> warnings;    // Faults that the next start repairs.
+  std::vector<std::string> violations;  // Intent that breaks a constraint, which stays.
 };
 
 // Replays every kept event, each against those before it, and compares the result with the

@@ -1,1 +1,1 @@
-interlock_library(plan_check PUBLIC intent_hit_index)
+interlock_library(plan_check PUBLIC intent_hit_index PRIVATE model_constraint)

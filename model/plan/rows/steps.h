@@ -39,6 +39,8 @@ struct Steps {
   Shortcuts shortcuts;  // With `fit_only`, the plan stays empty.
   Footprint footprint;
   DeviceChecks device_checks;
+  // Not for what is on the device or in the store already, such as entries that packets have added.
+  bool checks_constraints = false;
 
   // Lowers an edit of `state`, places its rows and orders its writes. That uses the edit up.
   Status Add(Edit& edit);

@@ -9,6 +9,7 @@
 #include "model/intent/references.h"
 #include "model/intent/rules.h"
 #include "model/intent/slots.h"
+#include "model/plan/check/constraint_check.h"
 
 namespace interlock {
 namespace {
@@ -64,6 +65,7 @@ Drafter::Drafter(Edit& edit, int64_t unix_time_us, const Steps& steps)
       now_us_(unix_time_us),
       footprint_(steps.footprint),
       device_rule_(steps.device_checks.update),
+      checks_constraints_(steps.checks_constraints),
       any_reservation_(HasReservations(edit.after())) {}
 
 Status Drafter::Fold(const Update& update, const Entity& entity, size_t position) {
@@ -85,6 +87,8 @@ Status Drafter::Write(Op op, const Entity& entity) {
   op_ = op;
   change_ = edit_.Touch(IdOf(entity));
   if (!AlwaysExists(program_, entity)) IL_RETURN_IF_ERROR(CheckExistence(program_, op, change()));
+  if (checks_constraints_ && op != Op::kDelete)
+    IL_RETURN_IF_ERROR(CheckConstraints(program_, entity, change()));
   if (const Status allowed = device_rule_ ? device_rule_(op, entity) : OkStatus(); !allowed.ok())
     return At(Describe(program_, change().id), allowed);
   if (change().after) NoteReleased(change().id, *change().after);

@@ -68,6 +68,7 @@ class Drafter {
   const int64_t now_us_;
   Footprint footprint_;
   const DeviceRule device_rule_;
+  const bool checks_constraints_;
   size_t counted_ = 0;                        // The changes that the footprint has.
   bool any_reservation_;                      // Without one, no entry needs a second look.
   std::vector<EntityId> released_;            // Automatic entities that have lost a user.

@@ -6,6 +6,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "model/intent/hit_index/hit_indexes.h"
+#include "model/plan/check/constraint_check.h"
 #include "model/plan/check/hazards.h"
 #include "model/plan/check/reference_check.h"
 #include "model/plan/rows/ranges.h"
@@ -107,6 +108,7 @@ StatusOr<Passed> RunOnce(Steps steps, std::span<const Update> updates, Placing p
   for (const Vacated& vacated : placing.vacated)
     IL_RETURN_IF_ERROR(references.CheckVacated(vacated, edit));
   IL_RETURN_IF_ERROR(CheckGroupCounts(edit.after()));
+  if (steps.checks_constraints) IL_RETURN_IF_ERROR(CheckMulticastSizes(edit));
   IL_RETURN_IF_ERROR(CheckDeviceRule(edit, steps.device_checks.changes));
   if (steps.mode != Mode::kAtomic)
     passed.warnings = FindHazards(edit.before(), edit.after(), edit.changes());
