@@ -88,13 +88,11 @@ Status NoteWanted(const Selection& selection, const wire::TypedValue* value, con
 
 }  // namespace
 
-Status Capabilities(Interfaces& interfaces, const wire::CapabilityRequest& request,
-                    wire::CapabilityResponse& response) {
+Status Capabilities(const wire::CapabilityRequest& request, wire::CapabilityResponse& response) {
   IL_RETURN_IF_ERROR(CheckExtensions(request.extension_size()));
   response.set_version(kGnmiVersion);
   for (const wire::Encoding encoding : {wire::JSON, wire::PROTO, wire::JSON_IETF})
     response.add_supported_encodings(encoding);
-  if (absl::IsUnimplemented(interfaces.Read().status())) return OkStatus();
   for (const Model& model : kModels) {
     wire::ModelData& out = *response.add_supported_models();
     out.set_name(std::string(model.name));

@@ -7,8 +7,7 @@
 
 namespace interlock::gnmi {
 
-Status Capabilities(Interfaces& interfaces, const wire::CapabilityRequest& request,
-                    wire::CapabilityResponse& response);
+Status Capabilities(const wire::CapabilityRequest& request, wire::CapabilityResponse& response);
 Status Get(Interfaces& interfaces, const wire::GetRequest& request, Allotment& allotment,
            wire::GetResponse& response);
 // It is on disk, whole, before it returns OK. After an error nothing has changed.

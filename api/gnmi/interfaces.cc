@@ -38,6 +38,9 @@ StatusOr<std::shared_ptr<const Reading>> Interfaces::Read(Clock::duration oldest
     const bool enabled = !disabled_->contains(port.interface);
     reading->interfaces.push_back({std::move(port), enabled});
   }
+  // Clients take this code to mean that they must find the ports in another way.
+  if (reading->interfaces.empty())
+    return Unimplemented("no port is attached, so gNMI has no interfaces; add -i PORT@INTERFACE");
   reading->time_ns = UnixTimeNs();
   latest_time_ = Clock::now();
   latest_ = std::move(reading);

@@ -45,7 +45,7 @@ class Interfaces {
   explicit Interfaces(Service& service) : service_(service) {}
 
   // A reading up to `oldest` old will do, unless it is from before an Enable(). UNIMPLEMENTED if
-  // the backend has no ports.
+  // there are no ports.
   StatusOr<std::shared_ptr<const Reading>> Read(Clock::duration oldest = {});
   // Enables or disables all of these, by name, or none.
   Status Enable(const std::map<std::string, bool>& wanted);

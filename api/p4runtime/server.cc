@@ -318,7 +318,7 @@ class GrpcServer final : public Server, private grpc::Service {
     BudgetedCall call(budget(), listener_, context);
     gnmi::wire::CapabilityRequest request;
     const Status status = call.Receive(RequestKind::kMonitoring, bytes, request);
-    return ToGrpc(status.ok() ? gnmi::Capabilities(interfaces_, request, *response) : status);
+    return ToGrpc(status.ok() ? gnmi::Capabilities(request, *response) : status);
   }
 
   grpc::Status GnmiSet(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,

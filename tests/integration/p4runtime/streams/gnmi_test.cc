@@ -262,18 +262,20 @@ TEST_F(Gnmi, ASubscriberThatDoesNotReadStallsNobody) {
   }
 }
 
-TEST_F(Gnmi, NeedsTheTokenAndABackendWithPorts) {
+TEST_F(Gnmi, NeedsTheTokenAndPorts) {
   const TempFolder folder;
   WriteFile(folder.path() / "token", "sesame");
   daemon_->Restart({"--token-file", folder.path() / "token"});
   EXPECT_ERROR(Set(""), kUnauthenticated, "Bearer");
   EXPECT_THAT(Subscriber(*daemon_, "").Next(), testing::StartsWith("UNAUTHENTICATED"));
+  daemon_->Restart();
+  EXPECT_ERROR(Set(""), kUnimplemented, "no port is attached");
   const Daemon kernel({"--backend", "linux"});
   EXPECT_ERROR(GnmiGet(kernel, "").status(), kUnimplemented, "this backend has no ports");
   const auto capabilities = Must(CallGnmi<wire::CapabilityResponse>(
       kernel, "/gnmi.gNMI/Capabilities", wire::CapabilityRequest()));
   EXPECT_EQ(capabilities.version(), "0.10.0");
-  EXPECT_EQ(capabilities.supported_models_size(), 0);
+  EXPECT_EQ(capabilities.supported_models(0).name(), "openconfig-interfaces");
 }
 
 }  // namespace
