@@ -15,7 +15,7 @@ StatusOr<p4wire::Catalog::Listed> FindArray(const View& view, Extern kind, uint3
   if (kind == Extern::kCounter)
     return Unimplemented("the pipeline has no counter {}",
                          info.counters(array.in_info).preamble().name());
-  return Unimplemented("the pipeline has no register {}, or its cells are not single numbers",
+  return Unimplemented("the pipeline has no register {}, or its type has no width",
                        info.registers(array.in_info).preamble().name());
 }
 
@@ -29,12 +29,8 @@ StatusOr<std::optional<uint64_t>> CellOf(const Array& array, const Given& given)
 }  // namespace
 
 Status CheckDataPlane(const View& view) {
-  if (view.saved)
-    return Unimplemented("a saved config has no counters and registers yet; COMMIT it first");
   if (view.data_plane.cells == nullptr)
     return Unimplemented("this backend has no counters and registers");
-  if (!view.program().pipeline && view.program().files.device == DeviceTraits::BuiltIn())
-    return Unimplemented("counters and registers need a pipeline; set a device config too");
   return OkStatus();
 }
 
@@ -52,7 +48,7 @@ StatusOr<CounterIndex> FindCounter(const View& view, uint32_t id) {
 StatusOr<RegisterArray> FindRegister(const View& view, uint32_t id) {
   IL_ASSIGN_OR_RETURN(const auto listed, FindArray(view, Extern::kRegister, id));
   return RegisterArray{static_cast<RegisterIndex>(listed.in_program.value()),
-                       p4wire::TypeOf(view.catalog->info().registers(listed.in_info))};
+                       p4wire::TypeOf(view.catalog->info(), listed.in_info)};
 }
 
 StatusOr<CellWrite> CounterWrite(const View& view, const p4::v1::CounterEntry& given) {
@@ -85,6 +81,13 @@ StatusOr<CellWrite> RegisterWrite(const View& view, const p4::v1::RegisterEntry&
   });
 }
 
+CellWrite MeterCountsReset(const View& view, TableIndex table, std::optional<Bytes> key) {
+  if (view.data_plane.cells == nullptr) return {};
+  return [&view, table, key = std::move(key)] {
+    return view.data_plane.cells->ResetMeterCounts(view.program(), table, key);
+  };
+}
+
 Status ReadLiveValues(const View& view, TableIndex table, Wanted wanted,
                       std::span<LiveEntry> entries) {
   const Program& program = view.program();
@@ -92,15 +95,22 @@ Status ReadLiveValues(const View& view, TableIndex table, Wanted wanted,
   std::vector<Bytes> keys;
   for (LiveEntry& live : entries) {
     auto& entry = std::get<Entry>(live.entity);
-    if (wanted.count || wanted.idle) keys.push_back(entry.key);
+    if (wanted.any()) keys.push_back(entry.key);
     if (plane.live_entries == nullptr || !(wanted.idle || program[table].stateful)) continue;
     const auto idle = plane.live_entries->Read(program, entry);
     if (wanted.idle) live.idle = idle;
   }
   if (keys.empty()) return OkStatus();
-  if (wanted.count) {
-    IL_ASSIGN_OR_RETURN(const auto counts, plane.cells->ReadDirectCounter(program, table, keys));
-    for (size_t i = 0; i < keys.size(); ++i) entries[i].count = counts.at(i).value_or(Count());
+  if (wanted.count && plane.cells != nullptr) {
+    const auto counts = plane.cells->ReadDirectCounter(program, table, keys);
+    if (!counts.ok() && !absl::IsUnimplemented(counts.status())) return counts.status();
+    for (size_t i = 0; counts.ok() && i < keys.size(); ++i)
+      entries[i].count = keys[i].empty() ? counts->at(i) : counts->at(i).value_or(Count());
+  }
+  if (wanted.colours && plane.cells != nullptr) {
+    const auto counts = plane.cells->ReadMeterCounts(program, table, keys);
+    if (!counts.ok() && !absl::IsUnimplemented(counts.status())) return counts.status();
+    for (size_t i = 0; counts.ok() && i < keys.size(); ++i) entries[i].colours = counts->at(i);
   }
   if (wanted.idle && plane.channel != nullptr && !view.saved) {
     IL_ASSIGN_OR_RETURN(const auto times, plane.channel->ReadIdleTimes(program, table, keys));
@@ -113,12 +123,10 @@ bool Has(const Table& table, Direct resource) {
   return resource == Direct::kCounter ? table.direct_counter : table.direct_meter;
 }
 
-Status CheckDirect(const Table& table, bool is_default, Direct resource) {
-  const std::string_view kind = resource == Direct::kCounter ? "counter" : "meter";
-  if (!Has(table, resource)) return Invalid("table {} has no direct {}", table.name, kind);
-  if (!is_default) return OkStatus();
-  return Unimplemented("the default of table {} has no direct {}; only its entries do", table.name,
-                       kind);
+Status CheckDirect(const Table& table, Direct resource) {
+  if (Has(table, resource)) return OkStatus();
+  return Invalid("table {} has no direct {}", table.name,
+                 resource == Direct::kCounter ? "counter" : "meter");
 }
 
 }  // namespace interlock::p4runtime

@@ -1,4 +1,4 @@
-// Counters and registers, which are the data plane's and are not journalled.
+// Counters, meters' counts and registers, which are the data plane's and are not journalled.
 #pragma once
 
 #include <functional>
@@ -30,25 +30,31 @@ StatusOr<CellWrite> CounterWrite(const View& view, const p4::v1::CounterEntry& g
 StatusOr<CellWrite> DirectCounterWrite(const View& view, const Entry& entry,
                                        const p4::v1::CounterData& data);
 StatusOr<CellWrite> RegisterWrite(const View& view, const p4::v1::RegisterEntry& given);
+// Takes what ResetMeterCounts() does. It is empty if the backend counts nothing.
+CellWrite MeterCountsReset(const View& view, TableIndex table, std::optional<Bytes> key);
 
 // An entry, with what a read wants to know of it from the data plane.
 struct LiveEntry {
   Entity entity;
   std::optional<Count> count;
   std::optional<std::chrono::nanoseconds> idle;
+  std::optional<ColourCounts> colours;
 };
 struct Wanted {
   bool count = false;
   bool idle = false;
+  bool colours = false;
+
+  bool any() const { return count || idle || colours; }
 };
 // It also gives the entries' cells their live values. An entry that has been deleted meanwhile has
-// counted nothing.
+// counted nothing. What the backend or its device lacks stays absent.
 Status ReadLiveValues(const View& view, TableIndex table, Wanted wanted,
                       std::span<LiveEntry> entries);
 
-// Refuses a table that lacks the direct resource, and a default.
 enum class Direct : uint8_t { kCounter, kMeter };
 bool Has(const Table& table, Direct resource);
-Status CheckDirect(const Table& table, bool is_default, Direct resource);
+// Refuses a table that lacks it.
+Status CheckDirect(const Table& table, Direct resource);
 
 }  // namespace interlock::p4runtime

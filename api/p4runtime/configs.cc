@@ -5,6 +5,7 @@
 #include <google/protobuf/unknown_field_set.h>
 #include <spdlog/spdlog.h>
 
+#include "api/p4runtime/saved_cells.h"
 #include "api/p4runtime/writes.h"
 #include "model/loader/equivalence.h"
 #include "model/loader/loader.h"
@@ -64,7 +65,8 @@ Status AsConfigError(const Status& status) {
 // Leaves the state after the write in `next`, unless it changes nothing.
 StatusOr<Outcome> PlanWrite(const View& view, const p4::v1::WriteRequest& request,
                             std::shared_ptr<const State>& next, const MemoryHold& hold = nullptr) {
-  return RunWrite(
+  const uint64_t changes = view.saved_cells->changes();
+  StatusOr<Outcome> outcome = RunWrite(
       view, request,
       [&](const Transaction& transaction) -> StatusOr<Answer> {
         IL_ASSIGN_OR_RETURN(Planned planned, PlanTransaction(*view.state, transaction));
@@ -72,6 +74,8 @@ StatusOr<Outcome> PlanWrite(const View& view, const p4::v1::WriteRequest& reques
         return Answer{.refusals = std::move(planned.refusals)};
       },
       hold);
+  if (!next && view.saved_cells->changes() != changes) next = view.state;
+  return outcome;
 }
 
 }  // namespace
@@ -87,7 +91,7 @@ Status Configs::Set(const SetRequest& request, const MemoryHold& hold) {
       return Save(request.config());
     case SetRequest::VERIFY_AND_COMMIT:
     case SetRequest::RECONCILE_AND_COMMIT: {
-      ProgramChange change{.hold_memory = hold};
+      ProgramChange change{.hold_memory = hold, .sets_cookie = true};
       IL_ASSIGN_OR_RETURN(change.files, FilesOf(request.config()));
       if (request.action() == SetRequest::VERIFY_AND_COMMIT) change.intent = State();
       return Install(std::move(change));
@@ -96,7 +100,7 @@ Status Configs::Set(const SetRequest& request, const MemoryHold& hold) {
       if (request.has_config()) return Invalid("COMMIT installs the saved config; leave it out");
       IL_RETURN_IF_ERROR(LoadSaved());
       if (!saved_) return NotFound("no config is saved; send one with VERIFY_AND_SAVE first");
-      return Install({saved_->view.program().files, *saved_->view.state, false, hold});
+      return CommitSaved(hold);
     default:
       return Invalid("the request has no action; use VERIFY_AND_COMMIT, for example");
   }
@@ -183,7 +187,10 @@ StatusOr<View> Configs::Verify(ProgramFiles files) {
   const auto state = service_.SetProgram({std::move(files), State(), true});
   IL_RETURN_IF_ERROR(AsConfigError(state.status()));
   IL_ASSIGN_OR_RETURN(auto catalog, p4wire::Catalog::Of((*state)->program()));
-  return View{std::move(catalog), *state, service_.data_plane(), true};
+  View view{std::move(catalog), *state, service_.data_plane(), true,
+            std::make_shared<SavedCells>()};
+  if (view.data_plane.cells != nullptr) view.data_plane.cells = view.saved_cells.get();
+  return view;
 }
 
 Status Configs::Save(const p4::v1::ForwardingPipelineConfig& config) {
@@ -198,6 +205,14 @@ Status Configs::Save(const p4::v1::ForwardingPipelineConfig& config) {
 Status Configs::Install(ProgramChange change) {
   IL_RETURN_IF_ERROR(AsConfigError(service_.SetProgram(std::move(change)).status()));
   return ReplaceSaved({});
+}
+
+Status Configs::CommitSaved(const MemoryHold& hold) {
+  const View view = saved_.value().view;
+  IL_RETURN_IF_ERROR(Install({view.program().files, *view.state, false, hold}));
+  if (view.saved_cells->changes() == 0) return OkStatus();
+  return At("the config is installed, but not all its counters and registers are written",
+            view.saved_cells->WriteTo(*service_.data_plane().cells, *service_.state()->program()));
 }
 
 // Drops the saved config and its writes, and stores these settings in the same write.

@@ -40,6 +40,7 @@ class Configs {
   StatusOr<View> Verify(ProgramFiles files);
   Status Save(const p4::v1::ForwardingPipelineConfig& config) IL_REQUIRES(mutex_);
   Status Install(ProgramChange change) IL_REQUIRES(mutex_);
+  Status CommitSaved(const MemoryHold& hold) IL_REQUIRES(mutex_);
   StatusOr<Outcome> WriteToSaved(const p4::v1::WriteRequest& request, const MemoryHold& hold)
       IL_REQUIRES(mutex_);
   Status ReplaceSaved(SettingChanges settings) IL_REQUIRES(mutex_);

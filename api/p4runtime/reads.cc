@@ -77,9 +77,11 @@ class Reader {
       case WireEntity::kMeterEntry:
         return ReadMeters(filter.meter_entry());
       case WireEntity::kDirectMeterEntry:
-        return ReadDirect(filter.direct_meter_entry().table_entry(), Direct::kMeter);
+        return ReadDirect(filter.direct_meter_entry().table_entry(), Direct::kMeter,
+                          filter.direct_meter_entry().has_counter_data());
       case WireEntity::kCounterEntry:
-        return ReadCounters(filter.counter_entry());
+        return ReadArrays(filter.counter_entry().counter_id(), info_.counters(),
+                          [&](uint32_t id) { return ReadCounter(id, filter.counter_entry()); });
       case WireEntity::kDirectCounterEntry:
         return ReadDirect(filter.direct_counter_entry().table_entry(), Direct::kCounter);
       case WireEntity::kPacketReplicationEngineEntry:
@@ -87,10 +89,13 @@ class Reader {
       case WireEntity::kValueSetEntry:
         return ReadValueSets(filter.value_set_entry().value_set_id());
       case WireEntity::kRegisterEntry:
-        return ReadRegisters(filter.register_entry());
+        return ReadArrays(filter.register_entry().register_id(), info_.registers(),
+                          [&](uint32_t id) { return ReadRegister(id, filter.register_entry()); });
       case WireEntity::kDigestEntry:
         return ReadDigests(filter.digest_entry().digest_id());
       default:
+        // A read of all extern entries finds none, since none can be written.
+        if (filter.has_extern_entry() && filter.extern_entry().extern_id() == 0) return OkStatus();
         return p4wire::ReadEntity(catalog_, filter).status();
     }
   }
@@ -192,17 +197,10 @@ class Reader {
             "only the entries of a table with support_timeout have a time since the "
             "last hit; leave it out");
       }
-      if (filter.has_time_since_last_hit() && table.idles)
-        IL_RETURN_IF_ERROR(CheckIdleTimes(view_));
-      if (filter.has_meter_counter_data() && table.direct_meter) return p4wire::NoColourCounters();
-      if (filter.has_counter_data() && table.direct_counter)
-        IL_RETURN_IF_ERROR(CheckDataPlane(view_));
-    }
-    for (const TableIndex index : tables) {
-      const Table& table = program_[index];
-      const bool entries = !filter.is_default_action();
-      const Wanted wanted{.count = entries && filter.has_counter_data() && table.direct_counter,
-                          .idle = entries && filter.has_time_since_last_hit() && table.idles};
+      const Wanted wanted{
+          .count = filter.has_counter_data() && table.direct_counter,
+          .idle = filter.has_time_since_last_hit() && table.idles && !filter.is_default_action(),
+          .colours = filter.has_meter_counter_data() && table.direct_meter};
       IL_RETURN_IF_ERROR(
           EachLiveEntry(index, filter, wanted, [&](LiveEntry& live) { EmitEntry(filter, live); }));
     }
@@ -225,7 +223,7 @@ class Reader {
       bytes +=
           sizeof(LiveEntry) + DataBytes(entity) + std::get<Entry>(entity).metadata.opaque.size();
       some.push_back({std::move(entity)});
-      return (wanted.count || wanted.idle) && bytes < kLiveEntryBytes ? OkStatus() : finish();
+      return wanted.any() && bytes < kLiveEntryBytes ? OkStatus() : finish();
     }));
     return finish();
   }
@@ -240,28 +238,35 @@ class Reader {
     WireEntry& out = *result.mutable_table_entry();
     out.set_is_const(is_default ? table.const_default || table.profile : table.const_entries);
     if (live.count) p4wire::WriteCount(*live.count, *out.mutable_counter_data());
+    if (live.colours) p4wire::WriteColours(*live.colours, *out.mutable_meter_counter_data());
     if (live.idle) out.mutable_time_since_last_hit()->set_elapsed_ns(live.idle->count());
     if (is_default && !out.has_action() && catalog_.no_action_id() != 0)
       out.mutable_action()->mutable_action()->set_action_id(catalog_.no_action_id());
   }
 
-  Status ReadDirect(const WireEntry& filter, Direct resource) {
+  Status ReadDirect(const WireEntry& filter, Direct resource, bool colours = false) {
     IL_ASSIGN_OR_RETURN(const std::vector<TableIndex> tables, TablesOf(filter));
     for (const TableIndex index : tables) {
       const Table& table = program_[index];
       if (filter.table_id() == 0 && !Has(table, resource)) continue;
-      IL_RETURN_IF_ERROR(CheckDirect(table, filter.is_default_action(), resource));
-      if (resource == Direct::kCounter) IL_RETURN_IF_ERROR(CheckDataPlane(view_));
+      IL_RETURN_IF_ERROR(CheckDirect(table, resource));
       WireEntry key;
       *key.mutable_match() = filter.match();
       key.set_priority(filter.priority());
+      key.set_is_default_action(filter.is_default_action());
       bool found = filter.match().empty();
-      const Wanted wanted{.count = resource == Direct::kCounter};
+      bool uncounted = false;
+      const Wanted wanted{.count = resource == Direct::kCounter, .colours = colours};
       IL_RETURN_IF_ERROR(EachLiveEntry(index, key, wanted, [&](const LiveEntry& live) {
         found = true;
-        EmitDirect(live);
+        uncounted = wanted.count && !live.count;
+        if (!uncounted) EmitDirect(live);
       }));
       if (!found) return NotFound("table {} has no entry with that key", table.name);
+      if (uncounted && filter.table_id() != 0) {
+        return Unimplemented("the device has no direct counter for {}table {}",
+                             filter.is_default_action() ? "the default of " : "", table.name);
+      }
     }
     return OkStatus();
   }
@@ -276,6 +281,7 @@ class Reader {
     p4::v1::DirectMeterEntry& out = *Next().mutable_direct_meter_entry();
     p4wire::WriteKey(program_[entry.table], entry.key, *out.mutable_table_entry());
     if (entry.meter) p4wire::WriteRates(*entry.meter, *out.mutable_config());
+    if (live.colours) p4wire::WriteColours(*live.colours, *out.mutable_counter_data());
   }
 
   Status ReadProfiles(RecordKind kind, uint32_t profile_id, uint32_t id) {
@@ -291,8 +297,10 @@ class Reader {
 
   Status ReadReplication(const p4::v1::PacketReplicationEngineEntry& filter) {
     const bool groups = filter.has_multicast_group_entry();
-    if (!groups && !filter.has_clone_session_entry())
-      return p4wire::ReadReplication(catalog_, filter, true).status();
+    if (!groups && !filter.has_clone_session_entry()) {
+      IL_RETURN_IF_ERROR(EmitAll({*view_.state, program_.multicast_groups}, std::nullopt));
+      return EmitAll({*view_.state, program_.clone_sessions}, std::nullopt);
+    }
     std::optional<EntityId> only;
     if (filter.multicast_group_entry().multicast_group_id() != 0 ||
         filter.clone_session_entry().session_id() != 0) {
@@ -308,8 +316,19 @@ class Reader {
       IL_ASSIGN_OR_RETURN(const TableIndex index, catalog_.FindTable(id, TableRole::kMeter));
       const Table& meter = program_[index];
       IL_ASSIGN_OR_RETURN(const auto span, SpanOf(meter, meter.size, filter));
-      for (uint64_t cell = span.first; cell < span.second && !cancelled_; ++cell)
-        IL_RETURN_IF_ERROR(Emit(Stored(index, NumberBytes(cell, meter.key[0].bytes()))));
+      for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
+        std::vector<LiveEntry> cells;
+        while (cell < span.second && cells.size() < kCellsAtOnce)
+          cells.push_back({Stored(index, NumberBytes(cell++, meter.key[0].bytes()))});
+        IL_RETURN_IF_ERROR(
+            ReadLiveValues(view_, index, {.colours = filter.has_counter_data()}, cells));
+        for (const LiveEntry& live : cells) {
+          WireEntity& out = Next();
+          p4wire::WriteEntity(catalog_, live.entity, out);
+          if (live.colours)
+            p4wire::WriteColours(*live.colours, *out.mutable_meter_entry()->mutable_counter_data());
+        }
+      }
     }
     return OkStatus();
   }
@@ -322,41 +341,48 @@ class Reader {
     return OkStatus();
   }
 
-  Status ReadCounters(const p4::v1::CounterEntry& filter) {
-    for (const uint32_t id : IdsOf(filter.counter_id(), info_.counters())) {
-      IL_ASSIGN_OR_RETURN(const CounterIndex index, FindCounter(view_, id));
-      IL_ASSIGN_OR_RETURN(const auto span, SpanOf(program_[index], program_[index].size, filter));
-      for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
-        IL_ASSIGN_OR_RETURN(const std::vector<Count> counts,
-                            view_.data_plane.cells->ReadCounter(
-                                program_, index, cell, std::min(kCellsAtOnce, span.second - cell)));
-        for (const Count& count : counts) {
-          p4::v1::CounterEntry& out = *Next().mutable_counter_entry();
-          out.set_counter_id(id);
-          out.mutable_index()->set_index(static_cast<int64_t>(cell++));
-          p4wire::WriteCount(count, *out.mutable_data());
-        }
+  // A read of all leaves out those that the device lacks.
+  template <typename Described>
+  Status ReadArrays(uint32_t wanted, const Described& described,
+                    const std::function<Status(uint32_t)>& read) {
+    for (const uint32_t id : IdsOf(wanted, described)) {
+      Status status = read(id);
+      if (!status.ok() && (wanted != 0 || !absl::IsUnimplemented(status))) return status;
+    }
+    return OkStatus();
+  }
+
+  Status ReadCounter(uint32_t id, const p4::v1::CounterEntry& filter) {
+    IL_ASSIGN_OR_RETURN(const CounterIndex index, FindCounter(view_, id));
+    IL_ASSIGN_OR_RETURN(const auto span, SpanOf(program_[index], program_[index].size, filter));
+    for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
+      IL_ASSIGN_OR_RETURN(const std::vector<Count> counts,
+                          view_.data_plane.cells->ReadCounter(
+                              program_, index, cell, std::min(kCellsAtOnce, span.second - cell)));
+      for (const Count& count : counts) {
+        p4::v1::CounterEntry& out = *Next().mutable_counter_entry();
+        out.set_counter_id(id);
+        out.mutable_index()->set_index(static_cast<int64_t>(cell++));
+        p4wire::WriteCount(count, *out.mutable_data());
       }
     }
     return OkStatus();
   }
 
-  Status ReadRegisters(const p4::v1::RegisterEntry& filter) {
-    for (const uint32_t id : IdsOf(filter.register_id(), info_.registers())) {
-      IL_ASSIGN_OR_RETURN(const RegisterArray array, FindRegister(view_, id));
-      const Register& described = program_[array.index];
-      IL_ASSIGN_OR_RETURN(const auto span, SpanOf(described, described.size, filter));
-      for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
-        IL_ASSIGN_OR_RETURN(
-            const std::vector<Bytes> values,
-            view_.data_plane.cells->ReadRegister(program_, array.index, cell,
-                                                 std::min(kCellsAtOnce, span.second - cell)));
-        for (const Bytes& value : values) {
-          p4::v1::RegisterEntry& out = *Next().mutable_register_entry();
-          out.set_register_id(id);
-          out.mutable_index()->set_index(static_cast<int64_t>(cell++));
-          p4wire::WriteRegisterData(described.cell, array.type, value, *out.mutable_data());
-        }
+  Status ReadRegister(uint32_t id, const p4::v1::RegisterEntry& filter) {
+    IL_ASSIGN_OR_RETURN(const RegisterArray array, FindRegister(view_, id));
+    const Register& described = program_[array.index];
+    IL_ASSIGN_OR_RETURN(const auto span, SpanOf(described, described.size, filter));
+    for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
+      IL_ASSIGN_OR_RETURN(
+          const std::vector<Bytes> values,
+          view_.data_plane.cells->ReadRegister(program_, array.index, cell,
+                                               std::min(kCellsAtOnce, span.second - cell)));
+      for (const Bytes& value : values) {
+        p4::v1::RegisterEntry& out = *Next().mutable_register_entry();
+        out.set_register_id(id);
+        out.mutable_index()->set_index(static_cast<int64_t>(cell++));
+        p4wire::WriteRegisterData(described.cell, array.type, value, *out.mutable_data());
       }
     }
     return OkStatus();

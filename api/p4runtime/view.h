@@ -8,11 +8,14 @@
 
 namespace interlock::p4runtime {
 
+class SavedCells;
+
 struct View {
   std::shared_ptr<const p4wire::Catalog> catalog;
   std::shared_ptr<const State> state;  // Of the catalog's program.
-  DataPlane data_plane;                // It knows nothing of a saved program.
+  DataPlane data_plane;                // Only its `cells` know of a saved program.
   bool saved = false;
+  std::shared_ptr<SavedCells> saved_cells;  // Owns those, in that case.
 
   const Program& program() const { return *catalog->program(); }
 };

@@ -41,6 +41,10 @@ bool IsCallError(const Status& status) {
 // What P4Runtime forbids and the model allows.
 Status CheckGuards(const Table& table, Op op, const Entry& entry) {
   if (entry.key.empty()) {
+    if (op == Op::kModify && table.const_default && table.direct_meter) {
+      return PermissionDenied(
+          "the default of table {} is const; modify its meter with a DirectMeterEntry", table.name);
+    }
     if (op != Op::kModify || !table.profile) return OkStatus();
     return PermissionDenied("table {} has a profile, so its default is const", table.name);
   }
@@ -78,16 +82,24 @@ class WriteBatch {
 
   StatusOr<Outcome> Run(const Transactor& transact) && {
     IL_RETURN_IF_ERROR(Hold(0));
-    if (atomic_ && std::any_of(cells_.begin(), cells_.end(),
-                               [](const Cell& cell) { return cell.write != nullptr; })) {
+    PacketPause* const pause = view_.data_plane.pause;
+    if (atomic_ && pause == nullptr &&
+        std::ranges::any_of(cells_, [](const Cell& cell) { return cell.write != nullptr; })) {
       return Unimplemented(
-          "counters and registers cannot change atomically; use another atomicity for them");
+          "this backend cannot change counters and registers atomically; use another atomicity");
     }
+    bool written = false;
+    const auto write_cells = [&] {
+      RestartCounts();
+      WriteCells();
+      written = true;
+    };
+    // No packet reads a counter, so only registers need the packets to wait.
+    const bool pauses = atomic_ && writes_registers_ && !view_.saved;
+    if (pauses) transaction_.with_plan = write_cells;
     if (outcome_.all_or_nothing) CheckCountedEntries();
     if (!voided() && !transaction_.updates.empty()) IL_RETURN_IF_ERROR(Commit(transact));
-    if (voided()) return std::move(outcome_);
-    RestartReinserted();
-    WriteCells();
+    if (!voided() && !written) pauses ? pause->WithoutPackets(write_cells) : write_cells();
     return std::move(outcome_);
   }
 
@@ -122,6 +134,11 @@ class WriteBatch {
     return OkStatus();
   }
 
+  void PushMeterReset(TableIndex table, std::optional<Bytes> key) {
+    NotePadded(key ? key->size() : 0);
+    cells_.push_back({position_, MeterCountsReset(view_, table, std::move(key))});
+  }
+
   // An update that fails adds nothing.
   Status Add(const p4::v1::Update& update) {
     IL_ASSIGN_OR_RETURN(const Op op, OpOf(update.type()));
@@ -141,7 +158,9 @@ class WriteBatch {
         if (const auto array = FindRegister(view_, given.register_entry().register_id());
             array.ok())
           NotePadded(view_.program()[array->index].cell.bytes());
-        return PushCell(RegisterWrite(view_, given.register_entry()));
+        IL_RETURN_IF_ERROR(PushCell(RegisterWrite(view_, given.register_entry())));
+        writes_registers_ = true;
+        return OkStatus();
       case p4::v1::Entity::kDirectCounterEntry:
         IL_RETURN_IF_ERROR(CheckModify(op, "direct counter"));
         return AddDirectCounter(given.direct_counter_entry());
@@ -176,9 +195,11 @@ class WriteBatch {
       if (given.has_time_since_last_hit())
         return Invalid("only a read sets time_since_last_hit; leave it out");
       if (given.idle_timeout_ns() != 0 && table.idles) IL_RETURN_IF_ERROR(CheckIdleTimes(view_));
-      if (entry.meter) IL_RETURN_IF_ERROR(CheckDirect(table, entry.key.empty(), Direct::kMeter));
+      if (entry.meter) IL_RETURN_IF_ERROR(CheckDirect(table, Direct::kMeter));
       if (given.has_counter_data())
         IL_RETURN_IF_ERROR(AddCounterData(op, entry, given.counter_data()));
+      if (given.has_meter_counter_data() && op == Op::kModify)
+        PushMeterReset(entry.table, entry.key);
     }
     if (op == Op::kModify && std::holds_alternative<std::monostate>(entry.target)) {
       if (!entry.key.empty()) {
@@ -194,8 +215,7 @@ class WriteBatch {
   }
 
   Status AddCounterData(Op op, const Entry& entry, const p4::v1::CounterData& data) {
-    IL_RETURN_IF_ERROR(
-        CheckDirect(view_.program()[entry.table], entry.key.empty(), Direct::kCounter));
+    IL_RETURN_IF_ERROR(CheckDirect(view_.program()[entry.table], Direct::kCounter));
     const bool as_it_starts =
         op == Op::kInsert && data.packet_count() == 0 && data.byte_count() == 0;
     return as_it_starts ? OkStatus() : PushCell(DirectCounterWrite(view_, entry, data));
@@ -205,7 +225,7 @@ class WriteBatch {
     Entry entry;
     IL_ASSIGN_OR_RETURN(entry.table, catalog_.FindTable(given.table_id()));
     const Table& table = view_.program()[entry.table];
-    IL_RETURN_IF_ERROR(CheckDirect(table, given.is_default_action(), resource));
+    IL_RETURN_IF_ERROR(CheckDirect(table, resource));
     IL_ASSIGN_OR_RETURN(entry.key, p4wire::ReadKey(table, given));
     return entry;
   }
@@ -218,22 +238,24 @@ class WriteBatch {
 
   Status AddDirectMeter(const p4::v1::DirectMeterEntry& given) {
     IL_ASSIGN_OR_RETURN(Entry entry, EntryNamedBy(given.table_entry(), Direct::kMeter));
-    if (given.has_counter_data()) return p4wire::NoColourCounters();
+    IL_RETURN_IF_ERROR(p4wire::CheckColourReset(given.counter_data()));
     if (given.has_config()) {
-      IL_ASSIGN_OR_RETURN(
-          entry.meter, p4wire::ReadRates(catalog_, view_.program()[entry.table], given.config()));
+      IL_ASSIGN_OR_RETURN(entry.meter,
+                          p4wire::ReadRates(view_.program()[entry.table], given.config()));
     }
+    if (given.has_counter_data()) PushMeterReset(entry.table, entry.key);
     Push(Op::kPatch, std::move(entry)).clears_meter = true;
     return OkStatus();
   }
 
   Status AddMeter(const p4::v1::MeterEntry& given) {
     IL_ASSIGN_OR_RETURN(Entity entity, p4wire::ReadMeter(catalog_, given, false));
+    auto& cell = std::get<Entry>(entity);
     if (given.has_index()) {
+      if (given.has_counter_data()) PushMeterReset(cell.table, cell.key);
       Push(Op::kModify, std::move(entity));
       return OkStatus();
     }
-    auto& cell = std::get<Entry>(entity);
     const Table& meter = view_.program()[cell.table];
     if (origins_.size() + meter.size > limits::kUpdates) {
       return Exhausted("the cells of meter {} take the batch past {} updates; give an index",
@@ -241,6 +263,7 @@ class WriteBatch {
     }
     taken_ += kUpdateCost * meter.size;
     IL_RETURN_IF_ERROR(Hold(0));
+    if (given.has_counter_data()) PushMeterReset(cell.table, std::nullopt);
     for (int64_t index = 0; index < meter.size; ++index) {
       cell.key = NumberBytes(index, cell.key.size());
       Push(Op::kModify, cell);
@@ -279,7 +302,8 @@ class WriteBatch {
         entry->second = update.op != Op::kDelete;
     }
     for (const Cell& cell : cells_) {
-      if (cell.counted.empty() || exists[cell.counted]) continue;
+      const bool is_default = cell.counted.size() == kIdPrefixBytes;
+      if (cell.counted.empty() || is_default || exists[cell.counted]) continue;
       Fail(cell.origin, NotFound("{} does not exist", Describe(view_.program(), cell.counted)));
     }
   }
@@ -302,8 +326,8 @@ class WriteBatch {
   }
 
   // To the planner, an insert of a key that the batch deletes or that was learned is a modify,
-  // which keeps the entry's count and idle time.
-  void RestartReinserted() {
+  // which keeps the entry's counts and idle time. So is the reset of a default.
+  void RestartCounts() {
     const Program& program = view_.program();
     absl::flat_hash_set<EntityId> deleted;
     std::vector<Cell> restarts;
@@ -312,19 +336,28 @@ class WriteBatch {
       const auto* entry = std::get_if<Entry>(&update.entity);
       if (entry == nullptr) continue;
       const Table& table = program[entry->table];
-      if ((!table.direct_counter && !table.idles) || outcome_.failures.contains(origins_[i]))
+      if ((!table.direct_counter && !table.direct_meter && !table.idles) ||
+          outcome_.failures.contains(origins_[i]))
         continue;
       const EntityId id = IdOf(entry->table, entry->key);
       if (update.op == Op::kDelete) deleted.insert(id);
-      if (update.op != Op::kInsert ||
-          !(deleted.contains(id) || (table.learns && view_.state->entities().Find(id))))
-        continue;
-      if (view_.data_plane.live_entries != nullptr) {
+      const bool reset =
+          update.op == Op::kModify && entry->key.empty() && entry->target == Target();
+      // A saved config keeps the count of an entry that an earlier write has deleted.
+      const bool again =
+          update.op == Op::kInsert && (view_.saved || deleted.contains(id) ||
+                                       (table.learns && view_.state->entities().Find(id)));
+      if (!reset && !again) continue;
+      if (view_.data_plane.live_entries != nullptr && !view_.saved) {
         view_.data_plane.live_entries->Renew(program, *entry);
-      } else if (auto zero = DirectCounterWrite(view_, *entry, {});
-                 zero.ok() && table.direct_counter) {
-        restarts.push_back({origins_[i], *std::move(zero)});
+        continue;
       }
+      // Many devices have no counter for a default, and would refuse its write.
+      if (auto zero = DirectCounterWrite(view_, *entry, {});
+          zero.ok() && table.direct_counter && (again || view_.saved))
+        restarts.push_back({origins_[i], *std::move(zero)});
+      if (table.direct_meter)
+        restarts.push_back({origins_[i], MeterCountsReset(view_, entry->table, entry->key)});
     }
     cells_.insert(cells_.begin(), restarts.begin(), restarts.end());
   }
@@ -348,6 +381,7 @@ class WriteBatch {
   const p4wire::Catalog& catalog_;
   const RoleScope role_;  // Without its config, which has admitted the whole call.
   const bool atomic_;
+  bool writes_registers_ = false;
   size_t position_ = 0;
   size_t taken_ = 0;  // Bytes of memory, beyond what the message has been charged.
   Outcome outcome_;

@@ -1,9 +1,11 @@
-// Counters and registers, whose cells live in the data plane and are not journalled.
+// Counters, meters' counts and registers, whose cells live in the data plane and are not
+// journalled.
 #include "api/codec/json/intent_writer.h"
 #include "api/codec/json/packet_writer.h"
 #include "api/codec/json/requests.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
+#include "model/device/cell_checks.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
 
@@ -49,8 +51,11 @@ StatusOr<Reply> ListCells(const Request& request, const Array& array, size_t cel
   return JsonReply(out.EndObject());
 }
 
-StatusOr<Reply> ListDirectCounter(CountersAndRegisters& plane, const State& state, TableIndex index,
-                                  const Request& request) {
+// One page of a table's entries, each with what `read` gives for its key. The first page has the
+// default's too. `write` adds the keys of a value, which has `counts` counts.
+template <typename Read, typename Write>
+StatusOr<Reply> ListDirect(const Request& request, const State& state, TableIndex index,
+                           size_t counts, const Read& read, const Write& write) {
   const Table& table = (*state.program())[index];
   if (request.query.contains("index")) {
     return Invalid("the counter of table {} is direct, so it has no index; leave it out",
@@ -60,23 +65,53 @@ StatusOr<Reply> ListDirectCounter(CountersAndRegisters& plane, const State& stat
   std::vector<Bytes> keys;
   size_t text_bytes = 0;
   const auto add_key = [&](Entity entity) {
-    text_bytes +=
-        kCellTextBytes + 2 * keys.emplace_back(std::move(std::get<Entry>(entity).key)).size();
+    text_bytes += counts * kCellTextBytes +
+                  2 * keys.emplace_back(std::move(std::get<Entry>(entity).key)).size();
     return true;
   };
   const std::optional<Bytes> last = page.Visit({state, index}, add_key, [&] { return text_bytes; });
-  IL_ASSIGN_OR_RETURN(const auto counts, plane.ReadDirectCounter(*state.program(), index, keys));
+  IL_ASSIGN_OR_RETURN(const auto values, read(keys));
   json::Writer out;
   out.BeginObject().Key("table").String(table.name).Key("entries").BeginArray();
   for (size_t i = 0; i < keys.size(); ++i) {
-    if (!counts[i]) continue;  // Deleted since the state was taken.
+    if (!values[i]) continue;  // Deleted since the state was taken, or not counted by the device.
     json::WriteMatchKeys(out.BeginObject(), table, keys[i]);
-    json::WriteCountKeys(out, *counts[i]);
+    write(out, *values[i]);
     out.EndObject();
   }
   out.EndArray();
+  if (!page.after()) {
+    IL_ASSIGN_OR_RETURN(const auto own, read(std::vector<Bytes>(1)));
+    if (own[0]) {
+      write(out.Key("default").BeginObject(), *own[0]);
+      out.EndObject();
+    }
+  }
   if (last) page.WriteNext(out, *last);
   return JsonReply(out.EndObject());
+}
+
+// A meter's own table, or the table of a direct one.
+StatusOr<TableIndex> FindMetered(const Program& program, std::string_view name) {
+  StatusOr<TableIndex> meter = FindTable(program, name, TableRole::kMeter);
+  if (meter.ok()) return meter;
+  for (size_t i = 0; i < program.tables.size(); ++i) {
+    if (program.tables[i].direct_meter && program.tables[i].meter_name == name)
+      return static_cast<TableIndex>(i);
+  }
+  StatusOr<TableIndex> table = FindTable(program, name);
+  if (!table.ok()) return meter;
+  if (program[*table].direct_meter) return table;
+  return NotFound("table {} has no direct meter; give it one in the P4 program",
+                  program[*table].name);
+}
+
+void WriteColourKeys(json::Writer& out, const std::optional<ColourCounts>& counts) {
+  constexpr std::string_view kColours[] = {"green", "yellow", "red"};
+  for (size_t i = 0; counts && i < counts->size(); ++i) {
+    json::WriteCountKeys(out.Key(kColours[i]).BeginObject(), (*counts)[i]);
+    out.EndObject();
+  }
 }
 
 Reply EmptyReply() {
@@ -92,7 +127,10 @@ StatusOr<Reply> GetCounter(Context& context, Request& request) {
   const Program& program = *state->program();
   IL_ASSIGN_OR_RETURN(const CounterOrTable found, FindCounted(program, request.name));
   if (const auto* table = std::get_if<TableIndex>(&found)) {
-    return ListDirectCounter(*plane, *state, *table, request);
+    const auto read = [&](std::span<const Bytes> keys) {
+      return plane->ReadDirectCounter(program, *table, keys);
+    };
+    return ListDirect(request, *state, *table, 1, read, json::WriteCountKeys);
   }
   const CounterIndex counter = std::get<CounterIndex>(found);
   const auto read = [&](uint64_t first, uint64_t count) {
@@ -114,6 +152,47 @@ StatusOr<Reply> PutCounter(Context& context, Request& request) {
       table != nullptr
           ? plane->WriteDirectCounter(program, *table, write.key, write.count)
           : plane->WriteCounter(program, std::get<CounterIndex>(found), write.index, write.count));
+  return EmptyReply();
+}
+
+StatusOr<Reply> GetMeterCounts(Context& context, Request& request) {
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::cells));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  const Program& program = *state->program();
+  IL_ASSIGN_OR_RETURN(const TableIndex index, FindMetered(program, request.name));
+  const Table& meter = program[index];
+  constexpr size_t kCounts = std::tuple_size_v<ColourCounts>;
+  const auto read = [&](std::span<const Bytes> keys) {
+    return plane->ReadMeterCounts(program, index, keys);
+  };
+  if (meter.direct_meter) return ListDirect(request, *state, index, kCounts, read, WriteColourKeys);
+  const Counter cells{meter, static_cast<uint64_t>(meter.size)};
+  const auto read_span = [&](uint64_t first, uint64_t count) -> decltype(read({})) {
+    IL_RETURN_IF_ERROR(CheckCells(cells, first, count));
+    std::vector<Bytes> keys(count);
+    for (uint64_t i = 0; i < count; ++i) keys[i] = NumberBytes(first + i, meter.key[0].bytes());
+    return read(keys);
+  };
+  return ListCells(request, cells, kCounts * kCellTextBytes, read_span, WriteColourKeys);
+}
+
+StatusOr<Reply> PutMeterCounts(Context& context, Request& request) {
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::cells));
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  const Program& program = *state->program();
+  IL_ASSIGN_OR_RETURN(const TableIndex index, FindMetered(program, request.name));
+  const Table& meter = program[index];
+  IL_ASSIGN_OR_RETURN(json::CounterWrite write,
+                      json::ReadCounterWrite(program, meter.direct_meter ? &meter : nullptr,
+                                             std::move(request.body)));
+  if (write.count != Count())
+    return Invalid("a meter's counts can only be reset; leave packets and bytes out");
+  if (write.index) {
+    const Counter cells{meter, static_cast<uint64_t>(meter.size)};
+    IL_RETURN_IF_ERROR(CheckCells(cells, *write.index, 1));
+    write.key = NumberBytes(*write.index, meter.key[0].bytes());
+  }
+  IL_RETURN_IF_ERROR(plane->ResetMeterCounts(program, index, write.key));
   return EmptyReply();
 }
 

@@ -30,8 +30,9 @@ StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
     const std::optional<BytesView> fallback = device.tables[i].Find("");
     size_t used = device.tables[i].size() - (fallback ? 1 : 0);
     if (table.role == TableRole::kValueSet && fallback) {
-      const Action& action = (*device.program)[table.initial_default.action];
-      used = UnpackParams(action, DecodeRow(*fallback).call.params).size();
+      const Call call = DecodeRow(*fallback).call;
+      const Action& action = (*device.program)[call.action];
+      used = UnpackParams(action, call.params).size() / action.repeated;
     }
     if (table.role == TableRole::kProgram || used > 0) listed.emplace_back(&table, used);
   }

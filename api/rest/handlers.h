@@ -24,7 +24,7 @@ RouteHandler GetDeviceTables, GetDeviceRows, GetAudit, PostAudit, PostFaults, Po
 // packet_handlers.cc
 RouteHandler PostPacket, PostTrace, GetPorts, PutPort, GetNotices;
 // cell_handlers.cc
-RouteHandler GetCounter, PutCounter, GetRegister, PutRegister;
+RouteHandler GetCounter, PutCounter, GetMeterCounts, PutMeterCounts, GetRegister, PutRegister;
 // openapi_handler.cc
 RouteHandler GetOpenApi;
 // web_handlers.cc

@@ -118,8 +118,8 @@ StatusOr<Reply> ListProfile(const Context& context, const Request& request,
 bool IsConstEntry(const Program& program, const Entity& entity) {
   const Entry* entry = std::get_if<Entry>(&entity);
   if (entry == nullptr) return false;
-  return entry->key.empty() ? IsConstDefault(program, *entry)
-                            : program[entry->table].const_entries && !entry->meter;
+  return !entry->meter && (entry->key.empty() ? IsConstDefault(program, *entry)
+                                              : program[entry->table].const_entries);
 }
 
 std::vector<EntityRange> RangesOf(const State& state, const EntityList& list) {
@@ -231,13 +231,11 @@ StatusOr<Reply> GetValueSet(Context& context, Request& request) {
   const Call& call =
       held ? std::get<Call>(std::get<Entry>(*held).target) : program[set].initial_default;
   const Action& action = program[call.action];
-  const std::vector<BytesView> values = UnpackParams(action, call.params);
-  const Page::Span span = page.SpanOf(values.size());
+  const Page::Span span = page.SpanOf(UnpackParams(action, call.params).size() / action.repeated);
   json::Writer out;
-  out.BeginObject().Key("name").String(program[set].name).Key("values").BeginArray();
-  for (size_t i = span.first; i < span.end; ++i)
-    out.String(SpellValue(action.params[0], values[i]));
-  page.WriteNext(out.EndArray(), span);
+  out.BeginObject().Key("name").String(program[set].name).Key("values");
+  json::WriteSetMembers(out, program, program[set], call, span.first, span.end);
+  page.WriteNext(out, span);
   return JsonReply(out.EndObject());
 }
 

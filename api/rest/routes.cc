@@ -63,6 +63,8 @@ constexpr Route kRoutes[] = {
     {"GET", "/v1/notices", GetNotices, kQuery, {"after", "wait_ms", "limit", "page"}},
     {"GET", "/v1/counters/*", GetCounter, kQuery, {"index", "limit", "page"}},
     {"PUT", "/v1/counters/*", PutCounter, kQuery},
+    {"GET", "/v1/meter_counts/*", GetMeterCounts, kQuery, {"index", "limit", "page"}},
+    {"PUT", "/v1/meter_counts/*", PutMeterCounts, kQuery},
     {"GET", "/v1/registers/*", GetRegister, kQuery, {"index", "limit", "page"}},
     {"PUT", "/v1/registers/*", PutRegister, kQuery},
     {"GET", "/v1/openapi.json", GetOpenApi, kQuery},

@@ -26,6 +26,7 @@ void WriteMeter(const std::optional<MeterRates>& rates, Message& message) {
   meter.set_pburst(rates->pburst);
   meter.set_cir_billionths(rates->cir_billionths);
   meter.set_pir_billionths(rates->pir_billionths);
+  meter.set_eburst(rates->eburst);
 }
 
 template <typename Message>
@@ -33,7 +34,8 @@ std::optional<MeterRates> ReadMeter(const Message& message) {
   if (!message.has_meter()) return std::nullopt;
   const auto& meter = message.meter();
   return MeterRates{meter.cir(),    meter.cburst(),         meter.pir(),
-                    meter.pburst(), meter.cir_billionths(), meter.pir_billionths()};
+                    meter.pburst(), meter.cir_billionths(), meter.pir_billionths(),
+                    meter.eburst()};
 }
 
 }  // namespace interlock

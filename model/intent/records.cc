@@ -193,6 +193,7 @@ Bytes EncodeRecord(const Entry& entry) {
     message.set_controller_metadata(entry.metadata.controller_metadata);
     message.set_idle_timeout_ns(entry.metadata.idle_timeout_ns);
     message.set_port_spellings(entry.metadata.port_spellings);
+    message.set_class_of_service(entry.metadata.class_of_service);
   }
   if (entry.reservation) {
     message.set_reservation(Raw(entry.reservation->id));
@@ -242,6 +243,7 @@ Entry DecodeEntry(BytesView id, BytesView record) {
   entry.learned = message.learned();
   entry.metadata = {message.metadata(), message.controller_metadata(), message.idle_timeout_ns(),
                     message.port_spellings()};
+  entry.metadata.class_of_service = message.class_of_service();
   if (message.has_reservation())
     entry.reservation = {ReservationId{message.reservation()}, message.expires_us()};
   return entry;

@@ -8,6 +8,7 @@
 #include "model/intent/slots.h"
 #include "model/program/builtins.h"
 #include "model/program/packing.h"
+#include "model/program/value_sets.h"
 
 namespace interlock {
 namespace {
@@ -125,7 +126,15 @@ Status CheckConstEntry(const Table& table, Op op, const Entry& entry) {
   return PermissionDenied("the table's entries are const; change them in the P4 program");
 }
 
-Status CheckRates(const Program& program, const MeterRates& rates) {
+Status CheckRates(const Program& program, const Table& table, const MeterRates& rates) {
+  if (rates.eburst != 0 && table.meter_type != MeterType::kSingleRateThreeColour) {
+    return Invalid(
+        "only a meter that the P4Info calls SINGLE_RATE_THREE_COLOR has an excess burst; leave "
+        "eburst out");
+  }
+  if (rates.eburst != 0 && (rates.pir != rates.cir || rates.pburst != rates.cburst ||
+                            rates.pir_billionths != rates.cir_billionths))
+    return Invalid("the meter has one rate; give pir as cir and pburst as cburst");
   if (std::max(rates.cir_billionths, rates.pir_billionths) >= MeterRates::kBillion) {
     return OutOfRange(
         "cir_billionths and pir_billionths must be below {}; put whole units in cir and pir",
@@ -141,7 +150,7 @@ Status CheckRates(const Program& program, const MeterRates& rates) {
                    rates.pir,
                    rates.has_fractions() ? fmt::format(".{:09}", rates.pir_billionths) : "");
   }
-  if (std::max({rates.pir, rates.cburst, rates.pburst}) > limits::kMeterUnits) {
+  if (std::max({rates.pir, rates.cburst, rates.pburst, rates.eburst}) > limits::kMeterUnits) {
     return OutOfRange("a rate or burst is too large; use at most {}", limits::kMeterUnits);
   }
   return OkStatus();
@@ -187,7 +196,11 @@ Status CheckBuiltIn(const Program& program, Op op, const Entry& entry) {
   const auto* call = std::get_if<Call>(&entry.target);
   if (op == Op::kDelete || (call == nullptr && AlwaysExists(program, entry))) return OkStatus();
   IL_RETURN_IF_ERROR(CheckTarget(program, entry));
-  if (table.role == TableRole::kMeter) return CheckRates(program, UnpackRates(call->params));
+  if (table.role == TableRole::kMeter) return CheckRates(program, table, UnpackRates(call->params));
+  // Patterns come from another program too, whose fields may have been matched in other ways.
+  if (table.role == TableRole::kValueSet && call->action != table.actions[0].action &&
+      PackMembers(program, table, UnpackMembers(program, table, *call)) != *call)
+    return Invalid("its members do not fit the way in which its fields are matched; clear it");
   const Action& action = program[call->action];
   const std::vector<BytesView> arguments = UnpackParams(action, call->params);
   if (table.role != TableRole::kValueSet && program.pipeline)
@@ -223,10 +236,9 @@ Status CheckEntity(const Program& program, Op op, const Entry& entry) {
   if (op == Op::kReserve && (table.role != TableRole::kProgram || entry.key.empty()))
     return Invalid("only an entry of one of the program's tables can be reserved; give it a match");
   if (entry.meter && op != Op::kDelete) {
-    if (!table.direct_meter || entry.key.empty()) {
+    if (!table.direct_meter)
       return Invalid("only the entries of a table with a direct meter have rates; leave them out");
-    }
-    IL_RETURN_IF_ERROR(CheckRates(program, *entry.meter));
+    IL_RETURN_IF_ERROR(CheckRates(program, table, *entry.meter));
   }
   if (entry.metadata.idle_timeout_ns != 0 && (!table.idles || entry.key.empty()))
     return Invalid(
@@ -250,11 +262,12 @@ Status CheckEntity(const Program& program, Op op, const Entry& entry) {
   }
   const auto* call = std::get_if<Call>(&entry.target);
   const bool resets = std::holds_alternative<std::monostate>(entry.target);
-  if (IsConstDefault(program, entry)) {
+  const bool initial = resets || (call != nullptr && *call == table.initial_default);
+  // As in a const entry, a direct meter's rates may change.
+  if (IsConstDefault(program, entry) &&
+      !(table.direct_meter && initial && entry.metadata == Metadata()))
     return PermissionDenied("it is const; change it in the P4 program");
-  }
-  if (resets || (call != nullptr && *call == table.initial_default)) return OkStatus();
-  return CheckTarget(program, entry);
+  return initial ? OkStatus() : CheckTarget(program, entry);
 }
 
 Status CheckEntity(const Program& program, Op op, const Member& member) {

@@ -5,6 +5,7 @@
 
 #include "model/base/limits.h"
 #include "model/loader/annotations.h"
+#include "model/loader/data_types.h"
 #include "model/loader/p4info_document.h"
 #include "model/loader/restrictions.h"
 #include "model/loader/rules.h"
@@ -103,6 +104,13 @@ Format FormatOf(const Field& field, const std::vector<std::string>& formats) {
 StatusOr<int64_t> SizeOf(const Named& owner, int64_t size) {
   if (size < 0) return Invalid("{} has the size {}; use 1 or more", owner.name, size);
   return size == 0 ? kDefaultTableSize : size;
+}
+
+MeterType MeterTypeOf(const p4info::MeterSpec& spec) {
+  if (spec.type() == p4info::MeterSpec::TWO_RATE_THREE_COLOR) return MeterType::kTwoRate;
+  return spec.type() == p4info::MeterSpec::SINGLE_RATE_THREE_COLOR
+             ? MeterType::kSingleRateThreeColour
+             : MeterType::kSingleRateTwoColour;
 }
 
 bool Lists(const Table& table, ActionIndex action) {
@@ -329,10 +337,19 @@ class P4InfoReader {
                      limits::kFieldBits);
     }
     set.bits = static_cast<int>(bits);
+    for (const p4info::MatchField& match : part.match()) {
+      KeyField& field = set.fields.emplace_back();
+      field.name = match.name().empty() ? std::to_string(match.id()) : match.name();
+      field.id = match.id();
+      field.bits = match.bitwidth();
+      field.kind = KindOf(match).value_or(MatchKind::kExact);
+    }
+    if (std::ranges::any_of(set.fields, [](const Field& field) { return field.bits <= 0; }))
+      set.fields.clear();
     return OkStatus();
   }
 
-  // A register whose cells are not single numbers gets no bits.
+  // A register whose type has no width gets no bits.
   void DescribeCells(Resources& found) const {
     auto counter = found.counters.begin();
     for (const p4info::Counter& part : info_.counters())
@@ -346,11 +363,12 @@ class P4InfoReader {
       const uint32_t tie = part.direct_table_id();
       (counter++)->table = tables[tie != 0 ? tie : part.preamble().id()];
     }
+    for (const p4info::DirectMeter& part : info_.direct_meters()) {
+      const uint32_t tie = part.direct_table_id();
+      found.meter_types[tables[tie != 0 ? tie : part.preamble().id()]] = MeterTypeOf(part.spec());
+    }
     for (int i = 0; i < info_.registers_size(); ++i) {
-      const p4info::P4DataTypeSpec& type = info_.registers(i).type_spec();
-      const int bits = std::max({type.bitstring().bit().bitwidth(),
-                                 type.bitstring().int_().bitwidth(), type.has_bool_() ? 1 : 0});
-      found.registers[i].bits = bits <= limits::kFieldBits ? bits : 0;
+      found.registers[i].bits = DataBits(info_.type_info(), info_.registers(i).type_spec());
       found.registers[i].size = std::max(info_.registers(i).size(), 0);
     }
   }
@@ -365,6 +383,7 @@ class P4InfoReader {
     for (int i = 0; i < info_.meters_size(); ++i) {
       const p4info::Meter& part = info_.meters(i);
       IL_ASSIGN_OR_RETURN(found.meters[i].size, Locate(part, SizeOf(found.meters[i], part.size())));
+      found.meters[i].meter_type = MeterTypeOf(part.spec());
     }
     for (int i = 0; i < info_.value_sets_size(); ++i) {
       const p4info::ValueSet& part = info_.value_sets(i);

@@ -8,11 +8,14 @@ namespace {
 
 std::vector<Resource> Renamed(std::vector<Resource> found, const std::vector<Resource>& described) {
   GiveAliases(found);
-  std::map<std::string_view, const Named*> names;
+  std::map<std::string_view, const Resource*> names;
   for (const Resource& resource : described) names.emplace(resource.name, &resource);
   for (Resource& resource : found) {
     const auto name = names.find(resource.name);
-    if (name != names.end()) static_cast<Named&>(resource) = *name->second;
+    if (name == names.end()) continue;
+    static_cast<Named&>(resource) = *name->second;
+    resource.meter_type = name->second->meter_type;
+    resource.fields = name->second->fields;
   }
   return found;
 }
@@ -45,6 +48,8 @@ Status AddResources(const Resources* pipeline, const Resources& described, Progr
     table.direct_counter = found.counted.contains(table.name);
     table.direct_meter = found.metered.contains(table.name);
     if (found.meter_names.contains(table.name)) table.meter_name = found.meter_names.at(table.name);
+    if (described.meter_types.contains(table.name))
+      table.meter_type = described.meter_types.at(table.name);
   }
   AddCounters(Renamed(found.counters, described.counters), program);
   for (const Resource& array : Renamed(found.registers, described.registers)) {
@@ -54,9 +59,11 @@ Status AddResources(const Resources* pipeline, const Resources& described, Progr
   }
   for (const Resource& meter : Renamed(found.meters, described.meters)) {
     AddMeterTable(program, meter, meter.size);
+    program.tables.back().meter_type = meter.meter_type;
   }
   for (const Resource& set : Renamed(found.value_sets, described.value_sets)) {
     AddValueSetTable(program, set, set.bits, set.size);
+    if (!set.fields.empty()) program.tables.back().member_fields = set.fields;
   }
   return OkStatus();
 }

@@ -16,6 +16,8 @@ struct Resource : Named {
   int64_t size = 0;
   int bits = 0;       // Of a register's cell, or of a value set's value.
   std::string table;  // Of a direct counter.
+  MeterType meter_type = MeterType::kTwoRate;
+  std::vector<KeyField> fields;  // Of a value set, if the file tells them.
 };
 
 struct Resources {
@@ -27,6 +29,7 @@ struct Resources {
   std::set<std::string> counted;
   std::set<std::string> metered;
   std::map<std::string, std::string> meter_names;  // By table.
+  std::map<std::string, MeterType> meter_types;    // Likewise.
 };
 
 // Marks the tables that have direct resources, and adds a built-in table for each meter and value

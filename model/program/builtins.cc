@@ -77,10 +77,15 @@ Bytes PackRates(const MeterRates& rates) {
   Bytes params;
   for (const uint64_t number : {rates.cir, rates.cburst, rates.pir, rates.pburst})
     AppendNumber(params, number, sizeof number);
-  if (!rates.has_fractions()) return params;
+  if (!rates.has_fractions() && rates.eburst == 0) return params;
   for (const uint32_t number : {rates.cir_billionths, rates.pir_billionths})
     AppendNumber(params, number, sizeof number);
+  if (rates.eburst != 0) AppendNumber(params, rates.eburst, sizeof rates.eburst);
   return params;
+}
+
+Call RatesCall(const Table& meter, const MeterRates& rates) {
+  return {meter.actions[rates.eburst != 0 ? 1 : 0].action, PackRates(rates)};
 }
 
 MeterRates UnpackRates(BytesView params) {
@@ -88,13 +93,34 @@ MeterRates UnpackRates(BytesView params) {
   const auto part = [&] {
     return static_cast<uint32_t>(ReadNumber(Take(params, sizeof(uint32_t))));
   };
-  return {whole(), whole(), whole(), whole(), part(), part()};
+  return {whole(), whole(), whole(), whole(), part(), part(), whole()};
 }
 
 void AddValueSetTable(Program& program, const Named& set, int bits, int64_t size) {
   AddBuiltIn(program, TableRole::kValueSet, set, {}, size,
              {{"set_values"}, {{.name = "value", .bits = bits}}, 1});
   program.tables.back().initial_default = {program.tables.back().actions[0].action};
+  program.tables.back().member_fields = {
+      {{.name = "value", .id = 1, .bits = bits}, MatchKind::kTernary}};
+}
+
+void AddSecondActions(Program& program) {
+  for (Table& table : program.tables) {
+    if (table.role != TableRole::kMeter && table.role != TableRole::kValueSet) continue;
+    const std::vector<Field>& first = program[table.actions[0].action].params;
+    Action action;
+    if (table.role == TableRole::kMeter) {
+      action = {Reserved("set_single_rate"), first};
+      action.params.push_back({.name = "eburst", .bits = 64});
+    } else {
+      action = {Reserved("set_patterns")};
+      for (const char* name : {"low", "high", "mask"})
+        action.params.push_back({.name = name, .bits = first[0].bits});
+      action.repeated = action.params.size();
+    }
+    table.actions.push_back({static_cast<ActionIndex>(program.actions.size())});
+    program.actions.push_back(std::move(action));
+  }
 }
 
 }  // namespace interlock

@@ -7,8 +7,13 @@
 //                                          whole rates, or else (cir_billionths, pir_billionths)
 //   kValueSet         none: its default    a list of (value)
 //
+// A meter and a value set each have a second action, for what the first cannot say:
+//
+//   kMeter     cir, cburst, pir, pburst, cir_billionths, pir_billionths, eburst
+//   kValueSet  a list of (low, high, mask); see value_sets.h
+//
 // They follow the program's own tables in this order, with one table for each indirect meter and
-// each value set; so do their actions. No argument but a value set's is wider than 64 bits.
+// each value set; so do their first actions. No argument but a value set's is wider than 64 bits.
 #pragma once
 
 #include <cstdint>
@@ -29,11 +34,16 @@ void MakeReplicaPortsStrings(Program& program, int bits);
 int64_t CountReplicas(const Program& program, const Call& call);
 
 void AddMeterTable(Program& program, const Named& meter, int64_t size);
-// The arguments of that table's action.
+// The entry of that table which gives the rates, and the arguments of either action.
+Call RatesCall(const Table& meter, const MeterRates& rates);
 Bytes PackRates(const MeterRates& rates);
 MeterRates UnpackRates(BytesView params);
 
 // A value is the set's fields side by side, with no padding between them.
 void AddValueSetTable(Program& program, const Named& set, int bits, int64_t size);
+
+// Earlier releases lacked the second actions, so they stand after the lowered ones, whose positions
+// are in the journal.
+void AddSecondActions(Program& program);
 
 }  // namespace interlock

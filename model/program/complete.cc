@@ -5,6 +5,7 @@
 #include <functional>
 #include <utility>
 
+#include "model/program/builtins.h"
 #include "model/program/memory.h"
 #include "model/program/names.h"
 
@@ -85,6 +86,7 @@ void AddDeviceTables(Program& program) {
       AddAction(program, "set_action_set", {"action", "arguments", "weight", "watch"});
   program.actions.back().repeated = program.actions.back().params.size();
   program.actions.back().params[1].is_string = true;
+  AddSecondActions(program);
   for (Table& table : program.tables) {
     TableShape shape = table;
     if (table.profile) {

@@ -107,6 +107,10 @@ StatusOr<ByName<bool>*> Mirror::ValueSet(const std::string& name) {
   const std::string part = "value_set " + name;
   if (value_sets_.contains(part)) return &value_sets_.at(part);
   IL_ASSIGN_OR_RETURN(const std::vector<Json> values, List(PathOf("value_sets", name), "values"));
+  if (std::ranges::any_of(values, [](const Json& value) { return value.is_object(); })) {
+    return FailedPrecondition(
+        "{} has masks or ranges, which these commands cannot say; use P4Runtime or REST", name);
+  }
   ByName<bool>& set = value_sets_[part];
   for (const Json& value : values) set[value] = true;
   return &set;

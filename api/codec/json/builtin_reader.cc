@@ -2,6 +2,7 @@
 #include "api/codec/json/intent_reader.h"
 #include "api/codec/json/value_reader.h"
 #include "model/program/builtins.h"
+#include "model/program/value_sets.h"
 
 namespace interlock::json {
 namespace {
@@ -90,11 +91,13 @@ Status IntentReader::ReadMulticastGroup(Value value, Update& update) {
 
 Status IntentReader::ReadCloneSession(Value value, Update& update) {
   static constexpr std::string_view kKeys[] = {"id", "replicas", "packet_length_bytes",
-                                               "multicast_group"};
+                                               "multicast_group", "class_of_service"};
   IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a clone session", kKeys));
-  const auto& [id, replicas, length, group] = slots;
+  const auto& [id, replicas, length, group, service] = slots;
   IL_RETURN_IF_ERROR(ReadNumberedEntry(program_, program_.clone_sessions, id, "id", update));
   if (update.op == Op::kDelete) return OkStatus();
+  IL_ASSIGN_OR_RETURN(std::get<Entry>(update.entity).metadata.class_of_service,
+                      ReadInteger<uint32_t>(service, "class_of_service", 0));
   static_assert(kClonePacketLength == 0 && kCloneMulticastGroup == 1);
   ArgumentReader arguments(program_, update);
   IL_RETURN_IF_ERROR(arguments.AddOrZero(length, "packet_length_bytes"));
@@ -104,7 +107,8 @@ Status IntentReader::ReadCloneSession(Value value, Update& update) {
 
 Status IntentReader::ReadMeter(Value value, Update& update) {
   static constexpr std::string_view kKeys[] = {
-      "name", "index", "cir", "cburst", "pir", "pburst", "cir_billionths", "pir_billionths"};
+      "name",           "index",          "cir",   "cburst", "pir", "pburst",
+      "cir_billionths", "pir_billionths", "eburst"};
   IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a meter", kKeys));
   IL_ASSIGN_OR_RETURN(const TableIndex table, ReadTable(slots[0], TableRole::kMeter));
   if (IsPlaceholder(slots[1])) return Invalid("a meter's index cannot be a $name; give a number");
@@ -112,8 +116,7 @@ Status IntentReader::ReadMeter(Value value, Update& update) {
   if (update.op == Op::kDelete) return OkStatus();
   IL_ASSIGN_OR_RETURN(const auto rates, ReadRates(std::span(slots).subspan<2>()));
   if (!rates) return OkStatus();
-  std::get<Entry>(update.entity).target =
-      Call{program_[table].actions[0].action, PackRates(*rates)};
+  std::get<Entry>(update.entity).target = RatesCall(program_[table], *rates);
   return OkStatus();
 }
 
@@ -127,8 +130,37 @@ Status IntentReader::ReadValueSet(Value value, Update& update) {
   IL_RETURN_IF_ERROR(Charge(list.size() * arguments.Next().bytes()));
   size_t position = 0;
   for (const Value item : list) {
+    if (item.is_object()) return ReadSetMembers(list, update);
     IL_RETURN_IF_ERROR(arguments.Add(item, fmt::format("values[{}]", position++)));
   }
+  return OkStatus();
+}
+
+Status IntentReader::ReadSetMembers(simdjson::dom::array list, Update& update) {
+  auto& entry = std::get<Entry>(update.entity);
+  const Table& set = program_[entry.table];
+  const Table keyed = MemberTable(set);
+  const Field& whole = program_[set.actions[0].action].params[0];
+  IL_RETURN_IF_ERROR(
+      Charge(list.size() * (5 * whole.bytes() + keyed.key.size() * sizeof(FieldMatch))));
+  const auto read = [&](Value item) -> StatusOr<SetMember> {
+    if (!item.is_object()) {
+      IL_ASSIGN_OR_RETURN(const Bytes value, ReadValue(whole, item));
+      return MemberFor(set, value);
+    }
+    IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(item, "a member", {"match"}));
+    IL_ASSIGN_OR_RETURN(const Bytes key, ReadKey(keyed, slots[0], 0, update));
+    return UnpackKey(keyed, key).fields;
+  };
+  std::vector<SetMember> members;
+  for (const Value item : list) {
+    StatusOr<SetMember> member = read(item);
+    if (!member.ok()) return At(fmt::format("values[{}]", members.size()), member.status());
+    members.push_back(*std::move(member));
+  }
+  if (!update.placeholders.empty())
+    return Invalid("a value set with a match takes no $name; give the value");
+  entry.target = PackMembers(program_, set, members);
   return OkStatus();
 }
 

@@ -75,6 +75,7 @@ class IntentReader {
   // builtin_reader.cc
   Status ReadMulticastGroup(Value value, Update& update);
   Status ReadCloneSession(Value value, Update& update);
+  Status ReadSetMembers(simdjson::dom::array list, Update& update);
   Status ReadMeter(Value value, Update& update);
   Status ReadValueSet(Value value, Update& update);
 

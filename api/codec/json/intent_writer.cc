@@ -9,6 +9,7 @@
 #include "model/intent/hit_index/hit_indexes.h"
 #include "model/program/builtins.h"
 #include "model/program/spelling.h"
+#include "model/program/value_sets.h"
 
 namespace interlock::json {
 namespace {
@@ -23,6 +24,7 @@ void WriteRateKeys(Writer& out, const MeterRates& rates) {
   out.Key("pir").Number(rates.pir).Key("pburst").Number(rates.pburst);
   if (rates.cir_billionths != 0) out.Key("cir_billionths").Number(rates.cir_billionths);
   if (rates.pir_billionths != 0) out.Key("pir_billionths").Number(rates.pir_billionths);
+  if (rates.eburst != 0) out.Key("eburst").Number(rates.eburst);
 }
 
 void WriteDirectMeter(Writer& out, const std::optional<MeterRates>& rates) {
@@ -36,6 +38,7 @@ void WriteMetadata(Writer& out, const Metadata& metadata) {
   if (metadata.controller_metadata != 0)
     out.Key("controller_metadata").Number(metadata.controller_metadata);
   if (metadata.idle_timeout_ns != 0) out.Key("idle_timeout_ns").Number(metadata.idle_timeout_ns);
+  if (metadata.class_of_service != 0) out.Key("class_of_service").Number(metadata.class_of_service);
 }
 
 uint64_t StateBits(const Program& program, const Call& call) {
@@ -69,19 +72,18 @@ void WriteReplicas(Writer& out, const Action& action, std::span<const BytesView>
 
 void WriteBuiltInKeys(Writer& out, const Program& program, const Entry& entry) {
   const Table& table = program[entry.table];
-  const Action& action = program[table.actions[0].action];
-  std::vector<BytesView> arguments;
-  if (const auto* call = std::get_if<Call>(&entry.target)) {
-    arguments = UnpackParams(action, call->params);
-  }
+  const auto* held = std::get_if<Call>(&entry.target);
+  const Call none{table.actions[0].action};
+  const Call& call = held != nullptr ? *held : none;
+  const Action& action = program[call.action];
+  const std::vector<BytesView> arguments = UnpackParams(action, call.params);
   if (table.role == TableRole::kValueSet) {
     out.Key("name").String(table.name).Key("values");
-    out.Array(arguments, [&](BytesView value) { out.String(SpellValue(action.params[0], value)); });
-    return;
+    return WriteSetMembers(out, program, table, call, 0, arguments.size() / action.repeated);
   }
   if (table.role == TableRole::kMeter) {
     out.Key("name").String(table.name).Key("index").Number(ReadNumber(entry.key));
-    if (!arguments.empty()) WriteRateKeys(out, UnpackRates(std::get<Call>(entry.target).params));
+    if (!arguments.empty()) WriteRateKeys(out, UnpackRates(call.params));
     return;
   }
   out.Key("id").Number(ReadNumber(entry.key));
@@ -282,6 +284,25 @@ void WriteCallKeys(Writer& out, const Program& program, const Call& call) {
     out.EndArray();
   }
   out.EndObject();
+}
+
+void WriteSetMembers(Writer& out, const Program& program, const Table& set, const Call& call,
+                     size_t first, size_t end) {
+  const Action& action = program[call.action];
+  const size_t bytes = action.repeated * action.params[0].bytes();
+  const Table keyed = MemberTable(set);
+  out.BeginArray();
+  for (size_t i = first; i < end; ++i) {
+    const Call one{call.action, call.params.substr(i * bytes, bytes)};
+    const SetMember member = UnpackMembers(program, set, one)[0];
+    if (const auto value = action.repeated == 1 ? one.params : OnlyValueOf(program, set, member)) {
+      out.String(SpellValue(action.params[0], *value));
+    } else {
+      WriteMatchKeys(out.BeginObject(), keyed, PackKey(keyed, {member}).value());
+      out.EndObject();
+    }
+  }
+  out.EndArray();
 }
 
 }  // namespace interlock::json

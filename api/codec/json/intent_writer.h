@@ -23,6 +23,9 @@ void WriteMove(Writer& out, const Program& program, const MoveRequest& move);
 // The empty key gives {"default": true, ...}.
 void WriteRow(Writer& out, const Program& program, const TableShape& table, BytesView key,
               const Row& row, std::optional<uint32_t> address = std::nullopt);
+// An array of a value set's members, from `first` to before `end`.
+void WriteSetMembers(Writer& out, const Program& program, const Table& set, const Call& call,
+                     size_t first, size_t end);
 // A value as text, with a leading `$` doubled.
 void WriteSpelling(Writer& out, std::string_view text);
 

@@ -241,10 +241,11 @@ StatusOr<bool> ReadPortUp(std::string body) {
 
 StatusOr<CounterWrite> ReadCounterWrite(const Program& program, const Table* table,
                                         std::string body) {
-  static constexpr std::string_view kKeys[] = {"index", "match", "priority", "packets", "bytes"};
+  static constexpr std::string_view kKeys[] = {"index",   "match", "priority",
+                                               "packets", "bytes", "default"};
   Document document;
   IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), kKeys));
-  const auto& [index, match, priority_slot, packets, bytes] = slots;
+  const auto& [index, match, priority_slot, packets, bytes, flag] = slots;
   if (table != nullptr && index) {
     return Invalid("the counter is direct, so it has no index; give an entry's match");
   }
@@ -252,9 +253,16 @@ StatusOr<CounterWrite> ReadCounterWrite(const Program& program, const Table* tab
   IL_ASSIGN_OR_RETURN(write.index, ReadIndex(index));
   IL_ASSIGN_OR_RETURN(write.count.packets, ReadInteger<uint64_t>(packets, "packets", 0));
   IL_ASSIGN_OR_RETURN(write.count.bytes, ReadInteger<uint64_t>(bytes, "bytes", 0));
-  if (!match && !priority_slot) return write;
+  IL_ASSIGN_OR_RETURN(const bool is_default, ReadFlag(flag, "default"));
+  if (!match && !priority_slot && !is_default) return write;
   if (table == nullptr)
     return Invalid("the counter is indirect, so it has no match; give an index");
+  if (is_default) {
+    if (match || priority_slot)
+      return Invalid("a default has no match and no priority; leave them out");
+    write.key.emplace();
+    return write;
+  }
   IL_ASSIGN_OR_RETURN(const int32_t priority, ReadInteger<int32_t>(priority_slot, "priority", 0));
   Update update;
   IL_ASSIGN_OR_RETURN(write.key, IntentReader(program).ReadKey(*table, match, priority, update));

@@ -72,7 +72,7 @@ StatusOr<Metadata> ReadMetadata(const Slot& opaque, const Slot& controller_metad
   return metadata;
 }
 
-StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 6> slots) {
+StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 7> slots) {
   if (std::ranges::none_of(slots, [](const Slot& slot) { return slot.has_value(); }))
     return std::nullopt;
   MeterRates rates;
@@ -82,6 +82,7 @@ StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 6> slots) {
   IL_ASSIGN_OR_RETURN(rates.pburst, ReadInteger<uint64_t>(slots[3], kRateWords[3]));
   IL_ASSIGN_OR_RETURN(rates.cir_billionths, ReadInteger<uint32_t>(slots[4], kRateWords[4], 0));
   IL_ASSIGN_OR_RETURN(rates.pir_billionths, ReadInteger<uint32_t>(slots[5], kRateWords[5], 0));
+  IL_ASSIGN_OR_RETURN(rates.eburst, ReadInteger<uint64_t>(slots[6], kRateWords[6], 0));
   return rates;
 }
 

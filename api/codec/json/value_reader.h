@@ -26,6 +26,6 @@ StatusOr<Metadata> ReadMetadata(const Slot& opaque, const Slot& controller_metad
                                 const Slot& idle_timeout_ns = {});
 
 // The slots of kRateWords: at least the first four, or none for a meter without rates.
-StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 6> slots);
+StatusOr<std::optional<MeterRates>> ReadRates(std::span<const Slot, 7> slots);
 
 }  // namespace interlock::json

@@ -8,8 +8,8 @@ namespace interlock::json {
 inline constexpr std::string_view kOpWords[] = {"insert", "modify",  "upsert", "delete",
                                                 "patch",  "reserve", "commit", "forget"};
 inline constexpr std::string_view kModeWords[] = {"hitless", "atomic", "any"};
-inline constexpr std::string_view kRateWords[] = {"cir",    "cburst",         "pir",
-                                                  "pburst", "cir_billionths", "pir_billionths"};
+inline constexpr std::string_view kRateWords[] = {
+    "cir", "cburst", "pir", "pburst", "cir_billionths", "pir_billionths", "eburst"};
 // What an update calls an entry of each TableRole.
 inline constexpr std::string_view kRoleWords[] = {"entry", "multicast_group", "clone_session",
                                                   "meter", "value_set"};

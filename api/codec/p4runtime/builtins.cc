@@ -6,24 +6,12 @@
 #include "api/codec/p4runtime/matches.h"
 #include "model/program/builtins.h"
 #include "model/program/names.h"
+#include "model/program/value_sets.h"
 
 namespace interlock::p4wire {
 namespace {
 
-using MeterSpec = p4::config::v1::MeterSpec;
 using Replicas = google::protobuf::RepeatedPtrField<p4::v1::Replica>;
-
-MeterSpec::Type MeterTypeOf(const Catalog& catalog, const Table& table) {
-  const bool direct = table.role != TableRole::kMeter;
-  if (const auto meter =
-          catalog.Find(direct ? Catalog::Extern::kDirectMeter : Catalog::Extern::kMeter, table.id);
-      meter.ok()) {
-    const p4::config::v1::P4Info& info = catalog.info();
-    return (direct ? info.direct_meters(meter->in_info).spec() : info.meters(meter->in_info).spec())
-        .type();
-  }
-  return MeterSpec::TWO_RATE_THREE_COLOR;
-}
 
 Status AppendFitting(Bytes& packed, const Field& field, uint64_t number) {
   const StatusOr<Bytes> value = ReadValue(field, NumberBytes(number, sizeof number));
@@ -74,80 +62,32 @@ void WriteReplicas(const Action& action, std::span<const BytesView> arguments, B
   }
 }
 
-std::vector<KeyField> FieldsOfValueSet(const Catalog& catalog, const Table& table) {
-  using Described = p4::config::v1::MatchField;
-  std::vector<KeyField> fields;
-  if (const auto set = catalog.Find(Catalog::Extern::kValueSet, table.id); set.ok()) {
-    for (const Described& match : catalog.info().value_sets(set->in_info).match()) {
-      KeyField& field = fields.emplace_back();
-      field.name = match.name().empty() ? std::to_string(match.id()) : match.name();
-      field.id = match.id();
-      field.bits = match.bitwidth();
-      if (match.match_type() == Described::LPM) field.kind = MatchKind::kLpm;
-      if (match.match_type() == Described::TERNARY) field.kind = MatchKind::kTernary;
-      if (match.match_type() == Described::RANGE) field.kind = MatchKind::kRange;
-      if (match.match_type() == Described::OPTIONAL) field.kind = MatchKind::kOptional;
-    }
-  }
-  return fields;
+StatusOr<SetMember> ReadSetMember(const Table& set, const p4::v1::ValueSetMember& given) {
+  SetMember member;
+  IL_RETURN_IF_ERROR(ReadMatches(set.member_fields, given.match(), member));
+  return member;
 }
 
-// Bits are counted from the low end. Those that either number lacks are passed over.
-void CopyBits(BytesView from, size_t from_bit, Bytes& to, size_t to_bit, size_t count) {
-  for (; count > 0 && from_bit / 8 < from.size() && to_bit / 8 < to.size();
-       --count, ++from_bit, ++to_bit) {
-    const int bit = from[from.size() - 1 - from_bit / 8] >> from_bit % 8 & 1;
-    char& byte = to[to.size() - 1 - to_bit / 8];
-    byte = static_cast<char>(byte | bit << to_bit % 8);
-  }
-}
-
-StatusOr<Bytes> ReadSetMember(std::span<const KeyField> fields, const Field& whole,
-                              const p4::v1::ValueSetMember& member) {
-  std::vector<FieldMatch> matches;
-  IL_RETURN_IF_ERROR(ReadMatches(fields, member.match(), matches));
-  Bytes value(whole.bytes(), '\0');
-  for (size_t i = fields.size(), bit = 0; i-- > 0; bit += fields[i].bits) {
-    const FieldMatch& match = matches[i];
-    if (match.any && fields[i].kind == MatchKind::kExact)
-      return Invalid("field {} is exact, so it cannot be left out; give its value", fields[i].name);
-    const FieldMatch one = MatchOnly(fields[i], match.value);
-    if (match.any || match.operand != one.operand || match.prefix_length != one.prefix_length)
-      return Unimplemented("field {} matches several values; list each value", fields[i].name);
-    CopyBits(match.value, 0, value, bit, fields[i].bits);
-  }
-  return value;
-}
-
-void WriteSetMember(std::span<const KeyField> fields, BytesView whole,
-                    p4::v1::ValueSetMember& member) {
-  size_t bit = 0;
-  for (const KeyField& field : fields) bit += field.bits;
-  for (const KeyField& field : fields) {
-    Bytes value(field.bytes(), '\0');
-    bit -= field.bits;
-    CopyBits(whole, bit, value, 0, field.bits);
-    WriteMatch(field, MatchOnly(field, value), *member.add_match());
+void WriteSetMember(const Table& set, const SetMember& member, p4::v1::ValueSetMember& out) {
+  for (size_t i = 0; i < member.size(); ++i) {
+    if (!member[i].any) WriteMatch(set.member_fields[i], member[i], *out.add_match());
   }
 }
 
 }  // namespace
 
-StatusOr<MeterRates> ReadRates(const Catalog& catalog, const Table& table,
-                               const p4::v1::MeterConfig& config) {
+StatusOr<MeterRates> ReadRates(const Table& table, const p4::v1::MeterConfig& config) {
   if (std::min({config.cir(), config.cburst(), config.pir(), config.pburst(), config.eburst()}) < 0)
     return Invalid("a rate or burst for {} is negative; use 0 or more", table.name);
-  const MeterSpec::Type type = MeterTypeOf(catalog, table);
-  if (type != MeterSpec::TWO_RATE_THREE_COLOR &&
+  if (table.meter_type != MeterType::kTwoRate &&
       (config.pir() != config.cir() || config.pburst() != config.cburst()))
     return Invalid("the meter of {} has one rate; give pir as cir and pburst as cburst",
                    table.name);
-  if (config.eburst() != 0) {
-    return (type == MeterSpec::SINGLE_RATE_THREE_COLOR ? Unimplemented : Invalid)(
-        "the meter of {} has no excess burst; leave eburst out", table.name);
-  }
-  return MeterRates{static_cast<uint64_t>(config.cir()), static_cast<uint64_t>(config.cburst()),
-                    static_cast<uint64_t>(config.pir()), static_cast<uint64_t>(config.pburst())};
+  return MeterRates{.cir = static_cast<uint64_t>(config.cir()),
+                    .cburst = static_cast<uint64_t>(config.cburst()),
+                    .pir = static_cast<uint64_t>(config.pir()),
+                    .pburst = static_cast<uint64_t>(config.pburst()),
+                    .eburst = static_cast<uint64_t>(config.eburst())};
 }
 
 void WriteRates(const MeterRates& rates, p4::v1::MeterConfig& config) {
@@ -155,10 +95,15 @@ void WriteRates(const MeterRates& rates, p4::v1::MeterConfig& config) {
   config.set_cburst(static_cast<int64_t>(rates.cburst));
   config.set_pir(static_cast<int64_t>(rates.pir + (rates.pir_billionths != 0 ? 1 : 0)));
   config.set_pburst(static_cast<int64_t>(rates.pburst));
+  config.set_eburst(static_cast<int64_t>(rates.eburst));
 }
 
-Status NoColourCounters() {
-  return Unimplemented("meters do not count packets by colour; leave their counter data out");
+Status CheckColourReset(const p4::v1::MeterCounterData& data) {
+  for (const p4::v1::CounterData* count : {&data.green(), &data.yellow(), &data.red()}) {
+    if (count->packet_count() != 0 || count->byte_count() != 0)
+      return Invalid("a write can only reset a meter's counts; give 0 for each, or leave them out");
+  }
+  return OkStatus();
 }
 
 Status CheckIndex(const Named& array, uint64_t size, int64_t index) {
@@ -183,10 +128,10 @@ StatusOr<Entity> ReadMeter(const Catalog& catalog, const p4::v1::MeterEntry& giv
   IL_RETURN_IF_ERROR(CheckIndex(table, table.size, given.index().index()));
   entry.key = NumberBytes(given.index().index(), table.key[0].bytes());
   if (id_only) return entry;
-  if (given.has_counter_data()) return NoColourCounters();
+  IL_RETURN_IF_ERROR(CheckColourReset(given.counter_data()));
   if (!given.has_config()) return entry;
-  IL_ASSIGN_OR_RETURN(const MeterRates rates, ReadRates(catalog, table, given.config()));
-  entry.target = Call{table.actions[0].action, PackRates(rates)};
+  IL_ASSIGN_OR_RETURN(const MeterRates rates, ReadRates(table, given.config()));
+  entry.target = RatesCall(table, rates);
   return entry;
 }
 
@@ -197,19 +142,20 @@ StatusOr<Entity> ReadValueSet(const Catalog& catalog, const p4::v1::ValueSetEntr
   if (id_only) return entry;
   const Program& program = *catalog.program();
   const Table& table = program[entry.table];
-  const std::vector<KeyField> fields = FieldsOfValueSet(catalog, table);
-  Call call{table.actions[0].action};
+  const Table keyed = MemberTable(table);
+  std::vector<SetMember> members;
   std::set<Bytes> seen;
-  for (const p4::v1::ValueSetMember& member : given.members()) {
-    const size_t position = seen.size();
-    StatusOr<Bytes> value = ReadSetMember(fields, program[call.action].params[0], member);
-    if (value.ok() && !seen.insert(*value).second)
-      value = AlreadyExists("it repeats an earlier one; list each value once");
-    if (!value.ok())
-      return At(fmt::format("value set {}: member {}", table.name, position), value.status());
-    call.params += *value;
+  const auto add = [&](const p4::v1::ValueSetMember& member) -> Status {
+    IL_ASSIGN_OR_RETURN(members.emplace_back(), ReadSetMember(table, member));
+    IL_ASSIGN_OR_RETURN(Bytes key, PackKey(keyed, {members.back()}));
+    if (seen.insert(std::move(key)).second) return OkStatus();
+    return AlreadyExists("it repeats an earlier one; list each value once");
+  };
+  for (int i = 0; i < given.members_size(); ++i) {
+    if (const Status status = add(given.members(i)); !status.ok())
+      return At(fmt::format("value set {}: member {}", table.name, i), status);
   }
-  entry.target = std::move(call);
+  entry.target = PackMembers(program, table, members);
   return entry;
 }
 
@@ -230,11 +176,10 @@ StatusOr<Entity> ReadReplication(const Catalog& catalog,
   Call& call = entry.target.emplace<Call>(Call{table.actions[0].action});
   if (is_group) {
     entry.metadata.opaque = group.metadata();
-  } else if (session.class_of_service() != 0) {
-    return Invalid("clone session {}: the only class_of_service is 0; leave it out", id);
   } else if (session.packet_length_bytes() < 0) {
     return Invalid("clone session {}: packet_length_bytes is negative; use 0 or more", id);
   } else {
+    entry.metadata.class_of_service = session.class_of_service();
     const std::vector<Field>& params = program[call.action].params;
     AppendNumber(call.params, session.packet_length_bytes(), params[kClonePacketLength].bytes());
     AppendNumber(call.params, 0, params[kCloneMulticastGroup].bytes());
@@ -247,8 +192,8 @@ StatusOr<Entity> ReadReplication(const Catalog& catalog,
 void WriteBuiltIn(const Catalog& catalog, const Entry& entry, p4::v1::Entity& out, bool id_only) {
   const Program& program = *catalog.program();
   const Table& table = program[entry.table];
-  const Action& action = program[table.actions[0].action];
   const Call* call = id_only ? nullptr : std::get_if<Call>(&entry.target);
+  const Action& action = program[call != nullptr ? call->action : table.actions[0].action];
   const std::vector<BytesView> values = UnpackParams(action, call ? call->params : BytesView());
   const auto id = static_cast<uint32_t>(ReadNumber(entry.key));
   if (table.role == TableRole::kMeter) {
@@ -259,8 +204,9 @@ void WriteBuiltIn(const Catalog& catalog, const Entry& entry, p4::v1::Entity& ou
   } else if (table.role == TableRole::kValueSet) {
     p4::v1::ValueSetEntry& set = *out.mutable_value_set_entry();
     set.set_value_set_id(table.id);
-    const std::vector<KeyField> fields = FieldsOfValueSet(catalog, table);
-    for (const BytesView value : values) WriteSetMember(fields, value, *set.add_members());
+    if (call == nullptr) return;
+    for (const SetMember& member : UnpackMembers(program, table, *call))
+      WriteSetMember(table, member, *set.add_members());
   } else if (table.role == TableRole::kMulticastGroups) {
     auto& group = *out.mutable_packet_replication_engine_entry()->mutable_multicast_group_entry();
     group.set_multicast_group_id(id);
@@ -270,6 +216,7 @@ void WriteBuiltIn(const Catalog& catalog, const Entry& entry, p4::v1::Entity& ou
     auto& session = *out.mutable_packet_replication_engine_entry()->mutable_clone_session_entry();
     session.set_session_id(id);
     if (values.empty()) return;
+    session.set_class_of_service(entry.metadata.class_of_service);
     session.set_packet_length_bytes(static_cast<int32_t>(
         std::min<uint64_t>(ReadNumber(values[kClonePacketLength]), INT32_MAX)));
     WriteReplicas(action, values, entry.metadata.port_spellings, *session.mutable_replicas());

@@ -8,12 +8,11 @@
 namespace interlock::p4wire {
 
 // For a meter's table, or one that has a direct meter.
-StatusOr<MeterRates> ReadRates(const Catalog& catalog, const Table& table,
-                               const p4::v1::MeterConfig& config);
+StatusOr<MeterRates> ReadRates(const Table& table, const p4::v1::MeterConfig& config);
 // P4Runtime has no fractions. They are rounded up, so that a rate that passes packets is not 0.
 void WriteRates(const MeterRates& rates, p4::v1::MeterConfig& config);
-// The refusal of a meter's counter data.
-Status NoColourCounters();
+// A write can only reset a meter's counts, so it refuses any that is not 0.
+Status CheckColourReset(const p4::v1::MeterCounterData& data);
 
 // Refuses an index that is not one of the `size` cells of an array.
 Status CheckIndex(const Named& array, uint64_t size, int64_t index);
@@ -22,7 +21,8 @@ Status CheckIndex(const Named& array, uint64_t size, int64_t index);
 void MarkSpelling(Bytes& spellings, size_t position, size_t count);
 bool HasSpelling(BytesView spellings, size_t position);
 
-// A meter's entry without an index gives cell 0, and one without a config has no target.
+// A meter's entry without an index gives cell 0, and one without a config has no target. Its
+// counts are checked, and left to the caller.
 StatusOr<Entity> ReadMeter(const Catalog& catalog, const p4::v1::MeterEntry& given, bool id_only);
 StatusOr<Entity> ReadValueSet(const Catalog& catalog, const p4::v1::ValueSetEntry& given,
                               bool id_only);

@@ -53,11 +53,6 @@ void Catalog::ListExterns() {
   list(Extern::kCounter, info_->counters());
   list(Extern::kRegister, info_->registers());
   list(Extern::kDigest, info_->digests());
-  list(Extern::kMeter, info_->meters());
-  list(Extern::kValueSet, info_->value_sets());
-  for (int i = 0; i < info_->direct_meters_size(); ++i)
-    externs_.try_emplace({Extern::kDirectMeter, info_->direct_meters(i).direct_table_id()},
-                         Listed{i});
   const auto place = [&](Extern kind, const auto& arrays) {
     for (size_t i = 0; i < arrays.size(); ++i) {
       if (const auto found = externs_.find({kind, arrays[i].id}); found != externs_.end())
@@ -69,8 +64,7 @@ void Catalog::ListExterns() {
 }
 
 StatusOr<Catalog::Listed> Catalog::Find(Extern kind, uint32_t id) const {
-  constexpr std::string_view kWords[] = {"counter", "register",     "digest",
-                                         "meter",   "direct meter", "value set"};
+  constexpr std::string_view kWords[] = {"counter", "register", "digest"};
   return FindId(externs_, {kind, id}, kWords[Raw(kind)], id);
 }
 

@@ -17,8 +17,7 @@ namespace interlock::p4wire {
 
 class Catalog {
  public:
-  // A direct meter goes by its table's id.
-  enum class Extern : uint8_t { kCounter, kRegister, kDigest, kMeter, kDirectMeter, kValueSet };
+  enum class Extern : uint8_t { kCounter, kRegister, kDigest };
   struct Listed {
     int in_info = 0;                   // Its position in the P4Info's list of its kind.
     std::optional<size_t> in_program;  // Of a counter or register that the pipeline has.

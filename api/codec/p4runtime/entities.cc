@@ -147,11 +147,12 @@ StatusOr<Entity> ReadTableEntry(const Catalog& catalog, const p4::v1::TableEntry
   if (!entry.key.empty() || !NamesUnlistedNoAction(catalog, table, given.action()))
     IL_RETURN_IF_ERROR(ReadTarget(catalog, table, given.action(), entry));
   if (given.has_meter_counter_data()) {
-    if (table.direct_meter) return NoColourCounters();
-    return Invalid("table {} has no direct meter; leave meter_counter_data out", table.name);
+    if (!table.direct_meter)
+      return Invalid("table {} has no direct meter; leave meter_counter_data out", table.name);
+    IL_RETURN_IF_ERROR(CheckColourReset(given.meter_counter_data()));
   }
   if (given.has_meter_config()) {
-    IL_ASSIGN_OR_RETURN(entry.meter, ReadRates(catalog, table, given.meter_config()));
+    IL_ASSIGN_OR_RETURN(entry.meter, ReadRates(table, given.meter_config()));
   }
   if (given.idle_timeout_ns() < 0)
     return Invalid("table {}: idle_timeout_ns is negative; use 0 or more", table.name);

@@ -25,7 +25,7 @@ StatusOr<Bytes> ReadKey(const Table& table, const p4::v1::TableEntry& entry);
 void WriteKey(const Table& table, BytesView key, p4::v1::TableEntry& entry);
 
 // With `id_only`, as for a delete, the rest is not looked at. An entry without an action gets no
-// target, and is_const, counter_data and time_since_last_hit are left to the caller.
+// target, and is_const, the counts and time_since_last_hit are left to the caller.
 StatusOr<Entity> ReadEntity(const Catalog& catalog, const p4::v1::Entity& entity,
                             bool id_only = false);
 // The reverse, in canonical form. Direct registers are left out. Not for a note.

@@ -58,7 +58,7 @@ bool Resembles(const Program& program, DeviceTableIndex table, const Row& shown,
   const std::optional<MeterRates> wants = RatesOf(program[table], row);
   return has && wants && (!row.meter || shown.call == row.call) && IsNear(has->cir, wants->cir) &&
          IsNear(has->pir, wants->pir) && has->cburst == wants->cburst &&
-         has->pburst == wants->pburst;
+         has->pburst == wants->pburst && has->eburst == wants->eburst;
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <grpcpp/grpcpp.h>
 #include <spdlog/spdlog.h>
 
+#include "daemon/backend/p4runtime/carried_cells.h"
 #include "daemon/backend/p4runtime/config.h"
 #include "daemon/backend/p4runtime/drain_timer.h"
 #include "daemon/backend/p4runtime/dump.h"
@@ -92,10 +93,14 @@ class P4RuntimeBackend final : public Backend,
     const Config& config = choice.to_push ? *choice.to_push : last_seen_.value();
     choice.binding.ours = program;
     NoteHabits(term.version, config, choice.binding);
+    const bool changes = tables_ && tables_->program().files != program->files;
+    if (changes || !tables_) carried_ = {};
     if (choice.to_push || !running) {
+      if (changes && running && !wipe) carried_.Read(cells_, *tables_, choice.binding);
       tables_.reset();
       running_.Set(nullptr);
       IL_RETURN_IF_ERROR(Push(term, config));
+      carried_.WriteArrays(link_);
     }
     // Ours can be made again, and whole, where a device may withhold the pipeline from a read.
     if (choice.to_push || IsOwnConfig(program->files, last_seen_.value())) last_seen_.reset();
@@ -112,7 +117,11 @@ class P4RuntimeBackend final : public Backend,
 
   Applied Apply(std::span<const Write> batch) override {
     std::this_thread::sleep_until(drain_.Admit(batch));
-    return tables_ ? tables_->Apply(batch) : Applied{NotLoaded(), std::vector<bool>(batch.size())};
+    const MutexLock lock(rows_mutex_);
+    if (!tables_) return {NotLoaded(), std::vector<bool>(batch.size())};
+    Applied applied = tables_->Apply(batch);
+    if (applied.status.ok()) carried_.WriteInserted(link_, batch);
+    return applied;
   }
 
   void Drain() override { drain_.EndStage(Clock::now() + link_.options().drain); }
@@ -168,12 +177,14 @@ class P4RuntimeBackend final : public Backend,
 
   SharedBinding running_;
   SharedBinding described_;  // The same, or before the first Load() the program that is to come.
-  RemoteCells cells_{link_, running_};
+  Mutex rows_mutex_;         // Held while a batch is written.
+  RemoteCells cells_{link_, running_, rows_mutex_};
   RemoteChannel channel_{link_, running_};
   Link link_;  // Its thread calls the channel, so it starts after that and ends before it.
   std::optional<Config> last_seen_;  // For a device that comes back with none.
   std::optional<uint64_t> epoch_;    // A program with another one wipes the device.
   std::unique_ptr<RemoteTables> tables_;
+  CarriedCells carried_;
   DrainTimer drain_;
 };
 

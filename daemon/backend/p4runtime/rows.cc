@@ -120,7 +120,8 @@ class Translator {
     v1::Entity filter;
     if (bound_.form == Form::kEntries && table_.role == TableRole::kProgram) {
       const bool fixed = the_default ? other().const_default : constant() || table_.key.empty();
-      if (fixed && (!table_.direct_meter || table_.key.empty())) return std::nullopt;
+      if (fixed && (!table_.direct_meter || (table_.key.empty() && !the_default)))
+        return std::nullopt;
       filter.mutable_table_entry()->set_table_id(other().id);
       filter.mutable_table_entry()->set_is_default_action(the_default);
       if (table_.direct_meter) filter.mutable_table_entry()->mutable_meter_config();

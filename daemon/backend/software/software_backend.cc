@@ -5,22 +5,52 @@
 
 #include "daemon/backend/software/software_data_plane.h"
 #include "daemon/backend/software/software_live_entries.h"
+#include "model/program/key_migration.h"
+#include "model/program/names.h"
 
 namespace interlock {
 namespace {
 
+// Both programs' rows then share their counts, so those of the old one's last packets are kept too.
+void InheritRowStates(LoadedProgram& previous, tables::TableSet& set) {
+  const MutexLock lock(previous.writer);
+  for (const Table& from : previous.program->tables) {
+    if (!from.direct_counter && !from.direct_meter) continue;
+    const StatusOr<TableIndex> index = FindTable(set.program(), from.name);
+    if (!index.ok()) continue;
+    const Table& to = set.program()[*index];
+    if (!to.direct_counter && !to.direct_meter) continue;
+    const auto inherit = [&](BytesView key, const std::shared_ptr<tables::RowState>& state) {
+      const StatusOr<Bytes> migrated = MigrateKey(from, to, key);
+      if (!migrated.ok()) return;
+      // The old program's packets do not touch these, which may be left from a program before it.
+      if (!from.direct_counter) tables::StoreCount(state->count.data(), {});
+      if (!from.idles) state->last_hit_ms = tables::CoarseMilliseconds();
+      if (!from.direct_meter && to.direct_meter) {
+        if (!state->meter) state->meter = std::make_unique<tables::DirectMeter>();
+        tables::ClearColours(state->meter->counts.data());
+      }
+      set.Inherit(to.device_table, *migrated, state);
+    };
+    previous.ForEachRowState(from.device_table, inherit);
+  }
+}
+
+// `previous` is null unless its counters, meters' counts and registers are to be carried over.
 StatusOr<std::shared_ptr<LoadedProgram>> MakeLoadedProgram(
-    const std::shared_ptr<const Program>& program, SoftwareLiveEntries& live) {
+    const std::shared_ptr<const Program>& program, LoadedProgram* previous,
+    SoftwareLiveEntries& live) {
   auto loaded = std::make_shared<LoadedProgram>();
   loaded->program = program;
   IL_ASSIGN_OR_RETURN(const auto set,
                       tables::TableSet::Make(program, [&live] { live.NoteQueuedEntry(); }));
   loaded->tables = set;
+  IL_ASSIGN_OR_RETURN(
+      loaded->pipeline,
+      pipeline::Pipeline::Compile(*set, previous != nullptr ? previous->pipeline.get() : nullptr));
+  if (previous != nullptr) InheritRowStates(*previous, *set);
   const MutexLock lock(loaded->writer);
   loaded->writable = set.get();
-  if (program->pipeline) {
-    IL_ASSIGN_OR_RETURN(loaded->pipeline, pipeline::Pipeline::Compile(*loaded->tables));
-  }
   for (const DeviceTable& table : program->device_tables) loaded->rows.emplace_back(table);
   return loaded;
 }
@@ -32,7 +62,13 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
   Capabilities capabilities() override {
     return {.hold = this,
             .lookup = this,
-            .data_plane = {&data_plane_, &data_plane_, &data_plane_, &live_, &live_, &data_plane_}};
+            .data_plane = {.packets = &data_plane_,
+                           .cells = &data_plane_,
+                           .ports = &data_plane_,
+                           .live_entries = &live_,
+                           .learning = &live_,
+                           .tracer = &data_plane_,
+                           .pause = &data_plane_.gate()}};
   }
 
   StatusOr<DeviceTraits> Describe(const Program& program) override {
@@ -51,7 +87,9 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
     }
     if (program->files.device != DeviceTraits::BuiltIn() || !program->why_opaque.empty())
       return FailedPrecondition("the program was fitted to another backend; load it again");
-    IL_ASSIGN_OR_RETURN(loaded_, MakeLoadedProgram(program, live_));
+    const bool wipes = !loaded_ || loaded_->program->files.epoch != program->files.epoch;
+    IL_ASSIGN_OR_RETURN(loaded_,
+                        MakeLoadedProgram(program, wipes ? nullptr : loaded_.get(), live_));
     live_.SetProgram(loaded_);
     if (!held_) data_plane_.Activate(loaded_);
     return OkStatus();

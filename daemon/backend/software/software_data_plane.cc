@@ -2,9 +2,10 @@
 
 #include <algorithm>
 
+#include "daemon/backend/software/pipeline/code/limits.h"
 #include "model/base/limits.h"
+#include "model/device/cell_checks.h"
 #include "model/program/packing.h"
-#include "model/program/spelling.h"
 
 namespace interlock {
 namespace {
@@ -28,9 +29,7 @@ Status ForCells(const Array& array, std::optional<uint64_t> first, uint64_t coun
                 const Visit& visit) {
   if (!first) count = array.size;
   const uint64_t start = first.value_or(0);
-  if (start > array.size || count > array.size - start) {
-    return OutOfRange("{} has {} cells, counted from 0; use a lower index", array.name, array.size);
-  }
+  IL_RETURN_IF_ERROR(CheckCells(array, start, count));
   for (uint64_t i = start; i < start + count; ++i) visit(i);
   return OkStatus();
 }
@@ -41,10 +40,36 @@ Status CheckPort(uint32_t port) {
                     kV1Model.last_port);
 }
 
-Status CheckDirectCounter(const Table& table) {
-  if (table.direct_counter) return OkStatus();
-  return FailedPrecondition("table {} has no direct counter", table.name);
+// Calls `visit` for the state of one entry, or without a key for all and the default's.
+template <typename Visit>
+Status ForRowStates(LoadedProgram& loaded, const Table& table, const std::optional<Bytes>& key,
+                    const Visit& visit) {
+  const MutexLock lock(loaded.writer);
+  if (!key) {
+    loaded.ForEachRowState(table.device_table,
+                           [&](BytesView, const auto& state) { visit(*state); });
+    return OkStatus();
+  }
+  const tables::Direct* direct = loaded.writable->DirectOf(table.device_table, *key);
+  if (direct == nullptr) return NoSuchEntry(table, *key);
+  visit(*direct->state);
+  return OkStatus();
 }
+
+// What `read` makes of each entry's state.
+template <typename Value, typename Read>
+std::vector<std::optional<Value>> ReadRowStates(LoadedProgram& loaded, const Table& table,
+                                                std::span<const Bytes> keys, const Read& read) {
+  std::vector<std::optional<Value>> values(keys.size());
+  for (size_t i = 0; i < keys.size(); ++i) {
+    const MutexLock lock(loaded.writer);
+    if (const tables::Direct* direct = loaded.writable->DirectOf(table.device_table, keys[i]))
+      values[i] = read(*direct->state);
+  }
+  return values;
+}
+
+Counter CellsOfMeter(const Table& meter) { return {meter, static_cast<uint64_t>(meter.size)}; }
 
 }  // namespace
 
@@ -56,10 +81,11 @@ class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private 
     if (const uint64_t count = plane_.activations_.load(); count != seen_activations_) {
       seen_activations_ = count;
       running_.reset();
-      if (auto loaded = plane_.Running(nullptr); loaded.ok()) running_.emplace(*std::move(loaded));
+      if (auto loaded = plane_.Running(); loaded.ok()) running_.emplace(*std::move(loaded));
     }
     if (!running_) return;
     transmitter_ = &transmitter;
+    const PacketGate::Pass pass(plane_.gate_, *running_->loaded->program);
     const tables::Version version = running_->reader.Pin();
     packets_.clear();
     for (const ports::Frame& frame : burst) packets_.push_back(frame.bytes);
@@ -112,17 +138,26 @@ std::shared_ptr<LoadedProgram> SoftwareDataPlane::active() const {
   return active_;
 }
 
-StatusOr<std::shared_ptr<LoadedProgram>> SoftwareDataPlane::Running(const Program* expected) const {
+StatusOr<std::shared_ptr<LoadedProgram>> SoftwareDataPlane::Running() const {
   std::shared_ptr<LoadedProgram> loaded = active();
-  if (!loaded || !loaded->pipeline) {
+  if (!loaded || !loaded->program->pipeline) {
     return FailedPrecondition(
         "no pipeline is loaded, so no packets run; give the JSON of p4c-bm2-ss with --pipeline or "
         "PUT /v1/program");
   }
-  if (expected != nullptr && !loaded->Runs(*expected)) {
-    return Aborted("the program changed while the request was on its way; send it again");
-  }
   return loaded;
+}
+
+StatusOr<std::shared_ptr<LoadedProgram>> SoftwareDataPlane::Holding(const Program& program,
+                                                                    bool arrays) const {
+  std::shared_ptr<LoadedProgram> loaded = active();
+  if (!loaded || !loaded->Runs(program))
+    return Aborted("the program changed while the request was on its way; send it again");
+  if (!arrays || loaded->pipeline->has_cells()) return loaded;
+  return Unimplemented(
+      "the P4Info's counters, meters and registers need more than {} bytes, so none has cells "
+      "here; make them smaller",
+      limits::kPipelineStateBytes);
 }
 
 StatusOr<PacketTrace> SoftwareDataPlane::RunPacket(const Packet& packet, bool dry) {
@@ -131,11 +166,12 @@ StatusOr<PacketTrace> SoftwareDataPlane::RunPacket(const Packet& packet, bool dr
     return PastLimit(Exhausted("the packet has {} bytes; use at most {}", packet.bytes.size(),
                                limits::kPacketBytes));
   }
-  IL_ASSIGN_OR_RETURN(const auto loaded, Running(nullptr));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Running());
   PacketTrace packet_trace{loaded->program};
   {
     PacketTraceOutlet outlet(packet_trace);
     const auto runner = loaded->pipeline->MakeRunner();
+    const PacketGate::Pass pass(gate_, *loaded->program);
     tables::Reader reader(loaded->tables->versions());
     runner->Observe(reader.Pin(), packet.port, packet.bytes, outlet, dry, packet_trace);
   }
@@ -159,7 +195,7 @@ StatusOr<PacketTrace> SoftwareDataPlane::RunPacket(const Packet& packet, bool dr
 StatusOr<std::vector<Count>> SoftwareDataPlane::ReadCounter(const Program& program,
                                                             CounterIndex counter, uint64_t first,
                                                             uint64_t count) {
-  IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Holding(program, true));
   std::vector<Count> counts;
   IL_RETURN_IF_ERROR(ForCells(program[counter], first, count, [&](uint64_t i) {
     counts.push_back(loaded->pipeline->ReadCounter(counter, i));
@@ -169,58 +205,63 @@ StatusOr<std::vector<Count>> SoftwareDataPlane::ReadCounter(const Program& progr
 
 Status SoftwareDataPlane::WriteCounter(const Program& program, CounterIndex counter,
                                        std::optional<uint64_t> index, Count value) {
-  IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Holding(program, true));
   return ForCells(program[counter], index, 1,
                   [&](uint64_t i) { loaded->pipeline->WriteCounter(counter, i, value); });
 }
 
 StatusOr<std::vector<std::optional<Count>>> SoftwareDataPlane::ReadDirectCounter(
     const Program& program, TableIndex table, std::span<const Bytes> keys) {
-  IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Holding(program, false));
   IL_RETURN_IF_ERROR(CheckDirectCounter(program[table]));
-  std::vector<std::optional<Count>> counts;
-  for (const Bytes& key : keys) {
-    const MutexLock lock(loaded->writer);
-    const tables::Direct* row =
-        key.empty() ? nullptr : loaded->writable->DirectOf(program[table].device_table, key);
-    counts.push_back(row != nullptr ? std::optional(Count{row->state->packets, row->state->bytes})
-                                    : std::nullopt);
-  }
-  return counts;
+  return ReadRowStates<Count>(*loaded, program[table], keys, [](tables::RowState& state) {
+    return tables::LoadCount(state.count.data());
+  });
 }
 
 Status SoftwareDataPlane::WriteDirectCounter(const Program& program, TableIndex table,
                                              const std::optional<Bytes>& key, Count value) {
-  IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Holding(program, false));
   IL_RETURN_IF_ERROR(CheckDirectCounter(program[table]));
-  const DeviceTableIndex index = program[table].device_table;
-  const MutexLock lock(loaded->writer);
-  tables::TableSet& set = *loaded->writable;
-  const auto write = [&](BytesView row) {
-    const tables::Direct* direct = set.DirectOf(index, row);
-    if (direct == nullptr) return false;
-    direct->state->packets = value.packets;
-    direct->state->bytes = value.bytes;
-    return true;
-  };
-  if (!key) {
-    const SharedMap rows = loaded->rows[Raw(index)].Read();
-    for (auto it = rows.Seek(); it.valid(); it.Next()) {
-      Write row{.after = DecodeRow(it.value())};
-      row.SetPlace(program[index], it.key());
-      write(row.Entry());
-    }
-  } else if (!write(*key)) {
-    return NotFound("table {} has no entry ({})", program[table].name,
-                    SpellKey(program[table], *key));
+  return ForRowStates(*loaded, program[table], key, [&](tables::RowState& state) {
+    tables::StoreCount(state.count.data(), value);
+  });
+}
+
+StatusOr<std::vector<std::optional<ColourCounts>>> SoftwareDataPlane::ReadMeterCounts(
+    const Program& program, TableIndex table, std::span<const Bytes> keys) {
+  IL_ASSIGN_OR_RETURN(const auto loaded, Holding(program, !program[table].direct_meter));
+  if (program[table].direct_meter) {
+    return ReadRowStates<ColourCounts>(*loaded, program[table], keys, [](tables::RowState& state) {
+      return tables::LoadColours(state.meter->counts.data());
+    });
   }
-  return OkStatus();
+  const Counter cells = CellsOfMeter(program[table]);
+  std::vector<std::optional<ColourCounts>> counts;
+  for (const Bytes& key : keys) {
+    IL_RETURN_IF_ERROR(CheckCells(cells, ReadNumber(key), 1));
+    counts.emplace_back(tables::LoadColours(loaded->pipeline->ColoursAt(table, ReadNumber(key))));
+  }
+  return counts;
+}
+
+Status SoftwareDataPlane::ResetMeterCounts(const Program& program, TableIndex table,
+                                           const std::optional<Bytes>& key) {
+  IL_ASSIGN_OR_RETURN(const auto loaded, Holding(program, !program[table].direct_meter));
+  if (program[table].direct_meter) {
+    return ForRowStates(*loaded, program[table], key, [](tables::RowState& state) {
+      tables::ClearColours(state.meter->counts.data());
+    });
+  }
+  return ForCells(CellsOfMeter(program[table]),
+                  key ? std::optional(ReadNumber(*key)) : std::nullopt, 1,
+                  [&](uint64_t i) { tables::ClearColours(loaded->pipeline->ColoursAt(table, i)); });
 }
 
 StatusOr<std::vector<Bytes>> SoftwareDataPlane::ReadRegister(const Program& program,
                                                              RegisterIndex array, uint64_t first,
                                                              uint64_t count) {
-  IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Holding(program, true));
   std::vector<Bytes> values;
   IL_RETURN_IF_ERROR(ForCells(program[array], first, count, [&](uint64_t i) {
     values.push_back(loaded->pipeline->ReadRegister(array, i));
@@ -230,7 +271,7 @@ StatusOr<std::vector<Bytes>> SoftwareDataPlane::ReadRegister(const Program& prog
 
 Status SoftwareDataPlane::WriteRegister(const Program& program, RegisterIndex array,
                                         std::optional<uint64_t> index, BytesView value) {
-  IL_ASSIGN_OR_RETURN(const auto loaded, Running(&program));
+  IL_ASSIGN_OR_RETURN(const auto loaded, Holding(program, true));
   IL_ASSIGN_OR_RETURN(const Bytes fitted, FitValue(program[array].cell, value));
   return ForCells(program[array], index, 1,
                   [&](uint64_t i) { loaded->pipeline->WriteRegister(array, i, fitted); });

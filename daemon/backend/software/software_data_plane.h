@@ -1,7 +1,7 @@
 // Joins the pipeline to the outside: the ports' threads, injected packets, and live state.
 //
 // A packet thread pins the tables once for each burst and takes no lock, except to fetch a new
-// program and to add a notice.
+// program and to add a notice. If the program has registers, it also passes the gate.
 #pragma once
 
 #include <atomic>
@@ -9,6 +9,7 @@
 
 #include "daemon/backend/notice_log.h"
 #include "daemon/backend/software/loaded_program.h"
+#include "daemon/backend/software/packet_gate.h"
 #include "daemon/backend/software/software_backend.h"
 #include "model/device/data_plane.h"
 
@@ -24,6 +25,7 @@ class SoftwareDataPlane final : public PacketIo,
   // The program that packets run from now on.
   void Activate(std::shared_ptr<LoadedProgram> loaded);
   std::shared_ptr<LoadedProgram> active() const;
+  PacketGate& gate() { return gate_; }
 
   std::optional<uint32_t> cpu_port() const override { return cpu_port_; }
   StatusOr<PacketTrace> Inject(const Packet& packet) override { return RunPacket(packet, false); }
@@ -40,6 +42,10 @@ class SoftwareDataPlane final : public PacketIo,
                                             uint64_t first, uint64_t count) override;
   Status WriteRegister(const Program& program, RegisterIndex array, std::optional<uint64_t> index,
                        BytesView value) override;
+  StatusOr<std::vector<std::optional<ColourCounts>>> ReadMeterCounts(
+      const Program& program, TableIndex table, std::span<const Bytes> keys) override;
+  Status ResetMeterCounts(const Program& program, TableIndex table,
+                          const std::optional<Bytes>& key) override;
   std::vector<PortStatus> ports() const override { return ports_->List(); }
   Status SetPort(uint32_t port, bool up) override;
   void WatchPorts(std::function<void()> changed) override { ports_->Watch(std::move(changed)); }
@@ -52,11 +58,14 @@ class SoftwareDataPlane final : public PacketIo,
   class PortForwarder;
 
   StatusOr<PacketTrace> RunPacket(const Packet& packet, bool dry);
-  // The active program, if it has a pipeline and is `expected`, unless that is null.
-  StatusOr<std::shared_ptr<LoadedProgram>> Running(const Program* expected) const;
+  // The active program, if it has a pipeline.
+  StatusOr<std::shared_ptr<LoadedProgram>> Running() const;
+  // The active program, if it is this one, and with `arrays` if it has their cells.
+  StatusOr<std::shared_ptr<LoadedProgram>> Holding(const Program& program, bool arrays) const;
 
   const std::optional<uint32_t> cpu_port_;
   NoticeLog notices_;
+  PacketGate gate_;
   mutable Mutex active_mutex_;
   std::shared_ptr<LoadedProgram> active_ IL_GUARDED_BY(active_mutex_);
   std::atomic<uint64_t> activations_ = 0;  // Tells the packet threads when to take the lock.

@@ -51,7 +51,8 @@ std::optional<std::chrono::milliseconds> SoftwareLiveEntries::Read(const Program
 
 void SoftwareLiveEntries::Renew(const Program& program, const Entry& entry) {
   WithRow(program, entry, [](const tables::Direct& row) {
-    row.state->packets = row.state->bytes = 0;
+    tables::StoreCount(row.state->count.data(), {});
+    if (row.state->meter) tables::ClearColours(row.state->meter->counts.data());
     row.state->last_hit_ms = tables::CoarseMilliseconds();
   });
 }

@@ -146,6 +146,7 @@ StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transactio
     return TakeAnswer(planned, transaction);
   }
   planned.plan.atomic = planned.plan.atomic && driver_.capabilities().hold != nullptr;
+  planned.with_plan = transaction.with_plan;
   ApplyPortState(planned, driver_.ports_down());
   Answer answer = TakeAnswer(planned, transaction);
   IL_ASSIGN_OR_RETURN(const auto warning, driver_.SaveExistingRows(transaction.dry_run, now_us));

@@ -20,7 +20,8 @@ StatusOr<std::shared_ptr<const State>> Installer::SetProgram(ProgramChange chang
   if (now->program()) {
     const ProgramFiles& running = now->program()->files;
     change.files.epoch = change.intent ? now->revision() + 1 : running.epoch;
-    const bool same_cookie = !change.files.cookie || change.files.cookie == running.cookie;
+    const bool same_cookie =
+        change.files.cookie == running.cookie || (!change.files.cookie && !change.sets_cookie);
     if (!change.intent && same_cookie && AreEquivalent(change.files, running))
       change.files = running;
   }

@@ -116,7 +116,16 @@ Status DeviceDriver::Execute(Planned& planned, const StatePtr& next) {
     };
   }
   running_plan_ = &planned;
-  const auto [status, diverged] = runner_.Execute(*next->program(), planned.plan, pause);
+  Status status;
+  bool diverged = false;
+  const auto run = [&] {
+    backend_mutex_.AssumeHeld();
+    auto [ended, left_behind] = runner_.Execute(*next->program(), planned.plan, pause);
+    status = std::move(ended);
+    diverged = left_behind;
+    if (status.ok() && planned.with_plan) planned.with_plan();
+  };
+  planned.with_plan ? capabilities_.data_plane.pause->WithoutPackets(run) : run();
   running_plan_ = nullptr;
   metrics_.TimeSince(start, Metrics::Step::kApply);
   if (diverged) {

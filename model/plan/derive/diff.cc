@@ -231,7 +231,8 @@ class StateDiffer {
     if (auto* entry = std::get_if<Entry>(&update.entity)) {
       const Table& table = program_[entry->table];
       const Entry bare{entry->table, entry->key};
-      if ((entry->learned && deletes_ != Deletes::kAll) || IsConstDefault(program_, *entry)) return;
+      if (entry->learned && deletes_ != Deletes::kAll) return;
+      if (IsConstDefault(program_, *entry) && !entry->meter) return;
       if (entry->reservation) {
         update.op = Op::kForget;
         update.reservation = entry->reservation->id;

@@ -9,41 +9,12 @@
 #include "model/intent/rules.h"
 #include "model/intent/slots.h"
 #include "model/plan/derive/revert.h"
+#include "model/program/key_migration.h"
 #include "model/program/names.h"
 #include "model/program/packing.h"
 
 namespace interlock {
 namespace {
-
-StatusOr<Bytes> MigrateValue(const Field& from, const Field& to, BytesView value) {
-  if (from.is_string != to.is_string) {
-    return Invalid("{} has changed between a string and a number", to.name);
-  }
-  auto fitted = FitValue(to, value);
-  if (!fitted.ok()) return At(to.name, fitted.status());
-  return fitted;
-}
-
-StatusOr<Bytes> MigrateKey(const Table& from, const Table& to, BytesView key) {
-  if (key.empty()) return Bytes();
-  const Match old = UnpackKey(from, key);
-  Match match{std::vector<FieldMatch>(to.key.size()), old.priority};
-  for (size_t i = 0; i < from.key.size(); ++i) {
-    const KeyField& field = from.key[i];
-    if (old.fields[i].any) continue;
-    IL_ASSIGN_OR_RETURN(const size_t j, FindKeyField(to, field.name));
-    if (to.key[j].kind != field.kind ||
-        (field.kind == MatchKind::kLpm && to.key[j].bits != field.bits)) {
-      return Invalid("field {} is matched in another way", field.name);
-    }
-    match.fields[j] = old.fields[i];
-    IL_ASSIGN_OR_RETURN(match.fields[j].value, MigrateValue(field, to.key[j], old.fields[i].value));
-    if (old.fields[i].operand.empty()) continue;
-    IL_ASSIGN_OR_RETURN(match.fields[j].operand,
-                        MigrateValue(field, to.key[j], old.fields[i].operand));
-  }
-  return PackKey(to, match);
-}
 
 // What a number in a key field stands for.
 std::string MeaningOf(const Program& program, const Table& table, size_t field) {
@@ -217,6 +188,15 @@ bool IsReplacedDefault(const Program& from, const Program& to, const Entry& entr
                                carried.target != Target(to[carried.table].initial_default));
 }
 
+// Whether the record is a default whose action was the old program's choice.
+bool TakesNewDefault(const Program& from, const Program& to, const Entry& entry) {
+  const Table& table = from[entry.table];
+  const bool only_rates = entry.key.empty() && entry.meter && entry.metadata == Metadata() &&
+                          !table.stateful && entry.target == Target(table.initial_default);
+  return only_rates || entry.target == Target(Call()) || IsConstDefault(from, entry) ||
+         IsReplacedDefault(from, to, entry);
+}
+
 // The program gives a const entry its arguments, and so its cells start again.
 void ForgetConstCells(const Program& program, Entry& entry) {
   const Table& table = program[entry.table];
@@ -282,9 +262,11 @@ StatusOr<std::vector<Update>> MigrateIntent(const State& old, const Program& pro
     const Program& from = *old.program();
     Update update{Op::kUpsert, Decode(it.key(), it.value())};
     auto* entry = std::get_if<Entry>(&update.entity);
-    if (entry != nullptr &&
-        (IsConstDefault(from, *entry) || IsReplacedDefault(from, program, *entry)))
-      continue;
+    if (entry != nullptr && TakesNewDefault(from, program, *entry)) {
+      if (!entry->meter && entry->target != Target(Call())) continue;
+      entry->target = Target();
+      entry->stamps.clear();
+    }
     if (entry != nullptr) update.addresses = HitIndexesOf(old, *entry);
     if (entry != nullptr) ForgetConstCells(from, *entry);
     if (entry != nullptr && !entry->key.empty() && from[entry->table].const_entries &&

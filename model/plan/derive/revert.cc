@@ -18,7 +18,11 @@ bool DescribePastEntry(const State& state, const State& past, Entry& entry, Upda
   const Program& program = *state.program();
   const Table& table = program[entry.table];
   entry.stamps.clear();
-  if (entry.key.empty()) return !IsConstDefault(program, entry);
+  if (IsConstDefault(program, entry)) {
+    entry.target = Target();
+    return entry.meter.has_value();
+  }
+  if (entry.key.empty()) return true;
   if (const Call* initial = table.const_entries ? table.InitialCallOf(entry.key) : nullptr)
     entry.target = *initial;
   if (table.const_entries && !table.hit_index && !entry.meter) return false;

@@ -273,9 +273,11 @@ uint64_t Drafter::InsertOrderFor(const Entry& entry) const {
 Drafter::Record Drafter::Choose(Entry entry) {
   const Table& table = program_[entry.table];
   if (table.stateful) StampCells(entry);
+  const bool bare = !entry.meter && entry.metadata == Metadata();
+  if (entry.key.empty() && entry.target == Target() && !bare) entry.target = table.initial_default;
   if ((entry.target == Target() && !entry.reservation) ||
       (entry.key.empty() && entry.target == Target(table.initial_default) && entry.stamps.empty() &&
-       entry.metadata == Metadata())) {
+       bare)) {
     return std::nullopt;
   }
   if (table.indexed() && !entry.key.empty()) IL_RETURN_IF_ERROR(KeepIndexNames(entry));

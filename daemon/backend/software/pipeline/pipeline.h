@@ -1,10 +1,11 @@
 // A bmv2 pipeline, compiled, and the running of packets through it.
 //
-// A Pipeline holds the code and the state that packets share: indirect counters, meters' buckets
-// and registers. Any thread may use it.
+// A Pipeline holds the code and the state that packets share: indirect counters, meters and
+// registers. A program without a pipeline has that state too, and no code. Any thread may use it.
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <vector>
 
@@ -15,22 +16,30 @@ namespace interlock::pipeline {
 class Pipeline {
  public:
   // Compiles the pipeline of the tables' program, and refuses by name what it cannot run.
-  // `tables` must outlive it.
-  static StatusOr<std::unique_ptr<Pipeline>> Compile(const tables::TableSet& tables);
+  // `tables` must outlive it. It takes over the cells of `previous`, as SharedState::Make() says.
+  static StatusOr<std::unique_ptr<Pipeline>> Compile(const tables::TableSet& tables,
+                                                     const Pipeline* previous = nullptr);
   // The same refusals, and OK for a program without a pipeline.
   static Status Check(const Program& program);
 
-  // For one thread. The pipeline must outlive it.
+  // For one thread, if the program has a pipeline. This object must outlive it.
   std::unique_ptr<Runner> MakeRunner() {
     return executable_.make_runner(executable_.code, tables_, *state_);
   }
 
+  // False if the program has no pipeline, and arrays that no pipeline could have. It has no cells
+  // then.
+  bool has_cells() const { return state_ != nullptr; }
+
   // The caller has checked the index against the program, and that the counter is indirect.
   Count ReadCounter(CounterIndex counter, uint64_t index) const {
-    return state_->ReadCounter(counters_[Raw(counter)], index);
+    return tables::LoadCount(state_->CountAt(counters_[Raw(counter)], index));
   }
   void WriteCounter(CounterIndex counter, uint64_t index, Count value) {
-    state_->WriteCounter(counters_[Raw(counter)], index, value);
+    tables::StoreCount(state_->CountAt(counters_[Raw(counter)], index), value);
+  }
+  uint64_t* ColoursAt(TableIndex meter, uint64_t index) {
+    return state_->ColoursAt(meters_.at(meter), index);
   }
   Bytes ReadRegister(RegisterIndex array, uint64_t index) const;
   void WriteRegister(RegisterIndex array, uint64_t index, BytesView value);
@@ -44,6 +53,7 @@ class Pipeline {
   // For each of the program's, its position in the code. Direct counters have none.
   std::vector<uint32_t> counters_;
   std::vector<uint32_t> registers_;
+  std::map<TableIndex, uint32_t> meters_;
 };
 
 }  // namespace interlock::pipeline

@@ -51,7 +51,7 @@ Direct EntryStateMap::Join(const Program& program, const Write& write, const Dir
   direct.meter_setting = previous != nullptr && previous->rates == direct.rates
                              ? previous->meter_setting
                              : ++meter_settings_;
-  if (!direct.state) direct.state = std::make_shared<RowState>();
+  if (!direct.state) direct.state = std::make_shared<RowState>(program[write.table]);
   AddCells(program, write.after->call, write.after->stamps, known, direct);
   if (entry_state != nullptr) entry_state->newest = direct;
   return direct;

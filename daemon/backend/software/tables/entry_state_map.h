@@ -25,6 +25,10 @@ class EntryStateMap {
   Direct Join(const Program& program, const Write& write, const Direct* previous);
   // Takes what Join() gave, and the row's key.
   void Leave(BytesView key, const Direct& row);
+  // The entry's first row gets this state, if it comes before OnApplied().
+  void Inherit(const Bytes& entry, std::shared_ptr<RowState> state) {
+    removed_[entry] = {std::move(state)};
+  }
   void OnApplied() {
     if (!removed_.empty()) removed_ = {};
   }

@@ -60,7 +60,7 @@ void LearnQueue::Enqueue(Bytes packed_key, const uint64_t* key, ActionIndex acti
     words += WordCount(param);
   }
   entry.stamps.assign(program_[action].cells.size(), allowance_.stamp);
-  Direct direct{std::make_shared<RowState>()};
+  Direct direct{std::make_shared<RowState>(program_[table_])};
   AddCells(program_, call, entry.stamps, {}, direct);
   entry.target = std::move(call);
 

@@ -29,23 +29,28 @@ Colour Meter::Mark(const MeterRates& rates, uint64_t setting, uint64_t cost, uin
                    bool dry) {
   while (busy_.test_and_set(std::memory_order_acquire)) std::this_thread::yield();
   Buckets next = buckets_;
+  const bool one_rate = rates.eburst != 0;
+  const uint64_t second_burst = one_rate ? rates.eburst : rates.pburst;
   if (next.setting != setting) {
-    next = {setting, rates.cburst * kTokensPerUnit, rates.pburst * kTokensPerUnit, now_us};
+    next = {setting, rates.cburst * kTokensPerUnit, second_burst * kTokensPerUnit, now_us};
   } else if (now_us > next.filled_us) {
-    next.committed = Capped(
-        next.committed + TokensBetween(next.filled_us, now_us, rates.cir, rates.cir_billionths),
-        rates.cburst);
-    next.peak =
-        Capped(next.peak + TokensBetween(next.filled_us, now_us, rates.pir, rates.pir_billionths),
-               rates.pburst);
+    const __uint128_t committed =
+        next.committed + TokensBetween(next.filled_us, now_us, rates.cir, rates.cir_billionths);
+    next.committed = Capped(committed, rates.cburst);
+    // The excess bucket gets what the committed one has no room for.
+    const __uint128_t added =
+        one_rate ? committed - next.committed
+                 : TokensBetween(next.filled_us, now_us, rates.pir, rates.pir_billionths);
+    next.peak = Capped(next.peak + added, second_burst);
     next.filled_us = now_us;
   }
   const uint64_t tokens = cost * kTokensPerUnit;
-  const Colour colour = next.peak < tokens        ? Colour::kRed
-                        : next.committed < tokens ? Colour::kYellow
-                                                  : Colour::kGreen;
-  if (colour != Colour::kRed) next.peak -= tokens;
-  if (colour == Colour::kGreen) next.committed -= tokens;
+  const bool green = next.committed >= tokens && (one_rate || next.peak >= tokens);
+  const Colour colour = green                ? Colour::kGreen
+                        : next.peak < tokens ? Colour::kRed
+                                             : Colour::kYellow;
+  if (colour == Colour::kYellow || (green && !one_rate)) next.peak -= tokens;
+  if (green) next.committed -= tokens;
   if (!dry) buckets_ = next;
   busy_.clear(std::memory_order_release);
   return colour;

@@ -1,4 +1,5 @@
-// A colour-blind meter of two rates, as RFC 2698 has it. Any thread may use it.
+// A colour-blind meter of two rates, as RFC 2698 has it, or with an excess burst of one rate, as
+// RFC 2697 has it. Any thread may use it.
 #pragma once
 
 #include <atomic>
@@ -22,7 +23,7 @@ class Meter {
   struct Buckets {
     uint64_t setting = 0;
     uint64_t committed = 0;
-    uint64_t peak = 0;
+    uint64_t peak = 0;  // Or the excess bucket.
     uint64_t filled_us = 0;
   };
 

@@ -4,6 +4,7 @@
 // pinned before it go on with the old value, and an undo finds that value as they left it.
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <ctime>
 #include <memory>
@@ -12,6 +13,7 @@
 
 #include <absl/container/inlined_vector.h>
 
+#include "daemon/backend/software/tables/count_words.h"
 #include "daemon/backend/software/tables/meter.h"
 #include "model/intent/entity.h"
 
@@ -41,12 +43,19 @@ class SpinLock {
   std::atomic<bool> busy_ = false;
 };
 
+struct DirectMeter {
+  Meter buckets;
+  std::array<uint64_t, kColourWords> counts{};
+};
+
 struct RowState {
+  explicit RowState(const TableShape& table)
+      : meter(table.direct_meter ? std::make_unique<DirectMeter>() : nullptr) {}
+
   SpinLock cells_lock;  // Guards the words of all the entry's cells.
   std::atomic<int64_t> last_hit_ms = CoarseMilliseconds();
-  std::atomic<uint64_t> packets = 0;
-  std::atomic<uint64_t> bytes = 0;
-  Meter meter;
+  std::array<uint64_t, kCountWords> count{};
+  std::unique_ptr<DirectMeter> meter;  // Only for a table with a direct meter.
 };
 
 // The live value of one writable parameter or direct register.
@@ -67,10 +76,10 @@ struct Direct {
   const Bytes* entry = nullptr;
 };
 
-// A default has cells, but no counter, meter or idle time.
+// A default has no idle time.
 inline bool HasDirect(const TableShape& table, bool is_default) {
-  return table.stateful ||
-         (!is_default && (table.direct_counter || table.direct_meter || table.idles));
+  return table.stateful || table.direct_counter || table.direct_meter ||
+         (table.idles && !is_default);
 }
 
 }  // namespace interlock::tables

@@ -126,6 +126,14 @@ const Direct* TableSet::DirectOf(DeviceTableIndex table, BytesView key) {
   return direct != nullptr && direct->entry == nullptr ? direct : nullptr;
 }
 
+void TableSet::Inherit(DeviceTableIndex table, const Bytes& key, std::shared_ptr<RowState> state) {
+  if (!key.empty()) return entry_states_[Raw(table)].Inherit(key, std::move(state));
+  Result& row = *tables_[Raw(table)]->Live({});
+  Direct direct = *row.direct();
+  direct.state = std::move(state);
+  row.Attach(std::move(direct));
+}
+
 void TableSet::OnApplied() {
   for (EntryStateMap& entry_states : entry_states_) entry_states.OnApplied();
 }

@@ -58,6 +58,10 @@ class TableSet {
   // As in LiveEntries.
   void OnApplied();
 
+  // Gives an entry, or the default, the state that it has in another set. Call it before the first
+  // write and the first reader.
+  void Inherit(DeviceTableIndex table, const Bytes& key, std::shared_ptr<RowState> state);
+
   // Converts values and results for callers that are not packets.
   const RowWords& words() const { return words_; }
   // The state of the entry with this packed key, or null. It lasts until the next write.

@@ -209,6 +209,19 @@ TEST_P(Passthrough, CountersAreTheDevices) {
   EXPECT_TRUE(Refused(front_->http().Get("/v1/counters/arrivals?index=5000"), 400, "5000 cells"));
 }
 
+TEST_P(Passthrough, CountersOutlastANewPipeline) {
+  ASSERT_OK(client_->Insert(HostRow(1)));
+  RoundTrip(1);
+  auto config = CountingPunt();
+  config.mutable_p4info()->mutable_pkg_info()->set_version("2");
+  ASSERT_OK(
+      client_->SetPipeline(config, v1::SetForwardingPipelineConfigRequest::RECONCILE_AND_COMMIT));
+  RoundTrip(1);
+  const std::string all = "table_entry { counter_data {} meter_config {} meter_counter_data {} }";
+  EXPECT_EQ(ReadOne(all).table_entry().counter_data().packet_count(), 2);
+  EXPECT_EQ(front_->http().Get("/v1/counters/arrivals?index=1").Ok()["cells"][0]["packets"], 2);
+}
+
 TEST_P(Passthrough, RegistersAreTheDevicesIfItHasThem) {
   const std::string cell = "register_entry { register_id: $marks index { index: 1 } ";
   const Status written = client_->Modify(cell + "data { bitstring: <0xfe> } }");

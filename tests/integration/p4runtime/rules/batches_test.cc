@@ -156,17 +156,15 @@ TEST_F(PacketBatches, NoPacketSeesHalfOfAnAtomicBatch) {
   while (!done) ASSERT_EQ(Inject(Probe(0))["out"], before);
 }
 
-TEST_F(PacketBatches, CountersRollBackButAreNotAtomic) {
+TEST_F(PacketBatches, CountersRollBack) {
   Load(ExampleConfig("tables"));
   const std::string cell = "counter_entry { counter_id: $seen index {} ";
   const std::string entry = EntryOf("prefixes", Exact(0) + Does(Action("add", 1)));
   const std::string count = "MODIFY " + cell + "data { packet_count: 5 } }";
-  EXPECT_ERROR(p4().Write({count, "INSERT " + entry}, kAtomic).status, kUnimplemented,
-               "atomically");
   EXPECT_EQ(CodesOf(p4().Write({count, "DELETE " + entry}, kRollback)),
             (Codes{Code::kAborted, Code::kNotFound}));
   EXPECT_TRUE(Reads(cell + "}", {cell + "data {} }"}));
-  EXPECT_OK(p4().Write({count, "INSERT " + entry}, kRollback).status);
+  EXPECT_OK(p4().Write({count, "INSERT " + entry}, kAtomic).status);
   EXPECT_TRUE(Reads(cell + "}", {cell + "data { packet_count: 5 } }"}));
 }
 

@@ -91,12 +91,6 @@ TEST_F(Configs, ALaterConfigDropsTheSavedOneWithItsWrites) {
   EXPECT_ERROR(p4().SetPipeline(std::nullopt, SetRequest::COMMIT), kNotFound, "");
 }
 
-TEST_F(Configs, ASavedConfigHasNoCounters) {
-  ASSERT_OK(p4().SetPipeline(ExampleConfig("tables"), SetRequest::VERIFY_AND_SAVE));
-  EXPECT_ERROR(p4().Modify("counter_entry { counter_id: $seen data {} }"), kUnimplemented,
-               "COMMIT");
-}
-
 TEST_F(Configs, CommittingTheSameConfigWipesEverything) {
   Load(ExampleConfig("tables"));
   const std::string cell = "register_entry { register_id: $totals index { index: 1 } ";

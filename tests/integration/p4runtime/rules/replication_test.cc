@@ -65,8 +65,6 @@ TEST_F(Replication, MulticastOverridesUnicastAndWhatIsMissingMakesNoCopy) {
 
 TEST_F(Replication, ASessionCutsItsClones) {
   using testing::Pair;
-  EXPECT_ERROR(p4().Insert(Session(5, "class_of_service: 1")), kInvalidArgument,
-               "class_of_service");
   EXPECT_ERROR(p4().Insert(Session(5, "packet_length_bytes: -1")), kInvalidArgument, "negative");
   Fill({Session(5, "replicas { egress_port: 3 } packet_length_bytes: 20")});
   EXPECT_THAT(Copies(1), testing::ElementsAre(Pair(1, 30), Pair(3, 20)));

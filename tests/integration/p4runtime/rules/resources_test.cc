@@ -1,3 +1,5 @@
+#include <absl/strings/str_replace.h>
+
 #include "tests/integration/p4runtime/rules/rig.h"
 #include "tests/lib/harness/network.h"
 
@@ -89,9 +91,39 @@ TEST_F(Cells, ACounterCountsFromWhatWasWritten) {
                "negative");
 }
 
-TEST_F(Resources, CountersNeedAPipeline) {
-  EXPECT_ERROR(ReadError("counter_entry {}"), kUnimplemented, "pipeline");
-  EXPECT_ERROR(p4().Modify(Cell("counter", "hits", 0, "data {}")), kUnimplemented, "pipeline");
+TEST_F(Resources, AP4InfoAloneHasCounters) {
+  const std::string cell = Cell("counter", "hits", 3, "data { packet_count: 2 }");
+  EXPECT_OK(p4().Modify(cell));
+  EXPECT_TRUE(Reads(cell, {cell}));
+
+  auto config = SampleConfig();
+  config.mutable_p4info()->mutable_counters(0)->set_size(INT64_MAX);
+  Load(config);
+  EXPECT_ERROR(ReadError(cell), kUnimplemented, "make them smaller");
+  EXPECT_TRUE(Reads("counter_entry {}", {}));
+}
+
+TEST_F(Resources, AReadOfEverythingGivesWhatThereIs) {
+  const std::string all =
+      "counter_data {} meter_config {} meter_counter_data {} time_since_last_hit {}";
+  const std::string zeros = "{ green {} yellow {} red {} }";
+  const std::string group =
+      "packet_replication_engine_entry { multicast_group_entry { multicast_group_id: 1 } }";
+  const std::string session =
+      "packet_replication_engine_entry { clone_session_entry { session_id: 1 class_of_service: 3 } "
+      "}";
+  Fill({Host(1), TcpRule(1, Sends(1)), group, session});
+  KillAndRestart();
+  EXPECT_TRUE(Reads("table_entry { " + all + " }",
+                    {Host(1), TcpRule(1, Sends(1) + " meter_counter_data " + zeros)}));
+  EXPECT_TRUE(
+      Reads(EntryOf("hosts", "counter_data {} meter_config {} meter_counter_data {}"), {Host(1)}));
+  EXPECT_OK(ReadError("table_entry { is_default_action: true " + all + " }"));
+  EXPECT_TRUE(Reads("direct_meter_entry { counter_data {} }",
+                    {OfRule("meter", 1, "counter_data " + zeros)}));
+  EXPECT_TRUE(Reads("packet_replication_engine_entry {}", {group, session}));
+  EXPECT_TRUE(Reads("extern_entry {}", {}));
+  EXPECT_EQ(Rest("/v1/clone_sessions")["clone_sessions"][0]["class_of_service"], 3);
 }
 
 TEST_F(Cells, ADirectCounterLivesWithItsEntry) {
@@ -123,8 +155,6 @@ TEST_F(Resources, DirectDataNeedsItsResource) {
                  "no direct");
   }
   EXPECT_ERROR(ReadError(OfRule("counter", 1)), kInvalidArgument, "no direct counter");
-  EXPECT_ERROR(p4().Modify(EntryOf("acl", "is_default_action: true meter_config {}")),
-               kUnimplemented, "default");
 }
 
 TEST_F(Resources, AModifyWithoutAConfigResetsAMeter) {
@@ -158,19 +188,54 @@ TEST_F(Resources, AConfigMustSuitItsMetersType) {
   EXPECT_ERROR(set("policer", "{ eburst: 1 }"), kInvalidArgument, "eburst");
   EXPECT_ERROR(set("policer", "{ cburst: -1 }"), kInvalidArgument, "negative");
   EXPECT_ERROR(set("one_rate", kRates), kInvalidArgument, "one rate");
-  EXPECT_ERROR(set("one_rate", "{ eburst: 1 }"), kUnimplemented, "eburst");
+  EXPECT_OK(set("one_rate", "{ eburst: 1 }"));
   EXPECT_ERROR(set("two_colours", kRates), kInvalidArgument, "one rate");
   EXPECT_ERROR(set("two_colours", "{ eburst: 1 }"), kInvalidArgument, "eburst");
   EXPECT_OK(set("two_colours", "{ cir: 1 pir: 1 cburst: 2 pburst: 2 }"));
 }
 
-TEST_F(Resources, MetersHaveNoCountersByColour) {
-  Fill({TcpRule(1, Sends(1))});
-  for (const std::string& entity :
-       {Cell("meter", "policer", 0, "counter_data {}"), OfRule("meter", 1, "counter_data {}"),
-        TcpRule(1, "meter_counter_data {}")})
-    EXPECT_ERROR(p4().Modify(entity), kUnimplemented, "by colour");
-  EXPECT_ERROR(ReadError(TcpRule(1, "meter_counter_data {}")), kUnimplemented, "by colour");
+TEST_F(Cells, ARegisterTakesDataOfEveryType) {
+  Load(ConfigOf(R"(
+    registers { preamble { id: 0x16000001 name: "r" } size: 1 type_spec { struct { name: "s" } } }
+    registers { preamble { id: 0x16000002 name: "t" } size: 1 type_spec { tuple {
+      members { bool {} } members { bitstring { int { bitwidth: 3 } } }
+      members { new_type { name: "n" } } } } }
+    registers { preamble { id: 0x16000003 name: "loop" } size: 1 type_spec { struct { name: "l" } } }
+    type_info {
+      structs { key: "s" value {
+        members { type_spec { enum { name: "e" } } } members { type_spec { error {} } }
+        members { type_spec { bitstring { varbit { max_bitwidth: 20 } } } }
+        members { type_spec { header_stack { header { name: "h" } size: 2 } } }
+        members { type_spec { header_union_stack { header_union { name: "u" } size: 1 } } } } }
+      structs { key: "l" value { members { type_spec { struct { name: "l" } } } } }
+      headers { key: "h" value { members { name: "f" type_spec { bit { bitwidth: 9 } } } } }
+      header_unions { key: "u" value {
+        members { name: "a" header { name: "h" } } members { name: "b" header { name: "h" } } } }
+      enums { key: "e" value { members { name: "OFF" } members { name: "ON" } } }
+      error { members: "NoError" members: "TooShort" }
+      serializable_enums { key: "k" value { underlying_type { bitwidth: 4 } } }
+      new_types { key: "n" value { original_type { serializable_enum { name: "k" } } } } })",
+                ""));
+  const std::string tuple = Cell("register", "t", 0, R"(data { tuple {
+      members { bool: true } members { bitstring: <0xfe> } members { enum_value: <5> } } })");
+  const std::string whole = Cell("register", "r", 0, R"(data { struct {
+      members { enum: "ON" } members { error: "TooShort" }
+      members { varbit { bitstring: <300> bitwidth: 10 } }
+      members { header_stack { entries {} entries { is_valid: true bitstrings: <511> } } }
+      members { header_union_stack { entries {
+        valid_header_name: "b" valid_header { is_valid: true bitstrings: <2> } } } } } })");
+  EXPECT_OK(p4().Modify(tuple));
+  EXPECT_OK(p4().Modify(whole));
+  EXPECT_EQ(Rest("/v1/registers/t")["cells"][0]["value"], "0xe5");
+  for (const auto& [good, bad] : {std::pair("ON", "DIM"),
+                                  {"<511>", "<512>"},
+                                  {"entries {} ", ""},
+                                  {"\"b\"", "\"c\""},
+                                  {"width: 10", "width: 8"},
+                                  {"error:", "enum:"}})
+    EXPECT_FALSE(p4().Modify(absl::StrReplaceAll(whole, {{good, bad}})).ok()) << bad;
+  EXPECT_TRUE(Reads("register_entry {}", {tuple, whole}));
+  EXPECT_ERROR(ReadError(Cell("register", "loop", 0)), kUnimplemented, "no width");
 }
 
 TEST_F(Cells, RegisterDataMustFitItsType) {
@@ -212,8 +277,17 @@ TEST_F(Resources, AValueSetIsReplacedWhole) {
                "at most 2");
   EXPECT_ERROR(p4().Modify(Tunnels(Tunnel(1, 1) + Tunnel(1, 1))), kAlreadyExists, "member 1");
   EXPECT_ERROR(p4().Modify(Tunnels(Tunnel(8, 1))), kInvalidArgument, "field kind");
-  EXPECT_ERROR(p4().Modify(Tunnels(Tunnel(1, 1, 1))), kUnimplemented, "several values");
   EXPECT_TRUE(Reads(Tunnels(""), {two}));
+
+  const std::string masked = Tunnels(Tunnel(1, 1, 1) + Tunnel(0, 7));
+  EXPECT_OK(p4().Modify(masked));
+  KillAndRestart();
+  EXPECT_TRUE(Reads(Tunnels(""), {masked}));
+  const Json state = Rest("/v1/state");
+  EXPECT_EQ(Rest("/v1/value_sets/tunnels")["values"][1], "0x7");
+  EXPECT_OK(p4().Modify(two));
+  daemon_.http().Put("/v1/state", state.dump()).Ok();
+  EXPECT_TRUE(Reads(Tunnels(""), {masked}));
 }
 
 TEST_F(Resources, ADigestEntryIsInsertedModifiedAndDeleted) {

@@ -138,9 +138,11 @@ class ControlCompiler : private BlockContext {
     const JsonValue* name = node.Find("direct_meters");
     const JsonValue* meter =
         name == nullptr ? nullptr : NeedItem(json, root, "meter_arrays", "name", *name);
-    if (meter == nullptr || meter->Find("result_target") == nullptr) return;
-    code.colour = headers.PlaceOf(headers.FindField(json.Member(*meter, "result_target")));
-    code.meters_bytes = json.Member(*meter, "type").text == "bytes";
+    if (meter == nullptr) return;
+    const JsonValue* type = meter->Find("type");
+    code.meters_bytes = type != nullptr && type->text == "bytes";
+    if (const JsonValue* target = meter->Find("result_target"))
+      code.colour = headers.PlaceOf(headers.FindField(*target));
   }
 
   // The table's own copy of an action, or null.

@@ -67,6 +67,7 @@ void Resources::AddArrays(std::string_view section, std::vector<StateArray>& arr
       cell_bytes = WordsFor(array.bits) * sizeof(uint64_t);
     } else if (section == "meter_arrays") {
       array.meters_bytes = json_.Member(object, "type").text == "bytes";
+      // Its counts are left out, since a program that an earlier release took must still fit.
       cell_bytes = sizeof(tables::Meter);
       if (const auto table = TableNamed(program_, array.name, TableRole::kMeter)) {
         array.rates = program_[*table].device_table;

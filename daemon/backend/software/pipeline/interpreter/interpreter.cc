@@ -1,5 +1,8 @@
 #include "daemon/backend/software/pipeline/interpreter/interpreter.h"
 
+#include <algorithm>
+#include <compare>
+
 #include "daemon/backend/software/pipeline/code/bits.h"
 #include "daemon/backend/software/pipeline/code/limits.h"
 #include "model/base/limits.h"
@@ -8,6 +11,29 @@ namespace interlock::pipeline {
 namespace {
 
 int64_t AsSigned(uint64_t word) { return static_cast<int64_t>(word); }
+
+// The pattern is three values of `words` words each, as model/program/value_sets.h says.
+bool MatchesPattern(std::span<const KeyField> fields, const uint64_t* pattern,
+                    const uint64_t* value, size_t words) {
+  constexpr int64_t kBits = tables::kWordBits;
+  const uint64_t* mask = pattern + 2 * words;
+  int64_t first = 0;
+  for (size_t i = fields.size(); i-- > 0; first += fields[i].bits) {
+    const auto compare = [&](const uint64_t* bound) {
+      for (size_t word = words; word-- > 0;) {
+        const auto below = [&](int64_t bit) {
+          return LowMask(std::clamp<int64_t>(bit - kBits * static_cast<int64_t>(word), 0, kBits));
+        };
+        const uint64_t field = below(first + fields[i].bits) & ~below(first);
+        const auto order = (value[word] & mask[word] & field) <=> (bound[word] & field);
+        if (std::is_neq(order)) return order;
+      }
+      return std::strong_ordering::equal;
+    };
+    if (std::is_lt(compare(pattern)) || std::is_gt(compare(pattern + words))) return false;
+  }
+  return true;
+}
 
 }  // namespace
 
@@ -25,6 +51,11 @@ Interpreter::Interpreter(const Code& code, const tables::TableSet& tables, Share
     most_bits = std::max(most_bits, calculation.input.most_bits);
   }
   scratch_.resize(most_bits / 8 + 1 + limits::kPacketBytes + kSlackBytes);
+  for (const std::vector<uint32_t>& arrays : code.locks) {
+    std::vector<std::mutex*>& mutexes = locks_.emplace_back();
+    for (const uint32_t array : arrays) mutexes.push_back(&state.MutexOf(array));
+    std::ranges::sort(mutexes);
+  }
 }
 
 void Interpreter::Begin(tables::Version version, Tracer* tracer, bool dry) {
@@ -169,8 +200,12 @@ bool Interpreter::InSet(TableIndex set, const uint64_t* value) const {
   const Table& table = program_[set];
   const size_t words = tables::WordCount(program_[table.actions[0].action].params[0]);
   const tables::Result& members = tables_[table.device_table].Default(version_);
-  for (size_t i = 0; i < members.argument_words(); i += words) {
-    if (tables::SameWords(members.arguments() + i, value, words)) return true;
+  const size_t values = program_[members.action()].repeated;
+  for (size_t i = 0; i < members.argument_words(); i += values * words) {
+    const uint64_t* member = members.arguments() + i;
+    if (values == 1 ? tables::SameWords(member, value, words)
+                    : MatchesPattern(table.member_fields, member, value, words))
+      return true;
   }
   return false;
 }
@@ -216,9 +251,10 @@ size_t Interpreter::Apply(const TableCode& code) {
   }
   if (tracer_ != nullptr) [[unlikely]]
     tracer_->TableLooked(code.table, key, hit, *row);
+  const tables::Result* const own = row;
   if (table.profile) row = WalkProfile(code, program_[*table.profile], row);
-  if ((table.direct_counter || table.direct_meter || table.idles) && hit != nullptr)
-    TouchRow(code, *hit->direct());
+  if (table.direct_counter || table.direct_meter || (table.idles && hit != nullptr))
+    TouchRow(code, *own->direct(), hit != nullptr);
   if (tracer_ != nullptr) [[unlikely]]
     tracer_->ActionRuns(row);
   // To bmv2 a table with a profile has no default until one is set, not even NoAction.
@@ -239,22 +275,24 @@ size_t Interpreter::Apply(const TableCode& code) {
   return position;
 }
 
-void Interpreter::TouchRow(const TableCode& code, const tables::Direct& direct) {
+void Interpreter::TouchRow(const TableCode& code, const tables::Direct& direct, bool hit) {
   const uint64_t bytes = input_.bytes.size();
-  if (program_[code.table].direct_counter && !dry_) {
-    direct.state->packets.fetch_add(1, std::memory_order_relaxed);
-    direct.state->bytes.fetch_add(bytes, std::memory_order_relaxed);
-  }
-  if (program_[code.table].idles && !dry_)
+  const Table& table = program_[code.table];
+  if (table.direct_counter && !dry_) tables::AddPacket(direct.state->count.data(), bytes);
+  if (table.idles && hit && !dry_)
     direct.state->last_hit_ms.store(tables::CoarseMilliseconds(), std::memory_order_relaxed);
-  if (!code.colour) return;
+  if (!table.direct_meter) return;
+  tables::DirectMeter& meter = *direct.state->meter;
   tables::Colour colour = tables::Colour::kGreen;
   if (direct.rates) {
-    colour = direct.state->meter.Mark(*direct.rates, direct.meter_setting,
-                                      code.meters_bytes ? bytes : 1, NowMicroseconds(), dry_);
+    colour = meter.buckets.Mark(*direct.rates, direct.meter_setting, code.meters_bytes ? bytes : 1,
+                                NowMicroseconds(), dry_);
   }
+  if (!dry_) tables::AddPacket(&meter.counts[tables::kCountWords * Raw(colour)], bytes);
+  // As in bmv2, a miss leaves the program's field alone while the default has no rates.
+  if (!code.colour || (!hit && !direct.rates)) return;
   slots_[code.colour->slot] = Raw(colour) & code.colour->mask;
-  if (tracer_ != nullptr) tracer_->Metered("that entry", colour);
+  if (tracer_ != nullptr) tracer_->Metered(hit ? "that entry" : "the default", colour);
 }
 
 inline void Interpreter::LoadCells(const TableCode::Choice& choice, const tables::Direct& direct) {
@@ -324,7 +362,7 @@ void Interpreter::RunRare(const Instruction& instruction) {
       slots_[d] = std::uniform_int_distribution<uint64_t>(slots_[a], slots_[b])(random_);
       break;
     case Op::kCount:
-      if (!dry_) state_.AddPacket(a, slots_[b], input_.bytes.size());
+      if (!dry_) tables::AddPacket(state_.CountAt(a, slots_[b]), input_.bytes.size());
       break;
     case Op::kMeter:
       slots_[d] = Raw(MarkMeter(a, slots_[b]));
@@ -334,8 +372,8 @@ void Interpreter::RunRare(const Instruction& instruction) {
       AccessRegister(instruction);
       break;
     case Op::kLock:
-      locked_ = &code_.locks[a];
-      for (const uint32_t array : *locked_) state_.MutexOf(array).lock();
+      locked_ = &locks_[a];
+      for (std::mutex* mutex : *locked_) mutex->lock();
       break;
     case Op::kLearn:
       slots_[d] = Learn(code_.learnings[a]) ? 1 : 0;
@@ -359,9 +397,14 @@ tables::Colour Interpreter::MarkMeter(uint32_t meter, uint64_t index) {
       rates.cir_billionths = static_cast<uint32_t>(words[4]);
       rates.pir_billionths = static_cast<uint32_t>(words[5]);
     }
+    if (row->argument_words() > 6) rates.eburst = words[6];
     colour = state_.MeterAt(meter, index)
                  .Mark(rates, Raw(row->born()), array.meters_bytes ? input_.bytes.size() : 1,
                        NowMicroseconds(), dry_);
+  }
+  if (!dry_) {
+    tables::AddPacket(state_.ColoursAt(meter, index) + tables::kCountWords * Raw(colour),
+                      input_.bytes.size());
   }
   if (tracer_ != nullptr) tracer_->Metered(fmt::format("{}[{}]", array.name, index), colour);
   return colour;
@@ -385,7 +428,7 @@ void Interpreter::AccessRegister(const Instruction& instruction) {
 
 void Interpreter::Unlock() {
   if (locked_ == nullptr) return;
-  for (const uint32_t array : *locked_) state_.MutexOf(array).unlock();
+  for (std::mutex* mutex : *locked_) mutex->unlock();
   locked_ = nullptr;
 }
 

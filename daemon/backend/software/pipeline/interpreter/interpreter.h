@@ -54,7 +54,7 @@ class Interpreter {
   // and returns the member's row, or null if some row is missing.
   const tables::Result* WalkProfile(const TableCode& code, const Profile& profile,
                                     const tables::Result* row);
-  void TouchRow(const TableCode& code, const tables::Direct& direct);
+  void TouchRow(const TableCode& code, const tables::Direct& direct, bool hit);
   // The entry's lock is held from one to the other.
   void LoadCells(const TableCode::Choice& choice, const tables::Direct& direct);
   void StoreCells();
@@ -74,7 +74,8 @@ class Interpreter {
   std::vector<size_t> extracted_at_;  // Where each extraction last began.
   std::vector<uint8_t> scratch_;
   std::mt19937_64 random_;
-  const std::vector<uint32_t>* locked_ = nullptr;
+  std::vector<std::vector<std::mutex*>> locks_;  // Code::locks, each in the order to take them.
+  const std::vector<std::mutex*>* locked_ = nullptr;
   const TableCode::Choice* running_ = nullptr;  // While its cells are loaded,
   const tables::Direct* cells_ = nullptr;       // and from where.
   Input input_;

@@ -1,5 +1,6 @@
 #include "daemon/backend/software/pipeline/interpreter/shared_state.h"
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 
@@ -10,39 +11,46 @@ uint64_t NowMicroseconds() {
   return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
 }
 
-StatusOr<std::unique_ptr<SharedState>> SharedState::Make(const Code& code) {
+StatusOr<std::unique_ptr<SharedState>> SharedState::Make(const Code& code,
+                                                         const SharedState* previous) {
   auto state = std::make_unique<SharedState>();
-  const auto allocate = [](ZeroedWords& words, const StateArray& array, uint64_t cell_words) {
-    words.reset(static_cast<uint64_t*>(std::calloc(array.size * cell_words + 1, sizeof(uint64_t))));
-    return words ? OkStatus() : Exhausted("there is no memory for {}; make it smaller", array.name);
-  };
-  for (const StateArray& array : code.counters) {
-    IL_RETURN_IF_ERROR(allocate(state->counters_.emplace_back(), array, 2));
+  const SharedState none;
+  const SharedState& old = previous != nullptr ? *previous : none;
+  for (const StateArray& array : code.counters)
+    IL_RETURN_IF_ERROR(Add(array, tables::kCountWords, old.counters_, state->counters_));
+  for (const StateArray& array : code.meters) {
+    IL_RETURN_IF_ERROR(Add(array, tables::kColourWords, old.colours_, state->colours_));
+    // Without rates no packet takes tokens.
+    state->meters_.emplace_back(array.rates ? array.size : 0);
   }
-  for (const StateArray& array : code.meters) state->meters_.emplace_back(array.size);
-  for (const StateArray& array : code.registers) {
-    Registers& registers = state->registers_.emplace_back();
-    registers.words = WordsFor(array.bits);
-    IL_RETURN_IF_ERROR(allocate(registers.cells, array, registers.words));
-  }
+  for (const StateArray& array : code.registers)
+    IL_RETURN_IF_ERROR(Add(array, WordsFor(array.bits), old.registers_, state->registers_));
   return state;
 }
 
-void SharedState::AddPacket(uint32_t counter, uint64_t index, uint64_t bytes) {
-  uint64_t* cell = counters_[counter].get() + 2 * index;
-  std::atomic_ref(cell[0]).fetch_add(1, std::memory_order_relaxed);
-  std::atomic_ref(cell[1]).fetch_add(bytes, std::memory_order_relaxed);
-}
-
-Count SharedState::ReadCounter(uint32_t counter, uint64_t index) const {
-  uint64_t* cell = counters_[counter].get() + 2 * index;
-  return {std::atomic_ref(cell[0]).load(), std::atomic_ref(cell[1]).load()};
-}
-
-void SharedState::WriteCounter(uint32_t counter, uint64_t index, Count value) {
-  uint64_t* cell = counters_[counter].get() + 2 * index;
-  std::atomic_ref(cell[0]).store(value.packets);
-  std::atomic_ref(cell[1]).store(value.bytes);
+Status SharedState::Add(const StateArray& shape, size_t words, std::span<const Array> previous,
+                        std::vector<Array>& arrays) {
+  const auto named = [&](const Array& array) { return array.shape.name == shape.name; };
+  // A file may use a name twice, and one packet must not lock one array twice.
+  const auto old =
+      std::ranges::any_of(arrays, named) ? previous.end() : std::ranges::find_if(previous, named);
+  if (old != previous.end() && old->shape.size == shape.size && old->shape.bits == shape.bits) {
+    arrays.push_back(*old);
+    return OkStatus();
+  }
+  auto* cells = static_cast<uint64_t*>(std::calloc(shape.size * words + 1, sizeof(uint64_t)));
+  if (cells == nullptr) return Exhausted("there is no memory for {}; make it smaller", shape.name);
+  arrays.push_back({shape, words, {cells, std::free}, std::make_shared<std::mutex>()});
+  if (old == previous.end() || old->shape.bits > shape.bits) return OkStatus();
+  for (uint64_t index = 0; index < std::min(shape.size, old->shape.size); ++index) {
+    const std::lock_guard lock(*old->mutex);
+    for (size_t i = 0; i < old->words; ++i) {
+      // A page of zeros stays untouched.
+      if (const uint64_t word = std::atomic_ref(old->At(index)[i]).load(); word != 0)
+        arrays.back().At(index)[i] = word;
+    }
+  }
+  return OkStatus();
 }
 
 }  // namespace interlock::pipeline

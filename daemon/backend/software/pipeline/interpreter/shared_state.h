@@ -1,16 +1,18 @@
-// What the packets of all threads share: indirect counters, meters' buckets and registers.
+// What the packets of all threads share: indirect counters, meters and registers.
 //
-// Arrays have their positions in the Code. Indexes must be in range.
+// Arrays have their positions in the Code. Indexes must be in range. An array may also be part of
+// the state of the program before or after, whose packets then run on the same cells.
 #pragma once
 
 #include <cstdlib>
-#include <deque>
 #include <memory>
 #include <mutex>
+#include <span>
+#include <vector>
 
 #include "daemon/backend/software/pipeline/code/code.h"
+#include "daemon/backend/software/tables/count_words.h"
 #include "daemon/backend/software/tables/meter.h"
-#include "model/device/data_plane.h"
 
 namespace interlock::pipeline {
 
@@ -19,42 +21,44 @@ uint64_t NowMicroseconds();
 
 class SharedState {
  public:
-  static StatusOr<std::unique_ptr<SharedState>> Make(const Code& code);
+  // An array of `previous`, which may be null, is shared if it has the same name, size and width.
+  // Otherwise the cells that both have are copied, unless they have become narrower.
+  static StatusOr<std::unique_ptr<SharedState>> Make(const Code& code, const SharedState* previous);
 
   // Timestamps count from here.
   uint64_t started_us() const { return started_us_; }
 
-  void AddPacket(uint32_t counter, uint64_t index, uint64_t bytes);
-  Count ReadCounter(uint32_t counter, uint64_t index) const;
-  void WriteCounter(uint32_t counter, uint64_t index, Count value);
-
+  // These two are as count_words.h says.
+  uint64_t* CountAt(uint32_t counter, uint64_t index) { return counters_[counter].At(index); }
+  uint64_t* ColoursAt(uint32_t meter, uint64_t index) { return colours_[meter].At(index); }
   tables::Meter& MeterAt(uint32_t meter, uint64_t index) { return meters_[meter][index]; }
 
-  // Take several in rising order.
-  std::mutex& MutexOf(uint32_t array) { return registers_[array].mutex; }
+  // Take several in the order of their addresses, which is the same for every program.
+  std::mutex& MutexOf(uint32_t array) { return *registers_[array].mutex; }
   // The words of a register's cell, for the holder of its array's mutex.
   std::span<uint64_t> Cell(uint32_t array, uint64_t index) {
-    const Registers& registers = registers_[array];
-    return {registers.cells.get() + index * registers.words, registers.words};
+    return {registers_[array].At(index), registers_[array].words};
   }
 
  private:
-  // From calloc(), so that the kernel supplies only the pages that packets touch.
-  struct Free {
-    void operator()(uint64_t* words) const { std::free(words); }
-  };
-  using ZeroedWords = std::unique_ptr<uint64_t, Free>;
+  struct Array {
+    StateArray shape;
+    size_t words = 0;  // In a cell.
+    // From calloc(), so that the kernel supplies only the pages that packets touch.
+    std::shared_ptr<uint64_t> cells;
+    std::shared_ptr<std::mutex> mutex;
 
-  struct Registers {
-    std::mutex mutex;
-    ZeroedWords cells;
-    uint32_t words = 0;
+    uint64_t* At(uint64_t index) const { return cells.get() + index * words; }
   };
+
+  static Status Add(const StateArray& shape, size_t words, std::span<const Array> previous,
+                    std::vector<Array>& arrays);
 
   uint64_t started_us_ = NowMicroseconds();
-  std::vector<ZeroedWords> counters_;  // Packets and bytes, in turn.
+  std::vector<Array> counters_;
+  std::vector<Array> colours_;
   std::vector<std::vector<tables::Meter>> meters_;
-  std::deque<Registers> registers_;
+  std::vector<Array> registers_;
 };
 
 }  // namespace interlock::pipeline

@@ -74,6 +74,11 @@ TEST(Parser, MatchesAValueSetWithoutPadding) {
   rig->Update("{'op':'modify','value_set':{'name':'v','values':[1,4117]}}");
   EXPECT_EQ(rig->Run("\x80\xa8").at(0).port, 7);
   EXPECT_EQ(rig->Run("\x80\xb8").at(0).port, 0);
+  rig->Update(
+      "{'op':'modify','value_set':{'name':'v','values':[1,{'match':{'value':'0x1011&&&0x1ff1'}}]}"
+      "}");
+  EXPECT_EQ(rig->Run("\x80\xb8").at(0).port, 7);
+  EXPECT_EQ(rig->Run("\x80\xb0").at(0).port, 0);
 }
 
 TEST(Headers, AUnionHasOneValidMember) {
@@ -156,6 +161,22 @@ TEST(State, AMeterAddsUpTheFractionsOfItsRates) {
     green_us.push_back(us);
   }
   EXPECT_EQ(green_us, (std::vector<uint64_t>{0, 2'000'000, 4'000'000}));
+}
+
+TEST(State, AnExcessBucketGetsOnlyWhatOverflows) {
+  using enum tables::Colour;
+  const MeterRates rates{.cir = 1, .cburst = 1, .pir = 1, .pburst = 1, .eburst = 2};
+  tables::Meter meter;
+  const auto burst = [&](uint64_t second) {
+    std::vector<tables::Colour> colours(4);
+    for (tables::Colour& colour : colours)
+      colour = meter.Mark(rates, 1, 1, second * 1'000'000, false);
+    return colours;
+  };
+  EXPECT_THAT(burst(0), testing::ElementsAre(kGreen, kYellow, kYellow, kRed));
+  EXPECT_THAT(burst(1), testing::ElementsAre(kGreen, kRed, kRed, kRed));
+  EXPECT_THAT(burst(3), testing::ElementsAre(kGreen, kYellow, kRed, kRed));
+  EXPECT_THAT(burst(9), testing::ElementsAre(kGreen, kYellow, kYellow, kRed));
 }
 
 TEST(State, ADryRunSeesItsOwnWritesAndLeavesNone) {
