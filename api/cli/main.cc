@@ -8,6 +8,7 @@
 
 #include "api/cli/shell/shell.h"
 #include "api/cli/verbs.h"
+#include "model/base/error_list.h"
 
 namespace interlock::client {
 namespace {
@@ -234,7 +235,7 @@ int Main(int argc, char** argv) {
   }
   const Status status = Run(call);
   if (status.ok()) return 0;
-  Complain("{}", MessageOf(status));
+  for (const Status& error : SortedErrorsOf(status)) Complain("{}", MessageOf(error));
   return kFailed;
 }
 

@@ -9,6 +9,7 @@
 #include "api/p4runtime/cells.h"
 #include "api/p4runtime/stream/role_scope.h"
 #include "api/service/budget.h"
+#include "model/base/error_list.h"
 #include "model/base/limits.h"
 
 namespace interlock::p4runtime {
@@ -68,6 +69,7 @@ class WriteBatch {
     transaction_.program = catalog_.program();
     transaction_.mode = atomic_ ? Mode::kAtomic : Mode::kHitless;
     transaction_.may_fall_back = true;
+    transaction_.allows_empty_groups = true;
     transaction_.continue_on_error = !outcome_.all_or_nothing;
     transaction_.may_wait = false;
     transaction_.hold_memory = [this](size_t bytes) { return Hold(bytes); };
@@ -316,11 +318,12 @@ class WriteBatch {
       return OkStatus();
     }
     if (IsCallError(answer.status())) return answer.status();
-    const Status error = AsUpdateError(answer.status());
-    if (const auto update = UpdateOf(answer.status()); update && outcome_.all_or_nothing) {
-      Fail(origins_[*update], error);
-    } else {
-      for (const size_t origin : origins_) Fail(origin, error);
+    for (const Status& error : ErrorsOf(answer.status())) {
+      if (const auto update = UpdateOf(error); update && outcome_.all_or_nothing) {
+        Fail(origins_[*update], AsUpdateError(error));
+      } else {
+        for (const size_t origin : origins_) Fail(origin, AsUpdateError(error));
+      }
     }
     return OkStatus();
   }

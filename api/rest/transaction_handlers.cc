@@ -94,9 +94,7 @@ StatusOr<Reply> PutState(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(transaction.dry_run, QueryFlag(request, "dry_run"));
   IL_ASSIGN_OR_RETURN(transaction.explain, QueryFlag(request, "explain"));
   IL_ASSIGN_OR_RETURN(transaction.if_revision, QueryNumber(request, "if_revision", UINT64_MAX));
-  IL_ASSIGN_OR_RETURN(
-      transaction.updates,
-      json::ReadState(*transaction.program, std::move(request.body), ChargeTo(request)));
+  IL_RETURN_IF_ERROR(json::ReadState(std::move(request.body), transaction, ChargeTo(request)));
   return Run(context, request, transaction);
 }
 

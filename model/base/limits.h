@@ -12,6 +12,8 @@ namespace interlock::limits {
 inline constexpr size_t kBodyBytes = size_t{512} << 20;
 // Twice the largest tables that we know of, so that one transaction can replace such a table.
 inline constexpr size_t kUpdates = 2'100'000;
+// A refusal names so many bad updates. The search for more ends there, so it stays quick.
+inline constexpr size_t kListedErrors = 1000;
 // The deepest valid request has 8 levels.
 inline constexpr size_t kRequestNesting = 32;
 // Each connection holds a thread.

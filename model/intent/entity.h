@@ -126,8 +126,10 @@ struct Group {
 
   // Chosen.
   GroupId device_id{};
-  std::vector<MemberId> slots;  // The member in each slot while all ports are up.
-  uint32_t first_slot = 0;      // Where its range starts, in layout 3.
+  // The member in each slot while all ports are up. An empty group has kFallbackMember alone while
+  // it is in use, and that is the only slot that a native selector's group can have.
+  std::vector<MemberId> slots;
+  uint32_t first_slot = 0;  // Where its range starts, in layout 3.
 
   Bytes port_spellings;  // As in Metadata.
 

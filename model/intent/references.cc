@@ -99,7 +99,9 @@ void AddReferences(const Program& program, const Group& group, std::vector<Refer
     out.push_back(IdOf(group.profile, member.id, group.automatic));
     if (member.share.watch_port) out.push_back(PortReferent(*member.share.watch_port));
   }
-  if (CanLoseAllMembers(group) && program[group.profile].layout != Layout::kNative)
+  if (group.members.empty()
+          ? !group.slots.empty()
+          : CanLoseAllMembers(group) && program[group.profile].layout != Layout::kNative)
     out.push_back(IdOf(group.profile, kFallbackMember, true));
 }
 

@@ -88,7 +88,6 @@ Status CheckGroupSize(const Program& program, const Profile& profile,
 }
 
 Status CheckActionList(const Program& program, const Profile& profile, const ActionList& list) {
-  if (list.actions.empty()) return Invalid("its list of actions is empty; give it at least one");
   std::vector<GroupMember> members;
   for (const ListedAction& listed : list.actions) {
     Status status = CheckMemberAction(profile, listed.call);

@@ -99,6 +99,10 @@ std::vector<EntityId> State::UsersOf(BytesView referent, size_t limit) const {
   return ids;
 }
 
+bool State::HasUsers(BytesView referent) const {
+  return plain_uses_.Find(referent) || users_.Seek(referent).within(referent);
+}
+
 // The list has all of a referent's users that may change, and the first `limit` of the others.
 void State::ListPlainUsers(const std::vector<Referent>& referents,
                            const std::vector<EntityId>& changing, size_t limit) {
@@ -218,8 +222,8 @@ void State::TrackRows(const Entity& entity, int sign) {
   } else if (const auto* group = std::get_if<Group>(&entity)) {
     groups_[Raw(group->profile)] += sign;
     const Profile& profile = program[group->profile];
-    if (profile.layout == Layout::kNative && !group->members.empty()) count(profile.group_table, 1);
-    if (group->slots.empty()) return;
+    if (group->members.empty() && group->slots.empty()) return;
+    if (profile.layout == Layout::kNative) return count(profile.group_table, 1);
     count(profile.slot_table, group->slots.size());
     if (profile.layout != Layout::kSizeInEntries) count(profile.group_table, 1);
     if (profile.layout != Layout::kRanges) return;

@@ -66,6 +66,7 @@ class State {
   // Up to `limit` of the entities that refer to a referent of references.h. Plain entries are only
   // counted, so if there are any it searches their tables, unless they are listed.
   std::vector<EntityId> UsersOf(BytesView referent, size_t limit) const;
+  bool HasUsers(BytesView referent) const;
   // Lists plain users of many referents with one search. UsersOf() is then right for those
   // referents up to `limit`, as long as no entry changes that is not in `changing`. Each call
   // replaces the list, so one without referents drops it.

@@ -118,7 +118,9 @@ struct Transaction {
   std::string request_id;    // Empty: none.
   uint64_t fingerprint = 0;  // Of the request that has `request_id`; a repeat must have the same.
   // Why the front end could not make sense of the request. It is the answer unless the request is a
-  // repeat, which may name a reservation, a revision or a table that has gone since.
+  // repeat, which may name a reservation, a revision or a table that has gone since. If it is about
+  // some of the updates, each of those is a note without a name, and the answer has the errors of
+  // the others too.
   Status unreadable;
   Command command;
   // The updates that fail are left out, and the rest commits; see Answer::refusals. They may have
@@ -132,6 +134,8 @@ struct Transaction {
   // If set, packets wait while the device takes the plan and this runs. It is not called if the
   // plan fails or there is none. The device must be able to pause.
   std::function<void()> with_plan;
+  // A group in use may be empty even though the target file names no action for its packets.
+  bool allows_empty_groups = false;
 };
 
 // Whether the planner works out the updates.

@@ -1,6 +1,7 @@
 #include "model/placement/place_rows.h"
 
 #include "model/placement/hash.h"
+#include "model/placement/shortage.h"
 #include "model/placement/tcam.h"
 #include "model/program/spelling.h"
 
@@ -33,12 +34,13 @@ Status PlaceInMemory(AddressAllocator& allocator, std::span<const RowRef> row_re
   const int64_t free = allocator.FreeRows();
   for (const RowRef& row_ref : row_refs) {
     if (PlaceInHash(allocator, row_ref)) continue;
-    return Exhausted(
+    const Status full = Exhausted(
         "table {} is full: the transaction needs {} rows, and {} of its {} are free, but no chain "
         "of moves frees a bucket for ({}); {}",
         table.name, row_refs.size(), free, allocator.size(), SpellKey(table, row_ref.key),
         rows_leave ? "use mode \"atomic\" or \"any\", so that its deletes go first"
                    : "delete some, or raise its size or ways in the target file");
+    return WithUnplacedRow(table, row_ref.key, full);
   }
   return OkStatus();
 }

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <iterator>
 
-#include "model/base/error_part.h"
+#include "model/base/error_list.h"
 #include "model/base/limits.h"
 #include "model/intent/references.h"
 #include "model/journal/event.h"
@@ -27,8 +27,26 @@ void HideDerivedResults(const Transaction& work, Drafted& drafted) {
                 [](const Picked& picked) { return picked.name.starts_with(kHiddenName); });
 }
 
-Status WithoutUpdate(const Status& status) {
-  return InParts(PartsOf(status), {status.code(), status.message()});
+// Gives the errors of derived updates to the items of the description that they came from.
+Status InOrigins(const Status& status, const std::vector<std::optional<size_t>>& origins) {
+  ErrorList errors;
+  Status unowned;  // The first error of an update that no item asked for.
+  for (const Status& error : ErrorsOf(status)) {
+    const std::optional<size_t> update = UpdateOf(error);
+    if (update && origins[*update]) {
+      errors.Add(InUpdate(*origins[*update], error)).IgnoreError();
+    } else {
+      unowned.Update(update ? WithoutUpdate(error) : error);
+    }
+  }
+  return errors.empty() ? unowned : errors.status();
+}
+
+// The errors of both, with that of `first` at the head.
+Status Joined(const Status& first, const Status& second) {
+  ErrorList errors;
+  if (errors.Add(first).ok()) errors.Add(second).IgnoreError();
+  return errors.status();
 }
 
 // A lack of memory is no fault of an update, and no reason to try another way.
@@ -79,7 +97,7 @@ class Dispatcher {
     const PendingId id = pending->id;
     Work kept = WorkOf(state_, id);
     const Transaction& work = kept.transaction;
-    const Steps unhindered = Negotiate(Start(work.mode), [&](Negotiation& negotiation) {
+    const Steps unhindered = Negotiate(Start(work, work.mode), [&](Negotiation& negotiation) {
       negotiation.Withdraw(id);
       if (const auto served = MoveServedBy(state_, id))
         negotiation.SetApproval(*served, std::nullopt);
@@ -131,7 +149,9 @@ class Dispatcher {
                                                   live_, place_anew));
     if (diff.as_described) return Send();
     const std::string warning = diff.warning;
+    const Status errors = diff.errors;
     StatusOr<Planned> planned = diff.updates.empty() ? Planned() : SendInstead(std::move(diff));
+    if (!errors.ok()) return Joined(errors, planned.status());
     if (planned.ok() && !warning.empty()) planned->warnings.push_back(warning);
     return planned;
   }
@@ -147,11 +167,7 @@ class Dispatcher {
                               .command = transaction_.command};
     StatusOr<Planned> planned =
         Dispatcher(state_, derived, now_us_, live_, device_checks_, footprint_).Send();
-    if (const auto update = UpdateOf(planned.status())) {
-      const Status bare = WithoutUpdate(planned.status());
-      const std::optional<size_t> origin = diff.origins[*update];
-      return origin ? InUpdate(*origin, bare) : bare;
-    }
+    if (!planned.ok()) return InOrigins(planned.status(), diff.origins);
     return planned;
   }
 
@@ -162,13 +178,17 @@ class Dispatcher {
     return Conclude(std::move(passed));
   }
 
-  Steps Start(Mode mode) const {
+  // A revert brings back what was allowed once.
+  Steps Start(const Transaction& work, Mode mode) const {
     return {.state = state_,
             .mode = mode,
             .plan = {.atomic = mode == Mode::kAtomic},
             .footprint = footprint_,
             .device_checks = device_checks_,
-            .checks_constraints = !std::holds_alternative<Learn>(transaction_.command)};
+            .checks_constraints = !std::holds_alternative<Learn>(work.command),
+            .allows_empty_groups =
+                work.allows_empty_groups || std::holds_alternative<Revert>(work.command),
+            .most_errors = work.continue_on_error ? 1 : limits::kListedErrors};
   }
 
   Placing PlacingOf(const Transaction& work, std::set<RowName> spared) const {
@@ -192,8 +212,9 @@ class Dispatcher {
 
   StatusOr<Planned> Send() const {
     if (!transaction_.may_wait) return SendAtOnce(transaction_.updates);
-    IL_ASSIGN_OR_RETURN(Passed passed, RunPasses(Start(transaction_.mode), transaction_.updates,
-                                                 PlacingOf(transaction_, {})));
+    IL_ASSIGN_OR_RETURN(Passed passed,
+                        RunPasses(Start(transaction_, transaction_.mode), transaction_.updates,
+                                  PlacingOf(transaction_, {})));
     if (passed.asked.empty()) return Commit(transaction_, std::move(passed));
     Edit edit(state_, 0);
     Negotiation negotiation(edit, now_us_);
@@ -206,9 +227,9 @@ class Dispatcher {
   Mode LastMode() const { return transaction_.may_fall_back ? Mode::kAtomic : transaction_.mode; }
 
   StatusOr<Planned> SendAtOnce(std::span<const Update> updates) const {
-    StatusOr<Passed> passed = RunAtOnce(Start(transaction_.mode), updates, now_us_);
+    StatusOr<Passed> passed = RunAtOnce(Start(transaction_, transaction_.mode), updates, now_us_);
     if (!passed.ok() && LastMode() != transaction_.mode)
-      passed = RunAtOnce(Start(LastMode()), updates, now_us_);
+      passed = RunAtOnce(Start(transaction_, LastMode()), updates, now_us_);
     if (!passed.ok()) return passed.status();
     if (transaction_.may_fall_back && !passed->warnings.empty()) passed->steps.plan.atomic = true;
     return Conclude(*std::move(passed));
@@ -218,7 +239,7 @@ class Dispatcher {
     StatusOr<Planned> planned = SendAtOnce(updates);
     for (const bool fit_only : {true, false}) {
       if (planned.ok() || !CheckHeld(transaction_.hold_memory).ok()) break;
-      Steps start = Start(LastMode());
+      Steps start = Start(transaction_, LastMode());
       start.shortcuts.fit_only = fit_only;
       TriedUpdates tried = TryEach(std::move(start), updates, now_us_);
       // One step makes fewer writes, but cannot use an id or an address that it frees.
@@ -326,6 +347,8 @@ std::vector<size_t> Planned::StepStarts() const {
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
                                   int64_t unix_time_us, const LiveValues& live,
                                   const DeviceChecks& device_checks) {
+  const Status& unreadable = transaction.unreadable;
+  if (!unreadable.ok() && transaction.updates.empty()) return unreadable;
   // The sender of a whole state or a revert is charged for the present state too.
   const auto* whole = std::get_if<ApplyState>(&transaction.command);
   const bool replaces = IsDeclarative(transaction) && (whole == nullptr || !whole->merge);
@@ -335,6 +358,7 @@ StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transac
   StatusOr<Planned> planned =
       std::visit(Dispatcher(state, transaction, unix_time_us, live, device_checks, footprint),
                  transaction.command);
+  if (!unreadable.ok()) return Joined(unreadable, planned.status());
   IL_RETURN_IF_ERROR(CheckHeld(transaction.hold_memory));
   if (!planned.ok()) return planned;
   planned->port_dependence = DependenceOf(state, planned->steps);

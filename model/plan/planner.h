@@ -54,7 +54,7 @@ struct Planned {
 };
 
 // Looks at the transaction's updates, mode and command alone. An error names its update with
-// InUpdate().
+// InUpdate(), and ErrorsOf() gives those of the other bad updates.
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
                                   int64_t unix_time_us = 1, const LiveValues& live = nullptr,
                                   const DeviceChecks& device_checks = {});

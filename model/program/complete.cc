@@ -36,6 +36,17 @@ DeviceTableIndex AddDeviceTable(Program& program, DeviceTable table) {
   return static_cast<DeviceTableIndex>(program.device_tables.size() - 1);
 }
 
+// The units of weight that the slot table has room for, unless the target file says otherwise. An
+// addressed memory's size is the device's own, and stored addresses depend on it.
+int64_t DefaultWeights(const Profile& profile) {
+  const int64_t size = std::min<int64_t>(profile.size, INT32_MAX);
+  if (profile.slots == SlotKind::kResilient || profile.slot_memory.kind != MemoryKind::kKeyed)
+    return size;
+  if (!profile.size_counts_members) return std::max(size, profile.max_group_size);
+  if (profile.weights_disallowed) return size;
+  return size * (profile.max_member_weight != 0 ? profile.max_member_weight : INT32_MAX);
+}
+
 void AddProfileTables(Program& program, uint16_t owner) {
   Profile& profile = program.profiles[owner];
   const auto add = [&](TablePart part, const char* suffix, const Memory& memory, int64_t size,
@@ -60,8 +71,8 @@ void AddProfileTables(Program& program, uint16_t owner) {
                             : profile.slots == SlotKind::kResilient ? profile.buckets
                                                                     : 2 * profile.spread;
     const int64_t most = INT32_MAX;
-    const int64_t rows =
-        std::min(most, profile.slot_rows.value_or(std::min(most, profile.size) * padding));
+    const int64_t rows = std::min(
+        most, profile.slot_rows.value_or(std::min(most, DefaultWeights(profile)) * padding));
     profile.slot_table =
         add(TablePart::kSlots, SlotTableSuffix(profile.layout), profile.slot_memory, rows,
             ranges ? Names{"slot"} : Names{"group_id", "member_within_group"});

@@ -54,9 +54,10 @@ class RandomPlans : public testing::TestWithParam<Chip> {
     test::ThrowIfError(device_.Reconcile({state_, {}}));
     for (int i = 0; i < transactions && watcher_.fault().empty(); ++i) {
       if (random_() % 4 == 0) TogglePort(1 + random_() % 3);
-      const RouterIntent next = Mutate(intent_, random_);
+      const RouterIntent next = WithEmptiedGroup(Mutate(intent_, random_), random_);
       Transaction transaction =
           test::Parse(program_, Joined(UpdatesBetween(intent_, next, random_)));
+      transaction.allows_empty_groups = true;
       auto planned = PlanTransaction(state_, transaction);
       const bool hitless = planned.ok();
       if (!hitless) {

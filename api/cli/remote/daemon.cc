@@ -9,6 +9,7 @@
 #include <nlohmann/json.hpp>
 
 #include "model/base/bytes.h"
+#include "model/base/error_list.h"
 #include "model/base/error_part.h"
 
 namespace interlock::remote {
@@ -43,6 +44,13 @@ ErrorMaker MakerOf(const std::string& code) {
     if (absl::StatusCodeToString(maker.code) == code) return maker;
   }
   return {absl::StatusCode::kUnknown};
+}
+
+Status ReadError(const Json& error) {
+  const std::string code = error.value("code", "");
+  const Status failure = InParts(error.value("part", std::vector<std::string>()),
+                                 MakerOf(code)("{} ({})", error.value("message", ""), code));
+  return error.contains("update") ? InUpdate(error.at("update"), failure) : failure;
 }
 
 }  // namespace
@@ -155,10 +163,11 @@ StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string
                        result->status);
   }
   const Json& error = answer.at("error");
-  const std::string code = error.value("code", "");
-  const Status failure = InParts(error.value("part", std::vector<std::string>()),
-                                 MakerOf(code)("{} ({})", error.value("message", ""), code));
-  return error.contains("update") ? InUpdate(error.at("update"), failure) : failure;
+  ErrorList errors;
+  errors.Add(ReadError(error)).IgnoreError();
+  for (const Json& each : error.value("errors", Json::array()))
+    errors.Add(ReadError(each)).IgnoreError();
+  return errors.status();
 }
 
 StatusOr<Json> Daemon::Call(const std::string& method, const std::string& path,

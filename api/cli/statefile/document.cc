@@ -10,6 +10,7 @@
 #include "api/codec/json/words.h"
 #include "api/codec/json/writer.h"
 #include "model/base/bytes.h"
+#include "model/base/error_list.h"
 #include "model/base/error_part.h"
 #include "model/program/names.h"
 
@@ -165,6 +166,17 @@ Status AtItem(const std::string& file, const std::vector<JsonValue>& items, cons
   return At(file, PositionIn(item, refusal), ErrorMaker{refusal.code()}("{}", message));
 }
 
+Status AtItems(const std::string& file, const std::vector<JsonValue>& items,
+               const Status& refusal) {
+  ErrorList located;
+  for (const Status& error : ErrorsOf(refusal)) {
+    const Status placed = AtItem(file, items, error);
+    const std::optional<size_t> update = UpdateOf(error);
+    located.Add(update ? InUpdate(*update, placed) : placed).IgnoreError();
+  }
+  return located.status();
+}
+
 StatusOr<Document> ReadText(const Source& source, bool yaml, const std::string& text) {
   if (!yaml && IsJsonState(text)) return Document{.body = text};
   const std::string_view content = Content(text);
@@ -208,12 +220,12 @@ StatusOr<Document> ReadDocument(const Source& source, std::string bytes) {
 
 Status Locate(const std::string& file, const Document& document, const Status& refusal) {
   if (!UpdateOf(refusal) && !absl::IsInvalidArgument(refusal)) return refusal;
-  if (!document.origins.empty()) return AtItem(file, document.origins, refusal);
+  if (!document.origins.empty()) return AtItems(file, document.origins, refusal);
   const StatusOr<std::string> text = DecodeText(file, document.body);
   if (!text.ok()) return At(file, refusal);
   IL_ASSIGN_OR_RETURN(JsonValue root, ParseJsonDocument(file, *text));
   IL_RETURN_IF_ERROR(CheckStateKeys(file, root));
-  return AtItem(file, TakeItems(root), refusal);
+  return AtItems(file, TakeItems(root), refusal);
 }
 
 }  // namespace interlock::statefile

@@ -4,6 +4,7 @@
 
 #include "api/codec/json/intent_writer.h"
 #include "api/codec/json/words.h"
+#include "model/base/error_list.h"
 #include "model/base/error_part.h"
 #include "model/intent/rules.h"
 #include "model/program/spelling.h"
@@ -100,15 +101,24 @@ void WriteAnswerKeys(Writer& out, const Answer& answer) {
   if (!answer.warnings.empty()) out.Key("warnings").Strings(answer.warnings);
 }
 
-}  // namespace
-
-void WriteErrorKey(Writer& out, const Status& error) {
-  out.Key("error").BeginObject();
+void WriteCauseKeys(Writer& out, const Status& error) {
   out.Key("code").String(absl::StatusCodeToString(error.code()));
   out.Key("message").String(MessageOf(error));
   if (const auto update = UpdateOf(error)) out.Key("update").Number(*update);
   if (const std::vector<std::string> parts = PartsOf(error); UpdateOf(error) && !parts.empty())
     out.Key("part").Strings(parts);
+}
+
+}  // namespace
+
+void WriteErrorKey(Writer& out, const Status& error) {
+  WriteCauseKeys(out.Key("error").BeginObject(), error);
+  if (const std::vector<Status> errors = SortedErrorsOf(error); errors.size() > 1) {
+    out.Key("errors").Array(errors, [&](const Status& each) {
+      WriteCauseKeys(out.BeginObject(), each);
+      out.EndObject();
+    });
+  }
   out.EndObject();
 }
 

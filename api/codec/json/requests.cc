@@ -7,6 +7,7 @@
 #include "api/codec/json/intent_reader.h"
 #include "api/codec/json/value_reader.h"
 #include "api/codec/json/words.h"
+#include "model/base/error_list.h"
 #include "model/base/limits.h"
 #include "model/base/mutex.h"
 
@@ -29,10 +30,11 @@ StatusOr<std::string> ReadText(const Slot& slot, std::string_view what) {
 }
 
 // Adds an update for each item of a list, with `read(reader, item, update)`. A long list is read in
-// growing blocks, two at a time, so a fault is found before the rest has taken memory.
+// growing blocks, two at a time, so the reading of a bad one ends before it has taken much memory.
 template <typename Read>
 Status ReadList(IntentReader fresh, const PaddingCharge& charge, simdjson::dom::array items,
-                std::string_view name, std::vector<Update>& updates, const Read& read) {
+                std::string_view name, std::vector<Update>& updates, ErrorList& errors,
+                const Read& read) {
   constexpr size_t kFirstBlock = 5000;
   const size_t first = updates.size();
   const size_t count = items.size();
@@ -45,37 +47,52 @@ Status ReadList(IntentReader fresh, const PaddingCharge& charge, simdjson::dom::
   const auto read_block = [&](simdjson::dom::array::iterator item, size_t from,
                               size_t to) -> Status {
     IntentReader reader = fresh;
+    ErrorList found;
     for (size_t i = from; i < to; ++i, ++item) {
-      if (const Status status = read(reader, *item, updates[first + i]); !status.ok())
-        return InUpdate(first + i, At(fmt::format("{}[{}]", name, i), status));
+      const Status status = read(reader, *item, updates[first + i]);
+      if (status.ok()) continue;
+      updates[first + i] = {.entity = Note()};
+      IL_RETURN_IF_ERROR(
+          found.Add(InUpdate(first + i, At(fmt::format("{}[{}]", name, i), status))));
     }
-    return OkStatus();
+    return found.status();
   };
   auto item = items.begin();
   for (size_t from = 0, to = 0; from < count; from = to) {
     to = std::min(count, from + 2 * std::max(kFirstBlock, 2 * from));
     updates.resize(first + to);
-    if (to - from <= kFirstBlock) return read_block(item, from, to);
+    if (to - from <= kFirstBlock) return errors.Add(read_block(item, from, to));
     const size_t middle = (from + to) / 2;
     std::future<Status> earlier = std::async(read_block, item, from, middle);
     for (size_t i = from; i < middle; ++i) ++item;
     const Status later = read_block(item, middle, to);
-    IL_RETURN_IF_ERROR(earlier.get());
-    IL_RETURN_IF_ERROR(later);
+    IL_RETURN_IF_ERROR(errors.Add(earlier.get()));
+    IL_RETURN_IF_ERROR(errors.Add(later));
     for (size_t i = middle; i < to; ++i) ++item;
   }
   return OkStatus();
 }
 
+// Sets Transaction::unreadable. `read(errors)` adds the updates, and fails if it has not seen all.
+template <typename Read>
+void ReadAllUpdates(Transaction& transaction, const Read& read) {
+  ErrorList errors;
+  if (const Status stopped = read(errors); !stopped.ok()) {
+    errors.Add(stopped).IgnoreError();
+    transaction.updates = {};
+  }
+  transaction.unreadable = errors.status();
+}
+
 Status ReadUpdates(const Slot& slot, const ReservedTable& reserved_table,
-                   const PaddingCharge& charge, Transaction& transaction) {
+                   const PaddingCharge& charge, Transaction& transaction, ErrorList& errors) {
   IL_ASSIGN_OR_RETURN(const simdjson::dom::array updates, ReadArray(slot, "updates"));
   if (updates.size() > limits::kUpdates) {
     return PastLimit(
         Exhausted("the transaction has more than {} updates; split it", limits::kUpdates));
   }
   return ReadList(IntentReader(*transaction.program, reserved_table), charge, updates, "updates",
-                  transaction.updates, std::mem_fn(&IntentReader::ReadUpdate));
+                  transaction.updates, errors, std::mem_fn(&IntentReader::ReadUpdate));
 }
 
 // The slots are those of "mode", "dry_run", "explain", "if_revision" and "request_id".
@@ -138,36 +155,43 @@ StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, st
   Transaction transaction{.program = std::move(program), .command = command};
   IL_RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), transaction));
   TakeFingerprint(RouteOf(command), updates, transaction);
-  if (updates || !answers_move)
-    transaction.unreadable = ReadUpdates(updates, reserved_table, charge, transaction);
-  if (transaction.request_id.empty()) IL_RETURN_IF_ERROR(transaction.unreadable);
+  if (updates || !answers_move) {
+    ReadAllUpdates(transaction, [&](ErrorList& errors) {
+      return ReadUpdates(updates, reserved_table, charge, transaction, errors);
+    });
+  }
+  if (transaction.request_id.empty() && transaction.updates.empty())
+    IL_RETURN_IF_ERROR(transaction.unreadable);
   if (std::holds_alternative<Deny>(command) && !transaction.updates.empty()) {
     return Invalid("a denial carries no updates; send them as a transaction of their own");
   }
   return transaction;
 }
 
-StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body,
-                                        const PaddingCharge& charge) {
+Status ReadState(std::string body, Transaction& transaction, const PaddingCharge& charge) {
   std::vector<std::string_view> keys(std::begin(kStateLists), std::end(kStateLists));
   keys.emplace_back("revision");  // Where the document came from.
   std::vector<Slot> slots(keys.size());
   Document document;
   IL_ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
   IL_RETURN_IF_ERROR(FillSlots(root, "the state", keys, slots));
-  std::vector<Update> updates;
-  for (size_t list = 0; list < std::size(kStateLists); ++list) {
-    if (!slots[list]) continue;
-    IL_ASSIGN_OR_RETURN(const simdjson::dom::array items, ReadArray(slots[list], keys[list]));
-    if (updates.size() + items.size() > limits::kUpdates)
-      return PastLimit(
-          Exhausted("the state has more than {} items; merge it in parts", limits::kUpdates));
-    IL_RETURN_IF_ERROR(ReadList(IntentReader(program), charge, items, keys[list], updates,
-                                [&](IntentReader& reader, Value item, Update& update) {
-                                  return reader.ReadListed(list, item, update);
-                                }));
-  }
-  return updates;
+  std::vector<Update>& updates = transaction.updates;
+  ReadAllUpdates(transaction, [&](ErrorList& errors) -> Status {
+    for (size_t list = 0; list < std::size(kStateLists); ++list) {
+      if (!slots[list]) continue;
+      IL_ASSIGN_OR_RETURN(const simdjson::dom::array items, ReadArray(slots[list], keys[list]));
+      if (updates.size() + items.size() > limits::kUpdates)
+        return PastLimit(
+            Exhausted("the state has more than {} items; merge it in parts", limits::kUpdates));
+      IL_RETURN_IF_ERROR(ReadList(IntentReader(*transaction.program), charge, items, keys[list],
+                                  updates, errors,
+                                  [&](IntentReader& reader, Value item, Update& update) {
+                                    return reader.ReadListed(list, item, update);
+                                  }));
+    }
+    return OkStatus();
+  });
+  return updates.empty() ? transaction.unreadable : OkStatus();
 }
 
 StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,

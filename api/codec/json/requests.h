@@ -44,15 +44,15 @@ using ReservedTable = std::function<std::optional<TableIndex>(ReservationId)>;
 // error ends the reading.
 using PaddingCharge = std::function<Status(size_t bytes)>;
 
-// The answer to a move, which has a command, needs no updates and no body.
+// The answer to a move, which has a command, needs no updates and no body. Here and in ReadState(),
+// the errors of single updates go to Transaction::unreadable.
 StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body,
                                       const ReservedTable& reserved_table = nullptr,
                                       const Command& command = {},
                                       const PaddingCharge& charge = nullptr);
-// The document of GET /v1/state, as the updates of a ApplyState command: list by list, in the order
-// of kStateLists.
-StatusOr<std::vector<Update>> ReadState(const Program& program, std::string body,
-                                        const PaddingCharge& charge = nullptr);
+// Reads the document of GET /v1/state into a transaction that has its program. The items become the
+// updates of an ApplyState command: list by list, in the order of kStateLists.
+Status ReadState(std::string body, Transaction& transaction, const PaddingCharge& charge = nullptr);
 // The transaction lacks its command.
 StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,
                                                       std::string body);

@@ -132,8 +132,8 @@ StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transactio
         auto first, history_.FindRequest(transaction.request_id, publisher_.state()->revision()));
     if (first) return AnswerAgain(*std::move(first), transaction);
   }
-  IL_RETURN_IF_ERROR(transaction.unreadable);
-  IL_RETURN_IF_ERROR(Admit(tip, transaction));
+  if (const Status refusal = Admit(tip, transaction); !refusal.ok())
+    return transaction.unreadable.ok() ? refusal : transaction.unreadable;
   const int64_t now_us = clock_();
   const auto show_live = [&](Entity& entity) {
     ShowLive(driver_.capabilities().data_plane.live_entries, *tip.program(), entity);

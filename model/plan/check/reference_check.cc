@@ -5,6 +5,11 @@
 #include "model/intent/hit_index/hit_indexes.h"
 
 namespace interlock {
+namespace {
+
+constexpr std::string_view kEmptyGroupCure = ", or name an empty_group action in the target file";
+
+}  // namespace
 
 Status ReferenceCheck::Check(const Change& change) {
   if (const Bytes& record = change.after ? *change.after : *change.before;
@@ -14,9 +19,8 @@ Status ReferenceCheck::Check(const Change& change) {
   }
   const Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
   if (change.after) {
-    if (change.before && IsGroup(change.id) && !GroupHasMembers(*change.after)) {
-      IL_RETURN_IF_ERROR(CheckUnused(change, change.id, "must keep a member"));
-    }
+    if (change.before && IsUnusableGroup(change.id, *change.after))
+      IL_RETURN_IF_ERROR(CheckUnused(change, change.id, "must keep a member", kEmptyGroupCure));
     return CheckReferences(change, entity);
   }
   if (!IsEntryOrReservation(change.id)) return CheckUnused(change, change.id, "cannot be deleted");
@@ -35,19 +39,36 @@ Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entit
   for (const Referent& referent : ReferencesOf(program, entity)) {
     // If an old reference breaks, the fault lies with the update that took its referent away.
     if (std::ranges::binary_search(kept, referent)) continue;
-    if (IsPortReferent(referent) || !satisfied_.insert(referent).second) continue;
-    const std::optional<IndexName> index = IndexNameIn(referent);
-    if (index ? !EntryNamed(after_, *index) : !after_.ProviderOf(referent)) {
-      return NotFound("{} needs {}, which does not exist; insert it in this transaction or before",
-                      DescribeUser(change.id), DescribeReferent(program, referent));
-    }
-    if (KindOf(referent) == RecordKind::kGroup &&
-        !GroupHasMembers(*after_.entities().Find(referent))) {
-      return FailedPrecondition("{} names {}, which is empty; give the group a member first",
-                                Describe(program, change.id), Describe(program, referent));
-    }
+    if (IsPortReferent(referent) || satisfied_.contains(referent)) continue;
+    IL_RETURN_IF_ERROR(CheckReferent(change.id, referent));
+    satisfied_.insert(referent);
   }
   return OkStatus();
+}
+
+Status ReferenceCheck::CheckReferent(BytesView user, const Referent& referent) const {
+  const Program& program = *after_.program();
+  const std::optional<IndexName> index = IndexNameIn(referent);
+  if (index ? !EntryNamed(after_, *index) : !after_.ProviderOf(referent)) {
+    return NotFound("{} needs {}, which does not exist; insert it in this transaction or before",
+                    DescribeUser(user), DescribeReferent(program, referent));
+  }
+  if (!IsGroup(referent) || !IsUnusableGroup(referent, after_.entities().Find(referent).value()))
+    return OkStatus();
+  if (IsAutomatic(referent)) {
+    return Invalid("{}: its list of actions is empty; give it at least one{}",
+                   Describe(program, user), kEmptyGroupCure);
+  }
+  return FailedPrecondition("{} names {}, which is empty; give the group a member first{}",
+                            Describe(program, user), Describe(program, referent), kEmptyGroupCure);
+}
+
+// A device's own selector needs a member with a real action.
+bool ReferenceCheck::IsUnusableGroup(BytesView id, BytesView record) const {
+  if (!IsGroup(id) || GroupHasMembers(record)) return false;
+  const Profile& profile = after_.program()->profiles[OwnerOf(id)];
+  return profile.empty_group.action == kNoAction &&
+         (!allows_empty_groups_ || profile.layout == Layout::kNative);
 }
 
 Status ReferenceCheck::CheckVacated(const Vacated& vacated, const Edit& edit) const {
@@ -72,7 +93,7 @@ std::string ReferenceCheck::DescribeUser(BytesView id) const {
 }
 
 Status ReferenceCheck::CheckUnused(const Change& change, BytesView referent,
-                                   std::string_view verdict) const {
+                                   std::string_view verdict, std::string_view other_cure) const {
   const std::vector<EntityId> users = after_.UsersOf(referent, kUsersShown);
   if (users.empty()) return OkStatus();
   const Program& program = *after_.program();
@@ -81,8 +102,9 @@ Status ReferenceCheck::CheckUnused(const Change& change, BytesView referent,
     names += i + 1 < kUsersShown ? ", " + DescribeUser(users[i]) : " and others";
   }
   return FailedPrecondition(
-      "{} {} while it is used by {}; delete or change {} in this transaction or before",
-      Describe(program, change.id), verdict, names, users.size() == 1 ? "that" : "those");
+      "{} {} while it is used by {}; delete or change {} in this transaction or before{}",
+      Describe(program, change.id), verdict, names, users.size() == 1 ? "that" : "those",
+      other_cure);
 }
 
 }  // namespace interlock

@@ -21,7 +21,9 @@ class ReferenceCheck {
   // A refusal asks for so many users: it names all but the last, which shows that there are more.
   static constexpr size_t kUsersShown = 4;
 
-  explicit ReferenceCheck(const State& after) : after_(after) {}
+  // The flag is as in Transaction.
+  explicit ReferenceCheck(const State& after, bool allows_empty_groups = true)
+      : after_(after), allows_empty_groups_(allows_empty_groups) {}
 
   Status Check(const Change& change);
   // Its dependents must be gone, or written again for the entry that has the address now.
@@ -29,11 +31,16 @@ class ReferenceCheck {
 
  private:
   Status CheckReferences(const Change& change, const Entity& entity);
-  Status CheckUnused(const Change& change, BytesView referent, std::string_view verdict) const;
+  Status CheckReferent(BytesView user, const Referent& referent) const;
+  Status CheckUnused(const Change& change, BytesView referent, std::string_view verdict,
+                     std::string_view other_cure = {}) const;
+  // Whether the record is that of a group that is empty, and so may have no user.
+  bool IsUnusableGroup(BytesView id, BytesView record) const;
 
   std::string DescribeUser(BytesView id) const;
 
   const State& after_;
+  const bool allows_empty_groups_;
   // Many updates of a batch name the same few things, and a group is costly to decode.
   absl::flat_hash_set<Referent> satisfied_;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "model/base/error_list.h"
 #include "model/intent/hit_index/hit_indexes.h"
 #include "model/intent/hit_index/named_rows.h"
 #include "model/intent/rules.h"
@@ -50,17 +51,20 @@ class StateDiffer {
 
   StatusOr<Diff> Run(std::span<const Update> description) && {
     std::map<TableIndex, std::vector<size_t>> later;
+    ErrorList errors;
+    const auto add = [&](size_t i) { return errors.Add(InUpdate(i, Add(description[i], i))); };
     for (size_t i = 0; i < description.size(); ++i) {
       const auto* entry = std::get_if<Entry>(&description[i].entity);
       if (entry != nullptr && program_[entry->table].indexed()) {
         later[entry->table].push_back(i);
       } else {
-        IL_RETURN_IF_ERROR(InUpdate(i, Add(description[i], i)));
+        IL_RETURN_IF_ERROR(add(i));
       }
     }
     for (const TableIndex table : program_.indexed_tables) {
-      for (const size_t i : later[table]) IL_RETURN_IF_ERROR(InUpdate(i, Add(description[i], i)));
+      for (const size_t i : later[table]) IL_RETURN_IF_ERROR(add(i));
     }
+    all_.errors = errors.status();
     for (auto it = state_.entities().Seek(); deletes_ != Deletes::kNothing && it.valid();
          it.Next()) {
       if (IsEntity(it.key()) && !IsAutomatic(it.key()) && !described_.Find(it.key()))
@@ -282,6 +286,7 @@ StatusOr<Diff> UpdatesToRevert(const State& state, const State& past) {
   }
   std::vector<Update> description = DescribePast(state, past);
   IL_ASSIGN_OR_RETURN(Diff diff, StateDiffer(state, Deletes::kAll).Run(description));
+  IL_RETURN_IF_ERROR(diff.errors);
   if (diff.as_described) diff = {.updates = std::move(description)};
   diff.origins.assign(diff.updates.size(), std::nullopt);
   return diff;

@@ -19,6 +19,7 @@ struct Diff {
   // The description itself is what it takes. It may be large, so `updates` has no copy.
   bool as_described = false;
   std::string warning;
+  Status errors;  // Of the items that are left out.
 };
 
 // Gives an entry the values that packets have written in it. It may be empty.

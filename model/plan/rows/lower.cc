@@ -19,12 +19,17 @@ Bytes Packed(Numbers... numbers) {
   return bytes;
 }
 
-// A group as the device has it. An empty one has no rows: no entry may name it.
+// A group as the device has it. One without slots has no rows, and no entry names it.
 struct DeviceGroup {
   GroupId id{};
   uint32_t first_slot = 0;
   std::vector<MemberId> slots;
 };
+
+// A device's own selector may refuse an empty group, and has no action for its packets.
+std::vector<GroupMember> NativeMembersOf(const Group& group) {
+  return group.members.empty() ? std::vector<GroupMember>{{kFallbackMember}} : group.members;
+}
 
 // The rows of one desired state.
 class Lowering {
@@ -61,9 +66,9 @@ class Lowering {
   }
 
   std::optional<Row> NativeRowOf(const Group& group) {
-    if (group.members.empty()) return std::nullopt;
+    if (group.members.empty() && group.slots.empty()) return std::nullopt;
     Call call{program_.lowered.set_group_members};
-    for (const auto& [id, share] : group.members) {
+    for (const auto& [id, share] : NativeMembersOf(group)) {
       call.params += MemberCall(group.profile, id, group.automatic).params +
                      Packed(share.weight, share.watch_port ? *share.watch_port + 1 : 0);
     }
@@ -71,9 +76,11 @@ class Lowering {
   }
 
   Call MemberCall(ProfileIndex profile, MemberId id, bool automatic) {
-    if (automatic || id == kFallbackMember) return {program_.lowered.set_member_id, Packed(id)};
-    return Remembered(IdOf(profile, id), [&](BytesView record) {
-      const auto member = std::get<Member>(Decode(IdOf(profile, id), record));
+    if (id == kFallbackMember ? program_[profile].layout != Layout::kNative : automatic)
+      return {program_.lowered.set_member_id, Packed(id)};
+    const EntityId own = IdOf(profile, id, id == kFallbackMember);
+    return Remembered(own, [&](BytesView record) {
+      const auto member = std::get<Member>(Decode(own, record));
       if (program_[profile].action_sets)
         return PackActionSet(program_, std::array{ListedAction{member.call}});
       return Call{program_.lowered.set_member_id, Packed(member.device_id)};
@@ -95,8 +102,9 @@ class Lowering {
 
   Call ActionSetOf(const Group& group) const {
     std::vector<ListedAction> actions;
-    for (const auto& [id, share] : group.members) {
-      const Entity member = state().Find(IdOf(group.profile, id, group.automatic)).value();
+    for (const auto& [id, share] : NativeMembersOf(group)) {
+      const bool automatic = group.automatic || id == kFallbackMember;
+      const Entity member = state().Find(IdOf(group.profile, id, automatic)).value();
       actions.push_back({std::get<Member>(member).call, share});
     }
     return PackActionSet(program_, actions);
@@ -240,8 +248,9 @@ class Differ {
   void AddGroup(BytesView id, const Group& before, const Group& after) {
     const Profile& profile = program_[after.profile];
     if (profile.layout == Layout::kNative) {
-      return Emit(profile.group_table, Packed((after.members.empty() ? before : after).device_id),
-                  before_.NativeRowOf(before), after_.NativeRowOf(after));
+      std::optional<Row> row = after_.NativeRowOf(after);
+      const Bytes key = Packed((row ? after : before).device_id);
+      return Emit(profile.group_table, key, before_.NativeRowOf(before), std::move(row));
     }
     const DeviceGroup old = before_.OnDevice(before);
     const DeviceGroup fresh = after_.OnDevice(after);

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "model/placement/shortage.h"
 #include "model/program/memory.h"
 
 namespace interlock {
@@ -9,16 +10,18 @@ namespace interlock {
 StatusOr<bool> NeedsBreakBeforeMake(const DeviceTable& table, const Demand& demand, Mode mode) {
   const int64_t free = table.size - demand.used;
   if (demand.inserts - demand.deletes > free) {
-    return Exhausted(
+    const Status full = Exhausted(
         "table {} is full: the transaction needs {} more rows, and {} of its {} are free; delete "
         "some, or raise its size in the target file",
         table.name, demand.inserts - demand.deletes, free, table.size);
+    return WithRoom(table.part, table.owner, free + demand.deletes, full);
   }
   if (demand.inserts > free && mode == Mode::kHitless) {
-    return Exhausted(
+    const Status tight = Exhausted(
         "table {} lacks room for a hitless change: it needs {} free rows while the old ones stay, "
         "and has {}; free {} more, or use mode \"atomic\" or \"any\"",
         table.name, demand.inserts, free, demand.inserts - free);
+    return WithRoom(table.part, table.owner, free, tight);
   }
   return demand.inserts > free;
 }

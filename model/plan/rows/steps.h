@@ -41,6 +41,8 @@ struct Steps {
   DeviceChecks device_checks;
   // Not for what is on the device or in the store already, such as entries that packets have added.
   bool checks_constraints = false;
+  bool allows_empty_groups = true;  // As in Transaction.
+  size_t most_errors = 1;           // A refusal names up to so many bad updates.
 
   // Lowers an edit of `state`, places its rows and orders its writes. That uses the edit up.
   Status Add(Edit& edit);

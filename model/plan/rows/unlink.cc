@@ -73,8 +73,9 @@ class Unlinker {
     std::erase_if(group.members, [&](const auto& member) {
       return removed_.contains(IdOf(group.profile, member.id));
     });
+    group.slots.clear();
     edit_.Put(group);
-    if (!group.members.empty() || edit_.after().UsersOf(change.id, 1).empty()) return OkStatus();
+    if (!group.members.empty() || !edit_.after().HasUsers(change.id)) return OkStatus();
     return Exhausted(
         "profile {} has no room for the new members while the old ones stay, and {} is in use, so "
         "it cannot be empty on the device meanwhile; modify the members in place, or replace some "

@@ -161,7 +161,7 @@ class UpdateFilter {
     // The member that stands in while all watched ports are down is not there yet.
     for (GroupMember& member : group.members) member.share.watch_port.reset();
     change.after = update.op == Op::kDelete ? std::nullopt : std::optional(EncodeRecord(group));
-    IL_RETURN_IF_ERROR(ReferenceCheck(state).Check(change));
+    IL_RETURN_IF_ERROR(ReferenceCheck(state, start_.allows_empty_groups).Check(change));
     const Profile& profile = program_[group.profile];
     if (!change.after || profile.layout == Layout::kNative) return OkStatus();
     const Demand demand{state.RowsUsed(profile.slot_table),

@@ -24,8 +24,10 @@ const Placeholder* IndexPlaceholderOf(const Update& update) {
 
 class Drafting {
  public:
-  Drafting(std::span<const Update> updates, FilledPlaceholders filled, Edit& edit, Indexer& indexer)
+  Drafting(std::span<const Update> updates, FilledPlaceholders filled, Edit& edit, Indexer& indexer,
+           ErrorList& errors)
       : updates_(updates),
+        errors_(errors),
         edit_(edit),
         program_(edit.program()),
         indexer_(indexer),
@@ -41,11 +43,11 @@ class Drafting {
         later[*table].push_back(i);
         indexer_.Expect(*table);
       } else {
-        IL_RETURN_IF_ERROR(InUpdate(i, FoldPlain(i)));
+        IL_RETURN_IF_ERROR(errors_.Add(InUpdate(i, FoldPlain(i))));
       }
     }
     while (const auto table = indexer_.Next()) IL_RETURN_IF_ERROR(FoldTable(*table, later[*table]));
-    IL_RETURN_IF_ERROR(drafter_.Sweep());
+    IL_RETURN_IF_ERROR(drafter_.Finish());
     std::sort(drafted_.grants.begin(), drafted_.grants.end(),
               [](const Grant& a, const Grant& b) { return a.update < b.update; });
     return std::move(drafted_);
@@ -71,20 +73,20 @@ class Drafting {
   }
 
   Status FoldTable(TableIndex table, const std::vector<size_t>& positions) {
-    std::vector<Bytes> keys;
+    std::vector<std::pair<size_t, Bytes>> keys;
     for (const size_t i : positions) {
-      IL_RETURN_IF_ERROR(InUpdate(i, FoldIndexed(table, i)));
-      keys.push_back(drafter_.folded().substr(kIdPrefixBytes));
+      const Status folded = InUpdate(i, FoldIndexed(table, i));
+      IL_RETURN_IF_ERROR(errors_.Add(folded));
+      if (folded.ok()) keys.emplace_back(i, drafter_.folded().substr(kIdPrefixBytes));
     }
     IL_RETURN_IF_ERROR(indexer_.Place(table));
-    for (size_t k = 0; k < keys.size(); ++k) {
-      const Update& update = updates_[positions[k]];
-      if (keys[k].empty() || (!program_[table].hit_index && update.op != Op::kReserve)) continue;
-      const std::optional<Entry> entry = FindEntry(edit_.after(), table, keys[k]);
-      if (entry && update.op != Op::kDelete && update.op != Op::kForget)
-        AddGrant(positions[k], *entry);
+    for (const auto& [i, key] : keys) {
+      const Update& update = updates_[i];
+      if (key.empty() || (!program_[table].hit_index && update.op != Op::kReserve)) continue;
+      const std::optional<Entry> entry = FindEntry(edit_.after(), table, key);
+      if (entry && update.op != Op::kDelete && update.op != Op::kForget) AddGrant(i, *entry);
       if (const Placeholder* placeholder = IndexPlaceholderOf(update))
-        IL_RETURN_IF_ERROR(InUpdate(positions[k], Name(placeholder->name, table, keys[k])));
+        IL_RETURN_IF_ERROR(errors_.Add(InUpdate(i, Name(placeholder->name, table, key))));
     }
     return OkStatus();
   }
@@ -166,6 +168,7 @@ class Drafting {
   }
 
   std::span<const Update> updates_;
+  ErrorList& errors_;
   Edit& edit_;
   const Program& program_;
   Indexer& indexer_;
@@ -190,9 +193,9 @@ std::optional<TableIndex> IndexedTableOf(const State& state, const Update& updat
 }
 
 StatusOr<Drafted> Draft(std::span<const Update> updates, const std::function<bool(size_t)>& chosen,
-                        Edit& edit, Indexer& indexer) {
+                        Edit& edit, Indexer& indexer, ErrorList& errors) {
   IL_ASSIGN_OR_RETURN(FilledPlaceholders filled, FillPlaceholders(edit.before(), updates));
-  return Drafting(updates, std::move(filled), edit, indexer).Run(chosen);
+  return Drafting(updates, std::move(filled), edit, indexer, errors).Run(chosen);
 }
 
 }  // namespace interlock

@@ -8,6 +8,7 @@
 #include <span>
 #include <vector>
 
+#include "model/base/error_list.h"
 #include "model/base/status.h"
 #include "model/intent/edit.h"
 #include "model/intent/transaction.h"
@@ -23,8 +24,9 @@ struct Drafted {
 // The indexed table that an update is about, if any.
 std::optional<TableIndex> IndexedTableOf(const State& state, const Update& update);
 
-// Applies the updates at the `chosen` positions. References stay unchecked.
+// Applies the updates at the `chosen` positions. References stay unchecked. An update that fails is
+// left out, for as long as `errors` takes its error.
 StatusOr<Drafted> Draft(std::span<const Update> updates, const std::function<bool(size_t)>& chosen,
-                        Edit& edit, Indexer& indexer);
+                        Edit& edit, Indexer& indexer, ErrorList& errors);
 
 }  // namespace interlock

@@ -184,12 +184,46 @@ Status Drafter::EndReservation(const Update& update, const Entry& given) {
   return Write(Op::kInsert, *entry);
 }
 
+Status Drafter::Finish() {
+  for (const auto& [id, position] : groups_to_fit_) {
+    edit_.Serve(position);
+    IL_RETURN_IF_ERROR(InUpdate(position, FitEmptyGroup(id)));
+  }
+  edit_.Serve(position_);
+  return Sweep();
+}
+
+Status Drafter::FitEmptyGroup(const EntityId& id) {
+  const std::optional<BytesView> record = edit_.after().entities().Find(id);
+  if (!record || GroupHasMembers(*record)) return OkStatus();
+  auto group = std::get<Group>(Decode(id, *record));
+  const bool used = edit_.after().HasUsers(id);
+  if (used == !group.slots.empty()) return OkStatus();
+  NoteReleased(id, *record);
+  group.slots.assign(used ? 1 : 0, kFallbackMember);
+  if (used) IL_RETURN_IF_ERROR(AddFallbackMember(group.profile));
+  edit_.Put(group);
+  return OkStatus();
+}
+
+// A device with selectors of its own has no member 0.
+Status Drafter::AddFallbackMember(ProfileIndex index) {
+  const Profile& profile = program_[index];
+  Member member{index, kFallbackMember, profile.empty_group, true};
+  if (edit_.after().entities().Find(IdOf(member))) return OkStatus();
+  if (profile.layout == Layout::kNative) {
+    IL_ASSIGN_OR_RETURN(member.device_id, DeviceId(index, MemberId{}));
+  }
+  edit_.Put(member);
+  return OkStatus();
+}
+
 Status Drafter::Sweep() {
   while (!released_.empty()) {
     const EntityId id = std::move(released_.back());
     released_.pop_back();
     const auto record = edit_.after().entities().Find(id);
-    if (!record || !edit_.after().UsersOf(id, 1).empty()) continue;
+    if (!record || edit_.after().HasUsers(id)) continue;
     NoteReleased(id, *record);
     edit_.Set(edit_.Touch(id), std::nullopt);
     IL_RETURN_IF_ERROR(CountNewRecords());
@@ -246,10 +280,19 @@ StatusOr<decltype(Specific::id)> Drafter::KeepDeviceId(const Specific& entity) c
 }
 
 void Drafter::NoteReleased(BytesView id, BytesView record) {
+  if (IsEntryOrReservation(id)) NoteGroupOf(TableIndex{OwnerOf(id)}, PeekAtMemberOrGroup(record));
   if (IsPlainEntry(program_, id, record)) return;
   for (Referent& referent : ReferencesOf(program_, Decode(id, record))) {
     if (IsAutomatic(referent)) released_.push_back(std::move(referent));
   }
+}
+
+void Drafter::NoteGroupOf(TableIndex table, const Target& target) {
+  const auto* group = std::get_if<GroupId>(&target);
+  if (group == nullptr) return;
+  const std::pair noted(program_[table].profile.value(), *group);
+  if (std::exchange(last_noted_, noted) != noted)
+    groups_to_fit_.try_emplace(IdOf(noted.first, noted.second), position_);
 }
 
 // A default that is reset gets stamps too, so that its cells start again.
@@ -282,6 +325,7 @@ Drafter::Record Drafter::Choose(Entry entry) {
   }
   if (table.indexed() && !entry.key.empty()) IL_RETURN_IF_ERROR(KeepIndexNames(entry));
   entry.insert_order = table.prioritised && !entry.key.empty() ? InsertOrderFor(entry) : 0;
+  NoteGroupOf(entry.table, entry.target);
   if (auto* list = std::get_if<ActionList>(&entry.target)) {
     IL_ASSIGN_OR_RETURN(list->group, GroupFor(*table.profile, list->actions, Old<Entry>()));
   }
@@ -309,6 +353,7 @@ Drafter::Record Drafter::Choose(Group group) {
 
 Status Drafter::AssignSlots(Group& group, std::vector<MemberId> old_slots) {
   const Profile& profile = program_[group.profile];
+  if (group.members.empty()) groups_to_fit_[IdOf(group)] = position_;
   if (profile.layout == Layout::kNative) {
     group.slots.clear();
     return OkStatus();
@@ -328,9 +373,7 @@ Status Drafter::AssignSlots(Group& group, std::vector<MemberId> old_slots) {
   }
   IL_RETURN_IF_ERROR(footprint_.AddData(sizeof(MemberId) * (count - std::min(count, earlier))));
   group.slots = ChooseSlots(profile, std::move(old_slots), group.members, count);
-  if (CanLoseAllMembers(group))
-    edit_.Put(Member{group.profile, kFallbackMember, profile.empty_group, true});
-  return OkStatus();
+  return CanLoseAllMembers(group) ? AddFallbackMember(group.profile) : OkStatus();
 }
 
 // The slots of the list that an entry had, in terms of the new group, so that the flows of the
@@ -371,6 +414,7 @@ StatusOr<GroupId> Drafter::GroupFor(ProfileIndex profile, const std::vector<List
   for (const ListedAction& listed : actions) {
     IL_ASSIGN_OR_RETURN(const MemberId id, DeviceId(profile, MemberId{}));
     edit_.Put(Member{profile, id, listed.call, true, id});
+    released_.push_back(IdOf(profile, id, true));  // The group may yet be refused.
     group.members.push_back({id, listed.share});
   }
   IL_ASSIGN_OR_RETURN(group.id, DeviceId(profile, GroupId{}));

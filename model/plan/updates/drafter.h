@@ -28,8 +28,8 @@ class Drafter {
   Status Fold(const Update& update, const Entity& entity, size_t position);
   // Of the entity that the last update was about.
   const EntityId& folded() const { return change().id; }
-  // Removes the automatic entities that have lost their last user.
-  Status Sweep();
+  // Makes the choices that depend on who uses an entity once all updates are in.
+  Status Finish();
 
  private:
   using Record = StatusOr<std::optional<Bytes>>;
@@ -48,7 +48,13 @@ class Drafter {
   Status EndReservation(const Update& update, const Entry& given);
   Status CheckUnreserved(const Entry& entry) const;
   void NoteReleased(BytesView id, BytesView record);
+  void NoteGroupOf(TableIndex table, const Target& target);
   Status CountNewRecords();
+  // Gives an empty group the slot of kFallbackMember while it is in use.
+  Status FitEmptyGroup(const EntityId& id);
+  Status AddFallbackMember(ProfileIndex index);
+  // Removes the automatic entities that have lost their last user.
+  Status Sweep();
 
   Record Choose(Entry entry);
   Record Choose(Member member);
@@ -74,6 +80,9 @@ class Drafter {
   std::vector<EntityId> released_;            // Automatic entities that have lost a user.
   std::map<EntityId, uint64_t> slot_counts_;  // Of the groups that have been seated,
   std::map<ProfileIndex, uint64_t> seated_;   // and their sums.
+  // The groups that may have become empty, used or unused, each with an update that did that.
+  std::map<EntityId, size_t> groups_to_fit_;
+  std::pair<ProfileIndex, GroupId> last_noted_{};  // Routes in a row often name one group.
 
   // Of the update in hand.
   Op op_ = Op::kInsert;

@@ -6,6 +6,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "model/intent/hit_index/hit_indexes.h"
+#include "model/placement/shortage.h"
 #include "model/plan/check/constraint_check.h"
 #include "model/plan/check/hazards.h"
 #include "model/plan/check/reference_check.h"
@@ -15,11 +16,27 @@
 namespace interlock {
 namespace {
 
-Status CheckReferences(const Edit& edit, size_t first, ReferenceCheck& references) {
+// The same state, ready to name the users of all members and groups that the edit deletes or
+// empties. Each refusal would otherwise search their tables.
+State WithUsersListed(const Edit& edit, State state) {
+  std::vector<Referent> referents;
+  for (const auto& [id, before, after] : edit.changes()) {
+    if (before && (IsMember(id) ? !after : IsGroup(id) && !GroupHasMembers(after.value_or(""))))
+      referents.push_back(id);
+  }
+  state.ListPlainUsers(referents, {}, ReferenceCheck::kUsersShown);
+  return state;
+}
+
+// Checks the edit's changes from `first` on against the final state.
+Status CheckReferences(const Edit& edit, size_t first, const State& after, const Steps& steps,
+                       ErrorList& errors) {
+  const State listed = steps.most_errors > 1 ? WithUsersListed(edit, after) : after;
+  ReferenceCheck references(listed, steps.allows_empty_groups);
   for (size_t i = first; i < edit.changes().size(); ++i) {
     const Change& change = edit.changes()[i];
     if (!IsEntity(change.id) || change.before == change.after) continue;
-    IL_RETURN_IF_ERROR(InUpdate(edit.UpdateOf(i), references.Check(change)));
+    IL_RETURN_IF_ERROR(errors.Add(InUpdate(edit.UpdateOf(i), references.Check(change))));
   }
   return OkStatus();
 }
@@ -29,19 +46,24 @@ Status CheckDeviceRule(const Edit& edit, const ChangesRule& rule) {
   Status status = rule(IntentChanges(edit.before(), edit.after(), edit.changes()));
   const std::optional<size_t> change = UpdateOf(status);
   if (!change) return status;
-  return InUpdate(edit.UpdateOf(*change), Status(status.code(), status.message()));
+  return InUpdate(edit.UpdateOf(*change), WithoutUpdate(status));
 }
 
 // Layout 1 has no table of groups whose size would bound them, and an empty group has no row.
-Status CheckGroupCounts(const State& state) {
+Status CheckGroupCounts(const Edit& edit) {
+  const State& state = edit.after();
   for (size_t i = 0; i < state.program()->profiles.size(); ++i) {
     const Profile& profile = state.program()->profiles[i];
     const int64_t groups = state.GroupsIn(static_cast<ProfileIndex>(i));
     if (const int64_t most = profile.max_groups.value_or(profile.size); groups > most) {
-      return Exhausted(
+      const Status full = Exhausted(
           "profile {} is full: the transaction leaves it {} groups, and it holds {}; delete some, "
           "or raise max_groups in the target file",
           profile.name, groups, most);
+      const auto added = std::ranges::count_if(edit.changes(), [&](const Change& change) {
+        return IsGroup(change.id) && OwnerOf(change.id) == i && !change.before && change.after;
+      });
+      return WithRoom(TablePart::kGroups, i, added - (groups - most), full);
     }
   }
   return OkStatus();
@@ -83,50 +105,83 @@ std::set<size_t> EarlyDeletes(const State& state, std::span<const Update> update
   return early;
 }
 
-StatusOr<Passed> RunOnce(Steps steps, std::span<const Update> updates, Placing placing,
-                         std::span<const Change> given, const std::set<size_t>& early) {
-  const auto is_early = [&](size_t i) { return early.contains(i); };
-  std::optional<Edit> deletes;  // Its references are judged by the final state.
-  if (!early.empty()) {
-    Edit edit(steps.state, early.size());
-    const std::optional<MoveId> approved = std::exchange(placing.approved, std::nullopt);
-    Indexer indexer(steps, edit, placing);
-    IL_RETURN_IF_ERROR(Draft(updates, is_early, edit, indexer).status());
-    placing.approved = approved;
-    deletes = edit;
-    IL_RETURN_IF_ERROR(AddWithSlides(edit, steps));
-  }
-  Edit edit(steps.state, updates.size());
-  for (const Change& change : given) edit.Put(change.id, change.after);
-  Indexer indexer(steps, edit, placing);
-  Passed passed;
-  IL_ASSIGN_OR_RETURN(passed.drafted, Draft(updates, std::not_fn(is_early), edit, indexer));
+// One try at all the passes.
+class Attempt {
+ public:
+  Attempt(Steps steps, std::span<const Update> updates, Placing placing)
+      : steps_(std::move(steps)),
+        updates_(updates),
+        placing_(std::move(placing)),
+        errors_(steps_.most_errors) {}
 
-  ReferenceCheck references(edit.after());
-  if (deletes) IL_RETURN_IF_ERROR(CheckReferences(*deletes, 0, references));
-  IL_RETURN_IF_ERROR(CheckReferences(edit, given.size(), references));
-  for (const Vacated& vacated : placing.vacated)
-    IL_RETURN_IF_ERROR(references.CheckVacated(vacated, edit));
-  IL_RETURN_IF_ERROR(CheckGroupCounts(edit.after()));
-  if (steps.checks_constraints) IL_RETURN_IF_ERROR(CheckMulticastSizes(edit));
-  IL_RETURN_IF_ERROR(CheckDeviceRule(edit, steps.device_checks.changes));
-  if (steps.mode != Mode::kAtomic)
-    passed.warnings = FindHazards(edit.before(), edit.after(), edit.changes());
-  IL_RETURN_IF_ERROR(AddWithSlides(edit, steps));
-  passed.steps = std::move(steps);
-  passed.asked = std::move(placing.asked);
-  return passed;
-}
+  // The updates at the `early` positions get a step before the others.
+  StatusOr<Passed> Run(std::span<const Change> given, const std::set<size_t>& early) && {
+    const auto is_early = [&](size_t i) { return early.contains(i); };
+    if (!early.empty()) {
+      Edit deletes(steps_.state, early.size());
+      IL_RETURN_IF_ERROR(Refusal(deletes, AddDeletes(deletes, is_early)));
+    }
+    Edit edit(steps_.state, updates_.size());
+    for (const Change& change : given) edit.Put(change.id, change.after);
+    Passed passed;
+    IL_RETURN_IF_ERROR(Refusal(edit, AddRest(edit, std::not_fn(is_early), given.size(), passed)));
+    passed.steps = std::move(steps_);
+    passed.asked = std::move(placing_.asked);
+    return passed;
+  }
+
+ private:
+  using Chosen = std::function<bool(size_t)>;
+
+  // All the errors so far, if the work on the edit has ended with one.
+  Status Refusal(const Edit& edit, const Status& status) {
+    if (status.ok()) return status;
+    errors_.Add(InOverflowingUpdate(edit, status)).IgnoreError();
+    return errors_.status();
+  }
+
+  Status AddDeletes(Edit& edit, const Chosen& chosen) {
+    const std::optional<MoveId> approved = std::exchange(placing_.approved, std::nullopt);
+    Indexer indexer(steps_, edit, placing_);
+    IL_RETURN_IF_ERROR(Draft(updates_, chosen, edit, indexer, errors_).status());
+    placing_.approved = approved;
+    deletes_ = edit;
+    return AddWithSlides(edit, steps_);
+  }
+
+  // The edit's first changes, so many, are the program's own.
+  Status AddRest(Edit& edit, const Chosen& chosen, size_t given, Passed& passed) {
+    Indexer indexer(steps_, edit, placing_);
+    IL_ASSIGN_OR_RETURN(passed.drafted, Draft(updates_, chosen, edit, indexer, errors_));
+    if (deletes_) IL_RETURN_IF_ERROR(CheckReferences(*deletes_, 0, edit.after(), steps_, errors_));
+    IL_RETURN_IF_ERROR(CheckReferences(edit, given, edit.after(), steps_, errors_));
+    IL_RETURN_IF_ERROR(errors_.status());
+    for (const Vacated& vacated : placing_.vacated)
+      IL_RETURN_IF_ERROR(ReferenceCheck(edit.after()).CheckVacated(vacated, edit));
+    IL_RETURN_IF_ERROR(CheckGroupCounts(edit));
+    if (steps_.checks_constraints) IL_RETURN_IF_ERROR(CheckMulticastSizes(edit));
+    IL_RETURN_IF_ERROR(CheckDeviceRule(edit, steps_.device_checks.changes));
+    if (steps_.mode != Mode::kAtomic)
+      passed.warnings = FindHazards(edit.before(), edit.after(), edit.changes());
+    return AddWithSlides(edit, steps_);
+  }
+
+  Steps steps_;
+  const std::span<const Update> updates_;
+  Placing placing_;
+  ErrorList errors_;
+  std::optional<Edit> deletes_;  // Its references are judged by the final state.
+};
 
 }  // namespace
 
 StatusOr<Passed> RunPasses(const Steps& steps, std::span<const Update> updates,
                            const Placing& placing, std::span<const Change> given) {
-  StatusOr<Passed> first = RunOnce(steps, updates, placing, given, {});
+  StatusOr<Passed> first = Attempt(steps, updates, placing).Run(given, {});
   if (steps.mode == Mode::kHitless || (first.ok() && first->asked.empty())) return first;
   const std::set<size_t> early = EarlyDeletes(steps.state, updates);
   if (early.empty()) return first;
-  StatusOr<Passed> second = RunOnce(steps, updates, placing, given, early);
+  StatusOr<Passed> second = Attempt(steps, updates, placing).Run(given, early);
   return !first.ok() || (second.ok() && second->asked.empty()) ? std::move(second)
                                                                : std::move(first);
 }

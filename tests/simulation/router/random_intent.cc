@@ -133,6 +133,11 @@ RouterIntent Mutate(RouterIntent intent, std::mt19937_64& random, uint64_t list_
   return intent;
 }
 
+RouterIntent WithEmptiedGroup(RouterIntent intent, std::mt19937_64& random) {
+  if (random() % 4 == 0) intent.groups.at(AnyKey(intent.groups, random)).clear();
+  return intent;
+}
+
 std::vector<RouterUpdate> UpdatesBetween(const RouterIntent& before, const RouterIntent& after,
                                          std::mt19937_64& random) {
   std::vector<RouterUpdate> updates = {

@@ -13,6 +13,8 @@ namespace interlock::simulation {
 // A few additions, changes and removals in any tables; the result obeys every rule but room.
 // One new target in `list_odds` is an action list.
 RouterIntent Mutate(RouterIntent intent, std::mt19937_64& random, uint64_t list_odds = 8);
+// Sometimes takes all members out of a group, which may be in use.
+RouterIntent WithEmptiedGroup(RouterIntent intent, std::mt19937_64& random);
 
 struct RouterUpdate {
   std::string text;  // As test::Parse() takes it.

@@ -81,6 +81,13 @@ std::map<uint64_t, uint64_t> LiveWeights(const RouterIntent& intent, uint64_t gr
   return weights;
 }
 
+bool IsNamed(const RouterIntent& intent, uint64_t group) {
+  const RouteTarget naming{true, group};
+  return intent.default_route == naming ||
+         std::any_of(intent.routes.begin(), intent.routes.end(),
+                     [&](const auto& route) { return route.second == naming; });
+}
+
 template <typename Map, typename Weight>
 uint64_t Sum(const Map& map, Weight weight) {
   uint64_t sum = 0;
@@ -315,7 +322,10 @@ void WatchfulDevice::CheckAtRest(const RouterIntent& intent) {
   size_t slots = 0;
   size_t members = intent.members.size();
   bool fallback = false;
+  size_t groups = lists.size();
   for (const auto& [id, memberships] : intent.groups) {
+    if (memberships.empty() && !IsNamed(intent, id)) continue;
+    ++groups;
     slots += CheckShares(id, intent);
     fallback = fallback || Sum(memberships, [](const RouterIntent::Membership& membership) {
                              return membership.port == 0;
@@ -328,8 +338,7 @@ void WatchfulDevice::CheckAtRest(const RouterIntent& intent) {
   const std::map<std::string, size_t> counts = {
       {kNextHops, intent.next_hops.size()},
       {kMembers, members + (fallback ? 1 : 0)},
-      {chip_.layout == 3 ? kRanges : kSizes,
-       chip_.layout == 1 ? 0 : intent.groups.size() + lists.size()},
+      {chip_.layout == 3 ? kRanges : kSizes, chip_.layout == 1 ? 0 : groups},
       {chip_.layout == 3 ? kRangeSlots : kSlots, slots},
       {kRoutes, intent.routes.size()}};
   std::set<uint64_t> priorities;

@@ -13,7 +13,10 @@ using test::Must;
 using testing::HasSubstr;
 
 StatusOr<Transaction> Read(std::string body) {
-  return ReadTransaction(test::SampleProgram(), std::move(body));
+  IL_ASSIGN_OR_RETURN(Transaction transaction,
+                      ReadTransaction(test::SampleProgram(), std::move(body)));
+  IL_RETURN_IF_ERROR(transaction.unreadable);
+  return transaction;
 }
 
 StatusOr<Transaction> ReadOne(std::string_view kind, std::string_view entity,

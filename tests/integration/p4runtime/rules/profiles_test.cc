@@ -1,6 +1,7 @@
 #include <set>
 
 #include "tests/integration/p4runtime/rules/rig.h"
+#include "tests/lib/fixture/example.h"
 
 namespace interlock::test {
 namespace {
@@ -147,10 +148,32 @@ TEST_F(Profiles, AWatchedPortReadsBackInItsForm) {
                  "watch");
 }
 
-TEST_F(Profiles, AnEmptyGroupMayExistButNotBeUsed) {
-  Fill({GroupOf("weighted", 1)});
-  EXPECT_ERROR(p4().Insert(EntryOf("by_weighted", Exact(1) + Does("action_profile_group_id: 1"))),
-               kFailedPrecondition, "empty");
+TEST_F(Profiles, AGroupInUseAndAnActionSetMayBeEmpty) {
+  const std::string by_id = EntryOf("by_weighted", Exact(1) + Does("action_profile_group_id: 1"));
+  Fill({GroupOf("weighted", 1), by_id, WithSet("by_weighted", "", 2)});
+  EXPECT_OK(p4().Modify(GroupOf("weighted", 1, GroupMemberOf(1, 1))));
+  EXPECT_OK(p4().Modify(GroupOf("weighted", 1)));
+  KillAndRestart();
+  EXPECT_TRUE(Reads(kAllEntries, {by_id, WithSet("by_weighted", "", 2)}));
+  EXPECT_TRUE(Reads("action_profile_group {}", {GroupOf("weighted", 1)}));
+}
+
+TEST_F(SelectedPackets, AnEmptyGroupsPacketsGetTheTargetsAction) {
+  const p4::v1::ForwardingPipelineConfig config = ExampleConfig("selector");
+  const ProgramFiles files = ExampleFiles("selector");
+  const Json program = {
+      {"p4info", files.p4info},
+      {"pipeline", files.pipeline},
+      {"target", "[profiles.p]\nempty_group = {action = 'a2', params = {x = 9}}"}};
+  daemon_.http().Put("/v1/program", program.dump()).Ok();
+  Load(config);
+  const auto outcome = [&](int key) { return Inject(Probe(key))["steps"][0]["params"]["x"]; };
+  Fill({MemberOf("p", 1, Action("a2", 1)), GroupOf("p", 1, GroupMemberOf(1, 1)),
+        EntryOf("t", Exact(1) + Does("action_profile_group_id: 1")), WithSet("t", "", 2)});
+  EXPECT_EQ(outcome(1), "0x1");
+  EXPECT_OK(p4().Modify(GroupOf("p", 1)));
+  EXPECT_EQ(outcome(1), "0x9");
+  EXPECT_EQ(outcome(2), "0x9");
 }
 
 TEST_F(Profiles, AnActionSetReadsBackAsWrittenAndHasNoIds) {
