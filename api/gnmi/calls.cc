@@ -65,7 +65,7 @@ StatusOr<bool> ReadEnabled(const wire::TypedValue& value) {
   return flag.text == "true";
 }
 
-// A delete has no value, and gives the default.
+// A delete has no value, and gives the default. gNMI lets it name what is not there.
 Status NoteWanted(const Selection& selection, const wire::TypedValue* value, const Reading& reading,
                   std::map<std::string, bool>& wanted) {
   const Node& node = selection.nodes[0];
@@ -77,12 +77,17 @@ Status NoteWanted(const Selection& selection, const wire::TypedValue* value, con
     return (state ? Invalid : Unimplemented)(
         "this cannot be set; only /interfaces/interface[name=NAME]/config/enabled can");
   }
-  if (value != nullptr && !selection.interface)
-    return Invalid("only a delete takes a wildcard; name one interface");
   const std::span<const Interface> named = selection.InterfacesIn(reading);
-  if (selection.interface && named.empty()) return NoSuchInterface(*selection.interface);
-  IL_ASSIGN_OR_RETURN(const bool enabled, value == nullptr ? true : ReadEnabled(*value));
-  for (const Interface& each : named) wanted[each.status.interface] = enabled;
+  if (value == nullptr) {
+    for (const Interface& each : named) wanted[each.status.interface] = true;
+    for (const std::string& name : reading.detached) {
+      if (!selection.interface || *selection.interface == name) wanted[name] = true;
+    }
+    return OkStatus();
+  }
+  if (!selection.interface) return Invalid("only a delete takes a wildcard; name one interface");
+  if (named.empty()) return NoSuchInterface(*selection.interface);
+  IL_ASSIGN_OR_RETURN(wanted[*selection.interface], ReadEnabled(*value));
   return OkStatus();
 }
 

@@ -32,10 +32,11 @@ StatusOr<std::shared_ptr<const Reading>> Interfaces::Read(Clock::duration oldest
       disabled_->insert(name.substr(kDisabledPrefix.size()));
   }
   auto reading = std::make_shared<Reading>();
+  reading->detached = *disabled_;
   for (PortStatus& port : ports->ports()) {
     if (port.interface.empty()) continue;
     reading->positions[port.interface] = reading->interfaces.size();
-    const bool enabled = !disabled_->contains(port.interface);
+    const bool enabled = reading->detached.erase(port.interface) == 0;
     reading->interfaces.push_back({std::move(port), enabled});
   }
   // Clients take this code to mean that they must find the ports in another way.
@@ -62,10 +63,12 @@ Status Interfaces::Enable(const std::map<std::string, bool>& wanted) {
   const MutexLock change(change_mutex_);
   IL_ASSIGN_OR_RETURN(const auto before, Read());
   std::vector<const Interface*> named;
+  std::map<std::string, bool> undone;
   for (const auto& [name, enabled] : wanted) {
     const auto found = before->positions.find(name);
-    if (found == before->positions.end()) return NoSuchInterface(name);
-    named.push_back(&before->interfaces[found->second]);
+    const bool attached = found != before->positions.end();
+    if (attached) named.push_back(&before->interfaces[found->second]);
+    undone[name] = attached ? named.back()->configured_enabled : !before->detached.contains(name);
   }
   IL_RETURN_IF_ERROR(At("the change cannot be saved", Store(wanted)));
   PortControl& ports = *service_.data_plane().ports;
@@ -75,11 +78,8 @@ Status Interfaces::Enable(const std::map<std::string, bool>& wanted) {
     if (status.ok()) status = At(name, ports.SetPort(each->status.port, wanted.at(name)));
   }
   if (!status.ok()) {
-    std::map<std::string, bool> undone;
-    for (const Interface* each : named) {
-      undone[each->status.interface] = each->configured_enabled;
+    for (const Interface* each : named)
       ports.SetPort(each->status.port, each->status.enabled).IgnoreError();
-    }
     // If this fails too, the daemon's health says so.
     Store(undone).IgnoreError();
   }

@@ -36,6 +36,7 @@ struct Reading {
   int64_t time_ns = 0;
   std::vector<Interface> interfaces;
   std::map<std::string, size_t> positions;  // By name.
+  std::set<std::string> detached;           // These were disabled, and are no longer attached.
 };
 
 class Interfaces {
@@ -47,7 +48,7 @@ class Interfaces {
   // A reading up to `oldest` old will do, unless it is from before an Enable(). UNIMPLEMENTED if
   // there are no ports.
   StatusOr<std::shared_ptr<const Reading>> Read(Clock::duration oldest = {});
-  // Enables or disables all of these, by name, or none.
+  // Enables or disables all of these, by name, or none. A name may be a detached one's.
   Status Enable(const std::map<std::string, bool>& wanted);
 
  private:

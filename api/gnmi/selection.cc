@@ -14,6 +14,8 @@ constexpr size_t kValueCost = 1500;
 // No leaf is deeper than 5, and a ... may stand on each side of every element.
 constexpr int kMostElements = 11;
 constexpr size_t kTargetBytes = 256;
+// Linux allows 15. Each path of a request keeps a copy of the name that its prefix has.
+constexpr size_t kInterfaceNameBytes = 256;
 
 using Pattern = std::span<const std::string_view>;
 
@@ -49,9 +51,13 @@ Status AddElements(const wire::Path& path, std::vector<std::string_view>& patter
         colon != std::string_view::npos && IsModel(name.substr(0, colon)))
       name.remove_prefix(colon + 1);
     if (name != "..." || pattern.empty() || pattern.back() != name) pattern.push_back(name);
+    if (element.key_size() > 1)
+      return Invalid("an element has {} keys; give only an interface's name", element.key_size());
     for (const wire::PathElem::Key& key : element.key()) {
       if (name != "interface" || key.name() != "name")
         return Invalid("the only key is the name of an interface; remove \"{:.60}\"", key.name());
+      if (const size_t bytes = key.value().size(); bytes > kInterfaceNameBytes)
+        return Invalid("the name has {} bytes; use at most {}", bytes, kInterfaceNameBytes);
       // ONOS writes the wildcard for many levels here.
       if (key.value() != "*" && key.value() != "...") selection.interface = key.value();
     }

@@ -207,6 +207,29 @@ TEST_F(Gnmi, ASetIsWholeAndSurvivesACrash) {
   EXPECT_EQ(Get(status_), "port1 oper-status=UP;port2 oper-status=UP;");
 }
 
+TEST_F(Gnmi, ADeleteAlsoForgetsAnInterfaceThatIsGone) {
+  EXPECT_OK(Set(PathTo("eth9", "config/enabled", "erase")));
+  for (const char* name : {"port2", "*"}) {
+    ASSERT_OK(Set(Enabled("port2", "bool_val: false")));
+    daemon_->Restart({"-i", "1@port1"});
+    EXPECT_OK(Set(PathTo(name, "config/enabled", "erase")));
+    daemon_->Restart({"-i", "1@port1", "-i", "2@port2"});
+    EXPECT_EQ(Get(status_), "port1 oper-status=UP;port2 oper-status=UP;") << name;
+  }
+}
+
+// Each path of a request repeats the work that its prefix causes, and keeps the prefix's name.
+TEST_F(Gnmi, APrefixIsBounded) {
+  const auto first = [&](const std::string& prefix) {
+    return Subscriber(*daemon_, prefix + "subscription {} mode: ONCE").Next();
+  };
+  EXPECT_EQ(first(PathTo(std::string(256, 'x'), "", "prefix")), "sync");
+  EXPECT_THAT(first(PathTo(std::string(257, 'x'), "", "prefix")),
+              testing::HasSubstr("the name has 257 bytes; use at most 256"));
+  EXPECT_THAT(first(PathTo("port1' } key { name: 'name' value: 'port2", "", "prefix")),
+              testing::HasSubstr("an element has 2 keys"));
+}
+
 TEST_F(Gnmi, SubscribesOnceAndByPolls) {
   const std::string list = "subscription { " + PathTo("port1", "state/oper-status") + "} mode: ";
   Subscriber once(*daemon_, list + "ONCE encoding: JSON_IETF");
