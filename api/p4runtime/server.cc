@@ -200,11 +200,10 @@ class GrpcServer final : public Server, private grpc::Service {
         Streams::Lease lease,
         streams_->Admit(request.device_id(), role,
                         request.has_election_id() ? &request.election_id() : nullptr));
-    const RoleScope scope = streams_->ScopeOf(role);
     if constexpr (std::is_same_v<Request, p4::v1::WriteRequest>) {
-      IL_RETURN_IF_ERROR(scope.CheckListed(request));
+      IL_RETURN_IF_ERROR(lease->CheckListed(request));
     } else {
-      IL_RETURN_IF_ERROR(scope.CheckPush());
+      IL_RETURN_IF_ERROR(lease->CheckPush());
     }
     return lease;
   }

@@ -13,6 +13,11 @@ ElectionId ElectionOf(const p4::v1::Uint128* id) {
   return id == nullptr ? ElectionId() : std::pair(id->high(), id->low());
 }
 
+bool HaveSameConfig(const RoleScope& one, const RoleScope& other) {
+  return one.config().type_url() == other.config().type_url() &&
+         one.config().value() == other.config().value();
+}
+
 std::string SpellElection(const ElectionId& id) {
   return id ? fmt::format("{{high {}, low {}}}", id->first, id->second) : "none";
 }
@@ -90,7 +95,7 @@ StatusOr<bool> Arbiter::CheckPlace(const Controller& client, const RoleScope& sc
   }
   const Role& role = found->second;
   if (!id || id != role.highest) return id > role.highest;
-  return scope.config().SerializeAsString() != role.scope.config().SerializeAsString();
+  return !HaveSameConfig(scope, role.scope);
 }
 
 Status Arbiter::Update(Controller& client, const p4::v1::MasterArbitrationUpdate& update) {
@@ -114,8 +119,9 @@ Status Arbiter::Update(Controller& client, const p4::v1::MasterArbitrationUpdate
   client.id = id;
   role.highest = std::max(role.highest, id);
   const bool wins = id && id == role.highest;
-  if (wins) role.scope = scope;
   const bool was_primary = role.primary == &client;
+  if (wins && was_primary && !HaveSameConfig(scope, role.scope)) ++term_;
+  if (wins) role.scope = scope;
   if (wins != was_primary) Crown(role, wins ? &client : nullptr);
   if (wins || was_primary) TellOthers(role, client);
   if (wins && !was_primary) {
@@ -177,8 +183,9 @@ void Arbiter::TellOthers(const Role& role, const Controller& client) const {
   }
 }
 
-StatusOr<std::shared_ptr<void>> Arbiter::Admit(uint64_t device_id, const std::string& name,
-                                               const p4::v1::Uint128* election_id) {
+StatusOr<std::shared_ptr<const RoleScope>> Arbiter::Admit(uint64_t device_id,
+                                                          const std::string& name,
+                                                          const p4::v1::Uint128* election_id) {
   IL_RETURN_IF_ERROR(CheckDevice(device_id));
   const MutexLock lock(mutex_);
   const auto found = roles_.find(name);
@@ -191,10 +198,12 @@ StatusOr<std::shared_ptr<void>> Arbiter::Admit(uint64_t device_id, const std::st
   }
   ++role->leases;
   // A role that has had a primary is never erased.
-  return std::shared_ptr<void>(role, [this](Role* leased) {
+  const auto end_lease = [this, role](const RoleScope* scope) {
+    delete scope;
     const MutexLock release(mutex_);
-    if (--leased->leases == 0) changed_.NotifyAll();
-  });
+    if (--role->leases == 0) changed_.NotifyAll();
+  };
+  return std::shared_ptr<const RoleScope>(new RoleScope(role->scope), end_lease);
 }
 
 Status Arbiter::NotPrimary(const std::string& name, const Role* role, const ElectionId& id) {

@@ -35,13 +35,14 @@ class Arbiter {
   // An error ends the client's stream. A takeover waits here for the leases.
   Status Update(Controller& client, const p4::v1::MasterArbitrationUpdate& update);
   void Leave(Controller& client);
-  StatusOr<std::shared_ptr<void>> Admit(uint64_t device_id, const std::string& name,
-                                        const p4::v1::Uint128* election_id);
+  // The lease has the scope that the caller was admitted with, whatever a successor brings.
+  StatusOr<std::shared_ptr<const RoleScope>> Admit(uint64_t device_id, const std::string& name,
+                                                   const p4::v1::Uint128* election_id);
 
   // A role that is unknown has no config.
   RoleScope ScopeOf(const std::string& name);
   Status CheckPrimary(const Controller& client);
-  // Names the present set of primaries; 0 while there is none.
+  // Names the present primaries and their configs; 0 while there is no primary.
   uint64_t Term();
   // To the primary of each role that receives it.
   void Send(p4::v1::StreamMessageResponse message);

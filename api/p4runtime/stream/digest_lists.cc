@@ -30,6 +30,10 @@ void DigestLists::Acknowledge(uint64_t list_id) {
   sent_.erase(found);
 }
 
+void DigestLists::ReleaseSent() {
+  while (!sent_.empty()) Acknowledge(sent_.begin()->first);
+}
+
 std::chrono::nanoseconds DigestLists::Tick(Clock::time_point now) {
   using std::chrono::nanoseconds;
   const auto released = [&](const List& list) {

@@ -25,6 +25,8 @@ class DigestLists {
   void Tune(const p4::v1::DigestEntry::Config& config) { config_ = config; }
   void Add(p4::v1::P4Data data, Clock::time_point now);
   void Acknowledge(uint64_t list_id);
+  // The items that await an ack may be sent again. The open list stays.
+  void ReleaseSent();
   // Sends the open list if it is due. Returns the time until it will be.
   std::chrono::nanoseconds Tick(Clock::time_point now);
 

@@ -43,10 +43,14 @@ void NoticeRelay::Step() {
 bool NoticeRelay::Refresh() {
   const uint64_t term = arbiter_.Term();
   auto catalog = term == 0 ? nullptr : catalog_source_().value_or(nullptr);
-  if (term != term_ || !catalog || !catalog_ || catalog->program() != catalog_->program()) {
+  if (!catalog || !catalog_ || catalog->program() != catalog_->program()) {
     digests_.clear();
     reported_.clear();
     tuned_.reset();
+  } else if (term != term_) {
+    // An open list may be another role's, whose primary is still there.
+    for (auto& [id, lists] : digests_) lists.ReleaseSent();
+    reported_.clear();
   }
   term_ = term;
   catalog_ = std::move(catalog);

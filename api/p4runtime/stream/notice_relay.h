@@ -1,7 +1,8 @@
 // Brings the data plane's notices to the primaries.
 //
-// What comes while there is no primary is dropped. Lists and held items are forgotten when a
-// primary is admitted or the program changes. One thread calls Step(), and any may acknowledge.
+// What comes while there is no primary is dropped. Held items are released in each new term of the
+// arbiter, and open lists are dropped with the program. One thread calls Step(), and any may
+// acknowledge.
 #pragma once
 
 #include <map>

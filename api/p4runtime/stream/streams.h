@@ -27,8 +27,9 @@ class Streams {
   };
   // That of the running program.
   using CatalogSource = std::function<StatusOr<std::shared_ptr<const p4wire::Catalog>>()>;
-  // While one is held, no other client is told that it has taken over.
-  using Lease = std::shared_ptr<void>;
+  // While one is held, no other client is told that it has taken over. It has the scope of the
+  // primary that holds it.
+  using Lease = std::shared_ptr<const RoleScope>;
 
   static StatusOr<std::unique_ptr<Streams>> Start(Service& service, CatalogSource catalog,
                                                   uint64_t device_id);

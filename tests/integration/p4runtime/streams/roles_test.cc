@@ -154,6 +154,25 @@ TEST_F(Roles, PacketsAndDigestsGoToThoseThatMayHaveThem) {
                kPermissionDenied, "lacks the id");
 }
 
+TEST_F(Roles, AnotherRolesArrivalLosesNoDigest) {
+  ASSERT_OK(client_.Insert(
+      "digest_entry { digest_id: $seen_t config { max_timeout_ns: 600000000000 max_list_size: 2 } "
+      "}"));
+  Punt(1);
+  Primary("watcher", "receives_packet_ins: true");
+  EXPECT_EQ(Ask(client_, PacketOut(Body(2))).digest().data_size(), 2);
+}
+
+TEST_F(Roles, ARoleThatGainsADigestHearsOfHeldItems) {
+  P4Client& learner = Primary("learner", "");
+  ASSERT_OK(client_.Insert(
+      "digest_entry { digest_id: $seen_t config { ack_timeout_ns: 600000000000 } }"));
+  Punt(1);
+  ASSERT_OK(Claim(learner, "shared_p4_ids: $seen_t"));
+  Punt(1);
+  EXPECT_EQ(Drain(learner), "digest ");
+}
+
 TEST_F(Roles, IdleTimeoutsGoToTheTablesOwners) {
   LoadAnnotated("roles = true");
   P4Client& stranger = Primary("stranger", std::nullopt);
