@@ -41,11 +41,15 @@ Status TakeError(BytesView& list) {
 
 }  // namespace
 
+bool IsFaultOfUpdate(const Status& error) {
+  return UpdateOf(error) && !HasCause(error, Cause::kServerBusy) && !IsPastLimit(error);
+}
+
 Status ErrorList::AddErrors(const Status& status) {
   for (Status& error : ErrorsOf(status)) {
-    const std::optional<size_t> update = UpdateOf(error);
-    const bool own = update && !HasCause(error, Cause::kServerBusy);
-    if (errors_.size() < most_ && (own ? updates_.insert(*update).second : errors_.empty()))
+    const bool own = IsFaultOfUpdate(error);
+    if (errors_.size() < most_ &&
+        (own ? updates_.insert(UpdateOf(error).value()).second : errors_.empty()))
       errors_.push_back(std::move(error));
     if (!own) most_ = errors_.size();
   }

@@ -13,6 +13,9 @@
 
 namespace interlock {
 
+// Whether the error is an update's own. A lack of memory is not, whichever update has met it.
+bool IsFaultOfUpdate(const Status& error);
+
 class ErrorList {
  public:
   explicit ErrorList(size_t most = limits::kListedErrors) : most_(most) {}

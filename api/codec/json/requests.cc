@@ -52,8 +52,10 @@ Status ReadList(IntentReader fresh, const PaddingCharge& charge, simdjson::dom::
       const Status status = read(reader, *item, updates[first + i]);
       if (status.ok()) continue;
       updates[first + i] = {.entity = Note()};
-      IL_RETURN_IF_ERROR(
-          found.Add(InUpdate(first + i, At(fmt::format("{}[{}]", name, i), status))));
+      Status error = InUpdate(first + i, At(fmt::format("{}[{}]", name, i), status));
+      // Behind an earlier error it would be lost, and the block would count as read.
+      if (!IsFaultOfUpdate(error)) return error;
+      IL_RETURN_IF_ERROR(found.Add(error));
     }
     return found.status();
   };

@@ -38,7 +38,7 @@ class Drafting {
   StatusOr<Drafted> Run(const std::function<bool(size_t)>& chosen) && {
     std::map<TableIndex, std::vector<size_t>> later;
     for (size_t i = 0; i < updates_.size(); ++i) {
-      if (!chosen(i)) continue;
+      if (!chosen(i) || !IsFilled(i)) continue;
       if (const auto table = IndexedTableOf(edit_.before(), updates_[i])) {
         later[*table].push_back(i);
         indexer_.Expect(*table);
@@ -54,6 +54,9 @@ class Drafting {
   }
 
  private:
+  // An update that is not has its error already.
+  bool IsFilled(size_t i) const { return updates_[i].placeholders.empty() || filled_.contains(i); }
+
   const Entity& EntityOf(size_t i) const {
     return updates_[i].placeholders.empty() ? updates_[i].entity : filled_.at(i);
   }
@@ -194,7 +197,7 @@ std::optional<TableIndex> IndexedTableOf(const State& state, const Update& updat
 
 StatusOr<Drafted> Draft(std::span<const Update> updates, const std::function<bool(size_t)>& chosen,
                         Edit& edit, Indexer& indexer, ErrorList& errors) {
-  IL_ASSIGN_OR_RETURN(FilledPlaceholders filled, FillPlaceholders(edit.before(), updates));
+  IL_ASSIGN_OR_RETURN(FilledPlaceholders filled, FillPlaceholders(edit.before(), updates, errors));
   return Drafting(updates, std::move(filled), edit, indexer, errors).Run(chosen);
 }
 

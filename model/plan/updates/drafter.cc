@@ -371,6 +371,9 @@ Status Drafter::AssignSlots(Group& group, std::vector<MemberId> old_slots) {
         "fewer groups or lower weights, or raise slot_rows in the target file",
         table.name, seated, table.size);
   }
+  // A table may have room for more rows than the sender has memory to plan. Lowering charges them.
+  slot_growth_ += static_cast<int64_t>(count) - std::ssize(old_slots);
+  IL_RETURN_IF_ERROR(Footprint(footprint_).AddRows(std::max<int64_t>(slot_growth_, 0), 0));
   IL_RETURN_IF_ERROR(footprint_.AddData(sizeof(MemberId) * (count - std::min(count, earlier))));
   group.slots = ChooseSlots(profile, std::move(old_slots), group.members, count);
   return CanLoseAllMembers(group) ? AddFallbackMember(group.profile) : OkStatus();

@@ -80,6 +80,7 @@ class Drafter {
   std::vector<EntityId> released_;            // Automatic entities that have lost a user.
   std::map<EntityId, uint64_t> slot_counts_;  // Of the groups that have been seated,
   std::map<ProfileIndex, uint64_t> seated_;   // and their sums.
+  int64_t slot_growth_ = 0;                   // The slots that those groups have gained together.
   // The groups that may have become empty, used or unused, each with an update that did that.
   std::map<EntityId, size_t> groups_to_fit_;
   std::pair<ProfileIndex, GroupId> last_noted_{};  // Routes in a row often name one group.

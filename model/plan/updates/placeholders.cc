@@ -96,8 +96,8 @@ bool Defines(const Program& program, const Update& update, const Placeholder& pl
 
 class PlaceholderFiller {
  public:
-  PlaceholderFiller(const State& state, std::span<const Update> updates)
-      : state_(state), program_(*state.program()), updates_(updates) {}
+  PlaceholderFiller(const State& state, std::span<const Update> updates, ErrorList& errors)
+      : state_(state), program_(*state.program()), updates_(updates), errors_(errors) {}
 
   StatusOr<FilledPlaceholders> Run() && {
     std::vector<Name> names = CollectNames();
@@ -110,12 +110,23 @@ class PlaceholderFiller {
         return use.placeholder->place == Place::kHitIndex;
       });
       IL_RETURN_IF_ERROR(index != name.uses.end() ? CheckIndexName(name, *index)
-                                                  : InUpdate(name.uses[0].update, Pick(name)));
+                                                  : Refuse(name.uses, Pick(name)));
     }
+    for (const size_t update : refused_) filled_.entities.erase(update);
     return std::move(filled_);
   }
 
  private:
+  // Gives any error to the updates of these uses. It fails once the search for errors should end.
+  Status Refuse(std::span<const Use> uses, const Status& error) {
+    if (error.ok()) return error;
+    for (const Use& use : uses) {
+      refused_.push_back(use.update);
+      IL_RETURN_IF_ERROR(errors_.Add(InUpdate(use.update, error)));
+    }
+    return OkStatus();
+  }
+
   std::vector<Name> CollectNames() {
     std::vector<Name> names;
     absl::flat_hash_map<std::string, size_t> positions;
@@ -164,24 +175,25 @@ class PlaceholderFiller {
            std::to_string(use.placeholder->position);
   }
 
-  Status CheckIndexName(const Name& name, const Use& definition) const {
+  Status CheckIndexName(const Name& name, const Use& definition) {
     const TableIndex source = std::get<Entry>(updates_[definition.update].entity).table;
     if (!program_[source].hit_index) {
-      return Invalid(
-          "table {} has no hit index to name ${}; leave hit_index out, or give the table a "
-          "policy in the target file",
-          program_[source].name, name.text);
+      return Refuse(name.uses,
+                    Invalid("table {} has no hit index to name ${}; leave hit_index out, or give "
+                            "the table a policy in the target file",
+                            program_[source].name, name.text));
     }
     for (const Use& use : name.uses) {
       if (use.placeholder == definition.placeholder ||
           SourceFor(program_, updates_[use.update].entity, *use.placeholder) == source)
         continue;
       const bool in_key = use.placeholder->place == Placeholder::Place::kKeyField;
-      return InUpdate(use.update,
-                      Invalid("${} is the hit index of update {}, so it can stand only in a key "
-                              "field that holds hit indexes of {}; use another name{}",
-                              name.text, definition.update, program_[source].name,
-                              in_key ? ", or declare the link in the target file" : ""));
+      const Status misplaced = Invalid(
+          "${} is the hit index of update {}, so it can stand only in a key field that holds hit "
+          "indexes of {}; use another name{}",
+          name.text, definition.update, program_[source].name,
+          in_key ? ", or declare the link in the target file" : "");
+      IL_RETURN_IF_ERROR(Refuse({&use, 1}, misplaced));
     }
     return OkStatus();
   }
@@ -234,6 +246,8 @@ class PlaceholderFiller {
   const State& state_;
   const Program& program_;
   std::span<const Update> updates_;
+  ErrorList& errors_;
+  std::vector<size_t> refused_;  // Positions of updates.
   FilledPlaceholders filled_;
   absl::flat_hash_set<Referent> claimed_;  // Ids and link referents that the transaction names.
   absl::flat_hash_map<Bytes, uint64_t> latest_;
@@ -241,8 +255,9 @@ class PlaceholderFiller {
 
 }  // namespace
 
-StatusOr<FilledPlaceholders> FillPlaceholders(const State& state, std::span<const Update> updates) {
-  return PlaceholderFiller(state, updates).Run();
+StatusOr<FilledPlaceholders> FillPlaceholders(const State& state, std::span<const Update> updates,
+                                              ErrorList& errors) {
+  return PlaceholderFiller(state, updates, errors).Run();
 }
 
 }  // namespace interlock

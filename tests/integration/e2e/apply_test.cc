@@ -297,6 +297,24 @@ TEST(Apply, ErrorsNameTheLineAndChangeNothing) {
   EXPECT_EQ(daemon.Revision(), 0);
 }
 
+TEST(Apply, EachBadItemGetsALineInTheOrderOfTheList) {
+  Daemon daemon(ExampleFlags("router"));
+  constexpr char kItems[] = R"({"entries": [
+    {"table": "routes", "match": {"dst": "10.0.0.0/8"}, "member": 7},
+    {"table": "nexthops", "match": {"id": 1}, "action": "drop"},
+    {"table": "nexthop", "match": {"id": 2}, "action": "drop"},
+    {"table": "nexthops", "match": {"id": 1}, "action": "drop"}]})";
+  // JSON goes to the daemon as it is, while the client reads YAML itself.
+  for (const std::string& text : {"\n" + std::string(kItems), "---\n" + std::string(kItems)}) {
+    const Outcome outcome = WithFile(daemon, {"apply"}, text);
+    EXPECT_EQ(outcome.status, 1);
+    EXPECT_THAT(outcome.err, testing::MatchesRegex("[^\n]*file:3:[^\n]*member 7[^\n]*\n"
+                                                   "[^\n]*file:5:[^\n]*mean nexthops[^\n]*\n"
+                                                   "[^\n]*file:6:[^\n]*there twice[^\n]*\n"));
+  }
+  EXPECT_EQ(daemon.Revision(), 0);
+}
+
 TEST(Apply, YamlThatWouldFillTheMemoryOrTheStackIsRefused) {
   Daemon daemon(ExampleFlags("router"));
   std::string doubling = fmt::format("notes:\n- &a0 {}\n", std::string(1 << 20, 'x'));

@@ -33,6 +33,25 @@ TEST(Transactions, ADryRunShowsThePlanAndChangesNothing) {
   EXPECT_EQ(dry.at("names"), real.at("names"));
 }
 
+TEST(Transactions, ARefusalListsEveryBadUpdate) {
+  Daemon daemon(ExampleFlags("router"));
+  const Json before = Everything(daemon);
+  const Response refusal =
+      daemon.Transact(All(NextHop("delete", 7), NextHop("insert", 1), NextHop("insert", 2, 512),
+                          EcmpMember("insert", 1, 9)));
+  EXPECT_EQ(refusal.status, 400);
+  Json error = Json::parse(refusal.body).at("error");
+  Json faults;
+  for (const Json& each : error.at("errors"))
+    faults.push_back(Json::array({each.at("update"), each.at("code")}));
+  EXPECT_EQ(faults, Quoted("[[0, 'NOT_FOUND'], [2, 'OUT_OF_RANGE'], [3, 'NOT_FOUND']]"));
+  const Json unreadable = error.at("errors").at(1);
+  error.erase("errors");
+  EXPECT_EQ(error, unreadable);
+  EXPECT_EQ(Everything(daemon), before);
+  EXPECT_FALSE(Json::parse(daemon.Transact(NextHop("delete", 7)).body)["error"].contains("errors"));
+}
+
 TEST(Transactions, IfRevisionRefusesAStaleWriter) {
   Daemon daemon(ExampleFlags("router"));
   const std::string condition = fmt::format("'if_revision': {}", daemon.Revision());

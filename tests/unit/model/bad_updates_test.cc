@@ -3,6 +3,8 @@
 #include "api/codec/json/requests.h"
 #include "model/base/error_list.h"
 #include "model/base/error_part.h"
+#include "model/loader/loader.h"
+#include "tests/lib/fixture/inflating_updates.h"
 #include "tests/lib/fixture/router_updates.h"
 #include "tests/unit/model/planning.h"
 
@@ -52,6 +54,18 @@ TEST_F(BadUpdates, AreAllListedWhicheverPassFindsThem) {
   EXPECT_THAT(PartsOf(SortedErrorsOf(refusal)[2]), ElementsAre("params", "port"));
 }
 
+TEST_F(BadUpdates, IncludeEachThatUsesABadName) {
+  const Status refusal = Send(
+      All(EcmpMember("insert", 1, "'$none'"), NextHop("delete", 7), NextHop("insert", "'$hop'"),
+          EcmpMember("insert", 2, "'$none'"), EcmpMember("insert", 3, "'$hop'"),
+          "{'op': 'insert', 'entry': {'table': 'nexthops', 'match': {'id': 9}, 'action': 'drop', "
+          "'hit_index': '$index'}}"));
+  EXPECT_THAT(FaultsOf(refusal), ElementsAre(testing::Pair(0, Code::kInvalidArgument),
+                                             testing::Pair(1, Code::kNotFound),
+                                             testing::Pair(3, Code::kInvalidArgument),
+                                             testing::Pair(5, Code::kInvalidArgument)));
+}
+
 TEST_F(BadUpdates, OfAWholeStateAreListedByTheirItems) {
   Transaction transaction{.program = state_.program(), .command = ApplyState()};
   const std::string route = "{'table': 'routes', 'match': {'dst': '10.0.0.0/8'}, 'member': 7}";
@@ -69,6 +83,33 @@ TEST_F(BadUpdates, AreListedUpToTheLimit) {
     for (size_t i = 1; i < limits::kListedErrors; ++i) updates += "," + bad;
     EXPECT_EQ(ErrorsOf(Send(updates)).size(), limits::kListedErrors);
     EXPECT_EQ(ErrorsOf(Send(All(updates, bad))).size(), limits::kListedErrors);
+  }
+}
+
+TEST_F(BadUpdates, AreNoLongerSoughtOnceMemoryIsRefused) {
+  const std::string note = fmt::format("{{'op': 'upsert', 'note': {{'name': 'n', 'text': '{}'}}}}",
+                                       std::string(60'000, 'x'));
+  const auto wide = Must(LoadProgram(InflatingProgram()));
+  const std::string entry =
+      "{'op': 'upsert', 'entry': {'table': 'wide', 'match': {'k': 1}, 'priority': 1, "
+      "'action': 'set', 'params': {'v': 1}}}";
+  const std::string body = AsJson("{'updates': [" + All("1", entry, entry) + "]}");
+  for (const Cause cause : {Cause::kPastLimit, Cause::kServerBusy}) {
+    int refusals = 0;
+    const auto refuse = [&](size_t bytes) {
+      if (bytes == 0) return OkStatus();
+      ++refusals;
+      return WithCause(cause, Exhausted("there is no memory"));
+    };
+    EXPECT_ERROR(json::ReadTransaction(wide, body, nullptr, {}, refuse), kResourceExhausted,
+                 "no memory");
+    EXPECT_EQ(std::exchange(refusals, 0), 1);
+
+    Transaction transaction = Parse(state_.program(), All(note, note, note));
+    transaction.mode = Mode::kHitless;
+    transaction.hold_memory = refuse;
+    EXPECT_ERROR(PlanTransaction(state_, transaction), kResourceExhausted, "no memory");
+    EXPECT_EQ(refusals, 1);
   }
 }
 

@@ -101,5 +101,19 @@ TEST_F(Weights, ThatTheP4InfoAllowsFitByDefault) {
   EXPECT_ERROR(TryWeight(70'000), kResourceExhausted, "rows");
 }
 
+TEST_F(Weights, AreChargedAsRowsBeforeTheirSlotsAreBuilt) {
+  StartWith(" sum_of_members {}");
+  constexpr size_t kWeight = 1'000'000;
+  Transaction transaction = Parse(
+      state_.program(), EcmpGroup("insert", 1, fmt::format("{{'id': 1, 'weight': {}}}", kWeight)));
+  size_t first_charge = 0;
+  transaction.hold_memory = [&](size_t bytes) {
+    if (first_charge == 0) first_charge = bytes;
+    return first_charge == 0 ? OkStatus() : PastLimit(Exhausted("there is no memory"));
+  };
+  EXPECT_ERROR(PlanTransaction(state_, transaction), kResourceExhausted, "no memory");
+  EXPECT_GT(first_charge, 1000 * kWeight);
+}
+
 }  // namespace
 }  // namespace interlock::test
