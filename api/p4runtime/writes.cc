@@ -100,7 +100,10 @@ class WriteBatch {
     const bool pauses = atomic_ && writes_registers_ && !view_.saved;
     if (pauses) transaction_.with_plan = write_cells;
     if (outcome_.all_or_nothing) CheckCountedEntries();
-    if (!voided() && !transaction_.updates.empty()) IL_RETURN_IF_ERROR(Commit(transact));
+    if (!transaction_.updates.empty()) {
+      if (voided()) MarkUnreadable();
+      IL_RETURN_IF_ERROR(Commit(transact));
+    }
     if (!voided() && !written) pauses ? pause->WithoutPackets(write_cells) : write_cells();
     return std::move(outcome_);
   }
@@ -308,6 +311,14 @@ class WriteBatch {
       if (cell.counted.empty() || is_default || exists[cell.counted]) continue;
       Fail(cell.origin, NotFound("{} does not exist", Describe(view_.program(), cell.counted)));
     }
+  }
+
+  // The planner then finds the faults of the other updates, and commits nothing.
+  void MarkUnreadable() {
+    const auto& [origin, error] = *outcome_.failures.begin();
+    transaction_.unreadable = InUpdate(origins_.size(), error);
+    transaction_.updates.push_back({.entity = Note()});
+    origins_.push_back(origin);
   }
 
   Status Commit(const Transactor& transact) {

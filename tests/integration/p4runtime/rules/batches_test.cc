@@ -120,6 +120,10 @@ TEST_F(Batches, AllOrNothingAbortsTheOtherUpdates) {
         (Codes{Code::kAborted, Code::kNotFound, Code::kAborted}));
     EXPECT_EQ(CodesOf(p4().Write({"INSERT " + Host(1), "INSERT " + Host(512)}, mode)),
               (Codes{Code::kAborted, Code::kInvalidArgument}));
+    // One cannot be decoded, and only the planner sees the fault of another.
+    EXPECT_EQ(CodesOf(p4().Write({"DELETE " + Host(2), "INSERT " + Host(512), "INSERT " + Host(1)},
+                                 mode)),
+              (Codes{Code::kNotFound, Code::kInvalidArgument, Code::kAborted}));
   }
   EXPECT_EQ(daemon_.Revision(), revision);
   EXPECT_TRUE(Reads(kAllEntries, {}));
