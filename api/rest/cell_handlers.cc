@@ -95,10 +95,15 @@ StatusOr<Reply> ListDirect(const Request& request, const State& state, TableInde
 StatusOr<TableIndex> FindMetered(const Program& program, std::string_view name) {
   StatusOr<TableIndex> meter = FindTable(program, name, TableRole::kMeter);
   if (meter.ok()) return meter;
+  std::vector<TableIndex> shortened;
+  const std::string suffix = fmt::format(".{}", name);
   for (size_t i = 0; i < program.tables.size(); ++i) {
-    if (program.tables[i].direct_meter && program.tables[i].meter_name == name)
-      return static_cast<TableIndex>(i);
+    if (!program.tables[i].direct_meter) continue;
+    const std::string& full_name = program.tables[i].meter_name;
+    if (full_name == name) return static_cast<TableIndex>(i);
+    if (full_name.ends_with(suffix)) shortened.push_back(static_cast<TableIndex>(i));
   }
+  if (shortened.size() == 1) return shortened[0];
   StatusOr<TableIndex> table = FindTable(program, name);
   if (!table.ok()) return meter;
   if (program[*table].direct_meter) return table;

@@ -28,14 +28,14 @@ p4::v1::ForwardingPipelineConfig MeteredPunt(const MeteredShape& shape = {}) {
     {'name': 'hits', 'id': 1, 'is_direct': true, 'binding': 'ingress.hosts'}])");
   pipeline["meter_arrays"] = Quoted(R"([
     {'name': 'policer', 'id': 0, 'is_direct': false, 'type': 'packets', 'rate_count': 2},
-    {'name': 'limit', 'id': 1, 'is_direct': true, 'type': 'packets', 'rate_count': 2,
+    {'name': 'ingress.limit', 'id': 1, 'is_direct': true, 'type': 'packets', 'rate_count': 2,
      'binding': 'ingress.hosts', 'result_target': ['body', 'spare']}])");
   pipeline["register_arrays"] = {{{"name", "marks"}, {"bitwidth", shape.register_bits}}};
   for (const char* arrays : {"counter_arrays", "meter_arrays", "register_arrays"})
     pipeline[arrays][0]["size"] = shape.cells;
   pipeline["header_types"][3]["fields"][0][1] = shape.key_bits;
   Json& hosts = pipeline["pipelines"][0]["tables"][1];
-  hosts["direct_meters"] = "limit";
+  hosts["direct_meters"] = "ingress.limit";
   hosts["default_entry"]["action_const"] = shape.const_default;
   pipeline["actions"][2]["primitives"] = Quoted(R"([
     {'op': 'count', 'parameters': [
@@ -54,7 +54,7 @@ p4::v1::ForwardingPipelineConfig MeteredPunt(const MeteredShape& shape = {}) {
     direct_counters {{ preamble {{ id: 0x13000001 name: "hits" }} direct_table_id: 0x02000001 }}
     meters {{ preamble {{ id: 0x14000001 name: "policer" }} size: {0}
               spec {{ unit: PACKETS type: SINGLE_RATE_THREE_COLOR }} }}
-    direct_meters {{ preamble {{ id: 0x15000001 name: "limit" }} direct_table_id: 0x02000001
+    direct_meters {{ preamble {{ id: 0x15000001 name: "ingress.limit" alias: "limit" }} direct_table_id: 0x02000001
                      spec {{ unit: PACKETS type: SINGLE_RATE_THREE_COLOR }} }}
     registers {{ preamble {{ id: 0x16000001 name: "marks" }} size: {0}
                  type_spec {{ bitstring {{ bit {{ bitwidth: {1} }} }} }} }})",

@@ -104,8 +104,8 @@ TEST_F(Resources, AP4InfoAloneHasCounters) {
 }
 
 TEST_F(Resources, AReadOfEverythingGivesWhatThereIs) {
-  const std::string all =
-      "counter_data {} meter_config {} meter_counter_data {} time_since_last_hit {}";
+  const std::string counts = "counter_data {} meter_config {} meter_counter_data {}";
+  const std::string all = counts + " time_since_last_hit {}";
   const std::string zeros = "{ green {} yellow {} red {} }";
   const std::string group =
       "packet_replication_engine_entry { multicast_group_entry { multicast_group_id: 1 } }";
@@ -114,10 +114,13 @@ TEST_F(Resources, AReadOfEverythingGivesWhatThereIs) {
       "}";
   Fill({Host(1), TcpRule(1, Sends(1)), group, session});
   KillAndRestart();
-  EXPECT_TRUE(Reads("table_entry { " + all + " }",
+  EXPECT_TRUE(Reads("table_entry { " + counts + " }",
                     {Host(1), TcpRule(1, Sends(1) + " meter_counter_data " + zeros)}));
-  EXPECT_TRUE(
-      Reads(EntryOf("hosts", "counter_data {} meter_config {} meter_counter_data {}"), {Host(1)}));
+  EXPECT_TRUE(Reads(EntryOf("hosts", counts), {Host(1)}));
+  const Reply timed = p4().Read({"table_entry { " + all + " }"});
+  ASSERT_EQ(timed.entities.size(), 2U);
+  EXPECT_FALSE(timed.entities[0].table_entry().has_time_since_last_hit());
+  EXPECT_TRUE(timed.entities[1].table_entry().has_time_since_last_hit());
   EXPECT_OK(ReadError("table_entry { is_default_action: true " + all + " }"));
   EXPECT_TRUE(Reads("direct_meter_entry { counter_data {} }",
                     {OfRule("meter", 1, "counter_data " + zeros)}));
