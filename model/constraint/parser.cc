@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include <absl/strings/ascii.h>
+
 #include "model/base/limits.h"
 #include "model/base/printable.h"
 #include "model/constraint/tokens.h"
@@ -20,8 +22,15 @@ constexpr size_t kClauseQuoted = 600;
 constexpr size_t kCommentQuoted = 300;
 constexpr size_t kLineQuoted = 60;
 
+// The first place from `offset` on that is not within a character of UTF-8.
+size_t CharacterStart(std::string_view text, size_t offset) {
+  for (int i = 0; i < 3 && offset < text.size() && (text[offset] & 0xc0) == 0x80; ++i) ++offset;
+  return offset;
+}
+
 std::string Shortened(std::string_view text, size_t most) {
-  return Printable(text.substr(0, most)) + (text.size() > most ? "..." : "");
+  const size_t end = CharacterStart(text, most);
+  return Printable(text.substr(0, end)) + (text.size() > end ? "..." : "");
 }
 
 // From the weakest operator to the strongest, the methods are Sequence, Implication, Disjunction,
@@ -61,8 +70,10 @@ class Parser {
   std::string PlaceOf(const Token& token) const {
     const std::string_view before = source_.substr(0, token.text.data() - source_.data());
     const size_t line_start = before.rfind('\n') + 1;
-    const size_t start = std::max(line_start, before.size() - std::min(before.size(), kLineQuoted));
-    std::string_view line = source_.substr(start, before.size() - start + kLineQuoted);
+    const size_t earliest = before.size() - std::min(before.size(), kLineQuoted);
+    const size_t start = std::max(line_start, CharacterStart(before, earliest));
+    const size_t end = CharacterStart(source_, before.size() + kLineQuoted);
+    std::string_view line = source_.substr(start, end - start);
     line = line.substr(0, line.find_first_of("\r\n", before.size() - start));
     Take(line, line.find_first_not_of(" \t"));
     const Position position = After(before);
@@ -80,6 +91,9 @@ class Parser {
       return Fail(token, Invalid("the text ends here; add {}", what));
     if (Sees("\"") || Sees("'"))
       return Fail(token, Invalid("this quote starts no string; write one as 'text'"));
+    // It may look like a space or a quote, so only its column can show it.
+    if (!absl::ascii_isascii(token.text[0]))
+      return Fail(token, Invalid("the character here is not ASCII; type it again, or remove it"));
     return Fail(token, Invalid("{:.60} cannot stand here; write {}", token.text, what));
   }
 

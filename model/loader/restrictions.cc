@@ -53,9 +53,9 @@ void ReadOwnerRules(P4InfoDocument& document, const Part& part, std::string_view
   for (std::string_view annotation : part.preamble().annotations()) {
     if (TakeAnnotationName(annotation) != name) continue;
     if (std::exchange(found, true)) {
-      document.Warn(part, fmt::format("of several @{} in one place, only the first is enforced; "
+      document.Warn(part, fmt::format("{} has several @{}, and only the first is enforced; "
                                       "join them with semicolons",
-                                      name));
+                                      Printable(owner.name), name));
     } else if (std::optional<std::string> text = QuotedLines(annotation)) {
       owner.restrictions.push_back({*std::move(text), document.PlaceOf(part)});
     } else {

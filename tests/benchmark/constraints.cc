@@ -99,8 +99,8 @@ void Constraints(bool quick) {
                                "'priority': 1, 'action': 'pass'}}",
                                "'dry_run': true")
                            .status;
-    if (daemon.RowsIn("routes") != route_count || daemon.RowsIn("acl") != acl_count ||
-        status != (checks ? 400 : 200))
+    if (daemon.RowsIn("ingress.routes") != route_count ||
+        daemon.RowsIn("ingress.acl") != acl_count || status != (checks ? 400 : 200))
       throw std::runtime_error("the daemon lacks entries, or has the wrong constraints");
   }
   Report("routes: time over that without constraints", Ratios(with.routes, without.routes));

@@ -113,6 +113,18 @@ TEST_F(Constraints, RefuseEachKindOfWrite) {
   Send(Acl("", "'action': 'trap', 'params': {'queue': 1, 'colour': 0}")).Ok();
 }
 
+TEST_F(Constraints, HoldForTheShellAndForApply) {
+  Load(Restricted()).Ok();
+  const TempFolder folder;
+  const std::string commands = folder.path() / "commands.txt";
+  WriteFile(commands, "table_add vlans pass 4095 =>\n");
+  for (const char* verb : {"shell", "apply"}) {
+    EXPECT_TRUE(Exited(RunClient({"--url", daemon_.address(), verb, commands}), 1, "vlan is 4095"))
+        << verb;
+  }
+  EXPECT_EQ(State()["entries"], Json::array());
+}
+
 TEST_F(Constraints, KeepToThePlatformsSizes) {
   Load(Restricted()).Ok();
   EXPECT_TRUE(Refused(Send(Replicas("insert", 1, 5)), 507, "max_replicas_per_entry is 4"));
@@ -151,7 +163,7 @@ TEST_F(Constraints, LeaveStoredIntentThatBreaksThem) {
   const auto tells_all = testing::AllOf(HasSubstr("vlan is 4095"), HasSubstr("src_mac != 0"),
                                         HasSubstr("total_replicas is 6"));
   EXPECT_THAT(daemon_.Stop(SIGTERM).err, tells_all);
-  const Outcome check = RunDaemon({"--data", daemon_.data(), "--check"});
+  const Outcome check = RunClient({"check", "--data", daemon_.data()});
   EXPECT_THAT(check.out, HasSubstr("is sound"));
   EXPECT_THAT(check.err, tells_all);
   daemon_.Start();

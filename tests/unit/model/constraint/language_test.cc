@@ -118,6 +118,8 @@ TEST(ConstraintLanguage, RefusesANewProgramWithThePlaceOfItsFault) {
       {"(true", "add an operator or a )"},
       {"true)", ") cannot stand here"},
       {"hdr.e = 1", "= cannot stand here"},
+      {"hdr.e\u00a0== 1", "column 6, in `hdr.e\u00a0== 1`: the character here is not ASCII"},
+      {"s == \u2018a\u2019", "the character here is not ASCII"},
       {"hdr.e == 0b2", "0b2 is not a number"},
       {"hdr.e == 0x", "0x is not a number"},
       {"s == 'a", "this quote starts no string"},
@@ -172,6 +174,15 @@ TEST(ConstraintLanguage, KeepsToItsLimits) {
   EXPECT_ERROR(CheckNewProgram(*Restricted(chain + " ")), kInvalidArgument, "at most 65536 bytes");
 }
 
+TEST(ConstraintLanguage, CutsAQuotationBetweenCharacters) {
+  std::string accents;
+  for (int i = 0; i < 200; ++i) accents += "\u00e9";
+  EXPECT_THAT(Objection(*Restricted("// x" + accents + "\n false")), HasSubstr("\u00e9...)"));
+  const Status fault = CheckNewProgram(*Restricted("/*" + accents + "*/ = /* " + accents + "*/"));
+  EXPECT_ERROR(fault, kInvalidArgument, "in `\u00e9");
+  EXPECT_ERROR(fault, kInvalidArgument, "\u00e9`: = cannot stand here");
+}
+
 TEST(ConstraintLanguage, JoinsTheFirstAnnotationAndTheTargetFile) {
   const std::string p4info =
       P4InfoWith(Annotation(R"(@ entry_restriction ( "// c" "hdr.e != 1" ))") +
@@ -180,7 +191,7 @@ TEST(ConstraintLanguage, JoinsTheFirstAnnotationAndTheTargetFile) {
   for (const char* value : {"1", "3"})
     EXPECT_THAT(Objection(*program, {{"hdr.e", value}}), HasSubstr(std::string("!= ") + value));
   EXPECT_EQ(Objection(*program, {{"hdr.e", "2"}}), "");
-  EXPECT_THAT(program->warnings, ElementsAre(HasSubstr("only the first is enforced")));
+  EXPECT_THAT(program->warnings, ElementsAre(HasSubstr("t has several @entry_restriction")));
   for (const auto& [target, words] :
        {std::pair("[actions.a]\naction_restriction = 'q > 1'",
                   "target:2:22: the action_restriction of a: line 1, column 1"),
