@@ -1,6 +1,8 @@
 #include "api/p4runtime/cells.h"
 
 #include "api/codec/p4runtime/builtins.h"
+#include "api/codec/p4runtime/entities.h"
+#include "model/program/translation.h"
 
 namespace interlock::p4runtime {
 namespace {
@@ -22,8 +24,20 @@ StatusOr<p4wire::Catalog::Listed> FindArray(const View& view, Extern kind, uint3
 template <typename Array, typename Given>
 StatusOr<std::optional<uint64_t>> CellOf(const Array& array, const Given& given) {
   if (!given.has_index()) return std::nullopt;
-  IL_RETURN_IF_ERROR(p4wire::CheckIndex(array, array.size, given.index().index()));
-  return given.index().index();
+  return p4wire::CellAt(array, array.size, array.index_type, given.index().index());
+}
+
+bool TranslatesData(const Register& array) { return array.data_type && array.data_type->here; }
+
+StatusOr<Bytes> ReadCell(const View& view, const RegisterArray& array, const p4::v1::P4Data& data) {
+  const Register& described = view.program()[array.index];
+  if (!TranslatesData(described)) return p4wire::ReadRegisterData(described.cell, array.type, data);
+  if (!data.has_bitstring()) return Invalid("its data must be a `bitstring`");
+  const TranslatedType& type = *described.data_type;
+  IL_ASSIGN_OR_RETURN(Bytes value, p4wire::ReadValue(type.field, data.bitstring()));
+  IL_ASSIGN_OR_RETURN(value,
+                      ToDataPlane(type, value, view.saved ? nullptr : view.data_plane.numbers));
+  return p4wire::ReadValue(described.cell, value);
 }
 
 }  // namespace
@@ -74,11 +88,21 @@ StatusOr<CellWrite> RegisterWrite(const View& view, const p4::v1::RegisterEntry&
   IL_ASSIGN_OR_RETURN(const RegisterArray array, FindRegister(view, given.register_id()));
   const Register& described = view.program()[array.index];
   IL_ASSIGN_OR_RETURN(const auto cell, CellOf(described, given));
-  const StatusOr<Bytes> value = p4wire::ReadRegisterData(described.cell, array.type, given.data());
+  const StatusOr<Bytes> value = ReadCell(view, array, given.data());
   if (!value.ok()) return At("register " + described.name, value.status());
   return CellWrite([&view, array, cell, bytes = *value] {
     return view.data_plane.cells->WriteRegister(view.program(), array.index, cell, bytes);
   });
+}
+
+void WriteCell(const View& view, const RegisterArray& array, BytesView value,
+               p4::v1::RegisterEntry& out) {
+  const Register& described = view.program()[array.index];
+  if (!TranslatesData(described))
+    return p4wire::WriteRegisterData(described.cell, array.type, value, *out.mutable_data());
+  const TranslatedType& type = *described.data_type;
+  if (const auto given = ToController(type, value, view.data_plane.numbers); given.ok())
+    out.mutable_data()->set_bitstring(p4wire::WriteValue(type.field, *given));
 }
 
 CellWrite MeterCountsReset(const View& view, TableIndex table, std::optional<Bytes> key) {

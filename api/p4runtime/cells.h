@@ -30,6 +30,9 @@ StatusOr<CellWrite> CounterWrite(const View& view, const p4::v1::CounterEntry& g
 StatusOr<CellWrite> DirectCounterWrite(const View& view, const Entry& entry,
                                        const p4::v1::CounterData& data);
 StatusOr<CellWrite> RegisterWrite(const View& view, const p4::v1::RegisterEntry& given);
+// Gives a read its data, unless the register's translated type has no value for the cell's number.
+void WriteCell(const View& view, const RegisterArray& array, BytesView value,
+               p4::v1::RegisterEntry& out);
 // Takes what ResetMeterCounts() does. It is empty if the backend counts nothing.
 CellWrite MeterCountsReset(const View& view, TableIndex table, std::optional<Bytes> key);
 

@@ -23,6 +23,7 @@ using GetRequest = p4::v1::GetForwardingPipelineConfigRequest;
 constexpr char kSavedPrefix[] = "p4runtime/saved/";
 constexpr char kSavedConfig[] = "p4runtime/saved/config";
 constexpr char kSavedTarget[] = "p4runtime/saved/target";
+constexpr char kSavedChecked[] = "p4runtime/saved/checked";
 constexpr char kSavedWrites[] = "p4runtime/saved/write/";
 
 // So that the same P4Info is the same file, whatever the order of its maps.
@@ -68,7 +69,8 @@ StatusOr<Outcome> PlanWrite(const View& view, const p4::v1::WriteRequest& reques
   const uint64_t changes = view.saved_cells->changes();
   StatusOr<Outcome> outcome = RunWrite(
       view, request,
-      [&](const Transaction& transaction) -> StatusOr<Answer> {
+      [&](Transaction transaction) -> StatusOr<Answer> {
+        transaction.replays = view.unchecked;
         IL_ASSIGN_OR_RETURN(Planned planned, PlanTransaction(*view.state, transaction));
         if (!planned.steps.empty()) next = std::make_shared<const State>(std::move(planned.state));
         return Answer{.refusals = std::move(planned.refusals)};
@@ -196,8 +198,9 @@ StatusOr<View> Configs::Verify(ProgramFiles files) {
 Status Configs::Save(const p4::v1::ForwardingPipelineConfig& config) {
   IL_ASSIGN_OR_RETURN(ProgramFiles files, FilesOf(config));
   IL_ASSIGN_OR_RETURN(View view, Verify(std::move(files)));
-  IL_RETURN_IF_ERROR(ReplaceSaved(
-      {{kSavedConfig, config.SerializeAsString()}, {kSavedTarget, view.program().files.target}}));
+  IL_RETURN_IF_ERROR(ReplaceSaved({{kSavedConfig, config.SerializeAsString()},
+                                   {kSavedTarget, view.program().files.target},
+                                   {kSavedChecked, "1"}}));
   saved_ = Saved{std::move(view)};
   return OkStatus();
 }
@@ -239,6 +242,7 @@ Status Configs::LoadSaved() {
     const StatusOr<View> view = Verify(std::move(files));
     if (!view.ok()) return At("the saved config", view.status());
     Saved saved{*view};
+    saved.view.unchecked = !settings.contains(kSavedChecked);
     for (const auto& [name, value] : settings) {
       if (!name.starts_with(kSavedWrites)) continue;
       p4::v1::WriteRequest request;

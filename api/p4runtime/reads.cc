@@ -42,12 +42,12 @@ StatusOr<Bytes> KeyPrefix(const Table& table, const WireEntry& filter) {
 }
 
 // The first of the cells that a filter selects, and the one after the last.
-template <typename Filter>
-StatusOr<std::pair<uint64_t, uint64_t>> SpanOf(const Named& array, uint64_t size,
-                                               const Filter& filter) {
-  if (!filter.has_index()) return std::pair<uint64_t, uint64_t>(0, size);
-  IL_RETURN_IF_ERROR(p4wire::CheckIndex(array, size, filter.index().index()));
-  return std::pair<uint64_t, uint64_t>(filter.index().index(), filter.index().index() + 1);
+template <typename Array, typename Filter>
+StatusOr<std::pair<uint64_t, uint64_t>> SpanOf(const Array& array, const Filter& filter) {
+  if (!filter.has_index()) return std::pair<uint64_t, uint64_t>(0, array.size);
+  IL_ASSIGN_OR_RETURN(const uint64_t cell,
+                      p4wire::CellAt(array, array.size, array.index_type, filter.index().index()));
+  return std::pair(cell, cell + 1);
 }
 
 class Reader {
@@ -315,11 +315,13 @@ class Reader {
     for (const uint32_t id : IdsOf(filter.meter_id(), info_.meters())) {
       IL_ASSIGN_OR_RETURN(const TableIndex index, catalog_.FindTable(id, TableRole::kMeter));
       const Table& meter = program_[index];
-      IL_ASSIGN_OR_RETURN(const auto span, SpanOf(meter, meter.size, filter));
+      IL_ASSIGN_OR_RETURN(const auto span, SpanOf(meter, filter));
       for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
         std::vector<LiveEntry> cells;
-        while (cell < span.second && cells.size() < kCellsAtOnce)
-          cells.push_back({Stored(index, NumberBytes(cell++, meter.key[0].bytes()))});
+        for (; cell < span.second && cells.size() < kCellsAtOnce; ++cell) {
+          if (p4wire::IndexOfCell(meter.index_type, cell))
+            cells.push_back({Stored(index, NumberBytes(cell, meter.key[0].bytes()))});
+        }
         IL_RETURN_IF_ERROR(
             ReadLiveValues(view_, index, {.colours = filter.has_counter_data()}, cells));
         for (const LiveEntry& live : cells) {
@@ -354,15 +356,17 @@ class Reader {
 
   Status ReadCounter(uint32_t id, const p4::v1::CounterEntry& filter) {
     IL_ASSIGN_OR_RETURN(const CounterIndex index, FindCounter(view_, id));
-    IL_ASSIGN_OR_RETURN(const auto span, SpanOf(program_[index], program_[index].size, filter));
+    IL_ASSIGN_OR_RETURN(const auto span, SpanOf(program_[index], filter));
     for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
       IL_ASSIGN_OR_RETURN(const std::vector<Count> counts,
                           view_.data_plane.cells->ReadCounter(
                               program_, index, cell, std::min(kCellsAtOnce, span.second - cell)));
       for (const Count& count : counts) {
+        const auto shown = p4wire::IndexOfCell(program_[index].index_type, cell++);
+        if (!shown) continue;
         p4::v1::CounterEntry& out = *Next().mutable_counter_entry();
         out.set_counter_id(id);
-        out.mutable_index()->set_index(static_cast<int64_t>(cell++));
+        out.mutable_index()->set_index(*shown);
         p4wire::WriteCount(count, *out.mutable_data());
       }
     }
@@ -372,17 +376,19 @@ class Reader {
   Status ReadRegister(uint32_t id, const p4::v1::RegisterEntry& filter) {
     IL_ASSIGN_OR_RETURN(const RegisterArray array, FindRegister(view_, id));
     const Register& described = program_[array.index];
-    IL_ASSIGN_OR_RETURN(const auto span, SpanOf(described, described.size, filter));
+    IL_ASSIGN_OR_RETURN(const auto span, SpanOf(described, filter));
     for (uint64_t cell = span.first; cell < span.second && !cancelled_;) {
       IL_ASSIGN_OR_RETURN(
           const std::vector<Bytes> values,
           view_.data_plane.cells->ReadRegister(program_, array.index, cell,
                                                std::min(kCellsAtOnce, span.second - cell)));
       for (const Bytes& value : values) {
+        const auto shown = p4wire::IndexOfCell(described.index_type, cell++);
+        if (!shown) continue;
         p4::v1::RegisterEntry& out = *Next().mutable_register_entry();
         out.set_register_id(id);
-        out.mutable_index()->set_index(static_cast<int64_t>(cell++));
-        p4wire::WriteRegisterData(described.cell, array.type, value, *out.mutable_data());
+        out.mutable_index()->set_index(*shown);
+        WriteCell(view_, array, value, out);
       }
     }
     return OkStatus();

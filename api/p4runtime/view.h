@@ -16,6 +16,8 @@ struct View {
   DataPlane data_plane;                // Only its `cells` know of a saved program.
   bool saved = false;
   std::shared_ptr<SavedCells> saved_cells;  // Owns those, in that case.
+  // An earlier release saved it, and took writes that today's constraints may refuse.
+  bool unchecked = false;
 
   const Program& program() const { return *catalog->program(); }
 };

@@ -91,8 +91,8 @@ void WriteShares(json::Writer& out, const State& state, const Group& group) {
   out.BeginArray();
   for (const GroupMember& each : group.members) {
     const auto member = std::get<Member>(state.Find(IdOf(group.profile, each.id)).value());
-    out.BeginObject().Key("id").Number(Raw(each.id)).Key("weight").Number(each.share.weight);
-    if (each.share.watch_port) out.Key("watch_port").Number(*each.share.watch_port);
+    out.BeginObject().Key("id").Number(Raw(each.id));
+    json::WriteShareKeys(out, each.share);
     json::WriteCallKeys(out.Key("slots").Number(held[each.id]), *state.program(), member.call);
     out.EndObject();
   }

@@ -21,7 +21,7 @@
  *   action?: string, params?: Values, registers?: Values, member?: number, group?: number,
  *   actions?: Row[], weight?: number, address?: number, hit_indexes?: number[], handle?: number,
  *   learned?: boolean}} Row
- * @typedef {{id: number, weight?: number, watch_port?: number}} GroupMember
+ * @typedef {{id: number, weight?: number, watch_port?: number|string}} GroupMember
  * @typedef {{id: number, members: (number | GroupMember)[]}} Group
  * @typedef {{id: number, entry: Row, addresses?: number[], expires?: string}} Reservation
  * @typedef {{op: string, table: string, before: Row | null, after: Row | null}} Write

@@ -1,4 +1,4 @@
-// The row of an entry on a device whose selectors take only action sets.
+// The rows of a native selector: a group's members, or the actions that an entry can run.
 #pragma once
 
 #include <span>
@@ -8,7 +8,10 @@
 
 namespace interlock {
 
-// The rules of intent keep each action's arguments short enough.
+// The ids are the device's, and so are the watch ports unless the device translates them.
+Call PackGroupMembers(const Program& program, std::span<const GroupMember> members);
+std::vector<GroupMember> UnpackGroupMembers(const Program& program, const Call& call);
+
 Call PackActionSet(const Program& program, std::span<const ListedAction> actions);
 std::vector<ListedAction> UnpackActionSet(const Program& program, const Call& call);
 

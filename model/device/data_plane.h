@@ -48,15 +48,13 @@ struct Packet {
 
 // What a digest's field is beyond its bytes.
 struct DigestDetail {
-  bool is_string = false;  // A translated string, or the name of an error or of an enum's member.
-  bool valid = true;       // False if it belongs to a header that is invalid.
-  bool unmapped = false;   // It is the data plane's number, for which its type has no value.
+  bool valid = true;  // False if it belongs to a header that is invalid.
   std::optional<uint32_t> varbit_bits;
 };
 
 struct Digest {
   std::string name;
-  std::vector<std::pair<std::string, Bytes>> fields;  // Big-endian numbers, or strings.
+  std::vector<std::pair<std::string, Bytes>> fields;  // As the device gives them.
   std::vector<DigestDetail> details;                  // Empty, or one for each field.
 
   DigestDetail DetailOf(size_t field) const {
@@ -127,6 +125,7 @@ struct Notice {
   std::variant<Packet, Digest, IdleEntries, Status> content;
   // If a P4Runtime device has sent it: the message that its controller gets.
   std::shared_ptr<const p4::v1::StreamMessageResponse> message;
+  std::optional<uint32_t> ingress_port;  // Where the packet arrived that this one came of.
 };
 
 class PacketIo {
@@ -223,15 +222,7 @@ class PacketPause {
   virtual void WithoutPackets(const std::function<void()>& work) = 0;
 };
 
-// Of a device that gives numbers to the values of translated types while its rows use them.
-class AutomaticNumbers {
- public:
-  virtual ~AutomaticNumbers() = default;
-  // Each is absent unless a row has the value now.
-  virtual std::optional<uint64_t> FindNumber(const TranslatedType& type, BytesView value) = 0;
-  virtual std::optional<Bytes> FindValue(const TranslatedType& type, uint64_t number) = 0;
-};
-
+class AutomaticNumbers;
 class LiveEntries;
 class Learning;
 
@@ -244,8 +235,8 @@ struct DataPlane {
   Learning* learning = nullptr;  // A backend that has it has live entries too.
   PacketTracer* tracer = nullptr;
   P4RuntimeChannel* channel = nullptr;  // A backend that has it has packets too.
-  AutomaticNumbers* numbers = nullptr;
   PacketPause* pause = nullptr;
+  AutomaticNumbers* numbers = nullptr;
 };
 
 }  // namespace interlock

@@ -22,7 +22,7 @@ using Address = uint32_t;
 struct Share {
   uint32_t weight = 1;
   std::optional<uint32_t> watch_port;  // While it is down, the member gives up its slots.
-  Bytes watch_name;                    // The same in its place, where ports are strings.
+  Bytes watch_name;                    // It may stand in that one's place if ports are strings.
 
   bool watches() const { return watch_port || !watch_name.empty(); }
   bool operator==(const Share&) const = default;
@@ -62,6 +62,9 @@ struct Metadata {
   // the port came as a replica's `port` and not `egress_port`, or as `watch` and not `watch_port`.
   Bytes port_spellings;
   uint32_t class_of_service = 0;  // Of a clone session.
+  // Of an action set that spells out its selector's own.
+  bool names_selection_mode = false;
+  bool names_size_semantics = false;
 
   bool operator==(const Metadata&) const = default;
 };
@@ -72,6 +75,15 @@ using Stamp = uint64_t;
 constexpr Stamp StampOf(uint64_t revision) { return 2 * revision; }
 // For what a packet adds between this revision and the next.
 constexpr Stamp StampAfter(uint64_t revision) { return 2 * revision + 1; }
+
+// Stands in for a replica whose port is down, unless an earlier backup of it can.
+struct BackupReplica {
+  uint32_t replica = 0;  // A position in the entry's list.
+  Bytes port;            // In the form of a replica's.
+  uint16_t instance = 0;
+
+  bool operator==(const BackupReplica&) const = default;
+};
 
 struct Entry {
   TableIndex table{};
@@ -90,6 +102,8 @@ struct Entry {
   std::vector<Stamp> stamps;
   bool learned = false;  // A packet added it, so it may expire, and gives way to an insert.
   Metadata metadata;
+  // Of a multicast group or a clone session, by rising replica and then by falling preference.
+  std::vector<BackupReplica> backups;
 
   bool operator==(const Entry&) const = default;
 };
@@ -209,6 +223,7 @@ Entity Decode(BytesView id, BytesView record);
 Entry DecodeEntry(BytesView id, BytesView record);
 // The member or group that an entry's record names, without decoding the rest.
 Target PeekAtMemberOrGroup(BytesView record);
+bool HasBackups(BytesView record);
 // What an entry needs to know of its group, read from the record without decoding its slots.
 bool GroupHasMembers(BytesView record);
 GroupId DeviceIdOfGroup(GroupId id, BytesView record);

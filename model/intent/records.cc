@@ -27,8 +27,8 @@ uint64_t WatchNumber(const Share& share) {
   return share.watch_port ? uint64_t{*share.watch_port} + 1 : 0;
 }
 
-Share MakeShare(uint32_t weight, uint64_t watch) {
-  return {weight, watch == 0 ? std::nullopt : std::optional<uint32_t>(watch - 1)};
+Share MakeShare(uint32_t weight, uint64_t watch, const Bytes& name) {
+  return {weight, watch == 0 ? std::nullopt : std::optional<uint32_t>(watch - 1), name};
 }
 
 void WriteList(const ActionList& list, journal::ActionList& message) {
@@ -38,13 +38,15 @@ void WriteList(const ActionList& list, journal::ActionList& message) {
     WriteCall(listed.call, item);
     item.set_weight(listed.share.weight);
     item.set_watch(WatchNumber(listed.share));
+    item.set_watch_name(listed.share.watch_name);
   }
 }
 
 ActionList ReadList(const journal::ActionList& message) {
   ActionList list{.group = GroupId{message.group()}};
   for (const journal::ActionList::Item& item : message.items()) {
-    list.actions.push_back({ReadCall(item), MakeShare(item.weight(), item.watch())});
+    list.actions.push_back(
+        {ReadCall(item), MakeShare(item.weight(), item.watch(), item.watch_name())});
   }
   return list;
 }
@@ -70,7 +72,7 @@ std::optional<protozero::pbf_reader> FindField(BytesView record, uint32_t field)
 bool IsSimple(const Entry& entry) {
   return !std::holds_alternative<ActionList>(entry.target) && !entry.meter && !entry.handle &&
          entry.all_indexes == 0 && !entry.reservation && entry.stamps.empty() && !entry.learned &&
-         entry.metadata == Metadata();
+         entry.metadata == Metadata() && entry.backups.empty();
 }
 
 // The same bytes as the message would give. For the commonest records, building or parsing a
@@ -140,6 +142,9 @@ Bytes Encode(const Group& group) {
     message.add_members(Raw(member.id));
     message.add_weights(member.share.weight);
     message.add_watches(WatchNumber(member.share));
+    if (member.share.watch_name.empty()) continue;
+    while (message.watch_names_size() + 1 < message.members_size()) message.add_watch_names();
+    message.add_watch_names(member.share.watch_name);
   }
   message.set_max_size(group.max_size);
   message.set_list(group.list);
@@ -164,8 +169,9 @@ Group DecodeGroup(ProfileIndex profile, GroupId id, bool automatic, BytesView re
               .port_spellings = message.port_spellings()};
   group.members.reserve(message.members_size());
   for (int i = 0; i < message.members_size(); ++i) {
+    const Bytes name = i < message.watch_names_size() ? message.watch_names(i) : Bytes();
     group.members.push_back(
-        {MemberId{message.members(i)}, MakeShare(message.weights(i), message.watches(i))});
+        {MemberId{message.members(i)}, MakeShare(message.weights(i), message.watches(i), name)});
   }
   group.slots.reserve(message.slots_size());
   for (const uint32_t member : message.slots()) group.slots.push_back(MemberId{member});
@@ -194,6 +200,14 @@ Bytes EncodeRecord(const Entry& entry) {
     message.set_idle_timeout_ns(entry.metadata.idle_timeout_ns);
     message.set_port_spellings(entry.metadata.port_spellings);
     message.set_class_of_service(entry.metadata.class_of_service);
+    message.set_names_selection_mode(entry.metadata.names_selection_mode);
+    message.set_names_size_semantics(entry.metadata.names_size_semantics);
+  }
+  for (const BackupReplica& backup : entry.backups) {
+    journal::BackupReplica& stored = *message.add_backups();
+    stored.set_replica(backup.replica);
+    stored.set_port(backup.port);
+    stored.set_instance(backup.instance);
   }
   if (entry.reservation) {
     message.set_reservation(Raw(entry.reservation->id));
@@ -216,6 +230,10 @@ Target PeekAtMemberOrGroup(BytesView record) {
   if (in.tag() == journal::Entry::kMemberFieldNumber) return MemberId{in.get_uint32()};
   if (in.tag() == journal::Entry::kGroupFieldNumber) return GroupId{in.get_uint32()};
   return {};
+}
+
+bool HasBackups(BytesView record) {
+  return FindField(record, BytesField(journal::Entry::kBackupsFieldNumber)).has_value();
 }
 
 bool GroupHasMembers(BytesView record) {
@@ -244,6 +262,11 @@ Entry DecodeEntry(BytesView id, BytesView record) {
   entry.metadata = {message.metadata(), message.controller_metadata(), message.idle_timeout_ns(),
                     message.port_spellings()};
   entry.metadata.class_of_service = message.class_of_service();
+  entry.metadata.names_selection_mode = message.names_selection_mode();
+  entry.metadata.names_size_semantics = message.names_size_semantics();
+  for (const journal::BackupReplica& backup : message.backups())
+    entry.backups.push_back(
+        {backup.replica(), backup.port(), static_cast<uint16_t>(backup.instance())});
   if (message.has_reservation())
     entry.reservation = {ReservationId{message.reservation()}, message.expires_us()};
   return entry;
@@ -266,7 +289,11 @@ Bytes EncodeList(const std::vector<ListedAction>& actions) {
   Bytes bytes;
   for (const ListedAction& listed : actions) {
     AppendNumber(bytes, listed.share.weight, 4);
-    AppendNumber(bytes, WatchNumber(listed.share), 5);
+    // A name's length is marked by a bit that no port has.
+    const Bytes& name = listed.share.watch_name;
+    AppendNumber(bytes, name.empty() ? WatchNumber(listed.share) : uint64_t{1} << 39 | name.size(),
+                 5);
+    bytes += name;
     AppendNumber(bytes, Raw(listed.call.action), 2);
     bytes += listed.call.params;
   }

@@ -1,11 +1,14 @@
 #include "model/intent/references.h"
 
 #include <algorithm>
+#include <bit>
 
 #include "model/base/status.h"
+#include "model/intent/failover.h"
 #include "model/intent/slots.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
+#include "model/program/translation.h"
 
 namespace interlock {
 namespace {
@@ -86,7 +89,10 @@ void AddReferences(const Program& program, const Entry& entry, std::vector<Refer
   for (const IndexField& field : table.index_fields) {
     if (const auto name = IndexNameIn(match, field)) out.push_back(IndexReferent(*name));
   }
-  AddLinkReferences(program, table.links, match, std::get_if<Call>(&entry.target), out);
+  if (entry.backups.empty())
+    return AddLinkReferences(program, table.links, match, std::get_if<Call>(&entry.target), out);
+  const Call all = WithAllBackups(program, entry);
+  AddLinkReferences(program, table.links, match, &all, out);
 }
 
 void AddReferences(const Program& program, const Member& member, std::vector<Referent>& out) {
@@ -95,10 +101,8 @@ void AddReferences(const Program& program, const Member& member, std::vector<Ref
 }
 
 void AddReferences(const Program& program, const Group& group, std::vector<Referent>& out) {
-  for (const GroupMember& member : group.members) {
+  for (const GroupMember& member : group.members)
     out.push_back(IdOf(group.profile, member.id, group.automatic));
-    if (member.share.watch_port) out.push_back(PortReferent(*member.share.watch_port));
-  }
   if (group.members.empty()
           ? !group.slots.empty()
           : CanLoseAllMembers(group) && program[group.profile].layout != Layout::kNative)
@@ -173,7 +177,7 @@ bool IsPlainEntry(const Program& program, BytesView id, BytesView record) {
   if (KindOf(id) != RecordKind::kEntry || id.size() == kIdPrefixBytes) return false;
   const Table& table = program.tables[OwnerOf(id)];
   if (!table.links.empty() || !table.referenced.empty() || table.indexed()) return false;
-  if (!table.profile) return true;
+  if (!table.profile) return table.role == TableRole::kProgram || !HasBackups(record);
   // Entries that hold a group's size or its actions must be quick to find.
   const Profile& profile = program[*table.profile];
   return PeekAtMemberOrGroup(record).index() != 0 && profile.layout != Layout::kSizeInEntries &&
@@ -193,6 +197,8 @@ std::vector<Referent> ReferencesOf(const Program& program, const Entity& entity)
   std::visit(Overloaded{[](const Note&) {},
                         [&](const auto& other) { AddReferences(program, other, referents); }},
              entity);
+  for (const uint32_t port : FollowedPorts(program, entity))
+    referents.push_back(PortReferent(port));
   std::ranges::sort(referents);
   referents.erase(std::unique(referents.begin(), referents.end()), referents.end());
   return referents;
@@ -234,6 +240,16 @@ Referent LinkReferent(const Program& program, TableIndex table, FieldSet fields,
     referent += value;
   }
   return referent;
+}
+
+bool ExistsWithoutEntry(const Program& program, BytesView referent) {
+  if (Take(referent, 1)[0] != kLinkMark) return false;
+  const Table& table = program.tables[ReadNumber(Take(referent, kCountBytes))];
+  const FieldSet fields = table.referenced[ReadNumber(Take(referent, kCountBytes))];
+  const KeyField& field = table.key[std::countr_zero(fields)];
+  if (referent != Bytes(kCountBytes, '\0') || !field.is_string) return false;
+  // SAI's P4Infos from before the annotation only name the type.
+  return field.type && (field.type->numbers.contains("") || field.type->field.name == "vrf_id_t");
 }
 
 std::string DescribeReferent(const Program& program, BytesView referent) {

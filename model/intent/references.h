@@ -23,6 +23,8 @@ bool NamesEntity(BytesView referent);
 // Used by the groups that watch the port; nothing provides it.
 Referent PortReferent(uint32_t port);
 bool IsPortReferent(BytesView referent);
+// Whether it is the empty string of a type that lists that value, as SAI's default VRF is.
+bool ExistsWithoutEntry(const Program& program, BytesView referent);
 // Provided by the member or group that has the id on the device.
 Referent DeviceIdReferent(ProfileIndex profile, MemberId id);
 Referent DeviceIdReferent(ProfileIndex profile, GroupId id);

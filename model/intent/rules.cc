@@ -5,9 +5,11 @@
 
 #include "model/base/error_part.h"
 #include "model/base/limits.h"
+#include "model/intent/failover.h"
 #include "model/intent/slots.h"
 #include "model/program/builtins.h"
 #include "model/program/packing.h"
+#include "model/program/translation.h"
 #include "model/program/value_sets.h"
 
 namespace interlock {
@@ -42,12 +44,24 @@ Status CheckShare(const Program& program, const Profile& profile, const Share& s
   if (most != 0 && share.weight > most) {
     return Invalid("it has weight {}, but the profile allows at most {}", share.weight, most);
   }
-  if (share.watch_port && !profile.watches_ports) {
+  if (share.watches() && !profile.watches_ports) {
     return Unimplemented(
         "it watches a port, which this device cannot do for profile {}; leave watch_port out",
         profile.name);
   }
-  if (share.watch_port > program.architecture.last_port) {
+  if (!share.watch_name.empty() && !(profile.port_type && profile.port_type->field.is_string)) {
+    return Invalid(
+        "it watches the port \"{:.100}\", but the program's ports are numbers; give its number",
+        share.watch_name);
+  }
+  // The built-in device's ports are checked with its other values.
+  if (share.watches() && profile.port_type && !profile.port_type->here &&
+      !profile.translates_ports && !WatchedPort(profile, share)) {
+    return Invalid(
+        "it watches a port that has no number; list it in the target file's [types.{}] values",
+        profile.port_type->field.name);
+  }
+  if (!profile.port_type && share.watch_port > program.architecture.last_port) {
     return Invalid("it watches port {}, but ports run from 0 to {}", *share.watch_port,
                    program.architecture.last_port);
   }
@@ -175,7 +189,7 @@ Status CheckList(const Table& table, const Action& action, std::span<const Bytes
 
 Status CheckReplicaPorts(const Program& program, const Action& action,
                          std::span<const BytesView> arguments) {
-  if (action.params[action.fixed()].is_string) return OkStatus();
+  if (IsRenumbered(action.params[action.fixed()])) return OkStatus();
   for (size_t i = action.fixed(); i < arguments.size(); i += action.repeated) {
     if (const uint64_t port = ReadNumber(arguments[i]); port > program.architecture.last_port) {
       return OutOfRange("a replica has port {}, but ports run from 0 to {}", port,
@@ -201,7 +215,9 @@ Status CheckBuiltIn(const Program& program, Op op, const Entry& entry) {
       PackMembers(program, table, UnpackMembers(program, table, *call)) != *call)
     return Invalid("its members do not fit the way in which its fields are matched; clear it");
   const Action& action = program[call->action];
-  const std::vector<BytesView> arguments = UnpackParams(action, call->params);
+  // A backup may take its replica's place at any time, so it is judged as one.
+  const Call all = WithAllBackups(program, entry);
+  const std::vector<BytesView> arguments = UnpackParams(action, all.params);
   if (table.role != TableRole::kValueSet && program.pipeline)
     IL_RETURN_IF_ERROR(CheckReplicaPorts(program, action, arguments));
   return CheckList(table, action, arguments);

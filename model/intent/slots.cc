@@ -6,6 +6,8 @@
 
 #include <absl/container/flat_hash_map.h>
 
+#include "model/intent/failover.h"
+
 namespace interlock {
 namespace {
 
@@ -81,16 +83,16 @@ std::vector<MemberId> ChooseSlots(const Profile& profile, std::vector<MemberId> 
 
 bool CanLoseAllMembers(const Group& group) {
   return !group.members.empty() &&
-         std::ranges::all_of(group.members, [](const GroupMember& member) {
-           return member.share.watch_port.has_value();
-         });
+         std::ranges::all_of(group.members,
+                             [](const GroupMember& member) { return member.share.watches(); });
 }
 
 std::vector<MemberId> LiveSlots(const Profile& profile, const Group& group, const PortSet& down) {
   if (down.empty()) return group.slots;
   std::vector<GroupMember> live = group.members;
   std::erase_if(live, [&](const GroupMember& member) {
-    return member.share.watch_port && down.contains(*member.share.watch_port);
+    const std::optional<uint32_t> port = WatchedPort(profile, member.share);
+    return port && down.contains(*port);
   });
   if (live.size() == group.members.size()) return group.slots;
   if (live.empty()) return {kFallbackMember};

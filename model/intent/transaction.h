@@ -136,6 +136,8 @@ struct Transaction {
   std::function<void()> with_plan;
   // A group in use may be empty even though the target file names no action for its packets.
   bool allows_empty_groups = false;
+  // It belongs with what an earlier release took, so no constraint or mapping may refuse it.
+  bool replays = false;
 };
 
 // Whether the planner works out the updates.

@@ -125,6 +125,7 @@ void WriteDeviceTraits(const DeviceTraits& traits, journal::DeviceTraits& messag
     out.set_slots(profile.slots);
     out.set_watches_ports(profile.watches_ports);
     out.set_action_sets(profile.action_sets);
+    out.set_translates_ports(profile.translates_ports);
   }
 }
 
@@ -135,7 +136,7 @@ DeviceTraits ReadDeviceTraits(const journal::DeviceTraits& message) {
   for (const journal::DeviceTraits::Profile& in : message.profiles()) {
     traits.profiles.push_back({in.name(), static_cast<uint8_t>(in.layout()), in.last_member_id(),
                                in.last_group_id(), in.members(), in.groups(), in.slots(),
-                               in.watches_ports(), in.action_sets()});
+                               in.watches_ports(), in.action_sets(), in.translates_ports()});
   }
   return traits;
 }
@@ -264,6 +265,12 @@ Bytes EncodeProgramFiles(const ProgramFiles& files) {
   if (files.device != DeviceTraits::BuiltIn())
     WriteDeviceTraits(files.device, *message.mutable_device());
   message.set_epoch(files.epoch);
+  message.set_translated(!files.untranslated);
+  for (const auto& [port, name] : files.interfaces) {
+    journal::ProgramFiles::Interface& interface = *message.add_interfaces();
+    interface.set_port(port);
+    interface.set_name(name);
+  }
   return message.SerializeAsString();
 }
 
@@ -275,7 +282,10 @@ StatusOr<ProgramFiles> DecodeProgramFiles(BytesView bytes) {
   ProgramFiles files{.p4info = message.p4info(),
                      .pipeline = message.pipeline(),
                      .target = message.target(),
-                     .epoch = message.epoch()};
+                     .epoch = message.epoch(),
+                     .untranslated = !message.translated()};
+  for (const auto& interface : message.interfaces())
+    files.interfaces[interface.port()] = interface.name();
   if (message.has_cookie()) files.cookie = message.cookie();
   if (message.has_device()) files.device = ReadDeviceTraits(message.device());
   return files;

@@ -33,6 +33,7 @@ Status FitProfile(const DeviceFeatures& has, const ProfileTraits& traits, Profil
   profile.last_group_id = traits.last_group_id;
   profile.watches_ports = traits.watches_ports;
   profile.action_sets = traits.action_sets;
+  profile.translates_ports = traits.translates_ports;
   if (traits.members != 0) profile.size = std::min(profile.size, traits.members);
   if (traits.groups != 0)
     profile.max_groups = std::min(profile.max_groups.value_or(profile.size), traits.groups);

@@ -4,6 +4,8 @@
 #include <map>
 #include <set>
 
+#include "model/program/translation.h"
+
 namespace interlock {
 namespace {
 
@@ -17,9 +19,11 @@ struct ActionEffects {
 Status GiveCells(const PipelineOutline& pipeline, const ActionEffects& effects, Action& action) {
   for (const size_t param : effects.params) {
     if (param >= action.params.size()) continue;  // No table lists this copy.
-    if (action.params[param].is_string) {
-      return Unimplemented("action {} writes its parameter {}, which is a string; make it a number",
-                           action.name, action.params[param].name);
+    if (IsRenumbered(action.params[param])) {
+      return Unimplemented(
+          "action {} writes its parameter {}, which is a string or has listed values; make it a "
+          "plain number",
+          action.name, action.params[param].name);
     }
     action.cells.push_back(param);
   }
@@ -44,8 +48,8 @@ std::string_view ObstacleToLearning(const Program& program, const Table& table) 
   if (table.key.empty()) return "has no key; give it one";
   if (table.profile) return "has a profile; give it plain actions";
   if (table.const_entries) return "has const entries; write those from the controller";
-  if (std::ranges::any_of(table.key, &Field::is_string))
-    return "has a string in its key; make it a number";
+  if (std::ranges::any_of(table.key, IsRenumbered))
+    return "has a string in its key, or a type with listed values; make it a plain number";
   for (const Link& link : program.links) {
     if (link.enforced() && &program[link.from_table] == &table)
       return "has an enforced link, which a packet's values could break; remove the link";

@@ -70,11 +70,15 @@ class LinkFinder {
   }
 
   // Returns false if the program is too large to follow to its end.
-  bool Run() {
+  bool Run(std::set<const TranslatedType*>& egress_types) {
     const Architecture& architecture = program_.architecture;
     Flow flow = Walk(architecture.ingress, {});
     for (const FieldName& field : architecture.multicast_group)
       Note(flow[field], program_.multicast_groups, 0);
+    for (const Origin& origin : flow[architecture.chosen_port]) {
+      if (!origin.hit_index)
+        egress_types.insert(program_[origin.action].params[origin.param].type.get());
+    }
     flow[architecture.egress_port] = std::exchange(flow[architecture.chosen_port], {});
     Walk(architecture.egress, std::move(flow));
     return WithinLimits();
@@ -357,9 +361,10 @@ class LinkFinder {
 
 }  // namespace
 
-Status InferLinks(std::string_view file, Program& program) {
+Status InferLinks(std::string_view file, Program& program,
+                  std::set<const TranslatedType*>& egress_types) {
   LinkFinder finder(*program.pipeline, program);
-  if (!finder.Run()) {
+  if (!finder.Run(egress_types)) {
     program.warnings.push_back(std::string(file) +
                                ": the program is too large for all of its links to be inferred; "
                                "state those that matter in the target file");

@@ -5,12 +5,16 @@
 // in the same way, through headers too; its links are enforced, and one that cannot be is refused.
 #pragma once
 
+#include <set>
+
 #include "model/base/status.h"
 #include "model/program/program.h"
 
 namespace interlock {
 
 // The program is joined to the pipeline, and has its built-in tables and its enforced links.
-Status InferLinks(std::string_view file, Program& program);
+// `egress_types` gets the translated types of the parameters that pick a packet's egress port.
+Status InferLinks(std::string_view file, Program& program,
+                  std::set<const TranslatedType*>& egress_types);
 
 }  // namespace interlock

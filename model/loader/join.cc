@@ -14,7 +14,18 @@ namespace {
 
 // A data plane's number, as a controller writes it.
 StatusOr<Bytes> ControllerValue(const Field& field, BytesView number) {
-  return FitValue(field, field.is_string ? SpellDecimal(number) : Bytes(number));
+  if (field.type && Significant(number).size() <= sizeof(uint64_t)) {
+    const auto listed = field.type->values.find(ReadNumber(number));
+    if (listed != field.type->values.end()) return FitValue(field, listed->second);
+  }
+  Bytes value = field.is_string ? SpellDecimal(number) : Bytes(number);
+  if (field.type && field.type->numbers.contains(field.is_string ? value : Significant(value))) {
+    return Invalid(
+        "type {0} has no value for the program's {1}, since {1} stands for another "
+        "number; list one in the target file's [types.{0}] values",
+        field.type->field.name, SpellDecimal(number));
+  }
+  return FitValue(field, value);
 }
 
 StatusOr<FieldMatch> ControllerMatch(const KeyField& field, const KeyField& source,
@@ -74,6 +85,10 @@ class Joiner {
 
   bool JoinWidth(const Named& owner, Field& field, int bits) const {
     if (field.is_string) field.bits = bits;
+    if (field.type) {
+      int& known = hints_.types.types.at(field.type->field.name).type->bits;
+      known = known == 0 ? bits : std::min(known, bits);
+    }
     return field.bits == bits || hints_.translated.contains({owner.name, field.name});
   }
 

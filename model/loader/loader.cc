@@ -56,6 +56,7 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
   if (has_p4info) {
     IL_ASSIGN_OR_RETURN(hints, ReadP4Info(names.p4info, program));
   }
+  IL_RETURN_IF_ERROR(ReadTypeSections(names.target, program, hints.types));
   std::optional<PipelineOutline> pipeline;
   IL_RETURN_IF_ERROR(OpenPipeline(names.pipeline, earlier, program));
   if (program.pipeline) {
@@ -72,7 +73,10 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
                             std::ranges::any_of(program.tables, [](const Table& table) {
                               return !table.index_fields.empty();
                             });
-  if (pipeline) IL_RETURN_IF_ERROR(InferLinks(names.pipeline, program));
+  std::set<const TranslatedType*> egress_types;
+  if (pipeline) IL_RETURN_IF_ERROR(InferLinks(names.pipeline, program, egress_types));
+  IL_RETURN_IF_ERROR(
+      At(names.target, FinishTranslation(std::move(hints.types), egress_types, program)));
   const auto& blamed = target_links ? names.target : has_p4info ? names.p4info : names.pipeline;
   IL_RETURN_IF_ERROR(At(blamed, CheckEntryState(program)));
   IL_RETURN_IF_ERROR(At(blamed, CheckLinksToIndexFields(program)));

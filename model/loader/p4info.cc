@@ -127,6 +127,8 @@ class P4InfoReader {
     IL_RETURN_IF_ERROR(document_.At(info_, CheckObjectCount("actions", info_.actions_size())));
     IL_RETURN_IF_ERROR(
         document_.At(info_, CheckObjectCount("profiles", info_.action_profiles_size())));
+    hints_.types = ReadTranslatedTypes(document_, program_);
+    for (const auto& header : info_.controller_packet_metadata()) ReadControllerHeader(header);
     for (const auto& action : info_.actions()) IL_RETURN_IF_ERROR(AddAction(action));
     for (const auto& profile : info_.action_profiles()) IL_RETURN_IF_ERROR(AddProfile(profile));
     for (const auto& table : info_.tables()) IL_RETURN_IF_ERROR(AddTable(table));
@@ -154,6 +156,28 @@ class P4InfoReader {
     return document_.At(part, registry.Add(named.id, named.name));
   }
 
+  TypePtr TypeNamed(const p4info::P4NamedType& name) const {
+    const auto draft = hints_.types.types.find(name.name());
+    if (draft == hints_.types.types.end() || program_.files.untranslated) return nullptr;
+    return draft->second.type;
+  }
+
+  void ReadControllerHeader(const p4info::ControllerPacketMetadata& part) {
+    const std::string& name = part.preamble().name();
+    if (name != "packet_in" && name != "packet_out") return;
+    ControllerHeader& header =
+        name == "packet_in" ? hints_.types.packet_in : hints_.types.packet_out;
+    header.parts.clear();
+    for (const auto& item : part.metadata()) {
+      const TypePtr type = TypeNamed(item.type_name());
+      Field field = type ? type->field : Field{.bits = std::max(item.bitwidth(), 0)};
+      field.name = item.name();
+      field.id = item.id();
+      field.type = type;
+      header.parts.push_back({field, type ? 0 : field.bits});
+    }
+  }
+
   // `field` comes with the width that it has if the file gives none.
   template <typename Part>
   Status ReadField(const Part& part, const Named& owner, IdRegistry& registry, Field& field) {
@@ -166,6 +190,7 @@ class P4InfoReader {
     if (type != types.end() && type->second.has_translated_type()) {
       const p4info::P4NewTypeTranslation& translation = type->second.translated_type();
       hints_.translated.emplace(owner.name, field.name);
+      field.type = TypeNamed(part.type_name());
       field.is_string = translation.has_sdn_string();
       if (field.is_string || translation.has_sdn_bitwidth())
         field.bits = translation.sdn_bitwidth();
@@ -352,8 +377,10 @@ class P4InfoReader {
   // A register whose type has no width gets no bits.
   void DescribeCells(Resources& found) const {
     auto counter = found.counters.begin();
-    for (const p4info::Counter& part : info_.counters())
+    for (const p4info::Counter& part : info_.counters()) {
+      counter->index_type = TypeNamed(part.index_type_name());
       (counter++)->size = std::max<int64_t>(part.size(), 0);
+    }
     std::map<uint32_t, std::string> tables;  // By their own ids and those of their resources.
     for (const p4info::Table& table : info_.tables()) {
       tables[table.preamble().id()] = table.preamble().name();
@@ -370,6 +397,8 @@ class P4InfoReader {
     for (int i = 0; i < info_.registers_size(); ++i) {
       found.registers[i].bits = DataBits(info_.type_info(), info_.registers(i).type_spec());
       found.registers[i].size = std::max(info_.registers(i).size(), 0);
+      found.registers[i].index_type = TypeNamed(info_.registers(i).index_type_name());
+      found.registers[i].data_type = TypeNamed(info_.registers(i).type_spec().new_type());
     }
   }
 
@@ -384,6 +413,7 @@ class P4InfoReader {
       const p4info::Meter& part = info_.meters(i);
       IL_ASSIGN_OR_RETURN(found.meters[i].size, Locate(part, SizeOf(found.meters[i], part.size())));
       found.meters[i].meter_type = MeterTypeOf(part.spec());
+      found.meters[i].index_type = TypeNamed(part.index_type_name());
     }
     for (int i = 0; i < info_.value_sets_size(); ++i) {
       const p4info::ValueSet& part = info_.value_sets(i);

@@ -9,6 +9,7 @@
 
 #include "model/base/status.h"
 #include "model/loader/resources.h"
+#include "model/loader/translated_types.h"
 #include "model/program/program.h"
 
 namespace interlock {
@@ -20,6 +21,7 @@ struct JoinHints {
   // Tables whose initial entries a controller may change. A pipeline shows them like const ones.
   std::set<std::string> writable;
   Resources resources;
+  TypeDrafts types;
 };
 
 // Reads `program.files.p4info`, which messages call `file`.

@@ -16,6 +16,8 @@ std::vector<Resource> Renamed(std::vector<Resource> found, const std::vector<Res
     static_cast<Named&>(resource) = *name->second;
     resource.meter_type = name->second->meter_type;
     resource.fields = name->second->fields;
+    resource.index_type = name->second->index_type;
+    resource.data_type = name->second->data_type;
   }
   return found;
 }
@@ -27,7 +29,8 @@ void AddCounters(const std::vector<Resource>& counters, Program& program) {
   }
   for (const Resource& counter : counters) {
     if (counter.table.empty()) {
-      program.counters.push_back({counter, static_cast<uint64_t>(counter.size)});
+      program.counters.push_back(
+          {counter, static_cast<uint64_t>(counter.size), {}, counter.index_type});
     } else if (const auto table = tables.find(counter.table); table != tables.end()) {
       program.counters.push_back({counter, 0, table->second});
     }
@@ -54,12 +57,16 @@ Status AddResources(const Resources* pipeline, const Resources& described, Progr
   AddCounters(Renamed(found.counters, described.counters), program);
   for (const Resource& array : Renamed(found.registers, described.registers)) {
     if (pipeline == nullptr && array.bits == 0) continue;
-    program.registers.push_back(
-        {array, static_cast<uint64_t>(array.size), {.name = "value", .bits = array.bits}});
+    program.registers.push_back({array,
+                                 static_cast<uint64_t>(array.size),
+                                 {.name = "value", .bits = array.bits},
+                                 array.index_type,
+                                 array.data_type});
   }
   for (const Resource& meter : Renamed(found.meters, described.meters)) {
     AddMeterTable(program, meter, meter.size);
     program.tables.back().meter_type = meter.meter_type;
+    program.tables.back().index_type = meter.index_type;
   }
   for (const Resource& set : Renamed(found.value_sets, described.value_sets)) {
     AddValueSetTable(program, set, set.bits, set.size);

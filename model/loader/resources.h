@@ -18,6 +18,8 @@ struct Resource : Named {
   std::string table;  // Of a direct counter.
   MeterType meter_type = MeterType::kTwoRate;
   std::vector<KeyField> fields;  // Of a value set, if the file tells them.
+  TypePtr index_type;
+  TypePtr data_type;  // Of a register.
 };
 
 struct Resources {

@@ -32,8 +32,8 @@ class TargetReader {
   TargetReader(std::string_view file, Program& program) : file_(file), program_(program) {}
 
   Status Read(const toml::table& root) {
-    IL_RETURN_IF_ERROR(CheckKeys(
-        root, {"profiles", "tables", "links", "device", "roles", "actions", "constraints"}));
+    IL_RETURN_IF_ERROR(CheckKeys(root, {"profiles", "tables", "links", "device", "roles", "actions",
+                                        "constraints", "types"}));
     IL_RETURN_IF_ERROR(ReadRoles(root));
     IL_ASSIGN_OR_RETURN(const bool warns, OnlyWarns(root));
     for (Table& table : program_.tables) table.only_warns = warns;

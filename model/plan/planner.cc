@@ -185,7 +185,7 @@ class Dispatcher {
             .plan = {.atomic = mode == Mode::kAtomic},
             .footprint = footprint_,
             .device_checks = device_checks_,
-            .checks_constraints = !std::holds_alternative<Learn>(work.command),
+            .checks_constraints = !std::holds_alternative<Learn>(work.command) && !work.replays,
             .allows_empty_groups =
                 work.allows_empty_groups || std::holds_alternative<Revert>(work.command),
             .most_errors = work.continue_on_error ? 1 : limits::kListedErrors};
@@ -390,13 +390,13 @@ Plan PlanPortChange(const State& state, const PortSet& before, const PortSet& af
   std::vector<uint32_t> ports;
   std::set_symmetric_difference(before.begin(), before.end(), after.begin(), after.end(),
                                 std::back_inserter(ports));
-  std::set<EntityId> groups;
+  std::set<EntityId> followers;
   for (const uint32_t port : ports) {
-    for (EntityId& group : state.UsersOf(PortReferent(port), SIZE_MAX))
-      groups.insert(std::move(group));
+    for (EntityId& id : state.UsersOf(PortReferent(port), SIZE_MAX))
+      followers.insert(std::move(id));
   }
   std::vector<Change> unchanged;
-  for (const EntityId& id : groups) {
+  for (const EntityId& id : followers) {
     const std::optional<Bytes> record(state.entities().Find(id));
     unchanged.push_back({id, record, record});
   }

@@ -1,6 +1,7 @@
 #include "model/program/builtins.h"
 
 #include "model/program/packing.h"
+#include "model/program/translation.h"
 
 namespace interlock {
 namespace {
@@ -55,6 +56,18 @@ void MakeReplicaPortsStrings(Program& program, int bits) {
     action.params[action.fixed()].is_string = true;
     action.params[action.fixed()].bits = bits;
   }
+}
+
+void SetReplicaPortType(Program& program, const TypePtr& type) {
+  if (type->field.is_string) MakeReplicaPortsStrings(program, type->bits);
+  for (const TableIndex table : {program.multicast_groups, program.clone_sessions}) {
+    Action& action = program.actions[Raw(program[table].actions[0].action)];
+    action.params[action.fixed()].type = type;
+  }
+}
+
+const Field& ReplicaPortField(const Program& program) {
+  return program[program[program.multicast_groups].actions[0].action].params[0];
 }
 
 int64_t CountReplicas(const Program& program, const Call& call) {

@@ -30,6 +30,9 @@ inline constexpr size_t kCloneMulticastGroup = 1;
 void AddReplicationTables(Program& program);
 // For a program whose ports are translated to strings of this data-plane width.
 void MakeReplicaPortsStrings(Program& program, int bits);
+void SetReplicaPortType(Program& program, const TypePtr& type);
+// The field of a multicast group's or a clone session's ports.
+const Field& ReplicaPortField(const Program& program);
 // Of a multicast group or a clone session.
 int64_t CountReplicas(const Program& program, const Call& call);
 

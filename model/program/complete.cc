@@ -8,6 +8,7 @@
 #include "model/program/builtins.h"
 #include "model/program/memory.h"
 #include "model/program/names.h"
+#include "model/program/translation.h"
 
 namespace interlock {
 namespace {
@@ -29,6 +30,16 @@ ActionIndex AddAction(Program& program, const char* name, const Names& params) {
   action.lowered = true;
   for (const char* param : params) action.params.push_back({.name = param, .bits = kIdBits});
   return static_cast<ActionIndex>(program.actions.size() - 1);
+}
+
+// Makes the newest action a list, whose items end in a member's share.
+void MakeListOfShares(Program& program) {
+  Action& action = program.actions.back();
+  if (std::ranges::any_of(program.profiles, [](const Profile& profile) {
+        return profile.translates_ports && profile.port_type && profile.port_type->field.is_string;
+      }))
+    action.params.push_back({.name = "watch_name", .is_string = true});
+  action.repeated = action.params.size();
 }
 
 DeviceTableIndex AddDeviceTable(Program& program, DeviceTable table) {
@@ -92,10 +103,10 @@ void AddDeviceTables(Program& program) {
       .set_group_range = AddAction(program, "set_group_range", {"first_slot", "group_size"}),
       .set_group_members =
           AddAction(program, "set_group_members", {"member_id", "weight", "watch"})};
-  program.actions.back().repeated = program.actions.back().params.size();
+  MakeListOfShares(program);
   program.lowered.set_action_set =
       AddAction(program, "set_action_set", {"action", "arguments", "weight", "watch"});
-  program.actions.back().repeated = program.actions.back().params.size();
+  MakeListOfShares(program);
   program.actions.back().params[1].is_string = true;
   AddSecondActions(program);
   for (Table& table : program.tables) {

@@ -2,10 +2,18 @@
 
 #include "model/program/names.h"
 #include "model/program/packing.h"
+#include "model/program/translation.h"
 
 namespace interlock {
 
 StatusOr<Bytes> MigrateValue(const Field& from, const Field& to, BytesView value) {
+  // A replica's port is a number until the program has a type for it, and a port's number in
+  // decimal is a name of it.
+  if (to.name == "replica.port" && from.is_string != to.is_string) {
+    if (to.is_string) return std::to_string(ReadNumber(value));
+    const auto port = from.type ? FixedNumber(*from.type, value) : CanonicalDecimal(value);
+    if (port) return FitValue(to, NumberBytes(*port, sizeof *port));
+  }
   if (from.is_string != to.is_string) {
     return Invalid("{} has changed between a string and a number", to.name);
   }

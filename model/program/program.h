@@ -39,7 +39,8 @@ struct ProfileTraits {
   int64_t groups = 0;
   int64_t slots = 0;
   bool watches_ports = false;
-  bool action_sets = false;  // As in Profile.
+  bool action_sets = false;       // As in Profile.
+  bool translates_ports = false;  // Likewise.
 
   bool operator==(const ProfileTraits&) const = default;
 };
@@ -85,14 +86,6 @@ struct DeviceDescription {
   bool operator==(const DeviceDescription&) const = default;
 };
 
-// The ports of the built-in device, as the daemon's flags give them.
-struct AttachedPorts {
-  std::map<uint32_t, std::string> interfaces;
-  std::optional<uint32_t> cpu_port;
-
-  bool operator==(const AttachedPorts&) const = default;
-};
-
 // All that a program is made from. The files are byte for byte as the user gave them, and an empty
 // one is absent.
 struct ProgramFiles {
@@ -105,11 +98,10 @@ struct ProgramFiles {
   uint64_t epoch = 0;  // Tells it from the same files before the device was wiped.
   // It stands in for another device, whose selectors it must have room for. It is never stored.
   bool for_tracing = false;
-  // Those of this run of the daemon. They are never stored.
-  AttachedPorts ports;
-  // It was stored by a release that gave replicas and watch ports no translated type, unless a link
-  // did. Its intent has them as the data plane's numbers.
-  bool plain_ports = false;
+  // The names of the built-in device's interfaces by their ports, if some type is a string.
+  std::map<uint32_t, std::string> interfaces;
+  // A release that had no translated types stored it, and its intent is packed without them.
+  bool untranslated = false;
 
   bool SameText(const ProgramFiles& other) const {
     return p4info == other.p4info && pipeline == other.pipeline && target == other.target;
@@ -322,6 +314,7 @@ struct Table : TableShape {
   MeterType meter_type = MeterType::kTwoRate;  // Of a meter's table, or of its direct meter.
   // Of a value set, the most significant first. Without a P4Info, one ternary field is the value.
   std::vector<KeyField> member_fields;
+  TypePtr index_type;  // Of a meter.
 
   bool indexed() const { return hit_index || !index_fields.empty(); }
   bool has(IndexPolicy policy) const { return hit_index && hit_index->policy == policy; }
@@ -384,6 +377,8 @@ struct Profile : Named {
   NameIndexPtr action_names;
 
   TypePtr port_type;  // Of its watch ports; null if they are the data plane's numbers.
+  // A native selector takes watch ports as the controller writes them.
+  bool translates_ports = false;
 };
 
 // One value of a link: where the source holds it, and the key field that it must equal.
@@ -455,9 +450,10 @@ struct LoweredActions {
   ActionIndex set_group_id_and_size{};
   ActionIndex set_group_size{};
   ActionIndex set_group_range{};
-  // A list of (member_id, weight, watch), where `watch` is a port plus 1, or 0 for none.
+  // Lists of (member_id, weight, watch) and of (action, arguments, weight, watch), where `watch` is
+  // a port plus 1, or 0 for none. If a device translates ports that are strings, each item ends in
+  // a `watch_name` too. See model/device/action_set.h.
   ActionIndex set_group_members{};
-  // A list of (action, arguments, weight, watch); see model/device/action_set.h.
   ActionIndex set_action_set{};
 };
 
@@ -500,7 +496,7 @@ struct Program {
   std::map<TableRole, NameIndexPtr> table_names;
   NameIndexPtr profile_names;
 
-  std::shared_ptr<const Translation> translation;  // Null without a P4Info.
+  std::shared_ptr<const Translation> translation;  // Null unless the loader has made it.
 
   MulticastSizes multicast_sizes;
   bool constrained = false;  // Some table or action has a constraint, or is unsupported.

@@ -10,7 +10,7 @@
 namespace interlock::store {
 
 // Raised whenever an older release could misread the store.
-inline constexpr uint32_t kFormatVersion = 3;
+inline constexpr uint32_t kFormatVersion = 4;
 
 inline constexpr char kDatabaseName[] = "journal.db";
 inline constexpr char kWatermarkName[] = "journal.watermark";

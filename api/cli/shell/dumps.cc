@@ -31,8 +31,9 @@ std::string ShowCall(const Json& call) {
 Text ActionLine(const Json& call) { return Text::Of("Action entry: {}\n", ShowCall(call)); }
 
 std::string ShowShare(const Share& share) {
-  return fmt::format(" (weight {}{})", share.weight,
-                     share.watch_port ? fmt::format(", watch port {}", *share.watch_port) : "");
+  if (!share.watches()) return fmt::format(" (weight {})", share.weight);
+  return fmt::format(" (weight {}, watch port {})", share.weight,
+                     share.watch_port ? std::to_string(*share.watch_port) : share.watch_name);
 }
 
 // A thing is missing only inside a transaction that has deleted it and not yet its users.

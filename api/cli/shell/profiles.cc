@@ -33,6 +33,7 @@ Json SpellMembers(const bmv2::MemberList& list) {
   for (const auto& [id, share] : list.List()) {
     listed.push_back(share == Share() ? Json(id) : Json{{"id", id}, {"weight", share.weight}});
     if (share.watch_port) listed.back()["watch_port"] = *share.watch_port;
+    if (!share.watch_name.empty()) listed.back()["watch_port"] = share.watch_name;
   }
   return listed;
 }

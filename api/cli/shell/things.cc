@@ -65,9 +65,11 @@ void Things::Clear(Batch& batch) {
 
 Share ShareIn(const Json& item) {
   if (!item.is_object()) return {};
-  return {item.at("weight"), item.contains("watch_port")
-                                 ? std::optional(item.at("watch_port").get<uint32_t>())
-                                 : std::nullopt};
+  Share share{item.at("weight")};
+  const Json watched = item.value("watch_port", Json());
+  if (watched.is_number()) share.watch_port = watched.get<uint32_t>();
+  if (watched.is_string()) share.watch_name = watched.get<std::string>();
+  return share;
 }
 
 }  // namespace interlock::shell

@@ -7,6 +7,14 @@
 namespace interlock::json {
 namespace {
 
+StatusOr<Bytes> ReadArgument(const Field& field, const Slot& slot, std::string_view what) {
+  if (field.is_string && slot && slot->is_uint64())
+    return std::to_string(slot->get_uint64().value_unsafe());
+  StatusOr<Bytes> value = ReadValue(field, slot);
+  if (!value.ok()) return At(what, value.status());
+  return value;
+}
+
 // Gives an entry of a built-in table its one action, and then its arguments in order.
 class ArgumentReader {
  public:
@@ -20,21 +28,34 @@ class ArgumentReader {
     const Field& field = Next();
     if (TakePlaceholder(slot, Placeholder::Place::kParam, count_, update_))
       return Append(ZeroValue(field));
-    if (field.is_string && slot && slot->is_uint64()) {
-      return Append(std::to_string(slot->get_uint64().value_unsafe()));
-    }
-    const StatusOr<Bytes> value = ReadValue(field, slot);
-    return value.ok() ? Append(*value) : At(what, value.status());
+    IL_ASSIGN_OR_RETURN(const Bytes value, ReadArgument(field, slot, what));
+    return Append(value);
   }
 
   Status AddOrZero(const Slot& slot, std::string_view what) {
     return slot ? Add(slot, what) : Append(ZeroValue(Next()));
   }
 
-  Status AddReplica(Value value) {
-    IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a replica", {"port", "instance"}));
+  Status AddBackup(Value value, uint32_t replica) {
+    IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "a backup", {"port", "instance"}));
+    if (IsPlaceholder(slots[0])) return Invalid("a backup's port cannot be a $name; give the port");
+    BackupReplica& backup = entry_.backups.emplace_back(BackupReplica{replica});
+    IL_ASSIGN_OR_RETURN(backup.port,
+                        ReadArgument(action_.params[action_.fixed()], slots[0], "port"));
+    IL_ASSIGN_OR_RETURN(backup.instance, ReadInteger<uint16_t>(slots[1], "instance", 0));
+    return OkStatus();
+  }
+
+  Status AddReplica(Value value, uint32_t position) {
+    IL_ASSIGN_OR_RETURN(const auto slots,
+                        ReadSlots(value, "a replica", {"port", "instance", "backups"}));
     IL_RETURN_IF_ERROR(Add(slots[0], "port"));
-    return AddOrZero(slots[1], "instance");
+    IL_RETURN_IF_ERROR(AddOrZero(slots[1], "instance"));
+    if (!slots[2]) return OkStatus();
+    IL_ASSIGN_OR_RETURN(const simdjson::dom::array backups, ReadArray(slots[2], "backups"));
+    for (const Value backup : backups)
+      IL_RETURN_IF_ERROR(At("backups", AddBackup(backup, position)));
+    return OkStatus();
   }
 
   Status AddReplicas(const Slot& replicas) {
@@ -42,7 +63,7 @@ class ArgumentReader {
     IL_ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(replicas, "replicas"));
     size_t position = 0;
     for (const Value item : list) {
-      const Status status = AddReplica(item);
+      const Status status = AddReplica(item, position);
       if (!status.ok()) return At(fmt::format("replicas[{}]", position), status);
       ++position;
     }

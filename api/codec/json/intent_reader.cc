@@ -7,6 +7,7 @@
 #include "model/base/error_part.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
+#include "model/program/translation.h"
 
 namespace interlock::json {
 namespace {
@@ -43,16 +44,21 @@ StatusOr<Id> ReadId(const Slot& slot, std::string_view what, Place place, size_t
   return Id{id};
 }
 
-StatusOr<Share> ReadShare(const Slot& weight, const Slot& watch_port) {
+StatusOr<Share> ReadShare(const Program& program, const Slot& weight, const Slot& watch_port) {
   Share share;
   IL_ASSIGN_OR_RETURN(share.weight, ReadInteger<uint32_t>(weight, "weight", 1));
-  if (watch_port) {
+  if (!watch_port) return share;
+  const TypePtr& type = program.translation->port_type;
+  if (type && type->field.is_string && !TextOf(watch_port).empty()) {
+    IL_ASSIGN_OR_RETURN(share.watch_name, ReadValue(type->field, watch_port));
+  } else {
     IL_ASSIGN_OR_RETURN(share.watch_port, ReadInteger<uint32_t>(watch_port, "watch_port"));
   }
   return share;
 }
 
-StatusOr<GroupMember> ReadGroupMember(Value value, size_t position, Update& update) {
+StatusOr<GroupMember> ReadGroupMember(const Program& program, Value value, size_t position,
+                                      Update& update) {
   std::array<Slot, 3> slots = {value};
   if (value.is_object()) {
     IL_ASSIGN_OR_RETURN(slots,
@@ -61,7 +67,7 @@ StatusOr<GroupMember> ReadGroupMember(Value value, size_t position, Update& upda
   const auto& [id, weight, watch_port] = slots;
   GroupMember member;
   IL_ASSIGN_OR_RETURN(member.id, ReadId<MemberId>(id, "id", Place::kGroupMember, position, update));
-  IL_ASSIGN_OR_RETURN(member.share, ReadShare(weight, watch_port));
+  IL_ASSIGN_OR_RETURN(member.share, ReadShare(program, weight, watch_port));
   return member;
 }
 
@@ -276,7 +282,7 @@ StatusOr<ActionList> IntentReader::ReadActionList(const Table& table, const Slot
                                                     {"action", "params", "weight", "watch_port"}));
     ListedAction& listed = list.actions.emplace_back();
     IL_ASSIGN_OR_RETURN(listed.call, ReadCall(table, slots[0], slots[1], update));
-    IL_ASSIGN_OR_RETURN(listed.share, ReadShare(slots[2], slots[3]));
+    IL_ASSIGN_OR_RETURN(listed.share, ReadShare(program_, slots[2], slots[3]));
     return OkStatus();
   };
   IL_ASSIGN_OR_RETURN(const simdjson::dom::array items, ReadArray(actions, "actions"));
@@ -327,7 +333,7 @@ Status IntentReader::ReadGroup(Value value, Update& update) {
   IL_ASSIGN_OR_RETURN(const simdjson::dom::array list, ReadArray(members, "members"));
   for (const Value item : list) {
     const size_t position = group.members.size();
-    const StatusOr<GroupMember> member = ReadGroupMember(item, position, update);
+    const StatusOr<GroupMember> member = ReadGroupMember(program_, item, position, update);
     if (!member.ok()) return At(fmt::format("members[{}]", position), member.status());
     group.members.push_back(*member);
   }

@@ -61,11 +61,25 @@ void WriteReplicaPort(Writer& out, const Field& field, BytesView port) {
   }
 }
 
-void WriteReplicas(Writer& out, const Action& action, std::span<const BytesView> arguments) {
+void WriteReplicas(Writer& out, const Action& action, std::span<const BytesView> arguments,
+                   std::span<const BackupReplica> backups) {
+  const auto begin_replica = [&](BytesView port, uint64_t instance) {
+    WriteReplicaPort(out.BeginObject().Key("port"), action.params[action.fixed()], port);
+    out.Key("instance").Number(instance);
+  };
   out.Key("replicas").BeginArray();
-  for (size_t i = action.fixed(); i < arguments.size(); i += action.repeated) {
-    WriteReplicaPort(out.BeginObject().Key("port"), action.params[action.fixed()], arguments[i]);
-    out.Key("instance").Number(ReadNumber(arguments[i + 1])).EndObject();
+  for (size_t i = action.fixed(), position = 0; i < arguments.size();
+       i += action.repeated, ++position) {
+    begin_replica(arguments[i], ReadNumber(arguments[i + 1]));
+    if (!backups.empty() && backups[0].replica == position) {
+      out.Key("backups").BeginArray();
+      for (; !backups.empty() && backups[0].replica == position; backups = backups.subspan(1)) {
+        begin_replica(backups[0].port, backups[0].instance);
+        out.EndObject();
+      }
+      out.EndArray();
+    }
+    out.EndObject();
   }
   out.EndArray();
 }
@@ -91,13 +105,8 @@ void WriteBuiltInKeys(Writer& out, const Program& program, const Entry& entry) {
     const uint64_t number = ReadNumber(arguments[i]);
     if (number != 0) out.Key(action.params[i].name).Number(number);
   }
-  WriteReplicas(out, action, arguments);
+  WriteReplicas(out, action, arguments, entry.backups);
   WriteMetadata(out, entry.metadata);
-}
-
-void WriteShareKeys(Writer& out, const Share& share) {
-  out.Key("weight").Number(share.weight);
-  if (share.watch_port) out.Key("watch_port").Number(*share.watch_port);
 }
 
 void WriteActionList(Writer& out, const Program& program, const ActionList& list) {
@@ -171,10 +180,17 @@ std::string SpellListedAction(const Program& program, const ListedAction& listed
     }
   }
   text += fmt::format(") weight {}", share.weight);
-  return share.watch_port ? fmt::format("{} watch {}", text, *share.watch_port) : text;
+  if (share.watch_port) return fmt::format("{} watch {}", text, *share.watch_port);
+  return share.watches() ? fmt::format("{} watch {}", text, share.watch_name) : text;
 }
 
 }  // namespace
+
+void WriteShareKeys(Writer& out, const Share& share) {
+  out.Key("weight").Number(share.weight);
+  if (share.watch_port) out.Key("watch_port").Number(*share.watch_port);
+  if (!share.watch_name.empty()) WriteSpelling(out.Key("watch_port"), share.watch_name);
+}
 
 std::string_view KindWord(const Program& program, const Entity& entity) {
   if (const auto* entry = std::get_if<Entry>(&entity))

@@ -32,6 +32,7 @@ void WriteSpelling(Writer& out, std::string_view text);
 // These add keys to an open object: "match" and "priority", and "action", "params" and any
 // "registers". A parameter that repeats has a list of its values.
 void WriteMatchKeys(Writer& out, const TableShape& table, BytesView key);
+void WriteShareKeys(Writer& out, const Share& share);
 void WriteCallKeys(Writer& out, const Program& program, const Call& call);
 // Adds "hit_indexes" and "handle", each if there is any.
 void WriteIndexKeys(Writer& out, std::span<const Address> hit_indexes,

@@ -6,6 +6,7 @@
 #include "api/codec/p4runtime/matches.h"
 #include "model/program/builtins.h"
 #include "model/program/names.h"
+#include "model/program/translation.h"
 #include "model/program/value_sets.h"
 
 namespace interlock::p4wire {
@@ -20,17 +21,31 @@ Status AppendFitting(Bytes& packed, const Field& field, uint64_t number) {
   return OkStatus();
 }
 
+// The spelling of a replica whose port is a string, and came as an `egress_port`.
+constexpr char kNumberForString = 2;
+
+Status ReadBackups(const Action& action, const p4::v1::Replica& replica, uint32_t position,
+                   Entry& entry) {
+  for (const p4::v1::BackupReplica& backup : replica.backup_replicas()) {
+    Bytes instance;
+    IL_RETURN_IF_ERROR(AppendFitting(instance, action.params.back(), backup.instance()));
+    IL_ASSIGN_OR_RETURN(Bytes port, ReadValue(action.params[action.fixed()], backup.port()));
+    entry.backups.push_back({position, std::move(port), static_cast<uint16_t>(backup.instance())});
+  }
+  return OkStatus();
+}
+
 Status AppendReplica(Bytes& packed, const Action& action, const p4::v1::Replica& replica) {
   const Field& port = action.params[action.fixed()];
-  if (!replica.backup_replicas().empty())
-    return Unimplemented("backup replicas are not supported; leave them out");
   if (replica.has_port()) {
     IL_ASSIGN_OR_RETURN(const Bytes value, ReadValue(port, replica.port()));
     AppendValue(packed, port, value);
-  } else if (replica.has_egress_port() && !port.is_string) {
-    IL_RETURN_IF_ERROR(AppendFitting(packed, port, replica.egress_port()));
-  } else {
+  } else if (!replica.has_egress_port()) {
     return Invalid("it needs a `port`");
+  } else if (port.is_string) {
+    AppendValue(packed, port, std::to_string(replica.egress_port()));
+  } else {
+    IL_RETURN_IF_ERROR(AppendFitting(packed, port, replica.egress_port()));
   }
   return AppendFitting(packed, action.params.back(), replica.instance());
 }
@@ -38,28 +53,46 @@ Status AppendReplica(Bytes& packed, const Action& action, const p4::v1::Replica&
 // Adds the replicas to the arguments that the entry's action has so far.
 Status ReadReplicas(const Program& program, const Replicas& replicas, Entry& entry) {
   Call& call = std::get<Call>(entry.target);
+  Bytes& spellings = entry.metadata.port_spellings;
   for (int i = 0; i < replicas.size(); ++i) {
-    const Status status = AppendReplica(call.params, program[call.action], replicas[i]);
+    Status status = AppendReplica(call.params, program[call.action], replicas[i]);
+    status.Update(At("a backup", ReadBackups(program[call.action], replicas[i], i, entry)));
     if (!status.ok())
       return At(fmt::format("{}: replica {}", Describe(program, IdOf(entry)), i), status);
-    if (replicas[i].has_port()) MarkSpelling(entry.metadata.port_spellings, i, replicas.size());
+    if (!replicas[i].has_port() && !ReplicaPortField(program).is_string) continue;
+    MarkSpelling(spellings, i, replicas.size());
+    if (!replicas[i].has_port()) spellings[i] = kNumberForString;
   }
   return OkStatus();
 }
 
-void WriteReplicas(const Action& action, std::span<const BytesView> arguments, BytesView spellings,
+void WriteReplicas(const Action& action, std::span<const BytesView> arguments, const Entry& entry,
                    Replicas& out) {
   const Field& port = action.params[action.fixed()];
+  const BytesView spellings = entry.metadata.port_spellings;
   for (size_t i = action.fixed(); i < arguments.size(); i += action.repeated) {
-    const bool as_bytes = port.is_string || HasSpelling(spellings, out.size());
+    const size_t position = out.size();
     p4::v1::Replica& replica = *out.Add();
-    if (as_bytes) {
-      replica.set_port(WriteValue(port, arguments[i]));
-    } else {
+    if (!port.is_string && !HasSpelling(spellings, position)) {
       replica.set_egress_port(ReadNumber(arguments[i]));
+    } else if (position < spellings.size() && spellings[position] == kNumberForString) {
+      replica.set_egress_port(CanonicalDecimal(arguments[i]).value_or(0));
+    } else {
+      replica.set_port(WriteValue(port, arguments[i]));
     }
     replica.set_instance(ReadNumber(arguments[i + 1]));
   }
+  if (out.empty()) return;
+  for (const BackupReplica& backup : entry.backups) {
+    p4::v1::BackupReplica& written = *out[static_cast<int>(backup.replica)].add_backup_replicas();
+    written.set_port(WriteValue(port, backup.port));
+    written.set_instance(backup.instance);
+  }
+}
+
+// An index is a number on the wire, so that of a type of strings is the cell's position.
+bool RenumbersIndexes(const TypePtr& type) {
+  return type && type->here && !type->field.is_string && !type->numbers.empty();
 }
 
 StatusOr<SetMember> ReadSetMember(const Table& set, const p4::v1::ValueSetMember& given) {
@@ -106,10 +139,22 @@ Status CheckColourReset(const p4::v1::MeterCounterData& data) {
   return OkStatus();
 }
 
-Status CheckIndex(const Named& array, uint64_t size, int64_t index) {
-  if (index >= 0 && static_cast<uint64_t>(index) < size) return OkStatus();
+StatusOr<uint64_t> CellAt(const Named& array, uint64_t size, const TypePtr& type, int64_t index) {
+  auto cell = static_cast<uint64_t>(index);
+  if (index >= 0 && RenumbersIndexes(type)) {
+    const StatusOr<Bytes> number = ToDataPlane(*type, NumberBytes(cell, sizeof cell), nullptr);
+    if (!number.ok()) return OutOfRange("{}: {}", array.name, MessageOf(number.status()));
+    cell = ReadNumber(*number);
+  }
+  if (index >= 0 && cell < size) return cell;
   return (index < 0 ? Invalid : OutOfRange)("{} has no index {}: its {} cells are counted from 0",
                                             array.name, index, size);
+}
+
+std::optional<int64_t> IndexOfCell(const TypePtr& type, uint64_t cell) {
+  if (!RenumbersIndexes(type)) return cell;
+  const std::optional<Bytes> index = FixedValue(*type, cell);
+  return index ? std::optional<int64_t>(ReadNumber(*index)) : std::nullopt;
 }
 
 void MarkSpelling(Bytes& spellings, size_t position, size_t count) {
@@ -125,8 +170,10 @@ StatusOr<Entity> ReadMeter(const Catalog& catalog, const p4::v1::MeterEntry& giv
   Entry entry;
   IL_ASSIGN_OR_RETURN(entry.table, catalog.FindTable(given.meter_id(), TableRole::kMeter));
   const Table& table = (*catalog.program())[entry.table];
-  IL_RETURN_IF_ERROR(CheckIndex(table, table.size, given.index().index()));
-  entry.key = NumberBytes(given.index().index(), table.key[0].bytes());
+  IL_ASSIGN_OR_RETURN(const uint64_t cell,
+                      CellAt(table, table.size, given.has_index() ? table.index_type : nullptr,
+                             given.index().index()));
+  entry.key = NumberBytes(cell, table.key[0].bytes());
   if (id_only) return entry;
   IL_RETURN_IF_ERROR(CheckColourReset(given.counter_data()));
   if (!given.has_config()) return entry;
@@ -199,7 +246,7 @@ void WriteBuiltIn(const Catalog& catalog, const Entry& entry, p4::v1::Entity& ou
   if (table.role == TableRole::kMeter) {
     p4::v1::MeterEntry& meter = *out.mutable_meter_entry();
     meter.set_meter_id(table.id);
-    meter.mutable_index()->set_index(id);
+    meter.mutable_index()->set_index(IndexOfCell(table.index_type, id).value_or(id));
     if (!values.empty()) WriteRates(UnpackRates(call->params), *meter.mutable_config());
   } else if (table.role == TableRole::kValueSet) {
     p4::v1::ValueSetEntry& set = *out.mutable_value_set_entry();
@@ -211,7 +258,7 @@ void WriteBuiltIn(const Catalog& catalog, const Entry& entry, p4::v1::Entity& ou
     auto& group = *out.mutable_packet_replication_engine_entry()->mutable_multicast_group_entry();
     group.set_multicast_group_id(id);
     if (!id_only) group.set_metadata(entry.metadata.opaque);
-    WriteReplicas(action, values, entry.metadata.port_spellings, *group.mutable_replicas());
+    WriteReplicas(action, values, entry, *group.mutable_replicas());
   } else {
     auto& session = *out.mutable_packet_replication_engine_entry()->mutable_clone_session_entry();
     session.set_session_id(id);
@@ -219,7 +266,7 @@ void WriteBuiltIn(const Catalog& catalog, const Entry& entry, p4::v1::Entity& ou
     session.set_class_of_service(entry.metadata.class_of_service);
     session.set_packet_length_bytes(static_cast<int32_t>(
         std::min<uint64_t>(ReadNumber(values[kClonePacketLength]), INT32_MAX)));
-    WriteReplicas(action, values, entry.metadata.port_spellings, *session.mutable_replicas());
+    WriteReplicas(action, values, entry, *session.mutable_replicas());
   }
 }
 

@@ -15,7 +15,9 @@ void WriteRates(const MeterRates& rates, p4::v1::MeterConfig& config);
 Status CheckColourReset(const p4::v1::MeterCounterData& data);
 
 // Refuses an index that is not one of the `size` cells of an array.
-Status CheckIndex(const Named& array, uint64_t size, int64_t index);
+// Between a controller's index, whose type may be null, and the position of its cell.
+StatusOr<uint64_t> CellAt(const Named& array, uint64_t size, const TypePtr& type, int64_t index);
+std::optional<int64_t> IndexOfCell(const TypePtr& type, uint64_t cell);
 
 // Marks item `position` of `count` as in Metadata::port_spellings, and asks whether it is marked.
 void MarkSpelling(Bytes& spellings, size_t position, size_t count);

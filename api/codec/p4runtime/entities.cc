@@ -4,6 +4,8 @@
 
 #include "api/codec/p4runtime/builtins.h"
 #include "api/codec/p4runtime/matches.h"
+#include "model/program/translation.h"
+#include "model/text/text.h"
 
 namespace interlock::p4wire {
 namespace {
@@ -56,6 +58,12 @@ void WriteCall(const Program& program, const Call& call, p4::v1::Action& out) {
   }
 }
 
+// Where ports are strings, bytes that are no text are still a number.
+bool IsPortName(const Profile& profile, BytesView port) {
+  return profile.port_type && profile.port_type->field.is_string &&
+         static_cast<uint8_t>(port[0]) >= ' ' && IsIntactUtf8(port);
+}
+
 // `Item` is a group's member or an action of a set.
 template <typename Item>
 StatusOr<Share> ReadShare(const Profile& profile, const Item& given) {
@@ -65,9 +73,14 @@ StatusOr<Share> ReadShare(const Profile& profile, const Item& given) {
     return Invalid("profile {}: a weight is {}; use 1 or more", profile.name, given.weight());
   Share share{static_cast<uint32_t>(std::max(given.weight(), 1))};
   if (given.has_watch()) share.watch_port = static_cast<uint32_t>(given.watch());
-  if (!given.watch_port().empty()) {
-    const StatusOr<Bytes> port = ReadValue(kWatchedPort, given.watch_port());
-    if (!port.ok()) return At(fmt::format("profile {}: watch_port", profile.name), port.status());
+  if (given.watch_port().empty()) return share;
+  const bool named = IsPortName(profile, given.watch_port());
+  const StatusOr<Bytes> port =
+      ReadValue(named ? profile.port_type->field : kWatchedPort, given.watch_port());
+  if (!port.ok()) return At(fmt::format("profile {}: watch_port", profile.name), port.status());
+  if (named) {
+    share.watch_name = *port;
+  } else {
     share.watch_port = ReadNumber(*port);
   }
   return share;
@@ -76,18 +89,22 @@ StatusOr<Share> ReadShare(const Profile& profile, const Item& given) {
 template <typename Item>
 void WriteShare(const Profile& profile, const Share& share, bool as_number, Item& out) {
   if (!profile.weights_disallowed) out.set_weight(static_cast<int32_t>(share.weight));
+  if (!share.watch_name.empty()) return out.set_watch_port(share.watch_name);
   if (!share.watch_port) return;
   if (as_number) return out.set_watch(static_cast<int32_t>(*share.watch_port));
-  out.set_watch_port(
-      WriteValue(kWatchedPort, NumberBytes(*share.watch_port, kWatchedPort.bytes())));
+  const Bytes port = WriteValue(kWatchedPort, NumberBytes(*share.watch_port, kWatchedPort.bytes()));
+  const bool misleads = IsPortName(profile, port) && profile.port_type->here;
+  out.set_watch_port(misleads ? std::to_string(*share.watch_port) : port);
+}
+
+ActionSet::SizeSemantics SemanticsOf(const Profile& profile) {
+  return profile.size_counts_members ? ActionSet::SUM_OF_MEMBERS : ActionSet::SUM_OF_WEIGHTS;
 }
 
 Status CheckSetOptions(const Profile& profile, const ActionSet& set) {
-  const ActionSet::SizeSemantics own =
-      profile.size_counts_members ? ActionSet::SUM_OF_MEMBERS : ActionSet::SUM_OF_WEIGHTS;
   if (set.action_selection_mode() != 0 && set.action_selection_mode() != ActionSet::HASH)
     return Unimplemented("profile {} selects by hash; leave the selection mode out", profile.name);
-  if (set.size_semantics() != 0 && set.size_semantics() != own)
+  if (set.size_semantics() != 0 && set.size_semantics() != SemanticsOf(profile))
     return Unimplemented("profile {} has other size semantics; leave them out", profile.name);
   if (set.has_group_action())
     return Unimplemented("profile {}: group_action is not supported; leave it out", profile.name);
@@ -101,6 +118,8 @@ Status ReadActionSet(const Catalog& catalog, const Table& table, const ActionSet
     return Invalid("table {} has no selector, so it takes no action set", table.name);
   const Profile& profile = program[*table.profile];
   IL_RETURN_IF_ERROR(CheckSetOptions(profile, set));
+  entry.metadata.names_selection_mode = set.action_selection_mode() != 0;
+  entry.metadata.names_size_semantics = set.size_semantics() != 0;
   std::vector<ListedAction>& actions = entry.target.emplace<ActionList>().actions;
   const size_t count = set.action_profile_actions_size();
   actions.reserve(count);
@@ -172,11 +191,14 @@ void WriteTarget(const Program& program, const Entry& entry, p4::v1::TableEntry&
     out.mutable_action()->set_action_profile_group_id(Raw(*group));
   } else if (const auto* list = std::get_if<ActionList>(&entry.target)) {
     ActionSet& set = *out.mutable_action()->mutable_action_profile_action_set();
+    const Profile& profile = program[program[entry.table].profile.value()];
+    if (entry.metadata.names_selection_mode) set.set_action_selection_mode(ActionSet::HASH);
+    if (entry.metadata.names_size_semantics) set.set_size_semantics(SemanticsOf(profile));
     for (size_t i = 0; i < list->actions.size(); ++i) {
       p4::v1::ActionProfileAction& item = *set.add_action_profile_actions();
       WriteCall(program, list->actions[i].call, *item.mutable_action());
-      WriteShare(program[program[entry.table].profile.value()], list->actions[i].share,
-                 HasSpelling(entry.metadata.port_spellings, i), item);
+      WriteShare(profile, list->actions[i].share, HasSpelling(entry.metadata.port_spellings, i),
+                 item);
     }
   }
 }

@@ -27,7 +27,7 @@ void NoticeRelay::Step() {
     if (notice.message) {
       arbiter_.Send(notice.message);
     } else if (const auto* packet = std::get_if<Packet>(&notice.content)) {
-      ReportOnce(Relay(*packet));
+      ReportOnce(Relay(*packet, notice.ingress_port));
     } else if (const auto* digest = std::get_if<Digest>(&notice.content)) {
       ReportOnce(Relay(*digest));
     } else if (const auto* idle = std::get_if<IdleEntries>(&notice.content)) {
@@ -69,10 +69,12 @@ bool NoticeRelay::Refresh() {
   return true;
 }
 
-Status NoticeRelay::Relay(const Packet& packet) {
+Status NoticeRelay::Relay(const Packet& packet, std::optional<uint32_t> ingress_port) {
   p4::v1::StreamMessageResponse message;
-  IL_ASSIGN_OR_RETURN(*message.mutable_packet(),
-                      p4wire::SplitPacket<p4::v1::PacketIn>(catalog_->info(), packet.bytes));
+  IL_ASSIGN_OR_RETURN(
+      *message.mutable_packet(),
+      p4wire::SplitPacket<p4::v1::PacketIn>(*catalog_->program(), service_.data_plane().numbers,
+                                            packet.bytes, ingress_port));
   arbiter_.Send(std::move(message));
   return OkStatus();
 }
@@ -84,7 +86,7 @@ Status NoticeRelay::Relay(const Digest& digest) {
         info.digests(catalog_->Find(p4wire::Catalog::Extern::kDigest, id)->in_info);
     if (declared.preamble().name() != digest.name) continue;
     StatusOr<p4::v1::P4Data> data =
-        p4wire::DigestData(info.type_info(), declared.type_spec(), digest);
+        p4wire::DigestData(*catalog_, service_.data_plane().numbers, declared.type_spec(), digest);
     if (!data.ok()) return At("the digest " + digest.name, data.status());
     lists.Add(*std::move(data), DigestLists::Clock::now());
   }

@@ -25,7 +25,7 @@ class NoticeRelay {
  private:
   // False while nobody can be told anything.
   bool Refresh() IL_REQUIRES(mutex_);
-  Status Relay(const Packet& packet) IL_REQUIRES(mutex_);
+  Status Relay(const Packet& packet, std::optional<uint32_t> ingress_port) IL_REQUIRES(mutex_);
   Status Relay(const Digest& digest) IL_REQUIRES(mutex_);
   void Relay(const IdleEntries& idle);
   void ReportOnce(const Status& status) IL_REQUIRES(mutex_);

@@ -160,7 +160,8 @@ class DeviceStreams final : public Streams {
       return channel->SendOut(*catalog->program(), packet);
     if (!plane->cpu_port())
       return FailedPrecondition("the device has no CPU port; start the daemon with --cpu-port");
-    IL_ASSIGN_OR_RETURN(Bytes bytes, p4wire::JoinPacket(catalog->info(), packet));
+    IL_ASSIGN_OR_RETURN(Bytes bytes, p4wire::JoinPacket(*catalog->program(),
+                                                        service_.data_plane().numbers, packet));
     return plane->Inject({*plane->cpu_port(), std::move(bytes)}).status();
   }
 

@@ -271,7 +271,8 @@ StatusOr<DeviceTraits> TraitsOf(const Program& ours, const Program& theirs) {
                                .layout = profile.selector ? Raw(Layout::kNative) : uint8_t{0},
                                .members = theirs[*other].size,
                                .watches_ports = true,
-                               .action_sets = profile.selector && ours.device.action_sets_only});
+                               .action_sets = profile.selector && ours.device.action_sets_only,
+                               .translates_ports = theirs[*other].port_type != nullptr});
   }
   return traits;
 }

@@ -164,7 +164,7 @@ class InventoryReader {
     if (auto* group = std::get_if<Group>(&*entity)) {
       group->profile = ProfileIndex{table.owner};
       if (version_ <= kVersionOfPi && group->members.size() > 1 &&
-          group->members[0].share.watch_port)
+          group->members[0].share.watches())
         watching_groups_.insert(IdOf(*entity));
       inventory_.details[IdOf(*entity)] = *entity;
     }

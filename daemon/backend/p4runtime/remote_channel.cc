@@ -97,7 +97,7 @@ void RemoteChannel::Receive(v1::StreamMessageResponse& message) {
 Status RemoteChannel::ReceivePacket(const Binding& binding, v1::StreamMessageResponse& message) {
   IL_RETURN_IF_ERROR(CheckNoticeSize(message));
   v1::PacketIn& packet = *message.mutable_packet();
-  StatusOr<Bytes> joined = p4wire::JoinPacket(binding.catalog->info(), packet);
+  StatusOr<Bytes> joined = p4wire::JoinPacket(*binding.catalog->program(), nullptr, packet);
   Packet whole{link_.options().cpu_port, joined.ok() ? *std::move(joined) : packet.payload()};
   RenumberMetadata(binding.packet_in_ids, packet);
   notices_.Add({.content = std::move(whole),
@@ -158,8 +158,9 @@ StatusOr<PacketTrace> RemoteChannel::Inject(const Packet& packet) {
   }
   IL_ASSIGN_OR_RETURN(const auto binding, binding_.For(nullptr));
   v1::StreamMessageRequest request;
-  IL_ASSIGN_OR_RETURN(*request.mutable_packet(),
-                      p4wire::SplitPacket<v1::PacketOut>(binding->catalog->info(), packet.bytes));
+  IL_ASSIGN_OR_RETURN(
+      *request.mutable_packet(),
+      p4wire::SplitPacket<v1::PacketOut>(*binding->catalog->program(), nullptr, packet.bytes));
   IL_RETURN_IF_ERROR(link_.Send(std::move(request), /*may_wait=*/true));
   return PacketTrace{
       .program = binding->ours,

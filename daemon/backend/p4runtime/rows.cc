@@ -155,11 +155,7 @@ class Translator {
     if (bound_.form == Form::kMembers && member != nullptr) {
       rows.Put(IdBytes(Raw(member->id)), EncodeRow({OurCall(member->call)}));
     } else if (bound_.form == Form::kGroups && group != nullptr) {
-      Call call{ours_.lowered.set_group_members};
-      for (const auto& [id, share] : group->members)
-        call.params += IdBytes(Raw(id)) + IdBytes(share.weight) +
-                       IdBytes(share.watch_port ? *share.watch_port + 1 : 0);
-      rows.Put(IdBytes(Raw(group->id)), EncodeRow({std::move(call)}));
+      rows.Put(IdBytes(Raw(group->id)), EncodeRow({PackGroupMembers(ours_, group->members)}));
     } else {
       return DeviceFailed("the device returned an entity that was not asked for");
     }
@@ -197,14 +193,7 @@ class Translator {
 
   Group TheirGroup(Version version, const Write& write) const {
     Group group{*bound_.profile, GroupId{IdIn(write.key)}};
-    for (BytesView rest = write.after ? BytesView(write.after->call.params) : BytesView();
-         !rest.empty();) {
-      GroupMember& member = group.members.emplace_back();
-      member.id = MemberId{IdIn(Take(rest, kLoweredBytes))};
-      member.share.weight = IdIn(Take(rest, kLoweredBytes));
-      if (const uint32_t watch = IdIn(Take(rest, kLoweredBytes)))
-        member.share.watch_port = watch - 1;
-    }
+    if (write.after) group.members = UnpackGroupMembers(ours_, write.after->call);
     if (version < kFirstWithWatchPort) group.port_spellings.assign(group.members.size(), 1);
     return group;
   }

@@ -38,6 +38,8 @@ Status CheckBuiltInEntry(const Binding& binding, const Entry& entry, const Call&
   if (table.role == TableRole::kCloneSessions && device.truncates_clones == false &&
       ReadNumber(UnpackParams((*binding.ours)[call.action], call.params)[kClonePacketLength]) != 0)
     return Unimplemented("the device cannot truncate clones; leave packet_length_bytes out");
+  if (!entry.backups.empty())
+    return Unimplemented("this backend cannot follow the device's ports; leave the backups out");
   if (entry.metadata.class_of_service != 0)
     return Unimplemented("this backend gives a device no class_of_service; leave it out");
   v1::Update unused;

@@ -68,7 +68,8 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
                            .live_entries = &live_,
                            .learning = &live_,
                            .tracer = &data_plane_,
-                           .pause = &data_plane_.gate()}};
+                           .pause = &data_plane_.gate(),
+                           .numbers = &data_plane_}};
   }
 
   StatusOr<DeviceTraits> Describe(const Program& program) override {

@@ -69,6 +69,13 @@ std::vector<std::optional<Value>> ReadRowStates(LoadedProgram& loaded, const Tab
   return values;
 }
 
+// A field of the running program's type of that name, or else a field without a type.
+Field FieldOfType(const LoadedProgram& loaded, const TranslatedType& type) {
+  const auto& types = loaded.program->translation->types;
+  const auto own = types.find(type.field.name);
+  return {.is_string = true, .type = own != types.end() ? own->second : nullptr};
+}
+
 Counter CellsOfMeter(const Table& meter) { return {meter, static_cast<uint64_t>(meter.size)}; }
 
 }  // namespace
@@ -90,8 +97,10 @@ class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private 
     packets_.clear();
     for (const ports::Frame& frame : burst) packets_.push_back(frame.bytes);
     running_->runner->Prefetch(packets_);
-    for (const ports::Frame& frame : burst)
+    for (const ports::Frame& frame : burst) {
+      ingress_port_ = frame.port;
       running_->runner->Run(version, frame.port, frame.bytes, *this);
+    }
     running_->reader.Unpin();
   }
 
@@ -108,7 +117,8 @@ class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private 
   };
 
   void Send(uint32_t port, BytesView packet) override {
-    if (port == plane_.cpu_port_) plane_.notices_.Add({.content = Packet{port, Bytes(packet)}});
+    if (port == plane_.cpu_port_)
+      plane_.notices_.Add({.content = Packet{port, Bytes(packet)}, .ingress_port = ingress_port_});
     transmitter_->Send({port, packet});
   }
   void Notify(Digest digest) override { plane_.notices_.Add({.content = std::move(digest)}); }
@@ -117,6 +127,7 @@ class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private 
   uint64_t seen_activations_ = 0;
   std::optional<ThreadState> running_;
   std::vector<BytesView> packets_;
+  uint32_t ingress_port_ = 0;
   ports::Transmitter* transmitter_ = nullptr;
 };
 
@@ -178,7 +189,7 @@ StatusOr<PacketTrace> SoftwareDataPlane::RunPacket(const Packet& packet, bool dr
   if (!dry) {
     for (const Digest& digest : packet_trace.digests) notices_.Add({.content = digest});
     for (const Packet& copy : packet_trace.out) {
-      if (copy.port == cpu_port_) notices_.Add({.content = copy});
+      if (copy.port == cpu_port_) notices_.Add({.content = copy, .ingress_port = packet.port});
       ports_->Send({copy.port, copy.bytes});
     }
   }
@@ -275,6 +286,18 @@ Status SoftwareDataPlane::WriteRegister(const Program& program, RegisterIndex ar
   IL_ASSIGN_OR_RETURN(const Bytes fitted, FitValue(program[array].cell, value));
   return ForCells(program[array], index, 1,
                   [&](uint64_t i) { loaded->pipeline->WriteRegister(array, i, fitted); });
+}
+
+std::optional<uint64_t> SoftwareDataPlane::FindNumber(const TranslatedType& type, BytesView value) {
+  const std::shared_ptr<LoadedProgram> loaded = active();
+  if (!loaded) return std::nullopt;
+  return loaded->tables->words().FindNumber(FieldOfType(*loaded, type), value);
+}
+
+std::optional<Bytes> SoftwareDataPlane::FindValue(const TranslatedType& type, uint64_t number) {
+  const std::shared_ptr<LoadedProgram> loaded = active();
+  if (!loaded) return std::nullopt;
+  return loaded->tables->words().FindText(FieldOfType(*loaded, type), number);
 }
 
 Status SoftwareDataPlane::SetPort(uint32_t port, bool up) {

@@ -12,13 +12,15 @@
 #include "daemon/backend/software/packet_gate.h"
 #include "daemon/backend/software/software_backend.h"
 #include "model/device/data_plane.h"
+#include "model/program/translation.h"
 
 namespace interlock {
 
 class SoftwareDataPlane final : public PacketIo,
                                 public PacketTracer,
                                 public CountersAndRegisters,
-                                public PortControl {
+                                public PortControl,
+                                public AutomaticNumbers {
  public:
   explicit SoftwareDataPlane(SoftwareOptions options);
 
@@ -53,6 +55,8 @@ class SoftwareDataPlane final : public PacketIo,
                               std::chrono::milliseconds patience) override {
     return notices_.Read(after, limit, patience);
   }
+  std::optional<uint64_t> FindNumber(const TranslatedType& type, BytesView value) override;
+  std::optional<Bytes> FindValue(const TranslatedType& type, uint64_t number) override;
 
  private:
   class PortForwarder;

@@ -1,15 +1,39 @@
 #include "daemon/engine/commit/installer.h"
 
+#include <algorithm>
+#include <tuple>
+
 #include "daemon/engine/telemetry/log.h"
 #include "model/loader/equivalence.h"
 #include "model/loader/loader.h"
 #include "model/plan/check/constraint_check.h"
+#include "model/plan/check/translation_check.h"
+#include "model/program/translation.h"
 
 namespace interlock {
 namespace {
 
 void LogWarnings(const std::vector<std::string>& warnings) {
   for (const std::string& warning : warnings) Log(spdlog::level::warn, warning, {});
+}
+
+void WarnOfStoredIntent(const State& state) {
+  LogWarnings(FindViolations(state));
+  if (const Status mapped = CheckTranslation(state); !mapped.ok()) {
+    LogWarnings({fmt::format("the intent is kept, but some of it cannot be translated: {}",
+                             MessageOf(mapped))});
+  }
+}
+
+// A port keeps its last name while neither the port nor the name is attached again.
+std::map<uint32_t, std::string> InterfaceNames(const PortControl& ports,
+                                               std::map<uint32_t, std::string> names) {
+  for (const PortStatus& port : ports.ports()) {
+    if (port.interface.empty()) continue;
+    std::erase_if(names, [&](const auto& known) { return known.second == port.interface; });
+    names[port.port] = port.interface;
+  }
+  return names;
 }
 
 }  // namespace
@@ -41,11 +65,17 @@ Status Installer::InstallAtStart(const std::shared_ptr<const Program>& named) {
   const StatusOr<std::shared_ptr<const Program>> fitted = FitToDevice(same ? stored : named);
   // The health tells of a device that is away or has changed, and the intent stays readable.
   if (!fitted.ok() && !same) return fitted.status();
-  if (fitted.ok()) IL_RETURN_IF_ERROR(Install(*fitted, {}, /*at_start=*/true).status());
+  if (fitted.ok()) {
+    const Status installed = Install(*fitted, {}, /*at_start=*/true).status();
+    if (!same || (*fitted)->files.device != stored->files.device) IL_RETURN_IF_ERROR(installed);
+    if (!installed.ok())
+      LogWarnings(
+          {fmt::format("translated types keep their earlier numbers: {}", MessageOf(installed))});
+  }
   // A program that was installed has told of these already.
   if (const std::shared_ptr<const State> state = publisher_.state(); state->program() == stored) {
     LogWarnings(stored->faults);
-    LogWarnings(FindViolations(*state));
+    WarnOfStoredIntent(*state);
   }
   return OkStatus();
 }
@@ -110,9 +140,22 @@ Status Installer::AdoptRows(const std::shared_ptr<const Program>& program) {
 StatusOr<std::shared_ptr<const Program>> Installer::FitToDevice(
     std::shared_ptr<const Program> program) {
   IL_ASSIGN_OR_RETURN(DeviceTraits traits, driver_.Describe(*program));
-  if (traits == program->files.device) return program;
+  const auto& types = program->translation->types;
+  const bool has_strings =
+      std::ranges::any_of(types, [](const auto& named) { return named.second->field.is_string; });
+  const PortControl* ports = driver_.capabilities().data_plane.ports;
+  const std::shared_ptr<const Program> running = publisher_.state()->program();
+  std::map<uint32_t, std::string> interfaces;
+  if (has_strings && ports != nullptr && traits == DeviceTraits::BuiltIn())
+    interfaces = InterfaceNames(*ports, running ? running->files.interfaces : interfaces);
+  const bool untranslated = program->files.untranslated && types.empty();
+  if (std::tie(traits, interfaces, untranslated) ==
+      std::tie(program->files.device, program->files.interfaces, program->files.untranslated))
+    return program;
   ProgramFiles files = program->files;
   files.device = std::move(traits);
+  files.interfaces = std::move(interfaces);
+  files.untranslated = untranslated;
   return LoadProgram(std::move(files), {}, program.get());
 }
 
@@ -133,6 +176,10 @@ StatusOr<std::shared_ptr<const State>> Installer::Install(
     // A daemon that would not start could not be told to delete what is in the way.
     if (!at_start && state->program() && state->program()->files.p4info != program->files.p4info)
       IL_RETURN_IF_ERROR(CheckNewConstraints(*state->program(), planned.state));
+    if (const Status mapped = at_start ? OkStatus() : CheckTranslation(planned.state);
+        !mapped.ok() && CheckTranslation(*state).ok())
+      return FailedPrecondition("the stored intent does not fit the new program: {}",
+                                MessageOf(mapped));
     state = std::make_shared<const State>(std::move(planned.state));
     if (change.dry_run) return OkStatus();
     // A program that comes with its intent is a transaction, as far as existing rows go.
@@ -164,7 +211,7 @@ Status Installer::Commit(const Planned& planned, const std::shared_ptr<const Sta
   history_.NoteProgram(*next);
   publisher_.Publish(next);
   LogWarnings(program.warnings);
-  LogWarnings(FindViolations(*next));
+  WarnOfStoredIntent(*next);
   Log(spdlog::level::info, "loaded a program",
       {{"tables", Raw(program.multicast_groups)}, {"revision", event.revision}});
   return OkStatus();

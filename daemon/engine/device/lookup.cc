@@ -9,18 +9,16 @@ namespace interlock {
 namespace {
 
 // A device with selectors of its own does not say how it picks, so this is one way that it might.
-// Each item of the list ends in its weight and its watch port.
-size_t PickByWeight(const Program& program, const Call& list, uint64_t hash) {
-  const std::vector<BytesView> values = UnpackParams(program[list.action], list.params);
-  const size_t stride = program[list.action].repeated;
+template <typename Item>
+const Item& PickByWeight(const std::vector<Item>& items, uint64_t hash) {
   uint64_t total = 0;
-  for (size_t i = stride - 2; i < values.size(); i += stride) total += ReadNumber(values[i]);
+  for (const Item& item : items) total += item.share.weight;
   uint64_t slot = hash % std::max<uint64_t>(total, 1);
-  for (size_t i = stride - 2; i < values.size(); i += stride) {
-    if (slot < ReadNumber(values[i])) return i / stride;
-    slot -= ReadNumber(values[i]);
+  for (const Item& item : items) {
+    if (slot < item.share.weight) return item;
+    slot -= item.share.weight;
   }
-  return 0;
+  return items.front();
 }
 
 }  // namespace
@@ -46,10 +44,9 @@ StatusOr<LookupSteps> LookUp(Backend& backend, const LookupRequest& request) {
   };
   const uint64_t hash = request.hash & ~uint64_t{0} >> (64 - profile.hash_bits);
   if (ran(lowered.set_action_set)) {
-    const Call set = steps.back().call;
-    const size_t item = PickByWeight(program, set, hash);
-    if (!set.params.empty())
-      steps.emplace_back(LookupStep(steps.back())).call = UnpackActionSet(program, set)[item].call;
+    const std::vector<ListedAction> set = UnpackActionSet(program, steps.back().call);
+    if (!set.empty())
+      steps.emplace_back(LookupStep(steps.back())).call = PickByWeight(set, hash).call;
     return steps;
   }
   if (ran(lowered.set_group_id) || ran(lowered.set_group_id_and_size)) {
@@ -59,9 +56,9 @@ StatusOr<LookupSteps> LookUp(Backend& backend, const LookupRequest& request) {
       if (!steps.back().hit) return steps;
     }
     if (ran(lowered.set_group_members)) {
-      const size_t item = PickByWeight(program, steps.back().call, hash);
-      IL_RETURN_IF_ERROR(step(profile.member_table,
-                              {argument(item * program[lowered.set_group_members].repeated)}));
+      const std::vector<GroupMember> members = UnpackGroupMembers(program, steps.back().call);
+      const MemberId id = members.empty() ? MemberId{} : PickByWeight(members, hash).id;
+      IL_RETURN_IF_ERROR(step(profile.member_table, {NumberBytes(Raw(id), kLoweredBytes)}));
       return steps;
     }
     const uint64_t slot = hash % ReadNumber(argument(ran(lowered.set_group_size) ? 0 : 1));

@@ -25,7 +25,7 @@ Status ReferenceCheck::Check(const Change& change) {
   }
   if (!IsEntryOrReservation(change.id)) return CheckUnused(change, change.id, "cannot be deleted");
   for (const Referent& referent : ProvidedBy(*after_.program(), entity)) {
-    if (after_.ProviderOf(referent)) continue;
+    if (after_.ProviderOf(referent) || ExistsWithoutEntry(*after_.program(), referent)) continue;
     IL_RETURN_IF_ERROR(CheckUnused(change, referent, "cannot be deleted"));
   }
   return OkStatus();
@@ -48,6 +48,7 @@ Status ReferenceCheck::CheckReferences(const Change& change, const Entity& entit
 
 Status ReferenceCheck::CheckReferent(BytesView user, const Referent& referent) const {
   const Program& program = *after_.program();
+  if (ExistsWithoutEntry(program, referent)) return OkStatus();
   const std::optional<IndexName> index = IndexNameIn(referent);
   if (index ? !EntryNamed(after_, *index) : !after_.ProviderOf(referent)) {
     return NotFound("{} needs {}, which does not exist; insert it in this transaction or before",

@@ -26,9 +26,11 @@ bool SameIntent(const Program& program, Entry has, const Entry& wants) {
                : entry.target;
   };
   has.metadata.port_spellings = wants.metadata.port_spellings;
+  has.metadata.names_selection_mode = wants.metadata.names_selection_mode;
+  has.metadata.names_size_semantics = wants.metadata.names_size_semantics;
   return target(has) == target(wants) && has.meter == wants.meter &&
-         has.metadata == wants.metadata && has.learned == wants.learned &&
-         (wants.all_indexes & ~has.all_indexes) == 0 &&
+         has.metadata == wants.metadata && has.backups == wants.backups &&
+         has.learned == wants.learned && (wants.all_indexes & ~has.all_indexes) == 0 &&
          (!wants.handle || wants.handle == has.handle);
 }
 bool SameIntent(const Program&, const Member& has, const Member& wants) {

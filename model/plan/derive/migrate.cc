@@ -9,6 +9,7 @@
 #include "model/intent/rules.h"
 #include "model/intent/slots.h"
 #include "model/plan/derive/revert.h"
+#include "model/program/builtins.h"
 #include "model/program/key_migration.h"
 #include "model/program/names.h"
 #include "model/program/packing.h"
@@ -37,6 +38,10 @@ class Migrator {
     if (auto* list = std::get_if<ActionList>(&entry.target)) {
       for (ListedAction& listed : list->actions)
         IL_RETURN_IF_ERROR(MigrateCall(to_[entry.table], listed.call));
+    }
+    for (BackupReplica& backup : entry.backups) {
+      IL_ASSIGN_OR_RETURN(
+          backup.port, MigrateValue(ReplicaPortField(from_), ReplicaPortField(to_), backup.port));
     }
     entry.learned = entry.learned && to_[entry.table].learns;
     auto* call = std::get_if<Call>(&entry.target);

@@ -113,18 +113,12 @@ class Raiser {
   Status AddNativeGroups(ProfileIndex profile) {
     for (auto row = KeyedRows(program_[profile].group_table); row.valid(); row.Next()) {
       Group group{profile, GroupId{FirstLowered(row.key())}};
-      const Bytes list = DecodeRow(row.value()).call.params;
-      if (list.empty()) {
+      group.members = UnpackGroupMembers(program_, DecodeRow(row.value()).call);
+      if (group.members.empty()) {
         return FailedPrecondition(
             "{} is empty, and the daemon keeps no empty group on a device; delete it, or give it a "
             "member",
             Describe(program_, IdOf(group)));
-      }
-      for (BytesView rest = list; !rest.empty();) {
-        GroupMember& member = group.members.emplace_back();
-        member.id = MemberId{TakeLowered(rest)};
-        member.share.weight = TakeLowered(rest);
-        if (const uint32_t watch = TakeLowered(rest)) member.share.watch_port = watch - 1;
       }
       if (const Group* details = DetailsOf(group)) {
         group.max_size = details->max_size;

@@ -6,8 +6,10 @@
 #include <absl/container/flat_hash_set.h>
 
 #include "model/device/action_set.h"
+#include "model/intent/failover.h"
 #include "model/intent/hit_index/hit_indexes.h"
 #include "model/intent/references.h"
+#include "model/program/translation.h"
 
 namespace interlock {
 namespace {
@@ -27,8 +29,19 @@ struct DeviceGroup {
 };
 
 // A device's own selector may refuse an empty group, and has no action for its packets.
-std::vector<GroupMember> NativeMembersOf(const Group& group) {
-  return group.members.empty() ? std::vector<GroupMember>{{kFallbackMember}} : group.members;
+std::vector<GroupMember> NativeMembersOf(const Profile& profile, const Group& group) {
+  if (group.members.empty()) return {{kFallbackMember}};
+  std::vector<GroupMember> members = group.members;
+  for (auto& [id, share] : members) {
+    if (!profile.translates_ports) {
+      share = {share.weight, WatchedPort(profile, share)};
+    } else if (profile.port_type && profile.port_type->field.is_string && share.watch_port >= ' ' &&
+               share.watch_port <= '~') {
+      // The device gets the number as one byte, which it takes for a name, and returns as one.
+      share = {share.weight, {}, NumberBytes(*share.watch_port, 1)};
+    }
+  }
+  return members;
 }
 
 // The rows of one desired state.
@@ -45,7 +58,10 @@ class Lowering {
     Call call = std::visit(
         Overloaded{
             [&](std::monostate) { return table.initial_default; },
-            [](const Call& direct) { return direct; },
+            [&](const Call& direct) {
+              return entry.backups.empty() ? direct
+                                           : WithLiveReplicas(program_, entry, desired_.down);
+            },
             [&](MemberId id) { return MemberCall(*table.profile, id, false); },
             [&](GroupId id) { return GroupCall(*table.profile, id, false); },
             [&](const ActionList& list) { return GroupCall(*table.profile, list.group, true); }},
@@ -67,12 +83,10 @@ class Lowering {
 
   std::optional<Row> NativeRowOf(const Group& group) {
     if (group.members.empty() && group.slots.empty()) return std::nullopt;
-    Call call{program_.lowered.set_group_members};
-    for (const auto& [id, share] : NativeMembersOf(group)) {
-      call.params += MemberCall(group.profile, id, group.automatic).params +
-                     Packed(share.weight, share.watch_port ? *share.watch_port + 1 : 0);
-    }
-    return Row{std::move(call)};
+    std::vector<GroupMember> members = NativeMembersOf(program_[group.profile], group);
+    for (auto& [id, share] : members)
+      id = static_cast<MemberId>(ReadNumber(MemberCall(group.profile, id, group.automatic).params));
+    return Row{PackGroupMembers(program_, members)};
   }
 
   Call MemberCall(ProfileIndex profile, MemberId id, bool automatic) {
@@ -102,7 +116,7 @@ class Lowering {
 
   Call ActionSetOf(const Group& group) const {
     std::vector<ListedAction> actions;
-    for (const auto& [id, share] : NativeMembersOf(group)) {
+    for (const auto& [id, share] : NativeMembersOf(program_[group.profile], group)) {
       const bool automatic = group.automatic || id == kFallbackMember;
       const Entity member = state().Find(IdOf(group.profile, id, automatic)).value();
       actions.push_back({std::get<Member>(member).call, share});

@@ -1,5 +1,7 @@
 #include "model/plan/rows/port_dependence.h"
 
+#include "model/intent/failover.h"
+
 namespace interlock {
 namespace {
 
@@ -8,12 +10,15 @@ bool HoldsGroupSizes(const Program& program, const Table& table) {
   return table.profile && program[*table.profile].layout == Layout::kSizeInEntries;
 }
 
-void AddWatchPorts(BytesView id, std::optional<BytesView> record, PortSet& ports) {
+void AddFollowedPorts(const Program& program, BytesView id, std::optional<BytesView> record,
+                      PortSet& ports) {
   if (!record) return;
-  const auto group = std::get<Group>(Decode(id, *record));
-  for (const GroupMember& member : group.members) {
-    if (member.share.watch_port) ports.insert(*member.share.watch_port);
-  }
+  for (const uint32_t port : FollowedPorts(program, Decode(id, *record))) ports.insert(port);
+}
+
+bool IsReplication(const Program& program, BytesView id) {
+  return KindOf(id) == RecordKind::kEntry && (OwnerOf(id) == Raw(program.multicast_groups) ||
+                                              OwnerOf(id) == Raw(program.clone_sessions));
 }
 
 void AddNamedGroup(ProfileIndex profile, const Entry& entry, std::set<EntityId>& groups) {
@@ -53,9 +58,9 @@ PortDependence DependenceOf(const State& before, std::span<const Step> steps) {
         return {};
     }
     for (const Change& change : step.changes) {
-      if (IsGroup(change.id)) {
-        AddWatchPorts(change.id, change.before, dependence.ports);
-        AddWatchPorts(change.id, change.after, dependence.ports);
+      if (IsGroup(change.id) || IsReplication(program, change.id)) {
+        AddFollowedPorts(program, change.id, change.before, dependence.ports);
+        AddFollowedPorts(program, change.id, change.after, dependence.ports);
       } else if (any_sizes && IsEntryOrReservation(change.id)) {
         const Table& table = program.tables[OwnerOf(change.id)];
         if (!HoldsGroupSizes(program, table)) continue;
@@ -64,7 +69,8 @@ PortDependence DependenceOf(const State& before, std::span<const Step> steps) {
       }
     }
   }
-  for (const EntityId& id : named) AddWatchPorts(id, before.entities().Find(id), dependence.ports);
+  for (const EntityId& id : named)
+    AddFollowedPorts(program, id, before.entities().Find(id), dependence.ports);
   return dependence;
 }
 

@@ -159,7 +159,7 @@ class UpdateFilter {
     if (added && change.before) old = std::get<Group>(state.Find(change.id).value());
     if (update.op == Op::kModify) IL_RETURN_IF_ERROR(KeepMaxSize(program_, old.max_size, group));
     // The member that stands in while all watched ports are down is not there yet.
-    for (GroupMember& member : group.members) member.share.watch_port.reset();
+    for (GroupMember& member : group.members) member.share = {member.share.weight};
     change.after = update.op == Op::kDelete ? std::nullopt : std::optional(EncodeRecord(group));
     IL_RETURN_IF_ERROR(ReferenceCheck(state, start_.allows_empty_groups).Check(change));
     const Profile& profile = program_[group.profile];

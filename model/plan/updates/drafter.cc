@@ -10,6 +10,7 @@
 #include "model/intent/rules.h"
 #include "model/intent/slots.h"
 #include "model/plan/check/constraint_check.h"
+#include "model/plan/check/translation_check.h"
 
 namespace interlock {
 namespace {
@@ -87,8 +88,10 @@ Status Drafter::Write(Op op, const Entity& entity) {
   op_ = op;
   change_ = edit_.Touch(IdOf(entity));
   if (!AlwaysExists(program_, entity)) IL_RETURN_IF_ERROR(CheckExistence(program_, op, change()));
-  if (checks_constraints_ && op != Op::kDelete)
+  if (checks_constraints_ && op != Op::kDelete) {
     IL_RETURN_IF_ERROR(CheckConstraints(program_, entity, change()));
+    IL_RETURN_IF_ERROR(CheckTranslation(edit_.after(), entity));
+  }
   if (const Status allowed = device_rule_ ? device_rule_(op, entity) : OkStatus(); !allowed.ok())
     return At(Describe(program_, change().id), allowed);
   if (change().after) NoteReleased(change().id, *change().after);

@@ -7,6 +7,9 @@
 //   2-stale-ranges groups in a hash memory that kept their first slots when they left layout 3; its
 //                  expected revision counts their repair
 //   3              direct and indirect meters whose rates have fractions
+//   3-untranslated ports that are strings, one of them without a number, beside replicas that are
+//                  numbers; its expected revision counts their translation
+//   4              names of watch ports and interfaces, backups, and an empty group in use
 
 #include <csignal>
 
@@ -58,7 +61,7 @@ TEST(Stores, Format2StaysUntilTheNextEvent) {
   StartOnCopyOf(SourcePath("tests/integration/e2e/stores/2"), daemon);
   EXPECT_EQ(ReadFile(daemon.data() / "journal.format"), "interlock journal format 2\n");
   daemon.Transact("{'op': 'insert', 'note': {'name': 'new', 'text': ''}}").Ok();
-  EXPECT_EQ(ReadFile(daemon.data() / "journal.format"), "interlock journal format 3\n");
+  EXPECT_EQ(ReadFile(daemon.data() / "journal.format"), "interlock journal format 4\n");
   const Json before = Everything(daemon);
   daemon.Restart();
   EXPECT_EQ(Everything(daemon), before);
@@ -72,6 +75,29 @@ TEST(Stores, AWaitingTransactionOfFormat2Commits) {
   EXPECT_EQ(outcome.at("state"), "committed");
   EXPECT_EQ(outcome.at("names"), Quoted("{'w': '0x4'}"));
   EXPECT_TRUE(daemon.InSync());
+}
+
+TEST(Stores, APortThatFormat3NumberedItselfDropsItsPacketsUntilItIsListed) {
+  Daemon daemon{Arguments()};
+  StartOnCopyOf(SourcePath("tests/integration/e2e/stores/3-untranslated"), daemon);
+  const auto ports_out = [&](int key) {
+    std::vector<int> ports;
+    const Json packet = {{"port", 0}, {"packet", fmt::format("{:04x}00", key)}};
+    const Json answer = daemon.http().Post("/v1/packets", packet.dump()).Ok();
+    for (const Json& copy : answer.at("out")) ports.push_back(copy.at("port"));
+    return ports;
+  };
+  EXPECT_THAT(ports_out(1), testing::ElementsAre(3));
+  EXPECT_THAT(ports_out(2), testing::IsEmpty());
+  EXPECT_THAT(ports_out(3), testing::ElementsAre(4, 5));
+  const auto file = [](const std::string& name) {
+    return ReadFile(SourcePath("tests/integration/p4runtime/named/" + name));
+  };
+  const Json program = {{"p4info", file("p4info.txtpb")},
+                        {"pipeline", file("pipeline.json")},
+                        {"target", "types.link_t.values.Ethernet8 = 8"}};
+  daemon.http().Put("/v1/program", program.dump()).Ok();
+  EXPECT_THAT(ports_out(2), testing::ElementsAre(8));
 }
 
 // The x that each of the hashes 0 and 1 gives, for the keys 1 to 4; 0 for no action.

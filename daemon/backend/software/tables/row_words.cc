@@ -4,6 +4,7 @@
 
 #include "daemon/backend/software/tables/cells.h"
 #include "model/program/packing.h"
+#include "model/program/translation.h"
 
 namespace interlock::tables {
 namespace {
@@ -13,18 +14,51 @@ struct StringValue {
   Bytes text;
 };
 
-// A wildcard names no string.
+std::optional<uint64_t> ListedNumber(const Field& field, BytesView value) {
+  return field.type ? FixedNumber(*field.type, value) : std::nullopt;
+}
+
+bool NeedsNumber(const Field& field, BytesView value) {
+  return field.is_string && !ListedNumber(field, value);
+}
+
+// A packet that is sent to a port without a number is dropped.
+bool Drops(const Field& param, BytesView value) {
+  return param.type && param.type->is_port && IsRenumbered(param) &&
+         !(param.is_string && param.type->automatic) && !ListedNumber(param, value);
+}
+
+// Calls `visit(field, value)` for each argument.
+template <typename Visit>
+void VisitParams(const Program& program, const Call& call, const Visit& visit) {
+  size_t i = 0;
+  for (BytesView rest = call.params; !rest.empty(); ++i) {
+    const Field& param = program[call.action].params[program[call.action].ParamOf(i)];
+    visit(param, TakeValue(rest, param));
+  }
+}
+
+bool HasRenumberedParams(const Program& program, ActionIndex action) {
+  return action != kNoAction && std::ranges::any_of(program[action].params, IsRenumbered);
+}
+
+// Those that the device must number. A wildcard names no string.
 std::vector<StringValue> KeyStrings(const TableShape& table, BytesView packed) {
   std::vector<StringValue> strings;
-  const auto is_string = [](const Field& field) { return field.is_string; };
-  if (packed.empty() || std::none_of(table.key.begin(), table.key.end(), is_string)) return strings;
-  const Match match = UnpackKey(table, packed);
-  for (size_t i = 0; i < table.key.size(); ++i) {
-    if (table.key[i].is_string && !match.fields[i].any) {
-      strings.push_back({&table.key[i], match.fields[i].value});
-    }
+  if (packed.empty() || std::ranges::none_of(table.key, &Field::is_string)) return strings;
+  for (const KeyField& field : table.key) {
+    const FieldView view = TakeField(field, packed);
+    if (!view.absent && NeedsNumber(field, view.value))
+      strings.push_back({&field, Bytes(view.value)});
   }
   return strings;
+}
+
+void AddCallStrings(const Program& program, const Call& call, std::vector<StringValue>& strings) {
+  VisitParams(program, call, [&](const Field& param, BytesView value) {
+    if (NeedsNumber(param, value) && !Drops(param, value))
+      strings.push_back({&param, Bytes(value)});
+  });
 }
 
 void ReleaseAll(StringNumbers& numbers, std::span<const StringValue> strings) {
@@ -50,7 +84,15 @@ RowKey RowWords::Key(const TableShape& table, BytesView packed) {
   BytesView rest = packed;
   for (const KeyField& field : table.key) {
     const FieldView view = TakeField(field, rest);
-    Append(key_, field, view.value);
+    // A wildcard's zeros are no value, and are not translated.
+    const bool wildcard = field.kind == MatchKind::kRange || view.absent ||
+                          (field.kind == MatchKind::kLpm && view.prefix_length == 0) ||
+                          (field.kind == MatchKind::kTernary && Significant(view.operand).empty());
+    if (field.type && !field.is_string && wildcard) {
+      AppendWords(key_, view.value);
+    } else {
+      Append(key_, field, view.value);
+    }
     if (field.kind == MatchKind::kLpm) prefix_length = view.prefix_length;
   }
   return {packed, key_, prefix_length};
@@ -75,63 +117,93 @@ StatusOr<Words> RowWords::PacketKey(const TableShape& table, std::span<const Byt
 
 StatusOr<Result*> RowWords::MakeResult(const TableShape& table, const RowKey& key, const Call& call,
                                        Version born) {
-  const auto visit_params = [&](const auto& visit) {
-    size_t i = 0;
-    for (BytesView rest = call.params; !rest.empty(); ++i) {
-      const Field& param = program_[call.action].params[program_[call.action].ParamOf(i)];
-      visit(param, TakeValue(rest, param));
-    }
-  };
   std::vector<StringValue> strings = KeyStrings(table, key.packed);
   const bool key_has_strings = !strings.empty();
-  visit_params([&](const Field& param, BytesView value) {
-    if (param.is_string) strings.push_back({&param, Bytes(value)});
-  });
+  const bool renumbered = HasRenumberedParams(program_, call.action);
+  if (renumbered) AddCallStrings(program_, call, strings);
   if (!strings.empty()) {
     const MutexLock lock(strings_mutex_);
     IL_RETURN_IF_ERROR(AcquireAll(strings_, strings));
   }
   arguments_.clear();
-  visit_params([&](const Field& param, BytesView value) { Append(arguments_, param, value); });
+  bool told_by_words = true;
+  VisitParams(program_, call, [&](const Field& param, BytesView value) {
+    const size_t first = arguments_.size();
+    Append(arguments_, param, value);
+    if (!renumbered || !param.type || !IsRenumbered(param)) return;
+    if (Drops(param, value)) arguments_[first] = program_.architecture.last_port;
+    if (Drops(param, value) || !NeedsNumber(param, value))
+      told_by_words = told_by_words && FixedValue(*param.type, arguments_[first]) == value;
+  });
   // A new string had no number when `key` was made.
-  return Result::Make(key_has_strings ? Key(table, key.packed) : key, call.action, arguments_,
-                      born);
-}
-
-template <typename Visit>
-void RowWords::VisitArguments(const Result& result, const Visit& visit) const {
-  for (size_t i = 0, word = 0; word < result.argument_words(); ++i) {
-    const Action& action = program_[result.action()];
-    const Field& param = action.params[action.ParamOf(i)];
-    visit(param, result.arguments() + word);
-    word += WordCount(param);
+  Result* result =
+      Result::Make(key_has_strings ? Key(table, key.packed) : key, call.action, arguments_, born);
+  if (!told_by_words) {
+    const MutexLock lock(strings_mutex_);
+    written_[result] = call.params;
   }
+  return result;
 }
 
 void RowWords::ReleaseStrings(const TableShape& table, const Result& result) {
+  std::vector<StringValue> strings = KeyStrings(table, result.key().packed);
+  if (HasRenumberedParams(program_, result.action())) {
+    AddCallStrings(program_, ReadArguments(result), strings);
+  } else if (strings.empty()) {
+    return;
+  }
   const MutexLock lock(strings_mutex_);
-  ReleaseAll(strings_, KeyStrings(table, result.key().packed));
-  VisitArguments(result, [&](const Field& param, const uint64_t* words) {
-    strings_mutex_.AssumeHeld();
-    if (param.is_string) strings_.Release(param, *words);
-  });
+  ReleaseAll(strings_, strings);
+  written_.erase(&result);
+}
+
+Call RowWords::ReadArguments(const Result& result) const {
+  Call call{result.action()};
+  const MutexLock lock(strings_mutex_);
+  if (const auto written = written_.find(&result); written != written_.end())
+    return {call.action, written->second};
+  for (size_t i = 0, word = 0; word < result.argument_words(); ++i) {
+    const Field& param = program_[call.action].params[program_[call.action].ParamOf(i)];
+    const uint64_t* words = result.arguments() + word;
+    word += WordCount(param);
+    if (!IsRenumbered(param)) {
+      AppendBytes(call.params, words, param.bytes());
+      continue;
+    }
+    std::optional<Bytes> value = param.type ? FixedValue(*param.type, *words) : std::nullopt;
+    if (!value) value = strings_.TextOf(param, *words);
+    AppendValue(call.params, param, FitValue(param, value.value()).value());
+  }
+  return call;
 }
 
 Call RowWords::CallOf(const Result& result) const {
-  Call call{result.action()};
-  VisitArguments(result, [&](const Field& param, const uint64_t* words) {
-    if (!param.is_string) return AppendBytes(call.params, words, param.bytes());
-    const MutexLock lock(strings_mutex_);
-    AppendValue(call.params, param, strings_.Text(param, *words));
-  });
+  Call call = ReadArguments(result);
   if (const Direct* direct = result.direct()) ReadCells(program_, *direct, nullptr, call);
   return call;
 }
 
-void RowWords::Append(Words& words, const Field& field, BytesView value) const {
-  if (!field.is_string) return AppendWords(words, value);
+std::optional<uint64_t> RowWords::FindNumber(const Field& field, BytesView text) const {
   const MutexLock lock(strings_mutex_);
-  words.push_back(strings_.Find(field, value));
+  return strings_.NumberOf(field, text);
+}
+
+std::optional<Bytes> RowWords::FindText(const Field& field, uint64_t number) const {
+  const MutexLock lock(strings_mutex_);
+  return strings_.TextOf(field, number);
+}
+
+void RowWords::Append(Words& words, const Field& field, BytesView value) const {
+  if (!IsRenumbered(field)) return AppendWords(words, value);
+  if (const std::optional<uint64_t> number = ListedNumber(field, value)) {
+    words.push_back(*number);
+    words.resize(words.size() + WordCount(field) - 1);
+  } else if (field.is_string) {
+    const MutexLock lock(strings_mutex_);
+    words.push_back(strings_.Find(field, value));
+  } else {
+    AppendWords(words, value);
+  }
 }
 
 }  // namespace interlock::tables

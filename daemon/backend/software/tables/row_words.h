@@ -1,4 +1,4 @@
-// Turns packed keys and arguments into words and back, numbering their strings. The const methods
+// Turns packed keys and arguments into words and back, translating their values. The const methods
 // are for any thread, with the result pinned, and the rest for the writer.
 //
 // Each result holds one use of each of its strings until it is removed, so a number keeps its
@@ -31,15 +31,20 @@ class RowWords {
 
   Call CallOf(const Result& result) const;
 
+  // As in AutomaticNumbers.
+  std::optional<uint64_t> FindNumber(const Field& field, BytesView text) const;
+  std::optional<Bytes> FindText(const Field& field, uint64_t number) const;
+
  private:
-  // Calls `visit(field, words)` for each argument.
-  template <typename Visit>
-  void VisitArguments(const Result& result, const Visit& visit) const;
   void Append(Words& words, const Field& field, BytesView value) const;
+  // The call that a result's words stand for, without its cells.
+  Call ReadArguments(const Result& result) const;
 
   const Program& program_;
   mutable Mutex strings_mutex_;
   StringNumbers strings_ IL_GUARDED_BY(strings_mutex_);
+  // The arguments that their words do not tell: a port's second name, or a value without a number.
+  absl::flat_hash_map<const Result*, Bytes> written_ IL_GUARDED_BY(strings_mutex_);
   // Kept between writes for their capacity.
   Words key_;
   Words arguments_;

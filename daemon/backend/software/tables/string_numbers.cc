@@ -1,64 +1,93 @@
 #include "daemon/backend/software/tables/string_numbers.h"
 
-#include <charconv>
-
 #include "daemon/backend/software/tables/words.h"
+#include "model/program/translation.h"
 
 namespace interlock::tables {
 namespace {
 
+// A port that has no number gets one that no packet's port can equal.
+bool IsUnknownPort(const Field& field) { return field.type && field.type->is_port; }
+
 int WidthOf(const Field& field) {
-  return field.bits == 0 ? kWordBits : std::min(field.bits, kWordBits);
+  const int bits = field.type ? field.type->bits : field.bits;
+  return bits == 0 || IsUnknownPort(field) ? kWordBits : std::min(bits, kWordBits);
+}
+
+uint64_t LargestOf(const Field& field) {
+  const int width = WidthOf(field);
+  return width == kWordBits ? StringNumbers::kUnknown - 1 : (uint64_t{1} << width) - 1;
+}
+
+std::pair<std::string_view, int> PoolOf(const Field& field) {
+  return {field.type ? std::string_view(field.type->pool) : "", WidthOf(field)};
 }
 
 absl::string_view AsMapKey(BytesView text) { return {text.data(), text.size()}; }
 
-std::optional<uint64_t> OwnNumber(BytesView text) {
-  if (text.empty()) return 0;
-  if (text.size() > 1 && text.front() == '0') return std::nullopt;
-  uint64_t number = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
-  if (error != std::errc() || end != text.data() + text.size()) return std::nullopt;
-  return number;
+std::optional<uint64_t> OwnNumber(const Field& field, BytesView text) {
+  if (IsUnknownPort(field)) return std::nullopt;
+  return text.empty() ? 0 : CanonicalDecimal(text);
 }
 
 }  // namespace
 
-std::optional<uint64_t> StringNumbers::Pool::Choose(BytesView text) {
-  const std::optional<uint64_t> own = OwnNumber(text);
-  if (own && *own <= largest && !uses.contains(*own)) return own;
+bool StringNumbers::Pool::IsFree(const Field& field, uint64_t number) const {
+  return number <= largest && !uses.contains(number) &&
+         !(field.type && field.type->values.contains(number));
+}
+
+std::optional<uint64_t> StringNumbers::Pool::Choose(const Field& field, BytesView text) {
+  const std::optional<uint64_t> own = OwnNumber(field, text);
+  if (own && IsFree(field, *own)) return own;
   if (!freed.empty()) return *freed.rbegin();
-  while (unvisited > 0 && uses.contains(unvisited)) --unvisited;
+  while (unvisited > 0 && !IsFree(field, unvisited)) --unvisited;
   // 0 is what unset metadata holds, so it never goes to a string that did not ask for it.
   if (unvisited == 0) return std::nullopt;
   return unvisited;
 }
 
-uint64_t StringNumbers::Find(const Field& field, BytesView text) const {
-  const auto pool = pools_.find(WidthOf(field));
-  if (pool == pools_.end()) return kUnknown;
-  const auto found = pool->second.numbers.find(AsMapKey(text));
-  return found == pool->second.numbers.end() ? kUnknown : found->second;
+const StringNumbers::Pool* StringNumbers::FindPool(const Field& field) const {
+  const auto pool = pools_.find(PoolOf(field));
+  return pool == pools_.end() ? nullptr : &pool->second;
 }
 
-BytesView StringNumbers::Text(const Field& field, uint64_t number) const {
-  return pools_.at(WidthOf(field)).uses.at(number).text;
+uint64_t StringNumbers::Find(const Field& field, BytesView text) const {
+  const Pool* pool = FindPool(field);
+  if (pool == nullptr) return kUnknown;
+  const auto found = pool->numbers.find(AsMapKey(text));
+  return found == pool->numbers.end() ? kUnknown : found->second;
+}
+
+std::optional<uint64_t> StringNumbers::NumberOf(const Field& field, BytesView text) const {
+  if (const uint64_t number = Find(field, text); number != kUnknown) return number;
+  const std::optional<uint64_t> own = OwnNumber(field, text);
+  const Pool unused(LargestOf(field));
+  const Pool* pool = FindPool(field);
+  return own && (pool != nullptr ? *pool : unused).IsFree(field, *own) ? own : std::nullopt;
+}
+
+std::optional<Bytes> StringNumbers::TextOf(const Field& field, uint64_t number) const {
+  if (const Pool* pool = FindPool(field); pool != nullptr && pool->uses.contains(number))
+    return pool->uses.at(number).text;
+  Bytes own = number == 0 ? "" : std::to_string(number);
+  if (NumberOf(field, own) != number || (field.type && field.type->numbers.contains(own)))
+    return std::nullopt;
+  return own;
 }
 
 Status StringNumbers::Acquire(const Field& field, BytesView text) {
-  const int width = WidthOf(field);
-  const uint64_t largest = width == kWordBits ? kUnknown - 1 : (uint64_t{1} << width) - 1;
-  Pool& pool = pools_.try_emplace(width, largest).first->second;
+  Pool& pool = pools_.try_emplace(PoolOf(field), LargestOf(field)).first->second;
   if (const auto found = pool.numbers.find(AsMapKey(text)); found != pool.numbers.end()) {
     ++pool.uses[found->second].count;
     return OkStatus();
   }
-  const std::optional<uint64_t> number = pool.Choose(text);
+  const std::optional<uint64_t> number = pool.Choose(field, text);
   if (!number) {
     return Exhausted(
         "{} has {} bits, and other strings use all of its values, so none is left for \"{}\"; "
         "delete the entries that use one of them, or widen the type",
-        field.name, width, text);
+        field.name, WidthOf(field), text);
   }
   pool.freed.erase(*number);
   pool.numbers.emplace(Bytes(text), *number);
@@ -67,7 +96,7 @@ Status StringNumbers::Acquire(const Field& field, BytesView text) {
 }
 
 void StringNumbers::Release(const Field& field, uint64_t number) {
-  Pool& pool = pools_.at(WidthOf(field));
+  Pool& pool = pools_.at(PoolOf(field));
   const auto use = pool.uses.find(number);
   IL_CHECK(use != pool.uses.end());
   if (--use->second.count > 0) return;

@@ -1,9 +1,10 @@
-// The numbers that stand for strings in the data plane. It belongs to the writer.
+// The numbers that the device picks for strings whose types give them none. It belongs to the
+// writer.
 //
-// Fields of one width share their numbers, so that one table's argument can be another's key. Two
-// strings of a width never have the same number. The empty string is 0 and a canonical decimal
-// number is itself, unless another string has that number already; any other string takes the
-// highest free number, far from those that people write.
+// The types of one pool share their numbers, and so do the fields of one width that have no type.
+// Two strings of a pool never have the same number, nor one that their type lists. The empty string
+// is 0 and a canonical decimal number is itself, unless another string has that number already; any
+// other string takes the highest free number, far from those that people write.
 #pragma once
 
 #include <cstdint>
@@ -24,8 +25,10 @@ class StringNumbers {
   static constexpr uint64_t kUnknown = ~uint64_t{0};
 
   uint64_t Find(const Field& field, BytesView text) const;
-  // The number must be in use. The view lasts until the next change.
-  BytesView Text(const Field& field, uint64_t number) const;
+  // As Find(), but a string that is not in use has its own number, if that is free.
+  std::optional<uint64_t> NumberOf(const Field& field, BytesView text) const;
+  // The reverse of that.
+  std::optional<Bytes> TextOf(const Field& field, uint64_t number) const;
 
   // Counts one use of the string, and numbers it if it is new. Fails if no number is free.
   Status Acquire(const Field& field, BytesView text);
@@ -40,7 +43,8 @@ class StringNumbers {
 
   struct Pool {
     explicit Pool(uint64_t top) : largest(top), unvisited(top) {}
-    std::optional<uint64_t> Choose(BytesView text);
+    bool IsFree(const Field& field, uint64_t number) const;
+    std::optional<uint64_t> Choose(const Field& field, BytesView text);
 
     uint64_t largest;
     uint64_t unvisited;        // The search for free numbers has passed all those above this.
@@ -49,7 +53,9 @@ class StringNumbers {
     absl::flat_hash_map<uint64_t, Use> uses;
   };
 
-  std::map<int, Pool> pools_;  // By width.
+  const Pool* FindPool(const Field& field) const;
+
+  std::map<std::pair<std::string_view, int>, Pool> pools_;  // By the types' pool, and the width.
 };
 
 }  // namespace interlock::tables

@@ -16,7 +16,7 @@ using WordsView = std::span<const uint64_t>;
 
 inline constexpr int kWordBits = 64;
 
-// A string is its number in StringNumbers, in one word.
+// A string is its number, in one word.
 inline size_t WordCount(const Field& field) {
   return field.is_string ? 1 : (field.bytes() + sizeof(uint64_t) - 1) / sizeof(uint64_t);
 }

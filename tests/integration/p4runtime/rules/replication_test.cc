@@ -51,8 +51,10 @@ TEST_F(Replication, AReplicaIsOnePortAndInstance) {
   EXPECT_ERROR(insert("replicas { egress_port: 1 instance: 65536 }"), kInvalidArgument, "instance");
   EXPECT_ERROR(insert("replicas { instance: 1 }"), kInvalidArgument, "needs a `port`");
   EXPECT_ERROR(insert("replicas { egress_port: 512 }"), kInvalidArgument, "port 512");
-  EXPECT_ERROR(insert("replicas { port: <1> backup_replicas { port: <2> } }"), kUnimplemented,
-               "backup");
+  EXPECT_ERROR(insert("replicas { port: <1> backup_replicas { port: <1> } }"), kInvalidArgument,
+               "repeats");
+  EXPECT_ERROR(insert("replicas { port: <1> backup_replicas { port: <512> } }"), kInvalidArgument,
+               "port 512");
 }
 
 TEST_F(Replication, MulticastOverridesUnicastAndWhatIsMissingMakesNoCopy) {

@@ -100,9 +100,9 @@ TEST_F(StreamDigests, MayNestTuplesNewTypesAndEnums) {
 }
 
 TEST_F(StreamDigests, ATypeThatCannotBeSentIsReportedOnce) {
-  for (const auto& [type, words] :
-       {std::pair("error {}", "not supported in a digest"), std::pair("tuple {}", "does not fit"),
-        std::pair("struct { name: 'seen_t' }", "over 32 levels")}) {
+  for (const auto& [type, words] : {std::pair("header_stack {}", "not supported in a digest"),
+                                    std::pair("tuple {}", "does not fit"),
+                                    std::pair("struct { name: 'seen_t' }", "over 32 levels")}) {
     ASSERT_OK(Load("members { name: \"key\" type_spec { bitstring { bit { bitwidth: 16 } } } }",
                    fmt::format("members {{ name: 'key' type_spec {{ {} }} }}", type)));
     ASSERT_OK(client_.Insert(Tuned(0, 0, 0)));

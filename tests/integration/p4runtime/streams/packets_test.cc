@@ -42,6 +42,11 @@ TEST_F(StreamPackets, SmallValuesKeepTheirPlaceInWideFields) {
               ElementsAre(Pair(1, "\xff"), Pair(2, "\1"), Pair(3, "\5"), testing::_));
 }
 
+TEST_F(StreamPackets, MetadataThatIsLeftOutIsZero) {
+  EXPECT_THAT(MetadataOf(Ask(client_, PacketOut("payload", {{2, "\5"}}))),
+              ElementsAre(Pair(1, "\xff"), Pair(2, Bytes(1, '\0')), Pair(3, "\5"), testing::_));
+}
+
 TEST_F(StreamPackets, ComeFromOtherPortsToo) {
   Inject(300, "61626364");
   const StreamResponse in = Must(client_.Receive());
@@ -64,11 +69,11 @@ TEST_F(StreamPackets, BadMetadataIsReportedAndTheStreamStaysOpen) {
     EXPECT_EQ(answer.error().packet_out().packet_out().payload(), "lost");
     return StatusIn(answer);
   };
-  EXPECT_ERROR(refusal({{1, "a"}, {2, "a"}}), kInvalidArgument, "pad (id 3) has 0 values");
   EXPECT_ERROR(refusal({{1, "a"}, {1, "a"}, {2, "a"}, {3, "a"}}), kInvalidArgument, "has 2 values");
   EXPECT_ERROR(refusal({{1, "a"}, {2, "a"}, {3, "a"}, {4, "a"}}), kInvalidArgument, "the id 4");
-  EXPECT_ERROR(refusal({{1, "\2\1"}, {2, "a"}, {3, "a"}}), kInvalidArgument, "port has 10 bits");
-  EXPECT_ERROR(refusal({{1, ""}, {2, "a"}, {3, "a"}}), kInvalidArgument, "port is empty");
+  EXPECT_ERROR(refusal({{1, "\2\1"}, {2, "a"}, {3, "a"}}), kInvalidArgument, "packet_out.port: ");
+  EXPECT_ERROR(refusal({{1, ""}, {2, "a"}, {3, "a"}}), kInvalidArgument,
+               "packet_out.port: the value is empty");
   EXPECT_EQ(Ask(client_, PacketOut("kept")).packet().payload(), "kept");
 }
 
@@ -109,9 +114,11 @@ TEST_F(StreamPackets, APacketWithoutItsHeaderIsReportedOnce) {
   EXPECT_EQ(Ask(client_, PacketOut(Body(2))).packet().payload(), Body(2));
 }
 
-TEST_F(StreamPackets, ATranslatedFieldIsRefusedByName) {
+TEST_F(StreamPackets, AFieldWithoutAWidthTakesThePipelinesOrIsRefused) {
   ASSERT_OK(Load("name: \"pad\" bitwidth: 7", "name: \"pad\""));
-  EXPECT_ERROR(StatusIn(Ask(client_, PacketOut("lost"))), kUnimplemented, "packet_out.pad");
+  EXPECT_EQ(Ask(client_, PacketOut("kept", {{1, "\1"}})).packet().payload(), "kept");
+  ASSERT_OK(Load("name: \"pad\" bitwidth: 7", "name: \"other\""));
+  EXPECT_ERROR(StatusIn(Ask(client_, PacketOut("lost"))), kFailedPrecondition, "packet_out.other");
 }
 
 TEST_F(StreamPackets, NeedACpuPortAndAProgram) {

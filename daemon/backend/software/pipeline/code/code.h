@@ -217,6 +217,8 @@ struct ListedField {
   std::string name;
   Number number;
   uint32_t words = 0;  // With a varbit's length.
+  bool varbit = false;
+  std::optional<Slot> valid;  // Its header's validity; metadata has none.
 };
 
 struct FieldList {

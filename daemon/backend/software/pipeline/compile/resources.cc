@@ -170,8 +170,8 @@ uint32_t Resources::AddList(std::string_view section, uint64_t id) {
     const JsonValue& value = json_.Member(item, "value");
     if (type == "field") {
       const HeaderField field = headers_.FindField(value);
-      list.fields.push_back(
-          {fmt::format("{}.{}", json_.Item(value, 0).text, field.name), field.raw, field.words()});
+      list.fields.push_back({fmt::format("{}.{}", json_.Item(value, 0).text, field.name), field.raw,
+                             field.words(), field.varbit, field.valid});
     } else if (type != "hexstr") {
       json_.Fail(item,
                  Unimplemented("the list element \"{}\" is not supported; use a field", type));

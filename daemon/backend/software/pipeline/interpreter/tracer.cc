@@ -2,6 +2,7 @@
 
 #include "daemon/backend/software/pipeline/code/limits.h"
 #include "model/program/spelling.h"
+#include "model/program/translation.h"
 
 namespace interlock::pipeline {
 namespace {
@@ -17,14 +18,25 @@ std::string SpellNumber(const Number& number, const uint64_t* slots) {
   return SpellValue(field, bytes);
 }
 
-std::string SpellPacketKey(const TableShape& table, const uint64_t* words) {
+// Shows a translated value as the controller knows it.
+std::string SpellKeyField(const tables::RowWords& row_words, const Field& field,
+                          const uint64_t* words) {
+  if (!IsRenumbered(field)) {
+    Bytes bytes;
+    tables::AppendBytes(bytes, words, field.bytes());
+    return SpellForPeople(field, bytes);
+  }
+  std::optional<Bytes> value = field.type ? FixedValue(*field.type, *words) : std::nullopt;
+  if (!value && field.is_string) value = row_words.FindText(field, *words);
+  return value ? SpellForPeople(field, *value) : fmt::format("the data plane's {}", *words);
+}
+
+std::string SpellPacketKey(const tables::RowWords& row_words, const TableShape& table,
+                           const uint64_t* words) {
   std::string text;
   for (const KeyField& field : table.key) {
-    Bytes bytes;
-    if (!field.is_string) tables::AppendBytes(bytes, words, field.bytes());
-    text += fmt::format(
-        "{}{}={}", text.empty() ? "" : ", ", field.name,
-        field.is_string ? fmt::format("string number {}", *words) : SpellForPeople(field, bytes));
+    text += fmt::format("{}{}={}", text.empty() ? "" : ", ", field.name,
+                        SpellKeyField(row_words, field, words));
     words += tables::WordCount(field);
   }
   return text;
@@ -96,8 +108,8 @@ void Tracer::TableLooked(TableIndex table, const uint64_t* key, const tables::Re
       hit == nullptr
           ? "misses, so it takes its default"
           : fmt::format("hits the entry ({})", SpellKey(device, tables::RowKeyOf(device, *hit)));
-  Say(fmt::format("Table {} looks up ({}) and {}.", shape.alias, SpellPacketKey(shape, key),
-                  outcome));
+  Say(fmt::format("Table {} looks up ({}) and {}.", shape.alias,
+                  SpellPacketKey(tables_.words(), shape, key), outcome));
   if (const auto index = tables::HitIndexOf(device, hit))
     Say(fmt::format("The hit index of table {} is {}.", shape.alias, *index));
 }
@@ -109,7 +121,7 @@ void Tracer::LoweredLooked(DeviceTableIndex table, const uint64_t* key, const ta
   } else {
     if (recording_) packet_trace_.steps.back().lookups.push_back({table});
     Say(fmt::format("The device's table {} has no row for ({}).", shape.alias,
-                    SpellPacketKey(shape, key)));
+                    SpellPacketKey(tables_.words(), shape, key)));
   }
   const Profile& profile = program_[*program_[table_].profile];
   if (row != nullptr && table == profile.member_table) {

@@ -182,6 +182,9 @@ class Switch final : public Runner {
     for (const ListedField& field : list.fields) {
       tables::AppendBytes(digest.fields.emplace_back(field.name, "").second,
                           slots_ + field.number.slot, (field.number.bits + 7) / 8);
+      DigestDetail& detail = digest.details.emplace_back();
+      detail.valid = !field.valid || slots_[*field.valid] != 0;
+      if (field.varbit) detail.varbit_bits = slots_[field.number.slot + field.number.words()];
     }
     Say("The digest {} goes to the controller.", list.name);
     outlet_->Notify(std::move(digest));
