@@ -392,7 +392,9 @@ class P4InfoReader {
     }
     for (const p4info::DirectMeter& part : info_.direct_meters()) {
       const uint32_t tie = part.direct_table_id();
-      found.meter_types[tables[tie != 0 ? tie : part.preamble().id()]] = MeterTypeOf(part.spec());
+      const std::string& table = tables[tie != 0 ? tie : part.preamble().id()];
+      found.meter_types[table] = MeterTypeOf(part.spec());
+      found.meter_names[table] = part.preamble().name();
     }
     for (int i = 0; i < info_.registers_size(); ++i) {
       found.registers[i].bits = DataBits(info_.type_info(), info_.registers(i).type_spec());
