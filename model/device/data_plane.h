@@ -223,6 +223,9 @@ class PacketPause {
 };
 
 class AutomaticNumbers;
+class EgressQueues;
+class CustomHashes;
+class PortAttachments;
 class LiveEntries;
 class Learning;
 
@@ -237,6 +240,9 @@ struct DataPlane {
   P4RuntimeChannel* channel = nullptr;  // A backend that has it has packets too.
   PacketPause* pause = nullptr;
   AutomaticNumbers* numbers = nullptr;
+  EgressQueues* queues = nullptr;
+  CustomHashes* hashes = nullptr;
+  PortAttachments* attachments = nullptr;
 };
 
 }  // namespace interlock
