@@ -6,6 +6,8 @@
 #include <optional>
 
 #include "daemon/backend/backend.h"
+#include "daemon/backend/software/limits.h"
+#include "daemon/backend/software/packet_log.h"
 #include "daemon/backend/software/ports/ports.h"
 
 namespace interlock {
@@ -13,6 +15,14 @@ namespace interlock {
 struct SoftwareOptions {
   std::unique_ptr<ports::Ports> ports;  // Not yet started. Null: no interfaces.
   std::optional<uint32_t> cpu_port;     // Packets to it become notices.
+  uint32_t drop_port = kV1Model.last_port;
+  uint32_t priority_queues = 1;  // For each port; from 1 to limits::kPriorityQueues.
+  // Of every queue, until SetQueues() says otherwise.
+  uint64_t queue_depth = 64;  // In packets.
+  uint64_t queue_rate = 0;    // In packets a second; 0 for no limit.
+  // Takes the program's log_msg at level info, and packets' stories at level debug. May be null.
+  std::shared_ptr<PacketLog> log;
+  size_t logged_bytes = 0;  // A story shows this many of the bytes that arrive and leave.
 };
 
 std::unique_ptr<Backend> MakeSoftwareBackend(SoftwareOptions options = {});

@@ -4,9 +4,11 @@
 // long, with their checksums complete and their VLAN tags in place.
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -19,6 +21,18 @@ namespace interlock::ports {
 struct Attachment {
   uint32_t port = 0;
   std::string interface;
+  // Its frames are also written to INTERFACE_in.pcap and INTERFACE_out.pcap.
+  bool capture = false;
+};
+
+struct Options {
+  size_t threads = 0;  // 0 picks a number.
+  // A frame that another program sends on an attached interface counts as received.
+  bool takes_outgoing = false;
+  std::string capture_folder = ".";
+  // With it, a port's name is no interface: the port reads NAME_in.pcap, once this time has passed,
+  // and writes NAME_out.pcap. It needs no privilege.
+  std::optional<std::chrono::milliseconds> files_after;
 };
 
 struct Frame {
@@ -45,7 +59,9 @@ class Forwarder {
 class Ports {
  public:
   // Refuses, by name, a missing interface, a repeated port or interface, and a lack of privilege.
-  // With no attachments it needs no privilege and starts no thread. `threads` 0 picks a number.
+  // With no attachments it needs no privilege and starts no thread.
+  static StatusOr<std::unique_ptr<Ports>> Open(const std::vector<Attachment>& attachments,
+                                               const Options& options);
   static StatusOr<std::unique_ptr<Ports>> Open(const std::vector<Attachment>& attachments,
                                                size_t threads);
   // Stops the threads.
