@@ -21,14 +21,14 @@ namespace {
 
 Status CheckAttachments(const std::vector<Attachment>& attachments) {
   std::set<uint32_t> numbers;
-  for (const auto& [port, interface] : attachments) {
+  for (const auto& [port, interface, capture] : attachments) {
     if (!numbers.insert(port).second) {
       return Invalid("port {} is attached twice; give each interface its own port", port);
     }
   }
   // By index, since an interface may have several names.
   std::set<unsigned> indexes;
-  for (const auto& [port, interface] : attachments) {
+  for (const auto& [port, interface, capture] : attachments) {
     const unsigned index = interface.size() < IFNAMSIZ ? if_nametoindex(interface.c_str()) : 0;
     if (index == 0) {
       return NotFound("port {}: there is no interface '{}'; `ip link` lists them", port, interface);
