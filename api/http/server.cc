@@ -105,7 +105,9 @@ class Server::Listener {
     bool closing = false;
   };
 
+  // It ticks only while there are clients, or accepting is to be tried again.
   void Tick() {
+    ticking_ = false;
     if (context_.stopping) return;
     const Clock::time_point now = Clock::now();
     context_.options.budget->DropOverdue(now);
@@ -114,6 +116,11 @@ class Server::Listener {
       if (client.deadline < now) Close(client);
     }
     if (!accepting_) Accept();
+    if (!clients_.empty() || !refused_.empty()) TickSoon();
+  }
+
+  void TickSoon() {
+    if (context_.stopping || std::exchange(ticking_, true)) return;
     timer_.expires_after(Budget::kTick);
     timer_.async_wait([this](const error_code&) { Tick(); });
   }
@@ -123,6 +130,7 @@ class Server::Listener {
     accepting_ = true;
     acceptor_.async_accept([this](const error_code& error, tcp::socket accepted) {
       accepting_ = false;
+      TickSoon();
       if (error || context_.stopping) return;
       const bool has_room = MakeRoom();
       try {
@@ -229,6 +237,7 @@ class Server::Listener {
   asio::steady_timer timer_{loop_};
   int port_ = 0;
   bool accepting_ = false;
+  bool ticking_ = false;
   std::list<Client> clients_;
   std::list<Client> refused_;
   std::thread thread_;

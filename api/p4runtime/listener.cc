@@ -3,12 +3,14 @@
 #include <fcntl.h>
 #include <linux/tcp.h>
 #include <netdb.h>
+#include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <cerrno>
 #include <cstring>
+#include <span>
 #include <tuple>
 #include <utility>
 
@@ -17,6 +19,10 @@ namespace {
 
 // In so long, a client on loopback sends some ten megabytes.
 constexpr std::chrono::milliseconds kLookInterval{10};
+// It looks so often for this long after bytes have come. Then it waits for more, or at most the
+// quiet interval, since gRPC may take them before they are noticed.
+constexpr std::chrono::milliseconds kBusySpell{200};
+constexpr std::chrono::milliseconds kQuietInterval{1000};
 // TCP_ESTABLISHED, which the header that has all of tcp_info lacks.
 constexpr uint8_t kEstablished = 1;
 
@@ -88,16 +94,36 @@ int Listener::Bind(std::string host, int port) {
 
 void Listener::Start(std::function<void(int)> serve) {
   thread_ = std::jthread([this, serve = std::move(serve)](const std::stop_token& stop) {
-    while (!stop.stop_requested()) {
-      poll(listening_.data(), listening_.size(), kLookInterval.count());
-      for (const pollfd& each : listening_) {
-        if (each.revents != 0) Accept(each.fd, serve);
+    const int stop_event = eventfd(0, EFD_CLOEXEC);
+    IL_CHECK(stop_event >= 0);
+    {
+      const std::stop_callback wake(stop, [stop_event] { eventfd_write(stop_event, 1); });
+      for (Budget::Clock::time_point busy_until; !stop.stop_requested();) {
+        const bool woken = Wait(Budget::Clock::now() < busy_until, stop_event, serve);
+        budget_.DropOverdue();
+        const MutexLock lock(mutex_);
+        if (CloseExcess() || woken) busy_until = Budget::Clock::now() + kBusySpell;
       }
-      budget_.DropOverdue();
-      const MutexLock lock(mutex_);
-      CloseExcess();
     }
+    close(stop_event);
   });
+}
+
+// Only this thread closes connections, so their sockets stay open while it waits.
+bool Listener::Wait(bool busy, int stop_event, const std::function<void(int)>& serve) {
+  std::vector<pollfd> watched = listening_;
+  watched.push_back({.fd = stop_event, .events = POLLIN});
+  std::chrono::milliseconds patience = busy ? kLookInterval : std::chrono::milliseconds(-1);
+  if (const MutexLock lock(mutex_); !busy) {
+    for (const auto& connection : connections_)
+      watched.push_back({.fd = connection->socket_, .events = POLLIN});
+    if (!connections_.empty()) patience = kQuietInterval;
+  }
+  if (poll(watched.data(), watched.size(), static_cast<int>(patience.count())) <= 0) return false;
+  for (const pollfd& each : std::span(watched).first(listening_.size())) {
+    if (each.revents != 0) Accept(each.fd, serve);
+  }
+  return true;
 }
 
 void Listener::Accept(int listening, const std::function<void(int)>& serve) {
@@ -121,7 +147,8 @@ void Listener::Accept(int listening, const std::function<void(int)>& serve) {
 }
 
 // A primary's largest message fits beside what the others may have.
-void Listener::CloseExcess() {
+bool Listener::CloseExcess() {
+  bool received = false;
   uint64_t arriving = 0;
   std::shared_ptr<Connection> largest;
   for (const auto& connection : std::vector(connections_)) {
@@ -135,6 +162,7 @@ void Listener::CloseExcess() {
       Close(*connection);
       continue;
     }
+    received = received || info.tcpi_bytes_received != connection->received_;
     connection->arriving_ +=
         info.tcpi_bytes_received - std::exchange(connection->received_, info.tcpi_bytes_received);
     connection->arriving_ -= std::min(connection->arriving_, taken);
@@ -143,6 +171,7 @@ void Listener::CloseExcess() {
     if (!largest || connection->arriving_ > largest->arriving_) largest = connection;
   }
   if (arriving > budget_.transport_bytes() / 8 * 5) Close(*largest);
+  return received;
 }
 
 void Listener::Close(const Connection& connection) {

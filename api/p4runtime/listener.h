@@ -64,8 +64,11 @@ class Listener {
   std::shared_ptr<Connection> Find(std::string_view peer);
 
  private:
+  // Waits for the next look, and accepts what has come. Returns whether a connection has woken it.
+  bool Wait(bool busy, int stop_event, const std::function<void(int)>& serve);
   void Accept(int listening, const std::function<void(int)>& serve);
-  void CloseExcess() IL_REQUIRES(mutex_);
+  // Returns whether bytes have come since the last look.
+  bool CloseExcess() IL_REQUIRES(mutex_);
   void Close(const Connection& connection) IL_REQUIRES(mutex_);
 
   Budget& budget_;

@@ -105,7 +105,7 @@ class GrpcServer final : public Server, private grpc::Service {
       IL_ASSIGN_OR_RETURN(const View view, configs_.Running());
       return view.catalog;
     };
-    IL_ASSIGN_OR_RETURN(streams_, Streams::Start(service_, catalog, options_.device_id));
+    IL_ASSIGN_OR_RETURN(streams_, Streams::Start(service_, catalog, options_.device_id, options_.ids_end_with_streams));
     const std::string& host = options_.host;
     const bool bare_ipv6 = host.find(':') != std::string::npos && !host.starts_with('[');
     const std::string address =
@@ -143,8 +143,8 @@ class GrpcServer final : public Server, private grpc::Service {
       return OkStatus();
     }
     return Unavailable(
-        "cannot serve P4Runtime on {}; check that the port is free{}, or change --grpc", address,
-        options_.access.certificate.empty() ? "" : " and the TLS files are sound");
+        "cannot serve P4Runtime on {}; check that the port is free{}, or change {}", address,
+        options_.access.certificate.empty() ? "" : " and the TLS files are sound", options_.address_flag);
   }
 
  private:
@@ -270,6 +270,8 @@ class GrpcServer final : public Server, private grpc::Service {
         const ProgramFiles& files = view->program().files;
         IL_RETURN_IF_ERROR(
             call.allotment().HoldUpTo(8 * files.p4info.size() + 2 * files.pipeline.size()));
+      } else if (options_.get_needs_config) {
+        return view.status();
       }
       p4::v1::GetForwardingPipelineConfigResponse response;
       IL_RETURN_IF_ERROR(configs_.Get(request.response_type(), response));

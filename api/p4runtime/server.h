@@ -19,6 +19,13 @@ struct Options {
       target;  // The target file for the programs that clients set; empty: the present one's.
   Access access;
   std::shared_ptr<Budget> budget = std::make_shared<Budget>();
+  std::string address_flag = "--grpc";  // What errors tell the user to change.
+
+  // These two are bmv2's habits, which differ from the specification.
+  // GetForwardingPipelineConfig is FAILED_PRECONDITION while there is no config.
+  bool get_needs_config = false;
+  // An election id counts only while its stream is open, so the highest that is left takes over.
+  bool ids_end_with_streams = false;
 };
 
 class Server {

@@ -4,23 +4,10 @@
 #include "daemon/backend/linux/program.h"
 #include "daemon/backend/p4runtime/p4runtime_backend.h"
 #include "daemon/backend/software/software_backend.h"
-#include "daemon/main/flag_values.h"
+#include "daemon/serve/flag_values.h"
 
 namespace interlock {
 namespace {
-
-ports::Attachment ParseInterface(const std::string& text) {
-  const char* end = text.data() + text.size();
-  uint32_t port = 0;
-  const auto [at, error] = std::from_chars(text.data(), end, port);
-  if (error != std::errc() || port > kV1Model.last_port || end - at < 2 || *at != '@') {
-    throw CLI::ValidationError(
-        "-i",
-        fmt::format("\"{}\" is not PORT@INTERFACE with a port from 0 to {}; write it like 1@eth0",
-                    text, kV1Model.last_port));
-  }
-  return {port, std::string(at + 1, end)};
-}
 
 // Two backends share the flag.
 using CpuPort = std::shared_ptr<std::optional<uint32_t>>;

@@ -2,7 +2,7 @@
 
 #include <absl/strings/str_split.h>
 
-#include "daemon/main/program_files.h"
+#include "daemon/serve/program_files.h"
 #include "model/program/names.h"
 #include "model/text/toml_document.h"
 

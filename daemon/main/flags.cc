@@ -1,13 +1,11 @@
 #include "daemon/main/flags.h"
 
-#include <arpa/inet.h>
-
 #include <set>
 
 #include <CLI/CLI.hpp>
 
 #include "daemon/main/config_file.h"
-#include "daemon/main/flag_values.h"
+#include "daemon/serve/flag_values.h"
 #include "model/base/printable.h"
 
 namespace interlock {
@@ -32,12 +30,6 @@ struct Texts {
   std::string backend;
   std::string existing_rows = "replace";
 };
-
-bool IsLoopback(const std::string& host) {
-  in_addr address{};
-  return host == "localhost" || host == "::1" ||
-         (host.starts_with("127.") && inet_pton(AF_INET, host.c_str(), &address) == 1);
-}
 
 std::pair<std::string, int> ParseListening(const char* flag, const std::string& text,
                                            const Texts& texts) {
@@ -66,14 +58,14 @@ void AddStoreOptions(CLI::App& app, Flags& flags) {
                  "The least journal bytes between snapshots")
       ->check(CLI::PositiveNumber)
       ->capture_default_str();
-  AddTime(app, "--checkpoint-interval", flags.intervals.checkpoint, 1,
+  AddTime(app, "--checkpoint-interval", flags.loop.checkpoint, 1,
           "Seconds between checkpoints of what packets write in entries")
       ->check(CLI::PositiveNumber);
 }
 
 void AddOperatingOptions(CLI::App& app, Flags& flags) {
   app.option_defaults()->group("Operating");
-  AddTime(app, "--audit-interval", flags.intervals.audit, 1,
+  AddTime(app, "--audit-interval", flags.loop.audit, 1,
           "Seconds between audits that repair the device; 0 for none");
   app.add_option("--log-format", flags.logs.format, "The form of log lines")
       ->check(CLI::IsMember({"logfmt", "json"}))

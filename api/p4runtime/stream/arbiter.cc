@@ -33,6 +33,7 @@ std::string SpellLockOut(const ElectionId& highest) {
 }  // namespace
 
 Status Arbiter::Recall() {
+  if (ids_end_with_streams_) return OkStatus();
   IL_ASSIGN_OR_RETURN(const auto elections, LoadElections(service_));
   const MutexLock lock(mutex_);
   for (const auto& [name, election] : elections) {
@@ -43,7 +44,7 @@ Status Arbiter::Recall() {
       return DataLoss("the stored config of {} is damaged; start with --forget-election-ids",
                       SpellRole(name));
     }
-    roles_[name] = {.highest = election.id, .scope = *scope};
+    roles_[name] = {.highest = election.id, .scope = *scope, .had_primary = true};
   }
   return OkStatus();
 }
@@ -105,7 +106,7 @@ Status Arbiter::Update(Controller& client, const p4::v1::MasterArbitrationUpdate
   const ElectionId id = ElectionOf(update.has_election_id() ? &update.election_id() : nullptr);
   election_mutex_.Lock();
   const StatusOr<bool> changes = CheckPlace(client, scope, id);
-  const Status saved = changes.value_or(false)
+  const Status saved = changes.value_or(false) && !ids_end_with_streams_
                            ? SaveElection(service_, name, {id, scope.config().SerializeAsString()})
                            : changes.status();
   const MutexLock lock(mutex_);
@@ -117,18 +118,19 @@ Status Arbiter::Update(Controller& client, const p4::v1::MasterArbitrationUpdate
   client.role = name;
   client.role_number = update.role().id();
   client.id = id;
-  role.highest = std::max(role.highest, id);
-  const bool wins = id && id == role.highest;
   const bool was_primary = role.primary == &client;
-  if (wins && was_primary && !HaveSameConfig(scope, role.scope)) ++term_;
-  if (wins) role.scope = scope;
-  if (wins != was_primary) Crown(role, wins ? &client : nullptr);
-  if (wins || was_primary) TellOthers(role, client);
-  if (wins && !was_primary) {
-    while (role.leases > 0 && role.primary == &client) changed_.Wait(mutex_);
-    if (role.primary != &client) return OkStatus();  // Outbid meanwhile, and told so.
-    role.admitted = true;
-    ++term_;
+  if (was_primary && id < role.highest) {
+    Succeed(role);
+    return OkStatus();
+  }
+  role.highest = std::max(role.highest, id);
+  if (id && id == role.highest) {
+    if (was_primary && !HaveSameConfig(scope, role.scope)) ++term_;
+    role.scope = scope;
+    if (!was_primary) Crown(role, &client);
+    TellOthers(role, &client);
+    // Whoever has outbid it has told it so.
+    if (!was_primary && !AdmitPrimary(role, &client)) return OkStatus();
   }
   Tell(role, client);
   return OkStatus();
@@ -139,17 +141,38 @@ void Arbiter::Leave(Controller& client) {
   const MutexLock lock(mutex_);
   Role& role = roles_.at(*client.role);
   std::erase(role.clients, &client);
-  if (role.primary == &client) {
-    Crown(role, nullptr);
-    TellOthers(role, client);
-  }
-  if (role.clients.empty() && !role.highest) roles_.erase(*client.role);
+  if (role.primary == &client) Succeed(role);
+  if (role.clients.empty() && !role.had_primary) roles_.erase(*client.role);
 }
 
 void Arbiter::Crown(Role& role, Controller* primary) {
   role.primary = primary;
   role.admitted = false;
+  role.had_primary = true;
   changed_.NotifyAll();
+}
+
+bool Arbiter::AdmitPrimary(Role& role, const Controller* client) {
+  while (role.leases > 0 && role.primary == client) changed_.Wait(mutex_);
+  if (role.primary != client) return false;
+  role.admitted = true;
+  ++term_;
+  return true;
+}
+
+void Arbiter::Succeed(Role& role) {
+  Controller* successor = nullptr;
+  if (ids_end_with_streams_) {
+    role.highest.reset();
+    for (Controller* client : role.clients) {
+      if (client->id <= role.highest) continue;
+      role.highest = client->id;
+      successor = client;
+    }
+  }
+  Crown(role, successor);
+  TellOthers(role, successor);
+  if (successor != nullptr && AdmitPrimary(role, successor)) Tell(role, *successor);
 }
 
 void Arbiter::Tell(const Role& role, Controller& client) const {
@@ -177,9 +200,9 @@ void Arbiter::Tell(const Role& role, Controller& client) const {
   client.outbox.Add(std::move(message));
 }
 
-void Arbiter::TellOthers(const Role& role, const Controller& client) const {
+void Arbiter::TellOthers(const Role& role, const Controller* client) const {
   for (Controller* other : role.clients) {
-    if (other != &client) Tell(role, *other);
+    if (other != client) Tell(role, *other);
   }
 }
 
@@ -221,7 +244,7 @@ RoleScope Arbiter::ScopeOf(const std::string& name) {
   if (name.empty()) return RoleScope();
   const MutexLock lock(mutex_);
   const auto found = roles_.find(name);
-  return found == roles_.end() || !found->second.highest ? RoleScope(name) : found->second.scope;
+  return found == roles_.end() || !found->second.had_primary ? RoleScope(name) : found->second.scope;
 }
 
 Status Arbiter::CheckPrimary(const Controller& client) {

@@ -27,7 +27,9 @@ struct Controller {
 
 class Arbiter {
  public:
-  Arbiter(Service& service, uint64_t device_id) : service_(service), device_id_(device_id) {}
+  // With `ids_end_with_streams` nothing is on disk, and a role's highest id is that of its clients.
+  Arbiter(Service& service, uint64_t device_id, bool ids_end_with_streams = false)
+      : service_(service), device_id_(device_id), ids_end_with_streams_(ids_end_with_streams) {}
 
   // Reads the highest ids and the configs from before the restart.
   Status Recall();
@@ -57,6 +59,7 @@ class Arbiter {
     std::vector<Controller*> clients;
     Controller* primary = nullptr;
     bool admitted = false;  // The primary has been told.
+    bool had_primary = false;
     size_t leases = 0;
   };
 
@@ -69,16 +72,21 @@ class Arbiter {
   // `role` is null if nobody has joined it.
   static Status NotPrimary(const std::string& name, const Role* role, const ElectionId& id);
   void Crown(Role& role, Controller* primary);
+  // Waits for the leases of earlier primaries. False if the client has been outbid meanwhile.
+  bool AdmitPrimary(Role& role, const Controller* client) IL_REQUIRES(mutex_);
+  // The primary has left or lowered its id. Tells all clients who, if anyone, follows it.
+  void Succeed(Role& role) IL_REQUIRES(mutex_);
   void Tell(const Role& role, Controller& client) const;
-  void TellOthers(const Role& role, const Controller& client) const;
+  void TellOthers(const Role& role, const Controller* client) const;
 
   Service& service_;
   const uint64_t device_id_;
+  const bool ids_end_with_streams_;
   // Orders updates. It is held during the write to disk, which so stalls no call and no packet.
   Mutex election_mutex_;
   Mutex mutex_;
   CondVar changed_;
-  std::map<std::string, Role> roles_ IL_GUARDED_BY(mutex_);  // Those with a client or a highest id.
+  std::map<std::string, Role> roles_ IL_GUARDED_BY(mutex_);  // Those that have a client or have had a primary.
   uint64_t term_ IL_GUARDED_BY(mutex_) = 0;
 };
 

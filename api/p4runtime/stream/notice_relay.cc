@@ -6,6 +6,7 @@
 #include "api/codec/p4runtime/digest_data.h"
 #include "api/codec/p4runtime/digest_notes.h"
 #include "api/p4runtime/stream/idle_report.h"
+#include "model/base/limits.h"
 
 namespace interlock::p4runtime {
 namespace {
@@ -24,6 +25,7 @@ void NoticeRelay::Step() {
   const MutexLock lock(mutex_);
   if ((notices.empty() && digests_.empty()) || !Refresh()) return;
   for (const Notice& notice : notices) {
+    if (notice.sequence <= dropped_sequence_) continue;
     if (notice.message) {
       arbiter_.Send(notice.message);
     } else if (const auto* packet = std::get_if<Packet>(&notice.content)) {
@@ -38,6 +40,15 @@ void NoticeRelay::Step() {
     const std::chrono::nanoseconds left = lists.Tick(DigestLists::Clock::now());
     if (left < patience_) patience_ = std::chrono::ceil<std::chrono::milliseconds>(left);
   }
+}
+
+void NoticeRelay::DropWaiting() {
+  const MutexLock lock(mutex_);
+  const std::vector<Notice> notices =
+      service_.data_plane().packets->Notices(dropped_sequence_, limits::kNotices, {});
+  if (!notices.empty()) dropped_sequence_ = notices.back().sequence;
+  digests_.clear();
+  tuned_.reset();
 }
 
 bool NoticeRelay::Refresh() {

@@ -20,6 +20,8 @@ class NoticeRelay {
 
   // Waits a moment for notices, and passes them on. The service must have a data plane.
   void Step();
+  // No step will pass on the notices that are there by now. Any thread may call it.
+  void DropWaiting();
   Status Acknowledge(const p4::v1::DigestListAck& ack);
 
  private:
@@ -37,6 +39,7 @@ class NoticeRelay {
   std::chrono::milliseconds patience_{0};
 
   Mutex mutex_;
+  uint64_t dropped_sequence_ IL_GUARDED_BY(mutex_) = 0;  // The last that DropWaiting() found.
   uint64_t term_ IL_GUARDED_BY(mutex_) = 0;
   std::shared_ptr<const p4wire::Catalog> catalog_ IL_GUARDED_BY(mutex_);
   std::optional<Revision> tuned_ IL_GUARDED_BY(mutex_);  // The revision that `digests_` follows.

@@ -22,10 +22,10 @@ constexpr std::chrono::seconds kLastWords{2};
 
 class DeviceStreams final : public Streams {
  public:
-  DeviceStreams(Service& service, CatalogSource catalog, uint64_t device_id)
+  DeviceStreams(Service& service, CatalogSource catalog, uint64_t device_id, bool ids_end_with_streams)
       : service_(service),
         catalog_(std::move(catalog)),
-        arbiter_(service, device_id),
+        arbiter_(service, device_id, ids_end_with_streams),
         relay_(service, catalog_, arbiter_),
         idle_(service, arbiter_) {}
   ~DeviceStreams() override { DeviceStreams::Stop(); }
@@ -82,16 +82,18 @@ class DeviceStreams final : public Streams {
     const MutexLock lock(mutex_);
     stopped_ = true;
     for (grpc::ServerContext* context : open_) context->TryCancel();
-    stopping_.NotifyAll();
+    changed_.NotifyAll();
   }
 
  private:
-  // False once it has been stopped.
+  // It goes on while no stream is open, since nobody could be told anything. False once it has been
+  // stopped.
   bool Rest(std::chrono::nanoseconds time) {
     const auto end = std::chrono::steady_clock::now() + time;
     const MutexLock lock(mutex_);
-    while (time.count() > 0 && !stopped_ && stopping_.WaitUntil(mutex_, end)) {
+    while (time.count() > 0 && !stopped_ && changed_.WaitUntil(mutex_, end)) {
     }
+    while (open_.empty() && !stopped_) changed_.Wait(mutex_);
     return !stopped_;
   }
 
@@ -106,6 +108,10 @@ class DeviceStreams final : public Streams {
     }
     if (open_.size() >= kOpenStreams)
       return Exhausted("the device has {} streams, which is the most; close one", kOpenStreams);
+    if (open_.empty()) {
+      if (service_.data_plane().packets != nullptr) relay_.DropWaiting();
+      changed_.NotifyAll();
+    }
     open_.insert(&context);
     unjoined_.push_back(&context);
     return OkStatus();
@@ -172,7 +178,7 @@ class DeviceStreams final : public Streams {
   IdleWatch idle_;
 
   Mutex mutex_;
-  CondVar stopping_;
+  CondVar changed_;
   bool stopped_ IL_GUARDED_BY(mutex_) = false;
   std::set<grpc::ServerContext*> open_ IL_GUARDED_BY(mutex_);
   std::deque<grpc::ServerContext*> unjoined_
@@ -183,8 +189,8 @@ class DeviceStreams final : public Streams {
 }  // namespace
 
 StatusOr<std::unique_ptr<Streams>> Streams::Start(Service& service, CatalogSource catalog,
-                                                  uint64_t device_id) {
-  auto streams = std::make_unique<DeviceStreams>(service, std::move(catalog), device_id);
+                                                  uint64_t device_id, bool ids_end_with_streams) {
+  auto streams = std::make_unique<DeviceStreams>(service, std::move(catalog), device_id, ids_end_with_streams);
   IL_RETURN_IF_ERROR(streams->Begin());
   return streams;
 }

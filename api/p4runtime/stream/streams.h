@@ -31,8 +31,9 @@ class Streams {
   // primary that holds it.
   using Lease = std::shared_ptr<const RoleScope>;
 
+  // The last two are as in the server's Options.
   static StatusOr<std::unique_ptr<Streams>> Start(Service& service, CatalogSource catalog,
-                                                  uint64_t device_id);
+                                                  uint64_t device_id, bool ids_end_with_streams);
   virtual ~Streams() = default;
 
   // Returns when the stream ends, with its status.

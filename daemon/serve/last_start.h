@@ -2,7 +2,7 @@
 // ones, and that must not undo a program that a controller has set since.
 #pragma once
 
-#include "daemon/main/flags.h"
+#include "daemon/serve/options.h"
 #include "store/settings.h"
 
 namespace interlock {
@@ -13,7 +13,7 @@ struct Start {
 };
 
 // Refuses a start that would leave the store's device for the default backend.
-StatusOr<Start> FollowLastStart(const store::Settings& settings, const Flags& flags,
+StatusOr<Start> FollowLastStart(const store::Settings& settings, const ServeOptions& options,
                                 std::shared_ptr<const Program> named);
 
 }  // namespace interlock

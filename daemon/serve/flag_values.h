@@ -9,6 +9,7 @@
 
 #include <CLI/CLI.hpp>
 
+#include "daemon/backend/software/ports/ports.h"
 #include "model/base/limits.h"
 #include "model/base/status.h"
 
@@ -16,6 +17,11 @@ namespace interlock {
 
 // HOST:PORT
 std::pair<std::string, int> ParseAddress(const char* flag, const std::string& text);
+
+// PORT@INTERFACE
+ports::Attachment ParseInterface(const std::string& text);
+
+bool IsLoopback(const std::string& host);
 
 // The option names a file, and `content` gets what is in it, without the white space around it.
 CLI::Option* AddFile(CLI::App& app, const char* flag, std::string& content, const char* help);

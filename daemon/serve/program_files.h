@@ -3,7 +3,7 @@
 
 #include <istream>
 
-#include "daemon/main/flags.h"
+#include "daemon/serve/options.h"
 
 namespace interlock {
 
@@ -12,6 +12,6 @@ StatusOr<std::string> ReadToLimit(std::istream& file, const std::string& path);
 // An empty path gives an empty text.
 StatusOr<std::string> ReadProgramFile(const std::string& path);
 // Null if the flags name no program, so that the journal's is used.
-StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const Flags& flags);
+StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const ServeOptions& options);
 
 }  // namespace interlock

@@ -1,4 +1,4 @@
-#include "daemon/main/supervisor.h"
+#include "daemon/serve/supervisor.h"
 
 #include <chrono>
 #include <condition_variable>

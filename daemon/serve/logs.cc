@@ -1,4 +1,4 @@
-#include "daemon/main/logs.h"
+#include "daemon/serve/logs.h"
 
 #include <google/protobuf/stubs/logging.h>
 #include <grpc/support/log.h>

@@ -1,7 +1,10 @@
-#include "daemon/main/flag_values.h"
+#include "daemon/serve/flag_values.h"
+
+#include <arpa/inet.h>
 
 #include <fstream>
 
+#include "model/program/architecture.h"
 #include "model/text/text.h"
 
 namespace interlock {
@@ -14,6 +17,25 @@ std::pair<std::string, int> ParseAddress(const char* flag, const std::string& te
         flag, "\"" + text + "\" is not HOST:PORT; write it like 127.0.0.1:8559 or [::1]:0");
   }
   return {text.starts_with('[') ? text.substr(1, colon - 2) : text.substr(0, colon), *port};
+}
+
+ports::Attachment ParseInterface(const std::string& text) {
+  const char* end = text.data() + text.size();
+  uint32_t port = 0;
+  const auto [at, error] = std::from_chars(text.data(), end, port);
+  if (error != std::errc() || port > kV1Model.last_port || end - at < 2 || *at != '@') {
+    throw CLI::ValidationError(
+        "-i",
+        fmt::format("\"{}\" is not PORT@INTERFACE with a port from 0 to {}; write it like 1@eth0",
+                    text, kV1Model.last_port));
+  }
+  return {port, std::string(at + 1, end)};
+}
+
+bool IsLoopback(const std::string& host) {
+  in_addr address{};
+  return host == "localhost" || host == "::1" ||
+         (host.starts_with("127.") && inet_pton(AF_INET, host.c_str(), &address) == 1);
 }
 
 CLI::Option* AddFile(CLI::App& app, const char* flag, std::string& content, const char* help) {

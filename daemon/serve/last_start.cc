@@ -1,4 +1,4 @@
-#include "daemon/main/last_start.h"
+#include "daemon/serve/last_start.h"
 
 #include "model/journal/event.h"
 #include "model/loader/equivalence.h"
@@ -13,14 +13,14 @@ constexpr char kStartProgram[] = "start/program";
 
 }  // namespace
 
-StatusOr<Start> FollowLastStart(const store::Settings& settings, const Flags& flags,
+StatusOr<Start> FollowLastStart(const store::Settings& settings, const ServeOptions& options,
                                 std::shared_ptr<const Program> named) {
   IL_ASSIGN_OR_RETURN(const auto last, settings.ReadSettings(kStartPrefix));
-  if (flags.backend_name.empty() && last.contains(kStartBackend)) {
+  if (options.backend_name.empty() && last.contains(kStartBackend)) {
     return FailedPrecondition(
         "the store in {} was last used with --backend {}; give that flag again, or --backend "
         "software to leave that device",
-        flags.data, last.at(kStartBackend));
+        options.data, last.at(kStartBackend));
   }
   Start start;
   const auto differs = [&](const char* name, const Bytes& value) {
@@ -28,7 +28,7 @@ StatusOr<Start> FollowLastStart(const store::Settings& settings, const Flags& fl
     start.settings[name] = value.empty() ? std::nullopt : std::optional(value);
     return true;
   };
-  differs(kStartBackend, flags.backend_is_default ? "" : flags.backend_name);
+  differs(kStartBackend, options.backend_is_default ? "" : options.backend_name);
   if (!named || !differs(kStartProgram, EncodeProgramFiles(named->files))) return start;
   if (last.contains(kStartProgram)) {
     IL_ASSIGN_OR_RETURN(const ProgramFiles earlier, DecodeProgramFiles(last.at(kStartProgram)));

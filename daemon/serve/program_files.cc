@@ -1,4 +1,4 @@
-#include "daemon/main/program_files.h"
+#include "daemon/serve/program_files.h"
 
 #include <cstring>
 #include <fstream>
@@ -24,10 +24,10 @@ StatusOr<std::string> ReadProgramFile(const std::string& path) {
   return ReadToLimit(file, path);
 }
 
-StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const Flags& flags) {
-  ProgramFileNames paths = flags.program;
+StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const ServeOptions& options) {
+  ProgramFileNames paths = options.program;
   const bool built_in =
-      !flags.backend->built_in_program().empty() && paths.p4info.empty() && !paths.target.empty();
+      !options.backend->built_in_program().empty() && paths.p4info.empty() && !paths.target.empty();
   if (paths.p4info.empty() && paths.pipeline.empty() && !built_in) return nullptr;
   ProgramFiles files;
   IL_ASSIGN_OR_RETURN(files.p4info, ReadProgramFile(paths.p4info));
@@ -37,8 +37,8 @@ StatusOr<std::shared_ptr<const Program>> LoadNamedProgram(const Flags& flags) {
   if (!paths.pipeline.empty() && files.pipeline.empty())
     return Invalid("{} is empty", paths.pipeline);
   if (built_in) {
-    files.p4info = flags.backend->built_in_program();
-    paths.p4info = fmt::format("the {} backend's P4Info", flags.backend->name());
+    files.p4info = options.backend->built_in_program();
+    paths.p4info = fmt::format("the {} backend's P4Info", options.backend->name());
   }
   return LoadProgram(std::move(files), paths);
 }

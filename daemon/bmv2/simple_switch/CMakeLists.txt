@@ -1,0 +1,1 @@
+interlock_program(simple_switch daemon_bmv2)

@@ -1,0 +1,5 @@
+#include "daemon/bmv2/simple_switch.h"
+
+int main(int argc, char** argv) {
+  return interlock::RunSimpleSwitch(interlock::SwitchVariant::kThrift, argc, argv);
+}

@@ -1,0 +1,1 @@
+interlock_program(simple_switch_grpc daemon_bmv2)

@@ -1,0 +1,1 @@
+interlock_library(store_memory PUBLIC store)
