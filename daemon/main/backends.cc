@@ -27,6 +27,19 @@ class SoftwareFactory final : public BackendFactory {
     app.add_option("--packet-threads", packet_threads_,
                    "Threads that forward; by default it follows the cores")
         ->check(CLI::PositiveNumber);
+    app.add_option("--drop-port", options_.drop_port, "Packets to this port are dropped")
+        ->check(CLI::Range(0U, kV1Model.last_port))
+        ->capture_default_str();
+    app.add_option("--priority-queues", options_.priority_queues, "The egress queues of each port")
+        ->check(CLI::Range(1U, limits::kPriorityQueues))
+        ->capture_default_str();
+    app.add_option("--queue-depth", options_.queue_depth, "The packets that each queue holds")
+        ->check(CLI::Range(uint64_t{1}, limits::kQueueDepth))
+        ->capture_default_str();
+    app.add_option("--queue-rate", options_.queue_rate,
+                   "The packets a second that each queue sends; 0 for no limit")
+        ->check(CLI::Range(uint64_t{0}, limits::kQueueRate))
+        ->capture_default_str();
   }
 
   void Configure(const std::string& /*address*/) override {
@@ -34,8 +47,9 @@ class SoftwareFactory final : public BackendFactory {
   }
 
   StatusOr<std::unique_ptr<Backend>> Make() override {
-    IL_ASSIGN_OR_RETURN(auto ports, ports::Ports::Open(attachments_, packet_threads_));
-    return MakeSoftwareBackend({std::move(ports), *cpu_port_});
+    IL_ASSIGN_OR_RETURN(options_.ports, ports::Ports::Open(attachments_, packet_threads_));
+    options_.cpu_port = *cpu_port_;
+    return MakeSoftwareBackend(std::move(options_));
   }
 
  private:
@@ -43,6 +57,7 @@ class SoftwareFactory final : public BackendFactory {
   std::vector<ports::Attachment> attachments_;
   const CpuPort cpu_port_;
   size_t packet_threads_ = 0;
+  SoftwareOptions options_;
 };
 
 class LinuxFactory final : public BackendFactory {

@@ -39,11 +39,11 @@ void InheritRowStates(LoadedProgram& previous, tables::TableSet& set) {
 // `previous` is null unless its counters, meters' counts and registers are to be carried over.
 StatusOr<std::shared_ptr<LoadedProgram>> MakeLoadedProgram(
     const std::shared_ptr<const Program>& program, LoadedProgram* previous,
-    SoftwareLiveEntries& live) {
+    SoftwareLiveEntries& live, uint32_t drop_port) {
   auto loaded = std::make_shared<LoadedProgram>();
   loaded->program = program;
-  IL_ASSIGN_OR_RETURN(const auto set,
-                      tables::TableSet::Make(program, [&live] { live.NoteQueuedEntry(); }));
+  IL_ASSIGN_OR_RETURN(const auto set, tables::TableSet::Make(
+                                          program, [&live] { live.NoteQueuedEntry(); }, drop_port));
   loaded->tables = set;
   IL_ASSIGN_OR_RETURN(
       loaded->pipeline,
@@ -57,7 +57,8 @@ StatusOr<std::shared_ptr<LoadedProgram>> MakeLoadedProgram(
 
 class SoftwareBackend final : public Backend, public AtomicHold, public RowLookup {
  public:
-  explicit SoftwareBackend(SoftwareOptions options) : data_plane_(std::move(options)) {}
+  explicit SoftwareBackend(SoftwareOptions options)
+      : drop_port_(options.drop_port), data_plane_(std::move(options)) {}
 
   Capabilities capabilities() override {
     return {.hold = this,
@@ -69,7 +70,9 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
                            .learning = &live_,
                            .tracer = &data_plane_,
                            .pause = &data_plane_.gate(),
-                           .numbers = &data_plane_}};
+                           .numbers = &data_plane_,
+                           .queues = &data_plane_,
+                           .attachments = &data_plane_}};
   }
 
   StatusOr<DeviceTraits> Describe(const Program& program) override {
@@ -89,8 +92,8 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
     if (program->files.device != DeviceTraits::BuiltIn() || !program->why_opaque.empty())
       return FailedPrecondition("the program was fitted to another backend; load it again");
     const bool wipes = !loaded_ || loaded_->program->files.epoch != program->files.epoch;
-    IL_ASSIGN_OR_RETURN(loaded_,
-                        MakeLoadedProgram(program, wipes ? nullptr : loaded_.get(), live_));
+    IL_ASSIGN_OR_RETURN(
+        loaded_, MakeLoadedProgram(program, wipes ? nullptr : loaded_.get(), live_, drop_port_));
     live_.SetProgram(loaded_);
     if (!held_) data_plane_.Activate(loaded_);
     return OkStatus();
@@ -176,6 +179,7 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
     return OkStatus();
   }
 
+  const uint32_t drop_port_;
   SoftwareLiveEntries live_;
   SoftwareDataPlane data_plane_;
   std::shared_ptr<LoadedProgram> loaded_;  // The one that takes writes.

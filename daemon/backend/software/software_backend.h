@@ -18,11 +18,11 @@ struct SoftwareOptions {
   uint32_t drop_port = kV1Model.last_port;
   uint32_t priority_queues = 1;  // For each port; from 1 to limits::kPriorityQueues.
   // Of every queue, until SetQueues() says otherwise.
-  uint64_t queue_depth = 64;  // In packets.
-  uint64_t queue_rate = 0;    // In packets a second; 0 for no limit.
+  uint64_t queue_depth = limits::kUsualQueueDepth;  // In packets.
+  uint64_t queue_rate = 0;                          // In packets a second; 0 for no limit.
   // Takes the program's log_msg at level info, and packets' stories at level debug. May be null.
   std::shared_ptr<PacketLog> log;
-  size_t logged_bytes = 0;  // A story shows this many of the bytes that arrive and leave.
+  size_t logged_bytes = 0;  // At level info, so many bytes of each packet that arrives or leaves.
 };
 
 std::unique_ptr<Backend> MakeSoftwareBackend(SoftwareOptions options = {});

@@ -10,17 +10,15 @@
 namespace interlock {
 namespace {
 
-// Collects what leaves.
-class PacketTraceOutlet final : public pipeline::Outlet {
+// Sends each frame at once.
+class DirectTransmitter final : public ports::Transmitter {
  public:
-  explicit PacketTraceOutlet(PacketTrace& packet_trace) : packet_trace_(packet_trace) {}
-  void Send(uint32_t port, BytesView packet) override {
-    packet_trace_.out.push_back({port, Bytes(packet)});
-  }
-  void Notify(Digest digest) override { packet_trace_.digests.push_back(std::move(digest)); }
+  explicit DirectTransmitter(ports::Ports& ports) : ports_(ports) {}
+  void Send(const ports::Frame& frame) override { ports_.Send(frame); }
+  void Flush() override {}
 
  private:
-  PacketTrace& packet_trace_;
+  ports::Ports& ports_;
 };
 
 // Calls `visit` for one cell, or without an index for all.
@@ -80,73 +78,67 @@ Counter CellsOfMeter(const Table& meter) { return {meter, static_cast<uint64_t>(
 
 }  // namespace
 
-class SoftwareDataPlane::PortForwarder final : public ports::Forwarder, private pipeline::Outlet {
- public:
-  explicit PortForwarder(SoftwareDataPlane& plane) : plane_(plane) {}
-
-  void Forward(std::span<const ports::Frame> burst, ports::Transmitter& transmitter) override {
-    if (const uint64_t count = plane_.activations_.load(); count != seen_activations_) {
-      seen_activations_ = count;
-      running_.reset();
-      if (auto loaded = plane_.Running(); loaded.ok()) running_.emplace(*std::move(loaded));
-    }
-    if (!running_) return;
-    transmitter_ = &transmitter;
-    const PacketGate::Pass pass(plane_.gate_, *running_->loaded->program);
-    const tables::Version version = running_->reader.Pin();
-    packets_.clear();
-    for (const ports::Frame& frame : burst) packets_.push_back(frame.bytes);
-    running_->runner->Prefetch(packets_);
-    for (const ports::Frame& frame : burst) {
-      ingress_port_ = frame.port;
-      running_->runner->Run(version, frame.port, frame.bytes, *this);
-    }
-    running_->reader.Unpin();
-  }
-
- private:
-  struct ThreadState {
-    explicit ThreadState(std::shared_ptr<LoadedProgram> program)
-        : loaded(std::move(program)),
-          reader(loaded->tables->versions()),
-          runner(loaded->pipeline->MakeRunner()) {}
-
-    std::shared_ptr<LoadedProgram> loaded;
-    tables::Reader reader;
-    std::unique_ptr<pipeline::Runner> runner;
-  };
-
-  void Send(uint32_t port, BytesView packet) override {
-    if (port == plane_.cpu_port_)
-      plane_.notices_.Add({.content = Packet{port, Bytes(packet)}, .ingress_port = ingress_port_});
-    transmitter_->Send({port, packet});
-  }
-  void Notify(Digest digest) override { plane_.notices_.Add({.content = std::move(digest)}); }
-
-  SoftwareDataPlane& plane_;
-  uint64_t seen_activations_ = 0;
-  std::optional<ThreadState> running_;
-  std::vector<BytesView> packets_;
-  uint32_t ingress_port_ = 0;
-  ports::Transmitter* transmitter_ = nullptr;
-};
-
 SoftwareDataPlane::SoftwareDataPlane(SoftwareOptions options)
-    : cpu_port_(options.cpu_port),
+    : shared_{options.cpu_port, std::move(options.log), options.logged_bytes},
+      scheduler_(options.priority_queues, options.queue_depth, options.queue_rate,
+                 [this](const WaitingPacket* waiting) { ServeQueued(waiting); }),
       ports_(options.ports ? std::move(options.ports) : *ports::Ports::Open({}, 0)) {
-  ports_->Start([this] { return std::make_unique<PortForwarder>(*this); });
+  ports_->Start([this] { return std::make_unique<PacketRunner>(shared_, scheduler_); },
+                [this](uint32_t port, bool blocked) { scheduler_.SetBlocked(port, blocked); });
 }
 
 void SoftwareDataPlane::Activate(std::shared_ptr<LoadedProgram> loaded) {
-  const MutexLock lock(active_mutex_);
-  if (active_ == loaded) return;
-  active_.swap(loaded);
-  ++activations_;
+  if (loaded == active()) return;
+  shared_.active.Set(std::move(loaded));
+  ConfigurePorts();
 }
 
-std::shared_ptr<LoadedProgram> SoftwareDataPlane::active() const {
-  const MutexLock lock(active_mutex_);
-  return active_;
+void SoftwareDataPlane::ConfigurePorts() {
+  const MutexLock lock(configure_mutex_);
+  const std::shared_ptr<LoadedProgram> loaded = active();
+  if (!loaded || !loaded->program->pipeline) return;
+  const pipeline::Pipeline& pipeline = *loaded->pipeline;
+  ports_->Provide(
+      {.arrival_times = pipeline.reads_time(),
+       .push_back = scheduler_.is_shaped() || pipeline.UsesQueues(scheduler_.priorities())});
+}
+
+void SoftwareDataPlane::ServeQueued(const WaitingPacket* waiting) {
+  if (waiting == nullptr) return queue_runner_.ForgetOldPrograms();
+  DirectTransmitter transmitter(*ports_);
+  queue_runner_.Resume(*waiting, transmitter);
+}
+
+Status SoftwareDataPlane::SetQueues(const QueueSetting& setting) {
+  IL_RETURN_IF_ERROR(scheduler_.Set(setting));
+  ConfigurePorts();
+  return OkStatus();
+}
+
+std::vector<QueueStatus> SoftwareDataPlane::ListQueues() const {
+  std::vector<QueueStatus> list;
+  for (const PortStatus& port : ports_->List()) {
+    if (!port.interface.empty())
+      std::ranges::copy(scheduler_.List(port.port), std::back_inserter(list));
+  }
+  return list;
+}
+
+std::vector<PortStatus> SoftwareDataPlane::ports() const {
+  std::vector<PortStatus> list = ports_->List();
+  for (PortStatus& port : list) {
+    if (!port.outgoing) continue;
+    for (const QueueStatus& queue : scheduler_.List(port.port)) {
+      port.dropped += queue.dropped;
+      port.outgoing->dropped += queue.dropped;
+    }
+  }
+  return list;
+}
+
+Status SoftwareDataPlane::Attach(uint32_t port, const std::string& interface, bool capture) {
+  IL_RETURN_IF_ERROR(CheckPort(port));
+  return ports_->Attach({port, interface, capture});
 }
 
 StatusOr<std::shared_ptr<LoadedProgram>> SoftwareDataPlane::Running() const {
@@ -178,21 +170,9 @@ StatusOr<PacketTrace> SoftwareDataPlane::RunPacket(const Packet& packet, bool dr
                                limits::kPacketBytes));
   }
   IL_ASSIGN_OR_RETURN(const auto loaded, Running());
-  PacketTrace packet_trace{loaded->program};
-  {
-    PacketTraceOutlet outlet(packet_trace);
-    const auto runner = loaded->pipeline->MakeRunner();
-    const PacketGate::Pass pass(gate_, *loaded->program);
-    tables::Reader reader(loaded->tables->versions());
-    runner->Observe(reader.Pin(), packet.port, packet.bytes, outlet, dry, packet_trace);
-  }
-  if (!dry) {
-    for (const Digest& digest : packet_trace.digests) notices_.Add({.content = digest});
-    for (const Packet& copy : packet_trace.out) {
-      if (copy.port == cpu_port_) notices_.Add({.content = copy, .ingress_port = packet.port});
-      ports_->Send({copy.port, copy.bytes});
-    }
-  }
+  DirectTransmitter transmitter(*ports_);
+  PacketTrace packet_trace =
+      PacketRunner(shared_, scheduler_).Observe(loaded, packet, dry ? nullptr : &transmitter);
   std::sort(packet_trace.out.begin(), packet_trace.out.end());
   for (const PortStatus& port : ports_->List()) {
     const auto there = [&](const Packet& copy) { return copy.port == port.port; };

@@ -41,7 +41,7 @@ StatusOr<std::unique_ptr<Pipeline>> Pipeline::Compile(const tables::TableSet& ta
   const Program& program = tables.program();
   std::unique_ptr<Pipeline> made(new Pipeline(tables));
   if (program.pipeline) {
-    IL_ASSIGN_OR_RETURN(made->executable_, v1model::Compile(program));
+    IL_ASSIGN_OR_RETURN(made->executable_, v1model::Compile(program, tables.drop_port()));
   } else if (!ListArrays(program, made->executable_.code)) {
     return made;
   }

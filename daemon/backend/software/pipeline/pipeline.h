@@ -27,6 +27,12 @@ class Pipeline {
     return executable_.make_runner(executable_.code, tables_, *state_);
   }
 
+  bool reads_time() const { return executable_.code.reads_time; }
+  // Whether the program can tell, or steer, how its packets queue, if each port has so many queues.
+  bool UsesQueues(uint32_t priorities) const {
+    return executable_.code.reads_queues || (executable_.code.picks_queue && priorities > 1);
+  }
+
   // False if the program has no pipeline, and arrays that no pipeline could have. It has no cells
   // then.
   bool has_cells() const { return state_ != nullptr; }

@@ -1,1 +1,2 @@
-interlock_library(software_ports PUBLIC model_device PRIVATE absl::flat_hash_map Threads::Threads)
+interlock_library(software_ports PUBLIC model_device
+  PRIVATE absl::flat_hash_map PkgConfig::pcap spdlog::spdlog Threads::Threads)

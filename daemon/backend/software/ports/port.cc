@@ -9,10 +9,10 @@
 
 #include <array>
 #include <cerrno>
-#include <chrono>
 #include <cstring>
 #include <optional>
 
+#include "daemon/backend/software/ports/limits.h"
 #include "daemon/backend/software/ports/offloads.h"
 
 namespace interlock::ports {
@@ -20,6 +20,8 @@ namespace {
 
 // The kernel doubles it. That holds a TCP window of the default maximum, or 20,000 small frames.
 constexpr int kSocketBufferBytes = 8 << 20;
+// Half of Linux's usual default, which holds 93 full frames.
+constexpr int kPushBackBufferBytes = 106'496;
 
 template <typename Value>
 bool SetOption(int socket, int level, int option, const Value& value) {
@@ -27,9 +29,9 @@ bool SetOption(int socket, int level, int option, const Value& value) {
 }
 
 // Without CAP_NET_ADMIN, the system's maximum applies.
-bool GrowBuffer(int socket, int forced_option, int option) {
-  return SetOption(socket, SOL_SOCKET, forced_option, kSocketBufferBytes) ||
-         SetOption(socket, SOL_SOCKET, option, kSocketBufferBytes);
+bool SizeBuffer(int socket, int forced_option, int option, int bytes) {
+  return SetOption(socket, SOL_SOCKET, forced_option, bytes) ||
+         SetOption(socket, SOL_SOCKET, option, bytes);
 }
 
 std::optional<ifreq> AskInterface(int socket, const std::string& name, unsigned long question) {
@@ -39,27 +41,64 @@ std::optional<ifreq> AskInterface(int socket, const std::string& name, unsigned 
   return request;
 }
 
-}  // namespace
-
-StatusOr<std::unique_ptr<Port>> Port::Open(const Attachment& attachment) {
+StatusOr<Descriptor> OpenPacketSocket(const std::string& interface, bool takes_outgoing) {
   // With no protocol, it receives nothing until it is bound.
   Descriptor opened(socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-  if (!opened.valid() && (errno == EPERM || errno == EACCES)) {
-    return PermissionDenied("attaching '{}' needs CAP_NET_RAW; run as root or grant it",
-                            attachment.interface);
-  }
+  if (!opened.valid() && (errno == EPERM || errno == EACCES))
+    return PermissionDenied("attaching '{}' needs CAP_NET_RAW; run as root or grant it", interface);
   const int number = opened.get();
+  // The kernel never shows a socket the frames that it has sent itself.
   if (!opened.valid() || !SetOption(number, SOL_PACKET, PACKET_VNET_HDR, 1) ||
       !SetOption(number, SOL_PACKET, PACKET_AUXDATA, 1) ||
-      !SetOption(number, SOL_PACKET, PACKET_IGNORE_OUTGOING, 1) ||
-      !GrowBuffer(number, SO_RCVBUFFORCE, SO_RCVBUF) ||
-      !GrowBuffer(number, SO_SNDBUFFORCE, SO_SNDBUF)) {
+      (!takes_outgoing && !SetOption(number, SOL_PACKET, PACKET_IGNORE_OUTGOING, 1)) ||
+      !SizeBuffer(number, SO_RCVBUFFORCE, SO_RCVBUF, kSocketBufferBytes) ||
+      !SizeBuffer(number, SO_SNDBUFFORCE, SO_SNDBUF, kSocketBufferBytes)) {
     return Unavailable("cannot open a packet socket for '{}': {}; ports need Linux 4.20 or later",
-                       attachment.interface, std::strerror(errno));
+                       interface, std::strerror(errno));
   }
-  auto port = std::make_unique<Port>(attachment, std::move(opened));
+  return opened;
+}
+
+}  // namespace
+
+StatusOr<std::shared_ptr<Port>> Port::Open(const Attachment& attachment, const Options& options,
+                                           FileWriter& writer) {
+  if (options.files_after) {
+    auto port = std::make_shared<Port>(attachment, Descriptor(-1));
+    IL_ASSIGN_OR_RETURN(port->capture_out_,
+                        Capture::Create(attachment.interface + "_out.pcap", writer));
+    return port;
+  }
+  IL_ASSIGN_OR_RETURN(Descriptor socket,
+                      OpenPacketSocket(attachment.interface, options.takes_outgoing));
+  auto port = std::make_shared<Port>(attachment, std::move(socket));
   IL_RETURN_IF_ERROR(port->Bind());
+  if (attachment.capture) IL_RETURN_IF_ERROR(port->OpenCaptures(options, writer));
   return port;
+}
+
+Status Port::OpenCaptures(const Options& options, FileWriter& writer) {
+  // An interface's second name may hold anything.
+  if (interface().find('/') != std::string::npos)
+    return Invalid("'{}' cannot be part of a file's name; use its first name", interface());
+  const std::string start = options.capture_folder + "/" + interface();
+  IL_ASSIGN_OR_RETURN(capture_in_, Capture::Create(start + "_in.pcap", writer));
+  IL_ASSIGN_OR_RETURN(capture_out_, Capture::Create(start + "_out.pcap", writer));
+  return OkStatus();
+}
+
+void Port::Provide(Needs needs) {
+  if (!socket_.valid()) return;
+  const int stamps = needs.arrival_times || capture_in_ != nullptr ? 1 : 0;
+  SetOption(descriptor(), SOL_SOCKET, SO_TIMESTAMPNS, stamps);
+  pushes_back_ = needs.push_back;
+  SizeBuffer(descriptor(), SO_SNDBUFFORCE, SO_SNDBUF,
+             needs.push_back ? kPushBackBufferBytes : kSocketBufferBytes);
+}
+
+void Port::Close() {
+  link_ = false;
+  SendUnsent();
 }
 
 Status Port::Bind() {
@@ -92,15 +131,17 @@ Status Port::Bind() {
 }
 
 bool Port::RefreshLink() {
-  const std::optional<ifreq> flags =
-      Bind().ok() ? AskInterface(descriptor(), attachment_.interface, SIOCGIFFLAGS) : std::nullopt;
-  const bool link = flags && (flags->ifr_flags & IFF_RUNNING) != 0;
+  bool link = true;
+  if (socket_.valid()) {
+    const std::optional<ifreq> flags =
+        Bind().ok() ? AskInterface(descriptor(), interface(), SIOCGIFFLAGS) : std::nullopt;
+    link = flags && (flags->ifr_flags & IFF_RUNNING) != 0;
+  }
   return NoteChange(link_.exchange(link) != link && enabled_);
 }
 
 bool Port::NoteChange(bool changed) {
-  const std::chrono::nanoseconds now = std::chrono::system_clock::now().time_since_epoch();
-  if (changed) last_change_ns_ = now.count();
+  if (changed) last_change_ns_ = UnixNanoseconds();
   return changed;
 }
 
@@ -150,31 +191,66 @@ void Port::CountReceived(std::span<const Frame> frames) {
   BurstCount burst;
   for (const Frame& frame : frames) burst.Add(frame.bytes);
   received_.Add(burst);
+  if (capture_in_ != nullptr) capture_in_->Add(frames);
 }
 
-void Port::Send(std::span<const BytesView> frames) {
+void Port::CountSent(std::span<const Frame> frames) {
+  BurstCount burst;
+  for (const Frame& frame : frames) burst.Add(frame.bytes);
+  sent_.Add(burst);
+  if (capture_out_ != nullptr) capture_out_->Add(frames);
+}
+
+void Port::Send(std::span<const Frame> frames) {
   IL_CHECK(frames.size() <= kBurstFrames);
   if (!up()) return;
+  if (!socket_.valid()) return CountSent(frames);
+  if (!blocked_) frames = frames.subspan(Transmit(frames));
+  if (frames.empty()) return;
+  const MutexLock lock(unsent_mutex_);
+  if (!up()) return;
+  for (const Frame& frame : frames) {
+    if (unsent_.size() < limits::kUnsentFrames) {
+      unsent_.emplace_back(frame.bytes);
+    } else {
+      ++sent_.dropped;
+    }
+  }
+  if (!blocked_.exchange(true)) blocked_changed_(true);
+}
+
+void Port::SendUnsent() {
+  const MutexLock lock(unsent_mutex_);
+  for (; !unsent_.empty(); unsent_.pop_front()) {
+    const Frame frame = {.bytes = unsent_.front()};
+    if (up() && Transmit({&frame, 1}) == 0) return;
+  }
+  if (blocked_.exchange(false)) blocked_changed_(false);
+}
+
+size_t Port::Transmit(std::span<const Frame> frames) {
   Offload nothing_left;
   std::array<std::array<iovec, 2>, kBurstFrames> parts;
   std::array<mmsghdr, kBurstFrames> messages;
   for (size_t i = 0; i < frames.size(); ++i) {
     parts[i] = {iovec{&nothing_left, sizeof nothing_left},
-                iovec{const_cast<char*>(frames[i].data()), frames[i].size()}};
+                iovec{const_cast<char*>(frames[i].bytes.data()), frames[i].bytes.size()}};
     messages[i] = {.msg_hdr = {.msg_iov = parts[i].data(), .msg_iovlen = parts[i].size()}};
   }
-  for (size_t next = 0; next < frames.size();) {
+  size_t next = 0;
+  while (next < frames.size()) {
     const int count = sendmmsg(descriptor(), &messages[next], frames.size() - next, 0);
-    if (count <= 0) {
+    if (count > 0) {
+      CountSent(frames.subspan(next, count));
+      next += count;
+    } else if (errno == EAGAIN && pushes_back_) {
+      break;
+    } else {
       ++sent_.dropped;
       ++next;
-      continue;
     }
-    BurstCount burst;
-    for (const BytesView frame : frames.subspan(next, count)) burst.Add(frame);
-    sent_.Add(burst);
-    next += count;
   }
+  return next;
 }
 
 }  // namespace interlock::ports

@@ -1,19 +1,23 @@
 // One attached port: its packet socket, its state and its counters.
 //
 // The port follows its interface's name, so it comes back when a deleted interface is made again.
-// One thread receives and one refreshes; any thread may call the rest.
+// A port on files has no socket, and is always up. One thread receives and one refreshes; any
+// thread may call the rest.
 #pragma once
 
 #include <sys/socket.h>
 
 #include <array>
 #include <atomic>
+#include <deque>
 #include <map>
 #include <memory>
 #include <span>
 
+#include "daemon/backend/software/ports/capture.h"
 #include "daemon/backend/software/ports/descriptor.h"
 #include "daemon/backend/software/ports/ports.h"
+#include "model/base/mutex.h"
 
 namespace interlock::ports {
 
@@ -22,13 +26,21 @@ inline constexpr size_t kBurstFrames = 32;
 
 class Port {
  public:
-  // The link counts as down until the first RefreshLink().
-  static StatusOr<std::unique_ptr<Port>> Open(const Attachment& attachment);
+  // The link counts as down until the first RefreshLink(). `writer` must outlive the port.
+  static StatusOr<std::shared_ptr<Port>> Open(const Attachment& attachment, const Options& options,
+                                              FileWriter& writer);
   Port(Attachment attachment, Descriptor socket)
       : attachment_(std::move(attachment)), socket_(std::move(socket)) {
     NoteChange(true);
   }
 
+  // Sets the function that is told of each change of blocked(). Call it before any Send().
+  void WatchBlocked(std::function<void(bool)> changed) { blocked_changed_ = std::move(changed); }
+  void Provide(Needs needs);
+  // Takes the link down for good. No RefreshLink() may follow.
+  void Close();
+
+  const std::string& interface() const { return attachment_.interface; }
   uint32_t number() const { return attachment_.port; }
   int descriptor() const { return socket_.get(); }
   bool up() const { return enabled_ && link_; }
@@ -43,8 +55,12 @@ class Port {
   void CountReceived(std::span<const Frame> frames);
   void CountDropped() { ++received_.dropped; }
 
-  // Sends up to kBurstFrames, in order. It never waits: what the interface refuses is dropped.
-  void Send(std::span<const BytesView> frames);
+  // Sends up to kBurstFrames, in order. It never waits: what the interface refuses is dropped,
+  // unless it pushes back. Then the port is blocked, and keeps the frames for SendUnsent().
+  void Send(std::span<const Frame> frames);
+  bool blocked() const { return blocked_; }
+  // For when the socket can be written.
+  void SendUnsent();
 
  private:
   // Those of one burst, so that the shared counts are touched once for all.
@@ -69,6 +85,10 @@ class Port {
 
   // Binds the socket to the interface that has the name, unless it is bound to it already.
   Status Bind();
+  Status OpenCaptures(const Options& options, FileWriter& writer);
+  // Returns how many frames have been sent or dropped before the interface pushed back.
+  size_t Transmit(std::span<const Frame> frames);
+  void CountSent(std::span<const Frame> frames);
 
   const Attachment attachment_;
   const Descriptor socket_;
@@ -77,8 +97,16 @@ class Port {
   SharedCount received_;
   SharedCount sent_;
   std::atomic<uint64_t> last_change_ns_ = 0;
+  std::unique_ptr<Capture> capture_in_;
+  std::unique_ptr<Capture> capture_out_;
+
+  std::function<void(bool)> blocked_changed_;
+  std::atomic<bool> pushes_back_ = false;
+  std::atomic<bool> blocked_ = false;  // It changes under the mutex.
+  Mutex unsent_mutex_;
+  std::deque<Bytes> unsent_ IL_GUARDED_BY(unsent_mutex_);
 };
 
-using PortMap = std::map<uint32_t, std::unique_ptr<Port>>;
+using PortMap = std::map<uint32_t, std::shared_ptr<Port>>;
 
 }  // namespace interlock::ports

@@ -38,6 +38,21 @@ struct Options {
 struct Frame {
   uint32_t port = 0;
   BytesView bytes;
+  uint64_t arrived_ns = 0;  // When the kernel took it, since 1970; 0 if that is not known.
+};
+
+inline uint64_t UnixNanoseconds() {
+  return std::chrono::nanoseconds(std::chrono::system_clock::now().time_since_epoch()).count();
+}
+
+// What the running program asks of the ports. Each costs some speed.
+struct Needs {
+  bool arrival_times = false;
+  // An interface then takes only about 90 full frames ahead of its wire, and is blocked while it
+  // takes no more.
+  bool push_back = false;
+
+  bool operator==(const Needs&) const = default;
 };
 
 // Copies a frame, and sends it by the end of the burst. It discards one for a port that is down or
@@ -46,12 +61,15 @@ class Transmitter {
  public:
   virtual ~Transmitter() = default;
   virtual void Send(const Frame& frame) = 0;
+  // Sends what it has now.
+  virtual void Flush() = 0;
 };
 
 // What one packet thread does with the frames that it receives.
 class Forwarder {
  public:
   virtual ~Forwarder() = default;
+  // All frames of a burst are from one port.
   virtual void Forward(std::span<const Frame> burst, Transmitter& transmitter) = 0;
 };
 
@@ -67,16 +85,25 @@ class Ports {
   // Stops the threads.
   virtual ~Ports() = default;
 
-  // Starts the threads, once. Each makes its own forwarder.
-  virtual void Start(std::function<std::unique_ptr<Forwarder>()> make_forwarder) = 0;
+  // Lets threads start, once. Each makes its own forwarder. `blocked` is told when a port starts
+  // and stops pushing back; it must be quick, and must not call this object.
+  virtual void Start(std::function<std::unique_ptr<Forwarder>()> make_forwarder,
+                     std::function<void(uint32_t port, bool blocked)> blocked = nullptr) = 0;
+  // Says that a program runs, and what it needs. Ports on files wait for the first call.
+  virtual void Provide(Needs needs) = 0;
   // Sends one frame at once, as a Transmitter would.
   virtual void Send(const Frame& frame) = 0;
+
+  // Refuses as Open() does, and a port or an interface that is attached already.
+  virtual Status Attach(const Attachment& attachment) = 0;
+  virtual Status Detach(uint32_t port) = 0;
 
   // By port: the attached ones, and those that are turned off.
   virtual std::vector<PortStatus> List() const = 0;
   // Any port can be turned off, attached or not.
   virtual void Enable(uint32_t port, bool enabled) = 0;
-  // Sets the one function that is called, with no lock held, after a port has gone up or down.
+  // Sets the one function that is called, with no lock held, after a port has gone up or down,
+  // or has been attached or detached.
   // Once this returns, the previous one is not running and will not be called.
   virtual void Watch(std::function<void()> changed) = 0;
 };

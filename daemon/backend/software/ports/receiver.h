@@ -6,6 +6,7 @@
 
 #include <array>
 #include <functional>
+#include <memory>
 #include <vector>
 
 #include "daemon/backend/software/ports/offloads.h"
@@ -27,19 +28,24 @@ class Receiver {
   // The kernel joins segments up to 64 KiB of IP packet, behind Ethernet and its tags.
   static constexpr size_t kJoinedBytes = (64 << 10) + 64;
 
+  using Room = std::array<char, kTagBytes + kJoinedBytes>;
+
   struct Slot {
     Offload offload;
     std::array<iovec, 2> parts;
-    alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(tpacket_auxdata))> control;
-    std::array<char, kTagBytes + kJoinedBytes> bytes;
+    alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(tpacket_auxdata)) +
+                                          CMSG_SPACE(sizeof(timespec))> control;
   };
 
   void Arm(size_t slot);
-  bool Accept(Port& port, Slot& slot, const mmsghdr& message);
+  bool Accept(Port& port, size_t slot);
   void Flush(Port& port);
 
   const Deliver deliver_;
   std::vector<Slot> slots_;
+  // Left unset, so that the kernel supplies only the pages that frames reach.
+  const std::unique_ptr<std::array<Room, kBurstFrames>> rooms_ =
+      std::make_unique_for_overwrite<std::array<Room, kBurstFrames>>();
   std::array<mmsghdr, kBurstFrames> messages_;
   Segmenter segmenter_;
   std::vector<Frame> burst_;

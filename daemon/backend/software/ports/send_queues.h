@@ -12,6 +12,7 @@ namespace interlock::ports {
 
 class SendQueues final : public Transmitter {
  public:
+  // The ports must outlive it.
   explicit SendQueues(const PortMap& ports) {
     for (const auto& [number, port] : ports) queues_[number].port = port.get();
   }
@@ -26,7 +27,7 @@ class SendQueues final : public Transmitter {
     queue.sizes.push_back(frame.bytes.size());
   }
 
-  void Flush() {
+  void Flush() override {
     for (Queue* queue : used_) queue->Flush();
     used_.clear();
   }
@@ -38,9 +39,9 @@ class SendQueues final : public Transmitter {
     std::vector<size_t> sizes;
 
     void Flush() {
-      std::array<BytesView, kBurstFrames> frames;
+      std::array<Frame, kBurstFrames> frames;
       BytesView rest = bytes;
-      for (size_t i = 0; i < sizes.size(); ++i) frames[i] = Take(rest, sizes[i]);
+      for (size_t i = 0; i < sizes.size(); ++i) frames[i].bytes = Take(rest, sizes[i]);
       port->Send({frames.data(), sizes.size()});
       bytes.clear();
       sizes.clear();

@@ -131,7 +131,7 @@ StatusOr<Result*> RowWords::MakeResult(const TableShape& table, const RowKey& ke
     const size_t first = arguments_.size();
     Append(arguments_, param, value);
     if (!renumbered || !param.type || !IsRenumbered(param)) return;
-    if (Drops(param, value)) arguments_[first] = program_.architecture.last_port;
+    if (Drops(param, value)) arguments_[first] = drop_port_;
     if (Drops(param, value) || !NeedsNumber(param, value))
       told_by_words = told_by_words && FixedValue(*param.type, arguments_[first]) == value;
   });

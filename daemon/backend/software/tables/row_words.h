@@ -16,8 +16,10 @@ namespace interlock::tables {
 
 class RowWords {
  public:
-  // `program` must outlive it.
-  explicit RowWords(const Program& program) : program_(program) {}
+  // `program` must outlive it. A port without a number becomes `drop_port`.
+  RowWords(const Program& program, uint32_t drop_port) : program_(program), drop_port_(drop_port) {}
+
+  uint32_t drop_port() const { return drop_port_; }
 
   // The words last until the next call of any method.
   RowKey Key(const TableShape& table, BytesView packed);
@@ -41,6 +43,7 @@ class RowWords {
   Call ReadArguments(const Result& result) const;
 
   const Program& program_;
+  const uint32_t drop_port_;
   mutable Mutex strings_mutex_;
   StringNumbers strings_ IL_GUARDED_BY(strings_mutex_);
   // The arguments that their words do not tell: a port's second name, or a value without a number.

@@ -10,12 +10,15 @@ constexpr uint64_t kWritesBetweenCollections = 32;
 
 }  // namespace
 
-TableSet::TableSet(std::shared_ptr<const Program> program)
-    : program_(std::move(program)), words_(*program_), rows_(program_->device_tables.size()) {}
+TableSet::TableSet(std::shared_ptr<const Program> program, uint32_t drop_port)
+    : program_(std::move(program)),
+      words_(*program_, drop_port),
+      rows_(program_->device_tables.size()) {}
 
 StatusOr<std::shared_ptr<TableSet>> TableSet::Make(std::shared_ptr<const Program> program,
-                                                   const std::function<void()>& learned) {
-  std::shared_ptr<TableSet> set(new TableSet(std::move(program)));
+                                                   const std::function<void()>& learned,
+                                                   uint32_t drop_port) {
+  std::shared_ptr<TableSet> set(new TableSet(std::move(program), drop_port));
   for (const DeviceTable& shape : set->program_->device_tables) {
     const StatusOr<Result*> initial =
         set->words_.MakeResult(shape, {}, shape.initial_default, Version{});
@@ -164,6 +167,7 @@ StatusOr<Result*> TableSet::MakeResult(const Write& write, const RowKey& key) {
   StatusOr<Result*> result = words_.MakeResult(table, key, write.after->call, versions_.next());
   if (result.ok()) return result;
   // The numbers for strings have run out, but dead rows may hold some.
+  versions_.EndLeases();
   Drain();
   result = words_.MakeResult(table, key, write.after->call, versions_.next());
   if (result.ok()) return result;

@@ -31,9 +31,11 @@ class TableSet {
   // Each table starts with its initial default alone. A packet thread calls `learned` when it has
   // added an entry to an empty learn queue.
   static StatusOr<std::shared_ptr<TableSet>> Make(
-      std::shared_ptr<const Program> program, const std::function<void()>& learned = [] {});
+      std::shared_ptr<const Program> program, const std::function<void()>& learned = [] {},
+      uint32_t drop_port = kV1Model.last_port);
 
   const Program& program() const { return *program_; }
+  uint32_t drop_port() const { return words_.drop_port(); }
   const Versions& versions() const { return versions_; }
   const LookupTable& operator[](DeviceTableIndex table) const { return *tables_[Raw(table)]; }
 
@@ -73,7 +75,7 @@ class TableSet {
     Result* result;
   };
 
-  explicit TableSet(std::shared_ptr<const Program> program);
+  TableSet(std::shared_ptr<const Program> program, uint32_t drop_port);
 
   Status ApplyAddressed(const Write& write);
   // `old` is the live row under the key, or null.

@@ -206,6 +206,7 @@ struct Note {
   enum class Kind : uint8_t {
     kSentence,   // Each "{}" in the text stands for a value.
     kActionEnd,  // The text names an action that has just run.
+    kLog,        // As kSentence, but the program's own, and told without an observer too.
   };
 
   Kind kind = Kind::kSentence;
@@ -249,7 +250,7 @@ struct Listing {
 
 struct Code {
   Listing observed;
-  Listing plain;  // The same, without its kNote instructions.
+  Listing plain;  // The same, without the notes that only an observer hears.
 
   // As a thread starts: requests, metadata, headers, and then constants and working values.
   std::vector<uint64_t> slots;
@@ -257,7 +258,10 @@ struct Code {
   Slot packet_end = 0;
 
   ParserErrors errors;
+  // Whether the program names a timestamp, a field that a queue fills, or the choice of a queue.
   bool reads_time = false;
+  bool reads_queues = false;
+  bool picks_queue = false;
   Layout emitted;
 
   std::vector<WideOp> wide;

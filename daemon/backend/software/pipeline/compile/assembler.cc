@@ -3,6 +3,13 @@
 #include "daemon/backend/software/pipeline/code/limits.h"
 
 namespace interlock::pipeline {
+namespace {
+
+bool IsForObservers(const Instruction& instruction, const Code& code) {
+  return instruction.op == Op::kNote && code.notes[instruction.a].kind != Note::Kind::kLog;
+}
+
+}  // namespace
 
 Assembler::Assembler(JsonReader& json, const JsonValue& root, Code& code)
     : json_(json), part_(&root), code_(code) {
@@ -55,9 +62,8 @@ void Assembler::Move(Slot to, Slot from) {
   just_computed_ = false;
 }
 
-void Assembler::Tell(std::string sentence, std::vector<Number> values) {
-  Emit(Op::kNote, 0,
-       Append(code_.notes, {Note::Kind::kSentence, std::move(sentence), std::move(values)}));
+void Assembler::Tell(std::string sentence, std::vector<Number> values, Note::Kind kind) {
+  Emit(Op::kNote, 0, Append(code_.notes, {kind, std::move(sentence), std::move(values)}));
 }
 
 Label Assembler::NewLabel() { return Label{Append(labels_, 0U)}; }
@@ -74,7 +80,7 @@ uint32_t Assembler::Follow(uint32_t position, bool with_notes) const {
     const Instruction& instruction = instructions_[position];
     if (instruction.op == Op::kJump) {
       position = labels_[instruction.d];
-    } else if (instruction.op == Op::kNote && !with_notes) {
+    } else if (!with_notes && IsForObservers(instruction, code_)) {
       ++position;
     } else {
       break;
@@ -101,7 +107,7 @@ Listing Assembler::Link(bool with_notes) const {
   std::vector<uint32_t> from_end(instructions_.size());
   for (size_t i = instructions_.size(); i-- > 0;) {
     Instruction instruction = instructions_[i];
-    bool idle = instruction.op == Op::kNote && !with_notes;
+    bool idle = !with_notes && IsForObservers(instruction, code_);
     if (IsJump(instruction.op)) {
       const uint32_t target = labels_[instruction.d];
       idle = instruction.op != Op::kCase && target > i && from_end[target] == kept.size();

@@ -39,7 +39,8 @@ class Assembler {
   // Emits into a new slot, whose value may be read only once if Move() reads it next.
   Slot Compute(Op op, uint32_t a, uint32_t b);
   void Move(Slot to, Slot from);
-  void Tell(std::string sentence, std::vector<Number> values = {});
+  void Tell(std::string sentence, std::vector<Number> values = {},
+            Note::Kind kind = Note::Kind::kSentence);
 
   Label NewLabel();
   void Bind(Label label);

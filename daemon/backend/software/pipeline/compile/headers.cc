@@ -176,7 +176,7 @@ HeaderField Headers::FindField(const Header& header, const JsonValue& name) {
   if (name.text == "$valid$") return {name.text, {header.slot, 1}};
   for (size_t i = 0; i < header.type->fields.size(); ++i) {
     if (header.type->fields[i].name != name.text) continue;
-    if (times_.contains(header[i].raw.slot)) out_.code().reads_time = true;
+    used_.insert(header[i].raw.slot);
     return header[i];
   }
   json_.Fail(name,

@@ -59,8 +59,9 @@ class Headers {
   Headers(JsonReader& json, const JsonValue& root, Assembler& out);
   // Ends the metadata, and lays out the rest.
   void AddPacketHeaders(const JsonValue& root);
-  // A later use of one of these slots sets the Code's `reads_time`.
-  void SetTimestamps(std::set<Slot> slots) { times_ = std::move(slots); }
+  // Whether a field at this slot has been looked up since ForgetUses().
+  bool IsUsed(Slot slot) const { return used_.contains(slot); }
+  void ForgetUses() { used_.clear(); }
 
   static bool IsKind(std::string_view operand_type);
   // `kind` is an operand's type, such as "header_stack".
@@ -100,7 +101,7 @@ class Headers {
   // By kind, and name or id.
   std::map<std::pair<std::string, std::string>, Aggregate> named_;
   std::map<std::pair<std::string, std::string>, Aggregate*> numbered_;
-  std::set<Slot> times_;
+  std::set<Slot> used_;
 };
 
 }  // namespace interlock::pipeline

@@ -58,10 +58,12 @@ Interpreter::Interpreter(const Code& code, const tables::TableSet& tables, Share
   }
 }
 
-void Interpreter::Begin(tables::Version version, Tracer* tracer, bool dry) {
+void Interpreter::Begin(tables::Version version, Tracer* tracer, ProgramLog* log, bool dry) {
+  log_ = log;
   version_ = version;
   tracer_ = tracer;
   dry_ = dry;
+  waited_ = false;
   jumps_left_ = limits::kPacketJumps;
   if (!dry) return;
   dry_cells_.clear();
@@ -238,11 +240,17 @@ inline const tables::Result* Interpreter::WalkProfile(const TableCode& code, con
   return look(profile.member_table, row->arguments());
 }
 
+const tables::Result* Interpreter::FindLearned(DeviceTableIndex table, const uint64_t* key) const {
+  if (const tables::Result* queued = tables_.learn_queue(table)->Find(key)) return queued;
+  // While the packet waited in an egress queue, the entry may have become a row.
+  return waited_ ? tables_[table].Lookup(key, tables_.versions().published()) : nullptr;
+}
+
 size_t Interpreter::Apply(const TableCode& code) {
   const Table& table = program_[code.table];
   const uint64_t* key = slots_.data() + code.key;
   const tables::Result* hit = table.key.empty() ? nullptr : Lookup(table.device_table, key);
-  if (hit == nullptr && table.learns) hit = tables_.learn_queue(table.device_table)->Find(key);
+  if (hit == nullptr && table.learns) hit = FindLearned(table.device_table, key);
   const tables::Result* row = hit != nullptr ? hit : &tables_[table.device_table].Default(version_);
   slots_[code.hit] = hit != nullptr ? 1 : 0;
   if (code.hit_index) {
@@ -383,7 +391,9 @@ void Interpreter::RunRare(const Instruction& instruction) {
       break;
     default:
       IL_CHECK(op == Op::kNote);
-      tracer_->OnNote(code_.notes[a], slots_.data());
+      if (tracer_ != nullptr) tracer_->OnNote(code_.notes[a], slots_.data());
+      if (log_ != nullptr && code_.notes[a].kind == Note::Kind::kLog)
+        log_->Log(SpellNote(code_.notes[a], slots_.data()));
   }
 }
 

@@ -22,8 +22,10 @@ class Interpreter {
   // All three must outlive it.
   Interpreter(const Code& code, const tables::TableSet& tables, SharedState& state);
 
-  // Starts on a packet and its copies. `tracer` may be null.
-  void Begin(tables::Version version, Tracer* tracer, bool dry);
+  // Starts on a packet and its copies. `tracer` and `log` may be null.
+  void Begin(tables::Version version, Tracer* tracer, ProgramLog* log, bool dry);
+  // Follows Begin() for a packet that comes out of a queue.
+  void NoteWait() { waited_ = true; }
   // Returns false if the packet is to be dropped: an assertion failed, or it loops.
   bool Execute(Block block);
 
@@ -54,6 +56,7 @@ class Interpreter {
   // and returns the member's row, or null if some row is missing.
   const tables::Result* WalkProfile(const TableCode& code, const Profile& profile,
                                     const tables::Result* row);
+  const tables::Result* FindLearned(DeviceTableIndex table, const uint64_t* key) const;
   void TouchRow(const TableCode& code, const tables::Direct& direct, bool hit);
   // The entry's lock is held from one to the other.
   void LoadCells(const TableCode::Choice& choice, const tables::Direct& direct);
@@ -82,7 +85,9 @@ class Interpreter {
 
   tables::Version version_{};
   Tracer* tracer_ = nullptr;
+  ProgramLog* log_ = nullptr;
   bool dry_ = false;
+  bool waited_ = false;
   uint32_t jumps_left_ = 0;
   // What a dry run has written, by array and index.
   std::map<std::pair<uint32_t, uint64_t>, tables::Words> dry_cells_;

@@ -5,9 +5,12 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
+#include <vector>
 
 #include "daemon/backend/software/pipeline/interpreter/shared_state.h"
+#include "daemon/backend/software/pipeline/interpreter/tracer.h"
 #include "daemon/backend/software/tables/table_set.h"
 
 namespace interlock::pipeline {
@@ -20,12 +23,53 @@ class Outlet {
   virtual void Notify(Digest digest) = 0;
 };
 
+// A copy of a packet between ingress and egress, with all that a runner needs to go on.
+struct QueuedPacket {
+  uint32_t port = 0;
+  uint32_t priority = 0;
+  uint32_t arrival_port = 0;
+  size_t passes = 0;
+  uint64_t enqueued_us = 0;
+  std::vector<uint64_t> slots;
+  Bytes bytes;
+  size_t cursor = 0;
+};
+
+// The packets ahead of one as it entered its queue, and those behind it as it left.
+struct QueueDepths {
+  uint64_t enqueue = 0;
+  uint64_t dequeue = 0;
+};
+
+// The queues, as a runner sees them.
+class TrafficManager {
+ public:
+  enum class Admission : uint8_t { kPass, kWait, kFull };
+
+  virtual ~TrafficManager() = default;
+  // A packet passes if it would leave its queue at once. If the queue is full, it counts as
+  // dropped.
+  virtual Admission Admit(uint32_t port, uint32_t priority) = 0;
+  // For a packet that is to wait. Returns the packets ahead of it, or nothing if it is dropped.
+  virtual std::optional<uint64_t> Enqueue(QueuedPacket packet) = 0;
+};
+
+// What a runner's owner may change between packets.
+struct Surroundings {
+  uint32_t priorities = 1;           // The queues of each port.
+  TrafficManager* queues = nullptr;  // Null if every packet passes.
+  ProgramLog* log = nullptr;         // Null if no one reads log_msg.
+  uint64_t arrived_us = 0;           // By NowMicroseconds(); 0 for now.
+};
+
 class Runner {
  public:
   virtual ~Runner() = default;
 
-  // Runs a packet and all of its copies to their end, on the tables at a version that the caller
-  // has pinned. The packet has at most limits::kPacketBytes.
+  Surroundings& surroundings() { return surroundings_; }
+
+  // Runs a packet and all of its copies to their end or into a queue, on the tables at a version
+  // that the caller has pinned. The packet has at most limits::kPacketBytes.
   virtual void Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet) = 0;
   // Warms the cache for a burst, by guessing that its keys lie where the last packet's did. A wrong
   // guess only costs time. The caller has a version pinned.
@@ -34,6 +78,12 @@ class Runner {
   // state stays as it is, though the packet sees its own writes.
   virtual void Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,
                        bool dry, PacketTrace& packet_trace) = 0;
+  // Goes on with a packet that a runner of the same pipeline has queued. The trace may be null.
+  virtual void Resume(tables::Version version, const QueuedPacket& packet, QueueDepths depths,
+                      Outlet& outlet, PacketTrace* packet_trace) = 0;
+
+ private:
+  Surroundings surroundings_;
 };
 
 // What an architecture makes of a program.

@@ -44,6 +44,17 @@ std::string SpellPacketKey(const tables::RowWords& row_words, const TableShape& 
 
 }  // namespace
 
+std::string SpellNote(const Note& note, const uint64_t* slots) {
+  std::string text = note.text;
+  size_t gap = 0;
+  for (const Number& value : note.values) {
+    gap = text.find("{}", gap);
+    if (gap == std::string::npos) break;
+    text.replace(gap, 2, SpellNumber(value, slots));
+  }
+  return text;
+}
+
 void Tracer::Say(std::string sentence) {
   std::vector<std::string>& story = packet_trace_.story;
   if (story.size() < limits::kPacketTraceLines) {
@@ -65,14 +76,7 @@ void Tracer::OnNote(const Note& note, const uint64_t* slots) {
     marker_ = marked ? note.text : "";
     return;
   }
-  std::string text = note.text;
-  size_t gap = 0;
-  for (const Number& value : note.values) {
-    gap = text.find("{}", gap);
-    if (gap == std::string::npos) break;
-    text.replace(gap, 2, SpellNumber(value, slots));
-  }
-  Say(std::move(text));
+  Say((note.kind == Note::Kind::kLog ? "The program logs: " : "") + SpellNote(note, slots));
 }
 
 void Tracer::ParserFailed(uint64_t error) {

@@ -18,6 +18,16 @@ struct DropMark {
   uint64_t value = 0;
 };
 
+// Takes what the program itself logs.
+class ProgramLog {
+ public:
+  virtual ~ProgramLog() = default;
+  virtual void Log(std::string_view message) = 0;
+};
+
+// The note's text, with its values filled in.
+std::string SpellNote(const Note& note, const uint64_t* slots);
+
 class Tracer {
  public:
   Tracer(const Code& code, const tables::TableSet& tables, DropMark drop, PacketTrace& packet_trace)

@@ -26,7 +26,23 @@ StandardMetadata FindStandardMetadata(const JsonValue& root, Assembler& out, Hea
           find("checksum_error"),
           find("ingress_global_timestamp"),
           find("enq_timestamp"),
-          find("egress_global_timestamp")};
+          find("egress_global_timestamp"),
+          find("deq_timedelta"),
+          find("enq_qdepth"),
+          find("deq_qdepth"),
+          find("qid")};
+}
+
+void NoteUses(const StandardMetadata& standard, const Headers& headers, Code& code) {
+  const auto uses = [&](std::initializer_list<Place> places) {
+    return std::ranges::any_of(places, [&](Place place) { return headers.IsUsed(place.slot); });
+  };
+  const bool times_queues =
+      uses({standard.enqueue_time, standard.egress_time, standard.queue_time});
+  code.reads_time = times_queues || uses({standard.ingress_time});
+  code.reads_queues =
+      times_queues || uses({standard.enqueue_depth, standard.dequeue_depth, standard.queue_id});
+  code.picks_queue = uses({standard.priority});
 }
 
 class BlockCompiler : private BlockContext {
@@ -127,7 +143,7 @@ class BlockCompiler : private BlockContext {
 
 }  // namespace
 
-StatusOr<Executable> Compile(const Program& program) {
+StatusOr<Executable> Compile(const Program& program, uint32_t drop_port) {
   if (!program.pipeline) {
     return FailedPrecondition(
         "the program has no pipeline; give the JSON file that p4c-bm2-ss writes");
@@ -137,9 +153,9 @@ StatusOr<Executable> Compile(const Program& program) {
   JsonReader json("pipeline");
   Assembler out(json, root, code);
   Headers headers(json, root, out);
-  const StandardMetadata standard = FindStandardMetadata(root, out, headers);
-  headers.SetTimestamps(
-      {standard.ingress_time.slot, standard.enqueue_time.slot, standard.egress_time.slot});
+  StandardMetadata standard = FindStandardMetadata(root, out, headers);
+  standard.drop_port = drop_port;
+  headers.ForgetUses();
   headers.AddPacketHeaders(root);
   Arithmetic math(out);
   Resources resources(json, root, program, out, headers);
@@ -148,6 +164,7 @@ StatusOr<Executable> Compile(const Program& program) {
   Actions actions(context, operands, MakeExterns(context, operands, standard));
   BlockCompiler({context, operands, actions}, standard).Compile();
   IL_RETURN_IF_ERROR(json.status());
+  NoteUses(standard, headers, code);
   out.Finish();
   return Executable{std::move(code), std::bind_front(MakeRunner, standard)};
 }

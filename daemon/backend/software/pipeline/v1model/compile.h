@@ -6,6 +6,6 @@
 namespace interlock::pipeline::v1model {
 
 // An error reads "pipeline:LINE:COLUMN: cause; cure". What we cannot run is UNIMPLEMENTED.
-StatusOr<Executable> Compile(const Program& program);
+StatusOr<Executable> Compile(const Program& program, uint32_t drop_port = kV1Model.last_port);
 
 }  // namespace interlock::pipeline::v1model

@@ -41,7 +41,7 @@ class ExternCompiler : private CompileContext {
   }
 
   void Drop(const Use& /*use*/) {
-    Set(standard_.egress_spec, kDropPort);
+    Set(standard_.egress_spec, standard_.drop_port);
     Set(standard_.mcast_grp, 0);
   }
 
@@ -129,7 +129,7 @@ class ExternCompiler : private CompileContext {
     if (const JsonValue* list = use[1].Find("value")) {
       for (const JsonValue& operand : list->children) values.push_back(operands_.Read(operand));
     }
-    out.Tell("The program logs: " + json.String(NameIn(use[0])), std::move(values));
+    out.Tell(json.String(NameIn(use[0])), std::move(values), Note::Kind::kLog);
   }
 
   Operands& operands_;

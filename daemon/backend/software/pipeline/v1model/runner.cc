@@ -50,8 +50,7 @@ class Switch final : public Runner {
 
   void Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet, bool dry,
                PacketTrace& packet_trace) override {
-    Tracer tracer(code_, tables_, {"egress_spec", standard_.egress_spec.slot, kDropPort},
-                  packet_trace);
+    Tracer tracer = MakeTracer(packet_trace);
     Receive(version, port, packet, outlet, &tracer, dry);
   }
 
@@ -63,19 +62,53 @@ class Switch final : public Runner {
     interpreter_.Prefetch(packets);
   }
 
+  void Resume(tables::Version version, const QueuedPacket& packet, QueueDepths depths,
+              Outlet& outlet, PacketTrace* packet_trace) override {
+    std::optional<Tracer> tracer;
+    if (packet_trace != nullptr) tracer.emplace(MakeTracer(*packet_trace));
+    Begin(version, packet.arrival_port, outlet, tracer ? &*tracer : nullptr, false);
+    interpreter_.NoteWait();
+    passes_ = packet.passes;
+    std::ranges::copy(packet.slots, slots_);
+    input_ = {packet.bytes, packet.cursor};
+    const uint64_t now = NowMicroseconds();
+    Say("The packet leaves queue {} of port {} after {} microseconds, with {} behind it.",
+        packet.priority, packet.port, now - packet.enqueued_us, depths.dequeue);
+    SetQueueTimes(packet.enqueued_us, now);
+    SetQueueDepths(depths);
+    Egress(packet.port);
+    if (kept_bytes_ != 0) RunCopies();
+  }
+
  private:
-  void Receive(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,
-               Tracer* tracer, bool dry) {
-    IL_CHECK(packet.size() <= limits::kPacketBytes);
-    interpreter_.Begin(version, tracer, dry);
+  Tracer MakeTracer(PacketTrace& packet_trace) const {
+    return {code_,
+            tables_,
+            {"egress_spec", standard_.egress_spec.slot, standard_.drop_port},
+            packet_trace};
+  }
+
+  void Begin(tables::Version version, uint32_t port, Outlet& outlet, Tracer* tracer, bool dry) {
+    interpreter_.Begin(version, tracer, surroundings().log, dry);
     tracer_ = tracer;
     outlet_ = &outlet;
     arrival_port_ = port;
+  }
+
+  void Receive(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,
+               Tracer* tracer, bool dry) {
+    IL_CHECK(packet.size() <= limits::kPacketBytes);
+    Begin(version, port, outlet, tracer, dry);
     passes_ = 1;
     Say("A packet of {} bytes arrives on port {}.", packet.size(), port);
     std::fill_n(slots_, code_.packet_end, 0);
     Set(standard_.ingress_port, port);
-    if (code_.reads_time) Set(standard_.ingress_time, NowMicroseconds() - started_us_);
+    if (code_.reads_time) {
+      // Programs subtract one packet's time from the next one's, whatever their ports.
+      const uint64_t stamp = surroundings().arrived_us;
+      last_arrival_us_ = std::max(last_arrival_us_, stamp != 0 ? stamp : NowMicroseconds());
+      Set(standard_.ingress_time, last_arrival_us_ - started_us_);
+    }
     Ingress(packet);
     if (kept_bytes_ != 0) RunCopies();
   }
@@ -116,7 +149,7 @@ class Switch final : public Runner {
       return;
     }
     const uint64_t port = Get(standard_.egress_spec);
-    if (port == kDropPort) {
+    if (port == standard_.drop_port) {
       if (tracer_ != nullptr) tracer_->Dropped("ingress");
       return;
     }
@@ -128,27 +161,67 @@ class Switch final : public Runner {
       return;
     }
     Set(standard_.instance_type, Raw(Instance::kNormal));
+    PassQueue(port);
+  }
+
+  // Goes on to egress, unless the packet has to wait or is dropped.
+  void PassQueue(uint64_t port) {
+    const uint64_t priority = Get(standard_.priority);
+    if (const uint32_t queues = surroundings().priorities; priority >= queues) {
+      return Say("The packet is dropped: its priority is {}, and a port has only {}.", priority,
+                 queues == 1 ? "queue 0" : fmt::format("queues 0 to {}", queues - 1));
+    }
+    if (surroundings().queues != nullptr &&
+        !Admit(static_cast<uint32_t>(port), static_cast<uint32_t>(priority)))
+      return;
+    if (code_.reads_queues) {
+      const uint64_t now = code_.reads_time ? NowMicroseconds() : started_us_;
+      SetQueueTimes(now, now);
+      SetQueueDepths({});
+    }
     Egress(port);
   }
 
+  // Returns whether the packet passes its queue at once.
+  bool Admit(uint32_t port, uint32_t priority) {
+    TrafficManager& queues = *surroundings().queues;
+    const TrafficManager::Admission admission = queues.Admit(port, priority);
+    if (admission == TrafficManager::Admission::kPass) return true;
+    std::optional<uint64_t> ahead;
+    if (admission == TrafficManager::Admission::kWait) {
+      ahead = queues.Enqueue({port, priority, arrival_port_, passes_, NowMicroseconds(),
+                              std::vector(slots_, slots_ + code_.packet_end), Bytes(input_.bytes),
+                              input_.cursor});
+    }
+    if (ahead) {
+      Say("The packet waits in queue {} of port {}, with {} ahead of it.", priority, port, *ahead);
+    } else {
+      Say("The packet is dropped: queue {} of port {} is full.", priority, port);
+    }
+    return false;
+  }
+
+  void SetQueueTimes(uint64_t enqueued_us, uint64_t dequeued_us) {
+    Set(standard_.enqueue_time, enqueued_us - started_us_);
+    Set(standard_.egress_time, dequeued_us - started_us_);
+    Set(standard_.queue_time, dequeued_us - enqueued_us);
+  }
+
+  void SetQueueDepths(QueueDepths depths) {
+    Set(standard_.enqueue_depth, depths.enqueue);
+    Set(standard_.dequeue_depth, depths.dequeue);
+    Set(standard_.queue_id, Get(standard_.priority));
+  }
+
   void Egress(uint64_t port) {
-    if (Get(standard_.priority) != 0) {
-      return Say("The packet is dropped: its priority is {}, and a port has only queue 0.",
-                 Get(standard_.priority));
-    }
-    if (code_.reads_time) {
-      const uint64_t now = NowMicroseconds() - started_us_;
-      Set(standard_.enqueue_time, now);
-      Set(standard_.egress_time, now);
-    }
     Set(standard_.egress_port, port);
-    Set(standard_.egress_spec, kDropPort + 1);
+    Set(standard_.egress_spec, standard_.drop_port + 1);
     Set(standard_.packet_length, slots_[kLengthSlot]);
     slots_[kCloneSlot] = slots_[kExitSlot] = 0;
     if (tracer_ != nullptr) tracer_->ForgetMarks();
     if (!interpreter_.Execute(Block::kEgress)) return;
     if (slots_[kCloneSlot] != 0) Clone(Instance::kEgressClone);
-    if (Get(standard_.egress_spec) == kDropPort) {
+    if (Get(standard_.egress_spec) == standard_.drop_port) {
       if (tracer_ != nullptr) tracer_->Dropped("egress");
       return;
     }
@@ -314,7 +387,7 @@ class Switch final : public Runner {
     } else {
       Say("The original enters egress.");
     }
-    Egress(copy.port);
+    PassQueue(copy.port);
   }
 
   void RunCopies() {
@@ -335,6 +408,7 @@ class Switch final : public Runner {
   uint64_t* const slots_;
   Interpreter::Input& input_;
   std::vector<char> output_;
+  uint64_t last_arrival_us_ = started_us_;
 
   // Of the packet under way. The lists keep their capacity for the next.
   Tracer* tracer_ = nullptr;

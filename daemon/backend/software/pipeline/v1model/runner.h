@@ -14,12 +14,12 @@ inline constexpr Slot kRecirculateSlot = 3;
 inline constexpr Slot kDigestSlot = 4;
 static_assert(kDigestSlot < kTruncateSlot);
 
-inline constexpr uint64_t kDropPort = 511;
-
 // A field that the pipeline does not declare has a slot all the same.
 struct StandardMetadata {
   Place ingress_port, egress_spec, egress_port, instance_type, packet_length, mcast_grp, egress_rid,
-      priority, parser_error, checksum_error, ingress_time, enqueue_time, egress_time;
+      priority, parser_error, checksum_error, ingress_time, enqueue_time, egress_time, queue_time,
+      enqueue_depth, dequeue_depth, queue_id;
+  uint64_t drop_port = 0;  // The egress_spec of a packet that is to be dropped.
 };
 
 std::unique_ptr<Runner> MakeRunner(const StandardMetadata& standard, const Code& code,

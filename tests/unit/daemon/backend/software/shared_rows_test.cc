@@ -68,12 +68,12 @@ TEST(HitIndex, APinnedReaderKeepsTheOldAddress) {
                               (*set)[kFirstTable].Lookup(&key, version));
   };
   const tables::Version before = reader.Pin();
-  CounterOf(*set, kOne)->packets = 5;
+  CounterOf(*set, kOne)->count[0] = 5;
   ASSERT_OK(set->Apply(RowAt(kOne, 6, 7)));
   ASSERT_OK(set->Apply(RowAt(kOne, 1, 7).Undo()));
   EXPECT_EQ(index(before), 1);
   EXPECT_EQ(index(reader.Pin()), 6);
-  EXPECT_EQ(CounterOf(*set, kOne)->packets, 5);
+  EXPECT_EQ(CounterOf(*set, kOne)->count[0], 5);
 }
 
 TEST(Owner, SharesItsCounterAmongItsRowsAndWithNoOther) {
@@ -95,9 +95,9 @@ TEST(Owner, SharesItsCounterAmongItsRowsAndWithNoOther) {
     EXPECT_EQ(CounterOf(*set, kOne), counter_of_row(2));
     EXPECT_EQ(CounterOf(*set, kTwo), counter_of_row(1));
     EXPECT_NE(counter_of_row(1), counter_of_row(2));
-    counter_of_row(2)->packets = 5;
+    counter_of_row(2)->count[0] = 5;
     ASSERT_OK(set->Apply(row(2, kOne).Undo()));
-    EXPECT_EQ(counter_of_row(3)->packets, 5);
+    EXPECT_EQ(counter_of_row(3)->count[0], 5);
 
     Write handover = row(3, kTwo);
     handover.before = row(3, kOne).after;

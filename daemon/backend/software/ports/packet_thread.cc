@@ -1,0 +1,82 @@
+#include "daemon/backend/software/ports/packet_thread.h"
+
+#include <poll.h>
+#include <pthread.h>
+#include <sys/eventfd.h>
+
+#include <cerrno>
+#include <cstring>
+#include <optional>
+
+#include "daemon/backend/software/ports/receiver.h"
+#include "daemon/backend/software/ports/send_queues.h"
+
+namespace interlock::ports {
+
+StatusOr<std::unique_ptr<PacketThread>> PacketThread::Make() {
+  Descriptor wake(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
+  if (!wake.valid()) return Unavailable("cannot start a packet thread: {}", std::strerror(errno));
+  return std::make_unique<PacketThread>(std::move(wake));
+}
+
+void PacketThread::Start(const MakeForwarder& make_forwarder) {
+  if (thread_.joinable()) return;
+  thread_ = std::thread([this, make_forwarder] {
+    pthread_setname_np(pthread_self(), "packets");
+    Run(*make_forwarder());
+  });
+}
+
+void PacketThread::Stop() {
+  stopping_ = true;
+  Wake();
+  if (thread_.joinable()) thread_.join();
+}
+
+void PacketThread::SetPorts(std::shared_ptr<const PortMap> all, std::vector<uint32_t> own) {
+  const MutexLock lock(mutex_);
+  all_ = std::move(all);
+  own_ = std::move(own);
+  ports_changed_ = true;
+  Wake();
+}
+
+void PacketThread::Wake() const { IL_CHECK(eventfd_write(wake_.get(), 1) == 0); }
+
+void PacketThread::Run(Forwarder& forwarder) {
+  std::shared_ptr<const PortMap> all;
+  std::vector<Port*> share;
+  std::optional<SendQueues> queues;
+  std::optional<Receiver> receiver;
+  const auto deliver = [&](std::span<const Frame> burst) {
+    forwarder.Forward(burst, *queues);
+    queues->Flush();
+  };
+  std::vector<pollfd> polled;
+  while (!stopping_) {
+    if (ports_changed_) {
+      const MutexLock lock(mutex_);
+      ports_changed_ = false;
+      all = all_;
+      queues.emplace(*all);
+      share.clear();
+      for (const uint32_t number : own_) share.push_back(all->at(number).get());
+    }
+    polled.clear();
+    for (const Port* port : share) {
+      const auto events = static_cast<short>(port->blocked() ? POLLIN | POLLOUT : POLLIN);
+      polled.push_back({port->descriptor(), events, 0});
+    }
+    polled.push_back({wake_.get(), POLLIN, 0});
+    if (poll(polled.data(), polled.size(), -1) < 0) continue;
+    if (eventfd_t ignored = 0; polled.back().revents != 0) eventfd_read(wake_.get(), &ignored);
+    for (size_t i = 0; i < share.size() && !ports_changed_; ++i) {
+      if ((polled[i].revents & POLLOUT) != 0) share[i]->SendUnsent();
+      if ((polled[i].revents & ~POLLOUT) == 0) continue;
+      if (!receiver) receiver.emplace(deliver);
+      receiver->Receive(*share[i]);
+    }
+  }
+}
+
+}  // namespace interlock::ports
