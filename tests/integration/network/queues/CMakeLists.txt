@@ -1,0 +1,1 @@
+interlock_test(network_queues_test test_harness backend_software model_loader)

@@ -1,0 +1,1 @@
+interlock_test(software_packets_test backend_software software_tables model_loader)
