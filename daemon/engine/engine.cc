@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "api/service/device_settings.h"
 #include "daemon/engine/telemetry/log.h"
 
 namespace interlock {
@@ -89,6 +90,14 @@ StatusOr<Answer> Engine::Transact(const Transaction& transaction) {
       (std::holds_alternative<Approve>(command) || std::holds_alternative<Deny>(command)))
     jobs_.RunDueCommands();
   return answer;
+}
+
+StatusOr<std::shared_ptr<const State>> Engine::SetProgram(ProgramChange change) {
+  const bool dry_run = change.dry_run;
+  auto state = installer_.SetProgram(std::move(change));
+  if (const Status restored = dry_run ? OkStatus() : RestoreHashes(*this); !restored.ok())
+    Log(spdlog::level::warn, std::string(MessageOf(restored)), {});
+  return state;
 }
 
 Status Engine::WriteSettings(const SettingChanges& changes) {

@@ -40,9 +40,7 @@ class Engine final : public Service {
   StatusOr<PendingOutcome> OutcomeOf(PendingId id) override {
     return history_.OutcomeOf(*state(), id);
   }
-  StatusOr<std::shared_ptr<const State>> SetProgram(ProgramChange change) override {
-    return installer_.SetProgram(std::move(change));
-  }
+  StatusOr<std::shared_ptr<const State>> SetProgram(ProgramChange change) override;
   StatusOr<std::map<std::string, Bytes>> Settings(std::string_view prefix) override {
     return journal_->ReadSettings(prefix);
   }

@@ -16,17 +16,13 @@
 #include "daemon/serve/last_start.h"
 #include "daemon/serve/program_files.h"
 #include "daemon/serve/supervisor.h"
+#include "model/device/switch_clock.h"
 #include "model/loader/equivalence.h"
 #include "store/memory/memory_journal.h"
 #include "store/rocksdb/rocks_journal.h"
 
 namespace interlock {
 namespace {
-
-int64_t UnixTimeUs() {
-  const auto now = std::chrono::system_clock::now().time_since_epoch();
-  return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
-}
 
 // Several daemons that name no --grpc can share a machine.
 StatusOr<std::unique_ptr<p4runtime::Server>> StartGrpc(Engine& engine, p4runtime::Options options,
@@ -97,13 +93,15 @@ StatusOr<std::unique_ptr<Engine>> OpenEngine(const ServeOptions& options,
     IL_ASSIGN_OR_RETURN(const auto disabled, journal->ReadSettings(gnmi::kDisabledPrefix));
     IL_RETURN_IF_ERROR(gnmi::RestoreDisabledPorts(disabled, *ports));
   }
-  IL_ASSIGN_OR_RETURN(
-      auto engine,
-      Engine::Open(std::move(journal), std::move(backend), start.program,
-                   {options.retention, options.allow_faults, UnixTimeUs, options.existing_rows,
-                    program, options.grpc.target, [] { return MakeSoftwareBackend(); }}));
+  IL_ASSIGN_OR_RETURN(auto engine,
+                      Engine::Open(std::move(journal), std::move(backend), start.program,
+                                   {options.retention, options.allow_faults, UnixMicroseconds,
+                                    options.existing_rows, program, options.grpc.target,
+                                    [] { return MakeSoftwareBackend(); }}));
   // On a full disk the health tells of it, and the next start tries again.
   if (!start.settings.empty()) engine->WriteSettings(start.settings).IgnoreError();
+  if (const Status restored = RestoreDeviceSettings(*engine); !restored.ok())
+    spdlog::warn("{}", MessageOf(restored));
   IL_RETURN_IF_ERROR(LoadBuiltInProgram(options, *engine));
   if (const Status restored = RestoreDeviceSettings(*engine); !restored.ok())
     spdlog::warn("a stored setting of the device is left out: {}", MessageOf(restored));

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "daemon/backend/software/software_data_plane.h"
+#include "daemon/backend/software/software_hashes.h"
 #include "daemon/backend/software/software_live_entries.h"
 #include "model/program/key_migration.h"
 #include "model/program/names.h"
@@ -72,6 +73,7 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
                            .pause = &data_plane_.gate(),
                            .numbers = &data_plane_,
                            .queues = &data_plane_,
+                           .hashes = &hashes_,
                            .attachments = &data_plane_}};
   }
 
@@ -182,6 +184,7 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
   const uint32_t drop_port_;
   SoftwareLiveEntries live_;
   SoftwareDataPlane data_plane_;
+  SoftwareHashes hashes_{data_plane_};
   std::shared_ptr<LoadedProgram> loaded_;  // The one that takes writes.
   bool held_ = false;
 };

@@ -49,6 +49,7 @@ class Pipeline {
   }
   Bytes ReadRegister(RegisterIndex array, uint64_t index) const;
   void WriteRegister(RegisterIndex array, uint64_t index, BytesView value);
+  SharedHashes& hashes() { return state_->hashes(); }
 
  private:
   explicit Pipeline(const tables::TableSet& tables) : tables_(tables) {}

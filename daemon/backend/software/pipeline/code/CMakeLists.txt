@@ -1,1 +1,1 @@
-interlock_library(pipeline_code PUBLIC model_program)
+interlock_library(pipeline_code PUBLIC model_program PRIVATE PkgConfig::xxhash)

@@ -149,7 +149,8 @@ struct Calculation {
   HashFunction function = nullptr;
   Layout input;
   bool payload = false;
-  bool sums_in_place = false;  // ChecksumOf() gives the same as the function.
+  bool sums_in_place = false;     // ChecksumOf() gives the same as the function.
+  std::optional<uint32_t> state;  // Its place in Code::hashes, if its algorithm has state.
 };
 
 // A field of at most 64 bits that the machine itself reads or writes.
@@ -267,6 +268,7 @@ struct Code {
   std::vector<WideOp> wide;
   std::vector<Extraction> extractions;
   std::vector<Calculation> calculations;
+  std::vector<DeclaredHash> hashes;  // With the calculations that nothing uses.
   std::vector<TableCode> tables;
   std::vector<Learning> learnings;
   std::vector<PrefetchKey> prefetch_keys;

@@ -1,5 +1,7 @@
 #include "daemon/backend/software/pipeline/code/hash.h"
 
+#include <xxhash.h>
+
 #include <array>
 
 #include "daemon/backend/software/pipeline/code/bits.h"
@@ -87,6 +89,21 @@ uint64_t Identity(const uint8_t* bytes, size_t size) {
   return size == 0 ? 0 : LoadWord(bytes) >> (64 - 8 * std::min<size_t>(size, 8));
 }
 
+uint64_t Xxh64(const uint8_t* bytes, size_t size) { return XXH64(bytes, size, 0); }
+
+// FNV-1a with a last mixing. The bytes are signed, as they are in bmv2 on x86.
+uint64_t MixedFnv(const uint8_t* bytes, size_t size) {
+  uint32_t hash = 0x811c9dc5;
+  for (size_t i = 0; i < size; ++i)
+    hash = (hash ^ static_cast<uint32_t>(static_cast<int8_t>(bytes[i]))) * 0x01000193;
+  hash *= (1 << 13) + 1;
+  hash = (hash ^ hash >> 7) * ((1 << 3) + 1);
+  hash = (hash ^ hash >> 17) * ((1 << 5) + 1);
+  return hash;
+}
+
+uint64_t Zero(const uint8_t* /*bytes*/, size_t /*size*/) { return 0; }
+
 }  // namespace
 
 HashFunction FindHash(std::string_view name) {
@@ -99,7 +116,19 @@ HashFunction FindHash(std::string_view name) {
   if (name == "xor16") return Xor16;
   if (name == "xor32") return Xor32;
   if (name == "identity") return Identity;
+  if (name == "xxh64" || name == "bmv2_hash") return Xxh64;
+  if (name == "hash_ex") return MixedFnv;
+  // Toeplitz's default key is all zeros.
+  if (name == "toeplitz" || name == "round_robin" || name == "round_robin_consistent") return Zero;
   return nullptr;
+}
+
+HashState HashStateOf(std::string_view algorithm) {
+  if (algorithm == "crc16_custom") return HashState::kCrc16Parameters;
+  if (algorithm == "crc32_custom") return HashState::kCrc32Parameters;
+  if (algorithm == "toeplitz") return HashState::kToeplitzKey;
+  if (algorithm == "round_robin") return HashState::kCalls;
+  return algorithm == "round_robin_consistent" ? HashState::kInputs : HashState::kNone;
 }
 
 }  // namespace interlock::pipeline

@@ -14,6 +14,8 @@ inline constexpr size_t kPipelineSlots = size_t{1} << 22;
 inline constexpr size_t kPipelineInstructions = size_t{1} << 22;
 // All indirect counters, meters and registers together.
 inline constexpr uint64_t kPipelineStateBytes = uint64_t{1} << 30;
+// The inputs that a program's round_robin_consistent hashes remember: about 40 MiB.
+inline constexpr size_t kRememberedHashInputs = size_t{1} << 20;
 
 // Branches that a packet and its copies take. It ends any loop in a parser, action or control.
 inline constexpr uint32_t kPacketJumps = 1 << 20;

@@ -49,6 +49,7 @@ Resources::Resources(JsonReader& json, const JsonValue& root, const Program& pro
   AddArrays("meter_arrays", out_.code().meters);
   AddArrays("register_arrays", out_.code().registers);
   ReadErrors();
+  DeclareHashes();
 }
 
 void Resources::AddArrays(std::string_view section, std::vector<StateArray>& arrays) {
@@ -108,6 +109,16 @@ void Resources::ReadErrors() {
   errors.invalid_argument = find("ParserInvalidArgument");
 }
 
+// An operator may name any of them, even one that nothing uses.
+void Resources::DeclareHashes() {
+  for (const JsonValue& object : json_.Items(root_, "calculations")) {
+    const JsonValue* name = object.Find("name");
+    const JsonValue* algorithm = object.Find("algo");
+    if (name != nullptr && algorithm != nullptr)
+      declared_hashes_[&object] = Append(out_.code().hashes, {name->text, algorithm->text});
+  }
+}
+
 std::optional<uint32_t> Resources::FindArray(const std::vector<StateArray>& arrays,
                                              const JsonValue& name) {
   for (uint32_t i = 0; i < arrays.size(); ++i) {
@@ -151,6 +162,12 @@ uint32_t Resources::AddCalculation(const JsonValue& object) {
     json_.Fail(algorithm, Unimplemented("the hash algorithm \"{}\" is not supported; use crc16, "
                                         "crc32, csum16, xor16 or identity",
                                         algorithm.text));
+  }
+  if (HashStateOf(algorithm.text) != HashState::kNone) {
+    const auto declared = declared_hashes_.find(&object);
+    calculation.state = declared != declared_hashes_.end()
+                            ? declared->second
+                            : Append(out_.code().hashes, {"", algorithm.text});
   }
   for (const JsonValue& item : json_.Items(object, "input")) AddInput(calculation, item);
   return added_[&object] = Append(out_.code().calculations, std::move(calculation));

@@ -34,6 +34,7 @@ class Resources {
  private:
   void AddArrays(std::string_view section, std::vector<StateArray>& arrays);
   void ReadErrors();
+  void DeclareHashes();
   void AddInput(Calculation& calculation, const JsonValue& item);
 
   JsonReader& json_;
@@ -43,6 +44,7 @@ class Resources {
   Headers& headers_;
   uint64_t state_bytes_ = 0;
   std::map<const JsonValue*, uint32_t> added_;
+  std::map<const JsonValue*, uint32_t> declared_hashes_;
 };
 
 }  // namespace interlock::pipeline

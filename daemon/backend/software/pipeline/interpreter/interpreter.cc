@@ -354,6 +354,7 @@ uint64_t Interpreter::Hash(const Calculation& calculation) {
     std::copy(payload.begin(), payload.end(), reinterpret_cast<char*>(scratch_.data()) + size);
     size += payload.size();
   }
+  if (calculation.state) return hashes_.Run(calculation, scratch_.data(), size, dry_);
   return calculation.function(scratch_.data(), size);
 }
 

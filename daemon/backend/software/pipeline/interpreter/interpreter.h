@@ -72,6 +72,7 @@ class Interpreter {
   const tables::TableSet& tables_;
   const Program& program_;
   SharedState& state_;
+  HashReader hashes_{state_.hashes()};
   ProfileCache profiles_;
   std::vector<uint64_t> slots_;
   std::vector<size_t> extracted_at_;  // Where each extraction last began.

@@ -25,6 +25,7 @@ StatusOr<std::unique_ptr<SharedState>> SharedState::Make(const Code& code,
   }
   for (const StateArray& array : code.registers)
     IL_RETURN_IF_ERROR(Add(array, WordsFor(array.bits), old.registers_, state->registers_));
+  state->hashes_ = std::make_unique<SharedHashes>(code.hashes, old.hashes_.get());
   return state;
 }
 

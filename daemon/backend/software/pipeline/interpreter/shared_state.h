@@ -1,4 +1,4 @@
-// What the packets of all threads share: indirect counters, meters and registers.
+// What the packets of all threads share: indirect counters, meters, registers and hashes.
 //
 // Arrays have their positions in the Code. Indexes must be in range. An array may also be part of
 // the state of the program before or after, whose packets then run on the same cells.
@@ -11,8 +11,10 @@
 #include <vector>
 
 #include "daemon/backend/software/pipeline/code/code.h"
+#include "daemon/backend/software/pipeline/code/shared_hashes.h"
 #include "daemon/backend/software/tables/count_words.h"
 #include "daemon/backend/software/tables/meter.h"
+#include "model/device/switch_clock.h"
 
 namespace interlock::pipeline {
 
@@ -26,12 +28,13 @@ class SharedState {
   static StatusOr<std::unique_ptr<SharedState>> Make(const Code& code, const SharedState* previous);
 
   // Timestamps count from here.
-  uint64_t started_us() const { return started_us_; }
+  uint64_t started_us() const { return kSwitchStart.count(); }
 
   // These two are as count_words.h says.
   uint64_t* CountAt(uint32_t counter, uint64_t index) { return counters_[counter].At(index); }
   uint64_t* ColoursAt(uint32_t meter, uint64_t index) { return colours_[meter].At(index); }
   tables::Meter& MeterAt(uint32_t meter, uint64_t index) { return meters_[meter][index]; }
+  SharedHashes& hashes() { return *hashes_; }
 
   // Take several in the order of their addresses, which is the same for every program.
   std::mutex& MutexOf(uint32_t array) { return *registers_[array].mutex; }
@@ -54,11 +57,11 @@ class SharedState {
   static Status Add(const StateArray& shape, size_t words, std::span<const Array> previous,
                     std::vector<Array>& arrays);
 
-  uint64_t started_us_ = NowMicroseconds();
   std::vector<Array> counters_;
   std::vector<Array> colours_;
   std::vector<std::vector<tables::Meter>> meters_;
   std::vector<Array> registers_;
+  std::unique_ptr<SharedHashes> hashes_;
 };
 
 }  // namespace interlock::pipeline
