@@ -1,5 +1,9 @@
 #include "api/rest/exchange.h"
 
+#include <algorithm>
+
+#include <fmt/format.h>
+
 namespace interlock::rest {
 
 StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context) {
@@ -19,6 +23,25 @@ StatusOr<std::optional<uint64_t>> QueryNumber(const Request& request, std::strin
   const std::optional<uint64_t> number = ParseUnsigned(given->second);
   if (number && *number <= most) return number;
   return Invalid("{} is \"{:.60}\"; use a number from 0 to {}", name, given->second, most);
+}
+
+StatusOr<size_t> QueryChoice(const Request& request, std::string_view name,
+                             std::span<const std::string_view> words) {
+  const auto given = request.query.find(name);
+  if (given == request.query.end()) return 0;
+  const auto word = std::find(words.begin(), words.end(), given->second);
+  if (word != words.end()) return word - words.begin();
+  return Invalid("{} is \"{:.60}\"; use one of: {}", name, given->second, fmt::join(words, ", "));
+}
+
+StatusOr<bool> QueryFlag(const Request& request, std::string_view name) {
+  static constexpr std::string_view kWords[] = {"false", "true"};
+  IL_ASSIGN_OR_RETURN(const size_t choice, QueryChoice(request, name, kWords));
+  return choice == 1;
+}
+
+std::function<Status(size_t)> ChargeTo(const Request& request) {
+  return [&request](size_t bytes) { return request.allotment->HoldMore(bytes); };
 }
 
 }  // namespace interlock::rest

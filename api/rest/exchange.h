@@ -36,6 +36,9 @@ StatusOr<Part*> DataPlaneOf(const Context& context, PlaneMember<Part> part) {
       "this backend has no {}; ask its device, or start interlockd with --backend software",
       std::is_same_v<Part, PortControl>            ? "ports"
       : std::is_same_v<Part, CountersAndRegisters> ? "counters and registers"
+      : std::is_same_v<Part, EgressQueues>         ? "egress queues"
+      : std::is_same_v<Part, CustomHashes>         ? "hashes with parameters"
+      : std::is_same_v<Part, PortAttachments>      ? "way to attach interfaces"
                                                    : "way to run packets");
 }
 
@@ -45,5 +48,12 @@ Status HoldForEntities(const Context& context, const Request& request, size_t co
 // A query parameter that may be absent.
 StatusOr<std::optional<uint64_t>> QueryNumber(const Request& request, std::string_view name,
                                               uint64_t most);
+// The position of a query parameter's value among the words; 0 if it is absent.
+StatusOr<size_t> QueryChoice(const Request& request, std::string_view name,
+                             std::span<const std::string_view> words);
+StatusOr<bool> QueryFlag(const Request& request, std::string_view name);
+
+// For the memory that reading a body takes beyond the body's own.
+std::function<Status(size_t)> ChargeTo(const Request& request);
 
 }  // namespace interlock::rest

@@ -8,10 +8,10 @@ namespace interlock::rest {
 using RouteHandler = StatusOr<Reply>(Context& context, Request& request);
 
 // program_handlers.cc
-RouteHandler GetProgram, PutProgram, GetP4Info;
+RouteHandler GetProgram, PutProgram, GetP4Info, GetPipeline;
 
 // operation_handlers.cc
-RouteHandler GetHealth, GetMetrics, GetBackup;
+RouteHandler GetHealth, GetClock, GetMetrics, GetBackup;
 // transaction_handlers.cc
 RouteHandler PostTransaction, PutState, PostRevert, GetMoves, PostApproval, PostDenial, GetPending;
 // intent_handlers.cc
@@ -22,7 +22,9 @@ RouteHandler GetEvents;
 // device_handlers.cc
 RouteHandler GetDeviceTables, GetDeviceRows, GetAudit, PostAudit, PostFaults, PostLookup;
 // packet_handlers.cc
-RouteHandler PostPacket, PostTrace, GetPorts, PutPort, GetNotices;
+RouteHandler PostPacket, PostTrace, GetPorts, PutPort, PutInterface, DeleteInterface, GetNotices;
+// control_handlers.cc
+RouteHandler GetQueues, PutQueues, GetHashes, PutHash;
 // cell_handlers.cc
 RouteHandler GetCounter, PutCounter, GetMeterCounts, PutMeterCounts, GetRegister, PutRegister;
 // openapi_handler.cc

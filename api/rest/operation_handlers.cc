@@ -2,6 +2,7 @@
 
 #include "api/codec/json/answers.h"
 #include "api/rest/handlers.h"
+#include "model/device/switch_clock.h"
 
 namespace interlock::rest {
 
@@ -12,6 +13,12 @@ StatusOr<Reply> GetHealth(Context& context, Request& /*request*/) {
   Reply reply = JsonReply(out);
   if (health.condition != Health::Condition::kOk) reply.status = 503;
   return reply;
+}
+
+StatusOr<Reply> GetClock(Context& /*context*/, Request& /*request*/) {
+  json::Writer out;
+  out.BeginObject().Key("elapsed_us").Number(MicrosecondsSinceStart());
+  return JsonReply(out.Key("unix_time_us").Number(UnixMicroseconds()).EndObject());
 }
 
 StatusOr<Reply> GetMetrics(Context& context, Request& /*request*/) {

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <chrono>
 
+#include "api/codec/json/control_requests.h"
 #include "api/codec/json/packet_writer.h"
 #include "api/codec/json/requests.h"
 #include "api/rest/handlers.h"
@@ -27,6 +28,12 @@ StatusOr<Reply> RunPacket(Context& context, Request& request, PlaneMember<Part> 
   return JsonReply(out);
 }
 
+StatusOr<uint32_t> PortInPath(const Request& request) {
+  const std::optional<uint64_t> port = ParseUnsigned(request.name);
+  if (port && *port <= UINT32_MAX) return static_cast<uint32_t>(*port);
+  return Invalid("the port is \"{:.60}\"; use a number up to {}", request.name, UINT32_MAX);
+}
+
 }  // namespace
 
 StatusOr<Reply> PostPacket(Context& context, Request& request) {
@@ -51,14 +58,28 @@ StatusOr<Reply> GetPorts(Context& context, Request& request) {
 
 StatusOr<Reply> PutPort(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::ports));
-  const std::optional<uint64_t> port = ParseUnsigned(request.name);
-  if (!port || *port > UINT32_MAX) {
-    return Invalid("the port is \"{:.60}\"; use a number up to {}", request.name, UINT32_MAX);
-  }
+  IL_ASSIGN_OR_RETURN(const uint32_t port, PortInPath(request));
   IL_ASSIGN_OR_RETURN(const bool up, json::ReadPortUp(std::move(request.body)));
-  IL_RETURN_IF_ERROR(plane->SetPort(*port, up));
+  IL_RETURN_IF_ERROR(plane->SetPort(port, up));
   json::Writer out;
-  return JsonReply(out.BeginObject().Key("port").Number(*port).Key("up").Bool(up).EndObject());
+  return JsonReply(out.BeginObject().Key("port").Number(port).Key("up").Bool(up).EndObject());
+}
+
+StatusOr<Reply> PutInterface(Context& context, Request& request) {
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::attachments));
+  IL_ASSIGN_OR_RETURN(const uint32_t port, PortInPath(request));
+  IL_ASSIGN_OR_RETURN(const auto attachment, json::ReadAttachment(std::move(request.body)));
+  IL_RETURN_IF_ERROR(plane->Attach(port, attachment.interface, attachment.capture));
+  json::Writer out;
+  return JsonReply(out.BeginObject().EndObject());
+}
+
+StatusOr<Reply> DeleteInterface(Context& context, Request& request) {
+  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::attachments));
+  IL_ASSIGN_OR_RETURN(const uint32_t port, PortInPath(request));
+  IL_RETURN_IF_ERROR(plane->Detach(port));
+  json::Writer out;
+  return JsonReply(out.BeginObject().EndObject());
 }
 
 StatusOr<Reply> GetNotices(Context& context, Request& request) {

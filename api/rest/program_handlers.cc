@@ -1,6 +1,8 @@
 #include "api/codec/json/program_writer.h"
 #include "api/codec/json/requests.h"
 #include "api/rest/handlers.h"
+#include "model/device/switch_clock.h"
+#include "model/plan/planner.h"
 
 namespace interlock::rest {
 namespace {
@@ -9,6 +11,28 @@ Reply ProgramReply(const State& state) {
   json::Writer out;
   json::WriteProgram(out, *state.program(), state.revision());
   return JsonReply(out);
+}
+
+// What a transaction makes of an empty switch with a program that is not running yet.
+StatusOr<State> FirstIntent(Context& context, const Request& request, const ProgramFiles& files,
+                            std::string body) {
+  IL_ASSIGN_OR_RETURN(const auto empty, context.service.SetProgram(
+                                            {.files = files, .intent = State(), .dry_run = true}));
+  IL_ASSIGN_OR_RETURN(
+      Transaction transaction,
+      json::ReadTransaction(empty->program(), std::move(body), nullptr, {}, ChargeTo(request)));
+  IL_RETURN_IF_ERROR(transaction.unreadable);
+  const auto plan = [&](const MemoryHold& hold) {
+    transaction.hold_memory = hold;
+    return PlanTransaction(*empty, transaction, UnixMicroseconds());
+  };
+  IL_ASSIGN_OR_RETURN(Planned planned, request.allotment->HoldAsNeeded(plan));
+  if (planned.pending) {
+    return FailedPrecondition(
+        "the updates would wait for a controller to approve moves; send them once the program "
+        "runs");
+  }
+  return planned.steps.empty() ? *empty : std::move(planned.state);
 }
 
 }  // namespace
@@ -26,14 +50,29 @@ StatusOr<Reply> GetP4Info(Context& context, Request& /*request*/) {
   return Reply{.body = p4info, .content_type = "application/octet-stream"};
 }
 
+StatusOr<Reply> GetPipeline(Context& context, Request& request) {
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  const std::string& pipeline = state->program()->files.pipeline;
+  if (pipeline.empty()) return FailedPrecondition("the program has no pipeline; load it with one");
+  IL_RETURN_IF_ERROR(request.allotment->Hold(pipeline.size()));
+  return Reply{.body = pipeline, .content_type = "application/octet-stream"};
+}
+
 StatusOr<Reply> PutProgram(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(const ProgramFiles files, json::ReadProgramFiles(std::move(request.body)));
+  IL_ASSIGN_OR_RETURN(const bool dry_run, QueryFlag(request, "dry_run"));
+  IL_ASSIGN_OR_RETURN(auto wanted, json::ReadProgramRequest(std::move(request.body)));
+  const ProgramFiles& files = wanted.files;
   IL_RETURN_IF_ERROR(request.allotment->Hold(ProgramFileCost(files.p4info) +
                                              ProgramFileCost(files.pipeline) +
                                              ProgramFileCost(files.target)));
   IL_RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
+  std::optional<State> intent;
+  if (wanted.transaction) {
+    IL_ASSIGN_OR_RETURN(intent,
+                        FirstIntent(context, request, files, *std::move(wanted.transaction)));
+  }
   const auto set = [&](const MemoryHold& hold) {
-    return context.service.SetProgram({.files = files, .hold_memory = hold});
+    return context.service.SetProgram({files, intent, dry_run, hold});
   };
   IL_ASSIGN_OR_RETURN(const auto state, request.allotment->HoldAsNeeded(set));
   return ProgramReply(*state);

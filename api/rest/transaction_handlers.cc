@@ -1,7 +1,5 @@
 #include <algorithm>
 
-#include <fmt/format.h>
-
 #include "api/codec/json/answers.h"
 #include "api/codec/json/intent_writer.h"
 #include "api/codec/json/requests.h"
@@ -15,10 +13,6 @@ namespace {
 
 // An answer that shows a longer plan is streamed.
 constexpr size_t kWritesInOnePiece = 1000;
-
-json::PaddingCharge ChargeTo(const Request& request) {
-  return [&request](size_t bytes) { return request.allotment->HoldMore(bytes); };
-}
 
 StatusOr<Reply> Run(Context& context, const Request& request, Transaction& transaction) {
   const auto transact = [&](const MemoryHold& hold) {
@@ -38,22 +32,6 @@ StatusOr<Reply> Run(Context& context, const Request& request, Transaction& trans
   }
   reply.status = status;
   return reply;
-}
-
-// The position of a query parameter's value among the words; 0 if it is absent.
-StatusOr<size_t> QueryChoice(const Request& request, std::string_view name,
-                             std::span<const std::string_view> words) {
-  const auto given = request.query.find(name);
-  if (given == request.query.end()) return 0;
-  const auto word = std::find(words.begin(), words.end(), given->second);
-  if (word != words.end()) return word - words.begin();
-  return Invalid("{} is \"{:.60}\"; use one of: {}", name, given->second, fmt::join(words, ", "));
-}
-
-StatusOr<bool> QueryFlag(const Request& request, std::string_view name) {
-  static constexpr std::string_view kWords[] = {"false", "true"};
-  IL_ASSIGN_OR_RETURN(const size_t choice, QueryChoice(request, name, kWords));
-  return choice == 1;
 }
 
 StatusOr<Reply> RunTransaction(Context& context, Request& request, const Command& command) {

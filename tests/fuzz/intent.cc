@@ -50,7 +50,7 @@ void RunBody(const Example& example, std::string_view input) {
   const std::string body(input);
   const Program& program = *example.program;
   json::ReadLookup(example.program, body).IgnoreError();
-  json::ReadProgramFiles(body).IgnoreError();
+  json::ReadProgramRequest(body).IgnoreError();
   json::ReadFaults(body).IgnoreError();
   json::ReadPacket(body).IgnoreError();
   json::ReadPortUp(body).IgnoreError();

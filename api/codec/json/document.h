@@ -68,4 +68,12 @@ StatusOr<std::array<Slot, N>> ReadSlots(Value object, std::string_view what,
   return slots;
 }
 
+// The same for a whole body.
+template <size_t N>
+StatusOr<std::array<Slot, N>> ReadBody(Document& document, std::string body,
+                                       const std::string_view (&keys)[N]) {
+  IL_ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
+  return ReadSlots(root, "the body", keys);
+}
+
 }  // namespace interlock::json

@@ -16,13 +16,6 @@ namespace {
 
 static_assert(kBodyPadding >= simdjson::SIMDJSON_PADDING);
 
-template <size_t N>
-StatusOr<std::array<Slot, N>> ReadBody(Document& document, std::string body,
-                                       const std::string_view (&keys)[N]) {
-  IL_ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
-  return ReadSlots(root, "the body", keys);
-}
-
 StatusOr<std::string> ReadText(const Slot& slot, std::string_view what) {
   if (!slot) return std::string();
   IL_ASSIGN_OR_RETURN(const std::string_view text, ReadString(slot, what));
@@ -222,18 +215,20 @@ StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::
   return request;
 }
 
-StatusOr<ProgramFiles> ReadProgramFiles(std::string body) {
+StatusOr<ProgramRequest> ReadProgramRequest(std::string body) {
   Document document;
-  IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body),
-                                                 {"p4info", "pipeline", "pipeline_hex", "target"}));
-  const auto& [p4info, pipeline, pipeline_hex, target] = slots;
+  IL_ASSIGN_OR_RETURN(const auto slots,
+                      ReadBody(document, std::move(body),
+                               {"p4info", "pipeline", "pipeline_hex", "target", "updates"}));
+  const auto& [p4info, pipeline, pipeline_hex, target, updates] = slots;
   if (pipeline && pipeline_hex) return Invalid("the body has pipeline and pipeline_hex; give one");
   ProgramFiles files;
   IL_ASSIGN_OR_RETURN(files.p4info, ReadText(p4info, "p4info"));
   IL_ASSIGN_OR_RETURN(files.pipeline, pipeline_hex ? ReadHex(pipeline_hex, "pipeline_hex")
                                                    : ReadText(pipeline, "pipeline"));
   IL_ASSIGN_OR_RETURN(files.target, ReadText(target, "target"));
-  return files;
+  if (!updates) return ProgramRequest{std::move(files)};
+  return ProgramRequest{std::move(files), "{\"updates\":" + simdjson::minify(*updates) + "}"};
 }
 
 StatusOr<Faults> ReadFaults(std::string body) {

@@ -20,6 +20,12 @@ inline constexpr size_t kBodyPadding = 64;
 // Frees the buffers that the calling thread keeps from one small body to the next.
 void FreeThreadBuffers();
 
+struct ProgramRequest {
+  ProgramFiles files;
+  // For ReadTransaction(), once the program is loaded: the intent that replaces the present one.
+  std::optional<std::string> transaction;
+};
+
 struct Faults {
   uint64_t fail_after = 0;
   uint64_t count = 1;
@@ -57,7 +63,7 @@ Status ReadState(std::string body, Transaction& transaction, const PaddingCharge
 StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,
                                                       std::string body);
 StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::string body);
-StatusOr<ProgramFiles> ReadProgramFiles(std::string body);
+StatusOr<ProgramRequest> ReadProgramRequest(std::string body);
 StatusOr<Faults> ReadFaults(std::string body);
 StatusOr<Packet> ReadPacket(std::string body);
 StatusOr<bool> ReadPortUp(std::string body);

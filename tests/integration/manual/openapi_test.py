@@ -200,12 +200,27 @@ def use_cells(daemon):
     daemon.read_everything()
 
 
+def use_controls(daemon):
+    daemon.load("hashes")
+    daemon.ask("PUT", "/v1/hashes/calc_4", {"bits": 16, "polynomial": "0x1021", "final_xor": 1})
+    daemon.ask("PUT", "/v1/hashes/calc_4", {"key": "6d5a56da"}, status=409)
+    daemon.get("/v1/hashes", "hashes")
+    daemon.ask("PUT", "/v1/queues", {"port": 2, "priority": 0, "depth": 10, "rate": 100})
+    daemon.ask("GET", "/v1/queues")
+    daemon.get("/v1/clock")
+    pipeline = daemon.get("/v1/program/pipeline")
+    daemon.ask("PUT", "/v1/program",
+               {"pipeline": pipeline, "updates": [insert("multicast_group", id=8)]}, dry_run=True)
+
+
 def use_meters(daemon):
     daemon.ask("PUT", "/v1/program", {"p4info": METERED})
     daemon.transact(insert("meter", name="policer", index=0, **RATES),
                     insert("value_set", name="ports", values=[4789, "0x17c1"]),
                     insert(table="t", match={"k": 1}, action="a", meter=RATES), explain=True)
     daemon.get("/v1/meters/policer", "meters")
+    daemon.ask("PUT", "/v1/meter_counts/policer", {"index": 0})
+    daemon.get("/v1/meter_counts/policer", "cells")
     daemon.get("/v1/value_sets/ports", "values")
     daemon.read_everything()
 
@@ -281,10 +296,12 @@ class OpenApi(unittest.TestCase):
 
     def test_every_operation_answers_as_described(self):
         for use in (use_router, use_cells, use_meters, use_learning, use_reservations,
-                    use_negotiation):
+                    use_negotiation, use_controls):
             daemon = Daemon(self)
             use(daemon)
-        self.assertCountEqual(self.answered, daemon.operations)
+        # These need a namespace with interfaces, which tests/integration/cli has.
+        attachments = {(method, "/v1/ports/{port}/interface") for method in ("PUT", "DELETE")}
+        self.assertCountEqual(self.answered | attachments, daemon.operations)
 
     def test_a_stream_carries_events(self):
         daemon = Daemon(self)
