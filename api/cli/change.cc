@@ -1,4 +1,5 @@
 // plan, apply and revert: the verbs that ask the daemon for a whole state.
+#include <algorithm>
 #include <cstring>
 #include <filesystem>
 
@@ -64,10 +65,10 @@ StatusOr<Json> AwaitMoves(Daemon& daemon, Json answer) {
 Status WriteCells(Daemon& daemon, const std::string& file, const statefile::Document& document) {
   for (const auto& [write, position] : document.cell_writes) {
     const Status status = daemon.Fetch("PUT", write.path, write.body).status();
-    IL_RETURN_IF_ERROR(
-        At(file, position,
-           At("the intent is applied, but no counter or register is written from this line on",
-              status)));
+    IL_RETURN_IF_ERROR(At(file, position,
+                          At("the intent is applied, but no counter, register, queue or hash is "
+                             "written from this line on",
+                             status)));
   }
   return OkStatus();
 }
@@ -130,9 +131,14 @@ Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOpt
   IL_ASSIGN_OR_RETURN(const Json outcome, AwaitMoves(daemon, *std::move(answer)));
   Status cells = options.dry_run ? OkStatus() : WriteCells(daemon, source.file, document);
   IL_RETURN_IF_ERROR(ReportChange(daemon, json, outcome, options, document.has_handles));
-  if (!json && !document.cell_writes.empty() && cells.ok())
-    Print("Writes to counters and registers: {}.\n", document.cell_writes.size());
-  return cells;
+  if (json || !cells.ok()) return cells;
+  const size_t settings = std::ranges::count_if(document.cell_writes, [](const auto& placed) {
+    return placed.first.kind != shell::CellWrite::Kind::kCells;
+  });
+  if (const size_t writes = document.cell_writes.size() - settings; writes != 0)
+    Print("Writes to counters and registers: {}.\n", writes);
+  if (settings != 0) Print("Settings of queues and hashes: {}.\n", settings);
+  return OkStatus();
 }
 
 Status Revert(Daemon& daemon, bool json, uint64_t revision, const ChangeOptions& options) {

@@ -127,8 +127,14 @@ void RunShell(const Example& example, std::string_view input) {
   remote::Daemon daemon = *remote::Daemon::At(fmt::format("127.0.0.1:{}", bench.port()));
   shell::Session session(daemon);
   Require(session.Connect());
-  for (const std::string& line : Seeds(absl::StrSplit(std::string(input), '\n')))
-    session.Run(shell::ReadLine(line));
+  for (const std::string& text : Seeds(absl::StrSplit(std::string(input), '\n'))) {
+    const shell::Line line = shell::ReadLine(text);
+    // Random names must not reach the machine's files and interfaces.
+    if (line.command != nullptr && (line.command->effect == shell::Effect::kOutside ||
+                                    line.command->name == "load_new_config_file"))
+      continue;
+    session.Run(line);
+  }
 }
 // One line of each kind, and no `commit`: a change costs the next input a new load of the program.
 Seeds ShellLines(const Example& example) {

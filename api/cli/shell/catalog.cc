@@ -74,11 +74,12 @@ void AddLink(const Json& link, ByName<TableInfo>& tables) {
 
 }  // namespace
 
-Catalog::Catalog(const Json& program)
-    : counters(DescribedArrays(program.at("counters"))),
-      meters(DescribedArrays(program.at("meters"))),
-      registers(DescribedArrays(program.at("registers"))),
-      value_sets(DescribedArrays(program.at("value_sets"))) {
+Catalog::Catalog(const Json& program) {
+  if (program.empty()) return;
+  counters = DescribedArrays(program.at("counters"));
+  meters = DescribedArrays(program.at("meters"));
+  registers = DescribedArrays(program.at("registers"));
+  value_sets = DescribedArrays(program.at("value_sets"));
   for (const Json& described : program.at("profiles")) {
     const std::string name = described.at("name");
     profiles[name] = {name,

@@ -56,6 +56,7 @@ struct ArrayInfo {
 };
 
 struct Catalog {
+  // An empty object stands for no program.
   explicit Catalog(const Json& program);
 
   StatusOr<const TableInfo*> FindTable(const std::string& name) const;

@@ -24,12 +24,14 @@ struct Request {
   bool by_table = false;  // As in Command.
   Text echo;              // Printed whatever happens.
   Text reply;             // Printed on success.
+  std::string warning;
 };
 
 enum class Effect : uint8_t {
   kReads,
   kIntent,       // Adds to the batch.
   kCells,        // Writes what no transaction can hold.
+  kOutside,      // Acts on an interface or a file.
   kSession,      // The session runs it itself.
   kUnsupported,  // `summary` says why.
 };
@@ -51,6 +53,7 @@ struct Command {
   std::string_view area = "table";    // Of the error line when the daemon refuses,
   std::string_view in_use = "ERROR";  // and its name for FAILED_PRECONDITION.
 
+  bool writes_at_once() const { return effect == Effect::kCells || effect == Effect::kOutside; }
   // `run` takes a profile, and the user gives a table in its place.
   bool by_table() const {
     return std::holds_alternative<ProfileHandler*>(run) && usage.starts_with("TABLE");
@@ -86,6 +89,9 @@ ArrayHandler CounterRead, CounterWrite, CounterReset, MeterSetRates, MeterArrayS
 ArrayHandler MeterGetRates, RegisterRead, RegisterWrite, RegisterReset, PvsAdd, PvsRemove, PvsClear;
 ArrayHandler PvsGet;
 Handler ResetState;
+// controls.cc
+Handler SetQueueDepth, SetQueueRate, SetCrc16, SetCrc32, SetToeplitzKey, PortAdd, PortRemove;
+Handler TimeElapsed, TimeSinceEpoch, WriteConfig;
 // overview.cc
 Handler ShowTables, ShowActions, ShowPvs, ShowPorts, SwitchInfo, Help, Greet;
 TableHandler ShowTableActions, ShowTableInfo;

@@ -7,9 +7,10 @@
 
 namespace interlock::shell {
 
-StatusOr<std::unique_ptr<Mirror>> Mirror::Open(remote::Daemon& daemon) {
+StatusOr<std::unique_ptr<Mirror>> Mirror::Open(remote::Daemon& daemon, bool needs_program) {
   IL_ASSIGN_OR_RETURN(const Json health, daemon.Call("GET", "/v1/health"));
-  IL_ASSIGN_OR_RETURN(const Json program, daemon.Call("GET", "/v1/program"));
+  IL_ASSIGN_OR_RETURN(const Json program,
+                      needs_program ? daemon.Call("GET", "/v1/program") : daemon.FetchProgram());
   return std::make_unique<Mirror>(daemon, health.at("revision").get<uint64_t>(), program);
 }
 
@@ -125,8 +126,9 @@ StatusOr<Json> Mirror::WholeState() {
 Status Mirror::PutCells(CellWrite write) {
   DropSamples();
   if (!empty_) return daemon_.Fetch("PUT", write.path, write.body).status();
-  // A backend without cells refuses a read of them too.
-  IL_RETURN_IF_ERROR(daemon_.Fetch("GET", write.path + "?limit=1").status());
+  // A backend without cells refuses a read of them too. A hash has been looked up already.
+  if (!staged_ && write.kind != CellWrite::Kind::kHash)
+    IL_RETURN_IF_ERROR(daemon_.Fetch("GET", write.path + "?limit=1").status());
   cell_writes_.push_back(std::move(write));
   return OkStatus();
 }
@@ -185,6 +187,11 @@ StatusOr<bool> Mirror::CatchUp() {
   IL_ASSIGN_OR_RETURN(const Json health, daemon_.Call("GET", "/v1/health"));
   const uint64_t latest = health.at("revision");
   if (missed_learning_) return false;
+  // The first program has revision 0 too.
+  if (!has_program_) {
+    IL_ASSIGN_OR_RETURN(const Json program, daemon_.FetchProgram());
+    return program.empty();
+  }
   if (latest <= revision_) return latest == revision_;
   bool fresh = true;
   const Status listed = daemon_.ForEach(fmt::format("/v1/events?after={}", revision_), "events",

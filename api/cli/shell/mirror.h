@@ -19,17 +19,21 @@ namespace interlock::shell {
 
 using Numbered = std::map<uint64_t, Json>;
 
-// A PUT to counters or registers, which no transaction can hold.
+// A PUT that no transaction can hold.
 struct CellWrite {
+  enum class Kind : uint8_t { kCells, kQueues, kHash };
+
   std::string path;
   std::string body;
+  Kind kind = Kind::kCells;
 };
 
 class Mirror {
  public:
-  static StatusOr<std::unique_ptr<Mirror>> Open(remote::Daemon& daemon);
+  // Unless it `needs_program`, a daemon without one has an empty catalog.
+  static StatusOr<std::unique_ptr<Mirror>> Open(remote::Daemon& daemon, bool needs_program);
   Mirror(remote::Daemon& daemon, uint64_t revision, const Json& program)
-      : daemon_(daemon), revision_(revision), catalog_(program) {}
+      : daemon_(daemon), revision_(revision), catalog_(program), has_program_(!program.empty()) {}
 
   remote::Daemon& daemon() { return daemon_; }
   const Catalog& catalog() const { return catalog_; }
@@ -37,6 +41,9 @@ class Mirror {
   // Every part then starts with nothing in it, and writes to cells are only collected. Such a
   // mirror must not commit.
   void PretendEmpty() { empty_ = true; }
+  // The same, for a program that the daemon does not run yet, and so cannot be asked about.
+  void Stage() { empty_ = staged_ = true; }
+  bool staged() const { return staged_; }
   std::vector<CellWrite> TakeCellWrites() { return std::exchange(cell_writes_, {}); }
   Status PutCells(CellWrite write);
 
@@ -78,10 +85,12 @@ class Mirror {
   remote::Daemon& daemon_;
   uint64_t revision_;
   Catalog catalog_;
+  bool has_program_;
   Batch batch_;
   ByName<ByName<Json>> samples_;
   std::vector<CellWrite> cell_writes_;
   bool empty_ = false;
+  bool staged_ = false;
   bool holds_everything_ = false;
   bool missed_learning_ = false;  // Its events do not stop a commit.
   // As they were loaded. A part reads its notes once, and then keeps them itself.

@@ -44,7 +44,7 @@ Outcome Finished(const Line& line, Outcome outcome) {
 
 Status Session::Connect() {
   if (mirror_) return OkStatus();
-  IL_ASSIGN_OR_RETURN(mirror_, Mirror::Open(daemon_));
+  IL_ASSIGN_OR_RETURN(mirror_, Mirror::Open(daemon_, needs_program_));
   return OkStatus();
 }
 
@@ -74,7 +74,7 @@ void Session::RunAll(std::span<const Line> lines, const Report& report) {
   if (mirror_) mirror_->DropSamples();
   while (!lines.empty() && !ended_) {
     const LineRun run = FirstRun(lines);
-    if (run.shares && !transaction_) {
+    if (run.shares && !transaction_ && !awaits_swap()) {
       RunTogether(lines.first(run.size), run.removes, report);
     } else {
       for (const Line& line : lines.first(run.size)) report(line, Run(line));
@@ -111,7 +111,11 @@ void Session::RunTogether(std::span<const Line> lines, bool removes, const Repor
 }
 
 Outcome Session::Dispatch(const Line& line) {
-  if (line.command->effect == Effect::kSession) return {Control(line.command->name)};
+  const std::string_view name = line.command->name;
+  if (name == "load_new_config_file") return LoadConfig(line.args[0]);
+  if (name == "swap_configs") return SwapConfigs();
+  if (awaits_swap() && name != "EOF") return RunStaged(line);
+  if (line.command->effect == Effect::kSession) return {Control(name)};
   if (rehearsing_) return AttemptWithReply(line);
   return transaction_ ? RunInTransaction(line) : RunAlone(line);
 }
@@ -122,7 +126,7 @@ Outcome Session::Attempt(const Line& line, Text& reply) {
                   line.command->by_table()};
   Status status = RunCommand(*line.command, request);
   reply = std::move(request.reply);
-  return {std::move(status), std::move(request.echo)};
+  return {std::move(status), std::move(request.echo), std::move(request.warning)};
 }
 
 Outcome Session::AttemptWithReply(const Line& line) {
@@ -134,16 +138,16 @@ Outcome Session::AttemptWithReply(const Line& line) {
 
 Outcome Session::RunAlone(const Line& line) {
   const Effect effect = line.command->effect;
+  const bool at_once = line.command->writes_at_once();
   const Clock::time_point deadline = Clock::now() + kPatience;
   for (int attempt = 1; Clock::now() < deadline; ++attempt) {
     // A write to cells has no if_revision to guard it.
-    if (Status ready = effect == Effect::kCells ? Refresh() : Connect(); !ready.ok())
-      return {ready};
+    if (Status ready = at_once ? Refresh() : Connect(); !ready.ok()) return {ready};
     Text reply;
     const bool trusted = effect == Effect::kReads && attempt == kReadAttempts;
     Outcome outcome = Attempt(line, reply);
     if (!outcome.status.ok()) mirror_->batch().Discard();
-    const bool done = effect == Effect::kCells && mirror_->batch().empty();
+    const bool done = at_once && mirror_->batch().empty();
     const StatusOr<bool> fresh = done || trusted ? true : mirror_->Commit();
     if (fresh.ok() && !*fresh) {
       mirror_.reset();
@@ -159,7 +163,7 @@ Outcome Session::RunAlone(const Line& line) {
 }
 
 Outcome Session::RunInTransaction(const Line& line) {
-  if (line.command->effect == Effect::kCells) {
+  if (line.command->writes_at_once()) {
     return {Misuse(fmt::format("{} cannot be part of a transaction", line.command->name))};
   }
   Outcome outcome = AttemptWithReply(line);

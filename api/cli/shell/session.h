@@ -24,7 +24,8 @@ struct Outcome {
 
 class Session {
  public:
-  explicit Session(remote::Daemon& daemon) : daemon_(daemon) {}
+  explicit Session(remote::Daemon& daemon, bool needs_program = true)
+      : daemon_(daemon), needs_program_(needs_program) {}
 
   Status Connect();
   // In place of Connect(): lines then run on the daemon's program with no intent, and what they
@@ -40,6 +41,7 @@ class Session {
   void RunAll(std::span<const Line> lines, const Report& report);
 
   bool in_transaction() const { return transaction_.has_value(); }
+  bool awaits_swap() const { return staged_pipeline_.has_value(); }
   bool ended() const { return ended_; }
   // Null while the daemon cannot be reached.
   const Catalog* catalog() const { return mirror_ ? &mirror_->catalog() : nullptr; }
@@ -63,10 +65,16 @@ class Session {
   Status Control(std::string_view name);
   Status Commit(const Transaction& transaction);
   Status Refresh();
+  // These three are in swap.cc.
+  Outcome LoadConfig(const std::string& file);
+  Outcome RunStaged(const Line& line);
+  Outcome SwapConfigs();
 
   remote::Daemon& daemon_;
+  bool needs_program_;
   std::unique_ptr<Mirror> mirror_;  // Never null in a transaction.
   std::optional<Transaction> transaction_;
+  std::optional<std::string> staged_pipeline_;  // As a JSON string. The mirror is then of it.
   bool rehearsing_ = false;
   bool ended_ = false;
 };

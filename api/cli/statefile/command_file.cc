@@ -126,7 +126,9 @@ class CommandReader {
       return Skip(fmt::format("{}, which only reads", name));
     // The whole file is one transaction anyway.
     if (name == "begin" || name == "commit") return OkStatus();
-    if (name == "abort") return Invalid("abort describes no intent; run it with `interlock shell`");
+    const shell::Effect effect = line.command->effect;
+    if (effect == shell::Effect::kOutside || (effect == shell::Effect::kSession && name != "EOF"))
+      return Invalid("{} describes no intent; run it with `interlock shell`", name);
     const bool resets = name == "reset_state";
     if (resets && source_.merge) return Invalid("--merge deletes nothing; leave reset_state out");
     session_.rehearsed().batch().set_line(position_.line);
@@ -136,7 +138,7 @@ class CommandReader {
       taken_.insert(Spelled(line));
       return resets ? Reset() : OkStatus();
     }
-    if (line.command->effect == shell::Effect::kCells)
+    if (effect == shell::Effect::kCells)
       return At(fmt::format("{} would fail in `interlock shell` too", name), status);
     const std::string error = bmv2::ErrorNameOf(status).value_or(bmv2::ErrorName()).name;
     const bool is_there = error == "DUPLICATE_ENTRY" || error == "MBR_ALREADY_IN_GRP";

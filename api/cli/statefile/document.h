@@ -25,7 +25,7 @@ struct Document {
   // its place in the body, such as "entries[7]". Empty if the body is the file's own text.
   std::vector<JsonValue> origins;
   std::vector<std::string> warnings;
-  // What a command file writes to counters and registers, once its intent is applied.
+  // What a command file writes to cells, queues and hashes, once its intent is applied.
   std::vector<std::pair<shell::CellWrite, Position>> cell_writes;
   bool atomic = false;       // The file asks for that mode.
   bool has_handles = false;  // The body has the shell's notes.

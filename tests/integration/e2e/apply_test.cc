@@ -149,7 +149,7 @@ TEST(Apply, CommandFilesMayHaveWhatTheCliPassesOver) {
   for (const char* line :
        {"Table_add nexthops drop 9 =>", "table add nexthops drop 9", "Table set_default acl drop",
         "=> 3 4", "3 4", "RuntimeCmd: table_clear acl", "Commit", "table_add nexthops drop 1 =>",
-        "set_queue_rate 10", "!ls"})
+        "port_remove 1", "!ls"})
     EXPECT_TRUE(
         Exited(WithFile(daemon, {"apply"}, kAsCommands + std::string(line)), 1, "file:10:"));
   EXPECT_EQ(daemon.Revision(), 1);
