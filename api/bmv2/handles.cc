@@ -21,13 +21,41 @@ HandleTable::HandleTable(Kind kind, std::string owner, const Notes& notes,
     Place(number, {std::move(slot), true});
   }
   for (const std::string& identity : identities) {
-    if (!unplaced.contains(identity)) continue;
-    const size_t number = NextHandle() % kSlots;
-    Held slot = Place(number, {});
-    slot.identity = identity;
-    Place(number, std::move(slot));
+    if (unplaced.contains(identity)) PlaceWithoutNote(identity);
+  }
+}
+
+void HandleTable::PlaceWithoutNote(const std::string& identity) {
+  const size_t number = NextHandle() % kSlots;
+  Held slot = Place(number, {});
+  slot.identity = identity;
+  Place(number, std::move(slot));
+  stale_notes_.insert(number);
+}
+
+bool HandleTable::CatchUp(const Notes& notes, std::span<const std::string> removed,
+                          std::span<const std::string> added) {
+  // The slots of things without notes depend on all the others that have none.
+  if (!stale_notes_.empty()) return false;
+  for (const std::string& identity : removed) {
+    const size_t number = numbers_.at(identity);
+    Place(number, {Freed(slots_[number]), true});
     stale_notes_.insert(number);
   }
+  std::unordered_set<std::string_view> unplaced(added.begin(), added.end());
+  for (auto& [number, slot] : ReadSlots(notes, kind_, owner_)) {
+    if (number >= kSlots) break;
+    const std::string held = number < slots_.size() ? slots_[number].identity : "";
+    if (slot.identity != held && (!held.empty() || unplaced.erase(slot.identity) == 0))
+      return false;
+    const bool has_note = slot != Slot();
+    Place(number, {std::move(slot), has_note});
+    stale_notes_.erase(number);
+  }
+  for (const std::string& identity : added) {
+    if (unplaced.contains(identity)) PlaceWithoutNote(identity);
+  }
+  return true;
 }
 
 std::vector<Handle> HandleTable::Handles() const {

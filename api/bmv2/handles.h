@@ -44,6 +44,12 @@ class HandleTable {
   // Brings the notes into line with the things. Add(), Delete() and Clear() do that too.
   void SyncNotes(Batch& batch);
 
+  // Follows what other clients have done, at the cost of their changes, to the handles that a new
+  // table would have. `notes` has the notes that have changed, with "{}" for one that was
+  // deleted. After false, the table is of no use and must be made anew.
+  bool CatchUp(const Notes& notes, std::span<const std::string> removed,
+               std::span<const std::string> added);
+
  private:
   static constexpr Handle kSlots = 1 << 24;
 
@@ -54,6 +60,7 @@ class HandleTable {
   Handle HandleOf(size_t number) const { return slots_[number].generation * kSlots + number; }
   Handle NextHandle() const { return free_.empty() ? slots_.size() : HandleOf(*free_.begin()); }
   Slot Freed(const Slot& slot) const;
+  void PlaceWithoutNote(const std::string& identity);
   Held Place(size_t number, Held slot);
   void Store(Batch& batch, size_t number, const Slot& slot);
 

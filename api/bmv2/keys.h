@@ -23,5 +23,10 @@ struct EntryKey {
 
 // `match` has the daemon's priority. As in bmv2, it may have bits outside its masks and prefixes.
 StatusOr<EntryKey> MakeKey(const TableShape& table, const Match& match);
+// Of an entry that the daemon has.
+std::string IdentityOfKey(const TableShape& table, BytesView packed);
+
+// Whether it has P4-14's match kind `valid`, which bmv2's clients tell from `exact`.
+bool MatchesValidity(const KeyField& field);
 
 }  // namespace interlock::bmv2

@@ -43,6 +43,8 @@ class Nodes {
   void SetLag(Batch& batch, Handle lag, const std::set<Port>& ports);
   Status CreateGroup(Batch& batch, uint64_t id);
   void DestroyGroup(Batch& batch, uint64_t id);
+  // Brings the notes into line with the groups. Each change does that too.
+  void SyncNotes(Batch& batch);
 
  private:
   Handle NextHandle();
@@ -55,7 +57,6 @@ class Nodes {
   void Store(Batch& batch, Handle handle, const std::optional<Node>& node);
   Status CheckRoom(Handle handle, const Node& node, size_t leaving) const;
   void ClaimReplicas(Batch& batch, const Node& node, std::optional<Handle> owner);
-  void SyncNotes(Batch& batch);
 
   bool linked_;
   std::map<Handle, Node> nodes_;

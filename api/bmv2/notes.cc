@@ -64,6 +64,10 @@ std::string IdentityOf(const TableShape& table, std::span<const std::optional<st
   return identity + std::to_string(priority);
 }
 
+std::string SlotPrefix(Kind kind, std::string_view owner) {
+  return fmt::format("{}{}/", kPrefix, SlotFolder(kind, owner));
+}
+
 std::map<uint64_t, Slot> ReadSlots(const Notes& notes, Kind kind, std::string_view owner) {
   std::map<uint64_t, Slot> slots;
   for (auto& [number, text] : NotesIn(notes, SlotFolder(kind, owner))) {

@@ -52,6 +52,10 @@ bool IsHandleNote(std::string_view name);
 std::string IdentityOf(const TableShape& table, std::span<const std::optional<std::string>> fields,
                        int32_t priority);
 
+// What the names of the notes start with, for one table or profile, and for replication.
+std::string SlotPrefix(Kind kind, std::string_view owner);
+inline constexpr std::string_view kReplicationPrefixes[] = {"shell/node/", "shell/lag/"};
+
 // `owner` is the full name of the table or the profile.
 std::map<uint64_t, Slot> ReadSlots(const Notes& notes, Kind kind, std::string_view owner);
 std::map<Handle, Node> ReadNodes(const Notes& notes);

@@ -134,10 +134,7 @@ Bytes ValueOf(const Field& field, const Json& spelled) {
 
 std::string_view KindOf(const KeyField& field) {
   if (field.kind == MatchKind::kOptional) return "ternary";
-  // Any other target names a header and its field.
-  const bool valid =
-      field.target.ends_with("_valid") && field.target.find('.') == std::string::npos;
-  return valid && field.kind == MatchKind::kExact ? "valid" : NameOf(field.kind);
+  return bmv2::MatchesValidity(field) ? "valid" : NameOf(field.kind);
 }
 
 std::string_view KindOf(const TableInfo& table) {

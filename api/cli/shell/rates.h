@@ -1,6 +1,4 @@
 // A meter's rates, between a command's units per microsecond and the API's units per second.
-//
-// The decimal point is moved in the text, so a rate that is whole never gains a fraction.
 #pragma once
 
 #include "api/cli/shell/catalog.h"

@@ -72,7 +72,7 @@ void Reader::ReadStruct(Fields fields) {
     if (type == tp::T_STOP) return;
     Charge(sizeof(int64_t));
     const auto field = std::find_if(fields.begin(), fields.end(),
-                                    [&](const Field& known) { return known.number == number; });
+                                    [&](const FieldRef& known) { return known.number == number; });
     if (field == fields.end()) {
       Skip(type, 1);
     } else if (type == static_cast<tp::TType>(field->type)) {
@@ -182,7 +182,7 @@ void Writer::Send(const MessageHeader& header, Fields fields) {
   protocol_.getTransport()->flush();
 }
 
-void Writer::BeginField(const Field& field) {
+void Writer::BeginField(const FieldRef& field) {
   protocol_.writeFieldBegin("", static_cast<tp::TType>(field.type), field.number);
 }
 
@@ -191,7 +191,7 @@ void Writer::BeginList(Type item, size_t size) {
 }
 
 void Writer::WriteStruct(Fields fields) {
-  for (const Field& field : fields) field.write(*this, field);
+  for (const FieldRef& field : fields) field.write(*this, field);
   protocol_.writeFieldStop();
 }
 

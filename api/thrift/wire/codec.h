@@ -54,14 +54,14 @@ class Reader;
 class Writer;
 
 // Refers to one field of a struct, or to one argument.
-struct Field {
+struct FieldRef {
   int16_t number;
   Type type;
   void* value;
   void (*read)(Reader& in, void* value);
-  void (*write)(Writer& out, const Field& field);  // With its header, unless it is absent.
+  void (*write)(Writer& out, const FieldRef& field);  // With its header, unless it is absent.
 };
-using Fields = std::span<const Field>;
+using Fields = std::span<const FieldRef>;
 using StringMap = std::map<std::string, std::string>;
 
 template <typename T>
@@ -139,17 +139,17 @@ class Writer {
   void Send(const MessageHeader& header, Fields fields);
 
   template <typename T>
-  void WriteField(const Field& field, T& value) {
+  void WriteField(const FieldRef& field, T& value) {
     BeginField(field);
     Write(value);
   }
   template <typename T>
-  void WriteField(const Field& field, std::optional<T>& value) {
+  void WriteField(const FieldRef& field, std::optional<T>& value) {
     if (value) WriteField(field, *value);
   }
 
  private:
-  void BeginField(const Field& field);
+  void BeginField(const FieldRef& field);
   void BeginList(Type item, size_t size);
   void WriteStruct(Fields fields);
 
@@ -174,17 +174,17 @@ class Writer {
 };
 
 template <typename T>
-Field FieldOf(int number, T& value) {
+FieldRef FieldOf(int number, T& value) {
   return {static_cast<int16_t>(number), kTypeOf<T>, &value,
           [](Reader& in, void* target) { in.Read(*static_cast<T*>(target)); },
-          [](Writer& out, const Field& field) {
+          [](Writer& out, const FieldRef& field) {
             out.WriteField(field, *static_cast<T*>(field.value));
           }};
 }
 
 // Fields with the numbers 1, 2, 3 and so on.
 template <typename... T>
-std::array<Field, sizeof...(T)> Numbered(T&... values) {
+std::array<FieldRef, sizeof...(T)> Numbered(T&... values) {
   [[maybe_unused]] int number = 0;
   return {FieldOf(++number, values)...};
 }

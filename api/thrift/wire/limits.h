@@ -15,7 +15,9 @@ inline constexpr size_t kArgumentBytes = size_t{1} << 20;
 inline constexpr int kNesting = 32;
 // A client that takes no byte of its answer for so long is dropped, which frees the answer.
 inline constexpr int kSendSeconds = 120;
-// The samples of one digest that wait for their acks. Further ones are dropped.
+// The samples of one digest that wait for their acks. Past that, the oldest is forgotten.
 inline constexpr size_t kUnackedSamples = 65'536;
+// The samples or handles of one notification. By default, a subscriber drops one of over 1 MiB.
+inline constexpr size_t kNotificationBytes = size_t{256} << 10;
 
 }  // namespace interlock::thrift::limits

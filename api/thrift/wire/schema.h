@@ -1,6 +1,5 @@
 // The structs of bmv2's Thrift API. Fields are numbered from 1 in the order of fields(), and enums
-// are int32_t. A call's arguments are the parameters of its function; api/thrift/calls.cc lists
-// them.
+// are int32_t. A call's arguments are the parameters of its function; see api/thrift/method.h.
 #pragma once
 
 #include "api/thrift/wire/codec.h"
@@ -116,7 +115,7 @@ struct MeterRate {
   int32_t burst = 0;
   auto fields() { return Numbered(units_per_microsecond, burst); }
 };
-using MeterRates = std::vector<MeterRate>;
+using RateList = std::vector<MeterRate>;
 
 struct PortInfo {
   int32_t port = 0;

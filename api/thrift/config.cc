@@ -1,0 +1,149 @@
+#include "api/thrift/config.h"
+
+#include <algorithm>
+
+#include "api/bmv2/refusal.h"
+#include "api/service/entity_range.h"
+#include "model/plan/planner.h"
+
+namespace interlock::thrift {
+namespace {
+
+constexpr size_t kEventsAtOnce = 256;
+
+}  // namespace
+
+Config::Config(Service& service, std::shared_ptr<const State> staged)
+    : service_(service),
+      staged_cells_(std::make_unique<StagedCells>()),
+      state_(std::move(staged)) {}
+
+void Config::Begin() {
+  if (staged_cells_) return;
+  const std::shared_ptr<const State> earlier = std::exchange(state_, service_.state());
+  if (earlier->program() != state_->program()) ForgetHandles();
+  if (revision_ != state_->revision() && (!things_.empty() || nodes_)) CatchUp();
+  revision_ = state_->revision();
+}
+
+void Config::ForgetHandles() {
+  things_.clear();
+  nodes_.reset();
+}
+
+// Tells for each whether it was there at `revision_`.
+StatusOr<std::map<EntityId, bool>> Config::ChangedIds() const {
+  size_t held = kEventsAtOnce;
+  for (const auto& [prefix, things] : things_) held += things.size();
+  if (state_->revision() - revision_ > held) return OutOfRange("reading anew costs less");
+  std::map<EntityId, bool> changed;
+  for (Revision after = revision_; after < state_->revision();) {
+    const size_t count = std::min<size_t>(kEventsAtOnce, state_->revision() - after);
+    IL_ASSIGN_OR_RETURN(const std::vector<Event> events, service_.Events(after, count));
+    if (events.empty()) return OutOfRange("the history has a gap");
+    for (const Event& event : events) {
+      for (const Change& change : event.changes)
+        changed.emplace(change.id, change.before.has_value());
+    }
+    after = events.back().revision;
+  }
+  return changed;
+}
+
+void Config::CatchUp() {
+  const StatusOr<std::map<EntityId, bool>> changed = ChangedIds();
+  if (!changed.ok()) return ForgetHandles();
+  std::map<std::string_view, BytesView> by_notes;
+  for (const auto& [prefix, things] : things_) by_notes[things.note_prefix()] = prefix;
+  const Bytes multicast = IdOf(program().multicast_groups, {});
+  std::map<Bytes, OthersChanges> parts;
+  for (const auto& [id, existed] : *changed) {
+    const std::optional<BytesView> record = state_->entities().Find(id);
+    const Bytes prefix = id.substr(0, kIdPrefixBytes);
+    if (KindOf(id) == RecordKind::kNote) {
+      const auto note = std::get<Note>(Decode(id, record.value_or("")));
+      const std::string folder = note.name.substr(0, note.name.rfind('/') + 1);
+      if (const auto owner = by_notes.find(folder); owner != by_notes.end())
+        parts[Bytes(owner->second)].notes[note.name] = record ? note.text : "{}";
+      if (std::ranges::count(bmv2::kReplicationPrefixes, folder) > 0) nodes_.reset();
+    } else if (prefix == multicast) {
+      nodes_.reset();
+    } else if (id != prefix && existed != record.has_value() && things_.contains(prefix)) {
+      (existed ? parts[prefix].removed : parts[prefix].added).push_back(id);
+    }
+  }
+  for (auto& [prefix, changes] : parts) {
+    if (!things_.at(prefix).CatchUp(std::move(changes))) things_.erase(prefix);
+  }
+}
+
+Handled& Config::Things(bmv2::Kind kind, uint16_t owner) {
+  return things_.try_emplace(IdPrefixOf(kind, owner), *state_, kind, owner).first->second;
+}
+
+bmv2::Nodes& Config::nodes() {
+  if (nodes_) return *nodes_;
+  bmv2::Notes notes;
+  for (const std::string_view prefix : bmv2::kReplicationPrefixes) AddNotes(*state_, prefix, notes);
+  std::map<uint64_t, std::vector<bmv2::Replica>> groups;
+  for (const Entity& entity : EntityRange(*state_, program().multicast_groups)) {
+    const auto& group = std::get<Entry>(entity);
+    groups[ReadNumber(group.key)] = ReplicasOf(program(), group);
+  }
+  // Each change is sent alone, so no state in between needs to be doubted.
+  return nodes_.emplace(notes, groups, /*linked=*/false);
+}
+
+std::optional<Entry> Config::FindEntry(BytesView id) const {
+  std::optional<Entity> entity = state_->Find(id);
+  if (!entity) return std::nullopt;
+  ShowLive(live(), program(), *entity);
+  return std::get<Entry>(*std::move(entity));
+}
+
+StatusOr<CountersAndRegisters*> Config::cells() {
+  CountersAndRegisters* cells = staged_cells_ ? staged_cells_.get() : service_.data_plane().cells;
+  if (cells == nullptr) return Unimplemented("this device has no counters or registers");
+  return cells;
+}
+
+Status Config::Send(Transaction transaction) {
+  if (staged_cells_) {
+    IL_ASSIGN_OR_RETURN(Planned planned, PlanTransaction(*state_, transaction));
+    state_ = std::make_shared<const State>(std::move(planned.state));
+    return OkStatus();
+  }
+  transaction.if_revision = revision_;
+  IL_ASSIGN_OR_RETURN(const Answer answer, service_.Transact(transaction));
+  // Entries that packets have added may take a revision just before a conditional transaction.
+  if (answer.revision > revision_ + 1) ForgetHandles();
+  revision_ = answer.revision;
+  return OkStatus();
+}
+
+Status Config::Commit() {
+  Status status;
+  if (!batch_.empty()) {
+    status = Send({.program = state_->program(),
+                   .updates = batch_.TakeUpdates(program()),
+                   .may_wait = false,
+                   .may_fall_back = true,
+                   .allows_empty_groups = true});
+  }
+  if (status.ok()) {
+    batch_ = {};
+    return status;
+  }
+  if (absl::IsFailedPrecondition(status))
+    status = bmv2::Refusal("table", batch_.in_use, MessageOf(status));
+  if (batch_.only_reads && !absl::IsAborted(status)) status = OkStatus();
+  Undo();
+  return status;
+}
+
+void Config::Undo() {
+  batch_.Undo();
+  batch_ = {};
+}
+
+}  // namespace interlock::thrift
