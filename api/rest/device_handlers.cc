@@ -31,6 +31,8 @@ StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
     size_t used = device.tables[i].size() - (fallback ? 1 : 0);
     if (table.role == TableRole::kValueSet && fallback) {
       const Call call = DecodeRow(*fallback).call;
+      // A device that has drifted may have any row there.
+      if (call.action == kNoAction) continue;
       const Action& action = (*device.program)[call.action];
       used = UnpackParams(action, call.params).size() / action.repeated;
     }

@@ -80,6 +80,13 @@ std::vector<Status> SortedErrorsOf(const Status& status) {
   return errors;
 }
 
+Status FollowedBy(Status first, const Status& rest) {
+  Bytes list;
+  for (const Status& error : ErrorsOf(rest)) AppendError(list, error);
+  if (!list.empty()) first.SetPayload(kListPayload, absl::Cord(std::move(list)));
+  return first;
+}
+
 Status WithoutUpdate(const Status& status) {
   return InParts(PartsOf(status), {status.code(), status.message()});
 }

@@ -42,6 +42,9 @@ std::vector<Status> ErrorsOf(const Status& status);
 // The same, by rising update.
 std::vector<Status> SortedErrorsOf(const Status& status);
 
+// An error that is no update's own, followed by those that `rest` has.
+Status FollowedBy(Status first, const Status& rest);
+
 // The first error, with its code, message and parts, but no update.
 Status WithoutUpdate(const Status& status);
 

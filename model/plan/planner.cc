@@ -30,16 +30,16 @@ void HideDerivedResults(const Transaction& work, Drafted& drafted) {
 // Gives the errors of derived updates to the items of the description that they came from.
 Status InOrigins(const Status& status, const std::vector<std::optional<size_t>>& origins) {
   ErrorList errors;
-  Status unowned;  // The first error of an update that no item asked for.
+  Status unowned;  // The first error of all, if it is of an update that no item asked for.
   for (const Status& error : ErrorsOf(status)) {
     const std::optional<size_t> update = UpdateOf(error);
     if (update && origins[*update]) {
       errors.Add(InUpdate(*origins[*update], error)).IgnoreError();
-    } else {
+    } else if (errors.empty()) {
       unowned.Update(update ? WithoutUpdate(error) : error);
     }
   }
-  return errors.empty() ? unowned : errors.status();
+  return unowned.ok() ? errors.status() : FollowedBy(unowned, errors.status());
 }
 
 // The errors of both, with that of `first` at the head.

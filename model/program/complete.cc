@@ -302,6 +302,7 @@ const char* SlotTableSuffix(Layout layout) {
 }
 
 Status Complete(Program& program) {
+  if (!program.translation) program.translation = std::make_shared<const Translation>();
   ListMemberActions(program);
   AddDeviceTables(program);
   for (DeviceTable& table : program.device_tables) IL_RETURN_IF_ERROR(FitToMemory(table));

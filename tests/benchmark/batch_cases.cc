@@ -59,9 +59,9 @@ Cases ReferenceCases() {
          t.SendRefused(Each(t.n,
                             [&](int i) {
                               return All(RouteTo("delete", t.n + i, "group", 1),
-                                         EcmpGroup("modify", 1, ""));
+                                         EcmpGroup("delete", 1, ""));
                             }),
-                       409);
+                       404);
        }},
       {"one member in many groups", 1000,
        [](Trial& t) {
