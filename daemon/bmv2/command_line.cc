@@ -24,6 +24,9 @@ constexpr char kJsonVersion[] = "2.24";
 constexpr int kFirstWebPort = 18000;
 constexpr int kWebPorts = 1000;
 
+// Each new file renames them all.
+constexpr int kMostOldLogFiles = 1000;
+
 constexpr char kGrpcGroup[] = "P4Runtime";
 constexpr char kIdleGroup[] = "Accepted, with no effect";
 
@@ -50,8 +53,6 @@ constexpr ForeignFlag kIdleFlags[] = {
     {"--max-mc-groups", true, "every 16-bit id can have a multicast group"},
     {"--max-l1-entries", true, "multicast groups share no pool of nodes"},
     {"--max-l2-entries", true, "multicast groups share no pool of ports"},
-    {"--log-file-max-size", true, "the log is not rotated"},
-    {"--log-file-max-files", true, "the log is not rotated"},
 };
 
 // Without these it would run, and give wrong results.
@@ -204,6 +205,10 @@ class CommandLine {
         ->excludes(console);
     app_.add_option("-L,--log-level", level_, "trace, the default, debug, info, warn, error or off")
         ->type_name("LEVEL");
+    AddNumber("--log-file-max-size", log_.file_bytes, 1, UINT64_MAX,
+              "Start a new file after so many bytes; 5242880 by default");
+    AddNumber("--log-file-max-files", log_.old_files, 0, kMostOldLogFiles,
+              "Keep so many earlier files, from NAME.1.txt on; 3 by default");
     AddNumber("--dump-packet-data", flags_.device.software.logged_bytes, 0, SIZE_MAX,
               "Show so many bytes of each packet");
   }
@@ -317,6 +322,8 @@ class CommandLine {
       if (log_.file.empty())
         throw CLI::ValidationError("--log-file", "the name is empty; name a file");
       log_.file += ".txt";
+    } else {
+      NoteIdleIfGiven({"--log-file-max-size", "--log-file-max-files"}, "add --log-file");
     }
     if (Has("--log-file") || Has("--log-console")) {
       flags_.device.log = log_;
@@ -408,7 +415,7 @@ class CommandLine {
   std::string json_;
   std::vector<std::string> interfaces_;
   uint64_t files_after_seconds_ = 0;
-  PacketLog::Options log_;
+  PacketLog::Options log_{.file_bytes = 5 << 20, .old_files = 3};
   std::string level_ = "trace";
   std::string web_address_;
   std::string grpc_address_ = kGrpcAddress;

@@ -21,8 +21,10 @@ class SwitchFactory final : public BackendFactory {
 
   StatusOr<std::unique_ptr<Backend>> Make() override {
     IL_ASSIGN_OR_RETURN(flags_.software.ports,
-                        ports::Ports::Open(flags_.attachments, flags_.ports.threads));
-    if (flags_.log) spdlog::warn("the packet log and pcap files are not written");
+                        ports::Ports::Open(flags_.attachments, flags_.ports));
+    if (flags_.log) {
+      IL_ASSIGN_OR_RETURN(flags_.software.log, PacketLog::Open(*flags_.log));
+    }
     return MakeSoftwareBackend(std::move(flags_.software));
   }
 

@@ -6,6 +6,7 @@
 #include <cerrno>
 #include <cstring>
 #include <ctime>
+#include <filesystem>
 
 #include "daemon/backend/software/limits.h"
 #include "daemon/backend/software/ports/file_writer.h"
@@ -29,12 +30,32 @@ std::string ReportDroppedLines(uint64_t lines, std::string_view cause) {
                      StartOfLine(PacketLog::Level::kWarn), lines, cause);
 }
 
+constexpr int kLogFileFlags = O_WRONLY | O_CREAT | O_APPEND | O_NONBLOCK | O_CLOEXEC;
+
+// A file that cannot be renamed is emptied, so that the log keeps its bound.
+ports::Descriptor RotateLogFiles(const PacketLog::Options& options) {
+  const auto name = [&](uint32_t age) {
+    std::filesystem::path path = options.file;
+    if (age > 0) path.replace_extension(fmt::format(".{}{}", age, path.extension().string()));
+    return path;
+  };
+  std::error_code ignored;
+  for (uint32_t age = options.old_files; age > 0; --age)
+    std::filesystem::rename(name(age - 1), name(age), ignored);
+  return ports::Descriptor(open(options.file.c_str(), kLogFileFlags | O_TRUNC, 0666));
+}
+
+ports::FileWriter::Rotation RotationOf(const PacketLog::Options& options) {
+  if (options.file.empty() || options.file_bytes == 0) return {};
+  return {options.file_bytes, [options] { return RotateLogFiles(options); }};
+}
+
 class FilePacketLog final : public PacketLog {
  public:
-  FilePacketLog(ports::Descriptor descriptor, Level level)
-      : level_(level),
+  FilePacketLog(ports::Descriptor descriptor, const Options& options)
+      : level_(options.level),
         file_(ports::FileWriter::Adopt(std::move(descriptor), ports::FileWriter::Content::kLines,
-                                       ReportDroppedLines)) {}
+                                       ReportDroppedLines, RotationOf(options))) {}
 
   bool Takes(Level level) const override { return level >= level_ && level != Level::kOff; }
 
@@ -60,15 +81,15 @@ class FilePacketLog final : public PacketLog {
 }  // namespace
 
 StatusOr<std::shared_ptr<PacketLog>> PacketLog::Open(const Options& options) {
-  constexpr int kFlags = O_WRONLY | O_CREAT | O_APPEND | O_NONBLOCK | O_CLOEXEC;
-  ports::Descriptor descriptor(options.file.empty() ? fcntl(options.descriptor, F_DUPFD_CLOEXEC, 0)
-                                                    : open(options.file.c_str(), kFlags, 0666));
+  ports::Descriptor descriptor(options.file.empty()
+                                   ? fcntl(options.descriptor, F_DUPFD_CLOEXEC, 0)
+                                   : open(options.file.c_str(), kLogFileFlags, 0666));
   if (!descriptor.valid()) {
     return FailedPrecondition("cannot write the log to {}: {}; name a file that can be written",
                               options.file.empty() ? "the console" : options.file,
                               std::strerror(errno));
   }
-  return std::make_shared<FilePacketLog>(std::move(descriptor), options.level);
+  return std::make_shared<FilePacketLog>(std::move(descriptor), options);
 }
 
 }  // namespace interlock

@@ -21,6 +21,10 @@ class PacketLog {
     std::string file;
     int descriptor = 1;  // The log writes to a duplicate of it.
     Level level = Level::kTrace;
+    // A file that would pass this size is renamed from a.txt to a.1.txt, that one to a.2.txt, and
+    // so on up to `old_files`. 0: never.
+    uint64_t file_bytes = 0;
+    uint32_t old_files = 0;
   };
 
   // Refuses a file that cannot be opened.

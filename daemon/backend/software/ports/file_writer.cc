@@ -1,7 +1,9 @@
 #include "daemon/backend/software/ports/file_writer.h"
 
+#include <fcntl.h>
 #include <poll.h>
 #include <pthread.h>
+#include <sys/stat.h>
 #include <sys/statvfs.h>
 
 #include <algorithm>
@@ -19,6 +21,7 @@ struct FileWriter::File {
   const Descriptor descriptor;
   const Content content;
   const ReportLoss report;
+  const Rotation rotation;
 
   // The backlog's mutex guards these.
   std::string pending;
@@ -48,6 +51,30 @@ std::string WriteAll(int descriptor, std::string_view& bytes) {
     } else if (errno != EINTR) {
       return std::strerror(errno);
     }
+  }
+  return "";
+}
+
+// As WriteAll().
+std::string WriteLines(const FileWriter::File& file, std::string_view& lines) {
+  for (struct stat status{}; !lines.empty();) {
+    if (!file.rotation.replace || fstat(file.descriptor.get(), &status) != 0 ||
+        !S_ISREG(status.st_mode))
+      return WriteAll(file.descriptor.get(), lines);
+    const uint64_t room =
+        file.rotation.bytes - std::min<uint64_t>(file.rotation.bytes, status.st_size);
+    size_t end = lines.substr(0, room).rfind('\n');
+    if (end == lines.npos && status.st_size > 0) {
+      const Descriptor next = file.rotation.replace();
+      if (!next.valid() || dup3(next.get(), file.descriptor.get(), O_CLOEXEC) < 0)
+        return std::strerror(errno);
+      continue;
+    }
+    if (end == lines.npos) end = std::min(lines.find('\n'), lines.size() - 1);
+    std::string_view part = lines.substr(0, end + 1);
+    std::string failure = WriteAll(file.descriptor.get(), part);
+    lines.remove_prefix(end + 1 - part.size());
+    if (!failure.empty()) return failure;
   }
   return "";
 }
@@ -131,11 +158,10 @@ class FileWriter::Backlog {
     const uint64_t lost_before = std::exchange(file->lost, 0);
     const std::string cause = file->cause;
     mutex_.Unlock();
-    const int descriptor = file->descriptor.get();
     const bool lines = file->content == Content::kLines;
     std::string_view rest = batch;
     const std::string failure =
-        lines ? WriteAll(descriptor, rest) : WriteWholeRecords(descriptor, batch);
+        lines ? WriteLines(*file, rest) : WriteWholeRecords(file->descriptor.get(), batch);
     uint64_t lost = 0;
     if (!failure.empty()) lost = lines ? std::ranges::count(rest, '\n') : records;
     lost += lost_before;
@@ -143,7 +169,7 @@ class FileWriter::Backlog {
       const std::string notice = file->report(lost, failure.empty() ? cause : failure);
       rest = notice;
       // A notice that cannot be written is tried again behind the next records.
-      if (WriteAll(descriptor, rest).empty()) lost = 0;
+      if (WriteLines(*file, rest).empty()) lost = 0;
     }
     mutex_.Lock();
     bytes_ -= batch.size();
@@ -177,8 +203,9 @@ FileWriter::~FileWriter() {
 }
 
 std::shared_ptr<FileWriter::File> FileWriter::Adopt(Descriptor descriptor, Content content,
-                                                    ReportLoss report) {
-  return std::shared_ptr<File>(new File{std::move(descriptor), content, std::move(report)});
+                                                    ReportLoss report, Rotation rotation) {
+  return std::shared_ptr<File>(
+      new File{std::move(descriptor), content, std::move(report), std::move(rotation)});
 }
 
 void FileWriter::Append(const std::shared_ptr<File>& file, std::string_view bytes,

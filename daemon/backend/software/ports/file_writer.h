@@ -23,6 +23,12 @@ class FileWriter {
   };
   // Runs on the writer's thread, after a loss. What it returns is appended to the file.
   using ReportLoss = std::function<std::string(uint64_t records, std::string_view cause)>;
+  // Keeps a regular file of lines within `bytes`, unless one line is longer. When it is full, the
+  // writer's thread calls `replace` for an empty one; an invalid result leaves its cause in errno.
+  struct Rotation {
+    uint64_t bytes;
+    std::function<Descriptor()> replace;  // Null: the file is never full.
+  };
   struct File;
 
   // With `waits`, Append() waits for room in the buffer instead of losing records.
@@ -33,7 +39,8 @@ class FileWriter {
   ~FileWriter();
 
   // The file closes once the result is gone and its records are written.
-  static std::shared_ptr<File> Adopt(Descriptor descriptor, Content content, ReportLoss report);
+  static std::shared_ptr<File> Adopt(Descriptor descriptor, Content content, ReportLoss report,
+                                     Rotation rotation = {});
   // `bytes` are written or lost together.
   void Append(const std::shared_ptr<File>& file, std::string_view bytes, uint64_t records);
 
