@@ -51,6 +51,38 @@ TEST_F(RouterTest, ForwardsAgainAfterACrash) {
   ExpectPingToCross();
 }
 
+TEST_F(RouterTest, TakesItsQueuesAndDropPortFromFlags) {
+  daemon_->Restart({"-i", "1@port1", "-i", "2@port2", "--priority-queues", "2", "--queue-depth",
+                    "3", "--queue-rate", "1"});
+  const Socket sender(host(1), AF_INET, SOCK_DGRAM);
+  Await("the queue to overflow", [&] {
+    sender.SendTo({"10.0.2.2", 7000}, "one more");
+    return Port(2).at("dropped") > 0;
+  });
+  EXPECT_LT(Port(2).at("sent").at("packets"), Port(1).at("received").at("packets"));
+
+  daemon_->Restart({"-i", "1@port1", "-i", "2@port2", "--drop-port", "2"});
+  const Socket receiver(host(1), AF_INET, SOCK_DGRAM);
+  receiver.Bind({"10.0.1.2", 7000});
+  sender.SendTo({"10.0.2.2", 7000}, "dropped");
+  Await("the frame", [&] { return Port(1).at("received").at("packets") == 1; });
+  Socket(host(2), AF_INET, SOCK_DGRAM).SendTo({"10.0.1.2", 7000}, "passes");
+  EXPECT_EQ(receiver.Receive(), "passes");
+  EXPECT_EQ(Port(2).at("sent").at("packets"), 0);
+}
+
+TEST(QueueFlags, AreRefusedOutOfRange) {
+  for (const Arguments& flag : {Arguments{"--priority-queues", "0"},
+                                {"--priority-queues", "33"},
+                                {"--queue-depth", "524288"},
+                                {"--queue-rate", "-1"},
+                                {"--drop-port", "512"}}) {
+    const Outcome outcome = RunDaemon(flag);
+    EXPECT_NE(outcome.status, 0);
+    EXPECT_THAT(outcome.err, testing::HasSubstr(flag[0] + ": Value " + flag[1] + " not in range"));
+  }
+}
+
 TEST_F(RouterTest, ShowsLinksGoingDownAndUp) {
   EXPECT_EQ(Port(2).at("interface"), "port2");
   EXPECT_EQ(Port(2).at("up"), true);
