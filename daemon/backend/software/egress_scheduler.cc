@@ -77,8 +77,11 @@ Status EgressScheduler::Set(const QueueSetting& setting) {
     apply(!setting.port, priority, shapes_[priority]);
   for (uint32_t number = 0; number < kPorts; ++number) {
     for (uint32_t priority = 0; ports_[number] != nullptr && priority < priorities_; ++priority) {
-      apply(setting.port.value_or(number) == number, priority,
-            ports_[number]->queues[priority].shape);
+      Queue& queue = ports_[number]->queues[priority];
+      const uint64_t rate = queue.shape.rate;
+      apply(setting.port.value_or(number) == number, priority, queue.shape);
+      // A new rate gives no credit for the time that packets have waited so far.
+      if (queue.shape.rate != rate && !queue.packets.empty()) queue.last_due = Time::clock::now();
     }
     UpdateNeedsLock(number);
   }
@@ -194,9 +197,9 @@ EgressScheduler::Time EgressScheduler::ServePort(uint32_t number) {
     next = std::min(next, queue->HeadDue());
   if (queue == port.queues.rend()) return next;
 
-  // A late wake-up is made good, so that the rate holds, but a long stall earns no burst.
-  constexpr std::chrono::milliseconds kMostCredit{10};
-  queue->last_due = std::max(queue->HeadDue(), now - kMostCredit);
+  // Packets that a blocked port has kept past their time may follow at once. Otherwise a lower
+  // priority would get the link between them.
+  queue->last_due = queue->HeadDue();
   std::unique_ptr<WaitingPacket> waiting = std::move(queue->packets.front());
   queue->packets.pop_front();
   waiting->depths.dequeue = queue->packets.size();

@@ -18,6 +18,12 @@
 namespace interlock::ports {
 
 struct FileWriter::File {
+  File(Descriptor file, Content kind, ReportLoss report_loss, Rotation when_full)
+      : descriptor(std::move(file)),
+        content(kind),
+        report(std::move(report_loss)),
+        rotation(std::move(when_full)) {}
+
   const Descriptor descriptor;
   const Content content;
   const ReportLoss report;
@@ -204,8 +210,8 @@ FileWriter::~FileWriter() {
 
 std::shared_ptr<FileWriter::File> FileWriter::Adopt(Descriptor descriptor, Content content,
                                                     ReportLoss report, Rotation rotation) {
-  return std::shared_ptr<File>(
-      new File{std::move(descriptor), content, std::move(report), std::move(rotation)});
+  return std::make_shared<File>(std::move(descriptor), content, std::move(report),
+                                std::move(rotation));
 }
 
 void FileWriter::Append(const std::shared_ptr<File>& file, std::string_view bytes,

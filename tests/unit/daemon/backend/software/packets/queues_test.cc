@@ -1,3 +1,5 @@
+#include "daemon/backend/software/tables/table_set.h"
+#include "model/program/packing.h"
 #include "tests/unit/daemon/backend/software/packets/played_device.h"
 
 namespace interlock::test {
@@ -77,6 +79,31 @@ TEST(Queues, LetOthersPassOneThatItsRateHoldsAndFollowANewRate) {
   EXPECT_GT(played.queues().ListQueues().at(1).waiting, 0);
   ASSERT_OK(played.queues().SetQueues({.rate = 0}));
   EXPECT_EQ(sent + played.ports->TakeSent(501 - sent).size(), 501);
+}
+
+void AwaitMilliseconds(int count) {
+  const auto end = std::chrono::steady_clock::now() + std::chrono::milliseconds(count);
+  ASSERT_TRUE(Eventually([&] { return std::chrono::steady_clock::now() > end; }));
+}
+
+TEST(Queues, KeepTheirPrioritiesBehindALinkThatIsSlowerThanTheirRates) {
+  const PlayedDevice played({.priority_queues = 2, .queue_rate = 1000});
+  played.ports->Block(2, true);
+  for (uint64_t i = 0; i < 80; ++i) played.Deliver({.priority = i % 2});
+  AwaitMilliseconds(40);
+  played.ports->Block(2, false);
+  EXPECT_TRUE(
+      std::ranges::is_sorted(Each(played.ports->TakeSent(80), &Probe::qid), std::greater()));
+}
+
+TEST(Queues, StartANewRateFromItsSetting) {
+  const PlayedDevice played;
+  played.ports->Block(2, true);
+  for (uint64_t i = 0; i < 11; ++i) played.Deliver({});
+  AwaitMilliseconds(20);
+  ASSERT_OK(played.queues().SetQueues({.rate = 500}));
+  played.ports->Block(2, false);
+  EXPECT_GE(played.ports->TakeSent(11).back().deq_timedelta, 20'000 + 10 * 2000);
 }
 
 TEST(Queues, KeepTheOrderWhileAPortBlocksAndClears) {
@@ -191,7 +218,7 @@ TEST(Queues, CountTheirPacketsPassesSoThatALoopEnds) {
 TEST(Timestamps, ComeFromTheKernelAndNeverRunBackwards) {
   const PlayedDevice played;
   const uint64_t stamp = ports::UnixNanoseconds();
-  ASSERT_TRUE(Eventually([&] { return ports::UnixNanoseconds() > stamp + 20'000'000; }));
+  AwaitMilliseconds(20);
   played.ports->Deliver(Probe().Frame(), 1, stamp);
   played.ports->Deliver(Probe().Frame(), 3, stamp - 5'000'000);
   // The system's clock has been set back.
@@ -211,6 +238,22 @@ TEST(DropPort, MayBeAnyPort) {
     const PlayedDevice dropping({.drop_port = 7}, source);
     EXPECT_TRUE(Must(dropping.plane().packets->Inject({1, Probe().Frame()})).out.empty());
   }
+}
+
+TEST(DropPort, TakesThePacketsForAPortWithoutANumber) {
+  const auto read = [](const std::string& name) {
+    return ReadFile(SourcePath("tests/integration/p4runtime/named/" + name));
+  };
+  const auto program = Must(LoadProgram({read("p4info.txtpb"), read("pipeline.json")}));
+  const ActionIndex forward = Must(FindAction(*program, "forward"));
+  const Call call = {forward, PackParams((*program)[forward], {{Bytes("nowhere")}})};
+  const auto set = Must(tables::TableSet::Make(
+      program, [] {}, 7));
+  const DeviceTableIndex members = program->profiles.at(0).member_table;
+  ASSERT_OK(set->Apply({members, NumberBytes(1, 4), std::nullopt, Row{call}}));
+  const uint64_t member = 1;
+  tables::Reader reader(set->versions());
+  EXPECT_EQ((*set)[members].Lookup(&member, reader.Pin())->arguments()[0], 7);
 }
 
 }  // namespace
