@@ -292,9 +292,9 @@ class Switch final : public Runner {
   }
 
   void Enqueue(const Waiting& copy) {
-    if (copy.passes > limits::kPacketPasses) {
+    if (copy.passes > limits::kChainedPasses) {
       return Say("The packet is dropped: it has made {} passes, so the program seems to loop.",
-                 limits::kPacketPasses);
+                 limits::kChainedPasses);
     }
     if (waiting_.size() == limits::kPacketCopies) {
       return Say("A copy is dropped: the packet has {} copies already.", limits::kPacketCopies);

@@ -212,7 +212,7 @@ TEST(Queues, CountTheirPacketsPassesSoThatALoopEnds) {
       {.queue_rate = 5000, .log = Must(PacketLog::Open({file}))},
       {.egress = ",{'op':'recirculate','parameters':[{'type':'hexstr','value':'0x1'}]}"});
   logged.Deliver({});
-  EXPECT_TRUE(Eventually([&] { return ReadFile(file).find("made 64 passes") != Bytes::npos; }));
+  EXPECT_TRUE(Eventually([&] { return ReadFile(file).find("made 1024 passes") != Bytes::npos; }));
 }
 
 TEST(Timestamps, ComeFromTheKernelAndNeverRunBackwards) {

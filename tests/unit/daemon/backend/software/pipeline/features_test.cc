@@ -206,11 +206,13 @@ TEST(Digests, HoldTheValuesAtTheEndOfIngress) {
 
 TEST(Loops, EndAtTheLimitOfPasses) {
   const auto rig =
-      Sketch{.egress = {Do("subtract_from_field", {FieldOf("a"), Hex(1)}),
+      Sketch{.fields = "['a',16]",
+             .egress = {Do("subtract_from_field", {FieldOf("a"), Hex(1)}),
                         Do("_jump_if_zero", {FieldOf("a"), Hex(3)}), Do("recirculate", {Hex(0)})}}
           .Build();
-  EXPECT_EQ(rig->Run(Bytes(2, limits::kPacketPasses)).size(), 1);
-  EXPECT_EQ(rig->Run(Bytes(2, limits::kPacketPasses + 1)).size(), 0);
+  EXPECT_EQ(rig->Run(NumberBytes(256, 2)).size(), 1);
+  EXPECT_EQ(rig->Run(NumberBytes(limits::kChainedPasses, 2)).size(), 1);
+  EXPECT_EQ(rig->Run(NumberBytes(limits::kChainedPasses + 1, 2)).size(), 0);
 }
 
 TEST(Loops, EndInAnActionOrAParser) {
