@@ -77,6 +77,7 @@ SwitchFlags LabDefaults() {
   flags.serve.grpc.ids_end_with_streams = true;
   flags.serve.grpc.budget = flags.serve.rest.budget;
   flags.device.ports = {.threads = 1, .takes_outgoing = true};
+  flags.device.software.packet_out_recalls_fields = true;
   flags.thrift.port = kThriftPort;
   return flags;
 }

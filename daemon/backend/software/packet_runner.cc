@@ -47,7 +47,8 @@ pipeline::Runner& PacketRunner::Prepare(bool told) {
   running_->runner->surroundings() = {
       .priorities = priorities,
       .queues = queues && !dry ? static_cast<TrafficManager*>(this) : nullptr,
-      .log = logs_ && !told && !dry ? static_cast<ProgramLog*>(this) : nullptr};
+      .log = logs_ && !told && !dry ? static_cast<ProgramLog*>(this) : nullptr,
+      .recalling_port = shared_.packet_out_recalls_fields ? shared_.cpu_port : std::nullopt};
   story_ = 0;
   told_ = nullptr;
   return *running_->runner;

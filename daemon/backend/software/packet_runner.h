@@ -45,6 +45,7 @@ struct SharedByRunners {
   const std::optional<uint32_t> cpu_port;
   const std::shared_ptr<PacketLog> log;
   const size_t logged_bytes;
+  const bool packet_out_recalls_fields;
   ActiveProgram active;
   NoticeLog notices;
   PacketGate gate;

@@ -23,6 +23,9 @@ struct SoftwareOptions {
   // Takes the program's log_msg at level info, and packets' stories at level debug. May be null.
   std::shared_ptr<PacketLog> log;
   size_t logged_bytes = 0;  // At level info, so many bytes of each packet that arrives or leaves.
+  // Whether a header that a packet from the CPU port lacks reads as in the last packet to that
+  // port, as on bmv2. Otherwise it reads as zero.
+  bool packet_out_recalls_fields = false;
 };
 
 std::unique_ptr<Backend> MakeSoftwareBackend(SoftwareOptions options = {});

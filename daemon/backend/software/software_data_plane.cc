@@ -79,7 +79,8 @@ Counter CellsOfMeter(const Table& meter) { return {meter, static_cast<uint64_t>(
 }  // namespace
 
 SoftwareDataPlane::SoftwareDataPlane(SoftwareOptions options)
-    : shared_{options.cpu_port, std::move(options.log), options.logged_bytes},
+    : shared_{options.cpu_port, std::move(options.log), options.logged_bytes,
+              options.packet_out_recalls_fields},
       scheduler_(options.priority_queues, options.queue_depth, options.queue_rate,
                  [this](const WaitingPacket* waiting) { ServeQueued(waiting); }),
       ports_(options.ports ? std::move(options.ports) : *ports::Ports::Open({}, 0)) {

@@ -257,6 +257,8 @@ struct Code {
   std::vector<uint64_t> slots;
   Slot metadata_end = 0;
   Slot packet_end = 0;
+  // Where the fields of each of the packet's headers begin and end, without its validity.
+  std::vector<std::pair<Slot, Slot>> header_fields;
 
   ParserErrors errors;
   // Whether the program names a timestamp, a field that a queue fills, or the choice of a queue.

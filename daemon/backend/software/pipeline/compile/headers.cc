@@ -105,6 +105,8 @@ void Headers::AddHeader(const JsonValue& object) {
   }
   const Header header = {json_.Member(object, "name").text, &type->second,
                          out_.Allocate(type->second.words), json_.Flag(object, "metadata")};
+  if (!header.metadata)
+    out_.code().header_fields.emplace_back(header.slot + 1, header.slot + header.type->words);
   Define("header", object, {{{header}}});
 }
 

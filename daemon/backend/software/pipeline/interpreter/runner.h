@@ -60,6 +60,8 @@ struct Surroundings {
   TrafficManager* queues = nullptr;  // Null if every packet passes.
   ProgramLog* log = nullptr;         // Null if no one reads log_msg.
   uint64_t arrived_us = 0;           // By NowMicroseconds(); 0 for now.
+  // A packet from this port starts with the header fields of the last one to it, all invalid.
+  std::optional<uint32_t> recalling_port;
 };
 
 class Runner {

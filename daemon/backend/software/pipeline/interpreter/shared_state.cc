@@ -54,4 +54,16 @@ Status SharedState::Add(const StateArray& shape, size_t words, std::span<const A
   return OkStatus();
 }
 
+void SharedState::KeepHeaderFields(const Code& code, const uint64_t* slots) {
+  const std::lock_guard lock(kept_mutex_);
+  kept_slots_.assign(slots, slots + code.packet_end);
+}
+
+void SharedState::RecallHeaderFields(const Code& code, uint64_t* slots) {
+  const std::lock_guard lock(kept_mutex_);
+  if (kept_slots_.empty()) return;
+  for (const auto& [begin, end] : code.header_fields)
+    std::copy(kept_slots_.data() + begin, kept_slots_.data() + end, slots + begin);
+}
+
 }  // namespace interlock::pipeline

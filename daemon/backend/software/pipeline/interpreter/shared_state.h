@@ -43,6 +43,10 @@ class SharedState {
     return {registers_[array].At(index), registers_[array].words};
   }
 
+  // The first keeps the header fields of a packet's slots, and the second gives them to another's.
+  void KeepHeaderFields(const Code& code, const uint64_t* slots);
+  void RecallHeaderFields(const Code& code, uint64_t* slots);
+
  private:
   struct Array {
     StateArray shape;
@@ -62,6 +66,8 @@ class SharedState {
   std::vector<std::vector<tables::Meter>> meters_;
   std::vector<Array> registers_;
   std::unique_ptr<SharedHashes> hashes_;
+  std::mutex kept_mutex_;
+  std::vector<uint64_t> kept_slots_;
 };
 
 }  // namespace interlock::pipeline

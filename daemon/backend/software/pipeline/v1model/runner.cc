@@ -42,6 +42,7 @@ class Switch final : public Runner {
         standard_(standard),
         tables_(tables),
         program_(tables_.program()),
+        state_(state),
         started_us_(state.started_us()),
         interpreter_(code_, tables_, state),
         slots_(interpreter_.slots()),
@@ -93,6 +94,7 @@ class Switch final : public Runner {
     tracer_ = tracer;
     outlet_ = &outlet;
     arrival_port_ = port;
+    dry_ = dry;
   }
 
   void Receive(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,
@@ -102,6 +104,7 @@ class Switch final : public Runner {
     passes_ = 1;
     Say("A packet of {} bytes arrives on port {}.", packet.size(), port);
     std::fill_n(slots_, code_.packet_end, 0);
+    if (port == surroundings().recalling_port) state_.RecallHeaderFields(code_, slots_);
     Set(standard_.ingress_port, port);
     if (code_.reads_time) {
       // Programs subtract one packet's time from the next one's, whatever their ports.
@@ -247,6 +250,7 @@ class Switch final : public Runner {
       return;
     }
     Say("The packet leaves on port {}, with {} bytes.", port, bytes.size());
+    if (port == surroundings().recalling_port && !dry_) state_.KeepHeaderFields(code_, slots_);
     outlet_->Send(static_cast<uint32_t>(port), bytes);
   }
 
@@ -403,6 +407,7 @@ class Switch final : public Runner {
   const StandardMetadata standard_;
   const tables::TableSet& tables_;
   const Program& program_;
+  SharedState& state_;
   const uint64_t started_us_;
   Interpreter interpreter_;
   uint64_t* const slots_;
@@ -414,6 +419,7 @@ class Switch final : public Runner {
   Tracer* tracer_ = nullptr;
   Outlet* outlet_ = nullptr;
   uint32_t arrival_port_ = 0;
+  bool dry_ = false;
   size_t passes_ = 0;
   std::vector<Waiting> waiting_;
   std::vector<uint64_t> saved_;
