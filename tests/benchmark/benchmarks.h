@@ -14,6 +14,7 @@ void Growth(bool quick);
 void Grpc(bool quick);
 void HitIndexes(bool quick);
 void Kernel(bool quick);
+void Labs(bool quick);
 void Layouts(bool quick);
 void MemoryBudget(bool quick);
 void Packets(bool quick);

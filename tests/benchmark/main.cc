@@ -40,6 +40,7 @@ constexpr Benchmark kBenchmarks[] = {
     {"grpc", "routes on ECMP groups over P4Runtime, beside a server that does nothing", Grpc},
     {"indexes", "the storage and writes of a hit index, beside a linking field", HitIndexes},
     {"kernel", "100,000 routes through the linux backend, beside ip -batch", Kernel},
+    {"labs", "iperf3 through one simple_switch_grpc, and 50 of them at rest, beside bmv2", Labs},
     {"layouts", "the rows and writes of a group of 16 that 1,000 entries use", Layouts},
     {"packets", "the pipeline on one core beside a forwarder written by hand", Packets},
     {"routes", "loading a full routing table over REST", Routes},
