@@ -1,11 +1,14 @@
 #include "api/p4runtime/stream/idle_watch.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace interlock::p4runtime {
 namespace {
 
 constexpr std::chrono::milliseconds kIdlePeriod{100};
+// The longest that a stop waits for a step.
+constexpr std::chrono::milliseconds kProgramPatience{500};
 constexpr int kRestPerScan = 19;  // So scans take at most a twentieth of a core.
 
 IdleScan::Span TimeoutOfWatched(const Table&, const Entry& entry) {
@@ -21,11 +24,14 @@ IdleWatch::IdleWatch(Service& service, Arbiter& arbiter, IdleScan::Clock clock)
       scan_(service, TimeoutOfWatched, std::move(clock)) {}
 
 std::chrono::nanoseconds IdleWatch::Step() {
+  std::shared_ptr<const State> state = service_.state();
+  if (!state->program() || std::ranges::none_of(state->program()->tables, &Table::idles)) {
+    const Revision revision = std::exchange(state, nullptr)->revision();
+    return service_.AwaitRevision(revision, kProgramPatience) ? kIdlePeriod : kIdlePeriod.zero();
+  }
   if (arbiter_.Term() == 0) return kIdlePeriod;
-  const std::shared_ptr<const State> state = service_.state();
   const IdleScan::Time now = scan_.now();
-  if (!state->program() || (state->revision() == revision_ && now - scanned_ < quiet_))
-    return kIdlePeriod;
+  if (state->revision() == revision_ && now - scanned_ < quiet_) return kIdlePeriod;
   revision_ = state->revision();
   scanned_ = now;
   quiet_ = std::chrono::nanoseconds::max();

@@ -18,7 +18,8 @@ class IdleWatch {
   IdleWatch(Service& service, Arbiter& arbiter,
             IdleScan::Clock clock = std::chrono::steady_clock::now);
 
-  // Returns how long to rest before the next step. The service must have live entries.
+  // Returns how long to rest before the next step. If no table has timeouts, it waits a while for
+  // another program. The service must have live entries.
   std::chrono::nanoseconds Step();
 
  private:

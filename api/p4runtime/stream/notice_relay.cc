@@ -12,8 +12,10 @@ namespace interlock::p4runtime {
 namespace {
 
 constexpr size_t kNoticesAtOnce = 256;
-// The longest that a stop waits for the relay.
-constexpr std::chrono::milliseconds kRelayPatience{100};
+// The longest that a stop waits for the relay. A notice ends the wait at once.
+constexpr std::chrono::milliseconds kRelayPatience{500};
+// The longest that an open list waits for a change of its config.
+constexpr std::chrono::milliseconds kDigestPatience{100};
 
 }  // namespace
 
@@ -36,6 +38,7 @@ void NoticeRelay::Step() {
       Relay(*idle);
     }
   }
+  if (!digests_.empty()) patience_ = kDigestPatience;
   for (auto& [id, lists] : digests_) {
     const std::chrono::nanoseconds left = lists.Tick(DigestLists::Clock::now());
     if (left < patience_) patience_ = std::chrono::ceil<std::chrono::milliseconds>(left);
