@@ -37,9 +37,13 @@ StatusOr<std::unique_ptr<thrift::Server>> StartThrift(Service& service, thrift::
                                                       bool any_port) {
   auto server = thrift::Server::Start(service, options);
   if (!absl::IsUnavailable(server.status()) || !any_port) return server;
-  spdlog::warn("port {} is taken, so Thrift is served on another; name one with --thrift-port",
-               std::exchange(options.port, 0));
-  return thrift::Server::Start(service, options);
+  const int wanted = std::exchange(options.port, 0);
+  server = thrift::Server::Start(service, options);
+  if (server.ok()) {
+    spdlog::warn("port {} is taken, so Thrift is served on another; name one with --thrift-port",
+                 wanted);
+  }
+  return server;
 }
 
 Status ServeSwitch(const char* name, SwitchFlags flags) {

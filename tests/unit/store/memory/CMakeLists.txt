@@ -1,0 +1,1 @@
+interlock_test(memory_store_test store_memory)
