@@ -161,10 +161,10 @@ Status Nodes::Update(Batch& batch, Handle handle, const std::set<Port>& ports,
 }
 
 Status Nodes::Associate(Batch& batch, uint64_t group, Handle handle, bool associate) {
+  IL_ASSIGN_OR_RETURN(Node node, Find(handle));
   if (!groups_.contains(group))
     return Refusal("PRE", "INVALID_MGRP_HANDLE",
                    fmt::format("there is no multicast group {}", group));
-  IL_ASSIGN_OR_RETURN(Node node, Find(handle));
   if (node.group != (associate ? 0 : group)) {
     return Refusal("PRE", "ERROR",
                    associate ? fmt::format("the node is already in group {}", node.group)

@@ -22,7 +22,8 @@ void Config::Begin() {
   if (staged_cells_) return;
   const std::shared_ptr<const State> earlier = std::exchange(state_, service_.state());
   if (earlier->program() != state_->program()) ForgetHandles();
-  if (revision_ != state_->revision() && (!things_.empty() || nodes_)) CatchUp();
+  if (revision_ != state_->revision() && (!things_.empty() || nodes_) && !MarkOthersChanges())
+    ForgetHandles();
   revision_ = state_->revision();
 }
 
@@ -31,54 +32,48 @@ void Config::ForgetHandles() {
   nodes_.reset();
 }
 
-// Tells for each whether it was there at `revision_`.
-StatusOr<std::map<EntityId, bool>> Config::ChangedIds() const {
-  size_t held = kEventsAtOnce;
-  for (const auto& [prefix, things] : things_) held += things.size();
-  if (state_->revision() - revision_ > held) return OutOfRange("reading anew costs less");
-  std::map<EntityId, bool> changed;
-  for (Revision after = revision_; after < state_->revision();) {
-    const size_t count = std::min<size_t>(kEventsAtOnce, state_->revision() - after);
-    IL_ASSIGN_OR_RETURN(const std::vector<Event> events, service_.Events(after, count));
-    if (events.empty()) return OutOfRange("the history has a gap");
-    for (const Event& event : events) {
-      for (const Change& change : event.changes)
-        changed.emplace(change.id, change.before.has_value());
-    }
-    after = events.back().revision;
+// A table catches up only when a call needs it, since that call then also writes the missing notes.
+bool Config::MarkOthersChanges() {
+  size_t held = Handled::kFewChanges;
+  std::map<std::string_view, Handled*> by_notes;
+  for (auto& [prefix, things] : things_) {
+    held += things.size();
+    by_notes[things.note_prefix()] = &things;
   }
-  return changed;
-}
-
-void Config::CatchUp() {
-  const StatusOr<std::map<EntityId, bool>> changed = ChangedIds();
-  if (!changed.ok()) return ForgetHandles();
-  std::map<std::string_view, BytesView> by_notes;
-  for (const auto& [prefix, things] : things_) by_notes[things.note_prefix()] = prefix;
+  if (state_->revision() - revision_ > held) return false;
   const Bytes multicast = IdOf(program().multicast_groups, {});
-  std::map<Bytes, OthersChanges> parts;
-  for (const auto& [id, existed] : *changed) {
-    const std::optional<BytesView> record = state_->entities().Find(id);
-    const Bytes prefix = id.substr(0, kIdPrefixBytes);
-    if (KindOf(id) == RecordKind::kNote) {
-      const auto note = std::get<Note>(Decode(id, record.value_or("")));
-      const std::string folder = note.name.substr(0, note.name.rfind('/') + 1);
+  const auto mark = [&](const Change& change) {
+    const Bytes prefix = change.id.substr(0, kIdPrefixBytes);
+    if (KindOf(prefix) == RecordKind::kNote) {
+      const std::string_view name = BytesView(change.id).substr(kIdPrefixBytes);
+      const std::string_view folder = name.substr(0, name.rfind('/') + 1);
       if (const auto owner = by_notes.find(folder); owner != by_notes.end())
-        parts[Bytes(owner->second)].notes[note.name] = record ? note.text : "{}";
+        owner->second->MarkChanged(change.id, change.before.has_value());
       if (std::ranges::count(bmv2::kReplicationPrefixes, folder) > 0) nodes_.reset();
     } else if (prefix == multicast) {
       nodes_.reset();
-    } else if (id != prefix && existed != record.has_value() && things_.contains(prefix)) {
-      (existed ? parts[prefix].removed : parts[prefix].added).push_back(id);
+    } else if (change.id != prefix && things_.contains(prefix)) {
+      things_.at(prefix).MarkChanged(change.id, change.before.has_value());
     }
+  };
+  while (revision_ < state_->revision()) {
+    const StatusOr<std::vector<Event>> events =
+        service_.Events(revision_, std::min<size_t>(kEventsAtOnce, state_->revision() - revision_));
+    if (!events.ok() || events->empty()) return false;
+    for (const Event& event : *events) std::ranges::for_each(event.changes, mark);
+    revision_ = events->back().revision;
   }
-  for (auto& [prefix, changes] : parts) {
-    if (!things_.at(prefix).CatchUp(std::move(changes))) things_.erase(prefix);
-  }
+  std::erase_if(things_, [](const auto& named) { return named.second.far_behind(); });
+  return true;
 }
 
 Handled& Config::Things(bmv2::Kind kind, uint16_t owner) {
-  return things_.try_emplace(IdPrefixOf(kind, owner), *state_, kind, owner).first->second;
+  const Bytes prefix = IdPrefixOf(kind, owner);
+  if (const auto kept = things_.find(prefix); kept != things_.end()) {
+    if (kept->second.CatchUp(*state_)) return kept->second;
+    things_.erase(kept);
+  }
+  return things_.try_emplace(prefix, *state_, kind, owner).first->second;
 }
 
 bmv2::Nodes& Config::nodes() {

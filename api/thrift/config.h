@@ -1,7 +1,7 @@
 // A program and its intent, as one call sees them: the running one, or one that waits for a swap.
 //
 // A call runs between Begin() and Commit() or Undo(). Handles are read when first needed, and kept
-// between calls; Begin() follows what other clients have done to them. For one thread at a time.
+// between calls; they follow what other clients have done meanwhile. For one thread at a time.
 #pragma once
 
 #include <map>
@@ -49,8 +49,8 @@ class Config {
 
  private:
   Handled& Things(bmv2::Kind kind, uint16_t owner);
-  StatusOr<std::map<EntityId, bool>> ChangedIds() const;
-  void CatchUp();
+  // False if the handles are better read anew.
+  bool MarkOthersChanges();
   Status Send(Transaction transaction);
 
   Service& service_;

@@ -3,6 +3,7 @@
 #include "api/thrift/method.h"
 #include "api/thrift/pipeline_objects.h"
 #include "api/thrift/values.h"
+#include "model/device/switch_clock.h"
 
 namespace interlock::thrift {
 namespace {
@@ -132,13 +133,8 @@ StatusOr<int32_t> SetAllQueues(Switch& sw, Number number) {
   return SetSomeQueues<kWhat>(sw, {}, number);
 }
 
-StatusOr<int64_t> TimeElapsed(Switch& sw) {
-  return (std::chrono::steady_clock::now() - sw.started) / std::chrono::microseconds(1);
-}
-
-StatusOr<int64_t> TimeSinceEpoch(Switch&) {
-  return std::chrono::system_clock::now().time_since_epoch() / std::chrono::microseconds(1);
-}
+StatusOr<int64_t> TimeElapsed(Switch&) { return MicrosecondsSinceStart(); }
+StatusOr<int64_t> TimeSinceEpoch(Switch&) { return UnixMicroseconds(); }
 
 }  // namespace
 

@@ -111,10 +111,23 @@ void Handled::Clear(Batch& batch) {
   handles_.Clear(batch);
 }
 
-bool Handled::CatchUp(OthersChanges changes) {
+bool Handled::CatchUp(const State& state) {
+  if (changed_.empty()) return true;
+  bmv2::Notes notes;
   std::vector<std::string> removed;
-  for (const EntityId& id : changes.removed) ids_.erase(removed.emplace_back(IdentityOf(id)));
-  return handles_.CatchUp(changes.notes, removed, Remember(std::move(changes.added)));
+  std::vector<EntityId> added;
+  for (const auto& [id, existed] : std::exchange(changed_, {})) {
+    const std::optional<BytesView> record = state.entities().Find(id);
+    if (KindOf(id) == RecordKind::kNote) {
+      const auto note = std::get<Note>(Decode(id, record.value_or("")));
+      notes[note.name] = record ? note.text : "{}";
+    } else if (existed && !record) {
+      ids_.erase(removed.emplace_back(IdentityOf(id)));
+    } else if (!existed && record) {
+      added.push_back(id);
+    }
+  }
+  return handles_.CatchUp(notes, removed, Remember(std::move(added)));
 }
 
 }  // namespace interlock::thrift

@@ -12,13 +12,6 @@
 
 namespace interlock::thrift {
 
-// What other clients have done to one table or profile.
-struct OthersChanges {
-  bmv2::Notes notes;
-  std::vector<EntityId> removed;
-  std::vector<EntityId> added;
-};
-
 class Handled {
  public:
   // `owner` is the position of the table or the profile.
@@ -42,8 +35,14 @@ class Handled {
   // Writes the notes that are missing, so that the handles which a client has seen stay.
   void Pin(Batch& batch) { handles_.SyncNotes(batch); }
 
-  // After false it must be made anew.
-  bool CatchUp(OthersChanges changes);
+  // Notes that another client has changed one of the things or their notes, which `existed` before.
+  void MarkChanged(const EntityId& id, bool existed) { changed_.emplace(id, existed); }
+  // Whether it would cost less to make it anew than to catch up.
+  bool far_behind() const { return changed_.size() > 2 * size() + kFewChanges; }
+  // Follows the marked changes. After false it must be made anew.
+  bool CatchUp(const State& state);
+
+  static constexpr size_t kFewChanges = 256;
 
  private:
   std::string IdentityOf(BytesView id) const;
@@ -53,6 +52,7 @@ class Handled {
   const std::string note_prefix_;
   std::map<std::string, EntityId> ids_;  // By identity.
   bmv2::HandleTable handles_;
+  std::map<EntityId, bool> changed_;
 };
 
 // What the ids of all such things start with.

@@ -1,7 +1,7 @@
 // All that the calls share. Whatever uses it runs inside Run(), so one call runs at a time.
 #pragma once
 
-#include <chrono>
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -34,7 +34,6 @@ class Switch {
   Service& service;
   const Options options;
   const Publisher& publisher;
-  const std::chrono::steady_clock::time_point started = std::chrono::steady_clock::now();
 
   Config running{service};
   std::unique_ptr<Config> staged;

@@ -82,6 +82,29 @@ TEST(HandleTable, AnEntryTakesTheLowestFreeSlotInItsNextGeneration) {
   EXPECT_EQ(table.Add(store, {"d"}), 0);
 }
 
+TEST(HandleTable, CatchesUpWithOthersWithoutBeingMadeAnew) {
+  Store store;
+  HandleTable table = Open(store, Kind::kEntry);
+  for (const char* identity : {"a", "b", "c"}) table.Add(store, {identity});
+  // One client deletes "a" and adds "d" with notes. Another deletes "b" and adds "e" without.
+  HandleTable other = Open(store, Kind::kEntry, {"a", "b", "c"});
+  other.Delete(store, 0);
+  other.Add(store, {"d", "0a/4"});
+  const std::string first = "shell/entry/in.t/0";
+  using Identities = std::vector<std::string>;
+  ASSERT_TRUE(
+      table.CatchUp({{first, store.notes.at(first)}}, Identities{"a", "b"}, Identities{"d", "e"}));
+  EXPECT_THAT(table.Handles(), ElementsAre(kGeneration, kGeneration + 1, 2));
+  EXPECT_EQ(table.Handles(), Open(store, Kind::kEntry, {"c", "d", "e"}).Handles());
+  EXPECT_EQ(table.Find("e"), kGeneration + 1);
+  EXPECT_EQ(table[kGeneration].typed_prefix, "0a/4");
+
+  EXPECT_FALSE(HandleTable(table).CatchUp({}, {}, Identities{"0"})) << "e has no note yet";
+  table.SyncNotes(store);
+  EXPECT_FALSE(HandleTable(table).CatchUp({{first, "{}"}}, {}, {})) << "d has lost its note";
+  EXPECT_FALSE(table.CatchUp({{"shell/entry/in.t/5", R"({"is":"c"})"}}, {}, {}));
+}
+
 TEST(HandleTable, MembersAndGroupsHaveNoGenerationsAndAvoidIdsInUse) {
   Store store;
   HandleTable members = Open(store, Kind::kMember, {"2"});
