@@ -90,11 +90,9 @@ class Tables(SwitchTest):
         self.assertEqual(self.mt.get_entry_from_key("In.acl", acl(), {1: 30}),
                          {1: acl(), 2: {1: 30}, 3: 2, 4: forwards_to(31)})
 
-    def test_an_optional_field_is_ternary_with_a_whole_mask(self):
-        whole = json.loads(PIPELINE.read_text())
-        table, = [table for table in whole["pipelines"][0]["tables"] if table["name"] == "In.acl"]
-        table["key"][2]["match_type"] = "optional"
-        self.rest("PUT", "/program", {"pipeline": json.dumps(whole)})
+    def test_a_p4infos_optional_field_is_ternary_with_a_whole_mask(self):
+        self.rest("PUT", "/program", {"pipeline": PIPELINE.read_text(),
+                                      "p4info": PIPELINE.with_name("p4info.txtpb").read_text()})
         for number, mask in enumerate((b"\xff" * 6, mac(0))):
             self.mt.add_entry("In.acl", acl(src_mask=mask), FORWARD, port(number + 1), {1: number})
             self.assertEqual(self.mt.get_entry("In.acl", number)[1], acl(src_mask=mask))

@@ -1,4 +1,4 @@
-"""A simple_switch for each test, on free ports of loopback. pipeline.json is calls.p4's."""
+"""A simple_switch for each test, on free ports of loopback, with what p4c makes of calls.p4."""
 
 import contextlib
 import ctypes
