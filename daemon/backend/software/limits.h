@@ -19,7 +19,7 @@ inline constexpr size_t kQueuedBytes = size_t{256} << 20;
 
 // Log lines that wait for their reader: about 3,000 stories.
 inline constexpr size_t kPacketLogBytes = size_t{4} << 20;
-// The stories of one port. A test's packets all get one, and iperf's cost 1% of a core.
+// The stories of one port. A test's packets all get one, and few of an iperf's do.
 inline constexpr uint64_t kStoryBurst = 1000;
 inline constexpr uint64_t kStoriesPerSecond = 200;
 
