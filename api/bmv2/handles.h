@@ -31,6 +31,11 @@ class HandleTable {
   // In the order of their slots.
   std::vector<Handle> Handles() const;
   std::optional<Handle> Find(const std::string& identity) const;
+  // The handle of the same slot in its present generation. bmv2 looks at no more than the slot when
+  // it reads or sets an entry's counter, meter or timeout.
+  Handle Latest(Handle handle) const {
+    return handle % kSlots < slots_.size() ? HandleOf(handle % kSlots) : handle;
+  }
   // Refuses a handle that names nothing. The methods below take only those that it accepts.
   Status Check(Handle handle) const;
   const Slot& operator[](Handle handle) const { return slots_.at(handle % kSlots); }

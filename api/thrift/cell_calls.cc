@@ -73,7 +73,7 @@ StatusOr<Array<TableIndex>> CountedTable(Config& config, Name name) {
 
 StatusOr<CounterValue> ReadEntryCounter(Switch& sw, Name name, int32_t handle) {
   IL_ASSIGN_OR_RETURN(const auto table, CountedTable(sw.config(), name));
-  IL_ASSIGN_OR_RETURN(const Entry entry, EntryAt(sw.config(), table.index, handle));
+  IL_ASSIGN_OR_RETURN(const Entry entry, EntryInSlot(sw.config(), table.index, handle));
   IL_ASSIGN_OR_RETURN(const auto counts,
                       table.cells->ReadDirectCounter(*table.program, table.index, {&entry.key, 1}));
   return ShowCount(counts.at(0).value_or(Count()));
@@ -81,7 +81,7 @@ StatusOr<CounterValue> ReadEntryCounter(Switch& sw, Name name, int32_t handle) {
 
 Status WriteEntryCounter(Switch& sw, Name name, int32_t handle, const CounterValue& value) {
   IL_ASSIGN_OR_RETURN(const auto table, CountedTable(sw.config(), name));
-  IL_ASSIGN_OR_RETURN(const Entry entry, EntryAt(sw.config(), table.index, handle));
+  IL_ASSIGN_OR_RETURN(const Entry entry, EntryInSlot(sw.config(), table.index, handle));
   // The handle is made sure of first, since a call that runs again could not take this write back.
   IL_RETURN_IF_ERROR(sw.config().Commit());
   return table.cells->WriteDirectCounter(*table.program, table.index, entry.key, ReadCount(value));
@@ -136,7 +136,7 @@ Status SetCellRates(Config& config, TableIndex index, int32_t cell, const MeterR
     entry = NumberedEntry(config.program(), index, cell);
     entry.target = RatesCall(table, rates);
   } else {
-    IL_ASSIGN_OR_RETURN(entry, EntryAt(config, index, cell));
+    IL_ASSIGN_OR_RETURN(entry, EntryInSlot(config, index, cell));
     entry.meter = rates;
   }
   config.batch().Send(Op::kModify, std::move(entry));
@@ -158,7 +158,7 @@ StatusOr<RateList> GetRates(Switch& sw, Name name, int32_t cell) {
   const Table& table = config.program()[index];
   config.batch().only_reads = true;
   if (table.role != TableRole::kMeter) {
-    IL_ASSIGN_OR_RETURN(const Entry entry, EntryAt(config, index, cell));
+    IL_ASSIGN_OR_RETURN(const Entry entry, EntryInSlot(config, index, cell));
     return ShowRates(entry.meter);
   }
   IL_RETURN_IF_ERROR(CheckIndex(table.name, table.size, cell));

@@ -51,9 +51,16 @@ StatusOr<Entry> WithHandle(Config& config, Name table, Needs needs, int32_t hand
   const uint64_t number = ReadNumber(id.substr(kIdPrefixBytes));
   if (needs == Needs::kMembers)
     return Entry{.table = index, .target = static_cast<MemberId>(number)};
-  if (!GroupHasMembers(*config.state().entities().Find(id)))
-    return Refuse("EMPTY_GRP", fmt::format("group {} is empty; give it a member first", handle));
   return Entry{.table = index, .target = static_cast<GroupId>(number)};
+}
+
+// As in bmv2, only a default may be given an empty group.
+Status CheckGroupOf(const Config& config, const Entry& entry) {
+  const auto* group = std::get_if<GroupId>(&entry.target);
+  if (group == nullptr) return OkStatus();
+  const EntityId id = IdOf(*config.program()[entry.table].profile, *group);
+  if (GroupHasMembers(*config.state().entities().Find(id))) return OkStatus();
+  return Refuse("EMPTY_GRP", "the group is empty; give it a member first");
 }
 
 StatusOr<int32_t> InsertEntry(Config& config, StatusOr<Entry> entry, const MatchParams& params,
@@ -61,6 +68,7 @@ StatusOr<int32_t> InsertEntry(Config& config, StatusOr<Entry> entry, const Match
   IL_RETURN_IF_ERROR(entry.status());
   const Table& table = config.program()[entry->table];
   IL_RETURN_IF_ERROR(CheckMutable(table));
+  IL_RETURN_IF_ERROR(CheckGroupOf(config, *entry));
   IL_ASSIGN_OR_RETURN(bmv2::EntryKey key, ReadKey(table, params, options));
   entry->key = std::move(key.packed);
   const EntityId id = IdOf(entry->table, entry->key);
@@ -77,6 +85,7 @@ StatusOr<int32_t> InsertEntry(Config& config, StatusOr<Entry> entry, const Match
 Status Retarget(Config& config, StatusOr<Entry> wanted, int32_t handle) {
   IL_RETURN_IF_ERROR(wanted.status());
   IL_RETURN_IF_ERROR(CheckMutable(config.program()[wanted->table]));
+  IL_RETURN_IF_ERROR(CheckGroupOf(config, *wanted));
   IL_ASSIGN_OR_RETURN(Entry entry, EntryAt(config, wanted->table, handle));
   entry.target = std::move(wanted->target);
   entry.learned = false;
@@ -148,7 +157,7 @@ Status SetEntryTimeout(Switch& sw, Name name, int32_t handle, int32_t timeout_ms
   IL_ASSIGN_OR_RETURN(const TableIndex table, TableNamed(config, name));
   if (!config.program()[table].idles)
     return Refuse("AGEING_DISABLED", fmt::format("table {} lacks support_timeout", name));
-  IL_ASSIGN_OR_RETURN(Entry entry, EntryAt(config, table, handle));
+  IL_ASSIGN_OR_RETURN(Entry entry, EntryInSlot(config, table, handle));
   const std::chrono::milliseconds timeout(static_cast<uint32_t>(timeout_ms));
   entry.metadata.idle_timeout_ns = std::chrono::nanoseconds(timeout).count();
   if (!sw.staged) sw.ageing.RestartTimeout(config.state(), IdOf(table, entry.key));

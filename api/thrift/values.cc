@@ -167,4 +167,9 @@ StatusOr<Entry> EntryAt(Config& config, TableIndex table, int32_t handle) {
   return entry;
 }
 
+StatusOr<Entry> EntryInSlot(Config& config, TableIndex table, int32_t handle) {
+  const bmv2::Handle latest = config.Entries(table).table().Latest(static_cast<uint32_t>(handle));
+  return EntryAt(config, table, static_cast<int32_t>(latest));
+}
+
 }  // namespace interlock::thrift

@@ -25,5 +25,7 @@ Strings ShowArguments(const Program& program, const Call& call);
 
 // The entry at a handle, without the daemon's choices, so that it can be changed and sent back.
 StatusOr<Entry> EntryAt(Config& config, TableIndex table, int32_t handle);
+// The same for a handle of any generation, as the index of a direct counter or meter.
+StatusOr<Entry> EntryInSlot(Config& config, TableIndex table, int32_t handle);
 
 }  // namespace interlock::thrift

@@ -190,6 +190,11 @@ class Tables(SwitchTest):
         self.refused(INVALID_GRP_HANDLE, mt.act_prof_get_group, "In.ecmp", 0)
         mt.indirect_ws_set_default_group(table, 1)
         self.assertEqual(self.ports(kind=1), [5])
+        empty = mt.act_prof_create_group("In.ecmp")
+        self.refused(EMPTY_GRP, mt.indirect_ws_modify_entry, table, 0, empty)
+        mt.indirect_ws_set_default_group(table, empty)
+        mt.act_prof_remove_member_from_group("In.ecmp", 2, 1)
+        self.assertEqual([self.ports(), self.ports(kind=1)], [[0], [0]])
 
 
 class Cells(SwitchTest):
@@ -215,6 +220,10 @@ class Cells(SwitchTest):
         self.assertEqual(self.mt.read_counter("In.by_dst", 0), count(6, 160))
         self.mt.reset_counters("In.by_dst")
         self.assertEqual(self.mt.read_counter("In.by_dst", 0), count(0, 0))
+        self.mt.delete_entry("In.by_dst", 0)
+        self.refused(INVALID_HANDLE, self.mt.read_counter, "In.by_dst", 0)
+        self.mt.write_counter("In.by_dst", self.add(2, "learn"), count(3, 4))
+        self.assertEqual(self.mt.read_counter("In.by_dst", 0), count(3, 4), "any generation does")
         self.refused(COUNTERS_DISABLED, self.mt.reset_counters, "In.acl")
 
     def test_meters(self):
