@@ -15,8 +15,8 @@ RouteHandler GetHealth, GetClock, GetMetrics, GetBackup;
 // transaction_handlers.cc
 RouteHandler PostTransaction, PutState, PostRevert, GetMoves, PostApproval, PostDenial, GetPending;
 // intent_handlers.cc
-RouteHandler GetEntries, GetReservations, GetMembers, GetGroups, GetSlots, GetMulticastGroups,
-    GetCloneSessions, GetMeter, GetValueSet, GetNotes, GetState;
+RouteHandler GetEntries, GetIdleTimes, GetReservations, GetMembers, GetGroups, GetSlots,
+    GetMulticastGroups, GetCloneSessions, GetMeter, GetValueSet, GetNotes, GetState;
 // event_handlers.cc
 RouteHandler GetEvents;
 // device_handlers.cc

@@ -156,6 +156,32 @@ void StreamState(const View& view, Outlet& outlet) {
 
 }  // namespace
 
+StatusOr<Reply> GetIdleTimes(Context& context, Request& request) {
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  const Program& program = *state->program();
+  IL_ASSIGN_OR_RETURN(const TableIndex table, FindTable(program, request.name));
+  if (!program[table].idles)
+    return FailedPrecondition("{} keeps no idle times; give it support_timeout",
+                              program[table].name);
+  const EntityRange range(*state, table);
+  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, range.name()));
+  LiveEntries* const live = context.service.live_entries();
+  json::Writer out;
+  out.BeginObject().Key("entries").BeginArray();
+  const auto write = [&](Entity entity) {
+    auto& entry = std::get<Entry>(entity);
+    if (const auto idle = live != nullptr ? live->Read(program, entry) : std::nullopt) {
+      json::WriteMatchKeys(out.BeginObject(), program[table], entry.key);
+      out.Key("idle_ms").Number(idle->count()).EndObject();
+    }
+    return true;
+  };
+  const std::optional<Bytes> last = page.Visit(range, write, [&] { return out.size(); });
+  out.EndArray();
+  if (last) page.WriteNext(out, *last);
+  return JsonReply(out.EndObject());
+}
+
 StatusOr<Reply> GetEntries(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   IL_ASSIGN_OR_RETURN(const TableIndex table, FindTable(*state->program(), request.name));

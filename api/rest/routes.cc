@@ -31,6 +31,7 @@ constexpr Route kRoutes[] = {
     {"GET", "/v1/program/p4info", GetP4Info, kQuery},
     {"GET", "/v1/program/pipeline", GetPipeline, kQuery},
     {"GET", "/v1/tables/*/entries", GetEntries, kQuery, {"search", "limit", "page"}},
+    {"GET", "/v1/tables/*/idle_times", GetIdleTimes, kQuery, {"limit", "page"}},
     {"GET", "/v1/profiles/*/members", GetMembers, kQuery, {"limit", "page"}},
     {"GET", "/v1/profiles/*/groups", GetGroups, kQuery, {"limit", "page"}},
     {"GET", "/v1/profiles/*/slots", GetSlots, kQuery, {"group", "limit", "page"}},

@@ -42,6 +42,7 @@ TableInfo DescribedTable(const Json& described) {
   table.direct_counter = described.at("direct_counter");
   table.direct_meter = described.at("direct_meter");
   table.const_default = described.at("const_default");
+  table.idles = described.value("idles", false);
   table.const_entries = described.at("const_entries");
   table.initial_entries = described.value("initial_entries", Json::array());
   return table;

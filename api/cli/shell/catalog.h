@@ -30,6 +30,7 @@ struct TableInfo : TableShape {
   ByName<Action> actions;
   std::string profile;       // Empty for a direct table.
   std::string index_policy;  // Empty without a hit index.
+  bool idles = false;
   bool const_default = false;
   bool const_entries = false;
   Json initial_entries;  // Their keys, in the program's order.

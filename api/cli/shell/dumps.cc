@@ -1,5 +1,6 @@
 // The commands that show entries, members, groups and the device's rows.
 #include <algorithm>
+#include <chrono>
 
 #include <absl/strings/ascii.h>
 
@@ -72,6 +73,17 @@ Text PriorityLine(const Json& entry) {
   return Text::Of("Priority: {}\n", bmv2::OtherPriority(entry.at("priority")));
 }
 
+// An entry that the device does not have yet has been idle for no time.
+StatusOr<Text> LifeLine(Mirror& mirror, const TableInfo& table, const Json& entry,
+                        const std::string& identity) {
+  const std::chrono::nanoseconds timeout(entry.value("idle_timeout_ns", int64_t{0}));
+  if (timeout.count() == 0) return Text();
+  IL_ASSIGN_OR_RETURN(const Json live,
+                      mirror.Sample(PathOf("tables", table.name) + "/idle_times", table, identity));
+  return Text::Of("Life: {}ms since hit, timeout is {}ms\n", live.value("idle_ms", int64_t{0}),
+                  std::chrono::ceil<std::chrono::milliseconds>(timeout).count());
+}
+
 Status WriteEntry(Request& request, const TableInfo& table, const Things& entries, Handle handle) {
   const bmv2::Slot& slot = entries.slot(handle);
   const Match match = MatchOf(table, entries[handle]);
@@ -85,7 +97,9 @@ Status WriteEntry(Request& request, const TableInfo& table, const Things& entrie
                              typed ? slot.typed_prefix : ShowMatch(field, match.fields[i], ""));
   }
   IL_ASSIGN_OR_RETURN(const Text target, ShowTarget(request.mirror, table, entries[handle]));
-  request.reply += PriorityLine(entries[handle]) + target;
+  IL_ASSIGN_OR_RETURN(const Text life,
+                      LifeLine(request.mirror, table, entries[handle], slot.identity));
+  request.reply += PriorityLine(entries[handle]) + target + life;
   if (table.index_policy.empty()) return OkStatus();
   IL_ASSIGN_OR_RETURN(
       const Json stored,

@@ -173,6 +173,10 @@ Status TableDelete(Request& request, const TableInfo& table) {
 
 Status TableSetTimeout(Request& request, const TableInfo& table) {
   constexpr uint64_t kNanosecondsInAMillisecond = 1'000'000;
+  if (!table.idles) {
+    return Misuse(fmt::format("Table {} does not support entry timeouts", request.args[0]),
+                  fmt::format("{} has no timeouts; give it support_timeout = true", table.name));
+  }
   IL_ASSIGN_OR_RETURN(const Handle typed, ReadDecimal(request.args[1], "entry handle"));
   IL_ASSIGN_OR_RETURN(const uint64_t timeout_ms, ReadDecimal(request.args[2], "timeout"));
   if (timeout_ms > UINT32_MAX) return Misuse("Bad format for timeout", "a timeout has 32 bits");

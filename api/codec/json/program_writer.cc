@@ -61,6 +61,7 @@ void WriteTable(Writer& out, const Program& program, const Table& table) {
   if (table.unsupported) out.Key("unsupported").Bool(true);
   WriteRestrictions(out, "entry_restrictions", table.restrictions);
   if (table.only_warns) out.Key("constraints").String("warn");
+  if (table.idles) out.Key("idles").Bool(true);
   if (table.learns) out.Key("learns").Bool(true);
   if (!table.meter_name.empty()) out.Key("meter").String(table.meter_name);
   if (table.profile) out.Key("profile").String(program[*table.profile].name);

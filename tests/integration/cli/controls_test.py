@@ -2,6 +2,7 @@
 
 import json
 import pathlib
+import re
 import subprocess
 import tempfile
 import time
@@ -181,6 +182,24 @@ class QueuesAndPorts(WithDaemon):
         (table,) = replies_of(self.client("shell", "show_ports").stdout)
         self.assertEqual([row.split()[:2] for row in table.splitlines()[2:]], [["2", "far"]])
         self.assertIn("interface", self.ask("PUT", "ports/1/interface", {}, 400))
+
+
+class Timeouts(WithDaemon):
+    def test_a_dump_shows_the_time_since_the_last_hit(self):
+        self.start("--pipeline", pipeline("router"))
+        self.converse(("table_set_timeout routes 0 5",
+                       "Error: Table routes does not support entry timeouts"), status=1)
+        self.ask("GET", "tables/routes/idle_times", status=409)
+        text = re.sub('("support_timeout" *: *)false', r"\1true", pipeline("router").read_text())
+        self.ask("PUT", "program", {"pipeline": text})
+        dump = "table_dump_entry nexthops 0"
+        done = self.client("shell", "table_add nexthops forward 1 => 1 2 3", dump)
+        self.assertNotIn("Life", done.stdout)
+        self.client("shell", "table_set_timeout nexthops 0 60000")
+        life = r"Life: (\d+)ms since hit, timeout is 60000ms\n"
+        deadline = time.monotonic() + 60
+        while re.search(life, self.client("shell", dump).stdout)[1] == "0":
+            self.assertLess(time.monotonic(), deadline)
 
 
 class Configs(WithDaemon):

@@ -230,6 +230,7 @@ def use_learning(daemon):
     daemon.transact(insert(table="register_flows", match={"key": 7}, action="count_in_register",
                            params={"first_port": 1}, registers={"packets": 5}, learned=True))
     daemon.ask("POST", "/v1/packets", {"port": 0, "packet": PROBE})
+    daemon.get("/v1/tables/register_flows/idle_times", "entries")
     daemon.get("/v1/notices", "notices", after=0, wait_ms=60000)
     daemon.read_everything()
 
