@@ -32,7 +32,8 @@ StatusOr<State> FirstIntent(Context& context, const Request& request, const Prog
         "the updates would wait for a controller to approve moves; send them once the program "
         "runs");
   }
-  return planned.steps.empty() ? *empty : std::move(planned.state);
+  if (planned.steps.empty()) return *empty;
+  return std::move(planned.state);
 }
 
 }  // namespace
