@@ -157,20 +157,25 @@ class CommandLine {
     return app_.add_option_function<std::string>(flag, read, help)->type_name("N");
   }
 
+  // g++ 12 cannot choose among CLI11's overloads that take a description.
+  CLI::Option* AddBareFlag(const char* flag, const char* help) {
+    return app_.add_flag(flag)->description(help);
+  }
+
   void AddForeign(const ForeignFlag& flag) {
     if (flag.has_value) {
       app_.add_option(flag.name)->description(flag.reason)->type_name("VALUE");
     } else {
-      app_.add_flag(flag.name)->description(flag.reason);
+      AddBareFlag(flag.name, flag.reason);
     }
   }
 
   void AddProgramOptions() {
     app_.add_option("json", json_, "The program, as p4c-bm2-ss wrote it")->type_name("FILE");
     app_.option_defaults()->group("The program and the store");
-    app_.add_flag("--no-p4", "Start without a program");
-    app_.add_flag("--enable-swap", "Let Thrift clients swap the program; simple_switch needs it");
-    app_.add_flag("--disable-swap", "Forbid that; simple_switch_grpc allows it otherwise")
+    AddBareFlag("--no-p4", "Start without a program");
+    AddBareFlag("--enable-swap", "Let Thrift clients swap the program; simple_switch needs it");
+    AddBareFlag("--disable-swap", "Forbid that; simple_switch_grpc allows it otherwise")
         ->excludes("--enable-swap");
     app_.add_option("--data", flags_.serve.data,
                     "Keep the state in this folder, through restarts and crashes")
@@ -200,7 +205,7 @@ class CommandLine {
 
   void AddLogOptions() {
     app_.option_defaults()->group("The packet log");
-    CLI::Option* console = app_.add_flag("--log-console", "Write it to standard output");
+    CLI::Option* console = AddBareFlag("--log-console", "Write it to standard output");
     app_.add_option("--log-file", log_.file, "Write it to NAME.txt")
         ->type_name("NAME")
         ->excludes(console);
@@ -234,10 +239,10 @@ class CommandLine {
         ->type_name("HOST:PORT");
     AddNumber("--cpu-port", cpu_port_, 1, kV1Model.last_port,
               "Packets to this port go to the controller");
-    app_.add_flag("--grpc-server-ssl", "Serve TLS");
+    AddBareFlag("--grpc-server-ssl", "Serve TLS");
     AddFile(app_, "--grpc-server-cert", tls_.certificate, "The server's certificate");
     AddFile(app_, "--grpc-server-key", tls_.key, "Its key");
-    app_.add_flag("--grpc-server-with-client-auth", "Clients must have a certificate");
+    AddBareFlag("--grpc-server-with-client-auth", "Clients must have a certificate");
     AddFile(app_, "--grpc-server-cacert", tls_.client_ca, "The authority of clients' certificates");
   }
 
