@@ -16,7 +16,7 @@ StatusOr<std::unique_ptr<Mirror>> Mirror::Open(remote::Daemon& daemon, bool need
 
 StatusOr<std::vector<Json>> Mirror::List(const std::string& path, const std::string& list) {
   std::vector<Json> items;
-  if (empty_) return items;
+  if (empty_) return carried_.contains(path) ? carried_.at(path) : items;
   const auto add = [&](const Json& item) {
     items.push_back(item);
     return true;
@@ -24,6 +24,25 @@ StatusOr<std::vector<Json>> Mirror::List(const std::string& path, const std::str
   IL_RETURN_IF_ERROR(
       daemon_.ForEach(fmt::format("{}?limit={}", path, limits::kPageItems), list, add));
   return items;
+}
+
+Status Mirror::Stage() {
+  const auto is_of_a_config = [](const Json& note) {
+    const std::string name = note.at("name");
+    return std::ranges::none_of(bmv2::kReplicationPrefixes,
+                                [&](std::string_view prefix) { return name.starts_with(prefix); });
+  };
+  for (const std::string kind : {"multicast_group", "clone_session", "note"}) {
+    const std::string path = fmt::format("/v1/{}s", kind);
+    StatusOr<std::vector<Json>> items = List(path, kind + "s");
+    if (absl::IsFailedPrecondition(items.status())) break;  // The daemon has no program.
+    IL_RETURN_IF_ERROR(items.status());
+    if (kind == "note") std::erase_if(*items, is_of_a_config);
+    for (const Json& item : *items) batch_.Send("insert", kind, item);
+    carried_[path] = *std::move(items);
+  }
+  empty_ = staged_ = true;
+  return OkStatus();
 }
 
 Status Mirror::LoadNotes() {

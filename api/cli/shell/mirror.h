@@ -41,8 +41,9 @@ class Mirror {
   // Every part then starts with nothing in it, and writes to cells are only collected. Such a
   // mirror must not commit.
   void PretendEmpty() { empty_ = true; }
-  // The same, for a program that the daemon does not run yet, and so cannot be asked about.
-  void Stage() { empty_ = staged_ = true; }
+  // The same, for a program that the daemon does not run yet, and so cannot be asked about. As in
+  // bmv2, multicast and mirroring belong to no program, so the batch starts with the daemon's.
+  Status Stage();
   bool staged() const { return staged_; }
   std::vector<CellWrite> TakeCellWrites() { return std::exchange(cell_writes_, {}); }
   Status PutCells(CellWrite write);
@@ -89,6 +90,7 @@ class Mirror {
   Batch batch_;
   ByName<ByName<Json>> samples_;
   std::vector<CellWrite> cell_writes_;
+  ByName<std::vector<Json>> carried_;  // What an empty mirror has all the same, by its path.
   bool empty_ = false;
   bool staged_ = false;
   bool holds_everything_ = false;

@@ -54,8 +54,9 @@ Outcome Session::LoadConfig(const std::string& file) {
       return Refusal("swap", "ONGOING_SWAP", "a config is loaded already; run swap_configs first");
     IL_ASSIGN_OR_RETURN(const Json program,
                         daemon_.Call("PUT", "/v1/program?dry_run=true", ProgramBody(pipeline, "")));
-    mirror_ = std::make_unique<Mirror>(daemon_, 0, program);
-    mirror_->Stage();
+    auto staged = std::make_unique<Mirror>(daemon_, 0, program);
+    IL_RETURN_IF_ERROR(staged->Stage());
+    mirror_ = std::move(staged);
     staged_pipeline_ = std::move(pipeline);
     return OkStatus();
   };

@@ -222,16 +222,29 @@ class Configs(WithDaemon):
 
     def test_a_swap_brings_the_program_and_its_intent_in_one_revision(self):
         self.start("--pipeline", pipeline("tables"))
-        self.client("shell", "mc_mgrp_create 1")
         commands = (isolation.EXAMPLES / "router/commands.txt").read_text().splitlines()
         done = self.client("shell", f"load_new_config_file {pipeline('router')}", *commands,
                            "swap_configs", "table_dump routes")
-        self.assertEqual(self.ask("GET", "health")["revision"], 2)
-        self.assertEqual(self.ask("GET", "multicast_groups")["multicast_groups"], [])
+        self.assertEqual(self.ask("GET", "health")["revision"], 1)
         self.load("router", updates=[])
         direct = self.client("shell", *commands, "table_dump routes")
         swapped = replies_of(done.stdout)
         self.assertEqual(swapped[1:-2] + swapped[-1:], replies_of(direct.stdout))
+
+    def test_multicast_and_mirroring_outlast_a_swap_and_entries_do_not(self):
+        self.start("--pipeline", pipeline("router"))
+        self.client("shell", "mc_mgrp_create 1", "mc_mgrp_create 2", "mc_node_create 5 1",
+                    "mc_node_associate 1 0", "mirroring_add 3 4",
+                    "table_add nexthops forward 1 => 1 2 3")
+        done = self.client("shell", f"load_new_config_file {pipeline('router')}",
+                           "mc_node_create 6 2", "mc_node_associate 1 1", "mc_mgrp_destroy 2",
+                           "swap_configs", "table_num_entries nexthops", "mirroring_get 3",
+                           "mc_dump")
+        entries, session, groups = replies_of(done.stdout)[-3:]
+        self.assertEqual(entries, "0\n")
+        self.assertIn("port=4", session)
+        self.assertEqual(re.findall(r"mgrp\(\d\)|L1h=\d, rid=\d", groups),
+                         ["mgrp(1)", "L1h=0, rid=5", "L1h=1, rid=6"])
 
     def test_cells_are_written_after_the_swap(self):
         self.start("--pipeline", pipeline("router"))
