@@ -104,9 +104,9 @@ inline constexpr size_t kMetadataBytes = size_t{64} << 10;
 
 // The largest frame that Linux passes.
 inline constexpr size_t kPacketBytes = 65'549;
-// The passes through ingress and egress that one packet and its copies may make by resubmit,
-// recirculation and cloning from egress, one after another. bmv2 would loop for ever.
-inline constexpr size_t kPacketPasses = 64;
+// The passes that a packet and its copies may make by resubmit, recirculation and cloning from
+// egress, one after another. A loop on a field of one byte needs 256. bmv2 would loop for ever.
+inline constexpr size_t kPacketPasses = 1024;
 // Packets to the CPU port and digests that are kept for the controller to fetch.
 inline constexpr size_t kNotices = 4096;
 

@@ -55,7 +55,7 @@ class Builder {
 
  private:
   // A match is its value and then, unless it is exact, its mask, prefix length or high end.
-  std::vector<Term> PartsOf(size_t field) const;
+  std::vector<Term> PartsOf(size_t position) const;
   std::vector<Term> AsMatch(const Term& term, const KeyField& field) const;
   StatusOr<Term> CompareMatches(const Term& left, uint8_t outcomes, const Term& right);
   bool Unify(const Term& left, const Term& right) const;

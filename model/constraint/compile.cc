@@ -37,7 +37,7 @@ Status CompileOwner(Owner& owner, Constraint compiled, Program& program) {
             : Invalid("it is too long; use at most {} bytes for all of them",
                       limits::kConstraintBytes);
     if (!parsed.ok()) {
-      const Status error = At(place, parsed.status());
+      Status error = At(place, parsed.status());
       if (restriction.from_target) return error;
       program.faults.emplace_back(MessageOf(error));
       continue;

@@ -141,9 +141,11 @@ TEST_P(Counts, AMeterCountsByColourUntilAWriteResetsIt) {
 TEST_P(Counts, AnEntryAndTheDefaultEachHaveTheirOwn) {
   Fill({EntryOf("hosts", Exact(1) + kPunts)});
   for (const auto& [key, packet] : {std::pair(Exact(1), 1), std::pair(kTheDefault, 2)}) {
-    const std::string entry = key + kPunts + " controller_metadata: 7 meter_config" + kBursts;
+    const std::string entry =
+        fmt::format("{}{} controller_metadata: 7 meter_config{}", key, kPunts, kBursts);
     const auto with = [&](const std::string& count, const std::string& colours) {
-      return EntryOf("hosts", entry + "counter_data" + count + "meter_counter_data" + colours);
+      return EntryOf("hosts",
+                     fmt::format("{}counter_data{}meter_counter_data{}", entry, count, colours));
     };
     ASSERT_OK(p4().Modify(EntryOf("hosts", entry)));
     Send(packet, 4);

@@ -19,9 +19,6 @@ inline constexpr size_t kRememberedHashInputs = size_t{1} << 20;
 
 // Branches that a packet and its copies take. It ends any loop in a parser, action or control.
 inline constexpr uint32_t kPacketJumps = 1 << 20;
-// The passes that a packet and its copies may make by resubmit, recirculation and cloning from
-// egress, one after another. A loop on a field of one byte needs 256. bmv2 would loop for ever.
-inline constexpr size_t kChainedPasses = 1024;
 // Four of the largest multicast groups. Without it, clones of clones would multiply.
 inline constexpr size_t kPacketCopies = 16'384;
 // The headers, metadata and bytes that are kept for one packet's copies.

@@ -296,9 +296,9 @@ class Switch final : public Runner {
   }
 
   void Enqueue(const Waiting& copy) {
-    if (copy.passes > limits::kChainedPasses) {
+    if (copy.passes > limits::kPacketPasses) {
       return Say("The packet is dropped: it has made {} passes, so the program seems to loop.",
-                 limits::kChainedPasses);
+                 limits::kPacketPasses);
     }
     if (waiting_.size() == limits::kPacketCopies) {
       return Say("A copy is dropped: the packet has {} copies already.", limits::kPacketCopies);

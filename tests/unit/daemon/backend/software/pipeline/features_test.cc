@@ -211,8 +211,8 @@ TEST(Loops, EndAtTheLimitOfPasses) {
                         Do("_jump_if_zero", {FieldOf("a"), Hex(3)}), Do("recirculate", {Hex(0)})}}
           .Build();
   EXPECT_EQ(rig->Run(NumberBytes(256, 2)).size(), 1);
-  EXPECT_EQ(rig->Run(NumberBytes(limits::kChainedPasses, 2)).size(), 1);
-  EXPECT_EQ(rig->Run(NumberBytes(limits::kChainedPasses + 1, 2)).size(), 0);
+  EXPECT_EQ(rig->Run(NumberBytes(limits::kPacketPasses, 2)).size(), 1);
+  EXPECT_EQ(rig->Run(NumberBytes(limits::kPacketPasses + 1, 2)).size(), 0);
 }
 
 TEST(Loops, EndInAnActionOrAParser) {
