@@ -105,7 +105,8 @@ class GrpcServer final : public Server, private grpc::Service {
       IL_ASSIGN_OR_RETURN(const View view, configs_.Running());
       return view.catalog;
     };
-    IL_ASSIGN_OR_RETURN(streams_, Streams::Start(service_, catalog, options_.device_id, options_.ids_end_with_streams));
+    IL_ASSIGN_OR_RETURN(streams_, Streams::Start(service_, catalog, options_.device_id,
+                                                 options_.ids_end_with_streams));
     const std::string& host = options_.host;
     const bool bare_ipv6 = host.find(':') != std::string::npos && !host.starts_with('[');
     const std::string address =
@@ -142,9 +143,10 @@ class GrpcServer final : public Server, private grpc::Service {
       });
       return OkStatus();
     }
-    return Unavailable(
-        "cannot serve P4Runtime on {}; check that the port is free{}, or change {}", address,
-        options_.access.certificate.empty() ? "" : " and the TLS files are sound", options_.address_flag);
+    return Unavailable("cannot serve P4Runtime on {}; check that the port is free{}, or change {}",
+                       address,
+                       options_.access.certificate.empty() ? "" : " and the TLS files are sound",
+                       options_.address_flag);
   }
 
  private:

@@ -46,7 +46,8 @@ sigset_t ReloadSignals(const LoopOptions& options) {
 
 void AnswerReloadSignals(asio::posix::stream_descriptor& signals, signalfd_siginfo& received) {
   signals.async_read_some(
-      asio::buffer(&received, sizeof received), [&](const boost::system::error_code& error, size_t) {
+      asio::buffer(&received, sizeof received),
+      [&](const boost::system::error_code& error, size_t) {
         if (error) return;
         spdlog::info("SIG{} changes nothing; restart the daemon to have its files read again",
                      sigabbrev_np(static_cast<int>(received.ssi_signo)));

@@ -198,7 +198,8 @@ class MemoryJournal final : public Journal {
   StatusOr<std::shared_ptr<const Bytes>> FindEvent(uint64_t revision) const {
     const MutexLock lock(mutex_);
     if (revision < first_)
-      return OutOfRange("revision {} is no longer kept; the history starts at {}", revision, first_);
+      return OutOfRange("revision {} is no longer kept; the history starts at {}", revision,
+                        first_);
     return revision < End() ? events_[revision - first_].event : nullptr;
   }
 

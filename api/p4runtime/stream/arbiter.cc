@@ -244,7 +244,8 @@ RoleScope Arbiter::ScopeOf(const std::string& name) {
   if (name.empty()) return RoleScope();
   const MutexLock lock(mutex_);
   const auto found = roles_.find(name);
-  return found == roles_.end() || !found->second.had_primary ? RoleScope(name) : found->second.scope;
+  return found == roles_.end() || !found->second.had_primary ? RoleScope(name)
+                                                             : found->second.scope;
 }
 
 Status Arbiter::CheckPrimary(const Controller& client) {

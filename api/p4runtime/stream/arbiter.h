@@ -86,7 +86,8 @@ class Arbiter {
   Mutex election_mutex_;
   Mutex mutex_;
   CondVar changed_;
-  std::map<std::string, Role> roles_ IL_GUARDED_BY(mutex_);  // Those that have a client or have had a primary.
+  std::map<std::string, Role> roles_
+      IL_GUARDED_BY(mutex_);  // Those that have a client or have had a primary.
   uint64_t term_ IL_GUARDED_BY(mutex_) = 0;
 };
 

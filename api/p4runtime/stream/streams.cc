@@ -22,7 +22,8 @@ constexpr std::chrono::seconds kLastWords{2};
 
 class DeviceStreams final : public Streams {
  public:
-  DeviceStreams(Service& service, CatalogSource catalog, uint64_t device_id, bool ids_end_with_streams)
+  DeviceStreams(Service& service, CatalogSource catalog, uint64_t device_id,
+                bool ids_end_with_streams)
       : service_(service),
         catalog_(std::move(catalog)),
         arbiter_(service, device_id, ids_end_with_streams),
@@ -190,7 +191,8 @@ class DeviceStreams final : public Streams {
 
 StatusOr<std::unique_ptr<Streams>> Streams::Start(Service& service, CatalogSource catalog,
                                                   uint64_t device_id, bool ids_end_with_streams) {
-  auto streams = std::make_unique<DeviceStreams>(service, std::move(catalog), device_id, ids_end_with_streams);
+  auto streams =
+      std::make_unique<DeviceStreams>(service, std::move(catalog), device_id, ids_end_with_streams);
   IL_RETURN_IF_ERROR(streams->Begin());
   return streams;
 }
