@@ -10,7 +10,7 @@ Status ReplaceSettings(Service& service, std::string_view prefix, SettingChanges
 
 Status NoProgram() {
   return FailedPrecondition(
-      "no program is loaded; start the daemon with --p4info or --pipeline, or PUT /v1/program");
+      "no program is loaded; name one at the start, push one over P4Runtime, or PUT /v1/program");
 }
 
 }  // namespace interlock

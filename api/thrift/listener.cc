@@ -162,8 +162,8 @@ StatusOr<std::unique_ptr<Listener>> Listener::Bind(const std::string& host, int 
     return std::make_unique<SocketListener>(host, port, web_page);
   } catch (const std::exception& error) {
     return Unavailable(
-        "cannot listen for Thrift on port {} of {}: {}; choose another --thrift-port", port, host,
-        error.what());
+        "cannot listen for Thrift on port {} of {}: {}; change --thrift-port or --thrift-host",
+        port, host, error.what());
   }
 }
 

@@ -281,6 +281,9 @@ class CommandLine {
     ServeOptions& serve = flags_.serve;
     if (Has("--no-p4")) {
       if (Has("json")) NoteIdle(json_, "--no-p4 is given");
+    } else if (json_.empty() && flags_.device.ports.capture_folder.ends_with(".json")) {
+      throw CLI::ValidationError("--pcap",
+                                 "it has taken the program for its folder; write --pcap=.");
     } else if (json_.empty()) {
       throw CLI::ValidationError("no program is named; give its JSON file, or --no-p4");
     } else {
@@ -338,12 +341,12 @@ class CommandLine {
     }
   }
 
-  void WarnBeyondLoopback(const char* flag, const std::string& host) {
+  void WarnBeyondLoopback(const char* flag, const std::string& host,
+                          std::string_view power = "program the switch") {
     if (IsLoopback(host)) return;
     flags_.notes.push_back(
-        fmt::format("warning: {} has {}, which is beyond loopback: anyone who reaches it can "
-                    "program the switch",
-                    flag, host));
+        fmt::format("warning: {} has {}, which is beyond loopback: anyone who reaches it can {}",
+                    flag, host, power));
   }
 
   void ChooseServers() {
@@ -354,6 +357,13 @@ class CommandLine {
     WarnBeyondLoopback("--thrift-host", thrift.host);
     if (!Has("--notifications-addr"))
       thrift.notifications = fmt::format("ipc:///tmp/bmv2-{}-notifications.ipc", thrift.device_id);
+    for (const std::string_view scheme : {"tcp://", "ws://"}) {
+      if (!thrift.notifications.starts_with(scheme)) continue;
+      const std::string address = thrift.notifications.substr(scheme.size());
+      std::string host = address.substr(0, address.rfind(':'));
+      std::erase_if(host, [](char mark) { return mark == '[' || mark == ']'; });
+      WarnBeyondLoopback("--notifications-addr", host, "read the digests");
+    }
 
     http::Options& rest = flags_.serve.rest;
     if (Has("--web-addr")) {

@@ -5,6 +5,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "api/thrift/listener.h"
 #include "daemon/bmv2/command_line.h"
 #include "daemon/serve/logs.h"
 #include "daemon/serve/serve.h"
@@ -20,11 +21,11 @@ class SwitchFactory final : public BackendFactory {
   std::string_view name() const override { return "software"; }
 
   StatusOr<std::unique_ptr<Backend>> Make() override {
-    IL_ASSIGN_OR_RETURN(flags_.software.ports,
-                        ports::Ports::Open(flags_.attachments, flags_.ports));
     if (flags_.log) {
       IL_ASSIGN_OR_RETURN(flags_.software.log, PacketLog::Open(*flags_.log));
     }
+    IL_ASSIGN_OR_RETURN(flags_.software.ports,
+                        ports::Ports::Open(flags_.attachments, flags_.ports));
     return MakeSoftwareBackend(std::move(flags_.software));
   }
 
@@ -46,7 +47,18 @@ StatusOr<std::unique_ptr<thrift::Server>> StartThrift(Service& service, thrift::
   return server;
 }
 
+// Opening the ports empties their captures, which may be those of the switch that has this address.
+Status CheckThriftAddress(const thrift::Options& options, bool any_port) {
+  const auto bind = [&](int port) {
+    return thrift::Listener::Bind(options.host, port, "").status();
+  };
+  Status wanted = bind(options.port);
+  if (!wanted.ok() && any_port && bind(0).ok()) return OkStatus();
+  return wanted;
+}
+
 Status ServeSwitch(const char* name, SwitchFlags flags) {
+  IL_RETURN_IF_ERROR(CheckThriftAddress(flags.thrift, flags.thrift_is_default));
   SwitchFactory factory(std::move(flags.device));
   flags.serve.backend = &factory;
   flags.serve.backend_is_default = true;
@@ -75,7 +87,7 @@ int RunSimpleSwitch(SwitchVariant variant, int argc, char** argv) {
   IgnoreWriteSignals();
   auto& flags = std::get<SwitchFlags>(parsed);
   for (const std::string& note : flags.notes) fmt::print(stderr, "{}: {}\n", name, Printable(note));
-  StartLogging({.level = "warning"});
+  StartLogging({.level = "warning", .drops_lines = true});
   const Status status = ServeSwitch(name, std::move(flags));
   if (!status.ok()) fmt::print(stderr, "{}: {}\n", name, Printable(MessageOf(status)));
   return status.ok() ? 0 : 1;

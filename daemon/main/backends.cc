@@ -44,6 +44,11 @@ class SoftwareFactory final : public BackendFactory {
 
   void Configure(const std::string& /*address*/) override {
     for (const std::string& text : interfaces_) attachments_.push_back(ParseInterface(text));
+    // The default drop port has always been allowed as the CPU port.
+    if (*cpu_port_ == options_.drop_port && options_.drop_port != SoftwareOptions().drop_port) {
+      throw CLI::ValidationError(
+          "--drop-port", fmt::format("{} is the CPU port too; change one", options_.drop_port));
+    }
   }
 
   StatusOr<std::unique_ptr<Backend>> Make() override {

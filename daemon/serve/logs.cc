@@ -1,7 +1,14 @@
 #include "daemon/serve/logs.h"
 
+#include <poll.h>
+#include <unistd.h>
+
+#include <climits>
+#include <mutex>
+
 #include <google/protobuf/stubs/logging.h>
 #include <grpc/support/log.h>
+#include <spdlog/sinks/base_sink.h>
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 
@@ -55,10 +62,24 @@ class FieldFormatter final : public spdlog::formatter {
   const bool json_;
 };
 
+// A pipe that polls as writable has room for PIPE_BUF bytes, so a longer line is cut to that.
+class DroppingSink final : public spdlog::sinks::base_sink<std::mutex> {
+  void sink_it_(const spdlog::details::log_msg& log) override {
+    spdlog::memory_buf_t line;
+    formatter_->format(log, line);
+    line.resize(std::min<size_t>(line.size(), PIPE_BUF));
+    line[line.size() - 1] = '\n';
+    pollfd errors{STDERR_FILENO, POLLOUT, 0};
+    if (poll(&errors, 1, 0) == 1) std::fwrite(line.data(), 1, line.size(), stderr);
+  }
+  void flush_() override {}
+};
+
 }  // namespace
 
 void StartLogging(const LogOptions& options) {
-  spdlog::set_default_logger(spdlog::stderr_logger_mt("interlockd"));
+  spdlog::set_default_logger(options.drops_lines ? spdlog::create<DroppingSink>("interlockd")
+                                                 : spdlog::stderr_logger_mt("interlockd"));
   spdlog::set_formatter(std::make_unique<FieldFormatter>(options.format == "json"));
   spdlog::set_level(spdlog::level::from_str(options.level));
   // These libraries would write to standard error themselves, and quote what clients have sent.

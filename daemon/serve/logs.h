@@ -8,6 +8,7 @@ namespace interlock {
 struct LogOptions {
   std::string format = "logfmt";  // Or "json".
   std::string level = "info";
+  bool drops_lines = false;  // Instead of waiting while standard error is a pipe that is full.
 };
 
 void StartLogging(const LogOptions& options);

@@ -100,8 +100,6 @@ StatusOr<std::unique_ptr<Engine>> OpenEngine(const ServeOptions& options,
                                     [] { return MakeSoftwareBackend(); }}));
   // On a full disk the health tells of it, and the next start tries again.
   if (!start.settings.empty()) engine->WriteSettings(start.settings).IgnoreError();
-  if (const Status restored = RestoreDeviceSettings(*engine); !restored.ok())
-    spdlog::warn("{}", MessageOf(restored));
   IL_RETURN_IF_ERROR(LoadBuiltInProgram(options, *engine));
   if (const Status restored = RestoreDeviceSettings(*engine); !restored.ok())
     spdlog::warn("a stored setting of the device is left out: {}", MessageOf(restored));

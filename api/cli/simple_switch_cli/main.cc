@@ -1,4 +1,7 @@
 // simple_switch_CLI: the shell, for a switch that is known by its Thrift port.
+#include <fcntl.h>
+#include <unistd.h>
+
 #include <csignal>
 #include <cstring>
 #include <fstream>
@@ -88,6 +91,12 @@ int Main(int argc, char** argv) {
   if (flags->help) {
     terminal::Write(stdout, Text(kUsage) + kHelp);
     return 0;
+  }
+  // The connection to the switch would take the descriptor, and be read as the commands.
+  if (fcntl(STDIN_FILENO, F_GETFD) < 0) {
+    terminal::Write(stderr,
+                    Text("simple_switch_CLI: standard input is closed; pipe commands to it\n"));
+    return 1;
   }
   Status status;
   try {

@@ -81,6 +81,8 @@ TEST(QueueFlags, AreRefusedOutOfRange) {
     EXPECT_NE(outcome.status, 0);
     EXPECT_THAT(outcome.err, testing::HasSubstr(flag[0] + ": Value " + flag[1] + " not in range"));
   }
+  EXPECT_THAT(RunDaemon({"--cpu-port", "255", "--drop-port", "255"}).err,
+              testing::HasSubstr("255 is the CPU port too"));
 }
 
 TEST_F(RouterTest, ShowsLinksGoingDownAndUp) {

@@ -71,6 +71,7 @@ class CommandLine(SwitchTest):
 
     def test_bad_flags(self):
         self.assert_refused([], "give its JSON file, or --no-p4")
+        self.assert_refused(["--pcap", TO_PORT_1], "write --pcap=.")
         self.assert_refused(["none.json"], "cannot read none.json")
         (self.folder / "cut.json").write_text('{"header_types": [')
         self.assert_refused(["cut.json"], "cut.json")
@@ -83,6 +84,7 @@ class CommandLine(SwitchTest):
                 ("--thrift-port", "--thrift-port"),
                 ("--thrift-port 1 --thrift-port 2", "--thrift-port"),
                 ("--thrift-port 65536", "from 0 to 65535"),
+                ("--thrift-host 192.0.2.1", "port 9090 of 192.0.2.1"),
                 ("--device-id=-1", "--device-id"),
                 ("--device-id 0x1", "--device-id"),
                 ("-i eth0", "write it like 1@eth0"),
@@ -110,6 +112,14 @@ class CommandLine(SwitchTest):
                 ("--restore-state a", "use --data")]:
             self.assert_refused(["--no-p4", *flags.split()], words)
         self.assertNotIn("\x1b", self.run_to_end("--\x1b[2J").stderr)
+
+    def test_nobody_need_read_its_warnings(self):
+        switch = self.start("--no-p4", errors=subprocess.PIPE)
+        for _ in range(1000):
+            switch.call_thrift("standard:bm_mt_get_num_entries", 0, b"absent" * 100)
+        switch.process.terminate()
+        self.assertEqual(switch.process.wait(PATIENCE_S), 0)
+        switch.process.stderr.close()
 
     def test_signals_end_it(self):
         for number in signal.SIGHUP, signal.SIGINT, signal.SIGTERM:
@@ -175,6 +185,9 @@ class Servers(SwitchTest):
         switch = self.start_grpc("--no-p4", "--thrift-host", "0.0.0.0", "--web-addr", "0.0.0.0:80",
                                  "--", "--grpc-server-addr", "0.0.0.0:50051")
         self.assertEqual(switch.errors().count("0.0.0.0, which is beyond loopback"), 3)
+        publisher = self.start("--no-p4", "--notifications-addr", "tcp://0.0.0.0:5555",
+                               default_notifications=True)
+        self.assertIn("0.0.0.0, which is beyond loopback", publisher.errors())
         for port in 80, 9090, 50051:
             socket.create_connection(("127.0.0.2", port)).close()
 
@@ -356,6 +369,15 @@ class Packets(SwitchTest):
                 frames = wait_for(name, lambda: frames_in(self.folder / folder / name))
                 self.assertEqual([len(frame) for frame in frames], [len(FRAME)])
             switch.close()
+
+    def test_a_start_that_fails_leaves_the_captures(self):
+        self.attach("--pcap", "--thrift-port", "9090")
+        self.forward()
+        capture = self.folder / "port0_in.pcap"
+        wait_for("the frame", lambda: frames_in(capture))
+        for flags in ["--thrift-port", "9090"], ["--log-file", "absent/log"]:
+            self.assert_refused(["--no-p4", "-i0@port0", "--pcap", *flags], flags[1])
+            self.assertEqual(len(frames_in(capture)), 1)
 
     def test_use_files(self):
         head = struct.pack("=IHHiIII", 0xa1b2c3d4, 2, 4, 0, 0, 65535, 1)

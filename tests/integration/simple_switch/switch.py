@@ -49,11 +49,11 @@ def program_path(name):
 
 
 class Switch:
-    def __init__(self, name, flags, folder):
+    def __init__(self, name, flags, folder, errors=None):
         self._out = tempfile.NamedTemporaryFile()
         self._err = tempfile.NamedTemporaryFile()
         self.process = subprocess.Popen(
-            [program_path(name), *flags], cwd=folder, stdout=self._out, stderr=self._err,
+            [program_path(name), *flags], cwd=folder, stdout=self._out, stderr=errors or self._err,
             env={**os.environ, "TMPDIR": str(folder), "HOME": str(folder)})
         self._name = name
 
@@ -113,11 +113,11 @@ class SwitchTest(unittest.TestCase):
         self.sockets = self.enterContext(tempfile.TemporaryDirectory())
         self._started = 0
 
-    def start(self, *flags, name="simple_switch", default_notifications=False):
+    def start(self, *flags, name="simple_switch", default_notifications=False, errors=None):
         self._started += 1
         if not default_notifications:
             flags = ("--notifications-addr", f"ipc://{self.sockets}/{self._started}", *flags)
-        switch = Switch(name, flags, self.folder)
+        switch = Switch(name, flags, self.folder, errors)
         self.addCleanup(switch.close)
         switch.await_ready()
         return switch
