@@ -90,6 +90,10 @@ class PortsTest : public NetworkTest {
           fmt::format("address add fd00::{0}/64 dev eth0 nodad\n"
                       "neighbour add fd00::{1} lladdr 02:00:00:00:0{1}:02 dev eth0",
                       number, 3 - number));
+      // The kernel adds the address's own route later, and until then drops what comes for it.
+      Await("the address to be local", [&] {
+        return host(number).Ip("route show table all").find("local fd00::") != std::string::npos;
+      });
     }
   }
 
