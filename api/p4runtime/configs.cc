@@ -5,8 +5,8 @@
 #include <google/protobuf/unknown_field_set.h>
 #include <spdlog/spdlog.h>
 
-#include "api/p4runtime/saved_cells.h"
 #include "api/p4runtime/writes.h"
+#include "api/service/saved_cells.h"
 #include "model/loader/equivalence.h"
 #include "model/loader/loader.h"
 #include "model/plan/planner.h"

@@ -4,11 +4,10 @@
 #include <memory>
 
 #include "api/codec/p4runtime/catalog.h"
+#include "api/service/saved_cells.h"
 #include "api/service/service.h"
 
 namespace interlock::p4runtime {
-
-class SavedCells;
 
 struct View {
   std::shared_ptr<const p4wire::Catalog> catalog;

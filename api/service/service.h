@@ -23,6 +23,17 @@
 
 namespace interlock {
 
+// A daemon's place in its cluster. A daemon without one always leads.
+struct Role {
+  bool leads = true;
+  std::string cluster;  // Its name; empty without --etcd.
+  uint64_t term = 0;    // The leader's, which rises with each takeover; 0 while none is known.
+  // The leader's addresses, also if it is this daemon. They are empty while no leader is known.
+  std::string leader_url;   // Of REST, such as http://10.0.0.1:8559.
+  std::string leader_grpc;  // Of P4Runtime, as HOST:PORT.
+  std::string trouble;      // Why the daemon cannot follow the cluster, as when etcd is away.
+};
+
 struct Health {
   enum class Condition : uint8_t {
     kOk,
@@ -35,6 +46,7 @@ struct Health {
   Revision revision = 0;
   Revision oldest_revision = 0;  // Events after this one can be read.
   DeviceCondition device;
+  Role role;
 };
 
 // The device at one revision.
@@ -76,6 +88,7 @@ struct ProgramChange {
   bool dry_run = false;      // The device is asked whether it could run it, and nothing changes.
   MemoryHold hold_memory;    // As in Transaction.
   bool sets_cookie = false;  // Otherwise the running files keep their cookie if none is given.
+  std::string author;        // As in Transaction.
 };
 
 // By name; an absent value erases.
@@ -86,6 +99,13 @@ class Service {
   virtual ~Service() = default;
 
   virtual Health health() const = 0;
+  // If it says that the daemon leads, a state that is read afterwards has every transaction that
+  // any daemon had acknowledged before the call.
+  virtual Role role() const { return {}; }
+  // OK if the daemon leads, and otherwise NotLeader(). Transact(), SetProgram() and WriteSettings()
+  // ask for themselves, and so do the reads of a device that is not within the daemon. A front end
+  // must ask before it changes anything through data_plane().
+  virtual Status CheckLeads() const { return OkStatus(); }
   // The latest revision, frozen: holding it stalls nobody.
   virtual std::shared_ptr<const State> state() const = 0;
 
@@ -138,6 +158,9 @@ class Service {
 
 // Makes the changes, and in the same write erases all other settings that start with `prefix`.
 Status ReplaceSettings(Service& service, std::string_view prefix, SettingChanges changes);
+
+// UNAVAILABLE with Cause::kNotLeader. It names the leader, or says why there is none.
+Status NotLeader(const Role& role);
 
 // The error of any call that needs a program while there is none.
 Status NoProgram();

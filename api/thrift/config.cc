@@ -14,9 +14,7 @@ constexpr size_t kEventsAtOnce = 256;
 }  // namespace
 
 Config::Config(Service& service, std::shared_ptr<const State> staged)
-    : service_(service),
-      staged_cells_(std::make_unique<StagedCells>()),
-      state_(std::move(staged)) {}
+    : service_(service), staged_cells_(std::make_unique<SavedCells>()), state_(std::move(staged)) {}
 
 void Config::Begin() {
   if (staged_cells_) return;

@@ -9,9 +9,9 @@
 #include <optional>
 
 #include "api/bmv2/nodes.h"
+#include "api/service/saved_cells.h"
 #include "api/service/service.h"
 #include "api/thrift/handled.h"
-#include "api/thrift/staged_cells.h"
 
 namespace interlock::thrift {
 
@@ -43,7 +43,7 @@ class Config {
   // With the values that packets have left in its cells.
   std::optional<Entry> FindEntry(BytesView id) const;
   StatusOr<CountersAndRegisters*> cells();
-  StagedCells* staged_cells() { return staged_cells_.get(); }
+  SavedCells* staged_cells() { return staged_cells_.get(); }
   // Null unless the device has this config's entries, and tells of them.
   LiveEntries* live() const { return staged_cells_ ? nullptr : service_.live_entries(); }
 
@@ -54,7 +54,7 @@ class Config {
   Status Send(Transaction transaction);
 
   Service& service_;
-  std::unique_ptr<StagedCells> staged_cells_;  // Null for the running one.
+  std::unique_ptr<SavedCells> staged_cells_;  // Null for the running one.
   std::shared_ptr<const State> state_ = std::make_shared<State>();
   Revision revision_ = 0;            // That of the handles.
   std::map<Bytes, Handled> things_;  // By IdPrefixOf().

@@ -89,7 +89,7 @@ Status SwapConfigs(Switch& sw) {
   for (const HashSetting& hash : std::exchange(sw.staged_hashes, {}))
     status.Update(SetHash(sw.service, hash));
   if (CountersAndRegisters* cells = sw.service.data_plane().cells)
-    status.Update(staged->staged_cells()->CopyTo(*cells, *state->program()));
+    status.Update(staged->staged_cells()->WriteTo(*cells, *state->program()));
   return status.ok() ? status : Invalid("the configs are swapped, but {}", MessageOf(status));
 }
 

@@ -11,6 +11,7 @@
 #include <string>
 #include <vector>
 
+#include "model/base/leader_term.h"
 #include "model/base/shared_map.h"
 #include "model/base/status.h"
 #include "model/device/condition.h"
@@ -97,6 +98,29 @@ class ConditionReport {
   virtual std::vector<std::string> WarningsFor(const IntentChanges& /*changes*/) { return {}; }
 };
 
+// For a daemon of a cluster. The engine itself writes to a shared device only while its term holds,
+// but a pause of the process can come between that check and the write. Without this interface,
+// nothing else keeps a deposed leader from the device.
+class Takeover {
+ public:
+  virtual ~Takeover() = default;
+  // The daemon leads from now on. It comes before the term's first Load().
+  virtual void Lead(std::shared_ptr<LeaderTerm> term) = 0;
+  // Another daemon leads, so the backend must send no packet, and leave a shared device alone. It
+  // is the first call that a daemon of a cluster makes. A term that ends only because etcd is away
+  // is not followed by it. It may come during another call, which it should cut short.
+  virtual void StandBy() = 0;
+};
+
+// Without it, a new leader reads the whole device before it takes a write.
+class KeyedRead {
+ public:
+  virtual ~KeyedRead() = default;
+  // As Backend::Read(), but only at these values of Write::Place(); the result may have more rows.
+  // It follows a Load(), and afterwards Apply() must work on any table with no further read.
+  virtual StatusOr<SharedMap> ReadRows(DeviceTableIndex table, std::span<const Bytes> places) = 0;
+};
+
 // The optional interfaces; each is null if the backend lacks it.
 struct Capabilities {
   AtomicHold* hold = nullptr;
@@ -107,6 +131,11 @@ struct Capabilities {
   DataPlane data_plane;
   bool high_latency =
       false;  // A batch costs a round trip, so batches are joined where that is safe.
+  Takeover* takeover = nullptr;
+  KeyedRead* keyed_read = nullptr;
+  // Each daemon of a cluster has a device of its own, which a standby keeps filled. It must be able
+  // to hold. Otherwise they share one, and a standby does not call the backend.
+  bool own_device = false;
 };
 
 // What became of a batch.

@@ -29,6 +29,13 @@ void AppendError(Bytes& list, const Status& error) {
   }
 }
 
+Status WithFurtherErrors(Status first, std::span<const Status> further) {
+  Bytes list;
+  for (const Status& error : further) AppendError(list, error);
+  if (!list.empty()) first.SetPayload(kListPayload, absl::Cord(std::move(list)));
+  return first;
+}
+
 Status TakeError(BytesView& list) {
   const auto number = [&] { return ReadNumber(Take(list, kListNumberBytes)); };
   const size_t update = number();
@@ -58,11 +65,7 @@ Status ErrorList::AddErrors(const Status& status) {
 
 Status ErrorList::status() const {
   if (errors_.empty()) return OkStatus();
-  Status first = errors_.front();
-  Bytes list;
-  for (const Status& error : std::span(errors_).subspan(1)) AppendError(list, error);
-  if (!list.empty()) first.SetPayload(kListPayload, absl::Cord(std::move(list)));
-  return first;
+  return WithFurtherErrors(errors_.front(), std::span(errors_).subspan(1));
 }
 
 std::vector<Status> ErrorsOf(const Status& status) {
@@ -81,10 +84,7 @@ std::vector<Status> SortedErrorsOf(const Status& status) {
 }
 
 Status FollowedBy(Status first, const Status& rest) {
-  Bytes list;
-  for (const Status& error : ErrorsOf(rest)) AppendError(list, error);
-  if (!list.empty()) first.SetPayload(kListPayload, absl::Cord(std::move(list)));
-  return first;
+  return WithFurtherErrors(std::move(first), ErrorsOf(rest));
 }
 
 Status WithoutUpdate(const Status& status) {

@@ -59,6 +59,7 @@ enum class Cause : uint8_t {
   kJournalFailed,  // The journal cannot be written.
   kDeviceAway,     // The device cannot be reached.
   kDeviceDiffers,  // The device does not have the intent's rows.
+  kNotLeader,      // Only the leader of the cluster can do it, and nothing was done.
 };
 // An error may have several causes. OK stays OK.
 Status WithCause(Cause cause, Status status);

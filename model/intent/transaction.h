@@ -138,6 +138,7 @@ struct Transaction {
   bool allows_empty_groups = false;
   // It belongs with what an earlier release took, so no constraint or mapping may refuse it.
   bool replays = false;
+  std::string author;  // The name of the sender's token or certificate; empty if it has none.
 };
 
 // Whether the planner works out the updates.

@@ -209,6 +209,7 @@ Bytes EncodeEvent(const Event& event, Bytes changes) {
   message.set_program_revision(event.program_revision);
   message.set_request_id(event.request_id);
   message.set_fingerprint(event.fingerprint);
+  message.set_author(event.author);
   for (const size_t start : event.step_starts) message.add_step_starts(start);
   if (event.answer) WriteAnswer(*event.answer, *message.mutable_answer());
   for (const Change& change : event.changes)
@@ -243,7 +244,8 @@ StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
               .changes = std::move(leading),
               .request_id = message.request_id(),
               .fingerprint = message.fingerprint(),
-              .step_starts = {message.step_starts().begin(), message.step_starts().end()}};
+              .step_starts = {message.step_starts().begin(), message.step_starts().end()},
+              .author = message.author()};
   for (const journal::Change& stored : message.changes()) {
     Change& change = event.changes.emplace_back();
     change.id = stored.id();
@@ -254,6 +256,19 @@ StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
     IL_ASSIGN_OR_RETURN(event.answer, ReadAnswer(event, message.answer()));
   }
   return event;
+}
+
+std::optional<Bytes> SummarizeEvent(BytesView bytes) {
+  journal::Event message;
+  if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size())) ||
+      message.request_id().empty())
+    return std::nullopt;
+  message.clear_changes();
+  message.clear_step_starts();
+  message.mutable_answer()->clear_explained();
+  message.mutable_answer()->clear_stages();
+  message.mutable_answer()->clear_offered();
+  return message.SerializeAsString();
 }
 
 Bytes EncodeProgramFiles(const ProgramFiles& files) {

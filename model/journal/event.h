@@ -51,6 +51,7 @@ struct Event {
   uint64_t fingerprint = 0;         // Of that request; 0 in the events of releases that kept none.
   std::optional<Answer> answer;     // Kept for a repeat of `request_id`, and if it was pending.
   std::vector<size_t> step_starts;  // The positions among `changes` of all steps but the first.
+  std::string author;               // Empty if the sender had no name, or was the daemon itself.
 };
 
 // The encodings leave the program out; it is stored once, beside the event that loads it.
@@ -61,6 +62,9 @@ void AppendChange(Bytes& event, BytesView id, std::optional<BytesView> before,
                   std::optional<BytesView> after);
 using ProgramSource = std::function<StatusOr<std::shared_ptr<const Program>>(Revision loaded_at)>;
 StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs);
+// What is left of an encoded event if it only has to answer a repeat of its request, without a plan
+// or moves. It decodes under any program. Nothing is left of one that has no request id.
+std::optional<Bytes> SummarizeEvent(BytesView bytes);
 
 Bytes EncodeProgramFiles(const ProgramFiles& files);
 StatusOr<ProgramFiles> DecodeProgramFiles(BytesView bytes);

@@ -73,5 +73,14 @@ void AppendValue(Bytes& packed, const Field& field, BytesView value);
 Bytes PackParams(const Action& action, std::span<const Bytes> values);
 // One view into `params` for each argument; Action::ParamOf() gives its parameter.
 std::vector<BytesView> UnpackParams(const Action& action, BytesView params);
+// Calls `visit(parameter, value)` for each argument, and allocates nothing.
+template <typename Visit>
+void VisitParams(const Program& program, const Call& call, const Visit& visit) {
+  size_t i = 0;
+  for (BytesView rest = call.params; !rest.empty(); ++i) {
+    const Field& param = program[call.action].params[program[call.action].ParamOf(i)];
+    visit(param, TakeValue(rest, param));
+  }
+}
 
 }  // namespace interlock

@@ -164,7 +164,8 @@ StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transactio
               .program_revision = tip.program_revision(),
               .request_id = transaction.request_id,
               .fingerprint = transaction.fingerprint,
-              .step_starts = planned.StepStarts()};
+              .step_starts = planned.StepStarts(),
+              .author = transaction.author};
   if (!event.request_id.empty() || planned.resumed) event.answer = answer;
   ticket.record = {event.revision, EncodeEvent(event, planned.EncodedChanges()), event.request_id};
   ticket.state = std::make_shared<const State>(planned.state);

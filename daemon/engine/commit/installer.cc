@@ -128,7 +128,7 @@ Status Installer::AdoptRows(const std::shared_ptr<const Program>& program) {
   IL_RETURN_IF_ERROR(driver_.Claim());
   IL_ASSIGN_OR_RETURN(Planned planned, plan());
   const auto state = std::make_shared<const State>(std::move(planned.state));
-  IL_RETURN_IF_ERROR(Commit(planned, state, [&](const auto& next, int64_t, const auto& store) {
+  IL_RETURN_IF_ERROR(Commit(planned, state, {}, [&](const auto& next, int64_t, const auto& store) {
     return driver_.Adopt(next, store);
   }));
   LogWarnings(warnings);
@@ -183,21 +183,23 @@ StatusOr<std::shared_ptr<const State>> Installer::Install(
     state = std::make_shared<const State>(std::move(planned.state));
     if (change.dry_run) return OkStatus();
     // A program that comes with its intent is a transaction, as far as existing rows go.
-    return Commit(planned, state, [&](const auto& next, int64_t unix_time_us, const auto& store) {
-      return driver_.Install(next, intent.has_value(), unix_time_us, store);
-    });
+    return Commit(planned, state, change.author,
+                  [&](const auto& next, int64_t unix_time_us, const auto& store) {
+                    return driver_.Install(next, intent.has_value(), unix_time_us, store);
+                  });
   }));
   return state;
 }
 
 Status Installer::Commit(const Planned& planned, const std::shared_ptr<const State>& next,
-                         const Apply& apply) {
+                         const std::string& author, const Apply& apply) {
   const Program& program = *next->program();
   const Event event{.program = next->program(),
                     .revision = next->revision(),
                     .unix_time_us = clock_(),
                     .loads_program = true,
-                    .program_revision = next->revision()};
+                    .program_revision = next->revision(),
+                    .author = author};
   const store::Record records[] = {{event.revision,
                                     EncodeEvent(event, planned.EncodedChanges()),
                                     {},

@@ -40,7 +40,7 @@ class Installer {
                                                  const ProgramChange& change, bool at_start);
   // Journals the program's event, applies its state and publishes it.
   Status Commit(const Planned& planned, const std::shared_ptr<const State>& next,
-                const Apply& apply);
+                const std::string& author, const Apply& apply);
 
   store::EventLog& log_;
   History& history_;

@@ -26,14 +26,11 @@ Status CheckMappedField(const Field& field, BytesView value) {
 }
 
 Status CheckMappedCall(const Program& program, const Call& call) {
-  if (call.action == kNoAction) return OkStatus();
-  const Action& action = program[call.action];
-  size_t i = 0;
-  for (BytesView rest = call.params; !rest.empty(); ++i) {
-    const Field& param = action.params[action.ParamOf(i)];
-    IL_RETURN_IF_ERROR(CheckMappedField(param, TakeValue(rest, param)));
-  }
-  return OkStatus();
+  Status status;
+  VisitParams(program, call, [&](const Field& param, BytesView value) {
+    status.Update(CheckMappedField(param, value));
+  });
+  return status;
 }
 
 Status CheckMappedShare(const Profile& profile, const Share& share) {

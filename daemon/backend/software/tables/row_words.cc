@@ -28,16 +28,6 @@ bool Drops(const Field& param, BytesView value) {
          !(param.is_string && param.type->automatic) && !ListedNumber(param, value);
 }
 
-// Calls `visit(field, value)` for each argument.
-template <typename Visit>
-void VisitParams(const Program& program, const Call& call, const Visit& visit) {
-  size_t i = 0;
-  for (BytesView rest = call.params; !rest.empty(); ++i) {
-    const Field& param = program[call.action].params[program[call.action].ParamOf(i)];
-    visit(param, TakeValue(rest, param));
-  }
-}
-
 bool HasRenumberedParams(const Program& program, ActionIndex action) {
   return action != kNoAction && std::ranges::any_of(program[action].params, IsRenumbered);
 }

@@ -1,8 +1,8 @@
-#include "api/p4runtime/saved_cells.h"
+#include "api/service/saved_cells.h"
 
 #include "model/program/packing.h"
 
-namespace interlock::p4runtime {
+namespace interlock {
 namespace {
 
 template <typename Cells, typename Value>
@@ -101,4 +101,4 @@ StatusOr<std::vector<std::optional<ColourCounts>>> SavedCells::ReadMeterCounts(
   return std::vector<std::optional<ColourCounts>>(keys.size(), ColourCounts());
 }
 
-}  // namespace interlock::p4runtime
+}  // namespace interlock

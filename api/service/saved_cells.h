@@ -1,4 +1,5 @@
-// The counters and registers of a saved config: what has been written to them, and otherwise 0.
+// The counters and registers of a config that does not run yet: what has been written to them, and
+// otherwise 0.
 //
 // The callers have checked indexes and values. Any thread may call.
 #pragma once
@@ -12,7 +13,7 @@
 #include "model/base/mutex.h"
 #include "model/device/data_plane.h"
 
-namespace interlock::p4runtime {
+namespace interlock {
 
 class SavedCells final : public CountersAndRegisters {
  public:
@@ -48,4 +49,4 @@ class SavedCells final : public CountersAndRegisters {
   std::map<RegisterIndex, Written<uint64_t, Bytes>> registers_ IL_GUARDED_BY(mutex_);
 };
 
-}  // namespace interlock::p4runtime
+}  // namespace interlock
