@@ -25,6 +25,10 @@ StatusOr<std::shared_ptr<const Reading>> Interfaces::Read(Clock::duration oldest
   }
   const MutexLock lock(mutex_);
   if (latest_ && Clock::now() - latest_time_ < oldest) return latest_;
+  // On a standby, another daemon may change the settings at any time.
+  const Role role = service_.role();
+  const std::optional<uint64_t> term = role.leads ? std::optional(role.term) : std::nullopt;
+  if (std::exchange(term_, term) != term || !term) disabled_.reset();
   if (!disabled_) {
     IL_ASSIGN_OR_RETURN(const auto settings, service_.Settings(kDisabledPrefix));
     disabled_.emplace();

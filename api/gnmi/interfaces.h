@@ -58,6 +58,8 @@ class Interfaces {
   Mutex change_mutex_;  // Held through a write to disk and a failover, which so stall no reader.
   Mutex mutex_;
   std::optional<std::set<std::string>> disabled_ IL_GUARDED_BY(mutex_);  // Absent until needed.
+  std::optional<uint64_t> term_
+      IL_GUARDED_BY(mutex_);  // In which the daemon led when it read them.
   std::shared_ptr<const Reading> latest_ IL_GUARDED_BY(mutex_);
   Clock::time_point latest_time_ IL_GUARDED_BY(mutex_);
 };

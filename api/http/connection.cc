@@ -286,8 +286,8 @@ void Connection::Fill(const httplib::Request& parsed, httplib::Response& respons
   answered_ = true;
   response.status = reply.status;
   if (reply.status == 401) response.set_header("WWW-Authenticate", "Bearer");
-  if (!reply.allow.empty()) response.set_header("Allow", reply.allow);
-  for (const auto& [name, value] : reply.headers) response.set_header(name, value);
+  reply.headers.merge(request_.reply_headers);
+  for (const auto& [name, value] : reply.headers) response.set_header(std::string(name), value);
   if (!reply.stream) {
     response.body = std::move(reply.body);
     response.set_header("Content-Type", reply.content_type);

@@ -7,15 +7,15 @@
 #include <optional>
 #include <string>
 #include <string_view>
-#include <utility>
 #include <variant>
-#include <vector>
 
 #include "api/codec/json/writer.h"
 #include "api/service/budget.h"
 #include "model/base/status.h"
 
 namespace interlock::http {
+
+using Headers = std::map<std::string_view, std::string>;  // The names are literals.
 
 struct Request {
   std::string name;  // What the path has in the place of the route's `*`.
@@ -24,6 +24,7 @@ struct Request {
   std::string last_event_id;
   std::string body;
   Allotment* allotment = nullptr;  // Set before a handler runs.
+  Headers reply_headers;           // Its reply gets these, whoever makes that.
 };
 
 // Where a reply of unknown length goes.
@@ -42,8 +43,7 @@ struct Reply {
   // If set, it writes the body, after the handler has returned.
   std::function<void(Outlet&)> stream;
   const char* content_type = "application/json";
-  std::string allow;  // The methods that a 405 offers.
-  std::vector<std::pair<const char*, const char*>> headers;
+  Headers headers;
 };
 
 Reply JsonReply(json::Writer& out);
@@ -64,7 +64,7 @@ struct Endpoint {
 using Routing = std::variant<Endpoint, Reply>;
 
 // Runs on any thread before the body is read, and fills the request's name and query. The path and
-// the query are as they were sent.
+// the query are as they were sent, and last until the reply has left.
 using Router = std::function<Routing(std::string_view method, std::string_view path,
                                      std::string_view query, Request& request)>;
 

@@ -1,5 +1,6 @@
 #include "api/p4runtime/configs.h"
 
+#include <absl/hash/hash.h>
 #include <google/protobuf/io/coded_stream.h>
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 #include <google/protobuf/unknown_field_set.h>
@@ -221,17 +222,25 @@ Status Configs::CommitSaved(const MemoryHold& hold) {
 // Drops the saved config and its writes, and stores these settings in the same write.
 Status Configs::ReplaceSaved(SettingChanges settings) {
   saved_is_loaded_ = false;
+  followed_hash_.reset();
   IL_RETURN_IF_ERROR(ReplaceSettings(service_, kSavedPrefix, std::move(settings)));
   saved_is_loaded_ = true;
   saved_.reset();
   return OkStatus();
 }
 
-// Done at the first need and not at the start, since the device may be away then.
+// Done at the first need and not at the start, since the device may be away then. Only
+// within one of this daemon's terms does nobody else change the settings.
 Status Configs::LoadSaved() {
+  const Role role = service_.role();
+  const std::optional<uint64_t> term = role.leads ? std::optional(role.term) : std::nullopt;
+  if (std::exchange(term_, term) != term || !term) saved_is_loaded_ = false;
   if (saved_is_loaded_) return OkStatus();
-  saved_.reset();
   IL_ASSIGN_OR_RETURN(auto settings, service_.Settings(kSavedPrefix));
+  const std::optional<size_t> hash = term ? std::nullopt : std::optional(absl::HashOf(settings));
+  if (hash && hash == followed_hash_) return OkStatus();
+  followed_hash_.reset();
+  saved_.reset();
   if (settings.contains(kSavedConfig)) {
     constexpr std::string_view kCure = "set a new config";
     p4::v1::ForwardingPipelineConfig config;
@@ -254,6 +263,7 @@ Status Configs::LoadSaved() {
     }
     saved_ = std::move(saved);
   }
+  followed_hash_ = hash;
   saved_is_loaded_ = true;
   return OkStatus();
 }

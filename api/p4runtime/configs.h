@@ -1,8 +1,8 @@
 // The device's pipeline configs: the one that runs, and one that may be saved for a later COMMIT.
 //
 // While one is saved, reads and writes go to it. It and those writes are kept in the service's
-// settings, under names that only this class knows, so they last through a restart. Any thread may
-// call any method.
+// settings, under names that only this class knows, so they last through a restart or a takeover.
+// Any thread may call any method.
 #pragma once
 
 #include <memory>
@@ -52,6 +52,9 @@ class Configs {
   Mutex mutex_;  // Held while a config is set, and through a write to the saved one.
   bool saved_is_loaded_ IL_GUARDED_BY(mutex_) = false;
   std::optional<Saved> saved_ IL_GUARDED_BY(mutex_);
+  std::optional<uint64_t> term_ IL_GUARDED_BY(mutex_);  // In which the daemon led when it loaded.
+  // The hash of the settings that a standby has loaded.
+  std::optional<size_t> followed_hash_ IL_GUARDED_BY(mutex_);
 
   Mutex catalog_mutex_;
   std::shared_ptr<const p4wire::Catalog> catalog_

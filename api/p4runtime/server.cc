@@ -13,7 +13,7 @@
 #include "api/p4runtime/credentials.h"
 #include "api/p4runtime/listener.h"
 #include "api/p4runtime/reads.h"
-#include "api/p4runtime/stream/streams.h"
+#include "api/p4runtime/stream/term_streams.h"
 #include "api/p4runtime/unpack.h"
 
 namespace interlock::p4runtime {
@@ -93,20 +93,18 @@ class GrpcServer final : public Server, private grpc::Service {
 
   ~GrpcServer() override {
     listener_.Stop();
-    if (streams_) streams_->Stop();
+    streams_.Stop();
     subscriptions_.Stop();
     if (server_) server_->Shutdown(std::chrono::system_clock::now() + kShutdownPatience);
   }
 
   int port() const override { return port_; }
+  void FollowRole() override { streams_.FollowRole(); }
 
   Status Listen() {
-    const auto catalog = [this]() -> StatusOr<std::shared_ptr<const p4wire::Catalog>> {
-      IL_ASSIGN_OR_RETURN(const View view, configs_.Running());
-      return view.catalog;
-    };
-    IL_ASSIGN_OR_RETURN(streams_, Streams::Start(service_, catalog, options_.device_id,
-                                                 options_.ids_end_with_streams));
+    // Damaged election ids are reported at the start.
+    if (const Status status = streams_.Current().status(); !HasCause(status, Cause::kNotLeader))
+      IL_RETURN_IF_ERROR(status);
     const std::string& host = options_.host;
     const bool bare_ipv6 = host.find(':') != std::string::npos && !host.starts_with('[');
     const std::string address =
@@ -152,6 +150,14 @@ class GrpcServer final : public Server, private grpc::Service {
  private:
   Budget& budget() const { return *options_.budget; }
 
+  StatusOr<std::unique_ptr<Streams>> StartStreams() {
+    const auto catalog = [this]() -> StatusOr<std::shared_ptr<const p4wire::Catalog>> {
+      IL_ASSIGN_OR_RETURN(const View view, configs_.Running());
+      return view.catalog;
+    };
+    return Streams::Start(service_, catalog, options_.device_id, options_.ids_end_with_streams);
+  }
+
   // Such a call takes a thread only once its message is there, so an idle one locks nobody out.
   template <typename Response>
   void AddUnary(const char* name,
@@ -195,13 +201,13 @@ class GrpcServer final : public Server, private grpc::Service {
   }
 
   template <typename Request>
-  StatusOr<Streams::Lease> AdmitPrimary(const Request& request) {
+  StatusOr<Streams::Lease> AdmitPrimary(Streams& streams, const Request& request) {
     IL_RETURN_IF_ERROR(CheckDevice(request.device_id()));
     const std::string role = RoleName(request.role(), request.role_id());
     IL_ASSIGN_OR_RETURN(
         Streams::Lease lease,
-        streams_->Admit(request.device_id(), role,
-                        request.has_election_id() ? &request.election_id() : nullptr));
+        streams.Admit(request.device_id(), role,
+                      request.has_election_id() ? &request.election_id() : nullptr));
     if constexpr (std::is_same_v<Request, p4::v1::WriteRequest>) {
       IL_RETURN_IF_ERROR(lease->CheckListed(request));
     } else {
@@ -221,7 +227,8 @@ class GrpcServer final : public Server, private grpc::Service {
       google::protobuf::Arena arena(blocks);
       auto& request = *google::protobuf::Arena::CreateMessage<p4::v1::WriteRequest>(&arena);
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Write, bytes, request));
-      IL_ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(request));
+      IL_ASSIGN_OR_RETURN(const auto streams, streams_.Current());
+      IL_ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(*streams, request));
       return call.allotment().HoldAsNeeded(
           [&](const MemoryHold& hold) { return configs_.Write(request, hold); });
     };
@@ -236,7 +243,8 @@ class GrpcServer final : public Server, private grpc::Service {
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
       IL_RETURN_IF_ERROR(CheckDevice(request.device_id()));
       IL_ASSIGN_OR_RETURN(const View view, configs_.Current());
-      return RunRead(view, streams_->ScopeOf(request.role()), request, call.allotment(),
+      IL_ASSIGN_OR_RETURN(const RoleScope scope, streams_.ScopeOf(request.role()));
+      return RunRead(view, scope, request, call.allotment(),
                      [&](const p4::v1::ReadResponse& piece) { return call.Send(writer, piece); });
     };
     return ToGrpc(read(), "filter");
@@ -249,7 +257,8 @@ class GrpcServer final : public Server, private grpc::Service {
       BudgetedCall call(budget(), listener_, context);
       p4::v1::SetForwardingPipelineConfigRequest request;
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Write, bytes, request));
-      IL_ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(request));
+      IL_ASSIGN_OR_RETURN(const auto streams, streams_.Current());
+      IL_ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(*streams, request));
       Allotment& allotment = call.allotment();
       IL_RETURN_IF_ERROR(allotment.HoldMore(allotment.held() +
                                             ProgramFileCost(request.config().p4_device_config())));
@@ -287,11 +296,14 @@ class GrpcServer final : public Server, private grpc::Service {
       grpc::ServerContext* context,
       grpc::ServerReaderWriter<p4::v1::StreamMessageResponse, grpc::ByteBuffer>* stream) {
     BudgetedCall call(budget(), listener_, context);
+    const auto streams = streams_.Current();
+    if (!streams.ok()) return ToGrpc(streams.status());
     const auto read = [&](p4::v1::StreamMessageRequest& request) -> StatusOr<bool> {
       call.allotment().Leave();
       grpc::ByteBuffer bytes;
       if (!stream->Read(&bytes)) return false;
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kUpload, &bytes, request));
+      IL_RETURN_IF_ERROR(streams_.CheckCurrent(**streams));
       return true;
     };
     const auto write = [&](const p4::v1::StreamMessageResponse& message, bool more) {
@@ -302,7 +314,7 @@ class GrpcServer final : public Server, private grpc::Service {
       return stream->Write(message,
                            more ? grpc::WriteOptions().set_buffer_hint() : grpc::WriteOptions());
     };
-    return ToGrpc(streams_->Serve(*context, {read, write}));
+    return ToGrpc((*streams)->Serve(*context, {read, write}));
   }
 
   // Clients before version 1.5 name no device here.
@@ -328,7 +340,8 @@ class GrpcServer final : public Server, private grpc::Service {
                        gnmi::wire::SetResponse* response) {
     BudgetedCall call(budget(), listener_, context);
     gnmi::wire::SetRequest request;
-    const Status status = call.Receive(RequestKind::kP4Write, bytes, request);
+    Status status = call.Receive(RequestKind::kP4Write, bytes, request);
+    if (status.ok()) status = service_.CheckLeads();
     return ToGrpc(status.ok() ? gnmi::Set(interfaces_, request, *response) : status);
   }
 
@@ -371,7 +384,7 @@ class GrpcServer final : public Server, private grpc::Service {
   interlock::Service& service_;
   const Options options_;
   Configs configs_;
-  std::unique_ptr<Streams> streams_;
+  TermStreams streams_{service_, [this] { return StartStreams(); }};
   gnmi::Interfaces interfaces_{service_};
   gnmi::Subscriptions subscriptions_{interfaces_};
   int port_ = 0;

@@ -36,6 +36,9 @@ class Server {
   virtual ~Server() = default;
 
   virtual int port() const = 0;
+  // Ends the stream channels of a term that is over. Any thread may call it, after each change of
+  // the daemon's role; it waits for no client. Calls look at the role for themselves.
+  virtual void FollowRole() = 0;
 };
 
 }  // namespace interlock::p4runtime

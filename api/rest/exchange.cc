@@ -12,6 +12,10 @@ StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context) 
   return state;
 }
 
+Status CheckWrite(const Context& context, const Request& /*request*/) {
+  return context.service.CheckLeads();
+}
+
 Status HoldForEntities(const Context& context, const Request& request, size_t cost) {
   return request.allotment->HoldUpTo(StateCost(*context.service.state(), cost));
 }

@@ -42,6 +42,9 @@ StatusOr<Part*> DataPlaneOf(const Context& context, PlaneMember<Part> part) {
                                                    : "way to run packets");
 }
 
+// Whether the request may change the intent here.
+Status CheckWrite(const Context& context, const Request& request);
+
 // For work that takes `cost` bytes for each entity of the latest state.
 Status HoldForEntities(const Context& context, const Request& request, size_t cost);
 

@@ -5,80 +5,94 @@
 #include <charconv>
 
 #include "api/rest/handlers.h"
+#include "api/rest/standby.h"
 
 namespace interlock::rest {
 namespace {
 
 using enum RequestKind;
 
+// What a route asks of the daemon.
+struct Needs {
+  bool leader = false;
+};
+
+constexpr Needs kRead;
+// With dry_run=true in the query, it is a read.
+constexpr Needs kWrite{.leader = true};
+// Only the body tells whether it is a dry run, so the handler calls CheckWrite() if it is none.
+constexpr Needs kWriteOrDryRun;
+
 struct Route {
   std::string_view method;
   std::string_view path;  // One `*` may stand for a segment.
   RouteHandler* handler;
+  Needs needs;
   RequestKind kind;
   std::array<std::string_view, 5> query;
 };
 
 // openapi.json describes each of these.
 constexpr Route kRoutes[] = {
-    {"POST", "/v1/transactions", PostTransaction, kTransaction},
-    {"GET", "/v1/health", GetHealth, kMonitoring},
-    {"GET", "/v1/clock", GetClock, kQuery},
-    {"GET", "/metrics", GetMetrics, kMonitoring},
-    {"GET", "/v1/backup", GetBackup, kBackup},
-    {"GET", "/v1/program", GetProgram, kQuery},
-    {"PUT", "/v1/program", PutProgram, kTransaction, {"dry_run"}},
-    {"GET", "/v1/program/p4info", GetP4Info, kQuery},
-    {"GET", "/v1/program/pipeline", GetPipeline, kQuery},
-    {"GET", "/v1/tables/*/entries", GetEntries, kQuery, {"search", "limit", "page"}},
-    {"GET", "/v1/tables/*/idle_times", GetIdleTimes, kQuery, {"limit", "page"}},
-    {"GET", "/v1/profiles/*/members", GetMembers, kQuery, {"limit", "page"}},
-    {"GET", "/v1/profiles/*/groups", GetGroups, kQuery, {"limit", "page"}},
-    {"GET", "/v1/profiles/*/slots", GetSlots, kQuery, {"group", "limit", "page"}},
-    {"GET", "/v1/multicast_groups", GetMulticastGroups, kQuery, {"limit", "page"}},
-    {"GET", "/v1/clone_sessions", GetCloneSessions, kQuery, {"limit", "page"}},
-    {"GET", "/v1/meters/*", GetMeter, kQuery, {"limit", "page"}},
-    {"GET", "/v1/value_sets/*", GetValueSet, kQuery, {"limit", "page"}},
-    {"GET", "/v1/notes", GetNotes, kQuery, {"limit", "page"}},
-    {"GET", "/v1/reservations", GetReservations, kQuery, {"limit", "page"}},
-    {"GET", "/v1/moves", GetMoves, kQuery, {"limit", "page"}},
-    {"POST", "/v1/moves/*/approve", PostApproval, kTransaction},
-    {"POST", "/v1/moves/*/deny", PostDenial, kTransaction},
-    {"GET", "/v1/pending/*", GetPending, kQuery},
-    {"GET", "/v1/state", GetState, kScan, {"revision"}},
+    {"POST", "/v1/transactions", PostTransaction, kWriteOrDryRun, kTransaction},
+    {"GET", "/v1/health", GetHealth, kRead, kMonitoring},
+    {"GET", "/v1/clock", GetClock, kRead, kQuery},
+    {"GET", "/metrics", GetMetrics, kRead, kMonitoring},
+    {"GET", "/v1/backup", GetBackup, kRead, kBackup},
+    {"GET", "/v1/program", GetProgram, kRead, kQuery},
+    {"PUT", "/v1/program", PutProgram, kWrite, kTransaction, {"dry_run"}},
+    {"GET", "/v1/program/p4info", GetP4Info, kRead, kQuery},
+    {"GET", "/v1/program/pipeline", GetPipeline, kRead, kQuery},
+    {"GET", "/v1/tables/*/entries", GetEntries, kRead, kQuery, {"search", "limit", "page"}},
+    {"GET", "/v1/tables/*/idle_times", GetIdleTimes, kRead, kQuery, {"limit", "page"}},
+    {"GET", "/v1/profiles/*/members", GetMembers, kRead, kQuery, {"limit", "page"}},
+    {"GET", "/v1/profiles/*/groups", GetGroups, kRead, kQuery, {"limit", "page"}},
+    {"GET", "/v1/profiles/*/slots", GetSlots, kRead, kQuery, {"group", "limit", "page"}},
+    {"GET", "/v1/multicast_groups", GetMulticastGroups, kRead, kQuery, {"limit", "page"}},
+    {"GET", "/v1/clone_sessions", GetCloneSessions, kRead, kQuery, {"limit", "page"}},
+    {"GET", "/v1/meters/*", GetMeter, kRead, kQuery, {"limit", "page"}},
+    {"GET", "/v1/value_sets/*", GetValueSet, kRead, kQuery, {"limit", "page"}},
+    {"GET", "/v1/notes", GetNotes, kRead, kQuery, {"limit", "page"}},
+    {"GET", "/v1/reservations", GetReservations, kRead, kQuery, {"limit", "page"}},
+    {"GET", "/v1/moves", GetMoves, kRead, kQuery, {"limit", "page"}},
+    {"POST", "/v1/moves/*/approve", PostApproval, kWriteOrDryRun, kTransaction},
+    {"POST", "/v1/moves/*/deny", PostDenial, kWriteOrDryRun, kTransaction},
+    {"GET", "/v1/pending/*", GetPending, kRead, kQuery},
+    {"GET", "/v1/state", GetState, kRead, kScan, {"revision"}},
     {"PUT",
      "/v1/state",
      PutState,
+     kWrite,
      kTransaction,
      {"dry_run", "explain", "merge", "mode", "if_revision"}},
-    {"POST", "/v1/revert", PostRevert, kTransaction},
-    {"GET", "/v1/events", GetEvents, kQuery, {"after", "max_updates", "limit", "page"}},
-    {"GET", "/v1/device/tables", GetDeviceTables, kScan, {"limit", "page"}},
-    {"GET", "/v1/device/tables/*", GetDeviceRows, kScan, {"address", "limit", "page"}},
-    {"GET", "/v1/device/audit", GetAudit, kScan},
-    {"POST", "/v1/device/audit", PostAudit, kScan},
-    {"POST", "/v1/device/faults", PostFaults, kQuery},
-    {"POST", "/v1/lookup", PostLookup, kQuery},
-    {"POST", "/v1/packets", PostPacket, kQuery},
-    {"POST", "/v1/trace", PostTrace, kQuery},
-    {"GET", "/v1/ports", GetPorts, kQuery, {"limit", "page"}},
-    {"PUT", "/v1/ports/*", PutPort, kTransaction},
-    {"PUT", "/v1/ports/*/interface", PutInterface, kTransaction},
-    {"DELETE", "/v1/ports/*/interface", DeleteInterface, kTransaction},
-    {"GET", "/v1/queues", GetQueues, kQuery, {"limit", "page"}},
-    {"PUT", "/v1/queues", PutQueues, kTransaction},
-    {"GET", "/v1/hashes", GetHashes, kQuery, {"limit", "page"}},
-    {"PUT", "/v1/hashes/*", PutHash, kTransaction},
-    {"GET", "/v1/notices", GetNotices, kQuery, {"after", "wait_ms", "limit", "page"}},
-    {"GET", "/v1/counters/*", GetCounter, kQuery, {"index", "limit", "page"}},
-    {"PUT", "/v1/counters/*", PutCounter, kQuery},
-    {"GET", "/v1/meter_counts/*", GetMeterCounts, kQuery, {"index", "limit", "page"}},
-    {"PUT", "/v1/meter_counts/*", PutMeterCounts, kQuery},
-    {"GET", "/v1/registers/*", GetRegister, kQuery, {"index", "limit", "page"}},
-    {"PUT", "/v1/registers/*", PutRegister, kQuery},
-    {"GET", "/v1/openapi.json", GetOpenApi, kQuery},
-    {"GET", "/", GetWebPage, kQuery},
-    {"GET", "/web/*", GetWebFile, kQuery},
+    {"POST", "/v1/revert", PostRevert, kWriteOrDryRun, kTransaction},
+    {"GET", "/v1/events", GetEvents, kRead, kQuery, {"after", "max_updates", "limit", "page"}},
+    {"GET", "/v1/device/tables", GetDeviceTables, kRead, kScan, {"limit", "page"}},
+    {"GET", "/v1/device/tables/*", GetDeviceRows, kRead, kScan, {"address", "limit", "page"}},
+    {"GET", "/v1/device/audit", GetAudit, kRead, kScan},
+    {"POST", "/v1/device/audit", PostAudit, kWrite, kScan},
+    {"POST", "/v1/device/faults", PostFaults, kWrite, kQuery},
+    {"POST", "/v1/lookup", PostLookup, kRead, kQuery},
+    {"POST", "/v1/packets", PostPacket, kWrite, kQuery},
+    {"POST", "/v1/trace", PostTrace, kRead, kQuery},
+    {"GET", "/v1/ports", GetPorts, kRead, kQuery, {"limit", "page"}},
+    {"PUT", "/v1/ports/*", PutPort, kWrite, kTransaction},
+    {"PUT", "/v1/ports/*/interface", PutInterface, kWrite, kTransaction},
+    {"DELETE", "/v1/ports/*/interface", DeleteInterface, kWrite, kTransaction},
+    {"GET", "/v1/queues", GetQueues, kRead, kQuery, {"limit", "page"}},
+    {"PUT", "/v1/queues", PutQueues, kWrite, kTransaction},
+    {"GET", "/v1/hashes", GetHashes, kRead, kQuery, {"limit", "page"}},
+    {"PUT", "/v1/hashes/*", PutHash, kWrite, kTransaction},
+    {"GET", "/v1/notices", GetNotices, kRead, kQuery, {"after", "wait_ms", "limit", "page"}},
+    {"GET", "/v1/counters/*", GetCounter, kRead, kQuery, {"index", "limit", "page"}},
+    {"PUT", "/v1/counters/*", PutCounter, kWrite, kQuery},
+    {"GET", "/v1/meter_counts/*", GetMeterCounts, kRead, kQuery, {"index", "limit", "page"}},
+    {"PUT", "/v1/meter_counts/*", PutMeterCounts, kWrite, kQuery},
+    {"GET", "/v1/registers/*", GetRegister, kRead, kQuery, {"index", "limit", "page"}},
+    {"PUT", "/v1/registers/*", PutRegister, kWrite, kQuery},
+    {"GET", "/v1/openapi.json", GetOpenApi, kRead, kQuery},
+    {"GET", "/", GetWebPage, kRead, kQuery},
+    {"GET", "/web/*", GetWebFile, kRead, kQuery},
 };
 
 // If the path fits the pattern, what it has in the place of the `*`.
@@ -149,8 +163,34 @@ RequestKind KindOfRequest(const Route& route, const Request& request) {
   return wait != request.query.end() && ParseUnsigned(wait->second) > 0U ? kPoll : route.kind;
 }
 
+Needs NeedsOfRequest(const Route& route, const Request& request) {
+  return QueryFlag(request, "dry_run").value_or(false) ? kRead : route.needs;
+}
+
+// A write is refused before its body is sent, and again if the daemon stops leading meanwhile.
+http::Routing EndpointOf(Context& context, const Route& route, std::string_view path,
+                         std::string_view query, const Request& request) {
+  const Service& service = context.service;
+  const Needs needs = NeedsOfRequest(route, request);
+  const auto check = [&service, needs] { return needs.leader ? service.CheckLeads() : OkStatus(); };
+  if (const Status status = check(); !status.ok())
+    return ErrorOrRedirect(service, status, path, query);
+  const auto handler = [&context, &route, check, path, query](Request& whole) -> StatusOr<Reply> {
+    NoteRole(context.service, whole);
+    const Status status = check();
+    StatusOr<Reply> reply = status.ok() ? route.handler(context, whole) : status;
+    if (reply.ok() || !HasCause(reply.status(), Cause::kNotLeader)) return reply;
+    return ErrorOrRedirect(context.service, reply.status(), path, query);
+  };
+  // The web page's files hold no state, and the page asks for the token.
+  return http::Endpoint{.handler = handler,
+                        .kind = KindOfRequest(route, request),
+                        .needs_token = route.handler != GetWebPage && route.handler != GetWebFile};
+}
+
 http::Routing FindRoute(Context& context, std::string_view method, std::string_view path,
                         std::string_view query, Request& request) {
+  NoteRole(context.service, request);
   std::string allow;
   for (const Route& route : kRoutes) {
     const std::optional<std::string_view> name = MatchPath(route.path, path);
@@ -162,18 +202,14 @@ http::Routing FindRoute(Context& context, std::string_view method, std::string_v
     request.name = PercentDecode(*name);
     const Status status = ReadQuery(route, query, request);
     if (!status.ok()) return ErrorReply(status);
-    return http::Endpoint{
-        .handler = [&context, &route](Request& whole) { return route.handler(context, whole); },
-        .kind = KindOfRequest(route, request),
-        // The web page's files hold no state, and the page asks for the token.
-        .needs_token = route.handler != GetWebPage && route.handler != GetWebFile};
+    return EndpointOf(context, route, path, query, request);
   }
   if (allow.empty()) {
     return ErrorReply(NotFound("there is no route {:.200}; docs/api.md lists the routes", path));
   }
   Reply reply = ErrorReply(Unimplemented("{:.200} does not take {}; use {}", path, method, allow));
   reply.status = 405;
-  reply.allow = std::move(allow);
+  reply.headers["Allow"] = std::move(allow);
   return reply;
 }
 

@@ -14,6 +14,13 @@ namespace {
 // An answer that shows a longer plan is streamed.
 constexpr size_t kWritesInOnePiece = 1000;
 
+// A standby may only lag behind the program, so the leader must say that there is none.
+StatusOr<std::shared_ptr<const Program>> ProgramToWrite(const Context& context) {
+  if (std::shared_ptr<const Program> program = context.service.state()->program()) return program;
+  IL_RETURN_IF_ERROR(context.service.CheckLeads());
+  return NoProgram();
+}
+
 StatusOr<Reply> Run(Context& context, const Request& request, Transaction& transaction) {
   const auto transact = [&](const MemoryHold& hold) {
     transaction.hold_memory = hold;
@@ -36,16 +43,16 @@ StatusOr<Reply> Run(Context& context, const Request& request, Transaction& trans
 
 StatusOr<Reply> RunTransaction(Context& context, Request& request, const Command& command) {
   // Holding the state meanwhile would keep alive all that the transaction replaces.
-  const std::shared_ptr<const Program> program = context.service.state()->program();
-  if (!program) return NoProgram();
+  IL_ASSIGN_OR_RETURN(const auto program, ProgramToWrite(context));
   const auto reserved_table = [&](ReservationId id) -> std::optional<TableIndex> {
     const auto state = context.service.state();
     const auto entry = state->program() == program ? FindReservation(*state, id) : std::nullopt;
     return entry ? std::optional(entry->table) : std::nullopt;
   };
-  IL_ASSIGN_OR_RETURN(Transaction transaction,
-                      json::ReadTransaction(program, std::move(request.body), reserved_table,
-                                            command, ChargeTo(request)));
+  IL_ASSIGN_OR_RETURN(
+      Transaction transaction,
+      json::ReadTransaction(program, std::move(request.body), reserved_table, command,
+                            ChargeTo(request), [&] { return CheckWrite(context, request); }));
   return Run(context, request, transaction);
 }
 
@@ -77,9 +84,9 @@ StatusOr<Reply> PutState(Context& context, Request& request) {
 }
 
 StatusOr<Reply> PostRevert(Context& context, Request& request) {
-  const std::shared_ptr<const Program> program = context.service.state()->program();
-  if (!program) return NoProgram();
+  IL_ASSIGN_OR_RETURN(const auto program, ProgramToWrite(context));
   IL_ASSIGN_OR_RETURN(auto revert, json::ReadRevert(program, std::move(request.body)));
+  if (!revert.second.dry_run) IL_RETURN_IF_ERROR(CheckWrite(context, request));
   IL_RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
   const auto past = context.service.StateAt(revert.first);
   revert.second.command = Revert{past.value_or(nullptr)};

@@ -109,6 +109,16 @@ void WriteCauseKeys(Writer& out, const Status& error) {
     out.Key("part").Strings(parts);
 }
 
+void WriteRoleKeys(Writer& out, const Role& role) {
+  out.Key("role").String(role.leads ? "leader" : "standby");
+  out.Key("cluster").String(role.cluster).Key("term").Number(role.term);
+  const auto write_address = [&](std::string_view key, const std::string& address) {
+    address.empty() ? out.Key(key).Null() : out.Key(key).String(address);
+  };
+  write_address("leader", role.leader_url);
+  write_address("leader_grpc", role.leader_grpc);
+}
+
 }  // namespace
 
 void WriteErrorKey(Writer& out, const Status& error) {
@@ -132,6 +142,7 @@ void WriteHealth(Writer& out, const Health& health) {
   out.BeginObject().Key("status").String(kConditions[Raw(health.condition)]);
   out.Key("revision").Number(health.revision);
   if (health.condition != Health::Condition::kOk) out.Key("cause").String(health.cause);
+  if (!health.role.cluster.empty()) WriteRoleKeys(out, health.role);
   if (health.device.holds_back()) {
     out.Key("held_back").Array(health.device.held_back, [&](const HeldBack& held) {
       if (held.rows == 0) return;

@@ -205,6 +205,7 @@ void WriteEvent(Writer& out, const Event& event, size_t most_updates) {
   out.BeginObject().Key("revision").Number(event.revision).Key("time").Time(event.unix_time_us);
   if (event.loads_program) out.Key("program").Bool(true);
   if (!event.request_id.empty()) out.Key("request_id").String(event.request_id);
+  if (!event.author.empty()) out.Key("author").String(event.author);
   EventWriter writer(out, event, most_updates);
   writer.WriteUpdates();
   writer.WriteMovedRows();

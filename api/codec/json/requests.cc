@@ -139,7 +139,8 @@ StatusOr<std::optional<uint64_t>> ReadIndex(const Slot& slot) {
 
 StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body,
                                       const ReservedTable& reserved_table, const Command& command,
-                                      const PaddingCharge& charge) {
+                                      const PaddingCharge& charge,
+                                      const std::function<Status()>& check_write) {
   static constexpr std::string_view kKeys[] = {"updates", "mode",        "dry_run",
                                                "explain", "if_revision", "request_id"};
   const bool answers_move = !std::holds_alternative<std::monostate>(command);
@@ -149,6 +150,7 @@ StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, st
   const Slot& updates = slots[0];
   Transaction transaction{.program = std::move(program), .command = command};
   IL_RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), transaction));
+  if (check_write && !transaction.dry_run) IL_RETURN_IF_ERROR(check_write());
   TakeFingerprint(RouteOf(command), updates, transaction);
   if (updates || !answers_move) {
     ReadAllUpdates(transaction, [&](ErrorList& errors) {

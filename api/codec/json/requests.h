@@ -52,10 +52,12 @@ using PaddingCharge = std::function<Status(size_t bytes)>;
 
 // The answer to a move, which has a command, needs no updates and no body. Here and in ReadState(),
 // the errors of single updates go to Transaction::unreadable.
+// Unless it is a dry run, `check_write` may refuse it before the updates are read.
 StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, std::string body,
                                       const ReservedTable& reserved_table = nullptr,
                                       const Command& command = {},
-                                      const PaddingCharge& charge = nullptr);
+                                      const PaddingCharge& charge = nullptr,
+                                      const std::function<Status()>& check_write = nullptr);
 // Reads the document of GET /v1/state into a transaction that has its program. The items become the
 // updates of an ApplyState command: list by list, in the order of kStateLists.
 Status ReadState(std::string body, Transaction& transaction, const PaddingCharge& charge = nullptr);

@@ -1,9 +1,12 @@
 #include "api/p4runtime/stream/streams.h"
 
+#include <algorithm>
 #include <deque>
 #include <future>
 #include <set>
 #include <thread>
+
+#include <grpc/grpc.h>
 
 #include "api/codec/p4runtime/controller_headers.h"
 #include "api/p4runtime/stream/arbiter.h"
@@ -29,7 +32,7 @@ class DeviceStreams final : public Streams {
         arbiter_(service, device_id, ids_end_with_streams),
         relay_(service, catalog_, arbiter_),
         idle_(service, arbiter_) {}
-  ~DeviceStreams() override { DeviceStreams::Stop(); }
+  ~DeviceStreams() override { DeviceStreams::Stop(absl::CancelledError()); }
 
   Status Begin() {
     IL_RETURN_IF_ERROR(arbiter_.Recall());
@@ -79,10 +82,10 @@ class DeviceStreams final : public Streams {
 
   RoleScope ScopeOf(const std::string& role) override { return arbiter_.ScopeOf(role); }
 
-  void Stop() override {
+  void Stop(const Status& why) override {
     const MutexLock lock(mutex_);
-    stopped_ = true;
-    for (grpc::ServerContext* context : open_) context->TryCancel();
+    stopped_ = why;
+    for (grpc::ServerContext* context : open_) EndCall(*context, why);
     changed_.NotifyAll();
   }
 
@@ -100,7 +103,7 @@ class DeviceStreams final : public Streams {
 
   Status Enter(grpc::ServerContext& context) {
     const MutexLock lock(mutex_);
-    if (stopped_) return Unavailable("the daemon is stopping; connect again when it is back");
+    if (stopped_) return *stopped_;
     // The stream that has waited longest to arbitrate gives way, so idle ones lock nobody out.
     if (open_.size() >= kOpenStreams && !unjoined_.empty()) {
       unjoined_.front()->TryCancel();
@@ -180,7 +183,7 @@ class DeviceStreams final : public Streams {
 
   Mutex mutex_;
   CondVar changed_;
-  bool stopped_ IL_GUARDED_BY(mutex_) = false;
+  std::optional<Status> stopped_ IL_GUARDED_BY(mutex_);
   std::set<grpc::ServerContext*> open_ IL_GUARDED_BY(mutex_);
   std::deque<grpc::ServerContext*> unjoined_
       IL_GUARDED_BY(mutex_);           // Those of them that have not arbitrated.
@@ -188,6 +191,15 @@ class DeviceStreams final : public Streams {
 };
 
 }  // namespace
+
+// On this path gRPC puts the message into a header as it is.
+void EndCall(grpc::ServerContext& context, const Status& error) {
+  std::string message(MessageOf(error));
+  std::ranges::replace_if(
+      message, [](char letter) { return letter < ' ' || letter > '~' || letter == '%'; }, '?');
+  grpc_call_cancel_with_status(context.c_call(), static_cast<grpc_status_code>(error.code()),
+                               message.c_str(), nullptr);
+}
 
 StatusOr<std::unique_ptr<Streams>> Streams::Start(Service& service, CatalogSource catalog,
                                                   uint64_t device_id, bool ids_end_with_streams) {

@@ -43,8 +43,11 @@ class Streams {
   virtual StatusOr<Lease> Admit(uint64_t device_id, const std::string& role,
                                 const p4::v1::Uint128* election_id) = 0;
   virtual RoleScope ScopeOf(const std::string& role) = 0;
-  // Ends all streams, and refuses new ones.
-  virtual void Stop() = 0;
+  // Ends all streams with this error, and refuses new ones with it.
+  virtual void Stop(const Status& why) = 0;
 };
+
+// As TryCancel(), but the client gets this error. It also ends a read that waits.
+void EndCall(grpc::ServerContext& context, const Status& error);
 
 }  // namespace interlock::p4runtime
