@@ -29,7 +29,7 @@ struct Route {
   RouteHandler* handler;
   Needs needs;
   RequestKind kind;
-  std::array<std::string_view, 5> query;
+  std::array<std::string_view, 6> query;
 };
 
 // openapi.json describes each of these.
@@ -64,7 +64,7 @@ constexpr Route kRoutes[] = {
      PutState,
      kWrite,
      kTransaction,
-     {"dry_run", "explain", "merge", "mode", "if_revision"}},
+     {"dry_run", "explain", "merge", "mode", "if_revision", "request_id"}},
     {"POST", "/v1/revert", PostRevert, kWriteOrDryRun, kTransaction},
     {"GET", "/v1/events", GetEvents, kRead, kQuery, {"after", "max_updates", "limit", "page"}},
     {"GET", "/v1/device/tables", GetDeviceTables, kRead, kScan, {"limit", "page"}},

@@ -79,6 +79,8 @@ StatusOr<Reply> PutState(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(transaction.dry_run, QueryFlag(request, "dry_run"));
   IL_ASSIGN_OR_RETURN(transaction.explain, QueryFlag(request, "explain"));
   IL_ASSIGN_OR_RETURN(transaction.if_revision, QueryNumber(request, "if_revision", UINT64_MAX));
+  if (const auto id = request.query.find("request_id"); id != request.query.end())
+    transaction.request_id = id->second;
   IL_RETURN_IF_ERROR(json::ReadState(std::move(request.body), transaction, ChargeTo(request)));
   return Run(context, request, transaction);
 }

@@ -90,6 +90,15 @@ Status ReadUpdates(const Slot& slot, const ReservedTable& reserved_table,
                   transaction.updates, errors, std::mem_fn(&IntentReader::ReadUpdate));
 }
 
+Status CheckRequestId(const std::string& id) {
+  if (id.size() > limits::kRequestIdBytes) {
+    return PastLimit(
+        Exhausted("request_id has {} bytes; use at most {}", id.size(), limits::kRequestIdBytes));
+  }
+  // One that comes in a query has passed no JSON parser.
+  return simdjson::validate_utf8(id) ? OkStatus() : Invalid("request_id is not UTF-8; use text");
+}
+
 // The slots are those of "mode", "dry_run", "explain", "if_revision" and "request_id".
 Status ReadOptions(std::span<const Slot, 5> slots, Transaction& transaction) {
   if (slots[0]) {
@@ -102,9 +111,7 @@ Status ReadOptions(std::span<const Slot, 5> slots, Transaction& transaction) {
     IL_ASSIGN_OR_RETURN(transaction.if_revision, ReadInteger<Revision>(slots[3], "if_revision"));
   }
   IL_ASSIGN_OR_RETURN(transaction.request_id, ReadText(slots[4], "request_id"));
-  if (transaction.request_id.size() <= limits::kRequestIdBytes) return OkStatus();
-  return PastLimit(Exhausted("request_id has {} bytes; use at most {}",
-                             transaction.request_id.size(), limits::kRequestIdBytes));
+  return CheckRequestId(transaction.request_id);
 }
 
 // A repeat may differ in `explain` and `if_revision`, which do not change what is written.
@@ -172,6 +179,9 @@ Status ReadState(std::string body, Transaction& transaction, const PaddingCharge
   Document document;
   IL_ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
   IL_RETURN_IF_ERROR(FillSlots(root, "the state", keys, slots));
+  IL_RETURN_IF_ERROR(CheckRequestId(transaction.request_id));
+  const auto* apply = std::get_if<ApplyState>(&transaction.command);
+  TakeFingerprint(apply != nullptr && apply->merge ? "merge" : "state", root, transaction);
   std::vector<Update>& updates = transaction.updates;
   ReadAllUpdates(transaction, [&](ErrorList& errors) -> Status {
     for (size_t list = 0; list < std::size(kStateLists); ++list) {
@@ -188,7 +198,7 @@ Status ReadState(std::string body, Transaction& transaction, const PaddingCharge
     }
     return OkStatus();
   });
-  return updates.empty() ? transaction.unreadable : OkStatus();
+  return updates.empty() && transaction.request_id.empty() ? transaction.unreadable : OkStatus();
 }
 
 StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,
