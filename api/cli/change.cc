@@ -45,7 +45,7 @@ StatusOr<statefile::Document> ReadStateFile(const statefile::Source& source,
 StatusOr<Json> AskForChange(Daemon& daemon, const char* method, const std::string& path,
                             const std::string& body, bool dry_run) {
   const Progress progress(dry_run ? "planning" : "planning and writing");
-  return daemon.Call(method, path, body);
+  return daemon.Transact(method, path, body, dry_run);
 }
 
 // Under the negotiate policy, a transaction waits until a controller has approved its moves.

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <map>
+#include <thread>
 
 #include <nlohmann/json.hpp>
 
@@ -9,13 +10,15 @@
 namespace interlock::client {
 namespace {
 
+constexpr std::chrono::milliseconds kFollowPoll{100};
+
 std::string Counted(size_t count, std::string noun) {
   std::replace(noun.begin(), noun.end(), '_', ' ');
   if (count == 1) return "1 " + noun;
   return fmt::format("{} {}", count, noun == "entry" ? "entries" : noun + "s");
 }
 
-// "insert 2 entries, insert 1 member [request_id]"
+// As in: insert 2 entries, insert 1 member, request "r7", by alice
 std::string Summary(const Json& event) {
   std::map<std::pair<std::string, std::string>, size_t> counts;
   for (const Json& update : event.at("updates")) {
@@ -37,6 +40,7 @@ std::string Summary(const Json& event) {
   }
   if (text.empty()) text = "no change";
   if (event.contains("request_id")) text += ", request " + event.at("request_id").dump();
+  if (event.contains("author")) text += ", by " + event.at("author").get<std::string>();
   return text;
 }
 
@@ -44,25 +48,35 @@ std::string Summary(const Json& event) {
 
 Status ShowHistory(Daemon& daemon, bool json, const HistoryOptions& options) {
   const uint64_t limit = options.limit.value_or(UINT64_MAX);
-  std::string path =
-      fmt::format("/v1/events?limit={}", std::min<uint64_t>(limit, limits::kDefaultPageItems));
-  if (options.after) path += fmt::format("&after={}", *options.after);
+  // A list that never ends could not be parsed, so each followed event is a document of its own.
+  const bool one_document = json && !options.follow;
   // Printed with the first event, so that a failure to start prints nothing.
-  const Text heading =
-      json ? Text(R"({"events":[)") : Text::Of("REVISION  {:27}  CHANGE\n", "TIME");
+  Text heading = one_document ? Text(R"({"events":[)") : Text();
+  if (!json) heading = Text::Of("REVISION  {:27}  CHANGE\n", "TIME");
+  std::optional<uint64_t> after = options.after;
   uint64_t shown = 0;
-  IL_RETURN_IF_ERROR(daemon.ForEach(path, "events", [&](const Json& event) {
-    if (shown == 0) Print("{}", heading);
-    if (json) {
+  const auto show = [&](const Json& event) {
+    Print("{}", std::exchange(heading, {}));
+    after = event.at("revision").get<uint64_t>();
+    if (one_document) {
       Print("{}\n{}", shown == 0 ? "" : ",", event.dump());
+    } else if (json) {
+      Print("{}\n", event.dump());
     } else {
-      Print("{:>8}  {}  {}\n", event.at("revision").get<uint64_t>(), event.value("time", ""),
-            Summary(event));
+      Print("{:>8}  {}  {}\n", *after, event.value("time", ""), Summary(event));
     }
     return ++shown < limit;
-  }));
-  Print("{}{}", shown == 0 ? heading : Text(), json ? Text("]}\n") : Text());
-  return OkStatus();
+  };
+  while (true) {
+    std::string path =
+        fmt::format("/v1/events?limit={}", std::min<uint64_t>(limit, limits::kDefaultPageItems));
+    if (after) path += fmt::format("&after={}", *after);
+    IL_RETURN_IF_ERROR(daemon.ForEach(path, "events", show));
+    Print("{}{}", std::exchange(heading, {}), one_document ? Text("]}\n") : Text());
+    if (!options.follow || shown == limit) return OkStatus();
+    if (std::fflush(stdout) != 0) throw std::system_error(errno, std::generic_category());
+    std::this_thread::sleep_for(kFollowPoll);
+  }
 }
 
 }  // namespace interlock::client

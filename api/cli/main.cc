@@ -25,13 +25,13 @@ constexpr char kExamples[] = R"(Examples:
   interlock apply --help)";
 
 constexpr std::pair<const char*, const char*> kVerbExamples[] = {
-    {"status", "interlock --url 127.0.0.1:9000 status"},
+    {"status", "interlock --url 127.0.0.1:9000 status\n  interlock --url 10.0.0.1,10.0.0.2 status"},
     {"plan", "interlock plan intent.yaml\n  interlock plan --merge --all s1-runtime.json"},
     {"apply",
      "interlock apply intent.json\n  interlock apply --merge commands.txt\n"
      "  interlock apply --if-revision 7 --mode atomic write.txtpb"},
     {"dump", "interlock dump > intent.json\n  interlock dump --revision 7"},
-    {"history", "interlock history --after 100 --limit 20"},
+    {"history", "interlock history --after 100 --limit 20\n  interlock history --follow"},
     {"revert", "interlock revert 7 --dry-run\n  interlock revert 7"},
     {"audit", "interlock audit --repair --json"},
     {"shell", "interlock shell commands.txt\n  echo table_dump routes | interlock shell"},
@@ -43,6 +43,7 @@ constexpr std::pair<const char*, const char*> kVerbExamples[] = {
 
 struct Invocation {
   std::string url = "http://127.0.0.1:8559";
+  uint64_t wait_seconds = remote::kDefaultWait.count();
   bool json = false;
   remote::Credentials credentials;
   HistoryOptions history;
@@ -124,8 +125,13 @@ void DescribeChanges(CLI::App& app, Invocation& call) {
 }
 
 void DescribeConnection(CLI::App& app, Invocation& call) {
-  app.add_option("--url", call.url, "The daemon: http://HOST:PORT or HOST:PORT")
+  app.add_option("--url", call.url, "The daemon: http://HOST:PORT or HOST:PORT; or a cluster's, with commas between")
       ->envname("INTERLOCK_URL")
+      ->capture_default_str();
+  app.add_option("--wait", call.wait_seconds, "The seconds to wait for a cluster to have a leader")
+      ->envname("INTERLOCK_WAIT")
+      ->transform(WholeNumber(0))
+      ->check(CLI::Range(uint64_t{0}, static_cast<uint64_t>(remote::kLongestWait.count())).description(""))
       ->capture_default_str();
   app.add_option("--token-file", call.credentials.token_file, "A file with the daemon's token")
       ->envname("INTERLOCK_TOKEN_FILE");
@@ -165,6 +171,7 @@ void Describe(CLI::App& app, Invocation& call) {
       ->transform(WholeNumber(0));
   history->add_option("--limit", call.history.limit, "Show at most so many revisions")
       ->transform(WholeNumber(1));
+  history->add_flag("--follow", call.history.follow, "Go on, and show each new revision");
   add_verb("audit", "Compare the device's rows with the intent", [&call](Daemon& daemon) {
     return Audit(daemon, call.json, call.repair);
   })->add_flag("--repair", call.repair, "Also rewrite the rows that differ");
@@ -202,7 +209,7 @@ void Describe(CLI::App& app, Invocation& call) {
 }
 
 Status Run(const Invocation& call) {
-  IL_ASSIGN_OR_RETURN(Daemon daemon, Daemon::At(call.url, call.credentials));
+  IL_ASSIGN_OR_RETURN(Daemon daemon, Daemon::At(call.url, call.credentials, std::chrono::seconds(call.wait_seconds)));
   try {
     Status status = call.verb(daemon);
     if (std::fflush(stdout) != 0) throw std::system_error(errno, std::generic_category());

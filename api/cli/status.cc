@@ -64,23 +64,77 @@ Status AddTables(Daemon& daemon, Json& status) {
   return AddList(daemon, "/v1/device/tables", "tables", "device_tables", status);
 }
 
+Json DescribeDaemons(const std::vector<remote::HealthReport>& reports) {
+  Json daemons = Json::array();
+  for (const remote::HealthReport& report : reports) {
+    Json& each = daemons.emplace_back(Json{{"url", report.address.url()}});
+    each.update(report.error.ok() ? Json::parse(report.body)
+                                  : Json{{"error", Printable(MessageOf(report.error))}});
+  }
+  return daemons;
+}
+
+void PrintDaemons(const std::vector<remote::HealthReport>& reports) {
+  static constexpr char kRow[] = "{:{}}  {:7}  {:8}  {:>10}  {:>8}  {}\n";
+  size_t width = 0;
+  for (const remote::HealthReport& report : reports)
+    width = std::max(width, Printable(report.address.url()).size());
+  Print("\n");
+  Print(kRow, "DAEMON", width, "ROLE", "HEALTH", "REVISION", "TERM", "LEADER");
+  for (const remote::HealthReport& report : reports) {
+    const std::string url = report.address.url();
+    if (report.error.ok()) {
+      Print(kRow, url, width, report.leads ? "leader" : "standby", report.condition,
+            report.revision, report.term, report.leader_url.empty() ? "none" : report.leader_url);
+    } else {
+      Print("{:{}}  {}\n", url, width,
+            absl::IsUnavailable(report.error) ? "no answer" : MessageOf(report.error));
+    }
+    if (!report.cause.empty()) Print("  {}\n", report.cause);
+  }
+}
+
+void PrintRole(const Json& health) {
+  const std::string role = health.at("role");
+  const Json& leader = health.at("leader");
+  Print("{} of cluster {}, {}\n", role, health.value("cluster", ""),
+        leader.is_null() ? "no leader"
+                         : fmt::format("term {}, leader {}", health.at("term").dump(),
+                                       leader.get<std::string>()));
+}
+
 }  // namespace
 
 Status ShowStatus(Daemon& daemon, bool json) {
   IL_ASSIGN_OR_RETURN(Json status, daemon.Call("GET", "/v1/health"));
+  const std::string url = daemon.url();
+  const remote::Cluster& cluster = daemon.cluster();
+  std::vector<remote::HealthReport> reports;
+  if (cluster.listed().size() > 1) {
+    reports = Survey(cluster.listed(), cluster.credentials(), remote::SurveyEnd::kAll);
+    status["daemons"] = DescribeDaemons(reports);
+  }
   for (const char* list : {"tables", "profiles", "device_tables", "ports"}) {
     status[list] = Json::array();
   }
   const auto revision = status.at("revision").get<uint64_t>();
   // An unhealthy daemon may be unable to read its device; its health is still worth showing.
-  Status listed = AddTables(daemon, status);
-  const Status ports = AddList(daemon, "/v1/ports", "ports", "ports", status);
-  if (!absl::IsUnimplemented(ports)) listed.Update(ports);
+  // Without a leader, a read of the device would only wait for one.
+  const bool leaderless = status.value("role", "") == "standby" &&
+                          (!reports.empty() || status.at("leader").is_null());
+  Status listed = leaderless ? Unavailable("no leader of cluster {} answers",
+                                           status.value("cluster", ""))
+                             : AddTables(daemon, status);
+  if (!leaderless) {
+    const Status ports = AddList(daemon, "/v1/ports", "ports", "ports", status);
+    if (!absl::IsUnimplemented(ports)) listed.Update(ports);
+  }
   const std::string condition = status.at("status");
   if (json) {
     Print("{}\n", status.dump());
   } else {
-    Print("{}: {}, revision {}\n", daemon.url(), condition, revision);
+    Print("{}: {}, revision {}\n", url, condition, revision);
+    if (status.contains("role")) PrintRole(status);
     if (listed.ok() && status["tables"].empty()) {
       Print("no program with tables is loaded\n");
     } else if (listed.ok()) {
@@ -96,6 +150,7 @@ Status ShowStatus(Daemon& daemon, bool json) {
       for (const Json& example : held.at("examples")) Print("  {}\n", example.get<std::string>());
     }
     if (!status["ports"].empty()) PrintPorts(status["ports"]);
+    if (!reports.empty()) PrintDaemons(reports);
   }
   if (condition == "ok") return listed;
   return Unavailable("the daemon's health is {}: {}", condition, status.value("cause", ""));

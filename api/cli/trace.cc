@@ -15,7 +15,7 @@ Status Trace(Daemon& daemon, bool json, const TraceOptions& options) {
   const Json request = {{"port", options.port}, {"packet", hex}};
   // A byte that is not UTF-8 is no hex digit either, and the daemon says so.
   const std::string body = request.dump(-1, ' ', false, Json::error_handler_t::replace);
-  IL_ASSIGN_OR_RETURN(const Json packet_trace, daemon.Call("POST", "/v1/trace", body));
+  IL_ASSIGN_OR_RETURN(const Json packet_trace, daemon.Query("POST", "/v1/trace", body));
   if (json) {
     Print("{}\n", packet_trace.dump());
     return OkStatus();

@@ -22,6 +22,7 @@ using terminal::Text;
 struct HistoryOptions {
   std::optional<uint64_t> after;
   std::optional<uint64_t> limit;
+  bool follow = false;
 };
 
 struct TraceOptions {

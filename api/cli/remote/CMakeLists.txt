@@ -1,1 +1,2 @@
-interlock_library(cli_remote PUBLIC model_base nlohmann_json::nlohmann_json PRIVATE PkgConfig::httplib)
+interlock_library(cli_remote PUBLIC model_base nlohmann_json::nlohmann_json
+  PRIVATE cli_terminal PkgConfig::httplib)

@@ -2,55 +2,48 @@
 
 #include <httplib.h>
 
-#include <algorithm>
-#include <charconv>
-#include <fstream>
+#include <future>
+#include <optional>
+#include <random>
+#include <thread>
 
 #include <nlohmann/json.hpp>
 
-#include "model/base/bytes.h"
-#include "model/base/error_list.h"
-#include "model/base/error_part.h"
+#include "api/cli/terminal/text.h"
 
 namespace interlock::remote {
 namespace {
 
-constexpr int kDefaultPort = 8559;
-constexpr std::chrono::seconds kConnectTimeout{5};
-// An audit of millions of rows is silent until it ends.
-constexpr std::chrono::minutes kAnswerTimeout{10};
+constexpr std::chrono::milliseconds kSearchPause{50};
+// How long an answer may take before the client asks whether its daemon still lives.
+constexpr std::chrono::milliseconds kWatchInterval{500};
+constexpr std::chrono::seconds kStandbyInterval{2};
 
-StatusOr<std::unique_ptr<httplib::ClientImpl>> MakeClient(const std::string& host, int port,
-                                                          bool tls,
-                                                          const Credentials& credentials) {
-  if (!tls) {
-    if (credentials.ca.empty() && credentials.certificate.empty())
-      return std::make_unique<httplib::ClientImpl>(host, port);
-    return Invalid("certificates need TLS; start the URL with https://");
-  }
-  auto client =
-      std::make_unique<httplib::SSLClient>(host, port, credentials.certificate, credentials.key);
-  if (!client->is_valid())
-    return Invalid("cannot use {} with {}; give a certificate and its key in PEM form",
-                   credentials.certificate, credentials.key);
-  if (!credentials.ca.empty()) client->set_ca_cert_path(credentials.ca);
-  client->enable_server_certificate_verification(true);
-  return client;
+std::string NewRequestId() {
+  std::random_device random;
+  return fmt::format("cli-{:08x}{:08x}{:08x}", random(), random(), random());
 }
 
-ErrorMaker MakerOf(const std::string& code) {
-  for (const ErrorMaker maker : {Aborted, AlreadyExists, Exhausted, FailedPrecondition, Invalid,
-                                 NotFound, OutOfRange, PermissionDenied, Unimplemented}) {
-    if (absl::StatusCodeToString(maker.code) == code) return maker;
-  }
-  return {absl::StatusCode::kUnknown};
+// The daemon did nothing, since it does not lead.
+bool IsForLeader(const Response& response) {
+  return response.http_status == 307 ||
+         (response.http_status == 503 && response.role == Response::Role::kStandby &&
+          !response.error.ok());
 }
 
-Status ReadError(const Json& error) {
-  const std::string code = error.value("code", "");
-  const Status failure = InParts(error.value("part", std::vector<std::string>()),
-                                 MakerOf(code)("{} ({})", error.value("message", ""), code));
-  return error.contains("update") ? InUpdate(error.at("update"), failure) : failure;
+StatusOr<std::string> BodyOf(Response response) {
+  IL_RETURN_IF_ERROR(response.error);
+  return std::move(response.body);
+}
+
+// UNAVAILABLE tells the shell that it must not try the write again in another form.
+Status OutcomeUnknown(const Status& cause, const std::string& request_id) {
+  if (request_id.empty()) {
+    return Unavailable("{}; the write may have been made, and was not sent again",
+                       MessageOf(cause));
+  }
+  return Unavailable("{}; the write may have landed: look for request {} in `interlock history`",
+                     MessageOf(cause), request_id);
 }
 
 }  // namespace
@@ -59,120 +52,178 @@ std::string PathOf(std::string_view list, const std::string& name) {
   return fmt::format("/v1/{}/{}", list, httplib::detail::encode_query_param(name));
 }
 
-StatusOr<Daemon> Daemon::At(std::string_view url, const Credentials& credentials) {
-  const Status malformed =
-      Invalid("\"{}\" is not a daemon's URL; write http://HOST:PORT or HOST:PORT", url);
-  const bool tls = url.starts_with("https://");
-  const std::string_view scheme = tls ? "https://" : "http://";
-  if (url.starts_with(scheme)) url.remove_prefix(scheme.size());
-  while (url.ends_with('/')) url.remove_suffix(1);
-  std::string_view host = url;
-  uint16_t port = kDefaultPort;
-  if (const size_t colon = url.rfind(':'); colon != std::string_view::npos && !url.ends_with(']')) {
-    host = url.substr(0, colon);
-    const auto [end, error] = std::from_chars(url.begin() + colon + 1, url.end(), port);
-    if (error != std::errc() || end != url.end() || port == 0) return malformed;
-  }
-  std::string spelled = fmt::format("{}{}:{}", scheme, host, port);
-  const bool bracketed = host.starts_with('[') && host.ends_with(']');
-  if (bracketed) host = host.substr(1, host.size() - 2);
-  if (host.empty() || host.find_first_of(bracketed ? "/@ " : "/@ :") != std::string_view::npos) {
-    return malformed;
-  }
-  IL_ASSIGN_OR_RETURN(auto http, MakeClient(std::string(host), port, tls, credentials));
-  if (!credentials.token_file.empty()) {
-    std::string token;
-    if (!(std::ifstream(credentials.token_file) >> token))
-      return Invalid("cannot read a token from {}; give a file that has one",
-                     credentials.token_file);
-    token = std::string(WithoutByteOrderMark(token));
-    if (std::any_of(token.begin(), token.end(), [](uint8_t byte) { return byte < ' '; }))
-      return Invalid(
-          "the token in {} has a control character, which no header can carry; save the file as "
-          "UTF-8",
-          credentials.token_file);
-    http->set_bearer_token_auth(token);
-  }
-  return Daemon(std::move(http), std::move(spelled));
+StatusOr<Daemon> Daemon::At(std::string_view urls, const Credentials& credentials,
+                            std::chrono::seconds wait) {
+  IL_ASSIGN_OR_RETURN(Cluster cluster, Cluster::Of(urls, credentials));
+  IL_ASSIGN_OR_RETURN(auto connection, Connection::To(cluster.listed().front(), credentials));
+  return Daemon(std::move(cluster), std::move(connection), wait);
 }
 
-Daemon::Daemon(std::unique_ptr<httplib::ClientImpl> http, std::string url)
-    : url_(std::move(url)), http_(std::move(http)) {
-  http_->set_tcp_nodelay(true);
-  http_->set_keep_alive(true);
-  http_->set_connection_timeout(kConnectTimeout);
-  http_->set_read_timeout(kAnswerTimeout);
+Daemon::Daemon(Cluster cluster, std::unique_ptr<Connection> connection, std::chrono::seconds wait)
+    : cluster_(std::move(cluster)),
+      connection_(std::move(connection)),
+      wait_(wait),
+      peer_(has_list() ? Peer::kLost : Peer::kUnasked) {}
+
+void Daemon::NoteRole(const Response& response) {
+  if (response.role != Response::Role::kNone) {
+    met_cluster_ = true;
+    peer_ = response.role == Response::Role::kLeader ? Peer::kLeader : Peer::kStandby;
+  } else if (peer_ == Peer::kUnasked && response.error.ok()) {
+    peer_ = Peer::kAlone;
+  }
 }
 
-Daemon::Daemon(Daemon&& other) noexcept = default;
-Daemon::~Daemon() = default;
+// A write must know beforehand whether it goes to a cluster, so as to carry a request id.
+Status Daemon::LearnRole() {
+  return peer_ == Peer::kUnasked ? Deliver({"GET", "/v1/health", ""}).status() : OkStatus();
+}
+
+Status Daemon::SwitchTo(const HealthReport& report) {
+  IL_ASSIGN_OR_RETURN(connection_, Connection::To(report.address, cluster_.credentials()));
+  met_cluster_ = true;
+  peer_ = report.leads ? Peer::kLeader : Peer::kStandby;
+  degraded_ = report.condition == "degraded";
+  next_search_ = Clock::now() + kStandbyInterval;
+  if (report.leads) next_wait_ = {};
+  return OkStatus();
+}
+
+// Connects to the leader, or else to a standby if that will do. It asks at least once.
+Status Daemon::Reconnect(bool needs_leader, Clock::time_point deadline) {
+  while (true) {
+    IL_ASSIGN_OR_RETURN(const Cluster::Search search, cluster_.FindLeader());
+    if (search.leader) return SwitchTo(*search.leader);
+    if (search.standby && !needs_leader) {
+      if (has_list() && peer_ != Peer::kStandby) {
+        terminal::Complain("warning: no leader answers, so this reads from the standby {}",
+                           search.standby->address.url());
+      }
+      return SwitchTo(*search.standby);
+    }
+    // If all refuse at once from the start, the list or the credentials are wrong.
+    if (!met_cluster_ && !search.standby && !search.silence) return search.no_leader;
+    if (Clock::now() >= deadline) {
+      next_wait_ = Clock::now() + wait_;
+      return search.no_leader;
+    }
+    std::this_thread::sleep_for(kSearchPause);
+  }
+}
+
+// A frozen daemon keeps its connections open, and a sound one may work for minutes. So the request
+// is given up only if the health stays away too, and another daemon leads or the wait is over.
+Response Daemon::SendWatched(const Request& request, const BodyReceiver& take) {
+  std::future<Response> response = std::async(std::launch::async, [&] {
+    return connection_->Send(request.method, request.path, request.body, take);
+  });
+  const Clock::duration patience = std::max(wait_, kLeastSilence);
+  bool frozen = false;
+  for (Clock::time_point heard = Clock::now();
+       response.wait_for(frozen ? kSearchPause : kWatchInterval) != std::future_status::ready;) {
+    if (!frozen) {
+      if (!Survey({&connection_->address(), 1}, cluster_.credentials(), SurveyEnd::kAll)[0].silent) {
+        heard = Clock::now();
+        continue;
+      }
+      const StatusOr<Cluster::Search> search = cluster_.FindLeader();
+      const bool replaced =
+          search.ok() && search->leader && search->leader->address != connection_->address();
+      frozen = replaced || Clock::now() - heard >= patience;
+    }
+    if (frozen) connection_->Interrupt();
+  }
+  Response result = response.get();
+  if (frozen && result.http_status == 0) result.error = Unavailable("{} does not answer", url());
+  return result;
+}
+
+StatusOr<std::string> Daemon::DeliverInCluster(const Request& request, bool needs_leader) {
+  bool in_doubt = false;  // An earlier attempt may have landed.
+  bool taken = false;     // The caller has a part of an answer.
+  const BodyReceiver take = [&](std::string_view piece) {
+    taken = true;
+    request.take(piece);
+  };
+  const auto fail = [&](const Status& cause) {
+    return in_doubt ? OutcomeUnknown(cause, request.id) : cause;
+  };
+  std::optional<Clock::time_point> deadline;
+  const auto start_waiting = [&] {
+    if (!deadline) deadline = Clock::now() + (Clock::now() < next_wait_ ? decltype(wait_)() : wait_);
+  };
+  for (bool again = false;; again = true) {
+    const bool standby_will_do = !needs_leader && (!has_list() || Clock::now() < next_search_);
+    if (again || peer_ == Peer::kLost || (peer_ == Peer::kStandby && !standby_will_do)) {
+      start_waiting();
+      if (const Status found = Reconnect(needs_leader, *deadline); !found.ok()) return fail(found);
+    }
+    Response response = SendWatched(request, request.take ? take : nullptr);
+    NoteRole(response);
+    const bool unanswered = response.http_status == 0;
+    // A leader says 503 also for a write that was cut off on its way to etcd.
+    const bool unsure = unanswered || (request.writes && response.http_status == 503 && !degraded_);
+    if (unanswered) peer_ = Peer::kLost;
+    if (IsForLeader(response)) {
+      needs_leader = true;
+    } else if (!unsure) {
+      // Only a leader that has looked the request id up can end the doubt.
+      const bool settled = response.error.ok() || !absl::IsPermissionDenied(response.error);
+      if (settled) return BodyOf(std::move(response));
+      return fail(response.error);
+    } else if (response.sent) {
+      in_doubt = request.writes;
+      if (taken || (request.writes && request.id.empty())) return fail(response.error);
+    }
+    start_waiting();
+    if (again && Clock::now() >= *deadline) {
+      next_wait_ = Clock::now() + wait_;
+      return fail(Unavailable("{}", MessageOf(response.error)));
+    }
+    if (again) std::this_thread::sleep_for(kSearchPause);
+  }
+}
+
+StatusOr<std::string> Daemon::Deliver(const Request& request) {
+  if (peer_ != Peer::kUnasked && peer_ != Peer::kAlone)
+    return DeliverInCluster(request, request.writes);
+  Response response = connection_->Send(request.method, request.path, request.body, request.take);
+  NoteRole(response);
+  if (met_cluster_ && IsForLeader(response)) return DeliverInCluster(request, /*needs_leader=*/true);
+  return BodyOf(std::move(response));
+}
 
 StatusOr<std::string> Daemon::Fetch(const std::string& method, const std::string& path,
-                                    const std::string& body,
-                                    const std::function<void(std::string_view)>& take) {
-  httplib::Request request;
-  request.method = method;
-  request.path = path;
-  const bool streamed = method == "PUT" && !body.empty() && !take;
-  if (!streamed) request.body = body;
-  if (!body.empty()) request.set_header("Content-Type", "application/json");
-  bool succeeded = false;
-  std::string refusal;
-  if (take) {
-    request.response_handler = [&](const httplib::Response& head) {
-      succeeded = head.status == 200;
-      return true;
-    };
-    request.content_receiver = [&](const char* data, size_t size, uint64_t, uint64_t) {
-      succeeded ? take({data, size}) : void(refusal.append(data, size));
-      return true;
-    };
-  }
-  // A whole state is large, and send() would copy it twice.
-  const auto provide = [&](size_t offset, size_t length, httplib::DataSink& sink) {
-    return sink.write(body.data() + offset, length);
-  };
-  httplib::Result result =
-      streamed ? http_->Put(path, body.size(), provide, "application/json") : http_->send(request);
-  if (result && take) result->body = std::move(refusal);
-  if (result.error() == httplib::Error::Connection ||
-      result.error() == httplib::Error::ConnectionTimeout) {
-    return Unavailable(
-        "cannot reach the daemon at {}; start interlockd, or name it with --url or INTERLOCK_URL",
-        url_);
-  }
-  if (result.error() == httplib::Error::SSLServerVerification ||
-      result.error() == httplib::Error::SSLLoadingCerts)
-    return PermissionDenied(
-        "the certificate of {} cannot be verified; name its authority with --tls-ca", url_);
-  if (result && result->status == 401)
-    return PermissionDenied("{} wants its token; give the file with --token-file", url_);
-  if (!result) {
-    return Unavailable(
-        "the connection to {} ended before the answer did; if the daemon runs, it may want {}",
-        url_,
-        url_.starts_with("https") ? "a certificate, by --tls-cert and --tls-key"
-                                  : "an https:// URL");
-  }
-  if (result->status == 200 || result->status == 202) return std::move(result->body);
-  const Json answer = Json::parse(result->body, nullptr, /*allow_exceptions=*/false);
-  // Bad health has an error's status, but it is an answer.
-  if (path == "/v1/health" && answer.contains("cause")) return std::move(result->body);
-  if (!answer.contains("error") || !answer.at("error").contains("message")) {
-    return Unavailable("{} answered {} with HTTP status {}; is it an Interlock daemon?", url_, path,
-                       result->status);
-  }
-  const Json& error = answer.at("error");
-  ErrorList errors;
-  errors.Add(ReadError(error)).IgnoreError();
-  for (const Json& each : error.value("errors", Json::array()))
-    errors.Add(ReadError(each)).IgnoreError();
-  return errors.status();
+                                    const std::string& body, const BodyReceiver& take) {
+  const bool writes = method != "GET";
+  if (writes) IL_RETURN_IF_ERROR(LearnRole());
+  return Deliver({.method = method, .path = path, .body = body, .writes = writes, .take = take});
 }
 
 StatusOr<Json> Daemon::Call(const std::string& method, const std::string& path,
                             const std::string& body) {
   IL_ASSIGN_OR_RETURN(const std::string answer, Fetch(method, path, body));
+  return Json::parse(answer);
+}
+
+StatusOr<Json> Daemon::Query(const std::string& method, const std::string& path,
+                             const std::string& body) {
+  IL_ASSIGN_OR_RETURN(const std::string answer, Deliver({method, path, body}));
+  return Json::parse(answer);
+}
+
+StatusOr<Json> Daemon::Transact(const std::string& method, const std::string& path,
+                                const std::string& body, bool dry_run) {
+  if (dry_run) return Query(method, path, body);
+  IL_RETURN_IF_ERROR(LearnRole());
+  if (peer_ == Peer::kAlone) return Call(method, path, body);
+  const std::string id = NewRequestId();
+  const auto marked_body = [&] {
+    return fmt::format(R"({{"request_id":"{}",{})", id, std::string_view(body).substr(1));
+  };
+  IL_ASSIGN_OR_RETURN(const std::string answer,
+                      method == "PUT" ? Deliver({method, path + "&request_id=" + id, body, true, id})
+                                      : Deliver({method, path, marked_body(), true, id}));
   return Json::parse(answer);
 }
 
