@@ -22,9 +22,15 @@ async function send(url, init, accept = 'application/json') {
     const sent = token();
     const headers = new Headers({Accept: accept});
     if (sent) headers.set('Authorization', `Bearer ${sent}`);
-    const response = await fetch(url, {...init, headers, cache: 'no-store'}).catch((error) => {
-      throw error instanceof TypeError ? new Error('The daemon does not answer.') : error;
-    });
+    // A standby redirects to the leader, which is another origin and so out of the page's reach.
+    const response = await fetch(url, {...init, headers, cache: 'no-store', redirect: 'manual'})
+      .catch((error) => {
+        throw error instanceof TypeError ? new Error('The daemon does not answer.') : error;
+      });
+    if (response.type === 'opaqueredirect') {
+      throw new Error('This daemon is a standby, and only the leader can answer that. ' +
+        'The top of the page links to the leader.');
+    }
     if (response.status !== 401) return response;
     if (sent === token()) await askForToken();
   }

@@ -24,7 +24,7 @@ const VIEWS = [
   {id: 'data-plane', title: 'Data plane', draw: dataPlaneView},
 ];
 
-const [main, nav, health, refresh] = ['view', 'views', 'health', 'refresh']
+const [main, nav, health, role, refresh] = ['view', 'views', 'health', 'role', 'refresh']
   .map((id) => /** @type {HTMLElement} */ (document.getElementById(id)));
 
 let leaving = new AbortController();
@@ -57,15 +57,38 @@ async function show() {
   if (!signal.aborted) main.setAttribute('aria-busy', 'false');
 }
 
+/**
+ * The link opens the same view at the leader. Only a web address becomes one.
+ * @type {(answer: import('./types.js').Health) => import('./dom.js').Child[]}
+ */
+function spellRole({role: word, cluster, leader}) {
+  if (word !== 'standby') return word ? [`${word} of ${cluster}`] : [];
+  if (!leader) return [`standby of ${cluster} · no leader`];
+  const link = /^https?:\/\//.test(leader) && el('a', {href: `${leader}/${location.hash}`}, leader);
+  return [`standby of ${cluster} · leader `, link || leader];
+}
+
+/** @param {import('./types.js').Health} answer */
+function showRole(answer) {
+  const shown = el('span', {}, ...spellRole(answer));
+  role.hidden = !answer.role;
+  // A new link would take the keyboard's focus from the old one.
+  if (!shown.isEqualNode(role.firstChild)) role.replaceChildren(shown);
+}
+
 async function watchHealth() {
   try {
-    const {status, revision, cause} = await get('/v1/health', {});
+    /** @type {import('./types.js').Health} */
+    const answer = await get('/v1/health', {});
+    const {status, revision, cause} = answer;
+    showRole(answer);
     health.textContent = `${status}${cause ? `: ${cause}` : ''} · revision ${revision}`;
     health.className = status === 'ok' ? 'good' : 'bad';
     refresh.classList.toggle('primary', revision > shownRevision);
   } catch (error) {
     health.textContent = 'no answer';
     health.className = 'bad';
+    role.hidden = true;
   }
   setTimeout(watchHealth, HEALTH_POLL_MS);
 }

@@ -34,6 +34,7 @@ function eventItem(program, event) {
     event.moves && `${counted(event.moves.length, 'move')} offered`,
     event.moved && `${counted(event.moved.length, 'row')} moved`,
     event.request_id && `request ${event.request_id}`,
+    event.author && `by ${event.author}`,
   ];
   const lines = updates.map((update) => el('li', {},
     el('span', {class: `op ${update.op}`}, update.op), code(spellUpdate(program, update))));

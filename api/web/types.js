@@ -12,6 +12,8 @@
  * @typedef {{revision: number, tables: Table[], profiles: Profile[], links: Link[],
  *   counters: {name: string}[], registers: {name: string}[], warnings: string[]}} Program
  * @typedef {{name: string, memory: string, size: number, used: number}} DeviceTable
+ * @typedef {{status: string, revision: number, cause?: string, role?: string, cluster?: string,
+ *   leader?: string | null}} Health
  */
 
 /**
@@ -29,7 +31,8 @@
  *   moves?: {table: string, from: number, to: number}[], warnings?: string[]}} Answer
  * @typedef {{op: string, entry?: Row, member?: Row & {id: number, profile: string}}} Update
  * @typedef {{revision: number, time: string, updates: Update[], omitted_updates?: number,
- *   program?: boolean, request_id?: string, moves?: unknown[], moved?: unknown[]}} Event
+ *   program?: boolean, request_id?: string, author?: string, moves?: unknown[],
+ *   moved?: unknown[]}} Event
  * @typedef {Row & {table: string, hit: boolean, device?: Step[]}} Step
  * @typedef {{out: {port: number, packet: string}[], steps: Step[], story: string[],
  *   digests: {name: string, fields: Values}[]}} Trace
