@@ -9,6 +9,7 @@ install(FILES ../README.md DESTINATION share/doc/interlock)
 install(DIRECTORY ../docs DESTINATION share/doc/interlock USE_SOURCE_PERMISSIONS
   PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY systemd DESTINATION share/interlock FILES_MATCHING PATTERN *.conf)
+install(FILES alerts.yml DESTINATION share/interlock)
 foreach(program interlock interlockd)
   install(FILES completion.bash DESTINATION share/bash-completion/completions RENAME ${program})
 endforeach()

@@ -38,6 +38,19 @@ std::vector<prometheus::Histogram*> StepHistograms(prometheus::Registry& registr
   return histograms;
 }
 
+void AddRoleGauges(prometheus::Registry& registry, const Role& role) {
+  const auto set = [&](const char* name, const char* help, uint64_t value) {
+    Gauges(registry, name, help).Add({{"cluster", role.cluster}}).Set(static_cast<double>(value));
+  };
+  set("cluster_is_leader", "1 while this daemon leads its cluster.", role.leads ? 1 : 0);
+  set("cluster_has_leader", "1 while this daemon knows of a leader, which may be itself.",
+      role.leads || !role.leader_url.empty() ? 1 : 0);
+  set("cluster_connected", "1 while this daemon can follow its cluster in etcd.",
+      role.trouble.empty() ? 1 : 0);
+  set("cluster_term", "The leader's term, which rises with each takeover; 0 while none is known.",
+      role.term);
+}
+
 }  // namespace
 
 struct Metrics::Series {
@@ -129,6 +142,10 @@ std::string Metrics::Text(const State& state, const Health& health) const {
   Gauges(present, "healthy", "1 while the health is ok.")
       .Add({})
       .Set(health.condition == Health::Condition::kOk ? 1 : 0);
+  Gauges(present, "degraded", "1 while the health is degraded: the device differs from the intent.")
+      .Add({})
+      .Set(health.condition == Health::Condition::kDegraded ? 1 : 0);
+  if (!health.role.cluster.empty()) AddRoleGauges(present, health.role);
   Gauges(present, "device_connected", "1 while the daemon has its link to the device.")
       .Add({})
       .Set(health.device.connected ? 1 : 0);
