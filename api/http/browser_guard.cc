@@ -32,7 +32,7 @@ Status CheckCaller(const Options& options, const RequestHead& head) {
   const bool tls = !options.access.certificate.empty();
   const bool browser =
       !origin.empty() || head.referer.count != 0 || head.user_agent.value.starts_with("Mozilla/");
-  const bool any_name = tls || (options.any_host && (!browser || !options.access.token.empty()));
+  const bool any_name = tls || (options.any_host && (!browser || !options.access.tokens.empty()));
   if (!any_name && !host.empty() && !IsLocalhostOrAddress(host)) {
     return PermissionDenied(
         "the Host header is \"{:.100}\", a name that a web page could control; reach the daemon as "

@@ -87,19 +87,30 @@ Status LibraryError(int status, SocketStream& stream) {
 
 class SinkOutlet final : public Outlet {
  public:
-  SinkOutlet(httplib::DataSink& sink, SocketStream& stream, const Allotment& allotment)
-      : sink_(sink), stream_(stream), allotment_(allotment) {}
+  SinkOutlet(httplib::DataSink& sink, SocketStream& stream, const Allotment& allotment,
+             std::function<bool()> has_right)
+      : sink_(sink), stream_(stream), allotment_(allotment), has_right_(std::move(has_right)) {}
 
   bool Send(std::string_view text) override {
     // To the library, an empty write is the end of the body.
-    return (text.empty() || sink_.write(text.data(), text.size())) && stream_.Flush();
+    return Allowed() && (text.empty() || sink_.write(text.data(), text.size())) && stream_.Flush();
   }
-  bool IsOpen() const override { return !allotment_.ClientHasGone(); }
+  bool IsOpen() const override { return Allowed() && !allotment_.ClientHasGone(); }
+
+  // Whether the client has lost its right meanwhile, so that the body is not whole.
+  bool revoked() const { return revoked_; }
 
  private:
+  bool Allowed() const {
+    revoked_ = revoked_ || !has_right_();
+    return !revoked_;
+  }
+
   httplib::DataSink& sink_;
   SocketStream& stream_;
   const Allotment& allotment_;
+  const std::function<bool()> has_right_;
+  mutable bool revoked_ = false;
 };
 
 // The library parses requests and frames replies. Each thread has its own instance of the library's
@@ -112,6 +123,7 @@ class Connection final : private StreamServer {
  private:
   void Admit(httplib::Request& parsed);
   Routing CheckAndRoute(std::string_view method, const RequestHead& head);
+  Status Authorize(Right needed);
   Status ReceiveBody(const httplib::ContentReader& reader);
   StatusOr<Reply> Run(const Endpoint& endpoint);
   void Respond(const httplib::Request& parsed, httplib::Response& response);
@@ -125,6 +137,8 @@ class Connection final : private StreamServer {
 
   // The request in hand.
   Request request_;
+  std::string_view authorization_;  // Within the head, which the stream keeps.
+  Right right_ = Right::kNone;      // That its endpoint needs.
   Routing routing_;
   Framing framing_;
   size_t body_bytes_ = 0;
@@ -191,6 +205,7 @@ void Connection::Admit(httplib::Request& parsed) {
   request_.allotment = &allotment_;
   request_.wants_event_stream = head.accept.value.find("text/event-stream") != std::string::npos;
   request_.last_event_id = head.last_event_id.value;
+  authorization_ = head.authorization.value;
   routing_ = CheckAndRoute(parsed.method, head);
   // Hide what would make the library run its patterns over the path, parse the body as a form,
   // compress the reply or send part of it.
@@ -211,19 +226,26 @@ Routing Connection::CheckAndRoute(std::string_view method, const RequestHead& he
     return ErrorReply(PastLimit(
         Exhausted("the path has {} bytes; use at most {}", path.size(), limits::kPathBytes)));
   }
+  const Status identified = Authorize(Right::kNone);
   Routing routing = context_.router(method, path, head.query, request_);
   const Endpoint* endpoint = std::get_if<Endpoint>(&routing);
-  if (options.access.Admits(head.authorization.value)) {
+  if (identified.ok()) {
     if (endpoint == nullptr || framing_.length <= MostBodyBytes(*endpoint)) return routing;
     return ErrorReply(BodyTooLarge(MostBodyBytes(*endpoint)));
   }
   // The reply leaves as a refusal does, so that it earns a connection no protection from eviction.
-  if (endpoint != nullptr && !endpoint->needs_token) {
+  if (endpoint != nullptr && endpoint->right == Right::kNone) {
     StatusOr<Reply> reply = endpoint->handler(request_);
     return reply.ok() ? *std::move(reply) : ErrorReply(reply.status());
   }
-  return ErrorReply(absl::UnauthenticatedError(
-      "the request lacks the daemon's token; send it as \"Authorization: Bearer TOKEN\""));
+  return ErrorReply(identified);
+}
+
+// It goes by the files as they are now, so a reload also reaches a request that is under way.
+Status Connection::Authorize(Right needed) {
+  IL_ASSIGN_OR_RETURN(request_.sender, context_.access_control.Identify(
+                                           authorization_, socket_.client_certificate()));
+  return CheckRight(request_.sender, needed);
 }
 
 Status Connection::ReceiveBody(const httplib::ContentReader& reader) {
@@ -267,7 +289,11 @@ StatusOr<Reply> Connection::Run(const Endpoint& endpoint) {
   IL_RETURN_IF_ERROR(allotment_.Enter(endpoint.kind));
   if (!socket_.idle_timer().End())
     return WithCause(Cause::kServerBusy, Unavailable("the connection was too slow; try again"));
-  return endpoint.handler(request_);
+  right_ = endpoint.right;
+  IL_RETURN_IF_ERROR(Authorize(right_));
+  StatusOr<Reply> reply = endpoint.handler(request_);
+  if (endpoint.kind == RequestKind::kPoll) IL_RETURN_IF_ERROR(Authorize(right_));
+  return reply;
 }
 
 // A client without the token gets a refusal, and so stays first in line for eviction.
@@ -294,8 +320,9 @@ void Connection::Fill(const httplib::Request& parsed, httplib::Response& respons
     return;
   }
   auto provider = [this, write = std::move(reply.stream)](size_t, httplib::DataSink& sink) {
-    SinkOutlet outlet(sink, stream_, allotment_);
+    SinkOutlet outlet(sink, stream_, allotment_, [this] { return Authorize(right_).ok(); });
     if (stream_.Flush()) write(outlet);
+    if (outlet.revoked()) return false;
     sink.done();
     return stream_.Flush();
   };

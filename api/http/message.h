@@ -10,6 +10,7 @@
 #include <variant>
 
 #include "api/codec/json/writer.h"
+#include "api/service/access.h"
 #include "api/service/budget.h"
 #include "model/base/status.h"
 
@@ -23,6 +24,7 @@ struct Request {
   bool wants_event_stream = false;
   std::string last_event_id;
   std::string body;
+  Sender sender;                   // Without any right if it could not be identified.
   Allotment* allotment = nullptr;  // Set before a handler runs.
   Headers reply_headers;           // Its reply gets these, whoever makes that.
 };
@@ -31,9 +33,9 @@ struct Request {
 class Outlet {
  public:
   virtual ~Outlet() = default;
-  // Returns false if the client has gone.
+  // Returns false if the client has gone or lost its right.
   virtual bool Send(std::string_view text) = 0;
-  // False once the client has hung up or the server is stopping.
+  // False once the client has hung up or lost its right, or the server is stopping.
   virtual bool IsOpen() const = 0;
 };
 
@@ -57,7 +59,8 @@ Reply ErrorReply(const Status& error);
 struct Endpoint {
   std::function<StatusOr<Reply>(Request&)> handler;
   RequestKind kind;
-  bool needs_token = true;
+  // The router has checked it. The server does so again whenever the request has waited.
+  Right right = Right::kRead;
 };
 
 // An endpoint, or the reply that refuses the request.

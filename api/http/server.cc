@@ -60,7 +60,9 @@ Status Listen(const Options& options, tcp::acceptor& acceptor) {
 // Only the loop's thread touches the lists of clients, so they need no lock.
 class Server::Listener {
  public:
-  Listener(const Options& options, TlsSettings tls) : context_(options, std::move(tls)) {}
+  explicit Listener(const Options& options) : context_(options) {}
+
+  Status Load(const Access& access) { return context_.Load(access); }
 
   Status Bind() {
     IL_RETURN_IF_ERROR(Listen(context_.options, acceptor_));
@@ -244,8 +246,8 @@ class Server::Listener {
 };
 
 StatusOr<std::unique_ptr<Server>> Server::Bind(const Options& options) {
-  IL_ASSIGN_OR_RETURN(TlsSettings tls, MakeTlsSettings(options.access));
-  auto listener = std::make_unique<Listener>(options, std::move(tls));
+  auto listener = std::make_unique<Listener>(options);
+  IL_RETURN_IF_ERROR(listener->Load(options.access));
   IL_RETURN_IF_ERROR(listener->Bind());
   return std::unique_ptr<Server>(new Server(std::move(listener)));
 }
@@ -255,6 +257,7 @@ Server::~Server() { Stop(); }
 
 int Server::port() const { return listener_->port(); }
 void Server::Start(Router router) { listener_->Start(std::move(router)); }
+Status Server::Reload(const Access& access) { return listener_->Load(access); }
 void Server::Stop() { listener_->Stop(); }
 
 }  // namespace interlock::http

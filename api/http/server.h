@@ -37,6 +37,9 @@ class Server {
 
   // Serves on background threads.
   void Start(Router router);
+  // Takes new contents of the files that are in use. New connections get the new certificate, and
+  // all requests the new rights. After an error nothing has changed. One thread at a time calls it.
+  Status Reload(const Access& access);
   // Ends idle connections and event streams, and waits for the requests in hand.
   void Stop();
 

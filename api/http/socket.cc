@@ -9,6 +9,7 @@
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/ssl/stream.hpp>
+#include <openssl/pem.h>
 
 #include "api/http/busy_poll.h"
 
@@ -27,6 +28,15 @@ constexpr milliseconds kWaitSlice{100};
 constexpr std::chrono::seconds kStopGrace{2};
 // Long enough for a client to finish sending a body that was refused.
 constexpr std::chrono::seconds kLinger{5};
+
+std::string PemOf(const X509* certificate) {
+  if (certificate == nullptr) return "";
+  const std::shared_ptr<BIO> pem(BIO_new(BIO_s_mem()), BIO_free);
+  PEM_write_bio_X509(pem.get(), certificate);
+  char* text = nullptr;
+  const auto size = static_cast<size_t>(BIO_get_mem_data(pem.get(), &text));
+  return {text, size};
+}
 
 }  // namespace
 
@@ -93,25 +103,35 @@ class Socket::Wire : public tcp::socket {
 class Socket::Tls : public asio::ssl::stream<Wire&> {
  public:
   // The first read does the handshake.
-  Tls(Wire& wire, asio::ssl::context& settings) : stream(wire, settings) {
+  Tls(Wire& wire, TlsSettings settings) : stream(wire, *settings), settings_(std::move(settings)) {
     SSL_set_accept_state(native_handle());
   }
+
+ private:
+  const TlsSettings settings_;  // They outlast a reload.
 };
 
-Context::Context(Options given, TlsSettings settings)
-    : options(std::move(given)),
-      tls(std::move(settings)),
-      sockets(std::make_shared<asio::io_context>()) {}
+Context::Context(Options given)
+    : options(std::move(given)), sockets(std::make_shared<asio::io_context>()) {}
+
+Status Context::Load(const Access& access) {
+  IL_ASSIGN_OR_RETURN(TlsSettings settings, MakeTlsSettings(access));
+  IL_RETURN_IF_ERROR(access_control.Load(access));
+  const MutexLock lock(tls_mutex);
+  tls = std::move(settings);
+  return OkStatus();
+}
 
 Socket::Socket(Context& context, int descriptor)
     : context_(context),
       wire_(std::make_unique<Wire>(*this)),
-      tls_(context.tls ? std::make_unique<Tls>(*wire_, *context.tls) : nullptr),
       allotment_(
           *context.options.budget,
           {.has_gone =
                [this] { return context_.stopping || broken_ || wire_->Await(POLLRDHUP, {}); },
            .drop = [this] { Shut(); }}) {
+  if (const MutexLock lock(context.tls_mutex); context.tls)
+    tls_ = std::make_unique<Tls>(*wire_, context.tls);
   wire_->assign(tcp::v4(), descriptor);  // Only calls that name an address care about the family.
   error_code ignored;
   wire_->non_blocking(true, ignored);
@@ -121,6 +141,16 @@ Socket::Socket(Context& context, int descriptor)
 Socket::~Socket() = default;
 
 int Socket::descriptor() const { return wire_->native_handle(); }
+
+const ClientCertificate& Socket::client_certificate() {
+  if (client_certificate_) return *client_certificate_;
+  ClientCertificate& shown = client_certificate_.emplace();
+  if (!tls_) return shown;
+  shown.own = PemOf(SSL_get0_peer_certificate(tls_->native_handle()));
+  const auto* chain = SSL_get_peer_cert_chain(tls_->native_handle());
+  for (int i = 0; i < sk_X509_num(chain); ++i) shown.chain += PemOf(sk_X509_value(chain, i));
+  return shown;
+}
 
 std::optional<size_t> Socket::Receive(std::span<char> bytes, milliseconds patience) {
   wire_->set_patience(patience);

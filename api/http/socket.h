@@ -14,6 +14,7 @@
 #include "api/http/idle_timer.h"
 #include "api/http/server.h"
 #include "api/http/tls.h"
+#include "api/service/access_control.h"
 
 namespace boost::asio {
 class io_context;
@@ -23,10 +24,15 @@ namespace interlock::http {
 
 // What all connections share. It outlives them.
 struct Context {
-  Context(Options given, TlsSettings settings);
+  explicit Context(Options given);
 
-  const Options options;
-  const TlsSettings tls;
+  // After an error nothing has changed.
+  Status Load(const Access& access);
+
+  const Options options;  // Its `access` only tells which files are in use.
+  AccessControl access_control;
+  Mutex tls_mutex;
+  TlsSettings tls IL_GUARDED_BY(tls_mutex);
   // Nobody runs it. In a loop that runs, each request would wake the loop's thread as well.
   const std::shared_ptr<boost::asio::io_context> sockets;
   Router router;
@@ -44,6 +50,8 @@ class Socket {
   int descriptor() const;
   IdleTimer& idle_timer() { return idle_timer_; }
   Allotment& allotment() { return allotment_; }
+  // Ask only once something has been received.
+  const ClientCertificate& client_certificate();
 
   // The count of bytes, and 0 at the end. Nothing if the client was silent for `patience`; a later
   // call may then go on.
@@ -68,6 +76,7 @@ class Socket {
   IdleTimer idle_timer_;
   const std::unique_ptr<Wire> wire_;
   std::unique_ptr<Tls> tls_;
+  std::optional<ClientCertificate> client_certificate_;
   bool broken_ = false;
   Allotment allotment_;  // It shuts the wire from other threads, so it is destroyed first.
 };

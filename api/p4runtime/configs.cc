@@ -83,7 +83,7 @@ StatusOr<Outcome> PlanWrite(const View& view, const p4::v1::WriteRequest& reques
 
 }  // namespace
 
-Status Configs::Set(const SetRequest& request, const MemoryHold& hold) {
+Status Configs::Set(const SetRequest& request, const std::string& author, const MemoryHold& hold) {
   const MutexLock lock(mutex_);
   switch (request.action()) {
     case SetRequest::VERIFY: {
@@ -94,7 +94,7 @@ Status Configs::Set(const SetRequest& request, const MemoryHold& hold) {
       return Save(request.config());
     case SetRequest::VERIFY_AND_COMMIT:
     case SetRequest::RECONCILE_AND_COMMIT: {
-      ProgramChange change{.hold_memory = hold, .sets_cookie = true};
+      ProgramChange change{.hold_memory = hold, .sets_cookie = true, .author = author};
       IL_ASSIGN_OR_RETURN(change.files, FilesOf(request.config()));
       if (request.action() == SetRequest::VERIFY_AND_COMMIT) change.intent = State();
       return Install(std::move(change));
@@ -103,7 +103,7 @@ Status Configs::Set(const SetRequest& request, const MemoryHold& hold) {
       if (request.has_config()) return Invalid("COMMIT installs the saved config; leave it out");
       IL_RETURN_IF_ERROR(LoadSaved());
       if (!saved_) return NotFound("no config is saved; send one with VERIFY_AND_SAVE first");
-      return CommitSaved(hold);
+      return CommitSaved(author, hold);
     default:
       return Invalid("the request has no action; use VERIFY_AND_COMMIT, for example");
   }
@@ -140,7 +140,8 @@ StatusOr<View> Configs::Current() {
   return saved_ ? saved_->view : Running();
 }
 
-StatusOr<Outcome> Configs::Write(const p4::v1::WriteRequest& request, const MemoryHold& hold) {
+StatusOr<Outcome> Configs::Write(const p4::v1::WriteRequest& request, const std::string& author,
+                                 const MemoryHold& hold) {
   View view;
   {
     const MutexLock lock(mutex_);
@@ -148,9 +149,11 @@ StatusOr<Outcome> Configs::Write(const p4::v1::WriteRequest& request, const Memo
     if (saved_) return WriteToSaved(request, hold);
     IL_ASSIGN_OR_RETURN(view, Running());
   }
-  return RunWrite(
-      view, request, [&](const Transaction& transaction) { return service_.Transact(transaction); },
-      hold);
+  const auto transact = [&](Transaction& transaction) {
+    transaction.author = author;
+    return service_.Transact(transaction);
+  };
+  return RunWrite(view, request, transact, hold);
 }
 
 StatusOr<Outcome> Configs::WriteToSaved(const p4::v1::WriteRequest& request,
@@ -211,9 +214,12 @@ Status Configs::Install(ProgramChange change) {
   return ReplaceSaved({});
 }
 
-Status Configs::CommitSaved(const MemoryHold& hold) {
+Status Configs::CommitSaved(const std::string& author, const MemoryHold& hold) {
   const View view = saved_.value().view;
-  IL_RETURN_IF_ERROR(Install({view.program().files, *view.state, false, hold}));
+  IL_RETURN_IF_ERROR(Install({.files = view.program().files,
+                              .intent = *view.state,
+                              .hold_memory = hold,
+                              .author = author}));
   if (view.saved_cells->changes() == 0) return OkStatus();
   return At("the config is installed, but not all its counters and registers are written",
             view.saved_cells->WriteTo(*service_.data_plane().cells, *service_.state()->program()));

@@ -21,14 +21,16 @@ class Configs {
   // `target` is as in Options.
   Configs(Service& service, std::string target) : service_(service), target_(std::move(target)) {}
 
-  Status Set(const p4::v1::SetForwardingPipelineConfigRequest& request, const MemoryHold& hold);
+  Status Set(const p4::v1::SetForwardingPipelineConfigRequest& request, const std::string& author,
+             const MemoryHold& hold);
   Status Get(p4::v1::GetForwardingPipelineConfigRequest::ResponseType type,
              p4::v1::GetForwardingPipelineConfigResponse& response);
 
   // These fail with FAILED_PRECONDITION while there is no config.
   StatusOr<View> Running();
   StatusOr<View> Current();
-  StatusOr<Outcome> Write(const p4::v1::WriteRequest& request, const MemoryHold& hold);
+  StatusOr<Outcome> Write(const p4::v1::WriteRequest& request, const std::string& author,
+                          const MemoryHold& hold);
 
  private:
   struct Saved {
@@ -40,7 +42,7 @@ class Configs {
   StatusOr<View> Verify(ProgramFiles files);
   Status Save(const p4::v1::ForwardingPipelineConfig& config) IL_REQUIRES(mutex_);
   Status Install(ProgramChange change) IL_REQUIRES(mutex_);
-  Status CommitSaved(const MemoryHold& hold) IL_REQUIRES(mutex_);
+  Status CommitSaved(const std::string& author, const MemoryHold& hold) IL_REQUIRES(mutex_);
   StatusOr<Outcome> WriteToSaved(const p4::v1::WriteRequest& request, const MemoryHold& hold)
       IL_REQUIRES(mutex_);
   Status ReplaceSaved(SettingChanges settings) IL_REQUIRES(mutex_);

@@ -30,17 +30,22 @@ constexpr int kShortestPingIntervalMs = 500;
 // At shutdown, a client that takes no more of its answer is cut off after so long.
 constexpr std::chrono::seconds kShutdownPatience(2);
 
-// One call's part of the budget, and of its connection.
+// One call's sender, and its part of the budget and of its connection.
 class BudgetedCall {
  public:
-  BudgetedCall(Budget& budget, Listener& listener, grpc::ServerContext* context)
-      : allotment_(budget, {.has_gone = [context] { return context->IsCancelled(); },
+  BudgetedCall(Budget& budget, Listener& listener, grpc::ServerContext* context,
+               CallAccess::Caller& caller)
+      : context_(*context),
+        caller_(caller),
+        allotment_(budget, {.has_gone = [context] { return context->IsCancelled(); },
                             .drop = [context] { context->TryCancel(); }}),
         connection_(listener.Find(context->peer())) {
     SetUse(Listener::Use::kCall);
   }
   ~BudgetedCall() { SetUse(Listener::Use::kNone); }
 
+  grpc::ServerContext& context() { return context_; }
+  CallAccess::Caller& caller() { return caller_; }
   Allotment& allotment() { return allotment_; }
   void SetUse(Listener::Use use) { connection_->Change(std::exchange(use_, use), use); }
 
@@ -64,6 +69,8 @@ class BudgetedCall {
   }
 
  private:
+  grpc::ServerContext& context_;
+  CallAccess::Caller& caller_;
   Allotment allotment_;
   const std::shared_ptr<Listener::Connection> connection_;
   Listener::Use use_ = Listener::Use::kNone;
@@ -77,18 +84,20 @@ class GrpcServer final : public Server, private grpc::Service {
   // handlers as that service, with bytes for requests.
   GrpcServer(interlock::Service& service, const Options& options)
       : service_(service), options_(options), configs_(service, options.target) {
-    AddUnary("/p4.v1.P4Runtime/Write", &GrpcServer::Write);
-    AddUnary("/p4.v1.P4Runtime/SetForwardingPipelineConfig",
+    using enum Right;
+    AddUnary("/p4.v1.P4Runtime/Write", kWrite, &GrpcServer::Write);
+    AddUnary("/p4.v1.P4Runtime/SetForwardingPipelineConfig", kAdmin,
              &GrpcServer::SetForwardingPipelineConfig);
-    AddUnary("/p4.v1.P4Runtime/Capabilities", &GrpcServer::Capabilities);
-    AddStreaming("/p4.v1.P4Runtime/GetForwardingPipelineConfig",
+    AddUnary("/p4.v1.P4Runtime/Capabilities", kRead, &GrpcServer::Capabilities);
+    AddStreaming("/p4.v1.P4Runtime/GetForwardingPipelineConfig", kRead,
                  &GrpcServer::GetForwardingPipelineConfig);
-    AddStreaming("/p4.v1.P4Runtime/Read", &GrpcServer::Read);
-    AddBidirectional("/p4.v1.P4Runtime/StreamChannel", &GrpcServer::StreamChannel);
-    AddUnary("/gnmi.gNMI/Capabilities", &GrpcServer::GnmiCapabilities);
-    AddUnary("/gnmi.gNMI/Set", &GrpcServer::GnmiSet);
-    AddStreaming("/gnmi.gNMI/Get", &GrpcServer::GnmiGet);
-    AddBidirectional("/gnmi.gNMI/Subscribe", &GrpcServer::GnmiSubscribe);
+    AddStreaming("/p4.v1.P4Runtime/Read", kRead, &GrpcServer::Read);
+    // An election id needs kWrite, and only a primary can do more on a stream than watch.
+    AddBidirectional("/p4.v1.P4Runtime/StreamChannel", kRead, &GrpcServer::StreamChannel);
+    AddUnary("/gnmi.gNMI/Capabilities", kRead, &GrpcServer::GnmiCapabilities);
+    AddUnary("/gnmi.gNMI/Set", kWrite, &GrpcServer::GnmiSet);
+    AddStreaming("/gnmi.gNMI/Get", kRead, &GrpcServer::GnmiGet);
+    AddBidirectional("/gnmi.gNMI/Subscribe", kRead, &GrpcServer::GnmiSubscribe);
   }
 
   ~GrpcServer() override {
@@ -100,8 +109,10 @@ class GrpcServer final : public Server, private grpc::Service {
 
   int port() const override { return port_; }
   void FollowRole() override { streams_.FollowRole(); }
+  Status Reload(const Access& access) override { return access_.Load(access); }
 
   Status Listen() {
+    IL_RETURN_IF_ERROR(access_.Load(options_.access));
     // Damaged election ids are reported at the start.
     if (const Status status = streams_.Current().status(); !HasCause(status, Cause::kNotLeader))
       IL_RETURN_IF_ERROR(status);
@@ -119,7 +130,7 @@ class GrpcServer final : public Server, private grpc::Service {
     const std::shared_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor =
         builder.experimental().AddExternalConnectionAcceptor(
             grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
-            CredentialsOf(options_.access));
+            access_.MakeCredentials());
     builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMs)
         .AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kKeepaliveMs)
         .AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1)
@@ -158,39 +169,43 @@ class GrpcServer final : public Server, private grpc::Service {
     return Streams::Start(service_, catalog, options_.device_id, options_.ids_end_with_streams);
   }
 
+  template <typename... Arguments>
+  using Method = grpc::Status (GrpcServer::*)(BudgetedCall&, Arguments...);
+
+  // The handler runs the method only for a sender who has the right.
+  template <typename Handler, typename... Arguments>
+  void Add(const char* name, grpc::internal::RpcMethod::RpcType type, Right right,
+           Method<Arguments...> method) {
+    const auto run = [=, this](GrpcServer*, grpc::ServerContext* context, Arguments... arguments) {
+      CallAccess::Caller caller(access_, *context, type != grpc::internal::RpcMethod::NORMAL_RPC);
+      if (const Status status = caller.Require(right); !status.ok()) return ToGrpc(status);
+      BudgetedCall call(budget(), listener_, context, caller);
+      return (this->*method)(call, arguments...);
+    };
+    AddMethod(new grpc::internal::RpcServiceMethod(name, type, new Handler(run, this)));
+  }
+
   // Such a call takes a thread only once its message is there, so an idle one locks nobody out.
   template <typename Response>
-  void AddUnary(const char* name,
-                grpc::Status (GrpcServer::*method)(grpc::ServerContext*, const grpc::ByteBuffer*,
-                                                   Response*)) {
-    AddMethod(new grpc::internal::RpcServiceMethod(
-        name, grpc::internal::RpcMethod::NORMAL_RPC,
-        new grpc::internal::RpcMethodHandler<GrpcServer, grpc::ByteBuffer, Response>(method,
-                                                                                     this)));
+  void AddUnary(const char* name, Right right, Method<const grpc::ByteBuffer*, Response*> method) {
+    Add<grpc::internal::RpcMethodHandler<GrpcServer, grpc::ByteBuffer, Response>>(
+        name, grpc::internal::RpcMethod::NORMAL_RPC, right, method);
   }
 
   // Likewise, and it keeps its place while it sends. A client cannot tell a stream of one response
   // from a unary call's.
   template <typename Response>
-  void AddStreaming(const char* name,
-                    grpc::Status (GrpcServer::*method)(grpc::ServerContext*,
-                                                       const grpc::ByteBuffer*,
-                                                       grpc::ServerWriter<Response>*)) {
-    AddMethod(new grpc::internal::RpcServiceMethod(
-        name, grpc::internal::RpcMethod::SERVER_STREAMING,
-        new grpc::internal::ServerStreamingHandler<GrpcServer, grpc::ByteBuffer, Response>(method,
-                                                                                           this)));
+  void AddStreaming(const char* name, Right right,
+                    Method<const grpc::ByteBuffer*, grpc::ServerWriter<Response>*> method) {
+    Add<grpc::internal::ServerStreamingHandler<GrpcServer, grpc::ByteBuffer, Response>>(
+        name, grpc::internal::RpcMethod::SERVER_STREAMING, right, method);
   }
 
   template <typename Response>
-  void AddBidirectional(
-      const char* name,
-      grpc::Status (GrpcServer::*method)(grpc::ServerContext*,
-                                         grpc::ServerReaderWriter<Response, grpc::ByteBuffer>*)) {
-    AddMethod(new grpc::internal::RpcServiceMethod(
-        name, grpc::internal::RpcMethod::BIDI_STREAMING,
-        new grpc::internal::BidiStreamingHandler<GrpcServer, grpc::ByteBuffer, Response>(method,
-                                                                                         this)));
+  void AddBidirectional(const char* name, Right right,
+                        Method<grpc::ServerReaderWriter<Response, grpc::ByteBuffer>*> method) {
+    Add<grpc::internal::BidiStreamingHandler<GrpcServer, grpc::ByteBuffer, Response>>(
+        name, grpc::internal::RpcMethod::BIDI_STREAMING, right, method);
   }
 
   Status CheckDevice(uint64_t device_id) const {
@@ -216,9 +231,7 @@ class GrpcServer final : public Server, private grpc::Service {
     return lease;
   }
 
-  grpc::Status Write(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
-                     p4::v1::WriteResponse*) {
-    BudgetedCall call(budget(), listener_, context);
+  grpc::Status Write(BudgetedCall& call, const grpc::ByteBuffer* bytes, p4::v1::WriteResponse*) {
     const auto write = [&]() -> StatusOr<Outcome> {
       // On the heap, each update would take nine allocations.
       google::protobuf::ArenaOptions blocks;
@@ -229,15 +242,15 @@ class GrpcServer final : public Server, private grpc::Service {
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Write, bytes, request));
       IL_ASSIGN_OR_RETURN(const auto streams, streams_.Current());
       IL_ASSIGN_OR_RETURN(const Streams::Lease lease, AdmitPrimary(*streams, request));
-      return call.allotment().HoldAsNeeded(
-          [&](const MemoryHold& hold) { return configs_.Write(request, hold); });
+      return call.allotment().HoldAsNeeded([&](const MemoryHold& hold) {
+        return configs_.Write(request, call.caller().name(), hold);
+      });
     };
     return ToGrpc(write(), "update");
   }
 
-  grpc::Status Read(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
+  grpc::Status Read(BudgetedCall& call, const grpc::ByteBuffer* bytes,
                     grpc::ServerWriter<p4::v1::ReadResponse>* writer) {
-    BudgetedCall call(budget(), listener_, context);
     const auto read = [&]() -> StatusOr<Outcome> {
       p4::v1::ReadRequest request;
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
@@ -250,11 +263,9 @@ class GrpcServer final : public Server, private grpc::Service {
     return ToGrpc(read(), "filter");
   }
 
-  grpc::Status SetForwardingPipelineConfig(grpc::ServerContext* context,
-                                           const grpc::ByteBuffer* bytes,
+  grpc::Status SetForwardingPipelineConfig(BudgetedCall& call, const grpc::ByteBuffer* bytes,
                                            p4::v1::SetForwardingPipelineConfigResponse*) {
     const auto set = [&]() -> Status {
-      BudgetedCall call(budget(), listener_, context);
       p4::v1::SetForwardingPipelineConfigRequest request;
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Write, bytes, request));
       IL_ASSIGN_OR_RETURN(const auto streams, streams_.Current());
@@ -263,17 +274,17 @@ class GrpcServer final : public Server, private grpc::Service {
       IL_RETURN_IF_ERROR(allotment.HoldMore(allotment.held() +
                                             ProgramFileCost(request.config().p4_device_config())));
       IL_RETURN_IF_ERROR(allotment.HoldUpTo(StateCost(*service_.state(), kUpdateCost)));
-      return allotment.HoldAsNeeded(
-          [&](const MemoryHold& hold) { return configs_.Set(request, hold); });
+      return allotment.HoldAsNeeded([&](const MemoryHold& hold) {
+        return configs_.Set(request, call.caller().name(), hold);
+      });
     };
     return ToGrpc(set());
   }
 
   grpc::Status GetForwardingPipelineConfig(
-      grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
+      BudgetedCall& call, const grpc::ByteBuffer* bytes,
       grpc::ServerWriter<p4::v1::GetForwardingPipelineConfigResponse>* writer) {
     const auto get = [&]() -> Status {
-      BudgetedCall call(budget(), listener_, context);
       p4::v1::GetForwardingPipelineConfigRequest request;
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
       IL_RETURN_IF_ERROR(CheckDevice(request.device_id()));
@@ -293,9 +304,8 @@ class GrpcServer final : public Server, private grpc::Service {
 
   // A stream holds memory from a message's arrival until it asks for the next.
   grpc::Status StreamChannel(
-      grpc::ServerContext* context,
+      BudgetedCall& call,
       grpc::ServerReaderWriter<p4::v1::StreamMessageResponse, grpc::ByteBuffer>* stream) {
-    BudgetedCall call(budget(), listener_, context);
     const auto streams = streams_.Current();
     if (!streams.ok()) return ToGrpc(streams.status());
     const auto read = [&](p4::v1::StreamMessageRequest& request) -> StatusOr<bool> {
@@ -303,6 +313,8 @@ class GrpcServer final : public Server, private grpc::Service {
       grpc::ByteBuffer bytes;
       if (!stream->Read(&bytes)) return false;
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kUpload, &bytes, request));
+      if (request.arbitration().has_election_id())
+        IL_RETURN_IF_ERROR(call.caller().Require(Right::kWrite));
       IL_RETURN_IF_ERROR(streams_.CheckCurrent(**streams));
       return true;
     };
@@ -314,13 +326,12 @@ class GrpcServer final : public Server, private grpc::Service {
       return stream->Write(message,
                            more ? grpc::WriteOptions().set_buffer_hint() : grpc::WriteOptions());
     };
-    return ToGrpc((*streams)->Serve(*context, {read, write}));
+    return ToGrpc((*streams)->Serve(call.context(), {read, write}));
   }
 
   // Clients before version 1.5 name no device here.
-  grpc::Status Capabilities(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
+  grpc::Status Capabilities(BudgetedCall& call, const grpc::ByteBuffer* bytes,
                             p4::v1::CapabilitiesResponse* response) {
-    BudgetedCall call(budget(), listener_, context);
     p4::v1::CapabilitiesRequest request;
     const Status status = call.Receive(RequestKind::kMonitoring, bytes, request);
     response->set_p4runtime_api_version(kApiVersion);
@@ -328,27 +339,24 @@ class GrpcServer final : public Server, private grpc::Service {
                                                            : CheckDevice(request.device_id()));
   }
 
-  grpc::Status GnmiCapabilities(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
+  grpc::Status GnmiCapabilities(BudgetedCall& call, const grpc::ByteBuffer* bytes,
                                 gnmi::wire::CapabilityResponse* response) {
-    BudgetedCall call(budget(), listener_, context);
     gnmi::wire::CapabilityRequest request;
     const Status status = call.Receive(RequestKind::kMonitoring, bytes, request);
     return ToGrpc(status.ok() ? gnmi::Capabilities(request, *response) : status);
   }
 
-  grpc::Status GnmiSet(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
+  grpc::Status GnmiSet(BudgetedCall& call, const grpc::ByteBuffer* bytes,
                        gnmi::wire::SetResponse* response) {
-    BudgetedCall call(budget(), listener_, context);
     gnmi::wire::SetRequest request;
     Status status = call.Receive(RequestKind::kP4Write, bytes, request);
     if (status.ok()) status = service_.CheckLeads();
     return ToGrpc(status.ok() ? gnmi::Set(interfaces_, request, *response) : status);
   }
 
-  grpc::Status GnmiGet(grpc::ServerContext* context, const grpc::ByteBuffer* bytes,
+  grpc::Status GnmiGet(BudgetedCall& call, const grpc::ByteBuffer* bytes,
                        grpc::ServerWriter<gnmi::wire::GetResponse>* writer) {
     const auto get = [&]() -> Status {
-      BudgetedCall call(budget(), listener_, context);
       gnmi::wire::GetRequest request;
       IL_RETURN_IF_ERROR(call.Receive(RequestKind::kP4Read, bytes, request));
       gnmi::wire::GetResponse response;
@@ -359,9 +367,8 @@ class GrpcServer final : public Server, private grpc::Service {
   }
 
   grpc::Status GnmiSubscribe(
-      grpc::ServerContext* context,
+      BudgetedCall& call,
       grpc::ServerReaderWriter<gnmi::wire::SubscribeResponse, grpc::ByteBuffer>* stream) {
-    BudgetedCall call(budget(), listener_, context);
     if (const Status place = call.allotment().Enter(RequestKind::kSubscription); !place.ok())
       return ToGrpc(place);
     const auto read = [&](gnmi::wire::SubscribeRequest& request) -> StatusOr<bool> {
@@ -376,13 +383,14 @@ class GrpcServer final : public Server, private grpc::Service {
     };
     return ToGrpc(subscriptions_.Serve({.read = read,
                                         .write = write,
-                                        .has_gone = [&] { return context->IsCancelled(); },
-                                        .cancel = [&] { context->TryCancel(); }},
+                                        .has_gone = [&] { return call.context().IsCancelled(); },
+                                        .cancel = [&] { call.context().TryCancel(); }},
                                        call.allotment()));
   }
 
   interlock::Service& service_;
   const Options options_;
+  CallAccess access_;
   Configs configs_;
   TermStreams streams_{service_, [this] { return StartStreams(); }};
   gnmi::Interfaces interfaces_{service_};

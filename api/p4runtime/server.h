@@ -39,6 +39,9 @@ class Server {
   // Ends the stream channels of a term that is over. Any thread may call it, after each change of
   // the daemon's role; it waits for no client. Calls look at the role for themselves.
   virtual void FollowRole() = 0;
+  // Takes new contents of the files that are in use, and ends the streams whose senders have lost
+  // their right. The caller has checked the certificates. One thread at a time calls it.
+  virtual Status Reload(const Access& access) = 0;
 };
 
 }  // namespace interlock::p4runtime

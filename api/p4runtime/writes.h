@@ -9,7 +9,7 @@
 
 namespace interlock::p4runtime {
 
-using Transactor = std::function<StatusOr<Answer>(const Transaction&)>;
+using Transactor = std::function<StatusOr<Answer>(Transaction&)>;
 
 // An error is the whole call's. `transact` is called at most once. `hold` is told of what padding,
 // whole meters and the plan take; after an error of it, nothing is written.

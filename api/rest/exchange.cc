@@ -12,7 +12,8 @@ StatusOr<std::shared_ptr<const State>> StateWithProgram(const Context& context) 
   return state;
 }
 
-Status CheckWrite(const Context& context, const Request& /*request*/) {
+Status CheckWrite(const Context& context, const Request& request) {
+  IL_RETURN_IF_ERROR(CheckRight(request.sender, Right::kWrite));
   return context.service.CheckLeads();
 }
 

@@ -73,7 +73,11 @@ StatusOr<Reply> PutProgram(Context& context, Request& request) {
                         FirstIntent(context, request, files, *std::move(wanted.transaction)));
   }
   const auto set = [&](const MemoryHold& hold) {
-    return context.service.SetProgram({files, intent, dry_run, hold});
+    return context.service.SetProgram({.files = files,
+                                       .intent = intent,
+                                       .dry_run = dry_run,
+                                       .hold_memory = hold,
+                                       .author = request.sender.name});
   };
   IL_ASSIGN_OR_RETURN(const auto state, request.allotment->HoldAsNeeded(set));
   return ProgramReply(*state);

@@ -12,16 +12,20 @@ namespace {
 
 using enum RequestKind;
 
-// What a route asks of the daemon.
+// What a route asks of the sender and of the daemon. Any dry run is a read.
 struct Needs {
+  Right right;
   bool leader = false;
 };
 
-constexpr Needs kRead;
-// With dry_run=true in the query, it is a read.
-constexpr Needs kWrite{.leader = true};
+// The web page's files hold no state, and the page asks for the token.
+constexpr Needs kPublic{Right::kNone};
+constexpr Needs kRead{Right::kRead};
+constexpr Needs kWrite{Right::kWrite, true};
 // Only the body tells whether it is a dry run, so the handler calls CheckWrite() if it is none.
-constexpr Needs kWriteOrDryRun;
+constexpr Needs kWriteOrDryRun = kRead;
+constexpr Needs kAdminRead{Right::kAdmin};
+constexpr Needs kAdminWrite{Right::kAdmin, true};
 
 struct Route {
   std::string_view method;
@@ -38,9 +42,9 @@ constexpr Route kRoutes[] = {
     {"GET", "/v1/health", GetHealth, kRead, kMonitoring},
     {"GET", "/v1/clock", GetClock, kRead, kQuery},
     {"GET", "/metrics", GetMetrics, kRead, kMonitoring},
-    {"GET", "/v1/backup", GetBackup, kRead, kBackup},
+    {"GET", "/v1/backup", GetBackup, kAdminRead, kBackup},
     {"GET", "/v1/program", GetProgram, kRead, kQuery},
-    {"PUT", "/v1/program", PutProgram, kWrite, kTransaction, {"dry_run"}},
+    {"PUT", "/v1/program", PutProgram, kAdminWrite, kTransaction, {"dry_run"}},
     {"GET", "/v1/program/p4info", GetP4Info, kRead, kQuery},
     {"GET", "/v1/program/pipeline", GetPipeline, kRead, kQuery},
     {"GET", "/v1/tables/*/entries", GetEntries, kRead, kQuery, {"search", "limit", "page"}},
@@ -70,15 +74,15 @@ constexpr Route kRoutes[] = {
     {"GET", "/v1/device/tables", GetDeviceTables, kRead, kScan, {"limit", "page"}},
     {"GET", "/v1/device/tables/*", GetDeviceRows, kRead, kScan, {"address", "limit", "page"}},
     {"GET", "/v1/device/audit", GetAudit, kRead, kScan},
-    {"POST", "/v1/device/audit", PostAudit, kWrite, kScan},
-    {"POST", "/v1/device/faults", PostFaults, kWrite, kQuery},
+    {"POST", "/v1/device/audit", PostAudit, kAdminWrite, kScan},
+    {"POST", "/v1/device/faults", PostFaults, kAdminWrite, kQuery},
     {"POST", "/v1/lookup", PostLookup, kRead, kQuery},
     {"POST", "/v1/packets", PostPacket, kWrite, kQuery},
     {"POST", "/v1/trace", PostTrace, kRead, kQuery},
     {"GET", "/v1/ports", GetPorts, kRead, kQuery, {"limit", "page"}},
     {"PUT", "/v1/ports/*", PutPort, kWrite, kTransaction},
-    {"PUT", "/v1/ports/*/interface", PutInterface, kWrite, kTransaction},
-    {"DELETE", "/v1/ports/*/interface", DeleteInterface, kWrite, kTransaction},
+    {"PUT", "/v1/ports/*/interface", PutInterface, kAdminWrite, kTransaction},
+    {"DELETE", "/v1/ports/*/interface", DeleteInterface, kAdminWrite, kTransaction},
     {"GET", "/v1/queues", GetQueues, kRead, kQuery, {"limit", "page"}},
     {"PUT", "/v1/queues", PutQueues, kWrite, kTransaction},
     {"GET", "/v1/hashes", GetHashes, kRead, kQuery, {"limit", "page"}},
@@ -91,8 +95,8 @@ constexpr Route kRoutes[] = {
     {"GET", "/v1/registers/*", GetRegister, kRead, kQuery, {"index", "limit", "page"}},
     {"PUT", "/v1/registers/*", PutRegister, kWrite, kQuery},
     {"GET", "/v1/openapi.json", GetOpenApi, kRead, kQuery},
-    {"GET", "/", GetWebPage, kRead, kQuery},
-    {"GET", "/web/*", GetWebFile, kRead, kQuery},
+    {"GET", "/", GetWebPage, kPublic, kQuery},
+    {"GET", "/web/*", GetWebFile, kPublic, kQuery},
 };
 
 // If the path fits the pattern, what it has in the place of the `*`.
@@ -172,6 +176,8 @@ http::Routing EndpointOf(Context& context, const Route& route, std::string_view 
                          std::string_view query, const Request& request) {
   const Service& service = context.service;
   const Needs needs = NeedsOfRequest(route, request);
+  if (const Status status = CheckRight(request.sender, needs.right); !status.ok())
+    return ErrorReply(status);
   const auto check = [&service, needs] { return needs.leader ? service.CheckLeads() : OkStatus(); };
   if (const Status status = check(); !status.ok())
     return ErrorOrRedirect(service, status, path, query);
@@ -182,10 +188,7 @@ http::Routing EndpointOf(Context& context, const Route& route, std::string_view 
     if (reply.ok() || !HasCause(reply.status(), Cause::kNotLeader)) return reply;
     return ErrorOrRedirect(context.service, reply.status(), path, query);
   };
-  // The web page's files hold no state, and the page asks for the token.
-  return http::Endpoint{.handler = handler,
-                        .kind = KindOfRequest(route, request),
-                        .needs_token = route.handler != GetWebPage && route.handler != GetWebFile};
+  return http::Endpoint{handler, KindOfRequest(route, request), needs.right};
 }
 
 http::Routing FindRoute(Context& context, std::string_view method, std::string_view path,

@@ -22,6 +22,7 @@ StatusOr<std::shared_ptr<const Program>> ProgramToWrite(const Context& context) 
 }
 
 StatusOr<Reply> Run(Context& context, const Request& request, Transaction& transaction) {
+  transaction.author = request.sender.name;
   const auto transact = [&](const MemoryHold& hold) {
     transaction.hold_memory = hold;
     return context.service.Transact(transaction);

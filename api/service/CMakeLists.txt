@@ -1,1 +1,1 @@
-interlock_library(api_service PUBLIC model_journal)
+interlock_library(api_service PUBLIC model_journal PRIVATE absl::strings OpenSSL::Crypto)

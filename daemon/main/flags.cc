@@ -5,6 +5,7 @@
 #include <CLI/CLI.hpp>
 
 #include "daemon/main/config_file.h"
+#include "daemon/serve/access_files.h"
 #include "daemon/serve/flag_values.h"
 #include "model/base/printable.h"
 
@@ -34,7 +35,7 @@ struct Texts {
 std::pair<std::string, int> ParseListening(const char* flag, const std::string& text,
                                            const Texts& texts) {
   auto address = ParseAddress(flag, text);
-  if (!IsLoopback(address.first) && !texts.allow_remote && texts.access.token.empty() &&
+  if (!IsLoopback(address.first) && !texts.allow_remote && texts.access.tokens.empty() &&
       texts.access.certificate.empty()) {
     throw CLI::ValidationError(
         flag, address.first +
@@ -100,13 +101,7 @@ void AddFrontEndOptions(CLI::App& app, Flags& flags, Texts& texts) {
       ->transform(CLI::AsSizeValue(/*kb_is_1000=*/false))
       ->check(CLI::Range(Budget::kLeastBytes, size_t{1} << 50).description(""))
       ->default_str("6GiB");
-  AddFile(app, "--token-file", texts.access.token, "Clients must send this bearer token");
-  CLI::Option* certificate =
-      AddFile(app, "--tls-cert", texts.access.certificate, "Serve TLS with this certificate");
-  certificate->needs(AddFile(app, "--tls-key", texts.access.key, "Its key")->needs(certificate));
-  AddFile(app, "--tls-client-ca", texts.access.client_ca,
-          "Clients must have a certificate from this authority")
-      ->needs(certificate);
+  AddAccessFlags(app, texts.access);
   app.add_flag("--allow-remote", texts.allow_remote,
                "Serve beyond loopback without a token or TLS");
   app.add_flag("--allow-faults", flags.allow_faults, "Enable POST /v1/device/faults");
@@ -172,8 +167,6 @@ void ChooseBackend(const CLI::App& app, const BackendRegistry& backends, const T
 }
 
 void ChooseAddresses(const Texts& texts, Flags& flags) {
-  if (texts.access.token.find_first_of(" \t\r\n") != std::string::npos)
-    throw CLI::ValidationError("--token-file", "the token has white space in it; write one word");
   flags.rest.access = flags.grpc.access = texts.access;
   flags.rest.budget = flags.grpc.budget = std::make_shared<Budget>(texts.request_memory);
   std::tie(flags.rest.host, flags.rest.port) = ParseListening("--listen", texts.listen, texts);

@@ -44,15 +44,19 @@ sigset_t ReloadSignals(const LoopOptions& options) {
   return signals;
 }
 
-void AnswerReloadSignals(asio::posix::stream_descriptor& signals, signalfd_siginfo& received) {
-  signals.async_read_some(
-      asio::buffer(&received, sizeof received),
-      [&](const boost::system::error_code& error, size_t) {
-        if (error) return;
-        spdlog::info("SIG{} changes nothing; restart the daemon to have its files read again",
-                     sigabbrev_np(static_cast<int>(received.ssi_signo)));
-        AnswerReloadSignals(signals, received);
-      });
+void AnswerReloadSignals(asio::posix::stream_descriptor& signals, signalfd_siginfo& received,
+                         const std::function<void()>& reload) {
+  signals.async_read_some(asio::buffer(&received, sizeof received),
+                          [&](const boost::system::error_code& error, size_t) {
+                            if (error) return;
+                            if (received.ssi_signo == SIGHUP && reload) {
+                              reload();
+                            } else {
+                              spdlog::info("SIG{} changes nothing",
+                                           sigabbrev_np(static_cast<int>(received.ssi_signo)));
+                            }
+                            AnswerReloadSignals(signals, received, reload);
+                          });
 }
 
 // As under nohup.
@@ -106,7 +110,7 @@ void RunUntilSignal(Engine& engine, const LoopOptions& options,
   const sigset_t reload_signals = ReloadSignals(options);
   asio::posix::stream_descriptor reload(loop, signalfd(-1, &reload_signals, SFD_CLOEXEC));
   signalfd_siginfo received{};
-  AnswerReloadSignals(reload, received);
+  AnswerReloadSignals(reload, received, options.reload);
   // Few programs learn, and the learner wakes often, so it starts with the first that does.
   std::jthread learner;
   const auto start_learner = [&] {

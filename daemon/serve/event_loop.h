@@ -16,13 +16,14 @@ struct LoopOptions {
   int threads = 3;
   // Whether SIGHUP ends the program, as it ends a shell's other jobs.
   bool stops_at_hangup = false;
+  std::function<void()> reload;  // Otherwise SIGHUP calls this, one call at a time.
 };
 
 // A closed pipe and a limit on the size of files then fail the write, and end nothing.
 void IgnoreWriteSignals();
 
 // Operators and log rotators send SIGHUP, SIGUSR1 and SIGUSR2 to have a daemon reload, which must
-// not end it. Call this before any thread starts; RunUntilSignal() then answers them in the log.
+// not end it. Call this before any thread starts; RunUntilSignal() then answers them.
 void BlockReloadSignals(const LoopOptions& options);
 
 // Calls `ready` once the signals that stop it are caught, and returns after one of them.

@@ -38,19 +38,24 @@ bool IsLoopback(const std::string& host) {
          (host.starts_with("127.") && inet_pton(AF_INET, host.c_str(), &address) == 1);
 }
 
+StatusOr<std::string> ReadFlagFile(const std::string& path) {
+  constexpr size_t kMostBytes = 1 << 20;
+  std::ifstream file(path, std::ios::binary);
+  std::string content(kMostBytes, '\0');
+  content.resize(file.read(content.data(), kMostBytes).gcount());
+  // A token is compared byte for byte, so one in a legacy code page stays as it is.
+  if (const auto text = DecodeText(path, content); text.ok() && IsIntactUtf8(*text))
+    content = *text;
+  if (!file.eof() || CLI::detail::trim_copy(content).empty())
+    return Invalid("{} is empty, too large or unreadable; name another file", path);
+  return content;
+}
+
 CLI::Option* AddFile(CLI::App& app, const char* flag, std::string& content, const char* help) {
   const auto read = [flag, &content](const std::string& path) {
-    constexpr size_t kMostBytes = 1 << 20;
-    std::ifstream file(path, std::ios::binary);
-    content.resize(kMostBytes);
-    content.resize(file.read(content.data(), kMostBytes).gcount());
-    // A token is compared byte for byte, so one in a legacy code page stays as it is.
-    if (const auto text = DecodeText(path, content); text.ok() && IsIntactUtf8(*text))
-      content = *text;
-    CLI::detail::trim(content);
-    if (!file.eof() || content.empty())
-      throw CLI::ValidationError(flag,
-                                 path + " is empty, too large or unreadable; name another file");
+    const StatusOr<std::string> text = ReadFlagFile(path);
+    if (!text.ok()) throw CLI::ValidationError(flag, std::string(MessageOf(text.status())));
+    content = CLI::detail::trim_copy(*text);
   };
   return app.add_option_function<std::string>(flag, read, help)->type_name("FILE");
 }

@@ -23,6 +23,9 @@ ports::Attachment ParseInterface(const std::string& text);
 
 bool IsLoopback(const std::string& host);
 
+// The text of a small file, such as a token or a certificate. It is more than white space.
+StatusOr<std::string> ReadFlagFile(const std::string& path);
+
 // The option names a file, and `content` gets what is in it, without the white space around it.
 CLI::Option* AddFile(CLI::App& app, const char* flag, std::string& content, const char* help);
 

@@ -12,6 +12,7 @@
 #include "daemon/backend/software/software_backend.h"
 #include "daemon/engine/engine.h"
 #include "daemon/engine/telemetry/log.h"
+#include "daemon/serve/access_files.h"
 #include "daemon/serve/event_loop.h"
 #include "daemon/serve/last_start.h"
 #include "daemon/serve/program_files.h"
@@ -137,6 +138,7 @@ Status Serve(ServeOptions options, const ServeHooks& hooks) {
     IL_ASSIGN_OR_RETURN(more_servers, hooks.start(*engine, addresses));
   }
   rest->Start(rest::MakeRouter(*engine, *options.rest.budget));
+  options.loop.reload = [&] { ReloadAccess(options.rest.access, *rest, grpc.get()); };
   RunUntilSignal(*engine, options.loop, [&] {
     Log(spdlog::level::info, "serving",
         {{"revision", engine->state()->revision()}, {"data", options.data}});

@@ -64,7 +64,7 @@ class Bench {
 void RunHttp(const Example& /*example*/, std::string_view input) {
   // That route waits for as long as it is asked to.
   if (input.find("/v1/notices") != std::string_view::npos) return;
-  http::Context context({.host = "127.0.0.1"}, nullptr);
+  http::Context context({.host = "127.0.0.1"});
   context.router = rest::MakeRouter(Bench::With(ExampleAt(0)).service(), *context.options.budget);
   int ends[2];
   Require(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0, "a socket pair can be made");

@@ -292,7 +292,7 @@ TEST_F(Rest, HeadersAndQueriesArriveUnchanged) {
   EXPECT_TRUE(Is(Ask("GET /v1/health", "Host: %6cocalhost\r\n"), 403, "%6cocalhost"));
   EXPECT_TRUE(Is(Ask("POST /v1/lookup", "Content-Length: 2\n"), 400, "CR LF"));
 
-  Serve({.access = {.token = "a%41+b"}});
+  Serve({.access = {.tokens = "a%41+b"}});
   EXPECT_TRUE(Is(Ask("GET /v1/health", "authorization:  Bearer a%41+b \r\n"), 200));
   EXPECT_TRUE(Is(Ask("GET /v1/health", "Authorization: Bearer a%2541+b\r\n"), 401));
 }

@@ -12,5 +12,6 @@ add_custom_command(OUTPUT ${service} DEPENDS ${protos}
 add_custom_target(p4runtime_python_stubs ALL DEPENDS ${service})
 
 add_test(NAME PythonClients COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/clients_test.py)
-set_tests_properties(PythonClients PROPERTIES TIMEOUT 900
+add_test(NAME Rights COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/rights_test.py)
+set_tests_properties(PythonClients Rights PROPERTIES TIMEOUT 900
   ENVIRONMENT "PYTHONPATH=${stubs};INTERLOCK_DAEMON=$<TARGET_FILE:interlockd>")
