@@ -79,8 +79,9 @@ class CallAccess::Credentials final : public grpc::ServerCredentials {
       return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
     const Access access = owner->access_;
     const grpc_ssl_pem_key_cert_pair pair{access.key.c_str(), access.certificate.c_str()};
-    *config = grpc_ssl_server_certificate_config_create(
-        access.client_ca.empty() ? nullptr : access.client_ca.c_str(), &pair, 1);
+    // gRPC insists on an authority here, also when it asks no client for a certificate.
+    const std::string& authority = access.client_ca.empty() ? access.certificate : access.client_ca;
+    *config = grpc_ssl_server_certificate_config_create(authority.c_str(), &pair, 1);
     return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
   }
 

@@ -279,6 +279,18 @@ class Certificates(DaemonTest):
     def peer(self, certificate, token=None, trusts="first"):
         return Peer(self, token, certificate, trusts)
 
+    def test_a_server_that_asks_for_none_reloads_its_own(self):
+        for name in "first", "second", "stranger":
+            self.make(name)
+        self.join("both", "first.pem", "first.key")
+        self.start("--tls-cert", "both", "--tls-key", "both")
+        self.assertEqual(self.peer("stranger").outcomes(), (200, "OK"))
+        self.join("both", "second.pem", "second.key")
+        self.reload()
+        stranger = self.peer("stranger", trusts="second")
+        stranger.load()
+        self.assertEqual(stranger.authors(), [None])
+
     def test_without_a_list_each_has_all_rights_under_its_name(self):
         self.start_tls()
         self.make("middle", "ca")
