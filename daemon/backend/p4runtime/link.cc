@@ -27,6 +27,11 @@ constexpr int kMostMetadataBytes = 16 << 20;
 constexpr int kMostMessageBytes = 256 << 20;
 constexpr size_t kMostQueuedBytes = 4 << 20;
 constexpr auto kQueuePatience = 1s;
+// A new leader connects afresh if the device has left a question unanswered for so long.
+constexpr auto kLongestSilence = 1s;
+constexpr auto kRaiseInterval = 200ms;
+// A cluster needs room above an id for all its later terms.
+constexpr uint64_t kHighestTermToOutbid = INT64_MAX / 2;
 
 Status CheckCredentials(const P4RuntimeOptions& options) {
   if (options.certificate.empty() != options.key.empty() ||
@@ -56,6 +61,10 @@ std::shared_ptr<v1::P4Runtime::Stub> Dial(const P4RuntimeOptions& options) {
 
 void AddToken(const P4RuntimeOptions& options, grpc::ClientContext& context) {
   if (!options.token.empty()) context.AddMetadata("authorization", "Bearer " + options.token);
+}
+
+Status NotTakenOver(const P4RuntimeOptions& options) {
+  return Unavailable("the daemon has not taken the device at {} over yet", options.address);
 }
 
 Version ParseVersion(std::string_view text) {
@@ -92,6 +101,40 @@ Link::~Link() {
   if (keepalive_.joinable()) keepalive_.join();
 }
 
+void Link::SetLeader(std::shared_ptr<LeaderTerm> leader) {
+  const MutexLock lock(mutex_);
+  in_cluster_ = true;
+  leader_.swap(leader);
+  if (stopping_) return;
+  ++leader_changes_;
+  claimed_ = has_been_primary_ = false;
+  takeovers_ = 0;
+  queued_.clear();
+  queued_bytes_ = 0;
+  queue_changed_.NotifyAll();
+  for (grpc::ClientContext* call : leader_calls_) call->TryCancel();
+  if (leader_) {
+    bid_ = absl::MakeUint128(leader_->number(), options_.election_id);
+    first_wait_ends_ = Clock::now() + kFirstWait;
+  }
+  if (leader_ && unanswered_since_ && Clock::now() - *unanswered_since_ > kLongestSilence) {
+    for (grpc::ClientContext* call : open_calls_) call->TryCancel();
+    reader_ = nullptr;
+  }
+  SetStatus(status_.ok() ? NotTakenOver(options_) : status_);
+}
+
+bool Link::IsConnected() {
+  const MutexLock lock(mutex_);
+  return status_.ok() || (!CheckLeads().ok() && reader_);
+}
+
+Status Link::CheckLeads() const {
+  if (!in_cluster_ || (leader_ && leader_->holds())) return OkStatus();
+  return Unavailable("the daemon {}, so it leaves the device at {} alone; use the cluster's leader",
+                     leader_ ? "has lost its lease" : "is a standby", options_.address);
+}
+
 StatusOr<Term> Link::Current() {
   const MutexLock lock(mutex_);
   IL_RETURN_IF_ERROR(status_);
@@ -100,16 +143,22 @@ StatusOr<Term> Link::Current() {
 
 StatusOr<Term> Link::Claim() {
   const MutexLock lock(mutex_);
+  IL_RETURN_IF_ERROR(CheckLeads());
   if (!std::exchange(claimed_, true) && reader_) first_wait_ends_ = Clock::now() + kFirstWait;
   changed_.NotifyAll();
-  while (!stopping_ && term_.number == 0 && changed_.WaitUntil(mutex_, first_wait_ends_)) continue;
+  while (!stopping_ && claimed_ && !has_been_primary_ &&
+         changed_.WaitUntil(mutex_, first_wait_ends_))
+    continue;
   IL_RETURN_IF_ERROR(status_);
   return term_;
 }
 
 StatusOr<Term> Link::Reader() {
   const MutexLock lock(mutex_);
-  while (!stopping_ && !reader_ && changed_.WaitUntil(mutex_, first_wait_ends_)) continue;
+  const uint64_t changes = leader_changes_;
+  while (!stopping_ && !reader_ && changes == leader_changes_ &&
+         changed_.WaitUntil(mutex_, first_wait_ends_))
+    continue;
   if (reader_) return Term{.stub = reader_, .version = term_.version};
   return status_;
 }
@@ -117,6 +166,7 @@ StatusOr<Term> Link::Reader() {
 Status Link::Fence() {
   const MutexLock lock(mutex_);
   IL_RETURN_IF_ERROR(status_);
+  IL_RETURN_IF_ERROR(CheckLeads());
   Bid(bid_ + 1);
   const Clock::time_point deadline = Clock::now() + options_.timeout;
   while (status_.ok() && term_.election_id != bid_ && changed_.WaitUntil(mutex_, deadline))
@@ -134,12 +184,32 @@ Status Link::Send(v1::StreamMessageRequest message, bool may_wait) {
   const MutexLock lock(mutex_);
   while (may_wait && queued_bytes_ > kMostQueuedBytes && queue_changed_.WaitUntil(mutex_, deadline))
     continue;
+  if (!message.has_digest_ack()) IL_RETURN_IF_ERROR(CheckLeads());
   IL_RETURN_IF_ERROR(status_);
   if (queued_bytes_ > kMostQueuedBytes)
     return Unavailable("the device at {} is not reading its stream; send less, or check it",
                        options_.address);
   Queue(std::move(message));
   return OkStatus();
+}
+
+Link::Call::Call(const Link& link) : link_(link) {
+  link_.Prepare(context_);
+  const MutexLock lock(link_.mutex_);
+  link_.leader_calls_.push_back(&context_);
+}
+
+Link::Call::~Call() {
+  const MutexLock lock(link_.mutex_);
+  std::erase(link_.leader_calls_, &context_);
+}
+
+Status Link::Call::CheckMayWrite(const Term& term) const {
+  const MutexLock lock(link_.mutex_);
+  IL_RETURN_IF_ERROR(link_.CheckLeads());
+  if (!link_.in_cluster_ || (link_.has_been_primary_ && term.number == link_.term_.number))
+    return OkStatus();
+  return NotTakenOver(link_.options_);
 }
 
 void Link::Prepare(grpc::ClientContext& context) const {
@@ -165,26 +235,41 @@ Status Link::Failure(std::string_view call, const grpc::Status& status) const {
 void Link::KeepConnected() {
   for (auto backoff = kShortestBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
     const Clock::time_point began = Clock::now();
-    const Status ended = RunStream();
+    mutex_.Lock();
+    const uint64_t changes = leader_changes_;
+    mutex_.Unlock();
+    const Status ended = RunConnection();
     if (Clock::now() - began > kLongestBackoff) backoff = kShortestBackoff;
     const MutexLock lock(mutex_);
     reader_ = nullptr;
     SetStatus(Unavailable("{}", MessageOf(ended)));
-    if (!Sleep(backoff)) return;
+    if (!Sleep(changes == leader_changes_ ? backoff : 0ms)) return;
+    if (changes != leader_changes_) backoff = kShortestBackoff;
   }
 }
 
-Status Link::RunStream() {
+Status Link::RunConnection() {
   const std::shared_ptr<v1::P4Runtime::Stub> stub = Dial(options_);
-  IL_RETURN_IF_ERROR(AwaitClaim(stub));
+  while (true) {
+    IL_RETURN_IF_ERROR(AwaitClaim(stub));
+    IL_RETURN_IF_ERROR(RunStream(stub));
+  }
+}
+
+Status Link::RunStream(const std::shared_ptr<v1::P4Runtime::Stub>& stub) {
   grpc::ClientContext context;
   AddToken(options_, context);
   IL_RETURN_IF_ERROR(Track(context));
+  mutex_.Lock();
+  const uint64_t changes = leader_changes_;
+  leader_calls_.push_back(&context);
+  mutex_.Unlock();
   const std::unique_ptr<Stream> stream = stub->StreamChannel(&context);
   mutex_.Lock();
   streaming_ = true;
   term_.stub = stub;
-  Bid(bid_);
+  const bool wanted = claimed_ && changes == leader_changes_;
+  wanted ? Bid(bid_) : context.TryCancel();
   mutex_.Unlock();
   std::thread writer([&] { WriteQueued(*stream); });
 
@@ -194,18 +279,24 @@ Status Link::RunStream() {
       continue;
     }
     const MutexLock lock(mutex_);
-    OnArbitration(message.arbitration());
+    if (changes == leader_changes_) OnArbitration(message.arbitration());
   }
 
   mutex_.Lock();
+  std::erase(leader_calls_, &context);
   streaming_ = false;
   queued_.clear();
   queued_bytes_ = 0;
   queue_changed_.NotifyAll();
-  term_.stub = reader_ = nullptr;
-  SetStatus(Unavailable("the link to the device at {} was lost", options_.address));
-  // Another stream may hold this id, and writes of this one may still be on their way.
-  ++bid_;
+  term_.stub = nullptr;
+  const bool lost = wanted && changes == leader_changes_;
+  Status loss = Unavailable("the link to the device at {} was lost", options_.address);
+  if (lost) {
+    reader_ = nullptr;
+    SetStatus(loss);
+    // Another stream may hold this id, and writes of this one may still be on their way.
+    ++bid_;
+  }
   mutex_.Unlock();
   std::future<grpc::Status> ending = std::async(std::launch::async, [&] {
     writer.join();
@@ -215,20 +306,27 @@ Status Link::RunStream() {
   if (ending.wait_for(kQueuePatience) != std::future_status::ready) context.TryCancel();
   const grpc::Status status = ending.get();
   Untrack(context);
-  if (status.ok()) return Current().status();
+  if (!lost) return OkStatus();
+  if (status.ok()) return loss;
   return Failure(fmt::format("the stream for device id {}", options_.device_id), status);
 }
 
 Status Link::AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub) {
+  const MutexLock lock(mutex_);
   while (true) {
-    IL_ASSIGN_OR_RETURN(const Version version, AskVersion(*stub));
-    const MutexLock lock(mutex_);
+    unanswered_since_ = Clock::now();
+    mutex_.Unlock();
+    const StatusOr<Version> version = AskVersion(*stub);
+    mutex_.Lock();
+    unanswered_since_.reset();
+    IL_RETURN_IF_ERROR(version.status());
     reader_ = stub;
-    term_.version = version;
-    SetStatus(Unavailable("the daemon has not taken the device at {} over yet", options_.address));
+    term_.version = *version;
+    SetStatus(NotTakenOver(options_));
     const Clock::time_point deadline = Clock::now() + kKeepaliveInterval;
-    while (!stopping_ && !claimed_ && changed_.WaitUntil(mutex_, deadline)) continue;
-    if (stopping_ || claimed_) return OkStatus();
+    do {
+      if (stopping_ || (claimed_ && CheckLeads().ok())) return OkStatus();
+    } while (changed_.WaitUntil(mutex_, deadline));
   }
 }
 
@@ -243,8 +341,10 @@ void Link::WriteQueued(Stream& stream) {
     const std::deque<v1::StreamMessageRequest> messages = std::exchange(queued_, {});
     queued_bytes_ = 0;
     queue_changed_.NotifyAll();
+    const std::shared_ptr<LeaderTerm> leader = leader_;
     mutex_.Unlock();
     for (const v1::StreamMessageRequest& message : messages) {
+      if (leader && !leader->holds() && !message.has_digest_ack()) continue;
       const bool more = &message != &messages.back();
       stream.Write(message, more ? grpc::WriteOptions().set_buffer_hint() : grpc::WriteOptions());
     }
@@ -293,7 +393,8 @@ void Link::Untrack(grpc::ClientContext& call) {
 
 bool Link::Sleep(Clock::duration time) {
   const Clock::time_point deadline = Clock::now() + time;
-  while (!stopping_ && changed_.WaitUntil(mutex_, deadline)) continue;
+  const uint64_t changes = leader_changes_;
+  while (!stopping_ && changes == leader_changes_ && changed_.WaitUntil(mutex_, deadline)) continue;
   return !stopping_;
 }
 
@@ -306,6 +407,7 @@ void Link::OnArbitration(const v1::MasterArbitrationUpdate& update) {
     term_.election_id = bid_;
     if (!status_.ok()) {
       ++term_.number;
+      has_been_primary_ = true;
       term_began_ = Clock::now();
       spdlog::info("the daemon is the primary controller of the device at {}", options_.address);
     }
@@ -317,11 +419,35 @@ void Link::OnArbitration(const v1::MasterArbitrationUpdate& update) {
                   "daemon takes over",
                   options_.address));
   const bool vacant = update.status().code() == grpc::NOT_FOUND;
-  if (highest == absl::Uint128Max()) {
+  if (!in_cluster_ && highest == absl::Uint128Max()) {
     if (vacant && bid_ != highest) Bid(highest);
   } else if (vacant || takeovers_ < kMostTakeovers) {
     if (!vacant) ++takeovers_;
-    Bid(std::max(highest, bid_) + 1);
+    const absl::uint128 beaten = std::max(highest, bid_);
+    in_cluster_ ? OutbidInCluster(beaten) : Bid(beaten + 1);
+  }
+}
+
+// The id may be a later leader's. Only etcd can tell, and it then refuses the raise.
+void Link::OutbidInCluster(absl::uint128 highest) {
+  const uint64_t seen = absl::Uint128High64(highest);
+  if (seen > kHighestTermToOutbid) {
+    return SetStatus(Unavailable(
+        "the device at {} has seen an election id whose high half is {}, and a cluster outbids "
+        "none above {}; disconnect that controller, and restart the device",
+        options_.address, seen, kHighestTermToOutbid));
+  }
+  const uint64_t changes = leader_changes_;
+  while (changes == leader_changes_ && CheckLeads().ok()) {
+    const std::shared_ptr<LeaderTerm> leader = leader_;
+    mutex_.Unlock();
+    const Status raised = leader->RaiseAbove(seen);
+    mutex_.Lock();
+    if (changes != leader_changes_) return;
+    if (raised.ok()) return Bid(absl::MakeUint128(leader->number(), options_.election_id));
+    SetStatus(Unavailable("the device at {} has a higher election id, which cannot be outbid: {}",
+                          options_.address, MessageOf(raised)));
+    if (!Sleep(kRaiseInterval)) return;
   }
 }
 

@@ -3,12 +3,16 @@
 // The link takes no part in arbitration before the first Claim(). One thread keeps the connection
 // open and reads the stream, one writes to it, and a third notices a device that has gone silent.
 // Any thread may call.
+//
+// In a cluster, the high half of each election id is the number of the leader's term. The link bids
+// and lets writes pass only while that term holds.
 #pragma once
 
 #include <chrono>
 #include <deque>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <thread>
 
 #include <absl/numeric/int128.h>
@@ -44,6 +48,12 @@ class Link {
 
   const P4RuntimeOptions& options() const { return options_; }
 
+  // As in Takeover, where null stands for a standby. It ends the stream and the running calls but
+  // keeps the connection, and the link bids no more before the next Claim().
+  void SetLeader(std::shared_ptr<LeaderTerm> leader);
+  // Whether this is the primary, or else a standby that the device answers.
+  bool IsConnected();
+
   // UNAVAILABLE, with the reason, unless this is the primary now.
   StatusOr<Term> Current();
   // The same, but from now on the link bids to be the primary. It waits a few seconds for its first
@@ -59,8 +69,23 @@ class Link {
   // to take the earlier ones.
   Status Send(v1::StreamMessageRequest message, bool may_wait);
 
-  // Gives a call its deadline and the token.
-  void Prepare(grpc::ClientContext& context) const;
+  // The context of one call, with its deadline and the token. SetLeader() cancels it.
+  class Call {
+   public:
+    explicit Call(const Link& link);
+    Call(const Call&) = delete;
+    Call& operator=(const Call&) = delete;
+    ~Call();
+
+    grpc::ClientContext* context() { return &context_; }
+    // A call that changes the device must ask this just before it starts.
+    Status CheckMayWrite(const Term& term) const;
+
+   private:
+    const Link& link_;
+    grpc::ClientContext context_;
+  };
+
   template <typename Request>
   void Sign(const Term& term, Request& request) const {
     request.set_device_id(options_.device_id);
@@ -73,8 +98,11 @@ class Link {
  private:
   using Stream = grpc::ClientReaderWriter<v1::StreamMessageRequest, v1::StreamMessageResponse>;
 
+  void Prepare(grpc::ClientContext& context) const;
   void KeepConnected();
-  Status RunStream();
+  Status RunConnection();
+  // Returns OK if SetLeader() has ended it.
+  Status RunStream(const std::shared_ptr<v1::P4Runtime::Stub>& stub);
   Status AwaitClaim(const std::shared_ptr<v1::P4Runtime::Stub>& stub);
   void WriteQueued(Stream& stream);
   void RunKeepalive();
@@ -83,8 +111,12 @@ class Link {
   Status Track(grpc::ClientContext& call);
   void Untrack(grpc::ClientContext& call);
 
-  // Returns false if the link is stopping.
+  // Returns false if the link is stopping. SetLeader() ends it early.
   bool Sleep(Clock::duration time) IL_REQUIRES(mutex_);
+  // OK outside a cluster, and while the leader's term holds.
+  Status CheckLeads() const IL_REQUIRES(mutex_);
+  // Raises the cluster's terms above an id of somebody else's, and bids. It unlocks meanwhile.
+  void OutbidInCluster(absl::uint128 highest) IL_REQUIRES(mutex_);
   void OnArbitration(const v1::MasterArbitrationUpdate& update) IL_REQUIRES(mutex_);
   void Bid(absl::uint128 election_id) IL_REQUIRES(mutex_);
   void Queue(v1::StreamMessageRequest message) IL_REQUIRES(mutex_);
@@ -93,14 +125,22 @@ class Link {
   const P4RuntimeOptions options_;
   const Receiver receive_;
 
-  Mutex mutex_;
+  mutable Mutex mutex_;
   CondVar changed_;
   bool stopping_ IL_GUARDED_BY(mutex_) = false;
   bool claimed_ IL_GUARDED_BY(mutex_) = false;
+  bool in_cluster_ IL_GUARDED_BY(mutex_) = false;
+  std::shared_ptr<LeaderTerm> leader_ IL_GUARDED_BY(mutex_);
+  uint64_t leader_changes_ IL_GUARDED_BY(mutex_) = 0;
+  bool has_been_primary_ IL_GUARDED_BY(mutex_) = false;  // Since the last of those changes.
   Clock::time_point first_wait_ends_ IL_GUARDED_BY(mutex_);
   // Null while the device is out of reach.
   std::shared_ptr<v1::P4Runtime::Stub> reader_ IL_GUARDED_BY(mutex_);
   std::vector<grpc::ClientContext*> open_calls_ IL_GUARDED_BY(mutex_);
+  // The stream, and the context of each Call.
+  mutable std::vector<grpc::ClientContext*> leader_calls_ IL_GUARDED_BY(mutex_);
+  // When AwaitClaim() asked a question that the device has not answered yet.
+  std::optional<Clock::time_point> unanswered_since_ IL_GUARDED_BY(mutex_);
   bool streaming_ IL_GUARDED_BY(mutex_) = false;
   std::deque<v1::StreamMessageRequest> queued_ IL_GUARDED_BY(mutex_);
   size_t queued_bytes_ IL_GUARDED_BY(mutex_) = 0;

@@ -1,5 +1,7 @@
 #include "daemon/backend/p4runtime/p4runtime_backend.h"
 
+#include <atomic>
+
 #include <grpcpp/grpcpp.h>
 #include <spdlog/spdlog.h>
 
@@ -19,7 +21,9 @@ namespace {
 class P4RuntimeBackend final : public Backend,
                                public RowDump,
                                public DeviceRules,
-                               public ConditionReport {
+                               public ConditionReport,
+                               public Takeover,
+                               public KeyedRead {
  public:
   explicit P4RuntimeBackend(P4RuntimeOptions options)
       : link_(std::move(options),
@@ -30,10 +34,23 @@ class P4RuntimeBackend final : public Backend,
             .rules = this,
             .condition = this,
             .data_plane = {.packets = &channel_, .cells = &cells_, .channel = &channel_},
-            .high_latency = true};
+            .high_latency = true,
+            .takeover = this,
+            .keyed_read = this};
   }
 
-  DeviceCondition Condition() override { return {.connected = link_.Current().ok()}; }
+  DeviceCondition Condition() override { return {.connected = link_.IsConnected()}; }
+
+  void Lead(std::shared_ptr<LeaderTerm> term) override {
+    link_.SetLeader(std::move(term));
+    new_term_ = true;
+  }
+
+  void StandBy() override {
+    link_.SetLeader(nullptr);
+    running_.Set(nullptr);
+    stood_by_ = true;
+  }
 
   Status CheckUpdate(const Program& program, Op op, const Entity& entity) const override {
     const auto binding = described_.For(&program);
@@ -41,6 +58,7 @@ class P4RuntimeBackend final : public Backend,
   }
 
   StatusOr<DeviceTraits> Describe(const Program& program) override {
+    ForgetEarlierTerms();
     IL_ASSIGN_OR_RETURN(const Term term, link_.Reader());
     IL_ASSIGN_OR_RETURN(const std::optional<Config> running, GetConfig(term));
     const std::optional<Config>& known = running ? running : last_seen_;
@@ -78,6 +96,7 @@ class P4RuntimeBackend final : public Backend,
   Status Claim() override { return link_.Claim().status(); }
 
   Status Load(std::shared_ptr<const Program> program) override {
+    ForgetEarlierTerms();
     const bool wipe = epoch_.has_value() && epoch_ != program->files.epoch;
     if (!epoch_) epoch_ = program->files.epoch;
     IL_ASSIGN_OR_RETURN(const Term term, link_.Claim());
@@ -127,12 +146,32 @@ class P4RuntimeBackend final : public Backend,
   void Drain() override { drain_.EndStage(Clock::now() + link_.options().drain); }
 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
-    if (!tables_) return NotLoaded();
-    if (Raw(table) < tables_->program().device_tables.size()) return tables_->Read(table);
-    return NotFound("the device has no table at position {}; check its program", Raw(table));
+    IL_RETURN_IF_ERROR(CheckTable(table));
+    return tables_->Read(table);
+  }
+
+  StatusOr<SharedMap> ReadRows(DeviceTableIndex table, std::span<const Bytes> places) override {
+    IL_RETURN_IF_ERROR(CheckTable(table));
+    return tables_->ReadRows(table, places);
   }
 
  private:
+  // Another leader may have changed the rows, the program and its epoch. Until this runs, the link
+  // refuses the old tables.
+  void ForgetEarlierTerms() {
+    if (stood_by_.exchange(false)) last_seen_.reset();
+    if (!new_term_.exchange(false)) return;
+    tables_.reset();
+    epoch_.reset();
+    running_.Set(nullptr);
+  }
+
+  Status CheckTable(DeviceTableIndex table) {
+    if (!tables_) return NotLoaded();
+    if (Raw(table) < tables_->program().device_tables.size()) return OkStatus();
+    return NotFound("the device has no table at position {}; check its program", Raw(table));
+  }
+
   Status NotLoaded() {
     IL_RETURN_IF_ERROR(link_.Current().status());
     return Unavailable("the device at {} does not run the program yet; see the health",
@@ -146,10 +185,9 @@ class P4RuntimeBackend final : public Backend,
       Request request;
       request.set_device_id(link_.options().device_id);
       request.set_response_type(type);
-      grpc::ClientContext context;
-      link_.Prepare(context);
+      Link::Call call(link_);
       v1::GetForwardingPipelineConfigResponse response;
-      status = term.stub->GetForwardingPipelineConfig(&context, request, &response);
+      status = term.stub->GetForwardingPipelineConfig(call.context(), request, &response);
       // That is how PI says that it has none.
       if (status.error_code() == grpc::FAILED_PRECONDITION) return std::nullopt;
       if (status.error_code() == grpc::UNIMPLEMENTED) continue;
@@ -165,11 +203,11 @@ class P4RuntimeBackend final : public Backend,
     link_.Sign(term, request);
     request.set_action(v1::SetForwardingPipelineConfigRequest::VERIFY_AND_COMMIT);
     *request.mutable_config() = config;
-    grpc::ClientContext context;
-    link_.Prepare(context);
+    Link::Call call(link_);
+    IL_RETURN_IF_ERROR(call.CheckMayWrite(term));
     v1::SetForwardingPipelineConfigResponse response;
     const grpc::Status status =
-        term.stub->SetForwardingPipelineConfig(&context, request, &response);
+        term.stub->SetForwardingPipelineConfig(call.context(), request, &response);
     if (!status.ok()) return link_.Failure("SetForwardingPipelineConfig", status);
     spdlog::info("gave the device at {} its pipeline", link_.options().address);
     return OkStatus();
@@ -186,6 +224,9 @@ class P4RuntimeBackend final : public Backend,
   std::unique_ptr<RemoteTables> tables_;
   CarriedCells carried_;
   DrainTimer drain_;
+  // What ForgetEarlierTerms() has to act on. StandBy() may come during another call.
+  std::atomic<bool> new_term_ = false;
+  std::atomic<bool> stood_by_ = false;
 };
 
 }  // namespace

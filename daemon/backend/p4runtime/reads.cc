@@ -58,6 +58,15 @@ Status FirstFailure(const Link& link, std::string_view call, const grpc::Status&
   return answer.ok() ? OkStatus() : link.Failure(call, answer);
 }
 
+// Without a detail for each, it is unknown whether the device went on after the one that it lacks.
+bool OnlyLacksSome(const grpc::Status& answer, size_t items) {
+  const std::vector<v1::Error> errors = ErrorsOf(answer, items);
+  if (errors.empty()) return items == 1 && answer.error_code() == grpc::NOT_FOUND;
+  return std::ranges::all_of(errors, [](const v1::Error& error) {
+    return error.canonical_code() == grpc::OK || error.canonical_code() == grpc::NOT_FOUND;
+  });
+}
+
 }  // namespace
 
 std::vector<v1::Error> ErrorsOf(const grpc::Status& status, size_t items) {
@@ -76,29 +85,28 @@ std::vector<v1::Error> ErrorsOf(const grpc::Status& status, size_t items) {
 
 Status WriteOnce(const Link& link, const Term& term, v1::WriteRequest& request) {
   link.Sign(term, request);
-  grpc::ClientContext context;
-  link.Prepare(context);
+  Link::Call call(link);
+  IL_RETURN_IF_ERROR(call.CheckMayWrite(term));
   v1::WriteResponse response;
-  return FirstFailure(link, "Write", term.stub->Write(&context, request, &response),
+  return FirstFailure(link, "Write", term.stub->Write(call.context(), request, &response),
                       request.updates_size());
 }
 
 Status ReadEntities(const Link& link, v1::P4Runtime::Stub& stub,
                     std::span<const v1::Entity> filters,
-                    const std::function<void(v1::Entity&)>& take, size_t most) {
+                    const std::function<void(v1::Entity&)>& take, size_t most, Absent absent) {
   v1::ReadRequest request;
   request.set_device_id(link.options().device_id);
   request.mutable_entities()->Add(filters.begin(), filters.end());
-  grpc::ClientContext context;
-  link.Prepare(context);
-  const auto reader = stub.Read(&context, request);
+  Link::Call call(link);
+  const auto reader = stub.Read(call.context(), request);
   size_t entities = 0;
   size_t bytes = 0;
   for (v1::ReadResponse response; reader->Read(&response);) {
     entities += response.entities_size();
     bytes += response.ByteSizeLong();
     if (entities > most || bytes > kMostReadBytes) {
-      context.TryCancel();
+      call.context()->TryCancel();
       reader->Finish();
       return DeviceFailed(
           "the device at {} answered a Read with over {} entities in {} bytes, more than it can "
@@ -107,7 +115,9 @@ Status ReadEntities(const Link& link, v1::P4Runtime::Stub& stub,
     }
     for (v1::Entity& entity : *response.mutable_entities()) take(entity);
   }
-  return FirstFailure(link, "Read", reader->Finish(), filters.size());
+  const grpc::Status answer = reader->Finish();
+  if (absent == Absent::kAllowed && OnlyLacksSome(answer, filters.size())) return OkStatus();
+  return FirstFailure(link, "Read", answer, filters.size());
 }
 
 StatusOr<std::optional<v1::DigestEntry::Config>> ReadDigestConfig(const Link& link,

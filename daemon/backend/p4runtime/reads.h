@@ -17,11 +17,15 @@ std::vector<v1::Error> ErrorsOf(const grpc::Status& status, size_t items);
 // One Write call for what is no row. Returns the first refusal.
 Status WriteOnce(const Link& link, const Term& term, v1::WriteRequest& request);
 
+// Whether a filter may name an entity that the device lacks, which some devices call an error.
+enum class Absent : uint8_t { kAsAnswered, kAllowed };
+
 // One Read call. `take` may see some entities before an error. A device that sends more than
 // `most`, or more bytes than any could hold, is cut off.
 Status ReadEntities(const Link& link, v1::P4Runtime::Stub& stub,
                     std::span<const v1::Entity> filters,
-                    const std::function<void(v1::Entity&)>& take, size_t most = SIZE_MAX);
+                    const std::function<void(v1::Entity&)>& take, size_t most = SIZE_MAX,
+                    Absent absent = Absent::kAsAnswered);
 // What a table or array of that size can hold, with room for a device that is larger than it says.
 inline size_t MostEntities(uint64_t size) {
   return 2 * std::min<uint64_t>(size, INT32_MAX) + 65'536;

@@ -21,6 +21,8 @@ constexpr size_t kMostUpdates = 20'000;
 constexpr size_t kUpdateFramingBytes = 5;
 // More rows than this are read back with their whole table.
 constexpr size_t kMostFilters = 100;
+// The keys of one Read. At a usual size they stay well within a message.
+constexpr size_t kMostKeysInARead = 4096;
 constexpr int64_t kMostWeight = 256;
 constexpr std::chrono::milliseconds kReadAheadTime{200};
 
@@ -50,10 +52,21 @@ bool MayBeHalfDone(const DeviceTable& table, const BoundTable& bound, int code) 
          IsOneOf(code, {grpc::UNKNOWN, grpc::INTERNAL, grpc::UNAVAILABLE, grpc::DEADLINE_EXCEEDED});
 }
 
+bool MayBeUnreadable(const Program& program, DeviceTableIndex table) {
+  const DeviceTable& shape = program[table];
+  return shape.role != TableRole::kProgram ||
+         (shape.part == TablePart::kEntries &&
+          !program.tables[shape.owner].initial_entries.empty());
+}
+
 }  // namespace
 
 RemoteTables::RemoteTables(Link& link, uint64_t term, Binding binding, Observer observer)
-    : link_(link), term_(term), binding_(std::move(binding)), observer_(std::move(observer)) {
+    : link_(link),
+      term_(term),
+      binding_(std::move(binding)),
+      observer_(std::move(observer)),
+      was_read_(binding_.tables.size()) {
   for (size_t i = 0; i < binding_.tables.size(); ++i) {
     const auto table = static_cast<DeviceTableIndex>(i);
     const DeviceTable& shape = program()[table];
@@ -148,8 +161,24 @@ int32_t RemoteTables::MaxSizeFor(const Write& write) {
       std::min<int64_t>(binding_.device.group_max_size, most != 0 ? most : INT32_MAX));
 }
 
+// A modify must repeat its group's max_size, and rows that cannot be read back are refused. A read
+// shows both, and a new leader has made none.
+Status RemoteTables::ReadWhatWritesNeed(std::span<const Write> batch) {
+  for (const Write& write : batch) {
+    if (was_read_[Raw(write.table)]) continue;
+    const bool modifies = write.before && write.after;
+    const bool needed = binding_.tables[Raw(write.table)].form == BoundTable::Form::kGroups
+                            ? modifies
+                            : !modifies && MayBeUnreadable(program(), write.table) &&
+                                  program()[write.table].role != TableRole::kMeter;
+    if (needed) IL_RETURN_IF_ERROR(Read(write.table).status());
+  }
+  return OkStatus();
+}
+
 Status RemoteTables::SendBatch(std::span<const Write> batch, Effects effects) {
   IL_ASSIGN_OR_RETURN(const Term term, OwnTerm());
+  IL_RETURN_IF_ERROR(ReadWhatWritesNeed(batch));
   Round before;
   Round after;
   google::protobuf::Arena arena;
@@ -242,10 +271,10 @@ Status RemoteTables::Send(v1::WriteRequest& request, std::span<const Write> writ
   IL_ASSIGN_OR_RETURN(const Term term, OwnTerm());
   read_ahead_.clear();
   link_.Sign(term, request);
-  grpc::ClientContext context;
-  link_.Prepare(context);
+  Link::Call call(link_);
+  IL_RETURN_IF_ERROR(call.CheckMayWrite(term));
   v1::WriteResponse response;
-  const grpc::Status answer = term.stub->Write(&context, request, &response);
+  const grpc::Status answer = term.stub->Write(call.context(), request, &response);
   if (answer.ok()) {
     std::fill(effects.begin(), effects.end(), true);
     return OkStatus();
@@ -314,6 +343,45 @@ void RemoteTables::ReadBack(std::span<const Write> writes, Effects effects) {
 }
 
 StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
+  IL_ASSIGN_OR_RETURN(SharedMap rows, ReadSome(table, std::nullopt));
+  was_read_[Raw(table)] = true;
+  return rows;
+}
+
+StatusOr<SharedMap> RemoteTables::ReadRows(DeviceTableIndex table, std::span<const Bytes> places) {
+  if (binding_.device.reads_all_tables || MayBeUnreadable(program(), table) ||
+      !FilterFor(binding_, table, false))
+    return Read(table);
+  std::vector<v1::Entity> filters;
+  for (const Bytes& key : places) {
+    if (key.empty()) continue;
+    std::optional<v1::Entity> filter = FilterForKey(binding_, table, key);
+    if (!filter) return Read(table);
+    filters.push_back(*std::move(filter));
+  }
+  StatusOr<SharedMap> rows = ReadSome(table, filters);
+  // Not every device reads by key.
+  return rows.ok() || absl::IsUnavailable(rows.status()) ? rows : Read(table);
+}
+
+Status RemoteTables::ReadByKey(const Term& term, DeviceTableIndex table,
+                               std::span<const v1::Entity> filters, SharedMap& rows) {
+  for (size_t done = 0; done < filters.size(); done += kMostKeysInARead) {
+    const auto some = filters.subspan(done, std::min(kMostKeysInARead, filters.size() - done));
+    Status status = ReadInto(term, table, some, rows, Absent::kAllowed);
+    // The device may have ended the call at the first key that it lacks.
+    if (absl::IsNotFound(status) && filters.size() <= kMostFilters) {
+      status = OkStatus();
+      for (size_t i = 0; i < some.size() && status.ok(); ++i)
+        status = ReadInto(term, table, some.subspan(i, 1), rows, Absent::kAllowed);
+    }
+    IL_RETURN_IF_ERROR(status);
+  }
+  return OkStatus();
+}
+
+StatusOr<SharedMap> RemoteTables::ReadSome(DeviceTableIndex table,
+                                           std::optional<std::span<const v1::Entity>> keys) {
   IL_ASSIGN_OR_RETURN(const Term term, OwnTerm());
   const DeviceTable& shape = program()[table];
   const bool entries = shape.role == TableRole::kProgram && shape.part == TablePart::kEntries;
@@ -322,7 +390,8 @@ StatusOr<SharedMap> RemoteTables::Read(DeviceTableIndex table) {
   for (const bool the_default : {false, true}) {
     const std::optional<v1::Entity> filter = FilterFor(binding_, table, the_default);
     if (!filter || unreadable_.contains({table, the_default})) continue;
-    const Status status = ReadInto(term, table, {&*filter, 1}, rows);
+    const Status status = keys && !the_default ? ReadByKey(term, table, *keys, rows)
+                                               : ReadInto(term, table, {&*filter, 1}, rows);
     if (entries && !the_default && HidesEntries(program().tables[shape.owner], status)) {
       unreadable_.emplace(table, false);
       rows = GivenRows(binding_, table, true);
@@ -346,7 +415,7 @@ Status RemoteTables::Take(DeviceTableIndex table, v1::Entity& entity, SharedMap&
 }
 
 Status RemoteTables::ReadInto(const Term& term, DeviceTableIndex table,
-                              std::span<const v1::Entity> filters, SharedMap& rows) {
+                              std::span<const v1::Entity> filters, SharedMap& rows, Absent absent) {
   if (binding_.device.reads_all_tables && filters[0].has_table_entry())
     return ReadFromAllTables(term, table, rows);
   Status taken;
@@ -357,9 +426,9 @@ Status RemoteTables::ReadInto(const Term& term, DeviceTableIndex table,
   };
   // PI shows a member once for each unit of its largest weight.
   const bool members = filters[0].has_action_profile_member();
-  IL_RETURN_IF_ERROR(
-      ReadEntities(link_, *term.stub, filters, take,
-                   MostEntities(program()[table].size * (members ? kMostWeight : 1))));
+  IL_RETURN_IF_ERROR(ReadEntities(link_, *term.stub, filters, take,
+                                  MostEntities(program()[table].size * (members ? kMostWeight : 1)),
+                                  absent));
   return AsUnreadableRow(taken);
 }
 

@@ -8,6 +8,7 @@
 #include "daemon/backend/p4runtime/binding.h"
 #include "daemon/backend/p4runtime/inexact_rows.h"
 #include "daemon/backend/p4runtime/link.h"
+#include "daemon/backend/p4runtime/reads.h"
 
 namespace interlock::p4device {
 
@@ -33,6 +34,8 @@ class RemoteTables {
   Status Check();
   Applied Apply(std::span<const Write> batch);
   StatusOr<SharedMap> Read(DeviceTableIndex table);
+  // As in KeyedRead.
+  StatusOr<SharedMap> ReadRows(DeviceTableIndex table, std::span<const Bytes> places);
   // Whether Read() had the device's word for a table's default, or else for its other rows.
   bool CanRead(DeviceTableIndex table, bool the_default) const {
     return !unreadable_.contains({table, the_default});
@@ -46,6 +49,7 @@ class RemoteTables {
   using Round = std::map<size_t, v1::Update>;
 
   StatusOr<Term> OwnTerm();
+  Status ReadWhatWritesNeed(std::span<const Write> batch);
   Status SendBatch(std::span<const Write> batch, Effects effects);
   Status SendPart(const Round& round, std::span<const Write> batch);
   // The updates are on one arena.
@@ -57,7 +61,12 @@ class RemoteTables {
                  Effects effects);
   void ReadBack(std::span<const Write> writes, Effects effects);
   Status ReadInto(const Term& term, DeviceTableIndex table, std::span<const v1::Entity> filters,
-                  SharedMap& rows);
+                  SharedMap& rows, Absent absent = Absent::kAsAnswered);
+  // The default, and the rows that these filters name. Without any list, it reads all rows.
+  StatusOr<SharedMap> ReadSome(DeviceTableIndex table,
+                               std::optional<std::span<const v1::Entity>> keys);
+  Status ReadByKey(const Term& term, DeviceTableIndex table, std::span<const v1::Entity> filters,
+                   SharedMap& rows);
   Status ReadFromAllTables(const Term& term, DeviceTableIndex table, SharedMap& rows);
   Status Take(DeviceTableIndex table, v1::Entity& entity, SharedMap& rows) const;
   int32_t MaxSizeFor(const Write& write);
@@ -67,6 +76,7 @@ class RemoteTables {
   const uint64_t term_;
   const Binding binding_;
   const Observer observer_;
+  std::vector<bool> was_read_;  // For each table, whether it has been read whole.
   // The defaults (true) and other rows (false) that the device refuses to read.
   std::set<std::pair<DeviceTableIndex, bool>> unreadable_;
   // What was written to defaults and meters, which stands in for such a read.

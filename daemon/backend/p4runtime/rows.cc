@@ -401,6 +401,23 @@ std::optional<v1::Entity> FilterFor(const Binding& binding, DeviceTableIndex tab
   return Translator(binding, table).Filter(the_default);
 }
 
+std::optional<v1::Entity> FilterForKey(const Binding& binding, DeviceTableIndex table,
+                                       const Bytes& key) {
+  const Translator translator(binding, table);
+  std::optional<v1::Entity> filter = translator.Filter(false);
+  if (!filter) return std::nullopt;
+  if (filter->has_action_profile_member()) {
+    filter->mutable_action_profile_member()->set_member_id(IdIn(key));
+  } else if (filter->has_action_profile_group()) {
+    filter->mutable_action_profile_group()->set_group_id(IdIn(key));
+  } else {
+    const StatusOr<v1::TableEntry> entry = translator.TheirKey(key);
+    if (!entry.ok() || entry->match().empty()) return std::nullopt;
+    filter->mutable_table_entry()->MergeFrom(*entry);
+  }
+  return filter;
+}
+
 Status TakeRow(const Binding& binding, DeviceTableIndex table, v1::Entity& entity,
                SharedMap& rows) {
   return Translator(binding, table).Receive(entity, rows);

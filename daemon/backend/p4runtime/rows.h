@@ -29,6 +29,11 @@ std::optional<v1::Entity> FilterFor(const Binding& binding, DeviceTableIndex tab
 // The filter that reads back the meter, entry or group of a write.
 StatusOr<v1::Entity> FilterFor(const Binding& binding, Version version, const Write& write);
 
+// The filter that reads one entry, member or group of a table that is not built in. Nothing if
+// P4Runtime cannot name that row alone, as for an entry that matches every packet.
+std::optional<v1::Entity> FilterForKey(const Binding& binding, DeviceTableIndex table,
+                                       const Bytes& key);
+
 // Adds what a read returned to GivenRows(). A row whose action our program lacks gets kNoAction, so
 // that a repair replaces it.
 Status TakeRow(const Binding& binding, DeviceTableIndex table, v1::Entity& entity, SharedMap& rows);

@@ -56,7 +56,7 @@ StatusOr<std::shared_ptr<LoadedProgram>> MakeLoadedProgram(
   return loaded;
 }
 
-class SoftwareBackend final : public Backend, public AtomicHold, public RowLookup {
+class SoftwareBackend final : public Backend, public AtomicHold, public RowLookup, public Takeover {
  public:
   explicit SoftwareBackend(SoftwareOptions options)
       : drop_port_(options.drop_port), data_plane_(std::move(options)) {}
@@ -74,8 +74,17 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
                            .numbers = &data_plane_,
                            .queues = &data_plane_,
                            .hashes = &hashes_,
-                           .attachments = &data_plane_}};
+                           .attachments = &data_plane_},
+            .takeover = this,
+            .own_device = true};
   }
+
+  // Forwarding outlasts the term, so that it goes on while etcd is away.
+  void Lead(std::shared_ptr<LeaderTerm> /*term*/) override {
+    if (data_plane_.SetStandby(false)) live_.RestartIdleTimes();
+  }
+
+  void StandBy() override { data_plane_.SetStandby(true); }
 
   StatusOr<DeviceTraits> Describe(const Program& program) override {
     if (!loaded_ || !loaded_->program->files.SameText(program.files))

@@ -94,6 +94,12 @@ void SoftwareDataPlane::Activate(std::shared_ptr<LoadedProgram> loaded) {
   ConfigurePorts();
 }
 
+bool SoftwareDataPlane::SetStandby(bool standby) {
+  const MutexLock lock(configure_mutex_);
+  ports_->SetStandby(standby);
+  return standby_.exchange(standby) != standby;
+}
+
 void SoftwareDataPlane::ConfigurePorts() {
   const MutexLock lock(configure_mutex_);
   const std::shared_ptr<LoadedProgram> loaded = active();
@@ -106,6 +112,7 @@ void SoftwareDataPlane::ConfigurePorts() {
 
 void SoftwareDataPlane::ServeQueued(const WaitingPacket* waiting) {
   if (waiting == nullptr) return queue_runner_.ForgetOldPrograms();
+  if (standby_) return;
   DirectTransmitter transmitter(*ports_);
   queue_runner_.Resume(*waiting, transmitter);
 }
@@ -170,6 +177,8 @@ StatusOr<PacketTrace> SoftwareDataPlane::RunPacket(const Packet& packet, bool dr
     return PastLimit(Exhausted("the packet has {} bytes; use at most {}", packet.bytes.size(),
                                limits::kPacketBytes));
   }
+  if (standby_ && !dry)
+    return Unavailable("the daemon is a standby, which runs no packets; use the cluster's leader");
   IL_ASSIGN_OR_RETURN(const auto loaded, Running());
   DirectTransmitter transmitter(*ports_);
   PacketTrace packet_trace =

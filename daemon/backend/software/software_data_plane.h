@@ -24,6 +24,8 @@ class SoftwareDataPlane final : public PacketIo,
   // The program that packets run from now on.
   void Activate(std::shared_ptr<LoadedProgram> loaded);
   std::shared_ptr<LoadedProgram> active() const { return shared_.active.Get(); }
+  // A standby runs no packet but those of traces. Returns whether that is a change.
+  bool SetStandby(bool standby);
   PacketGate& gate() { return shared_.gate; }
 
   std::optional<uint32_t> cpu_port() const override { return shared_.cpu_port; }
@@ -73,6 +75,7 @@ class SoftwareDataPlane final : public PacketIo,
   EgressScheduler scheduler_;  // Its thread sends on the ports, so it stops before them.
   PacketRunner queue_runner_{shared_, scheduler_};  // For that thread.
   Mutex configure_mutex_;
+  std::atomic<bool> standby_ = false;
   std::unique_ptr<ports::Ports> ports_;  // Last, so that its threads stop before the rest goes.
 };
 

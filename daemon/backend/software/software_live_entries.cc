@@ -1,5 +1,7 @@
 #include "daemon/backend/software/software_live_entries.h"
 
+#include <algorithm>
+
 #include "daemon/backend/software/tables/cells.h"
 
 namespace interlock {
@@ -8,6 +10,8 @@ void SoftwareLiveEntries::SetProgram(std::shared_ptr<LoadedProgram> loaded) {
   const MutexLock lock(mutex_);
   loaded_.swap(loaded);
 }
+
+void SoftwareLiveEntries::RestartIdleTimes() { idle_since_ms_ = tables::CoarseMilliseconds(); }
 
 void SoftwareLiveEntries::NoteQueuedEntry() {
   const MutexLock lock(mutex_);
@@ -43,7 +47,7 @@ std::optional<std::chrono::milliseconds> SoftwareLiveEntries::Read(const Program
     if (entry.target == Target() && !row.cells.empty()) entry.target = table.initial_default;
     if (auto* call = std::get_if<Call>(&entry.target))
       tables::ReadCells(program, row, &entry.stamps, *call);
-    const int64_t last_hit_ms = row.state->last_hit_ms;
+    const int64_t last_hit_ms = std::max<int64_t>(row.state->last_hit_ms, idle_since_ms_);
     if (table.idles && !entry.key.empty()) idle.emplace(tables::CoarseMilliseconds() - last_hit_ms);
   });
   return idle;

@@ -1,6 +1,8 @@
 // The cells and learn queues of the program that takes writes.
 #pragma once
 
+#include <atomic>
+
 #include "daemon/backend/software/loaded_program.h"
 #include "model/device/live_entries.h"
 
@@ -11,6 +13,8 @@ class SoftwareLiveEntries final : public LiveEntries, public Learning {
   void SetProgram(std::shared_ptr<LoadedProgram> loaded);
   // Wakes a caller of QueuedEntries().
   void NoteQueuedEntry();
+  // A standby sees no packets, so a new leader counts each entry as hit when its term begins.
+  void RestartIdleTimes();
 
   std::optional<std::chrono::milliseconds> Read(const Program& program, Entry& entry) override;
   void Renew(const Program& program, const Entry& entry) override;
@@ -31,6 +35,7 @@ class SoftwareLiveEntries final : public LiveEntries, public Learning {
   template <typename Use>
   void WithRow(const Program& program, const Entry& entry, const Use& use);
 
+  std::atomic<int64_t> idle_since_ms_ = INT64_MIN;
   Mutex mutex_;
   std::shared_ptr<LoadedProgram> loaded_ IL_GUARDED_BY(mutex_);
   CondVar queued_;

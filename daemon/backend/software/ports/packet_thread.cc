@@ -7,11 +7,31 @@
 #include <cerrno>
 #include <cstring>
 #include <optional>
+#include <utility>
 
 #include "daemon/backend/software/ports/receiver.h"
 #include "daemon/backend/software/ports/send_queues.h"
 
 namespace interlock::ports {
+namespace {
+
+// Tells whether the thread has been kept from running for so long that a lease could have lapsed.
+class PauseDetector {
+ public:
+  // The thread must ask at least this often.
+  static constexpr int kIntervalMs = 200;
+
+  bool WasPaused() {
+    constexpr std::chrono::seconds kShortestPause{1};
+    const auto now = std::chrono::steady_clock::now();
+    return now - std::exchange(asked_, now).value_or(now) > kShortestPause;
+  }
+
+ private:
+  std::optional<std::chrono::steady_clock::time_point> asked_;
+};
+
+}  // namespace
 
 StatusOr<std::unique_ptr<PacketThread>> PacketThread::Make() {
   Descriptor wake(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
@@ -43,6 +63,10 @@ void PacketThread::SetPorts(std::shared_ptr<const PortMap> all, std::vector<uint
 
 void PacketThread::Wake() const { IL_CHECK(eventfd_write(wake_.get(), 1) == 0); }
 
+void PacketThread::WatchForPauses() {
+  if (!watches_for_pauses_.exchange(true)) Wake();
+}
+
 void PacketThread::Run(Forwarder& forwarder) {
   std::shared_ptr<const PortMap> all;
   std::vector<Port*> share;
@@ -53,6 +77,7 @@ void PacketThread::Run(Forwarder& forwarder) {
     queues->Flush();
   };
   std::vector<pollfd> polled;
+  PauseDetector pauses;
   while (!stopping_) {
     if (ports_changed_) {
       const MutexLock lock(mutex_);
@@ -68,7 +93,11 @@ void PacketThread::Run(Forwarder& forwarder) {
       polled.push_back({port->descriptor(), events, 0});
     }
     polled.push_back({wake_.get(), POLLIN, 0});
-    if (poll(polled.data(), polled.size(), -1) < 0) continue;
+    const bool watches = watches_for_pauses_;
+    if (poll(polled.data(), polled.size(), watches ? PauseDetector::kIntervalMs : -1) < 0) continue;
+    if (watches && pauses.WasPaused()) {
+      for (Port* port : share) port->DiscardBacklog();
+    }
     if (eventfd_t ignored = 0; polled.back().revents != 0) eventfd_read(wake_.get(), &ignored);
     for (size_t i = 0; i < share.size() && !ports_changed_; ++i) {
       if ((polled[i].revents & POLLOUT) != 0) share[i]->SendUnsent();

@@ -28,6 +28,8 @@ class PacketThread {
   void SetPorts(std::shared_ptr<const PortMap> all, std::vector<uint32_t> own);
   // Makes it look again at which of its ports are blocked.
   void Wake() const;
+  // From now on it wakes a few times a second, and discards its ports' backlog after a pause.
+  void WatchForPauses();
 
  private:
   void Run(Forwarder& forwarder);
@@ -35,6 +37,7 @@ class PacketThread {
   const Descriptor wake_;
   std::atomic<bool> stopping_ = false;
   std::atomic<bool> ports_changed_ = false;
+  std::atomic<bool> watches_for_pauses_ = false;
   Mutex mutex_;
   std::shared_ptr<const PortMap> all_ IL_GUARDED_BY(mutex_);
   std::vector<uint32_t> own_ IL_GUARDED_BY(mutex_);

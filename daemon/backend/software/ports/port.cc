@@ -1,5 +1,6 @@
 #include "daemon/backend/software/ports/port.h"
 
+#include <linux/filter.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <net/if.h>
@@ -22,6 +23,8 @@ namespace {
 constexpr int kSocketBufferBytes = 8 << 20;
 // Half of Linux's usual default, which holds 93 full frames.
 constexpr int kPushBackBufferBytes = 106'496;
+// More frames than a socket's buffer can hold, so that a flood cannot prolong their discarding.
+constexpr int kMostBacklogFrames = 1 << 16;
 
 template <typename Value>
 bool SetOption(int socket, int level, int option, const Value& value) {
@@ -94,6 +97,29 @@ void Port::Provide(Needs needs) {
   pushes_back_ = needs.push_back;
   SizeBuffer(descriptor(), SO_SNDBUFFORCE, SO_SNDBUF,
              needs.push_back ? kPushBackBufferBytes : kSocketBufferBytes);
+}
+
+// The filter only spares a standby the work of discarding, so a failure to attach it does no harm.
+void Port::SetStandby(bool standby) {
+  if (standby_ == standby) return;
+  if (standby) {
+    standby_ = true;
+    sock_filter take_nothing = BPF_STMT(BPF_RET | BPF_K, 0);
+    SetOption(descriptor(), SOL_SOCKET, SO_ATTACH_FILTER, sock_fprog{1, &take_nothing});
+    SendUnsent();
+  } else {
+    DiscardBacklog();
+    standby_ = false;
+    SetOption(descriptor(), SOL_SOCKET, SO_DETACH_FILTER, 0);
+  }
+}
+
+void Port::DiscardBacklog() {
+  Offload ignored;
+  for (int i = 0; i < kMostBacklogFrames; ++i) {
+    if (recv(descriptor(), &ignored, sizeof ignored, 0) < 0 && errno != EINVAL && errno != ENETDOWN)
+      return;
+  }
 }
 
 void Port::Close() {
@@ -203,12 +229,12 @@ void Port::CountSent(std::span<const Frame> frames) {
 
 void Port::Send(std::span<const Frame> frames) {
   IL_CHECK(frames.size() <= kBurstFrames);
-  if (!up()) return;
+  if (!forwards()) return;
   if (!socket_.valid()) return CountSent(frames);
   if (!blocked_) frames = frames.subspan(Transmit(frames));
   if (frames.empty()) return;
   const MutexLock lock(unsent_mutex_);
-  if (!up()) return;
+  if (!forwards()) return;
   for (const Frame& frame : frames) {
     if (unsent_.size() < limits::kUnsentFrames) {
       unsent_.emplace_back(frame.bytes);
@@ -223,7 +249,7 @@ void Port::SendUnsent() {
   const MutexLock lock(unsent_mutex_);
   for (; !unsent_.empty(); unsent_.pop_front()) {
     const Frame frame = {.bytes = unsent_.front()};
-    if (up() && Transmit({&frame, 1}) == 0) return;
+    if (forwards() && Transmit({&frame, 1}) == 0) return;
   }
   if (blocked_.exchange(false)) blocked_changed_(false);
 }

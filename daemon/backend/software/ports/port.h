@@ -37,6 +37,10 @@ class Port {
   // Sets the function that is told of each change of blocked(). Call it before any Send().
   void WatchBlocked(std::function<void(bool)> changed) { blocked_changed_ = std::move(changed); }
   void Provide(Needs needs);
+  // As in Ports. One thread at a time may call it.
+  void SetStandby(bool standby);
+  // Empties the socket, and counts nothing.
+  void DiscardBacklog();
   // Takes the link down for good. No RefreshLink() may follow.
   void Close();
 
@@ -44,6 +48,7 @@ class Port {
   uint32_t number() const { return attachment_.port; }
   int descriptor() const { return socket_.get(); }
   bool up() const { return enabled_ && link_; }
+  bool forwards() const { return up() && !standby_; }
   PortStatus Describe();
 
   // Each returns whether up() has changed.
@@ -94,6 +99,7 @@ class Port {
   const Descriptor socket_;
   std::atomic<bool> enabled_ = true;
   std::atomic<bool> link_ = false;
+  std::atomic<bool> standby_ = false;
   SharedCount received_;
   SharedCount sent_;
   std::atomic<uint64_t> last_change_ns_ = 0;

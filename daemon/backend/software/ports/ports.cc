@@ -108,6 +108,13 @@ class LinuxPorts final : public Ports {
     StartThreads();
   }
 
+  void SetStandby(bool standby) override {
+    const MutexLock lock(mutex_);
+    if (std::exchange(standby_, standby) == standby) return;
+    for (const auto& [number, port] : *ports_) port->SetStandby(standby);
+    for (const auto& thread : packet_threads_) thread->WatchForPauses();
+  }
+
   void Send(const Frame& frame) override {
     std::shared_ptr<Port> port;
     {
@@ -224,6 +231,10 @@ class LinuxPorts final : public Ports {
       });
     }
     port.Provide(needs_.value_or(Needs()));
+    if (standby_ && !on_files()) {
+      port.SetStandby(*standby_);
+      packet_threads_[thread]->WatchForPauses();
+    }
     port.Enable(unattached_off_.erase(number) == 0);
     port.RefreshLink();
     PortMap more = *ports_;
@@ -259,7 +270,7 @@ class LinuxPorts final : public Ports {
     replay_.Run([&](const Frame& frame) {
       if (stopping_) return false;
       Port& port = *ports.at(frame.port);
-      if (!port.up()) return true;
+      if (!port.forwards()) return true;
       port.CountReceived({&frame, 1});
       forwarder.Forward({&frame, 1}, queues);
       queues.Flush();
@@ -314,6 +325,7 @@ class LinuxPorts final : public Ports {
   std::optional<Descriptor> link_events_ IL_GUARDED_BY(mutex_);
   PacketThread::MakeForwarder make_forwarder_ IL_GUARDED_BY(mutex_);
   std::optional<Needs> needs_ IL_GUARDED_BY(mutex_);
+  std::optional<bool> standby_ IL_GUARDED_BY(mutex_);  // Absent outside a cluster.
   std::set<uint32_t> unattached_off_ IL_GUARDED_BY(mutex_);
   std::function<void()> watcher_ IL_GUARDED_BY(mutex_);
   size_t announcing_ IL_GUARDED_BY(mutex_) = 0;

@@ -91,6 +91,10 @@ class Ports {
                      std::function<void(uint32_t port, bool blocked)> blocked = nullptr) = 0;
   // Says that a program runs, and what it needs. Ports on files wait for the first call.
   virtual void Provide(Needs needs) = 0;
+  // For a daemon of a cluster. A standby's ports follow their links, but neither receive nor send.
+  // From the first call on, frames that have waited through a pause of the process are discarded,
+  // since another daemon may have forwarded them.
+  virtual void SetStandby(bool standby) = 0;
   // Sends one frame at once, as a Transmitter would.
   virtual void Send(const Frame& frame) = 0;
 

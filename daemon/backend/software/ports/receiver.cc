@@ -22,9 +22,9 @@ void Receiver::Arm(size_t slot) {
 
 void Receiver::Receive(Port& port) {
   const size_t count = port.Receive(messages_);
-  const bool up = port.up();
+  const bool forwards = port.forwards();
   for (size_t slot = 0; slot < count; ++slot) {
-    if (up && !Accept(port, slot)) port.CountDropped();
+    if (forwards && !Accept(port, slot)) port.CountDropped();
     Arm(slot);
   }
   Flush(port);
