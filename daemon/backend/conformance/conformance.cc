@@ -61,6 +61,7 @@ class RuleRunner {
 std::vector<conformance::Rule> AllRules() {
   std::vector<conformance::Rule> rules = conformance::KeyedRules();
   for (conformance::Rule& rule : conformance::AddressedRules()) rules.push_back(std::move(rule));
+  for (conformance::Rule& rule : conformance::ClusterRules()) rules.push_back(std::move(rule));
   return rules;
 }
 

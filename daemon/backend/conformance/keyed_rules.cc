@@ -26,6 +26,8 @@ void CheckDeclarations(Trial& trial) {
   const DataPlane& plane = has.data_plane;
   Require(plane.ports == nullptr || has.hold != nullptr,
           "capabilities() has ports, so it needs a hold too");
+  Require(!has.own_device || has.hold != nullptr,
+          "capabilities() has own_device, so it needs a hold too");
   Require(plane.learning == nullptr || plane.live_entries != nullptr,
           "capabilities() has learning, so it needs live_entries too");
   Require(!features.entry_state || plane.live_entries != nullptr,

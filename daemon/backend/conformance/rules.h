@@ -17,5 +17,6 @@ struct Rule {
 
 std::vector<Rule> KeyedRules();
 std::vector<Rule> AddressedRules();
+std::vector<Rule> ClusterRules();
 
 }  // namespace interlock::conformance

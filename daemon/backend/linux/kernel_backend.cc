@@ -15,15 +15,30 @@ namespace {
 
 Status NotLoaded() { return Unavailable("the linux backend has no program yet; see the health"); }
 
-class KernelBackend final : public Backend, public RowLookup, public RowDump {
+class KernelBackend final : public Backend, public RowLookup, public RowDump, public Takeover {
  public:
   KernelBackend(Objects objects, std::unique_ptr<Listener> listener)
       : objects_(std::move(objects)),
         listener_(std::move(listener)),
-        report_(objects_.options(), *listener_) {}
+        report_(objects_.options(), *listener_) {
+    objects_.SetGuard([this] { return gate_.CheckMayWrite(); });
+  }
 
   Capabilities capabilities() override {
-    return {.lookup = this, .dump = this, .rules = &rules_, .condition = &report_};
+    return {
+        .lookup = this, .dump = this, .rules = &rules_, .condition = &report_, .takeover = this};
+  }
+
+  // Another leader may have changed the rows, the program and its epoch.
+  void Lead(std::shared_ptr<LeaderTerm> term) override {
+    kernel_.reset();
+    epoch_.reset();
+    gate_.SetLeader(std::move(term));
+  }
+
+  void StandBy() override {
+    gate_.SetLeader(nullptr);
+    report_.Clear();
   }
 
   StatusOr<DeviceTraits> Describe(const Program& program) override { return TraitsFor(program); }
@@ -46,12 +61,13 @@ class KernelBackend final : public Backend, public RowLookup, public RowDump {
 
   Status Load(std::shared_ptr<const Program> program) override {
     if (kernel_ && kernel_->rows().program().files == program->files) return Check();
+    IL_RETURN_IF_ERROR(gate_.CheckMayWrite());
     IL_ASSIGN_OR_RETURN(const DeviceTraits traits, TraitsFor(*program));
     if (program->files.device != traits)
       return FailedPrecondition("the stored program is another backend's; load it again");
     // The kernel runs one program, however the files spell it, so each inherits what is there.
     const uint64_t epoch = program->files.epoch;
-    auto next = std::make_unique<Synchronizer>(std::move(program), objects_, *listener_);
+    auto next = std::make_unique<Synchronizer>(std::move(program), objects_, *listener_, gate_);
     // The old rows miss the events that the new ones take, so a failure must leave neither.
     kernel_.reset();
     IL_RETURN_IF_ERROR(epoch_.value_or(epoch) != epoch ? next->Wipe() : next->Adopt());
@@ -62,7 +78,8 @@ class KernelBackend final : public Backend, public RowLookup, public RowDump {
   }
 
   Applied Apply(std::span<const Write> batch) override {
-    const Status ready = kernel_ ? kernel_->CatchUp() : NotLoaded();
+    Status ready = kernel_ ? kernel_->CatchUp() : NotLoaded();
+    if (ready.ok()) ready = gate_.CheckMayWrite();
     if (!ready.ok()) return {ready, std::vector<bool>(batch.size())};
     Applied applied = kernel_->Send(batch);
     Publish();
@@ -97,6 +114,7 @@ class KernelBackend final : public Backend, public RowLookup, public RowDump {
 
   Objects objects_;
   const std::unique_ptr<Listener> listener_;
+  WriteGate gate_{*listener_};
   const KernelRules rules_{};
   KernelReport report_;
   std::unique_ptr<Synchronizer> kernel_;  // Null until a program is loaded.

@@ -100,7 +100,10 @@ bool Listener::ReadDatagram() {
     mutex_.AssumeHeld();
     Note(message);
   });
-  if (error != 0 && error != EAGAIN) events_.everything = links_changed_ = true;
+  if (error != 0 && error != EAGAIN) {
+    events_.everything = links_changed_ = true;
+    ++writes_of_others_;
+  }
   return error == 0 || error == ENOBUFS || error == ENOSPC;
 }
 
@@ -117,6 +120,8 @@ void Listener::Note(const nlmsghdr& message) {
   }
   const std::optional<Place> place = PlaceOf(options_, message);
   if (!place) return;
+  // What the kernel does by itself, as when a link falls, comes from port 0.
+  if (place->ours && message.nlmsg_pid != 0) ++writes_of_others_;
   const bool made = type == RTM_NEWROUTE || type == RTM_NEWNEXTHOP;
   SharedMap& foreign = surroundings_.foreign[place->part];
   if (made && !place->ours) {
@@ -152,6 +157,13 @@ KernelEvents Listener::TakeEvents() {
   while (ReadDatagram()) {
   }
   return std::exchange(events_, {});
+}
+
+uint64_t Listener::CountWritesOfOthers() {
+  const MutexLock lock(mutex_);
+  while (ReadDatagram()) {
+  }
+  return writes_of_others_;
 }
 
 void Listener::SetForeign(Part part, SharedMap keys) {

@@ -39,6 +39,9 @@ class Listener {
   StatusOr<Surroundings> Look();
   KernelEvents TakeEvents();
 
+  // How often another process has changed an object of ours, or may have, as when events were lost.
+  uint64_t CountWritesOfOthers();
+
   // Correct Surroundings::foreign by what the backend has seen.
   void SetForeign(Part part, SharedMap keys);
   void ForgetForeign(Part part, BytesView key);
@@ -60,6 +63,7 @@ class Listener {
   std::vector<char> buffer_ IL_GUARDED_BY(mutex_);
   KernelEvents events_ IL_GUARDED_BY(mutex_);
   Surroundings surroundings_ IL_GUARDED_BY(mutex_);
+  uint64_t writes_of_others_ IL_GUARDED_BY(mutex_) = 0;
   bool links_changed_ IL_GUARDED_BY(mutex_) = true;
 
   std::thread reader_;

@@ -99,12 +99,19 @@ nlmsghdr& Netlink::Add(uint16_t type, uint16_t flags, size_t tag) {
   return *last_;
 }
 
-// The kernel answers every refusal, so only the last request asks for an answer.
 void Netlink::Flush() {
   if (last_ == nullptr) return;
+  if (guard_error_.ok()) guard_error_ = guard_();
+  if (guard_error_.ok()) SendQueued();
+  last_ = nullptr;
+  tags_.clear();
+}
+
+// The kernel answers every refusal, so only the last request asks for an answer.
+void Netlink::SendQueued() {
   last_->nlmsg_flags |= NLM_F_ACK;
   const size_t bytes = static_cast<char*>(mnl_nlmsg_get_payload_tail(last_)) - out_.data();
-  failure_.Update(Exchange(bytes, sequence_, [&](const nlmsghdr& answer) {
+  send_error_.Update(Exchange(bytes, sequence_, [&](const nlmsghdr& answer) {
     const uint32_t from_end = sequence_ - answer.nlmsg_seq;
     if (answer.nlmsg_type != NLMSG_ERROR || from_end >= tags_.size()) return;
     const int error = -HeaderOf<nlmsgerr>(answer).error;
@@ -113,14 +120,13 @@ void Netlink::Flush() {
     refusals_.push_back(
         {tags_[tags_.size() - 1 - from_end], error, words.empty() ? std::strerror(error) : words});
   }));
-  last_ = nullptr;
-  tags_.clear();
 }
 
 StatusOr<std::vector<Netlink::Refusal>> Netlink::Finish() {
   Flush();
   std::vector<Refusal> refusals = std::exchange(refusals_, {});
-  IL_RETURN_IF_ERROR(std::exchange(failure_, OkStatus()));
+  send_error_.Update(std::exchange(guard_error_, OkStatus()));
+  IL_RETURN_IF_ERROR(std::exchange(send_error_, OkStatus()));
   return refusals;
 }
 

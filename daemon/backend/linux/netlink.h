@@ -68,6 +68,9 @@ class Netlink {
 
   uint32_t port() const { return mnl_socket_get_portid(socket_.get()); }
 
+  // It is asked before each datagram of requests. After an error, none is sent until Finish().
+  void SetGuard(std::function<Status()> guard) { guard_ = std::move(guard); }
+
   // Queues a request, for the caller to fill before the next call. It may send the earlier ones.
   nlmsghdr& Add(uint16_t type, uint16_t flags, size_t tag);
   // Sends the rest, and returns the refusals since the last call. After an error it is unknown
@@ -81,6 +84,7 @@ class Netlink {
 
  private:
   void Flush();
+  void SendQueued();
   Status Exchange(size_t bytes, uint32_t last_sequence, const MessageReader& read);
 
   Socket socket_;
@@ -90,7 +94,9 @@ class Netlink {
   uint32_t sequence_ = 0;
   std::vector<size_t> tags_;  // Of the queued requests.
   std::vector<Refusal> refusals_;
-  Status failure_;
+  Status send_error_;
+  std::function<Status()> guard_ = OkStatus;
+  Status guard_error_;
 };
 
 }  // namespace interlock::kernel

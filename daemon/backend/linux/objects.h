@@ -58,6 +58,7 @@ class Objects {
       : options_(options), netlink_(std::move(socket)) {}
 
   uint32_t port() const { return netlink_.port(); }
+  void SetGuard(std::function<Status()> guard) { netlink_.SetGuard(std::move(guard)); }
   const KernelOptions& options() const { return options_; }
 
   StatusOr<Interfaces> ReadInterfaces() { return DumpInterfaces(netlink_); }

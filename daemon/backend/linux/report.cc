@@ -162,6 +162,12 @@ void KernelReport::Publish(const Rows& rows, const Objects& objects, uint64_t re
   }
 }
 
+void KernelReport::Clear() {
+  const MutexLock lock(mutex_);
+  condition_.held_back.clear();
+  faults_ = {};
+}
+
 DeviceCondition KernelReport::Condition() {
   const MutexLock lock(mutex_);
   return condition_;

@@ -17,6 +17,9 @@ class KernelReport final : public ConditionReport {
   // The backend calls it after each piece of work, with that work's repairs.
   void Publish(const Rows& rows, const Objects& objects, uint64_t repair_writes);
 
+  // Forgets what is held back.
+  void Clear();
+
   DeviceCondition Condition() override;
   std::vector<std::string> WarningsFor(const IntentChanges& changes) override;
 

@@ -39,7 +39,7 @@ StatusOr<Found> Synchronizer::Scan(Part part) {
 
 Status Synchronizer::Adopt() {
   IL_RETURN_IF_ERROR(TakeNews().status());
-  restore_due_ = false;
+  restore_due_ = links_changed_ = false;
   for (const Part part : kParts) {
     IL_ASSIGN_OR_RETURN(const Found found, Scan(part));
     SharedMap rows = found.rows;
@@ -89,7 +89,8 @@ StatusOr<KernelEvents> Synchronizer::TakeNews() {
   restore_due_ |= events.everything || !now.ok();
   IL_RETURN_IF_ERROR(now.status());
   if (now->interfaces != interfaces_ || !events.fallen.empty())
-    restore_due_ |= LinksMatter(*now->interfaces, events);
+    links_changed_ |= LinksMatter(*now->interfaces, events);
+  restore_due_ |= links_changed_;
   if (std::exchange(interfaces_, now->interfaces) != now->interfaces)
     rows_.SetInterfaces(*interfaces_);
   for (const Part part : kParts) {
@@ -101,6 +102,7 @@ StatusOr<KernelEvents> Synchronizer::TakeNews() {
 
 Status Synchronizer::CatchUp() {
   IL_ASSIGN_OR_RETURN(const KernelEvents events, TakeNews());
+  if (!gate_.CheckMayWrite().ok()) return FollowLinksAfterTerm();
   if (restore_due_) return Restore();
   for (const Part part : {Part::kIpv4, Part::kIpv6}) {
     Keys keys;
@@ -111,6 +113,14 @@ Status Synchronizer::CatchUp() {
     IL_RETURN_IF_ERROR(Probe(part, keys));
   }
   return OkStatus();
+}
+
+// The next term starts from what the kernel has, so no other event needs to be remembered.
+Status Synchronizer::FollowLinksAfterTerm() {
+  gate_.SetFollowingLinks(true);
+  Status status = links_changed_ && gate_.CheckMayWrite().ok() ? Restore() : OkStatus();
+  gate_.SetFollowingLinks(false);
+  return status;
 }
 
 StatusOr<Synchronizer::Refusals> Synchronizer::RequestEach(Verb verb, Part part, const Keys& keys) {
@@ -197,6 +207,7 @@ Status Synchronizer::DeleteLeftovers() {
 }
 
 Status Synchronizer::Retry() {
+  if (!gate_.CheckMayWrite().ok()) return OkStatus();
   IL_RETURN_IF_ERROR(DeleteLeftovers());
   for (const Part part : {Part::kMembers, Part::kGroups}) {
     Keys keys = NextTurn(rows_.faults()[part], next_retry_[part]);
@@ -256,7 +267,7 @@ Status Synchronizer::Restore() {
   }
   for (const Part part : {Part::kIpv4, Part::kIpv6})
     IL_RETURN_IF_ERROR(RestorePart(part, false).status());
-  restore_due_ = false;
+  restore_due_ = links_changed_ = false;
   return OkStatus();
 }
 

@@ -12,13 +12,15 @@
 #include <vector>
 
 #include "daemon/backend/linux/kernel_events.h"
+#include "daemon/backend/linux/write_gate.h"
 
 namespace interlock::kernel {
 
 class Synchronizer {
  public:
-  Synchronizer(std::shared_ptr<const Program> program, Objects& objects, Listener& listener)
-      : objects_(objects), listener_(listener), rows_(std::move(program)) {}
+  Synchronizer(std::shared_ptr<const Program> program, Objects& objects, Listener& listener,
+               WriteGate& gate)
+      : objects_(objects), listener_(listener), gate_(gate), rows_(std::move(program)) {}
 
   const Rows& rows() const { return rows_; }
   // The writes since the last call that no Send() has asked for.
@@ -29,7 +31,8 @@ class Synchronizer {
   Status Wipe();
 
   // Repairs what the events tell of. It must come before each Send(), since the kernel lets a
-  // replace hit a route that has changed hands.
+  // replace hit a route that has changed hands. Once a leader's term has lapsed, it only follows
+  // the links.
   Status CatchUp();
   // Tries a bounded number of the rows that have a fault. The first call comes after the engine
   // has written its rows, so it also ends a change of the metric.
@@ -45,6 +48,7 @@ class Synchronizer {
   // Takes the events and the links, and finds out whether a restore is due.
   StatusOr<KernelEvents> TakeNews();
   bool LinksMatter(const Interfaces& now, const KernelEvents& events) const;
+  Status FollowLinksAfterTerm();
   StatusOr<Found> Scan(Part part);
   // The keys where the kernel's object is not the one that the rows and their faults lead to.
   Keys Differences(Part part, const Found& found) const;
@@ -67,9 +71,11 @@ class Synchronizer {
 
   Objects& objects_;
   Listener& listener_;
+  WriteGate& gate_;
   Rows rows_;
   std::shared_ptr<const Interfaces> interfaces_;  // Those that the rows have.
   bool restore_due_ = false;
+  bool links_changed_ = false;  // That is a reason for the restore that is due.
   // Some member without a gateway was found as IPv4, though it could be IPv6. It stays so until an
   // IPv6 route may need it, so that taking over a router writes nothing.
   bool inherited_ipv4_ = false;

@@ -22,10 +22,11 @@ struct Faults {
   std::function<void(Applied&)> applied = [](auto&) {};
   std::function<void(SharedMap&)> read = [](auto&) {};
   std::function<void(Matched&)> matched = [](auto&) {};
+  std::function<void(SharedMap&)> keyed_read = [](auto&) {};
   bool holds = true;
 };
 
-class FlawedBackend final : public Backend, public RowLookup, public AtomicHold {
+class FlawedBackend final : public Backend, public RowLookup, public AtomicHold, public KeyedRead {
  public:
   explicit FlawedBackend(Faults faults) : faults_(std::move(faults)) {}
 
@@ -33,6 +34,7 @@ class FlawedBackend final : public Backend, public RowLookup, public AtomicHold 
     Capabilities has = real_->capabilities();
     has.lookup = this;
     has.hold = this;
+    has.keyed_read = this;
     faults_.capabilities(has);
     return has;
   }
@@ -56,6 +58,11 @@ class FlawedBackend final : public Backend, public RowLookup, public AtomicHold 
   StatusOr<SharedMap> Read(DeviceTableIndex table) override {
     IL_ASSIGN_OR_RETURN(SharedMap rows, real_->Read(table));
     faults_.read(rows);
+    return rows;
+  }
+  StatusOr<SharedMap> ReadRows(DeviceTableIndex table, std::span<const Bytes>) override {
+    IL_ASSIGN_OR_RETURN(SharedMap rows, Read(table));
+    faults_.keyed_read(rows);
     return rows;
   }
   StatusOr<Matched> Match(DeviceTableIndex table, std::span<const Bytes> key) override {
@@ -157,6 +164,15 @@ TEST(ConformanceSuite, FindsWrongRows) {
   EXPECT_THAT(
       Failures({.load = [loads = 0](ProgramFiles& files) mutable { files.epoch = ++loads; }}),
       HasSubstr("until other files are loaded: Read() lacks key 0x01"));
+}
+
+TEST(ConformanceSuite, FindsWhatWouldHarmACluster) {
+  const std::string shared =
+      Failures({.capabilities = [](Capabilities& has) { has.own_device = false; }});
+  EXPECT_THAT(shared, HasSubstr("a device of its own: the last Apply() must fail"));
+  EXPECT_THAT(shared, HasSubstr("whatever the epoch: Read() lacks key 0x01"));
+  EXPECT_THAT(Failures({.keyed_read = [](SharedMap& rows) { rows.Erase("\x02"); }}),
+              HasSubstr("ReadRows() must give the same as Read()"));
 }
 
 TEST(ConformanceSuite, FindsWrongAddresses) {
