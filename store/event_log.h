@@ -60,6 +60,11 @@ class EventLog {
   virtual Status ReadEvents(uint64_t revision, const EventVisitor& visit) const = 0;
   // The revision of the kept event with this request id.
   virtual StatusOr<std::optional<uint64_t>> FindRequest(std::string_view request_id) const = 0;
+  // For a request whose event came before this store joined its cluster: what the cluster has kept
+  // of that event.
+  virtual StatusOr<std::optional<Bytes>> FindSummary(std::string_view /*request_id*/) const {
+    return std::nullopt;
+  }
   // The program in force at a kept revision, or at the snapshot's.
   virtual StatusOr<StoredProgram> ProgramAt(uint64_t revision) const = 0;
 

@@ -121,6 +121,28 @@ Status Pack(const fs::path& folder, const std::function<bool(BytesView)>& send) 
   return Unavailable("{}", error.what());
 }
 
+Status SaveArchive(rocksdb::Env& env, const std::filesystem::path& file,
+                   const Journal::BackupSender& sender) {
+  const std::filesystem::path draft = file.string() + ".new";
+  const auto write = [&]() -> Status {
+    std::unique_ptr<rocksdb::WritableFile> out;
+    IL_RETURN_IF_ERROR(Wrote(draft, env.NewWritableFile(draft, &out, {})));
+    Status status;
+    status.Update(sender([&](BytesView piece) {
+      status.Update(Wrote(draft, out->Append(piece)));
+      return status.ok();
+    }));
+    IL_RETURN_IF_ERROR(status);
+    IL_RETURN_IF_ERROR(Wrote(draft, out->Sync()));
+    IL_RETURN_IF_ERROR(Wrote(draft, out->Close()));
+    IL_RETURN_IF_ERROR(Wrote(file, env.RenameFile(draft, file)));
+    return SyncFolder(env, file.parent_path());
+  };
+  Status status = write();
+  if (!status.ok()) RemoveIfPresent(env, draft).IgnoreError();
+  return status;
+}
+
 Status Unpack(const fs::path& archive, const fs::path& folder,
               const std::function<Status(const fs::path&)>& check) try {
   if (!fs::exists(archive)) return NotFound("there is no file {}; name a backup", archive.string());

@@ -76,7 +76,7 @@ Database::Database(rocksdb::Env& env, std::filesystem::path path)
       path_(std::move(path)),
       trimmed_requests_(std::make_unique<TrimmedRequests>(first_)) {}
 
-// Every write has been synced, so an error in closing loses nothing.
+// Every write has been synced or is durable elsewhere, so an error in closing loses nothing.
 Database::~Database() {
   if (!db_) return;
   for (rocksdb::ColumnFamilyHandle* family : families_) {
@@ -93,7 +93,7 @@ StatusOr<Contents> Database::Inspect(uint64_t from) const {
     if (last->Valid()) from = std::min(from, RevisionIn(last->key()));
   }
   IL_RETURN_IF_ERROR(
-      ReadEvents(std::max(contents.first, from), 0, [&](uint64_t revision, BytesView /*event*/) {
+      ReadEvents(std::max(contents.first, from), 0, [&](uint64_t revision, BytesView, BytesView) {
         contents.end = revision + 1;
         return true;
       }));
@@ -109,7 +109,7 @@ StatusOr<Contents> Database::Inspect(uint64_t from) const {
 
 uint64_t Database::sequence() const { return db_->GetLatestSequenceNumber(); }
 
-Status Database::Append(std::span<const Record> records) {
+Status Database::Append(std::span<const Record> records, bool sync) {
   rocksdb::WriteBatch batch(BatchBytes(records));
   for (const Record& record : records) {
     const Bytes revision = RevisionKey(record.revision);
@@ -125,7 +125,7 @@ Status Database::Append(std::span<const Record> records) {
       IL_RETURN_IF_ERROR(Wrote(path_, batch.Put(families_[kPrograms], key, *record.program)));
     }
   }
-  IL_RETURN_IF_ERROR(Commit(batch));
+  IL_RETURN_IF_ERROR(Commit(batch, sync));
   if (batch.GetDataSize() > kMemtableBytes) {
     // RocksDB would hold a large event in memory until the next write, which also reports a
     // failure of this flush.
@@ -136,6 +136,8 @@ Status Database::Append(std::span<const Record> records) {
   }
   return OkStatus();
 }
+
+Status Database::Sync() { return Wrote(path_, db_->SyncWAL()); }
 
 Status Database::Abort(uint64_t revision, std::span<const uint64_t> programs) {
   rocksdb::WriteBatch batch;
@@ -154,11 +156,15 @@ Status Database::Abort(uint64_t revision, std::span<const uint64_t> programs) {
   return Commit(batch);
 }
 
-Status Database::Trim(uint64_t first, std::span<const uint64_t> programs) {
+Status Database::Trim(uint64_t first, std::span<const uint64_t> programs, const StoredProgram* added) {
   rocksdb::WriteBatch batch;
   IL_RETURN_IF_ERROR(Wrote(path_, batch.Put(families_[kBounds], kFirstKey, RevisionKey(first))));
   for (const uint64_t program : programs) {
     IL_RETURN_IF_ERROR(Wrote(path_, batch.Delete(families_[kPrograms], RevisionKey(program))));
+  }
+  if (added != nullptr) {
+    IL_RETURN_IF_ERROR(
+        Wrote(path_, batch.Put(families_[kPrograms], RevisionKey(added->revision), added->bytes)));
   }
   IL_RETURN_IF_ERROR(Commit(batch));
   first_ = first;
@@ -180,7 +186,7 @@ Status Database::CopyTo(const std::filesystem::path& path) const {
 }
 
 Status Database::ReadEvents(uint64_t revision, uint64_t required_end,
-                            const EventLog::EventVisitor& visit) const {
+                            const Visitor& visit) const {
   // The cursor pins its files, so no trim after the check below can take them away.
   const auto cursor = Scan(kEvents, RevisionKey(revision));
   if (const uint64_t first = first_; revision < first) {
@@ -188,8 +194,8 @@ Status Database::ReadEvents(uint64_t revision, uint64_t required_end,
   }
   for (; cursor->Valid() && RevisionIn(cursor->key()) == revision; cursor->Next(), ++revision) {
     BytesView event = cursor->value().ToStringView();
-    TakeRequestId(event);
-    IL_ASSIGN_OR_RETURN(const bool more, visit(revision, event));
+    const BytesView request_id = TakeRequestId(event);
+    IL_ASSIGN_OR_RETURN(const bool more, visit(revision, event, request_id));
     if (!more) return OkStatus();
   }
   IL_RETURN_IF_ERROR(Read(path_, cursor->status()));
@@ -243,10 +249,10 @@ std::unique_ptr<rocksdb::Iterator> Database::Scan(Family family, BytesView from)
   return cursor;
 }
 
-Status Database::Commit(rocksdb::WriteBatch& batch) {
-  rocksdb::WriteOptions durable;
-  durable.sync = true;
-  return Wrote(path_, db_->Write(durable, &batch));
+Status Database::Commit(rocksdb::WriteBatch& batch, bool sync) {
+  rocksdb::WriteOptions options;
+  options.sync = sync;
+  return Wrote(path_, db_->Write(options, &batch));
 }
 
 }  // namespace interlock::store

@@ -1,5 +1,5 @@
 // The journal's keys in one open RocksDB database; docs/store.md lists them. Every write is one
-// synced batch. What lies below the first kept revision may linger and is never shown.
+// batch, which is synced unless the caller says otherwise. What lies below the first kept revision may linger and is never shown.
 #pragma once
 
 #include <atomic>
@@ -44,18 +44,22 @@ class Database {
   StatusOr<Contents> Inspect(uint64_t from) const;
   uint64_t sequence() const;
 
-  Status Append(std::span<const Record> records);
+  Status Append(std::span<const Record> records, bool sync);
+  // Syncs what has been appended without a sync.
+  Status Sync();
   // Removes the events from `revision` on.
   Status Abort(uint64_t revision, std::span<const uint64_t> programs);
-  // Makes `first` the oldest kept revision, and removes these programs.
-  Status Trim(uint64_t first, std::span<const uint64_t> programs);
+  // Makes `first` the oldest kept revision, removes these programs, and may add one.
+  Status Trim(uint64_t first, std::span<const uint64_t> programs,
+              const StoredProgram* added = nullptr);
   // Deletes the files that hold only trimmed events.
   Status FreeTrimmed();
   Status CopyTo(const std::filesystem::path& path) const;
 
   // The events before `required_end` must all be there.
-  Status ReadEvents(uint64_t revision, uint64_t required_end,
-                    const EventLog::EventVisitor& visit) const;
+  using Visitor =
+      std::function<StatusOr<bool>(uint64_t revision, BytesView event, BytesView request_id)>;
+  Status ReadEvents(uint64_t revision, uint64_t required_end, const Visitor& visit) const;
   StatusOr<std::optional<uint64_t>> FindRequest(std::string_view request_id) const;
   StatusOr<std::optional<Bytes>> FindProgram(uint64_t revision) const;
 
@@ -65,7 +69,7 @@ class Database {
  private:
   StatusOr<std::optional<Bytes>> Get(Family family, BytesView key) const;
   std::unique_ptr<rocksdb::Iterator> Scan(Family family, BytesView from) const;
-  Status Commit(rocksdb::WriteBatch& batch);
+  Status Commit(rocksdb::WriteBatch& batch, bool sync = true);
 
   const std::unique_ptr<rocksdb::Env> guarded_;
   const std::unique_ptr<rocksdb::Env> env_;

@@ -110,7 +110,7 @@ Status Folder::BeginCreation() {
   if (interrupted) {
     std::error_code error;
     std::filesystem::remove_all(path_ / kDatabaseName, error);
-    return error ? CannotUse(path_, error) : OkStatus();
+    return error ? CannotUse(path_, error) : RemoveIfPresent(env_, path_ / kSnapshotName);
   }
   for (const char* name :
        {kDatabaseName, kWatermarkName, kSnapshotName, kCheckpointName, kPidName}) {
@@ -123,6 +123,14 @@ Status Folder::BeginCreation() {
     }
   }
   IL_RETURN_IF_ERROR(Wrote(marker, rocksdb::WriteStringToFile(&env_, "", marker, true)));
+  return SyncFolder(env_, path_);
+}
+
+Status Folder::MarkUnfinished() {
+  if (version_ == 0) return OkStatus();
+  const std::filesystem::path marker = path_ / kCreatingName;
+  IL_RETURN_IF_ERROR(Wrote(marker, env_.RenameFile(path_ / kFormatName, marker)));
+  version_ = 0;
   return SyncFolder(env_, path_);
 }
 

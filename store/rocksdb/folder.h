@@ -6,11 +6,9 @@
 #include <memory>
 
 #include "store/rocksdb/disk.h"
+#include "store/local_copy.h"
 
 namespace interlock::store {
-
-// Raised whenever an older release could misread the store.
-inline constexpr uint32_t kFormatVersion = 4;
 
 inline constexpr char kDatabaseName[] = "journal.db";
 inline constexpr char kWatermarkName[] = "journal.watermark";
@@ -37,6 +35,8 @@ class Folder {
   // 0 in a new folder. The caller creates what that version lacks, and then calls WriteFormat().
   uint32_t version() const { return version_; }
   Status WriteFormat();
+  // Makes the store count as unfinished until WriteFormat(), so that a start would empty it.
+  Status MarkUnfinished();
 
  private:
   Status TakeLock() const;

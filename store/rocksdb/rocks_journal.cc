@@ -24,13 +24,18 @@ constexpr uint32_t kFirstWithCheckpoint = 2;
 // A request id's length takes two bytes.
 constexpr size_t kLongestRequestId = 0xffff;
 
-class RocksJournal final : public Journal {
+class RocksJournal final : public LocalCopy {
  public:
-  RocksJournal(rocksdb::Env& env, std::unique_ptr<Folder> folder)
+  RocksJournal(rocksdb::Env& env, std::unique_ptr<Folder> folder, bool is_copy)
       : env_(env),
+        is_copy_(is_copy),
         folder_(std::move(folder)),
         snapshot_file_(env, PathOf(kSnapshotName)),
         checkpoint_file_(env, PathOf(kCheckpointName)) {}
+
+  ~RocksJournal() override {
+    if (is_copy_) SyncCopy().IgnoreError();
+  }
 
   Status Start() {
     if (folder_->version() == 0) {
@@ -50,7 +55,9 @@ class RocksJournal final : public Journal {
     if (found) durable_snapshot_ = found->revision;
     if (folder_->version() >= kFirstWithCheckpoint) IL_RETURN_IF_ERROR(CheckCheckpoint());
     IL_RETURN_IF_ERROR(OpenOrFallBack());
-    if (folder_->version() < kFirstWithCheckpoint) IL_RETURN_IF_ERROR(Upgrade());
+    // A store that is upgraded only with its next event can try again then.
+    const Status saved = BackUpOldFormat();
+    if (folder_->version() < kFirstWithCheckpoint) IL_RETURN_IF_ERROR(saved.ok() ? Upgrade() : saved);
     // A power cut may have set the watermark back, so any event may have been acknowledged.
     return watermark_->Raise({.events = end_});
   }
@@ -81,14 +88,16 @@ class RocksJournal final : public Journal {
     IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
     if (records.empty()) return OkStatus();
     // Only an event can hold what version 2 lacks, so a start leaves the older release able to run.
-    if (folder_->version() < kFormatVersion)
+    if (folder_->version() < kFormatVersion) {
+      IL_RETURN_IF_ERROR(StopWritesOnError(BackUpOldFormat()));
       IL_RETURN_IF_ERROR(StopWritesOnError(folder_->WriteFormat()));
+    }
     uint64_t end = end_;
     for (const Record& record : records) {
       IL_CHECK(record.revision == end && record.request_id.size() <= kLongestRequestId);
       ++end;
     }
-    IL_RETURN_IF_ERROR(StopWritesOnError(database->Append(records)));
+    IL_RETURN_IF_ERROR(StopWritesOnError(database->Append(records, /*sync=*/!is_copy_)));
     const MutexLock lock(mutex_);
     end_ = end;
     for (const Record& record : records) {
@@ -117,10 +126,15 @@ class RocksJournal final : public Journal {
 
   Status Acknowledge(uint64_t revision) override {
     IL_CHECK(revision < end_);
-    return watermark_->Raise({.events = revision + 1});
+    if (!is_copy_) return watermark_->Raise({.events = revision + 1});
+    copied_ = revision + 1;
+    return OkStatus();
   }
 
-  Status SyncWatermark() override { return watermark_->Sync(); }
+  Status SyncWatermark() override {
+    IL_RETURN_IF_ERROR(SyncCopy());
+    return watermark_->Sync();
+  }
 
   Status Reopen() override {
     mutex_.Lock();
@@ -130,6 +144,7 @@ class RocksJournal final : public Journal {
     database.reset();
     closed_.wait();
 
+    copied_ = 0;
     const Status status = OpenOrFallBack();
     const MutexLock lock(mutex_);
     if (!status.ok()) failure_ = status;
@@ -138,7 +153,24 @@ class RocksJournal final : public Journal {
 
   Status ReadEvents(uint64_t revision, const EventVisitor& visit) const override {
     IL_ASSIGN_OR_RETURN(const auto database, ForReading());
-    return database->ReadEvents(revision, watermark_->mark().events, visit);
+    return database->ReadEvents(
+        revision, watermark_->mark().events,
+        [&](uint64_t next, BytesView event, BytesView) { return visit(next, event); });
+  }
+
+  Status ReadRecords(uint64_t first, uint64_t end,
+                     const std::function<void(Record)>& visit) const override {
+    if (first >= end) return OkStatus();
+    IL_ASSIGN_OR_RETURN(const auto database, ForReading());
+    return database->ReadEvents(
+        first, end, [&](uint64_t revision, BytesView event, BytesView id) -> StatusOr<bool> {
+          Record record{revision, Bytes(event), std::string(id)};
+          if (ProgramRevisionAt(revision).value_or(end) == revision) {
+            IL_ASSIGN_OR_RETURN(record.program, database->FindProgram(revision));
+          }
+          visit(std::move(record));
+          return revision + 1 < end;
+        });
   }
 
   StatusOr<std::optional<uint64_t>> FindRequest(std::string_view request_id) const override {
@@ -155,6 +187,7 @@ class RocksJournal final : public Journal {
   }
 
   Status WriteSnapshot(uint64_t revision, const ChunkSource& next) override {
+    IL_RETURN_IF_ERROR(SyncCopy());
     if (revision >= watermark_->mark().events) {
       return FailedPrecondition("revision {} is not acknowledged, so it has no snapshot", revision);
     }
@@ -170,6 +203,28 @@ class RocksJournal final : public Journal {
     IL_RETURN_IF_ERROR(SyncFolder(env_, folder_->path()));
     durable_snapshot_ = revision;
     return OkStatus();
+  }
+
+  Status SkipTo(uint64_t revision, const StoredProgram& program,
+                const ChunkSource& snapshot) override {
+    IL_CHECK(revision >= end_);
+    IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
+    IL_RETURN_IF_ERROR(BackUpOldFormat());
+    IL_RETURN_IF_ERROR(folder_->MarkUnfinished());
+    IL_ASSIGN_OR_RETURN(const SnapshotInfo info, snapshot_file_.Replace(revision, snapshot));
+    mutex_.Lock();
+    const std::vector<uint64_t> unused = programs_;
+    mutex_.Unlock();
+    IL_RETURN_IF_ERROR(StopWritesOnError(database->Trim(revision + 1, unused, &program)));
+    {
+      const MutexLock lock(mutex_);
+      snapshot_ = info;
+      first_ = end_ = revision + 1;
+      programs_ = {program.revision};
+    }
+    durable_snapshot_ = revision;
+    IL_RETURN_IF_ERROR(StopWritesOnError(watermark_->Raise({revision + 1, database->sequence()})));
+    return StopWritesOnError(folder_->WriteFormat());
   }
 
   Status ReadSnapshot(const ChunkVisitor& visit) const override {
@@ -277,6 +332,29 @@ class RocksJournal final : public Journal {
 
   Status ClearCheckpoint() {
     return WriteCheckpoint(0, [] { return std::optional<Bytes>(); });
+  }
+
+  // The watermark may rise only to what has been synced.
+  Status SyncCopy() {
+    const uint64_t copied = copied_;
+    if (copied == 0 || copied <= watermark_->mark().events) return OkStatus();
+    IL_ASSIGN_OR_RETURN(const auto database, ForWriting());
+    IL_RETURN_IF_ERROR(StopWritesOnError(database->Sync()));
+    return watermark_->Raise({.events = copied});
+  }
+
+  // Saves a store of an earlier format, once, as a file that its own release can restore.
+  Status BackUpOldFormat() {
+    const uint32_t version = folder_->version();
+    if (version == 0 || version == kFormatVersion || backed_up_) return OkStatus();
+    const auto back_up = [&]() -> Status {
+      IL_ASSIGN_OR_RETURN(const BackupSender sender, Backup());
+      return SaveArchive(env_, folder_->path() / fmt::format("backup-format-{}.tar", version),
+                         sender);
+    };
+    IL_RETURN_IF_ERROR(At("the store cannot be backed up before its format is raised", back_up()));
+    backed_up_ = true;
+    return OkStatus();
   }
 
   Status Upgrade() {
@@ -406,11 +484,14 @@ class RocksJournal final : public Journal {
   }
 
   rocksdb::Env& env_;
+  const bool is_copy_;
   const std::unique_ptr<Folder> folder_;
   const SnapshotFile snapshot_file_;
   const SnapshotFile checkpoint_file_;
   std::unique_ptr<Watermark> watermark_;
   std::atomic<uint64_t> copies_ = 0;
+  std::atomic<uint64_t> copied_ = 0;  // The acknowledged events of a copy, synced or not.
+  bool backed_up_ = false;            // Of the appending thread.
   std::future<void> closed_;                  // Ready once the last holder has let go.
   std::optional<uint64_t> durable_snapshot_;  // Of the thread that snapshots and trims.
 
@@ -424,6 +505,15 @@ class RocksJournal final : public Journal {
   std::optional<SnapshotInfo> snapshot_ IL_GUARDED_BY(mutex_);
 };
 
+StatusOr<std::unique_ptr<RocksJournal>> OpenToWrite(const std::filesystem::path& folder,
+                                                    rocksdb::Env* env, bool is_copy) {
+  rocksdb::Env& disk = env != nullptr ? *env : *rocksdb::Env::Default();
+  IL_ASSIGN_OR_RETURN(auto locked, Folder::Lock(disk, folder));
+  auto journal = std::make_unique<RocksJournal>(disk, std::move(locked), is_copy);
+  IL_RETURN_IF_ERROR(journal->Start());
+  return journal;
+}
+
 }  // namespace
 
 StatusOr<std::unique_ptr<Journal>> OpenJournalToRead(const std::filesystem::path& folder) {
@@ -434,18 +524,19 @@ StatusOr<std::unique_ptr<Journal>> OpenJournalToRead(const std::filesystem::path
         "{} is missing, so the folder is no store or a damaged one; name a daemon's data folder",
         (folder / kFormatName).string());
   IL_ASSIGN_OR_RETURN(auto locked, Folder::Lock(disk, folder));
-  auto journal = std::make_unique<RocksJournal>(disk, std::move(locked));
+  auto journal = std::make_unique<RocksJournal>(disk, std::move(locked), /*is_copy=*/false);
   IL_RETURN_IF_ERROR(journal->StartToRead());
   return journal;
 }
 
 StatusOr<std::unique_ptr<Journal>> OpenJournal(const std::filesystem::path& folder,
                                                rocksdb::Env* env) {
-  rocksdb::Env& disk = env != nullptr ? *env : *rocksdb::Env::Default();
-  IL_ASSIGN_OR_RETURN(auto locked, Folder::Lock(disk, folder));
-  auto journal = std::make_unique<RocksJournal>(disk, std::move(locked));
-  IL_RETURN_IF_ERROR(journal->Start());
-  return journal;
+  return OpenToWrite(folder, env, /*is_copy=*/false);
+}
+
+StatusOr<std::unique_ptr<LocalCopy>> OpenLocalCopy(const std::filesystem::path& folder,
+                                                   rocksdb::Env* env) {
+  return OpenToWrite(folder, env, /*is_copy=*/true);
 }
 
 }  // namespace interlock::store

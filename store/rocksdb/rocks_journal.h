@@ -4,7 +4,7 @@
 #include <filesystem>
 #include <memory>
 
-#include "store/journal.h"
+#include "store/local_copy.h"
 
 namespace rocksdb {
 class Env;
@@ -17,6 +17,10 @@ namespace interlock::store {
 // inject disk faults; it must outlive the journal.
 StatusOr<std::unique_ptr<Journal>> OpenJournal(const std::filesystem::path& folder,
                                                rocksdb::Env* env = nullptr);
+
+// The same, for a store whose events etcd holds.
+StatusOr<std::unique_ptr<LocalCopy>> OpenLocalCopy(const std::filesystem::path& folder,
+                                                   rocksdb::Env* env = nullptr);
 
 // The same checks on a store that must exist. It changes no data, and the journal takes no write.
 StatusOr<std::unique_ptr<Journal>> OpenJournalToRead(const std::filesystem::path& folder);

@@ -1,0 +1,1 @@
+interlock_schema(cluster_schema)
