@@ -6,8 +6,8 @@ namespace interlock::gnmi {
 
 Status RestoreDisabledPorts(const std::map<std::string, Bytes>& settings, PortControl& ports) {
   for (const PortStatus& port : ports.ports()) {
-    if (settings.contains(std::string(kDisabledPrefix) + port.interface))
-      IL_RETURN_IF_ERROR(ports.SetPort(port.port, false));
+    const bool enabled = !settings.contains(std::string(kDisabledPrefix) + port.interface);
+    if (enabled != port.enabled) IL_RETURN_IF_ERROR(ports.SetPort(port.port, enabled));
   }
   return OkStatus();
 }

@@ -20,7 +20,8 @@ namespace interlock::gnmi {
 // A setting with this and an interface's name says that it is disabled.
 inline constexpr std::string_view kDisabledPrefix = "gnmi/disabled/";
 
-// Turns off the ports that those settings name. Call it before the device runs a program.
+// Turns off the ports that those settings name, and the others on. Call it before the device
+// forwards.
 Status RestoreDisabledPorts(const std::map<std::string, Bytes>& settings, PortControl& ports);
 
 int64_t UnixTimeNs();

@@ -28,22 +28,42 @@ StatusOr<std::unique_ptr<Engine>> Engine::Open(std::unique_ptr<store::Journal> j
                                                const EngineOptions& options) {
   std::unique_ptr<Engine> engine(new Engine(std::move(journal), std::move(backend), options));
   engine->history_.NoteNamedProgram(options.named);
-  IL_RETURN_IF_ERROR(engine->committer_.Recover(/*reopen=*/false));
-  if (engine->driver_.AwaitsAdoption()) {
-    IL_RETURN_IF_ERROR(
-        engine->installer_.Adopt(program ? program : options.named.lock(), options.target));
-    return engine;
+  if (!options.cluster.empty()) {
+    engine->SetRole({.leads = false, .cluster = options.cluster});
+    engine->StandBy();
   }
-  IL_RETURN_IF_ERROR(engine->driver_.CheckExistingRows());
-  IL_RETURN_IF_ERROR(engine->installer_.InstallAtStart(program));
-  IL_RETURN_IF_ERROR(engine->driver_.CheckExistingRows());
-  engine->jobs_.RepairStaleRanges();
+  IL_RETURN_IF_ERROR(engine->committer_.Recover(/*reopen=*/false));
+  if (options.cluster.empty()) IL_RETURN_IF_ERROR(engine->Start(program));
   return engine;
+}
+
+Status Engine::Start(const std::shared_ptr<const Program>& program) {
+  if (driver_.AwaitsAdoption())
+    return installer_.Adopt(program ? program : options_.named.lock(), options_.target);
+  IL_RETURN_IF_ERROR(driver_.CheckExistingRows());
+  IL_RETURN_IF_ERROR(installer_.InstallAtStart(program));
+  IL_RETURN_IF_ERROR(driver_.CheckExistingRows());
+  jobs_.RepairStaleRanges();
+  return OkStatus();
+}
+
+// The events in doubt are acknowledged only once the device has them, or is marked as out of sync.
+Status Engine::TakeOver(const std::shared_ptr<LeaderTerm>& term, Revision first_in_doubt,
+                        const std::shared_ptr<const Program>& program) {
+  IL_RETURN_IF_ERROR(committer_.Follow());
+  publisher_.SetTerm(term);
+  IL_RETURN_IF_ERROR(committer_.RunAlone([&]() -> Status {
+    const std::shared_ptr<const State> newest = state();
+    IL_RETURN_IF_ERROR(driver_.Lead(term, newest, first_in_doubt));
+    return newest->program() ? journal_->Acknowledge(newest->revision()) : OkStatus();
+  }));
+  jobs_.StartListening();
+  return Start(program);
 }
 
 Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend> backend,
                const EngineOptions& options)
-    : allow_faults_(options.allow_faults),
+    : options_(options),
       journal_(std::move(journal)),
       history_(*journal_, *journal_, options.retention),
       driver_(std::move(backend), options.existing_rows, *journal_, history_, publisher_, metrics_),
@@ -55,10 +75,14 @@ Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend>
 Health Engine::health() const {
   Health health{.revision = state()->revision(),
                 .oldest_revision = history_.oldest(),
-                .device = driver_.Condition()};
+                .device = driver_.Condition(),
+                .role = role()};
   if (const Status journal = publisher_.journal_health(); !journal.ok()) {
     health.condition = Health::Condition::kFailed;
     health.cause = MessageOf(journal);
+  } else if (!health.role.trouble.empty()) {
+    health.condition = Health::Condition::kFailed;
+    health.cause = health.role.trouble;
   } else if (const Status device = publisher_.device_health(); !device.ok()) {
     health.condition = Health::Condition::kDegraded;
     health.cause = MessageOf(device);
@@ -94,6 +118,7 @@ StatusOr<Answer> Engine::Transact(const Transaction& transaction) {
 
 StatusOr<std::shared_ptr<const State>> Engine::SetProgram(ProgramChange change) {
   const bool dry_run = change.dry_run;
+  if (!dry_run || !driver_.capabilities().own_device) IL_RETURN_IF_ERROR(CheckLeads());
   auto state = installer_.SetProgram(std::move(change));
   if (const Status restored = dry_run ? OkStatus() : RestoreHashes(*this); !restored.ok())
     Log(spdlog::level::warn, std::string(MessageOf(restored)), {});
@@ -101,6 +126,7 @@ StatusOr<std::shared_ptr<const State>> Engine::SetProgram(ProgramChange change) 
 }
 
 Status Engine::WriteSettings(const SettingChanges& changes) {
+  IL_RETURN_IF_ERROR(CheckLeads());
   const Status status = journal_->WriteSettings(changes);
   return status.ok() ? status : publisher_.FailJournal(status);
 }
@@ -116,7 +142,7 @@ StatusOr<Service::BackupSender> Engine::Backup() {
 }
 
 Status Engine::InjectFaults(uint64_t fail_after, uint64_t count) {
-  if (!allow_faults_) {
+  if (!options_.allow_faults) {
     return PermissionDenied("fault injection is off; start the daemon with --allow-faults");
   }
   driver_.InjectFaults(fail_after, count);

@@ -20,6 +20,7 @@ struct EngineOptions {
   std::weak_ptr<const Program> named;  // What the flags name, even if the stored program stays.
   std::string target;  // The target file of a program that is adopted from the device.
   IntentTracer::DeviceMaker make_tracing_device;  // Null: only the backend traces.
+  std::string cluster;  // If it has a name, the engine opens as a standby.
 };
 
 class Engine final : public Service {
@@ -33,7 +34,20 @@ class Engine final : public Service {
 
   Jobs& jobs() { return jobs_; }
 
+  // A cluster's changes of role. One thread calls them.
+  //
+  // Replays what the journal has copied from the cluster.
+  Status Follow() { return committer_.Follow(); }
+  // Does for a term what Open() does without a cluster. The role leads only once it is set so.
+  Status TakeOver(const std::shared_ptr<LeaderTerm>& term, Revision first_in_doubt,
+                  const std::shared_ptr<const Program>& program);
+  // As in DeviceDriver.
+  void StandBy() { driver_.StandBy(); }
+  void SetRole(Role role) { publisher_.SetRole(std::move(role)); }
+
   Health health() const override;
+  Role role() const override { return publisher_.role(); }
+  Status CheckLeads() const override { return publisher_.CheckLeads(); }
   std::shared_ptr<const State> state() const override { return publisher_.state(); }
   StatusOr<std::shared_ptr<const State>> StateAt(Revision revision) override;
   StatusOr<Answer> Transact(const Transaction& transaction) override;
@@ -67,7 +81,10 @@ class Engine final : public Service {
   Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend> backend,
          const EngineOptions& options);
 
-  const bool allow_faults_;
+  // Adopts the device, or loads `program` unless that is null.
+  Status Start(const std::shared_ptr<const Program>& program);
+
+  const EngineOptions options_;
   const std::unique_ptr<store::Journal> journal_;
   Metrics metrics_;
   Publisher publisher_;

@@ -4,6 +4,7 @@
 
 #include <CLI/CLI.hpp>
 
+#include "daemon/main/cluster_flags.h"
 #include "daemon/main/config_file.h"
 #include "daemon/serve/access_files.h"
 #include "daemon/serve/flag_values.h"
@@ -200,11 +201,13 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv, const BackendRegistry
       ->capture_default_str();
   AddStoreOptions(app, flags);
   AddFrontEndOptions(app, flags, texts);
+  ClusterFlags cluster(app);
   AddOperatingOptions(app, flags);
   try {
     AddBackendOptions(app, backends);
     app.parse(argc, argv);
     ChooseAddresses(texts, flags);
+    cluster.ApplyTo(flags);
     ChooseBackend(app, backends, texts, flags);
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : kUsageError;

@@ -11,6 +11,7 @@
 #include "daemon/engine/history/history.h"
 #include "daemon/serve/event_loop.h"
 #include "model/loader/loader.h"
+#include "store/cluster/options.h"
 
 namespace interlock {
 
@@ -31,6 +32,9 @@ struct ServeOptions {
   bool allow_faults = false;
   bool forget_elections = false;
   LoopOptions loop;
+  std::optional<cluster::Options> cluster;
+  std::string advertised_url;  // Where other daemons send clients; empty if it follows from `rest`.
+  std::string advertised_host;  // The host in it.
 };
 
 }  // namespace interlock

@@ -25,7 +25,8 @@ Status Differs(const std::filesystem::path& folder, const Options& options, cons
   if (!absl::IsFailedPrecondition(how)) return how;
   return FailedPrecondition(
       "the histories of the folder {} and of cluster {} differ: {}. Both stay as they are. To join "
-      "the cluster, give --data an empty folder; to keep the folder's history, give --cluster a new "
+      "the cluster, give --data an empty folder; to keep the folder's history, give --cluster a "
+      "new "
       "name",
       folder.string(), options.name, MessageOf(how));
 }
@@ -213,11 +214,12 @@ class EtcdJournal final : public ClusterJournal {
     return std::nullopt;
   }
 
-  // With `whole`, it also stores the events that are not acknowledged. Returns whether a setting has
-  // changed. In a new cluster it leaves `tail_` absent.
+  // With `whole`, it also stores the events that are not acknowledged. Returns whether a setting
+  // has changed. In a new cluster it leaves `tail_` absent.
   StatusOr<bool> CatchUp(bool whole) {
     StatusOr<bool> changed = CatchUpOnce(whole);
-    for (int attempt = 1; attempt < kMostJoinAttempts && absl::IsAborted(changed.status()); ++attempt)
+    for (int attempt = 1; attempt < kMostJoinAttempts && absl::IsAborted(changed.status());
+         ++attempt)
       changed = CatchUpOnce(whole);
     return changed;
   }
@@ -244,9 +246,8 @@ class EtcdJournal final : public ClusterJournal {
   }
 
   Status JoinCluster() {
-    IL_ASSIGN_OR_RETURN(StoredJournal cluster, first_read_
-                                                   ? std::exchange(first_read_, {}).value()
-                                                   : reader_.ReadJournal());
+    IL_ASSIGN_OR_RETURN(StoredJournal cluster, first_read_ ? std::exchange(first_read_, {}).value()
+                                                           : reader_.ReadJournal());
     leader_ = cluster.tail.leader;
     etcd_revision_ = cluster.tail.etcd_revision;
     log_was_busy_ = false;
@@ -273,7 +274,8 @@ class EtcdJournal final : public ClusterJournal {
     Succession succession{term_};
     IL_ASSIGN_OR_RETURN(succession.settings_changed, CatchUp(/*whole=*/true));
     const uint64_t end = last() ? *last() + 1 : 0;
-    const LogPosition position = tail_ ? tail_->position : LogPosition{.acknowledged = end, .end = end};
+    const LogPosition position =
+        tail_ ? tail_->position : LogPosition{.acknowledged = end, .end = end};
     succession.first_in_doubt = position.acknowledged;
     auto log = std::make_shared<LogWriter>(term_, *local_, position);
     ImageWriter images(options_, *client_, *log, *local_, history_mutex_);
@@ -373,14 +375,18 @@ StatusOr<std::unique_ptr<ClusterJournal>> OpenClusterJournal(const std::filesyst
     IL_RETURN_IF_ERROR(Differs(folder, options, CheckSameHistory(*unchanged, *cluster)));
   unchanged.reset();
   IL_ASSIGN_OR_RETURN(auto local, store::OpenLocalCopy(folder));
-  return std::make_unique<EtcdJournal>(
+  auto journal = std::make_unique<EtcdJournal>(
       folder, std::move(options), std::move(client), std::move(local),
-      cluster.ok() ? std::optional(*std::move(cluster)) : std::nullopt);
+      cluster.ok() ? std::optional(std::move(*cluster)) : std::nullopt);
+  // The caller then replays a copy that is up to date. Its own Follow() meets any error again.
+  if (cluster.ok()) journal->Follow().IgnoreError();
+  return journal;
 }
 
 StatusOr<bool> LeaveCluster(store::Settings& settings) {
   IL_ASSIGN_OR_RETURN(const auto marks, settings.ReadSettings(kHistoryIdSetting));
-  if (!marks.empty()) IL_RETURN_IF_ERROR(settings.WriteSettings({{kHistoryIdSetting, std::nullopt}}));
+  if (!marks.empty())
+    IL_RETURN_IF_ERROR(settings.WriteSettings({{kHistoryIdSetting, std::nullopt}}));
   return !marks.empty();
 }
 

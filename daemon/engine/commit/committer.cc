@@ -4,6 +4,7 @@
 
 #include "daemon/engine/commit/answer.h"
 #include "model/base/limits.h"
+#include "model/plan/repair/changed_rows.h"
 
 namespace interlock {
 namespace {
@@ -89,6 +90,27 @@ Status Committer::Recover(bool reopen) {
   });
 }
 
+Status Committer::Follow() {
+  return RunAlone([&]() -> Status {
+    const std::shared_ptr<const State> before = publisher_.state();
+    if (!log_.last() || (before->program() && log_.last() == before->revision())) return OkStatus();
+    const bool plans = driver_.follows_plans() && history_.Continues(*before);
+    const PortSet down = driver_.ports_down();
+    interlock::Plan plan;
+    const auto add_step = [&](const State& from, const State& to, std::span<const Change> changes) {
+      if (to.program() == before->program()) AddHeldStep({from, down}, to, changes, plan);
+    };
+    IL_ASSIGN_OR_RETURN(State replayed,
+                        plans ? history_.Replay(*before, add_step) : history_.Replay(*before));
+    const auto next = std::make_shared<const State>(std::move(replayed));
+    const bool whole = plans && history_.Continues(*before) &&
+                       next->program_revision() == before->program_revision();
+    driver_.Follow(before, next, down, whole ? &plan : nullptr);
+    publisher_.Publish(next);
+    return OkStatus();
+  });
+}
+
 StatusOr<Answer> Committer::Submit(const Transaction& transaction) {
   while (true) {
     if (auto result = Attempt(transaction)) return *std::move(result);
@@ -127,9 +149,10 @@ std::optional<StatusOr<Answer>> Committer::Attempt(const Transaction& transactio
 }
 
 StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transaction, Ticket& ticket) {
+  if (!transaction.dry_run) IL_RETURN_IF_ERROR(publisher_.CheckLeads());
   if (IsRemembered(transaction)) {
-    IL_ASSIGN_OR_RETURN(
-        auto first, history_.FindRequest(transaction.request_id, publisher_.state()->revision()));
+    IL_ASSIGN_OR_RETURN(auto first,
+                        history_.FindRequest(transaction.request_id, *publisher_.state()));
     if (first) return AnswerAgain(*std::move(first), transaction);
   }
   if (const Status refusal = Admit(tip, transaction); !refusal.ok())
@@ -236,7 +259,7 @@ CommitQueue::Verdict Committer::Commit(std::span<Ticket* const> group) {
       ticket->failure = Abort(*ticket, outcome);
       verdict.new_tip = good;
       // If the abort failed, the later events are in the journal still, and may come back too.
-      while (!publisher_.journal_health().ok() && verdict.done < group.size()) {
+      while (HasCause(ticket->failure, Cause::kJournalFailed) && verdict.done < group.size()) {
         group[verdict.done++]->failure = ticket->failure;
       }
       break;

@@ -29,6 +29,8 @@ class Committer {
   // Replays what the log has beyond the published state, and brings the device in line. With
   // `reopen`, it first has the log find out what became of a write that failed.
   Status Recover(bool reopen);
+  // Replays what a standby's log has gained, at a cost that follows those events.
+  Status Follow();
 
  private:
   // Plans on the tip, and fills the ticket if there is something to commit. Nothing else changes.

@@ -17,9 +17,10 @@ void LogWarnings(const std::vector<std::string>& warnings) {
   for (const std::string& warning : warnings) Log(spdlog::level::warn, warning, {});
 }
 
-void WarnOfStoredIntent(const State& state) {
+// `mapped` is what CheckTranslation() says of the state.
+void WarnOfStoredIntent(const State& state, const Status& mapped) {
   LogWarnings(FindViolations(state));
-  if (const Status mapped = CheckTranslation(state); !mapped.ok()) {
+  if (!mapped.ok()) {
     LogWarnings({fmt::format("the intent is kept, but some of it cannot be translated: {}",
                              MessageOf(mapped))});
   }
@@ -75,7 +76,7 @@ Status Installer::InstallAtStart(const std::shared_ptr<const Program>& named) {
   // A program that was installed has told of these already.
   if (const std::shared_ptr<const State> state = publisher_.state(); state->program() == stored) {
     LogWarnings(stored->faults);
-    WarnOfStoredIntent(*state);
+    WarnOfStoredIntent(*state, CheckTranslation(*state));
   }
   return OkStatus();
 }
@@ -131,6 +132,7 @@ Status Installer::AdoptRows(const std::shared_ptr<const Program>& program) {
   IL_RETURN_IF_ERROR(Commit(planned, state, {}, [&](const auto& next, int64_t, const auto& store) {
     return driver_.Adopt(next, store);
   }));
+  WarnOfStoredIntent(*state, CheckTranslation(*state));
   LogWarnings(warnings);
   Log(spdlog::level::info, "adopted the device's rows",
       {{"entities", state->entities().size()}, {"revision", state->revision()}});
@@ -165,6 +167,8 @@ StatusOr<std::shared_ptr<const State>> Installer::Install(
   std::shared_ptr<const State> state;
   IL_RETURN_IF_ERROR(committer_.RunAlone([&]() -> Status {
     state = publisher_.state();
+    // The role may have changed while the program was read.
+    if (!at_start && !change.dry_run) IL_RETURN_IF_ERROR(publisher_.CheckLeads());
     if (state->program() && state->program()->files == program->files) return OkStatus();
     if (const Status journal = publisher_.journal_health(); !journal.ok())
       return publisher_.FailJournal(journal);
@@ -176,17 +180,20 @@ StatusOr<std::shared_ptr<const State>> Installer::Install(
     // A daemon that would not start could not be told to delete what is in the way.
     if (!at_start && state->program() && state->program()->files.p4info != program->files.p4info)
       IL_RETURN_IF_ERROR(CheckNewConstraints(*state->program(), planned.state));
-    if (const Status mapped = at_start ? OkStatus() : CheckTranslation(planned.state);
-        !mapped.ok() && CheckTranslation(*state).ok())
+    const Status mapped = CheckTranslation(planned.state);
+    if (!at_start && !mapped.ok() && CheckTranslation(*state).ok())
       return FailedPrecondition("the stored intent does not fit the new program: {}",
                                 MessageOf(mapped));
     state = std::make_shared<const State>(std::move(planned.state));
     if (change.dry_run) return OkStatus();
     // A program that comes with its intent is a transaction, as far as existing rows go.
-    return Commit(planned, state, change.author,
-                  [&](const auto& next, int64_t unix_time_us, const auto& store) {
-                    return driver_.Install(next, intent.has_value(), unix_time_us, store);
-                  });
+    IL_RETURN_IF_ERROR(Commit(planned, state, change.author,
+                              [&](const auto& next, int64_t unix_time_us, const auto& store) {
+                                return driver_.Install(next, intent.has_value(), unix_time_us,
+                                                       store);
+                              }));
+    WarnOfStoredIntent(*state, mapped);
+    return OkStatus();
   }));
   return state;
 }
@@ -213,7 +220,6 @@ Status Installer::Commit(const Planned& planned, const std::shared_ptr<const Sta
   history_.NoteProgram(*next);
   publisher_.Publish(next);
   LogWarnings(program.warnings);
-  WarnOfStoredIntent(*next);
   Log(spdlog::level::info, "loaded a program",
       {{"tables", Raw(program.multicast_groups)}, {"revision", event.revision}});
   return OkStatus();

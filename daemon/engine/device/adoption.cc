@@ -42,8 +42,7 @@ Status DeviceDriver::Adopt(const StatePtr& next, const std::function<Status()>& 
                         CheckLowersTo(*next, rows)));
   IL_RETURN_IF_ERROR(store());
   IL_RETURN_IF_ERROR(existing_rows_.TakeOver());
-  OnApplied(next);
-  publisher_.SetDeviceHealth(OkStatus());
+  OnReconciled(next);
   return OkStatus();
 }
 

@@ -43,6 +43,9 @@ State WithLiveValues(State state, LiveEntries* live) {
 Status Checkpoints::Load(const State& state) {
   if (!state.program()) return OkStatus();
   const MutexLock lock(loaded_mutex_);
+  loaded_.clear();
+  restored_ = false;
+  saved_hash_.reset();
   loaded_program_ = state.program_revision();
   return store_.ReadCheckpoint(loaded_program_, [&](BytesView bytes) -> Status {
     loaded_mutex_.AssumeHeld();

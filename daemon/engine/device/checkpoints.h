@@ -23,7 +23,7 @@ class Checkpoints {
   // `live` may be null.
   Checkpoints(store::SnapshotStore& store, LiveEntries* live) : store_(store), live_(live) {}
 
-  // Reads the checkpoint, once and before the other calls.
+  // Reads the checkpoint. It comes before the other calls, and again at a takeover.
   Status Load(const State& state);
   // Puts it on the device, unless an earlier call has. The device must have the state's rows.
   void Restore(const State& state);

@@ -29,8 +29,9 @@ DeviceDriver::DeviceDriver(std::unique_ptr<Backend> backend, ExistingRows::Polic
       capabilities_(backend_.capabilities()),
       checkpoints_(journal, capabilities_.data_plane.live_entries),
       pending_rollback_(journal),
+      sync_mark_(journal),
       existing_rows_(journal, capabilities_.dump, policy),
-      runner_(backend_) {
+      runner_(backend_, [this] { return CheckMayWrite(); }) {
   if (PortControl* ports = capabilities_.data_plane.ports) {
     ports->WatchPorts([this] { FollowPorts(); });
     FollowPorts();
@@ -48,6 +49,11 @@ StatusOr<DeviceTraits> DeviceDriver::Describe(const Program& program) {
 }
 
 Status DeviceDriver::Recover(const StatePtr& state) {
+  // A daemon of a cluster recovers without a term, and takes up the rest when it leads.
+  if (in_cluster_) {
+    Follow(nullptr, state, {}, nullptr);
+    return OkStatus();
+  }
   if (!publisher_.state()->program()) IL_RETURN_IF_ERROR(checkpoints_.Load(*state));
   const MutexLock work(mutex_);
   IL_RETURN_IF_ERROR(existing_rows_.Load(*state));
@@ -159,17 +165,17 @@ Status DeviceDriver::Install(const StatePtr& next, bool is_transaction, int64_t 
   if (existing_rows_.found() && is_transaction)
     IL_RETURN_IF_ERROR(existing_rows_.Save(unix_time_us).status());
   Status status = left_alone ? existing_rows_.MarkStore() : existing_rows_.TakeOver();
+  if (status.ok()) status = sync_mark_.Set(false);
   if (!status.ok()) return publisher_.FailJournal(status);
   status = left_alone ? store() : runner_.Reconcile({*next, ports_down()}, store);
   if (status.ok()) {
     checkpoints_.Restore(*next);
-    OnApplied(next);
-    publisher_.SetDeviceHealth(OkStatus());
-    ForgetPendingRollback();
+    OnReconciled(next);
     return status;
   }
   const bool restored = applied_->program() && Reconcile(applied_).ok();
-  if (!restored || !absl::IsUnavailable(status) || !publisher_.journal_health().ok()) return status;
+  if (!restored || !absl::IsUnavailable(status) || HasCause(status, Cause::kJournalFailed))
+    return status;
   return DeviceFailed("the device failed: {}; the old program still runs", MessageOf(status));
 }
 
@@ -177,6 +183,7 @@ Status DeviceDriver::Install(const StatePtr& next, bool is_transaction, int64_t 
 void DeviceDriver::Heal() {
   const MutexLock work(mutex_);
   const MutexLock lock(backend_mutex_);
+  if (!CheckMayWrite().ok()) return;
   if (applied_->program() && (!publisher_.device_health().ok() || !backend_.Check().ok()))
     Reconcile(applied_).IgnoreError();
 }
@@ -185,7 +192,9 @@ void DeviceDriver::Heal() {
 Status DeviceDriver::Checkpoint() {
   const MutexLock lock(checkpoint_mutex_);
   const StatePtr now = publisher_.state();
-  return now->program() && publisher_.device_health().ok() ? checkpoints_.Save(*now) : OkStatus();
+  const bool due =
+      now->program() && publisher_.device_health().ok() && publisher_.CheckLeads().ok();
+  return due ? checkpoints_.Save(*now) : OkStatus();
 }
 
 void DeviceDriver::InjectFaults(uint64_t fail_after, uint64_t count) {
@@ -196,7 +205,9 @@ void DeviceDriver::InjectFaults(uint64_t fail_after, uint64_t count) {
 
 Status DeviceDriver::Reconcile(StatePtr state) {
   applied_ = state;
-  Status status = existing_rows_.Detect();
+  IL_RETURN_IF_ERROR(CheckMayWrite());
+  Status status = sync_mark_.Set(false);
+  if (status.ok()) status = existing_rows_.Detect();
   if (status.ok() && !existing_rows_.found()) status = existing_rows_.TakeOver();
   if (!status.ok() || existing_rows_.found()) {
     publisher_.SetDeviceHealth(status);
@@ -213,18 +224,22 @@ Status DeviceDriver::Reconcile(StatePtr state) {
   // The way through earlier states may take more room than this one does.
   if (absl::IsResourceExhausted(status)) status = runner_.Reconcile({*state, down}, restore);
   metrics_.CountRepairWrites(runner_.writes() - writes_before);
-  publisher_.SetDeviceHealth(status);
-  if (status.ok()) {
-    OnApplied(std::move(state));
-    ForgetPendingRollback();
-  }
+  status.ok() ? OnReconciled(std::move(state)) : publisher_.SetDeviceHealth(status);
   return status;
+}
+
+void DeviceDriver::OnReconciled(StatePtr state) {
+  OnApplied(std::move(state));
+  publisher_.SetDeviceHealth(OkStatus());
+  ForgetPendingRollback();
+  // Without the mark, the next leader only reads more.
+  if (!existing_rows_.found()) sync_mark_.Set(true).IgnoreError();
 }
 
 void DeviceDriver::ForgetPendingRollback() {
   backend_mutex_.Unlock();
   if (const Status status = pending_rollback_.Forget(); !status.ok())
-    publisher_.SetJournalHealth(status);
+    publisher_.FailJournal(status).IgnoreError();
   backend_mutex_.Lock();
 }
 

@@ -18,6 +18,7 @@
 #include "daemon/engine/device/existing_rows.h"
 #include "daemon/engine/device/pending_rollback.h"
 #include "daemon/engine/device/plan_runner.h"
+#include "daemon/engine/device/sync_mark.h"
 #include "daemon/engine/history/history.h"
 #include "daemon/engine/history/publisher.h"
 #include "daemon/engine/telemetry/metrics.h"
@@ -71,6 +72,20 @@ class DeviceDriver {
   // Saves the values that packets have written in entries.
   Status Checkpoint();
 
+  // A cluster's changes of role, in takeover.cc. A daemon of a cluster starts with StandBy().
+  //
+  // Another daemon leads, so this one forwards nothing and leaves a shared device alone.
+  void StandBy();
+  // Whether Follow() has a use for a plan.
+  bool follows_plans() const { return capabilities_.own_device; }
+  // Goes on to a state that another daemon has acknowledged. `plan`, unless null, leads there from
+  // `before` while the ports `down` are down.
+  void Follow(const StatePtr& before, const StatePtr& next, const PortSet& down, const Plan* plan);
+  // Takes the device over, which the last leader may have left within the events from
+  // `first_in_doubt` on. If the device refuses, only the health says so.
+  Status Lead(const std::shared_ptr<LeaderTerm>& term, const StatePtr& state,
+              Revision first_in_doubt);
+
   // As in Service. They are in device_reads.cc.
   StatusOr<DeviceRows> Read(std::optional<std::string_view> only);
   StatusOr<Drift> Audit(bool repair);
@@ -81,6 +96,14 @@ class DeviceDriver {
   Status Execute(Planned& planned, const StatePtr& next) IL_REQUIRES(mutex_, backend_mutex_);
   // Records the outcome in the health. It leaves existing rows alone.
   Status Reconcile(StatePtr state) IL_REQUIRES(mutex_, backend_mutex_);
+  // An error if the device is shared with other daemons, and this one's term does not hold.
+  Status CheckMayWrite() const;
+  bool shares_device() const { return in_cluster_ && !capabilities_.own_device; }
+  // Returns whether it has brought the device in line without reading all of it.
+  bool ResumeLastLeader(const StatePtr& state, Revision first_in_doubt)
+      IL_REQUIRES(mutex_, backend_mutex_);
+  // The device has the whole of a state again.
+  void OnReconciled(StatePtr state) IL_REQUIRES(mutex_, backend_mutex_);
   void ForgetPendingRollback() IL_REQUIRES(mutex_, backend_mutex_);
   void OnApplied(StatePtr state) IL_REQUIRES(backend_mutex_);
   // An error unless the device runs a program of ours.
@@ -104,11 +127,15 @@ class DeviceDriver {
   Metrics& metrics_;
   FaultyBackend backend_;
   const Capabilities capabilities_;
+  std::atomic<bool> in_cluster_ = false;
+  std::atomic<bool> stands_by_ =
+      false;  // It stays false after a term while no other leader is known.
   Checkpoints checkpoints_;
   Mutex checkpoint_mutex_;
 
   Mutex mutex_;
   PendingRollback pending_rollback_ IL_GUARDED_BY(mutex_);
+  SyncMark sync_mark_ IL_GUARDED_BY(mutex_);
   ExistingRows existing_rows_;  // Changed under that lock.
 
   Mutex backend_mutex_;

@@ -9,6 +9,7 @@
 namespace interlock {
 
 Status DeviceDriver::CheckReadable() const {
+  if (shares_device() && stands_by_) return NotLeader(publisher_.role());
   return applied_->program() ? existing_rows_.CheckNoneFound() : NoProgram();
 }
 

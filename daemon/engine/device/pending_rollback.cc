@@ -36,6 +36,11 @@ Status PendingRollback::Forget() {
   return settings_.WriteSettings({{kPendingRollbackSetting, std::nullopt}});
 }
 
+void PendingRollback::Reset() {
+  event_.reset();
+  stored_ = false;
+}
+
 EarlierSteps PendingRollback::UndoTo(const State& state) const {
   if (!event_ || event_->revision != state.revision() + 1) return nullptr;
   return [&event = *event_, next = size_t{0}]() mutable -> std::optional<std::vector<Change>> {

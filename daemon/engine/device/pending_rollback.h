@@ -23,6 +23,8 @@ class PendingRollback {
   // Takes up what is stored, under the state's program.
   Status Load(const State& state);
   Status Forget();
+  // Drops what is remembered, and leaves the store alone: another leader may have dealt with it.
+  void Reset();
 
   // The undo, as steps that end at `state`; null if there is none that does.
   EarlierSteps UndoTo(const State& state) const;

@@ -57,7 +57,7 @@ Status PlanRunner::Reconcile(const DesiredState& desired, const std::function<St
   const State& state = desired.state;
   // Under a new program the tables start empty, which packets should not see.
   if (capabilities_.hold != nullptr) Hold();
-  IL_RETURN_IF_ERROR(backend_.Load(state.program()));
+  IL_RETURN_IF_ERROR(Load(state));
   IL_ASSIGN_OR_RETURN(const std::vector<SharedMap> rows, Read(*state.program()));
   const auto untouched = [&](const DeviceTable& table) {
     const SharedMap& has = rows[&table - state.program()->device_tables.data()];
@@ -69,6 +69,34 @@ Status PlanRunner::Reconcile(const DesiredState& desired, const std::function<St
   IL_RETURN_IF_ERROR(confirm());
   Release();
   return OkStatus();
+}
+
+Status PlanRunner::Resume(const DesiredState& desired, const std::function<EarlierSteps()>& steps) {
+  const Program& program = *desired.state.program();
+  IL_RETURN_IF_ERROR(Load(desired.state));
+  const RowsInDoubt in_doubt(desired, steps());
+  IL_ASSIGN_OR_RETURN(std::vector<Write> difference, ReadDifference(in_doubt));
+  if (difference.empty()) return OkStatus();
+  IL_ASSIGN_OR_RETURN(Plan plan, PlanResumeFrom(desired, std::move(difference), steps()));
+  if (capabilities_.high_latency) plan = Coalesced(program, std::move(plan));
+  IL_RETURN_IF_ERROR(Run(plan, nullptr).applied.status);
+  IL_ASSIGN_OR_RETURN(difference, ReadDifference(in_doubt));
+  return difference.empty() ? OkStatus() : DeviceFailed("rows still differ after their writes");
+}
+
+StatusOr<std::vector<Write>> PlanRunner::ReadDifference(const RowsInDoubt& in_doubt) {
+  std::map<DeviceTableIndex, SharedMap> rows;
+  for (const auto& [table, keys] : in_doubt.Keys()) {
+    IL_ASSIGN_OR_RETURN(rows[table], capabilities_.keyed_read->ReadRows(table, keys));
+  }
+  std::optional<std::vector<Write>> difference = in_doubt.Difference(rows);
+  if (!difference) return DeviceFailed("it lacks rows that the last leader gave it");
+  return *std::move(difference);
+}
+
+Status PlanRunner::Load(const State& state) {
+  IL_RETURN_IF_ERROR(may_write_());
+  return backend_.Load(state.program());
 }
 
 // No packet sees these writes, so they need no order, and no plan has to hold them all.
@@ -141,6 +169,8 @@ Applied PlanRunner::RunBatch(std::span<const Write> batch, const Pause& pause) {
 }
 
 Applied PlanRunner::Apply(std::span<const Write> writes) {
+  if (Status refusal = may_write_(); !refusal.ok())
+    return {std::move(refusal), std::vector<bool>(writes.size())};
   Applied applied = backend_.Apply(writes);
   if (applied.status.ok()) {
     writes_ += writes.size();

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "daemon/backend/backend.h"
-#include "model/plan/repair/resume.h"
+#include "model/plan/repair/rows_in_doubt.h"
 #include "model/plan/rows/lower.h"
 
 namespace interlock {
@@ -23,7 +23,11 @@ class PlanRunner {
   using Pause = std::function<Status()>;
   static constexpr size_t kWritesBetweenPauses = 256;
 
-  explicit PlanRunner(Backend& backend) : backend_(backend) {}
+  // Comes before each call that changes the device. An error is that call's, which is not made.
+  using Permission = std::function<Status()>;
+
+  explicit PlanRunner(Backend& backend, Permission may_write = OkStatus)
+      : backend_(backend), may_write_(std::move(may_write)) {}
 
   // Applies the whole plan, or undoes in reverse what it had applied.
   Outcome Execute(const Program& program, const Plan& plan, const Pause& pause = nullptr);
@@ -33,6 +37,9 @@ class PlanRunner {
   // them.
   Status Reconcile(const DesiredState& desired, const std::function<Status()>& confirm = OkStatus,
                    const EarlierSteps& earlier = nullptr);
+  // The same for a device that is known to be within some steps of the desired state. It reads only
+  // the RowsInDoubt, and fails if they show the device to be elsewhere.
+  Status Resume(const DesiredState& desired, const std::function<EarlierSteps()>& steps);
   // All the writes that are known to have taken effect.
   uint64_t writes() const { return writes_; }
 
@@ -44,6 +51,8 @@ class PlanRunner {
     size_t batch = 0;
   };
 
+  Status Load(const State& state);
+  StatusOr<std::vector<Write>> ReadDifference(const RowsInDoubt& in_doubt);
   StatusOr<std::vector<SharedMap>> Read(const Program& program);
   Status Fill(const DesiredState& desired);
   Status Repair(const DesiredState& desired, const std::vector<SharedMap>& rows,
@@ -57,6 +66,7 @@ class PlanRunner {
   void Release();
 
   Backend& backend_;
+  const Permission may_write_;
   const Capabilities capabilities_ = backend_.capabilities();
   // Stays set when a held change is left half made, so packets see none of it until the repair.
   bool held_ = false;

@@ -17,7 +17,7 @@ constexpr size_t kPageBytes = size_t{8} << 20;
 // Reading an event costs about as much as this many bytes of changes.
 constexpr uint64_t kEventOverheadBytes = 64;
 
-Status ApplyAll(const std::vector<Change>& changes, State& state) {
+Status ApplyAll(std::span<const Change> changes, State& state) {
   for (const Change& change : changes) {
     if (state.entities().Find(change.id) != change.before) {
       return DataLoss("it does not follow from the revision before it, at {}",
@@ -28,11 +28,25 @@ Status ApplyAll(const std::vector<Change>& changes, State& state) {
   return OkStatus();
 }
 
+Status ApplySteps(const Event& event, State& state, const History::StepVisitor& visit) {
+  const std::span changes(event.changes);
+  for (size_t step = 0, first = 0; step <= event.step_starts.size(); ++step) {
+    const size_t end = step < event.step_starts.size() ? event.step_starts[step] : changes.size();
+    if (end < first || end > changes.size()) return DataLoss("its steps are out of order");
+    const std::span in_step = changes.subspan(first, end - first);
+    const State before = state;
+    IL_RETURN_IF_ERROR(ApplyAll(in_step, state));
+    visit(before, state, in_step);
+    first = end;
+  }
+  return OkStatus();
+}
+
 }  // namespace
 
-StatusOr<State> History::Replay(State state) {
+StatusOr<State> History::Replay(State state, const StepVisitor& visit) {
   const auto snapshot = snapshots_.snapshot();
-  if (!state.program() && snapshot) {
+  if (!Continues(state) && snapshot) {
     auto loaded = LoadSnapshot(snapshot->revision);
     IL_RETURN_IF_ERROR(
         At(fmt::format("the snapshot of revision {}", snapshot->revision), loaded.status()));
@@ -42,7 +56,9 @@ StatusOr<State> History::Replay(State state) {
   const auto replay = [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
     IL_ASSIGN_OR_RETURN(const Event event, Decode(revision, bytes));
     if (event.loads_program) state = State(event.program, revision);
-    IL_RETURN_IF_ERROR(At(fmt::format("event {}", revision), ApplyAll(event.changes, state)));
+    IL_RETURN_IF_ERROR(At(fmt::format("event {}", revision), visit && !event.loads_program
+                                                                 ? ApplySteps(event, state, visit)
+                                                                 : ApplyAll(event.changes, state)));
     state.set_revision(revision);
     weight_since_snapshot_ += bytes.size() + kEventOverheadBytes;
     return true;
@@ -178,10 +194,10 @@ StatusOr<PendingOutcome> History::OutcomeOf(const State& state, PendingId id) {
   return outcome;
 }
 
-EarlierSteps History::StepsBefore(const State& state) {
+EarlierSteps History::StepsBefore(const State& state, Revision first) {
   const Revision oldest =
-      std::max(state.program_revision(),
-               state.revision() - std::min<Revision>(state.revision(), kLargestGroup));
+      std::max({state.program_revision(), std::max<Revision>(first, 1) - 1,
+                state.revision() - std::min<Revision>(state.revision(), kLargestGroup)});
   return [this, oldest, revision = state.revision(),
           event = Event()]() mutable -> std::optional<std::vector<Change>> {
     if (event.changes.empty()) {
@@ -199,10 +215,18 @@ EarlierSteps History::StepsBefore(const State& state) {
   };
 }
 
-StatusOr<std::optional<Event>> History::FindRequest(std::string_view request_id, Revision last) {
+StatusOr<std::optional<Event>> History::FindRequest(std::string_view request_id,
+                                                    const State& newest) {
   IL_ASSIGN_OR_RETURN(const std::optional<Revision> revision, log_.FindRequest(request_id));
-  if (!revision || *revision > last) return std::nullopt;
-  IL_ASSIGN_OR_RETURN(std::vector<Event> events, Read(*revision - 1, last, 1));
+  if (!revision) {
+    IL_ASSIGN_OR_RETURN(const std::optional<Bytes> summary, log_.FindSummary(request_id));
+    if (!summary || !newest.program()) return std::nullopt;
+    IL_ASSIGN_OR_RETURN(Event event,
+                        DecodeEvent(*summary, [&](Revision) { return newest.program(); }));
+    return event;
+  }
+  if (*revision > newest.revision()) return std::nullopt;
+  IL_ASSIGN_OR_RETURN(std::vector<Event> events, Read(*revision - 1, newest.revision(), 1));
   return std::move(events.at(0));
 }
 

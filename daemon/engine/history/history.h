@@ -1,6 +1,7 @@
 // The journal in the model's terms: replay, past events, repeated requests, and snapshots.
 //
-// Any thread may read. One at a time calls Compact(), and Replay() runs while nothing is appended.
+// Any thread may read. One at a time calls Compact(), and Replay() runs while no event that can
+// still abort is appended.
 #pragma once
 
 #include <algorithm>
@@ -40,8 +41,15 @@ class History {
   // Events after this revision can be read.
   Revision oldest() const { return std::max<Revision>(log_.first(), 1) - 1; }
 
-  // Brings `state` up to the journal's last event. Without a program it starts at the snapshot.
-  StatusOr<State> Replay(State state);
+  // Whether the journal has every event after a state.
+  bool Continues(const State& state) const {
+    return state.program() && state.revision() + 1 >= log_.first();
+  }
+  // Brings `state` up to the journal's last event, by way of the snapshot unless the journal
+  // continues it. `visit` sees each step of the events that load no program.
+  using StepVisitor =
+      std::function<void(const State& before, const State& after, std::span<const Change> changes)>;
+  StatusOr<State> Replay(State state, const StepVisitor& visit = nullptr);
   StatusOr<State> LoadSnapshot(Revision revision);
   // Visits the events from `first` to `last`.
   Status Visit(Revision first, Revision last, const std::function<Status(const Event&)>& visit);
@@ -57,10 +65,10 @@ class History {
   // As in Service; `state` is the newest.
   StatusOr<State> StateAt(State state, Revision revision);
   StatusOr<PendingOutcome> OutcomeOf(const State& state, PendingId id);
-  // The steps that led to a revision, as far back as one sync can reach.
-  EarlierSteps StepsBefore(const State& state);
-  // The event that a request id made, at a revision up to `last`.
-  StatusOr<std::optional<Event>> FindRequest(std::string_view request_id, Revision last);
+  // The steps that led to a revision, as far back as one sync can reach, or to `first`.
+  EarlierSteps StepsBefore(const State& state, Revision first = 0);
+  // The event that a request id made, up to the newest state. It may be a summary of that event.
+  StatusOr<std::optional<Event>> FindRequest(std::string_view request_id, const State& newest);
 
   // Writes a snapshot of an acknowledged state if one is due, and drops old events.
   Status Compact(const State& state);

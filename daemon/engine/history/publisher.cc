@@ -38,12 +38,42 @@ Status Publisher::device_health() const {
 }
 
 Status Publisher::FailJournal(const Status& cause) {
-  SetJournalHealth(cause);
+  if (!HasCause(cause, Cause::kNotLeader)) SetJournalHealth(cause);
   return WithCause(Cause::kJournalFailed,
                    Unavailable("the journal failed: {}; the transaction may or may not have "
                                "landed. When the health is ok, "
                                "read the state, or send it again with the same request_id",
                                MessageOf(cause)));
+}
+
+Role Publisher::role() const {
+  const MutexLock lock(mutex_);
+  if (!role_.leads || !term_) return role_;
+  if (!term_->holds()) return {.leads = false, .cluster = role_.cluster};
+  Role role = role_;
+  role.term = term_->number();
+  return role;
+}
+
+Status Publisher::CheckLeads() const {
+  if (const MutexLock lock(mutex_); role_.leads && (!term_ || term_->holds())) return OkStatus();
+  const Role now = role();
+  return now.leads ? OkStatus() : NotLeader(now);
+}
+
+void Publisher::SetRole(Role role) {
+  const MutexLock lock(mutex_);
+  role_ = std::move(role);
+}
+
+void Publisher::SetTerm(std::shared_ptr<const LeaderTerm> term) {
+  const MutexLock lock(mutex_);
+  term_.swap(term);
+}
+
+bool Publisher::HoldsTerm() const {
+  const MutexLock lock(mutex_);
+  return term_ && term_->holds();
 }
 
 void Publisher::Set(Part part, const char* subject, const Status& status) {

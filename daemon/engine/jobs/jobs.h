@@ -27,6 +27,8 @@ class Jobs {
   void CancelCompaction() { history_.Cancel(); }
   // Lets waiting transactions go on, and ends the moves and reservations whose time is up.
   void RunDueCommands();
+  // Controllers could not answer before now, so their silence counts from here.
+  void StartListening() { listening_since_us_ = clock_(); }
   // Commits StaleRangeRepair(), unless an earlier call has.
   void RepairStaleRanges();
   // Saves the values that packets have written in entries.
@@ -44,7 +46,7 @@ class Jobs {
   DeviceDriver& driver_;
   Committer& committer_;
   const UnixClock clock_;
-  const int64_t listening_since_us_ = clock_();
+  std::atomic<int64_t> listening_since_us_ = clock_();
 
   Mutex mutex_;  // One sender of the daemon's own transactions at a time.
   bool ranges_repaired_ IL_GUARDED_BY(mutex_) = false;

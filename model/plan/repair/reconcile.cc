@@ -6,8 +6,11 @@
 namespace interlock {
 
 std::vector<Write> Difference(const DesiredState& desired, const std::vector<SharedMap>& rows) {
-  const Program& program = *desired.state.program();
-  const std::vector<SharedMap> wanted = DeviceImage(desired);
+  return DifferenceOfRows(*desired.state.program(), rows, DeviceImage(desired));
+}
+
+std::vector<Write> DifferenceOfRows(const Program& program, const std::vector<SharedMap>& rows,
+                                    const std::vector<SharedMap>& wanted) {
   std::vector<Write> writes;
   for (size_t i = 0; i < wanted.size(); ++i) {
     auto has = rows[i].Seek();
@@ -33,8 +36,11 @@ StatusOr<Plan> PlanRepair(const DesiredState& desired, const std::vector<SharedM
   const auto rows_used = [&](DeviceTableIndex table) {
     return static_cast<int64_t>(rows[Raw(table)].size()) - 1;  // The default takes no room.
   };
-  const Program& program = *desired.state.program();
-  std::vector<Write> writes = Difference(desired, rows);
+  return OrderRepair(*desired.state.program(), Difference(desired, rows), rows_used);
+}
+
+StatusOr<Plan> OrderRepair(const Program& program, std::vector<Write> writes,
+                           const std::function<int64_t(DeviceTableIndex)>& rows_used) {
   IL_ASSIGN_OR_RETURN(BreakBeforeMakeTables break_before_make,
                       FindBreakBeforeMake(program, writes, rows_used, Mode::kAny));
   // A wrong row may stand at a right one's address. Packets see the gap unless the device can

@@ -91,6 +91,8 @@ void AddHandovers(const Edit& edit, BreakBeforeMakeTables& break_before_make) {
   }
 }
 
+}  // namespace
+
 void DropReservedRows(std::vector<Write>& writes) {
   bool dropped = false;
   for (Write& write : writes) {
@@ -103,8 +105,6 @@ void DropReservedRows(std::vector<Write>& writes) {
   if (dropped)
     std::erase_if(writes, [](const Write& write) { return !write.before && !write.after; });
 }
-
-}  // namespace
 
 StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mode,
                                       BreakBeforeMakeTables& break_before_make, Edit& edit,

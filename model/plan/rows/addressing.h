@@ -23,6 +23,9 @@ StatusOr<std::vector<Move>> PlaceRows(const std::vector<Write>& writes, Mode mod
 void AddressWrites(const DesiredState& before, const State& after, const std::vector<Move>& moves,
                    const BreakBeforeMakeTables& break_before_make, std::vector<Write>& writes);
 
+// Leaves out the reserved rows, as that function does.
+void DropReservedRows(std::vector<Write>& writes);
+
 // Every row that a desired state asks for: for each device table, EncodeRow() by Write::Place().
 std::vector<SharedMap> DeviceImage(const DesiredState& desired);
 
