@@ -13,5 +13,6 @@ add_custom_target(p4runtime_python_stubs ALL DEPENDS ${service})
 
 add_test(NAME PythonClients COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/clients_test.py)
 add_test(NAME Rights COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/rights_test.py)
-set_tests_properties(PythonClients Rights PROPERTIES TIMEOUT 900
-  ENVIRONMENT "PYTHONPATH=${stubs};INTERLOCK_DAEMON=$<TARGET_FILE:interlockd>")
+add_test(NAME StandbyFrontEnds COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/standby_test.py)
+set_tests_properties(PythonClients Rights StandbyFrontEnds PROPERTIES TIMEOUT 900 ENVIRONMENT
+  "PYTHONPATH=${stubs}:${PROJECT_SOURCE_DIR}/tests/integration/cluster;INTERLOCK_DAEMON=$<TARGET_FILE:interlockd>")
