@@ -89,12 +89,15 @@ Status Daemon::SwitchTo(const HealthReport& report) {
   return OkStatus();
 }
 
-// Connects to the leader, or else to a standby if that will do. It asks at least once.
+// Connects to the leader, or else to a standby if that will do. It asks at least once. After a
+// write, a standby will do only when the wait is over.
 Status Daemon::Reconnect(bool needs_leader, Clock::time_point deadline) {
   while (true) {
     IL_ASSIGN_OR_RETURN(const Cluster::Search search, cluster_.FindLeader());
     if (search.leader) return SwitchTo(*search.leader);
-    if (search.standby && !needs_leader) {
+    const bool over = Clock::now() >= deadline;
+    if (over) next_wait_ = Clock::now() + wait_;
+    if (search.standby && !needs_leader && (over || !wrote_)) {
       if (has_list() && peer_ != Peer::kStandby) {
         terminal::Complain("warning: no leader answers, so this reads from the standby {}",
                            search.standby->address.url());
@@ -102,11 +105,7 @@ Status Daemon::Reconnect(bool needs_leader, Clock::time_point deadline) {
       return SwitchTo(*search.standby);
     }
     // If all refuse at once from the start, the list or the credentials are wrong.
-    if (!met_cluster_ && !search.standby && !search.silence) return search.no_leader;
-    if (Clock::now() >= deadline) {
-      next_wait_ = Clock::now() + wait_;
-      return search.no_leader;
-    }
+    if (over || (!met_cluster_ && !search.standby && !search.silence)) return search.no_leader;
     std::this_thread::sleep_for(kSearchPause);
   }
 }
@@ -122,7 +121,8 @@ Response Daemon::SendWatched(const Request& request, const BodyReceiver& take) {
   for (Clock::time_point heard = Clock::now();
        response.wait_for(frozen ? kSearchPause : kWatchInterval) != std::future_status::ready;) {
     if (!frozen) {
-      if (!Survey({&connection_->address(), 1}, cluster_.credentials(), SurveyEnd::kAll)[0].silent) {
+      if (!Survey({&connection_->address(), 1}, cluster_.credentials(), SurveyEnd::kAll)[0]
+               .silent) {
         heard = Clock::now();
         continue;
       }
@@ -150,16 +150,19 @@ StatusOr<std::string> Daemon::DeliverInCluster(const Request& request, bool need
   };
   std::optional<Clock::time_point> deadline;
   const auto start_waiting = [&] {
-    if (!deadline) deadline = Clock::now() + (Clock::now() < next_wait_ ? decltype(wait_)() : wait_);
+    if (!deadline)
+      deadline = Clock::now() + (Clock::now() < next_wait_ ? decltype(wait_)() : wait_);
   };
   for (bool again = false;; again = true) {
-    const bool standby_will_do = !needs_leader && (!has_list() || Clock::now() < next_search_);
+    const bool chosen = !has_list() && !wrote_;  // The user named this daemon alone.
+    const bool standby_will_do = !needs_leader && (chosen || Clock::now() < next_search_);
     if (again || peer_ == Peer::kLost || (peer_ == Peer::kStandby && !standby_will_do)) {
       start_waiting();
       if (const Status found = Reconnect(needs_leader, *deadline); !found.ok()) return fail(found);
     }
     Response response = SendWatched(request, request.take ? take : nullptr);
     NoteRole(response);
+    wrote_ = wrote_ || request.writes;
     const bool unanswered = response.http_status == 0;
     // A leader says 503 also for a write that was cut off on its way to etcd.
     const bool unsure = unanswered || (request.writes && response.http_status == 503 && !degraded_);
@@ -189,7 +192,8 @@ StatusOr<std::string> Daemon::Deliver(const Request& request) {
     return DeliverInCluster(request, request.writes);
   Response response = connection_->Send(request.method, request.path, request.body, request.take);
   NoteRole(response);
-  if (met_cluster_ && IsForLeader(response)) return DeliverInCluster(request, /*needs_leader=*/true);
+  if (met_cluster_ && IsForLeader(response))
+    return DeliverInCluster(request, /*needs_leader=*/true);
   return BodyOf(std::move(response));
 }
 
@@ -222,8 +226,9 @@ StatusOr<Json> Daemon::Transact(const std::string& method, const std::string& pa
     return fmt::format(R"({{"request_id":"{}",{})", id, std::string_view(body).substr(1));
   };
   IL_ASSIGN_OR_RETURN(const std::string answer,
-                      method == "PUT" ? Deliver({method, path + "&request_id=" + id, body, true, id})
-                                      : Deliver({method, path, marked_body(), true, id}));
+                      method == "PUT"
+                          ? Deliver({method, path + "&request_id=" + id, body, true, id})
+                          : Deliver({method, path, marked_body(), true, id}));
   return Json::parse(answer);
 }
 

@@ -36,8 +36,8 @@ class Daemon {
                       const std::string& body = "");
   // For a request that has a body but changes nothing.
   StatusOr<Json> Query(const std::string& method, const std::string& path, const std::string& body);
-  // For a route that takes a request id, which it gets in a cluster. A PUT's path must have a query,
-  // and any other body must be an object with a key. A dry run is a Query().
+  // For a route that takes a request id, which it gets in a cluster. A PUT's path must have a
+  // query, and any other body must be an object with a key. A dry run is a Query().
   StatusOr<Json> Transact(const std::string& method, const std::string& path,
                           const std::string& body, bool dry_run);
   // An empty object while no program is loaded.
@@ -77,8 +77,9 @@ class Daemon {
   std::chrono::seconds wait_;
   Peer peer_;
   bool met_cluster_ = false;       // Some daemon has answered as a member of one.
+  bool wrote_ = false;             // Reads must then not fall behind what the leader has answered.
   bool degraded_ = false;          // The peer's health, at the last search.
-  Clock::time_point next_search_;  // Until then, a standby of the list keeps the reads.
+  Clock::time_point next_search_;  // Until then, a standby that has the reads keeps them.
   Clock::time_point next_wait_;    // Until then, a wait has just failed and is not made again.
 };
 

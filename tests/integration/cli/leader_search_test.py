@@ -24,6 +24,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
         daemon = self.server
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         daemon.tokens.append(self.headers.get("Authorization"))
+        if len(daemon.tokens) == daemon.leads_after:
+            daemon.lead()
         if self.path == "/v1/health":
             reply = 200, {"status": "ok", "revision": 1} | daemon.health
         else:
@@ -56,6 +58,7 @@ class Scripted(http.server.ThreadingHTTPServer):
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
         self.health, self.tokens, self.requests = {}, [], []
         self.reply = lambda: DONE
+        self.leads_after = None  # So many requests, with those for the health.
         threading.Thread(target=self.serve_forever, args=(0.01,)).start()
 
     def follow(self, leader, cluster="c"):
@@ -142,6 +145,20 @@ class LeaderSearchTest(unittest.TestCase):
             said = self.client([old, new], "audit", "--repair", status=1 - repeats)
             self.assertIn("in sync" if repeats else "may have been made", said)
             self.assertEqual(len(new.requests), repeats)
+
+    def test_a_read_after_a_write_waits_for_the_next_leader(self):
+        old, new = self.pair()
+        replies = [(202, {"pending": 1}), HANG_UP]
+
+        def reply():
+            if len(replies) == 1:
+                old.follow(None)
+                new.follow(None)
+                new.leads_after = len(new.tokens) + 3
+            return replies.pop(0) if replies else refusal(404, "it lags", "NOT_FOUND")
+        old.reply = reply
+        new.reply = lambda: (200, DONE[1] | {"state": "committed"})
+        self.assertIn("Revision 2", self.client([old, new], "revert", "1"))
 
     def test_a_doubt_that_remains_names_the_request(self):
         old, new = self.pair()
