@@ -89,12 +89,13 @@ def differences(commands, folder):
 
 
 def make_checkout(checkout):
-    """One that is built already, so that the quickstart need neither install nor build."""
+    """One that is built already, so that its scripts need neither install nor build."""
     (checkout / "build").mkdir(parents=True)
     (checkout / "build/bin").symlink_to(pathlib.Path(os.environ["INTERLOCK_DAEMON"]).parent)
     (checkout / "docs").symlink_to(ROOT / "docs")
     (checkout / "deploy").mkdir()
-    shutil.copy(ROOT / "deploy/quickstart", checkout / "deploy")
+    for script in ("quickstart", "takeover"):
+        shutil.copy(ROOT / "deploy" / script, checkout / "deploy")
     for done in ("install-packages", "build"):
         (checkout / "deploy" / done).symlink_to(shutil.which("true"))
     return checkout
