@@ -183,7 +183,11 @@ Status DeviceDriver::Install(const StatePtr& next, bool is_transaction, int64_t 
 void DeviceDriver::Heal() {
   const MutexLock work(mutex_);
   const MutexLock lock(backend_mutex_);
-  if (!CheckMayWrite().ok()) return;
+  if (!CheckMayWrite().ok()) {
+    // A backend that knows of the term's end may still follow its links, and does so here.
+    if (!stands_by_ && capabilities_.takeover != nullptr) backend_.Check().IgnoreError();
+    return;
+  }
   if (applied_->program() && (!publisher_.device_health().ok() || !backend_.Check().ok()))
     Reconcile(applied_).IgnoreError();
 }

@@ -43,6 +43,10 @@ void RowsInDoubt::AddSamples(const DesiredState& desired) {
     const Bytes prefix = IdPrefix(RecordKind::kEntry, table);
     // The prefix itself is the id of a default.
     auto it = desired.state.entities().Seek(prefix + '\0');
+    // A key of zeros may match everything, as 0.0.0.0/0 does. P4Runtime reads that only with the
+    // whole table.
+    if (it.within(prefix) && it.key().find_first_not_of('\0', prefix.size()) == BytesView::npos)
+      it.Next();
     for (size_t i = 0; i < kSamplesOfATable && it.within(prefix); ++i, it.Next())
       samples.push_back({Bytes(it.key()), std::nullopt, Bytes(it.value())});
   }

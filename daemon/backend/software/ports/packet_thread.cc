@@ -93,9 +93,9 @@ void PacketThread::Run(Forwarder& forwarder) {
       polled.push_back({port->descriptor(), events, 0});
     }
     polled.push_back({wake_.get(), POLLIN, 0});
-    const bool watches = watches_for_pauses_;
-    if (poll(polled.data(), polled.size(), watches ? PauseDetector::kIntervalMs : -1) < 0) continue;
-    if (watches && pauses.WasPaused()) {
+    const int timeout_ms = watches_for_pauses_ ? PauseDetector::kIntervalMs : -1;
+    if (poll(polled.data(), polled.size(), timeout_ms) < 0) continue;
+    if (watches_for_pauses_ && pauses.WasPaused()) {
       for (Port* port : share) port->DiscardBacklog();
     }
     if (eventfd_t ignored = 0; polled.back().revents != 0) eventfd_read(wake_.get(), &ignored);
