@@ -6,6 +6,7 @@ namespace interlock::benchmark {
 
 // `quick` shrinks the work until only the results mean anything.
 void Bundle(bool quick);
+void ClusterCommits(bool quick);
 void Commits(bool quick);
 void Constraints(bool quick);
 void Failover(bool quick);
@@ -22,6 +23,7 @@ void Routes(bool quick);
 void Scale(bool quick);
 void Stalls(bool quick);
 void StatefulEntries(bool quick);
+void Takeovers(bool quick);
 void Tcam(bool quick);
 void Veth(bool quick);
 

@@ -1,7 +1,6 @@
 // What a durable transaction costs above the synced write that it cannot do without.
 
 #include <deque>
-#include <future>
 #include <memory>
 #include <stdexcept>
 
@@ -41,21 +40,6 @@ class RawStore {
   rocksdb::WriteOptions synced_;
   std::string value_ = std::string(64, 'v');
 };
-
-// Shares `count` items among threads, and returns the items done in a second.
-double Rate(size_t threads, size_t count,
-            const std::function<void(size_t thread, size_t item)>& work) {
-  const double seconds = Seconds([&] {
-    std::vector<std::future<void>> running(threads);
-    for (size_t thread = 0; thread < threads; ++thread) {
-      running[thread] = std::async(std::launch::async, [&, thread] {
-        for (size_t item = thread; item < count; item += threads) work(thread, item);
-      });
-    }
-    for (std::future<void>& one : running) one.get();
-  });
-  return count / seconds;
-}
 
 void CompareCommits(size_t clients, size_t rounds, size_t per_round, std::optional<Goal> raw_goal,
                     Goal etcd_goal) {

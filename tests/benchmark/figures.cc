@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <chrono>
 #include <cstdio>
+#include <future>
 #include <utility>
 
 #include <fmt/core.h>
@@ -30,6 +31,20 @@ double Seconds(const std::function<void()>& work) {
   const auto start = std::chrono::steady_clock::now();
   work();
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+double Rate(size_t threads, size_t count,
+            const std::function<void(size_t thread, size_t item)>& work) {
+  const double seconds = Seconds([&] {
+    std::vector<std::future<void>> running(threads);
+    for (size_t thread = 0; thread < threads; ++thread) {
+      running[thread] = std::async(std::launch::async, [&, thread] {
+        for (size_t item = thread; item < count; item += threads) work(thread, item);
+      });
+    }
+    for (std::future<void>& one : running) one.get();
+  });
+  return count / seconds;
 }
 
 double Median(Samples samples) {

@@ -25,6 +25,9 @@ struct Figure {
 };
 
 double Seconds(const std::function<void()>& work);
+// Shares `count` items among threads, and returns the items done in a second.
+double Rate(size_t threads, size_t count,
+            const std::function<void(size_t thread, size_t item)>& work);
 double Median(Samples samples);
 // Round by round, so that a slow spell of the machine falls on both sides.
 Samples Ratios(const Samples& numerators, const Samples& denominators);

@@ -28,6 +28,8 @@ struct Benchmark {
 constexpr Benchmark kBenchmarks[] = {
     {"budget", "the peak memory of the heaviest requests at once, beside the budget", MemoryBudget},
     {"bundle", "100,000 routes from a file in one transaction, beside Open vSwitch", Bundle},
+    {"cluster", "one-entry transactions of a leader with a standby, beside puts to their etcd",
+     ClusterCommits},
     {"commits", "one-entry transactions beside raw synced RocksDB writes and etcd", Commits},
     {"constraints", "routes and ACL entries in the manner of SAI, with and without constraints",
      Constraints},
@@ -47,6 +49,7 @@ constexpr Benchmark kBenchmarks[] = {
     {"scale", "one-entry transactions on a small table and on a full one", Scale},
     {"stalls", "slow writes during a snapshot and a full read, beside those when idle", Stalls},
     {"state", "packets on entries that they write, beside plain entries", StatefulEntries},
+    {"takeover", "the time without writes when the leader of a full routing table ends", Takeovers},
     {"tcam", "single inserts under steady churn, beside keeping the rows packed", Tcam},
     {"veth", "small packets through the daemon beside the kernel's forwarding", Veth},
 };
