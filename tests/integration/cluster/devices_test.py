@@ -12,7 +12,8 @@ import threading
 import time
 import unittest
 
-from cluster import PATIENCE_S, ClusterTest, Server, eventually, free_port, insert, routes
+from cluster import (PATIENCE_S, ClusterTest, Server, eventually, free_port, insert, program_flags,
+                     routes)
 
 IPV4 = 0x0800
 
@@ -131,6 +132,24 @@ class Software(LinksTest):
                            for packet in packets)
             eventually(only_port_3, "the failover")
         self.expect_each_once(network=12, port=3)
+
+
+class IdleTimes(ClusterTest):
+    def test_they_start_again_with_a_term(self):
+        leader = self.member(*program_flags("learning"))
+        standby = self.member()
+        standby.await_revision(leader.transact([insert(
+            table="param_flows", match={"key": 1}, action="count_in_param",
+            params={"first_port": 1, "seen": 0})])["revision"])
+
+        def idle_ms():
+            return standby.call("GET", "/v1/tables/param_flows/idle_times")["entries"][0]["idle_ms"]
+        eventually(lambda: idle_ms() > 200, "an idle entry")
+        stopped = time.monotonic()
+        leader.stop(signal.SIGTERM)
+        standby.await_lead()
+        # The daemon's clock has coarse ticks.
+        self.assertLess(idle_ms(), 1000 * (time.monotonic() - stopped) + 50)
 
 
 class Bmv2(Server):
