@@ -4,6 +4,7 @@ The router is the test's own namespace, so the writers and the proxies live ther
 """
 
 import contextlib
+import itertools
 import os
 import pathlib
 import subprocess
@@ -35,7 +36,8 @@ class Network:
         subprocess.run(["mount", "-t", "tmpfs", "scratch", SCRATCH], check=True)
         pathlib.Path("/proc/sys/net/ipv4/ip_forward").write_text("1")
         # The rules that drop packets must come before the one that finds the router's addresses.
-        ip("link set lo up", "rule add priority 100 table local", "rule delete priority 0")
+        ip("link set lo up", "rule add priority 30000 table local", "rule delete priority 0")
+        self._priorities = itertools.count(1)
         self.add_router_address(ROUTER)
 
     def add_router_address(self, address):
@@ -53,7 +55,8 @@ class Network:
 
     @contextlib.contextmanager
     def partition(self, address, others):
-        rules = [f"priority 10 from {source} to {target} blackhole" for other in others
+        priority = next(self._priorities)  # Two partitions may cut the same pair.
+        rules = [f"priority {priority} from {source} to {target} blackhole" for other in others
                  for source, target in ((address, other), (other, address))]
         ip(*(f"rule add {rule}" for rule in rules))
         yield

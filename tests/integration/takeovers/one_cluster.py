@@ -15,9 +15,9 @@ import traceback
 import checker
 import intent
 import rest
-from clients import Clients
+from clients import LARGE_NOTES, Clients
 from faults import Schedule
-from history import FinalCopy, History, Violation
+from history import FinalCopy, History, Outcome, Violation
 from servers import LOGS, Cluster, Daemon
 
 SMALL_JOURNAL = 16 << 10  # So etcd's history is trimmed often, and daemons join from images.
@@ -79,6 +79,11 @@ def summary_of(history):
                   for read in history.reads)
     counts.update("device writes" if write.accepted else "refused device writes"
                   for write in history.device_writes)
+    counts["large commits"] = sum(
+        1 for request in history.requests
+        if len(request.updates) > len(LARGE_NOTES) and request.having(Outcome.COMMITTED))
+    counts["final copies from an image"] = sum(
+        1 not in copy.request_ids for copy in history.final_copies)
     return ", ".join(f"{count} {what}" for what, count in sorted(counts.items()))
 
 
@@ -100,6 +105,7 @@ def run(arguments, history):
             schedule.takeover()
     schedule.await_commit()
     log("the faults are over")
+    cluster.wait_for("the large transactions", lambda: not clients.large_wanted.is_set())
     clients.finish()
     check_all(cluster, history)
 
