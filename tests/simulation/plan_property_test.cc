@@ -8,6 +8,7 @@
 #include "daemon/engine/device/plan_runner.h"
 #include "model/plan/planner.h"
 #include "tests/lib/fixture/example.h"
+#include "tests/lib/fixture/standby_rows.h"
 #include "tests/lib/support/support.h"
 #include "tests/simulation/router/chips.h"
 #include "tests/simulation/router/random_intent.h"
@@ -70,6 +71,7 @@ class RandomPlans : public testing::TestWithParam<Chip> {
       ++(hitless ? hitless_plans_ : break_before_make_plans_);
       slides_ += static_cast<int>(planned->steps.size() - 1);
       moves_ += planned->plan.moves();
+      EXPECT_TRUE(test::StandbyKeepsUp(*planned, Down(intent_)));
       ApplyPortState(*planned, Down(intent_));
       if (hitless && tamper) tamper(planned->plan);
       if (!hitless || random_() % 4 != 0 || !FailOverWithin(*planned, next))

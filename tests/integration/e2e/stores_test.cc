@@ -67,6 +67,25 @@ TEST(Stores, Format2StaysUntilTheNextEvent) {
   EXPECT_EQ(Everything(daemon), before);
 }
 
+TEST(Stores, AreBackedUpBeforeTheirFormatRises) {
+  for (const std::string format : {"1", "2", "3"}) {
+    const std::filesystem::path store = SourcePath("tests/integration/e2e/stores/" + format);
+    Daemon daemon{Arguments()};
+    StartOnCopyOf(store, daemon);
+    daemon.Transact("{'op': 'insert', 'note': {'name': 'new', 'text': ''}}").Ok();
+    daemon.Restart();
+    const TempFolder restored;
+    const std::filesystem::path backup =
+        daemon.data() / fmt::format("backup-format-{}.tar", format);
+    ASSERT_TRUE(Exited(RunClient({"restore", backup, "--data", restored.path() / "data"}), 0, ""));
+    EXPECT_EQ(ReadFile(restored.path() / "data/journal.format"),
+              ReadFile(store / "data/journal.format"));
+    StartOnCopyOf(restored.path(), daemon);
+    ExpectAllOf(Json::parse(ReadFile(store / "expected.json")).at("everything"),
+                Everything(daemon));
+  }
+}
+
 TEST(Stores, AWaitingTransactionOfFormat2Commits) {
   Daemon daemon{Arguments()};
   StartOnCopyOf(SourcePath("tests/integration/e2e/stores/2-hit-indexes"), daemon);

@@ -10,6 +10,7 @@
 #include "model/plan/repair/reconcile.h"
 #include "model/plan/rows/addressing.h"
 #include "model/program/spelling.h"
+#include "tests/lib/fixture/standby_rows.h"
 #include "tests/lib/support/support.h"
 
 namespace interlock::simulation {
@@ -130,6 +131,7 @@ void Rig::Replay(const Planned& planned) {
     same = replayed_.entities().Find(it.key()) == it.value();
   Require(same, "replay gives another state");
   Require(Difference({replayed_, {}}, device_).empty(), "recovery would change the device");
+  Require(test::StandbyKeepsUp(planned, {}), "a standby would have other rows");
   state_ = random_() % 8 == 0 ? replayed_ : planned.state;
 }
 

@@ -6,6 +6,7 @@
 
 #include "model/loader/loader.h"
 #include "model/plan/repair/resume.h"
+#include "model/plan/repair/rows_in_doubt.h"
 #include "model/plan/rows/addressing.h"
 #include "model/plan/rows/coalesce.h"
 #include "tests/lib/fixture/router_updates.h"
@@ -82,14 +83,24 @@ class DistantDevice : public Planning {
     return sound;
   }
 
-  std::vector<Write> Resumed(const Rows& rows, std::vector<Step> steps) {
-    return Shuffled(
-        Must(PlanResume({state_, all_up_}, rows, [&]() -> std::optional<std::vector<Change>> {
-          if (steps.empty()) return std::nullopt;
-          std::vector<Change> changes = std::move(steps.back().changes);
-          steps.pop_back();
-          return changes;
-        })));
+  static EarlierSteps Backwards(std::vector<Step> steps) {
+    return [steps = std::move(steps)]() mutable -> std::optional<std::vector<Change>> {
+      if (steps.empty()) return std::nullopt;
+      std::vector<Change> changes = std::move(steps.back().changes);
+      steps.pop_back();
+      return changes;
+    };
+  }
+
+  // As a restart does it, or as a new leader that reads only the rows in doubt.
+  std::vector<Write> Resumed(const Rows& rows, const std::vector<Step>& steps) {
+    if (random_() % 2 == 0)
+      return Shuffled(Must(PlanResume({state_, all_up_}, rows, Backwards(steps))));
+    const RowsInDoubt in_doubt({state_, all_up_}, Backwards(steps));
+    std::map<DeviceTableIndex, SharedMap> read;
+    for (const auto& [table, keys] : in_doubt.Keys()) read[table] = rows[Raw(table)];
+    return Shuffled(Must(
+        PlanResumeFrom({state_, all_up_}, in_doubt.Difference(read).value(), Backwards(steps))));
   }
 
   std::string RandomGroups(int slots) {
