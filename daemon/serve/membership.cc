@@ -16,6 +16,9 @@ constexpr auto kPauseWhileEtcdIsAway = 100ms;
 // Other trouble passes less soon, and another daemon should get its turn meanwhile.
 constexpr auto kPauseAfterTrouble = 1s;
 
+// What follows may name a member of etcd, which changes with each try.
+std::string_view FirstClause(std::string_view cause) { return cause.substr(0, cause.find('(')); }
+
 void PauseUnlessStopped(const std::stop_token& stop, std::chrono::milliseconds time) {
   const auto end = std::chrono::steady_clock::now() + time;
   while (!stop.stop_requested() && std::chrono::steady_clock::now() < end)
@@ -155,7 +158,8 @@ void Membership::SetRole(const Role& role) {
     return std::tie(of.leads, of.term, of.leader_url, of.trouble);
   };
   if (parts(role) == parts(role_)) return;
-  const bool trouble_is_new = role_.trouble.empty() && !role.trouble.empty();
+  const bool trouble_is_new =
+      !role.trouble.empty() && FirstClause(role.trouble) != FirstClause(role_.trouble);
   role_ = role;
   engine_.SetRole(role);
   role_changed_();

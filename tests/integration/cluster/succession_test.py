@@ -42,7 +42,7 @@ class Succession(ClusterTest):
         for daemon in (standby, self.member()):
             self.assertEqual(daemon.call("GET", "/v1/events"), leader.call("GET", "/v1/events"))
 
-    def test_open_moves_and_settings_travel(self):
+    def test_open_moves_travel(self):
         target = self.folder / "target.toml"
         target.write_text("[tables.t1]\nhit_index = 'negotiate'\nsize = 3")
         leader = self.member(*program_flags("hit_index"), "--target", target)
@@ -56,13 +56,23 @@ class Succession(ClusterTest):
         waits = leader.fetch("POST", "/v1/transactions", {"updates": [rule(20)]})
         self.assertEqual(waits.status, 202, waits.text)
         moves = leader.call("GET", "/v1/moves")["moves"]
-        leader.call("PUT", "/v1/queues", {"depth": 17})
         leader.stop(signal.SIGTERM)
         standby.await_lead()
         self.assertEqual(standby.call("GET", "/v1/moves")["moves"], moves)
         standby.call("POST", f"/v1/moves/{moves[0]['id']}/approve", {})
         self.assertEqual(standby.call("GET", "/v1/pending/1")["state"], "committed")
-        self.assertEqual(standby.call("GET", "/v1/queues?port=1")["queues"][0]["depth"], 17)
+
+    def test_settings_travel(self):
+        leader = self.member(*program_flags("hashes"))
+        standby = self.member()
+        name = next(listed["name"] for listed in leader.call("GET", "/v1/hashes")["hashes"]
+                    if listed["algorithm"] == "crc16_custom")
+        packet = {"port": 0, "packet": "5a" * 100}
+        before = leader.call("POST", "/v1/trace", packet)["out"]
+        leader.call("PUT", f"/v1/hashes/{name}", {"bits": 16, "polynomial": "0x1021"})
+        after = leader.call("POST", "/v1/trace", packet)["out"]
+        self.assertNotEqual(after, before)
+        eventually(lambda: standby.call("POST", "/v1/trace", packet)["out"] == after, "the hash")
 
     def test_live_values_travel(self):
         leader = self.member(*program_flags("state_params"))
