@@ -51,7 +51,6 @@ Status Engine::Start(const std::shared_ptr<const Program>& program) {
 Status Engine::TakeOver(const std::shared_ptr<LeaderTerm>& term, Revision first_in_doubt,
                         const std::shared_ptr<const Program>& program) {
   IL_RETURN_IF_ERROR(committer_.Follow());
-  publisher_.SetTerm(term);
   IL_RETURN_IF_ERROR(committer_.RunAlone([&]() -> Status {
     const std::shared_ptr<const State> newest = state();
     IL_RETURN_IF_ERROR(driver_.Lead(term, newest, first_in_doubt));

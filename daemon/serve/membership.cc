@@ -1,6 +1,7 @@
 #include "daemon/serve/membership.h"
 
 #include <tuple>
+#include <utility>
 
 #include "daemon/engine/telemetry/log.h"
 #include "daemon/serve/event_loop.h"
@@ -15,6 +16,8 @@ using namespace std::chrono_literals;
 constexpr auto kPauseWhileEtcdIsAway = 100ms;
 // Other trouble passes less soon, and another daemon should get its turn meanwhile.
 constexpr auto kPauseAfterTrouble = 1s;
+// etcd may grant a longer lease than was asked for, and ends one late.
+constexpr auto kLeaseSlack = 10s;
 
 // What follows may name a member of etcd, which changes with each try.
 std::string_view FirstClause(std::string_view cause) { return cause.substr(0, cause.find('(')); }
@@ -95,11 +98,13 @@ Status Membership::TakeTurn() {
   // Two daemons must not forward side by side for as long as it takes to catch up.
   if (forwards_) {
     IL_ASSIGN_OR_RETURN(const std::optional<cluster::Leader> leader, journal_.FindLeader());
-    forwards_ = !leader;
-    if (leader) engine_.StandBy();
+    if (leader) StopForwarding();
   }
   IL_ASSIGN_OR_RETURN(const cluster::News news, journal_.Follow());
+  if (news.leader) StopForwarding();
   IL_RETURN_IF_ERROR(Follow(news.settings_changed));
+  // Without its backend this daemon would acknowledge writes that the device never gets.
+  if (!news.leader) IL_RETURN_IF_ERROR(FollowLastStart(journal_, options_, nullptr).status());
   ShowStandby(news.leader);
   if (news.leader) return OkStatus();
   IL_ASSIGN_OR_RETURN(const std::optional<cluster::Succession> won, journal_.Campaign(addresses_));
@@ -120,9 +125,16 @@ Status Membership::Follow(bool settings_changed) {
   return OkStatus();
 }
 
+void Membership::StopForwarding() {
+  if (!std::exchange(forwards_, false)) return;
+  engine_.StandBy();
+  RestoreStoredSettings(engine_);
+}
+
 // The flags' program counts only where it would without a cluster: a takeover changes no program.
 Status Membership::TakeOver(const cluster::Succession& succession) {
-  IL_RETURN_IF_ERROR(Follow(succession.settings_changed));
+  if (!succession.follows_own_term) StopForwarding();
+  IL_RETURN_IF_ERROR(Follow(/*settings_changed=*/true));
   const bool is_start = starting_ || !engine_.state()->program();
   interlock::Start start;
   if (is_start) {
@@ -145,7 +157,14 @@ void Membership::StepDown(const Status& cause) {
 // The key of an earlier life of this daemon must not send clients round in a circle.
 void Membership::ShowStandby(const std::optional<cluster::Leader>& leader, const Status& trouble) {
   Role role{.leads = false, .cluster = role_.cluster, .trouble = std::string(MessageOf(trouble))};
-  if (leader && leader->addresses.url != addresses_.url) {
+  const auto now = std::chrono::steady_clock::now();
+  const bool namesake = leader && leader->addresses.url == addresses_.url;
+  namesake_since_ = namesake ? std::optional(namesake_since_.value_or(now)) : std::nullopt;
+  if (now - namesake_since_.value_or(now) > options_.cluster.value().lease + kLeaseSlack) {
+    role.trouble = fmt::format(
+        "the leader has the URL {} too; give each daemon its own --listen or --advertise",
+        addresses_.url);
+  } else if (leader && !namesake) {
     role.term = leader->term;
     role.leader_url = leader->addresses.url;
     role.leader_grpc = leader->addresses.grpc;

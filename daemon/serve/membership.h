@@ -30,6 +30,7 @@ class Membership {
   // Follows the cluster once, and takes over if it has no leader.
   Status TakeTurn();
   Status Follow(bool settings_changed);
+  void StopForwarding();
   Status TakeOver(const cluster::Succession& succession);
   void StepDown(const Status& cause);
   void SetRole(const Role& role);
@@ -45,6 +46,8 @@ class Membership {
   Role role_;
   bool starting_ = true;
   bool forwards_ = false;  // It has led, and has heard of no later leader.
+  // Since when the leader has had this daemon's own URL.
+  std::optional<std::chrono::steady_clock::time_point> namesake_since_;
   Status start_failure_;
   std::jthread thread_;
 };

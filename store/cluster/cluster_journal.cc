@@ -1,12 +1,11 @@
 #include "store/cluster/cluster_journal.h"
 
-#include <random>
-
 #include <spdlog/spdlog.h>
 
 #include "store/cluster/image_writer.h"
 #include "store/cluster/join.h"
 #include "store/cluster/keys.h"
+#include "store/cluster/lineage.h"
 #include "store/rocksdb/rocks_journal.h"
 
 namespace interlock::cluster {
@@ -35,11 +34,6 @@ Status NotLeading() {
   return WithCause(Cause::kNotLeader, Unavailable("the daemon no longer leads its cluster"));
 }
 
-Bytes DrawHistoryId() {
-  std::random_device random;
-  return fmt::format("{:08x}{:08x}{:08x}{:08x}", random(), random(), random(), random());
-}
-
 class EtcdJournal final : public ClusterJournal {
  public:
   EtcdJournal(std::filesystem::path folder, Options options, std::shared_ptr<etcd::Client> client,
@@ -49,7 +43,10 @@ class EtcdJournal final : public ClusterJournal {
         client_(std::move(client)),
         reader_(*client_, options_.name),
         local_(std::move(local)),
-        first_read_(std::move(first_read)) {}
+        first_read_(std::move(first_read)) {
+    const StatusOr<Lineage> lineage = Lineage::Of(*local_);
+    may_seed_ = first_read_ || (lineage.ok() && !lineage->ends_in_cluster());
+  }
 
   ~EtcdJournal() override { EndTerm(); }
 
@@ -67,7 +64,8 @@ class EtcdJournal final : public ClusterJournal {
   void AwaitNews() override {
     std::this_thread::sleep_for(kPauseBetweenReads);
     if (!log_was_busy_)
-      client_->AwaitChange(RootOf(options_.name) + kLive, etcd_revision_, kLongestWatch);
+      client_->AwaitChange(RootOf(options_.name) + kLive, etcd_revision_,
+                           {.attempt = kLongestWatch, .stop = interruption_.get_token()});
   }
 
   StatusOr<std::optional<Succession>> Campaign(const Addresses& addresses) override {
@@ -82,7 +80,8 @@ class EtcdJournal final : public ClusterJournal {
 
   Status AwaitEndOfTerm() override {
     const std::shared_ptr<LogWriter> log = writer();
-    while (!interrupted_ && term_->holds()) log->AnnounceLater(kTermCheckInterval);
+    while (!interruption_.stop_requested() && term_->holds())
+      log->AnnounceLater(kTermCheckInterval);
     return term_->status();
   }
 
@@ -96,8 +95,7 @@ class EtcdJournal final : public ClusterJournal {
   }
 
   void Interrupt() override {
-    interrupted_ = true;
-    client_->StopWaiting();
+    interruption_.request_stop();
     if (const std::shared_ptr<LogWriter> log = writer()) log->Wake();
   }
 
@@ -253,7 +251,7 @@ class EtcdJournal final : public ClusterJournal {
     log_was_busy_ = false;
     if (!cluster.image) {
       // This copy may lack events that another has, so only an operator may choose it.
-      if (!was_member_ || (leader_ && leader_->lease != our_lease_)) return OkStatus();
+      if (may_seed_ || (leader_ && leader_->lease != our_lease_)) return OkStatus();
       return DataLoss(
           "etcd has lost cluster {}; to seed it again, restart the daemon whose revision is the "
           "highest",
@@ -265,19 +263,22 @@ class EtcdJournal final : public ClusterJournal {
     IL_RETURN_IF_ERROR(Differs(folder_, options_, CheckSameHistory(*local_, cluster)));
     IL_RETURN_IF_ERROR(Join(*local_, reader_, cluster));
     tail_ = std::move(cluster.tail);
-    was_member_ = true;
+    may_seed_ = false;
     return OkStatus();
   }
 
   // No earlier leader can write now, so one more read finds the end of the log.
   StatusOr<Succession> BeginTerm() {
-    Succession succession{term_};
-    IL_ASSIGN_OR_RETURN(succession.settings_changed, CatchUp(/*whole=*/true));
-    const uint64_t end = last() ? *last() + 1 : 0;
+    IL_RETURN_IF_ERROR(CatchUp(/*whole=*/true).status());
+    const uint64_t end = EndOfEvents(*local_);
     const LogPosition position =
         tail_ ? tail_->position : LogPosition{.acknowledged = end, .end = end};
-    succession.first_in_doubt = position.acknowledged;
     auto log = std::make_shared<LogWriter>(term_, *local_, position);
+    IL_ASSIGN_OR_RETURN(const Lineage lineage, Lineage::Of(*local_));
+    const Succession succession{term_, position.acknowledged, lineage.newest() == our_term_};
+    const SettingChanges added = lineage.Add(end, /*in_cluster=*/true);
+    IL_RETURN_IF_ERROR(log->WriteSettings(added));
+    our_term_ = Lineage(added).newest();
     ImageWriter images(options_, *client_, *log, *local_, history_mutex_);
     IL_RETURN_IF_ERROR(tail_ ? FetchCheckpoint() : Seed(images));
     image_thread_ = std::jthread([log, images](const std::stop_token& stop) mutable {
@@ -289,13 +290,12 @@ class EtcdJournal final : public ClusterJournal {
   }
 
   Status Seed(ImageWriter& images) {
-    const Bytes history_id = DrawHistoryId();
     IL_ASSIGN_OR_RETURN(const auto stale, local_->ReadSettings(kClusterSettings));
-    SettingChanges settings = {{kHistoryIdSetting, history_id}};
+    SettingChanges settings;
     for (const auto& setting : stale) settings[setting.first];
     IL_RETURN_IF_ERROR(local_->WriteSettings(settings));
-    IL_RETURN_IF_ERROR(images.Seed(history_id));
-    was_member_ = true;
+    IL_RETURN_IF_ERROR(images.Seed());
+    may_seed_ = false;
     spdlog::info("cluster {} is new, and has been seeded from {}", options_.name, folder_.string());
     return OkStatus();
   }
@@ -340,7 +340,7 @@ class EtcdJournal final : public ClusterJournal {
   const std::shared_ptr<etcd::Client> client_;
   const Reader reader_;
   const std::unique_ptr<store::LocalCopy> local_;
-  std::atomic<bool> interrupted_ = false;
+  std::stop_source interruption_;
 
   // The locks are taken in this order.
   Mutex history_mutex_;     // Keeps the snapshot and the oldest event as they are.
@@ -355,7 +355,8 @@ class EtcdJournal final : public ClusterJournal {
   std::optional<Leader> leader_;
   int64_t etcd_revision_ = 0;
   bool log_was_busy_ = false;
-  bool was_member_ = false;
+  bool may_seed_ = false;  // A copy may only if the start itself found the cluster new.
+  Bytes our_term_;         // As in Lineage::newest().
   std::shared_ptr<Term> term_;
   int64_t our_lease_ = -1;  // Of the newest term.
   std::jthread image_thread_;
@@ -383,11 +384,12 @@ StatusOr<std::unique_ptr<ClusterJournal>> OpenClusterJournal(const std::filesyst
   return journal;
 }
 
-StatusOr<bool> LeaveCluster(store::Settings& settings) {
-  IL_ASSIGN_OR_RETURN(const auto marks, settings.ReadSettings(kHistoryIdSetting));
-  if (!marks.empty())
-    IL_RETURN_IF_ERROR(settings.WriteSettings({{kHistoryIdSetting, std::nullopt}}));
-  return !marks.empty();
+StatusOr<bool> LeaveCluster(store::Journal& journal) {
+  IL_ASSIGN_OR_RETURN(const Lineage lineage, Lineage::Of(journal));
+  if (!lineage.ends_in_cluster()) return false;
+  IL_RETURN_IF_ERROR(
+      journal.WriteSettings(lineage.Add(EndOfEvents(journal), /*in_cluster=*/false)));
+  return true;
 }
 
 }  // namespace interlock::cluster

@@ -22,7 +22,7 @@ struct Succession {
   std::shared_ptr<LeaderTerm> term;
   // The events from this revision on may be half made on the device. None of them can abort now.
   uint64_t first_in_doubt = 0;
-  bool settings_changed = false;
+  bool follows_own_term = false;  // No other daemon has led since this one last did.
 };
 
 class ClusterJournal : public store::Journal {
@@ -51,8 +51,8 @@ class ClusterJournal : public store::Journal {
 StatusOr<std::unique_ptr<ClusterJournal>> OpenClusterJournal(const std::filesystem::path& folder,
                                                              Options options);
 
-// For a store that is used without a cluster: it no longer counts as a copy of one. Returns whether
-// it did.
-StatusOr<bool> LeaveCluster(store::Settings& settings);
+// For a store that is used without a cluster: its further events are its own. Returns whether it
+// was a copy of one until now.
+StatusOr<bool> LeaveCluster(store::Journal& journal);
 
 }  // namespace interlock::cluster

@@ -4,8 +4,8 @@
 
 namespace interlock::cluster {
 
-Status ImageWriter::Seed(const Bytes& history_id) {
-  last_.emplace().set_history_id(history_id);
+Status ImageWriter::Seed() {
+  last_.emplace();
   // A folder that once joined a cluster has the requests from before that as summaries alone.
   IL_ASSIGN_OR_RETURN(const auto settings, local_.ReadSettings(kSummarySettings));
   Summaries earlier;
@@ -15,14 +15,17 @@ Status ImageWriter::Seed(const Bytes& history_id) {
     event.set_event(summary);
   }
   if (!settings.empty() && local_.first() > 0)
-    IL_RETURN_IF_ERROR(log_.term().PutMessage(KeyIn(kSummaries, local_.first() - 1) + "-", earlier));
+    IL_RETURN_IF_ERROR(
+        log_.term().PutMessage(KeyIn(kSummaries, local_.first() - 1) + "-", earlier));
   return Write();
 }
 
 Status ImageWriter::WriteIfDue() {
   if (!last_) {
     Image image;
-    IL_ASSIGN_OR_RETURN(const bool found, Reader(client_, options_.name).ReadNewest(kImages, image));
+    IL_ASSIGN_OR_RETURN(
+        const bool found,
+        Reader(client_, options_.name, log_.term().stop_token()).ReadNewest(kImages, image));
     if (!found) return log_.term().End(DataLoss("etcd has lost the cluster's image"));
     Remember(std::move(image));
   }
@@ -60,7 +63,7 @@ Status ImageWriter::Write() {
   IL_RETURN_IF_ERROR(
       term.DeleteBelow(kSummaries, acknowledged - std::min(acknowledged, options_.kept_requests)));
   return At("etcd was not compacted, so it must do that itself, with --auto-compaction-retention",
-            client_.Compact(term.revision()));
+            client_.Compact(term.revision(), term.stop_token()));
 }
 
 StatusOr<bool> ImageWriter::Gather(Image& image, Base& base) {
@@ -69,7 +72,6 @@ StatusOr<bool> ImageWriter::Gather(Image& image, Base& base) {
   if (!begun) return false;
   image = *std::move(begun);
   const Image& last = last_.value();
-  image.set_history_id(last.history_id());
   if (const auto snapshot = local_.snapshot();
       snapshot && (!last.has_snapshot() || snapshot->revision > last.snapshot())) {
     IL_RETURN_IF_ERROR(GatherSnapshot(snapshot->revision, image, base));

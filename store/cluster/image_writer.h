@@ -10,16 +10,16 @@ namespace interlock::cluster {
 class ImageWriter {
  public:
   // While `history_mutex` is held, the copy's snapshot stays and none of its events is trimmed.
-  ImageWriter(const Options& options, etcd::Client& client, LogWriter& log,
-              store::LocalCopy& local, Mutex& history_mutex)
+  ImageWriter(const Options& options, etcd::Client& client, LogWriter& log, store::LocalCopy& local,
+              Mutex& history_mutex)
       : options_(options),
         client_(client),
         log_(log),
         local_(local),
         history_mutex_(history_mutex) {}
 
-  // Writes the first image of a new cluster.
-  Status Seed(const Bytes& history_id);
+  // Writes the first image of a new cluster, whose log must have an entry.
+  Status Seed();
   Status WriteIfDue();
 
  private:

@@ -1,14 +1,10 @@
 #include "store/cluster/join.h"
 
 #include "store/cluster/keys.h"
+#include "store/cluster/lineage.h"
 
 namespace interlock::cluster {
 namespace {
-
-uint64_t EndOfEvents(const store::EventLog& log) {
-  const std::optional<uint64_t> last = log.last();
-  return last ? *last + 1 : 0;
-}
 
 // Both give 0 if the event is no longer kept.
 StatusOr<uint64_t> HashOfLocalEvent(const store::EventLog& log, uint64_t revision) {
@@ -53,18 +49,19 @@ Status CheckSameHistory(const store::Journal& local, const StoredJournal& cluste
     if (ours == theirs) return OkStatus();
     return FailedPrecondition("they have different events at revision {}", *last);
   }
-  IL_ASSIGN_OR_RETURN(const auto marks, local.ReadSettings(kHistoryIdSetting));
-  if (!marks.empty() && marks.begin()->second == cluster.image.value().history_id())
-    return OkStatus();
+  IL_ASSIGN_OR_RETURN(const Lineage lineage, Lineage::Of(local));
+  const uint64_t common_end = lineage.CommonEnd(Lineage(cluster.tail.settings));
+  if (*last < common_end) return OkStatus();
+  if (common_end > 0) return FailedPrecondition("they part at revision {}", common_end);
   return FailedPrecondition(
-      "the folder is no copy of this cluster, and its revision {} is too old to be compared", *last);
+      "the folder is no copy of this cluster, and its revision {} is too old to be compared",
+      *last);
 }
 
 Status Join(store::LocalCopy& local, const Reader& reader, StoredJournal& cluster) {
   const Image& image = cluster.image.value();
   JournalTail& tail = cluster.tail;
-  // The mark goes first, since the snapshot leaves no event to compare.
-  tail.settings[kHistoryIdSetting] = image.history_id();
+  // The lineage goes first, since the snapshot leaves no event to compare.
   IL_ASSIGN_OR_RETURN(const auto present, local.ReadSettings(""));
   for (const auto& [name, value] : present) {
     if (!name.starts_with(kLocalSettings)) tail.settings.try_emplace(name);
@@ -75,8 +72,8 @@ Status Join(store::LocalCopy& local, const Reader& reader, StoredJournal& cluste
   IL_RETURN_IF_ERROR(StoreTail(local, tail, 0));
   const uint64_t next = EndOfEvents(local);
   if (!image.has_snapshot() || next > image.snapshot()) return OkStatus();
-  const auto kept = std::distance(tail.events.lower_bound(next),
-                                  tail.events.upper_bound(image.snapshot()));
+  const auto kept =
+      std::distance(tail.events.lower_bound(next), tail.events.upper_bound(image.snapshot()));
   if (next + kept > image.snapshot()) return OkStatus();
   return SkipToSnapshot(local, reader, image.snapshot());
 }

@@ -2,6 +2,7 @@
 // docs/store.md lists them.
 #pragma once
 
+#include <charconv>
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -25,9 +26,10 @@ inline constexpr char kParts[] = "parts/";  // Followed by the key whose value t
 
 // Settings of one folder, which never travel.
 inline constexpr char kLocalSettings[] = "copy/";
-inline constexpr char kHistoryIdSetting[] = "copy/history";
 inline constexpr char kSummarySettings[] = "copy/request/";
 inline constexpr char kSummariesEndSetting[] = "copy/requests-before";
+// A folder of settings, which has the lineage.
+inline constexpr char kTermSettings[] = "terms/";
 // Settings that hold within one cluster, and are left out when a folder seeds another.
 inline constexpr char kClusterSettings[] = "cluster/";
 
@@ -38,6 +40,13 @@ inline std::string RootOf(std::string_view cluster) {
 // The keys sort by their numbers.
 inline std::string KeyIn(std::string_view folder, uint64_t number) {
   return fmt::format("{}{:020}", folder, number);
+}
+
+inline uint64_t NumberOfKey(std::string_view key) {
+  key.remove_prefix(key.rfind('/') + 1);
+  uint64_t number = 0;
+  std::from_chars(key.begin(), key.end(), number);
+  return number;
 }
 
 inline std::string PartKey(std::string_view key, uint64_t writer, uint32_t part) {

@@ -87,8 +87,6 @@ uint64_t LogWriter::weight() const {
 StatusOr<std::optional<Image>> LogWriter::BeginImage() {
   const MutexLock lock(mutex_);
   IL_RETURN_IF_ERROR(term_->status());
-  // A standby notices a replaced log by its last entry, so there must be one.
-  if (LogEntry first; position_.next_entry == 0) IL_RETURN_IF_ERROR(Write(first));
   announce_mutex_.Lock();
   const uint64_t acknowledged = acknowledged_;
   announce_mutex_.Unlock();

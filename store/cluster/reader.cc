@@ -1,6 +1,5 @@
 #include "store/cluster/reader.h"
 
-#include <charconv>
 #include <utility>
 
 #include "store/cluster/keys.h"
@@ -13,7 +12,7 @@ namespace {
 constexpr int64_t kEntriesPerRead = 2000;
 constexpr uint32_t kPartsPerRead = 16;
 // For a read that may bring megabytes, from a member that has just answered.
-const etcd::Patience kLongRead{std::chrono::seconds(10)};
+constexpr std::chrono::seconds kLongReadTime(10);
 
 Status Trimmed() { return Aborted("etcd no longer has that part of the cluster's history"); }
 
@@ -22,14 +21,8 @@ std::optional<Leader> LeaderIn(const etcd::pb::ResponseOp& key, const etcd::pb::
   const etcd::pb::KeyValue& pair = key.response_range().kvs(0);
   LeaderRecord record;
   record.ParseFromString(pair.value());
-  return Leader{{record.url(), record.grpc()}, NumberIn(base) + pair.create_revision(), pair.lease()};
-}
-
-uint64_t NumberOfKey(std::string_view key) {
-  key.remove_prefix(key.rfind('/') + 1);
-  uint64_t number = 0;
-  std::from_chars(key.begin(), key.end(), number);
-  return number;
+  return Leader{
+      {record.url(), record.grpc()}, NumberIn(base) + pair.create_revision(), pair.lease()};
 }
 
 void AddSettings(const LogEntry& entry, SettingChanges& settings) {
@@ -53,8 +46,11 @@ void AddEntry(LogEntry& entry, JournalTail& tail) {
 
 }  // namespace
 
-Reader::Reader(etcd::Client& client, const std::string& cluster)
-    : client_(client), root_(RootOf(cluster)) {}
+Reader::Reader(etcd::Client& client, const std::string& cluster, const std::stop_token& stop)
+    : client_(client),
+      root_(RootOf(cluster)),
+      short_read_{.stop = stop},
+      long_read_{.attempt = kLongReadTime, .stop = stop} {}
 
 StatusOr<StoredJournal> Reader::ReadJournal() const {
   StoredJournal journal;
@@ -62,8 +58,9 @@ StatusOr<StoredJournal> Reader::ReadJournal() const {
   Image image;
   IL_ASSIGN_OR_RETURN(const bool seeded, ReadNewest(kImages, image));
   if (!seeded) {
-    IL_ASSIGN_OR_RETURN(const etcd::pb::TxnResponse read,
-                        client_.Read({etcd::Get(root_ + kLeaderKey), etcd::Get(root_ + kTermBaseKey)}));
+    IL_ASSIGN_OR_RETURN(
+        const etcd::pb::TxnResponse read,
+        client_.Read({etcd::Get(root_ + kLeaderKey), etcd::Get(root_ + kTermBaseKey)}));
     tail.leader = LeaderIn(read.responses(0), read.responses(1));
     tail.etcd_revision = read.header().revision();
     return journal;
@@ -85,14 +82,14 @@ Status Reader::ReadOn(JournalTail& tail) const { return ReadLog(tail, 0); }
 Status Reader::ReadLog(JournalTail& tail, uint64_t image_entry) const {
   const std::string log = root_ + kLog;
   uint64_t& next = tail.position.next_entry;
-  for (etcd::Patience patience;; patience = kLongRead) {
+  for (bool much = image_entry > 0;; much = true) {
     IL_ASSIGN_OR_RETURN(
         const etcd::pb::TxnResponse read,
         client_.Read({etcd::Get(root_ + kLeaderKey), etcd::Get(root_ + kTermBaseKey),
                       etcd::Get(root_ + kAcknowledgedKey),
                       etcd::KeysOnly(etcd::Get(KeyIn(log, std::max<uint64_t>(next, 1) - 1))),
                       etcd::GetRange(KeyIn(log, next), etcd::EndOf(log), kEntriesPerRead)},
-                     image_entry > 0 ? kLongRead : patience));
+                     much ? long_read_ : short_read_));
     const auto& last = read.responses(3).response_range().kvs();
     if (next > 0 && (last.empty() || last[0].create_revision() != tail.last_entry_revision))
       return Trimmed();
@@ -119,8 +116,9 @@ Status Reader::ReadLog(JournalTail& tail, uint64_t image_entry) const {
 }
 
 StatusOr<std::optional<Leader>> Reader::ReadLeader() const {
-  IL_ASSIGN_OR_RETURN(const etcd::pb::TxnResponse read,
-                      client_.Read({etcd::Get(root_ + kLeaderKey), etcd::Get(root_ + kTermBaseKey)}));
+  IL_ASSIGN_OR_RETURN(
+      const etcd::pb::TxnResponse read,
+      client_.Read({etcd::Get(root_ + kLeaderKey), etcd::Get(root_ + kTermBaseKey)}));
   return LeaderIn(read.responses(0), read.responses(1));
 }
 
@@ -148,8 +146,9 @@ StatusOr<Summaries> Reader::ReadSummaries() const {
 
 StatusOr<std::vector<std::string>> Reader::ListKeys(std::string_view folder) const {
   const std::string prefix = root_ + std::string(folder);
-  IL_ASSIGN_OR_RETURN(const etcd::pb::TxnResponse read,
-                      client_.Read({etcd::KeysOnly(etcd::GetRange(prefix, etcd::EndOf(prefix)))}));
+  IL_ASSIGN_OR_RETURN(
+      const etcd::pb::TxnResponse read,
+      client_.Read({etcd::KeysOnly(etcd::GetRange(prefix, etcd::EndOf(prefix)))}, short_read_));
   std::vector<std::string> keys;
   for (const etcd::pb::KeyValue& pair : read.responses(0).response_range().kvs())
     keys.push_back(pair.key());
@@ -157,7 +156,7 @@ StatusOr<std::vector<std::string>> Reader::ListKeys(std::string_view folder) con
 }
 
 Status Reader::ReadMessage(const std::string& key, google::protobuf::MessageLite& message) const {
-  IL_ASSIGN_OR_RETURN(const etcd::pb::TxnResponse read, client_.Read({etcd::Get(key)}, kLongRead));
+  IL_ASSIGN_OR_RETURN(const etcd::pb::TxnResponse read, client_.Read({etcd::Get(key)}, long_read_));
   const auto& pairs = read.responses(0).response_range().kvs();
   return pairs.empty() ? Trimmed() : Unwrap(pairs[0], message);
 }
@@ -178,7 +177,7 @@ Status Reader::Unwrap(const etcd::pb::KeyValue& pair,
     IL_ASSIGN_OR_RETURN(const etcd::pb::TxnResponse read,
                         client_.Read({etcd::GetRange(root_ + PartKey(key, value.writer(), first),
                                                      root_ + PartKey(key, value.writer(), end))},
-                                     kLongRead));
+                                     long_read_));
     const auto& parts = read.responses(0).response_range().kvs();
     if (std::cmp_not_equal(parts.size(), end - first)) return Trimmed();
     for (const etcd::pb::KeyValue& part : parts) value.mutable_whole()->append(part.value());

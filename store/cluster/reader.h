@@ -37,14 +37,14 @@ struct StoredJournal {
 
 class Reader {
  public:
-  Reader(etcd::Client& client, const std::string& cluster);
+  Reader(etcd::Client& client, const std::string& cluster, const std::stop_token& stop = {});
 
   StatusOr<StoredJournal> ReadJournal() const;
   // Adds what has come since.
   Status ReadOn(JournalTail& tail) const;
   StatusOr<std::optional<Leader>> ReadLeader() const;
 
-  // These return whether there is one.
+  // Returns whether the folder has a key.
   StatusOr<bool> ReadNewest(std::string_view folder, google::protobuf::MessageLite& message) const;
   Status ReadSnapshot(uint64_t revision, Snapshot& snapshot) const;
   // From the oldest to the newest.
@@ -60,6 +60,8 @@ class Reader {
 
   etcd::Client& client_;
   const std::string root_;
+  const etcd::Patience short_read_;
+  const etcd::Patience long_read_;
 };
 
 }  // namespace interlock::cluster

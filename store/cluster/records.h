@@ -1,9 +1,9 @@
 // Converts between the store's records and the cluster's messages.
 #pragma once
 
-#include <map>
-
 #include <xxhash.h>
+
+#include <map>
 
 #include "store/cluster/schema/cluster.pb.h"
 #include "store/event_log.h"
@@ -12,6 +12,11 @@
 namespace interlock::cluster {
 
 using SettingChanges = std::map<std::string, std::optional<Bytes>>;
+
+inline uint64_t EndOfEvents(const store::EventLog& log) {
+  const std::optional<uint64_t> last = log.last();
+  return last ? *last + 1 : 0;
+}
 
 inline uint64_t HashOf(BytesView event) { return XXH3_64bits(event.data(), event.size()); }
 

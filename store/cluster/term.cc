@@ -129,10 +129,13 @@ Status Term::DeleteBelow(std::string_view folder, uint64_t number) {
 
 Status Term::End(const Status& cause) {
   ended_ = true;
-  const MutexLock lock(mutex_);
+  mutex_.Lock();
   cause_.Update(WithCause(Cause::kNotLeader, Unavailable("{}", MessageOf(cause))));
+  Status first = cause_;
+  mutex_.Unlock();
   ending_.NotifyAll();
-  return cause_;
+  stop_.request_stop();
+  return first;
 }
 
 Status Term::status() {
@@ -147,11 +150,13 @@ Status Term::Write(std::vector<etcd::pb::RequestOp> operations) {
   etcd::pb::TxnRequest request;
   *request.add_compare() = etcd::CreatedAt(root_ + kLeaderKey, created_);
   for (etcd::pb::RequestOp& operation : operations) *request.add_success() = std::move(operation);
-  const auto response = client_->Txn(request, {.go_on = [this] { return holds(); }});
+  const auto response =
+      client_->Txn(request, {.go_on = [this] { return holds(); }, .stop = stop_token()});
   if (!response.ok()) return End(response.status());
   if (!response->succeeded()) return End(LostTheKey());
   const int64_t written = response->header().revision();
-  for (int64_t known = revision_; known < written && !revision_.compare_exchange_weak(known, written);)
+  for (int64_t known = revision_;
+       known < written && !revision_.compare_exchange_weak(known, written);)
     continue;
   return OkStatus();
 }
@@ -166,7 +171,7 @@ void Term::RenewUntilEnd() {
 
 // etcd counts the lease from when it gets the request, which is no sooner than this clock does.
 Status Term::Renew() {
-  const etcd::Patience patience{lease_time_ / kRenewalsPerLease};
+  const etcd::Patience patience{.attempt = lease_time_ / kRenewalsPerLease, .stop = stop_token()};
   for (; holds(); std::this_thread::sleep_for(patience.attempt / 4)) {
     const std::chrono::nanoseconds asked_at = SinceBoot();
     const StatusOr<etcd::Lease> lease = client_->Renew(lease_, patience);

@@ -1,7 +1,8 @@
 // Holds the leader's key by a lease, and writes under a comparison on that key.
 //
 // etcd refuses each write once the key is gone or another's, so only one term ever extends the
-// history. A write that fails ends the term, since it may still land. Any thread may call any method.
+// history. A write that fails ends the term, since it may still land. Any thread may call any
+// method.
 #pragma once
 
 #include <atomic>
@@ -30,6 +31,8 @@ class Term final : public LeaderTerm {
   Status RaiseAbove(uint64_t seen) override;
 
   int64_t lease() const { return lease_; }
+  // It is stopped by End(), and so cuts short the calls that serve the term.
+  std::stop_token stop_token() const { return stop_.get_token(); }
   // etcd's revision after the newest write. It rises from term to term.
   int64_t revision() const { return revision_; }
 
@@ -59,6 +62,7 @@ class Term final : public LeaderTerm {
   std::atomic<int64_t> revision_;
   std::atomic<std::chrono::nanoseconds> holds_until_;  // On the clock since boot.
   mutable std::atomic<bool> ended_ = false;
+  std::stop_source stop_;
 
   Mutex mutex_;
   CondVar ending_;

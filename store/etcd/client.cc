@@ -91,15 +91,15 @@ StatusOr<pb::TxnResponse> Client::Read(std::initializer_list<pb::RequestOp> gets
   return Unavailable("the server left out an answer; check that --etcd names etcd 3.4 or later");
 }
 
-Status Client::Compact(int64_t revision) {
+Status Client::Compact(int64_t revision, std::stop_token stop) {
   pb::CompactionRequest request;
   request.set_revision(revision);
   request.set_physical(true);
-  const Status status =
-      Call({kCompactionTime}, [&](Connection& connection, grpc::ClientContext& context) {
-        pb::HeaderOnly response;
-        return connection.kv.Compact(&context, request, &response);
-      });
+  const Status status = Call({.attempt = kCompactionTime, .stop = std::move(stop)},
+                             [&](Connection& connection, grpc::ClientContext& context) {
+                               pb::HeaderOnly response;
+                               return connection.kv.Compact(&context, request, &response);
+                             });
   // Somebody else has compacted further.
   return absl::IsOutOfRange(status) ? OkStatus() : status;
 }
@@ -139,34 +139,21 @@ Status Client::Revoke(int64_t lease) {
   return absl::IsNotFound(status) ? OkStatus() : status;
 }
 
-void Client::AwaitChange(const std::string& prefix, int64_t after,
-                         std::chrono::milliseconds timeout) {
+void Client::AwaitChange(const std::string& prefix, int64_t after, const Patience& patience) {
   pb::WatchRequest request;
   request.mutable_create_request()->set_key(prefix);
   request.mutable_create_request()->set_range_end(EndOf(prefix));
   request.mutable_create_request()->set_start_revision(after + 1);
   pb::Watch::Stub stub(Connect()->channel);
   grpc::ClientContext context;
-  Prepare(context, timeout);
-  {
-    const MutexLock lock(mutex_);
-    if (stopped_waiting_) return;
-    watch_ = &context;
-  }
+  Prepare(context, patience.attempt);
+  const std::stop_callback cancel(patience.stop, [&] { context.TryCancel(); });
   const auto stream = stub.Watch(&context);
   stream->Write(request);
   pb::WatchResponse response;
   while (stream->Read(&response) && response.created() && !response.canceled()) continue;
   context.TryCancel();
   stream->Finish();
-  const MutexLock lock(mutex_);
-  watch_ = nullptr;
-}
-
-void Client::StopWaiting() {
-  const MutexLock lock(mutex_);
-  stopped_waiting_ = true;
-  if (watch_ != nullptr) watch_->TryCancel();
 }
 
 Status Client::Call(const Patience& patience, const Attempt& attempt) {
@@ -174,8 +161,9 @@ Status Client::Call(const Patience& patience, const Attempt& attempt) {
     Status failure;
     for (size_t tried = 0; tried < options_.members.size(); ++tried) {
       const std::shared_ptr<Connection> connection = Connect();
-      const grpc::Status status = CallMember(*connection, timeout, attempt);
+      const grpc::Status status = CallMember(*connection, timeout, patience.stop, attempt);
       if (status.ok()) return OkStatus();
+      if (patience.stop.stop_requested()) return Unavailable("the call to etcd was given up");
       if (!AnotherMemberMayAnswer(status)) return Refusal(connection->member, status);
       Abandon(*connection);
       failure = Unavailable(
@@ -189,10 +177,11 @@ Status Client::Call(const Patience& patience, const Attempt& attempt) {
 }
 
 grpc::Status Client::CallMember(Connection& connection, std::chrono::milliseconds timeout,
-                                const Attempt& attempt) {
+                                const std::stop_token& stop, const Attempt& attempt) {
   for (bool may_authenticate = !options_.user.empty();; may_authenticate = false) {
     grpc::ClientContext context;
     Prepare(context, timeout);
+    const std::stop_callback cancel(stop, [&] { context.TryCancel(); });
     grpc::Status status = attempt(connection, context);
     // With a client certificate, etcd takes a call without a token for that name's.
     const bool refused = NeedsNewToken(status) || status.error_code() == grpc::PERMISSION_DENIED;
@@ -208,7 +197,8 @@ grpc::Status Client::Authenticate(Connection& connection) {
   pb::AuthenticateResponse response;
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() + kAuthenticationTime);
-  grpc::Status status = pb::Auth::Stub(connection.channel).Authenticate(&context, request, &response);
+  grpc::Status status =
+      pb::Auth::Stub(connection.channel).Authenticate(&context, request, &response);
   const MutexLock lock(mutex_);
   token_ = response.token();
   return status;

@@ -1,13 +1,14 @@
 // Calls etcd, at whichever member answers. Any thread may call any method.
 //
-// A call that a member leaves unanswered is sent to the next, so it may take effect twice, and late.
-// An error is UNAVAILABLE if trying again may help.
+// A call that a member leaves unanswered is sent to the next, so it may take effect twice, and
+// late. An error is UNAVAILABLE if trying again may help.
 #pragma once
 
 #include <chrono>
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <stop_token>
 #include <string>
 
 #include "model/base/bytes.h"
@@ -42,6 +43,7 @@ struct Patience {
   std::chrono::milliseconds attempt{1000};
   // Asked after each round in which no member has answered. Null: there is one round.
   std::function<bool()> go_on;
+  std::stop_token stop;  // Cuts the call short.
 };
 
 struct Lease {
@@ -59,17 +61,14 @@ class Client {
   StatusOr<pb::TxnResponse> Read(std::initializer_list<pb::RequestOp> gets,
                                  const Patience& patience = {});
   // Frees the old values of all keys, up to a revision.
-  Status Compact(int64_t revision);
+  Status Compact(int64_t revision, std::stop_token stop);
 
   StatusOr<Lease> Grant(std::chrono::seconds time);
   StatusOr<Lease> Renew(int64_t lease, const Patience& patience);
   Status Revoke(int64_t lease);
 
-  // Returns when a key with the prefix may have changed after a revision, or at the timeout. One
-  // thread at a time may wait.
-  void AwaitChange(const std::string& prefix, int64_t after, std::chrono::milliseconds timeout);
-  // Ends that wait, and all later ones.
-  void StopWaiting();
+  // Returns when a key with the prefix may have changed after a revision, or after one attempt.
+  void AwaitChange(const std::string& prefix, int64_t after, const Patience& patience);
 
  private:
   struct Connection;
@@ -77,7 +76,7 @@ class Client {
 
   Status Call(const Patience& patience, const Attempt& attempt);
   grpc::Status CallMember(Connection& connection, std::chrono::milliseconds timeout,
-                          const Attempt& attempt);
+                          const std::stop_token& stop, const Attempt& attempt);
   grpc::Status Authenticate(Connection& connection);
   void Prepare(grpc::ClientContext& context, std::chrono::milliseconds timeout);
   std::shared_ptr<Connection> Connect();
@@ -89,8 +88,6 @@ class Client {
   size_t member_ IL_GUARDED_BY(mutex_) = 0;
   std::shared_ptr<Connection> connection_ IL_GUARDED_BY(mutex_);
   std::string token_ IL_GUARDED_BY(mutex_);
-  grpc::ClientContext* watch_ IL_GUARDED_BY(mutex_) = nullptr;
-  bool stopped_waiting_ IL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace interlock::etcd

@@ -51,6 +51,8 @@ Status DeviceDriver::Lead(const std::shared_ptr<LeaderTerm>& term, const StatePt
   pending_rollback_.Reset();
   if (state->program()) IL_RETURN_IF_ERROR(pending_rollback_.Load(*state));
   if (shares_device()) IL_RETURN_IF_ERROR(sync_mark_.Load());
+  // Under the lock, so that healing cannot write before the backend knows of the term.
+  publisher_.SetTerm(term);
 
   const MutexLock lock(backend_mutex_);
   const bool warm = !shares_device() && applied_ == state && publisher_.device_health().ok();

@@ -88,6 +88,36 @@ class Histories(ClusterTest):
         stale.flags = []
         self.assertEqual(stale.start().call("GET", "/v1/state"), state)
 
+    def test_a_folder_that_parted_stays_refused_past_a_trim(self):
+        leader, standby = self.router_pair(*OFTEN)
+        standby.stop(signal.SIGTERM)
+        flags, standby.flags = standby.flags, []
+        standby.start().transact(routes(1))
+        standby.stop()
+        self.write_until_trimmed(leader)
+        standby.flags = flags
+        self.assertFalse(standby.try_start())
+        self.assertIn("they part at revision 2", standby.log.read_text())
+
+    def test_a_folder_that_is_ahead_of_a_restored_etcd_stays_refused_past_a_trim(self):
+        ahead, behind = self.router_pair(*OFTEN)
+        behind.stop()
+        data, backup = self.etcd.log.with_suffix(""), self.folder / "backup"
+        self.etcd.pause()
+        shutil.copytree(data, backup)
+        self.etcd.resume()
+        eventually(lambda: ahead.fetch("POST", "/v1/transactions",
+                                       {"updates": routes(1)}).status == 200, "a write")
+        for server in (ahead, self.etcd):
+            server.stop()
+        shutil.rmtree(data)
+        backup.rename(data)
+        self.etcd.start()
+        behind.start().await_lead()
+        self.write_until_trimmed(behind)
+        self.assertFalse(ahead.try_start())
+        self.assertIn("they part at revision 2", ahead.log.read_text())
+
     def test_a_running_standby_that_falls_behind_a_trim_catches_up(self):
         leader, standby = self.router_pair(*OFTEN)
         standby.pause()
@@ -116,17 +146,22 @@ class Histories(ClusterTest):
         self.assertEqual(self.etcd.control("alarm", "list"), "")
         self.assertEqual(self.member().call("GET", "/v1/state"), leader.call("GET", "/v1/state"))
 
-    def test_running_daemons_do_not_seed_an_etcd_that_has_lost_the_cluster(self):
-        leader, standby = self.router_pair()
-        self.etcd.control("del", "--prefix", "/interlock/")
-        for daemon in (leader, standby):
+    def test_only_a_start_that_finds_etcd_empty_seeds_it_again(self):
+        leader, stale = self.router_pair(*OFTEN)
+        stale.stop()
+        self.write_until_trimmed(leader)
+        self.etcd.stop()
+        stale.start()
+        shutil.rmtree(self.etcd.log.with_suffix(""))
+        self.etcd.start()
+        for daemon in (leader, stale):
             eventually(lambda: "has lost cluster lab" in daemon.health().get("cause", ""),
                        "the loss")
         self.assertEqual(self.etcd.contents(), [])
         leader.stop()
         leader.start().await_lead()
-        standby.await_revision(leader.transact(routes(0))["revision"])
-        self.assertEqual(standby.call("GET", "/v1/state"), leader.call("GET", "/v1/state"))
+        stale.await_revision(leader.transact(routes(0))["revision"])
+        self.assertEqual(stale.call("GET", "/v1/state"), leader.call("GET", "/v1/state"))
 
 
 if __name__ == "__main__":

@@ -74,6 +74,16 @@ class Succession(ClusterTest):
         self.assertNotEqual(after, before)
         eventually(lambda: standby.call("POST", "/v1/trace", packet)["out"] == after, "the hash")
 
+        # It sleeps through a whole term.
+        leader.pause()
+        standby.await_lead()
+        standby.call("PUT", f"/v1/hashes/{name}", {"bits": 16, "polynomial": "0x3d65"})
+        latest = standby.call("POST", "/v1/trace", packet)["out"]
+        standby.stop(signal.SIGTERM)
+        leader.resume()
+        leader.await_lead()
+        self.assertEqual(leader.call("POST", "/v1/trace", packet)["out"], latest)
+
     def test_live_values_travel(self):
         leader = self.member(*program_flags("state_params"))
         standby = self.member()
