@@ -14,7 +14,7 @@ namespace {
 using namespace std::chrono_literals;
 
 // A standby reads a busy log in batches, which costs etcd less than a message for each entry.
-constexpr auto kPauseBetweenReads = 10ms;
+constexpr auto kPauseBetweenReads = 25ms;
 constexpr auto kLongestWatch = 1s;
 constexpr auto kTermCheckInterval = 50ms;
 constexpr auto kImageCheckInterval = 100ms;
