@@ -129,7 +129,10 @@ class Schedule:
         self._log("the outage ends")
 
     def takeover_with_late_write(self):
-        """A new event reaches etcd after the next leader's first. Nobody repeats it meanwhile."""
+        """A leader wakes with an event on its way, and by its own clock its lease still lasts.
+
+        So only etcd's comparison stops it. Its reads cannot be a leader's meanwhile.
+        """
         delay = self._cluster.etcd_delay
 
         def leader_with_held_event():
@@ -141,9 +144,12 @@ class Schedule:
         leader = self._cluster.wait_for("an event to hold back", leader_with_held_event)
         self._log(f"pause {leader.name}, with an event on its way")
         with paused(leader):
+            self._cluster.depose()
             self.await_commit(other_than=leader)
             delay.release()
             self._cluster.wait_for("the late write", delay.delivered.is_set)
+        self._clients.write_and_abandon(leader)
+        return leader
 
     def takeover(self):
         """Deposes the leader. One standby and two members of etcd stay sound meanwhile."""

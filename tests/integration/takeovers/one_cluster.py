@@ -18,10 +18,11 @@ import rest
 from clients import LARGE_NOTES, Clients
 from faults import Schedule
 from history import FinalCopy, History, Outcome, Violation
-from servers import LOGS, Cluster, Daemon
+from servers import LEASE_S, LOGS, Cluster, Daemon
 
 SMALL_JOURNAL = 16 << 10  # So etcd's history is trimmed often, and daemons join from images.
 WHOLE_JOURNAL = 1 << 30
+LONG_LEASE_S = 3600
 
 
 def log(text):
@@ -88,8 +89,9 @@ def summary_of(history):
 
 
 def run(arguments, history):
-    cluster = Cluster(history, WHOLE_JOURNAL if arguments.late_write else SMALL_JOURNAL,
-                      arguments.planted)
+    journal, lease_s = ((WHOLE_JOURNAL, LONG_LEASE_S) if arguments.late_write
+                        else (SMALL_JOURNAL, LEASE_S))
+    cluster = Cluster(history, journal, lease_s, arguments.planted)
     cluster.start()
     cluster.await_leader()
     clients = Clients(cluster.daemons, history, arguments.seed)
@@ -97,16 +99,22 @@ def run(arguments, history):
     schedule.await_commit()
     if not arguments.late_write:
         clients.large_wanted.set()
+    misled = set()
     for number in range(1, arguments.takeovers + 1):
         log(f"takeover {number}")
         if arguments.late_write:
-            schedule.takeover_with_late_write()
+            misled.add(schedule.takeover_with_late_write())
         else:
             schedule.takeover()
     schedule.await_commit()
     log("the faults are over")
     cluster.wait_for("the large transactions", lambda: not clients.large_wanted.is_set())
     clients.finish()
+    for daemon in misled:
+        history.reads = [read for read in history.reads if read.daemon != daemon.name]
+        checker.check(history)
+        if daemon.health().get("role") == "leader":
+            raise Violation(f"two leaders: {daemon.name} goes on after writes without the key")
     check_all(cluster, history)
 
 

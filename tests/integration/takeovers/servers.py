@@ -115,7 +115,7 @@ class Daemon(Server):
         self.run(INTERLOCKD, "--data", self.folder, "--listen", f"{self.address}:{rest.PORT}",
                  "--allow-remote", "--advertise", f"http://{self.address}:{rest.PORT}",
                  "--etcd", ",".join(f"http://{member}:2379" for member in members),
-                 "--cluster", "takeovers", "--lease", LEASE_S,
+                 "--cluster", "takeovers", "--lease", self._cluster.lease_s,
                  "--snapshot-after", self._cluster.snapshot_after,
                  "--backend", f"p4runtime://{self._cluster.device.proxy_address}:9559",
                  "--p4info", PROGRAM / "p4info.txtpb", "--pipeline", PROGRAM / "pipeline.json")
@@ -126,14 +126,14 @@ class Daemon(Server):
     def health(self):
         answer = rest.call(self.address, "/v1/health", timeout_s=2) if self.awake else None
         health = answer.body if answer and answer.body else {}
-        if health.get("cause", "").startswith("the histories of"):
+        if health.get("cause", "").startswith(("the histories of", "etcd lacks")):
             raise Violation(f"disagreement: {self.name} says that {health['cause']}")
         return health
 
 
 class Cluster:
-    def __init__(self, history, snapshot_after, planted):
-        self.snapshot_after = snapshot_after
+    def __init__(self, history, snapshot_after, lease_s, planted):
+        self.snapshot_after, self.lease_s = snapshot_after, lease_s
         self.network = Network()
         LOGS.mkdir()
         self.etcd_delay, self.device_delay = Delay(), Delay()
@@ -171,6 +171,11 @@ class Cluster:
                 if daemon is not other_than and (health := daemon.health()).get("role") == "leader":
                     return daemon, health["term"]
         return self.wait_for("a leader", leader)
+
+    def depose(self):
+        """Takes the leader's key away, as the end of its lease does."""
+        subprocess.run(["etcdctl", "--endpoints", f"{self.members[0].address}:2379", "del",
+                        "/interlock/takeovers/live/leader"], check=True, capture_output=True)
 
     def etcd_addresses(self):
         return [address for member in self.members

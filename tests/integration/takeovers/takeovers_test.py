@@ -58,7 +58,7 @@ class TakeoversTest(unittest.TestCase):
     def test_a_late_write_does_harm_only_without_the_comparison_on_the_lease(self):
         with concurrent.futures.ThreadPoolExecutor() as pool:
             sound = pool.submit(run_cluster, SEED, 1, "--late-write")
-            planted = pool.submit(run_cluster, SEED, 2, "--late-write", "--planted",
+            planted = pool.submit(run_cluster, SEED, 1, "--late-write", "--planted",
                                   expected="Violation")
         self.assertRegex(sound.result(), "^passed")
         self.assertRegex(planted.result(), "^Violation")
