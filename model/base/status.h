@@ -78,7 +78,7 @@ inline bool IsPastLimit(const Status& status) { return HasCause(status, Cause::k
 
 #define IL_RETURN_IF_ERROR(expression)                                           \
   do {                                                                           \
-    if (::absl::Status failure_ = (expression); !failure_.ok()) return failure_; \
+    if (::absl::Status il_error = (expression); !il_error.ok()) return il_error; \
   } while (false)
 
 #define IL_PASTE_INNER(a, b) a##b
