@@ -467,6 +467,8 @@ struct MulticastSizes {
 };
 
 struct JsonValue;
+// See model/packet/format.h.
+struct PacketFormat;
 
 struct Program {
   ProgramFiles files;
@@ -500,6 +502,7 @@ struct Program {
 
   MulticastSizes multicast_sizes;
   bool constrained = false;  // Some table or action has a constraint, or is unsupported.
+  std::shared_ptr<const PacketFormat> packet_format;  // Null without a pipeline.
 
   const Table& operator[](TableIndex i) const { return tables[Raw(i)]; }
   const Action& operator[](ActionIndex i) const { return actions[Raw(i)]; }
