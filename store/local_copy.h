@@ -11,7 +11,7 @@
 namespace interlock::store {
 
 // Raised whenever an older release could misread the store, in a folder or in etcd.
-inline constexpr uint32_t kFormatVersion = 4;
+inline constexpr uint32_t kFormatVersion = 5;
 
 class LocalCopy : public Journal {
  public:

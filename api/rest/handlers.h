@@ -17,6 +17,8 @@ RouteHandler PostTransaction, PutState, PostRevert, GetMoves, PostApproval, Post
 // intent_handlers.cc
 RouteHandler GetEntries, GetIdleTimes, GetReservations, GetMembers, GetGroups, GetSlots,
     GetMulticastGroups, GetCloneSessions, GetMeter, GetValueSet, GetNotes, GetState;
+// check_handlers.cc
+RouteHandler GetChecks;
 // event_handlers.cc
 RouteHandler GetEvents;
 // device_handlers.cc

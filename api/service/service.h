@@ -140,6 +140,9 @@ class Service {
   virtual StatusOr<Drift> Audit(bool repair) = 0;
   virtual StatusOr<LookupSteps> Lookup(const LookupRequest& request) = 0;
 
+  // What becomes of the packet of each check that a state has, by the check's name.
+  virtual std::map<std::string, CheckOutcome> CheckOutcomes(const State& /*state*/) { return {}; }
+
   // The interfaces live as long as the service.
   virtual DataPlane data_plane() const = 0;
   LiveEntries* live_entries() const { return data_plane().live_entries; }

@@ -44,7 +44,7 @@ std::string DescribeEntity(const Program& program, const Group& group) {
 }
 
 std::string DescribeEntity(const Program&, const Note& note) {
-  return fmt::format("note \"{:.100}\"", note.name);
+  return fmt::format("{} \"{:.100}\"", note.is_check ? "check" : "note", note.name);
 }
 
 }  // namespace
@@ -85,7 +85,10 @@ EntityId IdOf(const Entity& entity) {
                    return IdOf(entry.table, entry.key,
                                entry.reservation ? RecordKind::kReservation : RecordKind::kEntry);
                  },
-                 [](const Note& note) { return IdPrefix(RecordKind::kNote, 0) + note.name; },
+                 [](const Note& note) {
+                   return IdPrefix(note.is_check ? RecordKind::kCheck : RecordKind::kNote, 0) +
+                          note.name;
+                 },
                  [](const auto& other) { return IdOf(other.profile, other.id, other.automatic); }},
       entity);
 }

@@ -155,6 +155,9 @@ struct Group {
 struct Note {
   std::string name;
   std::string text;
+  // It is no client's note but a packet check, whose text is the record of check.h. Checks have ids
+  // of their own kind, and a device has nothing to do for one.
+  bool is_check = false;
 
   bool operator==(const Note&) const = default;
 };
@@ -170,6 +173,7 @@ enum class RecordKind : uint8_t {
   kAutomaticGroup = 5,
   kNote = 6,
   kReservation = 9,  // An Entry that has a reservation.
+  kCheck = 16,       // A Note that is a check.
   // Records of the planner that are no Entity.
   kAddress = 7,   // See occupancy.h.
   kMemo = 8,      // See model/placement/address_allocator.h.
@@ -197,7 +201,8 @@ inline constexpr size_t kIdPrefixBytes = 3;
 inline RecordKind KindOf(BytesView id) { return static_cast<RecordKind>(id[0]); }
 inline uint16_t OwnerOf(BytesView id) { return ReadNumber(id.substr(1, kIdPrefixBytes - 1)); }
 inline bool IsEntity(BytesView id) {
-  return KindOf(id) <= RecordKind::kNote || KindOf(id) == RecordKind::kReservation;
+  return KindOf(id) <= RecordKind::kNote || KindOf(id) == RecordKind::kReservation ||
+         KindOf(id) == RecordKind::kCheck;
 }
 inline bool IsEntryOrReservation(BytesView id) {
   return KindOf(id) == RecordKind::kEntry || KindOf(id) == RecordKind::kReservation;

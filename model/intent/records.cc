@@ -276,7 +276,9 @@ Entity Decode(BytesView id, BytesView record) {
   const uint16_t owner = OwnerOf(id);
   const BytesView rest = id.substr(kIdPrefixBytes);
   if (IsEntryOrReservation(id)) return DecodeEntry(id, record);
-  if (KindOf(id) == RecordKind::kNote) return Note{std::string(rest), std::string(record)};
+  if (const bool is_check = KindOf(id) == RecordKind::kCheck;
+      is_check || KindOf(id) == RecordKind::kNote)
+    return Note{std::string(rest), std::string(record), is_check};
   const auto number = static_cast<uint32_t>(ReadNumber(rest));
   if (IsGroup(id))
     return DecodeGroup(ProfileIndex{owner}, GroupId{number}, IsAutomatic(id), record);

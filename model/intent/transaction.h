@@ -77,7 +77,8 @@ class State;
 //
 // The updates are upserts and reserves that describe all intent; see model/plan/derive/diff.h.
 struct ApplyState {
-  bool merge = false;  // What they do not name stays.
+  bool merge = false;         // What they do not name stays.
+  bool lists_checks = false;  // Otherwise the checks stay, since the sender may know of none.
 };
 struct Revert {
   std::shared_ptr<const State> past;
@@ -139,6 +140,8 @@ struct Transaction {
   // It belongs with what an earlier release took, so no constraint or mapping may refuse it.
   bool replays = false;
   std::string author;  // The name of the sender's token or certificate; empty if it has none.
+  // A dry run tells what becomes of each check, in Answer::checks, and no broken one refuses it.
+  bool reports_checks = false;
 };
 
 // Whether the planner works out the updates.

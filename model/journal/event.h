@@ -16,6 +16,20 @@
 
 namespace interlock {
 
+// What becomes of a check's packet in one state.
+struct CheckOutcome {
+  bool holds = false;
+  std::string outcome;             // One sentence.
+  std::vector<std::string> story;  // Of a trace that breaks the check, if there is one.
+};
+
+// Each outcome is absent where the check is.
+struct CheckReport {
+  std::string name;
+  std::optional<CheckOutcome> before;
+  std::optional<CheckOutcome> after;
+};
+
 struct Answer {
   std::shared_ptr<const Program> program;  // The one that `plan` refers to.
   Revision revision = 0;                   // For a dry run, the one that it was planned on.
@@ -36,6 +50,7 @@ struct Answer {
   // listed if there is a `plan`. Nor does it keep these.
   std::optional<std::map<Op, size_t>> changed;
   std::vector<Change> changes;
+  std::optional<std::vector<CheckReport>> checks;  // With `reports_checks`, by name.
 };
 
 // An event holds the net change with every choice made for it, so replay decides nothing.
