@@ -91,6 +91,12 @@ struct ProgramChange {
   std::string author;        // As in Transaction.
 };
 
+// What a transaction would answer as a dry run, and what would then become of a packet.
+struct WhatIf {
+  Answer answer;
+  PacketTrace packet_trace;
+};
+
 // By name; an absent value erases.
 using SettingChanges = std::map<std::string, std::optional<Bytes>>;
 

@@ -17,6 +17,7 @@
 #include <vector>
 
 #include "model/base/status.h"
+#include "model/intent/entity.h"
 #include "model/program/program.h"
 
 namespace p4::v1 {
@@ -62,11 +63,32 @@ struct Digest {
   }
 };
 
+// One value for each key field of a table, in the controller's form; an index field has the
+// address. A value is absent if the controller has no name for it, so that only wildcards match it.
+using KeyValues = std::vector<std::optional<Bytes>>;
+
 // One table of the program that a packet passed.
 struct PacketStep {
   TableIndex table{};
-  LookupSteps lookups;
+  LookupSteps lookups;  // The device's rows.
+  KeyValues key;
+  // The entry or the default that those rows stand for, if the intent has it.
+  std::optional<Entry> entry;
+  // What a selector picked: a member of the entry's group, or a position in its list of actions.
+  std::optional<MemberId> member;
+  std::optional<size_t> listed_action;
 };
+
+// A field of a header that a packet has.
+struct HeaderField {
+  std::string header;  // As the pipeline names it, such as ipv4 or vlan[0].
+  std::string field;
+  int bits = 0;  // Of a varbit, those that it has in this packet.
+  Bytes value;   // Big-endian, in as few bytes as hold the bits.
+
+  bool operator==(const HeaderField&) const = default;
+};
+using HeaderFields = std::vector<HeaderField>;  // In wire order.
 
 // What became of one packet.
 struct PacketTrace {
@@ -77,6 +99,9 @@ struct PacketTrace {
   // Sentences for a learner: what was parsed, matched and picked, and why a copy left or was
   // dropped.
   std::vector<std::string> story;
+  HeaderFields in_fields;  // What the parser extracted from the packet as it arrived.
+  // What the deparser emitted for each of `out`. It is empty if the device does not tell.
+  std::vector<HeaderFields> out_fields;
 };
 
 struct Count {
@@ -228,6 +253,7 @@ class CustomHashes;
 class PortAttachments;
 class LiveEntries;
 class Learning;
+class IntentRunner;
 
 // Each is null if the device lacks it, and otherwise lives as long as the backend.
 struct DataPlane {
@@ -243,6 +269,7 @@ struct DataPlane {
   EgressQueues* queues = nullptr;
   CustomHashes* hashes = nullptr;
   PortAttachments* attachments = nullptr;
+  IntentRunner* intent_runner = nullptr;  // The built-in device's alone.
 };
 
 }  // namespace interlock
