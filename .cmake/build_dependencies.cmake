@@ -2,7 +2,6 @@
 pkg_check_modules(edit REQUIRED IMPORTED_TARGET libedit)
 pkg_check_modules(nanomsg REQUIRED IMPORTED_TARGET nanomsg)
 pkg_check_modules(thrift REQUIRED IMPORTED_TARGET thrift)
-pkg_check_modules(yaml REQUIRED IMPORTED_TARGET yaml-0.1)
 find_program(GRPC_PLUGIN grpc_cpp_plugin REQUIRED)
 find_library(ROCKSDB_LIBRARY rocksdb REQUIRED)
 find_library(JEMALLOC_LIBRARY jemalloc REQUIRED)

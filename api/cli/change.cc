@@ -7,8 +7,8 @@
 
 #include "api/cli/plan_view.h"
 #include "api/cli/progress.h"
-#include "api/cli/statefile/document.h"
 #include "api/cli/verbs.h"
+#include "api/statefile/document.h"
 #include "model/base/limits.h"
 
 namespace interlock::client {

@@ -6,7 +6,7 @@
 
 #include <CLI/CLI.hpp>
 
-#include "api/cli/shell/shell.h"
+#include "api/cli/prompt/shell.h"
 #include "api/cli/verbs.h"
 #include "model/base/error_list.h"
 
@@ -125,13 +125,15 @@ void DescribeChanges(CLI::App& app, Invocation& call) {
 }
 
 void DescribeConnection(CLI::App& app, Invocation& call) {
-  app.add_option("--url", call.url, "The daemon: http://HOST:PORT or HOST:PORT; or a cluster's, with commas between")
+  app.add_option("--url", call.url,
+                 "The daemon: http://HOST:PORT or HOST:PORT; or a cluster's, with commas between")
       ->envname("INTERLOCK_URL")
       ->capture_default_str();
   app.add_option("--wait", call.wait_seconds, "The seconds to wait for a cluster to have a leader")
       ->envname("INTERLOCK_WAIT")
       ->transform(WholeNumber(0))
-      ->check(CLI::Range(uint64_t{0}, static_cast<uint64_t>(remote::kLongestWait.count())).description(""))
+      ->check(CLI::Range(uint64_t{0}, static_cast<uint64_t>(remote::kLongestWait.count()))
+                  .description(""))
       ->capture_default_str();
   app.add_option("--token-file", call.credentials.token_file, "A file with the daemon's token")
       ->envname("INTERLOCK_TOKEN_FILE");
@@ -209,7 +211,8 @@ void Describe(CLI::App& app, Invocation& call) {
 }
 
 Status Run(const Invocation& call) {
-  IL_ASSIGN_OR_RETURN(Daemon daemon, Daemon::At(call.url, call.credentials, std::chrono::seconds(call.wait_seconds)));
+  IL_ASSIGN_OR_RETURN(Daemon daemon, Daemon::At(call.url, call.credentials,
+                                                std::chrono::seconds(call.wait_seconds)));
   try {
     Status status = call.verb(daemon);
     if (std::fflush(stdout) != 0) throw std::system_error(errno, std::generic_category());

@@ -1,4 +1,4 @@
-interlock_library(api_rest PUBLIC api_http PRIVATE codec_json api_web model_plan absl::strings)
+interlock_library(api_rest PUBLIC api_http PRIVATE codec_json api_web api_statefile model_plan absl::strings)
 
 # The OpenAPI description as one string literal, with the schemas in their place.
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS openapi.json openapi_schemas.json)

@@ -14,6 +14,8 @@ RouteHandler GetProgram, PutProgram, GetP4Info, GetPipeline;
 RouteHandler GetHealth, GetClock, GetMetrics, GetBackup;
 // transaction_handlers.cc
 RouteHandler PostTransaction, PutState, PostRevert, GetMoves, PostApproval, PostDenial, GetPending;
+// file_handlers.cc
+RouteHandler PostPlan;
 // intent_handlers.cc
 RouteHandler GetEntries, GetIdleTimes, GetReservations, GetMembers, GetGroups, GetSlots,
     GetMulticastGroups, GetCloneSessions, GetMeter, GetValueSet, GetNotes, GetState;

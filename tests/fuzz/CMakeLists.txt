@@ -1,4 +1,4 @@
-set(libraries codec_json codec_p4runtime api_rest cli_shell cli_statefile daemon_engine store_rocksdb backend_software
+set(libraries codec_json codec_p4runtime api_rest cli_shell api_statefile daemon_engine store_rocksdb backend_software
   model_constraint model_loader journal_schema absl::strings protozero spdlog::spdlog)
 if(INTERLOCK_PRESET STREQUAL "fuzz")
   interlock_program(interlock_fuzz ${libraries})

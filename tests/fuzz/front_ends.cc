@@ -13,10 +13,10 @@
 #include <spdlog/spdlog.h>
 
 #include "api/cli/shell/session.h"
-#include "api/cli/statefile/document.h"
 #include "api/http/connection.h"
 #include "api/rest/paging.h"
 #include "api/rest/routes.h"
+#include "api/statefile/document.h"
 #include "daemon/backend/software/software_backend.h"
 #include "daemon/engine/engine.h"
 #include "store/rocksdb/rocks_journal.h"

@@ -188,6 +188,11 @@ StatusOr<std::string> Daemon::DeliverInCluster(const Request& request, bool need
 }
 
 StatusOr<std::string> Daemon::Deliver(const Request& request) {
+  if (get_) {
+    if (request.method == "GET" && !request.take) return get_(request.path);
+    return PermissionDenied("{} {:.200} is no plain read; send it with `interlock`", request.method,
+                            request.path);
+  }
   if (peer_ != Peer::kUnasked && peer_ != Peer::kAlone)
     return DeliverInCluster(request, request.writes);
   Response response = connection_->Send(request.method, request.path, request.body, request.take);

@@ -23,6 +23,10 @@ class Daemon {
   // leader for at most `wait`.
   static StatusOr<Daemon> At(std::string_view urls, const Credentials& credentials = {},
                              std::chrono::seconds wait = kDefaultWait);
+  // The daemon of this process, which only answers GETs and has no url(). `get` takes the path
+  // with its query, and returns the body.
+  using Getter = std::function<StatusOr<std::string>(const std::string& path)>;
+  explicit Daemon(Getter get) : wait_(0), peer_(Peer::kAlone), get_(std::move(get)) {}
 
   // Of the daemon that was asked last.
   const std::string& url() const { return connection_->url(); }
@@ -76,6 +80,7 @@ class Daemon {
   std::unique_ptr<Connection> connection_;
   std::chrono::seconds wait_;
   Peer peer_;
+  Getter get_;                     // If set, there is no connection.
   bool met_cluster_ = false;       // Some daemon has answered as a member of one.
   bool wrote_ = false;             // Reads must then not fall behind what the leader has answered.
   bool degraded_ = false;          // The peer's health, at the last search.

@@ -9,7 +9,7 @@
 
 #include <openssl/evp.h>
 
-#include "api/cli/shell/shell.h"
+#include "api/cli/prompt/shell.h"
 #include "api/cli/simple_switch_cli/flags.h"
 #include "api/cli/simple_switch_cli/rest_url.h"
 #include "api/thrift/wire/client.h"

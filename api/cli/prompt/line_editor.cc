@@ -1,4 +1,4 @@
-#include "api/cli/shell/line_editor.h"
+#include "api/cli/prompt/line_editor.h"
 
 #include <histedit.h>
 

@@ -1,10 +1,10 @@
 #include <google/protobuf/io/tokenizer.h>
 #include <google/protobuf/text_format.h>
 
-#include "api/cli/statefile/draft.h"
-#include "api/cli/statefile/formats.h"
 #include "api/codec/json/intent_writer.h"
 #include "api/codec/p4runtime/entities.h"
+#include "api/statefile/draft.h"
+#include "api/statefile/formats.h"
 #include "model/base/limits.h"
 #include "model/loader/loader.h"
 #include "model/schema/p4runtime/p4runtime.pb.h"

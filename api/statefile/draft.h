@@ -10,7 +10,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "api/cli/statefile/document.h"
+#include "api/statefile/document.h"
 
 namespace interlock::statefile {
 

@@ -1,4 +1,4 @@
-#include "api/cli/statefile/draft.h"
+#include "api/statefile/draft.h"
 
 #include "api/codec/json/words.h"
 

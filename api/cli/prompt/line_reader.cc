@@ -1,4 +1,4 @@
-#include "api/cli/shell/line_reader.h"
+#include "api/cli/prompt/line_reader.h"
 
 #include <fcntl.h>
 #include <poll.h>

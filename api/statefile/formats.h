@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "api/cli/statefile/document.h"
+#include "api/statefile/document.h"
 
 namespace interlock::statefile {
 

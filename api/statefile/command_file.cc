@@ -4,8 +4,8 @@
 #include <set>
 
 #include "api/cli/shell/session.h"
-#include "api/cli/statefile/draft.h"
-#include "api/cli/statefile/formats.h"
+#include "api/statefile/draft.h"
+#include "api/statefile/formats.h"
 
 namespace interlock::statefile {
 namespace {

@@ -1,4 +1,4 @@
-#include "api/cli/statefile/document.h"
+#include "api/statefile/document.h"
 
 #include <algorithm>
 #include <set>
@@ -6,9 +6,9 @@
 #include <fmt/format.h>
 
 #include "api/cli/shell/commands.h"
-#include "api/cli/statefile/formats.h"
 #include "api/codec/json/words.h"
 #include "api/codec/json/writer.h"
+#include "api/statefile/formats.h"
 #include "model/base/bytes.h"
 #include "model/base/error_list.h"
 #include "model/base/error_part.h"

@@ -4,6 +4,7 @@
 // only asks the daemon; it writes nothing there. An answer of an unexpected shape throws.
 #pragma once
 
+#include <functional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -17,6 +18,8 @@ struct Source {
   remote::Daemon& daemon;
   std::string file;  // For messages.
   bool merge = false;
+  // Is told of the memory that reading is about to take, beyond the text's own. An error ends it.
+  std::function<Status(size_t bytes)> charge = [](size_t) { return OkStatus(); };
 };
 
 struct Document {

@@ -1,11 +1,11 @@
-#include "api/cli/shell/shell.h"
+#include "api/cli/prompt/shell.h"
 
 #include <unistd.h>
 
 #include <cstdio>
 
-#include "api/cli/shell/line_editor.h"
-#include "api/cli/shell/line_reader.h"
+#include "api/cli/prompt/line_editor.h"
+#include "api/cli/prompt/line_reader.h"
 
 namespace interlock::shell {
 namespace {

@@ -4,7 +4,7 @@
 #include <map>
 #include <set>
 
-#include "api/cli/statefile/formats.h"
+#include "api/statefile/formats.h"
 #include "model/base/limits.h"
 
 namespace interlock::statefile {

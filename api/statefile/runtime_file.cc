@@ -6,8 +6,8 @@
 #include <fmt/format.h>
 
 #include "api/cli/shell/catalog.h"
-#include "api/cli/statefile/draft.h"
-#include "api/cli/statefile/formats.h"
+#include "api/statefile/draft.h"
+#include "api/statefile/formats.h"
 #include "model/loader/pipeline.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
