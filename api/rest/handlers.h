@@ -16,6 +16,9 @@ RouteHandler GetHealth, GetClock, GetMetrics, GetBackup;
 RouteHandler PostTransaction, PutState, PostRevert, GetMoves, PostApproval, PostDenial, GetPending;
 // file_handlers.cc
 RouteHandler PostPlan;
+RouteHandler PostConfirm;
+// entry_handler.cc
+RouteHandler GetEntry;
 // intent_handlers.cc
 RouteHandler GetEntries, GetIdleTimes, GetReservations, GetMembers, GetGroups, GetSlots,
     GetMulticastGroups, GetCloneSessions, GetMeter, GetValueSet, GetNotes, GetState;

@@ -47,6 +47,7 @@ struct Health {
   Revision oldest_revision = 0;  // Events after this one can be read.
   DeviceCondition device;
   Role role;
+  std::optional<Unconfirmed> unconfirmed;
 };
 
 // The device at one revision.

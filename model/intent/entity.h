@@ -183,6 +183,8 @@ enum class RecordKind : uint8_t {
   kPendingWork = 13,
   kMove = 14,
   kMovingRow = 15,
+  kConfirmation = 17,  // For this and the next, see confirmation.h.
+  kUndo = 18,
 };
 
 // Names one entity: its kind in one byte, its table's or profile's position in two (0 for a note),

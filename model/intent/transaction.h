@@ -79,6 +79,9 @@ class State;
 struct ApplyState {
   bool merge = false;         // What they do not name stays.
   bool lists_checks = false;  // Otherwise the checks stay, since the sender may know of none.
+  // If there are any, only these tables are made equal; see model/plan/derive/scope.h.
+  std::vector<TableIndex> tables;
+  std::optional<size_t> max_deletes;  // A change that would delete more is refused.
 };
 struct Revert {
   std::shared_ptr<const State> past;
@@ -88,6 +91,13 @@ struct Approve {
 };
 struct Deny {
   MoveId move{};
+};
+// These two end the wait of an unconfirmed change, which must be that of `revision` if it is given.
+struct Confirm {
+  std::optional<Revision> revision;
+};
+struct Undo {
+  std::optional<Revision> revision;
 };
 // The rest are the daemon's; see model/plan/derive/timeouts.h.
 struct Resume {
@@ -99,8 +109,8 @@ struct GiveUp {
 };
 struct Expire {};
 struct Learn {};
-using Command =
-    std::variant<std::monostate, ApplyState, Revert, Approve, Deny, Resume, GiveUp, Expire, Learn>;
+using Command = std::variant<std::monostate, ApplyState, Revert, Approve, Deny, Resume, GiveUp,
+                             Expire, Learn, Confirm, Undo>;
 
 // Is told all the memory that a plan needs beyond a row for each update, before the plan takes it.
 // Once it has returned an error it does so for any number, and the plan is refused with that error.
@@ -142,13 +152,24 @@ struct Transaction {
   std::string author;  // The name of the sender's token or certificate; empty if it has none.
   // A dry run tells what becomes of each check, in Answer::checks, and no broken one refuses it.
   bool reports_checks = false;
+  // Unless it is 0, the change is undone if no Confirm comes within this time.
+  int64_t confirm_within_us = 0;
 };
 
 // Whether the planner works out the updates.
 inline bool IsDeclarative(const Transaction& transaction) {
   return std::holds_alternative<ApplyState>(transaction.command) ||
-         std::holds_alternative<Revert>(transaction.command);
+         std::holds_alternative<Revert>(transaction.command) ||
+         std::holds_alternative<Undo>(transaction.command);
 }
+
+// A change that is undone at its deadline, unless it has been confirmed by then.
+struct Unconfirmed {
+  Revision revision = 0;
+  int64_t deadline_us = 0;  // Unix time.
+
+  bool operator==(const Unconfirmed&) const = default;
+};
 
 // What the daemon picked for a `$name`.
 struct Picked {

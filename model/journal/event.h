@@ -51,6 +51,8 @@ struct Answer {
   std::optional<std::map<Op, size_t>> changed;
   std::vector<Change> changes;
   std::optional<std::vector<CheckReport>> checks;  // With `reports_checks`, by name.
+  // The transaction's own change, while it waits to be confirmed. The state keeps this.
+  std::optional<Unconfirmed> unconfirmed;
 };
 
 // An event holds the net change with every choice made for it, so replay decides nothing.

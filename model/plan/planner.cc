@@ -137,6 +137,12 @@ class Dispatcher {
     })});
   }
 
+  StatusOr<Planned> operator()(const Confirm&) const {
+    return FailedPrecondition("no change waits to be confirmed");
+  }
+
+  StatusOr<Planned> operator()(const Undo&) const { return (*this)(Confirm{}); }
+
   StatusOr<Planned> operator()(Expire) const { return SendOwn(ExpiryUpdates(state_, now_us_)); }
 
   StatusOr<Planned> operator()(Learn) const {

@@ -134,8 +134,11 @@ Bytes EncodeWork(const Transaction& transaction, std::span<const NamedRow> named
 }
 
 Work WorkOf(const State& state, PendingId waiting) {
-  const auto message = ParseRecord<journal::Work>(
-      state.entities().Find(IdOf(waiting, RecordKind::kPendingWork)).value());
+  return DecodeWork(state.entities().Find(IdOf(waiting, RecordKind::kPendingWork)).value());
+}
+
+Work DecodeWork(BytesView record) {
+  const auto message = ParseRecord<journal::Work>(record);
   Work work{{.mode = static_cast<Mode>(message.mode()), .explain = message.explain()}};
   for (const journal::Work::NamedRow& named : message.named_rows())
     work.named_rows.push_back({named.update(), named.field(), named.source(), named.row()});

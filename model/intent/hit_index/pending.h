@@ -69,6 +69,7 @@ struct Work {
   std::vector<NamedRow> named_rows;
 };
 Bytes EncodeWork(const Transaction& transaction, std::span<const NamedRow> named_rows);
+Work DecodeWork(BytesView record);
 Work WorkOf(const State& state, PendingId waiting);
 
 std::optional<MoveRequest> FindMove(const State& state, MoveId id);
