@@ -146,6 +146,13 @@ class Service {
   // Returns the drift that was found, before any repair.
   virtual StatusOr<Drift> Audit(bool repair) = 0;
   virtual StatusOr<LookupSteps> Lookup(const LookupRequest& request) = 0;
+  // Plans a dry run, which no packet check refuses, and traces the state that it would make.
+  // `packet_for` makes the packet for that state.
+  using PacketMaker = std::function<StatusOr<Packet>(const State&)>;
+  virtual StatusOr<WhatIf> TraceAfter(const Transaction& /*dry_run*/,
+                                      const PacketMaker& /*packet_for*/) {
+    return Unimplemented("this service traces no updates; leave them out");
+  }
 
   // What becomes of the packet of each check that a state has, by the check's name.
   virtual std::map<std::string, CheckOutcome> CheckOutcomes(const State& /*state*/) { return {}; }
