@@ -46,6 +46,7 @@ class PlayedPorts final : public ports::Ports, private ports::Transmitter {
   Status Detach(uint32_t) override { return Unimplemented("they are played"); }
   void Enable(uint32_t, bool) override {}
   void Watch(std::function<void()>) override {}
+  void SetStandby(bool /*standby*/) override {}
 
  private:
   void Flush() override {}
