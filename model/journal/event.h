@@ -53,6 +53,10 @@ struct Answer {
   std::optional<std::vector<CheckReport>> checks;  // With `reports_checks`, by name.
   // The transaction's own change, while it waits to be confirmed. The state keeps this.
   std::optional<Unconfirmed> unconfirmed;
+  // Of a dry run: the reservations that it makes, changes or ends, and the state that it would make
+  // if there are any.
+  std::vector<Change> reservations;
+  std::shared_ptr<const State> state_after;
 };
 
 // An event holds the net change with every choice made for it, so replay decides nothing.
