@@ -12,6 +12,8 @@ struct HeldBack {
   std::string table;  // A device table.
   uint64_t rows = 0;
   std::vector<std::string> examples;  // A few of the rows, each with its obstacle.
+  // If the table has a profile's members: the device's ids of those held back, in order.
+  std::vector<uint32_t> members;
 };
 
 struct DeviceCondition {
