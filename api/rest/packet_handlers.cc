@@ -21,7 +21,11 @@ template <typename Part>
 StatusOr<Reply> RunPacket(Context& context, Request& request, PlaneMember<Part> part,
                           StatusOr<PacketTrace> (Part::*run)(const Packet&)) {
   IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, part));
-  IL_ASSIGN_OR_RETURN(const Packet packet, json::ReadPacket(std::move(request.body)));
+  IL_ASSIGN_OR_RETURN(const PacketSpec spec, json::ReadPacket(std::move(request.body)));
+  const auto program = context.service.state()->program();
+  if (!program) return NoProgram();
+  IL_ASSIGN_OR_RETURN(BuiltPacket built, BuildPacket(*program, spec));
+  const Packet packet{built.port, std::move(built.bytes)};
   IL_ASSIGN_OR_RETURN(const PacketTrace packet_trace, (plane->*run)(packet));
   json::Writer out;
   json::WritePacketTrace(out, packet_trace);

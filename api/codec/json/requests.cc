@@ -5,6 +5,7 @@
 #include "api/codec/json/document.h"
 #include "api/codec/json/fingerprint.h"
 #include "api/codec/json/intent_reader.h"
+#include "api/codec/json/packet_reader.h"
 #include "api/codec/json/value_reader.h"
 #include "api/codec/json/words.h"
 #include "model/base/error_list.h"
@@ -129,13 +130,6 @@ std::string RouteOf(const Command& command) {
   return "transaction";
 }
 
-StatusOr<Bytes> ReadPacketBytes(const Slot& slot) {
-  IL_ASSIGN_OR_RETURN(Bytes bytes, ReadHex(slot, "packet"));
-  if (bytes.size() <= limits::kPacketBytes) return bytes;
-  return PastLimit(
-      Exhausted("packet has {} bytes; use at most {}", bytes.size(), limits::kPacketBytes));
-}
-
 StatusOr<std::optional<uint64_t>> ReadIndex(const Slot& slot) {
   if (!slot) return std::nullopt;
   IL_ASSIGN_OR_RETURN(const uint64_t index, ReadInteger<uint32_t>(slot, "index"));
@@ -255,14 +249,51 @@ StatusOr<Faults> ReadFaults(std::string body) {
   return faults;
 }
 
-StatusOr<Packet> ReadPacket(std::string body) {
+StatusOr<PacketSpec> ReadPacket(std::string body) {
   Document document;
-  IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), {"port", "packet"}));
-  const auto& [port, hex] = slots;
-  Packet packet;
-  IL_ASSIGN_OR_RETURN(packet.port, ReadInteger<uint32_t>(port, "port"));
-  IL_ASSIGN_OR_RETURN(packet.bytes, ReadPacketBytes(hex));
-  return packet;
+  IL_ASSIGN_OR_RETURN(const auto slots,
+                      ReadBody(document, std::move(body), {"port", "packet", "fields"}));
+  return ReadPacketSpec(slots[0], slots[1], slots[2]);
+}
+
+StatusOr<TraceRequest> ReadTraceRequest(std::shared_ptr<const Program> program, std::string body,
+                                        const ReservedTable& reserved_table,
+                                        const PaddingCharge& charge) {
+  static constexpr std::string_view kKeys[] = {"port",  "packet", "fields", "updates",
+                                               "state", "merge",  "mode"};
+  TraceRequest request;
+  std::string state_text;
+  {
+    Document document;
+    IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body), kKeys));
+    const auto& [port, packet, fields, listed, state, merge, mode] = slots;
+    IL_ASSIGN_OR_RETURN(request.packet, ReadPacketSpec(port, packet, fields));
+    if (listed && state) return Invalid("there are both updates and state; give one of them");
+    if (merge && !state) return Invalid("there is merge but no state; give one, or leave it out");
+    if (!listed && !state) {
+      if (mode) return Invalid("there is mode but no updates; give some, or leave it out");
+      return request;
+    }
+    Transaction& transaction = request.what_if.emplace(Transaction{.program = std::move(program)});
+    transaction.dry_run = true;
+    if (mode) {
+      IL_ASSIGN_OR_RETURN(const size_t choice, ReadChoice(mode, "mode", kModeWords));
+      transaction.mode = static_cast<Mode>(choice);
+    }
+    if (const Slot& updates = listed) {
+      ReadAllUpdates(transaction, [&](ErrorList& errors) {
+        return ReadUpdates(updates, reserved_table, charge, transaction, errors);
+      });
+      if (transaction.updates.empty()) IL_RETURN_IF_ERROR(transaction.unreadable);
+      return request;
+    }
+    IL_ASSIGN_OR_RETURN(const bool merges, ReadFlag(merge, "merge"));
+    transaction.command = ApplyState{merges};
+    state_text = simdjson::minify(*state);
+  }
+  // A thread has one Document at a time.
+  IL_RETURN_IF_ERROR(ReadState(std::move(state_text), *request.what_if, charge));
+  return request;
 }
 
 StatusOr<bool> ReadPortUp(std::string body) {

@@ -11,6 +11,7 @@
 #include <string>
 
 #include "api/service/service.h"
+#include "model/packet/packet.h"
 
 namespace interlock::json {
 
@@ -24,6 +25,13 @@ struct ProgramRequest {
   ProgramFiles files;
   // For ReadTransaction(), once the program is loaded: the intent that replaces the present one.
   std::optional<std::string> transaction;
+};
+
+struct TraceRequest {
+  PacketSpec packet;
+  // A dry run, from "updates", or from "state" and "merge". Its errors of single updates are in
+  // Transaction::unreadable.
+  std::optional<Transaction> what_if;
 };
 
 struct Faults {
@@ -67,7 +75,10 @@ StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Prog
 StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::string body);
 StatusOr<ProgramRequest> ReadProgramRequest(std::string body);
 StatusOr<Faults> ReadFaults(std::string body);
-StatusOr<Packet> ReadPacket(std::string body);
+StatusOr<PacketSpec> ReadPacket(std::string body);
+StatusOr<TraceRequest> ReadTraceRequest(std::shared_ptr<const Program> program, std::string body,
+                                        const ReservedTable& reserved_table = nullptr,
+                                        const PaddingCharge& charge = nullptr);
 StatusOr<bool> ReadPortUp(std::string body);
 // `table` is that of a direct counter, and null for an indirect one.
 StatusOr<CounterWrite> ReadCounterWrite(const Program& program, const Table* table,

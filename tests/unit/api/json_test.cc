@@ -238,9 +238,9 @@ TEST(JsonRequests, ReadsPacketsUpToTheLimit) {
   const auto read = [](const std::string& hex) {
     return ReadPacket(R"({"port":3,"packet":")" + hex + "\"}");
   };
-  EXPECT_TRUE(Must(read("0xaBCd")) == (Packet{3, "\xab\xcd"}));
+  EXPECT_TRUE(Must(read("0xaBCd")) == (PacketSpec{3, {}, "\xab\xcd"}));
   EXPECT_ERROR(read("abc"), kInvalidArgument, "3 hex digits");
-  EXPECT_ERROR(read("ab cd"), kInvalidArgument, "after 2 digits");
+  EXPECT_ERROR(read("ab-cd"), kInvalidArgument, "after 2 digits");
   EXPECT_OK(read(std::string(2 * limits::kPacketBytes, '0')));
   EXPECT_TRUE(IsPastLimit(read(std::string(2 * limits::kPacketBytes + 2, '0')).status()));
 }
