@@ -1,5 +1,6 @@
 // The page's only way to the daemon. None of these requests changes anything.
 
+import {PassingError} from './attempt.js';
 import {askForToken, token} from './token.js';
 
 /**
@@ -16,32 +17,56 @@ function urlOf(path, query) {
   return String(params) ? `${path}?${params}` : path;
 }
 
-/** @type {(url: string, init: RequestInit, accept?: string) => Promise<Response>} */
-async function send(url, init, accept = 'application/json') {
+/** The daemon is a standby, and the request needs a device that only the leader may read. */
+export class StandbyError extends Error {
+  constructor() {
+    super('This daemon is a standby, and only the leader can answer that. ' +
+      'The top of the page links to the leader.');
+  }
+}
+
+/** @type {(error: Error) => never} */
+function rethrow(error) {
+  throw error.name === 'AbortError' ? error : new PassingError('The daemon does not answer.');
+}
+
+/**
+ * The time that the user takes to give a token does not count against `patienceMs`.
+ * @type {(url: string, init: RequestInit, accept?: string, patienceMs?: number) =>
+ *   Promise<Response>}
+ */
+async function send(url, init, accept = 'application/json', patienceMs = 0) {
   for (;;) {
     const sent = token();
     const headers = new Headers({Accept: accept});
     if (sent) headers.set('Authorization', `Bearer ${sent}`);
+    // The type checker's library is older than AbortSignal.timeout().
+    const signal = patienceMs ? /** @type {any} */ (AbortSignal).timeout(patienceMs) : init.signal;
     // A standby redirects to the leader, which is another origin and so out of the page's reach.
-    const response = await fetch(url, {...init, headers, cache: 'no-store', redirect: 'manual'})
-      .catch((error) => {
-        throw error instanceof TypeError ? new Error('The daemon does not answer.') : error;
-      });
-    if (response.type === 'opaqueredirect') {
-      throw new Error('This daemon is a standby, and only the leader can answer that. ' +
-        'The top of the page links to the leader.');
-    }
+    const response =
+      await fetch(url, {...init, signal, headers, cache: 'no-store', redirect: 'manual'})
+        .catch(rethrow);
+    if (response.type === 'opaqueredirect') throw new StandbyError();
     if (response.status !== 401) return response;
     if (sent === token()) await askForToken();
   }
 }
 
-/** @type {(response: Response) => Promise<any>} */
+/**
+ * The error of a refusal has the answer's `status`, and its whole `error` as `detail`.
+ * @type {(response: Response) => Promise<any>}
+ */
 async function read(response) {
-  const body = await response.json();
-  if (body.error) throw new Error(body.error.message);
-  return body;
+  const {status} = response;
+  const body = await response.json().catch(rethrow);
+  if (!body.error) return body;
+  const error = new (status > 501 && status < 505 ? PassingError : Error)(body.error.message);
+  throw Object.assign(error, {status, detail: body.error});
 }
+
+/** @type {(patienceMs: number) => Promise<import('./types.js').Health>} */
+export const getHealth = async (patienceMs) =>
+  read(await send('/v1/health', {}, undefined, patienceMs));
 
 /** @type {(path: string, query: Query, signal?: AbortSignal) => Promise<any>} */
 export const get = async (path, query, signal) => read(await send(urlOf(path, query), {signal}));

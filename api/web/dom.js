@@ -1,5 +1,10 @@
 // Builds elements. A string always becomes a text node, so no user's text is parsed as markup.
 
+import {bindForm} from './attempt.js';
+import {adopt} from './memo.js';
+
+export {attempt, failure} from './attempt.js';
+
 /**
  * @typedef {Node | string} Child
  * @typedef {Record<string, string | number | boolean>} Attributes
@@ -20,13 +25,16 @@ function fill(element, attributes, children) {
 }
 
 /**
+ * A control that has an id starts with what was last typed into it; see memo.js.
  * @template {keyof HTMLElementTagNameMap} K
  * @param {K} tag
  * @param {Attributes} attributes
  * @param {Child[]} children
  */
 export function el(tag, attributes = {}, ...children) {
-  return fill(document.createElement(tag), attributes, children);
+  const element = fill(document.createElement(tag), attributes, children);
+  adopt(element);
+  return element;
 }
 
 /**
@@ -68,25 +76,6 @@ export const linkTo = (view, query) => `#${view}?${new URLSearchParams(query)}`;
  */
 export const hue = (index) => `hue${index % 8}`;
 
-/** @type {(error: unknown) => HTMLElement} */
-export const failure = (error) =>
-  el('p', {class: 'error', role: 'alert'}, error instanceof Error ? error.message : String(error));
-
-/**
- * Runs some work, and shows its failure in an element, unless the work was called off.
- * @param {HTMLElement} place
- * @param {() => Promise<void>} work
- */
-export async function attempt(place, work) {
-  try {
-    await work();
-  } catch (error) {
-    if (!(error instanceof Error && error.name === 'AbortError')) {
-      place.replaceChildren(failure(error));
-    }
-  }
-}
-
 /** @type {(id: string, text: string, press: () => void) => HTMLButtonElement} */
 export function button(id, text, press) {
   const element = el('button', {id, type: 'button'}, text);
@@ -107,10 +96,7 @@ export function enable(element, enabled) {
 /** @type {(submit: () => void, ...children: Child[]) => HTMLFormElement} */
 export function form(submit, ...children) {
   const element = el('form', {}, ...children);
-  element.addEventListener('submit', (event) => {
-    event.preventDefault();
-    submit();
-  });
+  bindForm(element, submit);
   return element;
 }
 
@@ -119,7 +105,7 @@ export function form(submit, ...children) {
  * @type {(view: string, id: string, names: string[], chosen: string) => HTMLElement}
  */
 export function picker(view, id, names, chosen) {
-  const list = el('select', {id},
+  const list = el('select', {id, 'data-unkept': true},
     ...names.map((name) => el('option', {value: name, selected: name === chosen}, name)));
   list.addEventListener('change', () => {
     location.hash = linkTo(view, {[id]: list.value});

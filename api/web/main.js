@@ -1,17 +1,18 @@
-// Shows the view that the address names, and the daemon's health.
+// Shows the view that the address names, as the user last left it.
 
 import {get} from './api.js';
+import {attempt, callOffAllBut, settled} from './attempt.js';
 import {dataPlaneView} from './data_plane.js';
-import {attempt, el} from './dom.js';
+import {el} from './dom.js';
 import {dryRunView} from './dry_run.js';
 import {entriesView} from './entries.js';
 import {groupsView} from './groups.js';
+import {onHealth, watchHealth} from './health.js';
+import {memo, noteTyped, restoreTyped} from './memo.js';
 import {memoryView} from './memory.js';
 import {tablesView} from './tables.js';
 import {timelineView} from './timeline.js';
 import {traceView} from './trace.js';
-
-const HEALTH_POLL_MS = 2000;
 
 const VIEWS = [
   {id: 'tables', title: 'Tables', draw: tablesView},
@@ -24,77 +25,80 @@ const VIEWS = [
   {id: 'data-plane', title: 'Data plane', draw: dataPlaneView},
 ];
 
-const [main, nav, health, role, refresh] = ['view', 'views', 'health', 'role', 'refresh']
+const [main, nav, refresh] = ['view', 'views', 'refresh']
   .map((id) => /** @type {HTMLElement} */ (document.getElementById(id)));
 
-let leaving = new AbortController();
-let shownRevision = Infinity;
+/**
+ * The view on show, and the revision that it was drawn from.
+ * @type {{view: typeof VIEWS[0], revision: number} | null}
+ */
+let shown = null;
+// While a view is drawn, the page scrolls without the user's doing.
+let drawing = true;
 
-async function show() {
-  leaving.abort();
-  leaving = new AbortController();
-  const {signal} = leaving;
-  const [id, query] = location.hash.slice(1).split('?');
+// How far the page is scrolled at its present address, and the view's height.
+const scrollMemo = () => memo('scroll', /** @type {number[] | null} */ (null));
+
+/**
+ * The keyboard stays on the control that was in use, or else goes to the view's link.
+ * @type {(content: import('./dom.js').Child[], link: Element) => void}
+ */
+function replaceView(content, link) {
+  const focused = /** @type {HTMLInputElement | null} */ (document.activeElement);
+  noteTyped();
+  main.replaceChildren(...content);
+  restoreTyped();
+  if (!focused || focused.isConnected) return;
+  const twin = /** @type {HTMLInputElement} */ (document.getElementById(focused.id) || link);
+  twin.focus({preventScroll: true});
+  if (typeof focused.selectionStart === 'number' && typeof twin.selectionStart === 'number') {
+    twin.setSelectionRange(focused.selectionStart, focused.selectionEnd);
+  }
+}
+
+/** @param {AbortSignal} signal It fires when the view is left or drawn again. */
+async function draw(signal) {
+  drawing = true;
+  noteTyped();
+  callOffAllBut(main);
+  const [, id, query] = location.hash.match(/^#?([^?]*)\??(.*)$/) || [];
   const view = VIEWS.find((each) => each.id === id) || VIEWS[0];
+  const link = nav.children[VIEWS.indexOf(view)];
   document.title = `${view.title} · Interlock`;
-  VIEWS.forEach((each, i) =>
-    nav.children[i].setAttribute('aria-current', each === view ? 'page' : 'false'));
+  for (const each of nav.children) {
+    each.setAttribute('aria-current', each === link ? 'page' : 'false');
+  }
   main.setAttribute('aria-busy', 'true');
-  await attempt(main, async () => {
+  try {
     const program = await get('/v1/program', {}, signal);
     const content = await view.draw({program, query: new URLSearchParams(query), signal});
     if (signal.aborted) return;
-    const focused = document.activeElement;
-    main.replaceChildren(...content);
-    shownRevision = view.draw === timelineView ? Infinity : program.revision;
+    const [top, height] =
+      scrollMemo().get() || (view === shown?.view ? [scrollY, main.offsetHeight] : [0, 0]);
+    // The view keeps its height until its lists have come, so that it can be scrolled at once.
+    main.style.minHeight = `${height}px`;
+    replaceView(content, link);
+    scrollTo(0, top);
+    shown = {view, revision: program.revision};
     refresh.classList.remove('primary');
-    // The keyboard stays on the control that was in use, or else on the view's link.
-    if (focused && !focused.isConnected) {
-      const link = /** @type {HTMLElement} */ (nav.children[VIEWS.indexOf(view)]);
-      (document.getElementById(focused.id) || link).focus();
-    }
-  });
-  if (!signal.aborted) main.setAttribute('aria-busy', 'false');
-}
-
-/**
- * The link opens the same view at the leader. Only a web address becomes one.
- * @type {(answer: import('./types.js').Health) => import('./dom.js').Child[]}
- */
-function spellRole({role: word, cluster, leader}) {
-  if (word !== 'standby') return word ? [`${word} of ${cluster}`] : [];
-  if (!leader) return [`standby of ${cluster} · no leader`];
-  const link = /^https?:\/\//.test(leader) && el('a', {href: `${leader}/${location.hash}`}, leader);
-  return [`standby of ${cluster} · leader `, link || leader];
-}
-
-/** @param {import('./types.js').Health} answer */
-function showRole(answer) {
-  const shown = el('span', {}, ...spellRole(answer));
-  role.hidden = !answer.role;
-  // A new link would take the keyboard's focus from the old one.
-  if (!shown.isEqualNode(role.firstChild)) role.replaceChildren(shown);
-}
-
-async function watchHealth() {
-  try {
-    /** @type {import('./types.js').Health} */
-    const answer = await get('/v1/health', {});
-    const {status, revision, cause} = answer;
-    showRole(answer);
-    health.textContent = `${status}${cause ? `: ${cause}` : ''} · revision ${revision}`;
-    health.className = status === 'ok' ? 'good' : 'bad';
-    refresh.classList.toggle('primary', revision > shownRevision);
-  } catch (error) {
-    health.textContent = 'no answer';
-    health.className = 'bad';
-    role.hidden = true;
+    drawing = false;
+  } finally {
+    if (!signal.aborted) main.setAttribute('aria-busy', 'false');
+    settled().then(() => signal.aborted || main.style.removeProperty('min-height'));
   }
-  setTimeout(watchHealth, HEALTH_POLL_MS);
 }
+
+const show = () => attempt(main, draw);
 
 nav.append(...VIEWS.map(({id, title}) => el('a', {href: `#${id}`}, title)));
 refresh.addEventListener('click', show);
+history.scrollRestoration = 'manual';
 window.addEventListener('hashchange', show);
+window.addEventListener('scroll', () => drawing || scrollMemo().set([scrollY, main.offsetHeight]));
+onHealth((answer) => {
+  if (!answer || !shown) return;
+  const behind = answer.revision !== shown.revision && shown.view.draw !== timelineView;
+  refresh.classList.toggle('primary', behind);
+});
 show();
 watchHealth();

@@ -30,8 +30,9 @@ export class MemoryMap {
   constructor(scene, table, reservations) {
     this.scene = scene;
     this.table = table;
-    this.reserved = new Map(reservations.flatMap(
-      (held) => (held.addresses || []).map((address) => [address, held])));
+    /** @type {Map<number, Reservation>} */
+    this.reserved = new Map();
+    this.setReservations(reservations);
     /** @type {Write[]} */
     this.writes = [];
     /**
@@ -73,6 +74,15 @@ export class MemoryMap {
       this.range, el('span', {class: 'pager'}, this.lower, this.higher));
     controls.hidden = table.size <= WINDOW;
     this.element = el('div', {}, controls, this.cells, this.legend, this.detail);
+  }
+
+  /**
+   * They show from the next moveTo(). One that a dry run would make has the id 0.
+   * @param {Reservation[]} reservations
+   */
+  setReservations(reservations) {
+    this.reserved = new Map(reservations.flatMap(
+      (held) => (held.addresses || []).map((address) => [address, held])));
   }
 
   /** @param {KeyboardEvent} event */
@@ -154,7 +164,8 @@ export class MemoryMap {
     if (row) return spellRow(program, this.table.name, row);
     const held = this.reserved.get(address);
     if (!held) return 'free';
-    return `reservation ${held.id}: ${spellRow(program, this.table.name, held.entry)}`;
+    const name = held.id ? `reservation ${held.id}` : 'a new reservation';
+    return `${name}: ${spellRow(program, this.table.name, held.entry)}`;
   }
 
   draw() {

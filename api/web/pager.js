@@ -1,6 +1,8 @@
-// Previous and Next for a paged list. Only one page is ever held.
+// Previous and Next for a paged list. Only one page is ever held, and its place is remembered.
 
-import {attempt, button, el, enable} from './dom.js';
+import {attempt, PassingError, repeat} from './attempt.js';
+import {button, el, enable} from './dom.js';
+import {memo} from './memo.js';
 
 /**
  * @typedef {{content: Node[], next: string | undefined}} Sheet
@@ -8,41 +10,70 @@ import {attempt, button, el, enable} from './dom.js';
  */
 
 /**
+ * The first restart() goes to the page that the user was last on, and later ones to the first page.
  * @param {string} id
  * @param {Load} load
  * @param {AbortSignal} leaving
+ * @param {string} [scope] Names the list, if the same one shows at several addresses.
  */
-export function pager(id, load, leaving) {
+export function pager(id, load, leaving, scope) {
   const body = el('div', {id});
-  /**
-   * The token of each page so far, and of the next.
-   * @type {(string | undefined)[]}
-   */
-  const tokens = [undefined];
-  let current = 0;
-  let loading = new AbortController();
-  leaving.addEventListener('abort', () => loading.abort());
+  const place = () => memo(id, /** @type {string[]} */ ([]), scope);
+  // The token of each page after the first, up to the one on show.
+  let trail = place().get();
+  let nextToken = '';
+  let started = false;
+  let turning = false;
 
-  const previous = button(`${id}-previous`, 'Previous', () => turnTo(current - 1));
-  const next = button(`${id}-next`, 'Next', () => turnTo(current + 1));
+  const previous = button(`${id}-previous`, 'Previous', () => turnTo(trail.slice(0, -1)));
+  const next = button(`${id}-next`, 'Next', () => turnTo([...trail, nextToken]));
 
-  /** @type {(index: number) => Promise<void>} */
-  function turnTo(index) {
-    loading.abort();
-    loading = new AbortController();
-    const {signal} = loading;
-    enable(previous, false);
-    enable(next, false);
-    return attempt(body, async () => {
-      const sheet = await load(tokens[index], index, signal);
-      if (signal.aborted) return;
-      current = index;
-      tokens[index + 1] = sheet.next;
-      body.replaceChildren(...sheet.content);
-      enable(previous, index > 0);
-      enable(next, sheet.next !== undefined);
-    });
+  /** @type {(signal: AbortSignal) => Promise<Sheet>} */
+  async function loadPage(signal) {
+    try {
+      return await load(trail[trail.length - 1], trail.length, signal);
+    } catch (error) {
+      // A token may not outlast a change of the program.
+      if (!trail.length || signal.aborted || error instanceof PassingError) throw error;
+      trail = [];
+      return load(undefined, 0, signal);
+    }
   }
 
-  return {body, buttons: el('span', {class: 'pager'}, previous, next), restart: () => turnTo(0)};
+  /** @type {(onlyIfChanged: boolean) => Promise<void>} */
+  const draw = (onlyIfChanged) => attempt(body, async (signal) => {
+    const {content, next: token} = await loadPage(signal);
+    if (signal.aborted || leaving.aborted) return undefined;
+    turning = false;
+    nextToken = token || '';
+    place().set(trail);
+    enable(previous, trail.length > 0);
+    enable(next, token !== undefined);
+    // New nodes would end the user's selection.
+    const same = onlyIfChanged && content.length === body.childNodes.length &&
+      content.every((node, i) => node.isEqualNode(body.childNodes[i]));
+    return same ? undefined : content;
+  });
+
+  /** @param {string[]} tokens */
+  function turnTo(tokens) {
+    trail = tokens;
+    turning = true;
+    enable(previous, false);
+    enable(next, false);
+    return draw(false);
+  }
+
+  function restart() {
+    const tokens = started ? [] : trail;
+    started = true;
+    return turnTo(tokens);
+  }
+
+  /** Reads the page on show again and again. */
+  const follow = (/** @type {number} */ ms) => repeat(ms, leaving, async () => {
+    if (!turning) await draw(true);
+  });
+
+  return {body, buttons: el('span', {class: 'pager'}, previous, next), restart, follow};
 }

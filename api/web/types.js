@@ -13,7 +13,8 @@
  *   counters: {name: string}[], registers: {name: string}[], warnings: string[]}} Program
  * @typedef {{name: string, memory: string, size: number, used: number}} DeviceTable
  * @typedef {{status: string, revision: number, cause?: string, role?: string, cluster?: string,
- *   leader?: string | null}} Health
+ *   leader?: string | null, term?: number, held_back?: {rows: number, examples: string[]}[],
+ *   unconfirmed?: {revision: number, remaining_s: number}}} Health
  */
 
 /**

@@ -2,13 +2,14 @@
 
 import os
 import shutil
+import unittest
 
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
-from switch import PATIENCE_S
+from switch import PATIENCE_S, Switch
 
 FLAGS = [
     "--headless=new", "--window-size=1280,1000", "--disable-gpu", "--disable-dev-shm-usage",
@@ -80,3 +81,31 @@ class Browser:
         """What scripts and the content policy have logged since the last call."""
         return [line["message"] for line in self.driver.get_log("browser")
                 if line["source"] != "network"]
+
+
+class BrowserTest(unittest.TestCase):
+    """All tests of a file share one browser."""
+
+    @classmethod
+    def setUpClass(cls):
+        if not hasattr(BrowserTest, "page"):
+            BrowserTest.page = Browser()
+            unittest.addModuleCleanup(BrowserTest.page.driver.quit)
+
+    def start(self, token=None, flags=()):
+        self.switch = Switch(token, flags)
+        self.addCleanup(self.switch.close)
+        return self.switch
+
+    def tearDown(self):
+        fetched = self.page.run(
+            "return performance.getEntriesByType('resource').map((e) => new URL(e.name).host)")
+        self.page.driver.get("about:blank")
+        self.assertEqual(set(fetched), {self.switch.address})
+        self.assertEqual(self.page.complaints(), [])
+
+    def visit(self, view):
+        self.page.tab_to(f"#views [href='#{view}']")
+        self.page.press(Keys.ENTER)
+        self.page.see(f"#views [href='#{view}'][aria-current=page]")
+        self.page.see("main[aria-busy=false]")

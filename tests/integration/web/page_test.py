@@ -6,8 +6,8 @@ import unittest
 
 from selenium.webdriver.common.keys import Keys
 
-from browser import Browser
-from switch import Switch, host_routes, insert, rule
+from browser import BrowserTest
+from switch import host_routes, insert, rule
 
 SMALL_TCAM = '[tables.acl]\nmemory = "tcam"\nsize = 8'
 TABLE = "<img src=x onerror=alert(1)>&amp;?#/%"
@@ -30,30 +30,7 @@ def contrast(*colours):
     return luminance(colours[0]) / luminance(colours[1])
 
 
-class PageTest(unittest.TestCase):
-    @classmethod
-    def setUpClass(cls):
-        cls.page = Browser()
-        cls.addClassCleanup(cls.page.driver.quit)
-
-    def start(self, token=None, flags=()):
-        self.switch = Switch(token, flags)
-        self.addCleanup(self.switch.close)
-        return self.switch
-
-    def tearDown(self):
-        fetched = self.page.run(
-            "return performance.getEntriesByType('resource').map((e) => new URL(e.name).host)")
-        self.page.driver.get("about:blank")
-        self.assertEqual(set(fetched), {self.switch.address})
-        self.assertEqual(self.page.complaints(), [])
-
-    def visit(self, view):
-        self.page.tab_to(f"#views [href='#{view}']")
-        self.page.press(Keys.ENTER)
-        self.page.see(f"#views [href='#{view}'][aria-current=page]")
-        self.page.see("main[aria-busy=false]")
-
+class PageTest(BrowserTest):
     def plan(self, change):
         self.page.replace_text("#change", json.dumps(change))
         self.page.press(Keys.TAB, Keys.ENTER)

@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 
 EXAMPLES = pathlib.Path(__file__).resolve().parents[3] / "docs/examples"
-PATIENCE_S = 60
+PATIENCE_S = int(os.environ.get("INTERLOCK_PATIENCE_S", 60))
 
 
 class Switch:
