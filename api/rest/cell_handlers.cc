@@ -6,6 +6,7 @@
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
 #include "model/device/cell_checks.h"
+#include "model/program/builtins.h"
 #include "model/program/names.h"
 #include "model/program/spelling.h"
 
@@ -111,12 +112,29 @@ StatusOr<TableIndex> FindMetered(const Program& program, std::string_view name) 
                   program[*table].name);
 }
 
-void WriteColourKeys(json::Writer& out, const std::optional<ColourCounts>& counts) {
+struct MeterCell {
+  std::optional<ColourCounts> counts;
+  std::optional<MeterRates> rates;
+};
+
+// The table is a meter's own, or has a direct meter.
+std::optional<MeterRates> RatesOf(const State& state, TableIndex table, BytesView key) {
+  const std::optional<Entity> found = state.Find(IdOf(table, key));
+  if (!found) return std::nullopt;
+  const auto& entry = std::get<Entry>(*found);
+  if ((*state.program())[table].direct_meter) return entry.meter;
+  const Bytes& params = std::get<Call>(entry.target).params;
+  return params.empty() ? std::nullopt : std::optional(UnpackRates(params));
+}
+
+void WriteMeterCellKeys(json::Writer& out, const std::optional<MeterCell>& cell) {
   constexpr std::string_view kColours[] = {"green", "yellow", "red"};
-  for (size_t i = 0; counts && i < counts->size(); ++i) {
-    json::WriteCountKeys(out.Key(kColours[i]).BeginObject(), (*counts)[i]);
+  if (!cell) return;
+  for (size_t i = 0; cell->counts && i < cell->counts->size(); ++i) {
+    json::WriteCountKeys(out.Key(kColours[i]).BeginObject(), (*cell->counts)[i]);
     out.EndObject();
   }
+  json::WriteMeterKey(out, cell->rates);
 }
 
 Reply EmptyReply() {
@@ -166,11 +184,21 @@ StatusOr<Reply> GetMeterCounts(Context& context, Request& request) {
   const Program& program = *state->program();
   IL_ASSIGN_OR_RETURN(const TableIndex index, FindMetered(program, request.name));
   const Table& meter = program[index];
-  constexpr size_t kCounts = std::tuple_size_v<ColourCounts>;
-  const auto read = [&](std::span<const Bytes> keys) {
-    return plane->ReadMeterCounts(program, index, keys);
+  IL_ASSIGN_OR_RETURN(const bool with_rates, QueryFlag(request, "rates"));
+  // The rates take the room of two counts.
+  const size_t counts = std::tuple_size_v<ColourCounts> + (with_rates ? 2 : 0);
+  using Cells = std::vector<std::optional<MeterCell>>;
+  const auto read = [&](std::span<const Bytes> keys) -> StatusOr<Cells> {
+    IL_ASSIGN_OR_RETURN(const auto colours, plane->ReadMeterCounts(program, index, keys));
+    Cells found(keys.size());
+    for (size_t i = 0; i < keys.size(); ++i) {
+      const MeterCell cell{colours[i], with_rates ? RatesOf(*state, index, keys[i]) : std::nullopt};
+      if (cell.counts || cell.rates) found[i] = cell;
+    }
+    return found;
   };
-  if (meter.direct_meter) return ListDirect(request, *state, index, kCounts, read, WriteColourKeys);
+  if (meter.direct_meter)
+    return ListDirect(request, *state, index, counts, read, WriteMeterCellKeys);
   const Counter cells{meter, static_cast<uint64_t>(meter.size)};
   const auto read_span = [&](uint64_t first, uint64_t count) -> decltype(read({})) {
     IL_RETURN_IF_ERROR(CheckCells(cells, first, count));
@@ -178,7 +206,7 @@ StatusOr<Reply> GetMeterCounts(Context& context, Request& request) {
     for (uint64_t i = 0; i < count; ++i) keys[i] = NumberBytes(first + i, meter.key[0].bytes());
     return read(keys);
   };
-  return ListCells(request, cells, kCounts * kCellTextBytes, read_span, WriteColourKeys);
+  return ListCells(request, cells, counts * kCellTextBytes, read_span, WriteMeterCellKeys);
 }
 
 StatusOr<Reply> PutMeterCounts(Context& context, Request& request) {

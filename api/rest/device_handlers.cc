@@ -17,26 +17,60 @@ StatusOr<Reply> AuditReply(const Context& context, const Request& request, bool 
   return JsonReply(out);
 }
 
+// How many rows each device table has, or values if it is a value set.
+struct TableUse {
+  std::shared_ptr<const Program> program;
+  std::vector<size_t> used;
+};
+
+size_t ValuesIn(const Program& program, const Call& set) {
+  // A device that has drifted may have any row there.
+  if (set.action == kNoAction) return 0;
+  const Action& action = program[set.action];
+  return UnpackParams(action, set.params).size() / action.repeated;
+}
+
+StatusOr<TableUse> UseOnDevice(const Context& context, const Request& request) {
+  IL_RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
+  IL_ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice(std::nullopt));
+  TableUse use{device.program};
+  for (size_t i = 0; i < device.tables.size(); ++i) {
+    const std::optional<BytesView> fallback = device.tables[i].Find("");
+    use.used.push_back(device.program->device_tables[i].role == TableRole::kValueSet && fallback
+                           ? ValuesIn(*device.program, DecodeRow(*fallback).call)
+                           : device.tables[i].size() - (fallback ? 1 : 0));
+  }
+  return use;
+}
+
+StatusOr<TableUse> UseByIntent(const Context& context) {
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  TableUse use{state->program()};
+  for (const DeviceTable& table : use.program->device_tables) {
+    size_t used = state->RowsUsed(static_cast<DeviceTableIndex>(use.used.size()));
+    if (table.role == TableRole::kValueSet) {
+      const std::optional<Entity> set = state->Find(IdOf(TableIndex{table.owner}, ""));
+      used = ValuesIn(*use.program,
+                      set ? std::get<Call>(std::get<Entry>(*set).target) : table.initial_default);
+    }
+    use.used.push_back(used);
+  }
+  return use;
+}
+
 }  // namespace
 
 StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "device tables"));
-  IL_RETURN_IF_ERROR(HoldForEntities(context, request, kScanCost));
-  IL_ASSIGN_OR_RETURN(const DeviceRows device, context.service.ReadDevice(std::nullopt));
+  IL_ASSIGN_OR_RETURN(const bool intended, QueryFlag(request, "intended"));
+  IL_ASSIGN_OR_RETURN(const TableUse use,
+                      intended ? UseByIntent(context) : UseOnDevice(context, request));
   // Built-in tables would only clutter the list of a program that does not use them.
   std::vector<std::pair<const DeviceTable*, size_t>> listed;
-  for (size_t i = 0; i < device.tables.size(); ++i) {
-    const DeviceTable& table = device.program->device_tables[i];
-    const std::optional<BytesView> fallback = device.tables[i].Find("");
-    size_t used = device.tables[i].size() - (fallback ? 1 : 0);
-    if (table.role == TableRole::kValueSet && fallback) {
-      const Call call = DecodeRow(*fallback).call;
-      // A device that has drifted may have any row there.
-      if (call.action == kNoAction) continue;
-      const Action& action = (*device.program)[call.action];
-      used = UnpackParams(action, call.params).size() / action.repeated;
-    }
-    if (table.role == TableRole::kProgram || used > 0) listed.emplace_back(&table, used);
+  for (size_t i = 0; i < use.used.size(); ++i) {
+    const DeviceTable& table = use.program->device_tables[i];
+    if (table.role == TableRole::kProgram || use.used[i] > 0)
+      listed.emplace_back(&table, use.used[i]);
   }
   const Page::Span span = page.SpanOf(listed.size());
   json::Writer out;

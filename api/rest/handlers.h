@@ -20,10 +20,12 @@ RouteHandler PostConfirm;
 // entry_handler.cc
 RouteHandler GetEntry;
 // intent_handlers.cc
-RouteHandler GetEntries, GetIdleTimes, GetReservations, GetMembers, GetGroups, GetSlots,
-    GetMulticastGroups, GetCloneSessions, GetMeter, GetValueSet, GetNotes, GetState;
+RouteHandler GetEntries, GetIdleTimes, GetReservations, GetMembers, GetGroups, GetMulticastGroups,
+    GetCloneSessions, GetMeter, GetValueSet, GetNotes, GetState;
 // check_handlers.cc
 RouteHandler GetChecks;
+// slot_handlers.cc
+RouteHandler GetSlots;
 // event_handlers.cc
 RouteHandler GetEvents;
 // device_handlers.cc

@@ -1,4 +1,3 @@
-#include <map>
 #include <thread>
 
 #include "api/codec/json/intent_writer.h"
@@ -83,20 +82,6 @@ Status WritePage(json::Writer& out, const Request& request, const View& view,
   if (search != nullptr) out.Key("searched").Number(search->searched());
   if (last) page.WriteNext(out, *last);
   return OkStatus();
-}
-
-void WriteShares(json::Writer& out, const State& state, const Group& group) {
-  std::map<MemberId, uint64_t> held;
-  for (const MemberId id : group.slots) ++held[id];
-  out.BeginArray();
-  for (const GroupMember& each : group.members) {
-    const auto member = std::get<Member>(state.Find(IdOf(group.profile, each.id)).value());
-    out.BeginObject().Key("id").Number(Raw(each.id));
-    json::WriteShareKeys(out, each.share);
-    json::WriteCallKeys(out.Key("slots").Number(held[each.id]), *state.program(), member.call);
-    out.EndObject();
-  }
-  out.EndArray();
 }
 
 StatusOr<Reply> ListEntities(const Request& request, const State& state, const EntityList& list,
@@ -208,26 +193,6 @@ StatusOr<Reply> GetMembers(Context& context, Request& request) {
 
 StatusOr<Reply> GetGroups(Context& context, Request& request) {
   return ListProfile(context, request, kGroups);
-}
-
-StatusOr<Reply> GetSlots(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
-  IL_ASSIGN_OR_RETURN(const ProfileIndex profile, FindProfile(*state->program(), request.name));
-  IL_ASSIGN_OR_RETURN(const auto number, QueryNumber(request, "group", UINT32_MAX));
-  if (!number) return Invalid("the query names no group; add ?group=ID");
-  const EntityId id = IdOf(profile, static_cast<GroupId>(*number));
-  const std::optional<Entity> found = state->Find(id);
-  if (!found) return NotFound("{} has no group {}", (*state->program())[profile].name, *number);
-  const auto& group = std::get<Group>(*found);
-  IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, id));
-  const Page::Span span = page.SpanOf(group.slots.size());
-  json::Writer out;
-  out.BeginObject().Key("size").Number(group.slots.size());
-  WriteShares(out.Key("members"), *state, group);
-  out.Key("slots").BeginArray();
-  for (size_t i = span.first; i < span.end; ++i) out.Number(Raw(group.slots[i]));
-  page.WriteNext(out.EndArray(), span);
-  return JsonReply(out.EndObject());
 }
 
 StatusOr<Reply> GetMulticastGroups(Context& context, Request& request) {

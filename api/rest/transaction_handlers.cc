@@ -63,6 +63,16 @@ StatusOr<Id> IdInPath(const Request& request, std::string_view what) {
   return Invalid("the path has \"{:.60}\" for a {}; use its number", request.name, what);
 }
 
+// With those whose approval waits for moves of its own, by rising id.
+std::vector<MoveRequest> OpenMoves(const State& state) {
+  std::vector<MoveRequest> moves;
+  for (const Pending& pending : WaitingTransactions(state)) {
+    for (const MoveId id : pending.open) moves.push_back(FindMove(state, id).value());
+  }
+  std::ranges::sort(moves, {}, &MoveRequest::id);
+  return moves;
+}
+
 }  // namespace
 
 StatusOr<Reply> PostTransaction(Context& context, Request& request) {
@@ -110,7 +120,8 @@ StatusOr<Reply> PostDenial(Context& context, Request& request) {
 StatusOr<Reply> GetMoves(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, "moves"));
-  std::vector<MoveRequest> moves = OfferedMoves(*state);
+  IL_ASSIGN_OR_RETURN(const bool open, QueryFlag(request, "open"));
+  std::vector<MoveRequest> moves = open ? OpenMoves(*state) : OfferedMoves(*state);
   const MoveId after{ReadNumber(page.after().value_or(""))};
   std::erase_if(moves, [&](const MoveRequest& move) { return move.id <= after; });
   const size_t count = std::min(moves.size(), page.limit());

@@ -27,12 +27,6 @@ void WriteRateKeys(Writer& out, const MeterRates& rates) {
   if (rates.eburst != 0) out.Key("eburst").Number(rates.eburst);
 }
 
-void WriteDirectMeter(Writer& out, const std::optional<MeterRates>& rates) {
-  if (!rates) return;
-  WriteRateKeys(out.Key("meter").BeginObject(), *rates);
-  out.EndObject();
-}
-
 void WriteMetadata(Writer& out, const Metadata& metadata) {
   if (!metadata.opaque.empty()) out.Key("metadata").String(absl::BytesToHexString(metadata.opaque));
   if (metadata.controller_metadata != 0)
@@ -136,7 +130,7 @@ void WriteEntityKeys(Writer& out, const Program& program, const Entry& entry) {
                  [&](const ActionList& list) { WriteActionList(out, program, list); },
              },
              entry.target);
-  WriteDirectMeter(out, entry.meter);
+  WriteMeterKey(out, entry.meter);
   WriteMetadata(out, entry.metadata);
   if (entry.learned) out.Key("learned").Bool(true);
   if (entry.all_indexes == 0) return;
@@ -185,6 +179,12 @@ std::string SpellListedAction(const Program& program, const ListedAction& listed
 }
 
 }  // namespace
+
+void WriteMeterKey(Writer& out, const std::optional<MeterRates>& rates) {
+  if (!rates) return;
+  WriteRateKeys(out.Key("meter").BeginObject(), *rates);
+  out.EndObject();
+}
 
 void WriteShareKeys(Writer& out, const Share& share) {
   out.Key("weight").Number(share.weight);
@@ -248,7 +248,7 @@ void WriteRow(Writer& out, const Program& program, const TableShape& table, Byte
   if (address) out.Key("address").Number(*address);
   WriteMatchOrDefault(out, table, key);
   WriteCallKeys(out, program, row.call);
-  WriteDirectMeter(out, row.meter);
+  WriteMeterKey(out, row.meter);
   if (row.idle_timeout_ns != 0) out.Key("idle_timeout_ns").Number(row.idle_timeout_ns);
   if (table.stateful) out.Key("state_bits").Number(StateBits(program, row.call));
   out.EndObject();

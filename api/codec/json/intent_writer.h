@@ -33,6 +33,8 @@ void WriteSpelling(Writer& out, std::string_view text);
 // "registers". A parameter that repeats has a list of its values.
 void WriteMatchKeys(Writer& out, const TableShape& table, BytesView key);
 void WriteShareKeys(Writer& out, const Share& share);
+// "meter", if there are rates.
+void WriteMeterKey(Writer& out, const std::optional<MeterRates>& rates);
 void WriteCallKeys(Writer& out, const Program& program, const Call& call);
 // Adds "hit_indexes" and "handle", each if there is any.
 void WriteIndexKeys(Writer& out, std::span<const Address> hit_indexes,

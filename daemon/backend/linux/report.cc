@@ -142,6 +142,10 @@ void KernelReport::Publish(const Rows& rows, const Objects& objects, uint64_t re
                                       ReadNumber(row.key()));
       held.examples.push_back(name + ": " + rows.WhyHeld(part, row.key()));
     }
+    if (part == Part::kMembers) {
+      for (auto row = rows.held(part).Seek(); row.valid(); row.Next())
+        held.members.push_back(static_cast<uint32_t>(ReadNumber(row.key())));
+    }
     tables.push_back(std::move(held));
   }
   std::vector<HeldBack> before;
