@@ -17,14 +17,6 @@ function urlOf(path, query) {
   return String(params) ? `${path}?${params}` : path;
 }
 
-/** The daemon is a standby, and the request needs a device that only the leader may read. */
-export class StandbyError extends Error {
-  constructor() {
-    super('This daemon is a standby, and only the leader can answer that. ' +
-      'The top of the page links to the leader.');
-  }
-}
-
 /** @type {(error: Error) => never} */
 function rethrow(error) {
   throw error.name === 'AbortError' ? error : new PassingError('The daemon does not answer.');
@@ -46,30 +38,50 @@ async function send(url, init, accept = 'application/json', patienceMs = 0) {
     const response =
       await fetch(url, {...init, signal, headers, cache: 'no-store', redirect: 'manual'})
         .catch(rethrow);
-    if (response.type === 'opaqueredirect') throw new StandbyError();
-    if (response.status !== 401) return response;
+    if (response.type === 'opaqueredirect') {
+      throw Object.assign(new Error('This daemon is a standby, and only the leader can answer ' +
+        'that. The top of the page links to the leader.'), {standby: true});
+    }
+    if (response.status !== 401) return Object.assign(response, {signal});
     if (sent === token()) await askForToken();
   }
 }
 
 /**
- * The error of a refusal has the answer's `status`, and its whole `error` as `detail`.
- * @type {(response: Response) => Promise<any>}
+ * The error of a refusal has the answer's `status`, and its whole `error` as `detail`. A request
+ * that was called off throws, even if its answer had come by then.
+ * @type {(response: Response & {signal?: AbortSignal}) => Promise<any>}
  */
 async function read(response) {
-  const {status} = response;
+  const {status, signal} = response;
   const body = await response.json().catch(rethrow);
+  if (signal?.aborted) throw new DOMException('The request was called off.', 'AbortError');
   if (!body.error) return body;
   const error = new (status > 501 && status < 505 ? PassingError : Error)(body.error.message);
-  throw Object.assign(error, {status, detail: body.error});
+  const standby = status === 503 && response.headers.get('Interlock-Role') === 'standby';
+  throw Object.assign(error, {status, standby, detail: body.error});
 }
 
 /** @type {(patienceMs: number) => Promise<import('./types.js').Health>} */
 export const getHealth = async (patienceMs) =>
   read(await send('/v1/health', {}, undefined, patienceMs));
 
-/** @type {(path: string, query: Query, signal?: AbortSignal) => Promise<any>} */
-export const get = async (path, query, signal) => read(await send(urlOf(path, query), {signal}));
+/** @type {(error: any) => boolean} */
+export const isUnsupported = (error) => error.detail?.code === 'UNIMPLEMENTED';
+
+/**
+ * A standby cannot read a shared device. It then counts the intent's rows, and says `intended`.
+ * @type {(path: string, query: Query, signal?: AbortSignal) => Promise<any>}
+ */
+export async function get(path, query, signal) {
+  try {
+    return await read(await send(urlOf(path, query), {signal}));
+  } catch (error) {
+    const {standby} = /** @type {{standby?: boolean}} */ (error);
+    if (!standby || path !== '/v1/device/tables' || query.intended) throw error;
+    return {...await get(path, {...query, intended: 'true'}, signal), intended: true};
+  }
+}
 
 /**
  * Every page of a list.

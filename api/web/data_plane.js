@@ -1,12 +1,14 @@
-// The view of what packets do: counters, registers, and the notices for the controller.
+// The view of what packets do: counters, meters, ports, and the notices for the controller.
 
-import {get} from './api.js';
+import {get, isUnsupported} from './api.js';
+import {wait} from './attempt.js';
+import {listsOf, spellCount} from './cells.js';
 import {card, choose, code, count, el, grid, note, picker, toolbar} from './dom.js';
+import {latestHealth, onHealth} from './health.js';
 import {pager} from './pager.js';
 import {spellKey, spellValues} from './spelling.js';
 
 /**
- * @typedef {import('./types.js').Cell} Cell
  * @typedef {import('./types.js').Notice} Notice
  * @typedef {import('./types.js').Program} Program
  * @typedef {import('./types.js').Scene} Scene
@@ -16,36 +18,71 @@ const PAGE_CELLS = 50;
 const KEPT_NOTICES = 50;
 const SHOWN_IDLE_ENTRIES = 20;
 const SHOWN_HEX_DIGITS = 256;
-const POLL_MS = 500;
+const NOTICE_POLL_MS = 500;
+const CELL_POLL_MS = 1000;
 
-/** @type {(cell: Cell) => string[]} */
-const countsOf = ({packets = 0, bytes = 0}) => [count(packets), count(bytes)];
+/**
+ * A card whose list is read again and again. It hides if the backend has no such thing.
+ * @type {(id: string, title: string, read: import('./cells.js').Read, signal: AbortSignal,
+ *   ...tools: HTMLElement[]) => HTMLElement}
+ */
+function liveCard(id, title, read, signal, ...tools) {
+  const polling = new AbortController();
+  signal.addEventListener('abort', () => polling.abort());
+  const pages = pager(id, async (page, index, loading) => {
+    const sheet = await read({limit: PAGE_CELLS, page}, loading).catch((error) => {
+      if (!isUnsupported(error)) throw error;
+      element.hidden = !tools.length;
+      if (element.hidden) polling.abort();
+      return {content: [note(error.message)], next: undefined};
+    });
+    pages.buttons.hidden = !index && !sheet.next;
+    return sheet;
+  }, polling.signal);
+  const element = card(title, toolbar(...tools, pages.buttons), pages.body);
+  pages.buttons.hidden = true;
+  pages.restart();
+  pages.follow(CELL_POLL_MS);
+  return element;
+}
 
 /** @type {(scene: Scene) => HTMLElement} */
 function cellsCard({program, query, signal}) {
-  const title = 'Counters and registers';
-  const arrays = [
-    ...program.counters.map(({name}) => ({name, kind: 'counters'})),
-    ...program.registers.map(({name}) => ({name, kind: 'registers'})),
-  ];
-  if (!arrays.length) return card(title, note('The program has none.'));
-  const {name, kind} = choose(arrays, query.get('name'));
-  const pages = pager('cells', async (page, _index, loading) => {
-    /** @type {{table?: string, entries?: Cell[], cells?: Cell[], next_page?: string}} */
-    const {table, entries, cells = [], next_page: next} =
-      await get(`/v1/${kind}/${encodeURIComponent(name)}`, {limit: PAGE_CELLS, page}, loading);
-    if (entries) {
-      const rows = entries.map((cell) => [code(spellKey(program, table, cell)), ...countsOf(cell)]);
-      return {content: [grid(['Entry', 'Packets', 'Bytes'], rows)], next};
-    }
-    const counts = kind === 'counters';
-    const rows = cells.map((cell) =>
-      [String(cell.index), ...(counts ? countsOf(cell) : [code(cell.value || '')])]);
-    return {content: [grid(['Index', ...(counts ? ['Packets', 'Bytes'] : ['Value'])], rows)], next};
-  }, signal);
-  pages.restart();
-  const names = picker('data-plane', 'name', arrays.map((each) => each.name), name);
-  return card(title, toolbar(names, pages.buttons), pages.body);
+  const lists = listsOf(program);
+  const {name, kind, read} = choose(lists, query.get('name'));
+  const names = picker('data-plane', 'name', lists.map((each) => each.name), name);
+  const groups = new Map(lists.map((each) => [each.kind, el('optgroup', {label: each.kind})]));
+  const select = /** @type {HTMLSelectElement} */ (names.querySelector('select'));
+  [...select.options].forEach((option, i) => groups.get(lists[i].kind)?.append(option));
+  select.append(...groups.values());
+  select.value = name;
+  return liveCard('cells', kind, read, signal, names);
+}
+
+/** @type {import('./cells.js').Read} */
+async function readPorts(query, signal) {
+  /** @type {{ports: import('./types.js').Port[], next_page?: string}} */
+  const {ports, next_page: next} = await get('/v1/ports', query, signal);
+  const rows = ports.map((each) => [
+    String(each.port), each.interface || '',
+    el('span', {class: each.up ? '' : 'down'},
+      each.up ? 'up' : each.enabled ? 'no link' : 'turned off'),
+    spellCount(each.received), spellCount(each.sent), count(each.dropped),
+  ]);
+  const headings = ['Port', 'Interface', 'State', 'Received', 'Sent', 'Dropped'];
+  return {content: [rows.length ? grid(headings, rows) : note('None is attached.')], next};
+}
+
+/** @type {import('./cells.js').Read} */
+async function readQueues(query, signal) {
+  /** @type {{queues: Record<string, number>[], next_page?: string}} */
+  const {queues, next_page: next} = await get('/v1/queues', query, signal);
+  const rows = queues.map(({port, priority, depth, rate, waiting, dropped}) => [
+    String(port), String(priority), `${count(waiting)} of ${count(depth)}`,
+    rate ? `${count(rate)}/s` : 'no limit', count(dropped),
+  ]);
+  const headings = ['Port', 'Priority', 'Waiting', 'Rate', 'Dropped'];
+  return {content: [rows.length ? grid(headings, rows) : note('No port is attached.')], next};
 }
 
 /** @type {(program: Program, notice: Notice) => [string, string]} */
@@ -66,26 +103,41 @@ function spellNotice(program, {packet, digest, idle, error = ''}) {
 async function followNotices({program, signal}, place, status) {
   /** @type {Notice[]} */
   let kept = [];
+  /** @param {string} text */
+  const say = (text) => status.textContent === text || status.replaceChildren(text);
+  // A request to a frozen daemon does not fail.
+  onHealth((answer) => answer || say('The daemon does not answer.'), signal);
   while (!signal.aborted) {
     let more = false;
     try {
-      const after = kept.length ? kept[kept.length - 1].sequence : 0;
+      // The numbers start again when the daemon does, so the newest on show is asked for again.
+      const last = kept[kept.length - 1];
       /** @type {{notices: Notice[], next_page?: string}} */
-      const {notices, next_page: next} = await get('/v1/notices', {after}, signal);
-      status.textContent = 'Live. The newest is at the top.';
-      more = next !== undefined;
-      if (notices.length) {
-        // The numbers start again when the daemon does.
-        kept = [...(notices[0].sequence > after ? kept : []), ...notices].slice(-KEPT_NOTICES);
-        place.replaceChildren(grid(['Number', 'Kind', 'Content'], kept.map((notice) => {
+      const {notices, next_page: next} =
+        await get('/v1/notices', {after: last ? last.sequence - 1 : 0}, signal);
+      say(latestHealth()?.role === 'standby' ?
+        'New ones go to the leader, and this daemon is a standby.' :
+        'Live. The newest is at the top.');
+      const continues = last && JSON.stringify(notices[0]) === JSON.stringify(last);
+      more = next !== undefined || Boolean(last && !continues);
+      if (notices.length > 1 || !continues) {
+        kept = (continues ? [...kept, ...notices.slice(1)] : last ? [] : notices)
+          .slice(-KEPT_NOTICES);
+        const rows = kept.map((notice) => {
           const [kind, text] = spellNotice(program, notice);
           return [String(notice.sequence), kind, code(text)];
-        }).reverse()));
+        });
+        const headings = ['Number', 'Kind', 'Content'];
+        place.replaceChildren(rows.length ? grid(headings, rows.reverse()) : '');
       }
     } catch (error) {
-      status.textContent = error instanceof Error ? error.message : String(error);
+      if (isUnsupported(error)) {
+        say('This backend sends the controller nothing.');
+        return;
+      }
+      say(error instanceof Error ? error.message : String(error));
     }
-    if (!more) await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    if (!more) await wait(NOTICE_POLL_MS);
   }
 }
 
@@ -95,5 +147,9 @@ export async function dataPlaneView(scene) {
   const notices = el('div', {id: 'notices'});
   const status = el('p', {id: 'status', class: 'note', role: 'status'}, 'Connecting…');
   followNotices(scene, notices, status);
-  return [cells, card('To the controller', status, notices)];
+  return [
+    cells, liveCard('ports', 'Ports', readPorts, scene.signal),
+    liveCard('queues', 'Queues', readQueues, scene.signal),
+    card('To the controller', status, notices),
+  ];
 }

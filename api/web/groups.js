@@ -1,49 +1,102 @@
-// The view of a profile: a group's slots, each member's share of them, and all members.
+// The view of a profile: a group's slots and shares, which follow its ports, and all members.
 
 import {get} from './api.js';
 import {
   bar, card, choose, code, count, counted, el, grid, hue, linkTo, note, picker, toolbar,
 } from './dom.js';
+import {latestHealth} from './health.js';
 import {pager} from './pager.js';
 import {spellTarget} from './spelling.js';
 
 /**
  * @typedef {import('./types.js').Row} Row
  * @typedef {import('./types.js').Scene} Scene
- * @typedef {{slots: number[], next_page?: string, size: number,
- *   members: (import('./types.js').GroupMember & Row & {slots: number})[]}} Slots
+ * @typedef {import('./types.js').GroupMember & Row &
+ *   {slots: number, live_slots: number, live?: boolean}} Share
+ * @typedef {{size: number, live_size: number, slots: number[], live_slots: number[],
+ *   members: Share[], next_page?: string}} Slots
  */
 
 const PAGE_ITEMS = 24;
 const PAGE_SLOTS = 1024;
+const POLL_MS = 500;
 
-/** @type {(scene: Scene, path: string, group: string) => Promise<HTMLElement>} */
-async function slotsCard({program, signal}, path, group) {
+/** @type {(parts: number[]) => number[]} */
+function fractionsOf(parts) {
+  const whole = parts.reduce((sum, part) => sum + part, 0);
+  return parts.map((part) => (whole ? part / whole : 0));
+}
+
+/** @type {(fraction: number) => string} */
+const percent = (fraction) => `${(100 * fraction).toFixed(1)}%`;
+
+/** @type {(member: Share) => import('./dom.js').Child} */
+function stateOf({live, watch_port: port}) {
+  if (live === undefined) return 'unknown';
+  if (live) return 'live';
+  return el('span', {class: 'down'}, port === undefined ? 'held back' : 'port down');
+}
+
+/** @type {(program: import('./types.js').Program, members: Share[], slotted: boolean) => Node} */
+function sharesGrid(program, members, slotted) {
+  const intended = fractionsOf(members.map(({slots, weight = 1}) => (slotted ? slots : weight)));
+  const now = fractionsOf(members.map(({live_slots: slots, live, weight = 1}) =>
+    (slotted ? slots : Number(live) * weight)));
+  const known = members.every(({live}) => live !== undefined);
+  const rows = members.map((member, i) => [
+    el('span', {class: `chip ${hue(i)}`}, String(member.id)), code(spellTarget(program, member)),
+    String(member.weight ?? 1), String(member.watch_port ?? ''), stateOf(member),
+    ...(slotted ? [count(member.live_slots)] : []), percent(intended[i]),
+    known ? el('span', {class: 'share'}, bar(now[i], hue(i)), percent(now[i])) : 'unknown',
+  ]);
+  const headings = ['Member', 'Action', 'Weight', 'Watch port', 'State'];
+  return grid([...headings, ...(slotted ? ['Slots'] : []), 'Intended', 'Now'], rows);
+}
+
+/**
+ * What the shares rest on, and what the daemon cannot know of them.
+ * @type {(answer: Slots, slotted: boolean) => string}
+ */
+function explain({members, live_size: size}, slotted) {
+  const health = latestHealth();
+  const out = members.filter(({live}) => live === false).length;
+  const sentences = [
+    slotted ? `${counted(size, 'slot')} now.` : 'The device picks members itself, by weight.',
+  ];
+  if (!members.length) {
+    sentences.push('The group has no members.');
+  } else if (out === members.length) {
+    sentences.push(slotted ? 'No member is live, so packets get the empty group\'s action.' :
+      'No member is live, so the group\'s routes are held back too.');
+  } else if (members.some(({live}) => live === undefined)) {
+    sentences.push(health?.role === 'standby' ? 'A standby cannot see which are live.' :
+      'It follows its own ports, and does not tell the daemon which are down.');
+  }
+  if (health && health.status !== 'ok') {
+    sentences.push(`The daemon's health is ${health.status}, so the device may differ.`);
+  }
+  return sentences.join(' ');
+}
+
+/** @type {(scene: Scene, path: string, group: string, slotted: boolean) => Promise<HTMLElement>} */
+async function slotsCard({program, signal}, path, group, slotted) {
   const pages = pager('slots', async (page, index, loading) => {
     /** @type {Slots} */
     const answer = await get(`${path}/slots`, {group, limit: PAGE_SLOTS, page}, loading);
     const colours = new Map(answer.members.map(({id}, i) => [id, hue(i)]));
-    const slots = answer.slots.map((id, i) => el('li',
-      {class: colours.get(id) || '', title: `slot ${index * PAGE_SLOTS + i}`}, String(id)));
-    const weights = answer.members.reduce((sum, {weight = 1}) => sum + weight, 0);
-    const shares = answer.members.map((member, i) => {
-      const {id, weight = 1, watch_port: port} = member;
-      // A device with selectors of its own has no slots.
-      const share = answer.size ? member.slots / answer.size : weight / weights;
-      return [
-        el('span', {class: `chip ${hue(i)}`}, String(id)), code(spellTarget(program, member)),
-        String(weight), port === undefined ? '' : String(port), count(member.slots),
-        el('span', {}, bar(share, hue(i)), `${(100 * share).toFixed(1)}%`),
-      ];
-    });
-    pages.buttons.hidden = answer.size <= PAGE_SLOTS;
-    return {next: answer.next_page, content: [
-      note(`${counted(answer.size, 'slot')}, as they are while all watched ports are up.`),
-      el('ol', {class: 'slots', 'aria-label': 'Slots'}, ...slots),
-      grid(['Member', 'Action', 'Weight', 'Watch port', 'Slots', 'Share'], shares),
+    const slots = answer.live_slots.map((id, i) => el('li',
+      {class: colours.get(id) || 'full', title: `slot ${index * PAGE_SLOTS + i}`},
+      id ? String(id) : 'empty'));
+    const more = answer.live_size > (index + 1) * PAGE_SLOTS;
+    pages.buttons.hidden = !index && !more;
+    return {next: more ? answer.next_page : undefined, content: [
+      note(explain(answer, slotted)),
+      ...(slotted ? [el('ol', {class: 'slots', 'aria-label': 'Slots'}, ...slots)] : []),
+      sharesGrid(program, answer.members, slotted),
     ]};
   }, signal);
   await pages.restart();
+  pages.follow(POLL_MS);
   return card(`Group ${group}`, pages.body, pages.buttons);
 }
 
@@ -56,7 +109,7 @@ async function membersCard({program, signal}, path) {
     pages.buttons.hidden = !index && !answer.next_page;
     const content = rows.length ? grid(['Member', 'Action'], rows) : note('There are no members.');
     return {content: [content], next: answer.next_page};
-  }, signal);
+  }, signal, path);
   await pages.restart();
   return card('All members', pages.body, pages.buttons);
 }
@@ -79,14 +132,14 @@ export async function groupsView(scene) {
     pages.buttons.hidden = !index && !answer.next_page;
     const list = el('nav', {'aria-label': 'Groups'}, ...links);
     return {content: [links.length ? list : note('There are no groups.')], next: answer.next_page};
-  }, signal);
+  }, signal, path);
   await pages.restart();
   const names = program.profiles.map(({name}) => name);
   const layout = profile.layout ? note(`Layout ${profile.layout}, ${profile.slots} slots`) : '';
   return [
     card('Groups',
       toolbar(picker('groups', 'profile', names, profile.name), layout, pages.buttons), pages.body),
-    ...(group === null ? [] : [await slotsCard(scene, path, group)]),
+    ...(group === null ? [] : [await slotsCard(scene, path, group, Boolean(profile.layout))]),
     await membersCard(scene, path),
   ];
 }

@@ -35,6 +35,8 @@ const [main, nav, refresh] = ['view', 'views', 'refresh']
 let shown = null;
 // While a view is drawn, the page scrolls without the user's doing.
 let drawing = true;
+/** @type {string | undefined} */
+let role;
 
 // How far the page is scrolled at its present address, and the view's height.
 const scrollMemo = () => memo('scroll', /** @type {number[] | null} */ (null));
@@ -96,7 +98,11 @@ history.scrollRestoration = 'manual';
 window.addEventListener('hashchange', show);
 window.addEventListener('scroll', () => drawing || scrollMemo().set([scrollY, main.offsetHeight]));
 onHealth((answer) => {
-  if (!answer || !shown) return;
+  if (!answer) return;
+  // A view may have said what a standby cannot know.
+  if (role === 'standby' && answer.role === 'leader' && shown?.view.draw !== timelineView) show();
+  role = answer.role;
+  if (!shown) return;
   const behind = answer.revision !== shown.revision && shown.view.draw !== timelineView;
   refresh.classList.toggle('primary', behind);
 });

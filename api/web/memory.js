@@ -34,7 +34,8 @@ export async function memoryView(scene) {
   const map = new MemoryMap(scene, table, held);
   await map.open();
   const summary = `${table.memory} · ${count(table.used)} of ${count(table.size)} rows · ` +
-    counted(held.length, 'reservation');
+    counted(held.length, 'reservation') +
+    (map.held.size ? ` · ${count(map.held.size)} held for moves` : '');
   const names = memories.map(({name}) => name);
   const tables = picker('memory', 'table', names, table.name);
   const cards = [card('Memory', toolbar(tables, note(summary)), map.element)];

@@ -2,9 +2,10 @@
 //
 // It reads one window of addresses at a time, so the size of the memory does not matter.
 
-import {get} from './api.js';
+import {get, getAll} from './api.js';
 import {attempt, button, code, count, el, enable, form, hue, labelled, toolbar} from './dom.js';
-import {spellRow} from './spelling.js';
+import {memo} from './memo.js';
+import {deviceName, spellRow} from './spelling.js';
 
 /**
  * @typedef {import('./types.js').Row} Row
@@ -33,6 +34,14 @@ export class MemoryMap {
     /** @type {Map<number, Reservation>} */
     this.reserved = new Map();
     this.setReservations(reservations);
+    /**
+     * The open moves, by the address that each holds for its row.
+     * @type {Map<number, import('./types.js').Move>}
+     */
+    this.held = new Map();
+    /** @type {Promise<void> | null} */
+    this.readingMoves = null;
+    this.place = memo(`address in ${table.name}`, /** @type {number | null} */ (null));
     /** @type {Write[]} */
     this.writes = [];
     /**
@@ -106,10 +115,19 @@ export class MemoryMap {
     return rows;
   }
 
-  /** Starts at the first row. */
+  async readMoves() {
+    const {program, signal} = this.scene;
+    const source = program.tables.find((each) => deviceName(program, each) === this.table.name);
+    if (source?.hit_index !== 'negotiate') return;
+    /** @type {import('./types.js').Move[]} */
+    const moves = await getAll('/v1/moves', 'moves', signal, {open: 'true'});
+    this.held =
+      new Map(moves.filter(({table}) => table === source.name).map((move) => [move.to, move]));
+  }
+
+  /** Starts where the user left the map, or else at the first row. */
   async open() {
-    const [row] = await this.read(0);
-    await this.moveTo(addressOf(row) || 0);
+    await this.moveTo(this.place.get() ?? addressOf((await this.read(0))[0]) ?? 0);
   }
 
   /** @param {number} address */
@@ -117,9 +135,12 @@ export class MemoryMap {
     const cursor = Math.max(0, Math.min(address, this.table.size - 1));
     const first = cursor - cursor % WINDOW;
     this.cursor = cursor;
-    return attempt(this.detail, async () => {
-      const rows = await this.read(first);
-      if (cursor !== this.cursor) return;
+    this.place.set(cursor);
+    return attempt(this.detail, async (signal) => {
+      this.readingMoves = this.readingMoves || this.readMoves();
+      this.readingMoves.catch(() => Object.assign(this, {readingMoves: null}));
+      const [rows] = await Promise.all([this.read(first), this.readingMoves]);
+      if (signal.aborted) return;
       this.first = first;
       this.rows = new Map(rows.map((row) => [row.address || 0, row]));
       this.draw();
@@ -161,7 +182,16 @@ export class MemoryMap {
   describe(address) {
     const {program} = this.scene;
     const row = this.rows.get(address);
-    if (row) return spellRow(program, this.table.name, row);
+    if (row) {
+      const leaving = [...this.held.values()].find(({from}) => from === address);
+      return spellRow(program, this.table.name, row) +
+        (leaving ? `; move ${leaving.id} would take it to ${leaving.to}` : '');
+    }
+    const move = this.held.get(address);
+    if (move) {
+      return `held for move ${move.id}, from ${move.from}: ` +
+        spellRow(program, this.table.name, move.entry);
+    }
     const held = this.reserved.get(address);
     if (!held) return 'free';
     const name = held.id ? `reservation ${held.id}` : 'a new reservation';
@@ -178,6 +208,7 @@ export class MemoryMap {
     for (let address = this.first; address < end; ++address) {
       const row = this.rows.get(address);
       let colour = this.reserved.has(address) ? 'reserved' : 'free';
+      if (this.held.has(address)) colour = 'held';
       if (row) {
         const kind = this.kindOf(row);
         if (!this.kinds.includes(kind)) this.kinds.push(kind);
@@ -195,6 +226,7 @@ export class MemoryMap {
       ...[...shown].slice(0, HUES).map((kind) => legendItem(colourOf(kind), kind)),
       ...(shown.size > HUES ? [`and ${shown.size - HUES} more, in the same colours`] : []),
       legendItem('reserved', 'reserved'), legendItem('free', 'free'));
+    if (this.held.size) this.legend.append(legendItem('held', 'held for a move'));
     if (marks.size) {
       this.legend.append(legendItem('hue0 written', 'written'), legendItem('cleared', 'cleared'));
     }

@@ -1,95 +1,196 @@
 // The view of the latest transactions, which follows new ones as they commit.
+//
+// The list is always an unbroken run of the daemon's own history. A revision's number does not
+// tell which history it is of, since a restored daemon gives the same numbers again; its time does.
 
 import {get, streamEvents} from './api.js';
-import {card, code, count, counted, el, note} from './dom.js';
-import {spellRow, spellTarget} from './spelling.js';
+import {attempt, wait} from './attempt.js';
+import {button, card, el, toolbar} from './dom.js';
+import {eventItem} from './event_item.js';
+import {latestHealth, onHealth} from './health.js';
+import {memo} from './memo.js';
 
 /**
  * @typedef {import('./types.js').Event} Event
- * @typedef {import('./types.js').Program} Program
- * @typedef {import('./types.js').Scene} Scene
+ * @typedef {import('./types.js').Health} Health
  */
 
-const PAST_EVENTS = 50;
-const KEPT_EVENTS = 200;
+const PAGE_EVENTS = 50;
+const KEPT_EVENTS = 1000;
 const LISTED_UPDATES = 20;
 const RETRY_MS = 1000;
-// Under heavy load the page redraws at this pace, with only the newest events of each batch.
+// Under heavy load the page redraws at this pace.
 const REDRAW_MS = 100;
 
-/** @type {(program: Program, update: import('./types.js').Update) => string} */
-function spellUpdate(program, update) {
-  const {entry, member} = update;
-  if (entry) return `${entry.table}: ${spellRow(program, entry.table, entry)}`;
-  if (member) return `${member.profile}: member ${member.id} → ${spellTarget(program, member)}`;
-  return Object.entries(update).filter(([key]) => key !== 'op')
-    .map(([key, value]) => `${key} ${JSON.stringify(value)}`).join(', ');
-}
+/** @type {(answer: Health | null) => string} */
+const sourceOf = (answer) => (answer ? `${answer.role} ${answer.term}` : '');
 
-/** @type {(program: Program, event: Event) => HTMLElement} */
-function eventItem(program, event) {
-  const {updates, omitted_updates: omitted = 0} = event;
-  const facts = [
-    event.program && 'new program', counted(updates.length + omitted, 'update'),
-    event.moves && `${counted(event.moves.length, 'move')} offered`,
-    event.moved && `${counted(event.moved.length, 'row')} moved`,
-    event.request_id && `request ${event.request_id}`,
-    event.author && `by ${event.author}`,
-  ];
-  const lines = updates.map((update) => el('li', {},
-    el('span', {class: `op ${update.op}`}, update.op), code(spellUpdate(program, update))));
-  return el('details', {},
-    el('summary', {}, el('b', {}, `Revision ${event.revision}`),
-      el('time', {datetime: event.time}, new Date(event.time).toLocaleString('sv')),
-      el('span', {}, facts.filter(Boolean).join(', ')),
-      code(updates.length ? `${updates[0].op} ${spellUpdate(program, updates[0])}` : '')),
-    el('ul', {}, ...lines), omitted ? note(`and ${count(omitted)} more`) : '');
-}
+class Timeline {
+  /** @param {import('./types.js').Scene} scene */
+  constructor({program, signal}) {
+    this.program = program;
+    this.signal = signal;
+    /**
+     * The events on show, oldest first.
+     * @type {{revision: number, time: string, item: HTMLElement}[]}
+     */
+    this.shown = [];
+    this.kept = KEPT_EVENTS;
+    // The oldest revision that the daemon keeps.
+    this.floor = 0;
+    this.live = false;
+    this.trouble = 'Connecting…';
+    this.connection = new AbortController();
+    this.oldestShown = memo('oldest', Infinity);
+    this.opened = memo('opened', /** @type {string[]} */ ([]));
+    this.list = el('div', {id: 'events'});
+    this.status = el('p', {id: 'status', class: 'note', role: 'status'});
+    this.end = el('span', {id: 'end', class: 'note'});
+    this.olderError = el('div');
+    this.older = button('older', 'Older', () => attempt(this.olderError, (s) => this.extend(s)));
+    this.drawStatus();
+  }
 
-/** @type {(ms: number) => Promise<void>} */
-const wait = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-
-/**
- * Where a stream starts: near the end, and within the history that is kept.
- * @type {(seen: number, signal: AbortSignal) => Promise<number>}
- */
-async function startOf(seen, signal) {
-  const {revision} = await get('/v1/health', {}, signal);
-  const {events: [oldest]} = await get('/v1/events', {limit: 1, max_updates: 0}, signal);
-  // A restored daemon may be behind what was seen.
-  const floor = Math.max(seen <= revision ? seen : 0, revision - PAST_EVENTS);
-  return Math.max(floor, oldest ? oldest.revision - 1 : revision);
-}
-
-/** @type {(scene: Scene, list: HTMLElement, status: HTMLElement) => Promise<void>} */
-async function follow({program, signal}, list, status) {
-  let seen = 0;
-  let current = program;
-  while (!signal.aborted) {
-    try {
-      const after = await startOf(seen, signal);
-      if (after < seen) list.replaceChildren();
-      for await (const events of streamEvents({after, max_updates: LISTED_UPDATES}, signal)) {
-        status.textContent = 'Live. The newest is at the top.';
-        if (!events.length) continue;
-        if (events.some((event) => event.program)) current = await get('/v1/program', {}, signal);
-        for (const event of events.slice(-KEPT_EVENTS)) list.prepend(eventItem(current, event));
-        [...list.children].slice(KEPT_EVENTS).forEach((item) => item.remove());
-        seen = events[events.length - 1].revision;
-        await wait(REDRAW_MS);
-      }
-      status.textContent = 'Reconnecting…';
-    } catch (error) {
-      status.textContent = `${error instanceof Error ? error.message : error} Reconnecting…`;
+  drawStatus() {
+    const health = latestHealth();
+    let text = this.live ? 'Live. The newest is at the top.' : this.trouble;
+    if (this.live && health?.role === 'standby' && health.status !== 'ok') {
+      text = `This standby may be behind: ${health.cause}`;
     }
-    await wait(RETRY_MS);
+    if (this.status.textContent !== text) this.status.textContent = text;
+    const first = this.shown[0]?.revision;
+    this.older.hidden = !(first > this.floor);
+    this.end.textContent = first <= this.floor ? `The history starts at revision ${first}.` : '';
+  }
+
+  /** @param {Event} event */
+  rowOf(event) {
+    const {revision, time} = event;
+    const item = eventItem(this.program, event, this.opened.get().includes(time));
+    item.addEventListener('toggle', () => {
+      const others = this.opened.get().filter((each) => each !== time);
+      this.opened.set(item.open ? [...others, time].slice(-PAGE_EVENTS) : others);
+    });
+    return {revision, time, item};
+  }
+
+  /** @param {number} count */
+  dropOldest(count) {
+    for (const {item} of this.shown.splice(0, count)) item.remove();
+  }
+
+  /** @param {Event[]} events They follow the newest on show. */
+  add(events) {
+    const rows = events.slice(-this.kept).map((event) => this.rowOf(event));
+    this.shown.push(...rows);
+    this.list.prepend(...rows.map(({item}) => item).reverse());
+    this.dropOldest(this.shown.length - this.kept);
+    if (this.shown.length) this.oldestShown.set(this.shown[0].revision);
+  }
+
+  /** @param {AbortSignal} signal */
+  async findFloor(signal) {
+    const {events: [oldest]} = await get('/v1/events', {limit: 1, max_updates: 0}, signal);
+    this.floor = oldest ? oldest.revision : Infinity;
+  }
+
+  /**
+   * Adds a page of events before the oldest on show.
+   * @param {AbortSignal} signal
+   */
+  async extend(signal) {
+    const [first] = this.shown;
+    await this.findFloor(signal);
+    /** @type {Event[]} */
+    const events = [];
+    let after = Math.max(this.floor, first.revision - PAGE_EVENTS) - 1;
+    while (after < first.revision) {
+      const query = {after, limit: first.revision - after, max_updates: LISTED_UPDATES};
+      const answer = await get('/v1/events', query, signal);
+      if (!answer.events.length) return;
+      events.push(...answer.events);
+      after += answer.events.length;
+    }
+    if (this.shown[0] === first && events.pop()?.time === first.time) {
+      const rows = events.map((event) => this.rowOf(event));
+      this.shown.unshift(...rows);
+      this.list.append(...rows.map(({item}) => item).reverse());
+      this.kept += rows.length;
+      this.oldestShown.set(this.shown[0].revision);
+    }
+    this.drawStatus();
+  }
+
+  /**
+   * Streams events until the connection ends. The stream starts with the newest event on show, to
+   * see whether the daemon still has it. Returns true if it has not, and the list was emptied.
+   * @param {AbortSignal} signal
+   */
+  async connect(signal) {
+    this.program = await get('/v1/program', {}, signal);
+    const {revision} = this.program;
+    await this.findFloor(signal);
+    const lowest = Math.max(Math.min(this.floor, revision + 1), revision - this.kept + 1);
+    /** @type {{revision: number, time: string} | undefined} */
+    let expected = this.shown[this.shown.length - 1];
+    if (expected && (expected.revision > revision || expected.revision < lowest)) {
+      this.dropOldest(Infinity);
+      expected = undefined;
+    }
+    const wanted = Math.min(this.oldestShown.get(), revision - PAGE_EVENTS + 1);
+    const after = (expected ? expected.revision : Math.max(lowest, wanted)) - 1;
+    for await (const events of streamEvents({after, max_updates: LISTED_UPDATES}, signal)) {
+      if (expected && !events.length) continue;
+      if (expected && events.shift()?.time !== expected.time) {
+        this.dropOldest(Infinity);
+        return true;
+      }
+      expected = undefined;
+      if (events.some((event) => event.program && event.revision > this.program.revision)) {
+        this.program = await get('/v1/program', {}, signal);
+      }
+      if (signal.aborted) break;
+      this.add(events);
+      this.live = (this.shown[this.shown.length - 1]?.revision ?? after) >= revision;
+      this.trouble = 'Catching up…';
+      this.drawStatus();
+      if (events.length) await wait(REDRAW_MS);
+    }
+    return false;
+  }
+
+  async follow() {
+    this.signal.addEventListener('abort', () => this.connection.abort());
+    // A stream from a daemon that is frozen or cut off stays open, and says nothing.
+    let source = sourceOf(latestHealth());
+    onHealth((answer) => {
+      if (!answer || (source && source !== sourceOf(answer))) this.connection.abort();
+      source = sourceOf(answer);
+      this.drawStatus();
+    }, this.signal);
+    while (!this.signal.aborted) {
+      this.connection = new AbortController();
+      let atOnce = false;
+      let cause = '';
+      try {
+        atOnce = await this.connect(this.connection.signal);
+      } catch (error) {
+        const {detail} = /** @type {{detail?: {message: string}}} */ (error);
+        if (detail) cause = `${detail.message}. `;
+      }
+      this.connection.abort();
+      this.live = false;
+      this.trouble = `${cause}Reconnecting…`;
+      this.drawStatus();
+      if (!atOnce) await wait(RETRY_MS);
+    }
   }
 }
 
 /** @param {import('./types.js').Scene} scene */
 export async function timelineView(scene) {
-  const list = el('div', {id: 'events'});
-  const status = el('p', {id: 'status', class: 'note', role: 'status'}, 'Connecting…');
-  follow(scene, list, status);
-  return [card('Timeline', status, list)];
+  const timeline = new Timeline(scene);
+  timeline.follow();
+  const {status, list, older, end, olderError} = timeline;
+  return [card('Timeline', status, list, toolbar(older, end), olderError)];
 }

@@ -4,13 +4,15 @@
  * @typedef {{name: string, bits: number, type: string, format?: string, kind?: string}} Field
  * @typedef {{name: string, alias: string, params: Field[], registers?: Field[]}} Action
  * @typedef {{name: string, alias: string, key: Field[], actions: Action[], size: number,
- *   needs_priority: boolean, profile?: string, hit_index?: string}} Table
+ *   needs_priority: boolean, profile?: string, hit_index?: string, direct_counter: boolean,
+ *   direct_meter: boolean, meter?: string, idles?: boolean}} Table
  * @typedef {{name: string, alias: string, selector: boolean, size: number, layout?: number,
  *   slots?: string}} Profile
  * @typedef {{table: string, to_table: string, to_field: string, action?: string, param?: string,
  *   field?: string, hit_index?: boolean, origin: string, enforced: boolean}} Link
  * @typedef {{revision: number, tables: Table[], profiles: Profile[], links: Link[],
- *   counters: {name: string}[], registers: {name: string}[], warnings: string[]}} Program
+ *   counters: {name: string, table?: string}[], registers: {name: string}[],
+ *   meters: {name: string}[], value_sets: {name: string}[], warnings: string[]}} Program
  * @typedef {{name: string, memory: string, size: number, used: number}} DeviceTable
  * @typedef {{status: string, revision: number, cause?: string, role?: string, cluster?: string,
  *   leader?: string | null, term?: number, held_back?: {rows: number, examples: string[]}[],
@@ -30,14 +32,24 @@
  * @typedef {{op: string, table: string, before: Row | null, after: Row | null}} Write
  * @typedef {{revision: number, plan?: {writes: number, moves: number, stages: Write[][]},
  *   moves?: {table: string, from: number, to: number}[], warnings?: string[]}} Answer
- * @typedef {{op: string, entry?: Row, member?: Row & {id: number, profile: string}}} Update
+ * @typedef {{op: string, entry?: Row, member?: Row & {id: number, profile: string},
+ *   check?: CheckIntent}} Update
+ * @typedef {{name: string, port?: number, fields?: Values, packet?: string,
+ *   expect?: {ports?: number[], fields?: Values, drop?: boolean}}} CheckIntent
+ * @typedef {{id: number, table: string, entry: Row, from: number, to: number}} Move
  * @typedef {{revision: number, time: string, updates: Update[], omitted_updates?: number,
  *   program?: boolean, request_id?: string, author?: string, moves?: unknown[],
- *   moved?: unknown[]}} Event
+ *   moved?: unknown[], closed_moves?: number[], pending?: {id: number, state: string}[],
+ *   confirmation?: {revision: number, state: string, deadline: string}}} Event
  * @typedef {Row & {table: string, hit: boolean, device?: Step[]}} Step
  * @typedef {{out: {port: number, packet: string}[], steps: Step[], story: string[],
  *   digests: {name: string, fields: Values}[]}} Trace
- * @typedef {Row & {index?: number, packets?: number, bytes?: number, value?: string}} Cell
+ * @typedef {Row & {index?: number, packets?: number, bytes?: number, value?: string,
+ *   meter?: Record<string, number>, green?: Count, yellow?: Count, red?: Count,
+ *   idle_ms?: number}} Cell
+ * @typedef {{packets: number, bytes: number}} Count
+ * @typedef {{port: number, interface?: string, up: boolean, enabled: boolean, received: Count,
+ *   sent: Count, dropped: number}} Port
  * @typedef {{sequence: number, packet?: {packet: string}, digest?: {name: string, fields: Values},
  *   idle?: Row[], error?: string}} Notice
  */

@@ -60,6 +60,45 @@ class Browser:
     def see(self, selector, text=""):
         self.until(lambda: any(text in each for each in self.texts(selector)))
 
+    def expect(self, selector, texts):
+        self.until(lambda: self.texts(selector) == texts)
+
+    def click(self, selector):
+        self.see(selector)
+        self.run("document.querySelector(arguments[0]).click()", selector)
+
+    def redraw(self, how):
+        """Calls `how`, and waits until the view has been drawn anew."""
+        self.see("main[aria-busy=false]")
+        self.run("document.querySelector('main > *').classList.add('old')")
+        how()
+        self.until(lambda: not self.texts(".old") and self.texts("main[aria-busy=false]"))
+
+    def refresh(self):
+        self.redraw(lambda: self.click("#refresh"))
+
+    def hold_answer(self, pattern):
+        """Holds the answer to the next request whose URL matches, until release_answer(). As for an
+        answer that has arrived already, calling the request off does not stop it."""
+        self.run("""
+            const [real, pattern] = [window.fetch, new RegExp(arguments[0])];
+            window.release = null;
+            window.fetch = async (url, init) => {
+              if (!pattern.test(url)) return real(url, init);
+              window.fetch = real;
+              const response = await real(url, {...init, signal: undefined});
+              const body = await response.json();
+              await new Promise((resolve) => { window.release = resolve; });
+              return Object.assign(response, {json: async () => body});
+            };""", pattern)
+
+    def await_held_answer(self):
+        self.until(lambda: self.run("return Boolean(window.release)"))
+
+    def release_answer(self):
+        """Returns once the page has handled it."""
+        self.driver.execute_async_script("window.release(); setTimeout(arguments[0])")
+
     def press(self, *keys):
         webdriver.ActionChains(self.driver, duration=0).send_keys(*keys).perform()
 

@@ -56,8 +56,9 @@ class PageTest(BrowserTest):
         page.see("#slots")
         self.assertEqual(sorted(page.texts(".slots li")), list("12233333"))
         self.assertEqual(page.texts("#slots tbody tr"), [
-            "1|set_nexthop(nexthop=1)|1||1|12.5%", "2|set_nexthop(nexthop=2)|2||2|25.0%",
-            "3|set_nexthop(nexthop=3)|5|3|5|62.5%"])
+            "1|set_nexthop(nexthop=1)|1||live|1|12.5%|12.5%",
+            "2|set_nexthop(nexthop=2)|2||live|2|25.0%|25.0%",
+            "3|set_nexthop(nexthop=3)|5|3|live|5|62.5%|62.5%"])
 
     def test_entries_are_paged_and_searched(self):
         self.start().load_router()
@@ -188,8 +189,6 @@ class PageTest(BrowserTest):
         page.see("#cells tbody tr", "|0|0")
         device.call("POST", "/v1/packets", packet)
         page.see("#notices tbody tr", "1|Packet|00000000 ab03")
-        page.tab_to("#refresh")
-        page.press(Keys.ENTER)
         page.see("#cells tbody tr", "|1|42")
 
     def test_names_like_markup_stay_text(self):

@@ -1,10 +1,13 @@
 """A daemon on free ports of loopback, and the updates that the tests send it."""
 
+import contextlib
 import http.client
 import json
 import os
 import pathlib
 import re
+import shutil
+import signal
 import subprocess
 import tempfile
 
@@ -17,22 +20,60 @@ class Switch:
         self._folder = tempfile.TemporaryDirectory()
         self._token = token
         folder = pathlib.Path(self._folder.name)
-        flags = ["--data", folder / "data", "--listen", "127.0.0.1:0", "--grpc", "127.0.0.1:0"]
+        flags = ["--grpc", "127.0.0.1:0"]
         if token:
             (folder / "token").touch(0o600)
             (folder / "token").write_text(token)
             flags += ["--token-file", folder / "token"]
+        self._flags = [*flags, *more_flags]
+        self._data = folder / "data"
+        self.start()
+
+    def start(self, address="127.0.0.1:0"):
         self._process = subprocess.Popen(
-            [os.environ["INTERLOCK_DAEMON"], *flags, *more_flags],
-            stdout=subprocess.PIPE, text=True)
+            [os.environ["INTERLOCK_DAEMON"], "--data", self._data, "--listen", address,
+             *self._flags], stdout=subprocess.PIPE, text=True)
         with self._process.stdout as output:
             self.address, self.grpc = re.search(
                 r"http=(\S+) grpc=(\S+)", output.readline()).groups()
 
-    def close(self):
+    def stop(self):
         self._process.kill()
         self._process.wait()
+
+    def close(self):
+        self.stop()
         self._folder.cleanup()
+
+    @contextlib.contextmanager
+    def frozen(self):
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
+
+    @contextlib.contextmanager
+    def elsewhere(self, backup=None):
+        """Restarts it, perhaps from a backup, and meanwhile serves a port that no page knows."""
+        address = self.address
+        self.stop()
+        if backup:
+            shutil.rmtree(self._data)
+            subprocess.run([os.environ["INTERLOCK_DAEMON"], "--restore", backup, "--data",
+                            self._data], check=True, stdout=subprocess.DEVNULL)
+        self.start()
+        yield
+        self.stop()
+        self.start(address)
+
+    def back_up(self):
+        """The path of the backup."""
+        path = self._data.with_suffix(".tar")
+        with contextlib.closing(http.client.HTTPConnection(self.address)) as connection:
+            connection.request("GET", "/v1/backup")
+            path.write_bytes(connection.getresponse().read())
+        return path
 
     def fetch(self, method, path, body=None, **headers):
         """The response, with its body as `text`. It sends no token of its own."""
