@@ -56,6 +56,9 @@ StatusOr<size_t> QueryChoice(const Request& request, std::string_view name,
                              std::span<const std::string_view> words);
 StatusOr<bool> QueryFlag(const Request& request, std::string_view name);
 
+// The body that a GET of the path and query would give the request's sender. It is in routes.cc.
+StatusOr<std::string> GetOnBehalf(Context& context, const Request& request, std::string_view url);
+
 // For the memory that reading a body takes beyond the body's own.
 std::function<Status(size_t)> ChargeTo(const Request& request);
 

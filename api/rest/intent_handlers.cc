@@ -38,18 +38,6 @@ struct View {
   LiveEntries* live = nullptr;
 };
 
-std::vector<Address> AddressesHeld(const State& state, const Entry& entry) {
-  const Program& program = *state.program();
-  const DeviceTable& table = program[program[entry.table].device_table];
-  std::vector<Address> addresses;
-  if (!table.addressed()) return addresses;
-  for (const Bytes& key : DeviceKeysOf(state, entry)) {
-    const std::vector<Address> held = state.occupancy().AddressesOf(table, key);
-    addresses.insert(addresses.end(), held.begin(), held.end());
-  }
-  return addresses;
-}
-
 void WriteItem(json::Writer& out, const View& view, Entity entity) {
   if (const auto* entry = std::get_if<Entry>(&entity); entry != nullptr && entry->reservation)
     return json::WriteReservation(out, view.state, *entry);
@@ -68,7 +56,7 @@ Status WritePage(json::Writer& out, const Request& request, const View& view,
     const auto* entry = std::get_if<Entry>(&entity);
     if (search != nullptr && !search->Matches(*state.program(), *entry)) return false;
     if (list.kind == RecordKind::kReservation) {
-      json::WriteReservation(out, state, *entry, AddressesHeld(state, *entry));
+      json::WriteReservation(out, state, *entry, json::AddressesHeld(state, *entry));
     } else {
       json::WriteEntity(out, state, entity);
     }

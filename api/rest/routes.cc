@@ -69,6 +69,12 @@ constexpr Route kRoutes[] = {
      kWrite,
      kTransaction,
      {"dry_run", "explain", "merge", "mode", "if_revision", "request_id"}},
+    {"POST",
+     "/v1/plan",
+     PostPlan,
+     kRead,
+     kTransaction,
+     {"file", "merge", "mode", "table", "max_deletes", "checks"}},
     {"POST", "/v1/revert", PostRevert, kWriteOrDryRun, kTransaction},
     {"GET", "/v1/events", GetEvents, kRead, kQuery, {"after", "max_updates", "limit", "page"}},
     {"GET", "/v1/device/tables", GetDeviceTables, kRead, kScan, {"intended", "limit", "page"}},
@@ -222,6 +228,22 @@ http::Routing FindRoute(Context& context, std::string_view method, std::string_v
 }
 
 }  // namespace
+
+StatusOr<std::string> GetOnBehalf(Context& context, const Request& request, std::string_view url) {
+  const std::string_view path = http::TakeUntil(url, '?');
+  for (const Route& route : kRoutes) {
+    const std::optional<std::string_view> name = MatchPath(route.path, path);
+    if (!name || route.method != "GET") continue;
+    IL_RETURN_IF_ERROR(CheckRight(request.sender, route.needs.right));
+    Request inner{
+        .name = PercentDecode(*name), .sender = request.sender, .allotment = request.allotment};
+    IL_RETURN_IF_ERROR(ReadQuery(route, url, inner));
+    IL_ASSIGN_OR_RETURN(Reply reply, route.handler(context, inner));
+    if (reply.stream) return Unimplemented("{:.200} is streamed; ask for it by itself", path);
+    return std::move(reply.body);
+  }
+  return NotFound("there is no route {:.200}; docs/api.md lists the routes", path);
+}
 
 http::Router MakeRouter(Service& service, Budget& budget) {
   return [context = std::make_shared<Context>(service, budget)](

@@ -131,6 +131,7 @@ class CommandReader {
       return Invalid("{} describes no intent; run it with `interlock shell`", name);
     const bool resets = name == "reset_state";
     if (resets && source_.merge) return Invalid("--merge deletes nothing; leave reset_state out");
+    IL_RETURN_IF_ERROR(source_.charge(CostOf(line)));
     session_.rehearsed().batch().set_line(position_.line);
     const Status status = session_.Run(line).status;
     if (status.ok()) {
@@ -144,6 +145,14 @@ class CommandReader {
     const bool is_there = error == "DUPLICATE_ENTRY" || error == "MBR_ALREADY_IN_GRP";
     return is_there && taken_.contains(Spelled(line)) ? Skip("a line that repeats an earlier one")
                                                       : status;
+  }
+
+  // A line makes an update and a note, unless it writes each cell of a meter.
+  size_t CostOf(const shell::Line& line) const {
+    constexpr size_t kLineCost = 4096;
+    if (line.command->name != "meter_array_set_rates") return kLineCost;
+    const auto meter = shell::Resolve(session_.catalog()->meters, "meter", line.args[0]);
+    return kLineCost * (meter.ok() ? std::max<size_t>((*meter)->size, 1) : 1);
   }
 
   static std::string Spelled(const shell::Line& line) {

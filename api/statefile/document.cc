@@ -196,17 +196,25 @@ StatusOr<Document> ReadText(const Source& source, bool yaml, const std::string& 
         source.file, After(std::string_view(text).substr(0, start.data() - text.data())),
         Invalid("no format that `apply --help` lists has text before JSON; remove this line"));
   }
-  IL_ASSIGN_OR_RETURN(JsonValue root,
-                      (syntax == Syntax::kJson ? ParseJsonDocument : ParseYaml)(source.file, text));
+  IL_ASSIGN_OR_RETURN(JsonValue root, syntax == Syntax::kJson ? ParseJsonDocument(source.file, text)
+                                                              : ParseYaml(source, text));
   return ReadTree(source, std::move(root));
 }
 
 }  // namespace
 
+size_t ReadingCost(std::string_view text) {
+  const auto starts_value = [](char c) {
+    return std::string_view(",[{<:-?\n").find(c) != std::string_view::npos;
+  };
+  return 16 * text.size() + 384 * std::ranges::count_if(text, starts_value);
+}
+
 StatusOr<Document> ReadDocument(const Source& source, std::string bytes) {
   const bool yaml = source.file.ends_with(".yaml") || source.file.ends_with(".yml");
   if (!yaml && IsJsonState(bytes)) return Document{.body = std::move(bytes)};
   IL_ASSIGN_OR_RETURN(const std::string text, DecodeText(source.file, bytes));
+  IL_RETURN_IF_ERROR(source.charge(ReadingCost(text)));
   IL_ASSIGN_OR_RETURN(Document document, ReadText(source, yaml, text));
   // Decoding puts this character for a byte that is not UTF-8, which only a comment may have.
   constexpr std::string_view kReplacement = "\ufffd";

@@ -6,6 +6,7 @@
 
 #include <functional>
 #include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -33,6 +34,9 @@ struct Document {
   bool atomic = false;       // The file asks for that mode.
   bool has_handles = false;  // The body has the shell's notes.
 };
+
+// An estimate of the memory that the trees of a text take.
+size_t ReadingCost(std::string_view text);
 
 // Tells the format from the content. A state document in UTF-8 JSON is not parsed.
 StatusOr<Document> ReadDocument(const Source& source, std::string bytes);

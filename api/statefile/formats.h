@@ -9,7 +9,7 @@
 namespace interlock::statefile {
 
 // The tree that the same content would have as JSON.
-StatusOr<JsonValue> ParseYaml(std::string_view file, std::string_view text);
+StatusOr<JsonValue> ParseYaml(const Source& source, std::string_view text);
 // The P4 tutorials' s1-runtime.json.
 bool IsRuntimeKey(std::string_view key);
 StatusOr<Document> ReadRuntimeFile(const Source& source, const JsonValue& root);

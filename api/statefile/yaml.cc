@@ -12,6 +12,7 @@ namespace {
 
 // What aliases may copy in all. Aliases of aliases could otherwise fill the memory.
 constexpr size_t kAliasBytes = size_t{256} << 20;
+constexpr size_t kAliasChargeStep = 64 << 10;
 
 std::string_view YamlText(const yaml_char_t* text) {
   return text == nullptr ? "" : reinterpret_cast<const char*>(text);
@@ -31,7 +32,7 @@ JsonValue::Kind KindOfPlain(std::string& text) {
 
 class YamlReader {
  public:
-  YamlReader(std::string_view file, std::string_view text) : file_(file) {
+  YamlReader(const Source& source, std::string_view text) : source_(source) {
     IL_CHECK(yaml_parser_initialize(&parser_) == 1);
     yaml_parser_set_input_string(&parser_, reinterpret_cast<const yaml_char_t*>(text.data()),
                                  text.size());
@@ -63,12 +64,14 @@ class YamlReader {
   static Position PositionOf(const yaml_mark_t& mark) {
     return {static_cast<int>(mark.line + 1), static_cast<int>(mark.column + 1)};
   }
-  Status Here(const Status& error) const { return At(file_, PositionOf(event_.start_mark), error); }
+  Status Here(const Status& error) const {
+    return At(source_.file, PositionOf(event_.start_mark), error);
+  }
 
   Status Next() {
     yaml_event_delete(&event_);
     if (yaml_parser_parse(&parser_, &event_) == 1) return OkStatus();
-    return At(file_, PositionOf(parser_.problem_mark),
+    return At(source_.file, PositionOf(parser_.problem_mark),
               Invalid("this is not valid YAML: {}; mend it, and indent only with spaces",
                       parser_.problem == nullptr ? "it cannot be read" : parser_.problem));
   }
@@ -78,6 +81,12 @@ class YamlReader {
     if (depth > limits::kProgramNesting) return Here(NestedTooDeeply());
     if (copied_bytes_ > kAliasBytes)
       return Here(Exhausted("anchors and aliases copy over {} bytes; use fewer", kAliasBytes));
+    if (copied_bytes_ > charged_bytes_) {
+      const size_t more = copied_bytes_ - charged_bytes_ + kAliasChargeStep;
+      // A copy is also spelled as JSON, and that text is copied again.
+      IL_RETURN_IF_ERROR(source_.charge(4 * more));
+      charged_bytes_ += more;
+    }
     for (const JsonValue& child : copied.children) IL_RETURN_IF_ERROR(Charge(child, depth + 1));
     return OkStatus();
   }
@@ -145,7 +154,8 @@ class YamlReader {
     for (const JsonValue& own : node.children) keys.insert(own.key);
     for (JsonValue& base : merged) {
       if (base.kind != JsonValue::Kind::kObject)
-        return At(file_, base.position, Invalid("<< takes mappings; give one or a list of them"));
+        return At(source_.file, base.position,
+                  Invalid("<< takes mappings; give one or a list of them"));
       for (JsonValue& member : base.children) {
         if (keys.insert(member.key).second) node.children.push_back(std::move(member));
       }
@@ -153,17 +163,18 @@ class YamlReader {
     return OkStatus();
   }
 
-  std::string_view file_;
+  const Source& source_;
   yaml_parser_t parser_{};
   yaml_event_t event_{};
   std::map<std::string, JsonValue> anchors_;
   size_t copied_bytes_ = 0;
+  size_t charged_bytes_ = 0;
 };
 
 }  // namespace
 
-StatusOr<JsonValue> ParseYaml(std::string_view file, std::string_view text) {
-  return YamlReader(file, text).Read();
+StatusOr<JsonValue> ParseYaml(const Source& source, std::string_view text) {
+  return YamlReader(source, text).Read();
 }
 
 }  // namespace interlock::statefile

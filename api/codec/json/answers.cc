@@ -25,6 +25,7 @@ void WriteDeviceWrite(Writer& out, const Program& program, const Write& write) {
   const Op op = !write.before ? Op::kInsert : write.after ? Op::kModify : Op::kDelete;
   out.BeginObject().Key("op").String(kOpWords[Raw(op)]);
   out.Key("table").String(table.name);
+  if (write.moves) out.Key("move").Bool(true);
   write_row("before", write.before);
   write_row("after", write.after);
   out.EndObject();
@@ -78,6 +79,21 @@ void WriteChangeKeys(Writer& out, const Answer& answer) {
   out.EndObject();
 }
 
+void WriteReservationKeys(Writer& out, const Answer& answer) {
+  const auto decode = [](const Change& change, const Bytes& record) {
+    return std::get<Entry>(Decode(change.id, record));
+  };
+  const State& state = *answer.state_after;
+  out.Key("reserved").Array(answer.reservations, [&](const Change& change) {
+    if (!change.after) return;
+    const Entry entry = decode(change, *change.after);
+    WriteReservation(out, state, entry, AddressesHeld(state, entry));
+  });
+  out.Key("released").Array(answer.reservations, [&](const Change& change) {
+    if (change.before) out.Number(Raw(decode(change, *change.before).reservation.value().id));
+  });
+}
+
 void WriteAnswerKeys(Writer& out, const Answer& answer) {
   out.Key("revision").Number(answer.revision);
   if (answer.pending) out.Key("pending").Number(Raw(*answer.pending));
@@ -94,6 +110,7 @@ void WriteAnswerKeys(Writer& out, const Answer& answer) {
   }
   WriteResults(out.EndObject().Key("results"), answer);
   if (answer.changed) WriteChangeKeys(out, answer);
+  if (answer.state_after) WriteReservationKeys(out, answer);
   out.Key("plan").BeginObject();
   out.Key("writes").Number(answer.writes).Key("moves").Number(answer.moves);
   if (answer.plan) WriteStages(out.Key("stages"), *answer.program, *answer.plan);

@@ -214,6 +214,18 @@ void WriteEntity(Writer& out, const State& state, const Entity& entity) {
               entry != nullptr ? HitIndexesOf(state, *entry) : std::vector<Address>());
 }
 
+std::vector<Address> AddressesHeld(const State& state, const Entry& entry) {
+  const Program& program = *state.program();
+  const DeviceTable& table = program[program[entry.table].device_table];
+  std::vector<Address> addresses;
+  if (!table.addressed()) return addresses;
+  for (const Bytes& key : DeviceKeysOf(state, entry)) {
+    const std::vector<Address> held = state.occupancy().AddressesOf(table, key);
+    addresses.insert(addresses.end(), held.begin(), held.end());
+  }
+  return addresses;
+}
+
 void WriteReservation(Writer& out, const State& state, const Entry& entry,
                       std::span<const Address> addresses) {
   const Reservation& reservation = entry.reservation.value();

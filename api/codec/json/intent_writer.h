@@ -17,6 +17,8 @@ void WriteEntity(Writer& out, const Program& program, const Entity& entity,
                  std::span<const Address> hit_indexes = {});
 // The same, with the hit indexes that an entry has in the state.
 void WriteEntity(Writer& out, const State& state, const Entity& entity);
+// The addresses of an entry's rows, or of the rows that a reservation has room for.
+std::vector<Address> AddressesHeld(const State& state, const Entry& entry);
 void WriteReservation(Writer& out, const State& state, const Entry& entry,
                       std::span<const Address> addresses = {});
 void WriteMove(Writer& out, const Program& program, const MoveRequest& move);

@@ -1,5 +1,7 @@
 #include "daemon/engine/commit/answer.h"
 
+#include <map>
+
 #include "model/intent/rules.h"
 
 namespace interlock {
@@ -11,6 +13,20 @@ void TellChanges(std::span<const Change> changes, bool listed, Answer& answer) {
     ++answer.changed.value()[OpOf(*answer.program, change)];
     if (listed) answer.changes.push_back(change);
   }
+}
+
+// Gives the net change of each reservation, since several steps may touch one.
+void TellReservations(const Planned& planned, Answer& answer) {
+  std::map<EntityId, Change> changes;
+  for (const Step& step : planned.steps) {
+    for (const Change& change : step.changes) {
+      if (KindOf(change.id) == RecordKind::kReservation)
+        changes.try_emplace(change.id, change).first->second.after = change.after;
+    }
+  }
+  if (changes.empty()) return;
+  for (auto& [id, change] : changes) answer.reservations.push_back(std::move(change));
+  answer.state_after = std::make_shared<const State>(planned.state);
 }
 
 }  // namespace
@@ -52,6 +68,7 @@ Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
       TellChanges(step.changes, transaction.dry_run || transaction.explain, answer);
   }
   if (transaction.dry_run) {
+    TellReservations(planned, answer);
     answer.plan = std::move(planned.plan);
     return answer;
   }

@@ -95,7 +95,11 @@ class Daemon:
         if body is None:
             self.test.assertFalse(operation.get("requestBody", {}).get("required"), route)
         else:
-            self.validate(body, operation["requestBody"]["content"][JSON]["schema"])
+            content = operation["requestBody"]["content"]
+            if JSON in content:
+                self.validate(body, content[JSON]["schema"])
+            else:
+                self.validate(json.dumps(body), content["application/octet-stream"]["schema"])
         words = {name: json.dumps(value).strip('"') for name, value in query.items()}
         response = self.send(method, f"{path}?{urllib.parse.urlencode(words)}".rstrip("?"), body)
         answer = response.read()
@@ -131,6 +135,7 @@ class Daemon:
         for table in self.get("/v1/device/tables", "tables")["tables"]:
             self.ask("GET", "/v1/device/tables/" + urllib.parse.quote(table["name"], safe=""))
         self.ask("PUT", "/v1/state", self.get("/v1/state"), dry_run=True, merge=True)
+        self.ask("POST", "/v1/plan", self.get("/v1/state"), file="state.json", merge=True)
 
 
 def insert(kind="entry", **thing):

@@ -26,6 +26,7 @@ RIGHTS = ["read", "write", "admin"]
 PRIMARY = {"election_id": {"low": 1}}
 # Every other GET needs read, and every other route write.
 ROUTE_RIGHTS = {
+    "POST /v1/plan": "read",
     "GET /v1/backup": "admin", "PUT /v1/program": "admin", "POST /v1/device/audit": "admin",
     "POST /v1/device/faults": "admin", "PUT /v1/ports/1/interface": "admin",
     "DELETE /v1/ports/1/interface": "admin", "POST /v1/lookup": "read", "POST /v1/trace": "read"}

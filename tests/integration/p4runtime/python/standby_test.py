@@ -16,6 +16,7 @@ from wire import PATIENCE_S, Client, Program
 ROUTER = Program("docs/examples/router")
 SELECTOR = Program("docs/examples/selector")
 READS_WITH_A_BODY = {
+    "/v1/plan": {"entries": []},
     "/v1/lookup": {"table": "routes", "key": {"dst": "10.1.2.3"}},
     "/v1/trace": {"port": 0, "packet": "00" * 60}}
 
