@@ -17,6 +17,7 @@
 #include "model/loader/target.h"
 #include "model/program/complete.h"
 #include "model/text/text.h"
+#include "model/packet/format.h"
 
 namespace interlock {
 namespace {
@@ -64,6 +65,7 @@ StatusOr<std::shared_ptr<const Program>> LoadProgram(ProgramFiles files,
     if (!has_p4info) IL_RETURN_IF_ERROR(DeriveProgram(*pipeline, program));
     IL_RETURN_IF_ERROR(JoinPipeline(*pipeline, hints, program));
     IL_RETURN_IF_ERROR(AddEntryState(*pipeline, program));
+    program.packet_format = ReadPacketFormat(*program.pipeline);
   }
   IL_RETURN_IF_ERROR(
       At(pipeline ? names.pipeline : names.p4info,

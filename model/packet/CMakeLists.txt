@@ -1,1 +1,1 @@
-interlock_library(model_packet PUBLIC model_program model_text PRIVATE absl::strings)
+interlock_library(model_packet PUBLIC model_program model_text PRIVATE absl::strings Boost::headers)
