@@ -1,8 +1,10 @@
 #include "api/codec/json/answers.h"
 #include "api/codec/json/intent_writer.h"
+#include "api/codec/json/packet_writer.h"
 #include "api/codec/json/requests.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
+#include "model/device/step_names.h"
 #include "model/program/names.h"
 #include "model/program/packing.h"
 
@@ -144,9 +146,15 @@ StatusOr<Reply> PostLookup(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   IL_ASSIGN_OR_RETURN(const LookupRequest lookup,
                       json::ReadLookup(state->program(), std::move(request.body)));
-  IL_ASSIGN_OR_RETURN(const LookupSteps steps, context.service.Lookup(lookup));
+  PacketStep step{.table = lookup.table};
+  IL_ASSIGN_OR_RETURN(step.lookups, context.service.Lookup(lookup));
+  for (size_t i = 0; i < lookup.key.size(); ++i)
+    step.key.emplace_back(Masked(lookup.key[i], (*lookup.program)[lookup.table].key[i].mask));
+  // A commit may have come between.
+  const std::shared_ptr<const State> newest = context.service.state();
+  NameStep(newest->program() == lookup.program ? *newest : *state, step);
   json::Writer out;
-  json::WriteLookup(out, *lookup.program, steps);
+  json::WriteLookup(out, *lookup.program, step);
   return JsonReply(out);
 }
 

@@ -1,11 +1,13 @@
 #include <algorithm>
 #include <chrono>
 
+#include "api/codec/json/answers.h"
 #include "api/codec/json/control_requests.h"
 #include "api/codec/json/packet_writer.h"
 #include "api/codec/json/requests.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
+#include "model/intent/hit_index/hit_indexes.h"
 
 namespace interlock::rest {
 namespace {
@@ -17,19 +19,52 @@ constexpr std::chrono::milliseconds kNoticePoll{100};
 // A notice may hold a packet of 64 KiB, so few are copied at a time.
 constexpr size_t kNoticesAtOnce = 64;
 
+// The parser's value sets are those of the state.
+StatusOr<Packet> PacketFor(const State& state, const PacketSpec& spec) {
+  const Program& program = *state.program();
+  const auto value_set = [&](TableIndex set) {
+    const std::optional<Entry> entry = FindEntry(state, set, "");
+    const Call* members = entry ? std::get_if<Call>(&entry->target) : nullptr;
+    return members != nullptr ? *members : program[set].initial_default;
+  };
+  IL_ASSIGN_OR_RETURN(BuiltPacket built, BuildPacket(program, spec, value_set));
+  return Packet{built.port, std::move(built.bytes)};
+}
+
 template <typename Part>
-StatusOr<Reply> RunPacket(Context& context, Request& request, PlaneMember<Part> part,
+StatusOr<Reply> RunPacket(Context& context, const PacketSpec& spec, PlaneMember<Part> part,
                           StatusOr<PacketTrace> (Part::*run)(const Packet&)) {
   IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, part));
-  IL_ASSIGN_OR_RETURN(const PacketSpec spec, json::ReadPacket(std::move(request.body)));
-  const auto program = context.service.state()->program();
-  if (!program) return NoProgram();
-  IL_ASSIGN_OR_RETURN(BuiltPacket built, BuildPacket(*program, spec));
-  const Packet packet{built.port, std::move(built.bytes)};
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  IL_ASSIGN_OR_RETURN(const Packet packet, PacketFor(*state, spec));
   IL_ASSIGN_OR_RETURN(const PacketTrace packet_trace, (plane->*run)(packet));
   json::Writer out;
-  json::WritePacketTrace(out, packet_trace);
-  return JsonReply(out);
+  json::WriteTraceKeys(out.BeginObject(), packet, packet_trace);
+  return JsonReply(out.EndObject());
+}
+
+StatusOr<Reply> TraceWhatIf(Context& context, const Request& request, const PacketSpec& spec,
+                            Transaction& dry_run) {
+  if (const auto* apply = std::get_if<ApplyState>(&dry_run.command); apply && !apply->merge)
+    IL_RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
+  dry_run.reports_checks = true;
+  Packet packet;
+  const auto packet_for = [&](const State& state) -> StatusOr<Packet> {
+    IL_ASSIGN_OR_RETURN(packet, PacketFor(state, spec));
+    return packet;
+  };
+  const auto trace = [&](const MemoryHold& hold) {
+    dry_run.hold_memory = hold;
+    return context.service.TraceAfter(dry_run, packet_for);
+  };
+  IL_ASSIGN_OR_RETURN(WhatIf what_if, request.allotment->HoldAsNeeded(trace));
+  // These grow with the change, and a dry run shows them.
+  what_if.answer.plan.reset();
+  what_if.answer.changes.clear();
+  json::Writer out;
+  json::WriteTraceKeys(out.BeginObject(), packet, what_if.packet_trace);
+  json::WriteAnswer(out.Key("dry_run"), what_if.answer);
+  return JsonReply(out.EndObject());
 }
 
 StatusOr<uint32_t> PortInPath(const Request& request) {
@@ -41,11 +76,23 @@ StatusOr<uint32_t> PortInPath(const Request& request) {
 }  // namespace
 
 StatusOr<Reply> PostPacket(Context& context, Request& request) {
-  return RunPacket(context, request, &DataPlane::packets, &PacketIo::Inject);
+  IL_RETURN_IF_ERROR(DataPlaneOf(context, &DataPlane::packets).status());
+  IL_ASSIGN_OR_RETURN(const PacketSpec spec, json::ReadPacket(std::move(request.body)));
+  return RunPacket(context, spec, &DataPlane::packets, &PacketIo::Inject);
 }
 
 StatusOr<Reply> PostTrace(Context& context, Request& request) {
-  return RunPacket(context, request, &DataPlane::tracer, &PacketTracer::Trace);
+  IL_RETURN_IF_ERROR(DataPlaneOf(context, &DataPlane::tracer).status());
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  const auto reserved_table = [&](ReservationId id) {
+    const std::optional<Entry> entry = FindReservation(*state, id);
+    return entry ? std::optional(entry->table) : std::nullopt;
+  };
+  IL_ASSIGN_OR_RETURN(json::TraceRequest trace,
+                      json::ReadTraceRequest(state->program(), std::move(request.body),
+                                             reserved_table, ChargeTo(request)));
+  if (trace.what_if) return TraceWhatIf(context, request, trace.packet, *trace.what_if);
+  return RunPacket(context, trace.packet, &DataPlane::tracer, &PacketTracer::Trace);
 }
 
 StatusOr<Reply> GetPorts(Context& context, Request& request) {

@@ -84,7 +84,7 @@ constexpr Route kRoutes[] = {
     {"POST", "/v1/device/faults", PostFaults, kAdminWrite, kQuery},
     {"POST", "/v1/lookup", PostLookup, kRead, kQuery},
     {"POST", "/v1/packets", PostPacket, kWrite, kQuery},
-    {"POST", "/v1/trace", PostTrace, kRead, kQuery},
+    {"POST", "/v1/trace", PostTrace, kRead, kTransaction},
     {"GET", "/v1/ports", GetPorts, kRead, kQuery, {"limit", "page"}},
     {"PUT", "/v1/ports/*", PutPort, kWrite, kTransaction},
     {"PUT", "/v1/ports/*/interface", PutInterface, kAdminWrite, kTransaction},

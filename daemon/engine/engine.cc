@@ -66,7 +66,8 @@ Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend>
       journal_(std::move(journal)),
       history_(*journal_, *journal_, options.retention),
       driver_(std::move(backend), options.existing_rows, *journal_, history_, publisher_, metrics_),
-      tracer_(std::make_unique<IntentTracer>(publisher_, options.make_tracing_device)),
+      tracer_(std::make_unique<IntentTracer>(publisher_, driver_, options.make_tracing_device,
+                                             [this] { return StoredHashes(*this); })),
       committer_(*journal_, history_, publisher_, driver_, metrics_, options.unix_time_us),
       installer_(*journal_, history_, publisher_, driver_, committer_, options.unix_time_us),
       jobs_(*journal_, history_, publisher_, driver_, committer_, options.unix_time_us) {}
@@ -92,7 +93,18 @@ Health Engine::health() const {
 DataPlane Engine::data_plane() const {
   DataPlane plane = driver_.capabilities().data_plane;
   if (plane.tracer == nullptr) plane.tracer = tracer_.get();
+  if (plane.hashes != nullptr) plane.hashes = tracer_.get();
   return plane;
+}
+
+StatusOr<WhatIf> Engine::TraceAfter(const Transaction& dry_run, const PacketMaker& packet_for) {
+  IL_CHECK(dry_run.dry_run && dry_run.reports_checks);
+  State after;
+  IL_ASSIGN_OR_RETURN(Answer answer, committer_.Submit(dry_run, &after));
+  IL_ASSIGN_OR_RETURN(const Packet packet, packet_for(after));
+  IL_ASSIGN_OR_RETURN(PacketTrace packet_trace,
+                      tracer_->TraceAfter(answer.plan.value(), after, packet));
+  return WhatIf{std::move(answer), std::move(packet_trace)};
 }
 
 StatusOr<std::shared_ptr<const State>> Engine::StateAt(Revision revision) {

@@ -72,6 +72,7 @@ class Engine final : public Service {
   StatusOr<LookupSteps> Lookup(const LookupRequest& request) override {
     return driver_.Lookup(request);
   }
+  StatusOr<WhatIf> TraceAfter(const Transaction& dry_run, const PacketMaker& packet_for) override;
   DataPlane data_plane() const override;
   std::string MetricsText() override { return metrics_.Text(*state(), health()); }
   StatusOr<BackupSender> Backup() override;

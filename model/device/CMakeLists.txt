@@ -1,1 +1,1 @@
-interlock_library(model_device PUBLIC model_intent)
+interlock_library(model_device PUBLIC model_intent PRIVATE intent_hit_index)

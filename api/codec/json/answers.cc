@@ -190,23 +190,4 @@ void WriteDrift(Writer& out, const Drift& drift) {
   out.Key("extra").Number(drift.extra).Key("different").Number(drift.different).EndObject();
 }
 
-void WriteLookup(Writer& out, const Program& program, const LookupSteps& steps) {
-  IL_CHECK(!steps.empty());
-  out.BeginObject().Key("hit").Bool(steps.front().hit);
-  WriteCallKeys(out, program, steps.back().call);
-  WriteLookupSteps(out.Key("steps"), program, steps);
-  out.EndObject();
-}
-
-void WriteLookupSteps(Writer& out, const Program& program, const LookupSteps& steps) {
-  out.Array(steps, [&](const LookupStep& step) {
-    const DeviceTable& table = program[step.table];
-    out.BeginObject().Key("table").String(table.name).Key("hit").Bool(step.hit);
-    if (!step.key.empty()) WriteMatchKeys(out, table, step.key);
-    if (step.hit_index) out.Key("hit_index").Number(*step.hit_index);
-    WriteCallKeys(out, program, step.call);
-    out.EndObject();
-  });
-}
-
 }  // namespace interlock::json

@@ -11,8 +11,6 @@ void WriteHealth(Writer& out, const Health& health);
 void WriteAnswer(Writer& out, const Answer& answer);
 void WriteOutcome(Writer& out, const PendingOutcome& outcome);
 void WriteDrift(Writer& out, const Drift& drift);
-void WriteLookup(Writer& out, const Program& program, const LookupSteps& steps);
-void WriteLookupSteps(Writer& out, const Program& program, const LookupSteps& steps);
 
 // Adds "error" to an open object.
 void WriteErrorKey(Writer& out, const Status& error);

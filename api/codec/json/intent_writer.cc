@@ -103,14 +103,6 @@ void WriteBuiltInKeys(Writer& out, const Program& program, const Entry& entry) {
   WriteMetadata(out, entry.metadata);
 }
 
-void WriteActionList(Writer& out, const Program& program, const ActionList& list) {
-  out.Key("actions").Array(list.actions, [&](const ListedAction& listed) {
-    WriteCallKeys(out.BeginObject(), program, listed.call);
-    WriteShareKeys(out, listed.share);
-    out.EndObject();
-  });
-}
-
 void WriteEntityKeys(Writer& out, const Program&, const Note& note) {
   out.Key("name").String(note.name).Key("text").String(note.text);
 }
@@ -184,6 +176,14 @@ void WriteMeterKey(Writer& out, const std::optional<MeterRates>& rates) {
   if (!rates) return;
   WriteRateKeys(out.Key("meter").BeginObject(), *rates);
   out.EndObject();
+}
+
+void WriteActionList(Writer& out, const Program& program, const ActionList& list) {
+  out.Key("actions").Array(list.actions, [&](const ListedAction& listed) {
+    WriteCallKeys(out.BeginObject(), program, listed.call);
+    WriteShareKeys(out, listed.share);
+    out.EndObject();
+  });
 }
 
 void WriteShareKeys(Writer& out, const Share& share) {

@@ -38,6 +38,8 @@ void WriteShareKeys(Writer& out, const Share& share);
 // "meter", if there are rates.
 void WriteMeterKey(Writer& out, const std::optional<MeterRates>& rates);
 void WriteCallKeys(Writer& out, const Program& program, const Call& call);
+// Adds "actions".
+void WriteActionList(Writer& out, const Program& program, const ActionList& list);
 // Adds "hit_indexes" and "handle", each if there is any.
 void WriteIndexKeys(Writer& out, std::span<const Address> hit_indexes,
                     std::optional<Handle> handle);

@@ -2,16 +2,28 @@
 
 #include <absl/strings/escaping.h>
 
-#include "api/codec/json/answers.h"
 #include "api/codec/json/intent_writer.h"
+#include "model/packet/packet.h"
 #include "model/program/spelling.h"
 
 namespace interlock::json {
 namespace {
 
-void WritePacket(Writer& out, const Packet& packet) {
-  out.BeginObject().Key("port").Number(packet.port);
-  out.Key("packet").String(absl::BytesToHexString(packet.bytes)).EndObject();
+Writer& WritePacketKeys(Writer& out, const Packet& packet) {
+  out.Key("port").Number(packet.port);
+  return out.Key("packet").String(absl::BytesToHexString(packet.bytes));
+}
+
+void WriteParsedPacket(Writer& out, const Program& program, const Packet& packet,
+                       const HeaderFields& fields) {
+  WritePacketKeys(out.BeginObject(), packet).Key("fields").BeginObject();
+  for (const HeaderField& field : fields) {
+    const std::string name = field.header + "." + field.field;
+    const PacketField* known = PacketFieldNamed(program, name);
+    out.Key(name).String(known != nullptr ? SpellPacketValue(*known, field.value)
+                                          : SpellValue({}, field.value));
+  }
+  out.EndObject().EndObject();
 }
 
 void WriteDigest(Writer& out, const Digest& digest) {
@@ -30,42 +42,67 @@ void WriteIdleEntries(Writer& out, const IdleEntries& idle) {
   out.EndArray();
 }
 
-void WritePacketStep(Writer& out, const Program& program, const PacketStep& step) {
+void WriteLookupSteps(Writer& out, const Program& program, const LookupSteps& steps) {
+  out.Array(steps, [&](const LookupStep& step) {
+    const DeviceTable& table = program[step.table];
+    out.BeginObject().Key("table").String(table.name).Key("hit").Bool(step.hit);
+    if (!step.key.empty()) WriteMatchKeys(out, table, step.key);
+    if (step.hit_index) out.Key("hit_index").Number(*step.hit_index);
+    WriteCallKeys(out, program, step.call);
+    out.EndObject();
+  });
+}
+
+// All that a step says in the controller's words.
+void WriteOutcomeOfStep(Writer& out, const Program& program, const PacketStep& step) {
   IL_CHECK(!step.lookups.empty());
-  const Table& table = program[step.table];
-  const LookupStep& first = step.lookups.front();
-  out.BeginObject().Key("table").String(table.name).Key("hit").Bool(first.hit);
-  if (!first.key.empty()) WriteMatchKeys(out, table, first.key);
+  out.Key("hit").Bool(step.lookups.front().hit);
+  if (step.entry && !step.entry->key.empty())
+    WriteMatchKeys(out, program[step.table], step.entry->key);
   WriteCallKeys(out, program, step.lookups.back().call);
-  for (const LookupStep& lookup : step.lookups) {
-    const Call& call = lookup.call;
-    if (call.action == program.lowered.set_group_id ||
-        call.action == program.lowered.set_group_id_and_size) {
-      out.Key("group").Number(ReadNumber(call.params.substr(0, kLoweredBytes)));
-    }
-    if (call.action == program.lowered.set_member_id)
-      out.Key("member").Number(ReadNumber(call.params));
-  }
-  WriteLookupSteps(out.Key("device"), program, step.lookups);
-  out.EndObject();
+  if (!step.entry) return;
+  const Entry& entry = *step.entry;
+  if (entry.handle) out.Key("handle").Number(Raw(*entry.handle));
+  if (const auto* group = std::get_if<GroupId>(&entry.target)) out.Key("group").Number(Raw(*group));
+  if (step.member) out.Key("member").Number(Raw(*step.member));
+  if (const auto* list = std::get_if<ActionList>(&entry.target))
+    WriteActionList(out, program, *list);
+  if (step.listed_action) out.Key("picked").Number(*step.listed_action);
 }
 
 }  // namespace
 
-void WritePacketTrace(Writer& out, const PacketTrace& packet_trace) {
-  out.BeginObject().Key("out").BeginArray();
-  for (const Packet& packet : packet_trace.out) WritePacket(out, packet);
-  out.EndArray().Key("steps").BeginArray();
-  for (const PacketStep& step : packet_trace.steps)
-    WritePacketStep(out, *packet_trace.program, step);
-  out.EndArray().Key("story").Strings(packet_trace.story).Key("digests").BeginArray();
+void WriteTraceKeys(Writer& out, const Packet& in, const PacketTrace& packet_trace) {
+  const Program& program = *packet_trace.program;
+  WriteParsedPacket(out.Key("in"), program, in, packet_trace.in_fields);
+  out.Key("out").BeginArray();
+  const HeaderFields untold;
+  for (size_t i = 0; i < packet_trace.out.size(); ++i) {
+    WriteParsedPacket(out, program, packet_trace.out[i],
+                      i < packet_trace.out_fields.size() ? packet_trace.out_fields[i] : untold);
+  }
+  out.EndArray().Key("steps").Array(packet_trace.steps, [&](const PacketStep& step) {
+    out.BeginObject().Key("table").String(program[step.table].name);
+    WriteOutcomeOfStep(out, program, step);
+    WriteLookupSteps(out.Key("device"), program, step.lookups);
+    out.EndObject();
+  });
+  out.Key("story").Strings(packet_trace.story).Key("digests").BeginArray();
   for (const Digest& digest : packet_trace.digests) WriteDigest(out, digest);
-  out.EndArray().EndObject();
+  out.EndArray();
+}
+
+void WriteLookup(Writer& out, const Program& program, const PacketStep& step) {
+  WriteOutcomeOfStep(out.BeginObject(), program, step);
+  WriteLookupSteps(out.Key("steps"), program, step.lookups);
+  out.EndObject();
 }
 
 void WriteNotice(Writer& out, const Notice& notice) {
   out.BeginObject().Key("sequence").Number(notice.sequence);
-  std::visit(Overloaded{[&](const Packet& packet) { WritePacket(out.Key("packet"), packet); },
+  std::visit(Overloaded{[&](const Packet& packet) {
+                          WritePacketKeys(out.Key("packet").BeginObject(), packet).EndObject();
+                        },
                         [&](const Digest& digest) { WriteDigest(out.Key("digest"), digest); },
                         [&](const IdleEntries& idle) { WriteIdleEntries(out.Key("idle"), idle); },
                         [&](const Status& error) { out.Key("error").String(MessageOf(error)); }},

@@ -6,7 +6,9 @@
 
 namespace interlock::json {
 
-void WritePacketTrace(Writer& out, const PacketTrace& packet_trace);
+// Adds the keys of a packet's trace to an open object.
+void WriteTraceKeys(Writer& out, const Packet& in, const PacketTrace& packet_trace);
+void WriteLookup(Writer& out, const Program& program, const PacketStep& step);
 void WriteNotice(Writer& out, const Notice& notice);
 void WritePort(Writer& out, const PortStatus& port);
 

@@ -48,10 +48,16 @@ pipeline::Runner& PacketRunner::Prepare(bool told) {
       .priorities = priorities,
       .queues = queues && !dry ? static_cast<TrafficManager*>(this) : nullptr,
       .log = logs_ && !told && !dry ? static_cast<ProgramLog*>(this) : nullptr,
-      .recalling_port = shared_.packet_out_recalls_fields ? shared_.cpu_port : std::nullopt};
+      .recalling_port = shared_.recalling_port()};
   story_ = 0;
   told_ = nullptr;
   return *running_->runner;
+}
+
+std::unique_ptr<IntentNames> PacketRunner::LendNames() {
+  std::unique_ptr<IntentNames> names = shared_.names.For(*running_->loaded);
+  running_->runner->surroundings().names = names.get();
+  return names;
 }
 
 void PacketRunner::NoteArrival(const ports::Frame& frame) {
@@ -107,6 +113,7 @@ std::span<const ports::Frame> PacketRunner::RunWithStories(std::span<const ports
   for (const ports::Frame& frame : burst.first(told)) {
     PacketTrace packet_trace;
     pipeline::Runner& runner = Prepare(true);
+    const std::unique_ptr<IntentNames> names = LendNames();
     BeginStory(++shared_.stories, packet_trace);
     NoteArrival(frame);
     runner.Observe(version_, frame.port, frame.bytes, *this, false, packet_trace);
@@ -122,6 +129,7 @@ void PacketRunner::Resume(const WaitingPacket& waiting, ports::Transmitter& tran
   const bool told = waiting.story != 0;
   pipeline::Runner& runner = Prepare(told);
   PacketTrace packet_trace;
+  const std::unique_ptr<IntentNames> names = told ? LendNames() : nullptr;
   if (told) BeginStory(waiting.story, packet_trace);
   const PacketGate::Pass pass(shared_.gate, *running_->loaded->program);
   version_ = running_->reader.Pin(waiting.lease);
@@ -139,6 +147,7 @@ PacketTrace PacketRunner::Observe(std::shared_ptr<LoadedProgram> loaded, const P
   const bool dry = transmitter == nullptr;
   const bool told = tells_stories_ && !dry;
   pipeline::Runner& runner = Prepare(told);
+  const std::unique_ptr<IntentNames> names = LendNames();
   if (told) BeginStory(++shared_.stories, packet_trace);
   if (logs_bytes_ && !dry) LogBytes("Received", packet.port, packet.bytes);
   observed_ = &packet_trace;

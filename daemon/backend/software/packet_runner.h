@@ -40,6 +40,25 @@ class ActiveProgram {
   std::atomic<uint64_t> changes_ = 0;
 };
 
+// Where stories get the controller's names for rows. Any thread may use it.
+class SharedNames {
+ public:
+  void Set(IntentRunner::NameSource source) {
+    const MutexLock lock(mutex_);
+    source_ = std::move(source);
+  }
+  // Null unless the newest intent is of this program.
+  std::unique_ptr<IntentNames> For(const LoadedProgram& loaded) const {
+    const MutexLock lock(mutex_);
+    std::unique_ptr<IntentNames> names = source_ ? source_() : nullptr;
+    return names && loaded.Runs(names->program()) ? std::move(names) : nullptr;
+  }
+
+ private:
+  mutable Mutex mutex_;
+  IntentRunner::NameSource source_ IL_GUARDED_BY(mutex_);
+};
+
 // What the runners of one device share.
 struct SharedByRunners {
   const std::optional<uint32_t> cpu_port;
@@ -50,6 +69,11 @@ struct SharedByRunners {
   NoticeLog notices;
   PacketGate gate;
   std::atomic<uint64_t> stories = 0;
+  SharedNames names;
+
+  std::optional<uint32_t> recalling_port() const {
+    return packet_out_recalls_fields ? cpu_port : std::nullopt;
+  }
 };
 
 class PacketRunner final : public ports::Forwarder,
@@ -94,6 +118,8 @@ class PacketRunner final : public ports::Forwarder,
   void Use(std::shared_ptr<LoadedProgram> loaded);
   // Prepares the runner for packets whose stories are, or are not, told.
   pipeline::Runner& Prepare(bool told);
+  // Follows that for a packet that is observed. The result must last until the packet has run.
+  std::unique_ptr<IntentNames> LendNames();
   void NoteArrival(const ports::Frame& frame);
   // Tells the stories of as many of the first frames as the budget allows, and returns the rest.
   std::span<const ports::Frame> RunWithStories(std::span<const ports::Frame> burst);

@@ -74,7 +74,8 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
                            .numbers = &data_plane_,
                            .queues = &data_plane_,
                            .hashes = &hashes_,
-                           .attachments = &data_plane_},
+                           .attachments = &data_plane_,
+ .intent_runner = &data_plane_},
             .takeover = this,
             .own_device = true};
   }

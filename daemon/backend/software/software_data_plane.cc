@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "daemon/backend/software/intent_trace.h"
 #include "daemon/backend/software/pipeline/code/limits.h"
 #include "model/base/limits.h"
 #include "model/device/cell_checks.h"
@@ -30,12 +31,6 @@ Status ForCells(const Array& array, std::optional<uint64_t> first, uint64_t coun
   IL_RETURN_IF_ERROR(CheckCells(array, start, count));
   for (uint64_t i = start; i < start + count; ++i) visit(i);
   return OkStatus();
-}
-
-Status CheckPort(uint32_t port) {
-  if (port <= kV1Model.last_port) return OkStatus();
-  return OutOfRange("the port is {}, but v1model's ports run from 0 to {}", port,
-                    kV1Model.last_port);
 }
 
 // Calls `visit` for the state of one entry, or without a key for all and the default's.
@@ -79,7 +74,8 @@ Counter CellsOfMeter(const Table& meter) { return {meter, static_cast<uint64_t>(
 }  // namespace
 
 SoftwareDataPlane::SoftwareDataPlane(SoftwareOptions options)
-    : shared_{options.cpu_port, std::move(options.log), options.logged_bytes,
+    : drop_port_(options.drop_port),
+ shared_{options.cpu_port, std::move(options.log), options.logged_bytes,
               options.packet_out_recalls_fields},
       scheduler_(options.priority_queues, options.queue_depth, options.queue_rate,
                  [this](const WaitingPacket* waiting) { ServeQueued(waiting); }),
@@ -145,7 +141,7 @@ std::vector<PortStatus> SoftwareDataPlane::ports() const {
 }
 
 Status SoftwareDataPlane::Attach(uint32_t port, const std::string& interface, bool capture) {
-  IL_RETURN_IF_ERROR(CheckPort(port));
+  IL_RETURN_IF_ERROR(CheckV1ModelPort(port));
   return ports_->Attach({port, interface, capture});
 }
 
@@ -172,25 +168,53 @@ StatusOr<std::shared_ptr<LoadedProgram>> SoftwareDataPlane::Holding(const Progra
 }
 
 StatusOr<PacketTrace> SoftwareDataPlane::RunPacket(const Packet& packet, bool dry) {
-  IL_RETURN_IF_ERROR(CheckPort(packet.port));
-  if (packet.bytes.size() > limits::kPacketBytes) {
-    return PastLimit(Exhausted("the packet has {} bytes; use at most {}", packet.bytes.size(),
-                               limits::kPacketBytes));
-  }
+  IL_RETURN_IF_ERROR(CheckPacket(packet));
   if (standby_ && !dry)
     return Unavailable("the daemon is a standby, which runs no packets; use the cluster's leader");
   IL_ASSIGN_OR_RETURN(const auto loaded, Running());
   DirectTransmitter transmitter(*ports_);
   PacketTrace packet_trace =
       PacketRunner(shared_, scheduler_).Observe(loaded, packet, dry ? nullptr : &transmitter);
-  std::sort(packet_trace.out.begin(), packet_trace.out.end());
+  SortCopies(packet_trace);
+  TellOfPortsDown(packet_trace);
+  return packet_trace;
+}
+
+StatusOr<PacketTrace> SoftwareDataPlane::TraceAfter(const Plan& plan, IntentRows& rows,
+                                                    const Packet& packet) {
+  IL_RETURN_IF_ERROR(Running().status());
+  IL_ASSIGN_OR_RETURN(const auto loaded, Holding(rows.program(), false));
+  const auto find_direct = [&](DeviceTableIndex table, BytesView key) {
+    const MutexLock lock(loaded->writer);
+    const tables::Direct* direct = loaded->writable->DirectOf(table, key);
+    return direct != nullptr ? std::optional(*direct) : std::nullopt;
+  };
+  pipeline::SuppliedRows supplied(*loaded->tables, rows, find_direct);
+  IL_RETURN_IF_ERROR(supplied.words().Foresee(loaded->tables->words(), plan));
+  const PacketGate::Pass pass(shared_.gate, *loaded->program);
+  IL_ASSIGN_OR_RETURN(PacketTrace packet_trace,
+                      TraceSupplied(*loaded->pipeline,
+                                    {.priorities = scheduler_.priorities(),
+                                     .recalling_port = shared_.recalling_port(),
+                                     .names = &rows,
+                                     .supplied = &supplied},
+                                    packet));
+  TellOfPortsDown(packet_trace);
+  return packet_trace;
+}
+
+StatusOr<std::unique_ptr<BlankPipeline>> SoftwareDataPlane::CompileBlank(
+    std::shared_ptr<const Program> program) {
+  return MakeBlankPipeline(std::move(program), drop_port_, scheduler_.priorities());
+}
+
+void SoftwareDataPlane::TellOfPortsDown(PacketTrace& packet_trace) const {
   for (const PortStatus& port : ports_->List()) {
     const auto there = [&](const Packet& copy) { return copy.port == port.port; };
     if (port.up() || std::ranges::none_of(packet_trace.out, there)) continue;
     packet_trace.story.push_back(
         fmt::format("But port {} is down, so nothing reaches the wire there.", port.port));
   }
-  return packet_trace;
 }
 
 StatusOr<std::vector<Count>> SoftwareDataPlane::ReadCounter(const Program& program,
@@ -291,7 +315,7 @@ std::optional<Bytes> SoftwareDataPlane::FindValue(const TranslatedType& type, ui
 }
 
 Status SoftwareDataPlane::SetPort(uint32_t port, bool up) {
-  IL_RETURN_IF_ERROR(CheckPort(port));
+  IL_RETURN_IF_ERROR(CheckV1ModelPort(port));
   ports_->Enable(port, up);
   return OkStatus();
 }

@@ -12,6 +12,7 @@ namespace interlock {
 
 class SoftwareDataPlane final : public PacketIo,
                                 public PacketTracer,
+ public IntentRunner,
                                 public CountersAndRegisters,
                                 public PortControl,
                                 public PortAttachments,
@@ -31,6 +32,11 @@ class SoftwareDataPlane final : public PacketIo,
   std::optional<uint32_t> cpu_port() const override { return shared_.cpu_port; }
   StatusOr<PacketTrace> Inject(const Packet& packet) override { return RunPacket(packet, false); }
   StatusOr<PacketTrace> Trace(const Packet& packet) override { return RunPacket(packet, true); }
+  void NameRowsBy(NameSource source) override { shared_.names.Set(std::move(source)); }
+  StatusOr<PacketTrace> TraceAfter(const Plan& plan, IntentRows& rows,
+                                   const Packet& packet) override;
+  StatusOr<std::unique_ptr<BlankPipeline>> CompileBlank(
+      std::shared_ptr<const Program> program) override;
   StatusOr<std::vector<Count>> ReadCounter(const Program& program, CounterIndex counter,
                                            uint64_t first, uint64_t count) override;
   Status WriteCounter(const Program& program, CounterIndex counter, std::optional<uint64_t> index,
@@ -66,11 +72,13 @@ class SoftwareDataPlane final : public PacketIo,
   // Tells the ports what the active program and the queues need of them.
   void ConfigurePorts();
   StatusOr<PacketTrace> RunPacket(const Packet& packet, bool dry);
+  void TellOfPortsDown(PacketTrace& packet_trace) const;
   // The active program, if it has a pipeline.
   StatusOr<std::shared_ptr<LoadedProgram>> Running() const;
   // The active program, if it is this one, and with `arrays` if it has their cells.
   StatusOr<std::shared_ptr<LoadedProgram>> Holding(const Program& program, bool arrays) const;
 
+  const uint32_t drop_port_;
   SharedByRunners shared_;
   EgressScheduler scheduler_;  // Its thread sends on the ports, so it stops before them.
   PacketRunner queue_runner_{shared_, scheduler_};  // For that thread.

@@ -29,6 +29,7 @@ struct Ticket {
   std::shared_ptr<const State> state;
   store::Record record;
   Planned planned;
+  State* outcome = nullptr;  // Unless it is null, it takes the state that the plan leads to.
 
   Status failure;  // Set by the leader.
   Fate fate = Fate::kWaiting;

@@ -111,16 +111,17 @@ Status Committer::Follow() {
   });
 }
 
-StatusOr<Answer> Committer::Submit(const Transaction& transaction) {
+StatusOr<Answer> Committer::Submit(const Transaction& transaction, State* outcome) {
   while (true) {
-    if (auto result = Attempt(transaction)) return *std::move(result);
+    if (auto result = Attempt(transaction, outcome)) return *std::move(result);
   }
 }
 
-std::optional<StatusOr<Answer>> Committer::Attempt(const Transaction& transaction) {
+std::optional<StatusOr<Answer>> Committer::Attempt(const Transaction& transaction, State* outcome) {
   const std::string& request_id = transaction.request_id;
   const bool remembered = IsRemembered(transaction);
   Ticket ticket;
+  ticket.outcome = outcome;
   std::optional<StatusOr<Answer>> result;
   {
     const MutexLock lock(mutex_);
@@ -164,6 +165,7 @@ StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transactio
   IL_ASSIGN_OR_RETURN(Planned planned,
                       PlanTransaction(tip, transaction, now_us, show_live,
                                       ChecksOf(driver_.capabilities().rules, *tip.program())));
+  if (ticket.outcome != nullptr) *ticket.outcome = planned.steps.empty() ? tip : planned.state;
   if (planned.steps.empty()) {
     planned.before = planned.state = tip;
     return TakeAnswer(planned, transaction);

@@ -21,8 +21,9 @@ class Committer {
   Committer(store::EventLog& log, History& history, Publisher& publisher, DeviceDriver& driver,
             Metrics& metrics, UnixClock clock);
 
-  // As Service::Transact().
-  StatusOr<Answer> Submit(const Transaction& transaction);
+  // As Service::Transact(). `outcome`, unless null, takes the state that the transaction leads to,
+  // also for a dry run.
+  StatusOr<Answer> Submit(const Transaction& transaction, State* outcome = nullptr);
   // Runs `work` once the transactions in hand have ended, and plans none meanwhile. It may publish
   // a state, which later transactions then start from.
   Status RunAlone(const std::function<Status()>& work);
@@ -40,7 +41,7 @@ class Committer {
   // The queue's leader calls it, with no lock.
   CommitQueue::Verdict Commit(std::span<Ticket* const> group);
   // Returns nothing if the attempt rested on a transaction that failed, or on the same request.
-  std::optional<StatusOr<Answer>> Attempt(const Transaction& transaction);
+  std::optional<StatusOr<Answer>> Attempt(const Transaction& transaction, State* outcome);
   // Voids the ticket's event and those after it, and returns the ticket's error.
   Status Abort(const Ticket& ticket, const DeviceDriver::Outcome& outcome);
 

@@ -4,12 +4,14 @@
 // nothing has to be warmed or kept in step. Any thread may use it, and calls run side by side.
 #pragma once
 
+#include <array>
+#include <atomic>
 #include <functional>
 #include <memory>
 
-#include "daemon/backend/backend.h"
+#include "daemon/engine/device/device_driver.h"
 #include "daemon/engine/device/trace_reads.h"
-#include "daemon/engine/history/publisher.h"
+#include "model/device/traced_intent.h"
 
 namespace interlock {
 
@@ -20,15 +22,23 @@ struct PacketWays {
   TraceReads reads;  // Of all of them.
 };
 
-class IntentTracer final : public PacketTracer {
+// It stands before the device's hashes, so that it hears of each change of their parameters.
+class IntentTracer final : public PacketTracer, public CustomHashes {
  public:
-  // Makes a backend that has the built-in traits and a tracer.
+  // Makes the built-in backend, whose pipeline serves a backend that has none.
   using DeviceMaker = std::function<std::unique_ptr<Backend>()>;
+  using HashSource = std::function<StatusOr<std::vector<HashSetting>>()>;
 
-  IntentTracer(const Publisher& publisher, DeviceMaker make_device)
-      : publisher_(publisher), make_device_(std::move(make_device)) {}
+  // The publisher must outlive the driver's device, whose stories it serves from now on.
+  IntentTracer(const Publisher& publisher, const DeviceDriver& driver, DeviceMaker make_device,
+               HashSource stored_hashes);
 
+  // Traces the newest intent, for a device that cannot.
   StatusOr<PacketTrace> Trace(const Packet& packet) override;
+  // What a trace would give once `plan` had brought the device to `state`.
+  StatusOr<PacketTrace> TraceAfter(const Plan& plan, const State& state, const Packet& packet);
+
+  Status SetHash(const HashSetting& setting) override;
 
   // UNIMPLEMENTED, with the cure, if no packet can be traced under this program.
   Status CheckTraces(const Program& program) const;
@@ -41,17 +51,26 @@ class IntentTracer final : public PacketTracer {
   uint64_t settings_version() const { return settings_version_; }
 
  private:
-  Status Follow(const State& state) IL_REQUIRES(mutex_);
+  struct Compiled {
+    std::shared_ptr<const Program> program;  // As the state has it.
+    uint64_t settings_version = 0;
+    std::shared_ptr<BlankPipeline> pipeline;
+  };
+
+  StatusOr<std::shared_ptr<BlankPipeline>> PipelineFor(const State& state);
+  StatusOr<std::unique_ptr<BlankPipeline>> Compile(std::shared_ptr<const Program> program)
+      IL_REQUIRES(mutex_);
 
   const Publisher& publisher_;
+  const DeviceDriver& driver_;
+  const DataPlane& device_;
   const DeviceMaker make_device_;
+  const HashSource stored_hashes_;
   std::atomic<uint64_t> settings_version_ = 0;
 
   Mutex mutex_;
-  std::unique_ptr<Backend> device_ IL_GUARDED_BY(mutex_);
-  std::shared_ptr<const Program> program_ IL_GUARDED_BY(mutex_);  // As that device runs it.
-  Revision program_revision_ IL_GUARDED_BY(mutex_) = 0;
-  std::optional<Revision> revision_ IL_GUARDED_BY(mutex_);  // Of its rows.
+  // The last one used comes first. A new program is tried while the running one is still in use.
+  std::array<Compiled, 2> compiled_ IL_GUARDED_BY(mutex_);
 };
 
 }  // namespace interlock

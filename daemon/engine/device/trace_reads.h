@@ -4,6 +4,7 @@
 // not about the device's rows. Both sides must be of one program.
 #pragma once
 
+#include <set>
 #include <vector>
 
 #include "model/device/data_plane.h"
@@ -17,26 +18,22 @@ class TraceReads {
   void AddLookup(const Program& program, TableIndex table, const KeyValues& key);
   // A member or a group.
   void AddEntity(const EntityId& id);
+  // The trace rests on how full the table is, as when its packet is learned.
+  void AddWholeTable(TableIndex table) { whole_tables_.insert(table); }
 
  private:
   friend class ChangeFilter;
 
-  struct Lookup {
-    TableIndex table{};
-    Bytes flat_key;  // The fields side by side, each of a fixed width.
-    KeyValues key;
-  };
-
-  uint64_t tables_ = 0;   // A bit for each table that was read, by its position modulo 64.
-  bool indexed_ = false;  // Some table has a hit index, or one in its key.
-  std::vector<Lookup> lookups_;
-  std::vector<EntityId> entities_;
+  // For each lookup: its table, the number of its key's words, and those words.
+  std::vector<uint64_t> lookups_;
+  std::set<TableIndex> whole_tables_;
+  std::set<EntityId, std::less<>> entities_;
 };
 
 // One change, prepared so that testing it against a trace takes a few nanoseconds.
 class ChangeFilter {
  public:
-  // The program and the change must outlive it.
+  // The change must outlive it.
   ChangeFilter(const Program& program, const Change& change);
 
   // Whether it is a change that alters no trace at all, such as a note's.
@@ -44,14 +41,21 @@ class ChangeFilter {
   bool CouldAlter(const TraceReads& reads) const;
 
  private:
-  enum class Reach : uint8_t { kNothing, kEntity, kTable, kKey, kIndexedTables };
+  enum class Reach : uint8_t { kNothing, kEntity, kRoom, kLookups };
 
-  const Program& program_;
+  // Narrows the change to the lookups that this key could match.
+  void FilterBy(const Table& table, BytesView key, bool has_addresses);
+
   BytesView id_;
   Reach reach_ = Reach::kNothing;
   TableIndex table_{};
-  Bytes value_;  // With the mask, what a flat key must have for the entry to match it.
-  Bytes mask_;
+  // A word of a lookup's key must have the value's bits under the mask. None: any key may do.
+  struct WordTest {
+    size_t word = 0;
+    uint64_t value = 0;
+    uint64_t mask = 0;
+  };
+  std::vector<WordTest> tests_;
 };
 
 }  // namespace interlock

@@ -35,15 +35,22 @@ Bytes LearnQueue::PackedKey(const uint64_t* key) const {
   return PackKey(table, match).value();
 }
 
+bool LearnQueue::Admits(const uint64_t* key, const Allowance& allowance) const {
+  return std::ssize(queued_entries_) < allowance.rows && !by_words_.contains(WordBytes(key)) &&
+         allowance.admits(PackedKey(key));
+}
+
+bool LearnQueue::WouldAdd(const uint64_t* key, const Allowance& allowance) const {
+  const MutexLock lock(mutex_);
+  return Admits(key, allowance);
+}
+
 bool LearnQueue::Add(const uint64_t* key, ActionIndex action, WordsView arguments, bool dry) {
   {
     const MutexLock lock(mutex_);
-    if (std::ssize(queued_entries_) >= allowance_.rows || by_words_.contains(WordBytes(key)))
-      return false;
-    Bytes packed_key = PackedKey(key);
-    if (!allowance_.admits(packed_key)) return false;
+    if (!Admits(key, allowance_)) return false;
     if (dry) return true;
-    Enqueue(std::move(packed_key), key, action, arguments);
+    Enqueue(PackedKey(key), key, action, arguments);
     if (size_++ > 0) return true;
   }
   on_queued_();

@@ -27,6 +27,8 @@ class LearnQueue {
   const Result* Find(const uint64_t* key) const;
   // Returns whether it has added the entry; with `dry`, whether it would.
   bool Add(const uint64_t* key, ActionIndex action, WordsView arguments, bool dry);
+  // Whether it would, under another allowance.
+  bool WouldAdd(const uint64_t* key, const Allowance& allowance) const;
 
   // Appends entries, oldest first, until `entries` has `limit`.
   void List(size_t limit, std::vector<Entry>& entries) const;
@@ -50,6 +52,7 @@ class LearnQueue {
     return {reinterpret_cast<const char*>(key), key_words_ * sizeof *key};
   }
   Bytes PackedKey(const uint64_t* key) const;
+  bool Admits(const uint64_t* key, const Allowance& allowance) const IL_REQUIRES(mutex_);
   void Enqueue(Bytes packed_key, const uint64_t* key, ActionIndex action, WordsView arguments)
       IL_REQUIRES(mutex_);
   void Remove(Place place) IL_REQUIRES(mutex_);

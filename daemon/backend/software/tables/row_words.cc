@@ -52,7 +52,14 @@ void AddCallStrings(const Program& program, const Call& call, std::vector<String
 }
 
 void ReleaseAll(StringNumbers& numbers, std::span<const StringValue> strings) {
-  for (const auto& [field, text] : strings) numbers.Release(*field, numbers.Find(*field, text));
+  for (const auto& [field, text] : strings) IL_CHECK(numbers.Release(*field, text));
+}
+
+void AddRowStrings(const Program& program, const Write& write, const std::optional<Row>& row,
+                   std::vector<StringValue>& strings) {
+  if (!row) return;
+  std::ranges::move(KeyStrings(program[write.table], write.key), std::back_inserter(strings));
+  if (HasRenumberedParams(program, row->call.action)) AddCallStrings(program, row->call, strings);
 }
 
 Status AcquireAll(StringNumbers& numbers, std::span<const StringValue> strings) {
@@ -145,6 +152,53 @@ void RowWords::ReleaseStrings(const TableShape& table, const Result& result) {
   const MutexLock lock(strings_mutex_);
   ReleaseAll(strings_, strings);
   written_.erase(&result);
+}
+
+// Dead rows give their strings up after each batch, or after the whole of a plan that is held. A
+// string may have gone already, if another transaction has come since the plan was made.
+Status RowWords::Foresee(const RowWords& device, const Plan& plan) {
+  StringNumbers numbers = [&] {
+    const MutexLock lock(device.strings_mutex_);
+    return device.strings_;
+  }();
+  std::vector<StringValue> leaving;
+  const auto release = [&] {
+    for (const auto& [field, text] : std::exchange(leaving, {})) numbers.Release(*field, text);
+  };
+  for (const Stage& stage : plan.stages) {
+    for (const Batch& batch : stage) {
+      for (const Write& write : batch) {
+        std::vector<StringValue> arriving;
+        AddRowStrings(program_, write, write.after, arriving);
+        if (!AcquireAll(numbers, arriving).ok()) {
+          if (!plan.atomic) release();
+          IL_RETURN_IF_ERROR(AcquireAll(numbers, arriving));
+        }
+        AddRowStrings(program_, write, write.before, leaving);
+      }
+      if (!plan.atomic) release();
+    }
+  }
+  release();
+  const MutexLock lock(strings_mutex_);
+  strings_ = std::move(numbers);
+  return OkStatus();
+}
+
+KeyValues RowWords::ValuesOf(const TableShape& table, const uint64_t* key) const {
+  KeyValues values;
+  values.reserve(table.key.size());
+  for (const KeyField& field : table.key) {
+    std::optional<Bytes>& value = values.emplace_back();
+    if (!IsRenumbered(field)) {
+      AppendBytes(value.emplace(), key, field.bytes());
+    } else {
+      if (field.type) value = FixedValue(*field.type, *key);
+      if (!value && field.is_string) value = FindText(field, *key);
+    }
+    key += WordCount(field);
+  }
+  return values;
 }
 
 Call RowWords::ReadArguments(const Result& result) const {

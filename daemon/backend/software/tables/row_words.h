@@ -7,10 +7,14 @@
 
 #include <span>
 
+#include <absl/container/flat_hash_map.h>
+
 #include "daemon/backend/software/tables/result.h"
 #include "daemon/backend/software/tables/string_numbers.h"
 #include "model/base/mutex.h"
 #include "model/base/status.h"
+#include "model/device/data_plane.h"
+#include "model/device/plan.h"
 
 namespace interlock::tables {
 
@@ -31,7 +35,12 @@ class RowWords {
                                Version born);
   void ReleaseStrings(const TableShape& table, const Result& result);
 
+  // Takes the numbers that the strings of `device` would have after the plan.
+  Status Foresee(const RowWords& device, const Plan& plan);
+
   Call CallOf(const Result& result) const;
+  // The reverse of PacketKey().
+  KeyValues ValuesOf(const TableShape& table, const uint64_t* key) const;
 
   // As in AutomaticNumbers.
   std::optional<uint64_t> FindNumber(const Field& field, BytesView text) const;

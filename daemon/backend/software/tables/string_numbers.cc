@@ -23,7 +23,16 @@ std::pair<std::string_view, int> PoolOf(const Field& field) {
   return {field.type ? std::string_view(field.type->pool) : "", WidthOf(field)};
 }
 
-absl::string_view AsMapKey(BytesView text) { return {text.data(), text.size()}; }
+constexpr size_t kWordBytes = sizeof(uint64_t);
+
+Bytes WordOf(uint64_t number) { return NumberBytes(number, kWordBytes); }
+
+// Adds to the count in a value of Pool::uses, and returns the sum.
+uint64_t AddUses(std::span<char> use, int added) {
+  const uint64_t count = ReadNumber({&use[kWordBytes], kWordBytes}) + added;
+  WordOf(count).copy(&use[kWordBytes], kWordBytes);
+  return count;
+}
 
 std::optional<uint64_t> OwnNumber(const Field& field, BytesView text) {
   if (IsUnknownPort(field)) return std::nullopt;
@@ -33,14 +42,14 @@ std::optional<uint64_t> OwnNumber(const Field& field, BytesView text) {
 }  // namespace
 
 bool StringNumbers::Pool::IsFree(const Field& field, uint64_t number) const {
-  return number <= largest && !uses.contains(number) &&
+  return number <= largest && !texts.Find(WordOf(number)) &&
          !(field.type && field.type->values.contains(number));
 }
 
 std::optional<uint64_t> StringNumbers::Pool::Choose(const Field& field, BytesView text) {
   const std::optional<uint64_t> own = OwnNumber(field, text);
   if (own && IsFree(field, *own)) return own;
-  if (!freed.empty()) return *freed.rbegin();
+  if (const auto last = freed.Before(WordOf(kUnknown))) return ReadNumber(last->first);
   while (unvisited > 0 && !IsFree(field, unvisited)) --unvisited;
   // 0 is what unset metadata holds, so it never goes to a string that did not ask for it.
   if (unvisited == 0) return std::nullopt;
@@ -55,8 +64,8 @@ const StringNumbers::Pool* StringNumbers::FindPool(const Field& field) const {
 uint64_t StringNumbers::Find(const Field& field, BytesView text) const {
   const Pool* pool = FindPool(field);
   if (pool == nullptr) return kUnknown;
-  const auto found = pool->numbers.find(AsMapKey(text));
-  return found == pool->numbers.end() ? kUnknown : found->second;
+  const std::optional<BytesView> use = pool->uses.Find(text);
+  return use ? ReadNumber(use->substr(0, kWordBytes)) : kUnknown;
 }
 
 std::optional<uint64_t> StringNumbers::NumberOf(const Field& field, BytesView text) const {
@@ -68,8 +77,9 @@ std::optional<uint64_t> StringNumbers::NumberOf(const Field& field, BytesView te
 }
 
 std::optional<Bytes> StringNumbers::TextOf(const Field& field, uint64_t number) const {
-  if (const Pool* pool = FindPool(field); pool != nullptr && pool->uses.contains(number))
-    return pool->uses.at(number).text;
+  if (const Pool* pool = FindPool(field)) {
+    if (const std::optional<BytesView> text = pool->texts.Find(WordOf(number))) return Bytes(*text);
+  }
   Bytes own = number == 0 ? "" : std::to_string(number);
   if (NumberOf(field, own) != number || (field.type && field.type->numbers.contains(own)))
     return std::nullopt;
@@ -78,8 +88,8 @@ std::optional<Bytes> StringNumbers::TextOf(const Field& field, uint64_t number) 
 
 Status StringNumbers::Acquire(const Field& field, BytesView text) {
   Pool& pool = pools_.try_emplace(PoolOf(field), LargestOf(field)).first->second;
-  if (const auto found = pool.numbers.find(AsMapKey(text)); found != pool.numbers.end()) {
-    ++pool.uses[found->second].count;
+  if (const std::span<char> use = pool.uses.Edit(text); !use.empty()) {
+    AddUses(use, 1);
     return OkStatus();
   }
   const std::optional<uint64_t> number = pool.Choose(field, text);
@@ -89,20 +99,24 @@ Status StringNumbers::Acquire(const Field& field, BytesView text) {
         "delete the entries that use one of them, or widen the type",
         field.name, WidthOf(field), text);
   }
-  pool.freed.erase(*number);
-  pool.numbers.emplace(Bytes(text), *number);
-  pool.uses.emplace(*number, Use{Bytes(text), 1});
+  pool.freed.Erase(WordOf(*number));
+  pool.uses.Put(text, WordOf(*number) + WordOf(1));
+  pool.texts.Put(WordOf(*number), text);
   return OkStatus();
 }
 
-void StringNumbers::Release(const Field& field, uint64_t number) {
-  Pool& pool = pools_.at(PoolOf(field));
-  const auto use = pool.uses.find(number);
-  IL_CHECK(use != pool.uses.end());
-  if (--use->second.count > 0) return;
-  pool.numbers.erase(use->second.text);
-  pool.uses.erase(use);
-  if (number > pool.unvisited) pool.freed.insert(number);
+bool StringNumbers::Release(const Field& field, BytesView text) {
+  const auto found = pools_.find(PoolOf(field));
+  if (found == pools_.end()) return false;
+  Pool& pool = found->second;
+  const std::span<char> use = pool.uses.Edit(text);
+  if (use.empty()) return false;
+  if (AddUses(use, -1) > 0) return true;
+  const Bytes number(use.data(), kWordBytes);
+  pool.uses.Erase(text);
+  pool.texts.Erase(number);
+  if (ReadNumber(number) > pool.unvisited) pool.freed.Put(number, "");
+  return true;
 }
 
 }  // namespace interlock::tables

@@ -1,5 +1,5 @@
 // The numbers that the device picks for strings whose types give them none. It belongs to the
-// writer.
+// writer. A copy shares its memory, so a what-if trace may try out writes on one.
 //
 // The types of one pool share their numbers, and so do the fields of one width that have no type.
 // Two strings of a pool never have the same number, nor one that their type lists. The empty string
@@ -10,10 +10,8 @@
 #include <cstdint>
 #include <map>
 #include <optional>
-#include <set>
 
-#include <absl/container/flat_hash_map.h>
-
+#include "model/base/shared_map.h"
 #include "model/base/status.h"
 #include "model/program/program.h"
 
@@ -32,25 +30,21 @@ class StringNumbers {
 
   // Counts one use of the string, and numbers it if it is new. Fails if no number is free.
   Status Acquire(const Field& field, BytesView text);
-  // Ends one use.
-  void Release(const Field& field, uint64_t number);
+  // Ends one use. Returns false if the string has none.
+  bool Release(const Field& field, BytesView text);
 
  private:
-  struct Use {
-    Bytes text;
-    size_t count = 0;
-  };
-
   struct Pool {
     explicit Pool(uint64_t top) : largest(top), unvisited(top) {}
     bool IsFree(const Field& field, uint64_t number) const;
     std::optional<uint64_t> Choose(const Field& field, BytesView text);
 
     uint64_t largest;
-    uint64_t unvisited;        // The search for free numbers has passed all those above this.
-    std::set<uint64_t> freed;  // The free ones among those.
-    absl::flat_hash_map<Bytes, uint64_t> numbers;
-    absl::flat_hash_map<uint64_t, Use> uses;
+    uint64_t unvisited;  // The search for free numbers has passed all those above this.
+    // Numbers and counts take a word each.
+    SharedMap freed;  // The set of the free ones among those.
+    SharedMap uses;   // By string, its number and how many uses it has.
+    SharedMap texts;  // By number, its string.
   };
 
   const Pool* FindPool(const Field& field) const;

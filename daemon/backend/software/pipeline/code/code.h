@@ -208,11 +208,26 @@ struct Note {
     kSentence,   // Each "{}" in the text stands for a value.
     kActionEnd,  // The text names an action that has just run.
     kLog,        // As kSentence, but the program's own, and told without an observer too.
+    kExtracted,  // As kSentence, once the parser has filled `header`.
   };
 
   Kind kind = Kind::kSentence;
   std::string text;
   std::vector<Number> values;
+  uint32_t header = 0;  // Its place in Code::headers.
+};
+
+// A header as a trace shows it.
+struct NamedHeader {
+  struct Field {
+    std::string name;
+    Number number;
+    bool varbit = false;
+  };
+
+  std::string name;
+  Slot valid = 0;
+  std::vector<Field> fields;
 };
 
 struct ListedField {
@@ -266,6 +281,8 @@ struct Code {
   bool reads_queues = false;
   bool picks_queue = false;
   Layout emitted;
+  std::vector<NamedHeader> headers;       // Those that are extracted or emitted.
+  std::vector<uint32_t> emitted_headers;  // Places among those, in the order of `emitted`.
 
   std::vector<WideOp> wide;
   std::vector<Extraction> extractions;

@@ -236,6 +236,17 @@ void Headers::AddToLayout(Layout& layout, const Header& header) {
   for (size_t i = 0; i < header.type->fields.size(); ++i) AddToLayout(layout, header[i]);
 }
 
+uint32_t Headers::NameForTraces(const Header& header) {
+  const auto [place, added] = traced_.try_emplace(header.slot, out_.code().headers.size());
+  if (!added) return place->second;
+  NamedHeader named = {header.name, Validity(header)};
+  for (size_t i = 0; i < header.type->fields.size(); ++i) {
+    const HeaderField field = header[i];
+    if (field.raw.bits != 0) named.fields.push_back({field.name, field.raw, field.varbit});
+  }
+  return Append(out_.code().headers, std::move(named));
+}
+
 bool Headers::ExpectAlike(const Element& a, const Element& b) {
   const auto same_field = [](const HeaderField& x, const HeaderField& y) {
     return x.raw.bits == y.raw.bits && x.varbit == y.varbit;

@@ -82,6 +82,8 @@ class Headers {
   void AddToLayout(Layout& layout, const HeaderField& field);
   // Refuses a header that is not made of whole bytes.
   void AddToLayout(Layout& layout, const Header& header);
+  // The header's place in Code::headers.
+  uint32_t NameForTraces(const Header& header);
   // Refuses elements that cannot be copied slot for slot.
   bool ExpectAlike(const Element& a, const Element& b);
 
@@ -102,6 +104,7 @@ class Headers {
   std::map<std::pair<std::string, std::string>, Aggregate> named_;
   std::map<std::pair<std::string, std::string>, Aggregate*> numbered_;
   std::set<Slot> used_;
+  std::map<Slot, uint32_t> traced_;  // By a header's slot, its place in Code::headers.
 };
 
 }  // namespace interlock::pipeline

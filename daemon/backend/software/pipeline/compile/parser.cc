@@ -111,7 +111,9 @@ class ParserCompiler : private BlockContext {
     out.Emit(bits ? Op::kExtractVariable : Op::kExtract, 0,
              Append(out.code().extractions, std::move(extraction)), bits.value_or(0));
     actions.InvalidateSiblings(header);
-    out.Tell(fmt::format("The parser extracts header {}.", header.name));
+    out.Tell(fmt::format("The parser extracts header {}.", header.name), {},
+             Note::Kind::kExtracted);
+    out.code().notes.back().header = headers.NameForTraces(header);
   }
 
   void CompileTransitions(const JsonValue& state) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <compare>
+#include <numeric>
 
 #include "daemon/backend/software/pipeline/code/bits.h"
 #include "daemon/backend/software/pipeline/code/limits.h"
@@ -64,6 +65,7 @@ void Interpreter::Begin(tables::Version version, Tracer* tracer, ProgramLog* log
   tracer_ = tracer;
   dry_ = dry;
   waited_ = false;
+  Supply(nullptr, false);
   jumps_left_ = limits::kPacketJumps;
   if (!dry) return;
   dry_cells_.clear();
@@ -201,7 +203,9 @@ bool Interpreter::Parse(const Instruction& instruction) {
 bool Interpreter::InSet(TableIndex set, const uint64_t* value) const {
   const Table& table = program_[set];
   const size_t words = tables::WordCount(program_[table.actions[0].action].params[0]);
-  const tables::Result& members = tables_[table.device_table].Default(version_);
+  const tables::Result& members = supplied_ == nullptr
+                                      ? tables_[table.device_table].Default(version_)
+                                      : *supplied_->Match(set, nullptr).row;
   const size_t values = program_[members.action()].repeated;
   for (size_t i = 0; i < members.argument_words(); i += values * words) {
     const uint64_t* member = members.arguments() + i;
@@ -232,7 +236,7 @@ inline const tables::Result* Interpreter::WalkProfile(const TableCode& code, con
     const uint64_t low_bits = hash & ~uint64_t{0} >> (64 - profile.hash_bits);
     const uint64_t slot = low_bits % size;
     if (tracer_ != nullptr) [[unlikely]]
-      tracer_->Selected(group, size, low_bits, slot);
+      tracer_->Selected({low_bits, size});
     const uint64_t key[] = {profile.layout == kRanges ? row->arguments()[0] + slot : group, slot};
     row = look(profile.slot_table, key);
   }
@@ -246,28 +250,16 @@ const tables::Result* Interpreter::FindLearned(DeviceTableIndex table, const uin
   return waited_ ? tables_[table].Lookup(key, tables_.versions().published()) : nullptr;
 }
 
-size_t Interpreter::Apply(const TableCode& code) {
-  const Table& table = program_[code.table];
-  const uint64_t* key = slots_.data() + code.key;
-  const tables::Result* hit = table.key.empty() ? nullptr : Lookup(table.device_table, key);
-  if (hit == nullptr && table.learns) hit = FindLearned(table.device_table, key);
-  const tables::Result* row = hit != nullptr ? hit : &tables_[table.device_table].Default(version_);
-  slots_[code.hit] = hit != nullptr ? 1 : 0;
-  if (code.hit_index) {
-    slots_[*code.hit_index] =
-        hit != nullptr ? tables::AddressOf(program_[table.device_table], *hit) : ~uint64_t{0};
-  }
-  if (tracer_ != nullptr) [[unlikely]]
-    tracer_->TableLooked(code.table, key, hit, *row);
-  const tables::Result* const own = row;
-  if (table.profile) row = WalkProfile(code, program_[*table.profile], row);
-  if (table.direct_counter || table.direct_meter || (table.idles && hit != nullptr))
-    TouchRow(code, *own->direct(), hit != nullptr);
+[[gnu::always_inline]] inline size_t Interpreter::Choose(const TableCode& code, const Table& table,
+                                                         bool hit, const tables::Result& own,
+                                                         const tables::Result* row) {
+  slots_[code.hit] = hit ? 1 : 0;
+  if (table.direct_counter || table.direct_meter || (table.idles && hit))
+    TouchRow(code, *own.direct(), hit);
   if (tracer_ != nullptr) [[unlikely]]
     tracer_->ActionRuns(row);
   // To bmv2 a table with a profile has no default until one is set, not even NoAction.
-  const bool idle =
-      row == nullptr || (table.profile && hit == nullptr && row->key().packed.empty());
+  const bool idle = row == nullptr || (table.profile && !hit && row == &own);
   const ActionIndex action = idle ? kNoAction : row->action();
   size_t position = 0;
   for (const TableCode::Choice& choice : code.choices) {
@@ -283,6 +275,51 @@ size_t Interpreter::Apply(const TableCode& code) {
   return position;
 }
 
+size_t Interpreter::Apply(const TableCode& code) {
+  if (supplied_ != nullptr) [[unlikely]]
+    return ApplySupplied(code);
+  const Table& table = program_[code.table];
+  const uint64_t* key = slots_.data() + code.key;
+  const tables::Result* hit = table.key.empty() ? nullptr : Lookup(table.device_table, key);
+  if (hit == nullptr && table.learns) hit = FindLearned(table.device_table, key);
+  const tables::Result& own = hit != nullptr ? *hit : tables_[table.device_table].Default(version_);
+  if (code.hit_index) {
+    slots_[*code.hit_index] =
+        hit != nullptr ? tables::AddressOf(program_[table.device_table], *hit) : ~uint64_t{0};
+  }
+  if (tracer_ != nullptr) [[unlikely]]
+    tracer_->TableLooked(code.table, key, hit, own);
+  const tables::Result* row =
+      table.profile ? WalkProfile(code, program_[*table.profile], &own) : &own;
+  if (tracer_ != nullptr) [[unlikely]]
+    tracer_->LookupsEnded();
+  return Choose(code, table, hit != nullptr, own, row);
+}
+
+[[gnu::noinline]] size_t Interpreter::ApplySupplied(const TableCode& code) {
+  const Table& table = program_[code.table];
+  const uint64_t* key = slots_.data() + code.key;
+  const auto [lookup, own] = supplied_->Match(code.table, key);
+  if (code.hit_index) slots_[*code.hit_index] = lookup.hit_index ? *lookup.hit_index : ~uint64_t{0};
+  LookupSteps lookups = {lookup};
+  std::optional<Selection> selection;
+  const tables::Result* row = own;
+  if (table.profile) {
+    std::function<uint64_t()> hash;
+    if (code.selector) hash = [&] { return Hash(code_.calculations[*code.selector]); };
+    selection = supplied_->intent().FollowProfile(code.table, hash, lookups);
+    if (lookups.size() > 1 || lookup.hit) row = supplied_->ResultOf(lookups.back().call);
+  }
+  tracer_->Supplied(code.table, key, std::move(lookups), selection);
+  return Choose(code, table, lookup.hit, *own, row);
+}
+
+const tables::Result* Interpreter::LookupSupplied(DeviceTableIndex table,
+                                                  const uint64_t* key) const {
+  const auto [lookup, row] = supplied_->Match(TableIndex{program_[table].owner}, key);
+  return lookup.hit ? row : nullptr;
+}
+
 void Interpreter::TouchRow(const TableCode& code, const tables::Direct& direct, bool hit) {
   const uint64_t bytes = input_.bytes.size();
   const Table& table = program_[code.table];
@@ -292,7 +329,7 @@ void Interpreter::TouchRow(const TableCode& code, const tables::Direct& direct, 
   if (!table.direct_meter) return;
   tables::DirectMeter& meter = *direct.state->meter;
   tables::Colour colour = tables::Colour::kGreen;
-  if (direct.rates) {
+  if (direct.rates && !repeatable_) {
     colour = meter.buckets.Mark(*direct.rates, direct.meter_setting, code.meters_bytes ? bytes : 1,
                                 NowMicroseconds(), dry_);
   }
@@ -332,10 +369,14 @@ inline void Interpreter::StoreCells() {
 
 bool Interpreter::Learn(const Learning& learning) {
   const Table& table = program_[learning.table];
-  const bool added = slots_[learning.hit] == 0 &&
-                     tables_.learn_queue(table.device_table)
-                         ->Add(&slots_[learning.key], learning.action,
-                               {slots_.data() + learning.arguments, learning.words}, dry_);
+  tables::LearnQueue& queue = *tables_.learn_queue(table.device_table);
+  const uint64_t* key = &slots_[learning.key];
+  const bool added =
+      slots_[learning.hit] == 0 &&
+      (supplied_ != nullptr
+           ? queue.WouldAdd(key, supplied_->intent().AllowanceOf(learning.table))
+           : queue.Add(key, learning.action, {slots_.data() + learning.arguments, learning.words},
+                       dry_));
   if (tracer_ != nullptr) {
     tracer_->Say(
         added ? fmt::format("Table {} learns the key, with action {}.", table.alias,
@@ -368,7 +409,8 @@ void Interpreter::RunRare(const Instruction& instruction) {
       slots_[d] = InSet(static_cast<TableIndex>(b), &slots_[a]) ? 1 : 0;
       break;
     case Op::kRandom:
-      slots_[d] = std::uniform_int_distribution<uint64_t>(slots_[a], slots_[b])(random_);
+      slots_[d] = repeatable_ ? std::midpoint(slots_[a], slots_[b])
+ : std::uniform_int_distribution<uint64_t>(slots_[a], slots_[b])(random_);
       break;
     case Op::kCount:
       if (!dry_) tables::AddPacket(state_.CountAt(a, slots_[b]), input_.bytes.size());
@@ -401,7 +443,7 @@ void Interpreter::RunRare(const Instruction& instruction) {
 tables::Colour Interpreter::MarkMeter(uint32_t meter, uint64_t index) {
   const StateArray& array = code_.meters[meter];
   tables::Colour colour = tables::Colour::kGreen;
-  if (const tables::Result* row = array.rates ? Lookup(*array.rates, &index) : nullptr) {
+  if (const tables::Result* row = array.rates && !repeatable_ ? LookupBuiltIn(*array.rates, &index) : nullptr) {
     const uint64_t* words = row->arguments();
     MeterRates rates{words[0], words[1], words[2], words[3]};
     if (row->argument_words() > 4) {

@@ -7,6 +7,7 @@
 
 #include "daemon/backend/software/pipeline/interpreter/profile_cache.h"
 #include "daemon/backend/software/pipeline/interpreter/shared_state.h"
+#include "daemon/backend/software/pipeline/interpreter/supplied_rows.h"
 #include "daemon/backend/software/pipeline/interpreter/tracer.h"
 
 namespace interlock::pipeline {
@@ -24,6 +25,11 @@ class Interpreter {
 
   // Starts on a packet and its copies. `tracer` and `log` may be null.
   void Begin(tables::Version version, Tracer* tracer, ProgramLog* log, bool dry);
+  // Follows Begin() for a dry run with a tracer. `repeatable` is as in BlankPipeline.
+  void Supply(SuppliedRows* rows, bool repeatable) {
+    supplied_ = rows;
+    repeatable_ = repeatable;
+  }
   // Follows Begin() for a packet that comes out of a queue.
   void NoteWait() { waited_ = true; }
   // Returns false if the packet is to be dropped: an assertion failed, or it loops.
@@ -34,11 +40,16 @@ class Interpreter {
 
   uint64_t* slots() { return slots_.data(); }
   Input& input() { return input_; }
-  const tables::Result* Lookup(DeviceTableIndex table, const uint64_t* key) const {
-    return tables_[table].Lookup(key, version_);
+  // The row of a multicast group, a clone session or a meter, or null.
+  const tables::Result* LookupBuiltIn(DeviceTableIndex table, const uint64_t* key) const {
+    return supplied_ == nullptr ? Lookup(table, key) : LookupSupplied(table, key);
   }
 
  private:
+  const tables::Result* Lookup(DeviceTableIndex table, const uint64_t* key) const {
+    return tables_[table].Lookup(key, version_);
+  }
+  const tables::Result* LookupSupplied(DeviceTableIndex table, const uint64_t* key) const;
   bool Loop(const Instruction* first, const Instruction* next);
   // Each of these returns false once it has recorded a parser error.
   bool Fail(uint64_t error);
@@ -52,6 +63,11 @@ class Interpreter {
   bool InSet(TableIndex set, const uint64_t* value) const;
   // Returns the position of the action among the table's choices.
   size_t Apply(const TableCode& code);
+  size_t ApplySupplied(const TableCode& code);
+  // What both do once the rows are found. `own` is the table's row or default, and `row` has the
+  // action, or is null.
+  size_t Choose(const TableCode& code, const Table& table, bool hit, const tables::Result& own,
+                const tables::Result* row);
   // All that a packet knows of how profiles are lowered. It goes on from the table's row or default
   // and returns the member's row, or null if some row is missing.
   const tables::Result* WalkProfile(const TableCode& code, const Profile& profile,
@@ -89,6 +105,8 @@ class Interpreter {
   ProgramLog* log_ = nullptr;
   bool dry_ = false;
   bool waited_ = false;
+  bool repeatable_ = false;
+  SuppliedRows* supplied_ = nullptr;
   uint32_t jumps_left_ = 0;
   // What a dry run has written, by array and index.
   std::map<std::pair<uint32_t, uint64_t>, tables::Words> dry_cells_;

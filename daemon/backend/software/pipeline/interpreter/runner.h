@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "daemon/backend/software/pipeline/interpreter/shared_state.h"
+#include "daemon/backend/software/pipeline/interpreter/supplied_rows.h"
 #include "daemon/backend/software/pipeline/interpreter/tracer.h"
 #include "daemon/backend/software/tables/table_set.h"
 
@@ -62,6 +63,10 @@ struct Surroundings {
   uint64_t arrived_us = 0;           // By NowMicroseconds(); 0 for now.
   // A packet from this port starts with the header fields of the last one to it, all invalid.
   std::optional<uint32_t> recalling_port;
+  // The rest counts only with an observer.
+  const IntentNames* names = nullptr;  // Null if the intent is not at hand.
+  SuppliedRows* supplied = nullptr;    // Unless it is null, a dry run takes these rows, and no pin.
+  bool repeatable = false;             // As in BlankPipeline.
 };
 
 class Runner {

@@ -18,28 +18,19 @@ std::string SpellNumber(const Number& number, const uint64_t* slots) {
   return SpellValue(field, bytes);
 }
 
-// Shows a translated value as the controller knows it.
-std::string SpellKeyField(const tables::RowWords& row_words, const Field& field,
-                          const uint64_t* words) {
-  if (!IsRenumbered(field)) {
-    Bytes bytes;
-    tables::AppendBytes(bytes, words, field.bytes());
-    return SpellForPeople(field, bytes);
+HeaderFields FieldsOf(const NamedHeader& header, const uint64_t* slots) {
+  HeaderFields fields;
+  fields.reserve(header.fields.size());
+  for (const auto& [name, number, varbit] : header.fields) {
+    const uint64_t bits = varbit ? slots[number.slot + number.words()] : number.bits;
+    fields.push_back({header.name, name, static_cast<int>(bits)});
+    tables::AppendBytes(fields.back().value, slots + number.slot, (bits + 7) / 8);
   }
-  std::optional<Bytes> value = field.type ? FixedValue(*field.type, *words) : std::nullopt;
-  if (!value && field.is_string) value = row_words.FindText(field, *words);
-  return value ? SpellForPeople(field, *value) : fmt::format("the data plane's {}", *words);
+  return fields;
 }
 
-std::string SpellPacketKey(const tables::RowWords& row_words, const TableShape& table,
-                           const uint64_t* words) {
-  std::string text;
-  for (const KeyField& field : table.key) {
-    text += fmt::format("{}{}={}", text.empty() ? "" : ", ", field.name,
-                        SpellKeyField(row_words, field, words));
-    words += tables::WordCount(field);
-  }
-  return text;
+std::string CountOf(uint64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }
 
 }  // namespace
@@ -76,6 +67,14 @@ void Tracer::OnNote(const Note& note, const uint64_t* slots) {
     marker_ = marked ? note.text : "";
     return;
   }
+  if (note.kind == Note::Kind::kExtracted && arriving_) {
+    // A header that is extracted again keeps its place, and has the values that the program sees.
+    HeaderFields fields = FieldsOf(code_.headers[note.header], slots);
+    HeaderFields& all = packet_trace_.in_fields;
+    const size_t first = extracted_.try_emplace(note.header, all.size()).first->second;
+    all.resize(std::max(all.size(), first + fields.size()));
+    std::ranges::move(fields, &all.data()[first]);
+  }
   Say((note.kind == Note::Kind::kLog ? "The program logs: " : "") + SpellNote(note, slots));
 }
 
@@ -89,62 +88,152 @@ void Tracer::ParserFailed(uint64_t error) {
       name));
 }
 
+void Tracer::Emitted(const uint64_t* slots, size_t bytes) {
+  HeaderFields& all = packet_trace_.out_fields.emplace_back();
+  std::vector<bool> told(code_.headers.size());
+  size_t bits = 0;
+  for (const uint32_t header : code_.emitted_headers) {
+    if (slots[code_.headers[header].valid] == 0) continue;
+    for (auto& field : FieldsOf(code_.headers[header], slots)) {
+      bits += field.bits;
+      if (bits > 8 * bytes) return;
+      if (!told[header]) all.push_back(std::move(field));
+    }
+    told[header] = true;
+  }
+}
+
+void Tracer::BeginStep(TableIndex table, const uint64_t* key) {
+  step_ = {.table = table, .key = words_.ValuesOf(program_[table], key)};
+  key_ = key;
+  selection_.reset();
+  missing_row_.clear();
+}
+
 void Tracer::AddLookup(DeviceTableIndex table, const tables::Result* hit,
                        const tables::Result& used) {
-  if (!recording_) return;
-  packet_trace_.steps.back().lookups.push_back(
-      {table, hit != nullptr, Bytes(hit == nullptr ? "" : tables::RowKeyOf(program_[table], *hit)),
-       tables_.words().CallOf(used), tables::HitIndexOf(program_[table], hit)});
+  step_.lookups.push_back({table, hit != nullptr,
+                           Bytes(hit == nullptr ? "" : tables::RowKeyOf(program_[table], *hit)),
+                           words_.CallOf(used), tables::HitIndexOf(program_[table], hit)});
 }
 
 void Tracer::TableLooked(TableIndex table, const uint64_t* key, const tables::Result* hit,
                          const tables::Result& used) {
-  table_ = table;
-  recording_ = packet_trace_.steps.size() < limits::kPacketTraceLines;
-  if (recording_) packet_trace_.steps.push_back({table});
-  const Table& shape = program_[table];
-  AddLookup(shape.device_table, hit, used);
-  if (shape.key.empty()) {
-    return Say(fmt::format("Table {} has no key, so it takes its default.", shape.alias));
-  }
-  const DeviceTable& device = program_[shape.device_table];
-  const std::string outcome =
-      hit == nullptr
-          ? "misses, so it takes its default"
-          : fmt::format("hits the entry ({})", SpellKey(device, tables::RowKeyOf(device, *hit)));
-  Say(fmt::format("Table {} looks up ({}) and {}.", shape.alias,
-                  SpellPacketKey(tables_.words(), shape, key), outcome));
-  if (const auto index = tables::HitIndexOf(device, hit))
-    Say(fmt::format("The hit index of table {} is {}.", shape.alias, *index));
+  BeginStep(table, key);
+  AddLookup(program_[table].device_table, hit, used);
 }
 
 void Tracer::LoweredLooked(DeviceTableIndex table, const uint64_t* key, const tables::Result* row) {
+  if (row != nullptr) return AddLookup(table, row, *row);
   const DeviceTable& shape = program_[table];
-  if (row != nullptr) {
-    AddLookup(table, row, *row);
-  } else {
-    if (recording_) packet_trace_.steps.back().lookups.push_back({table});
-    Say(fmt::format("The device's table {} has no row for ({}).", shape.alias,
-                    SpellPacketKey(tables_.words(), shape, key)));
+  step_.lookups.push_back({table});
+  std::string values;
+  for (const KeyField& field : shape.key)
+    values += fmt::format("{}{}={}", values.empty() ? "" : ", ", field.name, *key++);
+  missing_row_ = fmt::format("The device's table {} has no row for ({}).", shape.alias, values);
+}
+
+void Tracer::Supplied(TableIndex table, const uint64_t* key, LookupSteps lookups,
+                      const std::optional<Selection>& selection) {
+  BeginStep(table, key);
+  step_.lookups = std::move(lookups);
+  selection_ = selection;
+  LookupsEnded();
+}
+
+void Tracer::LookupsEnded() {
+  if (names_ != nullptr) names_->Name(step_);
+  if (!step_.entry) step_.entry = EntryShownByRow(program_, step_);
+  TellEntry();
+  TellGroup();
+  TellMember();
+  if (packet_trace_.steps.size() < limits::kPacketTraceLines) packet_trace_.steps.push_back(step_);
+}
+
+std::string Tracer::SpellLookedUp() const {
+  const Table& table = program_[step_.table];
+  std::string text;
+  const uint64_t* words = key_;
+  for (size_t i = 0; i < table.key.size(); words += tables::WordCount(table.key[i++])) {
+    const std::optional<Bytes>& value = step_.key[i];
+    const std::optional<TableIndex> source = table.IndexSourceOf(i);
+    std::string spelled =
+        value ? SpellForPeople(table.key[i], *value) : fmt::format("the data plane's {}", *words);
+    if (source && program_[*source].has(IndexPolicy::kFollow)) {
+      const auto handle = names_ != nullptr ? names_->HandleAt(*source, *words) : std::nullopt;
+      spelled = handle ? fmt::format("handle {}", Raw(*handle)) : "the data plane's " + spelled;
+    }
+    text += fmt::format("{}{}={}", i == 0 ? "" : ", ", table.key[i].name, spelled);
   }
-  const Profile& profile = program_[*program_[table_].profile];
-  if (row != nullptr && table == profile.member_table) {
-    Say(fmt::format("That leads to member {} of {}.", *key, profile.alias));
+  return text;
+}
+
+void Tracer::TellEntry() {
+  const Table& table = program_[step_.table];
+  if (table.key.empty())
+    return Say(fmt::format("Table {} has no key, so it takes its default.", table.alias));
+  const LookupStep& row = step_.lookups.front();
+  const std::string outcome =
+      !row.hit ? "misses, so it takes its default"
+      : step_.entry
+          ? fmt::format("hits the entry ({})", SpellKey(table, step_.entry->key))
+          : fmt::format("hits the device's row ({})", SpellKey(program_[row.table], row.key));
+  Say(fmt::format("Table {} looks up ({}) and {}.", table.alias, SpellLookedUp(), outcome));
+  if (step_.entry && step_.entry->handle) {
+    Say(fmt::format("That entry has handle {}.", Raw(*step_.entry->handle)));
+  } else if (row.hit_index) {
+    Say(fmt::format("The hit index of table {} is {}.", table.alias, *row.hit_index));
   }
 }
 
-void Tracer::Selected(uint64_t group, uint64_t size, uint64_t hash, uint64_t slot) {
-  Say(
-      fmt::format("That leads to group {}, which has {} slot{}. The packet's hash is {}, and {} "
-                  "modulo {} picks slot {}.",
-                  group, size, size == 1 ? "" : "s", hash, hash, size, slot));
+void Tracer::TellGroup() {
+  if (!selection_) return;
+  const Target none;
+  const Target& target = step_.entry ? step_.entry->target : none;
+  std::string group = "a group";
+  if (const auto* id = std::get_if<GroupId>(&target)) group = fmt::format("group {}", Raw(*id));
+  if (const auto* list = std::get_if<ActionList>(&target))
+    group = "its list of " + CountOf(list->actions.size(), "action");
+  const auto [hash, slots, choices] = *selection_;
+  if (choices != 0) {
+    Say(fmt::format(
+        "That leads to {}, in which the selector has {}.", group,
+        choices == 1 ? "no choice" : fmt::format("{} choices. This is one of them", choices)));
+  } else if (slots == 0) {
+    Say(fmt::format("That leads to {}. The packet's hash is {}, which picks by the weights.", group,
+                    hash));
+  } else {
+    Say(
+        fmt::format("That leads to {}, which has {}. The packet's hash is {}, and {} modulo {} "
+                    "picks slot {}.",
+                    group, CountOf(slots, "slot"), hash, hash, slots, hash % slots));
+  }
+}
+
+void Tracer::TellMember() {
+  const std::optional<ProfileIndex> index = program_[step_.table].profile;
+  if (!index) return;
+  if (!missing_row_.empty()) return Say(missing_row_);
+  const Profile& profile = program_[*index];
+  const LookupStep& last = step_.lookups.back();
+  if (step_.member) {
+    Say(fmt::format("That leads to member {} of {}.", Raw(*step_.member), profile.alias));
+  } else if (step_.listed_action) {
+    Say(fmt::format("That leads to action {} of the list.", *step_.listed_action + 1));
+  } else if (selection_ && (selection_->slots == 0 || ReadNumber(last.key) == 0)) {
+    Say(fmt::format("No member is live, so it takes the action that {} has for an empty group.",
+                    profile.alias));
+  } else if (last.table == profile.member_table && last.hit) {
+    Say(fmt::format("That leads to the device's member {} of {}.", ReadNumber(last.key),
+                    profile.alias));
+  }
 }
 
 void Tracer::ActionRuns(const tables::Result* row) {
-  const std::string& table = program_[table_].alias;
+  const std::string& table = program_[step_.table].alias;
   if (row == nullptr || row->action() == kNoAction)
     return Say(fmt::format("Table {} runs no action.", table));
-  const Call call = tables_.words().CallOf(*row);
+  const Call call = words_.CallOf(*row);
   const Action& action = program_[call.action];
   const std::vector<BytesView> values = UnpackParams(action, call.params);
   std::string arguments;

@@ -72,7 +72,9 @@ class BlockCompiler : private BlockContext {
       actions.CompilePrimitives(json.Items(*deparser, "primitives"));
       out.Enter(*deparser);
       for (const JsonValue& name : json.Items(*deparser, "order")) {
-        headers.AddToLayout(out.code().emitted, headers.FindHeader(name));
+        const Header& header = headers.FindHeader(name);
+        headers.AddToLayout(out.code().emitted, header);
+        out.code().emitted_headers.push_back(headers.NameForTraces(header));
       }
     }
     out.Emit(Op::kEnd);

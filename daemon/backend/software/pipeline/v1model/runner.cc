@@ -82,15 +82,20 @@ class Switch final : public Runner {
   }
 
  private:
-  Tracer MakeTracer(PacketTrace& packet_trace) const {
+  Tracer MakeTracer(PacketTrace& packet_trace) {
+    SuppliedRows* const supplied = surroundings().supplied;
     return {code_,
-            tables_,
+            program_,
+            supplied != nullptr ? supplied->words() : tables_.words(),
+            surroundings().names,
             {"egress_spec", standard_.egress_spec.slot, standard_.drop_port},
             packet_trace};
   }
 
   void Begin(tables::Version version, uint32_t port, Outlet& outlet, Tracer* tracer, bool dry) {
     interpreter_.Begin(version, tracer, surroundings().log, dry);
+    if (tracer != nullptr) [[unlikely]]
+      interpreter_.Supply(surroundings().supplied, surroundings().repeatable);
     tracer_ = tracer;
     outlet_ = &outlet;
     arrival_port_ = port;
@@ -106,7 +111,7 @@ class Switch final : public Runner {
     std::fill_n(slots_, code_.packet_end, 0);
     if (port == surroundings().recalling_port) state_.RecallHeaderFields(code_, slots_);
     Set(standard_.ingress_port, port);
-    if (code_.reads_time) {
+    if (ReadsClock()) {
       // Programs subtract one packet's time from the next one's, whatever their ports.
       const uint64_t stamp = surroundings().arrived_us;
       last_arrival_us_ = std::max(last_arrival_us_, stamp != 0 ? stamp : NowMicroseconds());
@@ -121,6 +126,7 @@ class Switch final : public Runner {
     if (tracer_ != nullptr) [[unlikely]]
       tracer_->Say(fmt::vformat(format, fmt::make_format_args(args...)));
   }
+  bool ReadsClock() { return code_.reads_time && !surroundings().repeatable; }
   void Set(const Place& place, uint64_t value) { slots_[place.slot] = value & place.mask; }
   uint64_t Get(const Place& place) const { return slots_[place.slot]; }
 
@@ -141,7 +147,7 @@ class Switch final : public Runner {
   void Ingress(BytesView bytes) {
     if (!Parse(bytes)) return;
     Set(standard_.parser_error, slots_[kErrorSlot]);
-    if (tracer_ != nullptr) tracer_->ForgetMarks();
+    if (tracer_ != nullptr) tracer_->BeginControl();
     if (!interpreter_.Execute(Block::kIngress)) return;
     if (slots_[kCloneSlot] != 0) Clone(Instance::kIngressClone);
     if (slots_[kDigestSlot] != 0) SendDigest(code_.lists[slots_[kDigestSlot] - 1]);
@@ -178,7 +184,7 @@ class Switch final : public Runner {
         !Admit(static_cast<uint32_t>(port), static_cast<uint32_t>(priority)))
       return;
     if (code_.reads_queues) {
-      const uint64_t now = code_.reads_time ? NowMicroseconds() : started_us_;
+      const uint64_t now = ReadsClock() ? NowMicroseconds() : started_us_;
       SetQueueTimes(now, now);
       SetQueueDepths({});
     }
@@ -221,7 +227,7 @@ class Switch final : public Runner {
     Set(standard_.egress_spec, standard_.drop_port + 1);
     Set(standard_.packet_length, slots_[kLengthSlot]);
     slots_[kCloneSlot] = slots_[kExitSlot] = 0;
-    if (tracer_ != nullptr) tracer_->ForgetMarks();
+    if (tracer_ != nullptr) tracer_->BeginControl();
     if (!interpreter_.Execute(Block::kEgress)) return;
     if (slots_[kCloneSlot] != 0) Clone(Instance::kEgressClone);
     if (Get(standard_.egress_spec) == standard_.drop_port) {
@@ -250,6 +256,8 @@ class Switch final : public Runner {
       return;
     }
     Say("The packet leaves on port {}, with {} bytes.", port, bytes.size());
+    if (tracer_ != nullptr) [[unlikely]]
+      tracer_->Emitted(slots_, bytes.size());
     if (port == surroundings().recalling_port && !dry_) state_.KeepHeaderFields(code_, slots_);
     outlet_->Send(static_cast<uint32_t>(port), bytes);
   }
@@ -328,7 +336,7 @@ class Switch final : public Runner {
     const Table& groups = program_[program_.multicast_groups];
     const tables::Result* row = group > LowMask(groups.key[0].bits)
                                     ? nullptr
-                                    : interpreter_.Lookup(groups.device_table, &group);
+                                    : interpreter_.LookupBuiltIn(groups.device_table, &group);
     if (row == nullptr || row->argument_words() == 0) {
       return Say("The packet is dropped: multicast group {} {}.", group,
                  row == nullptr ? "does not exist" : "is empty");
@@ -342,7 +350,7 @@ class Switch final : public Runner {
   void Clone(Instance instance) {
     const uint64_t session = slots_[kSessionSlot];
     const tables::Result* row =
-        interpreter_.Lookup(program_[program_.clone_sessions].device_table, &session);
+        interpreter_.LookupBuiltIn(program_[program_.clone_sessions].device_table, &session);
     if (row == nullptr) return Say("No clone is made: clone session {} does not exist.", session);
     const std::optional<size_t> original = Save();
     if (!original) return;

@@ -39,9 +39,9 @@ TEST(StringNumbers, ANumberIsFreeAfterItsLastUse) {
   const Field field = test::StringField(kExact, 1);
   ASSERT_OK(numbers.Acquire(field, "red"));
   ASSERT_OK(numbers.Acquire(field, "red"));
-  numbers.Release(field, 1);
+  EXPECT_TRUE(numbers.Release(field, "red"));
   EXPECT_ERROR(numbers.Acquire(field, "blue"), kResourceExhausted, "1 bits");
-  numbers.Release(field, 1);
+  EXPECT_TRUE(numbers.Release(field, "red"));
   EXPECT_EQ(numbers.Find(field, "red"), StringNumbers::kUnknown);
   EXPECT_OK(numbers.Acquire(field, "blue"));
 }

@@ -1,0 +1,14 @@
+// The limits of traces that run on the intent, each with its reason. docs/limits.md lists them too.
+#pragma once
+
+#include <cstddef>
+
+namespace interlock::limits {
+
+// The ways of one packet through its selectors, such as two levels of 64 members. Each is a run of
+// the pipeline, which a commit waits for.
+inline constexpr size_t kPacketWays = 4096;
+// The sentences of all their stories, which bounds the time and the memory where each way is long.
+inline constexpr size_t kPacketWaysSentences = 500'000;
+
+}  // namespace interlock::limits
