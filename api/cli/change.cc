@@ -1,39 +1,18 @@
 // plan, apply and revert: the verbs that ask the daemon for a whole state.
 #include <algorithm>
-#include <cstring>
-#include <filesystem>
 
 #include <nlohmann/json.hpp>
 
+#include "api/cli/input_file.h"
 #include "api/cli/plan_view.h"
 #include "api/cli/progress.h"
 #include "api/cli/verbs.h"
 #include "api/statefile/document.h"
-#include "model/base/limits.h"
 
 namespace interlock::client {
 namespace {
 
 constexpr std::chrono::milliseconds kPendingPoll{100};
-
-StatusOr<std::string> ReadWhole(const std::string& file) {
-  const std::unique_ptr<FILE, int (*)(FILE*)> opened(
-      file == "-" ? nullptr : std::fopen(file.c_str(), "rb"), std::fclose);
-  FILE* in = file == "-" ? stdin : opened.get();
-  if (in == nullptr) return Invalid("cannot read {}: {}", file, std::strerror(errno));
-  std::string bytes;
-  std::error_code unknown;
-  const uintmax_t size = std::filesystem::file_size(file, unknown);
-  if (!unknown) bytes.reserve(std::min<uintmax_t>(size, limits::kBodyBytes));
-  char block[1 << 16];
-  while (const size_t count = std::fread(block, 1, sizeof block, in)) {
-    if (bytes.size() + count > limits::kBodyBytes)
-      return Exhausted("{} has more than {} bytes; merge it in parts", file, limits::kBodyBytes);
-    bytes.append(block, count);
-  }
-  if (std::ferror(in) != 0) return Invalid("cannot read {}: {}", file, std::strerror(errno));
-  return bytes;
-}
 
 StatusOr<statefile::Document> ReadStateFile(const statefile::Source& source,
                                             const std::string& file) {
@@ -112,13 +91,17 @@ Status ReportChange(Daemon& daemon, bool json, const Json& answer, const ChangeO
   if (answer.contains("changes") && !answer.at("changes").empty())
     IL_RETURN_IF_ERROR(PrintPlan(daemon, answer, !options.dry_run, options.all));
   PrintSummary(answer, options.dry_run, has_handles);
+  PrintUnconfirmed(answer);
   return OkStatus();
 }
 
 }  // namespace
 
 Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOptions& options) {
-  const statefile::Source source{daemon, file == "-" ? "standard input" : file, options.merge};
+  const statefile::Source source{.daemon = daemon,
+                                 .file = file == "-" ? "standard input" : file,
+                                 .merge = options.merge,
+                                 .names_tables = !options.tables.empty()};
   IL_ASSIGN_OR_RETURN(const statefile::Document document, ReadStateFile(source, file));
   for (const std::string& warning : document.warnings) Complain("warning: {}", warning);
   std::string path = fmt::format("/v1/state?dry_run={}&explain={}&merge={}", options.dry_run,
@@ -126,6 +109,16 @@ Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOpt
   if (!options.mode.empty() || document.atomic)
     path += "&mode=" + (options.mode.empty() ? "atomic" : options.mode);
   if (options.if_revision) path += fmt::format("&if_revision={}", *options.if_revision);
+  for (const std::string& table : options.tables) path += "&table=" + remote::Escaped(table);
+  if (options.max_deletes) path += fmt::format("&max_deletes={}", *options.max_deletes);
+  if (options.confirm_within_s) {
+    if (!document.cell_writes.empty()) {
+      return At(source.file, document.cell_writes.front().second,
+                Invalid("a write to a counter, register, queue or hash cannot be undone; leave "
+                        "out such lines, or --confirm"));
+    }
+    path += fmt::format("&confirm_within_s={}", *options.confirm_within_s);
+  }
   StatusOr<Json> answer = AskForChange(daemon, "PUT", path, document.body, options.dry_run);
   if (!answer.ok()) return statefile::Locate(source.file, document, answer.status());
   IL_ASSIGN_OR_RETURN(const Json outcome, AwaitMoves(daemon, *std::move(answer)));
@@ -145,6 +138,7 @@ Status Revert(Daemon& daemon, bool json, uint64_t revision, const ChangeOptions&
   Json body = {{"to", revision}, {"dry_run", options.dry_run}, {"explain", options.explain}};
   if (!options.mode.empty()) body["mode"] = options.mode;
   if (options.if_revision) body["if_revision"] = *options.if_revision;
+  if (options.confirm_within_s) body["confirm_within_s"] = *options.confirm_within_s;
   IL_ASSIGN_OR_RETURN(Json answer,
                       AskForChange(daemon, "POST", "/v1/revert", body.dump(), options.dry_run));
   IL_ASSIGN_OR_RETURN(const Json outcome, AwaitMoves(daemon, std::move(answer)));

@@ -18,6 +18,17 @@ std::string Counted(size_t count, std::string noun) {
   return fmt::format("{} {}", count, noun == "entry" ? "entries" : noun + "s");
 }
 
+std::string WithConfirmation(const Json& confirmation, const std::string& changes) {
+  const std::string state = confirmation.at("state");
+  const std::string revision = confirmation.at("revision").dump();
+  if (state == "waiting")
+    return fmt::format("{}, to be confirmed by {}", changes, confirmation.value("deadline", ""));
+  if (state == "confirmed") return "confirm revision " + revision;
+  return fmt::format("undo revision {}{}{}{}", revision,
+                     state == "expired" ? ", which was not confirmed in time" : "",
+                     changes.empty() ? "" : ": ", changes);
+}
+
 // As in: insert 2 entries, insert 1 member, request "r7", by alice
 std::string Summary(const Json& event) {
   std::map<std::pair<std::string, std::string>, size_t> counts;
@@ -38,6 +49,7 @@ std::string Summary(const Json& event) {
   for (const Json& pending : event.value("pending", Json::array())) {
     add("transaction", fmt::format("{} {}", pending.at("id").dump(), pending.value("state", "")));
   }
+  if (event.contains("confirmation")) text = WithConfirmation(event.at("confirmation"), text);
   if (text.empty()) text = "no change";
   if (event.contains("request_id")) text += ", request " + event.at("request_id").dump();
   if (event.contains("author")) text += ", by " + event.at("author").get<std::string>();

@@ -29,7 +29,11 @@ constexpr std::pair<const char*, const char*> kVerbExamples[] = {
     {"plan", "interlock plan intent.yaml\n  interlock plan --merge --all s1-runtime.json"},
     {"apply",
      "interlock apply intent.json\n  interlock apply --merge commands.txt\n"
+     "  interlock apply --table acl --max-deletes 10 --confirm 60 acl.yaml\n"
      "  interlock apply --if-revision 7 --mode atomic write.txtpb"},
+    {"confirm", "interlock confirm\n  interlock confirm 7 --undo"},
+    {"get", "interlock get routes dst=10.0.0.0/8\n  interlock get acl protocol=6 --priority 2"},
+    {"load", "interlock load --dry-run --p4info p4info.txtpb --pipeline pipeline.json"},
     {"dump", "interlock dump > intent.json\n  interlock dump --revision 7"},
     {"history", "interlock history --after 100 --limit 20\n  interlock history --follow"},
     {"revert", "interlock revert 7 --dry-run\n  interlock revert 7"},
@@ -49,6 +53,9 @@ struct Invocation {
   HistoryOptions history;
   ChangeOptions change;
   std::optional<uint64_t> revision;
+  bool undo = false;
+  GetOptions get;
+  LoadOptions load;
   bool repair = false;
   TraceOptions trace;
   std::vector<std::string> trace_words;
@@ -108,13 +115,21 @@ void DescribeChanges(CLI::App& app, Invocation& call) {
                      "commands or a WriteRequest in text form; - is standard input")
         ->required();
     verb->add_flag("--merge", options.merge, "Add and change, but delete nothing");
+    verb->add_option("--table", options.tables, "Make only this table equal; it may be repeated")
+        ->allow_extra_args(false);
+    verb->add_option("--max-deletes", options.max_deletes, "Refuse a change that deletes more")
+        ->transform(WholeNumber(0));
   }
   revert->add_option("revision", call.revision, "One that `history` lists, or 0")
       ->transform(WholeNumber(0))
       ->required();
   revert->add_flag("--dry-run", options.dry_run, "Show the plan, and change nothing");
-  for (CLI::App* verb : {apply, revert})
+  for (CLI::App* verb : {apply, revert}) {
     verb->add_flag("--explain", options.explain, "Also show the plan");
+    verb->add_option("--confirm", options.confirm_within_s,
+                     "Undo the change unless `confirm` comes within so many seconds")
+        ->transform(WholeNumber(1));
+  }
   for (CLI::App* verb : {plan, apply, revert}) {
     verb->add_option("--mode", options.mode, "What packets may see meanwhile; hitless unless given")
         ->check(CLI::IsMember({"hitless", "atomic", "any"}));
@@ -122,6 +137,36 @@ void DescribeChanges(CLI::App& app, Invocation& call) {
         ->transform(WholeNumber(0));
     verb->add_flag("--all", options.all, "Show every line of a long plan");
   }
+}
+
+void DescribeConfirm(CLI::App& app, Invocation& call) {
+  CLI::App* confirm =
+      AddVerb(app, call, "confirm", "Keep the change that was made with --confirm",
+              [&](Daemon& daemon) { return Confirm(daemon, call.json, call.revision, call.undo); });
+  confirm->add_option("revision", call.revision, "Refuse unless this is the change's revision")
+      ->transform(WholeNumber(0));
+  confirm->add_flag("--undo", call.undo, "Undo the change now instead");
+}
+
+void DescribeGet(CLI::App& app, Invocation& call) {
+  GetOptions& options = call.get;
+  CLI::App* get = AddVerb(app, call, "get", "Print the entry that has a key",
+                          [&](Daemon& daemon) { return Get(daemon, call.json, options); });
+  get->add_option("table", options.table, "Its table")->required();
+  get->add_option("key", options.fields, "FIELD=VALUE for each field that is no wildcard");
+  get->add_option("--priority", options.priority, "Its priority, if the table has them")
+      ->transform(WholeNumber(0));
+  get->add_flag("--default", options.is_default, "Print the table's default");
+}
+
+void DescribeLoad(CLI::App& app, Invocation& call) {
+  LoadOptions& options = call.load;
+  CLI::App* load = AddVerb(app, call, "load", "Change the program, and keep the intent",
+                           [&](Daemon& daemon) { return Load(daemon, call.json, options); });
+  load->add_option("--p4info", options.p4info, "The P4Info, as text or JSON");
+  load->add_option("--pipeline", options.pipeline, "The compiled pipeline");
+  load->add_option("--target", options.target, "The target file; none unless given");
+  load->add_flag("--dry-run", options.dry_run, "Show what would be kept, and change nothing");
 }
 
 void DescribeConnection(CLI::App& app, Invocation& call) {
@@ -162,6 +207,9 @@ void Describe(CLI::App& app, Invocation& call) {
   add_verb("status", "Show the daemon's health and how full the device is",
            [&call](Daemon& daemon) { return ShowStatus(daemon, call.json); });
   DescribeChanges(app, call);
+  DescribeConfirm(app, call);
+  DescribeLoad(app, call);
+  DescribeGet(app, call);
   add_verb("dump", "Print all intent as JSON, one entity on each line",
            [&call](Daemon& daemon) { return Dump(daemon, call.json, call.revision); })
       ->add_option("--revision", call.revision, "A kept revision, in place of the latest")

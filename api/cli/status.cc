@@ -120,11 +120,11 @@ Status ShowStatus(Daemon& daemon, bool json) {
   const auto revision = status.at("revision").get<uint64_t>();
   // An unhealthy daemon may be unable to read its device; its health is still worth showing.
   // Without a leader, a read of the device would only wait for one.
-  const bool leaderless = status.value("role", "") == "standby" &&
-                          (!reports.empty() || status.at("leader").is_null());
-  Status listed = leaderless ? Unavailable("no leader of cluster {} answers",
-                                           status.value("cluster", ""))
-                             : AddTables(daemon, status);
+  const bool leaderless =
+      status.value("role", "") == "standby" && (!reports.empty() || status.at("leader").is_null());
+  Status listed = leaderless
+                      ? Unavailable("no leader of cluster {} answers", status.value("cluster", ""))
+                      : AddTables(daemon, status);
   if (!leaderless) {
     const Status ports = AddList(daemon, "/v1/ports", "ports", "ports", status);
     if (!absl::IsUnimplemented(ports)) listed.Update(ports);
@@ -135,6 +135,7 @@ Status ShowStatus(Daemon& daemon, bool json) {
   } else {
     Print("{}: {}, revision {}\n", url, condition, revision);
     if (status.contains("role")) PrintRole(status);
+    PrintUnconfirmed(status);
     if (listed.ok() && status["tables"].empty()) {
       Print("no program with tables is loaded\n");
     } else if (listed.ok()) {

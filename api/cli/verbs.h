@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "api/cli/remote/daemon.h"
 #include "api/cli/terminal/text.h"
@@ -37,6 +38,24 @@ struct ChangeOptions {
   bool all = false;  // Long lists are not cut.
   std::string mode;  // Empty unless given.
   std::optional<uint64_t> if_revision;
+  std::vector<std::string> tables;
+  std::optional<uint64_t> max_deletes;
+  std::optional<uint64_t> confirm_within_s;
+};
+
+struct GetOptions {
+  std::string table;
+  std::vector<std::string> fields;  // Each is NAME=VALUE.
+  std::optional<uint64_t> priority;
+  bool is_default = false;
+};
+
+// The names of the files, each empty unless given.
+struct LoadOptions {
+  std::string p4info;
+  std::string pipeline;
+  std::string target;
+  bool dry_run = false;
 };
 
 Status ShowStatus(Daemon& daemon, bool json);
@@ -44,6 +63,11 @@ Status Dump(Daemon& daemon, bool json, std::optional<uint64_t> revision);
 // In change.cc. A plan is a dry run of Apply.
 Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOptions& options);
 Status Revert(Daemon& daemon, bool json, uint64_t revision, const ChangeOptions& options);
+Status Confirm(Daemon& daemon, bool json, std::optional<uint64_t> revision, bool undo);
+// In confirm.cc. Tells of the "unconfirmed" key of an answer or a health, if it has one.
+void PrintUnconfirmed(const Json& answer);
+Status Get(Daemon& daemon, bool json, const GetOptions& options);
+Status Load(Daemon& daemon, bool json, const LoadOptions& options);
 Status ShowHistory(Daemon& daemon, bool json, const HistoryOptions& options);
 Status Audit(Daemon& daemon, bool json, bool repair);
 Status Trace(Daemon& daemon, bool json, const TraceOptions& options);

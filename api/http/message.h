@@ -7,7 +7,9 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <variant>
+#include <vector>
 
 #include "api/codec/json/writer.h"
 #include "api/service/access.h"
@@ -27,6 +29,8 @@ struct Request {
   Sender sender;                   // Without any right if it could not be identified.
   Allotment* allotment = nullptr;  // Set before a handler runs.
   Headers reply_headers;           // Its reply gets these, whoever makes that.
+  // The parameters that `query` cannot hold: those that may repeat, or whose names a user chose.
+  std::vector<std::pair<std::string, std::string>> query_list;
 };
 
 // Where a reply of unknown length goes.

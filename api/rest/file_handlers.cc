@@ -31,7 +31,9 @@ StatusOr<statefile::Document> ReadBodyAsFile(Context& context, Request& request,
     return answer;
   });
   try {
-    return statefile::ReadDocument({daemon, file, merge, charge}, std::move(request.body));
+    const bool names_tables = !request.query_list.empty();
+    return statefile::ReadDocument({daemon, file, merge, charge, names_tables},
+                                   std::move(request.body));
   } catch (const std::exception& error) {
     return Aborted("{} could not be read ({:.200}); if the program has just changed, try again",
                    file, error.what());

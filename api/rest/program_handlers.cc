@@ -1,16 +1,24 @@
 #include "api/codec/json/program_writer.h"
 #include "api/codec/json/requests.h"
 #include "api/rest/handlers.h"
+#include "api/rest/program_report.h"
 #include "model/device/switch_clock.h"
 #include "model/plan/planner.h"
 
 namespace interlock::rest {
 namespace {
 
-Reply ProgramReply(const State& state) {
+// The answer to a dry run also compares the state with the `running` one.
+Reply ProgramReply(const State& state, const State* running = nullptr) {
   json::Writer out;
-  json::WriteProgram(out, *state.program(), state.revision());
-  return JsonReply(out);
+  json::WriteProgramKeys(out.BeginObject(), *state.program(), state.revision());
+  std::vector<std::string> warnings = state.program()->warnings;
+  if (running != nullptr) {
+    WriteKept(out.Key("kept"), *running, state);
+    for (std::string& warning : WarningsOfLoad(*running, state))
+      warnings.push_back(std::move(warning));
+  }
+  return JsonReply(out.Key("warnings").Strings(warnings).EndObject());
 }
 
 // What a transaction makes of an empty switch with a program that is not running yet.
@@ -80,7 +88,7 @@ StatusOr<Reply> PutProgram(Context& context, Request& request) {
                                        .author = request.sender.name});
   };
   IL_ASSIGN_OR_RETURN(const auto state, request.allotment->HoldAsNeeded(set));
-  return ProgramReply(*state);
+  return ProgramReply(*state, dry_run ? context.service.state().get() : nullptr);
 }
 
 }  // namespace interlock::rest

@@ -27,13 +27,18 @@ constexpr Needs kWriteOrDryRun = kRead;
 constexpr Needs kAdminRead{Right::kAdmin};
 constexpr Needs kAdminWrite{Right::kAdmin, true};
 
+// The route's handler judges the names of its query's parameters.
+constexpr std::string_view kAnyParameter = "*";
+// The one parameter that a query may have several times.
+constexpr std::string_view kRepeatedParameter = "table";
+
 struct Route {
   std::string_view method;
   std::string_view path;  // One `*` may stand for a segment.
   RouteHandler* handler;
   Needs needs;
   RequestKind kind;
-  std::array<std::string_view, 6> query;
+  std::array<std::string_view, 12> query;
 };
 
 // openapi.json describes each of these.
@@ -48,6 +53,7 @@ constexpr Route kRoutes[] = {
     {"GET", "/v1/program/p4info", GetP4Info, kRead, kQuery},
     {"GET", "/v1/program/pipeline", GetPipeline, kRead, kQuery},
     {"GET", "/v1/tables/*/entries", GetEntries, kRead, kQuery, {"search", "limit", "page"}},
+    {"GET", "/v1/tables/*/entry", GetEntry, kRead, kQuery, {kAnyParameter}},
     {"GET", "/v1/tables/*/idle_times", GetIdleTimes, kRead, kQuery, {"limit", "page"}},
     {"GET", "/v1/profiles/*/members", GetMembers, kRead, kQuery, {"limit", "page"}},
     {"GET", "/v1/profiles/*/groups", GetGroups, kRead, kQuery, {"limit", "page"}},
@@ -68,7 +74,8 @@ constexpr Route kRoutes[] = {
      PutState,
      kWrite,
      kTransaction,
-     {"dry_run", "explain", "merge", "mode", "if_revision", "request_id"}},
+     {"dry_run", "explain", "merge", "mode", "if_revision", "request_id", "confirm_within_s",
+      "table", "max_deletes"}},
     {"POST",
      "/v1/plan",
      PostPlan,
@@ -76,6 +83,7 @@ constexpr Route kRoutes[] = {
      kTransaction,
      {"file", "merge", "mode", "table", "max_deletes", "checks"}},
     {"POST", "/v1/revert", PostRevert, kWriteOrDryRun, kTransaction},
+    {"POST", "/v1/confirm", PostConfirm, kWrite, kTransaction},
     {"GET", "/v1/events", GetEvents, kRead, kQuery, {"after", "max_updates", "limit", "page"}},
     {"GET", "/v1/device/tables", GetDeviceTables, kRead, kScan, {"intended", "limit", "page"}},
     {"GET", "/v1/device/tables/*", GetDeviceRows, kRead, kScan, {"address", "limit", "page"}},
@@ -156,6 +164,10 @@ Status ReadQuery(const Route& route, std::string_view query, Request& request) {
     if (pair.empty()) continue;
     const std::string key = DecodeQueryPart(http::TakeUntil(pair, '='));
     const std::string value = DecodeQueryPart(pair);
+    if (route.query[0] == kAnyParameter) {
+      request.query_list.emplace_back(key, value);
+      continue;
+    }
     if (key.empty() || std::count(route.query.begin(), route.query.end(), key) == 0) {
       std::string known;
       for (const std::string_view each : route.query) {
@@ -164,7 +176,9 @@ Status ReadQuery(const Route& route, std::string_view query, Request& request) {
       return Invalid("this route has no query parameter \"{:.60}\"; it takes {}", key,
                      known.empty() ? "none" : known);
     }
-    if (request.query.emplace(key, value).first->second != value) {
+    if (key == kRepeatedParameter) {
+      request.query_list.emplace_back(key, value);
+    } else if (request.query.emplace(key, value).first->second != value) {
       return Invalid("the query has {} twice; give it once", key);
     }
   }

@@ -1,11 +1,14 @@
 #include <algorithm>
 
+#include <absl/strings/numbers.h>
+
 #include "api/codec/json/answers.h"
 #include "api/codec/json/intent_writer.h"
 #include "api/codec/json/requests.h"
 #include "api/codec/json/words.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
+#include "api/rest/state_query.h"
 #include "model/intent/hit_index/hit_indexes.h"
 
 namespace interlock::rest {
@@ -57,6 +60,15 @@ StatusOr<Reply> RunTransaction(Context& context, Request& request, const Command
   return Run(context, request, transaction);
 }
 
+Status QueryTimeToConfirm(const Request& request, Transaction& transaction) {
+  const auto given = request.query.find("confirm_within_s");
+  if (given == request.query.end()) return OkStatus();
+  double seconds = 0;
+  if (!absl::SimpleAtod(given->second, &seconds))
+    return Invalid("confirm_within_s is \"{:.60}\"; use a number of seconds", given->second);
+  return json::SetTimeToConfirm(seconds, transaction);
+}
+
 template <typename Id>
 StatusOr<Id> IdInPath(const Request& request, std::string_view what) {
   if (const auto number = ParseUnsigned(request.name)) return Id{*number};
@@ -82,9 +94,10 @@ StatusOr<Reply> PostTransaction(Context& context, Request& request) {
 StatusOr<Reply> PutState(Context& context, Request& request) {
   Transaction transaction{.program = context.service.state()->program()};
   if (!transaction.program) return NoProgram();
-  IL_ASSIGN_OR_RETURN(const bool merge, QueryFlag(request, "merge"));
-  transaction.command = ApplyState{merge};
-  if (!merge) IL_RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
+  IL_ASSIGN_OR_RETURN(const ApplyState apply, ReadApplyState(*transaction.program, request));
+  transaction.command = apply;
+  if (!apply.merge) IL_RETURN_IF_ERROR(HoldForEntities(context, request, kUpdateCost));
+  IL_RETURN_IF_ERROR(QueryTimeToConfirm(request, transaction));
   IL_ASSIGN_OR_RETURN(const size_t mode, QueryChoice(request, "mode", json::kModeWords));
   transaction.mode = static_cast<Mode>(mode);
   IL_ASSIGN_OR_RETURN(transaction.dry_run, QueryFlag(request, "dry_run"));
@@ -105,6 +118,13 @@ StatusOr<Reply> PostRevert(Context& context, Request& request) {
   revert.second.command = Revert{past.value_or(nullptr)};
   revert.second.unreadable = past.status();
   return Run(context, request, revert.second);
+}
+
+StatusOr<Reply> PostConfirm(Context& context, Request& request) {
+  IL_ASSIGN_OR_RETURN(const auto program, ProgramToWrite(context));
+  IL_ASSIGN_OR_RETURN(Transaction transaction,
+                      json::ReadConfirmation(program, std::move(request.body)));
+  return Run(context, request, transaction);
 }
 
 StatusOr<Reply> PostApproval(Context& context, Request& request) {

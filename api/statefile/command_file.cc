@@ -98,16 +98,23 @@ class CommandReader {
     if (taken_.empty() && !warnings_.empty())
       return Invalid("{}: no line is a command that writes; `apply --help` lists the formats",
                      source_.file);
-    if (source_.merge)
+    const bool among_others = source_.merge || source_.names_tables;
+    if (among_others)
       IL_RETURN_IF_ERROR(FitAmongOthers(source_.daemon, *session_.catalog(), draft_));
     if (!source_.merge && draft_.items().empty() && !resets_)
       return Invalid(
           "{}: no command writes any intent; add --merge, or to delete all intent, apply {{}}",
           source_.file);
+    if (source_.names_tables && !cell_writes_.empty()) {
+      warnings_.push_back(fmt::format(
+          "left out, as no part of the named tables: writes to counters, registers, queues and "
+          "hashes: {}",
+          std::exchange(cell_writes_, {}).size()));
+    }
     Document document = std::move(draft_).Finish();
     document.warnings = std::move(warnings_);
     document.cell_writes = std::move(cell_writes_);
-    document.has_handles = !source_.merge;
+    document.has_handles = !among_others;
     return document;
   }
 

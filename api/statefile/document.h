@@ -21,6 +21,7 @@ struct Source {
   bool merge = false;
   // Is told of the memory that reading is about to take, beyond the text's own. An error ends it.
   std::function<Status(size_t bytes)> charge = [](size_t) { return OkStatus(); };
+  bool names_tables = false;  // Only some tables are made equal to the file.
 };
 
 struct Document {

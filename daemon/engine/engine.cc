@@ -4,6 +4,7 @@
 
 #include "api/service/device_settings.h"
 #include "daemon/engine/telemetry/log.h"
+#include "model/intent/confirmation.h"
 
 namespace interlock {
 namespace {
@@ -73,10 +74,12 @@ Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend>
       jobs_(*journal_, history_, publisher_, driver_, committer_, options.unix_time_us) {}
 
 Health Engine::health() const {
-  Health health{.revision = state()->revision(),
+  const std::shared_ptr<const State> newest = state();
+  Health health{.revision = newest->revision(),
                 .oldest_revision = history_.oldest(),
                 .device = driver_.Condition(),
-                .role = role()};
+                .role = role(),
+ .unconfirmed = WaitingChange(*newest)};
   if (const Status journal = publisher_.journal_health(); !journal.ok()) {
     health.condition = Health::Condition::kFailed;
     health.cause = MessageOf(journal);

@@ -8,9 +8,12 @@
 #include "model/intent/references.h"
 #include "model/journal/event.h"
 #include "model/plan/check/constraint_check.h"
+#include "model/plan/confirmed_commit.h"
 #include "model/plan/derive/learning.h"
 #include "model/plan/derive/migrate.h"
+#include "model/plan/derive/scope.h"
 #include "model/plan/derive/timeouts.h"
+#include "model/plan/derive/undo.h"
 #include "model/plan/hit_index/negotiation.h"
 #include "model/plan/repair/raise.h"
 #include "model/plan/updates/continue_on_error.h"
@@ -69,10 +72,14 @@ class Dispatcher {
   }
 
   StatusOr<Planned> operator()(const ApplyState& apply_state) const {
-    StatusOr<Planned> planned = Reach(apply_state, /*place_anew=*/false);
-    if (planned.ok() || state_.program()->indexed_tables.empty()) return planned;
+    const Scope scope = ScopeOf(state_, transaction_.updates, apply_state);
+    StatusOr<Planned> planned = Reach(apply_state, scope, /*place_anew=*/false);
     // A dump's address may be free, and yet no longer suit its entry.
-    return Reach(apply_state, /*place_anew=*/true);
+    if (!planned.ok() && !state_.program()->indexed_tables.empty())
+      planned = Reach(apply_state, scope, /*place_anew=*/true);
+    std::string left_out = DescribeLeftOut(*state_.program(), transaction_.updates, scope);
+    if (planned.ok() && !left_out.empty()) planned->warnings.push_back(std::move(left_out));
+    return planned;
   }
 
   StatusOr<Planned> operator()(const Revert& revert) const {
@@ -137,11 +144,24 @@ class Dispatcher {
     })});
   }
 
-  StatusOr<Planned> operator()(const Confirm&) const {
-    return FailedPrecondition("no change waits to be confirmed");
-  }
+  StatusOr<Planned> operator()(const Confirm&) const { return Conclude({Steps{state_}}); }
 
-  StatusOr<Planned> operator()(const Undo&) const { return (*this)(Confirm{}); }
+  // It must land, so no constraint, limit on updates or choice of mode may stop it.
+  StatusOr<Planned> operator()(const Undo&) const {
+    IL_ASSIGN_OR_RETURN(Diff diff, UpdatesToUndo(state_));
+    const Transaction derived{.updates = std::move(diff.updates),
+                              .command = transaction_.command,
+                              .may_wait = false,
+                              .may_fall_back = true,
+                              .allows_empty_groups = true,
+                              .replays = true};
+    StatusOr<Planned> planned =
+        Dispatcher(state_, derived, now_us_, live_, device_checks_, footprint_).Send();
+    if (!planned.ok()) return WithoutUpdate(planned.status());
+    planned->names.clear();
+    planned->grants.clear();
+    return planned;
+  }
 
   StatusOr<Planned> operator()(Expire) const { return SendOwn(ExpiryUpdates(state_, now_us_)); }
 
@@ -150,10 +170,13 @@ class Dispatcher {
   }
 
  private:
-  StatusOr<Planned> Reach(const ApplyState& apply_state, bool place_anew) const {
+  StatusOr<Planned> Reach(const ApplyState& apply_state, const Scope& scope, bool place_anew) const {
     IL_ASSIGN_OR_RETURN(Diff diff, UpdatesToReach(state_, transaction_.updates, apply_state.merge,
-                                                  live_, place_anew));
+                                                  live_, place_anew, scope));
     if (diff.as_described) return Send();
+    // An item that has an error would count as a delete.
+    if (apply_state.max_deletes && diff.errors.ok() && transaction_.unreadable.ok())
+      IL_RETURN_IF_ERROR(CheckDeletes(*state_.program(), diff.updates, *apply_state.max_deletes));
     const std::string warning = diff.warning;
     const Status errors = diff.errors;
     StatusOr<Planned> planned = diff.updates.empty() ? Planned() : SendInstead(std::move(diff));
@@ -297,6 +320,33 @@ class Dispatcher {
   const Footprint footprint_;
 };
 
+StatusOr<Planned> PlanIntent(const State& state, const Transaction& transaction,
+                             int64_t unix_time_us, const LiveValues& live,
+                             const DeviceChecks& device_checks) {
+  const Status& unreadable = transaction.unreadable;
+  if (!unreadable.ok() && transaction.updates.empty()) return unreadable;
+  // The sender of a whole state or a revert is charged for the present state too.
+  const auto* whole = std::get_if<ApplyState>(&transaction.command);
+  const bool replaces =
+      whole != nullptr ? !whole->merge : std::holds_alternative<Revert>(transaction.command);
+  const Footprint footprint(
+      transaction.hold_memory,
+      std::max(transaction.updates.size(), replaces ? state.entities().size() : 0));
+  StatusOr<Planned> planned =
+      std::visit(Dispatcher(state, transaction, unix_time_us, live, device_checks, footprint),
+                 transaction.command);
+  if (!unreadable.ok()) return Joined(unreadable, planned.status());
+  IL_RETURN_IF_ERROR(CheckHeld(transaction.hold_memory));
+  if (!planned.ok()) return planned;
+  planned->port_dependence = DependenceOf(state, planned->steps);
+  if (!std::holds_alternative<Learn>(transaction.command)) {
+    ViolationReport report(*state.program());
+    for (const Step& step : planned->steps) report.AddChanges(step.changes);
+    planned->violations = std::move(report).Lines();
+  }
+  return planned;
+}
+
 State EmptyAfter(const State& state, std::shared_ptr<const Program> program) {
   return {std::move(program), state.program() ? state.revision() + 1 : 0};
 }
@@ -353,27 +403,12 @@ std::vector<size_t> Planned::StepStarts() const {
 StatusOr<Planned> PlanTransaction(const State& state, const Transaction& transaction,
                                   int64_t unix_time_us, const LiveValues& live,
                                   const DeviceChecks& device_checks) {
-  const Status& unreadable = transaction.unreadable;
-  if (!unreadable.ok() && transaction.updates.empty()) return unreadable;
-  // The sender of a whole state or a revert is charged for the present state too.
-  const auto* whole = std::get_if<ApplyState>(&transaction.command);
-  const bool replaces = IsDeclarative(transaction) && (whole == nullptr || !whole->merge);
-  const Footprint footprint(
-      transaction.hold_memory,
-      std::max(transaction.updates.size(), replaces ? state.entities().size() : 0));
-  StatusOr<Planned> planned =
-      std::visit(Dispatcher(state, transaction, unix_time_us, live, device_checks, footprint),
-                 transaction.command);
-  if (!unreadable.ok()) return Joined(unreadable, planned.status());
-  IL_RETURN_IF_ERROR(CheckHeld(transaction.hold_memory));
-  if (!planned.ok()) return planned;
-  planned->port_dependence = DependenceOf(state, planned->steps);
-  if (!std::holds_alternative<Learn>(transaction.command)) {
-    ViolationReport report(*state.program());
-    for (const Step& step : planned->steps) report.AddChanges(step.changes);
-    planned->violations = std::move(report).Lines();
-  }
-  return planned;
+  const auto plan = [&](const State& from, const Transaction& work) {
+    return PlanIntent(from, work, unix_time_us, live, device_checks);
+  };
+  if (!transaction.unreadable.ok()) return plan(state, transaction);
+  return PlanWithConfirmation(state, transaction, unix_time_us, device_checks.changes != nullptr,
+                              plan);
 }
 
 void ApplyPortState(Planned& planned, const PortSet& down) {

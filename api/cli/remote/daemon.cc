@@ -48,8 +48,12 @@ Status OutcomeUnknown(const Status& cause, const std::string& request_id) {
 
 }  // namespace
 
+std::string Escaped(std::string_view text) {
+  return httplib::detail::encode_query_param(std::string(text));
+}
+
 std::string PathOf(std::string_view list, const std::string& name) {
-  return fmt::format("/v1/{}/{}", list, httplib::detail::encode_query_param(name));
+  return fmt::format("/v1/{}/{}", list, Escaped(name));
 }
 
 StatusOr<Daemon> Daemon::At(std::string_view urls, const Credentials& credentials,

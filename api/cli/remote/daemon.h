@@ -14,6 +14,8 @@
 
 namespace interlock::remote {
 
+// Any text as a part of a path or a query.
+std::string Escaped(std::string_view text);
 // "/v1/LIST/NAME", for a name with any characters.
 std::string PathOf(std::string_view list, const std::string& name);
 

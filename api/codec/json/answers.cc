@@ -6,6 +6,7 @@
 #include "api/codec/json/words.h"
 #include "model/base/error_list.h"
 #include "model/base/error_part.h"
+#include "model/device/switch_clock.h"
 #include "model/intent/rules.h"
 #include "model/program/spelling.h"
 
@@ -94,6 +95,14 @@ void WriteReservationKeys(Writer& out, const Answer& answer) {
   });
 }
 
+void WriteUnconfirmedKey(Writer& out, const std::optional<Unconfirmed>& change) {
+  if (!change) return;
+  out.Key("unconfirmed").BeginObject().Key("revision").Number(change->revision);
+  out.Key("deadline").Time(change->deadline_us);
+  out.Key("remaining_s").Seconds(std::max<int64_t>(0, change->deadline_us - UnixMicroseconds()));
+  out.EndObject();
+}
+
 void WriteAnswerKeys(Writer& out, const Answer& answer) {
   out.Key("revision").Number(answer.revision);
   if (answer.pending) out.Key("pending").Number(Raw(*answer.pending));
@@ -115,6 +124,7 @@ void WriteAnswerKeys(Writer& out, const Answer& answer) {
   out.Key("writes").Number(answer.writes).Key("moves").Number(answer.moves);
   if (answer.plan) WriteStages(out.Key("stages"), *answer.program, *answer.plan);
   out.EndObject();
+  WriteUnconfirmedKey(out, answer.unconfirmed);
   if (!answer.warnings.empty()) out.Key("warnings").Strings(answer.warnings);
 }
 
@@ -160,6 +170,7 @@ void WriteHealth(Writer& out, const Health& health) {
   out.Key("revision").Number(health.revision);
   if (health.condition != Health::Condition::kOk) out.Key("cause").String(health.cause);
   if (!health.role.cluster.empty()) WriteRoleKeys(out, health.role);
+  WriteUnconfirmedKey(out, health.unconfirmed);
   if (health.device.holds_back()) {
     out.Key("held_back").Array(health.device.held_back, [&](const HeldBack& held) {
       if (held.rows == 0) return;

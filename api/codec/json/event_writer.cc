@@ -6,6 +6,7 @@
 #include "api/codec/json/answers.h"
 #include "api/codec/json/intent_writer.h"
 #include "api/codec/json/words.h"
+#include "model/intent/confirmation.h"
 #include "model/intent/rules.h"
 
 namespace interlock::json {
@@ -199,6 +200,13 @@ class EventWriter {
   std::map<RowName, Address> arrived_;
 };
 
+void WriteConfirmation(Writer& out, const Confirmation& confirmation) {
+  constexpr std::string_view kStates[] = {"waiting", "confirmed", "undone", "expired"};
+  out.BeginObject().Key("revision").Number(confirmation.change.revision);
+  out.Key("state").String(kStates[Raw(confirmation.phase)]);
+  out.Key("deadline").Time(confirmation.change.deadline_us).EndObject();
+}
+
 }  // namespace
 
 void WriteEvent(Writer& out, const Event& event, size_t most_updates) {
@@ -210,6 +218,8 @@ void WriteEvent(Writer& out, const Event& event, size_t most_updates) {
   writer.WriteUpdates();
   writer.WriteMovedRows();
   writer.WriteNegotiations();
+  if (const auto confirmation = ConfirmationIn(event.changes))
+    WriteConfirmation(out.Key("confirmation"), *confirmation);
   out.EndObject();
 }
 

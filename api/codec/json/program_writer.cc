@@ -145,8 +145,8 @@ void WriteResourceKeys(Writer& out, const Program& program) {
 
 }  // namespace
 
-void WriteProgram(Writer& out, const Program& program, Revision revision) {
-  out.BeginObject().Key("revision").Number(revision).Key("tables").BeginArray();
+void WriteProgramKeys(Writer& out, const Program& program, Revision revision) {
+  out.Key("revision").Number(revision).Key("tables").BeginArray();
   for (const Table& table : program.tables) {
     if (table.role == TableRole::kProgram) WriteTable(out, program, table);
   }
@@ -165,7 +165,6 @@ void WriteProgram(Writer& out, const Program& program, Revision revision) {
     out.Key("multicast_group_table_max_replicas_per_entry").Number(sizes.replicas_per_group);
     out.EndObject();
   }
-  out.Key("warnings").Strings(program.warnings).EndObject();
 }
 
 }  // namespace interlock::json

@@ -12,6 +12,7 @@ namespace interlock::json {
 // In the order of Format.
 inline constexpr std::string_view kFormatWords[] = {"number", "ipv4", "ipv6", "mac"};
 
-void WriteProgram(Writer& out, const Program& program, Revision revision);
+// Adds all but the warnings to an open object.
+void WriteProgramKeys(Writer& out, const Program& program, Revision revision);
 
 }  // namespace interlock::json

@@ -1,6 +1,8 @@
 #include "api/codec/json/requests.h"
 
+#include <cmath>
 #include <future>
+#include <set>
 
 #include "api/codec/json/document.h"
 #include "api/codec/json/fingerprint.h"
@@ -118,8 +120,22 @@ Status ReadOptions(std::span<const Slot, 5> slots, Transaction& transaction) {
 // A repeat may differ in `explain` and `if_revision`, which do not change what is written.
 void TakeFingerprint(std::string_view route, const Slot& part, Transaction& transaction) {
   if (transaction.request_id.empty()) return;
-  transaction.fingerprint =
-      Fingerprint(fmt::format("{} {}", route, kModeWords[Raw(transaction.mode)]), part);
+  std::string asked = fmt::format("{} {}", route, kModeWords[Raw(transaction.mode)]);
+  if (transaction.confirm_within_us != 0)
+    asked += fmt::format(" confirm within {}", transaction.confirm_within_us);
+  if (const auto* apply = std::get_if<ApplyState>(&transaction.command)) {
+    for (const TableIndex table : std::set(apply->tables.begin(), apply->tables.end()))
+      asked += " table " + (*transaction.program)[table].name;
+  }
+  transaction.fingerprint = Fingerprint(asked, part);
+}
+
+Status ReadTimeToConfirm(const Slot& slot, Transaction& transaction) {
+  if (!slot) return OkStatus();
+  double seconds = 0;
+  if (slot->get(seconds) != simdjson::SUCCESS)
+    return Expected("a number of seconds", slot, "confirm_within_s");
+  return SetTimeToConfirm(seconds, transaction);
 }
 
 std::string RouteOf(const Command& command) {
@@ -142,8 +158,8 @@ StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, st
                                       const ReservedTable& reserved_table, const Command& command,
                                       const PaddingCharge& charge,
                                       const std::function<Status()>& check_write) {
-  static constexpr std::string_view kKeys[] = {"updates", "mode",        "dry_run",
-                                               "explain", "if_revision", "request_id"};
+  static constexpr std::string_view kKeys[] = {
+      "updates", "confirm_within_s", "mode", "dry_run", "explain", "if_revision", "request_id"};
   const bool answers_move = !std::holds_alternative<std::monostate>(command);
   if (answers_move && body.empty()) body = "{}";
   Document document;
@@ -151,6 +167,9 @@ StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, st
   const Slot& updates = slots[0];
   Transaction transaction{.program = std::move(program), .command = command};
   IL_RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), transaction));
+  if (answers_move && slots[1])
+    return Invalid("the answer to a move cannot be undone; leave confirm_within_s out");
+  IL_RETURN_IF_ERROR(ReadTimeToConfirm(slots[1], transaction));
   if (check_write && !transaction.dry_run) IL_RETURN_IF_ERROR(check_write());
   TakeFingerprint(RouteOf(command), updates, transaction);
   if (updates || !answers_move) {
@@ -198,14 +217,42 @@ Status ReadState(std::string body, Transaction& transaction, const PaddingCharge
 StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,
                                                       std::string body) {
   Document document;
-  IL_ASSIGN_OR_RETURN(const auto slots,
-                      ReadBody(document, std::move(body),
-                               {"to", "mode", "dry_run", "explain", "if_revision", "request_id"}));
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body),
+                                                 {"to", "confirm_within_s", "mode", "dry_run",
+                                                  "explain", "if_revision", "request_id"}));
   std::pair<Revision, Transaction> revert{0, {.program = std::move(program)}};
   IL_ASSIGN_OR_RETURN(revert.first, ReadInteger<Revision>(slots[0], "to"));
   IL_RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), revert.second));
+  IL_RETURN_IF_ERROR(ReadTimeToConfirm(slots[1], revert.second));
   TakeFingerprint("revert", slots[0], revert.second);
   return revert;
+}
+
+Status SetTimeToConfirm(double seconds, Transaction& transaction) {
+  if (std::isnan(seconds) || seconds <= 0 || seconds > limits::kLongestWaitSeconds) {
+    return OutOfRange("confirm_within_s is {}; use more than 0 and at most {}, or leave it out",
+                      seconds, limits::kLongestWaitSeconds);
+  }
+  transaction.confirm_within_us = std::max<int64_t>(1, std::llround(seconds * 1e6));
+  return OkStatus();
+}
+
+StatusOr<Transaction> ReadConfirmation(std::shared_ptr<const Program> program, std::string body) {
+  Document document;
+  IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, body.empty() ? "{}" : std::move(body),
+                                                 {"undo", "revision", "request_id"}));
+  const auto& [undo, named, request_id] = slots;
+  IL_ASSIGN_OR_RETURN(const bool undoes, ReadFlag(undo, "undo"));
+  std::optional<Revision> revision;
+  if (named) {
+    IL_ASSIGN_OR_RETURN(revision, ReadInteger<Revision>(named, "revision"));
+  }
+  Transaction transaction{.program = std::move(program),
+                          .command = undoes ? Command(Undo{revision}) : Confirm{revision}};
+  IL_ASSIGN_OR_RETURN(transaction.request_id, ReadText(request_id, "request_id"));
+  IL_RETURN_IF_ERROR(CheckRequestId(transaction.request_id));
+  TakeFingerprint(undoes ? "undo" : "confirm", named, transaction);
+  return transaction;
 }
 
 StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::string body) {

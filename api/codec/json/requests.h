@@ -72,6 +72,10 @@ Status ReadState(std::string body, Transaction& transaction, const PaddingCharge
 // The transaction lacks its command.
 StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,
                                                       std::string body);
+// Takes the value of `confirm_within_s`.
+Status SetTimeToConfirm(double seconds, Transaction& transaction);
+// The transaction has a Confirm or an Undo.
+StatusOr<Transaction> ReadConfirmation(std::shared_ptr<const Program> program, std::string body);
 StatusOr<LookupRequest> ReadLookup(std::shared_ptr<const Program> program, std::string body);
 StatusOr<ProgramRequest> ReadProgramRequest(std::string body);
 StatusOr<Faults> ReadFaults(std::string body);

@@ -3,6 +3,7 @@
 #include <map>
 
 #include "model/intent/rules.h"
+#include "model/intent/confirmation.h"
 
 namespace interlock {
 namespace {
@@ -29,9 +30,23 @@ void TellReservations(const Planned& planned, Answer& answer) {
   answer.state_after = std::make_shared<const State>(planned.state);
 }
 
+// The sender of a repeat must not take a change that has been undone for one that still waits.
+void TellOfWait(const Event& first, const State& now, Answer& answer) {
+  const std::optional<Confirmation> last = LastConfirmation(now);
+  if (!last || last->change.revision != first.revision) {
+    answer.warnings.push_back(fmt::format(
+        "revision {} does not wait to be confirmed; the history tells whether it was undone",
+        first.revision));
+  } else if (last->phase == Confirmation::Phase::kWaiting) {
+    answer.unconfirmed = last->change;
+  } else {
+    answer.warnings.push_back(Describe(*last));
+  }
+}
+
 }  // namespace
 
-StatusOr<Answer> AnswerAgain(Event first, const Transaction& repeat) {
+StatusOr<Answer> AnswerAgain(Event first, const Transaction& repeat, const State& now) {
   if (first.fingerprint != 0 && first.fingerprint != repeat.fingerprint) {
     return AlreadyExists(
         "request_id \"{}\" belongs to another request, which made revision {}; nothing was "
@@ -43,6 +58,7 @@ StatusOr<Answer> AnswerAgain(Event first, const Transaction& repeat) {
     answer.changed.emplace();
     TellChanges(first.changes, answer.plan.has_value(), answer);
   }
+  if (repeat.confirm_within_us != 0) TellOfWait(first, now, answer);
   return std::move(answer);
 }
 
@@ -73,6 +89,7 @@ Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
     return answer;
   }
   answer.pending = planned.pending;
+  if (transaction.confirm_within_us != 0) answer.unconfirmed = WaitingChange(planned.state);
   if (sent.explain) answer.plan = planned.plan;
   return answer;
 }

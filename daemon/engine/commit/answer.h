@@ -10,6 +10,6 @@ namespace interlock {
 Answer TakeAnswer(Planned& planned, const Transaction& transaction);
 
 // The answer to a transaction whose request id has made an event already.
-StatusOr<Answer> AnswerAgain(Event first, const Transaction& repeat);
+StatusOr<Answer> AnswerAgain(Event first, const Transaction& repeat, const State& now);
 
 }  // namespace interlock

@@ -23,6 +23,7 @@ bool MayFixDevice(const Transaction& transaction) {
       transaction.updates.begin(), transaction.updates.end(),
       [](const Update& update) { return update.op == Op::kDelete || update.op == Op::kForget; });
   return std::holds_alternative<Revert>(transaction.command) ||
+         std::holds_alternative<Undo>(transaction.command) ||
          (deletes && std::holds_alternative<std::monostate>(transaction.command));
 }
 
@@ -154,7 +155,7 @@ StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transactio
   if (IsRemembered(transaction)) {
     IL_ASSIGN_OR_RETURN(auto first,
                         history_.FindRequest(transaction.request_id, *publisher_.state()));
-    if (first) return AnswerAgain(*std::move(first), transaction);
+    if (first) return AnswerAgain(*std::move(first), transaction, tip);
   }
   if (const Status refusal = Admit(tip, transaction); !refusal.ok())
     return transaction.unreadable.ok() ? refusal : transaction.unreadable;

@@ -9,6 +9,7 @@
 #include "model/plan/check/constraint_check.h"
 #include "model/plan/check/translation_check.h"
 #include "model/program/translation.h"
+#include "model/intent/confirmation.h"
 
 namespace interlock {
 namespace {
@@ -60,7 +61,15 @@ StatusOr<std::shared_ptr<const State>> Installer::SetProgram(ProgramChange chang
 // The stored program is fitted again too, since the backend may be another than last time.
 Status Installer::InstallAtStart(const std::shared_ptr<const Program>& named) {
   const std::shared_ptr<const Program> stored = publisher_.state()->program();
-  const bool same = stored && (!named || AreEquivalent(named->files, stored->files));
+  bool same = stored && (!named || AreEquivalent(named->files, stored->files));
+  // A daemon that would not start could neither confirm the change nor undo it.
+  if (const auto waiting = WaitingChange(*publisher_.state()); waiting && !same) {
+    LogWarnings({fmt::format(
+        "the stored program stays, since revision {} waits to be confirmed; load the new one after "
+        "that",
+        waiting->revision)});
+    same = true;
+  }
   if (!stored && !named) return OkStatus();
   if (!same) IL_RETURN_IF_ERROR(CheckNewProgram(*named));
   const StatusOr<std::shared_ptr<const Program>> fitted = FitToDevice(same ? stored : named);
@@ -172,6 +181,8 @@ StatusOr<std::shared_ptr<const State>> Installer::Install(
     if (state->program() && state->program()->files == program->files) return OkStatus();
     if (const Status journal = publisher_.journal_health(); !journal.ok())
       return publisher_.FailJournal(journal);
+    if (const auto waiting = WaitingChange(*state))
+      return RefuseWhileWaiting(*waiting, "could not be undone under a new program");
     LiveEntries* const live = driver_.capabilities().data_plane.live_entries;
     IL_ASSIGN_OR_RETURN(
         Planned planned,

@@ -5,6 +5,7 @@
 #include "daemon/engine/telemetry/log.h"
 #include "model/plan/derive/migrate.h"
 #include "model/plan/derive/timeouts.h"
+#include "model/intent/confirmation.h"
 
 namespace interlock {
 
@@ -25,12 +26,32 @@ void Jobs::Compact() {
 
 // One command can make another due: a denial lets its transaction look for another way.
 void Jobs::RunDueCommands() {
+  UndoIfOverdue();
   RepairStaleRanges();
   const MutexLock lock(mutex_);
   for (bool progress = true; progress && publisher_.healthy();) {
     progress = false;
     for (const Command& command : DueCommands(*publisher_.state(), clock_(), listening_since_us_))
       progress = RunCommand(command) || progress;
+  }
+}
+
+// The change may be what keeps the device from the intent, so this does not wait for good health.
+void Jobs::UndoIfOverdue() {
+  const MutexLock lock(mutex_);
+  const std::shared_ptr<const State> state = publisher_.state();
+  const std::optional<Unconfirmed> waiting = WaitingChange(*state);
+  if (!waiting || clock_() < waiting->deadline_us) return;
+  const StatusOr<Answer> answer =
+      committer_.Submit({.program = state->program(), .command = Undo{waiting->revision}});
+  if (answer.ok()) {
+    Log(spdlog::level::warn, "undid a change that was not confirmed in time",
+        {{"change", waiting->revision}, {"revision", answer->revision}});
+  } else if (!HasCause(answer.status(), Cause::kNotLeader) &&
+             WaitingChange(*publisher_.state()) == waiting &&
+             std::exchange(undo_failure_, answer.status()) != answer.status()) {
+    Log(spdlog::level::err, "cannot undo a change that was not confirmed in time; trying again",
+        {{"change", waiting->revision}, {"cause", MessageOf(answer.status())}});
   }
 }
 

@@ -25,7 +25,7 @@ class Jobs {
   void Compact();
   // Makes Compact() return soon, for a shutdown.
   void CancelCompaction() { history_.Cancel(); }
-  // Lets waiting transactions go on, and ends the moves and reservations whose time is up.
+  // Lets waiting transactions go on, and ends the moves, reservations and unconfirmed changes whose time is up.
   void RunDueCommands();
   // Controllers could not answer before now, so their silence counts from here.
   void StartListening() { listening_since_us_ = clock_(); }
@@ -37,6 +37,7 @@ class Jobs {
   void AwaitWriter() { committer_.RunAlone(OkStatus).IgnoreError(); }
 
  private:
+  void UndoIfOverdue();
   // Returns whether it made a revision.
   bool RunCommand(const Command& command) IL_REQUIRES(mutex_);
 
@@ -50,6 +51,7 @@ class Jobs {
 
   Mutex mutex_;  // One sender of the daemon's own transactions at a time.
   bool ranges_repaired_ IL_GUARDED_BY(mutex_) = false;
+  Status undo_failure_ IL_GUARDED_BY(mutex_);  // The last that was logged.
 };
 
 }  // namespace interlock

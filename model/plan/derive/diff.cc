@@ -51,10 +51,13 @@ class StateDiffer {
         live_(std::move(live)),
         place_anew_(place_anew) {}
 
-  StatusOr<Diff> Run(std::span<const Update> description) && {
+  StatusOr<Diff> Run(std::span<const Update> description, const Scope& scope) && {
     std::map<TableIndex, std::vector<size_t>> later;
     ErrorList errors;
-    const auto add = [&](size_t i) { return errors.Add(InUpdate(i, Add(description[i], i))); };
+    const auto add = [&](size_t i) {
+      const bool left_out = !scope.left_out.empty() && scope.left_out[i];
+      return errors.Add(InUpdate(i, left_out ? TakeName(description[i]) : Add(description[i], i)));
+    };
     for (size_t i = 0; i < description.size(); ++i) {
       const auto* entry = std::get_if<Entry>(&description[i].entity);
       if (entry != nullptr && program_[entry->table].indexed()) {
@@ -67,11 +70,7 @@ class StateDiffer {
       for (const size_t i : later[table]) IL_RETURN_IF_ERROR(add(i));
     }
     all_.errors = errors.status();
-    for (auto it = state_.entities().Seek(); deletes_ != Deletes::kNothing && it.valid();
-         it.Next()) {
-      if (IsEntity(it.key()) && !IsAutomatic(it.key()) && !described_.Find(it.key()))
-        Remove(Decode(it.key(), it.value()));
-    }
+    if (deletes_ != Deletes::kNothing) RemoveUndescribed(scope);
     if (all_.updates.empty() && resolved_.empty() && !needed_.empty() &&
         needed_.size() == description.size() && std::ranges::is_sorted(needed_))
       return Diff{.as_described = true};
@@ -94,6 +93,27 @@ class StateDiffer {
   }
 
  private:
+  void RemoveUndescribed(const Scope& scope) {
+    const auto visit = [&](BytesView id, BytesView record) {
+      if (IsEntity(id) && !IsAutomatic(id) && !described_.Find(id)) Remove(Decode(id, record));
+    };
+    if (!scope.removable) {
+      for (auto it = state_.entities().Seek(); it.valid(); it.Next()) visit(it.key(), it.value());
+      return;
+    }
+    for (const EntityId& id : *scope.removable) {
+      if (const auto record = state_.entities().Find(id)) visit(id, *record);
+    }
+  }
+
+  // An entry that is left out may be the source of one that is not.
+  Status TakeName(const Update& left_out) {
+    const auto* entry = std::get_if<Entry>(&left_out.entity);
+    if (entry == nullptr || !program_[entry->table].hit_index) return OkStatus();
+    Update update = left_out;
+    return Resolve(update).status();
+  }
+
   // A dump has the handles or addresses of its day. If an entry cannot have those any more, they
   // become a name for the ones that it has or gets.
   std::optional<std::string> NameIfStale(Update& update, bool whole) {
@@ -274,9 +294,9 @@ class StateDiffer {
 }  // namespace
 
 StatusOr<Diff> UpdatesToReach(const State& state, std::span<const Update> description, bool merge,
-                              const LiveValues& live, bool place_anew) {
+                              const LiveValues& live, bool place_anew, const Scope& scope) {
   return StateDiffer(state, merge ? Deletes::kNothing : Deletes::kAllButLearned, live, place_anew)
-      .Run(description);
+      .Run(description, scope);
 }
 
 StatusOr<Diff> UpdatesToRevert(const State& state, const State& past) {
@@ -286,8 +306,12 @@ StatusOr<Diff> UpdatesToRevert(const State& state, const State& past) {
         "a file instead",
         past.revision(), state.program_revision());
   }
-  std::vector<Update> description = DescribePast(state, past);
-  IL_ASSIGN_OR_RETURN(Diff diff, StateDiffer(state, Deletes::kAll).Run(description));
+  return UpdatesToRestore(state, DescribePast(state, past), {});
+}
+
+StatusOr<Diff> UpdatesToRestore(const State& state, std::vector<Update> description,
+                                const Scope& scope) {
+  IL_ASSIGN_OR_RETURN(Diff diff, StateDiffer(state, Deletes::kAll).Run(description, scope));
   IL_RETURN_IF_ERROR(diff.errors);
   if (diff.as_described) diff = {.updates = std::move(description)};
   diff.origins.assign(diff.updates.size(), std::nullopt);

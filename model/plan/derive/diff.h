@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -22,6 +23,14 @@ struct Diff {
   Status errors;  // Of the items that are left out.
 };
 
+// The part of the intent that a description is about.
+struct Scope {
+  // The entities that go unless they are described. Absent: all.
+  std::optional<std::vector<EntityId>> removable;
+  // For each item of the description, whether it only gives its hit index a name. Empty: none.
+  std::vector<bool> left_out;
+};
+
 // Gives an entry the values that packets have written in it. It may be empty.
 using LiveValues = std::function<void(Entity&)>;
 
@@ -30,9 +39,12 @@ using LiveValues = std::function<void(Entity&)>;
 // other would describe something new each time. With `place_anew`, new entries need not get the
 // addresses that they are described with.
 StatusOr<Diff> UpdatesToReach(const State& state, std::span<const Update> description, bool merge,
-                              const LiveValues& live, bool place_anew);
+                              const LiveValues& live, bool place_anew, const Scope& scope = {});
 
 // Each dependent gets the hit index that its source has by then.
 StatusOr<Diff> UpdatesToRevert(const State& state, const State& past);
+// The same, for a description in the form of DescribePast().
+StatusOr<Diff> UpdatesToRestore(const State& state, std::vector<Update> description,
+                                const Scope& scope);
 
 }  // namespace interlock

@@ -56,14 +56,20 @@ void SortByInsertOrder(std::vector<Update>& updates) {
   });
 }
 
+std::optional<Update> DescribePast(const State& state, const State& past, BytesView id,
+                                   BytesView record) {
+  if (!IsEntity(id) || IsAutomatic(id)) return std::nullopt;
+  Update update{Op::kUpsert, Decode(id, record)};
+  auto* entry = std::get_if<Entry>(&update.entity);
+  if (entry != nullptr && !DescribePastEntry(state, past, *entry, update)) return std::nullopt;
+  return update;
+}
+
 std::vector<Update> DescribePast(const State& state, const State& past) {
   std::vector<Update> updates;
   for (auto it = past.entities().Seek(); it.valid(); it.Next()) {
-    if (!IsEntity(it.key()) || IsAutomatic(it.key())) continue;
-    Update update{Op::kUpsert, Decode(it.key(), it.value())};
-    auto* entry = std::get_if<Entry>(&update.entity);
-    if (entry == nullptr || DescribePastEntry(state, past, *entry, update))
-      updates.push_back(std::move(update));
+    if (auto update = DescribePast(state, past, it.key(), it.value()))
+      updates.push_back(*std::move(update));
   }
   SortByInsertOrder(updates);
   return updates;

@@ -196,6 +196,17 @@ def use_router(daemon):
         daemon.get(path)
 
 
+def use_confirmation(daemon):
+    daemon.load("router")
+    daemon.transact(insert(table="acl", priority=5, action="drop"), confirm_within_s=600)
+    daemon.get("/v1/health", "unconfirmed")
+    daemon.get("/v1/tables/acl/entry", "counter", priority=5)
+    daemon.ask("POST", "/v1/confirm", {"revision": 1})
+    daemon.ask("PUT", "/v1/state", {}, confirm_within_s=600.5, max_deletes=1)
+    daemon.ask("POST", "/v1/confirm", {"undo": True})
+    daemon.read_everything()
+
+
 def use_cells(daemon):
     daemon.load("tables")
     daemon.ask("PUT", "/v1/registers/totals", {"index": 1, "value": "0x5"})
@@ -294,6 +305,8 @@ class OpenApi(unittest.TestCase):
 
     def test_has_the_query_parameters_that_each_route_takes(self):
         daemon = Daemon(self)
+        # Its parameters are the fields of a table's key.
+        del daemon.operations["GET", "/v1/tables/{table}/entry"]
         for (method, path), operation in daemon.operations.items():
             refusal = json.load(daemon.send(method, re.sub(r"{\w+}", "1", path) + "?unknown=1"))
             taken = refusal["error"]["message"].partition("it takes ")[2].split(", ")
@@ -302,7 +315,7 @@ class OpenApi(unittest.TestCase):
 
     def test_every_operation_answers_as_described(self):
         for use in (use_router, use_cells, use_meters, use_learning, use_reservations,
-                    use_negotiation, use_controls):
+                    use_negotiation, use_confirmation, use_controls):
             daemon = Daemon(self)
             use(daemon)
         # These need a namespace with interfaces, which tests/integration/cli has.

@@ -99,6 +99,21 @@ class IndependentClient(DeviceTest):
         self.assertCountEqual(self.connect().read({"table_entry": {}}), [other, learned])
         self.assertEqual(self.ports_of(7), [5])
 
+    def test_cannot_write_what_an_unconfirmed_change_has_written(self):
+        client = self.primary(PUNT, low=3)
+        free, taken = multicast(1), multicast(2)
+        self.daemon.rest("/v1/transactions", {
+            "updates": [{"op": "insert", "multicast_group": {"id": 2}}], "confirm_within_s": 600})
+        failure = self.failure(client.write, "INSERT", free, taken, atomicity="ROLLBACK_ON_ERROR")
+        self.assertEqual(update_codes(failure), ["ABORTED", "FAILED_PRECONDITION"])
+        failure = self.failure(client.write, "INSERT", taken, free, free)
+        self.assertEqual(update_codes(failure), ["FAILED_PRECONDITION", "OK", "ALREADY_EXISTS"])
+        failure = self.failure(client.set_pipeline, SELECTOR.config())
+        self.assertIn("waits to be confirmed", failure.details())
+        self.daemon.rest("/v1/confirm", {"undo": True})
+        client.write("INSERT", taken)
+        client.write("DELETE", free)
+
 
 class Tutorials(DeviceTest):
     device_id = 0
