@@ -219,24 +219,35 @@ class ConfirmationPlanner {
     return changed ? Refusal("has changed " + Describe(*state_.program(), id)) : OkStatus();
   }
 
-  bool HasUndoRecord(BytesView id) const { return state_.entities().Find(UndoIdOf(id)).has_value(); }
-
-  bool HasChanged(TableIndex table) const {
-    return std::ranges::any_of(
-        std::array{RecordKind::kEntry, RecordKind::kReservation}, [&](RecordKind kind) {
-          const Bytes prefix = UndoIdOf(IdPrefix(kind, Raw(table)));
-          return state_.entities().Seek(prefix).within(prefix);
-        });
+  bool HasUndoRecord(BytesView id) const {
+    return state_.entities().Find(UndoIdOf(id)).has_value();
   }
 
-  // Notes stand in nothing's way. Nor does a plain entry of a table that the change left alone,
-  // unless it names a member or a group that it did not leave alone.
+  bool HasChanged(TableIndex table) const {
+    return std::ranges::any_of(std::array{RecordKind::kEntry, RecordKind::kReservation},
+                               [&](RecordKind kind) {
+                                 const Bytes prefix = UndoIdOf(IdPrefix(kind, Raw(table)));
+                                 return state_.entities().Seek(prefix).within(prefix);
+                               });
+  }
+
+  // The tables of one profile share its room, since an empty group takes a slot while it is in use.
+  bool SharesRoomWithChange(TableIndex table) const {
+    const Program& program = *state_.program();
+    const std::optional<ProfileIndex> profile = program[table].profile;
+    if (!profile) return HasChanged(table);
+    return std::ranges::any_of(program[*profile].tables,
+                               [&](TableIndex other) { return HasChanged(other); });
+  }
+
+  // Notes stand in nothing's way. Nor does a plain entry that shares no room with the change,
+  // unless it names a member or a group that this has changed.
   bool MayHinderUndo(const Planned& planned) const {
     if (device_judges_changes_ || planned.pending) return true;
     const Program& program = *state_.program();
     const auto hinders = [&](BytesView id, const std::optional<Bytes>& record) {
       if (!record || !IsEntity(id) || KindOf(id) == RecordKind::kNote) return false;
-      return !IsPlainEntry(program, id, *record) || HasChanged(TableIndex{OwnerOf(id)}) ||
+      return !IsPlainEntry(program, id, *record) || SharesRoomWithChange(TableIndex{OwnerOf(id)}) ||
              HasUndoRecord(PlainReferenceOf(program, id, *record));
     };
     return std::ranges::any_of(planned.steps, [&](const Step& step) {

@@ -128,7 +128,7 @@ class ConfirmTest(ClusterTest):
         daemon.transact(routes(8, op="delete") + [member(5)])
         self.assertEqual(intent_of(daemon), before)
 
-    def test_the_undo_is_hitless_unless_only_another_mode_fits(self):
+    def test_the_undo_falls_back_where_no_hitless_plan_fits(self):
         daemon = self.router("tables.acl = { size = 1 }")
         daemon.transact([rule(1)])
         before = intent_of(daemon)
@@ -240,6 +240,27 @@ class ConfirmTest(ClusterTest):
             daemon.transact([source(15)])
             self.undo(daemon)
             self.assertEqual(pairs(daemon), [10, 20])
+
+    def test_a_committed_reservation_comes_back_and_a_new_one_may_expire(self):
+        daemon = self.start("hit_index")
+        first, second = (insert(table="t1", priority=priority, action="set_l2ptr")
+                         for priority in (1, 2))
+        daemon.transact([{**first, "op": "reserve", "ttl_s": LONG_S}])
+        before = intent_of(daemon)
+        daemon.transact([{"op": "commit", "reservation": 1},
+                         {**second, "op": "reserve", "ttl_s": 0.01}], confirm_within_s=LONG_S)
+        eventually(lambda: not intent_of(daemon)["reservations"], "the expiry")
+        self.blocked(daemon, [second], "has changed the reserved entry")
+        self.undo(daemon)
+        self.assertEqual(intent_of(daemon), before)
+
+    def test_a_member_of_the_change_is_guarded_where_no_entry_has_changed(self):
+        daemon = self.router()
+        daemon.transact([member(2)], confirm_within_s=LONG_S)
+        self.blocked(daemon, [insert(table="routes", match={"dst": "9.0.0.0/8"}, member=2)],
+                     "could not be undone.*member 2")
+        daemon.transact(routes(7))
+        self.undo(daemon)
 
     def test_a_change_that_would_wait_for_moves_is_refused(self):
         daemon = self.start("hit_index", 'tables.t1 = { hit_index = "negotiate", size = 3 }')

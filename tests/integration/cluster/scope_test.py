@@ -17,6 +17,8 @@ ACL_FILES = {
          "match": {"dst_port": [1, 80]}}]}),
     "commands": "table_add acl drop 0&&&0 0&&&0 17&&&255 0->1023 => 990\n",
 }
+WRITE_REQUEST = """updates { type: INSERT entity { table_entry {
+    table_id: %d priority: 4 action { action { action_id: %d } } } } }"""
 # Its key fields have the names of query parameters.
 AWKWARD = """
 tables { preamble { id: 0x02000001 name: "t" alias: "t" } size: 8
@@ -57,7 +59,10 @@ class ScopeTest(ClusterTest):
     def test_only_the_named_tables_change_in_every_format(self):
         self.router()
         rest = self.daemon.call("GET", "/v1/state")
-        for deleted, text in zip((0, 1, 1, 1), ACL_FILES.values()):
+        (acl,) = [table for table in self.daemon.call("GET", "/v1/program")["tables"]
+                  if table["alias"] == "acl"]
+        request = WRITE_REQUEST % (acl["id"], acl["actions"][0]["id"])
+        for deleted, text in zip((0, 1, 1, 1, 1), [*ACL_FILES.values(), request]):
             self.assertIn(f"1 added, 0 changed, {deleted} deleted",
                           self.client("apply", "--table", "acl", "-", text=text))
             self.assertIn("No changes", self.client("plan", "--table", "acl", "-", text=text))
