@@ -15,9 +15,9 @@
 #include "model/loader/p4info.h"
 #include "model/loader/pipeline.h"
 #include "model/loader/target.h"
+#include "model/packet/format.h"
 #include "model/program/complete.h"
 #include "model/text/text.h"
-#include "model/packet/format.h"
 
 namespace interlock {
 namespace {

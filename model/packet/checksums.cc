@@ -12,7 +12,8 @@ template <typename Combine>
 uint64_t FoldWords(Bytes bytes, size_t size, const Combine& combine) {
   bytes.resize((bytes.size() + size - 1) / size * size);
   uint64_t result = 0;
-  for (BytesView rest = bytes; !rest.empty();) result = combine(result, ReadNumber(Take(rest, size)));
+  for (BytesView rest = bytes; !rest.empty();)
+    result = combine(result, ReadNumber(Take(rest, size)));
   return result;
 }
 
@@ -31,8 +32,10 @@ uint64_t CrcOf(Crc crc, BytesView bytes) {
 // The custom CRCs have their default parameters here.
 std::optional<uint64_t> HashOf(std::string_view algorithm, const Bytes& bytes) {
   if (algorithm == "csum16" || algorithm == "cksum16") return InternetChecksum(bytes);
-  if (algorithm == "crc16" || algorithm == "crc16_custom") return CrcOf(boost::crc_16_type(), bytes);
-  if (algorithm == "crc32" || algorithm == "crc32_custom") return CrcOf(boost::crc_32_type(), bytes);
+  if (algorithm == "crc16" || algorithm == "crc16_custom")
+    return CrcOf(boost::crc_16_type(), bytes);
+  if (algorithm == "crc32" || algorithm == "crc32_custom")
+    return CrcOf(boost::crc_32_type(), bytes);
   if (algorithm == "crcCCITT") return CrcOf(boost::crc_ccitt_type(), bytes);
   if (algorithm == "xor16") return FoldWords(bytes, 2, std::bit_xor<>());
   if (algorithm == "xor32") return FoldWords(bytes, 4, std::bit_xor<>());
@@ -108,7 +111,8 @@ Bytes InputOf(const PacketFormat& format, const VerifiedChecksum& checksum, cons
     if (!item.fields.empty()) {
       const FieldLayout& layout = format.fields[item.fields[0]];
       if (ConstantOf(walker.ValueOf(format.headers[layout.header].validity)) == 0U) continue;
-      if (const Extracted* extracted = way.Find(layout.header)) bits = RangeOf(layout, *extracted).bits;
+      if (const Extracted* extracted = way.Find(layout.header))
+        bits = RangeOf(layout, *extracted).bits;
     }
     if (!diagrams.Spend(bits / 8)) break;
     WriteBits(input, {offset, bits}, walker.Evaluate(item));
@@ -131,7 +135,8 @@ Status WriteVerified(const PacketFormat& format, Diagrams& diagrams, Way& way,
     Way parsed = Replayed(format, diagrams, way);
     Walker walker(format, diagrams, parsed);
     if (checksum.condition && ConstantOf(walker.Evaluate(*checksum.condition)) == 0U) continue;
-    const auto sum = HashOf(checksum.algorithm, InputOf(format, checksum, parsed, walker, diagrams));
+    const auto sum =
+        HashOf(checksum.algorithm, InputOf(format, checksum, parsed, walker, diagrams));
     if (!sum) {
       return Unimplemented("the program verifies {} by {}, which is not supported; give its value",
                            target.field.name, checksum.algorithm);

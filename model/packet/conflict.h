@@ -7,8 +7,8 @@
 
 namespace interlock::packets {
 
-// For goals that contradict each other. Searches again without each in turn, so that the error names
-// only those that take part.
+// For goals that contradict each other. Searches again without each in turn, so that the error
+// names only those that take part.
 Status ExplainConflict(const Program& program, const ValueSetSource& value_sets,
                        std::vector<Goal> goals);
 

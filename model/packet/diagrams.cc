@@ -80,7 +80,9 @@ Condition Diagrams::Choose(Condition condition, Condition then, Condition otherw
   const uint32_t level =
       std::max({nodes_[condition].level, nodes_[then].level, nodes_[otherwise].level});
   const auto branch = [&](Condition Node::*side) {
-    const auto below = [&](Condition id) { return nodes_[id].level == level ? nodes_[id].*side : id; };
+    const auto below = [&](Condition id) {
+      return nodes_[id].level == level ? nodes_[id].*side : id;
+    };
     return Choose(below(condition), below(then), below(otherwise), depth + 1);
   };
   const Condition result = NodeFor({level, branch(&Node::low), branch(&Node::high)});
@@ -100,7 +102,8 @@ std::vector<std::pair<uint32_t, bool>> Diagrams::Solution(Condition condition) c
 
 Integer Diagrams::Bitwise(BitOperation operation, const Integer& a, const Integer& b) {
   Integer result(std::max(a.size(), b.size()));
-  for (size_t i = 0; i < result.size(); ++i) result[i] = (this->*operation)(BitOf(a, i), BitOf(b, i));
+  for (size_t i = 0; i < result.size(); ++i)
+    result[i] = (this->*operation)(BitOf(a, i), BitOf(b, i));
   return Shortened(std::move(result));
 }
 

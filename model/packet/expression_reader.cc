@@ -29,12 +29,21 @@ Expression LastIndexOf(const HeaderGroup& stack) {
 
 std::optional<Operator> BinaryNamed(std::string_view name) {
   using enum Operator;
-  static constexpr std::pair<std::string_view, Operator> kNames[] = {
-      {"+", kAdd},        {"-", kSubtract},         {"*", kMultiply},
-      {"/", kDivide},     {"%", kModulo},           {"&", kAnd},
-      {"|", kOr},         {"^", kXor},              {"<<", kShiftLeft},
-      {">>", kShiftRight}, {"==", kEqual},          {"<", kLess},
-      {"two_comp_mod", kWrap}, {"sat_cast", kClampSigned}, {"usat_cast", kClampUnsigned}};
+  static constexpr std::pair<std::string_view, Operator> kNames[] = {{"+", kAdd},
+                                                                     {"-", kSubtract},
+                                                                     {"*", kMultiply},
+                                                                     {"/", kDivide},
+                                                                     {"%", kModulo},
+                                                                     {"&", kAnd},
+                                                                     {"|", kOr},
+                                                                     {"^", kXor},
+                                                                     {"<<", kShiftLeft},
+                                                                     {">>", kShiftRight},
+                                                                     {"==", kEqual},
+                                                                     {"<", kLess},
+                                                                     {"two_comp_mod", kWrap},
+                                                                     {"sat_cast", kClampSigned},
+                                                                     {"usat_cast", kClampUnsigned}};
   for (const auto& [spelling, op] : kNames) {
     if (spelling == name) return op;
   }
@@ -85,7 +94,8 @@ HeaderGroup ExpressionReader::StackOfMember(const JsonValue& stack, const JsonVa
   const size_t position = std::ranges::find(group.members, member.text) - group.members.begin();
   for (std::vector<size_t>& element : group.elements) {
     if (position >= element.size()) {
-      json_.Fail(member, Invalid("{} has no member {}; generate it again", stack.text, member.text));
+      json_.Fail(member,
+                 Invalid("{} has no member {}; generate it again", stack.text, member.text));
     }
     element = {element[std::min(position, element.size() - 1)]};
   }

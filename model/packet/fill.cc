@@ -13,7 +13,8 @@ namespace {
 constexpr size_t kShortestFrame = 60;
 
 // The least value from `least` on that the way allows. The way then has that value.
-std::optional<uint32_t> DecideWord(Diagrams& diagrams, Way& way, const Integer& word, size_t least) {
+std::optional<uint32_t> DecideWord(Diagrams& diagrams, Way& way, const Integer& word,
+                                   size_t least) {
   const Condition allowed =
       diagrams.Choose(diagrams.Less(word, IntegerOf(least)), kNever, way.condition);
   if (allowed == kNever) return std::nullopt;
@@ -23,7 +24,8 @@ std::optional<uint32_t> DecideWord(Diagrams& diagrams, Way& way, const Integer& 
 }
 
 // A length that the user gave, or that the parser demands, makes the packet that long.
-size_t SizeByLengthFields(const Layers& layers, Diagrams& diagrams, const Way& way, Walker& walker) {
+size_t SizeByLengthFields(const Layers& layers, Diagrams& diagrams, const Way& way,
+                          Walker& walker) {
   size_t size = 0;
   for (const LengthField& field : layers.lengths) {
     const Integer least = diagrams.Least(way.condition, walker.Read({8 * field.offset, 16}));
@@ -52,8 +54,9 @@ Status FillPacket(const PacketFormat& format, std::span<const Goal> goals, Diagr
                    parts, content);
   }
   if (payload != nullptr && !walker.Fix({8 * layers.end, 8 * payload_size}, payload->value)) {
-    return Invalid("the parser looks into the payload, and would take it for a header; change its "
-                   "first bytes, or name that header");
+    return Invalid(
+        "the parser looks into the payload, and would take it for a header; change its "
+        "first bytes, or name that header");
   }
   if (way.length) {
     content = *way.length;

@@ -96,7 +96,8 @@ class FormatReader {
     const JsonValue* type = object.Find("type");
     const std::string kind = type == nullptr ? "hexstr" : type->text;
     Transition transition{.next = StateNamed(object.Find("next_state"))};
-    if (kind == "default" || (kind == "hexstr" && json_.Member(object, "value").text == "default")) {
+    if (kind == "default" ||
+        (kind == "hexstr" && json_.Member(object, "value").text == "default")) {
       state.has_default = true;
       state.default_next = transition.next;
       return;
@@ -109,7 +110,8 @@ class FormatReader {
     } else {
       json_.Fail(object, Unimplemented("the transition type \"{}\" is not supported", kind));
     }
-    if (const JsonValue* mask = object.Find("mask")) transition.mask = operands_.ReadMagnitude(*mask);
+    if (const JsonValue* mask = object.Find("mask"))
+      transition.mask = operands_.ReadMagnitude(*mask);
     state.transitions.push_back(std::move(transition));
   }
 
@@ -123,7 +125,8 @@ class FormatReader {
     } else if (op == "set" || op == "assign" || op == "modify_field") {
       steps.push_back({.target = operands_.Read(item(0)), .value = operands_.Read(item(1))});
     } else if (op == "verify" || op == "advance") {
-      steps.push_back({.kind = op == "verify" ? kVerify : kAdvance, .value = operands_.Read(item(0))});
+      steps.push_back(
+          {.kind = op == "verify" ? kVerify : kAdvance, .value = operands_.Read(item(0))});
     } else if (op == "shift") {
       const int64_t bytes = json_.Integer(item(0), 0, limits::kPacketBytes);
       steps.push_back({.kind = kAdvance, .value = ConstantExpression(8 * bytes)});

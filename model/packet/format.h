@@ -62,7 +62,8 @@ struct Expression {
 };
 
 struct Step {
-  // A kOpaque step is a primitive that is not followed, and `target` has the fields that it may write.
+  // A kOpaque step is a primitive that is not followed, and `target` has the fields that it may
+  // write.
   enum class Kind : uint8_t { kExtract, kSet, kVerify, kAdvance, kOpaque };
 
   Kind kind = Kind::kSet;
@@ -70,8 +71,8 @@ struct Step {
   std::optional<size_t> stack;
   Expression target;
   std::optional<Expression> value;  // What is set or verified, or a length in bits.
-  bool steers = true;  // The way through the parser depends on it.
-  size_t lookahead_bits = 0;  // What the packet must have, even if the step does not steer.
+  bool steers = true;               // The way through the parser depends on it.
+  size_t lookahead_bits = 0;        // What the packet must have, even if the step does not steer.
   std::string primitive;
 };
 

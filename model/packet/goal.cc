@@ -47,7 +47,8 @@ StatusOr<Goal> ReadGoal(const Program& program, const FieldText& given) {
   const bool flag = given.value == "true" || given.value == "false";
   if (!flag) {
     if (IsPortName(name)) return PortGoal(program, given.value);
-    if (name == "length") return NumberGoal(Kind::kLength, name, given.value, 1, limits::kPacketBytes);
+    if (name == "length")
+      return NumberGoal(Kind::kLength, name, given.value, 1, limits::kPacketBytes);
     if (name == "payload") {
       StatusOr<Bytes> bytes = given.value.empty() ? Bytes() : ReadPacketHex(given.value);
       IL_RETURN_IF_ERROR(At(name, bytes.status()));

@@ -113,7 +113,8 @@ void HeaderReader::AddHeader(const JsonValue& object, const JsonValue& type) {
     if (layout.field.varbit) {
       header.varbit = format_.fields.size();
     } else {
-      layout.field.bits = static_cast<int>(json_.Integer(json_.Item(item, 1), 0, limits::kFieldBits));
+      layout.field.bits =
+          static_cast<int>(json_.Integer(json_.Item(item, 1), 0, limits::kFieldBits));
     }
     header.fixed_bits += layout.field.bits;
     format_.field_names.emplace(layout.field.name, format_.fields.size());
@@ -154,7 +155,8 @@ void HeaderReader::AddUnion(const JsonValue& object, const JsonValue* type) {
   Define("header_union", object, std::move(group));
 }
 
-void HeaderReader::AddStack(const JsonValue& object, const std::string& kind, std::string_view ids) {
+void HeaderReader::AddStack(const JsonValue& object, const std::string& kind,
+                            std::string_view ids) {
   HeaderGroup group{.stack = format_.stacks++};
   for (const JsonValue& id : json_.Items(object, ids)) {
     const HeaderGroup& element = WithId(kind, id);
@@ -171,7 +173,8 @@ void HeaderReader::AddStack(const JsonValue& object, const std::string& kind, st
 
 void HeaderReader::Define(const std::string& kind, const JsonValue& object, HeaderGroup group) {
   if (group.elements.empty() || group.elements[0].empty()) return;
-  const auto place = named_.emplace(std::pair(kind, json_.Member(object, "name").text), group).first;
+  const auto place =
+      named_.emplace(std::pair(kind, json_.Member(object, "name").text), group).first;
   if (const JsonValue* id = object.Find("id")) numbered_[{kind, id->text}] = &place->second;
 }
 

@@ -157,8 +157,9 @@ bool IsCaptureTotal(std::string_view line) {
 Status CheckOffset(size_t offset, size_t bytes_before) {
   if (offset == bytes_before) return OkStatus();
   if (offset == 0) return Invalid("a second packet starts here; give only one");
-  return Invalid("the offset is {:#06x}, but {} bytes ({:#06x}) come before it; copy the whole dump",
-                 offset, bytes_before, bytes_before);
+  return Invalid(
+      "the offset is {:#06x}, but {} bytes ({:#06x}) come before it; copy the whole dump", offset,
+      bytes_before, bytes_before);
 }
 
 StatusOr<Bytes> ReadDump(std::span<const std::string_view> lines) {

@@ -8,8 +8,9 @@
 
 namespace interlock {
 
-// Takes plain hex, a dump with offsets as Wireshark, tcpdump, xxd and hexdump -C print it, a C array
-// and an escaped string. Text that is not exactly one packet is refused, with the line and the cause.
+// Takes plain hex, a dump with offsets as Wireshark, tcpdump, xxd and hexdump -C print it, a C
+// array and an escaped string. Text that is not exactly one packet is refused, with the line and
+// the cause.
 StatusOr<Bytes> ReadPacketHex(std::string_view text);
 
 }  // namespace interlock

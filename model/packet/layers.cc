@@ -20,14 +20,14 @@ struct Numbered {
 // Each list is in the order of preference. It starts with numbers that promise no further header:
 // IEEE's EtherType and IANA's protocols for experiments, and IPv6's "no next header".
 constexpr Numbered kEtherTypes[] = {
-    {0x88b5, Layer::kNone}, {0x88b6, Layer::kNone}, {0x0800, Layer::kIpv4},
-    {0x86dd, Layer::kIpv6}, {0x8100, Layer::kVlan}, {0x88a8, Layer::kVlan},
-    {0x9100, Layer::kVlan}, {0x8847, Layer::kMpls}, {0x8848, Layer::kMpls},
+    {0x88b5, Layer::kNone}, {0x88b6, Layer::kNone},    {0x0800, Layer::kIpv4},
+    {0x86dd, Layer::kIpv6}, {0x8100, Layer::kVlan},    {0x88a8, Layer::kVlan},
+    {0x9100, Layer::kVlan}, {0x8847, Layer::kMpls},    {0x8848, Layer::kMpls},
     {0x0806, Layer::kArp},  {0x6558, Layer::kEthernet}};
 constexpr Numbered kProtocols[] = {
-    {59, Layer::kNone},    {253, Layer::kNone},  {254, Layer::kNone},    {kUdpProtocol, Layer::kUdp},
-    {6, Layer::kTcp},      {1, Layer::kIcmp},    {58, Layer::kIcmpv6},   {4, Layer::kIpv4},
-    {41, Layer::kIpv6},    {47, Layer::kGre},    {0, Layer::kOptions},   {60, Layer::kOptions},
+    {59, Layer::kNone},    {253, Layer::kNone},   {254, Layer::kNone},  {kUdpProtocol, Layer::kUdp},
+    {6, Layer::kTcp},      {1, Layer::kIcmp},     {58, Layer::kIcmpv6}, {4, Layer::kIpv4},
+    {41, Layer::kIpv6},    {47, Layer::kGre},     {0, Layer::kOptions}, {60, Layer::kOptions},
     {43, Layer::kRouting}, {44, Layer::kFragment}};
 
 // Locally administered MACs, and addresses that are reserved for documentation.

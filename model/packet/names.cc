@@ -13,8 +13,7 @@ namespace {
 
 // Each line has the usual names for one thing. A name may stand in several.
 constexpr std::string_view kHeaderSynonyms[] = {
-    " ethernet eth ether ", " ipv4 ip ip4 ", " ipv6 ip6 ", " vlan vlantag dot1q ",
-    " icmpv6 icmp6 ",
+    " ethernet eth ether ", " ipv4 ip ip4 ", " ipv6 ip6 ", " vlan vlantag dot1q ", " icmpv6 icmp6 ",
 };
 constexpr std::string_view kFieldSynonyms[] = {
     " dst dest destination dstaddr destaddr dstaddress destinationaddress daddr da dstip dip "
@@ -42,7 +41,8 @@ constexpr std::string_view kFieldSynonyms[] = {
 enum class Nearness : uint8_t { kExact, kSameLetters, kSynonym, kBeginning, kEnding, kNone };
 
 std::string Letters(std::string_view name) {
-  std::string letters = absl::AsciiStrToLower(std::string(name.substr(0, limits::kPacketFieldName)));
+  std::string letters =
+      absl::AsciiStrToLower(std::string(name.substr(0, limits::kPacketFieldName)));
   std::erase_if(letters, [](char letter) { return letter == '_' || letter == '-'; });
   return letters;
 }
@@ -157,7 +157,8 @@ std::string NearestOf(std::string_view typed, const std::vector<std::string>& na
 // `name_of(i)` gives each of `count` names, or an empty one for what users cannot name.
 template <typename NameOf>
 StatusOr<size_t> OnlyMatch(std::string_view noun, std::string_view typed,
-                           const std::vector<size_t>& matches, size_t count, const NameOf& name_of) {
+                           const std::vector<size_t>& matches, size_t count,
+                           const NameOf& name_of) {
   if (matches.size() == 1) return matches[0];
   std::vector<std::string> names;
   names.reserve(matches.size());
@@ -181,9 +182,9 @@ bool IsPortName(std::string_view name) {
 }
 
 StatusOr<size_t> ResolveHeader(const PacketFormat& format, std::string_view name) {
-  return OnlyMatch("header", name, MatchHeaders(format, name), format.headers.size(), [&](size_t i) {
-    return IsOnWire(format.headers[i]) ? format.headers[i].name : "";
-  });
+  return OnlyMatch(
+      "header", name, MatchHeaders(format, name), format.headers.size(),
+      [&](size_t i) { return IsOnWire(format.headers[i]) ? format.headers[i].name : ""; });
 }
 
 StatusOr<size_t> ResolveField(const PacketFormat& format, std::string_view name) {
@@ -224,7 +225,8 @@ StatusOr<size_t> ResolveField(const PacketFormat& format, std::string_view name)
 StatusOr<size_t> ResolveState(const PacketFormat& format, std::string_view name) {
   const TypedName typed(name, {});
   Matches matches;
-  for (size_t i = 0; i < format.states.size(); ++i) matches.Offer(typed.To(format.states[i].name), i);
+  for (size_t i = 0; i < format.states.size(); ++i)
+    matches.Offer(typed.To(format.states[i].name), i);
   return OnlyMatch("parser state", name, matches.positions, format.states.size(),
                    [&](size_t i) { return format.states[i].name; });
 }

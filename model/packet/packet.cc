@@ -23,9 +23,8 @@ Status CheckHasFormat(const Program& program) {
 bool IsWrittenInHex(const PacketField& field) {
   const std::string name = absl::AsciiStrToLower(field.name);
   return field.bits > 32 || name.ends_with("sum") || name.ends_with("crc") ||
-         (field.bits == 16 &&
-          (name.ends_with("type") || name.ends_with("type.value") || name.ends_with("tpid") ||
-           name.ends_with("protocol")));
+         (field.bits == 16 && (name.ends_with("type") || name.ends_with("type.value") ||
+                               name.ends_with("tpid") || name.ends_with("protocol")));
 }
 
 }  // namespace
@@ -73,8 +72,8 @@ StatusOr<Bytes> ParsePacketValue(const PacketField& field, std::string_view text
   if (!field.varbit) return ParseValue(field, text);
   if (text.empty() || text == "0x") return Bytes();
   if (!text.starts_with("0x") && !text.starts_with("0X")) {
-    return Invalid("\"{:.60}\" does not tell a varbit's length; write 0x and two digits for each byte",
-                   text);
+    return Invalid(
+        "\"{:.60}\" does not tell a varbit's length; write 0x and two digits for each byte", text);
   }
   IL_ASSIGN_OR_RETURN(Bytes bytes, ReadPacketHex(text));
   if (8 * bytes.size() <= static_cast<size_t>(field.bits)) return bytes;

@@ -46,8 +46,8 @@ struct BuiltPacket {
 using ValueSetSource = std::function<Call(TableIndex)>;
 
 // Finds a way through the program's parser that agrees with the fields, and fills in the rest. A
-// spec that has bytes gives those. The result depends on the intent only through `value_sets`, which
-// is called only for the sets that the search meets.
+// spec that has bytes gives those. The result depends on the intent only through `value_sets`,
+// which is called only for the sets that the search meets.
 StatusOr<BuiltPacket> BuildPacket(const Program& program, const PacketSpec& spec,
                                   const ValueSetSource& value_sets = nullptr);
 
@@ -61,8 +61,8 @@ struct PacketHeader {
   std::vector<PacketField> fields;
 };
 
-// The headers that a packet can have, without metadata. Empty if the program has no pipeline. These,
-// and the fields that the functions below point at, live as long as the program.
+// The headers that a packet can have, without metadata. Empty if the program has no pipeline.
+// These, and the fields that the functions below point at, live as long as the program.
 std::span<const PacketHeader> PacketHeaders(const Program& program);
 
 // Resolves a name as users type it. An error lists the nearest names.

@@ -47,7 +47,8 @@ class ParserSearch {
     MapStates();
     OpenWay first{.way = {.stack_sizes = std::vector<size_t>(format_.stacks)}};
     if (const Goal* port = GoalOf(goals_, Goal::Kind::kPort)) first.way.port = port->position;
-    if (const Goal* length = GoalOf(goals_, Goal::Kind::kLength)) first.way.length = length->position;
+    if (const Goal* length = GoalOf(goals_, Goal::Kind::kLength))
+      first.way.length = length->position;
     Enter(std::move(first), format_.start);
     while (!open_.empty() && !diagrams_.exhausted() && failed_fills_ < kFailedFills) {
       OpenWay next = std::move(open_.extract(open_.begin()).mapped());
@@ -59,9 +60,10 @@ class ParserSearch {
     }
     if (ends_in_error_) return {std::move(ends_in_error_)};
     if (diagrams_.exhausted()) {
-      NoteObstacle(PastLimit(Exhausted("the search for a way through the parser passed {} steps; "
-                                       "the fields may contradict each other",
-                                       limits::kParserSearchSteps)));
+      NoteObstacle(
+          PastLimit(Exhausted("the search for a way through the parser passed {} steps; "
+                              "the fields may contradict each other",
+                              limits::kParserSearchSteps)));
     }
     return {std::nullopt, obstacle_};
   }
@@ -91,7 +93,8 @@ class ParserSearch {
     }
     std::set<std::pair<bool, size_t>> wanted;
     for (const Goal& goal : goals_) {
-      if (goal.kind == Goal::Kind::kField) wanted.emplace(false, format_.fields[goal.position].header);
+      if (goal.kind == Goal::Kind::kField)
+        wanted.emplace(false, format_.fields[goal.position].header);
       if (goal.kind == Goal::Kind::kHeader) wanted.emplace(false, goal.position);
       if (goal.kind == Goal::Kind::kState) wanted.emplace(true, goal.position);
     }
@@ -204,9 +207,10 @@ class ParserSearch {
 
   bool Survives(const Walker& walker, const Way& way, const ParserState& state) {
     if (walker.narrowed()) {
-      NoteObstacle(Unimplemented("no way was found, but state {} calculates with fields whose "
-                                 "values were not all tried; give those fields",
-                                 state.name));
+      NoteObstacle(
+          Unimplemented("no way was found, but state {} calculates with fields whose "
+                        "values were not all tried; give those fields",
+                        state.name));
     }
     if (walker.out_of_bounds()) EndInError(way, kAlways);
     return !walker.out_of_bounds() && way.condition != kNever && !diagrams_.exhausted();
@@ -253,9 +257,10 @@ class ParserSearch {
       case Step::Kind::kOpaque:
         break;
     }
-    NoteObstacle(Unimplemented("no way was found, but those through state {} were not tried, as its "
-                               "primitive \"{}\" is not supported; give the packet's bytes",
-                               state.name, step.primitive));
+    NoteObstacle(
+        Unimplemented("no way was found, but those through state {} were not tried, as its "
+                      "primitive \"{}\" is not supported; give the packet's bytes",
+                      state.name, step.primitive));
     return false;
   }
 
@@ -276,9 +281,10 @@ class ParserSearch {
       later.cost += kHeaderCost;
       Push(std::move(later));
     } else if (others != kNever) {
-      NoteObstacle(Invalid("no way was found with the {} least lengths of state {}; give the field "
-                           "that holds its length",
-                           limits::kVarbitLengths, format_.states[*open.state].name));
+      NoteObstacle(
+          Invalid("no way was found with the {} least lengths of state {}; give the field "
+                  "that holds its length",
+                  limits::kVarbitLengths, format_.states[*open.state].name));
     }
     way.condition = diagrams_.And(equal, way.condition);
     return ConstantOf(least);

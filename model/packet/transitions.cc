@@ -64,7 +64,8 @@ Condition Transitions::InPattern(const Table& set, const Integer& key,
   const Integer masked = diagrams_.Bitwise(&Diagrams::And, key, IntegerOf(pattern[2]));
   if (low == high) return diagrams_.Equal(masked, low);
   Condition inside = kAlways;
-  for (size_t i = set.member_fields.size(), first = 0; i-- > 0; first += set.member_fields[i].bits) {
+  for (size_t i = set.member_fields.size(), first = 0; i-- > 0;
+       first += set.member_fields[i].bits) {
     const size_t bits = set.member_fields[i].bits;
     const Integer part = Slice(masked, first, bits);
     inside = diagrams_.Choose(diagrams_.Less(part, Slice(low, first, bits)), kNever, inside);
@@ -81,9 +82,9 @@ Condition Transitions::InSet(const std::string& set, const Integer& key) {
   const std::vector<BytesView> arguments = UnpackParams(action, members.call.params);
   Condition found = kNever;
   for (size_t i = 0; i < arguments.size() && !diagrams_.exhausted(); i += action.repeated) {
-    const Condition member = action.repeated == 1
-                                 ? diagrams_.Equal(value, IntegerOf(arguments[i]))
-                                 : InPattern(*members.table, value, std::span(arguments).subspan(i));
+    const Condition member =
+        action.repeated == 1 ? diagrams_.Equal(value, IntegerOf(arguments[i]))
+                             : InPattern(*members.table, value, std::span(arguments).subspan(i));
     found = diagrams_.Or(member, found);
   }
   return found;

@@ -55,7 +55,8 @@ void Walker::SetBit(size_t bit, bool value) {
 }
 
 bool Walker::Fix(BitRange range, BytesView value, bool keep) {
-  if (range.offset + range.bits > kPacketBits || !diagrams_.Spend(1 + range.bits / 16)) return false;
+  if (range.offset + range.bits > kPacketBits || !diagrams_.Spend(1 + range.bits / 16))
+    return false;
   Condition wanted = kAlways;
   for (size_t i = 0; i < range.bits; ++i) {
     const size_t bit = range.offset + i;

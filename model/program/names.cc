@@ -1,10 +1,11 @@
 #include "model/program/names.h"
-#include "model/program/edit_distance.h"
 
 #include <algorithm>
 #include <functional>
 #include <map>
 #include <span>
+
+#include "model/program/edit_distance.h"
 
 namespace interlock {
 
