@@ -1,5 +1,5 @@
 interlock_subfolders()
-interlock_program(interlock cli_remote cli_prompt api_statefile model_program absl::strings CLI11::CLI11)
+interlock_program(interlock cli_remote cli_prompt api_statefile model_packet absl::strings CLI11::CLI11)
 target_compile_definitions(interlock PRIVATE INTERLOCK_VERSION="${PROJECT_VERSION}")
 # The verbs wait for the daemon, and JSON code is slow to optimise further.
 target_compile_options(interlock PRIVATE -O1)

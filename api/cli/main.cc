@@ -42,7 +42,10 @@ constexpr std::pair<const char*, const char*> kVerbExamples[] = {
     {"backup", "interlock backup today.tar"},
     {"check", "interlock check --data /var/lib/interlock"},
     {"restore", "interlock restore today.tar --data restored"},
-    {"trace", "interlock trace --port 1 020000000001020000000002080045..."},
+    {"trace",
+     "interlock trace ipv4.dst=10.9.9.9 tcp\n"
+     "  interlock trace --with routes.yaml --merge ipv4.dst=10.9.9.9\n"
+     "  interlock trace --port 1 020000000001020000000002080045..."},
 };
 
 struct Invocation {
@@ -58,7 +61,6 @@ struct Invocation {
   LoadOptions load;
   bool repair = false;
   TraceOptions trace;
-  std::vector<std::string> trace_words;
   std::string command_file = "-";
   std::string file;
   std::string data = "interlock-data";
@@ -78,22 +80,40 @@ CLI::Validator WholeNumber(uint64_t least) {
   return {check, ""};
 }
 
-// Without --port, the first of several words is the port. The rest are the packet.
-void ReadTraceWords(const CLI::App& verb, Invocation& call) {
-  std::vector<std::string>& words = call.trace_words;
-  if (words.size() > 1 && verb.count("--port") == 0) {
+// Without --port, the first of several words is the port, unless it is a field.
+void ReadTraceWords(const CLI::App& verb, TraceOptions& options) {
+  std::vector<std::string>& words = options.words;
+  if (!verb.parsed()) return;
+  if (words.size() > (options.file.empty() ? 1 : 0) && !options.port && !IsFieldWord(words[0])) {
     if (const std::string error = WholeNumber(0)(words[0]); !error.empty()) {
       throw CLI::ValidationError("PORT", error + ", or put the packet in quotes");
     }
-    call.trace.port = std::stoull(words[0]);
+    options.port = std::stoull(words[0]);
     words.erase(words.begin());
   }
-  for (const std::string& word : words) call.trace.packet += word;
+  if (words.empty() == options.file.empty()) {
+    throw CLI::ValidationError("packet", "give just one of its fields, its hex and --file");
+  }
 }
 
 CLI::App* AddVerb(CLI::App& app, Invocation& call, const char* name, const char* help,
                   const std::function<Status(Daemon&)>& verb) {
   return app.add_subcommand(name, help)->callback([&call, verb] { call.verb = verb; });
+}
+
+void DescribeTrace(CLI::App& app, Invocation& call) {
+  TraceOptions& options = call.trace;
+  CLI::App* trace =
+      AddVerb(app, call, "trace", "Tell what would become of a packet, changing nothing",
+              [&](Daemon& daemon) { return Trace(daemon, call.json, options); });
+  trace->add_option("--port", options.port, "The port that it arrives on; 0 unless given")
+      ->transform(WholeNumber(0));
+  trace->add_option("packet", options.words,
+                    "NAME=VALUE and HEADER words, [PORT] HEX, or - for hex on standard input");
+  trace->add_option("--file", options.file, "A file with its hex, from Wireshark or tcpdump -xx");
+  CLI::Option* with = trace->add_option(
+      "--with", options.with, "Trace as if this transaction, or file for apply, were committed");
+  trace->add_flag("--merge", options.merge, "Keep what that file does not name")->needs(with);
 }
 
 void DescribeChanges(CLI::App& app, Invocation& call) {
@@ -245,15 +265,7 @@ void Describe(CLI::App& app, Invocation& call) {
   app.add_option("--data", call.data, "The data folder, for check and restore")
       ->capture_default_str();
 
-  CLI::App* trace =
-      add_verb("trace", "Tell what would become of a packet, changing nothing",
-               [&call](Daemon& daemon) { return Trace(daemon, call.json, call.trace); });
-  trace->add_option("--port", call.trace.port, "The port that it arrives on; 0 unless given")
-      ->transform(WholeNumber(0));
-  trace
-      ->add_option("packet", call.trace_words,
-                   "[PORT] HEX, or - to read the hex from standard input")
-      ->required();
+  DescribeTrace(app, call);
   for (const auto& [verb, examples] : kVerbExamples)
     app.get_subcommand(verb)->footer(fmt::format("Examples:\n  {}", examples));
 }
@@ -283,7 +295,7 @@ int Main(int argc, char** argv) {
   Describe(app, call);
   try {
     app.parse(argc, argv);
-    ReadTraceWords(*app.get_subcommand("trace"), call);
+    ReadTraceWords(*app.get_subcommand("trace"), call.trace);
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : kBadUsage;
   }

@@ -27,8 +27,11 @@ struct HistoryOptions {
 };
 
 struct TraceOptions {
-  uint64_t port = 0;
-  std::string packet;  // Hex, or "-" for standard input.
+  std::optional<uint64_t> port;
+  std::vector<std::string> words;  // Fields, hex, or "-" for standard input.
+  std::string file;                // Of hex, in place of the words.
+  std::string with;                // A file of changes, whose result is traced.
+  bool merge = false;
 };
 
 struct ChangeOptions {
@@ -71,6 +74,8 @@ Status Load(Daemon& daemon, bool json, const LoadOptions& options);
 Status ShowHistory(Daemon& daemon, bool json, const HistoryOptions& options);
 Status Audit(Daemon& daemon, bool json, bool repair);
 Status Trace(Daemon& daemon, bool json, const TraceOptions& options);
+// Whether a word of `trace` is NAME=VALUE or a header's name, and not hex.
+bool IsFieldWord(const std::string& word);
 Status Backup(Daemon& daemon, bool json, const std::string& file);
 // In offline.cc. Becomes the interlockd beside this program, and returns only if it cannot.
 Status RunDaemonOffline(std::vector<std::string> arguments, bool json);

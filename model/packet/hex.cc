@@ -143,7 +143,11 @@ bool IsDump(std::string_view text, std::span<const std::string_view> lines) {
   if (found.empty()) return false;
   const DumpLine& first = found[0];
   if (!could_be_plain) return first.set_apart || first.offset == 0;
-  if (found.size() == 1) return first.offset == 0 && first.set_apart;
+  if (found.size() == 1) {
+    // od sets nothing apart, but ends with the offset after its last byte.
+    const std::string_view last = text.substr(text.find_last_of("\r\n") + 1);
+    return first.offset == 0 && (first.set_apart || OffsetIn(last) == first.words.size());
+  }
   const bool rises = found[1].offset > first.offset && found[1].offset % 8 == 0;
   return first.offset == 0 ? first.set_apart || rises : first.set_apart && rises;
 }

@@ -34,8 +34,11 @@ struct OpenWay {
 struct Waypoint {
   bool is_state = false;
   size_t position = 0;
-  std::vector<size_t> distances;  // From each state, the least cost until one that has it.
+  std::vector<size_t> distances;  // From each state, the least cost to the end by way of it.
 };
+
+// Costs, each with its state.
+using StateQueue = std::set<std::pair<size_t, size_t>>;
 
 class ParserSearch {
  public:
@@ -71,64 +74,80 @@ class ParserSearch {
  private:
   void NoteObstacle(const Status& status) { obstacle_.Update(status); }
 
+  // Options that are a header of their own are mostly empty, and add nothing.
+  static size_t CostOf(const HeaderLayout& header) {
+    return header.fixed_bits == 0 ? 0 : kHeaderCost + header.fixed_bits / 8;
+  }
+
   size_t CostOf(const ParserState& state) const {
     size_t cost = 1;
     for (const Step& step : state.steps) {
-      if (step.kind != Step::Kind::kExtract) continue;
-      cost += kHeaderCost + format_.headers[step.headers[0]].fixed_bits / 8;
+      if (step.kind == Step::Kind::kExtract) cost += CostOf(format_.headers[step.headers[0]]);
     }
     return cost;
   }
 
   void MapStates() {
-    std::vector<std::vector<size_t>> earlier(format_.states.size());
+    earlier_.resize(format_.states.size());
+    StateQueue ends;
     for (const ParserState& state : format_.states) {
       const size_t position = costs_.size();
       costs_.push_back(CostOf(state));
-      for (const Transition& transition : state.transitions) {
-        if (transition.next) earlier[*transition.next].push_back(position);
-      }
-      if (state.default_next) earlier[*state.default_next].push_back(position);
+      const auto add = [&](std::optional<size_t> next) {
+        if (next) return earlier_[*next].push_back(position);
+        ends.emplace(costs_[position], position);
+      };
+      for (const Transition& transition : state.transitions) add(transition.next);
+      add(state.default_next);
       diagrams_.Spend(1 + (state.steps.size() + state.transitions.size()) / 8);
     }
+    to_end_ = DistancesFrom(std::move(ends));
+    // Such a state may still end in an error.
+    std::ranges::replace(to_end_, kUnreachable, 0);
     std::set<std::pair<bool, size_t>> wanted;
     for (const Goal& goal : goals_) {
-      if (goal.kind == Goal::Kind::kField)
+      if (goal.kind == Goal::Kind::kField) {
         wanted.emplace(false, format_.fields[goal.position].header);
+      }
       if (goal.kind == Goal::Kind::kHeader) wanted.emplace(false, goal.position);
       if (goal.kind == Goal::Kind::kState) wanted.emplace(true, goal.position);
     }
     for (const auto& [is_state, position] : wanted) {
       if (!diagrams_.Spend(format_.states.size())) return;
-      waypoints_.push_back({is_state, position, DistancesTo(is_state, position, earlier)});
+      waypoints_.push_back({is_state, position, DistancesFrom(StatesWith(is_state, position))});
     }
   }
 
-  std::vector<size_t> DistancesTo(bool is_state, size_t position,
-                                  const std::vector<std::vector<size_t>>& earlier) {
+  StateQueue StatesWith(bool is_state, size_t position) {
     const auto extracts = [&](const Step& step) {
-      diagrams_.Spend(step.headers.size() / 8);
+      diagrams_.Spend(1 + step.headers.size() / 8);
       return std::ranges::count(step.headers, position) != 0;
     };
-    std::set<std::pair<size_t, size_t>> queue;
+    StateQueue states;
     for (size_t i = 0; i < format_.states.size(); ++i) {
       if (is_state ? i == position : std::ranges::any_of(format_.states[i].steps, extracts)) {
-        queue.emplace(0, i);
+        states.emplace(to_end_[i], i);
       }
     }
+    return states;
+  }
+
+  // Dijkstra's algorithm, backwards along the transitions, whatever their conditions.
+  std::vector<size_t> DistancesFrom(StateQueue queue) {
     std::vector<size_t> distances(format_.states.size(), kUnreachable);
     while (!queue.empty() && diagrams_.Spend(1)) {
       const auto [distance, state] = queue.extract(queue.begin()).value();
       if (distances[state] != kUnreachable) continue;
       distances[state] = distance;
-      for (const size_t from : earlier[state]) queue.emplace(distance + costs_[from], from);
+      diagrams_.Spend(earlier_[state].size() / 4);
+      for (const size_t from : earlier_[state]) queue.emplace(distance + costs_[from], from);
     }
     return distances;
   }
 
   // The least that the way must still cost.
   size_t Estimate(const Way& way, std::optional<size_t> state) {
-    size_t most = 0;
+    size_t most = state ? to_end_[*state] : 0;
     diagrams_.Spend(waypoints_.size() * (1 + way.states.size() / 16));
     for (const Waypoint& point : waypoints_) {
       if (point.is_state ? std::ranges::count(way.states, point.position) != 0
@@ -139,8 +158,7 @@ class ParserSearch {
       size_t distance = point.distances[*state];
       if (const HeaderLayout& header = format_.headers[point.is_state ? 0 : point.position];
           header.stack && header.index > way.stack_sizes[*header.stack]) {
-        distance += (header.index - way.stack_sizes[*header.stack]) *
-                    (kHeaderCost + header.fixed_bits / 8 + 1);
+        distance += (header.index - way.stack_sizes[*header.stack]) * (CostOf(header) + 1);
       }
       most = std::max(most, distance);
     }
@@ -330,7 +348,10 @@ class ParserSearch {
   const std::span<const Goal> goals_;
   Transitions& transitions_;
   Diagrams& diagrams_;
-  std::vector<size_t> costs_;  // Of each state.
+  // For each state: its cost, the least cost from its start to the end, and those that lead to it.
+  std::vector<size_t> costs_;
+  std::vector<size_t> to_end_;
+  std::vector<std::vector<size_t>> earlier_;
   std::vector<Waypoint> waypoints_;
   std::map<std::tuple<size_t, size_t, size_t>, OpenWay> open_;
   size_t pushed_ = 0;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "api/codec/json/intent_writer.h"
+#include "model/packet/packet.h"
 #include "model/program/spelling.h"
 
 namespace interlock::json {
@@ -143,6 +144,21 @@ void WriteResourceKeys(Writer& out, const Program& program) {
   WriteBuiltInTables(out.EndArray().Key("value_sets"), program, TableRole::kValueSet);
 }
 
+void WritePacketHeaders(Writer& out, const Program& program) {
+  out.BeginArray();
+  for (const PacketHeader& header : PacketHeaders(program)) {
+    out.BeginObject().Key("name").String(header.name).Key("fields").BeginArray();
+    for (const PacketField& field : header.fields) {
+      out.BeginObject().Key("name").String(field.name.substr(header.name.size() + 1));
+      out.Key("bits").Number(field.bits);
+      if (field.varbit) out.Key("varbit").Bool(true);
+      out.EndObject();
+    }
+    out.EndArray().EndObject();
+  }
+  out.EndArray();
+}
+
 }  // namespace
 
 void WriteProgramKeys(Writer& out, const Program& program, Revision revision) {
@@ -158,6 +174,7 @@ void WriteProgramKeys(Writer& out, const Program& program, Revision revision) {
   }
   for (const Table& table : program.tables) WriteIndexLinks(out, program, table);
   WriteResourceKeys(out.EndArray(), program);
+  WritePacketHeaders(out.Key("headers"), program);
   if (const MulticastSizes& sizes = program.multicast_sizes; sizes != MulticastSizes()) {
     out.Key("platform_properties").BeginObject();
     out.Key("multicast_group_table_size").Number(sizes.groups);
