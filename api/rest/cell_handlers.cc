@@ -3,6 +3,7 @@
 #include "api/codec/json/intent_writer.h"
 #include "api/codec/json/packet_writer.h"
 #include "api/codec/json/requests.h"
+#include "api/rest/entry_counts.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
 #include "model/device/cell_checks.h"
@@ -128,12 +129,8 @@ std::optional<MeterRates> RatesOf(const State& state, TableIndex table, BytesVie
 }
 
 void WriteMeterCellKeys(json::Writer& out, const std::optional<MeterCell>& cell) {
-  constexpr std::string_view kColours[] = {"green", "yellow", "red"};
   if (!cell) return;
-  for (size_t i = 0; cell->counts && i < cell->counts->size(); ++i) {
-    json::WriteCountKeys(out.Key(kColours[i]).BeginObject(), (*cell->counts)[i]);
-    out.EndObject();
-  }
+  WriteColourKeys(out, cell->counts);
   json::WriteMeterKey(out, cell->rates);
 }
 

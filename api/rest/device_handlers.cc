@@ -60,6 +60,19 @@ StatusOr<TableUse> UseByIntent(const Context& context) {
   return use;
 }
 
+// No device table tells this, since an empty group has no row and layout 1 has no table of groups.
+void WriteGroupCounts(json::Writer& out, const State& state) {
+  const std::vector<Profile>& profiles = state.program()->profiles;
+  out.Key("profiles").BeginArray();
+  for (size_t i = 0; i < profiles.size(); ++i) {
+    if (!profiles[i].selector) continue;
+    out.BeginObject().Key("name").String(profiles[i].name);
+    out.Key("groups").Number(state.GroupsIn(static_cast<ProfileIndex>(i)));
+    out.Key("max_groups").Number(profiles[i].max_groups.value_or(profiles[i].size)).EndObject();
+  }
+  out.EndArray();
+}
+
 }  // namespace
 
 StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
@@ -87,6 +100,8 @@ StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
     out.Key("size").Number(table->size).Key("used").Number(used).EndObject();
   }
   page.WriteNext(out.EndArray(), span);
+  IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
+  if (!page.after()) WriteGroupCounts(out, *state);
   return JsonReply(out.EndObject());
 }
 

@@ -1,7 +1,9 @@
 #include <thread>
 
 #include "api/codec/json/intent_writer.h"
+#include "api/rest/entry_counts.h"
 #include "api/rest/entry_search.h"
+#include "api/rest/entry_shares.h"
 #include "api/rest/handlers.h"
 #include "api/rest/paging.h"
 #include "model/intent/hit_index/hit_indexes.h"
@@ -46,15 +48,18 @@ void WriteItem(json::Writer& out, const View& view, Entity entity) {
 }
 
 // Opens the answer with a page of the range. With a search it ends early, perhaps with no entry,
-// when that has done its share of work.
+// when that has done its share of work. `counted` gets the keys of the page's entries, whose counts
+// the page leaves room for.
 Status WritePage(json::Writer& out, const Request& request, const View& view,
-                 const EntityList& list, const EntityRange& range, EntrySearch* search = nullptr) {
+                 const EntityList& list, const EntityRange& range, EntrySearch* search = nullptr,
+                 std::vector<Bytes>* counted = nullptr) {
   IL_ASSIGN_OR_RETURN(const Page page, Page::Of(request, range.name()));
   const State& state = view.state;
   const auto write = [&](Entity entity) {
     ShowLive(view.live, *state.program(), entity);
     const auto* entry = std::get_if<Entry>(&entity);
-    if (search != nullptr && !search->Matches(*state.program(), *entry)) return false;
+    if (search != nullptr && !search->Matches(*entry)) return false;
+    if (counted != nullptr) counted->push_back(entry->key);
     if (list.kind == RecordKind::kReservation) {
       json::WriteReservation(out, state, *entry, json::AddressesHeld(state, *entry));
     } else {
@@ -64,7 +69,8 @@ Status WritePage(json::Writer& out, const Request& request, const View& view,
   };
   out.BeginObject().Key(list.name).BeginArray();
   const std::optional<Bytes> last = page.Visit(
-      range, write, [&] { return out.size(); },
+      range, write,
+      [&] { return out.size() + (counted != nullptr ? counted->size() * kEntryCountsBytes : 0); },
       [&] { return search != nullptr && search->spent(); });
   out.EndArray();
   if (search != nullptr) out.Key("searched").Number(search->searched());
@@ -162,10 +168,16 @@ StatusOr<Reply> GetEntries(Context& context, Request& request) {
   const View view{*state, context.service.live_entries()};
   std::optional<EntrySearch> search;
   if (request.query.contains("search")) {
-    IL_ASSIGN_OR_RETURN(search, EntrySearch::Of(request.query.at("search")));
+    IL_ASSIGN_OR_RETURN(search, EntrySearch::Of(*state, table, request.query.at("search")));
   }
-  IL_RETURN_IF_ERROR(
-      WritePage(out, request, view, kEntries, {*state, table}, search ? &*search : nullptr));
+  IL_ASSIGN_OR_RETURN(const bool counts, QueryFlag(request, "counts"));
+  IL_ASSIGN_OR_RETURN(const bool shares, QueryFlag(request, "shares"));
+  std::vector<Bytes> keys;
+  IL_RETURN_IF_ERROR(WritePage(out, request, view, kEntries, {*state, table},
+                               search ? &*search : nullptr, counts || shares ? &keys : nullptr));
+  if (shares) WriteEntryShares(out, context, *state, table, keys);
+  if (counts)
+    IL_RETURN_IF_ERROR(WriteEntryCounts(out, context, *state->program(), table, std::move(keys)));
   WriteItem(out.Key("default"), view, state->Find(IdOf(table, "")).value_or(Entry{.table = table}));
   return JsonReply(out.EndObject());
 }

@@ -165,7 +165,8 @@ def use_router(daemon):
     daemon.test.assertEqual(refusal["error"]["update"], 0)
     page = daemon.get("/v1/tables/routes/entries", "entries", limit=1)["next_page"]
     daemon.get("/v1/tables/routes/entries", "entries", page=page)
-    daemon.get("/v1/tables/routes/entries", "entries", search="10.0.0.0/8")
+    daemon.get("/v1/tables/routes/entries", "entries", search="10.0.0.0/8", shares=True)
+    daemon.get("/v1/tables/acl/entries", "counts", counts=True)
     daemon.get("/v1/profiles/ecmp/slots", "slots", group=9)
     daemon.get("/v1/device/tables/acl", "rows", address=0)
     daemon.get("/v1/events", "events", max_updates=1)
