@@ -1,95 +1,175 @@
-// Draws boxes with a gauge each, and arrows between them, from left to right.
+// Draws boxes with a gauge each, and labelled arrows between them.
 
-import {count, svg} from './dom.js';
-
-/**
- * @typedef {{id: string, title: string, kind: string, href: string, used: number,
- *   size: number}} Box
- * @typedef {{from: string, to: string, label: string, loose: boolean}} Arrow
- * @typedef {{x: number, y: number}} Point
- */
-
-const [WIDTH, HEIGHT, GAP_X, GAP_Y, MARGIN, LOOSE_COLUMNS] = [220, 76, 88, 24, 2, 4];
-
-/** @type {(text: string, most: number) => string} */
-const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
-
-/** @type {(used: number, size: number) => string} */
-export const gaugeColour = (used, size) => (used >= 0.9 * size && used > 0 ? 'full' : 'hue0');
+import {count, el, note, svg} from './dom.js';
+import {HEAD_LENGTH, layOut} from './graph_layout.js';
+import {withJunctions} from './junctions.js';
+import {viewport} from './viewport.js';
 
 /**
- * A box stands to the right of all that point at it. Boxes without arrows fill rows below.
- * @type {(boxes: Box[], arrows: Arrow[]) => Map<string, Point>}
+ * @typedef {{id: string, title: string, kind: string, href: string, fullness: string,
+ *   fraction: number}} Box
+ * @typedef {import('./junctions.js').Arrow} Arrow
+ * @typedef {import('./junctions.js').Junction} Junction
+ * @typedef {import('./graph_layout.js').Rectangle} Rectangle
+ * @typedef {import('./graph_layout.js').Size} Size
  */
-function layOut(boxes, arrows) {
-  /** @type {Map<string, number>} */
-  const columns = new Map();
-  /** @type {(id: string) => number} */
-  const columnOf = (id) => {
-    if (!columns.has(id)) {
-      columns.set(id, -1);  // Ends a cycle.
-      const sources = arrows.filter(({to}) => to === id).map(({from}) => columnOf(from));
-      columns.set(id, Math.max(-1, ...sources) + 1);
-    }
-    return columns.get(id) || 0;
-  };
-  const places = new Map();
-  /** @type {(id: string, column: number, row: number) => unknown} */
-  const put = (id, column, row) =>
-    places.set(id, {x: MARGIN + column * (WIDTH + GAP_X), y: MARGIN + row * (HEIGHT + GAP_Y)});
-  const linked = new Set(arrows.flatMap(({from, to}) => [from, to]));
-  /** @type {number[]} */
-  const heights = [];
-  for (const {id} of boxes.filter((box) => linked.has(box.id))) {
-    const column = columnOf(id);
-    put(id, column, heights[column] || 0);
-    heights[column] = (heights[column] || 0) + 1;
-  }
-  const top = Math.max(0, ...heights.filter(Boolean));
-  boxes.filter((box) => !linked.has(box.id))
-    .forEach(({id}, i) => put(id, i % LOOSE_COLUMNS, top + Math.floor(i / LOOSE_COLUMNS)));
-  return places;
+
+// The time that a layout takes grows faster than the number of arrows.
+const MOST_ARROWS = 150;
+const [BOX_WIDTH, BOX_HEIGHT, PADDING, LINE_HEIGHT] = [170, 70, 12, 16];
+const [MOST_TEXT_WIDTH, MOST_LABEL_WIDTH, MOST_LABEL_LINES] = [300, 170, 3];
+// These are the fonts of style.css.
+const [NAME_FONT, TEXT_FONT] = ['600 14px system-ui, sans-serif', '12px system-ui, sans-serif'];
+
+const ruler = /** @type {CanvasRenderingContext2D} */ (el('canvas').getContext('2d'));
+
+/** @type {(text: string, font?: string) => number} */
+function widthOf(text, font = TEXT_FONT) {
+  ruler.font = font;
+  return Math.ceil(ruler.measureText(text).width);
 }
 
-/** @type {(box: Box, at: Point) => Element} */
-function drawBox({title, kind, href, used, size}, {x, y}) {
-  const gauge = {x: x + 14, y: y + 56, height: 7, rx: 3.5};
-  const fullness = `${count(used)} of ${count(size)}`;
-  const filled = used && Math.max(4, (WIDTH - 28) * Math.min(1, used / size));
-  return svg('a', {href, class: 'box'},
+/**
+ * A dotted name says most at its end, so a long text loses its start.
+ * @type {(text: string, most: number, font?: string) => string}
+ */
+function shorten(text, most, font = TEXT_FONT) {
+  let kept = text.slice(-100);
+  if (kept === text && widthOf(text, font) <= most) return text;
+  while (widthOf(`…${kept}`, font) > most) kept = kept.slice(1);
+  return `…${kept}`;
+}
+
+/** @type {(labels: string[]) => string[]} */
+function linesOf(labels) {
+  const shown = labels.length > MOST_LABEL_LINES ? labels.slice(0, MOST_LABEL_LINES - 1) : labels;
+  const lines = shown.map((label) => shorten(label, MOST_LABEL_WIDTH));
+  return shown === labels ? lines : [...lines, `and ${labels.length - shown.length} more`];
+}
+
+/** @type {(fraction: number) => string} */
+export const gaugeColour = (fraction) => (fraction >= 0.9 ? 'full' : 'hue0');
+
+const nameOf = (/** @type {Box} */ box) => shorten(box.title, MOST_TEXT_WIDTH, NAME_FONT);
+
+/** @type {(box: Box) => Size} */
+const sizeOfBox = (box) => ({
+  width: Math.max(BOX_WIDTH, 2 * PADDING + Math.max(widthOf(nameOf(box), NAME_FONT),
+    widthOf(box.kind) + PADDING + widthOf(box.fullness))),
+  height: BOX_HEIGHT,
+});
+
+/** @type {(arrow: {labels: string[]}) => Size} */
+function sizeOfLabel({labels}) {
+  const lines = linesOf(labels);
+  const width = Math.max(0, ...lines.map((line) => widthOf(line)));
+  return {width, height: lines.length && LINE_HEIGHT * lines.length + 4};
+}
+
+/** @type {(box: Box, place: Rectangle) => Element} */
+function drawBox(box, {x, y, width, height}) {
+  const {id, title, kind, href, fullness, fraction} = box;
+  const [left, top] = [x - width / 2 + PADDING, y - BOX_HEIGHT / 2];
+  const inner = width - 2 * PADDING;
+  const gauge = {x: left, y: top + 52, height: 7, rx: 3.5};
+  const filled = fraction && Math.max(4, inner * Math.min(1, fraction));
+  return svg('a', {id, href, class: 'box'},
     svg('title', {}, `${title}, ${kind}, ${fullness}`),
-    svg('rect', {x, y, width: WIDTH, height: HEIGHT, rx: 9, class: 'frame'}),
-    svg('text', {x: x + 14, y: y + 25, class: 'name'}, shorten(title, 23)),
-    svg('text', {x: x + 14, y: y + 46}, kind),
-    svg('text', {x: x + WIDTH - 14, y: y + 46, 'text-anchor': 'end'}, fullness),
-    svg('rect', {...gauge, width: WIDTH - 28, class: 'track'}),
-    svg('rect', {...gauge, width: filled, class: gaugeColour(used, size)}));
+    svg('rect', {x: x - width / 2, y: y - height / 2, width, height, rx: 9, class: 'frame'}),
+    svg('text', {x: left, y: top + 23, class: 'name'}, nameOf(box)),
+    svg('text', {x: left, y: top + 43}, kind),
+    svg('text', {x: left + inner, y: top + 43, 'text-anchor': 'end'}, fullness),
+    svg('rect', {...gauge, width: inner, class: 'track'}),
+    svg('rect', {...gauge, width: filled, class: gaugeColour(fraction)}));
 }
 
-/** @type {(arrow: Arrow, from: Point, to: Point) => Element} */
-function drawArrow({label, loose}, from, to) {
-  const [x1, y1, x2, y2] = [from.x + WIDTH, from.y + HEIGHT / 2, to.x, to.y + HEIGHT / 2];
-  // An arrow to any column but the next runs in the gap below its target's row.
-  const lane = to.y + HEIGHT + GAP_Y / 2;
-  const path = x2 - x1 === GAP_X ? `C${x1 + 24} ${y1} ${x2 - 30} ${y2} ${x2 - 7} ${y2}` :
-    `H${x1 + 16}V${lane}H${x2 - 20}V${y2}H${x2 - 7}`;
-  // The label of a slanted arrow sits on it.
-  const y = (y1 + y2) / 2 + (y1 === y2 ? -8 : 4);
-  return svg('g', {class: loose ? 'arrow loose' : 'arrow'},
-    svg('title', {}, label),
-    svg('path', {d: `M${x1} ${y1}${path}`}),
-    svg('polygon', {points: `${x2},${y2} ${x2 - 8},${y2 - 4.5} ${x2 - 8},${y2 + 4.5}`}),
-    svg('text', {x: x1 + GAP_X / 2, y, 'text-anchor': 'middle'}, shorten(label, 11)));
+/** @type {(labels: string[], x: number, top: number) => Element[]} */
+const drawLabels = (labels, x, top) => linesOf(labels).map((line, i) =>
+  svg('text', {x, y: top + 12 + i * LINE_HEIGHT, 'text-anchor': 'middle'}, line));
+
+/** @type {(arrow: Arrow, route: import('./graph_layout.js').Route) => Element} */
+function drawArrow(arrow, {path, tip, label}) {
+  const back = tip.x - HEAD_LENGTH;
+  return svg('g', {class: arrow.loose ? 'arrow loose' : 'arrow'},
+    svg('title', {}, arrow.labels.join(', ')),
+    svg('path', {d: path}),
+    svg('polygon', {points: `${tip.x},${tip.y} ${back},${tip.y - 4} ${back},${tip.y + 4}`}),
+    ...drawLabels(arrow.labels, label.x, label.y - sizeOfLabel(arrow).height));
 }
 
-/** @type {(boxes: Box[], arrows: Arrow[]) => Element} */
-export function drawGraph(boxes, arrows) {
-  const places = layOut(boxes, arrows);
-  const at = (/** @type {string} */ id) => /** @type {Point} */ (places.get(id));
-  const points = [...places.values()];
-  const width = Math.max(0, ...points.map(({x}) => x)) + WIDTH + GAP_Y;
-  const height = Math.max(0, ...points.map(({y}) => y)) + HEIGHT + GAP_Y;
-  return svg('svg', {id: 'graph', width, height, role: 'group', 'aria-label': 'Tables and links'},
-    ...arrows.map((arrow) => drawArrow(arrow, at(arrow.from), at(arrow.to))),
-    ...boxes.map((box) => drawBox(box, at(box.id))));
+/** @type {(junction: Junction, place: Rectangle) => Element} */
+const drawJunction = (junction, {x, y, width, height}) => svg('g', {},
+  svg('title', {}, junction.labels.join(', ')),
+  svg('rect', {x: x - width / 2, y: y - height / 2, width, height, rx: 14, class: 'junction'}),
+  ...drawLabels(junction.labels, x, y + 2 - sizeOfLabel(junction).height / 2));
+
+/**
+ * While a box has the pointer or the keyboard, the arrows of other boxes fade.
+ * @type {(place: Element, arrows: Arrow[], drawn: Element[]) => void}
+ */
+function highlightOnFocus(place, arrows, drawn) {
+  const update = () => {
+    const box = place.querySelector('.box:hover') || place.querySelector('.box:focus');
+    arrows.forEach(({from, to, beyond = []}, i) => {
+      const own = box !== null && [from, to, ...beyond].includes(box.id);
+      drawn[i].classList.toggle('own', own);
+      drawn[i].classList.toggle('faded', box !== null && !own);
+    });
+  };
+  for (const type of ['pointerover', 'pointerout', 'focusin', 'focusout']) {
+    place.addEventListener(type, update);
+  }
+}
+
+/** @type {(boxes: Box[], junctions: Junction[], arrows: Arrow[]) => Promise<HTMLElement>} */
+async function drawLinked(boxes, junctions, arrows) {
+  const sizes = new Map(boxes.map((box) => [box.id, sizeOfBox(box)]));
+  for (const junction of junctions) {
+    const {width, height} = sizeOfLabel(junction);
+    sizes.set(junction.id, {width: width + 2 * PADDING, height: height + PADDING});
+  }
+  const layout = await layOut(sizes,
+    arrows.map((arrow) => ({from: arrow.from, to: arrow.to, ...sizeOfLabel(arrow)})));
+  /** @type {(node: {id: string}) => Rectangle} */
+  const placeOf = ({id}) => /** @type {Rectangle} */ (layout.boxes.get(id));
+  // The Tab key goes down each column in turn.
+  const ordered = [...boxes].sort((a, b) =>
+    Math.round(placeOf(a).x - placeOf(b).x) || placeOf(a).y - placeOf(b).y);
+  const drawn = arrows.map((arrow, i) => drawArrow(arrow, layout.routes[i]));
+  const {top, width, height} = layout;
+  const shown = viewport('linked', 'Linked tables',
+    svg('svg', {width, height, viewBox: `0 ${top} ${width} ${height}`}, ...drawn,
+      ...junctions.map((junction) => drawJunction(junction, placeOf(junction))),
+      ...ordered.map((box) => drawBox(box, placeOf(box)))));
+  highlightOnFocus(shown, arrows, drawn);
+  return shown;
+}
+
+/** @type {(box: Box) => Element} */
+function drawAlone(box) {
+  const {width, height} = sizeOfBox(box);
+  return svg('svg', {width: width + 2, height: height + 2},
+    drawBox(box, {x: width / 2 + 1, y: height / 2 + 1, width, height}));
+}
+
+/**
+ * Boxes without arrows fill rows below the rest.
+ * @type {(boxes: Box[], links: Arrow[]) => Promise<HTMLElement>}
+ */
+export async function drawGraph(boxes, links) {
+  const {junctions, arrows} = withJunctions(links);
+  const drawable = arrows.length <= MOST_ARROWS;
+  const linked = new Set(drawable ? arrows.flatMap(({from, to}) => [from, to]) : []);
+  const graph = el('div', {id: 'graph'});
+  if (linked.size) {
+    graph.append(await drawLinked(boxes.filter(({id}) => linked.has(id)), junctions, arrows));
+  }
+  if (!drawable) {
+    graph.append(note(`The graph would have ${count(arrows.length)} arrows, and at most ` +
+      `${MOST_ARROWS} are drawn. The links are listed below.`));
+  }
+  const alone = el('div', {class: 'unlinked'});
+  for (const box of boxes) if (!linked.has(box.id)) alone.append(drawAlone(box));
+  graph.append(alone);
+  return graph;
 }

@@ -70,9 +70,12 @@ export function pager(id, load, leaving, scope) {
     return turnTo(tokens);
   }
 
-  /** Reads the page on show again and again. */
-  const follow = (/** @type {number} */ ms) => repeat(ms, leaving, async () => {
-    if (!turning) await draw(true);
+  /**
+   * Reads the page on show again and again, except while `paused` says so.
+   * @type {(ms: number, paused?: () => boolean) => Promise<void>}
+   */
+  const follow = (ms, paused = () => false) => repeat(ms, leaving, async () => {
+    if (!turning && !paused()) await draw(true);
   });
 
   return {body, buttons: el('span', {class: 'pager'}, previous, next), restart, follow};

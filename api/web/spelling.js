@@ -63,7 +63,8 @@ export function spellKey(program, name, row) {
  */
 export function spellTarget(program, row) {
   if (row.actions) {
-    return row.actions.map((each) => `${each.weight} × ${spellTarget(program, each)}`).join(', ');
+    return row.actions.map((each) => `${each.weight} × ${spellTarget(program, each)}` +
+      (each.watch_port === undefined ? '' : ` watch_port=${each.watch_port}`)).join(', ');
   }
   if (row.action === undefined) {
     if (row.group !== undefined) return `group=${row.group}`;

@@ -25,7 +25,9 @@
  * @typedef {{table?: string, match?: Record<string, string>, priority?: number, default?: boolean,
  *   action?: string, params?: Values, registers?: Values, member?: number, group?: number,
  *   actions?: Row[], weight?: number, address?: number, hit_indexes?: number[], handle?: number,
- *   learned?: boolean}} Row
+ *   learned?: boolean, watch_port?: number | string, meter?: Rates}} Row
+ * @typedef {{cir: number, cburst: number, pir: number, pburst: number, eburst?: number,
+ *   cir_billionths?: number, pir_billionths?: number}} Rates
  * @typedef {{id: number, weight?: number, watch_port?: number|string}} GroupMember
  * @typedef {{id: number, members: (number | GroupMember)[]}} Group
  * @typedef {{id: number, entry: Row, addresses?: number[], expires?: string}} Reservation

@@ -75,6 +75,12 @@ class BackendsTest(BrowserTest):
         page.see("#slots", "does not tell the daemon")
         page.click("#group-8")
         self.expect_shares(["50.0%"] * 2, ["50.0%"] * 2)
+        self.switch.transact(insert(table="routes", match={"dst": "11.0.0.0/8"}, actions=[
+            {"action": "set_nexthop", "params": {"nexthop": i}, "weight": i, "watch_port": i}
+            for i in (1, 3)]))
+        page.open(self.switch, "entries?table=ingress.routes")
+        page.expect(".listed b", ["25.0% ", "75.0% "])
+        page.see("#entries", "only the device knows")
         self.go_through_every_view(
             tables="nexthops", memory="No table has addresses", timeline="Live",
             data_plane="Packets")
@@ -97,6 +103,13 @@ class BackendsTest(BrowserTest):
         page.see("#health.warn", "1 held back")
         route = subprocess.check_output(["ip", "route", "show", "10.1.0.0/16"], text=True)
         self.assertEqual(("e1" in route, "e2" in route), (True, False), route)
+        self.switch.transact(insert(table="ipv4_routes", match={"dst": "10.2.0.0/16"}, actions=[
+            {"action": "via_ipv4", "params": {"gateway": f"192.0.2.{i}", "interface": f"e{i}"}}
+            for i in (1, 2)]))
+        self.visit("entries")
+        page.expect(".listed b", ["100.0% ", "0.0% "])
+        page.see(".listed", "held back")
+        self.visit("groups")
         ip("link set fare2 up")
         self.expect_shares(intended, intended)
         self.go_through_every_view(

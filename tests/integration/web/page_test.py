@@ -44,9 +44,9 @@ class PageTest(BrowserTest):
         page = self.page
         page.open(self.switch)
         page.see("#graph")
-        self.assertEqual(page.texts(".box title"), [
+        self.assertCountEqual(page.texts(".box title"), [
             "acl, tcam, 2 of 8", "routes, keyed, 1 of 1,048,576", "nexthops, keyed, 3 of 65,536",
-            "ecmp, selector, 3 of 65,536"])
+            "ecmp, selector, 8 of 65,536 slots"])
         self.assertEqual(page.texts(".arrow title"), ["", "nexthop"])
         page.tab_to(".box[href$=routes]")
         page.press(Keys.ENTER)
