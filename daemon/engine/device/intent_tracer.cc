@@ -5,6 +5,27 @@
 #include "model/loader/loader.h"
 
 namespace interlock {
+namespace {
+
+size_t ListedActionsOf(const PacketStep& step) {
+  const auto* list = step.entry ? std::get_if<ActionList>(&step.entry->target) : nullptr;
+  return list != nullptr ? list->actions.size() : 0;
+}
+
+// An estimate of the memory that a trace holds.
+size_t BytesOfTrace(const PacketTrace& way) {
+  size_t bytes = way.in_fields.size() * sizeof(HeaderField);
+  for (const std::string& sentence : way.story) bytes += sizeof(std::string) + sentence.size();
+  for (const Packet& copy : way.out) bytes += sizeof(Packet) + copy.bytes.size();
+  for (const HeaderFields& fields : way.out_fields) bytes += fields.size() * sizeof(HeaderField);
+  for (const PacketStep& step : way.steps) {
+    bytes += sizeof(PacketStep) + step.lookups.size() * sizeof(LookupStep) +
+             ListedActionsOf(step) * sizeof(ListedAction);
+  }
+  return bytes;
+}
+
+}  // namespace
 
 IntentTracer::IntentTracer(const Publisher& publisher, const DeviceDriver& driver,
                            DeviceMaker make_device, HashSource stored_hashes)
@@ -60,11 +81,11 @@ StatusOr<PacketWays> IntentTracer::TraceEveryWay(const State& state, const Packe
   WayCounter counter;
   StateRows rows(std::make_shared<const State>(state), {}, &counter);
   PacketWays ways;
-  size_t sentences = 0;
+  size_t bytes = 0;
   do {
     IL_ASSIGN_OR_RETURN(PacketTrace way, pipeline->Trace(packet, rows, /*repeatable=*/true));
     way.program = state.program();
-    sentences += way.story.size();
+    bytes += BytesOfTrace(way);
     ways.traces.push_back(std::move(way));
     if (ways.traces.size() + counter.ways_ahead() > limits::kPacketWays) {
       return PastLimit(
@@ -72,11 +93,11 @@ StatusOr<PacketWays> IntentTracer::TraceEveryWay(const State& state, const Packe
                     "a packet that meets fewer or smaller groups",
                     limits::kPacketWays));
     }
-    if (sentences > limits::kPacketWaysSentences) {
+    if (bytes > limits::kPacketWaysBytes) {
       return PastLimit(
-          Exhausted("the stories of all the packet's ways have more than {} sentences; use a "
+          Exhausted("the traces of all the packet's ways would take more than {} bytes; use a "
                     "packet that makes fewer copies, or meets smaller groups",
-                    limits::kPacketWaysSentences));
+                    limits::kPacketWaysBytes));
     }
   } while (counter.Next());
   ways.reads = std::move(rows.reads());

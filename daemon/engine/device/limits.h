@@ -8,7 +8,7 @@ namespace interlock::limits {
 // The ways of one packet through its selectors, such as two levels of 64 members. Each is a run of
 // the pipeline, which a commit waits for.
 inline constexpr size_t kPacketWays = 4096;
-// The sentences of all their stories, which bounds the time and the memory where each way is long.
-inline constexpr size_t kPacketWaysSentences = 500'000;
+// What all their traces hold, which bounds the time too where each way is long.
+inline constexpr size_t kPacketWaysBytes = size_t{128} << 20;
 
 }  // namespace interlock::limits

@@ -1,6 +1,7 @@
 // Packets through the real daemon, and the intent and the cells that only packets use.
 
 #include "tests/integration/e2e/checks.h"
+#include "tests/lib/harness/copies.h"
 
 namespace interlock::test {
 namespace {
@@ -22,7 +23,7 @@ Json SendCase(Daemon& daemon, const Json& vector, const std::string& route = "/v
 void ExpectVectors(Daemon& daemon, const Json& vectors) {
   ASSERT_FALSE(vectors.at("cases").empty());
   for (const Json& vector : vectors.at("cases")) {
-    ASSERT_EQ(SendCase(daemon, vector).at("out"), vector.at("out")) << vector.at("packet");
+    ASSERT_EQ(CopiesOf(SendCase(daemon, vector)), vector.at("out")) << vector.at("packet");
   }
 }
 
@@ -102,7 +103,7 @@ TEST(Packets, ATraceChangesNoCellAndAPacketDoes) {
     return Json::array({Fetch(daemon, "/v1/counters/seen"), Fetch(daemon, "/v1/registers/totals")});
   };
   const Json before = cells();
-  EXPECT_EQ(SendCase(daemon, vector, "/v1/trace").at("out"), vector.at("out"));
+  EXPECT_EQ(CopiesOf(SendCase(daemon, vector, "/v1/trace")), vector.at("out"));
   EXPECT_EQ(cells(), before);
   SendCase(daemon, vector);
   EXPECT_EQ(Fetch(daemon, "/v1/counters/seen?index=10").at("cells"),

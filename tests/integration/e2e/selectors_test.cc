@@ -3,6 +3,7 @@
 #include <map>
 
 #include "tests/integration/e2e/checks.h"
+#include "tests/lib/harness/copies.h"
 
 namespace interlock::test {
 namespace {
@@ -57,7 +58,7 @@ TEST_P(Layouts, GiveTheSelectorsVectors) {
   EXPECT_EQ(Everything(daemon_), before);
   for (const Json& vector : vectors.at("cases")) {
     const Json packet = {{"port", vector.at("port")}, {"packet", vector.at("packet")}};
-    ASSERT_EQ(daemon_.http().Post("/v1/packets", packet.dump()).Ok().at("out"), vector.at("out"));
+    ASSERT_EQ(CopiesOf(daemon_.http().Post("/v1/packets", packet.dump()).Ok()), vector.at("out"));
   }
 }
 

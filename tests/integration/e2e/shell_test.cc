@@ -5,6 +5,7 @@
 #include <regex>
 
 #include "tests/integration/e2e/checks.h"
+#include "tests/lib/harness/copies.h"
 
 namespace interlock::test {
 namespace {
@@ -74,7 +75,7 @@ TEST(Shell, EveryExamplesCommandsGiveItsVectorsWithAndWithoutAP4Info) {
       ASSERT_TRUE(Exited(Shell(daemon, ReadFile(folder.path() / "commands.txt")), 0, ""));
       for (const Json& vector : vectors.at("cases")) {
         const Json body = {{"port", vector.at("port")}, {"packet", vector.at("packet")}};
-        ASSERT_EQ(daemon.http().Post("/v1/packets", body.dump()).Ok().at("out"), vector.at("out"));
+        ASSERT_EQ(CopiesOf(daemon.http().Post("/v1/packets", body.dump()).Ok()), vector.at("out"));
       }
     }
     ++examples;

@@ -177,6 +177,9 @@ def use_router(daemon):
 
     daemon.ask("POST", "/v1/lookup", {"table": "routes", "key": {"dst": "10.1.2.3"}, "hash": 1})
     daemon.ask("POST", "/v1/trace", {"port": 0, "packet": UDP})
+    listed = insert(table="routes", match={"dst": "10.1.2.3/32"},
+                    actions=[{"action": "set_nexthop", "params": {"nexthop": 1}}])
+    daemon.ask("POST", "/v1/trace", {"fields": {"ipv4.dst": "10.1.2.3"}, "updates": [listed]})
     daemon.ask("PUT", "/v1/ports/2", {"up": False})
     daemon.get("/v1/ports", "ports")
     daemon.ask("PUT", "/v1/counters/acl",

@@ -6,6 +6,7 @@
 
 #include "tests/integration/p4runtime/backend/fronts.h"
 #include "tests/integration/p4runtime/backend/switch.h"
+#include "tests/lib/harness/copies.h"
 
 namespace interlock::test {
 namespace {
@@ -229,7 +230,7 @@ TEST(TraceOfADevice, GivesWhatTheSwitchItselfSends) {
   ASSERT_FALSE(cases.empty());
   for (const Json& vector : cases) {
     const Json packet = {{"port", vector.at("port")}, {"packet", vector.at("packet")}};
-    EXPECT_EQ(front.http().Post("/v1/trace", packet.dump()).Ok().at("out"), vector.at("out"));
+    EXPECT_EQ(CopiesOf(front.http().Post("/v1/trace", packet.dump()).Ok()), vector.at("out"));
   }
   // A device with selectors of its own has no slots to run out of.
   device.largest_group = 100'000;

@@ -6,6 +6,7 @@
 
 #include "daemon/backend/p4runtime/p4runtime_backend.h"
 #include "tests/integration/e2e/checks.h"
+#include "tests/lib/harness/copies.h"
 
 namespace interlock::test {
 
@@ -50,7 +51,7 @@ inline void ExpectPacketsOf(const std::string& example, Daemon& device) {
   ASSERT_FALSE(cases.empty());
   for (const Json& vector : cases) {
     const Json packet = {{"port", vector.at("port")}, {"packet", vector.at("packet")}};
-    ASSERT_EQ(device.http().Post("/v1/packets", packet.dump()).Ok().at("out"), vector.at("out"));
+    ASSERT_EQ(CopiesOf(device.http().Post("/v1/packets", packet.dump()).Ok()), vector.at("out"));
   }
 }
 

@@ -5,6 +5,7 @@
 
 #include "tests/integration/e2e/checks.h"
 #include "tests/integration/p4runtime/streams/punt_test.h"
+#include "tests/lib/harness/copies.h"
 #include "tests/lib/harness/namespace.h"
 
 namespace interlock::test::translation {
@@ -289,7 +290,7 @@ TEST_F(Translation, NumbersAreListedOrMustFit) {
   };
   EXPECT_ERROR(client_.Insert(host("1023")), kInvalidArgument, "no range, mask or prefix");
   ASSERT_OK(client_.Insert(host("4294967295")));
-  EXPECT_EQ(Inject(daemon_, 1).at("out"), Quoted("[{'port': 4, 'packet': '000105'}]"));
+  EXPECT_EQ(CopiesOf(Inject(daemon_, 1)), Quoted("[{'port': 4, 'packet': '000105'}]"));
   EXPECT_THAT(PortsOut(daemon_, 2), ElementsAre(255));
   EXPECT_THAT(Put("").body, HasSubstr("does not fit the 3 bits"));
 }

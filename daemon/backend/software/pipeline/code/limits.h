@@ -25,5 +25,7 @@ inline constexpr size_t kPacketCopies = 16'384;
 inline constexpr size_t kPacketCopyBytes = size_t{64} << 20;
 // The sentences, and the steps, of one trace.
 inline constexpr size_t kPacketTraceLines = 10'000;
+// The actions in the lists that its steps show, since each copy's step has the whole list.
+inline constexpr size_t kPacketTraceListedActions = 200'000;
 
 }  // namespace interlock::limits

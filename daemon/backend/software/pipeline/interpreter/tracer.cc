@@ -147,7 +147,12 @@ void Tracer::LookupsEnded() {
   TellEntry();
   TellGroup();
   TellMember();
-  if (packet_trace_.steps.size() < limits::kPacketTraceLines) packet_trace_.steps.push_back(step_);
+  if (packet_trace_.steps.size() >= limits::kPacketTraceLines ||
+      listed_actions_ >= limits::kPacketTraceListedActions)
+    return;
+  if (const auto* list = step_.entry ? std::get_if<ActionList>(&step_.entry->target) : nullptr)
+    listed_actions_ += list->actions.size();
+  packet_trace_.steps.push_back(step_);
 }
 
 std::string Tracer::SpellLookedUp() const {

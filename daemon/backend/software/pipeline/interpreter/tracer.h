@@ -86,12 +86,13 @@ class Tracer {
   PacketTrace& packet_trace_;
   bool arriving_ = true;
   std::map<uint32_t, size_t> extracted_;  // By header, where its fields start among `in_fields`.
+  size_t listed_actions_ = 0;
   // Of the table under way.
   PacketStep step_;
   const uint64_t* key_ = nullptr;
   std::optional<Selection> selection_;
   std::string missing_row_;
-  std::string marker_;      // The action that marked the packet to drop.
+  std::string marker_;  // The action that marked the packet to drop.
 };
 
 }  // namespace interlock::pipeline
