@@ -79,6 +79,16 @@ groups:
           summary: "{{ $labels.table }} of {{ $labels.instance }} is {{ $value | humanizePercentage }} full"
           description: "A hitless change needs room for its old and new rows together."
 
+      - alert: InterlockCheckFailing
+        expr: |
+          interlock_checks_failing > 0
+          unless on (job, instance) interlock_cluster_is_leader == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "A packet check of {{ $labels.instance }} does not hold"
+          description: "It guards nothing until it holds again. GET /v1/checks tells what becomes of its packet."
+
       - alert: InterlockRowsHeldBack
         expr: |
           interlock_held_back_rows > 0

@@ -76,7 +76,7 @@ Status ReportChange(Daemon& daemon, bool json, const Json& answer, const ChangeO
                     bool has_handles) {
   if (json) {
     Print("{}\n", answer.dump());
-    return OkStatus();
+    return RefusalByChecks(answer);
   }
   for (const Json& warning : answer.value("warnings", Json::array()))
     Complain("warning: {}", warning.get<std::string>());
@@ -90,9 +90,10 @@ Status ReportChange(Daemon& daemon, bool json, const Json& answer, const ChangeO
   }
   if (answer.contains("changes") && !answer.at("changes").empty())
     IL_RETURN_IF_ERROR(PrintPlan(daemon, answer, !options.dry_run, options.all));
+  PrintChecks(answer, options.all);
   PrintSummary(answer, options.dry_run, has_handles);
   PrintUnconfirmed(answer);
-  return OkStatus();
+  return RefusalByChecks(answer);
 }
 
 }  // namespace
@@ -108,6 +109,7 @@ Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOpt
                                  options.explain, options.merge);
   if (!options.mode.empty() || document.atomic)
     path += "&mode=" + (options.mode.empty() ? "atomic" : options.mode);
+  if (options.dry_run) path += "&checks=true";
   if (options.if_revision) path += fmt::format("&if_revision={}", *options.if_revision);
   for (const std::string& table : options.tables) path += "&table=" + remote::Escaped(table);
   if (options.max_deletes) path += fmt::format("&max_deletes={}", *options.max_deletes);
@@ -137,6 +139,7 @@ Status Apply(Daemon& daemon, bool json, const std::string& file, const ChangeOpt
 Status Revert(Daemon& daemon, bool json, uint64_t revision, const ChangeOptions& options) {
   Json body = {{"to", revision}, {"dry_run", options.dry_run}, {"explain", options.explain}};
   if (!options.mode.empty()) body["mode"] = options.mode;
+  if (options.dry_run) body["checks"] = true;
   if (options.if_revision) body["if_revision"] = *options.if_revision;
   if (options.confirm_within_s) body["confirm_within_s"] = *options.confirm_within_s;
   IL_ASSIGN_OR_RETURN(Json answer,

@@ -22,6 +22,7 @@ using terminal::Text;
 constexpr size_t kShownChanges = 200;
 constexpr size_t kShownWritesOfAStage = 20;
 constexpr size_t kShownStages = 50;
+constexpr size_t kShownUnchangedChecks = 20;
 
 bool WantsColour() {
   const auto setting = [](const char* name) {
@@ -178,7 +179,66 @@ Status PrintRoom(remote::Daemon& daemon, const Json& stages, bool done) {
   return OkStatus();
 }
 
+// A check that failed before refuses only a change that modifies it.
+bool Refuses(const Json& answer, const Json& check) {
+  const Json& before = check.at("before");
+  const Json& after = check.at("after");
+  if (after.is_null() || after.at("holds")) return false;
+  if (before.is_null() || before.at("holds")) return true;
+  const auto modifies_it = [&](const Json& change) {
+    return change.at("kind") == "check" && change.contains("after") &&
+           change.at("after").at("name") == check.at("name");
+  };
+  return answer.contains("changes") && std::ranges::any_of(answer.at("changes"), modifies_it);
+}
+
+void PrintCheck(const Json& check, bool refuses) {
+  const Json& before = check.at("before");
+  const Json& after = check.at("after");
+  const auto outcome = [](const Json& side) { return side.at("outcome").get<std::string>(); };
+  const auto verdict = [&]() -> std::string_view {
+    if (after.is_null()) return "is deleted";
+    if (after.at("holds")) return before.is_null() || before.at("holds") ? "holds" : "holds again";
+    if (!refuses) return "still fails";
+    return before.is_null() || !before.at("holds") ? "does not hold" : "would break";
+  };
+  Print("Check {} {}", Bare(check.at("name")), verdict());
+  if (before.is_null() || after.is_null() || outcome(before) == outcome(after)) {
+    Print(". {}\n", outcome(after.is_null() ? before : after));
+  } else {
+    Print(".\n  before: {}\n  after:  {}\n", outcome(before), outcome(after));
+  }
+  if (!refuses) return;
+  for (const Json& sentence : after.at("story")) Print("    {}\n", sentence.get<std::string>());
+}
+
 }  // namespace
+
+void PrintChecks(const Json& answer, bool all) {
+  const Json checks = answer.value("checks", Json::array());
+  size_t unchanged = 0;
+  for (const Json& check : checks) {
+    const Json& before = check.at("before");
+    const Json& after = check.at("after");
+    const bool quiet = !before.is_null() && !after.is_null() && after.at("holds") &&
+                       before.at("outcome") == after.at("outcome");
+    if (!quiet || ++unchanged <= kShownUnchangedChecks || all)
+      PrintCheck(check, Refuses(answer, check));
+  }
+  if (!all && unchanged > kShownUnchangedChecks)
+    Print("... and {} more hold as before; --all shows them\n", unchanged - kShownUnchangedChecks);
+  if (!checks.empty()) Print("\n");
+}
+
+Status RefusalByChecks(const Json& answer) {
+  const Json checks = answer.value("checks", Json::array());
+  const auto refuses = [&](const Json& check) { return Refuses(answer, check); };
+  const auto first = std::find_if(checks.begin(), checks.end(), refuses);
+  if (first == checks.end()) return OkStatus();
+  const auto others = std::count_if(first + 1, checks.end(), refuses);
+  return FailedPrecondition("the change would be refused by check {}{}", first->at("name").dump(),
+                            others == 0 ? "" : fmt::format(" and {} more", others));
+}
 
 Status PrintPlan(remote::Daemon& daemon, const Json& answer, bool done, bool all) {
   IL_ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());

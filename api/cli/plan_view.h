@@ -10,4 +10,9 @@ namespace interlock::client {
 // `answer` has `changes` and `plan.stages`. Unless `all` is set, long lists are cut.
 Status PrintPlan(remote::Daemon& daemon, const remote::Json& answer, bool done, bool all);
 
+// Shows what would become of each check's packet, if the answer of a dry run tells.
+void PrintChecks(const remote::Json& answer, bool all);
+// An error if those checks would refuse the change.
+Status RefusalByChecks(const remote::Json& answer);
+
 }  // namespace interlock::client

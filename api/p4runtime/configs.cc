@@ -8,6 +8,7 @@
 
 #include "api/p4runtime/writes.h"
 #include "api/service/saved_cells.h"
+#include "model/intent/check.h"
 #include "model/loader/equivalence.h"
 #include "model/loader/loader.h"
 #include "model/plan/planner.h"
@@ -59,7 +60,7 @@ ProgramFiles FilesWithoutTarget(const p4::v1::ForwardingPipelineConfig& config) 
 // P4Runtime has one code for every config that cannot run.
 Status AsConfigError(const Status& status) {
   if (status.ok() || absl::IsUnavailable(status) || absl::IsInternal(status) ||
-      absl::IsDataLoss(status))
+      absl::IsDataLoss(status) || BrokenCheckOf(status))
     return status;
   return Invalid("{}", MessageOf(status));
 }

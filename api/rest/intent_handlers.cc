@@ -32,6 +32,7 @@ constexpr EntityList kCloneSessions{"clone_sessions", RecordKind::kEntry,
 constexpr EntityList kMeters{"meters", RecordKind::kEntry, TableRole::kMeter};
 constexpr EntityList kValueSets{"value_sets", RecordKind::kEntry, TableRole::kValueSet};
 constexpr EntityList kNotes{"notes", RecordKind::kNote};
+constexpr EntityList kChecks{"checks", RecordKind::kCheck};
 constexpr EntityList kReservations{"reservations", RecordKind::kReservation};
 
 // A frozen state, and the device whose live values are laid over it.
@@ -117,7 +118,9 @@ void StreamState(const View& view, Outlet& outlet) {
   json::Writer out;
   out.BeginObject().Key("revision").Number(state.revision());
   for (const EntityList& list : {kMembers, kGroups, kEntries, kMulticastGroups, kCloneSessions,
-                                 kMeters, kValueSets, kNotes, kReservations}) {
+                                 kMeters, kValueSets, kNotes, kReservations, kChecks}) {
+    // A client that knows no checks can then still apply what it has read.
+    if (list.kind == RecordKind::kCheck && !EntityRange(state, list.kind).begin().valid()) continue;
     out.Key(list.name).BeginArray();
     for (const EntityRange& range : RangesOf(state, list)) {
       for (Entity entity : range) {

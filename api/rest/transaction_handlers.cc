@@ -101,6 +101,7 @@ StatusOr<Reply> PutState(Context& context, Request& request) {
   IL_ASSIGN_OR_RETURN(const size_t mode, QueryChoice(request, "mode", json::kModeWords));
   transaction.mode = static_cast<Mode>(mode);
   IL_ASSIGN_OR_RETURN(transaction.dry_run, QueryFlag(request, "dry_run"));
+  IL_ASSIGN_OR_RETURN(transaction.reports_checks, QueryFlag(request, "checks"));
   IL_ASSIGN_OR_RETURN(transaction.explain, QueryFlag(request, "explain"));
   IL_ASSIGN_OR_RETURN(transaction.if_revision, QueryNumber(request, "if_revision", UINT64_MAX));
   if (const auto id = request.query.find("request_id"); id != request.query.end())

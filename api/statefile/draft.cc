@@ -38,6 +38,7 @@ bool Draft::Erase(std::string_view kind, const Json& thing) {
 Document Draft::Finish() && {
   Document document;
   for (const std::string_view list : json::kStateLists) {
+    if (list == "checks") continue;  // These formats have none, and an empty list would delete all.
     document.body += fmt::format("{}\"{}\":[", document.body.empty() ? '{' : ',', list);
     size_t count = 0;
     for (Item& item : items_) {

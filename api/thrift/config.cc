@@ -4,6 +4,7 @@
 
 #include "api/bmv2/refusal.h"
 #include "api/service/entity_range.h"
+#include "model/intent/check.h"
 #include "model/plan/planner.h"
 
 namespace interlock::thrift {
@@ -127,7 +128,7 @@ Status Config::Commit() {
     batch_ = {};
     return status;
   }
-  if (absl::IsFailedPrecondition(status))
+  if (absl::IsFailedPrecondition(status) && !BrokenCheckOf(status))
     status = bmv2::Refusal("table", batch_.in_use, MessageOf(status));
   if (batch_.only_reads && !absl::IsAborted(status)) status = OkStatus();
   Undo();

@@ -45,6 +45,7 @@ Status Engine::Start(const std::shared_ptr<const Program>& program) {
   IL_RETURN_IF_ERROR(installer_.InstallAtStart(program));
   IL_RETURN_IF_ERROR(driver_.CheckExistingRows());
   jobs_.RepairStaleRanges();
+  LogChecks();
   return OkStatus();
 }
 
@@ -69,8 +70,11 @@ Engine::Engine(std::unique_ptr<store::Journal> journal, std::unique_ptr<Backend>
       driver_(std::move(backend), options.existing_rows, *journal_, history_, publisher_, metrics_),
       tracer_(std::make_unique<IntentTracer>(publisher_, driver_, options.make_tracing_device,
                                              [this] { return StoredHashes(*this); })),
-      committer_(*journal_, history_, publisher_, driver_, metrics_, options.unix_time_us),
-      installer_(*journal_, history_, publisher_, driver_, committer_, options.unix_time_us),
+      checker_(*tracer_),
+      committer_(*journal_, history_, publisher_, driver_, checker_, metrics_,
+                 options.unix_time_us),
+      installer_(*journal_, history_, publisher_, driver_, checker_, committer_,
+                 options.unix_time_us),
       jobs_(*journal_, history_, publisher_, driver_, committer_, options.unix_time_us) {}
 
 Health Engine::health() const {
@@ -79,7 +83,7 @@ Health Engine::health() const {
                 .oldest_revision = history_.oldest(),
                 .device = driver_.Condition(),
                 .role = role(),
- .unconfirmed = WaitingChange(*newest)};
+                .unconfirmed = WaitingChange(*newest)};
   if (const Status journal = publisher_.journal_health(); !journal.ok()) {
     health.condition = Health::Condition::kFailed;
     health.cause = MessageOf(journal);
@@ -136,6 +140,7 @@ StatusOr<std::shared_ptr<const State>> Engine::SetProgram(ProgramChange change) 
   auto state = installer_.SetProgram(std::move(change));
   if (const Status restored = dry_run ? OkStatus() : RestoreHashes(*this); !restored.ok())
     Log(spdlog::level::warn, std::string(MessageOf(restored)), {});
+  if (!dry_run) LogChecks();
   return state;
 }
 
@@ -143,6 +148,24 @@ Status Engine::WriteSettings(const SettingChanges& changes) {
   IL_RETURN_IF_ERROR(CheckLeads());
   const Status status = journal_->WriteSettings(changes);
   return status.ok() ? status : publisher_.FailJournal(status);
+}
+
+std::map<std::string, CheckOutcome> Engine::CheckOutcomes(const State& state) {
+  const std::shared_ptr<const State> newest = publisher_.state();
+  const JudgedState judged =
+      newest.get() == &state ? checker_.Judge(newest) : checker_.Judge(state);
+  std::map<std::string, CheckOutcome> outcomes;
+  for (const auto& verdict : *judged.verdicts) outcomes[verdict->name] = verdict->outcome;
+  return outcomes;
+}
+
+std::string Engine::MetricsText() {
+  const std::shared_ptr<const State> newest = state();
+  const JudgedState judged = checker_.Judge(newest);
+  Metrics::CheckCounts checks;
+  for (const auto& verdict : *judged.verdicts)
+    ++(verdict->outcome.holds ? checks.holding : checks.failing);
+  return metrics_.Text(*newest, health(), checks);
 }
 
 StatusOr<Service::BackupSender> Engine::Backup() {

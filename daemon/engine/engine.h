@@ -74,7 +74,8 @@ class Engine final : public Service {
   }
   StatusOr<WhatIf> TraceAfter(const Transaction& dry_run, const PacketMaker& packet_for) override;
   DataPlane data_plane() const override;
-  std::string MetricsText() override { return metrics_.Text(*state(), health()); }
+  std::map<std::string, CheckOutcome> CheckOutcomes(const State& state) override;
+  std::string MetricsText() override;
   StatusOr<BackupSender> Backup() override;
   Status InjectFaults(uint64_t fail_after, uint64_t count) override;
 
@@ -84,6 +85,8 @@ class Engine final : public Service {
 
   // Adopts the device, or loads `program` unless that is null.
   Status Start(const std::shared_ptr<const Program>& program);
+  // For changes that are no transaction, and may yet alter what becomes of a check's packet.
+  void LogChecks() { checker_.LogChanges(checker_.Judge(state())); }
 
   const EngineOptions options_;
   const std::unique_ptr<store::Journal> journal_;
@@ -92,6 +95,7 @@ class Engine final : public Service {
   History history_;
   DeviceDriver driver_;
   const std::unique_ptr<IntentTracer> tracer_;
+  Checker checker_;
   Committer committer_;
   Installer installer_;
   Jobs jobs_;

@@ -36,6 +36,7 @@ Status IntentChanges::ForEachWritten(const std::function<Status(const Entity&)>&
   for (size_t i = 0; i < size_; ++i) {
     const Change& change = changes_[i];
     if (!IsEntity(change.id) || !change.after || change.before == change.after) continue;
+    if (KindOf(change.id) == RecordKind::kCheck) continue;
     if (Status status = visit(Decode(change.id, *change.after)); !status.ok())
       return InUpdate(i, std::move(status));
   }

@@ -170,9 +170,10 @@ class Dispatcher {
   }
 
  private:
-  StatusOr<Planned> Reach(const ApplyState& apply_state, const Scope& scope, bool place_anew) const {
-    IL_ASSIGN_OR_RETURN(Diff diff, UpdatesToReach(state_, transaction_.updates, apply_state.merge,
-                                                  live_, place_anew, scope));
+  StatusOr<Planned> Reach(const ApplyState& apply_state, const Scope& scope,
+                          bool place_anew) const {
+    IL_ASSIGN_OR_RETURN(Diff diff, UpdatesToReach(state_, transaction_.updates, apply_state, live_,
+                                                  place_anew, scope));
     if (diff.as_described) return Send();
     // An item that has an error would count as a delete.
     if (apply_state.max_deletes && diff.errors.ok() && transaction_.unreadable.ok())

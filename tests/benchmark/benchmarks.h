@@ -6,6 +6,7 @@ namespace interlock::benchmark {
 
 // `quick` shrinks the work until only the results mean anything.
 void Bundle(bool quick);
+void Checks(bool quick);
 void ClusterCommits(bool quick);
 void Commits(bool quick);
 void Constraints(bool quick);

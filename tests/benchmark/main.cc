@@ -28,6 +28,7 @@ struct Benchmark {
 constexpr Benchmark kBenchmarks[] = {
     {"budget", "the peak memory of the heaviest requests at once, beside the budget", MemoryBudget},
     {"bundle", "100,000 routes from a file in one transaction, beside Open vSwitch", Bundle},
+    {"checks", "one-route transactions on a full table, with and without 100 checks", Checks},
     {"cluster", "one-entry transactions of a leader with a standby, beside puts to their etcd",
      ClusterCommits},
     {"commits", "one-entry transactions beside raw synced RocksDB writes and etcd", Commits},

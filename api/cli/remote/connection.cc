@@ -14,6 +14,7 @@
 #include "model/base/bytes.h"
 #include "model/base/error_list.h"
 #include "model/base/error_part.h"
+#include "model/intent/check.h"
 
 namespace interlock::remote {
 namespace {
@@ -48,8 +49,11 @@ ErrorMaker MakerOf(const std::string& code) {
 
 Status ReadError(const Json& error) {
   const std::string code = error.value("code", "");
-  const Status failure = InParts(error.value("part", std::vector<std::string>()),
-                                 MakerOf(code)("{} ({})", error.value("message", ""), code));
+  Status failure = InParts(error.value("part", std::vector<std::string>()),
+                           MakerOf(code)("{} ({})", error.value("message", ""), code));
+  if (error.contains("check"))
+    failure = WithBrokenCheck({error.at("check"), error.value("story", std::vector<std::string>())},
+                              failure);
   return error.contains("update") ? InUpdate(error.at("update"), failure) : failure;
 }
 
@@ -78,12 +82,13 @@ Response Unanswered(httplib::Error error, const std::string& url) {
                 "the certificate of {} cannot be verified; name its authority with --tls-ca", url),
             .sent = false};
   }
-  return {.error = Unavailable(
-              "the connection to {} ended before the answer did; if the daemon runs, it may want {}",
-              url,
-              url.starts_with("https") ? "a certificate, by --tls-cert and --tls-key"
-                                       : "an https:// URL"),
-          .sent = error != SSLConnection};
+  return {
+      .error = Unavailable(
+          "the connection to {} ended before the answer did; if the daemon runs, it may want {}",
+          url,
+          url.starts_with("https") ? "a certificate, by --tls-cert and --tls-key"
+                                   : "an https:// URL"),
+      .sent = error != SSLConnection};
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <chrono>
 
 #include "api/cli/shell/runs.h"
+#include "model/intent/check.h"
 
 namespace interlock::shell {
 namespace {
@@ -20,7 +21,7 @@ Status Overtaken() { return Aborted("others keep changing the same things; try a
 Status WithErrorName(const Command& command, const Status& status) {
   if (status.ok() || HasErrorLine(status) || absl::IsUnavailable(status)) return status;
   std::string_view name = "ERROR";
-  if (absl::IsFailedPrecondition(status)) name = command.in_use;
+  if (absl::IsFailedPrecondition(status) && !BrokenCheckOf(status)) name = command.in_use;
   if (absl::IsResourceExhausted(status) && (command.area == "table" || command.area == "PRE"))
     name = "TABLE_FULL";
   return Refusal(command.area, name, MessageOf(status));

@@ -2,11 +2,13 @@
 
 #include <map>
 
+#include "api/codec/json/checks.h"
 #include "api/codec/json/intent_writer.h"
 #include "api/codec/json/words.h"
 #include "model/base/error_list.h"
 #include "model/base/error_part.h"
 #include "model/device/switch_clock.h"
+#include "model/intent/check.h"
 #include "model/intent/rules.h"
 #include "model/program/spelling.h"
 
@@ -105,6 +107,7 @@ void WriteUnconfirmedKey(Writer& out, const std::optional<Unconfirmed>& change) 
 
 void WriteAnswerKeys(Writer& out, const Answer& answer) {
   out.Key("revision").Number(answer.revision);
+  if (answer.checks) WriteCheckReports(out.Key("checks"), *answer.checks);
   if (answer.pending) out.Key("pending").Number(Raw(*answer.pending));
   if (answer.pending || !answer.offered.empty()) {
     out.Key("moves").Array(answer.offered, [&](MoveRequest move) {
@@ -134,6 +137,8 @@ void WriteCauseKeys(Writer& out, const Status& error) {
   if (const auto update = UpdateOf(error)) out.Key("update").Number(*update);
   if (const std::vector<std::string> parts = PartsOf(error); UpdateOf(error) && !parts.empty())
     out.Key("part").Strings(parts);
+  if (const std::optional<BrokenCheck> broken = BrokenCheckOf(error))
+    out.Key("check").String(broken->name).Key("story").Strings(broken->story);
 }
 
 void WriteRoleKeys(Writer& out, const Role& role) {

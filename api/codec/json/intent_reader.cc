@@ -346,7 +346,7 @@ Status IntentReader::ReadListed(size_t list, Value value, Update& update) {
       &IntentReader::ReadEntry,        &IntentReader::ReadMulticastGroup,
       &IntentReader::ReadCloneSession, &IntentReader::ReadMeter,
       &IntentReader::ReadValueSet,     &IntentReader::ReadNote,
-      &IntentReader::ReadReservation};
+      &IntentReader::ReadReservation,  &IntentReader::ReadCheck};
   static_assert(kReaders.size() == std::size(kStateLists));
   update.op = Op::kUpsert;
   return (this->*kReaders[list])(value, update);
@@ -354,13 +354,13 @@ Status IntentReader::ReadListed(size_t list, Value value, Update& update) {
 
 Status IntentReader::ReadUpdate(Value value, Update& update) {
   static constexpr std::string_view kKeys[] = {
-      "op",        "entry", "member",      "group", "multicast_group", "clone_session", "meter",
-      "value_set", "note",  "reservation", "ttl_s"};
+      "op",    "entry",     "member", "group", "multicast_group", "clone_session",
+      "meter", "value_set", "note",   "check", "reservation",     "ttl_s"};
   // One for each key from "entry" on.
   static constexpr std::array kReaders = {
       &IntentReader::ReadEntry,          &IntentReader::ReadMember,       &IntentReader::ReadGroup,
       &IntentReader::ReadMulticastGroup, &IntentReader::ReadCloneSession, &IntentReader::ReadMeter,
-      &IntentReader::ReadValueSet,       &IntentReader::ReadNote};
+      &IntentReader::ReadValueSet,       &IntentReader::ReadNote,         &IntentReader::ReadCheck};
   IL_ASSIGN_OR_RETURN(const auto slots, ReadSlots(value, "an update", kKeys));
   IL_ASSIGN_OR_RETURN(const size_t choice, ReadChoice(slots[0], "op", kOpWords));
   update.op = static_cast<Op>(choice);
@@ -378,7 +378,7 @@ Status IntentReader::ReadUpdate(Value value, Update& update) {
   if (count != 1) {
     return Invalid(
         "an update needs exactly one of \"entry\", \"member\", \"group\", \"multicast_group\", "
-        "\"clone_session\", \"meter\", \"value_set\" and \"note\"");
+        "\"clone_session\", \"meter\", \"value_set\", \"note\" and \"check\"");
   }
   const auto thing = std::ranges::find_if(things, given);
   return (this->*kReaders[thing - things.begin()])(**thing, update);

@@ -61,6 +61,8 @@ class IntentReader {
   Status ReadNote(Value value, Update& update);
   Status ReadMember(Value value, Update& update);
   Status ReadGroup(Value value, Update& update);
+  // check_reader.cc
+  Status ReadCheck(Value value, Update& update);
   // index_reader.cc
   static Status ReadReservationKeys(const Slot& reservation, const Slot& ttl_s, Update& update);
   StatusOr<TableIndex> ReadReservedTable(const Slot& name, const Slot& action, ReservationId id);

@@ -4,6 +4,7 @@
 
 #include <absl/strings/escaping.h>
 
+#include "api/codec/json/checks.h"
 #include "api/codec/json/words.h"
 #include "model/device/action_set.h"
 #include "model/intent/hit_index/hit_indexes.h"
@@ -104,6 +105,7 @@ void WriteBuiltInKeys(Writer& out, const Program& program, const Entry& entry) {
 }
 
 void WriteEntityKeys(Writer& out, const Program&, const Note& note) {
+  if (note.is_check) return WriteCheckKeys(out, note);
   out.Key("name").String(note.name).Key("text").String(note.text);
 }
 
@@ -195,7 +197,7 @@ void WriteShareKeys(Writer& out, const Share& share) {
 std::string_view KindWord(const Program& program, const Entity& entity) {
   if (const auto* entry = std::get_if<Entry>(&entity))
     return kRoleWords[Raw(program[entry->table].role)];
-  if (std::holds_alternative<Note>(entity)) return "note";
+  if (const auto* note = std::get_if<Note>(&entity)) return note->is_check ? "check" : "note";
   return std::holds_alternative<Member>(entity) ? "member" : "group";
 }
 

@@ -158,8 +158,9 @@ StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, st
                                       const ReservedTable& reserved_table, const Command& command,
                                       const PaddingCharge& charge,
                                       const std::function<Status()>& check_write) {
-  static constexpr std::string_view kKeys[] = {
-      "updates", "confirm_within_s", "mode", "dry_run", "explain", "if_revision", "request_id"};
+  static constexpr std::string_view kKeys[] = {"updates",     "confirm_within_s", "checks",
+                                               "mode",        "dry_run",          "explain",
+                                               "if_revision", "request_id"};
   const bool answers_move = !std::holds_alternative<std::monostate>(command);
   if (answers_move && body.empty()) body = "{}";
   Document document;
@@ -170,6 +171,7 @@ StatusOr<Transaction> ReadTransaction(std::shared_ptr<const Program> program, st
   if (answers_move && slots[1])
     return Invalid("the answer to a move cannot be undone; leave confirm_within_s out");
   IL_RETURN_IF_ERROR(ReadTimeToConfirm(slots[1], transaction));
+  IL_ASSIGN_OR_RETURN(transaction.reports_checks, ReadFlag(slots[2], "checks"));
   if (check_write && !transaction.dry_run) IL_RETURN_IF_ERROR(check_write());
   TakeFingerprint(RouteOf(command), updates, transaction);
   if (updates || !answers_move) {
@@ -193,7 +195,8 @@ Status ReadState(std::string body, Transaction& transaction, const PaddingCharge
   IL_ASSIGN_OR_RETURN(const Value root, document.Parse(std::move(body)));
   IL_RETURN_IF_ERROR(FillSlots(root, "the state", keys, slots));
   IL_RETURN_IF_ERROR(CheckRequestId(transaction.request_id));
-  const auto* apply = std::get_if<ApplyState>(&transaction.command);
+  auto* apply = std::get_if<ApplyState>(&transaction.command);
+  if (apply != nullptr) apply->lists_checks = root["checks"].error() == simdjson::SUCCESS;
   TakeFingerprint(apply != nullptr && apply->merge ? "merge" : "state", root, transaction);
   std::vector<Update>& updates = transaction.updates;
   ReadAllUpdates(transaction, [&](ErrorList& errors) -> Status {
@@ -217,13 +220,15 @@ Status ReadState(std::string body, Transaction& transaction, const PaddingCharge
 StatusOr<std::pair<Revision, Transaction>> ReadRevert(std::shared_ptr<const Program> program,
                                                       std::string body) {
   Document document;
-  IL_ASSIGN_OR_RETURN(const auto slots, ReadBody(document, std::move(body),
-                                                 {"to", "confirm_within_s", "mode", "dry_run",
-                                                  "explain", "if_revision", "request_id"}));
+  IL_ASSIGN_OR_RETURN(const auto slots,
+                      ReadBody(document, std::move(body),
+                               {"to", "confirm_within_s", "checks", "mode", "dry_run", "explain",
+                                "if_revision", "request_id"}));
   std::pair<Revision, Transaction> revert{0, {.program = std::move(program)}};
   IL_ASSIGN_OR_RETURN(revert.first, ReadInteger<Revision>(slots[0], "to"));
   IL_RETURN_IF_ERROR(ReadOptions(std::span(slots).last<5>(), revert.second));
   IL_RETURN_IF_ERROR(ReadTimeToConfirm(slots[1], revert.second));
+  IL_ASSIGN_OR_RETURN(revert.second.reports_checks, ReadFlag(slots[2], "checks"));
   TakeFingerprint("revert", slots[0], revert.second);
   return revert;
 }

@@ -17,7 +17,7 @@ inline constexpr std::string_view kPhaseWords[] = {"waiting", "committed", "fail
 
 inline constexpr std::string_view kStateLists[] = {
     "members", "groups",     "entries", "multicast_groups", "clone_sessions",
-    "meters",  "value_sets", "notes",   "reservations"};
+    "meters",  "value_sets", "notes",   "reservations",     "checks"};
 // The name of kNoAction.
 inline constexpr std::string_view kNoActionWord = "NoAction";
 

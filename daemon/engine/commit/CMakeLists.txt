@@ -1,1 +1,1 @@
-interlock_library(engine_commit PUBLIC engine_device PRIVATE model_loader)
+interlock_library(engine_commit PUBLIC engine_checks PRIVATE model_loader)

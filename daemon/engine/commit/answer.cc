@@ -2,8 +2,8 @@
 
 #include <map>
 
-#include "model/intent/rules.h"
 #include "model/intent/confirmation.h"
+#include "model/intent/rules.h"
 
 namespace interlock {
 namespace {
@@ -62,7 +62,7 @@ StatusOr<Answer> AnswerAgain(Event first, const Transaction& repeat, const State
   return std::move(answer);
 }
 
-Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
+Answer TakeAnswer(Planned& planned, const JudgedChange& checks, const Transaction& transaction) {
   const auto sent =
       planned.resumed.value_or(Planned::Resumed{transaction.updates.size(), transaction.explain});
   Answer answer{.program = planned.state.program(),
@@ -83,6 +83,7 @@ Answer TakeAnswer(Planned& planned, const Transaction& transaction) {
     for (const Step& step : planned.steps)
       TellChanges(step.changes, transaction.dry_run || transaction.explain, answer);
   }
+  if (transaction.reports_checks) answer.checks = ReportChecks(checks);
   if (transaction.dry_run) {
     TellReservations(planned, answer);
     answer.plan = std::move(planned.plan);

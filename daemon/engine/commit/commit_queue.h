@@ -14,6 +14,7 @@
 #include <span>
 #include <vector>
 
+#include "daemon/engine/checks/checker.h"
 #include "daemon/engine/commit/semaphore.h"
 #include "model/base/mutex.h"
 #include "model/plan/planner.h"
@@ -29,6 +30,7 @@ struct Ticket {
   std::shared_ptr<const State> state;
   store::Record record;
   Planned planned;
+  JudgedState checks;        // Of `state`.
   State* outcome = nullptr;  // Unless it is null, it takes the state that the plan leads to.
 
   Status failure;  // Set by the leader.

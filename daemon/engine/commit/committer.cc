@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "daemon/engine/checks/guard.h"
 #include "daemon/engine/commit/answer.h"
 #include "model/base/limits.h"
 #include "model/plan/repair/changed_rows.h"
@@ -30,7 +31,7 @@ bool MayFixDevice(const Transaction& transaction) {
 DeviceChecks ChecksOf(const DeviceRules* rules, const Program& program) {
   if (rules == nullptr) return {};
   return {[rules, &program](Op op, const Entity& entity) {
-            return rules->CheckUpdate(program, op, entity);
+            return IsCheck(entity) ? OkStatus() : rules->CheckUpdate(program, op, entity);
           },
           [rules](const IntentChanges& changes) { return rules->CheckChanges(changes); }};
 }
@@ -50,11 +51,12 @@ void AddWarnings(ConditionReport* report, const Planned& planned, Answer& answer
 }  // namespace
 
 Committer::Committer(store::EventLog& log, History& history, Publisher& publisher,
-                     DeviceDriver& driver, Metrics& metrics, UnixClock clock)
+                     DeviceDriver& driver, Checker& checker, Metrics& metrics, UnixClock clock)
     : log_(log),
       history_(history),
       publisher_(publisher),
       driver_(driver),
+      checker_(checker),
       metrics_(metrics),
       clock_(std::move(clock)),
       queue_(publisher.state(), History::kLargestGroup,
@@ -129,7 +131,7 @@ std::optional<StatusOr<Answer>> Committer::Attempt(const Transaction& transactio
     const CommitQueue::Tip tip = queue_.tip();
     if (!remembered || !requests_in_flight_.contains(request_id)) {
       const auto start = Metrics::Clock::now();
-      result = Plan(*tip.state, transaction, ticket);
+      result = Plan(tip.state, transaction, ticket);
       metrics_.TimeSince(start, Metrics::Step::kPlan);
     }
     if (remembered && ticket.state) requests_in_flight_.insert(request_id);
@@ -150,7 +152,9 @@ std::optional<StatusOr<Answer>> Committer::Attempt(const Transaction& transactio
   return result;
 }
 
-StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transaction, Ticket& ticket) {
+StatusOr<Answer> Committer::Plan(const std::shared_ptr<const State>& tip_state,
+                                 const Transaction& transaction, Ticket& ticket) {
+  const State& tip = *tip_state;
   if (!transaction.dry_run) IL_RETURN_IF_ERROR(publisher_.CheckLeads());
   if (IsRemembered(transaction)) {
     IL_ASSIGN_OR_RETURN(auto first,
@@ -163,18 +167,21 @@ StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transactio
   const auto show_live = [&](Entity& entity) {
     ShowLive(driver_.capabilities().data_plane.live_entries, *tip.program(), entity);
   };
-  IL_ASSIGN_OR_RETURN(Planned planned,
-                      PlanTransaction(tip, transaction, now_us, show_live,
-                                      ChecksOf(driver_.capabilities().rules, *tip.program())));
+  const auto plan = [&](const Transaction& work) {
+    return PlanTransaction(tip, work, now_us, show_live,
+                           ChecksOf(driver_.capabilities().rules, *tip.program()));
+  };
+  IL_ASSIGN_OR_RETURN(GuardedPlan guarded, PlanGuarded(checker_, tip_state, transaction, plan));
+  Planned& planned = guarded.planned;
   if (ticket.outcome != nullptr) *ticket.outcome = planned.steps.empty() ? tip : planned.state;
   if (planned.steps.empty()) {
     planned.before = planned.state = tip;
-    return TakeAnswer(planned, transaction);
+    return TakeAnswer(planned, guarded.checks, transaction);
   }
   planned.plan.atomic = planned.plan.atomic && driver_.capabilities().hold != nullptr;
   planned.with_plan = transaction.with_plan;
   ApplyPortState(planned, driver_.ports_down());
-  Answer answer = TakeAnswer(planned, transaction);
+  Answer answer = TakeAnswer(planned, guarded.checks, transaction);
   IL_ASSIGN_OR_RETURN(const auto warning, driver_.SaveExistingRows(transaction.dry_run, now_us));
   if (warning) answer.warnings.push_back(*warning);
   AddWarnings(driver_.capabilities().condition, planned, answer);
@@ -195,6 +202,8 @@ StatusOr<Answer> Committer::Plan(const State& tip, const Transaction& transactio
   if (!event.request_id.empty() || planned.resumed) event.answer = answer;
   ticket.record = {event.revision, EncodeEvent(event, planned.EncodedChanges()), event.request_id};
   ticket.state = std::make_shared<const State>(planned.state);
+  ticket.checks = guarded.checks.after;
+  checker_.Keep(ticket.state, ticket.checks);
   if (!std::holds_alternative<Learn>(transaction.command)) only_learning_since_ = event.revision;
   ticket.planned = std::move(planned);
   return answer;
@@ -268,6 +277,7 @@ CommitQueue::Verdict Committer::Commit(std::span<Ticket* const> group) {
       break;
     }
     good = ticket->state;
+    checker_.LogChanges(ticket->checks);
   }
   const Status acknowledged = log_.Acknowledge(good->revision());
   publisher_.Publish(std::move(good));

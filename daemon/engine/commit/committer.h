@@ -19,7 +19,7 @@ using UnixClock = std::function<int64_t()>;  // In microseconds.
 class Committer {
  public:
   Committer(store::EventLog& log, History& history, Publisher& publisher, DeviceDriver& driver,
-            Metrics& metrics, UnixClock clock);
+            Checker& checker, Metrics& metrics, UnixClock clock);
 
   // As Service::Transact(). `outcome`, unless null, takes the state that the transaction leads to,
   // also for a dry run.
@@ -35,8 +35,8 @@ class Committer {
 
  private:
   // Plans on the tip, and fills the ticket if there is something to commit. Nothing else changes.
-  StatusOr<Answer> Plan(const State& tip, const Transaction& transaction, Ticket& ticket)
-      IL_REQUIRES(mutex_);
+  StatusOr<Answer> Plan(const std::shared_ptr<const State>& tip_state,
+                        const Transaction& transaction, Ticket& ticket) IL_REQUIRES(mutex_);
   Status Admit(const State& tip, const Transaction& transaction) const IL_REQUIRES(mutex_);
   // The queue's leader calls it, with no lock.
   CommitQueue::Verdict Commit(std::span<Ticket* const> group);
@@ -49,6 +49,7 @@ class Committer {
   History& history_;
   Publisher& publisher_;
   DeviceDriver& driver_;
+  Checker& checker_;
   Metrics& metrics_;
   const UnixClock clock_;
   CommitQueue queue_;

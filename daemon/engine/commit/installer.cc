@@ -3,13 +3,14 @@
 #include <algorithm>
 #include <tuple>
 
+#include "daemon/engine/checks/guard.h"
 #include "daemon/engine/telemetry/log.h"
+#include "model/intent/confirmation.h"
 #include "model/loader/equivalence.h"
 #include "model/loader/loader.h"
 #include "model/plan/check/constraint_check.h"
 #include "model/plan/check/translation_check.h"
 #include "model/program/translation.h"
-#include "model/intent/confirmation.h"
 
 namespace interlock {
 namespace {
@@ -25,6 +26,12 @@ void WarnOfStoredIntent(const State& state, const Status& mapped) {
     LogWarnings({fmt::format("the intent is kept, but some of it cannot be translated: {}",
                              MessageOf(mapped))});
   }
+}
+
+// A front end asks so for the empty state of a program, in which it then gathers the intent.
+bool OnlyLoads(const ProgramChange& change) {
+  return change.dry_run && change.intent &&
+         change.intent->revision() == change.intent->program_revision();
 }
 
 // A port keeps its last name while neither the port nor the name is attached again.
@@ -195,6 +202,12 @@ StatusOr<std::shared_ptr<const State>> Installer::Install(
     if (!at_start && !mapped.ok() && CheckTranslation(*state).ok())
       return FailedPrecondition("the stored intent does not fit the new program: {}",
                                 MessageOf(mapped));
+    if (!at_start && !OnlyLoads(change)) {
+      CarryChecks(*state, planned);
+      IL_ASSIGN_OR_RETURN(const JudgedChange checks,
+                          checker_.Judge(state, planned, /*bounded=*/true));
+      IL_RETURN_IF_ERROR(RefusalOf(checks));
+    }
     state = std::make_shared<const State>(std::move(planned.state));
     if (change.dry_run) return OkStatus();
     // A program that comes with its intent is a transaction, as far as existing rows go.

@@ -11,11 +11,12 @@ namespace interlock {
 class Installer {
  public:
   Installer(store::EventLog& log, History& history, Publisher& publisher, DeviceDriver& driver,
-            Committer& committer, UnixClock clock)
+            Checker& checker, Committer& committer, UnixClock clock)
       : log_(log),
         history_(history),
         publisher_(publisher),
         driver_(driver),
+        checker_(checker),
         committer_(committer),
         clock_(std::move(clock)) {}
 
@@ -46,6 +47,7 @@ class Installer {
   History& history_;
   Publisher& publisher_;
   DeviceDriver& driver_;
+  Checker& checker_;
   Committer& committer_;
   const UnixClock clock_;
   Mutex mutex_;

@@ -134,7 +134,7 @@ void Metrics::CountAudit(const Drift& drift) {
   series_->different.Set(static_cast<double>(drift.different));
 }
 
-std::string Metrics::Text(const State& state, const Health& health) const {
+std::string Metrics::Text(const State& state, const Health& health, CheckCounts checks) const {
   prometheus::Registry present;
   Gauges(present, "revision", "The newest revision.")
       .Add({})
@@ -152,6 +152,12 @@ std::string Metrics::Text(const State& state, const Health& health) const {
   Gauges(present, "audit_age_seconds", "The time since the last audit, or else since the start.")
       .Add({})
       .Set(std::chrono::duration<double>(Clock::now() - series_->last_audit.load()).count());
+  Gauges(present, "checks", "The packet checks in the intent.")
+      .Add({})
+      .Set(static_cast<double>(checks.holding + checks.failing));
+  Gauges(present, "checks_failing", "The packet checks that do not hold.")
+      .Add({})
+      .Set(static_cast<double>(checks.failing));
   auto& held = Gauges(present, "held_back_rows", "Rows that the backend keeps from the device.");
   for (const HeldBack& table : health.device.held_back)
     held.Add({{"table", table.table}}).Set(static_cast<double>(table.rows));

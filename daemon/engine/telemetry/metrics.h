@@ -13,6 +13,10 @@ class Metrics {
  public:
   enum class Step : uint8_t { kPlan, kJournal, kApply, kWhole };
   using Clock = std::chrono::steady_clock;
+  struct CheckCounts {
+    size_t holding = 0;
+    size_t failing = 0;
+  };
 
   Metrics();
   ~Metrics();
@@ -25,7 +29,7 @@ class Metrics {
   void CountRollback();
   void CountAudit(const Drift& drift);
 
-  std::string Text(const State& state, const Health& health) const;
+  std::string Text(const State& state, const Health& health, CheckCounts checks) const;
 
  private:
   struct Series;

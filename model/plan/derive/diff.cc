@@ -44,12 +44,13 @@ bool SameIntent(const Program&, const Note& has, const Note& wants) { return has
 class StateDiffer {
  public:
   StateDiffer(const State& state, Deletes deletes, LiveValues live = nullptr,
-              bool place_anew = false)
+              bool place_anew = false, bool keeps_checks = false)
       : state_(state),
         program_(*state.program()),
         deletes_(deletes),
         live_(std::move(live)),
-        place_anew_(place_anew) {}
+        place_anew_(place_anew),
+        keeps_checks_(keeps_checks) {}
 
   StatusOr<Diff> Run(std::span<const Update> description, const Scope& scope) && {
     std::map<TableIndex, std::vector<size_t>> later;
@@ -95,6 +96,7 @@ class StateDiffer {
  private:
   void RemoveUndescribed(const Scope& scope) {
     const auto visit = [&](BytesView id, BytesView record) {
+      if (keeps_checks_ && KindOf(id) == RecordKind::kCheck) return;
       if (IsEntity(id) && !IsAutomatic(id) && !described_.Find(id)) Remove(Decode(id, record));
     };
     if (!scope.removable) {
@@ -281,6 +283,7 @@ class StateDiffer {
   SharedMap described_;  // A set of ids.
   const LiveValues live_;
   const bool place_anew_;
+  const bool keeps_checks_;
   // What each name stands for: a handle or addresses, or nothing if its entry is new.
   std::map<std::string, std::vector<Address>> indexes_;
   // By source and stale number, the name and the row.
@@ -293,10 +296,11 @@ class StateDiffer {
 
 }  // namespace
 
-StatusOr<Diff> UpdatesToReach(const State& state, std::span<const Update> description, bool merge,
-                              const LiveValues& live, bool place_anew, const Scope& scope) {
-  return StateDiffer(state, merge ? Deletes::kNothing : Deletes::kAllButLearned, live, place_anew)
-      .Run(description, scope);
+StatusOr<Diff> UpdatesToReach(const State& state, std::span<const Update> description,
+                              const ApplyState& how, const LiveValues& live, bool place_anew,
+                              const Scope& scope) {
+  const Deletes deletes = how.merge ? Deletes::kNothing : Deletes::kAllButLearned;
+  return StateDiffer(state, deletes, live, place_anew, !how.lists_checks).Run(description, scope);
 }
 
 StatusOr<Diff> UpdatesToRevert(const State& state, const State& past) {

@@ -38,8 +38,9 @@ using LiveValues = std::function<void(Entity&)>;
 // Entries that packets have learned stay. The only `$name`s may be those of hit indexes, since any
 // other would describe something new each time. With `place_anew`, new entries need not get the
 // addresses that they are described with.
-StatusOr<Diff> UpdatesToReach(const State& state, std::span<const Update> description, bool merge,
-                              const LiveValues& live, bool place_anew, const Scope& scope = {});
+StatusOr<Diff> UpdatesToReach(const State& state, std::span<const Update> description,
+                              const ApplyState& how, const LiveValues& live, bool place_anew,
+                              const Scope& scope = {});
 
 // Each dependent gets the hit index that its source has by then.
 StatusOr<Diff> UpdatesToRevert(const State& state, const State& past);

@@ -301,7 +301,7 @@ StatusOr<std::vector<Update>> MigrateIntent(const State& old, const Program& pro
 }
 
 Transaction StaleRangeRepair(const State& state) {
-  Transaction repair{.program = state.program(), .mode = Mode::kAny};
+  Transaction repair{.program = state.program(), .mode = Mode::kAny, .replays = true};
   for (const RecordKind kind : {RecordKind::kGroup, RecordKind::kAutomaticGroup}) {
     const Bytes prefix(1, static_cast<char>(kind));
     for (auto it = state.entities().Seek(prefix); it.within(prefix); it.Next()) {

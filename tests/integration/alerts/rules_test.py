@@ -46,6 +46,7 @@ CASES = {
     "a rollback": ([ALONE | {"rollbacks_total": "0x15 1x4"}], ["Rollbacks a"]),
     "a fallback": ([ALONE | {'fallbacks_total,mode="any"': "0x15 1x4"}], ["WritesNotHitless a"]),
     "a full table": ([ALONE | FULL], ["TableNearlyFull a"]),
+    "a failing check": ([ALONE | {"checks_failing": 1}], ["CheckFailing a"]),
     "held rows": ([ALONE | {'held_back_rows,table="t"': 1}], ["RowsHeldBack a"]),
     "a sound cluster": ([LEADER, STANDBY], []),
     "a cluster's full table": ([LEADER | FULL, STANDBY | FULL], ["TableNearlyFull a"]),

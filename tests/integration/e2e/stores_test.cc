@@ -61,14 +61,14 @@ TEST(Stores, Format2StaysUntilTheNextEvent) {
   StartOnCopyOf(SourcePath("tests/integration/e2e/stores/2"), daemon);
   EXPECT_EQ(ReadFile(daemon.data() / "journal.format"), "interlock journal format 2\n");
   daemon.Transact("{'op': 'insert', 'note': {'name': 'new', 'text': ''}}").Ok();
-  EXPECT_EQ(ReadFile(daemon.data() / "journal.format"), "interlock journal format 4\n");
+  EXPECT_EQ(ReadFile(daemon.data() / "journal.format"), "interlock journal format 5\n");
   const Json before = Everything(daemon);
   daemon.Restart();
   EXPECT_EQ(Everything(daemon), before);
 }
 
 TEST(Stores, AreBackedUpBeforeTheirFormatRises) {
-  for (const std::string format : {"1", "2", "3"}) {
+  for (const std::string format : {"1", "2", "3", "4"}) {
     const std::filesystem::path store = SourcePath("tests/integration/e2e/stores/" + format);
     Daemon daemon{Arguments()};
     StartOnCopyOf(store, daemon);

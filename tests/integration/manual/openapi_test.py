@@ -211,6 +211,23 @@ def use_confirmation(daemon):
     daemon.read_everything()
 
 
+def use_checks(daemon):
+    daemon.load("router")
+    daemon.ask("POST", "/v1/transactions",
+               json.loads((ROOT / "docs/examples/router/intent.json").read_text()))
+    daemon.transact(
+        insert("check", name="web", port=1, fields={"ipv4.dst": "10.9.9.9"},
+               expect={"one_of_ports": [1, 2], "fields": {"ipv4.version": 4}}),
+        insert("check", name="runt", port=1, packet="00" * 14, expect={"drop": True}))
+    daemon.get("/v1/checks", "checks")
+    block = insert(table="acl", priority=1, action="drop")
+    daemon.transact(block, status=409)
+    daemon.transact(block, dry_run=True, checks=True)
+    daemon.ask("PUT", "/v1/state", {"checks": []}, dry_run=True, checks=True)
+    daemon.ask("POST", "/v1/revert", {"to": 1, "dry_run": True, "checks": True})
+    daemon.read_everything()
+
+
 def use_cells(daemon):
     daemon.load("tables")
     daemon.ask("PUT", "/v1/registers/totals", {"index": 1, "value": "0x5"})
@@ -319,7 +336,7 @@ class OpenApi(unittest.TestCase):
 
     def test_every_operation_answers_as_described(self):
         for use in (use_router, use_cells, use_meters, use_learning, use_reservations,
-                    use_negotiation, use_confirmation, use_controls):
+                    use_negotiation, use_confirmation, use_checks, use_controls):
             daemon = Daemon(self)
             use(daemon)
         # These need a namespace with interfaces, which tests/integration/cli has.

@@ -42,6 +42,15 @@ class Tables(SwitchTest):
     def setUp(self):
         self.start()
 
+    def test_a_check_refuses_what_would_break_it(self):
+        self.add(1, "forward", *port(3))
+        self.rest("POST", "/transactions", {"updates": [{"op": "insert", "check": {
+            "name": "web", "port": 1, "fields": {"ethernet.dst": 1}, "expect": {"ports": [3]}}}]})
+        self.assertIn('check "web" would break. The packet leaves on port 0',
+                      self.refused(TABLE_ERROR, self.mt.delete_entry, "In.by_dst", 0))
+        self.failed('check "web" would break', self.bm.reset_state)
+        self.assertEqual(self.ports(dst=1), [3])
+
     def test_entries(self):
         self.assertEqual([self.add(dst, "forward", *port(dst)) for dst in (1, 2)], [0, 1])
         self.assertEqual(self.ports(dst=2), [2])

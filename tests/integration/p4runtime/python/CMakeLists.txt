@@ -12,7 +12,8 @@ add_custom_command(OUTPUT ${service} DEPENDS ${protos}
 add_custom_target(p4runtime_python_stubs ALL DEPENDS ${service})
 
 add_test(NAME PythonClients COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/clients_test.py)
+add_test(NAME P4RuntimeChecks COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/checks_test.py)
 add_test(NAME Rights COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/rights_test.py)
 add_test(NAME StandbyFrontEnds COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/standby_test.py)
-set_tests_properties(PythonClients Rights StandbyFrontEnds PROPERTIES TIMEOUT 900 ENVIRONMENT
+set_tests_properties(PythonClients P4RuntimeChecks Rights StandbyFrontEnds PROPERTIES TIMEOUT 900 ENVIRONMENT
   "PYTHONPATH=${stubs}:${PROJECT_SOURCE_DIR}/tests/integration/cluster;INTERLOCK_DAEMON=$<TARGET_FILE:interlockd>")

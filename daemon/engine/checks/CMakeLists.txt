@@ -1,0 +1,1 @@
+interlock_library(engine_checks PUBLIC engine_device PRIVATE model_packet)
