@@ -96,8 +96,17 @@ StatusOr<Json> TraceWithFile(Daemon& daemon, const TraceOptions& options, Json r
   IL_ASSIGN_OR_RETURN(std::string bytes, ReadWhole(options.with));
   const statefile::Source source{daemon, NameOfInput(options.with), options.merge};
   if (std::optional<Json> transaction = AsTransaction(bytes)) {
-    request["updates"] = std::move(transaction->at("updates"));
-    if (transaction->contains("mode")) request["mode"] = transaction->at("mode");
+    // These tell how to commit it, and not what state it makes.
+    for (const char* key :
+         {"dry_run", "explain", "if_revision", "request_id", "confirm_within_s", "checks"}) {
+      transaction->erase(key);
+    }
+    for (const auto& [key, value] : transaction->items()) {
+      if (key != "updates" && key != "mode") {
+        return Invalid("{}: a transaction has no key \"{:.60}\"; remove it", source.file, key);
+      }
+      request[key] = std::move(value);
+    }
     StatusOr<Json> answer = AskForTrace(daemon, request);
     return UpdateOf(answer.status()) ? At(source.file, answer.status()) : answer;
   }

@@ -27,6 +27,12 @@ Expression LastIndexOf(const HeaderGroup& stack) {
   return Apply(Operator::kSubtract, SizeOf(stack), ConstantExpression(1));
 }
 
+size_t PartsOf(const Expression& expression) {
+  size_t parts = 1 + expression.fields.size() + expression.constant.size() / 64;
+  for (const Expression& operand : expression.operands) parts += PartsOf(operand);
+  return parts;
+}
+
 std::optional<Operator> BinaryNamed(std::string_view name) {
   using enum Operator;
   static constexpr std::pair<std::string_view, Operator> kNames[] = {{"+", kAdd},
@@ -85,7 +91,10 @@ Expression ExpressionReader::FieldAt(const Picked& picked, size_t position, size
     if (!picked.index) break;
   }
   result.bits = format_.fields[result.fields[0]].field.bits;
-  if (picked.index) result.operands.push_back(*picked.index);
+  // Indexes may nest, and each use copies them.
+  if (picked.index && headers_.Admit({}, PartsOf(*picked.index))) {
+    result.operands.push_back(*picked.index);
+  }
   return result;
 }
 

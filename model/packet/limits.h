@@ -13,7 +13,7 @@ inline constexpr size_t kPacketFieldName = 256;
 // A packet's hex as text. A C array with comments takes 8 characters for each byte.
 inline constexpr size_t kPacketText = 16 * kPacketBytes;
 // The fields of all of a pipeline's headers, and the operands of its parser.
-inline constexpr size_t kParserParts = 500'000;
+inline constexpr size_t kParserParts = 100'000;
 // The steps of one search: each node of a decision diagram that is visited, each bit that an
 // expression gives, and each word of a way that is copied. Real parsers need a few thousand.
 inline constexpr size_t kParserSearchSteps = 1'000'000;

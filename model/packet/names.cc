@@ -129,6 +129,19 @@ std::vector<size_t> MatchHeaders(const PacketFormat& format, std::string_view na
   return matches.positions;
 }
 
+// A program that parses VLAN tags by lookahead keeps Ethernet's type in a header of its own.
+std::optional<size_t> DetachedEtherType(const PacketFormat& format, size_t ethernet,
+                                        const TypedName& field) {
+  if (format.headers[ethernet].shape != Shape::kEthernet) return std::nullopt;
+  for (const HeaderLayout& header : format.headers) {
+    const bool alone = header.fixed_bits == 16 && header.validity == header.first_field + 1;
+    if (IsOnWire(header) && alone && field.To(header.name) <= Nearness::kSynonym) {
+      return header.first_field;
+    }
+  }
+  return std::nullopt;
+}
+
 std::string Listed(std::vector<std::string> names) {
   constexpr size_t kListed = 16;
   const size_t count = names.size();
@@ -214,6 +227,7 @@ StatusOr<size_t> ResolveField(const PacketFormat& format, std::string_view name)
     }
   }
   if (matches.positions.empty() && dotted && headers.size() == 1) {
+    if (const auto field = DetachedEtherType(format, headers[0], typed)) return *field;
     return Invalid("header {} has no field \"{:.60}\"; it has {}", format.headers[headers[0]].name,
                    name.substr(dot + 1), own_names.empty() ? "none" : Listed(own_names));
   }

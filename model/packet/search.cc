@@ -17,8 +17,6 @@ constexpr size_t kUnmatchedCost = 3 * kHeaderCost;
 constexpr size_t kUnreachable = SIZE_MAX;
 // A loop that fills no stack and counts nothing can offer nothing new after its second round.
 constexpr ptrdiff_t kIdleRounds = 2;
-// Ways that meet all goals but give no packet, such as for being longer than the given length.
-constexpr int kFailedFills = 16;
 
 struct OpenWay {
   Way way;
@@ -53,13 +51,17 @@ class ParserSearch {
     if (const Goal* length = GoalOf(goals_, Goal::Kind::kLength))
       first.way.length = length->position;
     Enter(std::move(first), format_.start);
-    while (!open_.empty() && !diagrams_.exhausted() && failed_fills_ < kFailedFills) {
+    while (!open_.empty() && !diagrams_.exhausted()) {
       OpenWay next = std::move(open_.extract(open_.begin()).mapped());
       if (next.state) {
         RunState(std::move(next));
-      } else if (Fill(next.way)) {
-        return {std::move(next.way)};
+        continue;
       }
+      // A longer way would make room for a payload only with headers that nobody has asked for.
+      const Status status = FillPacket(format_, goals_, diagrams_, next.way);
+      if (diagrams_.exhausted()) break;
+      if (!status.ok()) return {std::nullopt, status};
+      return {std::move(next.way)};
     }
     if (ends_in_error_) return {std::move(ends_in_error_)};
     if (diagrams_.exhausted()) {
@@ -195,14 +197,6 @@ class ParserSearch {
       way.states.push_back(*state);
     }
     Push(std::move(open));
-  }
-
-  bool Fill(Way& way) {
-    const Status status = FillPacket(format_, goals_, diagrams_, way);
-    if (diagrams_.exhausted()) return false;
-    NoteObstacle(status);
-    failed_fills_ += status.ok() ? 0 : 1;
-    return status.ok();
   }
 
   // The parser stops here with an error for the packets that meet `failure`.
@@ -355,7 +349,6 @@ class ParserSearch {
   std::vector<Waypoint> waypoints_;
   std::map<std::tuple<size_t, size_t, size_t>, OpenWay> open_;
   size_t pushed_ = 0;
-  int failed_fills_ = 0;
   std::optional<Way> ends_in_error_;
   Status obstacle_;
 };

@@ -135,6 +135,8 @@ class Router(WithSwitch):
         self.assertEqual(ports("10.1.1.1", '{"entries": []}'), [])
         self.assertNotEqual(ports("10.1.1.1", '{"updates": []}'), [])
         self.assertEqual(self.trace(fields={"ipv4.dst": "11.1.1.1"})["out"], [])
+        self.assertIn('no key "mood"', self.client(
+            "--with", "-", "ipv4", stdin=b'{"updates": [], "mood": "any"}', status=1))
         self.assertIn("standard input", self.client(
             "--with", "-", "ipv4", stdin=updates.replace(": 2", ": 99").encode(), status=1))
 
@@ -143,16 +145,17 @@ class Router(WithSwitch):
 IPV4 = "v:4 hl:4 t:8 l:16 i:16 f:3 o:13 hops:8 p:8 c:16 s:32 d:32"
 STACK = pipeline(
     {"to_port": "port:9 pad:7", "macs": "dstAddr:48 srcAddr:48",
-     "vlan": "tpid:16 pcp:3 cfi:1 vid:12", "kind": "value:16", "four": IPV4, "extra": "data:*",
+     "vlan": "tpid:16 pcp:3 cfi:1 vid:12", "eth_type": "value:16", "four": IPV4, "extra": "data:*",
      "six": "v:4 t:8 f:20 l:16 n:8 hops:8 s:128 d:128", "gram": "s:16 d:16 l:16 c:16",
      "stream": "s:16 d:16 q:32 a:32 o:4 r:4 f:8 w:16 c:16 u:16", "echo": "t:8 k:8 c:16",
      "tunnel": "flags:8 r:24 vni:24 q:8", "inner": "d:48 s:48 t:16", "inner4": IPV4, "m": "next:8"},
     state("start", [], ["standard_metadata.ingress_port"], [(255, "cpu")], "macs"),
     state("cpu", [extract("to_port")], default="macs"),
     state("macs", [extract("macs")], default="tags"),
-    state("tags", [], [lookahead(0, 16)], [(0x88a8, "vlan"), (0x8100, "vlan")], "kind"),
+    state("tags", [], [lookahead(0, 16)], [(0x88a8, "vlan"), (0x8100, "vlan")], "eth_type"),
     state("vlan", [extract("vlan", kind="stack")], default="tags"),
-    state("kind", [extract("kind")], ["kind.value"], [(0x86dd, "six"), (0x0800, "four")]),
+    state("eth_type", [extract("eth_type")],
+          ["eth_type.value"], [(0x86dd, "six"), (0x0800, "four")]),
     state("four", [extract("four"), step("verify", calc("four.v", "==", 4), 2),
                    extract("extra", calc(calc(calc("four.hl", "-", 5), "&", 0xffff), "*", 32)),
                    step("set", "m.next", "four.p")], default="next"),
@@ -171,7 +174,7 @@ class Protocols(WithSwitch):
     def test_prefers_the_ordinary_way(self):
         packet = self.build("gram")
         self.assertEqual([name for name in headers_of(packet) if name != "extra"],
-                         ["macs", "kind", "four", "gram"])
+                         ["macs", "eth_type", "four", "gram"])
         self.assertEqual((packet["port"], packet["fields"]["four.hops"]), (0, "64"))
 
     def test_a_header_can_decide_the_port(self):
@@ -184,6 +187,9 @@ class Protocols(WithSwitch):
         self.assertEqual([fields.get(f"vlan[{i}].vid") for i in range(3)], ["5", "7", None])
         self.assertEqual(fields["vlan[0].tpid"], "0x8100")
         self.assertIn("the nearest are vlan[0].vid", self.refusal("vlan[3].vid=1"))
+
+    def test_the_ether_type_may_be_a_header_of_its_own(self):
+        self.assertIn("six", headers_of(self.build("macs.etherType=0x86dd")))
 
     def test_options_set_the_header_length(self):
         packet = self.build("extra.data=0x0101010101010100 stream")
@@ -229,6 +235,23 @@ class Parsers(WithSwitch):
         self.assertEqual(packet["fields"]["labels[1].value"], "77")
         self.assertIn("item.narrow together with item.wide", self.refusal("item.narrow item.wide"))
         self.assertIn("never extracts report", self.refusal("report.valid=1"))
+
+    def test_a_payload_must_not_pass_for_a_header(self):
+        self.load(pipeline(
+            {"head": "x:8", "more": "magic:8"},
+            state("start", [extract("head")], [lookahead(0, 8)], [(0x45, "more")]),
+            state("more", [extract("more")])))
+        self.assertEqual(self.build("payload=44")["packet"], "0044")
+        self.assertEqual(self.build("more payload=45")["packet"], "004545")
+        self.assertIn("would take it for a header", self.refusal("payload=45"))
+
+    def test_the_length_can_decide_the_way(self):
+        self.load(pipeline(
+            {"head": "x:8"},
+            state("start", [], ["standard_metadata.packet_length"], [(0x100, 0xf00, "long")]),
+            state("long", [extract("head")])))
+        self.assertEqual(len(bytes_of(self.build("head"))), 256)
+        self.assertIn("head together with length=255", self.refusal("head length=255"))
 
     def test_a_loop_that_counts(self):
         self.load(pipeline(
@@ -280,6 +303,12 @@ class Parsers(WithSwitch):
                          zlib.crc32(b"\x12\x34\x35\xff"))
         self.assertNotIn("checksum_error", " ".join(answer["story"]))
         self.assertIn("checksum_error", " ".join(self.trace(fields={"body.crc": 1})["story"]))
+
+    def test_a_huge_parser_still_takes_bytes(self):
+        self.load(pipeline({"wide": " ".join(f"f{i}:1" for i in range(400))},
+                           state("start"), stacks={"wide": 251}))
+        self.assertIn("more than 100000 parts", self.refusal("wide"))
+        self.assertEqual(self.trace(port=0, packet="ab")["out"][0]["packet"], "ab")
 
     def test_the_search_is_bounded(self):
         """There are 2 to the 40 ways, and each fails only at its end."""
