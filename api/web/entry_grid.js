@@ -122,7 +122,9 @@ export function entryGrid(program, table, items) {
   }
   if (table.direct_meter) columns.push(['Meter', (item) => stack(...meterLines(item))]);
   if (items.some(({counts}) => counts?.packets !== undefined)) {
-    columns.push(['Counter', ({counts}) => spellCount(counts)]);
+    columns.push(['Counter', ({counts}) => el('span', {},
+      ...spellCount(counts).split(/(?<=,)( )/).map((text) =>
+        (text === ' ' ? text : el('span', {class: 'part'}, text))))]);
   }
   return listing(columns.map(([heading]) => heading),
     items.map((item) => columns.map(([, cell]) => cell(item))));

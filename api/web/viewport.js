@@ -5,7 +5,7 @@ import {button, el, note, toolbar} from './dom.js';
 import {memo} from './memo.js';
 
 // A picture that is wider than a card lets the view take the whole page.
-const USUAL_WIDTH = 1170;
+const USUAL_WIDTH = 1168;
 
 /** @param {HTMLElement} frame */
 function panByDragging(frame) {
