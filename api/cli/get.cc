@@ -27,9 +27,13 @@ Status Get(Daemon& daemon, bool json, const GetOptions& options) {
   IL_ASSIGN_OR_RETURN(const Json program, daemon.FetchProgram());
   Respeller(program).Respell(answer.at("entry"));
   Print("{}\n", answer.at("entry").dump());
-  if (answer.contains("counter")) {
-    const Json& counter = answer.at("counter");
-    Print("packets: {}, bytes: {}\n", counter.at("packets").dump(), counter.at("bytes").dump());
+  const auto print = [](std::string_view what, const Json& count) {
+    Print("{}packets: {}, bytes: {}\n", what, count.at("packets").dump(), count.at("bytes").dump());
+  };
+  const Json counts = answer.value("counts", Json::object());
+  if (counts.contains("packets")) print("", counts);
+  for (const std::string colour : {"green", "yellow", "red"}) {
+    if (counts.contains(colour)) print(colour + " ", counts.at(colour));
   }
   return OkStatus();
 }

@@ -1,7 +1,7 @@
 // Reads one entry by its key.
 
 #include "api/codec/json/intent_writer.h"
-#include "api/codec/json/packet_writer.h"
+#include "api/rest/entry_counts.h"
 #include "api/rest/handlers.h"
 #include "model/intent/hit_index/hit_indexes.h"
 #include "model/program/names.h"
@@ -63,16 +63,6 @@ StatusOr<Bytes> KeyInQuery(const Table& table, const Request& request) {
   return PackKey(table, match);
 }
 
-// Absent if the table or the device counts nothing.
-StatusOr<std::optional<Count>> CountOfEntry(const Context& context, const Program& program,
-                                            const Entry& entry) {
-  CountersAndRegisters* const cells = context.service.data_plane().cells;
-  if (cells == nullptr || !program[entry.table].direct_counter) return std::optional<Count>();
-  IL_ASSIGN_OR_RETURN(const auto counts,
-                      cells->ReadDirectCounter(program, entry.table, {&entry.key, 1}));
-  return counts.at(0);
-}
-
 }  // namespace
 
 StatusOr<Reply> GetEntry(Context& context, Request& request) {
@@ -90,20 +80,18 @@ StatusOr<Reply> GetEntry(Context& context, Request& request) {
     return NotFound("{} is only reserved; see reservation {} at /v1/reservations",
                     Describe(program, IdOf(table, key)), Raw(found->reservation->id));
   }
-  // The intent stays readable while the device is not.
-  const StatusOr<std::optional<Count>> count = CountOfEntry(context, program, *found);
   Entity entity = *std::move(found);
   ShowLive(context.service.live_entries(), program, entity);
   json::Writer out;
   out.BeginObject().Key("revision").Number(state->revision());
   json::WriteEntity(out.Key("entry"), *state, entity);
-  if (!count.ok()) {
+  // The intent stays readable while the device is not.
+  if (const auto counts = EntryCounts::Read(context, program, table, {&key, 1}); counts.ok()) {
+    counts->Write(out.Key("counts"), 0);
+  } else {
     const std::string warning =
-        fmt::format("the counter is unknown: {}", MessageOf(count.status()));
+        fmt::format("the counts are unknown: {}", MessageOf(counts.status()));
     out.Key("warnings").Strings({&warning, 1});
-  } else if (const std::optional<Count>& counted = *count) {
-    json::WriteCountKeys(out.Key("counter").BeginObject(), *counted);
-    out.EndObject();
   }
   return JsonReply(out.EndObject());
 }

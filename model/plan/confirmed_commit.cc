@@ -124,7 +124,8 @@ class ConfirmationPlanner {
     const Command& command = transaction.command;
     if (planned.steps.empty()) {
       if (IsDeclarative(transaction))
-        planned.warnings.push_back(Describe(*last_) + ", and is undone unless that comes in time");
+        planned.warnings.push_back(Describe(last_.value()) +
+                                   ", and is undone unless that comes in time");
       return planned;
     }
     // These only free what a waiting transaction has held.

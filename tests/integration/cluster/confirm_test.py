@@ -128,6 +128,25 @@ class ConfirmTest(ClusterTest):
         daemon.transact(routes(8, op="delete") + [member(5)])
         self.assertEqual(intent_of(daemon), before)
 
+    def test_checks_are_undone_with_their_change_and_none_blocks_the_undo(self):
+        def check(name, **expect):
+            return insert("check", name=name, port=0, fields={"ipv4.dst": "11.0.0.7"},
+                          expect=expect)
+
+        daemon = self.router()
+        daemon.transact([check("seven", drop=True)])
+        before = intent_of(daemon)
+        daemon.transact([*routes(7), as_op("modify", check("seven", ports=[1])),
+                         check("new", ports=[1])], confirm_within_s=LONG_S)
+        self.blocked(daemon, [as_op("delete", check("new", ports=[1]))], 'changed check "new"')
+        daemon.transact([check("later", ports=[1])])
+        self.undo(daemon)
+        self.assertEqual({each["name"]: each["holds"]
+                          for each in daemon.call("GET", "/v1/checks")["checks"]},
+                         {"seven": True, "later": False})
+        daemon.transact([as_op("delete", check("later", ports=[1]))])
+        self.assertEqual(intent_of(daemon), before)
+
     def test_the_undo_falls_back_where_no_hitless_plan_fits(self):
         daemon = self.router("tables.acl = { size = 1 }")
         daemon.transact([rule(1)])

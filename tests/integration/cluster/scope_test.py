@@ -92,6 +92,20 @@ class ScopeTest(ClusterTest):
         self.assertEqual(after[:2], members)
         self.assertEqual((len(self.entries("routes")), self.entries("acl")), (2, []))
 
+    def test_checks_stay_and_judge_a_scope_and_the_dry_run_of_a_program(self):
+        self.router()
+        self.daemon.transact([insert("check", name="one", port=0, fields={"ipv4.dst": "11.0.0.1"},
+                                     expect={"ports": [1]})])
+        self.assertIn('check "one" would break', self.client(
+            "apply", "--table", "routes", "-", text='{"checks": []}', status=1))
+        files = {"p4info": (ROUTER / "p4info.txtpb").read_text(),
+                 "pipeline": (ROUTER / "pipeline.json").read_text()}
+        self.assertIn({"kind": "check", "before": 1, "after": 1},
+                      self.daemon.call("PUT", "/v1/program?dry_run=true", files)["kept"])
+        dry, real = (self.daemon.fetch("PUT", path, {**files, "updates": []})
+                     for path in ("/v1/program?dry_run=true", "/v1/program"))
+        self.assertEqual((dry.status, dry.text), (409, real.text))
+
     def test_a_dependent_may_name_a_source_that_is_left_out(self):
         self.start("hit_index")
         source = {"table": "t1", "priority": 1, "action": "set_l2ptr", "hit_index": "$x"}

@@ -204,7 +204,7 @@ def use_confirmation(daemon):
     daemon.load("router")
     daemon.transact(insert(table="acl", priority=5, action="drop"), confirm_within_s=600)
     daemon.get("/v1/health", "unconfirmed")
-    daemon.get("/v1/tables/acl/entry", "counter", priority=5)
+    daemon.get("/v1/tables/acl/entry", "counts", priority=5)
     daemon.ask("POST", "/v1/confirm", {"revision": 1})
     daemon.ask("PUT", "/v1/state", {}, confirm_within_s=600.5, max_deletes=1)
     daemon.ask("POST", "/v1/confirm", {"undo": True})
