@@ -10,6 +10,7 @@
 //   3-untranslated ports that are strings, one of them without a number, beside replicas that are
 //                  numbers; its expected revision counts their translation
 //   4              names of watch ports and interfaces, backups, and an empty group in use
+//   5              checks, and a change that waits to be confirmed until the year 2217
 
 #include <csignal>
 
