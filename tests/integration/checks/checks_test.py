@@ -330,6 +330,17 @@ class Others(ChecksTest):
         self.refused("leaves on port 2 with probe.port=2, but should have 1",
                      update("modify", "check", probe(8, fields={"probe.port": 1})))
 
+    def test_a_packet_is_built_again_when_its_value_set_changes(self):
+        def types(*values):
+            return update("modify", "value_set", {"name": "hashed_types", "values": values})
+
+        pipeline = EXAMPLES.parents[1] / "tests/integration/thrift/pipeline.json"
+        self.daemon = self.lone_daemon("--pipeline", pipeline).start()
+        self.daemon.transact([types(7), insert("check", name="a", port=1, fields={"result": True},
+                                               expect={"fields": {"ethernet.type": 7}})])
+        self.refused("with ethernet.type=0x0008, but should have 0x0007", types(8))
+        self.refused("cannot be judged", types())
+
     def test_learning_is_not_blocked_and_a_failing_check_blocks_nothing(self):
         self.start("learning")
         self.daemon.transact([insert("check", **probe(5, fields={"probe.x": 0}))])
