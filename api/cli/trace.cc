@@ -36,6 +36,9 @@ StatusOr<Bytes> ReadPacketFile(const std::string& file) {
   }
   const StatusOr<std::string> text = DecodeText(name, bytes);
   if (absl::IsInvalidArgument(text.status())) {
+    if (bytes.find('\0') == std::string::npos && bytes.find("\x1b[") != std::string::npos) {
+      return Invalid("{} has a terminal's colour codes; print it without colours", name);
+    }
     return Invalid("{} is not text; if it is a packet, print it with xxd", name);
   }
   IL_RETURN_IF_ERROR(text.status());

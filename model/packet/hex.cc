@@ -166,6 +166,27 @@ Status CheckOffset(size_t offset, size_t bytes_before) {
       bytes_before, bytes_before);
 }
 
+// tcpdump's -x and -X print such a dump under their summary.
+bool LacksLinkHeader(std::span<const std::string_view> lines, BytesView bytes) {
+  const auto summarises = [&](std::string_view word) {
+    return std::ranges::any_of(lines, [&](std::string_view line) {
+      const std::vector<TextWord> words = WordsIn(line);
+      return !AsDumpLine(line) && std::ranges::count(words, word, &TextWord::text) != 0;
+    });
+  };
+  if (bytes.size() < 20) return false;
+  const int version = static_cast<uint8_t>(bytes[0]) >> 4;
+  return (version == 4 && ReadNumber(bytes.substr(2, 2)) == bytes.size() && summarises("IP")) ||
+         (version == 6 && ReadNumber(bytes.substr(4, 2)) + 40 == bytes.size() && summarises("IP6"));
+}
+
+// Without options, hexdump and od print words in the machine's byte order.
+bool IsDumpOfWords(std::span<const std::string_view> lines) {
+  if (lines.size() < 2 || !lines[0].starts_with("0000000 ")) return false;
+  const std::vector<TextWord> words = WordsIn(lines[0]);
+  return words[1].text.size() > 2 && lines[1].substr(0, lines[1].find(' ')).size() == 7;
+}
+
 StatusOr<Bytes> ReadDump(std::span<const std::string_view> lines) {
   Bytes bytes;
   Status stray;  // It may be the summary of a second packet, which is the better cause.
@@ -189,6 +210,11 @@ StatusOr<Bytes> ReadDump(std::span<const std::string_view> lines) {
     }
   }
   IL_RETURN_IF_ERROR(stray);
+  if (LacksLinkHeader(lines, bytes)) {
+    return Invalid(
+        "the dump starts at its IP header; print it with tcpdump -xx, or remove the "
+        "summary line if the packet has no Ethernet header");
+  }
   return bytes;
 }
 
@@ -329,6 +355,9 @@ StatusOr<Bytes> ReadAnyForm(std::string_view text) {
   const std::vector<std::string_view> lines = LinesIn(text);
   if (lines.size() == 1 && HasLostLineEnds(lines[0])) {
     return Invalid("the dump has lost its line ends; put it in quotes, or in a file");
+  }
+  if (IsDumpOfWords(lines)) {
+    return Invalid("the dump shows words, whose bytes may be swapped; make it with hexdump -Cv");
   }
   text = Trimmed(text);
   if (IsDump(text, lines)) return ReadDump(lines);

@@ -93,6 +93,8 @@ class Hex(WithSwitch):
             dumps["array"].replace("0x05, ", ""): "declared with 60 bytes, but has 59",
             "{0x01, 0x123}": 'item 2 is "0x123"', "{0x01, 0x12": "closing brace",
             '"\\x01\\x2"': "is no byte", '"\\x01': "closing quote",
+            forms(b"\x45\0\0\x14" + bytes(16))["tcpdump -xx"]: "starts at its IP header",
+            "0000000 0100 0302\n0000004\n": "may be swapped",
             "00" * 65550: "65550 bytes",
         }.items():
             self.assertIn(cause, self.refusal(port=0, packet=text))
@@ -108,6 +110,7 @@ class Hex(WithSwitch):
             self.assertEqual(self.client("--port", "1", "-", stdin=text.encode()), told)
             self.assertEqual(self.client("1", "--file", path), told)
         self.assertIn("with xxd", self.client("-", stdin=frame, status=1))
+        self.assertIn("colour codes", self.client("-", stdin=b"\x1b[1m00", status=1))
         self.assertIn("is a capture", self.client("-", stdin=b"\xd4\xc3\xb2\xa1" + frame, status=1))
         self.assertIn("standard input: it is empty", self.client("-", status=1))
         self.assertIn("fields", self.client(status=2))
