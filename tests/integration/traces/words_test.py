@@ -17,6 +17,11 @@ def step_of(trace, table):
 
 
 class WordsTest(TraceTest):
+    def set_crc(self, daemon):
+        name = next(each["name"] for each in daemon.call("GET", "/v1/hashes")["hashes"]
+                    if each["algorithm"] == "crc16_custom")
+        daemon.call("PUT", f"/v1/hashes/{name}", {"bits": 16, "polynomial": 0x1021})
+
     def test_a_range_in_a_tcam_is_shown_whole(self):
         daemon = self.switch("linking", "tables.t1.memory = 'tcam'")
         ranges = {"1000->2000": 5, "1024->1535": 4}
@@ -50,7 +55,8 @@ class WordsTest(TraceTest):
 
     def test_members_groups_and_lists_have_the_controllers_ids(self):
         direct = "tables.ecmp_member_id_to_action.memory = 'direct'\nprofiles.ecmp.layout = "
-        for options in [{"target": direct + layout} for layout in "123"] + [{"remote": True}]:
+        for options in [{"target": direct + layout} for layout in "123"] + [
+                {"remote": True}, {"remote": True, "target": "device.action_sets = 'only'"}]:
             with self.subTest(**options):
                 daemon = self.switch("router", **options)
                 daemon.transact([
@@ -109,13 +115,49 @@ class WordsTest(TraceTest):
         plain = daemon.call("POST", "/v1/trace", packet)
         self.assertEqual(plain["dry_run"]["names"], {"g": "0x1"})
         self.assertEqual([copy["port"] for copy in plain["out"]], [6])
-        name = next(each["name"] for each in daemon.call("GET", "/v1/hashes")["hashes"]
-                    if each["algorithm"] == "crc16_custom")
-        daemon.call("PUT", f"/v1/hashes/{name}", {"bits": 16, "polynomial": 0x1021})
+        self.set_crc(daemon)
         custom = daemon.call("POST", "/v1/trace", packet)["out"]
         self.assertNotEqual(custom, plain["out"])
         daemon.transact(packet.pop("updates"))
         self.assertEqual(daemon.call("POST", "/v1/trace", packet)["out"], custom)
+
+    def test_a_what_if_keeps_a_meters_buckets_unless_it_changes_the_rates(self):
+        daemon = self.switch("calls")
+
+        def meters(packets):
+            def rates(burst):
+                return {"cir": 0, "cburst": burst, "pir": 0, "pburst": burst}
+            return [{"op": "upsert", "meter": {"name": "policer", "index": 0, **rates(packets)}},
+                    {"op": "upsert", "entry": {"table": "by_prefix", "action": "shape",
+                                               "meter": rates(40 * packets)}}]
+
+        def colours(updates):
+            story = daemon.call("POST", "/v1/trace", {**probe(), "updates": updates})["story"]
+            return [line.split()[-1] for line in story if line.startswith("The meter")]
+
+        daemon.transact(meters(1))
+        self.assertEqual(colours([]), ["green."] * 2)
+        daemon.call("POST", "/v1/packets", probe())
+        self.assertEqual(colours(meters(1)), ["red."] * 2)
+        self.assertEqual(colours(meters(2)), ["green."] * 2)
+
+    def test_a_check_sees_no_register_but_the_stored_hash_and_refuses_no_what_if(self):
+        daemon = self.switch("calls", flags=["--drop-port", "9"])
+        daemon.transact([{"op": "modify", "value_set": {"name": "hashed_types",
+                                                        "values": [0x88b5]}}])
+        [copy] = daemon.call("POST", "/v1/trace", probe())["out"]
+        daemon.call("PUT", "/v1/registers/narrow", {"index": 0, "value": 5})
+        daemon.transact([insert("check", name="c", **probe(), expect={
+            "ports": [0], "fields": {"result.crc16": copy["fields"]["result.crc16"]}})])
+        to_nine = [insert(table="by_prefix", action="forward", params={"port": 9})]
+        refusal = daemon.fetch("POST", "/v1/transactions", {"updates": to_nine})
+        self.assertEqual(refusal.status, 409)
+        self.assertIn("dropped", refusal.text)
+        what_if = daemon.call("POST", "/v1/trace", {**probe(), "updates": to_nine})
+        self.assertEqual(what_if["out"], [])
+        self.assertFalse(what_if["dry_run"]["checks"][0]["after"]["holds"])
+        self.set_crc(daemon)
+        self.assertFalse(daemon.call("GET", "/v1/checks")["checks"][0]["holds"])
 
     def test_a_standby_answers_a_what_if(self):
         leader, standby = self.router_pair()
