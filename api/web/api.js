@@ -1,18 +1,15 @@
-// The page's only way to the daemon. None of these requests changes anything.
+// The page's only way to the daemon. Only the requests of unconfirmed.js change anything.
 
 import {PassingError} from './attempt.js';
 import {askForToken, token} from './token.js';
 
-/**
- * @typedef {Record<string, string | number | undefined>} Query
- * @typedef {import('./types.js').Trace} Trace
- */
+/** @typedef {Record<string, string | string[] | number | undefined>} Query */
 
 /** @type {(path: string, query: Query) => string} */
 function urlOf(path, query) {
   const params = new URLSearchParams();
   for (const [name, value] of Object.entries(query)) {
-    if (value !== undefined) params.set(name, String(value));
+    for (const each of [value ?? []].flat()) params.append(name, String(each));
   }
   return String(params) ? `${path}?${params}` : path;
 }
@@ -103,31 +100,12 @@ export async function getAll(path, key, signal, query = {}) {
 /** @type {(signal: AbortSignal) => Promise<import('./types.js').DeviceTable[]>} */
 export const deviceTables = (signal) => getAll('/v1/device/tables', 'tables', signal);
 
-/** @type {(port: number, packet: string, signal: AbortSignal) => Promise<Trace>} */
-export async function trace(port, packet, signal) {
-  const body = JSON.stringify({port, packet});
-  return read(await send('/v1/trace', {method: 'POST', body, signal}));
-}
-
 /**
- * Plans a transaction or a state document. The text goes as it was typed, since JavaScript would
- * round its 64-bit numbers. The daemon refuses a repeated key, so no text can undo `dry_run`.
- * @type {(text: string, signal: AbortSignal) => Promise<import('./types.js').Answer>}
+ * @type {(method: string, path: string, query: Query, body: BodyInit, signal?: AbortSignal) =>
+ *   Promise<any>}
  */
-export async function dryRun(text, signal) {
-  const given = JSON.parse(text);
-  if (given === null || typeof given !== 'object' || Array.isArray(given)) {
-    throw new Error('Give a JSON object: a transaction with "updates", or a state document.');
-  }
-  if (!('updates' in given)) {
-    return read(await send('/v1/state?dry_run=true', {method: 'PUT', body: text, signal}));
-  }
-  if ('dry_run' in given && given.dry_run !== true) {
-    throw new Error('This page only makes dry runs; leave "dry_run" out.');
-  }
-  const body = given.dry_run ? text : text.replace('{', '{"dry_run":true,');
-  return read(await send('/v1/transactions', {method: 'POST', body, signal}));
-}
+export const request = async (method, path, query, body, signal) =>
+  read(await send(urlOf(path, query), {method, body, signal}));
 
 /**
  * Yields events in batches until the stream ends. EventSource could not send the token.

@@ -14,7 +14,7 @@ const POLL_MS = 1000;
 const PATIENCE_MS = 3000;
 const COUNTDOWN_MS = 250;
 
-const [health, role, unconfirmed] = ['health', 'role', 'unconfirmed']
+const [health, role, unconfirmed, countdown] = ['health', 'role', 'unconfirmed', 'countdown']
   .map((id) => /** @type {HTMLElement} */ (document.getElementById(id)));
 
 /** @type {Set<Listener>} */
@@ -64,7 +64,7 @@ function showCountdown() {
     text = `Revision ${change.revision} is unconfirmed, and ` +
       (left > 0 ? `will be undone in ${clock}` : 'is due to be undone');
   }
-  if (unconfirmed.textContent !== text) unconfirmed.textContent = text;
+  if (countdown.textContent !== text) countdown.textContent = text;
 }
 
 function show() {

@@ -2,6 +2,7 @@
 
 import {get} from './api.js';
 import {attempt, callOffAllBut, settled} from './attempt.js';
+import {checksView} from './checks.js';
 import {dataPlaneView} from './data_plane.js';
 import {el} from './dom.js';
 import {dryRunView} from './dry_run.js';
@@ -22,6 +23,7 @@ const VIEWS = [
   {id: 'timeline', title: 'Timeline', draw: timelineView},
   {id: 'dry-run', title: 'Dry run', draw: dryRunView},
   {id: 'trace', title: 'Trace', draw: traceView},
+  {id: 'checks', title: 'Checks', draw: checksView},
   {id: 'data-plane', title: 'Data plane', draw: dataPlaneView},
 ];
 

@@ -39,6 +39,11 @@ export class MemoryMap {
      * @type {Map<number, import('./types.js').Move>}
      */
     this.held = new Map();
+    /**
+     * The same for the moves that a dry run would ask for.
+     * @type {Map<number, import('./types.js').Move>}
+     */
+    this.asked = new Map();
     /** @type {Promise<void> | null} */
     this.readingMoves = null;
     this.place = memo(`address in ${table.name}`, /** @type {number | null} */ (null));
@@ -187,9 +192,10 @@ export class MemoryMap {
       return spellRow(program, this.table.name, row) +
         (leaving ? `; move ${leaving.id} would take it to ${leaving.to}` : '');
     }
-    const move = this.held.get(address);
+    const move = this.held.get(address) || this.asked.get(address);
     if (move) {
-      return `held for move ${move.id}, from ${move.from}: ` +
+      const which = this.held.has(address) ? `move ${move.id}` : 'a new move';
+      return `held for ${which}, from ${move.from}: ` +
         spellRow(program, this.table.name, move.entry);
     }
     const held = this.reserved.get(address);
@@ -208,7 +214,7 @@ export class MemoryMap {
     for (let address = this.first; address < end; ++address) {
       const row = this.rows.get(address);
       let colour = this.reserved.has(address) ? 'reserved' : 'free';
-      if (this.held.has(address)) colour = 'held';
+      if (this.held.has(address) || this.asked.has(address)) colour = 'held';
       if (row) {
         const kind = this.kindOf(row);
         if (!this.kinds.includes(kind)) this.kinds.push(kind);
@@ -226,7 +232,9 @@ export class MemoryMap {
       ...[...shown].slice(0, HUES).map((kind) => legendItem(colourOf(kind), kind)),
       ...(shown.size > HUES ? [`and ${shown.size - HUES} more, in the same colours`] : []),
       legendItem('reserved', 'reserved'), legendItem('free', 'free'));
-    if (this.held.size) this.legend.append(legendItem('held', 'held for a move'));
+    if (this.held.size || this.asked.size) {
+      this.legend.append(legendItem('held', 'held for a move'));
+    }
     if (marks.size) {
       this.legend.append(legendItem('hue0 written', 'written'), legendItem('cleared', 'cleared'));
     }

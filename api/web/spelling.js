@@ -39,6 +39,15 @@ export const spellValues = (fields, values = {}) => Object.entries(values).map((
 });
 
 /**
+ * The alias of a table or profile. Any other name stays as it is.
+ * @type {(program: Program, name: string) => string}
+ */
+export function shortName({tables, profiles}, name) {
+  const named = (/** @type {{name: string}} */ each) => each.name === name;
+  return (tables.find(named) || profiles.find(named))?.alias || name;
+}
+
+/**
  * The name of the device table that holds a table's entries.
  * @type {(program: Program, table: Table) => string}
  */

@@ -12,7 +12,8 @@
  *   field?: string, hit_index?: boolean, origin: string, enforced: boolean}} Link
  * @typedef {{revision: number, tables: Table[], profiles: Profile[], links: Link[],
  *   counters: {name: string, table?: string}[], registers: {name: string}[],
- *   meters: {name: string}[], value_sets: {name: string}[], warnings: string[]}} Program
+ *   meters: {name: string}[], value_sets: {name: string}[], warnings: string[],
+ *   headers?: {name: string, fields: Field[]}[]}} Program
  * @typedef {{name: string, memory: string, size: number, used: number}} DeviceTable
  * @typedef {{status: string, revision: number, cause?: string, role?: string, cluster?: string,
  *   leader?: string | null, term?: number, held_back?: {rows: number, examples: string[]}[],
@@ -31,9 +32,6 @@
  * @typedef {{id: number, weight?: number, watch_port?: number|string}} GroupMember
  * @typedef {{id: number, members: (number | GroupMember)[]}} Group
  * @typedef {{id: number, entry: Row, addresses?: number[], expires?: string}} Reservation
- * @typedef {{op: string, table: string, before: Row | null, after: Row | null}} Write
- * @typedef {{revision: number, plan?: {writes: number, moves: number, stages: Write[][]},
- *   moves?: {table: string, from: number, to: number}[], warnings?: string[]}} Answer
  * @typedef {{op: string, entry?: Row, member?: Row & {id: number, profile: string},
  *   check?: CheckIntent}} Update
  * @typedef {{name: string, port?: number, fields?: Values, packet?: string,
@@ -43,9 +41,6 @@
  *   program?: boolean, request_id?: string, author?: string, moves?: unknown[],
  *   moved?: unknown[], closed_moves?: number[], pending?: {id: number, state: string}[],
  *   confirmation?: {revision: number, state: string, deadline: string}}} Event
- * @typedef {Row & {table: string, hit: boolean, device?: Step[]}} Step
- * @typedef {{out: {port: number, packet: string}[], steps: Step[], story: string[],
- *   digests: {name: string, fields: Values}[]}} Trace
  * @typedef {Row & {index?: number, packets?: number, bytes?: number, value?: string,
  *   meter?: Record<string, number>, green?: Count, yellow?: Count, red?: Count,
  *   idle_ms?: number}} Cell
@@ -54,6 +49,26 @@
  *   sent: Count, dropped: number}} Port
  * @typedef {{sequence: number, packet?: {packet: string}, digest?: {name: string, fields: Values},
  *   idle?: Row[], error?: string}} Notice
+ */
+
+/**
+ * Dry runs, traces and checks.
+ * @typedef {{op: string, table: string, before: Row | null, after: Row | null,
+ *   move?: boolean}} Write
+ * @typedef {{op: string, kind: string, before?: Row, after?: Row}} Change
+ * @typedef {{revision: number, plan?: {writes: number, moves: number, stages: Write[][]},
+ *   moves?: Move[], warnings?: string[], changed?: Record<string, number>, changes?: Change[],
+ *   reserved?: Reservation[], released?: number[], checks?: CheckChange[]}} Answer
+ * @typedef {{answer: Answer, warnings: string[], mode: string, cell_writes?: number,
+ *   has_handles?: boolean}} FilePlan
+ * @typedef {Row & {table: string, hit: boolean, picked?: number, device?: Step[]}} Step
+ * @typedef {{port: number, packet: string, fields?: Record<string, string>}} Copy
+ * @typedef {{in: Copy, out: Copy[], steps: Step[], story: string[],
+ *   digests: {name: string, fields: Values}[]}} Trace
+ * @typedef {{port?: number, fields?: Record<string, string>, packet?: string}} PacketSpec
+ * @typedef {{holds: boolean, outcome: string, story?: string[]}} Outcome
+ * @typedef {PacketSpec & Outcome & {name: string, expect: Record<string, any>}} Check
+ * @typedef {{name: string, before: Outcome | null, after: Outcome | null}} CheckChange
  */
 
 /**

@@ -17,11 +17,20 @@ class WebTest(ClusterTest):
         leader = self.member(*flags, *program_flags("router"), "--token-file",
                              self.folder / "tokens")
         leader.headers["Authorization"] = "Bearer secret"
-        revision = leader.transact(NEXT_HOP)["revision"]
+        revision = leader.transact(NEXT_HOP, confirm_within_s=600)["revision"]
         standby = self.member(*flags)
         standby.await_revision(revision)
         page = Browser()
         self.addCleanup(page.driver.quit)
+
+        page.open(standby, "checks")
+        page.see("#question", "This daemon is a standby.")
+        self.assertEqual(page.ids("#question button"), [])
+        page.open(standby, "dry-run")
+        page.replace_text("#change", "entries: []")
+        page.press("\t\n")
+        page.see("#result", "The device's rows are not shown")
+        page.see("#writes", "delete")
 
         page.open(standby, "memory")
         page.see("main .error", "This daemon is a standby, and only the leader can answer that.")

@@ -35,9 +35,6 @@ class PageTest(BrowserTest):
         self.page.replace_text("#change", json.dumps(change))
         self.page.press(Keys.TAB, Keys.ENTER)
 
-    def revision(self):
-        return self.switch.call("GET", "/v1/health")["revision"]
-
     def test_the_graph_leads_to_entries_and_slots(self):
         self.start().load_router(SMALL_TCAM)
         self.switch.transact(*map(rule, (1, 2)))
@@ -104,59 +101,6 @@ class PageTest(BrowserTest):
         page.press(Keys.END)
         page.see("#cell", "Address 4095 key=2")
 
-    def test_a_dry_run_steps_to_what_the_transaction_then_does(self):
-        self.start().load_router(SMALL_TCAM)
-        self.switch.transact(*map(rule, range(10, 80, 10)))
-        free = set(range(8)) - set(self.rows())
-        # It belongs at the end that is far from the free address.
-        change = rule(5 if free.pop() < 4 else 95)
-        revision = self.revision()
-        page = self.page
-        page.open(self.switch, "dry-run")
-        self.plan({"updates": [change], "dry_run": False})
-        page.see(".error", "only makes dry runs")
-        self.plan({"updates": [insert(table="ac1")]})
-        page.see(".error", "no table")
-        self.plan({})
-        page.see("#writes", "delete")
-        self.plan({"updates": [change]})
-        page.see("#writes", "insert")
-        self.assertEqual(self.revision(), revision)
-
-        used = set(self.rows())
-        plan = self.switch.call(
-            "POST", "/v1/transactions", {"updates": [change], "explain": True})["plan"]
-        self.assertGreater(plan["moves"], 0)
-        for step, write in enumerate(sum(plan["stages"], []), 1):
-            address = (write["after"] or write["before"])["address"]
-            (used.add if write["after"] else used.discard)(address)
-            page.press(Keys.RIGHT)
-            page.see("#position", f"{step} of {plan['writes']} writes")
-            page.see("#cell", f"Address {address} " + ("protocol" if write["after"] else "free"))
-            self.assertEqual(page.ids("#map .used"), [f"address-{i}" for i in sorted(used)])
-        self.assertEqual(used, set(self.rows()))
-        page.press(Keys.HOME)
-        page.until(lambda: len(page.ids("#map .used")) == 7 and not page.ids("#map .written"))
-
-    def rows(self):
-        return [row["address"] for row in self.switch.call("GET", "/v1/device/tables/acl")["rows"]]
-
-    def test_a_trace_shows_each_table_and_the_copy(self):
-        self.start().load_router()
-        page = self.page
-        page.open(self.switch, "trace")
-        page.tab_to("#run")
-        page.press(Keys.ENTER)
-        page.see("#result tr", "ingress.routes|hit|dst=10.0.0.0/8|group 7 → member")
-        packet = re.sub(r"\s", "", page.texts("#packet")[0])
-        [copy] = self.switch.call("POST", "/v1/trace", {"port": 1, "packet": packet})["out"]
-        self.assertEqual(page.texts("#result tr")[-1].replace(" ", ""), "{port}|{packet}".format(
-            **copy))
-        page.replace_text("#packet", "zz")
-        page.tab_to("#port")
-        page.press(Keys.ENTER)
-        page.see(".error", "hex")
-
     def test_the_token_is_asked_for_and_the_timeline_is_live(self):
         self.start(token="0123456789abcdef").load_router()
         page = self.page
@@ -181,10 +125,11 @@ class PageTest(BrowserTest):
             insert(table="routes", match={"dst": "10.0.0.1/32"}, member=3))
         page = self.page
         page.open(self.switch, "trace")
+        page.replace_text("#packet", "ipv4.dst=10.0.0.1 ipv4.protocol=17 length=42")
         page.tab_to("#run")
         page.press(Keys.ENTER)
         page.see("#result li", "from the intent")
-        packet = {"port": 1, "packet": re.sub(r"\s", "", page.texts("#packet")[0])}
+        packet = {"port": 1, "packet": page.texts(".bytes code")[0]}
         self.visit("data-plane")
         page.see("#cells tbody tr", "|0|0")
         device.call("POST", "/v1/packets", packet)

@@ -79,7 +79,7 @@ class PlanRouteTest(unittest.TestCase):
     def test_each_format_gives_the_clients_errors_with_their_lines(self):
         for name, text in BAD.items():
             with self.subTest(name):
-                told = self.client(name, text.encode()).stderr
+                told = re.sub(".*warning: .*", "", self.client(name, text.encode()).stderr)
                 error = self.route(text.encode(), file=name)[1]["error"]
                 messages = [each["message"] for each in error.get("errors", [error])]
                 self.assertEqual(len(messages), len(re.findall(rf"{name}:\d+:\d+", told)), told)

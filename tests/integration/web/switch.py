@@ -18,7 +18,8 @@ PATIENCE_S = int(os.environ.get("INTERLOCK_PATIENCE_S", 60))
 class Switch:
     def __init__(self, token=None, more_flags=()):
         self._folder = tempfile.TemporaryDirectory()
-        self._token = token
+        # Of a list of named tokens, call() sends the first.
+        self._token = token and token.splitlines()[0].split()[-1]
         folder = pathlib.Path(self._folder.name)
         flags = ["--grpc", "127.0.0.1:0"]
         if token:
