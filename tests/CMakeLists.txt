@@ -11,4 +11,20 @@ function(interlock_test target)
     PROPERTIES TIMEOUT 900)
 endfunction()
 
+# Debian's own interpreter, since another on the path would lack Debian's modules.
+find_program(DEBIAN_PYTHON python3 HINTS /usr/bin REQUIRED)
+
+# interlock_python_tests(prefix): a test of each *_test.py in this folder, which may import cluster.py.
+function(interlock_python_tests prefix)
+  set(environment "INTERLOCK_DAEMON=$<TARGET_FILE:interlockd>" "INTERLOCK_CLIENT=$<TARGET_FILE:interlock>"
+    "PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/integration/cluster")
+  file(GLOB scripts CONFIGURE_DEPENDS *_test.py)
+  foreach(script IN LISTS scripts)
+    cmake_path(GET script STEM name)
+    add_test(NAME ${prefix}.${name} COMMAND ${DEBIAN_PYTHON} -B ${script})
+    set_tests_properties(${prefix}.${name} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77
+      ENVIRONMENT "${environment}")
+  endforeach()
+endfunction()
+
 interlock_subfolders()

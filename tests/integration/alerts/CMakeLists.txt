@@ -1,3 +1,1 @@
-find_program(DEBIAN_PYTHON python3 HINTS /usr/bin REQUIRED)
-
 add_test(NAME Alerts.Rules COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/rules_test.py)

@@ -1,5 +1,3 @@
-find_program(DEBIAN_PYTHON python3 HINTS /usr/bin REQUIRED)
-
 add_test(NAME Cli.Controls COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/controls_test.py)
 add_test(NAME Cli.SimpleSwitchCli
   COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/simple_switch_cli_test.py)

@@ -1,9 +1,1 @@
-find_program(DEBIAN_PYTHON python3 HINTS /usr/bin REQUIRED)
-
-file(GLOB scripts CONFIGURE_DEPENDS *_test.py)
-foreach(script IN LISTS scripts)
-  cmake_path(GET script STEM name)
-  add_test(NAME Cluster.${name} COMMAND ${DEBIAN_PYTHON} -B ${script})
-  set_tests_properties(Cluster.${name} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77 ENVIRONMENT
-    "INTERLOCK_DAEMON=$<TARGET_FILE:interlockd>;INTERLOCK_CLIENT=$<TARGET_FILE:interlock>")
-endforeach()
+interlock_python_tests(Cluster)

@@ -1,5 +1,3 @@
-# Debian's own interpreter, since another on the path would lack its python3-jsonschema.
-find_program(DEBIAN_PYTHON python3 HINTS /usr/bin REQUIRED)
 set(python ${DEBIAN_PYTHON} -B)
 set(here ${CMAKE_CURRENT_SOURCE_DIR})
 

@@ -1,5 +1,3 @@
-find_program(DEBIAN_PYTHON python3 HINTS /usr/bin REQUIRED)
-
 # They use the P4Runtime client of the Python tests, and its stubs.
 set(client tests/integration/p4runtime/python)
 foreach(case CommandLine Store Servers Habits Packets)

@@ -1,5 +1,3 @@
-find_program(DEBIAN_PYTHON python3 HINTS /usr/bin REQUIRED)
-
 add_test(NAME Takeovers.Checker
   COMMAND ${DEBIAN_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/checker_test.py)
 add_test(NAME Takeovers.UnderFaults

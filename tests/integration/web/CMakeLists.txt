@@ -1,10 +1,1 @@
-# Debian's own interpreter, since another on the path would lack its python3-selenium.
-find_program(DEBIAN_PYTHON python3 HINTS /usr/bin REQUIRED)
-
-file(GLOB scripts CONFIGURE_DEPENDS *_test.py)
-foreach(script IN LISTS scripts)
-  cmake_path(GET script STEM name)
-  add_test(NAME Web.${name} COMMAND ${DEBIAN_PYTHON} -B ${script})
-  set_tests_properties(Web.${name} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77 ENVIRONMENT
-    "INTERLOCK_DAEMON=$<TARGET_FILE:interlockd>;INTERLOCK_CLIENT=$<TARGET_FILE:interlock>")
-endforeach()
+interlock_python_tests(Web)

@@ -1,5 +1,3 @@
-# Debian's own interpreter, since another on the path would lack its python3-grpcio.
-find_program(DEBIAN_PYTHON python3 HINTS /usr/bin REQUIRED)
 find_program(GRPC_PYTHON_PLUGIN grpc_python_plugin REQUIRED)
 
 file(GLOB protos CONFIGURE_DEPENDS
