@@ -169,7 +169,7 @@ export async function planReport(scene, planned) {
   }
   const reservations = await allReservations(signal);
   const steps = planSteps(program, answer, reservations);
-  // The plan is worth showing where the device cannot be read, as on a standby.
+  // The plan is worth showing even while the device cannot be read.
   const device = !steps.length ? null : await deviceTables(signal).catch((error) => {
     if (signal.aborted) throw error;
     remarks.push(note(`The device's rows are not shown. ${error.message}`));
