@@ -17,6 +17,15 @@ namespace {
 // What a cell takes in an answer, beside its key or value in hex.
 constexpr size_t kCellTextBytes = 100;
 
+// The cells of a device that is outside the daemon are for the leader to read. One that has only
+// lost etcd goes on reading them.
+StatusOr<CountersAndRegisters*> CellsOf(const Context& context) {
+  const Role role = context.service.role();
+  if (context.service.data_plane().channel != nullptr && !role.leads && role.trouble.empty())
+    return NotLeader(role);
+  return DataPlaneOf(context, &DataPlane::cells);
+}
+
 // An indirect counter, or the table of a direct one.
 using CounterOrTable = std::variant<CounterIndex, TableIndex>;
 
@@ -142,7 +151,7 @@ Reply EmptyReply() {
 }  // namespace
 
 StatusOr<Reply> GetCounter(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::cells));
+  IL_ASSIGN_OR_RETURN(auto* const plane, CellsOf(context));
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
   IL_ASSIGN_OR_RETURN(const CounterOrTable found, FindCounted(program, request.name));
@@ -160,7 +169,7 @@ StatusOr<Reply> GetCounter(Context& context, Request& request) {
 }
 
 StatusOr<Reply> PutCounter(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::cells));
+  IL_ASSIGN_OR_RETURN(auto* const plane, CellsOf(context));
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
   IL_ASSIGN_OR_RETURN(const CounterOrTable found, FindCounted(program, request.name));
@@ -176,7 +185,7 @@ StatusOr<Reply> PutCounter(Context& context, Request& request) {
 }
 
 StatusOr<Reply> GetMeterCounts(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::cells));
+  IL_ASSIGN_OR_RETURN(auto* const plane, CellsOf(context));
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
   IL_ASSIGN_OR_RETURN(const TableIndex index, FindMetered(program, request.name));
@@ -207,7 +216,7 @@ StatusOr<Reply> GetMeterCounts(Context& context, Request& request) {
 }
 
 StatusOr<Reply> PutMeterCounts(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::cells));
+  IL_ASSIGN_OR_RETURN(auto* const plane, CellsOf(context));
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
   IL_ASSIGN_OR_RETURN(const TableIndex index, FindMetered(program, request.name));
@@ -227,7 +236,7 @@ StatusOr<Reply> PutMeterCounts(Context& context, Request& request) {
 }
 
 StatusOr<Reply> GetRegister(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::cells));
+  IL_ASSIGN_OR_RETURN(auto* const plane, CellsOf(context));
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
   IL_ASSIGN_OR_RETURN(const RegisterIndex array, FindRegister(program, request.name));
@@ -242,7 +251,7 @@ StatusOr<Reply> GetRegister(Context& context, Request& request) {
 }
 
 StatusOr<Reply> PutRegister(Context& context, Request& request) {
-  IL_ASSIGN_OR_RETURN(auto* const plane, DataPlaneOf(context, &DataPlane::cells));
+  IL_ASSIGN_OR_RETURN(auto* const plane, CellsOf(context));
   IL_ASSIGN_OR_RETURN(const auto state, StateWithProgram(context));
   const Program& program = *state->program();
   IL_ASSIGN_OR_RETURN(const RegisterIndex array, FindRegister(program, request.name));

@@ -36,8 +36,8 @@ async function send(url, init, accept = 'application/json', patienceMs = 0) {
       await fetch(url, {...init, signal, headers, cache: 'no-store', redirect: 'manual'})
         .catch(rethrow);
     if (response.type === 'opaqueredirect') {
-      throw Object.assign(new Error('This daemon is a standby, and only the leader can answer ' +
-        'that. The top of the page links to the leader.'), {standby: true});
+      throw new Error('This daemon is a standby, and only the leader can answer that. ' +
+        'The top of the page links to the leader.');
     }
     if (response.status !== 401) return Object.assign(response, {signal});
     if (sent === token()) await askForToken();
@@ -55,8 +55,7 @@ async function read(response) {
   if (signal?.aborted) throw new DOMException('The request was called off.', 'AbortError');
   if (!body.error) return body;
   const error = new (status > 501 && status < 505 ? PassingError : Error)(body.error.message);
-  const standby = status === 503 && response.headers.get('Interlock-Role') === 'standby';
-  throw Object.assign(error, {status, standby, detail: body.error});
+  throw Object.assign(error, {status, detail: body.error});
 }
 
 /** @type {(patienceMs: number) => Promise<import('./types.js').Health>} */
@@ -66,19 +65,8 @@ export const getHealth = async (patienceMs) =>
 /** @type {(error: any) => boolean} */
 export const isUnsupported = (error) => error.detail?.code === 'UNIMPLEMENTED';
 
-/**
- * A standby cannot read a shared device. It then counts the intent's rows, and says `intended`.
- * @type {(path: string, query: Query, signal?: AbortSignal) => Promise<any>}
- */
-export async function get(path, query, signal) {
-  try {
-    return await read(await send(urlOf(path, query), {signal}));
-  } catch (error) {
-    const {standby} = /** @type {{standby?: boolean}} */ (error);
-    if (!standby || path !== '/v1/device/tables' || query.intended) throw error;
-    return {...await get(path, {...query, intended: 'true'}, signal), intended: true};
-  }
-}
+/** @type {(path: string, query: Query, signal?: AbortSignal) => Promise<any>} */
+export const get = async (path, query, signal) => read(await send(urlOf(path, query), {signal}));
 
 /**
  * Every page of a list.

@@ -1,7 +1,8 @@
 // The lists of the data plane's view: counters, meters, registers and what else steers packets.
 
 import {get} from './api.js';
-import {code, count, grid, note} from './dom.js';
+import {code, count, note} from './dom.js';
+import {listing} from './listing.js';
 import {spellKey} from './spelling.js';
 
 /**
@@ -19,7 +20,8 @@ const pathOf = (route, name) => `/v1/${route}/${encodeURIComponent(name)}`;
 
 /** @type {(headings: string[], rows: Child[][], answer: any) => import('./pager.js').Sheet} */
 const sheet = (headings, rows, answer) => ({
-  content: [rows.length ? grid(headings, rows) : note('There are none.')], next: answer.next_page,
+  content: [rows.length ? listing(headings, rows) : note('There are none.')],
+  next: answer.next_page,
 });
 
 /**

@@ -3,8 +3,9 @@
 import {get, isUnsupported} from './api.js';
 import {wait} from './attempt.js';
 import {listsOf, spellCount} from './cells.js';
-import {card, choose, code, count, el, grid, note, picker, toolbar} from './dom.js';
+import {card, choose, code, count, el, note, picker, toolbar} from './dom.js';
 import {latestHealth, onHealth} from './health.js';
+import {listing} from './listing.js';
 import {pager} from './pager.js';
 import {spellKey, spellValues} from './spelling.js';
 
@@ -70,7 +71,7 @@ async function readPorts(query, signal) {
     spellCount(each.received), spellCount(each.sent), count(each.dropped),
   ]);
   const headings = ['Port', 'Interface', 'State', 'Received', 'Sent', 'Dropped'];
-  return {content: [rows.length ? grid(headings, rows) : note('None is attached.')], next};
+  return {content: [rows.length ? listing(headings, rows) : note('None is attached.')], next};
 }
 
 /** @type {import('./cells.js').Read} */
@@ -82,7 +83,7 @@ async function readQueues(query, signal) {
     rate ? `${count(rate)}/s` : 'no limit', count(dropped),
   ]);
   const headings = ['Port', 'Priority', 'Waiting', 'Rate', 'Dropped'];
-  return {content: [rows.length ? grid(headings, rows) : note('No port is attached.')], next};
+  return {content: [rows.length ? listing(headings, rows) : note('No port is attached.')], next};
 }
 
 /** @type {(program: Program, notice: Notice) => [string, string]} */
@@ -128,7 +129,7 @@ async function followNotices({program, signal}, place, status) {
           return [String(notice.sequence), kind, code(text)];
         });
         const headings = ['Number', 'Kind', 'Content'];
-        place.replaceChildren(rows.length ? grid(headings, rows.reverse()) : '');
+        place.replaceChildren(rows.length ? listing(headings, rows.reverse()) : '');
       }
     } catch (error) {
       if (isUnsupported(error)) {

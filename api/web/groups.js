@@ -2,9 +2,10 @@
 
 import {get} from './api.js';
 import {
-  bar, card, choose, code, count, counted, el, grid, hue, linkTo, note, picker, toolbar,
+  bar, card, choose, code, count, counted, el, hue, linkTo, note, picker, toolbar,
 } from './dom.js';
 import {latestHealth} from './health.js';
+import {listing} from './listing.js';
 import {pager} from './pager.js';
 import {spellTarget} from './spelling.js';
 
@@ -50,7 +51,7 @@ function sharesGrid(program, members, slotted) {
     known ? el('span', {class: 'share'}, bar(now[i], hue(i)), percent(now[i])) : 'unknown',
   ]);
   const headings = ['Member', 'Action', 'Weight', 'Watch port', 'State'];
-  return grid([...headings, ...(slotted ? ['Slots'] : []), 'Intended', 'Now'], rows);
+  return listing([...headings, ...(slotted ? ['Slots'] : []), 'Intended', 'Now'], rows);
 }
 
 /**
@@ -107,7 +108,8 @@ async function membersCard({program, signal}, path) {
     const answer = await get(`${path}/members`, {limit: PAGE_ITEMS, page}, loading);
     const rows = answer.members.map((each) => [String(each.id), code(spellTarget(program, each))]);
     pages.buttons.hidden = !index && !answer.next_page;
-    const content = rows.length ? grid(['Member', 'Action'], rows) : note('There are no members.');
+    const content =
+      rows.length ? listing(['Member', 'Action'], rows) : note('There are no members.');
     return {content: [content], next: answer.next_page};
   }, signal, path);
   await pages.restart();

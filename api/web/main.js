@@ -100,6 +100,8 @@ history.scrollRestoration = 'manual';
 window.addEventListener('hashchange', show);
 window.addEventListener('scroll', () => drawing || scrollMemo().set([scrollY, main.offsetHeight]));
 onHealth((answer) => {
+  // It may come back with another history, under the same revision.
+  if (!answer && shown) shown.revision = NaN;
   if (!answer) return;
   // A view may have said what a standby cannot know.
   if (role === 'standby' && answer.role === 'leader' && shown?.view.draw !== timelineView) show();

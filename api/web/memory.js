@@ -1,6 +1,6 @@
 // The view of one addressed memory, with its reservations.
 
-import {deviceTables, getAll} from './api.js';
+import {getAll} from './api.js';
 import {card, choose, code, count, counted, grid, note, picker, toolbar} from './dom.js';
 import {MemoryMap} from './memory_map.js';
 import {deviceName, spellRow} from './spelling.js';
@@ -24,7 +24,10 @@ export function reservationsIn(program, all, memory) {
 /** @param {import('./types.js').Scene} scene */
 export async function memoryView(scene) {
   const {program, query, signal} = scene;
-  const memories = (await deviceTables(signal)).filter(({memory}) => memory !== 'keyed');
+  // The intent tells which tables have addresses, also where the device cannot be read.
+  /** @type {import('./types.js').DeviceTable[]} */
+  const all = await getAll('/v1/device/tables', 'tables', signal, {intended: 'true'});
+  const memories = all.filter(({memory}) => memory !== 'keyed');
   if (!memories.length) {
     return [card('Memory', note('No table has addresses. The target file gives a table some with ',
       code('memory = "tcam"'), ', ', code('"hash"'), ' or ', code('"direct"'), '.'))];
@@ -33,7 +36,7 @@ export async function memoryView(scene) {
   const held = reservationsIn(program, await allReservations(signal), table.name);
   const map = new MemoryMap(scene, table, held);
   await map.open();
-  const summary = `${table.memory} · ${count(table.used)} of ${count(table.size)} rows · ` +
+  const summary = `${table.memory} · ${count(table.used)} of ${count(table.size)} rows taken · ` +
     counted(held.length, 'reservation') +
     (map.held.size ? ` · ${count(map.held.size)} held for moves` : '');
   const names = memories.map(({name}) => name);

@@ -9,6 +9,13 @@ import {memo} from './memo.js';
  * @typedef {(page: string | undefined, index: number, signal: AbortSignal) => Promise<Sheet>} Load
  */
 
+/** @type {(body: HTMLElement, change: () => void) => void} */
+function keepingScroll(body, change) {
+  const left = body.querySelector('.scroll')?.scrollLeft;
+  change();
+  if (left) body.querySelector('.scroll')?.scrollTo(left, 0);
+}
+
 /**
  * The first restart() goes to the page that the user was last on, and later ones to the first page.
  * @param {string} id
@@ -49,10 +56,12 @@ export function pager(id, load, leaving, scope) {
     place().set(trail);
     enable(previous, trail.length > 0);
     enable(next, token !== undefined);
+    if (!onlyIfChanged) return content;
     // New nodes would end the user's selection.
-    const same = onlyIfChanged && content.length === body.childNodes.length &&
+    const same = content.length === body.childNodes.length &&
       content.every((node, i) => node.isEqualNode(body.childNodes[i]));
-    return same ? undefined : content;
+    if (!same) keepingScroll(body, () => body.replaceChildren(...content));
+    return undefined;
   });
 
   /** @param {string[]} tokens */

@@ -22,8 +22,8 @@ const RETRY_MS = 1000;
 // Under heavy load the page redraws at this pace.
 const REDRAW_MS = 100;
 
-/** @type {(answer: Health | null) => string} */
-const sourceOf = (answer) => (answer ? `${answer.role} ${answer.term}` : '');
+/** @type {(answer: Health) => string} */
+const sourceOf = ({role, term}) => `${role} ${term}`;
 
 class Timeline {
   /** @param {import('./types.js').Scene} scene */
@@ -38,7 +38,9 @@ class Timeline {
     this.kept = KEPT_EVENTS;
     // The oldest revision that the daemon keeps.
     this.floor = 0;
-    this.live = false;
+    // The daemon is known to have had this revision a moment ago.
+    this.due = 0;
+    this.connected = false;
     this.trouble = 'Connecting…';
     this.connection = new AbortController();
     this.oldestShown = memo('oldest', Infinity);
@@ -53,8 +55,10 @@ class Timeline {
 
   drawStatus() {
     const health = latestHealth();
-    let text = this.live ? 'Live. The newest is at the top.' : this.trouble;
-    if (this.live && health?.role === 'standby' && health.status !== 'ok') {
+    let text = 'Live. The newest is at the top.';
+    if (!this.connected) text = this.trouble;
+    else if (this.shown[this.shown.length - 1]?.revision < this.due) text = 'Catching up…';
+    else if (health?.role === 'standby' && health.status !== 'ok') {
       text = `This standby may be behind: ${health.cause}`;
     }
     if (this.status.textContent !== text) this.status.textContent = text;
@@ -129,6 +133,7 @@ class Timeline {
   async connect(signal) {
     this.program = await get('/v1/program', {}, signal);
     const {revision} = this.program;
+    this.due = revision;
     await this.findFloor(signal);
     const lowest = Math.max(Math.min(this.floor, revision + 1), revision - this.kept + 1);
     /** @type {{revision: number, time: string} | undefined} */
@@ -151,8 +156,7 @@ class Timeline {
       }
       if (signal.aborted) break;
       this.add(events);
-      this.live = (this.shown[this.shown.length - 1]?.revision ?? after) >= revision;
-      this.trouble = 'Catching up…';
+      this.connected = this.shown.length > 0 || after >= revision;
       this.drawStatus();
       if (events.length) await wait(REDRAW_MS);
     }
@@ -162,10 +166,11 @@ class Timeline {
   async follow() {
     this.signal.addEventListener('abort', () => this.connection.abort());
     // A stream from a daemon that is frozen or cut off stays open, and says nothing.
-    let source = sourceOf(latestHealth());
+    let before = latestHealth();
     onHealth((answer) => {
-      if (!answer || (source && source !== sourceOf(answer))) this.connection.abort();
-      source = sourceOf(answer);
+      if (!answer || (before && sourceOf(before) !== sourceOf(answer))) this.connection.abort();
+      else if (before) this.due = Math.min(before.revision, answer.revision);
+      before = answer;
       this.drawStatus();
     }, this.signal);
     while (!this.signal.aborted) {
@@ -179,7 +184,7 @@ class Timeline {
         if (detail) cause = `${detail.message}. `;
       }
       this.connection.abort();
-      this.live = false;
+      this.connected = false;
       this.trouble = `${cause}Reconnecting…`;
       this.drawStatus();
       if (!atOnce) await wait(RETRY_MS);
