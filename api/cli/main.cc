@@ -43,7 +43,7 @@ constexpr std::pair<const char*, const char*> kVerbExamples[] = {
     {"check", "interlock check --data /var/lib/interlock"},
     {"restore", "interlock restore today.tar --data restored"},
     {"trace",
-     "interlock trace ipv4.dst=10.9.9.9 tcp\n"
+     "interlock trace ipv4.dst=10.9.9.9 ipv4.ttl=1\n"
      "  interlock trace --with routes.yaml --merge ipv4.dst=10.9.9.9\n"
      "  interlock trace --port 1 020000000001020000000002080045..."},
 };

@@ -4,6 +4,7 @@
 #include <map>
 #include <utility>
 
+#include "daemon/engine/device/limits.h"
 #include "daemon/engine/telemetry/log.h"
 
 namespace interlock {
@@ -73,6 +74,19 @@ Status CheckCountOfChecks(const State& state, size_t before) {
       return Exhausted("there would be more than {} checks; delete some", limits::kChecks);
   }
   return OkStatus();
+}
+
+size_t WaysOf(const CheckVerdicts& verdicts) {
+  size_t ways = 0;
+  for (const auto& verdict : verdicts) ways += verdict->ways;
+  return ways;
+}
+
+Status TooManyWays() {
+  return Exhausted(
+      "the selectors could send the checks' packets more than {} ways in all; keep fewer checks "
+      "whose packets pass large groups",
+      limits::kWaysOfAllChecks);
 }
 
 }  // namespace
@@ -164,16 +178,17 @@ StatusOr<JudgedChange> Checker::Judge(const std::shared_ptr<const State>& state,
   if (!staleness.any) return judged;
   if (bounded) IL_RETURN_IF_ERROR(CheckCountOfChecks(planned.state, old.size()));
   if (old.empty()) judged.after.settings_version = tracer_.settings_version();
+  size_t ways_left = std::max(limits::kWaysOfAllChecks, WaysOf(old));
   CheckVerdicts verdicts;
   for (auto it = FirstCheck(planned.state); AtCheck(it); it.Next()) {
     const bool written = state->entities().Find(it.key()) != it.value();
     const auto before = VerdictNamed(old, it.key().substr(kIdPrefixBytes));
-    if (!written && !staleness.stale[before - old.begin()]) {
-      verdicts.push_back(*before);
-      continue;
-    }
     const auto& verdict = verdicts.emplace_back(
-        std::make_shared<CheckVerdict>(JudgeCheck(tracer_, planned.state, CheckAt(it))));
+        written || staleness.stale[before - old.begin()]
+            ? std::make_shared<CheckVerdict>(JudgeCheck(tracer_, planned.state, CheckAt(it)))
+            : *before);
+    if (bounded && verdict->ways > ways_left) return TooManyWays();
+    ways_left -= std::min(ways_left, verdict->ways);
     if (!verdict->outcome.holds && (written || (*before)->outcome.holds))
       judged.broken.push_back({verdict.get(), written});
   }

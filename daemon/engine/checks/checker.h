@@ -53,7 +53,7 @@ class Checker {
   // It keeps nothing of a state that it has not met before.
   JudgedState Judge(const State& state);
   // Traces only the checks that the plan could alter. The plan starts from `state`, or loads
-  // another program. It fails only if the plan is `bounded`, and adds checks past limits::kChecks.
+  // another program. It fails only if the plan is `bounded`, and passes a limit on all checks.
   StatusOr<JudgedChange> Judge(const std::shared_ptr<const State>& state, const Planned& planned,
                                bool bounded);
   // Saves the tracing when this state is next asked about.

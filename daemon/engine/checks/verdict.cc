@@ -183,6 +183,7 @@ Status FillVerdict(IntentTracer& tracer, const State& state, const PacketCheck& 
   IL_ASSIGN_OR_RETURN(const auto wanted, ResolveExpectation(program, check.expect));
   IL_ASSIGN_OR_RETURN(PacketWays ways, tracer.TraceEveryWay(state, packet));
   verdict.reads = std::move(ways.reads);
+  verdict.ways = ways.traces.size();
   for (PacketTrace& way : ways.traces) {
     if (const auto fault = FaultOfWay(check.expect, wanted, way)) {
       verdict.outcome = {false, fmt::format("{} {}.", SubjectOnWay(program, way), *fault),

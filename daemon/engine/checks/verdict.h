@@ -15,6 +15,7 @@ struct CheckVerdict {
   // Why the check cannot be judged, such as a field that the program lacks. It then does not hold.
   Status fault;
   TraceReads reads;               // Only a change of these can alter a verdict that has no fault.
+  size_t ways = 0;                // How many traces it took.
   bool reads_value_sets = false;  // The packet was built to suit their members.
 };
 

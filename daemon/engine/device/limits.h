@@ -10,5 +10,7 @@ namespace interlock::limits {
 inline constexpr size_t kPacketWays = 4096;
 // What all their traces hold, which bounds the time too where each way is long.
 inline constexpr size_t kPacketWaysBytes = size_t{128} << 20;
+// The ways of all checks together, which one change may have to trace while the others wait.
+inline constexpr size_t kWaysOfAllChecks = 16'384;
 
 }  // namespace interlock::limits

@@ -76,9 +76,11 @@ ChangeFilter::ChangeFilter(const Program& program, const Change& change) : id_(c
     table_ = TableIndex{OwnerOf(id_)};
     if (program[table_].learns) reach_ = Reach::kRoom;
   } else if (kind == RecordKind::kAddress) {
-    // Where a row stands matters only if packets can take its address.
+    // Where a row stands matters only if packets can take its address, or it breaks a tie.
     const DeviceTable& device = program[TableWithCode(program, OwnerOf(id_))];
-    if (!device.hit_index) return;
+    const bool breaks_ties =
+        device.part == TablePart::kEntries && device.memory.kind == MemoryKind::kTcam;
+    if (!device.hit_index && !breaks_ties) return;
     table_ = TableIndex{device.owner};
     reach_ = Reach::kLookups;
     if (change.before.has_value() == change.after.has_value()) return;

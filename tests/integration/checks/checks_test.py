@@ -312,6 +312,33 @@ class Router(ChecksTest):
 
 
 class Others(ChecksTest):
+    def test_a_move_in_a_tcam_that_turns_a_tie_is_refused(self):
+        def rule(dst, priority, action="drop"):
+            return insert(table="acl", match={"dst": dst}, priority=priority, action=action)
+
+        target = self.folder / "target.toml"
+        target.write_text("[tables.acl]\nmemory = 'tcam'\nsize = 8")
+        self.start_router("--target", target)
+        self.daemon.transact([rule("10.9.9.9&&&255.255.255.255", 10, "allow")])
+        self.daemon.transact([rule("10.9.0.0&&&255.255.0.0", 10)])
+        statuses = [self.daemon.fetch("POST", "/v1/transactions", {
+            "updates": [rule(f"99.0.0.{priority}&&&255.255.255.255", priority)]}).status
+            for priority in range(20, 25)]
+        self.assertIn(409, statuses)
+        out = self.daemon.call("POST", "/v1/packets", {"port": 1, "fields": WEB["fields"]})["out"]
+        self.assertEqual([copy["port"] for copy in out], [2])
+
+    def test_the_ways_of_all_checks_are_bounded(self):
+        self.start("router")
+        members = range(10, 42)
+        self.daemon.transact([
+            *hop(2), insert("group", profile="ecmp", id=1, members=list(members)),
+            *(insert("member", profile="ecmp", id=n, action="set_nexthop", params={"nexthop": 2})
+              for n in members),
+            route("10.0.0.0/8", group=1),
+            *(insert("check", **check(f"c{n}", ports=[2])) for n in range(16384 // 32))])
+        self.refused("more than 16384 ways in all", insert("check", **WEB), status=507)
+
     def test_without_a_pipeline_a_check_is_refused(self):
         self.daemon = self.lone_daemon("--p4info", EXAMPLES / "router/p4info.txtpb").start()
         self.assertIn("pipeline",
