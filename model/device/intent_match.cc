@@ -148,7 +148,8 @@ class EntrySearch {
       }
       return true;
     });
-    match.address = state_.occupancy().AddressesOf(device_, match.device_key).at(row - rows.begin());
+    match.address =
+        state_.occupancy().AddressesOf(device_, match.device_key).at(row - rows.begin());
     match.row_key = std::move(*row);
   }
 

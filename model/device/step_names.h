@@ -1,7 +1,7 @@
 // Leads from the rows of a lookup back to the entry and the member that they stand for.
 //
-// The rows may be older or newer than the state, as during a commit. What the state does not account
-// for stays unnamed.
+// The rows may be older or newer than the state, as during a commit. What the state does not
+// account for stays unnamed.
 #pragma once
 
 #include <optional>

@@ -32,16 +32,16 @@ class LogWriter {
   Status WriteCheckpoint(const Snapshot& checkpoint);
 
   // Each entry tells the standbys what was acknowledged before it, which keeps a transaction at one
-  // request to etcd. This tells them of the rest, if no entry follows soon. It waits up to `patience`
-  // for an acknowledgement.
+  // request to etcd. This tells them of the rest, if no entry follows soon. It waits up to
+  // `patience` for an acknowledgement.
   void AnnounceLater(std::chrono::milliseconds patience);
   void AnnounceNow();
   // Ends that wait early.
   void Wake() { acknowledging_.NotifyAll(); }
 
   uint64_t weight() const;
-  // An image of this moment, with its settings but no event yet. It is absent while the events of an
-  // earlier term are not acknowledged.
+  // An image of this moment, with its settings but no event yet. It is absent while the events of
+  // an earlier term are not acknowledged.
   StatusOr<std::optional<Image>> BeginImage();
 
  private:

@@ -15,7 +15,7 @@ struct Options {
   etcd::Options etcd;
   std::string name;
   std::chrono::seconds lease{3};
-  uint64_t kept_requests = 0;  // Request ids are kept for at least this many revisions.
+  uint64_t kept_requests = 0;      // Request ids are kept for at least this many revisions.
   uint64_t image_after_bytes = 0;  // The least that the log grows between two images.
   // Cuts an event that has a request id down to what a repeat of the request needs.
   std::function<std::optional<Bytes>(BytesView event)> summarize;

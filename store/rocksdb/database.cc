@@ -156,7 +156,8 @@ Status Database::Abort(uint64_t revision, std::span<const uint64_t> programs) {
   return Commit(batch);
 }
 
-Status Database::Trim(uint64_t first, std::span<const uint64_t> programs, const StoredProgram* added) {
+Status Database::Trim(uint64_t first, std::span<const uint64_t> programs,
+                      const StoredProgram* added) {
   rocksdb::WriteBatch batch;
   IL_RETURN_IF_ERROR(Wrote(path_, batch.Put(families_[kBounds], kFirstKey, RevisionKey(first))));
   for (const uint64_t program : programs) {
@@ -185,8 +186,7 @@ Status Database::CopyTo(const std::filesystem::path& path) const {
   return Wrote(path, std::unique_ptr<rocksdb::Checkpoint>(made)->CreateCheckpoint(path));
 }
 
-Status Database::ReadEvents(uint64_t revision, uint64_t required_end,
-                            const Visitor& visit) const {
+Status Database::ReadEvents(uint64_t revision, uint64_t required_end, const Visitor& visit) const {
   // The cursor pins its files, so no trim after the check below can take them away.
   const auto cursor = Scan(kEvents, RevisionKey(revision));
   if (const uint64_t first = first_; revision < first) {

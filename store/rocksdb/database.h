@@ -1,5 +1,6 @@
 // The journal's keys in one open RocksDB database; docs/store.md lists them. Every write is one
-// batch, which is synced unless the caller says otherwise. What lies below the first kept revision may linger and is never shown.
+// batch, which is synced unless the caller says otherwise. What lies below the first kept revision
+// may linger and is never shown.
 #pragma once
 
 #include <atomic>

@@ -5,8 +5,8 @@
 #include <filesystem>
 #include <memory>
 
-#include "store/rocksdb/disk.h"
 #include "store/local_copy.h"
+#include "store/rocksdb/disk.h"
 
 namespace interlock::store {
 

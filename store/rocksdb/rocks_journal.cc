@@ -57,7 +57,8 @@ class RocksJournal final : public LocalCopy {
     IL_RETURN_IF_ERROR(OpenOrFallBack());
     // A store that is upgraded only with its next event can try again then.
     const Status saved = BackUpOldFormat();
-    if (folder_->version() < kFirstWithCheckpoint) IL_RETURN_IF_ERROR(saved.ok() ? Upgrade() : saved);
+    if (folder_->version() < kFirstWithCheckpoint)
+      IL_RETURN_IF_ERROR(saved.ok() ? Upgrade() : saved);
     // A power cut may have set the watermark back, so any event may have been acknowledged.
     return watermark_->Raise({.events = end_});
   }
@@ -490,8 +491,8 @@ class RocksJournal final : public LocalCopy {
   const SnapshotFile checkpoint_file_;
   std::unique_ptr<Watermark> watermark_;
   std::atomic<uint64_t> copies_ = 0;
-  std::atomic<uint64_t> copied_ = 0;  // The acknowledged events of a copy, synced or not.
-  bool backed_up_ = false;            // Of the appending thread.
+  std::atomic<uint64_t> copied_ = 0;          // The acknowledged events of a copy, synced or not.
+  bool backed_up_ = false;                    // Of the appending thread.
   std::future<void> closed_;                  // Ready once the last holder has let go.
   std::optional<uint64_t> durable_snapshot_;  // Of the thread that snapshots and trims.
 

@@ -12,8 +12,9 @@ Status WhyNoLeader(const std::vector<HealthReport>& reports, const HealthReport*
     for (const HealthReport& report : reports) {
       const std::string_view message = MessageOf(report.error);
       // One cure is enough, and it ends the last message.
-      causes += &report == &reports.back() ? std::string(message)
-                                           : std::string(message.substr(0, message.find(';'))) + "; ";
+      causes += &report == &reports.back()
+                    ? std::string(message)
+                    : std::string(message.substr(0, message.find(';'))) + "; ";
     }
     return Unavailable("no daemon of the list can be used: {}", causes);
   }
@@ -24,9 +25,10 @@ Status WhyNoLeader(const std::vector<HealthReport>& reports, const HealthReport*
   const auto named = std::ranges::find_if(reports, [&](const HealthReport& report) {
     return !report.error.ok() && report.address.url() == standby->leader_url;
   });
-  return Unavailable("{} names {} as the leader of cluster {}, but {}", standby->address.url(),
-                     standby->leader_url, standby->cluster,
-                     named == reports.end() ? "that daemon does not lead" : MessageOf(named->error));
+  return Unavailable(
+      "{} names {} as the leader of cluster {}, but {}", standby->address.url(),
+      standby->leader_url, standby->cluster,
+      named == reports.end() ? "that daemon does not lead" : MessageOf(named->error));
 }
 
 }  // namespace

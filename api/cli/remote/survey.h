@@ -13,7 +13,7 @@ namespace interlock::remote {
 // What one daemon said of itself.
 struct HealthReport {
   Address address;
-  Status error;  // Why there is no health. The fields after `silent` are then empty.
+  Status error;           // Why there is no health. The fields after `silent` are then empty.
   bool silent = false;    // It gave no answer in time, and no refusal either.
   std::string body;       // The health, as JSON.
   std::string condition;  // "ok", "degraded" or "failed".

@@ -167,8 +167,9 @@ StatusOr<Json> Mirror::Sample(const std::string& path, const TableInfo& table,
 StatusOr<Json> Mirror::Send(const std::string& updates) {
   const auto post = [&](bool dry_run) {
     return daemon_.Transact("POST", "/v1/transactions",
-                        fmt::format(R"({{"if_revision":{},"dry_run":{},"updates":[{}]}})",
-                                    revision_, dry_run, updates), dry_run);
+                            fmt::format(R"({{"if_revision":{},"dry_run":{},"updates":[{}]}})",
+                                        revision_, dry_run, updates),
+                            dry_run);
   };
   const auto negotiates = [](const auto& named) {
     return named.second.index_policy == "negotiate";

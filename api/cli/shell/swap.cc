@@ -52,8 +52,8 @@ Outcome Session::LoadConfig(const std::string& file) {
     IL_ASSIGN_OR_RETURN(std::string pipeline, ReadPipeline(file, outcome.output));
     if (awaits_swap())
       return Refusal("swap", "ONGOING_SWAP", "a config is loaded already; run swap_configs first");
-    IL_ASSIGN_OR_RETURN(const Json program,
-                        daemon_.Query("PUT", "/v1/program?dry_run=true", ProgramBody(pipeline, "")));
+    IL_ASSIGN_OR_RETURN(const Json program, daemon_.Query("PUT", "/v1/program?dry_run=true",
+                                                          ProgramBody(pipeline, "")));
     auto staged = std::make_unique<Mirror>(daemon_, 0, program);
     IL_RETURN_IF_ERROR(staged->Stage());
     mirror_ = std::move(staged);

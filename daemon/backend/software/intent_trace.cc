@@ -28,10 +28,12 @@ class SoftwareBlankPipeline final : public BlankPipeline {
 
   StatusOr<PacketTrace> Trace(const Packet& packet, IntentRows& rows, bool repeatable) override {
     pipeline::SuppliedRows supplied(*tables_, rows, nullptr);
-    return TraceSupplied(
-        *pipeline_,
-        {.priorities = priorities_, .names = &rows, .supplied = &supplied, .repeatable = repeatable},
-        packet);
+    return TraceSupplied(*pipeline_,
+                         {.priorities = priorities_,
+                          .names = &rows,
+                          .supplied = &supplied,
+                          .repeatable = repeatable},
+                         packet);
   }
 
  private:

@@ -75,7 +75,7 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
                            .queues = &data_plane_,
                            .hashes = &hashes_,
                            .attachments = &data_plane_,
- .intent_runner = &data_plane_},
+                           .intent_runner = &data_plane_},
             .takeover = this,
             .own_device = true};
   }

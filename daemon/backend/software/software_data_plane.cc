@@ -75,7 +75,7 @@ Counter CellsOfMeter(const Table& meter) { return {meter, static_cast<uint64_t>(
 
 SoftwareDataPlane::SoftwareDataPlane(SoftwareOptions options)
     : drop_port_(options.drop_port),
- shared_{options.cpu_port, std::move(options.log), options.logged_bytes,
+      shared_{options.cpu_port, std::move(options.log), options.logged_bytes,
               options.packet_out_recalls_fields},
       scheduler_(options.priority_queues, options.queue_depth, options.queue_rate,
                  [this](const WaitingPacket* waiting) { ServeQueued(waiting); }),

@@ -12,7 +12,7 @@ namespace interlock {
 
 class SoftwareDataPlane final : public PacketIo,
                                 public PacketTracer,
- public IntentRunner,
+                                public IntentRunner,
                                 public CountersAndRegisters,
                                 public PortControl,
                                 public PortAttachments,

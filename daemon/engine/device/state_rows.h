@@ -28,7 +28,8 @@ class WayCounter {
   };
 
   std::vector<Fork> forks_;
-  std::map<std::pair<EntityId, uint64_t>, size_t> met_;  // On this way, with their places in forks_.
+  std::map<std::pair<EntityId, uint64_t>, size_t>
+      met_;  // On this way, with their places in forks_.
 };
 
 // One thread at a time may use it, for any number of packets.

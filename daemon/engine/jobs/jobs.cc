@@ -3,9 +3,9 @@
 #include <spdlog/spdlog.h>
 
 #include "daemon/engine/telemetry/log.h"
+#include "model/intent/confirmation.h"
 #include "model/plan/derive/migrate.h"
 #include "model/plan/derive/timeouts.h"
-#include "model/intent/confirmation.h"
 
 namespace interlock {
 

@@ -25,7 +25,8 @@ class Jobs {
   void Compact();
   // Makes Compact() return soon, for a shutdown.
   void CancelCompaction() { history_.Cancel(); }
-  // Lets waiting transactions go on, and ends the moves, reservations and unconfirmed changes whose time is up.
+  // Lets waiting transactions go on, and ends the moves, reservations and unconfirmed changes whose
+  // time is up.
   void RunDueCommands();
   // Controllers could not answer before now, so their silence counts from here.
   void StartListening() { listening_since_us_ = clock_(); }

@@ -15,8 +15,7 @@ namespace {
 Status AddUnchangedSources(const State& state, std::vector<Update>& description) {
   std::set<std::string> sources;
   for (const Update& update : description) {
-    for (const Placeholder& placeholder : update.placeholders)
-      sources.insert(placeholder.name);
+    for (const Placeholder& placeholder : update.placeholders) sources.insert(placeholder.name);
   }
   for (const Update& update : description) {
     for (const Placeholder& placeholder : update.placeholders) {

@@ -1,4 +1,5 @@
-// The undo records of model/intent/confirmation.h: how they are made, and the updates that they give.
+// The undo records of model/intent/confirmation.h: how they are made, and the updates that they
+// give.
 //
 // The work follows the size of the change, and needs no earlier state.
 #pragma once

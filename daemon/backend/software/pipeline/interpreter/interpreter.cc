@@ -371,12 +371,11 @@ bool Interpreter::Learn(const Learning& learning) {
   const Table& table = program_[learning.table];
   tables::LearnQueue& queue = *tables_.learn_queue(table.device_table);
   const uint64_t* key = &slots_[learning.key];
-  const bool added =
-      slots_[learning.hit] == 0 &&
-      (supplied_ != nullptr
-           ? queue.WouldAdd(key, supplied_->intent().AllowanceOf(learning.table))
-           : queue.Add(key, learning.action, {slots_.data() + learning.arguments, learning.words},
-                       dry_));
+  const bool added = slots_[learning.hit] == 0 &&
+                     (supplied_ != nullptr
+                          ? queue.WouldAdd(key, supplied_->intent().AllowanceOf(learning.table))
+                          : queue.Add(key, learning.action,
+                                      {slots_.data() + learning.arguments, learning.words}, dry_));
   if (tracer_ != nullptr) {
     tracer_->Say(
         added ? fmt::format("Table {} learns the key, with action {}.", table.alias,
@@ -409,8 +408,9 @@ void Interpreter::RunRare(const Instruction& instruction) {
       slots_[d] = InSet(static_cast<TableIndex>(b), &slots_[a]) ? 1 : 0;
       break;
     case Op::kRandom:
-      slots_[d] = repeatable_ ? std::midpoint(slots_[a], slots_[b])
- : std::uniform_int_distribution<uint64_t>(slots_[a], slots_[b])(random_);
+      slots_[d] = repeatable_
+                      ? std::midpoint(slots_[a], slots_[b])
+                      : std::uniform_int_distribution<uint64_t>(slots_[a], slots_[b])(random_);
       break;
     case Op::kCount:
       if (!dry_) tables::AddPacket(state_.CountAt(a, slots_[b]), input_.bytes.size());
@@ -443,7 +443,8 @@ void Interpreter::RunRare(const Instruction& instruction) {
 tables::Colour Interpreter::MarkMeter(uint32_t meter, uint64_t index) {
   const StateArray& array = code_.meters[meter];
   tables::Colour colour = tables::Colour::kGreen;
-  if (const tables::Result* row = array.rates && !repeatable_ ? LookupBuiltIn(*array.rates, &index) : nullptr) {
+  if (const tables::Result* row =
+          array.rates && !repeatable_ ? LookupBuiltIn(*array.rates, &index) : nullptr) {
     const uint64_t* words = row->arguments();
     MeterRates rates{words[0], words[1], words[2], words[3]};
     if (row->argument_words() > 4) {

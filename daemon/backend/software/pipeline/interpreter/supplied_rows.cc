@@ -42,8 +42,8 @@ SuppliedRows::Found SuppliedRows::Match(TableIndex index, const uint64_t* key) {
     const Call& call = row.lookup.call;
     const bool rates = table.role == TableRole::kMeter && row.lookup.hit;
     const bool lowered = call.action != kNoAction && intent_.program()[call.action].lowered;
-    tables::Result* made = Make(lowered ? Call() : call,
-                                rates ? BirthOfRates(table, key, call) : tables::Version{});
+    tables::Result* made =
+        Make(lowered ? Call() : call, rates ? BirthOfRates(table, key, call) : tables::Version{});
     if (tables::HasDirect(table, !row.lookup.hit)) made->Attach(DirectFor(table, row));
     result = made;
   }

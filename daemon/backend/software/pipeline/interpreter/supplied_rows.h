@@ -1,8 +1,9 @@
 // The rows of one trace that runs on the intent and not on the device's tables.
 //
-// It turns each row that the intent supplies into a result, as a write would have. What packets have
-// made of an entry comes from the device, if the entry is there. It changes nothing of the device,
-// and its user must hold no pin, since finding an entry's state waits for the device's writer.
+// It turns each row that the intent supplies into a result, as a write would have. What packets
+// have made of an entry comes from the device, if the entry is there. It changes nothing of the
+// device, and its user must hold no pin, since finding an entry's state waits for the device's
+// writer.
 #pragma once
 
 #include <functional>
