@@ -40,6 +40,11 @@ class LabTest(unittest.TestCase):
         self.addCleanup(self.network.stop)
         self.network.start()
         self.h1, self.s1, self.s2 = self.network.get("h1", "s1", "s2")
+        # Linux may take a second to notice a carrier, and drops what is sent until it has.
+        for node in self.network.values():
+            for interface in node.intfNames():
+                course.wait_until(lambda: interface == "lo" or "state UP" in node.cmd(
+                    f"ip link show {interface}"), f"{interface} is up")
         for switch in (self.s1, self.s2):
             self.add_routes(switch)
 

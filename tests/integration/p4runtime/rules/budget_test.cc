@@ -160,17 +160,21 @@ TEST_F(Crowd, WhatUpdatesStandForIsChargedBeforeItIsBuilt) {
     SCOPED_TRACE(each.name);
     const auto updates = each.updates;
     daemon_.Restart({"--request-memory", "256MiB"});
+    const uint64_t revision = daemon_.Revision();
+    const auto over_rest = [&] {
+      const Response refusal = daemon_.Transact(updates(300));
+      EXPECT_EQ(refusal.status, 413);
+      EXPECT_THAT(refusal.body, HasSubstr("one may take 192 MiB"));
+    };
+    EXPECT_LT(GrowthMib(over_rest), 256);
+    // The allocator keeps those pages for a while, and the next thread may have another arena.
+    daemon_.Restart({"--request-memory", "256MiB"});
     Connect();
     const p4::v1::WriteRequest request = WriteRequestOf(program, updates(300));
-    const uint64_t revision = daemon_.Revision();
-    EXPECT_LT(GrowthMib([&] {
-                const Response refusal = daemon_.Transact(updates(300));
-                EXPECT_EQ(refusal.status, 413);
-                EXPECT_THAT(refusal.body, HasSubstr("one may take 192 MiB"));
-                EXPECT_ERROR(p4().WriteMessage(request).status, kResourceExhausted,
-                             "one may take 192 MiB");
-              }),
-              256);
+    const auto over_grpc = [&] {
+      EXPECT_ERROR(p4().WriteMessage(request).status, kResourceExhausted, "one may take 192 MiB");
+    };
+    EXPECT_LT(GrowthMib(over_grpc), 256);
     EXPECT_EQ(daemon_.Revision(), revision);
     EXPECT_OK(p4().WriteMessage(WriteRequestOf(program, updates(4))).status);
   }
