@@ -118,7 +118,7 @@ class EntrySearch {
       if (*next != pattern.value) {
         from = id + *next;
       } else if (range && pattern.operand < value) {
-        from = id + *next + value;
+        from = (id + *next).append(value);
       } else {
         from = id + *next + Bytes(pattern.operand);
         if (PatternCovers(field.kind, pattern, value)) Descend(position + 1, from);

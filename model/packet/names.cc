@@ -16,8 +16,8 @@ constexpr std::string_view kHeaderSynonyms[] = {
     " ethernet eth ether ", " ipv4 ip ip4 ", " ipv6 ip6 ", " vlan vlantag dot1q ", " icmpv6 icmp6 ",
 };
 constexpr std::string_view kFieldSynonyms[] = {
-    " dst dest destination dstaddr destaddr dstaddress destinationaddress daddr da dstip dip "
-    "dstmac dmac ",
+    (" dst dest destination dstaddr destaddr dstaddress destinationaddress daddr da dstip dip "
+     "dstmac dmac "),
     " src source srcaddr srcaddress sourceaddress saddr sa srcip sip srcmac smac ",
     " dst dest dport dstport destport destinationport ",
     " src source sport srcport sourceport ",
@@ -156,6 +156,7 @@ std::string NearestOf(std::string_view typed, const std::vector<std::string>& na
   if (names.empty()) return "it has none";
   const std::string letters = Letters(typed.substr(0, kCompared));
   std::vector<std::pair<size_t, size_t>> ranked;
+  ranked.reserve(names.size());
   for (const std::string& name : names) {
     ranked.emplace_back(EditDistance(letters, Letters(name.substr(0, kCompared))), ranked.size());
   }

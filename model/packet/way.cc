@@ -121,7 +121,7 @@ Integer Walker::ValueOf(size_t field) {
 
 Integer Walker::Narrow(const Integer& value) {
   if (ConstantOf(value)) return value;
-  const Integer least = Truncated(diagrams_.Least(way_.condition, value), value.size(), true);
+  Integer least = Truncated(diagrams_.Least(way_.condition, value), value.size(), true);
   const Condition condition = diagrams_.And(diagrams_.Equal(value, least), way_.condition);
   narrowed_ |= condition != way_.condition;
   way_.condition = condition;

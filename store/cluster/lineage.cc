@@ -45,17 +45,20 @@ SettingChanges Lineage::Add(uint64_t first_revision, bool in_cluster) const {
 }
 
 uint64_t Lineage::CommonEnd(const Lineage& other) const {
-  for (auto ours = terms_.rbegin(); ours != terms_.rend(); ++ours) {
-    const auto theirs = other.terms_.find(ours->first);
-    if (theirs == other.terms_.end() || theirs->second != ours->second) continue;
-    uint64_t end = UINT64_MAX;
-    for (const Lineage* lineage : {this, &other}) {
-      if (const auto next = lineage->terms_.upper_bound(ours->first); next != lineage->terms_.end())
-        end = std::min(end, DecodeTerm(next->second).first_revision());
-    }
-    return end;
+  std::optional<uint64_t> newest_common;
+  for (const auto& [place, term] : terms_) {
+    if (const auto theirs = other.terms_.find(place);
+        theirs != other.terms_.end() && theirs->second == term)
+      newest_common = place;
   }
-  return 0;
+  if (!newest_common) return 0;
+  uint64_t end = UINT64_MAX;
+  for (const Lineage* lineage : {this, &other}) {
+    if (const auto next = lineage->terms_.upper_bound(*newest_common);
+        next != lineage->terms_.end())
+      end = std::min(end, DecodeTerm(next->second).first_revision());
+  }
+  return end;
 }
 
 }  // namespace interlock::cluster

@@ -45,7 +45,7 @@ class StateRows final : public IntentRows {
   const Program& program() const override { return *state_->program(); }
   void Name(PacketStep& step) const override;
   std::optional<Handle> HandleAt(TableIndex table, uint64_t hit_index) const override;
-  const IntentRow& Match(TableIndex table, const KeyChoices& key) override;
+  const IntentRow& Match(TableIndex index, const KeyChoices& key) override;
   std::optional<Selection> FollowProfile(TableIndex table, const std::function<uint64_t()>& hash,
                                          LookupSteps& steps) override;
   Allowance AllowanceOf(TableIndex table) override;
@@ -54,7 +54,7 @@ class StateRows final : public IntentRows {
   // Notes the member or the group that an entry names, and returns the group's id, if any.
   EntityId NoteTarget(TableIndex table, BytesView key);
   // One slot for each member of the group that some hash could pick.
-  const std::vector<uint64_t>& DistinctSlots(const EntityId& group);
+  const std::vector<uint64_t>& DistinctSlots(const EntityId& id);
 
   const std::shared_ptr<const State> state_;
   const PortSet down_;

@@ -59,6 +59,7 @@ class EveryWay : public testing::Test {
       return all;
     };
     std::vector<PacketWays> known;
+    known.reserve(packets.size());
     for (const Packet& packet : packets) known.push_back(Must(Ways(packet)));
     int passed = 0;
     int altered = 0;

@@ -34,13 +34,13 @@ class SuppliedRows {
   const Status& status() const { return status_; }
 
   // A key is in the form of words.h. A row that leads to a member or a group has no action.
-  Found Match(TableIndex table, const uint64_t* key);
+  Found Match(TableIndex index, const uint64_t* key);
   // The result for what a member does.
   const tables::Result* ResultOf(const Call& call);
 
  private:
   KeyChoices ChoicesOf(const Table& table, const uint64_t* key) const;
-  std::optional<Found> FindLearned(TableIndex table, const uint64_t* key);
+  std::optional<Found> FindLearned(TableIndex index, const uint64_t* key);
   tables::Result* Make(const Call& call, tables::Version born);
   tables::Version BirthOfRates(const Table& meter, const uint64_t* key, const Call& call) const;
   tables::Direct DirectFor(const Table& table, const IntentRow& row) const;

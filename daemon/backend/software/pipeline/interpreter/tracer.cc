@@ -166,7 +166,8 @@ std::string Tracer::SpellLookedUp() const {
         value ? SpellForPeople(table.key[i], *value) : fmt::format("the data plane's {}", *words);
     if (source && program_[*source].has(IndexPolicy::kFollow)) {
       const auto handle = names_ != nullptr ? names_->HandleAt(*source, *words) : std::nullopt;
-      spelled = handle ? fmt::format("handle {}", Raw(*handle)) : "the data plane's " + spelled;
+      spelled = handle ? fmt::format("handle {}", Raw(*handle))
+                       : fmt::format("the data plane's {}", spelled);
     }
     text += fmt::format("{}{}={}", i == 0 ? "" : ", ", table.key[i].name, spelled);
   }
