@@ -1,5 +1,7 @@
 #include "daemon/serve/membership.h"
 
+#include <condition_variable>
+#include <mutex>
 #include <tuple>
 #include <utility>
 
@@ -23,9 +25,9 @@ constexpr auto kLeaseSlack = 10s;
 std::string_view FirstClause(std::string_view cause) { return cause.substr(0, cause.find('(')); }
 
 void PauseUnlessStopped(const std::stop_token& stop, std::chrono::milliseconds time) {
-  const auto end = std::chrono::steady_clock::now() + time;
-  while (!stop.stop_requested() && std::chrono::steady_clock::now() < end)
-    std::this_thread::sleep_for(20ms);
+  std::mutex mutex;
+  std::unique_lock lock(mutex);
+  std::condition_variable_any().wait_for(lock, stop, time, [] { return false; });
 }
 
 }  // namespace

@@ -25,8 +25,7 @@ Status Differs(const std::filesystem::path& folder, const Options& options, cons
   return FailedPrecondition(
       "the histories of the folder {} and of cluster {} differ: {}. Both stay as they are. To join "
       "the cluster, give --data an empty folder; to keep the folder's history, give --cluster a "
-      "new "
-      "name",
+      "new name",
       folder.string(), options.name, MessageOf(how));
 }
 
@@ -281,9 +280,7 @@ class EtcdJournal final : public ClusterJournal {
     our_term_ = Lineage(added).newest();
     ImageWriter images(options_, *client_, *log, *local_, history_mutex_);
     IL_RETURN_IF_ERROR(tail_ ? FetchCheckpoint() : Seed(images));
-    image_thread_ = std::jthread([log, images](const std::stop_token& stop) mutable {
-      WriteImages(stop, log->term(), images);
-    });
+    image_thread_ = std::jthread([log, images]() mutable { WriteImages(log->term(), images); });
     const MutexLock lock(writer_mutex_);
     writer_ = std::move(log);
     return succession;
@@ -311,9 +308,9 @@ class EtcdJournal final : public ClusterJournal {
     return local_->WriteCheckpoint(checkpoint.program_revision(), ChunksOf(checkpoint));
   }
 
-  static void WriteImages(const std::stop_token& stop, const Term& term, ImageWriter& images) {
+  static void WriteImages(const Term& term, ImageWriter& images) {
     Status told;
-    while (!stop.stop_requested() && term.holds()) {
+    while (term.holds()) {
       std::this_thread::sleep_for(kImageCheckInterval);
       const Status status = term.holds() ? images.WriteIfDue() : OkStatus();
       if (!status.ok() && term.holds() && std::exchange(told, status) != status)

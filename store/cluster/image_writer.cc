@@ -3,6 +3,14 @@
 #include "store/cluster/keys.h"
 
 namespace interlock::cluster {
+namespace {
+
+// The first revision that an image's snapshot does not cover.
+uint64_t EndOfSnapshot(const Image& image) {
+  return image.has_snapshot() ? image.snapshot() + 1 : 0;
+}
+
+}  // namespace
 
 Status ImageWriter::Seed() {
   last_.emplace();
@@ -30,7 +38,7 @@ Status ImageWriter::WriteIfDue() {
     Remember(std::move(image));
   }
   const std::optional<store::SnapshotInfo> snapshot = local_.snapshot();
-  const bool newer = snapshot && (!last_->has_snapshot() || snapshot->revision > last_->snapshot());
+  const bool newer = snapshot && snapshot->revision >= EndOfSnapshot(*last_);
   // Settings and checkpoints make the log grow too, and bring no snapshot about.
   const bool heavy = log_.weight() >= last_->contents().weight() +
                                           std::max(options_.image_after_bytes, 2 * last_bytes_);
@@ -73,7 +81,7 @@ StatusOr<bool> ImageWriter::Gather(Image& image, Base& base) {
   image = *std::move(begun);
   const Image& last = last_.value();
   if (const auto snapshot = local_.snapshot();
-      snapshot && (!last.has_snapshot() || snapshot->revision > last.snapshot())) {
+      snapshot && snapshot->revision >= EndOfSnapshot(last)) {
     IL_RETURN_IF_ERROR(GatherSnapshot(snapshot->revision, image, base));
   } else if (last.has_snapshot()) {
     image.set_snapshot(last.snapshot());
@@ -81,7 +89,7 @@ StatusOr<bool> ImageWriter::Gather(Image& image, Base& base) {
   }
   LogEntry& contents = *image.mutable_contents();
   IL_RETURN_IF_ERROR(
-      local_.ReadRecords(image.has_snapshot() ? image.snapshot() + 1 : 0, contents.acknowledged(),
+      local_.ReadRecords(EndOfSnapshot(image), contents.acknowledged(),
                          [&](store::Record record) { AddEvent(std::move(record), contents); }));
   return true;
 }
@@ -96,8 +104,7 @@ Status ImageWriter::GatherSnapshot(uint64_t revision, Image& image, Base& base) 
     snapshot.add_chunks(chunk.data(), chunk.size());
     return OkStatus();
   }));
-  const Image& last = last_.value();
-  const uint64_t first = std::max({local_.first(), last.has_snapshot() ? last.snapshot() + 1 : 0,
+  const uint64_t first = std::max({local_.first(), EndOfSnapshot(last_.value()),
                                    revision - std::min(revision, options_.kept_requests)});
   return local_.ReadRecords(first, revision + 1, [&](store::Record record) {
     if (record.revision == revision) image.set_snapshot_event_hash(HashOf(record.event));

@@ -113,7 +113,7 @@ Status Term::PutMessage(const std::string& key, const google::protobuf::MessageL
     value.set_writer(created_);
     for (BytesView rest = value.whole(); !rest.empty(); value.set_parts(value.parts() + 1)) {
       IL_RETURN_IF_ERROR(Write({etcd::Put(root_ + PartKey(key, created_, value.parts()),
-                                          Bytes(Take(rest, std::min(rest.size(), kPartBytes))))}));
+                                          Bytes(Take(rest, kPartBytes)))}));
     }
     value.clear_whole();
   }
