@@ -14,10 +14,11 @@ endfunction()
 # Debian's own interpreter, since another on the path would lack Debian's modules.
 find_program(DEBIAN_PYTHON python3 HINTS /usr/bin REQUIRED)
 
-# interlock_python_tests(prefix): a test of each *_test.py in this folder, which may import cluster.py.
+# interlock_python_tests(prefix): a test of each *_test.py in this folder. It may import cluster.py
+# and own_network.py.
 function(interlock_python_tests prefix)
   set(environment "INTERLOCK_DAEMON=$<TARGET_FILE:interlockd>" "INTERLOCK_CLIENT=$<TARGET_FILE:interlock>"
-    "PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/integration/cluster")
+    "PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/integration/cluster:${PROJECT_SOURCE_DIR}/tests/integration/cli")
   file(GLOB scripts CONFIGURE_DEPENDS *_test.py)
   foreach(script IN LISTS scripts)
     cmake_path(GET script STEM name)

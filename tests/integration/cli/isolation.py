@@ -3,12 +3,12 @@
 import os
 import pathlib
 import subprocess
-import sys
 import unittest
+
+from own_network import isolate
 
 EXAMPLES = pathlib.Path(__file__).resolve().parents[3] / "docs/examples"
 BUILD = pathlib.Path(os.environ["INTERLOCK_BUILD"])
-SKIPPED = 77
 
 
 def pipeline(example):
@@ -22,12 +22,7 @@ def replies_of(output):
 
 def main():
     """The namespace has loopback, and the veth pair `near` and `far` with no IPv4 address."""
-    if "INTERLOCK_ISOLATED" not in os.environ:
-        unshare = ["unshare", "--net"] + (["--map-root-user"] if os.getuid() != 0 else [])
-        if subprocess.run([*unshare, "true"]).returncode != 0:
-            sys.exit(SKIPPED)
-        os.environ["INTERLOCK_ISOLATED"] = "1"
-        os.execvp("unshare", [*unshare, sys.executable, "-B", *sys.argv])
+    isolate()
     subprocess.run(["ip", "-batch", "-"], text=True, check=True,
                    input="link set lo up\nlink add near type veth peer name far\n"
                          "link set near up\nlink set far up\n")

@@ -1,15 +1,12 @@
 """The page on each backend, with real links. It runs in a network namespace of its own."""
 
 import collections
-import os
 import subprocess
-import sys
 import unittest
 
 from browser import BrowserTest
+from own_network import isolate
 from switch import insert
-
-SKIPPED = 77
 
 
 def ip(*commands):
@@ -118,11 +115,6 @@ class BackendsTest(BrowserTest):
 
 
 if __name__ == "__main__":
-    if "INTERLOCK_ISOLATED" not in os.environ:
-        unshare = ["unshare", "--net"] + (["--map-root-user"] if os.getuid() != 0 else [])
-        if subprocess.run([*unshare, "true"]).returncode != 0:
-            sys.exit(SKIPPED)
-        os.environ["INTERLOCK_ISOLATED"] = "1"
-        os.execvp("unshare", [*unshare, sys.executable, "-B", *sys.argv])
+    isolate()
     ip("link set lo up")
     unittest.main()
