@@ -97,6 +97,8 @@ StatusOr<Reply> GetDeviceTables(Context& context, Request& request) {
         .String(table->name)
         .Key("memory")
         .String(kMemoryWords[Raw(table->memory.kind)]);
+    if (table->memory.kind == MemoryKind::kTcam)
+      out.Key("order").String(kTcamOrderWords[Raw(table->memory.order)]);
     out.Key("size").Number(table->size).Key("used").Number(used).EndObject();
   }
   page.WriteNext(out.EndArray(), span);

@@ -36,7 +36,8 @@ export async function memoryView(scene) {
   const held = reservationsIn(program, await allReservations(signal), table.name);
   const map = new MemoryMap(scene, table, held);
   await map.open();
-  const summary = `${table.memory} · ${count(table.used)} of ${count(table.size)} rows taken · ` +
+  const kind = table.order === 'overlap' ? 'tcam in the order of overlaps' : table.memory;
+  const summary = `${kind} · ${count(table.used)} of ${count(table.size)} rows taken · ` +
     counted(held.length, 'reservation') +
     (map.held.size ? ` · ${count(map.held.size)} held for moves` : '');
   const names = memories.map(({name}) => name);

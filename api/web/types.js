@@ -14,7 +14,8 @@
  *   counters: {name: string, table?: string}[], registers: {name: string}[],
  *   meters: {name: string}[], value_sets: {name: string}[], warnings: string[],
  *   headers?: {name: string, fields: Field[]}[]}} Program
- * @typedef {{name: string, memory: string, size: number, used: number}} DeviceTable
+ * @typedef {{name: string, memory: string, order?: string, size: number,
+ *   used: number}} DeviceTable
  * @typedef {{status: string, revision: number, cause?: string, role?: string, cluster?: string,
  *   leader?: string | null, term?: number, held_back?: {rows: number, examples: string[]}[],
  *   unconfirmed?: {revision: number, remaining_s: number}}} Health

@@ -58,6 +58,15 @@ inline constexpr int64_t kSlotPadding = 65'536;
 inline constexpr int64_t kAddressedRows = int64_t{1} << 30;
 // A range of this width takes up to 254 rows of a TCAM.
 inline constexpr int kExpandedRangeBits = 128;
+// The key of a TCAM in the order of overlaps. The index of overlaps recurses once for each bit, and
+// chips match fewer than 700.
+inline constexpr int kOverlapKeyBits = 2048;
+// The search for a chain of moves tries so many rows of one stretch before it tries longer chains,
+// so that its time does not follow the table's size.
+inline constexpr size_t kOverlapSearchRows = 512;
+// A transaction may move as many rows of such a TCAM as it has addresses, and so many more for each
+// new row. Sets of rows that all overlap can take the square of their size to change places.
+inline constexpr int64_t kOverlapMovesPerRow = 64;
 // The ways of a hash memory, and the rows of its buckets.
 inline constexpr int kHashWidth = 64;
 // Enough to come within half a percent of the load that a hash memory can reach at all, and to

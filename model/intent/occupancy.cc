@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "model/base/status.h"
+#include "model/intent/overlap_index.h"
 
 namespace interlock {
 namespace {
@@ -31,7 +32,7 @@ EntityId AddressRecordId(const DeviceTable& table, Address address) {
   return id;
 }
 
-void Occupancy::Track(BytesView id, const std::optional<Bytes>& before,
+void Occupancy::Track(const DeviceTable& table, BytesView id, const std::optional<Bytes>& before,
                       const std::optional<Bytes>& after) {
   const BytesView prefix = Take(id, kIdPrefixBytes);
   const auto index_key = [&](BytesView record) {
@@ -40,9 +41,10 @@ void Occupancy::Track(BytesView id, const std::optional<Bytes>& before,
   };
   if (before) IL_CHECK(addresses_.Erase(index_key(*before)));
   if (after) IL_CHECK(addresses_.Put(index_key(*after), {}));
+  const auto address = static_cast<Address>(ReadNumber(id));
+  if (table.memory.order == TcamOrder::kOverlap) TrackOverlaps(table, address, before, after);
   if (before && after) return;
 
-  const auto address = static_cast<Address>(ReadNumber(id));
   const Bytes key = PageKey(prefix, address);
   Bytes page(pages_.Find(key).value_or(""));
   page.resize(kPageAddresses / 8);
@@ -53,6 +55,25 @@ void Occupancy::Track(BytesView id, const std::optional<Bytes>& before,
   } else {
     pages_.Put(key, page);
   }
+}
+
+// The old index goes before the new one changes, so the nodes that no other state has are not
+// cloned.
+void Occupancy::TrackOverlaps(const DeviceTable& table, Address address,
+                              const std::optional<Bytes>& before,
+                              const std::optional<Bytes>& after) {
+  std::shared_ptr<const OverlapIndex>& kept = overlaps_[table.code()];
+  const auto index =
+      kept ? std::make_shared<OverlapIndex>(*kept) : std::make_shared<OverlapIndex>(table);
+  kept = index;
+  if (before) index->Remove(index->layout().PatternOf(table, RowRef::Decode(*before)), address);
+  if (after) index->Add(index->layout().PatternOf(table, RowRef::Decode(*after)), address);
+  if (index->empty()) overlaps_.erase(table.code());
+}
+
+const OverlapIndex* Occupancy::OverlapsOf(const DeviceTable& table) const {
+  const auto found = overlaps_.find(table.code());
+  return found == overlaps_.end() ? nullptr : found->second.get();
 }
 
 std::vector<Address> Occupancy::AddressesOf(const DeviceTable& table, BytesView key) const {

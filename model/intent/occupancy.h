@@ -5,6 +5,8 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -34,22 +36,30 @@ struct RowRef {
 // The kind, DeviceTable::code() in two bytes, and the address in four.
 EntityId AddressRecordId(const DeviceTable& table, Address address);
 
+class OverlapIndex;
+
 class Occupancy {
  public:
-  // Follows one change of a record.
-  void Track(BytesView id, const std::optional<Bytes>& before, const std::optional<Bytes>& after);
+  // Follows one change of a record of the table.
+  void Track(const DeviceTable& table, BytesView id, const std::optional<Bytes>& before,
+             const std::optional<Bytes>& after);
 
   // By part; empty if the key has no rows.
   std::vector<Address> AddressesOf(const DeviceTable& table, BytesView key) const;
   // The first free address in [from, to), and the last.
   std::optional<Address> FirstFree(const DeviceTable& table, Address from, Address to) const;
   std::optional<Address> LastFree(const DeviceTable& table, Address from, Address to) const;
+  // Of a TCAM in the order of overlaps; null while it is empty. It lasts until the next change.
+  const OverlapIndex* OverlapsOf(const DeviceTable& table) const;
 
  private:
+  void TrackOverlaps(const DeviceTable& table, Address address, const std::optional<Bytes>& before,
+                     const std::optional<Bytes>& after);
   BytesView Page(const DeviceTable& table, Address address) const;
 
   SharedMap addresses_;  // A set of table + key + part + address.
   SharedMap pages_;      // A bit for each address, by table and page; an empty page is absent.
+  std::map<uint16_t, std::shared_ptr<const OverlapIndex>> overlaps_;  // By DeviceTable::code().
 };
 
 }  // namespace interlock

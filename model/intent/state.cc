@@ -155,8 +155,9 @@ void State::Apply(BytesView id, const std::optional<Bytes>& before,
   IL_CHECK(existed == before.has_value());
   const int growth = (after ? 1 : 0) - (before ? 1 : 0);
   if (KindOf(id) == RecordKind::kAddress) {
-    occupancy_.Track(id, before, after);
-    rows_used_.at(Raw(TableWithCode(*program_, OwnerOf(id)))) += growth;
+    const DeviceTableIndex table = TableWithCode(*program_, OwnerOf(id));
+    rows_used_.at(Raw(table)) += growth;
+    occupancy_.Track((*program_)[table], id, before, after);
   } else if (KindOf(id) == RecordKind::kBinding) {
     CountRows(program_->tables[OwnerOf(id)].device_table, growth);
   }

@@ -288,6 +288,15 @@ class TargetReader {
       *value = static_cast<int>(number.value_or(*value));
       WarnIfIdle(section, key, memory.kind == MemoryKind::kHash, R"(memory = "hash")");
     }
+    IL_ASSIGN_OR_RETURN(const size_t order, Choice(section, "order", kTcamOrderWords));
+    if (section.contains("order") && memory.kind != MemoryKind::kTcam) {
+      return Locate(
+          *section.get("order"),
+          Invalid(
+              R"(order belongs to a TCAM, but this table is in {} memory; remove it, or set memory = "tcam")",
+              kMemoryWords[Raw(memory.kind)]));
+    }
+    memory.order = static_cast<TcamOrder>(order);
     return Integer(section, "size", least_size, kMostRows);
   }
 
@@ -300,7 +309,7 @@ class TargetReader {
                         named(GroupTableSuffix(profile.layout));
     if (!members && !groups && !(profile.selector && named(SlotTableSuffix(profile.layout))))
       return false;
-    IL_RETURN_IF_ERROR(CheckKeys(section, {"memory", "size", "ways", "bucket"},
+    IL_RETURN_IF_ERROR(CheckKeys(section, {"memory", "size", "ways", "bucket", "order"},
                                  {"hit_index", "strict", "move_timeout_s"}));
     Memory& memory = members  ? profile.member_memory
                      : groups ? profile.group_memory
@@ -405,9 +414,9 @@ class TargetReader {
     IL_ASSIGN_OR_RETURN(const TableIndex index, Locate(section, FindDescribedTable(name)));
     Table& table = program_.tables[Raw(index)];
     IL_RETURN_IF_ERROR(DescribeOnce(section, table));
-    IL_RETURN_IF_ERROR(CheckKeys(
-        section, {"memory", "size", "ways", "bucket", "hit_index", "strict", "move_timeout_s",
-                  "idle_timeout_s", "controller_rows", "entry_restriction", "constraints"}));
+    IL_RETURN_IF_ERROR(CheckKeys(section, {"memory", "size", "ways", "bucket", "order", "hit_index",
+                                           "strict", "move_timeout_s", "idle_timeout_s",
+                                           "controller_rows", "entry_restriction", "constraints"}));
     IL_RETURN_IF_ERROR(ReadRestriction(section, "entry_restriction", table.restrictions));
     if (section.contains("constraints")) {
       IL_ASSIGN_OR_RETURN(table.only_warns, OnlyWarns(section));
@@ -416,6 +425,8 @@ class TargetReader {
     const int64_t least = std::max<int64_t>(1, std::ssize(table.initial_entries));
     IL_ASSIGN_OR_RETURN(const auto size, ReadMemory(section, least, table.memory));
     table.size = size.value_or(table.size);
+    WarnIfIdle(section, "order", !table.has(IndexPolicy::kExplicit),
+               "a policy under which the daemon picks the addresses");
     IL_RETURN_IF_ERROR(ReadLearning(section, table));
     DeviceTable trial{table, TablePart::kEntries, 0, table.memory};
     trial.hit_index = table.hit_index.has_value();

@@ -65,6 +65,11 @@ class AddressAllocator {
     return edit_.after().occupancy().LastFree(table_, from, to);
   }
 
+  // As in Occupancy.
+  const OverlapIndex* overlaps() const { return edit_.after().occupancy().OverlapsOf(table_); }
+  // Where the new rows stand. To shift one of them takes no move.
+  const std::set<Address>& unwritten() const { return unwritten_; }
+
   // Of the row at an occupied address.
   int32_t PrecedenceAt(Address address) const;
   // The occupied addresses in [from, to), with their rows' precedence.
@@ -98,7 +103,7 @@ class AddressAllocator {
   std::vector<Move>& moves_;
   const Shortcuts shortcuts_;
   std::function<bool(const RowRef&)> immovable_;
-  std::set<Address> unwritten_;  // Where the new rows stand.
+  std::set<Address> unwritten_;
 };
 
 }  // namespace interlock

@@ -1,4 +1,4 @@
-// Places rows in a TCAM, where the lowest matching address wins.
+// Places rows in a TCAM in the order of priorities. The lowest matching address wins.
 //
 // Precedence falls as addresses rise, after every single move. The rows of one precedence are a
 // band, within which the order is free; so a free address crosses a band with one move.

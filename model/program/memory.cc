@@ -59,6 +59,16 @@ Status CheckKeyIsExact(const DeviceTable& table) {
   return OkStatus();
 }
 
+// A string counts as one word.
+Status CheckOverlapKey(const DeviceTable& table) {
+  int64_t bits = 0;
+  for (const KeyField& field : table.key) bits += field.is_string ? 64 : field.bits;
+  if (bits <= limits::kOverlapKeyBits) return OkStatus();
+  return Invalid(
+      R"(table {} has a key of {} bits, and order = "overlap" takes at most {}; use "priority")",
+      table.name, bits, limits::kOverlapKeyBits);
+}
+
 }  // namespace
 
 Status FitToMemory(DeviceTable& table) {
@@ -69,6 +79,7 @@ Status FitToMemory(DeviceTable& table) {
   }
   if (memory.kind == MemoryKind::kKeyed) return OkStatus();
   if (memory.kind != MemoryKind::kTcam) IL_RETURN_IF_ERROR(CheckKeyIsExact(table));
+  if (memory.order == TcamOrder::kOverlap) IL_RETURN_IF_ERROR(CheckOverlapKey(table));
   if (memory.kind == MemoryKind::kHash) {
     const int64_t stride = int64_t{memory.ways} * memory.bucket;
     table.size = (table.size + stride - 1) / stride * stride;
@@ -123,6 +134,18 @@ std::vector<Bytes> RowKeys(const DeviceTable& table, BytesView key) {
     keys.push_back(*PackKey(table, match));
   }
   return keys;
+}
+
+Bytes RowKeyAt(const DeviceTable& table, BytesView key, uint32_t part) {
+  if (table.expanded.empty()) return Bytes(key);
+  Match match = UnpackKey(table, key);
+  for (size_t i = table.expanded.size(); i-- > 0;) {
+    FieldMatch& field = match.fields[table.expanded[i]];
+    std::vector<FieldMatch> choices = Prefixes(table.key[table.expanded[i]], field);
+    field = std::move(choices[part % choices.size()]);
+    part /= choices.size();
+  }
+  return *PackKey(table, match);
 }
 
 uint64_t DirectAddress(const DeviceTable& table, BytesView key) {

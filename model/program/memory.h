@@ -21,6 +21,8 @@ Status FitToMemory(DeviceTable& table);
 uint64_t RowCount(const DeviceTable& table, BytesView key);
 // The keys of those rows.
 std::vector<Bytes> RowKeys(const DeviceTable& table, BytesView key);
+// One of them, without building the others.
+Bytes RowKeyAt(const DeviceTable& table, BytesView key, uint32_t part);
 
 // The key's fields side by side, as a number; UINT64_MAX if that has more than 32 bits.
 uint64_t DirectAddress(const DeviceTable& table, BytesView key);

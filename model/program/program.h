@@ -252,11 +252,17 @@ struct InitialEntry {
 enum class MemoryKind : uint8_t { kKeyed, kDirect, kHash, kTcam };
 inline constexpr std::string_view kMemoryWords[] = {"keyed", "direct", "hash", "tcam"};
 
+// Which rows of a TCAM stand in the order of their precedence: all, or only those that overlap.
+enum class TcamOrder : uint8_t { kPriority, kOverlap };
+inline constexpr std::string_view kTcamOrderWords[] = {"priority", "overlap"};
+
 // Where a device keeps a table's rows. In keyed memory it places them itself.
 struct Memory {
   MemoryKind kind = MemoryKind::kKeyed;
   int ways = 4;    // Of a hash memory.
   int bucket = 4;  // Likewise, in rows.
+  // Any other kind of memory has the default.
+  TcamOrder order = TcamOrder::kPriority;
 };
 
 // A set of positions in a key: bit i stands for field i.

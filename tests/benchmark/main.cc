@@ -51,7 +51,7 @@ constexpr Benchmark kBenchmarks[] = {
     {"stalls", "slow writes during a snapshot and a full read, beside those when idle", Stalls},
     {"state", "packets on entries that they write, beside plain entries", StatefulEntries},
     {"takeover", "the time without writes when the leader of a full routing table ends", Takeovers},
-    {"tcam", "single inserts under steady churn, beside keeping the rows packed", Tcam},
+    {"tcam", "single inserts under steady churn, in the order of overlaps and of priorities", Tcam},
     {"veth", "small packets through the daemon beside the kernel's forwarding", Veth},
 };
 

@@ -59,6 +59,7 @@ Seeds TargetFiles(const Example& example) {
   Seeds seeds = {example.File("negotiate.toml")};
   const std::string table = "[tables.\"" + example.program->tables.at(0).name + "\"]\n";
   seeds.push_back(table + "memory = 'tcam'\nsize = 64\nhit_index = 'follow'\n");
+  seeds.push_back(table + "memory = 'tcam'\nsize = 64\norder = 'overlap'\n");
   seeds.push_back(table + "memory = 'hash'\nsize = 64\nways = 2\nbucket = 4\n");
   for (const Profile& profile : example.program->profiles) {
     const std::string head = "[profiles.\"" + profile.name + "\"]\nsize = 64\nhash_bits = 32\n";

@@ -174,7 +174,8 @@ TEST_P(RandomPlans, HarmNoPacket) {
 }
 
 std::string ChipName(const testing::TestParamInfo<Chip>& info) {
-  return fmt::format("layout{}_{:.5}_{}", info.param.layout, info.param.slots, info.param.memory);
+  return fmt::format("layout{}_{:.5}_{}", info.param.layout, info.param.slots,
+                     info.param.order == "overlap" ? "overlap" : info.param.memory);
 }
 
 INSTANTIATE_TEST_SUITE_P(, RandomPlans, testing::ValuesIn(AllChips()), ChipName);

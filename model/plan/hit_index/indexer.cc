@@ -35,11 +35,11 @@ StatusOr<Trial> TryPlacing(const State& state, Shortcuts shortcuts, DeviceTableI
 Status PlaceWithoutMoves(AddressAllocator& allocator, const std::vector<RowRef>& rows,
                          const std::function<Status(const RowRef&)>& check_movable) {
   for (const RowRef& row : rows) {
-    if (const std::optional<RowRef> other = RowInTheWay(allocator, row)) {
+    if (const std::optional<RowRef> other = RowThatMustMove(allocator, row)) {
       IL_RETURN_IF_ERROR(check_movable(*other));
       return CannotWait();
     }
-    PlaceOneInTcam(allocator, row);
+    IL_RETURN_IF_ERROR(PlaceInMemory(allocator, {&row, 1}, /*rows_leave=*/false));
   }
   return OkStatus();
 }
@@ -56,11 +56,12 @@ Obstacles& ObstaclesOf(const State& state, TableIndex table,
   return found->second;
 }
 
-// Refuses a row that known obstacles cut off from every free address, without a chain of moves.
+// Refuses a row that known obstacles cut off from every free address, without a chain of moves. In
+// the order of overlaps, a chain can go past an obstacle.
 Status CheckNotCutOff(AddressAllocator allocator, const std::vector<RowRef>& rows,
                       const std::set<Address>& suspects,
                       const std::function<Status(const RowRef&)>& check_movable) {
-  if (suspects.empty()) return OkStatus();
+  if (suspects.empty() || allocator.table().memory.order == TcamOrder::kOverlap) return OkStatus();
   allocator.SetImmovable([&](const RowRef& row) { return !check_movable(row).ok(); });
   for (size_t i = 0; i < rows.size(); ++i) {
     if (i + 1 < rows.size() && rows[i + 1].part != 0) continue;
@@ -367,8 +368,9 @@ void Indexer::MakeApprovedMove(TableIndex table) {
       DependentsOf(edit_.before(), EntryBehind(edit_.before(), table, move->row.key).value()));
   edit_.Put(AddressRecordId(device, move->to), move->row.Encode());
   Vacate(table, move->from);
-  if (device.memory.kind != MemoryKind::kHash) return;
-  // A batch in a hash memory is not placed with the fewest moves, so this is what ends it.
+  if (device.memory.kind == MemoryKind::kTcam && device.memory.order == TcamOrder::kPriority)
+    return;
+  // In the other memories a batch is not placed with the fewest moves, so this is what ends it.
   Pending pending = FindPending(edit_.after(), move->pending).value();
   pending.spared.emplace(table, move->row);
   Negotiation(edit_, placing_.unix_time_us).Save(pending);

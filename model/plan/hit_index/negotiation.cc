@@ -2,9 +2,8 @@
 
 #include "model/base/limits.h"
 #include "model/intent/hit_index/hit_indexes.h"
-#include "model/placement/tcam.h"
+#include "model/placement/place_rows.h"
 #include "model/plan/hit_index/immovable_rows.h"
-#include "model/program/packing.h"
 
 namespace interlock {
 namespace {
@@ -105,9 +104,8 @@ bool Negotiation::IsSafe(const MoveRequest& move) const {
   const AddressAllocator allocator(edit_, edit_.program()[move.entry.table].device_table, none);
   if (allocator.At(move.from) != move.row || allocator.At(move.to)) return false;
   if (!CheckMovable(edit_.after(), MovingRow(move), {}).ok()) return false;
-  if (allocator.table().memory.kind != MemoryKind::kTcam) return true;
-  const Window window = WindowFor(allocator, Precedence(allocator.table(), move.row.key));
-  return window.low <= move.to && move.to < window.high;
+  return allocator.table().memory.kind != MemoryKind::kTcam ||
+         KeepsOrder(allocator, move.row, move.from, move.to);
 }
 
 void Negotiation::Offer(PendingId id) {

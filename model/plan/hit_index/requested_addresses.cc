@@ -5,7 +5,7 @@
 #include <fmt/format.h>
 
 #include "model/intent/hit_index/hit_indexes.h"
-#include "model/placement/tcam.h"
+#include "model/placement/place_rows.h"
 #include "model/program/memory.h"
 #include "model/program/spelling.h"
 
@@ -27,7 +27,7 @@ Status RefuseSeveralRows(const DeviceTable& table, std::span<const Bytes> keys, 
       fmt::join(listed, ", "));
 }
 
-Status CheckAddress(const Edit& edit, const AddressAllocator& allocator, BytesView key,
+Status CheckAddress(const Edit& edit, const AddressAllocator& allocator, const RowRef& row,
                     Address address) {
   const DeviceTable& table = allocator.table();
   if (address >= allocator.size()) {
@@ -50,18 +50,26 @@ Status CheckAddress(const Edit& edit, const AddressAllocator& allocator, BytesVi
   if (table.memory.kind == MemoryKind::kHash) {
     std::vector<std::string> buckets;
     for (int way = 0; way < table.memory.ways; ++way) {
-      const Address first = BucketAddress(table, key, way);
+      const Address first = BucketAddress(table, row.key, way);
       if (address >= first && address < first + table.memory.bucket) return OkStatus();
       buckets.push_back(fmt::format("{} to {}", first, first + table.memory.bucket - 1));
     }
     return OutOfRange("hit index {} is in none of the key's buckets in the hash memory; use {}",
                       address, fmt::join(buckets, ", "));
   }
-  if (edit.program()[index].has(IndexPolicy::kExplicit)) return OkStatus();
-  const Window window = WindowFor(allocator, Precedence(table, key));
-  if (address >= window.low && address < window.high) return OkStatus();
+  if (edit.program()[index].has(IndexPolicy::kExplicit) ||
+      KeepsOrder(allocator, row, std::nullopt, address))
+    return OkStatus();
+  if (table.memory.order == TcamOrder::kOverlap) {
+    return FailedPrecondition(
+        "at hit index {} it would be out of the order of priorities with a row that it overlaps; "
+        "leave hit_indexes out",
+        address);
+  }
   return FailedPrecondition(
-      "at hit index {} it would be out of the order of priorities; leave hit_indexes out", address);
+      "at hit index {} it would be out of the order of priorities; leave hit_indexes out, or set "
+      "order = \"overlap\" in the target file",
+      address);
 }
 
 Status AssignAsRequested(const Entry& entry, std::span<const Bytes> keys,
@@ -93,7 +101,7 @@ Status AssignAsRequested(const Entry& entry, std::span<const Bytes> keys,
   leaving.insert(leaving.end(), held.begin(), held.end());
   for (const Bytes& key : keys) {
     for (uint32_t part = 0, parts = RowCount(allocator.table(), key); part < parts; ++part) {
-      IL_RETURN_IF_ERROR(CheckAddress(edit, allocator, key, requested.front()));
+      IL_RETURN_IF_ERROR(CheckAddress(edit, allocator, {key, part}, requested.front()));
       allocator.Assign({key, part}, requested.front());
       requested = requested.subspan(1);
     }

@@ -163,7 +163,7 @@ void AddressWrites(const DesiredState& before, const State& after, const std::ve
     const Write insert{move.table, move.row_ref.key, std::nullopt,
                        finder.Find(move.table, move.row_ref.key)};
     if (!insert.after) continue;
-    const Bytes row_key = RowKeys(program[move.table], move.row_ref.key)[move.row_ref.part];
+    const Bytes row_key = RowKeyAt(program[move.table], move.row_ref.key, move.row_ref.part);
     addressed.push_back(AtAddress(insert, row_key, move.to));
     addressed.back().moves = true;
     addressed.push_back(AtAddress(insert.Undo(), row_key, move.from));

@@ -41,6 +41,15 @@ class Memories : public testing::Test {
   Daemon daemon_{{"--allow-faults"}};
 };
 
+TEST_F(Memories, TellTheOrderOfATcam) {
+  const auto acl = [&] { return daemon_.http().Get("/v1/device/tables").Ok().at("tables").at(0); };
+  EXPECT_EQ(acl().at("order"), "priority");
+  daemon_.LoadExample("router", "[tables.acl]\nmemory = 'tcam'\norder = 'overlap'");
+  EXPECT_EQ(acl().at("order"), "overlap");
+  daemon_.LoadExample("router", "");
+  EXPECT_FALSE(acl().contains("order"));
+}
+
 TEST_F(Memories, ShowTheirAddressesAndKeepThemAcrossARestart) {
   const Json plan =
       daemon_.Transact(PortRule("insert", 5, "0->5", "drop"), "'explain': true, 'request_id': 'r'")

@@ -57,7 +57,7 @@ TEST(Faults, MeetEveryKindOfChange) {
       "trim",      "port up",   "queue",      "pinned",      "follow",          "explicit",
       "approval",  "denial",    "resumed",    "atomicity 0", "atomicity 1",     "atomicity 2",
       "partial",   "fallback",  "layout = 1", "layout = 2",  "layout = 3",      "power-of-two",
-      "resilient", "'hash'",    "'tcam'",     "'direct'"};
+      "resilient", "'hash'",    "'tcam'",     "'direct'",    "'overlap'"};
   for (uint64_t seed = 0; seed < 10 * kWorkloads && !missing.empty(); ++seed) {
     if (seed % kWorkloads < 6) continue;  // The later workloads have all that these have.
     World world(seed);

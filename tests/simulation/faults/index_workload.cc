@@ -27,6 +27,8 @@ class IndexWorkload final : public WorkloadOf<Ledger> {
       const bool by_address = table.policy == "pinned" || table.policy == "negotiate";
       if (by_address && started_ && fate_.OneIn(4))
         table.policy = table.policy == "pinned" ? "negotiate" : "pinned";
+      // The daemon refuses a change to the order of priorities if it cannot keep the hit indexes.
+      if (table.memory == "tcam" && fate_.OneIn(2)) table.order = "overlap";
       if (table.memory == "keyed" && fate_.OneIn(2)) table.memory = "hash";
     }
     layout.back().size -= fate_.OneIn(2) ? 2 : 0;

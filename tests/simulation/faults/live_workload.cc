@@ -30,8 +30,9 @@ class LiveWorkload final : public WorkloadOf<CountingEntries> {
   DeviceKind device() const override { return {.built_in = true}; }
 
   ProgramFiles InventFiles() override {
-    const char* memory = fate_.OneIn(3) ? "keyed" : "tcam";
-    return test::ExampleFiles(example_, fmt::format("tables.t = {{ memory = '{}', size = {} }}",
+    static constexpr std::array kMemories = {"'keyed'", "'tcam'", "'tcam', order = 'overlap'"};
+    const char* memory = kMemories.at(fate_.Below(kMemories.size()));
+    return test::ExampleFiles(example_, fmt::format("tables.t = {{ memory = {}, size = {} }}",
                                                     memory, kKeys + 1 + fate_.Below(3)));
   }
 

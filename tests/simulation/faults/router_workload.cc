@@ -127,6 +127,7 @@ class RouterWorkload final : public WorkloadOf<RouterIntent> {
     if (can_hold_) chip.memory = kMemories.at(fate_.Below(chip.layout == 3 ? 4 : 3));
     chip.spread = 1 + fate_.Below(2);
     chip.buckets = fate_.OneIn(2) ? 16 : 24;
+    if (chip.memory != "keyed" && fate_.OneIn(2)) chip.order = "overlap";
     return chip;
   }
 

@@ -224,12 +224,20 @@ std::vector<Layout> AllLayouts() {
       for (const char* second : kPolicies) layouts.push_back(Chain(first, second, memory));
     }
   }
+  for (const char* policy : kPolicies) {
+    for (Layout layout : {Product(policy, "tcam"), Chain(policy, policy, "tcam")}) {
+      for (test::IndexedTable& table : layout)
+        table.order = table.memory == "tcam" ? "overlap" : "";
+      layouts.push_back(std::move(layout));
+    }
+  }
   return layouts;
 }
 
 std::string LayoutName(const testing::TestParamInfo<Layout>& info) {
   const Layout& layout = info.param;
-  return fmt::format("{}_{}_{}", layout[0].memory, layout[0].policy,
+  return fmt::format("{}_{}_{}", layout[0].order.empty() ? layout[0].memory : layout[0].order,
+                     layout[0].policy,
                      layout[1].sources.empty() ? "product" : "then_" + layout[1].policy);
 }
 

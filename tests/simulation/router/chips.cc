@@ -8,21 +8,26 @@ namespace interlock::simulation {
 std::string TargetFor(const Chip& chip) {
   const int slot_rows = chip.slots == "exact" ? 17 : chip.slots == "resilient" ? 120 : 56;
   const bool keyed = chip.memory == "keyed";
+  const auto memory = [&](const std::string& kind) {
+    return fmt::format("memory = '{}'{}", kind,
+                       kind == "tcam" ? ", order = '" + chip.order + "'" : "");
+  };
   std::string target =
       fmt::format(R"(
     [profiles]
     ecmp = {{ size = 11, max_groups = 6, slot_rows = {}, layout = {}, slots = "{}", spread = {}, buckets = {} }}
     [tables]
-    acl = {{ size = {}, memory = "{memory}" }}
-    routes = {{ size = 12, memory = "{memory}" }}
+    acl = {{ size = {}, {memory} }}
+    routes = {{ size = 12, {memory} }}
     nexthops = {{ size = 6, memory = "{}", ways = 2, bucket = 1 }}
     )",
                   slot_rows, chip.layout, chip.slots, chip.spread, chip.buckets, keyed ? 12 : 22,
-                  keyed ? "keyed" : "hash", fmt::arg("memory", keyed ? "keyed" : "tcam"));
+                  keyed ? "keyed" : "hash", fmt::arg("memory", memory(keyed ? "keyed" : "tcam")));
   // Direct memories of ids are roomy, so that action lists stay clear of the controller's ids.
   const auto describe = [&](const char* table, bool of_ids) {
-    target += fmt::format("ecmp_{} = {{ memory = '{}', ways = 3, bucket = 1{} }}\n", table,
-                          chip.memory, of_ids && chip.memory == "direct" ? ", size = 2000" : "");
+    target +=
+        fmt::format("ecmp_{} = {{ {}, ways = 3, bucket = 1{} }}\n", table, memory(chip.memory),
+                    of_ids && chip.memory == "direct" ? ", size = 2000" : "");
   };
   describe("member_id_to_action", true);
   if (chip.layout != 1) describe(chip.layout == 2 ? "group_id_to_size" : "group_id_to_range", true);
@@ -64,6 +69,7 @@ std::vector<Chip> AllChips() {
     for (const char* memory : {"hash", "tcam"}) chips.push_back({layout, "exact", memory});
   }
   chips.push_back({3, "exact", "direct"});
+  chips.push_back({.layout = 3, .memory = "tcam", .order = "overlap"});
   return chips;
 }
 

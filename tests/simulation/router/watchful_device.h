@@ -68,6 +68,7 @@ struct Chip {
   std::string memory = "keyed";  // Of the lowered tables; unless keyed, the others are in TCAMs.
   uint64_t spread = 2;
   uint64_t buckets = 24;
+  std::string order = "priority";  // Of the TCAMs.
 };
 
 class WatchfulDevice {
