@@ -1,279 +1,273 @@
 #include "model/base/shared_map.h"
 
 #include <algorithm>
-#include <atomic>
-#include <cstdint>
-#include <cstring>
 #include <iterator>
 
-#include <boost/container/small_vector.hpp>
-#include <boost/container/static_vector.hpp>
-#include <boost/endian/conversion.hpp>
+#include "model/base/sorted_block.h"
 
 namespace interlock {
 namespace {
 
-// A node is one allocation of 640 bytes, unless its items are long. In a large map the time goes
-// to cache misses, so a node is fetched whole, and a change clones one node on each level.
-constexpr size_t kNodeItems = 28;
-constexpr size_t kInlineBytes = 336;
-// A node splits before its next item would spill, unless that would leave it few items.
-constexpr size_t kSplitBytes = kInlineBytes - 24;
-constexpr size_t kFewItems = 8;
-// A leaf with few items splits too in the end, so that a change does not copy long neighbours.
-constexpr size_t kLeafBytes = 2048;
-constexpr size_t kCacheLine = 64;
+constexpr size_t kChildren = 32;
+// Larger leaves let a batch clone fewer buffers, and make each merge copy more.
+constexpr size_t kLeafItems = 4096;
+constexpr size_t kLeafBytes = 64 << 10;
+constexpr size_t kBufferItems = 128;
+// The merged items that a buffer replaces count too, so that a long one is soon freed.
+constexpr size_t kBufferBytes = 4 << 10;
+// An inner node's keys may be long too.
+constexpr size_t kFewChildren = 8;
 
-template <typename Word>
-Word BigEndianAt(const char* bytes) {
-  Word word = 0;
-  std::memcpy(&word, bytes, sizeof word);
-  return boost::endian::big_to_native(word);
-}
-
-// The last word overlaps the one before it.
-template <typename Word>
-[[gnu::always_inline]] inline int CompareWords(const char* a, const char* b, size_t size) {
-  for (size_t i = 0;; i = std::min(i + sizeof(Word), size - sizeof(Word))) {
-    const Word x = BigEndianAt<Word>(a + i);
-    const Word y = BigEndianAt<Word>(b + i);
-    if (x != y) return x < y ? -1 : 1;
-    if (i + sizeof(Word) == size) return 0;
-  }
-}
-
-// Keys are short, so comparing them a word at a time beats a call to memcmp.
-[[gnu::always_inline]] inline int CompareKeys(BytesView a, BytesView b) {
-  const size_t common = std::min(a.size(), b.size());
-  const int order = common >= 8   ? CompareWords<uint64_t>(a.data(), b.data(), common)
-                    : common >= 4 ? CompareWords<uint32_t>(a.data(), b.data(), common)
-                    : common > 0  ? CompareWords<uint8_t>(a.data(), b.data(), common)
-                                  : 0;
-  return order != 0 ? order
-                    : static_cast<int>(a.size() > b.size()) - static_cast<int>(a.size() < b.size());
+const SortedBlock& NoItems() {
+  static const SortedBlock kNone;
+  return kNone;
 }
 
 }  // namespace
 
-// A leaf holds items. An inner node holds one child for each key, and no key below a child is
-// smaller than that child's key; the first key is never consulted. No node is empty.
+// An inner node has one key between each two children: the keys below the child on its left are
+// smaller, and those on its right are not.
+//
+// A leaf's own items are its buffer. They replace or erase those of `merged_`, a node that its
+// clones share. No leaf is empty.
 class SharedMap::Node {
  public:
-  size_t size() const { return items_.size(); }
-  bool leaf() const { return children_.empty(); }
-  const Node* child(size_t i) const { return children_[i].get(); }
-  const NodeRef& only_child() const { return children_.front(); }
-  BytesView key(size_t i) const { return Slice(items_[i].key, items_[i].value); }
-  BytesView value(size_t i) const { return Slice(items_[i].value, Start(i + 1)); }
-
-  // The first item whose key is not below `wanted`.
-  size_t LowerBound(BytesView wanted) const {
-    if (Follows(wanted, 1)) return last_put_ + 1;
-    return Search(0, [&](BytesView key) { return CompareKeys(key, wanted) < 0; });
-  }
-
-  size_t ChildFor(BytesView wanted) const {
-    if (Follows(wanted, 0)) return last_put_;
-    __builtin_prefetch(children_.data() + size() / 2);
-    const size_t i = Search(1, [&](BytesView key) { return CompareKeys(key, wanted) <= 0; }) - 1;
-    for (size_t offset = 0; offset < sizeof(Node); offset += kCacheLine) {
-      __builtin_prefetch(reinterpret_cast<const char*>(child(i)) + offset);
-    }
-    return i;
-  }
-
-  // Returns the node's new right sibling if it had to split.
-  NodeRef Put(BytesView new_key, BytesView new_value, bool& added) {
-    const size_t i = leaf() ? LowerBound(new_key) : ChildFor(new_key);
-    in_a_run_ = i == last_put_ + (leaf() ? 1U : 0U);
-    last_put_ = i;
-    if (leaf()) {
-      added = i == size() || key(i) != new_key;
-      if (!added && value(i).size() == new_value.size()) {
-        new_value.copy(bytes_.data() + items_[i].value, new_value.size());
-        return {};
-      }
-      if (!added) Remove(i);
-      Insert(i, new_key, new_value);
-    } else {
-      NodeRef sibling = children_[i].Edit().Put(new_key, new_value, added);
-      if (sibling.get() == nullptr) return {};
-      Adopt(++last_put_, std::move(sibling));
-    }
-    const bool overfull = size() > kNodeItems ||
-                          (size() > kFewItems && bytes_.size() > kSplitBytes) ||
-                          (leaf() && size() > 1 && bytes_.size() > kLeafBytes);
-    return overfull ? Split() : NodeRef();
-  }
-
-  std::span<char> EditValue(BytesView wanted) {
-    if (!leaf()) return children_[ChildFor(wanted)].Edit().EditValue(wanted);
-    const size_t i = LowerBound(wanted);
-    if (i == size() || key(i) != wanted) return {};
-    return {bytes_.data() + items_[i].value, value(i).size()};
-  }
-
-  // The key must be there. The node may end up empty, for its parent to drop.
-  void Erase(BytesView old_key) {
-    if (leaf()) return Remove(LowerBound(old_key));
-    const size_t i = ChildFor(old_key);
-    children_[i].Edit().Erase(old_key);
-    if (child(i)->size() == 0) return Disown(i);
-    if (i > 0 && MergeIfSmall(i - 1)) return;
-    if (i + 1 < size()) MergeIfSmall(i);
-  }
-
-  void Adopt(size_t i, NodeRef node) {
-    Insert(i, node->key(0), {});
-    children_.insert(children_.begin() + i, std::move(node));
-  }
-
- private:
-  struct Offsets {
-    uint32_t key;
-    uint32_t value;
+  // The right half of a node that has split, and the key between the two.
+  struct Sibling {
+    Bytes key;
+    NodeRef node;
   };
 
-  BytesView Slice(size_t from, size_t to) const { return {bytes_.data() + from, to - from}; }
-  size_t Start(size_t i) const { return i < size() ? items_[i].key : bytes_.size(); }
+  explicit Node(SortedBlock items = {}) : items_(std::move(items)) {}
+  Node(NodeRef left, Sibling right) {
+    children_.push_back(std::move(left));
+    Adopt(0, std::move(right));
+  }
+  Node(const Node& other)
+      : items_(other.items_),
+        children_(other.children_),
+        merged_(other.merged_),
+        count_(other.count_),
+        replaced_bytes_(other.replaced_bytes_),
+        last_changed_(other.last_changed_) {}
 
-  // Rising keys are common, and need no search: whether the key lies between that of the last Put()
-  // and the next. `strictly` is 1 if it must be above the first, and then may equal the second.
-  bool Follows(BytesView wanted, int strictly) const {
-    return in_a_run_ && last_put_ < size() && CompareKeys(wanted, key(last_put_)) >= strictly &&
-           (last_put_ + 1U == size() || CompareKeys(wanted, key(last_put_ + 1)) < strictly);
+  std::atomic<uint32_t>& references() const { return references_; }
+
+  bool leaf() const { return children_.empty(); }
+  // The number of items or children.
+  size_t width() const { return leaf() ? count_ : children_.size(); }
+  const Node* child(size_t i) const { return children_[i].get(); }
+  Node& ChildToEdit(size_t i) { return children_[i].Edit(); }
+  const NodeRef& only_child() const { return children_.front(); }
+  const SortedBlock& buffer() const { return items_; }
+  const SortedBlock& merged() const {
+    return merged_.get() != nullptr ? merged_->items_ : NoItems();
   }
 
-  template <typename Before>
-  size_t Search(size_t low, Before before) const {
-    for (size_t high = size(); low < high;) {
-      const size_t middle = (low + high) / 2;
-      if (before(key(middle))) {
-        low = middle + 1;
-      } else {
-        high = middle;
-      }
+  size_t ChildFor(BytesView key) const {
+    const auto [i, found] = items_.Search(key, last_changed_);
+    return found ? i + 1 : i;
+  }
+
+  // These four are a leaf's.
+
+  std::optional<BytesView> Find(BytesView key) const {
+    if (const auto [i, found] = buffer().Search(key); found) return buffer().value(i);
+    if (const auto [i, found] = merged().Search(key, last_changed_); found)
+      return merged().value(i);
+    return std::nullopt;
+  }
+
+  std::optional<std::pair<BytesView, BytesView>> Before(BytesView key) const {
+    size_t old = merged().Search(key).index;
+    for (size_t buffered = buffer().Search(key).index; buffered-- > 0;) {
+      const int order = old > 0 ? merged().key(old - 1).compare(buffer().key(buffered)) : -1;
+      if (order > 0) break;
+      if (const auto value = buffer().value(buffered)) return {{buffer().key(buffered), *value}};
+      --old;
     }
-    return low;
+    if (old == 0) return std::nullopt;
+    return {{merged().key(old - 1), *merged().value(old - 1)}};
   }
 
-  void Shift(size_t first, uint32_t distance) {
-    for (size_t i = first; i < size(); ++i) {
-      items_[i].key += distance;
-      items_[i].value += distance;
+  // Returns whether the key was there. Without a value it erases the key, which must be there.
+  bool Set(BytesView key, std::optional<BytesView> value) {
+    const auto [i, buffered] = items_.Search(key);
+    const auto [old, was_merged] = merged().Search(key, last_changed_);
+    last_changed_ = old;
+    const bool existed = buffered ? items_.value(i).has_value() : was_merged;
+    if (buffered) {
+      items_.Remove(i);
+    } else if (was_merged) {
+      replaced_bytes_ += merged().value(old)->size();
     }
+    if (value || was_merged) items_.Insert(i, key, value);
+    count_ += (value ? 1 : 0) - (existed ? 1 : 0);
+    return existed;
   }
 
-  void Insert(size_t i, BytesView new_key, BytesView new_value) {
-    const auto start = static_cast<uint32_t>(Start(i));
-    const size_t length = new_key.size() + new_value.size();
-    const size_t behind = bytes_.size() - start;
-    bytes_.resize(bytes_.size() + length, boost::container::default_init);
-    if (behind != 0) std::memmove(bytes_.data() + start + length, bytes_.data() + start, behind);
-    new_key.copy(bytes_.data() + start, new_key.size());
-    new_value.copy(bytes_.data() + start + new_key.size(), new_value.size());
-    items_.insert(items_.begin() + i, {start, static_cast<uint32_t>(start + new_key.size())});
-    Shift(i + 1, length);
+  // Empty if the key is absent, or its value is shared with another map.
+  std::span<char> OwnValue(BytesView key) {
+    if (const auto [i, found] = items_.Search(key); found) return items_.ValueToEdit(i);
+    if (merged_.get() == nullptr || merged_.shared()) return {};
+    const auto [i, found] = merged().Search(key);
+    return found ? merged_.Edit().items_.ValueToEdit(i) : std::span<char>();
   }
 
-  void Remove(size_t i) {
-    const auto length = static_cast<uint32_t>(Start(i + 1) - Start(i));
-    bytes_.erase(bytes_.begin() + Start(i), bytes_.begin() + Start(i + 1));
-    items_.erase(items_.begin() + i);
-    Shift(i, -length);
-  }
-
-  void Disown(size_t i) {
-    Remove(i);
-    children_.erase(children_.begin() + i);
-  }
-
-  NodeRef Split() {
-    size_t half = size() / 2;
+  // Runs `change` on the key's leaf. The caller must then see if this node is empty or overfull.
+  template <typename Change>
+  void ChangeLeaf(BytesView key, const Change& change) {
     if (leaf()) {
-      // By bytes, so that one large value soon has a leaf to itself.
-      for (half = 1; half + 1 < size() && Start(half) < bytes_.size() / 2;) ++half;
+      change(*this);
+      if (items_.size() > kBufferItems || items_.bytes() + replaced_bytes_ > kBufferBytes)
+        SetItems(AllItems());
+      return;
     }
-    // A run of rising keys leaves its nodes full.
-    if (in_a_run_ && last_put_ > half && bytes_.size() <= kInlineBytes)
-      half = std::min<size_t>(last_put_ + 1, size() - 1);
-    NodeRef sibling(new Node);
-    Node& right = sibling.Edit();
-    right.in_a_run_ = in_a_run_;
-    right.bytes_.assign(bytes_.begin() + Start(half), bytes_.end());
-    right.items_.assign(items_.begin() + half, items_.end());
-    right.Shift(0, -static_cast<uint32_t>(Start(half)));
-    if (!leaf()) {
-      right.children_.assign(std::make_move_iterator(children_.begin() + half),
-                             std::make_move_iterator(children_.end()));
-      children_.resize(half);
+    const size_t i = last_changed_ = ChildFor(key);
+    Node& below = children_[i].Edit();
+    const size_t old_width = below.width();
+    below.ChangeLeaf(key, change);
+    if (below.overfull()) return Adopt(i, below.Split());
+    if (below.width() >= old_width) return;
+    if (below.width() == 0) return Disown(i);
+    if (i > 0 && JoinIfSmall(i - 1)) return;
+    if (i + 1 < width()) JoinIfSmall(i);
+  }
+
+  // A leaf is judged when its buffer has just been merged.
+  bool overfull() const {
+    if (!leaf())
+      return width() > kChildren || (width() > kFewChildren && items_.bytes() > kBufferBytes);
+    return items_.size() == 0 &&
+           (count_ > kLeafItems || (count_ > 1 && merged().bytes() > kLeafBytes));
+  }
+
+  Sibling Split() {
+    const SortedBlock& all = leaf() ? merged() : items_;
+    const size_t half = leaf() ? HalfByBytes(all) : all.size() / 2;
+    Sibling sibling{Bytes(all.key(half)), NodeRef(new Node)};
+    Node& right = sibling.node.Edit();
+    if (leaf()) {
+      right.SetItems(all.Slice(half, all.size()));
+      SetItems(all.Slice(0, half));
+      return sibling;
     }
-    bytes_.resize(Start(half));
-    items_.resize(half);
+    right.items_ = all.Slice(half + 1, all.size());
+    right.children_.assign(std::make_move_iterator(children_.begin() + half + 1),
+                           std::make_move_iterator(children_.end()));
+    items_ = all.Slice(0, half);
+    children_.resize(half + 1);
     return sibling;
   }
 
-  // Joins children i and i + 1 if they fill no more than half a node together.
-  bool MergeIfSmall(size_t i) {
+ private:
+  // So one long value soon has a leaf to itself.
+  static size_t HalfByBytes(const SortedBlock& block) {
+    size_t half = 1;
+    while (half + 1 < block.size() && block.BytesBefore(half) < block.bytes() / 2) ++half;
+    return half;
+  }
+
+  SortedBlock AllItems() const { return SortedBlock::Merged(merged(), buffer()); }
+
+  void SetItems(SortedBlock items) {
+    count_ = items.size();
+    merged_ = NodeRef(new Node(std::move(items)));
+    items_ = {};
+    replaced_bytes_ = 0;
+  }
+
+  // Child i has split.
+  void Adopt(size_t i, Sibling sibling) {
+    children_.insert(children_.begin() + i + 1, std::move(sibling.node));
+    items_.Insert(i, sibling.key, "");
+  }
+
+  void Disown(size_t i) {
+    if (items_.size() > 0) items_.Remove(i > 0 ? i - 1 : 0);
+    children_.erase(children_.begin() + i);
+  }
+
+  // Joins children i and i + 1 if they fill no more than a quarter of a node together.
+  bool JoinIfSmall(size_t i) {
     const Node& right = *child(i + 1);
-    if (child(i)->size() + right.size() > kNodeItems / 2 ||
-        child(i)->bytes_.size() + right.bytes_.size() > kSplitBytes / 2) {
+    if (child(i)->width() + right.width() > (right.leaf() ? kLeafItems : kChildren) / 4 ||
+        child(i)->merged().bytes() + right.merged().bytes() > kLeafBytes / 4) {
       return false;
     }
     Node& left = children_[i].Edit();
-    for (size_t j = 0; j < right.size(); ++j) {
-      // An inner node's first key may be stale; the parent's key for that node is the bound.
-      left.Insert(left.size(), j == 0 && !right.leaf() ? key(i + 1) : right.key(j), right.value(j));
+    if (left.leaf()) {
+      left.SetItems(SortedBlock::Merged(left.AllItems(), right.AllItems()));
+    } else {
+      left.items_.Insert(left.items_.size(), items_.key(i), "");
+      left.items_ = SortedBlock::Merged(left.items_, right.items_);
+      left.children_.insert(left.children_.end(), right.children_.begin(), right.children_.end());
     }
-    left.children_.insert(left.children_.end(), right.children_.begin(), right.children_.end());
     Disown(i + 1);
     return true;
   }
 
-  uint8_t last_put_ = 0;
-  bool in_a_run_ = false;
+  SortedBlock items_;
   std::vector<NodeRef> children_;
-  boost::container::static_vector<Offsets, kNodeItems + 1> items_;
-  boost::container::small_vector<char, kInlineBytes> bytes_;
+  NodeRef merged_;
+  size_t count_ = 0;  // Of a leaf's items, in both blocks together.
+  size_t replaced_bytes_ = 0;
+  size_t last_changed_ = 0;  // A position among the children, or among the merged items.
+  mutable std::atomic<uint32_t> references_ = 1;
 };
 
-SharedMap::NodeRef::NodeRef(const NodeRef& other) : node_(other.node_), count_(other.count_) {
-  if (node_ != nullptr) count_->fetch_add(1, std::memory_order_relaxed);
+SharedMap::NodeRef::NodeRef(const NodeRef& other) : node_(other.node_) {
+  if (node_ != nullptr) node_->references().fetch_add(1, std::memory_order_relaxed);
 }
 
 void SharedMap::NodeRef::Release() {
-  if (count_->fetch_sub(1, std::memory_order_acq_rel) != 1) return;
-  delete node_;
-  delete count_;
+  if (node_->references().fetch_sub(1, std::memory_order_acq_rel) == 1) delete node_;
+}
+
+bool SharedMap::NodeRef::shared() const {
+  return node_->references().load(std::memory_order_acquire) != 1;
 }
 
 SharedMap::Node& SharedMap::NodeRef::Edit() {
-  if (count_->load(std::memory_order_acquire) != 1) *this = NodeRef(new Node(*node_));
+  if (shared()) *this = NodeRef(new Node(*node_));
   return *node_;
 }
 
-BytesView SharedMap::Cursor::key() const { return path_.back().first->key(path_.back().second); }
-
-BytesView SharedMap::Cursor::value() const {
-  return path_.back().first->value(path_.back().second);
+void SharedMap::Cursor::Descend(const Node* node, BytesView key) {
+  while (!node->leaf()) {
+    path_.emplace_back(node, node->ChildFor(key));
+    node = node->child(path_.back().second);
+  }
+  leaf_ = node;
+  next_merged_ = node->merged().Search(key).index;
+  next_buffered_ = node->buffer().Search(key).index;
 }
 
 void SharedMap::Cursor::Next() {
-  ++path_.back().second;
-  Normalize();
-}
-
-// Climbs out of exhausted nodes and descends to the next item.
-void SharedMap::Cursor::Normalize() {
-  while (!path_.empty()) {
-    const auto [node, i] = path_.back();
-    if (i == node->size()) {
-      path_.pop_back();
-      if (!path_.empty()) ++path_.back().second;
-    } else if (node->leaf()) {
+  const auto take = [this](const SortedBlock& block, size_t i) {
+    const std::optional<BytesView> value = block.value(i);
+    key_ = block.key(i);
+    value_ = value.value_or("");
+    return value.has_value();
+  };
+  while (true) {
+    const SortedBlock& merged = leaf_->merged();
+    const SortedBlock& buffer = leaf_->buffer();
+    const bool any_merged = next_merged_ < merged.size();
+    if (next_buffered_ < buffer.size()) {
+      const int order =
+          any_merged ? buffer.key(next_buffered_).compare(merged.key(next_merged_)) : -1;
+      if (order == 0) ++next_merged_;
+      if (order > 0 ? take(merged, next_merged_++) : take(buffer, next_buffered_++)) return;
+    } else if (any_merged) {
+      take(merged, next_merged_++);
       return;
     } else {
-      path_.emplace_back(node->child(i), 0);
+      while (!path_.empty() && ++path_.back().second == path_.back().first->width())
+        path_.pop_back();
+      leaf_ = nullptr;
+      if (path_.empty()) return;
+      Descend(path_.back().first->child(path_.back().second), {});
     }
   }
 }
@@ -282,22 +276,14 @@ std::optional<BytesView> SharedMap::Find(BytesView key) const {
   const Node* node = root_.get();
   if (node == nullptr) return std::nullopt;
   while (!node->leaf()) node = node->child(node->ChildFor(key));
-  const size_t i = node->LowerBound(key);
-  if (i == node->size() || node->key(i) != key) return std::nullopt;
-  return node->value(i);
+  return node->Find(key);
 }
 
 SharedMap::Cursor SharedMap::Seek(BytesView key) const {
   Cursor cursor;
-  const Node* node = root_.get();
-  if (node == nullptr) return cursor;
-  cursor.path_.reserve(8);
-  while (!node->leaf()) {
-    cursor.path_.emplace_back(node, node->ChildFor(key));
-    node = node->child(cursor.path_.back().second);
-  }
-  cursor.path_.emplace_back(node, node->LowerBound(key));
-  cursor.Normalize();
+  if (root_.get() == nullptr) return cursor;
+  cursor.Descend(root_.get(), key);
+  cursor.Next();
   return cursor;
 }
 
@@ -310,38 +296,46 @@ std::optional<std::pair<BytesView, BytesView>> SharedMap::Before(BytesView key) 
     if (i > 0) left = node->child(i - 1);
     node = node->child(i);
   }
-  size_t end = node->LowerBound(key);
-  if (end == 0) {
-    if (left == nullptr) return std::nullopt;
-    for (node = left; !node->leaf();) node = node->child(node->size() - 1);
-    end = node->size();
+  if (const auto item = node->Before(key); item || left == nullptr) return item;
+  while (!left->leaf()) left = left->child(left->width() - 1);
+  return left->Before(key);
+}
+
+template <typename Change>
+void SharedMap::ChangeLeaf(BytesView key, const Change& change) {
+  if (root_.get() == nullptr) root_ = NodeRef(new Node);
+  Node& root = root_.Edit();
+  root.ChangeLeaf(key, change);
+  if (root.overfull()) {
+    Node::Sibling right = root.Split();
+    root_ = NodeRef(new Node(std::move(root_), std::move(right)));
   }
-  return std::pair(node->key(end - 1), node->value(end - 1));
+  while (!root_->leaf() && root_->width() == 1) root_ = root_->only_child();
+  if (root_->width() == 0) root_ = NodeRef();
 }
 
 bool SharedMap::Put(BytesView key, BytesView value) {
-  if (root_.get() == nullptr) root_ = NodeRef(new Node);
-  bool added = false;
-  NodeRef sibling = root_.Edit().Put(key, value, added);
-  if (sibling.get() != nullptr) {
-    NodeRef parent(new Node);
-    parent.Edit().Adopt(0, std::move(root_));
-    parent.Edit().Adopt(1, std::move(sibling));
-    root_ = std::move(parent);
-  }
-  if (added) ++size_;
-  return added;
+  bool existed = false;
+  ChangeLeaf(key, [&](Node& leaf) { existed = leaf.Set(key, value); });
+  if (!existed) ++size_;
+  return !existed;
 }
 
 std::span<char> SharedMap::Edit(BytesView key) {
-  return root_.get() == nullptr ? std::span<char>() : root_.Edit().EditValue(key);
+  if (root_.get() == nullptr) return {};
+  Node* node = &root_.Edit();
+  while (!node->leaf()) node = &node->ChildToEdit(node->ChildFor(key));
+  if (const std::span<char> own = node->OwnValue(key); !own.empty()) return own;
+  const std::optional<BytesView> shared = node->Find(key);
+  if (!shared || shared->empty()) return {};
+  Put(key, Bytes(*shared));
+  return Edit(key);
 }
 
 bool SharedMap::Erase(BytesView key) {
   if (!Find(key)) return false;
-  root_.Edit().Erase(key);
-  if (--size_ == 0) root_ = NodeRef();
-  while (size_ > 0 && !root_->leaf() && root_->size() == 1) root_ = root_->only_child();
+  ChangeLeaf(key, [&](Node& leaf) { leaf.Set(key, std::nullopt); });
+  --size_;
   return true;
 }
 

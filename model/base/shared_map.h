@@ -1,8 +1,11 @@
 // An ordered map from bytes to bytes whose copies share their memory.
 //
 // A copy costs O(1), and a change costs O(log n) and never shows in another copy. Each copy may
-// therefore go to its own thread; one copy needs a lock like any container. It is a B+ tree whose
-// nodes pack their keys and values side by side, so a short item costs about 35 bytes.
+// therefore go to its own thread; one copy needs a lock like any container.
+//
+// It is a B+ tree with large leaves that buffer their changes. A change clones only the buffer, and
+// a full buffer is merged into its leaf at once. So a batch of scattered changes clones few nodes,
+// and an item costs 16 bytes beside its key and value.
 #pragma once
 
 #include <atomic>
@@ -20,18 +23,15 @@ namespace interlock {
 class SharedMap {
   class Node;
 
-  // A counted reference to a node. Cloning a node counts each of its children, so the counts are
-  // allocated apart, where they lie close together and stay in the cache.
+  // A counted reference to a node.
   class NodeRef {
    public:
     NodeRef() = default;
-    explicit NodeRef(Node* fresh) : node_(fresh), count_(new std::atomic<uint32_t>(1)) {}
+    explicit NodeRef(Node* fresh) : node_(fresh) {}
     NodeRef(const NodeRef& other);
-    NodeRef(NodeRef&& other) noexcept
-        : node_(std::exchange(other.node_, nullptr)), count_(other.count_) {}
+    NodeRef(NodeRef&& other) noexcept : node_(std::exchange(other.node_, nullptr)) {}
     NodeRef& operator=(NodeRef other) noexcept {
       std::swap(node_, other.node_);
-      std::swap(count_, other.count_);
       return *this;
     }
     ~NodeRef() {
@@ -40,32 +40,39 @@ class SharedMap {
 
     const Node* get() const { return node_; }
     const Node* operator->() const { return node_; }
-    // The node, after cloning it if another map shares it.
+    // Whether another map has the node too.
+    bool shared() const;
+    // The node, after cloning it if it is shared.
     Node& Edit();
 
    private:
     void Release();
 
     Node* node_ = nullptr;
-    std::atomic<uint32_t>* count_ = nullptr;
   };
 
  public:
   // Walks the items in key order. The map must outlive it and stay unchanged.
   class Cursor {
    public:
-    bool valid() const { return !path_.empty(); }
+    bool valid() const { return leaf_ != nullptr; }
     // True while the cursor is on a key that starts with `prefix`.
     bool within(BytesView prefix) const { return valid() && key().starts_with(prefix); }
-    BytesView key() const;
-    BytesView value() const;
+    BytesView key() const { return key_; }
+    BytesView value() const { return value_; }
     void Next();
 
    private:
     friend class SharedMap;
-    void Normalize();
+    void Descend(const Node* node, BytesView key);
 
-    std::vector<std::pair<const Node*, size_t>> path_;
+    std::vector<std::pair<const Node*, size_t>> path_;  // The inner nodes, each with its child.
+    const Node* leaf_ = nullptr;
+    // The positions after the present item, in the leaf's two blocks.
+    size_t next_merged_ = 0;
+    size_t next_buffered_ = 0;
+    BytesView key_;
+    BytesView value_;
   };
 
   size_t size() const { return size_; }
@@ -87,6 +94,10 @@ class SharedMap {
   bool Erase(BytesView key);
 
  private:
+  // Changes the leaf that the key belongs in, and then mends the tree above it.
+  template <typename Change>
+  void ChangeLeaf(BytesView key, const Change& change);
+
   NodeRef root_;
   size_t size_ = 0;
 };
