@@ -39,7 +39,7 @@ void Bundle(bool quick) {
   }
   Report("`interlock apply`: seconds", own);
   Report("`ovs-ofctl --bundle add-flows`: seconds", peer);
-  Report("times as fast as Open vSwitch", Ratios(peer, own), Goal{Goal::kAtLeast, 5});
+  Report("times as fast as Open vSwitch", Ratios(peer, own), Goal{Goal::kAtLeast, 8});
 }
 
 }  // namespace interlock::benchmark

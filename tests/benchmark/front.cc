@@ -6,70 +6,15 @@
 #include <nlohmann/json.hpp>
 
 #include "tests/benchmark/benchmarks.h"
+#include "tests/benchmark/controlled_switch.h"
 #include "tests/benchmark/figures.h"
 #include "tests/benchmark/peers.h"
 #include "tests/benchmark/router.h"
 #include "tests/benchmark/write_requests.h"
-#include "tests/integration/p4runtime/client/client.h"
 #include "tests/lib/harness/real_switch.h"
 
 namespace interlock::benchmark {
 namespace {
-
-// A new device with a program, and its primary, with or without a daemon between them.
-class ControlledSwitch {
- public:
-  ControlledSwitch(bool through_daemon, const p4::v1::ForwardingPipelineConfig& config) {
-    if (const auto program = test::RealSwitch()) {
-      port_ = test::UnusedPort();
-      real_.emplace(*program, test::RealSwitchFlags(port_));
-      if (!test::ChannelTo(port_)->WaitForConnected(std::chrono::system_clock::now() +
-                                                    std::chrono::seconds(30)))
-        throw std::runtime_error("simple_switch_grpc did not start: " + real_->Errors());
-    } else {
-      port_ = stand_in_.emplace(test::Arguments{"--cpu-port", "255"}).grpc_port();
-    }
-    if (through_daemon)
-      port_ =
-          front_
-              .emplace(test::Arguments{"--backend", fmt::format("p4runtime://127.0.0.1:{}", port_)})
-              .grpc_port();
-    test::ThrowIfError(client_.emplace(port_).Arbitrate());
-    test::ThrowIfError(client_->SetPipeline(config));
-  }
-
-  uint16_t port() const { return port_; }
-  test::P4Client& client() { return client_.value(); }
-  bool InSync() { return !front_ || front_->InSync(); }
-
- private:
-  uint16_t port_ = 0;
-  std::optional<test::Process> real_;
-  std::optional<test::Daemon> stand_in_;
-  std::optional<test::Daemon> front_;
-  std::optional<test::P4Client> client_;
-};
-
-double RouteRate(bool through_daemon, const std::vector<grpc::ByteBuffer>& requests, size_t routes,
-                 size_t in_flight) {
-  ControlledSwitch device(through_daemon, test::ExampleConfig("router"));
-  std::vector<std::string> setup = {
-      "INSERT table_entry { table_id: $nexthops match { field_id: 1 exact { value: <1> } } action "
-      "{ "
-      "action { action_id: $drop } } }",
-      "INSERT action_profile_member { action_profile_id: $ecmp member_id: 1 action { action_id: "
-      "$set_nexthop params { param_id: 1 value: <1> } } }"};
-  for (uint32_t id = 1; id <= kEcmpGroups; ++id) {
-    setup.push_back(
-        fmt::format("INSERT action_profile_group {{ action_profile_id: $ecmp group_id: {} members "
-                    "{{ member_id: 1 weight: 1 }} }}",
-                    id));
-  }
-  test::ThrowIfError(device.client().Write(setup).status);
-  const double seconds = SecondsToWrite(test::ChannelTo(device.port()), requests, in_flight);
-  if (!device.InSync()) throw std::runtime_error("the device lacks routes");
-  return static_cast<double>(routes) / seconds;
-}
 
 // The program sends each packet to multicast group 1. Its digest is taken out.
 p4::v1::ForwardingPipelineConfig PuntConfig() {

@@ -1,5 +1,7 @@
-// Durable P4Runtime writes, beside a gRPC server that parses them and does nothing.
+// Durable P4Runtime writes, beside a gRPC server that parses them and does nothing, and beside the
+// real simple_switch_grpc.
 
+#include <algorithm>
 #include <csignal>
 
 #include <grpcpp/grpcpp.h>
@@ -7,11 +9,13 @@
 
 #include "model/schema/p4runtime/p4runtime.grpc.pb.h"
 #include "tests/benchmark/benchmarks.h"
+#include "tests/benchmark/controlled_switch.h"
 #include "tests/benchmark/figures.h"
 #include "tests/benchmark/peers.h"
 #include "tests/benchmark/router.h"
 #include "tests/benchmark/write_requests.h"
 #include "tests/lib/fixture/router_updates.h"
+#include "tests/lib/harness/real_switch.h"
 
 namespace interlock::benchmark {
 namespace {
@@ -73,9 +77,11 @@ void MeasureGrpcLoad(const std::string& order, const std::vector<uint32_t>& rout
   const IdleServer idle;
   const auto requests = WriteRequests(routes);
   const auto count = static_cast<double>(routes.size());
-  Samples idle_rates, rates, bytes, restarts, shares;
+  const bool with_switch = in_flight == 1 && !std::ranges::is_sorted(routes) && test::RealSwitch();
+  Samples idle_rates, switch_rates, rates, bytes, restarts, shares;
   for (int round = 0; round < rounds; ++round) {
     idle_rates.push_back(count / SecondsToWrite(test::ChannelTo(idle.port()), requests, in_flight));
+    if (with_switch) switch_rates.push_back(RouteRate(false, requests, routes.size(), in_flight));
     EcmpRouter router;
     const double seconds = router.Write(requests, in_flight);
     rates.push_back(count / seconds);
@@ -91,10 +97,14 @@ void MeasureGrpcLoad(const std::string& order, const std::vector<uint32_t>& rout
   Report(work + "routes a second", rates, Goal{Goal::kAtLeast, 400'000});
   Report(work + "the idle server", idle_rates);
   Report(work + "over the idle server", Ratios(rates, idle_rates), Goal{Goal::kAtLeast, 0.25});
+  if (with_switch) {
+    Report(work + "simple_switch_grpc", switch_rates);
+    Report(work + "over simple_switch_grpc", Ratios(rates, switch_rates), Goal{Goal::kAtLeast, 8});
+  }
   if (in_flight != 1) return;
-  Report(order + ": bytes for each route", bytes, Goal{Goal::kAtMost, 300});
+  Report(order + ": bytes for each route", bytes, Goal{Goal::kAtMost, 215});
   Report(order + ": seconds to restart", restarts);
-  Report(order + ": restart over load", shares, Goal{Goal::kAtMost, 1.0 / 3});
+  Report(order + ": restart over load", shares, Goal{Goal::kAtMost, 0.2});
 }
 
 void MeasureLongHistory(const std::vector<uint32_t>& routes, int rounds) {
@@ -109,7 +119,7 @@ void MeasureLongHistory(const std::vector<uint32_t>& routes, int rounds) {
     shares.push_back(Seconds([&] { router.Start(); }) / seconds);
   }
   router.ExpectRoutes(routes.size());
-  Report("rising, five times the history: restart over load", shares, Goal{Goal::kAtMost, 1.0 / 3});
+  Report("rising, five times the history: restart over load", shares, Goal{Goal::kAtMost, 0.2});
 }
 
 }  // namespace
