@@ -4,7 +4,7 @@
 #include <array>
 
 #include <protozero/pbf_reader.hpp>
-#include <protozero/pbf_writer.hpp>
+#include <protozero/varint.hpp>
 
 #include "model/intent/record_parts.h"
 #include "model/program/names.h"
@@ -201,6 +201,18 @@ StatusOr<Answer> ReadAnswer(const Event& event, const journal::Answer& message) 
 
 }  // namespace
 
+std::vector<std::span<const Change>> StepsOf(const Event& event) {
+  std::vector<std::span<const Change>> steps = {event.changes};
+  size_t first = 0;
+  for (const size_t start : event.step_starts) {
+    const std::span<const Change> rest = steps.back();
+    steps.back() = rest.first(start - first);
+    steps.push_back(rest.subspan(start - first));
+    first = start;
+  }
+  return steps;
+}
+
 Bytes EncodeEvent(const Event& event, Bytes changes) {
   google::protobuf::Arena arena;
   auto& message = *google::protobuf::Arena::CreateMessage<journal::Event>(&arena);
@@ -218,13 +230,24 @@ Bytes EncodeEvent(const Event& event, Bytes changes) {
   return changes;
 }
 
+// Its size is worked out first, since a writer of nested messages moves each after the fact.
 void AppendChange(Bytes& event, BytesView id, std::optional<BytesView> before,
                   std::optional<BytesView> after) {
-  protozero::pbf_writer out(event);
-  protozero::pbf_writer change(out, journal::Event::kChangesFieldNumber);
-  change.add_bytes(journal::Change::kIdFieldNumber, id);
-  if (before) change.add_bytes(journal::Change::kBeforeFieldNumber, *before);
-  if (after) change.add_bytes(journal::Change::kAfterFieldNumber, *after);
+  const auto field_size = [](size_t size) { return 1 + protozero::length_of_varint(size) + size; };
+  const size_t size = field_size(id.size()) + (before ? field_size(before->size()) : 0) +
+                      (after ? field_size(after->size()) : 0);
+  event.resize(event.size() + field_size(size));
+  char* out = event.data() + event.size() - field_size(size);
+  const auto add = [&](uint32_t field, size_t length, BytesView bytes) {
+    *out++ = static_cast<char>(
+        protozero::tag_and_type(field, protozero::pbf_wire_type::length_delimited));
+    out += protozero::add_varint_to_buffer(out, length);
+    out += bytes.copy(out, bytes.size());
+  };
+  add(journal::Event::kChangesFieldNumber, size, {});
+  add(journal::Change::kIdFieldNumber, id.size(), id);
+  if (before) add(journal::Change::kBeforeFieldNumber, before->size(), *before);
+  if (after) add(journal::Change::kAfterFieldNumber, after->size(), *after);
 }
 
 StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
@@ -252,6 +275,9 @@ StatusOr<Event> DecodeEvent(BytesView bytes, const ProgramSource& programs) {
     if (stored.has_before()) change.before = stored.before();
     if (stored.has_after()) change.after = stored.after();
   }
+  if (const std::vector<size_t>& starts = event.step_starts;
+      !std::ranges::is_sorted(starts) || (!starts.empty() && starts.back() > event.changes.size()))
+    return DataLoss("its steps are out of order");
   if (message.has_answer()) {
     IL_ASSIGN_OR_RETURN(event.answer, ReadAnswer(event, message.answer()));
   }

@@ -6,6 +6,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -74,6 +75,9 @@ struct Event {
   std::vector<size_t> step_starts;  // The positions among `changes` of all steps but the first.
   std::string author;               // Empty if the sender had no name, or was the daemon itself.
 };
+
+// The changes of each step, in order.
+std::vector<std::span<const Change>> StepsOf(const Event& event);
 
 // The encodings leave the program out; it is stored once, beside the event that loads it.
 // `changes` is any that AppendChange() has encoded, which go before the event's own.

@@ -43,17 +43,14 @@ void PendingRollback::Reset() {
 
 EarlierSteps PendingRollback::UndoTo(const State& state) const {
   if (!event_ || event_->revision != state.revision() + 1) return nullptr;
-  return [&event = *event_, next = size_t{0}]() mutable -> std::optional<std::vector<Change>> {
-    const std::vector<size_t>& starts = event.step_starts;
-    if (next > starts.size()) return std::nullopt;
-    const size_t first = next == 0 ? 0 : starts[next - 1];
-    const size_t end = next < starts.size() ? starts[next] : event.changes.size();
-    ++next;
-    std::vector<Change> undo;
-    for (const Change& change : std::span(event.changes).subspan(first, end - first))
-      undo.push_back({change.id, change.after, change.before});
-    return undo;
-  };
+  return
+      [steps = StepsOf(*event_), next = size_t{0}]() mutable -> std::optional<std::vector<Change>> {
+        if (next == steps.size()) return std::nullopt;
+        std::vector<Change> undo;
+        for (const Change& change : steps[next++])
+          undo.push_back({change.id, change.after, change.before});
+        return undo;
+      };
 }
 
 }  // namespace interlock

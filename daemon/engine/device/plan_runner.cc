@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "daemon/engine/history/read_ahead.h"
 #include "model/plan/repair/reconcile.h"
 #include "model/plan/rows/addressing.h"
 #include "model/plan/rows/coalesce.h"
@@ -101,12 +102,16 @@ Status PlanRunner::Load(const State& state) {
 
 // No packet sees these writes, so they need no order, and no plan has to hold them all.
 Status PlanRunner::Fill(const DesiredState& desired) {
-  Status status;
-  LowerAll(desired, [&](std::vector<Write>& writes) {
-    AddressWrites(desired, desired.state, {}, {}, writes);
-    if (status.ok() && !writes.empty()) status = Apply(writes).status;
-  });
-  return status;
+  const auto lower = [&](const Consumer<Batch>& take) {
+    Status status;
+    LowerAll(desired, [&](Batch& writes) {
+      AddressWrites(desired, desired.state, {}, {}, writes);
+      if (status.ok() && !writes.empty()) status = take(writes);
+    });
+    return status;
+  };
+  const Consumer<Batch> apply = [this](const Batch& writes) { return Apply(writes).status; };
+  return ReadAhead(lower, apply, [](const Batch& writes) { return writes.size(); });
 }
 
 // Packets see nothing of a held repair, so it may take the shortest way.

@@ -5,6 +5,7 @@
 
 #include <absl/container/flat_hash_map.h>
 
+#include "daemon/engine/history/read_ahead.h"
 #include "model/base/limits.h"
 #include "model/intent/hit_index/pending.h"
 #include "model/loader/loader.h"
@@ -16,6 +17,8 @@ constexpr size_t kChunkBytes = size_t{64} << 10;
 constexpr size_t kPageBytes = size_t{8} << 20;
 // Reading an event costs about as much as this many bytes of changes.
 constexpr uint64_t kEventOverheadBytes = 64;
+
+size_t ChangesIn(const Event& event) { return event.changes.size() + 1; }
 
 Status ApplyAll(std::span<const Change> changes, State& state) {
   for (const Change& change : changes) {
@@ -29,15 +32,10 @@ Status ApplyAll(std::span<const Change> changes, State& state) {
 }
 
 Status ApplySteps(const Event& event, State& state, const History::StepVisitor& visit) {
-  const std::span changes(event.changes);
-  for (size_t step = 0, first = 0; step <= event.step_starts.size(); ++step) {
-    const size_t end = step < event.step_starts.size() ? event.step_starts[step] : changes.size();
-    if (end < first || end > changes.size()) return DataLoss("its steps are out of order");
-    const std::span in_step = changes.subspan(first, end - first);
+  for (const std::span<const Change> step : StepsOf(event)) {
     const State before = state;
-    IL_RETURN_IF_ERROR(ApplyAll(in_step, state));
-    visit(before, state, in_step);
-    first = end;
+    IL_RETURN_IF_ERROR(ApplyAll(step, state));
+    visit(before, state, step);
   }
   return OkStatus();
 }
@@ -45,25 +43,34 @@ Status ApplySteps(const Event& event, State& state, const History::StepVisitor& 
 }  // namespace
 
 StatusOr<State> History::Replay(State state, const StepVisitor& visit) {
-  const auto snapshot = snapshots_.snapshot();
-  if (!Continues(state) && snapshot) {
+  const bool continues = Continues(state);
+  if (const auto snapshot = snapshots_.snapshot(); !continues && snapshot) {
     auto loaded = LoadSnapshot(snapshot->revision);
     IL_RETURN_IF_ERROR(
         At(fmt::format("the snapshot of revision {}", snapshot->revision), loaded.status()));
     state = *std::move(loaded);
   }
   const Revision next = state.program() ? state.revision() + 1 : 0;
-  const auto replay = [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
-    IL_ASSIGN_OR_RETURN(const Event event, Decode(revision, bytes));
-    if (event.loads_program) state = State(event.program, revision);
-    IL_RETURN_IF_ERROR(At(fmt::format("event {}", revision), visit && !event.loads_program
-                                                                 ? ApplySteps(event, state, visit)
-                                                                 : ApplyAll(event.changes, state)));
-    state.set_revision(revision);
-    weight_since_snapshot_ += bytes.size() + kEventOverheadBytes;
-    return true;
+  if (!log_.last() || next > *log_.last()) return state;
+  const auto read = [&](const Consumer<Event>& take) {
+    std::shared_ptr<const Program> kept;  // Or each event might load its program again.
+    return log_.ReadEvents(next, [&](Revision revision, BytesView bytes) -> StatusOr<bool> {
+      IL_ASSIGN_OR_RETURN(Event event, Decode(revision, bytes));
+      kept = event.program;
+      weight_since_snapshot_ += bytes.size() + kEventOverheadBytes;
+      IL_RETURN_IF_ERROR(take(event));
+      return true;
+    });
   };
-  if (log_.last() && next <= *log_.last()) IL_RETURN_IF_ERROR(log_.ReadEvents(next, replay));
+  const Consumer<Event> apply = [&](const Event& event) {
+    if (event.loads_program) state = State(event.program, event.revision);
+    const Status status = visit && !event.loads_program ? ApplySteps(event, state, visit)
+                                                        : ApplyAll(event.changes, state);
+    state.set_revision(event.revision);
+    return status.ok() ? status : At(fmt::format("event {}", event.revision), status);
+  };
+  // A standby's few events are not worth a thread.
+  IL_RETURN_IF_ERROR(continues ? read(apply) : ReadAhead(read, apply, ChangesIn));
   return state;
 }
 
@@ -72,10 +79,14 @@ StatusOr<State> History::LoadSnapshot(Revision revision) {
   IL_ASSIGN_OR_RETURN(auto program, ProgramAt(revision, stored.revision));
   State state(program, stored.revision);
   state.set_revision(revision);
-  IL_RETURN_IF_ERROR(snapshots_.ReadSnapshot([&](BytesView bytes) -> Status {
-    IL_ASSIGN_OR_RETURN(const Event chunk, DecodeEvent(bytes, [&](Revision) { return program; }));
-    return ApplyAll(chunk.changes, state);
-  }));
+  const auto read = [&](const Consumer<Event>& take) {
+    return snapshots_.ReadSnapshot([&](BytesView bytes) -> Status {
+      IL_ASSIGN_OR_RETURN(Event chunk, DecodeEvent(bytes, [&](Revision) { return program; }));
+      return take(chunk);
+    });
+  };
+  const Consumer<Event> apply = [&](const Event& chunk) { return ApplyAll(chunk.changes, state); };
+  IL_RETURN_IF_ERROR(ReadAhead(read, apply, ChangesIn));
   return state;
 }
 
@@ -198,20 +209,20 @@ EarlierSteps History::StepsBefore(const State& state, Revision first) {
   const Revision oldest =
       std::max({state.program_revision(), std::max<Revision>(first, 1) - 1,
                 state.revision() - std::min<Revision>(state.revision(), kLargestGroup)});
+  using Steps = std::vector<std::vector<Change>>;
   return [this, oldest, revision = state.revision(),
-          event = Event()]() mutable -> std::optional<std::vector<Change>> {
-    if (event.changes.empty()) {
-      auto events = revision > oldest ? Read(revision - 1, revision, 1) : std::vector<Event>();
+          steps = Steps()]() mutable -> std::optional<std::vector<Change>> {
+    if (steps.empty()) {
+      const auto events =
+          revision > oldest ? Read(revision - 1, revision, 1) : std::vector<Event>();
       if (!events.ok() || events->empty()) return std::nullopt;
-      event = std::move(events->front());
+      for (const std::span<const Change> step : StepsOf(events->front()))
+        steps.emplace_back(step.begin(), step.end());
       --revision;
     }
-    const size_t start = event.step_starts.empty() ? 0 : event.step_starts.back();
-    if (!event.step_starts.empty()) event.step_starts.pop_back();
-    std::vector<Change> step(event.changes.begin() + static_cast<ptrdiff_t>(start),
-                             event.changes.end());
-    event.changes.resize(start);
-    return step;
+    std::vector<Change> last = std::move(steps.back());
+    steps.pop_back();
+    return last;
   };
 }
 
@@ -234,7 +245,7 @@ Status History::Compact(const State& state) {
   if (!state.program()) return OkStatus();
   const auto snapshot = snapshots_.snapshot();
   const uint64_t weight = weight_since_snapshot_;
-  if (weight >= std::max(retention_.snapshot_after_bytes, snapshot ? snapshot->bytes : 0) &&
+  if (weight >= std::max(retention_.snapshot_after_bytes, snapshot ? snapshot->bytes / 2 : 0) &&
       (!snapshot || snapshot->revision < state.revision())) {
     IL_RETURN_IF_ERROR(WriteSnapshot(state));
     weight_since_snapshot_ -= weight;

@@ -25,8 +25,9 @@ namespace interlock {
 struct Retention {
   // Events and their request ids are kept for at least this many revisions.
   uint64_t revisions = 100'000;
-  // A snapshot is due when the events since the last one outweigh both this and that snapshot. So
-  // a restart replays at most about twice the state, and snapshots cost a constant share of writes.
+  // A snapshot is due when the events since the last one outweigh both this and half of that
+  // snapshot. So a restart reads at most about 1.5 times the state, and snapshots cost a constant
+  // share of writes.
   uint64_t snapshot_after_bytes = uint64_t{8} << 20;
 };
 
