@@ -124,12 +124,14 @@ class WriteBatch {
   void NotePadded(size_t bytes) { taken_ += bytes > 64 ? 2 * bytes : 0; }
 
   Update& Push(Op op, Entity&& entity) {
-    NotePadded(DataBytes(entity));
+    transaction_.updates.push_back({op, std::move(entity)});
+    NoteLastUpdate();
+    return transaction_.updates.back();
+  }
+
+  void NoteLastUpdate() {
+    NotePadded(DataBytes(transaction_.updates.back().entity));
     origins_.push_back(position_);
-    Update& update = transaction_.updates.emplace_back();
-    update.op = op;
-    update.entity = std::move(entity);
-    return update;
   }
 
   Status PushCell(StatusOr<CellWrite> write, EntityId counted = {}) {
@@ -154,7 +156,7 @@ class WriteBatch {
     if (items > 0) IL_RETURN_IF_ERROR(Hold(3 * items * catalog_.widest_call()));
     switch (given.entity_case()) {
       case p4::v1::Entity::kTableEntry:
-        return AddEntry(op, given);
+        return AddEntry(op, given.table_entry());
       case p4::v1::Entity::kCounterEntry:
         IL_RETURN_IF_ERROR(CheckModify(op, "counter"));
         return PushCell(CounterWrite(view_, given.counter_entry()));
@@ -188,12 +190,17 @@ class WriteBatch {
     return OkStatus();
   }
 
-  Status AddEntry(Op op, const p4::v1::Entity& wire) {
-    const p4::v1::TableEntry& given = wire.table_entry();
+  Status AddEntry(Op op, const p4::v1::TableEntry& given) {
+    Status status = ReadEntryUpdate(op, given, transaction_.updates.emplace_back());
+    status.ok() ? NoteLastUpdate() : transaction_.updates.pop_back();
+    return status;
+  }
+
+  Status ReadEntryUpdate(Op op, const p4::v1::TableEntry& given, Update& update) {
     if (given.is_const()) return Invalid("only a read sets is_const; leave it out");
-    StatusOr<Entity> entity = p4wire::ReadEntity(catalog_, wire, op == Op::kDelete);
-    if (!entity.ok()) return entity.status();
-    auto& entry = std::get<Entry>(*entity);
+    update.op = op;
+    auto& entry = std::get<Entry>(update.entity);
+    IL_RETURN_IF_ERROR(p4wire::ReadTableEntry(catalog_, given, op == Op::kDelete, entry));
     const Table& table = view_.program()[entry.table];
     IL_RETURN_IF_ERROR(CheckGuards(table, op, entry));
     if (op != Op::kDelete) {
@@ -208,14 +215,13 @@ class WriteBatch {
     }
     if (op == Op::kModify && std::holds_alternative<std::monostate>(entry.target)) {
       if (!entry.key.empty()) {
-        Update& patch = Push(Op::kPatch, *std::move(entity));
-        patch.clears_meter = patch.clears_metadata = true;
+        update.op = Op::kPatch;
+        update.clears_meter = update.clears_metadata = true;
         return OkStatus();
       }
       entry.metadata = {.idle_timeout_ns =
                             entry.metadata.idle_timeout_ns};  // For the planner to refuse.
     }
-    Push(op, *std::move(entity));
     return OkStatus();
   }
 

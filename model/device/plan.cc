@@ -31,12 +31,11 @@ std::vector<std::vector<BytesView>> SortedItems(const Action& action, BytesView 
 
 // The action, a byte of flags, the numbers that the flags announce, the owner, and the arguments.
 Bytes EncodeRow(const Row& row) {
-  Bytes bytes = NumberBytes(Raw(row.call.action), sizeof(ActionIndex));
-  AppendNumber(bytes,
-               (row.insert_order != 0 ? kHasInsertOrder : 0) | (row.meter ? kHasMeter : 0) |
-                   (row.owner.empty() ? 0 : kHasOwner) | (row.stamps.empty() ? 0 : kHasStamps) |
-                   (row.idle_timeout_ns != 0 ? kHasIdleTimeout : 0),
-               1);
+  const uint64_t flags = (row.insert_order != 0 ? kHasInsertOrder : 0) |
+                         (row.meter ? kHasMeter : 0) | (row.owner.empty() ? 0 : kHasOwner) |
+                         (row.stamps.empty() ? 0 : kHasStamps) |
+                         (row.idle_timeout_ns != 0 ? kHasIdleTimeout : 0);
+  Bytes bytes = NumberBytes(Raw(row.call.action) << 8 | flags, sizeof(ActionIndex) + 1);
   const auto append = [&](uint64_t number) { AppendNumber(bytes, number, sizeof number); };
   if (row.insert_order != 0) append(row.insert_order);
   if (row.idle_timeout_ns != 0) append(row.idle_timeout_ns);
@@ -47,8 +46,12 @@ Bytes EncodeRow(const Row& row) {
   }
   if (!row.stamps.empty()) append(row.stamps.size());
   for (const Stamp stamp : row.stamps) append(stamp);
-  if (!row.owner.empty()) append(row.owner.size());
-  return bytes.append(row.owner).append(row.call.params);
+  if (!row.owner.empty()) {
+    append(row.owner.size());
+    bytes += row.owner;
+  }
+  bytes += row.call.params;
+  return bytes;
 }
 
 Row DecodeRow(BytesView bytes) {

@@ -32,7 +32,8 @@ void Edit::Reindex(size_t changes) {
 }
 
 size_t Edit::AddChange(const EntityId& id) {
-  Change& change = changes_.emplace_back(Change{id});
+  Change& change = changes_.emplace_back();
+  change.id = id;
   if (const auto record = after_.entities().Find(id)) change.before = change.after = *record;
   updates_.push_back(update_);
   return changes_.size() - 1;

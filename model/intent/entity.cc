@@ -66,7 +66,9 @@ Bytes IdPrefix(RecordKind kind, uint16_t owner) {
 }
 
 EntityId IdOf(TableIndex table, BytesView key, RecordKind kind) {
-  return IdPrefix(kind, Raw(table)).append(key);
+  EntityId id = IdPrefix(kind, Raw(table));
+  id += key;
+  return id;
 }
 
 EntityId IdOf(ProfileIndex profile, MemberId id, bool automatic) {

@@ -17,6 +17,11 @@ FieldMatch Wildcard(const KeyField& field) {
           .operand = field.kind == MatchKind::kRange ? AllOnes(field) : ZeroValue(field)};
 }
 
+bool EndsInZeroBits(BytesView number, int bits) {
+  for (; bits >= 8 && number.back() == '\0'; bits -= 8) number.remove_suffix(1);
+  return bits == 0 || std::countr_zero(static_cast<uint8_t>(number.back())) >= bits;
+}
+
 Status CheckMatch(const KeyField& field, const FieldMatch& match) {
   const auto spell = [&](BytesView value) { return SpellForPeople(field, value); };
   if (field.kind == MatchKind::kLpm) {
@@ -25,8 +30,8 @@ Status CheckMatch(const KeyField& field, const FieldMatch& match) {
       return Invalid("the prefix length is {}, but the field has {} bits; use 0 to {}", length,
                      field.bits, field.bits);
     }
-    const Bytes prefix = Masked(match.value, PrefixMask(field, length));
-    if (prefix != match.value) {
+    if (!EndsInZeroBits(match.value, field.bits - length)) {
+      const Bytes prefix = Masked(match.value, PrefixMask(field, length));
       return Invalid("{}/{} has bits set beyond its prefix; write {}/{}", spell(match.value),
                      length, spell(prefix), length);
     }

@@ -1,6 +1,8 @@
 #include "api/codec/json/body_gauge.h"
 
 #include <algorithm>
+#include <array>
+#include <utility>
 
 #include "api/service/budget.h"
 
@@ -14,14 +16,21 @@ constexpr size_t kValueCost = 32;
 constexpr size_t kValuesPerByteSent = 64;
 constexpr size_t kFreeValues = 4'000'000;
 
+constexpr std::array<bool, 256> kIsMark = [] {
+  std::array<bool, 256> marks{};
+  for (const char mark : std::string_view(R"(\"[{]},)")) marks[mark] = true;
+  return marks;
+}();
+
 }  // namespace
 
 Status BodyGauge::Add(std::string_view piece, size_t sent) {
   bytes_ += piece.size();
-  for (const char letter : piece) {
+  for (size_t i = 0; i < piece.size(); ++i) {
     const bool quoted = in_string_;
-    const bool escaped = escaped_;
-    escaped_ = false;
+    const bool escaped = std::exchange(escaped_, false);
+    while (!escaped && i + 1 < piece.size() && !kIsMark[static_cast<uint8_t>(piece[i])]) ++i;
+    const char letter = piece[i];
     switch (letter) {
       case '\\':
         escaped_ = !escaped;

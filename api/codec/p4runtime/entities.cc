@@ -156,31 +156,6 @@ bool NamesUnlistedNoAction(const Catalog& catalog, const Table& table,
          std::ranges::none_of(table.actions, listed);
 }
 
-StatusOr<Entity> ReadTableEntry(const Catalog& catalog, const p4::v1::TableEntry& given,
-                                bool id_only) {
-  Entry entry;
-  IL_ASSIGN_OR_RETURN(entry.table, catalog.FindTable(given.table_id()));
-  const Table& table = (*catalog.program())[entry.table];
-  IL_ASSIGN_OR_RETURN(entry.key, ReadKey(table, given));
-  if (id_only) return entry;
-  if (!entry.key.empty() || !NamesUnlistedNoAction(catalog, table, given.action()))
-    IL_RETURN_IF_ERROR(ReadTarget(catalog, table, given.action(), entry));
-  if (given.has_meter_counter_data()) {
-    if (!table.direct_meter)
-      return Invalid("table {} has no direct meter; leave meter_counter_data out", table.name);
-    IL_RETURN_IF_ERROR(CheckColourReset(given.meter_counter_data()));
-  }
-  if (given.has_meter_config()) {
-    IL_ASSIGN_OR_RETURN(entry.meter, ReadRates(table, given.meter_config()));
-  }
-  if (given.idle_timeout_ns() < 0)
-    return Invalid("table {}: idle_timeout_ns is negative; use 0 or more", table.name);
-  if (!given.metadata().empty()) entry.metadata.opaque = given.metadata();
-  entry.metadata.controller_metadata = given.controller_metadata();
-  entry.metadata.idle_timeout_ns = given.idle_timeout_ns();
-  return entry;
-}
-
 void WriteTarget(const Program& program, const Entry& entry, p4::v1::TableEntry& out) {
   if (const auto* call = std::get_if<Call>(&entry.target)) {
     if (call->action != kNoAction && program[call->action].id != 0)
@@ -257,10 +232,37 @@ void WriteGroup(const Profile& profile, const Group& group, p4::v1::ActionProfil
 
 }  // namespace
 
+Status ReadTableEntry(const Catalog& catalog, const p4::v1::TableEntry& given, bool id_only,
+                      Entry& entry) {
+  IL_ASSIGN_OR_RETURN(entry.table, catalog.FindTable(given.table_id()));
+  const Table& table = (*catalog.program())[entry.table];
+  IL_ASSIGN_OR_RETURN(entry.key, ReadKey(table, given));
+  if (id_only) return OkStatus();
+  if (!entry.key.empty() || !NamesUnlistedNoAction(catalog, table, given.action()))
+    IL_RETURN_IF_ERROR(ReadTarget(catalog, table, given.action(), entry));
+  if (given.has_meter_counter_data()) {
+    if (!table.direct_meter)
+      return Invalid("table {} has no direct meter; leave meter_counter_data out", table.name);
+    IL_RETURN_IF_ERROR(CheckColourReset(given.meter_counter_data()));
+  }
+  if (given.has_meter_config()) {
+    IL_ASSIGN_OR_RETURN(entry.meter, ReadRates(table, given.meter_config()));
+  }
+  if (given.idle_timeout_ns() < 0)
+    return Invalid("table {}: idle_timeout_ns is negative; use 0 or more", table.name);
+  if (!given.metadata().empty()) entry.metadata.opaque = given.metadata();
+  entry.metadata.controller_metadata = given.controller_metadata();
+  entry.metadata.idle_timeout_ns = given.idle_timeout_ns();
+  return OkStatus();
+}
+
 StatusOr<Entity> ReadEntity(const Catalog& catalog, const p4::v1::Entity& entity, bool id_only) {
   switch (entity.entity_case()) {
-    case p4::v1::Entity::kTableEntry:
-      return ReadTableEntry(catalog, entity.table_entry(), id_only);
+    case p4::v1::Entity::kTableEntry: {
+      Entry entry;
+      IL_RETURN_IF_ERROR(ReadTableEntry(catalog, entity.table_entry(), id_only, entry));
+      return entry;
+    }
     case p4::v1::Entity::kActionProfileMember:
       return ReadMember(catalog, entity.action_profile_member(), id_only);
     case p4::v1::Entity::kActionProfileGroup:

@@ -28,6 +28,9 @@ void WriteKey(const Table& table, BytesView key, p4::v1::TableEntry& entry);
 // target, and is_const, the counts and time_since_last_hit are left to the caller.
 StatusOr<Entity> ReadEntity(const Catalog& catalog, const p4::v1::Entity& entity,
                             bool id_only = false);
+// The same into a fresh entry, which spares each of a batch's entries three moves.
+Status ReadTableEntry(const Catalog& catalog, const p4::v1::TableEntry& given, bool id_only,
+                      Entry& entry);
 // The reverse, in canonical form. Direct registers are left out. Not for a note.
 void WriteEntity(const Catalog& catalog, const Entity& entity, p4::v1::Entity& out,
                  bool id_only = false);

@@ -51,6 +51,9 @@ StatusOr<Bytes> ReadValue(const Field& field, BytesView bytes) {
   if (bytes.empty() && !field.is_string) return Invalid("the value is empty; write 0 as one byte");
   if (field.is_string && !IsIntactUtf8(bytes))
     return Invalid("the string is not UTF-8; encode it so");
+  // Most values fill their field, and need no copy to be fitted.
+  if (!field.is_string && 8 * bytes.size() == static_cast<size_t>(field.bits))
+    return StatusOr<Bytes>(std::in_place, bytes);
   StatusOr<Bytes> value = FitValue(field, bytes);
   if (!value.ok()) return Invalid("{}", MessageOf(value.status()));
   return value;
@@ -60,7 +63,8 @@ Bytes WriteValue(const Field& field, BytesView value) { return Bytes(Canonical(f
 
 Status ReadMatches(std::span<const KeyField> fields, const WireMatches& given,
                    std::vector<FieldMatch>& matches) {
-  matches.assign(fields.size(), FieldMatch());
+  matches.clear();
+  matches.resize(fields.size());
   for (const WireMatch& match : given) {
     const size_t i = PositionOf(fields, match.field_id());
     if (i == fields.size())

@@ -112,15 +112,11 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
   }
 
   Applied Apply(std::span<const Write> batch) override {
-    constexpr size_t kBulkWrites = 64;
     Applied applied;
-    for (size_t i = 0; i < batch.size(); ++i) {
-      if (i % tables::kPrefetchKeys == 0 && i + 1 < batch.size()) Prefetch(batch.subspan(i));
-      applied.status = ApplyOne(batch[i], batch.size() >= kBulkWrites);
-      if (applied.status.ok()) continue;
-      std::fill_n(applied.took_effect.emplace(batch.size()).begin(), i, true);
-      break;
-    }
+    size_t done = 0;
+    while (done < batch.size() && applied.status.ok()) applied.status = ApplyAFew(batch, done);
+    if (!applied.status.ok())
+      std::fill_n(applied.took_effect.emplace(batch.size()).begin(), done, true);
     AsWriter(&tables::TableSet::Collect);
     return applied;
   }
@@ -174,20 +170,22 @@ class SoftwareBackend final : public Backend, public AtomicHold, public RowLooku
                     loaded_->rows.size(), Raw(table));
   }
 
-  // Neighbours in key order share their way through the table.
-  void Prefetch(std::span<const Write> next) {
-    const auto some = next.first(std::min<size_t>(next.size(), 4));
-    const auto by_key = [](const Write& a, const Write& b) { return a.key < b.key; };
-    if (std::is_sorted(some.begin(), some.end(), by_key) || !CheckTable(next[0].table).ok()) return;
+  // Goes on from write `done`, and counts those that take effect. Others who need the writer's lock
+  // get it between two calls.
+  Status ApplyAFew(std::span<const Write> batch, size_t& done) {
+    constexpr size_t kBulkWrites = 64;
+    const auto few = batch.subspan(done, std::min(batch.size() - done, tables::kPrefetchKeys));
+    IL_RETURN_IF_ERROR(CheckTable(few[0].table));
     const MutexLock lock(loaded_->writer);
-    loaded_->writable->Prefetch(next);
-  }
-
-  Status ApplyOne(const Write& write, bool in_bulk) {
-    IL_RETURN_IF_ERROR(CheckTable(write.table));
-    const MutexLock lock(loaded_->writer);
-    IL_RETURN_IF_ERROR(loaded_->writable->Apply(write));
-    loaded_->rows[Raw(write.table)].Record(write, in_bulk);
+    // Neighbours in key order share their way through the table.
+    if (!std::ranges::is_sorted(few.first(std::min<size_t>(few.size(), 4)), {}, &Write::key))
+      loaded_->writable->Prefetch(few);
+    for (const Write& write : few) {
+      IL_RETURN_IF_ERROR(CheckTable(write.table));
+      IL_RETURN_IF_ERROR(loaded_->writable->Apply(write));
+      loaded_->rows[Raw(write.table)].Record(write, batch.size() >= kBulkWrites);
+      ++done;
+    }
     return OkStatus();
   }
 

@@ -2,14 +2,25 @@
 
 #include <algorithm>
 
-#include <protozero/pbf_reader.hpp>
-#include <protozero/pbf_writer.hpp>
+#include <protozero/buffer_string.hpp>
+#include <protozero/varint.hpp>
 
 namespace interlock {
 namespace {
 
 constexpr size_t kLogBlockBytes = size_t{60} << 10;
-constexpr int kLogField = 1;
+
+void AppendSized(Bytes& block, BytesView bytes) {
+  protozero::add_varint_to_buffer(&block, bytes.size());
+  block += bytes;
+}
+
+BytesView TakeSized(BytesView& block) {
+  const char* start = block.data();
+  const uint64_t size = protozero::decode_varint(&start, block.data() + block.size());
+  block.remove_prefix(start - block.data());
+  return Take(block, size);
+}
 
 }  // namespace
 
@@ -25,9 +36,8 @@ void SortedRows::Record(const Write& write, bool in_bulk) {
     const size_t room = log_.empty() ? 0 : kLogBlockBytes;
     log_.emplace_back().reserve(room);
   }
-  protozero::pbf_writer out(log_.back());
-  out.add_bytes(kLogField, write.Place());
-  out.add_bytes(kLogField, row);
+  AppendSized(log_.back(), write.Place());
+  AppendSized(log_.back(), row);
   ++logged_;
   if (write.before) ++superseding_;
 }
@@ -41,10 +51,9 @@ SharedMap SortedRows::Read() {
 void SortedRows::MergeLog(size_t blocks) {
   std::vector<std::pair<BytesView, BytesView>> writes;
   for (size_t i = 0; i < blocks; ++i) {
-    for (protozero::pbf_reader in(log_[i]); in.next();) {
-      const BytesView place = in.get_view();
-      in.next();
-      writes.emplace_back(place, in.get_view());
+    for (BytesView rest = log_[i]; !rest.empty();) {
+      const BytesView place = TakeSized(rest);
+      writes.emplace_back(place, TakeSized(rest));
     }
   }
   std::stable_sort(writes.begin(), writes.end(),

@@ -16,6 +16,11 @@ Status ReferenceCheck::Check(const Change& change) {
       IsPlainEntry(*after_.program(), change.id, record)) {
     const Referent referent = PlainReferenceOf(*after_.program(), change.id, record);
     if (!change.after || referent.empty() || satisfied_.contains(referent)) return OkStatus();
+    const std::optional<BytesView> used = after_.entities().Find(referent);
+    if (used && !IsUnusableGroup(referent, *used)) {
+      satisfied_.insert(referent);
+      return OkStatus();
+    }
   }
   const Entity entity = Decode(change.id, change.after ? *change.after : *change.before);
   if (change.after) {

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <map>
 
+#include <absl/container/flat_hash_set.h>
+
 #include "model/base/error_list.h"
 #include "model/intent/hit_index/hit_indexes.h"
 #include "model/intent/hit_index/named_rows.h"
@@ -55,6 +57,7 @@ class StateDiffer {
   StatusOr<Diff> Run(std::span<const Update> description, const Scope& scope) && {
     std::map<TableIndex, std::vector<size_t>> later;
     ErrorList errors;
+    described_.reserve(description.size());
     const auto add = [&](size_t i) {
       const bool left_out = !scope.left_out.empty() && scope.left_out[i];
       return errors.Add(InUpdate(i, left_out ? TakeName(description[i]) : Add(description[i], i)));
@@ -97,7 +100,9 @@ class StateDiffer {
   void RemoveUndescribed(const Scope& scope) {
     const auto visit = [&](BytesView id, BytesView record) {
       if (keeps_checks_ && KindOf(id) == RecordKind::kCheck) return;
-      if (IsEntity(id) && !IsAutomatic(id) && !described_.Find(id)) Remove(Decode(id, record));
+      if (IsEntity(id) && !IsAutomatic(id) &&
+          !described_.contains(absl::string_view(id.data(), id.size())))
+        Remove(Decode(id, record));
     };
     if (!scope.removable) {
       for (auto it = state_.entities().Seek(); it.valid(); it.Next()) visit(it.key(), it.value());
@@ -207,7 +212,7 @@ class StateDiffer {
       const EntityId id = update.op == Op::kReserve
                               ? IdOf(entry->table, entry->key, RecordKind::kReservation)
                               : IdOf(update.entity);
-      if (!described_.Put(id, {}))
+      if (!described_.insert(id).second)
         return AlreadyExists("{} is there twice; keep one", Describe(program_, id));
       std::optional<Entity> present = state_.Find(id);
       if (!present && AlwaysExists(program_, update.entity)) present = Decode(id, {});
@@ -280,7 +285,7 @@ class StateDiffer {
   const State& state_;
   const Program& program_;
   const Deletes deletes_;
-  SharedMap described_;  // A set of ids.
+  absl::flat_hash_set<EntityId> described_;
   const LiveValues live_;
   const bool place_anew_;
   const bool keeps_checks_;

@@ -50,28 +50,33 @@ class Lowering {
   Lowering(const DesiredState& desired, bool keys_only)
       : desired_(desired), program_(*desired.state.program()), keys_only_(keys_only) {}
 
-  // A default has its row even without a record.
-  std::optional<Row> RowOf(const Entry& entry) {
+  // Gives `row`, which is empty, the entry's. A default has its row even without a record. It is
+  // built in its write, since moving a row costs as much as making it.
+  void MakeRow(const Entry& entry, std::optional<Row>& row) {
     const Table& table = program_[entry.table];
-    if (entry.reservation) return Row{.reserved = true};
-    if (entry.target == Target() && !entry.key.empty()) return std::nullopt;
-    Call call = std::visit(
-        Overloaded{
-            [&](std::monostate) { return table.initial_default; },
-            [&](const Call& direct) {
-              return entry.backups.empty() ? direct
-                                           : WithLiveReplicas(program_, entry, desired_.down);
-            },
-            [&](MemberId id) { return MemberCall(*table.profile, id, false); },
-            [&](GroupId id) { return GroupCall(*table.profile, id, false); },
-            [&](const ActionList& list) { return GroupCall(*table.profile, list.group, true); }},
-        entry.target);
+    if (std::holds_alternative<std::monostate>(entry.target) && !entry.key.empty() &&
+        !entry.reservation)
+      return;
+    row.emplace().reserved = entry.reservation.has_value();
+    if (row->reserved) return;
+    Call& call = row->call;
+    std::visit(Overloaded{[&](std::monostate) { call = table.initial_default; },
+                          [&](const Call& direct) {
+                            call = entry.backups.empty()
+                                       ? direct
+                                       : WithLiveReplicas(program_, entry, desired_.down);
+                          },
+                          [&](MemberId id) { call = MemberCall(*table.profile, id, false); },
+                          [&](GroupId id) { call = GroupCall(*table.profile, id, false); },
+                          [&](const ActionList& list) {
+                            call = GroupCall(*table.profile, list.group, true);
+                          }},
+               entry.target);
     const DeviceFeatures& features = program_.files.device.features;
-    Row row{.call = std::move(call), .meter = entry.meter};
-    if (features.oldest_wins) row.insert_order = entry.insert_order;
-    if (!features.keeps_idle_times) row.idle_timeout_ns = entry.metadata.idle_timeout_ns;
-    if (features.entry_state) row.stamps = entry.stamps;
-    return row;
+    row->meter = entry.meter;
+    if (features.oldest_wins) row->insert_order = entry.insert_order;
+    if (!features.keeps_idle_times) row->idle_timeout_ns = entry.metadata.idle_timeout_ns;
+    if (features.entry_state && !entry.stamps.empty()) row->stamps = entry.stamps;
   }
 
   const State& state() const { return desired_.state; }
@@ -89,28 +94,31 @@ class Lowering {
     return Row{PackGroupMembers(program_, members)};
   }
 
-  Call MemberCall(ProfileIndex profile, MemberId id, bool automatic) {
-    if (id == kFallbackMember ? program_[profile].layout != Layout::kNative : automatic)
-      return {program_.lowered.set_member_id, Packed(id)};
-    const EntityId own = IdOf(profile, id, id == kFallbackMember);
-    return Remembered(own, [&](BytesView record) {
-      const auto member = std::get<Member>(Decode(own, record));
+  // The call lasts until the next is asked for.
+  const Call& MemberCall(ProfileIndex profile, MemberId id, bool automatic) {
+    return Remembered(profile, id, automatic, [&]() -> Call {
+      if (id == kFallbackMember ? program_[profile].layout != Layout::kNative : automatic)
+        return {program_.lowered.set_member_id, Packed(id)};
+      const auto member =
+          std::get<Member>(state().Find(IdOf(profile, id, id == kFallbackMember)).value());
       if (program_[profile].action_sets)
         return PackActionSet(program_, std::array{ListedAction{member.call}});
-      return Call{program_.lowered.set_member_id, Packed(member.device_id)};
+      return {program_.lowered.set_member_id, Packed(member.device_id)};
     });
   }
 
  private:
-  Call GroupCall(ProfileIndex profile, GroupId id, bool automatic) {
-    if (keys_only_) return {};
-    return Remembered(IdOf(profile, id, automatic), [&](BytesView record) {
+  const Call& GroupCall(ProfileIndex profile, GroupId id, bool automatic) {
+    return Remembered(profile, id, automatic, [&]() -> Call {
+      if (keys_only_) return {};
+      const EntityId own = IdOf(profile, id, automatic);
+      const BytesView record = state().entities().Find(own).value();
       if (program_[profile].layout != Layout::kSizeInEntries && !program_[profile].action_sets)
-        return Call{program_.lowered.set_group_id, Packed(DeviceIdOfGroup(id, record))};
-      const auto group = std::get<Group>(Decode(IdOf(profile, id, automatic), record));
+        return {program_.lowered.set_group_id, Packed(DeviceIdOfGroup(id, record))};
+      const auto group = std::get<Group>(Decode(own, record));
       if (program_[profile].action_sets) return ActionSetOf(group);
-      return Call{program_.lowered.set_group_id_and_size,
-                  Packed(group.device_id, OnDevice(group).slots.size())};
+      return {program_.lowered.set_group_id_and_size,
+              Packed(group.device_id, OnDevice(group).slots.size())};
     });
   }
 
@@ -124,17 +132,19 @@ class Lowering {
     return PackActionSet(program_, actions);
   }
 
-  template <typename Make>
-  const Call& Remembered(const EntityId& id, const Make& make) {
-    const auto [it, added] = calls_.try_emplace(id);
-    if (added) it->second = make(desired_.state.entities().Find(id).value());
+  template <typename Id, typename Make>
+  const Call& Remembered(ProfileIndex profile, Id id, bool automatic, const Make& make) {
+    const auto [it, added] =
+        calls_.try_emplace({profile, Raw(id), std::is_same_v<Id, GroupId>, automatic});
+    if (added) it->second = make();
     return it->second;
   }
 
   const DesiredState& desired_;
   const Program& program_;
   const bool keys_only_;
-  absl::flat_hash_map<EntityId, Call> calls_;  // How a row points at each member and group.
+  // How a row points at each member and group.
+  absl::flat_hash_map<std::tuple<ProfileIndex, uint32_t, bool, bool>, Call> calls_;
 };
 
 // One owner may take a key that another leaves: a delete and an insert are then one modify. A row
@@ -171,19 +181,11 @@ class Differ {
   const Status& status() const { return status_; }
 
   void Add(BytesView id, std::optional<BytesView> before, std::optional<BytesView> after) {
-    // An entry without a record has no target, which is all that its lowering needs to know.
     const auto decode = [&](std::optional<BytesView> record) {
       return Decode(id, record.value_or(BytesView()));
     };
     if (IsEntryOrReservation(id)) {
-      const Entry entry = DecodeEntry(id, after.value_or(""));
-      const Table& table = program_[entry.table];
-      if (table.indexed() && !entry.key.empty()) return AddIndexed(entry.table, entry.key);
-      if (KindOf(id) == RecordKind::kReservation) handovers_.insert(table.device_table);
-      const bool had_row = before || entry.key.empty();
-      Emit(table.device_table, entry.key,
-           had_row ? before_.RowOf(DecodeEntry(id, before.value_or(""))) : std::nullopt,
-           after_.RowOf(entry));
+      AddEntry(id, before, after);
     } else if (KindOf(id) == RecordKind::kBinding || KindOf(id) == RecordKind::kAddress) {
       if (before) AddOwner(id, *before, before_.state());
       if (after) AddOwner(id, *after, after_.state());
@@ -215,13 +217,29 @@ class Differ {
  private:
   void Emit(DeviceTableIndex table, const Bytes& key, std::optional<Row>&& before,
             std::optional<Row>&& after) {
-    if (before == after || !status_.ok()) return;
-    Write& write = writes_.emplace_back();
-    write.table = table;
-    write.key = key;
-    write.before = std::move(before);
-    write.after = std::move(after);
+    writes_.push_back({table, key, std::move(before), std::move(after)});
+    KeepLastIfItChanges();
+  }
+
+  void KeepLastIfItChanges() {
+    const Write& write = writes_.back();
+    if (write.before == write.after || !status_.ok()) return writes_.pop_back();
     if (footprint_ != nullptr) status_ = footprint_->AddRows(1, DataBytes(write));
+  }
+
+  // An entry without a record has no target, which is all that its lowering needs to know.
+  void AddEntry(BytesView id, std::optional<BytesView> before, std::optional<BytesView> after) {
+    Entry entry = DecodeEntry(id, after.value_or(""));
+    const Table& table = program_[entry.table];
+    if (table.indexed() && !entry.key.empty()) return AddIndexed(entry.table, entry.key);
+    if (KindOf(id) == RecordKind::kReservation) handovers_.insert(table.device_table);
+    Write& write = writes_.emplace_back();
+    if (before || entry.key.empty())
+      before_.MakeRow(DecodeEntry(id, before.value_or("")), write.before);
+    after_.MakeRow(entry, write.after);
+    write.table = table.device_table;
+    write.key = std::move(entry.key);
+    KeepLastIfItChanges();
   }
 
   // The entry whose rows a binding or an address record is about.
@@ -242,11 +260,12 @@ class Differ {
     for (Lowering* side : {&before_, &after_}) {
       const std::optional<Entry> entry = FindEntry(side->state(), index, key);
       if (!entry) continue;
-      Row row = side->RowOf(*entry).value();
-      if (!table.index_fields.empty()) row.owner = key;
+      std::optional<Row> row;
+      side->MakeRow(*entry, row);
+      if (!table.index_fields.empty()) row.value().owner = key;
       for (const Bytes& device_key : DeviceKeysOf(side->state(), *entry)) {
-        Emit(table.device_table, device_key, side == &before_ ? std::optional(row) : std::nullopt,
-             side == &after_ ? std::optional(row) : std::nullopt);
+        Emit(table.device_table, device_key, side == &before_ ? row : std::nullopt,
+             side == &after_ ? row : std::nullopt);
       }
     }
   }
@@ -362,7 +381,7 @@ size_t DataBytes(const Write& write) {
 }
 
 void LowerAll(const DesiredState& desired, const std::function<void(std::vector<Write>&)>& take) {
-  constexpr size_t kWritesAtATime = 64;
+  constexpr size_t kWritesAtATime = 256;
   const State nothing(desired.state.program(), 0);
   const DesiredState empty{nothing, desired.down};
   Differ differ(empty, desired);
@@ -372,6 +391,7 @@ void LowerAll(const DesiredState& desired, const std::function<void(std::vector<
     if (differ.writes().size() < kWritesAtATime) continue;
     take(differ.Finish());
     differ.writes().clear();
+    differ.writes().reserve(kWritesAtATime);
   }
   take(differ.Finish());
 }

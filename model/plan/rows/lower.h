@@ -39,7 +39,7 @@ StatusOr<std::vector<Write>> Lower(const DesiredState& before, const DesiredStat
 // The keys and arguments of a write.
 size_t DataBytes(const Write& write);
 
-// Hands `take` the writes that fill an empty device, a few at a time.
+// Hands `take` the writes that fill an empty device, a few at a time. It may move from them.
 void LowerAll(const DesiredState& desired, const std::function<void(std::vector<Write>&)>& take);
 
 // Finds a row by its key, whichever entity it stands for.

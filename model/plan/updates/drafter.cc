@@ -24,6 +24,13 @@ bool IsLearned(const Program& program, const Change& change) {
          program.tables[OwnerOf(change.id)].learns && DecodeEntry(change.id, *change.after).learned;
 }
 
+// Such an entry, as most routes are, is recorded as it comes.
+bool NeedsNoChoice(const Table& table, const Entry& entry) {
+  return !table.stateful && !table.indexed() && !table.prioritised && !entry.key.empty() &&
+         entry.insert_order == 0 && !std::holds_alternative<std::monostate>(entry.target) &&
+         !std::holds_alternative<ActionList>(entry.target);
+}
+
 bool HasReservations(const State& state) {
   const Bytes kind(1, static_cast<char>(RecordKind::kReservation));
   return state.entities().Seek(kind).within(kind);
@@ -290,12 +297,15 @@ void Drafter::NoteReleased(BytesView id, BytesView record) {
   }
 }
 
+// A group that becomes empty later on is noted then.
 void Drafter::NoteGroupOf(TableIndex table, const Target& target) {
   const auto* group = std::get_if<GroupId>(&target);
   if (group == nullptr) return;
-  const std::pair noted(program_[table].profile.value(), *group);
-  if (std::exchange(last_noted_, noted) != noted)
-    groups_to_fit_.try_emplace(IdOf(noted.first, noted.second), position_);
+  const ProfileIndex profile = program_[table].profile.value();
+  if (!named_groups_.emplace(profile, *group).second) return;
+  const EntityId id = IdOf(profile, *group);
+  if (const auto record = edit_.after().entities().Find(id); record && !GroupHasMembers(*record))
+    groups_to_fit_.try_emplace(id, position_);
 }
 
 // A default that is reset gets stamps too, so that its cells start again.
@@ -316,8 +326,11 @@ uint64_t Drafter::InsertOrderFor(const Entry& entry) const {
   return old ? old->insert_order : now | position_;
 }
 
-Drafter::Record Drafter::Choose(Entry entry) {
-  const Table& table = program_[entry.table];
+Drafter::Record Drafter::Choose(const Entry& given) {
+  const Table& table = program_[given.table];
+  NoteGroupOf(given.table, given.target);
+  if (NeedsNoChoice(table, given)) return EncodeRecord(given);
+  Entry entry = given;
   if (table.stateful) StampCells(entry);
   const bool bare = !entry.meter && entry.metadata == Metadata();
   if (entry.key.empty() && entry.target == Target() && !bare) entry.target = table.initial_default;
@@ -328,7 +341,6 @@ Drafter::Record Drafter::Choose(Entry entry) {
   }
   if (table.indexed() && !entry.key.empty()) IL_RETURN_IF_ERROR(KeepIndexNames(entry));
   entry.insert_order = table.prioritised && !entry.key.empty() ? InsertOrderFor(entry) : 0;
-  NoteGroupOf(entry.table, entry.target);
   if (auto* list = std::get_if<ActionList>(&entry.target)) {
     IL_ASSIGN_OR_RETURN(list->group, GroupFor(*table.profile, list->actions, Old<Entry>()));
   }

@@ -6,6 +6,8 @@
 #include <optional>
 #include <vector>
 
+#include <absl/container/flat_hash_set.h>
+
 #include "model/base/status.h"
 #include "model/intent/edit.h"
 #include "model/intent/transaction.h"
@@ -56,7 +58,7 @@ class Drafter {
   // Removes the automatic entities that have lost their last user.
   Status Sweep();
 
-  Record Choose(Entry entry);
+  Record Choose(const Entry& given);
   Record Choose(Member member);
   Record Choose(Group group);
   static Record Choose(const Note& note) { return EncodeRecord(note); }
@@ -83,7 +85,7 @@ class Drafter {
   int64_t slot_growth_ = 0;                   // The slots that those groups have gained together.
   // The groups that may have become empty, used or unused, each with an update that did that.
   std::map<EntityId, size_t> groups_to_fit_;
-  std::pair<ProfileIndex, GroupId> last_noted_{};  // Routes in a row often name one group.
+  absl::flat_hash_set<std::pair<ProfileIndex, GroupId>> named_groups_;  // By entries, so far.
 
   // Of the update in hand.
   Op op_ = Op::kInsert;

@@ -13,7 +13,7 @@ Versions::~Versions() {
 
 void Versions::Commit() {
   ++committed_;
-  if (!held_) published_.store(Version{committed_});
+  if (!held_) published_.store(Version{committed_}, std::memory_order_release);
 }
 
 void Versions::Release() {
@@ -38,6 +38,8 @@ Version Versions::OldestInUse() {
 }
 
 Version Versions::OldestPinned() const {
+  // The slots must be read after the last version is out. A fence here spares each write its own.
+  std::atomic_thread_fence(std::memory_order_seq_cst);
   Version oldest = published_.load();
   for (const ReaderSlot* slot = slots_.load(); slot != nullptr; slot = slot->next) {
     oldest = std::min(oldest, slot->version.load());
