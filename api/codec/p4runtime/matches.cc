@@ -53,7 +53,7 @@ StatusOr<Bytes> ReadValue(const Field& field, BytesView bytes) {
     return Invalid("the string is not UTF-8; encode it so");
   // Most values fill their field, and need no copy to be fitted.
   if (!field.is_string && 8 * bytes.size() == static_cast<size_t>(field.bits))
-    return StatusOr<Bytes>(std::in_place, bytes);
+    return StatusOr<Bytes>(absl::in_place, bytes);
   StatusOr<Bytes> value = FitValue(field, bytes);
   if (!value.ok()) return Invalid("{}", MessageOf(value.status()));
   return value;
