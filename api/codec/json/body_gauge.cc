@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <utility>
 
 #include "api/service/budget.h"
 
@@ -26,38 +25,31 @@ constexpr std::array<bool, 256> kIsMark = [] {
 
 Status BodyGauge::Add(std::string_view piece, size_t sent) {
   bytes_ += piece.size();
-  for (size_t i = 0; i < piece.size(); ++i) {
-    const bool quoted = in_string_;
-    const bool escaped = std::exchange(escaped_, false);
-    while (!escaped && i + 1 < piece.size() && !kIsMark[static_cast<uint8_t>(piece[i])]) ++i;
+  bool quoted = in_string_;
+  size_t i = escaped_ ? 1 : 0;
+  for (; i < piece.size(); ++i) {
     const char letter = piece[i];
-    switch (letter) {
-      case '\\':
-        escaped_ = !escaped;
-        break;
-      case '"':
-        if (!escaped) in_string_ = !quoted;
-        break;
-      case '[':
-      case '{':
-        ++values_;
-        if (!quoted && ++depth_ < commas_.size()) commas_[depth_] = 0;
-        break;
-      case ']':
-      case '}':
-        if (!quoted && depth_ > 0) --depth_;
-        break;
-      case ',':
-        ++values_;
-        if (quoted || depth_ >= commas_.size()) break;
-        if (depth_ == 2) ++updates_;
-        if (++commas_[depth_] < limits::kUpdates) break;
-        return PastLimit(Exhausted("the body lists more than {} updates or other items; split it",
-                                   limits::kUpdates));
-      default:
-        break;
+    if (!kIsMark[static_cast<uint8_t>(letter)]) continue;
+    if (letter == '"') {
+      quoted = !quoted;
+    } else if (letter == '\\') {
+      ++i;
+    } else if (letter == '[' || letter == '{') {
+      ++values_;
+      if (!quoted && ++depth_ < commas_.size()) commas_[depth_] = 0;
+    } else if (letter != ',') {
+      if (!quoted && depth_ > 0) --depth_;
+    } else {
+      ++values_;
+      if (quoted || depth_ >= commas_.size()) continue;
+      if (depth_ == 2) ++updates_;
+      if (++commas_[depth_] < limits::kUpdates) continue;
+      return PastLimit(Exhausted("the body lists more than {} updates or other items; split it",
+                                 limits::kUpdates));
     }
   }
+  in_string_ = quoted;
+  escaped_ = i > piece.size();
   if (values_ <= kFreeValues + kValuesPerByteSent * sent) return OkStatus();
   return PastLimit(Exhausted(
       "the body's gzip data holds more than {} values for each byte; send it without gzip",
