@@ -5,11 +5,13 @@
 namespace interlock::benchmark {
 
 // `quick` shrinks the work until only the results mean anything.
+void Acl(bool quick);
 void Bundle(bool quick);
 void Checks(bool quick);
 void ClusterCommits(bool quick);
 void Commits(bool quick);
 void Constraints(bool quick);
+void Fabric(bool quick);
 void Failover(bool quick);
 void Front(bool quick);
 void Growth(bool quick);

@@ -9,7 +9,11 @@
 namespace interlock::benchmark {
 
 BareDevice::BareDevice(std::string_view example, const std::vector<std::string>& updates)
-    : state_(test::Must(PlanProgram({}, test::LoadExample(example))).state),
+    : BareDevice(test::LoadExample(example), updates) {}
+
+BareDevice::BareDevice(std::shared_ptr<const Program> program,
+                       const std::vector<std::string>& updates)
+    : state_(test::Must(PlanProgram({}, std::move(program))).state),
       tables_(test::Must(tables::TableSet::Make(state_.program()))) {
   constexpr size_t kBatch = 1000;
   for (size_t first = 0; first < updates.size(); first += kBatch)
@@ -31,11 +35,13 @@ void BareDevice::Run(const Transaction& transaction) {
   state_ = std::move(planned.state);
 }
 
-Core::Core(std::shared_ptr<tables::TableSet> device)
+Core::Core(std::shared_ptr<tables::TableSet> device, bool native)
     : device_(std::move(device)),
       pipeline_(test::Must(pipeline::Pipeline::Compile(*device_))),
       runner_(pipeline_->MakeRunner()),
-      reader_(device_->versions()) {}
+      reader_(device_->versions()) {
+  runner_->surroundings().native = native;
+}
 
 void Core::Run(BytesView frames, Sink& sink) {
   while (!frames.empty()) {
@@ -44,7 +50,7 @@ void Core::Run(BytesView frames, Sink& sink) {
     size_t count = 0;
     while (count < packets.size() && !frames.empty()) packets[count++] = Take(frames, kFrameBytes);
     const std::span burst(packets.data(), count);
-    runner_->Prefetch(burst);
+    runner_->Prefetch(version, burst);
     for (const BytesView packet : burst) runner_->Run(version, 1, packet, sink);
     reader_.Unpin();
   }

@@ -9,9 +9,10 @@
 
 namespace interlock::benchmark {
 
-// An example's tables and their writer.
+// A program's tables and their writer.
 class BareDevice {
  public:
+  BareDevice(std::shared_ptr<const Program> program, const std::vector<std::string>& updates);
   BareDevice(std::string_view example, const std::vector<std::string>& updates);
 
   const std::shared_ptr<tables::TableSet>& tables() const { return tables_; }
@@ -40,7 +41,8 @@ class Core {
  public:
   static constexpr size_t kFrameBytes = 60;
 
-  explicit Core(std::shared_ptr<tables::TableSet> device);
+  // Without `native` it interprets.
+  explicit Core(std::shared_ptr<tables::TableSet> device, bool native = true);
   // Runs frames that lie end to end, in bursts of 32.
   void Run(BytesView frames, Sink& sink);
 

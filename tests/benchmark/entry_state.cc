@@ -42,8 +42,9 @@ void MeasureState(std::string_view example, uint32_t entries, bool quick) {
   }
   const std::string subject = fmt::format("{}, {} entries", example, entries);
   Report(subject + ": plain ns", plain_times);
+  Report(subject + ": stateful ns", stateful_times);
   Report(subject + ": stateful over plain", Ratios(stateful_times, plain_times),
-         Goal{Goal::kAtMost, 1.2});
+         Goal{Goal::kAtMost, 1.1});
 }
 
 }  // namespace

@@ -26,6 +26,7 @@ struct Benchmark {
 };
 
 constexpr Benchmark kBenchmarks[] = {
+    {"acl", "the pipeline on one core with 10,000 ACL rules, beside its interpreter", Acl},
     {"budget", "the peak memory of the heaviest requests at once, beside the budget", MemoryBudget},
     {"bundle", "100,000 routes from a file in one transaction, beside Open vSwitch", Bundle},
     {"checks", "one-route transactions on a full table, with and without 100 checks", Checks},
@@ -34,6 +35,7 @@ constexpr Benchmark kBenchmarks[] = {
     {"commits", "one-entry transactions beside raw synced RocksDB writes and etcd", Commits},
     {"constraints", "routes and ACL entries in the manner of SAI, with and without constraints",
      Constraints},
+    {"fabric", "the pipeline on one core with ONOS's fabric, beside its interpreter", Fabric},
     {"failover", "a port going down under 1,000 groups, beside the same change as a transaction",
      Failover},
     {"front", "writes and packets through the daemon to a device, beside the same sent directly",

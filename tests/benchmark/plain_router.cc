@@ -10,9 +10,6 @@
 namespace interlock::benchmark {
 namespace {
 
-constexpr size_t kIpAt = 14;
-constexpr size_t kPortsAt = 34;
-
 uint16_t Load16(const char* at) {
   uint16_t value = 0;
   std::memcpy(&value, at, sizeof value);

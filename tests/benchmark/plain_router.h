@@ -10,6 +10,10 @@
 
 namespace interlock::benchmark {
 
+// Where a frame has its IPv4 header, and its ports.
+inline constexpr size_t kIpAt = 14;
+inline constexpr size_t kPortsAt = 34;
+
 // The intent. Next hops, members and groups are known by their position.
 struct RouterTables {
   struct AclRow {

@@ -92,7 +92,7 @@ void PacketRunner::Forward(std::span<const ports::Frame> burst, ports::Transmitt
   pipeline::Runner& runner = Prepare(false);
   packets_.clear();
   for (const ports::Frame& frame : burst) packets_.push_back(frame.bytes);
-  runner.Prefetch(packets_);
+  runner.Prefetch(version_, packets_);
   for (const ports::Frame& frame : burst) {
     if (stamped || logs_bytes_) NoteArrival(frame);
     runner.Run(version_, frame.port, frame.bytes, *this);

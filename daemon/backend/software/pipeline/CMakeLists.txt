@@ -1,2 +1,2 @@
 interlock_subfolders()
-interlock_library(software_pipeline PUBLIC pipeline_interpreter PRIVATE pipeline_v1model)
+interlock_library(software_pipeline PUBLIC pipeline_native PRIVATE pipeline_v1model)

@@ -49,6 +49,7 @@ StatusOr<std::unique_ptr<Pipeline>> Pipeline::Compile(const tables::TableSet& ta
   IL_ASSIGN_OR_RETURN(
       made->state_,
       SharedState::Make(code, previous != nullptr ? previous->state_.get() : nullptr));
+  made->native_ = std::make_unique<NativeCode>(code, tables, *made->state_);
   for (const Counter& counter : program.counters) {
     uint32_t& position = made->counters_.emplace_back();
     if (counter.table) continue;

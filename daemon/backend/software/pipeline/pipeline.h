@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "daemon/backend/software/pipeline/interpreter/runner.h"
+#include "daemon/backend/software/pipeline/native/native_code.h"
 
 namespace interlock::pipeline {
 
@@ -24,8 +25,11 @@ class Pipeline {
 
   // For one thread, if the program has a pipeline. This object must outlive it.
   std::unique_ptr<Runner> MakeRunner() {
-    return executable_.make_runner(executable_.code, tables_, *state_);
+    return executable_.make_runner(executable_.code, tables_, *state_, *native_);
   }
+  // OK if packets that no one observes run as machine code, and otherwise the cause. The code is
+  // made now, unless a packet has needed it before. The program must have a pipeline.
+  Status NativeStatus() { return native_->Get().status(); }
 
   bool reads_time() const { return executable_.code.reads_time; }
   // Whether the program can tell, or steer, how its packets queue, if each port has so many queues.
@@ -57,6 +61,7 @@ class Pipeline {
   const tables::TableSet& tables_;
   Executable executable_;
   std::unique_ptr<SharedState> state_;
+  std::unique_ptr<NativeCode> native_;
   // For each of the program's, its position in the code. Direct counters have none.
   std::vector<uint32_t> counters_;
   std::vector<uint32_t> registers_;

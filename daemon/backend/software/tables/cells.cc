@@ -14,7 +14,7 @@ void VisitCells(const Program& program, const Direct& row, const std::vector<Sta
                 const Call& call, const Visit& visit) {
   if (row.cells.empty() || row.cells[0]->action != call.action) return;
   const std::vector<BytesView> arguments = UnpackParams(program[call.action], call.params);
-  const std::lock_guard lock(row.state->cells_lock);
+  const std::lock_guard lock(row.CellsLock());
   for (size_t i = 0; i < row.cells.size(); ++i) {
     Cell& cell = *row.cells[i];
     if (stamps == nullptr || cell.stamp == (i < stamps->size() ? (*stamps)[i] : 0))

@@ -9,7 +9,7 @@ namespace {
 class ExactIndex final : public Index {
  public:
   ExactIndex(const TableShape& shape, Versions& versions)
-      : words_(WordCount(shape.key)), chains_(versions) {}
+      : Index(shape), words_(WordCount(shape.key)), chains_(versions) {}
   ~ExactIndex() override { chains_.ForEach(Result::DeleteChain); }
 
   const Result* Lookup(const uint64_t* key, Version version) const override {
@@ -27,6 +27,7 @@ class ExactIndex final : public Index {
   Result* Newest(const RowKey& key) const override { return Chain(key.words.data()); }
 
   void Add(Result* result, uint64_t /*insert_order*/) override {
+    CompareAllBits();
     Result* chain = Newest(result->key());
     result->ChainTo(chain);
     if (chain == nullptr) {

@@ -25,6 +25,10 @@ class HashSlots {
   size_t size() const { return items_; }
   bool empty() const { return items_ == 0; }
 
+  // All that the set keeps of a hash. It takes one more round, since linear probing suffers from
+  // any pattern that is left in the low bits.
+  static uint64_t Tag(uint64_t hash) { return HashWord(hash, 0) | 1; }
+
   // The item with this hash that `matches` accepts, or null.
   template <typename Matches>
   Item* Find(uint64_t hash, Matches matches) const {
@@ -100,9 +104,6 @@ class HashSlots {
     std::vector<Slot> slots;
     size_t mask;
   };
-
-  // One more round, since linear probing suffers from any pattern that is left in the low bits.
-  static uint64_t Tag(uint64_t hash) { return HashWord(hash, 0) | 1; }
 
   // In a set that fits the cache, each further probe costs a mispredicted branch and room is cheap.
   size_t Sparseness() const { return items_ > 8 && items_ < 4096 ? 2 : 1; }

@@ -1,6 +1,6 @@
 // One device table as packets see it: the index that suits its key, and its default.
 //
-// Lookup(), Prefetch() and Default() are for any pinned reader, and the rest for the one writer.
+// The const methods but Live() are for any pinned reader, and the rest for the one writer.
 #pragma once
 
 #include <atomic>
@@ -20,8 +20,15 @@ class LookupTable {
   const Result* Lookup(const uint64_t* key, Version version) const {
     return index_->Lookup(key, version);
   }
+  // As in Index.
+  void LookupAll(WordsView keys, Version version, std::span<const Result*> found) const {
+    index_->LookupAll(keys, version, found);
+  }
+  std::span<const std::atomic<uint64_t>> compared() const { return index_->compared(); }
+  // Its rows, with the dead ones and the defaults.
+  size_t results() const { return results_.load(std::memory_order_relaxed); }
   // Only a large table gains from it.
-  bool worth_prefetching() const { return results_.load(std::memory_order_relaxed) > kCachedRows; }
+  bool worth_prefetching() const { return results() > kCachedRows; }
   // As in Index, for up to kPrefetchKeys, and with their entries' cells.
   void Prefetch(WordsView keys) const;
   const Result& Default(Version version) const {

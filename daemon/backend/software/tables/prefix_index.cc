@@ -7,6 +7,7 @@
 #include <array>
 #include <bit>
 #include <new>
+#include <numeric>
 
 #include "daemon/backend/software/tables/hash_slots.h"
 #include "daemon/backend/software/tables/index.h"
@@ -71,11 +72,12 @@ class TrieNode {
     return copy;
   }
 
-  // The node that a link's value names, or null.
-  static TrieNode* From(void* target) {
-    if (reinterpret_cast<uintptr_t>(target) % 2 == 0) return nullptr;
+  static bool IsNode(const void* target) { return reinterpret_cast<uintptr_t>(target) % 2 != 0; }
+  static TrieNode* Of(void* target) {
     return reinterpret_cast<TrieNode*>(static_cast<char*>(target) - 1);
   }
+  // The node that a link's value names, or null.
+  static TrieNode* From(void* target) { return IsNode(target) ? Of(target) : nullptr; }
   void* AsTarget() { return reinterpret_cast<char*>(this) + 1; }
 
   uint64_t prefixes() const { return prefixes_; }
@@ -83,6 +85,17 @@ class TrieNode {
   TrieLink* links() { return reinterpret_cast<TrieLink*>(this + 1); }
   bool Has(Place place) const { return ((children_ & place.child) | (prefixes_ & place.prefix)); }
   TrieLink& At(Place place) { return links()[Position(place)]; }
+
+  // The chunk's child, or else its longest prefix, or else null. It is written without branches,
+  // which would be mispredicted for every other key.
+  const TrieLink* Likeliest(unsigned chunk) {
+    const uint64_t child = children_ & uint64_t{1} << chunk;
+    const uint64_t covering = child != 0 ? 0 : prefixes_ & kCoveringPrefixes[chunk];
+    const uint64_t shorter = (uint64_t{1} << (std::bit_width(covering | 1) - 1)) - 1;
+    const TrieLink* link =
+        links() + std::popcount(children_ & (child - 1)) + std::popcount(prefixes_ & shorter);
+    return (child | covering) != 0 ? link : nullptr;
+  }
 
  private:
   TrieNode(uint64_t children, uint64_t prefixes) : children_(children), prefixes_(prefixes) {}
@@ -112,7 +125,8 @@ void DeleteBelow(void* target) {
 class PrefixIndex final : public Index {
  public:
   PrefixIndex(const TableShape& shape, size_t field, Versions& versions)
-      : bits_(shape.key[field].bits),
+      : Index(shape),
+        bits_(shape.key[field].bits),
         first_(WordCount(std::span(shape.key).first(field))),
         end_(first_ + WordCount(shape.key[field])),
         after_(WordCount(shape.key) - end_),
@@ -134,21 +148,42 @@ class PrefixIndex final : public Index {
   void Prefetch(WordsView keys, std::span<const Result*> found) const override {
     const Trie* trie = FindTrie(keys.data());
     if (trie == nullptr) return;
+    // The keys that are still on their way down, by position.
+    std::array<uint32_t, kPrefetchKeys> active{};
     std::array<const TrieLink*, kPrefetchKeys> links{};
-    std::array<TrieNode*, kPrefetchKeys> nodes{};
-    links.fill(&trie->root);
-    for (int depth = 0, left = 1; std::exchange(left, 0) > 0; depth += kStride) {
-      for (size_t i = 0; i < keys.size(); ++i) {
-        void* target = links[i] != nullptr ? links[i]->load(std::memory_order_acquire) : nullptr;
-        nodes[i] = TrieNode::From(target);
-        if (target != nullptr && nodes[i] == nullptr) found[i] = static_cast<const Result*>(target);
-        PrefetchLines(target);
-      }
-      for (size_t i = 0; i < keys.size(); ++i) {
-        links[i] = nodes[i] != nullptr ? LikeliestLink(*nodes[i], Chunk(&keys[i], depth)) : nullptr;
+    std::array<void*, kPrefetchKeys> targets{};
+    std::iota(active.begin(), active.end(), 0);
+    std::fill_n(targets.begin(), keys.size(), trie->root.load(std::memory_order_acquire));
+    size_t count = TrieNode::From(targets[0]) != nullptr ? keys.size() : 0;
+    for (int depth = kWordBits - bits_; count > 0; depth += kStride) {
+      size_t linked = 0;
+      for (const uint32_t i : std::span(active).first(count)) {
+        // The shift is split, since it may be by a whole word.
+        const uint64_t rest = keys[i] << depth / 2 << (depth - depth / 2);
+        links[i] = TrieNode::Of(targets[i])->Likeliest(rest >> (kWordBits - kStride));
         __builtin_prefetch(links[i]);
-        left += links[i] != nullptr ? 1 : 0;
+        active[linked] = i;
+        linked += links[i] != nullptr ? 1 : 0;
       }
+      count = 0;
+      for (const uint32_t i : std::span(active).first(linked)) {
+        targets[i] = links[i]->load(std::memory_order_acquire);
+        PrefetchLines(targets[i]);
+        active[count] = i;
+        count += TrieNode::IsNode(targets[i]) ? 1 : 0;
+      }
+    }
+    for (size_t i = 0; i < keys.size(); ++i)
+      found[i] = TrieNode::IsNode(targets[i]) ? nullptr : static_cast<const Result*>(targets[i]);
+  }
+
+  // A guess is the first prefix that Search() would try, so it stands if it matches.
+  void LookupAll(WordsView keys, Version version, std::span<const Result*> found) const override {
+    Prefetch(keys, found);
+    for (size_t i = 0; i < keys.size(); ++i) {
+      const Result* guess = Result::At(found[i], version);
+      found[i] =
+          guess != nullptr && Covers(guess->key(), &keys[i]) ? guess : Lookup(&keys[i], version);
     }
   }
 
@@ -169,6 +204,7 @@ class PrefixIndex final : public Index {
     const RowKey key = result->key();
     Trie* trie = FindTrie(key.words.data());
     if (trie == nullptr) {
+      CompareAllBits();
       tries_.Insert(Hash(key.words.data()), new Trie{result, {key.words.begin(), key.words.end()}});
       return;
     }
@@ -199,12 +235,6 @@ class PrefixIndex final : public Index {
   }
 
  private:
-  static const TrieLink* LikeliestLink(TrieNode& node, unsigned chunk) {
-    if (const Place below{.child = uint64_t{1} << chunk}; node.Has(below)) return &node.At(below);
-    const uint64_t covering = node.prefixes() & kCoveringPrefixes[chunk];
-    return covering != 0 ? &node.At({.prefix = std::bit_floor(covering)}) : nullptr;
-  }
-
   uint64_t Hash(const uint64_t* key) const {
     return HashWords(key + end_, after_, HashWords(key, first_));
   }

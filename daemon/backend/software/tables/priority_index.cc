@@ -1,16 +1,22 @@
-// Rows with priorities, found by tuple space search.
+// Rows with priorities, found by tuple space search with merged tuples.
 //
-// The rows of one mask form a subtable, which is a hash table on the masked key. A lookup tries the
-// subtables in order of their best priority, and stops when none can win. A range is filed under
-// the common prefix of its ends, and then checked exactly. The higher priority wins, then the lower
-// insert order, then the lower packed key.
+// A subtable is a hash table on some bits of the key. It can hold any rule that compares at least
+// those, so rules of many masks share a few subtables, and a lookup checks each rule of a bucket in
+// full. A new rule joins the shortest bucket that suits it, and only if all are long does it open a
+// subtable on more of its bits. A rule never moves.
+//
+// A lookup tries the subtables in order of their best priority, and stops when none can win. The
+// higher priority wins, then the lower insert order, then the lower packed key.
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <map>
 #include <set>
 #include <tuple>
 #include <unordered_map>
+
+#include <absl/container/inlined_vector.h>
 
 #include "daemon/backend/software/tables/hash_slots.h"
 #include "daemon/backend/software/tables/index.h"
@@ -20,6 +26,20 @@ namespace interlock::tables {
 namespace {
 
 constexpr uint64_t kWholeWord = ~uint64_t{0};
+
+// The rules that a bucket takes, unless its subtable has their whole mask.
+constexpr size_t kBucketRules = 4;
+constexpr size_t kSubtablesAtOnce = 16;
+
+// What a rule asks of one word: that its masked value lies from `low` to `low + span`.
+struct WordTest {
+  size_t word = 0;
+  uint64_t mask = 0;
+  uint64_t low = 0;
+  uint64_t span = 0;
+
+  bool Holds(const uint64_t* key) const { return (key[word] & mask) - low <= span; }
+};
 
 // A range that its mask alone does not express.
 struct Range {
@@ -38,25 +58,27 @@ struct Range {
   }
 };
 
-struct Bucket;
-struct Subtable;
+class Subtable;
 
 // One result's place in a bucket. A modify can change the insert order and so the place; each
 // result therefore has a rule of its own, and none is chained.
-struct Rule {
+struct alignas(64) Rule {
+  // A rule that does not match is mostly read no further than its first test.
   std::atomic<Rule*> next = nullptr;
-  Result* result = nullptr;
   int32_t priority = 0;
+  Result* result = nullptr;
+  absl::InlinedVector<WordTest, 4> tests;
+  std::unique_ptr<std::vector<Range>> wide_ranges;  // Null if it has none.
   uint64_t insert_order = 0;
-  std::vector<Range> ranges;
   Subtable* subtable = nullptr;
-  Bucket* bucket = nullptr;
 
   bool Accepts(const uint64_t* key, Version version) const {
-    for (const Range& range : ranges) {
-      if (!range.Holds(key)) return false;
+    for (const WordTest& test : tests) {
+      if (!test.Holds(key)) return false;
     }
-    return Result::At(result, version) != nullptr;
+    const auto holds = [&](const Range& range) { return range.Holds(key); };
+    return (wide_ranges == nullptr || std::ranges::all_of(*wide_ranges, holds)) &&
+           Result::At(result, version) != nullptr;
   }
 };
 
@@ -70,87 +92,91 @@ struct Beats {
   }
 };
 
-// The rules of one masked key, best first: in a list for readers, and in a tree for the writer.
-struct Bucket {
-  Words key;
-  std::atomic<Rule*> first = nullptr;
-  std::set<Rule*, Beats> rules;
+// An unordered map never gives its buckets back by itself.
+template <typename Map>
+void ShrinkIfSparse(Map& map) {
+  if (map.bucket_count() > 8 * map.size() + 64) map.rehash(0);
+}
 
-  void Add(Rule* rule) {
-    std::atomic<Rule*>& link = LinkTo(rules.insert(rule).first);
-    rule->next.store(link.load(), std::memory_order_relaxed);
-    link.store(rule, std::memory_order_release);
-  }
-
-  void Remove(Rule* rule) {
-    const auto position = rules.find(rule);
-    LinkTo(position).store(rule->next.load(), std::memory_order_release);
-    rules.erase(position);
-  }
-
-  std::atomic<Rule*>& LinkTo(std::set<Rule*, Beats>::iterator position) {
-    return position == rules.begin() ? first : (*std::prev(position))->next;
-  }
-};
-
-struct Subtable {
-  Subtable(Words whole_mask, Versions& versions) : buckets(versions), mask(std::move(whole_mask)) {
-    for (size_t i = 0; i < mask.size(); ++i) {
-      if (mask[i] != 0) tested.emplace_back(i, mask[i]);
+// A bucket is the rules of one tag, best first: in a list for readers, and a tree for the writer.
+class Subtable {
+ public:
+  Subtable(Words mask, Versions& versions) : heads_(versions), mask_(std::move(mask)) {
+    for (size_t i = 0; i < mask_.size(); ++i) {
+      if (mask_[i] != 0) hashed_.emplace_back(i, mask_[i]);
     }
   }
-  ~Subtable() { buckets.ForEach(std::default_delete<Bucket>()); }
 
   uint64_t Hash(const uint64_t* key) const {
     uint64_t hash = kEmptyHash;
-    for (const auto& [word, bits] : tested) hash = HashWord(key[word] & bits, hash);
+    for (const auto& [word, bits] : hashed_) hash = HashWord(key[word] & bits, hash);
     return hash;
   }
-
-  bool Matches(const Bucket& bucket, const uint64_t* key) const {
-    const uint64_t* own = bucket.key.data();
-    for (const auto& [word, bits] : tested) {
-      if ((key[word] & bits) != *own++) return false;
-    }
-    return true;
+  void Prefetch(uint64_t hash) const { heads_.Prefetch(hash); }
+  // The best rule of the bucket, or null. If the bucket has just gone, it may be any rule.
+  const Rule* First(uint64_t hash) const {
+    return heads_.Find(hash, [](const Rule& /*rule*/) { return true; });
   }
 
-  Bucket* Find(const uint64_t* key) const {
-    if (Bucket* bucket = lone.load(std::memory_order_acquire))
-      return Matches(*bucket, key) ? bucket : nullptr;
-    return buckets.Find(Hash(key), [&](const Bucket& bucket) { return Matches(bucket, key); });
-  }
-
-  Bucket* FindOrAdd(const uint64_t* key) {
-    if (Bucket* found = Find(key)) return found;
-    auto* bucket = new Bucket;
-    for (const auto& [word, bits] : tested) bucket->key.push_back(key[word] & bits);
-    buckets.Insert(Hash(key), bucket);
-    NoteLone();
-    return bucket;
-  }
-
-  void Erase(const uint64_t* key, const Bucket* bucket) {
-    buckets.Erase(Hash(key), bucket);
-    NoteLone();
-  }
-
-  void NoteLone() {
-    Bucket* only = nullptr;
-    if (buckets.size() == 1) buckets.ForEach([&](Bucket* bucket) { only = bucket; });
-    lone.store(only, std::memory_order_release);
-  }
-
+  const Words& mask() const { return mask_; }
   // Priorities start at 1, so 0 stands for an empty subtable.
-  int32_t best() const { return priorities.empty() ? 0 : priorities.rbegin()->first; }
+  int32_t best() const { return priorities_.empty() ? 0 : priorities_.rbegin()->first; }
+
+  bool Suits(const Words& mask) const {
+    return std::ranges::all_of(
+        hashed_, [&](const auto& part) { return (part.second & ~mask[part.first]) == 0; });
+  }
+
+  size_t BucketSize(const uint64_t* key) const {
+    const auto bucket = buckets_.find(Heads::Tag(Hash(key)));
+    return bucket == buckets_.end() ? 0 : bucket->second.size();
+  }
+
+  void Add(Rule* rule) {
+    rule->subtable = this;
+    const uint64_t hash = Hash(rule->result->key().words.data());
+    Bucket& bucket = buckets_[Heads::Tag(hash)];
+    const auto position = bucket.insert(rule).first;
+    Rule* const next = std::next(position) == bucket.end() ? nullptr : *std::next(position);
+    rule->next.store(next, std::memory_order_relaxed);
+    if (position != bucket.begin()) {
+      (*std::prev(position))->next.store(rule, std::memory_order_release);
+    } else if (next != nullptr) {
+      heads_.Replace(hash, next, rule);
+    } else {
+      heads_.Insert(hash, rule);
+    }
+    ++priorities_[rule->priority];
+  }
+
+  void Remove(Rule* rule) {
+    const uint64_t hash = Hash(rule->result->key().words.data());
+    Bucket& bucket = buckets_[Heads::Tag(hash)];
+    const auto position = bucket.find(rule);
+    Rule* const next = rule->next.load();
+    if (position != bucket.begin()) {
+      (*std::prev(position))->next.store(next, std::memory_order_release);
+    } else if (next != nullptr) {
+      heads_.Replace(hash, rule, next);
+    } else {
+      heads_.Erase(hash, rule);
+    }
+    bucket.erase(position);
+    if (bucket.empty()) buckets_.erase(Heads::Tag(hash));
+    ShrinkIfSparse(buckets_);
+    if (--priorities_[rule->priority] == 0) priorities_.erase(rule->priority);
+  }
+
+ private:
+  using Bucket = std::set<Rule*, Beats>;
+  using Heads = HashSlots<Rule>;
 
   // The words that have a mask, by position. A wide key is mostly wildcards.
-  std::vector<std::pair<size_t, uint64_t>> tested;
-  // Most masks of an access list have one bucket, which needs no hashing. Null if there are more.
-  std::atomic<Bucket*> lone = nullptr;
-  HashSlots<Bucket> buckets;
-  Words mask;
-  std::map<int32_t, size_t> priorities;  // How many rules have each.
+  absl::InlinedVector<std::pair<size_t, uint64_t>, 2> hashed_;
+  Heads heads_;
+  const Words mask_;
+  std::unordered_map<uint64_t, Bucket> buckets_;
+  std::map<int32_t, size_t> priorities_;  // How many rules have each.
 };
 
 // Appends the mask of the ends' common prefix. Returns true if all under it is in the range.
@@ -185,15 +211,73 @@ void AppendMask(Words& mask, std::vector<Range>& ranges, const KeyField& field,
   }
 }
 
-// An unordered map never gives its buckets back by itself.
-template <typename Map>
-void ShrinkIfSparse(Map& map) {
-  if (map.bucket_count() > 8 * map.size() + 64) map.rehash(0);
+// The bits that each word of a key can have.
+Words WidthsOf(const TableShape& shape) {
+  Words widths;
+  for (const KeyField& field : shape.key) {
+    widths.insert(widths.end(), WordCount(field), kWholeWord);
+    if (!field.is_string && field.bits % kWordBits != 0)
+      widths.back() >>= kWordBits - field.bits % kWordBits;
+  }
+  return widths;
+}
+
+// The bytes of which a mask has every bit that the word can have.
+uint64_t WholeBytes(uint64_t mask, uint64_t width) {
+  uint64_t whole = 0;
+  for (uint64_t byte = 0xff; byte != 0; byte <<= 8) {
+    if ((width & byte & ~mask) == 0) whole |= mask & width & byte;
+  }
+  return whole;
+}
+
+// The masks of the subtables that a rule may open, from the one that suits most other rules to the
+// rule's own. In between are its whole bytes: the first two of its two longest words, all of those
+// words', and all.
+std::vector<Words> MasksToOpen(const Words& mask, const Words& widths) {
+  Words whole(mask.size());
+  std::ranges::transform(mask, widths, whole.begin(), WholeBytes);
+  Words rest = whole;
+  Words longest(mask.size());
+  Words starts(mask.size());
+  for (int words = 0; words < 2 && !rest.empty(); ++words) {
+    const auto word =
+        std::ranges::max_element(rest, {}, [](uint64_t bits) { return std::popcount(bits); });
+    const uint64_t bits = std::exchange(*word, 0);
+    const auto bytes = static_cast<int>(std::bit_width(bits) + 7) / 8;
+    longest[word - rest.begin()] |= bits;
+    starts[word - rest.begin()] |= bits & kWholeWord << 8 * std::max(0, bytes - 2);
+  }
+  return {Words(mask.size()), starts, longest, whole, mask};
+}
+
+void AddTests(Rule& rule, const Words& mask, std::vector<Range> ranges) {
+  const WordsView values = rule.result->key().words;
+  std::vector<WordTest> tests(mask.size());
+  for (size_t i = 0; i < mask.size(); ++i) tests[i] = {i, mask[i], values[i] & mask[i]};
+  for (Range& range : ranges) {
+    if (range.low.size() == 1) {
+      tests[range.first] = {range.first, kWholeWord, range.low[0], range.high[0] - range.low[0]};
+      continue;
+    }
+    // This test always holds. It tells that the range compares all of the word.
+    for (size_t i = range.first; i < range.first + range.low.size(); ++i)
+      tests[i] = {i, kWholeWord, 0, kWholeWord};
+    if (rule.wide_ranges == nullptr) rule.wide_ranges = std::make_unique<std::vector<Range>>();
+    rule.wide_ranges->push_back(std::move(range));
+  }
+  std::erase_if(tests, [](const WordTest& test) { return test.mask == 0; });
+  rule.tests.assign(tests.begin(), tests.end());
 }
 
 class PriorityIndex final : public Index {
  public:
-  PriorityIndex(const TableShape& shape, Versions& versions) : shape_(shape), versions_(versions) {}
+  PriorityIndex(const TableShape& shape, Versions& versions)
+      : Index(shape),
+        shape_(shape),
+        widths_(WidthsOf(shape)),
+        versions_(versions),
+        masks_(widths_.size()) {}
 
   ~PriorityIndex() override {
     for (const auto& [result, rule] : rules_) delete result;
@@ -202,17 +286,11 @@ class PriorityIndex final : public Index {
 
   const Result* Lookup(const uint64_t* key, Version version) const override {
     const Rule* winner = nullptr;
-    for (const auto& [best, subtable] : *order_.load(std::memory_order_acquire)) {
-      if (winner != nullptr && best < winner->priority) break;
-      const Bucket* bucket = subtable->Find(key);
-      if (bucket == nullptr) continue;
-      for (const Rule* rule = bucket->first.load(std::memory_order_acquire);
-           rule != nullptr && (winner == nullptr || Beats()(rule, winner));
-           rule = rule->next.load(std::memory_order_acquire)) {
-        if (!rule->Accepts(key, version)) continue;
-        winner = rule;
-        break;
-      }
+    for (std::span<const Ranked> rest = *order_.load(std::memory_order_acquire);
+         !rest.empty() && (winner == nullptr || rest[0].best >= winner->priority);) {
+      const std::span some = rest.first(std::min(rest.size(), kSubtablesAtOnce));
+      winner = Search(some, key, version, winner);
+      rest = rest.subspan(some.size());
     }
     return winner == nullptr ? nullptr : winner->result;
   }
@@ -231,17 +309,19 @@ class PriorityIndex final : public Index {
     rule->insert_order = insert_order;
     Words mask;
     mask.reserve(key.words.size());
-    for (size_t i = 0; i < shape_.key.size(); ++i) {
-      AppendMask(mask, rule->ranges, shape_.key[i], match.fields[i]);
-    }
-    std::unique_ptr<Subtable>& subtable = subtables_[mask];
-    if (subtable == nullptr) subtable = std::make_unique<Subtable>(std::move(mask), versions_);
-    rule->subtable = subtable.get();
-    rule->bucket = subtable->FindOrAdd(key.words.data());
-    rule->bucket->Add(rule.get());
-    const int32_t was = subtable->best();
-    ++subtable->priorities[rule->priority];
-    Reorder(*subtable, was);
+    std::vector<Range> ranges;
+    for (size_t i = 0; i < shape_.key.size(); ++i)
+      AppendMask(mask, ranges, shape_.key[i], match.fields[i]);
+    Subtable& subtable = SubtableFor(mask, key.words.data());
+    AddTests(*rule, mask, std::move(ranges));
+    // The tests that the bucket says least about come first.
+    std::ranges::sort(rule->tests, std::greater(), [&](const WordTest& test) {
+      return std::popcount(mask[test.word] & widths_[test.word] & ~subtable.mask()[test.word]);
+    });
+    CountMasks(*rule);
+    const int32_t was = subtable.best();
+    subtable.Add(rule.get());
+    Reorder(subtable, was);
 
     // The map's key is a view into the result, so it must be replaced too.
     newest_.erase(key.packed);
@@ -254,17 +334,12 @@ class PriorityIndex final : public Index {
     if (Newest(key) == result) newest_.erase(key.packed);
     Rule* rule = rules_.extract(result).mapped().release();
     Subtable& subtable = *rule->subtable;
-    rule->bucket->Remove(rule);
-    if (rule->bucket->rules.empty()) {
-      subtable.Erase(key.words.data(), rule->bucket);
-      versions_.Retire(rule->bucket);
-    }
     const int32_t was = subtable.best();
-    if (--subtable.priorities[rule->priority] == 0) subtable.priorities.erase(rule->priority);
+    subtable.Remove(rule);
     Reorder(subtable, was);
-    if (subtable.buckets.empty()) {
-      versions_.Retire(subtables_.extract(subtable.mask).mapped().release());
-    }
+    if (subtable.best() == 0)
+      versions_.Retire(subtables_.extract(subtable.mask()).mapped().release());
+    ForgetMasks(*rule);
     versions_.Retire(rule);
     ShrinkIfSparse(rules_);
     ShrinkIfSparse(newest_);
@@ -273,12 +348,86 @@ class PriorityIndex final : public Index {
  private:
   struct Ranked {
     int32_t best;
-    const Subtable* subtable;
+    Subtable* subtable;
   };
   using Order = std::vector<Ranked>;
 
+  // Returns the best of `winner` and the subtables' rules. It takes each step in all the subtables
+  // before the next, so that their cache misses overlap.
+  static const Rule* Search(std::span<const Ranked> some, const uint64_t* key, Version version,
+                            const Rule* winner) {
+    if (some.size() == 1)
+      return Walk(some[0].subtable->First(some[0].subtable->Hash(key)), key, version, winner);
+    std::array<uint64_t, kSubtablesAtOnce> hashes;
+    for (size_t i = 0; i < some.size(); ++i) {
+      hashes[i] = some[i].subtable->Hash(key);
+      some[i].subtable->Prefetch(hashes[i]);
+    }
+    std::array<const Rule*, kSubtablesAtOnce> heads;
+    size_t count = 0;
+    for (size_t i = 0; i < some.size(); ++i) {
+      heads[count] = some[i].subtable->First(hashes[i]);
+      if (heads[count] != nullptr) PrefetchLines(heads[count++]);
+    }
+    const std::span found(heads.data(), count);
+    for (const Rule* head : found) __builtin_prefetch(head->next.load(std::memory_order_relaxed));
+    for (const Rule* head : found) winner = Walk(head, key, version, winner);
+    return winner;
+  }
+
+  // The same for a bucket.
+  static const Rule* Walk(const Rule* rule, const uint64_t* key, Version version,
+                          const Rule* winner) {
+    for (; rule != nullptr && (winner == nullptr || Beats()(rule, winner));
+         rule = rule->next.load(std::memory_order_acquire)) {
+      if (rule->Accepts(key, version)) return rule;
+    }
+    return winner;
+  }
+
+  Subtable& SubtableFor(Words mask, const uint64_t* key) {
+    std::ranges::transform(mask, widths_, mask.begin(), std::bit_and());
+    Subtable* roomiest = nullptr;
+    size_t fewest = kBucketRules;
+    for (const auto& [best, subtable] : *order_.load()) {
+      const size_t rules = subtable->Suits(mask) ? subtable->BucketSize(key) : kBucketRules;
+      if (rules < fewest) std::tie(roomiest, fewest) = std::pair(subtable, rules);
+      if (fewest == 0) break;
+    }
+    if (roomiest != nullptr) return *roomiest;
+    // Those that exist have no room.
+    for (Words& opened : MasksToOpen(mask, widths_)) {
+      std::unique_ptr<Subtable>& subtable = subtables_[opened];
+      if (subtable != nullptr) continue;
+      subtable = std::make_unique<Subtable>(std::move(opened), versions_);
+      return *subtable;
+    }
+    return *subtables_[mask];
+  }
+
+  void CountMasks(const Rule& rule) {
+    for (const WordTest& test : rule.tests) {
+      ++masks_[test.word][test.mask];
+      SetCompared(test.word, compared()[test.word].load() | test.mask);
+    }
+  }
+
+  void ForgetMasks(const Rule& rule) {
+    for (const WordTest& test : rule.tests) {
+      std::map<uint64_t, size_t>& masks = masks_[test.word];
+      if (--masks[test.mask] != 0) continue;
+      masks.erase(test.mask);
+      // The search ends once it has found all the bits again, which is soon among many masks.
+      const uint64_t before = compared()[test.word].load();
+      uint64_t left = 0;
+      for (auto other = masks.rbegin(); other != masks.rend() && left != before; ++other)
+        left |= other->first;
+      SetCompared(test.word, left);
+    }
+  }
+
   // Publishes a new order if the subtable's best priority is not what it `was`.
-  void Reorder(const Subtable& subtable, int32_t was) {
+  void Reorder(Subtable& subtable, int32_t was) {
     const int32_t best = subtable.best();
     if (best == was) return;
     const Order& old = *order_.load();
@@ -296,7 +445,9 @@ class PriorityIndex final : public Index {
   std::atomic<Order*> order_ = new Order;
 
   const TableShape& shape_;
+  const Words widths_;
   Versions& versions_;
+  std::vector<std::map<uint64_t, size_t>> masks_;  // For each word, how many tests have each mask.
   std::map<Words, std::unique_ptr<Subtable>> subtables_;  // By mask.
   std::unordered_map<const Result*, std::unique_ptr<Rule>> rules_;
   std::unordered_map<BytesView, Result*> newest_;  // By packed key.

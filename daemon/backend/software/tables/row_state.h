@@ -29,6 +29,11 @@ inline int64_t CoarseMilliseconds() {
 // It is held for one action, which never waits for anything slower than another action.
 class SpinLock {
  public:
+  SpinLock() = default;
+  // A copy starts unlocked.
+  SpinLock(const SpinLock& /*other*/) {}
+  SpinLock& operator=(const SpinLock&) = delete;
+
   void lock() {
     while (busy_.exchange(true, std::memory_order_acquire)) {
       for (int spins = 0; busy_.load(std::memory_order_relaxed); ++spins) {
@@ -40,7 +45,7 @@ class SpinLock {
 
  private:
   static constexpr int kSpins = 1000;
-  std::atomic<bool> busy_ = false;
+  std::atomic<bool> busy_ = false;  // Native code takes the lock as this one byte.
 };
 
 struct DirectMeter {
@@ -52,7 +57,7 @@ struct RowState {
   explicit RowState(const TableShape& table)
       : meter(table.direct_meter ? std::make_unique<DirectMeter>() : nullptr) {}
 
-  SpinLock cells_lock;  // Guards the words of all the entry's cells.
+  SpinLock cells_lock;  // See Direct::CellsLock().
   std::atomic<int64_t> last_hit_ms = CoarseMilliseconds();
   std::array<uint64_t, kCountWords> count{};
   std::unique_ptr<DirectMeter> meter;  // Only for a table with a direct meter.
@@ -62,6 +67,7 @@ struct RowState {
 struct Cell {
   absl::InlinedVector<uint64_t, 1> words;
   ActionIndex action{};
+  SpinLock lock;  // See Direct::CellsLock().
   size_t param = 0;
   Stamp stamp = 0;
 };
@@ -74,6 +80,10 @@ struct Direct {
   uint64_t meter_setting = 0;  // As in Meter::Mark().
   // Set by EntryStateMap. Only for the writer, and while the row lives.
   const Bytes* entry = nullptr;
+
+  // It guards the words of the row's cells. An action's only cell has its own, which spares a
+  // packet a cache line. Rows that share a cell have the same action, and so take the same lock.
+  SpinLock& CellsLock() const { return cells.size() == 1 ? cells[0]->lock : state->cells_lock; }
 };
 
 // A default has no idle time.

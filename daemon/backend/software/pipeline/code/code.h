@@ -95,7 +95,7 @@ enum class Op : uint8_t {
   kWrite,  // From d.
   kLock,   // The register arrays Code::locks[A].
   kUnlock,
-  kStoreCells,  // Ends an action that has cells.
+  kStoreCells,  // Ends an action that has cells: choice B of Code::tables[A].
   kLearn,       // d = whether Code::learnings[A] has added an entry
   kNote,        // Code::notes[A]
 };
@@ -150,6 +150,7 @@ struct Calculation {
   Layout input;
   bool payload = false;
   bool sums_in_place = false;     // ChecksumOf() gives the same as the function.
+  bool is_crc = false;            // It has at most 32 bits, and fixed parameters.
   std::optional<uint32_t> state;  // Its place in Code::hashes, if its algorithm has state.
 };
 
@@ -182,11 +183,18 @@ struct TableCode {
   std::optional<Place> colour;       // Of a direct meter.
   bool meters_bytes = false;
   std::optional<Slot> hit_index;  // Takes the row's address, or -1 for a miss.
+
+  // The action's place among the choices, or their number if it has none.
+  size_t PositionOf(ActionIndex action) const {
+    size_t position = 0;
+    while (position < choices.size() && choices[position].action != action) ++position;
+    return position;
+  }
 };
 
-// A table whose whole key is one word that the parser extracts.
+// A table whose whole key is one word that the parser extracts, or a copy of such a word.
 struct PrefetchKey {
-  DeviceTableIndex table{};
+  uint32_t table = 0;  // Its place in Code::tables.
   uint32_t extraction = 0;
   uint32_t offset = 0;  // In bits, from the extraction's start.
   uint32_t bits = 0;
@@ -270,6 +278,7 @@ struct Code {
 
   // As a thread starts: requests, metadata, headers, and then constants and working values.
   std::vector<uint64_t> slots;
+  std::vector<Slot> constants;  // Those of one word, which nothing writes.
   Slot metadata_end = 0;
   Slot packet_end = 0;
   // Where the fields of each of the packet's headers begin and end, without its validity.

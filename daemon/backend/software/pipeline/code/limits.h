@@ -16,6 +16,13 @@ inline constexpr size_t kPipelineInstructions = size_t{1} << 22;
 inline constexpr uint64_t kPipelineStateBytes = uint64_t{1} << 30;
 // The inputs that a program's round_robin_consistent hashes remember: about 40 MiB.
 inline constexpr size_t kRememberedHashInputs = size_t{1} << 20;
+// A program's machine code, which takes about 30 ms to make. A larger program is interpreted.
+inline constexpr size_t kNativeCodeBytes = size_t{4} << 20;
+// What one packet thread remembers of its lookups: in one table, and in all together.
+inline constexpr size_t kRowCacheTableBytes = size_t{64} << 10;
+inline constexpr size_t kRowCacheBytes = size_t{4} << 20;
+// And of the slots of groups: about 30,000 whose members have one word.
+inline constexpr size_t kRowCacheMemberBytes = size_t{512} << 10;
 
 // Branches that a packet and its copies take. It ends any loop in a parser, action or control.
 inline constexpr uint32_t kPacketJumps = 1 << 20;

@@ -21,7 +21,11 @@ void Actions::CompileAction(const JsonValue& action, std::vector<Value> argument
   CompilePrimitives(json.Items(action, "primitives"));
   operands_.SetParameters({});
   if (!arrays.empty()) out.Emit(Op::kUnlock);
-  if (site != nullptr && !site->choice.cells.empty()) out.Emit(Op::kStoreCells);
+  if (site != nullptr && !site->choice.cells.empty()) {
+    // A table's actions follow it at once.
+    out.Emit(Op::kStoreCells, 0, out.code().tables.size() - 1,
+             &site->choice - site->table.choices.data());
+  }
   site_ = nullptr;
   out.Emit(Op::kNote, 0,
            Append(out.code().notes, {Note::Kind::kActionEnd, std::move(description)}));

@@ -56,7 +56,15 @@ Slot Assembler::Compute(Op op, uint32_t a, uint32_t b) {
   return slot;
 }
 
+Slot Assembler::OriginOf(Slot slot) const {
+  const auto found = origins_.find(slot);
+  return found != origins_.end() ? found->second : slot;
+}
+
 void Assembler::Move(Slot to, Slot from) {
+  const Slot origin = OriginOf(from);
+  if (to < code_.metadata_end && origin >= code_.metadata_end && origin < code_.packet_end)
+    origins_.emplace(to, origin);
   if (!just_computed_ || instructions_.back().d != from) return Emit(Op::kMove, to, from);
   instructions_.back().d = to;
   just_computed_ = false;
@@ -96,6 +104,7 @@ void Assembler::Finish() {
         std::ranges::none_of(calculation.input.segments,
                              [](const Segment& segment) { return segment.varbit.has_value(); });
   }
+  for (const auto& [word, slot] : constants_) code_.constants.push_back(slot);
   code_.observed = Link(true);
   code_.plain = Link(false);
 }

@@ -39,6 +39,8 @@ class Assembler {
   // Emits into a new slot, whose value may be read only once if Move() reads it next.
   Slot Compute(Op op, uint32_t a, uint32_t b);
   void Move(Slot to, Slot from);
+  // The first field of a header that has been moved to this metadata, or else the slot itself.
+  Slot OriginOf(Slot slot) const;
   void Tell(std::string sentence, std::vector<Number> values = {},
             Note::Kind kind = Note::Kind::kSentence);
 
@@ -64,6 +66,7 @@ class Assembler {
   std::vector<uint32_t> labels_;
   std::array<uint32_t, kBlocks> starts_{};
   std::map<uint64_t, Slot> constants_;
+  std::map<Slot, Slot> origins_;
   bool just_computed_ = false;
 };
 

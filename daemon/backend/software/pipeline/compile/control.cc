@@ -155,19 +155,21 @@ class ControlCompiler : private BlockContext {
     return nullptr;
   }
 
+  // For the table that is added next.
   void NoteIfPrefetchable(const JsonValue& node, const Table& table) {
     const auto keys = json.Items(node, "key");
     if (keys.empty() || table.key.size() != 1 || tables::WordCount(table.key) != 1 ||
         json.Member(keys[0], "match_type").text == "valid")
       return;
-    const Slot slot = headers.FindField(json.Member(keys[0], "target")).raw.slot;
+    const Slot slot = out.OriginOf(headers.FindField(json.Member(keys[0], "target")).raw.slot);
+    const auto position = static_cast<uint32_t>(out.code().tables.size());
     const std::vector<Extraction>& extractions = out.code().extractions;
     for (uint32_t i = 0; i < extractions.size(); ++i) {
       uint32_t offset = 0;
       for (const Segment& segment : extractions[i].layout.segments) {
         for (const Piece& piece : segment.pieces) {
           if (piece.slot == slot && piece.bits == DeviceBits(table.key[0]))
-            return out.code().prefetch_keys.push_back({table.device_table, i, offset, piece.bits});
+            return out.code().prefetch_keys.push_back({position, i, offset, piece.bits});
           offset += piece.bits;
         }
       }

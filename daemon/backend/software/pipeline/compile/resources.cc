@@ -163,6 +163,8 @@ uint32_t Resources::AddCalculation(const JsonValue& object) {
                                         "crc32, csum16, xor16 or identity",
                                         algorithm.text));
   }
+  calculation.is_crc =
+      algorithm.text == "crc16" || algorithm.text == "crc32" || algorithm.text == "crcCCITT";
   if (HashStateOf(algorithm.text) != HashState::kNone) {
     const auto declared = declared_hashes_.find(&object);
     calculation.state = declared != declared_hashes_.end()

@@ -5,13 +5,16 @@
 #include <numeric>
 
 #include "daemon/backend/software/pipeline/code/bits.h"
-#include "daemon/backend/software/pipeline/code/limits.h"
 #include "model/base/limits.h"
 
 namespace interlock::pipeline {
 namespace {
 
 int64_t AsSigned(uint64_t word) { return static_cast<int64_t>(word); }
+
+bool Touches(const Table& table, bool hit) {
+  return table.direct_counter || table.direct_meter || (table.idles && hit);
+}
 
 // The pattern is three values of `words` words each, as model/program/value_sets.h says.
 bool MatchesPattern(std::span<const KeyField> fields, const uint64_t* pattern,
@@ -47,6 +50,7 @@ Interpreter::Interpreter(const Code& code, const tables::TableSet& tables, Share
       slots_(code.slots),
       extracted_at_(code.extractions.size()),
       random_(std::random_device()()) {
+  registers_.extracted_at = extracted_at_.data();
   size_t most_bits = 0;
   for (const Calculation& calculation : code.calculations) {
     most_bits = std::max(most_bits, calculation.input.most_bits);
@@ -59,43 +63,46 @@ Interpreter::Interpreter(const Code& code, const tables::TableSet& tables, Share
   }
 }
 
-void Interpreter::Begin(tables::Version version, Tracer* tracer, ProgramLog* log, bool dry) {
-  log_ = log;
-  version_ = version;
-  tracer_ = tracer;
-  dry_ = dry;
-  waited_ = false;
-  Supply(nullptr, false);
-  jumps_left_ = limits::kPacketJumps;
-  if (!dry) return;
-  dry_cells_.clear();
-  dry_entry_cells_.clear();
+size_t Interpreter::GuessKeys(const PrefetchKey& key, std::span<const BytesView> packets,
+                              uint64_t* keys) const {
+  const size_t offset = 8 * extracted_at_[key.extraction] + key.offset;
+  size_t count = 0;
+  for (const BytesView packet : packets) {
+    if (offset / 8 + kSlackBytes > packet.size()) continue;
+    keys[count++] = ReadBits(reinterpret_cast<const uint8_t*>(packet.data()), offset, key.bits);
+  }
+  return count;
 }
 
 void Interpreter::Prefetch(std::span<const BytesView> packets) const {
   for (const PrefetchKey& key : code_.prefetch_keys) {
-    if (!tables_[key.table].worth_prefetching()) continue;
-    const size_t offset = 8 * extracted_at_[key.extraction] + key.offset;
-    std::array<uint64_t, tables::kPrefetchKeys> values{};
-    size_t count = 0;
-    for (const BytesView packet : packets) {
-      if (offset / 8 + kSlackBytes > packet.size()) continue;
-      values[count++] = ReadBits(reinterpret_cast<const uint8_t*>(packet.data()), offset, key.bits);
-      if (count == values.size())
-        tables_[key.table].Prefetch({values.data(), std::exchange(count, 0)});
-    }
-    if (count > 1) tables_[key.table].Prefetch({values.data(), count});
+    const tables::LookupTable& table =
+        tables_[program_[code_.tables[key.table].table].device_table];
+    if (!table.worth_prefetching()) continue;
+    std::array<uint64_t, tables::kPrefetchKeys> keys{};
+    const size_t count = GuessKeys(key, packets, keys.data());
+    if (count > 1) table.Prefetch({keys.data(), count});
   }
+}
+
+bool Interpreter::Step(const Instruction& instruction) {
+  // A parser's error ends the loop with true, before it comes to the abort.
+  const Instruction listing[] = {instruction, {Op::kAbort}};
+  return !Loop(listing, listing);
+}
+
+void Interpreter::Abandon() {
+  Unlock();
+  if (registers_.running_row != nullptr) StoreCells();
 }
 
 bool Interpreter::Execute(Block block) {
   const Listing& listing = tracer_ == nullptr ? code_.plain : code_.observed;
   const Instruction* first = listing.instructions.data();
-  if (jumps_left_ > 0 && Loop(first, first + listing.starts[Raw(block)])) [[likely]]
+  if (registers_.jumps_left > 0 && Loop(first, first + listing.starts[Raw(block)])) [[likely]]
     return true;
-  Unlock();
-  if (cells_ != nullptr) StoreCells();
-  if (jumps_left_ == 0 && tracer_ != nullptr) {
+  Abandon();
+  if (registers_.jumps_left == 0 && tracer_ != nullptr) {
     tracer_->Say(
         fmt::format("The packet is dropped: it has taken {} branches, so the program "
                     "seems to loop.",
@@ -146,12 +153,12 @@ bool Interpreter::Loop(const Instruction* first, const Instruction* next) {
       case Op::kStoreCells: StoreCells(); continue;
       case Op::kApply:
         next = first + next[Apply(code_.tables[i.a])].d;
-        if (--jumps_left_ == 0) return false;
+        if (--registers_.jumps_left == 0) return false;
         continue;
       default: RunRare(i); continue;
     }
     next = first + i.d;
-    if (--jumps_left_ == 0) return false;
+    if (--registers_.jumps_left == 0) return false;
   }
 }
 // clang-format on
@@ -163,19 +170,19 @@ bool Interpreter::Fail(uint64_t error) {
 }
 
 inline bool Interpreter::Need(uint64_t bytes) {
-  return bytes <= input_.bytes.size() - input_.cursor || Fail(code_.errors.too_short);
+  return bytes <= input().bytes.size() - input().cursor || Fail(code_.errors.too_short);
 }
 
 bool Interpreter::Advance(uint64_t bits) {
   if (bits % 8 != 0) return Fail(code_.errors.invalid_argument);
   if (!Need(bits / 8)) return false;
-  input_.cursor += bits / 8;
+  input().cursor += bits / 8;
   return true;
 }
 
 inline const uint8_t* Interpreter::Ahead(size_t bytes) {
-  const auto* ahead = reinterpret_cast<const uint8_t*>(input_.bytes.data()) + input_.cursor;
-  if (input_.cursor + bytes + sizeof(uint64_t) <= input_.bytes.size()) [[likely]]
+  const auto* ahead = reinterpret_cast<const uint8_t*>(input().bytes.data()) + input().cursor;
+  if (input().cursor + bytes + sizeof(uint64_t) <= input().bytes.size()) [[likely]]
     return ahead;
   std::copy_n(ahead, bytes, scratch_.data());
   return scratch_.data();
@@ -185,9 +192,9 @@ inline bool Interpreter::Extract(const Extraction& extraction, uint64_t variable
   const uint64_t bytes = extraction.fixed_bytes + variable_bits / 8;
   if (!Need(bytes)) return false;
   if (8 * bytes > extraction.layout.most_bits) return Fail(code_.errors.header_too_short);
-  extracted_at_[&extraction - code_.extractions.data()] = input_.cursor;
+  extracted_at_[&extraction - code_.extractions.data()] = input().cursor;
   Unpack(extraction.layout, Ahead(bytes), variable_bits, slots_.data());
-  input_.cursor += bytes;
+  input().cursor += bytes;
   return true;
 }
 
@@ -216,8 +223,9 @@ bool Interpreter::InSet(TableIndex set, const uint64_t* value) const {
   return false;
 }
 
-inline const tables::Result* Interpreter::WalkProfile(const TableCode& code, const Profile& profile,
-                                                      const tables::Result* row) {
+template <typename GetHash>
+const tables::Result* Interpreter::WalkProfile(const Profile& profile, const tables::Result* row,
+                                               GetHash get_hash) {
   using enum interlock::Layout;
   const auto look = [&](DeviceTableIndex table, const uint64_t* key) {
     if (tracer_ == nullptr) [[likely]]
@@ -232,8 +240,7 @@ inline const tables::Result* Interpreter::WalkProfile(const TableCode& code, con
     if (profile.layout != kSizeInEntries) row = look(profile.group_table, &group);
     if (row == nullptr) return nullptr;
     const uint64_t size = row->arguments()[profile.layout == kSizeTable ? 0 : 1];
-    const uint64_t hash = code.selector ? Hash(code_.calculations[*code.selector]) : 0;
-    const uint64_t low_bits = hash & ~uint64_t{0} >> (64 - profile.hash_bits);
+    const uint64_t low_bits = get_hash(size) & ~uint64_t{0} >> (64 - profile.hash_bits);
     const uint64_t slot = low_bits % size;
     if (tracer_ != nullptr) [[unlikely]]
       tracer_->Selected({low_bits, size});
@@ -242,6 +249,21 @@ inline const tables::Result* Interpreter::WalkProfile(const TableCode& code, con
   }
   if (row == nullptr || row->action() != lowered.set_member_id) return row;
   return look(profile.member_table, row->arguments());
+}
+
+const tables::Result* Interpreter::MemberOf(const TableCode& code, const tables::Result& own,
+                                            uint64_t hash) {
+  return WalkProfile(program_[*program_[code.table].profile], &own,
+                     [&](uint64_t /*slots*/) { return hash; });
+}
+
+uint64_t Interpreter::SlotsBehind(const TableCode& code, const tables::Result& own) {
+  uint64_t count = 1;
+  WalkProfile(program_[*program_[code.table].profile], &own, [&](uint64_t slots) {
+    count = slots;
+    return 0;
+  });
+  return count;
 }
 
 const tables::Result* Interpreter::FindLearned(DeviceTableIndex table, const uint64_t* key) const {
@@ -254,25 +276,23 @@ const tables::Result* Interpreter::FindLearned(DeviceTableIndex table, const uin
                                                          bool hit, const tables::Result& own,
                                                          const tables::Result* row) {
   slots_[code.hit] = hit ? 1 : 0;
-  if (table.direct_counter || table.direct_meter || (table.idles && hit))
-    TouchRow(code, *own.direct(), hit);
+  if (Touches(table, hit)) TouchDirect(code, *own.direct(), hit);
   if (tracer_ != nullptr) [[unlikely]]
     tracer_->ActionRuns(row);
-  // To bmv2 a table with a profile has no default until one is set, not even NoAction.
-  const bool idle = row == nullptr || (table.profile && !hit && row == &own);
-  const ActionIndex action = idle ? kNoAction : row->action();
-  size_t position = 0;
-  for (const TableCode::Choice& choice : code.choices) {
-    if (choice.action == action) {
-      // Most actions have a word or two, for which a call to memmove costs more than it saves.
-      uint64_t* arguments = slots_.data() + choice.arguments;
-      for (uint32_t i = 0; i < choice.words; ++i) arguments[i] = row->arguments()[i];
-      if (!choice.cells.empty()) LoadCells(choice, *row->direct());
-      break;
-    }
-    ++position;
-  }
+  const size_t position = code.PositionOf(ActionOf(table, hit, own, row));
+  if (position == code.choices.size()) return position;
+  const TableCode::Choice& choice = code.choices[position];
+  // Most actions have a word or two, for which a call to memmove costs more than it saves.
+  uint64_t* arguments = slots_.data() + choice.arguments;
+  for (uint32_t i = 0; i < choice.words; ++i) arguments[i] = row->arguments()[i];
+  if (!choice.cells.empty()) LoadCells(choice, *row);
   return position;
+}
+
+inline void Interpreter::SetHitIndex(const TableCode& code, const tables::Result* hit) {
+  if (!code.hit_index) return;
+  const DeviceTable& table = program_[program_[code.table].device_table];
+  slots_[*code.hit_index] = hit != nullptr ? tables::AddressOf(table, *hit) : ~uint64_t{0};
 }
 
 size_t Interpreter::Apply(const TableCode& code) {
@@ -283,14 +303,14 @@ size_t Interpreter::Apply(const TableCode& code) {
   const tables::Result* hit = table.key.empty() ? nullptr : Lookup(table.device_table, key);
   if (hit == nullptr && table.learns) hit = FindLearned(table.device_table, key);
   const tables::Result& own = hit != nullptr ? *hit : tables_[table.device_table].Default(version_);
-  if (code.hit_index) {
-    slots_[*code.hit_index] =
-        hit != nullptr ? tables::AddressOf(program_[table.device_table], *hit) : ~uint64_t{0};
-  }
+  SetHitIndex(code, hit);
   if (tracer_ != nullptr) [[unlikely]]
     tracer_->TableLooked(code.table, key, hit, own);
+  const auto hash = [&](uint64_t /*slots*/) {
+    return code.selector ? Hash(code_.calculations[*code.selector]) : 0;
+  };
   const tables::Result* row =
-      table.profile ? WalkProfile(code, program_[*table.profile], &own) : &own;
+      table.profile ? WalkProfile(program_[*table.profile], &own, hash) : &own;
   if (tracer_ != nullptr) [[unlikely]]
     tracer_->LookupsEnded();
   return Choose(code, table, hit != nullptr, own, row);
@@ -320,8 +340,13 @@ const tables::Result* Interpreter::LookupSupplied(DeviceTableIndex table,
   return lookup.hit ? row : nullptr;
 }
 
-void Interpreter::TouchRow(const TableCode& code, const tables::Direct& direct, bool hit) {
-  const uint64_t bytes = input_.bytes.size();
+void Interpreter::TouchRow(const TableCode& code, const tables::Result& own, bool hit) {
+  SetHitIndex(code, hit ? &own : nullptr);
+  if (Touches(program_[code.table], hit)) TouchDirect(code, *own.direct(), hit);
+}
+
+void Interpreter::TouchDirect(const TableCode& code, const tables::Direct& direct, bool hit) {
+  const uint64_t bytes = input().bytes.size();
   const Table& table = program_[code.table];
   if (table.direct_counter && !dry_) tables::AddPacket(direct.state->count.data(), bytes);
   if (table.idles && hit && !dry_)
@@ -340,10 +365,11 @@ void Interpreter::TouchRow(const TableCode& code, const tables::Direct& direct, 
   if (tracer_ != nullptr) tracer_->Metered(hit ? "that entry" : "the default", colour);
 }
 
-inline void Interpreter::LoadCells(const TableCode::Choice& choice, const tables::Direct& direct) {
-  running_ = &choice;
-  cells_ = &direct;
-  direct.state->cells_lock.lock();
+void Interpreter::LoadCells(const TableCode::Choice& choice, const tables::Result& row) {
+  const tables::Direct& direct = *row.direct();
+  registers_.running = &choice;
+  registers_.running_row = &row;
+  direct.CellsLock().lock();
   const std::shared_ptr<tables::Cell>* next = direct.cells.data();
   for (const TableCode::Cell& place : choice.cells) {
     const tables::Cell* cell = (next++)->get();
@@ -356,15 +382,16 @@ inline void Interpreter::LoadCells(const TableCode::Choice& choice, const tables
 }
 
 inline void Interpreter::StoreCells() {
-  const std::shared_ptr<tables::Cell>* next = cells_->cells.data();
-  for (const TableCode::Cell& place : running_->cells) {
+  const tables::Direct& direct = *std::exchange(registers_.running_row, nullptr)->direct();
+  const std::shared_ptr<tables::Cell>* next = direct.cells.data();
+  for (const TableCode::Cell& place : registers_.running->cells) {
     tables::Cell* cell = (next++)->get();
     if (dry_) [[unlikely]]
       cell = &dry_entry_cells_.at(cell);
     uint64_t* words = cell->words.data();
     for (uint32_t i = 0; i < place.words; ++i) words[i] = slots_[place.next + i];
   }
-  std::exchange(cells_, nullptr)->state->cells_lock.unlock();
+  direct.CellsLock().unlock();
 }
 
 bool Interpreter::Learn(const Learning& learning) {
@@ -390,7 +417,7 @@ uint64_t Interpreter::Hash(const Calculation& calculation) {
   if (calculation.sums_in_place) return ChecksumOf(calculation.input, slots_.data());
   size_t size = Pack(calculation.input, slots_.data(), scratch_.data());
   if (calculation.payload) {
-    const BytesView payload = input_.bytes.substr(input_.cursor, slots_[kTruncateSlot]);
+    const BytesView payload = input().bytes.substr(input().cursor, slots_[kTruncateSlot]);
     std::copy(payload.begin(), payload.end(), reinterpret_cast<char*>(scratch_.data()) + size);
     size += payload.size();
   }
@@ -413,7 +440,7 @@ void Interpreter::RunRare(const Instruction& instruction) {
                       : std::uniform_int_distribution<uint64_t>(slots_[a], slots_[b])(random_);
       break;
     case Op::kCount:
-      if (!dry_) tables::AddPacket(state_.CountAt(a, slots_[b]), input_.bytes.size());
+      if (!dry_) tables::AddPacket(state_.CountAt(a, slots_[b]), input().bytes.size());
       break;
     case Op::kMeter:
       slots_[d] = Raw(MarkMeter(a, slots_[b]));
@@ -453,12 +480,12 @@ tables::Colour Interpreter::MarkMeter(uint32_t meter, uint64_t index) {
     }
     if (row->argument_words() > 6) rates.eburst = words[6];
     colour = state_.MeterAt(meter, index)
-                 .Mark(rates, Raw(row->born()), array.meters_bytes ? input_.bytes.size() : 1,
+                 .Mark(rates, Raw(row->born()), array.meters_bytes ? input().bytes.size() : 1,
                        NowMicroseconds(), dry_);
   }
   if (!dry_) {
     tables::AddPacket(state_.ColoursAt(meter, index) + tables::kCountWords * Raw(colour),
-                      input_.bytes.size());
+                      input().bytes.size());
   }
   if (tracer_ != nullptr) tracer_->Metered(fmt::format("{}[{}]", array.name, index), colour);
   return colour;

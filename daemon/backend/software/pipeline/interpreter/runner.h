@@ -63,6 +63,7 @@ struct Surroundings {
   uint64_t arrived_us = 0;           // By NowMicroseconds(); 0 for now.
   // A packet from this port starts with the header fields of the last one to it, all invalid.
   std::optional<uint32_t> recalling_port;
+  bool native = true;  // Whether packets that no one observes run as machine code, if there is any.
   // The rest counts only with an observer.
   const IntentNames* names = nullptr;  // Null if the intent is not at hand.
   SuppliedRows* supplied = nullptr;    // Unless it is null, a dry run takes these rows, and no pin.
@@ -78,9 +79,9 @@ class Runner {
   // Runs a packet and all of its copies to their end or into a queue, on the tables at a version
   // that the caller has pinned. The packet has at most limits::kPacketBytes.
   virtual void Run(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet) = 0;
-  // Warms the cache for a burst, by guessing that its keys lie where the last packet's did. A wrong
-  // guess only costs time. The caller has a version pinned.
-  virtual void Prefetch(std::span<const BytesView> packets) const = 0;
+  // Looks a burst's keys up ahead, by guessing that they lie where the last packet's did. A wrong
+  // guess only costs time. The caller has the version pinned.
+  virtual void Prefetch(tables::Version version, std::span<const BytesView> packets) = 0;
   // Run() with an observer attached, which fills the trace's steps and story. With `dry`, shared
   // state stays as it is, though the packet sees its own writes.
   virtual void Observe(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,
@@ -93,11 +94,14 @@ class Runner {
   Surroundings surroundings_;
 };
 
+class NativeCode;
+
 // What an architecture makes of a program.
 struct Executable {
   Code code;
   // Takes `code`. The arguments must outlive the runner.
-  std::function<std::unique_ptr<Runner>(const Code&, const tables::TableSet&, SharedState&)>
+  std::function<std::unique_ptr<Runner>(const Code&, const tables::TableSet&, SharedState&,
+                                        NativeCode&)>
       make_runner;
 };
 

@@ -1,1 +1,1 @@
-interlock_library(pipeline_v1model PUBLIC pipeline_interpreter PRIVATE pipeline_compile model_text)
+interlock_library(pipeline_v1model PUBLIC pipeline_interpreter PRIVATE pipeline_native pipeline_compile model_text)

@@ -5,6 +5,7 @@
 #include "daemon/backend/software/pipeline/code/bits.h"
 #include "daemon/backend/software/pipeline/code/limits.h"
 #include "daemon/backend/software/pipeline/interpreter/interpreter.h"
+#include "daemon/backend/software/pipeline/native/native_machine.h"
 #include "model/base/limits.h"
 #include "model/program/builtins.h"
 
@@ -37,7 +38,7 @@ struct Waiting {
 class Switch final : public Runner {
  public:
   Switch(const StandardMetadata& standard, const Code& code, const tables::TableSet& tables,
-         SharedState& state)
+         SharedState& state, NativeCode& native)
       : code_(code),
         standard_(standard),
         tables_(tables),
@@ -45,6 +46,7 @@ class Switch final : public Runner {
         state_(state),
         started_us_(state.started_us()),
         interpreter_(code_, tables_, state),
+        machine_(native, interpreter_),
         slots_(interpreter_.slots()),
         input_(interpreter_.input()),
         output_(code_.emitted.most_bits / 8 + limits::kPacketBytes + kSlackBytes) {}
@@ -59,8 +61,14 @@ class Switch final : public Runner {
     Receive(version, port, packet, outlet, nullptr, false);
   }
 
-  void Prefetch(std::span<const BytesView> packets) const override {
-    interpreter_.Prefetch(packets);
+  void Prefetch(tables::Version version, std::span<const BytesView> packets) override {
+    interpreter_.Begin(version, nullptr, nullptr, false);
+    const bool native = surroundings().native && machine_.Begin(version);
+    while (!packets.empty()) {
+      const auto some = packets.first(std::min(packets.size(), tables::kPrefetchKeys));
+      native ? machine_.Prefetch(some) : interpreter_.Prefetch(some);
+      packets = packets.subspan(some.size());
+    }
   }
 
   void Resume(tables::Version version, const QueuedPacket& packet, QueueDepths depths,
@@ -100,6 +108,11 @@ class Switch final : public Runner {
     outlet_ = &outlet;
     arrival_port_ = port;
     dry_ = dry;
+    native_ = tracer == nullptr && surroundings().native && machine_.Begin(version);
+  }
+
+  bool Execute(Block block) {
+    return native_ ? machine_.Execute(block) : interpreter_.Execute(block);
   }
 
   void Receive(tables::Version version, uint32_t port, BytesView packet, Outlet& outlet,
@@ -141,14 +154,14 @@ class Switch final : public Runner {
     slots_[kLengthSlot] = bytes.size();
     slots_[kErrorSlot] = code_.errors.none;
     Set(standard_.packet_length, bytes.size());
-    return interpreter_.Execute(Block::kParser);
+    return Execute(Block::kParser);
   }
 
   void Ingress(BytesView bytes) {
     if (!Parse(bytes)) return;
     Set(standard_.parser_error, slots_[kErrorSlot]);
     if (tracer_ != nullptr) tracer_->BeginControl();
-    if (!interpreter_.Execute(Block::kIngress)) return;
+    if (!Execute(Block::kIngress)) return;
     if (slots_[kCloneSlot] != 0) Clone(Instance::kIngressClone);
     if (slots_[kDigestSlot] != 0) SendDigest(code_.lists[slots_[kDigestSlot] - 1]);
     if (slots_[kResubmitSlot] != 0) return Return(Instance::kResubmitted, kResubmitSlot, bytes);
@@ -228,17 +241,18 @@ class Switch final : public Runner {
     Set(standard_.packet_length, slots_[kLengthSlot]);
     slots_[kCloneSlot] = slots_[kExitSlot] = 0;
     if (tracer_ != nullptr) tracer_->BeginControl();
-    if (!interpreter_.Execute(Block::kEgress)) return;
+    if (!Execute(Block::kEgress)) return;
     if (slots_[kCloneSlot] != 0) Clone(Instance::kEgressClone);
     if (Get(standard_.egress_spec) == standard_.drop_port) {
       if (tracer_ != nullptr) tracer_->Dropped("egress");
       return;
     }
-    if (interpreter_.Execute(Block::kDeparser)) Emit(port);
+    if (Execute(Block::kDeparser)) Emit(port);
   }
 
   void Emit(uint64_t port) {
-    const size_t headers = Pack(code_.emitted, slots_, reinterpret_cast<uint8_t*>(output_.data()));
+    auto* const out = reinterpret_cast<uint8_t*>(output_.data());
+    const size_t headers = native_ ? machine_.PackHeaders(out) : Pack(code_.emitted, slots_, out);
     const BytesView payload = input_.bytes.substr(input_.cursor);
     std::copy(payload.begin(), payload.end(), output_.data() + headers);
     BytesView bytes(output_.data(), headers + payload.size());
@@ -418,6 +432,7 @@ class Switch final : public Runner {
   SharedState& state_;
   const uint64_t started_us_;
   Interpreter interpreter_;
+  NativeMachine machine_;
   uint64_t* const slots_;
   Interpreter::Input& input_;
   std::vector<char> output_;
@@ -428,6 +443,7 @@ class Switch final : public Runner {
   Outlet* outlet_ = nullptr;
   uint32_t arrival_port_ = 0;
   bool dry_ = false;
+  bool native_ = false;
   size_t passes_ = 0;
   std::vector<Waiting> waiting_;
   std::vector<uint64_t> saved_;
@@ -438,8 +454,9 @@ class Switch final : public Runner {
 }  // namespace
 
 std::unique_ptr<Runner> MakeRunner(const StandardMetadata& standard, const Code& code,
-                                   const tables::TableSet& tables, SharedState& state) {
-  return std::make_unique<Switch>(standard, code, tables, state);
+                                   const tables::TableSet& tables, SharedState& state,
+                                   NativeCode& native) {
+  return std::make_unique<Switch>(standard, code, tables, state, native);
 }
 
 }  // namespace interlock::pipeline::v1model

@@ -23,6 +23,7 @@ struct StandardMetadata {
 };
 
 std::unique_ptr<Runner> MakeRunner(const StandardMetadata& standard, const Code& code,
-                                   const tables::TableSet& tables, SharedState& state);
+                                   const tables::TableSet& tables, SharedState& state,
+                                   NativeCode& native);
 
 }  // namespace interlock::pipeline::v1model

@@ -1,6 +1,7 @@
 // The tables as a packet thread uses them.
 #include <atomic>
 #include <random>
+#include <set>
 #include <thread>
 
 #include "daemon/backend/software/tables/table_set.h"
@@ -91,6 +92,84 @@ TEST(TableSet, KeysAndArgumentsAreWordsWithTheLeastSignificantFirst) {
   EXPECT_EQ(hit->action(), test::kSetMany);
   EXPECT_EQ(Words(hit->arguments(), hit->arguments() + 5), (Words{511, 12, 5, 4, 3}));
   EXPECT_EQ(hit->key().packed, key);
+}
+
+// Few values, so that rules overlap and buckets fill, under more masks than one lookup takes at
+// once.
+TEST(PriorityIndex, FindsTheBestOfRulesWithManyMasksByTheBitsThatItSaysItCompares) {
+  struct Rule {
+    uint64_t value[2];
+    uint64_t mask[2];
+    uint32_t priority;
+    Bytes key;
+  };
+  std::mt19937_64 random(test::Seed());
+  const auto set = Must(TableSet::Make(
+      test::SampleProgram({{NumberField(kTernary, 32), NumberField(kTernary, 20)}})));
+  const LookupTable& table = (*set)[kFirstTable];
+  const auto value = [&] { return random() & 0x81c1c3c7; };
+  const auto mask = [&] { return random() % 4 == 0 ? random() : ~uint64_t{0} << random() % 33; };
+  std::vector<Rule> rules;
+  for (uint32_t step = 1; step <= 4000; ++step) {
+    // The table fills, and then empties.
+    if (step <= 2000) {
+      Rule& rule = rules.emplace_back(
+          Rule{{}, {mask() & 0xffffffff, mask() & 0xfffff}, step * 7919 % 10'007});
+      for (const int i : {0, 1}) {
+        rule.value[i] = value() & rule.mask[i];
+        rule.key += NumberBytes(rule.value[i], 4 - i) + NumberBytes(rule.mask[i], 4 - i);
+      }
+      rule.key += NumberBytes(rule.priority, 4);
+      ASSERT_OK(set->Apply(test::Insert(kFirstTable, rule.key, rule.priority)));
+    } else {
+      std::swap(rules[random() % rules.size()], rules.back());
+      ASSERT_OK(set->Apply(test::Delete(kFirstTable, rules.back().key, rules.back().priority)));
+      rules.pop_back();
+    }
+    Words key = {value(), value() & 0xfffff};
+    uint32_t best = 0;
+    for (const Rule& rule : rules) {
+      if ((key[0] & rule.mask[0]) == rule.value[0] && (key[1] & rule.mask[1]) == rule.value[1])
+        best = std::max(best, rule.priority);
+    }
+    for (const int i : {0, 1}) key[i] &= table.compared()[i];
+    Reader reader(set->versions());
+    const Result* hit = table.Lookup(key.data(), reader.Pin());
+    ASSERT_EQ(hit == nullptr ? 0 : hit->arguments()[0], best) << "step " << step;
+  }
+  set->Collect();
+  EXPECT_EQ(table.compared()[0] | table.compared()[1], 0);
+}
+
+TEST(PrefixIndex, FindsForABurstWhatItFindsForEachKey) {
+  std::mt19937_64 random(test::Seed());
+  for (const int bits : {1, 6, 32, 60, 64}) {
+    const auto set = Must(TableSet::Make(test::SampleProgram({{NumberField(kLpm, bits)}})));
+    const LookupTable& table = (*set)[kFirstTable];
+    const auto value = [&] {
+      return (random() & 0x8400'1000'8040'0213) << (64 - bits) >> (64 - bits);
+    };
+    std::set<Bytes> present;
+    Reader reader(set->versions());
+    for (int step = 0; step < 1000; ++step) {
+      // The reader is some writes behind, so it meets rows that are dead or not yet born.
+      const Version version = reader.Pin();
+      for (int write = 0; write < 3; ++write) {
+        const int length = 1 + static_cast<int>(random() % bits);
+        const Bytes key =
+            NumberBytes(value() >> (bits - length) << (bits - length), (bits + 7) / 8) +
+            NumberBytes(length, 2);
+        const Write insert = test::Insert(kFirstTable, key, 1);
+        ASSERT_OK(set->Apply(
+            present.erase(key) == 0 && present.insert(key).second ? insert : insert.Undo()));
+      }
+      Words keys(1 + random() % kPrefetchKeys);
+      std::ranges::generate(keys, value);
+      std::array<const Result*, kPrefetchKeys> found{};
+      table.LookupAll(keys, version, found);
+      for (size_t i = 0; i < keys.size(); ++i) ASSERT_EQ(found[i], table.Lookup(&keys[i], version));
+    }
+  }
 }
 
 // One table of each structure, on one field of 16 bits.

@@ -114,12 +114,14 @@ TEST(Arithmetic, AgreesWithBigIntegers) {
     const int bits = expressions.Width();
     const std::string result = expressions.AddField(bits, false).json;
     const Expressions::Term term = expressions.Make(1 + round % 5);
-    const auto out = Sketch{expressions.fields, {Do("assign", {result, term.json})}}.Build()->Run(
-        expressions.packet);
+    const auto rig = Sketch{expressions.fields, {Do("assign", {result, term.json})}}.Build();
+    const std::vector<Packet> out = rig->Run(expressions.packet);
     Big found = 0;
     for (const char byte : out.at(0).bytes.substr(0, bits / 8 + 1))
       found = found << 8 | static_cast<uint8_t>(byte);
     ASSERT_EQ(found, LowBits(term.value, bits)) << term.json << "\n" << expressions.fields;
+    rig->SetNative(false);
+    ASSERT_TRUE(rig->Run(expressions.packet) == out) << term.json << "\n" << expressions.fields;
   }
 }
 

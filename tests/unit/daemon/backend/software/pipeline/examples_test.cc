@@ -47,16 +47,67 @@ std::unique_ptr<Rig> ExampleRig(const std::string& name, const std::string& targ
   return rig;
 }
 
+Bytes Damaged(const std::vector<Vector>& vectors, std::mt19937_64& random, int round) {
+  Bytes bytes = vectors[random() % vectors.size()].in.bytes;
+  for (uint64_t flips = random() % (round % 4 == 0 ? 100 : 4); flips > 0 && !bytes.empty();
+       --flips) {
+    bytes[random() % bytes.size()] = static_cast<char>(random());
+  }
+  if (round % 2 == 0) bytes.resize(random() % (bytes.size() + 1));
+  return bytes;
+}
+
 void SendDamaged(Rig& rig, const std::vector<Vector>& vectors, std::mt19937_64& random, int count) {
   for (int i = 0; i < count; ++i) {
-    Bytes bytes = vectors[random() % vectors.size()].in.bytes;
-    for (uint64_t flips = random() % (i % 4 == 0 ? 100 : 4); flips > 0 && !bytes.empty(); --flips) {
-      bytes[random() % bytes.size()] = static_cast<char>(random());
-    }
-    if (i % 2 == 0) bytes.resize(random() % (bytes.size() + 1));
+    const Bytes bytes = Damaged(vectors, random, i);
     ASSERT_FALSE(rig.Observe(bytes, true).story.empty());
     rig.Run(bytes, random() % 512);
   }
+}
+
+// The counts of its indirect counters and defaults, and its registers, as far as the first cells.
+std::vector<Bytes> StateOf(Rig& rig) {
+  constexpr uint64_t kCells = 512;
+  std::vector<Bytes> state;
+  const auto add = [&](Count count) {
+    state.push_back(fmt::format("{} {}", count.packets, count.bytes));
+  };
+  const Program& program = rig.program();
+  for (size_t i = 0; i < program.counters.size(); ++i) {
+    const Counter& counter = program.counters[i];
+    if (counter.table) {
+      const tables::Direct* direct =
+          rig.tables().DirectOf(program[*counter.table].device_table, "");
+      add(tables::LoadCount(direct->state->count.data()));
+      continue;
+    }
+    for (uint64_t cell = 0; cell < std::min<uint64_t>(counter.size, kCells); ++cell)
+      add(rig.pipeline().ReadCounter(static_cast<CounterIndex>(i), cell));
+  }
+  for (size_t i = 0; i < program.registers.size(); ++i) {
+    for (uint64_t cell = 0; cell < std::min<uint64_t>(program.registers[i].size, kCells); ++cell)
+      state.push_back(rig.pipeline().ReadRegister(static_cast<RegisterIndex>(i), cell));
+  }
+  return state;
+}
+
+// Both rigs must be new, and have the same program and entries.
+void ExpectNativeCodeToAgree(Rig& native, Rig& interpreted, const std::vector<Vector>& vectors,
+                             std::mt19937_64& random, int count) {
+#ifdef __x86_64__
+  ASSERT_OK(native.pipeline().NativeStatus());
+#endif
+  interpreted.SetNative(false);
+  for (int i = 0; i < count; ++i) {
+    const Bytes bytes = Damaged(vectors, random, i);
+    const uint32_t port = random() % (i % 3 == 0 ? 512 : 4);
+    const PacketTrace found = native.RunForAll(bytes, port);
+    const PacketTrace expected = interpreted.RunForAll(bytes, port);
+    ASSERT_TRUE(found.out == expected.out) << testing::PrintToString(bytes);
+    ASSERT_TRUE(
+        std::ranges::equal(found.digests, expected.digests, {}, &Digest::fields, &Digest::fields));
+  }
+  ASSERT_EQ(StateOf(native), StateOf(interpreted));
 }
 
 class Example : public testing::TestWithParam<std::string> {};
@@ -77,6 +128,12 @@ TEST_P(Example, GivesTheBytesThatBmv2Gave) {
 TEST_P(Example, SurvivesDamagedPackets) {
   std::mt19937_64 random(Seed());
   SendDamaged(*ExampleRig(GetParam()), VectorsOf(GetParam()), random, 2000);
+}
+
+TEST_P(Example, NativeCodeAgreesWithTheInterpreter) {
+  std::mt19937_64 random(Seed());
+  ExpectNativeCodeToAgree(*ExampleRig(GetParam()), *ExampleRig(GetParam()), VectorsOf(GetParam()),
+                          random, 5000);
 }
 
 // Replacing a value with another of the same key keeps most files good enough to reach the
@@ -165,6 +222,19 @@ TEST(Story, NamesTheEntryTheMemberAndTheCauseOfADrop) {
               HasSubstr("action drop of table acl marked it"));
   EXPECT_THAT(rig->Observe(packet.substr(0, 20), true).story,
               Contains(HasSubstr("PacketTooShort")));
+}
+
+TEST(Corpus, NativeCodeAgreesWithTheInterpreter) {
+  std::mt19937_64 random(Seed());
+  const std::vector<Vector> vectors = VectorsOf("router");
+  for (const auto& [path, pipeline, p4info] : AllPipelines()) {
+    SCOPED_TRACE(path);
+    const auto native = Must(Rig::Make({p4info, pipeline}));
+    // No two runs agree on times and on random numbers.
+    if (native->pipeline().reads_time() || pipeline.find("rng_uniform") != std::string::npos)
+      continue;
+    ExpectNativeCodeToAgree(*native, *Must(Rig::Make({p4info, pipeline})), vectors, random, 1000);
+  }
 }
 
 TEST(Corpus, EveryPipelineRunsWithAndWithoutItsP4Info) {

@@ -57,12 +57,25 @@ PacketTrace Rig::Finish() {
 }
 
 std::vector<Packet> Rig::Run(BytesView packet, uint32_t port) {
+  return RunForAll(packet, port).out;
+}
+
+std::vector<Packet> Rig::RunBurst(std::span<const Bytes> packets) {
+  tables::Reader reader(tables_->versions());
+  const tables::Version version = reader.Pin();
+  runner_->Prefetch(version, std::vector<BytesView>(packets.begin(), packets.end()));
+  for (const Bytes& packet : packets) runner_->Run(version, 0, packet, *this);
+  reader.Unpin();
+  return std::exchange(packet_trace_, {}).out;
+}
+
+PacketTrace Rig::RunForAll(BytesView packet, uint32_t port) {
   // Of exactly its size, so that a sanitizer sees a read past its end.
   const std::vector<char> bytes(packet.begin(), packet.end());
   tables::Reader reader(tables_->versions());
   runner_->Run(reader.Pin(), port, {bytes.data(), bytes.size()}, *this);
   reader.Unpin();
-  return Finish().out;
+  return Finish();
 }
 
 PacketTrace Rig::Observe(BytesView packet, bool dry, uint32_t port) {

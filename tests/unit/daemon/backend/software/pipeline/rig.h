@@ -20,6 +20,12 @@ class Rig : private pipeline::Outlet {
 
   // Sorted by port and bytes.
   std::vector<Packet> Run(BytesView packet, uint32_t port = 0);
+  // Runs them as one burst on port 0, and keeps the order of what leaves.
+  std::vector<Packet> RunBurst(std::span<const Bytes> packets);
+  // Whether those two use native code, as they do at first.
+  void SetNative(bool native) { runner_->surroundings().native = native; }
+  // Run() with its digests.
+  PacketTrace RunForAll(BytesView packet, uint32_t port);
   PacketTrace Observe(BytesView packet, bool dry, uint32_t port = 0);
 
  private:
