@@ -16,7 +16,7 @@ inline constexpr size_t kPipelineInstructions = size_t{1} << 22;
 inline constexpr uint64_t kPipelineStateBytes = uint64_t{1} << 30;
 // The inputs that a program's round_robin_consistent hashes remember: about 40 MiB.
 inline constexpr size_t kRememberedHashInputs = size_t{1} << 20;
-// A program's machine code, which takes about 30 ms to make. A larger program is interpreted.
+// A program's machine code, for which its first packet waits. A larger program is interpreted.
 inline constexpr size_t kNativeCodeBytes = size_t{4} << 20;
 // What one packet thread remembers of its lookups: in one table, and in all together.
 inline constexpr size_t kRowCacheTableBytes = size_t{64} << 10;

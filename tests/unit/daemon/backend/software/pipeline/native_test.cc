@@ -90,7 +90,7 @@ Bytes FrameTo(uint32_t dst, uint32_t src) {
 class ChangingRouter : public testing::TestWithParam<int> {
  protected:
   static constexpr int kMembers = 8;
-  static constexpr int kGroups = 5;
+  static constexpr int kGroups = 10;
 
   void SetUp() override {
     for (int id = 1; id <= kMembers; ++id)
@@ -178,6 +178,14 @@ TEST_P(ChangingRouter, ATableThatMostlyMissesStillFindsItsRows) {
       "9, 'action': 'allow'}}");
   ToggleRule();
   EXPECT_GT(RunBurst(12'000), 1000);
+}
+
+TEST_P(ChangingRouter, GroupsPastTheCachesRoomStillPickTheirMembers) {
+  // A slot takes two words there.
+  static_assert(size_t{kGroups} * 4001 * 16 > limits::kRowCacheMemberBytes);
+  for (int id = 1; id <= kGroups; ++id)
+    rig_->Update(EcmpGroup("modify", id, "{'id': 1, 'weight': 2001}, {'id': 2, 'weight': 2000}"));
+  EXPECT_GT(RunBurst(3000), 1000);
 }
 
 INSTANTIATE_TEST_SUITE_P(Layouts, ChangingRouter, testing::Values(1, 2, 3));
