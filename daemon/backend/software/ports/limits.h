@@ -6,7 +6,7 @@
 
 namespace interlock::limits {
 
-// Frames that had passed egress when their interface pushed back: a burst from each of 32 threads.
+// Frames that had passed egress when their interface pushed back: a burst from each of 21 threads.
 inline constexpr size_t kUnsentFrames = 1024;
 // Of all ports' frames that wait for the disk: a quarter of a second at a gigabit.
 inline constexpr size_t kCaptureBufferBytes = size_t{32} << 20;

@@ -1,5 +1,11 @@
-// A thread that receives from some ports and forwards to all. A port has one such thread, which
-// keeps its frames in order. It sleeps while there is nothing to do.
+// A thread that receives from some ports and forwards to all. It sleeps while there is nothing to
+// do.
+//
+// Most of a frame's cost is the kernel's, which over a veth also runs the next host's stack in the
+// call that sends. So when the thread falls behind, it hands one busy port to a second thread,
+// which ends once that port is no longer busy. The two take turns at one forwarder, and overlap
+// only in their system calls. One thread at a time receives from a port, which keeps its frames in
+// order.
 #pragma once
 
 #include <atomic>
@@ -8,7 +14,7 @@
 #include <thread>
 #include <vector>
 
-#include "daemon/backend/software/ports/port.h"
+#include "daemon/backend/software/ports/send_queues.h"
 
 namespace interlock::ports {
 
@@ -32,16 +38,28 @@ class PacketThread {
   void WatchForPauses();
 
  private:
-  void Run(Forwarder& forwarder);
+  class Worker;
+
+  void Run();
+  // Starts the second thread for this port, if the system allows.
+  void HandOver(Port& port, std::shared_ptr<const PortMap> all, uint64_t port_changes);
+  // Returns early if the ports have changed more often than `port_changes`.
+  void ServeWhileBusy(Port& port, const PortMap& all, uint64_t port_changes);
 
   const Descriptor wake_;
   std::atomic<bool> stopping_ = false;
-  std::atomic<bool> ports_changed_ = false;
+  std::atomic<uint64_t> port_changes_ = 0;
   std::atomic<bool> watches_for_pauses_ = false;
   Mutex mutex_;
   std::shared_ptr<const PortMap> all_ IL_GUARDED_BY(mutex_);
   std::vector<uint32_t> own_ IL_GUARDED_BY(mutex_);
   std::thread thread_;
+
+  Mutex forwarder_mutex_;  // It is held for each call of the forwarder.
+  std::unique_ptr<Forwarder> forwarder_;
+  PendingPorts pending_;
+  std::atomic<const Port*> handed_over_ = nullptr;  // The second thread's port, or null.
+  std::thread second_thread_;                       // The first starts and joins it.
 };
 
 }  // namespace interlock::ports

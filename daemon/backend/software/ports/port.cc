@@ -228,7 +228,7 @@ void Port::CountSent(std::span<const Frame> frames) {
 }
 
 void Port::Send(std::span<const Frame> frames) {
-  IL_CHECK(frames.size() <= kBurstFrames);
+  IL_CHECK(frames.size() <= kSendFrames);
   if (!forwards()) return;
   if (!socket_.valid()) return CountSent(frames);
   if (!blocked_) frames = frames.subspan(Transmit(frames));
@@ -256,8 +256,8 @@ void Port::SendUnsent() {
 
 size_t Port::Transmit(std::span<const Frame> frames) {
   Offload nothing_left;
-  std::array<std::array<iovec, 2>, kBurstFrames> parts;
-  std::array<mmsghdr, kBurstFrames> messages;
+  std::array<std::array<iovec, 2>, kSendFrames> parts;
+  std::array<mmsghdr, kSendFrames> messages;
   for (size_t i = 0; i < frames.size(); ++i) {
     parts[i] = {iovec{&nothing_left, sizeof nothing_left},
                 iovec{const_cast<char*>(frames[i].bytes.data()), frames[i].bytes.size()}};

@@ -1,8 +1,8 @@
 // One attached port: its packet socket, its state and its counters.
 //
 // The port follows its interface's name, so it comes back when a deleted interface is made again.
-// A port on files has no socket, and is always up. One thread receives and one refreshes; any
-// thread may call the rest.
+// A port on files has no socket, and is always up. One thread at a time receives, and one
+// refreshes; any thread may call the rest.
 #pragma once
 
 #include <sys/socket.h>
@@ -21,8 +21,10 @@
 
 namespace interlock::ports {
 
-// The frames of one system call.
+// The frames of one system call that receives.
 inline constexpr size_t kBurstFrames = 32;
+// Those of one that sends. At the usual MTU, it takes all the segments of a joined frame.
+inline constexpr size_t kSendFrames = 48;
 
 class Port {
  public:
@@ -60,7 +62,7 @@ class Port {
   void CountReceived(std::span<const Frame> frames);
   void CountDropped() { ++received_.dropped; }
 
-  // Sends up to kBurstFrames, in order. It never waits: what the interface refuses is dropped,
+  // Sends up to kSendFrames, in order. It never waits: what the interface refuses is dropped,
   // unless it pushes back. Then the port is blocked, and keeps the frames for SendUnsent().
   void Send(std::span<const Frame> frames);
   bool blocked() const { return blocked_; }

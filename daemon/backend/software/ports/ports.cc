@@ -266,14 +266,15 @@ class LinuxPorts final : public Ports {
     pollfd stop{stop_.get(), POLLIN, 0};
     const int64_t delay_ms = options_.files_after->count();
     poll(&stop, 1, static_cast<int>(std::clamp<int64_t>(delay_ms, 0, INT32_MAX)));
-    SendQueues queues(ports);
+    PendingPorts pending;
+    SendQueues queues(ports, pending);
     replay_.Run([&](const Frame& frame) {
       if (stopping_) return false;
       Port& port = *ports.at(frame.port);
       if (!port.forwards()) return true;
       port.CountReceived({&frame, 1});
       forwarder.Forward({&frame, 1}, queues);
-      queues.Flush();
+      queues.FlushOwn();
       return true;
     });
   }

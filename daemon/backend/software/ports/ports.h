@@ -61,11 +61,12 @@ class Transmitter {
  public:
   virtual ~Transmitter() = default;
   virtual void Send(const Frame& frame) = 0;
-  // Sends what it has now.
+  // Once it returns, all that the forwarder has given out so far is sent.
   virtual void Flush() = 0;
 };
 
-// What one packet thread does with the frames that it receives.
+// What one packet thread does with the frames that it receives. Under load the calls come from two
+// threads, but never at once.
 class Forwarder {
  public:
   virtual ~Forwarder() = default;

@@ -1,6 +1,7 @@
 #include "daemon/backend/software/ports/receiver.h"
 
 #include <cstring>
+#include <utility>
 
 #include "model/base/limits.h"
 
@@ -20,7 +21,7 @@ void Receiver::Arm(size_t slot) {
                                  .msg_controllen = room.control.size()}};
 }
 
-void Receiver::Receive(Port& port) {
+size_t Receiver::Receive(Port& port) {
   const size_t count = port.Receive(messages_);
   const bool forwards = port.forwards();
   for (size_t slot = 0; slot < count; ++slot) {
@@ -28,6 +29,7 @@ void Receiver::Receive(Port& port) {
     Arm(slot);
   }
   Flush(port);
+  return std::exchange(delivered_, 0);
 }
 
 bool Receiver::Accept(Port& port, size_t slot) {
@@ -68,6 +70,7 @@ void Receiver::Flush(Port& port) {
   if (burst_.empty()) return;
   port.CountReceived(burst_);
   deliver_(burst_);
+  delivered_ += burst_.size();
   burst_.clear();
 }
 

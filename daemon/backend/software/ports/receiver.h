@@ -21,8 +21,8 @@ class Receiver {
 
   explicit Receiver(Deliver deliver);
 
-  // Delivers what one system call brings. It never waits.
-  void Receive(Port& port);
+  // Delivers what one system call brings. It never waits. Returns the number of frames delivered.
+  size_t Receive(Port& port);
 
  private:
   // The kernel joins segments up to 64 KiB of IP packet, behind Ethernet and its tags.
@@ -49,6 +49,7 @@ class Receiver {
   std::array<mmsghdr, kBurstFrames> messages_;
   Segmenter segmenter_;
   std::vector<Frame> burst_;
+  size_t delivered_ = 0;  // In the present call.
 };
 
 }  // namespace interlock::ports
