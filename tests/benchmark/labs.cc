@@ -1,11 +1,6 @@
 // simple_switch_grpc as a lab uses it, beside bmv2's if that is on the PATH: iperf3 through one
 // switch, and the start, memory and idle time of many.
 
-#include <linux/ethtool.h>
-#include <linux/sockios.h>
-#include <net/if.h>
-#include <sys/ioctl.h>
-
 #include <csignal>
 #include <ctime>
 #include <deque>
@@ -13,10 +8,9 @@
 #include <stdexcept>
 #include <thread>
 
-#include <nlohmann/json.hpp>
-
 #include "tests/benchmark/benchmarks.h"
 #include "tests/benchmark/figures.h"
+#include "tests/benchmark/iperf.h"
 #include "tests/benchmark/peers.h"
 #include "tests/integration/p4runtime/client/client.h"
 #include "tests/lib/harness/network.h"
@@ -26,7 +20,6 @@
 namespace interlock::benchmark {
 namespace {
 
-constexpr char kIperf[] = "/usr/bin/iperf3";
 // Each run has a network namespace of its own, so every port is free. These lie below the ports
 // that the kernel gives to clients.
 constexpr int kFirstLabThriftPort = 9090;
@@ -57,17 +50,6 @@ void AwaitLabSwitch(const test::Namespace& where, int id) {
     AwaitListening(where, first + id);
 }
 
-// Labs do this on every host, since bmv2 completes no checksum and splits no segment.
-void TurnOffOffloads(const test::Namespace& host) {
-  const test::Socket control(host, AF_INET, SOCK_DGRAM);
-  for (const uint32_t command : {ETHTOOL_SRXCSUM, ETHTOOL_STXCSUM, ETHTOOL_SSG}) {
-    ethtool_value off{.cmd = command};
-    ifreq request{.ifr_ifrn = {"eth0"}};
-    request.ifr_data = reinterpret_cast<char*>(&off);
-    test::Checked("ethtool", ioctl(control.get(), SIOCETHTOOL, &request));
-  }
-}
-
 std::vector<std::string> RouteToLabHost(int host) {
   return {
       fmt::format(
@@ -84,7 +66,7 @@ std::vector<std::string> RouteToLabHost(int host) {
                   host)};
 }
 
-double IperfMegabits(const std::string& program, bool quick) {
+double LabMegabits(const std::string& program, bool quick) {
   const test::Network network(2);
   const test::TempFolder folder;
   const test::Process device(
@@ -93,22 +75,12 @@ double IperfMegabits(const std::string& program, bool quick) {
   test::P4Client client(kFirstLabGrpcPort);
   test::ThrowIfError(client.Arbitrate());
   test::ThrowIfError(client.SetPipeline(test::ExampleConfig("router")));
-  for (const int host : {1, 2}) {
-    TurnOffOffloads(network.host(host));
-    test::ThrowIfError(client.Write(RouteToLabHost(host)).status);
+  for (const int host : {1, 2}) test::ThrowIfError(client.Write(RouteToLabHost(host)).status);
+  try {
+    return IperfMegabits(network, quick ? "--time=1" : "--time=5");
+  } catch (const std::runtime_error& error) {
+    throw std::runtime_error(error.what() + device.Errors());
   }
-  const test::Namespace::Visit at_server(network.host(2));
-  test::Process server(kIperf, {"--server", "--one-off", "--forceflush", "--bind", "10.0.2.2"});
-  server.ReadLine();
-  const test::Namespace::Visit at_client(network.host(1));
-  const test::Outcome run =
-      test::Process(kIperf, {"--client", "10.0.2.2", "--json", "--connect-timeout", "10000",
-                             "--time", quick ? "1" : "5"})
-          .Wait();
-  const auto report = nlohmann::json::parse(run.out);
-  if (run.status != 0 || report.contains("error"))
-    throw std::runtime_error("iperf3 failed: " + run.out + device.Errors());
-  return report.at("end").at("sum_received").at("bits_per_second").get<double>() / 1e6;
 }
 
 // Pages that several processes share count once in the sum, as they do for the machine.
@@ -208,7 +180,7 @@ void Labs(bool quick) {
   LabFigures ours;
   LabFigures theirs;
   const auto measure = [&](const std::string& program, LabFigures& figures) {
-    if (has_iperf) figures.megabits.push_back(IperfMegabits(program, quick));
+    if (has_iperf) figures.megabits.push_back(LabMegabits(program, quick));
     MeasureRing(program, quick ? 3 : 50, quick, figures);
   };
   for (int round = 0; round < (quick ? 1 : 3); ++round) {

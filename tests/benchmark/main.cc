@@ -54,7 +54,7 @@ constexpr Benchmark kBenchmarks[] = {
     {"state", "packets on entries that they write, beside plain entries", StatefulEntries},
     {"takeover", "the time without writes when the leader of a full routing table ends", Takeovers},
     {"tcam", "single inserts under steady churn, in the order of overlaps and of priorities", Tcam},
-    {"veth", "small packets through the daemon beside the kernel's forwarding", Veth},
+    {"veth", "small packets and iperf3 through the daemon beside the kernel", Veth},
 };
 
 constexpr char kPerformancePage[] = "docs/performance.md";
