@@ -23,7 +23,7 @@ inline constexpr size_t kEventStreams = 64;
 inline constexpr size_t kPathBytes = 2048;
 // The request line and all headers. Browsers send a few KiB of cookies.
 inline constexpr size_t kRequestHeadBytes = size_t{64} << 10;
-// A connection that neither sends nor takes a byte for so long gives up its thread.
+// A connection that neither sends nor takes a byte for so long is closed.
 inline constexpr int kIdleSeconds = 120;
 inline constexpr size_t kDefaultPageItems = 1000;
 inline constexpr size_t kPageItems = 100'000;
