@@ -1,12 +1,11 @@
 #include "daemon/serve/membership.h"
 
-#include <condition_variable>
-#include <mutex>
 #include <tuple>
 #include <utility>
 
 #include "daemon/engine/telemetry/log.h"
 #include "daemon/serve/event_loop.h"
+#include "daemon/serve/pause.h"
 #include "daemon/serve/startup.h"
 #include "model/loader/equivalence.h"
 
@@ -23,12 +22,6 @@ constexpr auto kLeaseSlack = 10s;
 
 // What follows may name a member of etcd, which changes with each try.
 std::string_view FirstClause(std::string_view cause) { return cause.substr(0, cause.find('(')); }
-
-void PauseUnlessStopped(const std::stop_token& stop, std::chrono::milliseconds time) {
-  std::mutex mutex;
-  std::unique_lock lock(mutex);
-  std::condition_variable_any().wait_for(lock, stop, time, [] { return false; });
-}
 
 }  // namespace
 

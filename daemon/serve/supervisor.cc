@@ -1,11 +1,11 @@
 #include "daemon/serve/supervisor.h"
 
 #include <chrono>
-#include <condition_variable>
 #include <cstdlib>
-#include <mutex>
 
 #include <systemd/sd-daemon.h>
+
+#include "daemon/serve/pause.h"
 
 namespace interlock {
 namespace {
@@ -13,11 +13,7 @@ namespace {
 std::jthread Every(std::chrono::microseconds pause, const std::function<void()>& work) {
   if (std::getenv("NOTIFY_SOCKET") == nullptr) return {};
   return std::jthread([pause, work](const std::stop_token& stop) {
-    std::mutex mutex;
-    std::condition_variable_any never;
-    for (std::unique_lock lock(mutex); !stop.stop_requested();
-         never.wait_for(lock, stop, pause, [] { return false; }))
-      work();
+    for (; !stop.stop_requested(); PauseUnlessStopped(stop, pause)) work();
   });
 }
 

@@ -58,11 +58,7 @@ StatusOr<StoredJournal> Reader::ReadJournal() const {
   Image image;
   IL_ASSIGN_OR_RETURN(const bool seeded, ReadNewest(kImages, image));
   if (!seeded) {
-    IL_ASSIGN_OR_RETURN(
-        const etcd::pb::TxnResponse read,
-        client_.Read({etcd::Get(root_ + kLeaderKey), etcd::Get(root_ + kTermBaseKey)}));
-    tail.leader = LeaderIn(read.responses(0), read.responses(1));
-    tail.etcd_revision = read.header().revision();
+    IL_RETURN_IF_ERROR(ReadLeaderInto(tail));
     return journal;
   }
   LogEntry& contents = *image.mutable_contents();
@@ -116,10 +112,18 @@ Status Reader::ReadLog(JournalTail& tail, uint64_t image_entry) const {
 }
 
 StatusOr<std::optional<Leader>> Reader::ReadLeader() const {
+  JournalTail tail;
+  IL_RETURN_IF_ERROR(ReadLeaderInto(tail));
+  return std::move(tail.leader);
+}
+
+Status Reader::ReadLeaderInto(JournalTail& tail) const {
   IL_ASSIGN_OR_RETURN(
       const etcd::pb::TxnResponse read,
       client_.Read({etcd::Get(root_ + kLeaderKey), etcd::Get(root_ + kTermBaseKey)}));
-  return LeaderIn(read.responses(0), read.responses(1));
+  tail.leader = LeaderIn(read.responses(0), read.responses(1));
+  tail.etcd_revision = read.header().revision();
+  return OkStatus();
 }
 
 StatusOr<bool> Reader::ReadNewest(std::string_view folder,

@@ -51,6 +51,8 @@ class Reader {
   StatusOr<Summaries> ReadSummaries() const;
 
  private:
+  // Sets the tail's leader, and its revision of etcd.
+  Status ReadLeaderInto(JournalTail& tail) const;
   // Reads the log from tail.position.next_entry on. It may have gaps up to `image_entry`, whose
   // earlier settings count for nothing.
   Status ReadLog(JournalTail& tail, uint64_t image_entry) const;
