@@ -2,6 +2,14 @@
 
 namespace interlock {
 
+std::vector<StatusOr<Answer>> Service::TransactAll(
+    std::span<const Transaction* const> transactions) {
+  std::vector<StatusOr<Answer>> answers;
+  answers.reserve(transactions.size());
+  for (const Transaction* transaction : transactions) answers.push_back(Transact(*transaction));
+  return answers;
+}
+
 Status ReplaceSettings(Service& service, std::string_view prefix, SettingChanges changes) {
   IL_ASSIGN_OR_RETURN(const auto old, service.Settings(prefix));
   for (const auto& [name, value] : old) changes.emplace(name, std::nullopt);

@@ -8,6 +8,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -123,6 +124,10 @@ class Service {
   // INTERNAL if the device failed and the plan was rolled back. After an Approve or a Deny, the
   // transactions that waited for it have gone as far as they can.
   virtual StatusOr<Answer> Transact(const Transaction& transaction) = 0;
+  // The same for transactions of different senders, as if each had a thread of its own. They may
+  // share a sync, but each commits or fails by itself. The answers are in their order.
+  virtual std::vector<StatusOr<Answer>> TransactAll(
+      std::span<const Transaction* const> transactions);
   // NOT_FOUND if there was no such transaction, or it ended too long ago.
   virtual StatusOr<PendingOutcome> OutcomeOf(PendingId id) = 0;
   // Loads a program and keeps the intent, or refuses and names what does not fit. Loading the

@@ -1,5 +1,7 @@
 #include "daemon/engine/engine.h"
 
+#include <array>
+
 #include <spdlog/spdlog.h>
 
 #include "api/service/device_settings.h"
@@ -8,6 +10,10 @@
 
 namespace interlock {
 namespace {
+
+bool AnswersMove(const Command& command) {
+  return std::holds_alternative<Approve>(command) || std::holds_alternative<Deny>(command);
+}
 
 void LogOutcome(const Transaction& transaction, const StatusOr<Answer>& answer) {
   if (!spdlog::should_log(spdlog::level::debug)) return;
@@ -120,18 +126,32 @@ StatusOr<std::shared_ptr<const State>> Engine::StateAt(Revision revision) {
 }
 
 StatusOr<Answer> Engine::Transact(const Transaction& transaction) {
+  return std::move(TransactAll(std::array{&transaction}).front());
+}
+
+std::vector<StatusOr<Answer>> Engine::TransactAll(
+    std::span<const Transaction* const> transactions) {
   const auto start = Metrics::Clock::now();
-  StatusOr<Answer> answer = committer_.Submit(transaction);
-  if (!transaction.dry_run) {
-    metrics_.TimeSince(start, Metrics::Step::kWhole);
-    metrics_.CountTransaction(answer.status());
-    LogOutcome(transaction, answer);
+  std::vector<Submission> submissions;
+  submissions.reserve(transactions.size());
+  for (const Transaction* transaction : transactions) submissions.push_back({transaction});
+  committer_.SubmitAll(submissions);
+
+  std::vector<StatusOr<Answer>> answers;
+  answers.reserve(submissions.size());
+  bool answered_move = false;
+  for (Submission& submission : submissions) {
+    const Transaction& transaction = *submission.transaction;
+    const StatusOr<Answer>& answer = answers.emplace_back(std::move(submission.answer).value());
+    if (!transaction.dry_run) {
+      metrics_.TimeSince(start, Metrics::Step::kWhole);
+      metrics_.CountTransaction(answer.status());
+      LogOutcome(transaction, answer);
+    }
+    answered_move = answered_move || (answer.ok() && AnswersMove(transaction.command));
   }
-  const Command& command = transaction.command;
-  if (answer.ok() &&
-      (std::holds_alternative<Approve>(command) || std::holds_alternative<Deny>(command)))
-    jobs_.RunDueCommands();
-  return answer;
+  if (answered_move) jobs_.RunDueCommands();
+  return answers;
 }
 
 StatusOr<std::shared_ptr<const State>> Engine::SetProgram(ProgramChange change) {

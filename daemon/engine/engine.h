@@ -51,6 +51,8 @@ class Engine final : public Service {
   std::shared_ptr<const State> state() const override { return publisher_.state(); }
   StatusOr<std::shared_ptr<const State>> StateAt(Revision revision) override;
   StatusOr<Answer> Transact(const Transaction& transaction) override;
+  std::vector<StatusOr<Answer>> TransactAll(
+      std::span<const Transaction* const> transactions) override;
   StatusOr<PendingOutcome> OutcomeOf(PendingId id) override {
     return history_.OutcomeOf(*state(), id);
   }

@@ -22,7 +22,7 @@
 
 namespace interlock {
 
-// One caller's place in the queue. It lives on that caller's stack.
+// One transaction's place in the queue. Its caller owns it, and awaits its tickets in their order.
 struct Ticket {
   enum class Fate : uint8_t { kWaiting, kDone, kVoid };
 

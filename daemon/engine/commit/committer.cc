@@ -115,41 +115,69 @@ Status Committer::Follow() {
 }
 
 StatusOr<Answer> Committer::Submit(const Transaction& transaction, State* outcome) {
-  while (true) {
-    if (auto result = Attempt(transaction, outcome)) return *std::move(result);
+  Submission submission{&transaction, outcome};
+  SubmitAll({&submission, 1});
+  return std::move(submission.answer).value();
+}
+
+void Committer::SubmitAll(std::span<Submission> submissions) {
+  std::vector<Submission*> unanswered;
+  unanswered.reserve(submissions.size());
+  for (Submission& submission : submissions) unanswered.push_back(&submission);
+  while (!unanswered.empty()) {
+    Attempt(unanswered);
+    std::erase_if(unanswered, [](const Submission* each) { return each->answer.has_value(); });
   }
 }
 
-std::optional<StatusOr<Answer>> Committer::Attempt(const Transaction& transaction, State* outcome) {
-  const std::string& request_id = transaction.request_id;
-  const bool remembered = IsRemembered(transaction);
-  Ticket ticket;
-  ticket.outcome = outcome;
-  std::optional<StatusOr<Answer>> result;
+void Committer::Attempt(std::span<Submission* const> submissions) {
+  std::vector<Ticket> tickets(submissions.size());
   {
     const MutexLock lock(mutex_);
-    const CommitQueue::Tip tip = queue_.tip();
-    if (!remembered || !requests_in_flight_.contains(request_id)) {
-      const auto start = Metrics::Clock::now();
-      result = Plan(tip.state, transaction, ticket);
-      metrics_.TimeSince(start, Metrics::Step::kPlan);
+    for (size_t i = 0; i < tickets.size(); ++i) PlanAndEnqueue(*submissions[i], tickets[i]);
+  }
+  // Any of the tickets may have to lead, and RunAlone() waits for that with the lock in its hand.
+  // So none is concluded before all have left the queue.
+  for (Ticket& ticket : tickets) queue_.Await(ticket);
+  for (size_t i = 0; i < tickets.size(); ++i) Conclude(*submissions[i], tickets[i]);
+}
+
+void Committer::PlanAndEnqueue(Submission& submission, Ticket& ticket) {
+  const Transaction& transaction = *submission.transaction;
+  const bool remembered = IsRemembered(transaction);
+  const CommitQueue::Tip tip = queue_.tip();
+  ticket.outcome = submission.outcome;
+  if (!remembered || !requests_in_flight_.contains(transaction.request_id)) {
+    const auto start = Metrics::Clock::now();
+    // An exception must not take away the caller's earlier tickets, which are in the queue.
+    try {
+      submission.answer = Plan(tip.state, transaction, ticket);
+    } catch (const std::exception& error) {
+      ticket.state = nullptr;
+      submission.answer = absl::UnknownError(fmt::format(
+          "the daemon could not plan the transaction: {}; it may be out of memory", error.what()));
     }
-    if (remembered && ticket.state) requests_in_flight_.insert(request_id);
-    queue_.Enqueue(ticket, tip.generation);
+    metrics_.TimeSince(start, Metrics::Step::kPlan);
   }
-  queue_.Await(ticket);
-  if (remembered && ticket.state) {
+  if (remembered && ticket.state) requests_in_flight_.insert(transaction.request_id);
+  queue_.Enqueue(ticket, tip.generation);
+}
+
+void Committer::Conclude(Submission& submission, Ticket& ticket) {
+  if (ticket.state && IsRemembered(*submission.transaction)) {
     const MutexLock lock(mutex_);
-    requests_in_flight_.erase(request_id);
+    requests_in_flight_.erase(submission.transaction->request_id);
   }
-  // The device may have held back more than could be foreseen.
-  if (ticket.state && ticket.fate != Ticket::Fate::kVoid && driver_.Condition().holds_back())
-    AddWarnings(driver_.capabilities().condition, ticket.planned, **result);
+  if (ticket.fate == Ticket::Fate::kVoid) {
+    submission.answer.reset();
+  } else if (!ticket.failure.ok()) {
+    submission.answer = ticket.failure;
+  } else if (ticket.state && driver_.Condition().holds_back()) {
+    // The device may have held back more than could be foreseen.
+    AddWarnings(driver_.capabilities().condition, ticket.planned, *submission.answer.value());
+  }
   if (ticket.planned.plan.writes() >= kWritesWorthDeferring)
     deleter_.Take(std::make_shared<Planned>(std::move(ticket.planned)));
-  if (ticket.fate == Ticket::Fate::kVoid) return std::nullopt;
-  if (!ticket.failure.ok()) return ticket.failure;
-  return result;
 }
 
 StatusOr<Answer> Committer::Plan(const std::shared_ptr<const State>& tip_state,

@@ -16,13 +16,22 @@ namespace interlock {
 
 using UnixClock = std::function<int64_t()>;  // In microseconds.
 
+// A transaction on its way through the committer.
+struct Submission {
+  const Transaction* transaction = nullptr;
+  // Unless it is null, it takes the state that the transaction leads to, also for a dry run.
+  State* outcome = nullptr;
+  std::optional<StatusOr<Answer>> answer;
+};
+
 class Committer {
  public:
   Committer(store::EventLog& log, History& history, Publisher& publisher, DeviceDriver& driver,
             Checker& checker, Metrics& metrics, UnixClock clock);
 
-  // As Service::Transact(). `outcome`, unless null, takes the state that the transaction leads to,
-  // also for a dry run.
+  // As Service::TransactAll(). Each submission gets its answer.
+  void SubmitAll(std::span<Submission> submissions);
+  // The same for one.
   StatusOr<Answer> Submit(const Transaction& transaction, State* outcome = nullptr);
   // Runs `work` once the transactions in hand have ended, and plans none meanwhile. It may publish
   // a state, which later transactions then start from.
@@ -40,8 +49,12 @@ class Committer {
   Status Admit(const State& tip, const Transaction& transaction) const IL_REQUIRES(mutex_);
   // The queue's leader calls it, with no lock.
   CommitQueue::Verdict Commit(std::span<Ticket* const> group);
-  // Returns nothing if the attempt rested on a transaction that failed, or on the same request.
-  std::optional<StatusOr<Answer>> Attempt(const Transaction& transaction, State* outcome);
+  // Takes each through the queue once. One gets no answer if it rested on a transaction that
+  // failed, or on the same request.
+  void Attempt(std::span<Submission* const> submissions);
+  void PlanAndEnqueue(Submission& submission, Ticket& ticket) IL_REQUIRES(mutex_);
+  // Corrects the answer that was planned by what became of the ticket.
+  void Conclude(Submission& submission, Ticket& ticket) IL_EXCLUDES(mutex_);
   // Voids the ticket's event and those after it, and returns the ticket's error.
   Status Abort(const Ticket& ticket, const DeviceDriver::Outcome& outcome);
 

@@ -69,6 +69,12 @@ TEST(Faults, MeetEveryKindOfChange) {
   EXPECT_THAT(missing, testing::IsEmpty());
 }
 
+TEST(Faults, MeetBatches) {
+  World world(2 * kWorkloads);
+  EXPECT_EQ(ComplaintOf(world), "");
+  EXPECT_THAT(world.story(), HasSubstr(" batch "));
+}
+
 // These lose the device's answer after a group has taken slots that another slid from. In the last
 // two, the daemon restarts before it reaches the device again.
 TEST(Faults, ARepairGoesBackThroughTheStepsOfAFailedPlan) {

@@ -38,6 +38,12 @@ bool AnswersMove(const Transaction& transaction) {
          std::holds_alternative<Deny>(transaction.command);
 }
 
+template <typename Item>
+void InsertAnywhere(Fate& fate, std::vector<Item>& items, size_t first, Item item) {
+  const auto position = static_cast<ptrdiff_t>(first + fate.Below(items.size() + 1 - first));
+  items.insert(items.begin() + position, std::move(item));
+}
+
 std::unique_ptr<Workload> MakeWorkload(uint64_t number, Fate& fate) {
   if (number == kSlidingWorkload) return MakeRouterWorkload(RouterStyle::kSliding, false, fate);
   if (number < 8) return MakeRouterWorkload(RouterStyle::kHitless, number >= 5, fate);
@@ -53,6 +59,7 @@ std::unique_ptr<Workload> MakeWorkload(uint64_t number, Fate& fate) {
 World::World(uint64_t seed, Plant plant)
     : fate_{std::mt19937_64(seed), plant}, workload_(MakeWorkload(seed % kWorkloads, fate_)) {
   fate_.has_outages = seed / kWorkloads % 4 == 3;
+  has_batches_ = seed / kWorkloads % 3 == 2;
 }
 
 void World::Run(int steps) {
@@ -144,31 +151,56 @@ void World::SendUntilLanded() {
   }
 }
 
-void World::SendOnce(bool changes_port) {
-  std::vector<ConcurrentCall> calls;
-  const auto insert_anywhere = [&](size_t first, ConcurrentCall call) {
-    const auto position = static_cast<ptrdiff_t>(first + fate_.Below(calls.size() + 1 - first));
-    calls.insert(calls.begin() + position, std::move(call));
-  };
+std::vector<World::Batch> World::FormBatches() {
+  std::vector<Expected*> sent;
   for (Expected& change : expected_) {
     if (change.by_daemon) continue;
     change.answer = Aborted("it has no answer yet");
-    calls.push_back({[&] {
-      const Status answer = sender_.Send(
-          change.message, known_, [&](const Transaction& sent) { return engine_->Transact(sent); });
-      if (answer.ok() || !(change.answer.ok() || IsInDoubt(change.answer))) change.answer = answer;
-    }});
+    sent.push_back(&change);
   }
+  // An impatient controller sends its request again while the first is on its way.
+  if (sent.size() > 1 && !expected_[0].message.transaction.request_id.empty())
+    InsertAnywhere(fate_, sent, 1, sent[0]);
+  const auto may_share = [&](const Expected* change) {
+    return has_batches_ && !change->message.atomicity && !AnswersMove(change->message.transaction);
+  };
+  std::vector<Batch> batches;
+  for (Expected* change : sent) {
+    if (batches.empty() || !may_share(batches.back()[0]) || !may_share(change) || fate_.OneIn(3))
+      batches.emplace_back();
+    batches.back().push_back(change);
+  }
+  return batches;
+}
+
+void World::Send(const Batch& batch) {
+  const auto hear = [](Expected& change, const Status& answer) {
+    if (answer.ok() || !(change.answer.ok() || IsInDoubt(change.answer))) change.answer = answer;
+  };
+  if (batch.size() == 1) {
+    const auto transact = [&](const Transaction& sent) { return engine_->Transact(sent); };
+    return hear(*batch[0], sender_.Send(batch[0]->message, known_, transact));
+  }
+  std::vector<const Transaction*> transactions;
+  for (Expected* change : batch) {
+    change->message.transaction.program = known_.program();
+    transactions.push_back(&change->message.transaction);
+  }
+  const std::vector<StatusOr<Answer>> answers = engine_->TransactAll(transactions);
+  for (size_t i = 0; i < batch.size(); ++i) hear(*batch[i], answers[i].status());
+  story_ += " batch ";
+}
+
+void World::SendOnce(bool changes_port) {
+  std::vector<ConcurrentCall> calls;
+  for (const Batch& batch : FormBatches()) calls.push_back({[this, batch] { Send(batch); }});
   if (calls.empty() && !expected_.empty())
     calls.push_back({[&] { engine_->jobs().RunDueCommands(); }});
-  // An impatient controller sends its request again while the first is on its way.
-  if (calls.size() > 1 && !expected_[0].message.transaction.request_id.empty())
-    insert_anywhere(1, calls[0]);
   if (changes_port) {
     const auto port = static_cast<uint32_t>(1 + fate_.Below(3));
     const bool up = down_.erase(port) > 0;
     if (!up) down_.insert(port);
-    insert_anywhere(0, {[this, port, up] { device_.SetPort(port, up); }, true});
+    InsertAnywhere(fate_, calls, 0, {[this, port, up] { device_.SetPort(port, up); }, true});
     story_ += up ? " port up " : " port down ";
   } else if (std::all_of(expected_.begin(), expected_.end(), [](const Expected& change) {
                return change.message.transaction.mode == Mode::kAtomic ||

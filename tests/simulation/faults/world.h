@@ -41,6 +41,9 @@ class World {
     Status answer = Unavailable("it may or may not have landed");
   };
 
+  // What one caller sends in one call, as the REST server does for several connections.
+  using Batch = std::vector<Expected*>;
+
   Status Start(const std::shared_ptr<const Program>& program = nullptr);
   // A fault of the device is timed to strike more often than not within so many writes.
   void ArmFault(uint64_t writes);
@@ -51,6 +54,8 @@ class World {
   void ExpectDueCommands();
   void Abandon();
   void SendUntilLanded();
+  std::vector<Batch> FormBatches();
+  void Send(const Batch& batch);
   void SendOnce(bool changes_port);
   void Begin();
 
@@ -73,6 +78,7 @@ class World {
   const std::unique_ptr<Workload> workload_;
   FlakyDevice device_{fate_, *workload_};
   Sender sender_{fate_.plant};
+  bool has_batches_ = false;
   int64_t now_us_ = 1;
   int64_t started_us_ = 1;
   std::unique_ptr<Engine> engine_;

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <future>
+#include <list>
 #include <thread>
 
 #include "daemon/backend/software/software_backend.h"
@@ -147,6 +148,42 @@ TEST_F(EngineTest, SharesOneSyncAmongThoseWhoWait) {
   for (auto& answer : answers) EXPECT_OK(answer.get());
   // The first alone, then the rest; the last to be planned may just miss that group.
   EXPECT_LE(disk_.syncs() - syncs, 3);
+}
+
+TEST_F(EngineTest, GivesEachOfABatchItsOwnFate) {
+  const auto send_all = [&](std::initializer_list<std::pair<std::string, const char*>> texts) {
+    std::list<Transaction> transactions;
+    std::vector<const Transaction*> batch;
+    for (const auto& [updates, options] : texts)
+      batch.push_back(
+          &transactions.emplace_back(Parse(engine_->state()->program(), updates, options)));
+    return engine_->TransactAll(batch);
+  };
+  const int64_t syncs = disk_.syncs();
+  auto answers = send_all({{NextHop("insert", 1), "'request_id': 'r'"},
+                           {NextHop("insert", 1), "'request_id': 'r'"},
+                           {NextHop("insert", 1), ""},
+                           {EcmpMember("insert", 1, 1), "'dry_run': true"},
+                           {EcmpMember("insert", 1, 1), ""}});
+  EXPECT_EQ(Must(answers[0]).revision, 1);
+  EXPECT_EQ(Must(answers[1]).revision, 1);
+  EXPECT_ERROR(answers[2], kAlreadyExists, "id=1");
+  EXPECT_EQ(Must(answers[3]).revision, 1);
+  EXPECT_EQ(Must(answers[4]).revision, 2);
+  EXPECT_EQ(disk_.syncs() - syncs, 1);
+
+  ASSERT_OK(engine_->InjectFaults(1, 1));
+  answers = send_all({{NextHop("insert", 2), ""},
+                      {NextHop("insert", 3), ""},
+                      {EcmpMember("insert", 3, 3), ""},
+                      {NextHop("insert", 4), ""}});
+  EXPECT_EQ(Must(answers[0]).revision, 3);
+  EXPECT_ERROR(answers[1], kInternal, "rolled back");
+  EXPECT_ERROR(answers[2], kNotFound, "id=3");
+  EXPECT_EQ(Must(answers[3]).revision, 4);
+  Restart();
+  EXPECT_EQ(Entities(), 4);
+  EXPECT_TRUE(InSync());
 }
 
 TEST_F(EngineTest, CommitsARepeatedRequestOnce) {
