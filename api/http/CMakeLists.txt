@@ -1,2 +1,2 @@
 interlock_library(api_http PUBLIC api_service
-  PRIVATE codec_json Boost::headers OpenSSL::SSL PkgConfig::httplib Threads::Threads)
+  PRIVATE codec_json Boost::headers OpenSSL::SSL ZLIB::ZLIB Threads::Threads)

@@ -1,7 +1,7 @@
 // Spares a client that sends one request after another the cost of waking our thread, which on a
 // virtual machine is a tenth of a durable transaction.
 //
-// After a prompt request the thread polls for the next before it sleeps. One connection polls at a
+// After a prompt request the thread polls for the next before it sleeps. One thread polls at a
 // time, and one that has polled in vain sleeps at once for a while, so other work loses little.
 #pragma once
 
@@ -16,7 +16,7 @@ class BusyPoll {
   static constexpr std::chrono::microseconds kPrompt{150};
   static constexpr int kRestingWaits = 32;
 
-  // All connections share `polling`.
+  // All of a server share `polling`.
   explicit BusyPoll(std::atomic<bool>& polling) : polling_(polling) {}
 
   // Returns what `receive()` does, which may sleep. `ready()` tells whether it would not.

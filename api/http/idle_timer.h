@@ -13,7 +13,7 @@ class IdleTimer {
  public:
   static int64_t Now() { return std::chrono::steady_clock::now().time_since_epoch().count(); }
 
-  // For the connection's thread. A wait that has begun is not begun again.
+  // For the connection's tasks. A wait that has begun is not begun again.
   void Begin(int64_t since = Now()) {
     int64_t expected = kBusy;
     since_.compare_exchange_strong(expected, since);

@@ -1,9 +1,10 @@
-// A request and its reply, free of the HTTP library, and the router that brings them together.
+// A request and its reply, and the router that brings them together.
 #pragma once
 
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -17,6 +18,12 @@
 #include "model/base/status.h"
 
 namespace interlock::http {
+
+class EventLoop;
+struct Deferral;
+
+// The event loop reads a body of up to this size without stepping aside.
+inline constexpr size_t kSmallBodyBytes = 16 << 10;
 
 using Headers = std::map<std::string_view, std::string>;  // The names are literals.
 
@@ -50,6 +57,16 @@ struct Reply {
   std::function<void(Outlet&)> stream;
   const char* content_type = "application/json";
   Headers headers;
+  std::shared_ptr<Deferral> deferral;  // If set, the reply comes later, and the rest is unused.
+};
+
+// Lets a request wait without a thread. It keeps its place and its memory meanwhile.
+struct Deferral {
+  // Begins the work, and must not wait for it. When it is done, a task of the loop posts `resume`.
+  // Until then the request belongs to whoever does the work.
+  std::function<void(EventLoop& loop, std::function<void()> resume)> start;
+  // Runs after that, as a quick handler does.
+  std::function<StatusOr<Reply>()> finish;
 };
 
 Reply JsonReply(json::Writer& out);
@@ -65,13 +82,16 @@ struct Endpoint {
   RequestKind kind;
   // The router has checked it. The server does so again whenever the request has waited.
   Right right = Right::kRead;
+  // Given a small body, the handler takes little time and waits only through its Allotment. So it
+  // runs within the event loop.
+  bool is_quick = false;
 };
 
 // An endpoint, or the reply that refuses the request.
 using Routing = std::variant<Endpoint, Reply>;
 
-// Runs on any thread before the body is read, and fills the request's name and query. The path and
-// the query are as they were sent, and last until the reply has left.
+// Runs within the event loop before the body is read, and fills the request's name and query. The
+// path and the query are as they were sent, and last until the reply has left.
 using Router = std::function<Routing(std::string_view method, std::string_view path,
                                      std::string_view query, Request& request)>;
 

@@ -1,5 +1,4 @@
-// The request line and the headers that we read, exactly as the client sent them. cpp-httplib
-// percent-decodes the value of each header, and cuts a query's value at an equals sign.
+// The request line and the headers that we read, exactly as the client sent them.
 #pragma once
 
 #include <cstddef>
@@ -10,21 +9,24 @@ namespace interlock::http {
 // Whatever their case.
 bool SameWord(std::string_view a, std::string_view b);
 
-// Its views are into the text.
+// Its views are into the text, each of whose lines ends in CR LF.
 struct RequestHead {
   // Of a repeated header, the first counts. One without a value is left out.
   struct Header {
+    // Whether the value is a list with that word.
+    bool Lists(std::string_view word) const;
+
     std::string_view value;
     size_t count = 0;
   };
 
   explicit RequestHead(std::string_view text);
 
-  std::string_view path, query;
-  Header accept, authorization, content_encoding, content_length, host, last_event_id, origin,
-      referer, transfer_encoding, user_agent;
-  // Some versions of the library skip a line that ends in LF alone, and others refuse it.
-  bool has_bare_line_feed = false;
+  std::string_view method, path, query, version;
+  Header accept, authorization, connection, content_encoding, content_length, expect, host,
+      last_event_id, origin, referer, transfer_encoding, user_agent;
+  // A proxy might read a line that is not as a different header, and so end the body elsewhere.
+  bool is_well_formed = true;
 };
 
 }  // namespace interlock::http

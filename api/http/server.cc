@@ -1,10 +1,7 @@
 #include "api/http/server.h"
 
-#include <pthread.h>
-
 #include <algorithm>
 #include <list>
-#include <system_error>
 #include <thread>
 #include <utility>
 
@@ -23,8 +20,6 @@ using asio::ip::tcp;
 using boost::system::error_code;
 using Clock = std::chrono::steady_clock;
 
-// cpp-httplib matches a Range header with std::regex, which recurses for each character.
-constexpr size_t kStackBytes = size_t{16} << 20;
 // A refused socket stays open this long, so that its client can finish writing and read the reply.
 constexpr std::chrono::seconds kRefusalLinger{1};
 constexpr size_t kLingeringRefusals = 128;
@@ -57,7 +52,7 @@ Status Listen(const Options& options, tcp::acceptor& acceptor) {
 
 }  // namespace
 
-// Only the loop's thread touches the lists of clients, so they need no lock.
+// Only the listener's thread touches the lists of clients, so they need no lock.
 class Server::Listener {
  public:
   explicit Listener(const Options& options) : context_(options) {}
@@ -67,7 +62,7 @@ class Server::Listener {
   Status Bind() {
     IL_RETURN_IF_ERROR(Listen(context_.options, acceptor_));
     port_ = acceptor_.local_endpoint().port();
-    return OkStatus();
+    return context_.loop.Start();
   }
   int port() const { return port_; }
 
@@ -75,35 +70,33 @@ class Server::Listener {
     IL_CHECK(!context_.router && !context_.stopping);
     context_.router = std::move(router);
     Tick();
-    thread_ = std::thread([this] { loop_.run(); });
+    thread_ = std::thread([this] { io_.run(); });
   }
 
-  // The loop ends when the last client has.
+  // The thread ends when the last client has.
   void Stop() {
     if (context_.stopping.exchange(true)) return;
     if (!thread_.joinable()) return acceptor_.close();
-    asio::post(loop_, [this] {
+    asio::post(io_, [this] {
       acceptor_.close();
       timer_.cancel();
       refused_.clear();
       for (Client& client : clients_) client.socket.Shut(/*only_input=*/true);
     });
     thread_.join();
+    context_.loop.Stop();
   }
 
  private:
   struct Client {
-    Client(Listener& owner, tcp::socket accepted)
-        : listener(owner), socket(owner.context_, accepted.native_handle()), watch(owner.loop_) {
+    Client(Context& context, tcp::socket accepted) : connection(context, accepted.native_handle()) {
       accepted.release();
     }
 
-    Listener& listener;
-    Socket socket;
-    tcp::socket watch;  // It borrows the descriptor while the connection is idle.
-    pthread_t thread{};
+    Connection connection;
+    Socket& socket = connection.socket();
     std::list<Client>::iterator position;
-    Clock::time_point deadline = Clock::time_point::max();  // Of one that is idle or refused.
+    Clock::time_point deadline;  // Of one that is refused.
     bool closing = false;
   };
 
@@ -115,7 +108,11 @@ class Server::Listener {
     context_.options.budget->DropOverdue(now);
     refused_.remove_if([&](const Client& client) { return client.deadline < now; });
     for (Client& client : clients_) {
-      if (client.deadline < now) Close(client);
+      // Once it is evicted, a request that has arrived just now does not run.
+      IdleTimer& timer = client.socket.idle_timer();
+      const std::optional<int64_t> since = timer.since();
+      const bool silent = client.connection.silent_since() < now - context_.options.idle_timeout;
+      if (since && silent && timer.Evict(*since)) Close(client);
     }
     if (!accepting_) Accept();
     if (!clients_.empty() || !refused_.empty()) TickSoon();
@@ -136,14 +133,14 @@ class Server::Listener {
       if (error || context_.stopping) return;
       const bool has_room = MakeRoom();
       try {
-        clients_.emplace_front(*this, std::move(accepted));
+        clients_.emplace_front(context_, std::move(accepted));
       } catch (const std::exception&) {
         return;
       }
       Client& client = clients_.front();
       client.position = clients_.begin();
       if (has_room) {
-        Watch(client, context_.options.idle_timeout);
+        Serve(client);
       } else {
         Refuse(client, WithCause(Cause::kServerBusy,
                                  Unavailable("all {} connections are at work; try again",
@@ -177,66 +174,29 @@ class Server::Listener {
     client.socket.Shut();
   }
 
-  void Watch(Client& client, Clock::duration patience) {
-    client.deadline = Clock::now() + patience;
-    error_code failure;
-    client.watch.assign(tcp::v4(), client.socket.descriptor(), failure);
-    if (failure) return Remove(client);
-    client.watch.async_wait(tcp::socket::wait_read, [this, &client](const error_code& error) {
-      client.watch.release();
-      client.deadline = Clock::time_point::max();
-      error || client.closing || context_.stopping ? Remove(client) : StartThread(client);
+  void Serve(Client& client) {
+    io_.get_executor().on_work_started();
+    client.connection.Start([this, &client] {
+      asio::post(io_, [this, &client] {
+        clients_.erase(client.position);
+        io_.get_executor().on_work_finished();
+      });
     });
   }
 
-  void StartThread(Client& client) {
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, kStackBytes);
-    const int error = pthread_create(&client.thread, &attributes, Work, &client);
-    pthread_attr_destroy(&attributes);
-    if (error != 0) {
-      return Refuse(client,
-                    WithCause(Cause::kServerBusy,
-                              Unavailable("cannot start a thread for the connection: {}; try again",
-                                          std::generic_category().message(error))));
-    }
-    ++context_.threads;
-    loop_.get_executor().on_work_started();
-  }
-
-  static void* Work(void* argument) {
-    Client& client = *static_cast<Client*>(argument);
-    const bool idle = ServeRequests(client.listener.context_, client.socket);
-    asio::post(client.listener.loop_,
-               [&client, idle] { client.listener.JoinThread(client, idle); });
-    return nullptr;
-  }
-
-  void JoinThread(Client& client, bool idle) {
-    pthread_join(client.thread, nullptr);
-    --context_.threads;
-    idle ? Watch(client, context_.options.idle_timeout - kThreadPatience) : Remove(client);
-    loop_.get_executor().on_work_finished();
-  }
-
-  void Remove(Client& client) { clients_.erase(client.position); }
-
   void Refuse(Client& client, const Status& error) {
-    const std::string body = ErrorReply(error).body;
-    client.socket.Refuse(
-        fmt::format("HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nRetry-After: 1\r\n"
-                    "Content-Type: application/json\r\nContent-Length: {}\r\n\r\n{}",
-                    body.size(), body));
+    Reply reply = ErrorReply(error);
+    reply.headers["Retry-After"] = "1";
+    client.socket.Refuse(HeadOf(reply, {.closes = true}) + reply.body);
     client.deadline = Clock::now() + kRefusalLinger;
     refused_.splice(refused_.end(), clients_, client.position);
     if (refused_.size() > kLingeringRefusals) refused_.pop_front();
   }
 
   Context context_;
-  asio::io_context loop_;
-  tcp::acceptor acceptor_{loop_};
-  asio::steady_timer timer_{loop_};
+  asio::io_context io_;
+  tcp::acceptor acceptor_{io_};
+  asio::steady_timer timer_{io_};
   int port_ = 0;
   bool accepting_ = false;
   bool ticking_ = false;

@@ -1,5 +1,5 @@
-// An HTTP server that knows no route. One thread accepts connections and watches the idle ones, and
-// each connection that is in use has a thread of its own.
+// An HTTP server that knows no route. One thread accepts connections and keeps their limits, and
+// the event loop of event_loop.h serves them.
 //
 // One thread calls Start() and Stop(), each at most once to any effect. After Stop() nothing here
 // calls the router or its endpoints.

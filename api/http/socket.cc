@@ -28,6 +28,8 @@ constexpr milliseconds kWaitSlice{100};
 constexpr std::chrono::seconds kStopGrace{2};
 // Long enough for a client to finish sending a body that was refused.
 constexpr std::chrono::seconds kLinger{5};
+// A record of TLS that has arrived takes fewer reads.
+constexpr size_t kQuickReads = 4;
 
 std::string PemOf(const X509* certificate) {
   if (certificate == nullptr) return "";
@@ -40,14 +42,19 @@ std::string PemOf(const X509* certificate) {
 
 }  // namespace
 
-// A stream whose reads and writes wait for a limited time. Asio's own wait for ever, unless they
-// go through an event loop, which would cost each request two more switches between threads.
+// A stream whose reads and writes wait for a limited time. Asio's own wait for ever.
 class Socket::Wire : public tcp::socket {
  public:
   explicit Wire(Socket& owner)
-      : tcp::socket(*owner.context_.sockets), owner_(owner), busy_poll_(owner.context_.polling) {}
+      : tcp::socket(*owner.context_.sockets),
+        owner_(owner),
+        busy_poll_(owner.context_.loop.polling()) {}
 
-  void set_patience(milliseconds patience) { patience_ = patience; }
+  // Begins a call of Receive() or Linger().
+  void BeginReading(milliseconds patience) {
+    patience_ = patience;
+    reads_ = 0;
+  }
 
   bool Await(int16_t events, milliseconds patience) {
     pollfd watched{.fd = native_handle(), .events = events};
@@ -59,16 +66,12 @@ class Socket::Wire : public tcp::socket {
   }
 
   size_t read_some(const asio::mutable_buffer& bytes, error_code& error) {
-    bool readable = false;
-    const auto receive = [&]() -> size_t {
-      while (std::exchange(readable, false) || Await(POLLIN, patience_)) {
-        const size_t size = tcp::socket::read_some(bytes, error);
-        if (error != asio::error::would_block) return size;
-      }
-      error = asio::error::would_block;
-      return 0;
-    };
-    return busy_poll_.Await([&] { return readable = Await(POLLIN, {}); }, receive);
+    // TLS reads on for as long as its client sends records without data.
+    if (++reads_ == kQuickReads) owner_.context_.loop.StepAside().IgnoreError();
+    size_t size = tcp::socket::read_some(bytes, error);
+    while (error == asio::error::would_block && AwaitInput())
+      size = tcp::socket::read_some(bytes, error);
+    return size;
   }
 
   size_t write_some(const asio::const_buffer& bytes, error_code& error) {
@@ -82,7 +85,14 @@ class Socket::Wire : public tcp::socket {
   }
 
  private:
+  bool AwaitInput() {
+    return patience_.count() > 0 && owner_.context_.loop.StepAside().ok() &&
+           busy_poll_.Await([&] { return Await(POLLIN, {}); },
+                            [&] { return Await(POLLIN, patience_); });
+  }
+
   bool AwaitRoom() {
+    if (!owner_.context_.loop.StepAside().ok()) return false;
     owner_.idle_timer_.Begin();
     owner_.allotment_.BeginWait();
     const Clock::time_point idle_deadline = Clock::now() + owner_.context_.options.idle_timeout;
@@ -97,6 +107,7 @@ class Socket::Wire : public tcp::socket {
   Socket& owner_;
   BusyPoll busy_poll_;
   milliseconds patience_{};
+  size_t reads_ = 0;
   Clock::time_point stop_deadline_ = Clock::time_point::max();
 };
 
@@ -129,7 +140,8 @@ Socket::Socket(Context& context, int descriptor)
           *context.options.budget,
           {.has_gone =
                [this] { return context_.stopping || broken_ || wire_->Await(POLLRDHUP, {}); },
-           .drop = [this] { Shut(); }}) {
+           .drop = [this] { Shut(); },
+           .prepare_to_wait = [this] { return context_.loop.StepAside().ok(); }}) {
   if (const MutexLock lock(context.tls_mutex); context.tls)
     tls_ = std::make_unique<Tls>(*wire_, context.tls);
   wire_->assign(tcp::v4(), descriptor);  // Only calls that name an address care about the family.
@@ -153,7 +165,9 @@ const ClientCertificate& Socket::client_certificate() {
 }
 
 std::optional<size_t> Socket::Receive(std::span<char> bytes, milliseconds patience) {
-  wire_->set_patience(patience);
+  if (tls_ && SSL_is_init_finished(tls_->native_handle()) == 0 && !context_.loop.StepAside().ok())
+    return 0;
+  wire_->BeginReading(patience);
   const asio::mutable_buffer buffer(bytes.data(), bytes.size());
   error_code error;
   const size_t size = tls_ ? tls_->read_some(buffer, error) : wire_->read_some(buffer, error);
@@ -184,7 +198,8 @@ void Socket::Refuse(std::string_view reply) {
 void Socket::Linger() {
   error_code error;
   wire_->shutdown(Wire::shutdown_send, error);
-  wire_->set_patience(kWaitSlice);
+  if (!context_.loop.StepAside().ok()) return;
+  wire_->BeginReading(kWaitSlice);
   std::array<char, 64 << 10> discarded;
   const Clock::time_point deadline = Clock::now() + kLinger;
   do {

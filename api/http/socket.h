@@ -1,7 +1,8 @@
 // An accepted socket, with its TLS session if the server has a certificate.
 //
 // One thread at a time uses it, and any thread may call Shut(). No wait is without an end, and a
-// wait for the client to read counts against the connection's IdleTimer and Allotment.
+// wait for the client to read counts against the connection's IdleTimer and Allotment. Before any
+// wait, and for a handshake, its task steps aside from the event loop.
 #pragma once
 
 #include <atomic>
@@ -11,6 +12,7 @@
 #include <span>
 #include <string_view>
 
+#include "api/http/event_loop.h"
 #include "api/http/idle_timer.h"
 #include "api/http/server.h"
 #include "api/http/tls.h"
@@ -33,12 +35,11 @@ struct Context {
   AccessControl access_control;
   Mutex tls_mutex;
   TlsSettings tls IL_GUARDED_BY(tls_mutex);
-  // Nobody runs it. In a loop that runs, each request would wake the loop's thread as well.
+  // Asio's sockets need one. Nobody runs it, since `loop` watches them.
   const std::shared_ptr<boost::asio::io_context> sockets;
   Router router;
   std::atomic<bool> stopping = false;
-  std::atomic<size_t> threads = 0;
-  std::atomic<bool> polling = false;  // See busy_poll.h.
+  EventLoop loop;  // Its tasks use the other fields, so it is destroyed first.
 };
 
 class Socket {
@@ -56,6 +57,8 @@ class Socket {
   // The count of bytes, and 0 at the end. Nothing if the client was silent for `patience`; a later
   // call may then go on.
   std::optional<size_t> Receive(std::span<char> bytes, std::chrono::milliseconds patience);
+  // Whether it may hold input that it has taken from the descriptor, and not yet handed out.
+  bool reads_ahead() const { return tls_ != nullptr; }
   void Send(std::string_view bytes);
   // Whether a Send() has failed.
   bool broken() const { return broken_; }

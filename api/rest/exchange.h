@@ -9,6 +9,7 @@
 
 #include "api/http/message.h"
 #include "api/rest/event_cache.h"
+#include "api/rest/transaction_batcher.h"
 #include "api/service/service.h"
 
 namespace interlock::rest {
@@ -18,10 +19,12 @@ using http::Outlet, http::Reply, http::Request;
 using http::ParseUnsigned;
 
 struct Context {
-  Context(Service& served, Budget& budget) : service(served), events(served, budget) {}
+  Context(Service& served, Budget& budget)
+      : service(served), events(served, budget), batcher(served) {}
 
   Service& service;
   EventCache events;
+  TransactionBatcher batcher;
 };
 
 // The latest state, or NoProgram().

@@ -202,6 +202,20 @@ Needs NeedsOfRequest(const Route& route, const Request& request) {
   return QueryFlag(request, "dry_run").value_or(false) ? kRead : route.needs;
 }
 
+// Sends the client to the leader if that is the cure, also for a reply that comes later.
+StatusOr<Reply> OrRedirect(StatusOr<Reply> reply, const Service& service, std::string_view path,
+                           std::string_view query) {
+  if (HasCause(reply.status(), Cause::kNotLeader))
+    return ErrorOrRedirect(service, reply.status(), path, query);
+  if (reply.ok() && reply->deferral) {
+    auto& finish = reply->deferral->finish;
+    finish = [inner = std::move(finish), &service, path, query] {
+      return OrRedirect(inner(), service, path, query);
+    };
+  }
+  return reply;
+}
+
 // A write is refused before its body is sent, and again if the daemon stops leading meanwhile.
 http::Routing EndpointOf(Context& context, const Route& route, std::string_view path,
                          std::string_view query, const Request& request) {
@@ -215,11 +229,11 @@ http::Routing EndpointOf(Context& context, const Route& route, std::string_view 
   const auto handler = [&context, &route, check, path, query](Request& whole) -> StatusOr<Reply> {
     NoteRole(context.service, whole);
     const Status status = check();
-    StatusOr<Reply> reply = status.ok() ? route.handler(context, whole) : status;
-    if (reply.ok() || !HasCause(reply.status(), Cause::kNotLeader)) return reply;
-    return ErrorOrRedirect(context.service, reply.status(), path, query);
+    return OrRedirect(status.ok() ? route.handler(context, whole) : status, context.service, path,
+                      query);
   };
-  return http::Endpoint{handler, KindOfRequest(route, request), needs.right};
+  return http::Endpoint{handler, KindOfRequest(route, request), needs.right,
+                        /*is_quick=*/route.handler == PostTransaction};
 }
 
 http::Routing FindRoute(Context& context, std::string_view method, std::string_view path,

@@ -24,13 +24,7 @@ StatusOr<std::shared_ptr<const Program>> ProgramToWrite(const Context& context) 
   return NoProgram();
 }
 
-StatusOr<Reply> Run(Context& context, const Request& request, Transaction& transaction) {
-  transaction.author = request.sender.name;
-  const auto transact = [&](const MemoryHold& hold) {
-    transaction.hold_memory = hold;
-    return context.service.Transact(transaction);
-  };
-  IL_ASSIGN_OR_RETURN(Answer answer, request.allotment->HoldAsNeeded(transact));
+Reply AnswerReply(Answer&& answer) {
   const int status = answer.pending ? 202 : 200;
   Reply reply;
   if (answer.plan && answer.writes + answer.changes.size() > kWritesInOnePiece) {
@@ -45,7 +39,46 @@ StatusOr<Reply> Run(Context& context, const Request& request, Transaction& trans
   return reply;
 }
 
-StatusOr<Reply> RunTransaction(Context& context, Request& request, const Command& command) {
+StatusOr<Reply> Run(Context& context, const Request& request, Transaction& transaction) {
+  transaction.author = request.sender.name;
+  const auto transact = [&](const MemoryHold& hold) {
+    transaction.hold_memory = hold;
+    return context.service.Transact(transaction);
+  };
+  IL_ASSIGN_OR_RETURN(Answer answer, request.allotment->HoldAsNeeded(transact));
+  return AnswerReply(std::move(answer));
+}
+
+struct BatchedTransaction {
+  BatchedTransaction(const Request& request, Transaction&& read)
+      : memory(*request.allotment), transaction(std::move(read)) {
+    transaction.author = request.sender.name;
+    transaction.hold_memory = memory.hold();
+  }
+
+  GrowingHold memory;
+  Transaction transaction;
+  StatusOr<Answer> answer;
+};
+
+// As Run(), but together with the transactions of other connections.
+Reply RunInBatch(Context& context, const std::shared_ptr<BatchedTransaction>& batched) {
+  const auto start = [&context, &work = *batched](http::EventLoop& loop,
+                                                  http::EventLoop::Task resume) {
+    context.batcher.Add(loop, {&work.transaction, &work.answer, std::move(resume)});
+  };
+  const auto finish = [&context, batched]() -> StatusOr<Reply> {
+    if (batched->memory.has_failed()) {
+      IL_RETURN_IF_ERROR(batched->memory.AwaitRoom());
+      return RunInBatch(context, batched);
+    }
+    IL_RETURN_IF_ERROR(batched->answer.status());
+    return AnswerReply(*std::move(batched->answer));
+  };
+  return {.deferral = std::make_shared<http::Deferral>(http::Deferral{start, finish})};
+}
+
+StatusOr<Transaction> TransactionIn(Context& context, Request& request, const Command& command) {
   // Holding the state meanwhile would keep alive all that the transaction replaces.
   IL_ASSIGN_OR_RETURN(const auto program, ProgramToWrite(context));
   const auto reserved_table = [&](ReservationId id) -> std::optional<TableIndex> {
@@ -53,10 +86,12 @@ StatusOr<Reply> RunTransaction(Context& context, Request& request, const Command
     const auto entry = state->program() == program ? FindReservation(*state, id) : std::nullopt;
     return entry ? std::optional(entry->table) : std::nullopt;
   };
-  IL_ASSIGN_OR_RETURN(
-      Transaction transaction,
-      json::ReadTransaction(program, std::move(request.body), reserved_table, command,
-                            ChargeTo(request), [&] { return CheckWrite(context, request); }));
+  return json::ReadTransaction(program, std::move(request.body), reserved_table, command,
+                               ChargeTo(request), [&] { return CheckWrite(context, request); });
+}
+
+StatusOr<Reply> RunTransaction(Context& context, Request& request, const Command& command) {
+  IL_ASSIGN_OR_RETURN(Transaction transaction, TransactionIn(context, request, command));
   return Run(context, request, transaction);
 }
 
@@ -87,8 +122,11 @@ std::vector<MoveRequest> OpenMoves(const State& state) {
 
 }  // namespace
 
+// A large one goes by itself, so that no small one waits for it in a batch.
 StatusOr<Reply> PostTransaction(Context& context, Request& request) {
-  return RunTransaction(context, request, {});
+  if (request.body.size() > http::kSmallBodyBytes) return RunTransaction(context, request, {});
+  IL_ASSIGN_OR_RETURN(Transaction transaction, TransactionIn(context, request, {}));
+  return RunInBatch(context, std::make_shared<BatchedTransaction>(request, std::move(transaction)));
 }
 
 StatusOr<Reply> PutState(Context& context, Request& request) {

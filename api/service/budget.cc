@@ -234,13 +234,30 @@ void Allotment::Drop() {
 void Allotment::Await(CondVar& freed, milliseconds patience, const std::function<bool()>& ready) {
   const bool waited_for_client = waiting_since_.exchange(kNotWaiting) != kNotWaiting;
   const Budget::Clock::time_point end = Budget::Clock::now() + patience;
-  for (bool gone = false; !gone && !ready() && Budget::Clock::now() < end;) {
+  budget_.mutex_.Unlock();
+  const bool may_wait = client_.prepare_to_wait();
+  budget_.mutex_.Lock();
+  for (bool gone = !may_wait; !gone && !ready() && Budget::Clock::now() < end;) {
     if (freed.WaitUntil(budget_.mutex_, Budget::Clock::now() + kWaitSlice) && ready()) break;
     budget_.mutex_.Unlock();
     gone = ClientHasGone();
     budget_.mutex_.Lock();
   }
   if (waited_for_client) BeginWait();
+}
+
+MemoryHold GrowingHold::hold() {
+  return [this](size_t bytes) {
+    if (lacking_ == 0 && !allotment_.TryHold(base_ + bytes)) lacking_ = base_ + bytes;
+    return lacking_ == 0 ? OkStatus() : ServerBusy(Unavailable("the request waits for memory"));
+  };
+}
+
+Status GrowingHold::AwaitRoom() {
+  const size_t lacking = std::exchange(lacking_, 0);
+  allotment_.HoldExactly(base_);
+  return allotment_.Hold(
+      std::max(lacking, std::min(2 * lacking, allotment_.budget_.large_bytes())));
 }
 
 }  // namespace interlock

@@ -5,7 +5,8 @@
 // place or memory waits, and one whose client has stalled gives way to it. docs/limits.md has the
 // numbers.
 //
-// Any thread may use a Budget. An Allotment belongs to the one thread that serves its client.
+// Any thread may use a Budget. One thread at a time uses an Allotment: the one that serves its
+// client.
 #pragma once
 
 #include <algorithm>
@@ -125,6 +126,9 @@ class Allotment {
     std::function<bool()> has_gone = [] { return false; };
     // Ends any wait for the client. Called on any thread, under the budget's lock.
     std::function<void()> drop = [] {};
+    // Called on the allotment's own thread before it waits for a place or for memory. If it returns
+    // false, the request is refused instead.
+    std::function<bool()> prepare_to_wait = [] { return true; };
   };
 
   Allotment(Budget& budget, Client client);
@@ -148,21 +152,9 @@ class Allotment {
   bool TryHold(size_t bytes);
   // Holds exactly so much, whether or not there is room, since the memory is already in use.
   void HoldExactly(size_t bytes);
-  // Runs work that finds out what it needs as it goes, and cannot wait meanwhile, as a plan does.
-  // If its MemoryHold fails, it must change nothing: it is run again once there is room.
+  // Runs work under a GrowingHold, as often as that takes.
   template <typename Work>
-  std::invoke_result_t<Work, const MemoryHold&> HoldAsNeeded(const Work& work) {
-    for (const size_t base = held_;;) {
-      size_t lacking = 0;
-      auto result = work([&](size_t bytes) {
-        if (lacking == 0 && !TryHold(base + bytes)) lacking = base + bytes;
-        return lacking == 0 ? OkStatus() : ServerBusy(Unavailable("the request waits for memory"));
-      });
-      if (lacking == 0) return result;
-      HoldExactly(base);
-      IL_RETURN_IF_ERROR(Hold(std::max(lacking, std::min(2 * lacking, budget_.large_bytes()))));
-    }
-  }
+  std::invoke_result_t<Work, const MemoryHold&> HoldAsNeeded(const Work& work);
 
   bool ClientHasGone() const { return client_.has_gone(); }
   // The request waits for its client from now until EndWait(). A call during a wait starts it anew.
@@ -171,6 +163,7 @@ class Allotment {
 
  private:
   friend class Budget;
+  friend class GrowingHold;
   static constexpr Budget::Clock::time_point kNotWaiting = Budget::Clock::time_point::max();
 
   bool Fits(size_t bytes) const IL_REQUIRES(budget_.mutex_);
@@ -191,5 +184,34 @@ class Allotment {
   bool dropped_ = false;  // Read only under the lock.
   std::atomic<Budget::Clock::time_point> waiting_since_ = kNotWaiting;
 };
+
+// The memory of work that finds out what it needs as it goes, and cannot wait meanwhile, as a plan
+// does. If its MemoryHold fails, the work must change nothing: it is run again once there is room.
+class GrowingHold {
+ public:
+  explicit GrowingHold(Allotment& allotment) : allotment_(allotment), base_(allotment.held()) {}
+  GrowingHold(const GrowingHold&) = delete;
+  GrowingHold& operator=(const GrowingHold&) = delete;
+
+  // The result must not outlive this object.
+  MemoryHold hold();
+  bool has_failed() const { return lacking_ != 0; }
+  // Waits for more than the failed run asked for. After that the work may run again.
+  Status AwaitRoom();
+
+ private:
+  Allotment& allotment_;
+  const size_t base_;
+  size_t lacking_ = 0;
+};
+
+template <typename Work>
+std::invoke_result_t<Work, const MemoryHold&> Allotment::HoldAsNeeded(const Work& work) {
+  for (GrowingHold memory(*this);;) {
+    auto result = work(memory.hold());
+    if (!memory.has_failed()) return result;
+    IL_RETURN_IF_ERROR(memory.AwaitRoom());
+  }
+}
 
 }  // namespace interlock

@@ -41,7 +41,7 @@ class RawStore {
   std::string value_ = std::string(64, 'v');
 };
 
-void CompareCommits(size_t clients, size_t rounds, size_t per_round, std::optional<Goal> raw_goal,
+void CompareCommits(size_t clients, size_t rounds, size_t per_round, Goal raw_goal,
                     Goal etcd_goal) {
   const std::vector<uint32_t> routes = ShuffledRoutes(rounds * per_round);
   const Requests requests = RouteRequests("insert", routes, 1);
@@ -85,8 +85,8 @@ void CompareCommits(size_t clients, size_t rounds, size_t per_round, std::option
 
 void Commits(bool quick) {
   const size_t rounds = quick ? 1 : 9;
-  CompareCommits(1, rounds, quick ? 50 : 1000, Goal{Goal::kAtLeast, 0.7}, {Goal::kAtLeast, 1.5});
-  CompareCommits(64, rounds, quick ? 256 : 6400, std::nullopt, {Goal::kAtLeast, 3});
+  CompareCommits(1, rounds, quick ? 50 : 1000, {Goal::kAtLeast, 0.7}, {Goal::kAtLeast, 1.5});
+  CompareCommits(64, rounds, quick ? 256 : 6400, {Goal::kAtLeast, 0.85}, {Goal::kAtLeast, 3});
 }
 
 }  // namespace interlock::benchmark

@@ -6,6 +6,7 @@
 
 #include <csignal>
 #include <filesystem>
+#include <future>
 #include <thread>
 
 #include <absl/strings/escaping.h>
@@ -75,7 +76,13 @@ void RunHttp(const Example& /*example*/, std::string_view input) {
     while (recv(ends[0], answer, sizeof answer, 0) > 0) {
     }
   });
-  for (http::Socket socket(context, ends[1]); http::ServeRequests(context, socket);) {
+  Require(context.loop.Start());
+  std::promise<void> ended;
+  {
+    http::Connection connection(context, ends[1]);
+    connection.Start([&] { ended.set_value(); });
+    ended.get_future().wait();
+    context.loop.Stop();
   }
   client.join();
   close(ends[0]);

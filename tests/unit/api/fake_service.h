@@ -1,6 +1,8 @@
 // A service that holds a fixed state and answers as a test tells it to.
 #pragma once
 
+#include <algorithm>
+#include <atomic>
 #include <condition_variable>
 #include <functional>
 #include <mutex>
@@ -19,6 +21,9 @@ class FakeService final : public Service {
   std::function<Status()> on_transact = OkStatus;
   std::function<void(const Transaction&)> observe = [](const Transaction&) {};
   DataPlane plane;
+  // Of the calls of TransactAll().
+  std::atomic<size_t> batches = 0;
+  std::atomic<size_t> largest_batch = 0;
 
   void Add(const Entity& entity) { intent.Apply({IdOf(entity), {}, EncodeRecord(entity)}); }
   void Advance(Revision revision) {
@@ -36,7 +41,17 @@ class FakeService final : public Service {
   StatusOr<Answer> Transact(const Transaction& transaction) override {
     observe(transaction);
     IL_RETURN_IF_ERROR(on_transact());
-    return Answer{.updates = transaction.updates.size()};
+    return Answer{.revision = transaction.if_revision.value_or(0),
+                  .updates = transaction.updates.size()};
+  }
+  std::vector<StatusOr<Answer>> TransactAll(
+      std::span<const Transaction* const> transactions) override {
+    {
+      const std::lock_guard lock(mutex_);
+      ++batches;
+      largest_batch = std::max(largest_batch.load(), transactions.size());
+    }
+    return Service::TransactAll(transactions);
   }
   StatusOr<PendingOutcome> OutcomeOf(PendingId /*id*/) override { return PendingOutcome(); }
   StatusOr<std::shared_ptr<const State>> SetProgram(ProgramChange /*change*/) override {

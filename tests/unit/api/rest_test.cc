@@ -10,6 +10,7 @@
 
 #include "api/http/server.h"
 #include "api/rest/routes.h"
+#include "api/rest/transaction_batcher.h"
 #include "model/program/packing.h"
 #include "tests/lib/harness/raw_client.h"
 #include "tests/unit/api/fake_service.h"
@@ -37,6 +38,23 @@ testing::AssertionResult Is(const std::string& reply, int status, std::string_vi
   }
   return testing::AssertionFailure() << reply.substr(0, 1000);
 }
+
+std::string Post(std::string_view body) {
+  return Head("POST /v1/transactions", Length(body.size())).append(body);
+}
+
+// Holds transactions up, and counts them.
+struct Gate {
+  Status Pass() {
+    ++entered;
+    entered.notify_all();
+    open.wait();
+    return OkStatus();
+  }
+
+  std::atomic<size_t> entered = 0;
+  std::latch open{1};
+};
 
 struct ClosePipe {
   void operator()(FILE* pipe) const { pclose(pipe); }
@@ -136,6 +154,8 @@ TEST_F(Rest, MapsErrorsToStatuses) {
     service_.on_transact = [&] { return InUpdate(4, each.first); };
     EXPECT_TRUE(Is(Transact(kNoUpdates), each.second, R"("message":"e","update":4})"));
   }
+  service_.on_transact = [] { return NotLeader({.leads = false}); };
+  EXPECT_TRUE(Is(Transact(kNoUpdates), 503, "Interlock-Role: standby\r\nRetry-After: 1"));
   service_.condition = Health::Condition::kDegraded;
   EXPECT_THAT(Ask("GET /v1/health"), testing::AllOf(HasSubstr(" 503 "), HasSubstr("a cause")));
 }
@@ -161,14 +181,12 @@ TEST_F(Rest, IgnoresContentTypesRangesAndCompression) {
     EXPECT_TRUE(Is(Transact(body, "Content-Type: " + type + "\r\n"), 200));
   }
   EXPECT_TRUE(Is(Ask("GET /v1/health", "Accept-Encoding: gzip, br\r\n"), 200, "revision"));
-  const std::string range = "Range: bytes=0-1" + std::string(8000, ' ');
   EXPECT_TRUE(Is(Ask("GET /v1/health", "Range: bytes=0-1\r\n"), 200, "revision"));
-  EXPECT_TRUE(Is(Ask("GET /v1/health", range + "x\r\n"), 400, "Range"));
+  EXPECT_TRUE(Is(Ask("GET /v1/health", "Range: x\r\n"), 200, "revision"));
 }
 
 TEST_F(Rest, KeepsAConnectionInStep) {
-  const std::string post =
-      Head("POST /v1/transactions", Length(kNoUpdates.size())) + kNoUpdates.data();
+  const std::string post = Post(kNoUpdates);
   std::string pipelined;
   for (int i = 0; i < 20; ++i) pipelined += post + Head("GET /nowhere");
   pipelined += Head("GET /v1/health", "Connection: close\r\n");
@@ -235,26 +253,103 @@ TEST_F(Rest, TheSlowestClientGivesWayToANewOne) {
 
 TEST_F(Rest, TransactionsBeyondTheirPlacesWaitAndHealthGetsThrough) {
   const size_t places = QuotaOf(RequestKind::kTransaction).places;
-  std::atomic<size_t> entered = 0;
-  std::latch may_finish(1);
-  service_.on_transact = [&] {
-    ++entered;
-    entered.notify_all();
-    may_finish.wait();
-    return OkStatus();
-  };
+  Gate gate;
+  service_.on_transact = [&] { return gate.Pass(); };
+  // Each is too large for a batch, and so reaches the service by itself.
+  const std::string post = Post(kNoUpdates.data() + std::string(http::kSmallBodyBytes, ' '));
   std::deque<RawClient> busy;
   for (size_t i = 0; i < limits::kConnections; ++i) {
-    busy.emplace_back(port()).Send(Head("POST /v1/transactions", Length(kNoUpdates.size())) +
-                                   kNoUpdates.data());
-    if (i < places) entered.wait(i);
+    busy.emplace_back(port()).Send(post);
+    if (i < places) gate.entered.wait(i);
   }
   EXPECT_TRUE(Is(Ask("GET /v1/health"), 200));
-  EXPECT_EQ(entered, places);
-  may_finish.count_down();
+  EXPECT_EQ(gate.entered, places);
+  gate.open.count_down();
   // One that waited has given its connection to the health check.
   const auto answered = [](RawClient& client) -> bool { return Is(client.Read("}\n"), 200); };
   EXPECT_EQ(std::count_if(busy.begin(), busy.end(), answered), limits::kConnections - 1);
+}
+
+TEST_F(Rest, SmallTransactionsThatWaitShareABatchAndEachGetsItsAnswer) {
+  Gate gate;
+  service_.on_transact = [&] { return gate.Pass(); };
+  std::deque<RawClient> clients;
+  // The last of them find no place, and wait for one.
+  const size_t count = QuotaOf(RequestKind::kTransaction).places + 8;
+  for (size_t i = 0; i < count; ++i) {
+    clients.emplace_back(port()).Send(Post(fmt::format(R"({{"updates":[],"if_revision":{}}})", i)));
+    if (i < TransactionBatcher::kBatchesAtOnce) gate.entered.wait(i);
+  }
+  EXPECT_TRUE(Is(Ask("GET /v1/health"), 200));
+  EXPECT_EQ(gate.entered, TransactionBatcher::kBatchesAtOnce);
+  gate.open.count_down();
+  for (size_t i = 0; i < count; ++i)
+    EXPECT_TRUE(Is(clients[i].Read("}\n"), 200, fmt::format(R"("revision":{},)", i)));
+  EXPECT_GT(service_.largest_batch, count / 2);
+}
+
+TEST_F(Rest, ATransactionThatLacksMemoryRunsAgainAndHoldsUpNoOther) {
+  const auto budget = std::make_shared<Budget>(Budget::kLeastBytes);
+  Serve({.budget = budget});
+  Allotment other(*budget, {});
+  ASSERT_OK(other.Hold(150 << 20));
+  std::atomic<int> refused = 0;
+  service_.observe = [&](const Transaction& transaction) {
+    if (transaction.explain && !transaction.hold_memory(100 << 20).ok()) ++refused;
+    refused.notify_all();
+  };
+  RawClient large(port());
+  large.Send(Post(R"({"updates":[],"explain":true})"));
+  refused.wait(0);
+  EXPECT_TRUE(Is(Transact(kNoUpdates), 200));
+  other.Leave();
+  EXPECT_TRUE(Is(large.Read("}\n"), 200));
+  EXPECT_EQ(refused, 1);
+  EXPECT_EQ(service_.batches, 3);
+  server_.reset();
+}
+
+TEST_F(Rest, ClientsThatStallHoldUpNoOther) {
+  const std::string post = Post(kNoUpdates);
+  std::deque<RawClient> stalled;
+  for (size_t sent = 1; sent < post.size(); ++sent)
+    stalled.emplace_back(port()).Send(post.substr(0, sent));
+  // This one takes none of its answers, which are more than its socket holds.
+  RawClient deaf(port());
+  const std::string refused = Head("GET /" + std::string(200, 'x'));
+  while (send(deaf.descriptor(), refused.data(), refused.size(), MSG_DONTWAIT) ==
+         std::ssize(refused)) {
+  }
+  EXPECT_TRUE(Is(Transact(kNoUpdates), 200));
+  for (size_t sent = 1; sent < post.size(); ++sent)
+    EXPECT_TRUE(Is(stalled[sent - 1].Send(post.substr(sent)).Read("}\n"), 200));
+}
+
+TEST_F(Rest, ReadsChunksAndRefusesBrokenFraming) {
+  const auto chunked = [&](const std::string& body) {
+    return Ask("POST /v1/transactions", "Transfer-Encoding: chunked\r\n", body);
+  };
+  const std::string first = "a;x=y\r\n{\"updates\"\r\n";
+  EXPECT_TRUE(Is(chunked(first + "4\r\n:[]}\r\n0\r\nTrailer: 1\r\n\r\n"), 200));
+  for (const char* rest : {"3\r\n:[]}\r\n", "4\n", "0x4\r\n", "-4\r\n", "10000000000000004\r\n"})
+    EXPECT_TRUE(Is(chunked(first + rest), 400, "chunks")) << rest;
+  std::string trailers = first + "0\r\n";
+  while (trailers.size() < (2 << 20)) trailers += "X: " + std::string(1000, 'x') + "\r\n";
+  EXPECT_TRUE(Is(chunked(trailers), 400, "chunks"));
+
+  const std::string gzip = "Content-Encoding: gzip\r\n";
+  const std::string packed = Gzip(kNoUpdates, " ", 100'000);
+  EXPECT_TRUE(Is(Transact(packed + Gzip(" ", " ", 1), gzip), 200));
+  EXPECT_TRUE(Is(Transact(packed.substr(0, packed.size() - 1), gzip), 400, "cut short"));
+  for (const char* line : {"Content-Length : 1\r\n", " folded\r\n", "bare\r\n", "A: b\rC: d\r\n"})
+    EXPECT_TRUE(Is(Ask("GET /v1/health", line), 400, "not well-formed")) << line;
+}
+
+TEST_F(Rest, FramesAReplyAsItsRequestAllows) {
+  EXPECT_THAT(Ask("HEAD /v1/health"), testing::ContainsRegex("200 OK.*Length: [1-9].\r\n\r\n$"));
+  EXPECT_THAT(Ask("GET /v1/state"), testing::ContainsRegex("chunked.*}\n\r\n0\r\n\r\n$"));
+  EXPECT_THAT(RawClient(port()).Send("GET /v1/state HTTP/1.0\r\n\r\n").Read(),
+              testing::ContainsRegex("Connection: close.*\r\n\r\n[{].*}\n$"));
 }
 
 TEST_F(Rest, RefusesABodyBeforeItOutgrowsItsWorth) {
