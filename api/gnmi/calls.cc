@@ -50,8 +50,7 @@ void AddSelected(const Reading& reading, const Selection& selection, wire::Encod
 
 StatusOr<bool> ReadEnabled(const wire::TypedValue& value) {
   if (value.has_bool_val()) return value.bool_val();
-  const Status misshapen =
-      Invalid("the value is no boolean; send a bool_val, or true or false as JSON");
+  Status misshapen = Invalid("the value is no boolean; send a bool_val, or true or false as JSON");
   const std::string& bytes = value.has_json_val() ? value.json_val() : value.json_ietf_val();
   if (bytes.empty() || bytes.size() > kJsonValueBytes) return misshapen;
   IL_ASSIGN_OR_RETURN(const std::string text, DecodeText("value", bytes));

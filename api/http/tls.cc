@@ -11,7 +11,7 @@ StatusOr<TlsSettings> MakeTlsSettings(const Access& access) {
   namespace ssl = boost::asio::ssl;
   using boost::asio::buffer;
   if (access.certificate.empty()) return nullptr;
-  const auto settings = std::make_shared<ssl::context>(ssl::context::tls_server);
+  auto settings = std::make_shared<ssl::context>(ssl::context::tls_server);
   SSL_CTX* const native = settings->native_handle();
   SSL_CTX_set_min_proto_version(native, TLS1_2_VERSION);
   settings->set_options(SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET);

@@ -95,6 +95,7 @@ class TypeSectionReader {
 
   static Status UnknownType(std::string_view name, const TypeDrafts& drafts) {
     std::vector<std::string_view> known;
+    known.reserve(drafts.types.size());
     for (const auto& [other, draft] : drafts.types) known.push_back(other);
     if (known.empty())
       return Invalid("the P4Info translates no type, so [types.{}] means nothing; remove it", name);

@@ -224,7 +224,7 @@ class EtcdJournal final : public ClusterJournal {
   StatusOr<bool> CatchUpOnce(bool whole) {
     const bool joins = !tail_;
     const uint64_t known_entries = joins ? 0 : tail_->position.next_entry;
-    if (const Status read = joins ? JoinCluster() : reader_.ReadOn(*tail_); !read.ok()) {
+    if (Status read = joins ? JoinCluster() : reader_.ReadOn(*tail_); !read.ok()) {
       // A read that has timed out may have been too long for its patience.
       if (!absl::IsUnavailable(read) || reader_.ReadLeader().ok()) tail_.reset();
       return read;
@@ -236,7 +236,7 @@ class EtcdJournal final : public ClusterJournal {
     const bool changed = joins || !tail_->settings.empty();
     const LogPosition& position = tail_->position;
     const MutexLock lock(append_mutex_);
-    const Status stored = StoreTail(*local_, *tail_, whole ? position.end : position.acknowledged);
+    Status stored = StoreTail(*local_, *tail_, whole ? position.end : position.acknowledged);
     if (stored.ok()) return changed;
     tail_.reset();
     return stored;

@@ -64,6 +64,9 @@ Status Refusal(const std::string& member, const grpc::Status& status) {
 
 // A member that has failed gets a new one, which spares gRPC's backoff and TCP's.
 struct Client::Connection {
+  Connection(std::string address, std::shared_ptr<grpc::Channel> dialled)
+      : member(std::move(address)), channel(std::move(dialled)) {}
+
   std::string member;
   std::shared_ptr<grpc::Channel> channel;
   pb::KV::Stub kv{channel};
@@ -215,7 +218,7 @@ void Client::Prepare(grpc::ClientContext& context, std::chrono::milliseconds tim
 std::shared_ptr<Client::Connection> Client::Connect() {
   const MutexLock lock(mutex_);
   const std::string& member = options_.members[member_];
-  if (!connection_) connection_.reset(new Connection{member, Dial(options_, member)});
+  if (!connection_) connection_ = std::make_shared<Connection>(member, Dial(options_, member));
   return connection_;
 }
 

@@ -12,6 +12,7 @@ namespace {
 
 Core CoreWithEntries(std::string_view example, uint32_t count, const std::string& call) {
   std::vector<std::string> updates;
+  updates.reserve(count);
   for (uint32_t key = 0; key < count; ++key)
     updates.push_back(test::StateEntry("insert", fmt::format("{}/32", key), call));
   return Core(BareDevice(example, updates).tables());

@@ -59,6 +59,7 @@ std::vector<Growing> MeasureGrowth(const Case& one) {
     small.push_back(CostsAt(one, one.size));
     large.push_back(CostsAt(one, kGrowthFactor * one.size));
     std::vector<Growing> requests;
+    requests.reserve(small[0].size());
     for (size_t i = 0; i < small[0].size(); ++i)
       requests.push_back({MedianCost(small, i), MedianCost(large, i)});
     if (small.size() == kMostTries ||

@@ -54,6 +54,7 @@ RouterTables RandomRouterTables(size_t routes, std::mt19937& random) {
 
 std::vector<std::string> RouterUpdates(const RouterTables& tables) {
   std::vector<std::string> updates;
+  updates.reserve(tables.acl.size());
   for (size_t i = 0; i < tables.acl.size(); ++i) {
     updates.push_back(AclUpdate(tables.acl[i], tables.acl.size() - i));
   }

@@ -41,6 +41,7 @@ double SecondsToWrite(const std::shared_ptr<grpc::Channel>& channel,
   };
   return Seconds([&] {
     std::vector<std::future<void>> senders;
+    senders.reserve(in_flight);
     for (size_t first = 0; first < in_flight; ++first)
       senders.push_back(std::async(std::launch::async, send_share, first));
     for (std::future<void>& sender : senders) sender.get();

@@ -94,7 +94,7 @@ Response Unanswered(httplib::Error error, const std::string& url) {
 }  // namespace
 
 StatusOr<Address> Address::Parse(std::string_view url) {
-  const Status malformed =
+  Status malformed =
       Invalid("\"{}\" is not a daemon's URL; write http://HOST:PORT or HOST:PORT", url);
   const bool tls = url.starts_with("https://");
   const std::string_view scheme = tls ? "https://" : "http://";

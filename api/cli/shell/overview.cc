@@ -19,6 +19,7 @@ Text ActionLines(const ByName<Action>& actions) {
   Text lines;
   for (const auto& [name, action] : actions) {
     std::vector<std::string> params;
+    params.reserve(action.params.size());
     for (const Field& param : action.params)
       params.push_back(fmt::format("{}({})", param.name, param.bits));
     lines += Text::Of("{:30} [{}]\n", name, terminal::Join(params, ",\t"));

@@ -45,6 +45,7 @@ Text EchoOfMatch(const TableInfo& table, const Match& match) {
 
 Text EchoOfCall(const Action& action, const std::string& typed_name, const Json& call) {
   std::vector<std::string> values;
+  values.reserve(action.params.size());
   for (const Field& param : action.params) {
     values.push_back(ShowValue(param, ValueOf(param, call.at("params").at(param.name)), ":"));
   }

@@ -55,8 +55,8 @@ StatusOr<Interfaces> DumpInterfaces(Netlink& netlink) {
   Interfaces found;
   for (int attempt = 1;; ++attempt) {
     Interfaces dumped;
-    const Status status = netlink.Dump(
-        RTM_GETLINK, ask, [&](const nlmsghdr& message) { AddInterface(message, dumped); });
+    Status status = netlink.Dump(RTM_GETLINK, ask,
+                                 [&](const nlmsghdr& message) { AddInterface(message, dumped); });
     if (status.ok()) return dumped;
     if (!absl::IsAborted(status)) return status;
     dumped.merge(found);

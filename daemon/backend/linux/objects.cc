@@ -118,7 +118,7 @@ uint32_t Objects::KernelId(bool group, BytesView id) const {
 StatusOr<Found> Objects::Scan(const Rows& rows, Part part) {
   for (int attempt = 1;; ++attempt) {
     Found found;
-    const Status status = DumpPart(rows, part, found);
+    Status status = DumpPart(rows, part, found);
     if (!status.ok() && !absl::IsAborted(status)) return status;
     if (status.ok() || attempt == Netlink::kDumpAttempts) return found;
   }

@@ -43,6 +43,7 @@ std::optional<TableIndex> TableLike(const Named& ours, const Program& theirs,
 
 std::optional<ProfileIndex> ProfileLike(const Profile& ours, const Program& theirs) {
   std::vector<ProfileIndex> among;
+  among.reserve(theirs.profiles.size());
   for (size_t i = 0; i < theirs.profiles.size(); ++i) among.push_back(static_cast<ProfileIndex>(i));
   return BestMatch(ours, theirs, among);
 }
@@ -168,6 +169,7 @@ class Binder {
  private:
   static std::vector<ActionIndex> Listed(const Table& table) {
     std::vector<ActionIndex> actions;
+    actions.reserve(table.actions.size());
     for (const TableAction& listed : table.actions) actions.push_back(listed.action);
     return actions;
   }

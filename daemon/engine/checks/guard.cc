@@ -138,7 +138,7 @@ class Guard {
   }
 
   StatusOr<GuardedPlan> PlanWhatBreaksNothing(GuardedPlan guarded) const {
-    const Status refusal_of_all = RefusalOf(guarded.checks);
+    Status refusal_of_all = RefusalOf(guarded.checks);
     LeftOut left_out;
     for (int round = 0; !guarded.checks.broken.empty(); ++round) {
       const size_t before = left_out.size();

@@ -57,8 +57,7 @@ Status FollowProfileRows(const Program& program, const Profile& profile, const R
   const LoweredActions& lowered = program.lowered;
   if (ran(lowered.set_action_set)) {
     const std::vector<ListedAction> set = UnpackActionSet(program, steps.back().call);
-    if (!set.empty())
-      steps.emplace_back(LookupStep(steps.back())).call = PickByWeight(set, pick).call;
+    if (!set.empty()) steps.emplace_back(steps.back()).call = PickByWeight(set, pick).call;
     return OkStatus();
   }
   if (ran(lowered.set_group_id) || ran(lowered.set_group_id_and_size)) {

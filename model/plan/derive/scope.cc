@@ -23,6 +23,7 @@ class EntityTally {
   // As in "2 entries of ingress.acl, 1 member of ingress.ecmp".
   std::string Spell(const Program& program) const {
     std::vector<std::string> parts;
+    parts.reserve(counts_.size());
     for (const auto& [prefix, count] : counts_)
       parts.push_back(fmt::format("{} {}", count, NounFor(program, prefix, count == 1)));
     return fmt::format("{}", fmt::join(parts, ", "));

@@ -16,7 +16,7 @@ namespace interlock::test {
 std::optional<std::string> RealSwitch() {
   const char* path = std::getenv("PATH");
   for (const absl::string_view folder : absl::StrSplit(path != nullptr ? path : "", ':')) {
-    const std::string file = std::string(folder) + "/simple_switch_grpc";
+    std::string file = std::string(folder) + "/simple_switch_grpc";
     if (access(file.c_str(), X_OK) != 0) continue;
     if (Process(file, {"--version"}).Wait().out.find("Interlock") == std::string::npos) return file;
   }

@@ -132,7 +132,10 @@ void Controller::Add(size_t table) {
     return key == bare;
   };
   if (std::any_of(ledger_.begin(), ledger_.end(), collides)) return;
-  if (layout_[table].policy == "explicit" && !(order.address = FreeAddress(order))) return;
+  if (layout_[table].policy == "explicit") {
+    order.address = FreeAddress(order);
+    if (!order.address) return;
+  }
   if (!added_.emplace(bare, identities).second) return;
   item.identity = results_ + 1;
   Push(std::move(order));
@@ -159,7 +162,10 @@ void Controller::Remove(const Item& item) {
 
 void Controller::Replace(const Item& item, Order order) {
   Remove(item);
-  if (layout_[item.key.table].policy == "explicit" && !(order.address = FreeAddress(order))) return;
+  if (layout_[item.key.table].policy == "explicit") {
+    order.address = FreeAddress(order);
+    if (!order.address) return;
+  }
   order.verb = item.reserved ? Verb::kReserve : Verb::kInsert;
   order.replaces = item.key;
   successors_[item.key] = orders_.size();

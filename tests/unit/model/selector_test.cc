@@ -90,6 +90,7 @@ TEST_F(Selectors, ResilientSlotsOutlastAChangeOfListOrProgram) {
     const auto group = std::get<Group>(
         *state_.Find(IdOf(ProfileIndex{0}, std::get<ActionList>(route.target).group, true)));
     std::vector<uint64_t> hops;
+    hops.reserve(group.slots.size());
     for (const MemberId id : group.slots)
       hops.push_back(
           ReadNumber(std::get<Member>(*state_.Find(IdOf(group.profile, id, true))).call.params));

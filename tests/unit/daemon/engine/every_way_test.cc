@@ -55,6 +55,7 @@ class EveryWay : public testing::Test {
     const auto below = [&](int end) { return static_cast<int>(random() % end); };
     const auto stories = [](const PacketWays& ways) {
       std::vector<std::vector<std::string>> all;
+      all.reserve(ways.traces.size());
       for (const PacketTrace& way : ways.traces) all.push_back(way.story);
       return all;
     };

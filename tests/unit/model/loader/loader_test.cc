@@ -45,6 +45,7 @@ std::string SpellCall(const Program& program, const Call& call) {
 std::vector<std::string> Entries(const Program& program, std::string_view name) {
   const Table& table = program[Must(FindTable(program, name))];
   std::vector<std::string> lines;
+  lines.reserve(table.initial_entries.size());
   for (const InitialEntry& entry : table.initial_entries) {
     lines.push_back(SpellKey(table, entry.key) + ": " + SpellCall(program, entry.call));
   }

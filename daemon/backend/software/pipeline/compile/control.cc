@@ -307,6 +307,7 @@ class ControlCompiler : private BlockContext {
     const auto keys = json.Items(node, "key");
     std::vector<Value> values;
     std::vector<uint32_t> widths(keys.size());
+    values.reserve(keys.size());
     for (size_t i = 0; i < keys.size(); ++i) values.push_back(ReadKey(keys[i], widths[i]));
     for (const auto& [rank, entry] : entries) {
       const Label differs = out.NewLabel();

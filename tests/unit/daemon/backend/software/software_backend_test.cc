@@ -175,6 +175,7 @@ class History {
     if (Below(2) == 0) return {SetNumber(random_()), Below(3)};
     const Action& action = (*program_)[kSetMany];
     std::vector<Bytes> values;
+    values.reserve(action.params.size());
     for (const Field& param : action.params) values.push_back(Value(param));
     return {{kSetMany, PackParams(action, values)}, Below(3)};
   }
