@@ -96,7 +96,8 @@ bool Connection::Send(Reply reply) {
   if (!reply.stream) allotment_.HoldExactly(reply.body.capacity());
   reply.headers.merge(exchange_.request.reply_headers);
   ReplyForm form = exchange_.form;
-  form.closes = form.closes || !exchange_.fully_read || context_.stopping;
+  form.closes = form.closes || !exchange_.fully_read || context_.stopping ||
+                (reply.stream && form.is_http_1_0);
   ReplyWriter writer(socket_, form, [this] { return Authorize(exchange_.right).ok(); });
   try {
     writer.Write(reply);
@@ -118,11 +119,11 @@ bool Connection::Send(Reply reply) {
 
 // A client without the token gets a refusal, and so stays first in line for eviction.
 StatusOr<Reply> Connection::ReadAndRun() {
-  IL_ASSIGN_OR_RETURN(const RequestHead head, reader_.ReadHead());
-  const bool is_old = head.version == "HTTP/1.0";
+  IL_ASSIGN_OR_RETURN(const RequestHead* const read, reader_.ReadHead());
+  const RequestHead& head = *read;
   exchange_.form = {.head_only = head.method == "HEAD",
-                    .may_be_chunked = !is_old,
-                    .closes = is_old || head.connection.Lists("close")};
+                    .is_http_1_0 = head.is_http_1_0,
+                    .closes = !head.keeps_alive};
   IL_ASSIGN_OR_RETURN(exchange_.framing, Framing::Of(head));
   exchange_.fully_read = !exchange_.framing.has_body();
   exchange_.authorization = head.authorization.value;
@@ -135,7 +136,7 @@ StatusOr<Reply> Connection::ReadAndRun() {
   if (Reply* refusal = std::get_if<Reply>(&routing)) return std::move(*refusal);
   const Endpoint& endpoint = std::get<Endpoint>(routing);
   if (!exchange_.fully_read && (head.method == "POST" || head.method == "PUT")) {
-    if (head.expect.Lists("100-continue") && !is_old) socket_.Send("HTTP/1.1 100 Continue\r\n\r\n");
+    if (head.expects_continue) socket_.Send("HTTP/1.1 100 Continue\r\n\r\n");
     IL_RETURN_IF_ERROR(ReceiveBody(MostBodyBytes(endpoint)));
   }
   return Run(endpoint);

@@ -26,11 +26,11 @@ std::string HeadOf(const Reply& reply, const ReplyForm& form) {
     if (value.find_first_of("\r\n") == std::string::npos) add(name, value);
   }
   if (reply.status == 401) add("WWW-Authenticate", "Bearer");
-  if (form.closes) add("Connection", "close");
+  if (form.closes || form.is_http_1_0) add("Connection", form.closes ? "close" : "keep-alive");
   add("Content-Type", reply.content_type);
   if (reply.stream) {
     add("Cache-Control", "no-store");
-    if (form.may_be_chunked) add("Transfer-Encoding", "chunked");
+    if (!form.is_http_1_0) add("Transfer-Encoding", "chunked");
   } else {
     add("Content-Length", std::to_string(reply.body.size()));
   }
@@ -43,7 +43,7 @@ void ReplyWriter::Write(const Reply& reply) {
   if (form_.head_only) return;
   if (!reply.stream) return Append(reply.body);
   if (Flush()) reply.stream(*this);
-  if (form_.may_be_chunked && !revoked_) Append("0\r\n\r\n");
+  if (!form_.is_http_1_0 && !revoked_) Append("0\r\n\r\n");
 }
 
 bool ReplyWriter::Flush() {
@@ -55,7 +55,7 @@ bool ReplyWriter::Flush() {
 bool ReplyWriter::Send(std::string_view text) {
   if (!IsAllowed()) return false;
   // An empty chunk would end the body.
-  const bool chunk = form_.may_be_chunked && !text.empty();
+  const bool chunk = !form_.is_http_1_0 && !text.empty();
   if (chunk) Append(fmt::format("{:x}\r\n", text.size()));
   Append(text);
   if (chunk) Append("\r\n");

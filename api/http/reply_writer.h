@@ -13,7 +13,7 @@ namespace interlock::http {
 // What the request and the connection ask of a reply.
 struct ReplyForm {
   bool head_only = false;
-  bool may_be_chunked = true;  // Otherwise the end of the connection is that of a streamed body.
+  bool is_http_1_0 = false;  // It has no chunks, so a streamed body ends with the connection.
   bool closes = false;
 };
 

@@ -331,8 +331,9 @@ TEST_F(Rest, ReadsChunksAndRefusesBrokenFraming) {
   };
   const std::string first = "a;x=y\r\n{\"updates\"\r\n";
   EXPECT_TRUE(Is(chunked(first + "4\r\n:[]}\r\n0\r\nTrailer: 1\r\n\r\n"), 200));
-  for (const char* rest : {"3\r\n:[]}\r\n", "4\n", "0x4\r\n", "-4\r\n", "10000000000000004\r\n"})
-    EXPECT_TRUE(Is(chunked(first + rest), 400, "chunks")) << rest;
+  for (const char* size : {"3", "0x4", "-4", "10000000000000004"})
+    EXPECT_TRUE(Is(chunked(first + size + "\r\n:[]}\r\n0\r\n\r\n"), 400, "chunks")) << size;
+  EXPECT_TRUE(Is(chunked(first + "4\n:[]}\n0\n\n"), 400, "chunks"));
   std::string trailers = first + "0\r\n";
   while (trailers.size() < (2 << 20)) trailers += "X: " + std::string(1000, 'x') + "\r\n";
   EXPECT_TRUE(Is(chunked(trailers), 400, "chunks"));
@@ -341,7 +342,7 @@ TEST_F(Rest, ReadsChunksAndRefusesBrokenFraming) {
   const std::string packed = Gzip(kNoUpdates, " ", 100'000);
   EXPECT_TRUE(Is(Transact(packed + Gzip(" ", " ", 1), gzip), 200));
   EXPECT_TRUE(Is(Transact(packed.substr(0, packed.size() - 1), gzip), 400, "cut short"));
-  for (const char* line : {"Content-Length : 1\r\n", " folded\r\n", "bare\r\n", "A: b\rC: d\r\n"})
+  for (const char* line : {"Content-Length : 1\r\n", "bare\r\n", "A: b\rC: d\r\n"})
     EXPECT_TRUE(Is(Ask("GET /v1/health", line), 400, "not well-formed")) << line;
 }
 
@@ -350,6 +351,27 @@ TEST_F(Rest, FramesAReplyAsItsRequestAllows) {
   EXPECT_THAT(Ask("GET /v1/state"), testing::ContainsRegex("chunked.*}\n\r\n0\r\n\r\n$"));
   EXPECT_THAT(RawClient(port()).Send("GET /v1/state HTTP/1.0\r\n\r\n").Read(),
               testing::ContainsRegex("Connection: close.*\r\n\r\n[{].*}\n$"));
+  RawClient old(port());
+  const std::string keep = " HTTP/1.0\r\nConnection: Keep-Alive\r\n\r\n";
+  EXPECT_TRUE(Is(old.Send("GET /v1/health" + keep).Read("}\n"), 200, "Connection: keep-alive"));
+  EXPECT_THAT(old.Send("GET /v1/state" + keep).Read(), HasSubstr("Connection: close"));
+}
+
+TEST_F(Rest, ReadsARequestWhereverItIsSplit) {
+  const std::string post =
+      Head("POST /v1/transactions", "X: a\r\n\tfolded\r\nTransfer-Encoding: chunked\r\n") +
+      "a;x=y\r\n{\"updates\"\r\n4\r\n:[]}\r\n0\r\nOrigin: trailer\r\n\r\n";
+  for (size_t sent = 1; sent < post.size(); ++sent) {
+    RawClient client(port());
+    client.Send(post.substr(0, sent));
+    // Meanwhile the loop takes the first part.
+    EXPECT_TRUE(Is(Ask("GET /v1/health"), 200));
+    EXPECT_TRUE(Is(client.Send(post.substr(sent)).Read("}\n"), 200)) << sent;
+  }
+  RawClient bare(port());
+  bare.Send("GET /v1/health HTTP/1.1\r\nHost: local");
+  EXPECT_TRUE(Is(Ask("GET /v1/health"), 200));
+  EXPECT_TRUE(Is(bare.Send("host\n\n").Read(), 400, "CR LF"));
 }
 
 TEST_F(Rest, RefusesABodyBeforeItOutgrowsItsWorth) {
