@@ -9,8 +9,9 @@ namespace interlock {
 namespace {
 
 constexpr size_t kChildren = 32;
-// Larger leaves let a batch clone fewer buffers, and make each merge copy more.
-constexpr size_t kLeafItems = 4096;
+// Larger leaves let a batch clone fewer buffers, and make each merge copy more. The slots of
+// half a leaf that has just split fit in 32 KiB, which is one of the allocator's sizes.
+constexpr size_t kLeafItems = 3900;
 constexpr size_t kLeafBytes = 64 << 10;
 constexpr size_t kBufferItems = 128;
 // The merged items that a buffer replaces count too, so that a long one is soon freed.

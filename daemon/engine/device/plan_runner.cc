@@ -111,7 +111,7 @@ Status PlanRunner::Fill(const DesiredState& desired) {
     return status;
   };
   const Consumer<Batch> apply = [this](const Batch& writes) { return Apply(writes).status; };
-  return ReadAhead(lower, apply, [](const Batch& writes) { return writes.size(); });
+  return ReadAhead(lower, apply);
 }
 
 // Packets see nothing of a held repair, so it may take the shortest way.

@@ -6,6 +6,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "daemon/engine/history/read_ahead.h"
+#include "daemon/engine/history/replay.h"
 #include "model/base/limits.h"
 #include "model/intent/hit_index/pending.h"
 #include "model/loader/loader.h"
@@ -18,26 +19,34 @@ constexpr size_t kPageBytes = size_t{8} << 20;
 // Reading an event costs about as much as this many bytes of changes.
 constexpr uint64_t kEventOverheadBytes = 64;
 
-size_t ChangesIn(const Event& event) { return event.changes.size() + 1; }
-
-Status ApplyAll(std::span<const Change> changes, State& state) {
-  for (const Change& change : changes) {
-    if (state.entities().Find(change.id) != change.before) {
-      return DataLoss("it does not follow from the revision before it, at {}",
-                      Describe(*state.program(), change.id));
-    }
-    state.Apply(change);
+Status ApplySteps(const Event& event, State& state, const History::StepVisitor& visit) {
+  if (event.loads_program) state = State(event.program, event.revision);
+  for (const std::span<const Change> step : StepsOf(event)) {
+    const State before = state;
+    IL_RETURN_IF_ERROR(At(fmt::format("event {}", event.revision), ApplyAll(step, state)));
+    if (visit && !event.loads_program) visit(before, state, step);
   }
+  state.set_revision(event.revision);
   return OkStatus();
 }
 
-Status ApplySteps(const Event& event, State& state, const History::StepVisitor& visit) {
-  for (const std::span<const Change> step : StepsOf(event)) {
-    const State before = state;
-    IL_RETURN_IF_ERROR(ApplyAll(step, state));
-    visit(before, state, step);
-  }
-  return OkStatus();
+Status ApplyInRuns(const std::function<Status(const Consumer<Event>&)>& read, State& state) {
+  const auto gather = [&](const Consumer<EventRun>& take) {
+    EventRun run;
+    const auto finish_run = [&] {
+      EventRun full = std::exchange(run, {});
+      full.Sort();
+      return take(full);
+    };
+    IL_RETURN_IF_ERROR(read([&](Event& event) {
+      if (!run.Takes(event)) IL_RETURN_IF_ERROR(finish_run());
+      run.Add(std::move(event));
+      return OkStatus();
+    }));
+    return run.empty() ? OkStatus() : finish_run();
+  };
+  const Consumer<EventRun> apply = [&](const EventRun& run) { return run.ApplyTo(state); };
+  return ReadAhead(gather, apply);
 }
 
 }  // namespace
@@ -62,15 +71,10 @@ StatusOr<State> History::Replay(State state, const StepVisitor& visit) {
       return true;
     });
   };
-  const Consumer<Event> apply = [&](const Event& event) {
-    if (event.loads_program) state = State(event.program, event.revision);
-    const Status status = visit && !event.loads_program ? ApplySteps(event, state, visit)
-                                                        : ApplyAll(event.changes, state);
-    state.set_revision(event.revision);
-    return status.ok() ? status : At(fmt::format("event {}", event.revision), status);
-  };
   // A standby's few events are not worth a thread.
-  IL_RETURN_IF_ERROR(continues ? read(apply) : ReadAhead(read, apply, ChangesIn));
+  IL_RETURN_IF_ERROR(continues || visit
+                         ? read([&](const Event& event) { return ApplySteps(event, state, visit); })
+                         : ApplyInRuns(read, state));
   return state;
 }
 
@@ -86,7 +90,7 @@ StatusOr<State> History::LoadSnapshot(Revision revision) {
     });
   };
   const Consumer<Event> apply = [&](const Event& chunk) { return ApplyAll(chunk.changes, state); };
-  IL_RETURN_IF_ERROR(ReadAhead(read, apply, ChangesIn));
+  IL_RETURN_IF_ERROR(ReadAhead(read, apply));
   return state;
 }
 

@@ -381,7 +381,7 @@ size_t DataBytes(const Write& write) {
 }
 
 void LowerAll(const DesiredState& desired, const std::function<void(std::vector<Write>&)>& take) {
-  constexpr size_t kWritesAtATime = 256;
+  constexpr size_t kWritesAtATime = 512;
   const State nothing(desired.state.program(), 0);
   const DesiredState empty{nothing, desired.down};
   Differ differ(empty, desired);
@@ -391,7 +391,6 @@ void LowerAll(const DesiredState& desired, const std::function<void(std::vector<
     if (differ.writes().size() < kWritesAtATime) continue;
     take(differ.Finish());
     differ.writes().clear();
-    differ.writes().reserve(kWritesAtATime);
   }
   take(differ.Finish());
 }

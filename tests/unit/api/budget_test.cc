@@ -99,6 +99,19 @@ TEST(BodyGauge, TakesTheLargestTransactionWithinTheDefaultBudget) {
   EXPECT_TRUE(IsPastLimit(gauge.Add("0,", updates.size())));
 }
 
+TEST(BodyGauge, GivesOneCostWhereverTheBodyIsCut) {
+  const std::string_view body = R"({"a":"\\","b":"\",[{","updates":[{"c":[1,2]},"\\\"]",3]})";
+  json::BodyGauge whole;
+  ASSERT_OK(whole.Add(body, body.size()));
+  EXPECT_EQ(whole.whole_cost() / kUpdateCost, 2);
+  for (size_t cut = 0; cut <= body.size(); ++cut) {
+    json::BodyGauge gauge;
+    for (const std::string_view piece : {body.substr(0, cut), body.substr(0, 0), body.substr(cut)})
+      ASSERT_OK(gauge.Add(piece, body.size()));
+    EXPECT_EQ(gauge.whole_cost(), whole.whole_cost()) << cut;
+  }
+}
+
 TEST(EventCache, HoldsEachEventOnce) {
   test::FakeService service;
   service.Advance(10);
