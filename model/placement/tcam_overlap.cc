@@ -71,6 +71,7 @@ class OverlapPlacer {
   OverlapPlacer(AddressAllocator& allocator, std::span<const Arrival> arrivals)
       : allocator_(allocator),
         graph_(allocator),
+        arrivals_(arrivals.size()),
         waiting_(arrivals),
         rows_(allocator.size() - allocator.FreeRows() + std::ssize(arrivals)),
         most_shifts_(allocator.size() + limits::kOverlapMovesPerRow *
@@ -79,27 +80,38 @@ class OverlapPlacer {
 
   StatusOr<bool> Run() {
     const bool rises = run_ == Toward::kUp;
-    bool spread = false;
     for (; !waiting_.empty(); waiting_ = waiting_.subspan(rises ? 0 : 1, waiting_.size() - 1)) {
-      const int64_t present = rows_ - std::ssize(waiting_);
-      if (!spread && (shifts_ > present || std::ssize(waiting_) >= kLoadRatio * present)) {
+      if (!spread_ && (shifts_ > present() || std::ssize(waiting_) >= kLoadRatio * present()))
         SpreadRows();
-        spread = true;
+      while (!Place(*(rises ? waiting_.back() : waiting_.front()).row_ref)) {
+        if (!HasShiftedTooMany()) return false;
+        if (spread_) return TooManyMoves();
+        SpreadRows();
       }
-      if (Place(*(rises ? waiting_.back() : waiting_.front()).row_ref)) continue;
-      if (shifts_ <= most_shifts_) return false;
-      return Exhausted(
-          "table {} needs more than {} moves for the transaction, since so many of its rows "
-          "overlap; send fewer inserts at a time, or set order = \"priority\" in the target file",
-          allocator_.table().name, most_shifts_);
     }
     return true;
   }
 
  private:
+  int64_t present() const { return rows_ - std::ssize(waiting_); }
+
+  // Even one row's chains can come to cost more than spreading all the rows does.
+  bool HasShiftedTooMany() const {
+    return shifts_ > (spread_ ? most_shifts_ : present() + limits::kOverlapMovesPerRow);
+  }
+
+  Status TooManyMoves() const {
+    return Exhausted(
+        "table {} needs more than {} moves for the transaction, since so many of its rows overlap; "
+        "{}leave it more free rows, or set order = \"priority\" in the target file",
+        allocator_.table().name, most_shifts_,
+        arrivals_ > 1 ? "send fewer inserts at a time, " : "");
+  }
+
   // Moves each row as near to its home as its blockers allow, which opens the homes of those that
   // wait. Where most rows overlap, each of those would otherwise shift the same long chain.
   void SpreadRows() {
+    spread_ = true;
     run_.reset();
     for (const Toward way : {Toward::kDown, Toward::kUp}) {
       auto rows = allocator_.Survey(0, allocator_.size());
@@ -173,7 +185,7 @@ class OverlapPlacer {
 
   std::optional<Address> MakeRoom(const RowPattern& row, Bounds bounds,
                                   decltype(ChainRules::may_move) may_move) {
-    if (shifts_ > most_shifts_) return std::nullopt;
+    if (HasShiftedTooMany()) return std::nullopt;
     const std::vector<Address> chain = ShortestChain(
         graph_, row, bounds,
         {std::move(may_move), [this](const RowPattern& other) { return HomeOf(other); }});
@@ -209,10 +221,12 @@ class OverlapPlacer {
 
   AddressAllocator& allocator_;
   const OverlapGraph graph_;
+  const size_t arrivals_;
   std::span<const Arrival> waiting_;  // With the row in hand.
   const int64_t rows_;                // Once all have arrived.
   const int64_t most_shifts_;
   std::optional<Toward> run_;
+  bool spread_ = false;
   int64_t shifts_ = 0;
 };
 

@@ -79,7 +79,8 @@ Status CheckMovable(const State& state, const RowName& row, const MoveContext& m
   }
   if (move_context.spared.contains(row)) {
     return refuse(FailedPrecondition,
-                  "that move was denied or met silence, and there is no other way; send the "
+                  "that move was denied or met silence, or the row has moved for this transaction "
+                  "already, and there is no other way; send the "
                   "transaction again and approve it, or delete some entries");
   }
   if (const auto dependent = ImmovableDependent(state, *entry)) {

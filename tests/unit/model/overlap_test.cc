@@ -261,6 +261,18 @@ TEST_F(OverlapOrder, RefusesMovesPastTheLimit) {
   EXPECT_ERROR(swap(200), kResourceExhausted, "needs more than 16785 moves");
 }
 
+// With room, they do so in one pass. One chain after the other would take about 15,000 moves.
+TEST_F(OverlapOrder, SpreadsTheRowsForOneThatPartsTwoSets) {
+  constexpr int32_t kEach = 300;
+  Begin(4 * kEach);
+  ByteRules rules(4 * kEach);
+  for (int32_t i = 0; i < kEach; ++i) {
+    rules[4 * i] = {0, 1, kEach - i};
+    rules[4 * i + 2] = {1, 1, 3 * kEach - i};
+  }
+  EXPECT_LE(Must(Place(rules, {{0, 0, kEach + 1}})), 6 * kEach);
+}
+
 TEST_F(OverlapOrder, HasAnIndexThatAgreesWithAScanInEveryCopy) {
   constexpr int64_t kSize = 640;
   Begin(kSize);

@@ -277,7 +277,7 @@ class PriorityIndex final : public Index {
         shape_(shape),
         widths_(WidthsOf(shape)),
         versions_(versions),
-        masks_(widths_.size()) {}
+        tests_of_bits_(widths_.size()) {}
 
   ~PriorityIndex() override {
     for (const auto& [result, rule] : rules_) delete result;
@@ -318,7 +318,7 @@ class PriorityIndex final : public Index {
     std::ranges::sort(rule->tests, std::greater(), [&](const WordTest& test) {
       return std::popcount(mask[test.word] & widths_[test.word] & ~subtable.mask()[test.word]);
     });
-    CountMasks(*rule);
+    CountBits(*rule, 1);
     const int32_t was = subtable.best();
     subtable.Add(rule.get());
     Reorder(subtable, was);
@@ -339,7 +339,7 @@ class PriorityIndex final : public Index {
     Reorder(subtable, was);
     if (subtable.best() == 0)
       versions_.Retire(subtables_.extract(subtable.mask()).mapped().release());
-    ForgetMasks(*rule);
+    CountBits(*rule, -1);
     versions_.Retire(rule);
     ShrinkIfSparse(rules_);
     ShrinkIfSparse(newest_);
@@ -405,24 +405,16 @@ class PriorityIndex final : public Index {
     return *subtables_[mask];
   }
 
-  void CountMasks(const Rule& rule) {
+  // `change` is 1 for a rule that comes, and -1 for one that goes.
+  void CountBits(const Rule& rule, int change) {
     for (const WordTest& test : rule.tests) {
-      ++masks_[test.word][test.mask];
-      SetCompared(test.word, compared()[test.word].load() | test.mask);
-    }
-  }
-
-  void ForgetMasks(const Rule& rule) {
-    for (const WordTest& test : rule.tests) {
-      std::map<uint64_t, size_t>& masks = masks_[test.word];
-      if (--masks[test.mask] != 0) continue;
-      masks.erase(test.mask);
-      // The search ends once it has found all the bits again, which is soon among many masks.
-      const uint64_t before = compared()[test.word].load();
-      uint64_t left = 0;
-      for (auto other = masks.rbegin(); other != masks.rend() && left != before; ++other)
-        left |= other->first;
-      SetCompared(test.word, left);
+      uint64_t bits = 0;
+      for (int bit = 0; bit < kWordBits; ++bit) {
+        int32_t& tests = tests_of_bits_[test.word][bit];
+        tests += (test.mask >> bit & 1) != 0 ? change : 0;
+        bits |= uint64_t{tests != 0} << bit;
+      }
+      SetCompared(test.word, bits);
     }
   }
 
@@ -447,7 +439,8 @@ class PriorityIndex final : public Index {
   const TableShape& shape_;
   const Words widths_;
   Versions& versions_;
-  std::vector<std::map<uint64_t, size_t>> masks_;  // For each word, how many tests have each mask.
+  // For each bit of each word, how many tests compare it.
+  std::vector<std::array<int32_t, kWordBits>> tests_of_bits_;
   std::map<Words, std::unique_ptr<Subtable>> subtables_;  // By mask.
   std::unordered_map<const Result*, std::unique_ptr<Rule>> rules_;
   std::unordered_map<BytesView, Result*> newest_;  // By packed key.

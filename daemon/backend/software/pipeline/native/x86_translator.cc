@@ -51,7 +51,7 @@ StatusOr<MachineCode> X86Translator::Translate() {
   IL_CHECK(!holder_.hasUnresolvedLinks() && !holder_.hasRelocEntries());
   IL_ASSIGN_OR_RETURN(result_.memory, MapExecutable({out_.bufferData(), out_.offset()}));
   const auto point = [&]<typename Function>(Function*& function, size_t offset) {
-    function = reinterpret_cast<Function*>(result_.memory.get() + offset);
+    function = reinterpret_cast<Function*>(const_cast<uint8_t*>(result_.memory.get()) + offset);
   };
   for (size_t i = 0; i < kBlocks; ++i) {
     if (code_.plain.instructions[code_.plain.starts[i]].op != Op::kEnd)
