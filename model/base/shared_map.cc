@@ -73,6 +73,7 @@ class SharedMap::Node {
   // These four are a leaf's.
 
   std::optional<BytesView> Find(BytesView key) const {
+    __builtin_prefetch(merged_.get());
     if (const auto [i, found] = buffer().Search(key); found) return buffer().value(i);
     if (const auto [i, found] = merged().Search(key, last_changed_); found)
       return merged().value(i);

@@ -20,6 +20,12 @@ template <typename Item, typename Project>
 size_t CountBelow(std::span<const Item> sorted, uint64_t bound, Project project) {
   constexpr size_t kWays = 8;
   const auto is_below = [&](const Item& item) { return std::invoke(project, item) < bound; };
+  constexpr size_t kCacheLine = 64;
+  // The later steps' lines would each be a miss of their own.
+  if (sorted.size() > kWays * kWays / 2) {
+    for (size_t i = 0; i < sorted.size(); i += kCacheLine / sizeof(Item))
+      __builtin_prefetch(&sorted[i]);
+  }
   std::span<const Item> rest = sorted;
   while (rest.size() >= kWays) {
     const size_t step = rest.size() / kWays;
