@@ -4,6 +4,7 @@
 
 #include <fmt/core.h>
 
+#include "tests/integration/p4runtime/client/channel.h"
 #include "tests/lib/harness/real_switch.h"
 
 namespace interlock::benchmark {

@@ -14,6 +14,7 @@
 #include "tests/benchmark/peers.h"
 #include "tests/benchmark/router.h"
 #include "tests/benchmark/write_requests.h"
+#include "tests/integration/p4runtime/client/channel.h"
 #include "tests/lib/fixture/router_updates.h"
 #include "tests/lib/harness/real_switch.h"
 
