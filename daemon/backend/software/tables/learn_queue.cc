@@ -76,7 +76,7 @@ void LearnQueue::Enqueue(Bytes packed_key, const uint64_t* key, ActionIndex acti
                            ? AddressedRows(device).IndexKey(RowKeys(device, entry.key)[0], 0)
                            : entry.key;
   std::unique_ptr<Result> result(
-      Result::Make({packed, {key, key_words_}}, action, arguments, Version{}));
+      Result::Make({packed, {key, key_words_}}, action, arguments, Version{}, /*has_direct=*/true));
   result->Attach(std::move(direct));
   const auto place =
       queued_entries_.insert(queued_entries_.end(), {std::move(entry), std::move(result)});

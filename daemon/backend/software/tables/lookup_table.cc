@@ -22,7 +22,6 @@ void LookupTable::Prefetch(WordsView keys) const {
   std::array<const Result*, kPrefetchKeys> found{};
   index_->Prefetch(keys, found);
   if (!has_direct_) return;
-  for (const Result* row : found) PrefetchLines(row != nullptr ? row->direct() : nullptr);
   for (const Result* row : found) {
     if (row == nullptr) continue;
     __builtin_prefetch(row->direct()->state.get(), 1);
@@ -43,9 +42,9 @@ void LookupTable::Add(Result* result, uint64_t insert_order) {
   default_.store(result, std::memory_order_release);
 }
 
-void LookupTable::Remove(Result* result) {
+void LookupTable::Remove(const Result* result, Result* newer) {
   results_.store(results_.load(std::memory_order_relaxed) - 1, std::memory_order_relaxed);
-  if (!result->Unchain()) index_->Remove(result);
+  newer != nullptr ? newer->ChainTo(nullptr) : index_->Remove(result);
 }
 
 }  // namespace interlock::tables

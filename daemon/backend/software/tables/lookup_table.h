@@ -40,7 +40,8 @@ class LookupTable {
   // Takes the result. Any other under the same key must be dead.
   void Add(Result* result, uint64_t insert_order);
   // Gives up a result that no reader can see. Results must leave in the order of their death.
-  void Remove(Result* result);
+  // `newer` is the one that chains to it, or null.
+  void Remove(const Result* result, Result* newer);
 
  private:
   static constexpr size_t kCachedRows = 4096;

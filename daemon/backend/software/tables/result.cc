@@ -3,10 +3,16 @@
 #include <algorithm>
 #include <utility>
 
+#include "model/base/status.h"
+
 namespace interlock::tables {
 
-Result* Result::Make(const RowKey& key, ActionIndex action, WordsView arguments, Version born) {
-  auto* result = new (key.words.size_bytes() + arguments.size_bytes() + key.packed.size()) Result;
+Result* Result::Make(const RowKey& key, ActionIndex action, WordsView arguments, Version born,
+                     bool has_direct) {
+  static_assert(alignof(Direct) <= alignof(uint64_t));
+  auto* result = new (key.words.size_bytes() + arguments.size_bytes() +
+                      (has_direct ? sizeof(Direct) : 0) + key.packed.size()) Result;
+  result->has_direct_ = has_direct ? 1 : 0;
   result->argument_words_ = arguments.size();
   result->packed_bytes_ = key.packed.size();
   result->born_ = born;
@@ -16,23 +22,23 @@ Result* Result::Make(const RowKey& key, ActionIndex action, WordsView arguments,
   auto* out = reinterpret_cast<uint64_t*>(result + 1);
   out = std::copy(key.words.begin(), key.words.end(), out);
   out = std::copy(arguments.begin(), arguments.end(), out);
-  std::copy(key.packed.begin(), key.packed.end(), reinterpret_cast<char*>(out));
+  void* packed = out;
+  if (has_direct) packed = new (out) Direct() + 1;
+  key.packed.copy(static_cast<char*>(packed), key.packed.size());
   return result;
+}
+
+Result::~Result() {
+  if (has_direct_) direct()->~Direct();
 }
 
 void Result::DeleteChain(Result* newest) {
   while (newest != nullptr) delete std::exchange(newest, newest->older_.load());
 }
 
-void Result::ChainTo(Result* chain) {
-  older_.store(chain, std::memory_order_relaxed);
-  if (chain != nullptr) chain->newer_ = this;
-}
-
-bool Result::Unchain() {
-  if (newer_ == nullptr) return false;
-  newer_->older_.store(nullptr, std::memory_order_release);
-  return true;
+void Result::Attach(Direct given) {
+  IL_CHECK(has_direct_);
+  *const_cast<Direct*>(direct()) = std::move(given);
 }
 
 }  // namespace interlock::tables

@@ -1,13 +1,13 @@
 // What a lookup finds: one row, as it stood from one version until another.
 //
 // Its key, action and arguments never change. A modify makes a new result that chains to the older
-// one, for the readers that are still pinned there. The key's words, the arguments and the packed
-// key follow the object in the same allocation.
+// one, for the readers that are still pinned there. The key's words, the arguments, any Direct and
+// the packed key follow the object in the same allocation. A route then fills one cache line.
 #pragma once
 
 #include <atomic>
 #include <cstdint>
-#include <memory>
+#include <new>
 
 #include "daemon/backend/software/tables/row_state.h"
 #include "daemon/backend/software/tables/versions.h"
@@ -24,7 +24,9 @@ struct RowKey {
 
 class Result {
  public:
-  static Result* Make(const RowKey& key, ActionIndex action, WordsView arguments, Version born);
+  static Result* Make(const RowKey& key, ActionIndex action, WordsView arguments, Version born,
+                      bool has_direct);
+  ~Result();
   static void* operator new(size_t size, size_t trailer) { return ::operator new(size + trailer); }
   static void operator delete(void* memory) { ::operator delete(memory); }
   // Deletes a result and all the older ones.
@@ -41,9 +43,11 @@ class Result {
   ActionIndex action() const { return action_; }
   const uint64_t* arguments() const { return words() + key_words_; }
   size_t argument_words() const { return argument_words_; }
-  const Direct* direct() const { return direct_.get(); }
+  const Direct* direct() const {
+    return has_direct_ ? std::launder(reinterpret_cast<const Direct*>(behind_words())) : nullptr;
+  }
   RowKey key() const {
-    return {{reinterpret_cast<const char*>(arguments() + argument_words_), packed_bytes_},
+    return {{behind_words() + (has_direct_ ? sizeof(Direct) : 0), packed_bytes_},
             {words(), key_words_},
             prefix_length_};
   }
@@ -54,23 +58,24 @@ class Result {
   // The rest belongs to the writer.
 
   void Kill(Version version) { died_.store(version, std::memory_order_relaxed); }
-  // Call it before readers can reach this.
-  void Attach(Direct direct) { direct_ = std::make_unique<Direct>(std::move(direct)); }
-  // Becomes the newest of a chain, which may be null. Call it before readers can reach this.
-  void ChainTo(Result* chain);
-  // Leaves the end of its chain. Returns false if it is the whole chain.
-  bool Unchain();
+  // It must have been made for one. Call it before readers can reach this.
+  void Attach(Direct given);
+  Result* older() const { return older_.load(); }
+  // Before readers can reach this, it may be put in front of a chain. Later the chain may only be
+  // cut off, with null.
+  void ChainTo(Result* chain) { older_.store(chain, std::memory_order_release); }
 
  private:
   Result() = default;
   const uint64_t* words() const { return reinterpret_cast<const uint64_t*>(this + 1); }
+  const char* behind_words() const {
+    return reinterpret_cast<const char*>(arguments() + argument_words_);
+  }
 
-  // What a lookup reads comes last, next to the words.
-  Result* newer_ = nullptr;
   std::atomic<Result*> older_ = nullptr;
-  std::unique_ptr<const Direct> direct_;
   uint32_t argument_words_ = 0;
-  uint32_t packed_bytes_ = 0;
+  uint32_t packed_bytes_ : 31 = 0;
+  uint32_t has_direct_ : 1 = 0;
   Version born_{};
   std::atomic<Version> died_ = kNever;
   uint32_t key_words_ = 0;

@@ -113,7 +113,7 @@ StatusOr<Words> RowWords::PacketKey(const TableShape& table, std::span<const Byt
 }
 
 StatusOr<Result*> RowWords::MakeResult(const TableShape& table, const RowKey& key, const Call& call,
-                                       Version born) {
+                                       Version born, bool has_direct) {
   std::vector<StringValue> strings = KeyStrings(table, key.packed);
   const bool key_has_strings = !strings.empty();
   const bool renumbered = HasRenumberedParams(program_, call.action);
@@ -133,8 +133,8 @@ StatusOr<Result*> RowWords::MakeResult(const TableShape& table, const RowKey& ke
       told_by_words = told_by_words && FixedValue(*param.type, arguments_[first]) == value;
   });
   // A new string had no number when `key` was made.
-  Result* result =
-      Result::Make(key_has_strings ? Key(table, key.packed) : key, call.action, arguments_, born);
+  Result* result = Result::Make(key_has_strings ? Key(table, key.packed) : key, call.action,
+                                arguments_, born, has_direct);
   if (!told_by_words) {
     const MutexLock lock(strings_mutex_);
     written_[result] = call.params;

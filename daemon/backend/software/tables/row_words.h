@@ -32,7 +32,7 @@ class RowWords {
 
   // `key` is what Key() has just returned. A refusal changes nothing.
   StatusOr<Result*> MakeResult(const TableShape& table, const RowKey& key, const Call& call,
-                               Version born);
+                               Version born, bool has_direct);
   void ReleaseStrings(const TableShape& table, const Result& result);
 
   // Takes the numbers that the strings of `device` would have after the plan.

@@ -1,5 +1,6 @@
 #include "daemon/backend/software/tables/table_set.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace interlock::tables {
@@ -21,7 +22,7 @@ StatusOr<std::shared_ptr<TableSet>> TableSet::Make(std::shared_ptr<const Program
   std::shared_ptr<TableSet> set(new TableSet(std::move(program), drop_port));
   for (const DeviceTable& shape : set->program_->device_tables) {
     const StatusOr<Result*> initial =
-        set->words_.MakeResult(shape, {}, shape.initial_default, Version{});
+        set->words_.MakeResult(shape, {}, shape.initial_default, Version{}, HasDirect(shape, true));
     if (!initial.ok()) return At("the default of table " + shape.name, initial.status());
     set->tables_.push_back(std::make_unique<LookupTable>(
         set->shapes_.emplace_back(IndexShape(shape)), set->versions_));
@@ -97,6 +98,11 @@ Status TableSet::WriteIndex(const Write& write, const RowKey& key, Result* old) 
   }
   if (fresh != nullptr) {
     tables_[Raw(write.table)]->Add(fresh, write.after->insert_order);
+    if (const Result* older = fresh->older()) {
+      const auto died = [](const Dead& dead) { return dead.result->died(); };
+      (older == old ? dead_.back() : *std::ranges::lower_bound(dead_, older->died(), {}, died))
+          .newer = fresh;
+    }
     ++rows_[Raw(write.table)];
   }
   if (program()[write.table].part != TablePart::kEntries)
@@ -164,12 +170,16 @@ Status TableSet::Check(const Write& write, bool present) const {
 
 StatusOr<Result*> TableSet::MakeResult(const Write& write, const RowKey& key) {
   const DeviceTable& table = program()[write.table];
-  StatusOr<Result*> result = words_.MakeResult(table, key, write.after->call, versions_.next());
+  const auto make = [&] {
+    return words_.MakeResult(table, key, write.after->call, versions_.next(),
+                             HasDirect(table, write.key.empty()));
+  };
+  StatusOr<Result*> result = make();
   if (result.ok()) return result;
   // The numbers for strings have run out, but dead rows may hold some.
   versions_.EndLeases();
   Drain();
-  result = words_.MakeResult(table, key, write.after->call, versions_.next());
+  result = make();
   if (result.ok()) return result;
   return At("device table " + table.name, result.status());
 }
@@ -178,8 +188,8 @@ void TableSet::Collect() {
   if (!dead_.empty()) {
     const Version oldest = versions_.OldestInUse();
     for (; !dead_.empty() && dead_.front().result->died() <= oldest; dead_.pop_front()) {
-      const auto [table, result] = dead_.front();
-      tables_[Raw(table)]->Remove(result);
+      const auto [table, result, newer] = dead_.front();
+      tables_[Raw(table)]->Remove(result, newer);
       words_.ReleaseStrings(program()[table], *result);
       versions_.Retire(result);
     }

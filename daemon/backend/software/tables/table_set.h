@@ -73,6 +73,7 @@ class TableSet {
   struct Dead {
     DeviceTableIndex table;
     Result* result;
+    Result* newer = nullptr;  // The one that chains to it.
   };
 
   TableSet(std::shared_ptr<const Program> program, uint32_t drop_port);

@@ -42,10 +42,10 @@ SuppliedRows::Found SuppliedRows::Match(TableIndex index, const uint64_t* key) {
     const Call& call = row.lookup.call;
     const bool rates = table.role == TableRole::kMeter && row.lookup.hit;
     const bool lowered = call.action != kNoAction && intent_.program()[call.action].lowered;
-    tables::Result* made =
-        Make(lowered ? Call() : call, rates ? BirthOfRates(table, key, call) : tables::Version{});
-    if (tables::HasDirect(table, !row.lookup.hit)) made->Attach(DirectFor(table, row));
-    result = made;
+    result =
+        Make(lowered ? Call() : call, rates ? BirthOfRates(table, key, call) : tables::Version{},
+             tables::HasDirect(table, !row.lookup.hit) ? std::optional(DirectFor(table, row))
+                                                       : std::nullopt);
   }
   Found found = {row.lookup, result};
   if (table.stateful && !table.profile) found.lookup.call = words_.CallOf(*result);
@@ -62,9 +62,7 @@ std::optional<SuppliedRows::Found> SuppliedRows::FindLearned(TableIndex index,
   const LookupStep lookup = {device, true, Bytes(tables::RowKeyOf(program_[device], *queued)),
                              tables_.words().CallOf(*queued),
                              tables::HitIndexOf(program_[device], queued)};
-  tables::Result* copy = Make(lookup.call, {});
-  copy->Attach(*queued->direct());
-  return Found{lookup, copy};
+  return Found{lookup, Make(lookup.call, {}, *queued->direct())};
 }
 
 const tables::Result* SuppliedRows::ResultOf(const Call& call) {
@@ -73,11 +71,14 @@ const tables::Result* SuppliedRows::ResultOf(const Call& call) {
   return result;
 }
 
-tables::Result* SuppliedRows::Make(const Call& call, tables::Version born) {
-  StatusOr<tables::Result*> made = words_.MakeResult({}, {}, call, born);
+const tables::Result* SuppliedRows::Make(const Call& call, tables::Version born,
+                                         std::optional<tables::Direct> direct) {
+  StatusOr<tables::Result*> made = words_.MakeResult({}, {}, call, born, direct.has_value());
   status_.Update(made.status());
-  return results_.emplace_back(made.ok() ? *made : tables::Result::Make({}, kNoAction, {}, born))
-      .get();
+  tables::Result& result = *results_.emplace_back(
+      made.ok() ? *made : tables::Result::Make({}, kNoAction, {}, born, direct.has_value()));
+  if (direct) result.Attach(*std::move(direct));
+  return &result;
 }
 
 // A meter keeps its buckets for as long as its row stays.

@@ -41,7 +41,8 @@ class SuppliedRows {
  private:
   KeyChoices ChoicesOf(const Table& table, const uint64_t* key) const;
   std::optional<Found> FindLearned(TableIndex index, const uint64_t* key);
-  tables::Result* Make(const Call& call, tables::Version born);
+  const tables::Result* Make(const Call& call, tables::Version born,
+                             std::optional<tables::Direct> direct = std::nullopt);
   tables::Version BirthOfRates(const Table& meter, const uint64_t* key, const Call& call) const;
   tables::Direct DirectFor(const Table& table, const IntentRow& row) const;
 
