@@ -136,6 +136,9 @@ SortedBlock::Position SortedBlock::Search(BytesView sought, size_t likely) const
   size_t low = CountLowerHeads(head);
   const auto ties = [&](size_t i) { return i < size() && slots_[i].head == head; };
   if (!ties(low)) return {low};
+  // The head of a short key is all the rest of it, which spares a cache miss.
+  if (slots_[low].key_size == sought.size() && sought.size() <= shared_ + sizeof head)
+    return {low, true};
   for (size_t high = ties(low + 1) ? size() : low + 1; low < high;) {
     const size_t middle = (low + high) / 2;
     const int order = ties(middle) ? key(middle).compare(sought) : 1;

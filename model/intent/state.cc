@@ -84,9 +84,9 @@ std::optional<Entity> State::Find(BytesView id) const {
 
 std::vector<EntityId> State::UsersOf(BytesView referent, size_t limit) const {
   std::vector<EntityId> ids = IdsUnder(users_, referent, limit);
-  const auto count = plain_uses_.Find(referent);
-  if (!count) return ids;
-  limit = std::min(limit, ids.size() + ReadNumber(*count));
+  const size_t count = plain_uses_.Of(referent);
+  if (count == 0) return ids;
+  limit = std::min(limit, ids.size() + count);
   if (auto it = listed_.Seek(referent); it.within(referent)) {
     for (it.Next(); ids.size() < limit && it.within(referent); it.Next())
       ids.emplace_back(it.key().substr(referent.size()));
@@ -100,7 +100,7 @@ std::vector<EntityId> State::UsersOf(BytesView referent, size_t limit) const {
 }
 
 bool State::HasUsers(BytesView referent) const {
-  return plain_uses_.Find(referent) || users_.Seek(referent).within(referent);
+  return plain_uses_.Of(referent) > 0 || users_.Seek(referent).within(referent);
 }
 
 // The list has all of a referent's users that may change, and the first `limit` of the others.
@@ -111,7 +111,7 @@ void State::ListPlainUsers(const std::vector<Referent>& referents,
   absl::flat_hash_map<Referent, size_t> missing;
   for (const Referent& referent : referents) {
     listed_.Put(referent, {});
-    missing[referent] = ReadNumber(plain_uses_.Find(referent).value_or(""));
+    missing[referent] = plain_uses_.Of(referent);
   }
   const auto list = [&](BytesView id, const Referent& used) {
     const auto found = missing.find(used);
@@ -198,16 +198,7 @@ void State::TrackPlainEntry(BytesView id, BytesView record, int sign) {
     const Bytes use = Bytes(referent).append(id);
     sign > 0 ? listed_.Put(use, {}) : listed_.Erase(use);
   }
-  const std::span<char> stored = plain_uses_.Edit(referent);
-  const uint64_t count = ReadNumber({stored.data(), stored.size()}) + sign;
-  const Bytes bytes = NumberBytes(count, sizeof(uint32_t));
-  if (count == 0) {
-    plain_uses_.Erase(referent);
-  } else if (stored.empty()) {
-    plain_uses_.Put(referent, bytes);
-  } else {
-    bytes.copy(stored.data(), stored.size());
-  }
+  plain_uses_.Add(referent, sign);
 }
 
 void State::TrackRows(const Entity& entity, int sign) {

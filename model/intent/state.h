@@ -14,6 +14,7 @@
 #include "model/intent/entity.h"
 #include "model/intent/occupancy.h"
 #include "model/intent/transaction.h"
+#include "model/intent/use_counts.h"
 
 namespace interlock {
 
@@ -101,7 +102,7 @@ class State {
   Revision revision_ = 0;
   SharedMap entities_;
   SharedMap users_;       // A set of referent + user's id.
-  SharedMap plain_uses_;  // By referent, the count of the plain entries, which that set leaves out.
+  UseCounts plain_uses_;  // That set leaves out the plain entries.
   SharedMap listed_;      // A set of the listed referents, and of referent + plain user's id.
   SharedMap providers_;   // A set of referent + provider's id.
   std::vector<int64_t> rows_used_;

@@ -1,6 +1,7 @@
 #include "model/plan/derive/diff.h"
 
 #include <algorithm>
+#include <deque>
 #include <map>
 
 #include <absl/container/flat_hash_set.h>
@@ -43,6 +44,35 @@ bool SameIntent(const Program&, const Group& has, const Group& wants) {
 }
 bool SameIntent(const Program&, const Note& has, const Note& wants) { return has == wants; }
 
+// A set that hashes no id that is above all earlier ones of its kind, as those of a dump are.
+class DescribedIds {
+ public:
+  explicit DescribedIds(size_t most = 0) : most_(most) {}
+
+  // Returns false if it was there.
+  bool Add(const EntityId& id) {
+    std::deque<EntityId>& rising = rising_[KindOf(id)];
+    if (rising.empty() || rising.back() < id) {
+      rising.push_back(id);
+      return true;
+    }
+    if (others_.empty()) others_.reserve(most_);
+    return !std::ranges::binary_search(rising, id) && others_.insert(id).second;
+  }
+
+  bool Has(BytesView id) const {
+    const auto rising = rising_.find(KindOf(id));
+    return others_.contains(absl::string_view(id.data(), id.size())) ||
+           (rising != rising_.end() &&
+            std::binary_search(rising->second.begin(), rising->second.end(), id));
+  }
+
+ private:
+  size_t most_;
+  std::map<RecordKind, std::deque<EntityId>> rising_;
+  absl::flat_hash_set<EntityId> others_;
+};
+
 class StateDiffer {
  public:
   StateDiffer(const State& state, Deletes deletes, LiveValues live = nullptr,
@@ -57,7 +87,7 @@ class StateDiffer {
   StatusOr<Diff> Run(std::span<const Update> description, const Scope& scope) && {
     std::map<TableIndex, std::vector<size_t>> later;
     ErrorList errors;
-    described_.reserve(description.size());
+    described_ = DescribedIds(description.size());
     const auto add = [&](size_t i) {
       const bool left_out = !scope.left_out.empty() && scope.left_out[i];
       return errors.Add(InUpdate(i, left_out ? TakeName(description[i]) : Add(description[i], i)));
@@ -100,9 +130,7 @@ class StateDiffer {
   void RemoveUndescribed(const Scope& scope) {
     const auto visit = [&](BytesView id, BytesView record) {
       if (keeps_checks_ && KindOf(id) == RecordKind::kCheck) return;
-      if (IsEntity(id) && !IsAutomatic(id) &&
-          !described_.contains(absl::string_view(id.data(), id.size())))
-        Remove(Decode(id, record));
+      if (IsEntity(id) && !IsAutomatic(id) && !described_.Has(id)) Remove(Decode(id, record));
     };
     if (!scope.removable) {
       for (auto it = state_.entities().Seek(); it.valid(); it.Next()) visit(it.key(), it.value());
@@ -212,7 +240,7 @@ class StateDiffer {
       const EntityId id = update.op == Op::kReserve
                               ? IdOf(entry->table, entry->key, RecordKind::kReservation)
                               : IdOf(update.entity);
-      if (!described_.insert(id).second)
+      if (!described_.Add(id))
         return AlreadyExists("{} is there twice; keep one", Describe(program_, id));
       std::optional<Entity> present = state_.Find(id);
       if (!present && AlwaysExists(program_, update.entity)) present = Decode(id, {});
@@ -285,7 +313,7 @@ class StateDiffer {
   const State& state_;
   const Program& program_;
   const Deletes deletes_;
-  absl::flat_hash_set<EntityId> described_;
+  DescribedIds described_;
   const LiveValues live_;
   const bool place_anew_;
   const bool keeps_checks_;

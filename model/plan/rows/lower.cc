@@ -134,8 +134,9 @@ class Lowering {
 
   template <typename Id, typename Make>
   const Call& Remembered(ProfileIndex profile, Id id, bool automatic, const Make& make) {
+    const uint64_t kind = (std::is_same_v<Id, GroupId> ? 2 : 0) | (automatic ? 1 : 0);
     const auto [it, added] =
-        calls_.try_emplace({profile, Raw(id), std::is_same_v<Id, GroupId>, automatic});
+        calls_.try_emplace(kind << 48 | uint64_t{Raw(profile)} << 32 | Raw(id));
     if (added) it->second = make();
     return it->second;
   }
@@ -143,8 +144,8 @@ class Lowering {
   const DesiredState& desired_;
   const Program& program_;
   const bool keys_only_;
-  // How a row points at each member and group.
-  absl::flat_hash_map<std::tuple<ProfileIndex, uint32_t, bool, bool>, Call> calls_;
+  // How a row points at each member and group. One number hashes far quicker than a tuple.
+  absl::flat_hash_map<uint64_t, Call> calls_;
 };
 
 // One owner may take a key that another leaves: a delete and an insert are then one modify. A row

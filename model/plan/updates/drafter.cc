@@ -302,7 +302,7 @@ void Drafter::NoteGroupOf(TableIndex table, const Target& target) {
   const auto* group = std::get_if<GroupId>(&target);
   if (group == nullptr) return;
   const ProfileIndex profile = program_[table].profile.value();
-  if (!named_groups_.emplace(profile, *group).second) return;
+  if (!named_groups_.insert(uint64_t{Raw(profile)} << 32 | Raw(*group)).second) return;
   const EntityId id = IdOf(profile, *group);
   if (const auto record = edit_.after().entities().Find(id); record && !GroupHasMembers(*record))
     groups_to_fit_.try_emplace(id, position_);

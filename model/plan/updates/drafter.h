@@ -85,7 +85,7 @@ class Drafter {
   int64_t slot_growth_ = 0;                   // The slots that those groups have gained together.
   // The groups that may have become empty, used or unused, each with an update that did that.
   std::map<EntityId, size_t> groups_to_fit_;
-  absl::flat_hash_set<std::pair<ProfileIndex, GroupId>> named_groups_;  // By entries, so far.
+  absl::flat_hash_set<uint64_t> named_groups_;  // The profile and id of those that entries named.
 
   // Of the update in hand.
   Op op_ = Op::kInsert;
