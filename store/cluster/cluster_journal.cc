@@ -274,7 +274,7 @@ class EtcdJournal final : public ClusterJournal {
         tail_ ? tail_->position : LogPosition{.acknowledged = end, .end = end};
     auto log = std::make_shared<LogWriter>(term_, *local_, position);
     IL_ASSIGN_OR_RETURN(const Lineage lineage, Lineage::Of(*local_));
-    const Succession succession{term_, position.acknowledged, lineage.newest() == our_term_};
+    Succession succession{term_, position.acknowledged, lineage.newest() == our_term_};
     const SettingChanges added = lineage.Add(end, /*in_cluster=*/true);
     IL_RETURN_IF_ERROR(log->WriteSettings(added));
     our_term_ = Lineage(added).newest();

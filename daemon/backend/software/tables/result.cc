@@ -10,8 +10,10 @@ namespace interlock::tables {
 Result* Result::Make(const RowKey& key, ActionIndex action, WordsView arguments, Version born,
                      bool has_direct) {
   static_assert(alignof(Direct) <= alignof(uint64_t));
-  auto* result = new (key.words.size_bytes() + arguments.size_bytes() +
-                      (has_direct ? sizeof(Direct) : 0) + key.packed.size()) Result;
+  const size_t direct_bytes = has_direct ? sizeof(Direct) : 0;
+  auto* result =
+      new (key.words.size_bytes() + arguments.size_bytes() + direct_bytes + key.packed.size())
+          Result;
   result->has_direct_ = has_direct ? 1 : 0;
   result->argument_words_ = arguments.size();
   result->packed_bytes_ = key.packed.size();
@@ -22,9 +24,8 @@ Result* Result::Make(const RowKey& key, ActionIndex action, WordsView arguments,
   auto* out = reinterpret_cast<uint64_t*>(result + 1);
   out = std::copy(key.words.begin(), key.words.end(), out);
   out = std::copy(arguments.begin(), arguments.end(), out);
-  void* packed = out;
-  if (has_direct) packed = new (out) Direct() + 1;
-  key.packed.copy(static_cast<char*>(packed), key.packed.size());
+  if (has_direct) new (out) Direct();
+  key.packed.copy(reinterpret_cast<char*>(out) + direct_bytes, key.packed.size());
   return result;
 }
 
