@@ -24,6 +24,12 @@ std::optional<std::string> RealSwitch() {
 }
 
 Arguments RealSwitchFlags(uint16_t port, Arguments flags) {
+  // A build with Thrift takes port 9090 unless it is told another, and one without refuses the
+  // flag.
+  static const bool kHasThrift =
+      Process(RealSwitch().value(), {"--help"}).Wait().out.find("--thrift-port") !=
+      std::string::npos;
+  if (kHasThrift) flags.insert(flags.end(), {"--thrift-port", std::to_string(UnusedPort())});
   flags.insert(flags.end(), {"--no-p4", "--", "--grpc-server-addr",
                              "127.0.0.1:" + std::to_string(port), "--cpu-port", "255"});
   return flags;
