@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "api/http/busy_poll.h"
+#include "api/service/budget.h"
 
 namespace interlock::http {
 namespace {
@@ -91,8 +92,7 @@ Status EventLoop::StartThread() {
     *self = std::thread([this, self] { Work(self); });
   } catch (const std::exception& error) {
     threads_.erase(self);
-    return WithCause(
-        Cause::kServerBusy,
+    return ServerBusy(
         Unavailable("cannot start a thread for the connection: {}; try again", error.what()));
   }
   ++asleep_;

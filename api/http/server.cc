@@ -142,9 +142,8 @@ class Server::Listener {
       if (has_room) {
         Serve(client);
       } else {
-        Refuse(client, WithCause(Cause::kServerBusy,
-                                 Unavailable("all {} connections are at work; try again",
-                                             limits::kConnections)));
+        Refuse(client, ServerBusy(Unavailable("all {} connections are at work; try again",
+                                              limits::kConnections)));
       }
       Accept();
     });

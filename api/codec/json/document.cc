@@ -6,6 +6,7 @@
 
 #include "api/codec/json/requests.h"
 #include "api/codec/json/syntax.h"
+#include "api/service/budget.h"
 #include "model/base/bytes.h"
 #include "model/base/error_part.h"
 #include "model/base/limits.h"
@@ -71,8 +72,7 @@ StatusOr<Value> Document::Parse(std::string text) {
   }
   if (error == simdjson::SUCCESS) return root;
   if (error == simdjson::MEMALLOC) {
-    return WithCause(
-        Cause::kServerBusy,
+    return ServerBusy(
         Unavailable("there is no memory for a body of {} bytes; send smaller ones", size));
   }
   if (error == simdjson::DEPTH_ERROR) {
