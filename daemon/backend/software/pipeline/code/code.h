@@ -138,6 +138,11 @@ struct Segment {
 struct Layout {
   std::vector<Segment> segments;
   size_t most_bits = 0;
+
+  bool has_varbit() const {
+    return std::ranges::any_of(segments,
+                               [](const Segment& segment) { return segment.varbit.has_value(); });
+  }
 };
 
 struct Extraction {

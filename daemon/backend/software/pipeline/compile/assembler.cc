@@ -99,10 +99,8 @@ uint32_t Assembler::Follow(uint32_t position, bool with_notes) const {
 
 void Assembler::Finish() {
   for (Calculation& calculation : code_.calculations) {
-    calculation.sums_in_place =
-        calculation.function == FindHash("csum16") && !calculation.payload &&
-        std::ranges::none_of(calculation.input.segments,
-                             [](const Segment& segment) { return segment.varbit.has_value(); });
+    calculation.sums_in_place = calculation.function == FindHash("csum16") &&
+                                !calculation.payload && !calculation.input.has_varbit();
   }
   for (const auto& [word, slot] : constants_) code_.constants.push_back(slot);
   code_.observed = Link(true);

@@ -12,11 +12,6 @@ namespace {
 constexpr size_t kMostHashedBits = 512;
 constexpr size_t kByteValues = 256;
 
-bool HasVarbit(const Layout& layout) {
-  return std::ranges::any_of(layout.segments,
-                             [](const Segment& segment) { return segment.varbit.has_value(); });
-}
-
 // One byte of a slot, as part of a hash's input.
 struct InputByte {
   size_t address = 0;  // In bytes, among the slots.
@@ -120,7 +115,7 @@ void X86Translator::EmitReadBits(size_t offset, uint32_t bits) {
 
 void X86Translator::EmitExtract(const Instruction& instruction) {
   const Extraction& extraction = code_.extractions[instruction.a];
-  if (HasVarbit(extraction.layout)) return EmitStep(instruction);
+  if (extraction.layout.has_varbit()) return EmitStep(instruction);
   EmitNeed(extraction.fixed_bytes);
   if (std::ranges::count(code_.prefetch_keys, instruction.a, &PrefetchKey::extraction) != 0) {
     out_.mov(x86::rax, At(kRegisters, offsetof(Interpreter::Registers, extracted_at)));
@@ -143,7 +138,7 @@ void X86Translator::EmitExtract(const Instruction& instruction) {
 
 // A function of its own. Without varbits, each segment is a header and so is made of whole bytes.
 bool X86Translator::EmitPack(const Layout& layout) {
-  if (HasVarbit(layout)) return false;
+  if (layout.has_varbit()) return false;
   const auto slot_at = [](Slot slot) { return At(x86::rdi, slot * sizeof(uint64_t)); };
   const x86::Gp word = x86::rdx;
   const x86::Gp written = x86::rax;
@@ -185,7 +180,7 @@ bool X86Translator::EmitPack(const Layout& layout) {
 void X86Translator::EmitHash(const Calculation& calculation) {
   const Layout& input = calculation.input;
   if ((!calculation.sums_in_place && !calculation.is_crc) || calculation.payload ||
-      input.most_bits > kMostHashedBits || HasVarbit(input))
+      input.most_bits > kMostHashedBits || input.has_varbit())
     return Call(calls::Hash, &calculation);
   const asmjit::Label done = out_.newLabel();
   const asmjit::Label partial = Defer([this, &calculation, done] {
