@@ -22,9 +22,6 @@ class HashSlots {
   explicit HashSlots(Versions& versions) : versions_(versions) {}
   ~HashSlots() { delete array_.load(); }
 
-  size_t size() const { return items_; }
-  bool empty() const { return items_ == 0; }
-
   // All that the set keeps of a hash. It takes one more round, since linear probing suffers from
   // any pattern that is left in the low bits.
   static uint64_t Tag(uint64_t hash) { return HashWord(hash, 0) | 1; }

@@ -100,8 +100,7 @@ Status TableSet::WriteIndex(const Write& write, const RowKey& key, Result* old) 
     tables_[Raw(write.table)]->Add(fresh, write.after->insert_order);
     if (const Result* older = fresh->older()) {
       const auto died = [](const Dead& dead) { return dead.result->died(); };
-      (older == old ? dead_.back() : *std::ranges::lower_bound(dead_, older->died(), {}, died))
-          .newer = fresh;
+      std::ranges::lower_bound(dead_, older->died(), {}, died)->newer = fresh;
     }
     ++rows_[Raw(write.table)];
   }
