@@ -21,10 +21,12 @@ constexpr uint64_t kEventOverheadBytes = 64;
 
 Status ApplySteps(const Event& event, State& state, const History::StepVisitor& visit) {
   if (event.loads_program) state = State(event.program, event.revision);
+  const bool visits = visit && !event.loads_program;
   for (const std::span<const Change> step : StepsOf(event)) {
-    const State before = state;
+    // While a copy lasts, each change clones its way through the tree.
+    const State before = visits ? state : State();
     IL_RETURN_IF_ERROR(At(fmt::format("event {}", event.revision), ApplyAll(step, state)));
-    if (visit && !event.loads_program) visit(before, state, step);
+    if (visits) visit(before, state, step);
   }
   state.set_revision(event.revision);
   return OkStatus();
